@@ -1,0 +1,1 @@
+"""Multi-model AMICA: fitting, and tracking brain states."""

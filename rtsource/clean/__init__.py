@@ -1,0 +1,1 @@
+"""Signal quality, artifact detection and causal cleaning."""

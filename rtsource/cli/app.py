@@ -1,0 +1,75 @@
+"""The ``rtsource`` command: it gathers the commands, and turns mistakes into exit status 2."""
+
+import importlib
+import logging
+import pkgutil
+import sys
+from dataclasses import dataclass
+from typing import Annotated
+
+import typer
+
+from rtsource._version import __version__
+from rtsource.cli import commands
+from rtsource.core.errors import RtsourceError
+
+_MISTAKE_STATUS = 2
+
+
+@dataclass(frozen=True)
+class Groups:
+    """Where a command module can add its commands."""
+
+    root: typer.Typer
+    train: typer.Typer
+    imports: typer.Typer
+
+
+def build_app() -> typer.Typer:
+    """Return the application, with the commands of every module in ``cli.commands``."""
+    groups = Groups(
+        root=_group("Real-time EEG neurofeedback. Research software, not a medical device."),
+        train=_group("Fit a model to recordings."),
+        imports=_group("Make a model from another program's results."),
+    )
+    groups.root.callback()(_options)
+    for module in pkgutil.iter_modules(commands.__path__):
+        importlib.import_module(f"{commands.__name__}.{module.name}").register(groups)
+    groups.root.add_typer(groups.train, name="train")
+    groups.root.add_typer(groups.imports, name="import")
+    return groups.root
+
+
+def main() -> None:
+    """Run the command line."""
+    logging.basicConfig(format="%(message)s", stream=sys.stderr)
+    logging.getLogger("rtsource").setLevel(logging.INFO)
+    try:
+        build_app()(prog_name="rtsource")
+    except RtsourceError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(_MISTAKE_STATUS)
+
+
+def _group(text: str) -> typer.Typer:
+    return typer.Typer(
+        help=text,
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(__version__)
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    pass

@@ -1,0 +1,100 @@
+"""The one contract for every stage, and the abilities that a stage may add to it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Protocol, runtime_checkable
+
+from rtsource.core.events import Event
+from rtsource.core.signal import Samples, Signal
+
+
+@runtime_checkable
+class Stage(Protocol):
+    """One causal step of a pipeline.
+
+    A stage is built from its input :class:`Signal`, frozen settings and perhaps a frozen model.
+    It leaves its input alone and reads no clock, file or global random state: time is the sample
+    index. Blocks of any size, empty ones too, give the same output up to rounding; the runner's
+    fixed blocks make that exact.
+    """
+
+    output: Signal
+
+    def process(self, block: Samples) -> Samples:
+        """Return the rows, none or more, that this block completes at ``output.sfreq``.
+
+        A feature that does not exist yet is NaN. Of a feature stage, the runner publishes the
+        newest row, and repeats it until there is a newer one.
+        """
+
+    def reset(self) -> None:
+        """Forget past samples, so that no window spans a gap. Calibration is kept."""
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """What the runner knows about the samples that follow.
+
+    Attributes
+    ----------
+    clean
+        False while the artifact gate is closed. The gate is causal, so an artifact may have begun
+        up to :data:`GATE_LAG_S` earlier.
+    calibrating
+        True during a protocol's baseline block.
+    bad_channels
+        Channels whose samples are interpolated, not measured.
+    """
+
+    clean: bool = True
+    calibrating: bool = False
+    bad_channels: frozenset[str] = frozenset()
+
+
+GATE_LAG_S = 0.15
+
+
+@runtime_checkable
+class Observing(Protocol):
+    """A stage that calibrates, or keeps artifacts or bad channels out of its estimate."""
+
+    def observe(self, conditions: Conditions) -> None:
+        """Called before a block whenever the conditions change; they start at their defaults."""
+
+
+@runtime_checkable
+class Listening(Protocol):
+    """A stage that needs markers, such as a scanner's volume triggers."""
+
+    def mark(self, label: str, ago_s: float) -> None:
+        """Called before a block, for a marker ``ago_s`` before its first sample (< 0: within)."""
+
+
+@runtime_checkable
+class Reporting(Protocol):
+    """A stage that has things to log."""
+
+    def take_events(self) -> list[Event]:
+        """Return, and forget, the events since the last call."""
+
+
+@runtime_checkable
+class Deferring(Protocol):
+    """A stage with work that outlasts a block.
+
+    Live, the work runs in a worker process; in a replay it runs in line. Either way its result
+    applies ``job_delay_s`` of samples after the job was taken, so both give the same output.
+    A stage has one job at a time, and a reset abandons it.
+    """
+
+    job_delay_s: float
+
+    @property
+    def work(self) -> Callable[[Any], Any]:
+        """A pure, picklable function from job to result. It is sent to the worker once."""
+
+    def take_job(self) -> Any | None:
+        """Return a small picklable job if one is due. Called after each block with none running."""
+
+    def finish_job(self, result: Any | None) -> None:
+        """Apply the result before the next block. It is None if the deadline was missed."""

@@ -1,0 +1,1 @@
+"""Causal filters, resampling and re-referencing."""

@@ -1,0 +1,1 @@
+"""The EEG finger-print: predicting a region's BOLD signal from EEG."""

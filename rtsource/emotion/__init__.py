@@ -1,0 +1,1 @@
+"""Decoding classes from compact source regions."""

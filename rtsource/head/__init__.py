@@ -1,0 +1,1 @@
+"""The template head, lead fields and regions."""

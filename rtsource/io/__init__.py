@@ -1,0 +1,1 @@
+"""Files: recordings, tables, models, sessions and exports."""

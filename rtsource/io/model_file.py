@@ -1,0 +1,155 @@
+"""The container of every model: one ``.npz`` of plain arrays, with a JSON manifest."""
+
+import hashlib
+import json
+import zipfile
+import zlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+from pydantic import PositiveFloat, ValidationError
+
+from rtsource._version import __version__
+from rtsource.core.errors import ModelError
+from rtsource.core.files import replacing
+from rtsource.core.preprocessing import Preprocessing
+from rtsource.core.settings import Settings, describe_mistakes
+
+FORMAT_VERSION = 1
+MAX_MODEL_BYTES = 2**30
+
+Provenance: TypeAlias = Literal["recorded", "simulated", "imported"]
+
+
+class Manifest(Settings):
+    """What a model is, what it needs and how well it did.
+
+    Attributes
+    ----------
+    kind
+        ``amica``, ``efp`` or ``emotion``.
+    sfreq
+        The rate of the samples that the model takes, after ``preprocessing``.
+    preprocessing
+        The channels, filters and reference that it was trained behind.
+    inputs
+        The SHA-256 of each training input, by name.
+    scores
+        Held-out scores, unless a name says otherwise.
+    details
+        The kind's own settings and labels.
+    """
+
+    kind: str
+    format_version: int = FORMAT_VERSION
+    rtsource_version: str = __version__
+    sfreq: PositiveFloat
+    preprocessing: Preprocessing
+    provenance: Provenance
+    inputs: dict[str, str] = {}
+    seed: int | None = None
+    scores: dict[str, Any] = {}
+    details: dict[str, Any] = {}
+
+
+@dataclass(frozen=True)
+class ModelFile:
+    """A manifest and its arrays. ``name`` stands for the model in messages."""
+
+    manifest: Manifest
+    arrays: Mapping[str, np.ndarray]
+    name: str = "the model"
+
+    def array(self, key: str, *shape: int | None) -> np.ndarray:
+        """Return an array that has this shape, where None stands for any length."""
+        if key not in self.arrays:
+            raise self.damaged(f"it has no array {key!r}")
+        found = self.arrays[key].shape
+        if len(found) != len(shape) or any(
+            wanted not in (None, length) for wanted, length in zip(shape, found, strict=True)
+        ):
+            raise self.damaged(f"its array {key!r} has shape {found}, not {shape}")
+        return self.arrays[key]
+
+    def damaged(self, reason: str) -> ModelError:
+        """Return the error for a model whose parts do not agree."""
+        return _damaged(self.name, reason)
+
+    def save(self, path: str | Path) -> None:
+        """Write the model to exactly this path, whole or not at all."""
+        manifest = np.frombuffer(self.manifest.model_dump_json().encode(), np.uint8)
+        with replacing(Path(path)) as partial, partial.open("wb") as file:
+            np.savez_compressed(file, allow_pickle=False, manifest=manifest, **self.arrays)
+
+
+def read_model(path: str | Path, kind: str | None = None) -> ModelFile:
+    """Read a model, of the given kind if there is one, and check that its numbers are finite."""
+    path = Path(path)
+    if not path.is_file():
+        raise ModelError(f"There is no model file {path}. Check the path, or run 'rtsource train'.")
+    arrays = _read_arrays(path)
+    if "manifest" not in arrays:
+        raise _damaged(path.name, "it has no manifest")
+    manifest = _parse_manifest(path.name, arrays.pop("manifest").tobytes())
+    if kind is not None and manifest.kind != kind:
+        raise ModelError(
+            f"{path.name} is a model of kind {manifest.kind!r}, not {kind!r}. "
+            f"Give it as --{manifest.kind}."
+        )
+    for key, array in arrays.items():
+        if array.dtype.kind not in "biuf" or not np.isfinite(array).all():
+            raise _damaged(path.name, f"its array {key!r} holds values that are not finite numbers")
+    return ModelFile(manifest, arrays, path.name)
+
+
+def hash_file(path: Path) -> str:
+    """Return a file's SHA-256, for ``Manifest.inputs``."""
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _read_arrays(path: Path) -> dict[str, np.ndarray]:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            size = sum(member.file_size for member in archive.infolist())
+        if size > MAX_MODEL_BYTES:
+            raise _damaged(path.name, f"it unpacks to {size:,} bytes, past the limit of 1 GiB")
+        with np.load(path, allow_pickle=False) as stored:
+            return {key: np.asarray(stored[key]) for key in stored.files}
+    except (
+        OSError,
+        EOFError,
+        MemoryError,
+        RuntimeError,
+        ValueError,
+        zipfile.BadZipFile,
+        zlib.error,
+    ) as error:
+        raise _damaged(path.name, str(error)) from error
+
+
+def _parse_manifest(name: str, text: bytes) -> Manifest:
+    try:
+        fields = json.loads(text)
+        version = int(fields["format_version"])
+    except (ValueError, KeyError, TypeError) as error:
+        raise _damaged(name, "its manifest is unreadable") from error
+    if version > FORMAT_VERSION:
+        raise ModelError(
+            f"{name} has format version {version}, and this rtsource reads up to "
+            f"{FORMAT_VERSION}. Upgrade rtsource."
+        )
+    try:
+        return Manifest.model_validate(fields)
+    except ValidationError as error:
+        raise _damaged(name, describe_mistakes(Manifest, error)[0].rstrip(".")) from error
+
+
+def _damaged(name: str, reason: str) -> ModelError:
+    return ModelError(
+        f"{name} is damaged or is not an rtsource model: {reason}. Restore it from a copy, "
+        "or train it again."
+    )

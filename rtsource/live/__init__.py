@@ -1,0 +1,1 @@
+"""The engine process, and the handle by which another process drives it."""

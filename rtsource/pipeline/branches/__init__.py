@@ -1,0 +1,1 @@
+"""One module for each estimator: how it joins a pipeline."""

@@ -1,0 +1,1 @@
+"""Band features, and the rules that turn a feature into feedback."""

@@ -1,0 +1,1 @@
+"""The HTTP API, the operator's dashboard and the participant's display."""

@@ -1,0 +1,1 @@
+"""EEG and BOLD with known truth."""

@@ -1,0 +1,1 @@
+"""Allocation and blinding of controlled studies."""
