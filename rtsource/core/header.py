@@ -46,7 +46,7 @@ class Header(Settings):
 
 
 class Overrides(Settings):
-    """``--labels``, ``--unit``, ``--sfreq`` and ``--montage``: what a source omits or gets wrong."""
+    """The options that supply what a source omits or gets wrong."""
 
     labels: tuple[str, ...] | None = None
     unit: str | None = None
