@@ -1,0 +1,22 @@
+"""What every benchmark needs. Import it first: it keeps LSL on loopback."""
+
+import os
+import sys
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+os.environ["LSLAPICFG"] = str(ROOT / "rtsource" / "lsl" / "loopback.cfg")
+
+
+def data_folder():
+    """Return the folder of real recordings, or exit with the cure."""
+    folder = Path(os.environ.get("RTSOURCE_DATA", ROOT.parent / "shared" / "data"))
+    if not folder.is_dir():
+        sys.exit("This benchmark needs the real recordings. Set RTSOURCE_DATA to their folder.")
+    return folder
+
+
+def show(what, figure, target="", met=None):
+    """Print one measured figure, beside its target if it has one."""
+    verdict = {None: "", True: ": met", False: ": MISSED"}[None if met is None else bool(met)]
+    print(f"{what}: {figure}" + (f"  (target {target}{verdict})" if target else ""), flush=True)

@@ -1,0 +1,45 @@
+"""Stages that act across channels, one sample at a time."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from rtsource.core.errors import ConfigError
+from rtsource.core.signal import Samples, Signal
+
+
+class Pick:
+    """The named channels, in the order given."""
+
+    def __init__(self, signal: Signal, channels: Sequence[str]) -> None:
+        self._columns = np.array(signal.columns(channels), np.intp)
+        unit = signal.unit
+        if not isinstance(unit, str):
+            unit = tuple(unit[column] for column in self._columns)
+        self.output = replace(signal, channels=tuple(channels), unit=unit)
+
+    def process(self, block: Samples) -> Samples:
+        return block.take(self._columns, axis=1)
+
+    def reset(self) -> None:
+        """There is no past to forget."""
+
+
+class AverageReference:
+    """Each channel minus the mean of all."""
+
+    def __init__(self, signal: Signal) -> None:
+        if len(signal.channels) < 2:
+            raise ConfigError(
+                f"The average reference of the one channel {signal.channels[0]} is zero. "
+                'Use reference = "recorded".'
+            )
+        self.output = replace(signal, reference="average")
+        self._weights = np.full((len(signal.channels), 1), 1 / len(signal.channels))
+
+    def process(self, block: Samples) -> Samples:
+        return block - block @ self._weights
+
+    def reset(self) -> None:
+        """There is no past to forget."""

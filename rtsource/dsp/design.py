@@ -1,0 +1,76 @@
+"""Filter designs as second-order sections, in SciPy's layout.
+
+They equal SciPy's, and exist because importing ``scipy.signal`` adds a second to every start.
+"""
+
+from typing import Literal
+
+import numpy as np
+
+from rtsource.core.errors import ConfigError
+from rtsource.core.signal import Floats
+
+
+def butter_sos(
+    order: int,
+    cutoff_hz: float | tuple[float, float],
+    kind: Literal["lowpass", "highpass", "bandpass"],
+    sfreq: float,
+) -> Floats:
+    """Design a Butterworth filter by the bilinear transform. A band-pass has twice the order."""
+    edges_hz = np.atleast_1d(np.asarray(cutoff_hz, float))
+    _check_frequencies(edges_hz, sfreq)
+    edges = np.tan(np.pi * edges_hz / sfreq)
+    # One pole of each conjugate pair; an odd order adds the real pole at -1.
+    prototype = -np.exp(1j * np.pi * np.arange(order - 1, 0, -2) / (2 * order))
+    groups: list[list[complex]]
+    if kind == "bandpass":
+        half_width, centre = (edges[1] - edges[0]) / 2, np.sqrt(edges.prod())
+
+        def split(pole: complex) -> list[complex]:
+            offset = np.sqrt((pole * half_width) ** 2 - centre**2 + 0j)
+            return [pole * half_width + offset, pole * half_width - offset]
+
+        groups = [[p, np.conj(p)] for pole in prototype for p in split(pole)]
+        groups += [split(-1.0)] * (order % 2)
+        zeros, passed = [1.0, -1.0], np.exp(2j * np.arctan(centre))
+    else:
+        groups = [[p, np.conj(p)] for p in prototype * edges[0]] + [[-edges[0]]] * (order % 2)
+        passed = 1.0 if kind == "lowpass" else -1.0
+        zeros = [-passed, -passed]
+    return np.array([_section(zeros[: len(group)], group, passed) for group in groups])
+
+
+def notch_sos(hz: float, sfreq: float, width_hz: float = 2.0) -> Floats:
+    """Design a notch that is ``width_hz`` wide at half power."""
+    _check_frequencies(np.array([hz]), sfreq)
+    gain = 1 / (1 + np.tan(np.pi * width_hz / sfreq))
+    turn = -2 * gain * np.cos(2 * np.pi * hz / sfreq)
+    return np.array([[gain, turn, gain, 1.0, turn, 2 * gain - 1]])
+
+
+def response(sos: Floats, hz: float | Floats, sfreq: float) -> np.ndarray:
+    """Return the complex frequency response."""
+    delays = np.exp(-2j * np.pi * np.multiply.outer(hz, np.arange(3)) / sfreq)
+    return np.prod((delays @ sos[:, :3].T) / (delays @ sos[:, 3:].T), axis=-1)
+
+
+def group_delay_s(sos: Floats, hz: float, sfreq: float) -> float:
+    """Return how long the filter delays the envelope of a rhythm at ``hz``."""
+    step_hz = 1e-4
+    below, above = response(sos, np.array([hz - step_hz, hz + step_hz]), sfreq)
+    return float(-np.angle(above / below) / (4 * np.pi * step_hz))
+
+
+def _section(zeros: list[float], analog_poles: list[complex], passed: complex) -> Floats:
+    poles = [(1 + pole) / (1 - pole) for pole in analog_poles]
+    b, a = (np.pad(np.poly(roots).real, (0, 2 - len(roots))) for roots in (zeros, poles))
+    return np.concatenate([b * abs(np.polyval(a, passed) / np.polyval(b, passed)), a])
+
+
+def _check_frequencies(edges_hz: Floats, sfreq: float) -> None:
+    if not (np.diff([0, *edges_hz, sfreq / 2]) > 0).all():
+        raise ConfigError(
+            f"A filter at {' to '.join(f'{hz:g}' for hz in edges_hz)} Hz is impossible at "
+            f"{sfreq:g} samples a second. Give rising frequencies between 0 and {sfreq / 2:g} Hz."
+        )

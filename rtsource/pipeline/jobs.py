@@ -1,0 +1,63 @@
+"""Work that outlasts a block, applied a fixed number of samples after it began."""
+
+from collections.abc import Callable, Collection
+from typing import Any, Protocol
+
+from rtsource.core.events import Event
+from rtsource.core.signal import Signal
+from rtsource.core.stage import Deferring
+
+
+class Jobs(Protocol):
+    """Where jobs run. A name stands for one stage, which has one job at a time."""
+
+    def start(self, name: str, stage: Deferring, job: Any) -> None:
+        """Begin a job, in place of any earlier one of this name."""
+
+    def collect(self, name: str, sample: int) -> tuple[bool, Any]:
+        """Return whether the job is done by this sample, and its result."""
+
+
+class InlineJobs:
+    """Runs each job when its result is due, but for those that a recorded session missed."""
+
+    def __init__(self, missed: Collection[tuple[str, int]] = ()) -> None:
+        self._missed = missed
+        self._waiting: dict[str, tuple[Callable[[Any], Any], Any]] = {}
+
+    def start(self, name: str, stage: Deferring, job: Any) -> None:
+        self._waiting[name] = stage.work, job
+
+    def collect(self, name: str, sample: int) -> tuple[bool, Any]:
+        work, job = self._waiting.pop(name)
+        return (False, None) if (name, sample) in self._missed else (True, work(job))
+
+
+class JobSlot:
+    """The timetable of one stage's jobs."""
+
+    def __init__(self, name: str, stage: Deferring, signal: Signal, jobs: Jobs) -> None:
+        self._name, self._stage, self._signal, self._jobs = name, stage, signal, jobs
+        self._due: int | None = None
+        self._events: list[Event] = []
+
+    def tend(self, sample: int) -> None:
+        """Apply the result if it is due at ``sample``, and start the stage's next job."""
+        if self._due is not None and sample >= self._due:
+            self._due = None
+            done, result = self._jobs.collect(self._name, sample)
+            self._stage.finish_job(result)
+            if not done:
+                text = f"Background work for {self._name} was late, so its result was dropped."
+                self._events.append(Event("deadline_missed", text, {"stage": self._name}))
+        if self._due is None and (job := self._stage.take_job()) is not None:
+            self._due = sample + self._signal.n_samples(self._stage.job_delay_s)
+            self._jobs.start(self._name, self._stage, job)
+
+    def abandon(self) -> None:
+        """Give up the running job."""
+        self._due = None
+
+    def take_events(self) -> list[Event]:
+        events, self._events = self._events, []
+        return events

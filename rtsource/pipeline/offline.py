@@ -1,0 +1,110 @@
+"""The live stages over whole recordings, so that a model is trained on what it will see live.
+
+Blocks are longer here than live, which changes the output by rounding alone.
+"""
+
+from collections.abc import Iterable, Iterator
+from itertools import pairwise
+
+import numpy as np
+
+from rtsource.core.errors import DataError, list_some
+from rtsource.core.preprocessing import Preprocessing
+from rtsource.core.signal import Samples, Signal
+from rtsource.core.stage import Deferring, Stage
+from rtsource.io.recording import Recording
+from rtsource.pipeline.graph import Graph
+from rtsource.pipeline.jobs import InlineJobs
+from rtsource.pipeline.preprocess import Step, preprocessing_steps
+
+_BLOCK_S = 2.0
+_READ_S = 20.0
+LIVE_BLOCK_S = 0.02
+
+
+def block_size(sfreq: float, block_s: float = LIVE_BLOCK_S) -> int:
+    """Return the most samples, at least one, that last no longer than ``block_s``."""
+    return max(1, int(block_s * sfreq + 1e-9))
+
+
+def preprocess(recording: Recording, settings: Preprocessing) -> tuple[Signal, Samples]:
+    """Return a recording's preprocessed samples, and their description."""
+    signal, pieces = preprocess_in_pieces(recording, settings)
+    return signal, np.concatenate(list(pieces))
+
+
+def preprocess_in_pieces(
+    recording: Recording, settings: Preprocessing
+) -> tuple[Signal, Iterator[Samples]]:
+    """Like :func:`preprocess`, but holding only a few seconds at a time.
+
+    The filters start afresh after each of the recording's breaks. A sample that is not finite is
+    replaced by the one before it.
+    """
+    channels = recording.channel_map
+    known = (*channels.eeg_channels, *channels.other_channels)
+    if missing := [name for name in settings.channels if name not in known]:
+        raise DataError(
+            f"{recording.name} has no channel {list_some(missing)}. Use recordings of one cap, "
+            "or name the channels with --labels."
+        )
+    signal = Signal(recording.sfreq, settings.channels)
+    line = _Line(signal, preprocessing_steps(signal, settings))
+    columns = [channels.names.index(name) for name in settings.channels]
+    to_volts = np.array(channels.to_volts)[columns]
+    span = line.block * max(1, signal.n_samples(_READ_S) // line.block)
+
+    def pieces() -> Iterator[Samples]:
+        for begin, end in pairwise([0, *recording.breaks, recording.n_samples]):
+            line.graph.reset()
+            last = None
+            for start in range(begin, end, span):
+                volts = recording.read(start, min(start + span, end)).take(columns, 1) * to_volts
+                last = _hold_through_holes(volts, last)
+                yield line.process(volts)
+
+    return line.output, pieces()
+
+
+def run_stage(stage: Stage, samples: Samples, signal: Signal | None = None) -> Samples:
+    """Return a stage's output for all the samples, with any background work done in line.
+
+    ``signal`` describes the samples; it is needed if the stage has such work and changes the rate.
+    """
+    return _Line(signal or stage.output, [Step("stage", lambda _: stage)]).process(samples)
+
+
+class _Line:
+    """One path of stages."""
+
+    def __init__(self, signal: Signal, steps: Iterable[Step]) -> None:
+        self.graph = Graph(signal, InlineJobs())
+        self._nodes = self.graph.add("offline", steps)
+        self.output = self._nodes[-1].stage.output if self._nodes else signal
+        # Jobs start and end between blocks, so a line that has any keeps the live block size.
+        has_jobs = any(isinstance(node.stage, Deferring) for node in self._nodes)
+        self.block = block_size(signal.sfreq) if has_jobs else max(512, signal.n_samples(_BLOCK_S))
+        self._sample = 0
+
+    def process(self, samples: Samples) -> Samples:
+        if not self._nodes:
+            return samples
+        rows = [np.empty((0, len(self.output.channels)))]
+        for start in range(0, len(samples), self.block):
+            block = np.ascontiguousarray(samples[start : start + self.block], float)
+            self.graph.run(self._nodes, block)
+            self._sample += len(block)
+            self.graph.tend_jobs(self._sample)
+            rows.append(self._nodes[-1].rows)
+        return np.concatenate(rows)
+
+
+def _hold_through_holes(volts: Samples, last: np.ndarray | None) -> np.ndarray:
+    """Fill in place, and return the last row for the next call."""
+    finite = np.isfinite(volts)
+    for column in np.flatnonzero(~finite.all(axis=0)):
+        series, good = volts[:, column], finite[:, column]
+        before = last[column] if last is not None else series[good][:1].sum()
+        source = np.maximum.accumulate(np.where(good, np.arange(1, len(series) + 1), 0))
+        series[:] = np.append(before, series)[source]
+    return volts[-1].copy()
