@@ -1,0 +1,80 @@
+"""Where electrodes sit: by their 10-05 names, or by given positions fitted to the template."""
+
+from collections.abc import Mapping, Sequence
+from functools import cache
+from types import MappingProxyType
+
+import numpy as np
+
+from rtsource.core.errors import DataError, list_some
+from rtsource.core.signal import Floats
+from rtsource.head.conductor import template_surface
+from rtsource.head.template import head_to_mni, mni_to_head, template_array
+
+Positions = Mapping[str, Floats]
+"""Metres in MNE's head frame, by channel name."""
+
+_FIT_ROUNDS = 4
+_FLATTEST = 0.02  # a cap's least extent over its greatest
+
+
+@cache
+def standard_positions() -> Positions:
+    """Return the 10-05 positions on the template's scalp, with M1, M2, A1 and A2."""
+    positions = mni_to_head(template_array("electrode_positions"))
+    positions.flags.writeable = False
+    names = template_array("electrode_names").tolist()
+    return MappingProxyType(dict(zip(names, positions, strict=True)))
+
+
+def placed_channels(channels: Sequence[str], positions: Positions | None = None) -> tuple[str, ...]:
+    """Return the channels that have a position: a given one, or else one by their 10-05 name."""
+    known = standard_positions() if positions is None else positions
+    return tuple(name for name in channels if name in known and _is_position(known[name]))
+
+
+def template_electrodes(channels: Sequence[str], positions: Positions | None = None) -> Floats:
+    """Return the channels' places on the template's scalp, in MNI millimetres.
+
+    Given positions may come from a head of any size, or from a sphere: they keep their directions
+    from the centre of the sphere that fits them best, so a cap that sat askew stays askew.
+    """
+    placed = placed_channels(channels, positions)
+    if unplaced := [name for name in channels if name not in placed]:
+        raise DataError(
+            f"There is no position for {list_some(unplaced)}. "
+            "Give 10-05 names with --labels, or positions with --montage."
+        )
+    if positions is None:
+        return head_to_mni(np.array([standard_positions()[name] for name in channels]))
+    # The whole montage is fitted, so that a channel's place does not depend on the others chosen.
+    names = placed_channels(list(positions), positions)
+    on_scalp = _fit_to_scalp(head_to_mni(np.array([positions[name] for name in names])))
+    return on_scalp[[names.index(name) for name in channels]]
+
+
+def fit_sphere(points: Floats) -> tuple[Floats, float]:
+    """Return the centre and the radius of the least-squares sphere."""
+    design = np.column_stack([2 * points, np.ones(len(points))])
+    centre = np.linalg.lstsq(design, (points**2).sum(axis=1))[0][:3]
+    return centre, float(np.linalg.norm(points - centre, axis=1).mean())
+
+
+def _is_position(position: Floats) -> bool:
+    # MNE marks an unknown position with NaN, or with zeros.
+    return bool(np.isfinite(position).all() and np.any(position))
+
+
+def _fit_to_scalp(points_mm: Floats) -> Floats:
+    extents = np.linalg.svd(points_mm - points_mm.mean(axis=0), compute_uv=False)
+    if len(points_mm) < 4 or extents[2] <= _FLATTEST * extents[0]:
+        raise DataError(
+            f"The {len(points_mm)} electrode positions lie in one plane, so they cannot be fitted "
+            "to a head. Give three-dimensional positions with --montage."
+        )
+    scalp, directions = template_surface("scalp"), points_mm - fit_sphere(points_mm)[0]
+    centre = template_array("centre")
+    for _ in range(_FIT_ROUNDS):
+        on_scalp = scalp.project(centre, directions)
+        centre = fit_sphere(on_scalp)[0]
+    return on_scalp
