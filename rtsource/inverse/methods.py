@@ -1,0 +1,18 @@
+"""The offline inverse methods, by name."""
+
+from rtsource.core.errors import ConfigError, suggest
+from rtsource.head.model import Head
+from rtsource.inverse.loreta import Loreta
+from rtsource.inverse.method import InverseMethod
+
+METHODS = ("kalman", "dsc", "loreta", "msp", "sflex")
+
+
+def make_method(
+    name: str, head: Head, sfreq: float, band_hz: tuple[float, float] | None = None
+) -> InverseMethod:
+    """Prepare a method, with its defaults, for EEG at ``sfreq`` filtered to ``band_hz``."""
+    if name == "loreta":
+        return Loreta(head)
+    cure = suggest(name, METHODS) or f" Choose from {', '.join(METHODS)}."
+    raise ConfigError(f"There is no inverse method {name!r}.{cure}")
