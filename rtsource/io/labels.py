@@ -1,0 +1,108 @@
+"""What a channel's label and type say: its 10-05 site, or that it is not EEG."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import Literal, TypeAlias
+
+Kind: TypeAlias = Literal["eeg", "eog", "ecg", "emg", "trigger", "counter", "other"]
+
+EARS = frozenset({"A1", "A2", "M1", "M2"})
+
+_OLD_NAMES = {"t3": "T7", "t4": "T8", "t5": "P7", "t6": "P8"}
+_REFERENCE = re.compile(r"v?ref\w*|le|re|ar|avg?|car|cle|cms|gnd|g2|org|[am]1[+_ ]?[am]2|[am]12")
+_PREFIX = re.compile(r"^(eeg|raw)[\s._:-]+(?=\S)", re.IGNORECASE)
+
+
+def _sites() -> Iterable[str]:
+    yield from (*EARS, "Nz", "O9", "O10")
+    for rows, numbers in (
+        ("AFp AF AFF F P PPO PO POO", range(1, 11)),
+        ("FFC FC FCC C CCP CP CPP", range(1, 7)),
+        ("FFT FT FTT T TTP TP TPP", range(7, 11)),
+        ("Fp O OI I", range(1, 3)),
+    ):
+        for row in rows.split():
+            yield from (f"{row}{number}{half}" for number in numbers for half in ("", "h"))
+            if numbers.start == 1:
+                yield f"{row}z"
+
+
+_SITES = {site.casefold(): site for site in _sites()} | _OLD_NAMES
+
+# The first match wins. Each is searched for in the words of a label or a type.
+_NOT_EEG: tuple[tuple[Kind, re.Pattern[str]], ...] = tuple(
+    (kind, re.compile(pattern))
+    for kind, pattern in dict[Kind, str](
+        eog=r"eog|\b(loc|roc|[hv]eo[lru]?|hl|hr|va|vb|eye)\b|^(lo|io|so) [12]$",
+        ecg=r"e[ck]g",
+        emg=r"emg|\bchin\b",
+        counter=r"count|\b(sample|packet|package|frame|seq) ?(index|num|number|no|id|nr)\b"
+        r"|^(index|samples?|seq|sequence)$",
+        trigger=r"trig|marker(?! ?(index|type))|digital ?(io|in)"
+        r"|\b(trg|stim?|status|din|events?|ttl|mrk)\b|^(digital|stimulus)$",
+        other=r"time|clock|\b(acc|mag|aux|aib|pib|gsr|eda|ppg|erg|bip|dc|cq|eq|hsi|pol|ibi|cm)\b"
+        r"|^acc|gyr|quat|batt|interpol|valid|imped|sync|resp|temp|plet|pulse|photic|misc|analog"
+        r"|digital|spo ?2|sao ?2|quality|rawcq|annot|not used|\b(other|bursts|suppr|bio|audio)\b"
+        r"|^exg?( \d+)?$|^[xyz]( [1-9])?$|^(t|meg|grad|eyegaze|pupil|hbo|hbr|syst|chpi)$",
+    ).items()
+)
+
+
+def site(label: str) -> str | None:
+    """Return the 10-05 spelling of a bare label, or None if it names no site."""
+    return _SITES.get(label.casefold())
+
+
+def non_eeg_kind(text: str) -> Kind | None:
+    """Return the kind that a label or a type names, unless that is EEG or unknown."""
+    words = " ".join(re.findall(r"[a-z]+|\d+", text.casefold()))
+    return next((kind for kind, pattern in _NOT_EEG if pattern.search(words)), None)
+
+
+def is_bipolar(name: str) -> bool:
+    """Return whether a name is that of one site against another, such as ``Fp1-F7``."""
+    first, _, second = name.partition("-")
+    return bool(site(first) and site(second))
+
+
+def standard_names(labels: Sequence[str]) -> list[str]:
+    """Return labels in 10-05 spelling, less their padding, prefix and common reference."""
+    names = [standard_name(label) for label in labels]
+    pairs = [name.split("-") for name in names if is_bipolar(name)]
+    references = {second for first, second in pairs if first not in EARS}
+    if len(pairs) > 2 and len(references) == 1:
+        return [name.split("-")[0] if _is_against(name, references) else name for name in names]
+    return names
+
+
+def standard_name(label: str) -> str:
+    """Return one label in 10-05 spelling: ``EEG T3-REF`` is ``T7``, and ``FP1-F7`` ``Fp1-F7``."""
+    tidy = " ".join(label.replace("\0", " ").split())
+    bare = _PREFIX.sub("", tidy).strip(". ")
+    first, second = (part.strip(". ") for part in [*re.split("[-:_]", bare, maxsplit=1), ""][:2])
+    here, there = site(first), site(second)
+    if _REFERENCE.fullmatch(second.casefold()) and first:
+        return here or first
+    if here and there:
+        return here if there in EARS and here not in EARS else f"{here}-{there}"
+    if here and not second:
+        return here
+    return tidy if bare.isdigit() else bare
+
+
+def unique(names: Sequence[str]) -> list[str]:
+    """Return the names, with a number after the second and later of each."""
+    taken, seen, result = set(names), Counter[str](), []
+    for name in names:
+        seen[name] += 1
+        if seen[name] > 1:
+            while f"{name}_{seen[name]}" in taken:
+                seen[name] += 1
+            taken.add(name := f"{name}_{seen[name]}")
+        result.append(name)
+    return result
+
+
+def _is_against(name: str, references: set[str]) -> bool:
+    return is_bipolar(name) and name.split("-")[1] in references

@@ -1,0 +1,124 @@
+"""To and from MNE's recordings, and the formats that MNE reads for us."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+
+from rtsource.core.errors import DataError
+from rtsource.core.events import Marker
+from rtsource.core.header import Header
+from rtsource.core.signal import Floats, Samples
+from rtsource.io.annotations import GAP, SIMULATED, says_simulated, sort_annotations
+from rtsource.io.recording import Contents, Recording
+from rtsource.io.units import volts_per
+
+MNE_TYPES = {"eeg": "eeg", "eog": "eog", "ecg": "ecg", "emg": "emg", "trigger": "stim"}
+
+
+def read_with_mne(path: Path) -> Contents:
+    """Open a file lazily with MNE's reader for its extension."""
+    with _blaming(path.name):
+        raw = mne.io.read_raw(path)
+    stated = getattr(raw, "_orig_units", None) or {}
+    units = [stated.get(label, "uV" if path.suffix == ".set" else "") for label in raw.ch_names]
+    return raw_contents(raw, path.name, units)
+
+
+def raw_contents(
+    raw: mne.io.BaseRaw, name: str | None = None, file_units: Sequence[str] = ()
+) -> Contents:
+    """Describe an MNE recording.
+
+    MNE has scaled a file's numbers to volts by ``file_units``. That is undone here, so that
+    ``--unit`` can say what those numbers really are.
+    """
+    sfreq, types = float(raw.info["sfreq"]), raw.get_channel_types()
+    units = [
+        "" if kind == "stim" else unit or ("V" if kind in MNE_TYPES else "")
+        for unit, kind in zip(file_units or [""] * len(types), types, strict=True)
+    ]
+    per_volt = np.array([1 / (volts_per(unit) or 1.0) for unit in units])
+    source = raw.filenames[0] if raw.filenames else None
+    header = Header(
+        name=name or (Path(source).name if source else "the recording"),
+        sfreq=sfreq,
+        labels=tuple(raw.ch_names),
+        types=tuple(types),
+        units=tuple(units),
+        simulated=says_simulated(raw.info["description"]),
+    )
+
+    def read(start: int, stop: int) -> Samples:
+        with _blaming(header.name):
+            return raw.get_data(start=start, stop=stop).T * per_volt
+
+    notes = raw.annotations
+    annotations = [
+        Marker(float(onset - raw.first_time), str(label), float(duration))
+        for onset, label, duration in zip(
+            notes.onset, notes.description, notes.duration, strict=True
+        )
+    ]
+    markers, breaks, n_samples = sort_annotations(annotations, sfreq, int(raw.n_times))
+    return Contents(header, n_samples, read, markers, breaks, _positions(raw.info))
+
+
+def recording_raw(recording: Recording) -> mne.io.BaseRaw:
+    """Return an MNE recording that reads its samples on demand."""
+    channel_map = recording.channel_map
+    types = [MNE_TYPES.get(kind, "misc") for kind in channel_map.kinds]
+    with mne.use_log_level("error"):
+        info = mne.create_info(list(channel_map.names), recording.sfreq, types)
+        info["description"] = SIMULATED if recording.simulated else None
+        if recording.positions:
+            montage = mne.channels.make_dig_montage(dict(recording.positions), coord_frame="head")
+            info.set_montage(montage, on_missing="ignore")
+        raw = _LazyRaw(info, recording)
+        markers = [
+            *recording.markers,
+            *(Marker(n / recording.sfreq, GAP) for n in recording.breaks),
+        ]
+        return raw.set_annotations(
+            mne.Annotations(
+                [marker.onset_s for marker in markers],
+                [marker.duration_s for marker in markers],
+                [marker.label for marker in markers],
+            )
+        )
+
+
+class _LazyRaw(mne.io.BaseRaw):
+    def __init__(self, info: mne.Info, recording: Recording) -> None:
+        to_volts = np.array(recording.channel_map.to_volts)
+        # A function, since MNE deep-copies its extras whenever it copies a recording.
+        extras = {"read": lambda start, stop: (recording.read(start, stop) * to_volts).T}
+        super().__init__(info, last_samps=[recording.n_samples - 1], raw_extras=[extras])
+
+    def _read_segment_file(
+        self, data: Floats, idx: Any, fi: int, start: int, stop: int, cals: Any, mult: Any
+    ) -> None:
+        rows = self._raw_extras[fi]["read"](int(start), int(stop))[idx]
+        data[:] = rows if mult is None else mult @ rows
+
+
+def _positions(info: mne.Info) -> dict[str, Floats]:
+    located = {channel["ch_name"]: np.array(channel["loc"][:3]) for channel in info["chs"]}
+    return {name: xyz for name, xyz in located.items() if np.isfinite(xyz).all() and xyz.any()}
+
+
+@contextmanager
+def _blaming(name: str) -> Iterator[None]:
+    """Silence MNE, and report its failures as the file's: it raises a dozen kinds of error."""
+    try:
+        with mne.use_log_level("error"):
+            yield
+    except Exception as error:
+        raise DataError(
+            f"{name} is damaged, incomplete or not what its extension says "
+            f"({str(error).strip() or type(error).__name__}). Copy it again, with any files "
+            "that were saved beside it."
+        ) from error

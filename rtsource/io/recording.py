@@ -1,0 +1,286 @@
+"""A recording of any format, read a stretch at a time."""
+
+import dataclasses
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from rtsource.core.errors import ConfigError, DataError, list_some
+from rtsource.core.events import Marker
+from rtsource.core.header import Header, Overrides
+from rtsource.core.problems import Problem
+from rtsource.core.signal import Floats, Samples, Signal
+from rtsource.io import labels
+from rtsource.io.channel_map import ChannelMap, map_channels
+from rtsource.io.positions import read_positions
+from rtsource.io.triggers import trigger_markers
+
+if TYPE_CHECKING:
+    import mne
+
+_CHUNK_VALUES = 2**20
+_PROBE_S = 4
+
+
+@dataclass(frozen=True)
+class Contents:
+    """What a reader finds in a file, before anything is decided about its channels.
+
+    Attributes
+    ----------
+    read
+        Returns the rows from one sample up to another, in the header's units.
+    markers
+        Timed by sample count at the header's rate.
+    breaks
+        The samples that follow a gap.
+    problems
+        What the reader had to repair or assume.
+    """
+
+    header: Header
+    n_samples: int
+    read: Callable[[int, int], Samples]
+    markers: Sequence[Marker] = ()
+    breaks: Sequence[int] = ()
+    positions: Mapping[str, Floats] | None = None
+    problems: Sequence[Problem] = ()
+
+    @classmethod
+    def of(cls, header: Header, rows: np.ndarray) -> "Contents":
+        """Return the contents of rows that are already in memory."""
+        return cls(header, len(rows), lambda start, stop: rows[start:stop])
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """EEG and whatever was recorded beside it. Sample ``n`` is at ``n / sfreq`` seconds.
+
+    Attributes
+    ----------
+    path
+        None if it was not read from a file.
+    breaks
+        The samples that follow a gap.
+    positions
+        Metres in MNE's head frame, by channel name; None where the 10-05 template serves.
+    """
+
+    path: Path | None
+    header: Header
+    channel_map: ChannelMap
+    n_samples: int
+    breaks: tuple[int, ...]
+    positions: Mapping[str, Floats] | None
+    _read: Callable[[int, int], Samples] = dataclasses.field(repr=False)
+    _markers: Callable[[], Iterable[Marker]] = dataclasses.field(repr=False)
+
+    @classmethod
+    def from_contents(
+        cls,
+        contents: Contents,
+        overrides: Overrides | None = None,
+        path: Path | None = None,
+        channel_map: ChannelMap | None = None,
+    ) -> "Recording":
+        """Map the channels, unless that is done already, and refuse what is not usable EEG."""
+        overrides = overrides or Overrides()
+        header = contents.header
+        if not contents.n_samples:
+            raise DataError(f"{header.name} holds no samples. Choose another recording.")
+        if channel_map is None:
+            probe = _probe(contents, overrides.sfreq or header.sfreq)
+            channel_map = map_channels(header, overrides, probe)
+        if errors := channel_map.errors:
+            raise DataError(f"{header.name} cannot be used. {' '.join(errors)}")
+        positions, remarks = _choose_positions(contents, channel_map, overrides.montage)
+        problems = (*contents.problems, *channel_map.problems, *remarks)
+        stretch = (header.sfreq or channel_map.sfreq) / channel_map.sfreq
+
+        def markers() -> Iterator[Marker]:
+            for marker in contents.markers:
+                yield Marker(marker.onset_s * stretch, marker.label, marker.duration_s * stretch)
+            yield from trigger_markers(recording.chunks(), recording.channel_map)
+
+        recording = cls(
+            path,
+            header,
+            channel_map.model_copy(update={"problems": problems}),
+            contents.n_samples,
+            tuple(sorted({int(n) for n in contents.breaks if 0 < n < contents.n_samples})),
+            positions,
+            contents.read,
+            markers,
+        )
+        return recording
+
+    @classmethod
+    def from_raw(cls, raw: "mne.io.BaseRaw", overrides: Overrides | None = None) -> "Recording":
+        """Wrap an MNE recording, without copying its data."""
+        from rtsource.io.mne_raw import raw_contents
+
+        return cls.from_contents(raw_contents(raw), overrides)
+
+    @classmethod
+    def from_volts(
+        cls,
+        signal: Signal,
+        volts: Samples,
+        *,
+        name: str = "the recording",
+        markers: Sequence[Marker] = (),
+        breaks: Sequence[int] = (),
+        simulated: bool = False,
+    ) -> "Recording":
+        """Wrap EEG that is in memory. Its names and its unit are taken as they are."""
+        width = len(signal.channels)
+        header = Header(
+            name=name,
+            sfreq=signal.sfreq,
+            labels=signal.channels,
+            types=("EEG",) * width,
+            units=("V",) * width,
+            simulated=simulated,
+        )
+        channel_map = ChannelMap(
+            sfreq=signal.sfreq,
+            names=signal.channels,
+            kinds=("eeg",) * width,
+            to_volts=(1.0,) * width,
+        )
+        contents = dataclasses.replace(Contents.of(header, volts), markers=markers, breaks=breaks)
+        return cls.from_contents(contents, channel_map=channel_map)
+
+    @property
+    def name(self) -> str:
+        """What to call it in messages."""
+        return self.header.name
+
+    @property
+    def sfreq(self) -> float:
+        """Samples a second."""
+        return self.channel_map.sfreq
+
+    @property
+    def duration_s(self) -> float:
+        """The length, less any gaps."""
+        return self.n_samples / self.sfreq
+
+    @property
+    def signal(self) -> Signal:
+        """The description of what :meth:`volts` returns."""
+        return self.channel_map.signal
+
+    @property
+    def simulated(self) -> bool:
+        """Whether the source says that it is a simulation."""
+        return self.header.simulated
+
+    @cached_property
+    def markers(self) -> tuple[Marker, ...]:
+        """Annotations, marker streams and the onsets in trigger channels, in order of time."""
+        return tuple(sorted(self._markers(), key=lambda marker: marker.onset_s))
+
+    def read(self, start: int = 0, stop: int | None = None) -> Samples:
+        """Return rows of all columns in the header's units. The range is cut to what exists."""
+        start, stop = max(start, 0), self.n_samples if stop is None else min(stop, self.n_samples)
+        if stop <= start:
+            return np.empty((0, len(self.channel_map.names)))
+        return np.array(self._read(start, stop), dtype=np.float64, order="C")
+
+    def chunks(self) -> Iterator[tuple[int, Samples]]:
+        """Yield the first sample and the rows of each stretch of a few megabytes."""
+        length = _CHUNK_VALUES // len(self.channel_map.names)
+        for start in range(0, self.n_samples, length):
+            yield start, self.read(start, start + length)
+
+    def volts(self, names: Iterable[str] | None = None) -> Samples:
+        """Return the named channels, or else all the EEG, whole and in volts."""
+        every = Signal(self.sfreq, self.channel_map.names)
+        columns = every.columns(self.signal.channels if names is None else names)
+        to_volts = np.array(self.channel_map.to_volts)[columns]
+        volts = np.empty((self.n_samples, len(columns)))
+        for start, rows in self.chunks():
+            volts[start : start + len(rows)] = rows[:, columns] * to_volts
+        return volts
+
+    def crop(self, start_s: float | None = None, stop_s: float | None = None) -> "Recording":
+        """Return the part from ``start_s`` up to ``stop_s`` or the end, timed from its start."""
+        begin_s = start_s or 0.0
+        end_s = self.duration_s if stop_s is None else min(stop_s, self.duration_s)
+        if not 0 <= begin_s <= end_s - 1 / self.sfreq:
+            raise ConfigError(
+                f"{self.name} lasts {self.duration_s:g} s, so nothing of it lies from {begin_s:g} "
+                f"to {end_s if stop_s is None else stop_s:g} s. Change --start or --stop."
+            )
+        first, last = round(begin_s * self.sfreq), round(end_s * self.sfreq)
+        if (first, last) == (0, self.n_samples):
+            return self
+        return dataclasses.replace(
+            self,
+            n_samples=last - first,
+            breaks=tuple(n - first for n in self.breaks if first < n < last),
+            _read=lambda start, stop: self._read(first + start, first + stop),
+            _markers=lambda: _crop_markers(self.markers, first / self.sfreq, last / self.sfreq),
+        )
+
+    def to_raw(self) -> "mne.io.BaseRaw":
+        """Return every channel as an MNE recording, with markers and gaps as annotations."""
+        from rtsource.io.mne_raw import recording_raw
+
+        return recording_raw(self).load_data(verbose="error")
+
+
+def _probe(contents: Contents, sfreq: float) -> Samples:
+    """Return seconds from the start, middle and end, since a recording often starts flat."""
+    length = _PROBE_S * min(max(round(sfreq), 1), _CHUNK_VALUES // len(contents.header.labels))
+    spare = contents.n_samples - length
+    if spare <= 2 * length:
+        return contents.read(0, contents.n_samples)
+    return np.vstack([contents.read(start, start + length) for start in (0, spare // 2, spare)])
+
+
+def _choose_positions(
+    contents: Contents, channel_map: ChannelMap, montage: str | None
+) -> tuple[Mapping[str, Floats] | None, list[Problem]]:
+    eeg = channel_map.eeg_channels
+    if montage is not None:
+        return place_channels(eeg, montage)
+    stored = contents.positions or {}
+    by_name = {
+        name: stored[label]
+        for name, label in zip(channel_map.names, contents.header.labels, strict=True)
+        if label in stored and name in eeg
+    }
+    # The template's own 10-05 positions fit its head better than a file's, which are often ideal.
+    if not by_name or sum(bool(labels.site(name)) for name in eeg) >= 0.9 * len(eeg):
+        return None, []
+    return by_name, [Problem(severity="note", text="The positions stored in the file are used.")]
+
+
+def place_channels(
+    channels: Sequence[str], montage: str
+) -> tuple[dict[str, Floats], list[Problem]]:
+    """Return the channels' positions in a montage, and a warning about any that it lacks."""
+    by_folded = {name.casefold(): position for name, position in read_positions(montage).items()}
+    placed = {name: by_folded[name.casefold()] for name in channels if name.casefold() in by_folded}
+    if not placed:
+        raise ConfigError(
+            f"--montage {montage} has none of the channels {list_some(channels)}. "
+            "Choose the montage of this cap, or rename the channels with --labels."
+        )
+    missing = [name for name in channels if name not in placed]
+    text = f"--montage {montage} has no position for {list_some(missing)}."
+    return placed, [Problem(severity="warning", text=text)] if missing else []
+
+
+def _crop_markers(markers: Iterable[Marker], start_s: float, stop_s: float) -> Iterator[Marker]:
+    for marker in markers:
+        end_s = marker.onset_s + marker.duration_s
+        if marker.onset_s < stop_s and (marker.onset_s >= start_s or end_s > start_s):
+            onset_s = max(marker.onset_s, start_s)
+            yield Marker(onset_s - start_s, marker.label, min(end_s, stop_s) - onset_s)
