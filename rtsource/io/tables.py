@@ -1,0 +1,221 @@
+"""The one tolerant reader, and the one safe writer, of TSV and CSV tables."""
+
+import csv
+import math
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rtsource.core.errors import DataError, list_some, suggest
+from rtsource.core.files import replacing
+from rtsource.core.signal import Floats
+from rtsource.io import text
+
+MAX_TABLE_BYTES = 2**26
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_TOTALS = frozenset({"total", "totals", "sum", "grand total"})
+_HEAD_LINES = 60
+
+
+@dataclass(frozen=True)
+class Table:
+    """Text cells under column names. Methods find a column whatever its case.
+
+    Attributes
+    ----------
+    columns
+        ``1``, ``2`` and so on if the file has no header row.
+    lines
+        The line of the file on which each row ends.
+    """
+
+    path: Path
+    columns: tuple[str, ...]
+    rows: tuple[tuple[str, ...], ...]
+    lines: tuple[int, ...]
+    decimal_comma: bool = False
+
+    def has(self, column: str) -> bool:
+        """Return whether there is such a column."""
+        return column.casefold() in map(str.casefold, self.columns)
+
+    def require(self, *columns: str) -> None:
+        """Refuse a table that lacks any of these columns."""
+        if missing := [column for column in columns if not self.has(column)]:
+            raise DataError(
+                f"{self.path.name} has no column {list_some(map(repr, missing))}; its columns are "
+                f"{list_some(self.columns)}.{suggest(missing[0], self.columns)} "
+                "Name the columns in its first row."
+            )
+
+    def where(self, row: int) -> str:
+        """Return a row's place, to begin a message."""
+        return f"{self.path.name}, line {self.lines[row]}"
+
+    def texts(self, column: str) -> list[str]:
+        """Return a column's cells."""
+        self.require(column)
+        found = [n for n, name in enumerate(self.columns) if name.casefold() == column.casefold()]
+        if len(found) > 1:
+            raise DataError(f"{self.path.name} has {len(found)} columns {column!r}. Rename one.")
+        return [row[found[0]] for row in self.rows]
+
+    def is_numeric(self, column: str) -> bool:
+        """Return whether most of a column's filled cells are numbers."""
+        cells = [cell for cell in self.texts(column) if cell.casefold() not in ("", "n/a")]
+        return 2 * sum(map(text.is_number, cells)) > len(cells)
+
+    def numbers(self, column: str, *, allow_missing: bool = False) -> Floats:
+        """Return a column's finite numbers. Blank and ``n/a`` cells are NaN, if allowed."""
+        numbers = np.empty(len(self.rows))
+        for row, cell in enumerate(self.texts(column)):
+            try:
+                numbers[row] = number = text.parse_number(cell, decimal_comma=self.decimal_comma)
+                if math.isinf(number) or (math.isnan(number) and not allow_missing):
+                    raise ValueError("is not a finite number. Fill it in, or remove the row")
+            except ValueError as reason:
+                raise DataError(f"{self.where(row)}, column {column}: {cell!r} {reason}.") from None
+        return numbers
+
+    def paths(self, column: str) -> list[Path]:
+        """Return a column's paths, which must exist. They are relative to the table."""
+        paths = []
+        for row, cell in enumerate(self.texts(column)):
+            path = self.path.parent / cell.replace("\\", "/")
+            try:
+                found = bool(cell) and path.exists()
+            except OSError:
+                found = False
+            if not found:
+                raise DataError(
+                    f"{self.where(row)}, column {column}: there is no file {cell!r}. "
+                    "Paths are relative to the table's folder."
+                )
+            paths.append(path)
+        return paths
+
+
+def read_table(
+    path: str | Path, *, header: bool | None = True, required: Sequence[str] = ()
+) -> Table:
+    """Read a table of any usual separator, encoding and decimal point.
+
+    Titles above it, comments, empty rows and columns, and a last row of totals are left out.
+
+    Parameters
+    ----------
+    header
+        Whether a row names the columns. With None, it does if it holds no number where the next
+        row does.
+    required
+        Columns that it must have. They also tell the header from any other text above it.
+    """
+    path = Path(path)
+    separator, records = _read_records(path)
+    first = _first_row([cells for _, cells in records[:_HEAD_LINES]], required)
+    records = records[first:]
+    names = records[0][1]
+    if header is None:
+        below = records[1][1] if len(records) > 1 else []
+        numeric = [column for column, cell in enumerate(below) if text.is_number(cell)]
+        header = any(not text.is_number(names[n]) for n in numeric if n < len(names))
+    if header:
+        records = records[1:]
+    else:
+        names = [str(column + 1) for column in range(len(names))]
+    if records and records[-1][1][0].casefold().rstrip(":") in _TOTALS:
+        records = records[:-1]
+    for line, cells in records:
+        if len(cells) > len(names):
+            raise DataError(
+                f"{path.name}, line {line}: it has {len(cells)} cells, and the first row has "
+                f"{len(names)}. Name every column, and quote any cell that holds {separator!r}."
+            )
+    table = Table(
+        path,
+        tuple(names),
+        tuple((*cells, *[""] * (len(names) - len(cells))) for _, cells in records),
+        tuple(line for line, _ in records),
+        text.has_decimal_commas((cell for _, cells in records for cell in cells), separator),
+    )
+    table.require(*required)
+    if not records:
+        raise DataError(f"{path.name} has a header and no rows. Add them.")
+    return table
+
+
+def write_table(
+    path: str | Path, columns: Sequence[str], rows: Iterable[Sequence[Any]], *, missing: str = ""
+) -> None:
+    """Write UTF-8 with tabs if the name ends in ``.tsv``, and else commas; whole or not at all.
+
+    None and NaN are written as ``missing``. Text that a spreadsheet would run as a formula gets an
+    apostrophe before it, which :func:`read_table` takes off.
+    """
+    path = Path(path)
+    with replacing(path) as partial, partial.open("w", encoding="utf-8", newline="") as file:
+        separator = "\t" if path.suffix.casefold() == ".tsv" else ","
+        writer = csv.writer(file, delimiter=separator, lineterminator="\n")
+        writer.writerow([_cell(name, missing) for name in columns])
+        writer.writerows([_cell(value, missing) for value in row] for row in rows)
+
+
+def _cell(value: Any, missing: str) -> Any:
+    if isinstance(value, float | np.floating):
+        return value if value == value else missing
+    if value is None:
+        return missing
+    cell = str(value).replace("\r", "\n")
+    return f"'{cell}" if _is_formula(cell) else cell
+
+
+def _is_formula(cell: str) -> bool:
+    return cell.lstrip(" '\n").startswith(_FORMULA_STARTS) and not text.is_number(cell)
+
+
+def _read_records(path: Path) -> tuple[str, list[tuple[int, list[str]]]]:
+    """Return the separator, and the line number and cells of each row that has any."""
+    lines = list(text.read_lines(path, MAX_TABLE_BYTES))
+    filled = [line for line in lines if line.strip() and not text.is_comment(line)]
+    separator = text.find_separator(filled[:_HEAD_LINES])
+    records = []
+    for line, cells in _split(path, lines, separator):
+        while cells and not cells[-1]:
+            cells.pop()
+        # Below the header, '#' may begin a cell such as '#REF!', which must not drop its row.
+        is_remark = cells and text.is_comment(cells[0]) and (not records or len(cells) == 1)
+        if cells and not (is_remark and not cells[0].endswith(("!", "?", "#N/A"))):
+            records.append((line, [c[1:] if c[:1] == "'" and _is_formula(c) else c for c in cells]))
+    if not records:
+        raise DataError(f"{path.name} is empty. Save the table again.")
+    return separator, records
+
+
+def _split(path: Path, lines: list[str], separator: str) -> Iterator[tuple[int, list[str]]]:
+    if separator == text.SPACES:
+        yield from enumerate((text.split_line(line, separator) for line in lines), start=1)
+        return
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
+    try:
+        for cells in reader:
+            yield reader.line_num, [text.tidy(cell) for cell in cells]
+    except csv.Error as error:
+        raise DataError(
+            f"{path.name}, line {reader.line_num}: {error}. Look for a stray quotation mark."
+        ) from error
+
+
+def _first_row(rows: Sequence[Sequence[str]], required: Sequence[str]) -> int:
+    wanted = {name.casefold() for name in required}
+    for number, cells in enumerate(rows if wanted else ()):
+        if wanted <= set(map(str.casefold, cells)):
+            return number
+    width = Counter(map(len, reversed(rows))).most_common(1)[0][0]
+    # An index column may have no name.
+    full = (n for n, row in enumerate(rows) if len(row) >= width and all(row[1:width]))
+    return next(full, 0)

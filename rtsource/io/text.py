@@ -1,0 +1,148 @@
+"""Text as people and spreadsheets save it: encodings, separators and numbers."""
+
+import codecs
+import csv
+import math
+import re
+import unicodedata
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+
+from rtsource.core.errors import DataError
+
+MAX_LINE_CHARACTERS = 2**20
+SPACES = " "
+"""The separator of a table whose cells are parted by runs of white space."""
+
+_SEPARATORS = ("\t", ";", ",", "|", SPACES)
+_MISSING = frozenset({"", "n/a", "na", "nan", "-nan", "null", "none"})
+_GROUPED = {
+    ".": re.compile(r"[+-]?[1-9]\d{0,2}((,\d{3})+\.\d*|(,\d{3}){2,}|([ ']\d{3})+(\.\d*)?)"),
+    ",": re.compile(r"[+-]?[1-9]\d{0,2}((\.\d{3})+,\d*|(\.\d{3}){2,}|([ ']\d{3})+,\d*)"),
+}
+_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_DECIMAL_COMMA = re.compile(r"[+-]?\d*,\d+(e[+-]?\d+)?", re.IGNORECASE)
+
+
+def read_lines(path: Path, most_bytes: int) -> Iterator[str]:
+    """Yield a file's lines with their ends, from UTF-8, UTF-16 or Windows-1252."""
+    try:
+        if (size := path.stat().st_size) > most_bytes:
+            raise DataError(
+                f"{path.name} has {size:,} bytes, past the limit of {most_bytes:,} for text of "
+                "its kind. Split it, or save it in a binary format."
+            )
+        with path.open(encoding=_encoding(path), errors="replace") as file:
+            while line := file.readline(MAX_LINE_CHARACTERS):
+                if len(line) == MAX_LINE_CHARACTERS:
+                    raise DataError(f"{path.name} has a line of over a million characters.")
+                yield line
+    except FileNotFoundError:
+        raise DataError(f"There is no file {path}. Check the path.") from None
+    except OSError as error:
+        raise DataError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
+
+
+def is_comment(line: str) -> bool:
+    """Return whether a line is a remark, a code fence, or a spreadsheet's ``sep=`` hint."""
+    return line.lstrip(' "').startswith(("#", "%", "//", "```", "sep="))
+
+
+def find_separator(lines: Sequence[str]) -> str:
+    """Return the first of the usual separators that parts most of these lines."""
+    for separator in _SEPARATORS:
+        parted = [line for line in lines if len(split_line(line, separator)) > 1]
+        if 2 * len(parted) > len(lines) and not _is_one_column(lines, parted, separator):
+            return separator
+    return "\t"
+
+
+def split_line(line: str, separator: str) -> list[str]:
+    """Return the tidy cells of one line."""
+    if separator == SPACES:
+        return [tidy(cell).strip('"') for cell in line.split()] or [""]
+    if '"' not in line:
+        return [tidy(cell) for cell in line.split(separator)]
+    try:
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    except csv.Error:
+        cells = line.split(separator)
+    return [tidy(cell) for cell in cells]
+
+
+def tidy(cell: str) -> str:
+    """Return a cell without padding, and with one spelling of spaces and accents."""
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFC", cell.replace("\xa0", " ").replace("\ufeff", ""))
+    return cell.strip(" \t\r\n\0\x1a")
+
+
+def has_decimal_commas(cells: Iterable[str], separator: str) -> bool:
+    """Return whether a table's cells show that its commas are decimal points."""
+    return any(
+        _GROUPED[","].fullmatch(cell)
+        or (_DECIMAL_COMMA.fullmatch(cell) and (separator == ";" or not _EITHER.fullmatch(cell)))
+        for cell in cells
+        if "," in cell
+    )
+
+
+def parse_number(cell: str, *, decimal_comma: bool = False) -> float:
+    """Return a cell's number, or NaN if it is blank or ``n/a``.
+
+    Raises
+    ------
+    ValueError
+        With the reason, which continues a sentence about the cell.
+    """
+    text = unicodedata.normalize("NFKC", cell).replace("−", "-").strip()
+    if text.casefold() in _MISSING:
+        return math.nan
+    if _EITHER.fullmatch(text) and ("," in text) != decimal_comma:
+        raise ValueError("could have a decimal point or a thousands mark. Write it without either")
+    for point, grouped in _GROUPED.items():
+        if grouped.fullmatch(text):
+            text = re.sub(rf"[^\d{point}+-]", "", text)
+    try:
+        return float(text.replace(",", ".").replace("_", "?"))
+    except ValueError:
+        raise ValueError("is not a number. Correct it") from None
+
+
+def is_number(cell: str) -> bool:
+    """Return whether a cell holds a number, with either decimal point."""
+    try:
+        return not math.isnan(parse_number(cell, decimal_comma="," in cell))
+    except ValueError:
+        return False
+
+
+def _is_one_column(lines: Sequence[str], parted: Sequence[str], separator: str) -> bool:
+    """Return whether the separator is really part of the cells, under a one-word header."""
+    if separator == SPACES:
+        return len(parted) < len(lines) and not any(map(is_number, parted[-1].split()))
+    commas = all(_DECIMAL_COMMA.fullmatch(line.strip()) for line in parted)
+    return separator == "," and commas and len(parted) < len(lines)
+
+
+def _encoding(path: Path) -> str:
+    with path.open("rb") as file:
+        head = file.read(2**20)
+    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-32" if head.startswith(codecs.BOM_UTF32_LE) else "utf-16"
+    if head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise DataError(f"{path.name} is a workbook or an archive. Save the table as CSV.")
+    start = head[:64]
+    for encoding, high_bytes, low_bytes in (
+        ("utf-16-le", start[1::2], start[::2]),
+        ("utf-16-be", start[::2], start[1::2]),
+    ):
+        if len(start) > 3 and not any(high_bytes) and all(low_bytes):
+            return encoding
+    if len(re.findall(rb"[\0-\x08\x0e-\x19]", start)) > len(start) / 16:
+        raise DataError(f"{path.name} is not text. Check that it is the right file.")
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(head)
+    except UnicodeDecodeError:
+        return "cp1252"
+    return "utf-8-sig"
