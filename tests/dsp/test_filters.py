@@ -33,7 +33,8 @@ def test_the_notch_equals_scipys():
 
 
 def test_the_stated_delay_equals_scipys():
-    expected = scipy_signal.group_delay(scipy_signal.butter(2, (8, 13), "band", fs=250), 10, fs=250)
+    theirs = scipy_signal.butter(2, (8, 13), "band", fs=250)
+    expected = scipy_signal.group_delay(theirs, [10.0], fs=250)
     delay_s = group_delay_s(butter_sos(2, (8, 13), "bandpass", 250), 10, 250)
     assert delay_s == pytest.approx(expected[1][0] / 250, rel=1e-5)
 

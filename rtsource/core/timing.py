@@ -1,0 +1,147 @@
+"""What timestamps say about lost samples, clocks and the true rate."""
+
+import math
+from collections.abc import Sequence
+from itertools import pairwise, repeat
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from rtsource.core.signal import Floats
+
+LATE_S = 0.1
+"""Stamps taken at the time of sending jitter by up to this, so a smaller gap cannot be told."""
+JUMP_BACK_S = 0.4
+_CONFIRM_S = 0.15
+_REGULAR_JITTER_S = 2e-5
+_REGULAR_AFTER_S = 3.0
+_SMOOTHING_S = 10.0
+
+
+class Break(NamedTuple):
+    """Before ``sample``, samples were lost for ``duration_s``, or the clock jumped by that."""
+
+    sample: int
+    kind: Literal["gap", "clock_jump"]
+    duration_s: float
+
+
+class BreakFinder:
+    """Finds gaps and backward jumps in stamps as they arrive, however they are chunked.
+
+    A long step may only be a sender that is late. It is a gap unless the stamps that follow make
+    up for it, and until that is known the samples after it are not ``settled``. Where stamps have
+    been perfectly regular, or a counter skips, even one lost sample is a gap at once.
+
+    Parameters
+    ----------
+    counter_step
+        What the stream's counter rises by with each sample, if it has one.
+    """
+
+    def __init__(self, sfreq: float, counter_step: float | None = None) -> None:
+        self._period = 1 / sfreq
+        self._counter_step = counter_step
+        self._n_seen = self._n_regular = 0
+        self._last = self._last_count = math.nan
+        self._suspect: int | None = None
+        self._suspect_stamp = self._lateness = 0.0
+
+    @property
+    def settled(self) -> int:
+        """The number of samples before the first step that is still in doubt."""
+        return self._n_seen if self._suspect is None else self._suspect
+
+    def update(self, stamps: Floats, counts: Floats | None = None) -> list[Break]:
+        """Take the next stamps, and return the breaks that they make certain."""
+        breaks: list[Break] = []
+        counted = repeat(math.nan) if counts is None else counts.tolist()
+        for stamp, count in zip(stamps.tolist(), counted, strict=False):
+            if not math.isfinite(stamp):
+                stamp = self._last + self._period
+            excess = stamp - self._last - self._period
+            skipped = self._counter_step and (count - self._last_count) / self._counter_step - 1
+            if skipped and skipped > 0.5:
+                lost_s = skipped * self._period
+                breaks += self.finish()
+                breaks.append(Break(self._n_seen, "gap", excess if excess > LATE_S else lost_s))
+            elif abs(excess) < _REGULAR_JITTER_S and self._suspect is None:
+                self._n_regular += 1
+            elif not math.isnan(excess):
+                breaks += self._weigh(stamp, excess)
+            self._last, self._last_count = stamp, count
+            self._n_seen += 1
+        return breaks
+
+    def finish(self) -> list[Break]:
+        """Settle a step that is still in doubt as a gap, since nothing will make up for it."""
+        suspect, self._suspect = self._suspect, None
+        return [] if suspect is None else [Break(suspect, "gap", self._lateness)]
+
+    def _weigh(self, stamp: float, excess: float) -> list[Break]:
+        overdue = stamp - self._suspect_stamp >= _CONFIRM_S
+        breaks = self.finish() if overdue or excess < -JUMP_BACK_S else []
+        regular = self._n_regular * self._period >= _REGULAR_AFTER_S
+        if self._suspect is not None:
+            self._lateness += excess
+            if self._lateness < LATE_S:
+                self._suspect = None
+        elif excess < -JUMP_BACK_S:
+            breaks.append(Break(self._n_seen, "clock_jump", excess))
+        elif regular and excess > self._period / 2 and self._is_whole_samples(excess):
+            breaks.append(Break(self._n_seen, "gap", excess))
+        elif excess > LATE_S:
+            self._suspect, self._suspect_stamp, self._lateness = self._n_seen, stamp, excess
+        elif abs(excess) >= _REGULAR_JITTER_S:
+            self._n_regular = 0
+        return breaks
+
+    def _is_whole_samples(self, excess: float) -> bool:
+        return abs(math.remainder(excess, self._period)) < _REGULAR_JITTER_S + 0.005 * excess
+
+
+def find_breaks(stamps: Floats, sfreq: float) -> list[Break]:
+    """Return all the breaks in a recording's stamps."""
+    finder = BreakFinder(sfreq)
+    return finder.update(stamps) + finder.finish()
+
+
+def counter_step(counts: Floats) -> float | None:
+    """Return what a sample counter rises by, or None if these values do not rise steadily."""
+    steps = np.diff(counts)
+    if len(steps) < 10 or not np.isfinite(steps).all():
+        return None
+    step = float(np.median(steps))
+    return step if step > 0 and np.mean(steps == step) > 0.9 else None
+
+
+def dejitter(stamps: Floats, breaks: Sequence[int] = ()) -> Floats:
+    """Return even stamps that follow the true rate, fitted afresh after each break.
+
+    A stamp can be late but not early, so the fit follows the lower edge of the jitter.
+    """
+    even = np.array(stamps, float)
+    for start, stop in pairwise([0, *breaks, len(even)]):
+        index = np.flatnonzero(np.isfinite(even[start:stop]))
+        if len(index) < 3:
+            continue
+        known = even[start:stop][index]
+        period, origin = np.polyfit(index, known - known[0], 1)
+        residuals = known - known[0] - origin - period * index
+        n_windows = int(np.clip(abs(known[-1] - known[0]) / _SMOOTHING_S, 1, len(index) // 3))
+        centres = [window.mean() for window in np.array_split(index, n_windows)]
+        edge = [np.quantile(window, 0.05) for window in np.array_split(residuals, n_windows)]
+        every = np.arange(stop - start)
+        even[start:stop] = known[0] + origin + period * every + np.interp(every, centres, edge)
+    return even
+
+
+def measured_sfreq(stamps: Floats, breaks: Sequence[int] = ()) -> float:
+    """Return the rate that the stamps show over their longest unbroken run; NaN if none."""
+    start, stop = max(pairwise([0, *breaks, len(stamps)]), key=lambda run: run[1] - run[0])
+    index = np.flatnonzero(np.isfinite(stamps[start:stop]))
+    if len(index) < 3:
+        return math.nan
+    known = stamps[start:stop][index]
+    period = np.polyfit(index, known - known[0], 1)[0]
+    return float(1 / period) if period > 0 else math.nan

@@ -1,0 +1,124 @@
+"""Finding streams, without ever choosing between two."""
+
+import threading
+import time
+from dataclasses import dataclass, field
+from typing import Any
+
+from rtsource.core.errors import StreamError, list_some, suggest
+from rtsource.lsl.library import pylsl
+
+_POLL_S = 0.05
+_TWIN_WAIT_S = 0.6  # longer than liblsl's half second between rounds of queries
+_FORMATS = ("undefined", "float32", "float64", "string", "int32", "int16", "int8", "int64")
+
+
+@dataclass(frozen=True)
+class StreamSummary:
+    """A stream as it answers a query; its channel names need a connection."""
+
+    name: str
+    type: str
+    n_channels: int
+    sfreq: float
+    sample_format: str
+    host: str
+    source_id: str
+    uid: str
+
+    @property
+    def is_markers(self) -> bool:
+        """Whether it carries markers rather than a signal."""
+        is_typed = self.type.casefold() in ("markers", "marker", "annotations", "events")
+        return self.sfreq == 0 and (is_typed or self.sample_format == "string")
+
+
+@dataclass(frozen=True)
+class Found:
+    """A stream, and the handle by which liblsl connects to it."""
+
+    summary: StreamSummary
+    info: Any = field(compare=False, repr=False)
+
+
+class Lookout:
+    """Keeps asking which streams are in reach."""
+
+    def __init__(self) -> None:
+        self._resolver = pylsl().ContinuousResolver(forget_after=2.0)
+
+    def streams(self) -> list[Found]:
+        """Return the streams that answered in the last two seconds."""
+        return [_found(info) for info in self._resolver.results()]
+
+    def find(self, wanted: str, wait_s: float, stop: threading.Event) -> Found | None:
+        """Return the one signal with this name, source_id or uid; None if stopped first."""
+        deadline = time.monotonic() + wait_s
+        while not _matching(self.streams(), wanted) and time.monotonic() < deadline:
+            if stop.wait(_POLL_S):
+                return None
+        if stop.wait(_TWIN_WAIT_S):
+            return None
+        streams = self.streams()
+        matches = _matching(streams, wanted)
+        if not matches:
+            raise _absent(wanted, streams, wait_s)
+        if len(matches) > 1:
+            raise _ambiguous(wanted, matches)
+        return matches[0]
+
+
+def list_streams(wait_s: float = 1.5) -> list[StreamSummary]:
+    """Return the streams that answer within ``wait_s``, by name."""
+    streams = (_found(info).summary for info in pylsl().resolve_streams(wait_s))
+    return sorted(streams, key=lambda stream: (stream.name, stream.uid))
+
+
+def _found(info: Any) -> Found:
+    def text(name: str) -> str:
+        try:
+            return getattr(info, name)()
+        except UnicodeDecodeError as error:
+            return error.object.decode("utf-8", "replace")
+
+    summary = StreamSummary(
+        name=text("name"),
+        type=text("type"),
+        n_channels=info.channel_count(),
+        sfreq=info.nominal_srate(),
+        sample_format=_FORMATS[info.channel_format()],
+        host=text("hostname"),
+        source_id=text("source_id"),
+        uid=text("uid"),
+    )
+    return Found(summary, info)
+
+
+def _matching(streams: list[Found], wanted: str) -> list[Found]:
+    """Some headsets give their motion and pulse streams the EEG's name; only one is typed EEG."""
+    matches = [s for s in streams if wanted in (s.summary.name, s.summary.source_id, s.summary.uid)]
+    eeg = [s for s in matches if s.summary.type.casefold() == "eeg"]
+    others = [s.summary for s in matches if s not in eeg]
+    others_are_no_eeg = all(s.is_markers or s.sfreq < 100 for s in others)
+    return eeg if eeg and others_are_no_eeg else matches
+
+
+def _absent(wanted: str, streams: list[Found], wait_s: float) -> StreamError:
+    names = sorted({stream.summary.name for stream in streams})
+    in_reach = f"In reach: {list_some(map(repr, names))}." if names else "No stream is in reach."
+    return StreamError(
+        f"No LSL stream named {wanted!r} was found within {wait_s:g} s.{suggest(wanted, names)} "
+        f"{in_reach} Start the amplifier's LSL connector, and look for it with 'rtsource streams'."
+    )
+
+
+def _ambiguous(wanted: str, matches: list[Found]) -> StreamError:
+    lines = [
+        f"  - uid {s.uid}, source_id {s.source_id!r}, on {s.host!r}: type {s.type!r}, "
+        f"{s.n_channels} channels at {s.sfreq:g} Hz"
+        for s in (match.summary for match in matches)
+    ]
+    return StreamError(
+        f"{len(matches)} streams are named {wanted!r}, so the name is ambiguous. Stop all but one, "
+        "or give --stream the uid or source_id of the one that you mean:\n" + "\n".join(lines)
+    )

@@ -1,0 +1,84 @@
+"""One connection to one stream."""
+
+import socket
+from contextlib import suppress
+
+import numpy as np
+
+from rtsource.core.errors import StreamError
+from rtsource.core.signal import Floats
+from rtsource.core.stream_xml import parse_header
+from rtsource.lsl.discovery import Found
+from rtsource.lsl.library import pylsl
+
+_ANSWER_S = 2.0
+_BUFFER_BYTES = 128 * 2**20
+_PULL_BYTES = 2**17  # under the size at which each pull's buffer would be mapped afresh
+
+
+class StreamLostError(StreamError):
+    """The sender has gone, and this connection is of no more use."""
+
+
+class Inlet:
+    """Raw samples and stamps, exactly as sent.
+
+    liblsl's own recovery is off, since it reconnects to a stream whose rate or labels have
+    changed; so is its dejittering, since that erases gaps.
+    """
+
+    def __init__(self, found: Found) -> None:
+        lsl = pylsl()
+        self.summary = summary = found.summary
+        self._failures = lsl.util.LostError, lsl.util.TimeoutError, lsl.util.InternalError
+        row_bytes = 8 * max(1, summary.n_channels)
+        buffer_s = np.clip(_BUFFER_BYTES / (row_bytes * max(summary.sfreq, 100)), 5, 360)
+        self._inlet = lsl.StreamInlet(found.info, max_buflen=int(buffer_s), recover=False)
+        self._most = max(16, _PULL_BYTES // row_bytes)
+        self._shares_clock = summary.host == socket.gethostname()
+        self._correction = 0.0
+        try:
+            xml = self._inlet.info(_ANSWER_S).as_xml()
+            if not self._shares_clock:
+                self._correction = self._inlet.time_correction(2 * _ANSWER_S)
+        except UnicodeDecodeError as error:
+            xml = error.object.decode("latin-1")
+        except self._failures as error:
+            raise self._lost() from error
+        self.header = parse_header(xml)
+
+    def open(self) -> None:
+        """Subscribe: samples sent from now on are kept until they are pulled."""
+        try:
+            self._inlet.open_stream(_ANSWER_S)
+        except self._failures as error:
+            raise self._lost() from error
+
+    def pull(self, timeout_s: float) -> tuple[np.ndarray, Floats]:
+        """Return all that has arrived, as soon as there is any, in the stream's own type."""
+        try:
+            rows, stamps = self._inlet.pull_chunk(timeout_s, self._most, None, 1, True)
+        except self._failures as error:
+            raise self._lost() from error
+        return (rows, stamps) if len(stamps) < self._most else self._with_backlog(rows, stamps)
+
+    def correction(self) -> float:
+        """Return what to add to the sender's LSL clock to get this machine's."""
+        if not self._shares_clock:
+            with suppress(*self._failures):  # the last estimate holds
+                self._correction = self._inlet.time_correction(0.0)
+        return self._correction
+
+    def _with_backlog(self, rows: np.ndarray, stamps: Floats) -> tuple[np.ndarray, Floats]:
+        pulls = [(rows, stamps)]
+        with suppress(*self._failures):  # what was pulled is kept; the next pull reports the loss
+            while len(pulls[-1][1]) == self._most and len(pulls) < 64:
+                pulls.append(self._inlet.pull_chunk(0.0, self._most, None, None, True))
+        all_rows, all_stamps = zip(*pulls, strict=True)
+        return np.concatenate(all_rows), np.concatenate(all_stamps)
+
+    def _lost(self) -> StreamLostError:
+        return StreamLostError(
+            f"Stream {self.summary.name!r} on {self.summary.host!r} does not answer. "
+            "Check that its sender is running, and that no firewall blocks ports 16571-16604."
+        )
