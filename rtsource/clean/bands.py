@@ -1,0 +1,50 @@
+"""The frequency bands and the electrodes in which artifacts show."""
+
+import re
+
+import numpy as np
+
+from rtsource.core.signal import Floats, Signal
+from rtsource.dsp.design import butter_sos, notch_sos
+
+MAINS_HZ = (50.0, 60.0)
+
+_NEAR_EYES = re.compile(r"fp[z12]|afp\w+|af[78]", re.IGNORECASE)
+
+
+def near_eyes(signal: Signal) -> np.ndarray:
+    """Return a mask of the channels whose names place them on the forehead."""
+    return np.array([bool(_NEAR_EYES.fullmatch(name)) for name in signal.channels])
+
+
+def blink_band(sfreq: float) -> Floats:
+    """Design a filter for about 0.7-4.5 Hz.
+
+    A gentle low-pass and a broad notch keep out strong theta and alpha with less delay than a
+    steep low-pass would. The two zeros at 0 Hz remove steady drift.
+    """
+    return np.vstack(
+        [
+            butter_sos(2, 0.7, "highpass", sfreq),
+            butter_sos(2, min(5.0, 0.4 * sfreq), "lowpass", sfreq),
+            *([notch_sos(7.0, sfreq, width_hz=7.0)] if sfreq > 20 else []),
+        ]
+    )
+
+
+def muscle_band(sfreq: float) -> Floats:
+    """Design a filter for 30-220 Hz that is deaf to mains hum, at either frequency.
+
+    Each fundamental is notched twice, so that millivolts of hum stay out while it wanders.
+    """
+    sections = [butter_sos(4, min(30.0, 0.3 * sfreq), "highpass", sfreq)]
+    if sfreq > 550:
+        sections.append(butter_sos(4, 220.0, "lowpass", sfreq))
+    for mains_hz in MAINS_HZ:
+        # Simple amplifiers fold what lies above half their rate back into the band.
+        folded_hz = abs((mains_hz + sfreq / 2) % sfreq - sfreq / 2)
+        harmonics_hz = [hz for hz in (2 * mains_hz, 3 * mains_hz) if hz <= sfreq / 2]
+        for hz in [folded_hz, folded_hz, *harmonics_hz]:
+            inside_hz = float(np.clip(hz, 0.01, sfreq / 2 - 0.01))
+            sections.append(notch_sos(inside_hz, sfreq, width_hz=min(4.0, sfreq / 20)))
+    return np.vstack(sections)
