@@ -1,0 +1,98 @@
+"""Where a fit starts: the whitening, and a first mixture."""
+
+import numpy as np
+
+from rtsource.amica.kernels import Singles
+from rtsource.amica.model import MICROVOLTS, Mixture, Whitening
+from rtsource.core.errors import DataError
+from rtsource.core.signal import Floats
+
+_ROWS_AT_ONCE = 16384
+_MOST_SEGMENTS = 1024
+_RESTARTS = 8
+_ROUNDS = 15
+
+
+def principal_axes(volts: Singles) -> tuple[Floats, Floats, Floats]:
+    """Return the mean, and the variances (descending) and axes (N, rank) that the samples fill.
+
+    All are for microvolts. The rank does not depend on the unit: an axis is empty if it is lost
+    in the largest one's rounding, or has a millionth of the median variance.
+    """
+    pieces = np.array_split(volts, len(volts) // _ROWS_AT_ONCE + 1)
+    mean = sum(piece.sum(axis=0, dtype=float) for piece in pieces) / len(volts)
+    covariance = sum(centred.T @ centred for centred in (piece - mean for piece in pieces))
+    if not np.isfinite(covariance).all():
+        raise DataError("The samples are not all finite numbers. Crop or repair the recording.")
+    variances, axes = np.linalg.eigh(covariance / len(volts))
+    filled = variances > 1e-13 * (variances[-1] + np.square(mean).max())
+    if not filled.any():
+        raise DataError("Every channel is flat, so there is nothing to fit. Check the recording.")
+    filled &= variances > 1e-6 * np.median(variances[filled])
+    return mean * MICROVOLTS, variances[filled][::-1] * MICROVOLTS**2, axes[:, filled][:, ::-1]
+
+
+def make_whitening(mean: Floats, variances: Floats, axes: Floats) -> Whitening:
+    """Whiten along these axes, turned so that each output is as like one channel as it can be."""
+    left, _, right = np.linalg.svd(axes[: len(variances)])
+    return Whitening(mean, left @ right @ (axes / np.sqrt(variances)).T)
+
+
+def first_mixture(
+    whitened: Singles, n_models: int, n_terms: int, segment: int, rng: np.random.Generator
+) -> Mixture:
+    """Return a mixture with one model for each cluster of segments of ``segment`` samples.
+
+    Brain states last for seconds, which the likelihood does not know. So the models start from
+    stretches of time with like covariance, where the reference starts them all alike.
+    """
+    n = whitened.shape[1]
+    segment = min(segment, len(whitened) // n_models)
+    n_segments = min(len(whitened) // segment, _MOST_SEGMENTS)
+    scatters = np.empty((n_segments, n, n), np.float32)
+    for index, start in enumerate(np.linspace(0, len(whitened) - segment, n_segments, dtype=int)):
+        rows = np.asarray(whitened[start : start + segment])
+        scatters[index] = rows.T @ rows / segment + 1e-6 * np.eye(n)
+    tries = (_cluster(scatters, n_models, rng) for _ in range(_RESTARTS if n_models > 1 else 1))
+    _, priors, covariances = max(tries, key=lambda result: result[0])
+
+    variances, axes = np.linalg.eigh(covariances)
+    unmixing = axes / np.sqrt(variances)[:, None, :] @ axes.mT
+    shape = n_models, n, n_terms
+    spacing = np.arange(n_terms) - (n_terms - 1) / 2
+    return Mixture(
+        priors=priors,
+        centres=np.zeros((n_models, n)),
+        unmixing=(np.eye(n) + rng.uniform(-0.005, 0.005, (n_models, n, n))) @ unmixing,
+        weights=np.full(shape, 1 / n_terms),
+        locations=spacing / n_terms * 2 + rng.uniform(-0.05, 0.05, shape),
+        sharpness=rng.uniform(0.95, 1.05, shape),
+        shapes=np.full(shape, 1.5),
+    )
+
+
+def _cluster(
+    scatters: Singles, n_models: int, rng: np.random.Generator
+) -> tuple[float, Floats, Floats]:
+    """k-means for covariances, blind to each segment's loudness so that artifacts found no cluster.
+
+    Returns the score, each cluster's share and its covariance.
+    """
+    n_segments, n, _ = scatters.shape
+    flat = scatters.reshape(n_segments, -1)
+    loudness = np.trace(scatters, axis1=1, axis2=2) / n
+    labels = np.roll(np.arange(n_segments) * n_models // n_segments, rng.integers(n_segments))
+    if rng.random() < 0.5:
+        labels = rng.permutation(labels)
+    for _ in range(_ROUNDS):
+        members = labels == np.arange(n_models)[:, None]
+        # Two segments' worth of the average keeps a small cluster from fitting only itself.
+        weights = (members + 2 / n_segments) / loudness
+        pooled = (weights / weights.sum(axis=1, keepdims=True)).astype(np.float32) @ flat
+        covariances = pooled.reshape(-1, n, n).astype(float)
+        covariances += 1e-5 * np.trace(covariances, axis1=1, axis2=2)[:, None, None] / n * np.eye(n)
+        fits = np.linalg.inv(covariances).reshape(n_models, -1).astype(np.float32) @ flat.T / n
+        costs = n * np.log(fits) + np.linalg.slogdet(covariances)[1][:, None]
+        labels, loudness = costs.argmin(axis=0), fits[costs.argmin(axis=0), np.arange(n_segments)]
+    shares = members.sum(axis=1) + 1.0
+    return -float(costs.min(axis=0).sum()), shares / shares.sum(), covariances

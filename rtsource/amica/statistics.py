@@ -1,0 +1,154 @@
+"""The pass over the data: from a mixture and a shard of samples to sums that add over shards."""
+
+import os
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass, fields
+from functools import partial, reduce
+from operator import add
+from typing import TypeAlias
+
+import numpy as np
+import scipy.linalg  # noqa: F401 (loads the BLAS that the kernel calls, so that it can be limited)
+from threadpoolctl import threadpool_limits
+
+from rtsource.amica import kernels
+from rtsource.amica.kernels import Singles
+from rtsource.amica.likelihood import combine
+from rtsource.amica.model import Mixture
+from rtsource.core.signal import Floats
+
+_LN_2 = np.log(2)
+_LEAST_PROBABILITY = 1e-4
+"""A model skips the samples in which it has a smaller share, which is most of them."""
+_PIECE = 8192
+_LEAST_PIECES = 8
+
+
+@dataclass(frozen=True)
+class Statistics:
+    """Sums over the retained samples, with each model's weighted by its probability.
+
+    Attributes
+    ----------
+    n_kept, n_rejected
+        The samples at or above the floor, and below it.
+    likelihood, likelihood_squared
+        Of the log density of whitened samples.
+    counts
+        (M,): of the probabilities.
+    terms
+        (M, n, K, 5): see :mod:`rtsource.amica.kernels`.
+    sources
+        (M, n, n + 2): see :func:`rtsource.amica.kernels.sweep`. These sources are not centred.
+    """
+
+    n_kept: int
+    n_rejected: int
+    likelihood: float
+    likelihood_squared: float
+    counts: Floats
+    terms: Floats
+    sources: Floats
+
+    def __add__(self, other: "Statistics") -> "Statistics":
+        return Statistics(*(getattr(self, f.name) + getattr(other, f.name) for f in fields(self)))
+
+
+Measure: TypeAlias = Callable[[Mixture, float], Statistics]
+"""Takes a mixture and a floor, and returns :func:`gather` summed over all the data."""
+
+
+def gather(mixture: Mixture, shard: Singles, floor: float = -np.inf) -> Statistics:
+    """Return the sums over a shard of whitened samples, (n_samples, n), on the calling thread.
+
+    Samples whose log density is below ``floor`` are rejected. It is a pure function.
+    """
+    return reduce(add, map(partial(_Tables(mixture).gather, floor=floor), _pieces(shard)))
+
+
+def log_densities(mixture: Mixture, samples: Singles) -> Iterator[Floats]:
+    """Yield, piece by piece, each model's log of prior times density, (n_samples, M)."""
+    tables = _Tables(mixture)
+    return (tables.log_densities(_as_singles(piece)).T for piece in _pieces(samples))
+
+
+@contextmanager
+def measuring(samples: Singles, n_threads: int | None = None) -> Iterator[Measure]:
+    """Yield a :data:`Measure` on this machine's cores. Their number changes no bit of it."""
+    pieces, n_threads = _pieces(samples), n_threads or available_cores()
+
+    def measure(mixture: Mixture, floor: float) -> Statistics:
+        each = map if n_threads == 1 else pool.map
+        return reduce(add, each(partial(_Tables(mixture).gather, floor=floor), pieces))
+
+    with threadpool_limits(1), ThreadPoolExecutor(n_threads) as pool:
+        yield measure
+
+
+def available_cores() -> int:
+    """Return the number of cores that this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def _pieces(samples: Singles) -> list[Singles]:
+    """Equal pieces that fit the cache, in a number that 2, 4 and 8 threads share evenly."""
+    n_pieces = _LEAST_PIECES * max(1, round(len(samples) / (_PIECE * _LEAST_PIECES)))
+    return np.array_split(samples, n_pieces)
+
+
+def _as_singles(samples: np.ndarray) -> Singles:
+    """One type of array for the kernel, or it would be compiled again for each."""
+    return np.require(samples, np.float32, ["C", "W", "E"])
+
+
+class _Tables:
+    """A mixture as the kernel takes it."""
+
+    def __init__(self, mixture: Mixture) -> None:
+        self._unmixing = _as_singles(mixture.unmixing)
+        self._constants = mixture.model_constants()[:, None]
+        self._terms = np.empty((*mixture.weights.shape, 4), np.float32)
+        self._terms[..., kernels.LOCATION] = mixture.locations + mixture.source_centres()[..., None]
+        self._terms[..., kernels.SHARPNESS] = mixture.sharpness
+        self._terms[..., kernels.SHAPE] = mixture.shapes
+        self._terms[..., kernels.PEAK] = mixture.term_constants() / _LN_2
+
+    def log_densities(self, samples: Singles) -> Floats:
+        """Shape (M, n_samples)."""
+        n_models, _, n_terms, _ = self._terms.shape
+        densities = np.zeros((n_models, len(samples)), np.float32)
+        unweighted = np.empty(0, np.float32), kernels.workspace(n_terms)
+        no_sums = np.empty((0, 0, 0)), np.empty((0, 0))
+        for unmixing, terms, row in zip(self._unmixing, self._terms, densities, strict=True):
+            kernels.sweep(samples, unmixing, terms, *unweighted, row, *no_sums)
+        return densities * _LN_2 + self._constants
+
+    def gather(self, samples: Singles, floor: float) -> Statistics:
+        samples = _as_singles(samples)
+        n_models, n, n_terms, _ = self._terms.shape
+        total, weights = combine(self.log_densities(samples), axis=0)
+        kept = ~(total < floor)  # a NaN is kept, so that the optimiser sees it
+        weights = (weights * ((weights > _LEAST_PROBABILITY) & kept)).astype(np.float32)
+
+        terms, sources = np.zeros((n_models, n, n_terms, 5)), np.zeros((n_models, n, n + 2))
+        scratch = kernels.workspace(n_terms), np.zeros(len(samples), np.float32)
+        for h in range(n_models):
+            rows = np.flatnonzero(weights[h])
+            own = samples if len(rows) == len(samples) else samples.take(rows, axis=0)
+            model = self._unmixing[h], self._terms[h]
+            kernels.sweep(own, *model, weights[h, rows], *scratch, terms[h], sources[h])
+        terms[..., kernels.POWER_LOG] *= _LN_2
+        total = total[kept]
+        return Statistics(
+            n_kept=len(total),
+            n_rejected=len(samples) - len(total),
+            likelihood=float(total.sum()),
+            likelihood_squared=float(np.square(total).sum()),
+            counts=weights.sum(axis=1, dtype=float),
+            terms=terms,
+            sources=sources,
+        )

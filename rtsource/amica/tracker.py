@@ -1,0 +1,133 @@
+"""Following brain states live: how probable each model is over the last seconds."""
+
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+from pydantic import Field, PositiveInt
+
+from rtsource.amica.adapt import LEAST_BASELINE_S, Baseline
+from rtsource.amica.likelihood import Likelihood, combine
+from rtsource.amica.model import AmicaModel
+from rtsource.core.events import Event
+from rtsource.core.settings import Settings
+from rtsource.core.signal import Samples, Signal
+from rtsource.core.stage import Conditions
+from rtsource.dsp.window import MovingMean
+
+_ARTIFACT_WEIGHT = 1e-6  # so that artifacts count only in a window that holds nothing else
+
+
+class TrackerSettings(Settings):
+    """How models are tracked.
+
+    Attributes
+    ----------
+    window_s
+        The length of the average. Hsu and others (2022) used 5 s.
+    average
+        ``probabilities`` averages each sample's probabilities, as that paper does, and gives
+        graded output. ``likelihoods`` takes the window as one observation, and gives 0 or 1 but
+        for a moment.
+    adapt
+        Whether each baseline block adapts the model to today's cap.
+    baseline_state
+        The number of the model that the baseline is like; by default, the nearest.
+    """
+
+    window_s: float = Field(2.0, gt=0, le=60)
+    average: Literal["probabilities", "likelihoods"] = "probabilities"
+    adapt: bool = False
+    baseline_state: PositiveInt | None = None
+
+
+class Tracker:
+    """From the model's channels, in volts, to its states. It delays by half the window.
+
+    The output is each model's probability (``amica_1``...), ``leading_state`` (the number of the
+    most probable, or 0 if none fits) and ``no_model_fits`` (1 while the mean log-likelihood lies
+    outside the model's ``fit_range``). Bad channels and samples with artifacts are left out. With
+    more than half as many bad channels as components, the output is NaN.
+    """
+
+    def __init__(self, signal: Signal, model: AmicaModel, settings: TrackerSettings) -> None:
+        probabilities = tuple(f"amica_{h + 1}" for h in range(model.mixture.n_models))
+        averaged = replace(signal, channels=(*probabilities, "likelihood", "weight"), unit="")
+        self._mean = MovingMean(averaged, settings.window_s)
+        self.output = replace(
+            self._mean.output, channels=(*probabilities, "leading_state", "no_model_fits")
+        )
+        self._signal, self._settings = signal, settings
+        self._trained = model
+        self._conditions = Conditions()
+        self._baseline: Baseline | None = None
+        self._events: list[Event] = []
+        self._use(model, missing=[])
+
+    def process(self, block: Samples) -> Samples:
+        if self._baseline is not None and self._conditions.clean:
+            self._baseline.add(block)
+        rows = np.ones((len(block), len(self.output.channels)))
+        if self._likelihood is None:
+            return self._mean.process(rows * np.nan)
+        by_model = self._likelihood(block)
+        rows[:, -2], probabilities = combine(by_model)
+        as_one = self._settings.average == "likelihoods"
+        rows[:, :-2] = by_model if as_one else probabilities
+        if not self._conditions.clean:
+            rows *= _ARTIFACT_WEIGHT
+
+        means = self._mean.process(rows)
+        means /= means[:, -1:]
+        if as_one:
+            means[:, :-2] = combine(
+                means[:, :-2] * self._signal.n_samples(self._settings.window_s)
+            )[1]
+        fits = np.heaviside(self._half_range - np.abs(means[:, -2] - self._mid_range), 1.0)
+        means[:, -2] = (means[:, :-2].argmax(axis=1) + 1) * fits
+        means[:, -1] = 1 - fits
+        return means
+
+    def reset(self) -> None:
+        self._mean.reset()
+
+    def observe(self, conditions: Conditions) -> None:
+        self._conditions = conditions
+        model = self._model
+        if conditions.calibrating and self._settings.adapt:
+            self._baseline = self._baseline or Baseline(self._trained)
+        elif self._baseline is not None:
+            model, self._baseline = self._adapt(self._baseline), None
+        channels = self._signal.channels
+        missing = [i for i, name in enumerate(channels) if name in conditions.bad_channels]
+        if model is not self._model or missing != self._missing:
+            self._use(model, missing)
+
+    def take_events(self) -> list[Event]:
+        events, self._events = self._events, []
+        return events
+
+    def _use(self, model: AmicaModel, missing: list[int]) -> None:
+        self._model, self._missing = model, missing
+        n = model.mixture.n_components
+        self._likelihood = Likelihood(model, missing) if 2 * len(missing) <= n else None
+        if self._likelihood is None:
+            text = f"AMICA pauses: {len(missing)} of its channels are bad. Restore their contact."
+            self._events.append(Event("amica_paused", text, alarm=True))
+        low, high = n * np.array(model.fit_range) + model.whitening.log_determinant
+        self._mid_range, self._half_range = (low + high) / 2, (high - low) / 2
+
+    def _adapt(self, baseline: Baseline) -> AmicaModel:
+        clean_s = baseline.n_samples / self._signal.sfreq
+        if clean_s < LEAST_BASELINE_S:
+            text = (
+                f"AMICA was not adapted: the baseline had {clean_s:.0f} s of clean EEG, and "
+                f"{LEAST_BASELINE_S:.0f} s are needed. Repeat the baseline."
+            )
+            self._events.append(Event("amica_not_adapted", text, alarm=True))
+            return self._model
+        number = self._settings.baseline_state
+        model, state = baseline.adapted(None if number is None else number - 1)
+        text = f"AMICA was adapted to {clean_s:.0f} s of baseline, taken as {model.labels[state]}."
+        self._events.append(Event("amica_adapted", text, {"state": state + 1}))
+        return model

@@ -1,0 +1,37 @@
+"""Tracking brain states with a trained AMICA model."""
+
+from functools import partial
+
+from rtsource.amica.tracker import Tracker, TrackerSettings
+from rtsource.core.errors import ConfigError, ModelError, list_some
+from rtsource.io.amica import from_model_file
+from rtsource.io.model_file import ModelFile
+from rtsource.pipeline.branch import Branch, Cap
+
+
+def plan_amica(cap: Cap, model: ModelFile, settings: TrackerSettings) -> Branch:
+    """Plan the tracker behind the model's own preprocessing, at the model's rate."""
+    amica, manifest = from_model_file(model), model.manifest
+    present = {*cap.eeg.channels, *cap.other_channels}
+    if missing := [name for name in manifest.preprocessing.channels if name not in present]:
+        raise ModelError(
+            f"{model.name} was trained on another cap: it needs {list_some(missing, 64)}, which "
+            f"{cap.name} does not have. Map its labels with --labels, or train a model on this cap."
+        )
+    if (settings.baseline_state or 0) > amica.mixture.n_models:
+        raise ConfigError(
+            f"baseline_state is {settings.baseline_state}, and {model.name} has "
+            f"{amica.mixture.n_models} models. Choose one of them, or leave it out."
+        )
+    simulated = manifest.provenance == "simulated"
+    return Branch(
+        name="amica",
+        preprocessing=manifest.preprocessing.model_copy(update={"sfreq": manifest.sfreq}),
+        make_stage=partial(Tracker, model=amica, settings=settings),
+        caveat="The AMICA model was trained on simulated EEG." if simulated else "",
+        about={
+            "states": list(amica.names),
+            "window_s": settings.window_s,
+            "provenance": manifest.provenance,
+        },
+    )

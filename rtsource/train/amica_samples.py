@@ -1,0 +1,193 @@
+"""From recordings to the whitened samples that AMICA is fitted to."""
+
+import hashlib
+import math
+import shutil
+import tempfile
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import PurePath
+
+import numpy as np
+
+from rtsource.amica.kernels import Singles
+from rtsource.amica.model import MAX_COMPONENTS, Whitening
+from rtsource.amica.start import make_whitening, principal_axes
+from rtsource.core.errors import DataError
+from rtsource.core.files import cache_folder
+from rtsource.core.preprocessing import Preprocessing
+from rtsource.core.progress import Progress
+from rtsource.core.signal import Floats
+from rtsource.head.electrodes import template_electrodes
+from rtsource.io.recording import Recording
+from rtsource.pipeline.offline import preprocess_in_pieces
+from rtsource.train.amica_settings import AmicaTraining
+
+MOST_BYTES_IN_MEMORY = 2**30
+_HIGHEST_KEPT_SFREQ = 160.0
+_LEAST_S_PER_MODEL = 5.0
+_FEWEST_COMPONENTS = 16  # with fewer, real states are no longer told apart
+_ROWS_AT_ONCE = 16384
+
+
+@dataclass(frozen=True)
+class TrainingSamples:
+    """The recordings end to end, preprocessed and whitened.
+
+    Attributes
+    ----------
+    whitened
+        (n_samples, n), in memory or mapped from a temporary file.
+    rank
+        Of the preprocessed samples; n may be lower.
+    recordings
+        The first sample of each, and the one after its last.
+    periods
+        The same for each label: of markers that last, and of the recordings by name.
+    digest
+        Stands for the samples.
+    """
+
+    preprocessing: Preprocessing
+    sfreq: float
+    whitening: Whitening
+    whitened: Singles
+    rank: int
+    recordings: list[tuple[int, int]]
+    periods: Mapping[str, list[tuple[int, int]]]
+    digest: str
+    warnings: tuple[str, ...]
+
+
+def prepare_samples(
+    recordings: Sequence[Recording], settings: AmicaTraining, progress: Progress, share: float = 1.0
+) -> TrainingSamples:
+    """Read, preprocess and whiten, and refuse if this ``share`` of the samples is too little."""
+    if not recordings:
+        raise DataError("There is no recording to train on. Give at least one.")
+    preprocessing = choose_preprocessing(recordings, settings)
+    sfreq = preprocessing.sfreq or recordings[0].sfreq
+    most = sum(math.ceil(r.duration_s * sfreq) + len(r.breaks) + 1 for r in recordings)
+    volts, digest = allocate(most, len(preprocessing.channels)), hashlib.sha256()
+    spans, periods, stop = [], defaultdict(list), 0
+    for recording in recordings:
+        signal, pieces = preprocess_in_pieces(recording, preprocessing)
+        start = stop
+        for piece in pieces:
+            with np.errstate(over="ignore"):  # infinity is refused below
+                volts[stop : stop + len(piece)] = piece
+            digest.update(volts[stop : stop + len(piece)])
+            stop += len(piece)
+            progress("Reading", stop / most)
+        spans.append((start, stop))
+        for marker in recording.markers:
+            times_s = np.array([0, marker.duration_s]) + marker.onset_s + signal.delay_s
+            first, last = np.clip(start + np.round(times_s * sfreq), start, stop).astype(int)
+            if last > first + 1:
+                periods[marker.label].append((int(first), int(last)))
+    # After the markers, which therefore win a tie for a model's name.
+    for recording, span in zip(recordings, spans, strict=True):
+        periods[PurePath(recording.name).stem].append(span)
+
+    volts = volts[:stop]
+    mean, variances, axes = principal_axes(volts)
+    rank = len(variances)
+    n, warnings = _count_components(settings, rank, stop, share, sfreq)
+    whitening = make_whitening(mean, variances[:n], axes[:, :n])
+    whitened = volts.reshape(-1)[: stop * n].reshape(stop, n)  # overwrites only rows already read
+    for start in range(0, stop, _ROWS_AT_ONCE):
+        rows = slice(start, start + _ROWS_AT_ONCE)
+        whitened[rows] = whitening.apply(volts[rows])
+    return TrainingSamples(
+        preprocessing,
+        sfreq,
+        whitening,
+        whitened,
+        rank,
+        spans,
+        periods,
+        digest.hexdigest(),
+        warnings,
+    )
+
+
+def choose_preprocessing(recordings: Sequence[Recording], settings: AmicaTraining) -> Preprocessing:
+    """Return the preset's steps for the first recording's channels, at the lowest of the rates."""
+    first, sfreq = recordings[0], min(recording.sfreq for recording in recordings)
+    channels = electrode_channels(first) if settings.preset == "none" else first.signal.channels
+    channels = tuple(dict.fromkeys(settings.channels or channels))
+    if settings.max_channels is not None and settings.max_channels < len(channels):
+        places = template_electrodes(channels, first.positions)
+        channels = tuple(channels[i] for i in evenly_spaced(places, settings.max_channels))
+    if settings.preset == "none":
+        return Preprocessing(channels=channels, highpass_hz=None, sfreq=sfreq)
+    if settings.preset == "paper":
+        return Preprocessing(channels=channels, reference="average", sfreq=sfreq, asr_cutoff=20.0)
+    if sfreq > _HIGHEST_KEPT_SFREQ:
+        sfreq = 128.0 if sfreq % 128 == 0 else 125.0
+    return Preprocessing(channels=channels, lowpass_hz=45.0, reference="average", sfreq=sfreq)
+
+
+def electrode_channels(recording: Recording) -> tuple[str, ...]:
+    """Return the EEG, EOG, ECG and EMG channels, in the recording's order."""
+    kinds = zip(recording.channel_map.names, recording.channel_map.kinds, strict=True)
+    return tuple(name for name, kind in kinds if kind in ("eeg", "eog", "ecg", "emg"))
+
+
+def evenly_spaced(places: Floats, count: int) -> list[int]:
+    """Return the indexes of ``count`` places, by dropping the most crowded one again and again."""
+    distances = np.linalg.norm(places[:, None] - places, axis=2)
+    np.fill_diagonal(distances, np.inf)
+    crowding = (distances + 1e-3) ** -6.0
+    kept = list(range(len(places)))
+    while len(kept) > count:
+        kept.pop(int(crowding[np.ix_(kept, kept)].sum(axis=1).argmax()))
+    return kept
+
+
+def allocate(n_samples: int, n_columns: int) -> Singles:
+    """Return an empty array: in memory, or if large in a file that goes when the array does."""
+    n_bytes = 4 * n_samples * n_columns
+    if n_bytes <= MOST_BYTES_IN_MEMORY:
+        return np.empty((n_samples, n_columns), np.float32)
+    folder = cache_folder()
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        if shutil.disk_usage(folder).free < n_bytes:
+            raise OSError("the disk is too full")
+        with tempfile.TemporaryFile(dir=folder) as file:
+            return np.memmap(file, np.float32, "w+", shape=(n_samples, n_columns))
+    except OSError as error:
+        raise DataError(
+            f"These recordings need {n_bytes / 1e9:.1f} GB of working space in {folder}: "
+            f"{error.strerror or error}. Make room, or set RTSOURCE_CACHE to another folder."
+        ) from error
+
+
+def _count_components(
+    settings: AmicaTraining, rank: int, n_samples: int, share: float, sfreq: float
+) -> tuple[int, tuple[str, ...]]:
+    """Each model needs a sample for each entry of its unmixing matrix, and a few seconds."""
+    wanted = min(rank, settings.components or MAX_COMPONENTS)
+    may_reduce = settings.components is None and settings.preset != "none"
+    fewest = min(wanted, _FEWEST_COMPONENTS) if may_reduce else wanted
+
+    def needed(n: int) -> int:
+        return math.ceil(settings.models * max(n**2, _LEAST_S_PER_MODEL * sfreq) / share)
+
+    if n_samples < needed(fewest):
+        raise DataError(
+            f"There is too little data: {settings.models} models of {fewest} components need at "
+            f"least {math.ceil(needed(fewest) / sfreq)} s ({needed(fewest):,} samples), and there "
+            f"are {n_samples / sfreq:.1f} s. Record for longer, or lower --models or --components."
+        )
+    n = min(wanted, max(fewest, math.isqrt(int(n_samples * share / settings.models))))
+    if n == (settings.components or rank):
+        return n, ()
+    if n == rank:
+        return n, (f"The data have rank {rank}, so only that many components are fitted.",)
+    return n, (
+        f"Only the largest {n} of {rank} principal components are fitted. For all of them, "
+        f"{settings.models} models need {math.ceil(needed(rank) / sfreq)} s of data.",
+    )
