@@ -229,11 +229,18 @@ class _Draft:
                 flat = self.rows is None or not np.nan_to_num(self.rows[:, column]).any()
                 if flat and self.names[column] in ("Cz", "VREF", "Vertex Reference"):
                     self.leave_out(column, "other", "place as an EGI net's reference, always 0")
-        if any(labels.is_bipolar(self.names[column]) for column in self.eeg):
+        names = [self.names[column] for column in self.eeg]
+        if any(map(labels.is_bipolar, names)):
             self.say(
                 "warning",
                 "The channels are bipolar pairs, which have no one position. Band power works; "
                 "source estimation needs a recording against one reference.",
+            )
+        elif any(names) and not (montage or sockets or any(map(labels.site, names))):
+            self.say(
+                "warning",
+                f"The EEG channels ({list_some(names, most=3)}) have no 10-05 names. Give their "
+                "sites with --labels, or their positions with --montage.",
             )
 
     def settle_names(self) -> None:

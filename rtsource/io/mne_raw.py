@@ -21,7 +21,7 @@ MNE_TYPES = {"eeg": "eeg", "eog": "eog", "ecg": "ecg", "emg": "emg", "trigger": 
 
 def read_with_mne(path: Path) -> Contents:
     """Open a file lazily with MNE's reader for its extension."""
-    with _blaming(path.name):
+    with blaming(path.name):
         raw = mne.io.read_raw(path)
     stated = getattr(raw, "_orig_units", None) or {}
     units = [stated.get(label, "uV" if path.suffix == ".set" else "") for label in raw.ch_names]
@@ -53,7 +53,7 @@ def raw_contents(
     )
 
     def read(start: int, stop: int) -> Samples:
-        with _blaming(header.name):
+        with blaming(header.name):
             return raw.get_data(start=start, stop=stop).T * per_volt
 
     notes = raw.annotations
@@ -111,7 +111,7 @@ def _positions(info: mne.Info) -> dict[str, Floats]:
 
 
 @contextmanager
-def _blaming(name: str) -> Iterator[None]:
+def blaming(name: str) -> Iterator[None]:
     """Silence MNE, and report its failures as the file's: it raises a dozen kinds of error."""
     try:
         with mne.use_log_level("error"):

@@ -96,7 +96,8 @@ class Recording:
             probe = _probe(contents, overrides.sfreq or header.sfreq)
             channel_map = map_channels(header, overrides, probe)
         if errors := channel_map.errors:
-            raise DataError(f"{header.name} cannot be used. {' '.join(errors)}")
+            found = [p.text for p in contents.problems if p.severity == "warning"]
+            raise DataError(" ".join([f"{header.name} cannot be used.", *errors, *found]))
         positions, remarks = _choose_positions(contents, channel_map, overrides.montage)
         problems = (*contents.problems, *channel_map.problems, *remarks)
         stretch = (header.sfreq or channel_map.sfreq) / channel_map.sfreq

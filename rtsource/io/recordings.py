@@ -1,10 +1,25 @@
 """Opening a recording of any supported format."""
 
+import logging
+import re
 from pathlib import Path
 
 from rtsource.core.errors import DataError
 from rtsource.core.header import Overrides
-from rtsource.io.recording import Recording
+from rtsource.io import bids
+from rtsource.io.edf import read_edf
+from rtsource.io.recording import Contents, Recording
+from rtsource.io.text_recording import read_text
+
+logger = logging.getLogger(__name__)
+
+_EDF = (".edf", ".bdf", ".rec")
+_MNE = (".vhdr", ".ahdr", ".set", ".fif", ".fif.gz", ".gdf", ".cnt")
+_XDF = (".xdf", ".xdfz", ".xdf.gz")
+_TEXT = (".csv", ".tsv", ".txt")
+_POSITIONS = (".sfp", ".locs", ".loc", ".elc", ".bvef", ".ced", ".elp", ".xyz")
+_HEADER_OF = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".dat": ".vhdr", ".fdt": ".set"}
+_XDF_STREAM = re.compile(r"(.+\.xdf(?:z|\.gz)?)#(.+)", re.IGNORECASE)
 
 
 def read_recording(
@@ -14,10 +29,75 @@ def read_recording(
     start_s: float | None = None,
     stop_s: float | None = None,
 ) -> Recording:
-    """Open a recording."""
-    from rtsource.io.mne_raw import read_with_mne
+    """Open a recording, a BIDS data set with one recording, or a session's folder.
 
-    path = Path(path)
+    Every guess and repair is listed in ``channel_map.problems``, and the warnings are logged.
+
+    Parameters
+    ----------
+    path
+        ``FILE.xdf#NAME`` chooses among the streams of an XDF file.
+    overrides
+        Labels, unit, rate and positions, where the file omits them or has them wrong.
+    start_s, stop_s
+        The part to use.
+
+    Raises
+    ------
+    DataError
+        If the file is unreadable, holds no EEG, or has a unit that its amplitude rules out.
+    """
+    path, overrides = Path(path), overrides or Overrides()
+    try:
+        recording = _open(path, overrides)
+    except OSError as error:
+        raise DataError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
+    for problem in recording.channel_map.problems:
+        if problem.severity == "warning":
+            logger.warning("%s: %s", ascii(recording.name)[1:-1], problem.text)
+    return recording.crop(start_s, stop_s)
+
+
+def _open(path: Path, overrides: Overrides) -> Recording:
+    stream = None
+    if not path.exists() and (match := _XDF_STREAM.fullmatch(str(path))):
+        path, stream = Path(match[1]), match[2]
     if not path.exists():
         raise DataError(f"There is no file {path}. Check the path.")
-    return Recording.from_contents(read_with_mne(path), overrides, path).crop(start_s, stop_s)
+    if path.is_dir():
+        path = bids.find_recording(path)
+    if suffix := _HEADER_OF.get(path.suffix.casefold()):
+        if not path.with_suffix(suffix).exists():
+            raise DataError(
+                f"{path.name} cannot be read without its header, {path.stem}{suffix}. "
+                "Put that beside it."
+            )
+        path = path.with_suffix(suffix)
+    if not path.stat().st_size:
+        raise DataError(f"{path.name} is empty. Copy or export it again.")
+    contents = _read(path, overrides, stream)
+    if bids.is_bids_file(path):
+        contents = bids.with_sidecars(contents, path)
+    return Recording.from_contents(contents, overrides, path)
+
+
+def _read(path: Path, overrides: Overrides, stream: str | None) -> Contents:
+    name = path.name.casefold()
+    if name.endswith(_EDF):
+        return read_edf(path)
+    if name.endswith(_TEXT):
+        return read_text(path, overrides)
+    if name.endswith(_XDF):
+        from rtsource.io.xdf import read_xdf
+
+        return read_xdf(path, overrides, stream)
+    if name.endswith(_MNE):
+        from rtsource.io.mne_raw import read_with_mne
+
+        return read_with_mne(path)
+    if name.endswith(_POSITIONS):
+        raise DataError(f"{path.name} holds electrode positions and no EEG. Give it as --montage.")
+    raise DataError(
+        f"{path.name} is not of a format that rtsource reads: EDF, BDF, BrainVision (.vhdr), "
+        "EEGLAB (.set), FIF, XDF, or text (.csv, .tsv, .txt). Convert it, for example with MNE."
+    )

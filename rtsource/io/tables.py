@@ -110,8 +110,7 @@ def read_table(
     Parameters
     ----------
     header
-        Whether a row names the columns. With None, it does if it holds no number where the next
-        row does.
+        Whether a row names the columns. With None, the first does unless it holds a number.
     required
         Columns that it must have. They also tell the header from any other text above it.
     """
@@ -121,9 +120,7 @@ def read_table(
     records = records[first:]
     names = records[0][1]
     if header is None:
-        below = records[1][1] if len(records) > 1 else []
-        numeric = [column for column, cell in enumerate(below) if text.is_number(cell)]
-        header = any(not text.is_number(names[n]) for n in numeric if n < len(names))
+        header = not any(map(text.is_number, names))
     if header:
         records = records[1:]
     else:
