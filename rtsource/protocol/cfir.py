@@ -1,0 +1,71 @@
+"""The complex FIR filter (cFIR) of Smetanin and others (2020), for envelopes with little delay."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rtsource.core.signal import Floats, Samples, Signal
+
+_MEMORY_S = 0.4  # of the taps, beyond the delay
+_GRID_HZ = 0.05
+_KNEE_HZ = 1.0
+
+
+def design_cfir(
+    band_hz: tuple[float, float], delay_s: float, sfreq: float, band_weight: float = 4.0
+) -> NDArray[np.complex128]:
+    """Return the taps ``b`` whose output is nearest to the band's analytic signal, delayed.
+
+    They minimise ``sum(w(f) |B(f) - H(f)|²)``, where ``H(f) = 2 exp(-2πi f delay_s)`` within the
+    band and 0 elsewhere, negative frequencies included. The paper takes ``w`` flat, or from the
+    person's spectrum; here it is a generic EEG spectrum, so that no calibration is needed: 1/f,
+    times ``band_weight`` within the band. An offset is rejected exactly, and the mean power gain
+    within the band is that of ``H``.
+    """
+    n_taps = round((delay_s + _MEMORY_S) * sfreq)
+    hz = np.fft.fftfreq(round(sfreq / _GRID_HZ), 1 / sfreq)
+    within = (hz >= band_hz[0]) & (hz <= band_hz[1])
+    spectrum = 1 / np.hypot(hz, _KNEE_HZ)
+    spectrum[(abs(hz) >= band_hz[0]) & (abs(hz) <= band_hz[1])] *= band_weight
+    ideal = 2 * within * np.exp(-2j * np.pi * hz * delay_s)
+
+    lags = np.arange(n_taps)
+    covariance = np.fft.ifft(spectrum).real[abs(lags[:, None] - lags)]
+    wanted = np.fft.ifft(spectrum * ideal)[:n_taps]
+    taps, offset = np.linalg.solve(covariance, np.column_stack([wanted, np.ones(n_taps)])).T
+    taps = taps - offset * taps.sum() / offset.sum()
+    gain = np.sqrt(np.mean(abs(np.fft.fft(taps, len(hz))[within]) ** 2))
+    return np.asarray(2 * taps / gain, np.complex128)
+
+
+class CfirPower:
+    """Each channel's power in a band, at every sample: half the squared envelope."""
+
+    def __init__(self, signal: Signal, band_hz: tuple[float, float], delay_s: float) -> None:
+        self.output = replace(signal, unit="V²", delay_s=signal.delay_s + delay_s)
+        taps = design_cfir(band_hz, delay_s, signal.sfreq)[::-1] / np.sqrt(2)
+        self.settle_s = len(taps) / signal.sfreq
+        self._taps = np.stack([taps.real, taps.imag])
+        self._past: Floats | None = None
+
+    def process(self, block: Samples) -> Samples:
+        if not len(block):
+            return block
+        n_taps = self._taps.shape[1]
+        if self._past is None:
+            self._past = np.repeat(block[:1], n_taps - 1, axis=0)
+        samples = np.concatenate([self._past, block])
+        self._past = samples[len(block) :]
+        # A view of each sample's past; sliding_window_view takes longer than the product.
+        shape, strides = (
+            (len(block), n_taps, block.shape[1]),
+            (samples.strides[0], *samples.strides),
+        )
+        parts = self._taps @ np.ndarray(shape, float, samples, 0, strides)
+        parts *= parts
+        power: Samples = parts[:, 0] + parts[:, 1]
+        return power
+
+    def reset(self) -> None:
+        self._past = None

@@ -1,0 +1,238 @@
+"""The controller, which turns each block's features into feedback."""
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from rtsource.core.errors import ConfigError, suggest
+from rtsource.core.events import Event
+from rtsource.core.settings import settings_error
+from rtsource.protocol.criteria import resolve_scale
+from rtsource.protocol.formula import Features, Formula
+from rtsource.protocol.mistakes import find_mistakes, unknown_features
+from rtsource.protocol.rule import Rule, load_rule
+from rtsource.protocol.settings import Block, Display, FeedbackSettings
+from rtsource.protocol.standard import StandardRule
+from rtsource.protocol.timeline import Period, Timeline
+
+COMMANDS = ("pause", "resume", "threshold")
+
+
+class Feedback(NamedTuple):
+    """One sample of the feedback outlet.
+
+    Attributes
+    ----------
+    value
+        From 0 to 1; higher is better, whichever way the feature is trained.
+    level
+        The value's step, from 1; 0 when it is not valid.
+    reward
+        1 for as long as the reward is earned.
+    valid
+        1 in a feedback block that is not paused, on clean data.
+    """
+
+    value: float
+    level: int
+    reward: int
+    valid: int
+
+
+NO_FEEDBACK = Feedback(0.0, 0, 0, 0)
+"""Its value is the lowest, so that an artifact gains nothing even if a client ignores ``valid``."""
+
+
+@dataclass(frozen=True)
+class Status:
+    """What the dashboard and the participant's display show.
+
+    Attributes
+    ----------
+    periods, index
+        The timeline, empty if the protocol has no blocks, and the current place in it.
+    block, elapsed_s, clean_s, extended
+        The current period; its time, all and clean; and whether it has run over for lack of that.
+    feature_name, feature, threshold
+        What is trained. The numbers are NaN where there are none, and in a blinded study.
+    inhibited
+        The inhibits that withhold feedback now.
+    rewards, chimes
+        How many there have been; a display sounds each rise of a count.
+    """
+
+    periods: tuple[Period, ...]
+    index: int
+    block: Period
+    elapsed_s: float
+    clean_s: float
+    extended: bool
+    paused: bool
+    finished: bool
+    display: Display
+    direction: str
+    levels: int
+    feature_name: str
+    feature: float
+    threshold: float
+    inhibited: tuple[str, ...]
+    feedback: Feedback
+    rewards: int
+    chimes: Mapping[str, int]
+
+
+class Controller:
+    """Runs a protocol. It reads no clock: time is the count of samples at ``sfreq``.
+
+    Attributes
+    ----------
+    inputs
+        The features that :meth:`update` needs.
+    """
+
+    def __init__(
+        self,
+        settings: FeedbackSettings,
+        blocks: Sequence[Block],
+        sfreq: float,
+        feature_names: Collection[str],
+    ) -> None:
+        if mistakes := find_mistakes(settings, blocks, feature_names):
+            raise settings_error("The protocol", mistakes)
+        self._settings = settings
+        self._events: list[Event] = []
+        self._timeline = Timeline(blocks, sfreq, self._events)
+        self._rule = self._make_rule(sfreq, feature_names)
+        self._rule.begin(self._timeline.period, 0)
+        self.inputs = self._rule.inputs
+        self._feature_name = settings.plugin or Formula(settings.feature).label
+        self._paused = False
+        self._feedback = NO_FEEDBACK
+        self._rewards = 0
+        self._chimes = {chime.feature: 0 for chime in settings.chimes}
+
+    @property
+    def calibrating(self) -> bool:
+        """Whether the estimators should calibrate on the samples that follow."""
+        return self._timeline.period.kind == "calibration" and not self.finished
+
+    @property
+    def finished(self) -> bool:
+        """Whether the last block has ended."""
+        return self._timeline.finished
+
+    def update(self, features: Features, n_samples: int, valid: bool, reason: str = "") -> Feedback:
+        """Return the feedback after ``n_samples`` more. ``reason`` says why they are not valid."""
+        timeline = self._timeline
+        if self._paused or timeline.finished:
+            return NO_FEEDBACK
+        lost_to = "" if valid else reason or "artifacts or bad signal"
+        # An estimator may have no output until its calibration is over.
+        if valid and not self._has_inputs(features):
+            valid = False
+            lost_to = "" if self.calibrating else "waiting for the feature"
+        feedback = NO_FEEDBACK
+        if valid:
+            value, reward = self._rule.update(features, n_samples)
+            if timeline.period.kind == "feedback" and math.isfinite(value):
+                feedback = self._grade(value, reward)
+        else:
+            self._rule.interrupt()
+        self._feedback = feedback
+        self._advance(n_samples, lost_to)
+        return feedback
+
+    def skip(self, n_samples: int) -> None:
+        """Count samples that never came. They end the current block at most, and never the next."""
+        self._interrupt()
+        if not (self._paused or self.finished):
+            self._advance(n_samples, "gaps")
+
+    def command(self, name: str, value: float | None = None) -> None:
+        """Apply ``pause``, ``resume``, or ``threshold`` (None restores the protocol's own)."""
+        if name not in COMMANDS:
+            cure = suggest(name, COMMANDS) or f" The commands are {', '.join(COMMANDS)}."
+            raise ConfigError(f"There is no command {name!r}.{cure}")
+        if name == "threshold":
+            self._set_threshold(value)
+        elif self._paused != (name == "pause"):
+            self._paused = not self._paused
+            self._interrupt()
+            self._events.append(Event(name, "Paused." if self._paused else "Resumed."))
+
+    def take_events(self) -> list[Event]:
+        """Return, and forget, the events since the last call."""
+        events = self._rule.take_events() + self._events
+        self._events.clear()
+        for event in events:
+            if event.kind == "chime":
+                name = event.data["name"]
+                self._chimes[name] = self._chimes.get(name, 0) + 1
+        return events
+
+    def status(self) -> Status:
+        """Return the state after the latest update."""
+        timeline, rule = self._timeline, self._rule
+        return Status(
+            periods=timeline.periods,
+            index=timeline.index,
+            block=timeline.period,
+            elapsed_s=timeline.elapsed_s,
+            clean_s=timeline.clean_s,
+            extended=timeline.extended,
+            paused=self._paused,
+            finished=timeline.finished,
+            display=self._settings.display,
+            direction=self._settings.direction,
+            levels=self._settings.levels,
+            feature_name=self._feature_name,
+            feature=rule.feature,
+            threshold=rule.threshold,
+            inhibited=rule.inhibited if isinstance(rule, StandardRule) else (),
+            feedback=self._feedback,
+            rewards=self._rewards,
+            chimes=dict(self._chimes),
+        )
+
+    def _make_rule(self, sfreq: float, feature_names: Collection[str]) -> Rule:
+        if self._settings.plugin is None:
+            has_baseline = any(period.kind == "baseline" for period in self._timeline.periods)
+            return StandardRule(resolve_scale(self._settings, has_baseline), sfreq)
+        rule = load_rule(self._settings, sfreq)
+        if mistakes := unknown_features("feedback.plugin", rule.inputs, feature_names):
+            raise settings_error("The protocol", mistakes)
+        return rule
+
+    def _has_inputs(self, features: Features) -> bool:
+        return all(map(math.isfinite, map(features.__getitem__, self.inputs)))
+
+    def _grade(self, value: float, reward: bool) -> Feedback:
+        levels = self._settings.levels
+        value = min(max(value, 0.0), 1.0)
+        level = min(int(value * levels) + 1, levels)
+        if self._settings.stepped:
+            value = (level - 1) / (levels - 1)
+        if reward and not self._feedback.reward:
+            self._rewards += 1
+            self._events.append(Event("reward", "Reward", {"count": self._rewards}))
+        return Feedback(value, level, int(reward), 1)
+
+    def _advance(self, n_samples: int, lost_to: str) -> None:
+        timeline = self._timeline
+        if timeline.advance(n_samples, lost_to):
+            self._interrupt()
+            if not timeline.finished:
+                self._rule.begin(timeline.period, timeline.index)
+
+    def _interrupt(self) -> None:
+        self._rule.interrupt()
+        self._feedback = NO_FEEDBACK
+
+    def _set_threshold(self, threshold: float | None) -> None:
+        if threshold is not None and not math.isfinite(threshold):
+            raise ConfigError(f"A threshold must be a finite number, not {threshold}.")
+        self._rule.set_threshold(threshold)
+        wording = "the protocol's own" if threshold is None else f"{threshold:g}"
+        text = f"The operator set the threshold to {wording}."
+        self._events.append(Event("threshold", text, {"threshold": threshold}))

@@ -1,0 +1,117 @@
+"""The mistakes in a protocol that no single key shows."""
+
+from collections.abc import Collection, Iterator, Sequence
+from itertools import takewhile
+
+from rtsource.core.errors import list_some, suggest
+from rtsource.protocol.criteria import resolve_scale
+from rtsource.protocol.formula import Formula
+from rtsource.protocol.settings import Block, FeedbackSettings
+from rtsource.protocol.timeline import expand
+
+MAX_PERIODS = 2000
+_SHORTEST_BASELINE_S = 5.0
+
+_CURES = {
+    "efp": " Give a model with --efp.",
+    "amica": " Give a model with --amica.",
+    "emotion": " Give a model with --emotion.",
+}
+
+
+def find_mistakes(
+    feedback: FeedbackSettings, blocks: Sequence[Block], feature_names: Collection[str] | None
+) -> list[str]:
+    """Return a line for each mistake. With ``feature_names`` None, names are not checked."""
+    mistakes = list(_block_mistakes(blocks, "blocks"))
+    if (count := _count(blocks)) > MAX_PERIODS:
+        return [*mistakes, f"blocks: they repeat to {count:,} blocks; the limit is {MAX_PERIODS}."]
+    kinds = [period.kind for period in expand(blocks)]
+    mistakes += _order_mistakes(feedback, kinds)
+    if feedback.plugin is not None:
+        return mistakes
+    if feedback.options:
+        mistakes.append("feedback.options: only a plugin takes options. Name one, or remove them.")
+    mistakes += _scale_mistakes(resolve_scale(feedback, "baseline" in kinds))
+    if feature_names is not None:
+        for key, formula in formulas(feedback).items():
+            mistakes += unknown_features(key, formula.inputs, feature_names)
+    return mistakes
+
+
+def formulas(feedback: FeedbackSettings) -> dict[str, Formula]:
+    """Return every formula of the standard rule, by its key."""
+    found = {"feedback.feature": Formula(feedback.feature)}
+    for table in ("inhibits", "chimes"):
+        for number, entry in enumerate(getattr(feedback, table), 1):
+            found[f"feedback.{table}[{number}].feature"] = Formula(entry.feature)
+    return found
+
+
+def unknown_features(key: str, wanted: Sequence[str], names: Collection[str]) -> list[str]:
+    """Return a line for each wanted feature that is not among ``names``."""
+    mistakes = []
+    for name in wanted:
+        if name not in names:
+            family = name.partition("_")[0]
+            has_model = any(known.startswith(family) for known in names)
+            cure = ("" if has_model else _CURES.get(family)) or suggest(name, names)
+            cure = cure or f" The features are {list_some(names, 20)}."
+            mistakes.append(f"{key}: there is no feature {name!r}.{cure}")
+    return mistakes
+
+
+def _count(blocks: Sequence[Block]) -> int:
+    return sum(block.repeat * (_count(block.cycle) or 1) for block in blocks)
+
+
+def _block_mistakes(blocks: Sequence[Block], table: str) -> Iterator[str]:
+    for number, block in enumerate(blocks, 1):
+        yield from _block_mistakes(block.cycle, f"{table}[{number}].cycle")
+        if block.kind == "baseline" and (block.duration_s or 0) < _SHORTEST_BASELINE_S:
+            yield (
+                f"{table}[{number}].duration_s: a baseline needs {_SHORTEST_BASELINE_S:g} s or "
+                f"more, not {block.duration_s:g}."
+            )
+
+
+def _order_mistakes(feedback: FeedbackSettings, kinds: Sequence[str]) -> Iterator[str]:
+    if "baseline" not in takewhile(lambda kind: kind != "feedback", kinds):
+        for key in _keys_that_need_a_baseline(resolve_scale(feedback, "baseline" in kinds)):
+            yield f"{key}: this needs a baseline block before the first feedback block. Add one."
+    latest = None
+    baseline_seen = False
+    for kind in kinds:
+        baseline_seen |= kind == "baseline"
+        latest = kind if kind in ("baseline", "calibration") else latest
+        if kind == "feedback" and baseline_seen and latest == "calibration":
+            yield (
+                "blocks: a calibration can change a feature's scale, so it must not stand between "
+                "a baseline and its feedback. Put it before the baseline."
+            )
+            return
+
+
+def _keys_that_need_a_baseline(feedback: FeedbackSettings) -> Iterator[str]:
+    if feedback.plugin is not None:
+        return
+    if feedback.scale == "baseline":
+        yield "feedback.scale"
+    if feedback.standardize:
+        yield "feedback.standardize"
+    if feedback.threshold and feedback.threshold.kind == "percentile":
+        yield "feedback.threshold"
+    for table in ("inhibits", "chimes"):
+        for number, entry in enumerate(getattr(feedback, table), 1):
+            if entry.threshold.kind == "percentile":
+                yield f"feedback.{table}[{number}].threshold"
+
+
+def _scale_mistakes(feedback: FeedbackSettings) -> Iterator[str]:
+    scale, span = feedback.scale, feedback.range
+    if scale in ("linear", "geometric") and span is None:
+        yield f"feedback.range: a {scale} scale needs one, as in range = [1, 10]."
+    elif scale in ("baseline", "recent") and span is not None:
+        yield f'feedback.range: scale = "{scale}" takes no range. Remove one of the two.'
+    elif scale == "geometric" and span is not None and span[0] <= 0:
+        yield f"feedback.range: a geometric scale must start above 0, not at {span[0]:g}."

@@ -1,0 +1,72 @@
+"""The part of a protocol that a plug-in can replace."""
+
+import math
+from importlib.metadata import entry_points
+
+from rtsource.core.errors import ConfigError, list_some, suggest
+from rtsource.core.events import Event
+from rtsource.protocol.formula import Features
+from rtsource.protocol.settings import FeedbackSettings
+from rtsource.protocol.timeline import Period
+
+ENTRY_POINTS = "rtsource.protocols"
+
+
+class Rule:
+    """Turns clean features into a value and a reward.
+
+    A plug-in subclasses this, and is built as ``TheRule(sfreq, **options)``. Blocks, pauses,
+    artifacts, levels and sham are handled around it. It must read no clock, file or global random
+    state, so that a replay gives the same feedback.
+
+    Attributes
+    ----------
+    inputs
+        The names of the features that it reads.
+    feature, threshold
+        What the operator's dashboard plots; NaN if there is nothing.
+    """
+
+    inputs: tuple[str, ...] = ()
+    feature = math.nan
+    threshold = math.nan
+
+    def update(self, features: Features, n_samples: int) -> tuple[float, bool]:
+        """Return the value (0 to 1, NaN if there is none yet) and whether it is rewarded.
+
+        Called for each ``n_samples`` of clean data, in blocks of every kind.
+        """
+        raise NotImplementedError
+
+    def begin(self, period: Period, index: int) -> None:
+        """Called as a block begins. A baseline that starts again has the same ``index``."""
+
+    def interrupt(self) -> None:
+        """Called in place of ``update`` during an artifact, a gap or a pause."""
+
+    def set_threshold(self, threshold: float | None) -> None:
+        """Take the operator's threshold, or with None go back to the protocol's."""
+        raise ConfigError("This protocol has no threshold that the operator can set.")
+
+    def take_events(self) -> list[Event]:
+        """Return, and forget, what there is to log."""
+        return []
+
+
+def load_rule(settings: FeedbackSettings, sfreq: float) -> Rule:
+    """Build the plug-in that ``settings`` names."""
+    installed = entry_points(group=ENTRY_POINTS)
+    name = settings.plugin or ""
+    if name not in installed.names:
+        cure = suggest(name, installed.names) or " Install the package that provides it."
+        raise ConfigError(
+            f"feedback.plugin: there is no protocol {name!r} among those installed "
+            f"({list_some(sorted(installed.names)) or 'none'}).{cure}"
+        )
+    try:
+        rule: Rule = installed[name].load()(sfreq, **settings.options)
+    except (ImportError, AttributeError) as error:
+        raise ConfigError(f"feedback.plugin: {name!r} does not load: {error}") from error
+    except (TypeError, ValueError) as error:
+        raise ConfigError(f"feedback.options: {name!r} refuses them: {error}") from error
+    return rule

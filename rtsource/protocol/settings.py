@@ -1,0 +1,240 @@
+"""The sections ``[bands]``, ``[feedback]`` and ``[[blocks]]``. The defaults are ``monitor``."""
+
+import re
+from typing import Annotated, Any, Literal, Self, TypeAlias
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from rtsource.core.settings import Settings
+
+THETA_ALPHA_FEATURES = ("theta", "alpha", "theta_alpha")
+MAX_DURATION_S = 86_400.0
+MAX_REPEAT = 1000
+
+BlockKind: TypeAlias = Literal["calibration", "baseline", "feedback", "rest", "transfer"]
+Display: TypeAlias = Literal["tune", "two_sounds", "gauge", "scene"]
+
+
+def _pair(values: Any) -> Any:
+    if not isinstance(values, list | tuple) or len(values) != 2:
+        raise ValueError(f"give two numbers, as in [8, 13], not {values!r}.")
+    return values
+
+
+def _rising(pair: tuple[float, float]) -> tuple[float, float]:
+    if pair[0] >= pair[1]:
+        raise ValueError(f"the first number must be below the second, not {list(pair)}.")
+    return pair
+
+
+def _distinct(names: tuple[str, ...]) -> tuple[str, ...]:
+    if not names or not all(names) or len({name.casefold() for name in names}) < len(names):
+        raise ValueError(f"name at least one electrode, and each once, not {list(names)}.")
+    return names
+
+
+def _band_name(name: str) -> str:
+    if name in (*THETA_ALPHA_FEATURES, "valid", "value", "level", "reward", "time_s"):
+        raise ValueError(f"the name {name!r} is taken. Choose another, such as 'my_{name}'.")
+    if not re.fullmatch(r"[A-Za-z]\w{0,39}", name, re.ASCII):
+        raise ValueError(f"a band's name is a letter, then letters, digits or '_', not {name!r}.")
+    return name
+
+
+def _formula(formula: Any) -> Any:
+    terms = {formula: 1.0} if isinstance(formula, str) else formula
+    if not isinstance(terms, dict) or not terms:
+        raise ValueError(
+            'give a name, a ratio such as "theta/alpha", or weights such as '
+            f"{{ alpha = 1, efp = -0.5 }}, not {formula!r}."
+        )
+    for term, weight in terms.items():
+        if term.count("/") > 1 or not all(name.strip() for name in term.split("/")):
+            raise ValueError(f'{term!r} is neither a name nor a ratio such as "theta/alpha".')
+        if type(weight) not in (int, float) or not 0 < abs(weight) < float("inf"):
+            raise ValueError(f"the weight of {term} must be a number but 0, not {weight!r}.")
+    return formula
+
+
+def _number_as_fixed(threshold: Any) -> Any:
+    return {"kind": "fixed", "value": threshold} if type(threshold) in (int, float) else threshold
+
+
+Hertz: TypeAlias = Annotated[float, Field(ge=0.5)]
+Seconds: TypeAlias = Annotated[float, Field(ge=0, le=60)]
+Electrodes: TypeAlias = Annotated[tuple[str, ...], AfterValidator(_distinct)]
+Range: TypeAlias = Annotated[tuple[float, float], BeforeValidator(_pair), AfterValidator(_rising)]
+Band: TypeAlias = Annotated[tuple[Hertz, Hertz], BeforeValidator(_pair), AfterValidator(_rising)]
+Formula: TypeAlias = Annotated[str | dict[str, float], BeforeValidator(_formula)]
+
+
+class ExtraBand(Settings):
+    """One more band power, in µV².
+
+    Attributes
+    ----------
+    channels
+        The electrodes to average; None takes those of theta/alpha.
+    delay_s
+        The delay that a ``cfir`` filter is fitted to. [default: 0.1]
+    window_s
+        The length of the moving mean. [default: 0 for ``cfir``, 1 for ``butterworth``]
+    """
+
+    band_hz: Band
+    channels: Electrodes | None = None
+    filter: Literal["butterworth", "cfir"] = "butterworth"
+    delay_s: Annotated[float, Field(ge=0, le=0.5)] | None = None
+    window_s: Seconds | None = None
+
+    @model_validator(mode="after")
+    def _check_delay(self) -> Self:
+        if self.delay_s is not None and self.filter != "cfir":
+            raise ValueError('only filter = "cfir" takes delay_s. Set that, or remove delay_s.')
+        return self
+
+
+class BandSettings(Settings):
+    """The features ``theta``, ``alpha`` and ``theta_alpha``, and any other bands.
+
+    Attributes
+    ----------
+    channels
+        The electrodes to average; None takes Oz, O1 and O2, or the nearest that the cap has.
+    window_s
+        The length of the moving mean, in seconds of clean data.
+    best_of
+        Electrodes of which the three with the highest ratio serve in a person's later sessions.
+    extra
+        Further bands, by the name of their feature.
+    """
+
+    channels: Electrodes | None = None
+    theta_hz: Band = (4.0, 7.0)
+    alpha_hz: Band = (8.0, 13.0)
+    window_s: Annotated[float, Field(ge=0.1, le=60)] = 3.0
+    best_of: Electrodes | None = None
+    extra: dict[Annotated[str, AfterValidator(_band_name)], ExtraBand] = Field({}, max_length=32)
+
+
+class Threshold(Settings):
+    """A limit on a feature. In a file, a bare number stands for a fixed one.
+
+    Attributes
+    ----------
+    kind
+        ``fixed`` is at ``value``. ``percentile`` comes from the latest baseline, and ``adaptive``
+        from the last ``window_s`` of clean data.
+    percentile
+        The share of that data, in percent, which fails to pass the threshold.
+    """
+
+    kind: Literal["fixed", "percentile", "adaptive"]
+    value: float | None = None
+    percentile: Annotated[float, Field(gt=0, lt=100)] | None = None
+    window_s: Annotated[float, Field(ge=5, le=3600)] = 30.0
+
+    @model_validator(mode="after")
+    def _check_kind(self) -> Self:
+        needed, other = ("value", "percentile") if self.kind == "fixed" else ("percentile", "value")
+        if getattr(self, needed) is None or getattr(self, other) is not None:
+            raise ValueError(f'kind = "{self.kind}" takes the key {needed}, and not {other}.')
+        return self
+
+
+Limit: TypeAlias = Annotated[Threshold, BeforeValidator(_number_as_fixed)]
+
+
+class Inhibit(Settings):
+    """A feature that withholds feedback while it is above its threshold."""
+
+    feature: Formula
+    threshold: Limit
+
+
+class Chime(Settings):
+    """A feature that rings once whenever it has stayed above its threshold for ``dwell_s``."""
+
+    feature: str
+    threshold: Limit
+    dwell_s: Seconds = 0.5
+    refractory_s: Seconds = 3.0
+
+
+class FeedbackSettings(Settings):
+    """How a feature becomes a value from 0 to 1, a level and a reward.
+
+    Attributes
+    ----------
+    feature
+        A name, a ratio such as ``theta/beta``, or the weight of each of several.
+    standardize
+        Whether each term is z-scored against the latest baseline before it is weighted.
+    direction
+        The way that the feature is trained. A higher value is always the better one.
+    scale
+        ``linear`` and ``geometric`` spread ``range`` over the value. With ``baseline`` the value is
+        the feature's rank in the latest baseline, and with ``recent`` in the last minute. None
+        takes a given range, else a baseline, else the feature's usual range, else ``recent``.
+    levels, stepped
+        The number of levels, and whether the value moves only from level to level.
+    update_s
+        How long a value is held; 0 gives a new one with every block of samples.
+    threshold
+        What earns a reward; None is the middle of the scale.
+    dwell_s, refractory_s
+        How long the threshold must be passed first, and the least time between two rewards' starts.
+    display
+        The form that the participant's display gives it.
+    plugin, options
+        A rule from the entry points ``rtsource.protocols`` to use instead, and its arguments.
+    """
+
+    feature: Formula = "theta_alpha"
+    standardize: bool = False
+    direction: Literal["up", "down"] = "up"
+    scale: Literal["linear", "geometric", "baseline", "recent"] | None = None
+    range: Range | None = None
+    levels: Annotated[int, Field(ge=2, le=1000)] = 10
+    stepped: bool = False
+    update_s: Seconds = 0.0
+    threshold: Limit | None = None
+    dwell_s: Seconds = 0.25
+    refractory_s: Seconds = 0.0
+    inhibits: tuple[Inhibit, ...] = ()
+    chimes: tuple[Chime, ...] = ()
+    display: Display = "tune"
+    plugin: str | None = None
+    options: dict[str, Any] = {}
+
+
+class Block(Settings):
+    """One part of a session, or a ``cycle`` of parts; either runs ``repeat`` times.
+
+    Attributes
+    ----------
+    kind
+        Only ``feedback`` gives feedback. A ``baseline`` sets scales and thresholds, and in a
+        ``calibration`` the estimators adapt to the participant.
+    name
+        What the timeline and the reports call it. [default: its kind]
+    min_clean
+        The share of a baseline's or calibration's duration that must be collected as clean data.
+    """
+
+    kind: BlockKind | None = None
+    duration_s: Annotated[float, Field(ge=1, le=MAX_DURATION_S)] | None = None
+    name: str = Field("", max_length=80)
+    instruction: str = Field("", max_length=1000)
+    min_clean: Annotated[float, Field(ge=0.1, le=1)] = 0.5
+    repeat: Annotated[int, Field(ge=1, le=MAX_REPEAT)] = 1
+    cycle: tuple["Block", ...] = ()
+
+    @model_validator(mode="after")
+    def _check_form(self) -> Self:
+        if self.cycle:
+            if self.kind or self.duration_s or self.name or self.instruction:
+                raise ValueError("beside cycle, give only repeat. Move the other keys into it.")
+        elif missing := [key for key in ("kind", "duration_s") if getattr(self, key) is None]:
+            raise ValueError(f"a block needs {' and '.join(missing)}.")
+        return self
