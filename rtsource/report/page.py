@@ -1,0 +1,139 @@
+"""The base of every report: one HTML page that needs no other file, no network and no script."""
+
+import base64
+import io
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from importlib.resources import files
+from numbers import Integral, Real
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from jinja2 import Environment, StrictUndefined
+
+from rtsource._version import __version__
+from rtsource.core.files import replacing
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6b7280")
+"""Okabe and Ito's palette, which colour-blind readers can tell apart."""
+
+_DPI = 160
+_CSS_DPI = 100
+_INK, _RULE = "#374151", "#d1d5db"
+
+
+class Page:
+    """A report, built from top to bottom. All text is escaped, so users' names stay text."""
+
+    def __init__(self, title: str, subtitle: str = "") -> None:
+        self._title, self._subtitle = title, subtitle
+        self._parts: list[dict[str, Any]] = []
+
+    def warning(self, text: str) -> None:
+        """Add something that the reader must not miss."""
+        self._parts.append({"kind": "warning", "text": text})
+
+    def heading(self, text: str) -> None:
+        """Start a section."""
+        self._parts.append({"kind": "heading", "text": text})
+
+    def paragraph(self, text: str) -> None:
+        """Add running text."""
+        self._parts.append({"kind": "paragraph", "text": text})
+
+    def listing(self, text: str) -> None:
+        """Add text whose lines and spaces matter, such as a config."""
+        self._parts.append({"kind": "listing", "text": text})
+
+    def tiles(self, figures: Mapping[str, Any]) -> None:
+        """Add a row of headline figures, each under its label."""
+        tiles = [(label, format_value(value)) for label, value in figures.items()]
+        self._parts.append({"kind": "tiles", "tiles": tiles})
+
+    def facts(self, facts: Mapping[str, Any]) -> None:
+        """Add a list of names and their values."""
+        pairs = [(name, format_value(value)) for name, value in facts.items()]
+        self._parts.append({"kind": "facts", "pairs": pairs})
+
+    def table(self, columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+        """Add a table. Numbers are rounded and set flush right; None and NaN show as a dash."""
+        rows = list(rows)
+        numeric = [any(_is_number(row[i]) for row in rows) for i in range(len(columns))]
+        cells = [[format_value(value) for value in row] for row in rows]
+        self._parts.append({"kind": "table", "columns": columns, "rows": cells, "numeric": numeric})
+
+    def figure(self, figure: "Figure", caption: str) -> None:
+        """Add a figure, drawn now. The caption is also its text for screen readers."""
+        image = io.BytesIO()
+        figure.savefig(image, format="png", dpi=_DPI, bbox_inches="tight", facecolor="white")
+        png = image.getvalue()
+        width = int.from_bytes(png[16:20]) * _CSS_DPI // _DPI
+        data = base64.b64encode(png).decode()
+        self._parts.append({"kind": "figure", "data": data, "width": width, "text": caption})
+
+    def download(self, name: str, csv_text: str) -> None:
+        """Add a link that saves a CSV table, which travels inside the page."""
+        data = base64.b64encode(csv_text.encode()).decode()
+        self._parts.append({"kind": "download", "data": data, "text": name})
+
+    def html(self) -> str:
+        """Return the whole page."""
+        source = files(__package__).joinpath("page.html").read_text(encoding="utf-8")
+        environment = Environment(
+            autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+        )
+        return environment.from_string(source).render(
+            title=self._title, subtitle=self._subtitle, parts=self._parts, version=__version__
+        )
+
+    def save(self, path: str | Path) -> None:
+        """Write the page, whole or not at all."""
+        with replacing(Path(path)) as partial:
+            partial.write_text(self.html(), encoding="utf-8", errors="replace")
+
+
+def new_figure(
+    n_rows: int = 1, n_columns: int = 1, *, height: float = 3.0, width: float = 9.0, **subplots: Any
+) -> tuple["Figure", Any]:
+    """Return a figure in the reports' style, and its axes as ``Figure.subplots`` gives them."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(width, height), layout="constrained")
+    axes = figure.subplots(n_rows, n_columns, **subplots)
+    for ax in figure.axes:
+        ax.set_prop_cycle(color=COLOURS)
+        ax.spines[["top", "right"]].set_visible(False)
+        ax.spines[["left", "bottom"]].set_color(_RULE)
+        ax.tick_params(color=_RULE, labelcolor=_INK, labelsize=9)
+        for label in (ax.xaxis.label, ax.yaxis.label):
+            label.set(color=_INK, size=10)
+    return figure, axes
+
+
+def literal(text: str) -> str:
+    """Return a user's text so that Matplotlib draws it as it is, and not as mathematics."""
+    return text.replace("$", r"\$")
+
+
+def format_value(value: Any) -> str:
+    """Return a value as a report shows it; a fraction keeps three significant digits."""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, Integral):
+        return f"{int(value):,}"
+    if isinstance(value, Real):
+        number = float(value)
+        if math.isfinite(number):
+            text = f"{number:,.0f}" if 999.5 <= abs(number) < 1e9 else f"{number:.3g}"
+            return text.replace("-", "−")
+        value = None
+    if isinstance(value, list | tuple):
+        return ", ".join(map(format_value, value)) or "none"
+    return "–" if value is None else str(value)
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)
