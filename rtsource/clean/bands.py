@@ -18,18 +18,22 @@ def near_eyes(signal: Signal) -> np.ndarray:
 
 
 def blink_band(sfreq: float) -> Floats:
-    """Design a filter for about 0.7-4.5 Hz.
+    """Design a filter for about 1.5-5 Hz, scaled so that a blink of 0.3 s nearly keeps its height.
 
-    A gentle low-pass and a broad notch keep out strong theta and alpha with less delay than a
+    A gentle low-pass and two broad notches keep out strong theta and alpha with less delay than a
     steep low-pass would. The two zeros at 0 Hz remove steady drift.
     """
-    return np.vstack(
+    sos = np.vstack(
         [
-            butter_sos(2, 0.7, "highpass", sfreq),
-            butter_sos(2, min(5.0, 0.4 * sfreq), "lowpass", sfreq),
-            *([notch_sos(7.0, sfreq, width_hz=7.0)] if sfreq > 20 else []),
+            butter_sos(1, 0.4, "highpass", sfreq),
+            butter_sos(1, 2.5, "highpass", sfreq),
+            butter_sos(2, 6.0, "lowpass", sfreq),
+            notch_sos(6.8, sfreq, width_hz=6.0),
+            notch_sos(10.5, sfreq, width_hz=6.0),
         ]
     )
+    sos[0, :3] *= 3.0
+    return sos
 
 
 def muscle_band(sfreq: float) -> Floats:

@@ -1,5 +1,7 @@
 """The gate that withholds reward during blinks, jaw clenching and movement."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numba import njit
 from pydantic import Field
@@ -10,43 +12,38 @@ from rtsource.core.signal import Floats, Samples, Signal
 from rtsource.core.stage import Conditions
 from rtsource.dsp.filters import SosFilter
 
-REASONS = ("", "settling", "blink", "blink or movement", "muscle")
-_OPEN, _SETTLING, _BLINK, _BLINK_OR_MOVEMENT, _MUSCLE = range(len(REASONS))
+
+class _Detector(NamedTuple):
+    """A limit: a multiple of a trace's usual level, kept between a floor and a ceiling in volts."""
+
+    reason: str
+    factor: float
+    floor: float
+    ceiling: float
+
+
+_DETECTORS = (
+    _Detector("blink or movement", 6.5, 90e-6, 600e-6),  # a channel's slow waves
+    _Detector("blink or movement", 6.5, 62e-6, 600e-6),  # the same, less the cap's mean
+    _Detector("muscle", 3.5, 15e-6, 100e-6),  # a channel's rms in the muscle band
+    _Detector("blink", 6.5, 55e-6, 120e-6),  # the forehead's slow waves, less the others'
+)
+_SLOW, _LOCAL, _MUSCLE, _EYES = range(len(_DETECTORS))
+_SETTLING, _OPEN = len(_DETECTORS), len(_DETECTORS) + 1
+_REASONS = (*(detector.reason for detector in _DETECTORS), "settling", "")
 
 SETTLE_S = 0.5  # the filters ring for this long on hum and drift
-
-# A limit is a multiple of the channel's usual level, kept between a floor and a ceiling in volts.
-_SLOW_FACTOR, _SLOW_FLOOR, _SLOW_CEILING = 6.0, 45e-6, 250e-6
-_EYES_FACTOR, _EYES_FLOOR, _EYES_CEILING = 6.0, 35e-6, 100e-6
-_MUSCLE_FACTOR, _MUSCLE_FLOOR, _MUSCLE_CEILING = 3.0, 15e-6, 100e-6
 _MUSCLE_SMOOTHING_S = 0.06
 
-# The usual level starts from a guess, and then is a mean over about _MEMORY_S of clean signal.
-_FIRST_LEVEL, _FIRST_WEIGHT_S, _MEMORY_S = 10e-6, 0.3, 8.0
-_LEARNING_S = 2.0  # at first the level learns from everything, since no limit is known yet
-_CLOSED_MEMORY_S = 90.0  # a lasting change is learned in the end; a long clench is not
+# A usual level follows a trace's recent mean, down fast and up slowly, so artifacts hardly move it.
+_RECENT_S, _FALL_S, _RISE_S = 0.6, 0.6, 4.0
+_FIRST_LEVEL, _FIRST_RISE_S, _FIRST_S = 12e-6, 0.5, 1.5
 _LARGEST_LESSON = 2.5  # times the usual level
+# While the gate is closed, a lasting change is learned in the end, but a long clench is not.
+_CLOSED_RISE_S, _LARGEST_CLOSED_LESSON = 30.0, 1.5
 
-_CHANNEL = np.dtype(
-    [
-        ("slow_level", "f8"),
-        ("muscle_level", "f8"),
-        ("muscle_power", "f8"),
-        ("eye_weight", "f8"),
-        ("watched", "?"),
-    ],
-    align=True,
-)
-_GATE = np.dtype(
-    [
-        ("eyes_level", "f8"),
-        ("n_seen", "i8"),
-        ("n_learned", "i8"),
-        ("n_to_hold", "i8"),
-        ("reason", "i8"),
-        ("excess", "f8"),
-    ],
-    align=True,
+_COUNTS = np.dtype(
+    [("n_seen", "i8"), ("n_judged", "i8"), ("n_to_hold", "i8"), ("reason", "i8"), ("worst", "f8")]
 )
 
 
@@ -68,7 +65,7 @@ class GateSettings(Settings):
 class ArtifactGate:
     """Tell whether unfiltered, finite EEG is free of blinks, muscle and movement.
 
-    Each channel's slow waves (0.7-4.5 Hz) and muscle band (30-220 Hz, less hum) are compared with
+    Each channel's slow waves (1.5-5 Hz) and muscle band (30-220 Hz, less hum) are compared with
     that channel's own usual level, and so is the forehead against the rest of the cap, if names
     place it. Theta and alpha lie between the two bands. The output is 1 for a clean sample, else 0.
 
@@ -77,30 +74,32 @@ class ArtifactGate:
     clean
         Whether every sample of the last block was clean.
     reason
-        Why not: one of :data:`REASONS`, empty while clean.
+        Why not: ``settling``, ``blink``, ``blink or movement`` or ``muscle``; empty while clean.
     """
 
     def __init__(self, signal: Signal, settings: GateSettings | None = None) -> None:
         settings = settings or GateSettings()
+        n_channels = len(signal.channels)
         self.output = Signal(signal.sfreq, ("clean",), unit="", delay_s=signal.delay_s)
         self._signal = signal
-        self._tolerance = settings.tolerance
         self._n_hold = signal.n_samples(settings.hold_s)
+        self._limits = settings.tolerance * np.array([detector[1:] for detector in _DETECTORS])
+        # The more channels, the larger their largest wave is by chance.
+        self._limits[[_SLOW, _LOCAL], :2] *= max(1.0, n_channels / 8) ** 0.17
         self._slow = SosFilter(signal, blink_band(signal.sfreq))
         self._muscle = SosFilter(signal, muscle_band(signal.sfreq))
         self._near_eyes = near_eyes(signal)
-        self._channels = np.zeros(len(signal.channels), _CHANNEL)
-        self._channels["slow_level"] = self._channels["muscle_level"] = _FIRST_LEVEL
-        self._gate = np.zeros(1, _GATE)
-        self._gate["eyes_level"] = _FIRST_LEVEL
+        self._muscle_power = np.zeros(n_channels)
+        self._levels = np.full((2, len(_DETECTORS), n_channels), _FIRST_LEVEL)
+        self._counts = np.zeros(1, _COUNTS)
         self._bad: frozenset[str] = frozenset()
-        self._watch_good_channels()
+        self._weights = self._weigh_channels()
         self.reset()
 
     def observe(self, conditions: Conditions) -> None:
         if conditions.bad_channels != self._bad:
             self._bad = conditions.bad_channels
-            self._watch_good_channels()
+            self._weights = self._weigh_channels()
 
     def process(self, block: Samples) -> Samples:
         verdicts = np.empty((len(block), 1))
@@ -108,104 +107,125 @@ class ArtifactGate:
             reason = _judge(
                 self._slow.process(block),
                 self._muscle.process(block),
-                self._channels,
-                self._gate,
+                self._weights,
+                self._muscle_power,
+                self._limits,
+                self._levels,
+                self._counts,
                 float(self._signal.sfreq),
-                self._tolerance,
                 self._n_hold,
                 verdicts,
             )
-            self.clean, self.reason = reason == _OPEN, REASONS[reason]
+            self.clean, self.reason = reason == _OPEN, _REASONS[reason]
         return verdicts
 
     def reset(self) -> None:
         self._slow.reset()
         self._muscle.reset()
-        self._channels["muscle_power"] = 0
-        for field in ("n_seen", "n_to_hold", "excess"):
-            self._gate[field] = 0
-        self.clean, self.reason = False, REASONS[_SETTLING]
+        self._muscle_power[:] = 0
+        for field in ("n_seen", "n_to_hold", "worst"):
+            self._counts[field] = 0
+        self.clean, self.reason = False, _REASONS[_SETTLING]
 
-    def _watch_good_channels(self) -> None:
+    def _weigh_channels(self) -> Floats:
+        """Return each channel's weight in itself, in the cap's mean, and in the eyes' trace."""
         good = np.array([name not in self._bad for name in self._signal.channels])
         eyes, rest = good & self._near_eyes, good & ~self._near_eyes
-        self._channels["watched"] = good
-        self._channels["eye_weight"] = 0
+        weights = np.array([good, good / max(good.sum(), 1), np.zeros(len(good))])
         if eyes.any() and rest.any():
-            self._channels["eye_weight"] = eyes / eyes.sum() - rest / rest.sum()
+            weights[2] = eyes / eyes.sum() - rest / rest.sum()
+        return weights
 
 
 @njit(cache=True)
 def _judge(
     slow: Samples,
     muscle: Samples,
-    channels: np.ndarray,
-    gates: np.ndarray,
+    weights: Floats,
+    muscle_power: Floats,
+    limits: Floats,
+    levels: Floats,
+    all_counts: np.ndarray,
     sfreq: float,
-    tolerance: float,
     n_hold: int,
     verdicts: Samples,
 ) -> int:
     """Fill in each row's verdict, and return the reason of the last one that is not clean."""
-    gate, last_reason = gates[0], _OPEN
-    smoothing = 1 / (1 + _MUSCLE_SMOOTHING_S * sfreq)
+    counts, last_reason = all_counts[0], _OPEN
+    sizes = np.zeros(levels.shape[1:])
     for row in range(len(slow)):
-        gate.n_seen += 1
-        if gate.n_seen <= SETTLE_S * sfreq:
+        counts.n_seen += 1
+        if counts.n_seen <= SETTLE_S * sfreq:
             verdicts[row, 0], last_reason = 0.0, _SETTLING
             continue
-        rate = _learning_rate(gate, sfreq)
-        eyes = slow_excess = muscle_excess = 0.0
-        for column in range(len(channels)):
-            channel = channels[column]
-            if not channel.watched:
-                continue
-            eyes += channel.eye_weight * slow[row, column]
-            size = abs(slow[row, column])
-            limit = min(max(_SLOW_FACTOR * channel.slow_level, _SLOW_FLOOR), _SLOW_CEILING)
-            slow_excess = max(slow_excess, size / limit)
-            channel.slow_level = _learn(channel.slow_level, size, rate)
-
-            channel.muscle_power += smoothing * (muscle[row, column] ** 2 - channel.muscle_power)
-            size = np.sqrt(channel.muscle_power)
-            limit = min(max(_MUSCLE_FACTOR * channel.muscle_level, _MUSCLE_FLOOR), _MUSCLE_CEILING)
-            muscle_excess = max(muscle_excess, size / limit)
-            channel.muscle_level = _learn(channel.muscle_level, size, rate)
-        limit = min(max(_EYES_FACTOR * gate.eyes_level, _EYES_FLOOR), _EYES_CEILING)
-        eyes_excess = abs(eyes) / limit
-        gate.eyes_level = _learn(gate.eyes_level, abs(eyes), rate)
-
-        excess = max(eyes_excess, slow_excess, muscle_excess)
-        if excess > tolerance:
-            gate.n_to_hold = n_hold
-            if excess > gate.excess:  # a closure is named after its worst moment so far
-                gate.excess = excess
-                gate.reason = _name(eyes_excess, slow_excess, muscle_excess)
-        elif gate.n_to_hold > 0:
-            gate.n_to_hold -= 1
-        if gate.n_to_hold > 0:
-            verdicts[row, 0], last_reason = 0.0, gate.reason
+        counts.n_judged += 1
+        rise_s, lesson = _RISE_S, _LARGEST_LESSON
+        if counts.n_judged < _FIRST_S * sfreq:
+            rise_s = _FIRST_RISE_S
+        elif counts.n_to_hold:
+            rise_s, lesson = _CLOSED_RISE_S, _LARGEST_CLOSED_LESSON
+        _measure(slow[row], muscle[row], weights, muscle_power, sfreq, sizes)
+        counts.n_to_hold = max(counts.n_to_hold - 1, 0)
+        for detector in range(len(limits)):
+            excess = _compare(sizes, limits, levels, weights, detector, sfreq, rise_s, lesson)
+            if excess > 1:
+                counts.n_to_hold = n_hold
+                # A closure is named after its worst moment. A blink sets off three detectors.
+                excess *= 3 if detector == _EYES else 1
+                if excess > counts.worst:
+                    counts.worst, counts.reason = excess, detector
+        if counts.n_to_hold:
+            verdicts[row, 0], last_reason = 0.0, counts.reason
         else:
-            verdicts[row, 0], gate.excess = 1.0, 0.0
+            verdicts[row, 0], counts.worst = 1.0, 0.0
     return last_reason
 
 
 @njit(cache=True)
-def _learning_rate(gate: np.record, sfreq: float) -> float:
-    if gate.n_to_hold > 0 and gate.n_learned > _LEARNING_S * sfreq:
-        return 1 / (_CLOSED_MEMORY_S * sfreq)
-    gate.n_learned += 1
-    return 1 / min(gate.n_learned + _FIRST_WEIGHT_S * sfreq, _MEMORY_S * sfreq)
+def _measure(
+    slow: Floats, muscle: Floats, weights: Floats, muscle_power: Floats, sfreq: float, sizes: Floats
+) -> None:
+    """Fill in the size of each detector's traces at one sample."""
+    mean = eyes = 0.0
+    for channel in range(len(slow)):
+        mean += weights[1, channel] * slow[channel]
+        eyes += weights[2, channel] * slow[channel]
+    sizes[_EYES, 0] = abs(eyes)
+    smoothing = 1 / (1 + _MUSCLE_SMOOTHING_S * sfreq)
+    for channel in range(len(slow)):
+        sizes[_SLOW, channel] = abs(slow[channel])
+        sizes[_LOCAL, channel] = abs(slow[channel] - mean)
+    for channel in range(len(slow)):
+        muscle_power[channel] += smoothing * (muscle[channel] ** 2 - muscle_power[channel])
+        sizes[_MUSCLE, channel] = np.sqrt(muscle_power[channel])
 
 
-@njit(cache=True)
-def _learn(level: float, size: float, rate: float) -> float:
-    # The added microvolt lets a level rise again after flat input.
-    return level + rate * (min(size, _LARGEST_LESSON * level + 1e-6) - level)
-
-
-@njit(cache=True)
-def _name(eyes_excess: float, slow_excess: float, muscle_excess: float) -> int:
-    if muscle_excess > max(eyes_excess, slow_excess):
-        return _MUSCLE
-    return _BLINK if eyes_excess > 0.6 * slow_excess else _BLINK_OR_MOVEMENT
+@njit(cache=True, error_model="numpy")
+def _compare(
+    sizes: Floats,
+    limits: Floats,
+    levels: Floats,
+    weights: Floats,
+    detector: int,
+    sfreq: float,
+    rise_s: float,
+    lesson: float,
+) -> float:
+    """Return one detector's largest size over its limit, or 1 if less; and update its levels."""
+    factor, floor, ceiling = limits[detector, 0], limits[detector, 1], limits[detector, 2]
+    follow, fall, rise = 1 / (_RECENT_S * sfreq), 1 / (_FALL_S * sfreq), 1 / (rise_s * sfreq)
+    excess = 1.0
+    for trace in range(1 if detector == _EYES else sizes.shape[1]):
+        size, recent, usual = (
+            sizes[detector, trace],
+            levels[0, detector, trace],
+            levels[1, detector, trace],
+        )
+        limit = min(max(factor * usual, floor), ceiling)
+        if size > excess * limit and (detector == _EYES or weights[0, trace]):
+            excess = size / limit
+        # The added microvolt lets a level rise again after flat input.
+        recent += follow * (min(size, lesson * usual + 1e-6) - recent)
+        levels[0, detector, trace] = recent
+        levels[1, detector, trace] = usual + (rise if recent > usual else fall) * (recent - usual)
+    return excess
