@@ -14,6 +14,8 @@ from rtsource.head.template import head_to_mni, mni_to_head, template_array
 Positions = Mapping[str, Floats]
 """Metres in MNE's head frame, by channel name."""
 
+FEWEST_ELECTRODES = 16
+
 _FIT_ROUNDS = 4
 _FLATTEST = 0.02  # a cap's least extent over its greatest
 
@@ -31,6 +33,29 @@ def placed_channels(channels: Sequence[str], positions: Positions | None = None)
     """Return the channels that have a position: a given one, or else one by their 10-05 name."""
     known = standard_positions() if positions is None else positions
     return tuple(name for name in channels if name in known and _is_position(known[name]))
+
+
+def imaging_channels(
+    channels: Sequence[str], positions: Positions | None = None
+) -> tuple[tuple[str, ...], str]:
+    """Return the channels that source imaging can use, and a sentence on any that it cannot."""
+    placed = placed_channels(channels, positions)
+    unplaced = [name for name in channels if name not in placed]
+    cure = "Give 10-05 names with --labels, or positions with --montage."
+    # A numbered cap has a few names (A1, C3) that mean other places in the 10-05 system.
+    if positions is None and len(unplaced) > len(placed):
+        raise DataError(
+            f"Source imaging needs to know where the electrodes are, but {len(unplaced)} of the "
+            f"{len(channels)} have no 10-05 name ({list_some(unplaced, 4)}). {cure}"
+        )
+    if len(placed) < FEWEST_ELECTRODES:
+        raise DataError(
+            f"Source imaging needs at least {FEWEST_ELECTRODES} electrodes with positions, and "
+            f"there are {len(placed)}: fewer cannot tell regions apart. "
+            + (f"{list_some(unplaced)} have none. {cure}" if unplaced else "Use a denser cap.")
+        )
+    note = f"Source imaging leaves out {list_some(unplaced)}, for lack of a position. {cure}"
+    return placed, note if unplaced else ""
 
 
 def template_electrodes(channels: Sequence[str], positions: Positions | None = None) -> Floats:

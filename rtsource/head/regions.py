@@ -1,0 +1,98 @@
+"""Regions of interest: the atlas's, or spheres about MNI coordinates."""
+
+from collections.abc import Iterable, Mapping
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field
+
+from rtsource.core.errors import ConfigError, list_some, suggest
+from rtsource.core.settings import Settings
+from rtsource.core.signal import Floats
+from rtsource.head.cortex import Cortex, deep_structures
+
+Regions: TypeAlias = Mapping[str, NDArray[np.intp]]
+"""The indexes of each region's sources, by name."""
+
+NEARBY_MM = 30.0
+_DEEP_RADIUS_MM = 15.0
+_MOST_LEAKAGE = 0.5
+
+
+class Sphere(Settings):
+    """The cortical sources within ``radius_mm`` of an MNI coordinate."""
+
+    centre_mm: tuple[float, float, float]
+    radius_mm: float = Field(15.0, gt=0, le=100)
+
+
+def atlas_regions(cortex: Cortex) -> Regions:
+    """Return every region of the atlas that has a source."""
+    members = (np.flatnonzero(cortex.region_index == i) for i in range(len(cortex.region_names)))
+    return {name: m for name, m in zip(cortex.region_names, members, strict=True) if len(m)}
+
+
+def find_regions(
+    cortex: Cortex, names: Iterable[str], spheres: Mapping[str, Sphere] | None = None
+) -> Regions:
+    """Return the named regions.
+
+    A name is a sphere's, an atlas region's (``cuneus_lh``), or the latter's without its side, for
+    both sides together. A deep structure (``amygdala_rh``) stands for the cortex around it.
+    """
+    atlas, spheres = atlas_regions(cortex), spheres or {}
+    deep = {
+        name: Sphere(centre_mm=tuple(centre), radius_mm=_DEEP_RADIUS_MM)
+        for name, centre in deep_structures().items()
+    }
+
+    def find(name: str) -> NDArray[np.intp]:
+        if name in spheres:
+            return _within(cortex, name, spheres[name])
+        if name in atlas:
+            return atlas[name]
+        if name in deep:
+            return _within(cortex, name, deep[name])
+        if f"{name}_lh" in atlas or f"{name}_lh" in deep:
+            return np.union1d(find(f"{name}_lh"), find(f"{name}_rh"))
+        sided = [*atlas, *deep]
+        cure = suggest(name, [*spheres, *sided, *(known[:-3] for known in sided)])
+        cure = cure or " Give a Desikan-Killiany name, such as 'cuneus_lh', or define a sphere."
+        raise ConfigError(f"There is no region {name!r}.{cure}")
+
+    return {name: find(name) for name in names}
+
+
+def leakage(cortex: Cortex, members: NDArray[np.intp], sensitivity: Floats) -> float:
+    """Return the share of a region's estimate that comes from more than 30 mm outside it.
+
+    ``sensitivity`` is the power that the estimate takes from each source, when all sources are
+    equally active and independent.
+    """
+    inside, everywhere = cortex.positions_mm[members], cortex.positions_mm
+    squared = (inside**2).sum(axis=1) - 2 * everywhere @ inside.T
+    far = squared.min(axis=1) + (everywhere**2).sum(axis=1) > NEARBY_MM**2
+    return float(sensitivity[far].sum() / sensitivity.sum())
+
+
+def leakage_warning(leakages: Mapping[str, float]) -> str:
+    """Return a sentence on the regions that are mostly leakage, or ``""`` if there is none."""
+    worst = [f"{name} ({share:.0%})" for name, share in leakages.items() if share > _MOST_LEAKAGE]
+    if not worst:
+        return ""
+    return (
+        f"Most of the estimate of {list_some(worst)} leaks in from cortex more than "
+        f"{NEARBY_MM:g} mm away: too deep, or too far from these electrodes, to be measured apart."
+    )
+
+
+def _within(cortex: Cortex, name: str, sphere: Sphere) -> NDArray[np.intp]:
+    distances_mm = cortex.distances_mm(sphere.centre_mm)
+    if distances_mm.min() > sphere.radius_mm:
+        centre = ", ".join(f"{mm:.0f}" for mm in sphere.centre_mm)
+        raise ConfigError(
+            f"Region {name!r} holds no source: the nearest cortex is {distances_mm.min():.0f} mm "
+            f"from ({centre}). Give MNI millimetres, or a radius over {sphere.radius_mm:g} mm."
+        )
+    return np.flatnonzero(distances_mm <= sphere.radius_mm)

@@ -1,0 +1,48 @@
+"""Band power by cortical region, from the Kalman filter."""
+
+from functools import partial
+
+from rtsource.core.errors import ConfigError
+from rtsource.core.preprocessing import Preprocessing
+from rtsource.head.electrodes import imaging_channels
+from rtsource.head.model import Head, make_head
+from rtsource.head.regions import leakage_warning
+from rtsource.inverse.clean_band import working_sfreq
+from rtsource.inverse.kalman.design import Designer
+from rtsource.inverse.kalman.settings import KalmanSettings
+from rtsource.inverse.kalman.stage import KalmanStage
+from rtsource.pipeline.branch import Branch, Cap
+
+
+def plan_sources(cap: Cap, settings: KalmanSettings) -> Branch:
+    """Return the branch whose features are ``roi_<name>``, one for each region."""
+    head, preprocessing, note = plan_head(cap, settings.band_hz)
+    designer = Designer(head, preprocessing.sfreq or cap.eeg.sfreq, settings)
+    leakages = designer.leakages()
+    # Of the whole atlas some regions are always deep, so only a chosen one earns a warning.
+    warning = leakage_warning(leakages) if settings.regions or settings.spheres else ""
+    return Branch(
+        "sources",
+        preprocessing,
+        partial(KalmanStage, designer=designer),
+        caveat=f"{note} {warning}".strip(),
+        about={
+            "band_hz": list(settings.band_hz),
+            "n_electrodes": len(head.channels),
+            "leakage": {name: round(share, 2) for name, share in leakages.items()},
+        },
+    )
+
+
+def plan_head(cap: Cap, band_hz: tuple[float, float]) -> tuple[Head, Preprocessing, str]:
+    """Return a cap's head, the preprocessing for a band, and a note on channels left out."""
+    channels, note = imaging_channels(cap.eeg.channels, cap.positions)
+    highest_hz = min(0.45 * cap.eeg.sfreq, cap.cleaning.lowpass_hz or cap.eeg.sfreq)
+    if band_hz[1] > highest_hz:
+        raise ConfigError(
+            f"The band {band_hz[0]:g} to {band_hz[1]:g} Hz lies past the {highest_hz:g} Hz that "
+            f"{cap.name} holds after filtering. Choose a lower band_hz."
+        )
+    sfreq = working_sfreq(band_hz, cap.cleaning.sfreq or cap.eeg.sfreq)
+    changes = {"channels": channels, "sfreq": None if sfreq == cap.eeg.sfreq else sfreq}
+    return make_head(channels, cap.positions), cap.cleaning.model_copy(update=changes), note

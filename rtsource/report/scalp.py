@@ -1,0 +1,114 @@
+"""Maps of values over the electrodes."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.image import AxesImage
+from matplotlib.patches import Circle
+from scipy.spatial.distance import cdist
+from scipy.special import xlogy
+
+from rtsource.core.signal import Floats
+from rtsource.head.electrodes import Positions, fit_sphere, placed_channels, standard_positions
+
+_PIXELS = 96
+_FEWEST_TO_INTERPOLATE = 4
+_REACH = 0.55  # in head radii: the map is left blank further than this from every electrode
+_EQUATOR = ("Fpz", "T7", "T8", "Oz")
+
+
+def draw_scalp(
+    ax: Axes,
+    channels: Sequence[str],
+    values: Floats,
+    positions: Positions | None = None,
+    *,
+    limits: tuple[float, float] | None = None,
+    mark: Sequence[str] = (),
+) -> AxesImage:
+    """Draw the head from above, nose up, and return the image, for a colour bar.
+
+    Channels with no position, or with NaN, are left out. Values of both signs get a scale that is
+    symmetric about zero, unless ``limits`` are given. The channels in ``mark`` are named.
+    """
+    by_name = dict(zip(channels, np.asarray(values, float), strict=True))
+    names = [name for name in placed_channels(channels, positions) if np.isfinite(by_name[name])]
+    points, known = scalp_layout(names, positions), np.array([by_name[name] for name in names])
+    if limits is None:
+        low, high = (known.min(), known.max()) if names else (0.0, 1.0)
+        limits = (-max(-low, high), max(-low, high)) if low < 0 < high else (low, high)
+
+    radius = max(1.0, 1.03 * np.linalg.norm(points, axis=1).max(initial=0.0))
+    image = ax.imshow(
+        _interpolate(points, known, radius),
+        extent=(-radius, radius, -radius, radius),
+        origin="lower",
+        interpolation="bilinear",
+        cmap="RdBu_r" if limits[0] < 0 < limits[1] else "viridis",
+        vmin=limits[0],
+        vmax=limits[1],
+    )
+    image.set_clip_path(Circle((0, 0), radius, transform=ax.transData))
+    _draw_head(ax, radius)
+    if len(names) < _FEWEST_TO_INTERPOLATE:
+        ax.scatter(*points.T, s=120, c=image.to_rgba(known), edgecolors="black")
+    else:
+        ax.plot(*points.T, ".", color="black", markersize=1.5)
+    if not names:
+        ax.text(0, 0, "no positions", ha="center", va="center", fontsize=8)
+    for name, point in zip(names, points, strict=True):
+        if name in mark:
+            ax.plot(*point, "o", color="white", markeredgecolor="black", markersize=5)
+            box = {"boxstyle": "round,pad=0.15", "color": "white", "alpha": 0.8}
+            ax.text(*point + 0.09, name, fontsize=8, bbox=box, parse_math=False)
+    return image
+
+
+def scalp_layout(channels: Sequence[str], positions: Positions | None = None) -> Floats:
+    """Return placed channels on the page, ``(n_channels, 2)``; the head's outline has radius 1."""
+    standard = standard_positions()
+    known = standard if positions is None else positions
+    everywhere = np.array([known[name] for name in placed_channels(list(known), known)])
+    if positions is None or len(everywhere) < 8:
+        centre = np.mean([standard[name] for name in _EQUATOR], axis=0) - (0, 0, 0.02)
+    else:
+        centre = fit_sphere(everywhere)[0]
+    x, y, z = (np.array([known[name] for name in channels]).reshape(-1, 3) - centre).T
+    azimuth, from_vertex = np.arctan2(y, x), np.arctan2(np.hypot(x, y), z) / (np.pi / 2)
+    return from_vertex[:, None] * np.column_stack([np.cos(azimuth), np.sin(azimuth)])
+
+
+def _interpolate(points: Floats, values: Floats, radius: float) -> Floats:
+    """Return a thin-plate spline through the values, on a square grid."""
+    if len(points) < _FEWEST_TO_INTERPOLATE:
+        return np.full((_PIXELS, _PIXELS), np.nan)
+    axis = np.linspace(-radius, radius, _PIXELS)
+    grid = np.stack(np.meshgrid(axis, axis), axis=-1).reshape(-1, 2)
+
+    def terms(at: Floats) -> Floats:
+        distances = cdist(at, points)
+        return np.column_stack([xlogy(distances**2, distances), np.ones(len(at)), at])
+
+    rows = terms(points)
+    system = np.vstack([rows, np.pad(rows[:, -3:].T, ((0, 0), (0, 3)))])
+    surface = terms(grid) @ np.linalg.lstsq(system, np.pad(values, (0, 3)))[0]
+    surface[cdist(grid, points).min(axis=1) > _REACH] = np.nan
+    return surface.reshape(_PIXELS, _PIXELS)
+
+
+def _draw_head(ax: Axes, radius: float) -> None:
+    turn = np.linspace(0, 2 * np.pi, 100)
+    half = np.linspace(-np.pi / 2, np.pi / 2, 20)
+    ear_x, ear_y = 0.99 + 0.08 * np.cos(half), 0.16 * np.sin(half)
+    lines = [
+        (np.cos(turn), np.sin(turn)),
+        ([-0.13, 0, 0.13], [0.99, 1.14, 0.99]),
+        (ear_x, ear_y),
+        (-ear_x, ear_y),
+    ]
+    for x, y in lines:
+        ax.plot(x, y, color="black", linewidth=0.8)
+    edge = max(1.16, radius + 0.02)
+    ax.set(xlim=(-edge, edge), ylim=(-edge, edge), aspect="equal")
+    ax.set_axis_off()
