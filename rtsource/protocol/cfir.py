@@ -7,27 +7,26 @@ from numpy.typing import NDArray
 
 from rtsource.core.signal import Floats, Samples, Signal
 
-_MEMORY_S = 0.4  # of the taps, beyond the delay
+_MEMORY_S = 1.0  # of the taps, beyond the delay
+_SETTLING_S = 0.3  # beyond the delay; the later taps are small
 _GRID_HZ = 0.05
 _KNEE_HZ = 1.0
 
 
 def design_cfir(
-    band_hz: tuple[float, float], delay_s: float, sfreq: float, band_weight: float = 4.0
+    band_hz: tuple[float, float], delay_s: float, sfreq: float
 ) -> NDArray[np.complex128]:
     """Return the taps ``b`` whose output is nearest to the band's analytic signal, delayed.
 
     They minimise ``sum(w(f) |B(f) - H(f)|²)``, where ``H(f) = 2 exp(-2πi f delay_s)`` within the
     band and 0 elsewhere, negative frequencies included. The paper takes ``w`` flat, or from the
-    person's spectrum; here it is a generic EEG spectrum, so that no calibration is needed: 1/f,
-    times ``band_weight`` within the band. An offset is rejected exactly, and the mean power gain
-    within the band is that of ``H``.
+    person's spectrum; here it is 1/f, as EEG roughly is, so that no calibration is needed. An
+    offset is rejected exactly, and the mean power gain within the band is that of ``H``.
     """
     n_taps = round((delay_s + _MEMORY_S) * sfreq)
     hz = np.fft.fftfreq(round(sfreq / _GRID_HZ), 1 / sfreq)
     within = (hz >= band_hz[0]) & (hz <= band_hz[1])
     spectrum = 1 / np.hypot(hz, _KNEE_HZ)
-    spectrum[(abs(hz) >= band_hz[0]) & (abs(hz) <= band_hz[1])] *= band_weight
     ideal = 2 * within * np.exp(-2j * np.pi * hz * delay_s)
 
     lags = np.arange(n_taps)
@@ -39,14 +38,28 @@ def design_cfir(
     return np.asarray(2 * taps / gain, np.complex128)
 
 
+def envelope_delay_s(
+    taps: NDArray[np.complex128], band_hz: tuple[float, float], sfreq: float
+) -> float:
+    """Return the group delay, averaged over the band by the power that is passed."""
+    lags_s = np.arange(len(taps)) / sfreq
+    terms = taps * np.exp(-2j * np.pi * np.outer(np.linspace(*band_hz, 50), lags_s))
+    response = terms.sum(axis=1)
+    return float(np.vdot(response, terms @ lags_s).real / np.vdot(response, response).real)
+
+
 class CfirPower:
-    """Each channel's power in a band, at every sample: half the squared envelope."""
+    """Each channel's power in a band, at every sample: half the squared envelope.
+
+    It states the delay that the fit achieves, which in a narrow band exceeds ``delay_s``.
+    """
 
     def __init__(self, signal: Signal, band_hz: tuple[float, float], delay_s: float) -> None:
-        self.output = replace(signal, unit="V²", delay_s=signal.delay_s + delay_s)
-        taps = design_cfir(band_hz, delay_s, signal.sfreq)[::-1] / np.sqrt(2)
-        self.settle_s = len(taps) / signal.sfreq
-        self._taps = np.stack([taps.real, taps.imag])
+        taps = design_cfir(band_hz, delay_s, signal.sfreq)
+        achieved_s = envelope_delay_s(taps, band_hz, signal.sfreq)
+        self.output = replace(signal, unit="V²", delay_s=signal.delay_s + achieved_s)
+        self.settle_s = delay_s + _SETTLING_S
+        self._taps = np.stack([taps.real[::-1], taps.imag[::-1]]) / np.sqrt(2)
         self._past: Floats | None = None
 
     def process(self, block: Samples) -> Samples:

@@ -14,7 +14,7 @@ from rtsource.protocol.mistakes import find_mistakes, unknown_features
 from rtsource.protocol.rule import Rule, load_rule
 from rtsource.protocol.settings import Block, Display, FeedbackSettings
 from rtsource.protocol.standard import StandardRule
-from rtsource.protocol.timeline import Period, Timeline
+from rtsource.protocol.timeline import GAPS, Period, Timeline
 
 COMMANDS = ("pause", "resume", "threshold")
 
@@ -147,7 +147,7 @@ class Controller:
         """Count samples that never came. They end the current block at most, and never the next."""
         self._interrupt()
         if not (self._paused or self.finished):
-            self._advance(n_samples, "gaps")
+            self._advance(n_samples, GAPS)
 
     def command(self, name: str, value: float | None = None) -> None:
         """Apply ``pause``, ``resume``, or ``threshold`` (None restores the protocol's own)."""

@@ -9,6 +9,7 @@ from rtsource.core.events import Event
 from rtsource.protocol.settings import Block, BlockKind
 
 MEASURING_KINDS = ("baseline", "calibration")
+GAPS = "gaps"
 _LONGEST_EXTENSION = 2  # times the planned duration
 
 
@@ -80,7 +81,8 @@ class Timeline:
             return False
         if self._elapsed - self._lost.total() >= self.period.min_clean * self._length:
             # The overshoot counts toward the next period, so that the schedule does not drift.
-            self._step(0 if self.extended or lost_to else self._elapsed - int(self._length))
+            starts_afresh = self.extended or lost_to == GAPS
+            self._step(0 if starts_afresh else self._elapsed - int(self._length))
             return True
         if self._elapsed >= _LONGEST_EXTENSION * self._length:
             self._log_shortage("baseline_repeated", "It starts again: check the signal.")
