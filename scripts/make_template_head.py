@@ -15,9 +15,9 @@ from pathlib import Path
 import mne
 import nibabel
 import numpy as np
-from scipy.spatial import ConvexHull, KDTree
+from scipy.spatial import KDTree
 
-from rtsource.head.bem import bem_lead_field, solve_bem
+from rtsource.head.bem import bem_lead_field, solve_bem, sphere_triangles
 from rtsource.head.conductor import charge_gradients
 from rtsource.head.surface import Surface
 
@@ -44,10 +44,7 @@ def icosphere(side):
     """Return unit vectors, and triangles that face outward."""
     points = read_gifti(FSAVERAGE5 / f"sphere_{side}.gii.gz").darrays[0].data[:N_VERTICES]
     points = points / np.linalg.norm(points.astype(float), axis=1, keepdims=True)
-    triangles = ConvexHull(points).simplices
-    inward = np.linalg.det(points[triangles]) < 0
-    triangles[inward] = triangles[inward, ::-1]
-    return points, triangles
+    return points, sphere_triangles(points)
 
 
 def make_cortex():

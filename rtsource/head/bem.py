@@ -9,14 +9,32 @@ from collections.abc import Sequence
 import mne
 import numpy as np
 from mne.io.constants import FIFF
+from scipy.spatial import ConvexHull
 
 from rtsource.core.signal import Floats
 from rtsource.head.surface import Surface
+from rtsource.head.template import template_array
 
 CONDUCTIVITIES = (0.3, 0.006, 0.3)
 """Brain, skull and scalp, in S/m."""
 
 _LAYER_IDS = FIFF.FIFFV_BEM_SURF_ID_BRAIN, FIFF.FIFFV_BEM_SURF_ID_SKULL, FIFF.FIFFV_BEM_SURF_ID_HEAD
+
+
+def coarse_layers() -> list[Surface]:
+    """Return the template's layers at 642 vertices each, whose model takes seconds to solve."""
+    layers = [template_array(name)[:642] for name in ("inner_skull", "outer_skull", "scalp")]
+    directions = layers[0] - template_array("centre")
+    triangles = sphere_triangles(directions / np.linalg.norm(directions, axis=1, keepdims=True))
+    return [Surface(vertices, triangles) for vertices in layers]
+
+
+def sphere_triangles(points: Floats) -> np.ndarray:
+    """Return the outward-facing triangles of points on the unit sphere."""
+    triangles = ConvexHull(points).simplices
+    inward = np.linalg.det(points[triangles]) < 0
+    triangles[inward] = triangles[inward, ::-1]
+    return triangles
 
 
 def solve_bem(

@@ -74,7 +74,14 @@ def template_electrodes(channels: Sequence[str], positions: Positions | None = N
         return head_to_mni(np.array([standard_positions()[name] for name in channels]))
     # The whole montage is fitted, so that a channel's place does not depend on the others chosen.
     names = placed_channels(list(positions), positions)
-    on_scalp = _fit_to_scalp(head_to_mni(np.array([positions[name] for name in names])))
+    points = np.array([positions[name] for name in names])
+    extents = np.linalg.svd(points - points.mean(axis=0), compute_uv=False)
+    if len(points) < 4 or extents[2] <= _FLATTEST * extents[0]:
+        raise DataError(
+            f"The {len(points)} electrode positions lie in one plane, so they cannot be fitted "
+            "to a head. Give three-dimensional positions with --montage."
+        )
+    on_scalp = _fit_to_scalp(head_to_mni(_match_equator(names, points)))
     return on_scalp[[names.index(name) for name in channels]]
 
 
@@ -90,13 +97,24 @@ def _is_position(position: Floats) -> bool:
     return bool(np.isfinite(position).all() and np.any(position))
 
 
+def _match_equator(names: Sequence[str], points: Floats) -> Floats:
+    """Stretch an ideal sphere of 10-05 sites, whose equator may pass through Fpz or through Nz."""
+    standard, (centre, radius) = standard_positions(), fit_sphere(points)
+    offsets = points - centre
+    is_ideal = np.ptp(np.linalg.norm(offsets, axis=1)) < 0.01 * radius
+    named = [row for row, name in enumerate(names) if name in standard]
+    if not is_ideal or 2 * len(named) <= len(names):
+        return points
+    expected = np.array([standard[names[row]] for row in named])
+    expected -= fit_sphere(np.array(list(standard.values())))[0]
+    polar, expected_polar = (np.arctan2(np.hypot(x, y), z) for x, y, z in (offsets.T, expected.T))
+    polar *= expected_polar.sum() / polar[named].sum()
+    azimuth = np.arctan2(offsets[:, 1], offsets[:, 0])
+    around = np.sin(polar) * np.array([np.cos(azimuth), np.sin(azimuth)])
+    return centre + radius * np.column_stack([*around, np.cos(polar)])
+
+
 def _fit_to_scalp(points_mm: Floats) -> Floats:
-    extents = np.linalg.svd(points_mm - points_mm.mean(axis=0), compute_uv=False)
-    if len(points_mm) < 4 or extents[2] <= _FLATTEST * extents[0]:
-        raise DataError(
-            f"The {len(points_mm)} electrode positions lie in one plane, so they cannot be fitted "
-            "to a head. Give three-dimensional positions with --montage."
-        )
     scalp, directions = template_surface("scalp"), points_mm - fit_sphere(points_mm)[0]
     centre = template_array("centre")
     for _ in range(_FIT_ROUNDS):

@@ -2,8 +2,12 @@
 
 from rtsource.core.errors import ConfigError, suggest
 from rtsource.head.model import Head
+from rtsource.inverse.kalman.offline import KalmanSmoother
 from rtsource.inverse.loreta import Loreta
 from rtsource.inverse.method import InverseMethod
+from rtsource.inverse.msp import MultipleSparsePriors
+from rtsource.inverse.sflex import Sflex
+from rtsource.inverse.sparse_coding import DynamicSparseCoding
 
 METHODS = ("kalman", "dsc", "loreta", "msp", "sflex")
 
@@ -12,7 +16,15 @@ def make_method(
     name: str, head: Head, sfreq: float, band_hz: tuple[float, float] | None = None
 ) -> InverseMethod:
     """Prepare a method, with its defaults, for EEG at ``sfreq`` filtered to ``band_hz``."""
+    if name == "kalman":
+        return KalmanSmoother(head, sfreq, band_hz)
     if name == "loreta":
         return Loreta(head)
+    if name == "msp":
+        return MultipleSparsePriors(head)
+    if name == "dsc":
+        return DynamicSparseCoding(head, sfreq)
+    if name == "sflex":
+        return Sflex(head)
     cure = suggest(name, METHODS) or f" Choose from {', '.join(METHODS)}."
     raise ConfigError(f"There is no inverse method {name!r}.{cure}")

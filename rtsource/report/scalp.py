@@ -13,9 +13,10 @@ from rtsource.core.signal import Floats
 from rtsource.head.electrodes import Positions, fit_sphere, placed_channels, standard_positions
 
 _PIXELS = 96
-_FEWEST_TO_INTERPOLATE = 4
+_FEWEST_TO_INTERPOLATE = 6
 _REACH = 0.55  # in head radii: the map is left blank further than this from every electrode
 _EQUATOR = ("Fpz", "T7", "T8", "Oz")
+_BELOW_EQUATOR_M = 0.02  # the outline is drawn here, so that Fpz and Oz fall inside it
 
 
 def draw_scalp(
@@ -71,9 +72,10 @@ def scalp_layout(channels: Sequence[str], positions: Positions | None = None) ->
     known = standard if positions is None else positions
     everywhere = np.array([known[name] for name in placed_channels(list(known), known)])
     if positions is None or len(everywhere) < 8:
-        centre = np.mean([standard[name] for name in _EQUATOR], axis=0) - (0, 0, 0.02)
+        centre = np.mean([standard[name] for name in _EQUATOR], axis=0)
     else:
         centre = fit_sphere(everywhere)[0]
+    centre[2] -= _BELOW_EQUATOR_M
     x, y, z = (np.array([known[name] for name in channels]).reshape(-1, 3) - centre).T
     azimuth, from_vertex = np.arctan2(y, x), np.arctan2(np.hypot(x, y), z) / (np.pi / 2)
     return from_vertex[:, None] * np.column_stack([np.cos(azimuth), np.sin(azimuth)])

@@ -1,0 +1,73 @@
+"""The Kalman smoother as an offline inverse method."""
+
+import numpy as np
+
+from rtsource.core.signal import Floats, Samples
+from rtsource.head.model import Head
+from rtsource.inverse.kalman.dynamics import Dynamics
+from rtsource.inverse.kalman.learning import learn
+from rtsource.inverse.kalman.model import SourceSpace, Tuning
+from rtsource.inverse.kalman.readout import standardise
+from rtsource.inverse.kalman.smoother import smooth, smoother_covariance
+from rtsource.inverse.kalman.weights import Weighting
+from rtsource.inverse.method import Estimate, project
+
+SHARPENING_ROUNDS = 6
+
+_WHOLE_BAND_HZ = (1.0, 45.0)
+_STARTING_SNR = 9.0
+_NOISE_SHRINKAGE = 0.1
+
+
+class KalmanSmoother:
+    """Standardised sources, from a model whose dynamics and variances are fitted to the EEG.
+
+    Parameters
+    ----------
+    band_hz
+        The band that the EEG is filtered to. Without it, the strongest rhythm from 1 to 45 Hz is
+        localised.
+    sharpen
+        Rounds of adapting the source variances; 0 gives a smooth map like sLORETA's.
+    noise
+        EEG without the activity of interest, such as a baseline. Its spatial pattern is discounted.
+    """
+
+    def __init__(
+        self,
+        head: Head,
+        sfreq: float,
+        band_hz: tuple[float, float] | None = None,
+        *,
+        weighting: Weighting = "uniform",
+        sharpen: int = SHARPENING_ROUNDS,
+        noise: Samples | None = None,
+    ) -> None:
+        self._space = SourceSpace(head)
+        self._weighting, self._sharpen = weighting, sharpen
+        band_hz = band_hz or (_WHOLE_BAND_HZ[0], min(_WHOLE_BAND_HZ[1], 0.45 * sfreq))
+        covariance = None if noise is None else noise_covariance(noise)
+        dynamics = Dynamics.for_band(band_hz, sfreq)
+        self._start = Tuning(dynamics, band_hz, _STARTING_SNR, noise=covariance)
+
+    def solve(self, eeg: Samples) -> Estimate:
+        project(eeg, self._space.scalp_patterns)
+        tuning = learn(
+            self._space,
+            self._start,
+            eeg,
+            weighting=self._weighting,
+            fit=True,
+            sharpen=self._sharpen,
+        )
+        model = self._space.reduce(tuning)
+        sources = standardise(model, smoother_covariance(model))
+        courses = smooth(model, eeg) @ sources.components.T
+        return Estimate(sources.patterns.astype(float), courses, unit="V")
+
+
+def noise_covariance(noise: Samples) -> Floats:
+    """Return the covariance of average-referenced noise, shrunk a little toward white."""
+    referenced = noise - noise.mean(axis=1, keepdims=True)
+    covariance = referenced.T @ referenced
+    return covariance / np.diag(covariance).mean() + _NOISE_SHRINKAGE * np.eye(len(covariance))
