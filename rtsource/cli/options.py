@@ -7,6 +7,7 @@ from typer import Option
 
 if TYPE_CHECKING:
     from rtsource.core.header import Overrides
+    from rtsource.pipeline.config import Config
 
 Labels = Annotated[
     str | None,
@@ -32,6 +33,33 @@ Stop = Annotated[
 Seed = Annotated[int, Option("--seed", min=0, metavar="N", help="The seed of all random choices.")]
 AsJson = Annotated[bool, Option("--json", help="Print one JSON object, and nothing else.")]
 ModelOut = Annotated[Path, Option("--out", metavar="MODEL", help="The model file to write.")]
+ConfigName = Annotated[
+    str | None,
+    Option("--config", metavar="FILE_OR_PRESET", help="The protocol. [default: monitor]"),
+]
+AmicaModel = Annotated[Path | None, Option("--amica", metavar="MODEL", help="Track brain states.")]
+EfpModel = Annotated[Path | None, Option("--efp", metavar="MODEL", help="Predict a region's BOLD.")]
+EmotionModel = Annotated[
+    Path | None, Option("--emotion", metavar="MODEL", help="Decode classes, such as emotions.")
+]
+Channels = Annotated[
+    str | None, Option("--channels", metavar="A,B,...", help="The theta/alpha electrodes.")
+]
+Stream = Annotated[
+    str, Option("--stream", metavar="NAME", help="The EEG stream's name, source_id or uid.")
+]
+Wait = Annotated[float, Option("--wait", metavar="S", help="How long to look for the stream.")]
+Port = Annotated[
+    int | None,
+    Option("--port", min=0, max=65535, metavar="N", help="The dashboard's port; 0 for any free."),
+]
+SessionsOut = Annotated[
+    Path, Option("--out", metavar="DIR", help="Where each session gets a folder.")
+]
+Prefix = Annotated[str, Option("--name", metavar="PREFIX", help="The start of the outlets' names.")]
+Seconds = Annotated[float | None, Option("--seconds", metavar="N", help="End after this long.")]
+
+DEFAULT_OUT = Path("rtsource-sessions")
 
 
 def split_names(text: str | None) -> tuple[str, ...] | None:
@@ -48,3 +76,16 @@ def overrides(
 
     values = {"labels": split_names(labels), "unit": unit, "sfreq": sfreq, "montage": montage}
     return parse_settings(Overrides, values, "The command")
+
+
+def config_from(name: str | None, channels: str | None) -> "Config":
+    """Load ``--config``, with ``--channels`` applied."""
+    from rtsource.pipeline.config import DEFAULT_PRESET, load_config
+
+    return load_config(name or DEFAULT_PRESET).with_channels(split_names(channels))
+
+
+def model_paths(amica: Path | None, efp: Path | None, emotion: Path | None) -> dict[str, Path]:
+    """Gather the models that were given, by kind."""
+    given = {"amica": amica, "efp": efp, "emotion": emotion}
+    return {kind: path for kind, path in given.items() if path is not None}

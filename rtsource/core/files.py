@@ -34,3 +34,13 @@ def replacing(path: Path) -> Iterator[Path]:
 def cache_folder() -> Path:
     """Return this version's cache folder, under ``RTSOURCE_CACHE`` if that is set."""
     return Path(os.environ.get("RTSOURCE_CACHE") or user_cache_path("rtsource")) / __version__
+
+
+def check_writable(path: Path) -> None:
+    """Raise an error now, before any long work, if the file ``path`` could not be written."""
+    if path.is_dir():
+        raise DataError(f"Cannot write {path}: it is a folder. Give a file's name.")
+    probe = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}")
+    with replacing(probe) as partial:
+        partial.touch()
+    probe.unlink()

@@ -1,6 +1,7 @@
 """A session in its own engine process, as seen from the process that started it."""
 
 import logging
+import pickle
 import subprocess
 import threading
 from collections.abc import Callable
@@ -38,7 +39,8 @@ class SessionHandle:
         self._stopping = False
         self._over = threading.Event()
         self._process, self._link = start_child("rtsource.live.engine")
-        self._link.send(request)
+        # Pickled apart, so that the engine's main thread makes the imports that it needs.
+        self.command("start", pickle.dumps(request))
         threading.Thread(target=self._listen, name="engine messages", daemon=True).start()
 
     @property

@@ -8,13 +8,15 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from rtsource.clean.quality import ChannelQuality
 from rtsource.core.events import Event
 from rtsource.core.header import Header
 from rtsource.core.problems import Problem
 from rtsource.core.signal import Floats
 from rtsource.io.channel_map import ChannelMap
+from rtsource.pipeline.config import Config
 from rtsource.pipeline.layout import Layout
-from rtsource.protocol.feedback import Feedback
+from rtsource.protocol.feedback import Feedback, Status
 
 Phase: TypeAlias = Literal["starting", "running", "stalled", "searching", "ended", "failed"]
 
@@ -50,6 +52,7 @@ class Description:
     header: Header
     channel_map: ChannelMap
     positions: Mapping[str, Floats] | None
+    config: Config
     layout: Layout
     problems: tuple[Problem, ...]
     mappers: Mapping[str, Callable[[Any], Floats]]
@@ -68,7 +71,7 @@ class Tick:
     time_s: float
     stamp: float
     feedback: Feedback
-    status: Any
+    status: Status
 
 
 @dataclass(frozen=True)
@@ -107,7 +110,7 @@ class Frame:
     eeg: NDArray[np.float32]
     features: Mapping[str, float]
     artifact: str
-    quality: Any | None = None
+    quality: Mapping[str, ChannelQuality] | None = None
     snapshots: Mapping[str, Any] | None = None
     health: Health | None = None
 

@@ -26,6 +26,8 @@ class SessionRequest(Settings):
         The prefix of the outlets' names.
     seconds
         How long to run; None runs until the protocol ends or the operator stops it.
+    wait_s
+        How long to look for the stream at the start.
     study
         The folder of the study that the session belongs to, which then supplies the config.
     preview
@@ -40,5 +42,6 @@ class SessionRequest(Settings):
     name: str = Field(default="rtsource", min_length=1, max_length=100)
     seconds: PositiveFloat | None = None
     participant: str = Field(default="", max_length=100)
+    wait_s: PositiveFloat = 10.0
     study: Path | None = None
     preview: bool = False

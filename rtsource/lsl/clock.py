@@ -21,12 +21,12 @@ class SenderClock:
     ----------
     offset
         What to add to a stamp.
-    age_s
-        How much later than usual the newest sample came.
+    usual_lag_s
+        How long after its stamp, once moved, a sample arrives when all is well.
     """
 
     def __init__(self) -> None:
-        self.offset = self.age_s = 0.0
+        self.offset = self.usual_lag_s = 0.0
         self._least_lag = math.inf
         self._last_arrival = self._late_since = self._lag_then = math.nan
 
@@ -50,8 +50,8 @@ class SenderClock:
             # A backlog shrinks or grows. A lag that stays is a sender that paused its clock.
             self._least_lag, settled = lag, True
         self._last_arrival = arrival
-        self.age_s = lag - self._least_lag
         self.offset = self._least_lag if self.foreign else 0.0
+        self.usual_lag_s = self._least_lag - self.offset
         return settled
 
     def forget(self) -> None:

@@ -1,6 +1,5 @@
 """Finding streams, without ever choosing between two."""
 
-import threading
 import time
 from dataclasses import dataclass, field
 from typing import Any
@@ -51,14 +50,12 @@ class Lookout:
         """Return the streams that answered in the last two seconds."""
         return [_found(info) for info in self._resolver.results()]
 
-    def find(self, wanted: str, wait_s: float, stop: threading.Event) -> Found | None:
-        """Return the one signal with this name, source_id or uid; None if stopped first."""
-        deadline = time.monotonic() + wait_s
-        while not _matching(self.streams(), wanted) and time.monotonic() < deadline:
-            if stop.wait(_POLL_S):
-                return None
-        if stop.wait(_TWIN_WAIT_S):
-            return None
+    def find(self, wanted: str, wait_s: float) -> Found:
+        """Return the one signal with this name, source_id or uid."""
+        began = time.monotonic()
+        while not _matching(self.streams(), wanted) and time.monotonic() < began + wait_s:
+            time.sleep(_POLL_S)
+        time.sleep(_TWIN_WAIT_S)
         streams = self.streams()
         matches = _matching(streams, wanted)
         if not matches:

@@ -35,5 +35,6 @@ def make_outlet(
 
 def _describe(element: Any, fields: Mapping[str, str]) -> None:
     for key, value in fields.items():
+        parent, _, name = key.rpartition("/")
         if value:
-            element.append_child_value(key, value)
+            (element.append_child(parent) if parent else element).append_child_value(name, value)

@@ -42,6 +42,8 @@ class Player:
             for label, kind, unit in zip(header.labels, header.types, header.units, strict=True)
         ]
         facts = {"provenance": "simulated" if header.simulated else "recorded"}
+        if not header.referenced:
+            facts["reference/subtracted"] = "No"
         self._marker_outlet = make_outlet(
             header.name + MARKERS_SUFFIX, "Markers", [{"label": "marker"}], sample_format="string"
         )

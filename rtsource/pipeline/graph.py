@@ -33,7 +33,11 @@ class Graph:
         self._listeners: list[Listening] = []
         self._reporters: list[Reporting] = []
         self._slots: list[JobSlot] = []
-        self._conditions = Conditions()
+
+    @property
+    def listens(self) -> bool:
+        """Whether any stage needs markers."""
+        return bool(self._listeners)
 
     def add(self, name: str, steps: Iterable[Step]) -> list[Node]:
         """Add a path from the root, and return its nodes in order."""
@@ -59,11 +63,9 @@ class Graph:
             slot.tend(sample)
 
     def observe(self, conditions: Conditions) -> None:
-        """Tell the stages that ask, if the conditions have changed."""
-        if conditions != self._conditions:
-            self._conditions = conditions
-            for stage in self._observers:
-                stage.observe(conditions)
+        """Tell the stages that ask about a change of conditions."""
+        for stage in self._observers:
+            stage.observe(conditions)
 
     def mark(self, label: str, ago_s: float) -> None:
         """Pass a marker to the stages that listen."""

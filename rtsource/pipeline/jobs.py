@@ -11,7 +11,10 @@ from rtsource.core.stage import Deferring
 class Jobs(Protocol):
     """Where jobs run. A name stands for one stage, which has one job at a time."""
 
-    def start(self, name: str, stage: Deferring, job: Any) -> None:
+    def register(self, name: str, work: Callable[[Any], Any]) -> None:
+        """Say, before the first sample, which function does the jobs of this name."""
+
+    def start(self, name: str, job: Any) -> None:
         """Begin a job, in place of any earlier one of this name."""
 
     def collect(self, name: str, sample: int) -> tuple[bool, Any]:
@@ -23,14 +26,18 @@ class InlineJobs:
 
     def __init__(self, missed: Collection[tuple[str, int]] = ()) -> None:
         self._missed = missed
-        self._waiting: dict[str, tuple[Callable[[Any], Any], Any]] = {}
+        self._work: dict[str, Callable[[Any], Any]] = {}
+        self._waiting: dict[str, Any] = {}
 
-    def start(self, name: str, stage: Deferring, job: Any) -> None:
-        self._waiting[name] = stage.work, job
+    def register(self, name: str, work: Callable[[Any], Any]) -> None:
+        self._work[name] = work
+
+    def start(self, name: str, job: Any) -> None:
+        self._waiting[name] = job
 
     def collect(self, name: str, sample: int) -> tuple[bool, Any]:
-        work, job = self._waiting.pop(name)
-        return (False, None) if (name, sample) in self._missed else (True, work(job))
+        job = self._waiting.pop(name)
+        return (False, None) if (name, sample) in self._missed else (True, self._work[name](job))
 
 
 class JobSlot:
@@ -40,6 +47,7 @@ class JobSlot:
         self._name, self._stage, self._signal, self._jobs = name, stage, signal, jobs
         self._due: int | None = None
         self._events: list[Event] = []
+        jobs.register(name, stage.work)
 
     def tend(self, sample: int) -> None:
         """Apply the result if it is due at ``sample``, and start the stage's next job."""
@@ -52,7 +60,7 @@ class JobSlot:
                 self._events.append(Event("deadline_missed", text, {"stage": self._name}))
         if self._due is None and (job := self._stage.take_job()) is not None:
             self._due = sample + self._signal.n_samples(self._stage.job_delay_s)
-            self._jobs.start(self._name, self._stage, job)
+            self._jobs.start(self._name, job)
 
     def abandon(self) -> None:
         """Give up the running job."""

@@ -24,6 +24,7 @@ class Estimator(Settings):
     """One running branch."""
 
     name: str
+    needs: tuple[str, ...] = ()
     caveat: str = ""
     about: dict[str, Any] = {}
 

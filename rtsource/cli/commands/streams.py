@@ -1,0 +1,70 @@
+"""``streams`` and ``play``: what is on the network, and putting a recording there."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from rtsource.cli import options
+from rtsource.cli.printing import print_result, print_table
+
+if TYPE_CHECKING:
+    from rtsource.cli.app import Groups
+
+
+def register(groups: "Groups") -> None:
+    groups.root.command()(streams)
+    groups.root.command()(play)
+
+
+def streams(
+    wait: Annotated[float, Option(metavar="S", min=0.1, max=60, help="How long to ask.")] = 1.5,
+    as_json: options.AsJson = False,
+) -> None:
+    """List the LSL streams in reach."""
+    from rtsource.lsl.discovery import list_streams
+
+    found = list_streams(wait)
+    if as_json:
+        print_result({"streams": found}, as_json=True)
+    elif found:
+        print_table(
+            ["name", "type", "channels", "Hz", "format", "host", "source_id"],
+            (
+                [s.name, s.type, s.n_channels, s.sfreq, s.sample_format, s.host, s.source_id]
+                for s in found
+            ),
+        )
+    else:
+        print("No LSL stream is in reach. Start the amplifier's connector, or 'rtsource simulate'.")
+
+
+def play(
+    recordings: Annotated[list[Path], Argument(metavar="RECORDING...", show_default=False)],
+    name: Annotated[
+        str | None,
+        Option("--name", metavar="NAME", help="The stream's name. [default: the first file's]"),
+    ] = None,
+    loop: Annotated[bool, Option("--loop", help="Start again at the end.")] = False,
+    start: options.Start = None,
+    stop: options.Stop = None,
+    labels: options.Labels = None,
+    unit: options.Unit = None,
+    sfreq: options.Sfreq = None,
+    montage: options.Montage = None,
+) -> None:
+    """Send recordings, one after another, as a live LSL stream."""
+    import logging
+    from contextlib import suppress
+
+    from rtsource.io.recordings import read_recording
+    from rtsource.live.playback import RecordingStream
+
+    overrides = options.overrides(labels, unit, sfreq, montage)
+    opened = [read_recording(path, overrides, start_s=start, stop_s=stop) for path in recordings]
+    name = name or recordings[0].stem
+    stream = RecordingStream(opened, name)
+    seconds = sum(recording.duration_s for recording in opened)
+    logging.getLogger(__name__).info("Playing %.0f s as stream %r. Ctrl-C stops.", seconds, name)
+    with suppress(KeyboardInterrupt):
+        stream.play(loop=loop)

@@ -1,0 +1,96 @@
+"""Everything that is wrong with a stream, its signal, a config and models, before a session."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+
+from rtsource.clean.guard import describe
+from rtsource.clean.quality import ChannelQuality
+from rtsource.core.events import Event
+from rtsource.core.problems import Problem
+from rtsource.live.handle import SessionHandle
+from rtsource.live.messages import Description, Frame, Message
+from rtsource.live.request import SessionRequest
+
+CHECK_S = 5.0
+_LEAST_CLEAN = 0.5
+_TOLD_BY_QUALITY = ("channel_bad", "line_noise")
+
+
+@dataclass
+class Findings:
+    """What a few seconds of a preview showed."""
+
+    description: Description | None = None
+    quality: Mapping[str, ChannelQuality] = field(default_factory=dict)
+    problems: list[Problem] = field(default_factory=list)
+
+
+def check_session(request: SessionRequest) -> Findings:
+    """Preview a session, and return every problem. Nothing is published or recorded."""
+    frames: list[Frame] = []
+    events: list[Event] = []
+
+    def listen(message: Message) -> None:
+        if isinstance(message, Frame):
+            frames.append(message)
+        elif isinstance(message, Event):
+            events.append(message)
+
+    preview = request.model_copy(update={"preview": True, "seconds": request.seconds or CHECK_S})
+    handle = SessionHandle(preview, listen)
+    try:
+        while not handle.wait(0.1):
+            pass
+    finally:
+        handle.stop()
+    findings = Findings(handle.description)
+    if handle.state.phase == "failed":
+        findings.problems.append(Problem(severity="error", text=handle.state.text))
+    if description := handle.description:
+        findings.quality = next((f.quality for f in reversed(frames) if f.quality), {})
+        findings.problems += description.problems
+        findings.problems += _stream_problems(events)
+        findings.problems += _signal_problems(description, findings.quality, frames)
+    return findings
+
+
+def _stream_problems(events: list[Event]) -> Iterator[Problem]:
+    first = {event.kind: event for event in reversed(events)}
+    counts = Counter(event.kind for event in events)
+    for kind, event in first.items():
+        if kind in ("stream_lost", "stream_stalled"):
+            yield Problem(severity="error", text=event.text)
+        elif (event.alarm or kind == "foreign_clock") and kind not in _TOLD_BY_QUALITY:
+            times = f" This happened {counts[kind]} times." * (counts[kind] > 1)
+            yield Problem(severity="warning", text=event.text + times)
+
+
+def _signal_problems(
+    description: Description, quality: Mapping[str, ChannelQuality], frames: list[Frame]
+) -> Iterator[Problem]:
+    by_status = defaultdict(list)
+    for name, channel in quality.items():
+        by_status[channel.status].append(name)
+    by_status.pop("good", None)
+    for status, names in by_status.items():
+        yield Problem(severity="warning", text=describe(names, status))
+    by_status.pop("line_noise", None)
+    bad = {name for names in by_status.values() for name in names}
+    for estimator in description.layout.estimators:
+        if estimator.needs and bad.issuperset(estimator.needs):
+            text = (
+                f"Every electrode of the estimator {estimator.name!r} is bad "
+                f"({', '.join(estimator.needs)}). Fix them, or choose others."
+            )
+            yield Problem(severity="error", text=text)
+    settled = [frame.artifact for frame in frames if frame.time_s > 1]
+    reasons = Counter(filter(None, settled))
+    if reasons.total() > _LEAST_CLEAN * len(settled):
+        always = reasons.total() == len(settled) and bool(bad)
+        text = (
+            f"Feedback would have been withheld {reasons.total() / len(settled):.0%} of the time, "
+            f"mostly for this reason: {reasons.most_common(1)[0][0]}. Fix the electrodes, and ask "
+            "the participant to sit still."
+        )
+        yield Problem(severity="error" if always else "warning", text=text)

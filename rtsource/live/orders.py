@@ -1,0 +1,40 @@
+"""What the engine is asked to do while it runs."""
+
+import os
+import queue
+from typing import Any
+
+from rtsource.live.child import Link
+
+
+class Orders:
+    """What the parent and the operating system ask of the engine.
+
+    Attributes
+    ----------
+    began
+        Until this is set there is nothing to save, so a stop ends the process at once.
+    orphaned
+        Whether the parent has gone. The session then runs on to its end.
+    """
+
+    def __init__(self) -> None:
+        self.commands: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
+        self.began = self.stopped = self.orphaned = False
+
+    def stop(self, *_: Any) -> None:
+        """Ask the session to end."""
+        self.stopped = True
+        if not self.began:
+            os._exit(0)
+
+    def listen(self, link: Link) -> None:
+        """Take orders until the parent goes."""
+        for name, value in link:
+            if name == "stop":
+                self.stop()
+            else:
+                self.commands.put((name, value))
+        self.orphaned = True
+        if not self.began:
+            self.stop()

@@ -1,0 +1,29 @@
+"""A throwaway run, so that nothing is compiled or first touched while a participant waits."""
+
+import numpy as np
+
+from rtsource.core.events import Event
+from rtsource.pipeline.jobs import InlineJobs
+from rtsource.pipeline.layout import Layout
+from rtsource.pipeline.plan import Plan
+from rtsource.pipeline.runner import Runner
+
+_CLEAN_S = 3.0
+_FAULTY_S = 0.5
+_NOISE_V = 5e-6
+
+
+def rehearse(plan: Plan) -> Layout:
+    """Pass noise, a dead channel and a gap through fresh stages, and return their layout."""
+    runner = Runner(plan, InlineJobs())
+    signal = plan.cap.eeg
+    to_volts = np.array(plan.channel_map.to_volts)
+    shape = signal.n_samples(_FAULTY_S), len(to_volts)
+    generator = np.random.default_rng(0)
+    for _ in range(round(_CLEAN_S / _FAULTY_S)):
+        rows = generator.normal(scale=_NOISE_V, size=shape) / to_volts
+        list(runner.push(rows))
+    rows[:, plan.columns[0]] = np.nan
+    list(runner.push(rows))
+    list(runner.apply(Event("gap", "", {"n_missing": 1})))
+    return runner.layout

@@ -1,0 +1,118 @@
+"""The stages of one run, joined up."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from rtsource.clean.gate import ArtifactGate
+from rtsource.clean.guard import ChannelGuard
+from rtsource.core.errors import ConfigError, list_some
+from rtsource.core.plain import plain
+from rtsource.core.preprocessing import Preprocessing
+from rtsource.core.signal import Floats, Signal
+from rtsource.head.electrodes import standard_positions
+from rtsource.pipeline.branch import Branch, Cap
+from rtsource.pipeline.config import Config
+from rtsource.pipeline.graph import Graph, Node
+from rtsource.pipeline.jobs import Jobs
+from rtsource.pipeline.layout import FEEDBACK_CHANNELS, Estimator, Feature, Layout
+from rtsource.pipeline.offline import block_size
+from rtsource.pipeline.preprocess import Step, preprocessing_steps
+
+
+@dataclass(frozen=True)
+class Tap:
+    """A branch's path through the graph, and its columns among the features."""
+
+    branch: Branch
+    path: list[Node]
+    columns: slice
+
+    def read(self, features: Floats, bad: frozenset[str]) -> None:
+        """Write the branch's newest row, if it has one, into ``features``."""
+        if bad and self.branch.needs and bad.issuperset(self.branch.needs):
+            features[self.columns] = np.nan
+        elif len(rows := self.path[-1].rows):
+            features[self.columns] = rows[-1]
+
+
+@dataclass(frozen=True)
+class Wiring:
+    """A graph whose ``front`` ends in the guard, and feeds the gate and every branch."""
+
+    graph: Graph
+    front: list[Node]
+    guard: ChannelGuard
+    gate_path: list[Node]
+    gate: ArtifactGate
+    taps: list[Tap]
+    layout: Layout
+
+
+def wire(
+    cap: Cap, config: Config, branches: Sequence[Branch], left_out: Mapping[str, str], jobs: Jobs
+) -> Wiring:
+    """Build fresh stages for the branches, behind one guard."""
+    signal = Signal(cap.eeg.sfreq, (*cap.eeg.channels, *cap.other_channels))
+    graph = Graph(signal, jobs)
+    front_steps = _front_steps(cap, config)
+    front = graph.add("input", front_steps)
+    guarded = front[-1].stage.output
+
+    def add(name: str, preprocessing: Preprocessing, last: Step) -> list[Node]:
+        steps = [*front_steps, *preprocessing_steps(guarded, preprocessing), last]
+        return graph.add(name, steps)[len(front) :]
+
+    unfiltered = Preprocessing(channels=cap.eeg.channels, highpass_hz=None)
+    gate_path = add("gate", unfiltered, Step("gate", partial(ArtifactGate, settings=config.gate)))
+    taps: list[Tap] = []
+    features: list[Feature] = []
+    for number, branch in enumerate(branches):
+        path = add(branch.name, branch.preprocessing, Step(number, branch.make_stage))
+        n_before = len(features)
+        features += _features_of(branch, path[-1])
+        taps.append(Tap(branch, path, slice(n_before, len(features))))
+    _refuse_repeated_names(features)
+    layout = Layout(
+        sfreq=signal.sfreq,
+        block_size=block_size(signal.sfreq, config.stream.block_s),
+        features=tuple(features),
+        estimators=tuple(
+            Estimator(name=b.name, needs=b.needs, caveat=b.caveat, about=plain(b.about))
+            for b in branches
+        ),
+        left_out=dict(left_out),
+    )
+    guard, gate = front[-1].stage, gate_path[-1].stage
+    assert isinstance(guard, ChannelGuard)
+    assert isinstance(gate, ArtifactGate)
+    return Wiring(graph, front, guard, gate_path, gate, taps, layout)
+
+
+def _front_steps(cap: Cap, config: Config) -> list[Step]:
+    guard = partial(
+        ChannelGuard,
+        settings=config.quality,
+        positions=cap.positions or standard_positions(),
+        auxiliary=cap.other_channels,
+    )
+    return [Step("guard", guard)]
+
+
+def _features_of(branch: Branch, node: Node) -> list[Feature]:
+    output = node.stage.output
+    return [
+        Feature(
+            name=name, unit=unit, delay_s=output.delay_s, branch=branch.name, caveat=branch.caveat
+        )
+        for name, unit in zip(output.channels, output.units, strict=True)
+    ]
+
+
+def _refuse_repeated_names(features: Sequence[Feature]) -> None:
+    counts = Counter(["time_s", *FEEDBACK_CHANNELS, *(feature.name for feature in features)])
+    if repeated := [name for name, count in counts.items() if count > 1]:
+        raise ConfigError(f"The feature name {list_some(repeated)} is taken. Choose another.")
