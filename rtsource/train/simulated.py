@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from rtsource.core.errors import ConfigError
+from rtsource.io.export import export_recording
 from rtsource.io.recording import Recording
 from rtsource.io.tables import write_table
 from rtsource.simulate.participant import ParticipantSettings
@@ -30,8 +31,6 @@ def as_recording(run: SimulatedRun, name: str = "the simulated participant") -> 
 
 def write_run(settings: ParticipantSettings, duration_s: float, path: Path) -> RunFiles:
     """Simulate a run, and write its EEG to ``path`` (FIF or EDF) and two tables beside it."""
-    from rtsource.io.export import export_recording
-
     kind = path.suffix.casefold().removeprefix(".")
     if kind not in _FORMATS:
         raise ConfigError(f"Cannot tell the format of {path.name!r}. End it in .fif or .edf.")

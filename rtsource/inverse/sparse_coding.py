@@ -1,0 +1,124 @@
+"""Dynamic sparse coding (Martínez-Vargas, Giraldo and Castellanos-Domínguez)."""
+
+import math
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Annotated, Literal, TypeAlias, get_args
+
+import numpy as np
+from pydantic import Field
+
+from rtsource.core.settings import Settings
+from rtsource.core.signal import Floats, Samples
+from rtsource.head.model import Head
+from rtsource.inverse.method import Estimate, project
+from rtsource.inverse.patches import DEPTH, patch_dictionary
+from rtsource.inverse.penalties import FusedLasso
+from rtsource.inverse.sparse_solver import Solution, automatic_strength, solve_sparse
+
+Ratio: TypeAlias = Literal["90:0", "90:30", "90:90", "30:90", "0:90"]
+RATIOS: tuple[Ratio, ...] = get_args(Ratio)
+
+TOLERANCE = 1e-3
+LONG_TOLERANCE = 1e-2
+
+_FUSION_ALONE_FACTOR = 4.0  # with no help from sparsity, it takes more fusion to reject noise
+_WINDOW = 256
+_MARGIN = 12
+_HIGHEST_RATE_HZ = 256.0
+
+
+class SparseCodingSettings(Settings):
+    """The penalty.
+
+    Attributes
+    ----------
+    ratio
+        The weights of sparsity and of fusion in time, in ninetieths of ``λ``.
+    strength
+        ``λ``, as a fraction of the value at which the lasso gives zero. None chooses it for each
+        window from the noise in it.
+    """
+
+    ratio: Ratio = "30:90"
+    strength: Annotated[float, Field(ge=0.001, le=1)] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class SparseCoder:
+    """Solves one window: ``H = argmin ‖Y - A H‖² + λs ‖H‖₁ + λt Σ_t ‖h_{t+1} - h_t‖₁``.
+
+    Attributes
+    ----------
+    gain
+        ``A``, of shape ``(n_sensors, n_patches)``.
+    tolerance
+        It stops once the duality gap proves the objective within this fraction of the optimum.
+    """
+
+    gain: Floats
+    settings: SparseCodingSettings
+    tolerance: float = TOLERANCE
+
+    def __call__(self, data: Floats) -> Solution:
+        """Code ``data``, of shape ``(n_sensors, n_samples)``.
+
+        Fusion alone leaves a constant free to take any size, so it codes the data less their mean.
+        """
+        if self.settings.ratio == "0:90":
+            data = data - data.mean(axis=1, keepdims=True)
+        return solve_sparse(self.gain, data, self.penalty(data), self.tolerance)
+
+    def penalty(self, data: Floats) -> FusedLasso:
+        """Return ``λs`` and ``λt`` for these data."""
+        sparsity, fusion = (int(share) / 90 for share in self.settings.ratio.split(":"))
+        correlations = 2 * self.gain.T @ data
+        factor = 1.0 if sparsity else _FUSION_ALONE_FACTOR
+        strength = self.settings.strength or factor * automatic_strength(correlations)
+        weight = strength * float(np.abs(correlations).max())
+        return FusedLasso(weight * sparsity, weight * fusion)
+
+
+class DynamicSparseCoding:
+    """``J = Φ H``: a few patches ``Φ``, whose time courses ``H`` are sparse and change seldom.
+
+    EEG of any length is coded in windows of up to 256 samples, each with its own ``λ`` and with a
+    margin that is thrown away. One window is solved to :data:`TOLERANCE`, and each of several to
+    :data:`LONG_TOLERANCE`. Above 256 Hz, runs of samples share one value of ``H``: fusion is
+    charged by the sample, and would otherwise fade as the rate rises.
+
+    Parameters
+    ----------
+    depth
+        See :meth:`~rtsource.inverse.patches.Dictionary.of`; the paper's unit columns are 1.
+    """
+
+    def __init__(
+        self,
+        head: Head,
+        sfreq: float,
+        settings: SparseCodingSettings | None = None,
+        *,
+        depth: float = DEPTH,
+    ) -> None:
+        self._dictionary = patch_dictionary(head, depth)
+        self._settings = settings or SparseCodingSettings()
+        self._pool = math.ceil(sfreq / _HIGHEST_RATE_HZ)
+
+    def solve(self, eeg: Samples) -> Estimate:
+        """Estimate the currents normal to the cortex."""
+        data = project(eeg, self._dictionary.basis)
+        starts = np.arange(0, len(data), self._pool)
+        counts = np.diff(starts, append=len(data))
+        pooled = (np.add.reduceat(data, starts) / counts[:, np.newaxis]).T
+        courses = np.zeros((len(starts), self._dictionary.gain.shape[1]))
+        edges = np.linspace(0, len(starts), math.ceil(len(starts) / _WINDOW) + 1).astype(int)
+        tolerance = TOLERANCE if len(starts) <= _WINDOW else LONG_TOLERANCE
+        coder = SparseCoder(self._dictionary.gain, self._settings, tolerance)
+        for start, stop in pairwise(edges):
+            first = max(start - _MARGIN, 0)
+            solution = coder(np.ascontiguousarray(pooled[:, first : stop + _MARGIN]))
+            courses[start:stop, solution.atoms] = solution.rows[:, start - first : stop - first].T
+        used = np.flatnonzero(courses.any(axis=0))
+        patterns = self._dictionary.fields[:, used].toarray()[:, np.newaxis, :]
+        return Estimate(patterns, np.repeat(courses[:, used], counts, axis=0))
