@@ -2,16 +2,18 @@
 
 It works on blocks that stay in the cache, in float32 with sums carried on in float64. The
 logarithm and the exponential are polynomials written in line, which lets the compiler vectorise
-the loops around them; calls to the C library would not.
+the loops around them; calls to the C library would not. The matrix products are written here too:
+BLAS would repack both matrices for every block, and takes twice as long.
 """
 
 import math
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from llvmlite import ir
-from numba import float32, njit
+from numba import float32, njit, void
+from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.polynomial import Chebyshev, Polynomial
 from numpy.typing import NDArray
@@ -19,6 +21,8 @@ from numpy.typing import NDArray
 from rtsource.core.signal import Floats
 
 _BLOCK = 256
+_TILE_ROWS, _TILE_COLUMNS = 8, 32  # every product's shape is padded to these
+_LINE = 16  # floats in a cache line
 
 # The last axis of the table of terms. PEAK is a logarithm to base 2, as all are in this module.
 LOCATION, SHARPNESS, SHAPE, PEAK = range(4)
@@ -37,6 +41,11 @@ _FLOAT, _INT = ir.FloatType(), ir.IntType(32)
 Singles: TypeAlias = NDArray[np.float32]
 
 
+def _fused(builder: Any, a: Any, b: Any, c: Any) -> Any:
+    """Emit ``a * b + c``."""
+    return builder.fadd(builder.fmul(a, b, flags=["contract"]), c, flags=["contract"])
+
+
 def _polynomial(builder: Any, x: Any, like: Callable, degree: int, domain: list[float]) -> Any:
     """Emit the polynomial in ``x`` that interpolates a function at the Chebyshev points."""
     highest, *others = (
@@ -44,8 +53,7 @@ def _polynomial(builder: Any, x: Any, like: Callable, degree: int, domain: list[
     )
     value = _FLOAT(float(highest))
     for coefficient in others:
-        product = builder.fmul(value, x, flags=["contract"])
-        value = builder.fadd(product, _FLOAT(float(coefficient)), flags=["contract"])
+        value = _fused(builder, value, x, _FLOAT(float(coefficient)))
     return value
 
 
@@ -59,8 +67,7 @@ def _log2(typing_context: Any, x: Any) -> Any:
         mantissa = builder.bitcast(builder.sub(bits, builder.shl(exponent, shift)), _FLOAT)
         excess = builder.fsub(mantissa, _FLOAT(1.0))
         ratio = _polynomial(builder, excess, lambda t: np.log2(1 + t) / t, 6, [-0.293, 0.415])
-        fraction = builder.fmul(ratio, excess, flags=["contract"])
-        return builder.fadd(fraction, builder.sitofp(exponent, _FLOAT), flags=["contract"])
+        return _fused(builder, ratio, excess, builder.sitofp(exponent, _FLOAT))
 
     return float32(float32), emit
 
@@ -81,94 +88,185 @@ def _exp2(typing_context: Any, x: Any) -> Any:
     return float32(float32), emit
 
 
+@intrinsic
+def _multiply(typing_context: Any, left: Any, right: Any, out: Any, sizes: Any) -> Any:
+    """``out[:r, :c] = left[:r, :k] @ right[:k, :c]`` for ``sizes = r, k, c``, a tile at a time."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        # A tile's sums must stay in registers, which with AVX-512 hold four times as much.
+        shrink = 1 if "+avx512f" in context.codegen().magic_tuple()[2] else 2
+        height, vector = _TILE_ROWS // shrink, ir.VectorType(_FLOAT, _TILE_COLUMNS // shrink)
+        n_rows, depth, n_columns = cgutils.unpack_tuple(builder, arguments[3])
+        index = n_rows.type
+
+        def address(which: int, row: Any, column: Any, of: Any = vector) -> Any:
+            kind = signature.args[which]
+            array = context.make_array(kind)(context, builder, arguments[which])
+            pointer = cgutils.get_item_pointer(context, builder, kind, array, [row, column])
+            return builder.bitcast(pointer, of.as_pointer())
+
+        sums = [cgutils.alloca_once(builder, vector) for _ in range(height)]
+        everywhere = ir.VectorType(_INT, vector.count)(None)
+        with (
+            cgutils.for_range_slice(builder, index(0), n_columns, index(vector.count)) as (
+                column,
+                _,
+            ),
+            cgutils.for_range_slice(builder, index(0), n_rows, index(height)) as (top, _),
+        ):
+            rows = [builder.add(top, index(offset)) for offset in range(height)]
+            for total in sums:
+                builder.store(vector(None), total)
+            with cgutils.for_range(builder, depth) as k:
+                strip = builder.load(address(1, k.index, column), align=4)
+                for row, total in zip(rows, sums, strict=True):
+                    factor = builder.load(address(0, row, k.index, _FLOAT))
+                    factor = builder.insert_element(vector(None), factor, _INT(0))
+                    factor = builder.shuffle_vector(factor, factor, everywhere)
+                    builder.store(_fused(builder, factor, strip, builder.load(total)), total)
+            for row, total in zip(rows, sums, strict=True):
+                builder.store(builder.load(total), address(2, row, column), align=4)
+
+    return void(left, right, out, sizes), emit
+
+
+class Workspace(NamedTuple):
+    """One thread's scratch arrays for a block."""
+
+    rows: Singles  # the samples, (block, n)
+    products: Singles  # (n, n)
+    columns: Singles  # the samples again; this and the rest have a column for each
+    sources: Singles
+    scores: Singles
+    slopes: Singles  # this and the next two have a row for each term
+    logs: Singles
+    shares: Singles
+    vectors: Singles  # four with one value for each sample
+
+
+def workspace(n: int, n_terms: int) -> Workspace:
+    """Return scratch space for :func:`sweep`."""
+    wide = padded(n)
+    heights = n, wide, wide, n_terms, n_terms, n_terms, 4
+    along_block = (_aligned(height, _BLOCK) for height in heights)
+    return Workspace(_aligned(_BLOCK, wide), _aligned(wide, wide), *along_block)
+
+
+def padded(n: int) -> int:
+    """Return ``n`` rounded up to whole tiles."""
+    return -(-n // _TILE_COLUMNS) * _TILE_COLUMNS
+
+
+def _aligned(n_rows: int, n_columns: int) -> Singles:
+    """Zeros whose rows start on cache lines, with a spare line so that they share no cache set."""
+    size = n_rows * (n_columns + _LINE)
+    memory = np.zeros(size + _LINE, np.float32)
+    return memory[-memory.ctypes.data // 4 % _LINE :][:size].reshape(n_rows, -1)
+
+
 @njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
 def sweep(  # noqa: C901 (split into calls, it would take twice as long to compile)
     samples: Singles,
+    picks: NDArray[np.intp],
+    weights: Singles,
     unmixing: Singles,
     terms: Singles,
-    weights: Singles,
-    work: Singles,
+    work: Workspace,
     densities: Singles,
     term_sums: Floats,
     source_sums: Floats,
 ) -> None:
-    """Pass one model over samples (T, n), whose sources are ``b = unmixing @ x``.
+    """Pass models over the picked rows of ``samples`` (T, n). The sources are ``b = unmixing @ x``.
 
-    Adds each sample's log density to ``densities`` (T,). Unless ``weights`` (T,) is empty, adds
-    weighted sums to ``term_sums`` (n, K, 5) and to ``source_sums`` (n, n + 2), whose row i is for
-    ``g[i] * b``, ``b[i]`` and ``b[i] ** 2``, with g the slope of minus the log density.
-    ``terms`` is (n, K, 4), and ``work`` comes from :func:`workspace`.
+    ``unmixing`` is (M, padded(n), n) and ``terms`` (M, n, K, 4). If ``weights`` is empty, each
+    model's log density at each pick goes to ``densities``. Otherwise M is 1, and weighted sums are
+    added to ``term_sums`` (n, K, 5) and to ``source_sums`` (n, n + 2), whose row i is for
+    ``g[i] * x``, ``b[i]`` and ``b[i] ** 2``, with g the slope of minus the log density.
     """
-    n, n_terms = terms.shape[:2]
-    slopes, logs, shares, top, total = work[0], work[1], work[2], work[3, 0], work[4, 0]
-    for start in range(0, len(samples), _BLOCK):
-        sources = np.dot(unmixing, samples[start : start + _BLOCK].T)
-        scores = np.empty_like(sources)
-        width = sources.shape[1]
-        density, weight = densities[start:], weights[start:]
+    n_models, n, n_terms, _ = terms.shape
+    rows, products, columns, sources, scores, slopes, logs, shares, vectors = work
+    density, weight, top, total = vectors[0], vectors[1], vectors[2], vectors[3]
+    summing = len(weights) > 0
+    for start in range(0, len(picks), _BLOCK):
+        width = min(_BLOCK, len(picks) - start)
+        for t in range(_BLOCK):  # past the end, earlier samples stay in place with no weight
+            weight[t] = weights[start + t] if summing and t < width else 0
+        for t in range(width):
+            pick = picks[start + t]
+            for i in range(n):
+                rows[t, i] = samples[pick, i]
         for i in range(n):
-            for j in range(n_terms):
-                location, sharpness = terms[i, j, LOCATION], terms[i, j, SHARPNESS]
-                bend, peak = terms[i, j, SHAPE] - float32(1), terms[i, j, PEAK]
-                for t in range(width):
-                    y = sharpness * (sources[i, t] - location)
-                    logs[j, t] = log = _log2(max(abs(y), _LEAST_DISTANCE))
-                    slopes[j, t] = slope = math.copysign(_exp2(bend * log), y)
-                    shares[j, t] = peak - _LOG2_E * slope * y
+            for t in range(_BLOCK):
+                columns[i, t] = rows[t, i]
 
-            if n_terms == 1:
-                for t in range(width):
-                    density[t] += shares[0, t]
-                    shares[0, t] = total[t] = 1
+        for h in range(n_models):
+            _multiply(unmixing[h], columns, sources, (n, n, _BLOCK))
+            for t in range(_BLOCK):
+                density[t] = 0
+            for i in range(n):
+                for j in range(n_terms):
+                    location, sharpness = terms[h, i, j, LOCATION], terms[h, i, j, SHARPNESS]
+                    bend, peak = terms[h, i, j, SHAPE] - float32(1), terms[h, i, j, PEAK]
+                    for t in range(_BLOCK):
+                        y = sharpness * (sources[i, t] - location)
+                        logs[j, t] = _log2(max(abs(y), _LEAST_DISTANCE))
+                    for t in range(_BLOCK):  # two short loops overlap better than one long one
+                        y = sharpness * (sources[i, t] - location)
+                        slopes[j, t] = slope = math.copysign(_exp2(bend * logs[j, t]), y)
+                        shares[j, t] = peak - _LOG2_E * slope * y
+
+                if n_terms == 1:
+                    for t in range(_BLOCK):
+                        density[t] += shares[0, t]
+                        shares[0, t] = total[t] = 1
+                else:
+                    for t in range(_BLOCK):
+                        top[t], total[t] = shares[0, t], 0
+                    for j in range(1, n_terms):
+                        for t in range(_BLOCK):
+                            top[t] = max(top[t], shares[j, t])
+                    for j in range(n_terms):
+                        for t in range(_BLOCK):
+                            share = _exp2(max(shares[j, t] - top[t], _LEAST_EXPONENT))
+                            shares[j, t] = share
+                            total[t] += share
+                    for t in range(_BLOCK):
+                        density[t] += top[t] + _log2(total[t])
+                if not summing:
+                    continue
+
+                first = second = float32(0)
+                for t in range(_BLOCK):
+                    first += weight[t] * sources[i, t]
+                    second += weight[t] * sources[i, t] * sources[i, t]
+                    total[t], scores[i, t] = weight[t] / total[t], 0
+                source_sums[i, n] += first
+                source_sums[i, n + 1] += second
+                for j in range(n_terms):
+                    location, sharpness = terms[h, i, j, LOCATION], terms[h, i, j, SHARPNESS]
+                    gain = sharpness * terms[h, i, j, SHAPE]
+                    u_sum = us_sum = uss_sum = ua_sum = ual_sum = float32(0)
+                    for t in range(_BLOCK):
+                        u = shares[j, t] * total[t]
+                        us = u * slopes[j, t]
+                        ua = us * sharpness * (sources[i, t] - location)
+                        u_sum += u
+                        us_sum += us
+                        uss_sum += us * slopes[j, t]
+                        ua_sum += ua
+                        ual_sum += ua * logs[j, t]
+                        scores[i, t] += gain * us
+                    term_sums[i, j, SHARE] += u_sum
+                    term_sums[i, j, SLOPE] += us_sum
+                    term_sums[i, j, SLOPE_SQUARED] += uss_sum
+                    term_sums[i, j, POWER] += ua_sum
+                    term_sums[i, j, POWER_LOG] += ual_sum
+
+            if summing:
+                _multiply(scores, rows, products, (n, width, n))
+                for i in range(n):
+                    for k in range(n):
+                        source_sums[i, k] += products[i, k]
             else:
                 for t in range(width):
-                    top[t], total[t] = shares[0, t], 0
-                for j in range(1, n_terms):
-                    for t in range(width):
-                        top[t] = max(top[t], shares[j, t])
-                for j in range(n_terms):
-                    for t in range(width):
-                        shares[j, t] = share = _exp2(max(shares[j, t] - top[t], _LEAST_EXPONENT))
-                        total[t] += share
-                for t in range(width):
-                    density[t] += top[t] + _log2(total[t])
-            if len(weight) == 0:
-                continue
-
-            first = second = float32(0)
-            for t in range(width):
-                first += weight[t] * sources[i, t]
-                second += weight[t] * sources[i, t] * sources[i, t]
-                total[t], scores[i, t] = weight[t] / total[t], 0
-            source_sums[i, n] += first
-            source_sums[i, n + 1] += second
-            for j in range(n_terms):
-                location, sharpness = terms[i, j, LOCATION], terms[i, j, SHARPNESS]
-                gain = sharpness * terms[i, j, SHAPE]
-                u_sum = us_sum = uss_sum = ua_sum = ual_sum = float32(0)
-                for t in range(width):
-                    u = shares[j, t] * total[t]
-                    us = u * slopes[j, t]
-                    ua = us * sharpness * (sources[i, t] - location)
-                    u_sum += u
-                    us_sum += us
-                    uss_sum += us * slopes[j, t]
-                    ua_sum += ua
-                    ual_sum += ua * logs[j, t]
-                    scores[i, t] += gain * us
-                term_sums[i, j, SHARE] += u_sum
-                term_sums[i, j, SLOPE] += us_sum
-                term_sums[i, j, SLOPE_SQUARED] += uss_sum
-                term_sums[i, j, POWER] += ua_sum
-                term_sums[i, j, POWER_LOG] += ual_sum
-
-        if len(weight):
-            products = np.dot(scores, sources.T)
-            for i in range(n):
-                for k in range(n):
-                    source_sums[i, k] += products[i, k]
-
-
-def workspace(n_terms: int) -> Singles:
-    """Return scratch space for one thread's calls of :func:`sweep`."""
-    return np.empty((5, n_terms, _BLOCK), np.float32)
+                    densities[h, start + t] = density[t]

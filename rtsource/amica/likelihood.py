@@ -51,21 +51,21 @@ class Likelihood:
         self._filters = np.ascontiguousarray(np.concatenate(filters).T, dtype)
         self._locations = by_term(mixture.locations + centres[:, :, None])
         self._sharpness = by_term(mixture.sharpness)
-        self._shapes = by_term(mixture.shapes)
+        self._exponents = by_term(mixture.shapes * np.log(2))
         self._peaks = by_term(mixture.term_constants())
-        self._ones = np.ones(mixture.n_components)
+        self._ones = np.ones(mixture.n_components, dtype)
         self._step = max(16, _ELEMENTS_AT_ONCE // self._peaks.size)
 
     def __call__(self, volts: Samples) -> Floats:
         if len(volts) > self._step:
             starts = range(0, len(volts), self._step)
             return np.concatenate([self(volts[start : start + self._step]) for start in starts])
-        microvolts = np.clip(volts * MICROVOLTS - self._mean, -_DISTANCES[1], _DISTANCES[1])
+        microvolts = (volts * MICROVOLTS - self._mean).clip(-_DISTANCES[1], _DISTANCES[1])
         terms = microvolts.astype(self._filters.dtype) @ self._filters - self._locations
         terms *= self._sharpness
         np.abs(terms, out=terms).clip(*_DISTANCES, out=terms)
-        np.log(terms, out=terms)
-        terms *= self._shapes
+        np.log2(terms, out=terms)  # log2 and exp are numpy's fastest pair
+        terms *= self._exponents
         np.subtract(self._peaks, np.exp(terms, out=terms), out=terms)
         if len(terms) == 1:
             sources = terms[0]

@@ -1,6 +1,7 @@
 """Maximum likelihood for a mixture, given any function that passes over the data."""
 
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,6 +15,7 @@ from rtsource.core.settings import Settings
 
 _MOMENTUM = 0.8
 _LEAST_RATE = 1e-3
+_RACE_ITERATIONS = 30
 _STOP_SPAN = 20
 _REJECT_EVERY = 5
 _LEAST_SAMPLES_PER_COMPONENT = 4
@@ -36,7 +38,7 @@ class Schedule(Settings):
     """
 
     max_iter: int = Field(2000, ge=1, le=1_000_000)
-    tolerance: float = Field(2e-6, ge=0)
+    tolerance: float = Field(5e-6, ge=0)
     reject_rounds: int = Field(0, ge=0, le=100)
     reject_sd: PositiveFloat = 3.0
 
@@ -102,6 +104,13 @@ def climb(fit: Fit, measure: Measure, schedule: Schedule, seed: int = 0) -> Iter
         if rounds >= schedule.reject_rounds and _has_converged(fit, schedule.tolerance):
             fit = replace(fit, converged=True)
         yield fit
+
+
+def race(starts: Sequence[Mixture], measure: Measure, schedule: Schedule) -> Fit:
+    """Climb a little from each start and return the highest, since there are many local maxima."""
+    heat = schedule.model_copy(update={"max_iter": min(_RACE_ITERATIONS, schedule.max_iter)})
+    fits = [deque(climb(Fit(start), measure, heat), maxlen=1)[0] for start in starts]
+    return max(fits, key=lambda fit: measure(fit.mixture, -np.inf).likelihood)
 
 
 def _try_step(fit: Fit, sums: Statistics, measure: Measure) -> tuple[Fit, Statistics]:

@@ -10,7 +10,6 @@ from operator import add
 from typing import TypeAlias
 
 import numpy as np
-import scipy.linalg  # noqa: F401 (loads the BLAS that the kernel calls, so that it can be limited)
 from threadpoolctl import threadpool_limits
 
 from rtsource.amica import kernels
@@ -109,7 +108,9 @@ class _Tables:
     """A mixture as the kernel takes it."""
 
     def __init__(self, mixture: Mixture) -> None:
-        self._unmixing = _as_singles(mixture.unmixing)
+        n_models, n, _ = mixture.weights.shape
+        self._unmixing = np.zeros((n_models, kernels.padded(n), n), np.float32)
+        self._unmixing[:, :n] = mixture.unmixing
         self._constants = mixture.model_constants()[:, None]
         self._terms = np.empty((*mixture.weights.shape, 4), np.float32)
         self._terms[..., kernels.LOCATION] = mixture.locations + mixture.source_centres()[..., None]
@@ -117,30 +118,31 @@ class _Tables:
         self._terms[..., kernels.SHAPE] = mixture.shapes
         self._terms[..., kernels.PEAK] = mixture.term_constants() / _LN_2
 
-    def log_densities(self, samples: Singles) -> Floats:
+    def log_densities(self, samples: Singles, work: kernels.Workspace | None = None) -> Floats:
         """Shape (M, n_samples)."""
-        n_models, _, n_terms, _ = self._terms.shape
-        densities = np.zeros((n_models, len(samples)), np.float32)
-        unweighted = np.empty(0, np.float32), kernels.workspace(n_terms)
+        work = work or kernels.workspace(*self._terms.shape[1:3])
+        densities = np.empty((len(self._terms), len(samples)), np.float32)
+        every = samples, np.arange(len(samples)), np.empty(0, np.float32)
         no_sums = np.empty((0, 0, 0)), np.empty((0, 0))
-        for unmixing, terms, row in zip(self._unmixing, self._terms, densities, strict=True):
-            kernels.sweep(samples, unmixing, terms, *unweighted, row, *no_sums)
+        kernels.sweep(*every, self._unmixing, self._terms, work, densities, *no_sums)
         return densities * _LN_2 + self._constants
 
     def gather(self, samples: Singles, floor: float) -> Statistics:
-        samples = _as_singles(samples)
         n_models, n, n_terms, _ = self._terms.shape
-        total, weights = combine(self.log_densities(samples), axis=0)
+        samples, work = _as_singles(samples), kernels.workspace(n, n_terms)
+        total, weights = combine(self.log_densities(samples, work), axis=0)
         kept = ~(total < floor)  # a NaN is kept, so that the optimiser sees it
-        weights = (weights * ((weights > _LEAST_PROBABILITY) & kept)).astype(np.float32)
+        counted = (weights > _LEAST_PROBABILITY) & kept
 
+        counts = np.empty(n_models)
         terms, sources = np.zeros((n_models, n, n_terms, 5)), np.zeros((n_models, n, n + 2))
-        scratch = kernels.workspace(n_terms), np.zeros(len(samples), np.float32)
+        no_densities = np.empty((0, 0), np.float32)
         for h in range(n_models):
-            rows = np.flatnonzero(weights[h])
-            own = samples if len(rows) == len(samples) else samples.take(rows, axis=0)
-            model = self._unmixing[h], self._terms[h]
-            kernels.sweep(own, *model, weights[h, rows], *scratch, terms[h], sources[h])
+            picks = np.flatnonzero(counted[h])
+            own = weights[h, picks].astype(np.float32)
+            model = self._unmixing[h : h + 1], self._terms[h : h + 1]
+            kernels.sweep(samples, picks, own, *model, work, no_densities, terms[h], sources[h])
+            counts[h] = own.sum(dtype=float)
         terms[..., kernels.POWER_LOG] *= _LN_2
         total = total[kept]
         return Statistics(
@@ -148,7 +150,7 @@ class _Tables:
             n_rejected=len(samples) - len(total),
             likelihood=float(total.sum()),
             likelihood_squared=float(np.square(total).sum()),
-            counts=weights.sum(axis=1, dtype=float),
+            counts=counts,
             terms=terms,
             sources=sources,
         )

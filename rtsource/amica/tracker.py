@@ -30,12 +30,12 @@ class TrackerSettings(Settings):
         graded output. ``likelihoods`` takes the window as one observation, and gives 0 or 1 but
         for a moment.
     adapt
-        Whether each baseline block adapts the model to today's cap.
+        Whether each calibration block adapts the model to today's cap.
     baseline_state
-        The number of the model that the baseline is like; by default, the nearest.
+        The number of the model that the calibration block is like; by default, the nearest.
     """
 
-    window_s: float = Field(2.0, gt=0, le=60)
+    window_s: float = Field(3.0, gt=0, le=60)
     average: Literal["probabilities", "likelihoods"] = "probabilities"
     adapt: bool = False
     baseline_state: PositiveInt | None = None
@@ -121,13 +121,13 @@ class Tracker:
         clean_s = baseline.n_samples / self._signal.sfreq
         if clean_s < LEAST_BASELINE_S:
             text = (
-                f"AMICA was not adapted: the baseline had {clean_s:.0f} s of clean EEG, and "
-                f"{LEAST_BASELINE_S:.0f} s are needed. Repeat the baseline."
+                f"AMICA was not adapted: the calibration block had {clean_s:.0f} s of clean EEG, "
+                f"and {LEAST_BASELINE_S:.0f} s are needed. Repeat that block."
             )
             self._events.append(Event("amica_not_adapted", text, alarm=True))
             return self._model
         number = self._settings.baseline_state
         model, state = baseline.adapted(None if number is None else number - 1)
-        text = f"AMICA was adapted to {clean_s:.0f} s of baseline, taken as {model.labels[state]}."
+        text = f"AMICA was adapted to {clean_s:.0f} s of EEG, taken as {model.labels[state]}."
         self._events.append(Event("amica_adapted", text, {"state": state + 1}))
         return model

@@ -93,7 +93,9 @@ def _newton(mixture: Mixture, sums: Statistics, slopes: Floats, slopes_squared: 
     counts = sums.counts[:, None] + _TINY
     means, deviations = _moments(sums)
     scores = (slopes * mixture.sharpness).sum(axis=2)
-    products = sums.sources[:, :, :-2] - scores[:, :, None] * means[:, None, :]
+    products = (
+        sums.sources[:, :, :-2] @ mixture.unmixing.mT - scores[:, :, None] * means[:, None, :]
+    )
     gradient = -products / counts[:, :, None] * deviations[:, :, None] / deviations[:, None, :]
 
     # The Hessian of sources i and k is [[c[i], 1], [1, c[k]]], and c is 1 for a Gaussian.

@@ -16,10 +16,11 @@ from rtsource.amica.describe import fit_range, measure_periods
 from rtsource.amica.kernels import Singles
 from rtsource.amica.likelihood import combine
 from rtsource.amica.model import AmicaModel, Mixture, Whitening
-from rtsource.amica.optimiser import Fit, climb
+from rtsource.amica.optimiser import Fit, climb, race
 from rtsource.amica.start import first_mixture
 from rtsource.amica.statistics import Measure, log_densities, measuring
-from rtsource.core.errors import ModelError
+from rtsource.core.errors import DataError, ModelError
+from rtsource.core.files import replacing
 from rtsource.core.progress import Progress, no_progress
 from rtsource.io.amica import to_model_file
 from rtsource.io.amica_checkpoint import read_checkpoint, write_checkpoint
@@ -37,6 +38,7 @@ Spread: TypeAlias = Callable[[Singles], AbstractContextManager[Measure]]
 
 CHECKPOINT_EVERY_S = 30.0
 _SEGMENT_S = 1.0
+_MOST_TERMS_IN_A_SMALL_PASS = 20_000_000
 _TIMELINE_POINTS = 1000
 
 
@@ -58,12 +60,15 @@ def train_amica(
     spread
         Runs the passes over the data elsewhere than on this machine's cores.
     """
+    if out is not None:
+        check_destination(out, recordings)
     with threadpool_limits(1):
         samples = prepare_samples(recordings, settings, progress)
         for warning in samples.warnings:
             logger.warning(warning)
         checkpoint = _Checkpoint(out, samples, settings)
         fit = checkpoint.read()
+        progress("Starting", 0.0)
         try:
             for fit in fit_mixture(samples.whitened, samples.sfreq, settings, fit, spread):  # noqa: B020
                 checkpoint.write_if_due(fit)
@@ -90,12 +95,23 @@ def fit_mixture(
     fit: Fit | None = None,
     spread: Spread | None = None,
 ) -> Iterator[Fit]:
-    """Yield the fit to whitened samples after each iteration, from the start or from ``fit``."""
-    if fit is None:
-        rng, segment = np.random.default_rng(settings.seed), max(1, round(_SEGMENT_S * sfreq))
-        fit = Fit(first_mixture(whitened, settings.models, settings.terms, segment, rng))
+    """Yield the fit to whitened samples as it improves, from the start or from ``fit``."""
     with (spread or partial(measuring, n_threads=settings.threads))(whitened) as measure:
+        if fit is None:
+            rng, segment = np.random.default_rng(settings.seed), max(1, round(_SEGMENT_S * sfreq))
+            starts = [
+                first_mixture(whitened, settings.models, settings.terms, segment, rng)
+                for _ in range(settings.starts or _affordable_starts(whitened, settings))
+            ]
+            fit = Fit(starts[0]) if len(starts) == 1 else race(starts, measure, settings)
+        if fit.history:
+            yield fit
         yield from climb(fit, measure, settings, settings.seed)
+
+
+def _affordable_starts(whitened: Singles, settings: AmicaTraining) -> int:
+    is_small = whitened.size * settings.models * settings.terms <= _MOST_TERMS_IN_A_SMALL_PASS
+    return 4 if is_small and settings.models > 1 and settings.max_iter >= 300 else 1
 
 
 def summarise(model: ModelFile) -> dict[str, Any]:
@@ -109,6 +125,16 @@ def summarise(model: ModelFile) -> dict[str, Any]:
         "provenance": model.manifest.provenance,
         "warnings": details["warnings"],
     }
+
+
+def check_destination(out: Path, recordings: Sequence[Recording]) -> None:
+    """Refuse, before any long work, a path that cannot be written or that is an input."""
+    if out.is_dir() or any(r.path and out.exists() and out.samefile(r.path) for r in recordings):
+        raise DataError(f"{out} is a folder or one of the recordings. Name a file for the model.")
+    probe = out.with_name(f"{out.name}.probe")
+    with replacing(probe) as partial_file:
+        partial_file.touch()
+    probe.unlink()
 
 
 def hash_inputs(recordings: Sequence[Recording]) -> dict[str, str]:

@@ -28,6 +28,9 @@ class AmicaTraining(Schedule):
     components
         The principal components to keep. By default that is the data's rank, or as many as the
         samples support (unless the preset is ``none``).
+    starts
+        How many starts run for 30 iterations, after which the best goes on. By default there are
+        4 if the fit is small and ``max_iter`` is 300 or more, and otherwise 1.
     threads
         By default, one for each core. The result does not depend on it.
     """
@@ -38,6 +41,7 @@ class AmicaTraining(Schedule):
     channels: tuple[str, ...] | None = Field(None, min_length=1)
     max_channels: int | None = Field(None, ge=2)
     components: int | None = Field(None, ge=1, le=MAX_COMPONENTS)
+    starts: int | None = Field(None, ge=1, le=100)
     seed: NonNegativeInt = 0
     threads: PositiveInt | None = Field(None, le=1024)
 

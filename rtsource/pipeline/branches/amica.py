@@ -1,5 +1,6 @@
 """Tracking brain states with a trained AMICA model."""
 
+import math
 from functools import partial
 
 from rtsource.amica.tracker import Tracker, TrackerSettings
@@ -23,12 +24,20 @@ def plan_amica(cap: Cap, model: ModelFile, settings: TrackerSettings) -> Branch:
             f"baseline_state is {settings.baseline_state}, and {model.name} has "
             f"{amica.mixture.n_models} models. Choose one of them, or leave it out."
         )
-    simulated = manifest.provenance == "simulated"
+    caveats = []
+    if manifest.provenance == "simulated":
+        caveats.append("The AMICA model was trained on simulated EEG.")
+    highest_hz = min(manifest.sfreq / 2, manifest.preprocessing.lowpass_hz or math.inf)
+    if cap.eeg.sfreq / 2 < 0.95 * highest_hz:
+        caveats.append(
+            f"The AMICA model was trained on frequencies up to {highest_hz:g} Hz, and {cap.name} "
+            f"holds only those up to {cap.eeg.sfreq / 2:g} Hz."
+        )
     return Branch(
         name="amica",
         preprocessing=manifest.preprocessing.model_copy(update={"sfreq": manifest.sfreq}),
         make_stage=partial(Tracker, model=amica, settings=settings),
-        caveat="The AMICA model was trained on simulated EEG." if simulated else "",
+        caveat=" ".join(caveats),
         about={
             "states": list(amica.names),
             "window_s": settings.window_s,

@@ -1,0 +1,121 @@
+"""How well the AMICA tracker tells real states apart, on data that it was not trained on.
+
+Two models are fitted, with default settings and no labels, to the first 40 s of a person's two
+runs. Each is then matched to the run that it dominated, and tracked over the next 20 s of both.
+Accuracy is the share of samples, from the first full window on, with the right model leading.
+"""
+
+import harness
+
+# isort: split
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.interpolate import RBFInterpolator
+from scipy.spatial.transform import Rotation
+
+from rtsource.amica.tracker import Tracker, TrackerSettings
+from rtsource.core.stage import Conditions
+from rtsource.head.electrodes import fit_sphere, template_electrodes
+from rtsource.io.amica import from_model_file
+from rtsource.io.model_file import ModelFile
+from rtsource.io.recording import Recording
+from rtsource.io.recordings import read_recording
+from rtsource.pipeline.amica_scores import model_input
+from rtsource.train.amica import AmicaTraining, train_amica
+from rtsource.train.amica_transfer import adapt_amica
+
+TASKS = {
+    "Eyes open or closed": (
+        0.85,
+        [[f"eegmmidb/S{person:03}R0{run}.edf" for run in (1, 2)] for person in (1, 2, 3, 15)],
+    ),
+    "Rest or arithmetic": (
+        0.95,
+        [[f"eegmat/Subject0{person}_{run}.edf" for run in (1, 2)] for person in range(4)],
+    ),
+}
+BAD = ("O1", "Fp1", "C4", "Pz")
+
+
+@dataclass
+class Person:
+    model: ModelFile
+    runs: list[Recording]
+
+    def through(self, matrix):
+        """The same runs, with the channels mixed."""
+        runs = [Recording.from_volts(run.signal, run.volts() @ matrix.T) for run in self.runs]
+        return Person(self.model, runs)
+
+    def score(self, bad=(), **settings):
+        """Return the accuracy, and the share of time in which no model fits."""
+        first, second = self.model.arrays["period_probabilities"][-2:, 0]
+        scores = []
+        for run, own in zip(self.runs, (0, 1) if first > second else (1, 0), strict=True):
+            signal, pieces = model_input(self.model, run.crop(40, 60))
+            tracker = Tracker(signal, from_model_file(self.model), TrackerSettings(**settings))
+            tracker.observe(Conditions(bad_channels=frozenset(bad)))
+            rows = np.concatenate([tracker.process(piece) for piece in pieces])
+            rows = rows[np.isfinite(rows[:, 0])]
+            scores.append([(rows[:, :2].argmax(axis=1) == own).mean(), rows[:, -1].mean()])
+        return np.mean(scores, axis=0)
+
+
+def interpolation(known, wanted):
+    return RBFInterpolator(known, np.eye(len(known)), kernel="linear")(wanted)
+
+
+def with_bad_channels(person):
+    signal = person.runs[0].signal
+    places, bad = template_electrodes(signal.channels), signal.columns(BAD)
+    good, matrix = np.delete(np.arange(len(places)), bad), np.eye(len(places))
+    matrix[bad] = 0
+    matrix[np.ix_(bad, good)] = interpolation(places[good], places[bad])
+    return person.through(matrix)
+
+
+def on_another_day(person, rng):
+    """Simulated: the cap tilts by 6 degrees, and each channel's gain changes by about 20%."""
+    places = template_electrodes(person.runs[0].signal.channels)
+    places = places - fit_sphere(places)[0]
+    tilted = Rotation.from_euler("x", 6, degrees=True).apply(places)
+    return person.through(rng.lognormal(0, 0.2, (len(places), 1)) * interpolation(places, tilted))
+
+
+def adapted(person):
+    return Person(adapt_amica(person.model, person.runs[0].crop(10, 40)), person.runs)
+
+
+def show(what, scores, target=None):
+    accuracy, unfit = np.transpose(list(scores))
+    each = ", ".join(f"{value:.2f}" for value in accuracy)
+    figure = f"{accuracy.mean():.3f} ({each}); no model fits {unfit.mean():.0%} of the time"
+    harness.show(f"  {what}", figure, target or "", target and accuracy.mean() >= target)
+
+
+def main():
+    rng = np.random.default_rng(0)
+    for task, (target, pairs) in TASKS.items():
+        people = []
+        for names in pairs:
+            runs = [read_recording(harness.data_folder() / name, stop_s=60) for name in names]
+            model = train_amica([run.crop(0, 40) for run in runs], AmicaTraining(models=2))
+            people.append(Person(model, runs))
+        print(f"{task} (chance 0.5):")
+        show(f"{TrackerSettings().window_s:g} s window", (p.score() for p in people), target)
+        for window_s in (1, 5):
+            show(f"{window_s} s window", (p.score(window_s=window_s) for p in people))
+        show("averaging likelihoods", (p.score(average="likelihoods") for p in people))
+        broken = [with_bad_channels(person) for person in people]
+        show("4 bad channels, interpolated", (p.score() for p in broken))
+        show("4 bad channels, left out", (p.score(BAD) for p in broken))
+        moved = [on_another_day(person, rng) for person in people]
+        show("simulated new day", (p.score() for p in moved))
+        show("simulated new day, adapted on 30 s", (adapted(p).score() for p in moved))
+        others = zip(people, people[1:] + people[:1], strict=True)
+        show("another person's model", (Person(p.model, q.runs).score() for p, q in others))
+
+
+if __name__ == "__main__":
+    main()
