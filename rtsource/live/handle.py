@@ -96,5 +96,5 @@ class SessionHandle:
             self.description = message
         try:
             self._listener(message)
-        except Exception:  # a broken dashboard must not leave the session without its handle
+        except Exception:  # noqa: BLE001 - a broken dashboard must not cost the handle
             _log.exception("A listener failed on a %s.", type(message).__name__)

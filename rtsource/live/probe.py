@@ -63,7 +63,7 @@ def judge_timing(
 
 
 def _rates(pulls: Sequence[Pull]) -> tuple[float, float]:
-    """Return the rate by the stamps and by arrival. Each ignores its one worst step, a gap perhaps."""
+    """Return the rate by the stamps and by arrival, each without a lone long step."""
     counts = np.array([len(pull.stamps) for pull in pulls[1:]])
     rates = []
     for times in ([p.stamps[-1] for p in pulls], [p.arrival for p in pulls]):

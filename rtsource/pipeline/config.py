@@ -13,6 +13,7 @@ from rtsource.clean.quality import GuardSettings
 from rtsource.core.errors import ConfigError, suggest
 from rtsource.core.settings import Settings, describe_mistakes, parse_settings, settings_error
 from rtsource.inverse.kalman.settings import KalmanSettings
+from rtsource.inverse.sliding import SparseSettings
 from rtsource.io.labels import standard_name
 from rtsource.io.text import read_lines
 from rtsource.protocol.mistakes import find_mistakes
@@ -77,7 +78,8 @@ class Config(Settings):
     clean: CleanSettings = CleanSettings()
     bands: BandSettings = BandSettings()
     sources: KalmanSettings | None = None
-    amica: TrackerSettings | None = None
+    amica: TrackerSettings = TrackerSettings()
+    sparse: SparseSettings | None = None
     stages: tuple[PluginSettings, ...] = ()
     feedback: FeedbackSettings = FeedbackSettings()
     blocks: tuple[Block, ...] = ()

@@ -5,14 +5,16 @@ from functools import partial
 from importlib.metadata import entry_points
 from typing import NamedTuple
 
-from rtsource.amica.tracker import TrackerSettings
 from rtsource.core.errors import ConfigError, ModelError, suggest
+from rtsource.core.settings import Settings
 from rtsource.inverse.kalman.settings import KalmanSettings
 from rtsource.io.model_file import ModelFile
 from rtsource.pipeline.branch import Branch, Cap
 from rtsource.pipeline.branches.amica import plan_amica
 from rtsource.pipeline.branches.bands import plan_bands
+from rtsource.pipeline.branches.efp import plan_efp
 from rtsource.pipeline.branches.sources import plan_sources
+from rtsource.pipeline.branches.sparse import plan_sparse
 from rtsource.pipeline.config import Config, PluginSettings
 
 PLUGIN_GROUP = "rtsource.stages"
@@ -29,22 +31,24 @@ class Candidate(NamedTuple):
 def candidates(cap: Cap, config: Config, models: Mapping[str, ModelFile]) -> Iterator[Candidate]:
     """Yield the estimators in the order of their features."""
 
-    def with_model(kind: str, plan: Callable[..., Branch], default: object) -> Candidate:
+    def with_model(kind: str, plan: Callable[..., Branch], *settings: Settings) -> Candidate:
         def planned() -> list[Branch]:
             if kind not in models:
-                raise ModelError(
-                    f"No {kind} model was given. Make one with 'rtsource train {kind}', "
-                    f"and give it as --{kind}."
-                )
-            return [plan(cap, models[kind], getattr(config, kind) or default)]
+                raise ModelError(f"no model was given with --{kind}.")
+            return [plan(cap, models[kind], *settings)]
 
-        return Candidate(kind, kind in models or getattr(config, kind) is not None, planned)
+        return Candidate(kind, kind in models, planned)
+
+    def with_section(name: str, plan: Callable[..., Branch], settings: Settings) -> Candidate:
+        return Candidate(name, getattr(config, name) is not None, lambda: [plan(cap, settings)])
 
     yield Candidate("bands", True, partial(plan_bands, cap, config.bands))
-    yield with_model("amica", plan_amica, TrackerSettings())
+    yield with_model("efp", plan_efp)
+    yield with_model("amica", plan_amica, config.amica)
     if "sources" not in config.skip:
-        kalman = config.sources or KalmanSettings()
-        yield Candidate("sources", bool(config.sources), lambda: [plan_sources(cap, kalman)])
+        yield with_section("sources", plan_sources, config.sources or KalmanSettings())
+    if config.sparse:
+        yield with_section("sparse", plan_sparse, config.sparse)
     for plugin in config.stages:
         yield Candidate(plugin.name, True, partial(_plan_plugin, cap, plugin))
 
