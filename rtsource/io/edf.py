@@ -178,7 +178,8 @@ def _read_rows(
     columns = np.column_stack([s.first + np.arange(count) * s.count // count for s in signals])
     rows = digital.reshape(last - first, -1)[:, columns].reshape(-1, len(signals))
     # BioSemi's trigger bits are the digital values, whatever range the header gives them.
-    scaling = [(1.0, 0.0) if s.label == "Status" else (s.gain, s.offset) for s in signals]
+    status = "Status" if layout.sample_bytes == 3 else None
+    scaling = [(1.0, 0.0) if s.label == status else (s.gain, s.offset) for s in signals]
     gains, offsets = np.transpose(scaling)
     return rows[start - first * count : stop - first * count] * gains + offsets
 

@@ -12,7 +12,7 @@ from rtsource.core.errors import DataError
 from rtsource.core.events import Marker
 from rtsource.core.header import Header
 from rtsource.core.signal import Floats, Samples
-from rtsource.io.annotations import GAP, SIMULATED, says_simulated, sort_annotations
+from rtsource.io.annotations import SIMULATED, says_simulated, sort_annotations
 from rtsource.io.recording import Contents, Recording
 from rtsource.io.units import volts_per
 
@@ -67,8 +67,8 @@ def raw_contents(
     return Contents(header, n_samples, read, markers, breaks, _positions(raw.info))
 
 
-def recording_raw(recording: Recording) -> mne.io.BaseRaw:
-    """Return an MNE recording that reads its samples on demand."""
+def recording_raw(recording: Recording, markers: Sequence[Marker]) -> mne.io.BaseRaw:
+    """Return an MNE recording that reads its samples on demand, annotated with ``markers``."""
     channel_map = recording.channel_map
     types = [MNE_TYPES.get(kind, "misc") for kind in channel_map.kinds]
     with mne.use_log_level("error"):
@@ -78,10 +78,6 @@ def recording_raw(recording: Recording) -> mne.io.BaseRaw:
             montage = mne.channels.make_dig_montage(dict(recording.positions), coord_frame="head")
             info.set_montage(montage, on_missing="ignore")
         raw = _LazyRaw(info, recording)
-        markers = [
-            *recording.markers,
-            *(Marker(n / recording.sfreq, GAP) for n in recording.breaks),
-        ]
         return raw.set_annotations(
             mne.Annotations(
                 [marker.onset_s for marker in markers],

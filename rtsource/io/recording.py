@@ -1,6 +1,7 @@
 """A recording of any format, read a stretch at a time."""
 
 import dataclasses
+import logging
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,12 +16,16 @@ from rtsource.core.header import Header, Overrides
 from rtsource.core.problems import Problem
 from rtsource.core.signal import Floats, Samples, Signal
 from rtsource.io import labels
+from rtsource.io.annotations import GAP
 from rtsource.io.channel_map import ChannelMap, map_channels
 from rtsource.io.positions import read_positions
+from rtsource.io.text import one_line
 from rtsource.io.triggers import trigger_markers
 
 if TYPE_CHECKING:
     import mne
+
+logger = logging.getLogger(__name__)
 
 _CHUNK_VALUES = 2**20
 _PROBE_S = 4
@@ -100,12 +105,17 @@ class Recording:
             raise DataError(" ".join([f"{header.name} cannot be used.", *errors, *found]))
         positions, remarks = _choose_positions(contents, channel_map, overrides.montage)
         problems = (*contents.problems, *channel_map.problems, *remarks)
-        stretch = (header.sfreq or channel_map.sfreq) / channel_map.sfreq
+        sfreq = channel_map.sfreq
+        stretch = (header.sfreq or sfreq) / sfreq
 
         def markers() -> Iterator[Marker]:
             for marker in contents.markers:
                 yield Marker(marker.onset_s * stretch, marker.label, marker.duration_s * stretch)
-            yield from trigger_markers(recording.chunks(), recording.channel_map)
+            # Exports often annotate the onsets of a trigger channel, and keep the channel too.
+            known = {(round(m.onset_s * stretch * sfreq), m.label) for m in contents.markers}
+            for marker in trigger_markers(recording.chunks(), recording.channel_map):
+                if (round(marker.onset_s * sfreq), marker.label) not in known:
+                    yield marker
 
         recording = cls(
             path,
@@ -186,6 +196,17 @@ class Recording:
         """Annotations, marker streams and the onsets in trigger channels, in order of time."""
         return tuple(sorted(self._markers(), key=lambda marker: marker.onset_s))
 
+    @property
+    def gaps(self) -> list[Marker]:
+        """The annotation of each break, as other programs get it."""
+        return [Marker(sample / self.sfreq, GAP) for sample in self.breaks]
+
+    def log_warnings(self) -> None:
+        """Say aloud what was guessed or repaired."""
+        for problem in self.channel_map.problems:
+            if problem.severity == "warning":
+                logger.warning("%s", one_line(f"{self.name}: {problem.text}"))
+
     def read(self, start: int = 0, stop: int | None = None) -> Samples:
         """Return rows of all columns in the header's units. The range is cut to what exists."""
         start, stop = max(start, 0), self.n_samples if stop is None else min(stop, self.n_samples)
@@ -233,7 +254,7 @@ class Recording:
         """Return every channel as an MNE recording, with markers and gaps as annotations."""
         from rtsource.io.mne_raw import recording_raw
 
-        return recording_raw(self).load_data(verbose="error")
+        return recording_raw(self, [*self.markers, *self.gaps]).load_data(verbose="error")
 
 
 def _probe(contents: Contents, sfreq: float) -> Samples:

@@ -1,6 +1,5 @@
 """Opening a recording of any supported format."""
 
-import logging
 import re
 from pathlib import Path
 
@@ -9,9 +8,10 @@ from rtsource.core.header import Overrides
 from rtsource.io import bids
 from rtsource.io.edf import read_edf
 from rtsource.io.recording import Contents, Recording
+from rtsource.io.session_format import LOG_FILE, RECORD_FILE
+from rtsource.io.session_reader import is_session, list_sessions, read_session
+from rtsource.io.session_recording import session_recording
 from rtsource.io.text_recording import read_text
-
-logger = logging.getLogger(__name__)
 
 _EDF = (".edf", ".bdf", ".rec")
 _MNE = (".vhdr", ".ahdr", ".set", ".fif", ".fif.gz", ".gdf", ".cnt")
@@ -52,9 +52,7 @@ def read_recording(
         recording = _open(path, overrides)
     except OSError as error:
         raise DataError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
-    for problem in recording.channel_map.problems:
-        if problem.severity == "warning":
-            logger.warning("%s: %s", ascii(recording.name)[1:-1], problem.text)
+    recording.log_warnings()
     return recording.crop(start_s, stop_s)
 
 
@@ -64,7 +62,13 @@ def _open(path: Path, overrides: Overrides) -> Recording:
         path, stream = Path(match[1]), match[2]
     if not path.exists():
         raise DataError(f"There is no file {path}. Check the path.")
+    if path.name in (RECORD_FILE, LOG_FILE):
+        path = path.parent
+    if is_session(path):
+        return session_recording(read_session(path), overrides)
     if path.is_dir():
+        if sessions := list_sessions(path):
+            raise DataError(f"{path} holds sessions. Give one of them, such as {sessions[-1]}.")
         path = bids.find_recording(path)
     if suffix := _HEADER_OF.get(path.suffix.casefold()):
         if not path.with_suffix(suffix).exists():

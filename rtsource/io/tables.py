@@ -5,6 +5,7 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -157,18 +158,22 @@ def write_table(
     path = Path(path)
     with replacing(path) as partial, partial.open("w", encoding="utf-8", newline="") as file:
         separator = "\t" if path.suffix.casefold() == ".tsv" else ","
-        writer = csv.writer(file, delimiter=separator, lineterminator="\n")
-        writer.writerow([_cell(name, missing) for name in columns])
-        writer.writerows([_cell(value, missing) for value in row] for row in rows)
+        for row in chain([columns], rows):
+            file.write(separator.join([_cell(value, missing, separator) for value in row]) + "\n")
 
 
-def _cell(value: Any, missing: str) -> Any:
+def _cell(value: Any, missing: str, separator: str) -> str:
     if isinstance(value, float | np.floating):
-        return value if value == value else missing
+        return str(value) if value == value else missing
     if value is None:
         return missing
     cell = str(value).replace("\r", "\n")
-    return f"'{cell}" if _is_formula(cell) else cell
+    cell = f"'{cell}" if _is_formula(cell) else cell
+    # BIDS readers take quotation marks in TSV literally, so those are added only where needed.
+    is_ambiguous = cell.lstrip().startswith('"') or (separator == "," and '"' in cell)
+    if is_ambiguous or separator in cell or "\n" in cell:
+        return '"' + cell.replace('"', '""') + '"'
+    return cell
 
 
 def _is_formula(cell: str) -> bool:

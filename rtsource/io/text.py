@@ -77,6 +77,11 @@ def tidy(cell: str) -> str:
     return cell.strip(" \t\r\n\0\x1a")
 
 
+def one_line(text: str) -> str:
+    """Return text with a space for each control character, which formats use as delimiters."""
+    return "".join(c if c.isprintable() else " " for c in text).strip()
+
+
 def has_decimal_commas(cells: Iterable[str], separator: str) -> bool:
     """Return whether a table's cells show that its commas are decimal points."""
     return any(
