@@ -69,7 +69,11 @@ class ChannelMap(Settings):
 
 
 def map_channels(
-    header: Header, overrides: Overrides | None = None, first_rows: Samples | None = None
+    header: Header,
+    overrides: Overrides | None = None,
+    first_rows: Samples | None = None,
+    *,
+    has_positions: bool = False,
 ) -> ChannelMap:
     """Decide what each column is. Nothing is raised: what is wrong is listed in ``problems``.
 
@@ -80,6 +84,8 @@ def map_channels(
     first_rows
         Half a second or more of all columns, as sent. They may be flat or hold NaN. Without them
         the header is taken at its word.
+    has_positions
+        Whether the source brings its own electrode positions, so that none are asked for.
     """
     overrides = overrides or Overrides()
     sfreq = overrides.sfreq or header.sfreq
@@ -96,7 +102,7 @@ def map_channels(
     draft.read_values()
     if overrides.labels is not None:
         draft.take_labels(overrides.labels)
-    draft.read_cap(overrides.montage)
+    draft.read_cap(overrides.montage, has_positions or bool(overrides.montage))
     draft.settle_names()
     to_volts = draft.settle_units(overrides.unit)
     return ChannelMap(
@@ -221,7 +227,7 @@ class _Draft:
                 self.kinds[column] = "eeg"
                 self.doubts.pop(column, None)
 
-    def read_cap(self, montage: str | None) -> None:
+    def read_cap(self, montage: str | None, has_positions: bool) -> None:
         if sockets := layouts.biosemi_sockets(self.names):
             self._name_sockets(sockets, montage)
         elif layouts.is_egi_net(self.names):
@@ -236,7 +242,13 @@ class _Draft:
                 "The channels are bipolar pairs, which have no one position. Band power works; "
                 "source estimation needs a recording against one reference.",
             )
-        elif any(names) and not (montage or sockets or any(map(labels.site, names))):
+        elif sockets and not has_positions:
+            self.say(
+                "warning",
+                "The labels A1, A2, ... are BioSemi's sockets, not 10-20 sites, so any socket C3 "
+                f"is written C03. Name the cap, as in --montage biosemi{len(sockets)}.",
+            )
+        elif any(names) and not (has_positions or any(map(labels.site, names))):
             self.say(
                 "warning",
                 f"The EEG channels ({list_some(names, most=3)}) have no 10-05 names. Give their "
@@ -320,9 +332,3 @@ class _Draft:
                 self.names[column] = sites[name]
             elif (sites or not montage) and labels.site(name) and name not in labels.EARS:
                 self.names[column] = f"{name[0]}0{name[1:]}"
-        if not montage:
-            self.say(
-                "warning",
-                "The labels A1, A2, ... are BioSemi's sockets, not 10-20 sites, so any socket C3 "
-                f"is written C03. Name the cap, as in --montage biosemi{len(sockets)}.",
-            )

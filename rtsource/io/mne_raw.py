@@ -1,5 +1,8 @@
 """To and from MNE's recordings, and the formats that MNE reads for us."""
 
+import dataclasses
+import re
+from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,6 +14,7 @@ import numpy as np
 from rtsource.core.errors import DataError
 from rtsource.core.events import Marker
 from rtsource.core.header import Header
+from rtsource.core.problems import Problem
 from rtsource.core.signal import Floats, Samples
 from rtsource.io.annotations import SIMULATED, says_simulated, sort_annotations
 from rtsource.io.recording import Contents, Recording
@@ -20,12 +24,27 @@ MNE_TYPES = {"eeg": "eeg", "eog": "eog", "ecg": "ecg", "emg": "emg", "trigger": 
 
 
 def read_with_mne(path: Path) -> Contents:
-    """Open a file lazily with MNE's reader for its extension."""
+    """Open a file lazily with MNE's reader for its extension, as far as it is whole."""
+    suffix = path.suffix.casefold()
     with blaming(path.name):
-        raw = mne.io.read_raw(path)
-    stated = getattr(raw, "_orig_units", None) or {}
-    units = [stated.get(label, "uV" if path.suffix == ".set" else "") for label in raw.ch_names]
-    return raw_contents(raw, path.name, units)
+        options = {"overrides": _siblings(path)} if suffix == ".vhdr" else {}
+        raw = mne.io.read_raw(path, **options)
+        stated = getattr(raw, "_orig_units", None) or {}
+        units = [stated.get(label, "uV" if suffix == ".set" else "") for label in raw.ch_names]
+        contents = raw_contents(raw, path.name, units)
+    if not contents.n_samples or _has_sample(contents, contents.n_samples - 1):
+        return contents
+    n_whole = bisect_left(
+        range(contents.n_samples), True, key=lambda n: not _has_sample(contents, n)
+    )
+    whole_s = n_whole / contents.header.sfreq
+    text = f"{path.name} was cut short, and the {whole_s:g} s that it holds are read."
+    return dataclasses.replace(
+        contents,
+        n_samples=n_whole,
+        markers=[marker for marker in contents.markers if marker.onset_s < whole_s],
+        problems=[Problem(severity="warning", text=text)],
+    )
 
 
 def raw_contents(
@@ -99,6 +118,28 @@ class _LazyRaw(mne.io.BaseRaw):
     ) -> None:
         rows = self._raw_extras[fi]["read"](int(start), int(stop))[idx]
         data[:] = rows if mult is None else mult @ rows
+
+
+def _siblings(header: Path) -> dict[str, str]:
+    """Return a BrainVision header's companions, if renaming has left it with their old names."""
+    text = header.read_bytes().decode("utf-8", "replace")
+    found = {}
+    for option, key, suffix in (
+        ("data_fname", "Data", ".eeg"),
+        ("marker_fname", "Marker", ".vmrk"),
+    ):
+        named = re.search(rf"^{key}File=(.*\S)", text, re.MULTILINE)
+        sibling = header.with_suffix(suffix)
+        if named and not (header.parent / named[1]).exists() and sibling.exists():
+            found[option] = sibling.name
+    return found
+
+
+def _has_sample(contents: Contents, sample: int) -> bool:
+    try:
+        return len(contents.read(sample, sample + 1)) == 1
+    except DataError:
+        return False
 
 
 def _positions(info: mne.Info) -> dict[str, Floats]:

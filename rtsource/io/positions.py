@@ -1,5 +1,6 @@
 """Electrode positions, from a montage's name or a file."""
 
+import dataclasses
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -41,7 +42,8 @@ def read_positions(name_or_file: str | Path) -> dict[str, Floats]:
         return _built_in(str(name_or_file))
     if path.suffix.casefold() in _MNE_SUFFIXES:
         return to_head_frame(_read_with_mne(path), path.name)
-    table = read_table(path, header=None)
+    is_spaced = path.suffix.casefold() in (*_POLAR_SUFFIXES, ".sfp", ".xyz")
+    table = read_table(path, header=None, separator=text.SPACES if is_spaced else None)
     if path.suffix.casefold() in _POLAR_SUFFIXES:
         return to_head_frame(_by_name(table, *_polar(table)), path.name)
     nose_on_x = path.suffix.casefold() == ".ced"
@@ -105,13 +107,9 @@ def _read_with_mne(path: Path) -> dict[str, Floats]:
 
 def _polar(table: Table) -> tuple[list[str], Floats]:
     """Read EEGLAB's number, degrees from the nose, half turns from the vertex, and name."""
-    rows = tuple(tuple(" ".join(row).split()) for row in table.rows)
-    if wrong := [number for number, row in enumerate(rows) if len(row) != 4]:
-        raise DataError(
-            f"{table.where(wrong[0])}: a number, an angle, a radius and a name were expected."
-        )
-    columns = ("number", "angle", "radius", "name")
-    table = Table(table.path, columns, rows, table.lines, table.decimal_comma)
+    if len(table.columns) != 4:
+        raise DataError(f"{table.where(0)}: a number, an angle, a radius and a name were expected.")
+    table = dataclasses.replace(table, columns=("number", "angle", "radius", "name"))
     azimuth = np.pi / 2 - np.radians(table.numbers("angle"))
     return table.texts("name"), _on_sphere(np.pi * table.numbers("radius"), azimuth)
 

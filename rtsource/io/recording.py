@@ -99,7 +99,9 @@ class Recording:
             raise DataError(f"{header.name} holds no samples. Choose another recording.")
         if channel_map is None:
             probe = _probe(contents, overrides.sfreq or header.sfreq)
-            channel_map = map_channels(header, overrides, probe)
+            channel_map = map_channels(
+                header, overrides, probe, has_positions=bool(contents.positions)
+            )
         if errors := channel_map.errors:
             found = [p.text for p in contents.problems if p.severity == "warning"]
             raise DataError(" ".join([f"{header.name} cannot be used.", *errors, *found]))
@@ -290,12 +292,13 @@ def place_channels(
     """Return the channels' positions in a montage, and a warning about any that it lacks."""
     by_folded = {name.casefold(): position for name, position in read_positions(montage).items()}
     placed = {name: by_folded[name.casefold()] for name in channels if name.casefold() in by_folded}
-    if not placed:
+    missing = [name for name in channels if name not in placed]
+    # A few names may match by chance: BioSemi's sockets include a C3 and an F4.
+    if len(missing) > len(placed):
         raise ConfigError(
-            f"--montage {montage} has none of the channels {list_some(channels)}. "
+            f"--montage {montage} lacks most of the channels: {list_some(missing)}. "
             "Choose the montage of this cap, or rename the channels with --labels."
         )
-    missing = [name for name in channels if name not in placed]
     text = f"--montage {montage} has no position for {list_some(missing)}."
     return placed, [Problem(severity="warning", text=text)] if missing else []
 

@@ -102,7 +102,11 @@ class Table:
 
 
 def read_table(
-    path: str | Path, *, header: bool | None = True, required: Sequence[str] = ()
+    path: str | Path,
+    *,
+    header: bool | None = True,
+    required: Sequence[str] = (),
+    separator: str | None = None,
 ) -> Table:
     """Read a table of any usual separator, encoding and decimal point.
 
@@ -114,9 +118,11 @@ def read_table(
         Whether a row names the columns. With None, the first does unless it holds a number.
     required
         Columns that it must have. They also tell the header from any other text above it.
+    separator
+        The separator, where the format fixes it.
     """
     path = Path(path)
-    separator, records = _read_records(path)
+    separator, records = _read_records(path, separator)
     first = _first_row([cells for _, cells in records[:_HEAD_LINES]], required)
     records = records[first:]
     names = records[0][1]
@@ -180,11 +186,11 @@ def _is_formula(cell: str) -> bool:
     return cell.lstrip(" '\n").startswith(_FORMULA_STARTS) and not text.is_number(cell)
 
 
-def _read_records(path: Path) -> tuple[str, list[tuple[int, list[str]]]]:
+def _read_records(path: Path, separator: str | None) -> tuple[str, list[tuple[int, list[str]]]]:
     """Return the separator, and the line number and cells of each row that has any."""
     lines = list(text.read_lines(path, MAX_TABLE_BYTES))
     filled = [line for line in lines if line.strip() and not text.is_comment(line)]
-    separator = text.find_separator(filled[:_HEAD_LINES])
+    separator = separator or text.find_separator(filled[:_HEAD_LINES])
     records = []
     for line, cells in _split(path, lines, separator):
         while cells and not cells[-1]:

@@ -20,6 +20,7 @@ _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}((,\d{3})+\.\d*|(,\d{3}){2,}|([ ']\d{3})+(\.\d*)?)"),
     ",": re.compile(r"[+-]?[1-9]\d{0,2}((\.\d{3})+,\d*|(\.\d{3}){2,}|([ ']\d{3})+,\d*)"),
 }
+_QUOTED = re.compile(r'(^|[\t;,| ])"(?:[^"]|"")*+"', re.MULTILINE)
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _DECIMAL_COMMA = re.compile(r"[+-]?\d*,\d+(e[+-]?\d+)?", re.IGNORECASE)
 
@@ -49,10 +50,12 @@ def is_comment(line: str) -> bool:
 
 
 def find_separator(lines: Sequence[str]) -> str:
-    """Return the first of the usual separators that parts most of these lines."""
-    for separator in _SEPARATORS:
-        parted = [line for line in lines if len(split_line(line, separator)) > 1]
-        if 2 * len(parted) > len(lines) and not _is_one_column(lines, parted, separator):
+    """Return the usual separator that parts most of these lines; failing all, spaces."""
+    lines = [line for line in _QUOTED.sub(r"\1x", "".join(lines)).split("\n") if line.strip()]
+    parted = {s: [line for line in lines if len(split_line(line, s)) > 1] for s in _SEPARATORS}
+    for separator in sorted(parted, key=lambda s: 1 if s == SPACES else -len(parted[s])):
+        found = parted[separator]
+        if 2 * len(found) > len(lines) and not _is_one_column(lines, found, separator):
             return separator
     return "\t"
 

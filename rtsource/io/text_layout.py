@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal, TypeAlias
@@ -64,7 +64,7 @@ def find_layout(path: Path, head: Sequence[str]) -> Layout:
     body = [n for n in filled if not text.is_comment(head[n])]
     separator = text.find_separator([head[n] for n in body])
     cells = {n: text.split_line(head[n], separator) for n in filled}
-    numeric = [n for n in body if _is_samples(cells[n])]
+    numeric = _sample_lines({n: cells[n] for n in body if not _RATE.search(head[n])})
     if not numeric:
         raise DataError(
             f"{path.name} has no rows of numbers. A recording as text needs a column for each "
@@ -91,11 +91,16 @@ def find_layout(path: Path, head: Sequence[str]) -> Layout:
     )
 
 
-def _is_samples(cells: Sequence[str]) -> bool:
-    filled = [cell for cell in cells if cell]
-    timed = sum(bool(TIME_OF_DAY.search(cell)) for cell in filled)
-    numbers = sum(text.is_number(cell) or cell.casefold() == "nan" for cell in filled)
-    return numbers > 0 and 2 * (numbers + timed) > len(filled)
+def _sample_lines(cells: Mapping[int, Sequence[str]]) -> list[int]:
+    """Return the lines that have numbers in most of the columns that usually hold them."""
+    numbers = {n: {c for c, cell in enumerate(row) if _is_value(cell)} for n, row in cells.items()}
+    counts = Counter(column for columns in numbers.values() for column in columns)
+    usual = {column for column, count in counts.items() if 2 * count > max(counts.values())}
+    return [n for n, columns in numbers.items() if 2 * len(columns & usual) > len(usual)]
+
+
+def _is_value(cell: str) -> bool:
+    return text.is_number(cell) or cell.casefold() == "nan"
 
 
 def _headings(above: Sequence[Sequence[str]], width: int) -> tuple[list[str], list[str]]:
@@ -155,7 +160,7 @@ def _old_openbci_names(row: Sequence[str]) -> list[str]:
 def _role(label: str, cells: Sequence[str]) -> Role:
     if 2 * sum(bool(TIME_OF_DAY.search(cell)) for cell in cells) > len(cells):
         return "time_of_day"
-    numbers = sum(text.is_number(cell) or cell.casefold() == "nan" for cell in cells)
+    numbers = sum(map(_is_value, cells))
     if 2 * numbers > len(cells) or labels.site(labels.standard_name(label)):
         return "samples"
     return "marker" if _MARKER.search(label) else "unused"

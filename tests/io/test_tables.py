@@ -1,0 +1,92 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from rtsource.core.errors import DataError
+from rtsource.io.tables import read_table, write_table
+
+TSV = "eeg\tonset\tmood\na.edf\t1.5\tsad one\nb.edf\t-1234.25\thappy\n"
+
+
+def table_of(tmp_path, text, encoding="utf-8", **options):
+    (tmp_path / "t.tsv").write_bytes(text.encode(encoding))
+    return read_table(tmp_path / "t.tsv", **options)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "\ufeff" + TSV.replace("\n", "\r\n"),
+        TSV.replace("\n", "\r"),
+        TSV.replace("\t", ", "),
+        "sep=;\n" + TSV.replace("\t", ";").replace("1.5", "1,5").replace("1234.25", "1.234,25"),
+        TSV.replace("-1234", "−1,234").replace("sad one", "sad\xa0one"),
+        "Trials\t\t\n\nExported\ttoday\n" + TSV + "\t\t\nTotal\t-1232.75\t\n",
+        TSV.replace("\n", "\t\n").replace("onset", " ONSET "),
+        "```\n# a remark\n" + TSV + "```",
+    ],
+    ids=range(8),
+)
+def test_a_table_reads_the_same_however_it_was_saved(tmp_path, text):
+    table = table_of(tmp_path, text)
+    assert table.numbers("onset").tolist() == [1.5, -1234.25]
+    assert table.texts("mood") == ["sad one", "happy"]
+
+
+@pytest.mark.parametrize("encoding", ["utf-16", "utf-16-le", "cp1252"])
+def test_windows_encodings_are_read(tmp_path, encoding):
+    assert table_of(tmp_path, TSV.replace("happy", "gêné"), encoding).texts("mood")[1] == "gêné"
+
+
+@pytest.mark.parametrize("cell", ["1,500", "#REF!", "", "inf", "about 3", "1_0"])
+def test_a_doubtful_number_is_refused_by_its_line_and_column(tmp_path, cell):
+    with pytest.raises(DataError, match=f"line 2, column onset: '{cell}'"):
+        table_of(tmp_path, TSV.replace("1.5", cell)).numbers("onset")
+
+
+def test_missing_numbers_are_nan_where_allowed(tmp_path):
+    table = table_of(tmp_path, TSV.replace("1.5", "n/a"))
+    assert np.isnan(table.numbers("onset", allow_missing=True)[0])
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (TSV.replace("onset", "onsets"), "Did you mean 'onsets'"),
+        (TSV.replace("happy", "happy\textra"), "line 3: it has 4 cells"),
+        (TSV.replace("sad", '"sad'), "quotation mark"),
+        ("eeg\tonset\n", "no rows"),
+        ("\n\n", "empty"),
+        ("PK\x03\x04", "workbook"),
+    ],
+)
+def test_an_unusable_table_is_refused_with_the_cause(tmp_path, text, cause):
+    with pytest.raises(DataError, match=cause):
+        table_of(tmp_path, text, required=["onset"])
+
+
+@pytest.mark.parametrize("text", ["0.5\n-1.25\n", "bold\n0.5\n-1.25", "left amygdala\n0,5\n-1,25"])
+def test_one_column_is_read_with_or_without_a_name(tmp_path, text):
+    table = table_of(tmp_path, text, header=None)
+    assert table.numbers(table.columns[0]).tolist() == [0.5, -1.25]
+
+
+def test_paths_are_relative_to_the_table_and_must_exist(tmp_path):
+    (tmp_path / "a.edf").touch()
+    with pytest.raises(DataError, match=r"line 3, column eeg: there is no file 'b\.edf'"):
+        table_of(tmp_path, TSV).paths("eeg")
+    assert table_of(tmp_path, TSV.replace("b.edf", ".\\a.edf")).paths("eeg")[1].is_file()
+
+
+def test_formulas_are_written_as_text_and_negative_numbers_as_numbers(tmp_path):
+    write_table(tmp_path / "t.csv", ["a", "b", "c", "d"], [["=1+1", -2.5, np.nan, "-3"]])
+    assert (tmp_path / "t.csv").read_text("utf-8") == "a,b,c,d\n'=1+1,-2.5,,-3\n"
+
+
+@given(st.lists(st.text("a =+'\",;\t\n", min_size=1).map(str.strip).filter(bool), min_size=1))
+def test_any_text_is_read_back_as_it_was_written(tmp_path_factory, texts):
+    for name in ("t.csv", "t.tsv"):
+        path = tmp_path_factory.getbasetemp() / name
+        write_table(path, ["n", "text"], enumerate(texts))
+        assert read_table(path).texts("text") == texts

@@ -1,0 +1,93 @@
+import gzip
+
+import numpy as np
+import pytest
+
+from rtsource.core.errors import DataError
+from rtsource.io.recordings import read_recording
+from rtsource.io.xdf_chunks import BOUNDARY, Tag, pack_chunk
+from tests.io.sources import eeg_uv, said, xdf_chunks, xdf_header, xdf_samples
+
+ROWS = eeg_uv(2, 8).astype(np.float32)
+STAMPS = 5000 + np.arange(len(ROWS)) / 250
+SHORT = list(xdf_chunks(ROWS[:100], STAMPS[:100]))
+
+
+def opened(tmp_path, chunks, stream=""):
+    (tmp_path / "a.xdf").write_bytes(b"".join(chunks))
+    return read_recording(tmp_path / f"a.xdf{stream}")
+
+
+def marked(recording):
+    return [(round(marker.onset_s * recording.sfreq), marker.label) for marker in recording.markers]
+
+
+@pytest.mark.parametrize("tail", [b"", bytes(4096)], ids=["cut", "cut and filled with zeros"])
+def test_a_file_cut_at_any_byte_gives_every_whole_chunk_and_invents_nothing(tmp_path, tail):
+    whole, size = b"".join(SHORT), len(SHORT[-1])
+    for cut in range(301):
+        recording = opened(tmp_path, [whole[: len(whole) - cut], tail])
+        assert np.array_equal(recording.read(), ROWS[: 100 - 10 * -(-cut // size)]), cut
+        assert ("torn" in said(recording.channel_map, "warning")) == bool(tail or cut % size)
+
+
+def test_a_whole_chunk_that_ends_in_a_zero_survives_a_tail_of_zeros(tmp_path):
+    rows = ROWS[:100].copy()
+    rows[:, -1] = 0
+    assert opened(tmp_path, [*xdf_chunks(rows, STAMPS[:100]), bytes(4096)]).n_samples == 100
+
+
+def test_reading_resumes_at_the_boundary_after_damage(tmp_path):
+    chunks = list(xdf_chunks(ROWS, STAMPS))
+    chunks[102:152] = [b"\xff" * 77, pack_chunk(Tag.BOUNDARY, BOUNDARY)]
+    recording = opened(tmp_path, chunks)
+    assert np.array_equal(recording.read(), np.delete(ROWS, slice(1000, 1500), axis=0))
+    assert recording.breaks == (1000,)
+
+
+def test_a_short_gap_is_a_break_and_does_not_smear_the_markers(tmp_path):
+    stamps = STAMPS + 1.5 * (np.arange(len(ROWS)) >= 1000)
+    markers = [(stamps[990], "before"), (stamps[999] + 0.2, "within"), (stamps[1010], "after")]
+    recording = opened(tmp_path, xdf_chunks(ROWS, stamps, markers))
+    assert recording.breaks == (1000,)
+    assert marked(recording) == [(990, "before"), (1000, "within"), (1010, "after")]
+
+
+def test_stamps_that_jump_back_do_not_reorder_the_samples(tmp_path):
+    stamps = STAMPS - 100 * (np.arange(len(ROWS)) >= 1000)
+    recording = opened(tmp_path, xdf_chunks(ROWS, stamps, [(STAMPS[1500], "go")]))
+    assert np.array_equal(recording.read(), ROWS)
+    assert (recording.breaks, marked(recording)) == ((1000,), [(1500, "go")])
+
+
+def test_stamps_in_bursts_are_no_gaps_and_give_the_rate(tmp_path):
+    samples = np.arange(len(ROWS))
+    recording = opened(
+        tmp_path, xdf_chunks(ROWS, samples // 9 * 0.03 + samples % 9 * 1e-5, sfreq=0)
+    )
+    assert (recording.sfreq, recording.breaks) == (300, ())
+
+
+def test_a_rate_that_the_stamps_contradict_and_markers_on_another_clock_are_reported(tmp_path):
+    recording = opened(tmp_path, xdf_chunks(ROWS, STAMPS, [(1.7e9, "lost")], sfreq=500))
+    assert "--sfreq 250" in said(recording.channel_map, "warning")
+    assert "1 of 1 markers" in said(recording.channel_map, "warning")
+
+
+def test_numeric_markers_are_read(tmp_path):
+    codes = xdf_header(3, "openvibeMarkers", "Markers", 0, "int32", ["code"])
+    samples = xdf_samples(3, [STAMPS[50]], np.array([[33024]], "<i4"))
+    assert marked(opened(tmp_path, [*SHORT, codes, samples])) == [(50, "33024")]
+
+
+def test_of_two_eeg_streams_one_must_be_chosen(tmp_path):
+    other = xdf_header(3, "partner", "eeg", 250, "float32", ["Cz"])
+    chunks = [*SHORT, other, xdf_samples(3, STAMPS[:60], ROWS[:60, :1].copy())]
+    with pytest.raises(DataError, match=r"'amp'.*'partner'.*a\.xdf#"):
+        opened(tmp_path, chunks)
+    assert opened(tmp_path, chunks, "#partner").signal.channels == ("Cz",)
+
+
+def test_a_compressed_file_opens(tmp_path):
+    (tmp_path / "a.xdfz").write_bytes(gzip.compress(b"".join(SHORT)))
+    assert np.array_equal(read_recording(tmp_path / "a.xdfz").read(), ROWS[:100])
