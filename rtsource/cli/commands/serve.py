@@ -1,0 +1,50 @@
+"""``rtsource serve``."""
+
+import signal
+import time
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from rtsource.cli import options
+
+if TYPE_CHECKING:
+    from rtsource.cli.app import Groups
+
+
+def register(groups: "Groups") -> None:
+    """Add the command."""
+    groups.root.command()(serve)
+
+
+def serve(
+    port: options.Port = None,
+    out: options.SessionsOut = options.DEFAULT_OUT,
+    name: options.Prefix = "rtsource",
+    host: Annotated[
+        str, Option("--host", metavar="ADDRESS", help="The address to listen on.")
+    ] = "127.0.0.1",
+    allow_host: Annotated[
+        list[str] | None,
+        Option(
+            "--allow-host",
+            metavar="NAME",
+            help="Another name by which browsers reach the service, such as a proxy's. Repeatable.",
+        ),
+    ] = None,
+) -> None:
+    """Run the service, whose sessions are started from the dashboard or the API."""
+    from rtsource.server.hosting import hosted
+    from rtsource.server.service import Service
+
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    service = Service(out, name)
+    with hosted(service, port, host=host, allowed_hosts=allow_host or ()) as site:
+        try:
+            print(f"Dashboard: {site.operator_url}\nDisplay:   {site.display_url}", flush=True)
+            while True:
+                time.sleep(60)
+        except KeyboardInterrupt:
+            pass
+        finally:
+            service.stop()

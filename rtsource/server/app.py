@@ -1,0 +1,124 @@
+"""The web application, and the server that runs it."""
+
+import asyncio
+import socket
+import threading
+from collections.abc import Collection
+from typing import Any
+
+import uvicorn
+from fastapi import FastAPI, Request
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import JSONResponse
+from pydantic.json_schema import models_json_schema
+from threadpoolctl import threadpool_limits
+
+from rtsource._version import __version__
+from rtsource.core.errors import RtsourceError
+from rtsource.server.access import Access
+from rtsource.server.context import Parts
+from rtsource.server.errors import ConflictError, NotFoundError
+from rtsource.server.feeds import Feeds
+from rtsource.server.jobs import Jobs
+from rtsource.server.library import Library
+from rtsource.server.routes import jobs, library, live, pages, session
+from rtsource.server.service import Service
+from rtsource.server.signals import Signals
+from rtsource.server.tokens import Tokens
+
+_FAREWELL_S = 0.05  # for the last messages to leave
+_MAX_WEBSOCKET_BYTES = 4096  # clients have nothing to say
+
+_DESCRIPTION = """\
+Every route but `/healthz` needs the token, as `Authorization: Bearer TOKEN` or `?token=TOKEN`.
+A refusal has a `detail` that names its cause and its cure.
+
+Three WebSockets send JSON text: `/api/v1/live` sends `State`, `/api/v1/display/live` sends
+`DisplayState`, and `/api/v1/signals` sends `Signals`.
+"""
+
+
+class _Application(FastAPI):
+    def openapi(self) -> dict[str, Any]:
+        """Add what the routes do not show: the token, and the messages of a WebSocket."""
+        schema = super().openapi()
+        _, signals = models_json_schema(
+            [(Signals, "serialization")], ref_template="#/components/schemas/{model}"
+        )
+        schema["components"]["schemas"] |= signals["$defs"]
+        schema["components"]["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
+        schema["security"] = [{"token": []}]
+        return schema
+
+
+def create_app(parts: Parts, hosts: Collection[str]) -> Access:
+    """Return the routes behind their gate."""
+    app = _Application(
+        title="rtsource",
+        version=__version__,
+        description=_DESCRIPTION,
+        docs_url=None,  # both of these pages load from a CDN
+        redoc_url=None,
+        generate_unique_id_function=lambda route: route.name,
+        exception_handlers={RtsourceError: _refuse, RequestValidationError: _refuse_invalid},
+    )
+    app.state.parts = parts
+    app.include_router(pages.router)
+    for topic in (live, session, library, jobs):
+        app.include_router(topic.router, prefix="/api/v1")
+    return Access(app, parts.tokens, hosts)
+
+
+def serve_until(
+    stopping: threading.Event,
+    listener: socket.socket,
+    service: Service,
+    tokens: Tokens,
+    hosts: Collection[str],
+) -> None:
+    """Serve on a socket that is listening already, until ``stopping`` is set."""
+    parts = Parts(service, tokens, Feeds(service), Library(service.out), Jobs())
+    config = uvicorn.Config(
+        create_app(parts, hosts),
+        lifespan="off",
+        log_config=None,
+        log_level="error",  # the lower levels would log each link with its token
+        access_log=False,
+        server_header=False,
+        ws_max_size=_MAX_WEBSOCKET_BYTES,
+        ws_per_message_deflate=False,
+    )
+    # BLAS threads that spin after drawing a cortex would take the engine's core.
+    with threadpool_limits(1):
+        if not stopping.is_set():
+            asyncio.run(_serve(uvicorn.Server(config), listener, parts, stopping))
+
+
+async def _serve(
+    server: uvicorn.Server, listener: socket.socket, parts: Parts, stopping: threading.Event
+) -> None:
+    feeding = asyncio.create_task(parts.feeds.run())
+    serving = asyncio.create_task(server.serve([listener.dup()]))
+    while not (stopping.is_set() or serving.done()):
+        await asyncio.sleep(0.1)
+    await asyncio.sleep(_FAREWELL_S)
+    feeding.cancel()
+    parts.jobs.close()
+    server.should_exit = server.force_exit = True
+    # A polite close would wait for a client that has stopped reading.
+    for connection in list(server.server_state.connections):
+        connection.transport.abort()
+    await serving
+
+
+async def _refuse(request: Request, error: RtsourceError) -> JSONResponse:
+    statuses: dict[type, int] = {NotFoundError: 404, ConflictError: 409}
+    return JSONResponse({"detail": str(error)}, statuses.get(type(error), 400))
+
+
+async def _refuse_invalid(request: Request, error: RequestValidationError) -> JSONResponse:
+    mistakes = (
+        f"{'.'.join(map(str, mistake['loc'][1:] or mistake['loc']))}: {mistake['msg']}."
+        for mistake in error.errors()
+    )
+    return JSONResponse({"detail": " ".join(mistakes).encode(errors="replace").decode()}, 422)

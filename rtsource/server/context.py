@@ -1,0 +1,32 @@
+"""What the routes work with."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+from fastapi import Depends
+from starlette.requests import HTTPConnection
+
+from rtsource.server.feeds import Feeds
+from rtsource.server.jobs import Jobs
+from rtsource.server.library import Library
+from rtsource.server.service import Service
+from rtsource.server.tokens import Tokens
+
+
+@dataclass(frozen=True)
+class Parts:
+    """The parts of one running server."""
+
+    service: Service
+    tokens: Tokens
+    feeds: Feeds
+    library: Library
+    jobs: Jobs
+
+
+async def _parts(connection: HTTPConnection) -> Parts:
+    parts: Parts = connection.app.state.parts
+    return parts
+
+
+Context = Annotated[Parts, Depends(_parts)]

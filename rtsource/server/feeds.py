@@ -1,0 +1,140 @@
+"""The WebSocket feeds. Each message is made once, and only while somebody is connected."""
+
+import asyncio
+import contextlib
+import logging
+from collections import deque
+
+from starlette.websockets import WebSocket, WebSocketDisconnect
+
+from rtsource.live.messages import Frame, Message, PhaseChange, Tick
+from rtsource.server.mirror import Mirror
+from rtsource.server.schema import Reply
+from rtsource.server.service import Service
+from rtsource.server.signals import SignalViews
+from rtsource.server.state import State, display_state, operator_state
+
+MAX_CLIENTS = 128
+STATE_EVERY_S = 0.1
+
+_TRY_AGAIN_LATER = 1013
+_SIGNAL_BACKLOG = 20
+
+
+class Feed:
+    """Sends to all its clients. One that is slow keeps the newest ``backlog`` messages."""
+
+    def __init__(self, backlog: int = 1) -> None:
+        self._backlog = backlog
+        self.clients: dict[asyncio.Event, deque[str]] = {}
+
+    def publish(self, message: Reply) -> None:
+        """Queue a message for every client, without waiting for any."""
+        text = message.model_dump_json()
+        for ready, waiting in self.clients.items():
+            waiting.append(text)
+            ready.set()
+
+    async def serve(self, websocket: WebSocket) -> None:
+        """Send to one client until it leaves."""
+        await websocket.accept()
+        if len(self.clients) >= MAX_CLIENTS:
+            await websocket.close(_TRY_AGAIN_LATER, f"There are {MAX_CLIENTS} clients already.")
+            return
+        ready = asyncio.Event()
+        self.clients[ready] = deque(maxlen=self._backlog)
+        sending = asyncio.create_task(_send(websocket, ready, self.clients[ready]))
+        try:
+            while (await websocket.receive())["type"] != "websocket.disconnect":
+                pass
+        finally:
+            del self.clients[ready]
+            sending.cancel()
+
+
+class Feeds:
+    """The three feeds of a service.
+
+    Attributes
+    ----------
+    state
+        The operator's state, ten times a second.
+    display
+        The participant's state: at once with each sample of feedback, and at least as often.
+    signals
+        What there is to draw of each frame.
+    """
+
+    def __init__(self, service: Service) -> None:
+        self.state, self.display, self.signals = Feed(), Feed(), Feed(_SIGNAL_BACKLOG)
+        self._service = service
+        self._ticked, self._framed = asyncio.Event(), asyncio.Event()
+        self._frames: deque[tuple[Mirror, Frame]] = deque(maxlen=_SIGNAL_BACKLOG)
+        self._views: SignalViews | None = None
+
+    def operator_state(self) -> State:
+        """Return the operator's state at this moment."""
+        return operator_state(self._service.mirror, len(self.display.clients))
+
+    async def run(self) -> None:
+        """Keep the feeds going, until cancelled."""
+        loop = asyncio.get_running_loop()
+
+        def listen(message: Message) -> None:
+            with contextlib.suppress(RuntimeError):  # the loop has just closed
+                if isinstance(message, PhaseChange):
+                    loop.call_soon_threadsafe(self._publish_states)
+                elif isinstance(message, Tick) and self.display.clients:
+                    loop.call_soon_threadsafe(self._ticked.set)
+                elif isinstance(message, Frame) and self.signals.clients:
+                    self._frames.append((self._service.mirror, message))
+                    loop.call_soon_threadsafe(self._framed.set)
+
+        self._service.listeners.append(listen)
+        try:
+            await asyncio.gather(self._keep_time(), self._follow_ticks(), self._follow_frames())
+        finally:
+            self._service.listeners.remove(listen)
+
+    async def _keep_time(self) -> None:
+        while True:
+            await asyncio.sleep(STATE_EVERY_S)
+            self._publish_states()
+
+    def _publish_states(self) -> None:
+        if self.state.clients:
+            self.state.publish(self.operator_state())
+        if self.display.clients:
+            self.display.publish(display_state(self._service.mirror))
+
+    async def _follow_ticks(self) -> None:
+        while await self._ticked.wait():
+            self._ticked.clear()
+            self.display.publish(display_state(self._service.mirror))
+
+    async def _follow_frames(self) -> None:
+        while await self._framed.wait():
+            self._framed.clear()
+            while self._frames:
+                # In a thread, so that the display never waits for a spectrum.
+                if message := await asyncio.to_thread(self._draw, *self._frames.popleft()):
+                    self.signals.publish(message)
+
+    def _draw(self, mirror: Mirror, frame: Frame) -> Reply | None:
+        if not (mirror.run and mirror.description):
+            return None
+        if self._views is None or self._views.run != mirror.run:
+            self._views = SignalViews(mirror.run, mirror.description)
+        try:
+            return self._views.take(frame)
+        except Exception:  # a picture that cannot be made must not stop the other feeds
+            logging.getLogger(__name__).exception("A frame could not be drawn.")
+            return None
+
+
+async def _send(websocket: WebSocket, ready: asyncio.Event, waiting: deque[str]) -> None:
+    with contextlib.suppress(WebSocketDisconnect, RuntimeError):  # the client has just left
+        while await ready.wait():
+            ready.clear()
+            while waiting:
+                await websocket.send_text(waiting.popleft())

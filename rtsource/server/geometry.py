@@ -1,0 +1,80 @@
+"""The shapes that the dashboard draws: the cortex, and the cap seen from above."""
+
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+
+from rtsource.core.signal import Floats
+from rtsource.head.cortex import Cortex, template_cortex
+from rtsource.head.electrodes import Positions, fit_sphere, placed_channels, standard_positions
+from rtsource.server.schema import Reply
+
+_INFLATION = 0.5  # enough to see into the sulci, and little enough to know the gyri
+_INFLATED_SCALE = 0.8
+_OUTERMOST = 0.92
+
+
+class CortexMesh(Reply):
+    """The template's cortex, half inflated and centred, along the MNI axes."""
+
+    positions_mm: list[list[float]]
+    normals: list[list[float]]
+    triangles: list[list[int]]
+    sulcal_depth: list[float]
+    """For shading: 0 on a gyrus and 1 in a sulcus."""
+    region: list[int]
+    """Each vertex's index into `region_names`, or -1 on the medial wall."""
+    region_names: tuple[str, ...]
+
+
+@cache
+def cortex_mesh() -> CortexMesh:
+    """Return the mesh whose vertices are the sources."""
+    cortex = template_cortex()
+    assert cortex.inflated_mm is not None
+    inflated = _INFLATED_SCALE * cortex.inflated_mm
+    for side in (0, 1):
+        own = cortex.hemisphere == side
+        inflated[own] += cortex.positions_mm[own].mean(axis=0) - inflated[own].mean(axis=0)
+        # Each hemisphere's inner face goes to the midline.
+        inflated[own, 0] -= inflated[own, 0].min() if side else inflated[own, 0].max()
+    positions = cortex.positions_mm + _INFLATION * (inflated - cortex.positions_mm)
+    positions -= (positions.min(axis=0) + positions.max(axis=0)) / 2
+    hollowness = _smooth(cortex, (cortex.laplacian @ cortex.positions_mm * cortex.normals).sum(1))
+    return CortexMesh(
+        positions_mm=positions.round(1).tolist(),
+        normals=_normals(positions, cortex.triangles).round(2).tolist(),
+        triangles=cortex.triangles.tolist(),
+        sulcal_depth=(0.5 + 0.5 * np.tanh(2 * hollowness / hollowness.std())).round(2).tolist(),
+        region=cortex.region_index.tolist(),
+        region_names=cortex.region_names,
+    )
+
+
+def scalp_positions(channels: Sequence[str], positions: Positions | None) -> dict[str, list[float]]:
+    """Return the placed channels within the unit circle, with the nose up and the right ear right.
+
+    The distance from the centre is in proportion to the angle from the vertex.
+    """
+    known = standard_positions() if positions is None else positions
+    names = placed_channels(channels, known)
+    if not names:
+        return {}
+    centre, _ = fit_sphere(np.array([known[name] for name in placed_channels(list(known), known)]))
+    x, y, z = (np.array([known[name] for name in names]) - centre).T
+    from_vertex, around = np.arctan2(np.hypot(x, y), z), np.arctan2(y, x)
+    radius = _OUTERMOST * from_vertex / max(from_vertex.max(), np.pi / 2)
+    flat = radius[:, None] * np.column_stack([np.cos(around), np.sin(around)])
+    return dict(zip(names, flat.round(3).tolist(), strict=True))
+
+
+def _smooth(cortex: Cortex, values: Floats) -> Floats:
+    return (2 * values + cortex.adjacency @ values) / (2 + cortex.adjacency.sum(axis=1))
+
+
+def _normals(positions: Floats, triangles: np.ndarray) -> Floats:
+    first, second, third = positions[triangles.T]
+    normals = np.zeros_like(positions)
+    np.add.at(normals, triangles, np.cross(second - first, third - first)[:, None])
+    return normals / np.linalg.norm(normals, axis=1, keepdims=True)

@@ -1,0 +1,86 @@
+"""The files that the API can name. An id is looked up in a listing, and never becomes a path."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from rtsource.core.errors import list_some, suggest
+from rtsource.io.session_reader import list_sessions
+from rtsource.pipeline.config import Config, load_config, preset_names
+from rtsource.server.errors import ConflictError, NotFoundError
+
+MODEL_NAME = r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,59}$"
+
+
+@dataclass(frozen=True)
+class Shelf:
+    """The files of one kind, by id."""
+
+    noun: str
+    folder: Path
+    paths: dict[str, Path]
+
+    def __getitem__(self, name: str) -> Path:
+        if name not in self.paths:
+            cure = suggest(name, self.paths) or f" Choose one of those in {self.folder}."
+            raise NotFoundError(f"There is no {self.noun} {name!r}.{cure}")
+        return self.paths[name]
+
+
+@dataclass(frozen=True)
+class Library:
+    """What lies in a service's ``--out``. It is listed afresh each time, so files can be added."""
+
+    out: Path
+
+    @property
+    def sessions(self) -> Shelf:
+        """The recorded sessions."""
+        return Shelf("session", self.out, {path.name: path for path in list_sessions(self.out)})
+
+    @property
+    def models(self) -> Shelf:
+        """The model files."""
+        return self._shelf("model", "models", "*")
+
+    @property
+    def protocols(self) -> Shelf:
+        """The user's own protocols."""
+        return self._shelf("protocol", "protocols", "*.toml")
+
+    @property
+    def montages(self) -> Shelf:
+        """The files of electrode positions."""
+        return self._shelf("montage", "montages", "*")
+
+    @property
+    def protocol_ids(self) -> list[str]:
+        """The presets, then the user's own protocols."""
+        return [*preset_names(), *self.protocols.paths]
+
+    def config(self, name: str) -> Config:
+        """Read a preset, or one of the user's protocols."""
+        if name not in (ids := self.protocol_ids):
+            cure = suggest(name, ids) or f" The protocols are {list_some(ids)}."
+            raise NotFoundError(f"There is no protocol {name!r}.{cure}")
+        return load_config(self.protocols.paths.get(name, name))
+
+    def montage(self, name: str) -> str:
+        """Return what ``--montage`` would be given: a file of the library, or a montage's name."""
+        if re.fullmatch(r"[\w-]+", name) and name not in self.montages.paths:
+            return name
+        return str(self.montages[name])
+
+    def new_model(self, name: str) -> Path:
+        """Return the place for a new model, whose name must match `MODEL_NAME`."""
+        assert re.fullmatch(MODEL_NAME, name)
+        path = self.models.folder / f"{name.removesuffix('.npz')}.npz"
+        if path.exists():
+            raise ConflictError(f"There is a model {path.name} already. Choose another name.")
+        return path
+
+    def _shelf(self, noun: str, name: str, pattern: str) -> Shelf:
+        folder = self.out / name
+        files = (path for path in sorted(folder.glob(pattern)) if path.is_file())
+        shown = (path for path in files if path.name[0] != "." and path.suffix != ".checkpoint")
+        return Shelf(noun, folder, {path.name: path for path in shown})

@@ -1,0 +1,144 @@
+"""What there is to choose from, and what has been recorded."""
+
+from functools import lru_cache, partial
+from pathlib import Path
+from typing import Any
+
+from fastapi import APIRouter
+from fastapi.responses import HTMLResponse
+
+from rtsource.core.errors import DataError, RtsourceError
+from rtsource.core.plain import plain
+from rtsource.io.model_file import Provenance, read_model
+from rtsource.protocol.timeline import expand
+from rtsource.server import tasks
+from rtsource.server.context import Context
+from rtsource.server.jobs import Jobs
+from rtsource.server.library import Library
+from rtsource.server.schema import Reply
+from rtsource.server.sessions import SessionSummary, summarise_session
+
+router = APIRouter(tags=["library"])
+
+# A report holds users' text, so it runs no script and has an origin of its own.
+_REPORT_POLICY = (
+    "default-src 'none'; img-src data:; style-src 'unsafe-inline'; frame-ancestors 'none'; "
+    "sandbox allow-downloads"
+)
+
+
+class ProtocolSummary(Reply):
+    """A preset, or a file in the folder `protocols`. One with mistakes has them in `error`."""
+
+    id: str
+    error: str = ""
+    description: str = ""
+    duration_s: float = 0.0
+    """0 if it runs until it is stopped."""
+
+
+class ModelSummary(Reply):
+    """A model. If it cannot be opened, it has only `id` and `error`."""
+
+    id: str
+    error: str = ""
+    kind: str = ""
+    provenance: Provenance | None = None
+    n_channels: int = 0
+    sfreq: float = 0.0
+    inputs: list[str] = []
+    scores: dict[str, Any] = {}
+    """Held out, unless a name says otherwise."""
+
+
+class Folders(Reply):
+    """Where the service looks for each kind of file."""
+
+    sessions: Path
+    models: Path
+    protocols: Path
+    montages: Path
+
+
+@router.get("/folders")
+def get_folders(context: Context) -> Folders:
+    """Where to put files, so that the service lists them."""
+    shelves = {name: getattr(context.library, name) for name in Folders.model_fields}
+    return Folders(**{name: shelf.folder.resolve() for name, shelf in shelves.items()})
+
+
+@router.get("/protocols")
+def list_protocols(context: Context) -> list[ProtocolSummary]:
+    """The presets, then the user's own protocols."""
+    return [_summarise_protocol(context.library, name) for name in context.library.protocol_ids]
+
+
+@router.get("/montages")
+def list_montages(context: Context) -> list[str]:
+    """The user's files of electrode positions. The name of any of MNE's montages serves too."""
+    return list(context.library.montages.paths)
+
+
+@router.get("/models")
+def list_models(context: Context) -> list[ModelSummary]:
+    """The models, with their scores."""
+    return [summarise_model(path) for path in context.library.models.paths.values()]
+
+
+@router.get("/sessions")
+def list_sessions(context: Context) -> list[SessionSummary]:
+    """The recorded sessions, newest first."""
+    return [summarise_session(path) for path in reversed(context.library.sessions.paths.values())]
+
+
+@router.get("/sessions/{session}/report", response_class=HTMLResponse)
+def get_session_report(session: str, context: Context) -> HTMLResponse:
+    """A session's report, as one page. Drawing it takes a few seconds."""
+    return report_of(context.library.sessions[session], context.jobs)
+
+
+@router.get("/models/{model}/report", response_class=HTMLResponse)
+def get_model_report(model: str, context: Context) -> HTMLResponse:
+    """A model's report, as one page. Drawing it takes a few seconds."""
+    return report_of(context.library.models[model], context.jobs)
+
+
+def report_of(path: Path, jobs: Jobs) -> HTMLResponse:
+    """Draw a report in a job, and wait for it."""
+    job = jobs.start("report", f"Report of {path.name}", lambda to: partial(tasks.report, path, to))
+    job.wait()
+    if job.state.status != "done":
+        raise DataError(job.state.text or "The report was cancelled. Ask for it again.")
+    page = (job.folder / tasks.REPORT_FILE).read_bytes()
+    return HTMLResponse(page, headers={"Content-Security-Policy": _REPORT_POLICY})
+
+
+def summarise_model(path: Path) -> ModelSummary:
+    """Describe a model file, whatever state it is in."""
+    return _summarise_model(path, path.stat().st_mtime_ns if path.exists() else 0)
+
+
+@lru_cache(maxsize=1024)
+def _summarise_model(path: Path, changed_ns: int) -> ModelSummary:
+    try:
+        manifest = read_model(path).manifest
+    except RtsourceError as error:
+        return ModelSummary(id=path.name, error=str(error))
+    return ModelSummary(
+        id=path.name,
+        kind=manifest.kind,
+        provenance=manifest.provenance,
+        n_channels=len(manifest.preprocessing.channels),
+        sfreq=manifest.sfreq,
+        inputs=list(manifest.inputs),
+        scores=plain(manifest.scores),
+    )
+
+
+def _summarise_protocol(library: Library, name: str) -> ProtocolSummary:
+    try:
+        config = library.config(name)
+    except RtsourceError as error:
+        return ProtocolSummary(id=name, error=str(error))
+    duration_s = sum(period.duration_s for period in expand(config.blocks))
+    return ProtocolSummary(id=name, description=config.description, duration_s=duration_s)

@@ -1,0 +1,108 @@
+"""Watching the session that is running."""
+
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Query, WebSocket
+
+from rtsource.core.plain import plain
+from rtsource.server.context import Context
+from rtsource.server.schema import Reply
+from rtsource.server.state import DisplayState, State, display_state
+
+router = APIRouter(tags=["live"])
+
+
+class LoggedEvent(Reply):
+    """One entry of the session's log."""
+
+    number: int
+    time_s: float
+    kind: str
+    """Such as `block`, `gap`, `marker` or `threshold`."""
+    text: str
+    alarm: bool
+    """Whether the operator should act."""
+    data: dict[str, Any]
+
+
+class History(Reply):
+    """The last two minutes, ten times a second. All lists have the same length."""
+
+    time_s: list[float]
+    value: list[float | None]
+    """Null where the feedback was not valid."""
+    reward: list[bool]
+    feature: list[float | None]
+    threshold: list[float | None]
+    features: dict[str, list[float | None]]
+
+
+@router.get("/state")
+async def get_state(context: Context) -> State:
+    """The live state. `WS /api/v1/live` sends the same ten times a second."""
+    return context.feeds.operator_state()
+
+
+@router.get("/display")
+async def get_display(context: Context) -> DisplayState:
+    """The participant's state. `WS /api/v1/display/live` sends it with each sample of feedback."""
+    return display_state(context.service.mirror)
+
+
+@router.get("/events")
+async def list_events(
+    context: Context, after: Annotated[int, Query(ge=0)] = 0
+) -> list[LoggedEvent]:
+    """The session's last 1,000 events whose number is above `after`, without rewards and chimes."""
+    mirror = context.service.mirror
+    sfreq = mirror.description.channel_map.sfreq if mirror.description else 0
+    return [
+        LoggedEvent(
+            number=number,
+            time_s=event.sample / sfreq if sfreq else 0,
+            kind=event.kind,
+            text=event.text,
+            alarm=event.alarm,
+            data=plain(event.data),
+        )
+        for number, event in list(mirror.events)
+        if number > after
+    ]
+
+
+@router.get("/history")
+def get_history(
+    context: Context,
+    features: Annotated[list[str], Query(max_length=256)] = [],  # noqa: B006
+) -> History:
+    """The recent feedback, with the recent values of the named features."""
+    mirror = context.service.mirror
+    moments = list(mirror.history)
+    ticks = [moment.tick for moment in moments]
+    hidden = mirror.description is None or mirror.description.blinded
+    return History(
+        time_s=[tick.time_s for tick in ticks],
+        value=[tick.feedback.value if tick.feedback.valid else None for tick in ticks],
+        reward=[bool(tick.feedback.reward) for tick in ticks],
+        feature=[None if hidden else tick.status.feature for tick in ticks],
+        threshold=[None if hidden else tick.status.threshold for tick in ticks],
+        features={
+            name: [None if hidden else moment.features.get(name) for moment in moments]
+            for name in features
+        },
+    )
+
+
+@router.websocket("/live")
+async def stream_state(websocket: WebSocket, context: Context) -> None:
+    await context.feeds.state.serve(websocket)
+
+
+@router.websocket("/display/live")
+async def stream_display(websocket: WebSocket, context: Context) -> None:
+    await context.feeds.display.serve(websocket)
+
+
+@router.websocket("/signals")
+async def stream_signals(websocket: WebSocket, context: Context) -> None:
+    await context.feeds.signals.serve(websocket)

@@ -1,0 +1,70 @@
+"""The owner of the one session that may run at a time."""
+
+import threading
+from collections.abc import Callable
+from pathlib import Path
+
+from rtsource.live.handle import SessionHandle
+from rtsource.live.messages import Message
+from rtsource.live.request import SessionRequest
+from rtsource.server.errors import ConflictError
+from rtsource.server.mirror import Mirror
+
+Listener = Callable[[Message], None]
+
+
+class Service:
+    """Starts and stops sessions, and keeps what the newest one has said.
+
+    Parameters
+    ----------
+    out, name
+        The folder of recordings and the outlets' prefix, for sessions started through the API.
+
+    Attributes
+    ----------
+    mirror
+        The newest session, running or not.
+    listeners
+        Called with each of its messages, from a thread of its handle, after the mirror has it.
+    """
+
+    def __init__(self, out: Path, name: str = "rtsource") -> None:
+        self.out, self.name = Path(out), name
+        self.mirror = Mirror(None)
+        self.listeners: list[Listener] = []
+        self._handle: SessionHandle | None = None
+        self._changing = threading.Lock()
+
+    def start(self, request: SessionRequest, listener: Listener | None = None) -> SessionHandle:
+        """Start a session or a preview, whose messages ``listener`` gets too.
+
+        A preview that is running gives way; a session does not.
+        """
+        with self._changing:
+            if self.mirror.is_active and not self.mirror.is_preview:
+                raise ConflictError("A session is running. Stop it before starting another.")
+            if self._handle:
+                self._handle.stop()
+            self.mirror = mirror = Mirror(request)
+
+            def listen(message: Message) -> None:
+                mirror.take(message)
+                for follow in filter(None, (*self.listeners, listener)):
+                    follow(message)
+
+            self._handle = SessionHandle(request, listen)
+            return self._handle
+
+    def command(self, name: str, value: str | float | None = None) -> None:
+        """Pass an operator's command to the running session."""
+        mirror, handle = self.mirror, self._handle
+        if not (handle and mirror.is_active and mirror.description) or mirror.is_preview:
+            raise ConflictError(f"No session is running, so {name!r} has no effect. Start one.")
+        handle.command(name, value)
+
+    def stop(self) -> None:
+        """End the session, if there is one, and wait until its recording is closed."""
+        with self._changing:
+            if self._handle:
+                self._handle.stop()

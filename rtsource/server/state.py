@@ -1,0 +1,228 @@
+"""The live state, as the operator may see it and as the participant may."""
+
+import time
+from typing import Any, Literal
+
+from rtsource.core.plain import plain
+from rtsource.live.messages import Description, Health, Phase
+from rtsource.protocol.feedback import Status
+from rtsource.protocol.settings import BlockKind, Display
+from rtsource.server.mirror import Mirror
+from rtsource.server.schema import Reply
+
+
+class FeedbackState(Reply):
+    """The channels of the feedback outlet. Whenever `valid` is false, all the others are 0."""
+
+    value: float
+    """From 0 to 1; higher is better, whichever way the feature is trained."""
+    level: int
+    reward: bool
+    valid: bool
+
+
+class BlockState(Reply):
+    """The block that is running."""
+
+    index: int
+    """Its place in the session's `blocks`, from 0."""
+    kind: BlockKind
+    name: str
+    instruction: str
+    duration_s: float | None
+    """Null if the protocol has no blocks."""
+    elapsed_s: float
+    extended: bool
+    """Whether it is running over, for lack of clean data."""
+
+
+class ProtocolState(Reply):
+    """What is being trained."""
+
+    block: BlockState
+    paused: bool
+    feature_name: str
+    feature: float | None
+    """Null while there is no clean value, and in a blinded study; so is `threshold`."""
+    threshold: float | None
+    direction: str
+    """`up` or `down`."""
+    levels: int
+    inhibited: tuple[str, ...]
+    """The inhibits that withhold the reward now."""
+    rewards: int
+
+
+class EstimatorState(Reply):
+    """One running estimator."""
+
+    features: list[str]
+    caveat: str
+    """What must be shown wherever its features are, such as that its model is simulated."""
+
+
+class State(Reply):
+    """The newest session or preview, at this moment."""
+
+    phase: Phase | Literal["idle"]
+    """`stalled` is a stream that is silent, and `searching` one that is lost."""
+    text: str = ""
+    """The reason for the phase."""
+    run: str | None = None
+    """Changes with each session and each preview."""
+    session: str | None = None
+    """The id of the session's recording."""
+    stream: str | None = None
+    preview: bool = False
+    simulated: bool = False
+    """Whether the EEG is simulated. A simulated model shows in its estimator's `caveat`."""
+    blinded: bool = False
+    stale: bool
+    """True if there has been no new data for half a second; every feature is then null."""
+    time_s: float = 0.0
+    """Seconds of EEG processed."""
+    sent_s: float
+    """The server's clock, in seconds since 1970."""
+    feedback: FeedbackState
+    protocol: ProtocolState | None = None
+    features: dict[str, float | None] = {}
+    """By the names of the features outlet. Empty in a blinded study."""
+    artifact: str = ""
+    """Why the artifact gate is closed, if it is."""
+    channel_faults: dict[str, str] = {}
+    """The status of each channel that is not good."""
+    estimators: dict[str, EstimatorState] = {}
+    left_out: dict[str, str] = {}
+    """Why each estimator that is not running was left out."""
+    health: Health | None = None
+    displays: int = 0
+    """The number of participants' displays that are connected."""
+    n_events: int = 0
+    """The number of the newest event."""
+
+
+class DisplayState(Reply):
+    """All that the participant's display is told."""
+
+    phase: Literal["waiting", "running", "paused", "ended"]
+    sent_s: float
+    """The server's clock, in seconds since 1970."""
+    run: str | None = None
+    stamp: float | None = None
+    """The timestamp of this sample on the feedback outlet."""
+    simulated: bool = False
+    """Whether the EEG, or the model behind the feedback, is simulated."""
+    feedback: FeedbackState
+    form: Display | None = None
+    block: BlockState | None = None
+    rewards: int = 0
+    chimes: dict[str, int] = {}
+    """How often each chime has rung."""
+
+
+def operator_state(mirror: Mirror, displays: int) -> State:
+    """Return the state, with nothing in it that is stale or that a blinded study hides."""
+    fresh = mirror.is_fresh
+    state = State(
+        phase=mirror.phase.phase if mirror.phase else "idle",
+        text=mirror.phase.text if mirror.phase else "",
+        run=mirror.run,
+        stream=mirror.request.stream if mirror.request else None,
+        preview=mirror.is_preview,
+        stale=not fresh,
+        sent_s=time.time(),
+        feedback=_feedback(mirror),
+        health=mirror.health,
+        displays=displays,
+        n_events=mirror.n_events,
+    )
+    description, frame, tick = mirror.description, mirror.frame, mirror.tick
+    if description:
+        _describe(state, description)
+    if frame:
+        state.time_s = frame.time_s
+    if frame and fresh:
+        state.artifact = frame.artifact
+        state.features = {name: frame.features.get(name) for name in state.features}
+        statuses = ((name, quality.status) for name, quality in mirror.quality.items())
+        state.channel_faults = {name: status for name, status in statuses if status != "good"}
+    if tick and tick.status and not mirror.is_preview:
+        state.protocol = _protocol(tick.status, fresh, state.blinded)
+    return state
+
+
+def display_state(mirror: Mirror) -> DisplayState:
+    """Return the participant's part of the state."""
+    description, tick = mirror.description, mirror.tick
+    fields: dict[str, Any] = {"sent_s": time.time(), "feedback": _feedback(mirror)}
+    if not (description and tick) or mirror.is_preview:
+        return DisplayState(phase="waiting", **fields)
+    status: Status = tick.status
+    over = status.finished or not mirror.is_active
+    return DisplayState(
+        phase="ended" if over else "paused" if status.paused else "running",
+        run=mirror.run,
+        stamp=tick.stamp,
+        simulated=_is_simulated(description, status),
+        form=status.display,
+        block=_block(status),
+        rewards=status.rewards,
+        chimes=status.chimes,
+        **fields,
+    )
+
+
+def _describe(state: State, description: Description) -> None:
+    layout = description.layout
+    state.session = description.folder.name if description.folder else None
+    state.stream = description.header.name
+    state.simulated = description.header.simulated
+    state.blinded = description.blinded
+    state.left_out = layout.left_out
+    shown = () if description.blinded else layout.features
+    state.features = dict.fromkeys(feature.name for feature in shown)
+    state.estimators = {
+        estimator.name: EstimatorState(
+            features=[feature.name for feature in shown if feature.branch == estimator.name],
+            caveat=estimator.caveat,
+        )
+        for estimator in layout.estimators
+    }
+
+
+def _feedback(mirror: Mirror) -> FeedbackState:
+    return FeedbackState(**mirror.feedback._asdict())
+
+
+def _protocol(status: Status, fresh: bool, blinded: bool) -> ProtocolState:
+    return ProtocolState(
+        block=_block(status),
+        paused=status.paused,
+        feature_name=status.feature_name,
+        feature=plain(status.feature) if fresh and not blinded else None,
+        threshold=None if blinded else plain(status.threshold),
+        direction=status.direction,
+        levels=status.levels,
+        inhibited=status.inhibited if fresh else (),
+        rewards=status.rewards,
+    )
+
+
+def _block(status: Status) -> BlockState:
+    block = status.block
+    return BlockState(
+        index=status.index,
+        kind=block.kind,
+        name=block.name,
+        instruction=block.instruction,
+        duration_s=block.duration_s,
+        elapsed_s=status.elapsed_s,
+        extended=status.extended,
+    )
+
+
+def _is_simulated(description: Description, status: Status) -> bool:
+    return description.header.simulated or any(
+        "simulat" in feature.caveat.casefold() and feature.name in status.feature_name
+        for feature in description.layout.features
+    )

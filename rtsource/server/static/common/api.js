@@ -1,0 +1,41 @@
+// The way to /api/v1. The token moves from the link to this tab's storage, out of the address bar.
+
+const TOKEN_KEY = `rtsource token ${location.pathname}`;
+const address = new URL(location.href);
+if (address.searchParams.has("token")) {
+  sessionStorage.setItem(TOKEN_KEY, address.searchParams.get("token"));
+  address.searchParams.delete("token");
+  history.replaceState(null, "", address);
+}
+const token = sessionStorage.getItem(TOKEN_KEY) ?? "";
+
+export class ApiError extends Error {
+  constructor(message, status) {
+    super(message);
+    this.status = status;
+  }
+}
+
+export const get = (path) => request("GET", path);
+export const post = (path, body) => request("POST", path, body);
+
+/** Return a route's address with the token in it, for what cannot send a header. */
+export function link(path) {
+  const url = new URL(`/api/v1${path}`, location.href);
+  url.searchParams.set("token", token);
+  return url.href;
+}
+
+async function request(method, path, body) {
+  const response = await fetch(`/api/v1${path}`, {
+    method,
+    headers: { Authorization: `Bearer ${token}`, "Content-Type": "application/json" },
+    body: JSON.stringify(body),
+  }).catch(() => {
+    throw new ApiError("The service does not answer. Check that it is still running.", 0);
+  });
+  if (response.status === 204) return null;
+  const reply = await response.json().catch(() => ({ detail: response.statusText }));
+  if (!response.ok) throw new ApiError(reply.detail, response.status);
+  return reply;
+}

@@ -1,0 +1,147 @@
+// The cortex: turned by dragging or by the arrow keys, with the region under the pointer named.
+
+import { setText } from "../../common/dom.js";
+import { capital } from "../../common/format.js";
+import { Mesh } from "./mesh.js";
+import { rgb, Surface } from "./surface.js";
+
+/** The eye's azimuth from behind toward the right, and its elevation, in degrees. */
+export const VIEWS = { Left: [-90, 0], Back: [0, 10], Right: [90, 0], Top: [0, 90] };
+
+const KEYS = { ArrowLeft: [15, 0], ArrowRight: [-15, 0], ArrowUp: [0, -15], ArrowDown: [0, 15] };
+const RADIUS_MM = 88;
+const REACH_MM = 6;
+const PREFIXES =
+  /(caudal|rostral|anterior|posterior|middle|superior|inferior|lateral|medial|isthmus|pars|transverse|frontal|temporal)(?=[a-z])/g;
+
+const dot = (a, b) => a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
+
+/** Turn `lateraloccipital_lh` into `Left lateral occipital`. */
+export function regionName(name) {
+  const [stem, side] = name.split("_");
+  const spelt = stem === "bankssts" ? "superior temporal sulcus" : stem.replace(PREFIXES, "$1 ");
+  return capital(`${side === "lh" ? "left" : "right"} ${spelt}`);
+}
+
+export class CortexView {
+  #geometry;
+  #label;
+  #mesh = null;
+  #angles = [-52, 22];
+  #power;
+  #chosen = -1;
+
+  constructor(canvas, label, geometry) {
+    this.#geometry = geometry;
+    this.#label = label;
+    this.#power = new Float32Array(geometry.region.length);
+    this.surface = new Surface(canvas, () => this.#draw());
+    const gl = canvas.getContext("webgl");
+    const prepare = () => {
+      this.#mesh = new Mesh(gl, geometry);
+      this.surface.redraw();
+    };
+    if (gl) prepare();
+    else canvas.replaceWith("This browser has no WebGL, so only the regions are listed.");
+
+    canvas.addEventListener("webglcontextlost", (event) => event.preventDefault());
+    canvas.addEventListener("webglcontextrestored", prepare);
+    canvas.addEventListener("pointerdown", (event) => {
+      canvas.setPointerCapture(event.pointerId);
+      this.#point(event);
+    });
+    canvas.addEventListener("pointermove", (event) => {
+      if (event.buttons) this.#turnBy(-0.6 * event.movementX, 0.6 * event.movementY);
+      else this.#point(event);
+    });
+    canvas.addEventListener("pointerleave", (event) => {
+      if (event.pointerType === "mouse") this.#choose(-1);
+    });
+    canvas.addEventListener("keydown", (event) => {
+      if (!(event.key in KEYS)) return;
+      event.preventDefault();
+      this.#turnBy(...KEYS[event.key]);
+    });
+  }
+
+  /** Show one byte of power for each vertex. */
+  show(bytes) {
+    this.#power = Float32Array.from(bytes, (byte) => byte / 255);
+    this.#mesh?.set("power", this.#power);
+    this.surface.redraw();
+  }
+
+  /** Return `{ name, power }` of the regions with the highest mean power. */
+  strongest(most) {
+    const { region, region_names } = this.#geometry;
+    const sums = region_names.map((name) => ({ name, sum: 0, size: 0 }));
+    region.forEach((index, vertex) => {
+      if (index < 0) return;
+      sums[index].sum += this.#power[vertex];
+      sums[index].size += 1;
+    });
+    return sums
+      .filter(({ sum }) => sum > 0)
+      .sort((a, b) => b.sum / b.size - a.sum / a.size)
+      .slice(0, most)
+      .map(({ name, sum, size }) => ({ name: regionName(name), power: sum / size }));
+  }
+
+  turnTo([azimuth, elevation]) {
+    this.#angles = [azimuth, Math.max(-90, Math.min(90, elevation))];
+    this.#choose(-1);
+    this.surface.redraw();
+  }
+
+  #turnBy(azimuth, elevation) {
+    this.turnTo([this.#angles[0] + azimuth, this.#angles[1] + elevation]);
+  }
+
+  get #axes() {
+    const [a, e] = this.#angles.map((degrees) => (degrees * Math.PI) / 180);
+    const { sin, cos } = Math;
+    return [
+      [cos(a), sin(a), 0],
+      [-sin(a) * sin(e), cos(a) * sin(e), cos(e)],
+      [sin(a) * cos(e), -cos(a) * cos(e), sin(e)],
+    ];
+  }
+
+  /** The brain is longer than it is tall, so the zoom eases off as the view tilts. */
+  get #pixelsPerMm() {
+    const tilt = Math.abs(this.#axes[2][2]);
+    const { width, height } = this.surface;
+    return Math.min(width, height / (0.7 + 0.3 * tilt)) / (2 * RADIUS_MM);
+  }
+
+  #draw() {
+    const { width, height } = this.surface;
+    const zoom = [width, height].map((size) => (2 * this.#pixelsPerMm) / size);
+    const tissue = rgb("brain").map((part) => part / 255);
+    this.#mesh?.draw(this.#axes, zoom, tissue);
+  }
+
+  #point({ offsetX, offsetY }) {
+    const [right, up, out] = this.#axes;
+    const x = (offsetX - this.surface.width / 2) / this.#pixelsPerMm;
+    const y = (this.surface.height / 2 - offsetY) / this.#pixelsPerMm;
+    let [best, bestScore] = [-1, -Infinity];
+    this.#geometry.positions_mm.forEach((position, vertex) => {
+      const miss = Math.hypot(dot(position, right) - x, dot(position, up) - y);
+      const score = dot(position, out) - 3 * miss;
+      if (miss < REACH_MM && score > bestScore) [best, bestScore] = [vertex, score];
+    });
+    this.#choose(best < 0 ? -1 : this.#geometry.region[best]);
+    Object.assign(this.#label.style, { left: `${offsetX}px`, top: `${offsetY}px` });
+  }
+
+  #choose(region) {
+    if (region === this.#chosen) return;
+    this.#chosen = region;
+    this.#label.hidden = region < 0;
+    if (region >= 0) setText(this.#label, regionName(this.#geometry.region_names[region]));
+    const chosen = this.#geometry.region.map((index) => region >= 0 && index === region);
+    this.#mesh?.set("chosen", chosen);
+    this.surface.redraw();
+  }
+}

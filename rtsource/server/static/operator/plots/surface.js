@@ -1,0 +1,87 @@
+// A canvas that follows its element's size, the screen's density and the theme.
+
+import { on } from "../store.js";
+
+const colours = new Map();
+on("theme", () => colours.clear());
+
+/** Return a colour of the theme as `[red, green, blue]`. */
+export function rgb(name) {
+  if (!colours.has(name)) {
+    const probe = document.head.appendChild(document.createElement("meta"));
+    probe.style.color = `var(--${name})`;
+    const parts = getComputedStyle(probe).color.match(/[\d.]+/g);
+    colours.set(name, parts.slice(0, 3).map(Number));
+    probe.remove();
+  }
+  return colours.get(name);
+}
+
+export const colour = (name, opacity = 1) => `rgb(${rgb(name).join(" ")} / ${opacity})`;
+
+/** Calls `draw` at most once a frame, and only while the canvas is shown. */
+export class Surface {
+  width = 0;
+  height = 0;
+  #draw;
+  #asked = false;
+
+  constructor(canvas, draw, onReset = () => {}) {
+    this.canvas = canvas;
+    this.#draw = draw;
+    const reset = () => {
+      if (!canvas.isConnected) return;
+      this.width = canvas.clientWidth;
+      this.height = canvas.clientHeight;
+      canvas.width = Math.round(this.width * devicePixelRatio);
+      canvas.height = Math.round(this.height * devicePixelRatio);
+      onReset();
+      this.redraw();
+    };
+    new ResizeObserver(reset).observe(canvas);
+    on("theme", reset);
+  }
+
+  redraw() {
+    if (this.#asked || !this.width || !this.height) return;
+    this.#asked = true;
+    requestAnimationFrame(() => {
+      this.#asked = false;
+      if (this.width && this.height) this.#draw();
+    });
+  }
+
+  /** Return the cleared 2-D context, which counts in CSS pixels. */
+  begin() {
+    const pen = this.canvas.getContext("2d");
+    pen.reset();
+    pen.scale(devicePixelRatio, devicePixelRatio);
+    pen.font = FONT;
+    pen.textBaseline = "middle";
+    pen.lineJoin = "round";
+    return pen;
+  }
+}
+
+const FONT = `11px ${getComputedStyle(document.documentElement).fontFamily}`;
+
+export function label(pen, text, x, y, align, ink = "muted") {
+  pen.fillStyle = colour(ink);
+  pen.textAlign = align;
+  pen.fillText(text, x, y);
+}
+
+export function rule(pen, x, y, width, height, ink = "line") {
+  pen.fillStyle = colour(ink);
+  pen.fillRect(Math.round(x), Math.round(y), width, height);
+}
+
+/** Return round numbers from `low` to `high`, at most about `most` of them. */
+export function ticks(low, high, most) {
+  const rough = (high - low) / Math.max(most, 2);
+  const power = 10 ** Math.floor(Math.log10(rough));
+  const step = power * [1, 2, 5, 10].find((factor) => factor * power >= rough);
+  const first = Math.ceil(low / step);
+  const length = Math.floor(high / step) - first + 1;
+  return Array.from({ length }, (_, i) => Number(((first + i) * step).toPrecision(10)));
+}

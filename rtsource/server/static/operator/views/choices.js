@@ -1,0 +1,138 @@
+// The set-up's forms: what there is to choose from, and what has been chosen.
+
+import { get } from "../../common/api.js";
+import { byId, fill, html, setText } from "../../common/dom.js";
+import { clock, count } from "../../common/format.js";
+import { notice, setOptions, whenChanged } from "../parts.js";
+import { isRecording, keepLoading, store } from "../store.js";
+
+const MODEL_KINDS = {
+  amica: "Brain states (AMICA)",
+  efp: "Finger-print (EFP)",
+  emotion: "Emotion",
+};
+const COMMON_MONTAGES = ["biosemi32", "biosemi64", "biosemi128", "GSN-HydroCel-129", "easycap-M1"];
+
+export const forms = [byId("stream-step"), byId("session-step")];
+const [source, session] = forms.map((form) => form.elements);
+let protocols = [];
+let studies = [];
+let picked = null;
+
+/** Return the body of a request to start. What is left empty is left out. */
+export function readChoices() {
+  const text = (input) => input.value.trim() || undefined;
+  const names = (input) => text(input)?.split(/\s*[,;\t]\s*/);
+  const study = text(session.study);
+  const models = Object.keys(MODEL_KINDS).map((kind) => [kind, text(session[kind])]);
+  const own = {
+    protocol: text(session.protocol),
+    models: Object.fromEntries(models),
+    channels: names(session.channels),
+  };
+  return {
+    stream: picked,
+    labels: names(source.labels),
+    unit: text(source.unit),
+    sfreq: source.sfreq.valueAsNumber || undefined,
+    montage: text(source.montage),
+    participant: text(session.participant),
+    ...(study ? { study } : own),
+  };
+}
+
+export function forgetStream() {
+  picked = null;
+  for (const radio of byId("streams").elements) radio.checked = false;
+}
+
+export function chooseStudy(study, participant) {
+  session.study.value = study;
+  session.participant.value = participant;
+  explain();
+  session.study.dispatchEvent(new Event("change", { bubbles: true }));
+}
+
+const showStreams = whenChanged((streams) => {
+  const nothing = "No stream is in reach yet. Start the amplifier's LSL connector.";
+  const choices = streams.map((stream) => streamChoice(stream, streams));
+  fill(byId("streams"), choices.length ? choices : notice("note", nothing));
+});
+
+function streamChoice({ name, type, n_channels, sfreq, host, uid }, streams) {
+  // A name outlasts a restart of the amplifier, so the uid serves only where names repeat.
+  const repeats = streams.filter((other) => other.name === name).length > 1;
+  const id = repeats || !name ? uid : name;
+  const facts = [type, count(n_channels, "channel"), `${+sfreq.toFixed(2)} Hz`, host];
+  if (repeats) facts.push(uid.slice(0, 8));
+  const onclick = () => {
+    picked = id;
+  };
+  return html(
+    "label",
+    { class: "choice" },
+    html("input", { type: "radio", name: "stream", checked: picked === id, onclick }),
+    html(
+      "span",
+      {},
+      html("strong", {}, name),
+      html("div", { class: "fine" }, facts.filter(Boolean).join(" · ")),
+    ),
+  );
+}
+
+const showLibrary = whenChanged(([protocolList, models, montages, studyList]) => {
+  protocols = protocolList;
+  studies = studyList;
+  const isFirst = !session.protocol.value;
+  setOptions(
+    session.protocol,
+    protocols.map(({ id }) => [id, id]),
+  );
+  if (isFirst) session.protocol.value = "monitor";
+  for (const kind of Object.keys(MODEL_KINDS)) {
+    const named = ({ id, provenance }) => [
+      id,
+      provenance === "simulated" ? `${id} (simulated)` : id,
+    ];
+    const options = models.filter((model) => model.kind === kind).map(named);
+    setOptions(session[kind], [["", "None"], ...options]);
+    session[kind].parentElement.hidden = kind === "emotion" && !options.length;
+  }
+  setOptions(session.study, [["", "None"], ...studies.map(({ id }) => [id, id])]);
+  suggest("montages", [...montages, ...COMMON_MONTAGES]);
+  explain();
+});
+
+function explain() {
+  const protocol = protocols.find(({ id }) => id === session.protocol.value);
+  const study = studies.find(({ id }) => id === session.study.value);
+  const length = protocol?.duration_s ? `Lasts ${clock(protocol.duration_s)}.` : "";
+  setText(byId("protocol-text"), `${protocol?.description ?? ""} ${length}`.trim());
+  setText(byId("study-text"), study ? "The study supplies the protocol and the models." : "");
+  byId("own-choices").hidden = Boolean(study);
+  suggest("participants", study?.participants.map(({ id }) => id) ?? []);
+}
+
+function suggest(id, values) {
+  fill(byId(id), ...values.map((value) => html("option", { value })));
+}
+
+for (const [kind, title] of Object.entries(MODEL_KINDS)) {
+  const parts = [html("span", {}, title), html("select", { name: kind })];
+  byId("model-choices").append(html("label", { class: "field" }, parts));
+}
+fill(byId("streams"), html("p", { class: "muted" }, "Looking for streams…"));
+byId("session-step").addEventListener("change", explain);
+
+keepLoading("setup", async () => {
+  if (isRecording(store.state)) return;
+  const streams = await get("/streams").catch((error) => {
+    if (error.status === 400) fill(byId("streams"), notice("error", error.message));
+    throw error;
+  });
+  showStreams(streams);
+});
+keepLoading("setup", async () => {
+  showLibrary(await Promise.all(["/protocols", "/models", "/montages", "/studies"].map(get)));
+});

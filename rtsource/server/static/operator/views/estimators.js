@@ -1,0 +1,68 @@
+// The live view's panels for AMICA, the EFP and any further estimator.
+
+import { byId, fill, html, setText } from "../../common/dom.js";
+import { capital, NOTHING, number, words } from "../../common/format.js";
+import { explainCard } from "../parts.js";
+import { LaneChart, LineChart } from "../plots/history.js";
+import { onSession, store } from "../store.js";
+
+const OWN_PANELS = ["bands", "sources", "amica", "efp"];
+
+const [amicaCard, efpCard] = [byId("amica-card"), byId("efp-card")];
+const states = new LaneChart(amicaCard.querySelector("canvas"));
+const efp = new LineChart(efpCard.querySelector("canvas"), { ink: "series-4" });
+efp.read = (moment) => moment.features.efp;
+/** Kept from session to session, by estimator. */
+const further = new Map();
+
+function begin({ estimators, features, models }) {
+  const about = explainCard(amicaCard, "amica", store)?.about;
+  states.lanes = (about?.states ?? []).map((name, index) => ({
+    feature: `amica_${index + 1}`,
+    name: name ? words(name).slice(0, 16) : `State ${index + 1}`,
+  }));
+  explainCard(efpCard, "efp", store);
+  setText(byId("efp-origin"), models.efp ? origin(models.efp) : "EFP");
+  byId("efp-origin").title = models.efp?.id ?? "";
+
+  const others = estimators
+    .filter(({ name }) => !OWN_PANELS.includes(name) && !store.setup.cortex_maps.includes(name))
+    .map((estimator) => [estimator, features.filter(({ branch }) => branch === estimator.name)])
+    .filter(([{ name }, own]) => own.length && !name.startsWith("band_"));
+  fill(byId("more-panels"), ...others.map(([estimator, own]) => furtherCard(estimator, own)));
+}
+
+function origin({ provenance, scores }) {
+  const fit = Number.isFinite(scores.r) ? `held-out r ${scores.r.toFixed(2)}` : "no held-out score";
+  return `EFP, ${provenance}, ${fit}`;
+}
+
+function furtherCard({ name, caveat }, features) {
+  if (!further.has(name)) {
+    const canvas = html("canvas", { role: "img", "aria-label": name });
+    further.set(name, new LineChart(canvas, { ink: "series-3" }));
+  }
+  const chart = further.get(name);
+  const options = features.map((feature) => html("option", {}, feature.name));
+  const choice = html("select", { class: "small end", "aria-label": "Feature" }, options);
+  chart.read = (moment) => moment.features[choice.value];
+  return html(
+    "section",
+    { class: "card" },
+    html("header", {}, html("h2", {}, capital(words(name))), choice),
+    html("div", { class: "plot" }, chart.surface.canvas),
+    html("p", { class: "caveat" }, caveat),
+  );
+}
+
+function show({ features, stale }) {
+  const leader = states.lanes[features.leading_state - 1];
+  const share = leader && `${leader.name}, ${Math.round(100 * features[leader.feature])}%`;
+  const state = features.no_model_fits ? "No state fits" : (share ?? NOTHING);
+  const print = features.efp === null && !stale ? "Filling its history" : number(features.efp);
+  setText(amicaCard.querySelector(".reading"), states.lanes.length ? state : "");
+  setText(efpCard.querySelector(".reading"), "efp" in features ? print : "");
+  for (const chart of [states, efp, ...further.values()]) chart.surface.redraw();
+}
+
+onSession({ begin, show });

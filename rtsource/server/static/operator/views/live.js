@@ -1,0 +1,164 @@
+// The live view's session bar, health and log. The plots are in panels.js.
+
+import { link, post } from "../../common/api.js";
+import { byId, fill, html, setText } from "../../common/dom.js";
+import { capital, clock, NOTHING, number } from "../../common/format.js";
+import { attempt, empty, notice, setBar, setTone, toast, whenChanged } from "../parts.js";
+import { summarise } from "../plots/scalp.js";
+import { isActive, on, store } from "../store.js";
+import "./panels.js";
+
+const BLOCK_TONES = {
+  feedback: "good",
+  baseline: "note",
+  calibration: "note",
+  transfer: "warning",
+};
+const ALARM_SHOWN_S = 15;
+const FIGURES = ["Latency, median / p99", "Gaps", "Alarms", "Electrodes", "Disk", "Display"];
+
+const figures = FIGURES.map((name) => {
+  const figure = html("dd");
+  byId("health").append(html("div", {}, html("dt", {}, name), figure));
+  return figure;
+});
+
+function show(state) {
+  if (store.view !== "live" || !state) return;
+  const hasSession = Boolean(store.setup) && !state.preview;
+  byId("session").hidden = !hasSession;
+  byId("no-session").hidden = hasSession;
+  if (!hasSession) return showAbsence([state.preview ? "idle" : state.phase, state.text]);
+
+  const active = isActive(state);
+  byId("session").classList.toggle("stale", state.stale || !store.connected);
+  byId("controls").hidden = !active;
+  byId("controls").disabled = !store.connected;
+  byId("afterwards").hidden = active;
+  setText(byId("pause"), state.protocol?.paused ? "Resume" : "Pause");
+  byId("pause").classList.toggle("primary", Boolean(state.protocol?.paused));
+  setText(byId("clock"), clock(state.time_s));
+  setText(byId("block"), active ? describeBlock(state.protocol) : state.text);
+  showTimeline(state.protocol?.block);
+  showHealth(state);
+  const isRecent = ({ alarm, time_s }) => alarm && time_s > state.time_s - ALARM_SHOWN_S;
+  showAlarm(active && !state.stale ? (store.events.findLast(isRecent)?.text ?? "") : "");
+}
+
+const showAbsence = whenChanged(([phase, text]) => {
+  const setUp = html("a", { class: "button primary", href: "#setup" }, "Set one up");
+  const reason = phase === "failed" ? empty("The session did not start", text) : null;
+  if (["starting", "running"].includes(phase)) fill(byId("no-session"), empty("Starting…", text));
+  else fill(byId("no-session"), reason ?? empty("No session is running")).firstChild.append(setUp);
+});
+
+const showAlarm = whenChanged((text) => {
+  fill(byId("session-notices"), text && notice("error", text)).hidden = !text;
+});
+
+function describeBlock(protocol) {
+  if (!protocol) return "";
+  const { index, name, duration_s, elapsed_s, extended, instruction } = protocol.block;
+  if (duration_s === null) return "Continuous feedback";
+  const left = extended
+    ? "extended for clean data"
+    : `${clock(duration_s - elapsed_s + 0.99)} left`;
+  const total = store.setup.blocks.length;
+  byId("block").title = instruction;
+  return `${capital(name)} · block ${Math.min(index + 1, total)} of ${total} · ${left}`;
+}
+
+function showTimeline(block) {
+  if (!block) return;
+  [...byId("timeline").children].forEach((item, index) => {
+    const current = index === block.index;
+    setBar(item, current ? block.elapsed_s / block.duration_s : Number(index < block.index));
+    if (current !== Boolean(item.ariaCurrent)) item.ariaCurrent = current ? "step" : null;
+  });
+}
+
+function showHealth(state) {
+  const { health, stale } = state;
+  if (!health) return;
+  const tally = (n, tone) => [n ? tone : "plain", String(n)];
+  const ms = (value) => (value === null ? NOTHING : value < 100 ? value.toFixed(1) : number(value));
+  const nChannels = store.setup.channels.filter((channel) => channel.kind === "eeg").length;
+  const disk = health.recording ? ["good", "Saving"] : ["error", "Not saving"];
+  [
+    ["plain", `${ms(health.latency_median_ms)} / ${ms(health.latency_p99_ms)} ms`],
+    tally(health.n_gaps, "warning"),
+    tally(health.n_alarms, "error"),
+    stale ? ["plain", NOTHING] : summarise(state.channel_faults, nChannels),
+    isActive(state) ? disk : ["plain", "Closed"],
+    state.displays ? ["good", "Open"] : ["plain", "Not open"],
+  ].forEach((figure, index) => {
+    setTone(figures[index], ...figure);
+  });
+}
+
+function showSetup({ blocks, participant, protocol, preview }) {
+  if (preview) return;
+  const { session, stream, blinded } = store.state;
+  const item = ({ kind, name, duration_s }) => {
+    const title = `${name}, ${clock(duration_s)}`;
+    const element = html("li", { "data-tone": BLOCK_TONES[kind] ?? "plain", title }, capital(name));
+    element.style.flex = `${duration_s} 1 0`;
+    return element;
+  };
+  fill(byId("timeline"), blocks.map(item)).hidden = !blocks.length;
+  byId("timeline").style.setProperty("--blocks", blocks.length);
+  const facts = [participant, protocol, stream, blinded && "blinded study"];
+  setText(byId("session-facts"), facts.filter(Boolean).join(" · "));
+  const report = link(`/sessions/${encodeURIComponent(session)}/report`);
+  fill(
+    byId("afterwards"),
+    blinded && html("a", { class: "button", href: "#studies" }, "Record the guess"),
+    html("a", { class: "button", href: "#setup" }, "Next session"),
+    html("a", { class: "button primary", href: report, target: "_blank" }, "Open report"),
+  );
+}
+
+let lastLogged = 0;
+
+function showLog() {
+  const entry = ({ time_s, text, kind, alarm }) =>
+    html(
+      "li",
+      { class: alarm && "alarm" },
+      html("time", {}, clock(time_s)),
+      html("span", {}, alarm && "⚠ ", kind === "marker" && "Marker: ", text),
+    );
+  // The protocol answers each command with an event of its own, in better words.
+  const listed = store.events.filter(({ kind }) => kind !== "command");
+  fill(byId("log"), listed.map(entry).reverse());
+  const refusal = listed.findLast(({ kind }) => kind === "command_refused");
+  if (lastLogged && refusal?.number > lastLogged) toast("error", refusal.text);
+  lastLogged = store.events.at(-1)?.number ?? 0;
+}
+
+function sendForm(id, route, read) {
+  const form = byId(id);
+  const send = async () => {
+    await post(route, read(form.elements));
+    form.reset();
+  };
+  form.addEventListener("submit", attempt(send));
+}
+
+sendForm("marker-form", "/session/marker", ({ text }) => ({ text: text.value || "marker" }));
+sendForm("threshold-form", "/session/threshold", ({ value: input }) => ({
+  value: input.value ? input.valueAsNumber : null,
+}));
+byId("pause").addEventListener(
+  "click",
+  attempt(() => post(store.state.protocol?.paused ? "/session/resume" : "/session/pause")),
+);
+byId("stop").addEventListener("click", () => byId("stop-dialog").showModal());
+byId("confirm-stop").addEventListener(
+  "click",
+  attempt(() => post("/session/stop")),
+);
+
+on("state", show);
+on("events", showLog);
+on("setup", () => store.setup && showSetup(store.setup));

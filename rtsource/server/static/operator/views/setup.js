@@ -1,0 +1,149 @@
+// Before a session. Every choice restarts a preview, which shows the signal and lists the problems.
+
+import { post } from "../../common/api.js";
+import { byId, fill, html, setText } from "../../common/dom.js";
+import { count, number } from "../../common/format.js";
+import { attempt, notice, setTone, table, whenChanged } from "../parts.js";
+import { ScalpMap, summarise } from "../plots/scalp.js";
+import { TraceChart } from "../plots/traces.js";
+import { isActive, isRecording, on, store } from "../store.js";
+import { forgetStream, forms, readChoices } from "./choices.js";
+
+const SEVERITIES = ["error", "warning", "note"];
+const N_TRACES = 10;
+
+const scalp = new ScalpMap(byId("setup-scalp"));
+const traces = new TraceChart(byId("setup-eeg"));
+/** The preview of the choices as they stand: its `run`, or else why it was `refused`. */
+let preview = {};
+let requests = Promise.resolve();
+
+/** Requests go one at a time, so that the last choice is also the last to reach the service. */
+function restartPreview() {
+  const mine = {};
+  preview = mine;
+  requests = requests.then(async () => {
+    const choices = readChoices();
+    if (preview !== mine || !choices.stream || isRecording(store.state)) return;
+    await post("/session", { ...choices, preview: true }).then(
+      ({ run }) => Object.assign(mine, { run }),
+      ({ message }) => Object.assign(mine, { refused: message }),
+    );
+  });
+  show(store.state);
+}
+
+async function start() {
+  preview = {};
+  show(store.state);
+  try {
+    await post("/session", readChoices());
+  } catch (error) {
+    restartPreview();
+    throw error;
+  }
+}
+
+function problemsOf(state) {
+  const one = (severity, text) => [{ severity, text }];
+  if (isRecording(state)) return one("note", "A session is running. Stop it to set up the next.");
+  if (!readChoices().stream) return one("note", "Pick a stream.");
+  if (preview.refused) return one("error", preview.refused);
+  const isMine = state.run === preview.run;
+  if (isMine && !isActive(state)) return one("error", `${state.text} Pick the stream again.`);
+  if (!isMine || !store.setup) return one("note", "Checking the stream, protocol and models…");
+
+  const found = [...store.setup.problems];
+  const [tone, quality] = summarise(state.channel_faults, eegOf(store.setup).length);
+  if (state.stale) found.push(...one("error", "No EEG is arriving. Check the amplifier."));
+  if (tone !== "good") found.push(...one("warning", `Electrodes: ${quality}. See the scalp map.`));
+  if (!state.displays) found.push(...one("note", "The participant's display is not open."));
+  if (!found.some(({ severity }) => severity === "error")) {
+    found.push({ severity: "good", text: "Nothing stands in the way of a session." });
+  }
+  return found.sort((a, b) => SEVERITIES.indexOf(a.severity) - SEVERITIES.indexOf(b.severity));
+}
+
+const eegOf = (setup) => setup.channels.filter((channel) => channel.kind === "eeg");
+
+const showProblems = whenChanged((problems) => {
+  fill(byId("problems"), ...problems.map(({ severity, text }) => notice(severity, text)));
+});
+
+function show(state) {
+  if (store.view !== "setup" || !state) return;
+  const problems = problemsOf(state);
+  const previewing = state.preview && isActive(state);
+  const hasSignal = previewing && Boolean(store.setup);
+  showProblems(problems);
+  byId("start").disabled = !(store.connected && problems[0].severity === "good");
+  byId("streams").disabled = isRecording(state);
+  byId("disconnect").hidden = !previewing;
+  byId("setup").classList.toggle("stale", state.stale || !store.connected);
+  byId("no-signal").hidden = hasSignal;
+  for (const id of ["setup-scalp", "setup-eeg-plot", "mapping", "mapping-title"]) {
+    byId(id).hidden = !hasSignal;
+  }
+  const waiting = "Each electrode's quality shows here, once a stream is picked.";
+  setText(byId("no-signal"), previewing ? state.text || "Connecting…" : waiting);
+  const judged = hasSignal && !state.stale;
+  const quality = judged ? summarise(state.channel_faults, eegOf(store.setup).length) : null;
+  setTone(byId("setup-quality"), ...(quality ?? ["plain", ""]));
+  traces.mark(state.channel_faults);
+}
+
+function showMapping(setup) {
+  const eeg = eegOf(setup);
+  const row = ({ label, name, kind, microvolts, position }) => [
+    label || html("span", { class: "muted" }, "no label"),
+    html("strong", {}, name),
+    kind === "eeg" && !position
+      ? "EEG, no position"
+      : kind.replace(/^e.g$/, (k) => k.toUpperCase()),
+    microvolts === null ? "" : unitOf(microvolts),
+  ];
+  const others = setup.channels.length - eeg.length;
+  const title = `${count(eeg.length, "EEG channel")}${others ? ` and ${count(others, "other")}` : ""}`;
+  setText(byId("mapping-title"), `${title}, at ${+setup.sfreq.toFixed(2)} Hz`);
+  fill(byId("mapping"), table(["Sent as", "Read as", "Kind", "Unit"], setup.channels.map(row)));
+
+  const names = eeg.map((channel) => channel.name);
+  scalp.reset(eeg);
+  traces.reset(names);
+  traces.choose(names.filter((_, i) => i % Math.ceil(names.length / N_TRACES) === 0));
+}
+
+function unitOf(microvolts) {
+  const named = { "-3": "nV", 0: "µV", 3: "mV", 6: "V" }[+Math.log10(microvolts).toFixed(6)];
+  return named ?? `${number(microvolts)} µV`;
+}
+
+for (const form of forms) {
+  form.addEventListener("change", ({ target }) => {
+    if (!["participant", "stream"].includes(target.name) || readChoices().study) restartPreview();
+  });
+}
+// A click, unlike a change, also lets the stream that is picked already be tried again.
+byId("streams").addEventListener("click", ({ target }) => target.name && restartPreview());
+byId("stream-step").addEventListener("submit", (event) => event.preventDefault());
+byId("start").addEventListener("click", attempt(start));
+byId("session-step").addEventListener("submit", (event) => event.preventDefault());
+byId("disconnect").addEventListener(
+  "click",
+  attempt(() => {
+    forgetStream();
+    return post("/session/stop");
+  }),
+);
+
+on("state", show);
+on("setup", () => store.setup?.preview && showMapping(store.setup));
+on("signals", ({ traces: piece, quality }) => {
+  if (!store.setup.preview) return;
+  if (piece) traces.add(piece);
+  if (quality) scalp.show(quality);
+});
+// After a session the stream is still picked, and the next participant's preview begins.
+on("view", () => {
+  if (store.view === "setup" && store.state && !isActive(store.state)) restartPreview();
+});

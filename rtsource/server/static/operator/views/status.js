@@ -1,0 +1,56 @@
+// What is always in sight: the phase, and a banner whenever what the page shows is not current.
+
+import { get } from "../../common/api.js";
+import { byId, setText } from "../../common/dom.js";
+import { setTone } from "../parts.js";
+import { isActive, on, store } from "../store.js";
+
+const NO_FEEDBACK = "Feedback is invalid, and no reward is given.";
+const LOST = "Nothing on this page is current. A running session goes on. Reconnecting…";
+const WRONG_TOKEN = "The service does not accept this tab's token. Open the link that it printed.";
+let lostText = LOST;
+
+/** Return the status as `[tone, words]`, with a headline and its explanation if it is an alarm. */
+function judge(state) {
+  if (!store.connected) return ["error", "No connection", "Connection lost", lostText];
+  const { phase, text, preview, protocol, health } = state;
+  const outcome = preview ? "" : NO_FEEDBACK;
+  if (phase === "starting") return ["note", "Starting"];
+  if (phase === "failed" && state.session) return ["error", "Failed", "The session failed", text];
+  if (!isActive(state)) return ["plain", state.session ? "Ended" : "Idle"];
+  if (phase === "searching") return ["error", "Stream lost", "Stream lost", `${text} ${outcome}`];
+  if (state.stale && state.time_s > 0) {
+    return ["error", "No data", "No data", `${text || "No new EEG is arriving."} ${outcome}`];
+  }
+  if (preview) return ["note", "Preview"];
+  if (health && !health.recording) {
+    return ["error", "Not recording", "Not recording", "Feedback goes on. The log has the reason."];
+  }
+  return protocol?.paused ? ["warning", "Paused"] : ["good", "Recording"];
+}
+
+function whatIsSimulated(state) {
+  if (!(isActive(state) || (state?.session && store.view === "live"))) return "";
+  if (state.simulated) return "Simulated EEG";
+  const models = Object.values(store.setup?.models ?? {});
+  return models.some((model) => model.provenance === "simulated") ? "Simulated model" : "";
+}
+
+on("state", (state) => {
+  const [tone, words, headline, explanation] = judge(state);
+  const banner = byId("banner");
+  setTone(byId("status"), tone, words);
+  setText(byId("simulated"), whatIsSimulated(state));
+  banner.hidden = !headline;
+  setText(banner.firstChild, headline ?? "");
+  setText(banner.lastChild, explanation ?? "");
+  setText(document.querySelector("title"), `${headline ? "⚠ " : ""}${words} · rtsource`);
+});
+
+// A refused WebSocket gives no reason, so a plain request finds it out.
+setInterval(async () => {
+  if (store.connected !== false) return;
+  const status = await get("/links").catch((error) => error.status);
+  lostText = status === 401 ? WRONG_TOKEN : LOST;
+  if (!store.connected) setText(byId("banner").lastChild, lostText);
+}, 2000);
