@@ -44,6 +44,7 @@ _NOT_EEG: tuple[tuple[Kind, re.Pattern[str]], ...] = tuple(
         other=r"time|clock|\b(acc|mag|aux|aib|pib|gsr|eda|ppg|erg|bip|dc|cq|eq|hsi|pol|ibi|cm)\b"
         r"|^acc|gyr|quat|batt|interpol|valid|imped|sync|resp|temp|plet|pulse|photic|misc|analog"
         r"|digital|spo ?2|sao ?2|quality|rawcq|annot|not used|\b(other|bursts|suppr|bio|audio)\b"
+        r"|\b(delta|theta|alpha|beta|gamma|pow)\b|head ?band"
         r"|^exg?( \d+)?$|^[xyz]( [1-9])?$|^(t|meg|grad|eyegaze|pupil|hbo|hbr|syst|chpi)$",
     ).items()
 )

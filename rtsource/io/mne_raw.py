@@ -32,11 +32,12 @@ def read_with_mne(path: Path) -> Contents:
         stated = getattr(raw, "_orig_units", None) or {}
         units = [stated.get(label, "uV" if suffix == ".set" else "") for label in raw.ch_names]
         contents = raw_contents(raw, path.name, units)
-    if not contents.n_samples or _has_sample(contents, contents.n_samples - 1):
+        stated_end = _last_marker(path) if suffix == ".vhdr" else 0
+    n_whole = contents.n_samples
+    if n_whole and not _has_sample(contents, n_whole - 1):
+        n_whole = bisect_left(range(n_whole), True, key=lambda n: not _has_sample(contents, n))
+    if n_whole == contents.n_samples and stated_end <= n_whole + 1:
         return contents
-    n_whole = bisect_left(
-        range(contents.n_samples), True, key=lambda n: not _has_sample(contents, n)
-    )
     whole_s = n_whole / contents.header.sfreq
     text = f"{path.name} was cut short, and the {whole_s:g} s that it holds are read."
     return dataclasses.replace(
@@ -133,6 +134,13 @@ def _siblings(header: Path) -> dict[str, str]:
         if named and not (header.parent / named[1]).exists() and sibling.exists():
             found[option] = sibling.name
     return found
+
+
+def _last_marker(header: Path) -> int:
+    """Return the sample of a BrainVision file's last marker, since its header states no length."""
+    path = header.with_suffix(".vmrk")
+    text = path.read_bytes() if path.exists() else b""
+    return max(map(int, re.findall(rb"^Mk\d+=[^,]*,[^,]*,(\d+)", text, re.MULTILINE)), default=0)
 
 
 def _has_sample(contents: Contents, sample: int) -> bool:

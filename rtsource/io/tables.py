@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 
@@ -19,7 +20,6 @@ from rtsource.io import text
 MAX_TABLE_BYTES = 2**26
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-_TOTALS = frozenset({"total", "totals", "sum", "grand total"})
 _HEAD_LINES = 60
 
 
@@ -83,6 +83,18 @@ class Table:
                 raise DataError(f"{self.where(row)}, column {column}: {cell!r} {reason}.") from None
         return numbers
 
+    def classes(self, column: str) -> list[str]:
+        """Return a column's cells, unless two differ only as typing mistakes do: in case or dots."""
+        cells, spellings = self.texts(column), dict[str, str]()
+        for row, cell in enumerate(cells):
+            first = spellings.setdefault(normalize("NFKC", cell).casefold().rstrip("."), cell)
+            if first != cell:
+                raise DataError(
+                    f"{self.where(row)}, column {column}: {cell!r} is nearly {first!r}. "
+                    "Spell each class in one way."
+                )
+        return cells
+
     def paths(self, column: str) -> list[Path]:
         """Return a column's paths, which must exist. They are relative to the table."""
         paths = []
@@ -132,7 +144,7 @@ def read_table(
         records = records[1:]
     else:
         names = [str(column + 1) for column in range(len(names))]
-    if records and records[-1][1][0].casefold().rstrip(":") in _TOTALS:
+    if records and text.is_totals(records[-1][1]):
         records = records[:-1]
     for line, cells in records:
         if len(cells) > len(names):

@@ -49,6 +49,11 @@ def is_comment(line: str) -> bool:
     return line.lstrip(' "').startswith(("#", "%", "//", "```", "sep="))
 
 
+def is_totals(cells: Sequence[str]) -> bool:
+    """Return whether a row holds the totals that a spreadsheet's user has added."""
+    return cells[0].casefold().rstrip(":") in ("total", "totals", "sum", "grand total")
+
+
 def find_separator(lines: Sequence[str]) -> str:
     """Return the usual separator that parts most of these lines; failing all, spaces."""
     lines = [line for line in _QUOTED.sub(r"\1x", "".join(lines)).split("\n") if line.strip()]

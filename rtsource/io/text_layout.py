@@ -22,6 +22,7 @@ _RATE = re.compile(
 )
 _LABEL_AND_UNIT = re.compile(r"(.+?)\s*(?:[(\[](.+)[)\]]|[ _/]([mnuµμ]?V|ms|s))")
 _MARKER = re.compile(r"marker|event|annot|label|trig|stim|comment|^elements$", re.IGNORECASE)
+_UNIT_TESTS = (units.volts_per, units.is_not_voltage, units.is_unstated)
 _TYPE_WORDS = frozenset({"eeg", "eog", "ecg", "emg", "stim", "misc"})
 
 
@@ -110,8 +111,8 @@ def _headings(above: Sequence[Sequence[str]], width: int) -> tuple[list[str], li
         row = [row[0].lstrip("#%/ "), *row[1:]]
         row = row[1:] if not row[0] and len(row) > width else row
         filled = [cell.strip("()[]") for cell in row if cell]
-        in_units = [c for c in filled if units.volts_per(c) or units.is_not_voltage(c)]
-        if 2 * len(in_units) > len(filled) or filled[:1] == ["unit"]:
+        in_units = [cell for cell in filled if any(test(cell) for test in _UNIT_TESTS)]
+        if 2 * len(in_units) > len(filled):
             stated_units = [cell.strip("()[]") for cell in row]
         elif {cell.casefold() for cell in filled} <= _TYPE_WORDS and len(filled) > 1:
             continue
@@ -124,16 +125,19 @@ def _columns(
     preamble: str, names: list[str], stated_units: list[str], rows: Sequence[Sequence[str]]
 ) -> tuple[str, tuple[Column, ...]]:
     width = max(len(names), *map(len, rows))
-    device = ""
+    device, folded = "", {name.casefold() for name in names}
     if listed := re.search(r"\blabels:([^,;\t\"\n]+)", preamble):
         device, names = "Emotiv", listed[1].split()
-    elif "OpenBCI" in preamble:
-        device, names = "OpenBCI", names if "Sample Index" in names else _old_openbci_names(rows[0])
-    elif "EEG.Counter" in names or "headset type:" in preamble:
+    elif "OpenBCI" in preamble or "exg channel 0" in folded:
+        device, names = (
+            "OpenBCI",
+            names if "sample index" in folded else _old_openbci_names(rows[0]),
+        )
+    elif "eeg.counter" in folded or "headset type:" in preamble:
         device = "Emotiv"
-    elif "RAW_TP9" in names:
+    elif "raw_tp9" in folded:
         device = "Mind Monitor"
-    elif "timestamps" in names and "TP9" in names:
+    elif {"timestamps", "tp9"} <= folded:
         device = "muse-lsl"
     columns: list[Column] = []
     for column in range(width):

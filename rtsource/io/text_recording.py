@@ -100,7 +100,9 @@ class _Body:
             )
 
     def add(self, lines: list[str]) -> None:
-        if not lines[-1].endswith("\n") and self._is_torn(lines):
+        if text.is_totals(text.split_line(lines[-1], self.layout.separator)):
+            lines = lines[:-1]
+        elif not lines[-1].endswith("\n") and self._is_torn(lines):
             lines = lines[:-1]
             remark = f"The last line of {self.path.name} is cut short, and is left out."
             self.problems.append(Problem(severity="warning", text=remark))

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import mne
 import numpy as np
 import pytest
@@ -34,6 +36,13 @@ def test_eeglabs_polar_positions_land_near_the_templates(data, name):
     sites = [site for site in positions if site in standard_positions()]
     errors_mm = template_electrodes(sites, positions) - template_electrodes(sites)
     assert len(sites) >= 30
+    assert np.median(np.linalg.norm(errors_mm, axis=1)) < 20
+
+
+@pytest.mark.parametrize("name", ["easycap-M1.txt", "biosemi64.txt", "colin27_1020.elc"])
+def test_the_files_behind_mnes_montages_land_near_the_template(name):
+    positions = read_positions(Path(mne.__file__).parent / "channels/data/montages" / name)
+    errors_mm = template_electrodes(SITES, positions) - template_electrodes(SITES)
     assert np.median(np.linalg.norm(errors_mm, axis=1)) < 20
 
 

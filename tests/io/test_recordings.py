@@ -136,6 +136,21 @@ def test_brainvision_files_renamed_together_still_open(data, tmp_path):
     assert len(read_recording(tmp_path / "renamed.vhdr").markers) == 13
 
 
+@pytest.mark.parametrize(
+    ("header", "samples"),
+    [("formats/test.vhdr", "formats/test.eeg"), ("amica/eeglab_data.set", "amica/eeglab_data.fdt")],
+)
+def test_a_cut_file_of_samples_is_read_as_far_as_it_goes(data, tmp_path, header, samples):
+    for path in (data / header).parent.glob(f"{(data / header).stem}.*"):
+        (tmp_path / path.name).write_bytes(
+            path.read_bytes()[: 256_000 if path.match(samples) else None]
+        )
+    cut = read_recording(tmp_path / (data / header).name)
+    assert cut.n_samples in (2000, 4000)
+    assert np.array_equal(cut.volts(), read_recording(data / header).volts()[: cut.n_samples])
+    assert "cut short" in said(cut.channel_map, "warning")
+
+
 def test_a_cut_fif_file_is_read_as_far_as_it_goes(data, tmp_path):
     whole = read_recording(data / "eegmmidb/S001R01.edf")
     path = export_recording(whole, tmp_path / "cut.fif")

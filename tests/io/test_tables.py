@@ -72,6 +72,12 @@ def test_one_column_is_read_with_or_without_a_name(tmp_path, text):
     assert table.numbers(table.columns[0]).tolist() == [0.5, -1.25]
 
 
+@pytest.mark.parametrize("spelling", ["HAPPY", "happy."])
+def test_a_class_spelt_in_two_ways_is_refused(tmp_path, spelling):
+    with pytest.raises(DataError, match="line 3, column mood: 'happy' is nearly"):
+        table_of(tmp_path, TSV.replace("sad one", spelling)).classes("mood")
+
+
 def test_paths_are_relative_to_the_table_and_must_exist(tmp_path):
     (tmp_path / "a.edf").touch()
     with pytest.raises(DataError, match=r"line 3, column eeg: there is no file 'b\.edf'"):

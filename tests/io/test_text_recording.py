@@ -47,8 +47,9 @@ PLAIN = "time,C3,C4\n" + "".join(f"{n / 250:.3f},{cells(row[:2])}\n" for n, row 
         PLAIN.replace("C4\n", "C4\ns,uV,uV\n"),
         PLAIN.replace("time,C3,C4", "Time (s),C3 [µV],C4_uV"),
         PLAIN.replace("-", "−"),
+        PLAIN.replace("C4\n", "C4\n-,-,-\n") + "Total,1.5,2.5\n",
     ],
-    ids=range(12),
+    ids=range(13),
 )
 def test_a_table_reads_the_same_however_it_was_saved(tmp_path, text):
     recording = opened(tmp_path, text)

@@ -1,0 +1,85 @@
+"""Export time against a session's length, and the time to open a large file of each format."""
+
+import tempfile
+import time
+from pathlib import Path
+
+import harness
+import numpy as np
+
+from rtsource.core.events import Event
+from rtsource.core.header import Header, Overrides
+from rtsource.io.channel_map import map_channels
+from rtsource.io.export import FORMATS, export_session
+from rtsource.io.recordings import read_recording
+from rtsource.io.session_format import SessionRecord
+from rtsource.io.session_writer import SessionWriter, create_session
+from rtsource.simulate.participant import CAP_64
+
+SFREQ = 500
+MINUTES = (3, 30)
+
+
+def record_session(out, minutes):
+    """Record noise at 64 channels, with a marker each second and an update every 20 ms."""
+    header = Header(
+        name="noise",
+        sfreq=SFREQ,
+        labels=CAP_64,
+        types=("EEG",) * 64,
+        units=("microvolts",) * 64,
+        sample_format="float32",
+        simulated=True,
+    )
+    record = SessionRecord(
+        started=f"2025-01-01T10:{minutes:02}:00",
+        versions={},
+        header=header,
+        overrides=Overrides(),
+        channel_map=map_channels(header),
+        config={},
+        layout={"features": [{"name": "alpha", "unit": "µV²"}]},
+    )
+    folder = create_session(out, record, {})
+    writer = SessionWriter(folder)
+    rows = 20 * np.random.default_rng(0).standard_normal((SFREQ, 64), np.float32)
+    for second in range(60 * minutes):
+        stamps = second + np.arange(SFREQ) / SFREQ
+        writer.wait_for_room()
+        writer.add_samples(rows, stamps, stamps)
+        writer.add_event(Event("marker", "cue", {"stamp": second, "label": "cue"}))
+        for stamp in stamps[::10]:
+            writer.add_row((stamp * SFREQ, stamp, stamp, 0.5, 1, 0, 1, 1), np.ones(1))
+    writer.add_event(Event("end", "The end"))
+    writer.close()
+    return folder
+
+
+def cpu_s(work, *arguments):
+    start = time.process_time()
+    result = work(*arguments)
+    return time.process_time() - start, result
+
+
+def main():
+    with tempfile.TemporaryDirectory() as scratch:
+        short, long = (record_session(Path(scratch), minutes) for minutes in MINUTES)
+        for kind in FORMATS:
+            out = Path(scratch, f"export.{kind}")
+            export_session(short, out)  # pays for the imports
+            short_s, _ = cpu_s(export_session, short, out)
+            long_s, path = cpu_s(export_session, long, out)
+            harness.show(
+                f"{kind} export of {MINUTES[0]} and {MINUTES[1]} minutes",
+                f"{short_s:.2f} and {long_s:.2f} s, a ratio of {long_s / short_s:.1f}",
+                "about 10",
+                long_s / short_s < 15,
+            )
+            open_s, recording = cpu_s(read_recording, path)
+            read_s, _ = cpu_s(lambda whole: sum(1 for _ in whole.chunks()), recording)
+            harness.show("  opening that file, then reading it", f"{open_s:.2f}, {read_s:.2f} s")
+            path.unlink()
+
+
+if __name__ == "__main__":
+    main()
