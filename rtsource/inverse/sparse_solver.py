@@ -15,7 +15,8 @@ _MOST_ROUNDS = 200
 _RELAXATION = 1.8
 _FEWEST_NEWCOMERS = 24
 _KEEP_ABOVE = 0.97
-_STEP = 2.0  # for columns of unit length
+_STEP_FACTOR = 7.0
+_STEP_RANGE = (1.5, 12.0)  # for columns of unit length
 _QUIET_SHARE = 0.2
 _NOISE_FACTOR = 25.0
 _STRENGTH_RANGE = (0.02, 0.15)
@@ -62,7 +63,8 @@ def solve_sparse(dictionary: Floats, data: Floats, penalty: Penalty, tolerance: 
     if not data.any():
         return Solution(atoms, data[:0], 0.0, 0.0)
     rows = pulls = np.empty((0, data.shape[1]))
-    residual, bound, step = data, 0.0, _STEP / np.mean(np.sum(dictionary**2, axis=0))
+    residual, bound = data, 0.0
+    curvature = float(np.vdot(dictionary, dictionary)) / dictionary.shape[1]
     for round_ in itertools.count():
         correlations = 2 * dictionary.T @ residual
         violations = penalty.dual_norms(correlations)
@@ -73,6 +75,7 @@ def solve_sparse(dictionary: Floats, data: Floats, penalty: Penalty, tolerance: 
             break
         stay = rows.any(axis=1) | (violations[atoms] > _KEEP_ABOVE)
         new = _newcomers(violations, atoms, max(_FEWEST_NEWCOMERS, stay.sum() // 2))
+        step = _choose_step(rows, pulls, curvature)
         state = np.vstack(
             [
                 rows[stay] + step * pulls[stay],
@@ -110,6 +113,12 @@ def _dual_value(data: Floats, residual: Floats, violation: float) -> float:
     scale = overlap / energy
     scale /= max(1.0, abs(scale) * violation)
     return 2 * scale * overlap - scale**2 * energy
+
+
+def _choose_step(rows: Floats, pulls: Floats, curvature: float) -> float:
+    """The weaker the penalty is beside the solution, the longer the step that converges fastest."""
+    balance = curvature * np.linalg.norm(rows) / np.linalg.norm(pulls) if pulls.any() else 0.0
+    return float(np.clip(_STEP_FACTOR * np.sqrt(balance), *_STEP_RANGE)) / curvature
 
 
 def _newcomers(violations: Floats, atoms: NDArray[np.intp], most: int) -> NDArray[np.intp]:

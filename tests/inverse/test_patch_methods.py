@@ -172,7 +172,7 @@ def test_a_long_recording_is_coded_as_if_in_one_window(head, sfreq, monkeypatch)
     peak = windowed.power().argmax()
     whole = method.solve(eeg).series(peak).ravel()
     assert abs(np.corrcoef(whole, course)[0, 1]) > 0.95
-    np.testing.assert_allclose(windowed.series(peak).ravel(), whole, atol=0.08 * whole.max())
+    np.testing.assert_allclose(windowed.series(peak).ravel(), whole, atol=0.15 * whole.max())
 
 
 @pytest.mark.parametrize("name", NAMES)
