@@ -1,0 +1,182 @@
+"""The live stage that removes an MRI scanner's artifacts."""
+
+from dataclasses import replace
+
+import numpy as np
+from pydantic import Field
+
+from rtsource.clean.scanner_gradient import GradientTemplate
+from rtsource.clean.scanner_pulse import BeatDetector, PulseTemplate
+from rtsource.core.errors import ConfigError, DataError, list_some
+from rtsource.core.events import Event
+from rtsource.core.settings import Settings
+from rtsource.core.signal import Samples, Signal
+from rtsource.dsp.design import butter_sos, group_delay_s
+from rtsource.dsp.filters import SosFilter
+
+LOWEST_SFREQ = 128.0
+LEAST_VOLUMES = 5
+"""An average of n volumes adds 1/n to the EEG's power, so fewer than this are not used."""
+
+_HIGHPASS_HZ, _LOWPASS_HZ = 0.1, 70.0
+_PATIENCE_S = 60.0
+
+
+class ScannerSettings(Settings):
+    """How to remove the artifacts of simultaneous fMRI.
+
+    Attributes
+    ----------
+    trigger
+        The marker that the scanner sends once a volume.
+    ecg
+        The channel that times the pulse artifact; by default, one named ECG or EKG.
+    volumes, beats
+        How many are averaged. Fewer follow head movements sooner, and add more noise.
+    """
+
+    trigger: str = Field("R128", min_length=1)
+    ecg: str | None = None
+    volumes: int = Field(20, ge=LEAST_VOLUMES, le=200)
+    beats: int = Field(30, ge=5, le=200)
+
+
+def is_trigger(label: str, trigger: str) -> bool:
+    """Return whether a marker is the trigger: ``Response/R128`` and ``R 128`` are ``R128``."""
+    label, trigger = (text.replace(" ", "").casefold() for text in (label, trigger))
+    return trigger in (label, label.rpartition("/")[2])
+
+
+def find_ecg(signal: Signal, name: str | None) -> int | None:
+    """Return the column of the ECG, if there is one."""
+    if name is None:
+        found = (
+            n for n, c in enumerate(signal.channels) if "ECG" in c.upper() or "EKG" in c.upper()
+        )
+        return next(found, None)
+    if name not in signal.channels:
+        raise ConfigError(
+            f"scanner.ecg is {name!r}, and the channels are {list_some(signal.channels, 64)}. "
+            "Name one of them."
+        )
+    return signal.channels.index(name)
+
+
+def band_limit(signal: Signal) -> SosFilter:
+    """Return the filter that comes first. Most of the gradient artifact lies above its band."""
+    if signal.sfreq < LOWEST_SFREQ:
+        raise DataError(
+            f"The scanner's artifacts cannot be removed at {signal.sfreq:g} samples a second: it "
+            f"takes {LOWEST_SFREQ:g}, and usually 5000. Use the amplifier's full rate."
+        )
+    lowpass = butter_sos(8, min(_LOWPASS_HZ, 0.33 * signal.sfreq), "lowpass", signal.sfreq)
+    sos = np.concatenate([butter_sos(1, _HIGHPASS_HZ, "highpass", signal.sfreq), lowpass])
+    return SosFilter(signal, sos, delay_s=group_delay_s(sos, 10.0, signal.sfreq))
+
+
+class ScannerCleaner:
+    """Remove the gradient and pulse artifacts from raw volts, causally, and keep 0.1-70 Hz.
+
+    It needs the volume triggers, through :meth:`mark`, and an ECG among the channels for the
+    pulse. From a scan's first trigger until five volumes are averaged, the output is NaN.
+    """
+
+    def __init__(self, signal: Signal, settings: ScannerSettings | None = None) -> None:
+        self._settings = settings or ScannerSettings()
+        self._signal = signal
+        self._ecg = find_ecg(signal, self._settings.ecg)
+        self._filter = band_limit(signal)
+        self.output = replace(signal, delay_s=self._filter.output.delay_s)
+        self._events: list[Event] = []
+        self._untriggered_s: float | None = 0.0
+        if self._ecg is None:
+            self._report(
+                "There is no ECG channel, so the pulse artifact stays. Set scanner.ecg.", True
+            )
+        self.reset()
+
+    def reset(self) -> None:
+        signal = self._signal
+        self._filter.reset()
+        self._gradient = GradientTemplate(
+            signal.sfreq, len(signal.channels), self._settings.volumes
+        )
+        self._last = np.zeros(len(signal.channels))
+        self._phase = "idle"
+        self._forget_pulse()
+
+    def mark(self, label: str, ago_s: float) -> None:
+        if is_trigger(label, self._settings.trigger):
+            self._gradient.trigger(-ago_s * self._signal.sfreq)
+            self._untriggered_s = None
+
+    def take_events(self) -> list[Event]:
+        events, self._events = self._events, []
+        return events
+
+    def process(self, block: Samples) -> Samples:
+        if not len(block):
+            return block.copy()
+        broken = ~np.isfinite(block)
+        cleaned = self._filter.process(self._hold(block, broken))
+        artifact, counts = self._gradient.predict(cleaned)
+        cleaned = cleaned - artifact
+        ready = counts >= LEAST_VOLUMES
+        for rows in np.split(np.arange(len(block)), np.flatnonzero(ready[1:] != ready[:-1]) + 1):
+            part = cleaned[rows[0] : rows[-1] + 1]
+            self._enter("learning" if not ready[rows[0]] else self._gradient.state)
+            part[:] = self._without_pulse(part) if ready[rows[0]] else np.nan
+        cleaned[broken] = np.nan
+        self._expect_triggers(len(block))
+        return cleaned
+
+    def _hold(self, block: Samples, broken: np.ndarray) -> Samples:
+        """One sample that is not a number would stay in the filters and templates for ever."""
+        if broken.any():
+            source = np.maximum.accumulate(~broken * np.arange(1, len(block) + 1)[:, None])
+            block = np.take_along_axis(np.vstack([self._last, block]), source, axis=0)
+        self._last = block[-1].copy()
+        return block
+
+    def _without_pulse(self, rows: Samples) -> Samples:
+        if self._ecg is None:
+            return rows
+        ecg = rows[:, self._ecg].copy()
+        rows[:, self._ecg] = 0.0
+        cleaned = self._pulse.subtract(rows, self._beats.find(ecg))
+        cleaned[:, self._ecg] = ecg
+        return cleaned
+
+    def _forget_pulse(self) -> None:
+        signal = self._signal
+        self._beats = BeatDetector(signal.sfreq)
+        self._pulse = PulseTemplate(signal.sfreq, len(signal.channels), self._settings.beats)
+
+    def _enter(self, phase: str) -> None:
+        if phase == self._phase:
+            return
+        self._phase = phase
+        if phase == "learning":
+            self._forget_pulse()  # it may have learned from volumes that came before any trigger
+            self._report(
+                f"A scan began. There is no EEG until {LEAST_VOLUMES} volumes are averaged."
+            )
+        elif phase == "locked":
+            tr_s = self._gradient.period / self._signal.sfreq
+            self._report(f"The gradient artifact is being removed; the TR is {tr_s:.5f} s.")
+        else:
+            self._report("The scan ended.")
+
+    def _expect_triggers(self, n_samples: int) -> None:
+        if self._untriggered_s is not None:
+            self._untriggered_s += n_samples / self._signal.sfreq
+            if self._untriggered_s > _PATIENCE_S:
+                self._untriggered_s = None
+                self._report(
+                    f"No trigger {self._settings.trigger!r} has come in {_PATIENCE_S:g} s. If the "
+                    "scanner is running, check its cable and scanner.trigger.",
+                    True,
+                )
+
+    def _report(self, text: str, alarm: bool = False) -> None:
+        self._events.append(Event("scanner", text, alarm=alarm))

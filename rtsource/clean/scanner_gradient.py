@@ -1,0 +1,157 @@
+"""The gradient artifact of an MRI scanner, predicted from the volumes before."""
+
+import math
+from collections import deque
+from typing import Literal
+
+import numpy as np
+
+from rtsource.core.signal import Floats, Samples
+
+LONGEST_TR_S = 10.0
+SHORTEST_TR_S = 0.24
+
+_TICK_S = 0.1
+_SETTLE_S = 0.4  # filters ring after the scanner starts, and that must stay out of the template
+_MATCH_S = 0.5
+_TRIGGER_SLACK_S = 0.01
+_HALF_TAPS = 8
+_LAG_STEP, _GAIN_STEP = 0.25, 0.3
+_STOPPED_RATIO = 9.0
+
+
+class GradientTemplate:
+    """A running average of the signal one volume earlier (Allen, Josephs and Turner, 2000).
+
+    An artifact a hundred times the EEG must be matched to microseconds, far finer than a trigger
+    or a sample. So the triggers only say that a scan is on and roughly how long a volume is. The
+    exact period is measured from the signal and tracked ten times a second, as is each channel's
+    gain, which follows a drifting clock and a slowly moving head. The input must be low-passed
+    well under the Nyquist frequency, so that it can be interpolated.
+
+    Attributes
+    ----------
+    state
+        ``learning`` from a scan's first trigger until the period is known, then ``locked``.
+    period
+        A volume's length in samples, while locked.
+    """
+
+    def __init__(self, sfreq: float, n_channels: int, n_volumes: int) -> None:
+        self._sfreq, self._n_volumes = sfreq, n_volumes
+        self._tick = round(_TICK_S * sfreq)
+        self._measured = np.empty((self._tick, n_channels))
+        self._triggers: list[float] = []
+        self._sample = 0
+        self.period = 0.0
+        self._go_idle()
+
+    def trigger(self, ahead: float) -> None:
+        """Note a volume's start, this many samples after the next sample."""
+        self._triggers = sorted([*self._triggers, self._sample + ahead])
+
+    def predict(self, block: Samples) -> tuple[Samples, Floats]:
+        """Return the artifact in a block, and how many volumes each row's estimate averages.
+
+        That count is 0 during a scan with no estimate yet, and infinite outside a scan.
+        """
+        artifact, counts = np.empty(block.shape), np.empty(len(block))
+        start = 0
+        while start < len(block):
+            filled = self._sample % self._tick
+            stop = min(len(block), start + self._tick - filled)
+            within = slice(filled, filled + stop - start)
+            self._measured[within] = block[start:stop]
+            artifact[start:stop], counts[start:stop] = self._expected[within], self._count
+            self._sample += stop - start
+            start = stop
+            if within.stop == self._tick:
+                self._end_tick()
+        return artifact, counts
+
+    def _go_idle(self) -> None:
+        self.state: Literal["idle", "learning", "locked"] = "idle"
+        self._past: deque[Samples] = deque()
+        self._expected = np.zeros_like(self._measured)
+        self._count = math.inf
+        self._triggers = [at for at in self._triggers if at >= self._sample]
+
+    def _end_tick(self) -> None:
+        seen = [at for at in self._triggers if at < self._sample]
+        if not seen:
+            return
+        longest = 2.5 * self.period if self.state == "locked" else LONGEST_TR_S * self._sfreq
+        if self._sample - seen[-1] > longest + self._tick:
+            self._go_idle()
+        elif self.state != "locked":
+            self._learn(seen)
+        elif self._has_stopped():
+            self._go_idle()
+        else:
+            del self._triggers[: len(seen) - 1]
+            self._update()
+        if self.state == "locked":
+            self._expected = self._earlier(self.period, self._tick)
+            self._count = min((self._sample - self._began) // self.period, self._n_volumes)
+
+    def _learn(self, seen: list[float]) -> None:
+        self.state, self._count = "learning", 0
+        if self._sample - self._tick < seen[0] + _SETTLE_S * self._sfreq:
+            return
+        self._past.append(self._measured.copy())
+        later = [at - seen[0] for at in seen if at - seen[0] >= SHORTEST_TR_S * self._sfreq]
+        slack = max(2, round(_TRIGGER_SLACK_S * self._sfreq))
+        length, stored = round(_MATCH_S * self._sfreq), len(self._past) * self._tick
+        if later and stored >= later[0] + slack + length + 2 * _HALF_TAPS:
+            self.period = self._match(round(later[0]), slack, length)
+            self._limits = self.period - slack / 2, self.period + slack / 2
+            self._began = self._sample - math.ceil(self.period)
+            self._usual_energy = 0.0
+            self.state = "locked"
+
+    def _match(self, rough: int, slack: int, length: int) -> float:
+        """Return the lag at which the newest samples best repeat the older ones."""
+        slopes = np.diff(np.concatenate(self._past), axis=0)
+        newest = slopes[-length:]
+        lags = range(rough - slack, rough + slack + 1)
+        lag = float(min(lags, key=lambda n: np.square(slopes[-length - n : -n] - newest).sum()))
+        for _ in range(4):
+            older = np.diff(self._earlier(lag + length + 1, length + 1), axis=0)
+            rate = np.gradient(older, axis=0)
+            step = np.vdot(newest - older, rate) / max(np.vdot(rate, rate), 1e-300)
+            lag -= float(np.clip(step, -0.5, 0.5))
+        return lag
+
+    def _has_stopped(self) -> bool:
+        measured, expected = np.diff(self._measured, axis=0), np.diff(self._expected, axis=0)
+        return bool(np.vdot(expected, expected) > _STOPPED_RATIO * np.vdot(measured, measured))
+
+    def _update(self) -> None:
+        """Fit the timing and gains to the last tick's slopes, which hold little EEG; then average."""
+        residual = self._measured - self._expected
+        rate = np.gradient(self._expected, axis=0)
+        missed, slope, bend = (np.diff(each, axis=0) for each in (residual, self._expected, rate))
+        energy = np.vecdot(slope, slope, axis=0)
+        self._usual_energy += 0.05 * (energy - self._usual_energy)
+        # A tick between bursts of a sparse sequence knows nothing about timing or gain.
+        trust = min(1.0, energy.sum() / max(np.sum(self._usual_energy), 1e-300))
+        early = np.clip(trust * np.vdot(missed, bend) / max(np.vdot(bend, bend), 1e-300), -0.5, 0.5)
+        gain = np.vecdot(missed, slope, axis=0) / (np.maximum(energy, self._usual_energy) + 1e-300)
+        correction = early * rate + _GAIN_STEP * np.clip(gain, -0.05, 0.05) * self._expected
+        share = 1 / min(self._count + 1, self._n_volumes)
+        self._past.append(self._expected + correction + share * (residual - correction))
+        self.period = float(np.clip(self.period - _LAG_STEP * early, *self._limits))
+        while (len(self._past) - 2) * self._tick > self._limits[1] + _HALF_TAPS:
+            self._past.popleft()
+
+    def _earlier(self, lag: float, length: int) -> Samples:
+        """Interpolate ``length`` stored rows, from ``lag`` samples before the next one."""
+        position = len(self._past) * self._tick - lag
+        whole = math.floor(position)
+        offsets = np.arange(1 - _HALF_TAPS, _HALF_TAPS + 1) - (position - whole)
+        taps = np.sinc(offsets) * np.exp(10 * (np.sqrt(1 - (offsets / _HALF_TAPS) ** 2) - 1))
+        first, last = whole + 1 - _HALF_TAPS, whole + length + _HALF_TAPS
+        ticks = range(first // self._tick, (last - 1) // self._tick + 1)
+        rows = np.concatenate([self._past[n] for n in ticks])[first % self._tick :]
+        windows = np.lib.stride_tricks.sliding_window_view(rows, len(taps), axis=0)
+        return windows[:length] @ (taps / taps.sum())

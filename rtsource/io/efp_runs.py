@@ -1,0 +1,99 @@
+"""Which files make up each run of simultaneous EEG and fMRI: from a table, or from BIDS."""
+
+import json
+import logging
+import math
+from dataclasses import dataclass
+from pathlib import Path
+
+from rtsource.core.errors import DataError, list_some
+from rtsource.io.tables import read_table
+
+logger = logging.getLogger(__name__)
+
+_EEG_ENDINGS = (".vhdr", ".edf", ".bdf", ".set", ".fif")
+_RUN_ENTITIES = ("sub", "ses", "task", "run")
+
+
+@dataclass(frozen=True)
+class RunFiles:
+    """One run's files, and what is known about it beside them."""
+
+    eeg: Path
+    bold: Path
+    confounds: Path | None = None
+    subject: str = ""
+    onset_s: float | None = None
+    tr_s: float | None = None
+
+
+def read_runs_table(path: Path) -> list[RunFiles]:
+    """Read the columns ``eeg`` and ``bold``, and any of ``confounds``, ``subject`` and ``onset``."""
+    table = read_table(path, required=("eeg", "bold"))
+    blank = [None] * len(table.rows)
+    confounds = table.paths("confounds") if table.has("confounds") else blank
+    subjects = table.texts("subject") if table.has("subject") else [""] * len(blank)
+    onsets = table.numbers("onset", allow_missing=True) if table.has("onset") else blank
+    if any(subjects) and "" in subjects:
+        raise DataError(f"{table.where(subjects.index(''))}: the subject is blank. Fill it in.")
+    known = {"eeg", "bold", "confounds", "subject", "onset"}
+    if unused := [name for name in table.columns if name.casefold() not in known]:
+        logger.warning("The columns %s of %s are not used.", list_some(unused), path.name)
+    rows = zip(table.paths("eeg"), table.paths("bold"), confounds, subjects, onsets, strict=True)
+    return [
+        RunFiles(*row, None if onset is None or math.isnan(onset) else float(onset))
+        for *row, onset in rows
+    ]
+
+
+def find_bids_runs(root: Path, task: str | None, subject: str | None) -> list[RunFiles]:
+    """Pair each EEG recording with fMRIPrep's MNI image of the same subject, session, task and run."""
+    wanted = {"task": task, "sub": subject and subject.removeprefix("sub-")}
+    recordings = [
+        path
+        for path in sorted(root.glob("sub-*/**/*_eeg.*"))
+        if path.suffix in _EEG_ENDINGS
+        and all(value in (None, _entities(path).get(key)) for key, value in wanted.items())
+    ]
+    images: dict[tuple[str, ...], list[Path]] = {}
+    for path in sorted(root.glob("derivatives/**/sub-*_space-MNI*_desc-preproc_bold.nii*")):
+        images.setdefault(_run_key(path), []).append(path)
+    paired = [path for path in recordings if _run_key(path) in images]
+    if not paired:
+        raise DataError(
+            f"{root} has {len(recordings)} matching EEG recordings (sub-*/eeg/*_eeg.*) and "
+            f"{len(images)} runs preprocessed to MNI space (derivatives/**/*_space-MNI*_desc-"
+            "preproc_bold.nii.gz), but no run has both. Run fMRIPrep, or list the runs in a table."
+        )
+    if alone := [path.name for path in recordings if path not in paired]:
+        logger.warning("Left out, having no preprocessed BOLD image: %s.", list_some(alone))
+    return [_bids_run(path, images[_run_key(path)]) for path in paired]
+
+
+def _bids_run(eeg: Path, images: list[Path]) -> RunFiles:
+    image = images[0]
+    if len(images) > 1:
+        logger.warning("Of %d images for %s, %s is used.", len(images), eeg.name, image.name)
+    confounds = image.with_name(
+        f"{image.name.partition('_space-')[0]}_desc-confounds_timeseries.tsv"
+    )
+    if not confounds.is_file():
+        logger.warning("There is no %s, so no confounds are removed.", confounds.name)
+    sidecar = image.with_name(f"{image.name.partition('.nii')[0]}.json")
+    tr_s = None
+    if sidecar.is_file():
+        try:
+            tr_s = float(json.loads(sidecar.read_text(encoding="utf-8-sig"))["RepetitionTime"])
+        except (ValueError, KeyError, TypeError) as error:
+            raise DataError(f"{sidecar.name} states no RepetitionTime. Repair it.") from error
+    subject = _entities(eeg).get("sub", "")
+    return RunFiles(eeg, image, confounds if confounds.is_file() else None, subject, tr_s=tr_s)
+
+
+def _entities(path: Path) -> dict[str, str]:
+    return dict(part.split("-", 1) for part in path.name.split("_") if "-" in part)
+
+
+def _run_key(path: Path) -> tuple[str, ...]:
+    entities = _entities(path)
+    return tuple(entities.get(key, "").lstrip("0") for key in _RUN_ENTITIES)
