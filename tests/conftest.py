@@ -15,7 +15,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 settings.register_profile("quick", max_examples=30, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
 
-pytest.register_assert_rewrite("tests.stage_contract", "tests.commands")
+pytest.register_assert_rewrite("tests.stage_contract", "tests.commands", "tests.live.rig")
 
 
 def skip_outside_ci(reason):
@@ -38,3 +38,25 @@ def chromium():
     if not path:
         skip_outside_ci("Chromium is absent; put it on PATH or set RTSOURCE_CHROMIUM")
     return path
+
+
+@pytest.fixture
+def rig(tmp_path):
+    """Amplifiers, commands and clients for a test of the live service."""
+    from tests.live.rig import Rig
+
+    with Rig(tmp_path) as rig:
+        yield rig
+
+
+@pytest.fixture(scope="session")
+def real_models(data, tmp_path_factory):
+    """A two-model AMICA of eyes open and closed, and an EFP of planted BOLD, for one real cap."""
+    from tests.commands import succeed
+
+    folder = tmp_path_factory.mktemp("models")
+    runs = [data / "eegmmidb" / f"S001R0{run}.edf" for run in (1, 2)]
+    succeed("train", "amica", *runs, "--models", 2, "--out", folder / "amica.npz")
+    table = data / "bold" / "planted" / "planted.tsv"
+    succeed("train", "efp", table, "--tr", 2, "--electrodes", "P3", "--out", folder / "efp.npz")
+    return {kind: folder / f"{kind}.npz" for kind in ("amica", "efp")}

@@ -12,6 +12,7 @@ from rtsource.io.channel_map import ChannelMap
 from rtsource.io.model_file import read_model
 from rtsource.io.recordings import read_recording
 from rtsource.io.session_reader import Session, is_session, read_session
+from rtsource.io.session_recording import session_recording
 
 _MOST_LABELS = 20
 
@@ -54,6 +55,7 @@ def _describe_model(path: Path) -> dict[str, Any]:
 
 def _describe_session(session: Session) -> dict[str, Any]:
     record = session.record
+    markers = session_recording(session).markers if session.n_samples else ()
     return {
         "type": "session",
         "simulated": record.header.simulated,
@@ -62,7 +64,7 @@ def _describe_session(session: Session) -> dict[str, Any]:
         "participant": record.participant,
         "config": record.config["name"],
         "blinded": session.blinded,
-        **_signal(record.channel_map, session.n_samples, session.markers, session.breaks),
+        **_signal(record.channel_map, session.n_samples, markers, session.breaks),
         "estimators": [estimator["name"] for estimator in record.layout["estimators"]],
         "events": Counter(event.kind for event in session.events),
         "ended_cleanly": session.ended_cleanly,

@@ -29,7 +29,7 @@ def demo_channels(models: Mapping[str, ModelFile], overrides: Overrides) -> tupl
 def playing(
     prefix: str, recording: Recording | None, channels: Sequence[str], sfreq: float | None
 ) -> Iterator[str]:
-    """Play a recording in a loop, or else the simulated participant, and yield the stream's name."""
+    """Play a recording in a loop, or else the simulated participant, and yield its name."""
     name = f"{prefix}-demo-{os.getpid()}"  # two demos on one machine must not share a name
     stop = threading.Event()
     stream: RecordingStream | SimulatedStream

@@ -10,6 +10,7 @@ from pydantic import Field, PositiveFloat, ValidationError
 from rtsource.amica.tracker import TrackerSettings
 from rtsource.clean.gate import GateSettings
 from rtsource.clean.quality import GuardSettings
+from rtsource.clean.scanner import ScannerSettings
 from rtsource.core.errors import ConfigError, suggest
 from rtsource.core.settings import Settings, describe_mistakes, parse_settings, settings_error
 from rtsource.inverse.kalman.settings import KalmanSettings
@@ -73,6 +74,7 @@ class Config(Settings):
     description: str = ""
     skip: tuple[Literal["sources"], ...] = ()
     stream: StreamSettings = StreamSettings()
+    scanner: ScannerSettings | None = None
     quality: GuardSettings = GuardSettings()
     gate: GateSettings = GateSettings()
     clean: CleanSettings = CleanSettings()

@@ -9,6 +9,7 @@ import numpy as np
 
 from rtsource.clean.gate import ArtifactGate
 from rtsource.clean.guard import ChannelGuard
+from rtsource.clean.scanner import ScannerCleaner
 from rtsource.core.errors import ConfigError, list_some
 from rtsource.core.plain import plain
 from rtsource.core.preprocessing import Preprocessing
@@ -99,7 +100,8 @@ def _front_steps(cap: Cap, config: Config) -> list[Step]:
         positions=cap.positions or standard_positions(),
         auxiliary=cap.other_channels,
     )
-    return [Step("guard", guard)]
+    scanner = Step("scanner", partial(ScannerCleaner, settings=config.scanner))
+    return [*[scanner] * (config.scanner is not None), Step("guard", guard)]
 
 
 def _features_of(branch: Branch, node: Node) -> list[Feature]:

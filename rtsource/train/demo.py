@@ -81,10 +81,11 @@ def _train_amica(recording: Recording) -> ModelFile:
 
 
 def _train_efp(recording: Recording, bold: Floats) -> ModelFile:
-    from rtsource.efp.selection import Validation
+    from rtsource.efp.fit import Validation
     from rtsource.simulate.run import TR_S
-    from rtsource.train.efp import EfpTraining, train_efp
+    from rtsource.train.efp import train_efp
     from rtsource.train.efp_scans import Scan
+    from rtsource.train.efp_settings import EfpTraining
 
     channels = recording.signal.channels
     settings = EfpTraining(

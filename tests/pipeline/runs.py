@@ -1,0 +1,33 @@
+"""Running the pipeline in a test."""
+
+import numpy as np
+
+from rtsource.pipeline.config import parse_config
+from rtsource.pipeline.jobs import InlineJobs
+from rtsource.pipeline.plan import make_plan
+from rtsource.pipeline.recorded import OfflineSession, SessionFacts
+from rtsource.pipeline.replay_results import table_columns, table_row
+from rtsource.pipeline.runner import Runner
+
+
+def make_runner(recording, models=None, jobs=None, **config):
+    plan = make_plan("test", recording.channel_map, None, parse_config(config), models or {})
+    return Runner(plan.checked(), jobs or InlineJobs())
+
+
+def as_table(runner, updates):
+    rows = np.array([table_row(update, runner.layout.sfreq) for update in updates])
+    return dict(zip(table_columns(runner.layout), rows.T, strict=True))
+
+
+def outputs(recording, models=None, chunk=1000, **config):
+    """Return each output by name, and the events."""
+    runner = make_runner(recording, models, **config)
+    rows = recording.read(0, recording.n_samples)
+    chunks = (rows[start : start + chunk] for start in range(0, len(rows), chunk))
+    table = as_table(runner, [update for chunk in chunks for update in runner.push(chunk)])
+    return table, runner.take_events()
+
+
+def begin_session(out, recording, **config):
+    return OfflineSession(out, make_runner(recording, **config), SessionFacts(recording.header))

@@ -1,0 +1,60 @@
+import pytest
+
+from rtsource.core.errors import ConfigError
+from rtsource.pipeline.config import load_config, parse_config, preset_names
+from tests.pipeline.runs import make_runner
+from tests.signals import base, recording
+
+
+def load(tmp_path, text, encoding="utf-8"):
+    (tmp_path / "mine.toml").write_bytes(text.encode(encoding))
+    return load_config(tmp_path / "mine.toml")
+
+
+def test_every_mistake_is_listed_at_once_with_its_nearest_spelling(tmp_path):
+    text = "[clean]\nnoch_hz = 50\nreference = 'avrage'\n[gate]\nhold_s = -1\n[feedbak]\n"
+    with pytest.raises(ConfigError) as caught:
+        load(tmp_path, text)
+    message = str(caught.value)
+    assert "mine.toml has 4 mistakes" in message
+    assert "clean.noch_hz: unknown key. Did you mean 'notch_hz'?" in message
+    assert "Did you mean 'average'?" in message
+    assert "gate.hold_s" in message
+    assert "Did you mean 'feedback'?" in message
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_a_file_saved_by_a_windows_editor_loads(tmp_path, encoding):
+    config = load(tmp_path, "description = 'µV'\r\n[clean]\r\nnotch_hz = 50\r\n", encoding)
+    assert (config.name, config.description, config.clean.notch_hz) == ("mine", "µV", 50)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("name = \u201cx\u201d", "curly quotes"),
+        ("format_version = 2", "Upgrade"),
+        ("a b", "line 1"),
+    ],
+)
+def test_a_file_that_cannot_be_read_says_why(tmp_path, text, cause):
+    with pytest.raises(ConfigError, match=cause):
+        load(tmp_path, text)
+
+
+def test_a_misspelt_preset_is_corrected():
+    with pytest.raises(ConfigError, match="Did you mean 'monitor'"):
+        load_config("moniter")
+
+
+@pytest.mark.parametrize("name", preset_names())
+def test_a_config_survives_being_stored_in_a_session(name):
+    config = load_config(name)
+    assert parse_config(config.model_dump(mode="json")) == config
+
+
+def test_an_estimator_that_the_cap_does_not_allow_is_left_out_unless_it_was_asked_for():
+    eight_channels = recording(base(2))
+    assert "electrodes" in make_runner(eight_channels).layout.left_out["sources"]
+    with pytest.raises(ConfigError, match="electrodes"):
+        make_runner(eight_channels, sources={})
