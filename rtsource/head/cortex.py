@@ -32,6 +32,8 @@ class Cortex:
         Desikan-Killiany names, such as ``lateraloccipital_lh``.
     inflated_mm
         Positions for drawing, with the sulci opened, each hemisphere about its own origin.
+    subject, vertex_numbers
+        FreeSurfer's name of the brain, and each source's number in its hemisphere's full surface.
     """
 
     positions_mm: Floats
@@ -41,6 +43,8 @@ class Cortex:
     region_index: NDArray[np.intp]
     region_names: tuple[str, ...]
     inflated_mm: Floats | None = None
+    subject: str | None = None
+    vertex_numbers: NDArray[np.intp] | None = None
 
     @property
     def n_sources(self) -> int:
@@ -63,6 +67,10 @@ class Cortex:
         index = self.region_index[source]
         return "medial_wall" if index == NO_REGION else self.region_names[index]
 
+    def peak(self, values: Floats) -> int:
+        """Return the source of the highest value. The medial wall, being no cortex, is out."""
+        return int(np.where(self.region_index == NO_REGION, -np.inf, values).argmax())
+
     def distances_mm(self, point_mm: Floats | tuple[float, float, float]) -> Floats:
         """Return each source's straight distance from a point."""
         return np.linalg.norm(self.positions_mm - np.asarray(point_mm), axis=1)
@@ -71,14 +79,18 @@ class Cortex:
 @cache
 def template_cortex() -> Cortex:
     """Return fsaverage's white surface at 5,124 sources, about 5.5 mm apart."""
+    hemisphere = template_array("cortex_hemisphere")
     return Cortex(
         positions_mm=template_array("cortex_positions"),
         normals=template_array("cortex_normals"),
         triangles=template_array("cortex_triangles"),
-        hemisphere=template_array("cortex_hemisphere"),
+        hemisphere=hemisphere,
         region_index=template_array("region_index"),
         region_names=tuple(template_array("region_names").tolist()),
         inflated_mm=template_array("cortex_inflated"),
+        subject="fsaverage",
+        # FreeSurfer lists the vertices of each coarser mesh first.
+        vertex_numbers=np.arange(len(hemisphere)) % (len(hemisphere) // 2),
     )
 
 

@@ -11,8 +11,10 @@ from rtsource.inverse.kalman.readout import whiten_currents
 from rtsource.inverse.kalman.weights import Weighting, channel_weights
 
 # A template head is never exact, and a model that trusts the data more fits the head's errors.
-_SNR_RANGE = (1.0, 100.0)
+_HIGHEST_SNR = 30.0
+_SNR_RANGE = (1.0, 1e5)
 _NARROWEST_HZ = 1.0
+_RHYTHM_WIDTH_HZ = 5.0
 _MOST_BINS = 256
 _LEAST_VARIANCE = 1e-3  # of the mean: a silent place can still come back
 
@@ -41,6 +43,20 @@ def learn(
     return tuning
 
 
+def strongest_rhythm(eeg: Samples, sfreq: float) -> tuple[float, float]:
+    """Return the 5 Hz band, below 45 Hz, that stands highest above a 1/f spectrum."""
+    hz, spectra = _band_spectra(eeg - eeg.mean(axis=1, keepdims=True), sfreq, (1.0, 45.0))
+    cumulative = np.cumsum(hz * (np.abs(spectra) ** 2).sum(axis=1))
+    lows_hz = np.arange(1.0, min(45.0, 0.45 * sfreq) - _RHYTHM_WIDTH_HZ, 0.5)
+    power = np.interp(lows_hz + _RHYTHM_WIDTH_HZ, hz, cumulative) - np.interp(
+        lows_hz, hz, cumulative
+    )
+    # A pure tone fills many of these bands equally; the middle one is centred on it.
+    near_best = np.abs(lows_hz - lows_hz[power.argmax()]) < _RHYTHM_WIDTH_HZ
+    low_hz = float(np.median(lows_hz[near_best & (power >= 0.9 * power.max())]))
+    return low_hz, low_hz + _RHYTHM_WIDTH_HZ
+
+
 def fit_dynamics(space: SourceSpace, tuning: Tuning, eeg: Samples) -> Tuning:
     """Fit the resonance and the signal-to-noise ratio to the EEG within the band.
 
@@ -67,8 +83,8 @@ def fit_dynamics(space: SourceSpace, tuning: Tuning, eeg: Samples) -> Tuning:
 
     def cost(parameters: Floats) -> float:
         trial = unpack(parameters)
-        shape = trial.dynamics.spectrum(hz) / trial.dynamics.spectrum(trial.band_nodes_hz).mean()
-        expected = 1 + trial.snr * np.outer(shape, gains)
+        shape = trial.dynamics.spectrum(hz)
+        expected = 1 + trial.snr * np.outer(shape / shape.mean(), gains)
         return np.log(np.mean(power / expected)) + np.log(expected).mean()
 
     edge_hz = min(1.0, (high_hz - low_hz) / 4)
@@ -76,7 +92,8 @@ def fit_dynamics(space: SourceSpace, tuning: Tuning, eeg: Samples) -> Tuning:
     bounds = np.log([centres_hz, (_NARROWEST_HZ, max(high_hz - low_hz, _NARROWEST_HZ)), _SNR_RANGE])
     start = bounds.mean(axis=1)
     start[0] = np.log(np.clip(hz[power.sum(axis=1).argmax()], *centres_hz))
-    return unpack(minimize(cost, start, bounds=bounds, method="L-BFGS-B").x)
+    best = unpack(minimize(cost, start, bounds=bounds, method="L-BFGS-B").x)
+    return replace(best, snr=min(best.snr, _HIGHEST_SNR))
 
 
 def fit_variances(space: SourceSpace, tuning: Tuning, eeg: Samples, rounds: int) -> Floats:
@@ -89,8 +106,8 @@ def fit_variances(space: SourceSpace, tuning: Tuning, eeg: Samples, rounds: int)
     """
     whitener = space.whitener(tuning)
     fields = _whitened_fields(space, whitener).astype(np.float32)
-    hz, spectra = _band_spectra(eeg @ whitener.T, tuning.dynamics.sfreq, tuning.band_hz)
-    covariance = (spectra.conj().T * tuning.dynamics.spectrum(hz) @ spectra).real
+    spectra = _band_spectra(eeg @ whitener.T, tuning.dynamics.sfreq, tuning.band_hz)[1]
+    covariance = (spectra.conj().T @ spectra).real
     signal_power = tuning.snr * n_measured(whitener)
     flat = fields.reshape(-1, len(whitener))
 

@@ -20,7 +20,7 @@ from rtsource.inverse.method import sensor_basis
 Singles: TypeAlias = NDArray[np.float32]
 
 MOST_SCALP_PATTERNS = 64  # finer patterns barely pass the skull, so dense caps cost no more
-_BAND_NODES = 8
+_BAND_NODES = (8, 64)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +51,9 @@ class Tuning:
     @property
     def band_nodes_hz(self) -> Floats:
         """Frequencies whose mean stands for the band."""
-        return np.linspace(*self.band_hz, 2 * _BAND_NODES + 1)[1::2]
+        n_widths = (self.band_hz[1] - self.band_hz[0]) / self.dynamics.width_hz
+        n_nodes = int(np.clip(1.5 * n_widths, *_BAND_NODES))
+        return np.linspace(*self.band_hz, 2 * n_nodes + 1)[1::2]
 
     @property
     def fingerprint(self) -> bytes:

@@ -5,16 +5,15 @@ import numpy as np
 from rtsource.core.signal import Floats, Samples
 from rtsource.head.model import Head
 from rtsource.inverse.kalman.dynamics import Dynamics
-from rtsource.inverse.kalman.learning import learn
+from rtsource.inverse.kalman.learning import learn, strongest_rhythm
 from rtsource.inverse.kalman.model import SourceSpace, Tuning
 from rtsource.inverse.kalman.readout import standardise
 from rtsource.inverse.kalman.smoother import smooth, smoother_covariance
 from rtsource.inverse.kalman.weights import Weighting
 from rtsource.inverse.method import Estimate, project
 
-SHARPENING_ROUNDS = 6
+SHARPENING_ROUNDS = 8
 
-_WHOLE_BAND_HZ = (1.0, 45.0)
 _STARTING_SNR = 9.0
 _NOISE_SHRINKAGE = 0.1
 
@@ -45,20 +44,16 @@ class KalmanSmoother:
     ) -> None:
         self._space = SourceSpace(head)
         self._weighting, self._sharpen = weighting, sharpen
-        band_hz = band_hz or (_WHOLE_BAND_HZ[0], min(_WHOLE_BAND_HZ[1], 0.45 * sfreq))
-        covariance = None if noise is None else noise_covariance(noise)
-        dynamics = Dynamics.for_band(band_hz, sfreq)
-        self._start = Tuning(dynamics, band_hz, _STARTING_SNR, noise=covariance)
+        self._sfreq, self._band_hz = sfreq, band_hz
+        self._noise = None if noise is None else noise_covariance(noise)
 
     def solve(self, eeg: Samples) -> Estimate:
         project(eeg, self._space.scalp_patterns)
+        band_hz = self._band_hz or strongest_rhythm(eeg, self._sfreq)
+        dynamics = Dynamics.for_band(band_hz, self._sfreq)
+        start = Tuning(dynamics, band_hz, _STARTING_SNR, noise=self._noise)
         tuning = learn(
-            self._space,
-            self._start,
-            eeg,
-            weighting=self._weighting,
-            fit=True,
-            sharpen=self._sharpen,
+            self._space, start, eeg, weighting=self._weighting, fit=True, sharpen=self._sharpen
         )
         model = self._space.reduce(tuning)
         sources = standardise(model, smoother_covariance(model))

@@ -33,7 +33,7 @@ class KalmanSettings(Settings):
     sharpen
         Rounds of moving the sources' variance to where the activity is.
     adapt
-        When to learn: ``always``, or only during the protocol's ``baseline``.
+        When to learn: ``always``, or only during the protocol's ``calibration`` block.
     """
 
     band_hz: Band = (8.0, 13.0)
@@ -44,7 +44,7 @@ class KalmanSettings(Settings):
     dynamics: Literal["band", "fitted", "paper"] = "band"
     weighting: Weighting = "uniform"
     sharpen: int = Field(0, ge=0, le=20)
-    adapt: Literal["always", "baseline"] = "always"
+    adapt: Literal["always", "calibration"] = "always"
 
     @property
     def learns(self) -> bool:

@@ -83,7 +83,7 @@ class KalmanStage:
         if not self._usable:
             self._forget()
         settings = self._designer.settings
-        if settings.learns and settings.adapt == "baseline":
+        if settings.learns and settings.adapt == "calibration":
             if conditions.calibrating and not self._learning:
                 self._lessons.clear()
             self._learning = conditions.calibrating

@@ -1,0 +1,134 @@
+"""What localising and contrasting share: one head and one inverse method for several recordings."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import accumulate, pairwise
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from rtsource.analysis.band_eeg import band_eeg
+from rtsource.core.errors import ConfigError, DataError, ModelError, list_some
+from rtsource.core.settings import Settings
+from rtsource.core.signal import Samples
+from rtsource.head.electrodes import FEWEST_ELECTRODES, imaging_channels
+from rtsource.head.model import Head, make_head
+from rtsource.inverse.clean_band import Band
+from rtsource.inverse.method import Estimate
+from rtsource.inverse.methods import make_method
+from rtsource.io.labels import standard_name
+from rtsource.io.recording import Recording
+
+logger = logging.getLogger(__name__)
+
+BROAD_BAND_HZ = (1.0, 40.0)
+SAMPLES_AT_ONCE = 60_000
+
+# For each unit of an estimate, the unit that its power is reported in, and the factor.
+_POWER_UNITS = {"V": ("µV²", 1e12), "A·m": ("(nA·m)²", 1e18)}
+
+
+class ImagingSettings(Settings):
+    """The inverse method, and the band whose power is mapped (by default 1 to 40 Hz)."""
+
+    method: Literal["kalman", "dsc", "loreta", "msp", "sflex"] = "kalman"
+    band_hz: Band | None = None
+
+
+class Imager:
+    """Recordings of one person, filtered, with the head of the good channels that they share.
+
+    ``head`` is the person's own forward model; without it the template serves.
+    """
+
+    def __init__(
+        self, recordings: Sequence[Recording], settings: ImagingSettings, head: Head | None = None
+    ) -> None:
+        self.notes: list[str] = []
+        self.band_hz = _choose_band(recordings, settings.band_hz)
+        self.sfreq = max(100, 50 * int(np.ceil(self.band_hz[1] / 20)))
+        shared = self._shared_channels(recordings, head)
+        self.eeg = [band_eeg(each, shared, self.band_hz, self.sfreq) for each in recordings]
+        for note in (note for eeg in self.eeg for note in eeg.notes):
+            self.note(note)
+        good = [name for name in shared if not any(name in eeg.bad for eeg in self.eeg)]
+        if len(good) < FEWEST_ELECTRODES:
+            raise DataError(
+                f"Source imaging needs at least {FEWEST_ELECTRODES} good electrodes, and "
+                f"{list_some(each.name for each in recordings)} have {len(good)} in common. "
+                "Use recordings of one cap, with few bad channels."
+            )
+        self.head = make_head(good, recordings[0].positions) if head is None else head.pick(good)
+        self._method = make_method(settings.method, self.head, self.sfreq, self.band_hz)
+
+    def note(self, text: str) -> None:
+        """Tell the user now, and keep the text for the report."""
+        if text:
+            self.notes.append(text)
+            logger.warning("%s", text)
+
+    def solve(self, stretches: Sequence[Samples]) -> list[Estimate]:
+        """Estimate stretches as one, so that whatever the method learns is the same for all."""
+        whole = self._method.solve(np.vstack(stretches))
+        unit, factor = _POWER_UNITS[whole.unit]
+        scaled = replace(
+            whole, patterns=whole.patterns * np.sqrt(factor), unit=unit.removesuffix("²")
+        )
+        edges = pairwise(accumulate(map(len, stretches), initial=0))
+        return [replace(scaled, courses=whole.courses[start:stop]) for start, stop in edges]
+
+    def _shared_channels(
+        self, recordings: Sequence[Recording], head: Head | None
+    ) -> tuple[str, ...]:
+        everywhere = [set(each.signal.channels) for each in recordings]
+        shared = [n for n in recordings[0].signal.channels if all(n in one for one in everywhere)]
+        if unshared := sorted(set.union(*everywhere) - set(shared)):
+            self.note(f"Left out, since not every recording has them: {list_some(unshared)}.")
+        if head is None:
+            placed, note = imaging_channels(shared, recordings[0].positions)
+            self.note(note)
+            return placed
+        placed = tuple(name for name in shared if name in head.channels)
+        if len(placed) < FEWEST_ELECTRODES:
+            raise ModelError(
+                f"The forward model has {list_some(head.channels, 4)}, of which the EEG has only "
+                f"{len(placed)}; {FEWEST_ELECTRODES} are needed. Give this cap's model."
+            )
+        if absent := [name for name in shared if name not in placed]:
+            self.note(f"Left out, since the forward model lacks them: {list_some(absent)}.")
+        if head.cortex.subject != "fsaverage":
+            self.note(
+                "This brain is not fsaverage, so MNI coordinates and regions are approximate."
+            )
+        return placed
+
+
+def read_head(path: Path) -> Head:
+    """Read MNE's forward model from a file. Its channels get their 10-05 spelling."""
+    import mne
+
+    from rtsource.head.forward import head_from_forward
+    from rtsource.io.mne_raw import blaming
+
+    if not path.is_file():
+        raise ModelError(f"There is no forward model {path}. Give MNE's -fwd.fif file.")
+    with blaming(path.name):
+        forward = mne.read_forward_solution(path)
+    head = head_from_forward(forward, path.name)
+    return replace(head, channels=tuple(map(standard_name, head.channels)))
+
+
+def _choose_band(
+    recordings: Sequence[Recording], band_hz: tuple[float, float] | None
+) -> tuple[float, float]:
+    slowest = min(recordings, key=lambda recording: recording.sfreq)
+    if band_hz is None:
+        band_hz = BROAD_BAND_HZ[0], min(BROAD_BAND_HZ[1], max(0.4 * slowest.sfreq, 4.0))
+    if band_hz[1] >= slowest.sfreq / 2:
+        raise ConfigError(
+            f"{slowest.name} holds nothing above {slowest.sfreq / 2:g} Hz, and the band ends at "
+            f"{band_hz[1]:g} Hz. Choose a lower --band."
+        )
+    return band_hz

@@ -1,0 +1,93 @@
+"""Exchange with MNE: a user's own forward model in, and source estimates out."""
+
+from dataclasses import replace
+
+import mne
+import numpy as np
+from scipy.spatial import KDTree
+
+from rtsource.core.errors import ModelError
+from rtsource.core.signal import Floats
+from rtsource.head.cortex import Cortex, template_cortex
+from rtsource.head.model import Head
+
+MOST_SOURCES = 25_000
+
+
+def head_from_forward(forward: mne.Forward, name: str = "The forward model") -> Head:
+    """Return the head of a free-orientation EEG forward model on a cortical surface.
+
+    Unless the brain is fsaverage, it is shifted and stretched onto the template, so that its MNI
+    coordinates and its regions are approximate. The lead field stays the person's own.
+    """
+    _check(forward, name)
+    forward = mne.pick_types_forward(forward, meg=False, eeg=True)
+    forward = mne.convert_forward_solution(forward, surf_ori=False, verbose="error")
+    to_mri = np.eye(4)
+    if forward["coord_frame"] == mne.io.constants.FIFF.FIFFV_COORD_HEAD:
+        to_mri = np.linalg.inv(forward["mri_head_t"]["trans"])
+    rotation = to_mri[:3, :3].T
+
+    spaces, triangles, n_before = forward["src"], [], 0
+    for space in spaces:
+        # Sources too near the skull are missing from a forward model, and so are their triangles.
+        index = np.full(space["np"], -1)
+        index[space["vertno"]] = n_before + np.arange(space["nuse"])
+        renumbered = index[_triangles(space)]
+        triangles.append(renumbered[(renumbered >= 0).all(axis=1)])
+        n_before += space["nuse"]
+    points, normals = (np.vstack([s[key][s["vertno"]] for s in spaces]) for key in ("rr", "nn"))
+    template = template_cortex()
+    cortex = Cortex(
+        positions_mm=1e3 * (points @ rotation + to_mri[:3, 3]),
+        normals=normals @ rotation,
+        triangles=np.vstack(triangles),
+        hemisphere=np.repeat([0, 1], [space["nuse"] for space in spaces]),
+        region_index=np.empty(0, np.intp),
+        region_names=template.region_names,
+        subject=spaces[0].get("subject_his_id"),
+        vertex_numbers=np.concatenate([space["vertno"] for space in spaces]),
+    )
+    gains = np.asarray(forward["sol"]["data"], float).reshape(-1, cortex.n_sources, 3)
+    return Head(tuple(forward["sol"]["row_names"]), _label(cortex, template), gains @ rotation)
+
+
+def source_estimate(cortex: Cortex, values: Floats) -> mne.SourceEstimate:
+    """Return one value for each source as MNE's source estimate, of one time point."""
+    numbers = np.asarray(cortex.vertex_numbers)
+    vertices = [numbers[cortex.hemisphere == side] for side in (0, 1)]
+    return mne.SourceEstimate(values[:, None], vertices, 0.0, 1.0, subject=cortex.subject)
+
+
+def _check(forward: mne.Forward, name: str) -> None:
+    if not len(mne.pick_types(forward["info"], eeg=True)):
+        problem = "has no EEG channels. Make it with eeg=True"
+    elif forward["src"].kind != "surface" or any(_triangles(s) is None for s in forward["src"]):
+        problem = "has no cortical mesh. Make it with setup_source_space(spacing='oct6' or 'ico4')"
+    elif mne.forward.is_fixed_orient(forward, orig=True):
+        problem = "has fixed orientations. Save it before convert_forward_solution"
+    elif forward["nsource"] > MOST_SOURCES:
+        problem = f"has {forward['nsource']} sources, over {MOST_SOURCES}. Use spacing='oct6'"
+    elif not np.isfinite(forward["sol"]["data"]).all():
+        problem = "has gains that are not finite. Make it again"
+    else:
+        return
+    raise ModelError(f"{name} {problem}.")
+
+
+def _triangles(space: dict) -> np.ndarray | None:
+    return space["tris"] if space["nuse"] == space["np"] else space["use_tris"]
+
+
+def _label(cortex: Cortex, template: Cortex) -> Cortex:
+    """Give each source the region of the template's nearest source on the same side."""
+    positions, target = cortex.positions_mm, template.positions_mm
+    if cortex.subject != template.subject:
+        stretch = target.std(axis=0) / positions.std(axis=0)
+        positions = target.mean(axis=0) + stretch * (positions - positions.mean(axis=0))
+    region_index = np.empty(cortex.n_sources, np.intp)
+    for side in (0, 1):
+        ours, theirs = cortex.hemisphere == side, template.hemisphere == side
+        nearest = KDTree(target[theirs]).query(positions[ours])[1]
+        region_index[ours] = template.region_index[theirs][nearest]
+    return replace(cortex, positions_mm=positions, region_index=region_index)

@@ -1,0 +1,160 @@
+"""Connectivity that leakage cannot fake: the imaginary part of coherency (Nolte and others, 2004).
+
+One source leaks into every region at once, with no lag, which adds only to the real part. The
+measure is from 0 to 1, and is taken between the strongest time course of each region.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field, field_validator
+
+from rtsource.core.settings import Settings
+from rtsource.core.signal import Floats, Samples, Signal
+from rtsource.core.stage import Conditions
+from rtsource.head.model import Head
+from rtsource.head.regions import Regions, Sphere
+from rtsource.inverse.clean_band import Band, CleanBand, History
+from rtsource.inverse.kalman.dynamics import Dynamics
+from rtsource.inverse.kalman.model import SourceSpace, Tuning
+from rtsource.inverse.kalman.readout import standardise
+from rtsource.inverse.kalman.settings import KalmanSettings, RegionName
+from rtsource.inverse.kalman.smoother import smoother_covariance, smoother_gain
+from rtsource.inverse.method import Estimate
+
+FEATURE_PREFIX = "conn_"
+
+_COURSES_PER_REGION = 6
+_UPDATE_S = 0.1
+
+
+class ConnectivitySettings(Settings):
+    """Imaginary coherence between pairs of regions, named as for the Kalman stage."""
+
+    pairs: tuple[tuple[str, str], ...] = Field(min_length=1, max_length=64)
+    band_hz: Band = (8.0, 13.0)
+    window_s: float = Field(4.0, ge=1, le=60)
+    spheres: dict[RegionName, Sphere] = Field({}, max_length=128)
+
+    @field_validator("pairs")
+    @classmethod
+    def _distinct(cls, pairs: tuple[tuple[str, str], ...]) -> tuple[tuple[str, str], ...]:
+        for index, pair in enumerate(pairs):
+            if pair[0] == pair[1]:
+                raise ValueError(f"{pair[0]!r} is paired with itself. Give two regions.")
+            if set(pair) in map(set, pairs[:index]):
+                raise ValueError(f"{pair[0]!r} and {pair[1]!r} are paired twice. Remove one.")
+        return pairs
+
+    @property
+    def regions(self) -> tuple[str, ...]:
+        """Every region of the pairs, once."""
+        return tuple(dict.fromkeys(name for pair in self.pairs for name in pair))
+
+
+def imaginary_coherence(series: Samples) -> Floats:
+    """Return the measure between all columns of band-passed series; 0 for a silent one."""
+    spectra = np.fft.rfft(series, axis=0)
+    cross = spectra.conj().T @ spectra
+    amplitudes = np.sqrt(cross.diagonal().real)
+    scale = np.outer(amplitudes, amplitudes)
+    return np.divide(np.abs(cross.imag), scale, out=np.zeros(scale.shape), where=scale > 0)
+
+
+def chance_coherence(band_hz: tuple[float, float], duration_s: float) -> float:
+    """Return the mean measure between independent noises that fill the band."""
+    return float((np.pi * (band_hz[1] - band_hz[0]) * duration_s) ** -0.5)
+
+
+def region_connectivity(estimate: Estimate, regions: Regions) -> Floats:
+    """Return the measure between all regions of an estimate, ``(n_regions, n_regions)``."""
+    sizes, directions = np.linalg.eigh(estimate.courses.T @ estimate.courses)
+    if not len(sizes):
+        return np.zeros((len(regions), len(regions)))
+    root = directions * np.sqrt(np.maximum(sizes, 0))
+    mixtures = []
+    for members in regions.values():
+        patterns = estimate.patterns[members].reshape(-1, len(root))
+        spread = patterns @ root
+        mixtures.append(np.linalg.eigh(spread @ spread.T)[1][:, -1] @ patterns)
+    return imaginary_coherence(estimate.courses @ np.transpose(mixtures))
+
+
+def region_filters(
+    head: Head, sfreq: float, band_hz: tuple[float, float], regions: Sequence[NDArray[np.intp]]
+) -> Floats:
+    """Return spatial filters for each region's main courses, ``(n_regions, n_channels, 6)``.
+
+    They are the smoother's gain in the middle of the band, which is real. The causal filter would
+    not do: it delays each scalp pattern differently, and so gives leakage a lag.
+    """
+    tuning = Tuning(Dynamics.for_band(band_hz, sfreq), band_hz, KalmanSettings().snr)
+    model = SourceSpace(head).reduce(tuning)
+    sources = standardise(model, smoother_covariance(model))
+    gain = sources.components @ smoother_gain(model, sum(band_hz) / 2)
+    filters = []
+    for members in regions:
+        patterns = sources.patterns[members].reshape(-1, len(gain)).astype(float)
+        sizes, directions = np.linalg.eigh(patterns.T @ patterns)
+        main = (directions * np.sqrt(np.maximum(sizes, 0)))[:, -_COURSES_PER_REGION:]
+        filters.append(gain.T @ main)
+    return np.array(filters)
+
+
+class ConnectivityStage:
+    """The measure for each pair over the last window of clean EEG, ten times a second.
+
+    ``filters`` are those of ``settings.regions``. The output is NaN until a window has filled,
+    while most channels are bad, and after two seconds of artifact.
+    """
+
+    def __init__(self, signal: Signal, settings: ConnectivitySettings, filters: Floats) -> None:
+        self._channels = frozenset(signal.channels)
+        self._band = CleanBand(signal, settings.band_hz)
+        self._hop, self._window = signal.n_samples(_UPDATE_S), signal.n_samples(settings.window_s)
+        self._filters = np.hstack(list(filters))
+        self._courses = History(self._window + self._band.lag, self._filters.shape[1])
+        self._pairs = tuple(
+            np.transpose([list(map(settings.regions.index, p)) for p in settings.pairs])
+        )
+        self._n_to_hop = self._hop
+        self.output = Signal(
+            signal.sfreq / self._hop,
+            tuple(f"{FEATURE_PREFIX}{first}_{second}" for first, second in settings.pairs),
+            unit="",
+            delay_s=signal.delay_s + self._band.delay_s + settings.window_s / 2,
+        )
+
+    def process(self, block: Samples) -> Samples:
+        rows = []
+        while len(block):
+            part, block = block[: self._n_to_hop], block[self._n_to_hop :]
+            self._courses.append(self._band.process(part) @ self._filters)
+            if self._band.stale:
+                self._courses.clear()
+            self._n_to_hop -= len(part)
+            if not self._n_to_hop:
+                self._n_to_hop = self._hop
+                rows.append(self._measure())
+        return np.array(rows).reshape(-1, len(self.output.channels))
+
+    def reset(self) -> None:
+        self._band.reset()
+        self._courses.clear()
+        self._n_to_hop = self._hop
+
+    def observe(self, conditions: Conditions) -> None:
+        # An interpolated channel is a mix of the others with no lag, so it can fake nothing.
+        usable = 2 * len(self._channels & conditions.bad_channels) < len(self._channels)
+        self._courses.drop(self._band.observe(conditions.clean and usable))
+        if not usable:
+            self._courses.clear()
+
+    def _measure(self) -> Floats:
+        if len(self._courses) < self._window:
+            return np.full(len(self.output.channels), np.nan)
+        window = self._courses.last(self._window)
+        courses = window.reshape(len(window), -1, _COURSES_PER_REGION).transpose(1, 0, 2)
+        strongest = np.linalg.eigh(courses.mT @ courses)[1][:, :, -1:]
+        return imaginary_coherence((courses @ strongest)[:, :, 0].T)[self._pairs]
