@@ -1,7 +1,7 @@
 """Export time against a session's length, and the time to open a large file of each format."""
 
+import os
 import tempfile
-import time
 from pathlib import Path
 
 import harness
@@ -55,10 +55,12 @@ def record_session(out, minutes):
     return folder
 
 
-def cpu_s(work, *arguments):
-    start = time.process_time()
-    result = work(*arguments)
-    return time.process_time() - start, result
+def user_s(work, *arguments, repeats=1):
+    """Return the CPU time outside the kernel, whose share depends on the disk's cache."""
+    start = os.times().user
+    for _ in range(repeats):
+        result = work(*arguments)
+    return (os.times().user - start) / repeats, result
 
 
 def main():
@@ -67,16 +69,16 @@ def main():
         for kind in FORMATS:
             out = Path(scratch, f"export.{kind}")
             export_session(short, out)  # pays for the imports
-            short_s, _ = cpu_s(export_session, short, out)
-            long_s, path = cpu_s(export_session, long, out)
+            short_s, _ = user_s(export_session, short, out, repeats=10)
+            long_s, path = user_s(export_session, long, out)
             harness.show(
                 f"{kind} export of {MINUTES[0]} and {MINUTES[1]} minutes",
-                f"{short_s:.2f} and {long_s:.2f} s, a ratio of {long_s / short_s:.1f}",
+                f"{short_s:.3f} and {long_s:.2f} s, a ratio of {long_s / short_s:.1f}",
                 "about 10",
                 long_s / short_s < 15,
             )
-            open_s, recording = cpu_s(read_recording, path)
-            read_s, _ = cpu_s(lambda whole: sum(1 for _ in whole.chunks()), recording)
+            open_s, recording = user_s(read_recording, path)
+            read_s, _ = user_s(lambda whole: sum(1 for _ in whole.chunks()), recording)
             harness.show("  opening that file, then reading it", f"{open_s:.2f}, {read_s:.2f} s")
             path.unlink()
 

@@ -19,6 +19,7 @@ from rtsource.io.tables import MAX_TABLE_BYTES, read_table
 from rtsource.io.units import is_unstated
 
 _SUFFIXES = (".vhdr", ".edf", ".bdf", ".set", ".fif")
+_LEVELS = ("", "eeg/", "ses-*/eeg/", "sub-*/eeg/", "sub-*/ses-*/eeg/")
 _NOSE_ON_X = ("eeglab", "ctf", "4dbti", "kityokogawa")
 _DEEPEST = 3
 
@@ -30,9 +31,7 @@ def is_bids_file(path: Path) -> bool:
 
 def find_recording(folder: Path) -> Path:
     """Return the one recording in a BIDS data set, or in one of its folders."""
-    found, sidecars = [], []
-    for level in ("", "eeg/", "ses-*/eeg/", "sub-*/eeg/", "sub-*/ses-*/eeg/"):
-        sidecars += sorted(folder.glob(f"{level}sub-*_eeg.*"))
+    sidecars = [path for level in _LEVELS for path in sorted(folder.glob(f"{level}sub-*_eeg.*"))]
     found = [path for path in sidecars if path.suffix in _SUFFIXES]
     if len(found) == 1:
         return found[0]

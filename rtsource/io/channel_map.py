@@ -187,7 +187,7 @@ class _Draft:
             return
         eeg = self.eeg
         live = np.sort(self.rms[eeg][np.isfinite(self.rms[eeg])])
-        typical = live[len(live) * 2 // 3] if len(live) else 0.0
+        typical = live[len(live) // 2] if len(live) else 0.0
         for column in eeg:
             values = self.rows[:, column]
             if column_shapes.is_counter(values):

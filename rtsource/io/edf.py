@@ -6,6 +6,7 @@ signal. Strict readers refuse the headers that some headsets write. Hence a read
 
 import math
 import re
+from bisect import bisect_right
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -208,7 +209,7 @@ def _read_annotations(
     ends_s = np.array([*jumps, np.inf]) * layout.record_s
 
     def by_count(marker: Marker) -> Marker:
-        run = max(np.searchsorted(resumes_s, marker.onset_s, side="right") - 1, 0)
+        run = max(bisect_right(resumes_s, marker.onset_s) - 1, 0)
         onset_s = marker.onset_s - resumes_s[run] + firsts[run] * layout.record_s
         return Marker(float(min(onset_s, ends_s[run])), marker.label, marker.duration_s)
 

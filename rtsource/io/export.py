@@ -9,7 +9,7 @@ import numpy as np
 
 from rtsource.core.errors import ConfigError, DataError, suggest
 from rtsource.core.events import Marker
-from rtsource.core.files import replacing
+from rtsource.core.files import check_writable, replacing
 from rtsource.core.progress import Progress, no_progress
 from rtsource.core.signal import Floats, Samples
 from rtsource.io.export_bids import write_bids
@@ -91,11 +91,11 @@ def _write(bundle: Bundle, out: Path, format: str) -> Path:
         raise ConfigError(f"{out} is the recording itself. Give another --out.")
     if format == "bids":
         return write_bids(bundle, out)
+    check_writable(out)
     if format == "fif":
         _write_fif(bundle, out)
         return out
     with replacing(out) as partial:
-        partial.touch()  # An unwritable place fails now, before the work.
         if format == "edf":
             from rtsource.io.export_edf import write_edf
 
@@ -113,7 +113,6 @@ def _write_fif(bundle: Bundle, out: Path) -> None:
         raw.set_meas_date(bundle.started.astimezone(UTC))
     bundle.progress("Writing", 0.0)
     try:
-        out.parent.mkdir(parents=True, exist_ok=True)
         # Past 2 GB there are several files that name each other, so they need their final names.
         with tempfile.TemporaryDirectory(prefix=".", dir=out.parent) as folder:
             raw.save(Path(folder, out.name), fmt="double", buffer_size_sec=10, verbose="error")

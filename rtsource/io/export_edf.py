@@ -45,7 +45,9 @@ def write_edf(bundle: Bundle, path: Path) -> None:
     if padding := n_padded - recording.n_samples:
         digital[:, -padding:] = digital[:, [-padding - 1]]
         annotations.append(Marker(recording.duration_s, PADDING, padding / recording.sfreq))
-    if (step := steps[recording.channel_map.columns("eeg")].max()) > _COARSE_STEP_UV:
+    # A step of exactly 1 is that of whole numbers, which lose nothing.
+    eeg_steps = steps[recording.channel_map.columns("eeg")]
+    if (step := eeg_steps[eeg_steps != 1].max(initial=0)) > _COARSE_STEP_UV:
         logger.warning("EDF rounds this EEG to steps of up to %.2g uV. FIF and XDF do not.", step)
 
     signals = [

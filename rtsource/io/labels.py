@@ -30,24 +30,27 @@ def _sites() -> Iterable[str]:
 
 _SITES = {site.casefold(): site for site in _sites()} | _OLD_NAMES
 
-# The first match wins. Each is searched for in the words of a label or a type.
-_NOT_EEG: tuple[tuple[Kind, re.Pattern[str]], ...] = tuple(
-    (kind, re.compile(pattern))
-    for kind, pattern in dict[Kind, str](
-        eog=r"eog|\b(loc|roc|[hv]eo[lru]?|hl|hr|va|vb|eye)\b|^(lo|io|so) [12]$",
-        ecg=r"e[ck]g",
-        emg=r"emg|\bchin\b",
-        counter=r"count|\b(sample|packet|package|frame|seq) ?(index|num|number|no|id|nr)\b"
-        r"|^(index|samples?|seq|sequence)$",
-        trigger=r"trig|marker(?! ?(index|type))|digital ?(io|in)"
-        r"|\b(trg|stim?|status|din|events?|ttl|mrk)\b|^(digital|stimulus)$",
-        other=r"time|clock|\b(acc|mag|aux|aib|pib|gsr|eda|ppg|erg|bip|dc|cq|eq|hsi|pol|ibi|cm)\b"
-        r"|^acc|gyr|quat|batt|interpol|valid|imped|sync|resp|temp|plet|pulse|photic|misc|analog"
-        r"|digital|spo ?2|sao ?2|quality|rawcq|annot|not used|\b(other|bursts|suppr|bio|audio)\b"
-        r"|\b(delta|theta|alpha|beta|gamma|pow)\b|head ?band"
-        r"|^exg?( \d+)?$|^[xyz]( [1-9])?$|^(t|meg|grad|eyegaze|pupil|hbo|hbr|syst|chpi)$",
-    ).items()
-)
+# The first match wins. Each is searched for in the words and numbers of a label or a type.
+_NOT_EEG: dict[Kind, str] = {
+    "eog": r"eog|\b(loc|roc|[hv]eo[lru]?|hl|hr|va|vb|eye)\b|^(lo|io|so) [12]$",
+    "ecg": r"e[ck]g",
+    "emg": r"emg|\bchin\b",
+    "counter": r"count|\b(sample|packet|package|frame|seq) ?(index|num|number|no|id|nr)\b"
+    r"|^(index|samples?|seq|sequence)$",
+    "trigger": r"trig|marker(?! ?(index|type))|digital ?(io|in)|^(digital|stimulus)$"
+    r"|\b(trg|stim?|status|din|events?|ttl|mrk)\b",
+    "other": "|".join(
+        [
+            r"time|clock|sync|^t$",
+            r"\bacc|gyr|quat|\bmag\b|^[xyz]( [1-9])?$",
+            r"\b(aux|aib|pib|erg|bip|dc|pol)\b|analog|digital|^exg?( \d+)?$",
+            r"\b(gsr|eda|ppg|ibi|bio|audio)\b|resp|temp|plet|pulse|photic|s[ap]o ?2",
+            r"\b(cq|eq|hsi|cm)\b|rawcq|batt|interpol|valid|imped|quality|head ?band",
+            r"\b(delta|theta|alpha|beta|gamma|pow|bursts|suppr)\b",
+            r"misc|annot|not used|\bother\b|^(meg|grad|eyegaze|pupil|hbo|hbr|syst|chpi)$",
+        ]
+    ),
+}
 
 
 def site(label: str) -> str | None:
@@ -58,7 +61,7 @@ def site(label: str) -> str | None:
 def non_eeg_kind(text: str) -> Kind | None:
     """Return the kind that a label or a type names, unless that is EEG or unknown."""
     words = " ".join(re.findall(r"[a-z]+|\d+", text.casefold()))
-    return next((kind for kind, pattern in _NOT_EEG if pattern.search(words)), None)
+    return next((kind for kind, pattern in _NOT_EEG.items() if re.search(pattern, words)), None)
 
 
 def is_bipolar(name: str) -> bool:

@@ -136,7 +136,9 @@ class Recording:
         """Wrap an MNE recording, without copying its data."""
         from rtsource.io.mne_raw import raw_contents
 
-        return cls.from_contents(raw_contents(raw), overrides)
+        recording = cls.from_contents(raw_contents(raw), overrides)
+        recording.log_warnings()
+        return recording
 
     @classmethod
     def from_volts(

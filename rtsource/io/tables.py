@@ -84,7 +84,7 @@ class Table:
         return numbers
 
     def classes(self, column: str) -> list[str]:
-        """Return a column's cells, unless two differ only as typing mistakes do: in case or dots."""
+        """Return a column's cells, unless two differ only in case or by a full stop."""
         cells, spellings = self.texts(column), dict[str, str]()
         for row, cell in enumerate(cells):
             first = spellings.setdefault(normalize("NFKC", cell).casefold().rstrip("."), cell)
@@ -203,7 +203,7 @@ def _read_records(path: Path, separator: str | None) -> tuple[str, list[tuple[in
     lines = list(text.read_lines(path, MAX_TABLE_BYTES))
     filled = [line for line in lines if line.strip() and not text.is_comment(line)]
     separator = separator or text.find_separator(filled[:_HEAD_LINES])
-    records = []
+    records: list[tuple[int, list[str]]] = []
     for line, cells in _split(path, lines, separator):
         while cells and not cells[-1]:
             cells.pop()

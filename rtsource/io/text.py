@@ -21,6 +21,7 @@ _GROUPED = {
     ",": re.compile(r"[+-]?[1-9]\d{0,2}((\.\d{3})+,\d*|(\.\d{3}){2,}|([ ']\d{3})+,\d*)"),
 }
 _QUOTED = re.compile(r'(^|[\t;,| ])"(?:[^"]|"")*+"', re.MULTILINE)
+_PLAIN = re.compile(r"-?[0-9]+\.?[0-9]*")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _DECIMAL_COMMA = re.compile(r"[+-]?\d*,\d+(e[+-]?\d+)?", re.IGNORECASE)
 
@@ -108,6 +109,8 @@ def parse_number(cell: str, *, decimal_comma: bool = False) -> float:
     ValueError
         With the reason, which continues a sentence about the cell.
     """
+    if not decimal_comma and _PLAIN.fullmatch(cell):
+        return float(cell)
     text = unicodedata.normalize("NFKC", cell).replace("−", "-").strip()
     if text.casefold() in _MISSING:
         return math.nan

@@ -165,19 +165,20 @@ class _Body:
             # Mind Monitor gives each event a row of its own, with no samples.
             if any(cells[n] for n in self._signals) or not any(cells[n] for n in self._marking):
                 self._note_time(cells)
-                rows.append([self._number(cells, column, number) for column in self.numeric])
+                row = self._n_rows + len(rows)
+                rows.append([self._number(cells[n], n, row, number) for n in self.numeric])
         return np.array(rows).reshape(-1, len(self.numeric))
 
-    def _number(self, cells: Sequence[str], column: int, line: int) -> float:
+    def _number(self, cell: str, column: int, row: int, line: int) -> float:
         try:
-            return text.parse_number(cells[column], decimal_comma=self.layout.decimal_comma)
+            return text.parse_number(cell, decimal_comma=self.layout.decimal_comma)
         except ValueError as reason:
             label = self.layout.columns[column].label
             if labels.non_eeg_kind(label) == "trigger":
+                self.markers.append((row, cell))
                 return np.nan
             raise DataError(
-                f"{self.path.name}, line {line}, column {label or column + 1}: "
-                f"{cells[column]!r} {reason}."
+                f"{self.path.name}, line {line}, column {label or column + 1}: {cell!r} {reason}."
             ) from None
 
     def _note_markers(self, cells: Sequence[str], row: int) -> None:

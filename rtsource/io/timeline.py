@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import compress, pairwise
 
 import numpy as np
 
@@ -50,7 +50,7 @@ class Timeline:
         samples = np.interp(stamps, self.stamps, np.arange(len(self.stamps)))
         samples = np.where(np.isin(np.ceil(samples), self.breaks), np.ceil(samples), samples)
         inside = (stamps > self.stamps[0] - _MARGIN_S) & (stamps < self.stamps[-1] + _MARGIN_S)
-        markers = [Marker(float(samples[n] / self.sfreq), names[n]) for n in np.flatnonzero(inside)]
+        markers = list(compress(map(Marker, (samples / self.sfreq).tolist(), names), inside))
         text = (
             f"{np.count_nonzero(~inside)} of {len(inside)} markers are stamped before or after the "
             "EEG, or by another clock, and are left out."

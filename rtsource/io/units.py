@@ -130,6 +130,8 @@ def _check(claim: str, rms: Floats, rms_v: Floats, credible: tuple[float, float]
         f"wrong: {cure}."
     )
     believable = credible[0] <= size_v <= credible[1]
+    if not believable and _CREDIBLE_FROM_USER[0] <= size_v <= _CREDIBLE_FROM_USER[1]:
+        text += " If the stated unit is right, as it may be in a scanner, confirm it with --unit."
     return [Problem(severity="warning" if believable else "error", text=text)]
 
 

@@ -5,6 +5,7 @@ import io
 import logging
 import zlib
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -63,16 +64,15 @@ def read_xdf(path: Path, overrides: Overrides, stream: str | None = None) -> Con
 def _read_bytes(path: Path) -> bytes:
     with path.open("rb") as file:
         packed = file.read(len(_GZIP_MAGIC)) == _GZIP_MAGIC
-    data = bytearray()
-    try:
-        with gzip.open(path) if packed else path.open("rb") as file:
-            while path.stat().st_size <= MAX_XDF_BYTES and (piece := file.read1(2**20)):
-                data += piece
-                if len(data) > MAX_XDF_BYTES:
-                    break
-    except (EOFError, zlib.error, gzip.BadGzipFile):
-        pass  # What was unpacked so far is read like any other torn file.
-    if max(len(data), path.stat().st_size) > MAX_XDF_BYTES:
+    data, size = bytearray(), path.stat().st_size
+    # A compressed file that is cut short gives what it has, like any other torn file.
+    with (
+        suppress(EOFError, zlib.error, gzip.BadGzipFile),
+        gzip.open(path) if packed else path.open("rb") as file,
+    ):
+        while max(len(data), size) <= MAX_XDF_BYTES and (piece := file.read1(2**20)):
+            data += piece
+    if max(len(data), size) > MAX_XDF_BYTES:
         raise DataError(f"{path.name} is past the limit of 4 GiB for XDF. Convert it to FIF.")
     if not data.startswith(MAGIC):
         raise DataError(f"{path.name} is not an XDF file. Check that it is the right one.")

@@ -198,9 +198,14 @@ def test_offset_drift_and_mains_hum_do_not_count_as_amplitude():
     assert not map_channels(header(), None, rows).problems
 
 
+def test_cognionics_impedance_carrier_does_not_count_as_amplitude():
+    carrier = np.tile([0, 5000, 0, -5000], 125)[:, None]
+    assert not map_channels(header(sfreq=500.0), None, eeg_uv(sfreq=500) + carrier).problems
+
+
 def test_the_user_can_vouch_for_the_unit_of_a_very_large_signal():
     rows = eeg_uv() * 300
-    assert map_channels(header(), None, rows).errors
+    assert "confirm it with --unit" in said(map_channels(header(), None, rows), "error")
     assert not map_channels(header(), Overrides(unit="uV"), rows).errors
 
 

@@ -141,6 +141,13 @@ def test_a_column_of_classes_marks_where_the_class_changes(tmp_path):
     assert [(m.onset_s, m.label) for m in recording.markers] == [(0, "rest"), (2, "task")]
 
 
+def test_a_marker_column_may_mix_codes_and_words(tmp_path):
+    marks = {250: "5", 500: "stop"}
+    lines = [f"{row[0]},{marks.get(n, 0)}" for n, row in enumerate(UV)]
+    recording = opened(tmp_path, ["Cz,Marker", *lines], sfreq=250)
+    assert [(m.onset_s, m.label) for m in recording.markers] == [(1, "5"), (2, "stop")]
+
+
 def test_an_empty_cell_is_a_missing_sample(tmp_path):
     recording = opened(tmp_path, PLAIN.replace(f"2.000,{UV[500, 0]:.2f}", "2.000,"))
     assert np.argwhere(np.isnan(recording.volts())).tolist() == [[500, 0]]
