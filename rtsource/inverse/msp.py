@@ -41,7 +41,7 @@ class MultipleSparsePriors:
             covariance = data.T @ data / len(data)
             variances, noise = fit_variances(gain, covariance, self._noise_floor, self._thrift)
             weighted = gain * variances
-            kernel = np.linalg.solve(weighted @ gain.T + noise * np.eye(len(gain)), weighted).T
+            kernel[:] = np.linalg.solve(weighted @ gain.T + noise * np.eye(len(gain)), weighted).T
         return Estimate((fields @ kernel)[:, np.newaxis, :], data)
 
 

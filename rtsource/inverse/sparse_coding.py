@@ -1,12 +1,15 @@
 """Dynamic sparse coding (Martínez-Vargas, Giraldo and Castellanos-Domínguez)."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Annotated, Literal, TypeAlias, get_args
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field
+from scipy import sparse
 
 from rtsource.core.settings import Settings
 from rtsource.core.signal import Floats, Samples
@@ -111,14 +114,25 @@ class DynamicSparseCoding:
         starts = np.arange(0, len(data), self._pool)
         counts = np.diff(starts, append=len(data))
         pooled = (np.add.reduceat(data, starts) / counts[:, np.newaxis]).T
-        courses = np.zeros((len(starts), self._dictionary.gain.shape[1]))
-        edges = np.linspace(0, len(starts), math.ceil(len(starts) / _WINDOW) + 1).astype(int)
-        tolerance = TOLERANCE if len(starts) <= _WINDOW else LONG_TOLERANCE
+        return self._assemble(list(self._code_windows(pooled)), len(data))
+
+    def _code_windows(self, data: Floats) -> Iterator[tuple[NDArray[np.intp], sparse.csr_array]]:
+        """Yield the active patches of each window, and their courses without its margins."""
+        n_windows = math.ceil(data.shape[1] / _WINDOW)
+        tolerance = TOLERANCE if n_windows == 1 else LONG_TOLERANCE
         coder = SparseCoder(self._dictionary.gain, self._settings, tolerance)
-        for start, stop in pairwise(edges):
+        for start, stop in pairwise(np.linspace(0, data.shape[1], n_windows + 1).astype(int)):
             first = max(start - _MARGIN, 0)
-            solution = coder(np.ascontiguousarray(pooled[:, first : stop + _MARGIN]))
-            courses[start:stop, solution.atoms] = solution.rows[:, start - first : stop - first].T
-        used = np.flatnonzero(courses.any(axis=0))
-        patterns = self._dictionary.fields[:, used].toarray()[:, np.newaxis, :]
-        return Estimate(patterns, np.repeat(courses[:, used], counts, axis=0))
+            solution = coder(np.ascontiguousarray(data[:, first : stop + _MARGIN]))
+            yield solution.atoms, sparse.csr_array(solution.rows[:, start - first : stop - first])
+
+    def _assemble(
+        self, windows: list[tuple[NDArray[np.intp], sparse.csr_array]], n_samples: int
+    ) -> Estimate:
+        used = np.unique(np.concatenate([atoms for atoms, _ in windows]))
+        courses, start = np.zeros((n_samples, len(used))), 0
+        for atoms, rows in windows:
+            held = np.repeat(rows.toarray().T, self._pool, axis=0)[: n_samples - start]
+            courses[start : start + len(held), np.searchsorted(used, atoms)] = held
+            start += len(held)
+        return Estimate(self._dictionary.fields[:, used].toarray()[:, np.newaxis, :], courses)

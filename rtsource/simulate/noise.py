@@ -28,7 +28,7 @@ def shaped_noise(
         About the length of a frame; the spectrum is blurred by its inverse.
     """
     hop = n_rows * max(1, round(memory_s * sfreq / 2 / n_rows))
-    frequencies = np.fft.rfftfreq(2 * hop, 1 / sfreq)
+    frequencies = np.linspace(0, sfreq / 2, hop + 1, dtype=np.float64)
     amplitudes = np.sqrt(density(frequencies[:, np.newaxis]) * sfreq * hop / 2).T
     amplitudes[:, 0] = 0.0
     window = np.sin(np.pi * (np.arange(2 * hop) + 0.5) / (2 * hop))

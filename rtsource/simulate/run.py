@@ -12,7 +12,7 @@ from rtsource.simulate.anatomy import STATES
 from rtsource.simulate.participant import Activity, Participant, ParticipantSettings
 
 TR_S = 2.0
-MAX_VALUES = 250_000_000
+MAX_VALUES = 150_000_000
 
 _RESPONSE_S = 32.0
 _BOLD_LEVEL = 1000.0
