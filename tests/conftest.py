@@ -56,7 +56,9 @@ def real_models(data, tmp_path_factory):
 
     folder = tmp_path_factory.mktemp("models")
     runs = [data / "eegmmidb" / f"S001R0{run}.edf" for run in (1, 2)]
-    succeed("train", "amica", *runs, "--models", 2, "--out", folder / "amica.npz")
+    succeed(
+        "train", "amica", *runs, "--models", 2, "--max-iter", 100, "--out", folder / "amica.npz"
+    )
     table = data / "bold" / "planted" / "planted.tsv"
     succeed("train", "efp", table, "--tr", 2, "--electrodes", "P3", "--out", folder / "efp.npz")
     return {kind: folder / f"{kind}.npz" for kind in ("amica", "efp")}

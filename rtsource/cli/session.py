@@ -25,8 +25,9 @@ def hold_session(fields: Mapping[str, Any], port: int | None, *, browser: bool =
     """Run a session beside the dashboard, until it ends or the user interrupts."""
     request = parse_settings(SessionRequest, fields, "The command")
     service = Service(request.out, request.name)
+    service.listeners.append(_narrate)
     with hosted(service, port) as site, _interrupts() as interrupts:
-        handle = service.start(request, _narrate)
+        handle = service.start(request)
         print(f"Dashboard: {site.operator_url}\nDisplay:   {site.display_url}", flush=True)
         if browser:
             webbrowser.open(site.operator_url)

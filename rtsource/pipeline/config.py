@@ -13,6 +13,7 @@ from rtsource.clean.quality import GuardSettings
 from rtsource.clean.scanner import ScannerSettings
 from rtsource.core.errors import ConfigError, suggest
 from rtsource.core.settings import Settings, describe_mistakes, parse_settings, settings_error
+from rtsource.inverse.connectivity import ConnectivitySettings
 from rtsource.inverse.kalman.settings import KalmanSettings
 from rtsource.inverse.sliding import SparseSettings
 from rtsource.io.labels import standard_name
@@ -82,6 +83,7 @@ class Config(Settings):
     sources: KalmanSettings | None = None
     amica: TrackerSettings = TrackerSettings()
     sparse: SparseSettings | None = None
+    connectivity: ConnectivitySettings | None = None
     stages: tuple[PluginSettings, ...] = ()
     feedback: FeedbackSettings = FeedbackSettings()
     blocks: tuple[Block, ...] = ()

@@ -12,6 +12,7 @@ from rtsource.io.model_file import ModelFile
 from rtsource.pipeline.branch import Branch, Cap
 from rtsource.pipeline.branches.amica import plan_amica
 from rtsource.pipeline.branches.bands import plan_bands
+from rtsource.pipeline.branches.connectivity import plan_connectivity
 from rtsource.pipeline.branches.efp import plan_efp
 from rtsource.pipeline.branches.sources import plan_sources
 from rtsource.pipeline.branches.sparse import plan_sparse
@@ -49,6 +50,8 @@ def candidates(cap: Cap, config: Config, models: Mapping[str, ModelFile]) -> Ite
         yield with_section("sources", plan_sources, config.sources or KalmanSettings())
     if config.sparse:
         yield with_section("sparse", plan_sparse, config.sparse)
+    if config.connectivity:
+        yield with_section("connectivity", plan_connectivity, config.connectivity)
     for plugin in config.stages:
         yield Candidate(plugin.name, True, partial(_plan_plugin, cap, plugin))
 

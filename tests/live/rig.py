@@ -33,12 +33,11 @@ def wait_for(condition, timeout_s=PATIENCE_S):
 class Client:
     """Gathers everything from one outlet, as a stimulus program would."""
 
-    def __init__(self, name):
+    def __init__(self, name, alive=lambda: None):
         import pylsl
 
         self._lost = pylsl.util.LostError
-        found = pylsl.resolve_byprop("name", name, timeout=PATIENCE_S)
-        assert found, f"there is no outlet {name}"
+        found = wait_for(lambda: alive() or pylsl.resolve_byprop("name", name, timeout=1))
         self._inlet = pylsl.StreamInlet(found[0], recover=False)
         self.info = self._inlet.info(PATIENCE_S)
         self.labels = self.info.get_channel_labels()
@@ -91,6 +90,9 @@ class Command:
     def engine(self):
         self.children = wait_for(lambda: self.process.children(recursive=True))
         return self.children[0]
+
+    def assert_running(self):
+        assert self.process.poll() is None, self.output
 
     def wait_to_say(self, pattern):
         def said():
@@ -146,6 +148,7 @@ class Rig(ExitStack):
     def command(self, *arguments, **environment):
         command = Command(arguments, self.folder / f"{uuid.uuid4().hex}.log", environment)
         self.callback(command.kill)
+        self._newest = command
         return command
 
     def live_options(self):
@@ -156,7 +159,7 @@ class Rig(ExitStack):
         return self.command(*arguments, *options, **environment)
 
     def client(self, outlet="feedback"):
-        client = Client(f"{self.prefix}-{outlet}")
+        client = Client(f"{self.prefix}-{outlet}", self._newest.assert_running)
         self.callback(client.close)
         return client
 
