@@ -5,6 +5,7 @@ from typing import NamedTuple
 from urllib.parse import urlsplit
 
 from starlette.datastructures import MutableHeaders
+from starlette.exceptions import HTTPException
 from starlette.requests import HTTPConnection
 from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
@@ -33,6 +34,9 @@ _HEADERS = {
 class _Refusal(NamedTuple):
     status: int
     text: str
+
+
+_TOO_LARGE = _Refusal(413, f"The request is larger than the limit of {MAX_BODY_BYTES:,} bytes.")
 
 
 class Access:
@@ -71,7 +75,8 @@ class Access:
                     headers.append("Set-Cookie", self._cookie(connection, role))
             await send(message)
 
-        await (_response(refusal) if refusal else self._app)(scope, receive, send_with_headers)
+        respond = _response(refusal) if refusal else self._app
+        await respond(scope, _limited(receive), send_with_headers)
 
     def _check_site(self, connection: HTTPConnection) -> _Refusal | None:
         host = _address(f"//{connection.headers.get('host', '')}")
@@ -134,11 +139,23 @@ def _check_role(path: str, role: Role | None) -> _Refusal | None:
 
 
 def _check_size(connection: HTTPConnection) -> _Refusal | None:
-    if "transfer-encoding" in connection.headers:
-        return _Refusal(411, "A request with a body must state its Content-Length.")
-    if int(connection.headers.get("content-length", 0)) > MAX_BODY_BYTES:
-        return _Refusal(413, f"The request is larger than the limit of {MAX_BODY_BYTES:,} bytes.")
-    return None
+    too_large = int(connection.headers.get("content-length", 0)) > MAX_BODY_BYTES
+    return _TOO_LARGE if too_large else None
+
+
+def _limited(receive: Receive) -> Receive:
+    """Hold a body that states no length to the same limit."""
+    n_bytes = 0
+
+    async def receive_within_limit() -> Message:
+        nonlocal n_bytes
+        message = await receive()
+        n_bytes += len(message.get("body", b""))
+        if n_bytes > MAX_BODY_BYTES:
+            raise HTTPException(*_TOO_LARGE)
+        return message
+
+    return receive_within_limit
 
 
 def _response(refusal: _Refusal) -> JSONResponse:

@@ -21,12 +21,13 @@ from rtsource.server.errors import ConflictError, NotFoundError
 from rtsource.server.feeds import Feeds
 from rtsource.server.jobs import Jobs
 from rtsource.server.library import Library
-from rtsource.server.routes import jobs, library, live, pages, session
+from rtsource.server.routes import jobs, library, live, pages, session, studies
 from rtsource.server.service import Service
 from rtsource.server.signals import Signals
 from rtsource.server.tokens import Tokens
 
 _FAREWELL_S = 0.05  # for the last messages to leave
+_KEEP_ALIVE_S = 120  # longer than clients keep a connection, so that none is closed under them
 _MAX_WEBSOCKET_BYTES = 4096  # clients have nothing to say
 
 _DESCRIPTION = """\
@@ -64,7 +65,7 @@ def create_app(parts: Parts, hosts: Collection[str]) -> Access:
     )
     app.state.parts = parts
     app.include_router(pages.router)
-    for topic in (live, session, library, jobs):
+    for topic in (live, session, library, jobs, studies):
         app.include_router(topic.router, prefix="/api/v1")
     return Access(app, parts.tokens, hosts)
 
@@ -85,6 +86,7 @@ def serve_until(
         log_level="error",  # the lower levels would log each link with its token
         access_log=False,
         server_header=False,
+        timeout_keep_alive=_KEEP_ALIVE_S,
         ws_max_size=_MAX_WEBSOCKET_BYTES,
         ws_per_message_deflate=False,
     )

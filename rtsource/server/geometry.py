@@ -12,7 +12,7 @@ from rtsource.server.schema import Reply
 
 _INFLATION = 0.5  # enough to see into the sulci, and little enough to know the gyri
 _INFLATED_SCALE = 0.8
-_OUTERMOST = 0.92
+_ANGLES_DEG, _RADII = (0, 95, 120, 150), (0, 0.88, 1.04, 1.1)
 
 
 class CortexMesh(Reply):
@@ -21,6 +21,8 @@ class CortexMesh(Reply):
     positions_mm: list[list[float]]
     normals: list[list[float]]
     triangles: list[list[int]]
+    hemisphere: list[int]
+    """0 for the left, 1 for the right."""
     sulcal_depth: list[float]
     """For shading: 0 on a gyrus and 1 in a sulcus."""
     region: list[int]
@@ -46,6 +48,7 @@ def cortex_mesh() -> CortexMesh:
         positions_mm=positions.round(1).tolist(),
         normals=_normals(positions, cortex.triangles).round(2).tolist(),
         triangles=cortex.triangles.tolist(),
+        hemisphere=cortex.hemisphere.tolist(),
         sulcal_depth=(0.5 + 0.5 * np.tanh(2 * hollowness / hollowness.std())).round(2).tolist(),
         region=cortex.region_index.tolist(),
         region_names=cortex.region_names,
@@ -53,9 +56,9 @@ def cortex_mesh() -> CortexMesh:
 
 
 def scalp_positions(channels: Sequence[str], positions: Positions | None) -> dict[str, list[float]]:
-    """Return the placed channels within the unit circle, with the nose up and the right ear right.
+    """Return the placed channels on a head of radius 1, with the nose up and the right ear right.
 
-    The distance from the centre is in proportion to the angle from the vertex.
+    The distance from the centre follows the angle from the vertex; the lowest rows are squeezed.
     """
     known = standard_positions() if positions is None else positions
     names = placed_channels(channels, known)
@@ -64,7 +67,7 @@ def scalp_positions(channels: Sequence[str], positions: Positions | None) -> dic
     centre, _ = fit_sphere(np.array([known[name] for name in placed_channels(list(known), known)]))
     x, y, z = (np.array([known[name] for name in names]) - centre).T
     from_vertex, around = np.arctan2(np.hypot(x, y), z), np.arctan2(y, x)
-    radius = _OUTERMOST * from_vertex / max(from_vertex.max(), np.pi / 2)
+    radius = np.interp(np.degrees(from_vertex), _ANGLES_DEG, _RADII)
     flat = radius[:, None] * np.column_stack([np.cos(around), np.sin(around)])
     return dict(zip(names, flat.round(3).tolist(), strict=True))
 

@@ -5,6 +5,7 @@ import shutil
 import tempfile
 import threading
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Literal, TypeAlias
 
@@ -16,8 +17,8 @@ from rtsource.server.schema import Reply
 MAX_RUNNING = 4
 MAX_KEPT = 30
 
-Task: TypeAlias = Callable[[Progress], object]
-"""It is pickled, so it has to be a module's function or a ``partial`` of one."""
+Task: TypeAlias = Callable[[Path, Progress], None]
+"""Takes the job's folder. It is pickled, so it is a module's function or a ``partial`` of one."""
 JobKind: TypeAlias = Literal["training", "export", "report"]
 
 
@@ -43,7 +44,7 @@ class Job:
         self._over = threading.Event()
         self._cancelled = False
         self._process, self._link = start_child("rtsource.server.worker")
-        self._link.send(task)
+        self._link.send(partial(task, folder))
         threading.Thread(target=self._listen, name=f"job {state.id}", daemon=True).start()
 
     def wait(self) -> None:
@@ -92,8 +93,8 @@ class Jobs:
             return job
         raise NotFoundError(f"There is no job {job_id!r}. Only the last {MAX_KEPT} are kept.")
 
-    def start(self, kind: JobKind, title: str, plan: Callable[[Path], Task]) -> Job:
-        """Start the task that ``plan`` makes for the job's folder."""
+    def start(self, kind: JobKind, title: str, task: Task) -> Job:
+        """Start a task at once."""
         with self._changing:
             running = [state for state in self.states() if state.status == "running"]
             if any(state.title == title and kind == "training" for state in running):
@@ -105,7 +106,7 @@ class Jobs:
                 self._forget(ended[0])
             state = JobState(id=secrets.token_hex(6), kind=kind, title=title)
             folder = Path(tempfile.mkdtemp(prefix="rtsource-job-"))
-            job = self._jobs[state.id] = Job(state, plan(folder), folder)
+            job = self._jobs[state.id] = Job(state, task, folder)
             return job
 
     def close(self) -> None:

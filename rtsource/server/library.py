@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from rtsource.core.errors import list_some, suggest
+from rtsource.core.files import check_writable
 from rtsource.io.session_reader import list_sessions
 from rtsource.pipeline.config import Config, load_config, preset_names
 from rtsource.server.errors import ConflictError, NotFoundError
@@ -77,6 +78,7 @@ class Library:
         path = self.models.folder / f"{name.removesuffix('.npz')}.npz"
         if path.exists():
             raise ConflictError(f"There is a model {path.name} already. Choose another name.")
+        check_writable(path)
         return path
 
     def _shelf(self, noun: str, name: str, pattern: str) -> Shelf:

@@ -12,7 +12,7 @@ from rtsource.live.request import SessionRequest
 from rtsource.protocol.feedback import NO_FEEDBACK, Feedback
 
 STALE_S = 0.5
-HISTORY_S = 120
+HISTORY_S = 60
 MAX_EVENTS = 1000
 
 _HISTORY_STEP_S = 0.1
@@ -72,7 +72,8 @@ class Mirror:
     @property
     def feedback(self) -> Feedback:
         """The newest feedback, unless it is stale: a frozen engine must not go on rewarding."""
-        if self.tick and self.is_fresh and time.monotonic() - self._tick_at < STALE_S:
+        is_current = self.is_fresh and time.monotonic() - self._tick_at < STALE_S
+        if self.tick and is_current and not self.is_preview:
             return self.tick.feedback
         return NO_FEEDBACK
 

@@ -10,8 +10,6 @@ from rtsource.live.request import SessionRequest
 from rtsource.server.errors import ConflictError
 from rtsource.server.mirror import Mirror
 
-Listener = Callable[[Message], None]
-
 
 class Service:
     """Starts and stops sessions, and keeps what the newest one has said.
@@ -32,15 +30,12 @@ class Service:
     def __init__(self, out: Path, name: str = "rtsource") -> None:
         self.out, self.name = Path(out), name
         self.mirror = Mirror(None)
-        self.listeners: list[Listener] = []
+        self.listeners: list[Callable[[Message], None]] = []
         self._handle: SessionHandle | None = None
         self._changing = threading.Lock()
 
-    def start(self, request: SessionRequest, listener: Listener | None = None) -> SessionHandle:
-        """Start a session or a preview, whose messages ``listener`` gets too.
-
-        A preview that is running gives way; a session does not.
-        """
+    def start(self, request: SessionRequest) -> SessionHandle:
+        """Start a session or a preview. A preview that is running gives way; a session does not."""
         with self._changing:
             if self.mirror.is_active and not self.mirror.is_preview:
                 raise ConflictError("A session is running. Stop it before starting another.")
@@ -50,8 +45,8 @@ class Service:
 
             def listen(message: Message) -> None:
                 mirror.take(message)
-                for follow in filter(None, (*self.listeners, listener)):
-                    follow(message)
+                for listener in tuple(self.listeners):
+                    listener(message)
 
             self._handle = SessionHandle(request, listen)
             return self._handle

@@ -14,8 +14,8 @@ _TRACE_BAND_HZ = (1.0, 40.0)
 _MAINS_HZ = (50.0, 60.0)
 _TRACE_SFREQ = 120.0  # the least that thinning leaves
 _TRACE_STEP_UV = 0.1
-_SPECTRUM_S, _SPECTRUM_TOP_HZ, _SPECTRUM_MEMORY = 2.0, 65.0, 0.75
-_PEAK_HALF_LIFE_S = 20.0
+_SPECTRUM_S, _SPECTRUM_TOP_HZ, _SPECTRUM_MEMORY = 2.0, 65.0, 0.9
+_PEAK_PERCENTILE, _PEAK_HALF_LIFE_S = 98.5, 4.0
 
 
 class Traces(Reply):
@@ -43,7 +43,7 @@ class CortexMap(Reply):
     """One estimator's power at each source."""
 
     power: str
-    """Base64 of one byte for each vertex; 255 is the highest power of the recent past."""
+    """Base64 of one byte for each vertex; 255 is the highest 98.5th percentile of late, or more."""
 
 
 class ChannelState(Reply):
@@ -188,8 +188,9 @@ class _CortexView:
     def take(self, power: Floats, time_s: float) -> CortexMap:
         power = np.nan_to_num(power, posinf=0, neginf=0).clip(0)
         faded = self._peak * 0.5 ** ((time_s - self._time_s) / _PEAK_HALF_LIFE_S)
-        self._peak, self._time_s = max(faded, float(power.max())), time_s
-        return CortexMap(power=_base64((255 * power / (self._peak or 1)).round().astype(np.uint8)))
+        self._peak, self._time_s = max(faded, float(np.percentile(power, _PEAK_PERCENTILE))), time_s
+        shares = np.minimum(power / (self._peak or 1), 1)
+        return CortexMap(power=_base64((255 * shares).round().astype(np.uint8)))
 
 
 def _feedback_columns(description: Description, signal: Signal) -> list[int]:

@@ -9,7 +9,8 @@ import threading
 from rtsource.core.errors import RtsourceError
 from rtsource.live.child import Link, link_to_parent
 
-_IDLE_PRIORITY_CLASS = 0x40
+_NICENESS = 10
+_BELOW_NORMAL_PRIORITY_CLASS = 0x4000
 
 
 class _Warnings(logging.Handler):
@@ -46,9 +47,9 @@ def _yield_to_the_engine() -> None:
         import ctypes
 
         this_process = ctypes.c_void_p(-1)
-        ctypes.windll.kernel32.SetPriorityClass(this_process, _IDLE_PRIORITY_CLASS)
+        ctypes.windll.kernel32.SetPriorityClass(this_process, _BELOW_NORMAL_PRIORITY_CLASS)
     else:
-        os.nice(19)
+        os.nice(_NICENESS)
 
 
 def _end_with_parent(link: Link) -> None:

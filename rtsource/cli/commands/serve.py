@@ -1,6 +1,5 @@
 """``rtsource serve``."""
 
-import signal
 import time
 from typing import TYPE_CHECKING, Annotated
 
@@ -34,17 +33,22 @@ def serve(
     ] = None,
 ) -> None:
     """Run the service, whose sessions are started from the dashboard or the API."""
+    from rtsource.cli.session import _interrupts
+    from rtsource.core.files import check_writable
+    from rtsource.core.settings import parse_settings
+    from rtsource.live.request import SessionRequest
     from rtsource.server.hosting import hosted
     from rtsource.server.service import Service
 
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # What would make every session fail is refused now.
+    parse_settings(SessionRequest, {"stream": "any", "name": name}, "The command")
+    check_writable(out / "session")
     service = Service(out, name)
-    with hosted(service, port, host=host, allowed_hosts=allow_host or ()) as site:
-        try:
-            print(f"Dashboard: {site.operator_url}\nDisplay:   {site.display_url}", flush=True)
-            while True:
-                time.sleep(60)
-        except KeyboardInterrupt:
-            pass
-        finally:
-            service.stop()
+    with (
+        hosted(service, port, host=host, allowed_hosts=allow_host or ()) as site,
+        _interrupts() as received,
+    ):
+        print(f"Dashboard: {site.operator_url}\nDisplay:   {site.display_url}", flush=True)
+        while not received:
+            time.sleep(0.1)
+        service.stop()

@@ -105,7 +105,7 @@ def get_model_report(model: str, context: Context) -> HTMLResponse:
 
 def report_of(path: Path, jobs: Jobs) -> HTMLResponse:
     """Draw a report in a job, and wait for it."""
-    job = jobs.start("report", f"Report of {path.name}", lambda to: partial(tasks.report, path, to))
+    job = jobs.start("report", f"Report of {path.name}", partial(tasks.report, path))
     job.wait()
     if job.state.status != "done":
         raise DataError(job.state.text or "The report was cancelled. Ask for it again.")

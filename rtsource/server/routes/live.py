@@ -26,7 +26,7 @@ class LoggedEvent(Reply):
 
 
 class History(Reply):
-    """The last two minutes, ten times a second. All lists have the same length."""
+    """The last minute, ten times a second. All lists have the same length."""
 
     time_s: list[float]
     value: list[float | None]

@@ -25,6 +25,8 @@ from rtsource.server.state import State
 
 router = APIRouter(tags=["session"])
 
+_OWN_TYPES = ("Feedback", "Features")
+
 Names = Annotated[tuple[Annotated[str, Field(max_length=100)], ...], Field(max_length=MAX_CHANNELS)]
 
 
@@ -111,8 +113,12 @@ class Links(Reply):
 
 @router.get("/streams")
 def get_streams() -> list[StreamSummary]:
-    """The signals in reach. Listening for them takes a second."""
-    return [stream for stream in list_streams(1.0) if not stream.is_markers]
+    """The signals in reach, without markers and a session's outlets. It takes a second."""
+    return [
+        stream
+        for stream in list_streams(1.0)
+        if not (stream.is_markers or stream.type in _OWN_TYPES)
+    ]
 
 
 @router.post("/session", status_code=202)

@@ -3,6 +3,7 @@
 import { Glide } from "./glide.js";
 
 const LAG_S = 0.5;
+const NEUTRAL_LAG_S = 2; // slow, so that a blink earns nothing but raises no storm
 const WIDEST_PX = 1600; // the picture is soft, so more pixels would add only work
 const HORIZON = 0.56;
 const N_WAVES = 11;
@@ -24,10 +25,10 @@ export class Scene {
   }
 
   /** A `passive` scene stays half way, whatever the participant does. */
-  follow(shown, { value }, passive) {
+  follow(shown, { value, valid }, passive) {
     this.shown = shown;
     this.#canvas.toggleAttribute("hidden", !shown);
-    if (shown) this.#glide.toward(passive ? 0.5 : value, LAG_S);
+    if (shown) this.#glide.toward(passive ? 0.5 : value, valid || passive ? LAG_S : NEUTRAL_LAG_S);
     else this.#glide.stop();
   }
 

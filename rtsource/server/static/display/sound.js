@@ -26,8 +26,8 @@ export class Sound {
   #audio = null;
 
   /** Browsers allow sound only after a click or a key, so this must be called from one. */
-  start() {
-    this.#audio ??= new AudioContext({ latencyHint: "interactive" });
+  start(audio = new AudioContext({ latencyHint: "interactive" })) {
+    this.#audio = audio;
   }
 
   /** Play this form, or none, at the feedback's value. */

@@ -38,7 +38,7 @@ function followSession(state) {
   if (began && !isReload) location.hash = "live";
   else if (!store.view) location.hash = state?.session ? "live" : "setup";
   const drawn = store.view === (state?.preview ? "setup" : "live");
-  watchSignals(Boolean(store.connected && isActive(state) && drawn && !document.hidden));
+  watchSignals(Boolean(isActive(state) && drawn && !document.hidden));
 }
 
 function setTheme(theme) {

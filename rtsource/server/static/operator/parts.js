@@ -84,7 +84,10 @@ export function explainCard(card, name, { setup, state }) {
   for (const part of card.querySelectorAll(":scope > :not(header)")) {
     part.hidden = part.matches(".empty") === Boolean(estimator);
   }
-  setText(card.querySelector(".empty"), state.left_out[name] ?? "It is not part of this session.");
+  setText(
+    card.querySelector(".empty"),
+    `Left out: ${state.left_out[name] ?? "it is not part of this session."}`,
+  );
   setText(card.querySelector(".caveat"), estimator?.caveat ?? "");
   return estimator;
 }

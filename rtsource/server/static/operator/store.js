@@ -4,6 +4,7 @@ import { ApiError, get } from "../common/api.js";
 import { Feed, followStates } from "../common/feed.js";
 
 export const WINDOW_S = 60;
+export const LONGEST_STEP_S = 1;
 const MOST_EVENTS = 300;
 
 /**
@@ -22,6 +23,7 @@ export const store = {
 const listeners = new Map();
 let signals = null;
 let fetching = false;
+let hasHole = false;
 
 export function on(change, listener) {
   listeners.set(change, [...(listeners.get(change) ?? []), listener]);
@@ -99,6 +101,7 @@ function lose() {
 function remember({ time_s, stale, feedback, protocol, features }) {
   const { moments } = store;
   if (stale || !protocol || time_s <= moments.at(-1)?.time_s) return;
+  hasHole ||= time_s - moments.at(-1)?.time_s > LONGEST_STEP_S;
   const { feature, threshold } = protocol;
   const value = feedback.valid ? feedback.value : null;
   moments.push({ time_s, value, reward: feedback.reward, feature, threshold, features });
@@ -110,6 +113,7 @@ async function catchUp(state) {
   fetching = true;
   try {
     if (!store.setup && state.time_s > 0) await loadSetup();
+    else if (store.setup && hasHole) await loadHistory(store.setup);
     else if (state.n_events > (store.events.at(-1)?.number ?? 0)) await loadEvents(state.run);
   } catch (error) {
     unlessRefusal(error);
@@ -120,15 +124,23 @@ async function catchUp(state) {
 
 async function loadSetup() {
   const setup = await get("/session");
-  if (!setup) return;
-  const names = setup.features.filter((f) => f.branch !== "sources").map((f) => f.name);
-  const query = new URLSearchParams(names.map((name) => ["features", name]));
-  const past = setup.preview ? null : await get(`/history?${query}`);
-  if (setup.run !== store.state.run) return;
-  if (past) store.moments = toMoments(past);
+  if (setup?.run !== store.state.run) return;
   store.setup = setup;
+  hasHole = !setup.preview;
   announce("setup");
   announce("state", store.state);
+}
+
+/** Fill in what happened before the page opened, or while it was cut off. */
+async function loadHistory({ run, features }) {
+  const names = features.filter(({ branch }) => branch !== "sources").map(({ name }) => name);
+  const past = await get(
+    `/history?${new URLSearchParams(names.map((name) => ["features", name]))}`,
+  );
+  if (run !== store.state.run) return;
+  const since = store.moments.filter(({ time_s }) => time_s > (past.time_s.at(-1) ?? -1));
+  store.moments = [...toMoments(past), ...since];
+  hasHole = false;
 }
 
 async function loadEvents(run) {

@@ -5,8 +5,15 @@ import { capital } from "../../common/format.js";
 import { Mesh } from "./mesh.js";
 import { rgb, Surface } from "./surface.js";
 
-/** The eye's azimuth from behind toward the right, and its elevation, in degrees. */
-export const VIEWS = { Left: [-90, 0], Back: [0, 10], Right: [90, 0], Top: [0, 90] };
+/** The eye's azimuth from behind and its elevation, in degrees, and the hemispheres to draw. */
+export const VIEWS = {
+  Left: [-90, 0, [0, 1]],
+  Back: [0, 10, [0, 1]],
+  Right: [90, 0, [0, 1]],
+  Top: [0, 90, [0, 1]],
+  "Inner left": [90, 0, [0]],
+  "Inner right": [-90, 0, [1]],
+};
 
 const KEYS = { ArrowLeft: [15, 0], ArrowRight: [-15, 0], ArrowUp: [0, -15], ArrowDown: [0, 15] };
 const RADIUS_MM = 88;
@@ -27,7 +34,8 @@ export class CortexView {
   #geometry;
   #label;
   #mesh = null;
-  #angles = [-52, 22];
+  #angles = [-38, 16];
+  #hemispheres = [0, 1];
   #power;
   #chosen = -1;
 
@@ -87,7 +95,8 @@ export class CortexView {
       .map(({ name, sum, size }) => ({ name: regionName(name), power: sum / size }));
   }
 
-  turnTo([azimuth, elevation]) {
+  turnTo([azimuth, elevation, hemispheres = this.#hemispheres]) {
+    this.#hemispheres = hemispheres;
     this.#angles = [azimuth, Math.max(-90, Math.min(90, elevation))];
     this.#choose(-1);
     this.surface.redraw();
@@ -118,7 +127,7 @@ export class CortexView {
     const { width, height } = this.surface;
     const zoom = [width, height].map((size) => (2 * this.#pixelsPerMm) / size);
     const tissue = rgb("brain").map((part) => part / 255);
-    this.#mesh?.draw(this.#axes, zoom, tissue);
+    this.#mesh?.draw(this.#axes, zoom, tissue, this.#hemispheres);
   }
 
   #point({ offsetX, offsetY }) {
@@ -127,6 +136,7 @@ export class CortexView {
     const y = (this.surface.height / 2 - offsetY) / this.#pixelsPerMm;
     let [best, bestScore] = [-1, -Infinity];
     this.#geometry.positions_mm.forEach((position, vertex) => {
+      if (!this.#hemispheres.includes(this.#geometry.hemisphere[vertex])) return;
       const miss = Math.hypot(dot(position, right) - x, dot(position, up) - y);
       const score = dot(position, out) - 3 * miss;
       if (miss < REACH_MM && score > bestScore) [best, bestScore] = [vertex, score];

@@ -1,9 +1,8 @@
 // Charts of the last minute.
 
-import { store, WINDOW_S } from "../store.js";
+import { LONGEST_STEP_S, store, WINDOW_S } from "../store.js";
 import { colour, label, rule, Surface, ticks } from "./surface.js";
 
-const LONGEST_STEP_S = 1;
 const AXIS_PX = 17;
 
 /** A line, with its threshold and rewards if it has them. `read` maps a moment to its number. */
@@ -25,7 +24,7 @@ export class LineChart {
     const [low, high] = this.range ?? extent(values.filter(Number.isFinite));
     const y = (value) => frame.bottom - ((value - low) / (high - low)) * (frame.bottom - 4);
 
-    for (const tick of values.some(Number.isFinite) ? ticks(low, high, frame.bottom / 26) : []) {
+    for (const tick of values.some(Number.isFinite) ? ticks(low, high, frame.bottom / 20) : []) {
       rule(pen, frame.left, y(tick), frame.right - frame.left, 1);
       label(pen, String(tick).replace("-", "−"), frame.left - 7, Math.max(y(tick), 6), "right");
     }
@@ -112,8 +111,8 @@ class Frame {
       const x = this.x(time_s);
       if (!["block", "marker"].includes(kind) || x < this.left) continue;
       rule(this.pen, x, 0, 1, this.bottom, "edge");
-      if (x < free) continue;
       const name = (data.name ?? data.label ?? text).slice(0, 24);
+      if (x < free || x + 5 + this.pen.measureText(name).width > this.right) continue;
       label(this.pen, name, x + 5, 8, "left");
       free = x + 10 + this.pen.measureText(name).width;
     }

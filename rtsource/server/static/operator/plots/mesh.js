@@ -36,9 +36,9 @@ export class Mesh {
   #gl;
   #program;
   #buffers = new Map();
-  #nIndices;
+  #halves;
 
-  constructor(gl, { positions_mm, normals, sulcal_depth, triangles }) {
+  constructor(gl, { positions_mm, normals, sulcal_depth, triangles, hemisphere }) {
     this.#gl = gl;
     this.#program = compile(gl);
     this.set("position", positions_mm.flat(), 3);
@@ -46,9 +46,13 @@ export class Mesh {
     this.set("depth", sulcal_depth);
     this.set("power", new Float32Array(sulcal_depth.length));
     this.set("chosen", new Float32Array(sulcal_depth.length));
-    this.#nIndices = triangles.length * 3;
-    gl.bindBuffer(gl.ELEMENT_ARRAY_BUFFER, gl.createBuffer());
-    gl.bufferData(gl.ELEMENT_ARRAY_BUFFER, new Uint16Array(triangles.flat()), gl.STATIC_DRAW);
+    this.#halves = [0, 1].map((side) => {
+      const indices = triangles.flat().filter((vertex) => hemisphere[vertex] === side);
+      const buffer = gl.createBuffer();
+      gl.bindBuffer(gl.ELEMENT_ARRAY_BUFFER, buffer);
+      gl.bufferData(gl.ELEMENT_ARRAY_BUFFER, new Uint16Array(indices), gl.STATIC_DRAW);
+      return { buffer, length: indices.length };
+    });
     gl.enable(gl.DEPTH_TEST);
     gl.enable(gl.CULL_FACE);
   }
@@ -65,7 +69,7 @@ export class Mesh {
   }
 
   /** `axes` are the screen's right, up and out in MNI space; `zoom` maps millimetres to clip space. */
-  draw(axes, zoom, tissue) {
+  draw(axes, zoom, tissue, hemispheres) {
     const gl = this.#gl;
     const uniform = (name) => gl.getUniformLocation(this.#program, name);
     const columns = [0, 1, 2].flatMap((i) => axes.map((axis) => axis[i]));
@@ -74,7 +78,10 @@ export class Mesh {
     gl.uniformMatrix3fv(uniform("turn"), false, columns);
     gl.uniform2fv(uniform("zoom"), zoom);
     gl.uniform3fv(uniform("tissue"), tissue);
-    gl.drawElements(gl.TRIANGLES, this.#nIndices, gl.UNSIGNED_SHORT, 0);
+    for (const side of hemispheres) {
+      gl.bindBuffer(gl.ELEMENT_ARRAY_BUFFER, this.#halves[side].buffer);
+      gl.drawElements(gl.TRIANGLES, this.#halves[side].length, gl.UNSIGNED_SHORT, 0);
+    }
   }
 }
 

@@ -27,7 +27,7 @@ export function summarise(faults, nChannels) {
 
 export class ScalpMap {
   #electrodes = new Map();
-  #map = svg("svg", { viewBox: "-1.14 -1.16 2.28 2.28", role: "img", "aria-label": "Scalp map" });
+  #map = svg("svg", { viewBox: "-1.18 -1.16 2.36 2.34", role: "img", "aria-label": "Scalp map" });
   #faults = html("p", { class: "faults scroll" });
 
   constructor(container) {

@@ -36,7 +36,7 @@ export class Surface {
       canvas.width = Math.round(this.width * devicePixelRatio);
       canvas.height = Math.round(this.height * devicePixelRatio);
       onReset();
-      this.redraw();
+      if (this.width && this.height) draw();
     };
     new ResizeObserver(reset).observe(canvas);
     on("theme", reset);
@@ -78,7 +78,7 @@ export function rule(pen, x, y, width, height, ink = "line") {
 
 /** Return round numbers from `low` to `high`, at most about `most` of them. */
 export function ticks(low, high, most) {
-  const rough = (high - low) / Math.max(most, 2);
+  const rough = (high - low) / Math.max(most, 3);
   const power = 10 ** Math.floor(Math.log10(rough));
   const step = power * [1, 2, 5, 10].find((factor) => factor * power >= rough);
   const first = Math.ceil(low / step);

@@ -2,6 +2,8 @@
 
 import { colour, label, Surface } from "./surface.js";
 
+export const SCALES_UV = [25, 50, 100, 200, 500];
+
 const SHOWN_S = 6;
 const TAPE_S = 8;
 const LAG_S = 0.12; // the scroll trails the newest sample, so that it glides between messages
@@ -11,10 +13,11 @@ const BOTTOM = 17;
 export const decode = (base64) => Uint8Array.from(atob(base64), (byte) => byte.charCodeAt(0));
 
 export class TraceChart {
+  rowUv = 100;
+  #scaled = false;
   #names = [];
   #rows = [];
   #faults = {};
-  #rowUv = 100;
   #pieces = [];
   #tape = document.createElement("canvas");
   #pixelsPerS = 0;
@@ -35,6 +38,7 @@ export class TraceChart {
     this.#names = names;
     this.#pieces = [];
     this.#shownEnd = 0;
+    this.#scaled = false;
     this.choose(names);
   }
 
@@ -46,8 +50,18 @@ export class TraceChart {
 
   /** Set how many microvolts lie between two rows. */
   scale(rowUv) {
-    this.#rowUv = rowUv;
+    this.rowUv = rowUv;
+    this.#scaled = true;
     this.#retape();
+  }
+
+  /** Unless a scale is set, make a row `factor` times a usual channel's rms. Return if it did. */
+  fit(quality, factor) {
+    const sizes = Object.values(quality).map(({ rms_uv }) => rms_uv);
+    const usual = sizes.sort((a, b) => a - b)[Math.floor(sizes.length / 2)];
+    if (this.#scaled || !usual) return false;
+    this.scale(SCALES_UV.find((rowUv) => rowUv >= factor * usual) ?? SCALES_UV.at(-1));
+    return true;
   }
 
   /** Mark the channels that are replaced, since their trace is not their own. */
@@ -106,7 +120,7 @@ export class TraceChart {
   #outline({ sfreq, length, step_uv, values }, before) {
     const width = this.#names.length;
     const pitch = this.#tape.height / (this.#rows.length + 1);
-    const gain = (step_uv / this.#rowUv) * pitch;
+    const gain = (step_uv / this.rowUv) * pitch;
     const step = this.#pixelsPerS / sfreq;
     const path = new Path2D();
     this.#rows.forEach((column, row) => {

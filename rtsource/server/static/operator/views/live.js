@@ -3,7 +3,7 @@
 import { link, post } from "../../common/api.js";
 import { byId, fill, html, setText } from "../../common/dom.js";
 import { capital, clock, NOTHING, number } from "../../common/format.js";
-import { attempt, empty, notice, setBar, setTone, toast, whenChanged } from "../parts.js";
+import { attempt, empty, setBar, setTone, toast, whenChanged } from "../parts.js";
 import { summarise } from "../plots/scalp.js";
 import { isActive, on, store } from "../store.js";
 import "./panels.js";
@@ -14,7 +14,6 @@ const BLOCK_TONES = {
   calibration: "note",
   transfer: "warning",
 };
-const ALARM_SHOWN_S = 15;
 const FIGURES = ["Latency, median / p99", "Gaps", "Alarms", "Electrodes", "Disk", "Display"];
 
 const figures = FIGURES.map((name) => {
@@ -41,8 +40,6 @@ function show(state) {
   setText(byId("block"), active ? describeBlock(state.protocol) : state.text);
   showTimeline(state.protocol?.block);
   showHealth(state);
-  const isRecent = ({ alarm, time_s }) => alarm && time_s > state.time_s - ALARM_SHOWN_S;
-  showAlarm(active && !state.stale ? (store.events.findLast(isRecent)?.text ?? "") : "");
 }
 
 const showAbsence = whenChanged(([phase, text]) => {
@@ -50,10 +47,6 @@ const showAbsence = whenChanged(([phase, text]) => {
   const reason = phase === "failed" ? empty("The session did not start", text) : null;
   if (["starting", "running"].includes(phase)) fill(byId("no-session"), empty("Starting…", text));
   else fill(byId("no-session"), reason ?? empty("No session is running")).firstChild.append(setUp);
-});
-
-const showAlarm = whenChanged((text) => {
-  fill(byId("session-notices"), text && notice("error", text)).hidden = !text;
 });
 
 function describeBlock(protocol) {
@@ -131,8 +124,8 @@ function showLog() {
   // The protocol answers each command with an event of its own, in better words.
   const listed = store.events.filter(({ kind }) => kind !== "command");
   fill(byId("log"), listed.map(entry).reverse());
-  const refusal = listed.findLast(({ kind }) => kind === "command_refused");
-  if (lastLogged && refusal?.number > lastLogged) toast("error", refusal.text);
+  const urgent = listed.findLast(({ kind, alarm }) => alarm || kind === "command_refused");
+  if (lastLogged && urgent?.number > lastLogged && !store.state.stale) toast("error", urgent.text);
   lastLogged = store.events.at(-1)?.number ?? 0;
 }
 

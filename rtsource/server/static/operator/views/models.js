@@ -9,7 +9,7 @@ import { jobList } from "./jobs.js";
 
 const KINDS = { amica: "Brain states (AMICA)", efp: "Finger-print (EFP)", emotion: "Emotion" };
 const PROVENANCE_TONES = { recorded: "good", simulated: "warning", imported: "note" };
-const MOST_SCORES = 10;
+const MOST_SCORES = 12;
 
 const loadJobs = jobList(byId("models"));
 const form = byId("training");
@@ -51,15 +51,20 @@ function tile({ id, error, kind, provenance, n_channels, sfreq, scores }) {
   );
 }
 
-/** Return `[name, text]` for each score. Lists are left to the report. */
-function flatten(scores, prefix = "") {
-  return Object.entries(scores).flatMap(([key, value]) => {
-    const name = prefix + words(key);
+/** Return `[name, text]` for each score, with a line for each member of a group. */
+function flatten(scores) {
+  const isGroup = (value) => value?.constructor === Object;
+  const text = (value) => (Number.isFinite(value) && value % 1 ? number(value) : String(value));
+  const line = (group) =>
+    Object.entries(group)
+      .filter(([, value]) => Number.isFinite(value))
+      .map(([name, value]) => `${words(name)} ${text(value)}`)
+      .join(", ");
+  return Object.entries(scores).flatMap(([name, value]) => {
     if (value === null || Array.isArray(value)) return [];
-    if (typeof value === "object") return flatten(value, `${name}: `);
-    return [
-      [name, typeof value === "number" && !Number.isInteger(value) ? number(value) : `${value}`],
-    ];
+    if (!isGroup(value)) return [[words(name), text(value)]];
+    if (!Object.values(value).every(isGroup)) return [[words(name), line(value)]];
+    return Object.entries(value).map(([part, group]) => [words(`${name}: ${part}`), line(group)]);
   });
 }
 
@@ -84,13 +89,11 @@ function candidate({ id, participant, started, duration_s, n_channels, simulated
   ];
   const about = html("div", { class: "fine" }, facts.filter(Boolean).join(" · "));
   const choice = html("label", { class: "choice" }, box, html("span", {}, date(started), about));
-  const upload = html(
-    "label",
-    { class: "field bold" },
-    html("span", {}, "Its BOLD time course"),
-    bold,
-  );
-  return { id, box, bold, element: html("div", { class: "candidate" }, choice, upload) };
+  const onset = html("input", { type: "number", step: "any", placeholder: "By triggers, or 0" });
+  const field = (title, input) => html("label", { class: "field" }, html("span", {}, title), input);
+  const fields = [field("BOLD time course", bold), field("First volume at second", onset)];
+  const scan = html("div", { class: "pair scan" }, fields);
+  return { id, box, bold, onset, element: html("div", { class: "candidate" }, choice, scan) };
 }
 
 function showKind() {
@@ -109,7 +112,11 @@ async function train() {
     const text = lacking ? "Give each session its BOLD file." : "Tick at least one session.";
     return fill(byId("training-error"), notice("error", text));
   }
-  const run = async ({ id, bold }) => ({ session: id, bold: await base64(bold.files[0]) });
+  const run = async ({ id, bold, onset }) => ({
+    session: id,
+    bold: await base64(bold.files[0]),
+    onset_s: onset.value ? onset.valueAsNumber : null,
+  });
   const details =
     kind.value === "amica"
       ? { sessions: chosen.map(({ id }) => id), models: models.valueAsNumber }

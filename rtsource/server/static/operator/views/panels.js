@@ -6,7 +6,7 @@ import { setBar, setOptions, setTone } from "../parts.js";
 import { LineChart } from "../plots/history.js";
 import { ScalpMap } from "../plots/scalp.js";
 import { SpectrumChart } from "../plots/spectrum.js";
-import { TraceChart } from "../plots/traces.js";
+import { SCALES_UV, TraceChart } from "../plots/traces.js";
 import { isActive, onSession, store } from "../store.js";
 import "./estimators.js";
 import "./sources.js";
@@ -87,9 +87,16 @@ function verdict(state) {
 function draw(signals) {
   if (signals.traces) traces.add(signals.traces);
   if (signals.spectrum) spectrum.show(signals.spectrum);
-  if (signals.quality && store.state.blinded) scalp.show(signals.quality);
+  if (!signals.quality) return;
+  if (store.state.blinded) scalp.show(signals.quality);
+  else if (traces.fit(signals.quality, 3)) byId("eeg-scale").value = traces.rowUv;
 }
 
+setOptions(
+  byId("eeg-scale"),
+  SCALES_UV.map((rowUv) => [String(rowUv), `${rowUv} µV`]),
+);
+byId("eeg-scale").value = traces.rowUv;
 byId("eeg-channels").addEventListener("change", chooseChannels);
 byId("eeg-scale").addEventListener("change", ({ target }) => traces.scale(Number(target.value)));
 onSession({ begin, show, draw });

@@ -141,7 +141,9 @@ on("setup", () => store.setup?.preview && showMapping(store.setup));
 on("signals", ({ traces: piece, quality }) => {
   if (!store.setup.preview) return;
   if (piece) traces.add(piece);
-  if (quality) scalp.show(quality);
+  if (!quality) return;
+  scalp.show(quality);
+  traces.fit(quality, 5);
 });
 // After a session the stream is still picked, and the next participant's preview begins.
 on("view", () => {
