@@ -13,11 +13,12 @@ from rtsource.core.stage import GATE_LAG_S, Conditions
 from rtsource.dsp.design import notch_sos
 from rtsource.dsp.filters import SosFilter
 
-_WINDOW_S = 0.5
+_WINDOW_S, _SAMPLES_PER_CHANNEL = 0.5, 1.5  # a window has at least both
 _HOP_S, _HOP_CHANNELS, _LONGEST_HOP_S = 0.04, 64, 0.125  # larger caps are judged less often
-_CALIBRATIONS_S = (10.0, 30.0, 60.0)  # of clean signal
+_CALIBRATIONS = (20, 60, 120)  # clean windows
 _MOST_REMOVED = 0.66  # of the dimensions
 _LARGEST_POWER = 4.0  # times the usual, for a sample that came in smaller than that
+_LEAST_SHARE = 0.2  # of a channel's clean variance; chance puts less than that into an axis
 _FLAT_POWER = 1e-18  # volts squared
 
 
@@ -37,8 +38,8 @@ class Asr:
     pseudo-inverse. Unlike the original it does not look ahead, so an artifact's first 40-80 ms
     pass; and no sample leaves larger than both its input and twice the usual size.
 
-    Samples pass unchanged until 10 s of clean signal have calibrated it. It is refitted after 30
-    and 60 s, and on each baseline block that holds 10 s of clean signal.
+    Samples pass unchanged until 20 clean windows, usually 10 s, have calibrated it. It is refitted
+    after 60 and 120, and on each calibration block that holds 20.
     """
 
     def __init__(self, signal: Signal, cutoff: float = 20.0) -> None:
@@ -53,13 +54,15 @@ class Asr:
         self._weighting = SosFilter(signal, _weighting_sos(signal.sfreq))
         self._fade = np.sin(np.pi / 2 * np.arange(1, n_hop + 1) / n_hop)[:, None] ** 2
         self._hop = np.zeros((2, n_hop, n_channels))  # as it came, and weighted
-        n_hops = round(_WINDOW_S / self._hop_s)
+        n_hops = round(
+            max(_WINDOW_S, _SAMPLES_PER_CHANNEL * n_channels / signal.sfreq) / self._hop_s
+        )
         self._covariances = np.zeros((n_hops, n_channels, n_channels))
         self._powers = np.zeros(n_hops)
 
         self._conditions = Conditions()
         self._windows: list[Window] = []
-        self._due_s = deque(_CALIBRATIONS_S)
+        self._due = deque(_CALIBRATIONS)
         self._calibrating: Calibrating | None = None
         self._calibration: Calibration | None = None
         self._events: list[Event] = []
@@ -77,11 +80,11 @@ class Asr:
                 self._windows.pop()
             self._n_clean_hops = 0
         if conditions.calibrating and not before.calibrating:
-            self._windows, self._due_s = [], deque(_CALIBRATIONS_S)
+            self._windows, self._due = [], deque(_CALIBRATIONS)
         elif before.calibrating and not conditions.calibrating:
-            # After a baseline that is too short, the signal that follows makes up the rest.
-            if self._due_s and self._collected_s() >= _CALIBRATIONS_S[0]:
-                self._due_s = deque([0.0])
+            # After a block that is too short, the signal that follows makes up the rest.
+            if self._due and len(self._windows) >= _CALIBRATIONS[0]:
+                self._due = deque([0])
                 self._calibrate_if_due()
 
     def process(self, block: Samples) -> Samples:
@@ -128,9 +131,11 @@ class Asr:
         if self._calibration:
             self._fading = self._artifact
             self._artifact = _find_artifact(covariance, self._calibration)
+            if self._artifact and self.output.reference == "average":
+                self._artifact.patterns[:] -= self._artifact.patterns.mean(axis=1, keepdims=True)
         if self._calibrating:
             self._continue_calibrating(self._calibrating)
-        if self._due_s:
+        if self._due:
             self._collect(covariance)
 
     def _collect(self, covariance: Floats) -> None:
@@ -145,14 +150,11 @@ class Asr:
         n_windows, n_hops = divmod(self._n_clean_hops, len(self._powers))
         return bool(self._windows and n_windows and n_hops * self._hop_s < GATE_LAG_S)
 
-    def _collected_s(self) -> float:
-        return len(self._windows) * len(self._powers) * self._hop_s
-
     def _calibrate_if_due(self) -> None:
-        if self._collected_s() >= self._due_s[0]:
-            self._due_s.popleft()
+        if len(self._windows) >= self._due[0]:
+            self._due.popleft()
             self._calibrating = calibrate(tuple(self._windows), self._cutoff)
-            if not self._due_s:
+            if not self._due:
                 self._windows = []
 
     def _continue_calibrating(self, calibrating: Calibrating) -> None:
@@ -174,7 +176,9 @@ def _find_artifact(covariance: Floats, calibration: Calibration) -> _Artifact | 
         return None
     patterns = axes[:, too_large].T
     filters = patterns @ calibration.precision
-    return _Artifact(np.linalg.solve(filters @ patterns.T, filters).T, patterns)
+    filters = np.linalg.solve(filters @ patterns.T, filters).T
+    reached = variances[too_large] @ patterns**2 > _LEAST_SHARE * calibration.variances
+    return _Artifact(filters, patterns * reached)
 
 
 def _is_positive_definite(matrix: Floats) -> bool:
@@ -186,7 +190,7 @@ def _is_positive_definite(matrix: Floats) -> bool:
 
 
 def _weighting_sos(sfreq: float) -> Floats:
-    """Design a filter that turns theta and alpha down to a third, so that they pass for clean."""
-    section = notch_sos(min(8.0, sfreq / 4), sfreq, width_hz=min(20.0, sfreq / 4))
-    section[:, :3] = (2 * section[:, :3] + section[:, 3:]) / 3
+    """Design a filter that turns theta and alpha down, so that their swells pass for clean."""
+    section = notch_sos(min(9.0, sfreq / 4), sfreq, width_hz=min(12.0, sfreq / 4))
+    section[:, :3] = 0.85 * section[:, :3] + 0.15 * section[:, 3:]
     return section

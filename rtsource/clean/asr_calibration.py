@@ -7,14 +7,16 @@ import numpy as np
 
 from rtsource.core.signal import Floats
 
-_OUTLIER_Z, _OUTLYING_CHANNELS = 5.5, 0.075
+_OUTLIER_Z, _OUTLYING_CHANNELS = 3.5, 0.075
+_QUANTILES = (0.12, 0.37)  # one deviation below the mean, and the mean, if 3 in 4 windows are clean
+_LEAST_SPREAD = 0.05  # of the mean; a steady test signal has almost none
 _RIDGE = 1e-4  # of the mean variance
 _LOWEST_THRESHOLD = 0.05  # of the mean rms; directions that the data lack have no spread
 _WORK_IN_STEP = 2e7  # multiplications, about a millisecond
 
 
 class Window(NamedTuple):
-    """The covariance of half a second of weighted EEG, and the summed power before weighting."""
+    """The covariance of a window of weighted EEG, and the summed power before weighting."""
 
     covariance: np.ndarray
     power: float
@@ -25,6 +27,8 @@ class Calibration(NamedTuple):
 
     Attributes
     ----------
+    variances
+        Each channel's variance.
     precision
         The regularised inverse of the covariance.
     limit
@@ -33,6 +37,7 @@ class Calibration(NamedTuple):
         The usual power, summed over channels.
     """
 
+    variances: Floats
     precision: Floats
     limit: Floats
     power: float
@@ -65,6 +70,7 @@ def calibrate(windows: Sequence[Window], cutoff: float) -> Calibrating:
     centre, spread = _centre_and_spread(np.sqrt(np.maximum(powers, 0)))
     thresholds = np.maximum(centre + cutoff * spread, _LOWEST_THRESHOLD * np.sqrt(variances.mean()))
     return Calibration(
+        variances=covariance.diagonal().copy(),
         precision=axes / (np.maximum(variances, 0) + _RIDGE * variances.mean()) @ axes.T,
         limit=axes * thresholds**2 @ axes.T,
         power=float(np.median([window.power for window in windows])),
@@ -79,13 +85,10 @@ def _typical(rms: Floats) -> np.ndarray:
 
 
 def _centre_and_spread(rms: Floats) -> tuple[Floats, Floats]:
-    """Estimate each column's clean mean and deviation from its lower half, which artifacts spare.
-
-    A steady test tone has no spread at all, so the deviation is at least 2% of the mean.
-    """
+    """Estimate each column's clean mean and deviation from its low values, which artifacts spare."""
     ranked = np.sort(rms, axis=0)
-    low, centre = ranked[round(0.16 * (len(rms) - 1))], ranked[len(rms) // 2]
+    low, centre = (ranked[round(quantile * (len(rms) - 1))] for quantile in _QUANTILES)
     # The spread of a few dozen windows is itself uncertain: lean on the other columns'.
     relative = (centre - low) / np.maximum(centre, np.finfo(float).tiny)
     relative = (relative + np.median(relative)) / 2
-    return centre, centre * np.maximum(relative, 0.02)
+    return centre, centre * np.maximum(relative, _LEAST_SPREAD)

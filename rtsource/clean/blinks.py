@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from rtsource.clean.bands import blink_band, near_eyes
+from rtsource.clean.bands import blink_band, muscle_band, near_eyes
 from rtsource.core.events import Event
 from rtsource.core.signal import Floats, Samples, Signal
 from rtsource.core.stage import Conditions
@@ -16,6 +16,7 @@ _WINDOW_S, _N_LEVELS, _FEWEST_QUIET = 0.5, 40, 4
 _MOST_ROWS = 250  # of a window; more would cost time and teach little
 _SMALLEST_BLINK, _BLINK_FACTOR = 60e-6, 5.0  # volts, and times the channel's usual rms
 _LONGEST_BLINK = 3  # windows, with the high-pass's rebound
+_SHARPEST_BLINK = 0.25  # its muscle band over its height; a tap or a pop is sharper
 _FEWEST_BLINKS, _ENOUGH_BLINKS, _MOST_CANDIDATES = 3, 30, 100
 _ALIKE = 0.93  # the cosine between two blinks' patterns
 _SMALLEST_NAMED_CAP = 5  # a headband's reference is on the forehead, so blinks peak elsewhere
@@ -37,19 +38,20 @@ class _BlinkModel(NamedTuple):
 class BlinkRemover:
     """Subtract blinks from high-passed EEG, with no delay.
 
-    A blink is a brief, large slow wave whose pattern ``a`` recurs, and is strong on the forehead if
+    A blink is a large, smooth slow wave whose pattern ``a`` recurs, and is strong on the forehead if
     names place one. With ``C`` the covariance between blinks, ``s = a'C⁻¹x / a'C⁻¹a`` is the blink
     trace, and ``a s`` is subtracted while ``s`` is large. So the output keeps its rank, and is
     nearly the input between blinks.
 
     Samples pass unchanged until the third blink. Learning ends with the thirtieth, and starts
-    afresh with each baseline block.
+    afresh with each calibration block.
     """
 
     def __init__(self, signal: Signal) -> None:
         self.output = signal
         self._slow = SosFilter(signal, blink_band(signal.sfreq))
-        self._window = np.zeros((2, signal.n_samples(_WINDOW_S), len(signal.channels)))
+        self._muscle = SosFilter(signal, muscle_band(signal.sfreq))
+        self._window = np.zeros((3, signal.n_samples(_WINDOW_S), len(signal.channels)))
         self._envelope = np.zeros(2)
         self._conditions = Conditions()
         self._learner: _Learner | None = _Learner(signal)
@@ -89,6 +91,7 @@ class BlinkRemover:
 
     def _restart_window(self) -> None:
         self._slow.reset()
+        self._muscle.reset()
         self._n_in_window, self._window_clean = 0, True
 
     def _subtract(self, rows: Samples) -> None:
@@ -97,14 +100,13 @@ class BlinkRemover:
 
     def _learn(self, learner: "_Learner", samples: Samples) -> None:
         rows = slice(self._n_in_window, self._n_in_window + len(samples))
-        self._window[0, rows], self._window[1, rows] = samples, self._slow.process(samples)
+        self._window[:, rows] = samples, self._slow.process(samples), self._muscle.process(samples)
         self._window_clean &= self._conditions.clean
         self._n_in_window = rows.stop % self._window.shape[1]
         if self._n_in_window:
             return
         stride = -(-self._window.shape[1] // _MOST_ROWS)
-        samples, slow = self._window[:, ::stride]
-        model = learner.add(samples, slow, self._window_clean)
+        model = learner.add(self._window[:, ::stride], self._window_clean)
         self._window_clean = True
         if model:
             if not self._model:
@@ -127,19 +129,16 @@ class _Learner:
         self._scatter = np.zeros((n_channels, n_channels))
         self._n_quiet = self._n_loud = 0
         self._peak = np.zeros(n_channels)
+        self._sharpness = 0.0
         self._news = False
 
-    def add(self, samples: Samples, slow: Samples, clean: bool) -> _BlinkModel | None:
+    def add(self, window: np.ndarray, clean: bool) -> _BlinkModel | None:
         """Take a window. A better model is returned only in a quiet one, so as to make no step."""
+        samples, slow, muscle = window
         self._levels.append(np.sqrt(np.einsum("ij,ij->j", slow, slow) / len(slow)))
         usual = np.sort(self._levels, axis=0)[len(self._levels) // 4]
-        loud = np.abs(slow) > np.maximum(_BLINK_FACTOR * usual, _SMALLEST_BLINK)
-        if loud.any():
-            self._n_loud += 1
-            peak = slow[np.argmax(np.einsum("ij,ij->i", slow, slow))]
-            if peak @ peak > self._peak @ self._peak:
-                course = slow @ peak
-                self._peak = course @ slow * (course.max() / (course @ course))
+        if (np.abs(slow) > np.maximum(_BLINK_FACTOR * usual, _SMALLEST_BLINK)).any():
+            self._add_loud(slow, muscle)
             return None
         if self._n_loud:
             self._end_loud_spell()
@@ -151,22 +150,32 @@ class _Learner:
         self._news = False
         return self._fit()
 
+    def _add_loud(self, slow: Samples, muscle: Samples) -> None:
+        if self._n_loud == _LONGEST_BLINK:
+            self._end_loud_spell()
+        self._n_loud += 1
+        peak = slow[np.argmax(np.einsum("ij,ij->i", slow, slow))]
+        self._sharpness = max(self._sharpness, np.abs(muscle @ peak).max() / np.linalg.norm(peak))
+        if peak @ peak > self._peak @ self._peak:
+            course = slow @ peak
+            self._peak = course @ slow * (course.max() / (course @ course))
+
     def _end_loud_spell(self) -> None:
-        if self._eyes.any():
-            # A look to one side moves the two halves of the forehead apart, not together.
-            blink = abs(self._peak[self._eyes].mean()) > 0.5 * np.abs(self._peak).max()
-        else:
-            blink = self._n_loud <= _LONGEST_BLINK
-        if blink:
-            self._candidates.append(self._peak)
+        peak = self._peak
+        smooth = self._sharpness < _SHARPEST_BLINK * np.linalg.norm(peak)
+        # A look to one side moves the two halves of the forehead apart, not together.
+        placed = not self._eyes.any() or abs(peak[self._eyes].mean()) > 0.4 * np.abs(peak).max()
+        if smooth and placed:
+            self._candidates.append(peak)
             self._news = True
-        self._n_loud, self._peak = 0, np.zeros_like(self._peak)
+        self._n_loud, self._sharpness, self._peak = 0, 0.0, np.zeros_like(peak)
 
     def _fit(self) -> _BlinkModel | None:
         peaks = np.array(self._candidates)
-        directions = peaks / np.linalg.norm(peaks, axis=1, keepdims=True)
-        cosines = directions @ directions.T
-        commonest = cosines[np.argmax((np.abs(cosines) > _ALIKE).sum(axis=1))]
+        heights = np.linalg.norm(peaks, axis=1)
+        cosines = peaks @ peaks.T / np.outer(heights, heights)
+        groups = np.abs(cosines) > _ALIKE
+        commonest = cosines[np.argmax(groups @ heights * (groups.sum(axis=1) >= _FEWEST_BLINKS))]
         alike = np.abs(commonest) > _ALIKE
         self.n_blinks = int(alike.sum())
         if self.n_blinks < _FEWEST_BLINKS:

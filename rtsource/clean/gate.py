@@ -40,7 +40,7 @@ _RECENT_S, _FALL_S, _RISE_S = 0.6, 0.6, 4.0
 _FIRST_LEVEL, _FIRST_RISE_S, _FIRST_S = 12e-6, 0.5, 1.5
 _LARGEST_LESSON = 2.5  # times the usual level
 # While the gate is closed, a lasting change is learned in the end, but a long clench is not.
-_CLOSED_RISE_S, _LARGEST_CLOSED_LESSON = 30.0, 1.5
+_CLOSED_RISE_S, _LARGEST_CLOSED_LESSON = 15.0, 1.5
 
 _COUNTS = np.dtype(
     [("n_seen", "i8"), ("n_judged", "i8"), ("n_to_hold", "i8"), ("reason", "i8"), ("worst", "f8")]
@@ -59,7 +59,7 @@ class GateSettings(Settings):
     """
 
     tolerance: float = Field(1.0, ge=0.25, le=100.0)
-    hold_s: float = Field(0.25, ge=0.0, le=10.0)
+    hold_s: float = Field(0.3, ge=0.0, le=10.0)
 
 
 class ArtifactGate:
@@ -214,18 +214,16 @@ def _compare(
     """Return one detector's largest size over its limit, or 1 if less; and update its levels."""
     factor, floor, ceiling = limits[detector, 0], limits[detector, 1], limits[detector, 2]
     follow, fall, rise = 1 / (_RECENT_S * sfreq), 1 / (_FALL_S * sfreq), 1 / (rise_s * sfreq)
-    excess = 1.0
+    excess, lowest = 1.0, floor / factor / 2  # from here a level can soon rise again
     for trace in range(1 if detector == _EYES else sizes.shape[1]):
-        size, recent, usual = (
-            sizes[detector, trace],
-            levels[0, detector, trace],
-            levels[1, detector, trace],
-        )
+        if detector != _EYES and not weights[0, trace]:
+            continue
+        size, usual = sizes[detector, trace], levels[1, detector, trace]
         limit = min(max(factor * usual, floor), ceiling)
-        if size > excess * limit and (detector == _EYES or weights[0, trace]):
+        if size > excess * limit:
             excess = size / limit
-        # The added microvolt lets a level rise again after flat input.
-        recent += follow * (min(size, lesson * usual + 1e-6) - recent)
-        levels[0, detector, trace] = recent
-        levels[1, detector, trace] = usual + (rise if recent > usual else fall) * (recent - usual)
+        recent = levels[0, detector, trace]
+        recent += follow * (min(size, lesson * usual) - recent)
+        usual += (rise if recent > usual else fall) * (recent - usual)
+        levels[0, detector, trace], levels[1, detector, trace] = recent, max(usual, lowest)
     return excess

@@ -120,17 +120,14 @@ class QualityMeter:
         self._noisy = np.zeros(n_channels, bool)
 
         self._n_window = _TICKS_IN_WINDOW * self.n_tick
-        phases = np.outer(np.arange(self._n_window), MAINS_HZ) * (2 * np.pi / signal.sfreq)
-        waves = np.stack([np.cos(phases), np.sin(phases)], axis=2).reshape(self._n_window, -1)
-        # Unit length, so that a squared sum is an energy. A sine at half the rate is all zero.
-        self._mains = waves / np.maximum(np.linalg.norm(waves, axis=0), 1.0)
+        self._mains = np.hstack([_waves(hz / signal.sfreq, self._n_window) for hz in MAINS_HZ])
         self._sums = np.zeros((2 + self._mains.shape[1], n_channels))
         self._n_summed = 0
 
     def take(self, block: Samples, passed: Samples, bad: np.ndarray) -> bool:
         """Measure rows of one tick, and copy them to ``passed``.
 
-        A sample that is not finite, or follows a jump, repeats the one before it. Return whether
+        A sample that is not finite, or follows a fault in its tick, repeats the one before it. Return whether
         that happened on an EEG channel that is not ``bad`` already.
         """
         level = np.empty(block.shape)
@@ -180,6 +177,12 @@ class QualityMeter:
         self._noisy = loud & (lasting | bad)
 
 
+def _waves(cycles_per_sample: float, n_samples: int) -> Samples:
+    """Return a cosine and a sine made orthonormal, so that a squared projection is an energy."""
+    phases = 2 * np.pi * cycles_per_sample * np.arange(n_samples)
+    return np.ascontiguousarray(np.linalg.qr(np.column_stack([np.cos(phases), np.sin(phases)]))[0])
+
+
 def _excess(sizes: np.ndarray, limit: float, peers: np.ndarray) -> np.ndarray:
     """Return each size over a limit that rises, so far, when the whole cap is loud."""
     ranked = np.sort(sizes[peers])
@@ -209,7 +212,7 @@ def _screen(
                 channel.last = value
             else:
                 _follow(channel, value, n_tick, n_stuck)
-            if finite and channel.fault != JUMPING:
+            if finite and channel.fault < JUMPING:
                 channel.passed = value
             elif not (bad[column] or channel.auxiliary):
                 spoiled = True
@@ -220,15 +223,16 @@ def _screen(
 
 @njit(cache=True, inline="always")
 def _follow(channel: np.record, value: float, n_tick: int, n_stuck: int) -> None:
-    step = value - channel.last if channel.n_finite else 0.0
+    """Take one finite sample, and note a jump, a stuck value or a counter's ramp."""
+    step = value - channel.last
     channel.n_finite += 1
     jump = _JUMP + _JUMP_FACTOR * channel.usual_step
-    if abs(step) > jump and channel.n_finite > n_tick:
+    if abs(step) > jump or channel.n_finite == 1:
         channel.shift += step
-        channel.fault = max(channel.fault, JUMPING)
-    channel.usual_step += (min(abs(step), jump) - channel.usual_step) / min(
-        channel.n_finite, n_tick
-    )
+        if channel.n_finite > n_tick:  # many amplifiers start with a row of zeros
+            channel.fault = max(channel.fault, JUMPING)
+    memory = min(channel.n_finite, n_tick)
+    channel.usual_step += (min(abs(step), jump) - channel.usual_step) / memory
 
     if abs(value - channel.anchor) > _STUCK_RANGE:
         channel.anchor, channel.n_stuck = value, 0
@@ -237,7 +241,7 @@ def _follow(channel: np.record, value: float, n_tick: int, n_stuck: int) -> None
         channel.fault = max(channel.fault, RAILED if abs(value) > _LOWEST_RAIL else FLAT)
 
     # A counter takes equal steps, but for its wraps and lost samples.
-    straight = abs(step - channel.step) < 1e-3 * abs(step)
+    straight = abs(step - channel.step) < 1e-4 * abs(step)
     channel.straightness = min(max(channel.straightness + (1 if straight else -2), 0), 2 * n_stuck)
     if channel.straightness >= n_stuck:
         channel.fault = max(channel.fault, COUNTER)
