@@ -89,6 +89,8 @@ class Controller:
     ----------
     inputs
         The features that :meth:`update` needs.
+    timeline
+        The blocks, and the place in them.
     """
 
     def __init__(
@@ -102,9 +104,9 @@ class Controller:
             raise settings_error("The protocol", mistakes)
         self._settings = settings
         self._events: list[Event] = []
-        self._timeline = Timeline(blocks, sfreq, self._events)
+        self.timeline = Timeline(blocks, sfreq, self._events)
         self._rule = self._make_rule(sfreq, feature_names)
-        self._rule.begin(self._timeline.period, 0)
+        self._rule.begin(self.timeline.period, 0)
         self.inputs = self._rule.inputs
         self._feature_name = settings.plugin or Formula(settings.feature).label
         self._paused = False
@@ -115,16 +117,16 @@ class Controller:
     @property
     def calibrating(self) -> bool:
         """Whether the estimators should calibrate on the samples that follow."""
-        return self._timeline.period.kind == "calibration" and not self.finished
+        return self.timeline.period.kind == "calibration" and not self.finished
 
     @property
     def finished(self) -> bool:
         """Whether the last block has ended."""
-        return self._timeline.finished
+        return self.timeline.finished
 
     def update(self, features: Features, n_samples: int, valid: bool, reason: str = "") -> Feedback:
         """Return the feedback after ``n_samples`` more. ``reason`` says why they are not valid."""
-        timeline = self._timeline
+        timeline = self.timeline
         if self._paused or timeline.finished:
             return NO_FEEDBACK
         lost_to = "" if valid else reason or "artifacts or bad signal"
@@ -173,7 +175,7 @@ class Controller:
 
     def status(self) -> Status:
         """Return the state after the latest update."""
-        timeline, rule = self._timeline, self._rule
+        timeline, rule = self.timeline, self._rule
         return Status(
             periods=timeline.periods,
             index=timeline.index,
@@ -197,7 +199,7 @@ class Controller:
 
     def _make_rule(self, sfreq: float, feature_names: Collection[str]) -> Rule:
         if self._settings.plugin is None:
-            has_baseline = any(period.kind == "baseline" for period in self._timeline.periods)
+            has_baseline = any(period.kind == "baseline" for period in self.timeline.periods)
             return StandardRule(resolve_scale(self._settings, has_baseline), sfreq)
         rule = load_rule(self._settings, sfreq)
         if mistakes := unknown_features("feedback.plugin", rule.inputs, feature_names):
@@ -219,7 +221,7 @@ class Controller:
         return Feedback(value, level, int(reward), 1)
 
     def _advance(self, n_samples: int, lost_to: str) -> None:
-        timeline = self._timeline
+        timeline = self.timeline
         if timeline.advance(n_samples, lost_to):
             self._interrupt()
             if not timeline.finished:

@@ -1,11 +1,15 @@
 """A feature, a ratio of two, or a weighted mix of those."""
 
 import math
-import statistics
 from collections.abc import Mapping, Sequence
 from typing import TypeAlias
 
+import numpy as np
+
+from rtsource.core.signal import Floats
+
 Features: TypeAlias = Mapping[str, float]
+Columns: TypeAlias = Mapping[str, Floats]
 
 
 class Formula:
@@ -33,14 +37,21 @@ class Formula:
             total += gain * (_term(features, ratio) - centre)
         return total
 
-    def standardize(self, baseline: Sequence[Features]) -> None:
-        """From now on, z-score each term against these rows before it is weighted."""
+    def series(self, columns: Columns) -> Floats:
+        """Evaluate many rows at once."""
+        terms = [gain * (_terms(columns, ratio) - centre) for gain, centre, ratio in self._terms]
+        return np.asarray(np.sum(terms, axis=0))
+
+    def standardize(self, baseline: Columns) -> None:
+        """From now on, z-score each term against a baseline before it is weighted."""
         self._terms = []
         for weight, ratio in zip(self._weights, self._ratios, strict=True):
-            values = [x for row in baseline if math.isfinite(x := _term(row, ratio))] or [0.0]
-            # A term that never moved has no scale, and drops out.
-            gain = weight / (statistics.pstdev(values) or math.inf)
-            self._terms.append((gain, statistics.fmean(values), ratio))
+            values = _terms(baseline, ratio)
+            values = values[np.isfinite(values)]
+            if len(values) and values.std():
+                self._terms.append((weight / float(values.std()), float(values.mean()), ratio))
+            else:  # a term that never moved has no scale, and drops out
+                self._terms.append((0.0, 0.0, ratio))
 
 
 def _term(features: Features, ratio: Sequence[str]) -> float:
@@ -48,6 +59,13 @@ def _term(features: Features, ratio: Sequence[str]) -> float:
         return features[ratio[0]]
     divisor = features[ratio[1]]
     return features[ratio[0]] / divisor if divisor else math.nan
+
+
+def _terms(columns: Columns, ratio: Sequence[str]) -> Floats:
+    if len(ratio) == 1:
+        return columns[ratio[0]]
+    divisors = columns[ratio[1]]
+    return columns[ratio[0]] / np.where(divisors == 0, np.nan, divisors)
 
 
 def _label(weights: Mapping[str, float]) -> str:

@@ -4,6 +4,8 @@ import math
 from collections import deque
 from collections.abc import Sequence
 
+import numpy as np
+
 from rtsource.core.events import Event
 from rtsource.core.stage import GATE_LAG_S
 from rtsource.protocol.criteria import HISTORY_STEP_S, Bar, Dwell, Scale
@@ -116,15 +118,16 @@ class StandardRule(Rule):
                 bar.learn(formula(row))
             self._refresh_threshold()
 
-    def _calibrate(self, baseline: Sequence[Features]) -> None:
+    def _calibrate(self, rows: Sequence[Features]) -> None:
+        baseline = {name: np.array([row[name] for row in rows]) for name in self.inputs}
         if self._settings.standardize:
             self._formula.standardize(baseline)
-        values = [self._formula(row) for row in baseline]
+        values = self._formula.series(baseline).tolist()
         self._scale.calibrate(values)
         if self._bar:
             self._bar.calibrate(values)
         for formula, bar in self._inhibits + self._chimes:
-            bar.calibrate([formula(row) for row in baseline])
+            bar.calibrate(formula.series(baseline).tolist())
         self._refresh_threshold()
         text = f"After the baseline, the threshold is {self.threshold:.4g}."
         self._events.append(Event("baseline_done", text, {"threshold": self.threshold}))
