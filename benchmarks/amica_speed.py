@@ -2,7 +2,7 @@
 
 python benchmarks/amica_speed.py [--peers PYTHON] [--paper]
 
---peers  a Python that has jamica[jax] and pyamica, to time them too (about 2 minutes more)
+--peers  a Python that has jamica[jax] and pyamica, to time them too (this takes minutes)
 --paper  also time the published size: 20 models, 128 channels, 1.38 million samples
 """
 
@@ -29,8 +29,8 @@ from rtsource.io.recording import Contents, Recording
 from rtsource.train.amica import AmicaTraining, fit_mixture, train_amica
 
 SFREQ = 250.0
-PEERS = {"jamica": 1024, "pyamica": 1024, "pyamica-compiled": 4096}
-"""The fastest of the chunk sizes 256, 1024, 4096 and 16384, all in float32."""
+PEERS = {"jamica": 1024, "pyamica": 4096, "pyamica-compiled": 4096}
+"""The fastest chunk size found for each, in float32."""
 
 
 def states_of_10_s(n_samples, n_models):

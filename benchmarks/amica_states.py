@@ -83,8 +83,10 @@ def on_another_day(person, rng):
     return person.through(rng.lognormal(0, 0.2, (len(places), 1)) * interpolation(places, tilted))
 
 
-def adapted(person):
-    return Person(adapt_amica(person.model, person.runs[0].crop(10, 40)), person.runs)
+def adapted_score(person):
+    """The mean over taking the baseline from either run."""
+    models = (adapt_amica(person.model, run.crop(10, 40)) for run in person.runs)
+    return np.mean([Person(model, person.runs).score() for model in models], axis=0)
 
 
 def show(what, scores, target=None):
@@ -110,9 +112,10 @@ def main():
         broken = [with_bad_channels(person) for person in people]
         show("4 bad channels, interpolated", (p.score() for p in broken))
         show("4 bad channels, left out", (p.score(BAD) for p in broken))
-        moved = [on_another_day(person, rng) for person in people]
-        show("simulated new day", (p.score() for p in moved))
-        show("simulated new day, adapted on 30 s", (adapted(p).score() for p in moved))
+        days = [[on_another_day(person, rng) for _ in range(3)] for person in people]
+        for what, score in (("not adapted", Person.score), ("adapted on 30 s", adapted_score)):
+            means = (np.mean(list(map(score, own)), axis=0) for own in days)
+            show(f"3 simulated new days, {what}", means)
         others = zip(people, people[1:] + people[:1], strict=True)
         show("another person's model", (Person(p.model, q.runs).score() for p, q in others))
 

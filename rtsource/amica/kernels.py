@@ -12,9 +12,8 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from llvmlite import ir
-from numba import float32, njit, void
+from numba import extending, float32, njit, void
 from numba.core import cgutils
-from numba.extending import intrinsic
 from numpy.polynomial import Chebyshev, Polynomial
 from numpy.typing import NDArray
 
@@ -38,6 +37,9 @@ _MANTISSA_BITS = 23
 _ROOT_HALF = np.float32(np.sqrt(0.5))
 _FLOAT, _INT = ir.FloatType(), ir.IntType(32)
 
+# Numba supplies an intrinsic's first argument, which a type checker cannot know.
+_intrinsic: Any = extending.intrinsic
+
 Singles: TypeAlias = NDArray[np.float32]
 
 
@@ -57,7 +59,7 @@ def _polynomial(builder: Any, x: Any, like: Callable, degree: int, domain: list[
     return value
 
 
-@intrinsic
+@_intrinsic
 def _log2(typing_context: Any, x: Any) -> Any:
     """log2 of a positive float32: its exponent, plus a polynomial in a mantissa around 1."""
 
@@ -72,7 +74,7 @@ def _log2(typing_context: Any, x: Any) -> Any:
     return float32(float32), emit
 
 
-@intrinsic
+@_intrinsic
 def _exp2(typing_context: Any, x: Any) -> Any:
     """2 ** x for |x| < 126: a polynomial in the fraction, with the whole part as its exponent."""
 
@@ -88,7 +90,7 @@ def _exp2(typing_context: Any, x: Any) -> Any:
     return float32(float32), emit
 
 
-@intrinsic
+@_intrinsic
 def _multiply(typing_context: Any, left: Any, right: Any, out: Any, sizes: Any) -> Any:
     """``out[:r, :c] = left[:r, :k] @ right[:k, :c]`` for ``sizes = r, k, c``, a tile at a time."""
 

@@ -163,7 +163,7 @@ def _feed_or_drop(fit: Fit, sums: Statistics, starved: np.ndarray, rng: np.rando
         f"{sums.counts[hungriest]:.0f} samples"
     )
     if fit.n_reseeded >= _MOST_RESEEDS:
-        warning = f"{what}, and was dropped. The data support fewer models than were asked for."
+        warning = f"{what}, and was dropped. Ask for fewer models, or try --reject-rounds 5."
         mixture = fit.mixture.select(np.delete(models, hungriest))
         return replace(fit, mixture=mixture, warnings=(*fit.warnings, warning))
 

@@ -1,16 +1,40 @@
-"""Where a fit starts: the whitening, and a first mixture."""
+"""Where a fit starts: the samples worth fitting, their whitening, and a first mixture."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rtsource.amica.kernels import Singles
 from rtsource.amica.model import MICROVOLTS, Mixture, Whitening
 from rtsource.core.errors import DataError
 from rtsource.core.signal import Floats
 
-_ROWS_AT_ONCE = 16384
+ROWS_AT_ONCE = 16384
+_SPIKE_SPREADS = 100
+_MOST_SPIKES = 0.05
 _MOST_SEGMENTS = 1024
 _RESTARTS = 8
 _ROUNDS = 15
+
+
+def remove_spikes(volts: Singles) -> tuple[Singles, NDArray[np.intp]]:
+    """Remove, in place, samples 100 standard deviations out. Return the rest, and the rows removed.
+
+    A few such samples would decide the whitening and the rank, and each would draw a model to
+    itself. If over 5% of the samples are so far out, they are a state, and all stay.
+    """
+    low, middle, high = np.quantile(volts[:: len(volts) // ROWS_AT_ONCE + 1], [0.16, 0.5, 0.84], 0)
+    spreads = (high - low) / 2
+    limits = _SPIKE_SPREADS * np.maximum(spreads, np.median(spreads))
+    parts = [slice(start, start + ROWS_AT_ONCE) for start in range(0, len(volts), ROWS_AT_ONCE)]
+    wild = np.concatenate([(np.abs(volts[part] - middle) > limits).any(axis=1) for part in parts])
+    if not 0 < wild.mean() <= _MOST_SPIKES:
+        return volts, np.empty(0, np.intp)
+    n_kept = 0
+    for part in parts:
+        tame = volts[part][~wild[part]]
+        volts[n_kept : n_kept + len(tame)] = tame
+        n_kept += len(tame)
+    return volts[:n_kept], np.flatnonzero(wild)
 
 
 def principal_axes(volts: Singles) -> tuple[Floats, Floats, Floats]:
@@ -19,8 +43,8 @@ def principal_axes(volts: Singles) -> tuple[Floats, Floats, Floats]:
     All are for microvolts. The rank does not depend on the unit: an axis is empty if it is lost
     in the largest one's rounding, or has a millionth of the median variance.
     """
-    pieces = np.array_split(volts, len(volts) // _ROWS_AT_ONCE + 1)
-    mean = sum(piece.sum(axis=0, dtype=float) for piece in pieces) / len(volts)
+    pieces = np.array_split(volts, len(volts) // ROWS_AT_ONCE + 1)
+    mean = np.sum([piece.sum(axis=0, dtype=float) for piece in pieces], axis=0) / len(volts)
     covariance = sum(centred.T @ centred for centred in (piece - mean for piece in pieces))
     if not np.isfinite(covariance).all():
         raise DataError("The samples are not all finite numbers. Crop or repair the recording.")

@@ -73,7 +73,7 @@ def take(mixture: Mixture, sums: Statistics, step: Step) -> Mixture:
     weights = np.maximum(mixture.weights * np.exp(step.weights), _LEAST_WEIGHT)
     return Mixture(
         priors=priors / priors.sum(),
-        centres=np.linalg.solve(mixture.unmixing, means[:, :, None])[:, :, 0],
+        centres=np.linalg.solve(mixture.unmixing, means[:, :, None])[:, :, 0].astype(float),
         unmixing=unmixing / lengths,
         weights=weights / weights.sum(axis=2, keepdims=True),
         locations=(mixture.locations + shift + step.locations / mixture.sharpness) / lengths,

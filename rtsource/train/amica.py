@@ -20,7 +20,7 @@ from rtsource.amica.optimiser import Fit, climb, race
 from rtsource.amica.start import first_mixture
 from rtsource.amica.statistics import Measure, log_densities, measuring
 from rtsource.core.errors import DataError, ModelError
-from rtsource.core.files import replacing
+from rtsource.core.files import check_writable
 from rtsource.core.progress import Progress, no_progress
 from rtsource.io.amica import to_model_file
 from rtsource.io.amica_checkpoint import read_checkpoint, write_checkpoint
@@ -61,7 +61,9 @@ def train_amica(
         Runs the passes over the data elsewhere than on this machine's cores.
     """
     if out is not None:
-        check_destination(out, recordings)
+        check_writable(out)
+        if out.exists() and any(r.path and out.samefile(r.path) for r in recordings):
+            raise DataError(f"{out} is one of the recordings. Name another file for the model.")
     with threadpool_limits(1):
         samples = prepare_samples(recordings, settings, progress)
         for warning in samples.warnings:
@@ -125,16 +127,6 @@ def summarise(model: ModelFile) -> dict[str, Any]:
         "provenance": model.manifest.provenance,
         "warnings": details["warnings"],
     }
-
-
-def check_destination(out: Path, recordings: Sequence[Recording]) -> None:
-    """Refuse, before any long work, a path that cannot be written or that is an input."""
-    if out.is_dir() or any(r.path and out.exists() and out.samefile(r.path) for r in recordings):
-        raise DataError(f"{out} is a folder or one of the recordings. Name a file for the model.")
-    probe = out.with_name(f"{out.name}.probe")
-    with replacing(probe) as partial_file:
-        partial_file.touch()
-    probe.unlink()
 
 
 def hash_inputs(recordings: Sequence[Recording]) -> dict[str, str]:

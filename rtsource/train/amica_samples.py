@@ -8,12 +8,13 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import PurePath
+from typing import TypeAlias
 
 import numpy as np
 
 from rtsource.amica.kernels import Singles
 from rtsource.amica.model import MAX_COMPONENTS, Whitening
-from rtsource.amica.start import make_whitening, principal_axes
+from rtsource.amica.start import ROWS_AT_ONCE, make_whitening, principal_axes, remove_spikes
 from rtsource.core.errors import DataError
 from rtsource.core.files import cache_folder
 from rtsource.core.preprocessing import Preprocessing
@@ -28,7 +29,9 @@ MOST_BYTES_IN_MEMORY = 2**30
 _HIGHEST_KEPT_SFREQ = 160.0
 _LEAST_S_PER_MODEL = 5.0
 _FEWEST_COMPONENTS = 16  # with fewer, real states are no longer told apart
-_ROWS_AT_ONCE = 16384
+_MOST_VOLTS = 1e30  # float32 holds this
+
+Span: TypeAlias = tuple[int, int]
 
 
 @dataclass(frozen=True)
@@ -54,8 +57,8 @@ class TrainingSamples:
     whitening: Whitening
     whitened: Singles
     rank: int
-    recordings: list[tuple[int, int]]
-    periods: Mapping[str, list[tuple[int, int]]]
+    recordings: list[Span]
+    periods: Mapping[str, list[Span]]
     digest: str
     warnings: tuple[str, ...]
 
@@ -68,16 +71,46 @@ def prepare_samples(
         raise DataError("There is no recording to train on. Give at least one.")
     preprocessing = choose_preprocessing(recordings, settings)
     sfreq = preprocessing.sfreq or recordings[0].sfreq
+    volts, spans, periods = _read(recordings, preprocessing, sfreq, progress)
+    digest = hashlib.sha256(volts.data).hexdigest()
+    volts, spikes = remove_spikes(volts)
+
+    def renumber(old: list[Span]) -> list[Span]:
+        return [(int(a), int(b)) for a, b in old - np.searchsorted(spikes, old)]
+
+    mean, variances, axes = principal_axes(volts)
+    n, warnings = _count_components(settings, len(variances), len(volts), share, sfreq)
+    if len(spikes):
+        warnings += (f"{len(spikes):,} samples were left out, as spikes far larger than EEG.",)
+    whitening = make_whitening(mean, variances[:n], axes[:, :n])
+    whitened = volts.reshape(-1)[: len(volts) * n].reshape(-1, n)  # overwrites only rows now read
+    for start in range(0, len(volts), ROWS_AT_ONCE):
+        rows = slice(start, start + ROWS_AT_ONCE)
+        whitened[rows] = whitening.apply(volts[rows])
+    return TrainingSamples(
+        preprocessing,
+        sfreq,
+        whitening,
+        whitened,
+        rank=len(variances),
+        recordings=renumber(spans),
+        periods={label: renumber(own) for label, own in periods.items()},
+        digest=digest,
+        warnings=warnings,
+    )
+
+
+def _read(
+    recordings: Sequence[Recording], preprocessing: Preprocessing, sfreq: float, progress: Progress
+) -> tuple[Singles, list[Span], dict[str, list[Span]]]:
     most = sum(math.ceil(r.duration_s * sfreq) + len(r.breaks) + 1 for r in recordings)
-    volts, digest = allocate(most, len(preprocessing.channels)), hashlib.sha256()
+    volts = allocate(most, len(preprocessing.channels))
     spans, periods, stop = [], defaultdict(list), 0
     for recording in recordings:
         signal, pieces = preprocess_in_pieces(recording, preprocessing)
         start = stop
         for piece in pieces:
-            with np.errstate(over="ignore"):  # infinity is refused below
-                volts[stop : stop + len(piece)] = piece
-            digest.update(volts[stop : stop + len(piece)])
+            volts[stop : stop + len(piece)] = piece.clip(-_MOST_VOLTS, _MOST_VOLTS)
             stop += len(piece)
             progress("Reading", stop / most)
         spans.append((start, stop))
@@ -85,31 +118,11 @@ def prepare_samples(
             times_s = np.array([0, marker.duration_s]) + marker.onset_s + signal.delay_s
             first, last = np.clip(start + np.round(times_s * sfreq), start, stop).astype(int)
             if last > first + 1:
-                periods[marker.label].append((int(first), int(last)))
+                periods[marker.label].append((first, last))
     # After the markers, which therefore win a tie for a model's name.
     for recording, span in zip(recordings, spans, strict=True):
         periods[PurePath(recording.name).stem].append(span)
-
-    volts = volts[:stop]
-    mean, variances, axes = principal_axes(volts)
-    rank = len(variances)
-    n, warnings = _count_components(settings, rank, stop, share, sfreq)
-    whitening = make_whitening(mean, variances[:n], axes[:, :n])
-    whitened = volts.reshape(-1)[: stop * n].reshape(stop, n)  # overwrites only rows already read
-    for start in range(0, stop, _ROWS_AT_ONCE):
-        rows = slice(start, start + _ROWS_AT_ONCE)
-        whitened[rows] = whitening.apply(volts[rows])
-    return TrainingSamples(
-        preprocessing,
-        sfreq,
-        whitening,
-        whitened,
-        rank,
-        spans,
-        periods,
-        digest.hexdigest(),
-        warnings,
-    )
+    return volts[:stop], spans, periods
 
 
 def choose_preprocessing(recordings: Sequence[Recording], settings: AmicaTraining) -> Preprocessing:
