@@ -1,4 +1,4 @@
-"""The sections ``[bands]``, ``[feedback]`` and ``[[blocks]]``. The defaults are ``monitor``."""
+"""``[bands]``, ``[feedback]``, ``[[blocks]]`` and ``[osc]``. The defaults are ``monitor``."""
 
 import re
 from typing import Annotated, Any, Literal, Self, TypeAlias
@@ -238,3 +238,11 @@ class Block(Settings):
         elif missing := [key for key in ("kind", "duration_s") if getattr(self, key) is None]:
             raise ValueError(f"a block needs {' and '.join(missing)}.")
         return self
+
+
+class OscSettings(Settings):
+    """Where to send the feedback as OSC too. ``features`` names those to send beside it."""
+
+    port: Annotated[int, Field(ge=1, le=65_535)]
+    host: str = Field("127.0.0.1", min_length=1)
+    features: tuple[str, ...] = ()

@@ -72,6 +72,15 @@ class Timeline:
         """The part of that time with clean data."""
         return (self._elapsed - self._lost.total()) / self._sfreq
 
+    @property
+    def completed(self) -> float:
+        """The share of the planned time that has run."""
+        durations_s = [period.duration_s for period in self.periods]
+        if self.finished or not durations_s:
+            return float(self.finished)
+        done_s = sum(durations_s[: self.index]) + min(self.elapsed_s, self.period.duration_s)
+        return done_s / sum(durations_s)
+
     def advance(self, n_samples: int, lost_to: str = "") -> bool:
         """Count samples, unusable ones with their cause. Return whether the period has ended."""
         self._elapsed += n_samples

@@ -29,5 +29,6 @@ def preset(
         print((PRESETS_FOLDER / f"{name}.toml").read_text(encoding="utf-8"), end="")
     else:
         raise ConfigError(
-            f"There is no preset {name!r}.{suggest(name, names)} The presets are {', '.join(names)}."
+            f"There is no preset {name!r}.{suggest(name, names)} "
+            f"The presets are {', '.join(names)}."
         )

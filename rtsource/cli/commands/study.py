@@ -1,0 +1,183 @@
+"""``rtsource study``: a double-blind, sham-controlled study."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option, Typer
+
+from rtsource.cli import options
+from rtsource.cli.printing import print_result, print_table, progress_bar
+
+if TYPE_CHECKING:
+    from rtsource.cli.app import Groups
+    from rtsource.study.study import Study
+
+Folder = Annotated[Path, Argument(metavar="STUDY", help="The study's folder.")]
+ParticipantId = Annotated[str, Argument(metavar="ID", help="The participant's code, such as P01.")]
+Key = Annotated[Path, Option("--key", metavar="FILE", help="The study key.")]
+
+
+def register(groups: "Groups") -> None:
+    """Add the commands."""
+    study = Typer(
+        help="Allocation, progress and unblinding of a controlled study.",
+        no_args_is_help=True,
+        rich_markup_mode=None,
+    )
+    for command in (create, enroll, status, guess, unblind, authorize, simulate):
+        study.command()(command)
+    groups.root.add_typer(study, name="study")
+
+
+def create(
+    folder: Folder,
+    config: Annotated[str, Option(metavar="FILE_OR_PRESET", help="The protocol to freeze.")],
+    participants: Annotated[int, Option(metavar="N", help="In both arms together.")],
+    sessions: Annotated[int, Option(metavar="N", help="For each participant.")],
+    key: Annotated[
+        Path, Option(metavar="FILE", help="Where to write the key; give it to an outsider.")
+    ],
+    sham: Annotated[str, Option(metavar="yoked|control", help="The kind of sham.")] = "yoked",
+    pilot: Annotated[
+        list[Path] | None,
+        Option(metavar="PATH", help="A session to yoke to, or a folder of them. Repeatable."),
+    ] = None,
+    control: Annotated[
+        str | None, Option(metavar="FEATURE", help="What a control sham trains instead.")
+    ] = None,
+    amica: options.AmicaModel = None,
+    efp: options.EfpModel = None,
+    emotion: options.EmotionModel = None,
+    simulated: Annotated[
+        bool, Option("--simulated", help="A rehearsal; with no --pilot, pilots are simulated.")
+    ] = False,
+    seed: Annotated[
+        int | None, Option(metavar="N", min=0, help="Fixes a rehearsal's allocation.")
+    ] = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Freeze a protocol, draw the concealed allocation and write the key."""
+    from rtsource.core.settings import parse_settings
+    from rtsource.study.create import Proposal, create_study
+    from rtsource.study.design import Design
+
+    sizes = {"participants": participants, "sessions": sessions}
+    design = parse_settings(Design, {**sizes, "sham": sham, "control": control}, "The command")
+    frozen = options.config_from(config, None).model_dump(mode="json")
+    models = options.model_paths(amica, efp, emotion)
+    proposal = Proposal(folder, key, design, frozen, models, pilot or (), simulated, seed)
+    if simulated and sham == "yoked" and not pilot:
+        from rtsource.live.simulated_study import create_with_simulated_pilots
+
+        with progress_bar() as progress:
+            study = create_with_simulated_pilots(proposal, progress)
+    else:
+        study = create_study(proposal)
+    print_result({**_summary(study), "key": key}, as_json=as_json)
+    if not as_json:
+        print(f"Give {key} to somebody outside the study. If it is lost, so are the results.")
+
+
+def enroll(folder: Folder, participant: ParticipantId, as_json: options.AsJson = False) -> None:
+    """Allocate the next participant. The arm is not shown."""
+    from rtsource.study.study import Study
+
+    study = Study(folder)
+    person = study.enroll(participant)
+    places = {"number": person.place + 1, "of": study.record.design.participants}
+    print_result({"enrolled": person.id, **places}, as_json=as_json)
+
+
+def status(folder: Folder, as_json: options.AsJson = False) -> None:
+    """Show the design and each participant's progress."""
+    from rtsource.study.study import Study
+
+    study = Study(folder)
+    columns = "participant", "sessions", "ended_early", "guesses", "channels"
+    rows = [
+        (p.id, len(p.sessions), len(p.abandoned), len(p.guesses), p.channels)
+        for p in study.participants.values()
+    ]
+    if as_json:
+        progress = [dict(zip(columns, row, strict=True)) for row in rows]
+        print_result({**_summary(study), "progress": progress}, as_json=True)
+        return
+    print_result(_summary(study), as_json=False)
+    if rows:
+        print()
+        print_table(columns, rows)
+
+
+def guess(
+    folder: Folder,
+    participant: ParticipantId,
+    arm: Annotated[str, Option(metavar="real|sham|unsure", help="The arm that they guess.")],
+    confidence: Annotated[int | None, Option(metavar="0-100", help="How sure they are.")] = None,
+    strategies: Annotated[str, Option(metavar="TEXT", help="What they did to succeed.")] = "",
+    by: Annotated[str, Option(metavar="participant|operator", help="Who guesses.")] = "participant",
+) -> None:
+    """Record the guessed arm and the strategies used."""
+    from rtsource.core.settings import parse_settings
+    from rtsource.study.study import Guess, Study
+
+    form = {"arm": arm, "confidence": confidence, "strategies": strategies, "by": by}
+    Study(folder).record_guess(participant, parse_settings(Guess, form, "The form"))
+    print("The guess is recorded.")
+
+
+def unblind(
+    folder: Folder,
+    key: Key,
+    participant: Annotated[
+        str | None, Option(metavar="ID", help="Only this participant; the study goes on.")
+    ] = None,
+    reason: Annotated[str, Option(metavar="TEXT", help="Why, if sessions are still due.")] = "",
+    as_json: options.AsJson = False,
+) -> None:
+    """Reveal the arms, which ends the study and is logged."""
+    from rtsource.study.keys import StudyKey
+    from rtsource.study.study import Study
+
+    arms = Study(folder).unblind(StudyKey.read(key), reason, participant)
+    print_result({"arms": arms}, as_json=as_json)
+
+
+def authorize(folder: Folder, key: Key) -> None:
+    """Let this account run the sessions of a study that was created elsewhere."""
+    from rtsource.study.keys import StudyKey
+    from rtsource.study.study import Study
+
+    Study(folder).authorize(StudyKey.read(key))
+    print("This account can now run the study's sessions.")
+
+
+def simulate(
+    folder: Folder,
+    learning: Annotated[
+        float, Option(metavar="X", help="How fast people learn from feedback, from 0 to 10.")
+    ] = 1.0,
+    seed: options.Seed = 0,
+    as_json: options.AsJson = False,
+) -> None:
+    """Fill a rehearsal with simulated participants, faster than real time."""
+    from rtsource.live.simulated_study import simulate_study
+    from rtsource.study.study import Study
+
+    with progress_bar() as progress:
+        simulate_study(folder, learning, seed, progress)
+    print_result(_summary(Study(folder)), as_json=as_json)
+
+
+def _summary(study: "Study") -> dict[str, object]:
+    record = study.record
+    return {
+        "study": record.name,
+        "simulated": record.simulated,
+        "protocol": record.config["name"],
+        "protocol_hash": record.protocol_hash,
+        **record.design.model_dump(exclude_none=True),
+        "pilots": len(record.donors),
+        "enrolled": len(study.participants),
+        "sessions_left": study.n_sessions_left,
+        "unblinded": study.unblinded,
+    }

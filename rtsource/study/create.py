@@ -1,0 +1,174 @@
+"""Freezing a protocol and drawing the allocation."""
+
+import logging
+import random
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from rtsource.core.errors import ConfigError, DataError
+from rtsource.core.files import check_writable, replacing
+from rtsource.core.settings import settings_error
+from rtsource.io.model_file import hash_file, read_model
+from rtsource.protocol.formula import Formula
+from rtsource.protocol.mistakes import formulas, unknown_features
+from rtsource.protocol.settings import THETA_ALPHA_FEATURES
+from rtsource.protocol.timeline import expand
+from rtsource.study.allocation import allocate, pack_slots
+from rtsource.study.design import RECORD_FILE, Design, StudyRecord, hash_protocol
+from rtsource.study.donors import Donor, pack_tapes, read_donors
+from rtsource.study.keys import StudyKey, encrypt, store_run_key
+from rtsource.study.log import append_entry, now
+from rtsource.study.sham import control_mistakes, yoked_features
+from rtsource.study.study import ALLOCATION_FILE, Study, binding, donor_file, keep_model
+from rtsource.study.trace import ProtocolSettings
+
+# These names depend on the cap and on each person's models, so a session's start checks them.
+_CHECKED_LATER = re.compile(
+    r"(roi|sparse|conn|amica|emotion)_.+|efp(_z)?|leading_state|no_model_.+"
+)
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Proposal:
+    """A study before it is created.
+
+    Attributes
+    ----------
+    key_path
+        Where to write the study key.
+    config
+        The resolved config, as JSON values.
+    pilots
+        Sessions of that config, or folders of them, for a yoked sham to replay.
+    seed
+        Fixes the allocation, which only a simulated study allows.
+    """
+
+    folder: Path
+    key_path: Path
+    design: Design
+    config: Mapping[str, Any]
+    models: Mapping[str, Path] = field(default_factory=dict)
+    pilots: Sequence[Path] = ()
+    simulated: bool = False
+    seed: int | None = None
+
+
+def check_proposal(proposal: Proposal) -> None:
+    """List every mistake that can be found without the pilots."""
+    if mistakes := [*_place_mistakes(proposal), *_design_mistakes(proposal)]:
+        raise settings_error(f"Study {proposal.folder.name}", mistakes)
+    check_writable(proposal.key_path)
+
+
+def create_study(proposal: Proposal) -> Study:
+    """Check everything, then write the key and the folder. Nobody is enrolled yet."""
+    check_proposal(proposal)
+    folder, design = proposal.folder, proposal.design
+    donors = _donors(proposal) if design.sham == "yoked" else []
+    key = StudyKey()
+    fields: dict[str, Any] = {
+        "design": design.model_dump(mode="json"),
+        "config": dict(proposal.config),
+        "models": {kind: hash_file(path) for kind, path in proposal.models.items()},
+    }
+    record = StudyRecord(
+        **fields,
+        name=folder.resolve().name,
+        created=now(),
+        simulated=proposal.simulated,
+        donors={donor.name: len(donor.sessions) for donor in donors},
+        protocol_hash=hash_protocol(fields),
+        public_key=key.public_key,
+    )
+    rng = random.SystemRandom() if proposal.seed is None else random.Random(proposal.seed)
+    secrets = {ALLOCATION_FILE: pack_slots(allocate(design.participants, len(donors), rng))}
+    for number, donor in enumerate(donors):
+        secrets |= {donor_file(number, n): pack_tapes(t) for n, t in enumerate(donor.sessions)}
+
+    store_run_key(key)
+    for name, contents in secrets.items():
+        with replacing(folder / name) as partial:
+            partial.write_bytes(encrypt(key.run_key, contents, binding(record.protocol_hash, name)))
+    for path in proposal.models.values():
+        keep_model(folder, path)
+    append_entry(folder, "created", protocol_hash=record.protocol_hash)
+    key.save(proposal.key_path)
+    with replacing(folder / RECORD_FILE) as partial:  # last, as it makes the folder a study
+        partial.write_text(record.model_dump_json(indent=1), encoding="utf-8")
+    return Study(folder)
+
+
+def refuse_simulated_model(path: Path, kind: str) -> None:
+    """Check a model for a study of real people."""
+    if read_model(path, kind).manifest.provenance == "simulated":
+        raise ConfigError(
+            f"{path.name} was trained on simulated data, so it measures nothing in a real person. "
+            "Train it on recordings, or create a rehearsal with --simulated."
+        )
+
+
+def _place_mistakes(proposal: Proposal) -> Iterator[str]:
+    folder, key_path = proposal.folder, proposal.key_path
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        yield f"{folder} exists already. Choose a new folder."
+    if key_path.exists():
+        yield f"--key: {key_path} exists, and may be another study's key. Choose a new file."
+    if key_path.resolve().is_relative_to(folder.resolve()):
+        yield "--key: in the study's folder it would unblind everybody. Put it elsewhere."
+
+
+def _design_mistakes(proposal: Proposal) -> Iterator[str]:
+    design, protocol = proposal.design, ProtocolSettings.of(proposal.config)
+    kinds = {period.kind for period in expand(protocol.blocks)}
+    if "feedback" not in kinds:
+        yield "blocks: a study's protocol needs a feedback block. See 'rtsource preset'."
+    if proposal.seed is not None and not proposal.simulated:
+        yield "--seed: it would let anyone work out the arms. Only a --simulated study takes one."
+    if design.sham == "yoked" and design.control:
+        yield "--control: only --sham control takes a control feature."
+    elif design.sham == "control" and not design.control:
+        yield "--control: name the feature that the sham arm trains."
+    elif design.control:
+        yield from control_mistakes(protocol.feedback, design.control, "baseline" in kinds)
+    if design.sham == "control" and proposal.pilots:
+        yield "--pilot: only a yoked sham replays pilots. Leave them out."
+    if not proposal.config.get("stages"):
+        known = [*THETA_ALPHA_FEATURES, *protocol.bands.extra]
+        wanted = formulas(protocol.feedback) | {"--control": Formula(design.control or "alpha")}
+        for key, formula in wanted.items():
+            names = [name for name in formula.inputs if not _CHECKED_LATER.fullmatch(name)]
+            yield from unknown_features(key, names, known)
+    for kind, path in proposal.models.items():
+        try:
+            (read_model if proposal.simulated else refuse_simulated_model)(path, kind)
+        except ConfigError as error:
+            yield f"--{kind}: {error}"
+
+
+def _donors(proposal: Proposal) -> list[Donor]:
+    features = yoked_features(ProtocolSettings.of(proposal.config))
+    donors = read_donors(proposal.pilots, proposal.config, features)
+    if not donors:
+        raise DataError(
+            "A yoked sham has nothing to yoke to. Record pilot sessions with this config "
+            "('rtsource run') and give them with --pilot, or use --sham control."
+        )
+    if not proposal.simulated and (fakes := [d.name for d in donors if d.simulated]):
+        raise DataError(
+            f"Pilot {fakes[0]} is simulated. Record real pilots, or create a rehearsal with "
+            "--simulated."
+        )
+    if len(donors) < (n_sham := proposal.design.participants // 2):
+        logger.warning(
+            "%d sham participants will share %d pilots, so an analyst who compares their feedback "
+            "could find the arm. One pilot for each prevents that.",
+            n_sham,
+            len(donors),
+        )
+    return donors

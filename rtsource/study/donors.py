@@ -1,0 +1,122 @@
+"""Pilot sessions, as tapes of their trained features for a yoked sham to play."""
+
+import io
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from rtsource.core.errors import DataError, list_some
+from rtsource.core.signal import Floats
+from rtsource.io.session_reader import Session, is_session, list_sessions, read_session
+from rtsource.protocol.timeline import expand
+from rtsource.study.trace import Trace, read_trace
+
+Tapes: TypeAlias = Mapping[str, Floats]
+"""By kind of block, ``baseline`` or ``feedback``: a loop of rows, one column for each feature."""
+
+_LEAST_CLEAN = 0.5  # of the protocol's feedback time
+_BLEND_S = 0.5
+_SITE_KEYS = ("format_version", "name", "description", "skip", "osc")
+
+
+@dataclass(frozen=True)
+class Donor:
+    """One pilot participant, with the tapes of each of their sessions in order."""
+
+    name: str
+    sessions: tuple[Tapes, ...]
+    simulated: bool
+
+
+def read_donors(
+    paths: Sequence[Path], config: Mapping[str, Any], features: Sequence[str]
+) -> list[Donor]:
+    """Read sessions, or folders of them. An error lists every one that cannot serve."""
+    folders = [f for path in paths for f in ([path] if is_session(path) else list_sessions(path))]
+    unfit = [f"{p} holds no session" for p in paths if not (is_session(p) or list_sessions(p))]
+    people: dict[str, list[tuple[Session, Tapes]]] = {}
+    for folder in dict.fromkeys(folder.resolve() for folder in folders):
+        try:
+            session = read_session(folder)
+            tapes = _tapes(session, config, features)
+        except DataError as error:
+            unfit.append(f"{folder.name}: {error}")
+        else:
+            people.setdefault(session.record.participant or folder.name, []).append(
+                (session, tapes)
+            )
+    if unfit:
+        heading = "Not every pilot can be yoked to. Leave these out, or record them again:"
+        raise DataError("\n  - ".join([heading, *unfit]))
+    return [
+        Donor(
+            name,
+            tuple(tapes for _, tapes in sorted(runs, key=lambda run: run[0].record.started)),
+            any(session.record.header.simulated for session, _ in runs),
+        )
+        for name, runs in people.items()
+    ]
+
+
+def pack_tapes(tapes: Tapes) -> bytes:
+    """Return one session's tapes as they are encrypted."""
+    file = io.BytesIO()
+    np.savez(file, allow_pickle=False, **tapes)
+    return file.getvalue()
+
+
+def unpack_tapes(packed: bytes) -> Tapes:
+    """Undo :func:`pack_tapes`."""
+    with np.load(io.BytesIO(packed), allow_pickle=False) as stored:
+        return dict(stored)
+
+
+def _tapes(session: Session, config: Mapping[str, Any], features: Sequence[str]) -> Tapes:
+    if session.blinded:
+        raise DataError("it belongs to a blinded study")
+    ours, theirs = _comparable(config), _comparable(session.record.config)
+    if differing := [key for key in ours if ours[key] != theirs.get(key)]:
+        raise DataError(f"it ran with another config; {list_some(differing)} differ")
+    trace = read_trace(session, also=features)
+    periods = list(expand(trace.protocol.blocks))
+    needed_s = _LEAST_CLEAN * sum(p.duration_s for p in periods if p.kind == "feedback")
+    if (clean_s := trace.step_s @ trace.columns["valid"]) < needed_s:
+        raise DataError(f"it has {clean_s:.0f} s of valid feedback, and needs {needed_s:.0f} s")
+    table = np.column_stack([trace.features[name] for name in features])
+    runs = {kind: list(_clean_runs(trace, table, kind)) for kind in ("baseline", "feedback")}
+    return {kind: _loop(table, trace, found) for kind, found in runs.items() if found}
+
+
+def _comparable(config: Mapping[str, Any]) -> dict[str, Any]:
+    """Leave out what may differ from person to person, or changes no feature."""
+    sections = {key: value for key, value in config.items() if key not in _SITE_KEYS}
+    sections["bands"] = {**sections.get("bands", {}), "channels": None}
+    return sections
+
+
+def _clean_runs(trace: Trace, table: Floats, kind: str) -> Iterator[np.ndarray]:
+    usable = trace.clean & np.isfinite(table).all(axis=1)
+    for span in trace.spans:
+        if span.kind == kind and not span.abandoned:
+            rows = span.rows.start + np.flatnonzero(usable[span.rows])
+            yield from filter(len, np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1))
+
+
+def _loop(table: Floats, trace: Trace, runs: Sequence[np.ndarray]) -> Floats:
+    """Join the runs into a loop with no repeated row, blending each seam so that none shows."""
+    changed = np.append(True, (table[1:] != table[:-1]).any(axis=1))
+    pieces = [table[rows[changed[rows] | (rows == rows[0])]] for rows in runs]
+    rows_per_s = sum(map(len, pieces)) / trace.step_s[np.concatenate(runs)].sum()
+    n_blended = int(_BLEND_S * rows_per_s)
+    long = [piece for piece in pieces if len(piece) > 2 * n_blended]
+    if not long:
+        return np.concatenate(pieces)
+    ramp = np.linspace(0, 1, n_blended + 2)[1:-1, None]
+    parts = []
+    for before, piece in zip([long[-1], *long], long, strict=False):
+        parts.append((1 - ramp) * before[len(before) - n_blended :] + ramp * piece[:n_blended])
+        parts.append(piece[n_blended : len(piece) - n_blended])
+    return np.concatenate(parts)

@@ -1,0 +1,64 @@
+"""A simulated learner, who can profit only from feedback that follows their own brain."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+_TRIAL_STEPS = 6
+_EXPLORATION = 0.6
+_RATE = 0.25
+_MOST_SKILL = 1.5
+_MEMORY = 0.7  # of the expected feedback, from one trial to the next
+_SENSE_OF_CONTROL = 0.2
+
+
+class Learner:
+    """Trial and error: tries a random effort for a few steps, and keeps more of what paid.
+
+    This is the REINFORCE rule. Sham feedback is independent of the trials, so under it the skill
+    only wanders about 0.
+
+    Parameters
+    ----------
+    learning
+        The speed of learning: 1 is quick, and at 0 nothing is learnt.
+    """
+
+    def __init__(self, learning: float, rng: np.random.Generator) -> None:
+        self.skill = 0.0
+        self._rate, self._rng = _RATE * learning, rng
+        self._trial = self._draw()
+        self._seen: list[float] = []
+        self._n_steps = 0
+        self._expected: float | None = None
+        self._payoffs: list[float] = []
+
+    @property
+    def feels_in_control(self) -> bool:
+        """Whether trying harder has mostly paid."""
+        return bool(self._payoffs) and np.mean(np.sign(self._payoffs)) > _SENSE_OF_CONTROL
+
+    def effort(self, kind: str) -> float:
+        """Return the effort for the next step, in a block of this kind."""
+        return {"feedback": self.skill + self._trial, "transfer": self.skill}.get(kind, 0.0)
+
+    def see(self, values: Sequence[float]) -> None:
+        """Take the valid feedback of one step."""
+        if not values:
+            return
+        self._n_steps += 1
+        if self._n_steps > _TRIAL_STEPS / 2:  # by now the brain and the feature have followed
+            self._seen += values
+        if self._n_steps < _TRIAL_STEPS:
+            return
+        outcome = float(np.mean(self._seen))
+        expected = outcome if self._expected is None else self._expected
+        self._payoffs.append((outcome - expected) * self._trial / _EXPLORATION)
+        self.skill = min(
+            max(self.skill + self._rate * self._payoffs[-1], -_MOST_SKILL), _MOST_SKILL
+        )
+        self._expected = _MEMORY * expected + (1 - _MEMORY) * outcome
+        self._trial, self._seen, self._n_steps = self._draw(), [], 0
+
+    def _draw(self) -> float:
+        return float(self._rng.choice([-_EXPLORATION, _EXPLORATION]))

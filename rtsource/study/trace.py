@@ -1,0 +1,123 @@
+"""What a session published, as columns, and where its blocks lie in them."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rtsource.core.settings import Settings, parse_settings
+from rtsource.core.signal import Floats
+from rtsource.io.session_format import ROW_COLUMNS
+from rtsource.io.session_reader import Session
+from rtsource.protocol.formula import Formula
+from rtsource.protocol.settings import BandSettings, Block, FeedbackSettings
+from rtsource.protocol.timeline import ENDLESS
+
+
+class ProtocolSettings(Settings):
+    """The sections of a config that make its protocol."""
+
+    bands: BandSettings = BandSettings()
+    feedback: FeedbackSettings = FeedbackSettings()
+    blocks: tuple[Block, ...] = ()
+
+    @classmethod
+    def of(cls, config: Mapping[str, Any]) -> "ProtocolSettings":
+        """Take them from a stored config."""
+        sections = {key: config[key] for key in cls.model_fields if key in config}
+        return parse_settings(cls, sections, "The stored protocol")
+
+    @property
+    def trained(self) -> tuple[str, ...]:
+        """The features that earn something, as against those that only inhibit."""
+        formulas = [self.feedback.feature, *(chime.feature for chime in self.feedback.chimes)]
+        return tuple(dict.fromkeys(name for f in formulas for name in Formula(f).inputs))
+
+
+@dataclass(frozen=True)
+class Span:
+    """The rows of one block. ``abandoned`` marks a baseline that had to start again."""
+
+    index: int
+    kind: str
+    name: str
+    rows: slice
+    abandoned: bool = False
+
+
+@dataclass(frozen=True)
+class Trace:
+    """One entry for each update.
+
+    Attributes
+    ----------
+    columns
+        Those of ``ROW_COLUMNS``.
+    features
+        Those that were asked for; none if they are sealed.
+    step_s
+        The time that each update covers.
+    running
+        False while the session was paused.
+    """
+
+    protocol: ProtocolSettings
+    columns: Mapping[str, Floats]
+    features: Mapping[str, Floats]
+    time_s: Floats
+    step_s: Floats
+    running: NDArray[np.bool_]
+    spans: tuple[Span, ...]
+
+    @property
+    def clean(self) -> NDArray[np.bool_]:
+        """Whether the input was good, outside pauses."""
+        return self.running & ((self.columns["input_valid"] > 0) | (self.columns["valid"] > 0))
+
+
+def read_trace(
+    session: Session,
+    unseal: Callable[[bytes], bytes] | None = None,
+    also: Sequence[str] = (),
+) -> Trace:
+    """Read the feedback, the trained features and ``also`` those."""
+    protocol = ProtocolSettings.of(session.record.config)
+    known = () if session.blinded and unseal is None else session.feature_names
+    names = [name for name in dict.fromkeys([*protocol.trained, *also]) if name in known]
+    taken = [*range(len(ROW_COLUMNS)), *(len(ROW_COLUMNS) + known.index(name) for name in names)]
+    parts = [rows[:, taken] for rows in session.rows(unseal)]
+    table = np.concatenate([np.empty((0, len(taken))), *parts]).T
+    samples = table[0]
+    running = np.ones(len(samples), bool)
+    for event in session.events:
+        if event.kind in ("pause", "resume"):
+            running[np.searchsorted(samples, event.sample, "right") :] = event.kind == "resume"
+    return Trace(
+        protocol=protocol,
+        columns=dict(zip(ROW_COLUMNS, table, strict=False)),
+        features=dict(zip(names, table[len(ROW_COLUMNS) :], strict=True)),
+        time_s=samples / session.sfreq,
+        step_s=np.diff(samples, prepend=0).clip(max=session.record.layout["block_size"])
+        / session.sfreq,
+        running=running,
+        spans=_spans(session, samples) if protocol.blocks else _one_span(len(samples)),
+    )
+
+
+def _one_span(n_rows: int) -> tuple[Span, ...]:
+    return (Span(0, ENDLESS.kind, ENDLESS.name, slice(0, n_rows)),)
+
+
+def _spans(session: Session, samples: Floats) -> tuple[Span, ...]:
+    edges = [event for event in session.events if event.kind in ("block", "protocol_finished")]
+    starts = np.searchsorted(samples, [event.sample for event in edges], "right").tolist()
+    # The first block is logged only after the first update.
+    stops, starts = [*starts[1:], len(samples)], [0, *starts[1:]]
+    indexes = [event.data.get("index") for event in edges[1:]] + [None]
+    return tuple(
+        Span(d["index"], d["kind"], d["name"], slice(start, stop), d["index"] == next_index)
+        for event, start, stop, next_index in zip(edges, starts, stops, indexes, strict=False)
+        if (d := event.data) and stop > start
+    )
