@@ -81,11 +81,11 @@ class Asr:
             self._n_clean_hops = 0
         if conditions.calibrating and not before.calibrating:
             self._windows, self._due = [], deque(_CALIBRATIONS)
-        elif before.calibrating and not conditions.calibrating:
-            # After a block that is too short, the signal that follows makes up the rest.
-            if self._due and len(self._windows) >= _CALIBRATIONS[0]:
-                self._due = deque([0])
-                self._calibrate_if_due()
+        # After a block that is too short, the signal that follows makes up the rest.
+        enough = len(self._windows) >= _CALIBRATIONS[0]
+        if before.calibrating and not conditions.calibrating and enough:
+            self._due = deque([0])
+            self._calibrate_if_due()
 
     def process(self, block: Samples) -> Samples:
         weighted, cleaned = self._weighting.process(block), block.copy()

@@ -85,7 +85,7 @@ def _typical(rms: Floats) -> np.ndarray:
 
 
 def _centre_and_spread(rms: Floats) -> tuple[Floats, Floats]:
-    """Estimate each column's clean mean and deviation from its low values, which artifacts spare."""
+    """Estimate each column's clean mean and deviation from low values, which artifacts spare."""
     ranked = np.sort(rms, axis=0)
     low, centre = (ranked[round(quantile * (len(rms) - 1))] for quantile in _QUANTILES)
     # The spread of a few dozen windows is itself uncertain: lean on the other columns'.

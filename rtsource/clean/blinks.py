@@ -38,7 +38,7 @@ class _BlinkModel(NamedTuple):
 class BlinkRemover:
     """Subtract blinks from high-passed EEG, with no delay.
 
-    A blink is a large, smooth slow wave whose pattern ``a`` recurs, and is strong on the forehead if
+    A blink is a large, smooth slow wave whose pattern ``a`` recurs and is strong on the forehead if
     names place one. With ``C`` the covariance between blinks, ``s = a'C⁻¹x / a'C⁻¹a`` is the blink
     trace, and ``a s`` is subtracted while ``s`` is large. So the output keeps its rank, and is
     nearly the input between blinks.

@@ -127,8 +127,8 @@ class QualityMeter:
     def take(self, block: Samples, passed: Samples, bad: np.ndarray) -> bool:
         """Measure rows of one tick, and copy them to ``passed``.
 
-        A sample that is not finite, or follows a fault in its tick, repeats the one before it. Return whether
-        that happened on an EEG channel that is not ``bad`` already.
+        A sample that is not finite, or follows a fault in its tick, repeats the one before it.
+        Return whether that happened on an EEG channel that is not ``bad`` already.
         """
         level = np.empty(block.shape)
         spoiled = _screen(block, self._channels, bad, self.n_tick, self._n_stuck, passed, level)

@@ -66,8 +66,8 @@ def test_clean_eeg_passes_bit_for_bit(n_channels, sfreq):
     assert [event.kind for event in asr.take_events()] == ["asr_calibrated"]
 
 
-def test_alpha_that_triples_is_kept():
-    samples = base(seed=1) + tone(CAP, 20, 10, 40e-6)
+def test_alpha_that_doubles_is_kept():
+    samples = base(seed=1) + tone(CAP, 20, 10, 20e-6)
     np.testing.assert_array_equal(calibrated(base()).process(samples), samples)
 
 

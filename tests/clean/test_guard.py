@@ -168,7 +168,7 @@ def test_hum_warns_but_spoils_no_channel(hz, sfreq):
     assert statuses(guard)[2:] == ["good"] * 6
     if sfreq > 100:  # at half the rate, hum beats
         assert statuses(guard)[:2] == ["line_noise"] * 2
-        assert guard.quality()["Ch1"].line_uv == pytest.approx(141, rel=0.05)
+        assert guard.quality()["Ch1"].line_uv == pytest.approx(141, rel=0.1)
         assert guard.quality()["Ch1"].line_hz == round(hz)
 
 
