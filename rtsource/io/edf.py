@@ -33,6 +33,7 @@ _ANNOTATION_LIST = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14([^\0]*)
 @dataclass(frozen=True)
 class _Signal:
     label: str
+    type: str
     unit: str
     gain: float
     offset: float
@@ -74,7 +75,7 @@ def read_edf(path: Path) -> Contents:
         name=path.name,
         sfreq=sfreq,
         labels=tuple(signal.label for signal in signals),
-        types=tuple("" if signal.count == count else "misc" for signal in signals),
+        types=tuple(signal.type if signal.count == count else "misc" for signal in signals),
         units=tuple(signal.unit for signal in signals),
         referenced=not (layout.sample_bytes == 3 and signals[-1].label == "Status"),
         simulated=says_simulated(layout.description),
@@ -116,12 +117,14 @@ def _read_layout(path: Path) -> _Layout:
 
 def _describe_signals(fields: list[list[str]]) -> Iterator[_Signal]:
     first = 0
-    for label, _, unit, *limits, _, count, _ in zip(*fields, strict=True):
+    for label, transducer, unit, *limits, _, count, _ in zip(*fields, strict=True):
         low, high, digital_low, digital_high = map(_number, limits)
         gain = (high - low) / (digital_high - digital_low) if digital_high != digital_low else 1.0
         if int(count) < 1:
             raise ValueError(f"signal {label!r} has {count} samples in a record")
-        yield _Signal(label, unit, gain, low - digital_low * gain, first, int(count))
+        # EDF has no field for a signal's type, so our exports give it as the transducer.
+        kind = transducer if transducer in labels.BIDS_TYPES.values() else ""
+        yield _Signal(label, kind, unit, gain, low - digital_low * gain, first, int(count))
         first += int(count)
 
 

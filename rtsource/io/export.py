@@ -13,8 +13,9 @@ from rtsource.core.files import check_writable, replacing
 from rtsource.core.progress import Progress, no_progress
 from rtsource.core.signal import Floats, Samples
 from rtsource.io.export_bids import write_bids
-from rtsource.io.export_bundle import Bundle, Outlet
+from rtsource.io.export_bundle import Bundle, Outlet, to_ascii
 from rtsource.io.export_xdf import write_xdf
+from rtsource.io.labels import unique
 from rtsource.io.recording import Recording
 from rtsource.io.session_format import ROW_COLUMNS
 from rtsource.io.session_reader import Session, read_session
@@ -109,6 +110,8 @@ def _write_fif(bundle: Bundle, out: Path) -> None:
     from rtsource.io.mne_raw import recording_raw
 
     raw = recording_raw(bundle.recording, bundle.annotations)
+    names = unique([to_ascii(name) for name in raw.ch_names])
+    raw.rename_channels(dict(zip(raw.ch_names, names, strict=True)), verbose="error")
     if bundle.started:
         raw.set_meas_date(bundle.started.astimezone(UTC))
     bundle.progress("Writing", 0.0)

@@ -12,7 +12,7 @@ from rtsource._version import __version__
 from rtsource.core.errors import DataError
 from rtsource.core.files import replacing
 from rtsource.io.annotations import GAP, SIMULATED
-from rtsource.io.export_bundle import BIDS_TYPES, Bundle
+from rtsource.io.export_bundle import Bundle
 from rtsource.io.tables import read_table, write_table
 from rtsource.io.text import one_line
 
@@ -64,7 +64,7 @@ def _describe_data_set(root: Path, subject: str, simulated: bool) -> None:
 def _write_sidecars(bundle: Bundle, stem: Path) -> None:
     recording = bundle.recording
     channel_map = recording.channel_map
-    types = [BIDS_TYPES.get(kind, "MISC") for kind in channel_map.kinds]
+    types = bundle.types
     counts = Counter(types)
     write_table(
         f"{stem}_channels.tsv",

@@ -3,15 +3,15 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from unicodedata import combining, normalize
 
 from rtsource.core.events import Marker
 from rtsource.core.progress import Progress, no_progress
 from rtsource.core.signal import Floats, Samples
+from rtsource.io.labels import BIDS_TYPES
 from rtsource.io.recording import Recording
 from rtsource.io.text import one_line
 from rtsource.io.units import is_unstated, volts_per
-
-BIDS_TYPES = {"eeg": "EEG", "eog": "EOG", "ecg": "ECG", "emg": "EMG", "trigger": "TRIG"}
 
 
 @dataclass(frozen=True)
@@ -55,6 +55,11 @@ class Bundle:
         ]
 
     @property
+    def types(self) -> list[str]:
+        """Each column's type, as BIDS spells it."""
+        return [BIDS_TYPES[kind] for kind in self.recording.channel_map.kinds]
+
+    @property
     def microvolts(self) -> list[float | None]:
         """The microvolts in one unit of each column; None if it is not a voltage."""
         channel_map, units = self.recording.channel_map, self.recording.header.units
@@ -77,3 +82,9 @@ class Bundle:
         for start, rows in self.recording.chunks():
             self.progress(doing, start / self.recording.n_samples)
             yield start, rows
+
+
+def to_ascii(text: str) -> str:
+    """Return text without accents, for a header that holds nothing else."""
+    letters = (c for c in normalize("NFKD", text.replace("µ", "u")) if not combining(c))
+    return "".join(c if " " <= c <= "~" else "_" for c in letters)

@@ -12,8 +12,9 @@ from rtsource.core.errors import DataError
 from rtsource.core.events import Marker
 from rtsource.core.signal import Floats
 from rtsource.io.annotations import PADDING
-from rtsource.io.export_bundle import Bundle
+from rtsource.io.export_bundle import Bundle, to_ascii
 from rtsource.io.labels import unique
+from rtsource.io.triggers import drop_status_bits
 
 logger = logging.getLogger(__name__)
 
@@ -40,7 +41,8 @@ def write_edf(bundle: Bundle, path: Path) -> None:
     digital = np.empty((len(scales), n_padded), np.int16)
     lows, steps = limits[:, 0], (limits[:, 1] - limits[:, 0]) / _STEPS
     for start, rows in bundle.chunks():
-        levels = np.nan_to_num((rows * scales - offsets - lows) / steps, nan=_STEPS // 2)
+        values = drop_status_bits(rows, recording.channel_map) * scales - offsets
+        levels = np.nan_to_num((values - lows) / steps, nan=_STEPS // 2)
         digital[:, start : start + len(rows)] = (np.rint(levels.clip(0, _STEPS)) + _LOWEST).T
     if padding := n_padded - recording.n_samples:
         digital[:, -padding:] = digital[:, [-padding - 1]]
@@ -50,12 +52,14 @@ def write_edf(bundle: Bundle, path: Path) -> None:
     if (step := eeg_steps[eeg_steps != 1].max(initial=0)) > _COARSE_STEP_UV:
         logger.warning("EDF rounds this EEG to steps of up to %.2g uV. FIF and XDF do not.", step)
 
+    types = bundle.types
     signals = [
         edfio.EdfSignal.from_digital(
             digital[column],
             float(rate),
             label=label,
-            physical_dimension="uV" if microvolts else _ascii(bundle.other_unit(column))[:8],
+            transducer_type=types[column],
+            physical_dimension="uV" if microvolts else to_ascii(bundle.other_unit(column))[:8],
             physical_range=tuple(limits[column]),
             prefiltering=f"{offsets[column]:.0f} subtracted" if offsets[column] else "",
         )
@@ -66,7 +70,7 @@ def write_edf(bundle: Bundle, path: Path) -> None:
     started = bundle.started
     edfio.Edf(
         signals,
-        patient=edfio.Patient(code=_ascii(bundle.participant).replace(" ", "_")[:60] or "X"),
+        patient=edfio.Patient(code=to_ascii(bundle.participant).replace(" ", "_")[:60] or "X"),
         recording=edfio.Recording(
             startdate=started.date() if started else None,
             equipment_code="rtsource_simulated" if recording.simulated else "rtsource",
@@ -87,7 +91,7 @@ def _survey(bundle: Bundle, scales: Floats) -> tuple[Floats, Floats, list[Marker
     whole, broken = np.ones(len(scales), bool), np.zeros(recording.n_samples, np.int8)
     eeg = recording.channel_map.columns("eeg")
     for start, rows in bundle.chunks("Finding the ranges"):
-        rows *= scales
+        rows = drop_status_bits(rows, recording.channel_map) * scales
         finite = np.isfinite(rows)
         lows = np.minimum(lows, rows.min(axis=0, where=finite, initial=np.inf))
         highs = np.maximum(highs, rows.max(axis=0, where=finite, initial=-np.inf))
@@ -110,9 +114,5 @@ def _limits(low: float, high: float, whole: bool) -> tuple[float, float]:
 
 
 def _labels(names: tuple[str, ...]) -> list[str]:
-    labels = [_ascii(name)[:_LABEL_CHARACTERS].strip() for name in names]
+    labels = [to_ascii(name)[:_LABEL_CHARACTERS].strip() for name in names]
     return unique([label if labels.count(label) == 1 else label[:11] for label in labels])
-
-
-def _ascii(text: str) -> str:
-    return "".join(c if " " <= c <= "~" else "_" for c in text.replace("µ", "u"))

@@ -11,7 +11,8 @@ import numpy as np
 
 from rtsource.core.events import Marker
 from rtsource.core.signal import Floats, Samples
-from rtsource.io.export_bundle import BIDS_TYPES, Bundle
+from rtsource.io.export_bundle import Bundle
+from rtsource.io.labels import BIDS_TYPES
 from rtsource.io.text import one_line
 from rtsource.io.xdf_chunks import BOUNDARY, MAGIC, Tag, pack_chunk, pack_length
 
@@ -117,7 +118,7 @@ class _Writer:
         )
         fields = {
             "label": channel_map.names[column],
-            "type": BIDS_TYPES.get(channel_map.kinds[column], "MISC"),
+            "type": BIDS_TYPES[channel_map.kinds[column]],
         }
         if microvolts is None:
             return {**fields, "unit": self._bundle.other_unit(column)}

@@ -7,6 +7,15 @@ from typing import Literal, TypeAlias
 
 Kind: TypeAlias = Literal["eeg", "eog", "ecg", "emg", "trigger", "counter", "other"]
 
+BIDS_TYPES: dict[Kind, str] = {
+    "eeg": "EEG",
+    "eog": "EOG",
+    "ecg": "ECG",
+    "emg": "EMG",
+    "trigger": "TRIG",
+    "counter": "MISC",
+    "other": "MISC",
+}
 EARS = frozenset({"A1", "A2", "M1", "M2"})
 
 _OLD_NAMES = {"t3": "T7", "t4": "T8", "t5": "P7", "t6": "P8"}

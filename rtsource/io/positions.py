@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Mapping
 from pathlib import Path
+from xml.etree import ElementTree
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from rtsource.io.tables import Table, read_table
 _HEAD_RADIUS_M = 0.095
 _HEAD_RADII_M = (0.05, 0.125)
 _TEMPLATE_NAMES = ("10-05", "10-10", "10-20", "standard_1005", "standard_1010", "standard_1020")
-_MNE_SUFFIXES = (".elc", ".bvef", ".elp", ".csd", ".fif")
+_MNE_SUFFIXES = (".elc", ".elp", ".csd", ".fif")
 _POLAR_SUFFIXES = (".loc", ".locs", ".eloc")
 _NAME_COLUMNS = ("name", "label", "labels", "ch_name", "channel", "electrode", "site")
 _LANDMARKS = (
@@ -42,6 +43,8 @@ def read_positions(name_or_file: str | Path) -> dict[str, Floats]:
         return _built_in(str(name_or_file))
     if path.suffix.casefold() in _MNE_SUFFIXES:
         return to_head_frame(_read_with_mne(path), path.name)
+    if path.suffix.casefold() == ".bvef":
+        return to_head_frame(_read_bvef(path), path.name)
     is_spaced = path.suffix.casefold() in (*_POLAR_SUFFIXES, ".sfp", ".xyz")
     table = read_table(path, header=None, separator=text.SPACES if is_spaced else None)
     if path.suffix.casefold() in _POLAR_SUFFIXES:
@@ -103,6 +106,22 @@ def _read_with_mne(path: Path) -> dict[str, Floats]:
     found = montage.get_positions()
     landmarks = {name: found[name] for name in ("nasion", "lpa", "rpa") if found[name] is not None}
     return {**found["ch_pos"], **landmarks}
+
+
+def _read_bvef(path: Path) -> dict[str, Floats]:
+    """Read BrainVision's XML. A radius of 0 means no position, and 1 an ideal one."""
+    points = {}
+    try:
+        for electrode in ElementTree.parse(path).iter("Electrode"):
+            theta, phi, radius = (
+                float(electrode.findtext(tag, "")) for tag in ("Theta", "Phi", "Radius")
+            )
+            if radius > 0 and np.isfinite([theta, phi, radius]).all():
+                direction = _on_sphere(*np.radians([[theta], [phi]]))[0]
+                points[electrode.findtext("Name", "").strip()] = radius * direction
+    except (ElementTree.ParseError, ValueError) as error:
+        raise DataError(f"{path.name} is damaged ({error}). Export it again.") from error
+    return points
 
 
 def _polar(table: Table) -> tuple[list[str], Floats]:

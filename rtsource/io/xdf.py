@@ -21,10 +21,11 @@ from rtsource.io.annotations import sort_annotations
 from rtsource.io.channel_map import MIN_SFREQ, map_channels
 from rtsource.io.recording import Contents
 from rtsource.io.timeline import Timeline, estimate_sfreq
-from rtsource.io.xdf_chunks import MAGIC, Tag, whole_chunks
+from rtsource.io.xdf_chunks import MAGIC, Chunk, Tag, whole_chunks
 
 MAX_XDF_BYTES = 2**32
 
+_VALUE_BYTES = {"int8": 1, "int16": 2, "int32": 4, "int64": 8, "float32": 4, "float64": 8}
 _GZIP_MAGIC = b"\x1f\x8b"
 
 # What pyxdf warns of is either repaired or reported here.
@@ -97,13 +98,33 @@ def _mend(path: Path) -> tuple[bytes, dict[int, Header], list[int], list[Problem
                 continue
         elif chunk.tag not in (Tag.FILE_HEADER, Tag.BOUNDARY) and key not in headers:
             continue
-        elif chunk.tag == Tag.SAMPLES and data[chunk.content + 4 : chunk.content + 6] != b"\1\0":
-            filled[key] = None
+        elif chunk.tag == Tag.SAMPLES:
+            if (count := _count_samples(data, chunk, headers[key])) is None:
+                continue
+            if count:
+                filled[key] = None
         kept.append(memoryview(data)[chunk.start : chunk.stop])
     if lost := len(data) - sum(map(len, kept)):
         text = f"{path.name} is torn or damaged: every whole chunk is read, and {lost:,} bytes not."
         return b"".join(kept), headers, list(filled), [Problem(severity="warning", text=text)]
     return data, headers, list(filled), []
+
+
+def _count_samples(data: bytes, chunk: Chunk, header: Header) -> int | None:
+    """Return a chunk's count of samples, or None if its size belies that.
+
+    pyxdf would believe the count, and fill the memory.
+    """
+    start = chunk.content + 5
+    width = data[start - 1] if start < chunk.stop else 0
+    count = int.from_bytes(data[start : start + width], "little")
+    size = chunk.stop - start - width
+    if header.sample_format == "string":
+        fits = count * (1 + 2 * len(header.labels)) <= size
+    else:
+        row = _VALUE_BYTES.get(header.sample_format, 0) * len(header.labels)
+        fits = count * (1 + row) <= size <= count * (9 + row)  # A sample may omit its stamp.
+    return count if fits and width in (1, 4, 8) else None
 
 
 def _choose(path: Path, headers: Mapping[int, Header], filled: list[int], name: str | None) -> int:

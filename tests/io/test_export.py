@@ -215,6 +215,30 @@ def test_a_fractional_rate_survives(data, tmp_path, kind):
     assert exported.markers[1].onset_s == pytest.approx(4.2 * 160 / 160.25, abs=1e-5)
 
 
+@pytest.mark.parametrize("kind", FORMATS)
+@pytest.mark.parametrize("name", ["test.bdf", "test.vhdr", "muselsl*.csv", "OpenBCI*.txt"])
+def test_real_devices_extra_columns_and_triggers_survive(data, tmp_path, name, kind):
+    before = read_recording(next((data / "formats").glob(name)), stop_s=7)
+    after = read_recording(export_recording(before, tmp_path / f"s.{kind}"))
+    assert after.channel_map.kinds == before.channel_map.kinds
+    assert [m.label for m in after.markers] == [m.label for m in before.markers]
+    np.testing.assert_allclose(after.volts(), before.volts(), atol=1e-7 if kind == "edf" else 1e-8)
+
+
+@pytest.mark.parametrize("kind", FORMATS)
+def test_awkward_names_and_markers_do_not_break_a_format(tmp_path, kind):
+    names = ("a,b;c=%d", "Électrode numéro un", "Électrode numéro deux", "<&>")
+    labels = ["tab\there\x14", "=1+1", "é" * 3000, ""]
+    events = [marker(n / 10, label) for n, label in enumerate(labels)]
+    folder = record_session(tmp_path, header(names), eeg_uv(4), np.arange(250) / 250, events)
+    after = read_recording(path := export_session(folder, tmp_path / f"s.{kind}"))
+    assert len(after.signal.channels) == 4
+    assert kind in ("edf", "fif") or after.signal.channels == names
+    expected = labels[:3] if kind == "xdf" else ["tab here", *labels[1:3], "(blank)"]
+    assert [m.label for m in after.markers] == expected
+    assert kind == "xdf" or len(read_elsewhere(kind, path).annotations) == 4
+
+
 def test_a_blinded_sessions_features_are_not_exported(tmp_path):
     folder = record_session(tmp_path, header(), eeg_uv(), np.arange(250) / 250, study={})
     streams = pyxdf.resolve_streams(export_session(folder, tmp_path / "s.xdf"))

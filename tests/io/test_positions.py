@@ -46,6 +46,20 @@ def test_the_files_behind_mnes_montages_land_near_the_template(name):
     assert np.median(np.linalg.norm(errors_mm, axis=1)) < 20
 
 
+def test_brainvisions_angles_are_signed_from_the_vertex_and_the_right_ear(tmp_path):
+    angles = {"Cz": (0, 0), "T7": (-90, 0), "T8": (90, 0), "Fpz": (90, 90), "Oz": (90, -90)}
+    electrodes = "".join(
+        f"<Electrode><Name>{name}</Name><Theta>{theta}</Theta><Phi>{phi}</Phi>"
+        "<Radius>1</Radius></Electrode>"
+        for name, (theta, phi) in angles.items()
+    )
+    (tmp_path / "cap.bvef").write_text(f"<Electrodes>{electrodes}</Electrodes>", "utf-8")
+    found = np.array(list(read_positions(tmp_path / "cap.bvef").values())) / 0.095
+    np.testing.assert_allclose(
+        found, [[0, 0, 1], [-1, 0, 0], [1, 0, 0], [0, 1, 0], [0, -1, 0]], atol=1e-9
+    )
+
+
 @pytest.mark.parametrize("scale", [1, 100, 1000])
 def test_any_unit_gives_metres(tmp_path, scale):
     np.testing.assert_allclose(saved(tmp_path / "p.csv", TRUE * scale), TRUE)

@@ -6,7 +6,7 @@ import pytest
 from rtsource.core.errors import DataError
 from rtsource.io.recordings import read_recording
 from rtsource.io.xdf_chunks import BOUNDARY, Tag, pack_chunk
-from tests.io.sources import eeg_uv, said, xdf_chunks, xdf_header, xdf_samples
+from tests.io.sources import eeg_uv, said, xdf_chunk, xdf_chunks, xdf_header, xdf_samples
 
 ROWS = eeg_uv(2, 8).astype(np.float32)
 STAMPS = 5000 + np.arange(len(ROWS)) / 250
@@ -43,6 +43,11 @@ def test_reading_resumes_at_the_boundary_after_damage(tmp_path):
     recording = opened(tmp_path, chunks)
     assert np.array_equal(recording.read(), np.delete(ROWS, slice(1000, 1500), axis=0))
     assert recording.breaks == (1000,)
+
+
+def test_a_chunk_whose_count_is_damaged_is_left_out(tmp_path):
+    damaged = xdf_chunk(3, 1, b"\4" + (100_000).to_bytes(4, "little") + SHORT[-1][16:])
+    assert np.array_equal(opened(tmp_path, [*SHORT, damaged]).read(), ROWS[:100])
 
 
 def test_a_short_gap_is_a_break_and_does_not_smear_the_markers(tmp_path):
