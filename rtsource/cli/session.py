@@ -26,7 +26,7 @@ def hold_session(fields: Mapping[str, Any], port: int | None, *, browser: bool =
     request = parse_settings(SessionRequest, fields, "The command")
     service = Service(request.out, request.name)
     service.listeners.append(_narrate)
-    with hosted(service, port) as site, _interrupts() as interrupts:
+    with hosted(service, port) as site, caught_interrupts() as interrupts:
         handle = service.start(request)
         print(f"Dashboard: {site.operator_url}\nDisplay:   {site.display_url}", flush=True)
         if browser:
@@ -42,7 +42,7 @@ def hold_session(fields: Mapping[str, Any], port: int | None, *, browser: bool =
 
 
 @contextmanager
-def _interrupts() -> Iterator[list[int]]:
+def caught_interrupts() -> Iterator[list[int]]:
     """Gather Ctrl-C and requests to terminate, so that neither cuts the recording short."""
     received: list[int] = []
     numbers = [

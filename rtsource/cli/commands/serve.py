@@ -33,7 +33,7 @@ def serve(
     ] = None,
 ) -> None:
     """Run the service, whose sessions are started from the dashboard or the API."""
-    from rtsource.cli.session import _interrupts
+    from rtsource.cli.session import caught_interrupts
     from rtsource.core.files import check_writable
     from rtsource.core.settings import parse_settings
     from rtsource.live.request import SessionRequest
@@ -46,7 +46,7 @@ def serve(
     service = Service(out, name)
     with (
         hosted(service, port, host=host, allowed_hosts=allow_host or ()) as site,
-        _interrupts() as received,
+        caught_interrupts() as received,
     ):
         print(f"Dashboard: {site.operator_url}\nDisplay:   {site.display_url}", flush=True)
         while not received:
