@@ -4,6 +4,7 @@
 
 One random source carries three sines from 8 to 12 Hz, for 1 s at 1,000 Hz under 32 electrodes. The
 error is the distance from each sample's peak to that source. The defaults were chosen on seed 1.
+Fifty trials take about six minutes.
 """
 
 import argparse
@@ -15,20 +16,23 @@ from harness import show
 from imaging_truth import RestingNoise, add_noise, mismatched_head, mne_forward
 from mne.minimum_norm import apply_inverse, make_inverse_operator
 
+from rtsource.core.signal import Signal
+from rtsource.dsp.design import butter_sos
+from rtsource.dsp.filters import SosFilter
 from rtsource.head.model import make_head
 from rtsource.inverse.kalman.design import filter_and_map
 from rtsource.inverse.kalman.dynamics import LAPLACIAN_SCALE, Dynamics
 from rtsource.inverse.kalman.filter import make_filter
 from rtsource.inverse.kalman.learning import learn
 from rtsource.inverse.kalman.model import SourceSpace, Tuning
-from rtsource.inverse.kalman.offline import KalmanSmoother, noise_covariance
+from rtsource.inverse.kalman.offline import KalmanSmoother
 from rtsource.inverse.kalman.settings import KalmanSettings
 
 CHANNELS = (  # noqa: SIM905
     "Fp1 AF3 F3 F7 FC5 FC1 C3 T7 CP5 CP1 P3 P7 PO3 O1 Oz Pz "
     "Fp2 AF4 Fz F4 F8 FC6 FC2 Cz C4 T8 CP6 CP2 P4 P8 PO4 O2"
 ).split()
-SFREQ, N_SAMPLES, BASELINE_SAMPLES = 1000.0, 1000, 20_000
+SFREQ, N_SAMPLES = 1000.0, 1000
 SNRS_DB = (1, 5, 10, 15, 20, 25)
 SCORED = slice(5, None, 10)  # neighbouring samples of a 10 Hz wave tell the same
 REFERENCE, DEFAULT = "sLORETA", "Kalman smoother (default)"
@@ -64,7 +68,8 @@ class MneSolvers:
     def __init__(self, head):
         self.info, self.forward = mne_forward(head, SFREQ)
         self.kernels = {}
-        operator = self.operator(np.eye(len(CHANNELS)))
+        white = self.covariance(1e-12 * np.eye(len(CHANNELS)))
+        operator = make_inverse_operator(self.info, self.forward, white, loose=1.0, depth=None)
         for method in ("MNE", "sLORETA", "eLORETA"):
             for snr_db in (None, *SNRS_DB):
                 lambda2 = 1 / 9 if snr_db is None else 10 ** (-snr_db / 10)
@@ -72,10 +77,6 @@ class MneSolvers:
 
     def covariance(self, matrix):
         return mne.Covariance(matrix, CHANNELS, [], self.info["projs"], N_SAMPLES)
-
-    def operator(self, noise):
-        noise = self.covariance(1e-12 * noise)
-        return make_inverse_operator(self.info, self.forward, noise, loose=1.0, depth=None)
 
     def kernel(self, operator, method, lambda2):
         identity = mne.EvokedArray(np.eye(len(CHANNELS)), self.info)
@@ -104,6 +105,7 @@ class KalmanSolvers:
         self.space = SourceSpace(head)
         live = KalmanSettings()
         self.tuning = Tuning(Dynamics.for_band(live.band_hz, SFREQ), live.band_hz, live.snr)
+        self.band_pass = butter_sos(2, live.band_hz, "bandpass", SFREQ)
         self.live = filter_and_map(self.space, self.tuning)
         self.smoother = KalmanSmoother(head, SFREQ)
 
@@ -115,12 +117,14 @@ class KalmanSolvers:
             kalman = make_filter(model)[0]
             found = peaks(model.modes.basis, kalman.run(eeg, kalman.rest()))
             yield (f"Kalman as published, {weighting}", True), found
-        weighted = learn(self.space, self.tuning, eeg, weighting="qalpha")
+        # The live stage band-passes first, causally.
+        banded = SosFilter(Signal(SFREQ, tuple(CHANNELS)), self.band_pass).process(eeg)
+        weighted = learn(self.space, self.tuning, banded, weighting="qalpha")
         for name, (kalman, sources) in {
             "Kalman filter (live default)": self.live,
             "Kalman filter, qalpha": filter_and_map(self.space, weighted),
         }.items():
-            courses = kalman.run(eeg, kalman.rest()) @ sources.components.T
+            courses = kalman.run(banded, kalman.rest()) @ sources.components.T
             yield (name, True), peaks(sources.patterns, courses)
         estimate = self.smoother.solve(eeg)
         yield (DEFAULT, True), peaks(estimate.patterns, estimate.courses)
@@ -134,25 +138,12 @@ def trial_errors(truth, solvers, resting, rng):
         rng.uniform(0, 2 * np.pi, 3),
         grid.distances_mm(truth.cortex.positions_mm[source]),
     )
-    if resting:
-        baseline, noise = np.split(resting.draw(BASELINE_SAMPLES + N_SAMPLES, rng), [-N_SAMPLES])
-        whitened = mne_solvers.kernel(
-            mne_solvers.operator(noise_covariance(baseline)), "sLORETA", 1 / 9
-        )
-        smoother = KalmanSmoother(make_head(CHANNELS), SFREQ, noise=baseline)
-    else:
-        noise = rng.normal(size=(N_SAMPLES, len(CHANNELS)))
+    noise = resting.draw(N_SAMPLES, rng) if resting else rng.normal(size=(N_SAMPLES, len(CHANNELS)))
     for generator in ("linear", "nonlinear"):
         signal = generate(truth, source, generator == "nonlinear", phases)
         for snr_db in SNRS_DB:
             eeg = add_noise(signal, noise, snr_db)
             found = dict([*mne_solvers.solve(eeg, snr_db), *kalman.solve(eeg, snr_db)])
-            if resting:
-                estimate = smoother.solve(eeg)
-                found["sLORETA, given a baseline", True] = peaks(whitened, eeg)
-                found["Kalman smoother, given a baseline", True] = peaks(
-                    estimate.patterns, estimate.courses
-                )
             for method, sources in found.items():
                 yield (generator, method, snr_db), distances_mm[sources].mean()
 
@@ -176,7 +167,7 @@ def report(title, errors):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trials", type=int, default=30)
+    parser.add_argument("--trials", type=int, default=50)
     parser.add_argument("--seed", type=int, default=2)
     arguments = parser.parse_args()
     head = make_head(CHANNELS)

@@ -137,7 +137,7 @@ def _split_ratings(
 def _choose_classes(
     table: Table, column: str, conditions: tuple[str, str] | None
 ) -> tuple[tuple[str, str], np.ndarray]:
-    cells = table.texts(column)
+    cells = table.classes(column)
     found = sorted({cell for cell in cells if cell.casefold() not in ("", "n/a")})
     if conditions is None and len(found) == 2:
         conditions = found[0], found[1]

@@ -16,6 +16,8 @@ Positions = Mapping[str, Floats]
 
 FEWEST_ELECTRODES = 16
 
+_EQUATOR = ("Fpz", "T7", "T8", "Oz")
+_BELOW_EQUATOR_M = 0.02  # the outline is drawn here, so that Fpz and Oz fall inside it
 _FIT_ROUNDS = 4
 _FLATTEST = 0.02  # a cap's least extent over its greatest
 
@@ -83,6 +85,21 @@ def template_electrodes(channels: Sequence[str], positions: Positions | None = N
         )
     on_scalp = _fit_to_scalp(head_to_mni(_match_equator(names, points)))
     return on_scalp[[names.index(name) for name in channels]]
+
+
+def scalp_layout(channels: Sequence[str], positions: Positions | None = None) -> Floats:
+    """Return placed channels on the page, ``(n_channels, 2)``; the head's outline has radius 1."""
+    standard = standard_positions()
+    known = standard if positions is None else positions
+    everywhere = np.array([known[name] for name in placed_channels(list(known), known)])
+    if positions is None or len(everywhere) < 8:
+        centre = np.mean([standard[name] for name in _EQUATOR], axis=0)
+    else:
+        centre = fit_sphere(everywhere)[0]
+    centre[2] -= _BELOW_EQUATOR_M
+    x, y, z = (np.array([known[name] for name in channels]).reshape(-1, 3) - centre).T
+    azimuth, from_vertex = np.arctan2(y, x), np.arctan2(np.hypot(x, y), z) / (np.pi / 2)
+    return from_vertex[:, None] * np.column_stack([np.cos(azimuth), np.sin(azimuth)])
 
 
 def fit_sphere(points: Floats) -> tuple[Floats, float]:

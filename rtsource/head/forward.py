@@ -21,32 +21,26 @@ def head_from_forward(forward: mne.Forward, name: str = "The forward model") -> 
     coordinates and its regions are approximate. The lead field stays the person's own.
     """
     _check(forward, name)
-    forward = mne.pick_types_forward(forward, meg=False, eeg=True)
-    forward = mne.convert_forward_solution(forward, surf_ori=False, verbose="error")
+    with mne.use_log_level("error"):
+        forward = mne.pick_types_forward(forward, meg=False, eeg=True)
+        forward = mne.convert_forward_solution(forward, surf_ori=False)
     to_mri = np.eye(4)
     if forward["coord_frame"] == mne.io.constants.FIFF.FIFFV_COORD_HEAD:
         to_mri = np.linalg.inv(forward["mri_head_t"]["trans"])
     rotation = to_mri[:3, :3].T
 
-    spaces, triangles, n_before = forward["src"], [], 0
-    for space in spaces:
-        # Sources too near the skull are missing from a forward model, and so are their triangles.
-        index = np.full(space["np"], -1)
-        index[space["vertno"]] = n_before + np.arange(space["nuse"])
-        renumbered = index[_triangles(space)]
-        triangles.append(renumbered[(renumbered >= 0).all(axis=1)])
-        n_before += space["nuse"]
+    spaces = left, right = forward["src"]
     points, normals = (np.vstack([s[key][s["vertno"]] for s in spaces]) for key in ("rr", "nn"))
     template = template_cortex()
     cortex = Cortex(
         positions_mm=1e3 * (points @ rotation + to_mri[:3, 3]),
         normals=normals @ rotation,
-        triangles=np.vstack(triangles),
-        hemisphere=np.repeat([0, 1], [space["nuse"] for space in spaces]),
+        triangles=np.vstack([_triangles(left), _triangles(right) + left["nuse"]]),
+        hemisphere=np.repeat([0, 1], [left["nuse"], right["nuse"]]),
         region_index=np.empty(0, np.intp),
         region_names=template.region_names,
-        subject=spaces[0].get("subject_his_id"),
-        vertex_numbers=np.concatenate([space["vertno"] for space in spaces]),
+        subject=left.get("subject_his_id"),
+        vertex_numbers=np.concatenate([left["vertno"], right["vertno"]]),
     )
     gains = np.asarray(forward["sol"]["data"], float).reshape(-1, cortex.n_sources, 3)
     return Head(tuple(forward["sol"]["row_names"]), _label(cortex, template), gains @ rotation)
@@ -62,7 +56,7 @@ def source_estimate(cortex: Cortex, values: Floats) -> mne.SourceEstimate:
 def _check(forward: mne.Forward, name: str) -> None:
     if not len(mne.pick_types(forward["info"], eeg=True)):
         problem = "has no EEG channels. Make it with eeg=True"
-    elif forward["src"].kind != "surface" or any(_triangles(s) is None for s in forward["src"]):
+    elif forward["src"].kind != "surface" or not all(len(_triangles(s)) for s in forward["src"]):
         problem = "has no cortical mesh. Make it with setup_source_space(spacing='oct6' or 'ico4')"
     elif mne.forward.is_fixed_orient(forward, orig=True):
         problem = "has fixed orientations. Save it before convert_forward_solution"
@@ -75,8 +69,13 @@ def _check(forward: mne.Forward, name: str) -> None:
     raise ModelError(f"{name} {problem}.")
 
 
-def _triangles(space: dict) -> np.ndarray | None:
-    return space["tris"] if space["nuse"] == space["np"] else space["use_tris"]
+def _triangles(space: dict) -> np.ndarray:
+    """Return the triangles between a hemisphere's sources, numbered as those are."""
+    index = np.full(space["np"], -1)
+    index[space["vertno"]] = np.arange(space["nuse"])
+    triangles = index[space["tris"] if space["use_tris"] is None else space["use_tris"]]
+    # Sources too near the skull are missing from a forward model, and so are their triangles.
+    return triangles[(triangles >= 0).all(axis=1)]
 
 
 def _label(cortex: Cortex, template: Cortex) -> Cortex:

@@ -10,13 +10,11 @@ from scipy.spatial.distance import cdist
 from scipy.special import xlogy
 
 from rtsource.core.signal import Floats
-from rtsource.head.electrodes import Positions, fit_sphere, placed_channels, standard_positions
+from rtsource.head.electrodes import Positions, placed_channels, scalp_layout
 
 _PIXELS = 96
 _FEWEST_TO_INTERPOLATE = 6
 _REACH = 0.55  # in head radii: the map is left blank further than this from every electrode
-_EQUATOR = ("Fpz", "T7", "T8", "Oz")
-_BELOW_EQUATOR_M = 0.02  # the outline is drawn here, so that Fpz and Oz fall inside it
 
 
 def draw_scalp(
@@ -64,21 +62,6 @@ def draw_scalp(
             box = {"boxstyle": "round,pad=0.15", "color": "white", "alpha": 0.8}
             ax.text(*point + 0.09, name, fontsize=8, bbox=box, parse_math=False)
     return image
-
-
-def scalp_layout(channels: Sequence[str], positions: Positions | None = None) -> Floats:
-    """Return placed channels on the page, ``(n_channels, 2)``; the head's outline has radius 1."""
-    standard = standard_positions()
-    known = standard if positions is None else positions
-    everywhere = np.array([known[name] for name in placed_channels(list(known), known)])
-    if positions is None or len(everywhere) < 8:
-        centre = np.mean([standard[name] for name in _EQUATOR], axis=0)
-    else:
-        centre = fit_sphere(everywhere)[0]
-    centre[2] -= _BELOW_EQUATOR_M
-    x, y, z = (np.array([known[name] for name in channels]).reshape(-1, 3) - centre).T
-    azimuth, from_vertex = np.arctan2(y, x), np.arctan2(np.hypot(x, y), z) / (np.pi / 2)
-    return from_vertex[:, None] * np.column_stack([np.cos(azimuth), np.sin(azimuth)])
 
 
 def _interpolate(points: Floats, values: Floats, radius: float) -> Floats:

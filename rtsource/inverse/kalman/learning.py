@@ -72,9 +72,10 @@ def fit_dynamics(space: SourceSpace, tuning: Tuning, eeg: Samples) -> Tuning:
     gains, directions = np.linalg.eigh(fields.T @ fields)
     gains *= n_measured(whitener) / gains.sum()
     hz, spectra = _band_spectra(eeg @ (whitener.T @ directions), sfreq, tuning.band_hz)
-    groups = np.array_split(np.arange(len(hz)), min(len(hz), _MOST_BINS))
-    hz = np.array([hz[group].mean() for group in groups])
-    power = np.array([(np.abs(spectra[group]) ** 2).mean(axis=0) for group in groups])
+    starts = np.arange(0, len(hz), -(-len(hz) // _MOST_BINS))
+    counts = np.diff(starts, append=len(hz))
+    hz = np.add.reduceat(hz, starts) / counts
+    power = np.add.reduceat(np.abs(spectra) ** 2, starts) / counts[:, None]
     power /= power.mean()
 
     def unpack(parameters: Floats) -> Tuning:

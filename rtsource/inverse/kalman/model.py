@@ -37,8 +37,6 @@ class Tuning:
         One for each channel; 0 leaves a channel out. None is uniform.
     variances
         The relative variance of each source, with a mean of 1. None is uniform.
-    noise
-        The shape of the noise's covariance over channels. None is white.
     """
 
     dynamics: Dynamics
@@ -46,7 +44,6 @@ class Tuning:
     snr: float
     weights: Floats | None = None
     variances: Floats | None = None
-    noise: Floats | None = None
 
     @property
     def band_nodes_hz(self) -> Floats:
@@ -58,7 +55,7 @@ class Tuning:
     @property
     def fingerprint(self) -> bytes:
         """Bytes that are equal for equal tunings."""
-        arrays = (a.tobytes() for a in (self.weights, self.variances, self.noise) if a is not None)
+        arrays = (a.tobytes() for a in (self.weights, self.variances) if a is not None)
         return b"".join([repr((self.dynamics, self.band_hz, self.snr)).encode(), *arrays])
 
 
@@ -120,12 +117,7 @@ class SourceSpace:
         the weighting. A channel without weight then has no effect, even through the average.
         """
         weights = np.ones(len(self.channels)) if tuning.weights is None else tuning.weights
-        weighting = np.diag(weights)
-        if tuning.noise is not None:
-            variances, vectors = np.linalg.eigh(tuning.noise)
-            weighting = (vectors / np.sqrt(variances / variances.mean())).T @ weighting
-        common = weighting.sum(axis=1)
-        weighting -= np.outer(common, common @ weighting) / (common @ common)
+        weighting = np.diag(weights) - np.outer(weights, weights**2) / (weights @ weights)
         seen, strengths, _ = np.linalg.svd(weighting @ self.scalp_patterns, full_matrices=False)
         return seen[:, strengths > 1e-8 * strengths[0]].T @ weighting
 

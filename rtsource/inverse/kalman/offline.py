@@ -1,8 +1,6 @@
 """The Kalman smoother as an offline inverse method."""
 
-import numpy as np
-
-from rtsource.core.signal import Floats, Samples
+from rtsource.core.signal import Samples
 from rtsource.head.model import Head
 from rtsource.inverse.kalman.dynamics import Dynamics
 from rtsource.inverse.kalman.learning import learn, strongest_rhythm
@@ -15,7 +13,6 @@ from rtsource.inverse.method import Estimate, project
 SHARPENING_ROUNDS = 8
 
 _STARTING_SNR = 9.0
-_NOISE_SHRINKAGE = 0.1
 
 
 class KalmanSmoother:
@@ -28,8 +25,6 @@ class KalmanSmoother:
         localised.
     sharpen
         Rounds of adapting the source variances; 0 gives a smooth map like sLORETA's.
-    noise
-        EEG without the activity of interest, such as a baseline. Its spatial pattern is discounted.
     """
 
     def __init__(
@@ -40,18 +35,16 @@ class KalmanSmoother:
         *,
         weighting: Weighting = "uniform",
         sharpen: int = SHARPENING_ROUNDS,
-        noise: Samples | None = None,
     ) -> None:
         self._space = SourceSpace(head)
         self._weighting, self._sharpen = weighting, sharpen
         self._sfreq, self._band_hz = sfreq, band_hz
-        self._noise = None if noise is None else noise_covariance(noise)
 
     def solve(self, eeg: Samples) -> Estimate:
         project(eeg, self._space.scalp_patterns)
         band_hz = self._band_hz or strongest_rhythm(eeg, self._sfreq)
         dynamics = Dynamics.for_band(band_hz, self._sfreq)
-        start = Tuning(dynamics, band_hz, _STARTING_SNR, noise=self._noise)
+        start = Tuning(dynamics, band_hz, _STARTING_SNR)
         tuning = learn(
             self._space, start, eeg, weighting=self._weighting, fit=True, sharpen=self._sharpen
         )
@@ -59,10 +52,3 @@ class KalmanSmoother:
         sources = standardise(model, smoother_covariance(model))
         courses = smooth(model, eeg) @ sources.components.T
         return Estimate(sources.patterns.astype(float), courses, unit="V")
-
-
-def noise_covariance(noise: Samples) -> Floats:
-    """Return the covariance of average-referenced noise, shrunk a little toward white."""
-    referenced = noise - noise.mean(axis=1, keepdims=True)
-    covariance = referenced.T @ referenced
-    return covariance / np.diag(covariance).mean() + _NOISE_SHRINKAGE * np.eye(len(covariance))
