@@ -59,6 +59,7 @@ class Asr:
         )
         self._covariances = np.zeros((n_hops, n_channels, n_channels))
         self._powers = np.zeros(n_hops)
+        self._n_in_hop = 0
 
         self._conditions = Conditions()
         self._windows: list[Window] = []

@@ -49,7 +49,7 @@ Calibrating: TypeAlias = Generator[None, None, Calibration]
 def calibrate(windows: Sequence[Window], cutoff: float) -> Calibrating:
     """Fit to mostly clean windows, pausing after each small step so that no block waits long."""
     rms = np.sqrt([window.covariance.diagonal() for window in windows])
-    windows = [windows[index] for index in np.flatnonzero(_typical(rms))]
+    windows = [windows[index] for index in np.flatnonzero(_typical(rms)).tolist()]
     n_channels = rms.shape[1]
     n_in_step = max(1, int(_WORK_IN_STEP / n_channels**3))
     steps = [windows[start : start + n_in_step] for start in range(0, len(windows), n_in_step)]

@@ -171,11 +171,13 @@ class _Learner:
         self._n_loud, self._sharpness, self._peak = 0, 0.0, np.zeros_like(peak)
 
     def _fit(self) -> _BlinkModel | None:
-        peaks = np.array(self._candidates)
+        peaks: Floats = np.array(self._candidates)
         heights = np.linalg.norm(peaks, axis=1)
         cosines = peaks @ peaks.T / np.outer(heights, heights)
         groups = np.abs(cosines) > _ALIKE
-        commonest = cosines[np.argmax(groups @ heights * (groups.sum(axis=1) >= _FEWEST_BLINKS))]
+        commonest: Floats = cosines[
+            np.argmax(groups @ heights * (groups.sum(axis=1) >= _FEWEST_BLINKS))
+        ]
         alike = np.abs(commonest) > _ALIKE
         self.n_blinks = int(alike.sum())
         if self.n_blinks < _FEWEST_BLINKS:
@@ -186,8 +188,8 @@ class _Learner:
         ridge = _RIDGE * covariance.diagonal().mean() * np.eye(len(pattern))
         weights = np.linalg.solve(covariance + ridge, pattern)
         weights /= weights @ pattern
-        clean_rms = np.sqrt(max(weights @ covariance @ weights, 1e-18))
-        return _BlinkModel(pattern, weights, float(clean_rms))
+        clean_rms = max(float(weights @ covariance @ weights), 1e-18) ** 0.5
+        return _BlinkModel(pattern, weights, clean_rms)
 
 
 @njit(cache=True)
