@@ -3,6 +3,7 @@
 import base64
 import io
 import math
+import tempfile
 from collections.abc import Iterable, Mapping, Sequence
 from importlib.resources import files
 from numbers import Integral, Real
@@ -13,6 +14,7 @@ from jinja2 import Environment, StrictUndefined
 
 from rtsource._version import __version__
 from rtsource.core.files import replacing
+from rtsource.io.tables import write_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -26,11 +28,19 @@ _INK, _RULE = "#374151", "#d1d5db"
 
 
 class Page:
-    """A report, built from top to bottom. All text is escaped, so users' names stay text."""
+    """A report, built from top to bottom. All text is escaped, so users' names stay text.
+
+    Attributes
+    ----------
+    results
+        The page's main findings, for a program to read.
+    """
 
     def __init__(self, title: str, subtitle: str = "") -> None:
         self._title, self._subtitle = title, subtitle
+        self.results: dict[str, Any] = {}
         self._parts: list[dict[str, Any]] = []
+        self._tables: dict[str, bytes] = {}
 
     def warning(self, text: str) -> None:
         """Add something that the reader must not miss."""
@@ -44,9 +54,9 @@ class Page:
         """Add running text."""
         self._parts.append({"kind": "paragraph", "text": text})
 
-    def listing(self, text: str) -> None:
-        """Add text whose lines and spaces matter, such as a config."""
-        self._parts.append({"kind": "listing", "text": text})
+    def listing(self, text: str, summary: str = "") -> None:
+        """Add text whose lines and spaces matter. With a summary, it is folded away under that."""
+        self._parts.append({"kind": "listing", "text": text, "summary": summary})
 
     def tiles(self, figures: Mapping[str, Any]) -> None:
         """Add a row of headline figures, each under its label."""
@@ -74,9 +84,12 @@ class Page:
         data = base64.b64encode(png).decode()
         self._parts.append({"kind": "figure", "data": data, "width": width, "text": caption})
 
-    def download(self, name: str, csv_text: str) -> None:
+    def download(self, name: str, columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
         """Add a link that saves a CSV table, which travels inside the page."""
-        data = base64.b64encode(csv_text.encode()).decode()
+        with tempfile.TemporaryDirectory() as folder:
+            write_table(Path(folder, name), columns, rows)
+            self._tables[name] = Path(folder, name).read_bytes()
+        data = base64.b64encode(self._tables[name]).decode()
         self._parts.append({"kind": "download", "data": data, "text": name})
 
     def html(self) -> str:
@@ -93,6 +106,13 @@ class Page:
         """Write the page, whole or not at all."""
         with replacing(Path(path)) as partial:
             partial.write_text(self.html(), encoding="utf-8", errors="replace")
+
+    def save_tables(self, folder: str | Path) -> list[Path]:
+        """Write the tables of :meth:`download` as files, and return their paths."""
+        for name, table in self._tables.items():
+            with replacing(Path(folder, name)) as partial:
+                partial.write_bytes(table)
+        return [Path(folder, name) for name in self._tables]
 
 
 def new_figure(
@@ -116,6 +136,11 @@ def new_figure(
 def literal(text: str) -> str:
     """Return a user's text so that Matplotlib draws it as it is, and not as mathematics."""
     return text.replace("$", r"\$")
+
+
+def percent(share: float) -> str:
+    """Return a share as a whole percentage, or a dash for NaN."""
+    return f"{share:.0%}" if math.isfinite(share) else format_value(None)
 
 
 def format_value(value: Any) -> str:

@@ -15,7 +15,6 @@ from rtsource.io.model_file import hash_file, read_model
 from rtsource.protocol.formula import Formula
 from rtsource.protocol.mistakes import formulas, unknown_features
 from rtsource.protocol.settings import THETA_ALPHA_FEATURES
-from rtsource.protocol.timeline import expand
 from rtsource.study.allocation import allocate, pack_slots
 from rtsource.study.design import RECORD_FILE, Design, StudyRecord, hash_protocol
 from rtsource.study.donors import Donor, pack_tapes, read_donors
@@ -125,7 +124,7 @@ def _place_mistakes(proposal: Proposal) -> Iterator[str]:
 
 def _design_mistakes(proposal: Proposal) -> Iterator[str]:
     design, protocol = proposal.design, ProtocolSettings.of(proposal.config)
-    kinds = {period.kind for period in expand(protocol.blocks)}
+    kinds = {period.kind for period in protocol.periods}
     if "feedback" not in kinds:
         yield "blocks: a study's protocol needs a feedback block. See 'rtsource preset'."
     if proposal.seed is not None and not proposal.simulated:

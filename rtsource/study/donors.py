@@ -11,7 +11,6 @@ import numpy as np
 from rtsource.core.errors import DataError, list_some
 from rtsource.core.signal import Floats
 from rtsource.io.session_reader import Session, is_session, list_sessions, read_session
-from rtsource.protocol.timeline import expand
 from rtsource.study.trace import Trace, read_trace
 
 Tapes: TypeAlias = Mapping[str, Floats]
@@ -81,7 +80,7 @@ def _tapes(session: Session, config: Mapping[str, Any], features: Sequence[str])
     if differing := [key for key in ours if ours[key] != theirs.get(key)]:
         raise DataError(f"it ran with another config; {list_some(differing)} differ")
     trace = read_trace(session, also=features)
-    periods = list(expand(trace.protocol.blocks))
+    periods = trace.protocol.periods
     needed_s = _LEAST_CLEAN * sum(p.duration_s for p in periods if p.kind == "feedback")
     if (clean_s := trace.step_s @ trace.columns["valid"]) < needed_s:
         raise DataError(f"it has {clean_s:.0f} s of valid feedback, and needs {needed_s:.0f} s")

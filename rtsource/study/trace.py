@@ -13,7 +13,7 @@ from rtsource.io.session_format import ROW_COLUMNS
 from rtsource.io.session_reader import Session
 from rtsource.protocol.formula import Formula
 from rtsource.protocol.settings import BandSettings, Block, FeedbackSettings
-from rtsource.protocol.timeline import ENDLESS
+from rtsource.protocol.timeline import ENDLESS, Period, expand
 
 
 class ProtocolSettings(Settings):
@@ -28,6 +28,11 @@ class ProtocolSettings(Settings):
         """Take them from a stored config."""
         sections = {key: config[key] for key in cls.model_fields if key in config}
         return parse_settings(cls, sections, "The stored protocol")
+
+    @property
+    def periods(self) -> tuple[Period, ...]:
+        """The blocks, written out."""
+        return tuple(expand(self.blocks))
 
     @property
     def trained(self) -> tuple[str, ...]:

@@ -1,0 +1,40 @@
+"""``rtsource report``."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from rtsource.cli import options
+from rtsource.cli.printing import print_result, progress_bar
+from rtsource.core.errors import ConfigError
+
+if TYPE_CHECKING:
+    from rtsource.cli.app import Groups
+
+
+def register(groups: "Groups") -> None:
+    """Add the command."""
+    groups.root.command()(report)
+
+
+def report(
+    path: Annotated[Path, Argument(metavar="PATH", help="A session, a study or a model.")],
+    out: Annotated[Path, Option("--out", metavar="FILE", help="The HTML file to write.")],
+    tables: Annotated[
+        Path | None, Option(metavar="DIR", help="Also write the page's CSV tables here.")
+    ] = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Write one self-contained HTML page about a session, a study or a model."""
+    from rtsource.core.files import check_writable
+    from rtsource.report.any import report_of
+
+    if out.exists() and out.suffix.lower() not in (".html", ".htm") and not out.is_dir():
+        raise ConfigError(f"{out} exists and is not a web page. Give a name that ends in .html.")
+    check_writable(out)
+    with progress_bar() as progress:
+        page = report_of(path, progress)
+    page.save(out)
+    written = {"report": out, **({"tables": page.save_tables(tables)} if tables else {})}
+    print_result({**written, **page.results} if as_json else written, as_json=as_json)
