@@ -34,12 +34,12 @@ def fault_and_stop_s():
         run = bench.run(lane)
         lane.stop.set()
         time.sleep(1.5)
-        arrivals = lane.table()[0]
+        arrivals, stamps, _ = lane.table()
         last_good = lane.pushed[-1]
         began = time.perf_counter()
         run.terminate()
         run.wait()
-        return arrivals[arrivals > last_good + 0.1][0] - last_good, time.perf_counter() - began
+        return arrivals[stamps > last_good][0] - last_good, time.perf_counter() - began
 
 
 def show(what, seconds, limit_s):

@@ -22,6 +22,11 @@ def skip_outside_ci(reason):
     (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _keys_outside_the_users_folder(tmp_path_factory):
+    os.environ["RTSOURCE_KEYS"] = str(tmp_path_factory.mktemp("keys"))
+
+
 @pytest.fixture(scope="session")
 def data():
     """The folder of real recordings, which are not part of the repository."""

@@ -59,6 +59,14 @@ SessionsOut = Annotated[
 Prefix = Annotated[str, Option("--name", metavar="PREFIX", help="The start of the outlets' names.")]
 Seconds = Annotated[float | None, Option("--seconds", metavar="N", help="End after this long.")]
 
+Participant = Annotated[
+    str, Option("--participant", metavar="ID", help="A code that is stored with the session.")
+]
+Study = Annotated[
+    Path | None,
+    Option("--study", metavar="DIR", help="Run the participant's next session of this study."),
+]
+
 DEFAULT_OUT = Path("rtsource-sessions")
 
 

@@ -6,6 +6,7 @@ import signal
 import sys
 import threading
 import traceback
+from contextlib import suppress
 
 from rtsource.live.child import link_to_parent
 from rtsource.live.orders import Orders
@@ -23,6 +24,12 @@ def main() -> None:
     threading.Thread(target=orders.listen, args=[link], name="orders", daemon=True).start()
 
     from rtsource.core.errors import RtsourceError
+    from rtsource.lsl.discovery import Lookout
+
+    lookout = None
+    with suppress(RtsourceError):  # raised again below, where the parent can be told
+        lookout = Lookout()  # it finds the streams while the rest loads
+
     from rtsource.live.messages import PhaseChange
     from rtsource.live.startup import run_session
     from rtsource.live.telemetry import Sender
@@ -30,7 +37,7 @@ def main() -> None:
     sender = Sender(link)
     try:
         request = pickle.loads(orders.commands.get()[1])
-        end = PhaseChange("ended", run_session(request, orders, sender))
+        end = PhaseChange("ended", run_session(request, lookout or Lookout(), orders, sender))
     except RtsourceError as error:
         end = PhaseChange("failed", str(error))
     except Exception as error:  # noqa: BLE001 - the parent must hear of a bug too

@@ -54,6 +54,7 @@ class Loop:
         self._apply(Event("start", "The session began."))
         while self._first_pulls:
             self._take(self._first_pulls.pop(0))
+        self._reporter.discard_latency()  # those waited for the pipeline to be built
         while not (reason := self._reason_to_end()):
             pulled = self._source.pull(POLL_S)
             if isinstance(pulled, Pull):
@@ -63,7 +64,8 @@ class Loop:
             self._attend(local_clock())
         self._process(self._intake.settle(local_clock()))
         self._take_orders()
-        self._apply(Event("end", reason))
+        for event in (*self._reporter.latency_events(), Event("end", reason)):
+            self._apply(event)
         self._reporter.send_invalid(local_clock())
         time.sleep(_LINGER_S)
         return reason

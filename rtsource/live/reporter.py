@@ -95,6 +95,14 @@ class Reporter:
         if self._writer:
             self._writer.add_heartbeat(now)
 
+    def discard_latency(self) -> None:
+        """Leave the newest feedback out of the latencies."""
+        self._latency_s = math.nan
+
+    def latency_events(self) -> list[Event]:
+        """Return the summary of the session's latency, if any feedback went out."""
+        return self._frames.latencies.summary()
+
     def disk_events(self) -> list[Event]:
         """Return the recorder's news."""
         return self._writer.take_events() if self._writer else []
@@ -111,7 +119,7 @@ class Reporter:
             )
             self._tick = None
         if not math.isnan(self._latency_s):
-            self._frames.add_latency(self._latency_s)
+            self._frames.latencies.add(self._latency_s)
             self._latency_s = math.nan
         recording = self._writer is not None and self._writer.healthy
         if frame := self._frames.frame(now, self._features, recording=recording):

@@ -8,8 +8,6 @@ from rtsource.core.header import Overrides
 from rtsource.core.settings import Settings
 from rtsource.pipeline.config import Config
 
-DEFAULT_OUT = Path("rtsource-sessions")
-
 
 class SessionRequest(Settings):
     """Everything that the engine is told at its start.
@@ -38,7 +36,7 @@ class SessionRequest(Settings):
     overrides: Overrides = Overrides()
     config: Config = Config()
     models: dict[str, Path] = {}
-    out: Path = DEFAULT_OUT
+    out: Path = Path("rtsource-sessions")
     name: str = Field(default="rtsource", min_length=1, max_length=100)
     seconds: PositiveFloat | None = None
     participant: str = Field(default="", max_length=100)

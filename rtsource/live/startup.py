@@ -2,9 +2,10 @@
 
 import gc
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack, suppress
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -41,10 +42,10 @@ _SILENT_S = 2.0
 _GIL_TURN_S = 0.0005  # the default lets another thread hold up a block for 5 ms
 
 
-def run_session(request: SessionRequest, orders: Orders, sender: Sender) -> str:
+def run_session(request: SessionRequest, lookout: Lookout, orders: Orders, sender: Sender) -> str:
     """Run one session to its end, and return why it ended."""
     with ExitStack() as stack:
-        loop = _Startup(request, orders, sender, stack).prepare()
+        loop = _Startup(request, lookout, orders, sender, stack).prepare()
         gc.collect()
         gc.freeze()
         sys.setswitchinterval(_GIL_TURN_S)
@@ -55,10 +56,22 @@ class _Startup:
     """The slow steps come before subscribing, so that the session begins on fresh samples."""
 
     def __init__(
-        self, request: SessionRequest, orders: Orders, sender: Sender, stack: ExitStack
+        self,
+        request: SessionRequest,
+        lookout: Lookout,
+        orders: Orders,
+        sender: Sender,
+        stack: ExitStack,
     ) -> None:
-        self._lookout = Lookout()
+        self._lookout = lookout
         self._blinding: Blinding | None = None
+        self._finish: Callable[[Path], None] = lambda folder: None
+        if request.study:
+            from rtsource.live.study import join_study
+
+            request, blinding, self._finish = join_study(request)
+            # A preview shows true features, which beside a sham controller would give the arm away.
+            self._blinding = None if request.preview else blinding
         self._request, self._orders, self._sender, self._stack = request, orders, sender, stack
         self._models: Mapping[str, ModelFile] = read_models(request.models)
         self._outlets: Outlets | None = None
@@ -180,6 +193,7 @@ class _Startup:
                 header, request.overrides, request.models, request.participant, request.name
             )
             folder, writer = begin_recording(request.out, runner, facts, self._blinding)
+            self._stack.callback(self._finish, folder)
             self._stack.callback(writer.close)
         stages = {tap.branch.name: tap.path[-1].stage for tap in runner.wiring.taps}
         mappers = {name: stage.mapper for name, stage in stages.items() if hasattr(stage, "mapper")}
@@ -202,7 +216,11 @@ class _Startup:
             return
         self._outlets = None  # closes the old ones before their names are taken again
         self._outlets = Outlets(
-            self._request.name, layout, simulated=header.simulated, blinded=bool(self._blinding)
+            self._request.name,
+            layout,
+            self._request.config.osc,
+            simulated=header.simulated,
+            blinded=bool(self._blinding),
         )
 
     def _announce(self, text: str) -> None:

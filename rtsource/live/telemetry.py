@@ -7,12 +7,12 @@ import numpy as np
 
 from rtsource.core.signal import Floats, Samples
 from rtsource.live.child import Link
+from rtsource.live.latencies import Latencies
 from rtsource.live.messages import Frame, Health, Message, Tick
 from rtsource.pipeline.runner import Runner
 
 _FRAME_S = 0.05
 _FRAMES_A_DETAIL = 4
-_LATENCY_WINDOW = 500
 
 
 class Sender:
@@ -60,7 +60,7 @@ class FrameMaker:
         self._runner, self._blinded = runner, blinded
         self._names = () if blinded else runner.layout.feature_names
         self._blocks: deque[Samples] = deque(maxlen=round(2 / runner.plan.config.stream.block_s))
-        self._latencies_s: deque[float] = deque(maxlen=_LATENCY_WINDOW)
+        self.latencies = Latencies()
         self._due = 0.0
         self._n_frames = 0
         self.n_gaps = self.n_alarms = 0
@@ -68,10 +68,6 @@ class FrameMaker:
     def add_block(self) -> None:
         """Keep the EEG of the block that was just processed."""
         self._blocks.append(self._runner.eeg)
-
-    def add_latency(self, latency_s: float) -> None:
-        """Keep the time from a chunk's arrival to its feedback."""
-        self._latencies_s.append(latency_s)
 
     def frame(self, now: float, features: Floats, *, recording: bool) -> Frame | None:
         """Return a frame if one is due."""
@@ -95,8 +91,5 @@ class FrameMaker:
         return Frame(*brief, runner.wiring.guard.quality(), snapshots, self._health(recording))
 
     def _health(self, recording: bool) -> Health:
-        ordered = sorted(self._latencies_s)
-        median, p99 = (
-            1e3 * ordered[int(q * len(ordered))] if ordered else None for q in (0.5, 0.99)
-        )
+        median, p99 = self.latencies.recent_ms()
         return Health(self._runner.sample, self.n_gaps, self.n_alarms, median, p99, recording)

@@ -45,6 +45,7 @@ class Lookout:
 
     def __init__(self) -> None:
         self._resolver = pylsl().ContinuousResolver(forget_after=2.0)
+        self._since = time.monotonic()
 
     def streams(self) -> list[Found]:
         """Return the streams that answered in the last two seconds."""
@@ -52,10 +53,11 @@ class Lookout:
 
     def find(self, wanted: str, wait_s: float) -> Found:
         """Return the one signal with this name, source_id or uid."""
-        began = time.monotonic()
-        while not _matching(self.streams(), wanted) and time.monotonic() < began + wait_s:
+        deadline, settled = time.monotonic() + wait_s, self._since + 2 * _TWIN_WAIT_S
+        while not _matching(self.streams(), wanted) and time.monotonic() < deadline:
             time.sleep(_POLL_S)
-        time.sleep(_TWIN_WAIT_S)
+            settled = time.monotonic() + _TWIN_WAIT_S
+        time.sleep(max(0.0, settled - time.monotonic()))
         streams = self.streams()
         matches = _matching(streams, wanted)
         if not matches:

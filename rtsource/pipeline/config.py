@@ -19,7 +19,7 @@ from rtsource.inverse.sliding import SparseSettings
 from rtsource.io.labels import standard_name
 from rtsource.io.text import read_lines
 from rtsource.protocol.mistakes import find_mistakes
-from rtsource.protocol.settings import BandSettings, Block, FeedbackSettings
+from rtsource.protocol.settings import BandSettings, Block, FeedbackSettings, OscSettings
 
 FORMAT_VERSION = 1
 DEFAULT_PRESET = "monitor"
@@ -87,6 +87,7 @@ class Config(Settings):
     stages: tuple[PluginSettings, ...] = ()
     feedback: FeedbackSettings = FeedbackSettings()
     blocks: tuple[Block, ...] = ()
+    osc: OscSettings | None = None
 
     def with_channels(self, channels: tuple[str, ...] | None) -> "Config":
         """Return this config with other theta/alpha electrodes, as ``--channels`` gives them."""

@@ -17,7 +17,7 @@ from rtsource.pipeline.jobs import InlineJobs, Jobs
 from rtsource.pipeline.layout import Layout
 from rtsource.pipeline.wiring import Wiring, wire
 from rtsource.protocol.feedback import Controller
-from rtsource.protocol.mistakes import find_mistakes
+from rtsource.protocol.mistakes import find_mistakes, unknown_features
 
 _VOLTAGE_KINDS = ("eog", "ecg", "emg")
 
@@ -108,6 +108,8 @@ def make_plan(
         return replace(plan, errors=(*errors, str(error)))
     # A feature that is absent because its estimator failed would only repeat that error.
     mistakes = find_mistakes(config.feedback, config.blocks, None if errors else names)
+    if config.osc and not errors:
+        mistakes += unknown_features("osc.features", config.osc.features, names)
     return replace(plan, errors=(*errors, *mistakes))
 
 

@@ -24,6 +24,10 @@ def replay(
     verify: Annotated[
         bool, Option("--verify", help="Compare with what the session published, bit for bit.")
     ] = False,
+    key: Annotated[
+        Path | None,
+        Option("--key", metavar="FILE", help="A blinded study's key. Its use is logged."),
+    ] = None,
     config: options.ConfigName = None,
     amica: options.AmicaModel = None,
     efp: options.EfpModel = None,
@@ -43,6 +47,7 @@ def replay(
     from rtsource.core.header import Overrides
     from rtsource.io.recordings import read_recording
     from rtsource.io.session_reader import is_session, read_session
+    from rtsource.live.study import unblind_session
     from rtsource.pipeline.plan import read_models
     from rtsource.pipeline.replay import Verifier, replay_recording, replay_session, session_config
     from rtsource.pipeline.replay_results import run_replay
@@ -51,13 +56,14 @@ def replay(
     models = options.model_paths(amica, efp, emotion)
     session = read_session(path) if is_session(path) or (verify and path.is_dir()) else None
     changed = bool(config or models or channels or overrides != Overrides())
-    if verify and (changed or not session):
+    if (verify or key) and (changed or not session):
         raise ConfigError(
-            "--verify compares a session with itself. Give it a session's folder, and no other "
+            "--verify and --key replay a session as it ran. Give a session's folder, and no other "
             "config, model or channel option."
         )
+    blinding, unseal = unblind_session(session, key) if session and key else (None, None)
     if session and (session.blinded or not changed):
-        prepared = replay_session(session)
+        prepared = replay_session(session, blinding)
     else:
         settings = options.config_from(config, channels)
         if session:
@@ -65,7 +71,7 @@ def replay(
             if not config:
                 settings = session_config(session).with_channels(options.split_names(channels))
         prepared = replay_recording(read_recording(path, overrides), settings, read_models(models))
-    verifier = Verifier(session) if session and verify else None
+    verifier = Verifier(session, unseal) if session and verify else None
     with progress_bar() as progress:
         summary = run_replay(prepared, csv, verifier, progress)
     if session:

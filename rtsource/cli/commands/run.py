@@ -24,9 +24,8 @@ def run(
     efp: options.EfpModel = None,
     emotion: options.EmotionModel = None,
     channels: options.Channels = None,
-    participant: Annotated[
-        str, Option(metavar="ID", help="A code for the participant, stored with the session.")
-    ] = "",
+    participant: options.Participant = "",
+    study: options.Study = None,
     seconds: options.Seconds = None,
     out: options.SessionsOut = options.DEFAULT_OUT,
     name: options.Prefix = "rtsource",
@@ -46,6 +45,7 @@ def run(
         "config": options.config_from(config, channels),
         "models": options.model_paths(amica, efp, emotion),
         "participant": participant,
+        "study": study,
         "seconds": seconds,
         "out": out,
         "name": name,
@@ -61,6 +61,8 @@ def check(
     efp: options.EfpModel = None,
     emotion: options.EmotionModel = None,
     channels: options.Channels = None,
+    participant: options.Participant = "",
+    study: options.Study = None,
     seconds: Annotated[float, Option(metavar="N", min=2, help="How long to watch.")] = 5.0,
     wait: options.Wait = 10.0,
     labels: options.Labels = None,
@@ -77,8 +79,14 @@ def check(
     from rtsource.live.check import check_session
     from rtsource.live.request import SessionRequest
 
-    request = {"stream": stream, "seconds": seconds, "wait_s": wait}
-    request["overrides"] = options.overrides(labels, unit, sfreq, montage)
+    request: dict[str, object] = {
+        "stream": stream,
+        "overrides": options.overrides(labels, unit, sfreq, montage),
+        "participant": participant,
+        "study": study,
+        "seconds": seconds,
+        "wait_s": wait,
+    }
     # A config or a model that does not load is listed, and the rest is checked without it.
     mistakes, models = [], {}
     try:

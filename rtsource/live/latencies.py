@@ -1,0 +1,45 @@
+"""The engine's own latency, from receiving a chunk to publishing its feedback."""
+
+from collections import Counter, deque
+from itertools import accumulate
+
+from rtsource.core.events import Event
+
+_N_RECENT = 500
+_QUANTILES = (0.5, 0.99)
+
+
+class Latencies:
+    """The newest latencies, and a count of all to two digits, so that memory stays flat."""
+
+    def __init__(self) -> None:
+        self._recent_ms: deque[float] = deque(maxlen=_N_RECENT)
+        self._counts: Counter[float] = Counter()
+
+    def add(self, latency_s: float) -> None:
+        """Count one chunk's latency."""
+        latency_ms = float(f"{1e3 * latency_s:.2g}")
+        self._recent_ms.append(latency_ms)
+        self._counts[latency_ms] += 1
+
+    def recent_ms(self) -> list[float] | list[None]:
+        """Return the median and the 99th percentile of the newest."""
+        return _quantiles(Counter(self._recent_ms)) if self._recent_ms else [None, None]
+
+    def summary(self) -> list[Event]:
+        """Return an event that sums up all of them, if there are any."""
+        if not self._counts:
+            return []
+        median, p99 = _quantiles(self._counts)
+        data = {"median_ms": median, "p99_ms": p99, "max_ms": max(self._counts)}
+        text = (
+            f"Inside the engine, feedback took {median:g} ms at the median and {p99:g} ms at p99."
+        )
+        return [Event("latency", text, {**data, "n": self._counts.total()})]
+
+
+def _quantiles(counts: Counter[float]) -> list[float]:
+    values = sorted(counts)
+    totals = list(accumulate(counts[value] for value in values))
+    ranked = list(zip(values, totals, strict=True))
+    return [next(v for v, total in ranked if total >= q * totals[-1]) for q in _QUANTILES]
