@@ -2,7 +2,6 @@
 
 import logging
 import signal
-import sys
 import webbrowser
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -45,11 +44,8 @@ def hold_session(fields: Mapping[str, Any], port: int | None, *, browser: bool =
 def caught_interrupts() -> Iterator[list[int]]:
     """Gather Ctrl-C and requests to terminate, so that neither cuts the recording short."""
     received: list[int] = []
-    numbers = [
-        signal.SIGINT,
-        signal.SIGTERM,
-        *([signal.SIGBREAK] if sys.platform == "win32" else []),
-    ]
+    names = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
+    numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
     before = {n: signal.signal(n, lambda number, _: received.append(number)) for n in numbers}
     try:
         yield received

@@ -41,7 +41,7 @@ class Conditions:
         False while the artifact gate is closed. The gate is causal, so an artifact may have begun
         up to :data:`GATE_LAG_S` earlier.
     calibrating
-        True during a protocol's baseline block.
+        True during a protocol's calibration block.
     bad_channels
         Channels whose samples are interpolated, not measured.
     """

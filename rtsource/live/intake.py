@@ -70,8 +70,9 @@ class Intake:
         self._last_local = math.nan
         self._late = self._warned_of_rate = False
         self._held: Stretch | None = None
-        self._connect()
         self._after_loss = False
+        self.offset = 0.0
+        self._connect()
 
     def is_stale(self, local_stamp: float, now: float) -> bool:
         """Return whether a sample is too old to be fed back."""

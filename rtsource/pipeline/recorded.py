@@ -35,7 +35,7 @@ def begin_recording(
 ) -> tuple[Path, SessionWriter]:
     """Make a new session folder in ``out`` for this runner, and start its writer."""
     plan = runner.plan
-    positions = plan.cap.positions and {name: tuple(at) for name, at in plan.cap.positions.items()}
+    positions = {name: tuple(at) for name, at in (plan.cap.positions or {}).items()}
     record = SessionRecord(
         started=datetime.now().astimezone().isoformat(timespec="milliseconds"),
         participant=facts.participant,

@@ -76,7 +76,7 @@ def replay_session(session: Session, blinding: Blinding | None = None) -> Replay
         )
     record = session.record
     config = session_config(session)
-    positions = record.positions and {name: np.array(at) for name, at in record.positions.items()}
+    positions = {name: np.array(at) for name, at in (record.positions or {}).items()}
     missed = {(e.data["stage"], e.sample) for e in session.events if e.kind == "deadline_missed"}
     with threadpool_limits(1):
         models = read_models(session.model_paths)
