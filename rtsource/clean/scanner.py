@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from rtsource.clean.scanner_gradient import GradientTemplate
-from rtsource.clean.scanner_pulse import BeatDetector, PulseTemplate
+from rtsource.clean.scanner_pulse import BeatDetector, PulseTemplate, is_heartbeat
 from rtsource.core.errors import ConfigError, DataError, list_some
 from rtsource.core.events import Event
 from rtsource.core.settings import Settings
@@ -19,6 +19,7 @@ LEAST_VOLUMES = 5
 """An average of n volumes adds 1/n to the EEG's power, so fewer than this are not used."""
 
 _HIGHPASS_HZ, _LOWPASS_HZ = 0.1, 70.0
+_VOLUMES_FOR_ECG = 3  # before that, echoes of earlier heartbeats are mistaken for new ones
 _PATIENCE_S = 60.0
 
 
@@ -37,8 +38,8 @@ class ScannerSettings(Settings):
 
     trigger: str = Field("R128", min_length=1)
     ecg: str | None = None
-    volumes: int = Field(20, ge=LEAST_VOLUMES, le=200)
-    beats: int = Field(30, ge=5, le=200)
+    volumes: int = Field(30, ge=LEAST_VOLUMES, le=200)
+    beats: int = Field(40, ge=5, le=200)
 
 
 def is_trigger(label: str, trigger: str) -> bool:
@@ -88,10 +89,11 @@ class ScannerCleaner:
         self._filter = band_limit(signal)
         self.output = replace(signal, delay_s=self._filter.output.delay_s)
         self._events: list[Event] = []
+        self._recent_beats: list[int] = []
         self._untriggered_s: float | None = 0.0
         if self._ecg is None:
             self._report(
-                "There is no ECG channel, so the pulse artifact stays. Set scanner.ecg.", True
+                "There is no ECG channel, so the pulse artifact stays. Set scanner.ecg.", alarm=True
             )
         self.reset()
 
@@ -119,16 +121,25 @@ class ScannerCleaner:
             return block.copy()
         broken = ~np.isfinite(block)
         cleaned = self._filter.process(self._hold(block, broken))
-        artifact, counts = self._gradient.predict(cleaned)
-        cleaned = cleaned - artifact
-        ready = counts >= LEAST_VOLUMES
-        for rows in np.split(np.arange(len(block)), np.flatnonzero(ready[1:] != ready[:-1]) + 1):
-            part = cleaned[rows[0] : rows[-1] + 1]
-            self._enter("learning" if not ready[rows[0]] else self._gradient.state)
-            part[:] = self._without_pulse(part) if ready[rows[0]] else np.nan
+        start = 0
+        while start < len(block):
+            rows = cleaned[start : start + len(self._gradient.expected)]
+            rows[:] = self._clean(rows)
+            start += len(rows)
         cleaned[broken] = np.nan
         self._expect_triggers(len(block))
         return cleaned
+
+    def _clean(self, rows: Samples) -> Samples | float:
+        gradient = self._gradient
+        self._enter("learning" if gradient.count < LEAST_VOLUMES else gradient.state)
+        artifact = gradient.expected[: len(rows)]
+        cleaned = rows - artifact
+        if gradient.count >= _VOLUMES_FOR_ECG:
+            cleaned = self._without_pulse(cleaned)
+        # The pulse is kept out of the gradient's average, which would otherwise echo it.
+        gradient.learn(cleaned + artifact)
+        return np.nan if self._phase == "learning" else cleaned
 
     def _hold(self, block: Samples, broken: np.ndarray) -> Samples:
         """One sample that is not a number would stay in the filters and templates for ever."""
@@ -143,12 +154,27 @@ class ScannerCleaner:
             return rows
         ecg = rows[:, self._ecg].copy()
         rows[:, self._ecg] = 0.0
-        cleaned = self._pulse.subtract(rows, self._beats.find(ecg))
+        beats = self._beats.find(ecg)
+        self._review_ecg(beats, len(rows))
+        cleaned = self._pulse.subtract(rows, beats)
         cleaned[:, self._ecg] = ecg
         return cleaned
 
+    def _review_ecg(self, beats: list[int], n_samples: int) -> None:
+        self._recent_beats += [self._n_unreviewed + beat for beat in beats]
+        self._n_unreviewed += n_samples
+        if (duration_s := self._n_unreviewed / self._signal.sfreq) >= _PATIENCE_S:
+            if not is_heartbeat(self._recent_beats, duration_s):
+                self._report(
+                    f"The ECG shows {len(self._recent_beats)} beats in {duration_s:.0f} s, too few "
+                    "or too uneven to time the pulse artifact. Check its electrode.",
+                    alarm=True,
+                )
+            self._recent_beats, self._n_unreviewed = [], 0
+
     def _forget_pulse(self) -> None:
         signal = self._signal
+        self._recent_beats, self._n_unreviewed = [], 0
         self._beats = BeatDetector(signal.sfreq)
         self._pulse = PulseTemplate(signal.sfreq, len(signal.channels), self._settings.beats)
 
@@ -175,8 +201,8 @@ class ScannerCleaner:
                 self._report(
                     f"No trigger {self._settings.trigger!r} has come in {_PATIENCE_S:g} s. If the "
                     "scanner is running, check its cable and scanner.trigger.",
-                    True,
+                    alarm=True,
                 )
 
-    def _report(self, text: str, alarm: bool = False) -> None:
+    def _report(self, text: str, *, alarm: bool = False) -> None:
         self._events.append(Event("scanner", text, alarm=alarm))

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from rtsource.core.signal import Floats, Samples
+from rtsource.core.signal import Samples
 
 LONGEST_TR_S = 10.0
 SHORTEST_TR_S = 0.24
@@ -16,7 +16,7 @@ _SETTLE_S = 0.4  # filters ring after the scanner starts, and that must stay out
 _MATCH_S = 0.5
 _TRIGGER_SLACK_S = 0.01
 _HALF_TAPS = 8
-_LAG_STEP, _GAIN_STEP = 0.25, 0.3
+_LAG_STEP, _GAIN_STEP = 0.25, 0.45
 _STOPPED_RATIO = 9.0
 
 
@@ -33,6 +33,8 @@ class GradientTemplate:
     ----------
     state
         ``learning`` from a scan's first trigger until the period is known, then ``locked``.
+    count
+        How many volumes ``expected`` averages: 0 while learning, and infinite outside a scan.
     period
         A volume's length in samples, while locked.
     """
@@ -43,6 +45,7 @@ class GradientTemplate:
         self._measured = np.empty((self._tick, n_channels))
         self._triggers: list[float] = []
         self._sample = 0
+        self._began = 0
         self.period = 0.0
         self._go_idle()
 
@@ -50,30 +53,24 @@ class GradientTemplate:
         """Note a volume's start, this many samples after the next sample."""
         self._triggers = sorted([*self._triggers, self._sample + ahead])
 
-    def predict(self, block: Samples) -> tuple[Samples, Floats]:
-        """Return the artifact in a block, and how many volumes each row's estimate averages.
+    @property
+    def expected(self) -> Samples:
+        """The artifact in the next samples, up to a tenth of a second of them."""
+        return self._expected[self._sample % self._tick :]
 
-        That count is 0 during a scan with no estimate yet, and infinite outside a scan.
-        """
-        artifact, counts = np.empty(block.shape), np.empty(len(block))
-        start = 0
-        while start < len(block):
-            filled = self._sample % self._tick
-            stop = min(len(block), start + self._tick - filled)
-            within = slice(filled, filled + stop - start)
-            self._measured[within] = block[start:stop]
-            artifact[start:stop], counts[start:stop] = self._expected[within], self._count
-            self._sample += stop - start
-            start = stop
-            if within.stop == self._tick:
-                self._end_tick()
-        return artifact, counts
+    def learn(self, rows: Samples) -> None:
+        """Take the next samples, no more than were expected, and best without other artifacts."""
+        filled = self._sample % self._tick
+        self._measured[filled : filled + len(rows)] = rows
+        self._sample += len(rows)
+        if filled + len(rows) == self._tick:
+            self._end_tick()
 
     def _go_idle(self) -> None:
         self.state: Literal["idle", "learning", "locked"] = "idle"
         self._past: deque[Samples] = deque()
         self._expected = np.zeros_like(self._measured)
-        self._count = math.inf
+        self.count = math.inf
         self._triggers = [at for at in self._triggers if at >= self._sample]
 
     def _end_tick(self) -> None:
@@ -92,10 +89,10 @@ class GradientTemplate:
             self._update()
         if self.state == "locked":
             self._expected = self._earlier(self.period, self._tick)
-            self._count = min((self._sample - self._began) // self.period, self._n_volumes)
+            self.count = min((self._sample - self._began) // self.period, 2 * self._n_volumes - 2)
 
     def _learn(self, seen: list[float]) -> None:
-        self.state, self._count = "learning", 0
+        self.state, self.count = "learning", 0
         if self._sample - self._tick < seen[0] + _SETTLE_S * self._sfreq:
             return
         self._past.append(self._measured.copy())
@@ -124,10 +121,11 @@ class GradientTemplate:
 
     def _has_stopped(self) -> bool:
         measured, expected = np.diff(self._measured, axis=0), np.diff(self._expected, axis=0)
-        return bool(np.vdot(expected, expected) > _STOPPED_RATIO * np.vdot(measured, measured))
+        gone = np.square(expected).sum(axis=0) > _STOPPED_RATIO * np.square(measured).sum(axis=0)
+        return bool(gone.mean() > 0.5)
 
     def _update(self) -> None:
-        """Fit the timing and gains to the last tick's slopes, which hold little EEG; then average."""
+        """Fit timing and gains to the last tick's slopes, which hold little EEG; then average."""
         residual = self._measured - self._expected
         rate = np.gradient(self._expected, axis=0)
         missed, slope, bend = (np.diff(each, axis=0) for each in (residual, self._expected, rate))
@@ -138,7 +136,8 @@ class GradientTemplate:
         early = np.clip(trust * np.vdot(missed, bend) / max(np.vdot(bend, bend), 1e-300), -0.5, 0.5)
         gain = np.vecdot(missed, slope, axis=0) / (np.maximum(energy, self._usual_energy) + 1e-300)
         correction = early * rate + _GAIN_STEP * np.clip(gain, -0.05, 0.05) * self._expected
-        share = 1 / min(self._count + 1, self._n_volumes)
+        # The first volumes hold the pulse artifact too, so they fade faster than in a plain mean.
+        share = 2 / (self.count + 2)
         self._past.append(self._expected + correction + share * (residual - correction))
         self.period = float(np.clip(self.period - _LAG_STEP * early, *self._limits))
         while (len(self._past) - 2) * self._tick > self._limits[1] + _HALF_TAPS:

@@ -2,69 +2,94 @@
 
 import numpy as np
 
+from rtsource.clean import scanner_pulse as pulse
+from rtsource.clean.scanner import ScannerSettings
 from rtsource.clean.scanner_gradient import GradientTemplate
-from rtsource.clean.scanner_pulse import LEAST_BEATS, LONGEST_BEAT_S, OUTLIER_RATIO, BeatDetector
 from rtsource.core.signal import Floats, Samples
 
 _BEFORE_DETECTION_S = 0.15  # an epoch starts a little before the R wave
 
 
-def remove_gradient(samples: Samples, sfreq: float, triggers_s: Floats, n_volumes: int) -> Samples:
-    """Subtract the average of the live template and the same run backwards in time.
+def remove_artifacts(
+    samples: Samples, sfreq: float, triggers_s: Floats, ecg: int | None, settings: ScannerSettings
+) -> tuple[Samples, list[int]]:
+    """Return samples that have passed ``band_limit`` without their artifacts, and the heartbeats.
 
-    So the first volumes are as clean as the rest. ``samples`` must have passed ``band_limit``.
+    Each artifact blurs the other's average, so the second round estimates each without the other.
     """
+    cleaned = samples - gradient_artifact(samples, sfreq, triggers_s, settings.volumes)
+    if ecg is None:
+        return cleaned, []
+    beats = pulse.BeatDetector(sfreq).find(cleaned[:, ecg])
+    nods = pulse_artifact(cleaned, sfreq, beats, ecg, settings.beats)
+    cleaned = samples - gradient_artifact(samples - nods, sfreq, triggers_s, settings.volumes)
+    return cleaned - pulse_artifact(cleaned, sfreq, beats, ecg, settings.beats), beats
+
+
+def gradient_artifact(
+    samples: Samples, sfreq: float, triggers_s: Floats, n_volumes: int
+) -> Samples:
+    """Average the live template and the same run backwards, so that both ends are covered."""
     starts = triggers_s * sfreq
     ends = starts + np.median(np.diff(starts))
     first, last = max(int(starts[0]), 0), min(int(ends[-1]), len(samples))
-    scan = samples[first:last]
-    total, weight = np.zeros_like(scan), np.zeros(len(scan))
-    for order, triggers in ((slice(None), starts - first), (slice(None, None, -1), last - ends)):
-        template = GradientTemplate(sfreq, scan.shape[1], n_volumes)
+    artifact, weight = np.zeros_like(samples), np.zeros((len(samples), 1))
+    for step, triggers in ((1, starts - first), (-1, last - ends)):
+        scan, total, count = (each[first:last][::step] for each in (samples, artifact, weight))
+        template = GradientTemplate(sfreq, samples.shape[1], n_volumes)
         for trigger in triggers:
             template.trigger(trigger)
-        artifact, counts = template.predict(scan[order])
-        counts[np.isinf(counts)] = 0
-        artifact *= counts[:, None]
-        total[order] += artifact
-        weight[order] += counts
-    cleaned = samples.copy()
-    cleaned[first:last] -= total / np.maximum(weight, 1)[:, None]
-    return cleaned
+        tick = len(template.expected)
+        for rows in (slice(start, start + tick) for start in range(0, len(scan), tick)):
+            if template.state == "locked":
+                total[rows] += template.count * template.expected[: len(scan[rows])]
+                count[rows] += template.count
+            template.learn(scan[rows])
+    artifact /= np.maximum(weight, 1)
+    return artifact
 
 
-def remove_pulse(eeg: Samples, ecg: Floats, sfreq: float, n_beats: int) -> tuple[Samples, int]:
-    """Subtract the average of the beats around each, and return how many beats there were.
+def pulse_artifact(
+    samples: Samples, sfreq: float, beats: list[int], ecg: int, n_beats: int
+) -> Samples:
+    """Average ``n_beats`` beats on either side of each, and fit that to it in size and timing.
 
-    As an optimal basis set would (Niazy and others, 2005), the template and its derivative are
-    fitted to each beat, for its size and timing. The fit is over all channels together.
+    Those two shapes are most of an optimal basis set (Niazy and others, 2005). The ECG gets zeros.
     """
-    starts = np.array(BeatDetector(sfreq).find(ecg), int) - round(_BEFORE_DETECTION_S * sfreq)
-    longest = round(LONGEST_BEAT_S * sfreq)
-    stops = np.minimum(np.append(starts[1:], len(eeg)), starts + longest)
-    epochs = [eeg[start:stop] for start, stop in zip(starts, stops, strict=False)]
-    cleaned = eeg.copy()
-    if len(epochs) <= LEAST_BEATS:
-        return cleaned, len(epochs)
+    artifact = np.zeros_like(samples)
+    if len(beats) <= pulse.LEAST_BEATS:
+        return artifact
+    eeg = samples * (np.arange(samples.shape[1]) != ecg)
+    starts = np.array(beats) - round(_BEFORE_DETECTION_S * sfreq)
+    stops = np.minimum(
+        np.append(starts[1:], len(eeg)), starts + round(pulse.LONGEST_BEAT_S * sfreq)
+    )
+    epochs = [eeg[start:stop] for start, stop in zip(starts, stops, strict=True)]
     energies = np.array([epoch.var(axis=0).sum() for epoch in epochs])
-    (ordinary,) = (energies <= OUTLIER_RATIO * np.median(energies)).nonzero()
+    (ordinary,) = (energies <= pulse.OUTLIER_RATIO * np.median(energies)).nonzero()
+
+    fitted, covariance = [], np.zeros((eeg.shape[1],) * 2)
     for beat, epoch in enumerate(epochs):
-        total, counts = np.zeros_like(epoch), np.zeros(len(epoch))
         others = ordinary[ordinary != beat]
-        for other in others[np.argsort(np.abs(others - beat))[: 2 * n_beats]]:
-            shared = min(len(epoch), len(epochs[other]))
-            total[:shared] += epochs[other][:shared]
-            counts[:shared] += 1
-        if (known := (counts >= LEAST_BEATS).sum()) > 1:
-            rows = cleaned[starts[beat] : starts[beat] + known]
-            rows -= _fitted(total[:known] / counts[:known, None], rows, sfreq)
-    return cleaned, len(epochs)
+        nearest = others[np.argsort(np.abs(others - beat))[: 2 * n_beats]]
+        if len(mean := _mean_epoch([epochs[other] for other in nearest], epoch.shape)):
+            rows = slice(starts[beat], starts[beat] + len(mean))
+            artifact[rows], residual = mean, eeg[rows] - mean
+            fitted.append(rows)
+            covariance += (beat in ordinary) * residual.T @ residual / (len(mean) * len(ordinary))
+    whitening = pulse.whitener(covariance, sfreq)
+    for rows in fitted:
+        shapes = pulse.variations(artifact[rows], 0, rows.stop - rows.start, sfreq)
+        equations = pulse.evidence(shapes, eeg[rows] - artifact[rows], whitening).sum(axis=0)
+        artifact[rows] += (pulse.most_likely(equations) @ shapes)[:, 0]
+    return artifact
 
 
-def _fitted(template: Samples, epoch: Samples, sfreq: float) -> Samples:
-    shapes = np.stack([template, np.gradient(template, axis=0) * sfreq])
-    # Slopes weigh the slow waves of the EEG less.
-    slopes = np.diff(shapes, axis=1).reshape(2, -1)
-    missed = np.diff(epoch - template, axis=0).ravel()
-    change = np.linalg.lstsq(slopes @ slopes.T, slopes @ missed)[0]
-    return template + np.tensordot(np.clip(change, (-0.5, -0.02), (0.5, 0.02)), shapes, 1)
+def _mean_epoch(epochs: list[Samples], shape: tuple[int, ...]) -> Samples:
+    """Return the mean of epochs of unequal lengths, as far as enough of them reach."""
+    total, counts = np.zeros(shape), np.zeros(shape[0])
+    for epoch in epochs:
+        total[: len(epoch)] += epoch[: shape[0]]
+        counts[: len(epoch)] += 1
+    known = counts >= pulse.LEAST_BEATS
+    return total[known] / counts[known, None]

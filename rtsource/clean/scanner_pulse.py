@@ -1,6 +1,7 @@
 """The pulse artifact: the head's nod in the scanner's field after each heartbeat."""
 
 from collections import deque
+from collections.abc import Sequence
 from itertools import pairwise
 from statistics import median
 
@@ -20,7 +21,9 @@ _QRS_HZ = (10.0, 30.0)  # above the T wave, which the field makes as tall as the
 _ENVELOPE_HZ = 7.0
 _REFRACTORY_S, _RECENT_S = 0.3, 2.0
 _QRS_SHARE = 0.4
-_CAUTION = 0.1  # of a beat's energy: how much must have passed before its size is believed
+_PER_MINUTE, _LEAST_EVEN_SHARE = (35, 180), 0.7
+_SIZE_SPREAD, _TIMING_SPREAD_S = 0.1, 0.004  # how much one beat is expected to differ
+_INDEPENDENT_HZ = 12.0  # how many samples of slow EEG in a second tell something new
 
 
 class BeatDetector:
@@ -53,23 +56,57 @@ class BeatDetector:
         return beats
 
 
+def is_heartbeat(beats: Sequence[int], duration_s: float) -> bool:
+    """Return whether the beats found in a stretch of ECG are as many and as even as a heart's."""
+    if not _PER_MINUTE[0] <= 60 * len(beats) / duration_s <= _PER_MINUTE[1]:
+        return False
+    steps = np.diff(beats)
+    return bool((np.abs(np.diff(steps)) < 0.25 * steps[1:]).mean() > _LEAST_EVEN_SHARE)
+
+
+def whitener(covariance: Floats, sfreq: float) -> Floats:
+    """Return a matrix after which the EEG's squares, summed over time, count independent values."""
+    damping = 1e-3 * np.trace(covariance) / len(covariance) + 1e-30
+    root = np.linalg.cholesky(covariance + damping * np.eye(len(covariance)))
+    return np.linalg.inv(root).T * np.sqrt(_INDEPENDENT_HZ / sfreq)
+
+
+def variations(template: Samples, start: int, stop: int, sfreq: float) -> Floats:
+    """Return what a usual change of size, and one of timing, add to some rows of a template."""
+    rows, step = np.arange(start, stop), max(1, round(_TIMING_SPREAD_S * sfreq))
+    later, earlier = (template.take(rows + n, axis=0, mode="clip") for n in (step, -step))
+    return np.stack([_SIZE_SPREAD * template[start:stop], (later - earlier) / 2], axis=1)
+
+
+def evidence(shapes: Floats, residual: Samples, whitening: Floats) -> Floats:
+    """Return each row's part, ``(2, 3)``, of the normal equations for the two variations."""
+    both = np.concatenate([shapes, residual[:, None]], axis=1)
+    white = (both.reshape(-1, both.shape[2]) @ whitening).reshape(both.shape)
+    return white[:, :2] @ white.transpose(0, 2, 1)
+
+
+def most_likely(equations: Floats) -> Floats:
+    """Return the posterior mean, ``(..., 1, 2)``, of how far a beat shows each variation."""
+    return np.linalg.solve(equations[..., :2] + np.eye(2), equations[..., 2:]).swapaxes(-1, -2)
+
+
 class PulseTemplate:
     """A running average of the EEG after each beat (Allen and others, 1998), fitted to this beat.
 
-    Beats differ in size, so the template is scaled by its fit to what has passed of the beat, over
-    all channels together. A fit for each channel would take much of the EEG with it.
+    Beats differ in size and timing. Both are estimated from what has passed of the beat, over all
+    channels together: a fit for each channel would take much of the EEG with it.
     """
 
     def __init__(self, sfreq: float, n_channels: int, n_beats: int) -> None:
-        self._n_beats = n_beats
+        self._sfreq, self._n_beats = sfreq, n_beats
         self._template = np.zeros((round(LONGEST_BEAT_S * sfreq), n_channels))
         self._residual = np.zeros_like(self._template)
         self._counts = np.zeros(len(self._template))
         self._energies: deque[float] = deque(maxlen=15)
-        self._energy_so_far = np.ones(len(self._template))
+        self._covariance, self._whitening = np.zeros((2, n_channels, n_channels))
+        self._equations = np.zeros((2, 3))
         self._since = len(self._template)
         self._n_known = 0
-        self._fit = 0.0
         self._in_beat = False
 
     def subtract(self, block: Samples, beats: list[int]) -> Samples:
@@ -85,21 +122,26 @@ class PulseTemplate:
         start, self._since = self._since, self._since + len(rows)
         self._residual[start : self._since] = rows - self._template[start : self._since]
         if (stop := min(self._since, self._n_known)) > start:
-            template, residual = self._template[start:stop], self._residual[start:stop]
-            fit = self._fit + np.cumsum(np.vecdot(template, residual))
-            excess = np.clip(fit / self._energy_so_far[start:stop], -0.5, 0.5)
-            rows[: stop - start] = residual - excess[:, None] * template
-            self._fit = fit[-1]
+            residual = self._residual[start:stop]
+            shapes = variations(self._template[: self._n_known], start, stop, self._sfreq)
+            so_far = self._equations + evidence(shapes, residual, self._whitening).cumsum(axis=0)
+            rows[: stop - start] = residual - (most_likely(so_far) @ shapes)[:, 0]
+            self._equations = so_far[-1]
 
     def _next_beat(self) -> None:
         residual = self._residual[: self._since]
         if self._in_beat:
             self._energies.append(float(np.vdot(residual, residual)) / len(residual))
             if self._energies[-1] <= OUTLIER_RATIO * median(self._energies):
-                counts = self._counts[: self._since]
-                np.minimum(counts + 1, self._n_beats, out=counts)
-                self._template[: self._since] += residual / counts[:, None]
-                self._n_known = int((self._counts >= LEAST_BEATS).sum())
-                energy = np.cumsum(np.vecdot(self._template, self._template))
-                self._energy_so_far = energy + _CAUTION * energy[self._n_known - 1] + 1e-300
-        self._since, self._fit, self._in_beat = 0, 0.0, True
+                self._learn(residual)
+        self._since, self._equations, self._in_beat = 0, np.zeros((2, 3)), True
+
+    def _learn(self, residual: Samples) -> None:
+        counts = self._counts[: len(residual)]
+        np.minimum(counts + 1, 2 * self._n_beats - 1, out=counts)
+        self._template[: len(residual)] += residual * (2 / (counts[:, None] + 1))
+        self._n_known = int((self._counts >= LEAST_BEATS).sum())
+        if counts[0] > 1:
+            sparse = residual[: (counts > 1).sum() : max(1, int(self._sfreq // 200))]
+            self._covariance += 0.15 * (sparse.T @ sparse / len(sparse) - self._covariance)
+            self._whitening = whitener(self._covariance, self._sfreq)

@@ -16,7 +16,8 @@ FOURTH_ROOT = 0.25
 
 _USUAL_FRAMES = 120  # the last 30 s of clean EEG say what is usual
 _REFRESH_FRAMES = 4
-_USUAL_RANGE = 1.5  # interquartile ranges on each side of the median: two standard deviations
+_UNUSUAL, _GROSS = 1.5, 4.0  # interquartile ranges from the median: 2 and 5.4 standard deviations
+_BLINKS_BELOW_HZ = 8
 _LONGEST_BLINK_FRAMES = 8
 
 
@@ -24,9 +25,11 @@ class Features:
     """:class:`BandEnergy` in µV², to the power ``exponent``, kept free of artifacts.
 
     The gate closes for every blink, most of which never reach a given electrode and band. So a
-    value whose window saw the gate closed is replaced by the median of recent clean values only
+    value from a time when the gate was closed is replaced by the median of recent clean values
 
-    - if it is more than two standard deviations from that median, or
+    - if it is over two standard deviations from that median, and an artifact can explain that:
+      its band is a blink's (under 8 Hz), or at this electrode the highest band is as unusual
+      (muscle) or any faster band grossly so; or
     - if the gate stayed closed for longer than blinks last, where a small bias could add up.
 
     While the gate is open nothing is touched: closing the eyes may well raise alpha twentyfold.
@@ -45,6 +48,10 @@ class Features:
         self._energy = BandEnergy(signal, bands)
         self._exponent = exponent
         self._delays = np.array([delay_frames(band) for band in bands])
+        ages = np.arange(2 * self._delays.max() + _LONGEST_BLINK_FRAMES) + 0.5
+        self._within_reach = np.abs(ages - self._delays[:, None]) < self._delays[:, None] // 3 + 1
+        self._is_slow = np.array([low < _BLINKS_BELOW_HZ for low, _ in bands])
+        self._highest = bands.index(max(bands))
         self._shape = len(signal.channels), len(bands)
         self._frames_per_sample = FRAME_HZ / signal.sfreq
         self._clean = True
@@ -54,7 +61,7 @@ class Features:
     def reset(self) -> None:
         self._energy.reset()
         # One entry for each quarter second; the first is the one that is being filled.
-        self._closed = np.zeros(2 * self._delays.max() + _LONGEST_BLINK_FRAMES, bool)
+        self._closed = np.zeros(self._within_reach.shape[1], bool)
         self._closed[0] = not self._clean
         self._lasting = np.zeros_like(self._closed)
         self._usual = _Usual(*self._shape)
@@ -83,13 +90,17 @@ class Features:
         if self._closed[: _LONGEST_BLINK_FRAMES + 1].all():
             self._lasting[: _LONGEST_BLINK_FRAMES + 1] = True
         self._usual.add(values, ~self._closed[self._delays] & ~np.isnan(values[0]))
-        if not self._closed.any():
+        suspect = self._within_reach @ self._closed
+        if not suspect.any():
             self.replaced[:] = False
             return values
-        suspect = self._closed.argmax() < 2 * self._delays
         median, spread = self._usual.median_and_spread()
-        is_usual = np.abs(values - median) <= _USUAL_RANGE * spread
-        self.replaced = (suspect & ~is_usual) | self._lasting[self._delays]
+        distance = np.abs(values - median)
+        unusual = ~(distance <= _UNUSUAL * spread)  # so is everything, while nothing is usual yet
+        gross = suspect & (distance > _GROSS * spread)
+        struck = unusual[:, self._highest] | gross[:, ~self._is_slow].any(axis=1)
+        explained = self._is_slow | struck[:, None]
+        self.replaced = (suspect & unusual & explained) | self._lasting[self._delays]
         return np.where(self.replaced, median, values)
 
 

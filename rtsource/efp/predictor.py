@@ -20,9 +20,9 @@ class Predictor:
     """Predicts a region's BOLD signal four times a second.
 
     ``efp`` is the prediction on the training scale, exactly as the trainer computes it. ``efp_z``
-    is the same in standard deviations of the person's latest baseline, which removes the
-    amplifier's gain; before the first baseline, it is in those of the training data. They are two
-    features because a protocol that calibrates on the baseline needs one whose scale stays put.
+    is the same in standard deviations of the person's baseline, the latest calibration block, which
+    removes the amplifier's gain; before one, it is in those of the training data. They are two
+    features because a threshold that a protocol has learned needs one whose scale stays put.
 
     Both are NaN until the history has filled, and while too much of it was lost to artifacts.
     """
@@ -40,7 +40,9 @@ class Predictor:
         self._conditions = Conditions()
         self._baseline: list[float] = []
         self._centre, self._spread = 0.0, model.spread
-        self._events = [Event("efp_scale", "efp_z has the training scale until a baseline ends.")]
+        self._events = [
+            Event("efp_scale", "efp_z has the training scale until a calibration block ends.")
+        ]
         self._nothing = np.empty((0, 2))
         self.output = Signal(FRAME_HZ, ("efp", "efp_z"), ("a.u.", "SD"), delay_s=signal.delay_s)
         self.reset()
@@ -85,9 +87,9 @@ class Predictor:
         duration_s = len(values) / FRAME_HZ
         if duration_s < SHORTEST_BASELINE_S or values.std() == 0:
             text = (
-                f"The baseline held {duration_s:g} s of EFP, and scaling needs "
+                f"The calibration block held {duration_s:g} s of EFP, and scaling needs "
                 f"{SHORTEST_BASELINE_S:g} s that vary, so efp_z keeps its scale. "
-                "Lengthen the baseline."
+                "Lengthen the block."
             )
             self._events.append(Event("efp_scale", text, alarm=True))
             return

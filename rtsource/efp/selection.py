@@ -10,7 +10,7 @@ from rtsource.core.signal import Floats
 from rtsource.efp.folds import Indices, Nest
 from rtsource.efp.ridge import Matrix, Tuned, tune
 
-# A further electrode must cut the inner error by this share, plus what chance would on so many rows.
+# A further electrode must cut the inner error by this share, plus what chance would.
 _LEAST_GAIN = 0.01
 _CHANCE_GAIN_ROWS = 15.0
 
@@ -165,7 +165,7 @@ def _outer_parts(predictions: Sequence[Matrix], nests: Sequence[Nest]) -> Matrix
 
 
 def _mix(predictions: Matrix, targets: Matrix) -> Floats:
-    """Stack electrodes' inner predictions, ``(n_kept, n_rows, n_targets)``, by forward selection."""
+    """Stack inner predictions, ``(n_kept, n_rows, n_targets)``, by forward selection."""
     n_kept, n_rows, n_targets = predictions.shape
     gram = np.einsum("jit,kit->tjk", predictions, predictions).astype(float)
     moments = np.einsum("kit,it->tk", predictions, targets).astype(float)

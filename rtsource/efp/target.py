@@ -8,7 +8,7 @@ HIGHPASS_PERIOD_S = 128.0
 
 
 def nuisance_basis(n_volumes: int, tr_s: float, confounds: Floats | None = None) -> Floats:
-    """Return orthonormal columns that span the mean, drifts slower than 128 s, and the confounds."""
+    """Return orthonormal columns that span the mean, drifts slower than 128 s, and confounds."""
     orders = np.arange(1 + int(2 * n_volumes * tr_s / HIGHPASS_PERIOD_S))
     columns = np.cos(np.pi * np.outer((np.arange(n_volumes) + 0.5) / n_volumes, orders))
     if confounds is not None:

@@ -65,7 +65,8 @@ def parse_region(text: str) -> Sphere | Path:
         if 0 < sphere.radius_mm <= LARGEST_RADIUS_MM:
             return sphere
     raise ConfigError(
-        f"--region {text!r} is not a region.{suggest(text, REGIONS_MM)} Give {', '.join(REGIONS_MM)}, "
+        f"--region {text!r} is not a region.{suggest(text, REGIONS_MM)} Give "
+        f"{', '.join(REGIONS_MM)}, "
         f"X,Y,Z in MNI millimetres, X,Y,Z,RADIUS (up to {LARGEST_RADIUS_MM:g}), or a NIfTI mask."
     )
 
@@ -164,11 +165,7 @@ class BoldImage:
             raise DataError(
                 f"None of the {mask.size} voxels of {path.name} is above 0. Choose another mask."
             )
-        if (
-            len(labels) > 1
-            and (labels % 1 == 0).all()
-            and labels.max() > 100 - 99 * (len(labels) < 20)
-        ):
+        if len(labels) > 1 and (labels % 1 == 0).all():
             raise DataError(
                 f"{path.name} holds {len(labels)} whole numbers, like an atlas. Give a mask of one "
                 "region, with values from 0 to 1."

@@ -15,8 +15,8 @@ FMRIPREP_CONFOUNDS = (
     "white_matter",
 )
 
-_TIMES = ("time", "time_s", "time (s)", "t", "onset", "seconds")
-_COUNTERS = ("", "index", "volume", "vol", "scan", "tr", "frame")
+_TIMES = ("time", "time_s", "time (s)", "onset", "seconds")
+_COUNTERS = ("", "index", "volume", "vol", "scan", "tr", "t", "frame")
 _UNSTEADY = "non_steady_state_outlier"
 
 
@@ -27,8 +27,8 @@ def read_series(path: Path, column: str | None, tr_s: float) -> tuple[str, Float
     """
     table = read_table(path, header=None)
     for name in table.columns:
-        if name.casefold() in _TIMES and name != column:
-            _check_times(table, name, tr_s)
+        if name.casefold() in _TIMES + _COUNTERS and name != column and table.is_numeric(name):
+            _check_steps(table, name, tr_s)
     signals = [
         n for n in table.columns if n.casefold() not in _TIMES + _COUNTERS and table.is_numeric(n)
     ]
@@ -71,12 +71,10 @@ def read_confounds(path: Path, names: Sequence[str] | None) -> tuple[Floats, int
     return confounds, max((int(mark.argmax()) + 1 for mark in marks), default=0)
 
 
-def _check_times(table: Table, column: str, tr_s: float) -> None:
+def _check_steps(table: Table, column: str, tr_s: float) -> None:
     steps = np.diff(table.numbers(column))
-    # Steps of exactly one may be a count of volumes.
-    if len(odd := np.flatnonzero(np.abs(steps - tr_s) > 0.05 * tr_s)) and not (
-        column.casefold() == "t" and (steps == 1).all()
-    ):
+    step = tr_s if column.casefold() in _TIMES else steps.min(initial=np.inf)
+    if len(odd := np.flatnonzero(np.abs(steps - step) > 0.05 * step)):
         raise DataError(
             f"{table.where(odd[0] + 1)}: {column} moves on by {steps[odd[0]]:g}, and the TR is "
             f"{tr_s:g} s ({len(odd)} of {len(steps)} steps differ). Correct --tr, or restore the "
@@ -85,10 +83,13 @@ def _check_times(table: Table, column: str, tr_s: float) -> None:
 
 
 def _refuse_blank_rows(table: Table) -> None:
-    """In a single column, a missing value is a blank line; skipping it would move all the rest."""
+    """In a single column a missing value is a blank line, and skipping it moves all the rest."""
+    if len(table.columns) > 1:
+        return
+    table = read_table(table.path, header=False)
     steps = np.diff(table.lines)
-    if len(table.columns) == 1 and len(steps) and len(odd := np.flatnonzero(steps > steps.min())):
+    if len(steps) and len(odd := np.flatnonzero(steps > steps.min())):
         raise DataError(
             f"{table.where(odd[0])}: a blank line follows, one of {len(odd)} gaps among its "
-            f"{len(table.rows)} values. Fill in the missing volumes, or delete the lines if none is."
+            f"{len(table.rows)} rows. Fill in the missing volumes, or delete the lines if none is."
         )

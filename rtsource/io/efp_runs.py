@@ -28,7 +28,7 @@ class RunFiles:
 
 
 def read_runs_table(path: Path) -> list[RunFiles]:
-    """Read the columns ``eeg`` and ``bold``, and any of ``confounds``, ``subject`` and ``onset``."""
+    """Read columns ``eeg`` and ``bold``, and any of ``confounds``, ``subject`` and ``onset``."""
     table = read_table(path, required=("eeg", "bold"))
     blank = [None] * len(table.rows)
     confounds = table.paths("confounds") if table.has("confounds") else blank
@@ -47,7 +47,7 @@ def read_runs_table(path: Path) -> list[RunFiles]:
 
 
 def find_bids_runs(root: Path, task: str | None, subject: str | None) -> list[RunFiles]:
-    """Pair each EEG recording with fMRIPrep's MNI image of the same subject, session, task and run."""
+    """Pair each EEG file with fMRIPrep's MNI image of the same subject, session, task and run."""
     wanted = {"task": task, "sub": subject and subject.removeprefix("sub-")}
     recordings = [
         path

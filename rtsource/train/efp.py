@@ -174,9 +174,9 @@ def _check_amount(counts: Sequence[int], tr_s: float) -> None:
     needed = max(LEAST_VOLUMES, int(np.ceil(LEAST_SECONDS / tr_s)))
     if total < needed:
         raise DataError(
-            f"That is too little data: {total} volumes ({total * tr_s:g} s). Validation needs "
-            f"{needed} ({needed * tr_s:g} s), besides the first {HISTORY_S:g} s of each run, and a "
-            "useful model needs 10 minutes or more. Add runs."
+            f"That is too little data: {total} volumes ({total * tr_s:g} s). Validation "
+            f"needs {needed} ({needed * tr_s:g} s), besides the first {HISTORY_S:g} s of each run, "
+            "and a useful model needs 10 minutes or more. Add runs."
         )
     if total > MOST_VOLUMES:
         raise DataError(

@@ -24,7 +24,7 @@ _BLOCKS_AT_ONCE = 200
 
 
 class LivePath:
-    """The channel guard, the artifact gate and the preprocessing of a session with default settings.
+    """The channel guard, artifact gate and preprocessing of a session with default settings.
 
     Attributes
     ----------

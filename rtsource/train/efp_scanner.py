@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from rtsource.clean.scanner import LEAST_VOLUMES, ScannerSettings, band_limit
-from rtsource.clean.scanner_offline import remove_gradient, remove_pulse
+from rtsource.clean.scanner_offline import remove_artifacts
+from rtsource.clean.scanner_pulse import is_heartbeat
 from rtsource.core.errors import DataError
 from rtsource.core.signal import Floats, Samples, Signal
 from rtsource.io.recording import Recording
@@ -14,7 +15,6 @@ from rtsource.io.recording import Recording
 _WORKING_SFREQ = 500.0
 _REPEATING_SHARE = 0.6
 _PROBED_VOLUMES = 8
-_HEART_PER_MINUTE = (35, 160)
 
 
 def has_gradient_artifact(recording: Recording, triggers_s: Floats) -> bool:
@@ -49,27 +49,30 @@ def without_scanner_artifacts(
         name for name, kind in zip(channels.names, channels.kinds, strict=True) if kind == "ecg"
     ]
     signal = Signal(recording.sfreq, (*channels.eeg_channels, *hearts[:1]))
+    n_eeg = len(channels.eeg_channels)
     step = max(1, int(recording.sfreq // _WORKING_SFREQ))
     sfreq = recording.sfreq / step
-    volts = remove_gradient(
-        _read_slowed(recording, signal, step), sfreq, triggers_s, settings.volumes
+    volts, beats = remove_artifacts(
+        _read_slowed(recording, signal, step),
+        sfreq,
+        triggers_s,
+        n_eeg if hearts else None,
+        settings,
     )
-    eeg = np.ascontiguousarray(volts[:, : len(channels.eeg_channels)])
     if hearts:
-        eeg, n_beats = remove_pulse(eeg, volts[:, -1], sfreq, settings.beats)
-        per_minute = 60 * n_beats / recording.duration_s
-        if not _HEART_PER_MINUTE[0] <= per_minute <= _HEART_PER_MINUTE[1]:
+        rate = f"{len(beats)} beats ({60 * len(beats) / recording.duration_s:.0f} a minute)"
+        if not is_heartbeat(beats, recording.duration_s):
             raise DataError(
-                f"{hearts[0]} of {recording.name} shows {per_minute:.0f} heartbeats a minute, so the "
-                "pulse artifact cannot be timed. Clean the recording elsewhere, or leave it out."
+                f"{hearts[0]} of {recording.name} shows {rate}, too few or too uneven to time the "
+                "pulse artifact. Clean the recording elsewhere, or leave it out."
             )
-        pulse = f"and the pulse artifact of {n_beats} beats ({per_minute:.0f} a minute)"
+        pulse = f"and the pulse artifact of {rate}"
     else:
         pulse = "but not the pulse artifact, for want of an ECG channel"
     note(f"{recording.name}: removed the gradient artifact of {len(triggers_s)} volumes, {pulse}.")
     cleaned = Recording.from_volts(
         Signal(sfreq, channels.eeg_channels),
-        eeg,
+        volts[:, :n_eeg],
         name=recording.name,
         breaks=[n // step for n in recording.breaks],
     )

@@ -125,9 +125,7 @@ def volume_times(
         if len(triggers) == n_volumes:
             return triggers, n_dropped
         if len(triggers) == n_volumes + n_dropped:
-            note(
-                f"{scan.bold_name} already lacks the first {n_dropped} volumes that {eeg.name} marks."
-            )
+            note(f"{scan.bold_name} already lacks the first {n_dropped} volumes of {eeg.name}.")
             return triggers[n_dropped:], 0
         surplus = len(triggers) - n_volumes
         cure = (

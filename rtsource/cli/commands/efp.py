@@ -54,6 +54,7 @@ Simulated = Annotated[bool, Option("--simulated", help="The BOLD is made up: mar
 
 def register(groups: "Groups") -> None:
     groups.train.command("efp")(train)
+    groups.imports.command("efp")(import_table)
 
 
 def train(
@@ -137,3 +138,57 @@ def train(
     model.save(out)
     files = {"model": out, "brain_map": write_brain_map(model, out)}
     print_result(summarise(model) | {k: v for k, v in files.items() if v}, as_json=as_json)
+
+
+def import_table(
+    table: Annotated[Path, Argument(metavar="TABLE", show_default=False)],
+    out: options.ModelOut,
+    electrode: Annotated[
+        str | None, Option(metavar="NAME", help="Unless the table has a column 'electrode'.")
+    ] = None,
+    reference: Annotated[
+        str | None,
+        Option(metavar="A,B,...", help="The cap to average over. [default: as recorded]"),
+    ] = None,
+    bands: Annotated[
+        str | None, Option(metavar="1-3,4-7,...", help="The rows of a table of bare numbers.")
+    ] = None,
+    delay_step: Annotated[
+        float | None, Option(metavar="S", help="The seconds in one step of the table's delays.")
+    ] = None,
+    feature: Annotated[
+        str, Option(metavar="KIND", help="What the weights apply to: energy or amplitude.")
+    ] = "energy",
+    region: Annotated[str, Option(metavar="NAME", help="What it predicts, for reports.")] = "",
+    as_json: options.AsJson = False,
+) -> None:
+    """Make a model of finger-print coefficients from elsewhere.
+
+    TABLE has a row for each band, with a first column such as 4-7, and a column for each delay,
+    headed by its seconds.
+    """
+    from rtsource.core.settings import parse_settings
+    from rtsource.io.efp import caveat, from_model_file
+    from rtsource.io.efp_table import EfpImport, import_efp
+
+    values = {
+        "electrode": electrode,
+        "reference": options.split_names(reference),
+        "bands": options.split_names(bands),
+        "delay_step_s": delay_step,
+        "feature": feature,
+        "region": region,
+    }
+    model = import_efp(table, parse_settings(EfpImport, values, "The command"))
+    model.save(out)
+    imported = from_model_file(model)
+    result = {
+        "electrodes": imported.electrodes,
+        "bands_hz": [f"{low}-{high}" for low, high in imported.bands],
+        "longest_delay_s": imported.delays_s[-1],
+        "weight_sum": imported.weights.sum(),
+        "reference": model.manifest.preprocessing.reference,
+        "caveat": caveat(model.manifest),
+        "model": out,
+    }
+    print_result(result, as_json=as_json)

@@ -1,0 +1,84 @@
+"""Whether the finger-print's p-values can be believed, and the paper's experiment, simulated.
+
+With --all-electrodes, the null targets choose among all 64 electrodes, which takes some minutes.
+"""
+
+import sys
+
+import numpy as np
+from harness import ROOT, data_folder, show
+from threadpoolctl import threadpool_limits
+
+sys.path.insert(0, str(ROOT))
+
+from rtsource.efp import chance
+from rtsource.efp.dataset import standardise_runs
+from rtsource.efp.fit import Validation, choose, fit_print
+from rtsource.efp.folds import make_nests
+from rtsource.efp.selection import scores, tested_rows
+from rtsource.efp.target import nuisance_basis, remove_nuisance
+from rtsource.io.efp import from_model_file
+from rtsource.train.efp import prepare
+from rtsource.train.efp_inputs import read_scans
+from rtsource.train.efp_settings import EfpTraining
+from tests.efp.eyes import eyes_experiment
+from tests.efp.planted import peak, slow_noise, train
+
+FOLDER = data_folder() / "bold" / "planted"
+FEW = ("P3", "Fz", "C4", "Oz")
+N_NULLS, N_SHIFTS = 100, 99
+
+
+def null_targets(electrodes):
+    scans = read_scans(FOLDER / "null.tsv", tr_s=2).scans
+    prepared = prepare(scans, EfpTraining(tr_s=2, electrodes=electrodes))
+    data, columns = prepared.data, []
+    found = fit_print(data, prepared.electrodes, Validation()).scores
+    show("null.tsv", f"r {found['r']:.2f}, p {found['p']:.2f}", "p over 0.05", found["p"] > 0.05)
+    for seed in range(N_NULLS):
+        rng, runs = np.random.default_rng(seed), []
+        for scan, volumes in zip(scans, prepared.volumes, strict=True):
+            noise = slow_noise(rng, len(scan.bold), 2.0)  # it forgets in two volumes
+            runs.append(remove_nuisance(noise, nuisance_basis(len(noise), 2.0))[volumes])
+        target = standardise_runs(np.concatenate(runs), data.rows)
+        columns.append(target[chance.shifted_rows(data.rows, N_SHIFTS, rng)])
+    targets = standardise_runs(np.hstack(columns), data.rows)
+    nests = make_nests(data.rows, repeats=2)
+    r = scores(choose(data, targets, nests).predictions, targets[tested_rows(nests)])[0]
+    r = r.reshape(N_NULLS, -1)
+    p = np.array([chance.rank_p(own[0], own[1:]) for own in r])
+    below = (p < 0.05).sum()
+    show(
+        f"Null targets with p < 0.05, {data.n_electrodes} electrodes",
+        f"{below} of 100",
+        "about 5",
+        below <= 9,
+    )
+    show("Their mean r and mean p", f"{r[:, 0].mean():.3f}, {p.mean():.2f}")
+
+
+def eyes():
+    for region, scan in zip(("Visual cortex", "Amygdala"), eyes_experiment(0, 600), strict=True):
+        for rate, upsample in (("the scanner's rate", False), ("4 Hz", True)):
+            model = train([scan], validation={"upsample": upsample})
+            found = model.manifest.scores
+            peaks = (peak(from_model_file(model), hz) for hz in (6, 10))
+            theta, alpha = (f"{weight:+.3f} at {delay_s:g} s" for delay_s, weight in peaks)
+            text = f"{found['electrode']}, r {found['r']:.2f}, theta {theta}, alpha {alpha}"
+            show(f"{region}, fitted at {rate}", f"{text} (chance {found['chance_r']:.2f})")
+
+
+def planted_at_both_rates():
+    scans = read_scans(FOLDER / "planted.tsv", tr_s=2).scans
+    for rate, upsample in (("the scanner's rate", False), ("4 Hz", True)):
+        validation = {"upsample": upsample, "lasso": not upsample, "repeats": 2}
+        found = train(scans, validation=validation, electrodes=("P3",)).manifest.scores
+        lasso = "" if upsample else f", the lasso {found['baselines']['lasso']['r']:.3f}"
+        show(f"Planted, P3, fitted at {rate}", f"r {found['r']:.3f}{lasso}")
+
+
+if __name__ == "__main__":
+    with threadpool_limits(1):
+        null_targets(None if "--all-electrodes" in sys.argv else FEW)
+        eyes()
+        planted_at_both_rates()

@@ -1,0 +1,71 @@
+"""How well band powers come back from simulated scanner artifacts in real EEG, and at what cost."""
+
+import sys
+import time
+
+import numpy as np
+from harness import ROOT, data_folder, show
+from scipy.signal import resample_poly
+
+sys.path.insert(0, str(ROOT))
+
+from rtsource.clean.scanner import ScannerCleaner, ScannerSettings, band_limit
+from rtsource.clean.scanner_offline import remove_artifacts
+from rtsource.core.signal import Signal
+from rtsource.io.recordings import read_recording
+from tests.efp.scanner_room import in_scanner, power_errors
+
+SFREQ = 1000
+SETTLED_S = 64
+
+
+def live(signal, scanned, times=None):
+    stage, parts, size = ScannerCleaner(signal), [], round(0.02 * signal.sfreq)
+    for at_s in scanned.triggers_s:
+        stage.mark("R128", -at_s)
+    for start in range(0, len(scanned.volts), size):
+        began = time.thread_time()
+        parts.append(stage.process(scanned.volts[start : start + size]))
+        if times is not None:
+            times.append(1e3 * (time.thread_time() - began))
+    return np.concatenate(parts)
+
+
+def report(what, cleaned, eeg, start_s, stop_s=-4):
+    part = slice(start_s * SFREQ, stop_s * SFREQ)
+    errors = np.abs(power_errors(cleaned[part, :-1], eeg[part], SFREQ))
+    usual = np.median(errors, axis=1).max()
+    figure = f"median channel {usual:.0%}, worst channel {errors.max():.0%}, in the worst band"
+    show(what, figure, "10%", usual < 0.1)
+
+
+def accuracy():
+    recording = read_recording(data_folder() / "eegmat" / "Subject00_1.edf")
+    eeg = resample_poly(recording.volts(), SFREQ, round(recording.sfreq))
+    signal = Signal(SFREQ, (*recording.signal.channels, "ECG"))
+    for pulse in (2, 4):
+        scanned, name = in_scanner(eeg, SFREQ, pulse=pulse), f"Gradient 100, pulse {pulse}"
+        limited, ecg = band_limit(signal).process(scanned.volts), eeg.shape[1]
+        offline = remove_artifacts(limited, SFREQ, scanned.triggers_s, ecg, ScannerSettings())[0]
+        report(f"{name}, offline", offline, eeg, 4)
+        cleaned = live(signal, scanned)
+        report(f"{name}, live after a minute", cleaned, eeg, SETTLED_S)
+        report(f"{name}, live in the first minute", cleaned, eeg, 15, SETTLED_S)
+
+
+def cost():
+    signal, times = Signal(5000.0, (*map(str, range(63)), "ECG")), []
+    eeg = np.random.default_rng(0).normal(0, 1e-5, (30 * 5000, 63))
+    live(signal, in_scanner(eeg, 5000.0), times)
+    settled = times[1000:]
+    show(
+        "A 20 ms block, 64 channels, 5 kHz",
+        f"mean {np.mean(settled):.2f} ms, worst {max(settled):.1f} ms",
+    )
+    show("The block in which a scan's period is found", f"{max(times):.0f} ms")
+    show("Added delay", f"{1e3 * ScannerCleaner(signal).output.delay_s:.0f} ms")
+
+
+if __name__ == "__main__":
+    accuracy()
+    cost()
