@@ -66,6 +66,10 @@ Study = Annotated[
     Path | None,
     Option("--study", metavar="DIR", help="Run the participant's next session of this study."),
 ]
+Scheduler = Annotated[
+    str | None,
+    Option("--scheduler", metavar="ADDRESS", help="Work on this Dask scheduler's workers."),
+]
 
 DEFAULT_OUT = Path("rtsource-sessions")
 

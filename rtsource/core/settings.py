@@ -58,7 +58,7 @@ def _describe(kind: type[BaseModel], mistake: Mapping[str, Any]) -> str:
 def _keys_at(kind: type[BaseModel], location: Sequence[str | int]) -> list[str]:
     tables = [kind]
     for part in location:
-        fields = [table.model_fields[part] for table in tables if part in table.model_fields]  # type: ignore[index]
+        fields = [table.model_fields[part] for table in tables if part in table.model_fields]
         # A part that names no field is an index or a dictionary key, which keeps the type.
         tables = [t for field in fields for t in _tables_in(field.annotation)] or tables
     return list(dict.fromkeys(name for table in tables for name in table.model_fields))

@@ -20,6 +20,7 @@ class MovingMean:
         self.output = replace(signal, delay_s=signal.delay_s + (length - 1) / 2 / signal.sfreq)
         self._slots = np.empty((length + 1, len(signal.channels)))
         self._recent = np.empty(len(signal.channels))
+        self._next = 0
         self.reset()
 
     def process(self, block: Samples) -> Samples:

@@ -50,13 +50,18 @@ class Link:
                 pipe.close()
 
 
+def child_environment() -> dict[str, str]:
+    """Return an environment that imports as this process does, with one BLAS thread."""
+    return {**os.environ, **_ONE_THREAD, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
+
+
 def start_child(module: str) -> tuple[subprocess.Popen[bytes], Link]:
-    """Run a module as a child process, on one BLAS thread."""
+    """Run a module as a child process."""
     process = subprocess.Popen(
         [sys.executable, "-P", "-m", module],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
-        env={**os.environ, **_ONE_THREAD, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
+        env=child_environment(),
     )
     assert process.stdin is not None
     assert process.stdout is not None

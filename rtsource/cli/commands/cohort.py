@@ -1,0 +1,60 @@
+"""``cohort``: any trainer or analysis over many participants."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from rtsource.cli import options
+from rtsource.cli.printing import print_result, progress_bar
+
+if TYPE_CHECKING:
+    from rtsource.cli.app import Groups
+
+
+def register(groups: "Groups") -> None:
+    groups.root.command(context_settings={"ignore_unknown_options": True})(cohort)
+
+
+def cohort(
+    participants: Annotated[Path, Argument(metavar="BIDS_FOLDER|TABLE", show_default=False)],
+    command: Annotated[list[str], Argument(metavar="COMMAND [OPTIONS]", show_default=False)],
+    out: Annotated[Path, Option(metavar="DIR", help="Where each participant gets a folder.")],
+    task: Annotated[str | None, Option(metavar="NAME", help="Only this task's recordings.")] = None,
+    workers: Annotated[
+        int | None,
+        Option(metavar="N", min=1, max=10_000, help="At once. [default: the cores; 20 on Slurm]"),
+    ] = None,
+    scheduler: options.Scheduler = None,
+    slurm: Annotated[
+        str | None, Option(metavar="PARTITION", help="Work in Slurm jobs on this partition.")
+    ] = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Run a trainer or an analysis for every participant, here or on a cluster.
+
+    TABLE has the columns subject and eeg, with a row for each recording. COMMAND is given without
+    its input and output; {column} in an option stands for the participant's cell. A second run
+    skips what is finished. For example:
+
+    rtsource cohort people.tsv train amica --models 3 --out states
+    """
+    from rtsource.cohort.participants import read_participants
+    from rtsource.cohort.run import RESULTS_FILE, run_cohort
+    from rtsource.cohort.tasks import make_tasks
+    from rtsource.core.errors import DataError
+
+    tasks = make_tasks(read_participants(participants, task), command, out)
+    with progress_bar() as progress:
+        outcomes = run_cohort(
+            tasks, out, workers=workers, scheduler=scheduler, slurm=slurm, progress=progress
+        )
+    failed = {outcome.subject: outcome.error for outcome in outcomes if outcome.status == "failed"}
+    counts = {kind: sum(o.status == kind for o in outcomes) for kind in ("done", "skipped")}
+    print_result({**counts, "failed": failed, "results": out / RESULTS_FILE}, as_json=as_json)
+    if failed:
+        name, error = next(iter(failed.items()))
+        raise DataError(
+            f"{len(failed)} of {len(outcomes)} participants failed, first {name}: {error}\n"
+            "Cure that and run the same command again; finished work is skipped."
+        )

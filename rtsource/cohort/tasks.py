@@ -1,0 +1,160 @@
+"""One participant's command: how it is put together, run and remembered."""
+
+import hashlib
+import json
+import re
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from rtsource._version import __version__
+from rtsource.cohort.child import run_command
+from rtsource.cohort.participants import PATH_COLUMNS, Participant
+from rtsource.core.errors import ConfigError, DataError, RtsourceError, suggest
+from rtsource.core.files import replacing
+from rtsource.io.tables import write_table
+
+FORMAT_VERSION = 1
+RESULT_FILE, LOG_FILE, _TABLE_FILE = "result.json", "log.txt", "input.tsv"
+_PLACEHOLDER = re.compile(r"\{(\w+)\}")
+
+
+class Job(NamedTuple):
+    """How a command takes a participant, and where it puts its result.
+
+    It gets a table of their rows if the cohort has ``table_column``, and else their recordings.
+    """
+
+    output: tuple[str, str] | None
+    table_column: str | None = None
+    several: bool = True
+
+
+JOBS = {
+    "train amica": Job(("--out", "model.npz")),
+    "train efp": Job(("--out", "model.npz"), "bold"),
+    "train emotion": Job(("--out", "model.npz"), "onset"),
+    "amica compare": Job(None),
+    "localize": Job(("--out", "sources"), several=False),
+    "contrast": Job(("--out", "contrast"), "onset"),
+    "replay": Job(("--csv", "outputs.csv"), several=False),
+    "inspect": Job(None, several=False),
+}
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """How a participant's command ended: ``done``, ``skipped`` (done before) or ``failed``."""
+
+    subject: str
+    status: str
+    seconds: float = 0.0
+    result: dict[str, Any] | None = None
+    error: str = ""
+
+
+@dataclass(frozen=True)
+class Task:
+    """A command for one participant, whose results go in ``folder``. It can be sent to a worker."""
+
+    participant: Participant
+    command: str
+    options: tuple[str, ...]
+    folder: Path
+    workplace: Path
+
+    def finished(self) -> Outcome | None:
+        """Return the earlier outcome, if this very command has run on these very files."""
+        with suppress(OSError, ValueError, KeyError, TypeError, RtsourceError):
+            stored = json.loads((self.folder / RESULT_FILE).read_bytes())
+            output = JOBS[self.command].output
+            is_there = not output or (self.folder / output[1]).exists()
+            if is_there and stored["fingerprint"] == self._fingerprint():
+                return Outcome(
+                    self.participant.name, "skipped", stored["seconds"], stored["result"]
+                )
+        return None
+
+    def run(self) -> Outcome:
+        """Run the command in a process of its own, so that even a crash spoils nothing else."""
+        began = time.monotonic()
+        try:
+            fingerprint, arguments = self._fingerprint(), self._arguments()
+            self.folder.mkdir(parents=True, exist_ok=True)
+            (self.folder / RESULT_FILE).unlink(missing_ok=True)
+            if str(self.folder / _TABLE_FILE) in arguments:
+                rows = self.participant.rows
+                write_table(self.folder / _TABLE_FILE, list(rows[0]), [[*r.values()] for r in rows])
+            result = run_command(arguments, self.workplace, self.folder / LOG_FILE)
+            seconds = round(time.monotonic() - began, 2)
+            stored = {
+                "format_version": FORMAT_VERSION,
+                "fingerprint": fingerprint,
+                "command": arguments,
+                "seconds": seconds,
+                "result": result,
+            }
+            with replacing(self.folder / RESULT_FILE) as partial:
+                partial.write_text(json.dumps(stored, indent=1), encoding="utf-8")
+        except (OSError, RtsourceError) as error:
+            return Outcome(self.participant.name, "failed", error=str(error))
+        return Outcome(self.participant.name, "done", seconds, result)
+
+    def _arguments(self) -> list[str]:
+        job = JOBS[self.command]
+        output = [job.output[0], str(self.folder / job.output[1])] if job.output else []
+        options = [_PLACEHOLDER.sub(self._fill, option) for option in self.options]
+        return [*self.command.split(), *self._inputs(job), *options, *output, "--json"]
+
+    def _inputs(self, job: Job) -> list[str]:
+        participant = self.participant
+        if job.table_column in participant.rows[0]:
+            return [str(self.folder / _TABLE_FILE)]
+        if participant.bids_folder and self.command == "train efp":
+            tasks = participant.values("task")
+            chosen = ["--subject", participant.name.removeprefix("sub-")]
+            return [str(participant.bids_folder), *chosen, *["--task", *tasks] * (len(tasks) == 1)]
+        recordings = participant.values("eeg")
+        if len(recordings) > 1 and not job.several:
+            raise DataError(
+                f"{self.command} takes one recording, and there are {len(recordings)}. "
+                "Choose one with --task, or give a table with one row for each subject."
+            )
+        return recordings
+
+    def _fill(self, placeholder: re.Match[str]) -> str:
+        values = self.participant.values(placeholder[1].casefold())
+        if len(values) != 1:
+            raise DataError(
+                f"{placeholder[0]} has {len(values)} values for this subject. Give one."
+            )
+        return values[0]
+
+    def _fingerprint(self) -> str:
+        participant, arguments = self.participant, self._arguments()
+        named = [name for column in PATH_COLUMNS for name in participant.values(column)]
+        # An option may name a file too; a list of labels can be too long even to ask about.
+        paths = [self.workplace / name for name in (*named, *arguments) if name.count(",") < 4]
+        inputs = [path for path in paths if path.is_file() and self.folder not in path.parents]
+        states = [(path.stat().st_size, path.stat().st_mtime_ns) for path in inputs]
+        facts = [__version__, arguments, participant.rows, states]
+        return hashlib.sha256(json.dumps(facts).encode()).hexdigest()
+
+
+def make_tasks(participants: Sequence[Participant], words: Sequence[str], out: Path) -> list[Task]:
+    """Return a task for each participant. ``words`` are a command and its options, but no input."""
+    command = next((name for name in JOBS if name.split() == [*words[: name.count(" ") + 1]]), None)
+    if command is None:
+        raise ConfigError(
+            f"{' '.join(words[:2])!r} cannot run over a cohort.{suggest(' '.join(words[:2]), JOBS)} "
+            f"These can: {', '.join(JOBS)}."
+        )
+    options = tuple(words[command.count(" ") + 1 :])
+    columns = participants[0].rows[0]
+    for column in _PLACEHOLDER.findall(" ".join(options)):
+        if column.casefold() not in columns:
+            raise ConfigError(f"There is no column {column!r}.{suggest(column, columns)}")
+    return [Task(p, command, options, out.absolute() / p.name, Path.cwd()) for p in participants]
