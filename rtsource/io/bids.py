@@ -31,13 +31,18 @@ def is_bids_file(path: Path) -> bool:
 
 def find_recording(folder: Path) -> Path:
     """Return the one recording in a BIDS data set, or in one of its folders."""
-    sidecars = [path for level in _LEVELS for path in sorted(folder.glob(f"{level}sub-*_eeg.*"))]
-    found = [path for path in sidecars if path.suffix in _SUFFIXES]
-    if len(found) == 1:
-        return found[0]
-    if found:
+    found = find_recordings(folder)
+    if len(found) > 1:
         names = list_some((path.relative_to(folder).as_posix() for path in found), most=4)
         raise DataError(f"{folder} holds {len(found)} recordings. Give one of them: {names}.")
+    return found[0]
+
+
+def find_recordings(folder: Path) -> list[Path]:
+    """Return the recordings, one at least, in a BIDS data set or in one of its folders."""
+    sidecars = [path for level in _LEVELS for path in sorted(folder.glob(f"{level}sub-*_eeg.*"))]
+    if found := [path for path in sidecars if path.suffix in _SUFFIXES]:
+        return found
     if sidecars:
         raise DataError(
             f"{folder} has BIDS sidecars, but not the signal that {sidecars[0].name} describes. "
