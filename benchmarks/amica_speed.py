@@ -11,6 +11,7 @@ import harness
 # isort: split
 import argparse
 import json
+import os
 import subprocess
 import sys
 import tempfile
@@ -82,9 +83,10 @@ def command_s(*arguments):
     with tempfile.TemporaryDirectory() as folder:
         command = [sys.executable, "-m", "rtsource", "train", "amica", *map(str, arguments)]
         command += ["--out", str(Path(folder) / "model.npz"), "--json"]
-        began = time.perf_counter()
+        began, cpu_before = time.perf_counter(), os.times().children_user
         printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
-        return time.perf_counter() - began, json.loads(printed)
+        cpu_s = os.times().children_user - cpu_before
+        return time.perf_counter() - began, json.loads(printed) | {"cpu": f"{cpu_s:.1f} s of CPU"}
 
 
 def real_fits():
@@ -92,7 +94,8 @@ def real_fits():
     seconds, fit = command_s(data / "amica" / "eeglab_data.set", "--models", 3, "--no-preprocess")
     harness.show(
         "EEGLAB's sample, 3 models of 3 terms, the whole command",
-        f"{fit['log_likelihood']:.5f} after {fit['iterations']} iterations, in {seconds:.1f} s",
+        f"{fit['log_likelihood']:.5f} after {fit['iterations']} iterations, "
+        f"in {seconds:.1f} s ({fit['cpu']})",
         "-3.295 within 20 s",
         fit["log_likelihood"] >= -3.295 and seconds <= 20,
     )
@@ -100,7 +103,7 @@ def real_fits():
     seconds, fit = command_s(*runs, "--stop", 60, "--max-channels", 32, "--models", 3)
     harness.show(
         "Calibration on 3 minutes of 32 channels, 3 models, the whole command",
-        f"{seconds:.1f} s, {fit['iterations']} iterations",
+        f"{seconds:.1f} s ({fit['cpu']}), {fit['iterations']} iterations",
         "15 s",
         seconds < 15,
     )
@@ -133,14 +136,15 @@ def paper_size():
     stamps = []
 
     def note(doing, done):
-        stamps.extend([time.perf_counter()] * doing.startswith("Iteration"))
+        stamps.extend([(time.perf_counter(), time.process_time())] * doing.startswith("Iteration"))
 
     train_amica([recording], AmicaTraining(models=20, terms=1, preset="none", max_iter=4), note)
-    seconds = np.diff(stamps).max()
+    seconds, cpu_s = np.diff(stamps, axis=0).max(axis=0)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     gigabytes = peak * (1 if sys.platform == "darwin" else 1024) / 1e9
     print(f"20 models x 128 channels x 1.38 million simulated samples, {available_cores()} cores:")
-    harness.show("  slowest of 3 iterations", f"{seconds:.1f} s", "30 s", seconds <= 30)
+    figure = f"{seconds:.1f} s ({cpu_s:.1f} s of CPU)"
+    harness.show("  slowest of 3 iterations", figure, "30 s", seconds <= 30)
     harness.show("  peak memory", f"{gigabytes:.2f} GB", "4 GB", gigabytes < 4)
 
 

@@ -56,27 +56,28 @@ class Statistics:
 
 
 Measure: TypeAlias = Callable[[Mixture, float], Statistics]
-"""Takes a mixture and a floor, and returns :func:`gather` summed over all the data."""
+"""Takes a mixture and a floor, and returns :func:`gather_piece` summed over all the data."""
 
 
-def gather(mixture: Mixture, shard: Singles, floor: float = -np.inf) -> Statistics:
-    """Return the sums over a shard of whitened samples, (n_samples, n), on the calling thread.
+def gather_piece(mixture: Mixture, piece: Singles, floor: float = -np.inf) -> Statistics:
+    """Return the sums over whitened samples, (n_samples, n), less those below ``floor``.
 
-    Samples whose log density is below ``floor`` are rejected. It is a pure function.
+    It is a pure function, and runs on the calling thread. Added in order over
+    :func:`split_pieces`, wherever each was computed, it equals :func:`measuring` bit for bit.
     """
-    return reduce(add, map(partial(_Tables(mixture).gather, floor=floor), _pieces(shard)))
+    return _Tables(mixture).gather(piece, floor)
 
 
 def log_densities(mixture: Mixture, samples: Singles) -> Iterator[Floats]:
     """Yield, piece by piece, each model's log of prior times density, (n_samples, M)."""
     tables = _Tables(mixture)
-    return (tables.log_densities(_as_singles(piece)).T for piece in _pieces(samples))
+    return (tables.log_densities(_as_singles(piece)).T for piece in split_pieces(samples))
 
 
 @contextmanager
 def measuring(samples: Singles, n_threads: int | None = None) -> Iterator[Measure]:
     """Yield a :data:`Measure` on this machine's cores. Their number changes no bit of it."""
-    pieces, n_threads = _pieces(samples), n_threads or available_cores()
+    pieces, n_threads = split_pieces(samples), n_threads or available_cores()
 
     def measure(mixture: Mixture, floor: float) -> Statistics:
         each = map if n_threads == 1 else pool.map
@@ -93,8 +94,8 @@ def available_cores() -> int:
     return os.cpu_count() or 1
 
 
-def _pieces(samples: Singles) -> list[Singles]:
-    """Equal pieces that fit the cache, in a number that 2, 4 and 8 threads share evenly."""
+def split_pieces(samples: Singles) -> list[Singles]:
+    """Return equal pieces of a few megabytes, in a number that 2, 4 and 8 threads share evenly."""
     n_pieces = _LEAST_PIECES * max(1, round(len(samples) / (_PIECE * _LEAST_PIECES)))
     return np.array_split(samples, n_pieces)
 

@@ -62,6 +62,7 @@ class Tracker:
         self._conditions = Conditions()
         self._baseline: Baseline | None = None
         self._events: list[Event] = []
+        self._likelihood: Likelihood | None = None
         self._use(model, missing=[])
 
     def process(self, block: Samples) -> Samples:
@@ -110,8 +111,9 @@ class Tracker:
     def _use(self, model: AmicaModel, missing: list[int]) -> None:
         self._model, self._missing = model, missing
         n = model.mixture.n_components
+        was_running = self._likelihood is not None
         self._likelihood = Likelihood(model, missing) if 2 * len(missing) <= n else None
-        if self._likelihood is None:
+        if was_running and self._likelihood is None:
             text = f"AMICA pauses: {len(missing)} of its channels are bad. Restore their contact."
             self._events.append(Event("amica_paused", text, alarm=True))
         low, high = n * np.array(model.fit_range) + model.whitening.log_determinant

@@ -59,9 +59,9 @@ def _add_states(page: Page, model: ModelFile, amica: AmicaModel) -> None:
     if periods := details.get("periods"):
         means = model.array("period_probabilities", len(periods), n_models)
         page.paragraph(
-            "Mean probabilities in the labelled periods, which the fit did not see. They come from "
-            "the training data, so they are no measure of accuracy. A model is named after the "
-            "period that it dominates."
+            "Mean probabilities in each labelled period. The fit used no labels, but these are its "
+            "training data, so they are no measure of accuracy. A model is named after the period "
+            "that it dominates."
         )
         shown = np.sort(np.argsort(-means.max(axis=1))[:_MOST_PERIODS])
         page.table(["Period", *features], ([periods[p], *means[p].round(2)] for p in shown))

@@ -29,6 +29,7 @@ MOST_BYTES_IN_MEMORY = 2**30
 _HIGHEST_KEPT_SFREQ = 160.0
 _LEAST_S_PER_MODEL = 5.0
 _FEWEST_COMPONENTS = 16  # with fewer, real states are no longer told apart
+_SUBSET_ROUNDS = 10
 _MOST_VOLTS = 1e30  # float32 holds this
 
 Span: TypeAlias = tuple[int, int]
@@ -149,14 +150,21 @@ def electrode_channels(recording: Recording) -> tuple[str, ...]:
 
 
 def evenly_spaced(places: Floats, count: int) -> list[int]:
-    """Return the indexes of ``count`` places, by dropping the most crowded one again and again."""
+    """Return the indexes of ``count`` places that cover the cap as the whole set does.
+
+    Each place in turn moves to where the subset is thinnest against the whole.
+    Keeping the places furthest apart instead would crowd the cap's rim.
+    """
     distances = np.linalg.norm(places[:, None] - places, axis=2)
-    np.fill_diagonal(distances, np.inf)
-    crowding = (distances + 1e-3) ** -6.0
-    kept = list(range(len(places)))
-    while len(kept) > count:
-        kept.pop(int(crowding[np.ix_(kept, kept)].sum(axis=1).argmax()))
-    return kept
+    nearness = np.exp(-distances * np.sqrt(count) / (2 * distances.mean() + 1e-9))
+    wanted = nearness.mean(axis=1) * count
+    kept: list[int] = []
+    for _ in range(count * _SUBSET_ROUNDS):
+        kept = kept[1:] if len(kept) == count else kept
+        lack = wanted - nearness[kept].sum(axis=0)
+        lack[kept] = -np.inf
+        kept.append(int(lack.argmax()))
+    return sorted(kept)
 
 
 def allocate(n_samples: int, n_columns: int) -> Singles:

@@ -5,7 +5,7 @@ import pytest
 
 from rtsource.amica.optimiser import Fit, Schedule, climb, race
 from rtsource.amica.start import first_mixture
-from rtsource.amica.statistics import gather, measuring
+from rtsource.amica.statistics import gather_piece, measuring
 from rtsource.amica.synthetic import draw, random_model
 from tests.amica.truth import amari_distance, textbook_log_densities
 
@@ -63,7 +63,9 @@ def test_a_fit_spread_over_shards_equals_the_local_one():
     start = start_for(samples, 2)
 
     def on_two_workers(mixture, floor):
-        return gather(mixture, samples[:5000], floor) + gather(mixture, samples[5000:], floor)
+        return gather_piece(mixture, samples[:5000], floor) + gather_piece(
+            mixture, samples[5000:], floor
+        )
 
     *_, fit = climb(Fit(start), on_two_workers, Schedule(max_iter=15))
     local = finish(samples, start, max_iter=15)

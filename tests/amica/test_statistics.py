@@ -1,4 +1,6 @@
 from dataclasses import replace
+from functools import reduce
+from operator import add
 
 import numpy as np
 import pytest
@@ -7,7 +9,7 @@ from hypothesis import strategies as st
 from scipy.special import logsumexp, softmax
 
 from rtsource.amica import kernels
-from rtsource.amica.statistics import gather, log_densities, measuring
+from rtsource.amica.statistics import gather_piece, log_densities, measuring, split_pieces
 from rtsource.amica.synthetic import draw, random_model
 from tests.amica.truth import textbook_log_densities
 
@@ -38,7 +40,7 @@ def test_the_sums_are_those_of_their_definitions(n, n_terms):
     u = v[:, :, None, None] * softmax(mixture.term_constants() - a, axis=3)
     g = (u * a / y * mixture.shapes * mixture.sharpness).sum(axis=3)
 
-    sums = gather(mixture, samples)
+    sums = gather_piece(mixture, samples)
 
     for index, values in {
         kernels.SHARE: u,
@@ -57,34 +59,38 @@ def test_the_sums_are_those_of_their_definitions(n, n_terms):
 @given(st.integers(0, 3000))
 def test_the_sums_of_shards_add_up_to_the_whole(cut):
     mixture, samples = case()
-    parts = gather(mixture, samples[:cut], -12) + gather(mixture, samples[cut:], -12)
-    for name, whole in vars(gather(mixture, samples, -12)).items():
+    parts = gather_piece(mixture, samples[:cut], -12) + gather_piece(mixture, samples[cut:], -12)
+    for name, whole in vars(gather_piece(mixture, samples, -12)).items():
         np.testing.assert_allclose(getattr(parts, name), whole, rtol=1e-5, atol=1e-3)
 
 
 def test_samples_below_the_floor_count_for_nothing():
     mixture, samples = case()
     kept = logsumexp(textbook_log_densities(mixture, samples), axis=1) >= -10
-    sums = gather(mixture, samples, floor=-10)
+    sums = gather_piece(mixture, samples, floor=-10)
     assert sums.n_rejected == np.count_nonzero(~kept) > 0
-    np.testing.assert_allclose(sums.terms, gather(mixture, samples[kept]).terms, atol=1e-2)
+    np.testing.assert_allclose(sums.terms, gather_piece(mixture, samples[kept]).terms, atol=1e-2)
 
 
-def test_the_number_of_threads_changes_no_bit():
+def test_neither_threads_nor_summing_the_pieces_by_hand_change_a_bit():
     mixture, samples = case()
     with measuring(samples, 1) as one, measuring(samples, 3) as three:
         np.testing.assert_equal(vars(one(mixture, -np.inf)), vars(three(mixture, -np.inf)))
+        by_hand = reduce(add, (gather_piece(mixture, piece) for piece in split_pieces(samples)))
+        np.testing.assert_equal(vars(one(mixture, -np.inf)), vars(by_hand))
 
 
 def test_a_sample_exactly_on_a_location_gives_finite_sums():
     mixture = random_model(4, 2).mixture
-    sums = gather(replace(mixture, locations=0 * mixture.locations), np.zeros((10, 4), np.float32))
+    sums = gather_piece(
+        replace(mixture, locations=0 * mixture.locations), np.zeros((10, 4), np.float32)
+    )
     assert all(np.isfinite(value).all() for value in vars(sums).values())
 
 
 def test_read_only_samples_need_no_second_compilation():
     mixture, samples = case()
     samples.flags.writeable = False
-    gather(mixture, samples)
-    gather(mixture, np.asfortranarray(samples, float))
+    gather_piece(mixture, samples)
+    gather_piece(mixture, np.asfortranarray(samples, float))
     assert len(kernels.sweep.signatures) == 1

@@ -66,6 +66,7 @@ def train(
     components: Components = None,
     reject_rounds: RejectRounds = None,
     threads: Threads = None,
+    scheduler: options.Scheduler = None,
     seed: options.Seed = 0,
     start: options.Start = None,
     stop: options.Stop = None,
@@ -84,8 +85,13 @@ def train(
     from rtsource.train.amica import summarise, train_amica
 
     opened = _read(recordings, options.overrides(labels, unit, sfreq, montage), start, stop)
+    spread = None
+    if scheduler is not None:
+        from rtsource.cohort.spread import spread_over
+
+        spread = spread_over(scheduler)
     with progress_bar() as progress:
-        model = train_amica(opened, settings, progress, out=out)
+        model = train_amica(opened, settings, progress, out=out, spread=spread)
     print_result({**summarise(model), "model": out}, as_json=as_json)
 
 
