@@ -7,12 +7,12 @@ import numpy as np
 
 from rtsource.core.signal import Floats
 from rtsource.head.cortex import Cortex, template_cortex
-from rtsource.head.electrodes import Positions, fit_sphere, placed_channels, standard_positions
+from rtsource.head.electrodes import Positions, placed_channels, scalp_layout
 from rtsource.server.schema import Reply
 
 _INFLATION = 0.5  # enough to see into the sulci, and little enough to know the gyri
 _INFLATED_SCALE = 0.8
-_ANGLES_DEG, _RADII = (0, 95, 120, 150), (0, 0.88, 1.04, 1.1)
+_TRUE_RADII, _DRAWN_RADII = (0, 0.9, 1.15, 1.5), (0, 0.88, 1.04, 1.1)
 
 
 class CortexMesh(Reply):
@@ -56,19 +56,13 @@ def cortex_mesh() -> CortexMesh:
 
 
 def scalp_positions(channels: Sequence[str], positions: Positions | None) -> dict[str, list[float]]:
-    """Return the placed channels on a head of radius 1, with the nose up and the right ear right.
-
-    The distance from the centre follows the angle from the vertex; the lowest rows are squeezed.
-    """
-    known = standard_positions() if positions is None else positions
-    names = placed_channels(channels, known)
+    """Return the placed channels on a head of radius 1, with the lowest rows drawn closer in."""
+    names = placed_channels(channels, positions)
     if not names:
         return {}
-    centre, _ = fit_sphere(np.array([known[name] for name in placed_channels(list(known), known)]))
-    x, y, z = (np.array([known[name] for name in names]) - centre).T
-    from_vertex, around = np.arctan2(np.hypot(x, y), z), np.arctan2(y, x)
-    radius = np.interp(np.degrees(from_vertex), _ANGLES_DEG, _RADII)
-    flat = radius[:, None] * np.column_stack([np.cos(around), np.sin(around)])
+    flat = scalp_layout(names, positions)
+    radii = np.linalg.norm(flat, axis=1, keepdims=True).clip(1e-9)
+    flat *= np.interp(radii, _TRUE_RADII, _DRAWN_RADII) / radii
     return dict(zip(names, flat.round(3).tolist(), strict=True))
 
 

@@ -9,8 +9,15 @@ from rtsource.core.files import check_writable
 from rtsource.io.session_reader import list_sessions
 from rtsource.pipeline.config import Config, load_config, preset_names
 from rtsource.server.errors import ConflictError, NotFoundError
+from rtsource.study.design import list_studies
+from rtsource.study.study import SESSIONS_FOLDER
 
 MODEL_NAME = r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,59}$"
+
+
+def id_in_study(session: Path) -> str:
+    """Return the id of a session that lies in its study's folder."""
+    return f"{session.parents[1].name}.{session.name}"
 
 
 @dataclass(frozen=True)
@@ -36,8 +43,17 @@ class Library:
 
     @property
     def sessions(self) -> Shelf:
-        """The recorded sessions."""
-        return Shelf("session", self.out, {path.name: path for path in list_sessions(self.out)})
+        """The recorded sessions, with those of the studies."""
+        paths = {path.name: path for path in list_sessions(self.out)}
+        for study in self.studies.paths.values():
+            paths |= {id_in_study(path): path for path in list_sessions(study / SESSIONS_FOLDER)}
+        return Shelf("session", self.out, paths)
+
+    @property
+    def studies(self) -> Shelf:
+        """The studies."""
+        folder = self.out / "studies"
+        return Shelf("study", folder, {path.name: path for path in list_studies(folder)})
 
     @property
     def models(self) -> Shelf:

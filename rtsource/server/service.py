@@ -41,14 +41,14 @@ class Service:
                 raise ConflictError("A session is running. Stop it before starting another.")
             if self._handle:
                 self._handle.stop()
-            self.mirror = mirror = Mirror(request)
+            mirror = Mirror(request)
 
             def listen(message: Message) -> None:
                 mirror.take(message)
                 for listener in tuple(self.listeners):
                     listener(message)
 
-            self._handle = SessionHandle(request, listen)
+            self._handle, self.mirror = SessionHandle(request, listen), mirror
             return self._handle
 
     def command(self, name: str, value: str | float | None = None) -> None:

@@ -27,18 +27,18 @@ class SessionSummary(Reply):
     complete: bool = False
     """False while it runs, and if it was cut off."""
     simulated: bool = False
-    blinded: bool = False
+    study: str | None = None
 
 
-def summarise_session(folder: Path) -> SessionSummary:
+def summarise_session(session_id: str, folder: Path) -> SessionSummary:
     """Describe a session's folder, whatever state it is in."""
     try:
         record = read_record(folder)
         n_samples, complete = _read_end(folder / LOG_FILE, (folder / LOG_FILE).stat().st_size)
     except (RtsourceError, OSError) as error:
-        return SessionSummary(id=folder.name, error=str(error))
+        return SessionSummary(id=session_id, error=str(error))
     return SessionSummary(
-        id=folder.name,
+        id=session_id,
         started=record.started,
         participant=record.participant,
         protocol=record.config.get("name", ""),
@@ -47,7 +47,7 @@ def summarise_session(folder: Path) -> SessionSummary:
         duration_s=n_samples / record.channel_map.sfreq,
         complete=complete,
         simulated=record.header.simulated,
-        blinded=record.study is not None,
+        study=record.study.get("name") if record.study else None,
     )
 
 

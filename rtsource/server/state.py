@@ -7,6 +7,7 @@ from rtsource.core.plain import plain
 from rtsource.live.messages import Description, Health, Phase
 from rtsource.protocol.feedback import Status
 from rtsource.protocol.settings import BlockKind, Display
+from rtsource.server.library import id_in_study
 from rtsource.server.mirror import Mirror
 from rtsource.server.schema import Reply
 
@@ -114,6 +115,7 @@ class DisplayState(Reply):
     """Whether the EEG, or the model behind the feedback, is simulated."""
     feedback: FeedbackState
     form: Display | None = None
+    blinded: bool = False
     block: BlockState | None = None
     rewards: int = 0
     chimes: dict[str, int] = {}
@@ -165,6 +167,7 @@ def display_state(mirror: Mirror) -> DisplayState:
         stamp=tick.stamp,
         simulated=_is_simulated(description, status),
         form=status.display,
+        blinded=description.blinded,
         block=_block(status),
         rewards=status.rewards,
         chimes=status.chimes,
@@ -174,7 +177,8 @@ def display_state(mirror: Mirror) -> DisplayState:
 
 def _describe(state: State, description: Description) -> None:
     layout = description.layout
-    state.session = description.folder.name if description.folder else None
+    if folder := description.folder:
+        state.session = id_in_study(folder) if description.blinded else folder.name
     state.stream = description.header.name
     state.simulated = description.header.simulated
     state.blinded = description.blinded

@@ -1,12 +1,10 @@
 """The work of the jobs. It runs in their processes, so its heavy imports are inside it."""
 
-import importlib
 import shutil
 from collections.abc import Sequence
 from pathlib import Path
 
 from rtsource.core.progress import Progress
-from rtsource.io.model_file import read_model
 
 REPORT_FILE = "report.html"
 
@@ -64,9 +62,7 @@ def export(session: Path, format: str, folder: Path, progress: Progress) -> None
 
 
 def report(path: Path, folder: Path, progress: Progress) -> None:
-    """Write the report of a session or a model."""
-    model = read_model(path)
-    kind = model.manifest.kind
-    getattr(importlib.import_module(f"rtsource.report.{kind}"), f"{kind}_report")(model).save(
-        folder / REPORT_FILE
-    )
+    """Write the report of a session, a model or a study."""
+    from rtsource.report.any import report_of
+
+    report_of(path, progress).save(folder / REPORT_FILE)

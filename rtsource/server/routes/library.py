@@ -58,6 +58,7 @@ class Folders(Reply):
     models: Path
     protocols: Path
     montages: Path
+    studies: Path
 
 
 @router.get("/folders")
@@ -87,13 +88,18 @@ def list_models(context: Context) -> list[ModelSummary]:
 
 @router.get("/sessions")
 def list_sessions(context: Context) -> list[SessionSummary]:
-    """The recorded sessions, newest first."""
-    return [summarise_session(path) for path in reversed(context.library.sessions.paths.values())]
+    """The recorded sessions, those of studies too, newest first."""
+    summaries = [summarise_session(*entry) for entry in context.library.sessions.paths.items()]
+    return sorted(summaries, key=lambda summary: summary.started or "", reverse=True)
 
 
 @router.get("/sessions/{session}/report", response_class=HTMLResponse)
 def get_session_report(session: str, context: Context) -> HTMLResponse:
     """A session's report, as one page. Drawing it takes a few seconds."""
+    # The newest session may belong to a study that lies elsewhere, if a command started it.
+    newest = context.service.mirror.description
+    if newest and newest.folder and session == context.feeds.operator_state().session:
+        return report_of(newest.folder, context.jobs)
     return report_of(context.library.sessions[session], context.jobs)
 
 

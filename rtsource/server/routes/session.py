@@ -38,6 +38,8 @@ class Start(Body):
     protocol: Name = DEFAULT_PRESET
     models: dict[Literal["amica", "efp", "emotion"], Name] = {}
     participant: str = Field("", max_length=100)
+    study: Name | None = None
+    """It supplies the protocol, and needs a `participant` who is enrolled."""
     channels: Names | None = None
     """The theta/alpha electrodes."""
     labels: Names | None = None
@@ -189,6 +191,7 @@ def _request(start: Start, parts: Parts) -> SessionRequest:
         name=parts.service.name,
         seconds=start.seconds,
         participant=start.participant.strip(),
+        study=library.studies[start.study] if start.study else None,
         preview=start.preview,
     )
 

@@ -33,7 +33,7 @@ let previous = { phase: "waiting", feedback: NEUTRAL, chimes: {} };
 function show(state, lost = false) {
   const feedback = state.feedback.valid && !lost ? state.feedback : NEUTRAL;
   const kind = state.phase === "running" ? state.block.kind : null;
-  const form = askedForm ?? state.form;
+  const form = (!state.blinded && askedForm) || state.form; // a study has frozen its form
   const active = kind === "feedback" ? form : null;
 
   sound.follow(active, feedback);

@@ -17,11 +17,9 @@ export const VIEWS = {
 
 const KEYS = { ArrowLeft: [15, 0], ArrowRight: [-15, 0], ArrowUp: [0, -15], ArrowDown: [0, 15] };
 const RADIUS_MM = 88;
-const REACH_MM = 6;
+const DENSITY = Math.min(1.5 * devicePixelRatio, 2); // pixels drawn for each CSS pixel, which also smooths the outline
 const PREFIXES =
   /(caudal|rostral|anterior|posterior|middle|superior|inferior|lateral|medial|isthmus|pars|transverse|frontal|temporal)(?=[a-z])/g;
-
-const dot = (a, b) => a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
 
 /** Turn `lateraloccipital_lh` into `Left lateral occipital`. */
 export function regionName(name) {
@@ -33,7 +31,8 @@ export function regionName(name) {
 export class CortexView {
   #geometry;
   #label;
-  #mesh = null;
+  #mesh;
+  #turned = true;
   #angles = [-38, 16];
   #hemispheres = [0, 1];
   #power;
@@ -42,18 +41,13 @@ export class CortexView {
   constructor(canvas, label, geometry) {
     this.#geometry = geometry;
     this.#label = label;
-    this.#power = new Float32Array(geometry.region.length);
-    this.surface = new Surface(canvas, () => this.#draw());
-    const gl = canvas.getContext("webgl");
-    const prepare = () => {
-      this.#mesh = new Mesh(gl, geometry);
-      this.surface.redraw();
+    this.#power = new Uint8Array(geometry.region.length);
+    this.#mesh = new Mesh(geometry);
+    const onReset = () => {
+      this.#turned = true;
     };
-    if (gl) prepare();
-    else canvas.replaceWith("This browser has no WebGL, so only the regions are listed.");
+    this.surface = new Surface(canvas, () => this.#draw(), { onReset, density: DENSITY });
 
-    canvas.addEventListener("webglcontextlost", (event) => event.preventDefault());
-    canvas.addEventListener("webglcontextrestored", prepare);
     canvas.addEventListener("pointerdown", (event) => {
       canvas.setPointerCapture(event.pointerId);
       this.#point(event);
@@ -74,8 +68,7 @@ export class CortexView {
 
   /** Show one byte of power for each vertex. */
   show(bytes) {
-    this.#power = Float32Array.from(bytes, (byte) => byte / 255);
-    this.#mesh?.set("power", this.#power);
+    this.#power = bytes;
     this.surface.redraw();
   }
 
@@ -85,7 +78,7 @@ export class CortexView {
     const sums = region_names.map((name) => ({ name, sum: 0, size: 0 }));
     region.forEach((index, vertex) => {
       if (index < 0) return;
-      sums[index].sum += this.#power[vertex];
+      sums[index].sum += this.#power[vertex] / 255;
       sums[index].size += 1;
     });
     return sums
@@ -98,6 +91,7 @@ export class CortexView {
   turnTo([azimuth, elevation, hemispheres = this.#hemispheres]) {
     this.#hemispheres = hemispheres;
     this.#angles = [azimuth, Math.max(-90, Math.min(90, elevation))];
+    this.#turned = true;
     this.#choose(-1);
     this.surface.redraw();
   }
@@ -116,32 +110,21 @@ export class CortexView {
     ];
   }
 
-  /** The brain is longer than it is tall, so the zoom eases off as the view tilts. */
-  get #pixelsPerMm() {
-    const tilt = Math.abs(this.#axes[2][2]);
-    const { width, height } = this.surface;
-    return Math.min(width, height / (0.7 + 0.3 * tilt)) / (2 * RADIUS_MM);
-  }
-
   #draw() {
-    const { width, height } = this.surface;
-    const zoom = [width, height].map((size) => (2 * this.#pixelsPerMm) / size);
-    const tissue = rgb("brain").map((part) => part / 255);
-    this.#mesh?.draw(this.#axes, zoom, tissue, this.#hemispheres);
+    const { canvas } = this.surface;
+    if (this.#turned) {
+      // The brain is longer than it is tall, so the zoom eases off as the view tilts.
+      const axes = this.#axes;
+      const room = Math.min(canvas.width, canvas.height / (0.72 + 0.28 * Math.abs(axes[2][2])));
+      this.#mesh.turn(canvas, axes, room / (2 * RADIUS_MM), this.#hemispheres);
+      this.#turned = false;
+    }
+    const picture = this.#mesh.paint(this.#power, rgb("brain"), this.#chosen);
+    canvas.getContext("2d").putImageData(picture, 0, 0);
   }
 
   #point({ offsetX, offsetY }) {
-    const [right, up, out] = this.#axes;
-    const x = (offsetX - this.surface.width / 2) / this.#pixelsPerMm;
-    const y = (this.surface.height / 2 - offsetY) / this.#pixelsPerMm;
-    let [best, bestScore] = [-1, -Infinity];
-    this.#geometry.positions_mm.forEach((position, vertex) => {
-      if (!this.#hemispheres.includes(this.#geometry.hemisphere[vertex])) return;
-      const miss = Math.hypot(dot(position, right) - x, dot(position, up) - y);
-      const score = dot(position, out) - 3 * miss;
-      if (miss < REACH_MM && score > bestScore) [best, bestScore] = [vertex, score];
-    });
-    this.#choose(best < 0 ? -1 : this.#geometry.region[best]);
+    this.#choose(this.#mesh.regionAt(offsetX * DENSITY, offsetY * DENSITY));
     Object.assign(this.#label.style, { left: `${offsetX}px`, top: `${offsetY}px` });
   }
 
@@ -150,8 +133,6 @@ export class CortexView {
     this.#chosen = region;
     this.#label.hidden = region < 0;
     if (region >= 0) setText(this.#label, regionName(this.#geometry.region_names[region]));
-    const chosen = this.#geometry.region.map((index) => region >= 0 && index === region);
-    this.#mesh?.set("chosen", chosen);
     this.surface.redraw();
   }
 }

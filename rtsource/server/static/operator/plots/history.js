@@ -3,6 +3,7 @@
 import { LONGEST_STEP_S, store, WINDOW_S } from "../store.js";
 import { colour, label, rule, Surface, ticks } from "./surface.js";
 
+export const MOST_LANES = 5;
 const AXIS_PX = 17;
 
 /** A line, with its threshold and rewards if it has them. `read` maps a moment to its number. */
@@ -47,7 +48,7 @@ export class LineChart {
   }
 }
 
-/** One lane for each probability, so that even twenty are told apart without colour. */
+/** A named lane for each probability, or for those that have lately been highest. */
 export class LaneChart {
   /** Each is `{ feature, name }`. */
   lanes = [];
@@ -60,17 +61,19 @@ export class LaneChart {
     const pen = this.surface.begin();
     const widest = Math.max(0, ...this.lanes.map((lane) => pen.measureText(lane.name).width));
     const frame = new Frame(this.surface, pen, Math.min(Math.max(widest + 10, 40), 110));
-    const height = frame.bottom / this.lanes.length;
-    const namedEvery = Math.ceil(12 / height);
-    this.lanes.forEach(({ feature, name }, index) => {
-      const floor = (index + 1) * height;
+    const total = ({ feature }) =>
+      frame.moments.reduce((sum, moment) => sum + (moment.features[feature] ?? 0), 0);
+    const totals = new Map(this.lanes.map((lane) => [lane, total(lane)]));
+    const leading = this.lanes.toSorted((a, b) => totals.get(b) - totals.get(a));
+    const shown = this.lanes.filter((lane) => leading.indexOf(lane) < MOST_LANES);
+    const height = frame.bottom / shown.length;
+    shown.forEach((lane, row) => {
+      const floor = (row + 1) * height;
       const y = (probability) => floor - probability * height * 0.86;
-      const runs = frame.runs((moment) => moment.features[feature]);
+      const runs = frame.runs((moment) => moment.features[lane.feature]);
       rule(pen, frame.left, floor - 1, frame.right - frame.left, 1);
-      shade(pen, runs, y, floor, colour(`series-${(index % 4) + 1}`, 0.85));
-      if (index % namedEvery === 0) {
-        label(pen, name, frame.left - 7, Math.max(floor - height / 2, 6), "right");
-      }
+      shade(pen, runs, y, floor, colour(`series-${(this.lanes.indexOf(lane) % 4) + 1}`, 0.85));
+      label(pen, lane.name, frame.left - 7, Math.max(floor - height / 2, 6), "right");
     });
   }
 }

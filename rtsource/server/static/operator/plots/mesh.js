@@ -1,102 +1,128 @@
-// Draws the cortex with WebGL. The view is orthographic, and the light follows the eye.
+// Draws the cortex without WebGL, which remote desktops and virtual machines often lack.
+//
+// Turning it finds the point of the mesh behind each pixel. A new map then only colours those.
 
-const VERTEX_SHADER = `
-attribute vec3 position, normal;
-attribute float depth, power, chosen;
-uniform mat3 turn;
-uniform vec2 zoom;
-varying vec3 facing;
-varying vec3 data;
-void main() {
-  vec3 seen = turn * position;
-  facing = turn * normal;
-  data = vec3(depth, power, chosen);
-  gl_Position = vec4(seen.xy * zoom, -seen.z / 200.0, 1.0);
-}`;
+/** From no power to the most. It gets steadily lighter, so it reads in any colour vision. */
+const RAMP = [
+  [122, 59, 155],
+  [122, 59, 155],
+  [221, 75, 92],
+  [251, 157, 58],
+  [253, 243, 166],
+];
+const FADE_IN = [0.12, 0.34];
+const HIGHLIGHT = [90, 184, 255];
+const LIGHT = [-0.3, 0.5, 0.81];
 
-// The ramp gets steadily lighter, so it reads in any colour vision.
-const FRAGMENT_SHADER = `
-precision mediump float;
-uniform vec3 tissue;
-varying vec3 facing;
-varying vec3 data;
-void main() {
-  float power = data.y;
-  vec3 heat = mix(vec3(0.48, 0.23, 0.61), vec3(0.87, 0.29, 0.36), clamp(power * 4.0 - 1.0, 0.0, 1.0));
-  heat = mix(heat, vec3(0.98, 0.62, 0.23), clamp(power * 4.0 - 2.0, 0.0, 1.0));
-  heat = mix(heat, vec3(0.99, 0.95, 0.65), clamp(power * 4.0 - 3.0, 0.0, 1.0));
-  vec3 paint = mix(tissue * (1.0 - 0.42 * data.x), heat, smoothstep(0.12, 0.34, power));
-  paint = mix(paint, vec3(0.35, 0.72, 1.0), 0.6 * smoothstep(0.4, 0.6, data.z));
-  vec3 n = normalize(facing);
-  float light = 0.42 + 0.66 * max(dot(n, normalize(vec3(-0.3, 0.5, 0.8))), 0.0);
-  gl_FragColor = vec4(paint * light, 1.0);
-}`;
+const dot = (a, b) => a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
+const clamp = (value, low, high) => Math.max(low, Math.min(high, value));
+
+/** For each byte of power: red, green, blue, and how much of the tissue that covers. */
+const HEAT = Array.from({ length: 256 }, (_, byte) => {
+  const place = (byte / 256) * (RAMP.length - 1);
+  const [below, above] = RAMP.slice(Math.floor(place));
+  const cover = clamp((byte / 255 - FADE_IN[0]) / (FADE_IN[1] - FADE_IN[0]), 0, 1);
+  return [...below.map((part, i) => part + (above[i] - part) * (place % 1)), cover];
+});
 
 export class Mesh {
-  #gl;
-  #program;
-  #buffers = new Map();
-  #halves;
+  #geometry;
+  #image = null;
+  #light;
+  /** For each pixel: the triangle in front (or -1), its nearness, and two corners' weights. */
+  #front;
+  #nearness;
+  #weights;
 
-  constructor(gl, { positions_mm, normals, sulcal_depth, triangles, hemisphere }) {
-    this.#gl = gl;
-    this.#program = compile(gl);
-    this.set("position", positions_mm.flat(), 3);
-    this.set("normal", normals.flat(), 3);
-    this.set("depth", sulcal_depth);
-    this.set("power", new Float32Array(sulcal_depth.length));
-    this.set("chosen", new Float32Array(sulcal_depth.length));
-    this.#halves = [0, 1].map((side) => {
-      const indices = triangles.flat().filter((vertex) => hemisphere[vertex] === side);
-      const buffer = gl.createBuffer();
-      gl.bindBuffer(gl.ELEMENT_ARRAY_BUFFER, buffer);
-      gl.bufferData(gl.ELEMENT_ARRAY_BUFFER, new Uint16Array(indices), gl.STATIC_DRAW);
-      return { buffer, length: indices.length };
+  constructor(geometry) {
+    this.#geometry = { ...geometry, sulcal_depth: Float32Array.from(geometry.sulcal_depth) };
+  }
+
+  /** `axes` are the screen's right, up and out in MNI space. The view is orthographic. */
+  turn({ width, height }, axes, pixelsPerMm, hemispheres) {
+    const { positions_mm, normals, triangles, hemisphere } = this.#geometry;
+    if (this.#image?.width !== width || this.#image?.height !== height) {
+      this.#image = new ImageData(width, height);
+      this.#front = new Int16Array(width * height);
+      this.#nearness = new Float32Array(width * height);
+      this.#weights = new Float32Array(2 * width * height);
+    }
+    this.#front.fill(-1);
+    this.#nearness.fill(-Infinity);
+    const [right, up, out] = axes;
+    const lamp = [0, 1, 2].map((i) => dot(LIGHT, [right[i], up[i], out[i]]));
+    this.#light = Float32Array.from(normals, (n) => 0.42 + 0.66 * Math.max(dot(n, lamp), 0));
+    const points = positions_mm.map((position) => [
+      width / 2 + pixelsPerMm * dot(position, right),
+      height / 2 - pixelsPerMm * dot(position, up),
+      dot(position, out),
+    ]);
+    triangles.forEach(([a, b, c], index) => {
+      if (hemispheres.includes(hemisphere[a])) this.#cover(index, points[a], points[b], points[c]);
     });
-    gl.enable(gl.DEPTH_TEST);
-    gl.enable(gl.CULL_FACE);
   }
 
-  /** Give each vertex `size` values of an attribute. */
-  set(name, values, size = 1) {
-    const gl = this.#gl;
-    if (!this.#buffers.has(name)) this.#buffers.set(name, gl.createBuffer());
-    const location = gl.getAttribLocation(this.#program, name);
-    gl.bindBuffer(gl.ARRAY_BUFFER, this.#buffers.get(name));
-    gl.bufferData(gl.ARRAY_BUFFER, new Float32Array(values), gl.DYNAMIC_DRAW);
-    gl.vertexAttribPointer(location, size, gl.FLOAT, false, 0, 0);
-    gl.enableVertexAttribArray(location);
+  /** Return the picture, given a byte of power for each vertex and a region to highlight. */
+  paint(power, tissue, chosen) {
+    const { triangles, sulcal_depth, region } = this.#geometry;
+    const [front, weights, light, pixels] = [
+      this.#front,
+      this.#weights,
+      this.#light,
+      this.#image.data,
+    ];
+    const marked = Uint8Array.from(region, (index) => chosen >= 0 && index === chosen);
+    pixels.fill(0);
+    for (let pixel = 0; pixel < front.length; pixel++) {
+      if (front[pixel] < 0) continue;
+      const corners = triangles[front[pixel]];
+      const u = weights[2 * pixel];
+      const v = weights[2 * pixel + 1];
+      const heat = HEAT[Math.round(between(power, corners, u, v))];
+      const bare = (1 - heat[3]) * (1 - 0.42 * between(sulcal_depth, corners, u, v));
+      const tint = between(marked, corners, u, v) > 0.5 ? 0.6 : 0;
+      const brightness = between(light, corners, u, v);
+      for (let part = 0; part < 3; part++) {
+        const paint = bare * tissue[part] + heat[3] * heat[part];
+        pixels[4 * pixel + part] = brightness * (paint + tint * (HIGHLIGHT[part] - paint));
+      }
+      pixels[4 * pixel + 3] = 255;
+    }
+    return this.#image;
   }
 
-  /** `axes` are the screen's right, up and out in MNI space; `zoom` maps millimetres to clip space. */
-  draw(axes, zoom, tissue, hemispheres) {
-    const gl = this.#gl;
-    const uniform = (name) => gl.getUniformLocation(this.#program, name);
-    const columns = [0, 1, 2].flatMap((i) => axes.map((axis) => axis[i]));
-    gl.viewport(0, 0, gl.drawingBufferWidth, gl.drawingBufferHeight);
-    gl.clear(gl.COLOR_BUFFER_BIT | gl.DEPTH_BUFFER_BIT);
-    gl.uniformMatrix3fv(uniform("turn"), false, columns);
-    gl.uniform2fv(uniform("zoom"), zoom);
-    gl.uniform3fv(uniform("tissue"), tissue);
-    for (const side of hemispheres) {
-      gl.bindBuffer(gl.ELEMENT_ARRAY_BUFFER, this.#halves[side].buffer);
-      gl.drawElements(gl.TRIANGLES, this.#halves[side].length, gl.UNSIGNED_SHORT, 0);
+  /** Return the index of the region that shows at a pixel, or -1. */
+  regionAt(x, y) {
+    const { triangles, region } = this.#geometry;
+    const triangle = triangles[this.#front?.[Math.floor(y) * this.#image.width + Math.floor(x)]];
+    return triangle ? region[triangle[0]] : -1;
+  }
+
+  #cover(index, [ax, ay, az], [bx, by, bz], [cx, cy, cz]) {
+    const area = (bx - ax) * (cy - ay) - (cx - ax) * (by - ay);
+    if (area >= 0) return; // it faces away
+    const { width, height } = this.#image;
+    const left = Math.max(Math.ceil(Math.min(ax, bx, cx)), 0);
+    const right = Math.min(Math.max(ax, bx, cx), width - 1);
+    const bottom = Math.min(Math.max(ay, by, cy), height - 1);
+    for (let y = Math.max(Math.ceil(Math.min(ay, by, cy)), 0); y <= bottom; y++) {
+      for (let x = left; x <= right; x++) {
+        const u = ((bx - x) * (cy - y) - (cx - x) * (by - y)) / area;
+        const v = ((cx - x) * (ay - y) - (ax - x) * (cy - y)) / area;
+        const nearness = cz + u * (az - cz) + v * (bz - cz);
+        const pixel = y * width + x;
+        if (u < 0 || v < 0 || u + v > 1.000001 || nearness < this.#nearness[pixel]) continue;
+        this.#front[pixel] = index;
+        this.#nearness[pixel] = nearness;
+        this.#weights[2 * pixel] = u;
+        this.#weights[2 * pixel + 1] = v;
+      }
     }
   }
 }
 
-function compile(gl) {
-  const program = gl.createProgram();
-  for (const [type, source] of [
-    [gl.VERTEX_SHADER, VERTEX_SHADER],
-    [gl.FRAGMENT_SHADER, FRAGMENT_SHADER],
-  ]) {
-    const shader = gl.createShader(type);
-    gl.shaderSource(shader, source);
-    gl.compileShader(shader);
-    gl.attachShader(program, shader);
-  }
-  gl.linkProgram(program);
-  gl.useProgram(program);
-  return program;
+/** Interpolate the values at a triangle's corners. */
+function between(values, corners, u, v) {
+  const last = values[corners[2]];
+  return last + u * (values[corners[0]] - last) + v * (values[corners[1]] - last);
 }

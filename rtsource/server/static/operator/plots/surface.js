@@ -26,16 +26,16 @@ export class Surface {
   #draw;
   #asked = false;
 
-  constructor(canvas, draw, onReset = () => {}) {
+  constructor(canvas, draw, { onReset, density } = {}) {
     this.canvas = canvas;
     this.#draw = draw;
     const reset = () => {
       if (!canvas.isConnected) return;
       this.width = canvas.clientWidth;
       this.height = canvas.clientHeight;
-      canvas.width = Math.round(this.width * devicePixelRatio);
-      canvas.height = Math.round(this.height * devicePixelRatio);
-      onReset();
+      canvas.width = Math.round(this.width * (density ?? devicePixelRatio));
+      canvas.height = Math.round(this.height * (density ?? devicePixelRatio));
+      onReset?.();
       if (this.width && this.height) draw();
     };
     new ResizeObserver(reset).observe(canvas);

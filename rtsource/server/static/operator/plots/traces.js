@@ -26,11 +26,7 @@ export class TraceChart {
   #labelled = false;
 
   constructor(canvas) {
-    this.surface = new Surface(
-      canvas,
-      () => this.#draw(),
-      () => this.#retape(),
-    );
+    this.surface = new Surface(canvas, () => this.#draw(), { onReset: () => this.#retape() });
   }
 
   /** Start afresh with these channels. */

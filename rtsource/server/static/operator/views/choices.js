@@ -25,11 +25,6 @@ export function readChoices() {
   const names = (input) => text(input)?.split(/\s*[,;\t]\s*/);
   const study = text(session.study);
   const models = Object.keys(MODEL_KINDS).map((kind) => [kind, text(session[kind])]);
-  const own = {
-    protocol: text(session.protocol),
-    models: Object.fromEntries(models),
-    channels: names(session.channels),
-  };
   return {
     stream: picked,
     labels: names(source.labels),
@@ -37,7 +32,10 @@ export function readChoices() {
     sfreq: source.sfreq.valueAsNumber || undefined,
     montage: text(source.montage),
     participant: text(session.participant),
-    ...(study ? { study } : own),
+    study,
+    protocol: study ? undefined : text(session.protocol),
+    models: Object.fromEntries(models),
+    channels: names(session.channels),
   };
 }
 
@@ -46,11 +44,13 @@ export function forgetStream() {
   for (const radio of byId("streams").elements) radio.checked = false;
 }
 
-export function chooseStudy(study, participant) {
+/** Go to the set-up of this participant's next session. */
+export async function chooseStudy(study, participant) {
+  await loadLibrary();
   session.study.value = study;
   session.participant.value = participant;
-  explain();
   session.study.dispatchEvent(new Event("change", { bubbles: true }));
+  location.hash = "setup";
 }
 
 const showStreams = whenChanged((streams) => {
@@ -104,13 +104,19 @@ const showLibrary = whenChanged(([protocolList, models, montages, studyList]) =>
   explain();
 });
 
+async function loadLibrary() {
+  showLibrary(await Promise.all(["/protocols", "/models", "/montages", "/studies"].map(get)));
+}
+
 function explain() {
   const protocol = protocols.find(({ id }) => id === session.protocol.value);
   const study = studies.find(({ id }) => id === session.study.value);
   const length = protocol?.duration_s ? `Lasts ${clock(protocol.duration_s)}.` : "";
-  setText(byId("protocol-text"), `${protocol?.description ?? ""} ${length}`.trim());
-  setText(byId("study-text"), study ? "The study supplies the protocol and the models." : "");
-  byId("own-choices").hidden = Boolean(study);
+  const frozen =
+    study &&
+    `The study has frozen ${study.protocol}. Electrodes and models that are left empty carry over from the participant's last session.`;
+  setText(byId("protocol-text"), frozen ?? `${protocol?.description ?? ""} ${length}`.trim());
+  session.protocol.parentElement.hidden = Boolean(study);
   suggest("participants", study?.participants.map(({ id }) => id) ?? []);
 }
 
@@ -133,6 +139,4 @@ keepLoading("setup", async () => {
   });
   showStreams(streams);
 });
-keepLoading("setup", async () => {
-  showLibrary(await Promise.all(["/protocols", "/models", "/montages", "/studies"].map(get)));
-});
+keepLoading("setup", loadLibrary);

@@ -3,7 +3,7 @@
 import { byId, fill, html, setText } from "../../common/dom.js";
 import { capital, NOTHING, number, words } from "../../common/format.js";
 import { explainCard } from "../parts.js";
-import { LaneChart, LineChart } from "../plots/history.js";
+import { LaneChart, LineChart, MOST_LANES } from "../plots/history.js";
 import { onSession, store } from "../store.js";
 
 const OWN_PANELS = ["bands", "sources", "amica", "efp"];
@@ -21,6 +21,8 @@ function begin({ estimators, features, models }) {
     feature: `amica_${index + 1}`,
     name: name ? words(name).slice(0, 16) : `State ${index + 1}`,
   }));
+  const which = states.lanes.length > MOST_LANES && `, top ${MOST_LANES} of ${states.lanes.length}`;
+  setText(amicaCard.querySelector(".muted"), `AMICA${which || ""}`);
   explainCard(efpCard, "efp", store);
   setText(byId("efp-origin"), models.efp ? origin(models.efp) : "EFP");
   byId("efp-origin").title = models.efp?.id ?? "";

@@ -99,6 +99,7 @@ function showSetup({ blocks, participant, protocol, preview }) {
     return element;
   };
   fill(byId("timeline"), blocks.map(item)).hidden = !blocks.length;
+  byId("threshold-form").hidden = blinded;
   byId("timeline").style.setProperty("--blocks", blocks.length);
   const facts = [participant, protocol, stream, blinded && "blinded study"];
   setText(byId("session-facts"), facts.filter(Boolean).join(" · "));

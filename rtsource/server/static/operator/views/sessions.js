@@ -45,7 +45,7 @@ function row(session, running) {
     running && badge("good", "Running"),
     !running && !session.complete && badge("error", "Cut off"),
     session.simulated && badge("warning", "Simulated"),
-    session.blinded && badge("note", "Blinded"),
+    session.study && badge("note", `Study ${session.study}`),
   ];
   return [
     html("strong", { title: id }, date(session.started)),

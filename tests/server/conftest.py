@@ -1,0 +1,87 @@
+import httpx
+import pytest
+from websockets.sync.client import connect
+
+from rtsource.live.request import SessionRequest
+from rtsource.server.hosting import hosted
+from rtsource.server.mirror import Mirror
+from rtsource.server.service import Service
+from tests.live.rig import PATIENCE_S
+from tests.server.scripted import ScriptedEngine
+
+
+@pytest.fixture(scope="module")
+def service(tmp_path_factory):
+    return Service(tmp_path_factory.mktemp("out"))
+
+
+@pytest.fixture(scope="module")
+def site(service):
+    with hosted(service, 0) as site:
+        yield site
+
+
+@pytest.fixture(scope="module")
+def anonymous(site):
+    with httpx.Client(base_url=site.url, trust_env=False, timeout=PATIENCE_S) as client:
+        yield client
+
+
+@pytest.fixture(scope="module")
+def api(site):
+    """An operator's client of /api/v1."""
+    headers = {"Authorization": f"Bearer {site.tokens.operator}"}
+    options = {"headers": headers, "trust_env": False, "timeout": PATIENCE_S}
+    with httpx.Client(base_url=f"{site.url}/api/v1", **options) as client:
+        yield client
+
+
+@pytest.fixture
+def listen(site):
+    """Opens one of the operator's WebSockets."""
+
+    def opened(route, **options):
+        url = f"{site.url.replace('http', 'ws')}/api/v1{route}"
+        headers = {"Authorization": f"Bearer {site.tokens.operator}"}
+        return connect(url, additional_headers=headers, open_timeout=PATIENCE_S, **options)
+
+    return opened
+
+
+@pytest.fixture
+def engines(service, monkeypatch):
+    """The scripted engines that the service starts in place of real ones."""
+    started = []
+
+    def start(request, listener):
+        started.append(ScriptedEngine(request, listener))
+        return started[-1]
+
+    monkeypatch.setattr("rtsource.server.service.SessionHandle", start)
+    yield started
+    service.stop()
+    service.mirror = Mirror(None)
+
+
+@pytest.fixture
+def engine(service, engines):
+    """A scripted session that has been started, and has said nothing yet."""
+    return service.start(SessionRequest(stream="amp"))
+
+
+@pytest.fixture(scope="session")
+def browser(chromium):
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium)
+        yield browser
+        browser.close()
+
+
+@pytest.fixture
+def tabs(browser):
+    from tests.server.tabs import Tabs
+
+    with Tabs(browser) as tabs:
+        yield tabs

@@ -1,0 +1,217 @@
+"""The pages in a browser, behind a scripted engine."""
+
+import re
+from dataclasses import replace
+
+import pytest
+from playwright.sync_api import expect
+
+from rtsource.core.events import Event
+from rtsource.core.problems import Problem
+from rtsource.live.messages import PhaseChange
+from rtsource.live.request import SessionRequest
+from rtsource.protocol.feedback import NO_FEEDBACK, Feedback
+from rtsource.protocol.timeline import Period
+from rtsource.server.hosting import hosted
+from tests.live.rig import wait_for
+from tests.server.scripted import CHANNELS, describe
+from tests.server.tabs import gain
+
+MARKUP = "<script>alert(1)</script><img src=x onerror=alert(2)>"
+COUNT_CHIMES = """import("/static/display/main.js").then(({ sound }) => {
+    window.chimes = 0;
+    sound.chime = () => window.chimes++;
+})"""
+CONTRASTS = """async () => {
+    const { rgb } = await import("/static/operator/plots/surface.js");
+    const linear = (c) => (c <= 10 ? c / 3294 : ((c / 255 + 0.055) / 1.055) ** 2.4);
+    const weights = [0.2126, 0.7152, 0.0722];
+    const light = (name) => rgb(name).reduce((sum, c, i) => sum + weights[i] * linear(c), 0.05);
+    const ratio = (a, b) => Math.max(light(a) / light(b), light(b) / light(a));
+    const inks = ["text", "muted", "accent", "good", "warn", "bad"];
+    const ratios = ["card", "well", "page"].flatMap((on) => inks.map((ink) => ratio(ink, on)));
+    return [light("page"), Math.min(...ratios, ratio("on-accent", "accent"))];
+}"""
+
+
+def settles(display, voice, at):
+    wait_for(lambda: gain(display, voice) == pytest.approx(at, rel=0.03, abs=0.002))
+
+
+@pytest.fixture
+def display(site, engine, tabs):
+    engine.begin()
+    page = tabs.open(site.display_url, 480, 320)
+    page.get_by_role("button", name="Turn on sound").press("Enter")
+    return page
+
+
+def test_the_tune_is_quieter_for_better_feedback_and_never_for_none(engine, display):
+    for value in (1.0, 0.25):
+        engine.feedback = Feedback(value, 1, 0, 1)
+        settles(display, "tune", 10 ** (-36 * value / 20))
+    engine.feedback = Feedback(1.0, 10, 1, 0)
+    settles(display, "tune", 1)
+    engine.feedback = Feedback(1.0, 10, 1, 1)
+    settles(display, "tune", 10 ** (-36 / 20))
+    engine.freeze()
+    settles(display, "tune", 1)
+
+
+def test_a_jump_in_the_feedback_makes_no_click(display):
+    steepest = display.evaluate("""async () => {
+        const { Sound } = await import("/static/display/sound.js");
+        const audio = new OfflineAudioContext(1, 16000, 16000);
+        const sound = new Sound();
+        sound.start(audio);
+        for (const [time, value] of [[0.1, 0], [0.4, 1], [0.7, 0]]) {
+            audio.suspend(time).then(() => {
+                sound.follow("tune", { value, valid: true });
+                audio.resume();
+            });
+        }
+        const samples = (await audio.startRendering()).getChannelData(0);
+        const sizes = (list) => Math.max(...list.map(Math.abs));
+        const bends = samples.slice(2).map((x, i) => x - 2 * samples[i + 1] + samples[i]);
+        return [sizes(samples), sizes(bends)];
+    }""")
+    loudest, sharpest = steepest
+    assert 0.03 < loudest < 1
+    assert sharpest < 0.1 * loudest  # a step in the gain would bend the wave by its whole height
+
+
+def test_two_sounds_trade_places_and_chime_only_on_valid_feedback(engine, display):
+    display.evaluate(COUNT_CHIMES)
+    engine.set_status(display="two_sounds")
+    for value, heard, unheard in ((0.0, "brook", "surf"), (1.0, "surf", "brook")):
+        engine.feedback = Feedback(value, 1, 0, 1)
+        settles(display, heard, 1)
+        settles(display, unheard, 0)
+
+    def rings():
+        engine.set_status(chimes={"theta": engine.status.chimes.get("theta", 0) + 1})
+        return display.evaluate("chimes")
+
+    wait_for(rings)
+    engine.feedback = NO_FEEDBACK
+    settles(display, "surf", 0)
+    rung = rings()
+    engine.set_status(block=Period("rest", "rest", 5.0, "Breathe."))
+    expect(display.get_by_text("Breathe.")).to_be_visible()
+    settles(display, "brook", 0)
+    assert display.evaluate("chimes") == rung
+
+
+def test_the_gauge_shows_a_reward_only_while_the_feedback_is_valid(engine, display):
+    engine.set_status(display="gauge")
+    gauge = display.get_by_role("img", name="Gauge")
+    expect(gauge).to_have_class("rewarded")
+    expect(gauge.locator("#gauge-fill")).to_have_attribute("stroke-dasharray", "0.800 2")
+    engine.feedback = NO_FEEDBACK
+    expect(gauge).to_have_class("neutral")
+    engine.set_status(paused=True)
+    expect(display.get_by_role("heading")).to_have_text("Paused")
+    expect(gauge).to_be_hidden()
+
+
+def test_the_scene_clears_as_the_value_rises(engine, display):
+    engine.set_status(display="scene")
+    moon = """() => {
+        const canvas = document.getElementById("scene");
+        const [x, y] = [canvas.width / 2, 0.26 * canvas.height];
+        return canvas.getContext("2d").getImageData(x, y, 1, 1).data[0];
+    }"""
+    engine.feedback = Feedback(1.0, 10, 0, 1)
+    wait_for(lambda: display.evaluate(moon) > 235)
+    engine.feedback = Feedback(0.0, 1, 0, 1)
+    wait_for(lambda: display.evaluate(moon) < 140)
+
+
+def test_markup_in_any_name_stays_text(service, site, engines, tabs):
+    description = describe(MARKUP, (*CHANNELS, MARKUP), caveat=MARKUP)
+    problem = Problem(severity="warning", text=MARKUP)
+    service.start(SessionRequest(stream=MARKUP, preview=True)).begin(
+        replace(description, folder=None, problems=(problem,))
+    )
+    page = tabs.open(site.operator_url)
+    expect(page.get_by_role("cell", name=MARKUP).first).to_be_visible()
+
+    engine = service.start(SessionRequest(stream=MARKUP, participant=MARKUP))
+    engine.set_status(block=Period("feedback", MARKUP, 60.0, MARKUP))
+    engine.begin(description)
+    engine.say(Event("marker", MARKUP))
+    display = tabs.open(site.display_url)
+    for place in ("#session-facts", "#log", "#efp-card", "#block"):
+        expect(page.locator(place)).to_contain_text(MARKUP)
+    expect(display.locator("#instruction")).to_have_text(MARKUP)
+    assert page.locator("body script, img[src=x]").count() == 0
+
+
+def test_stale_data_and_a_lost_server_are_unmistakable_and_the_page_recovers(
+    service, engine, tabs, monkeypatch
+):
+    monkeypatch.setenv("RTSOURCE_TOKEN", "the-same-after-a-restart")
+    engine.begin()
+    with hosted(service, 0) as site:
+        page = tabs.open(site.operator_url)
+        banner, value = page.locator("#banner"), page.locator("#feedback-value")
+        expect(value).to_have_text("0.80")
+        assert "token" not in page.url
+        engine.freeze()
+        expect(banner).to_contain_text("No data")
+        expect(value).to_have_text("–")
+        engine.say(PhaseChange("searching", "Searching for stream 'amp'."))
+        expect(banner).to_contain_text("Stream lost")
+        engine.say(PhaseChange("running"))
+        engine.play()
+        expect(banner).to_be_hidden()
+
+    expect(banner).to_contain_text("Connection lost")
+    expect(value).to_have_text("–")
+    with hosted(service, int(site.url.rpartition(":")[2])):
+        expect(banner).to_be_hidden()
+        page.reload()
+        expect(value).to_have_text("0.80")
+        page.close()
+    # The browser itself logs each connection that was refused meanwhile.
+    tabs.faults[:] = [fault for fault in tabs.faults if "net::ERR_" not in fault]
+
+
+def test_a_session_is_steered_by_keyboard_alone(site, engine, tabs):
+    engine.begin()
+    page = tabs.open(site.operator_url)
+    expect(page.locator("#feedback-value")).to_have_text("0.80")
+
+    def tab_to(name):
+        target = page.get_by_label(name).or_(page.get_by_role("button", name=name, exact=True))
+        for _ in range(30):
+            if target.evaluate("element => element === document.activeElement"):
+                return
+            page.keyboard.press("Tab")
+        pytest.fail(f"the Tab key never reaches {name}")
+
+    for name, keys in (("Marker's text", "yawn\n"), ("Threshold", "1.5\n"), ("Pause", " ")):
+        n_commands = len(engine.commands)
+        tab_to(re.compile(f"^{name}$"))
+        page.keyboard.type(keys)
+        wait_for(lambda n=n_commands: len(engine.commands) > n)
+    assert engine.commands == [("marker", "yawn"), ("threshold", 1.5), ("pause", None)]
+    for name in ("Stop", "Stop session"):
+        tab_to(re.compile(f"^{name}$"))
+        page.keyboard.press("Enter")
+    expect(page.locator("#status")).to_have_text("Ended")
+
+
+def test_every_view_fits_a_tablet_and_both_themes_have_enough_contrast(site, engine, tabs):
+    engine.begin()
+    page = tabs.open(site.operator_url, 768, 1024, color_scheme="light", has_touch=True)
+    expect(page.locator("#feedback-value")).to_have_text("0.80")
+    for view in page.get_by_role("navigation").get_by_role("link").all():
+        view.tap()
+        expect(view).to_have_attribute("aria-current", "page")
+        assert page.evaluate("document.documentElement.scrollWidth") <= 768
+    light, light_contrast = page.evaluate(CONTRASTS)
+    page.get_by_role("button", name="light and dark").tap()
+    dark, dark_contrast = page.evaluate(CONTRASTS)
+    assert dark < 0.1 < 0.8 < light
+    assert min(light_contrast, dark_contrast) >= 4.5
