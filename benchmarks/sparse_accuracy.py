@@ -62,13 +62,28 @@ def make_methods(head):
     }
 
 
+def draw_sources(cortex, count, rng):
+    centres = rng.choice(np.flatnonzero(cortex.region_index != NO_REGION), count, replace=False)
+    return green_patches(cortex, centres).toarray(), wavelets(count, rng)
+
+
+def print_chance(cortex, seed):
+    """Score the truth of one trial as the estimate of another."""
+    rng, places, scores = np.random.default_rng(seed), cortex.positions_mm, []
+    for count in COUNTS * 40:
+        drawn = [draw_sources(cortex, count, rng) for _ in range(2)]
+        true, guess = (Estimate(patches[:, None], courses) for patches, courses in drawn)
+        distance = earth_movers_mm(places, true.power(), places, guess.power())
+        scores.append((distance, best_correlation(true.courses, guess)))
+    print("Chance: {:.0f} mm, and a correlation of {:.2f}\n".format(*np.mean(scores, axis=0)))
+
+
 def run_trials(methods, cortex, truth, draw_noise, n_trials, seed):
     """Return the scores, by score, method, number of sources, SNR and trial."""
     scores = np.empty((2, len(methods), len(COUNTS), len(SNRS_DB), n_trials))
     for count, snr, trial in np.ndindex(scores.shape[2:]):
         rng = np.random.default_rng([seed, count, snr, trial])
-        centres = rng.choice(np.flatnonzero(cortex.region_index != NO_REGION), COUNTS[count], False)
-        patches, courses = green_patches(cortex, centres).toarray(), wavelets(len(centres), rng)
+        patches, courses = draw_sources(cortex, COUNTS[count], rng)
         eeg = add_noise(
             courses @ (truth.normal_lead_field @ patches).T, draw_noise(rng), SNRS_DB[snr]
         )
@@ -124,6 +139,7 @@ def main():
     positions = mne.channels.make_standard_montage("biosemi128").get_positions()["ch_pos"]
     head = make_head(list(positions), positions)
     methods = make_methods(head)
+    print_chance(head.cortex, options.seed)
 
     def experiment(title, truth, draw_noise):
         print(f"## {title}; {options.trials} simulated trials for each condition\n")

@@ -2,7 +2,7 @@
 
 from rtsource.core.errors import ConfigError, suggest
 from rtsource.head.model import Head
-from rtsource.inverse.kalman.offline import KalmanSmoother
+from rtsource.inverse.kalman.offline import SHARPENING_ROUNDS, KalmanSmoother
 from rtsource.inverse.loreta import Loreta
 from rtsource.inverse.method import InverseMethod
 from rtsource.inverse.msp import MultipleSparsePriors
@@ -13,11 +13,19 @@ METHODS = ("kalman", "dsc", "loreta", "msp", "sflex")
 
 
 def make_method(
-    name: str, head: Head, sfreq: float, band_hz: tuple[float, float] | None = None
+    name: str,
+    head: Head,
+    sfreq: float,
+    band_hz: tuple[float, float] | None = None,
+    *,
+    for_statistics: bool = False,
 ) -> InverseMethod:
     """Prepare a method, with its defaults, for EEG at ``sfreq`` filtered to ``band_hz``."""
     if name == "kalman":
-        return KalmanSmoother(head, sfreq, band_hz)
+        # A t-test cancels each source's scale, which is all that sharpening gains.
+        return KalmanSmoother(
+            head, sfreq, band_hz, sharpen=0 if for_statistics else SHARPENING_ROUNDS
+        )
     if name == "loreta":
         return Loreta(head)
     if name == "msp":

@@ -53,6 +53,14 @@ class RegionCoder:
     coder: SparseCoder
     fields: Mapping[str, sparse.csc_array]
 
+    def __post_init__(self) -> None:
+        # A first call loads or compiles the kernels, which takes longer than any deadline.
+        self(np.eye(4, len(self.basis)))
+
+    def __reduce__(self) -> tuple[type, tuple]:
+        """Unpickle through the constructor, so that the worker makes that first call too."""
+        return RegionCoder, (self.basis, self.coder, self.fields)
+
     @classmethod
     def for_head(
         cls, head: Head, regions: Regions, settings: SparseCodingSettings

@@ -2,8 +2,6 @@
 
 from functools import partial
 
-import numpy as np
-
 from rtsource.head.regions import atlas_regions, find_regions
 from rtsource.inverse.sliding import RegionCoder, SlidingSparseCoding, SparseSettings
 from rtsource.pipeline.branch import Branch, Cap
@@ -15,8 +13,6 @@ def plan_sparse(cap: Cap, settings: SparseSettings) -> Branch:
     head, preprocessing, note = plan_head(cap, settings.band_hz)
     chosen = find_regions(head.cortex, [*settings.regions, *settings.spheres], settings.spheres)
     coder = RegionCoder.for_head(head, chosen or atlas_regions(head.cortex), settings)
-    # Compiles the kernels into their cache, or the worker would miss its first deadlines.
-    coder(np.eye(len(head.channels))[:4])
     return Branch(
         "sparse",
         preprocessing,
