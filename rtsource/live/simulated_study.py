@@ -33,7 +33,7 @@ _SMALL_CAP = ("Fp1", "Fp2", "C3", "C4", "P3", "P4", "O1", "Oz", "O2")
 _RHYTHM_TOPS_HZ = {"delta": 4.0, "theta": 8.0, "alpha": 12.0, "smr": 15.0, "beta": np.inf}
 _PATIENCE = 5  # times the protocol's length, for baselines that never get enough clean data
 _MOST_LEARNING = 10
-_PILOTS, _PARTICIPANTS, _LEARNERS = range(3)
+_PILOTS, _PARTICIPANTS, _LEARNERS, _GUESSES = range(4)
 
 
 def create_with_simulated_pilots(proposal: Proposal, progress: Progress = no_progress) -> Study:
@@ -60,7 +60,7 @@ def simulate_study(
 ) -> None:
     """Enrol simulated people in the free places, and hold all the sessions that are due.
 
-    They are never told their arm. Whoever learns does so from the feedback alone.
+    They are never told their arm: they learn from the feedback alone, and guess by a coin.
     """
     if not 0 <= learning <= _MOST_LEARNING:
         raise ConfigError(f"--learning must be from 0 to {_MOST_LEARNING}, not {learning:g}.")
@@ -86,7 +86,8 @@ def simulate_study(
             request, blinding, finish = join_study(asked)
             finish(_hold_session(request, blinding, learner, rng))
         if not person.guesses:
-            guess = Guess(arm="real" if learner.feels_in_control else "sham")
+            coin = np.random.default_rng([seed, _GUESSES, place]).random()
+            guess = Guess(arm="real" if coin < 0.5 else "sham")
             Study(folder).record_guess(person.id, guess)
 
 

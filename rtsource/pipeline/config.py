@@ -19,6 +19,7 @@ from rtsource.inverse.sliding import SparseSettings
 from rtsource.io.labels import standard_name
 from rtsource.io.text import read_lines
 from rtsource.protocol.mistakes import find_mistakes
+from rtsource.protocol.salvage import further_mistakes
 from rtsource.protocol.settings import BandSettings, Block, FeedbackSettings, OscSettings
 
 FORMAT_VERSION = 1
@@ -132,20 +133,11 @@ def parse_config(values: Mapping[str, Any], origin: str = "The config") -> Confi
     try:
         config = Config.model_validate(values)
     except ValidationError as error:
-        mistakes = describe_mistakes(Config, error) + _mistakes_beyond(values, error)
+        mistakes = describe_mistakes(Config, error) + further_mistakes(values)
         raise settings_error(origin, mistakes) from None
-    if mistakes := find_mistakes(config.feedback, config.blocks, None):
-        raise settings_error(origin, mistakes)
+    if find_mistakes(config.feedback, config.blocks, None):
+        raise settings_error(origin, further_mistakes(config.model_dump()))
     return config
-
-
-def _mistakes_beyond(values: Mapping[str, Any], error: ValidationError) -> list[str]:
-    """Return the mistakes between keys, if the protocol's own sections are sound."""
-    sections = {"feedback", "blocks"}
-    if any(sections.intersection(mistake["loc"][:1]) for mistake in error.errors()):
-        return []
-    config = Config.model_validate({key: values[key] for key in sections if key in values})
-    return find_mistakes(config.feedback, config.blocks, None)
 
 
 def _toml_cure(text: str) -> str:

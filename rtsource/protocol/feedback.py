@@ -14,7 +14,7 @@ from rtsource.protocol.mistakes import find_mistakes, unknown_features
 from rtsource.protocol.rule import Rule, load_rule
 from rtsource.protocol.settings import Block, Display, FeedbackSettings
 from rtsource.protocol.standard import StandardRule
-from rtsource.protocol.timeline import GAPS, Period, Timeline
+from rtsource.protocol.timeline import GAPS, Period, Timeline, starts_from_baseline
 
 COMMANDS = ("pause", "resume", "threshold")
 
@@ -199,7 +199,7 @@ class Controller:
 
     def _make_rule(self, sfreq: float, feature_names: Collection[str]) -> Rule:
         if self._settings.plugin is None:
-            has_baseline = any(period.kind == "baseline" for period in self.timeline.periods)
+            has_baseline = starts_from_baseline(self.timeline.periods)
             return StandardRule(resolve_scale(self._settings, has_baseline), sfreq)
         rule = load_rule(self._settings, sfreq)
         if mistakes := unknown_features("feedback.plugin", rule.inputs, feature_names):

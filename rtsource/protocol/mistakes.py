@@ -1,13 +1,12 @@
 """The mistakes in a protocol that no single key shows."""
 
 from collections.abc import Collection, Iterator, Sequence
-from itertools import takewhile
 
 from rtsource.core.errors import list_some, suggest
 from rtsource.protocol.criteria import resolve_scale
 from rtsource.protocol.formula import Formula
 from rtsource.protocol.settings import Block, FeedbackSettings
-from rtsource.protocol.timeline import expand
+from rtsource.protocol.timeline import expand, starts_from_baseline
 
 MAX_PERIODS = 2000
 _SHORTEST_BASELINE_S = 5.0
@@ -26,13 +25,16 @@ def find_mistakes(
     mistakes = list(_block_mistakes(blocks, "blocks"))
     if (count := _count(blocks)) > MAX_PERIODS:
         return [*mistakes, f"blocks: they repeat to {count:,} blocks; the limit is {MAX_PERIODS}."]
-    kinds = [period.kind for period in expand(blocks)]
-    mistakes += _order_mistakes(feedback, kinds)
+    periods = list(expand(blocks))
+    has_baseline = starts_from_baseline(periods)
+    for key in () if has_baseline else _keys_that_need_a_baseline(feedback):
+        mistakes.append(f"{key}: this needs a baseline block before any feedback block. Add one.")
+    mistakes += _order_mistakes([period.kind for period in periods])
     if feedback.plugin is not None:
         return mistakes
     if feedback.options:
         mistakes.append("feedback.options: only a plugin takes options. Name one, or remove them.")
-    mistakes += _scale_mistakes(resolve_scale(feedback, "baseline" in kinds))
+    mistakes += _scale_mistakes(resolve_scale(feedback, has_baseline))
     if feature_names is not None:
         for key, formula in formulas(feedback).items():
             mistakes += unknown_features(key, formula.inputs, feature_names)
@@ -75,10 +77,7 @@ def _block_mistakes(blocks: Sequence[Block], table: str) -> Iterator[str]:
             )
 
 
-def _order_mistakes(feedback: FeedbackSettings, kinds: Sequence[str]) -> Iterator[str]:
-    if "baseline" not in takewhile(lambda kind: kind != "feedback", kinds):
-        for key in _keys_that_need_a_baseline(resolve_scale(feedback, "baseline" in kinds)):
-            yield f"{key}: this needs a baseline block before the first feedback block. Add one."
+def _order_mistakes(kinds: Sequence[str]) -> Iterator[str]:
     latest = None
     baseline_seen = False
     for kind in kinds:

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from rtsource.core.events import Event
@@ -38,6 +38,11 @@ def expand(blocks: Sequence[Block]) -> Iterator[Period]:
             min_clean = block.min_clean if block.kind in MEASURING_KINDS else 0.0
             name = block.name or block.kind
             yield Period(block.kind, name, block.duration_s, block.instruction, min_clean)
+
+
+def starts_from_baseline(periods: Iterable[Period]) -> bool:
+    """Return whether a baseline comes before any feedback."""
+    return next((p.kind for p in periods if p.kind in ("baseline", "feedback")), "") == "baseline"
 
 
 class Timeline:

@@ -46,8 +46,7 @@ def describe_feature(protocol: ProtocolSettings, record: SessionRecord | None) -
 
 def describe_value(protocol: ProtocolSettings) -> str:
     """Say how the feature is shown."""
-    has_baseline = any(period.kind == "baseline" for period in protocol.periods)
-    feedback = resolve_scale(protocol.feedback, has_baseline)
+    feedback = resolve_scale(protocol.feedback, protocol.has_baseline)
     if feedback.plugin:
         source = f"set by the plug-in {feedback.plugin}"
     elif feedback.range:

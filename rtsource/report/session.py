@@ -146,7 +146,7 @@ def _add_training(page: Page, session: Session, trace: Trace, segments: Sequence
             for s in segments
         ),
     )
-    has_baseline = any(segment.kind == "baseline" for segment in segments)
+    has_baseline = trace.protocol.has_baseline
     page.paragraph(
         f"Success is the change in the feature's mean from the "
         f"{'latest baseline' if has_baseline else 'first stretch of feedback'}, over their pooled "

@@ -124,8 +124,7 @@ def _place_mistakes(proposal: Proposal) -> Iterator[str]:
 
 def _design_mistakes(proposal: Proposal) -> Iterator[str]:
     design, protocol = proposal.design, ProtocolSettings.of(proposal.config)
-    kinds = {period.kind for period in protocol.periods}
-    if "feedback" not in kinds:
+    if not any(period.kind == "feedback" for period in protocol.periods):
         yield "blocks: a study's protocol needs a feedback block. See 'rtsource preset'."
     if proposal.seed is not None and not proposal.simulated:
         yield "--seed: it would let anyone work out the arms. Only a --simulated study takes one."
@@ -134,10 +133,10 @@ def _design_mistakes(proposal: Proposal) -> Iterator[str]:
     elif design.sham == "control" and not design.control:
         yield "--control: name the feature that the sham arm trains."
     elif design.control:
-        yield from control_mistakes(protocol.feedback, design.control, "baseline" in kinds)
+        yield from control_mistakes(protocol.feedback, design.control, protocol.has_baseline)
     if design.sham == "control" and proposal.pilots:
         yield "--pilot: only a yoked sham replays pilots. Leave them out."
-    if not proposal.config.get("stages"):
+    if not proposal.config.get("stages"):  # a plug-in's features can have any name
         known = [*THETA_ALPHA_FEATURES, *protocol.bands.extra]
         wanted = formulas(protocol.feedback) | {"--control": Formula(design.control or "alpha")}
         for key, formula in wanted.items():

@@ -6,17 +6,17 @@ import numpy as np
 
 _TRIAL_STEPS = 6
 _EXPLORATION = 0.6
-_RATE = 0.25
+_RATE = 1.0
+_DOUBT = 3.0  # the evidence that it takes to half trust the feedback
 _MOST_SKILL = 1.5
 _MEMORY = 0.7  # of the expected feedback, from one trial to the next
-_SENSE_OF_CONTROL = 0.2
 
 
 class Learner:
     """Trial and error: tries a random effort for a few steps, and keeps more of what paid.
 
-    This is the REINFORCE rule. Sham feedback is independent of the trials, so under it the skill
-    only wanders about 0.
+    This is the REINFORCE rule, slowed as long as effort has not reliably paid. Sham feedback is
+    independent of the trials, so under it the skill stays near 0.
 
     Parameters
     ----------
@@ -33,11 +33,6 @@ class Learner:
         self._expected: float | None = None
         self._payoffs: list[float] = []
 
-    @property
-    def feels_in_control(self) -> bool:
-        """Whether trying harder has mostly paid."""
-        return bool(self._payoffs) and np.mean(np.sign(self._payoffs)) > _SENSE_OF_CONTROL
-
     def effort(self, kind: str) -> float:
         """Return the effort for the next step, in a block of this kind."""
         return {"feedback": self.skill + self._trial, "transfer": self.skill}.get(kind, 0.0)
@@ -53,10 +48,10 @@ class Learner:
             return
         outcome = float(np.mean(self._seen))
         expected = outcome if self._expected is None else self._expected
-        self._payoffs.append((outcome - expected) * self._trial / _EXPLORATION)
-        self.skill = min(
-            max(self.skill + self._rate * self._payoffs[-1], -_MOST_SKILL), _MOST_SKILL
-        )
+        payoff = (outcome - expected) * self._trial / _EXPLORATION
+        self._payoffs.append(payoff)
+        trust = max(sum(self._payoffs), 0.0) / (sum(map(abs, self._payoffs)) + _DOUBT)
+        self.skill = min(max(self.skill + self._rate * trust**2 * payoff, 0.0), _MOST_SKILL)
         self._expected = _MEMORY * expected + (1 - _MEMORY) * outcome
         self._trial, self._seen, self._n_steps = self._draw(), [], 0
 

@@ -96,7 +96,7 @@ OUTCOMES: dict[str, Callable[[PersonResult], float]] = {
 
 def primary_outcome(protocol: ProtocolSettings) -> str:
     """Return the outcome that decides the study; the protocol fixes it in advance."""
-    return "success" if any(period.kind == "baseline" for period in protocol.periods) else "gain"
+    return "success" if protocol.has_baseline else "gain"
 
 
 def read_results(

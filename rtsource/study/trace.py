@@ -13,7 +13,7 @@ from rtsource.io.session_format import ROW_COLUMNS
 from rtsource.io.session_reader import Session
 from rtsource.protocol.formula import Formula
 from rtsource.protocol.settings import BandSettings, Block, FeedbackSettings
-from rtsource.protocol.timeline import ENDLESS, Period, expand
+from rtsource.protocol.timeline import ENDLESS, Period, expand, starts_from_baseline
 
 
 class ProtocolSettings(Settings):
@@ -33,6 +33,11 @@ class ProtocolSettings(Settings):
     def periods(self) -> tuple[Period, ...]:
         """The blocks, written out."""
         return tuple(expand(self.blocks))
+
+    @property
+    def has_baseline(self) -> bool:
+        """Whether a baseline comes before any feedback."""
+        return starts_from_baseline(self.periods)
 
     @property
     def trained(self) -> tuple[str, ...]:

@@ -1,0 +1,104 @@
+"""The examples for other programs, and OSC."""
+
+import runpy
+import socket
+import tomllib
+from contextlib import closing
+
+import numpy as np
+import pytest
+from pythonosc.osc_message import OscMessage
+
+from rtsource.core.errors import ConfigError
+from rtsource.core.events import Event
+from rtsource.live.osc import OscOutput
+from rtsource.pipeline.config import load_config
+from rtsource.protocol.feedback import NO_FEEDBACK, Feedback
+from rtsource.protocol.settings import OscSettings
+from tests.live.rig import ROOT, Rig, wait_for
+from tests.pipeline.runs import make_runner, outputs
+from tests.signals import base, recording
+from tests.stage_contract import StageContract
+
+PLUGINS = ROOT / "examples" / "plugins"
+
+
+@pytest.fixture
+def installed(tmp_path, monkeypatch):
+    """Register the example's entry points as pip would, and return its config."""
+    project = tomllib.loads((PLUGINS / "pyproject.toml").read_text())["project"]
+    info = tmp_path / "example-1.0.dist-info"
+    info.mkdir()
+    (info / "METADATA").write_text("Name: example\nVersion: 1.0\n")
+    groups = project["entry-points"].items()
+    lines = [
+        f"[{group}]\n{name} = {at}\n" for group, points in groups for name, at in points.items()
+    ]
+    (info / "entry_points.txt").write_text("".join(lines))
+    monkeypatch.setattr("sys.dont_write_bytecode", True)
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.syspath_prepend(PLUGINS)
+    return load_config(PLUGINS / "staircase.toml").model_dump()
+
+
+class TestTheExampleStage(StageContract):
+    def make(self, signal):
+        return runpy.run_path(PLUGINS / "mobility_stage.py")["Mobility"](signal, electrode="O1")
+
+
+def test_the_example_protocol_trains_the_example_stage_at_its_reward_rate(installed):
+    table, _ = outputs(recording(base(90)), **installed)
+    later = table["time_s"] > 10
+    # Noise of variance 100 and a 10 Hz sine of power 200, at 250 Hz.
+    expected_hz = np.sqrt((2 * 100 + 200 * (2 * np.sin(np.pi / 25)) ** 2) / 300) * 250 / (2 * np.pi)
+    assert table["mobility"][later].mean() == pytest.approx(expected_hz, rel=0.03)
+    assert table["reward"][later].mean() == pytest.approx(0.6, abs=0.03)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"plugin": "stairs"}, "Did you mean 'staircase'"),
+        ({"options": {"sped": 1}}, "feedback.options: .*sped"),
+        ({"options": {"feature": "alfa"}}, "feedback.plugin: there is no feature 'alfa'"),
+    ],
+)
+def test_a_mistake_about_a_plugin_is_named(installed, change, message):
+    installed["feedback"] |= change
+    with pytest.raises(ConfigError, match=message):
+        make_runner(recording(base(1)), **installed)
+
+
+def test_the_example_client_gives_fresh_feedback_and_none_once_the_amplifier_stalls(tmp_path):
+    with Rig(tmp_path) as rig:
+        amplifier = rig.amplifier()
+        rig.run()
+        rig.client().wait_until(1)
+        reader = runpy.run_path(ROOT / "examples" / "lsl_client.py")["FeedbackReader"](rig.prefix)
+        assert wait_for(reader.read)["level"] == 1  # alpha far outweighs theta
+        amplifier.silent = True
+        wait_for(lambda: reader.read() is None)
+
+
+def test_osc_carries_the_feedback_the_chosen_features_and_the_events():
+    layout = make_runner(recording(base(1))).layout
+    with socket.socket(type=socket.SOCK_DGRAM) as receiver:
+        receiver.bind(("127.0.0.1", 0))
+        receiver.settimeout(10)
+        settings = OscSettings(port=receiver.getsockname()[1], features=("alpha",))
+        with closing(OscOutput(settings, layout, blinded=False)) as osc:
+            osc.send_feedback(Feedback(0.75, 8, 1, 1))
+            osc.send_features(True, np.array([1.0, 2.0, 0.5]))
+            osc.send_event(Event("marker", "Straße\0"))
+            osc.send_feedback(NO_FEEDBACK)
+            osc.send_features(False, np.nan)
+        messages = [OscMessage(receiver.recv(2000)) for _ in range(5)]
+    assert [(message.address, message.params) for message in messages] == [
+        ("/rtsource/feedback", [0.75, 8, 1, 1]),
+        ("/rtsource/feature/alpha", [2.0, 1]),
+        ("/rtsource/event", ["marker", "Straße "]),
+        ("/rtsource/feedback", [0.0, 0, 0, 0]),
+        ("/rtsource/feature/alpha", [0.0, 0]),
+    ]
+    with pytest.raises(ConfigError, match=r"osc\.features: .*Did you mean 'alpha'"):
+        OscOutput(settings.model_copy(update={"features": ("alhpa",)}), layout, blinded=False)

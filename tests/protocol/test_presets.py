@@ -1,0 +1,124 @@
+import numpy as np
+import pytest
+
+from rtsource.core.errors import ConfigError
+from rtsource.io.recordings import read_recording
+from rtsource.pipeline.config import load_config, parse_config
+from rtsource.protocol.feedback import Controller
+from rtsource.protocol.timeline import expand
+from tests.commands import refusal, succeed
+from tests.pipeline.runs import outputs
+
+PRESETS = [
+    "alpha",
+    "alpha-theta",
+    "amygdala",
+    "brain-state",
+    "monitor",
+    "smr",
+    "source",
+    "theta-alpha",
+]
+
+
+def on_real_eeg(data, preset, run):
+    config = load_config(preset).model_dump()
+    config["skip"] = () if preset == "source" else ("sources",)
+    return outputs(read_recording(data / "eegmmidb" / f"{run}.edf"), **config)
+
+
+def test_the_command_lists_them_and_corrects_a_spelling():
+    assert [line.split()[0] for line in succeed("preset").stdout.splitlines()[1:]] == PRESETS
+    assert "Did you mean 'theta-alpha'" in refusal("preset", "theta_alpha")
+
+
+@pytest.mark.parametrize("name", PRESETS)
+def test_a_printed_preset_is_the_same_protocol(tmp_path, name):
+    (tmp_path / f"{name}.toml").write_text(succeed("preset", name).stdout, encoding="utf-8")
+    assert load_config(tmp_path / f"{name}.toml") == load_config(name)
+
+
+def test_monitor_is_the_defaults():
+    described = {"description"}
+    assert load_config().model_dump(exclude=described) == parse_config({}).model_dump(
+        exclude=described
+    )
+
+
+def test_theta_alpha_moves_in_ten_steps_every_three_seconds(data):
+    table, _ = on_real_eeg(data, "theta-alpha", "S015R02")
+    value, valid = table["value"], table["valid"] > 0
+    np.testing.assert_allclose(value[valid], (table["level"][valid] - 1) / 9)
+    changes = np.flatnonzero((np.diff(value) != 0) & valid[1:] & valid[:-1]) + 1
+    starts = np.append(changes, np.flatnonzero(np.diff(valid.astype(int)) > 0) + 1)
+    assert len(changes) > 3
+    for change in changes:
+        assert table["time_s"][change] - table["time_s"][starts[starts < change].max()] > 2.97
+
+
+def test_alpha_theta_plays_the_brook_with_the_eyes_closed_and_chimes_for_both_bands(data):
+    table, events = on_real_eeg(data, "alpha-theta", "S001R02")
+    assert (table["value"][table["valid"] > 0] < 0.5).mean() > 0.95
+    assert {e.data["name"] for e in events if e.kind == "chime"} == {"alpha", "theta"}
+
+
+@pytest.mark.parametrize(
+    ("preset", "feature"), [("alpha", "quick_alpha"), ("smr", "smr"), ("source", "roi_precuneus")]
+)
+def test_band_training_rewards_high_power_after_its_baseline(data, preset, feature):
+    table, _ = on_real_eeg(data, preset, "S001R02")
+    valid, rewarded = table["valid"] > 0, table["reward"] > 0
+    assert not valid[table["time_s"] < 30].any()
+    assert valid[table["time_s"] > 30].mean() > 0.8
+    assert 0.03 < rewarded[valid].mean() < 0.6
+    assert table[feature][rewarded].mean() > 1.2 * table[feature][valid].mean()
+
+
+def test_amygdala_rewards_an_efp_below_each_cycles_own_watch_block():
+    config = load_config("amygdala")
+    controller = Controller(config.feedback, config.blocks, 4.0, ["efp"])
+    noise, values = np.random.default_rng(0), []
+    for number, period in enumerate(expand(config.blocks)):
+        level = 10 * ((number - 1) // 3) - (period.name == "regulate")
+        efp = noise.normal(level, 1, size=round(4 * period.duration_s))
+        values += [f.value for x in efp if (f := controller.update({"efp": x}, 1, True)).valid]
+    assert controller.finished
+    assert len(values) == 5 * 60 * 4
+    assert np.mean(values) == pytest.approx(0.76, abs=0.04)  # P(N(-1, 1) < N(0, 1))
+
+
+def test_brain_state_rewards_a_held_state_unless_no_model_fits():
+    config = load_config("brain-state")
+    controller = Controller(config.feedback, config.blocks, 1.0, ["amica_1", "no_model_fits"])
+    rows = [(0.1, 0)] * 30 + [(0.9, 0)] * 3 + [(0.9, 1)]
+    feedback = [controller.update({"amica_1": p, "no_model_fits": n}, 1, True) for p, n in rows]
+    assert [(f.value, f.reward) for f in feedback[30:]] == [(0.9, 0), (0.9, 1), (0.9, 1), (0, 0)]
+
+
+def test_mistakes_of_keys_of_names_and_between_keys_come_in_one_list():
+    config = {
+        "bands": {"extra": {"smr": {"band_hz": [15, 12]}}},
+        "feedback": {
+            "feature": "smrr",
+            "dwel_s": 1,
+            "direction": "upp",
+            "threshold": {"kind": "percentile", "percentile": 60},
+        },
+        "blocks": [
+            {"kind": "feedback", "duration": 60},
+            {"cycle": [{"kind": "rset", "duration_s": 9}]},
+        ],
+    }
+    with pytest.raises(ConfigError) as raised:
+        parse_config(config)
+    assert str(raised.value).splitlines() == [
+        "The config has 7 mistakes:",
+        "  - bands.extra.smr.band_hz: the first number must be below the second, not [15.0, 12.0].",
+        "  - feedback.direction: should be 'up' or 'down', not 'upp'. Did you mean 'up'?",
+        "  - feedback.dwel_s: unknown key. Did you mean 'dwell_s'?",
+        "  - blocks[1].duration: unknown key. Did you mean 'duration_s'?",
+        "  - blocks[2].cycle[1].kind: should be 'calibration', 'baseline', 'feedback', 'rest' or "
+        "'transfer', not 'rset'. Did you mean 'rest'?",
+        "  - feedback.threshold: this needs a baseline block before any feedback block. Add one.",
+        "  - feedback.feature: there is no feature 'smrr'. Did you mean 'smr'?",
+    ]

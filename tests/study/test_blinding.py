@@ -1,0 +1,149 @@
+"""Both arms get the same EEG. Any difference but the feedback would give the arm away."""
+
+import re
+import socket
+
+import numpy as np
+import pytest
+import pyxdf
+from pythonosc.osc_message import OscMessage
+
+from rtsource.core.events import Event
+from rtsource.io.session_reader import read_session
+from rtsource.study.keys import StudyKey
+from rtsource.study.study import Study
+from rtsource.study.trace import read_trace
+from tests.commands import refusal, result, succeed
+from tests.live.rig import Rig, wait_for
+from tests.study.studies import PROTOCOL, SIGNAL, Lab, eeg
+
+SHAMS = {"yoked": (), "control": ("--sham", "control", "--control", "beta")}
+OF_THE_FEEDBACK = ("value", "level", "reward")
+
+
+@pytest.fixture(scope="module", params=SHAMS)
+def held(request, tmp_path_factory):
+    """A lab, and a session of each arm."""
+    lab, volts = Lab(tmp_path_factory.mktemp("lab")).create(*SHAMS[request.param]), eeg(1)
+    volts[1000:1040] += 400e-6 * np.hanning(40)[:, None]
+    command = Event("command", "threshold 5", {"name": "threshold", "value": 5.0})
+    folders = {arm: lab.hold(who, volts, events=[command]) for arm, who in lab.by_arm().items()}
+    return lab, read_session(folders["real"]), read_session(folders["sham"])
+
+
+def test_only_the_real_arms_feedback_follows_its_own_feature(held):
+    lab, *sessions = held
+    likeness = []
+    for session in sessions:
+        trace = read_trace(session, StudyKey.read(lab.key).unseal)
+        shown = trace.columns["valid"] > 0
+        likeness.append(np.corrcoef(trace.columns["value"][shown], trace.features["alpha"][shown]))
+    assert likeness[0][0, 1] > 0.8
+    assert abs(likeness[1][0, 1]) < 0.6
+
+
+def test_the_records_rows_and_events_differ_in_the_feedback_alone(held):
+    _, real, sham = held
+    personal = {"started": True, "participant": True, "study": {"participant"}}
+    assert real.record.model_dump(exclude=personal) == sham.record.model_dump(exclude=personal)
+    events = [[e for e in session.events if e.kind != "reward"] for session in (real, sham)]
+    assert events[0] == events[1]
+    assert "command_refused" in [event.kind for event in events[0]]
+    first, second = read_trace(real), read_trace(sham)
+    assert not first.features
+    assert not first.columns["valid"][505:515].any()
+    for name in set(first.columns) - set(OF_THE_FEEDBACK):
+        np.testing.assert_array_equal(first.columns[name], second.columns[name])
+
+
+def test_no_file_of_the_study_holds_a_true_feature_or_a_key(held):
+    lab, real, _ = held
+    key = StudyKey.read(lab.key)
+    stored = b"".join(path.read_bytes() for path in lab.folder.rglob("*") if path.is_file())
+    trace = read_trace(real, key.unseal)
+    assert trace.columns["value"][-200:-198].tobytes()[:8] in stored
+    for secret in (trace.features["alpha"][-200].tobytes(), key.secret, key.run_key):
+        assert secret not in stored
+        assert secret.hex().encode() not in stored
+
+
+def test_the_studys_log_status_and_tables_treat_both_alike(held, tmp_path):
+    lab = held[0]
+    entries = [
+        [
+            {**e, "participant": "", "time": "", "folder": ""}
+            for e in Study(lab.folder).log
+            if e.get("participant") == who
+        ]
+        for who in "AB"
+    ]
+    assert entries[0] == entries[1] != []
+    first, second = result("study", "status", lab.folder)["progress"]
+    assert {**first, "participant": "B"} == second
+    report = result("report", lab.folder, "--out", tmp_path / "study.html", "--tables", tmp_path)
+    assert "comparisons" not in report
+    for name in ("participants", "sessions", "blocks"):
+        rows = re.sub(r"\d{4}-[^,]*", "", (tmp_path / f"{name}.csv").read_text()).splitlines()
+        assert [r[1:] for r in rows if r[0] == "A"] == [r[1:] for r in rows if r[0] == "B"] != []
+
+
+def test_a_sessions_report_export_and_description_hold_no_feature(held, tmp_path):
+    texts = []
+    for number, session in enumerate(held[1:]):
+        page, xdf = tmp_path / f"{number}.html", tmp_path / f"{number}.xdf"
+        assert result("report", session.folder, "--out", page)["success"] is None
+        succeed("export", session.folder, "--out", xdf)
+        widths = {s["info"]["name"][0]: s["info"]["channel_count"] for s in pyxdf.load_xdf(xdf)[0]}
+        assert all(width == ["1"] for name, width in widths.items() if "features" in name)
+        described = succeed("inspect", session.folder).stdout
+        whole = (page.read_text(encoding="utf-8") + described).replace(session.folder.name, "")
+        texts.append(re.sub(r"base64,[^\"]*|[\d.]+|\b[AB]\b", "", whole))
+    assert texts[0] == texts[1]
+
+
+def test_a_replay_needs_the_key_in_both_arms_and_is_then_exact_and_logged(held):
+    lab, *sessions = held
+    for session in sessions:
+        assert "Give the study's key" in refusal("replay", session.folder)
+        assert "Give the study's key" in refusal("replay", session.folder, "--config", "monitor")
+        succeed("replay", session.folder, "--verify", "--key", lab.key)
+        last = Study(lab.folder).log[-1]
+        assert last["kind"] == "participant_unblinded"
+        assert last["participant"] == session.record.participant
+
+
+def test_no_outlet_route_metric_or_console_of_a_live_session_tells_the_arms_apart(tmp_path):
+    with socket.socket(type=socket.SOCK_DGRAM) as osc:
+        osc.bind(("127.0.0.1", 0))
+        osc.settimeout(10)
+        protocol = f'osc = {{port = {osc.getsockname()[1]}, features = ["alpha"]}}\n{PROTOCOL}'
+        lab = Lab(tmp_path, protocol).create()
+        seen = [watch_live(lab, participant, osc) for participant in "AB"]
+    assert seen[0] == seen[1]
+    assert seen[0]["features outlet"] == ["valid"]
+    assert (seen[0]["state"]["features"], seen[0]["trained"]) == ({}, ["alpha", None, None])
+    assert seen[0]["osc"] == {"/rtsource/feedback", "/rtsource/event"}
+    logged = [entry["participant"] for entry in Study(lab.folder).log if entry["kind"] == "session"]
+    assert logged == ["A", "B"]
+
+
+def watch_live(lab, participant, osc):
+    with Rig(lab.root) as rig:
+        volts = (1e6 * eeg(1, duration_s=90)).astype(np.float32)
+        rig.amplifier(volts, sfreq=SIGNAL.sfreq, labels=SIGNAL.channels, chunk=2)
+        command = rig.run("--study", lab.folder, "--participant", participant)
+        feedback, features, events = map(rig.client, ("feedback", "features", "events"))
+        feedback.wait_until(1)
+        with command.http() as http:
+            state = wait_for(lambda: (s := http.get("/api/v1/state").json())["health"] and s)
+            metrics = http.get("/metrics").text
+        console = command.stop()
+        said = " ".join([str(state), metrics, console, *events.table()["event"]])
+        assert not re.search(r"\b(sham|real|donor|yoked|pilot)\b", said)
+        return {
+            "features outlet": features.labels,
+            "state": {key: state[key] for key in ("blinded", "features", "estimators")},
+            "trained": [state["protocol"][key] for key in ("feature_name", "feature", "threshold")],
+            "metrics": sorted(line.rsplit(" ", 1)[0] for line in metrics.splitlines()),
+            "osc": {OscMessage(osc.recv(2000)).address for _ in range(100)},
+        }
