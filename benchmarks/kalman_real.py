@@ -14,6 +14,7 @@ from sklearn.metrics import roc_auc_score
 
 from rtsource.analysis.imaging import ImagingSettings
 from rtsource.analysis.localize import localize
+from rtsource.api import replay
 from rtsource.core.preprocessing import Preprocessing
 from rtsource.inverse.kalman.settings import KalmanSettings
 from rtsource.inverse.methods import METHODS
@@ -50,37 +51,51 @@ def eyes_closed_alpha():
         show(f"{method}, a minute and its baseline", f"{longest_s:.1f} s", "< 20 s", longest_s < 20)
 
 
-def fist_auc(person, **changes):
-    """Return the AUC of the log ratio of the two hand areas' power. No label is learnt from."""
-    window_s = TRIAL_S[1] - TRIAL_S[0]
-    settings = KalmanSettings(band_hz=(8, 28), window_s=window_s, spheres=HANDS, **changes)
+def stage_alone(recording, settings):
+    """Return the times and the two hand areas' power, with every sample counted."""
+    cleaning = Preprocessing(channels=recording.signal.channels, reference="average")
+    cap = Cap(recording.name, recording.signal, (), None, cleaning)
+    branch = plan_sources(cap, KalmanSettings(**settings))
+    signal, samples = preprocess(recording, branch.preprocessing)
+    return np.arange(len(samples)) / signal.sfreq, run_stage(branch.make_stage(signal), samples)
+
+
+def whole_pipeline(recording, settings):
+    """Return the same from behind the channel guard and the artifact gate."""
+    features = replay(recording.path, {"sources": settings})
+    return features.times, features.get_data(["roi_left", "roi_right"]).T
+
+
+def fist_auc(person, estimate=stage_alone, **changes):
+    """Return the AUC of the log ratio of the two hand areas' power, and the trials with a value."""
+    settings = {"band_hz": (8, 28), "window_s": TRIAL_S[1] - TRIAL_S[0], "spheres": HANDS} | changes
     ratios, is_left_fist = [], []
     for run in FIST_RUNS:
         recording = read(person, run)
-        cleaning = Preprocessing(channels=recording.signal.channels, reference="average")
-        branch = plan_sources(Cap(recording.name, recording.signal, (), None, cleaning), settings)
-        signal, samples = preprocess(recording, branch.preprocessing)
-        power = run_stage(branch.make_stage(signal), samples)
+        times_s, power = estimate(recording, settings)
         for marker in recording.markers:
-            if marker.label in ("T1", "T2"):
-                left, right = power[round((marker.onset_s + TRIAL_S[1]) * signal.sfreq) - 1]
+            left, right = power[np.searchsorted(times_s, marker.onset_s + TRIAL_S[1]) - 1]
+            if marker.label in ("T1", "T2") and np.isfinite(left):
                 ratios.append(np.log(left / right))
                 is_left_fist.append(marker.label == "T1")
-    return roc_auc_score(is_left_fist, ratios)
+    return roc_auc_score(is_left_fist, ratios), len(ratios)
+
+
+VARIANTS = {
+    "with qalpha weights": {"weighting": "qalpha"},
+    "with four rounds of sharpening": {"sharpen": 4},
+    "behind the guard and the gate": {"estimate": whole_pipeline},
+}
 
 
 def main():
     eyes_closed_alpha()
     for person, reference in SLORETA_AUC.items():
-        auc = fist_auc(person)
-        show(
-            f"{person}, left against right fist, AUC (chance 0.5)",
-            f"{auc:.3f}",
-            f">= {reference}",
-            auc >= reference,
-        )
-        for changes in ({"weighting": "qalpha"}, {"sharpen": 4}):
-            show(f"  with {changes}", f"{fist_auc(person, **changes):.3f}")
+        auc, n_trials = fist_auc(person)
+        what = f"{person}, left against right fist, AUC (chance 0.5)"
+        show(what, f"{auc:.3f} over {n_trials} trials", f">= {reference}", auc >= reference)
+        for what, changes in VARIANTS.items():
+            show(f"  {what}", "{:.3f} over {} trials".format(*fist_auc(person, **changes)))
 
 
 if __name__ == "__main__":

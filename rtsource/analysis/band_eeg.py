@@ -49,7 +49,7 @@ class BandEeg:
         """Return the clean samples of a stretch."""
         edges = np.clip(np.array([start_s, stop_s]) * self.signal.sfreq, 0, len(self.volts))
         stretch = slice(*edges.round().astype(int))
-        return self.volts[stretch][np.ix_(self.clean[stretch], self.signal.columns(channels))]
+        return self.volts[stretch][self.clean[stretch]].take(self.signal.columns(channels), axis=1)
 
 
 def band_eeg(

@@ -26,6 +26,7 @@ logger = logging.getLogger(__name__)
 REGION_COLUMNS = (
     "region",
     "peak_t",
+    "change_db",
     "p_uncorrected",
     "p_corrected",
     "n_corrected",
@@ -42,7 +43,7 @@ _POWER_FLOOR = 1e-4  # of the mean: sparse methods give most sources no power, a
 
 @dataclass(frozen=True, eq=False)
 class Contrast:
-    """A t-map of log power, of the first condition less the second.
+    """A t-map of power in decibels, of the first condition less the second.
 
     Attributes
     ----------
@@ -68,7 +69,9 @@ class Contrast:
         rows = []
         for name, members in atlas_regions(self.cortex).items():
             peak = members[np.abs(t[members]).argmax()]
-            figures = (float(values[peak]) for values in (t, uncorrected, corrected))
+            figures = (
+                float(values[peak]) for values in (t, self.map.difference, uncorrected, corrected)
+            )
             n_corrected = int((corrected[members] < ALPHA).sum())
             rows.append(
                 (name, *figures, n_corrected, *self.cortex.positions_mm[peak].round(1).tolist())
@@ -82,6 +85,7 @@ class Contrast:
             "peak_mni_mm": self.cortex.positions_mm[peak].round(1).tolist(),
             "peak_region": self.cortex.region_of(peak),
             "peak_t": float(t_map.t[peak]),
+            "peak_change_db": float(t_map.difference[peak]),
             "peak_p_uncorrected": float(t_map.p_uncorrected[peak]),
             "peak_p_corrected": float(t_map.p_corrected[peak]),
             "n_uncorrected": int((t_map.p_uncorrected < ALPHA).sum()),
@@ -129,7 +133,8 @@ def contrast(
         progress("Localising trials", done / len(people))
         whose = f" of subject {subject}" if subject else ""
         _require([sum(t.condition == c for t in own) for c in (0, 1)], trials, whose)
-        imager = Imager(list(dict.fromkeys(trial.recording for trial in own)), settings, head)
+        recordings = list(dict.fromkeys(trial.recording for trial in own))
+        imager = Imager(recordings, settings, head, for_statistics=True)
         settings = settings.model_copy(update={"band_hz": imager.band_hz})
         observations.append(_observations(_trial_powers(imager, own, whose), imager.head.cortex))
         _require(
@@ -187,7 +192,7 @@ def _trial_powers(imager: Imager, trials: Sequence[Trial], whose: str) -> dict[T
     n_batches = min(len(usable), -(-sum(map(len, usable.values())) // SAMPLES_AT_ONCE))
     # Batches are dealt at random: alternating conditions must not land in batches of their own.
     order = [list(usable)[index] for index in np.random.default_rng(0).permutation(len(usable))]
-    powers = {}
+    powers: dict[Trial, Floats] = {}
     for batch in (order[first::n_batches] for first in range(n_batches)):
         batch.sort(key=trials.index)
         estimates = imager.solve([usable[trial] for trial in batch])
@@ -196,11 +201,13 @@ def _trial_powers(imager: Imager, trials: Sequence[Trial], whose: str) -> dict[T
 
 
 def _observations(powers: dict[Trial, Floats], cortex: Cortex) -> tuple[Floats, Floats]:
-    """Return each condition's log power, ``(n_observations, n_sources)``; 0 on the medial wall."""
+    """Return each condition's decibels, ``(n_observations, n_sources)``; 0 on the medial wall."""
     floor = _POWER_FLOOR * sum(power.mean() for power in powers.values()) / max(len(powers), 1)
     groups: tuple[dict[object, list[Floats]], ...] = defaultdict(list), defaultdict(list)
     for trial, power in powers.items():
-        level = np.log(power + floor + np.finfo(float).tiny) * (cortex.region_index != NO_REGION)
+        level = (
+            10 * np.log10(power + floor + np.finfo(float).tiny) * (cortex.region_index != NO_REGION)
+        )
         groups[trial.condition][trial.group or trial].append(level)
     first, second = (np.array([np.mean(g, axis=0) for g in side.values()]) for side in groups)
     return first, second

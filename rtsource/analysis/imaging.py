@@ -44,7 +44,12 @@ class Imager:
     """
 
     def __init__(
-        self, recordings: Sequence[Recording], settings: ImagingSettings, head: Head | None = None
+        self,
+        recordings: Sequence[Recording],
+        settings: ImagingSettings,
+        head: Head | None = None,
+        *,
+        for_statistics: bool = False,
     ) -> None:
         self.notes: list[str] = []
         self.band_hz = _choose_band(recordings, settings.band_hz)
@@ -61,7 +66,9 @@ class Imager:
                 "Use recordings of one cap, with few bad channels."
             )
         self.head = make_head(good, recordings[0].positions) if head is None else head.pick(good)
-        self._method = make_method(settings.method, self.head, self.sfreq, self.band_hz)
+        self._method = make_method(
+            settings.method, self.head, self.sfreq, self.band_hz, for_statistics=for_statistics
+        )
 
     def note(self, text: str) -> None:
         """Tell the user now, and keep the text for the report."""

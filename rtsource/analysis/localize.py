@@ -11,7 +11,7 @@ from rtsource.core.progress import Progress, no_progress
 from rtsource.core.signal import Floats
 from rtsource.head.model import Head
 from rtsource.head.regions import atlas_regions
-from rtsource.inverse.connectivity import region_connectivity
+from rtsource.inverse.connectivity import coherence_by_chance, imaginary_coherence, region_series
 from rtsource.io.recording import Recording
 
 if TYPE_CHECKING:
@@ -34,7 +34,8 @@ class Localization:
     names, clean_s, total_s
         For the recording, and then for any baseline: how much was used, of how much.
     connectivity
-        The recording's own imaginary coherence between the atlas's regions, if it was asked for.
+        If it was asked for, ``(2, n_regions, n_regions)``: the recording's own imaginary coherence
+        between the atlas's regions, and what chance would give.
     """
 
     head: Head
@@ -119,7 +120,8 @@ def localize(
         estimate, *subtracted = imager.solve(together)
         maps.append(estimate.power() - sum(other.power() for other in subtracted))
         if connectivity:
-            links.append(region_connectivity(estimate, regions))
+            series = region_series(estimate, regions)
+            links.append([imaginary_coherence(series), coherence_by_chance(series)])
     power = np.mean(maps, axis=0)
     if power.max() <= 0:
         imager.note("No source has more power than in the baseline, so the peak means nothing.")

@@ -45,16 +45,18 @@ def imaging_channels(
     unplaced = [name for name in channels if name not in placed]
     cure = "Give 10-05 names with --labels, or positions with --montage."
     # A numbered cap has a few names (A1, C3) that mean other places in the 10-05 system.
-    if positions is None and len(unplaced) > len(placed):
+    if positions is None and len(unplaced) > len(placed) and len(channels) >= FEWEST_ELECTRODES:
         raise DataError(
             f"Source imaging needs to know where the electrodes are, but {len(unplaced)} of the "
             f"{len(channels)} have no 10-05 name ({list_some(unplaced, 4)}). {cure}"
         )
     if len(placed) < FEWEST_ELECTRODES:
+        could_do = len(channels) >= FEWEST_ELECTRODES
         raise DataError(
             f"Source imaging needs at least {FEWEST_ELECTRODES} electrodes with positions, and "
-            f"there are {len(placed)}: fewer cannot tell regions apart. "
-            + (f"{list_some(unplaced)} have none. {cure}" if unplaced else "Use a denser cap.")
+            f"there are {len(placed) if could_do else len(channels)}: fewer cannot tell regions "
+            "apart. "
+            + (f"{list_some(unplaced)} have none. {cure}" if could_do else "Use a denser cap.")
         )
     note = f"Source imaging leaves out {list_some(unplaced)}, for lack of a position. {cure}"
     return placed, note if unplaced else ""

@@ -85,7 +85,7 @@ class CleanBand:
         self._n_settling = signal.n_samples(1.5 * self.delay_s)
         self._longest_pause = signal.n_samples(_LONGEST_PAUSE_S)
         self._clean = True
-        self.reset()
+        self._n_open, self._n_paused = self._n_late, 0
 
     @property
     def stale(self) -> bool:

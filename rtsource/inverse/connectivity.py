@@ -67,18 +67,25 @@ def chance_coherence(band_hz: tuple[float, float], duration_s: float) -> float:
     return float((np.pi * (band_hz[1] - band_hz[0]) * duration_s) ** -0.5)
 
 
-def region_connectivity(estimate: Estimate, regions: Regions) -> Floats:
-    """Return the measure between all regions of an estimate, ``(n_regions, n_regions)``."""
+def coherence_by_chance(series: Samples) -> Floats:
+    """Return the mean measure between columns with these spectra, if their phases were random."""
+    power = np.abs(np.fft.rfft(series, axis=0)) ** 2
+    shares = power / np.maximum(power.sum(axis=0), np.finfo(float).tiny)
+    return np.sqrt(shares.T @ shares / np.pi)
+
+
+def region_series(estimate: Estimate, regions: Regions) -> Samples:
+    """Return the strongest time course of each region, ``(n_samples, n_regions)``."""
     sizes, directions = np.linalg.eigh(estimate.courses.T @ estimate.courses)
     if not len(sizes):
-        return np.zeros((len(regions), len(regions)))
+        return np.zeros((len(estimate.courses), len(regions)))
     root = directions * np.sqrt(np.maximum(sizes, 0))
     mixtures = []
     for members in regions.values():
         patterns = estimate.patterns[members].reshape(-1, len(root))
         spread = patterns @ root
         mixtures.append(np.linalg.eigh(spread @ spread.T)[1][:, -1] @ patterns)
-    return imaginary_coherence(estimate.courses @ np.transpose(mixtures))
+    return estimate.courses @ np.transpose(mixtures)
 
 
 def region_filters(

@@ -21,11 +21,14 @@ class TMap:
 
     Attributes
     ----------
+    difference
+        The difference of the means that was tested.
     null_maxima
         The largest |t| of the whole map under each permutation, sorted.
     """
 
     t: Floats
+    difference: Floats
     degrees_of_freedom: int
     null_maxima: Floats
 
@@ -54,13 +57,12 @@ def two_sample_map(first: Floats, second: Floats, rng: np.random.Generator) -> T
     values = np.vstack([first, second])
     values = np.where(np.ptp(values, axis=0) > 0, values - values.mean(axis=0), 0.0)
     contrast = np.repeat([1 / len(first), -1 / len(second)], [len(first), len(second)])
-    contrast /= np.linalg.norm(contrast)
     return _t_map(values, contrast, len(values) - 2, lambda many: rng.permuted(many, axis=1))
 
 
 def one_sample_map(differences: Floats, rng: np.random.Generator) -> TMap:
     """Return the t of the mean of ``(n_people, n_sources)`` differences, by flipping signs."""
-    contrast = np.full(len(differences), len(differences) ** -0.5)
+    contrast = np.full(len(differences), 1 / len(differences))
     return _t_map(
         differences,
         contrast,
@@ -72,14 +74,14 @@ def one_sample_map(differences: Floats, rng: np.random.Generator) -> TMap:
 def _t_map(
     values: Floats, contrast: Floats, degrees: int, shuffle: Callable[[Floats], Floats]
 ) -> TMap:
-    """``contrast`` has unit length, so its effect and the residual share the sum of squares."""
+    """The effect along ``contrast`` and the residual share each source's sum of squares."""
     total = (values**2).sum(axis=0)
 
     def t_of(contrasts: Floats) -> Floats:
-        effect = contrasts @ values
+        effect = contrasts / np.linalg.norm(contrast) @ values
         residual = np.maximum(total - effect**2, _ROUNDING * total + np.finfo(float).tiny)
         return effect / np.sqrt(residual) * np.sqrt(degrees)
 
     many = np.tile(contrast, (_PERMUTATIONS_AT_ONCE, 1))
     maxima = [np.abs(t_of(shuffle(many))).max(axis=1) for _ in range(N_PERMUTATIONS // len(many))]
-    return TMap(t_of(contrast), degrees, np.sort(np.concatenate(maxima)))
+    return TMap(t_of(contrast), contrast @ values, degrees, np.sort(np.concatenate(maxima)))

@@ -51,7 +51,7 @@ def draw_scalp(
     image.set_clip_path(Circle((0, 0), radius, transform=ax.transData))
     _draw_head(ax, radius)
     if len(names) < _FEWEST_TO_INTERPOLATE:
-        ax.scatter(*points.T, s=120, c=image.to_rgba(known), edgecolors="black")
+        ax.scatter(points[:, 0], points[:, 1], s=120, c=image.to_rgba(known), edgecolors="black")
     else:
         ax.plot(*points.T, ".", color="black", markersize=1.5)
     if not names:
@@ -60,7 +60,7 @@ def draw_scalp(
         if name in mark:
             ax.plot(*point, "o", color="white", markeredgecolor="black", markersize=5)
             box = {"boxstyle": "round,pad=0.15", "color": "white", "alpha": 0.8}
-            ax.text(*point + 0.09, name, fontsize=8, bbox=box, parse_math=False)
+            ax.text(point[0] + 0.09, point[1] + 0.09, name, fontsize=8, bbox=box, parse_math=False)
     return image
 
 
@@ -88,7 +88,7 @@ def _draw_head(ax: Axes, radius: float) -> None:
     ear_x, ear_y = 0.99 + 0.08 * np.cos(half), 0.16 * np.sin(half)
     lines = [
         (np.cos(turn), np.sin(turn)),
-        ([-0.13, 0, 0.13], [0.99, 1.14, 0.99]),
+        (np.array([-0.13, 0, 0.13]), np.array([0.99, 1.14, 0.99])),
         (ear_x, ear_y),
         (-ear_x, ear_y),
     ]

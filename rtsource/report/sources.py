@@ -1,6 +1,5 @@
 """The pages and files of ``localize`` and ``contrast``."""
 
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +11,6 @@ from rtsource.core.files import replacing
 from rtsource.core.signal import Floats
 from rtsource.head.cortex import NO_REGION, Cortex
 from rtsource.head.regions import atlas_regions
-from rtsource.inverse.connectivity import chance_coherence
 from rtsource.inverse.statistics import ALPHA
 from rtsource.io.tables import write_table
 from rtsource.report.cortex import cortex_figure
@@ -93,10 +91,12 @@ def save_contrast(result: contrast.Contrast, folder: Path) -> Path:
             figures[kind], f"{passing} pass |t| > {summary[f't_{kind}']:.2f}. {explanations[kind]}"
         )
     page.heading("Regions with the largest effects")
-    headings = ("Region", "Peak t", "p", "Corrected p", "Sources passing", "x", "y", "z")
+    headings = ("Region", "Peak t", "dB", "p", "Corrected p", "Sources passing", "x", "y", "z")
     page.table(headings, rows[:_ROWS_SHOWN])
     write_table(folder / "regions.tsv", contrast.REGION_COLUMNS, rows)
-    columns = {"t": t_map.t} | {f"p_{kind}": p for kind, p in p_values.items()}
+    columns = {"t": t_map.t, "change_db": t_map.difference} | {
+        f"p_{kind}": p for kind, p in p_values.items()
+    }
     _save_map(folder, "t", result, cortex, figures["corrected"], columns)
     page.save(folder / PAGE_NAME)
     return folder / PAGE_NAME
@@ -118,21 +118,22 @@ def _peak_tiles(summary: dict[str, Any]) -> dict[str, Any]:
 
 
 def _add_connectivity(
-    page: Page, result: localize.Localization, coherence: Floats, folder: Path
+    page: Page, result: localize.Localization, links: Floats, folder: Path
 ) -> None:
-    names: Sequence[str] = list(atlas_regions(result.head.cortex))
+    names = list(atlas_regions(result.head.cortex))
     pairs = zip(*np.triu_indices(len(names), 1), strict=True)
-    rows = sorted(((names[a], names[b], coherence[a, b]) for a, b in pairs), key=lambda r: -r[2])
-    write_table(folder / "connectivity.tsv", ("region_1", "region_2", "imaginary_coherence"), rows)
-    chance = chance_coherence(result.band_hz, result.clean_s[0])
+    strongest = sorted(pairs, key=lambda pair: -links[0][pair])
+    rows = [(names[a], names[b], *links[:, a, b]) for a, b in strongest]
+    write_table(
+        folder / "connectivity.tsv", ("region_1", "region_2", "imaginary_coherence", "chance"), rows
+    )
     page.heading("Strongest connections")
     page.paragraph(
         f"Imaginary coherence in {result.names[0]} alone. Leakage from one source cannot produce "
         "it, but a true interaction also shows between the neighbours of its two regions. "
-        f"Independent noise that fills the band gives {chance:.2f} on average, and a narrow rhythm "
-        "gives more."
+        "Chance is the mean for the same spectra with unrelated phases."
     )
-    page.table(("Region", "Region", "Imaginary coherence"), rows[:_ROWS_SHOWN])
+    page.table(("Region", "Region", "Imaginary coherence", "Chance"), rows[:_ROWS_SHOWN])
 
 
 def _save_map(

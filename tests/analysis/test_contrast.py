@@ -10,7 +10,16 @@ from rtsource.core.signal import Signal
 from rtsource.io.recording import Recording
 from rtsource.io.tables import read_table, write_table
 from tests.commands import refusal, result
-from tests.planted import CAP_32, LEFT_HAND_MM, RIGHT_VISUAL_MM, miss_mm, plant, sine
+from tests.planted import (
+    CAP_32,
+    LEFT_HAND_MM,
+    RIGHT_VISUAL_MM,
+    head_32,
+    miss_mm,
+    plant,
+    sine,
+    source_at,
+)
 
 N_TRIALS = 20
 LORETA = ImagingSettings(method="loreta", band_hz=(8, 13))
@@ -48,7 +57,10 @@ def folder(tmp_path_factory):
 def test_markers_give_a_corrected_effect_at_the_source_and_none_at_the_bystander(folder):
     arguments = "--conditions", "move", "rest", "--band", 8, 13, "--out", folder / "out"
     found = result("contrast", folder / "eeg_raw.fif", *arguments)
-    assert miss_mm(found["peak_mni_mm"], LEFT_HAND_MM) < 30
+    sources = read_table(folder / "out" / "sources.tsv")
+    change_db = sources.numbers("change_db")
+    assert -6 < change_db[source_at(LEFT_HAND_MM)] < -3  # noise dilutes the true 6 dB
+    assert miss_mm(head_32().cortex.positions_mm[change_db.argmin()], LEFT_HAND_MM) < 20
     assert found["peak_t"] < -found["t_corrected"] < -found["t_uncorrected"]
     regions = read_table(folder / "out" / "regions.tsv")
     p = dict(zip(regions.texts("region"), regions.numbers("p_corrected"), strict=True))

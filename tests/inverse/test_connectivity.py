@@ -13,8 +13,9 @@ from rtsource.head.regions import find_regions
 from rtsource.inverse.connectivity import (
     ConnectivitySettings,
     chance_coherence,
+    coherence_by_chance,
     imaginary_coherence,
-    region_connectivity,
+    region_series,
 )
 from rtsource.inverse.kalman.offline import KalmanSmoother
 from rtsource.pipeline.branches.connectivity import plan_connectivity
@@ -24,7 +25,7 @@ from tests.stage_contract import StageContract
 SIGNAL = Signal(100.0, CAP_32)
 PAIR = ("postcentral_lh", "lateraloccipital_rh")
 LAGGED = plant({LEFT_HAND_MM: sine(10, 6), RIGHT_VISUAL_MM: sine(10, 6, phase=np.pi / 2)})
-LONE = plant({LEFT_HAND_MM: sine(10, 6)})
+LONE = plant({LEFT_HAND_MM: sine(10, 6)}, noise=1e-9)  # the other region holds only its leakage
 IN_STEP = plant({LEFT_HAND_MM: sine(10, 6), RIGHT_VISUAL_MM: sine(10, 6)})
 
 
@@ -49,7 +50,9 @@ def test_two_waves_give_the_sine_of_their_lag(lag, gain):
 def test_the_chance_level_is_that_of_independent_noise():
     spectra = np.fft.rfft(np.random.default_rng(0).normal(size=(400, 60)), axis=0)
     spectra[:32] = spectra[52:] = 0
-    measured = imaginary_coherence(np.fft.irfft(spectra, axis=0))[np.triu_indices(60, 1)].mean()
+    noise, pairs = np.fft.irfft(spectra, axis=0), np.triu_indices(60, 1)
+    measured = imaginary_coherence(noise)[pairs].mean()
+    assert measured == pytest.approx(coherence_by_chance(noise)[pairs].mean(), rel=0.06)
     assert measured == pytest.approx(chance_coherence((8, 13), 4), rel=0.06)
 
 
@@ -59,11 +62,10 @@ def test_the_chance_level_is_that_of_independent_noise():
 def test_a_lag_shows_and_leakage_does_not(eeg, expected):
     stage = branch().make_stage(SIGNAL)
     assert stage.output.channels == ("conn_postcentral_lh_lateraloccipital_rh",)
-    # Chance, over a window of two seconds, is 0.18.
-    assert np.nanmean(stage.process(eeg)) == pytest.approx(expected, abs=0.2)
+    assert np.nanmean(stage.process(eeg)) == pytest.approx(expected, abs=0.1)
     estimate = KalmanSmoother(head_32(), 100.0, (8, 13), sharpen=2).solve(eeg)
-    offline = region_connectivity(estimate, find_regions(head_32().cortex, PAIR))
-    assert offline[0, 1] == pytest.approx(expected, abs=0.2)
+    offline = imaginary_coherence(region_series(estimate, find_regions(head_32().cortex, PAIR)))
+    assert offline[0, 1] == pytest.approx(expected, abs=0.1)
 
 
 def test_a_travelling_artifact_is_kept_out():

@@ -133,7 +133,7 @@ def _whitened_fields(space: SourceSpace, whitener: Floats) -> Floats:
 
 def _band_spectra(
     series: Samples, sfreq: float, band_hz: tuple[float, float]
-) -> tuple[Floats, np.ndarray]:
+) -> tuple[np.ndarray, np.ndarray]:
     """Return the Fourier coefficients within a band; padding gives a short series at least four."""
     length = max(len(series), int(np.ceil(4 * sfreq / (band_hz[1] - band_hz[0]))))
     hz = np.fft.rfftfreq(length, 1 / sfreq)

@@ -133,7 +133,7 @@ class SourceSpace:
 
 def n_measured(whitener: Floats) -> int:
     """Return how many channels have any weight."""
-    return np.count_nonzero(whitener.any(axis=0))
+    return int(whitener.any(axis=0).sum())
 
 
 def _blocks_needed(dynamics: Dynamics) -> int:

@@ -11,6 +11,7 @@ from rtsource.core.stage import Conditions
 from rtsource.dsp.window import MovingMean
 from rtsource.inverse.clean_band import CleanBand, History
 from rtsource.inverse.kalman.design import V2_TO_UV2, Design, Designer, Job, Mapper
+from rtsource.inverse.kalman.model import n_measured
 
 FEATURE_PREFIX = "roi_"
 
@@ -49,7 +50,8 @@ class KalmanStage:
         self._good = np.ones(width, bool)
         self._usable, self._channels_changed = True, False
         self._events: list[Event] = []
-        self._forget()
+        self._state = self._design.filter.rest()
+        self._held = np.full(len(names), np.nan)
 
     def process(self, block: Samples) -> Samples:
         clean = self._band.process(block)
@@ -111,7 +113,7 @@ class KalmanStage:
         result.filter.run(self._eeg.last(self._warm_up), self._state)
         tuning = result.tuning
         facts = {
-            "channels": int(np.count_nonzero(tuning.weights)),
+            "channels": n_measured(result.filter.whitener),
             "centre_hz": tuning.dynamics.centre_hz,
             "width_hz": tuning.dynamics.width_hz,
             "snr": float(tuning.snr),
