@@ -120,11 +120,11 @@ class Bench(ExitStack):
         lane.start(phase)
         return lane
 
-    def python(self, *arguments, **environment):
+    def python(self, *arguments, executable=sys.executable, **environment):
         log = self.folder / f"{uuid.uuid4().hex}.log"
         with log.open("wb") as file:
             process = psutil.Popen(
-                [sys.executable, *map(str, arguments)],
+                [executable, *map(str, arguments)],
                 stdout=file,
                 stderr=subprocess.STDOUT,
                 env={**os.environ, "RTSOURCE_TOKEN": TOKEN, **environment},

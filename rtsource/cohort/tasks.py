@@ -149,7 +149,7 @@ def make_tasks(participants: Sequence[Participant], words: Sequence[str], out: P
     command = next((name for name in JOBS if name.split() == [*words[: name.count(" ") + 1]]), None)
     if command is None:
         raise ConfigError(
-            f"{' '.join(words[:2])!r} cannot run over a cohort.{suggest(' '.join(words[:2]), JOBS)} "
+            f"{' '.join(words[:2])!r} is no cohort job.{suggest(' '.join(words[:2]), JOBS)} "
             f"These can: {', '.join(JOBS)}."
         )
     options = tuple(words[command.count(" ") + 1 :])
