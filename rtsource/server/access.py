@@ -10,10 +10,10 @@ from starlette.requests import HTTPConnection
 from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from rtsource.server.hosting import LOOPBACK_NAMES
 from rtsource.server.tokens import ROLES, Role, Tokens
 
 MAX_BODY_BYTES = 256 * 1024
-LOOPBACK_NAMES = frozenset({"127.0.0.1", "localhost", "::1"})
 
 _POLICY_VIOLATION = 1008
 _PAGES = ("/", "/display")

@@ -15,6 +15,7 @@ from rtsource.server.tokens import Tokens
 
 DEFAULT_PORT = 8750
 LOOPBACK = "127.0.0.1"
+LOOPBACK_NAMES = frozenset({LOOPBACK, "localhost", "::1"})
 
 _EVERY_INTERFACE = ("0.0.0.0", "::")
 _SHUTDOWN_S = 0.6
@@ -60,7 +61,7 @@ def hosted(
     tokens = Tokens.from_environment()
     names = {_host_name(name) for name in allowed_hosts}
     shown = LOOPBACK if host in _EVERY_INTERFACE else f"[{host}]" if ":" in host else host
-    if shown not in (LOOPBACK, "localhost", "[::1]"):
+    if host not in (*LOOPBACK_NAMES, *_EVERY_INTERFACE):
         names.add(_host_name(shown))
     stopping = threading.Event()
 

@@ -1,5 +1,6 @@
 """``rtsource serve``."""
 
+import logging
 import time
 from typing import TYPE_CHECKING, Annotated
 
@@ -37,7 +38,7 @@ def serve(
     from rtsource.core.files import check_writable
     from rtsource.core.settings import parse_settings
     from rtsource.live.request import SessionRequest
-    from rtsource.server.hosting import hosted
+    from rtsource.server.hosting import LOOPBACK_NAMES, hosted
     from rtsource.server.service import Service
 
     # What would make every session fail is refused now.
@@ -49,6 +50,12 @@ def serve(
         caught_interrupts() as received,
     ):
         print(f"Dashboard: {site.operator_url}\nDisplay:   {site.display_url}", flush=True)
+        if host not in LOOPBACK_NAMES:
+            logging.getLogger(__name__).warning(
+                "On %s, other machines can connect, and tokens and EEG travel unencrypted. "
+                "Put a TLS proxy in front.",
+                host,
+            )
         while not received:
             time.sleep(0.1)
         service.stop()

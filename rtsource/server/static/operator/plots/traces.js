@@ -20,6 +20,7 @@ export class TraceChart {
   #faults = {};
   #pieces = [];
   #tape = document.createElement("canvas");
+  #recorded = null;
   #pixelsPerS = 0;
   #shownEnd = 0;
   #drawnAt = 0;
@@ -72,7 +73,6 @@ export class TraceChart {
     if (!length) return;
     const piece = { sfreq, start, length, step_uv, values, end_s: (start + length) / sfreq };
     const pieces = this.#pieces;
-    this.#record(piece, pieces.at(-1));
     pieces.push(piece);
     while (pieces[0].end_s < piece.end_s - SHOWN_S - 1) pieces.shift();
     this.surface.redraw();
@@ -83,14 +83,14 @@ export class TraceChart {
     this.#pixelsPerS = Math.max(Math.floor(((width - LEFT) * devicePixelRatio) / SHOWN_S), 0);
     this.#tape.width = this.#pixelsPerS * TAPE_S;
     this.#tape.height = Math.max(height - BOTTOM, 0) * devicePixelRatio;
-    for (const [i, piece] of this.#pieces.entries()) this.#record(piece, this.#pieces[i - 1]);
+    this.#recorded = null;
     this.#labelled = false;
     this.surface.redraw();
   }
 
-  #record(piece, before) {
-    const tape = this.#tape;
-    if (!tape.width || !tape.height) return;
+  #record(piece) {
+    const [tape, before] = [this.#tape, this.#recorded];
+    this.#recorded = piece;
     const pen = tape.getContext("2d");
     const followsOn = before && before.start + before.length === piece.start;
     const left = (piece.start / piece.sfreq) * this.#pixelsPerS;
@@ -116,11 +116,11 @@ export class TraceChart {
   #outline({ sfreq, length, step_uv, values }, before) {
     const width = this.#names.length;
     const pitch = this.#tape.height / (this.#rows.length + 1);
-    const gain = (step_uv / this.rowUv) * pitch;
+    const gain = step_uv / this.rowUv;
     const step = this.#pixelsPerS / sfreq;
     const path = new Path2D();
     this.#rows.forEach((column, row) => {
-      const y = (value) => (row + 1 - Math.max(-3, Math.min(3, (value * gain) / pitch))) * pitch;
+      const y = (value) => (row + 1 - Math.max(-3, Math.min(3, value * gain))) * pitch;
       if (before) path.moveTo(-step, y(before.values[(before.length - 1) * width + column]));
       else path.moveTo(0, y(values[column]));
       for (let i = 0; i < length; i++) path.lineTo(i * step, y(values[i * width + column]));
@@ -133,6 +133,10 @@ export class TraceChart {
     const tape = this.#tape;
     const newest = this.#pieces.at(-1)?.end_s;
     if (!newest || !tape.width || !tape.height) return;
+    // Done here and not on arrival, so that a page which has fallen behind skips what is past.
+    for (const piece of this.#pieces.slice(this.#pieces.indexOf(this.#recorded) + 1)) {
+      this.#record(piece);
+    }
 
     const now = performance.now();
     const elapsed = Math.min((now - this.#drawnAt) / 1000, 0.1);

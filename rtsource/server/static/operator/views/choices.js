@@ -114,7 +114,7 @@ function explain() {
   const length = protocol?.duration_s ? `Lasts ${clock(protocol.duration_s)}.` : "";
   const frozen =
     study &&
-    `The study has frozen ${study.protocol}. Electrodes and models that are left empty carry over from the participant's last session.`;
+    `The study's protocol, ${study.protocol}, is frozen. Electrodes and models that are left empty carry over from the participant's last session.`;
   setText(byId("protocol-text"), frozen ?? `${protocol?.description ?? ""} ${length}`.trim());
   session.protocol.parentElement.hidden = Boolean(study);
   suggest("participants", study?.participants.map(({ id }) => id) ?? []);

@@ -3,16 +3,20 @@
 import { get } from "../../common/api.js";
 import { byId, setText } from "../../common/dom.js";
 import { setTone } from "../parts.js";
-import { isActive, on, store } from "../store.js";
+import { announce, isActive, on, store } from "../store.js";
 
 const NO_FEEDBACK = "Feedback is invalid, and no reward is given.";
-const LOST = "Nothing on this page is current. A running session goes on. Reconnecting…";
+const LOST = "Nothing on this page is current. The session may still be running. Reconnecting…";
 const WRONG_TOKEN = "The service does not accept this tab's token. Open the link that it printed.";
-let lostText = LOST;
+const STOPPED = "The service has stopped. Start it again, and open the link that it prints.";
+let refused = false;
 
 /** Return the status as `[tone, words]`, with a headline and its explanation if it is an alarm. */
 function judge(state) {
-  if (!store.connected) return ["error", "No connection", "Connection lost", lostText];
+  if (!store.connected) {
+    const reason = refused ? WRONG_TOKEN : isActive(state) ? LOST : STOPPED;
+    return ["error", "No connection", "Connection lost", reason];
+  }
   const { phase, text, preview, protocol, health } = state;
   const outcome = preview ? "" : NO_FEEDBACK;
   if (phase === "starting") return ["note", "Starting"];
@@ -51,6 +55,6 @@ on("state", (state) => {
 setInterval(async () => {
   if (store.connected !== false) return;
   const status = await get("/links").catch((error) => error.status);
-  lostText = status === 401 ? WRONG_TOKEN : LOST;
-  if (!store.connected) setText(byId("banner").lastChild, lostText);
+  refused = status === 401;
+  announce("state", store.state);
 }, 2000);
