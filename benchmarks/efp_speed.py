@@ -1,4 +1,4 @@
-"""The finger-print's trainer on the planted set, against scikit-learn, and the live stage's cost."""
+"""The finger-print's trainer on the planted set and against scikit-learn, and its live cost."""
 
 import json
 import subprocess

@@ -16,7 +16,7 @@ from rtsource.io.recordings import read_recording
 from tests.efp.scanner_room import in_scanner, power_errors
 
 SFREQ = 1000
-SETTLED_S = 64
+SCAN_FROM_S, SETTLED_S = 25, 85
 
 
 def live(signal, scanned, times=None):
@@ -44,13 +44,16 @@ def accuracy():
     eeg = resample_poly(recording.volts(), SFREQ, round(recording.sfreq))
     signal = Signal(SFREQ, (*recording.signal.channels, "ECG"))
     for pulse in (2, 4):
-        scanned, name = in_scanner(eeg, SFREQ, pulse=pulse), f"Gradient 100, pulse {pulse}"
+        scanned, name = (
+            in_scanner(eeg, SFREQ, scan_s=(SCAN_FROM_S, None), pulse=pulse),
+            f"Gradient 100, pulse {pulse}",
+        )
         limited, ecg = band_limit(signal).process(scanned.volts), eeg.shape[1]
         offline = remove_artifacts(limited, SFREQ, scanned.triggers_s, ecg, ScannerSettings())[0]
-        report(f"{name}, offline", offline, eeg, 4)
+        report(f"{name}, offline", offline, eeg, SCAN_FROM_S + 1)
         cleaned = live(signal, scanned)
         report(f"{name}, live after a minute", cleaned, eeg, SETTLED_S)
-        report(f"{name}, live in the first minute", cleaned, eeg, 15, SETTLED_S)
+        report(f"{name}, live in the first minute", cleaned, eeg, SCAN_FROM_S + 16, SETTLED_S)
 
 
 def cost():

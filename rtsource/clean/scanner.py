@@ -20,6 +20,8 @@ LEAST_VOLUMES = 5
 
 _HIGHPASS_HZ, _LOWPASS_HZ = 0.1, 70.0
 _VOLUMES_FOR_ECG = 3  # before that, echoes of earlier heartbeats are mistaken for new ones
+_BEATS_BEFOREHAND = 20
+_SETTLING_S, _UNPREPARED_SETTLING_S = 15.0, 30.0  # each average blurs the other at first
 _PATIENCE_S = 60.0
 
 
@@ -79,7 +81,8 @@ class ScannerCleaner:
     """Remove the gradient and pulse artifacts from raw volts, causally, and keep 0.1-70 Hz.
 
     It needs the volume triggers, through :meth:`mark`, and an ECG among the channels for the
-    pulse. From a scan's first trigger until five volumes are averaged, the output is NaN.
+    pulse. From a scan's first trigger the output is NaN until the averages are fit for use: five
+    volumes, and with an ECG at least 15 s, or 30 s if the pulse was not learned before the scan.
     """
 
     def __init__(self, signal: Signal, settings: ScannerSettings | None = None) -> None:
@@ -104,7 +107,7 @@ class ScannerCleaner:
             signal.sfreq, len(signal.channels), self._settings.volumes
         )
         self._last = np.zeros(len(signal.channels))
-        self._phase = "idle"
+        self._phase, self._settling_s = "idle", 0.0
         self._forget_pulse()
 
     def mark(self, label: str, ago_s: float) -> None:
@@ -132,7 +135,10 @@ class ScannerCleaner:
 
     def _clean(self, rows: Samples) -> Samples | float:
         gradient = self._gradient
-        self._enter("learning" if gradient.count < LEAST_VOLUMES else gradient.state)
+        if gradient.count < LEAST_VOLUMES:
+            self._enter("learning")
+        elif self._phase != "learning" or gradient.elapsed_s >= self._settling_s:
+            self._enter(gradient.state)
         artifact = gradient.expected[: len(rows)]
         cleaned = rows - artifact
         if gradient.count >= _VOLUMES_FOR_ECG:
@@ -183,15 +189,25 @@ class ScannerCleaner:
             return
         self._phase = phase
         if phase == "learning":
-            self._forget_pulse()  # it may have learned from volumes that came before any trigger
-            self._report(
-                f"A scan began. There is no EEG until {LEAST_VOLUMES} volumes are averaged."
-            )
+            self._begin_scan()
         elif phase == "locked":
             tr_s = self._gradient.period / self._signal.sfreq
             self._report(f"The gradient artifact is being removed; the TR is {tr_s:.5f} s.")
         else:
             self._report("The scan ended.")
+
+    def _begin_scan(self) -> None:
+        prepared = self._pulse.n_learned >= min(_BEATS_BEFOREHAND, self._settings.beats)
+        if prepared:
+            self._pulse.abandon_beat()
+            self._beats = BeatDetector(self._signal.sfreq)
+        else:
+            self._forget_pulse()  # so few beats may all be from volumes that had no trigger
+        wait = f"{LEAST_VOLUMES} volumes"
+        if self._ecg is not None:
+            self._settling_s = _SETTLING_S if prepared else _UNPREPARED_SETTLING_S
+            wait += f" and at least {self._settling_s:g} s"
+        self._report(f"A scan began. There is no EEG for {wait}, while its artifacts are learned.")
 
     def _expect_triggers(self, n_samples: int) -> None:
         if self._untriggered_s is not None:

@@ -35,6 +35,8 @@ class GradientTemplate:
         ``learning`` from a scan's first trigger until the period is known, then ``locked``.
     count
         How many volumes ``expected`` averages: 0 while learning, and infinite outside a scan.
+    elapsed_s
+        The time since the scan's first trigger, as of the last tick; infinite outside a scan.
     period
         A volume's length in samples, while locked.
     """
@@ -70,7 +72,7 @@ class GradientTemplate:
         self.state: Literal["idle", "learning", "locked"] = "idle"
         self._past: deque[Samples] = deque()
         self._expected = np.zeros_like(self._measured)
-        self.count = math.inf
+        self.count = self.elapsed_s = math.inf
         self._triggers = [at for at in self._triggers if at >= self._sample]
 
     def _end_tick(self) -> None:
@@ -88,11 +90,13 @@ class GradientTemplate:
             del self._triggers[: len(seen) - 1]
             self._update()
         if self.state == "locked":
+            self.elapsed_s += self._tick / self._sfreq
             self._expected = self._earlier(self.period, self._tick)
             self.count = min((self._sample - self._began) // self.period, 2 * self._n_volumes - 2)
 
     def _learn(self, seen: list[float]) -> None:
         self.state, self.count = "learning", 0
+        self.elapsed_s = (self._sample - seen[0]) / self._sfreq
         if self._sample - self._tick < seen[0] + _SETTLE_S * self._sfreq:
             return
         self._past.append(self._measured.copy())

@@ -102,12 +102,21 @@ class PulseTemplate:
         self._template = np.zeros((round(LONGEST_BEAT_S * sfreq), n_channels))
         self._residual = np.zeros_like(self._template)
         self._counts = np.zeros(len(self._template))
-        self._energies: deque[float] = deque(maxlen=15)
+        self._energies: deque[float] = deque(maxlen=61)
         self._covariance, self._whitening = np.zeros((2, n_channels, n_channels))
         self._equations = np.zeros((2, 3))
         self._since = len(self._template)
         self._n_known = 0
         self._in_beat = False
+
+    @property
+    def n_learned(self) -> int:
+        """How many beats have gone into the average, up to twice as many as it holds."""
+        return int(self._counts[0])
+
+    def abandon_beat(self) -> None:
+        """Subtract nothing more, and learn nothing, until the next beat."""
+        self._since, self._in_beat = len(self._template), False
 
     def subtract(self, block: Samples, beats: list[int]) -> Samples:
         """Return the block less the artifact; ``beats`` are samples of the block."""

@@ -3,10 +3,13 @@
 import numpy as np
 from scipy.special import stdtr
 
+from rtsource.core.errors import DataError
 from rtsource.core.signal import Floats
 from rtsource.efp.folds import MARGIN_S, Indices, Rows
 
 ALPHA = 0.05
+LEAST_SHIFTS = 20
+"""With fewer, p could never be under 0.05."""
 
 
 def shifted_rows(rows: Rows, n_shifts: int, rng: np.random.Generator) -> Indices:
@@ -20,6 +23,12 @@ def shifted_rows(rows: Rows, n_shifts: int, rng: np.random.Generator) -> Indices
     least = int(MARGIN_S / step_s) + 1
     choices = [np.arange(least, len(own) - least + 1) for own in people]
     n_shifts = min(n_shifts, *map(len, choices))
+    if n_shifts < LEAST_SHIFTS:
+        raise DataError(
+            f"One person has only {min(map(len, people)) * step_s:g} s of usable volumes, and a "
+            f"p-value needs {(2 * least + LEAST_SHIFTS) * step_s:g} s of each. Add runs, or leave "
+            "that person out."
+        )
     orders = []
     for own, amounts in zip(people, choices, strict=True):
         shifts = np.append(0, rng.choice(amounts, n_shifts, replace=False))

@@ -41,7 +41,7 @@ class Validation(Settings):
         Whether to add the lasso to the baselines.
     """
 
-    shifts: int = Field(199, ge=20, le=10_000)
+    shifts: int = Field(199, ge=chance.LEAST_SHIFTS, le=10_000)
     repeats: int = Field(2, ge=1, le=10)
     paper_nesting: bool = False
     upsample: bool = False

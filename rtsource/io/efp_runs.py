@@ -32,7 +32,7 @@ def read_runs_table(path: Path) -> list[RunFiles]:
     table = read_table(path, required=("eeg", "bold"))
     blank = [None] * len(table.rows)
     confounds = table.paths("confounds") if table.has("confounds") else blank
-    subjects = table.texts("subject") if table.has("subject") else [""] * len(blank)
+    subjects = table.classes("subject") if table.has("subject") else [""] * len(blank)
     onsets = table.numbers("onset", allow_missing=True) if table.has("onset") else blank
     if any(subjects) and "" in subjects:
         raise DataError(f"{table.where(subjects.index(''))}: the subject is blank. Fill it in.")

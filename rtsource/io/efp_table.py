@@ -29,7 +29,9 @@ LONGEST_DELAY_S = 30.0
 
 _NUMBER = r"\d+(?:[.,]\d+)?"
 _BAND = re.compile(rf"({_NUMBER})\s*(?:[-–—_]|to)\s*({_NUMBER})\s*(?:hz)?", re.IGNORECASE)
-_DELAY = re.compile(rf"(?:delay|lag|t)?[\s_=]*([-−]?{_NUMBER})[\s_]*(ms|s)?", re.IGNORECASE)
+_DELAY = re.compile(
+    rf"(?:delay|lag|t)?[\s_=]*([-−]?{_NUMBER}(?:e[-+]?\d\d?)?)[\s_]*(ms|s)?", re.IGNORECASE
+)
 _NAMED = ("band", "low", "high", "electrode", "mean", "sd")
 _LAYOUT = (
     "Give a row for each band, with a first column such as '4-7' (or columns 'low' and 'high'), "
@@ -100,7 +102,11 @@ def import_efp(path: str | Path, settings: EfpImport) -> ModelFile:
 
 def _with_header(table: Table, settings: EfpImport) -> Table:
     """Name the columns. A header of delays is all numbers, so the reader cannot tell it is one."""
+    filled = [n for n, cells in enumerate(zip(*table.rows, strict=True)) if any(cells)]
+    table = replace(table, rows=tuple(tuple(row[n] for n in filled) for row in table.rows))
     first = table.rows[0]
+    if _BAND.fullmatch(first[0]):
+        raise DataError(f"{table.where(0)}: no complete header comes before it. {_LAYOUT}")
     if not all(map(is_number, first)):
         names = first if {"band", "low"} & set(map(str.casefold, first)) else ("band", *first[1:])
         if settings.bands is not None or len(table.rows) < 2:

@@ -27,7 +27,9 @@ def efp_report(model: ModelFile) -> Page:
     """Return the page of a trained or an imported finger-print."""
     finger_print, manifest = from_model_file(model), model.manifest
     region = manifest.details.get("region")
-    page = Page("EEG finger-print" + (f" of {region}" if region else ""), model.name)
+    page = Page(
+        "EEG finger-print" + (f" of {region}".replace("_", " ") if region else ""), model.name
+    )
     if warning := caveat(manifest):
         page.warning(warning)
     validated = "null_r" in model.arrays

@@ -226,9 +226,7 @@ def _preprocessing(scans: Sequence[Scan], settings: EfpTraining, note: Note) -> 
     if not shared:
         raise DataError("No EEG channel is in every run. Name the channels alike with --labels.")
     if settings.channels is None and len(shared) < len(counts):
-        note(
-            f"Left out, since some runs lack them: {list_some(n for n in counts if n not in shared)}."
-        )
+        note(f"Left out, since some runs lack them: {list_some(sorted({*counts} - {*shared}))}.")
     channels = _among(settings.channels, shared)
     many = len(channels) >= AVERAGE_FROM_CHANNELS
     return Preprocessing(channels=channels, reference="average" if many else "recorded")

@@ -29,7 +29,7 @@ class EfpTraining(Settings):
         The part of each EEG recording to use.
     """
 
-    tr_s: float = Field(ge=0.25, le=10.0)
+    tr_s: float = Field(ge=0.3, le=10.0)
     region: str = ""
     channels: tuple[str, ...] | None = None
     electrodes: tuple[str, ...] | None = None

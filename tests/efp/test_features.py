@@ -35,20 +35,20 @@ class TestFeatures(TestBandEnergy):
 
 
 def test_band_energies_are_those_of_the_exact_transform_but_later(data):
-    volts = read_recording(data / "eegmmidb" / "S001R02.edf").volts(["Oz"])[:4096, 0]
-    # MNE's windows reach into the mains, which ours shut out; so compare on a signal without any.
+    volts = read_recording(data / "eegmmidb" / "S001R02.edf").volts(["Oz"])[: 32 * 160, 0]
+    # 4,096 samples at 128 Hz, without the mains, which MNE's windows let in and ours shut out.
     hz = np.fft.rfftfreq(len(volts), 1 / 160)
-    volts = np.fft.irfft(np.fft.rfft(volts) * (hz > 0.3) * (hz < 41))
+    volts = np.fft.irfft(np.fft.rfft(volts) * (hz > 0.5) * (hz < 41), 4096)
     # MNE scales its windows by the signal's length; this width gives Stockwell's, of one period.
     exact, _, frequencies = tfr_array_stockwell(
-        volts[None, None], 160, 0.9, 41, width=160 / len(volts), verbose="error"
+        volts[None, None], 128, 0.9, 41, width=128 / len(volts), verbose="error"
     )
-    ours = energies(volts, 160.0)
+    ours = energies(volts, 128.0)
     frames = np.arange(16, 85)
     for column, (low, high) in enumerate(BANDS):
         rows = np.abs(frequencies[:, None] - np.arange(low, high + 1)).argmin(axis=0)
         power = exact[0, rows].mean(axis=0)
-        expected = [power[40 * frame - 20 : 40 * frame + 20].mean() for frame in frames]
+        expected = [np.trapezoid(power[32 * frame - 16 :][:33]) / 32 for frame in frames]
         actual = ours[frames + delay_frames((low, high)) - 1, column]
         np.testing.assert_allclose(actual, expected, rtol=0.04, atol=0.01 * np.mean(expected))
 

@@ -211,6 +211,7 @@ def test_imported_coefficients_weigh_the_energies_that_they_name(tmp_path, text,
     [
         ("1,2,3\n4,5,6\n", "2 rows of bare numbers"),
         ("band,0,1\ntheta,1,2\n", "line 2: 'theta' is no band"),
+        ("band,,1\n4-7,1,2\n8-13,1,2\n", "no complete header"),
         ("band,0,47\n4-7,1,2\n", "--delay-step"),
         ("band,0,note\n4-7,1,2\n", "'note', which are not delays"),
         ("band,0,1\n4-7,1,x\n", "line 2, column 1"),

@@ -51,14 +51,15 @@ class TestScannerCleaner(StageContract):
 
 
 class TestScannerCleanerDuringAScan(TestScannerCleaner):
-    triggers_s = np.arange(0.1, 10, 0.4)
+    duration_s = 64.0
+    triggers_s = np.arange(0.1, 64, 0.4)
 
     def make(self, signal):
         return cleaner(signal, self.triggers_s)
 
     def samples(self, seed=0):
         eeg = super().samples(seed)[:, :-1]
-        return in_scanner(eeg, SFREQ, tr_s=0.4, scan_s=(0.1, 10.2), seed=seed).volts
+        return in_scanner(eeg, SFREQ, tr_s=0.4, scan_s=(0.1, 64.2), seed=seed).volts
 
     def test_it_recovers_from_flat_input(self):
         assert (self.make(self.signal).process(0 * self.samples())[-1] == 0).all()
@@ -115,9 +116,9 @@ def test_the_stage_follows_scans_as_they_start_and_stop(tr_s):
     )
     volts = np.concatenate([first.volts[:13000], second.volts[13000:]])
     volts[22000, 1] = np.nan
-    stage = cleaner(with_ecg(signal.channels), [*first.triggers_s, *second.triggers_s])
-    cleaned = stage.process(volts + 0.05)[:, :-1]
-    texts = [event.text for event in stage.take_events()]
+    stage = cleaner(signal, [*first.triggers_s, *second.triggers_s])
+    cleaned = stage.process(volts[:, :-1] + 0.05)
+    texts = [event.text for event in stage.take_events() if not event.alarm]
     assert [text[:6] for text in texts][:5] == ["A scan", "The gr", "The sc", "A scan", "The gr"]
     assert float(texts[1].split()[-2]) == pytest.approx(tr_s * (1 + 80e-6), abs=2e-5)
     assert np.isnan(cleaned[1100:2000]).all()
@@ -149,12 +150,12 @@ def test_the_trainer_finds_the_artifacts_removes_them_and_learns_the_print():
 
 
 def test_a_session_in_the_scanner_is_invalid_while_it_learns_and_then_valid():
-    signal, eeg = rhythms(0, 45, SFREQ)
-    recording = as_recording(signal.channels, in_scanner(eeg, SFREQ, pulse=1))
+    signal, eeg = rhythms(0, 65, SFREQ)
+    recording = as_recording(signal.channels, in_scanner(eeg, SFREQ, scan_s=(25, None), pulse=1))
     updates = list(replay_recording(recording, parse_config({"scanner": {}}), {}).updates())
     valid = np.array([update.valid for update in updates])
-    assert not valid[160:650].any()
-    assert valid[1250:2100].mean() > 0.9
+    assert not valid[26 * 50 : 40 * 50].any()
+    assert valid[45 * 50 : 62 * 50].mean() > 0.9
 
 
 def test_what_would_leave_the_artifacts_in_is_said():

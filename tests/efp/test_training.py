@@ -97,7 +97,7 @@ def test_adapting_keeps_what_the_group_knows_and_adds_what_is_the_persons_own(gr
     scores = adapted.manifest.scores
     assert scores["r"] > scores["baselines"]["unadapted"]["r"] + 0.1
     assert from_model_file(adapted).bands == from_model_file(group).bands
-    assert peak(from_model_file(adapted), 22)[1] > 0 > peak(from_model_file(adapted), 10)[1]
+    assert peak(from_model_file(adapted), 22)[1] > 2 * abs(peak(from_model_file(group), 22)[1])
 
 
 def test_adapting_to_a_short_noisy_run_beats_training_on_it_alone(group):

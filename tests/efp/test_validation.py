@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from scipy.stats import false_discovery_control
 from sklearn.linear_model import Ridge
 
+from rtsource.core.errors import DataError
 from rtsource.efp import chance
 from rtsource.efp.folds import MARGIN_S, Rows, make_nests
 from rtsource.efp.ridge import ridge_path
@@ -99,6 +100,11 @@ def test_shifts_are_distinct_long_and_within_each_person():
     np.testing.assert_array_equal(orders[:, 0], np.arange(170))
     assert (rows.person[orders] == rows.person[:, None]).all()
     assert sorted(orders[100, 1:] - 100) == list(range(9, 62))
+
+
+def test_a_person_with_too_few_volumes_to_shift_is_refused():
+    with pytest.raises(DataError, match=r"only 30 s.* needs 76 s"):
+        chance.shifted_rows(make_rows([100, 15], [0, 1]), 199, np.random.default_rng(0))
 
 
 def test_p_counts_the_observed_value_among_the_null_ones():
