@@ -33,10 +33,15 @@ def simulated_microvolts(duration_s, channels=CAP_64, sfreq=SFREQ):
     return (participant.read(round(duration_s * sfreq)) * 1e6).astype(np.float32)
 
 
-def full_load(folder):
-    """Return the options of 20 AMICA models of 64 sources and 3 terms at 500 Hz, and an EFP."""
+def full_load(folder, *, as_trained=False):
+    """Return the options of 20 AMICA models of 64 sources and 3 terms, and of an EFP.
+
+    AMICA takes all 500 samples a second, or with ``as_trained`` the trainer's default of 125.
+    """
+    trained = {"lowpass_hz": 45, "reference": "average", "sfreq": 125} if as_trained else {}
+    preprocessing = Preprocessing(channels=CAP_64, **trained)
     amica = to_model_file(
-        random_model(64, 20, 3), Preprocessing(channels=CAP_64), SFREQ, "simulated"
+        random_model(64, 20, 3), preprocessing, preprocessing.sfreq or SFREQ, "simulated"
     )
     amica.save(folder / "amica.npz")
     return ["--amica", folder / "amica.npz", "--efp", demo_models(["efp"], CAP_64)["efp"]]

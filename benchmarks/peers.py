@@ -28,7 +28,7 @@ class Figures(NamedTuple):
 
 
 def start_rtsource(bench, lane):
-    options = full_load(bench.folder)
+    options = full_load(bench.folder, as_trained=True)
     began = time.perf_counter()
     return bench.run(lane, *options), began
 

@@ -22,17 +22,29 @@ if TYPE_CHECKING:
     )
     from rtsource.core.errors import RtsourceError
     from rtsource.core.signal import Signal
+    from rtsource.emotion.estimators import (
+        EmotionFeatures,
+        RelevanceSelector,
+        SourceRegions,
+        make_emotion_pipeline,
+    )
+    from rtsource.protocol.rule import Rule
     from rtsource.simulate.participant import Participant, ParticipantSettings
 
 __all__ = [
+    "EmotionFeatures",
     "Model",
     "Participant",
     "ParticipantSettings",
+    "RelevanceSelector",
     "RtsourceError",
+    "Rule",
     "Signal",
+    "SourceRegions",
     "__version__",
     "load_model",
     "localize",
+    "make_emotion_pipeline",
     "read_raw",
     "replay",
     "simulate_raw",
@@ -44,7 +56,12 @@ _OUTSIDE_API = {
     "Participant": "simulate.participant",
     "ParticipantSettings": "simulate.participant",
     "RtsourceError": "core.errors",
+    "Rule": "protocol.rule",
     "Signal": "core.signal",
+    "EmotionFeatures": "emotion.estimators",
+    "RelevanceSelector": "emotion.estimators",
+    "SourceRegions": "emotion.estimators",
+    "make_emotion_pipeline": "emotion.estimators",
 }
 
 

@@ -17,7 +17,17 @@ from rtsource.server.hosting import hosted
 from rtsource.server.service import Service
 
 _log = logging.getLogger(__name__)
-_UNSPOKEN = ("start", "end", "marker", "reward", "chime", "threshold", "late", "timely")
+_UNSPOKEN = (
+    "start",
+    "end",
+    "marker",
+    "reward",
+    "chime",
+    "threshold",
+    "late",
+    "timely",
+    "deadline_missed",
+)
 
 
 def hold_session(fields: Mapping[str, Any], port: int | None, *, browser: bool = False) -> None:

@@ -55,7 +55,9 @@ class Loop:
         while self._first_pulls:
             self._take(self._first_pulls.pop(0))
         self._reporter.discard_latency()  # those waited for the pipeline to be built
-        while not (reason := self._reason_to_end()):
+        reason = ""
+        while not reason:
+            reason = self._reason_to_end()  # before the pull, which then takes the last samples
             pulled = self._source.pull(POLL_S)
             if isinstance(pulled, Pull):
                 self._take(pulled)

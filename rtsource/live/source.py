@@ -14,7 +14,7 @@ from rtsource.lsl.inlet import Inlet, StreamLostError
 from rtsource.lsl.library import local_clock
 
 _SILENT_S = 1.0
-_SEARCH_EVERY_S = 0.1
+_SEARCH_EVERY_S, _WATCH_EVERY_S = 0.1, 0.5
 _MUST_MATCH = {
     "sfreq": "rate",
     "labels": "channels",
@@ -81,7 +81,7 @@ class Source:
         return Event("stream_back", f"Stream {self.header.name!r} is back.")
 
     def _search(self) -> None:
-        while not self._closed.wait(_SEARCH_EVERY_S):
+        while not self._closed.wait(_SEARCH_EVERY_S if self.lost else _WATCH_EVERY_S):
             silent_s = time.monotonic() - self._last_arrival
             current = self._inlet.summary
             namesakes = [

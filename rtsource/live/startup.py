@@ -75,6 +75,8 @@ class _Startup:
         self._request, self._orders, self._sender, self._stack = request, orders, sender, stack
         self._models: Mapping[str, ModelFile] = read_models(request.models)
         self._outlets: Outlets | None = None
+        self._jobs = WorkerJobs()
+        stack.callback(self._jobs.close)
 
     def prepare(self) -> Loop:
         request = self._request
@@ -93,10 +95,8 @@ class _Startup:
         rate_was_given = request.overrides.sfreq is not None
         habits, timing = judge_timing(pulls, channel_map, rate_was_given=rate_was_given)
         plan = self._final_plan(header, channel_map, timing, draft)
-        jobs = WorkerJobs()
-        self._stack.callback(jobs.close)
-        runner = self._runner(plan, jobs)
-        jobs.wait_until_ready()
+        runner = self._runner(plan)
+        self._jobs.wait_until_ready()
         reporter = self._begin(header, runner, plan.problems)
         intake = Intake(channel_map.sfreq, habits)
         return Loop(request, self._orders, source, intake, markers, runner, reporter, pulls)
@@ -121,8 +121,10 @@ class _Startup:
         self._announce("Preparing the estimators.")
         with suppress(RtsourceError):
             if not channel_map.errors:
-                plan = self._plan(header, channel_map)
-                self._open_outlets(header, rehearse(plan.checked()))
+                plan = self._plan(header, channel_map).checked()
+                plan.wire(self._jobs)  # starts the worker, which loads during the rehearsal
+                self._open_outlets(header, rehearse(plan))
+                self._jobs.wait_until_ready()
                 return plan
         return None
 
@@ -174,14 +176,14 @@ class _Startup:
         problems = (*channel_map.problems, *remarks)
         return channel_map.model_copy(update={"problems": problems}), positions
 
-    def _runner(self, plan: Plan, jobs: WorkerJobs) -> Runner:
+    def _runner(self, plan: Plan) -> Runner:
         if plan.errors:  # a preview still shows the signal, through the plainest pipeline
             cap = plan.cap
             plain = make_plan(
                 cap.name, plan.channel_map, cap.positions, Config(skip=("sources",)), {}
             )
-            return Runner(plain.checked(), jobs)
-        return Runner(plan, jobs, self._blinding.make_controller if self._blinding else None)
+            return Runner(plain.checked(), self._jobs)
+        return Runner(plan, self._jobs, self._blinding.make_controller if self._blinding else None)
 
     def _begin(self, header: Header, runner: Runner, problems: tuple[Problem, ...]) -> Reporter:
         request, blinded = self._request, self._blinding is not None

@@ -14,6 +14,7 @@ from rtsource.pipeline.branches.amica import plan_amica
 from rtsource.pipeline.branches.bands import plan_bands
 from rtsource.pipeline.branches.connectivity import plan_connectivity
 from rtsource.pipeline.branches.efp import plan_efp
+from rtsource.pipeline.branches.emotion import plan_emotion
 from rtsource.pipeline.branches.sources import plan_sources
 from rtsource.pipeline.branches.sparse import plan_sparse
 from rtsource.pipeline.config import Config, PluginSettings
@@ -46,6 +47,7 @@ def candidates(cap: Cap, config: Config, models: Mapping[str, ModelFile]) -> Ite
     yield Candidate("bands", True, partial(plan_bands, cap, config.bands))
     yield with_model("efp", plan_efp)
     yield with_model("amica", plan_amica, config.amica)
+    yield with_model("emotion", plan_emotion)
     if "sources" not in config.skip:
         yield with_section("sources", plan_sources, config.sources or KalmanSettings())
     if config.sparse:
