@@ -25,7 +25,7 @@ class ButterworthPower:
         delay_s = group_delay_s(sos, sum(band_hz) / 2, signal.sfreq)
         self._filter = SosFilter(signal, sos, delay_s=delay_s)
         self.output = replace(self._filter.output, unit="V²")
-        self.settle_s = 2 * delay_s
+        self.settle_s = 1.5 * delay_s  # by then its envelope has risen to within 10%
 
     def process(self, block: Samples) -> Samples:
         return np.square(self._filter.process(block))

@@ -8,6 +8,7 @@ from numba import njit
 from rtsource.core.signal import Floats, Samples
 
 _OLDEST_WINDOWS = 3
+_LEAST_FILLED = 3  # one part in this many
 _NEVER = np.iinfo(np.int64).max
 _NOW, _TAIL, _HEAD = range(3)
 
@@ -16,7 +17,7 @@ class CleanMean:
     """The mean of the newest ``length`` accepted samples, over the good channels.
 
     A sample leaves the window once it is three windows old, and the mean is NaN while the window
-    is under half full. So it bridges a blink, and never stands in for data that are long gone.
+    is under a third full. So it bridges a blink, and never stands in for data that are long gone.
     """
 
     def __init__(self, n_channels: int, length: int) -> None:
@@ -42,6 +43,8 @@ class CleanMean:
 
     def leave_out(self, bad: Sequence[bool]) -> None:
         """Drop these channels at once. Others rejoin when the window holds none of their past."""
+        if all(bad):
+            self.reset()
         rejoining = np.minimum(self._good_from, self._counts[_HEAD])
         self._good_from[:] = np.where(bad, _NEVER, rejoining)
 
@@ -91,7 +94,7 @@ def _slide(
             if good_from[channel] <= tail:
                 total += totals[channel]
                 n_good += 1
-        enough = n_good > 0 and 2 * (head - tail) >= length
+        enough = n_good > 0 and _LEAST_FILLED * (head - tail) >= length
         means[row] = max(total, 0.0) / (n_good * (head - tail)) if enough else np.nan
     counts[_NOW], counts[_TAIL], counts[_HEAD] = now, tail, head
     return means

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from rtsource.core.errors import DataError
+from rtsource.core.errors import DataError, list_some
 from rtsource.io.session_reader import Session
 from rtsource.protocol.formula import Formula
 from rtsource.report import protocol as words
@@ -15,7 +15,7 @@ from rtsource.report.page import Page, percent
 from rtsource.report.session_figures import amplitude_figure, course_figure
 from rtsource.study.electrodes import best_electrodes, electrode_ratios
 from rtsource.study.segments import Segment, mean, measure_segments
-from rtsource.study.trace import Trace, read_trace
+from rtsource.study.trace import Trace, channel_faults, read_trace
 from rtsource.study.visit import study_of
 
 SEGMENT_COLUMNS = (
@@ -24,6 +24,7 @@ SEGMENT_COLUMNS = (
 )
 _ROUTINE_EVENTS = ("reward", "chime", "block", "command", "latency", "timely")
 _MAX_EVENTS = 300
+_OFTEN_BAD = 0.1
 
 
 def session_report(session: Session) -> Page:
@@ -164,23 +165,26 @@ def _add_training(page: Page, session: Session, trace: Trace, segments: Sequence
 
 def _add_signal(page: Page, session: Session, trace: Trace) -> None:
     page.heading("Signal quality")
-    faults: dict[str, dict[str, None]] = {}
-    for event in session.events:
-        for name in event.data["channels"] if event.kind == "channel_bad" else ():
-            faults.setdefault(name, {})[event.data["status"].replace("_", " ")] = None
-    bad = [f"{name} ({', '.join(statuses)})" for name, statuses in faults.items()]
+    alike: dict[tuple[str, float], list[str]] = {}
+    for name, faults in channel_faults(session).items():
+        statuses = ", ".join(dict.fromkeys(fault.status.replace("_", " ") for fault in faults))
+        bad_s = sum(fault.stop - fault.start for fault in faults) / session.sfreq
+        alike.setdefault((statuses, round(bad_s, 1)), []).append(name)
     lost_s = float(trace.step_s @ (trace.running & ~trace.clean))
-    page.facts(
-        {
-            "Without clean signal": f"{lost_s:.1f} s, the first seconds of settling included",
-            "Channels that went bad": bad,
-        }
+    page.paragraph(
+        f"There was no clean signal for {lost_s:.1f} s, the settling at the start included."
+        + " No channel went bad." * (not alike)
     )
-    if figure := amplitude_figure(session, set(faults)):
+    if alike:
+        rows = [[list_some(names), *fault] for fault, names in alike.items()]
+        page.table(["Channels that went bad", "How", "For (s)"], rows)
+    longest_s = _OFTEN_BAD * session.n_samples / session.sfreq
+    often = {name for (_, bad_s), names in alike.items() for name in names if bad_s > longest_s}
+    if figure := amplitude_figure(session, often):
         page.figure(
             figure,
-            "Each channel's median amplitude from 1 to 40 Hz, as recorded. Those that went bad at "
-            "any time are hatched.",
+            "Each channel's median amplitude from 1 to 40 Hz, as recorded. Any that was bad for "
+            f"over {_OFTEN_BAD:.0%} of the time is hatched.",
         )
     for problem in session.record.channel_map.problems:
         page.paragraph(problem.text)

@@ -4,9 +4,12 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from rtsource.core.signal import Floats
 from rtsource.io.labels import standard_name
 from rtsource.io.session_reader import Session
-from rtsource.study.trace import Trace
+from rtsource.protocol.settings import BandSettings
+from rtsource.study.segments import mean
+from rtsource.study.trace import Trace, channel_faults
 
 N_BEST = 3
 _EPOCH_S = 2.0
@@ -16,35 +19,32 @@ _MARGIN_S = 0.25  # the gate closes a little after an artifact begins
 def electrode_ratios(session: Session, trace: Trace) -> dict[str, float]:
     """Return the mean theta/alpha of each of ``best_of`` during clean training, highest first.
 
-    Electrodes that the cap lacks, or that were ever bad, are left out.
+    Each is judged on the epochs in which it was good, and left out if those are under half.
     """
     bands, channel_map = trace.protocol.bands, session.record.channel_map
-    bad = {name for e in session.events if e.kind == "channel_bad" for name in e.data["channels"]}
-    good = [name for name in channel_map.eeg_channels if name not in bad]
-    names = [name for name in map(standard_name, bands.best_of or ()) if name in good]
-    if not names:
-        return {}
-    columns = [channel_map.names.index(name) for name in good]
+    cap, faults = channel_map.eeg_channels, channel_faults(session)
+    names = [name for name in map(standard_name, bands.best_of or ()) if name in cap]
+    columns = [channel_map.names.index(name) for name in cap]
+    to_volts = np.take(channel_map.to_volts, columns)
     reference = session.record.config["clean"]["reference"]
     averaged = reference == "average" or (reference == "auto" and channel_map.needs_reference)
     length = round(_EPOCH_S * session.sfreq)
-    hz, taper = np.fft.rfftfreq(length, 1 / session.sfreq), np.hanning(length)[:, None]
-    ratios = []
-    for start in _clean_epochs(session, trace, length):
-        eeg = session.read(start, start + length)[:, columns] * np.take(
-            channel_map.to_volts, columns
+    starts = list(_clean_epochs(session, trace, length)) if names else []
+    ratios: dict[str, list[float]] = {name: [] for name in names}
+    for start in starts:
+        stop = start + length
+        bad = {c for c in faults if any(f.start < stop and start < f.stop for f in faults[c])}
+        eeg = session.read(start, stop)[:, columns] * to_volts
+        good = (
+            [c not in bad for c in cap] & np.isfinite(eeg).all(axis=0) & (np.ptp(eeg, axis=0) > 0)
         )
-        eeg = (eeg - averaged * eeg.mean(axis=1, keepdims=True))[:, [good.index(n) for n in names]]
-        power = abs(np.fft.rfft(taper * (eeg - eeg.mean(axis=0)), axis=0)) ** 2
-        theta, alpha = (
-            power[(hz >= low) & (hz <= high)].sum(axis=0)
-            for low, high in (bands.theta_hz, bands.alpha_hz)
-        )
-        if (alpha > 0).all():
-            ratios.append(theta / alpha)
-    if not ratios:
-        return {}
-    return dict(sorted(zip(names, np.mean(ratios, axis=0).tolist(), strict=True), key=_highest))
+        if averaged and good.any():
+            eeg -= eeg[:, good].mean(axis=1, keepdims=True)
+        for name in names:
+            if good[cap.index(name)]:
+                ratios[name].append(_ratio(eeg[:, cap.index(name)], bands, session.sfreq))
+    means = {name: mean(found) for name, found in ratios.items() if 2 * len(found) > len(starts)}
+    return {name: means[name] for name in sorted(means, key=lambda name: -means[name])}
 
 
 def best_electrodes(ratios: Mapping[str, float]) -> tuple[str, ...]:
@@ -52,8 +52,13 @@ def best_electrodes(ratios: Mapping[str, float]) -> tuple[str, ...]:
     return tuple(ratios)[:N_BEST]
 
 
-def _highest(item: tuple[str, float]) -> float:
-    return -item[1]
+def _ratio(eeg: Floats, bands: BandSettings, sfreq: float) -> float:
+    hz = np.fft.rfftfreq(len(eeg), 1 / sfreq)
+    power = abs(np.fft.rfft(np.hanning(len(eeg)) * (eeg - eeg.mean()))) ** 2
+    theta, alpha = (
+        power[(hz >= low) & (hz <= high)].sum() for low, high in (bands.theta_hz, bands.alpha_hz)
+    )
+    return float(theta / alpha) if alpha else np.nan
 
 
 def _clean_epochs(session: Session, trace: Trace, length: int) -> Iterator[int]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -44,6 +44,14 @@ class ProtocolSettings(Settings):
         """The features that earn something, as against those that only inhibit."""
         formulas = [self.feedback.feature, *(chime.feature for chime in self.feedback.chimes)]
         return tuple(dict.fromkeys(name for f in formulas for name in Formula(f).inputs))
+
+
+class Fault(NamedTuple):
+    """The samples of a recording in which a channel was bad, and how."""
+
+    start: int
+    stop: int
+    status: str
 
 
 @dataclass(frozen=True)
@@ -114,6 +122,19 @@ def read_trace(
         running=running,
         spans=_spans(session, samples) if protocol.blocks else _one_span(len(samples)),
     )
+
+
+def channel_faults(session: Session) -> dict[str, list[Fault]]:
+    """Return the stretches in which each channel was bad."""
+    faults: dict[str, list[Fault]] = {}
+    for event in session.events:
+        for name in event.data["channels"] if event.kind in ("channel_bad", "channel_good") else ():
+            past, sample = faults.setdefault(name, []), session.position(event.sample)
+            if past:
+                past[-1] = past[-1]._replace(stop=min(past[-1].stop, sample))
+            if event.kind == "channel_bad":
+                past.append(Fault(sample, session.n_samples, event.data["status"]))
+    return faults
 
 
 def _one_span(n_rows: int) -> tuple[Span, ...]:

@@ -46,7 +46,8 @@ def test_a_sine_has_half_its_squared_amplitude_from_the_first_value_whatever_the
     rows = theta_alpha(signal).process(eeg)
     known = rows[np.isfinite(rows[:, 2])]
     assert len(known) > 2.9 * sfreq
-    np.testing.assert_allclose(known / [50, 200, 0.25], 1, atol=0.06)
+    np.testing.assert_allclose(known / [50, 200, 0.25], 1, atol=0.1)
+    np.testing.assert_allclose(known[-1], [50, 200, 0.25], rtol=0.02)
 
 
 @pytest.mark.parametrize("run", ["S001R01", "S001R02", "S003R02", "S015R01"])
@@ -95,6 +96,15 @@ def test_there_is_no_power_when_every_channel_is_bad():
     assert np.isnan(stage.process(rhythms(5))).all()
 
 
+def test_power_is_back_as_soon_after_a_dropout_of_the_whole_cap_as_after_the_start():
+    stage = theta_alpha()
+    fresh = stage.process(rhythms(5))
+    stage.observe(Conditions(clean=False, bad_channels=frozenset(SIGNAL.channels)))
+    stage.process(0 * rhythms(1))
+    stage.observe(Conditions())
+    np.testing.assert_allclose(stage.process(rhythms(5)), fresh)
+
+
 @pytest.mark.parametrize("band", [ExtraBand(band_hz=(8, 12), window_s=0.5), CFIR])
 def test_a_burst_arrives_after_the_stated_delay(band):
     stage = BandPower(SIGNAL, "x", band, SIGNAL.channels)
@@ -131,6 +141,6 @@ def test_the_clean_mean_agrees_with_a_plain_list(length, steps):
             now += 1
             window = [t for t in window + [now] * (step == "accept") if t > now - 3 * length]
             window = window[-length:]
-            expected = np.mean(window) if 2 * len(window) >= length else np.nan
+            expected = np.mean(window) if 3 * len(window) >= length else np.nan
             actual = mean.process(np.full((1, 1), float(now)), int(step == "refuse"))
             np.testing.assert_allclose(actual, expected)

@@ -45,8 +45,8 @@ def test_the_blocks_results_are_those_of_the_published_rows(tmp_path, direction,
     time, alpha = rows.numbers("time_s"), rows.numbers("alpha", allow_missing=True)
     known = np.isfinite(rows.numbers("theta_alpha", allow_missing=True))
     baseline, last = (
-        alpha[known & (time < 6.01)],
-        alpha[(time > 16.01) & (rows.numbers("valid") > 0)],
+        alpha[known & (time < 6.005)],
+        alpha[(time > 16.005) & (rows.numbers("valid") > 0)],
     )
 
     found, _, out = report(folder)
@@ -67,7 +67,7 @@ def test_gaps_latency_bad_channels_and_an_early_end_are_reported(tmp_path):
     for text in (
         "1, with 1.50 s missing",
         "median 0.31 ms",
-        "P3 (flat)",
+        "<td>P3</td><td>flat</td>",
         "ended before its protocol",
     ):
         assert text in page

@@ -130,6 +130,7 @@ def test_each_persons_electrodes_are_carried_to_their_next_session(tmp_path):
     best_of = '[bands]\nbest_of = ["Oz", "O1", "O2", "P3", "Pz", "P4", "CP1"]'
     lab = Lab(tmp_path, PROTOCOL.replace("[bands]", best_of)).create(*CONTROL)
     volts = eeg(1, theta_uv=[2, 8, 2, 12, 10, 2])
+    volts[900:960] = 0  # a dropout of the whole cap rules out no electrode
 
     def channels(folder):
         return read_session(folder).record.layout["estimators"][0]["about"]["channels"]
