@@ -36,7 +36,7 @@ class SessionHandle:
         self.state = PhaseChange("starting")
         self.description: Description | None = None
         self._listener = listener
-        self._stopping = False
+        self._stopping, self._watched = False, True
         self._over = threading.Event()
         self._process, self._link = start_child("rtsource.live.engine")
         # Pickled apart, so that the engine's main thread makes the imports that it needs.
@@ -55,6 +55,12 @@ class SessionHandle:
         ``command_refused`` event with the reason.
         """
         self._link.send((name, value))
+
+    def watch(self, watched: bool) -> None:
+        """Say whether anything is being drawn. If not, the engine sends less, and saves CPU."""
+        if watched != self._watched:
+            self._watched = watched
+            self.command("watch", watched)
 
     def stop(self) -> None:
         """End the session cleanly, and wait until its recording is closed."""

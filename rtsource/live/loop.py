@@ -122,7 +122,7 @@ class Loop:
         self._take_orders()
         for event in reporter.disk_events():
             self._apply(event)
-        reporter.flush(now, *self._phase())
+        reporter.flush(now, *self._phase(), watched=self._orders.watched)
 
     def _phase(self) -> tuple[Phase, str]:
         if self._source.lost:

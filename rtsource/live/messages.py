@@ -91,7 +91,7 @@ class Health:
 
 @dataclass(frozen=True)
 class Frame:
-    """The signal and the features, about 20 times a second while there is input.
+    """The signal and the features, 10 to 20 times a second while there is input.
 
     Attributes
     ----------

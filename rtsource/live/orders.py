@@ -14,6 +14,8 @@ class Orders:
     ----------
     began
         Until this is set there is nothing to save, so a stop ends the process at once.
+    watched
+        Whether the parent wants every tick and the snapshots.
     orphaned
         Whether the parent has gone. The session then runs on to its end.
     """
@@ -21,6 +23,7 @@ class Orders:
     def __init__(self) -> None:
         self.commands: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
         self.began = self.stopped = self.orphaned = False
+        self.watched = True
 
     def stop(self, *_: Any) -> None:
         """Ask the session to end."""
@@ -33,6 +36,8 @@ class Orders:
         for name, value in link:
             if name == "stop":
                 self.stop()
+            elif name == "watch":
+                self.watched = value
             else:
                 self.commands.put((name, value))
         self.orphaned = True

@@ -17,6 +17,7 @@ from rtsource.protocol.feedback import NO_FEEDBACK, Feedback
 
 _HEARTBEAT_AFTER_S = 0.35
 _HEARTBEAT_EVERY_S = 0.025
+_UNWATCHED_S = 0.09
 
 
 class Reporter:
@@ -43,7 +44,7 @@ class Reporter:
         self._features = np.empty(0)
         self._tick: tuple[float, Feedback] | None = None
         self._latency_s = math.nan
-        self._last_heartbeat = 0.0
+        self._last_heartbeat = self._last_flush = 0.0
         self.last_published = local_clock()
 
     def feedback(self, feedback: Feedback, stamp: float, arrival: float) -> None:
@@ -107,9 +108,15 @@ class Reporter:
         """Return the recorder's news."""
         return self._writer.take_events() if self._writer else []
 
-    def flush(self, now: float, phase: Phase, text: str = "") -> None:
+    def flush(self, now: float, phase: Phase, text: str, *, watched: bool) -> None:
         """Tell the parent how things stand. Of several ticks, it gets the newest."""
         runner, sender = self._runner, self._sender
+        if not math.isnan(self._latency_s):
+            self._frames.latencies.add(self._latency_s)
+            self._latency_s = math.nan
+        if not watched and now - self._last_flush < _UNWATCHED_S:
+            return
+        self._last_flush = now
         if phase != self._phase:
             self._phase = phase
             sender.put(PhaseChange(phase, text))
@@ -118,10 +125,7 @@ class Reporter:
                 Tick(runner.sample / runner.layout.sfreq, *self._tick, runner.controller.status())
             )
             self._tick = None
-        if not math.isnan(self._latency_s):
-            self._frames.latencies.add(self._latency_s)
-            self._latency_s = math.nan
         recording = self._writer is not None and self._writer.healthy
-        if frame := self._frames.frame(now, self._features, recording=recording):
+        if frame := self._frames.frame(now, self._features, recording=recording, watched=watched):
             sender.put(frame)
         sender.flush()

@@ -69,7 +69,9 @@ class FrameMaker:
         """Keep the EEG of the block that was just processed."""
         self._blocks.append(self._runner.eeg)
 
-    def frame(self, now: float, features: Floats, *, recording: bool) -> Frame | None:
+    def frame(
+        self, now: float, features: Floats, *, recording: bool, watched: bool
+    ) -> Frame | None:
         """Return a frame if one is due."""
         if now < self._due or not self._blocks:
             return None
@@ -86,7 +88,7 @@ class FrameMaker:
         snapshots = {
             name: stage.snapshot()
             for name, stage in stages.items()
-            if hasattr(stage, "snapshot") and not self._blinded
+            if watched and hasattr(stage, "snapshot") and not self._blinded
         }
         return Frame(*brief, runner.wiring.guard.quality(), snapshots, self._health(recording))
 
