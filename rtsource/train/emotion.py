@@ -147,7 +147,7 @@ class _Training:
             "regions": describe_regions(outcome.regions),
             "is_deap": self._trials.is_deap,
             "settings": self._settings,
-            "notes": self._notes,
+            "notes": list(self._notes),
         }
         files = dict.fromkeys(trial.source.path for trial in self._trials.trials)
         unique = len({file.name for file in files}) == len(files)

@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
 from pathlib import Path
@@ -31,20 +31,32 @@ _NO_LABELS = (*_REQUIRED, "subject", "group", "")
 _MISSING = ("", "n/a", "na", "nan")
 _CLASS_CODES = {-1, 0, 1, 2}
 _LEEWAY_S = 0.01
+_MOST_NAMED = 50
 
 
-class Notes(list[str]):
+class Notes:
     """What was left out or assumed. Each is said at once, and kept for the report."""
 
+    def __init__(self, earlier: Iterable[str] = ()) -> None:
+        self._places: dict[str, list[str]] = {text: [] for text in earlier}
+
+    def __iter__(self) -> Iterator[str]:
+        return (self._sentence(text, places) for text, places in self._places.items())
+
     def add(self, text: str) -> None:
-        if text and text not in self:
-            self.append(text)
+        if text and text not in self._places:
+            self._places[text] = []
             logger.warning("%s", one_line(text))
 
     def left_out(self, reason: str, places: Iterable[str]) -> None:
         """Name the trials, if there are any, that are left out for a reason."""
         if places := list(places):
-            self.add(f"Left out, {reason}: {list_some(places)}.")
+            self._places.setdefault(reason, []).extend(places)
+            logger.warning("%s", one_line(self._sentence(reason, places)))
+
+    @staticmethod
+    def _sentence(text: str, places: Sequence[str]) -> str:
+        return f"Left out {text}: {list_some(places, _MOST_NAMED)}." if places else text
 
 
 class TrialChoice(Settings):
@@ -109,7 +121,7 @@ def read_trials(
         lack = "usable trial" if columns else "rating or class to train on"
         cure = " ".join(notes) or "Add a column of ratings or classes, or check --start and --stop."
         raise DataError(f"{path.name} has no {lack}. {cure}")
-    return TrialSet(trials, columns, read is _read_deap, notes)
+    return TrialSet(trials, columns, read is _read_deap, tuple(notes))
 
 
 def _read_table(
@@ -204,7 +216,7 @@ def _split_ratings(
             f"Most of its ratings are {scale}: {list_some(outside, 3)}. Give their scale with "
             "--scale, or write classes as words."
         )
-    notes.left_out(f"from {name} alone, for a rating {scale}", outside)
+    notes.left_out(f"of {name} alone, for a rating {scale}", outside)
     is_high = (ratings > (low + high) / 2).tolist()
     return [RATING_CLASSES[side] if ok else "" for side, ok in zip(is_high, inside, strict=True)]
 

@@ -72,9 +72,10 @@ class Cutter:
         kept = {trial: mended for trial in whole if (mended := _mended(found[trial]))}
         spoilt = [trial.where for trial in whole if trial not in kept]
         if self.screen and len(spoilt) > _MOST_SPOILT * len(whole):
+            names = list_some(recording.name for recording in recordings.values())
             self.notes.add(
-                f"{len(spoilt)} of {len(whole)} trials of {list_some(r.name for r in recordings.values())} "
-                "look like artifact, too many to leave out, so the decoder may learn artifacts."
+                f"{len(spoilt)} of the {len(whole)} trials of {names} look like artifact, too many "
+                "to leave out, so the decoder may learn artifacts."
             )
             return replace(self, screen=False).cut(trials, recordings)
         self.notes.left_out("as flat or mostly artifact", spoilt)

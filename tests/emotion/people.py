@@ -52,7 +52,7 @@ def write_dat(path, person):
 
 
 def write_states(path, recordings, trial_s=4):
-    """Cut each ``(file, subject, state)`` into trials. The files end in a second or two of zeros."""
+    """Cut each ``(file, subject, state)`` into trials, short of the zeros at its end."""
     rows = [
         (file, onset, trial_s, subject, state)
         for file, subject, state in recordings

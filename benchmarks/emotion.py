@@ -1,0 +1,140 @@
+"""Emotion decoding: speed, a planted effect, shuffled labels, and mental states in real EEG.
+
+python benchmarks/emotion.py [deap] [real] [live]
+"""
+
+import logging
+import sys
+import tempfile
+import time
+from dataclasses import replace
+from pathlib import Path
+
+from harness import ROOT, data_folder, show
+
+sys.path.insert(0, str(ROOT))
+
+import numpy as np
+from imaging_truth import mismatched_head
+
+from rtsource.core.signal import Signal
+from rtsource.emotion.features import SFREQ
+from rtsource.emotion.settings import EmotionTraining
+from rtsource.emotion.stage import SlidingDecoder
+from rtsource.io import deap
+from rtsource.io.emotion import from_model_file
+from rtsource.io.recordings import read_recording
+from rtsource.io.tables import write_table
+from rtsource.pipeline.preprocess import preprocessing_stages
+from rtsource.train.emotion import train_emotion
+from rtsource.train.emotion_trials import read_trials
+from tests.emotion import people
+
+N_SHUFFLES = 40
+
+
+def by_method(model, column):
+    scores = {name: own[column] for name, own in model.manifest.details["methods"].items()}
+    return ", ".join(
+        f"{n} {s['balanced_accuracy']:.2f} (p {s['p']:.3f})" for n, s in scores.items()
+    )
+
+
+def simulated_deap(folder):
+    """One DEAP-sized person, whose head is not the one that the inverse methods assume."""
+    head = mismatched_head(deap.SIGNAL.channels)
+    people.write_dat(folder / "s01.dat", people.simulate_person(0, head=head))
+    wall, cpu = time.perf_counter(), time.process_time()
+    model = train_emotion(read_trials(folder))
+    wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
+    show("One DEAP-sized person", f"{wall:.0f} s ({cpu:.0f} s of CPU)", "under 120 s", wall < 120)
+    peaks = np.array([region["peak_mni_mm"] for region in model.manifest.details["regions"]])
+    for column, point in (("valence", people.VALENCE_MM), ("arousal", people.AROUSAL_MM)):
+        p = model.manifest.scores[column]["p"]
+        show(f"Simulated {column}", by_method(model, column), "p under 0.01", p < 0.01)
+        miss = np.linalg.norm(peaks - head.cortex.positions_mm[people.source_at(point)], axis=1)
+        show(f"  nearest of {len(peaks)} MSP regions", f"{miss.min():.0f} mm away")
+    shuffled_labels(read_trials(folder))
+
+
+def shuffled_labels(trials):
+    """Each shuffle of valence is a column of its own, trained and tested like any other."""
+    rng, true = np.random.default_rng(0), [trial.classes["valence"] for trial in trials.trials]
+    columns = {f"shuffle {number}": rng.permutation(true).tolist() for number in range(N_SHUFFLES)}
+    relabelled = [
+        replace(trial, classes={name: cells[row] for name, cells in columns.items()})
+        for row, trial in enumerate(trials.trials)
+    ]
+    shuffled = replace(trials, trials=relabelled, columns=dict.fromkeys(columns, True))
+    model = train_emotion(shuffled, EmotionTraining(permutations=39))
+    for method, own in model.manifest.details["methods"].items():
+        scores, p = np.array([(s["balanced_accuracy"], s["p"]) for s in own.values()]).T
+        figure = f"{scores.mean():.2f} ± {scores.std():.2f}, {(p <= 0.05).sum()} with p <= 0.05"
+        show(f"{N_SHUFFLES} shuffles, {method}", figure, "0.5", abs(scores.mean() - 0.5) < 0.07)
+
+
+def write_fists(path):
+    """Each run has both fists, and is held out whole."""
+    files = {
+        data_folder() / "eegmmidb" / f"{subject}R{run:02}.edf": subject
+        for subject in ("S001", "S015")
+        for run in (3, 7, 11)
+    }
+    rows = [
+        (file, marker.onset_s, 4, subject, file.stem, {"T1": "left", "T2": "right"}[marker.label])
+        for file, subject in files.items()
+        for marker in read_recording(file).markers
+        if marker.label in ("T1", "T2")
+    ]
+    write_table(path, ("eeg", "onset", "duration", "subject", "group", "state"), rows)
+    return path
+
+
+def real_states(folder):
+    tables = {
+        "Rest or arithmetic": people.write_states(
+            folder / "a.tsv", people.arithmetic(data_folder())
+        ),
+        "Eyes open or closed": people.write_states(folder / "e.tsv", people.eyes(data_folder())),
+        "Left or right fist": write_fists(folder / "f.tsv"),
+    }
+    for name, table in tables.items():
+        trials = read_trials(table)
+        model = train_emotion(trials)
+        scores, details = model.manifest.scores["state"], model.manifest.details
+        target = () if "fist" in name else ("0.85 for msp", scores["balanced_accuracy"] >= 0.85)
+        show(name, by_method(model, "state"), *target)
+        each = [own["msp"]["state"]["balanced_accuracy"] for own in details["people"].values()]
+        new = details["across_people"]["state"]
+        show("  trials used", f"{scores['n_trials']} of {len(trials.trials)}")
+        show("  msp by person", ", ".join(f"{score:.2f}" for score in each))
+        show("  msp in a new person", f"{new['balanced_accuracy']:.2f} (p {new['p']:.3f})")
+
+
+def live_cost(folder):
+    table = people.write_states(folder / "one.tsv", people.eyes(data_folder(), ["S015"]))
+    model = train_emotion(read_trials(table), EmotionTraining(permutations=39))
+    preprocessing = model.manifest.preprocessing
+    stages = preprocessing_stages(Signal(500.0, preprocessing.channels), preprocessing)
+    stage = SlidingDecoder(Signal(SFREQ, preprocessing.channels), from_model_file(model))
+    blocks = np.random.default_rng(0).normal(scale=1e-5, size=(3000, 10, 64))
+    for _ in range(2):  # the first round loads the kernels
+        start = time.process_time()
+        for block in blocks:
+            for each in (*stages, stage):
+                block = each.process(block)
+    each_us = (time.process_time() - start) / len(blocks) * 1e6
+    show("A block of 64 channels at 500 Hz, with its filters", f"{each_us:.0f} µs")
+    start = time.process_time()
+    for _ in range(100):
+        stage.work(stage.take_job())
+    each_ms = (time.process_time() - start) * 10
+    show("A 4 s window, in the worker", f"{each_ms:.1f} ms", "under 250 ms", each_ms < 250)
+
+
+if __name__ == "__main__":
+    logging.disable(logging.WARNING)
+    parts = {"deap": simulated_deap, "real": real_states, "live": live_cost}
+    for part in sys.argv[1:] or parts:
+        with tempfile.TemporaryDirectory() as scratch:
+            parts[part](Path(scratch))
