@@ -4,7 +4,7 @@
 
 One random source carries three sines from 8 to 12 Hz, for 1 s at 1,000 Hz under 32 electrodes. The
 error is the distance from each sample's peak to that source. The defaults were chosen on seed 1.
-Fifty trials take about six minutes.
+Fifty trials take about ten minutes.
 """
 
 import argparse

@@ -12,7 +12,7 @@ from rtsource.core.errors import DataError, list_some
 from rtsource.core.signal import Floats, Samples, Signal
 from rtsource.io.recording import Recording
 
-LONGEST_S = 12 * 3600
+MOST_VALUES = 120_000_000  # after resampling; five hours of 64 channels
 
 _PIECE_S, _MARGIN_S = 30, 4
 _AROUND_ARTIFACTS_S = 0.3
@@ -56,10 +56,11 @@ def band_eeg(
     recording: Recording, channels: tuple[str, ...], band_hz: tuple[float, float], sfreq: int
 ) -> BandEeg:
     """Filter the channels to a band, and resample them. Nothing is filtered across a gap."""
-    if recording.duration_s > LONGEST_S:
+    longest_s = MOST_VALUES / (sfreq * len(channels))
+    if recording.duration_s > longest_s:
         raise DataError(
-            f"{recording.name} lasts {recording.duration_s / 3600:.1f} h, over the "
-            f"{LONGEST_S // 3600} h that can be localised at once. Use --start and --stop."
+            f"{recording.name} lasts {recording.duration_s:.0f} s, and {longest_s:.0f} s of "
+            f"{len(channels)} channels can be localised at once. Use --start and --stop."
         )
     reader = _Reader(recording, channels)
     volts = np.zeros((round(recording.duration_s * sfreq), len(channels)))
