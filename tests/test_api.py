@@ -21,6 +21,26 @@ def test_the_command_line_starts_without_the_heavy_packages():
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""
 
 
+def test_the_engine_starts_without_the_packages_that_only_training_needs():
+    code = (
+        "import sys, rtsource.live.startup;"
+        "print(*{'sklearn', 'mne', 'matplotlib', 'scipy.signal', 'scipy.stats'} & set(sys.modules))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""
+
+
+def test_without_liblsl_files_still_work_and_streams_name_the_cure(data):
+    code = "import sys; sys.modules['pylsl'] = None; from rtsource.cli.app import main; main()"
+
+    def run(*arguments):
+        return subprocess.run([sys.executable, "-c", code, *arguments], capture_output=True)
+
+    assert run("replay", data / "formats" / "test.bdf").returncode == 0
+    refused = run("streams")
+    assert refused.returncode == 2
+    assert b"set PYLSL_LIB" in refused.stderr
+
+
 def test_replay_takes_a_raw_and_returns_one():
     raw = mne.io.RawArray(base(8).T * 1e-6, mne.create_info(list(LABELS), 250, "eeg"))
     outputs = rtsource.replay(raw, {"feedback": {"direction": "down"}}, channels=["c3"])

@@ -1,6 +1,7 @@
 """The ``rtsource`` command: it gathers the commands, and turns mistakes into exit status 2."""
 
 import importlib
+import io
 import logging
 import pkgutil
 import sys
@@ -11,9 +12,10 @@ import typer
 
 from rtsource._version import __version__
 from rtsource.cli import commands
+from rtsource.cli.printing import printable
 from rtsource.core.errors import RtsourceError
 
-_MISTAKE_STATUS = 2
+_MISTAKE_STATUS, _INTERRUPTED_STATUS = 2, 130
 
 
 @dataclass(frozen=True)
@@ -44,11 +46,22 @@ def main() -> None:
     """Run the command line."""
     logging.basicConfig(format="%(message)s", stream=sys.stderr)
     logging.getLogger("rtsource").setLevel(logging.INFO)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a Windows pipe cannot hold every name
     try:
         build_app()(prog_name="rtsource")
+    except KeyboardInterrupt:
+        sys.exit(_INTERRUPTED_STATUS)
     except RtsourceError as error:
-        print(f"Error: {error}", file=sys.stderr)
-        sys.exit(_MISTAKE_STATUS)
+        _refuse(str(error))
+    except OSError as error:
+        _refuse(f"{error}. Check that the path exists, and that you may use it.")
+
+
+def _refuse(message: str) -> None:
+    lines = "\n".join(map(printable, message.splitlines()))
+    print(f"Error: {lines}", file=sys.stderr)
+    sys.exit(_MISTAKE_STATUS)
 
 
 def _group(text: str) -> typer.Typer:

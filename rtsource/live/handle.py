@@ -88,7 +88,7 @@ class SessionHandle:
         self._over.set()
 
     def _unannounced_end(self, status: int) -> PhaseChange:
-        if self._stopping and self.description is None:
+        if (self._stopping or status == 0) and self.description is None:
             return PhaseChange("ended", "Stopped before the session began.")
         text = f"The engine process died with status {status}."
         if self.description and self.description.folder:

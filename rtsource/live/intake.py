@@ -11,6 +11,7 @@ from rtsource.core.signal import Floats
 from rtsource.core.timing import Break, BreakFinder
 from rtsource.lsl.clock import STALE_S, SenderClock
 
+_LONG_CHUNK_S = 0.3
 _RATE_WINDOW_S = 20.0
 _RATE_TOLERANCE = 0.02
 
@@ -73,6 +74,11 @@ class Intake:
         self._after_loss = False
         self.offset = 0.0
         self._connect()
+
+    @property
+    def has_long_chunks(self) -> bool:
+        """Whether the waits between chunks are so long that they always look like stalls."""
+        return self._habits.burst_s > _LONG_CHUNK_S
 
     def is_stale(self, local_stamp: float, now: float) -> bool:
         """Return whether a sample is too old to be fed back."""

@@ -43,7 +43,7 @@ class Loop:
         self._first_pulls = list(first_pulls)
         self._ends_at = first_pulls[0].arrival + (request.seconds or math.inf)
         self._arrival = first_pulls[0].arrival
-        self._stalled = False
+        self._stalled, self._catching_up = False, True
         # The stamps of the samples in hand, the first one's number, and the newest row's stamp.
         self._stamps, self._first = first_pulls[0].stamps, 0
         self._stamp, self._published = self._arrival, False
@@ -54,7 +54,7 @@ class Loop:
         self._apply(Event("start", "The session began."))
         while self._first_pulls:
             self._take(self._first_pulls.pop(0))
-        self._reporter.discard_latency()  # those waited for the pipeline to be built
+        self._catching_up = False
         reason = ""
         while not reason:
             reason = self._reason_to_end()  # before the pull, which then takes the last samples
@@ -94,7 +94,11 @@ class Loop:
 
     def _publish(self, sample: int, feedback: Feedback) -> None:
         self._stamp, now = self._stamps.item(sample - self._first - 1), local_clock()
-        self._published = not (self._runner.late or self._intake.is_stale(self._stamp, now))
+        is_old = self._catching_up or self._runner.late or self._intake.is_stale(self._stamp, now)
+        # After a stall, the stream of rows resumes with the newest, so that stamps keep rising.
+        is_newest = self._first + len(self._stamps) - sample < self._runner.layout.block_size
+        is_overtaken = self._stamp < self._reporter.last_heartbeat and not is_newest
+        self._published = not is_old and (not is_overtaken or self._intake.has_long_chunks)
         if self._published:
             self._reporter.feedback(feedback, self._stamp, self._arrival)
         else:

@@ -25,8 +25,8 @@ class Reporter:
 
     Attributes
     ----------
-    last_published
-        When a computed row last went out.
+    last_published, last_heartbeat
+        When a computed row last went out, and when invalid feedback did in its place.
     """
 
     def __init__(
@@ -44,7 +44,7 @@ class Reporter:
         self._features = np.empty(0)
         self._tick: tuple[float, Feedback] | None = None
         self._latency_s = math.nan
-        self._last_heartbeat = self._last_flush = 0.0
+        self.last_heartbeat = self._last_flush = 0.0
         self.last_published = local_clock()
 
     def feedback(self, feedback: Feedback, stamp: float, arrival: float) -> None:
@@ -85,20 +85,16 @@ class Reporter:
     def heartbeat(self, now: float) -> None:
         """Keep sending invalid feedback while no row goes out."""
         is_quiet = now - self.last_published > _HEARTBEAT_AFTER_S
-        if is_quiet and now - self._last_heartbeat > _HEARTBEAT_EVERY_S:
+        if is_quiet and now - self.last_heartbeat > _HEARTBEAT_EVERY_S:
             self.send_invalid(now)
 
     def send_invalid(self, now: float) -> None:
         """Publish that nothing is known now."""
-        self._last_heartbeat, self._tick = now, (now, NO_FEEDBACK)
+        self.last_heartbeat, self._tick = now, (now, NO_FEEDBACK)
         if self._outlets:
             self._outlets.send_heartbeat(now)
         if self._writer:
             self._writer.add_heartbeat(now)
-
-    def discard_latency(self) -> None:
-        """Leave the newest feedback out of the latencies."""
-        self._latency_s = math.nan
 
     def latency_events(self) -> list[Event]:
         """Return the summary of the session's latency, if any feedback went out."""

@@ -14,6 +14,7 @@ from rtsource.lsl.inlet import Inlet, StreamLostError
 from rtsource.lsl.library import local_clock
 
 _SILENT_S = 1.0
+_OVERLAP_S = 3.0  # a sender may open its new outlet just before it closes the old
 _SEARCH_EVERY_S, _WATCH_EVERY_S = 0.1, 0.5
 _MUST_MATCH = {
     "sfreq": "rate",
@@ -42,7 +43,7 @@ class Source:
         self.header, self.lost = inlet.header, False
         self._lookout, self._inlet = lookout, inlet
         self._last_arrival = time.monotonic()
-        self._passed_over: set[str] = set()
+        self._passed_over = {found.summary.uid for found in lookout.streams()} - {inlet.summary.uid}
         self._news: queue.SimpleQueue[Inlet | Event] = queue.SimpleQueue()
         self._closed = threading.Event()
         self._adopted = threading.Event()
@@ -81,29 +82,32 @@ class Source:
         return Event("stream_back", f"Stream {self.header.name!r} is back.")
 
     def _search(self) -> None:
+        first_seen: dict[str, float] = {}
         while not self._closed.wait(_SEARCH_EVERY_S if self.lost else _WATCH_EVERY_S):
-            silent_s = time.monotonic() - self._last_arrival
-            current = self._inlet.summary
-            namesakes = [
-                found
-                for found in self._lookout.streams()
-                if (found.summary.name, found.summary.host) == (current.name, current.host)
-                and found.summary.uid not in self._passed_over
-                and not found.summary.is_markers
-            ]
-            others = [found for found in namesakes if found.summary.uid != current.uid]
-            if self.lost or silent_s > _SILENT_S:
+            now = time.monotonic()
+            namesakes = self._namesakes()
+            others = [found for found in namesakes if found.summary != self._inlet.summary]
+            first_seen = {f.summary.uid: first_seen.get(f.summary.uid, now) for f in others}
+            self._passed_over.update(
+                uid for uid, seen in first_seen.items() if self._last_arrival > seen + _OVERLAP_S
+            )
+            if self.lost or now - self._last_arrival > _SILENT_S:
                 # A connection can also break while its sender lives on.
                 self._try(others or (namesakes if self.lost else []))
-            elif silent_s < _SEARCH_EVERY_S:
-                self._passed_over.update(f.summary.uid for f in others if self._is_rival(f))
 
-    def _is_rival(self, found: Found) -> bool:
-        """A sender may open its new outlet just before it closes the old."""
-        return found.summary.source_id != self._inlet.summary.source_id
+    def _namesakes(self) -> list[Found]:
+        current = self._inlet.summary
+        return [
+            found
+            for found in self._lookout.streams()
+            if (found.summary.name, found.summary.host) == (current.name, current.host)
+            and found.summary.uid not in self._passed_over
+            and not found.summary.is_markers
+        ]
 
     def _try(self, candidates: list[Found]) -> None:
-        same_id = [found for found in candidates if not self._is_rival(found)]
+        source_id = self._inlet.summary.source_id
+        same_id = [found for found in candidates if found.summary.source_id == source_id]
         inlets = []
         for found in same_id or candidates:
             with suppress(RtsourceError):  # it answered a query a moment ago, and has gone since

@@ -82,6 +82,7 @@ class _Startup:
         request = self._request
         inlet = self._connect()
         header = inlet.header
+        namesakes = self._outlet_namesakes()
         markers = MarkerListener(self._lookout, header.name, request.config.stream.markers)
         self._stack.callback(markers.close)
         draft = self._draft(header)
@@ -97,7 +98,7 @@ class _Startup:
         plan = self._final_plan(header, channel_map, timing, draft)
         runner = self._runner(plan)
         self._jobs.wait_until_ready()
-        reporter = self._begin(header, runner, plan.problems)
+        reporter = self._begin(header, runner, (*plan.problems, *namesakes))
         intake = Intake(channel_map.sfreq, habits)
         return Loop(request, self._orders, source, intake, markers, runner, reporter, pulls)
 
@@ -112,6 +113,12 @@ class _Startup:
             except StreamLostError:  # it died after answering, and may be starting again
                 if local_clock() > deadline:
                     raise
+
+    def _outlet_namesakes(self) -> list[Problem]:
+        name = f"{self._request.name}-feedback"
+        hosts = [s.summary.host for s in self._lookout.streams() if s.summary.name == name]
+        text = "The outlet {!r} exists already, on {}, so a client may get either. Use --name."
+        return [Problem(severity="warning", text=text.format(name, host)) for host in hosts]
 
     def _draft(self, header: Header) -> Plan | None:
         """Plan from the header alone. Mistakes that the samples might cure can wait for them."""
@@ -132,12 +139,12 @@ class _Startup:
         request, name = self._request, source.header.name
         sfreq = request.overrides.sfreq or source.header.sfreq
         pulls: list[Pull] = []
-        began, said = local_clock(), False
+        began, last_heartbeat, said = local_clock(), 0.0, False
         while not has_seen_enough(pulls, sfreq, now := local_clock()):
             if isinstance(pull := source.pull(POLL_S), Pull):
                 pulls.append(pull)
-            elif self._outlets:
-                self._outlets.send_heartbeat(local_clock())
+            if self._outlets and now - last_heartbeat > POLL_S:
+                self._outlets.send_heartbeat(last_heartbeat := local_clock())
             if not pulls and now - began > (request.seconds or np.inf):
                 raise StreamError(
                     f"Stream {name!r} sent no samples in {request.seconds:g} s. "

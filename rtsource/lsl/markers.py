@@ -16,6 +16,7 @@ from rtsource.lsl.player import MARKERS_SUFFIX
 MAX_STREAMS = 32
 MAX_LABEL_CHARACTERS = 10_000
 _MAX_WAITING = 10_000
+_MOST_AT_ONCE = 50  # so that a flood of markers cannot hold up the feedback
 _POLL_S = 0.25
 
 
@@ -43,7 +44,7 @@ class MarkerListener:
 
     def take(self) -> Iterator[Received]:
         """Yield the markers that have arrived."""
-        for _ in range(self._waiting.qsize()):
+        for _ in range(min(self._waiting.qsize(), _MOST_AT_ONCE)):
             yield self._waiting.get_nowait()
 
     def close(self) -> None:

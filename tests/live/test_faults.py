@@ -182,3 +182,25 @@ def test_an_outlet_that_never_sends_gets_invalid_feedback_until_it_does(rig):
     amplifier.silent = False
     feedback.wait_until(valid=1)
     run.stop()
+
+
+def test_a_sender_that_dies_before_its_first_sample_is_waited_for(rig):
+    sender = rig.amplifier_process()
+    run = rig.run()
+    run.wait_to_say("Preparing the estimators")
+    sender.kill()
+    with run.http() as http:
+        assert not http.get("/api/v1/state").json()["feedback"]["valid"]
+    rig.amplifier_process()
+    rig.client().wait_until(valid=1)
+    run.stop()
+
+
+def test_another_amplifier_of_the_same_name_never_takes_a_lost_ones_place(rig):
+    sender = rig.amplifier_process()
+    run, feedback = running(rig)
+    rig.amplifier()
+    feedback.wait_until(valid=1, since=local_clock() + 6)
+    sender.kill()
+    feedback.wait_until(valid=0, since=local_clock() + 4)
+    assert "is back" not in run.stop()
