@@ -1,6 +1,6 @@
-"""The inner loop of training: one model's log density at each sample, and its weighted sums.
+"""The inner loops: each model's log density at each sample, and the weighted sums of training.
 
-It works on blocks that stay in the cache, in float32 with sums carried on in float64. The
+They work on blocks that stay in the cache, in float32 with sums carried on in float64. The
 logarithm and the exponential are polynomials written in line, which lets the compiler vectorise
 the loops around them; calls to the C library would not. The matrix products are written here too:
 BLAS would repack both matrices for every block, and takes twice as long.
@@ -17,6 +17,7 @@ from numba.core import cgutils
 from numpy.polynomial import Chebyshev, Polynomial
 from numpy.typing import NDArray
 
+from rtsource.amica.model import Mixture
 from rtsource.core.signal import Floats
 
 _BLOCK = 256
@@ -32,6 +33,7 @@ SHARE, SLOPE, SLOPE_SQUARED, POWER, POWER_LOG = range(5)
 
 _LOG2_E = np.float32(np.log2(np.e))
 _LEAST_DISTANCE = np.float32(1e-6)  # keeps log |y| finite
+_MOST_DISTANCE = np.float32(1e10)  # and this, its powers
 _LEAST_EXPONENT = np.float32(-40)  # keeps products out of the slow subnormal range
 _MANTISSA_BITS = 23
 _ROOT_HALF = np.float32(np.sqrt(0.5))
@@ -272,3 +274,48 @@ def sweep(  # noqa: C901 (split into calls, it would take twice as long to compi
             else:
                 for t in range(width):
                     densities[h, start + t] = density[t]
+
+
+@njit(cache=True, fastmath=True, error_model="numpy")
+def score_rows(sources: Singles, terms: Singles, shares: Singles, densities: Floats) -> None:
+    """Write each model's log density (T, M), given all models' sources side by side (T, M * n).
+
+    This is for the few samples of a live block, so its vectors run along the sources. ``terms``
+    is (4, K, M * n), and ``shares`` is scratch space of (K + 2, M * n).
+    """
+    _, n_terms, width = terms.shape
+    n_samples, n_models = densities.shape
+    top, total, n = shares[n_terms], shares[n_terms + 1], width // n_models
+    for t in range(n_samples):
+        for s in range(width):
+            top[s], total[s] = -3e38, 0
+        for j in range(n_terms):
+            for s in range(width):
+                y = terms[SHARPNESS, j, s] * (sources[t, s] - terms[LOCATION, j, s])
+                shares[j, s] = _log2(min(max(abs(y), _LEAST_DISTANCE), _MOST_DISTANCE))
+            for s in range(width):
+                power = _exp2(terms[SHAPE, j, s] * shares[j, s])
+                shares[j, s] = terms[PEAK, j, s] - _LOG2_E * power
+                top[s] = max(top[s], shares[j, s])
+        if n_terms > 1:
+            for j in range(n_terms):
+                for s in range(width):
+                    total[s] += _exp2(max(shares[j, s] - top[s], _LEAST_EXPONENT))
+            for s in range(width):
+                top[s] += _log2(total[s])
+        for h in range(n_models):
+            own, density = top[h * n :], 0.0
+            for i in range(n):
+                density += own[i]
+            densities[t, h] = density
+
+
+def term_table(mixture: Mixture, source_centres: Floats) -> Singles:
+    """Return the terms (M, n, K, 4) for sources that still have these centres in them."""
+    columns = {
+        LOCATION: mixture.locations + source_centres[:, :, None],
+        SHARPNESS: mixture.sharpness,
+        SHAPE: mixture.shapes,
+        PEAK: mixture.term_constants() * np.log2(np.e),
+    }
+    return np.stack([columns[index] for index in range(4)], axis=3).astype(np.float32, order="C")

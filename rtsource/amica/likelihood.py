@@ -1,16 +1,18 @@
-"""Each model's log-likelihood of EEG samples, in numpy alone: the live path compiles nothing."""
+"""Each model's log-likelihood of EEG samples, and the probabilities that follow."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import DTypeLike
 
+from rtsource.amica.kernels import score_rows, term_table
 from rtsource.amica.model import MICROVOLTS, AmicaModel
 from rtsource.core.signal import Floats, Samples
 
 _LEAST_EXPONENT = -60.0  # nothing smaller counts, and subnormal numbers are slow
-_DISTANCES = 1e-10, 1e10  # keeps the logarithm and the power finite in float32
-_ELEMENTS_AT_ONCE = 2**16
+_MOST_UV = 1e10  # keeps the sources finite in float32
+_ROWS_AT_ONCE = 256
 
 
 def combine(log_likelihoods: Floats, axis: int = -1) -> tuple[Floats, Floats]:
@@ -31,7 +33,7 @@ class Likelihood:
         how unsure that guess is, which for Gaussian sources is exactly the marginal likelihood.
         A constant shared by all models keeps the result on its usual scale.
     dtype
-        float32 is accurate to about 1e-6 of the result, and twice as fast as float64.
+        Of the unmixing. The densities are float32, and accurate to about 1e-6 of the result.
     """
 
     def __init__(
@@ -44,38 +46,20 @@ class Likelihood:
             filters, centres, correction = _without(model, filters, centres, missing)
             self._constants += correction
 
-        def by_term(values: Floats) -> np.ndarray:
-            return np.ascontiguousarray(values.reshape(-1, mixture.n_terms).T[:, None], dtype)
-
         self._mean = whitening.mean
         self._filters = np.ascontiguousarray(np.concatenate(filters).T, dtype)
-        self._locations = by_term(mixture.locations + centres[:, :, None])
-        self._sharpness = by_term(mixture.sharpness)
-        self._exponents = by_term(mixture.shapes * np.log(2))
-        self._peaks = by_term(mixture.term_constants())
-        self._ones = np.ones(mixture.n_components, dtype)
-        self._step = max(16, _ELEMENTS_AT_ONCE // self._peaks.size)
+        by_source = term_table(mixture, centres).reshape(-1, mixture.n_terms, 4)
+        self._terms = np.ascontiguousarray(by_source.T)
+        self._shares = np.empty((mixture.n_terms + 2, len(by_source)), np.float32)
 
     def __call__(self, volts: Samples) -> Floats:
-        if len(volts) > self._step:
-            starts = range(0, len(volts), self._step)
-            return np.concatenate([self(volts[start : start + self._step]) for start in starts])
-        microvolts = (volts * MICROVOLTS - self._mean).clip(-_DISTANCES[1], _DISTANCES[1])
-        terms = microvolts.astype(self._filters.dtype) @ self._filters - self._locations
-        terms *= self._sharpness
-        np.abs(terms, out=terms).clip(*_DISTANCES, out=terms)
-        np.log2(terms, out=terms)  # log2 and exp are numpy's fastest pair
-        terms *= self._exponents
-        np.subtract(self._peaks, np.exp(terms, out=terms), out=terms)
-        if len(terms) == 1:
-            sources = terms[0]
-        else:
-            sources = terms.max(axis=0)
-            terms -= sources
-            np.exp(terms.clip(_LEAST_EXPONENT, 0, out=terms), out=terms)
-            sources += np.log(terms.sum(axis=0))
-        by_model = sources.reshape(-1, len(self._ones)) @ self._ones
-        return by_model.reshape(-1, len(self._constants)) + self._constants
+        densities = np.empty((len(volts), len(self._constants)))
+        for start in range(0, len(volts), _ROWS_AT_ONCE):
+            rows = slice(start, start + _ROWS_AT_ONCE)
+            microvolts = (volts[rows] * MICROVOLTS - self._mean).clip(-_MOST_UV, _MOST_UV)
+            sources = microvolts.astype(self._filters.dtype) @ self._filters
+            score_rows(sources.astype(np.float32), self._terms, self._shares, densities[rows])
+        return densities * math.log(2) + self._constants
 
 
 def _without(

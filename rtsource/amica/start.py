@@ -108,7 +108,9 @@ def _cluster(
     labels = np.roll(np.arange(n_segments) * n_models // n_segments, rng.integers(n_segments))
     if rng.random() < 0.5:
         labels = rng.permutation(labels)
-    for _ in range(_ROUNDS):
+    for turn in range(_ROUNDS):
+        if turn < _ROUNDS - 3:
+            _refill(labels, n_models, flat, loudness, rng)
         members = labels == np.arange(n_models)[:, None]
         # Two segments' worth of the average keeps a small cluster from fitting only itself.
         weights = (members + 2 / n_segments) / loudness
@@ -120,3 +122,20 @@ def _cluster(
         labels, loudness = costs.argmin(axis=0), fits[costs.argmin(axis=0), np.arange(n_segments)]
     shares = members.sum(axis=1) + 1.0
     return -float(costs.min(axis=0).sum()), shares / shares.sum(), covariances
+
+
+def _refill(
+    labels: np.ndarray, n_models: int, flat: Singles, loudness: Singles, rng: np.random.Generator
+) -> None:
+    """If a cluster is all but empty, give it half of the largest, cut across its longest axis."""
+    sizes = np.bincount(labels, minlength=n_models)
+    if sizes.min() >= 0.1 * sizes.mean():
+        return
+    members = np.flatnonzero(labels == sizes.argmax())
+    points = flat[members] / loudness[members, None]
+    points -= points.mean(axis=0)
+    along = rng.normal(size=len(members)).astype(np.float32)
+    for _ in range(4):
+        along = points @ (along @ points)
+        along /= np.abs(along).max() + 1e-30
+    labels[members[along > np.median(along)]] = sizes.argmin()

@@ -113,11 +113,7 @@ class _Tables:
         self._unmixing = np.zeros((n_models, kernels.padded(n), n), np.float32)
         self._unmixing[:, :n] = mixture.unmixing
         self._constants = mixture.model_constants()[:, None]
-        self._terms = np.empty((*mixture.weights.shape, 4), np.float32)
-        self._terms[..., kernels.LOCATION] = mixture.locations + mixture.source_centres()[..., None]
-        self._terms[..., kernels.SHARPNESS] = mixture.sharpness
-        self._terms[..., kernels.SHAPE] = mixture.shapes
-        self._terms[..., kernels.PEAK] = mixture.term_constants() / _LN_2
+        self._terms = kernels.term_table(mixture, mixture.source_centres())
 
     def log_densities(self, samples: Singles, work: kernels.Workspace | None = None) -> Floats:
         """Shape (M, n_samples)."""

@@ -78,7 +78,8 @@ def train_amica(
                 likelihood = fit.history[-1] + _shift(samples.whitening)
                 progress(f"Iteration {done}: {likelihood:.5f}", done / settings.max_iter)
         except KeyboardInterrupt:
-            checkpoint.write(fit)
+            if checkpoint.write(fit):
+                logger.info("The fit so far is saved. Give the same command again to resume it.")
             raise
         assert fit is not None
         for warning in fit.warnings:
@@ -159,10 +160,12 @@ class _Checkpoint:
         if time.monotonic() - self._written_at >= CHECKPOINT_EVERY_S:
             self.write(fit)
 
-    def write(self, fit: Fit | None) -> None:
-        if self._path is not None and fit is not None:
-            write_checkpoint(self._path, fit, self._samples.preprocessing, self._samples.sfreq)
-            self._written_at = time.monotonic()
+    def write(self, fit: Fit | None) -> bool:
+        if self._path is None or fit is None:
+            return False
+        write_checkpoint(self._path, fit, self._samples.preprocessing, self._samples.sfreq)
+        self._written_at = time.monotonic()
+        return True
 
     def remove(self) -> None:
         if self._path is not None:

@@ -35,7 +35,7 @@ def test_the_reference_folder_is_written_back_as_it_was(reference, tmp_path):
     for path in folder.iterdir():
         kind = "<i4" if path.name == "comp_list" else "<f8"
         written, original = np.fromfile(tmp_path / "out" / path.name, kind), np.fromfile(path, kind)
-        np.testing.assert_allclose(written, original, atol=1e-5, err_msg=path.name)
+        np.testing.assert_allclose(written, original, rtol=1e-6, atol=1e-9, err_msg=path.name)
 
 
 def test_a_model_of_lower_rank_keeps_its_likelihood_and_reference_through_a_folder(tmp_path):
@@ -47,6 +47,7 @@ def test_a_model_of_lower_rank_keeps_its_likelihood_and_reference_through_a_fold
     np.testing.assert_allclose(
         score_recording(back, known_recording()[0]).by_model,
         score_recording(model, averaged).by_model,
+        rtol=1e-5,
     )
     assert back.manifest.preprocessing.reference == "average"
 

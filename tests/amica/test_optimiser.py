@@ -43,6 +43,13 @@ def test_a_known_mixture_is_recovered_whether_or_not_its_states_last(n_models, n
     assert (found == states).mean() > best_possible - 0.01
 
 
+def test_the_start_has_a_model_for_each_of_many_lasting_states():
+    truth = random_model(32, 20).mixture
+    samples = draw(truth, np.arange(60_000) // 1000 % 20, np.random.default_rng(0))
+    start = first_mixture(samples.astype(np.float32), 20, 1, 250, np.random.default_rng(0))
+    assert start.priors == pytest.approx(np.full(20, 0.05), abs=0.005)
+
+
 def test_the_shapes_of_the_densities_are_recovered():
     truth = replace(random_model(2, 1).mixture, shapes=np.array([[[1.1], [1.6]]]))
     samples = draw(truth, np.zeros(40_000, int), np.random.default_rng(0)).astype(np.float32)

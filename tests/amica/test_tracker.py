@@ -112,7 +112,7 @@ def test_leaving_channels_out_gives_the_exact_marginal_of_gaussian_models():
         for prior, mean, c in zip(mixture.priors, means, mixture.covariances(), strict=True)
     ]
     found = softmax(Likelihood(model, [2, 5], np.float64)(volts), axis=1)
-    np.testing.assert_allclose(found.T, marginals / np.sum(marginals, axis=0), atol=1e-9)
+    np.testing.assert_allclose(found.T, marginals / np.sum(marginals, axis=0), atol=1e-5)
 
 
 def test_it_pauses_while_most_channels_are_bad():
