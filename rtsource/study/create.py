@@ -1,5 +1,6 @@
 """Freezing a protocol and drawing the allocation."""
 
+import importlib
 import logging
 import random
 import re
@@ -103,12 +104,17 @@ def create_study(proposal: Proposal) -> Study:
     return Study(folder)
 
 
-def refuse_simulated_model(path: Path, kind: str) -> None:
-    """Check a model for a study of real people."""
-    if read_model(path, kind).manifest.provenance == "simulated":
+def check_model(path: Path, kind: str, *, allow_unvalidated: bool) -> None:
+    """Refuse a model that is damaged, or that nothing shows to measure a real brain."""
+    manifest = read_model(path, kind).manifest
+    if kind == "amica":
+        caveat = "It was trained on simulated data." * (manifest.provenance == "simulated")
+    else:
+        caveat = importlib.import_module(f"rtsource.io.{kind}").caveat(manifest)
+    if caveat and not allow_unvalidated:
         raise ConfigError(
-            f"{path.name} was trained on simulated data, so it measures nothing in a real person. "
-            "Train it on recordings, or create a rehearsal with --simulated."
+            f"{path.name} is not fit for a study. {caveat} Use another, or create the study with "
+            "--allow-unvalidated."
         )
 
 
@@ -144,7 +150,7 @@ def _design_mistakes(proposal: Proposal) -> Iterator[str]:
             yield from unknown_features(key, names, known)
     for kind, path in proposal.models.items():
         try:
-            (read_model if proposal.simulated else refuse_simulated_model)(path, kind)
+            check_model(path, kind, allow_unvalidated=design.allow_unvalidated)
         except ConfigError as error:
             yield f"--{kind}: {error}"
 

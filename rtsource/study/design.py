@@ -21,12 +21,15 @@ class Design(Settings):
     ----------
     control
         The feature that a ``control`` sham trains instead.
+    allow_unvalidated
+        Whether a model may be simulated, imported or no better than chance.
     """
 
     participants: int = Field(ge=2, le=10_000)
     sessions: int = Field(ge=1, le=1000)
     sham: Literal["yoked", "control"] = "yoked"
     control: str | None = None
+    allow_unvalidated: bool = False
 
 
 class StudyRecord(Settings):

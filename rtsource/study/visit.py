@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from rtsource.core.errors import ConfigError, DataError
-from rtsource.io.model_file import hash_file, read_model
+from rtsource.io.model_file import hash_file
 from rtsource.io.session_reader import Session, read_session
 from rtsource.protocol.feedback import Controller
-from rtsource.study.create import refuse_simulated_model
+from rtsource.study.create import check_model
 from rtsource.study.design import is_study
 from rtsource.study.electrodes import best_electrodes, electrode_ratios
 from rtsource.study.keys import Sealer, StudyKey, load_run_key
@@ -92,7 +92,7 @@ def own_settings(
     """Return a person's electrodes and models: those given now, else those carried over."""
     person = study.participant(participant)
     for kind, path in models.items():
-        (read_model if study.record.simulated else refuse_simulated_model)(path, kind)
+        check_model(path, kind, allow_unvalidated=study.record.design.allow_unvalidated)
         if study.record.models.get(kind, digest := hash_file(path)) != digest:
             raise ConfigError(
                 f"{study.record.name} has its own frozen {kind} model. Leave out --{kind}."

@@ -5,7 +5,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from rtsource.amica.synthetic import random_model
 from rtsource.core.errors import RtsourceError
+from rtsource.core.preprocessing import Preprocessing
+from rtsource.io.amica import to_model_file
 from rtsource.io.session_reader import read_session
 from rtsource.live.request import SessionRequest
 from rtsource.live.study import join_study
@@ -15,7 +18,7 @@ from rtsource.study.keys import Sealer, StudyKey
 from rtsource.study.results import compare
 from rtsource.study.study import Study
 from tests.commands import refusal, result, succeed
-from tests.study.studies import PROTOCOL, Lab, eeg
+from tests.study.studies import PROTOCOL, SIGNAL, Lab, eeg, record
 
 CONTROL = "--sham", "control", "--control", "beta"
 
@@ -140,6 +143,22 @@ def test_each_persons_electrodes_are_carried_to_their_next_session(tmp_path):
         ["P3", "Pz", "O1"],
     ]
     assert [channels(lab.hold("B", volts, given)) for given in (("P4",), None)] == [["P4"]] * 2
+
+
+def test_a_simulated_model_is_refused_unless_allowed_and_a_persons_own_is_carried(lab):
+    model = lab.root / "states.npz"
+    preprocessing = Preprocessing(channels=SIGNAL.channels)
+    to_model_file(random_model(6, 2, 1), preprocessing, SIGNAL.sfreq, "simulated").save(model)
+    assert "trained on simulated data" in refusal(*lab.creating(*CONTROL, "--amica", model))
+
+    lab.create(*CONTROL, "--allow-unvalidated")
+    asked = SessionRequest(stream="-", study=lab.folder, participant="A")
+    request, blinding, finish = join_study(asked.model_copy(update={"models": {"amica": model}}))
+    finish(record(request, eeg(1), blinding))
+    kept = join_study(asked)[0].models["amica"]
+    assert kept.is_relative_to(lab.folder)
+    assert kept.read_bytes() == model.read_bytes()
+    assert not join_study(asked.model_copy(update={"participant": "B"}))[0].models
 
 
 def test_another_account_runs_sessions_only_once_it_is_authorized(lab, monkeypatch):

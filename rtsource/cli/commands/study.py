@@ -48,6 +48,10 @@ def create(
     amica: options.AmicaModel = None,
     efp: options.EfpModel = None,
     emotion: options.EmotionModel = None,
+    allow_unvalidated: Annotated[
+        bool,
+        Option("--allow-unvalidated", help="Take models that are simulated or at chance level."),
+    ] = False,
     simulated: Annotated[
         bool, Option("--simulated", help="A rehearsal; with no --pilot, pilots are simulated.")
     ] = False,
@@ -61,8 +65,14 @@ def create(
     from rtsource.study.create import Proposal, create_study
     from rtsource.study.design import Design
 
-    sizes = {"participants": participants, "sessions": sessions}
-    design = parse_settings(Design, {**sizes, "sham": sham, "control": control}, "The command")
+    fields = {
+        "participants": participants,
+        "sessions": sessions,
+        "sham": sham,
+        "control": control,
+        "allow_unvalidated": allow_unvalidated or simulated,
+    }
+    design = parse_settings(Design, fields, "The command")
     frozen = options.config_from(config, None).model_dump(mode="json")
     models = options.model_paths(amica, efp, emotion)
     proposal = Proposal(folder, key, design, frozen, models, pilot or (), simulated, seed)
