@@ -99,6 +99,7 @@ class Feeds:
     async def _keep_time(self) -> None:
         while True:
             await asyncio.sleep(STATE_EVERY_S)
+            self._service.watch(bool(self.display.clients or self.signals.clients))
             self._publish_states()
 
     def _publish_states(self) -> None:

@@ -19,6 +19,7 @@ MAX_KEPT = 30
 
 Task: TypeAlias = Callable[[Path, Progress], None]
 """Takes the job's folder. It is pickled, so it is a module's function or a ``partial`` of one."""
+Status: TypeAlias = Literal["running", "done", "failed", "cancelled"]
 JobKind: TypeAlias = Literal["training", "export", "report"]
 
 
@@ -28,7 +29,7 @@ class JobState(Reply):
     id: str
     kind: JobKind
     title: str
-    status: Literal["running", "done", "failed", "cancelled"] = "running"
+    status: Status = "running"
     text: str = "Starting"
     """What it is doing, or why it failed."""
     done: float = 0.0
@@ -58,22 +59,25 @@ class Job:
         self.wait()
 
     def _listen(self) -> None:
-        state, outcome = self.state, None
+        state = self.state
+        status: Status | None = None
         for message in self._link:
             match message:
                 case ("progress", text, done):
                     state.text, state.done = text, done
                 case ("warning", text):
                     state.warnings.append(text)
-                case _:
-                    outcome = message
-        death = f"Its process died with status {self._process.wait()}, perhaps for lack of memory."
+                case (status, text):
+                    state.text = text
+        exit_status = self._process.wait()
         self._link.close()
-        status, state.text = outcome or (
-            ("cancelled", "") if self._cancelled else ("failed", death)
-        )
-        state.done = 1.0 if status == "done" else state.done
-        state.status = status
+        if status == "done":
+            state.done = 1.0
+        elif status is None and self._cancelled:
+            status, state.text = "cancelled", ""
+        elif status is None:
+            state.text = f"Its process died with status {exit_status}, perhaps for lack of memory."
+        state.status = status or "failed"
         self._over.set()
 
 

@@ -58,6 +58,11 @@ class Service:
             raise ConflictError(f"No session is running, so {name!r} has no effect. Start one.")
         handle.command(name, value)
 
+    def watch(self, watched: bool) -> None:
+        """Say whether any page is drawing the session."""
+        if self._handle:
+            self._handle.watch(watched)
+
     def stop(self) -> None:
         """End the session, if there is one, and wait until its recording is closed."""
         with self._changing:

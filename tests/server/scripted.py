@@ -62,7 +62,7 @@ class ScriptedEngine:
 
     def __init__(self, request, listener):
         self.request, self.say = request, listener
-        self.commands = []
+        self.commands, self.watched = [], True
         self.feedback = REWARDED
         self.features = {"theta_alpha": TRUE_FEATURE, "efp": float("nan")}
         self.faults = {}
@@ -96,6 +96,9 @@ class ScriptedEngine:
 
     def command(self, name, value=None):
         self.commands.append((name, value))
+
+    def watch(self, watched):
+        self.watched = watched
 
     def stop(self):
         self.freeze()

@@ -146,3 +146,11 @@ def test_every_route_and_websocket_message_is_described(site, api):
     operations = [operation for path in schema["paths"].values() for operation in path.values()]
     assert all(operation["description"] for operation in operations)
     assert {"State", "DisplayState", "Signals"} <= set(schema["components"]["schemas"])
+
+
+def test_the_engine_is_told_whether_a_page_is_drawing(api, engine, listen):
+    engine.begin()
+    wait_for(lambda: not engine.watched)
+    with listen("/display/live"):
+        wait_for(lambda: engine.watched)
+    assert wait_for(lambda: not engine.watched)

@@ -22,6 +22,7 @@ export const store = {
 
 const listeners = new Map();
 let signals = null;
+let showing = 0;
 let fetching = false;
 let hasHole = false;
 
@@ -89,8 +90,13 @@ function takeState(state) {
     announce("events");
   }
   remember(state);
-  announce("state", state);
-  catchUp(state);
+  // Of states that have queued up, only the newest is shown.
+  if (showing) return;
+  showing = setTimeout(() => {
+    showing = 0;
+    announce("state", store.state);
+    catchUp(store.state);
+  });
 }
 
 function lose() {

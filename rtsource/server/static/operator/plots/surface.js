@@ -2,6 +2,10 @@
 
 import { on } from "../store.js";
 
+const SLOW_FRAME_MS = 120;
+const LONGEST_REST_MS = 1500;
+
+let restUntil = 0;
 const colours = new Map();
 on("theme", () => colours.clear());
 
@@ -18,6 +22,13 @@ export function rgb(name) {
 }
 
 export const colour = (name, opacity = 1) => `rgb(${rgb(name).join(" ")} / ${opacity})`;
+
+/** After a slow frame all plots rest, so that a busy machine still takes messages and clicks. */
+function noteFrame(askedAt) {
+  const now = performance.now();
+  if (now - askedAt > SLOW_FRAME_MS)
+    restUntil = now + Math.min(3 * (now - askedAt), LONGEST_REST_MS);
+}
 
 /** Calls `draw` at most once a frame, and only while the canvas is shown. */
 export class Surface {
@@ -45,10 +56,19 @@ export class Surface {
   redraw() {
     if (this.#asked || !this.width || !this.height) return;
     this.#asked = true;
-    requestAnimationFrame(() => {
+    const askedAt = performance.now();
+    const draw = () => {
       this.#asked = false;
+      noteFrame(askedAt);
       if (this.width && this.height) this.#draw();
-    });
+    };
+    if (askedAt < restUntil) setTimeout(() => this.#askAgain(), restUntil - askedAt);
+    else requestAnimationFrame(draw);
+  }
+
+  #askAgain() {
+    this.#asked = false;
+    this.redraw();
   }
 
   /** Return the cleared 2-D context, which counts in CSS pixels. */
