@@ -93,6 +93,7 @@ class ScannerCleaner:
         self.output = replace(signal, delay_s=self._filter.output.delay_s)
         self._events: list[Event] = []
         self._recent_beats: list[int] = []
+        self._n_unreviewed = 0
         self._untriggered_s: float | None = 0.0
         if self._ecg is None:
             self._report(

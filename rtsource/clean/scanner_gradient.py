@@ -133,12 +133,12 @@ class GradientTemplate:
         residual = self._measured - self._expected
         rate = np.gradient(self._expected, axis=0)
         missed, slope, bend = (np.diff(each, axis=0) for each in (residual, self._expected, rate))
-        energy = np.vecdot(slope, slope, axis=0)
+        energy = np.vecdot(slope.T, slope.T)
         self._usual_energy += 0.05 * (energy - self._usual_energy)
         # A tick between bursts of a sparse sequence knows nothing about timing or gain.
         trust = min(1.0, energy.sum() / max(np.sum(self._usual_energy), 1e-300))
         early = np.clip(trust * np.vdot(missed, bend) / max(np.vdot(bend, bend), 1e-300), -0.5, 0.5)
-        gain = np.vecdot(missed, slope, axis=0) / (np.maximum(energy, self._usual_energy) + 1e-300)
+        gain = np.vecdot(missed.T, slope.T) / (np.maximum(energy, self._usual_energy) + 1e-300)
         correction = early * rate + _GAIN_STEP * np.clip(gain, -0.05, 0.05) * self._expected
         # The first volumes hold the pulse artifact too, so they fade faster than in a plain mean.
         share = 2 / (self.count + 2)

@@ -45,7 +45,7 @@ class BeatDetector:
         energy = np.append(self._tail, self._envelope.process(band * band))
         beats = []
         for index in np.flatnonzero((energy[1:-1] > energy[:-2]) & (energy[1:-1] >= energy[2:])):
-            at, height = self._sample + index, energy[index + 1]
+            at, height = self._sample + int(index), energy[index + 1]
             self._peaks.append((at, height))
             while self._peaks[0][0] < at - _RECENT_S * self._sfreq:
                 self._peaks.popleft()
@@ -87,7 +87,8 @@ def evidence(shapes: Floats, residual: Samples, whitening: Floats) -> Floats:
 
 def most_likely(equations: Floats) -> Floats:
     """Return the posterior mean, ``(..., 1, 2)``, of how far a beat shows each variation."""
-    return np.linalg.solve(equations[..., :2] + np.eye(2), equations[..., 2:]).swapaxes(-1, -2)
+    solved = np.linalg.solve(equations[..., :2] + np.eye(2), equations[..., 2:])
+    return np.asarray(solved, float).swapaxes(-1, -2)
 
 
 class PulseTemplate:

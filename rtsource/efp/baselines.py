@@ -37,7 +37,7 @@ def fixed_response_baselines(
         design = partial(data.convolved, columns=columns, response=canonical_response())
         chosen = select([Candidate(design, PENALTIES)], data.n_electrodes, target, nests)
         electrode = electrodes[chosen.electrode[-1, 0, 0]]
-        results[name] = _result(chosen.predictions[:, 0], data, nests, electrode)
+        results[name] = baseline_scores(chosen.predictions[:, 0], data, nests, electrode)
     return results
 
 
@@ -59,11 +59,12 @@ def lasso_baseline(
         inner = np.concatenate([predict(design, split.train, split.test) for split in nest.inner])
         best = np.square(inner - data.target[nest.inner_rows, None]).sum(axis=0).argmin()
         predictions.append(predict(design, nest.outer.train, nest.outer.test)[:, best])
-    return _result(np.concatenate(predictions), data, nests, electrodes[chosen[-1]])
+    return baseline_scores(np.concatenate(predictions), data, nests, electrodes[chosen[-1]])
 
 
-def _result(
+def baseline_scores(
     predictions: np.ndarray, data: Dataset, nests: Sequence[Nest], electrode: str
 ) -> dict[str, float | str]:
+    """Score predictions of the outer tests."""
     r, nmse = scores(predictions, data.target[tested_rows(nests)])
     return {"electrode": electrode, "r": float(r), "nmse": float(nmse)}

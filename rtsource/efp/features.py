@@ -121,7 +121,7 @@ class _Usual:
 
     def median_and_spread(self) -> tuple[Floats, Floats]:
         if self._age >= _REFRESH_FRAMES or self._counts.min() < _REFRESH_FRAMES:
-            ranks = np.minimum(self._counts, _USUAL_FRAMES)[:, None] * (1, 2, 3) // 4
+            ranks = np.outer(np.minimum(self._counts, _USUAL_FRAMES), (1, 2, 3)) // 4
             self._quartiles = np.sort(self._values)[:, np.arange(len(ranks))[:, None], ranks]
             self._age = 0
         return self._quartiles[..., 1], self._quartiles[..., 2] - self._quartiles[..., 0]

@@ -11,7 +11,7 @@ from rtsource.core.progress import Progress, no_progress
 from rtsource.core.settings import Settings
 from rtsource.core.signal import Floats
 from rtsource.efp import chance
-from rtsource.efp.baselines import fixed_response_baselines, lasso_baseline
+from rtsource.efp.baselines import baseline_scores, fixed_response_baselines, lasso_baseline
 from rtsource.efp.dataset import Dataset, standardise_runs
 from rtsource.efp.features import FOURTH_ROOT
 from rtsource.efp.folds import Nest, make_nests
@@ -97,10 +97,7 @@ def fit_print(
     shifted = data.target[chance.shifted_rows(data.rows, validation.shifts, rng)]
     targets = standardise_runs(shifted, data.rows)
 
-    weights = np.zeros((data.n_electrodes, *data.known.shape))
-    if start is not None:
-        weights += _known_weights(start, data.known)
-    offset = _predict(data, weights)[:, None]
+    offset = _predict(data, _starting_weights(data, start))[:, None]
     selection = choose(data, targets - offset, nests, progress)
     predictions = selection.predictions + offset[tested]
     r, nmse = scores(predictions, targets[tested])
@@ -110,28 +107,9 @@ def fit_print(
     if validation.lasso:
         baselines["lasso"] = lasso_baseline(data, nests, selection.electrode[:, 0, 0], electrodes)
     if start is not None:
-        start_r, start_nmse = scores(offset[tested, 0], data.target[tested])
-        baselines["unadapted"] = {
-            "electrode": start.electrodes[0],
-            "r": float(start_r),
-            "nmse": float(start_nmse),
-        }
+        baselines["unadapted"] = baseline_scores(offset[tested, 0], data, nests, electrodes[0])
 
-    p_weights = np.ones_like(weights)
-    for electrode, fitted in _final_weights(data, selection, targets - offset).items():
-        weights[electrode, data.known] += fitted[:, 0]
-        p_weights[electrode, data.known] = chance.spread_p(fitted[:, 0], fitted[:, 1:])
-    ranked = dict.fromkeys([*selection.electrode[-1, :, 0], *range(len(weights))])
-    used = [e for n, e in enumerate(ranked) if n == 0 or weights[e].any()]
-    model = FingerPrint(
-        tuple(electrodes[e] for e in used),
-        data.bands,
-        weights[used],
-        data.mean[used],
-        data.scale[used],
-        FOURTH_ROOT if start is None else start.exponent,
-        float(_predict(data, weights).std()) or 1.0,
-    )
+    model, weight_p = _final_print(data, electrodes, selection, targets - offset, start)
     summary = {
         "electrode": model.electrodes[0],
         "r": float(r[0]),
@@ -152,7 +130,7 @@ def fit_print(
         electrode_r[:, 0],
         selection.electrode_nmse[:, 0],
         chance.discoveries(chance.rank_p(electrode_r[:, 0], electrode_r[:, 1:])),
-        chance.discoveries(p_weights[used]),
+        chance.discoveries(weight_p),
     )
 
 
@@ -189,7 +167,7 @@ def personal_prints(data: Dataset, electrode: int) -> Floats:
     for person, weights in enumerate(prints):
         own = data.rows.person == person
         fitted = basis @ ridge_path(design[own], data.target[own, None], [2.0]).ravel()
-        weights[data.known] = fitted / max(np.linalg.norm(fitted), 1e-30)
+        weights[data.known] = fitted / (np.linalg.norm(fitted) + 1e-30)
     return prints
 
 
@@ -201,6 +179,33 @@ def _candidate(data: Dataset, prior: Prior) -> Candidate:
     if basis is None:
         return candidate
     return replace(candidate, design=lambda electrode: data.lagged(electrode) @ basis)
+
+
+def _final_print(
+    data: Dataset,
+    electrodes: Sequence[str],
+    selection: Selection,
+    targets: Matrix,
+    start: FingerPrint | None,
+) -> tuple[FingerPrint, Floats]:
+    """Return the print of the first target, and each weight's p-value against the others."""
+    weights = _starting_weights(data, start)
+    p = np.ones_like(weights)
+    for electrode, fitted in _final_weights(data, selection, targets).items():
+        weights[electrode, data.known] += fitted[:, 0]
+        p[electrode, data.known] = chance.spread_p(fitted[:, 0], fitted[:, 1:])
+    ranked = dict.fromkeys([*selection.electrode[-1, :, 0], *range(len(weights))])
+    used = [e for n, e in enumerate(ranked) if n == 0 or weights[e].any()]
+    model = FingerPrint(
+        tuple(electrodes[e] for e in used),
+        data.bands,
+        weights[used],
+        data.mean[used],
+        data.scale[used],
+        FOURTH_ROOT if start is None else start.exponent,
+        float(_predict(data, weights).std()) or 1.0,
+    )
+    return model, p[used]
 
 
 def _final_weights(data: Dataset, selection: Selection, targets: Matrix) -> dict[int, Floats]:
@@ -218,15 +223,17 @@ def _final_weights(data: Dataset, selection: Selection, targets: Matrix) -> dict
 
 def _predict(data: Dataset, weights: Floats) -> Matrix:
     total = np.zeros(len(data.rows), np.float32)
-    for electrode in np.flatnonzero(weights.any(axis=(1, 2))):
+    for electrode in np.flatnonzero(weights.any(axis=(1, 2))).tolist():
         total += data.lagged(electrode) @ weights[electrode, data.known]
     return total
 
 
-def _known_weights(model: FingerPrint, known: np.ndarray) -> Floats:
+def _starting_weights(data: Dataset, start: FingerPrint | None) -> Floats:
     """Move the weight of delays that cannot be known yet to the newest that can, as live does."""
-    weights = np.zeros((len(model.electrodes), *known.shape))
-    weights[..., : model.weights.shape[2]] = model.weights
+    known = data.known
+    weights = np.zeros((data.n_electrodes, *known.shape))
+    if start is not None:
+        weights[..., : start.weights.shape[2]] = start.weights
     early = (weights * ~known).sum(axis=2)
     weights *= known
     weights[:, np.arange(len(known)), known.argmax(axis=1)] += early

@@ -85,7 +85,7 @@ class BandEnergy:
         energy = np.empty((self._buffer.shape[1], len(self._filters)))
         for band, filters in enumerate(self._filters):
             passed = filters @ self._buffer[self._end - filters.shape[1] : self._end]
-            np.vecdot(passed, passed, axis=0, out=energy[:, band])
+            np.vecdot(passed.T, passed.T, out=energy[:, band])
         energy[:, self._delays > self._n_frames] = np.nan
         return energy
 

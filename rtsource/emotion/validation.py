@@ -1,6 +1,7 @@
 """Folds, permutations and scores."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -94,8 +95,11 @@ class Scores:
     @classmethod
     def mean(cls, people: list["Scores"]) -> "Scores":
         """Average over people. The null is then that of the mean, and the trials are summed."""
-        means = {key: np.mean([vars(one)[key] for one in people], 0) for key in vars(people[0])}
-        return cls(**means | {"n_trials": sum(one.n_trials for one in people)})
+        means: dict[str, Any] = {
+            key: np.mean([vars(one)[key] for one in people], 0) for key in vars(people[0])
+        }
+        means["n_trials"] = sum(one.n_trials for one in people)
+        return cls(**means)
 
     @property
     def p(self) -> float:

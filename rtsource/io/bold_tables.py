@@ -1,5 +1,6 @@
 """Tables with a row for each volume: regions' BOLD signals, and confounds."""
 
+import logging
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -8,6 +9,8 @@ import numpy as np
 from rtsource.core.errors import DataError, list_some, suggest
 from rtsource.core.signal import Floats
 from rtsource.io.tables import Table, read_table
+
+logger = logging.getLogger(__name__)
 
 FMRIPREP_CONFOUNDS = (
     *(f"{kind}_{axis}" for kind in ("trans", "rot") for axis in "xyz"),
@@ -57,6 +60,8 @@ def read_confounds(path: Path, names: Sequence[str] | None) -> tuple[Floats, int
     table = read_table(path, header=None)
     if names is None:
         usual = [name for name in FMRIPREP_CONFOUNDS if table.has(name)]
+        if 0 < len(usual) < len(FMRIPREP_CONFOUNDS):
+            logger.warning("Of the usual confounds, %s has only %s.", path.name, list_some(usual))
         names = usual or [n for n in table.columns if n.casefold() not in _TIMES + _COUNTERS]
     confounds = np.empty((len(table.rows), len(names)))
     for series, name in zip(confounds.T, names, strict=True):

@@ -33,7 +33,11 @@ def read_runs_table(path: Path) -> list[RunFiles]:
     blank = [None] * len(table.rows)
     confounds = table.paths("confounds") if table.has("confounds") else blank
     subjects = table.classes("subject") if table.has("subject") else [""] * len(blank)
-    onsets = table.numbers("onset", allow_missing=True) if table.has("onset") else blank
+    onsets = (
+        table.numbers("onset", allow_missing=True)
+        if table.has("onset")
+        else [math.nan] * len(blank)
+    )
     if any(subjects) and "" in subjects:
         raise DataError(f"{table.where(subjects.index(''))}: the subject is blank. Fill it in.")
     known = {"eeg", "bold", "confounds", "subject", "onset"}
@@ -41,8 +45,8 @@ def read_runs_table(path: Path) -> list[RunFiles]:
         logger.warning("The columns %s of %s are not used.", list_some(unused), path.name)
     rows = zip(table.paths("eeg"), table.paths("bold"), confounds, subjects, onsets, strict=True)
     return [
-        RunFiles(*row, None if onset is None or math.isnan(onset) else float(onset))
-        for *row, onset in rows
+        RunFiles(eeg, bold, nuisance, subject, None if math.isnan(onset) else float(onset))
+        for eeg, bold, nuisance, subject, onset in rows
     ]
 
 

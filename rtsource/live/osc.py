@@ -38,7 +38,9 @@ class OscOutput:
                 f"osc.host: {settings.host!r} cannot be found ({error}). Give a name or an address."
             ) from error
         # Most OSC programs listen on IPv4 alone.
-        family, kind, _, _, self._address = min(found, key=lambda f: f[0] != socket.AF_INET)
+        found.sort(key=lambda entry: entry[0] != socket.AF_INET)
+        family, kind, _, _, address = found[0]
+        self._address: tuple[object, ...] = address
         self._socket = socket.socket(family, kind)
         self._socket.setblocking(False)
 

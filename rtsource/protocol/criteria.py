@@ -20,7 +20,7 @@ _LEAST_HISTORY_S = 2.0
 def resolve_scale(settings: FeedbackSettings, has_baseline: bool) -> FeedbackSettings:
     """Return the settings with the scale, and its range, that apply where they name none."""
     usual = _usual_scale(settings)
-    scale = settings.scale
+    scale: str | None = settings.scale
     if scale is None and settings.range:
         scale = usual[0] if usual and settings.range[0] > 0 else "linear"
     elif scale is None:

@@ -59,6 +59,10 @@ class Timeline:
         The current period. Past the last one, ``finished`` is true and ``period`` stays.
     """
 
+    extended: bool
+    _elapsed: int
+    _length: float
+
     def __init__(self, blocks: Sequence[Block], sfreq: float, events: list[Event]) -> None:
         self.periods = tuple(expand(blocks))
         self.index = 0

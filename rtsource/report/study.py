@@ -49,7 +49,7 @@ def study_report(study: Study, progress: Progress = no_progress) -> Page:
     page.results = {"simulated": record.simulated, "unblinded": study.unblinded}
     if record.simulated:
         page.warning("This study is a simulated rehearsal. Nothing here is a result about people.")
-    for warning in [*_breaches(study), *warnings]:
+    for warning in [*_caveats(people), *_breaches(study), *warnings]:
         page.warning(warning)
     design, n_held = record.design, sum(len(person.sessions) for person in people)
     page.tiles(
@@ -72,6 +72,12 @@ def study_report(study: Study, progress: Progress = no_progress) -> Page:
     page.table(["Item", "Asks for", "This study"], checklist(study, people, comparisons))
     _add_record(page, study)
     return page
+
+
+def _caveats(people: Sequence[PersonResult]) -> list[str]:
+    layouts = (session.record.layout for person in people for session in person.sessions)
+    caveats = (estimator["caveat"] for layout in layouts for estimator in layout["estimators"])
+    return list(dict.fromkeys(filter(None, caveats)))
 
 
 def _breaches(study: Study) -> list[str]:
@@ -164,7 +170,9 @@ def _add_guesses(page: Page, people: Sequence[PersonResult], *, unblinded: bool)
     for by in ("participant", "operator"):
         last = {p.person.id: g.arm for p in people for _, g in p.person.guesses if g.by == by}
         for arm in ARMS if unblinded else ("",):
-            guessed = [last[p.person.id] for p in people if p.arm == arm and p.person.id in last]
+            guessed: list[str] = [
+                last[p.person.id] for p in people if p.arm == arm and p.person.id in last
+            ]
             counts = [guessed.count(answer) for answer in (*ARMS, "unsure")]
             right, wrong = counts[:2] if arm == "real" else counts[1::-1]
             if guessed:

@@ -87,7 +87,7 @@ def train_efp(
     with threadpool_limits(1):
         prepared = prepare(scans, settings, adapt, note, progress)
         data, electrodes = prepared.data, prepared.electrodes
-        start = adapt and from_model_file(adapt)
+        start = from_model_file(adapt) if adapt else None
         fit = fit_print(data, electrodes, settings.validation, start=start, progress=progress)
     parts = np.split(fit.prediction, np.cumsum([len(own) for own in prepared.volumes])[:-1])
     stretches = list(map(Stretch, prepared.scans, prepared.volumes, parts))
@@ -205,6 +205,11 @@ def _plan(recording: Recording, model: ModelFile) -> Branch:
 def _starting_print(model: ModelFile, scans: Sequence[Scan]) -> FingerPrint:
     for scan in scans:
         _plan(scan.eeg, model)
+        if scan.path and hash_file(scan.path) in model.manifest.inputs.values():
+            raise DataError(
+                f"{model.name} was trained on {scan.bold_name}, so scores on it would not be held "
+                "out. Adapt to other runs, or train the group's model without this person."
+            )
     start = from_model_file(model)
     if start.weights.shape[2] > N_DELAYS:
         raise ModelError(
@@ -248,7 +253,7 @@ def _result_arrays(fit: Fit, prepared: Prepared) -> dict[str, np.ndarray]:
     """Return what the report draws."""
     data, rows = prepared.data, prepared.data.rows
     positions = prepared.scans[0].eeg.positions or standard_positions()
-    arrays = {
+    arrays: dict[str, np.ndarray] = {
         "null_r": fit.null_r,
         "prediction": fit.prediction,
         "truth": data.target[rows.scored],

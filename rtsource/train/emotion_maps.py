@@ -43,7 +43,8 @@ class Maps:
 
     def finish(self, rng: np.random.Generator) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
         """Return the arrays and the details to store."""
-        arrays, contrasts = {}, []
+        arrays: dict[str, Any] = {}
+        contrasts: list[dict[str, Any]] = []
         for name, people in self._regions.items():
             # One person's regions show their energy; several people's, how many share a source.
             maps = [(r.labels != NO_REGION) * (r.energy if len(people) == 1 else 1) for r in people]

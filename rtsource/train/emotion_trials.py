@@ -207,9 +207,8 @@ def _split_ratings(
 ) -> list[str]:
     low, high = choice.scale
     inside = (low <= ratings) & (ratings <= high)
-    outside = [
-        f"{places[n]} ({ratings[n]:g})" for n in np.flatnonzero(~inside & ~np.isnan(ratings))
-    ]
+    strays = np.flatnonzero(~inside & ~np.isnan(ratings)).tolist()
+    outside = [f"{places[n]} ({ratings[n]:g})" for n in strays]
     scale = f"outside the scale of {low:g} to {high:g}"
     if len(outside) > inside.sum():
         raise DataError(
@@ -242,7 +241,9 @@ def _read_deap(
                 notes.add(f"Column {name} of {subject} is not trained. {error}")
         length_s = recording.duration_s / len(places)
         span_s = _crop(0.0, length_s - deap.BASELINE_S, choice)
-        for number, where in enumerate(places if span_s else ()):
+        if span_s is None:
+            continue
+        for number, where in enumerate(places):
             start_s, stop_s = np.add(span_s, number * length_s + deap.BASELINE_S)
             classes = {name: own[number] for name, own in cells.items() if own[number]}
             trials.append(Trial(source, start_s, stop_s, classes, subject, "", where))

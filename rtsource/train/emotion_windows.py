@@ -99,7 +99,9 @@ class Cutter:
         last = min(recording.n_samples, signal.n_samples(until_s + _PIECE_S))
         step, replaced = signal.n_samples(_PIECE_S), Counter[str]()
         for begin, end in pairwise([0, *(n for n in recording.breaks if n < last), last]):
-            for stage in (guard, gate, *stages):
+            guard.reset()
+            gate.reset()
+            for stage in stages:
                 stage.reset()
             pieces, marks = [], []
             for start in range(begin, end, step):

@@ -59,9 +59,9 @@ def _describe(
         for trial in timeline.trials
         if trial.period == period
     ]
-    press_s, end_s = np.median(times_s, axis=0).tolist()
+    press_s, end_s = map(float, np.median(times_s, axis=0))
     step_s = min(_STEP_S, end_s / _FEWEST_STEPS_IN_A_TRIAL)
-    edges_s = step_s * np.arange(-_STEPS_BEFORE, _STEPS_AFTER + 1)
+    edges_s = np.arange(-_STEPS_BEFORE, _STEPS_AFTER + 1, dtype=float) * step_s
     typed, courses = [], []
     for state in states:
         activity, model = activities[state.participant], state.number - 1

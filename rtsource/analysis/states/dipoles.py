@@ -64,7 +64,7 @@ class DipoleFitter:
 
     def _steps(self, places_mm: Floats, maps: Floats, residuals: Floats) -> Floats:
         nudged = [self._residuals(places_mm + nudge, maps) for nudge in _NUDGE_MM * np.eye(3)]
-        slopes = np.stack(nudged - residuals, axis=2) / _NUDGE_MM
+        slopes = np.stack([each - residuals for each in nudged], axis=2) / _NUDGE_MM
         return -(np.linalg.pinv(slopes) @ residuals[:, :, None])[:, :, 0]
 
 
@@ -87,4 +87,4 @@ def _atlas() -> tuple[KDTree, list[str]]:
     sources = np.flatnonzero(cortex.region_index != NO_REGION)
     tree = KDTree(np.vstack([cortex.positions_mm[sources], *deep.values()]))
     # A query that finds nothing returns the index after the last.
-    return tree, [*map(cortex.region_of, sources), *deep, "outside_the_atlas"]
+    return tree, [*map(cortex.region_of, sources.tolist()), *deep, "outside_the_atlas"]

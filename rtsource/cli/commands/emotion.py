@@ -97,8 +97,8 @@ def train(
     }
     given = {key: value for key, value in values.items() if value is not None}
     settings = parse_settings(EmotionTraining, given, "The command")
-    values = {"scale": scale, "subject": subject, "start_s": start, "stop_s": stop}
-    choice = parse_settings(TrialChoice, values, "The command")
+    wanted = {"scale": scale, "subject": subject, "start_s": start, "stop_s": stop}
+    choice = parse_settings(TrialChoice, wanted, "The command")
     overrides = options.overrides(labels, unit, sfreq, montage)
     check_writable(out)
     with progress_bar() as progress:
@@ -131,8 +131,8 @@ def _print_tables(result: dict[str, Any]) -> None:
         ]
         print_table(("column", "paired over people", *keys), rows)
     print()
-    keys = ("method", "window_s", "features", "provenance", "caveat", "model")
-    print_result({"people": len(result["people"])} | {k: result[k] for k in keys}, as_json=False)
+    shown = ("method", "window_s", "features", "provenance", "caveat", "model")
+    print_result({"people": len(result["people"])} | {k: result[k] for k in shown}, as_json=False)
 
 
 def _rounded(value: float | None) -> float | None:
