@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from rtsource.core.signal import Floats
 
 _TOLERANCE = 1e-3
+_AT_BOUND = 1e-12  # or rounding would leave a weight free, and the intercept to it alone
 _MOST_STEPS = 1000  # for each window
 
 
@@ -48,11 +49,11 @@ def _optimise(
         for _ in range(_MOST_STEPS * n):
             top, i = -np.inf, -1
             for t in range(n):
-                if weight[t] < high[t] and error[t] > top:
+                if weight[t] < high[t] - _AT_BOUND and error[t] > top:
                     top, i = error[t], t
             bottom, best, j = np.inf, 0.0, -1
             for t in range(n):
-                if weight[t] > low[t]:
+                if weight[t] > low[t] + _AT_BOUND:
                     bottom, gap = min(bottom, error[t]), top - error[t]
                     if gap > 0 and gap * gap > best * max(1 - kernel[i, t], 1e-12):
                         best, j = gap * gap / max(1 - kernel[i, t], 1e-12), t

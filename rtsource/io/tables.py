@@ -202,7 +202,8 @@ def _read_records(path: Path, separator: str | None) -> tuple[str, list[tuple[in
     """Return the separator, and the line number and cells of each row that has any."""
     lines = list(text.read_lines(path, MAX_TABLE_BYTES))
     filled = [line for line in lines if line.strip() and not text.is_comment(line)]
-    separator = separator or text.find_separator(filled[:_HEAD_LINES])
+    is_tsv = path.suffix.casefold() == ".tsv" and "\t" in "".join(filled[:1]).strip()
+    separator = separator or ("\t" if is_tsv else text.find_separator(filled[:_HEAD_LINES]))
     records: list[tuple[int, list[str]]] = []
     for line, cells in _split(path, lines, separator):
         while cells and not cells[-1]:

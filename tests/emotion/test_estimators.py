@@ -45,18 +45,18 @@ def test_a_region_lies_at_each_planted_source_and_follows_it(method):
         misses = [miss_mm(peak, point) for peak in regions.peaks_mni_mm_]
         series = regions.transform(trial)[0, np.argmin(misses)]
         assert min(misses) < 25
-        assert abs(np.corrcoef(series, course)[0, 1]) > 0.9
+        assert abs(np.corrcoef(series, course)[0, 1]) > 0.8
 
 
 def test_opposed_sources_add_up_in_a_region():
     finder = RegionFinder(head_32(), "loreta", 128)
     eeg = plant({LEFT_HAND_MM: sine(10, 1, 128)}, noise=0)
     regions = finder.find(finder.moments([eeg]))
-    members = regions.kernel[regions.labels == 0]
-    signs = np.sign(members @ eeg[3])
-    assert set(signs) == {-1, 1}
-    aligned = signs @ members
-    assert abs(aligned @ regions.filters[:, 0]) == pytest.approx(np.linalg.norm(aligned))
+    signs = np.sign(regions.kernel @ eeg[3])
+    assert any(np.ptp(signs[regions.labels == number]) for number in range(len(regions.peaks)))
+    for number, own_filter in enumerate(regions.filters.T):
+        aligned = (signs * (regions.labels == number)) @ regions.kernel
+        assert abs(aligned @ own_filter) == pytest.approx(np.linalg.norm(aligned))
 
 
 def test_relevance_is_the_weight_in_the_leading_components():

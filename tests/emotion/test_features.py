@@ -86,6 +86,6 @@ def test_no_sample_of_an_artifact_survives_mending(artifacts):
 
 
 def test_mending_adds_no_step():
-    window, clean = sine(3, 4, 128)[:, np.newaxis], np.arange(512) // 20 != 12
+    window, clean = sine(1, 4, 128)[:, np.newaxis], np.arange(512) // 20 != 12
     assert np.abs(np.diff(window[[220, 273], 0])) > 1.3  # the two sides of the cut
     assert np.abs(np.diff(mend(window, clean), axis=0)).max() < 0.5

@@ -13,6 +13,7 @@ from rtsource.core.stage import Conditions
 from rtsource.emotion.stage import SlidingDecoder
 from rtsource.io.emotion import from_model_file
 from rtsource.io.model_file import read_model
+from rtsource.io.recording import Recording
 from rtsource.io.recordings import read_recording
 from rtsource.pipeline.branches.emotion import plan_emotion
 from rtsource.pipeline.jobs import InlineJobs, JobSlot
@@ -33,7 +34,8 @@ def kept_decoder():
 def rhythm(hz, n_samples=768):
     wave = np.outer(np.sin(2 * np.pi * hz * np.arange(n_samples) / 128), [0, 1, 3, 4])
     volts = 3e-6 * (wave + np.random.default_rng(0).normal(size=wave.shape))
-    return volts - volts.mean(axis=1, keepdims=True)
+    recording = Recording.from_volts(SIGNAL, volts)
+    return preprocess(recording, read_model(KEPT).manifest.preprocessing)[1]
 
 
 class Driven:

@@ -116,8 +116,9 @@ def test_a_headset_decodes_three_classes_from_its_electrodes(command):
 
 def test_trials_of_a_group_cannot_give_each_other_away(command):
     # Each rhythm is a group with a label of its own, which only a leak could tell.
-    groups = [f"{hz}-{row // 9}" if hz == 20 else str(hz) for row, hz in enumerate(RHYTHM)]
-    mood = ["glad" if group in ("6", "20-0") else "sad" for group in groups]
+    groups = [f"{hz}-{row}" if hz == 20 else str(hz) for row, hz in enumerate(RHYTHM)]
+    moods = {"6": "glad", "20-2": "glad", "10": "sad", "20-5": "sad"}
+    mood = [moods.get(group, "") for group in groups]
     leaking = result(*command(mood=mood))["scores"]["mood"]
     apart = result(*command(mood=mood, group=groups))["scores"]["mood"]
     assert leaking["p"] < 0.05 < apart["p"]

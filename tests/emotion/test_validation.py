@@ -24,8 +24,15 @@ def test_the_svm_is_scikit_learns(seed, n, cost):
     svc = SVC(C=cost, gamma="auto", class_weight="balanced").fit(
         rows[signs != 0], signs[signs != 0]
     )
-    found = weights[0] @ rbf_kernel(rows, new) + intercepts
-    np.testing.assert_allclose(found, svc.decision_function(new), atol=0.02)
+    found = weights[0] @ rbf_kernel(rows, new)
+    np.testing.assert_allclose(found, svc.decision_function(new) - svc.intercept_, atol=0.02)
+    # With every weight at its bound, a whole range of intercepts is as good.
+    costs = svc.class_weight_[(signs > 0) * 1] * (signs != 0)
+    ours, theirs = (
+        costs @ (1 - signs * (weights[0] @ rbf_kernel(rows, rows) + intercept)).clip(0)
+        for intercept in (intercepts, svc.intercept_)
+    )
+    assert ours <= theirs + 0.01 * n
 
 
 def test_an_svm_that_has_seen_one_class_answers_it():

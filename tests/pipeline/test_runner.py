@@ -132,7 +132,10 @@ def test_any_feature_can_drive_the_feedback(data, real_models, feature):
     table, _ = outputs(part, models, feedback={"feature": feature})
     valid = table["valid"] == 1
     assert valid.sum() > 300
-    assert np.corrcoef(table["value"][valid], table[feature][valid])[0, 1] > 0.5
+    # The scale follows the feature's drift, so it is their steps that agree.
+    value, own = table["value"][valid][::10], table[feature][valid][::10]
+    unclipped = (value[1:] > 0) & (value[1:] < 1)
+    assert np.corrcoef(np.diff(value)[unclipped], np.diff(own)[unclipped])[0, 1] > 0.5
 
 
 @pytest.mark.parametrize(("n_channels", "sfreq"), [(1, 100), (4, 10_000), (256, 250)])

@@ -2,6 +2,7 @@
 
 import re
 import socket
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -115,7 +116,7 @@ def test_a_replay_needs_the_key_in_both_arms_and_is_then_exact_and_logged(held):
 def test_no_outlet_route_metric_or_console_of_a_live_session_tells_the_arms_apart(tmp_path):
     with socket.socket(type=socket.SOCK_DGRAM) as osc:
         osc.bind(("127.0.0.1", 0))
-        osc.settimeout(10)
+        osc.setblocking(False)
         protocol = f'osc = {{port = {osc.getsockname()[1]}, features = ["alpha"]}}\n{PROTOCOL}'
         lab = Lab(tmp_path, protocol).create()
         seen = [watch_live(lab, participant, osc) for participant in "AB"]
@@ -125,6 +126,12 @@ def test_no_outlet_route_metric_or_console_of_a_live_session_tells_the_arms_apar
     assert seen[0]["osc"] == {"/rtsource/feedback", "/rtsource/event"}
     logged = [entry["participant"] for entry in Study(lab.folder).log if entry["kind"] == "session"]
     assert logged == ["A", "B"]
+
+
+def addresses_waiting(osc):
+    with suppress(BlockingIOError):
+        while True:
+            yield OscMessage(osc.recv(2000)).address
 
 
 def watch_live(lab, participant, osc):
@@ -145,5 +152,5 @@ def watch_live(lab, participant, osc):
             "state": {key: state[key] for key in ("blinded", "features", "estimators")},
             "trained": [state["protocol"][key] for key in ("feature_name", "feature", "threshold")],
             "metrics": sorted(line.rsplit(" ", 1)[0] for line in metrics.splitlines()),
-            "osc": {OscMessage(osc.recv(2000)).address for _ in range(100)},
+            "osc": set(addresses_waiting(osc)),
         }

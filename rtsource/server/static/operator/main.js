@@ -16,6 +16,7 @@ const root = document.documentElement;
 const prefersDark = matchMedia("(prefers-color-scheme: dark)");
 const links = [...document.querySelectorAll("nav a")];
 let recordedRun = null;
+let hasHadState = false;
 
 function showView() {
   if (!links.some((link) => link.hash === location.hash)) return;
@@ -33,7 +34,8 @@ function showView() {
 function followSession(state) {
   // A session takes the page to the live view once, whoever started it.
   const began = isRecording(state) && state.run !== recordedRun;
-  const isReload = store.view && !recordedRun && performance.now() < 3000;
+  const isReload = store.view && !hasHadState;
+  hasHadState ||= Boolean(state);
   if (began) recordedRun = state.run;
   if (began && !isReload) location.hash = "live";
   else if (!store.view) location.hash = state?.session ? "live" : "setup";
