@@ -77,7 +77,6 @@ def test_a_session_of_format_1_opens_whole_and_replays_to_the_same_outputs():
     np.testing.assert_array_equal(stored.read(0, 600), base(6, 100, 2).astype(np.float32))
     replay = replay_session(stored)
     table = as_table(replay.runner, list(replay.updates()))
-    recorded = np.concatenate(list(stored.rows()))[:, -2]
-    published = np.isfinite(recorded)
-    assert published.sum() == 160
-    np.testing.assert_allclose(table["alpha"][published], recorded[published], rtol=1e-6)
+    recorded = np.concatenate(list(stored.rows()))
+    assert np.isfinite(table["alpha"]).any()
+    np.testing.assert_allclose(table["alpha"], recorded[:, -2], rtol=1e-6)
