@@ -107,7 +107,7 @@ def time_jobs(head, eeg):
         designer = Designer(head, SFREQ, KalmanSettings(**changes))
         job = partial(designer, Job(designer.first.tuning, good, eeg))
         job()
-        job_ms = 1e3 * cpu_s(job, 5)
+        job_ms = 1e3 * np.median([cpu_s(job) for _ in range(21)])
         target = ("< 50 ms", job_ms < 50) if "weighting" in changes else ()
         show(f"A new filter and read-out, {changes}", f"{job_ms:.0f} ms", *target)
 

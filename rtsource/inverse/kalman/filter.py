@@ -27,20 +27,21 @@ def steady_gain(
 
     cross = np.stack([lagged[:, None] * observation.T for lagged in stationary])
     innovations = observation @ cross[0] + np.eye(len(observation))
-    weight = np.linalg.inv(innovations)
+    precision = np.linalg.inv(innovations)
+    weight = precision.copy()
     change = advance(cross)
     for _ in range(_MOST_STEPS):
         seen = observation @ change[0]
         weighted = weight @ seen.T
         step = change @ weighted
-        unexplained = np.linalg.solve(innovations, seen)
-        change = advance(change - cross @ unexplained)
+        change = advance(change - cross @ (precision @ seen))
         cross -= step
         innovations -= seen @ weighted
-        weight += weighted @ np.linalg.solve(innovations, weighted.T)
+        precision = np.linalg.inv(innovations)
+        weight += weighted @ precision @ weighted.T
         if np.linalg.norm(step) < _GAIN_TOLERANCE * np.linalg.norm(cross):
             break
-    return cross @ np.linalg.inv(innovations), innovations
+    return cross @ precision, innovations
 
 
 @dataclass(frozen=True, eq=False)

@@ -50,14 +50,22 @@ def standardise(model: ReducedModel, covariance: Floats) -> SourceMap:
     return SourceMap(patterns, np.ascontiguousarray((directions / deviations).T))
 
 
-def whiten_currents(patterns: NDArray[np.floating]) -> NDArray[np.floating]:
+@njit(cache=True, fastmath={"reassoc", "contract"}, error_model="numpy")
+def whiten_currents(patterns: Singles) -> Singles:
     """Make each source's three rows orthonormal, in place. The shape is ``(n_sources, 3, k)``."""
-    for index in range(3):
-        row = patterns[:, index]
-        for earlier in range(index):
-            done = patterns[:, earlier]
-            row -= np.einsum("sk,sk->s", row, done)[:, None] * done
-        row /= np.sqrt(np.einsum("sk,sk->s", row, row))[:, None] + np.finfo(row.dtype).tiny
+    n_sources, _, width = patterns.shape
+    for source in range(n_sources):
+        for row in range(3):
+            for other in range(row + 1):
+                product = np.float32(0.0)
+                for k in range(width):
+                    product += patterns[source, row, k] * patterns[source, other, k]
+                if other < row:
+                    for k in range(width):
+                        patterns[source, row, k] -= product * patterns[source, other, k]
+                elif product > 0:
+                    for k in range(width):
+                        patterns[source, row, k] /= np.sqrt(product)
     return patterns
 
 
