@@ -16,25 +16,29 @@ _RESTARTS = 8
 _ROUNDS = 15
 
 
-def remove_spikes(volts: Singles) -> tuple[Singles, NDArray[np.intp]]:
-    """Remove, in place, samples 100 standard deviations out. Return the rest, and the rows removed.
+def find_spikes(volts: Singles) -> NDArray[np.bool_]:
+    """Return which samples lie 100 standard deviations out.
 
     A few such samples would decide the whitening and the rank, and each would draw a model to
-    itself. If over 5% of the samples are so far out, they are a state, and all stay.
+    itself. If over 5% of the samples are so far out, they are a state, and none is a spike.
     """
     low, middle, high = np.quantile(volts[:: len(volts) // ROWS_AT_ONCE + 1], [0.16, 0.5, 0.84], 0)
     spreads = (high - low) / 2
     limits = _SPIKE_SPREADS * np.maximum(spreads, np.median(spreads))
-    parts = [slice(start, start + ROWS_AT_ONCE) for start in range(0, len(volts), ROWS_AT_ONCE)]
-    wild = np.concatenate([(np.abs(volts[part] - middle) > limits).any(axis=1) for part in parts])
-    if not 0 < wild.mean() <= _MOST_SPIKES:
-        return volts, np.empty(0, np.intp)
+    parts = np.array_split(volts, len(volts) // ROWS_AT_ONCE + 1)
+    wild = np.concatenate([(np.abs(part - middle) > limits).any(axis=1) for part in parts])
+    return wild & (wild.mean() <= _MOST_SPIKES)
+
+
+def remove_rows(volts: Singles, unwanted: NDArray[np.bool_]) -> Singles:
+    """Return the other rows, moved up in place, since they may not fit in memory twice."""
     n_kept = 0
-    for part in parts:
-        tame = volts[part][~wild[part]]
-        volts[n_kept : n_kept + len(tame)] = tame
-        n_kept += len(tame)
-    return volts[:n_kept], np.flatnonzero(wild)
+    for start in range(0, len(volts), ROWS_AT_ONCE):
+        rows = slice(start, start + ROWS_AT_ONCE)
+        kept = volts[rows][~unwanted[rows]]
+        volts[n_kept : n_kept + len(kept)] = kept
+        n_kept += len(kept)
+    return volts[:n_kept]
 
 
 def principal_axes(volts: Singles) -> tuple[Floats, Floats, Floats]:

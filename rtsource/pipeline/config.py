@@ -1,7 +1,7 @@
 """A session's config: one TOML file, or a preset."""
 
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
@@ -135,9 +135,27 @@ def parse_config(values: Mapping[str, Any], origin: str = "The config") -> Confi
     except ValidationError as error:
         mistakes = describe_mistakes(Config, error) + further_mistakes(values)
         raise settings_error(origin, mistakes) from None
+    mistakes = _adapting_without_calibration(config)
     if find_mistakes(config.feedback, config.blocks, None):
-        raise settings_error(origin, further_mistakes(config.model_dump()))
+        mistakes += further_mistakes(config.model_dump())
+    if mistakes:
+        raise settings_error(origin, mistakes)
     return config
+
+
+def _adapting_without_calibration(config: Config) -> list[str]:
+    def has_calibration(blocks: Sequence[Block]) -> bool:
+        return any(block.kind == "calibration" or has_calibration(block.cycle) for block in blocks)
+
+    waiting = {
+        "sources.adapt": config.sources is not None and config.sources.adapt == "calibration",
+        "amica.adapt": config.amica.adapt,
+    }
+    return [
+        f"{key}: this needs a block of the kind 'calibration'. Add one."
+        for key, is_waiting in waiting.items()
+        if is_waiting and not has_calibration(config.blocks)
+    ]
 
 
 def _toml_cure(text: str) -> str:

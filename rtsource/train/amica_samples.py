@@ -11,10 +11,17 @@ from pathlib import PurePath
 from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rtsource.amica.kernels import Singles
 from rtsource.amica.model import MAX_COMPONENTS, Whitening
-from rtsource.amica.start import ROWS_AT_ONCE, make_whitening, principal_axes, remove_spikes
+from rtsource.amica.start import (
+    ROWS_AT_ONCE,
+    find_spikes,
+    make_whitening,
+    principal_axes,
+    remove_rows,
+)
 from rtsource.core.errors import DataError
 from rtsource.core.files import cache_folder
 from rtsource.core.preprocessing import Preprocessing
@@ -30,6 +37,7 @@ _HIGHEST_KEPT_SFREQ = 160.0
 _LEAST_S_PER_MODEL = 5.0
 _FEWEST_COMPONENTS = 16  # with fewer, real states are no longer told apart
 _SUBSET_ROUNDS = 10
+_SHORTEST_STILL_S = 0.25
 _MOST_VOLTS = 1e30  # float32 holds this
 
 Span: TypeAlias = tuple[int, int]
@@ -74,15 +82,24 @@ def prepare_samples(
     sfreq = preprocessing.sfreq or recordings[0].sfreq
     volts, spans, periods = _read(recordings, preprocessing, sfreq, progress)
     digest = hashlib.sha256(volts.data).hexdigest()
-    volts, spikes = remove_spikes(volts)
+    spikes, still = find_spikes(volts), np.zeros(len(volts), bool)
+    for recording, (start, stop) in zip(recordings, spans, strict=True):
+        if settings.preset != "none":
+            own = _standing_still(recording, preprocessing.channels)
+            still[start:stop] = own[np.arange(stop - start) * len(own) // (stop - start)]
+    if still.all():
+        raise DataError("The recordings hold no EEG: no channel ever changes. Give others.")
+    volts, removed = remove_rows(volts, spikes | still), np.flatnonzero(spikes | still)
 
     def renumber(old: list[Span]) -> list[Span]:
-        return [(int(a), int(b)) for a, b in old - np.searchsorted(spikes, old)]
+        return [(int(a), int(b)) for a, b in old - np.searchsorted(removed, old)]
 
     mean, variances, axes = principal_axes(volts)
     n, warnings = _count_components(settings, len(variances), len(volts), share, sfreq)
-    if len(spikes):
-        warnings += (f"{len(spikes):,} samples were left out, as spikes far larger than EEG.",)
+    if spikes.any():
+        warnings += (f"{spikes.sum():,} samples were left out, as spikes far larger than EEG.",)
+    if still.any():
+        warnings += (f"{still.sum() / sfreq:.1f} s were left out, in which no channel changes.",)
     whitening = make_whitening(mean, variances[:n], axes[:, :n])
     whitened = volts.reshape(-1)[: len(volts) * n].reshape(-1, n)  # overwrites only rows now read
     for start in range(0, len(volts), ROWS_AT_ONCE):
@@ -124,6 +141,22 @@ def _read(
     for recording, span in zip(recordings, spans, strict=True):
         periods[PurePath(recording.name).stem].append(span)
     return volts[:stop], spans, periods
+
+
+def _standing_still(recording: Recording, channels: Sequence[str]) -> NDArray[np.bool_]:
+    """Return which samples are padding or a frozen amplifier's, which would take a whole model."""
+    columns = [recording.channel_map.names.index(name) for name in channels]
+    repeats = np.concatenate(
+        [
+            np.append(True, ~np.diff(rows[:, columns], axis=0).any(axis=1))
+            for _, rows in recording.chunks()
+        ]
+    )
+    edges = np.flatnonzero(np.diff(repeats, prepend=False, append=False)).reshape(-1, 2)
+    still = np.zeros(len(repeats), bool)
+    for start, stop in edges[np.diff(edges)[:, 0] >= _SHORTEST_STILL_S * recording.sfreq]:
+        still[start:stop] = True
+    return still
 
 
 def choose_preprocessing(recordings: Sequence[Recording], settings: AmicaTraining) -> Preprocessing:

@@ -199,3 +199,10 @@ def test_it_reaches_the_reference_programs_likelihood(reference):
     model = train_amica([reference[0]], AmicaTraining(models=3, preset="none"))
     assert model.manifest.details["converged"]
     assert model.manifest.scores["training_log_likelihood"] >= -3.295
+
+
+def test_padding_at_the_end_of_a_real_recording_takes_no_model(data):
+    runs = [read_recording(data / "eegmat" / f"Subject00_{run}.edf") for run in (1, 2)]
+    file = train_amica(runs, AmicaTraining(models=3, terms=1, max_iter=60))
+    assert "4.0 s were left out, in which no channel changes." in file.manifest.details["warnings"]
+    assert from_model_file(file).mixture.priors.min() > 0.1

@@ -42,6 +42,14 @@ def test_a_file_that_cannot_be_read_says_why(tmp_path, text, cause):
         load(tmp_path, text)
 
 
+@pytest.mark.parametrize("key", ["sources.adapt = 'calibration'", "amica.adapt = true"])
+def test_adapting_in_a_calibration_needs_one(tmp_path, key):
+    with pytest.raises(ConfigError, match="adapt: this needs a block of the kind 'calibration'"):
+        load(tmp_path, key)
+    blocks = "[{kind = 'calibration', duration_s = 30}, {kind = 'feedback', duration_s = 30}]"
+    assert len(load(tmp_path, f"{key}\nblocks = {blocks}").blocks) == 2
+
+
 def test_a_misspelt_preset_is_corrected():
     with pytest.raises(ConfigError, match="Did you mean 'monitor'"):
         load_config("moniter")
