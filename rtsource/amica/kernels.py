@@ -92,6 +92,40 @@ def _exp2(typing_context: Any, x: Any) -> Any:
     return float32(float32), emit
 
 
+def _addressing(context: Any, builder: Any, signature: Any, arguments: Any, vector: Any) -> Any:
+    """Return what emits a pointer to a vector, or to one value, within a matrix argument."""
+
+    def address(which: int, row: Any, column: Any, of: Any = vector) -> Any:
+        kind = signature.args[which]
+        array = context.make_array(kind)(context, builder, arguments[which])
+        pointer = cgutils.get_item_pointer(context, builder, kind, array, [row, column])
+        return builder.bitcast(pointer, of.as_pointer())
+
+    return address
+
+
+@_intrinsic
+def _transpose_tile(typing_context: Any, rows: Any, columns: Any, top: Any, left: Any) -> Any:
+    """Transpose 8 x 8 values in registers, by three perfect shuffles."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = _addressing(context, builder, signature, arguments, ir.VectorType(_FLOAT, 8))
+        row, column = arguments[2:]
+        steps = [row.type(step) for step in range(8)]
+        tile = [builder.load(address(0, builder.add(row, step), column), align=4) for step in steps]
+        halves = [
+            ir.VectorType(_INT, 8)([at + i // 2 + i % 2 * 8 for i in range(8)]) for at in (0, 4)
+        ]
+        for _ in range(3):
+            tile = [
+                builder.shuffle_vector(tile[i], tile[i + 4], h) for i in range(4) for h in halves
+            ]
+        for step, line in zip(steps, tile, strict=True):
+            builder.store(line, address(1, builder.add(column, step), row), align=4)
+
+    return void(rows, columns, top, left), emit
+
+
 @_intrinsic
 def _multiply(typing_context: Any, left: Any, right: Any, out: Any, sizes: Any) -> Any:
     """``out[:r, :c] = left[:r, :k] @ right[:k, :c]`` for ``sizes = r, k, c``, a tile at a time."""
@@ -103,12 +137,7 @@ def _multiply(typing_context: Any, left: Any, right: Any, out: Any, sizes: Any) 
         n_rows, depth, n_columns = cgutils.unpack_tuple(builder, arguments[3])
         index = n_rows.type
 
-        def address(which: int, row: Any, column: Any, of: Any = vector) -> Any:
-            kind = signature.args[which]
-            array = context.make_array(kind)(context, builder, arguments[which])
-            pointer = cgutils.get_item_pointer(context, builder, kind, array, [row, column])
-            return builder.bitcast(pointer, of.as_pointer())
-
+        address = _addressing(context, builder, signature, arguments, vector)
         sums = [cgutils.alloca_once(builder, vector) for _ in range(height)]
         everywhere = ir.VectorType(_INT, vector.count)(None)
         with (
@@ -151,7 +180,7 @@ class Workspace(NamedTuple):
 def workspace(n: int, n_terms: int) -> Workspace:
     """Return scratch space for :func:`sweep`."""
     wide = padded(n)
-    heights = n, wide, wide, n_terms, n_terms, n_terms, 4
+    heights = wide, wide, wide, n_terms, n_terms, n_terms, 4
     along_block = (_aligned(height, _BLOCK) for height in heights)
     return Workspace(_aligned(_BLOCK, wide), _aligned(wide, wide), *along_block)
 
@@ -199,9 +228,9 @@ def sweep(  # noqa: C901 (split into calls, it would take twice as long to compi
             pick = picks[start + t]
             for i in range(n):
                 rows[t, i] = samples[pick, i]
-        for i in range(n):
-            for t in range(_BLOCK):
-                columns[i, t] = rows[t, i]
+        for t in range(0, _BLOCK, 8):
+            for i in range(0, n, 8):
+                _transpose_tile(rows, columns, t, i)
 
         for h in range(n_models):
             _multiply(unmixing[h], columns, sources, (n, n, _BLOCK))
