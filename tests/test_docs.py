@@ -67,7 +67,7 @@ def test_a_config_that_is_shown_has_only_real_keys_and_values(page):
             assert config.model_fields_set == values.keys()
 
 
-@pytest.mark.parametrize("name", ["python-api.md", "simulation.md"])
+@pytest.mark.parametrize("name", ["python-api.md", "simulation.md", "emotion.md"])
 def test_python_examples_run(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     examples = blocks(ROOT / "docs" / name, "python")
