@@ -117,3 +117,9 @@ def test_with_no_regions_named_it_publishes_the_atlas():
 def test_an_unknown_region_is_refused_when_planning():
     with pytest.raises(ConfigError, match="Did you mean 'cuneus'"):
         plan(SparseSettings(regions=("cuneas",)))
+
+
+def test_a_deep_region_is_named_with_its_leakage_and_a_shallow_one_is_not():
+    caveat = plan(SparseSettings(regions=["amygdala_rh", "precentral_lh"])).caveat
+    assert "amygdala_rh (" in caveat
+    assert "precentral" not in caveat

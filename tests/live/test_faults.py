@@ -54,7 +54,7 @@ def test_a_killed_sender_is_refused_with_another_rate_and_taken_back_with_its_ow
     session = rig.session()
     (gap,) = session.breaks
     rows = np.concatenate(list(session.rows()))
-    soon_after = (rows[:, 0] > gap) & (rows[:, 0] < gap + 375)  # half a window
+    soon_after = (rows[:, 0] > gap) & (rows[:, 0] < gap + 375)  # 1.5 s
     assert np.isnan(rows[soon_after, -1]).all()
     assert_intact(rig)
 

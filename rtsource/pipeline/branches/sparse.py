@@ -2,7 +2,9 @@
 
 from functools import partial
 
-from rtsource.head.regions import atlas_regions, find_regions
+from rtsource.head.regions import atlas_regions, find_regions, leakage_warning
+from rtsource.inverse.kalman.design import Designer
+from rtsource.inverse.kalman.settings import KalmanSettings
 from rtsource.inverse.sliding import RegionCoder, SlidingSparseCoding, SparseSettings
 from rtsource.pipeline.branch import Branch, Cap
 from rtsource.pipeline.branches.sources import plan_head
@@ -13,6 +15,13 @@ def plan_sparse(cap: Cap, settings: SparseSettings) -> Branch:
     head, preprocessing, note = plan_head(cap, settings.band_hz)
     chosen = find_regions(head.cortex, [*settings.regions, *settings.spheres], settings.spheres)
     coder = RegionCoder.for_head(head, chosen or atlas_regions(head.cortex), settings)
+    if chosen:
+        # Sparse coding has no fixed leakage, so that of a linear estimate stands in.
+        linear = KalmanSettings(
+            band_hz=settings.band_hz, regions=settings.regions, spheres=settings.spheres
+        )
+        leakages = Designer(head, preprocessing.sfreq or cap.eeg.sfreq, linear).leakages()
+        note = f"{note} {leakage_warning(leakages)}".strip()
     return Branch(
         "sparse",
         preprocessing,
