@@ -11,6 +11,8 @@ import tempfile
 import venv
 from pathlib import Path
 
+ESTIMATORS = {"bands", "efp", "amica", "sources"}
+
 
 def check(source):
     with tempfile.TemporaryDirectory() as scratch:
@@ -30,7 +32,7 @@ def check(source):
         (session,) = (empty / "rtsource-sessions").iterdir()
         summary = json.loads(rtsource("replay", session, "--verify", "--json"))
         rtsource("report", session, "--out", "report.html")
-    if summary["left_out"] or not summary["valid_fraction"]:
+    if ESTIMATORS - {*summary["estimators"]} or not summary["valid_fraction"]:
         sys.exit(f"The demo ran, but not whole: {summary}")
     print(f"Python {sys.version.split()[0]}: the demo ran {', '.join(summary['estimators'])}.")
 
