@@ -1,27 +1,21 @@
 """The inner loops: each model's log density at each sample, and the weighted sums of training.
 
-They work on blocks that stay in the cache, in float32 with sums carried on in float64. The
-logarithm and the exponential are polynomials written in line, which lets the compiler vectorise
-the loops around them; calls to the C library would not. The matrix products are written here too:
-BLAS would repack both matrices for every block, and takes twice as long.
+They work on blocks that stay in the cache, in float32 with sums carried on in float64.
 """
 
 import math
-from collections.abc import Callable
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
-from llvmlite import ir
-from numba import extending, float32, njit, void
-from numba.core import cgutils
-from numpy.polynomial import Chebyshev, Polynomial
+from numba import float32, njit
 from numpy.typing import NDArray
 
 from rtsource.amica.model import Mixture
-from rtsource.core.signal import Floats
+from rtsource.core.signal import Floats, Singles
+from rtsource.dsp import lanes
+from rtsource.dsp.lanes import WIDTH, Lanes, exp2, full, load, log2, store
 
 _BLOCK = 256
-_TILE_ROWS, _TILE_COLUMNS = 8, 32  # every product's shape is padded to these
 _LINE = 16  # floats in a cache line
 
 # The last axis of the table of terms. PEAK is a logarithm to base 2, as all are in this module.
@@ -35,132 +29,7 @@ _LOG2_E = np.float32(np.log2(np.e))
 _LEAST_DISTANCE = np.float32(1e-6)  # keeps log |y| finite
 _MOST_DISTANCE = np.float32(1e10)  # and this, its powers
 _LEAST_EXPONENT = np.float32(-40)  # keeps products out of the slow subnormal range
-_MANTISSA_BITS = 23
-_ROOT_HALF = np.float32(np.sqrt(0.5))
-_FLOAT, _INT = ir.FloatType(), ir.IntType(32)
-
-# Numba supplies an intrinsic's first argument, which a type checker cannot know.
-_intrinsic: Any = extending.intrinsic
-
-Singles: TypeAlias = NDArray[np.float32]
-
-
-def _fused(builder: Any, a: Any, b: Any, c: Any) -> Any:
-    """Emit ``a * b + c``."""
-    return builder.fadd(builder.fmul(a, b, flags=["contract"]), c, flags=["contract"])
-
-
-def _polynomial(builder: Any, x: Any, like: Callable, degree: int, domain: list[float]) -> Any:
-    """Emit the polynomial in ``x`` that interpolates a function at the Chebyshev points."""
-    highest, *others = (
-        Chebyshev.interpolate(like, degree, domain).convert(kind=Polynomial).coef[::-1]
-    )
-    value = _FLOAT(float(highest))
-    for coefficient in others:
-        value = _fused(builder, value, x, _FLOAT(float(coefficient)))
-    return value
-
-
-@_intrinsic
-def _log2(typing_context: Any, x: Any) -> Any:
-    """log2 of a positive float32: its exponent, plus a polynomial in a mantissa around 1."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        bits, shift = builder.bitcast(arguments[0], _INT), _INT(_MANTISSA_BITS)
-        exponent = builder.ashr(builder.sub(bits, _INT(int(_ROOT_HALF.view(np.int32)))), shift)
-        mantissa = builder.bitcast(builder.sub(bits, builder.shl(exponent, shift)), _FLOAT)
-        excess = builder.fsub(mantissa, _FLOAT(1.0))
-        ratio = _polynomial(builder, excess, lambda t: np.log2(1 + t) / t, 6, [-0.293, 0.415])
-        return _fused(builder, ratio, excess, builder.sitofp(exponent, _FLOAT))
-
-    return float32(float32), emit
-
-
-@_intrinsic
-def _exp2(typing_context: Any, x: Any) -> Any:
-    """2 ** x for |x| < 126: a polynomial in the fraction, with the whole part as its exponent."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        # Adding this rounds to a whole number, and leaves that in the lowest bits.
-        rounder = _FLOAT(1.5 * 2**_MANTISSA_BITS)
-        rounded = builder.fadd(arguments[0], rounder)
-        whole = builder.sub(builder.bitcast(rounded, _INT), builder.bitcast(rounder, _INT))
-        fraction = builder.fsub(arguments[0], builder.sitofp(whole, _FLOAT))
-        power = builder.bitcast(_polynomial(builder, fraction, np.exp2, 5, [-0.5, 0.5]), _INT)
-        return builder.bitcast(builder.add(power, builder.shl(whole, _INT(_MANTISSA_BITS))), _FLOAT)
-
-    return float32(float32), emit
-
-
-def _addressing(context: Any, builder: Any, signature: Any, arguments: Any, vector: Any) -> Any:
-    """Return what emits a pointer to a vector, or to one value, within a matrix argument."""
-
-    def address(which: int, row: Any, column: Any, of: Any = vector) -> Any:
-        kind = signature.args[which]
-        array = context.make_array(kind)(context, builder, arguments[which])
-        pointer = cgutils.get_item_pointer(context, builder, kind, array, [row, column])
-        return builder.bitcast(pointer, of.as_pointer())
-
-    return address
-
-
-@_intrinsic
-def _transpose_tile(typing_context: Any, rows: Any, columns: Any, top: Any, left: Any) -> Any:
-    """Transpose 8 x 8 values in registers, by three perfect shuffles."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        address = _addressing(context, builder, signature, arguments, ir.VectorType(_FLOAT, 8))
-        row, column = arguments[2:]
-        steps = [row.type(step) for step in range(8)]
-        tile = [builder.load(address(0, builder.add(row, step), column), align=4) for step in steps]
-        halves = [
-            ir.VectorType(_INT, 8)([at + i // 2 + i % 2 * 8 for i in range(8)]) for at in (0, 4)
-        ]
-        for _ in range(3):
-            tile = [
-                builder.shuffle_vector(tile[i], tile[i + 4], h) for i in range(4) for h in halves
-            ]
-        for step, line in zip(steps, tile, strict=True):
-            builder.store(line, address(1, builder.add(column, step), row), align=4)
-
-    return void(rows, columns, top, left), emit
-
-
-@_intrinsic
-def _multiply(typing_context: Any, left: Any, right: Any, out: Any, sizes: Any) -> Any:
-    """``out[:r, :c] = left[:r, :k] @ right[:k, :c]`` for ``sizes = r, k, c``, a tile at a time."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        # A tile's sums must stay in registers, which with AVX-512 hold four times as much.
-        shrink = 1 if "+avx512f" in context.codegen().magic_tuple()[2] else 2
-        height, vector = _TILE_ROWS // shrink, ir.VectorType(_FLOAT, _TILE_COLUMNS // shrink)
-        n_rows, depth, n_columns = cgutils.unpack_tuple(builder, arguments[3])
-        index = n_rows.type
-
-        address = _addressing(context, builder, signature, arguments, vector)
-        sums = [cgutils.alloca_once(builder, vector) for _ in range(height)]
-        everywhere = ir.VectorType(_INT, vector.count)(None)
-        with (
-            cgutils.for_range_slice(builder, index(0), n_columns, index(vector.count)) as (
-                column,
-                _,
-            ),
-            cgutils.for_range_slice(builder, index(0), n_rows, index(height)) as (top, _),
-        ):
-            rows = [builder.add(top, index(offset)) for offset in range(height)]
-            for total in sums:
-                builder.store(vector(None), total)
-            with cgutils.for_range(builder, depth) as k:
-                strip = builder.load(address(1, k.index, column), align=4)
-                for row, total in zip(rows, sums, strict=True):
-                    factor = builder.load(address(0, row, k.index, _FLOAT))
-                    factor = builder.insert_element(vector(None), factor, _INT(0))
-                    factor = builder.shuffle_vector(factor, factor, everywhere)
-                    builder.store(_fused(builder, factor, strip, builder.load(total)), total)
-            for row, total in zip(rows, sums, strict=True):
-                builder.store(builder.load(total), address(2, row, column), align=4)
-
-    return void(left, right, out, sizes), emit
+_FACTORS_AT_ONCE = 32  # each is at most the number of terms, so their product stays finite
 
 
 class Workspace(NamedTuple):
@@ -174,20 +43,20 @@ class Workspace(NamedTuple):
     slopes: Singles  # this and the next two have a row for each term
     logs: Singles
     shares: Singles
-    vectors: Singles  # four with one value for each sample
+    line: Singles  # one row
 
 
 def workspace(n: int, n_terms: int) -> Workspace:
-    """Return scratch space for :func:`sweep`."""
+    """Return scratch space for :func:`score_columns` and :func:`sum_columns`."""
     wide = padded(n)
-    heights = wide, wide, wide, n_terms, n_terms, n_terms, 4
+    heights = wide, wide, wide, n_terms, n_terms, n_terms, 1
     along_block = (_aligned(height, _BLOCK) for height in heights)
     return Workspace(_aligned(_BLOCK, wide), _aligned(wide, wide), *along_block)
 
 
 def padded(n: int) -> int:
-    """Return ``n`` rounded up to whole tiles."""
-    return -(-n // _TILE_COLUMNS) * _TILE_COLUMNS
+    """Return ``n`` rounded up to whole lanes."""
+    return -(-n // WIDTH) * WIDTH
 
 
 def _aligned(n_rows: int, n_columns: int) -> Singles:
@@ -197,146 +66,153 @@ def _aligned(n_rows: int, n_columns: int) -> Singles:
     return memory[-memory.ctypes.data // 4 % _LINE :][:size].reshape(n_rows, -1)
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
-def sweep(  # noqa: C901 (split into calls, it would take twice as long to compile)
+@njit(inline="always")
+def _log_term(y: Lanes, shape: Lanes, peak: Lanes) -> Lanes:
+    return peak - _LOG2_E * exp2(shape * log2(min(max(abs(y), _LEAST_DISTANCE), _MOST_DISTANCE)))
+
+
+@njit(inline="always")
+def _add_term(top: Lanes, factor: Lanes, term: Lanes) -> tuple[Lanes, Lanes]:
+    """Add ``2 ** term`` to a sum that is kept as ``factor * 2 ** top``, with one exponential."""
+    rise = term - top
+    ratio = exp2(max(0 - abs(rise), _LEAST_EXPONENT))
+    return max(top, term), lanes.if_positive(rise, factor * ratio + 1, factor + ratio)
+
+
+@njit(cache=True, nogil=True)
+def _take_block(samples: Singles, picks: NDArray[np.intp], rows: Singles, columns: Singles) -> None:
+    """Past the last pick, earlier samples stay in place."""
+    for t in range(len(picks)):
+        for i in range(samples.shape[1]):
+            rows[t, i] = samples[picks[t], i]
+    for t in range(0, _BLOCK, 8):
+        for i in range(0, samples.shape[1], 8):
+            lanes.transpose_tile(rows, columns, t, i)
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def score_columns(
+    samples: Singles, unmixing: Singles, terms: Singles, work: Workspace, densities: Singles
+) -> None:
+    """Write each model's log density (M, T) at ``samples`` (T, n).
+
+    ``unmixing`` is (M, padded(n), n) and ``terms`` (M, n, K, 4).
+    """
+    n_models, n, n_terms, _ = terms.shape
+    for start in range(0, len(samples), _BLOCK):
+        picks = np.arange(start, min(start + _BLOCK, len(samples)))
+        _take_block(samples, picks, work.rows, work.columns)
+        for h in range(n_models):
+            lanes.multiply(unmixing[h], work.columns, work.sources, (n, n, _BLOCK))
+            for t in range(0, len(picks), WIDTH):
+                density, factors = load(work.sources, 0, t) * 0, full(1)  # keeps a NaN
+                for i in range(n):
+                    source, top, factor = load(work.sources, i, t), full(0), full(1)
+                    for j in range(n_terms):
+                        y = (source - terms[h, i, j, LOCATION]) * terms[h, i, j, SHARPNESS]
+                        term = _log_term(y, terms[h, i, j, SHAPE], terms[h, i, j, PEAK])
+                        top, factor = _add_term(top, factor, term) if j else (term, factor)
+                    density, factors = density + top, factors * factor
+                    if i % _FACTORS_AT_ONCE == _FACTORS_AT_ONCE - 1 or i == n - 1:
+                        density, factors = density + log2(factors), full(1)
+                store(work.line, 0, t, density)
+            for t in range(len(picks)):
+                densities[h, start + t] = work.line[0, t]
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def sum_columns(
     samples: Singles,
     picks: NDArray[np.intp],
     weights: Singles,
     unmixing: Singles,
     terms: Singles,
     work: Workspace,
-    densities: Singles,
     term_sums: Floats,
     source_sums: Floats,
 ) -> None:
-    """Pass models over the picked rows of ``samples`` (T, n). The sources are ``b = unmixing @ x``.
+    """Add one model's weighted sums over the picked samples. Its sources are ``b = unmixing @ x``.
 
-    ``unmixing`` is (M, padded(n), n) and ``terms`` (M, n, K, 4). If ``weights`` is empty, each
-    model's log density at each pick goes to ``densities``. Otherwise M is 1, and weighted sums are
-    added to ``term_sums`` (n, K, 5) and to ``source_sums`` (n, n + 2), whose row i is for
-    ``g[i] * x``, ``b[i]`` and ``b[i] ** 2``, with g the slope of minus the log density.
+    ``term_sums`` is (n, K, 5). Row i of ``source_sums`` (n, n + 2) is for ``g[i] * x``, ``b[i]``
+    and ``b[i] ** 2``, with g the slope of minus the log density.
     """
-    n_models, n, n_terms, _ = terms.shape
-    rows, products, columns, sources, scores, slopes, logs, shares, vectors = work
-    density, weight, top, total = vectors[0], vectors[1], vectors[2], vectors[3]
-    summing = len(weights) > 0
+    n, n_terms, _ = terms.shape
+    rows, products, columns, sources, scores, slopes, logs, shares, line = work
     for start in range(0, len(picks), _BLOCK):
         width = min(_BLOCK, len(picks) - start)
-        for t in range(_BLOCK):  # past the end, earlier samples stay in place with no weight
-            weight[t] = weights[start + t] if summing and t < width else 0
-        for t in range(width):
-            pick = picks[start + t]
-            for i in range(n):
-                rows[t, i] = samples[pick, i]
-        for t in range(0, _BLOCK, 8):
-            for i in range(0, n, 8):
-                _transpose_tile(rows, columns, t, i)
-
-        for h in range(n_models):
-            _multiply(unmixing[h], columns, sources, (n, n, _BLOCK))
-            for t in range(_BLOCK):
-                density[t] = 0
-            for i in range(n):
+        for t in range(_BLOCK):
+            line[0, t] = weights[start + t] if t < width else 0
+        _take_block(samples, picks[start : start + width], rows, columns)
+        lanes.multiply(unmixing, columns, sources, (n, n, _BLOCK))
+        for i in range(n):
+            first = second = full(0)
+            for t in range(0, width, WIDTH):
+                source, weight = load(sources, i, t), load(line, 0, t)
+                first, second = first + weight * source, second + weight * source * source
+                store(scores, i, t, full(0))
+                top, scale = full(-3e38), full(0)
                 for j in range(n_terms):
-                    location, sharpness = terms[h, i, j, LOCATION], terms[h, i, j, SHARPNESS]
-                    bend, peak = terms[h, i, j, SHAPE] - float32(1), terms[h, i, j, PEAK]
-                    for t in range(_BLOCK):
-                        y = sharpness * (sources[i, t] - location)
-                        logs[j, t] = _log2(max(abs(y), _LEAST_DISTANCE))
-                    for t in range(_BLOCK):  # two short loops overlap better than one long one
-                        y = sharpness * (sources[i, t] - location)
-                        slopes[j, t] = slope = math.copysign(_exp2(bend * logs[j, t]), y)
-                        shares[j, t] = peak - _LOG2_E * slope * y
-
-                if n_terms == 1:
-                    for t in range(_BLOCK):
-                        density[t] += shares[0, t]
-                        shares[0, t] = total[t] = 1
-                else:
-                    for t in range(_BLOCK):
-                        top[t], total[t] = shares[0, t], 0
-                    for j in range(1, n_terms):
-                        for t in range(_BLOCK):
-                            top[t] = max(top[t], shares[j, t])
+                    y = (source - terms[i, j, LOCATION]) * terms[i, j, SHARPNESS]
+                    log = log2(max(abs(y), _LEAST_DISTANCE))
+                    slope = math.copysign(exp2(log * (terms[i, j, SHAPE] - float32(1))), y)
+                    term = terms[i, j, PEAK] - _LOG2_E * slope * y
+                    store(logs, j, t, log)
+                    store(slopes, j, t, slope)
+                    store(shares, j, t, term if n_terms > 1 else weight)
+                    top = max(top, term)
+                if n_terms > 1:
                     for j in range(n_terms):
-                        for t in range(_BLOCK):
-                            share = _exp2(max(shares[j, t] - top[t], _LEAST_EXPONENT))
-                            shares[j, t] = share
-                            total[t] += share
-                    for t in range(_BLOCK):
-                        density[t] += top[t] + _log2(total[t])
-                if not summing:
-                    continue
+                        share = exp2(max(load(shares, j, t) - top, _LEAST_EXPONENT))
+                        store(shares, j, t, share)
+                        scale += share
+                    scale = weight / scale
+                    for j in range(n_terms):
+                        store(shares, j, t, load(shares, j, t) * scale)
+            source_sums[i, n] += lanes.total(first)
+            source_sums[i, n + 1] += lanes.total(second)
 
-                first = second = float32(0)
-                for t in range(_BLOCK):
-                    first += weight[t] * sources[i, t]
-                    second += weight[t] * sources[i, t] * sources[i, t]
-                    total[t], scores[i, t] = weight[t] / total[t], 0
-                source_sums[i, n] += first
-                source_sums[i, n + 1] += second
-                for j in range(n_terms):
-                    location, sharpness = terms[h, i, j, LOCATION], terms[h, i, j, SHARPNESS]
-                    gain = sharpness * terms[h, i, j, SHAPE]
-                    u_sum = us_sum = uss_sum = ua_sum = ual_sum = float32(0)
-                    for t in range(_BLOCK):
-                        u = shares[j, t] * total[t]
-                        us = u * slopes[j, t]
-                        ua = us * sharpness * (sources[i, t] - location)
-                        u_sum += u
-                        us_sum += us
-                        uss_sum += us * slopes[j, t]
-                        ua_sum += ua
-                        ual_sum += ua * logs[j, t]
-                        scores[i, t] += gain * us
-                    term_sums[i, j, SHARE] += u_sum
-                    term_sums[i, j, SLOPE] += us_sum
-                    term_sums[i, j, SLOPE_SQUARED] += uss_sum
-                    term_sums[i, j, POWER] += ua_sum
-                    term_sums[i, j, POWER_LOG] += ual_sum
-
-            if summing:
-                _multiply(scores, rows, products, (n, width, n))
-                for i in range(n):
-                    for k in range(n):
-                        source_sums[i, k] += products[i, k]
-            else:
-                for t in range(width):
-                    densities[h, start + t] = density[t]
-
-
-@njit(cache=True, fastmath=True, error_model="numpy")
-def score_rows(sources: Singles, terms: Singles, shares: Singles, densities: Floats) -> None:
-    """Write each model's log density (T, M), given all models' sources side by side (T, M * n).
-
-    This is for the few samples of a live block, so its vectors run along the sources. ``terms``
-    is (4, K, M * n), and ``shares`` is scratch space of (K + 2, M * n).
-    """
-    _, n_terms, width = terms.shape
-    n_samples, n_models = densities.shape
-    top, total, n = shares[n_terms], shares[n_terms + 1], width // n_models
-    for t in range(n_samples):
-        for s in range(width):
-            top[s], total[s] = -3e38, 0
-        for j in range(n_terms):
-            for s in range(width):
-                y = terms[SHARPNESS, j, s] * (sources[t, s] - terms[LOCATION, j, s])
-                shares[j, s] = _log2(min(max(abs(y), _LEAST_DISTANCE), _MOST_DISTANCE))
-            for s in range(width):
-                power = _exp2(terms[SHAPE, j, s] * shares[j, s])
-                shares[j, s] = terms[PEAK, j, s] - _LOG2_E * power
-                top[s] = max(top[s], shares[j, s])
-        if n_terms > 1:
             for j in range(n_terms):
-                for s in range(width):
-                    total[s] += _exp2(max(shares[j, s] - top[s], _LEAST_EXPONENT))
-            for s in range(width):
-                top[s] += _log2(total[s])
-        for h in range(n_models):
-            own, density = top[h * n :], 0.0
-            for i in range(n):
-                density += own[i]
-            densities[t, h] = density
+                location, sharpness = terms[i, j, LOCATION], terms[i, j, SHARPNESS]
+                u_sum = us_sum = uss_sum = ua_sum = ual_sum = full(0)
+                for t in range(0, width, WIDTH):
+                    u, slope = load(shares, j, t), load(slopes, j, t)
+                    us = u * slope
+                    ua = us * (load(sources, i, t) - location)
+                    u_sum, us_sum, uss_sum = u_sum + u, us_sum + us, uss_sum + us * slope
+                    ua_sum, ual_sum = ua_sum + ua, ual_sum + ua * load(logs, j, t)
+                    store(scores, i, t, load(scores, i, t) + us * (sharpness * terms[i, j, SHAPE]))
+                term_sums[i, j, SHARE] += lanes.total(u_sum)
+                term_sums[i, j, SLOPE] += lanes.total(us_sum)
+                term_sums[i, j, SLOPE_SQUARED] += lanes.total(uss_sum)
+                term_sums[i, j, POWER] += sharpness * lanes.total(ua_sum)
+                term_sums[i, j, POWER_LOG] += sharpness * lanes.total(ual_sum)
+
+        lanes.multiply(scores, rows, products, (n, width, n))
+        for i in range(n):
+            for k in range(n):
+                source_sums[i, k] += products[i, k]
+
+
+@njit(cache=True, error_model="numpy")
+def score_rows(sources: Singles, terms: Singles, densities: Floats) -> None:
+    """Write each model's log density (T, M), given all models' sources side by side.
+
+    This is for the few samples of a live block, so its lanes run along the sources, which each
+    model has padded. ``terms`` is :func:`row_table`.
+    """
+    n_samples, n_models = densities.shape
+    wide = terms.shape[1] // n_models
+    for h in range(n_models):
+        for t in range(n_samples):
+            density = full(0)
+            for s in range(h * wide, (h + 1) * wide, WIDTH):
+                source, top, factor = load(sources, t, s), full(0), full(1)
+                for j in range(0, len(terms), 4):
+                    y = (source - load(terms, j + LOCATION, s)) * load(terms, j + SHARPNESS, s)
+                    term = _log_term(y, load(terms, j + SHAPE, s), load(terms, j + PEAK, s))
+                    top, factor = _add_term(top, factor, term) if j else (term, factor)
+                density += top + log2(factor) if len(terms) > 4 else top
+            densities[t, h] = lanes.total(density)
 
 
 def term_table(mixture: Mixture, source_centres: Floats) -> Singles:
@@ -348,3 +224,12 @@ def term_table(mixture: Mixture, source_centres: Floats) -> Singles:
         PEAK: mixture.term_constants() * np.log2(np.e),
     }
     return np.stack([columns[index] for index in range(4)], axis=3).astype(np.float32, order="C")
+
+
+def row_table(terms: Singles) -> Singles:
+    """Return a term table as (4 K, M padded(n)). The sources that pad it have a density of 1."""
+    n_models, n, n_terms, _ = terms.shape
+    table = np.zeros((n_models, padded(n), n_terms, 4), np.float32)
+    table[..., SHAPE], table[..., PEAK] = 2, -np.log2(n_terms)
+    table[:, :n] = terms
+    return np.ascontiguousarray(table.reshape(-1, 4 * n_terms).T)

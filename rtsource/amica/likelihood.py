@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import DTypeLike
 
-from rtsource.amica.kernels import score_rows, term_table
+from rtsource.amica.kernels import padded, row_table, score_rows, term_table
 from rtsource.amica.model import MICROVOLTS, AmicaModel
 from rtsource.core.signal import Floats, Samples
 
@@ -47,10 +47,10 @@ class Likelihood:
             self._constants += correction
 
         self._mean = whitening.mean
+        n = mixture.n_components
+        filters = np.pad(filters, ((0, 0), (0, padded(n) - n), (0, 0)))
         self._filters = np.ascontiguousarray(np.concatenate(filters).T, dtype)
-        by_source = term_table(mixture, centres).reshape(-1, mixture.n_terms, 4)
-        self._terms = np.ascontiguousarray(by_source.T)
-        self._shares = np.empty((mixture.n_terms + 2, len(by_source)), np.float32)
+        self._terms = row_table(term_table(mixture, centres))
 
     def __call__(self, volts: Samples) -> Floats:
         densities = np.empty((len(volts), len(self._constants)))
@@ -58,7 +58,7 @@ class Likelihood:
             rows = slice(start, start + _ROWS_AT_ONCE)
             microvolts = (volts[rows] * MICROVOLTS - self._mean).clip(-_MOST_UV, _MOST_UV)
             sources = microvolts.astype(self._filters.dtype) @ self._filters
-            score_rows(sources.astype(np.float32), self._terms, self._shares, densities[rows])
+            score_rows(sources.astype(np.float32, copy=False), self._terms, densities[rows])
         return densities * math.log(2) + self._constants
 
 

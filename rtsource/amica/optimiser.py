@@ -1,8 +1,8 @@
 """Maximum likelihood for a mixture, given any function that passes over the data."""
 
-from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import count, islice
 
 import numpy as np
 from pydantic import Field, PositiveFloat
@@ -15,7 +15,8 @@ from rtsource.core.settings import Settings
 
 _MOMENTUM = 0.8
 _LEAST_RATE = 1e-3
-_RACE_ITERATIONS = 30
+_HEAT_ITERATIONS = 10
+_TIE = 1e-3  # in log-likelihood, for each sample and component
 _STOP_SPAN = 20
 _REJECT_EVERY = 5
 _LEAST_SAMPLES_PER_COMPONENT = 4
@@ -38,7 +39,7 @@ class Schedule(Settings):
     """
 
     max_iter: int = Field(2000, ge=1, le=1_000_000)
-    tolerance: float = Field(5e-6, ge=0)
+    tolerance: float = Field(2e-5, ge=0)
     reject_rounds: int = Field(0, ge=0, le=100)
     reject_sd: PositiveFloat = 3.0
 
@@ -107,10 +108,25 @@ def climb(fit: Fit, measure: Measure, schedule: Schedule, seed: int = 0) -> Iter
 
 
 def race(starts: Sequence[Mixture], measure: Measure, schedule: Schedule) -> Fit:
-    """Climb a little from each start and return the highest, since there are many local maxima."""
-    heat = schedule.model_copy(update={"max_iter": min(_RACE_ITERATIONS, schedule.max_iter)})
-    fits = [deque(climb(Fit(start), measure, heat), maxlen=1)[0] for start in starts]
-    return max(fits, key=lambda fit: measure(fit.mixture, -np.inf).likelihood)
+    """Climb from each start and return the most promising, since there are many local maxima.
+
+    From the second heat on, the worse half drops out. Starts that keep level are on their way to
+    the same maximum, which ends the race.
+    """
+
+    def height(fit: Fit) -> float:
+        sums = measure(fit.mixture, -np.inf)
+        return sums.likelihood / sums.n_kept / fit.mixture.n_components
+
+    runners = [(Fit(start), climb(Fit(start), measure, schedule)) for start in starts]
+    for heat in count():
+        runners = [([fit, *islice(rest, _HEAT_ITERATIONS)][-1], rest) for fit, rest in runners]
+        heights = np.array([height(fit) for fit, _ in runners])
+        n_kept = (len(runners) + 1) // 2 if heat else len(runners)
+        runners = [runners[place] for place in np.argsort(-heights)[:n_kept]]
+        if n_kept == 1 or np.ptp(heights) < _TIE:
+            break
+    return runners[0][0]
 
 
 def _try_step(fit: Fit, sums: Statistics, measure: Measure) -> tuple[Fit, Statistics]:

@@ -3,10 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from rtsource.amica.kernels import Singles
 from rtsource.amica.model import MICROVOLTS, Mixture, Whitening
 from rtsource.core.errors import DataError
-from rtsource.core.signal import Floats
+from rtsource.core.signal import Floats, Singles
 
 ROWS_AT_ONCE = 16384
 _SPIKE_SPREADS = 100

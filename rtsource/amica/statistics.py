@@ -13,10 +13,9 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from rtsource.amica import kernels
-from rtsource.amica.kernels import Singles
 from rtsource.amica.likelihood import combine
 from rtsource.amica.model import Mixture
-from rtsource.core.signal import Floats
+from rtsource.core.signal import Floats, Singles
 
 _LN_2 = np.log(2)
 _LEAST_PROBABILITY = 1e-4
@@ -40,7 +39,7 @@ class Statistics:
     terms
         (M, n, K, 5): see :mod:`rtsource.amica.kernels`.
     sources
-        (M, n, n + 2): see :func:`rtsource.amica.kernels.sweep`. These sources are not centred.
+        (M, n, n + 2): see :func:`rtsource.amica.kernels.sum_columns`. They are not centred.
     """
 
     n_kept: int
@@ -112,16 +111,16 @@ class _Tables:
         n_models, n, _ = mixture.weights.shape
         self._unmixing = np.zeros((n_models, kernels.padded(n), n), np.float32)
         self._unmixing[:, :n] = mixture.unmixing
-        self._constants = mixture.model_constants()[:, None]
         self._terms = kernels.term_table(mixture, mixture.source_centres())
+        # The kernel's logarithm hides a NaN, which the optimiser must see.
+        is_sound = np.isfinite(self._terms).all()
+        self._constants = mixture.model_constants()[:, None] + (0 if is_sound else np.nan)
 
     def log_densities(self, samples: Singles, work: kernels.Workspace | None = None) -> Floats:
         """Shape (M, n_samples)."""
         work = work or kernels.workspace(*self._terms.shape[1:3])
         densities = np.empty((len(self._terms), len(samples)), np.float32)
-        every = samples, np.arange(len(samples)), np.empty(0, np.float32)
-        no_sums = np.empty((0, 0, 0)), np.empty((0, 0))
-        kernels.sweep(*every, self._unmixing, self._terms, work, densities, *no_sums)
+        kernels.score_columns(samples, self._unmixing, self._terms, work, densities)
         return densities * _LN_2 + self._constants
 
     def gather(self, samples: Singles, floor: float) -> Statistics:
@@ -133,12 +132,11 @@ class _Tables:
 
         counts = np.empty(n_models)
         terms, sources = np.zeros((n_models, n, n_terms, 5)), np.zeros((n_models, n, n + 2))
-        no_densities = np.empty((0, 0), np.float32)
         for h in range(n_models):
             picks = np.flatnonzero(counted[h])
             own = weights[h, picks].astype(np.float32)
-            model = self._unmixing[h : h + 1], self._terms[h : h + 1]
-            kernels.sweep(samples, picks, own, *model, work, no_densities, terms[h], sources[h])
+            model = self._unmixing[h], self._terms[h]
+            kernels.sum_columns(samples, picks, own, *model, work, terms[h], sources[h])
             counts[h] = own.sum(dtype=float)
         terms[..., kernels.POWER_LOG] *= _LN_2
         total = total[kept]

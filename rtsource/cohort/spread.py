@@ -8,10 +8,10 @@ from operator import add
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from rtsource.amica.kernels import Singles
 from rtsource.amica.model import Mixture
 from rtsource.amica.statistics import Measure, Statistics, gather_piece, split_pieces
 from rtsource.cohort.cluster import scheduler_client
+from rtsource.core.signal import Singles
 from rtsource.train.amica import Spread
 
 

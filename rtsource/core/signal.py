@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from rtsource.core.errors import DataError, list_some
 
 Floats: TypeAlias = NDArray[np.float64]
+Singles: TypeAlias = NDArray[np.float32]
 Samples: TypeAlias = NDArray[np.float64]
 """Shape ``(n_samples, n_channels)``, C-contiguous. EEG is in volts."""
 

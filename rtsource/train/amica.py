@@ -13,7 +13,6 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from rtsource.amica.describe import fit_range, measure_periods
-from rtsource.amica.kernels import Singles
 from rtsource.amica.likelihood import combine
 from rtsource.amica.model import AmicaModel, Mixture, Whitening
 from rtsource.amica.optimiser import Fit, climb, race
@@ -22,6 +21,7 @@ from rtsource.amica.statistics import Measure, log_densities, measuring
 from rtsource.core.errors import DataError, ModelError
 from rtsource.core.files import check_writable
 from rtsource.core.progress import Progress, no_progress
+from rtsource.core.signal import Singles
 from rtsource.io.amica import to_model_file
 from rtsource.io.amica_checkpoint import read_checkpoint, write_checkpoint
 from rtsource.io.model_file import ModelFile, hash_file

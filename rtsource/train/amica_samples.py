@@ -13,7 +13,6 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from rtsource.amica.kernels import Singles
 from rtsource.amica.model import MAX_COMPONENTS, Whitening
 from rtsource.amica.start import (
     ROWS_AT_ONCE,
@@ -26,7 +25,7 @@ from rtsource.core.errors import DataError
 from rtsource.core.files import cache_folder
 from rtsource.core.preprocessing import Preprocessing
 from rtsource.core.progress import Progress
-from rtsource.core.signal import Floats
+from rtsource.core.signal import Floats, Singles
 from rtsource.head.electrodes import template_electrodes
 from rtsource.io.recording import Recording
 from rtsource.pipeline.offline import preprocess_in_pieces

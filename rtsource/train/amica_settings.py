@@ -29,8 +29,8 @@ class AmicaTraining(Schedule):
         The principal components to keep. By default that is the data's rank, or as many as the
         samples support (unless the preset is ``none``).
     starts
-        How many starts run for 30 iterations, after which the best goes on. By default there are
-        4 if the fit is small and ``max_iter`` is 300 or more, and otherwise 1.
+        How many starts race each other, after which the best goes on. By default there are 4
+        if the fit is small and ``max_iter`` is 300 or more, and otherwise 1.
     threads
         By default, one for each core. The result does not depend on it.
     """

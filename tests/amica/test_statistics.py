@@ -93,4 +93,4 @@ def test_read_only_samples_need_no_second_compilation():
     samples.flags.writeable = False
     gather_piece(mixture, samples)
     gather_piece(mixture, np.asfortranarray(samples, float))
-    assert len(kernels.sweep.signatures) == 1
+    assert len(kernels.score_columns.signatures) == len(kernels.sum_columns.signatures) == 1

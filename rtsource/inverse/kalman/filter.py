@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numba import njit
 
-from rtsource.core.signal import Floats, Samples
-from rtsource.inverse.kalman.model import ReducedModel, Singles
+from rtsource.core.signal import Floats, Samples, Singles
+from rtsource.inverse.kalman.model import ReducedModel
 
 _GAIN_TOLERANCE = 1e-5
 _MOST_STEPS = 20_000

@@ -6,18 +6,14 @@ that each follow their own second-order recursion, and meet only at the electrod
 """
 
 from dataclasses import dataclass
-from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
-from rtsource.core.signal import Floats
+from rtsource.core.signal import Floats, Singles
 from rtsource.head.model import Head
 from rtsource.inverse.kalman.dynamics import LAPLACIAN_SCALE, Dynamics
 from rtsource.inverse.method import sensor_basis
-
-Singles: TypeAlias = NDArray[np.float32]
 
 MOST_SCALP_PATTERNS = 64  # finer patterns barely pass the skull, so dense caps cost no more
 _BAND_NODES = (8, 64)

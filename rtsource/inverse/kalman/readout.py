@@ -8,8 +8,8 @@ from numba import njit
 from numpy.typing import NDArray
 from scipy.linalg.lapack import dpstrf
 
-from rtsource.core.signal import Floats, Samples
-from rtsource.inverse.kalman.model import ReducedModel, Singles
+from rtsource.core.signal import Floats, Samples, Singles
+from rtsource.inverse.kalman.model import ReducedModel
 
 _WEAKEST_COMPONENT = 1e-6
 _REGION_POWER_LOST = 0.01
