@@ -4,6 +4,7 @@ from collections import deque
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.lapack import dpotrf
 
 from rtsource.clean.asr_calibration import Calibrating, Calibration, Window, calibrate
 from rtsource.core.errors import ConfigError
@@ -15,6 +16,7 @@ from rtsource.dsp.filters import SosFilter
 
 _WINDOW_S, _SAMPLES_PER_CHANNEL = 0.5, 1.5  # a window has at least both
 _HOP_S, _HOP_CHANNELS, _LONGEST_HOP_S = 0.04, 64, 0.125  # larger caps are judged less often
+_REVIEW_HOPS, _REVIEW_GROWTH = 4, 1.2  # an artifact keeps its axes until it is this old or grown
 _CALIBRATIONS = (20, 60, 120)  # clean windows
 _MOST_REMOVED = 0.66  # of the dimensions
 _LARGEST_POWER = 4.0  # times the usual, for a sample that came in smaller than that
@@ -112,6 +114,7 @@ class Asr:
         self._n_in_hop = self._n_hops = self._n_clean_hops = 0
         self._fading: _Artifact | None = None
         self._artifact: _Artifact | None = None
+        self._reviewed = 0, 0.0
 
     def _reconstruct(self, rows: Samples, fade: Floats) -> None:
         assert self._calibration
@@ -131,13 +134,24 @@ class Asr:
         covariance = self._covariances.sum(axis=0)
         if self._calibration:
             self._fading = self._artifact
-            self._artifact = _find_artifact(covariance, self._calibration)
-            if self._artifact and self.output.reference == "average":
-                self._artifact.patterns[:] -= self._artifact.patterns.mean(axis=1, keepdims=True)
+            self._review(covariance, self._calibration)
         if self._calibrating:
             self._continue_calibrating(self._calibrating)
         if self._due:
             self._collect(covariance)
+
+    def _review(self, covariance: Floats, calibration: Calibration) -> None:
+        """Find the artifact's axes. That is costly, so it is spared where little has changed."""
+        if dpotrf((calibration.limit - covariance).T, clean=False, overwrite_a=True)[1] == 0:
+            self._artifact, self._reviewed = None, (0, 0.0)  # no direction at all is too large
+            return
+        size, (hop, size_then) = np.vdot(calibration.precision, covariance), self._reviewed
+        if self._n_hops < hop + _REVIEW_HOPS and size < _REVIEW_GROWTH * size_then:
+            return
+        self._artifact = _find_artifact(covariance, calibration)
+        self._reviewed = self._n_hops, float(size)
+        if self._artifact and self.output.reference == "average":
+            self._artifact.patterns[:] -= self._artifact.patterns.mean(axis=1, keepdims=True)
 
     def _collect(self, covariance: Floats) -> None:
         usable = self._conditions.clean and self._powers.min() > _FLAT_POWER
@@ -168,8 +182,6 @@ class Asr:
 
 
 def _find_artifact(covariance: Floats, calibration: Calibration) -> _Artifact | None:
-    if _is_positive_definite(calibration.limit - covariance):
-        return None  # no direction at all is too large, which is far cheaper to learn
     variances, axes = np.linalg.eigh(covariance)
     too_large = variances > np.einsum("ij,ij->j", axes, calibration.limit @ axes)
     too_large[: len(axes) - int(_MOST_REMOVED * len(axes))] = False
@@ -180,14 +192,6 @@ def _find_artifact(covariance: Floats, calibration: Calibration) -> _Artifact | 
     filters = np.linalg.solve(filters @ patterns.T, filters).T
     reached = variances[too_large] @ patterns**2 > _LEAST_SHARE * calibration.variances
     return _Artifact(filters, patterns * reached)
-
-
-def _is_positive_definite(matrix: Floats) -> bool:
-    try:
-        np.linalg.cholesky(matrix)
-    except np.linalg.LinAlgError:
-        return False
-    return True
 
 
 def _weighting_sos(sfreq: float) -> Floats:

@@ -3,7 +3,6 @@
 import importlib
 import io
 import logging
-import pkgutil
 import sys
 from dataclasses import dataclass
 from typing import Annotated
@@ -16,6 +15,10 @@ from rtsource.cli.printing import printable
 from rtsource.core.errors import RtsourceError
 
 _MISTAKE_STATUS, _INTERRUPTED_STATUS = 2, 130
+_MODULES = (  # in the order of the help, which is that of a lab's first day
+    "demo streams run serve preset simulate inspect replay report export "
+    "sources states cohort study amica efp emotion"
+)
 
 
 @dataclass(frozen=True)
@@ -28,15 +31,15 @@ class Groups:
 
 
 def build_app() -> typer.Typer:
-    """Return the application, with the commands of every module in ``cli.commands``."""
+    """Return the application, with the commands of the modules in ``cli.commands``."""
     groups = Groups(
         root=_group("Real-time EEG neurofeedback. Research software, not a medical device."),
         train=_group("Fit a model to recordings."),
         imports=_group("Make a model from another program's results."),
     )
     groups.root.callback()(_options)
-    for module in pkgutil.iter_modules(commands.__path__):
-        importlib.import_module(f"{commands.__name__}.{module.name}").register(groups)
+    for module in _MODULES.split():
+        importlib.import_module(f"{commands.__name__}.{module}").register(groups)
     groups.root.add_typer(groups.train, name="train")
     groups.root.add_typer(groups.imports, name="import")
     return groups.root

@@ -11,6 +11,7 @@ from rtsource.cli.printing import printable
 from rtsource.core.errors import RtsourceError
 from rtsource.core.events import Event
 from rtsource.core.settings import parse_settings
+from rtsource.live.child import Child
 from rtsource.live.messages import Description, Message, PhaseChange
 from rtsource.live.request import SessionRequest
 from rtsource.server.hosting import hosted
@@ -30,13 +31,15 @@ _UNSPOKEN = (
 )
 
 
-def hold_session(fields: Mapping[str, Any], port: int | None, *, browser: bool = False) -> None:
+def hold_session(
+    engine: Child, fields: Mapping[str, Any], port: int | None, *, browser: bool = False
+) -> None:
     """Run a session beside the dashboard, until it ends or the user interrupts."""
     request = parse_settings(SessionRequest, fields, "The command")
     service = Service(request.out, request.name)
     service.listeners.append(_narrate)
     with hosted(service, port) as site, caught_interrupts() as interrupts:
-        handle = service.start(request)
+        handle = service.start(request, engine)
         print(f"Dashboard: {site.operator_url}\nDisplay:   {site.display_url}", flush=True)
         if browser:
             webbrowser.open(site.operator_url)

@@ -9,19 +9,26 @@ from rtsource.core.signal import Floats, Samples, Signal
 from rtsource.dsp.design import response
 
 
-@njit(cache=True)
-def run_sos(sos: Floats, state: Floats, block: Samples) -> None:
-    """Filter ``block`` in place. ``state`` has shape ``(n_sections, 2, n_channels)``."""
+@njit(cache=True, fastmath={"contract"})
+def _filter(
+    sos: Floats, state: Floats, level: Floats, level_gain: float, block: Samples, out: Samples
+) -> None:
+    """Filter what ``block`` has above ``level``. ``state`` is ``(n_sections, 2, n_channels)``."""
     for row in range(block.shape[0]):
+        line = out[row]
+        for channel in range(len(line)):
+            line[channel] = block[row, channel] - level[channel]
         for section in range(sos.shape[0]):
             b0, b1, b2 = sos[section, 0], sos[section, 1], sos[section, 2]
             a1, a2 = sos[section, 4], sos[section, 5]
-            for channel in range(block.shape[1]):
-                x = block[row, channel]
-                y = b0 * x + state[section, 0, channel]
-                state[section, 0, channel] = b1 * x - a1 * y + state[section, 1, channel]
-                state[section, 1, channel] = b2 * x - a2 * y
-                block[row, channel] = y
+            first, second = state[section, 0], state[section, 1]
+            for channel in range(len(line)):
+                x = line[channel]
+                line[channel] = y = b0 * x + first[channel]
+                first[channel] = b1 * x - a1 * y + second[channel]
+                second[channel] = b2 * x - a2 * y
+        for channel in range(len(line)):
+            line[channel] += level_gain * level[channel]
 
 
 class SosFilter:
@@ -42,11 +49,9 @@ class SosFilter:
         if self._level is None:
             if not len(block):
                 return block
-            self._level = block[0].copy()
-        filtered = np.subtract(block, self._level, order="C")
-        run_sos(self._sos, self._state, filtered)
-        if self._offset_gain:
-            filtered += self._offset_gain * self._level
+            self._level = block[0].astype(float)
+        block, filtered = np.ascontiguousarray(block, float), np.empty(block.shape)
+        _filter(self._sos, self._state, self._level, self._offset_gain, block, filtered)
         return filtered
 
     def reset(self) -> None:

@@ -17,6 +17,7 @@ _FEWEST_NEWCOMERS = 24
 _KEEP_ABOVE = 0.97
 _STEP_FACTOR = 7.0
 _STEP_RANGE = (1.5, 12.0)  # for columns of unit length
+_LEAST_SINGLE_TOLERANCE = 1e-3
 _QUIET_SHARE = 0.2
 _NOISE_FACTOR = 25.0
 _STRENGTH_RANGE = (0.02, 0.15)
@@ -65,8 +66,10 @@ def solve_sparse(dictionary: Floats, data: Floats, penalty: Penalty, tolerance: 
     rows = pulls = np.empty((0, data.shape[1]))
     residual, bound = data, 0.0
     curvature = float(np.vdot(dictionary, dictionary)) / dictionary.shape[1]
+    # The gap is always taken in double precision, so it is a proof whatever the steps' rounding.
+    precision = np.float32 if tolerance >= _LEAST_SINGLE_TOLERANCE else np.float64
     for round_ in itertools.count():
-        correlations = 2 * dictionary.T @ residual
+        correlations = dictionary.T @ (2 * residual)
         violations = penalty.dual_norms(correlations)
         bound = max(bound, _dual_value(data, residual, violations.max()))
         misfit = data - dictionary[:, atoms] @ rows
@@ -80,7 +83,8 @@ def solve_sparse(dictionary: Floats, data: Floats, penalty: Penalty, tolerance: 
             [
                 rows[stay] + step * pulls[stay],
                 step * correlations[new] / violations[new, np.newaxis],
-            ]
+            ],
+            dtype=precision,
         )
         atoms = np.concatenate([atoms[stay], new])
         rows, pulls, residual = _split(dictionary[:, atoms], data, penalty, state, step)
@@ -127,22 +131,32 @@ def _newcomers(violations: Floats, atoms: NDArray[np.intp], most: int) -> NDArra
 
 
 def _split(
-    dictionary: Floats, data: Floats, penalty: Penalty, state: Floats, step: float
+    dictionary: Floats, data: Floats, penalty: Penalty, state: np.ndarray, step: float
 ) -> tuple[Floats, Floats, Floats]:
     """Run one round. Return the sparse iterate, its subgradient, and the ridge solve's residual.
 
-    That residual is far nearer to dual feasibility than the sparse iterate's own.
+    That residual is far nearer to dual feasibility than the sparse iterate's own. The steps have
+    the precision of ``state``.
     """
-    ridge = np.eye(len(dictionary)) / (2 * step)
-    inverse = np.linalg.solve(dictionary @ dictionary.T + ridge, dictionary).T
+    n_sensors, n_atoms = dictionary.shape
+    if n_atoms < n_sensors:
+        gram = dictionary.T @ dictionary + np.eye(n_atoms) / (2 * step)
+        inverse = np.linalg.solve(gram, dictionary.T)
+    else:
+        gram = dictionary @ dictionary.T + np.eye(n_sensors) / (2 * step)
+        inverse = np.linalg.solve(gram, dictionary).T
+    # For a small working set, one square matrix is less work than the two that make it.
+    factors = [inverse @ dictionary] if n_atoms < 2 * n_sensors else [dictionary, inverse]
+    aim, *factors = (matrix.astype(state.dtype) for matrix in (inverse @ data, *factors))
     for _ in range(_STEPS_A_ROUND):
         rows = penalty.shrink(state, step)
         away = rows - state
-        misfit = data - dictionary @ (rows + away)
-        correction = inverse @ misfit
-        away += correction
-        away *= _RELAXATION
-        state += away
-    residual = misfit - dictionary @ correction
-    rows = penalty.shrink(state, step)
+        explained = rows + away
+        for factor in factors:
+            explained = factor @ explained
+        away += aim
+        away -= explained
+        state += _RELAXATION * away
+    residual = data - dictionary @ (rows + away)
+    rows = penalty.shrink(state, step).astype(float)
     return rows, (state - rows) / step, residual

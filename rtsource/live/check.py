@@ -8,6 +8,7 @@ from rtsource.clean.guard import describe
 from rtsource.clean.quality import ChannelQuality
 from rtsource.core.events import Event
 from rtsource.core.problems import Problem
+from rtsource.live.child import Child
 from rtsource.live.handle import SessionHandle
 from rtsource.live.messages import Description, Frame, Message
 from rtsource.live.request import SessionRequest
@@ -26,7 +27,7 @@ class Findings:
     problems: list[Problem] = field(default_factory=list)
 
 
-def check_session(request: SessionRequest) -> Findings:
+def check_session(engine: Child, request: SessionRequest) -> Findings:
     """Preview a session, and return every problem. Nothing is published or recorded."""
     frames: list[Frame] = []
     events: list[Event] = []
@@ -38,7 +39,7 @@ def check_session(request: SessionRequest) -> Findings:
             events.append(message)
 
     preview = request.model_copy(update={"preview": True, "seconds": request.seconds or CHECK_S})
-    handle = SessionHandle(preview, listen)
+    handle = SessionHandle(engine, preview, listen)
     try:
         while not handle.wait(0.1):
             pass

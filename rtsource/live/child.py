@@ -11,7 +11,7 @@ import subprocess
 import sys
 import threading
 from collections.abc import Iterator
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 # Results vary with the BLAS thread count, and a replay has to reproduce them bit for bit.
 _ONE_THREAD = dict.fromkeys(
@@ -50,12 +50,19 @@ class Link:
                 pipe.close()
 
 
+class Child(NamedTuple):
+    """A child process, and the parent's end of their connection."""
+
+    process: subprocess.Popen[bytes]
+    link: Link
+
+
 def child_environment() -> dict[str, str]:
     """Return an environment that imports as this process does, with one BLAS thread."""
     return {**os.environ, **_ONE_THREAD, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
 
 
-def start_child(module: str) -> tuple[subprocess.Popen[bytes], Link]:
+def start_child(module: str) -> Child:
     """Run a module as a child process."""
     process = subprocess.Popen(
         [sys.executable, "-P", "-m", module],
@@ -65,7 +72,28 @@ def start_child(module: str) -> tuple[subprocess.Popen[bytes], Link]:
     )
     assert process.stdin is not None
     assert process.stdout is not None
-    return process, Link(process.stdout, process.stdin)
+    return Child(process, Link(process.stdout, process.stdin))
+
+
+def start_engine(*, warm_up: bool = False) -> Child:
+    """Start an engine ahead of its request, so that it loads while the parent is busy.
+
+    With ``warm_up`` it also compiles its kernels. It ends by itself if its parent goes first.
+    """
+    engine = start_child("rtsource.live.engine")
+    if warm_up:
+        engine.link.send(("warm_up", None))
+    return engine
+
+
+@contextlib.contextmanager
+def early_engine(*, warm_up: bool = False) -> Iterator[Child]:
+    """Like :func:`start_engine`, and stops the engine if the block ends before its session has."""
+    engine = start_engine(warm_up=warm_up)
+    try:
+        yield engine
+    finally:
+        engine.link.send(("stop", None))
 
 
 def link_to_parent() -> Link:

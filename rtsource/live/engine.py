@@ -33,10 +33,13 @@ def main() -> None:
     from rtsource.live.messages import PhaseChange
     from rtsource.live.startup import run_session
     from rtsource.live.telemetry import Sender
+    from rtsource.pipeline.rehearsal import warm_up
 
     sender = Sender(link)
     try:
-        request = pickle.loads(orders.commands.get()[1])
+        while (order := orders.commands.get())[0] == "warm_up":
+            warm_up()
+        request = pickle.loads(order[1])
         end = PhaseChange("ended", run_session(request, lookout or Lookout(), orders, sender))
     except RtsourceError as error:
         end = PhaseChange("failed", str(error))

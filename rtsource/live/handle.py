@@ -7,7 +7,7 @@ import threading
 from collections.abc import Callable
 from typing import Any
 
-from rtsource.live.child import start_child
+from rtsource.live.child import Child
 from rtsource.live.messages import Description, Message, PhaseChange
 from rtsource.live.request import SessionRequest
 
@@ -16,7 +16,7 @@ _STOP_S = 10.0
 
 
 class SessionHandle:
-    """Starts the engine at once, and passes each of its messages to ``listener``.
+    """Gives a waiting engine its request, and passes each of its messages to ``listener``.
 
     The listener is called from a thread of this handle. If it is slow, the engine drops ticks and
     frames, and feedback goes on.
@@ -30,7 +30,7 @@ class SessionHandle:
     """
 
     def __init__(
-        self, request: SessionRequest, listener: Callable[[Message], None] = lambda message: None
+        self, engine: Child, request: SessionRequest, listener: Callable[[Message], None]
     ) -> None:
         self.request = request
         self.state = PhaseChange("starting")
@@ -38,7 +38,7 @@ class SessionHandle:
         self._listener = listener
         self._stopping, self._watched = False, True
         self._over = threading.Event()
-        self._process, self._link = start_child("rtsource.live.engine")
+        self._process, self._link = engine
         # Pickled apart, so that the engine's main thread makes the imports that it needs.
         self.command("start", pickle.dumps(request))
         threading.Thread(target=self._listen, name="engine messages", daemon=True).start()

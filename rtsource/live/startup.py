@@ -12,6 +12,7 @@ import numpy as np
 from rtsource.core.errors import RtsourceError, StreamError
 from rtsource.core.header import Header
 from rtsource.core.problems import Problem
+from rtsource.head.electrodes import FEWEST_ELECTRODES
 from rtsource.io.channel_map import ChannelMap, map_channels
 from rtsource.io.model_file import ModelFile
 from rtsource.io.recording import place_channels
@@ -126,10 +127,13 @@ class _Startup:
         if header.sample_format == "string" or channel_map.sfreq <= 0:
             _refuse(header, channel_map.errors)
         self._announce("Preparing the estimators.")
+        has_sources = "sources" not in self._request.config.skip
+        if has_sources and len(channel_map.eeg_channels) >= FEWEST_ELECTRODES:
+            self._jobs.open()
         with suppress(RtsourceError):
             if not channel_map.errors:
                 plan = self._plan(header, channel_map).checked()
-                plan.wire(self._jobs)  # starts the worker, which loads during the rehearsal
+                plan.wire(self._jobs)  # the worker loads the stages' work during the rehearsal
                 self._open_outlets(header, rehearse(plan))
                 self._jobs.wait_until_ready()
                 return plan

@@ -1,5 +1,6 @@
 """The process that does the stages' long jobs, and the engine's side of it."""
 
+import importlib
 import itertools
 import os
 import queue
@@ -28,12 +29,16 @@ class WorkerJobs:
         self._n_registered = 0
         self._kill: Callable[[], None] | None = None
 
-    def register(self, name: str, work: Callable[[Any], Any]) -> None:
+    def open(self) -> None:
+        """Start the worker, if it is not running. It takes a second or two to load."""
         if self._kill is None:
             process, link = start_child(__name__)
             self._kill = process.kill
             for task in (self._send, self._receive):
                 threading.Thread(target=task, args=[link], name="worker link", daemon=True).start()
+
+    def register(self, name: str, work: Callable[[Any], Any]) -> None:
+        self.open()
         self._n_registered += 1
         self._outgoing.put((name, None, work))
 
@@ -77,6 +82,7 @@ def main() -> None:
     if hasattr(os, "nice"):
         os.nice(5)
     link = link_to_parent()
+    importlib.import_module("rtsource.inverse.kalman.design")  # loads while the engine plans
     work: dict[str, Callable[[Any], Any]] = {}
     for name, number, payload in link:
         if number is None:

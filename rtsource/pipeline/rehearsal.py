@@ -3,14 +3,18 @@
 import numpy as np
 
 from rtsource.core.events import Event
+from rtsource.core.header import Header
+from rtsource.io.channel_map import map_channels
+from rtsource.pipeline.config import Config
 from rtsource.pipeline.jobs import InlineJobs
 from rtsource.pipeline.layout import Layout
-from rtsource.pipeline.plan import Plan
+from rtsource.pipeline.plan import Plan, make_plan
 from rtsource.pipeline.runner import Runner
 
 _CLEAN_S = 3.0
 _FAULTY_S = 0.5
 _NOISE_V = 5e-6
+_SMALL_CAP = "Fp1 Fp2 F7 F3 F4 F8 T7 C3 C4 T8 P7 P3 P4 P8 O1 O2"
 
 
 def rehearse(plan: Plan) -> Layout:
@@ -27,3 +31,11 @@ def rehearse(plan: Plan) -> Layout:
     list(runner.push(rows))
     list(runner.apply(Event("gap", "", {"n_missing": 1})))
     return runner.layout
+
+
+def warm_up() -> None:
+    """Rehearse the default config on a small cap, before it is known what will be asked for."""
+    labels = tuple(_SMALL_CAP.split())
+    types, units = ("EEG",) * len(labels), ("V",) * len(labels)
+    header = Header(name="warm-up", sfreq=200.0, labels=labels, types=types, units=units)
+    rehearse(make_plan(header.name, map_channels(header), None, Config(), {}))

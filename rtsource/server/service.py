@@ -4,6 +4,7 @@ import threading
 from collections.abc import Callable
 from pathlib import Path
 
+from rtsource.live.child import Child, start_engine
 from rtsource.live.handle import SessionHandle
 from rtsource.live.messages import Message
 from rtsource.live.request import SessionRequest
@@ -32,9 +33,18 @@ class Service:
         self.mirror = Mirror(None)
         self.listeners: list[Callable[[Message], None]] = []
         self._handle: SessionHandle | None = None
+        self._spare: Child | None = None
         self._changing = threading.Lock()
 
-    def start(self, request: SessionRequest) -> SessionHandle:
+    def keep_engine_ready(self) -> None:
+        """Start an engine for the next request, unless that would take time from a session."""
+        with self._changing:
+            mirror = self.mirror
+            is_busy = mirror.is_active and not (mirror.is_preview and mirror.description)
+            if self._spare is None and not is_busy:
+                self._spare = start_engine(warm_up=True)
+
+    def start(self, request: SessionRequest, engine: Child | None = None) -> SessionHandle:
         """Start a session or a preview. A preview that is running gives way; a session does not."""
         with self._changing:
             if self.mirror.is_active and not self.mirror.is_preview:
@@ -48,7 +58,8 @@ class Service:
                 for listener in tuple(self.listeners):
                     listener(message)
 
-            self._handle, self.mirror = SessionHandle(request, listen), mirror
+            self._handle = SessionHandle(engine or self._next_engine(), request, listen)
+            self.mirror = mirror
             return self._handle
 
     def command(self, name: str, value: str | float | None = None) -> None:
@@ -68,3 +79,7 @@ class Service:
         with self._changing:
             if self._handle:
                 self._handle.stop()
+
+    def _next_engine(self) -> Child:
+        spare, self._spare = self._spare, None
+        return spare if spare and spare.process.poll() is None else start_engine()

@@ -53,11 +53,12 @@ def engines(service, monkeypatch):
     """The scripted engines that the service starts in place of real ones."""
     started = []
 
-    def start(request, listener):
+    def start(engine, request, listener):
         started.append(ScriptedEngine(request, listener))
         return started[-1]
 
     monkeypatch.setattr("rtsource.server.service.SessionHandle", start)
+    monkeypatch.setattr("rtsource.server.service.start_engine", lambda: None)
     yield started
     service.stop()
     service.mirror = Mirror(None)

@@ -170,7 +170,7 @@ def adapt(
     montage: options.Montage = None,
     as_json: options.AsJson = False,
 ) -> None:
-    """Adapt a model to a new day's cap, from a recording of 10 s or more in one state."""
+    """Adapt a model to a new day's cap, from 10 s or more in one state."""
     from rtsource.io.model_file import read_model
     from rtsource.train.amica_transfer import adapt_amica
 
@@ -195,7 +195,7 @@ def export(
     sfreq: options.Sfreq = None,
     montage: options.Montage = None,
 ) -> None:
-    """Write an EEGLAB amicaout folder, whose LLt is for the recordings that are given."""
+    """Write an EEGLAB amicaout folder, with the LLt of the recordings."""
     from rtsource.io.model_file import read_model
 
     file = read_model(model, "amica")

@@ -31,7 +31,7 @@ def cohort(
     ] = None,
     as_json: options.AsJson = False,
 ) -> None:
-    """Run a trainer or an analysis for every participant, here or on a cluster.
+    """Train or analyse for every participant, here or on a cluster.
 
     TABLE has the columns subject and eeg, with a row for each recording. COMMAND is given without
     its input and output; {column} in an option stands for the participant's cell. A second run

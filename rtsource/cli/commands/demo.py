@@ -35,32 +35,39 @@ def demo(
     sfreq: options.Sfreq = None,
     montage: options.Montage = None,
 ) -> None:
-    """Play a simulated participant, or a recording, over LSL through every estimator."""
+    """Try everything on a simulated participant, or on a recording."""
+    from rtsource.live.child import early_engine
     from rtsource.lsl.library import keep_on_loopback
 
     keep_on_loopback()
+    with early_engine(warm_up=True) as engine:
+        from rtsource.cli.session import hold_session
+        from rtsource.core.header import Overrides
+        from rtsource.io.recordings import read_recording
+        from rtsource.live.demo import demo_channels, playing
+        from rtsource.pipeline.plan import read_models
+        from rtsource.train.demo import demo_models
 
-    from rtsource.cli.session import hold_session
-    from rtsource.core.header import Overrides
-    from rtsource.io.recordings import read_recording
-    from rtsource.live.demo import demo_channels, playing
-    from rtsource.pipeline.plan import read_models
-    from rtsource.train.demo import demo_models
-
-    settings = options.config_from(config, channels)
-    models = options.model_paths(amica, efp, emotion)
-    overrides = options.overrides(labels, unit, sfreq, montage)
-    recording = read_recording(file, overrides) if file else None
-    cap = recording.signal.channels if recording else demo_channels(read_models(models), overrides)
-    models |= demo_models([kind for kind in ("amica", "efp") if kind not in models], cap, recording)
-    with playing(name, recording, cap, sfreq) as stream:
-        request = {
-            "stream": stream,
-            "overrides": Overrides(montage=montage),
-            "config": settings,
-            "models": models,
-            "seconds": seconds,
-            "out": out,
-            "name": name,
-        }
-        hold_session(request, port, browser=not no_browser)
+        settings = options.config_from(config, channels)
+        models = options.model_paths(amica, efp, emotion)
+        overrides = options.overrides(labels, unit, sfreq, montage)
+        recording = read_recording(file, overrides) if file else None
+        cap = (
+            recording.signal.channels
+            if recording
+            else demo_channels(read_models(models), overrides)
+        )
+        models |= demo_models(
+            [kind for kind in ("amica", "efp") if kind not in models], cap, recording
+        )
+        with playing(name, recording, cap, sfreq) as stream:
+            request = {
+                "stream": stream,
+                "overrides": Overrides(montage=montage),
+                "config": settings,
+                "models": models,
+                "seconds": seconds,
+                "out": out,
+                "name": name,
+            }
+            hold_session(engine, request, port, browser=not no_browser)

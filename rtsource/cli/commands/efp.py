@@ -85,7 +85,7 @@ def train(
     montage: options.Montage = None,
     as_json: options.AsJson = False,
 ) -> None:
-    """Fit an EEG finger-print of a region's BOLD signal, and score it on held-out data.
+    """Fit and validate an EEG finger-print of a region's BOLD signal.
 
     RUNS.tsv has the columns eeg and bold (paths relative to it), and optionally confounds, subject
     and onset (the first volume's time in the EEG, in seconds).

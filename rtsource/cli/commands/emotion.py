@@ -72,7 +72,7 @@ def train(
     montage: options.Montage = None,
     as_json: options.AsJson = False,
 ) -> None:
-    """Fit a decoder of ratings or classes, and compare electrodes with source regions.
+    """Fit a decoder of ratings or classes from source regions.
 
     TRIALS.tsv has the columns eeg (a path relative to it), onset and duration (seconds), and
     optionally subject and group. Every other column is a rating or a class.

@@ -39,7 +39,7 @@ def replay(
     montage: options.Montage = None,
     as_json: options.AsJson = False,
 ) -> None:
-    """Run the live pipeline over a recording or a session, at full speed.
+    """Run the live pipeline over a recording or a session.
 
     A session is replayed with its own config, models and commands, but for any that are given.
     """

@@ -26,7 +26,7 @@ def report(
     ] = None,
     as_json: options.AsJson = False,
 ) -> None:
-    """Write one self-contained HTML page about a session, a study or a model."""
+    """Write one HTML page about a session, a study or a model."""
     from rtsource.core.files import check_writable
     from rtsource.report.any import report_of
 

@@ -36,22 +36,25 @@ def run(
     sfreq: options.Sfreq = None,
     montage: options.Montage = None,
 ) -> None:
-    """Run one live session: publish feedback, show the dashboard and record everything."""
-    from rtsource.cli.session import hold_session
+    """Run one live session, with its outlets, dashboard and recording."""
+    from rtsource.live.child import early_engine
 
-    request = {
-        "stream": stream,
-        "overrides": options.overrides(labels, unit, sfreq, montage),
-        "config": options.config_from(config, channels),
-        "models": options.model_paths(amica, efp, emotion),
-        "participant": participant,
-        "study": study,
-        "seconds": seconds,
-        "out": out,
-        "name": name,
-        "wait_s": wait,
-    }
-    hold_session(request, port)
+    with early_engine() as engine:
+        from rtsource.cli.session import hold_session
+
+        request = {
+            "stream": stream,
+            "overrides": options.overrides(labels, unit, sfreq, montage),
+            "config": options.config_from(config, channels),
+            "models": options.model_paths(amica, efp, emotion),
+            "participant": participant,
+            "study": study,
+            "seconds": seconds,
+            "out": out,
+            "name": name,
+            "wait_s": wait,
+        }
+        hold_session(engine, request, port)
 
 
 def check(
@@ -72,35 +75,38 @@ def check(
     as_json: options.AsJson = False,
 ) -> None:
     """List every problem of a stream, its signal, a config and models. Exits 2 on any error."""
-    from rtsource.core.errors import RtsourceError
-    from rtsource.core.problems import Problem
-    from rtsource.core.settings import parse_settings
-    from rtsource.io.model_file import read_model
-    from rtsource.live.check import check_session
-    from rtsource.live.request import SessionRequest
+    from rtsource.live.child import early_engine
 
-    request: dict[str, object] = {
-        "stream": stream,
-        "overrides": options.overrides(labels, unit, sfreq, montage),
-        "participant": participant,
-        "study": study,
-        "seconds": seconds,
-        "wait_s": wait,
-    }
-    # A config or a model that does not load is listed, and the rest is checked without it.
-    mistakes, models = [], {}
-    try:
-        request["config"] = options.config_from(config, channels)
-    except RtsourceError as error:
-        mistakes.append(str(error))
-    for kind, path in options.model_paths(amica, efp, emotion).items():
+    with early_engine() as engine:
+        from rtsource.core.errors import RtsourceError
+        from rtsource.core.problems import Problem
+        from rtsource.core.settings import parse_settings
+        from rtsource.io.model_file import read_model
+        from rtsource.live.check import check_session
+        from rtsource.live.request import SessionRequest
+
+        request: dict[str, object] = {
+            "stream": stream,
+            "overrides": options.overrides(labels, unit, sfreq, montage),
+            "participant": participant,
+            "study": study,
+            "seconds": seconds,
+            "wait_s": wait,
+        }
+        # A config or a model that does not load is listed, and the rest is checked without it.
+        mistakes, models = [], {}
         try:
-            read_model(path, kind)
-            models[kind] = path
+            request["config"] = options.config_from(config, channels)
         except RtsourceError as error:
             mistakes.append(str(error))
-    request["models"] = models
-    findings = check_session(parse_settings(SessionRequest, request, "The command"))
+        for kind, path in options.model_paths(amica, efp, emotion).items():
+            try:
+                read_model(path, kind)
+                models[kind] = path
+            except RtsourceError as error:
+                mistakes.append(str(error))
+        request["models"] = models
+        findings = check_session(engine, parse_settings(SessionRequest, request, "The command"))
     findings.problems[:0] = [Problem(severity="error", text=text) for text in mistakes]
     errors = [problem.text for problem in findings.problems if problem.severity == "error"]
     _print_findings(findings, ready=not errors, as_json=as_json)

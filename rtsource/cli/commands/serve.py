@@ -33,7 +33,7 @@ def serve(
         ),
     ] = None,
 ) -> None:
-    """Run the service, whose sessions are started from the dashboard or the API."""
+    """Run the service, and start sessions from the dashboard or API."""
     from rtsource.cli.session import caught_interrupts
     from rtsource.core.files import check_writable
     from rtsource.core.settings import parse_settings
@@ -57,5 +57,6 @@ def serve(
                 host,
             )
         while not received:
+            service.keep_engine_ready()
             time.sleep(0.1)
         service.stop()

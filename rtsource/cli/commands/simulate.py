@@ -46,7 +46,7 @@ def simulate(
     seed: options.Seed = 0,
     as_json: options.AsJson = False,
 ) -> None:
-    """Simulate a participant with known truth, live over LSL or to a file."""
+    """Simulate a participant with known truth, live or to a file."""
     from rtsource.core.settings import parse_settings
     from rtsource.simulate.participant import CAP_64, Participant, ParticipantSettings
 

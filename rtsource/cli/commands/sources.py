@@ -50,7 +50,7 @@ def localize(
     montage: options.Montage = None,
     as_json: options.AsJson = False,
 ) -> None:
-    """Map a recording's band power on the cortex, minus a baseline's if given."""
+    """Map band power on the cortex, minus a baseline's if given."""
     from rtsource.analysis import localize as analysis
     from rtsource.io.recordings import read_recording
 
@@ -98,7 +98,7 @@ def contrast(
     seed: options.Seed = 0,
     as_json: options.AsJson = False,
 ) -> None:
-    """Map where two conditions, or high and low ratings, differ in band power."""
+    """Map where two conditions, or high and low ratings, differ."""
     from functools import partial
 
     from rtsource.analysis import contrast as analysis

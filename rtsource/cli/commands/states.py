@@ -48,7 +48,7 @@ def states(
     seed: options.Seed = 0,
     as_json: options.AsJson = False,
 ) -> None:
-    """Find the brain states that a cohort's AMICA models share, and where their sources lie.
+    """Find the brain states that a cohort shares, and their sources.
 
     TABLE has a row for each recording, with the columns subject and eeg, and optionally model and
     label. A label makes the whole recording one period; otherwise its markers tell the periods.

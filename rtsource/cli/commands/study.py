@@ -60,7 +60,7 @@ def create(
     ] = None,
     as_json: options.AsJson = False,
 ) -> None:
-    """Freeze a protocol, draw the concealed allocation and write the key."""
+    """Freeze a protocol, draw the allocation and write the key."""
     from rtsource.core.settings import parse_settings
     from rtsource.study.create import Proposal, create_study
     from rtsource.study.design import Design
@@ -153,7 +153,7 @@ def unblind(
 
 
 def authorize(folder: Folder, key: Key) -> None:
-    """Let this account run the sessions of a study that was created elsewhere."""
+    """Let this account run a study that was created elsewhere."""
     from rtsource.study.keys import StudyKey
     from rtsource.study.study import Study
 
@@ -169,7 +169,7 @@ def simulate(
     seed: options.Seed = 0,
     as_json: options.AsJson = False,
 ) -> None:
-    """Fill a rehearsal with simulated participants, faster than real time."""
+    """Fill a rehearsal with simulated participants."""
     from rtsource.live.simulated_study import simulate_study
     from rtsource.study.study import Study
 

@@ -19,6 +19,7 @@ from rtsource.inverse.kalman.readout import RegionReadout, SourceMap, standardis
 from rtsource.inverse.kalman.settings import KalmanSettings
 
 V2_TO_UV2 = 1e12
+_WEAKEST_COMPONENT = 1e-4  # halves the read-out, and changes no source by 1% of its power
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +100,7 @@ def filter_and_map(space: SourceSpace, tuning: Tuning) -> tuple[KalmanFilter, So
     """Return a tuning's filter, and the map from its modes to standardised sources."""
     model = space.reduce(tuning)
     kalman, covariance = make_filter(model)
-    return kalman, standardise(model, covariance)
+    return kalman, standardise(model, covariance, _WEAKEST_COMPONENT)
 
 
 class Mapper:

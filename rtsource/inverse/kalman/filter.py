@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 from numba import njit
+from scipy.linalg.lapack import dpotrf, dtrtri
 
 from rtsource.core.signal import Floats, Samples, Singles
 from rtsource.inverse.kalman.model import ReducedModel
 
-_GAIN_TOLERANCE = 1e-5
+_GAIN_TOLERANCE = 3e-4
 _MOST_STEPS = 20_000
 
 
@@ -23,13 +24,16 @@ def steady_gain(
     """
 
     def advance(state: Floats) -> Floats:
-        return np.stack([feedback[:, None] * state[0] + a2 * state[1], state[0]])
+        state[1] *= a2
+        state[1] += feedback[:, None] * state[0]
+        return state[::-1]
 
     cross = np.stack([lagged[:, None] * observation.T for lagged in stationary])
     innovations = observation @ cross[0] + np.eye(len(observation))
     precision = np.linalg.inv(innovations)
     weight = precision.copy()
-    change = advance(cross)
+    change = advance(cross.copy())
+    least_step = _GAIN_TOLERANCE * (1 + a2)  # a narrow resonance has more steps still to come
     for _ in range(_MOST_STEPS):
         seen = observation @ change[0]
         weighted = weight @ seen.T
@@ -37,9 +41,10 @@ def steady_gain(
         change = advance(change - cross @ (precision @ seen))
         cross -= step
         innovations -= seen @ weighted
-        precision = np.linalg.inv(innovations)
+        root = dtrtri(dpotrf(innovations)[0])[0]
+        precision = root @ root.T
         weight += weighted @ precision @ weighted.T
-        if np.linalg.norm(step) < _GAIN_TOLERANCE * np.linalg.norm(cross):
+        if np.vdot(step, step) < least_step**2 * np.vdot(cross, cross):
             break
     return cross @ precision, innovations
 

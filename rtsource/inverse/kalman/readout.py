@@ -2,16 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from numba import njit
 from numpy.typing import NDArray
-from scipy.linalg.lapack import dpstrf
+from scipy.linalg.lapack import dpstrf, dsyev
 
 from rtsource.core.signal import Floats, Samples, Singles
 from rtsource.inverse.kalman.model import ReducedModel
 
-_WEAKEST_COMPONENT = 1e-6
 _REGION_POWER_LOST = 0.01
 
 
@@ -33,20 +33,21 @@ class SourceMap:
         return np.einsum("st,st->s", by_source, by_source).astype(float) / len(modes)
 
 
-def standardise(model: ReducedModel, covariance: Floats) -> SourceMap:
+def standardise(model: ReducedModel, covariance: Floats, weakest: float = 1e-6) -> SourceMap:
     """Divide each source by the root of its own 3 × 3 covariance, which removes the depth bias.
 
     ``covariance`` is what the model expects of the estimated modes. Where the model holds, a
     source's power then equals the mean power at an electrode, times its relative variance.
+    Components with under ``weakest`` of the largest one's variance are left out.
     """
     sizes, directions = np.linalg.eigh(covariance)
-    kept = sizes > _WEAKEST_COMPONENT * sizes[-1]
+    kept = sizes > weakest * sizes[-1]
     deviations, directions = np.sqrt(sizes[kept]), directions[:, kept]
     basis = model.modes.basis
     patterns = basis.reshape(-1, basis.shape[2]) @ (directions * deviations).astype(np.float32)
     patterns = whiten_currents(patterns.reshape(len(basis), 3, -1))
     variances = 1.0 if model.tuning.variances is None else model.tuning.variances[:, None, None]
-    patterns *= np.sqrt((model.tuning.snr + 1) * variances / 3)
+    patterns *= np.sqrt((model.tuning.snr + 1) * variances / 3, dtype=np.float32)
     return SourceMap(patterns, np.ascontiguousarray((directions / deviations).T))
 
 
@@ -99,14 +100,20 @@ class RegionReadout:
 
 def _compress(patterns: Singles) -> Floats:
     flat = patterns.reshape(-1, patterns.shape[2])
-    products = (flat.T @ flat).astype(float) / len(patterns)
-    total = np.trace(products)
+    products = np.divide(flat.T @ flat, len(patterns), dtype=float)
+    total = products.trace()
     # A pivoted Cholesky factor finds the few directions that matter sooner than an eigensolver.
     factor, pivots, rank, _ = dpstrf(products, tol=_REGION_POWER_LOST * total / len(products))
-    rows = np.triu(factor[:rank])[:, np.argsort(pivots)]
-    sizes, mixing = np.linalg.eigh(rows @ rows.T)
-    kept = np.cumsum(sizes) + total - sizes.sum() > _REGION_POWER_LOST * total
-    return mixing[:, kept].T @ rows
+    rows = np.empty((rank, len(products)))
+    rows[:, pivots - 1] = factor[:rank] * _upper_triangle(len(products))[:rank]
+    sizes, mixing, _ = dsyev(rows @ rows.T)
+    lost = sizes.cumsum()
+    return mixing[:, lost + (total - lost[-1]) > _REGION_POWER_LOST * total].T @ rows
+
+
+@cache
+def _upper_triangle(size: int) -> Floats:
+    return np.triu(np.ones((size, size)))
 
 
 @njit(cache=True, fastmath={"reassoc", "contract"})

@@ -3,6 +3,7 @@
 from typing import Literal
 
 import numpy as np
+from scipy.linalg.lapack import dsyevr
 
 from rtsource.core.signal import Floats
 
@@ -41,10 +42,14 @@ def qalpha_relevance(covariance: Floats) -> Floats:
     series = vectors * np.sqrt(np.maximum(variances, 0))  # rows with the same inner products
     alpha = np.full(len(series), len(series) ** -0.5)
     for _ in range(_QALPHA_ROUNDS):
-        leading = np.linalg.eigh(series.T * alpha @ series)[1][:, -_QALPHA_COMPONENTS:]
-        projected = series @ leading
+        projected = series @ _leading_vectors(series.T * alpha @ series, _QALPHA_COMPONENTS)
         previous = alpha
-        alpha = np.abs(np.linalg.eigh(correlation * (projected @ projected.T))[1][:, -1])
+        alpha = np.abs(_leading_vectors(correlation * (projected @ projected.T), 1)[:, 0])
         if np.linalg.norm(alpha - previous) < 1e-4:
             break
     return alpha
+
+
+def _leading_vectors(symmetric: Floats, count: int) -> Floats:
+    size = len(symmetric)
+    return dsyevr(symmetric, range="I", il=max(size - count, 0) + 1, iu=size)[1]
