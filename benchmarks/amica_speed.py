@@ -22,10 +22,10 @@ from pathlib import Path
 import numpy as np
 
 from rtsource.amica.optimiser import Fit
-from rtsource.amica.statistics import available_cores
 from rtsource.amica.synthetic import draw, random_model
 from rtsource.amica.tracker import Tracker, TrackerSettings
 from rtsource.core.signal import Signal
+from rtsource.core.threads import available_cores
 from rtsource.io.recording import Contents, Recording
 from rtsource.train.amica import AmicaTraining, fit_mixture, train_amica
 

@@ -1,6 +1,5 @@
 """The pass over the data: from a mixture and a shard of samples to sums that add over shards."""
 
-import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -16,6 +15,7 @@ from rtsource.amica import kernels
 from rtsource.amica.likelihood import combine
 from rtsource.amica.model import Mixture
 from rtsource.core.signal import Floats, Singles
+from rtsource.core.threads import available_cores
 
 _LN_2 = np.log(2)
 _LEAST_PROBABILITY = 1e-4
@@ -84,13 +84,6 @@ def measuring(samples: Singles, n_threads: int | None = None) -> Iterator[Measur
 
     with threadpool_limits(1), ThreadPoolExecutor(n_threads) as pool:
         yield measure
-
-
-def available_cores() -> int:
-    """Return the number of cores that this process may use."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 def split_pieces(samples: Singles) -> list[Singles]:

@@ -7,12 +7,12 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from rtsource.amica.statistics import available_cores
 from rtsource.cohort.cluster import scheduler_client, slurm_client
 from rtsource.cohort.tasks import Outcome, Task
 from rtsource.core.errors import ConfigError
 from rtsource.core.files import check_writable
 from rtsource.core.progress import Progress, no_progress
+from rtsource.core.threads import available_cores
 from rtsource.io.tables import write_table
 
 _log = logging.getLogger(__name__)

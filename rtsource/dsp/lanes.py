@@ -70,7 +70,7 @@ def _emits(*functions: Callable) -> Callable[[Callable], Callable]:
             )
             return emit(builder, *operands)
 
-        typers = {
+        typers: dict[int, Callable] = {
             1: lambda a: _LANES if a == _LANES else None,
             2: lambda a, b: _LANES if _LANES in (a, b) else None,
         }

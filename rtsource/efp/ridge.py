@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import TypeAlias
 
 import numpy as np
@@ -46,13 +47,25 @@ def ridge_path(design: Matrix, targets: Matrix, penalties: Sequence[float]) -> M
         shrunk = np.maximum(energies, 0)[:, None] + unit * np.array(penalties, np.float32)
         rotated = (axes.T @ moments)[:, None] / shrunk[..., None]
         return (axes @ rotated.reshape(len(gram), -1)).reshape(rotated.shape)
-    weights = []
+    return _solve_damped(gram, moments, unit, penalties)
+
+
+def _solve_damped(gram: Matrix, sides: Matrix, unit: float, penalties: Sequence[float]) -> Matrix:
+    solutions = []
     for penalty in penalties:
         damped = gram.copy().T
         np.fill_diagonal(damped, gram.diagonal() + unit * penalty)
         factor = cho_factor(damped, lower=True, overwrite_a=True, check_finite=False)
-        weights.append(cho_solve(factor, moments, check_finite=False))
-    return np.stack(weights, axis=1)
+        solutions.append(cho_solve(factor, sides, check_finite=False))
+    return np.stack(solutions, axis=1)
+
+
+def _dual_path(
+    design: Matrix, kernel: Matrix, targets: Matrix, penalties: Sequence[float]
+) -> Matrix:
+    """Return :func:`ridge_path` from ``design @ design.T``, the smaller matrix of a wide design."""
+    duals = _solve_damped(kernel, targets, max(kernel.trace() / len(design), 1e-12), penalties)
+    return (design.T @ duals.reshape(len(design), -1)).reshape(-1, *duals.shape[1:])
 
 
 def tune(
@@ -63,9 +76,15 @@ def tune(
     A training set is factorised once, for all the nests, penalties and targets that use it.
     """
     paths: dict[bytes, Matrix] = {}
+    kernel = cache(lambda: design @ design.T)
 
     def path(train: Indices) -> Matrix:
-        if (key := train.tobytes()) not in paths:
+        if (key := train.tobytes()) in paths:
+            return paths[key]
+        if _WIDEST_EIGEN < len(train) < design.shape[1]:
+            own = kernel().take(train, axis=0).take(train, axis=1)
+            paths[key] = _dual_path(design[train], own, targets[train], penalties)
+        else:
             paths[key] = ridge_path(design[train], targets[train], penalties)
         return paths[key]
 

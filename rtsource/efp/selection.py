@@ -1,16 +1,18 @@
 """Choosing electrodes, prior and penalty inside each nest, for many targets at once."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from rtsource.core.progress import Progress, no_progress
 from rtsource.core.signal import Floats
+from rtsource.core.threads import map_in_threads
 from rtsource.efp.folds import Indices, Nest
 from rtsource.efp.ridge import Matrix, Tuned, tune
 
-# A further electrode must cut the inner error by this share, plus what chance would.
+# To count, an electrode must cut the inner error by this share, plus what chance would.
 _LEAST_GAIN = 0.01
 _CHANCE_GAIN_ROWS = 15.0
 
@@ -47,6 +49,16 @@ class Selection:
     electrode_nmse: Floats
 
 
+class _Contest(NamedTuple):
+    """Another candidate at an electrode, which has ``won`` among these nests and targets."""
+
+    electrode: int
+    candidate: int
+    nests: Indices
+    columns: Indices
+    won: np.ndarray
+
+
 def tested_rows(nests: Sequence[Nest]) -> Indices:
     """Return the rows of the outer tests, one nest after another."""
     return np.concatenate([nest.outer.test for nest in nests])
@@ -72,28 +84,36 @@ def select(
     """Make every choice on inner splits alone, in three steps.
 
     1. Rank all electrodes under the first candidate, and keep the best ``n_kept``.
-    2. At the best electrode, let any other candidate take over that has less error.
+    2. If the best one beats predicting nothing by more than chance would, let any other candidate
+       take over there that has less error.
     3. Add each further kept electrode that cuts the error by more than chance would.
     """
     kept = _Kept(nests, min(n_kept, n_electrodes), targets.shape[1])
     truth = targets[tested_rows(nests)]
+
+    def screen(electrode: int) -> Tuned:
+        return tune(candidates[0].design(electrode), targets, nests, candidates[0].penalties)
+
+    def compare(contest: _Contest) -> Tuned:
+        candidate, some = candidates[contest.candidate], [nests[n] for n in contest.nests]
+        design = candidate.design(contest.electrode)
+        return tune(design, targets[:, contest.columns], some, candidate.penalties)
+
     electrode_scores = []
-    for electrode in range(n_electrodes):
+    for electrode, tuned in enumerate(map_in_threads(screen, range(n_electrodes))):
         progress("Screening electrodes", electrode / n_electrodes)
-        tuned = tune(candidates[0].design(electrode), targets, nests, candidates[0].penalties)
         electrode_scores.append(scores(_outer_parts(tuned.predictions, nests), truth))
         kept.admit(electrode, tuned)
     kept.rank()
 
-    winners = np.unique(kept.electrode[:, 0])
-    for done, electrode in enumerate(winners):
-        progress("Comparing priors", done / len(winners))
-        won = kept.electrode[:, 0] == electrode
-        (own_nests,), (columns,) = won.any(axis=1).nonzero(), won.any(axis=0).nonzero()
-        for number, candidate in enumerate(candidates[1:], start=1):
-            design, some = candidate.design(electrode), [nests[n] for n in own_nests]
-            tuned = tune(design, targets[:, columns], some, candidate.penalties)
-            kept.challenge(electrode, number, tuned, own_nests, columns)
+    to_beat = [
+        np.square(targets[nest.inner_rows]).sum(axis=0) * (1 - _least_gain(len(nest.inner_rows)))
+        for nest in nests
+    ]
+    contests = list(kept.contests(len(candidates), kept.error[:, 0] < to_beat))
+    for done, tuned in enumerate(map_in_threads(compare, contests)):
+        progress("Comparing priors", done / len(contests))
+        kept.challenge(contests[done], tuned)
 
     mixes, mixed = [], []
     for nest, predictions in zip(nests, kept.predictions, strict=True):
@@ -140,12 +160,17 @@ class _Kept:
         for nest, predictions in enumerate(self.predictions):
             predictions[:] = np.take_along_axis(predictions, order[nest][:, None], axis=0)
 
-    def challenge(
-        self, electrode: int, candidate: int, tuned: Tuned, nests: Indices, columns: Indices
-    ) -> None:
+    def contests(self, n_candidates: int, promising: np.ndarray) -> Iterator[_Contest]:
+        for electrode in np.unique(self.electrode[:, 0][promising]).tolist():
+            won = promising & (self.electrode[:, 0] == electrode)
+            (nests,), (columns,) = won.any(axis=1).nonzero(), won.any(axis=0).nonzero()
+            for candidate in range(1, n_candidates):
+                yield _Contest(electrode, candidate, nests, columns, won[np.ix_(nests, columns)])
+
+    def challenge(self, contest: _Contest, tuned: Tuned) -> None:
+        _, candidate, nests, columns, won = contest
         for row, nest in enumerate(nests):
-            is_best = self.electrode[nest, 0, columns] == electrode
-            (better,) = (is_best & (tuned.error[row] < self.error[nest, 0, columns])).nonzero()
+            (better,) = (won[row] & (tuned.error[row] < self.error[nest, 0, columns])).nonzero()
             place = nest, np.zeros_like(better), columns[better]
             self._put(place, tuned, row, better)
             self.candidate[place] = candidate
@@ -157,6 +182,10 @@ class _Kept:
         self.error[place] = tuned.error[row, columns]
         self.penalty[place] = tuned.penalty[row, columns]
         self.predictions[nest][slots, :, targets] = tuned.predictions[row][:, columns].T
+
+
+def _least_gain(n_rows: int) -> float:
+    return _LEAST_GAIN + _CHANCE_GAIN_ROWS / n_rows
 
 
 def _outer_parts(predictions: Sequence[Matrix], nests: Sequence[Nest]) -> Matrix:
@@ -183,6 +212,6 @@ def _mix(predictions: Matrix, targets: Matrix) -> Floats:
         trial = used | (np.arange(n_kept) == further)
         mix, trial_error = fit(trial)
         gain = 1 - trial_error / error
-        helps = (gain > _LEAST_GAIN + _CHANCE_GAIN_ROWS / n_rows) & ((mix > 0) == trial).all(axis=1)
+        helps = (gain > _least_gain(n_rows)) & ((mix > 0) == trial).all(axis=1)
         used[helps], best[helps], error[helps] = trial[helps], mix[helps], trial_error[helps]
     return best.T

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,6 +25,19 @@ def delay_frames(band: Band) -> int:
     return max(_LEAST_DELAY_FRAMES, math.ceil(_REACH / band[0] * FRAME_HZ + 0.5))
 
 
+class _Bank(NamedTuple):
+    """The filters of the bands that share a length, as one matrix."""
+
+    bands: np.ndarray
+    filters: Floats
+    first_rows: np.ndarray
+
+    @classmethod
+    def of(cls, filters: Sequence[Floats], chosen: np.ndarray) -> "_Bank":
+        own = list(compress(filters, chosen))
+        return cls(np.flatnonzero(chosen), np.vstack(own), np.cumsum([0, *map(len, own[:-1])]))
+
+
 class BandEnergy:
     """Stockwell energy, averaged over each band's whole frequencies and over a quarter second.
 
@@ -39,10 +54,11 @@ class BandEnergy:
 
     def __init__(self, signal: Signal, bands: Sequence[Band]) -> None:
         ceiling_hz = _CEILING * max(high for _, high in bands)
-        self._filters = [_band_filters(band, signal.sfreq, ceiling_hz) for band in bands]
+        filters = [_band_filters(band, signal.sfreq, ceiling_hz) for band in bands]
         self._delays = np.array([delay_frames(band) for band in bands])
+        self._banks = [_Bank.of(filters, self._delays == delay) for delay in set(self._delays)]
         self._sfreq = signal.sfreq
-        self._memory = max(filters.shape[1] for filters in self._filters)
+        self._memory = max(bank.filters.shape[1] for bank in self._banks)
         self._buffer = np.zeros((2 * self._memory, len(signal.channels)))
         self.output = Signal(
             FRAME_HZ,
@@ -82,10 +98,10 @@ class BandEnergy:
 
     def _frame(self) -> Floats:
         self._n_frames += 1
-        energy = np.empty((self._buffer.shape[1], len(self._filters)))
-        for band, filters in enumerate(self._filters):
+        energy = np.empty((self._buffer.shape[1], len(self._delays)))
+        for bands, filters, first_rows in self._banks:
             passed = filters @ self._buffer[self._end - filters.shape[1] : self._end]
-            np.vecdot(passed.T, passed.T, out=energy[:, band])
+            energy[:, bands] = np.add.reduceat(np.square(passed, out=passed), first_rows).T
         energy[:, self._delays > self._n_frames] = np.nan
         return energy
 

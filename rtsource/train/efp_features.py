@@ -69,7 +69,8 @@ class LivePath:
             volts *= np.take(channels.to_volts, columns)
             for first in range(0, len(volts), size):
                 block = guard.process(volts[first : first + size])
-                gate.observe(Conditions(bad_channels=guard.bad))
+                if guard.bad != conditions.bad_channels:
+                    gate.observe(Conditions(bad_channels=guard.bad))
                 gate.process(block)
                 clean = guard.usable and gate.clean
                 if clean != conditions.clean or guard.bad != conditions.bad_channels:

@@ -94,3 +94,11 @@ def test_read_only_samples_need_no_second_compilation():
     gather_piece(mixture, samples)
     gather_piece(mixture, np.asfortranarray(samples, float))
     assert len(kernels.score_columns.signatures) == len(kernels.sum_columns.signatures) == 1
+
+
+@pytest.mark.parametrize("spoilt", ["samples", "locations", "shapes"])
+def test_a_nan_reaches_the_likelihood(spoilt):
+    mixture, samples = case()
+    (samples if spoilt == "samples" else getattr(mixture, spoilt)).flat[7] = np.nan
+    with np.errstate(invalid="ignore"):
+        assert np.isnan(gather_piece(mixture, samples).likelihood)

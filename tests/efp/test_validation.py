@@ -8,7 +8,7 @@ from sklearn.linear_model import Ridge
 from rtsource.core.errors import DataError
 from rtsource.efp import chance
 from rtsource.efp.folds import MARGIN_S, Rows, make_nests
-from rtsource.efp.ridge import ridge_path
+from rtsource.efp.ridge import ridge_path, tune
 from rtsource.efp.selection import Candidate, select
 from rtsource.efp.target import nuisance_basis, remove_nuisance
 
@@ -56,6 +56,18 @@ def test_ridge_agrees_with_scikit_learn(width):
     ):
         theirs = Ridge(penalty * unit, fit_intercept=False).fit(design, targets).coef_.T
         np.testing.assert_allclose(ours, theirs, atol=1e-5)
+
+
+@pytest.mark.parametrize("width", [20, 250, 450])
+def test_outer_predictions_are_scikit_learns_whatever_the_designs_shape(width):
+    rng = np.random.default_rng(0)
+    design, targets = (rng.normal(size=(500, n)).astype(np.float32) for n in (width, 2))
+    nest = make_nests(make_rows([500]), repeats=1)[0]
+    train, test = nest.outer.train, nest.outer.test
+    unit = np.square(design[train]).sum() / len(train)
+    theirs = Ridge(0.5 * unit, fit_intercept=False).fit(design[train], targets[train])
+    (ours,) = tune(design, targets, [nest], [0.5]).predictions
+    np.testing.assert_allclose(ours[-len(test) :], theirs.predict(design[test]), atol=1e-4)
 
 
 @pytest.fixture(scope="module")
