@@ -38,7 +38,7 @@ class Model:
 
     @property
     def kind(self) -> str:
-        """``amica``, ``efp`` or ``emotion``."""
+        """``amica``, ``efp``, ``emotion`` or ``head``."""
         return self._file.manifest.kind
 
     @property
@@ -111,6 +111,7 @@ def replay(
     amica: "ModelLike | None" = None,
     efp: "ModelLike | None" = None,
     emotion: "ModelLike | None" = None,
+    head: "ModelLike | None" = None,
     channels: Sequence[str] | None = None,
 ) -> mne.io.RawArray:
     """Run the live pipeline over a recording.
@@ -134,7 +135,7 @@ def replay(
 
     settings = parse_config(config) if isinstance(config, Mapping) else load_config(config)
     settings = settings.with_channels(None if channels is None else tuple(channels))
-    given = {"amica": amica, "efp": efp, "emotion": emotion}
+    given = {"amica": amica, "efp": efp, "emotion": emotion, "head": head}
     models = {kind: _model_file(model, kind) for kind, model in given.items() if model is not None}
     recording = _recording(raw)
     prepared = replay_recording(recording, settings, models)

@@ -4,13 +4,12 @@ import logging
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import accumulate, pairwise
-from pathlib import Path
 from typing import Literal
 
 import numpy as np
 
 from rtsource.analysis.band_eeg import band_eeg
-from rtsource.core.errors import ConfigError, DataError, ModelError, list_some
+from rtsource.core.errors import ConfigError, DataError, list_some
 from rtsource.core.settings import Settings
 from rtsource.core.signal import Samples
 from rtsource.head.electrodes import FEWEST_ELECTRODES, imaging_channels
@@ -18,7 +17,6 @@ from rtsource.head.model import Head, make_head
 from rtsource.inverse.clean_band import Band
 from rtsource.inverse.method import Estimate
 from rtsource.inverse.methods import make_method
-from rtsource.io.labels import standard_name
 from rtsource.io.recording import Recording
 
 logger = logging.getLogger(__name__)
@@ -93,38 +91,13 @@ class Imager:
         shared = [n for n in recordings[0].signal.channels if all(n in one for one in everywhere)]
         if unshared := sorted(set.union(*everywhere) - set(shared)):
             self.note(f"Left out, since not every recording has them: {list_some(unshared)}.")
-        if head is None:
-            placed, note = imaging_channels(shared, recordings[0].positions)
-            self.note(note)
-            return placed
-        placed = tuple(name for name in shared if name in head.channels)
-        if len(placed) < FEWEST_ELECTRODES:
-            raise ModelError(
-                f"The forward model has {list_some(head.channels, 4)}, of which the EEG has only "
-                f"{len(placed)}; {FEWEST_ELECTRODES} are needed. Give this cap's model."
-            )
-        if absent := [name for name in shared if name not in placed]:
-            self.note(f"Left out, since the forward model lacks them: {list_some(absent)}.")
-        if head.cortex.subject != "fsaverage":
-            self.note(
-                "This brain is not fsaverage, so MNI coordinates and regions are approximate."
-            )
+        placed, note = (
+            imaging_channels(shared, recordings[0].positions)
+            if head is None
+            else head.shared_channels(shared)
+        )
+        self.note(note)
         return placed
-
-
-def read_head(path: Path) -> Head:
-    """Read MNE's forward model from a file. Its channels get their 10-05 spelling."""
-    import mne
-
-    from rtsource.head.forward import head_from_forward
-    from rtsource.io.mne_raw import blaming
-
-    if not path.is_file():
-        raise ModelError(f"There is no forward model {path}. Give MNE's -fwd.fif file.")
-    with blaming(path.name):
-        forward = mne.read_forward_solution(path)
-    head = head_from_forward(forward, path.name)
-    return replace(head, channels=tuple(map(standard_name, head.channels)))
 
 
 def _choose_band(

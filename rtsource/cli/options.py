@@ -42,6 +42,9 @@ EfpModel = Annotated[Path | None, Option("--efp", metavar="MODEL", help="Predict
 EmotionModel = Annotated[
     Path | None, Option("--emotion", metavar="MODEL", help="Decode classes, such as emotions.")
 ]
+HeadModel = Annotated[
+    Path | None, Option("--head", metavar="MODEL", help="Estimate sources in this head.")
+]
 Channels = Annotated[
     str | None, Option("--channels", metavar="A,B,...", help="The theta/alpha electrodes.")
 ]
@@ -97,7 +100,9 @@ def config_from(name: str | None, channels: str | None) -> "Config":
     return load_config(name or DEFAULT_PRESET).with_channels(split_names(channels))
 
 
-def model_paths(amica: Path | None, efp: Path | None, emotion: Path | None) -> dict[str, Path]:
+def model_paths(
+    amica: Path | None, efp: Path | None, emotion: Path | None, head: Path | None = None
+) -> dict[str, Path]:
     """Gather the models that were given, by kind."""
-    given = {"amica": amica, "efp": efp, "emotion": emotion}
+    given = {"amica": amica, "efp": efp, "emotion": emotion, "head": head}
     return {kind: path for kind, path in given.items() if path is not None}

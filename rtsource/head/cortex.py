@@ -71,6 +71,17 @@ class Cortex:
         """Return the source of the highest value. The medial wall, being no cortex, is out."""
         return int(np.where(self.region_index == NO_REGION, -np.inf, values).argmax())
 
+    def nearest_sources(self, other: "Cortex") -> NDArray[np.intp]:
+        """Return, for each of the other's sources, the nearest of these on the same side."""
+        from scipy.spatial import KDTree  # slow to import, and the template needs none of this
+
+        nearest = np.empty(other.n_sources, np.intp)
+        for side in (0, 1):
+            ours, theirs = np.flatnonzero(self.hemisphere == side), other.hemisphere == side
+            found = KDTree(self.positions_mm[ours]).query(other.positions_mm[theirs])[1]
+            nearest[theirs] = ours[found]
+        return nearest
+
     def distances_mm(self, point_mm: Floats | tuple[float, float, float]) -> Floats:
         """Return each source's straight distance from a point."""
         return np.linalg.norm(self.positions_mm - np.asarray(point_mm), axis=1)

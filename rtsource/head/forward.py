@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import mne
 import numpy as np
-from scipy.spatial import KDTree
 
 from rtsource.core.errors import ModelError
 from rtsource.core.signal import Floats
@@ -84,9 +83,5 @@ def _label(cortex: Cortex, template: Cortex) -> Cortex:
     if cortex.subject != template.subject:
         stretch = target.std(axis=0) / positions.std(axis=0)
         positions = target.mean(axis=0) + stretch * (positions - positions.mean(axis=0))
-    region_index = np.empty(cortex.n_sources, np.intp)
-    for side in (0, 1):
-        ours, theirs = cortex.hemisphere == side, template.hemisphere == side
-        nearest = KDTree(target[theirs]).query(positions[ours])[1]
-        region_index[ours] = template.region_index[theirs][nearest]
-    return replace(cortex, positions_mm=positions, region_index=region_index)
+    placed = replace(cortex, positions_mm=positions)
+    return replace(placed, region_index=template.region_index[template.nearest_sources(placed)])

@@ -6,10 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
+from rtsource.core.errors import ModelError, list_some
 from rtsource.core.signal import Floats
 from rtsource.head.conductor import Conductor
 from rtsource.head.cortex import Cortex, template_cortex
-from rtsource.head.electrodes import Positions, template_electrodes
+from rtsource.head.electrodes import FEWEST_ELECTRODES, Positions, template_electrodes
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +32,23 @@ class Head:
     def normal_lead_field(self) -> Floats:
         """The lead field of dipoles normal to the cortex, ``(n_channels, n_sources)``."""
         return np.einsum("csx,sx->cs", self.lead_field, self.cortex.normals)
+
+    def shared_channels(self, channels: Sequence[str]) -> tuple[tuple[str, ...], str]:
+        """Return those of the EEG's channels that a person's own head has, and what to note."""
+        shared = tuple(name for name in channels if name in self.channels)
+        if len(shared) < FEWEST_ELECTRODES:
+            raise ModelError(
+                f"The forward model has {list_some(self.channels, 4)}, of which the EEG has only "
+                f"{len(shared)}; {FEWEST_ELECTRODES} are needed. Give this cap's model."
+            )
+        notes = []
+        if absent := [name for name in channels if name not in shared]:
+            notes.append(f"Left out, since the forward model lacks them: {list_some(absent)}.")
+        if self.cortex.subject != template_cortex().subject:
+            notes.append(
+                "This brain is not fsaverage, so MNI coordinates and regions are approximate."
+            )
+        return shared, " ".join(notes)
 
     def pick(self, channels: Sequence[str]) -> "Head":
         """Return this head with only some of its channels."""

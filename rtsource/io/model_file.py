@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
-from pydantic import PositiveFloat, ValidationError
+from pydantic import NonNegativeFloat, ValidationError
 
 from rtsource._version import __version__
 from rtsource.core.errors import ModelError
@@ -30,9 +30,9 @@ class Manifest(Settings):
     Attributes
     ----------
     kind
-        ``amica``, ``efp`` or ``emotion``.
+        ``amica``, ``efp``, ``emotion`` or ``head``.
     sfreq
-        The rate of the samples that the model takes, after ``preprocessing``.
+        The rate of the samples that the model takes, after ``preprocessing``; 0 for a head.
     preprocessing
         The channels, filters and reference that it was trained behind.
     inputs
@@ -46,7 +46,7 @@ class Manifest(Settings):
     kind: str
     format_version: int = FORMAT_VERSION
     rtsource_version: str = __version__
-    sfreq: PositiveFloat
+    sfreq: NonNegativeFloat
     preprocessing: Preprocessing
     provenance: Provenance
     inputs: dict[str, str] = {}
@@ -99,6 +99,8 @@ def read_model(path: str | Path, kind: str | None = None) -> ModelFile:
             f"{path.name} is a model of kind {manifest.kind!r}, not {kind!r}. "
             f"Give it as --{manifest.kind}."
         )
+    if not manifest.sfreq and manifest.kind != "head":
+        raise _damaged(path.name, "it states no rate")
     for key, array in arrays.items():
         if array.dtype.kind not in "biuf" or not np.isfinite(array).all():
             raise _damaged(path.name, f"its array {key!r} holds values that are not finite numbers")

@@ -7,6 +7,7 @@ from typing import Any
 from rtsource.core.preprocessing import Preprocessing
 from rtsource.core.signal import Floats, Signal
 from rtsource.core.stage import Stage
+from rtsource.io.model_file import ModelFile
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,8 @@ class Cap:
     cleaning
         The session's own choice of filters and cleaning, over all EEG channels. A branch with no
         trained model starts from this.
+    head
+        The participant's own head, if the template is not to serve.
     """
 
     name: str
@@ -33,6 +36,7 @@ class Cap:
     other_channels: tuple[str, ...]
     positions: Mapping[str, Floats] | None
     cleaning: Preprocessing
+    head: ModelFile | None = None
 
 
 @dataclass(frozen=True)

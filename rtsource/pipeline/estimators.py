@@ -42,7 +42,8 @@ def candidates(cap: Cap, config: Config, models: Mapping[str, ModelFile]) -> Ite
         return Candidate(kind, kind in models, planned)
 
     def with_section(name: str, plan: Callable[..., Branch], settings: Settings) -> Candidate:
-        return Candidate(name, getattr(config, name) is not None, lambda: [plan(cap, settings)])
+        asked = getattr(config, name) is not None or cap.head is not None
+        return Candidate(name, asked, lambda: [plan(cap, settings)])
 
     yield Candidate("bands", True, partial(plan_bands, cap, config.bands))
     yield with_model("efp", plan_efp)

@@ -90,7 +90,7 @@ def make_plan(
     models: Mapping[str, ModelFile],
 ) -> Plan:
     """Plan every estimator that can run on the source ``name``, and gather why others cannot."""
-    cap = _make_cap(name, channel_map, positions, config)
+    cap = replace(_make_cap(name, channel_map, positions, config), head=models.get("head"))
     branches: list[Branch] = []
     left_out, errors = {}, []
     for candidate in candidates(cap, config, models):

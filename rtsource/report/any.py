@@ -30,7 +30,9 @@ def report_of(path: str | Path, progress: Progress = no_progress) -> Page:
             "or a file that it trained."
         )
     model = read_model(path)
-    if (kind := model.manifest.kind) not in _MODEL_KINDS:
+    if (kind := model.manifest.kind) == "head":
+        raise DataError(f"{path.name} is a head, and has no report. Use 'rtsource inspect'.")
+    if kind not in _MODEL_KINDS:
         raise DataError(f"{path.name} is a model of the unknown kind {kind!r}. Upgrade rtsource.")
     # Each kind's report draws on its own heavy libraries, so only the one in use is imported.
     page: Page = getattr(importlib.import_module(f"rtsource.report.{kind}"), f"{kind}_report")(

@@ -107,7 +107,7 @@ def create_study(proposal: Proposal) -> Study:
 def check_model(path: Path, kind: str, *, allow_unvalidated: bool) -> None:
     """Refuse a model that is damaged, or that nothing shows to measure a real brain."""
     manifest = read_model(path, kind).manifest
-    if kind == "amica":
+    if kind in ("amica", "head"):
         caveat = "It was trained on simulated data." * (manifest.provenance == "simulated")
     else:
         caveat = importlib.import_module(f"rtsource.io.{kind}").caveat(manifest)

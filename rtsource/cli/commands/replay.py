@@ -32,6 +32,7 @@ def replay(
     amica: options.AmicaModel = None,
     efp: options.EfpModel = None,
     emotion: options.EmotionModel = None,
+    head: options.HeadModel = None,
     channels: options.Channels = None,
     labels: options.Labels = None,
     unit: options.Unit = None,
@@ -53,7 +54,7 @@ def replay(
     from rtsource.pipeline.replay_results import run_replay
 
     overrides = options.overrides(labels, unit, sfreq, montage)
-    models = options.model_paths(amica, efp, emotion)
+    models = options.model_paths(amica, efp, emotion, head)
     session = read_session(path) if is_session(path) or (verify and path.is_dir()) else None
     changed = bool(config or models or channels or overrides != Overrides())
     if (verify or key) and (changed or not session):

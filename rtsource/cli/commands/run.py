@@ -23,6 +23,7 @@ def run(
     amica: options.AmicaModel = None,
     efp: options.EfpModel = None,
     emotion: options.EmotionModel = None,
+    head: options.HeadModel = None,
     channels: options.Channels = None,
     participant: options.Participant = "",
     study: options.Study = None,
@@ -46,7 +47,7 @@ def run(
             "stream": stream,
             "overrides": options.overrides(labels, unit, sfreq, montage),
             "config": options.config_from(config, channels),
-            "models": options.model_paths(amica, efp, emotion),
+            "models": options.model_paths(amica, efp, emotion, head),
             "participant": participant,
             "study": study,
             "seconds": seconds,
@@ -63,6 +64,7 @@ def check(
     amica: options.AmicaModel = None,
     efp: options.EfpModel = None,
     emotion: options.EmotionModel = None,
+    head: options.HeadModel = None,
     channels: options.Channels = None,
     participant: options.Participant = "",
     study: options.Study = None,
@@ -99,7 +101,7 @@ def check(
             request["config"] = options.config_from(config, channels)
         except RtsourceError as error:
             mistakes.append(str(error))
-        for kind, path in options.model_paths(amica, efp, emotion).items():
+        for kind, path in options.model_paths(amica, efp, emotion, head).items():
             try:
                 read_model(path, kind)
                 models[kind] = path

@@ -1,4 +1,4 @@
-"""``rtsource localize`` and ``rtsource contrast``."""
+"""``rtsource localize``, ``rtsource contrast`` and ``rtsource import head``."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -31,6 +31,25 @@ Out = Annotated[
 def register(groups: "Groups") -> None:
     groups.root.command()(localize)
     groups.root.command()(contrast)
+    groups.imports.command("head")(import_head)
+
+
+def import_head(
+    forward: Annotated[Path, Argument(metavar="FORWARD", help="MNE's -fwd.fif file.")],
+    out: options.ModelOut,
+    as_json: options.AsJson = False,
+) -> None:
+    """Make a person's own forward model ready for live sessions."""
+    from rtsource.io.head import read_forward, to_model_file
+    from rtsource.io.model_file import hash_file
+
+    head = read_forward(forward)
+    if out.exists() and out.samefile(forward):
+        raise ConfigError(f"{out} is the forward model itself. Name another file with --out.")
+    model = to_model_file(head, {forward.name: hash_file(forward)})
+    model.save(out)
+    summary = {**model.manifest.details, "electrodes": len(head.channels), "model": out}
+    print_result(summary, as_json=as_json)
 
 
 def localize(
@@ -133,11 +152,12 @@ def contrast(
 def _prepare(
     method: str, band: tuple[float, float] | None, forward: Path | None, out: Path | None
 ) -> tuple["ImagingSettings", "Head | None"]:
-    from rtsource.analysis.imaging import ImagingSettings, read_head
+    from rtsource.analysis.imaging import ImagingSettings
     from rtsource.core.files import check_writable
     from rtsource.core.settings import parse_settings
+    from rtsource.io.head import read_forward
 
     settings = parse_settings(ImagingSettings, {"method": method, "band_hz": band}, "The command")
     if out is not None:
         check_writable(out / "report.html")
-    return settings, None if forward is None else read_head(forward)
+    return settings, None if forward is None else read_forward(forward)

@@ -4,11 +4,13 @@ Both objects can be pickled, and do their work outside the engine's process.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from rtsource.core.signal import Floats, Samples
+from rtsource.head.cortex import template_cortex
 from rtsource.head.model import Head
 from rtsource.head.regions import Regions, atlas_regions, find_regions, leakage
 from rtsource.inverse.kalman.dynamics import Dynamics
@@ -104,7 +106,7 @@ def filter_and_map(space: SourceSpace, tuning: Tuning) -> tuple[KalmanFilter, So
 
 
 class Mapper:
-    """Turns a snapshot of the stage into every source's band power, in µV².
+    """Turns a snapshot of the stage into band power on the template's cortex, in µV².
 
     It runs the stage's filter again over the snapshot's EEG, so the engine sends only that.
     """
@@ -113,12 +115,18 @@ class Mapper:
         self._space = space
         self._key: bytes | None = None
 
+    @cached_property
+    def _drawn(self) -> np.ndarray | slice:
+        cortex, template = self._space.cortex, template_cortex()
+        is_template = np.array_equal(cortex.positions_mm, template.positions_mm)
+        return slice(None) if is_template else cortex.nearest_sources(template)
+
     def __call__(self, snapshot: dict[str, Any]) -> Floats:
         eeg, window, tuning = snapshot["eeg"], snapshot["window"], snapshot["tuning"]
         if len(eeg) < window:
-            return np.full(self._space.cortex.n_sources, np.nan)
+            return np.full(template_cortex().n_sources, np.nan)
         if tuning.fingerprint != self._key:
             self._filter, self._sources = filter_and_map(self._space, tuning)
             self._key = tuning.fingerprint
         modes = self._filter.run(eeg.astype(float), self._filter.rest())
-        return V2_TO_UV2 * self._sources.power(modes[-window:])
+        return V2_TO_UV2 * self._sources.power(modes[-window:])[self._drawn]

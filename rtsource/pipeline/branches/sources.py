@@ -11,6 +11,7 @@ from rtsource.inverse.clean_band import working_sfreq
 from rtsource.inverse.kalman.design import Designer
 from rtsource.inverse.kalman.settings import KalmanSettings
 from rtsource.inverse.kalman.stage import KalmanStage
+from rtsource.io.head import from_model_file
 from rtsource.pipeline.branch import Branch, Cap
 
 
@@ -36,7 +37,13 @@ def plan_sources(cap: Cap, settings: KalmanSettings) -> Branch:
 
 def plan_head(cap: Cap, band_hz: tuple[float, float]) -> tuple[Head, Preprocessing, str]:
     """Return a cap's head, the preprocessing for a band, and a note on channels left out."""
-    channels, note = imaging_channels(cap.eeg.channels, cap.positions)
+    if cap.head:
+        own = from_model_file(cap.head)
+        channels, note = own.shared_channels(cap.eeg.channels)
+        head = own.pick(channels)
+    else:
+        channels, note = imaging_channels(cap.eeg.channels, cap.positions)
+        head = make_head(channels, cap.positions)
     highest_hz = min(0.45 * cap.eeg.sfreq, cap.cleaning.lowpass_hz or cap.eeg.sfreq)
     if band_hz[1] > highest_hz:
         raise ConfigError(
@@ -45,4 +52,4 @@ def plan_head(cap: Cap, band_hz: tuple[float, float]) -> tuple[Head, Preprocessi
         )
     sfreq = working_sfreq(band_hz, cap.cleaning.sfreq or cap.eeg.sfreq)
     changes = {"channels": channels, "sfreq": None if sfreq == cap.eeg.sfreq else sfreq}
-    return make_head(channels, cap.positions), cap.cleaning.model_copy(update=changes), note
+    return head, cap.cleaning.model_copy(update=changes), note

@@ -36,7 +36,7 @@ class Start(Body):
     stream: Name
     """The stream's name, `uid` or `source_id`."""
     protocol: Name = DEFAULT_PRESET
-    models: dict[Literal["amica", "efp", "emotion"], Name] = {}
+    models: dict[Literal["amica", "efp", "emotion", "head"], Name] = {}
     participant: str = Field("", max_length=100)
     study: Name | None = None
     """It supplies the protocol, and needs a `participant` who is enrolled."""

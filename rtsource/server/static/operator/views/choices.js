@@ -3,14 +3,10 @@
 import { get } from "../../common/api.js";
 import { byId, fill, html, setText } from "../../common/dom.js";
 import { clock, count } from "../../common/format.js";
-import { notice, setOptions, whenChanged } from "../parts.js";
+import { MODEL_KINDS, notice, setOptions, whenChanged } from "../parts.js";
 import { isRecording, keepLoading, store } from "../store.js";
 
-const MODEL_KINDS = {
-  amica: "Brain states (AMICA)",
-  efp: "Finger-print (EFP)",
-  emotion: "Emotion",
-};
+const USUAL_KINDS = ["amica", "efp"];
 const COMMON_MONTAGES = ["biosemi32", "biosemi64", "biosemi128", "GSN-HydroCel-129", "easycap-M1"];
 
 export const forms = [byId("stream-step"), byId("session-step")];
@@ -97,7 +93,7 @@ const showLibrary = whenChanged(([protocolList, models, montages, studyList]) =>
     ];
     const options = models.filter((model) => model.kind === kind).map(named);
     setOptions(session[kind], [["", "None"], ...options]);
-    session[kind].parentElement.hidden = kind === "emotion" && !options.length;
+    session[kind].parentElement.hidden = !USUAL_KINDS.includes(kind) && !options.length;
   }
   setOptions(session.study, [["", "None"], ...studies.map(({ id }) => [id, id])]);
   suggest("montages", [...montages, ...COMMON_MONTAGES]);

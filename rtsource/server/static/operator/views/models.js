@@ -3,11 +3,10 @@
 import { get, link, post } from "../../common/api.js";
 import { byId, fill, html, setText } from "../../common/dom.js";
 import { capital, clock, count, date, number, words } from "../../common/format.js";
-import { attempt, badge, empty, notice, whenChanged } from "../parts.js";
+import { attempt, badge, empty, MODEL_KINDS, notice, whenChanged } from "../parts.js";
 import { keepLoading } from "../store.js";
 import { jobList } from "./jobs.js";
 
-const KINDS = { amica: "Brain states (AMICA)", efp: "Finger-print (EFP)", emotion: "Emotion" };
 const PROVENANCE_TONES = { recorded: "good", simulated: "warning", imported: "note" };
 const MOST_SCORES = 12;
 
@@ -28,15 +27,12 @@ function tile({ id, error, kind, provenance, n_channels, sfreq, scores }) {
   const report = link(`/models/${encodeURIComponent(id)}/report`);
   const mark = badge(PROVENANCE_TONES[provenance], capital(provenance));
   mark.classList.add("end");
+  const about = [MODEL_KINDS[kind] ?? kind, count(n_channels, "channel"), sfreq && `${sfreq} Hz`];
   return html(
     "article",
     { class: "tile" },
     html("div", { class: "row" }, title, mark),
-    html(
-      "p",
-      { class: "fine" },
-      `${KINDS[kind] ?? kind} · ${count(n_channels, "channel")} · ${sfreq} Hz`,
-    ),
+    html("p", { class: "fine" }, about.filter(Boolean).join(" · ")),
     html(
       "dl",
       { class: "facts" },
@@ -47,7 +43,7 @@ function tile({ id, error, kind, provenance, n_channels, sfreq, scores }) {
       { class: "fine" },
       facts.length ? "Held out, unless the name says otherwise." : "It has no scores.",
     ),
-    html("a", { class: "button", href: report, target: "_blank" }, "Report"),
+    kind === "head" ? [] : html("a", { class: "button", href: report, target: "_blank" }, "Report"),
   );
 }
 
