@@ -59,11 +59,17 @@ def real_models(data, tmp_path_factory):
     """A two-model AMICA of eyes open and closed, and an EFP of planted BOLD, for one real cap."""
     from tests.commands import succeed
 
-    folder = tmp_path_factory.mktemp("models")
+    # The workers of a parallel run share one folder, so that the later ones need not train.
+    own = tmp_path_factory.getbasetemp()
+    folder = own.parent if "PYTEST_XDIST_WORKER" in os.environ else own
+    models = {kind: folder / f"{kind}.npz" for kind in ("amica", "efp")}
+    if models["efp"].exists():
+        return models
+    fresh = tmp_path_factory.mktemp("models")
     runs = [data / "eegmmidb" / f"S001R0{run}.edf" for run in (1, 2)]
-    succeed(
-        "train", "amica", *runs, "--models", 2, "--max-iter", 100, "--out", folder / "amica.npz"
-    )
+    succeed("train", "amica", *runs, "--models", 2, "--out", fresh / "amica.npz")
     table = data / "bold" / "planted" / "planted.tsv"
-    succeed("train", "efp", table, "--tr", 2, "--electrodes", "P3", "--out", folder / "efp.npz")
-    return {kind: folder / f"{kind}.npz" for kind in ("amica", "efp")}
+    succeed("train", "efp", table, "--tr", 2, "--electrodes", "P3", "--out", fresh / "efp.npz")
+    for path in models.values():
+        (fresh / path.name).replace(path)
+    return models

@@ -14,6 +14,7 @@ from rtsource.clean.quality import (
     QualityMeter,
 )
 from rtsource.clean.repair import Repair
+from rtsource.clean.repeats import RepeatWatch
 from rtsource.core.errors import list_some
 from rtsource.core.events import Event
 from rtsource.core.signal import Floats, Samples, Signal
@@ -32,6 +33,7 @@ ADVICE = {
 
 _RELAPSE_S, _LONGEST_WAIT = 30.0, 16  # times the recovery time
 _HUM_WINDOWS = 3
+_REPEATED_TEXT = "The amplifier is sending the same samples again. Check its link, or restart it."
 
 
 class ChannelGuard:
@@ -69,6 +71,7 @@ class ChannelGuard:
         self._eeg[signal.columns(auxiliary)] = False
         self._meter = QualityMeter(signal, settings, ~self._eeg)
         self._repair = Repair(signal, positions, ~self._eeg)
+        self._repeats = RepeatWatch(signal, self._meter.n_tick)
         self._events: list[Event] = []
         self._too_many_bad = False
 
@@ -91,12 +94,15 @@ class ChannelGuard:
             rows = passed[start:stop]
             if self._meter.take(block[start:stop], rows, self._bad):
                 reason = "samples are missing or broken"
+            self._repeats.take(rows)
             self._n_to_tick -= stop - start
             if not self._n_to_tick:
                 self._measured[:] = rows[-1]
             self._repair.apply(rows)
             if not self._n_to_tick:
                 self._end_tick()
+            if self._repeats.stuck:
+                reason = "old samples are repeated"
             if self._too_many_bad:
                 reason = f"{len(self.bad)} of {self._eeg.sum()} channels are bad"
             start = stop
@@ -119,11 +125,16 @@ class ChannelGuard:
     def reset(self) -> None:
         self._meter.reset()
         self._repair.reset()
+        self._repeats.reset()
         self._n_to_tick = self._meter.n_tick
 
     def _end_tick(self) -> None:
         self._n_to_tick = self._meter.n_tick
         self._tick += 1
+        was_stuck = self._repeats.stuck
+        self._repeats.end_tick()
+        if self._repeats.stuck and not was_stuck:
+            self._events.append(Event("samples_repeated", _REPEATED_TEXT, alarm=True))
         if self._meter.end_tick(self._bad, self._faults) or self.bad:
             self._review_channels()
         if self._meter.n_windows > self._n_windows:
@@ -138,7 +149,9 @@ class ChannelGuard:
         if np.array_equal(bad, self._bad):
             return
         failing, returning = bad & ~self._bad, self._bad & ~bad
-        relapsing = (self._tick - self._returned) * TICK_S < _RELAPSE_S
+        # When a whole cap fails at once, the amplifier has dropped out and no electrode is loose.
+        is_dropout = failing.sum() == self._eeg.sum() > 1
+        relapsing = ((self._tick - self._returned) * TICK_S < _RELAPSE_S) & (not is_dropout)
         recovery_s = self._settings.recovery_s
         longer_s = np.minimum(2 * self._wait_s, _LONGEST_WAIT * recovery_s)
         self._wait_s[failing] = np.where(relapsing, longer_s, recovery_s)[failing]

@@ -75,11 +75,12 @@ def _narrate(message: Message) -> None:
     elif isinstance(message, Description):
         layout, channels = message.layout, message.channel_map.eeg_channels
         _log.info(
-            "Running %s on %s%r: %d EEG channels at %g Hz. Press Ctrl-C to stop.",
+            "Running %s on %s%r: %d EEG channel%s at %g Hz. Press Ctrl-C to stop.",
             ", ".join(estimator.name for estimator in layout.estimators),
             "the SIMULATED stream " * message.header.simulated,
             message.header.name,
             len(channels),
+            "s" * (len(channels) > 1),
             layout.sfreq,
         )
         for problem in message.problems:

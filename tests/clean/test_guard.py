@@ -252,3 +252,34 @@ def test_real_recordings_pass_bit_for_bit(data, name):
     recording = read_recording(data / name, stop_s=58)
     samples = recording.volts()
     np.testing.assert_array_equal(ChannelGuard(recording.signal).process(samples), samples)
+
+
+@given(st.integers(4, 250), st.integers(600, 900), st.booleans())
+def test_a_stuck_amplifier_that_repeats_its_buffer_is_unusable_until_it_goes_on(
+    length, at, average
+):
+    samples = base(duration_s=10) @ (np.eye(8) - average / 8)
+    samples[at : at + 750] = np.resize(samples[at - length : at], (750, 8))
+    guard = ChannelGuard(CAP)
+    usable = follow(guard, samples)[1]
+    assert usable[:at].all()
+    assert not usable[at + 55 : at + 745].any()
+    assert usable[at + 780 :].all()
+    assert [event.kind for event in guard.take_events()] == ["samples_repeated"]
+
+
+def test_neither_a_test_tone_nor_coarse_samples_pass_for_a_stuck_amplifier():
+    periodic = np.tile(tone(CAP, 0.1, 10, 20e-6), (100, 1))
+    coarse = np.round(noise((25_000, 1), 1e-6) / 1e-6) * 1e-6
+    for samples in (periodic, coarse):
+        guard = ChannelGuard(unnamed(samples.shape[1]))
+        guard.process(samples)
+        assert "samples_repeated" not in [event.kind for event in guard.take_events()]
+
+
+def test_dropouts_of_the_whole_cap_do_not_lengthen_the_wait():
+    samples = base(duration_s=30)
+    for start_s in range(3, 28, 5):
+        samples[span(start_s, start_s + 1)] = np.nan
+    usable = follow(ChannelGuard(CAP), samples)[1]
+    assert all(usable[span(end_s + 1.3, end_s + 4)].all() for end_s in range(4, 25, 5))

@@ -40,6 +40,7 @@ def test_a_whole_session_from_picking_the_stream_to_opening_the_report(tabs, dat
         page = tabs.open(serve.wait_to_say(rf"http://\S+/\?token={TOKEN}").group())
         set_up(page, rig.stream)
         page.get_by_role("button", name="Participant's display").click()
+        expect(page.get_by_label("Link")).to_be_visible()
         display = tabs.open(page.get_by_label("Link").input_value(), 480, 320)
         page.keyboard.press("Escape")
         display.get_by_role("button", name="Turn on sound").click()

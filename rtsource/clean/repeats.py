@@ -1,0 +1,58 @@
+"""Noticing an amplifier that has stuck, and sends the same samples over and over."""
+
+import numpy as np
+
+from rtsource.core.signal import Samples, Signal
+
+_LONGEST_LOOP_S = 1.0
+_LIVE_S = 2.0
+_FEWEST_ROWS, _FEWEST_VALUES = 24, 4  # with fewer, coarse samples can agree by chance
+
+
+class RepeatWatch:
+    """Finds a loop of up to a second in a signal that had none before.
+
+    A signal that is periodic from its start is a test tone, and passes. One that stands still is
+    for the channel guard to call flat.
+
+    Attributes
+    ----------
+    stuck
+        Whether the newest rows are an exact copy of earlier ones.
+    """
+
+    def __init__(self, signal: Signal, n_tick: int) -> None:
+        self._n_tick, self._n_compared = n_tick, max(n_tick, _FEWEST_ROWS)
+        self._n_live = signal.n_samples(_LIVE_S)
+        self._sums = np.empty(signal.n_samples(_LONGEST_LOOP_S) + self._n_compared)
+        # Unequal weights, since a plain sum is zero under the average reference.
+        self._weights = np.sqrt(np.arange(2.0, len(signal.channels) + 2))
+        self._tick: list[Samples] = []
+        self.stuck, self._n_fresh = False, 0
+        self.reset()
+
+    def take(self, rows: Samples) -> None:
+        """Take finite rows of the present tick."""
+        self._tick.append((rows * self._weights).sum(axis=1))
+
+    def end_tick(self) -> None:
+        """Judge the tick that has just been taken."""
+        self._sums = sums = np.concatenate([self._sums[self._n_tick :], *self._tick])
+        self._tick.clear()
+        newest, n = sums[-self._n_compared :], self._n_compared
+        low, high = newest.argmin(), newest.argmax()
+        starts = np.flatnonzero(
+            (sums[low : low - n] == newest[low]) & (sums[high : high - n] == newest[high])
+        )
+        if not any(np.array_equal(sums[start : start + n], newest) for start in starts):
+            self.stuck, self._n_fresh = False, self._n_fresh + self._n_tick
+            return
+        varies = len(np.unique(newest)) >= _FEWEST_VALUES
+        self.stuck = varies and (self.stuck or self._n_fresh >= self._n_live)
+        self._n_fresh = 0
+
+    def reset(self) -> None:
+        """Forget past samples."""
+        self._sums[:] = np.nan
+        self._tick.clear()
+        self.stuck, self._n_fresh = False, 0
