@@ -10,12 +10,13 @@ import numpy as np
 from numba import float32, njit
 from numpy.typing import NDArray
 
-from rtsource.amica.model import Mixture
-from rtsource.core.signal import Floats, Singles
+from rtsource.amica.model import MICROVOLTS, Mixture
+from rtsource.core.signal import Floats, Samples, Singles
 from rtsource.dsp import lanes
 from rtsource.dsp.lanes import WIDTH, Lanes, exp2, full, load, log2, store
 
 _BLOCK = 256
+_ROWS_AT_ONCE = 2 * lanes.TILE_ROWS
 _LINE = 16  # floats in a cache line
 
 # The last axis of the table of terms. PEAK is a logarithm to base 2, as all are in this module.
@@ -25,6 +26,7 @@ LOCATION, SHARPNESS, SHAPE, PEAK = range(4)
 # of the sample, a = |y| ** shape and s = a / y, they are the sums of u, u s, u s², u a, u a log|y|.
 SHARE, SLOPE, SLOPE_SQUARED, POWER, POWER_LOG = range(5)
 
+_LN_2 = math.log(2)
 _LOG2_E = np.float32(np.log2(np.e))
 _LEAST_DISTANCE = np.float32(1e-6)  # keeps log |y| finite
 _MOST_DISTANCE = np.float32(1e10)  # and this, its powers
@@ -194,25 +196,36 @@ def sum_columns(
 
 
 @njit(cache=True, error_model="numpy")
-def score_rows(sources: Singles, terms: Singles, densities: Floats) -> None:
-    """Write each model's log density (T, M), given all models' sources side by side.
+def score_rows(
+    volts: Samples, mean: Floats, filters: Singles, terms: Singles, constants: Floats, out: Floats
+) -> None:
+    """Write each model's natural log density (T, M) at ``volts`` (T, N), plus its constant.
 
-    This is for the few samples of a live block, so its lanes run along the sources, which each
-    model has padded. ``terms`` is :func:`row_table`.
+    This is for the few samples of a live block, so its lanes run along the sources. ``filters``
+    (M, N, padded(n)) take microvolts less ``mean``, and ``terms`` is :func:`row_table`.
     """
-    n_samples, n_models = densities.shape
-    wide = terms.shape[1] // n_models
-    for h in range(n_models):
-        for t in range(n_samples):
-            density = full(0)
-            for s in range(h * wide, (h + 1) * wide, WIDTH):
-                source, top, factor = load(sources, t, s), full(0), full(1)
-                for j in range(0, len(terms), 4):
-                    y = (source - load(terms, j + LOCATION, s)) * load(terms, j + SHARPNESS, s)
-                    term = _log_term(y, load(terms, j + SHAPE, s), load(terms, j + PEAK, s))
-                    top, factor = _add_term(top, factor, term) if j else (term, factor)
-                density += top + log2(factor) if len(terms) > 4 else top
-            densities[t, h] = lanes.total(density)
+    n_models, n_channels, wide = filters.shape
+    rows = np.zeros((_ROWS_AT_ONCE, n_channels), np.float32)
+    sources = np.empty((_ROWS_AT_ONCE, wide), np.float32)
+    for start in range(0, len(volts), _ROWS_AT_ONCE):
+        n_rows = min(_ROWS_AT_ONCE, len(volts) - start)
+        for t in range(n_rows):
+            for channel in range(n_channels):
+                microvolts = volts[start + t, channel] * MICROVOLTS - mean[channel]
+                rows[t, channel] = max(min(microvolts, _MOST_DISTANCE), -_MOST_DISTANCE)
+        for h in range(n_models):
+            lanes.multiply(rows, filters[h], sources, (n_rows, n_channels, wide))
+            table = terms[h]
+            for t in range(n_rows):
+                density = full(0)
+                for s in range(0, wide, WIDTH):
+                    source, top, factor = load(sources, t, s), full(0), full(1)
+                    for j in range(0, len(table), 4):
+                        y = (source - load(table, j + LOCATION, s)) * load(table, j + SHARPNESS, s)
+                        term = _log_term(y, load(table, j + SHAPE, s), load(table, j + PEAK, s))
+                        top, factor = _add_term(top, factor, term) if j else (term, factor)
+                    density += top + log2(factor) if len(table) > 4 else top
+                out[start + t, h] = lanes.total(density) * _LN_2 + constants[h]
 
 
 def term_table(mixture: Mixture, source_centres: Floats) -> Singles:
@@ -227,9 +240,9 @@ def term_table(mixture: Mixture, source_centres: Floats) -> Singles:
 
 
 def row_table(terms: Singles) -> Singles:
-    """Return a term table as (4 K, M padded(n)). The sources that pad it have a density of 1."""
+    """Return a term table as (M, 4 K, padded(n)). The sources that pad it have a density of 1."""
     n_models, n, n_terms, _ = terms.shape
     table = np.zeros((n_models, padded(n), n_terms, 4), np.float32)
     table[..., SHAPE], table[..., PEAK] = 2, -np.log2(n_terms)
     table[:, :n] = terms
-    return np.ascontiguousarray(table.reshape(-1, 4 * n_terms).T)
+    return np.ascontiguousarray(table.reshape(n_models, -1, 4 * n_terms).mT)

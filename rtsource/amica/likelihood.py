@@ -1,18 +1,14 @@
 """Each model's log-likelihood of EEG samples, and the probabilities that follow."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import DTypeLike
 
 from rtsource.amica.kernels import padded, row_table, score_rows, term_table
-from rtsource.amica.model import MICROVOLTS, AmicaModel
+from rtsource.amica.model import AmicaModel
 from rtsource.core.signal import Floats, Samples
 
 _LEAST_EXPONENT = -60.0  # nothing smaller counts, and subnormal numbers are slow
-_MOST_UV = 1e10  # keeps the sources finite in float32
-_ROWS_AT_ONCE = 256
 
 
 def combine(log_likelihoods: Floats, axis: int = -1) -> tuple[Floats, Floats]:
@@ -26,19 +22,17 @@ def combine(log_likelihoods: Floats, axis: int = -1) -> tuple[Floats, Floats]:
 class Likelihood:
     """A function from volts (n_samples, N) to ``log(prior * density)`` (n_samples, M).
 
+    It works in float32, which is accurate to about 1e-6 of the result.
+
     Parameters
     ----------
     missing
         Columns to ignore. Each model fills them in with its own best linear guess and pays for
         how unsure that guess is, which for Gaussian sources is exactly the marginal likelihood.
         A constant shared by all models keeps the result on its usual scale.
-    dtype
-        Of the unmixing. The densities are float32, and accurate to about 1e-6 of the result.
     """
 
-    def __init__(
-        self, model: AmicaModel, missing: Sequence[int] = (), dtype: DTypeLike = np.float32
-    ) -> None:
+    def __init__(self, model: AmicaModel, missing: Sequence[int] = ()) -> None:
         whitening, mixture = model.whitening, model.mixture
         filters, centres = model.filters(), mixture.source_centres()
         self._constants = mixture.model_constants() + whitening.log_determinant
@@ -46,20 +40,17 @@ class Likelihood:
             filters, centres, correction = _without(model, filters, centres, missing)
             self._constants += correction
 
-        self._mean = whitening.mean
+        self._mean = np.array(whitening.mean, float)
         n = mixture.n_components
         filters = np.pad(filters, ((0, 0), (0, padded(n) - n), (0, 0)))
-        self._filters = np.ascontiguousarray(np.concatenate(filters).T, dtype)
+        self._filters = np.ascontiguousarray(filters.mT, np.float32)
         self._terms = row_table(term_table(mixture, centres))
 
     def __call__(self, volts: Samples) -> Floats:
         densities = np.empty((len(volts), len(self._constants)))
-        for start in range(0, len(volts), _ROWS_AT_ONCE):
-            rows = slice(start, start + _ROWS_AT_ONCE)
-            microvolts = (volts[rows] * MICROVOLTS - self._mean).clip(-_MOST_UV, _MOST_UV)
-            sources = microvolts.astype(self._filters.dtype) @ self._filters
-            score_rows(sources.astype(np.float32, copy=False), self._terms, densities[rows])
-        return densities * math.log(2) + self._constants
+        tables = self._mean, self._filters, self._terms, self._constants
+        score_rows(np.ascontiguousarray(volts, float), *tables, densities)
+        return densities
 
 
 def _without(

@@ -43,7 +43,7 @@ def model_input(model: ModelFile, recording: Recording) -> tuple[Signal, Iterato
 
 def score_recording(model: ModelFile, recording: Recording) -> AmicaScores:
     """Return every sample's likelihoods and probabilities, behind the model's preprocessing."""
-    likelihood = Likelihood(from_model_file(model), dtype=np.float64)
+    likelihood = Likelihood(from_model_file(model))
     signal, pieces = model_input(model, recording)
     by_model = np.concatenate([likelihood(piece) for piece in pieces])
     return AmicaScores(signal.sfreq, signal.delay_s, by_model, *combine(by_model))

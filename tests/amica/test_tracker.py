@@ -111,7 +111,7 @@ def test_leaving_channels_out_gives_the_exact_marginal_of_gaussian_models():
         prior * multivariate_normal(mean[good], c[np.ix_(good, good)]).pdf(volts[:, good] * 1e5)
         for prior, mean, c in zip(mixture.priors, means, mixture.covariances(), strict=True)
     ]
-    found = softmax(Likelihood(model, [2, 5], np.float64)(volts), axis=1)
+    found = softmax(Likelihood(model, [2, 5])(volts), axis=1)
     np.testing.assert_allclose(found.T, marginals / np.sum(marginals, axis=0), atol=1e-5)
 
 
