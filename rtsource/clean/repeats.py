@@ -18,7 +18,7 @@ class RepeatWatch:
     Attributes
     ----------
     stuck
-        Whether the newest rows are an exact copy of earlier ones.
+        Whether the newest rows are an exact copy of a copy.
     """
 
     def __init__(self, signal: Signal, n_tick: int) -> None:
@@ -28,7 +28,7 @@ class RepeatWatch:
         # Unequal weights, since a plain sum is zero under the average reference.
         self._weights = np.sqrt(np.arange(2.0, len(signal.channels) + 2))
         self._tick: list[Samples] = []
-        self.stuck, self._n_fresh = False, 0
+        self._was_live = False
         self.reset()
 
     def take(self, rows: Samples) -> None:
@@ -44,15 +44,22 @@ class RepeatWatch:
         starts = np.flatnonzero(
             (sums[low : low - n] == newest[low]) & (sums[high : high - n] == newest[high])
         )
-        if not any(np.array_equal(sums[start : start + n], newest) for start in starts):
-            self.stuck, self._n_fresh = False, self._n_fresh + self._n_tick
+        copies = (at for at in starts[::-1] if np.array_equal(sums[at : at + n], newest))
+        if (start := next(copies, None)) is None:
+            self.stuck, self._n_copied = False, 0
+            self._n_fresh += self._n_tick
             return
-        varies = len(np.unique(newest)) >= _FEWEST_VALUES
-        self.stuck = varies and (self.stuck or self._n_fresh >= self._n_live)
-        self._n_fresh = 0
+        if not self._n_copied:
+            self._was_live, self._n_fresh = self._n_fresh >= self._n_live, 0
+        self._n_copied += self._n_tick if self._n_copied else n
+        # Files that were joined from overlapping pieces repeat a stretch once, which is no loop.
+        loops = self._n_copied > len(sums) - n - start
+        self.stuck = bool(self._was_live and loops and len(np.unique(newest)) >= _FEWEST_VALUES)
 
     def reset(self) -> None:
         """Forget past samples."""
         self._sums[:] = np.nan
         self._tick.clear()
-        self.stuck, self._n_fresh = False, 0
+        self.stuck = False
+        self._n_fresh: int = 0
+        self._n_copied: int = 0

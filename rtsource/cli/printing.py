@@ -61,4 +61,4 @@ def _text(value: Any) -> str:
         return ", ".join(f"{_text(key)}: {_text(item)}" for key, item in value.items()) or "none"
     if isinstance(value, list | tuple):
         return ", ".join(map(_text, value)) or "none"
-    return "none" if value is None else printable(str(value))
+    return "none" if value is None else printable(str(value)) or "-"

@@ -263,15 +263,16 @@ def test_a_stuck_amplifier_that_repeats_its_buffer_is_unusable_until_it_goes_on(
     guard = ChannelGuard(CAP)
     usable = follow(guard, samples)[1]
     assert usable[:at].all()
-    assert not usable[at + 55 : at + 745].any()
+    assert not usable[at + length + 55 : at + 745].any()
     assert usable[at + 780 :].all()
     assert [event.kind for event in guard.take_events()] == ["samples_repeated"]
 
 
-def test_neither_a_test_tone_nor_coarse_samples_pass_for_a_stuck_amplifier():
+def test_no_test_tone_coarse_signal_or_overlap_passes_for_a_stuck_amplifier():
     periodic = np.tile(tone(CAP, 0.1, 10, 20e-6), (100, 1))
     coarse = np.round(noise((25_000, 1), 1e-6) / 1e-6) * 1e-6
-    for samples in (periodic, coarse):
+    overlapping = base()[np.r_[:1000, 800:2000]]
+    for samples in (periodic, coarse, overlapping):
         guard = ChannelGuard(unnamed(samples.shape[1]))
         guard.process(samples)
         assert "samples_repeated" not in [event.kind for event in guard.take_events()]
