@@ -11,7 +11,7 @@ from rtsource.efp.features import Features
 from rtsource.efp.model import FingerPrint
 from rtsource.efp.stockwell import FRAME_HZ
 
-MOST_REPLACED = 0.25
+MOST_REPLACED = 0.75
 """The share of a print's weight that may rest on values replaced because of artifacts."""
 SHORTEST_BASELINE_S = 15.0
 

@@ -161,4 +161,6 @@ def _adapting_without_calibration(config: Config) -> list[str]:
 def _toml_cure(text: str) -> str:
     if any(quote in text for quote in "\u201c\u201d\u2018\u2019"):
         return ' It has curly quotes, as word processors write; TOML needs straight ones (").'
+    if "\u00a0" in text:
+        return " It has no-break spaces, as text from a web page does; TOML needs plain ones."
     return " Text needs quotes, and numbers a decimal point. 'rtsource preset' prints examples."

@@ -9,6 +9,7 @@ from rtsource.core.signal import Signal
 from rtsource.core.stage import Conditions
 from rtsource.efp.predictor import Predictor
 from rtsource.io.efp import from_model_file
+from rtsource.io.model_file import read_model
 from rtsource.io.recording import Recording
 from rtsource.io.recordings import read_recording
 from rtsource.pipeline.branch import Cap
@@ -101,11 +102,18 @@ def test_an_artifact_in_the_history_does_not_push_the_prediction(kind):
 
 def test_a_long_artifact_gives_no_value_until_it_has_left_the_history():
     signal, eeg = rhythms(3, 70)
-    eeg[30 * 128 : 40 * 128] += 0.3 * artifact("clench", 1280, 128)[:, None] * [1, -1, 1, -1]
+    eeg[28 * 128 : 40 * 128] += 0.3 * artifact("clench", 1536, 128)[:, None] * [1, -1, 1, -1]
     values = predict(signal, eeg)
-    assert np.isnan(values[4 * 38 : 4 * 47]).all()
-    assert np.isfinite(values[4 * 20 : 4 * 30]).all()
+    assert np.isnan(values[4 * 39 : 4 * 43]).all()
+    assert np.isfinite(values[4 * 20 : 4 * 28]).all()
     assert np.isfinite(values[4 * 54 :]).all()
+
+
+def test_it_keeps_running_through_real_blinks_and_the_seam_of_two_runs(data, real_models):
+    runs = [read_recording(data / "eegmmidb" / f"S001R0{run}.edf") for run in (1, 2)]
+    joined = Recording.from_volts(runs[0].signal, np.vstack([run.volts() for run in runs]))
+    times_s, values = predict_efp(joined, read_model(real_models["efp"]))
+    assert np.isfinite(values[times_s > 14]).all()
 
 
 def test_a_surge_of_alpha_with_the_gate_open_is_believed():

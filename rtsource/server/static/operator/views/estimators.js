@@ -61,7 +61,7 @@ function show({ features, stale }) {
   const leader = states.lanes[features.leading_state - 1];
   const share = leader && `${leader.name}, ${Math.round(100 * features[leader.feature])}%`;
   const state = features.no_model_fits ? "No state fits" : (share ?? NOTHING);
-  const print = features.efp === null && !stale ? "Filling its history" : number(features.efp);
+  const print = features.efp === null && !stale ? "Awaiting clean EEG" : number(features.efp);
   setText(amicaCard.querySelector(".reading"), states.lanes.length ? state : "");
   setText(efpCard.querySelector(".reading"), "efp" in features ? print : "");
   for (const chart of [states, efp, ...further.values()]) chart.surface.redraw();
