@@ -18,16 +18,17 @@ from rtsource.io.session_reader import list_sessions, read_session
 N_CLIENTS = 10
 
 
-async def watch(port):
+async def watch(port, feed):
     headers = {"Authorization": f"Bearer {TOKEN}"}
-    address = f"ws://127.0.0.1:{port}/api/v1/live"
+    address = f"ws://127.0.0.1:{port}/api/v1/{feed}"
     async with connect(address, additional_headers=headers, proxy=None) as socket:
         async for _ in socket:
             pass
 
 
 async def watch_with_all(port):
-    await asyncio.gather(*(watch(port) for _ in range(N_CLIENTS)))
+    feeds = ("live", "signals")  # a dashboard takes both
+    await asyncio.gather(*(watch(port, feed) for feed in feeds * N_CLIENTS))
 
 
 def soak(minutes):

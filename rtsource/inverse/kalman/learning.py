@@ -30,7 +30,8 @@ def learn(
 ) -> Tuning:
     """Return ``tuning`` adapted to ``eeg``. Channels without weight stay without."""
     measured = np.ones(eeg.shape[1], bool) if tuning.weights is None else tuning.weights > 0
-    referenced = eeg[:, measured] - eeg[:, measured].mean(axis=1, keepdims=True)
+    referenced = eeg.compress(measured, axis=1)
+    referenced -= referenced.mean(axis=1, keepdims=True)
     if not referenced.any():
         return tuning
     weights = np.zeros(len(measured))

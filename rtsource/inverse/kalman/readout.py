@@ -65,8 +65,9 @@ def whiten_currents(patterns: Singles) -> Singles:
                     for k in range(width):
                         patterns[source, row, k] -= product * patterns[source, other, k]
                 elif product > 0:
+                    scale = np.float32(1) / np.sqrt(product)
                     for k in range(width):
-                        patterns[source, row, k] /= np.sqrt(product)
+                        patterns[source, row, k] *= scale
     return patterns
 
 
@@ -84,7 +85,7 @@ class RegionReadout:
     @classmethod
     def of(cls, sources: SourceMap, regions: Sequence[NDArray[np.intp]]) -> "RegionReadout":
         """Compress the map; each region is given by the indexes of its sources."""
-        rows = [_compress(sources.patterns[members]) for members in regions]
+        rows = [_compress(sources.patterns.take(members, axis=0)) for members in regions]
         return cls(
             sources.components.astype(np.float32),
             np.ascontiguousarray(np.vstack(rows), np.float32),

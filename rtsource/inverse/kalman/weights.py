@@ -45,7 +45,7 @@ def qalpha_relevance(covariance: Floats) -> Floats:
         projected = series @ _leading_vectors(series.T * alpha @ series, _QALPHA_COMPONENTS)
         previous = alpha
         alpha = np.abs(_leading_vectors(correlation * (projected @ projected.T), 1)[:, 0])
-        if np.linalg.norm(alpha - previous) < 1e-4:
+        if np.linalg.norm(alpha - previous) < 1e-3:
             break
     return alpha
 
