@@ -28,7 +28,7 @@ class RepeatWatch:
         # Unequal weights, since a plain sum is zero under the average reference.
         self._weights = np.sqrt(np.arange(2.0, len(signal.channels) + 2))
         self._tick: list[Samples] = []
-        self._was_live = False
+        self._was_live, self._n_fresh, self._n_copied = False, 0, 0
         self.reset()
 
     def take(self, rows: Samples) -> None:
@@ -60,6 +60,4 @@ class RepeatWatch:
         """Forget past samples."""
         self._sums[:] = np.nan
         self._tick.clear()
-        self.stuck = False
-        self._n_fresh: int = 0
-        self._n_copied: int = 0
+        self.stuck, self._n_fresh, self._n_copied = False, 0, 0
