@@ -1,5 +1,6 @@
 """Connections to Dask, which is an optional extra."""
 
+import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import import_module
@@ -50,6 +51,7 @@ def slurm_client(partition: str, n_jobs: int, folder: Path) -> Iterator[Any]:
     jobqueue, config = _extra("dask_jobqueue"), _extra("dask").config
     if not which("sbatch"):
         raise ConfigError("There is no sbatch here. Run this on the cluster's login node.")
+    logging.getLogger("distributed").setLevel(logging.WARNING)  # or it buries the progress
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     resources = {
         key: config.get(f"jobqueue.slurm.{key}") or v for key, v in _SLURM_DEFAULTS.items()

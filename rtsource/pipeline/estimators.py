@@ -36,7 +36,7 @@ def candidates(cap: Cap, config: Config, models: Mapping[str, ModelFile]) -> Ite
     def with_model(kind: str, plan: Callable[..., Branch], *settings: Settings) -> Candidate:
         def planned() -> list[Branch]:
             if kind not in models:
-                raise ModelError(f"no model was given with --{kind}.")
+                raise ModelError(f"no model was chosen in Set up, or with --{kind}.")
             return [plan(cap, models[kind], *settings)]
 
         return Candidate(kind, kind in models, planned)

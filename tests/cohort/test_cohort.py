@@ -165,13 +165,16 @@ def test_slurm_jobs_run_the_cohort_over_tls(data, tmp_path):
     write_table(tmp_path / "people.tsv", ["subject", "eeg"], rows)
     options = ["--out", "out", "--slurm", "short", "--workers", "1"]
     environment = {"PATH": f"{tmp_path}:{os.environ['PATH']}", "DASK_CONFIG": str(tmp_path)}
-    subprocess.run(
+    ran = subprocess.run(
         [sys.executable, "-m", "rtsource", "cohort", "people.tsv", "inspect", *options],
         cwd=tmp_path,
         env=os.environ | environment,
-        check=True,
+        capture_output=True,
+        text=True,
         timeout=120,
     )
+    assert ran.returncode == 0, ran.stderr
+    assert "Register worker" not in ran.stderr
     assert read_table(tmp_path / "out" / "results.tsv").texts("n_samples") == ["31000"]
     job = (tmp_path / "job.sh").read_text(encoding="utf-8")
     assert "#SBATCH -p short" in job
