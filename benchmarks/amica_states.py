@@ -15,6 +15,7 @@ from scipy.interpolate import RBFInterpolator
 from scipy.spatial.transform import Rotation
 
 from rtsource.amica.tracker import Tracker, TrackerSettings
+from rtsource.clean.gate import ArtifactGate
 from rtsource.core.stage import Conditions
 from rtsource.head.electrodes import fit_sphere, template_electrodes
 from rtsource.io.amica import from_model_file
@@ -35,6 +36,7 @@ TASKS = {
         [[f"eegmat/Subject0{person}_{run}.edf" for run in (1, 2)] for person in range(4)],
     ),
 }
+EIGHT = ("Fp1", "Fp2", "C3", "C4", "P7", "P8", "O1", "O2")
 BAD = ("O1", "Fp1", "C4", "Pz")
 
 
@@ -53,13 +55,27 @@ class Person:
         first, second = self.model.arrays["period_probabilities"][-2:, 0]
         scores = []
         for run, own in zip(self.runs, (0, 1) if first > second else (1, 0), strict=True):
-            signal, pieces = model_input(self.model, run.crop(40, 60))
-            tracker = Tracker(signal, from_model_file(self.model), TrackerSettings(**settings))
-            tracker.observe(Conditions(bad_channels=frozenset(bad)))
-            rows = np.concatenate([tracker.process(piece) for piece in pieces])
+            rows = self.track(run.crop(40, 60), frozenset(bad), TrackerSettings(**settings))
             rows = rows[np.isfinite(rows[:, 0])]
             scores.append([(rows[:, :2].argmax(axis=1) == own).mean(), rows[:, -1].mean()])
         return np.mean(scores, axis=0)
+
+    def track(self, run, bad, settings):
+        """Return the tracker's output behind the artifact gate, as in a session."""
+        signal, pieces = model_input(self.model, run)
+        tracker, n_blocks = Tracker(signal, from_model_file(self.model), settings), 800
+        blocks = np.array_split(np.concatenate(list(pieces)), n_blocks)
+        verdicts = np.array_split(ArtifactGate(run.signal).process(run.volts()), n_blocks)
+        rows = []
+        for block, verdict in zip(blocks, verdicts, strict=True):
+            tracker.observe(Conditions(bool(verdict.all()), bad_channels=bad))
+            rows.append(tracker.process(block))
+        return np.concatenate(rows)
+
+
+def trained(runs, **settings):
+    first_parts = [run.crop(0, 40) for run in runs]
+    return Person(train_amica(first_parts, AmicaTraining(models=2, **settings)), runs)
 
 
 def interpolation(known, wanted):
@@ -99,16 +115,19 @@ def show(what, scores, target=None):
 def main():
     rng = np.random.default_rng(0)
     for task, (target, pairs) in TASKS.items():
-        people = []
-        for names in pairs:
-            runs = [read_recording(harness.data_folder() / name, stop_s=60) for name in names]
-            model = train_amica([run.crop(0, 40) for run in runs], AmicaTraining(models=2))
-            people.append(Person(model, runs))
+        people = [
+            trained([read_recording(harness.data_folder() / name, stop_s=60) for name in names])
+            for names in pairs
+        ]
         print(f"{task} (chance 0.5):")
         show(f"{TrackerSettings().window_s:g} s window", (p.score() for p in people), target)
         for window_s in (1, 5):
             show(f"{window_s} s window", (p.score(window_s=window_s) for p in people))
         show("averaging likelihoods", (p.score(average="likelihoods") for p in people))
+        for what, keep in (("8 channels", False), ("8 channels, keeping artifacts", True)):
+            show(
+                what, (trained(p.runs, channels=EIGHT, keep_artifacts=keep).score() for p in people)
+            )
         broken = [with_bad_channels(person) for person in people]
         show("4 bad channels, interpolated", (p.score() for p in broken))
         show("4 bad channels, left out", (p.score(BAD) for p in broken))

@@ -55,7 +55,7 @@ def _add_states(page: Page, model: ModelFile, amica: AmicaModel) -> None:
     )
     if "timeline" in model.arrays and details.get("recordings"):
         figure = _timeline(model.array("timeline", None, n_models), details["recordings"], features)
-        page.figure(figure, "Each model's probability over the training data.")
+        page.figure(figure, "Each model's probability over the training data; gaps were left out.")
     if periods := details.get("periods"):
         means = model.array("period_probabilities", len(periods), n_models)
         page.paragraph(

@@ -184,17 +184,23 @@ def _tidy(mixture: Mixture, whitening: Whitening) -> Mixture:
     return mixture.order_sources(np.argsort(-np.square(maps).sum(axis=1)))
 
 
+def _timeline(probabilities: Singles, samples: TrainingSamples) -> Singles:
+    """Return mean probabilities in equal steps of time, with zeros where no sample was kept."""
+    n_points = min(_TIMELINE_POINTS, max(1, int(sum(samples.durations_s))))
+    ends = np.cumsum([step.sum() for step in np.array_split(samples.kept, n_points)])
+    return np.array([p.sum(axis=0) / max(len(p), 1) for p in np.split(probabilities, ends[:-1])])
+
+
 def _pack(
     fit: Fit, samples: TrainingSamples, recordings: Sequence[Recording], settings: AmicaTraining
 ) -> ModelFile:
-    mixture, n_samples = _tidy(fit.mixture, samples.whitening), len(samples.whitened)
+    mixture = _tidy(fit.mixture, samples.whitening)
     pieces = (combine(piece) for piece in log_densities(mixture, samples.whitened))
     totals, probabilities = map(
         np.concatenate, zip(*((t, p.astype(np.float32)) for t, p in pieces), strict=True)
     )
     periods = measure_periods(probabilities, samples.periods)
     limits = fit_range(totals / mixture.n_components, samples.sfreq)
-    n_points = min(_TIMELINE_POINTS, max(1, int(n_samples / samples.sfreq)))
     history = np.array(fit.history) + _shift(samples.whitening)
     return to_model_file(
         AmicaModel(samples.whitening, mixture, periods.names(), limits),
@@ -205,7 +211,7 @@ def _pack(
         arrays={
             "history": history,
             "period_probabilities": periods.inside,
-            "timeline": np.array([p.mean(axis=0) for p in np.array_split(probabilities, n_points)]),
+            "timeline": _timeline(probabilities, samples),
         },
         details={
             "iterations": len(history),
@@ -214,8 +220,8 @@ def _pack(
             "rejected": fit.rejected,
             "periods": list(periods.labels),
             "recordings": [
-                {"name": recording.name, "duration_s": (stop - start) / samples.sfreq}
-                for recording, (start, stop) in zip(recordings, samples.recordings, strict=True)
+                {"name": recording.name, "duration_s": duration_s}
+                for recording, duration_s in zip(recordings, samples.durations_s, strict=True)
             ],
             "settings": settings.model_dump(mode="json", exclude={"threads", "channels"}),
             "warnings": [*samples.warnings, *fit.warnings],

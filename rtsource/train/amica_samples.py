@@ -5,7 +5,7 @@ import math
 import shutil
 import tempfile
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import PurePath
 from typing import TypeAlias
@@ -25,10 +25,11 @@ from rtsource.core.errors import DataError
 from rtsource.core.files import cache_folder
 from rtsource.core.preprocessing import Preprocessing
 from rtsource.core.progress import Progress
-from rtsource.core.signal import Floats, Singles
+from rtsource.core.signal import Floats, Reference, Singles
 from rtsource.head.electrodes import template_electrodes
 from rtsource.io.recording import Recording
 from rtsource.pipeline.offline import preprocess_in_pieces
+from rtsource.train.amica_exclusions import brief_artifacts, standing_still, stretched
 from rtsource.train.amica_settings import AmicaTraining
 
 MOST_BYTES_IN_MEMORY = 2**30
@@ -36,7 +37,6 @@ _HIGHEST_KEPT_SFREQ = 160.0
 _LEAST_S_PER_MODEL = 5.0
 _FEWEST_COMPONENTS = 16  # with fewer, real states are no longer told apart
 _SUBSET_ROUNDS = 10
-_SHORTEST_STILL_S = 0.25
 _MOST_VOLTS = 1e30  # float32 holds this
 
 Span: TypeAlias = tuple[int, int]
@@ -52,10 +52,11 @@ class TrainingSamples:
         (n_samples, n), in memory or mapped from a temporary file.
     rank
         Of the preprocessed samples; n may be lower.
-    recordings
-        The first sample of each, and the one after its last.
+    durations_s, kept
+        Each recording's length, and which of all their samples are in ``whitened``.
     periods
-        The same for each label: of markers that last, and of the recordings by name.
+        For each label, its first rows and those after its last: of markers that last, and of the
+        recordings by name.
     digest
         Stands for the samples.
     """
@@ -65,7 +66,8 @@ class TrainingSamples:
     whitening: Whitening
     whitened: Singles
     rank: int
-    recordings: list[Span]
+    durations_s: list[float]
+    kept: NDArray[np.bool_]
     periods: Mapping[str, list[Span]]
     digest: str
     warnings: tuple[str, ...]
@@ -81,14 +83,10 @@ def prepare_samples(
     sfreq = preprocessing.sfreq or recordings[0].sfreq
     volts, spans, periods = _read(recordings, preprocessing, sfreq, progress)
     digest = hashlib.sha256(volts.data).hexdigest()
-    spikes, still = find_spikes(volts), np.zeros(len(volts), bool)
-    for recording, (start, stop) in zip(recordings, spans, strict=True):
-        if settings.preset != "none":
-            own = _standing_still(recording, preprocessing.channels)
-            still[start:stop] = own[np.arange(stop - start) * len(own) // (stop - start)]
-    if still.all():
-        raise DataError("The recordings hold no EEG: no channel ever changes. Give others.")
-    volts, removed = remove_rows(volts, spikes | still), np.flatnonzero(spikes | still)
+    spikes = find_spikes(volts)
+    unwanted = _find_unwanted(recordings, spans, volts, preprocessing.channels, settings)
+    left_out = np.any([spikes, *unwanted.values()], axis=0)
+    volts, removed = remove_rows(volts, left_out), np.flatnonzero(left_out)
 
     def renumber(old: list[Span]) -> list[Span]:
         return [(int(a), int(b)) for a, b in old - np.searchsorted(removed, old)]
@@ -97,8 +95,9 @@ def prepare_samples(
     n, warnings = _count_components(settings, len(variances), len(volts), share, sfreq)
     if spikes.any():
         warnings += (f"{spikes.sum():,} samples were left out, as spikes far larger than EEG.",)
-    if still.any():
-        warnings += (f"{still.sum() / sfreq:.1f} s were left out, in which no channel changes.",)
+    for reason, mask in unwanted.items():
+        if mask.any():
+            warnings += (f"{mask.sum() / sfreq:.1f} s were left out, {reason}.",)
     whitening = make_whitening(mean, variances[:n], axes[:, :n])
     whitened = volts.reshape(-1)[: len(volts) * n].reshape(-1, n)  # overwrites only rows now read
     for start in range(0, len(volts), ROWS_AT_ONCE):
@@ -110,7 +109,8 @@ def prepare_samples(
         whitening,
         whitened,
         rank=len(variances),
-        recordings=renumber(spans),
+        durations_s=[(stop - start) / sfreq for start, stop in spans],
+        kept=~left_out,
         periods={label: renumber(own) for label, own in periods.items()},
         digest=digest,
         warnings=warnings,
@@ -142,20 +142,30 @@ def _read(
     return volts[:stop], spans, periods
 
 
-def _standing_still(recording: Recording, channels: Sequence[str]) -> NDArray[np.bool_]:
-    """Return which samples are padding or a frozen amplifier's, which would take a whole model."""
-    columns = [recording.channel_map.names.index(name) for name in channels]
-    repeats = np.concatenate(
-        [
-            np.append(True, ~np.diff(rows[:, columns], axis=0).any(axis=1))
-            for _, rows in recording.chunks()
-        ]
-    )
-    edges = np.flatnonzero(np.diff(repeats, prepend=False, append=False)).reshape(-1, 2)
-    still = np.zeros(len(repeats), bool)
-    for start, stop in edges[np.diff(edges)[:, 0] >= _SHORTEST_STILL_S * recording.sfreq]:
-        still[start:stop] = True
-    return still
+def _find_unwanted(
+    recordings: Sequence[Recording],
+    spans: Sequence[Span],
+    volts: Singles,
+    channels: Sequence[str],
+    settings: AmicaTraining,
+) -> dict[str, NDArray[np.bool_]]:
+    """Return the rows to leave out, by the reason."""
+
+    def rows_with(find: Callable[[Recording, Sequence[str]], NDArray[np.bool_]]) -> np.ndarray:
+        rows = np.zeros(len(volts), bool)
+        for recording, (start, stop) in zip(recordings, spans, strict=True):
+            rows[start:stop] = stretched(find(recording, channels), stop - start)
+        return rows
+
+    unwanted = {}
+    if settings.preset != "none":
+        unwanted["in which no channel changes"] = still = rows_with(standing_still)
+        if still.all():
+            raise DataError("The recordings hold no EEG: no channel ever changes. Give others.")
+    if settings.preset == "standard" and not settings.keep_artifacts:
+        reason = "in blinks and other brief artifacts; --keep-artifacts keeps them"
+        unwanted[reason] = rows_with(brief_artifacts) & ~still
+    return unwanted
 
 
 def choose_preprocessing(recordings: Sequence[Recording], settings: AmicaTraining) -> Preprocessing:
@@ -172,7 +182,8 @@ def choose_preprocessing(recordings: Sequence[Recording], settings: AmicaTrainin
         return Preprocessing(channels=channels, reference="average", sfreq=sfreq, asr_cutoff=20.0)
     if sfreq > _HIGHEST_KEPT_SFREQ:
         sfreq = 128.0 if sfreq % 128 == 0 else 125.0
-    return Preprocessing(channels=channels, lowpass_hz=45.0, reference="average", sfreq=sfreq)
+    reference: Reference = "average" if len(channels) > 2 else "recorded"  # it costs one component
+    return Preprocessing(channels=channels, lowpass_hz=45.0, reference=reference, sfreq=sfreq)
 
 
 def electrode_channels(recording: Recording) -> tuple[str, ...]:
@@ -233,7 +244,8 @@ def _count_components(
         raise DataError(
             f"There is too little data: {settings.models} models of {fewest} components need at "
             f"least {math.ceil(needed(fewest) / sfreq)} s ({needed(fewest):,} samples), and there "
-            f"are {n_samples / sfreq:.1f} s. Record for longer, or lower --models or --components."
+            f"are {n_samples / sfreq:.1f} s fit for use. Record for longer, or lower --models or "
+            "--components."
         )
     n = min(wanted, max(fewest, math.isqrt(int(n_samples * share / settings.models))))
     if n == (settings.components or rank):

@@ -23,6 +23,8 @@ class AmicaTraining(Schedule):
         128 Hz. ``paper``: as Hsu and others (2022), a 1 Hz high-pass, the average reference and
         ASR at cutoff 20; it also sets the defaults of ``terms``, ``reject_rounds`` and
         ``max_channels`` to theirs. ``none``: the recordings as they are, EOG, ECG and EMG included.
+    keep_artifacts
+        Whether the ``standard`` preset fits large blinks, clenches and movements too.
     channels, max_channels
         The channels to fit, and the size of an evenly spaced subset of them.
     components
@@ -38,6 +40,7 @@ class AmicaTraining(Schedule):
     models: int = Field(ge=1, le=MAX_MODELS)
     terms: int = Field(3, ge=1, le=MAX_TERMS)
     preset: Literal["standard", "paper", "none"] = "standard"
+    keep_artifacts: bool = False
     channels: tuple[str, ...] | None = Field(None, min_length=1)
     max_channels: int | None = Field(None, ge=2)
     components: int | None = Field(None, ge=1, le=MAX_COMPONENTS)

@@ -18,6 +18,7 @@ from rtsource.io.model_file import ModelFile, hash_file
 from rtsource.io.recording import Recording
 from rtsource.pipeline.amica_scores import model_input, score_recording
 from rtsource.train.amica import hash_inputs
+from rtsource.train.amica_exclusions import brief_artifacts, stretched
 from rtsource.train.amica_samples import electrode_channels
 
 logger = logging.getLogger(__name__)
@@ -102,9 +103,9 @@ def adapt_amica(model: ModelFile, baseline: Recording, state: int | None = None)
             f"{baseline.name} lasts {baseline.duration_s:.1f} s, and a baseline needs "
             f"{LEAST_BASELINE_S:.0f} s. Record for longer."
         )
-    seen = Baseline(amica)
-    for piece in model_input(model, baseline)[1]:
-        seen.add(piece)
+    seen, volts = Baseline(amica), np.concatenate(list(model_input(model, baseline)[1]))
+    artifacts = brief_artifacts(baseline, manifest.preprocessing.channels)
+    seen.add(volts[~stretched(artifacts, len(volts))])
     adapted, index = seen.adapted(None if state is None else state - 1)
     changes = {
         "details": manifest.details | {"adapted_to": baseline.name, "baseline_state": index + 1},

@@ -149,6 +149,12 @@ def test_fewer_components_are_kept_when_the_samples_cannot_support_all():
         train(noise, preset="none")
 
 
+@pytest.mark.parametrize("n_channels", [1, 2])
+def test_one_or_two_channels_keep_their_reference_and_their_rank(n_channels):
+    model = train(preset="standard", channels=CHANNELS[:n_channels], max_iter=2)
+    assert model.manifest.details["rank"] == n_channels
+
+
 def test_flat_data_are_refused():
     with pytest.raises(DataError, match="flat"):
         train([Recording.from_volts(SIGNAL, np.full((4000, 8), 0.01))])

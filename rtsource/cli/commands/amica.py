@@ -31,6 +31,9 @@ Preset = Annotated[
         "128 channels at most, one term and 5 rounds of rejection. [default: standard]",
     ),
 ]
+KeepArtifacts = Annotated[
+    bool, Option("--keep-artifacts", help="Fit large blinks, clenches and movements too.")
+]
 Channels = Annotated[str | None, Option(metavar="A,B,...", help="Fit only these channels.")]
 MaxChannels = Annotated[
     int | None, Option(metavar="N", help="Fit an evenly spaced subset of the channels.")
@@ -61,6 +64,7 @@ def train(
     max_iter: MaxIter = None,
     no_preprocess: NoPreprocess = False,
     preset: Preset = None,
+    keep_artifacts: KeepArtifacts = False,
     channels: Channels = None,
     max_channels: MaxChannels = None,
     components: Components = None,
@@ -102,6 +106,7 @@ def compare(
     max_iter: MaxIter = None,
     no_preprocess: NoPreprocess = False,
     preset: Preset = None,
+    keep_artifacts: KeepArtifacts = False,
     channels: Channels = None,
     max_channels: MaxChannels = None,
     components: Components = None,
