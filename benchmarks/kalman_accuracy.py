@@ -4,7 +4,7 @@
 
 One random source carries three sines from 8 to 12 Hz, for 1 s at 1,000 Hz under 32 electrodes. The
 error is the distance from each sample's peak to that source. The defaults were chosen on seed 1.
-Fifty trials take about ten minutes.
+The paper's 100 trials take about 20 minutes.
 """
 
 import argparse
@@ -167,7 +167,7 @@ def report(title, errors):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trials", type=int, default=50)
+    parser.add_argument("--trials", type=int, default=100)
     parser.add_argument("--seed", type=int, default=2)
     arguments = parser.parse_args()
     head = make_head(CHANNELS)

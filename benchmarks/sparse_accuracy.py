@@ -132,7 +132,7 @@ def report(names, scores):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trials", type=int, default=10, help="for each condition")
+    parser.add_argument("--trials", type=int, default=30, help="for each condition")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--only", choices=("paper", "hard"))
     options = parser.parse_args()
