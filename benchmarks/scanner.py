@@ -31,29 +31,37 @@ def live(signal, scanned, times=None):
     return np.concatenate(parts)
 
 
-def report(what, cleaned, eeg, start_s, stop_s=-4):
-    part = slice(start_s * SFREQ, stop_s * SFREQ)
-    errors = np.abs(power_errors(cleaned[part, :-1], eeg[part], SFREQ))
-    usual = np.median(errors, axis=1).max()
-    figure = f"median channel {usual:.0%}, worst channel {errors.max():.0%}, in the worst band"
-    show(what, figure, "10%", usual < 0.1)
+def errors(cleaned, eeg, start_s, stop_s=-4):
+    """Return the median and the worst channel's error, in the worst band."""
+    part = slice(round(start_s * SFREQ), stop_s * SFREQ)
+    by_band = np.abs(power_errors(cleaned[part, :-1], eeg[part], SFREQ))
+    return np.median(by_band, axis=1).max(), by_band.max()
+
+
+def scan(person, pulse):
+    recording = read_recording(data_folder() / "eegmat" / f"Subject0{person}_1.edf")
+    eeg = resample_poly(recording.volts(), SFREQ, round(recording.sfreq))[: 165 * SFREQ]
+    signal = Signal(SFREQ, (*recording.signal.channels, "ECG"))
+    scanned = in_scanner(eeg, SFREQ, scan_s=(SCAN_FROM_S, None), pulse=pulse, seed=10 + person)
+    limited, ecg = band_limit(signal).process(scanned.volts), eeg.shape[1]
+    offline = remove_artifacts(limited, SFREQ, scanned.triggers_s, ecg, ScannerSettings())[0]
+    cleaned = live(signal, scanned)
+    valid_from_s = (np.flatnonzero(np.isnan(cleaned[:, 0]))[-1] + 1) / SFREQ
+    return {
+        "offline": errors(offline, eeg, SCAN_FROM_S + 1),
+        "live after a minute": errors(cleaned, eeg, SETTLED_S),
+        "live in the first minute": errors(cleaned, eeg, valid_from_s, SETTLED_S),
+    }
 
 
 def accuracy():
-    recording = read_recording(data_folder() / "eegmat" / "Subject00_1.edf")
-    eeg = resample_poly(recording.volts(), SFREQ, round(recording.sfreq))
-    signal = Signal(SFREQ, (*recording.signal.channels, "ECG"))
     for pulse in (2, 4):
-        scanned, name = (
-            in_scanner(eeg, SFREQ, scan_s=(SCAN_FROM_S, None), pulse=pulse),
-            f"Gradient 100, pulse {pulse}",
-        )
-        limited, ecg = band_limit(signal).process(scanned.volts), eeg.shape[1]
-        offline = remove_artifacts(limited, SFREQ, scanned.triggers_s, ecg, ScannerSettings())[0]
-        report(f"{name}, offline", offline, eeg, SCAN_FROM_S + 1)
-        cleaned = live(signal, scanned)
-        report(f"{name}, live after a minute", cleaned, eeg, SETTLED_S)
-        report(f"{name}, live in the first minute", cleaned, eeg, SCAN_FROM_S + 16, SETTLED_S)
+        people = [scan(person, pulse) for person in range(4)]
+        for what in people[0]:
+            usual, worst = np.mean([person[what] for person in people], axis=0)
+            name = f"Gradient 100, pulse {pulse}, {what}"
+            show(f"{name}, median channel", f"{usual:.1%}", "10%", usual < 0.1)
+            show(f"{name}, worst channel", f"{worst:.1%}", "10%", worst < 0.1)
 
 
 def cost():

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field
 
 from rtsource.clean.scanner_gradient import GradientTemplate
@@ -20,7 +21,7 @@ LEAST_VOLUMES = 5
 
 _HIGHPASS_HZ, _LOWPASS_HZ = 0.1, 70.0
 _VOLUMES_FOR_ECG = 3  # before that, echoes of earlier heartbeats are mistaken for new ones
-_BEATS_BEFOREHAND = 20
+_BEATS_BEFOREHAND, _BEATS_FOR_RESTART = 20, 10
 _SETTLING_S, _UNPREPARED_SETTLING_S = 15.0, 30.0  # each average blurs the other at first
 _PATIENCE_S = 60.0
 
@@ -82,7 +83,7 @@ class ScannerCleaner:
 
     It needs the volume triggers, through :meth:`mark`, and an ECG among the channels for the
     pulse. From a scan's first trigger the output is NaN until the averages are fit for use: five
-    volumes, and with an ECG at least 15 s, or 30 s if the pulse was not learned before the scan.
+    volumes; with an ECG, at least eight and 15 s, or 30 s if the pulse was not learned beforehand.
     """
 
     def __init__(self, signal: Signal, settings: ScannerSettings | None = None) -> None:
@@ -108,7 +109,7 @@ class ScannerCleaner:
             signal.sfreq, len(signal.channels), self._settings.volumes
         )
         self._last = np.zeros(len(signal.channels))
-        self._phase, self._settling_s = "idle", 0.0
+        self._phase, self._settling_s, self._holds_pulse = "idle", 0.0, False
         self._forget_pulse()
 
     def mark(self, label: str, ago_s: float) -> None:
@@ -163,9 +164,19 @@ class ScannerCleaner:
         rows[:, self._ecg] = 0.0
         beats = self._beats.find(ecg)
         self._review_ecg(beats, len(rows))
+        if beats and self._phase == "learning" and self._holds_pulse:
+            self._drop_echoes(np.arange(rows.shape[1]) != self._ecg)
         cleaned = self._pulse.subtract(rows, beats)
         cleaned[:, self._ecg] = ecg
         return cleaned
+
+    def _drop_echoes(self, channels: NDArray[np.bool_]) -> None:
+        """Start the gradient's average again once the pulse can be kept out of it."""
+        if self._pulse.n_learned >= min(_BEATS_FOR_RESTART, self._settings.beats):
+            gradient, self._holds_pulse = self._gradient, False
+            gradient.restart_average(channels)
+            refilled_s = gradient.elapsed_s + LEAST_VOLUMES * gradient.period / self._signal.sfreq
+            self._settling_s = max(self._settling_s, refilled_s)
 
     def _review_ecg(self, beats: list[int], n_samples: int) -> None:
         self._recent_beats += [self._n_unreviewed + beat for beat in beats]
@@ -204,10 +215,10 @@ class ScannerCleaner:
             self._beats = BeatDetector(self._signal.sfreq)
         else:
             self._forget_pulse()  # so few beats may all be from volumes that had no trigger
-        wait = f"{LEAST_VOLUMES} volumes"
+        wait, self._holds_pulse = f"{LEAST_VOLUMES} volumes", True
         if self._ecg is not None:
             self._settling_s = _SETTLING_S if prepared else _UNPREPARED_SETTLING_S
-            wait += f" and at least {self._settling_s:g} s"
+            wait = f"at least {_VOLUMES_FOR_ECG + LEAST_VOLUMES} volumes and {self._settling_s:g} s"
         self._report(f"A scan began. There is no EEG for {wait}, while its artifacts are learned.")
 
     def _expect_triggers(self, n_samples: int) -> None:

@@ -5,6 +5,7 @@ from collections import deque
 from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rtsource.core.signal import Samples
 
@@ -18,6 +19,7 @@ _TRIGGER_SLACK_S = 0.01
 _HALF_TAPS = 8
 _LAG_STEP, _GAIN_STEP = 0.25, 0.45
 _STOPPED_RATIO = 9.0
+_HASTE = 1.5  # the first volumes are the worst matched, so they fade faster than in a plain mean
 
 
 class GradientTemplate:
@@ -48,6 +50,7 @@ class GradientTemplate:
         self._triggers: list[float] = []
         self._sample = 0
         self._began = 0
+        self._averaged_from = np.zeros(n_channels, int)
         self.period = 0.0
         self._go_idle()
 
@@ -67,6 +70,10 @@ class GradientTemplate:
         self._sample += len(rows)
         if filled + len(rows) == self._tick:
             self._end_tick()
+
+    def restart_average(self, channels: NDArray[np.bool_]) -> None:
+        """Let these channels' averages begin again with the next volume, while locked."""
+        self._averaged_from[channels] = self._sample - self._sample % self._tick
 
     def _go_idle(self) -> None:
         self.state: Literal["idle", "learning", "locked"] = "idle"
@@ -107,6 +114,7 @@ class GradientTemplate:
             self.period = self._match(round(later[0]), slack, length)
             self._limits = self.period - slack / 2, self.period + slack / 2
             self._began = self._sample - math.ceil(self.period)
+            self._averaged_from[:] = self._began
             self._usual_energy = 0.0
             self.state = "locked"
 
@@ -140,8 +148,8 @@ class GradientTemplate:
         early = np.clip(trust * np.vdot(missed, bend) / max(np.vdot(bend, bend), 1e-300), -0.5, 0.5)
         gain = np.vecdot(missed.T, slope.T) / (np.maximum(energy, self._usual_energy) + 1e-300)
         correction = early * rate + _GAIN_STEP * np.clip(gain, -0.05, 0.05) * self._expected
-        # The first volumes hold the pulse artifact too, so they fade faster than in a plain mean.
-        share = 2 / (self.count + 2)
+        counts = (self._sample - self._tick - self._averaged_from) // self.period
+        share = np.maximum(_HASTE / (counts + _HASTE), 1 / self._n_volumes)
         self._past.append(self._expected + correction + share * (residual - correction))
         self.period = float(np.clip(self.period - _LAG_STEP * early, *self._limits))
         while (len(self._past) - 2) * self._tick > self._limits[1] + _HALF_TAPS:

@@ -68,20 +68,25 @@ def pulse_artifact(
     energies = np.array([epoch.var(axis=0).sum() for epoch in epochs])
     (ordinary,) = (energies <= pulse.OUTLIER_RATIO * np.median(energies)).nonzero()
 
-    fitted, covariance = [], np.zeros((eeg.shape[1],) * 2)
+    means = {}
     for beat, epoch in enumerate(epochs):
         others = ordinary[ordinary != beat]
         nearest = others[np.argsort(np.abs(others - beat))[: 2 * n_beats]]
         if len(mean := _mean_epoch([epochs[other] for other in nearest], epoch.shape)):
+            artifact[starts[beat] : starts[beat] + len(mean)] = means[beat] = mean
+    # The first fit takes the beats' variations for EEG; the second knows the EEG without them.
+    for _ in range(2):
+        covariance = np.zeros((eeg.shape[1],) * 2)
+        for beat in means.keys() & ordinary.tolist():
+            rows = slice(starts[beat], starts[beat] + len(means[beat]))
+            left = eeg[rows] - artifact[rows]
+            covariance += left.T @ left / (len(left) * len(ordinary))
+        whitening = pulse.whitener(covariance, sfreq)
+        for beat, mean in means.items():
             rows = slice(starts[beat], starts[beat] + len(mean))
-            artifact[rows], residual = mean, eeg[rows] - mean
-            fitted.append(rows)
-            covariance += (beat in ordinary) * residual.T @ residual / (len(mean) * len(ordinary))
-    whitening = pulse.whitener(covariance, sfreq)
-    for rows in fitted:
-        shapes = pulse.variations(artifact[rows], 0, rows.stop - rows.start, sfreq)
-        equations = pulse.evidence(shapes, eeg[rows] - artifact[rows], whitening).sum(axis=0)
-        artifact[rows] += (pulse.most_likely(equations) @ shapes)[:, 0]
+            shapes = pulse.variations(mean, 0, len(mean), sfreq)
+            equations = pulse.evidence(shapes, eeg[rows] - mean, whitening).sum(axis=0)
+            artifact[rows] = mean + (pulse.most_likely(equations) @ shapes)[:, 0]
     return artifact
 
 

@@ -147,11 +147,16 @@ class PulseTemplate:
         self._since, self._equations, self._in_beat = 0, np.zeros((2, 3)), True
 
     def _learn(self, residual: Samples) -> None:
+        eeg, known = residual.copy(), min(len(residual), self._n_known)
+        if known:
+            # Left in, the variations would pass for EEG, and be whitened away with it.
+            shapes = variations(self._template[: self._n_known], 0, known, self._sfreq)
+            eeg[:known] -= (most_likely(self._equations) @ shapes)[:, 0]
         counts = self._counts[: len(residual)]
         np.minimum(counts + 1, 2 * self._n_beats - 1, out=counts)
         self._template[: len(residual)] += residual * (2 / (counts[:, None] + 1))
         self._n_known = int((self._counts >= LEAST_BEATS).sum())
         if counts[0] > 1:
-            sparse = residual[: (counts > 1).sum() : max(1, int(self._sfreq // 200))]
+            sparse = eeg[: (counts > 1).sum() : max(1, int(self._sfreq // 200))]
             self._covariance += 0.15 * (sparse.T @ sparse / len(sparse) - self._covariance)
             self._whitening = whitener(self._covariance, self._sfreq)

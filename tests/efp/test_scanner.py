@@ -104,7 +104,25 @@ def test_live_the_bands_come_back_after_a_minute_though_triggers_are_late_and_ji
     settled = slice(32000, -2000)
     errors = np.abs(power_errors(np.concatenate(parts)[settled, :-1], eeg[settled], SFREQ))
     assert np.median(errors, axis=1).max() < 0.1
-    assert errors.max() < 0.2
+    assert errors.max() < 0.15
+
+
+@pytest.mark.parametrize("tr_s", [2.0, 4.0])
+def test_a_strong_pulse_leaves_no_echo_in_the_first_seconds_that_count_as_valid(real, tr_s):
+    signal, eeg = real[0], real[1][:40000]
+    scanned = in_scanner(eeg, SFREQ, tr_s=tr_s, scan_s=(25, 81), pulse=4)
+    cleaned = cleaner(signal, scanned.triggers_s).process(scanned.volts)[:, :-1]
+    start = np.flatnonzero(np.isnan(cleaned[:, 0]))[-1] + 1
+    assert 8 * tr_s <= start / SFREQ - 25 < 10 * tr_s
+    first = slice(start, start + 7000)
+    assert np.abs(power_errors(cleaned[first], eeg[first], SFREQ)).max() < 2
+
+
+def test_beats_of_varying_size_leave_every_channel_its_power(real):
+    signal, eeg, _ = real
+    scanned = in_scanner(eeg, SFREQ, gradient=0, pulse=4)
+    cleaned, settled = cleaner(signal, []).process(scanned.volts), slice(30000, None)
+    assert np.abs(power_errors(cleaned[settled, :-1], eeg[settled], SFREQ)).max() < 0.12
 
 
 @pytest.mark.parametrize("tr_s", [0.5, 1.3007])
