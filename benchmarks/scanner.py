@@ -38,11 +38,11 @@ def errors(cleaned, eeg, start_s, stop_s=-4):
     return np.median(by_band, axis=1).max(), by_band.max()
 
 
-def scan(person, pulse):
+def scan(person, **room):
     recording = read_recording(data_folder() / "eegmat" / f"Subject0{person}_1.edf")
     eeg = resample_poly(recording.volts(), SFREQ, round(recording.sfreq))[: 165 * SFREQ]
     signal = Signal(SFREQ, (*recording.signal.channels, "ECG"))
-    scanned = in_scanner(eeg, SFREQ, scan_s=(SCAN_FROM_S, None), pulse=pulse, seed=10 + person)
+    scanned = in_scanner(eeg, SFREQ, scan_s=(SCAN_FROM_S, None), seed=10 + person, **room)
     limited, ecg = band_limit(signal).process(scanned.volts), eeg.shape[1]
     offline = remove_artifacts(limited, SFREQ, scanned.triggers_s, ecg, ScannerSettings())[0]
     cleaned = live(signal, scanned)
@@ -55,11 +55,11 @@ def scan(person, pulse):
 
 
 def accuracy():
-    for pulse in (2, 4):
-        people = [scan(person, pulse) for person in range(4)]
+    for pulse, uneven in ((2, False), (4, False), (2, True)):
+        people = [scan(person, pulse=pulse, uneven=uneven) for person in range(4)]
         for what in people[0]:
             usual, worst = np.mean([person[what] for person in people], axis=0)
-            name = f"Gradient 100, pulse {pulse}, {what}"
+            name = f"Gradient 100, {'uneven ' * uneven}pulse {pulse}, {what}"
             show(f"{name}, median channel", f"{usual:.1%}", "10%", usual < 0.1)
             show(f"{name}, worst channel", f"{worst:.1%}", "10%", worst < 0.1)
 

@@ -2,12 +2,14 @@
 
 import numpy as np
 
+from rtsource.clean import scanner_beat_fit as beat_fit
 from rtsource.clean import scanner_pulse as pulse
 from rtsource.clean.scanner import ScannerSettings
 from rtsource.clean.scanner_gradient import GradientTemplate
 from rtsource.core.signal import Floats, Samples
 
 _BEFORE_DETECTION_S = 0.15  # an epoch starts a little before the R wave
+_FITS = 2  # the first takes the beats' variations for EEG; the second knows the EEG without them
 
 
 def remove_artifacts(
@@ -15,15 +17,17 @@ def remove_artifacts(
 ) -> tuple[Samples, list[int]]:
     """Return samples that have passed ``band_limit`` without their artifacts, and the heartbeats.
 
-    Each artifact blurs the other's average, so the second round estimates each without the other.
+    Each artifact blurs the other's average, so later rounds estimate each without the other.
     """
     cleaned = samples - gradient_artifact(samples, sfreq, triggers_s, settings.volumes)
     if ecg is None:
         return cleaned, []
     beats = pulse.BeatDetector(sfreq).find(cleaned[:, ecg])
-    nods = pulse_artifact(cleaned, sfreq, beats, ecg, settings.beats)
-    cleaned = samples - gradient_artifact(samples - nods, sfreq, triggers_s, settings.volumes)
-    return cleaned - pulse_artifact(cleaned, sfreq, beats, ecg, settings.beats), beats
+    # At first the pulse's echoes are so strong that a fit to each beat would take them in.
+    for n_fits in (0, _FITS):
+        nods = pulse_artifact(cleaned, sfreq, beats, ecg, settings.beats, n_fits=n_fits)
+        cleaned = samples - gradient_artifact(samples - nods, sfreq, triggers_s, settings.volumes)
+    return cleaned - pulse_artifact(cleaned, sfreq, beats, ecg, settings.beats, n_fits=_FITS), beats
 
 
 def gradient_artifact(
@@ -50,11 +54,11 @@ def gradient_artifact(
 
 
 def pulse_artifact(
-    samples: Samples, sfreq: float, beats: list[int], ecg: int, n_beats: int
+    samples: Samples, sfreq: float, beats: list[int], ecg: int, n_beats: int, *, n_fits: int
 ) -> Samples:
-    """Average ``n_beats`` beats on either side of each, and fit that to it in size and timing.
+    """Average ``n_beats`` beats on either side of each, and fit that to it.
 
-    Those two shapes are most of an optimal basis set (Niazy and others, 2005). The ECG gets zeros.
+    The fit does the job of an optimal basis set (Niazy and others, 2005). The ECG gets zeros.
     """
     artifact = np.zeros_like(samples)
     if len(beats) <= pulse.LEAST_BEATS:
@@ -74,19 +78,19 @@ def pulse_artifact(
         nearest = others[np.argsort(np.abs(others - beat))[: 2 * n_beats]]
         if len(mean := _mean_epoch([epochs[other] for other in nearest], epoch.shape)):
             artifact[starts[beat] : starts[beat] + len(mean)] = means[beat] = mean
-    # The first fit takes the beats' variations for EEG; the second knows the EEG without them.
-    for _ in range(2):
+    for _ in range(n_fits):
         covariance = np.zeros((eeg.shape[1],) * 2)
         for beat in means.keys() & ordinary.tolist():
             rows = slice(starts[beat], starts[beat] + len(means[beat]))
             left = eeg[rows] - artifact[rows]
             covariance += left.T @ left / (len(left) * len(ordinary))
-        whitening = pulse.whitener(covariance, sfreq)
+        whitening = beat_fit.whitener(covariance, sfreq)
         for beat, mean in means.items():
             rows = slice(starts[beat], starts[beat] + len(mean))
-            shapes = pulse.variations(mean, 0, len(mean), sfreq)
-            equations = pulse.evidence(shapes, eeg[rows] - mean, whitening).sum(axis=0)
-            artifact[rows] = mean + (pulse.most_likely(equations) @ shapes)[:, 0]
+            shapes = beat_fit.Variations(mean, sfreq).at(np.arange(len(mean)))
+            few = beat_fit.thinned(len(mean), sfreq)
+            parts = beat_fit.evidence(shapes[few], (eeg[rows] - mean)[few], whitening)
+            artifact[rows] = mean + beat_fit.most_likely(len(mean) * parts.mean(axis=0), shapes)
     return artifact
 
 

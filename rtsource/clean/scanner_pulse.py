@@ -7,6 +7,7 @@ from statistics import median
 
 import numpy as np
 
+from rtsource.clean.scanner_beat_fit import Variations, evidence, most_likely, thinned, whitener
 from rtsource.core.signal import Floats, Samples, Signal
 from rtsource.dsp.design import butter_sos
 from rtsource.dsp.filters import SosFilter
@@ -22,8 +23,6 @@ _ENVELOPE_HZ = 7.0
 _REFRACTORY_S, _RECENT_S = 0.3, 2.0
 _QRS_SHARE = 0.4
 _PER_MINUTE, _LEAST_EVEN_SHARE = (35, 180), 0.7
-_SIZE_SPREAD, _TIMING_SPREAD_S = 0.1, 0.004  # how much one beat is expected to differ
-_INDEPENDENT_HZ = 12.0  # how many samples of slow EEG in a second tell something new
 
 
 class BeatDetector:
@@ -64,37 +63,10 @@ def is_heartbeat(beats: Sequence[int], duration_s: float) -> bool:
     return bool((np.abs(np.diff(steps)) < 0.25 * steps[1:]).mean() > _LEAST_EVEN_SHARE)
 
 
-def whitener(covariance: Floats, sfreq: float) -> Floats:
-    """Return a matrix after which the EEG's squares, summed over time, count independent values."""
-    damping = 1e-3 * np.trace(covariance) / len(covariance) + 1e-30
-    root = np.linalg.cholesky(covariance + damping * np.eye(len(covariance)))
-    return np.linalg.inv(root).T * np.sqrt(_INDEPENDENT_HZ / sfreq)
-
-
-def variations(template: Samples, start: int, stop: int, sfreq: float) -> Floats:
-    """Return what a usual change of size, and one of timing, add to some rows of a template."""
-    rows, step = np.arange(start, stop), max(1, round(_TIMING_SPREAD_S * sfreq))
-    later, earlier = (template.take(rows + n, axis=0, mode="clip") for n in (step, -step))
-    return np.stack([_SIZE_SPREAD * template[start:stop], (later - earlier) / 2], axis=1)
-
-
-def evidence(shapes: Floats, residual: Samples, whitening: Floats) -> Floats:
-    """Return each row's part, ``(2, 3)``, of the normal equations for the two variations."""
-    both = np.concatenate([shapes, residual[:, None]], axis=1)
-    white = (both.reshape(-1, both.shape[2]) @ whitening).reshape(both.shape)
-    return white[:, :2] @ white.transpose(0, 2, 1)
-
-
-def most_likely(equations: Floats) -> Floats:
-    """Return the posterior mean, ``(..., 1, 2)``, of how far a beat shows each variation."""
-    solved = np.linalg.solve(equations[..., :2] + np.eye(2), equations[..., 2:])
-    return np.asarray(solved, float).swapaxes(-1, -2)
-
-
 class PulseTemplate:
     """A running average of the EEG after each beat (Allen and others, 1998), fitted to this beat.
 
-    Beats differ in size and timing. Both are estimated from what has passed of the beat, over all
+    How it differs from the average is estimated from what has passed of the beat, over all
     channels together: a fit for each channel would take much of the EEG with it.
     """
 
@@ -105,7 +77,8 @@ class PulseTemplate:
         self._counts = np.zeros(len(self._template))
         self._energies: deque[float] = deque(maxlen=61)
         self._covariance, self._whitening = np.zeros((2, n_channels, n_channels))
-        self._equations = np.zeros((2, 3))
+        self._variations = Variations(self._template, sfreq)
+        self._equations = np.zeros(())
         self._since = len(self._template)
         self._n_known = 0
         self._in_beat = False
@@ -133,9 +106,9 @@ class PulseTemplate:
         self._residual[start : self._since] = rows - self._template[start : self._since]
         if (stop := min(self._since, self._n_known)) > start:
             residual = self._residual[start:stop]
-            shapes = variations(self._template[: self._n_known], start, stop, self._sfreq)
+            shapes = self._variations.at(np.arange(start, stop))
             so_far = self._equations + evidence(shapes, residual, self._whitening).cumsum(axis=0)
-            rows[: stop - start] = residual - (most_likely(so_far) @ shapes)[:, 0]
+            rows[: stop - start] = residual - most_likely(so_far, shapes)
             self._equations = so_far[-1]
 
     def _next_beat(self) -> None:
@@ -144,19 +117,19 @@ class PulseTemplate:
             self._energies.append(float(np.vdot(residual, residual)) / len(residual))
             if self._energies[-1] <= OUTLIER_RATIO * median(self._energies):
                 self._learn(residual)
-        self._since, self._equations, self._in_beat = 0, np.zeros((2, 3)), True
+        self._since, self._equations, self._in_beat = 0, np.zeros(()), True
 
     def _learn(self, residual: Samples) -> None:
-        eeg, known = residual.copy(), min(len(residual), self._n_known)
-        if known:
-            # Left in, the variations would pass for EEG, and be whitened away with it.
-            shapes = variations(self._template[: self._n_known], 0, known, self._sfreq)
-            eeg[:known] -= (most_likely(self._equations) @ shapes)[:, 0]
         counts = self._counts[: len(residual)]
+        rows = thinned(int((counts > 0).sum()), self._sfreq)
+        if len(rows):
+            eeg = residual[rows]
+            # Left in, the variations would pass for EEG, and be whitened away with it.
+            if len(known := rows[rows < self._n_known]):
+                eeg[: len(known)] -= most_likely(self._equations, self._variations.at(known))
+            self._covariance += 0.15 * (eeg.T @ eeg / len(eeg) - self._covariance)
+            self._whitening = whitener(self._covariance, self._sfreq)
         np.minimum(counts + 1, 2 * self._n_beats - 1, out=counts)
         self._template[: len(residual)] += residual * (2 / (counts[:, None] + 1))
         self._n_known = int((self._counts >= LEAST_BEATS).sum())
-        if counts[0] > 1:
-            sparse = eeg[: (counts > 1).sum() : max(1, int(self._sfreq // 200))]
-            self._covariance += 0.15 * (sparse.T @ sparse / len(sparse) - self._covariance)
-            self._whitening = whitener(self._covariance, self._sfreq)
+        self._variations = Variations(self._template[: self._n_known], self._sfreq)

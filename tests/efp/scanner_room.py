@@ -16,7 +16,16 @@ class Scanned:
 
 
 def in_scanner(
-    eeg, sfreq, *, tr_s=2.0, scan_s=(3.0, None), gradient=100, pulse=4, drift_ppm=40, seed=0
+    eeg,
+    sfreq,
+    *,
+    tr_s=2.0,
+    scan_s=(3.0, None),
+    gradient=100,
+    pulse=4,
+    uneven=False,
+    drift_ppm=40,
+    seed=0,
 ):
     """Add both artifacts to EEG; their sizes are root mean squares, in units of the EEG's."""
     rng = np.random.default_rng(seed)
@@ -30,7 +39,7 @@ def in_scanner(
     artifact *= 1 + 0.01 * np.sin(t[:, None] / 60 + rng.uniform(0, 7, n_channels))
     volts = gradient * size * artifact
     beats_s = _heartbeats(t[-1], rng)
-    nods, ecg = _pulse(t, beats_s, eeg.shape[1], rng)
+    nods, ecg = _pulse(t, beats_s, eeg.shape[1], rng, uneven)
     volts[:, :-1] += eeg + pulse * size * nods
     volts[:, -1] += ecg
     starts_s = np.interp(tr_s * np.arange(n_volumes), clock, t)
@@ -66,16 +75,20 @@ def _heartbeats(duration_s, rng):
     return np.array(beats[:-1])
 
 
-def _pulse(t, beats_s, n_channels, rng):
-    """Three damped nods after each beat, varying by 8% in size and 2 ms in timing."""
+def _pulse(t, beats_s, n_channels, rng, uneven):
+    """Three damped nods after each beat, varying by 8% in size and 2 ms in timing.
+
+    Uneven beats vary by 8 ms, and each of their nods by another 10%.
+    """
     nods, ecg = np.zeros((len(t), 3)), rng.normal(0, 10e-6, len(t))
     for beat in beats_s:
         near = slice(*np.searchsorted(t, [beat - 0.2, beat + 0.9]))
         since = t[near] - beat
         ecg[near] += 1e-3 * np.exp(-0.5 * (since / 0.012) ** 2)
         ecg[near] += 1e-3 * np.exp(-0.5 * ((since - 0.25) / 0.045) ** 2)
-        late = since[:, None] - (0.23, 0.32, 0.42) + rng.normal(0, 0.002)
+        late = since[:, None] - (0.23, 0.32, 0.42) + rng.normal(0, 0.008 if uneven else 0.002)
         shape = np.exp(-0.5 * (late / (0.045, 0.07, 0.08)) ** 2)
-        nods[near] += rng.normal(1, 0.08) * shape * np.sin(2 * np.pi * late * (8.0, 5.0, 3.0))
+        size = rng.normal(1, 0.08) + (rng.normal(0, 0.1, 3) if uneven else 0)
+        nods[near] += size * shape * np.sin(2 * np.pi * late * (8.0, 5.0, 3.0))
     nods = nods @ rng.normal(size=(3, n_channels))
     return nods / nods.std(), ecg

@@ -118,11 +118,12 @@ def test_a_strong_pulse_leaves_no_echo_in_the_first_seconds_that_count_as_valid(
     assert np.abs(power_errors(cleaned[first], eeg[first], SFREQ)).max() < 2
 
 
-def test_beats_of_varying_size_leave_every_channel_its_power(real):
+@pytest.mark.parametrize(("pulse", "uneven", "limit"), [(4, False, 0.12), (2, True, 0.3)])
+def test_beats_that_vary_leave_every_channel_its_power(real, pulse, uneven, limit):
     signal, eeg, _ = real
-    scanned = in_scanner(eeg, SFREQ, gradient=0, pulse=4)
+    scanned = in_scanner(eeg, SFREQ, gradient=0, pulse=pulse, uneven=uneven)
     cleaned, settled = cleaner(signal, []).process(scanned.volts), slice(30000, None)
-    assert np.abs(power_errors(cleaned[settled, :-1], eeg[settled], SFREQ)).max() < 0.12
+    assert np.abs(power_errors(cleaned[settled, :-1], eeg[settled], SFREQ)).max() < limit
 
 
 @pytest.mark.parametrize("tr_s", [0.5, 1.3007])
