@@ -10,6 +10,7 @@ from scipy.ndimage import maximum_filter1d
 from rtsource.clean.gate import SETTLE_S, ArtifactGate
 from rtsource.core.errors import DataError, list_some
 from rtsource.core.signal import Floats, Samples, Signal
+from rtsource.dsp.runs import true_runs
 from rtsource.io.recording import Recording
 
 MOST_VALUES = 120_000_000  # after resampling; five hours of 64 channels
@@ -170,6 +171,6 @@ def _spare_harmless(clean: NDArray[np.bool_], power: Floats) -> NDArray[np.bool_
     if not clean.any():
         return clean
     spared, limit = clean.copy(), _HARMLESS * power[clean].mean()
-    for start, stop in np.flatnonzero(np.diff(clean, prepend=True, append=True)).reshape(-1, 2):
+    for start, stop in true_runs(~clean):
         spared[start:stop] = power[start:stop].mean() < limit
     return spared

@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from rtsource.core.signal import Samples
 from rtsource.core.stage import GATE_LAG_S
+from rtsource.dsp.runs import true_runs
 from rtsource.emotion.features import SFREQ
 
 LEAST_CLEAN = 0.4
@@ -22,7 +23,7 @@ def mend(window: Samples, clean: NDArray[np.bool_]) -> Samples | None:
     """
     if clean.all():
         return window
-    edges = np.flatnonzero(np.diff(clean, prepend=False, append=False)).reshape(-1, 2)
+    edges = true_runs(clean)
     edges += np.where((edges > 0) & (edges < len(clean)), [_N_AFTER, -_N_BEFORE], 0)
     stretches = [window[start:stop] for start, stop in edges if stop - start > 2 * _N_FADING]
     if sum(map(len, stretches)) < LEAST_CLEAN * len(window):

@@ -11,6 +11,7 @@ import numpy as np
 from rtsource.core.errors import DataError
 from rtsource.core.events import Marker
 from rtsource.core.signal import Floats
+from rtsource.dsp.runs import true_runs
 from rtsource.io.annotations import PADDING
 from rtsource.io.export_bundle import Bundle, to_ascii
 from rtsource.io.labels import unique
@@ -88,7 +89,7 @@ def _survey(bundle: Bundle, scales: Floats) -> tuple[Floats, Floats, list[Marker
     """Return what to subtract from each column, its limits, and the stretches of NaN."""
     recording = bundle.recording
     lows, highs = np.full(len(scales), np.inf), np.full(len(scales), -np.inf)
-    whole, broken = np.ones(len(scales), bool), np.zeros(recording.n_samples, np.int8)
+    whole, broken = np.ones(len(scales), bool), np.zeros(recording.n_samples, bool)
     eeg = recording.channel_map.columns("eeg")
     for start, rows in bundle.chunks("Finding the ranges"):
         rows = drop_status_bits(rows, recording.channel_map) * scales
@@ -102,7 +103,7 @@ def _survey(bundle: Bundle, scales: Floats) -> tuple[Floats, Floats, list[Marker
     offsets = np.where(np.maximum(-lows, highs) > _LARGEST, np.floor(lows), 0.0)
     offsets[eeg] = 0.0
     limits = list(map(_limits, lows - offsets, highs - offsets, whole))
-    edges_s = np.flatnonzero(np.diff(broken, prepend=0, append=0)).reshape(-1, 2) / recording.sfreq
+    edges_s = true_runs(broken) / recording.sfreq
     markers = [Marker(start, NOT_FINITE, stop - start) for start, stop in edges_s.tolist()]
     return offsets, np.array(limits), markers
 

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from rtsource.clean.gate import SETTLE_S, ArtifactGate, GateSettings
 from rtsource.core.preprocessing import Preprocessing
 from rtsource.core.stage import GATE_LAG_S
+from rtsource.dsp.runs import true_runs
 from rtsource.io.recording import Recording
 from rtsource.pipeline.offline import preprocess_in_pieces
 
@@ -27,7 +28,7 @@ def standing_still(recording: Recording, channels: Sequence[str]) -> NDArray[np.
         ]
     )
     still = np.zeros(len(repeats), bool)
-    for start, stop in _runs(repeats):
+    for start, stop in true_runs(repeats):
         still[start:stop] = stop - start >= _SHORTEST_STILL_S * recording.sfreq
     return still
 
@@ -49,7 +50,7 @@ def brief_artifacts(recording: Recording, channels: Sequence[str]) -> NDArray[np
         closed[start : start + signal.n_samples(SETTLE_S) + 1] = False
 
     brief, lag = np.zeros_like(closed), signal.n_samples(GATE_LAG_S)
-    for start, stop in _runs(closed):
+    for start, stop in true_runs(closed):
         if stop - start <= _LONGEST_ARTIFACT_S * signal.sfreq:
             brief[max(start - lag, 0) : stop] = True
     return brief & (brief.mean() <= _MOST_IN_ARTIFACTS)
@@ -58,8 +59,3 @@ def brief_artifacts(recording: Recording, channels: Sequence[str]) -> NDArray[np
 def stretched(mask: NDArray[np.bool_], length: int) -> NDArray[np.bool_]:
     """Return a recording's mask for its samples at another rate, of which there are ``length``."""
     return mask[np.arange(length) * len(mask) // length]
-
-
-def _runs(mask: NDArray[np.bool_]) -> NDArray[np.intp]:
-    """Return the start and the stop of each run of true values, (n_runs, 2)."""
-    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
