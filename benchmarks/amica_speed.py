@@ -120,7 +120,7 @@ def tracker_block():
             times.append(time.perf_counter() - began)
         ms = 1e3 * np.median(times)
         what = f"Tracking 20 ms at 500 Hz, 64 channels, 20 models of {n_terms} term(s)"
-        harness.show(what, f"{ms:.3f} ms")
+        harness.show(what, f"{ms:.3f} ms", "0.25 ms", ms <= 0.25)
 
 
 def paper_size():

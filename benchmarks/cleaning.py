@@ -60,10 +60,10 @@ def speed():
     person = Participant(ParticipantSettings(states=("eyes_open",), blinks_per_min=20))
     signal, samples = person.signal, person.read(30_000)
     mean_us = block_times([ChannelGuard, ArtifactGate], signal, samples).mean() * 1e6
-    show("Guard and gate, 64 channels at 500 Hz", f"{mean_us:.0f} µs a block")
+    show("Guard and gate, 64 channels at 500 Hz", f"{mean_us:.0f} µs a block", "40", mean_us <= 40)
     ms = block_times([BlinkRemover, Asr], signal, filtered(signal, samples)) * 1e3
     figure = f"{ms.mean():.2f} ms a block, {ms.max():.1f} at most"
-    show("Blink removal and ASR, the same", figure)
+    show("Blink removal and ASR, the same", figure, "0.7", ms.mean() <= 0.7)
 
     signal = Signal(2000.0, tuple(map(str, range(256))))
     samples = np.random.default_rng(0).normal(scale=10e-6, size=(40_000, 256))

@@ -111,7 +111,7 @@ def live_cost(model):
         stage.process(block)
         times.append(1e3 * (time.thread_time() - began))
     mean, worst = np.mean(times), np.quantile(times, 0.999)
-    show("Live block at 500 Hz", f"mean {mean:.3f} ms, 99.9% {worst:.2f} ms")
+    show("Live block at 500 Hz", f"mean {mean:.3f} ms, 99.9% {worst:.2f} ms", "0.3 ms", worst < 0.3)
 
 
 if __name__ == "__main__":
