@@ -10,6 +10,7 @@ from rtsource.core.events import Event
 from rtsource.core.problems import Problem
 from rtsource.live.messages import PhaseChange
 from rtsource.live.request import SessionRequest
+from rtsource.pipeline.layout import Estimator
 from rtsource.protocol.feedback import NO_FEEDBACK, Feedback
 from rtsource.protocol.timeline import Period
 from rtsource.server.hosting import hosted
@@ -31,6 +32,17 @@ CONTRASTS = """async () => {
     const inks = ["text", "muted", "accent", "good", "warn", "bad"];
     const ratios = ["card", "well", "page"].flatMap((on) => inks.map((ink) => ratio(ink, on)));
     return [light("page"), Math.min(...ratios, ratio("on-accent", "accent"))];
+}"""
+
+# One script does both, so no frame is drawn in between, as happens on a busy machine.
+TURN_AND_POINT = """(view) => {
+    const [canvas, label] = ["cortex", "cortex-label"].map((id) => document.getElementById(id));
+    const buttons = [...document.querySelectorAll("#cortex-views button")];
+    buttons.find((button) => button.textContent === view)?.click();
+    const { x, y, width, height } = canvas.getBoundingClientRect();
+    const place = { clientX: x + width / 2, clientY: y + height / 4 };
+    canvas.dispatchEvent(new PointerEvent("pointermove", place));
+    return label.hidden ? "" : label.textContent;
 }"""
 
 
@@ -175,6 +187,17 @@ def test_stale_data_and_a_lost_server_are_unmistakable_and_the_page_recovers(
         page.close()
     # The browser itself logs each connection that was refused meanwhile.
     tabs.faults[:] = [fault for fault in tabs.faults if "net::ERR_" not in fault]
+
+
+def test_the_region_under_the_pointer_is_named_from_the_view_just_turned_to(site, engine, tabs):
+    layout = describe().layout.model_copy(
+        update={"estimators": (Estimator(name="sources"),), "left_out": {}}
+    )
+    engine.begin(describe(layout=layout, mappers={"sources": lambda snapshot: snapshot}))
+    page = tabs.open(site.operator_url)
+    wait_for(lambda: page.evaluate(TURN_AND_POINT, "Left"))
+    for view, side in (("Right", "Right"), ("Inner left", "Left"), ("Inner right", "Right")):
+        assert page.evaluate(TURN_AND_POINT, view).startswith(side)
 
 
 def test_a_session_is_steered_by_keyboard_alone(site, engine, tabs):

@@ -110,20 +110,24 @@ export class CortexView {
     ];
   }
 
-  #draw() {
+  #finishTurn() {
     const { canvas } = this.surface;
-    if (this.#turned) {
-      // The brain is longer than it is tall, so the zoom eases off as the view tilts.
-      const axes = this.#axes;
-      const room = Math.min(canvas.width, canvas.height / (0.72 + 0.28 * Math.abs(axes[2][2])));
-      this.#mesh.turn(canvas, axes, room / (2 * RADIUS_MM), this.#hemispheres);
-      this.#turned = false;
-    }
+    if (!this.#turned || !canvas.width || !canvas.height) return;
+    // The brain is longer than it is tall, so the zoom eases off as the view tilts.
+    const axes = this.#axes;
+    const room = Math.min(canvas.width, canvas.height / (0.72 + 0.28 * Math.abs(axes[2][2])));
+    this.#mesh.turn(canvas, axes, room / (2 * RADIUS_MM), this.#hemispheres);
+    this.#turned = false;
+  }
+
+  #draw() {
+    this.#finishTurn();
     const picture = this.#mesh.paint(this.#power, rgb("brain"), this.#chosen);
-    canvas.getContext("2d").putImageData(picture, 0, 0);
+    this.surface.canvas.getContext("2d").putImageData(picture, 0, 0);
   }
 
   #point({ offsetX, offsetY }) {
+    this.#finishTurn(); // the pointer can arrive before the turned view is drawn
     this.#choose(this.#mesh.regionAt(offsetX * DENSITY, offsetY * DENSITY));
     Object.assign(this.#label.style, { left: `${offsetX}px`, top: `${offsetY}px` });
   }
