@@ -21,6 +21,7 @@ from tests.live.rig import wait_for
 
 CHANNELS = ("Fz", "P3", "O1", "O2")
 SFREQ, DURATION_S = 100.0, 200
+JOB_PATIENCE_S = 240  # jobs run at low priority, so tests that run beside them slow them most
 
 
 @pytest.fixture(scope="module")
@@ -47,7 +48,8 @@ def outcome(api, route, **body):
     started = api.post(route, json=body)
     assert started.status_code == 202, started.text
     route = f"/jobs/{started.json()['id']}"
-    return wait_for(lambda: (job := api.get(route).json())["status"] != "running" and job)
+    wait_for(lambda: api.get(route).json()["status"] != "running", JOB_PATIENCE_S)
+    return api.get(route).json()
 
 
 def by_id(api, route):
@@ -125,7 +127,7 @@ def test_training_runs_at_low_priority_reports_progress_and_can_be_cancelled(api
     body = {"name": "slow", "sessions": [session.name], "models": 8}
     route = f"/jobs/{api.post('/jobs/amica', json=body).json()['id']}"
     (worker,) = set(psutil.Process().children()) - before
-    wait_for(lambda: api.get(route).json()["text"].startswith("Iteration"))
+    wait_for(lambda: api.get(route).json()["text"].startswith("Iteration"), JOB_PATIENCE_S)
     assert worker.nice() >= 10
     assert api.post("/jobs/amica", json=body).status_code == 409
     assert api.post(f"{route}/cancel").json()["status"] == "cancelled"
