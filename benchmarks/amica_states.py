@@ -15,7 +15,6 @@ from scipy.interpolate import RBFInterpolator
 from scipy.spatial.transform import Rotation
 
 from rtsource.amica.tracker import Tracker, TrackerSettings
-from rtsource.clean.gate import ArtifactGate
 from rtsource.core.stage import Conditions
 from rtsource.head.electrodes import fit_sphere, template_electrodes
 from rtsource.io.amica import from_model_file
@@ -23,6 +22,7 @@ from rtsource.io.model_file import ModelFile
 from rtsource.io.recording import Recording
 from rtsource.io.recordings import read_recording
 from rtsource.pipeline.amica_scores import model_input
+from rtsource.quality.gate import ArtifactGate
 from rtsource.train.amica import AmicaTraining, train_amica
 from rtsource.train.amica_transfer import adapt_amica
 

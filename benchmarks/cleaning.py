@@ -12,15 +12,15 @@ import numpy as np
 from harness import data_folder, show
 from threadpoolctl import threadpool_limits
 
-from rtsource.clean.asr import Asr
-from rtsource.clean.blinks import BlinkRemover
-from rtsource.clean.gate import SETTLE_S, ArtifactGate
-from rtsource.clean.guard import ChannelGuard
 from rtsource.core.signal import Signal
 from rtsource.core.stage import GATE_LAG_S
 from rtsource.dsp.design import butter_sos, notch_sos
 from rtsource.dsp.filters import SosFilter
 from rtsource.io.recordings import read_recording
+from rtsource.quality.asr import Asr
+from rtsource.quality.blinks import BlinkRemover
+from rtsource.quality.gate import SETTLE_S, ArtifactGate
+from rtsource.quality.guard import ChannelGuard
 from rtsource.simulate.participant import Participant, ParticipantSettings
 
 PEOPLE = ("S001", "S002", "S003", "S015")

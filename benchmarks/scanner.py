@@ -9,10 +9,10 @@ from scipy.signal import resample_poly
 
 sys.path.insert(0, str(ROOT))
 
-from rtsource.clean.scanner import ScannerCleaner, ScannerSettings, band_limit
-from rtsource.clean.scanner_offline import remove_artifacts
 from rtsource.core.signal import Signal
 from rtsource.io.recordings import read_recording
+from rtsource.quality.scanner import ScannerCleaner, ScannerSettings, band_limit
+from rtsource.quality.scanner_offline import remove_artifacts
 from tests.efp.scanner_room import in_scanner, power_errors
 
 SFREQ = 1000

@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d
 
-from rtsource.clean.gate import SETTLE_S, ArtifactGate
 from rtsource.core.errors import DataError, list_some
 from rtsource.core.signal import Floats, Samples, Signal
 from rtsource.dsp.runs import true_runs
 from rtsource.io.recording import Recording
+from rtsource.quality.gate import SETTLE_S, ArtifactGate
 
 MOST_VALUES = 120_000_000  # after resampling; five hours of 64 channels
 

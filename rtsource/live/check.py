@@ -4,14 +4,14 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
-from rtsource.clean.guard import describe
-from rtsource.clean.quality import ChannelQuality
 from rtsource.core.events import Event
 from rtsource.core.problems import Problem
 from rtsource.live.child import Child
 from rtsource.live.handle import SessionHandle
 from rtsource.live.messages import Description, Frame, Message
 from rtsource.live.request import SessionRequest
+from rtsource.quality.channel_meter import ChannelQuality
+from rtsource.quality.guard import describe
 
 CHECK_S = 5.0
 _LEAST_CLEAN = 0.5

@@ -8,7 +8,6 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from rtsource.clean.quality import ChannelQuality
 from rtsource.core.events import Event
 from rtsource.core.header import Header
 from rtsource.core.problems import Problem
@@ -17,6 +16,7 @@ from rtsource.io.channel_map import ChannelMap
 from rtsource.pipeline.config import Config
 from rtsource.pipeline.layout import Layout
 from rtsource.protocol.feedback import Feedback, Status
+from rtsource.quality.channel_meter import ChannelQuality
 
 Phase: TypeAlias = Literal["starting", "running", "stalled", "searching", "ended", "failed"]
 

@@ -8,11 +8,9 @@ from typing import Any, Literal
 from pydantic import Field, PositiveFloat, ValidationError
 
 from rtsource.amica.tracker import TrackerSettings
-from rtsource.clean.gate import GateSettings
-from rtsource.clean.quality import GuardSettings
-from rtsource.clean.scanner import ScannerSettings
 from rtsource.core.errors import ConfigError, suggest
 from rtsource.core.settings import Settings, describe_mistakes, parse_settings, settings_error
+from rtsource.features.settings import BandSettings
 from rtsource.inverse.connectivity import ConnectivitySettings
 from rtsource.inverse.kalman.settings import KalmanSettings
 from rtsource.inverse.sliding import SparseSettings
@@ -20,7 +18,10 @@ from rtsource.io.labels import standard_name
 from rtsource.io.text import read_lines
 from rtsource.protocol.mistakes import find_mistakes
 from rtsource.protocol.salvage import further_mistakes
-from rtsource.protocol.settings import BandSettings, Block, FeedbackSettings, OscSettings
+from rtsource.protocol.settings import Block, FeedbackSettings, OscSettings
+from rtsource.quality.channel_meter import GuardSettings
+from rtsource.quality.gate import GateSettings
+from rtsource.quality.scanner import ScannerSettings
 
 FORMAT_VERSION = 1
 DEFAULT_PRESET = "monitor"

@@ -7,9 +7,6 @@ from functools import partial
 
 import numpy as np
 
-from rtsource.clean.gate import ArtifactGate
-from rtsource.clean.guard import ChannelGuard
-from rtsource.clean.scanner import ScannerCleaner
 from rtsource.core.errors import ConfigError, list_some
 from rtsource.core.plain import plain
 from rtsource.core.preprocessing import Preprocessing
@@ -22,6 +19,9 @@ from rtsource.pipeline.jobs import Jobs
 from rtsource.pipeline.layout import FEEDBACK_CHANNELS, Estimator, Feature, Layout
 from rtsource.pipeline.offline import block_size
 from rtsource.pipeline.preprocess import Step, preprocessing_steps
+from rtsource.quality.gate import ArtifactGate
+from rtsource.quality.guard import ChannelGuard
+from rtsource.quality.scanner import ScannerCleaner
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,9 @@ from typing import Any
 from pydantic import ValidationError
 
 from rtsource.core.errors import suggest
+from rtsource.features.settings import THETA_ALPHA_FEATURES
 from rtsource.protocol.mistakes import find_mistakes, formulas, unknown_features
-from rtsource.protocol.settings import THETA_ALPHA_FEATURES, Block, FeedbackSettings
+from rtsource.protocol.settings import Block, FeedbackSettings
 
 # What stands in for a block's faulty keys. A baseline is the kind that no other key can miss.
 _HARMLESS = {"kind": "baseline", "duration_s": 60.0, "repeat": 1}

@@ -12,10 +12,10 @@ from typing import Any
 from rtsource.core.errors import ConfigError, DataError
 from rtsource.core.files import check_writable, replacing
 from rtsource.core.settings import settings_error
+from rtsource.features.settings import THETA_ALPHA_FEATURES
 from rtsource.io.model_file import hash_file, read_model
 from rtsource.protocol.formula import Formula
 from rtsource.protocol.mistakes import formulas, unknown_features
-from rtsource.protocol.settings import THETA_ALPHA_FEATURES
 from rtsource.study.allocation import allocate, pack_slots
 from rtsource.study.design import RECORD_FILE, Design, StudyRecord, hash_protocol
 from rtsource.study.donors import Donor, pack_tapes, read_donors

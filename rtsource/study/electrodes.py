@@ -5,9 +5,9 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from rtsource.core.signal import Floats
+from rtsource.features.settings import BandSettings
 from rtsource.io.labels import standard_name
 from rtsource.io.session_reader import Session
-from rtsource.protocol.settings import BandSettings
 from rtsource.study.segments import mean
 from rtsource.study.trace import Trace, channel_faults
 

@@ -9,10 +9,11 @@ from numpy.typing import NDArray
 
 from rtsource.core.settings import Settings, parse_settings
 from rtsource.core.signal import Floats
+from rtsource.features.settings import BandSettings
 from rtsource.io.session_format import ROW_COLUMNS
 from rtsource.io.session_reader import Session
 from rtsource.protocol.formula import Formula
-from rtsource.protocol.settings import BandSettings, Block, FeedbackSettings
+from rtsource.protocol.settings import Block, FeedbackSettings
 from rtsource.protocol.timeline import ENDLESS, Period, expand, starts_from_baseline
 
 

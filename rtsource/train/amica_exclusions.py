@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from rtsource.clean.gate import SETTLE_S, ArtifactGate, GateSettings
 from rtsource.core.preprocessing import Preprocessing
 from rtsource.core.stage import GATE_LAG_S
 from rtsource.dsp.runs import true_runs
 from rtsource.io.recording import Recording
 from rtsource.pipeline.offline import preprocess_in_pieces
+from rtsource.quality.gate import SETTLE_S, ArtifactGate, GateSettings
 
 _SHORTEST_STILL_S = 0.25
 _LARGE_ONLY = GateSettings(tolerance=2.0)  # small artifacts take no model, and samples are scarce

@@ -7,8 +7,6 @@ from operator import itemgetter
 
 import numpy as np
 
-from rtsource.clean.gate import ArtifactGate
-from rtsource.clean.guard import ChannelGuard
 from rtsource.core.preprocessing import Preprocessing
 from rtsource.core.signal import Samples, Signal
 from rtsource.core.stage import Conditions
@@ -19,6 +17,8 @@ from rtsource.io.efp import at_rate
 from rtsource.io.recording import Recording
 from rtsource.pipeline.offline import block_size
 from rtsource.pipeline.preprocess import preprocessing_stages
+from rtsource.quality.gate import ArtifactGate
+from rtsource.quality.guard import ChannelGuard
 
 _BLOCKS_AT_ONCE = 200
 

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from rtsource.clean.scanner import LEAST_VOLUMES, ScannerSettings, band_limit
-from rtsource.clean.scanner_offline import remove_artifacts
-from rtsource.clean.scanner_pulse import is_heartbeat
 from rtsource.core.errors import DataError
 from rtsource.core.signal import Floats, Samples, Signal
 from rtsource.io.recording import Recording
+from rtsource.quality.scanner import LEAST_VOLUMES, ScannerSettings, band_limit
+from rtsource.quality.scanner_offline import remove_artifacts
+from rtsource.quality.scanner_pulse import is_heartbeat
 
 _WORKING_SFREQ = 500.0
 _REPEATING_SHARE = 0.6

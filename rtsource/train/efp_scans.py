@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from rtsource.clean.scanner import is_trigger
 from rtsource.core.errors import DataError, list_some
 from rtsource.core.signal import Floats
 from rtsource.io.recording import Recording
+from rtsource.quality.scanner import is_trigger
 
 DEFAULT_TRIGGER = "R128"
 

@@ -8,8 +8,6 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from rtsource.clean.gate import SETTLE_S, ArtifactGate
-from rtsource.clean.guard import ChannelGuard
 from rtsource.core.errors import DataError, list_some
 from rtsource.core.preprocessing import Preprocessing
 from rtsource.core.signal import Samples
@@ -20,6 +18,8 @@ from rtsource.emotion.windows import mend
 from rtsource.head.electrodes import standard_positions
 from rtsource.io.recording import Recording
 from rtsource.pipeline.preprocess import preprocessing_stages
+from rtsource.quality.gate import SETTLE_S, ArtifactGate
+from rtsource.quality.guard import ChannelGuard
 from rtsource.train.emotion_trials import Notes, Source, Trial
 
 MOST_WINDOWS = 2000  # of one person

@@ -7,7 +7,7 @@ from rtsource.io.recordings import read_recording
 from rtsource.pipeline.amica_scores import score_recording
 from rtsource.train.amica import AmicaTraining, train_amica
 from rtsource.train.amica_exclusions import brief_artifacts
-from tests.clean.signals import CAP, base, blinks, noise, span
+from tests.quality.signals import CAP, base, blinks, noise, span
 
 HEADSET = ("AF3", "F7", "F3", "FC5", "T7", "P7", "O1", "O2", "P8", "T8", "FC6", "F4", "F8", "AF4")
 

@@ -3,9 +3,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from rtsource.clean.scanner import ScannerCleaner, ScannerSettings, band_limit, is_trigger
-from rtsource.clean.scanner_offline import remove_artifacts
-from rtsource.clean.scanner_pulse import BeatDetector
 from rtsource.core.errors import ConfigError, DataError
 from rtsource.core.events import Marker
 from rtsource.core.header import Header
@@ -14,6 +11,9 @@ from rtsource.io.recording import Contents, Recording
 from rtsource.io.recordings import read_recording
 from rtsource.pipeline.config import parse_config
 from rtsource.pipeline.replay import replay_recording
+from rtsource.quality.scanner import ScannerCleaner, ScannerSettings, band_limit, is_trigger
+from rtsource.quality.scanner_offline import remove_artifacts
+from rtsource.quality.scanner_pulse import BeatDetector
 from tests.efp.planted import make_scan, rhythms, train
 from tests.efp.scanner_room import in_scanner, power_errors
 from tests.stage_contract import StageContract, feed

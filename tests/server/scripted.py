@@ -6,13 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
-from rtsource.clean.quality import ChannelQuality
 from rtsource.core.header import Header
 from rtsource.io.channel_map import map_channels
 from rtsource.live.messages import Description, Frame, Health, PhaseChange, Tick
 from rtsource.pipeline.config import Config
 from rtsource.pipeline.layout import Estimator, Feature, Layout
 from rtsource.protocol.feedback import Controller, Feedback
+from rtsource.quality.channel_meter import ChannelQuality
 
 SFREQ = 250.0
 CHANNELS = ("Fz", "C3", "C4", "Pz", "O1", "O2")

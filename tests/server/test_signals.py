@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rtsource.clean.quality import ChannelQuality
 from rtsource.head.cortex import template_cortex
 from rtsource.live.messages import Frame
+from rtsource.quality.channel_meter import ChannelQuality
 from rtsource.server.geometry import cortex_mesh, scalp_positions
 from rtsource.server.signals import SignalViews
 from tests.server.scripted import CHANNELS, describe

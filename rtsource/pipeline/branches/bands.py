@@ -8,11 +8,11 @@ import numpy as np
 from rtsource.core.errors import ConfigError, list_some, suggest
 from rtsource.core.preprocessing import Preprocessing
 from rtsource.core.settings import settings_error
+from rtsource.features.band_power import BandPower, ThetaAlpha
+from rtsource.features.settings import BandSettings, ExtraBand
 from rtsource.head.electrodes import standard_positions
 from rtsource.io.labels import standard_name
 from rtsource.pipeline.branch import Branch, Cap
-from rtsource.protocol.band_power import BandPower, ThetaAlpha
-from rtsource.protocol.settings import BandSettings, ExtraBand
 
 PUBLISHED_ELECTRODES = ("Oz", "O1", "O2")
 _FASTEST_CFIR_SFREQ = 1024.0  # a cFIR's cost grows with the square of the rate

@@ -4,11 +4,11 @@ import pytest
 from rtsource.core.errors import ConfigError
 from rtsource.core.preprocessing import Preprocessing
 from rtsource.core.signal import Signal
+from rtsource.features.settings import BandSettings
 from rtsource.io.recording import Recording
 from rtsource.pipeline.branch import Cap
 from rtsource.pipeline.branches.bands import plan_bands
 from rtsource.pipeline.offline import preprocess, run_stage
-from rtsource.protocol.settings import BandSettings
 
 
 def cap(names, sfreq=250.0, others=(), **cleaning):

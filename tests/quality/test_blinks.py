@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 
-from rtsource.clean.blinks import BlinkRemover
 from rtsource.core.stage import Conditions
 from rtsource.dsp.design import butter_sos
 from rtsource.dsp.filters import SosFilter
 from rtsource.io.recordings import read_recording
-from tests.clean.signals import BLINK_PATTERN, CAP, base, blinks, rms, span, tone, unnamed
+from rtsource.quality.blinks import BlinkRemover
+from tests.quality.signals import BLINK_PATTERN, CAP, base, blinks, rms, span, tone, unnamed
 from tests.stage_contract import StageContract, feed
 
 ONSETS_S = np.arange(2, 59, 3.1)

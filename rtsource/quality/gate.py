@@ -6,11 +6,11 @@ import numpy as np
 from numba import njit
 from pydantic import Field
 
-from rtsource.clean.bands import blink_band, muscle_band, near_eyes
 from rtsource.core.settings import Settings
 from rtsource.core.signal import Floats, Samples, Signal
 from rtsource.core.stage import Conditions
 from rtsource.dsp.filters import SosFilter
+from rtsource.quality.bands import blink_band, muscle_band, near_eyes
 
 
 class _Detector(NamedTuple):

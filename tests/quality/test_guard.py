@@ -6,15 +6,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rtsource.clean.guard import ChannelGuard
-from rtsource.clean.quality import GuardSettings
-from rtsource.clean.repair import Interpolator
 from rtsource.core.signal import Signal
 from rtsource.dsp.design import butter_sos
 from rtsource.dsp.filters import SosFilter
 from rtsource.head.electrodes import standard_positions
 from rtsource.io.recordings import read_recording
-from tests.clean.signals import CAP, base, blinks, noise, rms, span, tone, unnamed
+from rtsource.quality.channel_meter import GuardSettings
+from rtsource.quality.guard import ChannelGuard
+from rtsource.quality.repair import Interpolator
+from tests.quality.signals import CAP, base, blinks, noise, rms, span, tone, unnamed
 from tests.stage_contract import StageContract, feed
 
 OFFSETS = np.linspace(-60e-3, 75e-3, 8)

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from rtsource.clean import scanner_beat_fit as beat_fit
-from rtsource.clean import scanner_pulse as pulse
-from rtsource.clean.scanner import ScannerSettings
-from rtsource.clean.scanner_gradient import GradientTemplate
 from rtsource.core.signal import Floats, Samples
+from rtsource.quality import scanner_beat_fit as beat_fit
+from rtsource.quality import scanner_pulse as pulse
+from rtsource.quality.scanner import ScannerSettings
+from rtsource.quality.scanner_gradient import GradientTemplate
 
 _BEFORE_DETECTION_S = 0.15  # an epoch starts a little before the R wave
 _FITS = 2  # the first takes the beats' variations for EEG; the second knows the EEG without them

@@ -8,9 +8,9 @@ from rtsource.core.signal import Samples, Signal
 from rtsource.core.stage import GATE_LAG_S, Conditions
 from rtsource.dsp.design import butter_sos, group_delay_s
 from rtsource.dsp.filters import SosFilter
-from rtsource.protocol.cfir import CfirPower
-from rtsource.protocol.clean_mean import CleanMean
-from rtsource.protocol.settings import THETA_ALPHA_FEATURES, BandSettings, ExtraBand
+from rtsource.features.cfir import CfirPower
+from rtsource.features.clean_mean import CleanMean
+from rtsource.features.settings import THETA_ALPHA_FEATURES, BandSettings, ExtraBand
 
 _MICROVOLTS_SQUARED = 1e12
 _CFIR_DELAY_S = 0.1

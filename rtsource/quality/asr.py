@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dpotrf
 
-from rtsource.clean.asr_calibration import Calibrating, Calibration, Window, calibrate
 from rtsource.core.errors import ConfigError
 from rtsource.core.events import Event
 from rtsource.core.signal import Floats, Samples, Signal
 from rtsource.core.stage import GATE_LAG_S, Conditions
 from rtsource.dsp.design import notch_sos
 from rtsource.dsp.filters import SosFilter
+from rtsource.quality.asr_calibration import Calibrating, Calibration, Window, calibrate
 
 _WINDOW_S, _SAMPLES_PER_CHANNEL = 0.5, 1.5  # a window has at least both
 _HOP_S, _HOP_CHANNELS, _LONGEST_HOP_S = 0.04, 64, 0.125  # larger caps are judged less often

@@ -6,11 +6,11 @@ from scipy.signal import welch
 
 from rtsource.core.signal import Signal
 from rtsource.core.stage import GATE_LAG_S, Conditions
+from rtsource.features.band_power import BandPower, ThetaAlpha
+from rtsource.features.cfir import CfirPower, design_cfir
+from rtsource.features.clean_mean import CleanMean
+from rtsource.features.settings import BandSettings, ExtraBand
 from rtsource.io.recordings import read_recording
-from rtsource.protocol.band_power import BandPower, ThetaAlpha
-from rtsource.protocol.cfir import CfirPower, design_cfir
-from rtsource.protocol.clean_mean import CleanMean
-from rtsource.protocol.settings import BandSettings, ExtraBand
 from tests.stage_contract import StageContract
 
 SIGNAL = Signal(250.0, ("Oz", "O1", "O2"))

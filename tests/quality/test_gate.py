@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from rtsource.clean.gate import SETTLE_S, ArtifactGate, GateSettings
 from rtsource.core.stage import GATE_LAG_S, Conditions
 from rtsource.io.recordings import read_recording
-from tests.clean.signals import CAP, base, blinks, noise, span, tone, unnamed
+from rtsource.quality.gate import SETTLE_S, ArtifactGate, GateSettings
+from tests.quality.signals import CAP, base, blinks, noise, span, tone, unnamed
 from tests.stage_contract import StageContract
 
 

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from rtsource.clean.bands import blink_band, muscle_band, near_eyes
 from rtsource.core.events import Event
 from rtsource.core.signal import Floats, Samples, Signal
 from rtsource.core.stage import Conditions
 from rtsource.dsp.filters import SosFilter
+from rtsource.quality.bands import blink_band, muscle_band, near_eyes
 
 _WINDOW_S, _N_LEVELS, _FEWEST_QUIET = 0.5, 40, 4
 _MOST_ROWS = 250  # of a window; more would cost time and teach little

@@ -4,7 +4,10 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
-from rtsource.clean.quality import (
+from rtsource.core.errors import list_some
+from rtsource.core.events import Event
+from rtsource.core.signal import Floats, Samples, Signal
+from rtsource.quality.channel_meter import (
     GOOD,
     LINE_NOISE,
     STATUSES,
@@ -13,11 +16,8 @@ from rtsource.clean.quality import (
     GuardSettings,
     QualityMeter,
 )
-from rtsource.clean.repair import Repair
-from rtsource.clean.repeats import RepeatWatch
-from rtsource.core.errors import list_some
-from rtsource.core.events import Event
-from rtsource.core.signal import Floats, Samples, Signal
+from rtsource.quality.repair import Repair
+from rtsource.quality.repeats import RepeatWatch
 
 ADVICE = {
     "line_noise": "has strong mains hum. Check the ground and reference electrodes, and move "

@@ -6,11 +6,11 @@ import numpy as np
 from numba import njit
 from pydantic import Field, PositiveFloat
 
-from rtsource.clean.bands import MAINS_HZ, muscle_band
 from rtsource.core.settings import Settings
 from rtsource.core.signal import Samples, Signal
 from rtsource.dsp.design import butter_sos
 from rtsource.dsp.filters import SosFilter
+from rtsource.quality.bands import MAINS_HZ, muscle_band
 
 Status: TypeAlias = Literal[
     "good", "line_noise", "noisy", "jumping", "flat", "railed", "counter", "not_finite"

@@ -6,14 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from rtsource.clean.scanner_gradient import GradientTemplate
-from rtsource.clean.scanner_pulse import BeatDetector, PulseTemplate, is_heartbeat
 from rtsource.core.errors import ConfigError, DataError, list_some
 from rtsource.core.events import Event
 from rtsource.core.settings import Settings
 from rtsource.core.signal import Samples, Signal
 from rtsource.dsp.design import butter_sos, group_delay_s
 from rtsource.dsp.filters import SosFilter
+from rtsource.quality.scanner_gradient import GradientTemplate
+from rtsource.quality.scanner_pulse import BeatDetector, PulseTemplate, is_heartbeat
 
 LOWEST_SFREQ = 128.0
 LEAST_VOLUMES = 5

@@ -3,11 +3,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from rtsource.clean.asr import Asr, _find_artifact
-from rtsource.clean.asr_calibration import Calibration
 from rtsource.core.errors import ConfigError
 from rtsource.core.stage import Conditions
-from tests.clean.signals import CAP, base, blinks, noise, rms, span, tone, unnamed
+from rtsource.quality.asr import Asr, _find_artifact
+from rtsource.quality.asr_calibration import Calibration
+from tests.quality.signals import CAP, base, blinks, noise, rms, span, tone, unnamed
 from tests.stage_contract import StageContract, feed
 
 

@@ -7,10 +7,10 @@ from statistics import median
 
 import numpy as np
 
-from rtsource.clean.scanner_beat_fit import Variations, evidence, most_likely, thinned, whitener
 from rtsource.core.signal import Floats, Samples, Signal
 from rtsource.dsp.design import butter_sos
 from rtsource.dsp.filters import SosFilter
+from rtsource.quality.scanner_beat_fit import Variations, evidence, most_likely, thinned, whitener
 
 LONGEST_BEAT_S = 1.3
 LEAST_BEATS = 3

@@ -1,0 +1,1 @@
+"""Features of the EEG that need no model."""
