@@ -16,13 +16,15 @@ from scipy.spatial.transform import Rotation
 
 from rtsource.amica.tracker import Tracker, TrackerSettings
 from rtsource.core.stage import Conditions
+from rtsource.core.support import Support
 from rtsource.head.electrodes import fit_sphere, template_electrodes
 from rtsource.io.amica import from_model_file
 from rtsource.io.model_file import ModelFile
 from rtsource.io.recording import Recording
 from rtsource.io.recordings import read_recording
 from rtsource.pipeline.amica_scores import model_input
-from rtsource.quality.gate import ArtifactGate
+from rtsource.pipeline.screening import find_artifacts
+from rtsource.quality.settings import Screening
 from rtsource.train.amica import AmicaTraining, train_amica
 from rtsource.train.amica_transfer import adapt_amica
 
@@ -65,7 +67,9 @@ class Person:
         signal, pieces = model_input(self.model, run)
         tracker, n_blocks = Tracker(signal, from_model_file(self.model), settings), 800
         blocks = np.array_split(np.concatenate(list(pieces)), n_blocks)
-        verdicts = np.array_split(ArtifactGate(run.signal).process(run.volts()), n_blocks)
+        steps = self.model.manifest.preprocessing
+        closed = find_artifacts(run, [Support(steps.channels).behind(steps)], Screening())
+        verdicts = np.array_split(~closed, n_blocks)
         rows = []
         for block, verdict in zip(blocks, verdicts, strict=True):
             tracker.observe(Conditions(bool(verdict.all()), bad_channels=bad))

@@ -1,14 +1,15 @@
 """The Python API: the commands' work, with MNE objects in and out.
 
 Wherever a recording is asked for, an ``mne.io.Raw`` or a path will do, and wherever a model is, a
-:class:`Model` or a path. A mistake in the input raises :class:`RtsourceError`.
+:class:`Model` or a path. Trainers and analyses take ``[gate]`` and ``[quality]`` from ``config``. A
+mistake in the input raises :class:`RtsourceError`.
 """
 
 import copy
 import logging
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import mne
 import numpy as np
@@ -21,9 +22,13 @@ from rtsource.io.model_file import ModelFile, read_model
 from rtsource.io.recording import Recording
 from rtsource.io.recordings import read_recording
 
+if TYPE_CHECKING:
+    from rtsource.pipeline.config import Config
+
 _log = logging.getLogger(__name__)
 
 RawLike: TypeAlias = "mne.io.BaseRaw | str | Path"
+ConfigLike: TypeAlias = str | Path | Mapping[str, Any]
 ModelLike: TypeAlias = "Model | str | Path"
 
 
@@ -106,7 +111,7 @@ def simulate_raw(
 
 def replay(
     raw: RawLike,
-    config: str | Path | Mapping[str, Any] = "monitor",
+    config: ConfigLike = "monitor",
     *,
     amica: "ModelLike | None" = None,
     efp: "ModelLike | None" = None,
@@ -129,12 +134,11 @@ def replay(
         One sample for each update, and the columns of ``rtsource replay --csv`` as ``misc``
         channels; NaN where there is no value yet. Events are annotations.
     """
-    from rtsource.pipeline.config import load_config, parse_config
     from rtsource.pipeline.replay import replay_recording
     from rtsource.pipeline.replay_results import table_columns, table_row
+    from rtsource.protocol.watch import summarise_troubles
 
-    settings = parse_config(config) if isinstance(config, Mapping) else load_config(config)
-    settings = settings.with_channels(None if channels is None else tuple(channels))
+    settings = _config(config).with_channels(None if channels is None else tuple(channels))
     given = {"amica": amica, "efp": efp, "emotion": emotion, "head": head}
     models = {kind: _model_file(model, kind) for kind, model in given.items() if model is not None}
     recording = _recording(raw)
@@ -145,9 +149,11 @@ def replay(
         raise DataError(f"{recording.name} is shorter than one block. Give a longer recording.")
     info = mne.create_info(table_columns(layout), layout.sfreq / layout.block_size, "misc")
     remarks = [problem.text for problem in prepared.runner.plan.problems]
+    events = prepared.runner.take_events()
+    remarks += summarise_troubles(events, layout.sfreq)
     info["description"] = " ".join(["The input is simulated."] * recording.simulated + remarks)
     outputs = mne.io.RawArray(rows.T, info, verbose="error")
-    for event in prepared.runner.take_events():
+    for event in events:
         update = np.searchsorted(rows[:, 0], (event.sample - 1.5) / layout.sfreq)
         outputs.annotations.append(update / info["sfreq"], 0.0, f"{event.kind}: {event.text}")
     return outputs
@@ -161,12 +167,13 @@ def train_amica(
     max_iter: int | None = None,
     preprocess: bool = True,
     seed: int = 0,
+    config: ConfigLike = "monitor",
 ) -> Model:
     """Fit ``models`` ICA models, one for each brain state, as ``rtsource train amica`` does."""
     from rtsource.train import amica
     from rtsource.train.amica_settings import AmicaTraining
 
-    given = {"models": models, "terms": terms, "seed": seed}
+    given = {"models": models, "terms": terms, "seed": seed, "screening": _config(config).screening}
     given |= {} if max_iter is None else {"max_iter": max_iter}
     preset = "standard" if preprocess else "none"
     settings = parse_settings(AmicaTraining, {**given, "preset": preset}, "train_amica")
@@ -179,6 +186,7 @@ def train_efp(
     tr_s: float,
     *,
     electrodes: Sequence[str] | None = None,
+    config: ConfigLike = "monitor",
 ) -> Model:
     """Fit an EEG finger-print of a region, as ``rtsource train efp`` does.
 
@@ -201,7 +209,8 @@ def train_efp(
         raise ConfigError(
             f"There are {len(recordings)} recordings, so bold must be as many 1-D series."
         )
-    settings = parse_settings(EfpTraining, {"tr_s": tr_s, "electrodes": electrodes}, "train_efp")
+    given = {"tr_s": tr_s, "electrodes": electrodes, "screening": _config(config).screening}
+    settings = parse_settings(EfpTraining, given, "train_efp")
     return Model(efp.train_efp(list(map(Scan, recordings, series)), settings))
 
 
@@ -212,6 +221,7 @@ def localize(
     method: str = "kalman",
     band_hz: tuple[float, float] | None = None,
     forward: mne.Forward | None = None,
+    config: ConfigLike = "monitor",
 ) -> mne.SourceEstimate:
     """Return source power, minus the baseline's if one is given, as ``rtsource localize`` does.
 
@@ -221,10 +231,17 @@ def localize(
     from rtsource.analysis.imaging import ImagingSettings
     from rtsource.head.forward import head_from_forward
 
-    settings = parse_settings(ImagingSettings, {"method": method, "band_hz": band_hz}, "localize")
+    given = {"method": method, "band_hz": band_hz, "screening": _config(config).screening}
+    settings = parse_settings(ImagingSettings, given, "localize")
     reference = None if baseline is None else _recording(baseline)
     head = None if forward is None else head_from_forward(forward)
     return analysis.localize(_recording(raw), reference, settings, head=head).to_source_estimate()
+
+
+def _config(config: ConfigLike) -> "Config":
+    from rtsource.pipeline.config import load_config, parse_config
+
+    return parse_config(config) if isinstance(config, Mapping) else load_config(config)
 
 
 def _recording(raw: RawLike) -> Recording:

@@ -15,7 +15,7 @@ from rtsource.core.signal import Samples, Signal
 from rtsource.core.stage import Conditions
 from rtsource.dsp.window import MovingMean
 
-_ARTIFACT_WEIGHT = 1e-6  # so that artifacts count only in a window that holds nothing else
+_LEAST_CLEAN = 1 / 3  # of the window
 
 
 class TrackerSettings(Settings):
@@ -46,8 +46,9 @@ class Tracker:
 
     The output is each model's probability (``amica_1``...), ``leading_state`` (the number of the
     most probable, or 0 if none fits) and ``no_model_fits`` (1 while the mean log-likelihood lies
-    outside the model's ``fit_range``). Bad channels and samples with artifacts are left out. With
-    more than half as many bad channels as components, the output is NaN.
+    outside the model's ``fit_range``). Bad channels and samples with artifacts are left out. The
+    output is NaN while under a third of the window is clean, and with more than half as many bad
+    channels as components.
     """
 
     def __init__(self, signal: Signal, model: AmicaModel, settings: TrackerSettings) -> None:
@@ -76,10 +77,10 @@ class Tracker:
         as_one = self._settings.average == "likelihoods"
         rows[:, :-2] = by_model if as_one else probabilities
         if not self._conditions.clean:
-            rows *= _ARTIFACT_WEIGHT
+            rows[:] = 0.0
 
         means = self._mean.process(rows)
-        means /= means[:, -1:]
+        means /= np.where(means[:, -1:] < _LEAST_CLEAN, np.nan, means[:, -1:])
         if as_one:
             means[:, :-2] = combine(
                 means[:, :-2] * self._signal.n_samples(self._settings.window_s)

@@ -9,9 +9,10 @@ from scipy.ndimage import maximum_filter1d
 
 from rtsource.core.errors import DataError, list_some
 from rtsource.core.signal import Floats, Samples, Signal
-from rtsource.dsp.runs import true_runs
+from rtsource.core.support import Support
 from rtsource.io.recording import Recording
-from rtsource.quality.gate import SETTLE_S, ArtifactGate
+from rtsource.pipeline.screening import find_artifacts
+from rtsource.quality.settings import Screening
 
 MOST_VALUES = 120_000_000  # after resampling; five hours of 64 channels
 
@@ -21,7 +22,6 @@ _LEAST_CLEAN = 0.2
 _MOST_MISSING = 0.1
 _FLAT, _LOUD = 1e-6, 9.0  # times the median channel's power
 _LEAST_CORRELATION = 0.6
-_HARMLESS = 2.0  # times the clean EEG's power in the band
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +54,11 @@ class BandEeg:
 
 
 def band_eeg(
-    recording: Recording, channels: tuple[str, ...], band_hz: tuple[float, float], sfreq: int
+    recording: Recording,
+    channels: tuple[str, ...],
+    band_hz: tuple[float, float],
+    sfreq: int,
+    screening: Screening,
 ) -> BandEeg:
     """Filter the channels to a band, and resample them. Nothing is filtered across a gap."""
     longest_s = MOST_VALUES / (sfreq * len(channels))
@@ -82,8 +86,8 @@ def band_eeg(
         notes.append(
             f"{recording.name}: left out as flat, broken or noisy: {list_some(bad_names)}."
         )
-    clean = _gate_open(_Reader(recording, good), len(volts), sfreq)
-    clean = _spare_harmless(clean, volts[:, ~bad].var(axis=1))
+    support = Support(good, band_hz, reference=good)
+    clean = _gate_open(recording, support, screening, len(volts), sfreq)
     if clean.mean() < _LEAST_CLEAN:
         notes.append(
             f"{recording.name}: {1 - clean.mean():.0%} of it looks like blinks, muscle or "
@@ -102,8 +106,8 @@ class _Reader:
         self._to_volts = np.array(recording.channel_map.to_volts)[self._columns]
         self._n_missing, self._n_read = np.zeros(len(channels)), 0
 
-    def read(self, start: int, stop: int) -> tuple[Samples, NDArray[np.bool_]]:
-        """Return volts with any holes bridged, and whether each row had none."""
+    def read(self, start: int, stop: int) -> Samples:
+        """Return volts with any holes bridged."""
         volts = self.recording.read(start, stop).take(self._columns, axis=1) * self._to_volts
         finite = np.isfinite(volts)
         for column in np.flatnonzero(~finite.all(axis=0)):
@@ -112,13 +116,13 @@ class _Reader:
             volts[:, column] = np.interp(rows, known, volts[known, column]) if len(known) else 0.0
         self._n_missing += (~finite).sum(axis=0)
         self._n_read += len(volts)
-        return volts, finite.all(axis=1)
+        return volts
 
     def padded(self, start_s: float, n_seconds: int, begin: int, end: int) -> Samples:
         """Return a stretch, mirrored where it passes the samples ``begin`` or ``end``."""
         start = round(start_s * self.signal.sfreq)
         stop = start + self.signal.n_samples(n_seconds)
-        volts = self.read(max(start, begin), min(stop, end))[0]
+        volts = self.read(max(start, begin), min(stop, end))
         return np.pad(volts, ((max(0, begin - start), max(0, stop - end)), (0, 0)), "reflect")
 
     def missing_share(self) -> Floats:
@@ -148,29 +152,11 @@ def _bad_channels(volts: Samples) -> NDArray[np.bool_]:
     return flat | (alone & (power > _LOUD * np.median(power)))
 
 
-def _gate_open(reader: _Reader, n_samples: int, sfreq: int) -> NDArray[np.bool_]:
-    """Return where the live artifact gate would be open, less a margin on both sides."""
-    recording, signal = reader.recording, reader.signal
-    gate, piece = ArtifactGate(signal), signal.n_samples(_PIECE_S)
+def _gate_open(
+    recording: Recording, support: Support, screening: Screening, n_samples: int, sfreq: int
+) -> NDArray[np.bool_]:
+    """Return where the live gate would be open, less a margin for the zero-phase filter."""
     spoilt = np.zeros(n_samples + 1, bool)
-    for begin, end in pairwise([0, *recording.breaks, recording.n_samples]):
-        gate.reset()
-        for start in range(begin, end, piece):
-            volts, whole = reader.read(start, min(end, start + piece))
-            samples = start + np.arange(len(volts))
-            # The gate is closed while its filters settle, which says nothing about the EEG.
-            is_open = (gate.process(volts)[:, 0] > 0) | (
-                samples < begin + SETTLE_S * signal.sfreq + 1
-            )
-            spoilt[(samples[~(is_open & whole)] * (sfreq / signal.sfreq)).astype(int)] = True
+    closed = np.flatnonzero(find_artifacts(recording, [support], screening))
+    spoilt[(closed * (sfreq / recording.sfreq)).astype(int)] = True
     return ~maximum_filter1d(spoilt, 2 * round(_AROUND_ARTIFACTS_S * sfreq) + 1)[:n_samples]
-
-
-def _spare_harmless(clean: NDArray[np.bool_], power: Floats) -> NDArray[np.bool_]:
-    """Take back the artifacts that hardly reach the band, as a blink hardly reaches beta."""
-    if not clean.any():
-        return clean
-    spared, limit = clean.copy(), _HARMLESS * power[clean].mean()
-    for start, stop in true_runs(~clean):
-        spared[start:stop] = power[start:stop].mean() < limit
-    return spared

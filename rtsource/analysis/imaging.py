@@ -18,6 +18,7 @@ from rtsource.inverse.clean_band import Band
 from rtsource.inverse.method import Estimate
 from rtsource.inverse.methods import make_method
 from rtsource.io.recording import Recording
+from rtsource.quality.settings import Screening
 
 logger = logging.getLogger(__name__)
 
@@ -29,10 +30,11 @@ _POWER_UNITS = {"V": ("µV²", 1e12), "A·m": ("(nA·m)²", 1e18)}
 
 
 class ImagingSettings(Settings):
-    """The inverse method, and the band whose power is mapped (by default 1 to 40 Hz)."""
+    """The inverse method, the band that is mapped (by default 1 to 40 Hz), and the gate."""
 
     method: Literal["kalman", "dsc", "loreta", "msp", "sflex"] = "kalman"
     band_hz: Band | None = None
+    screening: Screening = Screening()
 
 
 class Imager:
@@ -53,7 +55,10 @@ class Imager:
         self.band_hz = _choose_band(recordings, settings.band_hz)
         self.sfreq = max(100, 50 * int(np.ceil(self.band_hz[1] / 20)))
         shared = self._shared_channels(recordings, head)
-        self.eeg = [band_eeg(each, shared, self.band_hz, self.sfreq) for each in recordings]
+        self.eeg = [
+            band_eeg(each, shared, self.band_hz, self.sfreq, settings.screening)
+            for each in recordings
+        ]
         for note in (note for eeg in self.eeg for note in eeg.notes):
             self.note(note)
         good = [name for name in shared if not any(name in eeg.bad for eeg in self.eeg)]

@@ -8,6 +8,7 @@ from typer import Option
 if TYPE_CHECKING:
     from rtsource.core.header import Overrides
     from rtsource.pipeline.config import Config
+    from rtsource.quality.settings import Screening
 
 Labels = Annotated[
     str | None,
@@ -36,6 +37,10 @@ ModelOut = Annotated[Path, Option("--out", metavar="MODEL", help="The model file
 ConfigName = Annotated[
     str | None,
     Option("--config", metavar="FILE_OR_PRESET", help="The protocol. [default: monitor]"),
+]
+GateConfig = Annotated[
+    str | None,
+    Option("--config", metavar="FILE_OR_PRESET", help="A config whose [gate] and [quality] apply."),
 ]
 AmicaModel = Annotated[Path | None, Option("--amica", metavar="MODEL", help="Track brain states.")]
 EfpModel = Annotated[Path | None, Option("--efp", metavar="MODEL", help="Predict a region's BOLD.")]
@@ -98,6 +103,11 @@ def config_from(name: str | None, channels: str | None) -> "Config":
     from rtsource.pipeline.config import DEFAULT_PRESET, load_config
 
     return load_config(name or DEFAULT_PRESET).with_channels(split_names(channels))
+
+
+def screening_from(name: str | None) -> "Screening":
+    """Load what trainers and analyses take from ``--config``."""
+    return config_from(name, None).screening
 
 
 def model_paths(

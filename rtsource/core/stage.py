@@ -38,17 +38,25 @@ class Conditions:
     Attributes
     ----------
     clean
-        False while the artifact gate is closed. The gate is causal, so an artifact may have begun
-        up to :data:`GATE_LAG_S` earlier.
+        False while an artifact reaches any of this stage's supports. The gate is causal, so it may
+        have begun up to :data:`GATE_LAG_S` earlier.
     calibrating
         True during a protocol's calibration block.
     bad_channels
         Channels whose samples are interpolated, not measured.
+    spoilt
+        The numbers of the supports that it reaches; none stands for all.
     """
 
     clean: bool = True
     calibrating: bool = False
     bad_channels: frozenset[str] = frozenset()
+    spoilt: frozenset[int] = frozenset()
+
+    def for_supports(self, *numbers: int) -> "Conditions":
+        """Return the conditions of the part of a stage that listens to these supports alone."""
+        clean = self.clean or bool(self.spoilt and self.spoilt.isdisjoint(numbers))
+        return Conditions(clean, self.calibrating, self.bad_channels)
 
 
 GATE_LAG_S = 0.15

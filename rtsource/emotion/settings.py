@@ -8,6 +8,7 @@ from rtsource.core.settings import Settings
 from rtsource.emotion.features import BANDS_HZ, SHORTEST_S, Bands
 from rtsource.emotion.regions import RADIUS_MM
 from rtsource.emotion.relevance import KEEP
+from rtsource.quality.settings import Screening
 
 Method: TypeAlias = Literal["electrodes", "loreta", "msp", "dsc"]
 
@@ -31,6 +32,8 @@ class EmotionTraining(Settings):
         The SVM's ``C``.
     keep_artifacts
         Whether to train on the EEG as it is, with no bad channel replaced and no artifact cut out.
+    screening
+        When a channel is bad, and when the artifact gate closes.
     simulated
         Marks the model so, for files that cannot say it themselves.
     """
@@ -46,3 +49,4 @@ class EmotionTraining(Settings):
     seed: int = Field(0, ge=0)
     keep_artifacts: bool = False
     simulated: bool = False
+    screening: Screening = Screening()

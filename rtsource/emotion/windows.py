@@ -1,10 +1,13 @@
 """Keeping artifacts out of a window, in the same way in training and live."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
 from rtsource.core.signal import Samples
 from rtsource.core.stage import GATE_LAG_S
+from rtsource.core.support import Support
 from rtsource.dsp.runs import true_runs
 from rtsource.emotion.features import SFREQ
 
@@ -13,6 +16,13 @@ LEAST_CLEAN = 0.4
 _N_BEFORE = round(GATE_LAG_S * SFREQ)
 _N_AFTER = round(0.1 * SFREQ)  # the gate sees the raw EEG, and filters delay this signal
 _N_FADING = 8
+
+
+def band_supports(
+    channels: tuple[str, ...], bands_hz: Sequence[tuple[float, float]]
+) -> tuple[Support, ...]:
+    """Return the lowest band, which the eyes reach first, and the highest, which muscle does."""
+    return tuple(Support(channels, band_hz) for band_hz in sorted({min(bands_hz), max(bands_hz)}))
 
 
 def mend(window: Samples, clean: NDArray[np.bool_]) -> Samples | None:

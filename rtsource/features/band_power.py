@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from numba import njit
 
 from rtsource.core.signal import Samples, Signal
 from rtsource.core.stage import GATE_LAG_S, Conditions
@@ -92,7 +93,10 @@ class BandPower:
 
 
 class ThetaAlpha:
-    """The features ``theta``, ``alpha`` and their ratio. The stated delay is the longer one."""
+    """The features ``theta``, ``alpha`` and their ratio. The stated delay is the longer one.
+
+    It has two supports, theta's and then alpha's, since a blink spoils one and not the other.
+    """
 
     def __init__(self, signal: Signal, settings: BandSettings, channels: tuple[str, ...]) -> None:
         self._bands = self._theta, self._alpha = [
@@ -106,13 +110,22 @@ class ThetaAlpha:
         self.output = replace(signal, channels=THETA_ALPHA_FEATURES, unit=units, delay_s=delay_s)
 
     def process(self, block: Samples) -> Samples:
-        theta, alpha = self._theta.process(block), self._alpha.process(block)
-        return np.concatenate([theta, alpha, theta / np.where(alpha > 0, alpha, np.nan)], axis=1)
+        rows: Samples = _with_ratio(self._theta.process(block), self._alpha.process(block))
+        return rows
 
     def observe(self, conditions: Conditions) -> None:
-        for band in self._bands:
-            band.observe(conditions)
+        for number, band in enumerate(self._bands):
+            band.observe(conditions.for_supports(number))
 
     def reset(self) -> None:
         for band in self._bands:
             band.reset()
+
+
+@njit(cache=True)
+def _with_ratio(theta: Samples, alpha: Samples) -> Samples:
+    rows = np.empty((len(theta), 3))
+    for row in range(len(rows)):
+        above, below = rows[row, 0], rows[row, 1] = theta[row, 0], alpha[row, 0]
+        rows[row, 2] = above / below if below > 0 else np.nan
+    return rows

@@ -15,8 +15,10 @@ _KIND = "amica-checkpoint"
 _STEP_ARRAYS = "priors", "unmixing", "weights", "locations", "sharpness", "shapes"
 
 
-def write_checkpoint(path: Path, fit: Fit, preprocessing: Preprocessing, sfreq: float) -> None:
-    """Write a fit, whole or not at all."""
+def write_checkpoint(
+    path: Path, fit: Fit, preprocessing: Preprocessing, sfreq: float, screened: str
+) -> None:
+    """Write a fit, whole or not at all. ``screened`` stands for what the gate passed."""
     arrays = {**fit.mixture.arrays, "history": np.array(fit.history)}
     arrays["counters"] = np.array([fit.rejected, fit.rate, fit.n_steady, fit.n_reseeded])
     if math.isfinite(fit.floor):
@@ -28,20 +30,20 @@ def write_checkpoint(path: Path, fit: Fit, preprocessing: Preprocessing, sfreq: 
         sfreq=sfreq,
         preprocessing=preprocessing,
         provenance="recorded",
-        details={"warnings": fit.warnings, "converged": fit.converged},
+        details={"warnings": fit.warnings, "converged": fit.converged, "screened": screened},
     )
     ModelFile(manifest, arrays).save(path)
 
 
-def read_checkpoint(path: Path) -> Fit:
-    """Read a fit."""
+def read_checkpoint(path: Path) -> tuple[Fit, str]:
+    """Read a fit, and what stands for its samples."""
     file = read_model(path, _KIND)
     mixture, velocity = read_mixture(file), None
     if "velocity_priors" in file.arrays:
         shapes = {name: getattr(mixture, name).shape for name in _STEP_ARRAYS}
         velocity = Step(**{name: file.array(f"velocity_{name}", *shapes[name]) for name in shapes})
     rejected, rate, n_steady, n_reseeded = file.array("counters", 4).tolist()
-    return Fit(
+    fit = Fit(
         mixture,
         history=tuple(file.array("history", None).tolist()),
         floor=float(file.array("floor")) if "floor" in file.arrays else -math.inf,
@@ -53,3 +55,4 @@ def read_checkpoint(path: Path) -> Fit:
         warnings=tuple(file.manifest.details.get("warnings", ())),
         converged=bool(file.manifest.details.get("converged")),
     )
+    return fit, file.manifest.details.get("screened", "")

@@ -14,13 +14,14 @@ from rtsource.core.header import Header, Overrides
 from rtsource.core.settings import Settings
 from rtsource.io.channel_map import ChannelMap
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 RECORD_FILE, LOG_FILE, MODELS_FOLDER = "session.json", "log.bin", "models"
 
 ROW_COLUMNS = ("sample", "stamp", "published", "value", "level", "reward", "valid", "input_valid")
 """The columns of a stored row before its features.
 
 ``sample`` counts the input that the row used, and ``input_valid`` is the features outlet's flag.
+In version 1 that spoke of the whole cap and of theta/alpha, whatever was trained.
 """
 
 SAMPLES_HEAD = struct.Struct("<QI4s")

@@ -8,7 +8,6 @@ from functools import cached_property
 from pathlib import Path
 
 import numpy as np
-from pydantic import ValidationError
 
 from rtsource.core.errors import DataError
 from rtsource.core.events import Event, Marker
@@ -27,6 +26,7 @@ from rtsource.io.session_format import (
     scan_records,
     stored_size,
 )
+from rtsource.protocol.migration import migrate_config
 
 
 def is_session(path: Path) -> bool:
@@ -52,8 +52,8 @@ def read_record(folder: Path) -> SessionRecord:
                 f"Session {folder.name} has format version {fields['format_version']}, and this "
                 f"rtsource reads up to {FORMAT_VERSION}. Upgrade rtsource."
             )
-        return SessionRecord.model_validate(fields)
-    except (OSError, ValueError, KeyError, TypeError, ValidationError) as error:
+        return SessionRecord.model_validate(fields | {"config": migrate_config(fields["config"])})
+    except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
         raise DataError(
             f"{folder / RECORD_FILE} is damaged: {str(error).splitlines()[0]}. "
             "Restore it from a copy."

@@ -10,6 +10,7 @@ from rtsource.live.child import Child
 from rtsource.live.handle import SessionHandle
 from rtsource.live.messages import Description, Frame, Message
 from rtsource.live.request import SessionRequest
+from rtsource.protocol.formula import Formula
 from rtsource.quality.channel_meter import ChannelQuality
 from rtsource.quality.guard import describe
 
@@ -78,13 +79,16 @@ def _signal_problems(
         yield Problem(severity="warning", text=describe(names, status))
     by_status.pop("line_noise", None)
     bad = {name for names in by_status.values() for name in names}
-    for estimator in description.layout.estimators:
+    layout, feedback = description.layout, description.config.feedback
+    trained = layout.feature_names if feedback.plugin else Formula(feedback.feature).inputs
+    vital = {feature.branch for feature in layout.features if feature.name in trained}
+    for estimator in layout.estimators:
         if estimator.needs and bad.issuperset(estimator.needs):
             text = (
                 f"Every electrode of the estimator {estimator.name!r} is bad "
                 f"({', '.join(estimator.needs)}). Fix them, or choose others."
             )
-            yield Problem(severity="error", text=text)
+            yield Problem(severity="error" if estimator.name in vital else "warning", text=text)
     settled = [frame.artifact for frame in frames if frame.time_s > 1]
     reasons = Counter(filter(None, settled))
     if reasons.total() > _LEAST_CLEAN * len(settled):

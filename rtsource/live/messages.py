@@ -101,7 +101,7 @@ class Frame:
     features
         The newest value of each; NaN where there is none.
     artifact
-        Why the gate is closed, or ``""``.
+        Why the trained feature's input is not usable, or ``""``.
     quality, snapshots, health
         Each channel's quality, and each branch's snapshot. Every fourth frame has these.
     """

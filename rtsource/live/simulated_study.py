@@ -98,8 +98,12 @@ def _hold_session(
     cap = _cap(
         config, [c for model in models.values() for c in model.manifest.preprocessing.channels]
     )
+    eyes_closed = any(period.eyes_closed for period in expand(config.blocks))
     settings = ParticipantSettings(
-        channels=cap, sfreq=_SFREQ, seed=int(rng.integers(2**32)), states=("eyes_open",)
+        channels=cap,
+        sfreq=_SFREQ,
+        seed=int(rng.integers(2**32)),
+        states=("relaxed" if eyes_closed else "eyes_open",),
     )
     brain = Participant(settings)
     source = Recording.from_volts(brain.signal, brain.read(1), name="simulation", simulated=True)

@@ -80,7 +80,8 @@ class FrameMaker:
         eeg = np.concatenate(self._blocks, dtype=np.float32)
         self._blocks.clear()
         values = dict(zip(self._names, features.tolist(), strict=False))
-        brief = runner.sample / runner.layout.sfreq, eeg, values, runner.reason
+        artifact = "" if runner.verdict.clean else runner.verdict.reason
+        brief = runner.sample / runner.layout.sfreq, eeg, values, artifact
         self._n_frames += 1
         if self._n_frames % _FRAMES_A_DETAIL != 1:
             return Frame(*brief)

@@ -7,6 +7,8 @@ from typing import Any
 from rtsource.core.preprocessing import Preprocessing
 from rtsource.core.signal import Floats, Signal
 from rtsource.core.stage import Stage
+from rtsource.core.support import Support
+from rtsource.head.electrodes import standard_positions
 from rtsource.io.model_file import ModelFile
 
 
@@ -38,6 +40,11 @@ class Cap:
     cleaning: Preprocessing
     head: ModelFile | None = None
 
+    @property
+    def places(self) -> Mapping[str, Floats]:
+        """Where the electrodes are, as far as that is known."""
+        return self.positions or standard_positions()
+
 
 @dataclass(frozen=True)
 class Branch:
@@ -54,6 +61,11 @@ class Branch:
     make_stage
         Builds a fresh stage from the preprocessed signal. It is called twice (once for a
         throwaway block), so costly set-up belongs in the ``plan_*`` function.
+    supports
+        What its features listen to, which decides the artifacts that spoil them. With none, that
+        is 1 to 40 Hz at all the channels that it takes.
+    mends
+        Whether the stage corrects artifacts itself, so that its features outlast one.
     needs
         Channels without whose own signal the features are invalid, once all of them are bad.
     caveat
@@ -65,6 +77,8 @@ class Branch:
     name: str
     preprocessing: Preprocessing
     make_stage: Callable[[Signal], Stage]
+    supports: tuple[Support, ...] = ()
+    mends: bool = False
     needs: tuple[str, ...] = ()
     caveat: str = ""
     about: Mapping[str, Any] = field(default_factory=dict)

@@ -16,14 +16,13 @@ from rtsource.inverse.kalman.settings import KalmanSettings
 from rtsource.inverse.sliding import SparseSettings
 from rtsource.io.labels import standard_name
 from rtsource.io.text import read_lines
+from rtsource.protocol.migration import CONFIG_VERSION, migrate_config
 from rtsource.protocol.mistakes import find_mistakes
 from rtsource.protocol.salvage import further_mistakes
 from rtsource.protocol.settings import Block, FeedbackSettings, OscSettings
-from rtsource.quality.channel_meter import GuardSettings
-from rtsource.quality.gate import GateSettings
 from rtsource.quality.scanner import ScannerSettings
+from rtsource.quality.settings import GateSettings, GuardSettings, Screening
 
-FORMAT_VERSION = 1
 DEFAULT_PRESET = "monitor"
 PRESETS_FOLDER = Path(__file__).with_name("presets")
 _MAX_BYTES = 2**20
@@ -72,7 +71,7 @@ class Config(Settings):
     With one, it is an error if it cannot run.
     """
 
-    format_version: int = Field(default=FORMAT_VERSION, ge=1)
+    format_version: int = Field(default=CONFIG_VERSION, ge=1)
     name: str = DEFAULT_PRESET
     description: str = ""
     skip: tuple[Literal["sources"], ...] = ()
@@ -90,6 +89,11 @@ class Config(Settings):
     feedback: FeedbackSettings = FeedbackSettings()
     blocks: tuple[Block, ...] = ()
     osc: OscSettings | None = None
+
+    @property
+    def screening(self) -> Screening:
+        """What of it trainers and analyses obey."""
+        return Screening(quality=self.quality, gate=self.gate)
 
     def with_channels(self, channels: tuple[str, ...] | None) -> "Config":
         """Return this config with other theta/alpha electrodes, as ``--channels`` gives them."""
@@ -125,12 +129,13 @@ def load_config(name_or_path: str | Path = DEFAULT_PRESET) -> Config:
 
 def parse_config(values: Mapping[str, Any], origin: str = "The config") -> Config:
     """Validate a config's values. An error lists every mistake, with its key."""
-    version = values.get("format_version", FORMAT_VERSION)
-    if isinstance(version, int) and version > FORMAT_VERSION:
+    version = values.get("format_version", CONFIG_VERSION)
+    if isinstance(version, int) and version > CONFIG_VERSION:
         raise ConfigError(
             f"{origin} has format version {version}, and this rtsource reads up to "
-            f"{FORMAT_VERSION}. Upgrade rtsource."
+            f"{CONFIG_VERSION}. Upgrade rtsource."
         )
+    values = migrate_config(values)
     try:
         config = Config.model_validate(values)
     except ValidationError as error:

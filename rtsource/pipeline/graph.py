@@ -6,7 +6,7 @@ from typing import Any
 
 from rtsource.core.events import Event
 from rtsource.core.signal import Samples, Signal
-from rtsource.core.stage import Conditions, Deferring, Listening, Observing, Reporting, Stage
+from rtsource.core.stage import Deferring, Listening, Reporting, Stage
 from rtsource.pipeline.jobs import Jobs, JobSlot
 from rtsource.pipeline.preprocess import Step
 
@@ -29,7 +29,6 @@ class Graph:
         self.nodes: list[Node] = []
         self._jobs = jobs
         self._by_path: dict[tuple[Any, ...], Node] = {}
-        self._observers: list[Observing] = []
         self._listeners: list[Listening] = []
         self._reporters: list[Reporting] = []
         self._slots: list[JobSlot] = []
@@ -62,11 +61,6 @@ class Graph:
         for slot in self._slots:
             slot.tend(sample)
 
-    def observe(self, conditions: Conditions) -> None:
-        """Tell the stages that ask about a change of conditions."""
-        for stage in self._observers:
-            stage.observe(conditions)
-
     def mark(self, label: str, ago_s: float) -> None:
         """Pass a marker to the stages that listen."""
         for stage in self._listeners:
@@ -85,8 +79,6 @@ class Graph:
 
     def _adopt(self, node: Node) -> Node:
         self.nodes.append(node)
-        if isinstance(node.stage, Observing):
-            self._observers.append(node.stage)
         if isinstance(node.stage, Listening):
             self._listeners.append(node.stage)
         if isinstance(node.stage, Reporting):

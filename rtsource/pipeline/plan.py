@@ -18,8 +18,14 @@ from rtsource.pipeline.layout import Layout
 from rtsource.pipeline.wiring import Wiring, wire
 from rtsource.protocol.feedback import Controller
 from rtsource.protocol.mistakes import find_mistakes, unknown_features
+from rtsource.protocol.timeline import expand
+from rtsource.quality.eyes import Eyes
 
 _VOLTAGE_KINDS = ("eog", "ecg", "emg")
+_BLIND_TO_BLINKS = (
+    "The protocol asks for closed eyes, but no electrode is known to lie at Fz or in front of it, "
+    "so open eyes cannot be noticed. Add or name such an electrode, or watch the participant."
+)
 
 
 @dataclass(frozen=True)
@@ -57,6 +63,9 @@ class Plan:
                 problems.append(Problem(severity="warning", text=f"{branch.name}: {branch.caveat}"))
             for note in branch.about.get("notes", ()):
                 problems.append(Problem(severity="note", text=note))
+        closes_eyes = any(period.eyes_closed for period in expand(self.config.blocks))
+        if closes_eyes and not Eyes(self.cap.eeg.channels, self.cap.places).sees_blinks:
+            problems.append(Problem(severity="warning", text=_BLIND_TO_BLINKS))
         for name, reason in self.left_out.items():
             problems.append(Problem(severity="note", text=f"Left out {name}: {reason}"))
         return tuple(problems)

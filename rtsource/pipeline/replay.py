@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from rtsource._version import __version__
 from rtsource.core.errors import DataError
 from rtsource.core.events import Event
 from rtsource.io.model_file import ModelFile
@@ -85,6 +86,16 @@ def replay_session(session: Session, blinding: Blinding | None = None) -> Replay
         runner = Runner(plan.checked(), InlineJobs(missed), make_controller)
     inputs = [event for event in session.events if event.kind in INPUT_EVENTS]
     return Replay(runner, session.read, session.n_unbroken, inputs)
+
+
+def check_verifiable(session: Session) -> None:
+    """Refuse a session of another release, whose methods this one does not keep."""
+    if (version := session.record.versions["rtsource"]) != __version__:
+        raise DataError(
+            f"{session.folder.name} was recorded by rtsource {version}, and only that version can "
+            f"verify it; this is {__version__}. Install {version} to verify it. It opens, reports "
+            "and exports here as it was recorded."
+        )
 
 
 class Verifier:

@@ -8,11 +8,13 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from rtsource.core.events import Event
 from rtsource.core.files import replacing
 from rtsource.core.progress import Progress, no_progress
 from rtsource.pipeline.layout import FEEDBACK_CHANNELS, Layout
 from rtsource.pipeline.replay import Replay, Verifier
 from rtsource.pipeline.runner import Update
+from rtsource.protocol.watch import summarise_troubles
 
 _UPDATES_A_REPORT = 500
 
@@ -37,6 +39,7 @@ def run_replay(
     runner, layout = replay.runner, replay.runner.layout
     n_updates = n_valid = n_rewarded = 0
     events: Counter[str] = Counter()
+    alarms: list[Event] = []
     began = time.perf_counter()
     with _table_writer(table, layout) as write:
         for n_updates, update in enumerate(replay.updates(), 1):
@@ -45,7 +48,9 @@ def run_replay(
                 verifier.compare(update)
             n_valid += update.feedback.valid
             n_rewarded += update.feedback.reward
-            events.update(event.kind for event in runner.take_events())
+            for event in runner.take_events():
+                events[event.kind] += 1
+                alarms += [event] * event.alarm
             if n_updates % _UPDATES_A_REPORT == 0:
                 progress("Replaying", update.sample / replay.n_samples)
     if verifier:
@@ -65,7 +70,8 @@ def run_replay(
             problem.text
             for problem in runner.plan.problems
             if not problem.text.startswith(tuple(f"Left out {name}:" for name in layout.left_out))
-        ],
+        ]
+        + summarise_troubles(alarms, layout.sfreq),
     }
 
 

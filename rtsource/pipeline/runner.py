@@ -10,13 +10,14 @@ from rtsource.core.errors import ConfigError
 from rtsource.core.events import Event
 from rtsource.core.ring import RingBuffer
 from rtsource.core.signal import Floats, Samples
-from rtsource.core.stage import Conditions
 from rtsource.io.triggers import TriggerReader
 from rtsource.pipeline.graph import Node
 from rtsource.pipeline.jobs import Jobs
 from rtsource.pipeline.layout import Layout
 from rtsource.pipeline.plan import Plan
 from rtsource.protocol.feedback import Controller, Feedback
+from rtsource.quality.gate import ArtifactGate
+from rtsource.quality.verdict import LATE, OPEN_EYES, Verdict
 
 INPUT_EVENTS = ("gap", "late", "timely", "command", "marker")
 """With the samples, events of these kinds decide every output."""
@@ -25,8 +26,8 @@ INPUT_EVENTS = ("gap", "late", "timely", "command", "marker")
 class Update(NamedTuple):
     """The outputs after one block.
 
-    ``sample`` counts the input so far. ``valid`` says whether that input was timely, usable and
-    free of artifacts, with theta and alpha known.
+    ``sample`` counts the input so far. ``valid`` says whether the trained feature's input was
+    timely and usable. Any feature is NaN while it has no trustworthy value.
     """
 
     sample: int
@@ -47,8 +48,8 @@ class Runner:
     ----------
     sample
         The number of samples processed.
-    reason
-        Why the last block was not valid, or ``""``.
+    verdict
+        On the last block's input to the trained feature.
     late
         Whether the samples in hand came too late to be fed back.
     on_feedback
@@ -63,17 +64,17 @@ class Runner:
         self.layout = wiring.layout
         self.controller = (make_controller or plan.make_controller)(self.layout)
         self.sample = 0
-        self.reason = ""
+        self.verdict = Verdict()
         self.on_feedback: OnFeedback = lambda sample, feedback: None
 
         names = self.layout.feature_names
         self._features = np.full(len(names), np.nan)
         self._inputs = [(name, names.index(name)) for name in self.controller.inputs]
-        self._ratio = names.index("theta_alpha")
+        self._trained = [names.index(name) for name in self.controller.trained]
         needed = {self.layout.features[column].branch for _, column in self._inputs}
         self._first = [tap for tap in wiring.taps if tap.branch.name in needed]
         self.later = [tap for tap in wiring.taps if tap.branch.name not in needed]
-        done = [*wiring.front, *wiring.gate_path]
+        done = wiring.front
         self._first_nodes = _new_nodes([node for tap in self._first for node in tap.path], done)
         self.later_nodes = _new_nodes(wiring.graph.nodes, done + self._first_nodes)
 
@@ -81,7 +82,10 @@ class Runner:
         self._columns = np.array(plan.columns, np.intp)
         self._to_volts = np.array(plan.channel_map.to_volts)[self._columns]
         self._triggers = TriggerReader(plan.channel_map) if wiring.graph.listens else None
-        self._conditions = Conditions()
+        cap = plan.cap
+        self._gate = ArtifactGate(cap.eeg, wiring.validity.supports, plan.config.gate, cap.places)
+        self._on_input = Verdict()
+        self._follow_block()
         self.late = False
         self._events: list[Event] = []
 
@@ -121,6 +125,7 @@ class Runner:
     def _act(self, kind: str, data: Any) -> None:
         if kind == "gap":
             self.wiring.graph.reset()
+            self._gate.reset()
             self._features[:] = np.nan
             self.controller.skip(data["n_missing"])
         elif kind in ("late", "timely"):
@@ -138,35 +143,51 @@ class Runner:
         volts = block.take(self._columns, axis=1)
         volts *= self._to_volts
         graph.run(wiring.front, volts)
-        self._observe(self._conditions.clean)
-        graph.run(wiring.gate_path, volts)
-        clean = wiring.guard.usable and wiring.gate.clean
-        self._observe(clean)
-        self.reason = wiring.guard.reason or wiring.gate.reason or "late samples" * self.late
-        valid = clean and not self.late
+        if self._judge():
+            self._spread_verdicts()
+        self.verdict = LATE if self.late and self._on_input.clean else self._on_input
+        clean, reason = self.verdict
 
         graph.run(self._first_nodes, volts)
         for tap in self._first:
-            tap.read(self._features, wiring.guard.bad)
-        inputs = {name: self._features.item(column) for name, column in self._inputs}
-        feedback = controller.update(inputs, len(block), valid, self.reason)
+            tap.read(self._features)
+        inputs = wiring.validity.trusted_values(self._features, self._inputs)
+        feedback = controller.update(inputs, len(block), clean, reason)
         self.sample += len(block)
         self.on_feedback(self.sample, feedback)
 
         graph.run(self.later_nodes, volts)
         for tap in self.later:
-            tap.read(self._features, wiring.guard.bad)
+            tap.read(self._features)
+        self._gate.learn()
         graph.tend_jobs(self.sample)
         if events := graph.take_events() + controller.take_events():
             self._log(events)
-        valid = valid and not np.isnan(self._features[self._ratio])
-        return Update(self.sample, feedback, valid, self._features.copy())
+        valid = clean and controller.has_trained(inputs)
+        return Update(self.sample, feedback, valid, self._features * wiring.validity.mask)
 
-    def _observe(self, clean: bool) -> None:
-        old, bad, calibrating = self._conditions, self.wiring.guard.bad, self.controller.calibrating
-        if clean != old.clean or calibrating != old.calibrating or bad != old.bad_channels:
-            self._conditions = Conditions(clean, calibrating, bad)
-            self.wiring.graph.observe(self._conditions)
+    def _judge(self) -> bool:
+        """Pass the block through the gate, and return whether the conditions have changed."""
+        guard, timeline = self.wiring.guard, self.controller.timeline
+        began = self._n_begun != timeline.n_begun
+        if began:
+            self._follow_block()
+        return self._gate.judge(self.wiring.front[-1].rows, guard.bad, guard.reason) or began
+
+    def _follow_block(self) -> None:
+        gate, timeline = self._gate, self.controller.timeline
+        self._n_begun, gate.watches_eyes = timeline.n_begun, timeline.period.eyes_closed
+        if not gate.watches_eyes:
+            gate.eyes.reset()
+        # Muscle that is in a baseline is in its threshold too, so it then earns nothing.
+        if timeline.is_repeat and timeline.period.kind == "baseline":
+            gate.accept_muscle()
+
+    def _spread_verdicts(self) -> None:
+        gate, validity = self._gate, self.wiring.validity
+        validity.update(gate.verdicts, self.wiring.guard.bad, self.controller.calibrating)
+        verdict = validity.verdict_on(self._trained)
+        self._on_input = OPEN_EYES if gate.eyes.are_open else verdict
 
     def _log(self, events: list[Event]) -> None:
         self._events += [replace(event, sample=self.sample) for event in events]

@@ -5,13 +5,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
-import numpy as np
-
 from rtsource.core.errors import ConfigError, list_some
 from rtsource.core.plain import plain
-from rtsource.core.preprocessing import Preprocessing
 from rtsource.core.signal import Floats, Signal
-from rtsource.head.electrodes import standard_positions
 from rtsource.pipeline.branch import Branch, Cap
 from rtsource.pipeline.config import Config
 from rtsource.pipeline.graph import Graph, Node
@@ -19,7 +15,7 @@ from rtsource.pipeline.jobs import Jobs
 from rtsource.pipeline.layout import FEEDBACK_CHANNELS, Estimator, Feature, Layout
 from rtsource.pipeline.offline import block_size
 from rtsource.pipeline.preprocess import Step, preprocessing_steps
-from rtsource.quality.gate import ArtifactGate
+from rtsource.pipeline.validity import Validity
 from rtsource.quality.guard import ChannelGuard
 from rtsource.quality.scanner import ScannerCleaner
 
@@ -32,11 +28,9 @@ class Tap:
     path: list[Node]
     columns: slice
 
-    def read(self, features: Floats, bad: frozenset[str]) -> None:
+    def read(self, features: Floats) -> None:
         """Write the branch's newest row, if it has one, into ``features``."""
-        if bad and self.branch.needs and bad.issuperset(self.branch.needs):
-            features[self.columns] = np.nan
-        elif len(rows := self.path[-1].rows):
+        if len(rows := self.path[-1].rows):
             features[self.columns] = rows[-1]
 
 
@@ -47,8 +41,7 @@ class Wiring:
     graph: Graph
     front: list[Node]
     guard: ChannelGuard
-    gate_path: list[Node]
-    gate: ArtifactGate
+    validity: Validity
     taps: list[Tap]
     layout: Layout
 
@@ -63,16 +56,13 @@ def wire(
     front = graph.add("input", front_steps)
     guarded = front[-1].stage.output
 
-    def add(name: str, preprocessing: Preprocessing, last: Step) -> list[Node]:
-        steps = [*front_steps, *preprocessing_steps(guarded, preprocessing), last]
-        return graph.add(name, steps)[len(front) :]
-
-    unfiltered = Preprocessing(channels=cap.eeg.channels, highpass_hz=None)
-    gate_path = add("gate", unfiltered, Step("gate", partial(ArtifactGate, settings=config.gate)))
+    validity = Validity()
     taps: list[Tap] = []
     features: list[Feature] = []
     for number, branch in enumerate(branches):
-        path = add(branch.name, branch.preprocessing, Step(number, branch.make_stage))
+        steps = *preprocessing_steps(guarded, branch.preprocessing), Step(number, branch.make_stage)
+        path = graph.add(branch.name, [*front_steps, *steps])[len(front) :]
+        validity.add(branch, [node.stage for node in path])
         n_before = len(features)
         features += _features_of(branch, path[-1])
         taps.append(Tap(branch, path, slice(n_before, len(features))))
@@ -87,17 +77,16 @@ def wire(
         ),
         left_out=dict(left_out),
     )
-    guard, gate = front[-1].stage, gate_path[-1].stage
+    guard = front[-1].stage
     assert isinstance(guard, ChannelGuard)
-    assert isinstance(gate, ArtifactGate)
-    return Wiring(graph, front, guard, gate_path, gate, taps, layout)
+    return Wiring(graph, front, guard, validity, taps, layout)
 
 
 def _front_steps(cap: Cap, config: Config) -> list[Step]:
     guard = partial(
         ChannelGuard,
         settings=config.quality,
-        positions=cap.positions or standard_positions(),
+        positions=cap.places,
         auxiliary=cap.other_channels,
     )
     scanner = Step("scanner", partial(ScannerCleaner, settings=config.scanner))

@@ -8,13 +8,14 @@ from typing import NamedTuple
 from rtsource.core.errors import ConfigError, suggest
 from rtsource.core.events import Event
 from rtsource.core.settings import settings_error
-from rtsource.protocol.criteria import resolve_scale
 from rtsource.protocol.formula import Features, Formula
 from rtsource.protocol.mistakes import find_mistakes, unknown_features
 from rtsource.protocol.rule import Rule, load_rule
+from rtsource.protocol.scales import resolve_scale
 from rtsource.protocol.settings import Block, Display, FeedbackSettings
 from rtsource.protocol.standard import StandardRule
 from rtsource.protocol.timeline import GAPS, Period, Timeline, starts_from_baseline
+from rtsource.protocol.watch import WAITING, Watch
 
 COMMANDS = ("pause", "resume", "threshold")
 
@@ -58,6 +59,10 @@ class Status:
         What is trained. The numbers are NaN where there are none, and in a blinded study.
     inhibited
         The inhibits that withhold feedback now.
+    doubt
+        The slight artifact that withholds the reward now, if any.
+    troubles
+        What the operator should act on, with its cure, by the kind of its alarm.
     rewards, chimes
         How many there have been; a display sounds each rise of a count.
     """
@@ -77,6 +82,8 @@ class Status:
     feature: float
     threshold: float
     inhibited: tuple[str, ...]
+    doubt: str
+    troubles: Mapping[str, str]
     feedback: Feedback
     rewards: int
     chimes: Mapping[str, int]
@@ -87,8 +94,8 @@ class Controller:
 
     Attributes
     ----------
-    inputs
-        The features that :meth:`update` needs.
+    inputs, trained
+        The features that :meth:`update` reads, and those without which there is no feedback.
     timeline
         The blocks, and the place in them.
     """
@@ -102,15 +109,18 @@ class Controller:
     ) -> None:
         if mistakes := find_mistakes(settings, blocks, feature_names):
             raise settings_error("The protocol", mistakes)
-        self._settings = settings
+        self._sfreq = sfreq
         self._events: list[Event] = []
         self.timeline = Timeline(blocks, sfreq, self._events)
+        self._settings = resolve_scale(settings, starts_from_baseline(self.timeline.periods))
+        self._watch = Watch(self._settings, self._events.append)
         self._rule = self._make_rule(sfreq, feature_names)
         self._rule.begin(self.timeline.period, 0)
         self.inputs = self._rule.inputs
+        self.trained = tuple(name for name in self.inputs if name not in self._rule.optional)
         self._feature_name = settings.plugin or Formula(settings.feature).label
         self._paused = False
-        self._feedback = NO_FEEDBACK
+        self._feedback, self._doubt = NO_FEEDBACK, ""
         self._rewards = 0
         self._chimes = {chime.feature: 0 for chime in settings.chimes}
 
@@ -125,25 +135,34 @@ class Controller:
         return self.timeline.finished
 
     def update(self, features: Features, n_samples: int, valid: bool, reason: str = "") -> Feedback:
-        """Return the feedback after ``n_samples`` more. ``reason`` says why they are not valid."""
+        """Return the feedback after ``n_samples`` more.
+
+        ``reason`` says why they are not valid. Beside ``valid`` it is a doubt: the value is shown,
+        but nothing is earned, and no baseline, scale or threshold learns from it.
+        """
         timeline = self.timeline
         if self._paused or timeline.finished:
             return NO_FEEDBACK
-        lost_to = "" if valid else reason or "artifacts or bad signal"
+        lost_to = reason if valid else reason or "artifacts or bad signal"
         # An estimator may have no output until its calibration is over.
-        if valid and not self._has_inputs(features):
+        if valid and not self.has_trained(features):
             valid = False
-            lost_to = "" if self.calibrating else "waiting for the feature"
-        feedback = NO_FEEDBACK
+            lost_to = "" if self.calibrating else reason or WAITING
+        feedback, self._doubt = NO_FEEDBACK, reason if valid else ""
         if valid:
+            self._rule.in_doubt = bool(reason)
             value, reward = self._rule.update(features, n_samples)
             if timeline.period.kind == "feedback" and math.isfinite(value):
-                feedback = self._grade(value, reward)
+                feedback = self._grade(value, reward and not reason)
         else:
             self._rule.interrupt()
         self._feedback = feedback
         self._advance(n_samples, lost_to)
         return feedback
+
+    def has_trained(self, features: Features) -> bool:
+        """Return whether every trained feature has a value."""
+        return all(map(math.isfinite, map(features.__getitem__, self.trained)))
 
     def skip(self, n_samples: int) -> None:
         """Count samples that never came. They end the current block at most, and never the next."""
@@ -191,7 +210,9 @@ class Controller:
             feature_name=self._feature_name,
             feature=rule.feature,
             threshold=rule.threshold,
-            inhibited=rule.inhibited if isinstance(rule, StandardRule) else (),
+            inhibited=rule.inhibited,
+            doubt=self._doubt,
+            troubles=dict(self._watch.troubles),
             feedback=self._feedback,
             rewards=self._rewards,
             chimes=dict(self._chimes),
@@ -199,15 +220,11 @@ class Controller:
 
     def _make_rule(self, sfreq: float, feature_names: Collection[str]) -> Rule:
         if self._settings.plugin is None:
-            has_baseline = starts_from_baseline(self.timeline.periods)
-            return StandardRule(resolve_scale(self._settings, has_baseline), sfreq)
+            return StandardRule(self._settings, sfreq)
         rule = load_rule(self._settings, sfreq)
         if mistakes := unknown_features("feedback.plugin", rule.inputs, feature_names):
             raise settings_error("The protocol", mistakes)
         return rule
-
-    def _has_inputs(self, features: Features) -> bool:
-        return all(map(math.isfinite, map(features.__getitem__, self.inputs)))
 
     def _grade(self, value: float, reward: bool) -> Feedback:
         levels = self._settings.levels
@@ -221,7 +238,10 @@ class Controller:
         return Feedback(value, level, int(reward), 1)
 
     def _advance(self, n_samples: int, lost_to: str) -> None:
-        timeline = self.timeline
+        timeline, shown = self.timeline, self._feedback
+        if timeline.period.kind != "rest":
+            value, inhibited = shown.value if shown.valid else None, bool(self._rule.inhibited)
+            self._watch.add(n_samples / self._sfreq, lost_to, value, shown.reward > 0, inhibited)
         if timeline.advance(n_samples, lost_to):
             self._interrupt()
             if not timeline.finished:
@@ -229,7 +249,7 @@ class Controller:
 
     def _interrupt(self) -> None:
         self._rule.interrupt()
-        self._feedback = NO_FEEDBACK
+        self._feedback, self._doubt = NO_FEEDBACK, ""
 
     def _set_threshold(self, threshold: float | None) -> None:
         if threshold is not None and not math.isfinite(threshold):

@@ -3,8 +3,8 @@
 from collections.abc import Collection, Iterator, Sequence
 
 from rtsource.core.errors import list_some, suggest
-from rtsource.protocol.criteria import resolve_scale
 from rtsource.protocol.formula import Formula
+from rtsource.protocol.scales import resolve_scale
 from rtsource.protocol.settings import Block, FeedbackSettings
 from rtsource.protocol.timeline import expand, starts_from_baseline
 
@@ -23,7 +23,7 @@ def find_mistakes(
 ) -> list[str]:
     """Return a line for each mistake. With ``feature_names`` None, names are not checked."""
     mistakes = list(_block_mistakes(blocks, "blocks"))
-    if (count := _count(blocks)) > MAX_PERIODS:
+    if (count := count_periods(blocks)) > MAX_PERIODS:
         return [*mistakes, f"blocks: they repeat to {count:,} blocks; the limit is {MAX_PERIODS}."]
     periods = list(expand(blocks))
     has_baseline = starts_from_baseline(periods)
@@ -35,6 +35,7 @@ def find_mistakes(
     if feedback.options:
         mistakes.append("feedback.options: only a plugin takes options. Name one, or remove them.")
     mistakes += _scale_mistakes(resolve_scale(feedback, has_baseline))
+    mistakes += _share_mistakes(feedback)
     if feature_names is not None:
         for key, formula in formulas(feedback).items():
             mistakes += unknown_features(key, formula.inputs, feature_names)
@@ -63,8 +64,9 @@ def unknown_features(key: str, wanted: Sequence[str], names: Collection[str]) ->
     return mistakes
 
 
-def _count(blocks: Sequence[Block]) -> int:
-    return sum(block.repeat * (_count(block.cycle) or 1) for block in blocks)
+def count_periods(blocks: Sequence[Block]) -> int:
+    """Return how many blocks these repeat to, without writing them out."""
+    return sum(block.repeat * (count_periods(block.cycle) or 1) for block in blocks)
 
 
 def _block_mistakes(blocks: Sequence[Block], table: str) -> Iterator[str]:
@@ -110,7 +112,19 @@ def _scale_mistakes(feedback: FeedbackSettings) -> Iterator[str]:
     scale, span = feedback.scale, feedback.range
     if scale in ("linear", "geometric") and span is None:
         yield f"feedback.range: a {scale} scale needs one, as in range = [1, 10]."
-    elif scale in ("baseline", "recent") and span is not None:
+    elif scale in ("baseline", "recent", "personal") and span is not None:
         yield f'feedback.range: scale = "{scale}" takes no range. Remove one of the two.'
     elif scale == "geometric" and span is not None and span[0] <= 0:
         yield f"feedback.range: a geometric scale must start above 0, not at {span[0]:g}."
+    if feedback.crossover is not None and scale != "personal":
+        yield 'feedback.crossover: only scale = "personal" takes one. Set that, or remove it.'
+
+
+def _share_mistakes(feedback: FeedbackSettings) -> Iterator[str]:
+    for table in ("inhibits", "chimes"):
+        for number, entry in enumerate(getattr(feedback, table), 1):
+            if entry.threshold.kind == "share":
+                yield (
+                    f"feedback.{table}[{number}].threshold: a share is of rewarded time, so only "
+                    'feedback.threshold takes one. Use kind = "adaptive".'
+                )

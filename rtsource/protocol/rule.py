@@ -23,11 +23,20 @@ class Rule:
     ----------
     inputs
         The names of the features that it reads.
+    optional
+        Those of them that may be NaN. It is not called while any other is.
+    in_doubt
+        Set before each update: whether a slight artifact rules out a reward, whatever it returns.
+    inhibited
+        The labels of whatever holds the value at 0 now.
     feature, threshold
         What the operator's dashboard plots; NaN if there is nothing.
     """
 
     inputs: tuple[str, ...] = ()
+    optional: tuple[str, ...] = ()
+    in_doubt = False
+    inhibited: tuple[str, ...] = ()
     feature = math.nan
     threshold = math.nan
 

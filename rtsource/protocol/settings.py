@@ -6,6 +6,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from rtsource.core.settings import Settings
 from rtsource.features.settings import Range, Seconds
+from rtsource.protocol.distribution import FOLLOWED_S
 
 MAX_DURATION_S = 86_400.0
 MAX_REPEAT = 1000
@@ -43,20 +44,34 @@ class Threshold(Settings):
     ----------
     kind
         ``fixed`` is at ``value``. ``percentile`` comes from the latest baseline, and ``adaptive``
-        from the last ``window_s`` of clean data.
+        and ``share`` from the last ``window_s`` of clean data.
     percentile
         The share of that data, in percent, which fails to pass the threshold.
+    percent
+        For ``share``, the share of clean time to reward, with dwell and inhibits allowed for.
+    window_s
+        [default: 30, and for ``share`` 180]
     """
 
-    kind: Literal["fixed", "percentile", "adaptive"]
+    kind: Literal["fixed", "percentile", "adaptive", "share"]
     value: float | None = None
     percentile: Annotated[float, Field(gt=0, lt=100)] | None = None
+    percent: Annotated[float, Field(ge=1, le=99)] | None = None
     window_s: Annotated[float, Field(ge=5, le=3600)] = 30.0
+
+    @model_validator(mode="before")
+    @classmethod
+    def _follow_a_share_slowly(cls, values: Any) -> Any:
+        is_share = isinstance(values, dict) and values.get("kind") == "share"
+        return {"window_s": FOLLOWED_S, **values} if is_share else values
 
     @model_validator(mode="after")
     def _check_kind(self) -> Self:
-        needed, other = ("value", "percentile") if self.kind == "fixed" else ("percentile", "value")
-        if getattr(self, needed) is None or getattr(self, other) is not None:
+        needed = {"fixed": "value", "share": "percent"}.get(self.kind, "percentile")
+        others = [key for key in ("value", "percentile", "percent") if key != needed]
+        given = [key for key in others if getattr(self, key) is not None]
+        if getattr(self, needed) is None or given:
+            other = (given or others)[0]
             raise ValueError(f'kind = "{self.kind}" takes the key {needed}, and not {other}.')
         return self
 
@@ -93,14 +108,17 @@ class FeedbackSettings(Settings):
         The way that the feature is trained. A higher value is always the better one.
     scale
         ``linear`` and ``geometric`` spread ``range`` over the value. With ``baseline`` the value is
-        the feature's rank in the latest baseline, and with ``recent`` in the last minute. None
-        takes a given range, else a baseline, else the feature's usual range, else ``recent``.
+        the feature's rank in the latest baseline, and with ``recent`` in the last minute.
+        ``personal`` fits the person, and follows them slowly. None takes a given range, else a
+        baseline, else 0 to 1 for a probability, else ``personal``.
+    crossover
+        The feature at which a personal scale passes 0.5, in place of the person's median.
     levels, stepped
         The number of levels, and whether the value moves only from level to level.
     update_s
         How long a value is held; 0 gives a new one with every block of samples.
     threshold
-        What earns a reward; None is the middle of the scale.
+        What earns a reward; None is a share of 30% on a personal scale, and the middle of others.
     dwell_s, refractory_s
         How long the threshold must be passed first, and the least time between two rewards' starts.
     display
@@ -112,8 +130,9 @@ class FeedbackSettings(Settings):
     feature: Formula = "theta_alpha"
     standardize: bool = False
     direction: Literal["up", "down"] = "up"
-    scale: Literal["linear", "geometric", "baseline", "recent"] | None = None
+    scale: Literal["linear", "geometric", "baseline", "recent", "personal"] | None = None
     range: Range | None = None
+    crossover: float | None = None
     levels: Annotated[int, Field(ge=2, le=1000)] = 10
     stepped: bool = False
     update_s: Seconds = 0.0
@@ -139,6 +158,8 @@ class Block(Settings):
         What the timeline and the reports call it. [default: its kind]
     min_clean
         The share of a baseline's or calibration's duration that must be collected as clean data.
+    eyes
+        With ``closed``, the input counts as unusable while blinks show that they are open.
     """
 
     kind: BlockKind | None = None
@@ -146,13 +167,14 @@ class Block(Settings):
     name: str = Field("", max_length=80)
     instruction: str = Field("", max_length=1000)
     min_clean: Annotated[float, Field(ge=0.1, le=1)] = 0.5
+    eyes: Literal["open", "closed"] | None = None
     repeat: Annotated[int, Field(ge=1, le=MAX_REPEAT)] = 1
     cycle: tuple["Block", ...] = ()
 
     @model_validator(mode="after")
     def _check_form(self) -> Self:
         if self.cycle:
-            if self.kind or self.duration_s or self.name or self.instruction:
+            if self.kind or self.duration_s or self.name or self.instruction or self.eyes:
                 raise ValueError("beside cycle, give only repeat. Move the other keys into it.")
         elif missing := [key for key in ("kind", "duration_s") if getattr(self, key) is None]:
             raise ValueError(f"a block needs {' and '.join(missing)}.")

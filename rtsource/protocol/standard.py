@@ -3,35 +3,47 @@
 import math
 from collections import deque
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from rtsource.core.events import Event
 from rtsource.core.stage import GATE_LAG_S
-from rtsource.protocol.criteria import HISTORY_STEP_S, Bar, Dwell, Scale
+from rtsource.protocol.distribution import HISTORY_STEP_S
 from rtsource.protocol.formula import Features, Formula
 from rtsource.protocol.rule import Rule
+from rtsource.protocol.scales import make_scale
 from rtsource.protocol.settings import FeedbackSettings
+from rtsource.protocol.thresholds import Bar, Dwell, ShareBar
 from rtsource.protocol.timeline import ENDLESS, Period
 
 _UNCONFIRMED_STEPS = math.ceil(GATE_LAG_S / HISTORY_STEP_S)
 
 
+class _Step(NamedTuple):
+    """The features at one moment of history, and whether no break lies before it."""
+
+    features: Features
+    follows: bool
+
+
 class StandardRule(Rule):
     """See :class:`FeedbackSettings`, whose scale must have been resolved.
 
-    Attributes
-    ----------
-    inhibited
-        The labels of the inhibits that withhold feedback now.
+    An inhibit whose feature has no trustworthy value withholds the reward, and leaves the value as
+    it was: inhibited or not. Such a chime is silent.
     """
 
     def __init__(self, settings: FeedbackSettings, sfreq: float) -> None:
         self._settings = settings
         self._downward = settings.direction == "down"
         self._formula = Formula(settings.feature)
-        self._scale = Scale(settings)
-        self._bar = settings.threshold and Bar(settings.threshold, downward=self._downward)
+        self._scale = make_scale(settings)
+        self._bar: Bar | ShareBar | None = None
+        if (threshold := settings.threshold) and threshold.kind == "share":
+            self._bar = ShareBar(threshold, settings.dwell_s, downward=self._downward)
+        elif threshold:
+            self._bar = Bar(threshold, downward=self._downward)
         self._operator_threshold: float | None = None
         self._reward = Dwell(settings.dwell_s, settings.refractory_s, sfreq)
         self._inhibits = [(Formula(i.feature), Bar(i.threshold)) for i in settings.inhibits]
@@ -39,13 +51,13 @@ class StandardRule(Rule):
         self._ringing = [Dwell(c.dwell_s, c.refractory_s, sfreq) for c in settings.chimes]
         others = (name for formula, _ in self._inhibits + self._chimes for name in formula.inputs)
         self.inputs = tuple(dict.fromkeys([*self._formula.inputs, *others]))
-        self.inhibited: tuple[str, ...] = ()
+        self.optional = self.inputs[len(self._formula.inputs) :]
 
         self._hold_length, self._hold_left = round(settings.update_s * sfreq), 0
-        self._value = math.nan
+        self._value, self._held_in_doubt = math.nan, False
         self._history_step, self._until_history = HISTORY_STEP_S * sfreq, 0.0
-        self._unconfirmed: deque[Features] = deque()
-        self._baseline: list[Features] = []
+        self._unconfirmed: deque[_Step] = deque()
+        self._baseline: list[_Step] = []
         self._period, self._index = ENDLESS, -1
         self._events: list[Event] = []
         self._refresh_threshold()
@@ -55,15 +67,17 @@ class StandardRule(Rule):
         if self._until_history <= 0:
             self._until_history += self._history_step
             self._remember(features)
+        if self.in_doubt:
+            self._unconfirmed.clear()
         if self._hold_left <= 0:
             self._measure(features)
         self._hold_left -= n_samples
         if self._period.kind != "feedback":
             return math.nan, False
 
+        allowed = not (self.in_doubt or self._held_in_doubt or math.isnan(self._value))
         if self._inhibits:
-            self.inhibited = tuple(f.label for f, bar in self._inhibits if f(features) > bar.height)
-        allowed = not self.inhibited and not math.isnan(self._value)
+            allowed &= self._check_inhibits(features)
         passes = self.feature < self.threshold if self._downward else self.feature > self.threshold
         self._reward.update(allowed and passes, n_samples)
         for (formula, bar), ringing in zip(self._chimes, self._ringing, strict=True):
@@ -96,38 +110,60 @@ class StandardRule(Rule):
         events, self._events = self._events, []
         return events
 
+    def _check_inhibits(self, features: Features) -> bool:
+        """Name those that stand, and return whether all are known not to."""
+        inhibited, known = [], True
+        for formula, bar in self._inhibits:
+            level = formula(features)
+            known &= not math.isnan(level)
+            if level > bar.height or (math.isnan(level) and formula.label in self.inhibited):
+                inhibited.append(formula.label)
+        self.inhibited = tuple(inhibited)
+        return known and not inhibited
+
     def _measure(self, features: Features) -> None:
+        self._held_in_doubt = self.in_doubt
         self._hold_left = max(self._hold_left + self._hold_length, 0)
         self.feature = feature = self._formula(features)
         place = self._scale.place(feature) if math.isfinite(feature) else math.nan
         self._value = 1 - place if self._downward else place
 
     def _remember(self, features: Features) -> None:
-        self._unconfirmed.append({name: features[name] for name in self.inputs})
-        if len(self._unconfirmed) <= _UNCONFIRMED_STEPS:
+        row = {name: features[name] for name in self.inputs}
+        self._unconfirmed.append(_Step(row, follows=bool(self._unconfirmed)))
+        if len(self._unconfirmed) <= _UNCONFIRMED_STEPS or self.in_doubt:
             return
-        row = self._unconfirmed.popleft()
+        step = self._unconfirmed.popleft()
         if self._period.kind == "baseline":
-            self._baseline.append(row)
+            self._baseline.append(step)
         elif self._period.kind == "feedback":
-            feature = self._formula(row)
+            feature = self._formula(step.features)
             self._scale.learn(feature)
-            if self._bar:
+            if isinstance(self._bar, ShareBar):
+                self._bar.learn(self._unless_inhibited(feature, step), step.follows)
+            elif self._bar:
                 self._bar.learn(feature)
             for formula, bar in self._inhibits + self._chimes:
-                bar.learn(formula(row))
+                bar.learn(formula(step.features))
             self._refresh_threshold()
 
-    def _calibrate(self, rows: Sequence[Features]) -> None:
-        baseline = {name: np.array([row[name] for row in rows]) for name in self.inputs}
+    def _unless_inhibited(self, feature: float, step: _Step) -> float:
+        levels = ((formula(step.features), bar.height) for formula, bar in self._inhibits)
+        return math.nan if any(math.isnan(x) or x > height for x, height in levels) else feature
+
+    def _calibrate(self, steps: Sequence[_Step]) -> None:
+        baseline = {name: np.array([step.features[name] for step in steps]) for name in self.inputs}
         if self._settings.standardize:
             self._formula.standardize(baseline)
         values = self._formula.series(baseline).tolist()
         self._scale.calibrate(values)
-        if self._bar:
-            self._bar.calibrate(values)
         for formula, bar in self._inhibits + self._chimes:
             bar.calibrate(formula.series(baseline).tolist())
+        if isinstance(self._bar, ShareBar):
+            pairs = zip(values, steps, strict=True)
+            self._bar.calibrate((self._unless_inhibited(x, s), s.follows) for x, s in pairs)
+        elif self._bar:
+            self._bar.calibrate(values)
         self._refresh_threshold()
         text = f"After the baseline, the threshold is {self.threshold:.4g}."
         self._events.append(Event("baseline_done", text, {"threshold": self.threshold}))

@@ -22,6 +22,7 @@ class Period:
     duration_s: float
     instruction: str = ""
     min_clean: float = 0.0
+    eyes_closed: bool = False
 
 
 ENDLESS = Period("feedback", "feedback", math.inf)
@@ -37,7 +38,8 @@ def expand(blocks: Sequence[Block]) -> Iterator[Period]:
                 continue
             min_clean = block.min_clean if block.kind in MEASURING_KINDS else 0.0
             name = block.name or block.kind
-            yield Period(block.kind, name, block.duration_s, block.instruction, min_clean)
+            closed = block.eyes == "closed"
+            yield Period(block.kind, name, block.duration_s, block.instruction, min_clean, closed)
 
 
 def starts_from_baseline(periods: Iterable[Period]) -> bool:
@@ -57,15 +59,18 @@ class Timeline:
         Empty for a protocol with no blocks.
     index, period
         The current period. Past the last one, ``finished`` is true and ``period`` stays.
+    n_begun, is_repeat
+        How often a period or the end has begun, and whether this one did so for want of clean data.
     """
 
     extended: bool
+    is_repeat: bool
     _elapsed: int
     _length: float
 
     def __init__(self, blocks: Sequence[Block], sfreq: float, events: list[Event]) -> None:
         self.periods = tuple(expand(blocks))
-        self.index = 0
+        self.index = self.n_begun = 0
         self.finished = False
         self._sfreq = sfreq
         self._events = events
@@ -105,6 +110,7 @@ class Timeline:
         if self._elapsed >= _LONGEST_EXTENSION * self._length:
             self._log_shortage("baseline_repeated", "It starts again: check the signal.")
             self._begin()
+            self.is_repeat = True
             return True
         if not self.extended:
             self.extended = True
@@ -115,6 +121,7 @@ class Timeline:
         self.index += 1
         if self.index == len(self.periods):
             self.finished, self.extended = True, False
+            self.n_begun += 1
             self._events.append(Event("protocol_finished", "The last block has ended."))
         else:
             self._begin()
@@ -122,7 +129,8 @@ class Timeline:
 
     def _begin(self) -> None:
         self.period = period = self.periods[self.index] if self.periods else ENDLESS
-        self.extended = False
+        self.extended = self.is_repeat = False
+        self.n_begun += 1
         self._elapsed = 0
         self._length = round(period.duration_s * self._sfreq, 0)
         self._lost: Counter[str] = Counter()

@@ -37,13 +37,24 @@ def blink_band(sfreq: float) -> Floats:
 
 
 def muscle_band(sfreq: float) -> Floats:
-    """Design a filter for 30-220 Hz that is deaf to mains hum, at either frequency.
+    """Design a filter for 30-220 Hz that is deaf to mains hum."""
+    return np.vstack([above(30.0, 220.0, sfreq), hum_notches(sfreq)])
+
+
+def above(low_hz: float, high_hz: float, sfreq: float) -> Floats:
+    """Design a band-pass for as much of a high band as the rate holds."""
+    sections = [butter_sos(4, min(low_hz, 0.3 * sfreq), "highpass", sfreq)]
+    if sfreq > 2.5 * high_hz:
+        sections.append(butter_sos(4, high_hz, "lowpass", sfreq))
+    return np.vstack(sections)
+
+
+def hum_notches(sfreq: float) -> Floats:
+    """Design notches for mains hum at either frequency.
 
     Each fundamental is notched twice, so that millivolts of hum stay out while it wanders.
     """
-    sections = [butter_sos(4, min(30.0, 0.3 * sfreq), "highpass", sfreq)]
-    if sfreq > 550:
-        sections.append(butter_sos(4, 220.0, "lowpass", sfreq))
+    sections = []
     for mains_hz in MAINS_HZ:
         # Simple amplifiers fold what lies above half their rate back into the band.
         folded_hz = abs((mains_hz + sfreq / 2) % sfreq - sfreq / 2)

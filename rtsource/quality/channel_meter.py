@@ -4,13 +4,12 @@ from typing import Literal, NamedTuple, TypeAlias, get_args
 
 import numpy as np
 from numba import njit
-from pydantic import Field, PositiveFloat
 
-from rtsource.core.settings import Settings
 from rtsource.core.signal import Samples, Signal
 from rtsource.dsp.design import butter_sos
 from rtsource.dsp.filters import SosFilter
 from rtsource.quality.bands import MAINS_HZ, muscle_band
+from rtsource.quality.settings import GuardSettings
 
 Status: TypeAlias = Literal[
     "good", "line_noise", "noisy", "jumping", "flat", "railed", "counter", "not_finite"
@@ -49,28 +48,6 @@ _CHANNEL = np.dtype(
     ],
     align=True,
 )
-
-
-class GuardSettings(Settings):
-    """When a channel is bad.
-
-    Attributes
-    ----------
-    noisy_uv
-        A channel is noisy when its rms above 30 Hz, without hum, stays above this and far above
-        the other channels'.
-    line_noise_uv
-        Hum with a larger rms gives a warning.
-    recovery_s
-        How long a bad channel must be sound before it returns. Each early relapse doubles it.
-    max_bad_fraction
-        With more of the EEG channels bad, the signal is unfit for feedback.
-    """
-
-    noisy_uv: PositiveFloat = 40.0
-    line_noise_uv: PositiveFloat = 25.0
-    recovery_s: float = Field(1.0, ge=0.5, le=3600.0)
-    max_bad_fraction: float = Field(0.5, ge=0.0, le=1.0)
 
 
 class ChannelQuality(NamedTuple):

@@ -1,229 +1,207 @@
-"""The gate that withholds reward during blinks, jaw clenching and movement."""
+"""The artifact gate, which asks of each artifact: how much of this feature could it be?"""
 
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numba import njit
-from pydantic import Field
+from numpy.typing import NDArray
 
-from rtsource.core.settings import Settings
 from rtsource.core.signal import Floats, Samples, Signal
-from rtsource.core.stage import Conditions
-from rtsource.dsp.filters import SosFilter
-from rtsource.quality.bands import blink_band, muscle_band, near_eyes
-
-
-class _Detector(NamedTuple):
-    """A limit: a multiple of a trace's usual level, kept between a floor and a ceiling in volts."""
-
-    reason: str
-    factor: float
-    floor: float
-    ceiling: float
-
-
-_DETECTORS = (
-    _Detector("blink or movement", 6.5, 90e-6, 600e-6),  # a channel's slow waves
-    _Detector("blink or movement", 6.5, 62e-6, 600e-6),  # the same, less the cap's mean
-    _Detector("muscle", 3.5, 15e-6, 100e-6),  # a channel's rms in the muscle band
-    _Detector("blink", 6.5, 55e-6, 120e-6),  # the forehead's slow waves, less the others'
+from rtsource.core.support import Support
+from rtsource.quality.eyes import N_EYE_TRACES, VERTICAL, EyePattern, Eyes
+from rtsource.quality.muscle import Muscle
+from rtsource.quality.open_eyes import OpenEyes
+from rtsource.quality.outputs import Outputs
+from rtsource.quality.settings import GateSettings
+from rtsource.quality.traces import MUSCLE, OWN, SLOW, Traces
+from rtsource.quality.transients import Transients
+from rtsource.quality.usual import UsualLevels
+from rtsource.quality.verdict import (
+    BLINK,
+    CLENCH,
+    FAINT,
+    LOOK,
+    SETTLING,
+    TENSION,
+    VERDICTS,
+    WAVE,
+    Verdict,
 )
-_SLOW, _LOCAL, _MUSCLE, _EYES = range(len(_DETECTORS))
-_SETTLING, _OPEN = len(_DETECTORS), len(_DETECTORS) + 1
-_REASONS = (*(detector.reason for detector in _DETECTORS), "settling", "")
 
 SETTLE_S = 0.5  # the filters ring for this long on hum and drift
-_MUSCLE_SMOOTHING_S = 0.06
 
-# A usual level follows a trace's recent mean, down fast and up slowly, so artifacts hardly move it.
-_RECENT_S, _FALL_S, _RISE_S = 0.6, 0.6, 4.0
-_FIRST_LEVEL, _FIRST_RISE_S, _FIRST_S = 12e-6, 0.5, 1.5
-_LARGEST_LESSON = 2.5  # times the usual level
-# While the gate is closed, a lasting change is learned in the end, but a long clench is not.
-_CLOSED_RISE_S, _LARGEST_CLOSED_LESSON = 15.0, 1.5
-
-_COUNTS = np.dtype(
-    [("n_seen", "i8"), ("n_judged", "i8"), ("n_to_hold", "i8"), ("reason", "i8"), ("worst", "f8")]
-)
-
-
-class GateSettings(Settings):
-    """When the artifact gate closes.
-
-    Attributes
-    ----------
-    tolerance
-        Scales every limit: above 1 the gate passes more, below 1 less.
-    hold_s
-        How long the gate stays closed after an artifact has ended.
-    """
-
-    tolerance: float = Field(1.0, ge=0.25, le=100.0)
-    hold_s: float = Field(0.3, ge=0.0, le=10.0)
+_EPOCH_S, _USUAL_EPOCHS, _SLOW_EPOCHS = 0.5, 120, 60
+_FIRST_EPOCHS = 4  # these are taken as they come, for nothing is usual yet
+_FIRST_SLOW, _FIRST_MUSCLE = (12e-6) ** 2, (20e-6) ** 2
+_QUIET = 0.3  # the quantile of slow waves, low enough to stay put through frequent small blinks
+_OVER_LULLS = 5.0  # that quantile, over the lower quartile of the samples' squares
+_LARGEST_LESSON, _LEAST_LESSON = 3.0, (2e-6) ** 2  # so that a jolt at the start is not usual
+_WAVE_LAG_S = 0.1  # the slow trace ends this long after an artifact has
+_FAINT_HOLD_S = 1.2  # a faint artifact is not taken back, so it stays in a feature's window
 
 
 class ArtifactGate:
-    """Tell whether unfiltered, finite EEG is free of blinks, muscle and movement.
+    """Judges each support of unfiltered, finite EEG, in blocks of 0.1 s at most.
 
-    Each channel's slow waves (1.5-5 Hz) and muscle band (30-220 Hz, less hum) are compared with
-    that channel's own usual level, and so is the forehead against the rest of the cap, if names
-    place it. Theta and alpha lie between the two bands. The output is 1 for a clean sample, else 0.
+    An artifact counts for a support if it stands out from this person's usual EEG, and if its
+    spectrum and its pattern could make it a notable share of that support's own power.
 
     Attributes
     ----------
-    clean
-        Whether every sample of the last block was clean.
-    reason
-        Why not: ``settling``, ``blink``, ``blink or movement`` or ``muscle``; empty while clean.
+    verdicts
+        One for each support, on the last block.
+    eyes
+        Whether they are open, while ``watches_eyes`` is set.
     """
 
-    def __init__(self, signal: Signal, settings: GateSettings | None = None) -> None:
-        settings = settings or GateSettings()
-        n_channels = len(signal.channels)
-        self.output = Signal(signal.sfreq, ("clean",), unit="", delay_s=signal.delay_s)
-        self._signal = signal
-        self._n_hold = signal.n_samples(settings.hold_s)
-        self._limits = settings.tolerance * np.array([detector[1:] for detector in _DETECTORS])
-        # The more channels, the larger their largest wave is by chance.
-        self._limits[[_SLOW, _LOCAL], :2] *= max(1.0, n_channels / 8) ** 0.17
-        self._slow = SosFilter(signal, blink_band(signal.sfreq))
-        self._muscle = SosFilter(signal, muscle_band(signal.sfreq))
-        self._near_eyes = near_eyes(signal)
-        self._muscle_power = np.zeros(n_channels)
-        self._levels = np.full((2, len(_DETECTORS), n_channels), _FIRST_LEVEL)
-        self._counts = np.zeros(1, _COUNTS)
+    def __init__(
+        self,
+        signal: Signal,
+        supports: Sequence[Support],
+        settings: GateSettings,
+        positions: Mapping[str, Floats],
+    ) -> None:
+        self._sfreq = signal.sfreq
+        self._eye_traces = eyes = Eyes(signal.channels, positions)
+        self._outputs = outputs = Outputs(signal.channels, positions, eyes.derivations, supports)
+        self._traces = Traces(signal.sfreq, outputs.derivations, outputs.bands_hz, eyes.mixing)
+        self._eye_pattern = EyePattern(eyes.guess_gains(outputs.derivations))
+        self._transients = Transients(outputs, settings.tolerance, sees_blinks=eyes.sees_blinks)
+        self._muscle = Muscle(outputs, settings.tolerance)
+        self.eyes, self.watches_eyes = OpenEyes(), False
+
+        n_columns = len(outputs.owners)
+        self._usual_slow = UsualLevels(np.full(n_columns, _FIRST_SLOW), _SLOW_EPOCHS, _QUIET)
+        self._usual_muscle = UsualLevels(np.full(n_columns, _FIRST_MUSCLE), _USUAL_EPOCHS, 0.5)
+        self._usual_own = UsualLevels(np.zeros(n_columns), _USUAL_EPOCHS, 0.5)
+        self._epoch_sums = np.zeros_like(self._traces.powers)
+        self._epoch_slow = np.zeros((signal.n_samples(_EPOCH_S) + 1, n_columns))
+        self._stood_out_before = np.zeros(n_columns, bool)
+
+        self._holds_s = np.full(len(VERDICTS), max(settings.hold_s, 1e-9))
+        self._holds_s[[LOOK, BLINK]] = max(settings.hold_s - _WAVE_LAG_S, 1e-9)
+        self._holds_s[FAINT] = _FAINT_HOLD_S
+        self._left_s = np.zeros((len(supports), len(VERDICTS)))
+        self._found, self._in_epoch = np.zeros((2, *self._left_s.shape), bool)
+        self._codes = np.zeros(len(supports), np.int64)
         self._bad: frozenset[str] = frozenset()
-        self._weights = self._weigh_channels()
+        self._fault = ""
+        self.verdicts: tuple[Verdict, ...] = ()
+        self._set_limits()
         self.reset()
 
-    def observe(self, conditions: Conditions) -> None:
-        if conditions.bad_channels != self._bad:
-            self._bad = conditions.bad_channels
-            self._weights = self._weigh_channels()
+    def judge(self, block: Samples, bad: frozenset[str] = frozenset(), fault: str = "") -> bool:
+        """Take a block, EEG first, and what the guard found. Return whether anything changed."""
+        changed = bad != self._bad or fault != self._fault or not self._seen_s
+        if bad != self._bad:
+            self._outputs.leave_out(bad)
+            self._set_limits()
+        self._bad, self._fault = bad, fault
+        self._faulty |= bool(fault)
+        traces, step_s = self._traces, len(block) / self._sfreq
+        traces.measure(block)
+        self._seen_s += step_s
+        if self._seen_s > SETTLE_S:
+            self._transients.find(traces.powers, traces.peaks, step_s, self._found)
+            self._muscle.find(traces.powers, step_s, self._found)
+            state = self._left_s, self._in_epoch, self._codes
+            changed |= _hold(self._found, self._holds_s, *state, step_s)
+            changed |= self.watches_eyes and self._watch_eyes(step_s)
+            self._epoch_sums += traces.powers
+            self._epoch_slow[self._n_blocks] = traces.peaks[SLOW]
+            self._n_blocks += 1
+            self._epoch_s += step_s
+        if changed:
+            found = map(VERDICTS.__getitem__, self._codes.tolist())
+            self.verdicts = tuple(Verdict(False, fault) if fault else each for each in found)
+        return changed
 
-    def process(self, block: Samples) -> Samples:
-        verdicts = np.empty((len(block), 1))
-        if len(block):
-            reason = _judge(
-                self._slow.process(block),
-                self._muscle.process(block),
-                self._weights,
-                self._muscle_power,
-                self._limits,
-                self._levels,
-                self._counts,
-                float(self._signal.sfreq),
-                self._n_hold,
-                verdicts,
-            )
-            self.clean, self.reason = reason == _OPEN, _REASONS[reason]
-        return verdicts
+    def learn(self) -> None:
+        """Renew what is usual, if that is due. Call this after each block, when there is time."""
+        if self._epoch_s < _EPOCH_S:
+            return
+        if not self._faulty:
+            self._learn_levels(self._epoch_sums / self._n_blocks)
+            self._learn_eyes(self._epoch_slow[: self._n_blocks])
+            self._set_limits()
+        self._stood_out_before[:] = self._transients.stood_out
+        self._begin_epoch()
+
+    def accept_muscle(self) -> None:
+        """Learn the usual level of muscle afresh, as a new baseline may."""
+        self._usual_muscle.counts[:] = 0
+        self._muscle.forget_lowest()
 
     def reset(self) -> None:
-        self._slow.reset()
-        self._muscle.reset()
-        self._muscle_power[:] = 0
-        for field in ("n_seen", "n_to_hold", "worst"):
-            self._counts[field] = 0
-        self.clean, self.reason = False, _REASONS[_SETTLING]
+        """Forget past samples, but not what is usual."""
+        self._traces.reset()
+        self._transients.reset()
+        self._left_s[:], self._codes[:], self._seen_s = 0.0, SETTLING, 0.0
+        self._begin_epoch()
 
-    def _weigh_channels(self) -> Floats:
-        """Return each channel's weight in itself, in the cap's mean, and in the eyes' trace."""
-        good = np.array([name not in self._bad for name in self._signal.channels])
-        eyes, rest = good & self._near_eyes, good & ~self._near_eyes
-        weights = np.array([good, good / max(good.sum(), 1), np.zeros(len(good))])
-        if eyes.any() and rest.any():
-            weights[2] = eyes / eyes.sum() - rest / rest.sum()
-        return weights
+    def _begin_epoch(self) -> None:
+        self._epoch_sums[:] = self._in_epoch[:] = self._transients.stood_out[:] = 0
+        self._n_blocks, self._epoch_s, self._faulty = 0, 0.0, False
 
+    def _watch_eyes(self, step_s: float) -> bool:
+        eyes, were_open = self._eye_traces, self.eyes.are_open
+        if eyes.sees_blinks:
+            wave = self._traces.peaks.item(SLOW, VERTICAL) / self._transients.blink_limit
+            self.eyes.update(wave, self._traces.powers.item(OWN, eyes.hindmost), step_s)
+        return self.eyes.are_open != were_open
 
-@njit(cache=True)
-def _judge(
-    slow: Samples,
-    muscle: Samples,
-    weights: Floats,
-    muscle_power: Floats,
-    limits: Floats,
-    levels: Floats,
-    all_counts: np.ndarray,
-    sfreq: float,
-    n_hold: int,
-    verdicts: Samples,
-) -> int:
-    """Fill in each row's verdict, and return the reason of the last one that is not clean."""
-    counts, last_reason = all_counts[0], _OPEN
-    sizes = np.zeros(levels.shape[1:])
-    for row in range(len(slow)):
-        counts.n_seen += 1
-        if counts.n_seen <= SETTLE_S * sfreq:
-            verdicts[row, 0], last_reason = 0.0, _SETTLING
-            continue
-        counts.n_judged += 1
-        rise_s, lesson = _RISE_S, _LARGEST_LESSON
-        if counts.n_judged < _FIRST_S * sfreq:
-            rise_s = _FIRST_RISE_S
-        elif counts.n_to_hold:
-            rise_s, lesson = _CLOSED_RISE_S, _LARGEST_CLOSED_LESSON
-        _measure(slow[row], muscle[row], weights, muscle_power, sfreq, sizes)
-        counts.n_to_hold = max(counts.n_to_hold - 1, 0)
-        for detector in range(len(limits)):
-            excess = _compare(sizes, limits, levels, weights, detector, sfreq, rise_s, lesson)
-            if excess > 1:
-                counts.n_to_hold = n_hold
-                # A closure is named after its worst moment. A blink sets off three detectors.
-                excess *= 3 if detector == _EYES else 1
-                if excess > counts.worst:
-                    counts.worst, counts.reason = excess, detector
-        if counts.n_to_hold:
-            verdicts[row, 0], last_reason = 0.0, counts.reason
-        else:
-            verdicts[row, 0], counts.worst = 1.0, 0.0
-    return last_reason
+    def _learn_levels(self, powers: Floats) -> None:
+        outputs, seen = self._outputs, self._in_epoch
+        first = self._usual_muscle.counts < _FIRST_EPOCHS
+        quiet = ~(self._transients.stood_out | self._stood_out_before)
+        relaxed = ~(seen[:, TENSION] | seen[:, CLENCH])[outputs.owners]
+        clean = ~seen[outputs.owners, WAVE:].any(axis=1)
+        slow, untaught = powers[SLOW], self._usual_slow.counts < _FIRST_EPOCHS
+        if untaught.any():  # the lulls between its waves still show a noisy channel's level
+            lulls = np.quantile(self._epoch_slow[: self._n_blocks] ** 2, 0.25, axis=0)
+            slow, quiet = np.where(quiet, slow, _OVER_LULLS * lulls), quiet | untaught
+        slow = np.minimum(slow, _LARGEST_LESSON * self._usual_slow.levels + _LEAST_LESSON)
+        self._usual_slow.add(slow, outputs.measured & quiet)
+        self._usual_muscle.add(powers[MUSCLE], outputs.measured & (relaxed | first))
+        self._usual_own.add(powers[OWN], outputs.measured & (clean | first))
+
+    def _learn_eyes(self, slow: Floats) -> None:
+        moved = self._transients.stood_out[:N_EYE_TRACES]
+        if moved.any():
+            self._eye_pattern.learn(slow, moved)
+        elif not self._stood_out_before[:N_EYE_TRACES].any():
+            self._eye_traces.learn_quiet(slow)
+
+    def _set_limits(self) -> None:
+        slow, muscle, own = self._usual_slow, self._usual_muscle, self._usual_own.levels
+        # A level that rests on few epochs may be too low.
+        slow_levels = slow.levels * (1 + 2 * (slow.counts > 0) / (1 + slow.counts))
+        caution = 1 + 4 / (1 + muscle.counts)
+        gains = self._eye_pattern.gains
+        self._transients.set_limits(slow_levels, muscle.levels * caution, own, gains)
+        self._muscle.set_limits(muscle.levels, own, muscle.counts, caution)
 
 
 @njit(cache=True)
-def _measure(
-    slow: Floats, muscle: Floats, weights: Floats, muscle_power: Floats, sfreq: float, sizes: Floats
-) -> None:
-    """Fill in the size of each detector's traces at one sample."""
-    mean = eyes = 0.0
-    for channel in range(len(slow)):
-        mean += weights[1, channel] * slow[channel]
-        eyes += weights[2, channel] * slow[channel]
-    sizes[_EYES, 0] = abs(eyes)
-    smoothing = 1 / (1 + _MUSCLE_SMOOTHING_S * sfreq)
-    for channel in range(len(slow)):
-        sizes[_SLOW, channel] = abs(slow[channel])
-        sizes[_LOCAL, channel] = abs(slow[channel] - mean)
-    for channel in range(len(slow)):
-        muscle_power[channel] += smoothing * (muscle[channel] ** 2 - muscle_power[channel])
-        sizes[_MUSCLE, channel] = np.sqrt(muscle_power[channel])
-
-
-@njit(cache=True, error_model="numpy")
-def _compare(
-    sizes: Floats,
-    limits: Floats,
-    levels: Floats,
-    weights: Floats,
-    detector: int,
-    sfreq: float,
-    rise_s: float,
-    lesson: float,
-) -> float:
-    """Return one detector's largest size over its limit, or 1 if less; and update its levels."""
-    factor, floor, ceiling = limits[detector, 0], limits[detector, 1], limits[detector, 2]
-    follow, fall, rise = 1 / (_RECENT_S * sfreq), 1 / (_FALL_S * sfreq), 1 / (rise_s * sfreq)
-    excess, lowest = 1.0, floor / factor / 2  # from here a level can soon rise again
-    for trace in range(1 if detector == _EYES else sizes.shape[1]):
-        if detector != _EYES and not weights[0, trace]:
-            continue
-        size, usual = sizes[detector, trace], levels[1, detector, trace]
-        limit = min(max(factor * usual, floor), ceiling)
-        if size > excess * limit:
-            excess = size / limit
-        recent = levels[0, detector, trace]
-        recent += follow * (min(size, lesson * usual) - recent)
-        usual += (rise if recent > usual else fall) * (recent - usual)
-        levels[0, detector, trace], levels[1, detector, trace] = recent, max(usual, lowest)
-    return excess
+def _hold(
+    found: NDArray[np.bool_],
+    holds_s: Floats,
+    left_s: Floats,
+    in_epoch: NDArray[np.bool_],
+    codes: np.ndarray,
+    step_s: float,
+) -> bool:
+    """Set each support's code to the highest that still holds. Return whether any has changed."""
+    changed = False
+    for support in range(len(codes)):
+        highest = 0
+        for code in range(len(holds_s)):
+            left = holds_s[code] if found[support, code] else left_s[support, code] - step_s
+            left_s[support, code], found[support, code] = left, False
+            if left > 0:
+                highest, in_epoch[support, code] = code, True
+        if highest >= WAVE:  # the faint wave was this one's beginning, which is taken back
+            left_s[support, FAINT] = 0.0
+        changed |= highest != codes[support]
+        codes[support] = highest
+    return changed

@@ -13,11 +13,11 @@ from rtsource.quality.channel_meter import (
     STATUSES,
     TICK_S,
     ChannelQuality,
-    GuardSettings,
     QualityMeter,
 )
 from rtsource.quality.repair import Repair
 from rtsource.quality.repeats import RepeatWatch
+from rtsource.quality.settings import GuardSettings
 
 ADVICE = {
     "line_noise": "has strong mains hum. Check the ground and reference electrodes, and move "

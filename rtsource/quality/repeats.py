@@ -1,8 +1,9 @@
 """Noticing an amplifier that has stuck, and sends the same samples over and over."""
 
 import numpy as np
+from numba import njit
 
-from rtsource.core.signal import Samples, Signal
+from rtsource.core.signal import Floats, Samples, Signal
 
 _LONGEST_LOOP_S = 1.0
 _LIVE_S = 2.0
@@ -33,19 +34,14 @@ class RepeatWatch:
 
     def take(self, rows: Samples) -> None:
         """Take finite rows of the present tick."""
-        self._tick.append((rows * self._weights).sum(axis=1))
+        self._tick.append(_weighted_sums(rows, self._weights))
 
     def end_tick(self) -> None:
         """Judge the tick that has just been taken."""
         self._sums = sums = np.concatenate([self._sums[self._n_tick :], *self._tick])
         self._tick.clear()
         newest, n = sums[-self._n_compared :], self._n_compared
-        low, high = newest.argmin(), newest.argmax()
-        starts = np.flatnonzero(
-            (sums[low : low - n] == newest[low]) & (sums[high : high - n] == newest[high])
-        )
-        copies = (at for at in starts[::-1] if np.array_equal(sums[at : at + n], newest))
-        if (start := next(copies, None)) is None:
+        if (start := _latest_copy(sums, n)) < 0:
             self.stuck, self._n_copied = False, 0
             self._n_fresh += self._n_tick
             return
@@ -61,3 +57,25 @@ class RepeatWatch:
         self._sums[:] = np.nan
         self._tick.clear()
         self.stuck, self._n_fresh, self._n_copied = False, 0, 0
+
+
+@njit(cache=True)
+def _weighted_sums(rows: Samples, weights: Floats) -> Floats:
+    """Equal rows must give equal sums, which a matrix product does not promise."""
+    sums = np.zeros(len(rows))
+    for channel in range(len(weights)):
+        for row in range(len(rows)):
+            sums[row] += rows[row, channel] * weights[channel]
+    return sums
+
+
+@njit(cache=True)
+def _latest_copy(sums: Floats, n: int) -> int:
+    """Return where the last ``n`` values last stood before, or -1."""
+    for start in range(len(sums) - n - 1, -1, -1):
+        n_equal = 0
+        while n_equal < n and sums[start + n_equal] == sums[len(sums) - n + n_equal]:
+            n_equal += 1
+        if n_equal == n:
+            return start
+    return -1

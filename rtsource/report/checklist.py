@@ -47,7 +47,7 @@ def checklist(
         ("3a", "Psychosocial factors", _YOURS),
         ("3b", "Any strategy given", f"Shown: {' '.join(instructions) or 'no instructions.'}"),
         ("3c", "The strategies used", _strategies(people)),
-        ("3d", "Online processing and artifacts", words.describe_cleaning(record.config)),
+        ("3d", "Online processing and artifacts", words.describe_cleaning(record.config, records)),
         ("3e", "Artifacts by condition and group", _artifacts(people)),
         ("4a", "The feature's definition", feature),
         ("4b", "The reward schedule", words.describe_rewards(protocol)),

@@ -5,9 +5,11 @@ from typing import Any
 
 import tomli_w
 
+from rtsource.core.plain import without_unset
 from rtsource.io.session_format import SessionRecord
-from rtsource.protocol.criteria import resolve_scale
+from rtsource.protocol.distribution import FOLLOWED_S
 from rtsource.protocol.formula import Formula
+from rtsource.protocol.scales import resolve_scale
 from rtsource.protocol.settings import Block, Threshold
 from rtsource.study.trace import ProtocolSettings
 
@@ -52,6 +54,12 @@ def describe_value(protocol: ProtocolSettings) -> str:
     elif feedback.range:
         low, high = feedback.range
         source = f"the feature's place on a {feedback.scale} scale from {low:g} to {high:g}"
+    elif feedback.scale == "personal":
+        middle = "their median" if feedback.crossover is None else f"{feedback.crossover:g}"
+        source = (
+            "the feature's place on this person's own scale, which follows them over "
+            f"{FOLLOWED_S:g} s and has {middle} at 0.5"
+        )
     else:
         past = "baseline" if feedback.scale == "baseline" else "minute"
         source = f"the feature's rank in the latest {past}"
@@ -65,7 +73,7 @@ def describe_value(protocol: ProtocolSettings) -> str:
 
 def describe_rewards(protocol: ProtocolSettings) -> str:
     """Say what earns a reward, and what withholds it."""
-    feedback = protocol.feedback
+    feedback = resolve_scale(protocol.feedback, protocol.has_baseline)
     if feedback.plugin:
         return f"As the plug-in {feedback.plugin} decides, with the options {feedback.options}."
     side = "above" if feedback.direction == "up" else "below"
@@ -89,12 +97,15 @@ def describe_blocks(blocks: Sequence[Block]) -> str:
     for block in blocks:
         one = f"({describe_blocks(block.cycle)})" if block.cycle else block.name or str(block.kind)
         one += f" {block.duration_s:g} s" if block.duration_s else ""
+        one += f" with eyes {block.eyes}" if block.eyes else ""
         parts.append(f"{block.repeat} × {one}" if block.repeat > 1 else one)
     return ", ".join(parts) or "none: feedback throughout"
 
 
-def describe_cleaning(config: Mapping[str, Any]) -> str:
-    """Say how artifacts are handled."""
+def describe_cleaning(config: Mapping[str, Any], records: Sequence[SessionRecord]) -> str:
+    """Say how artifacts are handled, or were in these sessions."""
+    judged = {"the whole cap" if r.format_version == 1 else "each feature" for r in records}
+    scope = " or, in later sessions, ".join(sorted(judged, reverse=True)) or "each feature"
     clean = config["clean"]
     steps = [
         *["blink removal"] * clean["remove_blinks"],
@@ -105,8 +116,8 @@ def describe_cleaning(config: Mapping[str, Any]) -> str:
     return (
         f"All processing is causal, with the reference set to {clean['reference']}. Bad channels "
         "are interpolated, and left out of band powers. Blinks, muscle and movement close a gate "
-        f"(tolerance {config['gate']['tolerance']:g}), which withholds feedback and keeps them out "
-        f"of band powers. Further correction: {', '.join(steps) or 'none'}."
+        f"for {scope} (tolerance {config['gate']['tolerance']:g}), which withholds feedback and "
+        f"keeps them out of band powers. Further correction: {', '.join(steps) or 'none'}."
     )
 
 
@@ -121,20 +132,17 @@ def describe_equipment(record: SessionRecord) -> str:
 
 def config_text(config: Mapping[str, Any]) -> str:
     """Return a resolved config as a file that ``--config`` takes."""
-    return tomli_w.dumps(_without_unset(config))
+    return tomli_w.dumps(without_unset(config))
 
 
 def _threshold(threshold: Threshold | None, side: str = "above") -> str:
     if threshold is None:
         return "the middle of the scale"
+    if threshold.kind == "share":
+        past = f"the last {threshold.window_s:g} s"
+        return f"its threshold (set to reward {threshold.percent:g}% of clean time, over {past})"
     if threshold.percentile is None:
         return f"{threshold.value:g}"
     percentile = threshold.percentile if side == "above" else 100 - threshold.percentile
     past = f"the last {threshold.window_s:g} s" if threshold.kind == "adaptive" else "the baseline"
     return f"percentile {percentile:g} of {past}"
-
-
-def _without_unset(value: Any) -> Any:
-    if isinstance(value, Mapping):
-        return {key: _without_unset(item) for key, item in value.items() if item is not None}
-    return [_without_unset(item) for item in value] if isinstance(value, list) else value

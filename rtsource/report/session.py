@@ -16,6 +16,7 @@ from rtsource.report.session_figures import amplitude_figure, course_figure
 from rtsource.study.electrodes import best_electrodes, electrode_ratios
 from rtsource.study.segments import Segment, mean, measure_segments
 from rtsource.study.trace import Trace, channel_faults, read_trace
+from rtsource.study.troubles import session_troubles
 from rtsource.study.visit import study_of
 
 SEGMENT_COLUMNS = (
@@ -34,8 +35,12 @@ def session_report(session: Session) -> Page:
     segments = measure_segments(trace)
     who = f"Session of {record.participant}" if record.participant else "Session"
     page = Page(who, f"{record.started[:16].replace('T', ' ')} · protocol {record.config['name']}")
-    _add_warnings(page, session, sealed=session.blinded and unseal is None)
+    sealed = session.blinded and unseal is None
+    _add_warnings(page, session, sealed=sealed)
     page.results = results = _headlines(session, trace, segments)
+    results["troubles"] = session_troubles(session, trace, sealed=sealed)
+    for trouble in results["troubles"]:
+        page.warning(trouble)
     page.tiles(
         {
             "Duration": _clock(results["duration_s"]),
@@ -172,8 +177,8 @@ def _add_signal(page: Page, session: Session, trace: Trace) -> None:
         alike.setdefault((statuses, round(bad_s, 1)), []).append(name)
     lost_s = float(trace.step_s @ (trace.running & ~trace.clean))
     page.paragraph(
-        f"There was no clean signal for {lost_s:.1f} s, the settling at the start included."
-        + " No channel went bad." * (not alike)
+        f"The trained feature had no clean signal for {lost_s:.1f} s, the settling at the start "
+        "included." + " No channel went bad." * (not alike)
     )
     if alike:
         rows = [[list_some(names), *fault] for fault, names in alike.items()]
@@ -233,7 +238,7 @@ def _add_protocol(page: Page, session: Session, trace: Trace) -> None:
             "Feedback": words.describe_value(protocol),
             "Reward": words.describe_rewards(protocol),
             "Blocks": words.describe_blocks(protocol.blocks),
-            "Artifacts": words.describe_cleaning(record.config),
+            "Artifacts": words.describe_cleaning(record.config, [record]),
             "Equipment": words.describe_equipment(record),
         }
     )

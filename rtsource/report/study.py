@@ -49,7 +49,7 @@ def study_report(study: Study, progress: Progress = no_progress) -> Page:
     page.results = {"simulated": record.simulated, "unblinded": study.unblinded}
     if record.simulated:
         page.warning("This study is a simulated rehearsal. Nothing here is a result about people.")
-    for warning in [*_caveats(people), *_breaches(study), *warnings]:
+    for warning in [*_caveats(people), *_versions(people), *_breaches(study), *warnings]:
         page.warning(warning)
     design, n_held = record.design, sum(len(person.sessions) for person in people)
     page.tiles(
@@ -65,6 +65,7 @@ def study_report(study: Study, progress: Progress = no_progress) -> Page:
     if any(person.sessions for person in people):
         _add_curves(page, people, unblinded=study.unblinded)
     _add_participants(page, people, unblinded=study.unblinded)
+    _add_troubles(page, people, unblinded=study.unblinded)
     _add_guesses(page, people, unblinded=study.unblinded)
     _add_tables(page, people if study.unblinded else [*map(_without_feedback, people)])
     page.heading("CRED-nf checklist")
@@ -78,6 +79,15 @@ def _caveats(people: Sequence[PersonResult]) -> list[str]:
     layouts = (session.record.layout for person in people for session in person.sessions)
     caveats = (estimator["caveat"] for layout in layouts for estimator in layout["estimators"])
     return list(dict.fromkeys(filter(None, caveats)))
+
+
+def _versions(people: Sequence[PersonResult]) -> list[str]:
+    used = {s.record.versions["rtsource"] for person in people for s in person.sessions}
+    text = (
+        f"The sessions were held with rtsource {' and '.join(sorted(used))}, whose handling of "
+        "artifacts may differ. State this with the results."
+    )
+    return [text] * (len(used) > 1)
 
 
 def _breaches(study: Study) -> list[str]:
@@ -127,6 +137,20 @@ def _add_comparison(
         "Intervals are Welch's, g is Hedges's, and p is from a two-sided permutation test. Only "
         "the primary outcome is confirmatory: the others are not corrected for their number."
     )
+
+
+def _add_troubles(page: Page, people: Sequence[PersonResult], *, unblinded: bool) -> None:
+    page.results["troubles"] = rows = [
+        [each.person.id, session.number, trouble]
+        for each in people
+        for session in each.sessions
+        for trouble in session.troubles
+    ]
+    if rows:
+        page.heading("Feedback that was hard to learn from")
+        if not unblinded:
+            page.paragraph("Until the study is unblinded, only withheld input is listed.")
+        page.table(["Participant", "Session", "What happened"], rows)
 
 
 def _add_curves(page: Page, people: Sequence[PersonResult], *, unblinded: bool) -> None:

@@ -51,6 +51,10 @@ class ProtocolState(Reply):
     levels: int
     inhibited: tuple[str, ...]
     """The inhibits that withhold the reward now."""
+    doubt: str
+    """The slight artifact that withholds the reward now, while the value goes on; or empty."""
+    troubles: dict[str, str]
+    """Feedback that is stuck, withheld, or never or always rewarded: the cure, by its alarm."""
     rewards: int
 
 
@@ -89,7 +93,7 @@ class State(Reply):
     features: dict[str, float | None] = {}
     """By the names of the features outlet. Empty in a blinded study."""
     artifact: str = ""
-    """Why the artifact gate is closed, if it is."""
+    """Why the trained feature's input is not usable, if it is not."""
     channel_faults: dict[str, str] = {}
     """The status of each channel that is not good."""
     estimators: dict[str, EstimatorState] = {}
@@ -208,6 +212,8 @@ def _protocol(status: Status, fresh: bool, blinded: bool) -> ProtocolState:
         direction=status.direction,
         levels=status.levels,
         inhibited=status.inhibited if fresh else (),
+        doubt=status.doubt if fresh else "",
+        troubles=status.troubles,
         rewards=status.rewards,
     )
 

@@ -9,8 +9,9 @@ from pydantic import Field, ValidationError
 
 from rtsource.core.errors import DataError
 from rtsource.core.settings import Settings
+from rtsource.protocol.migration import migrate_config
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 RECORD_FILE = "study.json"
 
 
@@ -75,7 +76,10 @@ def list_studies(folder: Path) -> list[Path]:
 
 
 def read_study_record(folder: Path) -> StudyRecord:
-    """Read a study's record, and refuse one whose protocol has been edited."""
+    """Read a study's record, and refuse one whose protocol has been edited.
+
+    The hash is of the config as it is stored, so an older one is migrated only after the check.
+    """
     if not is_study(folder):
         raise DataError(
             f"{folder} is not a study: it has no {RECORD_FILE}. "
@@ -99,4 +103,4 @@ def read_study_record(folder: Path) -> StudyRecord:
             f"The protocol in {folder / RECORD_FILE} was changed after it was frozen. "
             "Restore the file, or create a new study."
         )
-    return record
+    return record.model_copy(update={"config": migrate_config(record.config)})

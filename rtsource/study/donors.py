@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from rtsource.core.errors import DataError, list_some
+from rtsource.core.plain import without_unset
 from rtsource.core.signal import Floats
 from rtsource.io.session_reader import Session, is_session, list_sessions, read_session
 from rtsource.study.trace import Trace, read_trace
@@ -77,7 +78,7 @@ def _tapes(session: Session, config: Mapping[str, Any], features: Sequence[str])
     if session.blinded:
         raise DataError("it belongs to a blinded study")
     ours, theirs = _comparable(config), _comparable(session.record.config)
-    if differing := [key for key in ours if ours[key] != theirs.get(key)]:
+    if differing := [key for key in ours | theirs if ours.get(key) != theirs.get(key)]:
         raise DataError(f"it ran with another config; {list_some(differing)} differ")
     trace = read_trace(session, also=features)
     periods = trace.protocol.periods
@@ -93,7 +94,7 @@ def _comparable(config: Mapping[str, Any]) -> dict[str, Any]:
     """Leave out what may differ from person to person, or changes no feature."""
     sections = {key: value for key, value in config.items() if key not in _SITE_KEYS}
     sections["bands"] = {**sections.get("bands", {}), "channels": None}
-    return sections
+    return dict(without_unset(sections))  # a pilot of an earlier version lacks the newer keys
 
 
 def _clean_runs(trace: Trace, table: Floats, kind: str) -> Iterator[np.ndarray]:

@@ -14,6 +14,7 @@ from rtsource.study.allocation import ARMS
 from rtsource.study.segments import Moments, Segment, direction_sign, mean, measure_segments
 from rtsource.study.study import SESSIONS_FOLDER, Participant, Study
 from rtsource.study.trace import ProtocolSettings, read_trace
+from rtsource.study.troubles import session_troubles
 
 ALPHA = 0.05
 _RESAMPLES = 19_999
@@ -31,6 +32,7 @@ class SessionResult:
     record: SessionRecord
     segments: Sequence[Segment]
     gains: Sequence[float]
+    troubles: Sequence[str]
 
     def of_kind(self, kind: str, values: Callable[[Segment], float]) -> list[float]:
         """Return one value for each segment of a kind."""
@@ -120,7 +122,8 @@ def read_results(
             segments = measure_segments(trace)
             first = first or _first_reference(segments)
             gains = [direction_sign(trace) * s.feature.change_from(first) for s in segments]
-            sessions.append(SessionResult(number, session.record, segments, gains))
+            troubles = session_troubles(session, trace, sealed=key is None)
+            sessions.append(SessionResult(number, session.record, segments, gains, troubles))
         people.append(PersonResult(person, slots[person.place].arm if slots else "", sessions))
     return people, warnings
 

@@ -12,11 +12,14 @@ from rtsource.protocol.feedback import Controller, Feedback, Status
 from rtsource.protocol.formula import Features, Formula
 from rtsource.protocol.mistakes import unknown_features
 from rtsource.protocol.rule import load_rule
+from rtsource.protocol.scales import resolve_scale
 from rtsource.protocol.settings import FeedbackSettings
+from rtsource.protocol.watch import TROUBLES, WITHHELD
 from rtsource.study.donors import Tapes
 from rtsource.study.trace import ProtocolSettings
 
 _ANY_SFREQ = 250.0
+_TELLING = frozenset(TROUBLES) - {WITHHELD}  # how the feedback goes could hint at the arm
 
 
 def yoked_features(protocol: ProtocolSettings) -> tuple[str, ...]:
@@ -38,10 +41,13 @@ class BlindedController(Controller):
         return [
             Event(event.kind, "The baseline is done.") if event.kind == "baseline_done" else event
             for event in super().take_events()
+            if event.data.get("kind", event.kind) not in _TELLING
         ]
 
     def status(self) -> Status:
-        return dataclasses.replace(super().status(), feature=math.nan, threshold=math.nan)
+        status = super().status()
+        troubles = {kind: text for kind, text in status.troubles.items() if kind not in _TELLING}
+        return dataclasses.replace(status, feature=math.nan, threshold=math.nan, troubles=troubles)
 
 
 class YokedController(BlindedController):
@@ -115,6 +121,7 @@ class ControlController(BlindedController):
         trained = protocol.feedback, protocol.feedback.model_copy(update={"feature": control})
         super().__init__(trained[sham], protocol.blocks, sfreq, feature_names)
         self.inputs = tuple(dict.fromkeys([*real.inputs, *control_inputs]))
+        self.trained = tuple(dict.fromkeys([*real.trained, *control_inputs]))
         self._feature_name = real.status().feature_name
 
 
@@ -123,15 +130,15 @@ def control_mistakes(feedback: FeedbackSettings, control: str, has_baseline: boo
     mistakes = []
     if set(Formula(control).inputs) == set(Formula(feedback.feature).inputs):
         mistakes.append(f"--control: {control} is the trained feature itself. Choose another.")
-    ranks = feedback.scale in ("baseline", "recent")
-    if not (ranks or (feedback.scale is None and feedback.range is None and has_baseline)):
+    if resolve_scale(feedback, has_baseline).range or feedback.crossover is not None:
         mistakes.append(
-            'feedback.scale: a fixed range suits one feature alone. Use "baseline" or "recent".'
+            "feedback.scale: a fixed range or a crossover suits one feature alone. Use "
+            '"personal", "baseline" or "recent".'
         )
     if feedback.threshold and feedback.threshold.kind == "fixed":
         mistakes.append(
-            "feedback.threshold: a fixed one suits one feature alone. Use a percentile or an "
-            "adaptive one."
+            "feedback.threshold: a fixed one suits one feature alone. Use a share, a percentile or "
+            "an adaptive one."
         )
     if feedback.chimes or feedback.plugin:
         mistakes.append("feedback: chimes and plug-ins would stay real. Use a yoked sham.")

@@ -78,8 +78,8 @@ class Trace:
         Those that were asked for; none if they are sealed.
     step_s
         The time that each update covers.
-    running
-        False while the session was paused.
+    running, tense
+        False while the session was paused; true during lasting muscle tension.
     """
 
     protocol: ProtocolSettings
@@ -88,12 +88,14 @@ class Trace:
     time_s: Floats
     step_s: Floats
     running: NDArray[np.bool_]
+    tense: NDArray[np.bool_]
     spans: tuple[Span, ...]
 
     @property
     def clean(self) -> NDArray[np.bool_]:
-        """Whether the input was good, outside pauses."""
-        return self.running & ((self.columns["input_valid"] > 0) | (self.columns["valid"] > 0))
+        """Whether the trained feature's input was good, outside pauses."""
+        valid = (self.columns["input_valid"] > 0) | (self.columns["valid"] > 0)
+        return self.running & valid & ~self.tense
 
 
 def read_trace(
@@ -109,10 +111,13 @@ def read_trace(
     parts = [rows[:, taken] for rows in session.rows(unseal)]
     table = np.concatenate([np.empty((0, len(taken))), *parts]).T
     samples = table[0]
-    running = np.ones(len(samples), bool)
+    running, tense = np.ones(len(samples), bool), np.zeros(len(samples), bool)
     for event in session.events:
         if event.kind in ("pause", "resume"):
             running[np.searchsorted(samples, event.sample, "right") :] = event.kind == "resume"
+        elif event.kind in ("tension", "tension_over"):
+            since = event.sample - event.data.get("ago_s", 0) * session.sfreq
+            tense[np.searchsorted(samples, since, "right") :] = event.kind == "tension"
     return Trace(
         protocol=protocol,
         columns=dict(zip(ROW_COLUMNS, table, strict=False)),
@@ -121,6 +126,7 @@ def read_trace(
         step_s=np.diff(samples, prepend=0).clip(max=session.record.layout["block_size"])
         / session.sfreq,
         running=running,
+        tense=tense,
         spans=_spans(session, samples) if protocol.blocks else _one_span(len(samples)),
     )
 

@@ -139,22 +139,27 @@ class _Checkpoint:
     """A file named after the samples and the settings, so that no other fit reads or spoils it."""
 
     def __init__(self, out: Path | None, samples: TrainingSamples, settings: AmicaTraining) -> None:
-        choices = settings.model_dump_json(exclude={"max_iter", "threads"})
+        choices = settings.model_dump_json(exclude={"max_iter", "threads", "screening"})
         key = hashlib.sha256((samples.digest + choices).encode()).hexdigest()[:12]
         self._path = out and out.with_name(f"{out.name}.{key}.checkpoint")
         self._samples = samples
+        self._screened = hashlib.sha256(samples.kept.data).hexdigest() if settings.screens else ""
         self._written_at = time.monotonic()
 
     def read(self) -> Fit | None:
         if self._path is None or not self._path.exists():
             return None
         try:
-            fit = read_checkpoint(self._path)
+            fit, screened = read_checkpoint(self._path)
         except ModelError:
             logger.warning("%s is damaged, so the fit starts afresh.", self._path.name)
             return None
         logger.info("Resuming after iteration %d, from %s.", len(fit.history), self._path.name)
-        return fit
+        if screened == self._screened:
+            return fit
+        logger.info("The gate now leaves out other samples, so the iterations are counted afresh.")
+        same_size = fit.mixture.n_components == len(self._samples.whitening.matrix)
+        return Fit(fit.mixture) if same_size else None
 
     def write_if_due(self, fit: Fit) -> None:
         if time.monotonic() - self._written_at >= CHECKPOINT_EVERY_S:
@@ -163,7 +168,9 @@ class _Checkpoint:
     def write(self, fit: Fit | None) -> bool:
         if self._path is None or fit is None:
             return False
-        write_checkpoint(self._path, fit, self._samples.preprocessing, self._samples.sfreq)
+        write_checkpoint(
+            self._path, fit, self._samples.preprocessing, self._samples.sfreq, self._screened
+        )
         self._written_at = time.monotonic()
         return True
 

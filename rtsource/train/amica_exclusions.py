@@ -7,14 +7,13 @@ from numpy.typing import NDArray
 
 from rtsource.core.preprocessing import Preprocessing
 from rtsource.core.stage import GATE_LAG_S
+from rtsource.core.support import Support
 from rtsource.dsp.runs import true_runs
 from rtsource.io.recording import Recording
-from rtsource.pipeline.offline import preprocess_in_pieces
-from rtsource.quality.gate import SETTLE_S, ArtifactGate, GateSettings
+from rtsource.pipeline.screening import find_artifacts
+from rtsource.quality.settings import Screening
 
 _SHORTEST_STILL_S = 0.25
-_LARGE_ONLY = GateSettings(tolerance=2.0)  # small artifacts take no model, and samples are scarce
-_LONGEST_ARTIFACT_S = 5.0
 _MOST_IN_ARTIFACTS = 0.75
 
 
@@ -33,27 +32,18 @@ def standing_still(recording: Recording, channels: Sequence[str]) -> NDArray[np.
     return still
 
 
-def brief_artifacts(recording: Recording, channels: Sequence[str]) -> NDArray[np.bool_]:
-    """Return which samples lie in large blinks, clenches or movements, which live tracking skips.
+def in_artifacts(
+    recording: Recording, preprocessing: Preprocessing, screening: Screening
+) -> NDArray[np.bool_]:
+    """Return which samples lie in blinks, clenches or movements, which live tracking skips.
 
-    What lasts for over 5 s, or fills over three quarters of the recording, is taken for a state.
+    What fills over three quarters of the recording is taken for its state.
     """
-    raw = Preprocessing(channels=tuple(channels), highpass_hz=None)
-    signal, pieces = preprocess_in_pieces(recording, raw)
-    gate, closed, start = ArtifactGate(signal, _LARGE_ONLY), np.empty(recording.n_samples, bool), 0
-    for piece in pieces:
-        if start in recording.breaks:
-            gate.reset()
-        closed[start : start + len(piece)] = gate.process(piece)[:, 0] == 0
-        start += len(piece)
-    for start in (0, *recording.breaks):
-        closed[start : start + signal.n_samples(SETTLE_S) + 1] = False
-
-    brief, lag = np.zeros_like(closed), signal.n_samples(GATE_LAG_S)
-    for start, stop in true_runs(closed):
-        if stop - start <= _LONGEST_ARTIFACT_S * signal.sfreq:
-            brief[max(start - lag, 0) : stop] = True
-    return brief & (brief.mean() <= _MOST_IN_ARTIFACTS)
+    support = Support(preprocessing.channels).behind(preprocessing)
+    closed = find_artifacts(recording, [support], screening)
+    for start, _ in true_runs(closed):
+        closed[max(start - recording.signal.n_samples(GATE_LAG_S), 0) : start] = True
+    return closed & (closed.mean() <= _MOST_IN_ARTIFACTS)
 
 
 def stretched(mask: NDArray[np.bool_], length: int) -> NDArray[np.bool_]:

@@ -7,6 +7,7 @@ import tempfile
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import PurePath
 from typing import TypeAlias
 
@@ -29,7 +30,7 @@ from rtsource.core.signal import Floats, Reference, Singles
 from rtsource.head.electrodes import template_electrodes
 from rtsource.io.recording import Recording
 from rtsource.pipeline.offline import preprocess_in_pieces
-from rtsource.train.amica_exclusions import brief_artifacts, standing_still, stretched
+from rtsource.train.amica_exclusions import in_artifacts, standing_still, stretched
 from rtsource.train.amica_settings import AmicaTraining
 
 MOST_BYTES_IN_MEMORY = 2**30
@@ -84,7 +85,7 @@ def prepare_samples(
     volts, spans, periods = _read(recordings, preprocessing, sfreq, progress)
     digest = hashlib.sha256(volts.data).hexdigest()
     spikes = find_spikes(volts)
-    unwanted = _find_unwanted(recordings, spans, volts, preprocessing.channels, settings)
+    unwanted = _find_unwanted(recordings, spans, volts, preprocessing, settings)
     left_out = np.any([spikes, *unwanted.values()], axis=0)
     volts, removed = remove_rows(volts, left_out), np.flatnonzero(left_out)
 
@@ -96,7 +97,7 @@ def prepare_samples(
     if spikes.any():
         warnings += (f"{spikes.sum():,} samples were left out, as spikes far larger than EEG.",)
     for reason, mask in unwanted.items():
-        if mask.any():
+        if round(mask.sum() / sfreq, 1):
             warnings += (f"{mask.sum() / sfreq:.1f} s were left out, {reason}.",)
     whitening = make_whitening(mean, variances[:n], axes[:, :n])
     whitened = volts.reshape(-1)[: len(volts) * n].reshape(-1, n)  # overwrites only rows now read
@@ -146,25 +147,27 @@ def _find_unwanted(
     recordings: Sequence[Recording],
     spans: Sequence[Span],
     volts: Singles,
-    channels: Sequence[str],
+    preprocessing: Preprocessing,
     settings: AmicaTraining,
 ) -> dict[str, NDArray[np.bool_]]:
     """Return the rows to leave out, by the reason."""
 
-    def rows_with(find: Callable[[Recording, Sequence[str]], NDArray[np.bool_]]) -> np.ndarray:
+    def rows_with(find: Callable[[Recording], NDArray[np.bool_]]) -> np.ndarray:
         rows = np.zeros(len(volts), bool)
         for recording, (start, stop) in zip(recordings, spans, strict=True):
-            rows[start:stop] = stretched(find(recording, channels), stop - start)
+            rows[start:stop] = stretched(find(recording), stop - start)
         return rows
 
     unwanted = {}
     if settings.preset != "none":
-        unwanted["in which no channel changes"] = still = rows_with(standing_still)
+        still = rows_with(partial(standing_still, channels=preprocessing.channels))
+        unwanted["in which no channel changes"] = still
         if still.all():
             raise DataError("The recordings hold no EEG: no channel ever changes. Give others.")
-    if settings.preset == "standard" and not settings.keep_artifacts:
-        reason = "in blinks and other brief artifacts; --keep-artifacts keeps them"
-        unwanted[reason] = rows_with(brief_artifacts) & ~still
+    if settings.screens:
+        reason = "in blinks and other artifacts; --keep-artifacts keeps them"
+        find = partial(in_artifacts, preprocessing=preprocessing, screening=settings.screening)
+        unwanted[reason] = rows_with(find) & ~still
     return unwanted
 
 

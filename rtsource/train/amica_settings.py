@@ -7,6 +7,7 @@ from pydantic import Field, NonNegativeInt, PositiveInt, model_validator
 
 from rtsource.amica.model import MAX_COMPONENTS, MAX_MODELS, MAX_TERMS
 from rtsource.amica.optimiser import Schedule
+from rtsource.quality.settings import Screening
 
 _PAPER = {"terms": 1, "reject_rounds": 5, "max_channels": 128}
 
@@ -24,7 +25,9 @@ class AmicaTraining(Schedule):
         ASR at cutoff 20; it also sets the defaults of ``terms``, ``reject_rounds`` and
         ``max_channels`` to theirs. ``none``: the recordings as they are, EOG, ECG and EMG included.
     keep_artifacts
-        Whether the ``standard`` preset fits large blinks, clenches and movements too.
+        Whether the ``standard`` preset fits blinks, clenches and movements too.
+    screening
+        When a channel is bad, and when the artifact gate closes.
     channels, max_channels
         The channels to fit, and the size of an evenly spaced subset of them.
     components
@@ -47,6 +50,12 @@ class AmicaTraining(Schedule):
     starts: int | None = Field(None, ge=1, le=100)
     seed: NonNegativeInt = 0
     threads: PositiveInt | None = Field(None, le=1024)
+    screening: Screening = Screening()
+
+    @property
+    def screens(self) -> bool:
+        """Whether what closes the artifact gate is left out."""
+        return self.preset == "standard" and not self.keep_artifacts
 
     @model_validator(mode="before")
     @classmethod

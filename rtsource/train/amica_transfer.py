@@ -17,8 +17,9 @@ from rtsource.io.amica_folder import read_amicaout, write_amicaout
 from rtsource.io.model_file import ModelFile, hash_file
 from rtsource.io.recording import Recording
 from rtsource.pipeline.amica_scores import model_input, score_recording
+from rtsource.quality.settings import Screening
 from rtsource.train.amica import hash_inputs
-from rtsource.train.amica_exclusions import brief_artifacts, stretched
+from rtsource.train.amica_exclusions import in_artifacts, stretched
 from rtsource.train.amica_samples import electrode_channels
 
 logger = logging.getLogger(__name__)
@@ -88,7 +89,12 @@ def export_amica(model: ModelFile, folder: Path, recordings: Sequence[Recording]
     write_amicaout(folder, amica, history, np.concatenate(tables) if tables else None)
 
 
-def adapt_amica(model: ModelFile, baseline: Recording, state: int | None = None) -> ModelFile:
+def adapt_amica(
+    model: ModelFile,
+    baseline: Recording,
+    state: int | None = None,
+    screening: Screening | None = None,
+) -> ModelFile:
     """Return the model for today's cap, from a baseline that is like model number ``state``.
 
     Without ``state``, the baseline is taken to be like the nearest model.
@@ -104,7 +110,7 @@ def adapt_amica(model: ModelFile, baseline: Recording, state: int | None = None)
             f"{LEAST_BASELINE_S:.0f} s. Record for longer."
         )
     seen, volts = Baseline(amica), np.concatenate(list(model_input(model, baseline)[1]))
-    artifacts = brief_artifacts(baseline, manifest.preprocessing.channels)
+    artifacts = in_artifacts(baseline, manifest.preprocessing, screening or Screening())
     seen.add(volts[~stretched(artifacts, len(volts))])
     adapted, index = seen.adapted(None if state is None else state - 1)
     changes = {

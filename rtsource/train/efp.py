@@ -31,6 +31,7 @@ from rtsource.io.model_file import ModelFile, hash_file
 from rtsource.io.recording import Recording
 from rtsource.pipeline.branch import Branch, Cap
 from rtsource.pipeline.branches.efp import plan_efp
+from rtsource.quality.settings import Screening
 from rtsource.train.efp_brain import Stretch, correlation_map
 from rtsource.train.efp_features import LivePath
 from rtsource.train.efp_runs import Note, choose_bands, extract_runs, time_scan
@@ -129,7 +130,9 @@ def prepare(
     else:
         start, preprocessing = _starting_print(adapt, scans), adapt.manifest.preprocessing
         electrodes, bands, exponent = start.electrodes, start.bands, start.exponent
-    runs, bad = extract_runs(timed, preprocessing, electrodes, bands, exponent, note, progress)
+    runs, bad = extract_runs(
+        timed, preprocessing, electrodes, bands, exponent, settings.screening, note, progress
+    )
     if bad and (adapt is not None or len(bad) == len(electrodes)):
         raise DataError(f"{list_some(bad)}: bad for over half the time. Use other runs.")
     if bad:
@@ -150,13 +153,20 @@ def prepare(
     return Prepared(data, preprocessing, electrodes, scans, volumes)
 
 
-def predict_efp(recording: Recording, model: ModelFile) -> tuple[Floats, Floats]:
+def predict_efp(
+    recording: Recording, model: ModelFile, screening: Screening | None = None
+) -> tuple[Floats, Floats]:
     """Return the times in seconds and the values that a live session would publish as ``efp``."""
     branch, make = _plan(recording, model), partial(Predictor, model=from_model_file(model))
     edges_s = np.array([0, *recording.breaks, recording.n_samples]) / recording.sfreq
     times, values = [], []
     for start_s, stop_s in pairwise(edges_s):
-        path = LivePath(recording.crop(start_s, stop_s), branch.preprocessing)
+        path = LivePath(
+            recording.crop(start_s, stop_s),
+            branch.preprocessing,
+            branch.needs,
+            screening or Screening(),
+        )
         values.append(path.run(make)[:, 0])
         times.append(start_s + np.arange(1, len(values[-1]) + 1) / FRAME_HZ)
     return np.concatenate(times), np.concatenate(values)

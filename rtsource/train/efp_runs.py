@@ -20,6 +20,7 @@ from rtsource.efp.target import nuisance_basis, remove_nuisance
 from rtsource.io.efp import at_rate
 from rtsource.io.recording import Recording
 from rtsource.pipeline.offline import preprocess
+from rtsource.quality.settings import Screening
 from rtsource.train.efp_features import LivePath
 from rtsource.train.efp_scanner import has_gradient_artifact, without_scanner_artifacts
 from rtsource.train.efp_scans import Scan, check_target, trigger_times, volume_times
@@ -115,6 +116,7 @@ def extract_runs(
     electrodes: tuple[str, ...],
     bands: tuple[Band, ...],
     exponent: float,
+    screening: Screening,
     note: Note,
     progress: Progress,
 ) -> tuple[list[Run], list[str]]:
@@ -125,7 +127,7 @@ def extract_runs(
     for number, timed in enumerate(scans):
         progress("Computing features", number / len(scans))
         eeg = timed.eeg(note)
-        path = LivePath(eeg, preprocessing)
+        path = LivePath(eeg, preprocessing, electrodes, screening)
         features = path.run(make).reshape(-1, len(electrodes), len(bands) + len(RHYTHMS))
         person = people.index(timed.scan.subject)
         runs.append(Run(features.astype(np.float32), timed.times_s, timed.target, person))

@@ -4,6 +4,7 @@ from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat
 
 from rtsource.core.settings import Settings
 from rtsource.efp.fit import Validation
+from rtsource.quality.settings import Screening
 
 
 class EfpTraining(Settings):
@@ -25,6 +26,8 @@ class EfpTraining(Settings):
         The label of the volume triggers; by default ``R128``, if there are any.
     clean_scanner
         Whether to remove the scanner's artifacts; by default, if the gradient artifact is there.
+    screening
+        When a channel is bad, and when the artifact gate closes.
     start_s, stop_s
         The part of each EEG recording to use.
     """
@@ -39,3 +42,4 @@ class EfpTraining(Settings):
     start_s: NonNegativeFloat | None = None
     stop_s: PositiveFloat | None = None
     validation: Validation = Validation()
+    screening: Screening = Screening()

@@ -18,6 +18,7 @@ from rtsource.emotion.features import SFREQ, SHORTEST_S
 from rtsource.emotion.regions import RegionFinder
 from rtsource.emotion.settings import LONGEST_WINDOW_S, EmotionTraining, Method
 from rtsource.emotion.validation import Scores, paired_test
+from rtsource.emotion.windows import band_supports
 from rtsource.head.electrodes import Positions, imaging_channels
 from rtsource.head.model import make_head
 from rtsource.io import deap
@@ -92,8 +93,9 @@ class _Training:
             sfreq=SFREQ,
         )
         n_samples = int(SFREQ * (settings.window_s or _usual_window_s(trials)) + 1e-6)
-        screen = not (trials.is_deap or settings.keep_artifacts)
-        self._cutter = Cutter(preprocessing, n_samples, screen, self._notes)
+        screening = None if trials.is_deap or settings.keep_artifacts else settings.screening
+        supports = band_supports(channels, settings.bands_hz)
+        self._cutter = Cutter(preprocessing, n_samples, supports, screening, self._notes)
         self._scores: dict[str, dict[str, Mapping[str, Scores]]] = {}
         self._folds: dict[str, int] = {}
         self._maps, self._pool = Maps(self._method), list[Cut]()

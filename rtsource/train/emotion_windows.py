@@ -1,9 +1,10 @@
 """From trials to the labelled windows that the live stage would have seen."""
 
+from bisect import bisect
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import groupby, pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,15 +12,16 @@ from numpy.typing import NDArray
 from rtsource.core.errors import DataError, list_some
 from rtsource.core.preprocessing import Preprocessing
 from rtsource.core.signal import Samples
+from rtsource.core.stage import Conditions
+from rtsource.core.support import Support
 from rtsource.emotion.comparison import Windows
 from rtsource.emotion.features import SFREQ
 from rtsource.emotion.targets import RATING_CLASSES, UNLABELLED, Target
 from rtsource.emotion.windows import mend
-from rtsource.head.electrodes import standard_positions
 from rtsource.io.recording import Recording
 from rtsource.pipeline.preprocess import preprocessing_stages
-from rtsource.quality.gate import SETTLE_S, ArtifactGate
-from rtsource.quality.guard import ChannelGuard
+from rtsource.pipeline.screening import Stretch, screen
+from rtsource.quality.settings import Screening
 from rtsource.train.emotion_trials import Notes, Source, Trial
 
 MOST_WINDOWS = 2000  # of one person
@@ -42,11 +44,12 @@ class Cut:
 
 @dataclass(frozen=True)
 class Cutter:
-    """Cuts trials into windows. With ``screen``, the guard and the gate see the EEG, as live."""
+    """Cuts trials into windows. With ``screening``, the guard and the gate see it as live."""
 
     preprocessing: Preprocessing
     n_samples: int
-    screen: bool
+    supports: Sequence[Support]
+    screening: Screening | None
     notes: Notes
 
     def cut(self, trials: Sequence[Trial], recordings: Mapping[Source, Recording]) -> list[Cut]:
@@ -71,13 +74,13 @@ class Cutter:
         whole = [trial for trial in trials if found[trial]]
         kept = {trial: mended for trial in whole if (mended := _mended(found[trial]))}
         spoilt = [trial.where for trial in whole if trial not in kept]
-        if self.screen and len(spoilt) > _MOST_SPOILT * len(whole):
+        if self.screening and len(spoilt) > _MOST_SPOILT * len(whole):
             names = list_some(recording.name for recording in recordings.values())
             self.notes.add(
                 f"{len(spoilt)} of the {len(whole)} trials of {names} look like artifact, too many "
                 "to leave out, so the decoder may learn artifacts."
             )
-            return replace(self, screen=False).cut(trials, recordings)
+            return replace(self, screening=None).cut(trials, recordings)
         self.notes.left_out("as flat or mostly artifact", spoilt)
         groups = _join_groups(list(kept), self.notes)
         return [Cut(trial, groups[trial], windows) for trial, windows in kept.items()]
@@ -89,41 +92,37 @@ class Cutter:
 
     def _stretches(
         self, recording: Recording, until_s: float
-    ) -> Iterator[tuple[int, Samples, NDArray[np.bool_]]]:
+    ) -> Iterator[tuple[int, np.ndarray, NDArray[np.bool_]]]:
         """Yield the first sample, the volts and the clean samples of each stretch between gaps."""
-        signal, names = recording.signal, recording.channel_map.names
-        columns = [names.index(name) for name in signal.channels]
-        to_volts = np.array(recording.channel_map.to_volts)[columns]
-        guard = ChannelGuard(signal, None, recording.positions or standard_positions())
-        gate, stages = ArtifactGate(signal), preprocessing_stages(signal, self.preprocessing)
-        last = min(recording.n_samples, signal.n_samples(until_s + _PIECE_S))
-        step, replaced = signal.n_samples(_PIECE_S), Counter[str]()
-        for begin, end in pairwise([0, *(n for n in recording.breaks if n < last), last]):
-            guard.reset()
-            gate.reset()
+        signal = recording.signal
+        wanted = recording.crop(0, min(until_s + _PIECE_S, recording.duration_s))
+        stages = preprocessing_stages(signal, self.preprocessing)
+        supports = [each.behind(self.preprocessing) for each in self.supports]
+        pieces = screen(wanted, supports, self.screening) if self.screening else _as_it_is(wanted)
+        begins, replaced = [0, *wanted.breaks], Counter[str]()
+        for number, unbroken in groupby(pieces, lambda piece: bisect(begins, piece.start) - 1):
             for stage in stages:
                 stage.reset()
-            pieces, marks = [], []
-            for start in range(begin, end, step):
-                rows = recording.read(start, min(start + step, end)).take(columns, 1) * to_volts
-                clean = np.isfinite(rows).all(axis=1)
-                if self.screen:
-                    rows = guard.process(rows)
-                    # The gate is closed while its filters settle, which says nothing of the EEG.
-                    settling = start - begin + np.arange(len(rows)) <= SETTLE_S * signal.sfreq
-                    clean = guard.usable & ((gate.process(rows)[:, 0] > 0) | settling)
-                    replaced.update(guard.bad)
+            parts, marks = [], []
+            for _, rows, conditions, is_artifact in unbroken:
+                marks.append(np.isfinite(rows).all(axis=1) & (not is_artifact))
+                replaced.update(dict.fromkeys(conditions.bad_channels, len(rows)))
                 rows = np.nan_to_num(rows, posinf=0.0, neginf=0.0)
                 for stage in stages:
                     rows = stage.process(rows)
-                pieces.append(rows.astype(np.float32))
-                marks.append(clean)
-            volts = np.concatenate(pieces)
+                parts.append(rows.astype(np.float32))
+            volts = np.concatenate(parts)
             moments = (np.arange(len(volts)) * (signal.sfreq / SFREQ)).astype(int)
             clean = np.concatenate(marks).take(moments, mode="clip")
-            yield round(begin * SFREQ / signal.sfreq), volts, clean
-        if bad := [name for name, count in replaced.items() if count * step > last / 10]:
+            yield round(begins[number] * SFREQ / signal.sfreq), volts, clean
+        if bad := [name for name, count in replaced.items() if count > wanted.n_samples / 10]:
             self.notes.add(f"{recording.name}: interpolated while bad: {list_some(sorted(bad))}.")
+
+
+def _as_it_is(recording: Recording) -> Iterator[Stretch]:
+    for begin, end in pairwise([0, *recording.breaks, recording.n_samples]):
+        volts = recording.crop(begin / recording.sfreq, end / recording.sfreq).volts()
+        yield Stretch(begin, volts, Conditions(), is_artifact=False)
 
 
 def _mended(windows: Sequence[tuple[Samples, NDArray[np.bool_]]]) -> list[NDArray[np.float32]]:

@@ -137,7 +137,7 @@ def test_a_model_file_of_version_1_opens():
 
 
 def test_a_checkpoint_of_version_1_resumes():
-    fit = read_checkpoint(FORMATS / "fit-1.checkpoint")
+    fit, _ = read_checkpoint(FORMATS / "fit-1.checkpoint")
     whitening = from_model_file(read_model(FORMATS / "model-1.npz")).whitening
     with measuring(whitening.apply(known_recording()[0].volts()).astype(np.float32), 1) as measure:
         *_, resumed = climb(fit, measure, Schedule(max_iter=12))

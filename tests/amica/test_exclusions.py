@@ -1,19 +1,22 @@
 import numpy as np
 import pytest
 
+from rtsource.core.preprocessing import Preprocessing
 from rtsource.core.signal import Signal
 from rtsource.io.recording import Recording
 from rtsource.io.recordings import read_recording
 from rtsource.pipeline.amica_scores import score_recording
+from rtsource.quality.settings import Screening
 from rtsource.train.amica import AmicaTraining, train_amica
-from rtsource.train.amica_exclusions import brief_artifacts
+from rtsource.train.amica_exclusions import in_artifacts
 from tests.quality.signals import CAP, base, blinks, noise, span
 
 HEADSET = ("AF3", "F7", "F3", "FC5", "T7", "P7", "O1", "O2", "P8", "T8", "FC6", "F4", "F8", "AF4")
 
 
 def found_in(samples, **options):
-    return brief_artifacts(Recording.from_volts(CAP, samples, **options), CAP.channels)
+    recording = Recording.from_volts(CAP, samples, **options)
+    return in_artifacts(recording, Preprocessing(channels=CAP.channels), Screening())
 
 
 def test_a_large_blink_is_found_whole_and_nothing_else():
@@ -23,17 +26,19 @@ def test_a_large_blink_is_found_whole_and_nothing_else():
     assert not found[span(11.5, 20)].any()
 
 
-def test_a_break_and_a_missing_sample_are_no_artifacts():
+def test_a_break_is_no_artifact_and_a_missing_sample_spoils_only_its_moment():
     samples = base()
     samples[2500:] += 0.02
     samples[1000] = np.nan
-    assert not found_in(samples, breaks=[2500]).any()
+    found = np.flatnonzero(found_in(samples, breaks=[2500]))
+    assert 1000 in found
+    assert np.ptp(found) < 50
 
 
-def test_what_lasts_is_a_state():
+def test_a_long_clench_is_left_out_as_it_is_live():
     samples = base(duration_s=40)
-    samples[span(10, 20)] += noise(samples[span(10, 20)].shape, 400e-6)
-    assert not found_in(samples).any()
+    samples[span(10, 20)] += noise(samples[span(10, 20)].shape, 100e-6)
+    assert found_in(samples)[span(10, 20)].all()
 
 
 def test_what_fills_most_of_a_recording_is_a_state():
@@ -50,7 +55,7 @@ def test_the_timeline_keeps_the_recordings_time(keep):
     settings = AmicaTraining(models=1, terms=1, max_iter=3, keep_artifacts=keep)
     model = train_amica([Recording.from_volts(CAP, samples)], settings)
     assert np.flatnonzero(model.arrays["timeline"] == 0).tolist() == ([] if keep else [20, 21])
-    assert ("brief artifacts" in " ".join(model.manifest.details["warnings"])) != keep
+    assert ("other artifacts" in " ".join(model.manifest.details["warnings"])) != keep
 
 
 def test_blinks_take_no_model_from_the_states_of_a_real_headset(data):

@@ -11,6 +11,7 @@ from rtsource.core.signal import Signal
 from rtsource.inverse.methods import METHODS
 from rtsource.io.recording import Recording
 from rtsource.io.tables import read_table
+from rtsource.quality.settings import Screening
 from tests.commands import refusal, result
 from tests.planted import CAP_32, LEFT_HAND_MM, RIGHT_VISUAL_MM, miss_mm, plant, sine
 
@@ -56,7 +57,9 @@ def test_filtering_keeps_the_bands_amplitude_and_phase_through_offsets_and_gaps(
     volts = 1e-5 * (sine(10, 40, sfreq) + sine(30, 40, sfreq))[:, None] * np.linspace(1, 2, 32)
     gap = round(35 * sfreq)
     volts[gap:] += 0.05
-    found = band_eeg(recording(volts, sfreq, breaks=[gap]), CAP_32, (8, 13), 100).volts[:, 0]
+    found = band_eeg(
+        recording(volts, sfreq, breaks=[gap]), CAP_32, (8, 13), 100, Screening()
+    ).volts[:, 0]
     away_from_ends = np.r_[50:3450, 3550:3950]
     np.testing.assert_allclose(
         found[away_from_ends], 1e-5 * sine(10, 40)[away_from_ends], atol=6e-7

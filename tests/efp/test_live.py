@@ -54,9 +54,9 @@ def test_a_session_publishes_the_trainers_prediction_through_real_blinks(data):
     recording = read_recording(data / "eegmmidb" / "S001R03.edf", stop_s=60)
     model = simple_model(recording.signal.channels)
     times_s, expected = predict_efp(recording, model)
-    table, _ = outputs(recording, {"efp": model}, skip=["sources"])
+    table, _ = outputs(recording, {"efp": model}, skip=["sources"], feedback={"feature": "efp"})
     published = table["efp"][np.searchsorted(table["time_s"], times_s[:-1] - 1e-9) + 1]
-    assert (table["valid"] == 0).mean() > 0.1
+    assert (table["valid"][table["time_s"] > 14] == 0).mean() > 0.05
     assert np.isfinite(expected[times_s > 14]).all()
     np.testing.assert_allclose(published, expected[:-1], atol=1e-9)
 

@@ -110,6 +110,7 @@ def test_the_whole_pipeline_tells_unseen_eeg_as_the_offline_model_does(eyes_trai
         recording = read_recording(data / "eegmmidb" / f"S015{run}.edf", start_s=42, stop_s=50)
         table, _ = outputs(recording, {"emotion": model}, skip=["sources"])
         assert np.nanmean(table[f"emotion_state_{state}"]) > 0.7
+    table, _ = outputs(recording, {"emotion": model}, skip=["sources"], gate={"tolerance": 100})
     volts = preprocess(recording, model.manifest.preprocessing)[1]
     stops = len(volts) - np.arange(N_INTERVAL, 2 * N_INTERVAL + 8)
     offline = np.array([decoder.predict(volts[stop - 512 : stop])[0] for stop in stops])

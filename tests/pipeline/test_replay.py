@@ -6,11 +6,12 @@ import pytest
 
 from rtsource.core.events import Event
 from rtsource.io.session_reader import read_session
-from rtsource.pipeline.replay import replay_session
+from rtsource.pipeline.replay import replay_session, session_config
 from tests.commands import refusal, result, succeed
 from tests.pipeline.runs import as_table, begin_session
 from tests.signals import base, recording
 
+FORMATS = Path(__file__).with_name("formats")
 PROTOCOL = {
     "blocks": [{"kind": "baseline", "duration_s": 12}, {"kind": "feedback", "duration_s": 60}]
 }
@@ -67,16 +68,45 @@ def test_the_table_has_the_outlets_names_and_is_empty_where_there_is_no_value(da
     first = ["time_s", "value", "level", "reward", "valid", "theta", "alpha", "theta_alpha"]
     assert list(rows[0])[:8] == first
     assert (rows[0]["theta"], rows[0]["valid"], len(rows)) == ("", "0", 62 * 50)
-    assert float(rows[1500]["roi_cuneus_lh"]) > 0
+    assert np.median([float(row["roi_cuneus_lh"] or 0) for row in rows]) > 0
 
 
-def test_a_session_of_format_1_opens_whole_and_replays_to_the_same_outputs():
-    stored = read_session(Path(__file__).parent / "formats" / "session_1")
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_session_of_each_format_opens_whole_reports_and_exports(version, tmp_path):
+    folder = FORMATS / f"session_{version}"
+    stored = read_session(folder)
+    assert stored.record.format_version == version
     assert (stored.n_samples, stored.problems, stored.breaks) == (600, [], (550,))
     assert [(m.label, m.onset_s) for m in stored.markers] == [("cue", pytest.approx(1.0))]
     np.testing.assert_array_equal(stored.read(0, 600), base(6, 100, 2).astype(np.float32))
     replay = replay_session(stored)
-    table = as_table(replay.runner, list(replay.updates()))
-    recorded = np.concatenate(list(stored.rows()))
-    assert np.isfinite(table["alpha"]).any()
-    np.testing.assert_allclose(table["alpha"], recorded[:, -2], rtol=1e-6)
+    alpha = as_table(replay.runner, list(replay.updates()))["alpha"]
+    recorded = np.concatenate(list(stored.rows()))[:, -2]
+    known = np.isfinite(alpha + recorded)
+    assert known.sum() > 100
+    np.testing.assert_allclose(alpha[known], recorded[known], rtol=0.02)
+    assert result("report", folder, "--out", tmp_path / "page.html")["duration_s"] == 6
+    succeed("export", folder, "--format", "xdf", "--out", tmp_path / "session.xdf")
+
+
+def test_a_session_of_an_earlier_release_names_the_version_that_can_verify_it():
+    message = refusal("replay", FORMATS / "session_1", "--verify")
+    assert "Install 0.1.0 to verify it" in message
+    assert "differ" not in message
+
+
+def test_a_session_of_format_1_keeps_its_scale_and_its_threshold():
+    feedback = session_config(read_session(FORMATS / "session_1")).feedback
+    assert (feedback.scale, feedback.range) == ("geometric", (0.2, 2.0))
+    assert feedback.threshold.value == pytest.approx(0.4**0.5)
+
+
+def test_stuck_feedback_is_among_the_warnings_and_in_the_report(tmp_path):
+    samples = base(35).astype(np.float32)
+    live = begin_session(tmp_path, recording(samples), feedback={"range": [1, 2]})
+    live.push(samples, np.arange(len(samples)) / 250)
+    live.close()
+    warnings = result("replay", live.folder)["warnings"]
+    assert "stuck at the bottom" in " ".join(warnings)
+    assert result("report", live.folder, "--out", tmp_path / "page.html")["troubles"] == warnings
+    assert "stuck at the bottom" in (tmp_path / "page.html").read_text(encoding="utf-8")

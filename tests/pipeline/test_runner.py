@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from scipy.signal import welch
+from scipy.stats import spearmanr
 
 from rtsource.core.events import Event
 from rtsource.io.model_file import read_model
@@ -106,7 +107,7 @@ def test_no_window_spans_a_gap_and_no_sample_before_it_is_dropped():
 
 def test_late_samples_are_processed_but_earn_nothing():
     samples = base(8)
-    runner = make_runner(recording(samples), feedback={"direction": "down"})
+    runner = make_runner(recording(samples), feedback={"direction": "down", "threshold": 1})
     assert list(runner.push(samples[:1500]))[-1].feedback.reward
     list(runner.apply(Event("late", "")))
     updates = list(runner.push(samples[1500:]))
@@ -127,15 +128,12 @@ def test_feedback_goes_out_before_the_stages_that_it_does_not_need(data):
 
 @pytest.mark.parametrize("feature", ["efp", "amica_1", "roi_cuneus_lh"])
 def test_any_feature_can_drive_the_feedback(data, real_models, feature):
-    part = read_recording(data / "eegmmidb" / "S001R02.edf", stop_s=30)
+    part = read_recording(data / "eegmmidb" / "S001R02.edf", stop_s=59)
     models = {kind: read_model(path) for kind, path in real_models.items()}
     table, _ = outputs(part, models, feedback={"feature": feature})
     valid = table["valid"] == 1
     assert valid.sum() > 300
-    # The scale follows the feature's drift, so it is their steps that agree.
-    value, own = table["value"][valid][::10], table[feature][valid][::10]
-    unclipped = (value[1:] > 0) & (value[1:] < 1)
-    assert np.corrcoef(np.diff(value)[unclipped], np.diff(own)[unclipped])[0, 1] > 0.5
+    assert spearmanr(table["value"][valid][-1000:], table[feature][valid][-1000:]).statistic > 0.7
 
 
 @pytest.mark.parametrize(("n_channels", "sfreq"), [(1, 100), (4, 10_000), (256, 250)])

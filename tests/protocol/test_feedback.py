@@ -13,6 +13,7 @@ from rtsource.protocol.settings import Block, FeedbackSettings
 
 SFREQ, BLOCK = 100.0, 2
 NAMES = ("theta", "alpha", "theta_alpha", "efp", "amica_1")
+PUBLISHED = "range = [0.2, 2]"
 BASELINE_THEN_FEEDBACK = (
     'blocks = [{kind = "baseline", duration_s = 20}, {kind = "feedback", duration_s = 600}]'
 )
@@ -37,7 +38,7 @@ def kinds(protocol):
 
 
 def test_ten_geometric_levels_span_the_published_range():
-    protocol = controller()
+    protocol = controller(PUBLISHED)
     ratios = 0.2 * 10 ** ((np.arange(10) + 0.5) / 10)
     assert [f.level for f in play(protocol, 0.2, theta_alpha=ratios)] == list(range(1, 11))
     ends = play(protocol, 0.06, theta_alpha=[0.0, 0.05, 50])
@@ -46,12 +47,12 @@ def test_ten_geometric_levels_span_the_published_range():
 
 def test_a_stepped_value_is_held_between_updates():
     ratios = np.geomspace(0.2, 2, 450)
-    feedback = play(controller("update_s = 3", "stepped = true"), 9, theta_alpha=ratios)
+    feedback = play(controller(PUBLISHED, "update_s = 3", "stepped = true"), 9, theta_alpha=ratios)
     assert [f.value for f in feedback] == [0] * 150 + [3 / 9] * 150 + [6 / 9] * 150
 
 
 def test_a_value_held_from_before_an_artifact_does_not_come_back():
-    protocol = controller("update_s = 3")
+    protocol = controller(PUBLISHED, "update_s = 3")
     play(protocol, 0.1, theta_alpha=2.0)
     play(protocol, 0.1, valid=False, theta_alpha=2.0)
     assert play(protocol, 0.1, theta_alpha=0.2)[0].value == 0
@@ -132,7 +133,8 @@ def test_an_adaptive_threshold_keeps_the_reward_rate_as_the_feature_drifts():
 
 def test_any_feature_drives_feedback_with_no_other_setting():
     efp = play(controller('feature = "efp"'), 10, efp=np.linspace(-3, 3, 500))
-    assert (efp[0], efp[-1].value) == (NO_FEEDBACK, 1)
+    assert efp[0] == (0.5, 6, 0, 1)
+    assert efp[-1].value > 0.85
     assert play(controller('feature = "amica_1"'), 0.02, amica_1=0.83)[0].value == 0.83
 
 
@@ -155,10 +157,45 @@ def test_a_standardized_mix_is_in_the_baselines_deviations():
 
 
 def test_an_inhibit_withholds_the_reward_and_the_value():
-    protocol = controller("dwell_s = 0", 'inhibits = [{feature = "alpha", threshold = 10}]')
+    protocol = controller(
+        PUBLISHED, "dwell_s = 0", 'inhibits = [{feature = "alpha", threshold = 10}]'
+    )
     free, inhibited = play(protocol, 0.04, theta_alpha=2, alpha=[9, 11])
     assert (free, inhibited) == ((1, 10, 1, 1), (0, 1, 0, 1))
     assert protocol.status().inhibited == ("alpha",)
+
+
+def test_an_inhibit_with_no_value_withholds_the_reward_and_leaves_the_value_as_it_was():
+    protocol = controller(
+        PUBLISHED, "dwell_s = 0", 'inhibits = [{feature = "alpha", threshold = 10}]'
+    )
+    feedback = play(protocol, 0.08, theta_alpha=2, alpha=[9, math.nan, 11, math.nan])
+    assert [(f.value, f.reward, f.valid) for f in feedback] == [
+        (1, 1, 1),
+        (1, 0, 1),
+        (0, 0, 1),
+        (0, 0, 1),
+    ]
+
+
+def test_in_doubt_the_value_goes_on_but_nothing_is_earned_or_learned():
+    protocol = controller(
+        'threshold = {kind = "adaptive", percentile = 50}',
+        'chimes = [{feature = "theta", threshold = 10}]',
+    )
+    play(protocol, 10, theta_alpha=np.linspace(1, 2, 500), theta=0)
+    before = protocol.status().threshold
+    protocol.take_events()
+    doubted = play(protocol, 10, reason="muscle tension", theta_alpha=5, theta=20)
+    assert {(f.level, f.reward, f.valid) for f in doubted} == {(10, 0, 1)}
+    assert (protocol.status().threshold, protocol.status().doubt) == (before, "muscle tension")
+    assert kinds(protocol) == ["tension"]
+
+
+def test_a_value_that_was_taken_in_doubt_earns_nothing_while_it_is_held():
+    protocol = controller(PUBLISHED, "update_s = 3")
+    play(protocol, 0.5, reason="muscle tension", theta_alpha=2)
+    assert [f.reward for f in play(protocol, 3, theta_alpha=2)].index(1) > 125
 
 
 def test_a_burst_chimes_once():
@@ -226,7 +263,8 @@ def test_a_hopeless_baseline_starts_again_with_an_alarm_and_none_of_its_data():
     protocol = controller(BASELINE_THEN_FEEDBACK)
     play(protocol, 9, theta_alpha=100)
     play(protocol, 31, theta_alpha=math.nan)
-    assert [event.kind for event in protocol.take_events() if event.alarm] == ["baseline_repeated"]
+    alarms = [event.kind for event in protocol.take_events() if event.alarm]
+    assert alarms == ["feedback_withheld", "baseline_repeated"]
     play(protocol, 20, theta_alpha=np.linspace(0, 1, 1000))
     assert protocol.status().threshold == pytest.approx(0.5, abs=0.02)
 
@@ -258,6 +296,11 @@ def test_a_wrong_command_is_refused(name, value, message):
         ('feature = "efp"\nscale = "linear"', "feedback.range: a linear scale needs one"),
         ('scale = "geometric"\nrange = [0, 1]', "must start above 0"),
         ('scale = "recent"\nrange = [0, 1]', "takes no range"),
+        ('scale = "recent"\ncrossover = 1', 'only scale = "personal"'),
+        (
+            'inhibits = [{feature = "alpha", threshold = {kind = "share", percent = 9}}]',
+            "only feedback.threshold takes one",
+        ),
         ('plugin = "absent"', "there is no protocol 'absent'"),
         ("options = {a = 1}", "only a plugin"),
         ('blocks = [{kind = "baseline", duration_s = 2}]', r"blocks\[1\].duration_s"),

@@ -1,16 +1,19 @@
 import tomllib
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from rtsource.core.errors import ConfigError
+from rtsource.io.recording import Recording
 from rtsource.io.recordings import read_recording
 from rtsource.pipeline.config import load_config, parse_config
 from rtsource.protocol.feedback import Controller
 from rtsource.protocol.timeline import expand
 from tests.commands import refusal, succeed
-from tests.pipeline.runs import outputs
+from tests.pipeline.runs import make_runner, outputs
+from tests.signals import base, recording
 
 PRESETS = [
     "alpha",
@@ -48,6 +51,46 @@ def test_monitor_is_the_defaults():
     )
 
 
+@pytest.mark.parametrize("name", PRESETS)
+def test_no_preset_keeps_the_participant_waiting_for_over_a_minute(name):
+    periods = expand(load_config(name).blocks)
+    assert sum(p.duration_s for p in takewhile(lambda p: p.kind != "feedback", periods)) <= 60
+
+
+@pytest.mark.parametrize("preset", ["monitor", "theta-alpha", "alpha", "smr", "source"])
+def test_a_preset_moves_and_rewards_on_real_eeg(data, preset):
+    config = load_config(preset).model_dump() | {"skip": ["sources"] * (preset != "source")}
+    table, _ = outputs(read_recording(data / "eegmat" / "Subject02_1.edf", stop_s=150), **config)
+    values, rewards = (table[name][table["valid"] > 0] for name in ("value", "reward"))
+    assert ((values < 0.05) | (values > 0.95)).mean() < 0.25
+    assert np.ptp(np.percentile(values, [10, 90])) > 0.5
+    assert 0.15 < rewards.mean() < 0.5
+
+
+def test_opening_the_eyes_earns_nothing_where_they_are_to_be_closed(data):
+    closed, opened = (
+        read_recording(data / "eegmmidb" / f"S003R0{n}.edf", stop_s=59) for n in (2, 1)
+    )
+    volts = np.vstack([closed.volts(), opened.volts(), closed.volts()])
+    config = load_config("theta-alpha").model_dump() | {"skip": ["sources"]}
+    table, events = outputs(Recording.from_volts(closed.signal, volts), **config)
+    is_open = (table["time_s"] > 62) & (table["time_s"] < 118)
+    assert not table["valid"][is_open].any()
+    assert "close their eyes" in next(e.text for e in events if e.kind == "feedback_withheld")
+    assert table["valid"][table["time_s"] > 125].mean() > 0.7
+    config["blocks"] = [block | {"eyes": None} for block in config["blocks"]]
+    table, _ = outputs(Recording.from_volts(closed.signal, volts), **config)
+    assert table["reward"][is_open].mean() > 0.5
+
+
+def test_a_cap_that_cannot_see_blinks_says_so():
+    rows = base(2)[:, :3]
+    runner = make_runner(
+        recording(rows, ("O1", "Oz", "O2")), **load_config("theta-alpha").model_dump()
+    )
+    assert any("open eyes cannot be noticed" in problem.text for problem in runner.plan.problems)
+
+
 def test_theta_alpha_moves_in_ten_steps_every_three_seconds(data):
     table, _ = on_real_eeg(data, "theta-alpha", "S015R02")
     value, valid = table["value"], table["valid"] > 0
@@ -82,20 +125,23 @@ def test_amygdala_rewards_an_efp_below_each_cycles_own_watch_block():
     controller = Controller(config.feedback, config.blocks, 4.0, ["efp"])
     noise, values = np.random.default_rng(0), []
     for number, period in enumerate(expand(config.blocks)):
-        level = 10 * ((number - 1) // 3) - (period.name == "regulate")
+        level = 10 * (number // 3) - 100 - (period.name == "regulate")
         efp = noise.normal(level, 1, size=round(4 * period.duration_s))
         values += [f.value for x in efp if (f := controller.update({"efp": x}, 1, True)).valid]
     assert controller.finished
     assert len(values) == 5 * 60 * 4
-    assert np.mean(values) == pytest.approx(0.76, abs=0.04)  # P(N(-1, 1) < N(0, 1))
+    assert np.mean(values) == pytest.approx(0.73, abs=0.04)  # a rank would give 0.76
 
 
 def test_brain_state_rewards_a_held_state_unless_no_model_fits():
     config = load_config("brain-state")
-    controller = Controller(config.feedback, config.blocks, 1.0, ["amica_1", "no_model_fits"])
-    rows = [(0.1, 0)] * 30 + [(0.9, 0)] * 3 + [(0.9, 1)]
-    feedback = [controller.update({"amica_1": p, "no_model_fits": n}, 1, True) for p, n in rows]
-    assert [(f.value, f.reward) for f in feedback[30:]] == [(0.9, 0), (0.9, 1), (0.9, 1), (0, 0)]
+    controller = Controller(config.feedback, config.blocks, 10.0, ["amica_1", "no_model_fits"])
+    rows = [(p, 0) for p in np.linspace(0.1, 0.5, 30)] + [(0.2, 0), (0.9, 0), (0.9, 1)]
+    feedback = [
+        controller.update({"amica_1": p, "no_model_fits": n}, 1, True)
+        for p, n in np.repeat(rows, 10, axis=0)
+    ][9::10]
+    assert [(f.level, f.reward) for f in feedback[30:]] == [(3, 0), (10, 1), (1, 0)]
 
 
 def test_mistakes_of_keys_of_names_and_between_keys_come_in_one_list():

@@ -43,7 +43,7 @@ def test_the_blocks_results_are_those_of_the_published_rows(tmp_path, direction,
     succeed("replay", folder, "--csv", tmp_path / "rows.csv")
     rows = read_table(tmp_path / "rows.csv")
     time, alpha = rows.numbers("time_s"), rows.numbers("alpha", allow_missing=True)
-    known = np.isfinite(rows.numbers("theta_alpha", allow_missing=True))
+    known = np.isfinite(alpha)
     baseline, last = (
         alpha[known & (time < 6.005)],
         alpha[(time > 16.005) & (rows.numbers("valid") > 0)],

@@ -52,7 +52,7 @@ def test_the_records_rows_and_events_differ_in_the_feedback_alone(held):
     assert "command_refused" in [event.kind for event in events[0]]
     first, second = read_trace(real), read_trace(sham)
     assert not first.features
-    assert not first.columns["valid"][505:515].any()
+    assert not first.columns["valid"][507:515].any()
     for name in set(first.columns) - set(OF_THE_FEEDBACK):
         np.testing.assert_array_equal(first.columns[name], second.columns[name])
 
@@ -154,3 +154,26 @@ def watch_live(lab, participant, osc):
             "metrics": sorted(line.rsplit(" ", 1)[0] for line in metrics.splitlines()),
             "osc": set(addresses_waiting(osc)),
         }
+
+
+def test_only_withheld_input_is_told_until_the_study_is_unblinded(tmp_path):
+    protocol = PROTOCOL.replace("duration_s = 10", "duration_s = 35")
+    lab = Lab(tmp_path, protocol.replace("[feedback]", "[feedback]\nthreshold = 1e9"))
+    lab.create("--pilot", lab.pilot(eeg(100, 77)))
+    volts = eeg(1, 77)
+    volts[5000:] += np.random.default_rng(0).normal(scale=30e-6, size=volts[5000:].shape)
+    folder = lab.hold("A", volts)
+    assert [e.kind for e in read_session(folder).events if e.alarm] == ["feedback_withheld"]
+
+    def told():
+        pages = (
+            result("report", each, "--out", tmp_path / "page.html") for each in (folder, lab.folder)
+        )
+        return [
+            ("withheld" in str(p["troubles"]), "never rewarded" in str(p["troubles"]))
+            for p in pages
+        ]
+
+    assert told() == [(True, False)] * 2
+    succeed("study", "unblind", lab.folder, "--key", lab.key, "--reason", "A test")
+    assert told() == [(True, True)] * 2

@@ -222,8 +222,9 @@ def test_the_comparison_agrees_with_scipys_welch_test_and_an_exact_count():
     assert found.g == pytest.approx(stats.ttest_ind(real, sham).statistic / 2**0.5 * 20 / 23)
 
 
-def test_a_study_of_format_1_opens_whole(tmp_path):
-    folder = shutil.copytree(Path(__file__).with_name("formats") / "1", tmp_path / "1")
+@pytest.mark.parametrize("version", "12")
+def test_a_study_of_each_format_opens_whole(tmp_path, version):
+    folder = shutil.copytree(Path(__file__).with_name("formats") / version, tmp_path / version)
     study, key = folder / "trial", folder / "trial.key"
     arms = result("study", "unblind", study, "--key", key, "--reason", "A test")["arms"]
     succeed("report", study, "--out", tmp_path / "study.html", "--tables", tmp_path)
@@ -233,3 +234,16 @@ def test_a_study_of_format_1_opens_whole(tmp_path):
     assert Study(study).participants["A"].channels == ("Pz",)
     assert "Counting" in (tmp_path / "guesses.csv").read_text()
     assert expected["feature_mean"] in (tmp_path / "blocks.csv").read_text()
+
+
+def test_a_study_of_format_1_goes_on_under_its_own_hash_scale_and_threshold(tmp_path):
+    shutil.copytree(Path(__file__).with_name("formats") / "1", tmp_path, dirs_exist_ok=True)
+    lab, frozen = Lab(tmp_path), (tmp_path / "trial" / "study.json").read_bytes()
+    succeed("study", "authorize", lab.folder, "--key", lab.key)
+    record = read_session(lab.hold("B", eeg(1))).record
+    assert record.study["protocol_hash"] == json.loads(frozen)["protocol_hash"]
+    assert record.config["feedback"]["scale"] == "linear"
+    assert record.config["feedback"]["threshold"]["value"] == 200
+    assert (lab.folder / "study.json").read_bytes() == frozen
+    succeed("report", lab.folder, "--out", tmp_path / "study.html")
+    assert "held with rtsource 0.1.0 and" in (tmp_path / "study.html").read_text(encoding="utf-8")

@@ -32,7 +32,7 @@ Preset = Annotated[
     ),
 ]
 KeepArtifacts = Annotated[
-    bool, Option("--keep-artifacts", help="Fit large blinks, clenches and movements too.")
+    bool, Option("--keep-artifacts", help="Fit blinks, clenches and movements too.")
 ]
 Channels = Annotated[str | None, Option(metavar="A,B,...", help="Fit only these channels.")]
 MaxChannels = Annotated[
@@ -65,6 +65,7 @@ def train(
     no_preprocess: NoPreprocess = False,
     preset: Preset = None,
     keep_artifacts: KeepArtifacts = False,
+    config: options.GateConfig = None,
     channels: Channels = None,
     max_channels: MaxChannels = None,
     components: Components = None,
@@ -107,6 +108,7 @@ def compare(
     no_preprocess: NoPreprocess = False,
     preset: Preset = None,
     keep_artifacts: KeepArtifacts = False,
+    config: options.GateConfig = None,
     channels: Channels = None,
     max_channels: MaxChannels = None,
     components: Components = None,
@@ -167,6 +169,7 @@ def adapt(
         int | None,
         Option(metavar="N", help="The model that the baseline is like. [default: the nearest]"),
     ] = None,
+    config: options.GateConfig = None,
     start: options.Start = None,
     stop: options.Stop = None,
     labels: options.Labels = None,
@@ -180,7 +183,9 @@ def adapt(
     from rtsource.train.amica_transfer import adapt_amica
 
     [recording] = _read([baseline], options.overrides(labels, unit, sfreq, montage), start, stop)
-    adapted = adapt_amica(read_model(model, "amica"), recording, state)
+    adapted = adapt_amica(
+        read_model(model, "amica"), recording, state, options.screening_from(config)
+    )
     adapted.save(out)
     facts = {key: adapted.manifest.details[key] for key in ("baseline_state", "names")}
     print_result({**facts, "model": out}, as_json=as_json)
@@ -228,7 +233,11 @@ def _settings(given: dict[str, Any], models: int | str) -> "AmicaTraining":
         raise ConfigError("--no-preprocess and --preset contradict each other. Give one of them.")
     if names := options.split_names(given["channels"]):
         values["channels"] = tuple(map(standard_name, names))
-    return parse_settings(AmicaTraining, values | {"models": models}, "The command")
+    return parse_settings(
+        AmicaTraining,
+        values | {"models": models, "screening": options.screening_from(given["config"])},
+        "The command",
+    )
 
 
 def _read(

@@ -75,6 +75,7 @@ def train(
     paper_nesting: PaperNesting = False,
     upsample: Upsample = False,
     lasso: Lasso = False,
+    config: options.GateConfig = None,
     simulated: Simulated = False,
     seed: options.Seed = 0,
     start: options.Start = None,
@@ -106,6 +107,7 @@ def train(
         "drop": drop,
         "trigger": trigger,
         "clean_scanner": clean_scanner,
+        "screening": options.screening_from(config),
         "start_s": start,
         "stop_s": stop,
         "validation": {

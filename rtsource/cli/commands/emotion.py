@@ -62,6 +62,7 @@ def train(
     keep: Keep = None,
     permutations: Permutations = None,
     keep_artifacts: KeepArtifacts = False,
+    config: options.GateConfig = None,
     simulated: Simulated = False,
     seed: options.Seed = 0,
     start: options.Start = None,
@@ -92,6 +93,7 @@ def train(
         "keep": keep,
         "permutations": permutations,
         "keep_artifacts": keep_artifacts,
+        "screening": options.screening_from(config),
         "simulated": simulated,
         "seed": seed,
     }

@@ -50,7 +50,13 @@ def replay(
     from rtsource.io.session_reader import is_session, read_session
     from rtsource.live.study import unblind_session
     from rtsource.pipeline.plan import read_models
-    from rtsource.pipeline.replay import Verifier, replay_recording, replay_session, session_config
+    from rtsource.pipeline.replay import (
+        Verifier,
+        check_verifiable,
+        replay_recording,
+        replay_session,
+        session_config,
+    )
     from rtsource.pipeline.replay_results import run_replay
 
     overrides = options.overrides(labels, unit, sfreq, montage)
@@ -62,6 +68,8 @@ def replay(
             "--verify and --key replay a session as it ran. Give a session's folder, and no other "
             "config, model or channel option."
         )
+    if verify and session:
+        check_verifiable(session)
     blinding, unseal = unblind_session(session, key) if session and key else (None, None)
     if session and (session.blinded or not changed):
         prepared = replay_session(session, blinding)

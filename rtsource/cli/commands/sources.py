@@ -60,6 +60,7 @@ def localize(
     method: Method = "kalman",
     band: Band = None,
     forward: Forward = None,
+    config: options.GateConfig = None,
     out: Out = None,
     start: options.Start = None,
     stop: options.Stop = None,
@@ -74,7 +75,7 @@ def localize(
     from rtsource.io.recordings import read_recording
 
     overrides = options.overrides(labels, unit, sfreq, montage)
-    settings, head = _prepare(method, band, forward, out)
+    settings, head = _prepare(method, band, config, forward, out)
     eeg = read_recording(recording, overrides, start_s=start, stop_s=stop)
     rest = read_recording(baseline, overrides, start_s=start, stop_s=stop) if baseline else None
     with progress_bar() as progress:
@@ -109,6 +110,7 @@ def contrast(
     method: Method = "kalman",
     band: Band = None,
     forward: Forward = None,
+    config: options.GateConfig = None,
     out: Out = None,
     labels: options.Labels = None,
     unit: options.Unit = None,
@@ -125,7 +127,7 @@ def contrast(
     from rtsource.io.recordings import read_recording
 
     read = partial(read_recording, overrides=options.overrides(labels, unit, sfreq, montage))
-    settings, head = _prepare(method, band, forward, out)
+    settings, head = _prepare(method, band, config, forward, out)
     if len({path.resolve() for path in inputs}) < len(inputs):
         raise ConfigError("A file is given twice, which would count its trials twice. Remove one.")
     if column is not None and len(inputs) == 1:
@@ -150,14 +152,19 @@ def contrast(
 
 
 def _prepare(
-    method: str, band: tuple[float, float] | None, forward: Path | None, out: Path | None
+    method: str,
+    band: tuple[float, float] | None,
+    config: str | None,
+    forward: Path | None,
+    out: Path | None,
 ) -> tuple["ImagingSettings", "Head | None"]:
     from rtsource.analysis.imaging import ImagingSettings
     from rtsource.core.files import check_writable
     from rtsource.core.settings import parse_settings
     from rtsource.io.head import read_forward
 
-    settings = parse_settings(ImagingSettings, {"method": method, "band_hz": band}, "The command")
+    values = {"method": method, "band_hz": band, "screening": options.screening_from(config)}
+    settings = parse_settings(ImagingSettings, values, "The command")
     if out is not None:
         check_writable(out / "report.html")
     return settings, None if forward is None else read_forward(forward)

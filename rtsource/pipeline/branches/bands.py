@@ -8,6 +8,7 @@ import numpy as np
 from rtsource.core.errors import ConfigError, list_some, suggest
 from rtsource.core.preprocessing import Preprocessing
 from rtsource.core.settings import settings_error
+from rtsource.core.support import Support
 from rtsource.features.band_power import BandPower, ThetaAlpha
 from rtsource.features.settings import BandSettings, ExtraBand
 from rtsource.head.electrodes import standard_positions
@@ -31,6 +32,10 @@ def plan_bands(cap: Cap, settings: BandSettings) -> list[Branch]:
         name="bands",
         preprocessing=_preprocessing(cap, channels),
         make_stage=partial(ThetaAlpha, settings=settings, channels=channels),
+        supports=(
+            Support(channels, settings.theta_hz, features=("theta", "theta_alpha")),
+            Support(channels, settings.alpha_hz, features=("alpha", "theta_alpha")),
+        ),
         needs=channels,
         about={"channels": channels, "notes": notes},
     )
@@ -66,8 +71,14 @@ def _plan_extra(cap: Cap, name: str, band: ExtraBand, usual: tuple[str, ...]) ->
     if band.filter == "cfir" and cap.eeg.sfreq > _FASTEST_CFIR_SFREQ:
         sfreq = max(_RESAMPLED_SFREQ, 4 * band.band_hz[1])
         preprocessing = preprocessing.model_copy(update={"sfreq": min(sfreq, cap.eeg.sfreq)})
-    make_stage = partial(BandPower, name=name, settings=band, channels=channels)
-    return Branch(f"band_{name}", preprocessing, make_stage, channels, about={"channels": channels})
+    return Branch(
+        name=f"band_{name}",
+        preprocessing=preprocessing,
+        make_stage=partial(BandPower, name=name, settings=band, channels=channels),
+        supports=(Support(channels, band.band_hz),),
+        needs=channels,
+        about={"channels": channels},
+    )
 
 
 def _on_cap(cap: Cap, names: Sequence[str]) -> tuple[str, ...]:
@@ -96,8 +107,7 @@ def _default_electrodes(cap: Cap) -> tuple[tuple[str, ...], list[str]]:
 
 def _nearest_to_oz(cap: Cap) -> tuple[str, ...]:
     """Up to three electrodes, none of them much farther from Oz than the nearest."""
-    positions = cap.positions or standard_positions()
-    oz = standard_positions()["Oz"]
+    positions, oz = cap.places, standard_positions()["Oz"]
     distances = {c: np.linalg.norm(positions[c] - oz) for c in cap.eeg.channels if c in positions}
     nearest = sorted(distances, key=lambda name: distances[name])[: len(PUBLISHED_ELECTRODES)]
     reach_m = max(1.4 * distances[nearest[0]], 0.05) if nearest else 0.0

@@ -10,7 +10,7 @@ from rtsource.inverse.connectivity import (
     region_filters,
 )
 from rtsource.pipeline.branch import Branch, Cap
-from rtsource.pipeline.branches.sources import plan_head
+from rtsource.pipeline.branches.sources import plan_head, region_supports
 
 
 def plan_connectivity(cap: Cap, settings: ConnectivitySettings) -> Branch:
@@ -27,6 +27,7 @@ def plan_connectivity(cap: Cap, settings: ConnectivitySettings) -> Branch:
         "connectivity",
         preprocessing,
         partial(ConnectivityStage, settings=settings, filters=filters),
+        supports=region_supports(head, sfreq, settings.band_hz, list(regions.values())),
         caveat=f"{note} {leakage_warning(leakages)}".strip(),
         about={
             "band_hz": list(settings.band_hz),

@@ -3,6 +3,7 @@
 from functools import partial
 
 from rtsource.core.errors import ModelError, list_some
+from rtsource.efp.features import electrode_supports
 from rtsource.efp.predictor import Predictor
 from rtsource.io.efp import at_rate, caveat, from_model_file
 from rtsource.io.model_file import ModelFile
@@ -29,6 +30,8 @@ def plan_efp(cap: Cap, model: ModelFile) -> Branch:
         name="efp",
         preprocessing=at_rate(manifest.preprocessing, cap.eeg.sfreq),
         make_stage=partial(Predictor, model=finger_print),
+        supports=electrode_supports(finger_print.electrodes),
+        mends=True,
         needs=finger_print.electrodes,
         caveat=caveat(manifest),
         about={

@@ -5,6 +5,7 @@ from functools import partial
 from rtsource.core.errors import ModelError, list_some
 from rtsource.emotion.features import SFREQ
 from rtsource.emotion.stage import SlidingDecoder
+from rtsource.emotion.windows import band_supports
 from rtsource.io.emotion import caveat, from_model_file
 from rtsource.io.model_file import ModelFile
 from rtsource.pipeline.branch import Branch, Cap
@@ -28,6 +29,7 @@ def plan_emotion(cap: Cap, model: ModelFile) -> Branch:
         name="emotion",
         preprocessing=manifest.preprocessing.model_copy(update={"sfreq": SFREQ}),
         make_stage=partial(SlidingDecoder, decoder=decoder),
+        supports=band_supports(manifest.preprocessing.channels, decoder.bands_hz),
         caveat=caveat(manifest),
         about={
             "classes": {target.name: list(target.classes) for target in decoder.targets},

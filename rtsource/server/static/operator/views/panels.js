@@ -58,6 +58,9 @@ function show(state) {
   const name = words(protocol.feature_name.replace("theta_alpha", "theta/alpha"));
   setText(byId("feedback-name"), `${name}, trained ${protocol.direction}${delay}`);
   setText(byId("feedback-caveat"), [...new Set(used.map((f) => f.caveat))].join(" ").trim());
+  const troubles = isActive(state) ? Object.values(protocol.troubles) : [];
+  byId("feedback-trouble").hidden = !troubles.length;
+  setText(byId("feedback-trouble"), troubles.join(" "));
   setText(byId("feedback-value"), valid ? feedback.value.toFixed(2) : NOTHING);
   setText(
     byId("feedback-level"),
@@ -81,6 +84,7 @@ function verdict(state) {
   if (protocol.block.kind !== "feedback") return ["plain", `None in ${protocol.block.kind}`];
   if (!feedback.valid) return ["plain", "Waiting for the feature"];
   if (protocol.inhibited.length) return ["warning", `Inhibited: ${protocol.inhibited.join(", ")}`];
+  if (protocol.doubt) return ["warning", `No reward: ${protocol.doubt}`];
   return feedback.reward ? ["good", "★ Reward"] : ["note", "No reward"];
 }
 

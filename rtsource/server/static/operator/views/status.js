@@ -2,6 +2,7 @@
 
 import { get } from "../../common/api.js";
 import { byId, setText } from "../../common/dom.js";
+import { words } from "../../common/format.js";
 import { setTone } from "../parts.js";
 import { announce, isActive, on, store } from "../store.js";
 
@@ -11,7 +12,7 @@ const WRONG_TOKEN = "The service does not accept this tab's token. Open the link
 const STOPPED = "The service has stopped. Start it again, and open the link that it prints.";
 let refused = false;
 
-/** Return the status as `[tone, words]`, with a headline and its explanation if it is an alarm. */
+/** Return the status as `[tone, label]`, with a headline and its explanation if it is an alarm. */
 function judge(state) {
   if (!store.connected) {
     const reason = refused ? WRONG_TOKEN : isActive(state) ? LOST : STOPPED;
@@ -30,7 +31,9 @@ function judge(state) {
   if (health && !health.recording) {
     return ["error", "Not recording", "Not recording", "Feedback goes on. The log has the reason."];
   }
-  return protocol?.paused ? ["warning", "Paused"] : ["good", "Recording"];
+  if (protocol?.paused) return ["warning", "Paused"];
+  const [trouble] = Object.keys(protocol?.troubles ?? {});
+  return trouble ? ["warning", `Recording: ${words(trouble)}`] : ["good", "Recording"];
 }
 
 function whatIsSimulated(state) {
@@ -41,14 +44,14 @@ function whatIsSimulated(state) {
 }
 
 on("state", (state) => {
-  const [tone, words, headline, explanation] = judge(state);
+  const [tone, label, headline, explanation] = judge(state);
   const banner = byId("banner");
-  setTone(byId("status"), tone, words);
+  setTone(byId("status"), tone, label);
   setText(byId("simulated"), whatIsSimulated(state));
   banner.hidden = !headline;
   setText(banner.firstChild, headline ?? "");
   setText(banner.lastChild, explanation ?? "");
-  setText(document.querySelector("title"), `${headline ? "⚠ " : ""}${words} · rtsource`);
+  setText(document.querySelector("title"), `${headline ? "⚠ " : ""}${label} · rtsource`);
 });
 
 // A refused WebSocket gives no reason, so a plain request finds it out.

@@ -1,0 +1,52 @@
+"""What a feature listens to, which decides the artifacts that can reach it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rtsource.core.preprocessing import Preprocessing
+from rtsource.core.signal import Floats
+
+BROADBAND_HZ = (1.0, 40.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Support:
+    """The electrodes and the frequencies that a feature is made from.
+
+    Attributes
+    ----------
+    weights
+        A spatial filter, ``(n_channels, n_outputs)``. It is judged on its own output. With None,
+        each channel is an output.
+    reference
+        Electrodes whose mean is subtracted first.
+    features
+        Those of its stage that it speaks for; none stands for all.
+    """
+
+    channels: tuple[str, ...]
+    band_hz: tuple[float, float] = BROADBAND_HZ
+    weights: Floats | None = None
+    reference: tuple[str, ...] = ()
+    features: tuple[str, ...] = ()
+
+    def behind(self, preprocessing: Preprocessing) -> "Support":
+        """Return this support in the reference that the preprocessing gives."""
+        averaged = preprocessing.reference == "average"
+        return replace(self, reference=preprocessing.channels) if averaged else self
+
+    def derivations(self, eeg_channels: tuple[str, ...]) -> Floats:
+        """Return each output's weight on each EEG channel. Other channels are not judged."""
+        places = {name: row for row, name in enumerate(eeg_channels)}
+        picks = np.zeros((len(eeg_channels), len(self.channels)))
+        reference = [places[name] for name in self.reference if name in places]
+        for column, name in enumerate(self.channels):
+            if name in places:
+                picks[places[name], column] = 1.0
+                picks[reference, column] -= 1 / max(len(reference), 1)
+        if self.weights is None:
+            return picks[:, picks.any(axis=0)]
+        # The strongest output has the size of one electrode's, so that limits in volts hold.
+        outputs: Floats = picks @ self.weights
+        return outputs / np.linalg.norm(outputs, axis=0).max()

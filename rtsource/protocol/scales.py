@@ -1,0 +1,163 @@
+"""How a feature becomes a value from 0 to 1."""
+
+import math
+import re
+from collections.abc import Sequence
+
+from rtsource.protocol.distribution import (
+    FOLLOWED_S,
+    HISTORY_STEP_S,
+    Distribution,
+    SlowPast,
+    recent_past,
+)
+from rtsource.protocol.settings import FeedbackSettings, Threshold
+
+PUBLISHED_RANGE = (0.2, 2.0)
+"""Of theta/alpha, in Meir-Hasson and others (2014)."""
+
+USUAL_SHARE = Threshold(kind="share", percent=30)
+
+_RECENT_S = 60.0
+_SLOPE = math.tan(0.35 * math.pi)  # so that the 90th percentile is placed at 0.85
+# A few seconds say little of a spread, so at first this one, of a logarithm, stands in.
+_USUAL_SPREAD, _USUAL_SPREAD_S = 0.6, 15.0
+
+
+def resolve_scale(settings: FeedbackSettings, has_baseline: bool) -> FeedbackSettings:
+    """Return the settings with the scale, its range and the threshold that apply by default."""
+    usual = usual_range(settings)
+    scale: str | None = settings.scale
+    if scale is None and settings.range:
+        scale = usual[0] if usual and settings.range[0] > 0 else "linear"
+    elif scale is None and has_baseline:
+        scale = "baseline"
+    elif scale is None:
+        scale = "linear" if usual and usual[0] == "linear" else "personal"
+    span, threshold = settings.range, settings.threshold
+    if span is None and usual and scale in ("linear", "geometric"):
+        span = usual[1]
+    if threshold is None and scale == "personal":
+        threshold = USUAL_SHARE
+    return settings.model_copy(update={"scale": scale, "range": span, "threshold": threshold})
+
+
+def usual_range(settings: FeedbackSettings) -> tuple[str, tuple[float, float]] | None:
+    """Return the kind and the range of the fixed scale that the feature has by nature, if any."""
+    if not isinstance(settings.feature, str) or settings.standardize:
+        return None
+    if settings.feature in ("theta_alpha", "theta/alpha"):
+        return "geometric", PUBLISHED_RANGE
+    is_probability = re.fullmatch(r"amica_\d+|emotion_\w+", settings.feature)
+    return ("linear", (0.0, 1.0)) if is_probability else None
+
+
+class FixedScale:
+    """A range, spread over the value evenly or by ratios."""
+
+    def __init__(self, span: tuple[float, float], *, geometric: bool) -> None:
+        (self._low, self._high), self._geometric = span, geometric
+        self.middle = math.sqrt(math.prod(span)) if geometric else sum(span) / 2
+
+    def place(self, feature: float) -> float:
+        """Return the feature's place from 0 to 1."""
+        low, high = self._low, self._high
+        feature = min(max(feature, low), high)
+        if self._geometric:
+            return math.log(feature / low) / math.log(high / low)
+        return (feature - low) / (high - low)
+
+    def calibrate(self, baseline: Sequence[float]) -> None:
+        """Start again from a baseline's values."""
+
+    def learn(self, feature: float) -> None:
+        """Take in one more value from training."""
+
+
+class RankScale:
+    """The rank in the latest baseline, or if it ``follows``, in the last minute."""
+
+    def __init__(self, *, follows: bool) -> None:
+        self._follows = follows
+        self._past = recent_past(_RECENT_S)
+
+    @property
+    def middle(self) -> float:
+        return self._past.percentile(50)
+
+    def place(self, feature: float) -> float:
+        return self._past.rank(feature)
+
+    def calibrate(self, baseline: Sequence[float]) -> None:
+        self._past = recent_past(_RECENT_S, baseline) if self._follows else Distribution(baseline)
+
+    def learn(self, feature: float) -> None:
+        if self._follows:
+            self._past.add(feature)
+
+
+class PersonalScale:
+    """This person's median at 0.5, and their 10th and 90th percentiles at 0.15 and 0.85.
+
+    The curve through those is an arctangent, so unlike a rank it has no end to stick at, and it
+    goes on rising past anything that the person has done before. A feature that has only been
+    positive is placed by its logarithm. A ``crossover`` takes the median's place at 0.5.
+    """
+
+    def __init__(self, crossover: float | None) -> None:
+        self._crossover = crossover
+        self.calibrate(())
+
+    @property
+    def middle(self) -> float:
+        return self._past.percentile(50) if self._crossover is None else self._crossover
+
+    def place(self, feature: float) -> float:
+        if not len(self._past):
+            self.learn(feature)
+        place = self._curve(feature)
+        if self._crossover is None:
+            return place
+        anchor = min(max(self._curve(self._crossover), 1e-9), 1 - 1e-9)
+        if feature > self._crossover:
+            return 1 - (1 - place) / (1 - anchor) / 2
+        return place / anchor / 2
+
+    def calibrate(self, baseline: Sequence[float]) -> None:
+        self._past = SlowPast(FOLLOWED_S, baseline, least=1)
+        self._fit()
+
+    def learn(self, feature: float) -> None:
+        self._past.add(feature)
+        self._fit()
+
+    def _fit(self) -> None:
+        past = self._past
+        low, median, high = past.percentile(10), past.percentile(50), past.percentile(90)
+        self._by_ratio = past.percentile(0) > 0
+        if self._by_ratio:
+            prior = max(1 - len(past) * HISTORY_STEP_S / _USUAL_SPREAD_S, 0)
+            spreads = math.log(median / low), math.log(high / median)
+            self._below, self._above = (s + prior * (_USUAL_SPREAD - s) for s in spreads)
+            self._centre = math.log(median)
+        else:
+            self._below, self._above = median - low, high - median
+            self._centre = median
+
+    def _curve(self, feature: float) -> float:
+        if self._by_ratio:
+            feature = math.log(feature) if feature > 0 else -math.inf
+        elif not self._past.is_settled:
+            return 0.5
+        distance = feature - self._centre
+        spread = (self._above if distance > 0 else self._below) or self._above + self._below
+        return 0.5 + math.atan2(_SLOPE * distance, spread) / math.pi
+
+
+def make_scale(settings: FeedbackSettings) -> FixedScale | RankScale | PersonalScale:
+    """Return the scale of settings that have been resolved."""
+    if settings.range:
+        return FixedScale(settings.range, geometric=settings.scale == "geometric")
+    if settings.scale == "personal":
+        return PersonalScale(settings.crossover)
+    return RankScale(follows=settings.scale == "recent")

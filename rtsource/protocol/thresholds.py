@@ -1,0 +1,108 @@
+"""What a feature must pass to earn a reward, and for how long."""
+
+import math
+from collections import deque
+from collections.abc import Iterable, Sequence
+
+from rtsource.protocol.distribution import HISTORY_STEP_S, Distribution, SlowPast, recent_past
+from rtsource.protocol.settings import Threshold
+
+_MOST_OF_OPEN_TIME = 0.9  # so that a reward still follows the feature where inhibits leave little
+
+
+class Bar:
+    """A threshold as it stands now: ``height`` is NaN until there is data to set it from."""
+
+    def __init__(self, threshold: Threshold, *, downward: bool = False) -> None:
+        self._threshold = threshold
+        self._past = recent_past(threshold.window_s)
+        percentile = threshold.percentile or 0.0
+        self._percentile = 100 - percentile if downward else percentile
+        self.height = math.nan if threshold.value is None else threshold.value
+
+    def calibrate(self, baseline: Sequence[float]) -> None:
+        """Start again from a baseline's values."""
+        if self._threshold.kind == "percentile":
+            self.height = Distribution(baseline).percentile(self._percentile)
+        elif self._threshold.kind == "adaptive":
+            self._past = recent_past(self._threshold.window_s, baseline)
+            self.height = self._past.percentile(self._percentile)
+
+    def learn(self, feature: float) -> None:
+        """Take in one more value from training."""
+        if self._threshold.kind == "adaptive":
+            self._past.add(feature)
+            self.height = self._past.percentile(self._percentile)
+
+
+class ShareBar:
+    """The height at which a stated share of clean time is rewarded.
+
+    A moment is rewarded if no inhibit stood and the feature stayed past the height throughout the
+    dwell time before it. So the height is a percentile of each moment's worst feature over that
+    time, among the moments that were open to a reward at all.
+    """
+
+    def __init__(self, threshold: Threshold, dwell_s: float, *, downward: bool) -> None:
+        self._window_s, self._share = threshold.window_s, (threshold.percent or 0.0) / 100
+        self._sign = -1.0 if downward else 1.0
+        n_steps, self._fraction = divmod(round(dwell_s / HISTORY_STEP_S, 6), 1)
+        self._dwelt: deque[float] = deque(maxlen=int(n_steps) + 1 + bool(self._fraction))
+        self.calibrate(())
+
+    def calibrate(self, baseline: Iterable[tuple[float, bool]]) -> None:
+        """Start again from a baseline's values, each as :meth:`learn` takes it."""
+        self._dwelt.clear()
+        worst = [self._worst(*step) for step in baseline]
+        self._worsts = SlowPast(self._window_s, worst)
+        self._is_open = SlowPast(self._window_s, [*map(math.isfinite, worst)])
+        self._dwelt.clear()
+        self._refresh()
+
+    def learn(self, feature: float, follows: bool) -> None:
+        """Take the next value, NaN if it is inhibited, and whether no break lies before it."""
+        worst = self._worst(feature, follows)
+        self._worsts.add(worst)
+        self._is_open.add(math.isfinite(worst))
+        self._refresh()
+
+    def _worst(self, feature: float, follows: bool) -> float:
+        dwelt = self._dwelt
+        if not (follows and math.isfinite(feature)):
+            dwelt.clear()
+        if math.isfinite(feature):
+            dwelt.append(self._sign * feature)
+        if len(dwelt) != dwelt.maxlen:
+            return math.nan
+        oldest, *later = dwelt
+        if self._fraction:
+            oldest = later[0] + self._fraction * (oldest - later[0])
+        return min([oldest, *later])
+
+    def _refresh(self) -> None:
+        open_share = 1 - self._is_open.rank(0.5)
+        most = max(_MOST_OF_OPEN_TIME, self._share)
+        share = self._share / open_share if open_share * most > self._share else most
+        self.height = self._sign * self._worsts.percentile(100 * (1 - share))
+
+
+class Dwell:
+    """Switches ``on`` once a condition has held for ``dwell_s``, and off as soon as it fails."""
+
+    def __init__(self, dwell_s: float, refractory_s: float, sfreq: float) -> None:
+        self.on = False
+        self._dwell, self._refractory = round(dwell_s * sfreq), round(refractory_s * sfreq)
+        self._held = 0
+        self._since_start = self._refractory
+
+    def update(self, holds: bool, n_samples: int) -> bool:
+        """Count samples, and return whether it has just switched on."""
+        self._since_start += n_samples
+        if not holds:
+            self.on, self._held = False, 0
+            return False
+        self._held += n_samples
+        if self.on or self._held < self._dwell or self._since_start < self._refractory:
+            return False
+        self.on, self._since_start = True, 0
+        return True

@@ -1,0 +1,110 @@
+"""The traces in which the eyes show, and how far over the head they reach."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rtsource.core.signal import Floats
+
+VERTICAL, HORIZONTAL = range(2)
+N_EYE_TRACES = 2
+
+_BETWEEN_EYES_M = (0.0, 0.105, 0.005)
+# A blink's height by the distance from there, as the mean of four people's.
+_DISTANCES_M = (0.05, 0.068, 0.088, 0.107, 0.135, 0.16, 0.2)
+_HEIGHTS = (1.0, 0.82, 0.5, 0.41, 0.25, 0.19, 0.08)
+_RING_EDGES = (0.14, 0.22, 0.35, 0.6, 0.88)
+_FRONTAL, _LATERAL_M = 0.35, 0.025
+_RIDGE = 0.05  # of the mean variance, since the pattern is only a guess
+_COVARIANCE_EPOCHS, _FEWEST_EPOCHS = 60, 4
+_GUESS_WEIGHT = (30e-6) ** 2  # as much as one small blink
+_PATTERN_MEMORY = 0.95
+
+
+class Eyes:
+    """Finds the eyes in the slow waves of whatever electrodes have a place.
+
+    The electrodes are averaged in rings around the eyes. The vertical trace is the mix of rings
+    that passes a blink at its height in the foremost ring, with the least of this person's EEG (a
+    beamformer). The horizontal trace is half the right of the forehead less the left.
+
+    Attributes
+    ----------
+    derivations
+        The weights of the channels in the two traces, which are 0, and in what they are mixed from.
+    mixing
+        From the latter to the former.
+    hindmost
+        The column of the ring that is farthest back.
+    sees_blinks
+        Whether any electrode is far enough forward to tell a blink from other slow waves.
+    """
+
+    def __init__(self, channels: tuple[str, ...], positions: Mapping[str, Floats]) -> None:
+        places = np.array([positions.get(name, np.full(3, np.nan)) for name in channels])
+        distances = np.linalg.norm(places - _BETWEEN_EYES_M, axis=1)
+        self._heights = heights = np.interp(distances, _DISTANCES_M, _HEIGHTS)
+        ring = np.where(np.isfinite(heights), np.digitize(heights, _RING_EDGES), 0)
+        rings = [(ring == n) & np.isfinite(heights) for n in sorted(set(ring), reverse=True)]
+        rings = rings if ring.any() else []
+        self._pattern = np.array([heights[ring].mean() for ring in rings])
+        self._foremost = self._pattern[0] if rings else 1.0
+        self._pattern /= self._foremost
+        self.sees_blinks = bool(rings) and self._foremost >= _FRONTAL
+
+        left, right = ((heights >= _FRONTAL) & (s * places[:, 0] > _LATERAL_M) for s in (-1, 1))
+        across = (_mean_of(right) - _mean_of(left)) / 2 * (left.any() and right.any())
+        nothing = np.zeros((N_EYE_TRACES, len(channels)))
+        self.derivations = np.vstack([nothing, across, *map(_mean_of, rings)]).T
+        self.mixing = np.zeros((N_EYE_TRACES, 1 + len(rings)))
+        self.mixing[HORIZONTAL, 0], self.mixing[VERTICAL, 1:2] = 1.0, 1.0
+        self._rings = slice(N_EYE_TRACES + 1, N_EYE_TRACES + 1 + len(rings))
+        self.hindmost = self.derivations.shape[1] - 1
+        self._covariance, self._n_epochs = np.zeros((len(rings), len(rings))), 0
+
+    def guess_gains(self, derivations: Floats) -> Floats:
+        """Return the eyes' size in each output over that in a trace, for a typical head."""
+        heights = np.nan_to_num(self._heights / self._foremost, nan=1.0)
+        return np.asarray(np.abs(heights @ derivations))
+
+    def learn_quiet(self, slow: Floats) -> None:
+        """Refit the vertical trace, with an epoch of slow waves in which the eyes were still."""
+        if len(self._pattern) < 2:
+            return
+        rings = slow[:, self._rings]
+        self._n_epochs += 1
+        news = rings.T @ rings / len(rings) - self._covariance
+        self._covariance += news / min(self._n_epochs, _COVARIANCE_EPOCHS)
+        if self._n_epochs >= _FEWEST_EPOCHS:
+            ridge = _RIDGE * self._covariance.trace() / len(self._pattern) + 1e-18
+            loaded = self._covariance + ridge * np.eye(len(self._pattern))
+            weights = np.linalg.solve(loaded, self._pattern)
+            self.mixing[VERTICAL, 1:] = weights / (weights @ self._pattern)
+
+
+class EyePattern:
+    """The size of the eyes' traces in each output, learned from this person's own movements.
+
+    Attributes
+    ----------
+    gains
+        ``(N_EYE_TRACES, n_outputs)``.
+    """
+
+    def __init__(self, guess: Floats) -> None:
+        self.gains = np.tile(guess, (N_EYE_TRACES, 1))
+        self._weights = np.full(N_EYE_TRACES, _GUESS_WEIGHT)
+
+    def learn(self, slow: Floats, moved: NDArray[np.bool_]) -> None:
+        """Regress an epoch's slow waves on each trace that showed a movement in it."""
+        for trace in np.flatnonzero(moved):
+            course = slow[:, trace]
+            weight = course @ course / len(course)
+            self._weights[trace] = _PATTERN_MEMORY * self._weights[trace] + weight
+            news = course @ slow / len(course) - weight * self.gains[trace]
+            self.gains[trace] += news / self._weights[trace]
+
+
+def _mean_of(members: NDArray[np.bool_]) -> Floats:
+    return np.asarray(members / max(members.sum(), 1))

@@ -1,0 +1,78 @@
+"""The weighted sums of channels that the gate watches, side by side."""
+
+from collections.abc import Collection, Mapping, Sequence
+
+import numpy as np
+
+from rtsource.core.signal import Floats
+from rtsource.core.support import Support
+
+_EYES_OWN_HZ = (8.0, 13.0)  # in which their closing shows
+_MOST_WITH_CONTRASTS = 8
+_N_NEIGHBOURS = 6
+
+
+class Outputs:
+    """The eyes' columns, and then each support's outputs.
+
+    A support of a few electrodes also gets each one's *contrast* with its neighbours. EEG is much
+    alike at neighbours, so a pop or a muscle stands out there several times better.
+
+    Attributes
+    ----------
+    derivations
+        Each column's weight on each channel, ``(n_channels, n_columns)``.
+    bands_hz, owners
+        The band and the number of each column's support. The eyes' owner is -1.
+    origins
+        For a contrast, the column of its electrode; for any other, its own.
+    measured, judged
+        Whether a column is no bad channel's interpolation; and that, or all its support has left.
+    means
+        Two matrices that average each support's judged outputs, and its judged contrasts.
+    """
+
+    def __init__(
+        self,
+        channels: tuple[str, ...],
+        positions: Mapping[str, Floats],
+        eyes: Floats,
+        supports: Sequence[Support],
+    ) -> None:
+        columns, self._names = list(eyes.T), [""] * eyes.shape[1]
+        owners, origins = [-1] * len(columns), list(range(len(columns)))
+        for number, support in enumerate(supports):
+            outputs = list(support.derivations(channels).T)
+            own = list(range(len(columns), len(columns) + len(outputs)))
+            names = [name for name in support.channels if name in channels]
+            if support.weights is not None:
+                names = [""] * len(outputs)
+            elif len(outputs) <= _MOST_WITH_CONTRASTS and len(channels) > 2:
+                outputs += [_contrast(name, channels, positions) for name in names]
+                own, names = 2 * own, 2 * names
+            columns += outputs
+            origins += own
+            owners += [number] * len(outputs)
+            self._names += names
+        self.derivations = np.column_stack(columns)
+        self.owners, self.origins = np.array(owners), np.array(origins)
+        self.bands_hz = [supports[n].band_hz if n >= 0 else _EYES_OWN_HZ for n in owners]
+        self.n_supports = len(supports)
+        self.leave_out(())
+
+    def leave_out(self, bad: Collection[str]) -> None:
+        """Take these channels, and no others, as bad."""
+        self.measured = np.array([name not in bad for name in self._names])
+        members = self.owners == np.arange(self.n_supports)[:, None]
+        self.judged = self.measured | ~(members @ self.measured)[self.owners]
+        is_contrast = self.origins != np.arange(len(self.origins))
+        sides = np.array([members & ~is_contrast, members & is_contrast]) & self.judged
+        self.means = sides / np.maximum(sides.sum(axis=2, keepdims=True), 1)
+
+
+def _contrast(name: str, channels: tuple[str, ...], positions: Mapping[str, Floats]) -> Floats:
+    others = [other for other in channels if other != name]
+    if name in positions and len(placed := [other for other in others if other in positions]) > 1:
+        placed.sort(key=lambda other: float(np.linalg.norm(positions[other] - positions[name])))
+        others = placed[:_N_NEIGHBOURS]
+    return np.array([(channel == name) - (channel in others) / len(others) for channel in channels])

@@ -1,0 +1,55 @@
+"""What is usual for this person: a quantile of recent clean epochs."""
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+from rtsource.core.signal import Floats
+
+
+class UsualLevels:
+    """A running quantile for each of an array of levels, each over its own last clean values.
+
+    Attributes
+    ----------
+    levels
+        The quantiles; ``first`` until there is a value.
+    counts
+        How many values each has had.
+    """
+
+    def __init__(self, first: Floats, n_kept: int, quantile: float) -> None:
+        self._quantile = quantile
+        self.levels = np.array(first, float)
+        self.counts = np.zeros(first.shape, np.int64)
+        self._by_age, self._sorted = np.zeros((2, first.size, n_kept))
+
+    def add(self, values: Floats, is_clean: NDArray[np.bool_]) -> None:
+        """Take in the values that are clean."""
+        _add(self._by_age, self._sorted, values, is_clean, self.levels, self.counts, self._quantile)
+
+
+@njit(cache=True)
+def _add(
+    by_age: Floats,
+    ranked: Floats,
+    values: Floats,
+    is_clean: NDArray[np.bool_],
+    levels: Floats,
+    counts: np.ndarray,
+    quantile: float,
+) -> None:
+    n_kept = by_age.shape[1]
+    for series in np.flatnonzero(is_clean):
+        row, value, count = ranked[series], values[series], counts[series]
+        n_filled = min(count + 1, n_kept)
+        # The new value takes the oldest one's place, and slides from there to its own.
+        place = count if count < n_kept else np.searchsorted(row, by_age[series, count % n_kept])
+        while place > 0 and row[place - 1] > value:
+            row[place] = row[place - 1]
+            place -= 1
+        while place < n_filled - 1 and row[place + 1] < value:
+            row[place] = row[place + 1]
+            place += 1
+        row[place] = by_age[series, count % n_kept] = value
+        levels[series], counts[series] = row[int(quantile * (n_filled - 1))], count + 1

@@ -1,0 +1,57 @@
+"""What the gate can say of a feature's input."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from rtsource.core.stage import Conditions
+
+
+class Verdict(NamedTuple):
+    """How the newest samples stand for one support.
+
+    Attributes
+    ----------
+    clean
+        Whether they may enter the feature.
+    reason
+        Why not. Beside ``clean`` it is a doubt: an artifact that is too slight to stop the feedback
+        for, but might tip a reward, so none is given.
+    """
+
+    clean: bool = True
+    reason: str = ""
+
+
+VERDICTS = (
+    Verdict(),
+    Verdict(True, "faint blinks or movements"),
+    Verdict(True, "muscle tension"),
+    Verdict(False, "blink or movement"),
+    Verdict(False, "electrode pop"),
+    Verdict(False, "muscle"),
+    Verdict(False, "eye movement"),
+    Verdict(False, "blink"),
+    Verdict(False, "settling"),
+)
+"""By the codes below. A blink sets off several detectors, so a higher code explains a lower."""
+
+CLEAN, FAINT, TENSION, WAVE, POP, CLENCH, LOOK, BLINK, SETTLING = range(len(VERDICTS))
+
+BAD_ELECTRODES = Verdict(False, "bad electrodes")
+OPEN_EYES = Verdict(False, "open eyes")
+LATE = Verdict(False, "late samples")
+
+_RANKS = {verdict: code for code, verdict in enumerate(VERDICTS)}
+
+
+def worst(verdicts: Iterable[Verdict]) -> Verdict:
+    """Return the verdict on what needs all of these. A fault outranks any artifact."""
+    return max(verdicts, key=lambda verdict: _RANKS.get(verdict, len(_RANKS)), default=Verdict())
+
+
+def conditions_under(
+    verdicts: Sequence[Verdict], bad: frozenset[str], calibrating: bool = False
+) -> Conditions:
+    """Return what a stage is told, given the verdicts on its supports."""
+    spoilt = frozenset(number for number, verdict in enumerate(verdicts) if not verdict.clean)
+    return Conditions(not spoilt, calibrating, bad, spoilt)
