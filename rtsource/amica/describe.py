@@ -9,12 +9,13 @@ from numpy.typing import NDArray
 from rtsource.core.signal import Floats
 
 _BELOW, _ABOVE = 0.3, 0.2  # in nats for each sample and component
+_BELOW_EACH = 1 / 128  # the more components, the more of them a later run of one person has changed
 _WINDOW_S = 2.0
 _LEAST_DOMINANCE = 0.5
 _LEAST_CONTRAST = 0.1
 
 
-def fit_range(densities: Floats, sfreq: float) -> tuple[float, float]:
+def fit_range(densities: Floats, sfreq: float, n_components: int) -> tuple[float, float]:
     """Return the range of a window's mean log density within which some model fits.
 
     It is the middle 90% of the training windows, widened. The upper end catches flat input, which
@@ -22,7 +23,7 @@ def fit_range(densities: Floats, sfreq: float) -> tuple[float, float]:
     """
     windows = np.array_split(densities, max(1, int(len(densities) / sfreq / _WINDOW_S)))
     low, high = np.quantile([part.mean() for part in windows], [0.05, 0.95])
-    return float(low - _BELOW), float(high + _ABOVE)
+    return float(low - _BELOW - _BELOW_EACH * n_components), float(high + _ABOVE)
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 HISTORY_STEP_S = 0.1
 """Scales and thresholds learn from one value in this much clean data."""
 
-FOLLOWED_S = 180.0
+FOLLOWED_S = 120.0
 """How much of the past a personal scale and a share of rewards rest on."""
 
 _LAG = round(60.0 / HISTORY_STEP_S)

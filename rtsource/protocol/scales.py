@@ -19,7 +19,7 @@ PUBLISHED_RANGE = (0.2, 2.0)
 USUAL_SHARE = Threshold(kind="share", percent=30)
 
 _RECENT_S = 60.0
-_SLOPE = math.tan(0.35 * math.pi)  # so that the 90th percentile is placed at 0.85
+_SLOPE = 16 / 9  # so that the 90th percentile is placed at 0.82
 # A few seconds say little of a spread, so at first this one, of a logarithm, stands in.
 _USUAL_SPREAD, _USUAL_SPREAD_S = 0.6, 15.0
 
@@ -97,9 +97,9 @@ class RankScale:
 
 
 class PersonalScale:
-    """This person's median at 0.5, and their 10th and 90th percentiles at 0.15 and 0.85.
+    """This person's median at 0.5, and their 10th and 90th percentiles at 0.18 and 0.82.
 
-    The curve through those is an arctangent, so unlike a rank it has no end to stick at, and it
+    The curve through those is a hyperbola, so unlike a rank it has no end to stick at, and it
     goes on rising past anything that the person has done before. A feature that has only been
     positive is placed by its logarithm. A ``crossover`` takes the median's place at 0.5.
     """
@@ -150,8 +150,10 @@ class PersonalScale:
         elif not self._past.is_settled:
             return 0.5
         distance = feature - self._centre
+        if not distance:
+            return 0.5
         spread = (self._above if distance > 0 else self._below) or self._above + self._below
-        return 0.5 + math.atan2(_SLOPE * distance, spread) / math.pi
+        return 0.5 + math.copysign(0.5, distance) / (1 + spread / abs(_SLOPE * distance))
 
 
 def make_scale(settings: FeedbackSettings) -> FixedScale | RankScale | PersonalScale:

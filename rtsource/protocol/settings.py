@@ -50,7 +50,7 @@ class Threshold(Settings):
     percent
         For ``share``, the share of clean time to reward, with dwell and inhibits allowed for.
     window_s
-        [default: 30, and for ``share`` 180]
+        [default: 30, and for ``share`` 120]
     """
 
     kind: Literal["fixed", "percentile", "adaptive", "share"]

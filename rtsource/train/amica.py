@@ -207,7 +207,7 @@ def _pack(
         np.concatenate, zip(*((t, p.astype(np.float32)) for t, p in pieces), strict=True)
     )
     periods = measure_periods(probabilities, samples.periods)
-    limits = fit_range(totals / mixture.n_components, samples.sfreq)
+    limits = fit_range(totals / mixture.n_components, samples.sfreq, mixture.n_components)
     history = np.array(fit.history) + _shift(samples.whitening)
     return to_model_file(
         AmicaModel(samples.whitening, mixture, periods.names(), limits),

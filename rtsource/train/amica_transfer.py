@@ -75,7 +75,7 @@ def import_amica(folder: Path, like: Recording, highpass_hz: float | None = None
         )
         logger.warning(warnings[0])
         densities += fit.history[-1] - typical  # so that such data are flagged, live
-    return pack(fit_range(densities - fit.whitening.log_determinant / n, like.sfreq), warnings)
+    return pack(fit_range(densities - fit.whitening.log_determinant / n, like.sfreq, n), warnings)
 
 
 def export_amica(model: ModelFile, folder: Path, recordings: Sequence[Recording] = ()) -> None:

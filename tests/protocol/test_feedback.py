@@ -134,7 +134,7 @@ def test_an_adaptive_threshold_keeps_the_reward_rate_as_the_feature_drifts():
 def test_any_feature_drives_feedback_with_no_other_setting():
     efp = play(controller('feature = "efp"'), 10, efp=np.linspace(-3, 3, 500))
     assert efp[0] == (0.5, 6, 0, 1)
-    assert efp[-1].value > 0.85
+    assert efp[-1].value > 0.8
     assert play(controller('feature = "amica_1"'), 0.02, amica_1=0.83)[0].value == 0.83
 
 

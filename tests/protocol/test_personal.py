@@ -35,7 +35,7 @@ def mean_of(feedback, name):
 def test_by_default_anybody_spans_the_scale_and_is_rewarded_three_tenths_of_the_time(person):
     feedback = play(controller(), 400, theta_alpha=person(wander(400)))[1000:]
     deciles = np.percentile([each.value for each in feedback], [10, 50, 90])
-    np.testing.assert_allclose(deciles, [0.15, 0.5, 0.85], atol=0.04)
+    np.testing.assert_allclose(deciles, [0.18, 0.5, 0.82], atol=0.04)
     assert mean_of(feedback, "reward") == pytest.approx(0.3, abs=0.04)
 
 

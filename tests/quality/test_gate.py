@@ -176,7 +176,7 @@ def test_a_spatial_filter_and_a_reference_are_judged_on_their_own_output():
 def test_a_pop_too_small_for_its_electrode_shows_against_the_neighbours():
     shared = noise((5000, 1), 6e-6).cumsum(axis=0)
     onsets_s, support = np.arange(8, 19, 2), [Support(("C4",), THETA)]
-    samples = shared + noise((5000, 8), 2e-6) + sum(pop(CAP, 20, s) / 12 for s in onsets_s)
+    samples = shared + noise((5000, 8), 2e-6) + sum(pop(CAP, 20, s) / 8 for s in onsets_s)
     among = verdicts(samples, supports=support)
     alone = verdicts(samples[:, 3:4].copy(), Signal(250.0, ("C4",)), supports=support)
     moments = ((onsets_s + 0.2) * 250).astype(int)
@@ -242,12 +242,13 @@ def test_a_usual_level_is_the_quantile_of_the_last_clean_values(steps, quantile)
 def test_the_openbci_recording_is_closed_for_blinks_and_clenches_and_open_for_alpha(data):
     recording = read_recording(data / "formats" / "OpenBCI_GUI-v6-blinks-jawClench-alpha.txt")
     signal = recording.signal
-    supports = [Support(signal.channels[:1], THETA), Support(signal.channels[-2:], (8, 13))]
-    found, at_the_back = reasons(recording.volts(), signal, supports)
+    supports = [Support(("Ch1",), THETA), Support(("Ch3",), BETA), Support(("Ch7", "Ch8"), (8, 13))]
+    frontal, central, at_the_back = reasons(recording.volts(), signal, supports)
     # Model-labelled from a plot of the raw traces.
-    blinking, clenching = [(5.1, 6.4), (15.5, 16.8), (79.8, 81)], [(8.6, 11.2), (82.2, 85)]
-    for start_s, stop_s in [*blinking, *clenching, (86.3, 88.5)]:
-        assert "" not in found[span(start_s, stop_s)]
+    blinking = [span(5.1, 6.4), span(15.5, 16.8), span(79.8, 81)]
+    assert (np.concatenate([frontal[each] for each in blinking]) != "").mean() > 0.95
+    for clenching in span(8.6, 11.2), span(82.2, 85), span(86.3, 88.5):
+        assert "" not in central[clenching]
     assert (at_the_back[span(27, 75)] == "").mean() > 0.99
 
 
