@@ -37,7 +37,7 @@ REGION_COLUMNS = (
 
 _FEWEST_TRIALS = 3
 _FEWEST_PEOPLE = 6  # with fewer, no pattern of signs is rarer than 5%
-_LEAST_CLEAN = 0.5
+_LEAST_CLEAN = 0.25  # of a trial; two blinks in four seconds leave under half
 _POWER_FLOOR = 1e-4  # of the mean: sparse methods give most sources no power, and so no logarithm
 
 
@@ -177,7 +177,7 @@ def _require(counts: Sequence[int], trials: Trials, which: str) -> None:
 
 
 def _trial_powers(imager: Imager, trials: Sequence[Trial], whose: str) -> dict[Trial, Floats]:
-    """Return the power of each trial that is mostly clean, and inside its recording."""
+    """Return the power of each trial that is clean enough, and inside its recording."""
     eeg = dict(zip(dict.fromkeys(trial.recording for trial in trials), imager.eeg, strict=True))
     usable = {}
     for trial in trials:
@@ -186,8 +186,8 @@ def _trial_powers(imager: Imager, trials: Sequence[Trial], whose: str) -> dict[T
             usable[trial] = volts
     if n_lost := len(trials) - len(usable):
         imager.note(
-            f"{n_lost} of {len(trials)} trials{whose} are left out: most of each is artifact, or "
-            "lies outside the recording."
+            f"{n_lost} of {len(trials)} trials{whose} are left out: three quarters of each is "
+            "artifact, or lies outside the recording."
         )
     n_batches = min(len(usable), -(-sum(map(len, usable.values())) // SAMPLES_AT_ONCE))
     # Batches are dealt at random: alternating conditions must not land in batches of their own.
