@@ -21,13 +21,15 @@ from pathlib import Path
 
 import numpy as np
 
-from rtsource.amica.optimiser import Fit
-from rtsource.amica.synthetic import draw, random_model
-from rtsource.amica.tracker import Tracker, TrackerSettings
 from rtsource.core.signal import Signal
 from rtsource.core.threads import available_cores
 from rtsource.io.recording import Contents, Recording
-from rtsource.train.amica import AmicaTraining, fit_mixture, train_amica
+from rtsource.methods.amica.maths.optimiser import Fit
+from rtsource.methods.amica.settings import TrackerSettings
+from rtsource.methods.amica.stage import Tracker
+from rtsource.methods.amica.training.settings import AmicaTraining
+from rtsource.methods.amica.training.train import fit_mixture, train_amica
+from tests.methods.amica.synthetic import draw, random_model
 
 SFREQ = 250.0
 PEERS = {"jamica": 1024, "pyamica": 4096, "pyamica-compiled": 4096}

@@ -14,19 +14,21 @@ import numpy as np
 from scipy.interpolate import RBFInterpolator
 from scipy.spatial.transform import Rotation
 
-from rtsource.amica.tracker import Tracker, TrackerSettings
 from rtsource.core.stage import Conditions
 from rtsource.core.support import Support
 from rtsource.head.electrodes import fit_sphere, template_electrodes
-from rtsource.io.amica import from_model_file
 from rtsource.io.model_file import ModelFile
 from rtsource.io.recording import Recording
 from rtsource.io.recordings import read_recording
-from rtsource.pipeline.amica_scores import model_input
+from rtsource.methods.amica.exchange.transfer import adapt_amica
+from rtsource.methods.amica.file import from_model_file
+from rtsource.methods.amica.scores import model_input
+from rtsource.methods.amica.settings import TrackerSettings
+from rtsource.methods.amica.stage import Tracker
+from rtsource.methods.amica.training.settings import AmicaTraining
+from rtsource.methods.amica.training.train import train_amica
 from rtsource.pipeline.screening import find_artifacts
 from rtsource.quality.settings import Screening
-from rtsource.train.amica import AmicaTraining, train_amica
-from rtsource.train.amica_transfer import adapt_amica
 
 TASKS = {
     "Eyes open or closed": (

@@ -20,10 +20,10 @@ from rtsource.head.electrodes import standard_positions
 from rtsource.io.recording import Recording
 from rtsource.io.recordings import read_recording
 from rtsource.pipeline.screening import find_artifacts
-from rtsource.quality.asr import Asr
-from rtsource.quality.blinks import BlinkRemover
-from rtsource.quality.gate import ArtifactGate
-from rtsource.quality.guard import ChannelGuard
+from rtsource.quality.cleaning.asr import Asr
+from rtsource.quality.cleaning.blinks import BlinkRemover
+from rtsource.quality.gate.artifact_gate import ArtifactGate
+from rtsource.quality.guard.channel_guard import ChannelGuard
 from rtsource.quality.settings import GateSettings, Screening
 from rtsource.simulate.participant import Participant, ParticipantSettings
 

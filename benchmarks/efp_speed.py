@@ -15,15 +15,15 @@ from threadpoolctl import threadpool_limits
 
 from rtsource.core.signal import Signal
 from rtsource.core.stage import Conditions
-from rtsource.efp.folds import make_nests
-from rtsource.efp.predictor import Predictor
-from rtsource.efp.priors import PRIORS
-from rtsource.efp.ridge import tune
-from rtsource.io.efp import from_model_file
 from rtsource.io.model_file import read_model
-from rtsource.train.efp import prepare
-from rtsource.train.efp_inputs import read_scans
-from rtsource.train.efp_settings import EfpTraining
+from rtsource.methods.efp.file import from_model_file
+from rtsource.methods.efp.maths.folds import make_nests
+from rtsource.methods.efp.maths.priors import PRIORS
+from rtsource.methods.efp.maths.ridge import tune
+from rtsource.methods.efp.stage import Predictor
+from rtsource.methods.efp.training.inputs import read_scans
+from rtsource.methods.efp.training.settings import EfpTraining
+from rtsource.methods.efp.training.train import prepare
 
 TABLE = data_folder() / "bold" / "planted" / "planted.tsv"
 N_TARGETS = 200

@@ -11,18 +11,18 @@ from threadpoolctl import threadpool_limits
 
 sys.path.insert(0, str(ROOT))
 
-from rtsource.efp import chance
-from rtsource.efp.dataset import standardise_runs
-from rtsource.efp.fit import Validation, choose, fit_print
-from rtsource.efp.folds import make_nests
-from rtsource.efp.selection import scores, tested_rows
-from rtsource.efp.target import nuisance_basis, remove_nuisance
-from rtsource.io.efp import from_model_file
-from rtsource.train.efp import prepare
-from rtsource.train.efp_inputs import read_scans
-from rtsource.train.efp_settings import EfpTraining
-from tests.efp.eyes import eyes_experiment
-from tests.efp.planted import peak, slow_noise, train
+from rtsource.methods.efp.file import from_model_file
+from rtsource.methods.efp.maths import chance
+from rtsource.methods.efp.maths.dataset import standardise_runs
+from rtsource.methods.efp.maths.fit import Validation, choose, fit_print
+from rtsource.methods.efp.maths.folds import make_nests
+from rtsource.methods.efp.maths.selection import scores, tested_rows
+from rtsource.methods.efp.maths.target import nuisance_basis, remove_nuisance
+from rtsource.methods.efp.training.inputs import read_scans
+from rtsource.methods.efp.training.settings import EfpTraining
+from rtsource.methods.efp.training.train import prepare
+from tests.methods.efp.eyes import eyes_experiment
+from tests.methods.efp.planted import peak, slow_noise, train
 
 FOLDER = data_folder() / "bold" / "planted"
 FEW = ("P3", "Fz", "C4", "Oz")

@@ -18,17 +18,17 @@ import numpy as np
 from imaging_truth import mismatched_head
 
 from rtsource.core.signal import Signal
-from rtsource.emotion.features import SFREQ
-from rtsource.emotion.settings import EmotionTraining
-from rtsource.emotion.stage import SlidingDecoder
-from rtsource.io import deap
-from rtsource.io.emotion import from_model_file
 from rtsource.io.recordings import read_recording
 from rtsource.io.tables import write_table
+from rtsource.methods.emotion.file import from_model_file
+from rtsource.methods.emotion.maths.features import SFREQ
+from rtsource.methods.emotion.maths.settings import EmotionTraining
+from rtsource.methods.emotion.stage import SlidingDecoder
+from rtsource.methods.emotion.training import deap
+from rtsource.methods.emotion.training.train import train_emotion
+from rtsource.methods.emotion.training.trials import read_trials
 from rtsource.pipeline.preprocess import preprocessing_stages
-from rtsource.train.emotion import train_emotion
-from rtsource.train.emotion_trials import read_trials
-from tests.emotion import people
+from tests.methods.emotion import people
 
 N_SHUFFLES = 40
 

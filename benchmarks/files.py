@@ -9,11 +9,11 @@ import numpy as np
 
 from rtsource.core.events import Event
 from rtsource.core.header import Header, Overrides
-from rtsource.io.channel_map import map_channels
-from rtsource.io.export import FORMATS, export_session
+from rtsource.io.channels.mapping import map_channels
+from rtsource.io.export.write import FORMATS, export_session
 from rtsource.io.recordings import read_recording
-from rtsource.io.session_format import SessionRecord
-from rtsource.io.session_writer import SessionWriter, create_session
+from rtsource.io.store.format import SessionRecord
+from rtsource.io.store.writer import SessionWriter, create_session
 from rtsource.simulate.participant import CAP_64
 
 SFREQ = 500

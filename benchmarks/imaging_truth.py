@@ -9,11 +9,11 @@ from harness import data_folder
 from scipy.signal import resample_poly
 from scipy.spatial.transform import Rotation
 
-from rtsource.head.bem import bem_lead_field, coarse_layers, solve_bem
 from rtsource.head.cortex import template_cortex
 from rtsource.head.electrodes import template_electrodes
 from rtsource.head.model import Head, make_head
 from rtsource.io.recordings import read_recording
+from scripts.bem import bem_lead_field, coarse_layers, solve_bem
 
 PEOPLE = ("S001", "S002", "S003", "S015")
 TRUE_CONDUCTIVITIES = (0.33, 0.0165, 0.33)  # brain to skull 20:1; the template assumes 50:1

@@ -20,13 +20,13 @@ from rtsource.core.signal import Signal
 from rtsource.dsp.design import butter_sos
 from rtsource.dsp.filters import SosFilter
 from rtsource.head.model import make_head
-from rtsource.inverse.kalman.design import filter_and_map
-from rtsource.inverse.kalman.dynamics import LAPLACIAN_SCALE, Dynamics
-from rtsource.inverse.kalman.filter import make_filter
-from rtsource.inverse.kalman.learning import learn
-from rtsource.inverse.kalman.model import SourceSpace, Tuning
-from rtsource.inverse.kalman.offline import KalmanSmoother
-from rtsource.inverse.kalman.settings import KalmanSettings
+from rtsource.methods.sources.kalman.design import filter_and_map
+from rtsource.methods.sources.kalman.dynamics import LAPLACIAN_SCALE, Dynamics
+from rtsource.methods.sources.kalman.filter import make_filter
+from rtsource.methods.sources.kalman.learning import learn
+from rtsource.methods.sources.kalman.model import SourceSpace, Tuning
+from rtsource.methods.sources.kalman.offline import KalmanSmoother
+from rtsource.methods.sources.settings import KalmanSettings
 
 CHANNELS = (  # noqa: SIM905
     "Fp1 AF3 F3 F7 FC5 FC1 C3 T7 CP5 CP1 P3 P7 PO3 O1 Oz Pz "

@@ -12,15 +12,15 @@ import numpy as np
 from harness import data_folder, show
 from sklearn.metrics import roc_auc_score
 
-from rtsource.analysis.imaging import ImagingSettings
-from rtsource.analysis.localize import localize
 from rtsource.api import replay
 from rtsource.core.preprocessing import Preprocessing
-from rtsource.inverse.kalman.settings import KalmanSettings
-from rtsource.inverse.methods import METHODS
 from rtsource.io.recordings import read_recording
+from rtsource.methods.sources.analysis.imaging import ImagingSettings
+from rtsource.methods.sources.analysis.localize import localize
+from rtsource.methods.sources.branches import plan_sources
+from rtsource.methods.sources.inverses import METHODS
+from rtsource.methods.sources.settings import KalmanSettings
 from rtsource.pipeline.branch import Cap
-from rtsource.pipeline.branches.sources import plan_sources
 from rtsource.pipeline.offline import preprocess, run_stage
 
 PEOPLE = ("S001", "S002", "S003", "S015")

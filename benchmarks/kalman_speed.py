@@ -17,13 +17,13 @@ from threadpoolctl import threadpool_limits
 from rtsource.core.preprocessing import Preprocessing
 from rtsource.core.signal import Signal
 from rtsource.head.electrodes import standard_positions
-from rtsource.inverse.kalman.design import Designer, Job
-from rtsource.inverse.kalman.dynamics import LAPLACIAN_SCALE, Dynamics
-from rtsource.inverse.kalman.filter import make_filter
-from rtsource.inverse.kalman.model import SourceSpace, Tuning
-from rtsource.inverse.kalman.settings import KalmanSettings
+from rtsource.methods.sources.branches import plan_sources
+from rtsource.methods.sources.kalman.design import Designer, DesignRequest
+from rtsource.methods.sources.kalman.dynamics import LAPLACIAN_SCALE, Dynamics
+from rtsource.methods.sources.kalman.filter import make_filter
+from rtsource.methods.sources.kalman.model import SourceSpace, Tuning
+from rtsource.methods.sources.settings import KalmanSettings
 from rtsource.pipeline.branch import Cap
-from rtsource.pipeline.branches.sources import plan_sources
 from rtsource.simulate.participant import Participant, ParticipantSettings
 
 SFREQ = 100.0  # the rate that the stage works at, for alpha
@@ -105,7 +105,7 @@ def time_jobs(head, eeg):
         {"dynamics": "fitted", "sharpen": 4},
     ):
         designer = Designer(head, SFREQ, KalmanSettings(**changes))
-        job = partial(designer, Job(designer.first.tuning, good, eeg))
+        job = partial(designer, DesignRequest(designer.first.tuning, good, eeg))
         job()
         job_ms = 1e3 * np.median([cpu_s(job) for _ in range(21)])
         target = ("< 50 ms", job_ms < 50) if "weighting" in changes else ()

@@ -17,11 +17,11 @@ import numpy as np
 import psutil
 import pylsl
 
-from rtsource.amica.synthetic import random_model
 from rtsource.core.preprocessing import Preprocessing
-from rtsource.io.amica import to_model_file
+from rtsource.methods.amica.file import to_model_file
+from rtsource.methods.demo import demo_models
 from rtsource.simulate.participant import CAP_64, Participant, ParticipantSettings
-from rtsource.train.demo import demo_models
+from tests.methods.amica.synthetic import random_model
 
 SFREQ = 500.0
 TOKEN = "a-token-for-benchmarks-only"
@@ -44,15 +44,16 @@ def full_load(folder, *, as_trained=False):
         random_model(64, 20, 3), preprocessing, preprocessing.sfreq or SFREQ, "simulated"
     )
     amica.save(folder / "amica.npz")
-    return ["--amica", folder / "amica.npz", "--efp", demo_models(["efp"], CAP_64)["efp"]]
+    return ["--amica", folder / "amica.npz", "--efp", demo_models(CAP_64, but=["amica"])["efp"]]
 
 
 class Lane:
-    """One stream out and one stream of feedback back. It keeps when each chunk left."""
+    """One stream out and one outlet back. It keeps when each chunk left."""
 
-    def __init__(self, microvolts, chunk, channels=CAP_64, sfreq=SFREQ):
+    def __init__(self, microvolts, chunk, channels=CAP_64, sfreq=SFREQ, outlet="feedback"):
         self.name = f"bench-{uuid.uuid4().hex[:8]}"
-        self.reply = f"{self.name}-feedback"
+        self.reply = f"{self.name}-{outlet}"
+        self.valid_column = 0 if outlet == "features" else -1
         info = pylsl.StreamInfo(self.name, "EEG", len(channels), sfreq, "float32", self.name)
         info.set_channel_labels(list(channels))
         info.set_channel_units("microvolts")
@@ -72,7 +73,7 @@ class Lane:
             threading.Thread(target=task, args=arguments, daemon=True).start()
 
     def table(self):
-        """Return each reply's arrival, stamp and last channel (``valid``, for rtsource)."""
+        """Return each reply's arrival, stamp and ``valid`` (for other tools, the last channel)."""
         replies = self.replies[:]
         return np.array(replies).reshape(-1, 3).T
 
@@ -108,7 +109,7 @@ class Lane:
             while True:
                 row, stamp = inlet.pull_sample(0.2)
                 if row:
-                    self.replies.extend([pylsl.local_clock(), stamp, row[-1]])
+                    self.replies.extend([pylsl.local_clock(), stamp, row[self.valid_column]])
 
 
 class Bench(ExitStack):

@@ -9,12 +9,12 @@ from live_rig import SFREQ, Bench, full_load, simulated_microvolts
 from rtsource.core.header import Header
 from rtsource.head.electrodes import standard_positions
 from rtsource.io.recording import Contents, Recording
-from rtsource.pipeline.config import parse_config
+from rtsource.methods.config import load_config
 from rtsource.pipeline.plan import read_models
-from rtsource.pipeline.recorded import OfflineSession, SessionFacts
-from rtsource.pipeline.rehearsal import rehearse
 from rtsource.pipeline.replay import replay_recording
-from rtsource.pipeline.replay_results import run_replay
+from rtsource.pipeline.warm_up import dry_run
+from rtsource.session.recorded import OfflineSession, SessionFacts
+from rtsource.session.replay_results import run_replay
 from rtsource.simulate.participant import CAP_64
 
 ALL_CLEANING = {"clean": {"notch_hz": 50, "remove_blinks": True, "asr_cutoff": 20}}
@@ -28,8 +28,8 @@ def simulated(duration_s, channels=CAP_64, sfreq=SFREQ):
 
 
 def show_speed(what, recording, config, models, target):
-    replay = replay_recording(recording, parse_config(config), read_models(models))
-    rehearse(replay.runner.plan)
+    replay = replay_recording(recording, load_config(config), read_models(models))
+    dry_run(replay.runner.plan)
     began = time.process_time()
     run_replay(replay)
     speed = recording.duration_s / (time.process_time() - began)
@@ -37,7 +37,7 @@ def show_speed(what, recording, config, models, target):
 
 
 def record(bench, recording, n_repeats):
-    runner = replay_recording(recording, parse_config({}), {}).runner
+    runner = replay_recording(recording, load_config({}), {}).runner
     session = OfflineSession(bench.out, runner, SessionFacts(recording.header))
     rows = recording.read(0, recording.n_samples).astype(np.float32)
     for start in range(0, n_repeats * len(rows), 10):

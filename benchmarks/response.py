@@ -28,6 +28,15 @@ def demo_s(caches):
         return time.perf_counter() - began
 
 
+def first_row_and_valid_s():
+    with Bench() as bench:
+        lane = bench.lane(simulated_microvolts(20), 10)
+        began = pylsl.local_clock()
+        bench.run(lane)
+        arrivals, _, valid = lane.table()
+        return arrivals[0] - began, arrivals[valid > 0][0] - began
+
+
 def fault_and_stop_s():
     with Bench() as bench:
         lane = bench.lane(simulated_microvolts(20), 10)
@@ -47,7 +56,10 @@ def show(what, seconds, limit_s):
 
 
 if __name__ == "__main__":
-    show("rtsource --help", min(help_s() for _ in range(3)), 0.5)
+    show("rtsource --help", min(help_s() for _ in range(3)), 0.2)
+    row_s, valid_s = min(first_row_and_valid_s() for _ in range(2))
+    show("From `run` to its first row", row_s, 2)
+    harness.show("From `run` to valid feedback", f"{valid_s:.2f} s")
     with Bench() as scratch:
         empty = dict.fromkeys(["RTSOURCE_CACHE", "NUMBA_CACHE_DIR"], str(scratch.folder))
         show("Valid feedback from the demo, at first use", demo_s(empty), 30)

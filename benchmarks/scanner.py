@@ -11,9 +11,10 @@ sys.path.insert(0, str(ROOT))
 
 from rtsource.core.signal import Signal
 from rtsource.io.recordings import read_recording
-from rtsource.quality.scanner import ScannerCleaner, ScannerSettings, band_limit
-from rtsource.quality.scanner_offline import remove_artifacts
-from tests.efp.scanner_room import in_scanner, power_errors
+from rtsource.quality.scanner.cleaner import ScannerCleaner, band_limit
+from rtsource.quality.scanner.offline import remove_artifacts
+from rtsource.quality.settings import ScannerSettings
+from tests.methods.efp.scanner_room import in_scanner, power_errors
 
 SFREQ = 1000
 SCAN_FROM_S, SETTLED_S = 25, 85

@@ -20,12 +20,13 @@ from threadpoolctl import threadpool_limits
 
 from rtsource.head.cortex import NO_REGION
 from rtsource.head.model import make_head
-from rtsource.inverse.loreta import Loreta
-from rtsource.inverse.method import Estimate, sensor_basis
-from rtsource.inverse.msp import MultipleSparsePriors
-from rtsource.inverse.patches import green_patches
-from rtsource.inverse.sflex import Sflex
-from rtsource.inverse.sparse_coding import RATIOS, DynamicSparseCoding, SparseCodingSettings
+from rtsource.methods.sources.maths.inverse import Estimate, sensor_basis
+from rtsource.methods.sources.maths.loreta import Loreta
+from rtsource.methods.sources.maths.msp import MultipleSparsePriors
+from rtsource.methods.sources.maths.patches import green_patches
+from rtsource.methods.sources.maths.sflex import Sflex
+from rtsource.methods.sources.maths.sparse_coding import RATIOS, DynamicSparseCoding
+from rtsource.methods.sources.settings import SparseCodingSettings
 
 COUNTS, SNRS_DB = (1, 3, 5), (-5, 0, 10, 15)
 SCORES = (("Earth mover's distance, mm", "{:.1f}", -1), ("Best correlation", "{:.3f}", 1))

@@ -14,7 +14,7 @@ from sparse_trials import wavelets
 
 from rtsource.head.cortex import Cortex
 from rtsource.head.model import Head
-from rtsource.inverse.patches import green_patches
+from rtsource.methods.sources.maths.patches import green_patches
 
 N_CHANNELS, N_SOURCES, SNR_DB = 32, 60, 0
 

@@ -11,11 +11,12 @@ from threadpoolctl import threadpool_limits
 
 from rtsource.head.model import make_head
 from rtsource.head.regions import atlas_regions
-from rtsource.inverse.methods import make_method
-from rtsource.inverse.patches import green_patches, patch_dictionary
-from rtsource.inverse.sliding import RegionCoder, SparseSettings
-from rtsource.inverse.sparse_coding import RATIOS, SparseCoder, SparseCodingSettings
-from rtsource.inverse.sparse_solver import solve_sparse
+from rtsource.methods.sources.inverses import make_method
+from rtsource.methods.sources.maths.patches import green_patches, patch_dictionary
+from rtsource.methods.sources.maths.sparse_coding import RATIOS, SparseCoder
+from rtsource.methods.sources.maths.sparse_solver import solve_sparse
+from rtsource.methods.sources.settings import SparseCodingSettings, SparseSettings
+from rtsource.methods.sources.stages.sparse import RegionCoder
 from rtsource.simulate.participant import ParticipantSettings
 from rtsource.simulate.run import simulate_run
 

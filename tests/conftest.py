@@ -15,7 +15,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 settings.register_profile("quick", max_examples=30, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
 
-pytest.register_assert_rewrite("tests.stage_contract", "tests.commands", "tests.live.rig")
+pytest.register_assert_rewrite("tests.stage_contract", "tests.commands", "tests.session.rig")
 
 
 def skip_outside_ci(reason):
@@ -48,7 +48,7 @@ def chromium():
 @pytest.fixture
 def rig(tmp_path):
     """Amplifiers, commands and clients for a test of the live service."""
-    from tests.live.rig import Rig
+    from tests.session.rig import Rig
 
     with Rig(tmp_path) as rig:
         yield rig

@@ -6,6 +6,10 @@ import numpy as np
 import pytest
 
 import rtsource
+from rtsource.head.model import make_head
+from rtsource.methods.sources.file import read_forward
+from rtsource.simulate.participant import CAP_64
+from tests.commands import result
 from tests.signals import LABELS, base
 
 
@@ -23,7 +27,7 @@ def test_the_command_line_starts_without_the_heavy_packages():
 
 def test_the_engine_starts_without_the_packages_that_only_training_needs():
     code = (
-        "import sys, rtsource.live.startup;"
+        "import sys, rtsource.session.engine.startup;"
         "print(*{'sklearn', 'mne', 'matplotlib', 'scipy.signal', 'scipy.stats'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""
@@ -76,3 +80,107 @@ def test_closing_the_eyes_raises_alpha_at_the_back_of_the_head(data):
     from rtsource.head.cortex import template_cortex
 
     assert template_cortex().positions_mm[estimate.data.argmax(), 1] < -55
+
+
+def test_replay_keeps_the_inputs_markers_and_read_raw_sets_a_montage(data):
+    raw = rtsource.read_raw(data / "eegmmidb" / "S001R03.edf", stop_s=20)
+    standard = mne.channels.transform_to_head(mne.channels.make_standard_montage("biosemi64"))
+    places, ideal = (each.get_positions()["ch_pos"] for each in (raw.get_montage(), standard))
+    assert max(np.linalg.norm(places[name] - ideal[name]) for name in ("Cz", "T7", "Oz")) < 0.025
+    notes = rtsource.replay(raw, {"skip": ["sources"]}).annotations
+    kept = notes[np.isin(notes.description, ["T0", "T1", "T2"])]
+    assert list(kept.description) == list(raw.annotations.description)
+    np.testing.assert_allclose(kept.onset, raw.annotations.onset, atol=0.02)
+
+
+def test_mne_localises_a_dipole_with_the_template_forward_and_saves_it(tmp_path):
+    forward = rtsource.template_forward(CAP_64)
+    mne.write_forward_solution(tmp_path / "t-fwd.fif", forward, verbose="error")
+    own, template = read_forward(tmp_path / "t-fwd.fif"), make_head(CAP_64)
+    np.testing.assert_allclose(own.cortex.positions_mm, template.cortex.positions_mm, atol=0.01)
+    np.testing.assert_allclose(own.lead_field, template.lead_field, atol=1e-3)
+
+    info = mne.create_info(list(CAP_64), 100, "eeg")
+    evoked = mne.EvokedArray(1e-7 * template.normal_lead_field[:, [3000]], info, verbose="error")
+    with mne.use_log_level("error"):
+        evoked.set_eeg_reference(projection=True)
+        noise = mne.make_ad_hoc_cov(evoked.info)
+        inverse = mne.minimum_norm.make_inverse_operator(evoked.info, forward, noise, fixed=True)
+        estimate = mne.minimum_norm.apply_inverse(evoked, inverse, method="sLORETA")
+    assert np.abs(estimate.data).argmax() == 3000
+
+
+def test_contrast_and_the_trainers_give_what_their_commands_give(data, tmp_path):
+    run = data / "eegmmidb" / "S002R03.edf"
+    found = rtsource.contrast(
+        rtsource.read_raw(run), ("T1", "T0"), method="loreta", band_hz=(8, 28)
+    )
+    options = "--conditions", "T1", "T0", "--method", "loreta", "--band", 8, 28
+    assert found.summary()["peak_t"] == pytest.approx(result("contrast", run, *options)["peak_t"])
+
+    settings = {"components": 6, "max_iter": 5, "keep_artifacts": True, "stop_s": 30, "seed": 3}
+    model = rtsource.train_amica(run, 2, **settings)
+    flags = [
+        "--components",
+        "6",
+        "--max-iter",
+        "5",
+        "--keep-artifacts",
+        "--stop",
+        "30",
+        "--seed",
+        "3",
+        "--models",
+        "2",
+    ]
+    result("train", "amica", run, *flags, "--out", tmp_path / "a.npz")
+    assert model.scores == rtsource.load_model(tmp_path / "a.npz").scores
+
+
+def test_predict_efp_gives_what_a_replay_publishes(data, real_models):
+    raw = rtsource.read_raw(data / "eegmmidb" / "S001R02.edf", stop_s=25)
+    times_s, values = rtsource.predict_efp(raw, real_models["efp"])
+    outputs = rtsource.replay(raw, {"skip": ["sources"]}, efp=real_models["efp"])
+    at, published = outputs.get_data(["time_s", "efp"])
+    settled = (times_s > 15) & (times_s < 24)
+    rows = np.searchsorted(at, times_s[settled] + 0.1)
+    np.testing.assert_allclose(published[rows], values[settled], rtol=1e-6)
+
+
+WRONG = [None, 3, 1.5, [], [1, 2], {"a": 1}, np.zeros((2, 3)), object()]
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda raw, x: rtsource.read_raw(x),
+        lambda raw, x: rtsource.load_model(x),
+        lambda raw, x: rtsource.replay(x),
+        lambda raw, x: rtsource.replay(raw, [x]),
+        lambda raw, x: rtsource.replay(raw, amica=[x]),
+        lambda raw, x: rtsource.replay(raw, channels=[x]),
+        lambda raw, x: rtsource.replay(raw, amika=x),
+        lambda raw, x: rtsource.simulate_raw([x]),
+        lambda raw, x: rtsource.localize(x),
+        lambda raw, x: rtsource.localize(raw, forward=[x]),
+        lambda raw, x: rtsource.localize(raw, band_hz=[x]),
+        lambda raw, x: rtsource.contrast(x, ("a", "b")),
+        lambda raw, x: rtsource.contrast(raw, x),
+        lambda raw, x: rtsource.template_forward(x),
+        lambda raw, x: rtsource.train_amica(x, 2),
+        lambda raw, x: rtsource.train_amica(raw, [x]),
+        lambda raw, x: rtsource.train_amica(raw, 2, trems=[x]),
+        lambda raw, x: rtsource.train_efp(raw, x, 2.0),
+        lambda raw, x: rtsource.train_efp(raw, np.zeros(9), [x]),
+        lambda raw, x: rtsource.predict_efp(raw, x),
+        lambda raw, x: rtsource.train_emotion(x),
+        lambda raw, x: rtsource.states(x),
+        lambda raw, x: rtsource.Session(x),
+        lambda raw, x: rtsource.Session.attach(x),
+    ],
+)
+def test_an_argument_of_the_wrong_type_is_a_mistake_that_says_so(call):
+    raw = mne.io.RawArray(base(3).T * 1e-6, mne.create_info(list(LABELS), 250, "eeg"))
+    for wrong in WRONG:
+        with pytest.raises(rtsource.RtsourceError):
+            call(raw, wrong)

@@ -10,7 +10,8 @@ import pytest
 import typer.main
 
 from rtsource.cli.app import build_app
-from rtsource.pipeline.config import Config, parse_config
+from rtsource.methods.config import load_config
+from rtsource.pipeline.config import Config
 from tests.commands import succeed
 from tests.conftest import ROOT
 
@@ -63,7 +64,7 @@ def test_a_config_that_is_shown_has_only_real_keys_and_values(page):
     for values in map(tomllib.loads, blocks(page, "toml")):
         # The rest are studies' designs and package files. A fragment need not be a whole protocol.
         if values.keys() & Config.model_fields.keys() - {"name", "description", "format_version"}:
-            config = parse_config(values) if "blocks" in values else Config.model_validate(values)
+            config = load_config(values) if "blocks" in values else Config.model_validate(values)
             assert config.model_fields_set == values.keys()
 
 

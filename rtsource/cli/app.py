@@ -1,53 +1,65 @@
 """The ``rtsource`` command: it gathers the commands, and turns mistakes into exit status 2."""
 
-import importlib
 import io
 import logging
 import sys
-from dataclasses import dataclass
 from typing import Annotated
 
 import typer
 
 from rtsource._version import __version__
-from rtsource.cli import commands
-from rtsource.cli.printing import printable
+from rtsource.cli.commands import (
+    cohort,
+    demo,
+    export,
+    inspect,
+    preset,
+    replay,
+    report,
+    run,
+    serve,
+    simulate,
+    streams,
+    study,
+)
 from rtsource.core.errors import RtsourceError
+from rtsource.interface.commands import Commands
+from rtsource.interface.flags import spell_flags
+from rtsource.interface.printing import printable
+from rtsource.methods.registry import methods
 
 _MISTAKE_STATUS, _INTERRUPTED_STATUS = 2, 130
-_MODULES = (  # in the order of the help, which is that of a lab's first day
-    "demo streams run serve preset simulate inspect replay report export "
-    "sources states cohort study amica efp emotion"
-)
-
-
-@dataclass(frozen=True)
-class Groups:
-    """Where a command module can add its commands."""
-
-    root: typer.Typer
-    train: typer.Typer
-    imports: typer.Typer
 
 
 def build_app() -> typer.Typer:
-    """Return the application, with the commands of the modules in ``cli.commands``."""
-    groups = Groups(
-        root=_group("Real-time EEG neurofeedback. Research software, not a medical device."),
-        train=_group("Fit a model to recordings."),
-        imports=_group("Make a model from another program's results."),
-    )
-    groups.root.callback()(_options)
-    for module in _MODULES.split():
-        importlib.import_module(f"{commands.__name__}.{module}").register(groups)
-    groups.root.add_typer(groups.train, name="train")
-    groups.root.add_typer(groups.imports, name="import")
-    return groups.root
+    """Return the application. The commands are in the order of a lab's first day."""
+    commands = Commands("Real-time EEG neurofeedback. Research software, not a medical device.")
+    commands.root.callback()(_options)
+    for command in (
+        *(demo.demo, streams.streams, streams.play, run.run, run.check, serve.serve),
+        *(preset.preset, simulate.simulate, inspect.inspect, replay.replay, report.report),
+        export.export,
+    ):
+        commands.add(command.__name__, command)
+    commands.add("cohort", cohort.cohort, context_settings={"ignore_unknown_options": True})
+    study.add_commands(commands)
+    commands.add_group("train", "Fit a model to recordings.")
+    commands.add_group("import", "Make a model from another program's results.")
+    for method in methods():
+        method.add_commands(commands)
+    return commands.root
+
+
+class _Formatter(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        return spell_flags(super().format(record))
 
 
 def main() -> None:
     """Run the command line."""
-    logging.basicConfig(format="%(message)s", stream=sys.stderr)
+    handler = logging.StreamHandler(sys.stderr)
+    handler.setFormatter(_Formatter())
+    logging.basicConfig(handlers=[handler])
     logging.getLogger("rtsource").setLevel(logging.INFO)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a Windows pipe cannot hold every name
@@ -62,19 +74,9 @@ def main() -> None:
 
 
 def _refuse(message: str) -> None:
-    lines = "\n".join(map(printable, message.splitlines()))
+    lines = "\n".join(map(printable, spell_flags(message).splitlines()))
     print(f"Error: {lines}", file=sys.stderr)
     sys.exit(_MISTAKE_STATUS)
-
-
-def _group(text: str) -> typer.Typer:
-    return typer.Typer(
-        help=text,
-        no_args_is_help=True,
-        add_completion=False,
-        pretty_exceptions_enable=False,
-        rich_markup_mode=None,
-    )
 
 
 def _print_version(asked: bool) -> None:

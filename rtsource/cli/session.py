@@ -3,63 +3,49 @@
 import logging
 import signal
 import webbrowser
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
-from rtsource.cli.printing import printable
 from rtsource.core.errors import RtsourceError
-from rtsource.core.events import Event
-from rtsource.core.settings import parse_settings
-from rtsource.live.child import Child
-from rtsource.live.messages import Description, Message, PhaseChange
-from rtsource.live.request import SessionRequest
+from rtsource.core.process import STOP_SIGNALS, Child
+from rtsource.interface.printing import printable
 from rtsource.server.hosting import hosted
 from rtsource.server.service import Service
+from rtsource.session.messages import Description, Message, NumberedEvent, PhaseChange
+from rtsource.session.spec import SessionSpec
 
 _log = logging.getLogger(__name__)
-_UNSPOKEN = (
-    "start",
-    "end",
-    "marker",
-    "reward",
-    "chime",
-    "threshold",
-    "late",
-    "timely",
-    "deadline_missed",
-)
+_UNSPOKEN = ("start", "end", "marker", "threshold", "late", "timely", "deadline_missed")
 
 
 def hold_session(
-    engine: Child, fields: Mapping[str, Any], port: int | None, *, browser: bool = False
+    engine: Child, spec: SessionSpec, port: int | None, *, browser: bool = False
 ) -> None:
     """Run a session beside the dashboard, until it ends or the user interrupts."""
-    request = parse_settings(SessionRequest, fields, "The command")
-    service = Service(request.out, request.name)
+    service = Service(spec.out, spec.name)
     service.listeners.append(_narrate)
-    with hosted(service, port) as site, caught_interrupts() as interrupts:
-        handle = service.start(request, engine)
+    with (
+        hosted(service, port) as site,
+        caught_interrupts() as interrupts,
+        service.start(spec, engine) as session,
+    ):
         print(f"Dashboard: {site.operator_url}\nDisplay:   {site.display_url}", flush=True)
         if browser:
             webbrowser.open(site.operator_url)
-        while not (interrupts or handle.wait(0.05)):
+        while not (interrupts or session.wait(0.05)):
             pass
-        handle.stop()
-    if handle.state.phase == "failed":
-        raise RtsourceError(handle.state.text)
-    _log.info("%s", handle.state.text)
-    if handle.description:
-        print(f"Saved:     {handle.description.folder}")
+    if session.phase == "failed":
+        raise RtsourceError(session.reason)
+    _log.info("%s", session.reason)
+    if session.folder:
+        print(f"Saved:     {session.folder}")
 
 
 @contextmanager
 def caught_interrupts() -> Iterator[list[int]]:
     """Gather Ctrl-C and requests to terminate, so that neither cuts the recording short."""
     received: list[int] = []
-    names = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
-    numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
-    before = {n: signal.signal(n, lambda number, _: received.append(number)) for n in numbers}
+    before = {n: signal.signal(n, lambda number, _: received.append(number)) for n in STOP_SIGNALS}
     try:
         yield received
     finally:
@@ -70,8 +56,8 @@ def caught_interrupts() -> Iterator[list[int]]:
 def _narrate(message: Message) -> None:
     if isinstance(message, PhaseChange) and message.phase == "starting":
         _log.info("%s", printable(message.text))
-    elif isinstance(message, Event) and message.kind not in _UNSPOKEN:
-        _log.info("%s%s", "ALARM: " * message.alarm, printable(message.text))
+    elif isinstance(message, NumberedEvent) and message.event.kind not in _UNSPOKEN:
+        _log.info("%s%s", "ALARM: " * message.event.alarm, printable(message.event.text))
     elif isinstance(message, Description):
         layout, channels = message.layout, message.channel_map.eeg_channels
         _log.info(

@@ -8,40 +8,26 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from rtsource._version import __version__
 from rtsource.cohort.child import run_command
-from rtsource.cohort.participants import PATH_COLUMNS, Participant
 from rtsource.core.errors import ConfigError, DataError, RtsourceError, suggest
 from rtsource.core.files import replacing
+from rtsource.io.participants import PATH_COLUMNS, Subject
 from rtsource.io.tables import write_table
+from rtsource.methods.method import CohortCommand
+from rtsource.methods.registry import methods
 
 FORMAT_VERSION = 1
 RESULT_FILE, LOG_FILE, _TABLE_FILE = "result.json", "log.txt", "input.tsv"
 _PLACEHOLDER = re.compile(r"\{(\w+)\}")
 
 
-class Job(NamedTuple):
-    """How a command takes a participant, and where it puts its result.
-
-    It gets a table of their rows if the cohort has ``table_column``, and else their recordings.
-    """
-
-    output: tuple[str, str] | None
-    table_column: str | None = None
-    several: bool = True
-
-
-JOBS = {
-    "train amica": Job(("--out", "model.npz")),
-    "train efp": Job(("--out", "model.npz"), "bold"),
-    "train emotion": Job(("--out", "model.npz"), "onset"),
-    "amica compare": Job(None),
-    "localize": Job(("--out", "sources"), several=False),
-    "contrast": Job(("--out", "contrast"), "onset"),
-    "replay": Job(("--csv", "outputs.csv"), several=False),
-    "inspect": Job(None, several=False),
+COMMANDS = {
+    **{name: command for method in methods() for name, command in method.cohort_commands.items()},
+    "replay": CohortCommand(("--csv", "outputs.csv"), several=False),
+    "inspect": CohortCommand(None, several=False),
 }
 
 
@@ -60,7 +46,7 @@ class Outcome:
 class Task:
     """A command for one participant, whose results go in ``folder``. It can be sent to a worker."""
 
-    participant: Participant
+    participant: Subject
     command: str
     options: tuple[str, ...]
     folder: Path
@@ -70,7 +56,7 @@ class Task:
         """Return the earlier outcome, if this very command has run on these very files."""
         with suppress(OSError, ValueError, KeyError, TypeError, RtsourceError):
             stored = json.loads((self.folder / RESULT_FILE).read_bytes())
-            output = JOBS[self.command].output
+            output = COMMANDS[self.command].output
             is_there = not output or (self.folder / output[1]).exists()
             if is_there and stored["fingerprint"] == self._fingerprint():
                 return Outcome(
@@ -104,16 +90,16 @@ class Task:
         return Outcome(self.participant.name, "done", seconds, result)
 
     def _arguments(self) -> list[str]:
-        job = JOBS[self.command]
+        job = COMMANDS[self.command]
         output = [job.output[0], str(self.folder / job.output[1])] if job.output else []
         options = [_PLACEHOLDER.sub(self._fill, option) for option in self.options]
         return [*self.command.split(), *self._inputs(job), *options, *output, "--json"]
 
-    def _inputs(self, job: Job) -> list[str]:
+    def _inputs(self, job: CohortCommand) -> list[str]:
         participant = self.participant
         if job.table_column in participant.rows[0]:
             return [str(self.folder / _TABLE_FILE)]
-        if participant.bids_folder and self.command == "train efp":
+        if participant.bids_folder and job.reads_bids:
             tasks = participant.values("task")
             chosen = ["--subject", participant.name.removeprefix("sub-")]
             return [str(participant.bids_folder), *chosen, *["--task", *tasks] * (len(tasks) == 1)]
@@ -144,13 +130,15 @@ class Task:
         return hashlib.sha256(json.dumps(facts).encode()).hexdigest()
 
 
-def make_tasks(participants: Sequence[Participant], words: Sequence[str], out: Path) -> list[Task]:
+def make_tasks(participants: Sequence[Subject], words: Sequence[str], out: Path) -> list[Task]:
     """Return a task for each participant. ``words`` are a command and its options, but no input."""
-    command = next((name for name in JOBS if name.split() == [*words[: name.count(" ") + 1]]), None)
+    command = next(
+        (name for name in COMMANDS if name.split() == [*words[: name.count(" ") + 1]]), None
+    )
     if command is None:
         raise ConfigError(
-            f"{' '.join(words[:2])!r} is no cohort job.{suggest(' '.join(words[:2]), JOBS)} "
-            f"These can: {', '.join(JOBS)}."
+            f"{' '.join(words[:2])!r} is no cohort job.{suggest(' '.join(words[:2]), COMMANDS)} "
+            f"These can: {', '.join(COMMANDS)}."
         )
     options = tuple(words[command.count(" ") + 1 :])
     columns = participants[0].rows[0]

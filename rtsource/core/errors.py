@@ -1,4 +1,8 @@
-"""The errors that a user can cure. Each message says what is wrong, the value, and what to do."""
+"""The errors that a user can cure. Each message says what is wrong, the value, and what to do.
+
+A message names an option as Python does, in backticks: `sfreq=` or `unit=uV`. The command line
+spells that as its flag, and the dashboard as its form's field.
+"""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -40,3 +44,16 @@ def list_some(names: Iterable[str], most: int = 12) -> str:
     names = list(names)
     shown = ", ".join(names[:most])
     return shown if len(names) <= most else f"{shown} and {len(names) - most} more"
+
+
+def check_version(
+    name: str, version: object, newest: int, error: type[RtsourceError] = DataError
+) -> None:
+    """Refuse what a later release has written, and a format version that is no such thing."""
+    if type(version) is not int or version < 1:
+        raise error(f"{name} has {version!r} for its format version, which is 1 to {newest}.")
+    if version > newest:
+        raise error(
+            f"{name} has format version {version}, and this rtsource reads up to {newest}. "
+            "Upgrade rtsource."
+        )

@@ -16,6 +16,12 @@ class Settings(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
 
+class Reply(BaseModel):
+    """Something that a program is told. A number that is not finite is sent as null."""
+
+    model_config = ConfigDict(use_attribute_docstrings=True)
+
+
 SettingsT = TypeVar("SettingsT", bound=BaseModel)
 
 

@@ -16,6 +16,8 @@ Samples: TypeAlias = NDArray[np.float64]
 
 Reference: TypeAlias = Literal["recorded", "average"]
 
+LIVE_BLOCK_S = 0.02
+
 
 @dataclass(frozen=True)
 class Signal:
@@ -52,10 +54,15 @@ class Signal:
         if missing := [name for name in names if name not in self.channels]:
             raise DataError(
                 f"There is no channel {list_some(missing)} among {list_some(self.channels)}. "
-                "Choose from those, or name the channels with --labels."
+                "Choose from those, or name the channels with `labels=`."
             )
         return [self.channels.index(name) for name in names]
 
     def n_samples(self, duration_s: float) -> int:
         """Return the whole number of samples, at least one, nearest to a duration."""
         return max(1, round(duration_s * self.sfreq))
+
+
+def block_size(sfreq: float, block_s: float = LIVE_BLOCK_S) -> int:
+    """Return the most samples, at least one, that last no longer than ``block_s``."""
+    return max(1, int(block_s * sfreq + 1e-9))

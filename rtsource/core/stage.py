@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Protocol, runtime_checkable
 
 from rtsource.core.events import Event
-from rtsource.core.signal import Samples, Signal
+from rtsource.core.signal import Floats, Samples, Signal
 
 
 @runtime_checkable
@@ -90,12 +90,14 @@ class Reporting(Protocol):
 class Deferring(Protocol):
     """A stage with work that outlasts a block.
 
-    Live, the work runs in a worker process; in a replay it runs in line. Either way its result
+    Live, the work runs in the background; in a replay it runs in line. Either way its result
     applies ``job_delay_s`` of samples after the job was taken, so both give the same output.
-    A stage has one job at a time, and a reset abandons it.
+    A stage has one job at a time, and a reset abandons it. If its jobs recur, they get a process;
+    if they are rare, a thread, which spares that memory.
     """
 
     job_delay_s: float
+    jobs_recur: bool
 
     @property
     def work(self) -> Callable[[Any], Any]:
@@ -106,3 +108,15 @@ class Deferring(Protocol):
 
     def finish_job(self, result: Any | None) -> None:
         """Apply the result before the next block. It is None if the deadline was missed."""
+
+
+@runtime_checkable
+class Imaging(Protocol):
+    """A stage that has a map for the dashboard's cortex."""
+
+    @property
+    def mapper(self) -> Callable[[Any], Floats]:
+        """From a snapshot to power at each of the template's sources. Another thread calls it."""
+
+    def snapshot(self) -> Any:
+        """Return, quickly, a copy of all that the present map is made from."""

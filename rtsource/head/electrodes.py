@@ -43,7 +43,7 @@ def imaging_channels(
     """Return the channels that source imaging can use, and a sentence on any that it cannot."""
     placed = placed_channels(channels, positions)
     unplaced = [name for name in channels if name not in placed]
-    cure = "Give 10-05 names with --labels, or positions with --montage."
+    cure = "Give 10-05 names with `labels=`, or positions with `montage=`."
     # A numbered cap has a few names (A1, C3) that mean other places in the 10-05 system.
     if positions is None and len(unplaced) > len(placed) and len(channels) >= FEWEST_ELECTRODES:
         raise DataError(
@@ -72,7 +72,7 @@ def template_electrodes(channels: Sequence[str], positions: Positions | None = N
     if unplaced := [name for name in channels if name not in placed]:
         raise DataError(
             f"There is no position for {list_some(unplaced)}. "
-            "Give 10-05 names with --labels, or positions with --montage."
+            "Give 10-05 names with `labels=`, or positions with `montage=`."
         )
     if positions is None:
         return head_to_mni(np.array([standard_positions()[name] for name in channels]))
@@ -83,7 +83,7 @@ def template_electrodes(channels: Sequence[str], positions: Positions | None = N
     if len(points) < 4 or extents[2] <= _FLATTEST * extents[0]:
         raise DataError(
             f"The {len(points)} electrode positions lie in one plane, so they cannot be fitted "
-            "to a head. Give three-dimensional positions with --montage."
+            "to a head. Give three-dimensional positions with `montage=`."
         )
     on_scalp = _fit_to_scalp(head_to_mni(_match_equator(names, points)))
     return on_scalp[[names.index(name) for name in channels]]

@@ -1,4 +1,4 @@
-"""Exchange with MNE: a user's own forward model in, and source estimates out."""
+"""Exchange with MNE: forward models in and out, and source estimates out."""
 
 from dataclasses import replace
 
@@ -9,6 +9,7 @@ from rtsource.core.errors import ModelError
 from rtsource.core.signal import Floats
 from rtsource.head.cortex import Cortex, template_cortex
 from rtsource.head.model import Head
+from rtsource.head.template import head_to_mni
 
 MOST_SOURCES = 25_000
 
@@ -45,6 +46,36 @@ def head_from_forward(forward: mne.Forward, name: str = "The forward model") -> 
     return Head(tuple(forward["sol"]["row_names"]), _label(cortex, template), gains @ rotation)
 
 
+def forward_from_template(info: mne.Info, head: Head) -> mne.Forward:
+    """Return the template head, for the channels of ``info``, as MNE's forward model."""
+    cortex, fiff = head.cortex, mne.io.constants.FIFF
+    spaces = []
+    for side, name in enumerate([fiff.FIFFV_MNE_SURF_LEFT_HEMI, fiff.FIFFV_MNE_SURF_RIGHT_HEMI]):
+        own = np.flatnonzero(cortex.hemisphere == side)
+        tris = cortex.triangles[cortex.hemisphere[cortex.triangles[:, 0]] == side] - own[0]
+        space = {"id": name, "type": "surf", "coord_frame": fiff.FIFFV_COORD_MRI}
+        spaces.append(
+            space
+            | {"subject_his_id": cortex.subject, "np": len(own), "nuse": len(own)}
+            | {"rr": cortex.positions_mm[own] / 1e3, "nn": cortex.normals[own]}
+            | {"inuse": np.ones(len(own), int), "vertno": own - own[0]}
+            | {"tris": tris, "use_tris": tris, "ntri": len(tris), "nuse_tri": len(tris)}
+            | dict.fromkeys(["nearest", "nearest_dist", "pinfo", "patch_inds", "dist"])
+            | {"dist_limit": None}
+        )
+    origin, *axes = head_to_mni(np.vstack([np.zeros(3), np.eye(3)])) / 1e3
+    to_mri = np.eye(4)
+    to_mri[:3] = np.column_stack([*(axes - origin), origin])
+    with mne.use_log_level("error"):
+        # MNE lays the model out around a sphere that holds every source; the gains are then ours.
+        sphere = mne.make_sphere_model((0.0, 0.0, 0.04), 0.15)
+        trans = mne.transforms.Transform("head", "mri", to_mri)
+        forward = mne.make_forward_solution(info, trans, mne.SourceSpaces(spaces), sphere)
+    gains = (head.lead_field @ to_mri[:3, :3]).reshape(len(head.channels), -1)
+    forward["sol"]["data"], forward["_orig_sol"] = gains, gains.copy()
+    return forward
+
+
 def source_estimate(cortex: Cortex, values: Floats) -> mne.SourceEstimate:
     """Return one value for each source as MNE's source estimate, of one time point."""
     numbers = np.asarray(cortex.vertex_numbers)
@@ -53,7 +84,9 @@ def source_estimate(cortex: Cortex, values: Floats) -> mne.SourceEstimate:
 
 
 def _check(forward: mne.Forward, name: str) -> None:
-    if not len(mne.pick_types(forward["info"], eeg=True)):
+    if not isinstance(forward, mne.Forward):
+        problem = f"is a {type(forward).__name__}. Give an mne.Forward, or its file"
+    elif not len(mne.pick_types(forward["info"], eeg=True)):
         problem = "has no EEG channels. Make it with eeg=True"
     elif forward["src"].kind != "surface" or not all(len(_triangles(s)) for s in forward["src"]):
         problem = "has no cortical mesh. Make it with setup_source_space(spacing='oct6' or 'ico4')"

@@ -5,12 +5,11 @@ from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field
 
 from rtsource.core.errors import ConfigError, list_some, suggest
-from rtsource.core.settings import Settings
 from rtsource.core.signal import Floats
 from rtsource.head.cortex import Cortex, deep_structures
+from rtsource.head.sphere import Sphere
 
 Regions: TypeAlias = Mapping[str, NDArray[np.intp]]
 """The indexes of each region's sources, by name."""
@@ -18,13 +17,6 @@ Regions: TypeAlias = Mapping[str, NDArray[np.intp]]
 NEARBY_MM = 30.0
 _DEEP_RADIUS_MM = 15.0
 _MOST_LEAKAGE = 0.5
-
-
-class Sphere(Settings):
-    """The cortical sources within ``radius_mm`` of an MNI coordinate."""
-
-    centre_mm: tuple[float, float, float]
-    radius_mm: float = Field(15.0, gt=0, le=100)
 
 
 def atlas_regions(cortex: Cortex) -> Regions:

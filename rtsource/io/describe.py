@@ -8,11 +8,11 @@ from typing import Any
 from rtsource.core.events import Marker
 from rtsource.core.header import Overrides
 from rtsource.core.problems import Problem
-from rtsource.io.channel_map import ChannelMap
+from rtsource.io.channels.mapping import ChannelMap
 from rtsource.io.model_file import read_model
 from rtsource.io.recordings import read_recording
-from rtsource.io.session_reader import Session, is_session, read_session
-from rtsource.io.session_recording import session_recording
+from rtsource.io.store.reader import RecordedSession, is_session, read_session
+from rtsource.io.store.recording import session_recording
 
 _MOST_LABELS = 20
 
@@ -53,7 +53,7 @@ def _describe_model(path: Path) -> dict[str, Any]:
     }
 
 
-def _describe_session(session: Session) -> dict[str, Any]:
+def _describe_session(session: RecordedSession) -> dict[str, Any]:
     record = session.record
     markers = session_recording(session).markers if session.n_samples else ()
     return {

@@ -13,10 +13,10 @@ import numpy as np
 from pydantic import NonNegativeFloat, ValidationError
 
 from rtsource._version import __version__
-from rtsource.core.errors import ModelError
+from rtsource.core.errors import ModelError, check_version
 from rtsource.core.files import replacing
 from rtsource.core.preprocessing import Preprocessing
-from rtsource.core.settings import Settings, describe_mistakes
+from rtsource.core.settings import Settings, SettingsT, describe_mistakes
 
 FORMAT_VERSION = 1
 MAX_MODEL_BYTES = 2**30
@@ -30,9 +30,9 @@ class Manifest(Settings):
     Attributes
     ----------
     kind
-        ``amica``, ``efp``, ``emotion`` or ``head``.
+        Tells which method runs it.
     sfreq
-        The rate of the samples that the model takes, after ``preprocessing``; 0 for a head.
+        The rate of the samples that the model takes, after ``preprocessing``; 0 if it takes none.
     preprocessing
         The channels, filters and reference that it was trained behind.
     inputs
@@ -74,6 +74,13 @@ class ModelFile:
             raise self.damaged(f"its array {key!r} has shape {found}, not {shape}")
         return self.arrays[key]
 
+    def details(self, kind: type[SettingsT]) -> SettingsT:
+        """Return the manifest's details, checked against their method's description of them."""
+        try:
+            return kind.model_validate(self.manifest.details)
+        except ValidationError as error:
+            raise self.damaged(describe_mistakes(kind, error)[0].rstrip(".")) from error
+
     def damaged(self, reason: str) -> ModelError:
         """Return the error for a model whose parts do not agree."""
         return _damaged(self.name, reason)
@@ -97,10 +104,8 @@ def read_model(path: str | Path, kind: str | None = None) -> ModelFile:
     if kind is not None and manifest.kind != kind:
         raise ModelError(
             f"{path.name} is a model of kind {manifest.kind!r}, not {kind!r}. "
-            f"Give it as --{manifest.kind}."
+            f"Give it as `{manifest.kind}=`."
         )
-    if not manifest.sfreq and manifest.kind != "head":
-        raise _damaged(path.name, "it states no rate")
     for key, array in arrays.items():
         if array.dtype.kind not in "biuf" or not np.isfinite(array).all():
             raise _damaged(path.name, f"its array {key!r} holds values that are not finite numbers")
@@ -136,14 +141,9 @@ def _read_arrays(path: Path) -> dict[str, np.ndarray]:
 def _parse_manifest(name: str, text: bytes) -> Manifest:
     try:
         fields = json.loads(text)
-        version = int(fields["format_version"])
+        check_version(name, fields["format_version"], FORMAT_VERSION, ModelError)
     except (ValueError, KeyError, TypeError) as error:
         raise _damaged(name, "its manifest is unreadable") from error
-    if version > FORMAT_VERSION:
-        raise ModelError(
-            f"{name} has format version {version}, and this rtsource reads up to "
-            f"{FORMAT_VERSION}. Upgrade rtsource."
-        )
     try:
         return Manifest.model_validate(fields)
     except ValidationError as error:

@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,15 +14,12 @@ from rtsource.core.events import Marker
 from rtsource.core.header import Header, Overrides
 from rtsource.core.problems import Problem
 from rtsource.core.signal import Floats, Samples, Signal
-from rtsource.io import labels
 from rtsource.io.annotations import GAP
-from rtsource.io.channel_map import ChannelMap, map_channels
-from rtsource.io.positions import read_positions
+from rtsource.io.channels import labels
+from rtsource.io.channels.mapping import ChannelMap, map_channels
+from rtsource.io.channels.positions import read_positions
+from rtsource.io.channels.triggers import trigger_markers
 from rtsource.io.text import one_line
-from rtsource.io.triggers import trigger_markers
-
-if TYPE_CHECKING:
-    import mne
 
 logger = logging.getLogger(__name__)
 
@@ -132,15 +128,6 @@ class Recording:
         return recording
 
     @classmethod
-    def from_raw(cls, raw: "mne.io.BaseRaw", overrides: Overrides | None = None) -> "Recording":
-        """Wrap an MNE recording, without copying its data."""
-        from rtsource.io.mne_raw import raw_contents
-
-        recording = cls.from_contents(raw_contents(raw), overrides)
-        recording.log_warnings()
-        return recording
-
-    @classmethod
     def from_volts(
         cls,
         signal: Signal,
@@ -241,7 +228,7 @@ class Recording:
         if not 0 <= begin_s <= end_s - 1 / self.sfreq:
             raise ConfigError(
                 f"{self.name} lasts {self.duration_s:g} s, so nothing of it lies from {begin_s:g} "
-                f"to {end_s if stop_s is None else stop_s:g} s. Change --start or --stop."
+                f"to {end_s if stop_s is None else stop_s:g} s. Change `start_s=` or `stop_s=`."
             )
         first, last = round(begin_s * self.sfreq), round(end_s * self.sfreq)
         if (first, last) == (0, self.n_samples):
@@ -253,12 +240,6 @@ class Recording:
             _read=lambda start, stop: self._read(first + start, first + stop),
             _markers=lambda: _crop_markers(self.markers, first / self.sfreq, last / self.sfreq),
         )
-
-    def to_raw(self) -> "mne.io.BaseRaw":
-        """Return every channel as an MNE recording, with markers and gaps as annotations."""
-        from rtsource.io.mne_raw import recording_raw
-
-        return recording_raw(self, [*self.markers, *self.gaps]).load_data(verbose="error")
 
 
 def _probe(contents: Contents, sfreq: float) -> Samples:
@@ -298,10 +279,10 @@ def place_channels(
     # A few names may match by chance: BioSemi's sockets include a C3 and an F4.
     if len(missing) > len(placed):
         raise ConfigError(
-            f"--montage {montage} lacks most of the channels: {list_some(missing)}. "
-            "Choose the montage of this cap, or rename the channels with --labels."
+            f"`montage={montage}` lacks most of the channels: {list_some(missing)}. "
+            "Choose the montage of this cap, or rename the channels with `labels=`."
         )
-    text = f"--montage {montage} has no position for {list_some(missing)}."
+    text = f"`montage={montage}` has no position for {list_some(missing)}."
     return placed, [Problem(severity="warning", text=text)] if missing else []
 
 

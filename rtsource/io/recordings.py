@@ -5,13 +5,13 @@ from pathlib import Path
 
 from rtsource.core.errors import DataError
 from rtsource.core.header import Overrides
-from rtsource.io import bids
-from rtsource.io.edf import read_edf
+from rtsource.io.formats import bids
+from rtsource.io.formats.edf import read_edf
+from rtsource.io.formats.text_recording import read_text_recording
 from rtsource.io.recording import Contents, Recording
-from rtsource.io.session_format import LOG_FILE, RECORD_FILE
-from rtsource.io.session_reader import is_session, list_sessions, read_session
-from rtsource.io.session_recording import session_recording
-from rtsource.io.text_recording import read_text
+from rtsource.io.store.format import LOG_FILE, RECORD_FILE
+from rtsource.io.store.reader import is_session, list_sessions, read_session
+from rtsource.io.store.recording import session_recording
 
 _EDF = (".edf", ".bdf", ".rec")
 _MNE = (".vhdr", ".ahdr", ".set", ".fif", ".fif.gz", ".gdf", ".cnt")
@@ -90,17 +90,17 @@ def _read(path: Path, overrides: Overrides, stream: str | None) -> Contents:
     if name.endswith(_EDF):
         return read_edf(path)
     if name.endswith(_TEXT):
-        return read_text(path, overrides)
+        return read_text_recording(path, overrides)
     if name.endswith(_XDF):
-        from rtsource.io.xdf import read_xdf
+        from rtsource.io.formats.xdf import read_xdf
 
         return read_xdf(path, overrides, stream)
     if name.endswith(_MNE):
-        from rtsource.io.mne_raw import read_with_mne
+        from rtsource.io.formats.mne_raw import read_with_mne
 
         return read_with_mne(path)
     if name.endswith(_POSITIONS):
-        raise DataError(f"{path.name} holds electrode positions and no EEG. Give it as --montage.")
+        raise DataError(f"{path.name} holds electrode positions and no EEG. Give it as `montage=`.")
     raise DataError(
         f"{path.name} is not of a format that rtsource reads: EDF, BDF, BrainVision (.vhdr), "
         "EEGLAB (.set), FIF, XDF, or text (.csv, .tsv, .txt). Convert it, for example with MNE."

@@ -1,12 +1,13 @@
 """Text as people and spreadsheets save it: encodings, separators and numbers."""
 
-import codecs
 import csv
 import math
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
+
+from charset_normalizer import from_bytes
 
 from rtsource.core.errors import DataError
 
@@ -21,28 +22,40 @@ _GROUPED = {
     ",": re.compile(r"[+-]?[1-9]\d{0,2}((\.\d{3})+,\d*|(\.\d{3}){2,}|([ ']\d{3})+,\d*)"),
 }
 _QUOTED = re.compile(r'(^|[\t;,| ])"(?:[^"]|"")*+"', re.MULTILINE)
+_LINE = re.compile(r"(?!\Z)([^\r\n]*)(\r\n?|\n|)")
 _PLAIN = re.compile(r"-?[0-9]+\.?[0-9]*")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _DECIMAL_COMMA = re.compile(r"[+-]?\d*,\d+(e[+-]?\d+)?", re.IGNORECASE)
 
 
-def read_lines(path: Path, most_bytes: int) -> Iterator[str]:
-    """Yield a file's lines with their ends, from UTF-8, UTF-16 or Windows-1252."""
+def read_text(path: Path, most_bytes: int) -> str:
+    """Return a file's text, from UTF-8, UTF-16 or Windows-1252."""
     try:
         if (size := path.stat().st_size) > most_bytes:
             raise DataError(
                 f"{path.name} has {size:,} bytes, past the limit of {most_bytes:,} for text of "
                 "its kind. Split it, or save it in a binary format."
             )
-        with path.open(encoding=_encoding(path), errors="replace") as file:
-            while line := file.readline(MAX_LINE_CHARACTERS):
-                if len(line) == MAX_LINE_CHARACTERS:
-                    raise DataError(f"{path.name} has a line of over a million characters.")
-                yield line
+        data = path.read_bytes()
     except FileNotFoundError:
         raise DataError(f"There is no file {path}. Check the path.") from None
     except OSError as error:
         raise DataError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
+    match = from_bytes(data, cp_isolation=["utf_8", "utf_16", "cp1252"]).best()
+    if match is None or "\0" in (text := str(match))[:64].rstrip("\0"):
+        raise DataError(
+            f"{path.name} is not text in UTF-8, UTF-16 or Windows-1252. Save it in UTF-8, and a "
+            "workbook as CSV."
+        )
+    return text
+
+
+def read_lines(path: Path, most_bytes: int) -> Iterator[str]:
+    """Yield a file's lines, each with a line feed for whatever end it has."""
+    for line, end in map(re.Match.groups, _LINE.finditer(read_text(path, most_bytes))):
+        if len(line) >= MAX_LINE_CHARACTERS:
+            raise DataError(f"{path.name} has a line of over a million characters.")
+        yield line + "\n" * bool(end)
 
 
 def is_comment(line: str) -> bool:
@@ -139,26 +152,3 @@ def _is_one_column(lines: Sequence[str], parted: Sequence[str], separator: str) 
         return len(parted) < len(lines) and not any(map(is_number, parted[-1].split()))
     commas = all(_DECIMAL_COMMA.fullmatch(line.strip()) for line in parted)
     return separator == "," and commas and len(parted) < len(lines)
-
-
-def _encoding(path: Path) -> str:
-    with path.open("rb") as file:
-        head = file.read(2**20)
-    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-32" if head.startswith(codecs.BOM_UTF32_LE) else "utf-16"
-    if head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise DataError(f"{path.name} is a workbook or an archive. Save the table as CSV.")
-    start = head[:64]
-    for encoding, high_bytes, low_bytes in (
-        ("utf-16-le", start[1::2], start[::2]),
-        ("utf-16-be", start[::2], start[1::2]),
-    ):
-        if len(start) > 3 and not any(high_bytes) and all(low_bytes):
-            return encoding
-    if len(re.findall(rb"[\0-\x08\x0e-\x19]", start)) > len(start) / 16:
-        raise DataError(f"{path.name} is not text. Check that it is the right file.")
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(head)
-    except UnicodeDecodeError:
-        return "cp1252"
-    return "utf-8-sig"

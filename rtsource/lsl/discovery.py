@@ -40,7 +40,7 @@ class Found:
     info: Any = field(compare=False, repr=False)
 
 
-class Lookout:
+class Resolver:
     """Keeps asking which streams are in reach."""
 
     def __init__(self) -> None:
@@ -119,5 +119,5 @@ def _ambiguous(wanted: str, matches: list[Found]) -> StreamError:
     ]
     return StreamError(
         f"{len(matches)} streams are named {wanted!r}, so the name is ambiguous. Stop all but one, "
-        "or give --stream the uid or source_id of the one that you mean:\n" + "\n".join(lines)
+        "or give `stream=` the uid or source_id of the one that you mean:\n" + "\n".join(lines)
     )

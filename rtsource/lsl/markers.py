@@ -7,7 +7,7 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 from rtsource.core.errors import RtsourceError
-from rtsource.lsl.discovery import Found, Lookout, StreamSummary
+from rtsource.lsl.discovery import Found, Resolver, StreamSummary
 from rtsource.lsl.inlet import Inlet
 from rtsource.lsl.library import local_clock
 from rtsource.lsl.outlet import SOURCE_PREFIX
@@ -35,8 +35,8 @@ class MarkerListener:
     rtsource's own marker outlets are left alone, but for that of the player of ``eeg_name``.
     """
 
-    def __init__(self, lookout: Lookout, eeg_name: str, names: Collection[str] | None) -> None:
-        self._lookout, self._eeg_name, self._names = lookout, eeg_name, names
+    def __init__(self, resolver: Resolver, eeg_name: str, names: Collection[str] | None) -> None:
+        self._resolver, self._eeg_name, self._names = resolver, eeg_name, names
         self._waiting: queue.Queue[Received] = queue.Queue(_MAX_WAITING)
         self._closed = threading.Event()
         self._uids: set[str] = set()
@@ -59,7 +59,7 @@ class MarkerListener:
 
     def _watch(self) -> None:
         while not self._closed.is_set():
-            for found in self._lookout.streams():
+            for found in self._resolver.streams():
                 is_new = found.summary.uid not in self._uids and len(self._uids) < MAX_STREAMS
                 if is_new and self._wants(found.summary):
                     self._uids.add(found.summary.uid)

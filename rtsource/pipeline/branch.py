@@ -1,14 +1,14 @@
 """How an estimator joins a pipeline."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple, Protocol
 
+from rtsource.core.errors import ModelError, list_some
 from rtsource.core.preprocessing import Preprocessing
 from rtsource.core.signal import Floats, Signal
 from rtsource.core.stage import Stage
 from rtsource.core.support import Support
-from rtsource.head.electrodes import standard_positions
 from rtsource.io.model_file import ModelFile
 
 
@@ -29,8 +29,6 @@ class Cap:
     cleaning
         The session's own choice of filters and cleaning, over all EEG channels. A branch with no
         trained model starts from this.
-    head
-        The participant's own head, if the template is not to serve.
     """
 
     name: str
@@ -38,29 +36,38 @@ class Cap:
     other_channels: tuple[str, ...]
     positions: Mapping[str, Floats] | None
     cleaning: Preprocessing
-    head: ModelFile | None = None
 
     @property
     def places(self) -> Mapping[str, Floats]:
         """Where the electrodes are, as far as that is known."""
+        from rtsource.head.electrodes import standard_positions  # reading a config needs no SciPy
+
         return self.positions or standard_positions()
+
+    def require(self, model: ModelFile, why: str = "") -> None:
+        """Refuse a model whose channels are not all here. ``why`` says what it needs them for."""
+        present = {*self.eeg.channels, *self.other_channels}
+        if missing := [n for n in model.manifest.preprocessing.channels if n not in present]:
+            raise ModelError(
+                f"{model.name} was trained on another cap: it needs {list_some(missing, 64)}{why}, "
+                f"which {self.name} does not have. Map its labels with `labels=`, or train a model "
+                "on this cap."
+            )
 
 
 @dataclass(frozen=True)
 class Branch:
     """One estimator: its preprocessing, and the stage whose output channels are its features.
 
-    A ``plan_*`` function returns one, or raises an ``RtsourceError`` that says why it cannot run.
-
     Attributes
     ----------
     name
-        Such as ``bands``, ``sources``, ``amica`` or ``efp``.
+        That of its estimator, such as ``bands``.
     preprocessing
         Branches that agree on its first steps share those stages.
     make_stage
         Builds a fresh stage from the preprocessed signal. It is called twice (once for a
-        throwaway block), so costly set-up belongs in the ``plan_*`` function.
+        throwaway block), so costly set-up belongs in the planning.
     supports
         What its features listen to, which decides the artifacts that spoil them. With none, that
         is 1 to 40 Hz at all the channels that it takes.
@@ -82,3 +89,24 @@ class Branch:
     needs: tuple[str, ...] = ()
     caveat: str = ""
     about: Mapping[str, Any] = field(default_factory=dict)
+
+
+class Candidate(NamedTuple):
+    """An estimator to plan. If it is ``asked`` for and cannot run, that is an error.
+
+    ``features`` is a pattern that matches the names of its features.
+    """
+
+    name: str
+    asked: bool
+    plan: Callable[[], Sequence[Branch]]
+    features: str = ""
+
+
+class Planner(Protocol):
+    """What a pipeline needs of a method."""
+
+    def candidates(
+        self, cap: Cap, config: Any, models: Mapping[str, ModelFile]
+    ) -> Iterable[Candidate]:
+        """Yield the estimators that it would run."""

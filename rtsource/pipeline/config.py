@@ -1,31 +1,32 @@
 """A session's config: one TOML file, or a preset."""
 
+import os
 import tomllib
 from collections.abc import Mapping, Sequence
+from itertools import islice
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal, TypeAlias
 
-from pydantic import Field, PositiveFloat, ValidationError
+from pydantic import Field, PositiveFloat
 
-from rtsource.amica.tracker import TrackerSettings
-from rtsource.core.errors import ConfigError, suggest
-from rtsource.core.settings import Settings, describe_mistakes, parse_settings, settings_error
+from rtsource.core.errors import ConfigError, check_version, suggest
+from rtsource.core.settings import Settings, parse_settings
 from rtsource.features.settings import BandSettings
-from rtsource.inverse.connectivity import ConnectivitySettings
-from rtsource.inverse.kalman.settings import KalmanSettings
-from rtsource.inverse.sliding import SparseSettings
-from rtsource.io.labels import standard_name
+from rtsource.io.channels.labels import standard_name
 from rtsource.io.text import read_lines
+from rtsource.pipeline.branch import Planner
 from rtsource.protocol.migration import CONFIG_VERSION, migrate_config
-from rtsource.protocol.mistakes import find_mistakes
-from rtsource.protocol.salvage import further_mistakes
+from rtsource.protocol.mistakes import MAX_PERIODS
 from rtsource.protocol.settings import Block, FeedbackSettings, OscSettings
-from rtsource.quality.scanner import ScannerSettings
-from rtsource.quality.settings import GateSettings, GuardSettings, Screening
+from rtsource.protocol.timeline import expand
+from rtsource.quality.settings import GateSettings, GuardSettings, ScannerSettings, Screening
 
 DEFAULT_PRESET = "monitor"
 PRESETS_FOLDER = Path(__file__).with_name("presets")
 _MAX_BYTES = 2**20
+
+ConfigLike: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | None
+"""A preset's name, a TOML file, or what such a file holds; None is the default preset."""
 
 
 class StreamSettings(Settings):
@@ -67,24 +68,20 @@ class PluginSettings(Settings):
 class Config(Settings):
     """Everything that decides a session's outputs, beside its input and its models.
 
-    With no section of its own, ``sources`` runs where the cap allows, unless it is in ``skip``.
-    With one, it is an error if it cannot run.
+    The class that :func:`rtsource.methods.config.load_config` returns has the methods' tables too.
     """
+
+    methods: ClassVar[Sequence[Planner]] = ()
 
     format_version: int = Field(default=CONFIG_VERSION, ge=1)
     name: str = DEFAULT_PRESET
     description: str = ""
-    skip: tuple[Literal["sources"], ...] = ()
     stream: StreamSettings = StreamSettings()
     scanner: ScannerSettings | None = None
     quality: GuardSettings = GuardSettings()
     gate: GateSettings = GateSettings()
     clean: CleanSettings = CleanSettings()
     bands: BandSettings = BandSettings()
-    sources: KalmanSettings | None = None
-    amica: TrackerSettings = TrackerSettings()
-    sparse: SparseSettings | None = None
-    connectivity: ConnectivitySettings | None = None
     stages: tuple[PluginSettings, ...] = ()
     feedback: FeedbackSettings = FeedbackSettings()
     blocks: tuple[Block, ...] = ()
@@ -95,13 +92,20 @@ class Config(Settings):
         """What of it trainers and analyses obey."""
         return Screening(quality=self.quality, gate=self.gate)
 
-    def with_channels(self, channels: tuple[str, ...] | None) -> "Config":
-        """Return this config with other theta/alpha electrodes, as ``--channels`` gives them."""
+    def calibration_mistakes(self, key: str) -> list[str]:
+        """Return the mistake of a key that waits for a calibration block, if there is none."""
+        kinds = {period.kind for period in islice(expand(self.blocks), MAX_PERIODS)}
+        mistake = f"{key}: this needs a block of the kind 'calibration'. Add one."
+        return [] if "calibration" in kinds else [mistake]
+
+    def with_channels(self, channels: Sequence[str] | None) -> "Config":
+        """Return this config with other theta/alpha electrodes."""
         if channels is None:
             return self
-        bands = self.bands.model_dump(exclude_unset=True)
-        bands["channels"] = tuple(map(standard_name, channels))
-        return self.model_copy(update={"bands": parse_settings(BandSettings, bands, "--channels")})
+        given = self.bands.model_dump(exclude_unset=True)
+        bands = parse_settings(BandSettings, {**given, "channels": channels}, "`channels=`")
+        spelt = tuple(map(standard_name, bands.channels or ()))
+        return self.model_copy(update={"bands": bands.model_copy(update={"channels": spelt})})
 
 
 def preset_names() -> list[str]:
@@ -109,59 +113,39 @@ def preset_names() -> list[str]:
     return sorted(path.stem for path in PRESETS_FOLDER.glob("*.toml"))
 
 
-def load_config(name_or_path: str | Path = DEFAULT_PRESET) -> Config:
-    """Read a preset, or a TOML file. An error lists every mistake in it."""
-    is_preset = isinstance(name_or_path, str) and name_or_path in preset_names()
-    path = PRESETS_FOLDER / f"{name_or_path}.toml" if is_preset else Path(name_or_path)
+def read_config(config: ConfigLike) -> tuple[dict[str, Any], str]:
+    """Return a config's values, in today's format but unchecked, and its name for messages."""
+    if isinstance(config, Mapping):
+        values, origin = dict(config), "The config"
+    elif config is None or isinstance(config, str | os.PathLike):
+        path = _find_config(DEFAULT_PRESET if config is None else config)
+        text, origin = "".join(read_lines(path, _MAX_BYTES)), path.name
+        try:
+            values = {"name": path.stem, **tomllib.loads(text)}
+        except (tomllib.TOMLDecodeError, RecursionError) as error:
+            raise ConfigError(f"{origin} is not valid TOML: {error}.{_toml_cure(text)}") from None
+    else:
+        raise ConfigError(f"A config is a preset, a path or a dict, not a {type(config).__name__}.")
+    check_version(origin, values.get("format_version", CONFIG_VERSION), CONFIG_VERSION, ConfigError)
+    return migrate_config(values), origin
+
+
+def read_screening(config: ConfigLike) -> Screening:
+    """Return what trainers and analyses take from a config. A misspelling of it is a mistake."""
+    values, origin = read_config(config)
+    others = Config.model_fields.keys() - Screening.model_fields.keys()
+    own = (key for key in values.keys() - others if suggest(key, Screening.model_fields))
+    return parse_settings(Screening, {key: values[key] for key in own}, origin)
+
+
+def _find_config(name: str | os.PathLike[str]) -> Path:
+    path = PRESETS_FOLDER / f"{name}.toml" if name in preset_names() else Path(name)
     if not path.is_file():
         raise ConfigError(
-            f"There is no config file or preset {str(name_or_path)!r}."
-            f"{suggest(str(name_or_path), preset_names())} "
-            f"The presets are {', '.join(preset_names())}."
+            f"There is no config file or preset {str(name)!r}."
+            f"{suggest(str(name), preset_names())} The presets are {', '.join(preset_names())}."
         )
-    text = "\n".join(line.rstrip("\r\n") for line in read_lines(path, _MAX_BYTES))
-    try:
-        values = tomllib.loads(text)
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise ConfigError(f"{path.name} is not valid TOML: {error}.{_toml_cure(text)}") from None
-    return parse_config({"name": path.stem, **values}, path.name)
-
-
-def parse_config(values: Mapping[str, Any], origin: str = "The config") -> Config:
-    """Validate a config's values. An error lists every mistake, with its key."""
-    version = values.get("format_version", CONFIG_VERSION)
-    if isinstance(version, int) and version > CONFIG_VERSION:
-        raise ConfigError(
-            f"{origin} has format version {version}, and this rtsource reads up to "
-            f"{CONFIG_VERSION}. Upgrade rtsource."
-        )
-    values = migrate_config(values)
-    try:
-        config = Config.model_validate(values)
-    except ValidationError as error:
-        mistakes = describe_mistakes(Config, error) + further_mistakes(values)
-        raise settings_error(origin, mistakes) from None
-    mistakes = _adapting_without_calibration(config)
-    if find_mistakes(config.feedback, config.blocks, None):
-        mistakes += further_mistakes(config.model_dump())
-    if mistakes:
-        raise settings_error(origin, mistakes)
-    return config
-
-
-def _adapting_without_calibration(config: Config) -> list[str]:
-    def has_calibration(blocks: Sequence[Block]) -> bool:
-        return any(block.kind == "calibration" or has_calibration(block.cycle) for block in blocks)
-
-    waiting = {
-        "sources.adapt": config.sources is not None and config.sources.adapt == "calibration",
-        "amica.adapt": config.amica.adapt,
-    }
-    return [
-        f"{key}: this needs a block of the kind 'calibration'. Add one."
-        for key, is_waiting in waiting.items()
-        if is_waiting and not has_calibration(config.blocks)
-    ]
+    return path
 
 
 def _toml_cure(text: str) -> str:

@@ -8,11 +8,11 @@ from rtsource.core.signal import Signal
 from rtsource.core.stage import Deferring
 
 
-class Jobs(Protocol):
+class Worker(Protocol):
     """Where jobs run. A name stands for one stage, which has one job at a time."""
 
-    def register(self, name: str, work: Callable[[Any], Any]) -> None:
-        """Say, before the first sample, which function does the jobs of this name."""
+    def register(self, name: str, stage: Deferring) -> None:
+        """Say, before the first sample, which stage has jobs under this name."""
 
     def start(self, name: str, job: Any) -> None:
         """Begin a job, in place of any earlier one of this name."""
@@ -21,7 +21,7 @@ class Jobs(Protocol):
         """Return whether the job is done by this sample, and its result."""
 
 
-class InlineJobs:
+class InlineWorker:
     """Runs each job when its result is due, but for those that a recorded session missed."""
 
     def __init__(self, missed: Collection[tuple[str, int]] = ()) -> None:
@@ -29,8 +29,8 @@ class InlineJobs:
         self._work: dict[str, Callable[[Any], Any]] = {}
         self._waiting: dict[str, Any] = {}
 
-    def register(self, name: str, work: Callable[[Any], Any]) -> None:
-        self._work[name] = work
+    def register(self, name: str, stage: Deferring) -> None:
+        self._work[name] = stage.work
 
     def start(self, name: str, job: Any) -> None:
         self._waiting[name] = job
@@ -43,24 +43,24 @@ class InlineJobs:
 class JobSlot:
     """The timetable of one stage's jobs."""
 
-    def __init__(self, name: str, stage: Deferring, signal: Signal, jobs: Jobs) -> None:
-        self._name, self._stage, self._signal, self._jobs = name, stage, signal, jobs
+    def __init__(self, name: str, stage: Deferring, signal: Signal, worker: Worker) -> None:
+        self._name, self._stage, self._signal, self._worker = name, stage, signal, worker
         self._due: int | None = None
         self._events: list[Event] = []
-        jobs.register(name, stage.work)
+        worker.register(name, stage)
 
     def tend(self, sample: int) -> None:
         """Apply the result if it is due at ``sample``, and start the stage's next job."""
         if self._due is not None and sample >= self._due:
             self._due = None
-            done, result = self._jobs.collect(self._name, sample)
+            done, result = self._worker.collect(self._name, sample)
             self._stage.finish_job(result)
             if not done:
                 text = f"Background work for {self._name} was late, so its result was dropped."
                 self._events.append(Event("deadline_missed", text, {"stage": self._name}))
         if self._due is None and (job := self._stage.take_job()) is not None:
             self._due = sample + self._signal.n_samples(self._stage.job_delay_s)
-            self._jobs.start(self._name, job)
+            self._worker.start(self._name, job)
 
     def abandon(self) -> None:
         """Give up the running job."""

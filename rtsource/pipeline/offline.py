@@ -10,21 +10,15 @@ import numpy as np
 
 from rtsource.core.errors import DataError, list_some
 from rtsource.core.preprocessing import Preprocessing
-from rtsource.core.signal import Samples, Signal
-from rtsource.core.stage import Deferring, Stage
+from rtsource.core.signal import Samples, Signal, block_size
+from rtsource.core.stage import Stage
 from rtsource.io.recording import Recording
-from rtsource.pipeline.graph import Graph
-from rtsource.pipeline.jobs import InlineJobs
+from rtsource.pipeline.graph import Graph, Lane
+from rtsource.pipeline.jobs import InlineWorker
 from rtsource.pipeline.preprocess import Step, preprocessing_steps
 
 _BLOCK_S = 2.0
 _READ_S = 20.0
-LIVE_BLOCK_S = 0.02
-
-
-def block_size(sfreq: float, block_s: float = LIVE_BLOCK_S) -> int:
-    """Return the most samples, at least one, that last no longer than ``block_s``."""
-    return max(1, int(block_s * sfreq + 1e-9))
 
 
 def preprocess(recording: Recording, settings: Preprocessing) -> tuple[Signal, Samples]:
@@ -46,7 +40,7 @@ def preprocess_in_pieces(
     if missing := [name for name in settings.channels if name not in known]:
         raise DataError(
             f"{recording.name} has no channel {list_some(missing)}. Use recordings of one cap, "
-            "or name the channels with --labels."
+            "or name the channels with `labels=`."
         )
     signal = Signal(recording.sfreq, settings.channels)
     line = _Line(signal, preprocessing_steps(signal, settings))
@@ -56,7 +50,7 @@ def preprocess_in_pieces(
 
     def pieces() -> Iterator[Samples]:
         for begin, end in pairwise([0, *recording.breaks, recording.n_samples]):
-            line.graph.reset()
+            line.lane.reset()
             last = None
             for start in range(begin, end, span):
                 volts = recording.read(start, min(start + span, end)).take(columns, 1) * to_volts
@@ -78,11 +72,11 @@ class _Line:
     """One path of stages."""
 
     def __init__(self, signal: Signal, steps: Iterable[Step]) -> None:
-        self.graph = Graph(signal, InlineJobs())
-        self._nodes = self.graph.add("offline", steps)
+        self._nodes = Graph(signal).add("offline", steps)
+        self.lane = Lane(self._nodes, signal, InlineWorker())
         self.output = self._nodes[-1].stage.output if self._nodes else signal
         # Jobs start and end between blocks, so a line that has any keeps the live block size.
-        has_jobs = any(isinstance(node.stage, Deferring) for node in self._nodes)
+        has_jobs = self.lane.has_jobs
         self.block = block_size(signal.sfreq) if has_jobs else max(512, signal.n_samples(_BLOCK_S))
         self._sample = 0
 
@@ -92,9 +86,9 @@ class _Line:
         rows = [np.empty((0, len(self.output.channels)))]
         for start in range(0, len(samples), self.block):
             block = np.ascontiguousarray(samples[start : start + self.block], float)
-            self.graph.run(self._nodes, block)
+            self.lane.run(block)
             self._sample += len(block)
-            self.graph.tend_jobs(self._sample)
+            self.lane.finish_block(self._sample)
             rows.append(self._nodes[-1].rows)
         return np.concatenate(rows)
 

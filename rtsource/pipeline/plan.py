@@ -1,25 +1,25 @@
 """From a source, a config and models to a pipeline that is ready to be built."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from rtsource.core.errors import ConfigError, RtsourceError
+from rtsource.core.errors import ConfigError, RtsourceError, list_some
 from rtsource.core.preprocessing import Preprocessing
 from rtsource.core.problems import Problem
 from rtsource.core.signal import Floats, Signal
-from rtsource.io.channel_map import ChannelMap
+from rtsource.io.channels.mapping import ChannelMap
 from rtsource.io.model_file import ModelFile, read_model
 from rtsource.pipeline.branch import Branch, Cap
 from rtsource.pipeline.config import Config
 from rtsource.pipeline.estimators import candidates
-from rtsource.pipeline.jobs import InlineJobs, Jobs
 from rtsource.pipeline.layout import Layout
 from rtsource.pipeline.wiring import Wiring, wire
 from rtsource.protocol.feedback import Controller
-from rtsource.protocol.mistakes import find_mistakes, unknown_features
+from rtsource.protocol.mistakes import find_mistakes, formulas, unknown_features
 from rtsource.protocol.timeline import expand
-from rtsource.quality.eyes import Eyes
+from rtsource.quality.gate.eyes import Eyes
 
 _VOLTAGE_KINDS = ("eog", "ecg", "emg")
 _BLIND_TO_BLINKS = (
@@ -76,9 +76,9 @@ class Plan:
             raise ConfigError("\n".join(self.errors))
         return self
 
-    def wire(self, jobs: Jobs) -> Wiring:
+    def wire(self) -> Wiring:
         """Build fresh stages."""
-        return wire(self.cap, self.config, self.branches, self.left_out, jobs)
+        return wire(self.cap, self.config, self.branches, self.left_out)
 
     def make_controller(self, layout: Layout) -> Controller:
         """Build the protocol's controller."""
@@ -99,20 +99,23 @@ def make_plan(
     models: Mapping[str, ModelFile],
 ) -> Plan:
     """Plan every estimator that can run on the source ``name``, and gather why others cannot."""
-    cap = replace(_make_cap(name, channel_map, positions, config), head=models.get("head"))
+    cap = _make_cap(name, channel_map, positions, config)
     branches: list[Branch] = []
     left_out, errors = {}, []
+    wanted = [name for formula in formulas(config.feedback).values() for name in formula.inputs]
     for candidate in candidates(cap, config, models):
         try:
             branches += candidate.plan()
         except RtsourceError as error:
             if candidate.asked:
                 errors.append(str(error))
+            elif needed := _matching(candidate.features, wanted, config):
+                errors.append(f"The feedback needs {needed} from {candidate.name}: {error}")
             else:
                 left_out[candidate.name] = str(error)
     plan = Plan(channel_map, cap, config, tuple(branches), left_out, tuple(errors))
     try:
-        names = plan.wire(InlineJobs()).layout.feature_names
+        names = plan.wire().layout.feature_names
     except RtsourceError as error:
         return replace(plan, errors=(*errors, str(error)))
     # A feature that is absent because its estimator failed would only repeat that error.
@@ -120,6 +123,12 @@ def make_plan(
     if config.osc and not errors:
         mistakes += unknown_features("osc.features", config.osc.features, names)
     return replace(plan, errors=(*errors, *mistakes))
+
+
+def _matching(pattern: str, wanted: list[str], config: Config) -> str:
+    """A band or a plug-in may have a name like those of a method's features."""
+    unexplained = () if config.stages else (n for n in wanted if n not in config.bands.extra)
+    return list_some(repr(name) for name in unexplained if re.fullmatch(pattern, name))
 
 
 def _make_cap(

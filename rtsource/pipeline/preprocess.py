@@ -37,11 +37,11 @@ def preprocessing_steps(signal: Signal, settings: Preprocessing) -> Iterator[Ste
     if settings.sfreq not in (None, signal.sfreq):
         yield Step(("resample", settings.sfreq), partial(Resampler, sfreq=settings.sfreq))
     if settings.remove_blinks:
-        from rtsource.quality.blinks import BlinkRemover
+        from rtsource.quality.cleaning.blinks import BlinkRemover
 
         yield Step("blinks", BlinkRemover)
     if settings.asr_cutoff is not None:
-        from rtsource.quality.asr import Asr
+        from rtsource.quality.cleaning.asr import Asr
 
         yield Step(("asr", settings.asr_cutoff), partial(Asr, cutoff=settings.asr_cutoff))
 

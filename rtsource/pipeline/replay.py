@@ -1,4 +1,4 @@
-"""The live pipeline over a recording or a session, at full speed."""
+"""The live pipeline over a recording, at full speed."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -6,21 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from rtsource._version import __version__
-from rtsource.core.errors import DataError
 from rtsource.core.events import Event
 from rtsource.io.model_file import ModelFile
 from rtsource.io.recording import Recording
-from rtsource.io.session_format import ROW_COLUMNS
-from rtsource.io.session_reader import Session
-from rtsource.pipeline.blinding import Blinding
-from rtsource.pipeline.config import Config, parse_config
-from rtsource.pipeline.jobs import InlineJobs
-from rtsource.pipeline.plan import make_plan, read_models
-from rtsource.pipeline.runner import INPUT_EVENTS, Runner, Update
+from rtsource.pipeline.config import Config
+from rtsource.pipeline.jobs import InlineWorker
+from rtsource.pipeline.plan import make_plan
+from rtsource.pipeline.runner import Row, Runner
 
 _READ_VALUES = 2**19
-_COMPUTED = [i for i, name in enumerate(ROW_COLUMNS) if name not in ("stamp", "published")]
 
 
 @dataclass(frozen=True)
@@ -32,7 +26,7 @@ class Replay:
     n_samples: int
     inputs: Iterable[Event]
 
-    def updates(self) -> Iterator[Update]:
+    def updates(self) -> Iterator[Row]:
         """Yield every update. The runner's events gather until they are taken."""
         with threadpool_limits(1):
             for event in self.inputs:
@@ -42,7 +36,7 @@ class Replay:
                 yield from self.runner.apply(event)
             yield from self._push_until(self.n_samples)
 
-    def _push_until(self, stop: int) -> Iterator[Update]:
+    def _push_until(self, stop: int) -> Iterator[Row]:
         span = _READ_VALUES // len(self.runner.plan.channel_map.names)
         for start in range(self.runner.n_received, stop, span):
             yield from self.runner.push(self.read(start, min(start + span, stop)))
@@ -54,95 +48,13 @@ def replay_recording(
     """Prepare to run a config and models over a recording."""
     with threadpool_limits(1):
         plan = make_plan(recording.name, recording.channel_map, recording.positions, config, models)
-        runner = Runner(plan.checked(), InlineJobs())
+        runner = Runner(plan.checked(), InlineWorker())
     gap = "Samples are missing from the recording."
     inputs = [Event("gap", gap, {"n_missing": 0}, sample=sample) for sample in recording.breaks]
-    for marker in recording.markers if runner.wiring.graph.listens else ():
+    for marker in recording.markers if runner.listens else ():
         inputs.append(_marker_event(marker.label, marker.onset_s, recording, runner))
     inputs.sort(key=lambda event: event.sample)
     return Replay(runner, recording.read, recording.n_samples, inputs)
-
-
-def session_config(session: Session) -> Config:
-    """Return the config that a session ran."""
-    return parse_config(session.record.config, f"The config of {session.folder.name}")
-
-
-def replay_session(session: Session, blinding: Blinding | None = None) -> Replay:
-    """Prepare to run a session again: its own config, models, gaps and commands."""
-    if session.blinded and blinding is None:
-        raise DataError(
-            f"{session.folder.name} belongs to a blinded study, and replaying it would reveal the "
-            "arm. Give the study's key with --key."
-        )
-    record = session.record
-    config = session_config(session)
-    positions = {name: np.array(at) for name, at in (record.positions or {}).items()}
-    missed = {(e.data["stage"], e.sample) for e in session.events if e.kind == "deadline_missed"}
-    with threadpool_limits(1):
-        models = read_models(session.model_paths)
-        plan = make_plan(record.header.name, record.channel_map, positions or None, config, models)
-        make_controller = blinding.make_controller if blinding else None
-        runner = Runner(plan.checked(), InlineJobs(missed), make_controller)
-    inputs = [event for event in session.events if event.kind in INPUT_EVENTS]
-    return Replay(runner, session.read, session.n_unbroken, inputs)
-
-
-def check_verifiable(session: Session) -> None:
-    """Refuse a session of another release, whose methods this one does not keep."""
-    if (version := session.record.versions["rtsource"]) != __version__:
-        raise DataError(
-            f"{session.folder.name} was recorded by rtsource {version}, and only that version can "
-            f"verify it; this is {__version__}. Install {version} to verify it. It opens, reports "
-            "and exports here as it was recorded."
-        )
-
-
-class Verifier:
-    """Compares replayed updates, bit for bit, with the rows that a session recorded."""
-
-    def __init__(self, session: Session, unseal: Callable[[bytes], bytes] | None = None) -> None:
-        self._session = session
-        self._recorded = (row for rows in session.rows(unseal) for row in rows)
-        self._names = [*(ROW_COLUMNS[column] for column in _COMPUTED), *session.feature_names]
-        self.n_equal = 0
-
-    def compare(self, update: Update) -> None:
-        """Raise an error if this update is not the session's next row."""
-        row = next(self._recorded, None)
-        if row is None:  # the last samples of a session that was cut off have no rows
-            return
-        recorded = np.concatenate([row[_COMPUTED], row[len(ROW_COLUMNS) :]])
-        replayed = np.concatenate(
-            [[update.sample, *update.feedback, update.valid], update.features]
-        )
-        if len(recorded) != len(replayed):
-            raise self._mismatch("it has other features")
-        equal = (recorded == replayed) | (np.isnan(recorded) & np.isnan(replayed))
-        if not equal.all():
-            column = int(np.argmin(equal))
-            raise self._mismatch(
-                f"at {row[0] / self._session.sfreq:.3f} s, {self._names[column]} was "
-                f"{recorded.item(column)!r} and is now {replayed.item(column)!r}"
-            )
-        self.n_equal += 1
-
-    def finish(self) -> None:
-        """Raise an error if any recorded row was not reproduced."""
-        if n_left := sum(1 for _ in self._recorded):
-            raise DataError(
-                f"The first {self.n_equal:,} rows of {self._session.folder.name} are reproduced, "
-                f"but the last {n_left:,} cannot be: samples before them are lost or damaged. "
-                "Restore the session from a copy, if there is one."
-            )
-
-    def _mismatch(self, difference: str) -> DataError:
-        versions = self._session.record.versions
-        return DataError(
-            f"The replay differs from {self._session.folder.name}: {difference}. A replay is exact "
-            f"on the same machine and versions, here rtsource {versions['rtsource']} with numpy "
-            f"{versions['numpy']} on {versions['platform']}, and with an undamaged session."
-        )
 
 
 def _marker_event(label: str, onset_s: float, recording: Recording, runner: Runner) -> Event:

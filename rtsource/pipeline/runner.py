@@ -1,7 +1,7 @@
 """The one block runner, for live sessions and replays alike."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,20 +10,21 @@ from rtsource.core.errors import ConfigError
 from rtsource.core.events import Event
 from rtsource.core.ring import RingBuffer
 from rtsource.core.signal import Floats, Samples
-from rtsource.io.triggers import TriggerReader
-from rtsource.pipeline.graph import Node
-from rtsource.pipeline.jobs import Jobs
+from rtsource.io.channels.triggers import TriggerReader
+from rtsource.pipeline.graph import Lane
+from rtsource.pipeline.jobs import Worker
 from rtsource.pipeline.layout import Layout
 from rtsource.pipeline.plan import Plan
+from rtsource.pipeline.validity import Judgement
 from rtsource.protocol.feedback import Controller, Feedback
-from rtsource.quality.gate import ArtifactGate
+from rtsource.quality.gate.artifact_gate import ArtifactGate
 from rtsource.quality.verdict import LATE, OPEN_EYES, Verdict
 
-INPUT_EVENTS = ("gap", "late", "timely", "command", "marker")
+INPUT_EVENTS = ("start", "gap", "late", "timely", "command", "marker")
 """With the samples, events of these kinds decide every output."""
 
 
-class Update(NamedTuple):
+class Row(NamedTuple):
     """The outputs after one block.
 
     ``sample`` counts the input so far. ``valid`` says whether the trained feature's input was
@@ -36,57 +37,75 @@ class Update(NamedTuple):
     features: Floats
 
 
-OnFeedback = Callable[[int, Feedback], None]
+@dataclass(slots=True)
+class Block:
+    """A block that has its feedback, and all that the other branches need to catch up on it.
+
+    ``eeg`` is in volts and unfiltered, with bad channels replaced.
+    """
+
+    row: Row
+    late: bool
+    verdict: Verdict
+    eeg: Samples
+    inputs: list[Samples]
+    judgement: Judgement | None
+    triggers: Sequence[tuple[str, float]]
+    events: list[Event]
 
 
 class Runner:
     """Cuts input into fixed blocks, and passes each through the stages and the protocol.
 
-    Blocks count from sample 0 and from each gap, so the size of the chunks changes no output.
+    Blocks count from sample 0 and from each gap, so the size of the chunks changes no output. A
+    block goes through in two halves: :meth:`feed` runs what the feedback depends on, and
+    :meth:`complete` the rest. Several may be fed before they are completed, in the same order, but
+    all must be complete before an event is applied.
 
     Attributes
     ----------
     sample
-        The number of samples processed.
-    verdict
-        On the last block's input to the trained feature.
+        The number of samples fed.
     late
         Whether the samples in hand came too late to be fed back.
-    on_feedback
-        Called with each block's feedback, before the stages that it does not depend on run.
     """
 
     def __init__(
-        self, plan: Plan, jobs: Jobs, make_controller: Callable[[Layout], Controller] | None = None
+        self,
+        plan: Plan,
+        worker: Worker,
+        make_controller: Callable[[Layout], Controller] | None = None,
     ) -> None:
         self.plan = plan
-        self.wiring = wiring = plan.wire(jobs)
+        self.wiring = wiring = plan.wire()
         self.layout = wiring.layout
         self.controller = (make_controller or plan.make_controller)(self.layout)
-        self.sample = 0
-        self.verdict = Verdict()
-        self.on_feedback: OnFeedback = lambda sample, feedback: None
+        self.sample, self.late = 0, False
 
         names = self.layout.feature_names
         self._features = np.full(len(names), np.nan)
         self._inputs = [(name, names.index(name)) for name in self.controller.inputs]
         self._trained = [names.index(name) for name in self.controller.trained]
         needed = {self.layout.features[column].branch for _, column in self._inputs}
-        self._first = [tap for tap in wiring.taps if tap.branch.name in needed]
-        self.later = [tap for tap in wiring.taps if tap.branch.name not in needed]
-        done = wiring.front
-        self._first_nodes = _new_nodes([node for tap in self._first for node in tap.path], done)
-        self.later_nodes = _new_nodes(wiring.graph.nodes, done + self._first_nodes)
+        self._is_later = np.array([each.branch not in needed for each in self.layout.features])
+        self._first_branches = [each for each in wiring.branches if each.branch.name in needed]
+        self._later_branches = [each for each in wiring.branches if each.branch.name not in needed]
+        first = [node for each in self._first_branches for node in each.path]
+        later = [node for each in self._later_branches for node in each.path if node not in first]
+        self._lanes = self.front, self.first, self.later = [
+            Lane(nodes, wiring.signal, worker) for nodes in (wiring.front, first, later)
+        ]
+        self.listens = any(lane.listeners for lane in self._lanes)
 
         self._ring = RingBuffer(len(plan.channel_map.names), self.layout.block_size)
         self._columns = np.array(plan.columns, np.intp)
         self._to_volts = np.array(plan.channel_map.to_volts)[self._columns]
-        self._triggers = TriggerReader(plan.channel_map) if wiring.graph.listens else None
+        self._triggers = TriggerReader(plan.channel_map) if self.listens else None
         cap = plan.cap
         self._gate = ArtifactGate(cap.eeg, wiring.validity.supports, plan.config.gate, cap.places)
         self._on_input = Verdict()
-        self._follow_block()
-        self.late = False
+        self._follow_period()
+        self._unsettled: Block | None = None
         self._events: list[Event] = []
 
     @property
@@ -94,87 +113,120 @@ class Runner:
         """The number of samples taken in, those of an unfinished block included."""
         return self.sample + self._ring.n_waiting
 
-    @property
-    def eeg(self) -> Samples:
-        """The last block's EEG in volts, unfiltered, with bad channels replaced."""
-        return self.wiring.front[-1].rows[:, : len(self.plan.cap.eeg.channels)]
+    def cut(self, chunk: np.ndarray) -> Iterator[Samples]:
+        """Take rows of all columns in the source's units, and yield each block to be fed."""
+        return self._ring.blocks(chunk)
 
-    def push(self, chunk: np.ndarray) -> Iterator[Update]:
-        """Take rows of all columns in the source's units, and yield an update for each block."""
-        for block in self._ring.blocks(chunk):
-            yield self._process(block)
+    def feed(self, samples: Samples) -> Block:
+        """Return a block with its feedback, by guard, gate, trained branches and protocol."""
+        wiring, controller = self.wiring, self.controller
+        if waiting := self._settle():  # a stage may write its next rows over these
+            waiting.eeg, waiting.inputs = waiting.eeg.copy(), [r.copy() for r in waiting.inputs]
+        triggers = self._hear_triggers(samples) if self._triggers else ()
+        volts = samples.take(self._columns, axis=1)
+        volts *= self._to_volts
+        self.front.run(volts)
+        eeg = wiring.front[-1].rows
+        judgement = self._judge(eeg)
+        verdict = LATE if self.late and self._on_input.clean else self._on_input
 
-    def apply(self, event: Event) -> Iterator[Update]:
-        """Log an event, and act on it if it is one of :data:`INPUT_EVENTS`.
+        self.first.run(volts)
+        for branch in self._first_branches:
+            branch.read(self._features)
+        features = self._features * wiring.validity.mask
+        inputs = {name: features.item(column) for name, column in self._inputs}
+        feedback = controller.update(inputs, len(samples), *verdict)
+        self.sample += len(samples)
 
-        A gap first ends the block that is under way, which gives an update.
-        """
-        if event.kind == "gap" and self._ring.n_waiting:
-            yield self._process(self._ring.flush())
+        row = Row(self.sample, feedback, verdict.clean and controller.has_trained(inputs), features)
+        shared = [node.rows for node in self.later.inputs]
+        self._unsettled = Block(row, self.late, verdict, eeg, shared, judgement, triggers, [])
+        return self._unsettled
+
+    def complete(self, block: Block) -> Row:
+        """Run the other branches on the oldest block that lacks them, and return its outputs."""
+        later, validity, row = self.later, self.wiring.validity, block.row
+        for node, rows in zip(later.inputs, block.inputs, strict=True):
+            node.rows = rows
+        for trigger in block.triggers:
+            later.mark(*trigger)
+        if block.judgement:
+            validity.update(block.judgement, later.stages)
+        later.run(block.eeg)
+        for branch in self._later_branches:
+            branch.read(self._features)
+        np.multiply(self._features, validity.mask, out=row.features, where=self._is_later)
+        if block is self._unsettled:
+            self._settle()
+        if events := later.finish_block(row.sample) + block.events:
+            self._log(events, row.sample)
+        return row
+
+    def push(self, chunk: np.ndarray) -> Iterator[Row]:
+        """Feed and complete each block of a chunk in turn."""
+        for samples in self.cut(chunk):
+            yield self.complete(self.feed(samples))
+
+    def cut_short(self) -> Iterator[Samples]:
+        """Yield the block that is under way, if any. A gap ends it, so it must be fed first."""
+        if self._ring.n_waiting:
+            yield self._ring.flush()
+
+    def apply(self, event: Event) -> Iterator[Row]:
+        """Like :meth:`act`, but first yield the row of the block that a gap ends."""
+        for samples in self.cut_short() if event.kind == "gap" else ():
+            yield self.complete(self.feed(samples))
+        self.act(event)
+
+    def act(self, event: Event) -> None:
+        """Log an event, and obey it if it is one of :data:`INPUT_EVENTS`."""
         try:
-            self._act(event.kind, event.data)
+            self._obey(event.kind, event.data)
         except ConfigError as error:
             event = Event("command_refused", str(error))
-        self._log([event, *self.controller.take_events()])
+        self._log([event, *self.controller.take_events()], self.sample)
 
     def take_events(self) -> list[Event]:
         """Return, and forget, the events since the last call, each with its sample."""
         events, self._events = self._events, []
         return events
 
-    def _act(self, kind: str, data: Any) -> None:
+    def _obey(self, kind: str, data: Any) -> None:
         if kind == "gap":
-            self.wiring.graph.reset()
+            for lane in self._lanes:
+                lane.reset()
             self._gate.reset()
             self._features[:] = np.nan
             self.controller.skip(data["n_missing"])
-        elif kind in ("late", "timely"):
-            self.late = kind == "late"
+        elif kind in ("start", "late", "timely"):
+            self.late = data.get("late", kind == "late")
         elif kind == "command":
             self.controller.command(data["name"], data["value"])
         elif kind == "marker":
-            self.wiring.graph.mark(data["label"], data["ago_s"])
+            for lane in self._lanes:
+                lane.mark(data["label"], data["ago_s"])
 
-    def _process(self, block: Samples) -> Update:
-        wiring, graph, controller = self.wiring, self.wiring.graph, self.controller
-        if self._triggers:
-            for row, code in self._triggers.onsets(block):
-                graph.mark(code, -row / self.layout.sfreq)
-        volts = block.take(self._columns, axis=1)
-        volts *= self._to_volts
-        graph.run(wiring.front, volts)
-        if self._judge():
-            self._spread_verdicts()
-        self.verdict = LATE if self.late and self._on_input.clean else self._on_input
-        clean, reason = self.verdict
+    def _hear_triggers(self, samples: Samples) -> list[tuple[str, float]]:
+        assert self._triggers
+        found = [(code, -row / self.layout.sfreq) for row, code in self._triggers.onsets(samples)]
+        for trigger in found:
+            self.front.mark(*trigger)
+            self.first.mark(*trigger)
+        return found
 
-        graph.run(self._first_nodes, volts)
-        for tap in self._first:
-            tap.read(self._features)
-        inputs = wiring.validity.trusted_values(self._features, self._inputs)
-        feedback = controller.update(inputs, len(block), clean, reason)
-        self.sample += len(block)
-        self.on_feedback(self.sample, feedback)
+    def _judge(self, eeg: Samples) -> Judgement | None:
+        """Pass the block through the gate, and return what it says if that has changed."""
+        gate, guard, validity = self._gate, self.wiring.guard, self.wiring.validity
+        if began := self._n_begun != self.controller.timeline.n_begun:
+            self._follow_period()
+        if not (gate.judge(eeg, guard.bad, guard.reason) or began):
+            return None
+        judgement = Judgement(gate.verdicts, guard.bad, self.controller.calibrating)
+        validity.update(judgement, self.first.stages)
+        self._on_input = OPEN_EYES if gate.eyes.are_open else validity.verdict_on(self._trained)
+        return judgement
 
-        graph.run(self.later_nodes, volts)
-        for tap in self.later:
-            tap.read(self._features)
-        self._gate.learn()
-        graph.tend_jobs(self.sample)
-        if events := graph.take_events() + controller.take_events():
-            self._log(events)
-        valid = clean and controller.has_trained(inputs)
-        return Update(self.sample, feedback, valid, self._features * wiring.validity.mask)
-
-    def _judge(self) -> bool:
-        """Pass the block through the gate, and return whether the conditions have changed."""
-        guard, timeline = self.wiring.guard, self.controller.timeline
-        began = self._n_begun != timeline.n_begun
-        if began:
-            self._follow_block()
-        return self._gate.judge(self.wiring.front[-1].rows, guard.bad, guard.reason) or began
-
-    def _follow_block(self) -> None:
+    def _follow_period(self) -> None:
         gate, timeline = self._gate, self.controller.timeline
         self._n_begun, gate.watches_eyes = timeline.n_begun, timeline.period.eyes_closed
         if not gate.watches_eyes:
@@ -183,15 +235,14 @@ class Runner:
         if timeline.is_repeat and timeline.period.kind == "baseline":
             gate.accept_muscle()
 
-    def _spread_verdicts(self) -> None:
-        gate, validity = self._gate, self.wiring.validity
-        validity.update(gate.verdicts, self.wiring.guard.bad, self.controller.calibrating)
-        verdict = validity.verdict_on(self._trained)
-        self._on_input = OPEN_EYES if gate.eyes.are_open else verdict
+    def _settle(self) -> Block | None:
+        """Do what the newest feedback did not wait for, but the next depends on."""
+        block, self._unsettled = self._unsettled, None
+        if block:
+            self._gate.learn()
+            events = self.front.finish_block(self.sample) + self.first.finish_block(self.sample)
+            block.events = events + self.controller.take_events()
+        return block
 
-    def _log(self, events: list[Event]) -> None:
-        self._events += [replace(event, sample=self.sample) for event in events]
-
-
-def _new_nodes(nodes: list[Node], done: list[Node]) -> list[Node]:
-    return [node for node in dict.fromkeys(nodes) if node not in done]
+    def _log(self, events: list[Event], sample: int) -> None:
+        self._events += [replace(event, sample=sample) for event in events]

@@ -7,14 +7,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rtsource.core.signal import Samples
+from rtsource.core.signal import Samples, block_size
 from rtsource.core.stage import Conditions
 from rtsource.core.support import Support
 from rtsource.head.electrodes import standard_positions
 from rtsource.io.recording import Recording
-from rtsource.pipeline.offline import block_size
-from rtsource.quality.gate import ArtifactGate
-from rtsource.quality.guard import ChannelGuard
+from rtsource.quality.gate.artifact_gate import ArtifactGate
+from rtsource.quality.guard.channel_guard import ChannelGuard
 from rtsource.quality.settings import Screening
 from rtsource.quality.verdict import SETTLING, VERDICTS, conditions_under
 

@@ -14,10 +14,19 @@ from rtsource.pipeline.branch import Branch
 from rtsource.quality.verdict import BAD_ELECTRODES, Verdict, conditions_under, worst
 
 
+class Judgement(NamedTuple):
+    """The gate's verdict on each support, the bad channels, and whether this is a calibration."""
+
+    verdicts: Sequence[Verdict]
+    bad: frozenset[str]
+    calibrating: bool
+
+
 class _Group(NamedTuple):
     """Features that listen to the same supports."""
 
     branch: Branch
+    stage: Stage
     supports: tuple[int, ...]
     columns: np.ndarray
 
@@ -63,7 +72,7 @@ class Validity:
         for numbers, columns in by_supports.items():
             for column in columns:
                 self._group_of[column] = len(self._groups)
-            self._groups.append(_Group(branch, numbers, np.array(columns)))
+            self._groups.append(_Group(branch, last, numbers, np.array(columns)))
             self._verdicts.append(Verdict())
 
         if isinstance(last, Observing):
@@ -73,14 +82,17 @@ class Validity:
                 place = self._add_supports(branch, [whole])
                 self._observers.append(_Observer(stage, place, Conditions()))
 
-    def update(self, verdicts: Sequence[Verdict], bad: frozenset[str], calibrating: bool) -> None:
-        """Take one verdict for each support, and tell each stage what has changed for it."""
-        for observer in self._observers:
+    def update(self, judgement: Judgement, stages: Sequence[object]) -> None:
+        """Tell these stages what has changed for them, and renew the mask of their features."""
+        (verdicts, bad, calibrating), told = judgement, set(map(id, stages))
+        for observer in (each for each in self._observers if id(each.stage) in told):
             conditions = conditions_under(verdicts[observer.supports], bad, calibrating)
             if conditions != observer.conditions:
                 observer.conditions = conditions
                 observer.stage.observe(conditions)
-        for number, (branch, supports, columns) in enumerate(self._groups):
+        for number, (branch, stage, supports, columns) in enumerate(self._groups):
+            if id(stage) not in told:
+                continue
             is_deaf = bool(branch.needs) and bad.issuperset(branch.needs)
             verdict = BAD_ELECTRODES if is_deaf else worst(verdicts[n] for n in supports)
             if verdict != self._verdicts[number]:
@@ -91,12 +103,6 @@ class Validity:
     def verdict_on(self, columns: Iterable[int]) -> Verdict:
         """Return the verdict on the input of all these features."""
         return worst(self._verdicts[self._group_of[column]] for column in columns)
-
-    def trusted_values(
-        self, features: Floats, wanted: Iterable[tuple[str, int]]
-    ) -> dict[str, float]:
-        """Return some features, each given by its name and its column."""
-        return {name: features.item(column) * self.mask.item(column) for name, column in wanted}
 
     def _add_supports(self, branch: Branch, supports: Sequence[Support]) -> slice:
         self.supports += [support.behind(branch.preprocessing) for support in supports]

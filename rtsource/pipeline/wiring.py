@@ -7,21 +7,19 @@ from functools import partial
 
 from rtsource.core.errors import ConfigError, list_some
 from rtsource.core.plain import plain
-from rtsource.core.signal import Floats, Signal
+from rtsource.core.signal import Floats, Signal, block_size
 from rtsource.pipeline.branch import Branch, Cap
 from rtsource.pipeline.config import Config
 from rtsource.pipeline.graph import Graph, Node
-from rtsource.pipeline.jobs import Jobs
 from rtsource.pipeline.layout import FEEDBACK_CHANNELS, Estimator, Feature, Layout
-from rtsource.pipeline.offline import block_size
 from rtsource.pipeline.preprocess import Step, preprocessing_steps
 from rtsource.pipeline.validity import Validity
-from rtsource.quality.guard import ChannelGuard
-from rtsource.quality.scanner import ScannerCleaner
+from rtsource.quality.guard.channel_guard import ChannelGuard
+from rtsource.quality.scanner.cleaner import ScannerCleaner
 
 
 @dataclass(frozen=True)
-class Tap:
+class WiredBranch:
     """A branch's path through the graph, and its columns among the features."""
 
     branch: Branch
@@ -38,26 +36,26 @@ class Tap:
 class Wiring:
     """A graph whose ``front`` ends in the guard, and feeds the gate and every branch."""
 
-    graph: Graph
+    signal: Signal
     front: list[Node]
     guard: ChannelGuard
     validity: Validity
-    taps: list[Tap]
+    branches: list[WiredBranch]
     layout: Layout
 
 
 def wire(
-    cap: Cap, config: Config, branches: Sequence[Branch], left_out: Mapping[str, str], jobs: Jobs
+    cap: Cap, config: Config, branches: Sequence[Branch], left_out: Mapping[str, str]
 ) -> Wiring:
     """Build fresh stages for the branches, behind one guard."""
     signal = Signal(cap.eeg.sfreq, (*cap.eeg.channels, *cap.other_channels))
-    graph = Graph(signal, jobs)
+    graph = Graph(signal)
     front_steps = _front_steps(cap, config)
     front = graph.add("input", front_steps)
     guarded = front[-1].stage.output
 
     validity = Validity()
-    taps: list[Tap] = []
+    wired: list[WiredBranch] = []
     features: list[Feature] = []
     for number, branch in enumerate(branches):
         steps = *preprocessing_steps(guarded, branch.preprocessing), Step(number, branch.make_stage)
@@ -65,7 +63,7 @@ def wire(
         validity.add(branch, [node.stage for node in path])
         n_before = len(features)
         features += _features_of(branch, path[-1])
-        taps.append(Tap(branch, path, slice(n_before, len(features))))
+        wired.append(WiredBranch(branch, path, slice(n_before, len(features))))
     _refuse_repeated_names(features)
     layout = Layout(
         sfreq=signal.sfreq,
@@ -79,7 +77,7 @@ def wire(
     )
     guard = front[-1].stage
     assert isinstance(guard, ChannelGuard)
-    return Wiring(graph, front, guard, validity, taps, layout)
+    return Wiring(signal, front, guard, validity, wired, layout)
 
 
 def _front_steps(cap: Cap, config: Config) -> list[Step]:

@@ -17,7 +17,7 @@ from rtsource.protocol.standard import StandardRule
 from rtsource.protocol.timeline import GAPS, Period, Timeline, starts_from_baseline
 from rtsource.protocol.watch import WAITING, Watch
 
-COMMANDS = ("pause", "resume", "threshold")
+COMMANDS = ("pause", "resume", "threshold", "next_block")
 
 
 class Feedback(NamedTuple):
@@ -51,8 +51,8 @@ class Status:
 
     Attributes
     ----------
-    periods, index
-        The timeline, empty if the protocol has no blocks, and the current place in it.
+    index
+        The current period's place in the timeline.
     block, elapsed_s, clean_s, extended
         The current period; its time, all and clean; and whether it has run over for lack of that.
     feature_name, feature, threshold
@@ -67,7 +67,6 @@ class Status:
         How many there have been; a display sounds each rise of a count.
     """
 
-    periods: tuple[Period, ...]
     index: int
     block: Period
     elapsed_s: float
@@ -171,12 +170,15 @@ class Controller:
             self._advance(n_samples, GAPS)
 
     def command(self, name: str, value: float | None = None) -> None:
-        """Apply ``pause``, ``resume``, or ``threshold`` (None restores the protocol's own)."""
+        """Apply one of :data:`COMMANDS`. A ``threshold`` of None restores the protocol's own."""
         if name not in COMMANDS:
             cure = suggest(name, COMMANDS) or f" The commands are {', '.join(COMMANDS)}."
             raise ConfigError(f"There is no command {name!r}.{cure}")
         if name == "threshold":
             self._set_threshold(value)
+        elif name == "next_block":
+            self.timeline.end_period()
+            self._begin_period()
         elif self._paused != (name == "pause"):
             self._paused = not self._paused
             self._interrupt()
@@ -196,7 +198,6 @@ class Controller:
         """Return the state after the latest update."""
         timeline, rule = self.timeline, self._rule
         return Status(
-            periods=timeline.periods,
             index=timeline.index,
             block=timeline.period,
             elapsed_s=timeline.elapsed_s,
@@ -243,9 +244,12 @@ class Controller:
             value, inhibited = shown.value if shown.valid else None, bool(self._rule.inhibited)
             self._watch.add(n_samples / self._sfreq, lost_to, value, shown.reward > 0, inhibited)
         if timeline.advance(n_samples, lost_to):
-            self._interrupt()
-            if not timeline.finished:
-                self._rule.begin(timeline.period, timeline.index)
+            self._begin_period()
+
+    def _begin_period(self) -> None:
+        self._interrupt()
+        if not self.finished:
+            self._rule.begin(self.timeline.period, self.timeline.index)
 
     def _interrupt(self) -> None:
         self._rule.interrupt()

@@ -1,17 +1,20 @@
 """Configs of earlier format versions, brought up to the present one."""
 
 import math
+import re
 from collections.abc import Mapping
 from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
 from rtsource.protocol.mistakes import MAX_PERIODS, count_periods
-from rtsource.protocol.scales import resolve_scale, usual_range
+from rtsource.protocol.scales import as_probability, is_theta_alpha, resolve_scale
 from rtsource.protocol.settings import Block, FeedbackSettings
 from rtsource.protocol.timeline import expand, starts_from_baseline
 
 CONFIG_VERSION = 2
+
+_PROBABILITIES_OF_1 = re.compile(r"amica_\d+|emotion_\w+")
 
 
 def migrate_config(values: Mapping[str, Any]) -> dict[str, Any]:
@@ -32,8 +35,10 @@ def migrate_config(values: Mapping[str, Any]) -> dict[str, Any]:
 
 def _defaults_of_1(feedback: FeedbackSettings, has_baseline: bool) -> dict[str, Any]:
     """Version 1 had no personal scale, and its threshold stood at the middle of any other."""
+    if isinstance(feedback.feature, str) and _PROBABILITIES_OF_1.fullmatch(feedback.feature):
+        feedback = as_probability(feedback, has_baseline)
     if not (feedback.scale or feedback.range or has_baseline):
-        scale = usual[0] if (usual := usual_range(feedback)) else "recent"
+        scale = "geometric" if is_theta_alpha(feedback) else "recent"
         feedback = feedback.model_copy(update={"scale": scale})
     resolved = resolve_scale(feedback, has_baseline)
     written: dict[str, Any] = {"scale": resolved.scale}

@@ -6,16 +6,9 @@ from rtsource.core.errors import list_some, suggest
 from rtsource.protocol.formula import Formula
 from rtsource.protocol.scales import resolve_scale
 from rtsource.protocol.settings import Block, FeedbackSettings
-from rtsource.protocol.timeline import expand, starts_from_baseline
+from rtsource.protocol.timeline import SHORTEST_BASELINE_S, expand, starts_from_baseline
 
 MAX_PERIODS = 2000
-_SHORTEST_BASELINE_S = 5.0
-
-_CURES = {
-    "efp": " Give a model with --efp.",
-    "amica": " Give a model with --amica.",
-    "emotion": " Give a model with --emotion.",
-}
 
 
 def find_mistakes(
@@ -56,10 +49,7 @@ def unknown_features(key: str, wanted: Sequence[str], names: Collection[str]) ->
     mistakes = []
     for name in wanted:
         if name not in names:
-            family = name.partition("_")[0]
-            has_model = any(known.startswith(family) for known in names)
-            cure = ("" if has_model else _CURES.get(family)) or suggest(name, names)
-            cure = cure or f" The features are {list_some(names, 20)}."
+            cure = suggest(name, names) or f" The features are {list_some(names, 20)}."
             mistakes.append(f"{key}: there is no feature {name!r}.{cure}")
     return mistakes
 
@@ -72,9 +62,9 @@ def count_periods(blocks: Sequence[Block]) -> int:
 def _block_mistakes(blocks: Sequence[Block], table: str) -> Iterator[str]:
     for number, block in enumerate(blocks, 1):
         yield from _block_mistakes(block.cycle, f"{table}[{number}].cycle")
-        if block.kind == "baseline" and (block.duration_s or 0) < _SHORTEST_BASELINE_S:
+        if block.kind == "baseline" and (block.duration_s or 0) < SHORTEST_BASELINE_S:
             yield (
-                f"{table}[{number}].duration_s: a baseline needs {_SHORTEST_BASELINE_S:g} s or "
+                f"{table}[{number}].duration_s: a baseline needs {SHORTEST_BASELINE_S:g} s or "
                 f"more, not {block.duration_s:g}."
             )
 

@@ -1,7 +1,6 @@
 """How a feature becomes a value from 0 to 1."""
 
 import math
-import re
 from collections.abc import Sequence
 
 from rtsource.protocol.distribution import (
@@ -26,30 +25,31 @@ _USUAL_SPREAD, _USUAL_SPREAD_S = 0.6, 15.0
 
 def resolve_scale(settings: FeedbackSettings, has_baseline: bool) -> FeedbackSettings:
     """Return the settings with the scale, its range and the threshold that apply by default."""
-    usual = usual_range(settings)
+    is_ratio = is_theta_alpha(settings)
     scale: str | None = settings.scale
     if scale is None and settings.range:
-        scale = usual[0] if usual and settings.range[0] > 0 else "linear"
-    elif scale is None and has_baseline:
-        scale = "baseline"
+        scale = "geometric" if is_ratio and settings.range[0] > 0 else "linear"
     elif scale is None:
-        scale = "linear" if usual and usual[0] == "linear" else "personal"
+        scale = "baseline" if has_baseline else "personal"
     span, threshold = settings.range, settings.threshold
-    if span is None and usual and scale in ("linear", "geometric"):
-        span = usual[1]
+    if span is None and is_ratio and scale in ("linear", "geometric"):
+        span = PUBLISHED_RANGE
     if threshold is None and scale == "personal":
         threshold = USUAL_SHARE
     return settings.model_copy(update={"scale": scale, "range": span, "threshold": threshold})
 
 
-def usual_range(settings: FeedbackSettings) -> tuple[str, tuple[float, float]] | None:
-    """Return the kind and the range of the fixed scale that the feature has by nature, if any."""
-    if not isinstance(settings.feature, str) or settings.standardize:
-        return None
-    if settings.feature in ("theta_alpha", "theta/alpha"):
-        return "geometric", PUBLISHED_RANGE
-    is_probability = re.fullmatch(r"amica_\d+|emotion_\w+", settings.feature)
-    return ("linear", (0.0, 1.0)) if is_probability else None
+def is_theta_alpha(settings: FeedbackSettings) -> bool:
+    """Return whether the feature is the one that has a published range."""
+    return settings.feature in ("theta_alpha", "theta/alpha") and not settings.standardize
+
+
+def as_probability(settings: FeedbackSettings, has_baseline: bool) -> FeedbackSettings:
+    """Return the settings for a feature that lies from 0 to 1 by nature, with that written out."""
+    scale = settings.scale or ("baseline" if has_baseline else "linear")
+    if settings.range or settings.standardize or scale not in ("linear", "geometric"):
+        return settings
+    return settings.model_copy(update={"scale": scale, "range": (0.0, 1.0)})
 
 
 class FixedScale:

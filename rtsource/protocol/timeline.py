@@ -5,11 +5,13 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
+from rtsource.core.errors import ConfigError
 from rtsource.core.events import Event
 from rtsource.protocol.settings import Block, BlockKind
 
 MEASURING_KINDS = ("baseline", "calibration")
 GAPS = "gaps"
+SHORTEST_BASELINE_S = 5.0
 _LONGEST_EXTENSION = 2  # times the planned duration
 
 
@@ -116,6 +118,19 @@ class Timeline:
             self.extended = True
             self._log_shortage("baseline_extended", "It goes on until there is enough.")
         return False
+
+    def end_period(self) -> None:
+        """End the current period now, unless later ones need it and it has measured too little."""
+        period = self.period
+        if self.finished or not self.periods:
+            raise ConfigError("There is no block to end. Stop the session instead.")
+        needed_s = min(SHORTEST_BASELINE_S, period.duration_s) * (period.kind in MEASURING_KINDS)
+        if self.clean_s < needed_s:
+            raise ConfigError(
+                f"Block {self.index + 1} ({period.name}) has {self.clean_s:.1f} s of clean data, "
+                f"and the feedback rests on it. Wait until it has {needed_s:g} s."
+            )
+        self._step(0)
 
     def _step(self, overshoot: int) -> None:
         self.index += 1

@@ -1,8 +1,11 @@
-"""The tables ``[quality]`` and ``[gate]`` of a config."""
+"""The tables ``[quality]``, ``[gate]`` and ``[scanner]`` of a config."""
 
 from pydantic import Field, PositiveFloat
 
 from rtsource.core.settings import Settings
+
+LEAST_VOLUMES = 5
+"""An average of n volumes adds 1/n to the EEG's power, so fewer than this are not used."""
 
 
 class GuardSettings(Settings):
@@ -47,3 +50,22 @@ class Screening(Settings):
 
     quality: GuardSettings = GuardSettings()
     gate: GateSettings = GateSettings()
+
+
+class ScannerSettings(Settings):
+    """How to remove the artifacts of simultaneous fMRI.
+
+    Attributes
+    ----------
+    trigger
+        The marker that the scanner sends once a volume.
+    ecg
+        The channel that times the pulse artifact; by default, one named ECG or EKG.
+    volumes, beats
+        How many are averaged. Fewer follow head movements sooner, and add more noise.
+    """
+
+    trigger: str = Field("R128", min_length=1)
+    ecg: str | None = None
+    volumes: int = Field(30, ge=LEAST_VOLUMES, le=200)
+    beats: int = Field(40, ge=5, le=200)

@@ -42,9 +42,9 @@ class Page:
         self._parts: list[dict[str, Any]] = []
         self._tables: dict[str, bytes] = {}
 
-    def warning(self, text: str) -> None:
+    def warning(self, text: str, *, on_top: bool = False) -> None:
         """Add something that the reader must not miss."""
-        self._parts.append({"kind": "warning", "text": text})
+        self._parts.insert(0 if on_top else len(self._parts), {"kind": "warning", "text": text})
 
     def heading(self, text: str) -> None:
         """Start a section."""

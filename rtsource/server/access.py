@@ -10,7 +10,7 @@ from starlette.requests import HTTPConnection
 from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from rtsource.server.hosting import LOOPBACK_NAMES
+from rtsource.server.loopback import LOOPBACK_NAMES
 from rtsource.server.tokens import ROLES, Role, Tokens
 
 MAX_BODY_BYTES = 256 * 1024

@@ -23,8 +23,8 @@ from rtsource.server.jobs import Jobs
 from rtsource.server.library import Library
 from rtsource.server.routes import jobs, library, live, pages, session, studies
 from rtsource.server.service import Service
-from rtsource.server.signals import Signals
 from rtsource.server.tokens import Tokens
+from rtsource.session.signals import Signals
 
 _FAREWELL_S = 0.05  # for the last messages to leave
 _KEEP_ALIVE_S = 120  # longer than clients keep a connection, so that none is closed under them

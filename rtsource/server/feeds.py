@@ -2,17 +2,15 @@
 
 import asyncio
 import contextlib
-import logging
 from collections import deque
 
 from starlette.websockets import WebSocket, WebSocketDisconnect
 
-from rtsource.live.messages import Frame, Message, PhaseChange, Tick
-from rtsource.server.mirror import Mirror
-from rtsource.server.schema import Reply
+from rtsource.core.settings import Reply
 from rtsource.server.service import Service
-from rtsource.server.signals import SignalViews
 from rtsource.server.state import State, display_state, operator_state
+from rtsource.session.messages import Message, PhaseChange, Tick
+from rtsource.session.signals import Signals
 
 MAX_CLIENTS = 128
 STATE_EVERY_S = 0.1
@@ -62,19 +60,21 @@ class Feeds:
     display
         The participant's state: at once with each sample of feedback, and at least as often.
     signals
-        What there is to draw of each frame.
+        What there is to draw of the EEG.
     """
 
     def __init__(self, service: Service) -> None:
         self.state, self.display, self.signals = Feed(), Feed(), Feed(_SIGNAL_BACKLOG)
         self._service = service
-        self._ticked, self._framed = asyncio.Event(), asyncio.Event()
-        self._frames: deque[tuple[Mirror, Frame]] = deque(maxlen=_SIGNAL_BACKLOG)
-        self._views: SignalViews | None = None
+        self._ticked = asyncio.Event()
 
     def operator_state(self) -> State:
         """Return the operator's state at this moment."""
-        return operator_state(self._service.mirror, len(self.display.clients))
+        session = self._service.session
+        known = self._service.state
+        return operator_state(
+            known, session.engine_pid if session else None, len(self.display.clients)
+        )
 
     async def run(self) -> None:
         """Keep the feeds going, until cancelled."""
@@ -86,51 +86,33 @@ class Feeds:
                     loop.call_soon_threadsafe(self._publish_states)
                 elif isinstance(message, Tick) and self.display.clients:
                     loop.call_soon_threadsafe(self._ticked.set)
-                elif isinstance(message, Frame) and self.signals.clients:
-                    self._frames.append((self._service.mirror, message))
-                    loop.call_soon_threadsafe(self._framed.set)
+                elif isinstance(message, Signals):
+                    loop.call_soon_threadsafe(self.signals.publish, message)
 
         self._service.listeners.append(listen)
         try:
-            await asyncio.gather(self._keep_time(), self._follow_ticks(), self._follow_frames())
+            await asyncio.gather(self._keep_time(), self._follow_ticks())
         finally:
             self._service.listeners.remove(listen)
 
     async def _keep_time(self) -> None:
         while True:
             await asyncio.sleep(STATE_EVERY_S)
-            self._service.watch(bool(self.display.clients or self.signals.clients))
+            if session := self._service.session:
+                session.watch("ticks", bool(self.display.clients))
+                session.watch("signals", bool(self.signals.clients))
             self._publish_states()
 
     def _publish_states(self) -> None:
         if self.state.clients:
             self.state.publish(self.operator_state())
         if self.display.clients:
-            self.display.publish(display_state(self._service.mirror))
+            self.display.publish(display_state(self._service.state))
 
     async def _follow_ticks(self) -> None:
         while await self._ticked.wait():
             self._ticked.clear()
-            self.display.publish(display_state(self._service.mirror))
-
-    async def _follow_frames(self) -> None:
-        while await self._framed.wait():
-            self._framed.clear()
-            while self._frames:
-                # In a thread, so that the display never waits for a spectrum.
-                if message := await asyncio.to_thread(self._draw, *self._frames.popleft()):
-                    self.signals.publish(message)
-
-    def _draw(self, mirror: Mirror, frame: Frame) -> Reply | None:
-        if not (mirror.run and mirror.description):
-            return None
-        if self._views is None or self._views.run != mirror.run:
-            self._views = SignalViews(mirror.run, mirror.description)
-        try:
-            return self._views.take(frame)
-        except Exception:  # a picture that cannot be made must not stop the other feeds
-            logging.getLogger(__name__).exception("A frame could not be drawn.")
-            return None
+            self.display.publish(display_state(self._service.state))
 
 
 async def _send(websocket: WebSocket, ready: asyncio.Event, waiting: deque[str]) -> None:

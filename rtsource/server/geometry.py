@@ -8,26 +8,11 @@ import numpy as np
 from rtsource.core.signal import Floats
 from rtsource.head.cortex import Cortex, template_cortex
 from rtsource.head.electrodes import Positions, placed_channels, scalp_layout
-from rtsource.server.schema import Reply
+from rtsource.server.schema import CortexMesh
 
 _INFLATION = 0.5  # enough to see into the sulci, and little enough to know the gyri
 _INFLATED_SCALE = 0.8
 _TRUE_RADII, _DRAWN_RADII = (0, 0.9, 1.15, 1.5), (0, 0.88, 1.04, 1.1)
-
-
-class CortexMesh(Reply):
-    """The template's cortex, half inflated and centred, along the MNI axes."""
-
-    positions_mm: list[list[float]]
-    normals: list[list[float]]
-    triangles: list[list[int]]
-    hemisphere: list[int]
-    """0 for the left, 1 for the right."""
-    sulcal_depth: list[float]
-    """For shading: 0 on a gyrus and 1 in a sulcus."""
-    region: list[int]
-    """Each vertex's index into `region_names`, or -1 on the medial wall."""
-    region_names: tuple[str, ...]
 
 
 @cache

@@ -10,12 +10,11 @@ from dataclasses import dataclass
 from urllib.parse import quote, urlsplit
 
 from rtsource.core.errors import ConfigError
+from rtsource.server.loopback import LOOPBACK, LOOPBACK_NAMES
 from rtsource.server.service import Service
 from rtsource.server.tokens import Tokens
 
 DEFAULT_PORT = 8750
-LOOPBACK = "127.0.0.1"
-LOOPBACK_NAMES = frozenset({LOOPBACK, "localhost", "::1"})
 
 _EVERY_INTERFACE = ("0.0.0.0", "::")
 _SHUTDOWN_S = 0.6

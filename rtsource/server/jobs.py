@@ -9,10 +9,10 @@ from functools import partial
 from pathlib import Path
 from typing import Literal, TypeAlias
 
+from rtsource.core.process import Child, JobPipe
 from rtsource.core.progress import Progress
-from rtsource.live.child import start_child
+from rtsource.core.settings import Reply
 from rtsource.server.errors import ConflictError, NotFoundError
-from rtsource.server.schema import Reply
 
 MAX_RUNNING = 4
 MAX_KEPT = 30
@@ -44,8 +44,9 @@ class Job:
         self.state, self.folder = state, folder
         self._over = threading.Event()
         self._cancelled = False
-        self._process, self._link = start_child("rtsource.server.worker")
-        self._link.send(partial(task, folder))
+        self._child = Child("rtsource.server.worker")
+        self._pipe = JobPipe(self._child.incoming, self._child.outgoing)
+        self._pipe.send(partial(task, folder))
         threading.Thread(target=self._listen, name=f"job {state.id}", daemon=True).start()
 
     def wait(self) -> None:
@@ -55,13 +56,13 @@ class Job:
     def cancel(self) -> None:
         """End the work, if it is still going on."""
         self._cancelled = True
-        self._process.kill()
+        self._child.process.kill()
         self.wait()
 
     def _listen(self) -> None:
         state = self.state
         status: Status | None = None
-        for message in self._link:
+        for message in self._pipe:
             match message:
                 case ("progress", text, done):
                     state.text, state.done = text, done
@@ -69,8 +70,7 @@ class Job:
                     state.warnings.append(text)
                 case (status, text):
                     state.text = text
-        exit_status = self._process.wait()
-        self._link.close()
+        exit_status = self._child.end(None)
         if status == "done":
             state.done = 1.0
         elif status is None and self._cancelled:

@@ -6,13 +6,12 @@ from pathlib import Path
 
 from rtsource.core.errors import list_some, suggest
 from rtsource.core.files import check_writable
-from rtsource.io.session_reader import list_sessions
-from rtsource.pipeline.config import Config, load_config, preset_names
+from rtsource.interface.training import MODEL_NAME
+from rtsource.io.store.reader import list_sessions
+from rtsource.pipeline.config import preset_names
 from rtsource.server.errors import ConflictError, NotFoundError
 from rtsource.study.design import list_studies
 from rtsource.study.study import SESSIONS_FOLDER
-
-MODEL_NAME = r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,59}$"
 
 
 def id_in_study(session: Path) -> str:
@@ -21,7 +20,7 @@ def id_in_study(session: Path) -> str:
 
 
 @dataclass(frozen=True)
-class Shelf:
+class Listing:
     """The files of one kind, by id."""
 
     noun: str
@@ -37,56 +36,52 @@ class Shelf:
 
 @dataclass(frozen=True)
 class Library:
-    """What lies in a service's ``--out``. It is listed afresh each time, so files can be added."""
+    """What lies in a service's folder. It is listed afresh each time, so files can be added."""
 
     out: Path
 
     @property
-    def sessions(self) -> Shelf:
+    def sessions(self) -> Listing:
         """The recorded sessions, with those of the studies."""
         paths = {path.name: path for path in list_sessions(self.out)}
         for study in self.studies.paths.values():
             paths |= {id_in_study(path): path for path in list_sessions(study / SESSIONS_FOLDER)}
-        return Shelf("session", self.out, paths)
+        return Listing("session", self.out, paths)
 
     @property
-    def studies(self) -> Shelf:
+    def studies(self) -> Listing:
         """The studies."""
         folder = self.out / "studies"
-        return Shelf("study", folder, {path.name: path for path in list_studies(folder)})
+        return Listing("study", folder, {path.name: path for path in list_studies(folder)})
 
     @property
-    def models(self) -> Shelf:
+    def models(self) -> Listing:
         """The model files."""
-        return self._shelf("model", "models", "*")
+        return self._listing("model", "models", "*")
 
     @property
-    def protocols(self) -> Shelf:
+    def protocols(self) -> Listing:
         """The user's own protocols."""
-        return self._shelf("protocol", "protocols", "*.toml")
+        return self._listing("protocol", "protocols", "*.toml")
 
     @property
-    def montages(self) -> Shelf:
+    def montages(self) -> Listing:
         """The files of electrode positions."""
-        return self._shelf("montage", "montages", "*")
+        return self._listing("montage", "montages", "*")
 
     @property
     def protocol_ids(self) -> list[str]:
         """The presets, then the user's own protocols."""
         return [*preset_names(), *self.protocols.paths]
 
-    def config(self, name: str) -> Config:
-        """Read a preset, or one of the user's protocols."""
-        if name not in (ids := self.protocol_ids):
+    def find(self, folder: str, name: str) -> str:
+        """Return what an option would be given for an id: a file's path, or a built-in's name."""
+        if folder == "protocols" and name not in (ids := self.protocol_ids):
             cure = suggest(name, ids) or f" The protocols are {list_some(ids)}."
             raise NotFoundError(f"There is no protocol {name!r}.{cure}")
-        return load_config(self.protocols.paths.get(name, name))
-
-    def montage(self, name: str) -> str:
-        """Return what ``--montage`` would be given: a file of the library, or a montage's name."""
-        if re.fullmatch(r"[\w-]+", name) and name not in self.montages.paths:
-            return name
-        return str(self.montages[name])
+        files: Listing = getattr(self, folder)
+        may_be_built_in = folder in ("protocols", "montages") and re.fullmatch(r"[\w-]+", name)
+        return name if may_be_built_in and name not in files.paths else str(files[name])
 
     def new_model(self, name: str) -> Path:
         """Return the place for a new model, whose name must match `MODEL_NAME`."""
@@ -97,8 +92,8 @@ class Library:
         check_writable(path)
         return path
 
-    def _shelf(self, noun: str, name: str, pattern: str) -> Shelf:
+    def _listing(self, noun: str, name: str, pattern: str) -> Listing:
         folder = self.out / name
         files = (path for path in sorted(folder.glob(pattern)) if path.is_file())
         shown = (path for path in files if path.name[0] != "." and path.suffix != ".checkpoint")
-        return Shelf(noun, folder, {path.name: path for path in shown})
+        return Listing(noun, folder, {path.name: path for path in shown})

@@ -1,21 +1,30 @@
-"""The base of everything that the API takes or gives."""
+"""The base of everything that the API takes, and a reply that is declared apart from its maker."""
 
 from typing import Annotated
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import ConfigDict, Field
 
-from rtsource.core.settings import Settings
+from rtsource.core.settings import Reply, Settings
 
 Name = Annotated[str, Field(min_length=1, max_length=300)]
-
-
-class Reply(BaseModel):
-    """Something that the API gives. A number that is not finite is sent as null."""
-
-    model_config = ConfigDict(use_attribute_docstrings=True)
 
 
 class Body(Settings):
     """Something that the API takes. Unknown keys are refused."""
 
     model_config = ConfigDict(use_attribute_docstrings=True)
+
+
+class CortexMesh(Reply):
+    """The template's cortex, half inflated and centred, along the MNI axes."""
+
+    positions_mm: list[list[float]]
+    normals: list[list[float]]
+    triangles: list[list[int]]
+    hemisphere: list[int]
+    """0 for the left, 1 for the right."""
+    sulcal_depth: list[float]
+    """For shading: 0 on a gyrus and 1 in a sulcus."""
+    region: list[int]
+    """Each vertex's index into `region_names`, or -1 on the medial wall."""
+    region_names: tuple[str, ...]

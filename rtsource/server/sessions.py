@@ -6,9 +6,9 @@ from functools import lru_cache
 from pathlib import Path
 
 from rtsource.core.errors import RtsourceError
-from rtsource.io.session_format import LOG_FILE, SAMPLES_HEAD, Kind, scan_records
-from rtsource.io.session_reader import read_record
-from rtsource.server.schema import Reply
+from rtsource.core.settings import Reply
+from rtsource.io.store.format import LOG_FILE, SAMPLES_HEAD, Kind, scan_records
+from rtsource.io.store.reader import read_record
 
 _TAILS_BYTES = (2**20, 2**25)
 

@@ -4,12 +4,12 @@ import time
 from typing import Any, Literal
 
 from rtsource.core.plain import plain
-from rtsource.live.messages import Description, Health, Phase
+from rtsource.core.settings import Reply
 from rtsource.protocol.feedback import Status
 from rtsource.protocol.settings import BlockKind, Display
 from rtsource.server.library import id_in_study
-from rtsource.server.mirror import Mirror
-from rtsource.server.schema import Reply
+from rtsource.session.messages import Description, Health, Phase
+from rtsource.session.state import SessionState
 
 
 class FeedbackState(Reply):
@@ -77,6 +77,8 @@ class State(Reply):
     """Changes with each session and each preview."""
     session: str | None = None
     """The id of the session's recording."""
+    engine_pid: int | None = None
+    """The id of the engine's process, while it runs."""
     stream: str | None = None
     preview: bool = False
     simulated: bool = False
@@ -126,48 +128,50 @@ class DisplayState(Reply):
     """How often each chime has rung."""
 
 
-def operator_state(mirror: Mirror, displays: int) -> State:
+def operator_state(known: SessionState, engine_pid: int | None, displays: int) -> State:
     """Return the state, with nothing in it that is stale or that a blinded study hides."""
-    fresh = mirror.is_fresh
+    fresh = known.fresh_tick
     state = State(
-        phase=mirror.phase.phase if mirror.phase else "idle",
-        text=mirror.phase.text if mirror.phase else "",
-        run=mirror.run,
-        stream=mirror.request.stream if mirror.request else None,
-        preview=mirror.is_preview,
+        phase=known.phase.phase if known.phase else "idle",
+        text=known.phase.text if known.phase else "",
+        run=known.run,
+        stream=known.spec.stream if known.spec else None,
+        engine_pid=engine_pid if known.is_active else None,
+        preview=known.is_preview,
         stale=not fresh,
         sent_s=time.time(),
-        feedback=_feedback(mirror),
-        health=mirror.health,
+        feedback=FeedbackState(**known.feedback_of(fresh)._asdict()),
+        features=plain(known.features_of(fresh)),
+        health=known.health,
         displays=displays,
-        n_events=mirror.n_events,
+        n_events=known.events[-1].number if known.events else 0,
     )
-    description, frame, tick = mirror.description, mirror.frame, mirror.tick
+    description, tick = known.description, known.tick
     if description:
         _describe(state, description)
-    if frame:
-        state.time_s = frame.time_s
-    if frame and fresh:
-        state.artifact = frame.artifact
-        state.features = {name: frame.features.get(name) for name in state.features}
-        statuses = ((name, quality.status) for name, quality in mirror.quality.items())
+    if tick:
+        state.time_s = tick.time_s
+    if fresh:
+        state.artifact = fresh.artifact
+        statuses = ((name, quality.status) for name, quality in known.quality.items())
         state.channel_faults = {name: status for name, status in statuses if status != "good"}
-    if tick and tick.status and not mirror.is_preview:
-        state.protocol = _protocol(tick.status, fresh, state.blinded)
+    if tick and not known.is_preview:
+        state.protocol = _protocol(tick.status, bool(fresh), state.blinded)
     return state
 
 
-def display_state(mirror: Mirror) -> DisplayState:
+def display_state(known: SessionState) -> DisplayState:
     """Return the participant's part of the state."""
-    description, tick = mirror.description, mirror.tick
-    fields: dict[str, Any] = {"sent_s": time.time(), "feedback": _feedback(mirror)}
-    if not (description and tick) or mirror.is_preview:
+    description, tick = known.description, known.tick
+    feedback = FeedbackState(**known.feedback_of(known.fresh_tick)._asdict())
+    fields: dict[str, Any] = {"sent_s": time.time(), "feedback": feedback}
+    if not (description and tick) or known.is_preview:
         return DisplayState(phase="waiting", **fields)
     status: Status = tick.status
-    over = status.finished or not mirror.is_active
+    over = status.finished or not known.is_active
     return DisplayState(
         phase="ended" if over else "paused" if status.paused else "running",
-        run=mirror.run,
+        run=known.run,
         stamp=tick.stamp,
         simulated=_is_simulated(description, status),
         form=status.display,
@@ -188,7 +192,6 @@ def _describe(state: State, description: Description) -> None:
     state.blinded = description.blinded
     state.left_out = layout.left_out
     shown = () if description.blinded else layout.features
-    state.features = dict.fromkeys(feature.name for feature in shown)
     state.estimators = {
         estimator.name: EstimatorState(
             features=[feature.name for feature in shown if feature.branch == estimator.name],
@@ -196,10 +199,6 @@ def _describe(state: State, description: Description) -> None:
         )
         for estimator in layout.estimators
     }
-
-
-def _feedback(mirror: Mirror) -> FeedbackState:
-    return FeedbackState(**mirror.feedback._asdict())
 
 
 def _protocol(status: Status, fresh: bool, blinded: bool) -> ProtocolState:

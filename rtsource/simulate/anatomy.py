@@ -18,7 +18,7 @@ STATES: tuple[State, ...] = get_args(State)
 
 
 @dataclass(frozen=True)
-class Source:
+class RhythmSource:
     """A patch of cortex that carries one rhythm.
 
     Attributes
@@ -45,19 +45,19 @@ class Source:
 
 
 SOURCES = (
-    Source("left occipital alpha", "alpha", (-20, -95, 8), 10.0, 0.6, (28, 84, 22)),
-    Source("right occipital alpha", "alpha", (22, -93, 10), 10.2, 0.6, (28, 90, 22)),
-    Source("midline parietal alpha", "alpha", (4, -78, 42), 9.6, 0.7, (17, 50, 17)),
-    Source("left sensorimotor rhythm", "smr", (-42, -22, 58), 13.0, 0.9, (22, 17, 8)),
-    Source("right sensorimotor rhythm", "smr", (42, -22, 58), 13.0, 0.9, (22, 17, 8)),
-    Source("left frontal beta", "beta", (-38, 28, 38), 20.0, 3.5, (20, 10, 7)),
-    Source("right frontal beta", "beta", (38, 28, 38), 20.0, 3.5, (20, 10, 7)),
-    Source("frontal midline theta", "theta", (0, 28, 52), 6.0, 0.7, (20, 25, 56)),
-    Source("occipital theta", "theta", (0, -92, 18), 5.5, 0.8, (17, 20, 48)),
-    Source("central delta", "delta", (0, -8, 68), 2.5, 0.7, (8, 14, 50)),
-    Source("left parietal theta", "theta", (-40, -68, 46), 5.8, 1.0, (28, 28, 28), 0.45),
-    Source("left parietal alpha", "alpha", (-40, -68, 46), 10.5, 1.0, (22, 22, 22), -0.35),
-    Source("left parietal beta", "beta", (-40, -68, 46), 19.0, 3.0, (17, 17, 17), 0.45),
+    RhythmSource("left occipital alpha", "alpha", (-20, -95, 8), 10.0, 0.6, (28, 84, 22)),
+    RhythmSource("right occipital alpha", "alpha", (22, -93, 10), 10.2, 0.6, (28, 90, 22)),
+    RhythmSource("midline parietal alpha", "alpha", (4, -78, 42), 9.6, 0.7, (17, 50, 17)),
+    RhythmSource("left sensorimotor rhythm", "smr", (-42, -22, 58), 13.0, 0.9, (22, 17, 8)),
+    RhythmSource("right sensorimotor rhythm", "smr", (42, -22, 58), 13.0, 0.9, (22, 17, 8)),
+    RhythmSource("left frontal beta", "beta", (-38, 28, 38), 20.0, 3.5, (20, 10, 7)),
+    RhythmSource("right frontal beta", "beta", (38, 28, 38), 20.0, 3.5, (20, 10, 7)),
+    RhythmSource("frontal midline theta", "theta", (0, 28, 52), 6.0, 0.7, (20, 25, 56)),
+    RhythmSource("occipital theta", "theta", (0, -92, 18), 5.5, 0.8, (17, 20, 48)),
+    RhythmSource("central delta", "delta", (0, -8, 68), 2.5, 0.7, (8, 14, 50)),
+    RhythmSource("left parietal theta", "theta", (-40, -68, 46), 5.8, 1.0, (28, 28, 28), 0.45),
+    RhythmSource("left parietal alpha", "alpha", (-40, -68, 46), 10.5, 1.0, (22, 22, 22), -0.35),
+    RhythmSource("left parietal beta", "beta", (-40, -68, 46), 19.0, 3.0, (17, 17, 17), 0.45),
 )
 
 _BRAIN_CENTRE_MM = np.array([0.0, -18.0, 8.0])

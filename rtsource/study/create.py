@@ -1,9 +1,7 @@
 """Freezing a protocol and drawing the allocation."""
 
-import importlib
 import logging
 import random
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -14,21 +12,17 @@ from rtsource.core.files import check_writable, replacing
 from rtsource.core.settings import settings_error
 from rtsource.features.settings import THETA_ALPHA_FEATURES
 from rtsource.io.model_file import hash_file, read_model
+from rtsource.methods.registry import method_of_feature, method_of_model
 from rtsource.protocol.formula import Formula
 from rtsource.protocol.mistakes import formulas, unknown_features
+from rtsource.session.results.trace import ProtocolSettings
 from rtsource.study.allocation import allocate, pack_slots
-from rtsource.study.design import RECORD_FILE, Design, StudyRecord, hash_protocol
-from rtsource.study.donors import Donor, pack_tapes, read_donors
+from rtsource.study.design import RECORD_FILE, StudyDesign, StudyRecord, hash_protocol
+from rtsource.study.donors import Donor, pack_pilot_features, read_donors
 from rtsource.study.keys import StudyKey, encrypt, store_run_key
 from rtsource.study.log import append_entry, now
 from rtsource.study.sham import control_mistakes, yoked_features
 from rtsource.study.study import ALLOCATION_FILE, Study, binding, donor_file, keep_model
-from rtsource.study.trace import ProtocolSettings
-
-# These names depend on the cap and on each person's models, so a session's start checks them.
-_CHECKED_LATER = re.compile(
-    r"(roi|sparse|conn|amica|emotion)_.+|efp(_z)?|leading_state|no_model_.+"
-)
 
 logger = logging.getLogger(__name__)
 
@@ -51,7 +45,7 @@ class Proposal:
 
     folder: Path
     key_path: Path
-    design: Design
+    design: StudyDesign
     config: Mapping[str, Any]
     models: Mapping[str, Path] = field(default_factory=dict)
     pilots: Sequence[Path] = ()
@@ -89,7 +83,9 @@ def create_study(proposal: Proposal) -> Study:
     rng = random.SystemRandom() if proposal.seed is None else random.Random(proposal.seed)
     secrets = {ALLOCATION_FILE: pack_slots(allocate(design.participants, len(donors), rng))}
     for number, donor in enumerate(donors):
-        secrets |= {donor_file(number, n): pack_tapes(t) for n, t in enumerate(donor.sessions)}
+        secrets |= {
+            donor_file(number, n): pack_pilot_features(t) for n, t in enumerate(donor.sessions)
+        }
 
     store_run_key(key)
     for name, contents in secrets.items():
@@ -106,15 +102,11 @@ def create_study(proposal: Proposal) -> Study:
 
 def check_model(path: Path, kind: str, *, allow_unvalidated: bool) -> None:
     """Refuse a model that is damaged, or that nothing shows to measure a real brain."""
-    manifest = read_model(path, kind).manifest
-    if kind in ("amica", "head"):
-        caveat = "It was trained on simulated data." * (manifest.provenance == "simulated")
-    else:
-        caveat = importlib.import_module(f"rtsource.io.{kind}").caveat(manifest)
+    caveat = method_of_model(kind).caveat(read_model(path, kind).manifest)
     if caveat and not allow_unvalidated:
         raise ConfigError(
             f"{path.name} is not fit for a study. {caveat} Use another, or create the study with "
-            "--allow-unvalidated."
+            "`allow_unvalidated=True`."
         )
 
 
@@ -123,9 +115,9 @@ def _place_mistakes(proposal: Proposal) -> Iterator[str]:
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         yield f"{folder} exists already. Choose a new folder."
     if key_path.exists():
-        yield f"--key: {key_path} exists, and may be another study's key. Choose a new file."
+        yield f"`key=`: {key_path} exists, and may be another study's key. Choose a new file."
     if key_path.resolve().is_relative_to(folder.resolve()):
-        yield "--key: in the study's folder it would unblind everybody. Put it elsewhere."
+        yield "`key=`: in the study's folder it would unblind everybody. Put it elsewhere."
 
 
 def _design_mistakes(proposal: Proposal) -> Iterator[str]:
@@ -133,26 +125,27 @@ def _design_mistakes(proposal: Proposal) -> Iterator[str]:
     if not any(period.kind == "feedback" for period in protocol.periods):
         yield "blocks: a study's protocol needs a feedback block. See 'rtsource preset'."
     if proposal.seed is not None and not proposal.simulated:
-        yield "--seed: it would let anyone work out the arms. Only a --simulated study takes one."
+        yield "`seed=`: it would let anyone work out the arms. Only a rehearsal takes one."
     if design.sham == "yoked" and design.control:
-        yield "--control: only --sham control takes a control feature."
+        yield "`control=`: only `sham=control` takes a control feature."
     elif design.sham == "control" and not design.control:
-        yield "--control: name the feature that the sham arm trains."
+        yield "`control=`: name the feature that the sham arm trains."
     elif design.control:
         yield from control_mistakes(protocol.feedback, design.control, protocol.has_baseline)
     if design.sham == "control" and proposal.pilots:
-        yield "--pilot: only a yoked sham replays pilots. Leave them out."
+        yield "`pilot=`: only a yoked sham replays pilots. Leave them out."
     if not proposal.config.get("stages"):  # a plug-in's features can have any name
         known = [*THETA_ALPHA_FEATURES, *protocol.bands.extra]
-        wanted = formulas(protocol.feedback) | {"--control": Formula(design.control or "alpha")}
+        wanted = formulas(protocol.feedback) | {"`control=`": Formula(design.control or "alpha")}
         for key, formula in wanted.items():
-            names = [name for name in formula.inputs if not _CHECKED_LATER.fullmatch(name)]
+            # A method's features depend on the cap and the models, so each session checks those.
+            names = [name for name in formula.inputs if not method_of_feature(name)]
             yield from unknown_features(key, names, known)
     for kind, path in proposal.models.items():
         try:
             check_model(path, kind, allow_unvalidated=design.allow_unvalidated)
         except ConfigError as error:
-            yield f"--{kind}: {error}"
+            yield f"`{kind}=`: {error}"
 
 
 def _donors(proposal: Proposal) -> list[Donor]:
@@ -161,12 +154,12 @@ def _donors(proposal: Proposal) -> list[Donor]:
     if not donors:
         raise DataError(
             "A yoked sham has nothing to yoke to. Record pilot sessions with this config "
-            "('rtsource run') and give them with --pilot, or use --sham control."
+            "('rtsource run') and give them with `pilot=`, or use `sham=control`."
         )
     if not proposal.simulated and (fakes := [d.name for d in donors if d.simulated]):
         raise DataError(
             f"Pilot {fakes[0]} is simulated. Record real pilots, or create a rehearsal with "
-            "--simulated."
+            "`simulated=True`."
         )
     if len(donors) < (n_sham := proposal.design.participants // 2):
         logger.warning(

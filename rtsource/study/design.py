@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 from pydantic import Field, ValidationError
 
-from rtsource.core.errors import DataError
+from rtsource.core.errors import DataError, check_version
 from rtsource.core.settings import Settings
 from rtsource.protocol.migration import migrate_config
 
@@ -15,7 +15,7 @@ FORMAT_VERSION = 2
 RECORD_FILE = "study.json"
 
 
-class Design(Settings):
+class StudyDesign(Settings):
     """The size of a study, and its sham.
 
     Attributes
@@ -50,7 +50,7 @@ class StudyRecord(Settings):
     name: str
     created: str
     simulated: bool
-    design: Design
+    design: StudyDesign
     config: dict[str, Any]
     models: dict[str, str]
     donors: dict[str, int]
@@ -87,11 +87,7 @@ def read_study_record(folder: Path) -> StudyRecord:
         )
     try:
         fields = json.loads((folder / RECORD_FILE).read_bytes())
-        if fields["format_version"] > FORMAT_VERSION:
-            raise DataError(
-                f"Study {folder.name} has format version {fields['format_version']}, and this "
-                f"rtsource reads up to {FORMAT_VERSION}. Upgrade rtsource."
-            )
+        check_version(f"Study {folder.name}", fields["format_version"], FORMAT_VERSION)
         record = StudyRecord.model_validate(fields)
     except (OSError, ValueError, KeyError, TypeError, ValidationError) as error:
         raise DataError(

@@ -11,10 +11,10 @@ import numpy as np
 from rtsource.core.errors import DataError, list_some
 from rtsource.core.plain import without_unset
 from rtsource.core.signal import Floats
-from rtsource.io.session_reader import Session, is_session, list_sessions, read_session
-from rtsource.study.trace import Trace, read_trace
+from rtsource.io.store.reader import RecordedSession, is_session, list_sessions, read_session
+from rtsource.session.results.trace import Trace, read_trace
 
-Tapes: TypeAlias = Mapping[str, Floats]
+PilotFeatures: TypeAlias = Mapping[str, Floats]
 """By kind of block, ``baseline`` or ``feedback``: a loop of rows, one column for each feature."""
 
 _LEAST_CLEAN = 0.5  # of the protocol's feedback time
@@ -27,7 +27,7 @@ class Donor:
     """One pilot participant, with the tapes of each of their sessions in order."""
 
     name: str
-    sessions: tuple[Tapes, ...]
+    sessions: tuple[PilotFeatures, ...]
     simulated: bool
 
 
@@ -37,7 +37,7 @@ def read_donors(
     """Read sessions, or folders of them. An error lists every one that cannot serve."""
     folders = [f for path in paths for f in ([path] if is_session(path) else list_sessions(path))]
     unfit = [f"{p} holds no session" for p in paths if not (is_session(p) or list_sessions(p))]
-    people: dict[str, list[tuple[Session, Tapes]]] = {}
+    people: dict[str, list[tuple[RecordedSession, PilotFeatures]]] = {}
     for folder in dict.fromkeys(folder.resolve() for folder in folders):
         try:
             session = read_session(folder)
@@ -61,20 +61,22 @@ def read_donors(
     ]
 
 
-def pack_tapes(tapes: Tapes) -> bytes:
+def pack_pilot_features(tapes: PilotFeatures) -> bytes:
     """Return one session's tapes as they are encrypted."""
     file = io.BytesIO()
     np.savez(file, allow_pickle=False, **tapes)
     return file.getvalue()
 
 
-def unpack_tapes(packed: bytes) -> Tapes:
-    """Undo :func:`pack_tapes`."""
+def unpack_pilot_features(packed: bytes) -> PilotFeatures:
+    """Undo :func:`pack_pilot_features`."""
     with np.load(io.BytesIO(packed), allow_pickle=False) as stored:
         return dict(stored)
 
 
-def _tapes(session: Session, config: Mapping[str, Any], features: Sequence[str]) -> Tapes:
+def _tapes(
+    session: RecordedSession, config: Mapping[str, Any], features: Sequence[str]
+) -> PilotFeatures:
     if session.blinded:
         raise DataError("it belongs to a blinded study")
     ours, theirs = _comparable(config), _comparable(session.record.config)

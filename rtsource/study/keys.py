@@ -22,7 +22,7 @@ from platformdirs import user_data_path
 
 from rtsource.core.errors import DataError
 from rtsource.core.files import replacing
-from rtsource.io.text import read_lines
+from rtsource.io.text import read_text
 
 _KEY_BYTES, _NONCE_BYTES = 32, 12
 _MAX_FILE_BYTES = 2**16
@@ -133,7 +133,7 @@ def _read_secret(path: Path, label: str) -> bytes:
     if not path.is_file():
         raise DataError(f"There is no key file {path}. Check the path.")
     # A key may have travelled through an e-mail, which wraps lines and adds text.
-    text = "".join("".join(read_lines(path, _MAX_FILE_BYTES)).split()).lower()
+    text = "".join(read_text(path, _MAX_FILE_BYTES).split()).lower()
     if not (found := re.search(f"{label}:([0-9a-f]{{{2 * _KEY_BYTES}}})", text)):
         raise DataError(
             f"{path.name} holds no key: that is one line, which begins with {label!r}. "

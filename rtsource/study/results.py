@@ -8,13 +8,19 @@ import numpy as np
 
 from rtsource.core.errors import DataError
 from rtsource.core.progress import Progress, no_progress
-from rtsource.io.session_format import SessionRecord
-from rtsource.io.session_reader import list_sessions, read_session
+from rtsource.io.store.format import SessionRecord
+from rtsource.io.store.reader import list_sessions, read_session
+from rtsource.session.results.segments import (
+    MeanAndSd,
+    Segment,
+    direction_sign,
+    mean,
+    measure_segments,
+)
+from rtsource.session.results.trace import ProtocolSettings, read_trace
+from rtsource.session.results.troubles import session_troubles
 from rtsource.study.allocation import ARMS
-from rtsource.study.segments import Moments, Segment, direction_sign, mean, measure_segments
-from rtsource.study.study import SESSIONS_FOLDER, Participant, Study
-from rtsource.study.trace import ProtocolSettings, read_trace
-from rtsource.study.troubles import session_troubles
+from rtsource.study.study import SESSIONS_FOLDER, Enrolment, Study
 
 ALPHA = 0.05
 _RESAMPLES = 19_999
@@ -47,7 +53,7 @@ class SessionResult:
 class PersonResult:
     """One participant. Until the study is unblinded, ``arm`` is empty and features are NaN."""
 
-    person: Participant
+    person: Enrolment
     arm: str
     sessions: Sequence[SessionResult]
 
@@ -57,7 +63,7 @@ class PersonResult:
 
 
 @dataclass(frozen=True)
-class Comparison:
+class ArmComparison:
     """Real minus sham, with one value for each participant.
 
     ``low`` and ``high`` bound Welch's 95% interval, ``g`` is Hedges's, and ``p`` is from a
@@ -128,7 +134,7 @@ def read_results(
     return people, warnings
 
 
-def compare_arms(people: Sequence[PersonResult]) -> dict[str, Comparison]:
+def compare_arms(people: Sequence[PersonResult]) -> dict[str, ArmComparison]:
     """Compare the arms on each outcome that anybody has."""
     comparisons = {}
     for name, outcome in OUTCOMES.items():
@@ -141,17 +147,15 @@ def compare_arms(people: Sequence[PersonResult]) -> dict[str, Comparison]:
     return comparisons
 
 
-def compare(outcome: str, real: Sequence[float], sham: Sequence[float]) -> Comparison:
+def compare(outcome: str, real: Sequence[float], sham: Sequence[float]) -> ArmComparison:
     """Compare two groups. With under two in either, or no spread, there is no test."""
     from scipy import stats
 
     a, b = np.array(real), np.array(sham)
     means = outcome, len(a), len(b), mean(a), mean(b), mean(a) - mean(b)
     if min(len(a), len(b)) < 2 or np.ptp(a) + np.ptp(b) == 0:
-        return Comparison(*means)
-    squares = np.array([a.var(ddof=1) / len(a), b.var(ddof=1) / len(b)])
-    welch_df = squares.sum() ** 2 / (squares**2 / [len(a) - 1, len(b) - 1]).sum()
-    low, high = stats.t.interval(1 - ALPHA, welch_df, means[-1], math.sqrt(squares.sum()))
+        return ArmComparison(*means)
+    low, high = stats.ttest_ind(a, b, equal_var=False).confidence_interval(1 - ALPHA)
     df = len(a) + len(b) - 2
     pooled = math.sqrt((len(a) * a.var() + len(b) * b.var()) / df)
     p = stats.permutation_test(
@@ -162,7 +166,7 @@ def compare(outcome: str, real: Sequence[float], sham: Sequence[float]) -> Compa
         random_state=0,
     ).pvalue
     g = means[-1] / pooled * (1 - 3 / (4 * df - 1))
-    return Comparison(*means, float(low), float(high), g, float(p))
+    return ArmComparison(*means, float(low), float(high), g, float(p))
 
 
 def _slope(values: Sequence[float]) -> float:
@@ -170,8 +174,8 @@ def _slope(values: Sequence[float]) -> float:
     return float(np.polyfit(steps, np.take(values, steps), 1)[0]) if len(steps) > 1 else math.nan
 
 
-def _first_reference(segments: Sequence[Segment]) -> Moments:
-    return next((s.feature for s in segments if s.kind in ("baseline", "feedback")), Moments())
+def _first_reference(segments: Sequence[Segment]) -> MeanAndSd:
+    return next((s.feature for s in segments if s.kind in ("baseline", "feedback")), MeanAndSd())
 
 
 def _unlogged(study: Study) -> list[str]:

@@ -15,8 +15,8 @@ from rtsource.protocol.rule import load_rule
 from rtsource.protocol.scales import resolve_scale
 from rtsource.protocol.settings import FeedbackSettings
 from rtsource.protocol.watch import TROUBLES, WITHHELD
-from rtsource.study.donors import Tapes
-from rtsource.study.trace import ProtocolSettings
+from rtsource.session.results.trace import ProtocolSettings
+from rtsource.study.donors import PilotFeatures
 
 _ANY_SFREQ = 250.0
 _TELLING = frozenset(TROUBLES) - {WITHHELD}  # how the feedback goes could hint at the arm
@@ -66,7 +66,7 @@ class YokedController(BlindedController):
         feature_names: Collection[str],
         *,
         sham: bool,
-        tapes: Tapes,
+        tapes: PilotFeatures,
         seed: str,
     ) -> None:
         super().__init__(protocol.feedback, protocol.blocks, sfreq, feature_names)
@@ -129,7 +129,7 @@ def control_mistakes(feedback: FeedbackSettings, control: str, has_baseline: boo
     """Return whatever would make a control feature's feedback look unlike the real one."""
     mistakes = []
     if set(Formula(control).inputs) == set(Formula(feedback.feature).inputs):
-        mistakes.append(f"--control: {control} is the trained feature itself. Choose another.")
+        mistakes.append(f"`control=`: {control} is the trained feature itself. Choose another.")
     if resolve_scale(feedback, has_baseline).range or feedback.crossover is not None:
         mistakes.append(
             "feedback.scale: a fixed range or a crossover suits one feature alone. Use "

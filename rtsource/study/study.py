@@ -15,7 +15,7 @@ from rtsource.core.settings import Settings
 from rtsource.io.model_file import hash_file
 from rtsource.study.allocation import Slot, unpack_slots
 from rtsource.study.design import read_study_record
-from rtsource.study.donors import Tapes, unpack_tapes
+from rtsource.study.donors import PilotFeatures, unpack_pilot_features
 from rtsource.study.keys import StudyKey, decrypt, store_run_key
 from rtsource.study.log import append_entry, read_entries
 
@@ -35,7 +35,7 @@ class Guess(Settings):
 
 
 @dataclass
-class Participant:
+class Enrolment:
     """What the log says of one person.
 
     Attributes
@@ -87,7 +87,7 @@ class Study:
         held = sum(len(person.sessions) for person in self.participants.values())
         return design.participants * design.sessions - held
 
-    def participant(self, participant: str) -> Participant:
+    def participant(self, participant: str) -> Enrolment:
         """Return an enrolled participant, whatever the case of the id."""
         if found := self._find(participant):
             return found
@@ -97,7 +97,7 @@ class Study:
             "'rtsource study enroll'."
         )
 
-    def enroll(self, participant: str) -> Participant:
+    def enroll(self, participant: str) -> Enrolment:
         """Give a new participant the next place of the concealed allocation."""
         self._read_log()
         self.check_open()
@@ -149,7 +149,7 @@ class Study:
         if not reason.strip() and self.n_sessions_left and not self.unblinded:
             raise ConfigError(
                 f"{self.n_sessions_left} planned sessions have not been held. To unblind all the "
-                "same, say why with --reason."
+                "same, say why with `reason=`."
             )
         slots = self.slots(key.run_key)
         if participant is not None:
@@ -185,7 +185,7 @@ class Study:
         """Decrypt the allocation."""
         return unpack_slots(self._decrypt(ALLOCATION_FILE, run_key))
 
-    def tapes(self, run_key: bytes, donor: int, session: int) -> Tapes:
+    def tapes(self, run_key: bytes, donor: int, session: int) -> PilotFeatures:
         """Return what a donor gives to a session, counted from 1: their own of that number.
 
         Every tape is decrypted, so that a damaged one stops the sessions of both arms alike.
@@ -196,9 +196,9 @@ class Study:
             for d, count in enumerate(counts)
             for s in range(count)
         }
-        return unpack_tapes(packed[donor, (session - 1) % counts[donor]])
+        return unpack_pilot_features(packed[donor, (session - 1) % counts[donor]])
 
-    def model_paths(self, person: Participant) -> dict[str, Path]:
+    def model_paths(self, person: Enrolment) -> dict[str, Path]:
         """Return a person's models by kind, and refuse any that has changed."""
         paths = {}
         for kind, digest in (self.record.models | person.models).items():
@@ -225,22 +225,22 @@ class Study:
             ) from error
         return decrypt(run_key, encrypted, binding(self.record.protocol_hash, name), name)
 
-    def _find(self, participant: str) -> Participant | None:
+    def _find(self, participant: str) -> Enrolment | None:
         wanted = participant.casefold()
         return next((p for p in self.participants.values() if p.id.casefold() == wanted), None)
 
     def _read_log(self) -> None:
         self.log = read_entries(self.folder)
-        self.participants: dict[str, Participant] = {}
+        self.participants: dict[str, Enrolment] = {}
         for entry in self.log:
             name, room = entry.get("participant", ""), self.record.design.participants
             if entry["kind"] == "enrolled" and len(self.participants) < room:
-                self.participants.setdefault(name, Participant(name, len(self.participants)))
+                self.participants.setdefault(name, Enrolment(name, len(self.participants)))
             elif name in self.participants:
                 _apply(entry, self.participants[name])
 
 
-def _apply(entry: Mapping[str, Any], person: Participant) -> None:
+def _apply(entry: Mapping[str, Any], person: Enrolment) -> None:
     if entry["kind"] == "session":
         counts = entry["completed"] >= LEAST_COMPLETED
         (person.sessions if counts else person.abandoned).append(entry["folder"])

@@ -1,28 +1,22 @@
 """One participant's session in a study."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
 from rtsource.core.errors import ConfigError, DataError
 from rtsource.io.model_file import hash_file
-from rtsource.io.session_reader import Session, read_session
+from rtsource.io.store.reader import RecordedSession, read_session
+from rtsource.pipeline.layout import Layout
 from rtsource.protocol.feedback import Controller
+from rtsource.session.results.electrodes import best_electrodes, electrode_ratios
+from rtsource.session.results.trace import ProtocolSettings, read_trace
 from rtsource.study.create import check_model
 from rtsource.study.design import is_study
-from rtsource.study.electrodes import best_electrodes, electrode_ratios
 from rtsource.study.keys import Sealer, StudyKey, load_run_key
 from rtsource.study.sham import ControlController, YokedController
-from rtsource.study.study import Participant, Study, keep_model
-from rtsource.study.trace import ProtocolSettings, read_trace
-
-
-class _Layout(Protocol):
-    @property
-    def sfreq(self) -> float: ...
-
-    @property
-    def feature_names(self) -> Collection[str]: ...
+from rtsource.study.study import Enrolment, Study, keep_model
 
 
 class Visit:
@@ -32,6 +26,8 @@ class Visit:
     ----------
     facts
         What the session's record says of the study.
+    carried
+        The electrodes and models that :meth:`finish` keeps for the person's later sessions.
     """
 
     def __init__(self, study: Study, run_key: bytes, facts: Mapping[str, Any]) -> None:
@@ -43,8 +39,9 @@ class Visit:
         is_yoked = study.record.design.sham == "yoked"
         self._tapes = study.tapes(run_key, self._slot.donor, facts["session"]) if is_yoked else {}
         self._controller: Controller | None = None
+        self.carried: tuple[tuple[str, ...] | None, Mapping[str, Path]] | None = None
 
-    def make_controller(self, layout: _Layout) -> Controller:
+    def make_controller(self, layout: Layout) -> Controller:
         """Return the controller of this participant's arm."""
         common, sham = (self._protocol, layout.sfreq, layout.feature_names), self._slot.sham
         if control := self._study.record.design.control:
@@ -64,6 +61,8 @@ class Visit:
             folder=folder.name,
             completed=round(completed, 3),
         )
+        if self.carried:
+            carry_settings(self._study, self.facts["participant"], *self.carried)
 
 
 def next_visit(study: Study, participant: str) -> Visit:
@@ -95,7 +94,7 @@ def own_settings(
         check_model(path, kind, allow_unvalidated=study.record.design.allow_unvalidated)
         if study.record.models.get(kind, digest := hash_file(path)) != digest:
             raise ConfigError(
-                f"{study.record.name} has its own frozen {kind} model. Leave out --{kind}."
+                f"{study.record.name} has its own frozen {kind} model. Leave out `{kind}=`."
             )
     channels = channels or person.channels or _best_of_first_session(study, person)
     return channels, study.model_paths(person) | dict(models)
@@ -113,7 +112,7 @@ def carry_settings(
         study.note("settings", participant=person.id, channels=channels, models=own)
 
 
-def study_of(session: Session) -> Study:
+def study_of(session: RecordedSession) -> Study:
     """Return the study in whose folder a blinded session lies."""
     folder = session.folder.resolve().parent.parent
     facts = session.record.study or {}
@@ -125,7 +124,7 @@ def study_of(session: Session) -> Study:
     )
 
 
-def reopen_visit(session: Session, key: StudyKey) -> Visit:
+def reopen_visit(session: RecordedSession, key: StudyKey) -> Visit:
     """Return what blinded a recorded session. This unblinds its participant, and logs that."""
     study, facts = study_of(session), session.record.study or {}
     study.check_key(key)
@@ -134,8 +133,16 @@ def reopen_visit(session: Session, key: StudyKey) -> Visit:
     return Visit(study, key.run_key, facts)
 
 
-def _best_of_first_session(study: Study, person: Participant) -> tuple[str, ...] | None:
+def _best_of_first_session(study: Study, person: Enrolment) -> tuple[str, ...] | None:
     if not (person.sessions and ProtocolSettings.of(study.record.config).bands.best_of):
         return None
     session = read_session(study.session_folder(person.sessions[0]))
     return best_electrodes(electrode_ratios(session, read_trace(session))) or None
+
+
+def unsealer(session: RecordedSession) -> Callable[[bytes], bytes] | None:
+    """Return what opens a blinded session's rows, once its study is unblinded."""
+    with suppress(DataError):
+        if session.blinded and (key := study_of(session).opened_key()):
+            return key.unseal
+    return None

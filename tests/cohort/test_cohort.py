@@ -13,7 +13,7 @@ import pytest
 from rtsource.io.model_file import read_model
 from rtsource.io.tables import read_table, write_table
 from tests.commands import refusal, result, run, succeed
-from tests.live.rig import wait_for
+from tests.session.rig import wait_for
 
 AMICA = "train", "amica", "--models", 2, "--terms", 1, "--max-iter", 15, "--stop", 30
 
@@ -121,7 +121,7 @@ def test_with_a_worker_killed_half_way_a_scheduler_gives_the_local_results(peopl
 def test_one_fit_spread_over_workers_survives_a_killed_one_and_equals_the_local_fit(
     data, cluster, tmp_path, monkeypatch
 ):
-    from rtsource.cohort import spread
+    from rtsource.methods.amica.training import spread
 
     address, workers = cluster
     passes = []

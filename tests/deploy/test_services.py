@@ -16,7 +16,7 @@ import pytest
 from rtsource.io.tables import write_table
 from tests.commands import result
 from tests.conftest import ROOT, skip_outside_ci
-from tests.live.rig import TOKEN, wait_for
+from tests.session.rig import TOKEN, wait_for
 
 PATH = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
 

@@ -7,13 +7,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rtsource.core.errors import ConfigError, DataError
-from rtsource.head.bem import bem_lead_field, coarse_layers, solve_bem
 from rtsource.head.conductor import depth_mm
 from rtsource.head.cortex import deep_structures, template_cortex
 from rtsource.head.electrodes import imaging_channels, standard_positions, template_electrodes
 from rtsource.head.model import make_conductor, make_head
-from rtsource.head.regions import Sphere, find_regions
-from rtsource.io.positions import read_positions
+from rtsource.head.regions import find_regions
+from rtsource.head.sphere import Sphere
+from rtsource.io.channels.positions import read_positions
+from scripts.bem import bem_lead_field, coarse_layers, solve_bem
 from tests.planted import CAP_32, LEFT_HAND_MM, head_32, source_at
 
 CORTEX = template_cortex()
@@ -96,7 +97,7 @@ class TestPositions:
             imaging_channels(CAP_32[:8])
 
     def test_numbered_sockets_are_not_taken_for_their_namesakes(self):
-        with pytest.raises(DataError, match="--montage"):
+        with pytest.raises(DataError, match="`montage="):
             imaging_channels([f"{row}{n}" for row in "ABCD" for n in range(1, 33)])
 
 

@@ -9,7 +9,7 @@ from hypothesis.extra.numpy import arrays
 
 from rtsource.core.header import Overrides
 from rtsource.core.stream_xml import parse_header
-from rtsource.io.channel_map import ChannelMap, map_channels
+from rtsource.io.channels.mapping import ChannelMap, map_channels
 from tests.io.sources import SITES, eeg_uv, header, said
 
 EEG = [(name, "EEG", "microvolts") for name in SITES]
@@ -179,7 +179,7 @@ def test_a_scaling_factor_applies_to_counts_only(unit, sample_format, volts):
 
 def test_counts_with_no_scale_need_the_size_of_a_count():
     stated, rows = header(units="counts"), np.round(eeg_uv() * 10)
-    assert "--unit" in said(map_channels(stated, None, rows), "error")
+    assert "`unit=" in said(map_channels(stated, None, rows), "error")
     assert eeg_scale(map_channels(stated, Overrides(unit="0.1uV"), rows)) == pytest.approx(1e-7)
 
 
@@ -188,7 +188,7 @@ def test_counts_with_no_scale_need_the_size_of_a_count():
 )
 def test_a_unit_that_the_amplitude_rules_out_is_an_error_with_its_cure(stated, true, scale):
     rows = eeg_uv() * scale
-    assert f"--unit {true} " in said(map_channels(header(units=stated), None, rows), "error")
+    assert f"`unit={true}` " in said(map_channels(header(units=stated), None, rows), "error")
     assert not map_channels(header(units=stated), Overrides(unit=true), rows).problems
 
 
@@ -205,7 +205,7 @@ def test_cognionics_impedance_carrier_does_not_count_as_amplitude():
 
 def test_the_user_can_vouch_for_the_unit_of_a_very_large_signal():
     rows = eeg_uv() * 300
-    assert "confirm it with --unit" in said(map_channels(header(), None, rows), "error")
+    assert "confirm it with `unit=" in said(map_channels(header(), None, rows), "error")
     assert not map_channels(header(), Overrides(unit="uV"), rows).errors
 
 
@@ -214,11 +214,11 @@ def test_the_user_can_vouch_for_the_unit_of_a_very_large_signal():
 def test_an_absent_unit_is_inferred_aloud(unit, volts):
     channel_map = map_channels(header(units=unit), None, eeg_uv() * 1e-6 / volts)
     assert eeg_scale(channel_map) == volts
-    assert "--unit" in said(channel_map, "warning")
+    assert "`unit=" in said(channel_map, "warning")
 
 
 def test_an_absent_unit_is_not_guessed_between_two():
-    assert "--unit" in said(map_channels(header(units=""), None, eeg_uv() * 35), "error")
+    assert "`unit=" in said(map_channels(header(units=""), None, eeg_uv() * 35), "error")
 
 
 @pytest.mark.parametrize("value", [0.0, 187_500.0, np.nan, np.inf])
@@ -230,7 +230,7 @@ def test_a_start_with_no_signal_is_no_error(value):
 def test_a_few_nan_do_not_hide_a_wrong_unit():
     rows = eeg_uv() * 1e-6
     rows[::50] = np.nan
-    assert "--unit V " in said(map_channels(header(), None, rows), "error")
+    assert "`unit=V` " in said(map_channels(header(), None, rows), "error")
 
 
 def test_a_corrected_unit_holds_for_the_eye_channel_but_not_the_trigger():
@@ -250,7 +250,7 @@ def test_biosemis_socket_c3_is_not_taken_for_the_site():
     channel_map = mapped(biosemi("ABCD"), referenced=False)
     assert len(channel_map.eeg_channels) == 128
     assert "C3" not in channel_map.names
-    assert "--montage biosemi128" in said(channel_map, "warning")
+    assert "`montage=biosemi128`" in said(channel_map, "warning")
     assert (channel_map.kinds[0], channel_map.needs_reference) == ("trigger", True)
 
 
@@ -271,7 +271,7 @@ def test_egis_flat_cz_is_its_reference():
     rows[:, 32] = 0
     channel_map = mapped([*net, ("PIB1", "AUX", "microvolts"), ("DIN", "DIN", "uint16")], rows)
     assert channel_map.other_channels == ("Cz", "PIB1", "DIN")
-    assert "--montage" in said(channel_map, "warning")
+    assert "`montage=" in said(channel_map, "warning")
 
 
 def test_an_impedance_stream_and_a_marker_stream_have_no_eeg():
@@ -307,7 +307,7 @@ def test_labels_can_make_eeg_of_an_auxiliary_input_but_not_of_a_ramp():
         (Overrides(labels=("Oz", "Pz")), {}, "2 names, but there are 8"),
         (Overrides(labels=("T3", "T7", *SITES[2:])), {}, "T7 twice"),
         (Overrides(unit="furlongs"), {}, "furlongs"),
-        (None, {"sfreq": 0}, "--sfreq"),
+        (None, {"sfreq": 0}, "`sfreq="),
         (None, {"sfreq": 1e9}, "100,000"),
     ],
 )

@@ -27,7 +27,7 @@ def test_an_old_emotiv_export_opens_despite_its_version_field_and_its_extra_sign
 
 def test_millivolts_stated_on_microvolt_data_are_refused_until_corrected(tmp_path):
     content = edf_bytes([(label, "mV", x) for label, _, x in EEG], 4)
-    with pytest.raises(DataError, match="--unit uV"):
+    with pytest.raises(DataError, match="`unit=uV`"):
         opened(tmp_path, content)
     volts = opened(tmp_path, content, Overrides(unit="uV")).volts()
     np.testing.assert_allclose(volts, COUNTS.T * 1e-6)

@@ -8,12 +8,12 @@ import pyxdf
 
 from rtsource.core.events import Event
 from rtsource.core.header import Overrides
-from rtsource.io.channel_map import map_channels
-from rtsource.io.export import FORMATS, export_recording, export_session
-from rtsource.io.positions import read_positions
+from rtsource.io.channels.mapping import map_channels
+from rtsource.io.channels.positions import read_positions
+from rtsource.io.export.write import FORMATS, export_recording, export_session
 from rtsource.io.recordings import read_recording
-from rtsource.io.session_format import SessionRecord
-from rtsource.io.session_writer import SessionWriter, create_session
+from rtsource.io.store.format import SessionRecord
+from rtsource.io.store.writer import SessionWriter, create_session
 from tests.commands import refusal, succeed
 from tests.io.sources import SITES, eeg_uv, header
 

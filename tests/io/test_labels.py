@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rtsource.head.electrodes import standard_positions
-from rtsource.io.labels import non_eeg_kind, standard_name, standard_names, unique
+from rtsource.io.channels.labels import non_eeg_kind, standard_name, standard_names, unique
 
 
 @pytest.mark.parametrize(

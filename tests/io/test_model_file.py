@@ -40,7 +40,7 @@ def test_damage_anywhere_is_refused_or_harmless(tmp_path):
     [
         ({"weights": [np.nan]}, "not finite"),
         ({"format_version": 99}, "format version 99.*Upgrade"),
-        ({"kind": "amica"}, "Give it as --amica"),
+        ({"kind": "amica"}, "Give it as `amica="),
     ],
 )
 def test_a_model_that_cannot_serve_says_why(tmp_path, changes, cause):

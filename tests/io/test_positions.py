@@ -6,7 +6,7 @@ import pytest
 
 from rtsource.core.errors import ConfigError, DataError
 from rtsource.head.electrodes import standard_positions, template_electrodes
-from rtsource.io.positions import read_positions
+from rtsource.io.channels.positions import read_positions
 from rtsource.io.tables import write_table
 
 SITES = ["Fp1", "Fp2", "F7", "F8", "T7", "T8", "Cz", "P3", "P4", "Oz"]

@@ -9,7 +9,8 @@ from rtsource.core.errors import ConfigError, DataError, RtsourceError
 from rtsource.core.events import Marker
 from rtsource.core.header import Overrides
 from rtsource.core.signal import Signal
-from rtsource.io.export import export_recording
+from rtsource.io.export.write import export_recording
+from rtsource.io.formats.mne_raw import from_raw, to_raw
 from rtsource.io.recording import Recording
 from rtsource.io.recordings import read_recording
 from tests.io.sources import SITES, eeg_uv, said
@@ -41,7 +42,7 @@ def test_real_files_open(data, name, sfreq, n_samples, n_eeg, first, n_markers):
     ("name", "reason"),
     [
         ("formats/GSN-HydroCel-32.sfp", "electrode positions"),
-        ("formats/Standard-10-10-Cap33.locs", "--montage"),
+        ("formats/Standard-10-10-Cap33.locs", "`montage="),
         ("formats/empty_streams.xdf", "no EEG stream"),
         ("formats/minimal.xdf", "rate is 10 Hz"),
         ("formats/sample-ant-aux-raw.fif", "no EEG channel, only AUX1"),
@@ -104,9 +105,9 @@ def test_mne_recordings_go_in_and_come_out_unchanged():
     info = mne.create_info([*SITES, "HEOG"], 250.0, ["eeg"] * 8 + ["eog"])
     raw = mne.io.RawArray(eeg_uv(9, 4).T * 1e-6, info, first_samp=1000, verbose="error")
     raw.set_annotations(mne.Annotations([1.0, 2.0], [0.5, 0], ["go", "EDGE boundary"]))
-    recording = Recording.from_raw(raw)
+    recording = from_raw(raw)
     assert (recording.markers, recording.breaks) == ((Marker(1.0, "go", 0.5),), (500,))
-    again = recording.to_raw()
+    again = to_raw(recording)
     assert np.array_equal(again.get_data(), raw.get_data())
     assert again.get_channel_types() == raw.get_channel_types()
     assert list(again.annotations.description) == ["go", "BAD_gap"]
@@ -115,7 +116,7 @@ def test_mne_recordings_go_in_and_come_out_unchanged():
 def test_a_files_own_positions_are_used_where_its_names_say_nothing():
     montage = mne.channels.make_standard_montage("GSN-HydroCel-32")
     info = mne.create_info(montage.ch_names[:32], 250.0, "eeg").set_montage(montage)
-    recording = Recording.from_raw(mne.io.RawArray(eeg_uv(32).T * 1e-6, info, verbose="error"))
+    recording = from_raw(mne.io.RawArray(eeg_uv(32).T * 1e-6, info, verbose="error"))
     assert np.array_equal(recording.positions["E5"], info["chs"][4]["loc"][:3])
     assert not said(recording.channel_map, "warning")
 

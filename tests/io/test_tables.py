@@ -34,7 +34,7 @@ def test_a_table_reads_the_same_however_it_was_saved(tmp_path, text):
     assert table.texts("mood") == ["sad one", "happy"]
 
 
-@pytest.mark.parametrize("encoding", ["utf-16", "utf-16-le", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-16", "utf-8-sig", "cp1252"])
 def test_windows_encodings_are_read(tmp_path, encoding):
     assert table_of(tmp_path, TSV.replace("happy", "gêné"), encoding).texts("mood")[1] == "gêné"
 
@@ -58,7 +58,7 @@ def test_missing_numbers_are_nan_where_allowed(tmp_path):
         (TSV.replace("sad", '"sad'), "quotation mark"),
         ("eeg\tonset\n", "no rows"),
         ("\n\n", "empty"),
-        ("PK\x03\x04", "workbook"),
+        ("PK\x03\x04\x14\0\x06\0\x08\0\0\0!", "workbook"),
     ],
 )
 def test_an_unusable_table_is_refused_with_the_cause(tmp_path, text, cause):
@@ -96,3 +96,12 @@ def test_any_text_is_read_back_as_it_was_written(tmp_path_factory, texts):
         path = tmp_path_factory.getbasetemp() / name
         write_table(path, ["n", "text"], enumerate(texts))
         assert read_table(path).texts("text") == texts
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("word", ["µV", "Müller", "8–13 Hz", "37 °C", "été", "“quoted”", "Søren"])
+@pytest.mark.parametrize("n_rows", [1, 3000])
+def test_one_word_that_is_not_ascii_comes_through_anywhere(tmp_path, encoding, word, n_rows):
+    rows = "".join(f"{n / 7:.3f}\tx\r\n" for n in range(n_rows))
+    table = table_of(tmp_path, f"onset\tmood\r\n{rows}9\t{word}\r\n", encoding)
+    assert table.texts("mood")[-1] == word

@@ -63,7 +63,7 @@ def test_excels_unicode_text_opens(tmp_path):
 
 def test_bare_numbers_need_a_rate(tmp_path):
     lines = list(map(cells, UV))
-    with pytest.raises(DataError, match="--sfreq"):
+    with pytest.raises(DataError, match="`sfreq="):
         opened(tmp_path, lines)
     assert_holds(opened(tmp_path, lines, sfreq=250, labels=SITES), UV)
     assert_holds(opened(tmp_path, ["# Sampling rate: 250 Hz", *lines]), UV)

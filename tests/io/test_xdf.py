@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from rtsource.core.errors import DataError
+from rtsource.io.formats.xdf_chunks import BOUNDARY, Tag, pack_chunk
 from rtsource.io.recordings import read_recording
-from rtsource.io.xdf_chunks import BOUNDARY, Tag, pack_chunk
 from tests.io.sources import eeg_uv, said, xdf_chunk, xdf_chunks, xdf_header, xdf_samples
 
 ROWS = eeg_uv(2, 8).astype(np.float32)
@@ -75,7 +75,7 @@ def test_stamps_in_bursts_are_no_gaps_and_give_the_rate(tmp_path):
 
 def test_a_rate_that_the_stamps_contradict_and_markers_on_another_clock_are_reported(tmp_path):
     recording = opened(tmp_path, xdf_chunks(ROWS, STAMPS, [(1.7e9, "lost")], sfreq=500))
-    assert "--sfreq 250" in said(recording.channel_map, "warning")
+    assert "`sfreq=250`" in said(recording.channel_map, "warning")
     assert "1 of 1 markers" in said(recording.channel_map, "warning")
 
 

@@ -8,9 +8,9 @@ from rtsource.core.events import Marker
 from rtsource.core.signal import Signal
 from rtsource.core.timing import find_breaks
 from rtsource.io.recording import Recording
-from rtsource.live.playback import RecordingStream
 from rtsource.lsl.library import local_clock
-from tests.live.rig import Client, wait_for
+from rtsource.lsl.playback import RecordingStream
+from tests.session.rig import Client, wait_for
 from tests.signals import LABELS, base, recording
 
 

@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from rtsource.pipeline.config import parse_config
-from rtsource.pipeline.jobs import InlineJobs
+from rtsource.methods.config import load_config
+from rtsource.pipeline.jobs import InlineWorker
 from rtsource.pipeline.plan import make_plan
-from rtsource.pipeline.recorded import OfflineSession, SessionFacts
-from rtsource.pipeline.replay_results import table_columns, table_row
 from rtsource.pipeline.runner import Runner
+from rtsource.session.recorded import OfflineSession, SessionFacts
+from rtsource.session.replay_results import table_columns, table_row
 
 
 def make_runner(recording, models=None, jobs=None, **config):
-    plan = make_plan("test", recording.channel_map, None, parse_config(config), models or {})
-    return Runner(plan.checked(), jobs or InlineJobs())
+    plan = make_plan("test", recording.channel_map, None, load_config(config), models or {})
+    return Runner(plan.checked(), jobs or InlineWorker())
 
 
 def as_table(runner, updates):

@@ -1,7 +1,8 @@
 import pytest
 
 from rtsource.core.errors import ConfigError
-from rtsource.pipeline.config import load_config, parse_config, preset_names
+from rtsource.methods.config import load_config
+from rtsource.pipeline.config import preset_names
 from rtsource.protocol.settings import Threshold
 from tests.pipeline.runs import make_runner
 from tests.signals import base, recording
@@ -59,7 +60,7 @@ def test_a_misspelt_preset_is_corrected():
 @pytest.mark.parametrize("name", preset_names())
 def test_a_config_survives_being_stored_in_a_session(name):
     config = load_config(name)
-    assert parse_config(config.model_dump(mode="json")) == config
+    assert load_config(config.model_dump(mode="json")) == config
 
 
 def test_an_estimator_that_the_cap_does_not_allow_is_left_out_unless_it_was_asked_for():
@@ -89,6 +90,6 @@ def test_a_config_of_format_1_has_its_old_scale_and_threshold_written_out(
     feedback, baseline, scale, threshold
 ):
     blocks = [{"kind": "baseline", "duration_s": 9}] * baseline
-    config = parse_config({"format_version": 1, "feedback": feedback, "blocks": blocks})
+    config = load_config({"format_version": 1, "feedback": feedback, "blocks": blocks})
     assert (config.format_version, config.feedback.scale) == (2, scale)
     assert config.feedback.threshold == Threshold(**threshold)

@@ -1,8 +1,8 @@
 import numpy as np
 
 from rtsource.core.signal import Signal
-from rtsource.pipeline.graph import Graph
-from rtsource.pipeline.jobs import InlineJobs
+from rtsource.pipeline.graph import Graph, Lane
+from rtsource.pipeline.jobs import InlineWorker
 from rtsource.pipeline.preprocess import Step
 
 SIGNAL = Signal(100.0, ("Cz",))
@@ -11,7 +11,7 @@ SIGNAL = Signal(100.0, ("Cz",))
 class NegatedLater:
     """Gives minus the sample at which its last finished job began."""
 
-    output, job_delay_s, work = SIGNAL, 0.3, np.negative
+    output, job_delay_s, jobs_recur, work = SIGNAL, 0.3, True, np.negative
 
     def __init__(self, signal):
         self.newest = self.result = 0.0
@@ -31,26 +31,25 @@ class NegatedLater:
 
 
 def run(jobs, reset_at=None):
-    graph = Graph(SIGNAL, jobs)
-    nodes = graph.add("slow", [Step("slow", NegatedLater)])
-    results = []
+    nodes = Graph(SIGNAL).add("slow", [Step("slow", NegatedLater)])
+    lane, results, events = Lane(nodes, SIGNAL, jobs), [], []
     for sample in range(10, 100, 10):
         if sample == reset_at:
-            graph.reset()
-        graph.run(nodes, np.full((10, 1), float(sample)))
-        graph.tend_jobs(sample)
+            lane.reset()
+        lane.run(np.full((10, 1), float(sample)))
+        events += lane.finish_block(sample)
         results.append(nodes[0].rows[0, 0])
-    return results, [event.kind for event in graph.take_events()]
+    return results, [event.kind for event in events]
 
 
 def test_a_result_applies_a_fixed_number_of_samples_later():
-    assert run(InlineJobs()) == ([0, 0, 0, 0, -10, -10, -10, -40, -40], [])
+    assert run(InlineWorker()) == ([0, 0, 0, 0, -10, -10, -10, -40, -40], [])
 
 
 def test_a_deadline_that_a_session_missed_is_missed_again():
     expected = [0, 0, 0, 0, 0, 0, 0, -40, -40], ["deadline_missed"]
-    assert run(InlineJobs({("slow.1", 40)})) == expected
+    assert run(InlineWorker({("slow.1", 40)})) == expected
 
 
 def test_a_gap_abandons_the_job_made_before_it():
-    assert run(InlineJobs(), reset_at=30)[0] == [0, 0, 0, 0, 0, 0, -30, -30, -30]
+    assert run(InlineWorker(), reset_at=30)[0] == [0, 0, 0, 0, 0, 0, -30, -30, -30]

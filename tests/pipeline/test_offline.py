@@ -4,7 +4,6 @@ from rtsource.core.preprocessing import Preprocessing
 from rtsource.core.signal import Signal
 from rtsource.io.recording import Recording
 from rtsource.pipeline.graph import Graph
-from rtsource.pipeline.jobs import InlineJobs
 from rtsource.pipeline.offline import preprocess
 from rtsource.pipeline.preprocess import preprocessing_stages, preprocessing_steps
 from tests.signals import LABELS, base, recording
@@ -40,7 +39,7 @@ def test_samples_that_are_not_numbers_poison_no_filter():
 
 
 def test_models_that_agree_share_their_stages():
-    graph = Graph(SIGNAL, InlineJobs())
+    graph = Graph(SIGNAL)
     first = graph.add("a", preprocessing_steps(SIGNAL, SETTINGS))
     second = graph.add("b", preprocessing_steps(SIGNAL, SETTINGS.model_copy(update={"sfreq": 50})))
     assert [a is b for a, b in zip(first, second, strict=True)] == [True, True, True, False]

@@ -6,6 +6,7 @@ from scipy.stats import spearmanr
 from rtsource.core.events import Event
 from rtsource.io.model_file import read_model
 from rtsource.io.recordings import read_recording
+from rtsource.pipeline.plan import read_models
 from tests.pipeline.runs import as_table, make_runner, outputs
 from tests.signals import LABELS, base, recording
 
@@ -118,12 +119,28 @@ def test_late_samples_are_processed_but_earn_nothing():
 def test_feedback_goes_out_before_the_stages_that_it_does_not_need(data):
     part = read_recording(data / "eegmmidb" / "S001R02.edf", stop_s=1)
     runner = make_runner(part)
-    sources = next(tap for tap in runner.wiring.taps if tap.branch.name == "sources").path[-1]
-    had_run = []
-    runner.on_feedback = lambda *_: had_run.append(sources.rows is not None)
-    list(runner.push(part.read(0, 3)))
-    assert had_run == [False]
-    assert sources.rows is not None
+    (samples,) = runner.cut(part.read(0, 3))
+    block = runner.feed(samples)
+    assert runner.later.nodes[-1].rows is None
+    runner.complete(block)
+    assert runner.later.nodes[-1].rows is not None
+
+
+@pytest.mark.parametrize("n_blocks", [2, 7, 400])
+def test_feeding_blocks_ahead_of_completing_them_changes_no_output(data, real_models, n_blocks):
+    part = read_recording(data / "eegmmidb" / "S001R03.edf", stop_s=25)
+    rows, models = part.read(), read_models(real_models)
+    rows[2000:2600, 5] = 0  # a bad channel, for which the source filter is renewed
+    config = {"clean": {"remove_blinks": True}, "feedback": {"feature": "amica_1"}}
+    in_turn, ahead = (make_runner(part, models, **config) for _ in range(2))
+    expected, found = list(in_turn.push(rows)), []
+    for start in range(0, len(rows), 3 * n_blocks):
+        fed = [ahead.feed(samples) for samples in ahead.cut(rows[start : start + 3 * n_blocks])]
+        found += map(ahead.complete, fed)
+    np.testing.assert_equal(as_table(ahead, found), as_table(in_turn, expected))
+    events = ahead.take_events()
+    assert events == in_turn.take_events()
+    assert "source_filter" in [event.kind for event in events]
 
 
 @pytest.mark.parametrize("feature", ["efp", "amica_1", "roi_cuneus_lh"])

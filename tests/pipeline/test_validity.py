@@ -5,7 +5,7 @@ import pytest
 
 from rtsource.core.support import Support
 from rtsource.io.recordings import read_recording
-from rtsource.pipeline.config import parse_config
+from rtsource.methods.config import load_config
 from rtsource.pipeline.screening import find_artifacts
 from tests.commands import result
 from tests.pipeline.runs import begin_session, make_runner, outputs
@@ -107,8 +107,9 @@ def test_the_offline_walk_closes_at_the_very_samples_at_which_a_session_does(dat
     bands = {"extra": {"own": {"band_hz": [4, 7], "channels": ["Fz"]}}}
     config = {"bands": bands, "feedback": {"feature": "own"}, "gate": gate, "skip": ["sources"]}
     runner = make_runner(part, **config)
-    live = [runner.verdict.reason * (not runner.verdict.clean) for _ in runner.push(part.read())]
-    offline = find_artifacts(part, [Support(("Fz",), (4, 7))], parse_config(config).screening)
+    verdicts = [runner.feed(samples).verdict for samples in runner.cut(part.read())]
+    live = [verdict.reason * (not verdict.clean) for verdict in verdicts]
+    offline = find_artifacts(part, [Support(("Fz",), (4, 7))], load_config(config).screening)
     assert offline.any()
     np.testing.assert_array_equal(offline[::3], ~np.isin(live, ["", "settling"]))
 

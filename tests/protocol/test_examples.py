@@ -2,7 +2,6 @@
 
 import runpy
 import socket
-import tomllib
 from contextlib import closing
 
 import numpy as np
@@ -11,34 +10,26 @@ from pythonosc.osc_message import OscMessage
 
 from rtsource.core.errors import ConfigError
 from rtsource.core.events import Event
-from rtsource.live.osc import OscOutput
-from rtsource.pipeline.config import load_config
+from rtsource.methods.config import load_config
 from rtsource.protocol.feedback import NO_FEEDBACK, Feedback
 from rtsource.protocol.settings import OscSettings
-from tests.live.rig import ROOT, Rig, wait_for
+from rtsource.session.engine.osc import OscOutput
 from tests.pipeline.runs import make_runner, outputs
+from tests.plugins import PLUGINS, register_examples
+from tests.session.rig import ROOT, Rig, wait_for
 from tests.signals import base, recording
 from tests.stage_contract import StageContract
-
-PLUGINS = ROOT / "examples" / "plugins"
 
 
 @pytest.fixture
 def installed(tmp_path, monkeypatch):
-    """Register the example's entry points as pip would, and return its config."""
-    project = tomllib.loads((PLUGINS / "pyproject.toml").read_text())["project"]
-    info = tmp_path / "example-1.0.dist-info"
-    info.mkdir()
-    (info / "METADATA").write_text("Name: example\nVersion: 1.0\n")
-    groups = project["entry-points"].items()
-    lines = [
-        f"[{group}]\n{name} = {at}\n" for group, points in groups for name, at in points.items()
-    ]
-    (info / "entry_points.txt").write_text("".join(lines))
+    """Register the example's entry points, and return its config."""
+    config = load_config(PLUGINS / "staircase.toml").model_dump()  # the methods are now settled
+    register_examples(tmp_path)
     monkeypatch.setattr("sys.dont_write_bytecode", True)
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.syspath_prepend(PLUGINS)
-    return load_config(PLUGINS / "staircase.toml").model_dump()
+    return config
 
 
 class TestTheExampleStage(StageContract):

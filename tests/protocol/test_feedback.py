@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rtsource.core.errors import ConfigError
+from rtsource.methods.config import load_config
 from rtsource.protocol.distribution import Distribution
 from rtsource.protocol.feedback import NO_FEEDBACK, Controller
 from rtsource.protocol.settings import Block, FeedbackSettings
@@ -135,7 +136,10 @@ def test_any_feature_drives_feedback_with_no_other_setting():
     efp = play(controller('feature = "efp"'), 10, efp=np.linspace(-3, 3, 500))
     assert efp[0] == (0.5, 6, 0, 1)
     assert efp[-1].value > 0.8
-    assert play(controller('feature = "amica_1"'), 0.02, amica_1=0.83)[0].value == 0.83
+    probability = load_config({"feedback": {"feature": "amica_1"}}).feedback
+    assert (
+        play(Controller(probability, (), SFREQ, ["amica_1"]), 0.02, amica_1=0.83)[0].value == 0.83
+    )
 
 
 def test_a_ratio_and_a_mix_are_features():
@@ -291,7 +295,6 @@ def test_a_wrong_command_is_refused(name, value, message):
     ("text", "message"),
     [
         ('feature = "thetta/alpha"', "feedback.feature: .* Did you mean 'theta'"),
-        ('feature = "emotion_valence"', "Give a model with --emotion"),
         ('scale = "baseline"', "feedback.scale: this needs a baseline"),
         ('feature = "efp"\nscale = "linear"', "feedback.range: a linear scale needs one"),
         ('scale = "geometric"\nrange = [0, 1]', "must start above 0"),
@@ -325,3 +328,18 @@ def test_a_sliding_percentile_is_numpys(values, capacity, percent):
     distribution = Distribution(values, capacity=capacity)
     expected = np.percentile(values[-capacity:], percent)
     assert distribution.percentile(percent) == pytest.approx(expected, abs=1e-9)
+
+
+def test_next_block_ends_a_block_but_not_a_baseline_that_has_measured_too_little():
+    blocks = [Block(kind=kind, duration_s=60) for kind in ("baseline", "feedback")]
+    protocol = Controller(FeedbackSettings(feature="alpha"), blocks, SFREQ, ["alpha"])
+    play(protocol, 4, alpha=np.linspace(1, 2, 200))
+    with pytest.raises(ConfigError, match=r"has 4\.0 s of clean data.* 5 s"):
+        protocol.command("next_block")
+    play(protocol, 4, alpha=np.linspace(2, 3, 200))
+    protocol.command("next_block")
+    assert play(protocol, 0.02, alpha=2.0)[0].value == pytest.approx(0.5, abs=0.03)
+    protocol.command("next_block")
+    assert protocol.finished
+    with pytest.raises(ConfigError, match="no block to end"):
+        protocol.command("next_block")

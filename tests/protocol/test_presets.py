@@ -8,7 +8,7 @@ import pytest
 from rtsource.core.errors import ConfigError
 from rtsource.io.recording import Recording
 from rtsource.io.recordings import read_recording
-from rtsource.pipeline.config import load_config, parse_config
+from rtsource.methods.config import load_config
 from rtsource.protocol.feedback import Controller
 from rtsource.protocol.timeline import expand
 from tests.commands import refusal, succeed
@@ -46,7 +46,7 @@ def test_a_printed_preset_is_the_same_protocol(tmp_path, name):
 
 def test_monitor_is_the_defaults():
     described = {"description"}
-    assert load_config().model_dump(exclude=described) == parse_config({}).model_dump(
+    assert load_config().model_dump(exclude=described) == load_config({}).model_dump(
         exclude=described
     )
 
@@ -159,7 +159,7 @@ def test_mistakes_of_keys_of_names_and_between_keys_come_in_one_list():
         ],
     }
     with pytest.raises(ConfigError) as raised:
-        parse_config(config)
+        load_config(config)
     assert str(raised.value).splitlines() == [
         "The config has 7 mistakes:",
         "  - bands.extra.smr.band_hz: the first number must be below the second, not [15.0, 12.0].",

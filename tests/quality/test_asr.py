@@ -5,8 +5,8 @@ import pytest
 
 from rtsource.core.errors import ConfigError
 from rtsource.core.stage import Conditions
-from rtsource.quality.asr import Asr, _find_artifact
-from rtsource.quality.asr_calibration import Calibration
+from rtsource.quality.cleaning.asr import Asr, _find_artifact
+from rtsource.quality.cleaning.asr_calibration import Calibration
 from tests.quality.signals import CAP, base, blinks, noise, rms, span, tone, unnamed
 from tests.stage_contract import StageContract, feed
 

@@ -4,15 +4,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import butter, sosfilt
 
-from rtsource.core.signal import Signal
+from rtsource.core.signal import Signal, block_size
 from rtsource.core.stage import GATE_LAG_S
 from rtsource.core.support import Support
 from rtsource.head.electrodes import standard_positions
 from rtsource.io.recordings import read_recording
-from rtsource.pipeline.offline import block_size
-from rtsource.quality.gate import SETTLE_S, ArtifactGate
+from rtsource.quality.gate.artifact_gate import SETTLE_S, ArtifactGate
+from rtsource.quality.gate.usual import UsualLevels
 from rtsource.quality.settings import GateSettings
-from rtsource.quality.usual import UsualLevels
 from tests.quality.signals import CAP, base, blinks, noise, span, tone, unnamed
 
 THETA, SMR, BETA = (4, 7), (12, 15), (15, 25)

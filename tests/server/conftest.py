@@ -2,12 +2,11 @@ import httpx
 import pytest
 from websockets.sync.client import connect
 
-from rtsource.live.request import SessionRequest
 from rtsource.server.hosting import hosted
-from rtsource.server.mirror import Mirror
 from rtsource.server.service import Service
-from tests.live.rig import PATIENCE_S
+from rtsource.session.spec import SessionSpec
 from tests.server.scripted import ScriptedEngine
+from tests.session.rig import PATIENCE_S
 
 
 @pytest.fixture(scope="module")
@@ -53,21 +52,20 @@ def engines(service, monkeypatch):
     """The scripted engines that the service starts in place of real ones."""
     started = []
 
-    def start(engine, request, listener):
-        started.append(ScriptedEngine(request, listener))
+    def start(spec, engine, listeners):
+        started.append(ScriptedEngine(spec, listeners))
         return started[-1]
 
-    monkeypatch.setattr("rtsource.server.service.SessionHandle", start)
-    monkeypatch.setattr("rtsource.server.service.start_engine", lambda: None)
+    monkeypatch.setattr("rtsource.server.service.Session.start", start)
     yield started
     service.stop()
-    service.mirror = Mirror(None)
+    service.session = None
 
 
 @pytest.fixture
 def engine(service, engines):
     """A scripted session that has been started, and has said nothing yet."""
-    return service.start(SessionRequest(stream="amp"))
+    return service.start(SessionSpec(stream="amp"))
 
 
 @pytest.fixture(scope="session")

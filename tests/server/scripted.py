@@ -1,18 +1,32 @@
 """A stand-in for the engine, which says whatever a test wants it to."""
 
 import threading
+import time
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from rtsource.core.events import Event
 from rtsource.core.header import Header
-from rtsource.io.channel_map import map_channels
-from rtsource.live.messages import Description, Frame, Health, PhaseChange, Tick
-from rtsource.pipeline.config import Config
+from rtsource.io.channels.mapping import map_channels
 from rtsource.pipeline.layout import Estimator, Feature, Layout
 from rtsource.protocol.feedback import Controller, Feedback
-from rtsource.quality.channel_meter import ChannelQuality
+from rtsource.quality.guard.status import ChannelQuality
+from rtsource.session.engine.views import Frame, SignalViews
+from rtsource.session.messages import (
+    Checkup,
+    Description,
+    Health,
+    NumberedEvent,
+    PhaseChange,
+    Tick,
+    decode,
+    encode,
+)
+from rtsource.session.session import Session
+from rtsource.session.spec import SessionSpec
+from rtsource.session.state import SessionState
 
 SFREQ = 250.0
 CHANNELS = ("Fz", "C3", "C4", "Pz", "O1", "O2")
@@ -44,41 +58,46 @@ def describe(name="amp", labels=CHANNELS, sfreq=SFREQ, simulated=False, caveat="
         left_out={"sources": "the cap is too small."},
     )
     description = Description(
+        run="run",
+        spec=SessionSpec(stream=name),
         header=header,
         channel_map=map_channels(header),
         positions=None,
-        config=Config(),
+        protocol="monitor",
+        blocks=(),
+        trained=("theta_alpha",),
         layout=layout,
         problems=(),
-        mappers={},
+        cortex_maps=(),
         folder=Path("study/sessions/2026-01-01_120000"),
         blinded=False,
     )
     return replace(description, **changes)
 
 
-class ScriptedEngine:
-    """Has the interface of a session's handle. While it plays, it repeats its attributes."""
+class ScriptedEngine(Session):
+    """A session with no process behind it. While it plays, it repeats its attributes."""
 
-    def __init__(self, request, listener):
-        self.request, self.say = request, listener
-        self.commands, self.watched = [], True
+    def __init__(self, spec, listeners):
+        self.state, self._listeners = SessionState(spec), listeners
+        self.engine_pid, self._topics, self._news = 4321, set(), threading.Condition()
+        self.commands, config = [], spec.load_config()
         self.feedback = REWARDED
         self.features = {"theta_alpha": TRUE_FEATURE, "efp": float("nan")}
         self.faults = {}
-        controller = Controller(
-            request.config.feedback, request.config.blocks, SFREQ, self.features
-        )
+        controller = Controller(config.feedback, config.blocks, SFREQ, self.features)
         self.status = replace(controller.status(), feature=TRUE_FEATURE)
         self._n_samples = 0
         self._halted = threading.Event()
         self._thread = None
 
     def begin(self, description=None):
-        self._description = description or describe()
+        own = {"run": self.state.run, "spec": self.state.spec}
+        self._description = replace(description or describe(), **own)
+        self._views = SignalViews(self._description, {})
         self.say(self._description)
         self.say(PhaseChange("running"))
-        self._send()
+        self._advance()
         self.play()
 
     def play(self):
@@ -94,11 +113,18 @@ class ScriptedEngine:
     def set_status(self, **changes):
         self.status = replace(self.status, **changes)
 
-    def command(self, name, value=None):
-        self.commands.append((name, value))
+    def say(self, message):
+        if isinstance(message, Event):
+            message = NumberedEvent(len(self.state.events) + 1, message)
+        self._deliver(decode(encode(type(message).__name__, message)))
 
-    def watch(self, watched):
-        self.watched = watched
+    def _send(self, name, value=None):
+        if name != "watch":
+            self.commands.append((name, value))
+
+    @property
+    def watched(self):
+        return bool(self._topics)
 
     def stop(self):
         self.freeze()
@@ -106,9 +132,9 @@ class ScriptedEngine:
 
     def _repeat(self):
         while not self._halted.wait(FRAME / SFREQ):
-            self._send()
+            self._advance()
 
-    def _send(self):
+    def _advance(self):
         channels = self._description.channel_map.eeg_channels
         times_s = (self._n_samples + np.arange(FRAME)) / SFREQ
         self._n_samples += FRAME
@@ -116,7 +142,10 @@ class ScriptedEngine:
         eeg = np.outer(np.sin(2 * np.pi * 10 * times_s), np.full(len(channels), 20e-6))
         quality = {n: ChannelQuality(self.faults.get(n, "good"), 14.1, 0.0, 50.0) for n in channels}
         health = Health(self._n_samples, 2, 0, 0.5, 1.5, recording=True)
-        self.say(Tick(time_s, 1000 + time_s, self.feedback, self.status))
+        names = () if self._description.blinded else self._description.layout.feature_names
+        features = [self.features.get(name, np.nan) for name in names]
+        self.say(Checkup(quality, health))
         self.say(
-            Frame(time_s, eeg.astype(np.float32), dict(self.features), "", quality, {}, health)
+            Tick(time_s, 1000 + time_s, time.monotonic(), self.feedback, self.status, features)
         )
+        self.say(self._views.take(Frame(time_s, eeg.astype(np.float32), quality, {})))

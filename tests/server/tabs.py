@@ -5,7 +5,7 @@ from urllib.parse import urlsplit
 
 from playwright.sync_api import expect
 
-from tests.live.rig import PATIENCE_S
+from tests.session.rig import PATIENCE_S
 
 expect.set_options(timeout=1000 * PATIENCE_S)
 

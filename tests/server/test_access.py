@@ -9,7 +9,7 @@ from websockets.sync.client import connect
 
 from rtsource.server.access import MAX_BODY_BYTES
 from rtsource.server.hosting import hosted
-from tests.live.rig import PATIENCE_S
+from tests.session.rig import PATIENCE_S
 
 SOCKETS = ("/api/v1/live", "/api/v1/signals", "/api/v1/display/live")
 

@@ -12,7 +12,7 @@ from rtsource.core.errors import ConfigError
 from rtsource.server import hosting
 from rtsource.server.hosting import hosted
 from tests.commands import refusal
-from tests.live.rig import PATIENCE_S, Rig, wait_for
+from tests.session.rig import PATIENCE_S, Rig, wait_for
 
 
 @pytest.fixture

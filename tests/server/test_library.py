@@ -8,16 +8,16 @@ import psutil
 import pytest
 
 from rtsource.core.header import Header
-from rtsource.io.channel_map import map_channels
+from rtsource.io.channels.mapping import map_channels
 from rtsource.io.model_file import read_model
-from rtsource.pipeline.config import Config
-from rtsource.pipeline.jobs import InlineJobs
+from rtsource.methods.config import load_config
+from rtsource.pipeline.jobs import InlineWorker
 from rtsource.pipeline.plan import make_plan
-from rtsource.pipeline.recorded import OfflineSession, SessionFacts
 from rtsource.pipeline.runner import Runner
+from rtsource.session.recorded import OfflineSession, SessionFacts
 from rtsource.simulate.participant import ParticipantSettings
 from rtsource.simulate.run import TR_S, simulate_run
-from tests.live.rig import wait_for
+from tests.session.rig import wait_for
 
 CHANNELS = ("Fz", "P3", "O1", "O2")
 SFREQ, DURATION_S = 100.0, 200
@@ -34,9 +34,9 @@ def session(service, run):
     """The folder of a session of the simulated participant."""
     kinds = {"types": ("EEG",) * len(CHANNELS), "units": ("V",) * len(CHANNELS)}
     header = Header(name="amp", sfreq=SFREQ, labels=CHANNELS, simulated=True, **kinds)
-    plan = make_plan("amp", map_channels(header), None, Config(), {})
+    plan = make_plan("amp", map_channels(header), None, load_config(), {})
     facts = SessionFacts(header, participant="<script>")
-    recorded = OfflineSession(service.out, Runner(plan, InlineJobs()), facts)
+    recorded = OfflineSession(service.out, Runner(plan, InlineWorker()), facts)
     stamps = np.arange(len(run.activity.eeg)) / SFREQ
     for rows, times in zip(np.split(run.activity.eeg, 200), np.split(stamps, 200), strict=True):
         recorded.push(rows, times)

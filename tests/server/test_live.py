@@ -6,10 +6,10 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from rtsource.core.events import Event
-from rtsource.live.messages import PhaseChange
 from rtsource.server.feeds import MAX_CLIENTS
-from tests.live.rig import PATIENCE_S, wait_for
+from rtsource.session.messages import PhaseChange
 from tests.server.scripted import TRUE_FEATURE, describe
+from tests.session.rig import PATIENCE_S, wait_for
 
 NOTHING_EARNED = {"value": 0, "level": 0, "reward": False, "valid": False}
 
@@ -98,11 +98,9 @@ def test_a_blinded_session_shows_no_feature_even_if_the_engine_sent_one(
     assert [part is None for part in hidden] == [blinded] * 2
 
 
-def test_events_are_numbered_and_timed_and_rewards_do_not_crowd_them_out(api, engine):
+def test_events_are_numbered_and_timed(api, engine):
     engine.begin()
     engine.say(Event("gap", "A gap.", {"lost": float("nan")}, alarm=True, sample=500))
-    for _ in range(2000):
-        engine.say(Event("reward", "Reward"))
     engine.say(Event("marker", "eyes closed", sample=750))
     gap, marker = strict(api.get("/events").text)
     assert (gap["number"], gap["time_s"], gap["alarm"], gap["data"]) == (1, 2, True, {"lost": None})

@@ -8,15 +8,15 @@ from playwright.sync_api import expect
 
 from rtsource.core.events import Event
 from rtsource.core.problems import Problem
-from rtsource.live.messages import PhaseChange
-from rtsource.live.request import SessionRequest
 from rtsource.pipeline.layout import Estimator
 from rtsource.protocol.feedback import NO_FEEDBACK, Feedback
 from rtsource.protocol.timeline import Period
 from rtsource.server.hosting import hosted
-from tests.live.rig import wait_for
+from rtsource.session.messages import PhaseChange
+from rtsource.session.spec import SessionSpec
 from tests.server.scripted import CHANNELS, describe
 from tests.server.tabs import gain
+from tests.session.rig import wait_for
 
 MARKUP = "<script>alert(1)</script><img src=x onerror=alert(2)>"
 COUNT_CHIMES = """import("/static/display/main.js").then(({ sound }) => {
@@ -142,13 +142,13 @@ def test_the_scene_clears_as_the_value_rises(engine, display):
 def test_markup_in_any_name_stays_text(service, site, engines, tabs):
     description = describe(MARKUP, (*CHANNELS, MARKUP), caveat=MARKUP)
     problem = Problem(severity="warning", text=MARKUP)
-    service.start(SessionRequest(stream=MARKUP, preview=True)).begin(
+    service.start(SessionSpec(stream=MARKUP, preview=True)).begin(
         replace(description, folder=None, problems=(problem,))
     )
     page = tabs.open(site.operator_url)
     expect(page.get_by_role("cell", name=MARKUP).first).to_be_visible()
 
-    engine = service.start(SessionRequest(stream=MARKUP, participant=MARKUP))
+    engine = service.start(SessionSpec(stream=MARKUP, participant=MARKUP))
     engine.set_status(block=Period("feedback", MARKUP, 60.0, MARKUP))
     engine.begin(description)
     engine.say(Event("marker", MARKUP))
@@ -193,7 +193,7 @@ def test_the_region_under_the_pointer_is_named_from_the_view_just_turned_to(site
     layout = describe().layout.model_copy(
         update={"estimators": (Estimator(name="sources"),), "left_out": {}}
     )
-    engine.begin(describe(layout=layout, mappers={"sources": lambda snapshot: snapshot}))
+    engine.begin(describe(layout=layout, cortex_maps=("sources",)))
     page = tabs.open(site.operator_url)
     wait_for(lambda: page.evaluate(TURN_AND_POINT, "Left"))
     for view, side in (("Right", "Right"), ("Inner left", "Left"), ("Inner right", "Right")):

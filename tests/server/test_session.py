@@ -14,8 +14,8 @@ def test_a_request_reaches_the_engine_with_the_services_folder_and_prefix(servic
     }
     reply = api.post("/session", json={**body, "montage": "biosemi64", "participant": " P1 "})
     assert (reply.status_code, reply.json()["phase"]) == (202, "starting")
-    request = engines[0].request
-    assert (request.config.name, request.config.bands.channels) == ("theta-alpha", ("T7",))
+    request = engines[0].state.spec
+    assert (request.config, request.load_config().bands.channels) == ("theta-alpha", ("T7",))
     assert request.overrides == Overrides(unit="uV", montage="biosemi64")
     assert (request.out, request.name, request.participant) == (service.out, "rtsource", "P1")
 

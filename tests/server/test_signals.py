@@ -6,10 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rtsource.head.cortex import template_cortex
-from rtsource.live.messages import Frame
-from rtsource.quality.channel_meter import ChannelQuality
+from rtsource.quality.guard.status import ChannelQuality
 from rtsource.server.geometry import cortex_mesh, scalp_positions
-from rtsource.server.signals import SignalViews
+from rtsource.session.engine.views import Frame, SignalViews
 from tests.server.scripted import CHANNELS, describe
 
 QUALITY = {"Fz": ChannelQuality("good", 1.0, 0.0, 50.0)}
@@ -17,10 +16,10 @@ QUALITY = {"Fz": ChannelQuality("good", 1.0, 0.0, 50.0)}
 
 def messages(microvolts, sfreq, sizes, skipped=()):
     """Send rows in frames of these sizes, as an engine would."""
-    views, edges = SignalViews("run", describe(sfreq=sfreq)), np.cumsum([0, *sizes])
+    views, edges = SignalViews(describe(sfreq=sfreq), {}), np.cumsum([0, *sizes])
     eeg = (1e-6 * microvolts).astype(np.float32)
     return [
-        views.take(Frame(edges[i + 1] / sfreq, eeg[edges[i] : edges[i + 1]], {}, "", QUALITY))
+        views.take(Frame(edges[i + 1] / sfreq, eeg[edges[i] : edges[i + 1]], QUALITY, {}))
         for i in range(len(sizes))
         if i not in skipped
     ]
@@ -69,11 +68,11 @@ def test_the_spectrum_holds_a_rhythms_true_power_at_its_frequency():
 
 
 def test_the_cortex_dims_when_power_falls_and_one_outlier_does_not_black_it_out():
-    views = SignalViews("run", describe(mappers={"sources": lambda snapshot: snapshot}))
+    views = SignalViews(describe(), {"sources": lambda snapshot: snapshot})
     eeg = np.zeros((5, len(CHANNELS)), np.float32)
 
     def shown(time_s, power):
-        message = views.take(Frame(time_s, eeg, {}, "", None, {"sources": power}))
+        message = views.take(Frame(time_s, eeg, {}, {"sources": power}))
         return np.frombuffer(base64.b64decode(message.cortex["sources"].power), np.uint8)
 
     assert not shown(1.0, np.full(1000, np.nan)).any()

@@ -3,8 +3,8 @@ from playwright.sync_api import expect
 
 from rtsource.study.study import Guess, Study
 from tests.commands import succeed
-from tests.live.rig import wait_for
 from tests.server.scripted import describe
+from tests.session.rig import wait_for
 
 
 @pytest.fixture(scope="module")
@@ -38,7 +38,7 @@ def test_a_blinded_session_is_run_from_enrolment_to_the_guess(site, api, study, 
 
     api.post("/session", json={"stream": "amp", "study": "trial", "participant": "P02"})
     engine = wait_for(lambda: engines and engines[-1])
-    assert engine.request.study == study
+    assert engine.state.spec.study == study
     engine.begin(describe(blinded=True))
     expect(page.locator("#feedback-value")).to_have_text("0.80")
     expect(page.locator("#live .electrode").first).to_be_visible()

@@ -3,8 +3,8 @@
 import numpy as np
 from playwright.sync_api import expect
 
-from tests.live.rig import TOKEN, Rig, wait_for
 from tests.server.tabs import gain
+from tests.session.rig import TOKEN, Rig, wait_for
 
 PROTOCOL = """
 [bands]

@@ -4,13 +4,12 @@ import numpy as np
 
 from rtsource.core.signal import Signal
 from rtsource.io.recording import Recording
-from rtsource.live.request import SessionRequest
-from rtsource.live.study import join_study
-from rtsource.pipeline.config import Config, load_config
-from rtsource.pipeline.jobs import InlineJobs
+from rtsource.pipeline.jobs import InlineWorker
 from rtsource.pipeline.plan import make_plan
-from rtsource.pipeline.recorded import OfflineSession, SessionFacts
 from rtsource.pipeline.runner import Runner
+from rtsource.session.recorded import OfflineSession, SessionFacts
+from rtsource.session.spec import SessionSpec
+from rtsource.study.join import join_study
 from rtsource.study.keys import StudyKey
 from rtsource.study.study import Study
 from tests.commands import succeed
@@ -48,8 +47,8 @@ def eeg(seed, duration_s=27.0, theta_uv=0.0):
 def record(request, volts, blinding=None, signal=SIGNAL, events=()):
     """Record a session; ``events`` apply half way."""
     source = Recording.from_volts(signal, volts, name="amplifier")
-    plan = make_plan(source.name, source.channel_map, None, request.config, {}).checked()
-    runner = Runner(plan, InlineJobs(), blinding and blinding.make_controller)
+    plan = make_plan(source.name, source.channel_map, None, request.load_config(), {}).checked()
+    runner = Runner(plan, InlineWorker(), blinding and blinding.make_controller)
     facts = SessionFacts(source.header, participant=request.participant)
     session = OfflineSession(request.out, runner, facts, blinding)
     stamps, half = np.arange(len(volts)) / signal.sfreq, len(volts) // 2
@@ -70,10 +69,8 @@ class Lab:
         self.config.write_text(protocol, encoding="utf-8")
 
     def pilot(self, volts=None, participant="pilot", config=None):
-        config = load_config(config or self.config)
-        request = SessionRequest(
-            stream="-", config=config, out=self.pilots, participant=participant
-        )
+        config = config or self.config
+        request = SessionSpec(stream="-", config=config, out=self.pilots, participant=participant)
         return record(request, eeg(100) if volts is None else volts)
 
     def creating(self, *options, participants=2, sessions=2):
@@ -104,11 +101,10 @@ class Lab:
         return {slots[person.place].arm: person.id for person in study.participants.values()}
 
     def hold(self, participant, volts, channels=None, events=()):
-        config = Config().with_channels(channels)
-        asked = SessionRequest(
-            stream="-", config=config, study=self.folder, participant=participant
+        asked = SessionSpec(
+            stream="-", channels=channels, study=self.folder, participant=participant
         )
-        request, blinding, finish = join_study(asked)
+        request, blinding = join_study(asked)
         folder = record(request, volts, blinding, events=events)
-        finish(folder)
+        blinding.finish(folder)
         return folder

@@ -10,12 +10,12 @@ import pyxdf
 from pythonosc.osc_message import OscMessage
 
 from rtsource.core.events import Event
-from rtsource.io.session_reader import read_session
+from rtsource.io.store.reader import read_session
+from rtsource.session.results.trace import read_trace
 from rtsource.study.keys import StudyKey
 from rtsource.study.study import Study
-from rtsource.study.trace import read_trace
 from tests.commands import refusal, result, succeed
-from tests.live.rig import Rig, wait_for
+from tests.session.rig import Rig, wait_for
 from tests.study.studies import PROTOCOL, SIGNAL, Lab, eeg
 
 SHAMS = {"yoked": (), "control": ("--sham", "control", "--control", "beta")}

@@ -5,8 +5,8 @@ import pytest
 
 from rtsource.core.errors import ConfigError
 from rtsource.protocol.feedback import Controller
+from rtsource.session.results.trace import ProtocolSettings
 from rtsource.study.sham import ControlController, YokedController
-from rtsource.study.trace import ProtocolSettings
 
 NAMES = ("alpha", "theta", "muscle")
 PROTOCOL = ProtocolSettings(

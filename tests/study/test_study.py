@@ -1,23 +1,24 @@
 import json
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from rtsource.amica.synthetic import random_model
 from rtsource.core.errors import RtsourceError
 from rtsource.core.preprocessing import Preprocessing
-from rtsource.io.amica import to_model_file
-from rtsource.io.session_reader import read_session
-from rtsource.live.request import SessionRequest
-from rtsource.live.study import join_study
-from rtsource.pipeline.config import load_config
+from rtsource.io.store.reader import read_session
+from rtsource.methods.amica.file import to_model_file
+from rtsource.methods.config import load_config
+from rtsource.session.spec import SessionSpec
 from rtsource.study.donors import read_donors
+from rtsource.study.join import join_study
 from rtsource.study.keys import Sealer, StudyKey
 from rtsource.study.results import compare
 from rtsource.study.study import Study
 from tests.commands import refusal, result, succeed
+from tests.methods.amica.synthetic import random_model
 from tests.study.studies import PROTOCOL, SIGNAL, Lab, eeg, record
 
 CONTROL = "--sham", "control", "--control", "beta"
@@ -111,12 +112,12 @@ def test_a_damaged_pilot_stops_both_arms_and_sham_never_becomes_real(lab):
     [
         ({"participant": ""}, "needs its participant"),
         ({"participant": "Z"}, "'Z' is not enrolled"),
-        ({"participant": "A", "config": load_config("alpha")}, "Leave out --config"),
+        ({"participant": "A", "config": "alpha"}, "Leave out `config=`"),
     ],
 )
 def test_a_session_outside_the_design_is_refused(lab, fields, message):
     with pytest.raises(RtsourceError, match=message):
-        join_study(SessionRequest(stream="-", study=lab.create(*CONTROL).folder, **fields))
+        join_study(SessionSpec(stream="-", study=lab.create(*CONTROL).folder, **fields))
 
 
 def test_a_session_that_ends_early_is_held_again_and_none_goes_beyond_the_plan(lab):
@@ -149,16 +150,16 @@ def test_a_simulated_model_is_refused_unless_allowed_and_a_persons_own_is_carrie
     model = lab.root / "states.npz"
     preprocessing = Preprocessing(channels=SIGNAL.channels)
     to_model_file(random_model(6, 2, 1), preprocessing, SIGNAL.sfreq, "simulated").save(model)
-    assert "trained on simulated data" in refusal(*lab.creating(*CONTROL, "--amica", model))
+    assert "trained on simulated EEG" in refusal(*lab.creating(*CONTROL, "--amica", model))
 
     lab.create(*CONTROL, "--allow-unvalidated")
-    asked = SessionRequest(stream="-", study=lab.folder, participant="A")
-    request, blinding, finish = join_study(asked.model_copy(update={"models": {"amica": model}}))
-    finish(record(request, eeg(1), blinding))
+    asked = SessionSpec(stream="-", study=lab.folder, participant="A")
+    request, blinding = join_study(replace(asked, models={"amica": model}))
+    blinding.finish(record(request, eeg(1), blinding))
     kept = join_study(asked)[0].models["amica"]
     assert kept.is_relative_to(lab.folder)
     assert kept.read_bytes() == model.read_bytes()
-    assert not join_study(asked.model_copy(update={"participant": "B"}))[0].models
+    assert not join_study(replace(asked, participant="B"))[0].models
 
 
 def test_another_account_runs_sessions_only_once_it_is_authorized(lab, monkeypatch):

@@ -1,19 +1,13 @@
 """``cohort``: any trainer or analysis over many participants."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument, Option
 
-from rtsource.cli import options
-from rtsource.cli.printing import print_result, progress_bar
-
-if TYPE_CHECKING:
-    from rtsource.cli.app import Groups
-
-
-def register(groups: "Groups") -> None:
-    groups.root.command(context_settings={"ignore_unknown_options": True})(cohort)
+from rtsource.interface import options
+from rtsource.interface.flags import SCHEDULER
+from rtsource.interface.printing import print_result, progress_bar
 
 
 def cohort(
@@ -25,7 +19,7 @@ def cohort(
         int | None,
         Option(metavar="N", min=1, max=10_000, help="At once. [default: the cores; 20 on Slurm]"),
     ] = None,
-    scheduler: options.Scheduler = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help=SCHEDULER.help)] = None,
     slurm: Annotated[
         str | None, Option(metavar="PARTITION", help="Work in Slurm jobs on this partition.")
     ] = None,
@@ -39,10 +33,10 @@ def cohort(
 
     rtsource cohort people.tsv train amica --models 3 --out states
     """
-    from rtsource.cohort.participants import read_participants
     from rtsource.cohort.run import RESULTS_FILE, run_cohort
     from rtsource.cohort.tasks import make_tasks
     from rtsource.core.errors import DataError
+    from rtsource.io.participants import read_participants
 
     tasks = make_tasks(read_participants(participants, task), command, out)
     with progress_bar() as progress:

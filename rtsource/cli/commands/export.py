@@ -1,19 +1,11 @@
 """``rtsource export``."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument, Option
 
-from rtsource.cli.printing import print_result, progress_bar
-
-if TYPE_CHECKING:
-    from rtsource.cli.app import Groups
-
-
-def register(groups: "Groups") -> None:
-    """Add the command."""
-    groups.root.command()(export)
+from rtsource.interface.printing import print_result, progress_bar
 
 
 def export(
@@ -27,7 +19,7 @@ def export(
     ] = None,
 ) -> None:
     """Write a session in a format that other programs read."""
-    from rtsource.io.export import export_session
+    from rtsource.io.export.write import export_session
 
     with progress_bar() as progress:
         written = export_session(session, out, format, progress)

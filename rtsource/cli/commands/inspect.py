@@ -1,30 +1,26 @@
 """``inspect``: what a recording, a model or a session holds."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument
 
-from rtsource.cli import options
-from rtsource.cli.printing import print_result
-
-if TYPE_CHECKING:
-    from rtsource.cli.app import Groups
-
-
-def register(groups: "Groups") -> None:
-    groups.root.command()(inspect)
+from rtsource.interface import options
+from rtsource.interface.printing import print_result
+from rtsource.methods.registry import method_of_model, model_kinds
 
 
 def inspect(
     path: Annotated[Path, Argument(metavar="PATH", show_default=False)],
-    labels: options.Labels = None,
-    unit: options.Unit = None,
-    sfreq: options.Sfreq = None,
-    montage: options.Montage = None,
+    header: options.Header,
     as_json: options.AsJson = False,
 ) -> None:
     """Describe a recording, a model or a session."""
+    from rtsource.interface.arguments import Reader, take
     from rtsource.io.describe import describe
+    from rtsource.io.model_file import read_model
 
-    print_result(describe(path, options.overrides(labels, unit, sfreq, montage)), as_json=as_json)
+    facts = describe(path, take(Reader, header).overrides)
+    if facts["type"] == "model" and facts["kind"] in model_kinds():
+        facts["caveat"] = method_of_model(facts["kind"]).caveat(read_model(path).manifest) or None
+    print_result(facts, as_json=as_json)

@@ -1,26 +1,19 @@
 """``rtsource preset``."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument
 
-from rtsource.cli.printing import print_table
 from rtsource.core.errors import ConfigError, suggest
-
-if TYPE_CHECKING:
-    from rtsource.cli.app import Groups
-
-
-def register(groups: "Groups") -> None:
-    """Add the command."""
-    groups.root.command()(preset)
+from rtsource.interface.printing import print_table
 
 
 def preset(
     name: Annotated[str | None, Argument(metavar="[NAME]", help="The preset to print.")] = None,
 ) -> None:
     """List the protocol presets, or print one to save and edit."""
-    from rtsource.pipeline.config import PRESETS_FOLDER, load_config, preset_names
+    from rtsource.methods.config import load_config
+    from rtsource.pipeline.config import PRESETS_FOLDER, preset_names
 
     names = preset_names()
     if name is None:

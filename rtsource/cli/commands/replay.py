@@ -1,19 +1,15 @@
 """``replay``: the live pipeline over a recording or a session."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument, Option
 
-from rtsource.cli import options
-from rtsource.cli.printing import print_result, progress_bar
-
-if TYPE_CHECKING:
-    from rtsource.cli.app import Groups
-
-
-def register(groups: "Groups") -> None:
-    groups.root.command()(replay)
+from rtsource.cli.session_options import session_flags, take_models
+from rtsource.interface import options
+from rtsource.interface.commands import Given
+from rtsource.interface.flags import HEADER
+from rtsource.interface.printing import print_result, progress_bar
 
 
 def replay(
@@ -28,16 +24,8 @@ def replay(
         Path | None,
         Option("--key", metavar="FILE", help="A blinded study's key. Its use is logged."),
     ] = None,
-    config: options.ConfigName = None,
-    amica: options.AmicaModel = None,
-    efp: options.EfpModel = None,
-    emotion: options.EmotionModel = None,
-    head: options.HeadModel = None,
-    channels: options.Channels = None,
-    labels: options.Labels = None,
-    unit: options.Unit = None,
-    sfreq: options.Sfreq = None,
-    montage: options.Montage = None,
+    *,
+    given: Annotated[Given, session_flags(only=("config", "models", "channels", *HEADER))],
     as_json: options.AsJson = False,
 ) -> None:
     """Run the live pipeline over a recording or a session.
@@ -45,24 +33,17 @@ def replay(
     A session is replayed with its own config, models and commands, but for any that are given.
     """
     from rtsource.core.errors import ConfigError
-    from rtsource.core.header import Overrides
-    from rtsource.io.recordings import read_recording
-    from rtsource.io.session_reader import is_session, read_session
-    from rtsource.live.study import unblind_session
+    from rtsource.interface.arguments import Reader, take
+    from rtsource.io.store.reader import is_session, read_session
+    from rtsource.methods.config import load_config
     from rtsource.pipeline.plan import read_models
-    from rtsource.pipeline.replay import (
-        Verifier,
-        check_verifiable,
-        replay_recording,
-        replay_session,
-        session_config,
-    )
-    from rtsource.pipeline.replay_results import run_replay
+    from rtsource.pipeline.replay import replay_recording
+    from rtsource.session.replay import Verifier, check_verifiable, replay_session, session_config
+    from rtsource.session.replay_results import run_replay
+    from rtsource.study.join import unblind_session
 
-    overrides = options.overrides(labels, unit, sfreq, montage)
-    models = options.model_paths(amica, efp, emotion, head)
+    changed, paths, reader = bool(given), take_models(given), take(Reader, given)
     session = read_session(path) if is_session(path) or (verify and path.is_dir()) else None
-    changed = bool(config or models or channels or overrides != Overrides())
     if (verify or key) and (changed or not session):
         raise ConfigError(
             "--verify and --key replay a session as it ran. Give a session's folder, and no other "
@@ -74,12 +55,12 @@ def replay(
     if session and (session.blinded or not changed):
         prepared = replay_session(session, blinding)
     else:
-        settings = options.config_from(config, channels)
-        if session:
-            models = session.model_paths | models
-            if not config:
-                settings = session_config(session).with_channels(options.split_names(channels))
-        prepared = replay_recording(read_recording(path, overrides), settings, read_models(models))
+        is_own = session and "config" not in given
+        config = session_config(session) if session and is_own else load_config(given.get("config"))
+        models = read_models((session.model_paths if session else {}) | paths)
+        prepared = replay_recording(
+            reader.one(path), config.with_channels(given.get("channels")), models
+        )
     verifier = Verifier(session, unseal) if session and verify else None
     with progress_bar() as progress:
         summary = run_replay(prepared, csv, verifier, progress)

@@ -1,21 +1,13 @@
 """``rtsource report``."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument, Option
 
-from rtsource.cli import options
-from rtsource.cli.printing import print_result, progress_bar
 from rtsource.core.errors import ConfigError
-
-if TYPE_CHECKING:
-    from rtsource.cli.app import Groups
-
-
-def register(groups: "Groups") -> None:
-    """Add the command."""
-    groups.root.command()(report)
+from rtsource.interface import options
+from rtsource.interface.printing import print_result, progress_bar
 
 
 def report(
@@ -28,7 +20,7 @@ def report(
 ) -> None:
     """Write one HTML page about a session, a study or a model."""
     from rtsource.core.files import check_writable
-    from rtsource.report.any import report_of
+    from rtsource.reports import report_of
 
     if out.exists() and out.suffix.lower() not in (".html", ".htm") and not out.is_dir():
         raise ConfigError(f"{out} exists and is not a web page. Give a name that ends in .html.")

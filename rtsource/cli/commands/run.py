@@ -2,113 +2,54 @@
 
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Option
-
-from rtsource.cli import options
-from rtsource.cli.printing import print_result, print_table, printable
+from rtsource.cli.session_options import PORT, session_flags
+from rtsource.core.errors import ConfigError, RtsourceError
+from rtsource.interface import options
+from rtsource.interface.commands import Given
+from rtsource.interface.flags import Flag, spell_flags
+from rtsource.interface.printing import print_result, print_table, printable
+from rtsource.methods.registry import model_kinds
+from rtsource.session.process import early_engine
+from rtsource.session.spec import SessionSpec
 
 if TYPE_CHECKING:
-    from rtsource.cli.app import Groups
-    from rtsource.live.check import Findings
+    from rtsource.session.check import CheckResult
 
 
-def register(groups: "Groups") -> None:
-    groups.root.command()(run)
-    groups.root.command()(check)
+_WATCH = Flag(float, "N", "How long to watch, 2 s or more. [default: 5]")
 
 
-def run(
-    stream: options.Stream,
-    config: options.ConfigName = None,
-    amica: options.AmicaModel = None,
-    efp: options.EfpModel = None,
-    emotion: options.EmotionModel = None,
-    head: options.HeadModel = None,
-    channels: options.Channels = None,
-    participant: options.Participant = "",
-    study: options.Study = None,
-    seconds: options.Seconds = None,
-    out: options.SessionsOut = options.DEFAULT_OUT,
-    name: options.Prefix = "rtsource",
-    port: options.Port = None,
-    wait: options.Wait = 10.0,
-    labels: options.Labels = None,
-    unit: options.Unit = None,
-    sfreq: options.Sfreq = None,
-    montage: options.Montage = None,
-) -> None:
+def run(given: Annotated[Given, session_flags(port=PORT)]) -> None:
     """Run one live session, with its outlets, dashboard and recording."""
-    from rtsource.live.child import early_engine
-
+    port = given.pop("port", None)
     with early_engine() as engine:
         from rtsource.cli.session import hold_session
 
-        request = {
-            "stream": stream,
-            "overrides": options.overrides(labels, unit, sfreq, montage),
-            "config": options.config_from(config, channels),
-            "models": options.model_paths(amica, efp, emotion, head),
-            "participant": participant,
-            "study": study,
-            "seconds": seconds,
-            "out": out,
-            "name": name,
-            "wait_s": wait,
-        }
-        hold_session(engine, request, port)
+        hold_session(engine, SessionSpec.of(**given), port)
 
 
 def check(
-    stream: options.Stream,
-    config: options.ConfigName = None,
-    amica: options.AmicaModel = None,
-    efp: options.EfpModel = None,
-    emotion: options.EmotionModel = None,
-    head: options.HeadModel = None,
-    channels: options.Channels = None,
-    participant: options.Participant = "",
-    study: options.Study = None,
-    seconds: Annotated[float, Option(metavar="N", min=2, help="How long to watch.")] = 5.0,
-    wait: options.Wait = 10.0,
-    labels: options.Labels = None,
-    unit: options.Unit = None,
-    sfreq: options.Sfreq = None,
-    montage: options.Montage = None,
+    given: Annotated[Given, session_flags(but=("out", "name"), seconds=_WATCH)],
     as_json: options.AsJson = False,
 ) -> None:
     """List every problem of a stream, its signal, a config and models. Exits 2 on any error."""
-    from rtsource.live.child import early_engine
-
+    if given.get("seconds", 2) < 2:
+        raise ConfigError(f"--seconds must be 2 or more, not {given['seconds']:g}.")
     with early_engine() as engine:
-        from rtsource.core.errors import RtsourceError
         from rtsource.core.problems import Problem
-        from rtsource.core.settings import parse_settings
         from rtsource.io.model_file import read_model
-        from rtsource.live.check import check_session
-        from rtsource.live.request import SessionRequest
+        from rtsource.methods.config import load_config
+        from rtsource.session.check import check_session
 
-        request: dict[str, object] = {
-            "stream": stream,
-            "overrides": options.overrides(labels, unit, sfreq, montage),
-            "participant": participant,
-            "study": study,
-            "seconds": seconds,
-            "wait_s": wait,
-        }
         # A config or a model that does not load is listed, and the rest is checked without it.
-        mistakes, models = [], {}
-        try:
-            request["config"] = options.config_from(config, channels)
-        except RtsourceError as error:
-            mistakes.append(str(error))
-        for kind, path in options.model_paths(amica, efp, emotion, head).items():
+        mistakes = []
+        for key in [key for key in ("config", *model_kinds()) if key in given]:
             try:
-                read_model(path, kind)
-                models[kind] = path
+                load_config(given[key]) if key == "config" else read_model(given[key], key)
             except RtsourceError as error:
                 mistakes.append(str(error))
-        request["models"] = models
-        findings = check_session(engine, parse_settings(SessionRequest, request, "The command"))
+                del given[key]
+        findings = check_session(engine, SessionSpec.of(**given))
     findings.problems[:0] = [Problem(severity="error", text=text) for text in mistakes]
     errors = [problem.text for problem in findings.problems if problem.severity == "error"]
     _print_findings(findings, ready=not errors, as_json=as_json)
@@ -116,7 +57,7 @@ def check(
         raise RtsourceError("\n  - ".join(["A session should not start:", *errors]))
 
 
-def _print_findings(findings: "Findings", *, ready: bool, as_json: bool) -> None:
+def _print_findings(findings: "CheckResult", *, ready: bool, as_json: bool) -> None:
     quality, description = findings.quality, findings.description
     if as_json:
         result = {
@@ -136,6 +77,6 @@ def _print_findings(findings: "Findings", *, ready: bool, as_json: bool) -> None
         )
     for problem in findings.problems:
         if problem.severity != "error":
-            print(f"{problem.severity.capitalize()}: {printable(problem.text)}")
+            print(f"{problem.severity.capitalize()}: {printable(spell_flags(problem.text))}")
     if ready:
         print("Ready for a session.")

@@ -2,25 +2,16 @@
 
 import logging
 import time
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Option
 
-from rtsource.cli import options
-
-if TYPE_CHECKING:
-    from rtsource.cli.app import Groups
-
-
-def register(groups: "Groups") -> None:
-    """Add the command."""
-    groups.root.command()(serve)
+from rtsource.cli.session_options import PORT, session_flags
+from rtsource.interface.commands import Given
 
 
 def serve(
-    port: options.Port = None,
-    out: options.SessionsOut = options.DEFAULT_OUT,
-    name: options.Prefix = "rtsource",
+    given: Annotated[Given, session_flags(only=("out", "name"), port=PORT)],
     host: Annotated[
         str, Option("--host", metavar="ADDRESS", help="The address to listen on.")
     ] = "127.0.0.1",
@@ -36,15 +27,15 @@ def serve(
     """Run the service, and start sessions from the dashboard or API."""
     from rtsource.cli.session import caught_interrupts
     from rtsource.core.files import check_writable
-    from rtsource.core.settings import parse_settings
-    from rtsource.live.request import SessionRequest
-    from rtsource.server.hosting import LOOPBACK_NAMES, hosted
+    from rtsource.server.hosting import hosted
+    from rtsource.server.loopback import LOOPBACK_NAMES
     from rtsource.server.service import Service
+    from rtsource.session.spec import SessionSpec
 
     # What would make every session fail is refused now.
-    parse_settings(SessionRequest, {"stream": "any", "name": name}, "The command")
-    check_writable(out / "session")
-    service = Service(out, name)
+    port, spec = given.pop("port", None), SessionSpec.of(stream="any", **given)
+    check_writable(spec.out / "session")
+    service = Service(spec.out, spec.name)
     with (
         hosted(service, port, host=host, allowed_hosts=allow_host or ()) as site,
         caught_interrupts() as received,

@@ -4,25 +4,19 @@ import contextlib
 import logging
 import math
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Option
 
-from rtsource.cli import options
-from rtsource.cli.printing import print_result
 from rtsource.core.errors import ConfigError
-
-if TYPE_CHECKING:
-    from rtsource.cli.app import Groups
+from rtsource.interface import options
+from rtsource.interface.commands import split_names
+from rtsource.interface.printing import print_result
 
 _STREAM_NAME = "rtsource-simulated"
 _FILE_S = 300.0
 
 logger = logging.getLogger(__name__)
-
-
-def register(groups: "Groups") -> None:
-    groups.root.command()(simulate)
 
 
 def simulate(
@@ -56,18 +50,18 @@ def simulate(
         raise ConfigError("--name is empty. Give the stream a name, or leave the option out.")
     if seconds is not None and not 0 < seconds < math.inf:
         raise ConfigError(f"--seconds must be a positive number, not {seconds:g}.")
-    values = {"channels": options.split_names(labels) or CAP_64, "sfreq": sfreq, "seed": seed}
+    values = {"channels": split_names(labels) or CAP_64, "sfreq": sfreq, "seed": seed}
     settings = parse_settings(ParticipantSettings, values, "The command")
     result = {"simulated": True, "n_channels": len(settings.channels), "sfreq": sfreq}
     if out is not None:
+        from rtsource.simulate.files import write_run
         from rtsource.simulate.run import TR_S
-        from rtsource.train.simulated import write_run
 
         files = write_run(settings, seconds or _FILE_S, out)
         print_result({**result, **vars(files), "tr_s": TR_S}, as_json=as_json)
         return
 
-    from rtsource.live.simulator import SimulatedStream
+    from rtsource.simulate.stream import SimulatedStream
 
     name = _STREAM_NAME if name is None else name
     stream = SimulatedStream(Participant(settings), name)

@@ -1,20 +1,12 @@
 """``streams`` and ``play``: what is on the network, and putting a recording there."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument, Option
 
-from rtsource.cli import options
-from rtsource.cli.printing import print_result, print_table
-
-if TYPE_CHECKING:
-    from rtsource.cli.app import Groups
-
-
-def register(groups: "Groups") -> None:
-    groups.root.command()(streams)
-    groups.root.command()(play)
+from rtsource.interface import options
+from rtsource.interface.printing import print_result, print_table
 
 
 def streams(
@@ -46,22 +38,17 @@ def play(
         Option("--name", metavar="NAME", help="The stream's name. [default: the first file's]"),
     ] = None,
     loop: Annotated[bool, Option("--loop", help="Start again at the end.")] = False,
-    start: options.Start = None,
-    stop: options.Stop = None,
-    labels: options.Labels = None,
-    unit: options.Unit = None,
-    sfreq: options.Sfreq = None,
-    montage: options.Montage = None,
+    *,
+    reading: options.Reading,
 ) -> None:
     """Send recordings, one after another, as a live LSL stream."""
     import logging
     from contextlib import suppress
 
-    from rtsource.io.recordings import read_recording
-    from rtsource.live.playback import RecordingStream
+    from rtsource.interface.arguments import Reader, take
+    from rtsource.lsl.playback import RecordingStream
 
-    overrides = options.overrides(labels, unit, sfreq, montage)
-    opened = [read_recording(path, overrides, start_s=start, stop_s=stop) for path in recordings]
+    opened = take(Reader, reading).all(recordings)
     name = name or recordings[0].stem
     stream = RecordingStream(opened, name)
     seconds = sum(recording.duration_s for recording in opened)

@@ -3,13 +3,14 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Option, Typer
+from typer import Argument, Option
 
-from rtsource.cli import options
-from rtsource.cli.printing import print_result, print_table, progress_bar
+from rtsource.cli.session_options import session_flags
+from rtsource.interface import options
+from rtsource.interface.commands import Commands, Given
+from rtsource.interface.printing import print_result, print_table, progress_bar
 
 if TYPE_CHECKING:
-    from rtsource.cli.app import Groups
     from rtsource.study.study import Study
 
 Folder = Annotated[Path, Argument(metavar="STUDY", help="The study's folder.")]
@@ -17,16 +18,10 @@ ParticipantId = Annotated[str, Argument(metavar="ID", help="The participant's co
 Key = Annotated[Path, Option("--key", metavar="FILE", help="The study key.")]
 
 
-def register(groups: "Groups") -> None:
-    """Add the commands."""
-    study = Typer(
-        help="Allocation, progress and unblinding of a controlled study.",
-        no_args_is_help=True,
-        rich_markup_mode=None,
-    )
+def add_commands(commands: Commands) -> None:
+    commands.add_group("study", "Allocation, progress and unblinding of a controlled study.")
     for command in (create, enroll, status, guess, unblind, authorize, simulate):
-        study.command()(command)
-    groups.root.add_typer(study, name="study")
+        commands.add(f"study {command.__name__}", command)
 
 
 def create(
@@ -45,9 +40,8 @@ def create(
     control: Annotated[
         str | None, Option(metavar="FEATURE", help="What a control sham trains instead.")
     ] = None,
-    amica: options.AmicaModel = None,
-    efp: options.EfpModel = None,
-    emotion: options.EmotionModel = None,
+    *,
+    models: Annotated[Given, session_flags(only=("models",))],
     allow_unvalidated: Annotated[
         bool,
         Option("--allow-unvalidated", help="Take models that are simulated or at chance level."),
@@ -62,8 +56,9 @@ def create(
 ) -> None:
     """Freeze a protocol, draw the allocation and write the key."""
     from rtsource.core.settings import parse_settings
+    from rtsource.methods.config import load_config
     from rtsource.study.create import Proposal, create_study
-    from rtsource.study.design import Design
+    from rtsource.study.design import StudyDesign
 
     fields = {
         "participants": participants,
@@ -72,12 +67,11 @@ def create(
         "control": control,
         "allow_unvalidated": allow_unvalidated or simulated,
     }
-    design = parse_settings(Design, fields, "The command")
-    frozen = options.config_from(config, None).model_dump(mode="json")
-    models = options.model_paths(amica, efp, emotion)
+    design = parse_settings(StudyDesign, fields, "The command")
+    frozen = load_config(config).model_dump(mode="json")
     proposal = Proposal(folder, key, design, frozen, models, pilot or (), simulated, seed)
     if simulated and sham == "yoked" and not pilot:
-        from rtsource.live.simulated_study import create_with_simulated_pilots
+        from rtsource.study.rehearsal import create_with_simulated_pilots
 
         with progress_bar() as progress:
             study = create_with_simulated_pilots(proposal, progress)
@@ -170,7 +164,7 @@ def simulate(
     as_json: options.AsJson = False,
 ) -> None:
     """Fill a rehearsal with simulated participants."""
-    from rtsource.live.simulated_study import simulate_study
+    from rtsource.study.rehearsal import simulate_study
     from rtsource.study.study import Study
 
     with progress_bar() as progress:

@@ -1,52 +1,20 @@
 """Training and exporting, in the background."""
 
 from functools import partial
-from typing import Annotated, Literal
+from typing import Literal
 
 from fastapi import APIRouter
 from fastapi.responses import FileResponse
-from pydantic import Base64Bytes, Field, PositiveFloat
 
-from rtsource.amica.model import MAX_MODELS
-from rtsource.core.errors import ConfigError
+from rtsource.interface.training import TrainingRequest
+from rtsource.methods.registry import methods
 from rtsource.server import tasks
 from rtsource.server.context import Context
 from rtsource.server.errors import ConflictError
 from rtsource.server.jobs import JobState
-from rtsource.server.library import MODEL_NAME
 from rtsource.server.schema import Body, Name
 
 router = APIRouter(tags=["jobs"])
-
-ModelName = Annotated[str, Field(pattern=MODEL_NAME)]
-
-
-class AmicaJob(Body):
-    """A model of brain states, fitted to recorded sessions of one cap."""
-
-    name: ModelName
-    """Of the new model: letters, digits, `_`, `.` and `-`."""
-    sessions: tuple[Name, ...] = Field(min_length=1, max_length=200)
-    models: int = Field(ge=1, le=MAX_MODELS)
-    """The number of states."""
-
-
-class EfpRun(Body):
-    """A session that was recorded in the scanner, and a region's BOLD signal from that scan."""
-
-    session: Name
-    bold: Base64Bytes
-    """The bytes of a text file with one value for each volume."""
-    onset_s: float | None = None
-    """The first volume's time in the session; by default, from its triggers, or else 0."""
-
-
-class EfpJob(Body):
-    """A finger-print, fitted to one person's runs."""
-
-    name: ModelName
-    runs: tuple[EfpRun, ...] = Field(min_length=1, max_length=200)
-    tr_s: PositiveFloat
 
 
 class ExportJob(Body):
@@ -62,24 +30,21 @@ async def list_jobs(context: Context) -> list[JobState]:
     return context.jobs.states()
 
 
-@router.post("/jobs/amica", status_code=202)
-def train_amica(job: AmicaJob, context: Context) -> JobState:
-    """Start training. When that is done, the model is in `/models`."""
-    sessions = [context.library.sessions[name] for name in dict.fromkeys(job.sessions)]
-    out = context.library.new_model(job.name)
-    task = partial(tasks.train_states, sessions, job.models, out)
-    return context.jobs.start("training", f"Training {out.name}", task).state
+def _add_training(name: str, body: type[TrainingRequest]) -> None:
+    def train(job: TrainingRequest, context: Context) -> JobState:
+        """Start training. When that is done, the model is in `/models`."""
+        sessions = {name: context.library.sessions[name] for name in job.session_ids()}
+        out = context.library.new_model(job.name)
+        task = partial(tasks.train, job, sessions, out)
+        return context.jobs.start("training", f"Training {out.name}", task).state
+
+    train.__annotations__["job"] = body
+    router.post(f"/jobs/{name}", status_code=202, name=f"train_{name}")(train)
 
 
-@router.post("/jobs/efp", status_code=202)
-def train_efp(job: EfpJob, context: Context) -> JobState:
-    """Start training. When that is done, the model is in `/models`, with its held-out scores."""
-    runs = [(context.library.sessions[run.session], run.bold, run.onset_s) for run in job.runs]
-    if len({run.session for run in job.runs}) < len(runs):
-        raise ConfigError("A session is given twice, which would spoil the scores. Give each once.")
-    out = context.library.new_model(job.name)
-    train = partial(tasks.train_print, runs, job.tr_s, out)
-    return context.jobs.start("training", f"Training {out.name}", train).state
+for _method in methods():
+    if _body := _method.training_request():
+        _add_training(_method.name, _body)
 
 
 @router.post("/jobs/export", status_code=202)

@@ -9,13 +9,15 @@ from fastapi.responses import HTMLResponse
 
 from rtsource.core.errors import DataError, RtsourceError
 from rtsource.core.plain import plain
+from rtsource.core.settings import Reply
 from rtsource.io.model_file import Provenance, read_model
+from rtsource.methods.config import load_config
+from rtsource.methods.registry import method_of_model, model_kinds
 from rtsource.protocol.timeline import expand
 from rtsource.server import tasks
 from rtsource.server.context import Context
 from rtsource.server.jobs import Jobs
 from rtsource.server.library import Library
-from rtsource.server.schema import Reply
 from rtsource.server.sessions import SessionSummary, summarise_session
 
 router = APIRouter(tags=["library"])
@@ -43,6 +45,9 @@ class ModelSummary(Reply):
     id: str
     error: str = ""
     kind: str = ""
+    title: str = ""
+    caveat: str = ""
+    """What must be shown wherever the model is."""
     provenance: Provenance | None = None
     n_channels: int = 0
     sfreq: float = 0.0
@@ -64,8 +69,8 @@ class Folders(Reply):
 @router.get("/folders")
 def get_folders(context: Context) -> Folders:
     """Where to put files, so that the service lists them."""
-    shelves = {name: getattr(context.library, name) for name in Folders.model_fields}
-    return Folders(**{name: shelf.folder.resolve() for name, shelf in shelves.items()})
+    listings = {name: getattr(context.library, name) for name in Folders.model_fields}
+    return Folders(**{name: listing.folder.resolve() for name, listing in listings.items()})
 
 
 @router.get("/protocols")
@@ -78,6 +83,12 @@ def list_protocols(context: Context) -> list[ProtocolSummary]:
 def list_montages(context: Context) -> list[str]:
     """The user's files of electrode positions. The name of any of MNE's montages serves too."""
     return list(context.library.montages.paths)
+
+
+@router.get("/model-kinds")
+def list_model_kinds() -> dict[str, str]:
+    """The title of each kind of model that a session takes."""
+    return {kind: about.title for kind, about in model_kinds().items()}
 
 
 @router.get("/models")
@@ -97,7 +108,7 @@ def list_sessions(context: Context) -> list[SessionSummary]:
 def get_session_report(session: str, context: Context) -> HTMLResponse:
     """A session's report, as one page. Drawing it takes a few seconds."""
     # The newest session may belong to a study that lies elsewhere, if a command started it.
-    newest = context.service.mirror.description
+    newest = context.service.state.description
     if newest and newest.folder and session == context.feeds.operator_state().session:
         return report_of(newest.folder, context.jobs)
     return report_of(context.library.sessions[session], context.jobs)
@@ -128,6 +139,7 @@ def summarise_model(path: Path) -> ModelSummary:
 def _summarise_model(path: Path, changed_ns: int) -> ModelSummary:
     try:
         manifest = read_model(path).manifest
+        caveat = method_of_model(manifest.kind).caveat(manifest)
     except RtsourceError as error:
         return ModelSummary(id=path.name, error=str(error))
     return ModelSummary(
@@ -137,13 +149,15 @@ def _summarise_model(path: Path, changed_ns: int) -> ModelSummary:
         n_channels=len(manifest.preprocessing.channels),
         sfreq=manifest.sfreq,
         inputs=list(manifest.inputs),
+        title=model_kinds()[manifest.kind].title,
+        caveat=caveat,
         scores=plain(manifest.scores),
     )
 
 
 def _summarise_protocol(library: Library, name: str) -> ProtocolSummary:
     try:
-        config = library.config(name)
+        config = load_config(library.find("protocols", name))
     except RtsourceError as error:
         return ProtocolSummary(id=name, error=str(error))
     duration_s = sum(period.duration_s for period in expand(config.blocks))

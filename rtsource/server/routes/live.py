@@ -5,8 +5,8 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Query, WebSocket
 
 from rtsource.core.plain import plain
+from rtsource.core.settings import Reply
 from rtsource.server.context import Context
-from rtsource.server.schema import Reply
 from rtsource.server.state import DisplayState, State, display_state
 
 router = APIRouter(tags=["live"])
@@ -46,7 +46,7 @@ async def get_state(context: Context) -> State:
 @router.get("/display")
 async def get_display(context: Context) -> DisplayState:
     """The participant's state. `WS /api/v1/display/live` sends it with each sample of feedback."""
-    return display_state(context.service.mirror)
+    return display_state(context.service.state)
 
 
 @router.get("/events")
@@ -54,8 +54,8 @@ async def list_events(
     context: Context, after: Annotated[int, Query(ge=0)] = 0
 ) -> list[LoggedEvent]:
     """The session's last 1,000 events whose number is above `after`, without rewards and chimes."""
-    mirror = context.service.mirror
-    sfreq = mirror.description.channel_map.sfreq if mirror.description else 0
+    known = context.service.state
+    sfreq = known.description.channel_map.sfreq if known.description else 0
     return [
         LoggedEvent(
             number=number,
@@ -65,7 +65,7 @@ async def list_events(
             alarm=event.alarm,
             data=plain(event.data),
         )
-        for number, event in list(mirror.events)
+        for number, event in [(entry.number, entry.event) for entry in list(known.events)]
         if number > after
     ]
 
@@ -76,20 +76,17 @@ def get_history(
     features: Annotated[list[str], Query(max_length=256)] = [],  # noqa: B006
 ) -> History:
     """The recent feedback, with the recent values of the named features."""
-    mirror = context.service.mirror
-    moments = list(mirror.history)
-    ticks = [moment.tick for moment in moments]
-    hidden = mirror.description is None or mirror.description.blinded
+    known = context.service.state
+    ticks = list(known.history)
+    rows = [known.features_of(tick) for tick in ticks] if features else []
+    hidden = known.description is None or known.description.blinded
     return History(
         time_s=[tick.time_s for tick in ticks],
         value=[tick.feedback.value if tick.feedback.valid else None for tick in ticks],
         reward=[bool(tick.feedback.reward) for tick in ticks],
         feature=[None if hidden else tick.status.feature for tick in ticks],
         threshold=[None if hidden else tick.status.threshold for tick in ticks],
-        features={
-            name: [None if hidden else moment.features.get(name) for moment in moments]
-            for name in features
-        },
+        features={name: [row.get(name) for row in rows] for name in features},
     )
 
 

@@ -1,65 +1,60 @@
 """Setting up, starting, steering and stopping a session."""
 
-from dataclasses import asdict
-from typing import Annotated, Literal
+from dataclasses import asdict, fields
+from typing import TYPE_CHECKING, Any, Literal
 
+import numpy as np
 from fastapi import APIRouter
-from pydantic import Field, PositiveFloat
+from pydantic import Field
 
-from rtsource.core.header import MAX_CHANNELS, Overrides
 from rtsource.core.plain import plain
 from rtsource.core.problems import Problem
-from rtsource.live.messages import Description
-from rtsource.live.request import SessionRequest
+from rtsource.core.settings import Reply, Settings
 from rtsource.lsl.discovery import StreamSummary, list_streams
-from rtsource.pipeline.config import DEFAULT_PRESET
+from rtsource.methods.registry import model_kinds
 from rtsource.pipeline.layout import Estimator, Feature
 from rtsource.protocol.settings import BlockKind
-from rtsource.protocol.timeline import expand
 from rtsource.server.context import Context, Parts
-from rtsource.server.geometry import CortexMesh, cortex_mesh, scalp_positions
-from rtsource.server.mirror import Mirror
 from rtsource.server.routes.library import ModelSummary, summarise_model
-from rtsource.server.schema import Body, Name, Reply
+from rtsource.server.schema import Body, CortexMesh, Name
 from rtsource.server.state import State
+from rtsource.session.messages import Description
+from rtsource.session.spec import SessionSpec
 
 router = APIRouter(tags=["session"])
 
 _OWN_TYPES = ("Feedback", "Features")
 
-Names = Annotated[tuple[Annotated[str, Field(max_length=100)], ...], Field(max_length=MAX_CHANNELS)]
+
+def _start_schema() -> type[Settings]:
+    """HTTP names a file by its id in the library, and calls the config ``protocol``."""
+    changes: dict[str, Any] = {}
+    for option in fields(SessionSpec):
+        about = option.metadata
+        if about["only"] == "local":
+            changes[option.name] = None
+        elif about["folder"]:
+            text = f"{about['flag'].help} By its id in the folder `{about['folder']}`."
+            changes[option.name] = Name | None, Field(None, description=text)
+    kinds: Any = Literal[tuple(model_kinds())]
+    changes["models"] = dict[kinds, Name], Field({}, description="Their ids, by kind.")
+    changes["protocol"], changes["config"] = changes["config"], None
+    return SessionSpec.schema("Start", changes)
 
 
-class Start(Body):
-    """What to run. Files are named by their ids in the library."""
-
-    stream: Name
-    """The stream's name, `uid` or `source_id`."""
-    protocol: Name = DEFAULT_PRESET
-    models: dict[Literal["amica", "efp", "emotion", "head"], Name] = {}
-    participant: str = Field("", max_length=100)
-    study: Name | None = None
-    """It supplies the protocol, and needs a `participant` who is enrolled."""
-    channels: Names | None = None
-    """The theta/alpha electrodes."""
-    labels: Names | None = None
-    """With `unit`, `sfreq` and `montage`: what the stream omits or gets wrong."""
-    unit: Name | None = None
-    sfreq: PositiveFloat | None = None
-    montage: Name | None = None
-    seconds: PositiveFloat | None = None
-    """End after this long, if the protocol has not."""
-    preview: bool = False
-    """Only show the signal and list the problems: publish nothing and record nothing."""
+if TYPE_CHECKING:
+    Start = Settings
+else:
+    Start = _start_schema()
 
 
-class Marker(Body):
+class NewMarker(Body):
     """A note in the recording, at this moment."""
 
     text: Name
 
 
-class Threshold(Body):
+class NewThreshold(Body):
     """The feature's value that earns a reward."""
 
     value: float | None
@@ -126,15 +121,15 @@ def get_streams() -> list[StreamSummary]:
 @router.post("/session", status_code=202)
 def start_session(start: Start, context: Context) -> State:
     """Start a session, in place of any preview. Follow `phase` in `/state` to see how it goes."""
-    context.service.start(_request(start, context))
+    context.service.start(_spec(start, context))
     return context.feeds.operator_state()
 
 
 @router.get("/session")
 def get_session(context: Context) -> Setup | None:
     """The newest session or preview; null until it has connected to its stream."""
-    mirror = context.service.mirror
-    return _setup(mirror, mirror.description) if mirror.description else None
+    description = context.service.state.description
+    return _setup(description) if description else None
 
 
 @router.post("/session/stop")
@@ -145,26 +140,28 @@ def stop_session(context: Context) -> State:
 
 
 @router.post("/session/marker", status_code=204)
-def add_marker(marker: Marker, context: Context) -> None:
+def add_marker(marker: NewMarker, context: Context) -> None:
     """Put a marker in the recording and on the events outlet."""
-    context.service.command("marker", marker.text)
+    context.service.running.mark(marker.text)
 
 
 @router.post("/session/threshold", status_code=204)
-def set_threshold(threshold: Threshold, context: Context) -> None:
+def set_threshold(threshold: NewThreshold, context: Context) -> None:
     """Change the threshold. If the protocol refuses, `/events` has the reason."""
-    context.service.command("threshold", threshold.value)
+    context.service.running.set_threshold(threshold.value)
 
 
 @router.post("/session/{command}", status_code=204)
 def pause_or_resume(command: Literal["pause", "resume"], context: Context) -> None:
     """Hold the timeline and the feedback, or go on. The recording does not pause."""
-    context.service.command(command)
+    context.service.running.send(command)
 
 
 @router.get("/cortex")
 def get_cortex() -> CortexMesh:
     """The mesh to which the cortex maps of `WS /api/v1/signals` belong."""
+    from rtsource.server.geometry import cortex_mesh
+
     return cortex_mesh()
 
 
@@ -174,41 +171,34 @@ async def get_links(context: Context) -> Links:
     return Links(display=f"/display?token={context.tokens.display}")
 
 
-def _request(start: Start, parts: Parts) -> SessionRequest:
-    library = parts.library
-    overrides = Overrides(
-        labels=start.labels,
-        unit=start.unit,
-        sfreq=start.sfreq,
-        montage=start.montage and library.montage(start.montage),
-    )
-    return SessionRequest(
-        stream=start.stream,
-        overrides=overrides,
-        config=library.config(start.protocol).with_channels(start.channels),
-        models={kind: library.models[name] for kind, name in start.models.items()},
-        out=parts.service.out,
-        name=parts.service.name,
-        seconds=start.seconds,
-        participant=start.participant.strip(),
-        study=library.studies[start.study] if start.study else None,
-        preview=start.preview,
-    )
+def _spec(start: Settings, parts: Parts) -> SessionSpec:
+    values, find = dict(start), parts.library.find
+    values["config"], values["participant"] = values.pop("protocol"), values["participant"].strip()
+    for option in fields(SessionSpec):
+        folder, value = option.metadata["folder"], values.get(option.name)
+        if folder and isinstance(value, dict):
+            values[option.name] = {key: find(folder, name) for key, name in value.items()}
+        elif folder and value:
+            values[option.name] = find(folder, value)
+    return SessionSpec.of(**values, out=parts.service.out, name=parts.service.name)
 
 
-def _setup(mirror: Mirror, description: Description) -> Setup:
-    assert mirror.run
-    assert mirror.request
+def _setup(description: Description) -> Setup:
+    from rtsource.server.geometry import scalp_positions  # SciPy loads only if a page is open
+
+    spec, positions = description.spec, description.positions or {}
     layout, mapped = description.layout, description.channel_map
-    places = scalp_positions(mapped.eeg_channels, description.positions)
+    places = scalp_positions(
+        mapped.eeg_channels, {n: np.array(at) for n, at in positions.items()} or None
+    )
     columns = zip(
         description.header.labels, mapped.names, mapped.kinds, mapped.to_volts, strict=True
     )
     return Setup(
-        run=mirror.run,
-        preview=mirror.is_preview,
-        participant=mirror.request.participant,
-        protocol=description.config.name,
+        run=description.run,
+        preview=spec.preview,
+        participant=spec.participant,
+        protocol=description.protocol,
         sfreq=mapped.sfreq,
         channels=[
             Channel(
@@ -221,9 +211,9 @@ def _setup(mirror: Mirror, description: Description) -> Setup:
             for label, name, kind, volts in columns
         ],
         problems=description.problems,
-        blocks=[PlannedBlock(**asdict(period)) for period in expand(description.config.blocks)],
+        blocks=[PlannedBlock(**asdict(period)) for period in description.blocks],
         features=() if description.blinded else layout.features,
         estimators=plain(layout.estimators),
-        models={kind: summarise_model(path) for kind, path in mirror.request.models.items()},
-        cortex_maps=[] if description.blinded else list(description.mappers),
+        models={kind: summarise_model(path) for kind, path in spec.models.items()},
+        cortex_maps=list(description.cortex_maps),
     )

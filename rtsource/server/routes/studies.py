@@ -6,15 +6,16 @@ from fastapi import APIRouter
 from fastapi.responses import HTMLResponse
 
 from rtsource.core.errors import RtsourceError
+from rtsource.core.settings import Reply
 from rtsource.server.context import Context
 from rtsource.server.routes.library import report_of
-from rtsource.server.schema import Body, Name, Reply
+from rtsource.server.schema import Body, Name
 from rtsource.study.study import Guess, Study
 
 router = APIRouter(tags=["studies"])
 
 
-class Enrolment(Body):
+class NewParticipant(Body):
     """A new participant."""
 
     participant: Name
@@ -53,7 +54,7 @@ def list_studies(context: Context) -> list[StudySummary]:
 
 
 @router.post("/studies/{study}/participants", status_code=201)
-def enroll(study: str, enrolment: Enrolment, context: Context) -> StudySummary:
+def enroll(study: str, enrolment: NewParticipant, context: Context) -> StudySummary:
     """Give a new participant the next place of the concealed allocation."""
     folder = context.library.studies[study]
     Study(folder).enroll(enrolment.participant.strip())

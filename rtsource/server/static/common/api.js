@@ -26,6 +26,17 @@ export function link(path) {
   return url.href;
 }
 
+/** Parse a message. An option that it names, as in `sfreq=`, is spelt as its field in Set up. */
+export function parse(json) {
+  const spelt = (option, key, value) => {
+    const field = document.querySelector(`#setup [name=${key === "config" ? "protocol" : key}]`);
+    const label = field?.closest("label").firstElementChild.textContent;
+    return label ? `“${label}”${value && ` set to ${value}`}` : option;
+  };
+  const spell = (_, value) => value?.replace?.(/`([a-z_]+)=([^`]*)`/g, spelt) ?? value;
+  return JSON.parse(json, json.includes("`") ? spell : undefined);
+}
+
 async function request(method, path, body) {
   const response = await fetch(`/api/v1${path}`, {
     method,
@@ -35,7 +46,10 @@ async function request(method, path, body) {
     throw new ApiError("The service does not answer. Check that it is still running.", 0);
   });
   if (response.status === 204) return null;
-  const reply = await response.json().catch(() => ({ detail: response.statusText }));
+  const reply = await response
+    .text()
+    .then(parse)
+    .catch(() => ({ detail: response.statusText }));
   if (!response.ok) throw new ApiError(reply.detail, response.status);
   return reply;
 }

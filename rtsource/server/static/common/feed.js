@@ -1,6 +1,6 @@
 // WebSocket feeds that reconnect by themselves.
 
-import { link } from "./api.js";
+import { link, parse } from "./api.js";
 
 const RETRY_MS = 1000;
 const GIVE_UP_MS = 4000;
@@ -22,7 +22,7 @@ export class Feed {
   connect() {
     this.close();
     this.#socket = new WebSocket(this.#url);
-    this.#socket.onmessage = (event) => this.#onMessage(JSON.parse(event.data));
+    this.#socket.onmessage = (event) => this.#onMessage(parse(event.data));
     this.#socket.onclose = () => {
       this.#retry = setTimeout(() => this.connect(), RETRY_MS);
     };

@@ -3,13 +3,6 @@
 import { ApiError } from "../common/api.js";
 import { byId, fill, html, setText, svg } from "../common/dom.js";
 
-export const MODEL_KINDS = {
-  amica: "Brain states (AMICA)",
-  efp: "Finger-print (EFP)",
-  emotion: "Emotion",
-  head: "Own head",
-};
-
 const TOAST_MS = 8000;
 const RING = "M8 1.5a6.5 6.5 0 1 0 0 13a6.5 6.5 0 0 0 0-13";
 const ICONS = {

@@ -3,36 +3,33 @@
 import { get } from "../../common/api.js";
 import { byId, fill, html, setText } from "../../common/dom.js";
 import { clock, count } from "../../common/format.js";
-import { MODEL_KINDS, notice, setOptions, whenChanged } from "../parts.js";
+import { notice, setOptions, whenChanged } from "../parts.js";
 import { isRecording, keepLoading, store } from "../store.js";
 
-const USUAL_KINDS = ["amica", "efp"];
+const LIBRARY = ["/protocols", "/model-kinds", "/models", "/montages", "/studies"];
 const COMMON_MONTAGES = ["biosemi32", "biosemi64", "biosemi128", "GSN-HydroCel-129", "easycap-M1"];
 
 export const forms = [byId("stream-step"), byId("session-step")];
-const [source, session] = forms.map((form) => form.elements);
+const session = byId("session-step").elements;
 let protocols = [];
 let studies = [];
 let picked = null;
 
-/** Return the body of a request to start. What is left empty is left out. */
+/** Return the body of a request to start: each field under its name, but for the empty ones. */
 export function readChoices() {
-  const text = (input) => input.value.trim() || undefined;
-  const names = (input) => text(input)?.split(/\s*[,;\t]\s*/);
-  const study = text(session.study);
-  const models = Object.keys(MODEL_KINDS).map((kind) => [kind, text(session[kind])]);
-  return {
-    stream: picked,
-    labels: names(source.labels),
-    unit: text(source.unit),
-    sfreq: source.sfreq.valueAsNumber || undefined,
-    montage: text(source.montage),
-    participant: text(session.participant),
-    study,
-    protocol: study ? undefined : text(session.protocol),
-    models: Object.fromEntries(models),
-    channels: names(session.channels),
-  };
+  const choices = { models: {} };
+  for (const field of forms.flatMap((form) => [...form.elements])) {
+    const place = field.closest("#model-choices") ? choices.models : choices;
+    if (field.name) place[field.name] = readField(field);
+  }
+  return { ...choices, stream: picked, protocol: choices.study ? undefined : choices.protocol };
+}
+
+function readField(field) {
+  const text = field.value.trim() || undefined;
+  if (field.type === "checkbox") return field.checked;
+  if (field.type === "number") return text && field.valueAsNumber;
+  return "list" in field.dataset ? text?.split(/\s*[,;\t]\s*/) : text;
 }
 
 export function forgetStream() {
@@ -77,7 +74,7 @@ function streamChoice({ name, type, n_channels, sfreq, host, uid }, streams) {
   );
 }
 
-const showLibrary = whenChanged(([protocolList, models, montages, studyList]) => {
+const showLibrary = whenChanged(([protocolList, kinds, models, montages, studyList]) => {
   protocols = protocolList;
   studies = studyList;
   const isFirst = !session.protocol.value;
@@ -86,14 +83,18 @@ const showLibrary = whenChanged(([protocolList, models, montages, studyList]) =>
     protocols.map(({ id }) => [id, id]),
   );
   if (isFirst) session.protocol.value = "monitor";
-  for (const kind of Object.keys(MODEL_KINDS)) {
+  for (const [kind, title] of Object.entries(kinds)) {
+    if (!session[kind]) {
+      const parts = [html("span", {}, title), html("select", { name: kind })];
+      byId("model-choices").append(html("label", { class: "field" }, parts));
+    }
     const named = ({ id, provenance }) => [
       id,
       provenance === "simulated" ? `${id} (simulated)` : id,
     ];
     const options = models.filter((model) => model.kind === kind).map(named);
     setOptions(session[kind], [["", "None"], ...options]);
-    session[kind].parentElement.hidden = !USUAL_KINDS.includes(kind) && !options.length;
+    session[kind].parentElement.hidden = !options.length;
   }
   setOptions(session.study, [["", "None"], ...studies.map(({ id }) => [id, id])]);
   suggest("montages", [...montages, ...COMMON_MONTAGES]);
@@ -101,7 +102,7 @@ const showLibrary = whenChanged(([protocolList, models, montages, studyList]) =>
 });
 
 async function loadLibrary() {
-  showLibrary(await Promise.all(["/protocols", "/models", "/montages", "/studies"].map(get)));
+  showLibrary(await Promise.all(LIBRARY.map(get)));
 }
 
 function explain() {
@@ -120,10 +121,6 @@ function suggest(id, values) {
   fill(byId(id), ...values.map((value) => html("option", { value })));
 }
 
-for (const [kind, title] of Object.entries(MODEL_KINDS)) {
-  const parts = [html("span", {}, title), html("select", { name: kind })];
-  byId("model-choices").append(html("label", { class: "field" }, parts));
-}
 fill(byId("streams"), html("p", { class: "muted" }, "Looking for streams…"));
 byId("session-step").addEventListener("change", explain);
 

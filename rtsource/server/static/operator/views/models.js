@@ -3,7 +3,7 @@
 import { get, link, post } from "../../common/api.js";
 import { byId, fill, html, setText } from "../../common/dom.js";
 import { capital, clock, count, date, number, words } from "../../common/format.js";
-import { attempt, badge, empty, MODEL_KINDS, notice, whenChanged } from "../parts.js";
+import { attempt, badge, empty, notice, whenChanged } from "../parts.js";
 import { keepLoading } from "../store.js";
 import { jobList } from "./jobs.js";
 
@@ -20,19 +20,20 @@ const showModels = whenChanged((models) => {
   fill(byId("model-list"), models.length ? tiles : empty("No models yet", advice));
 });
 
-function tile({ id, error, kind, provenance, n_channels, sfreq, scores }) {
-  const title = html("h3", {}, id);
-  if (error) return html("article", { class: "tile" }, title, notice("error", error));
+function tile({ id, error, title, caveat, provenance, n_channels, sfreq, scores }) {
+  const heading = html("h3", {}, id);
+  if (error) return html("article", { class: "tile" }, heading, notice("error", error));
   const facts = flatten(scores).slice(0, MOST_SCORES);
   const report = link(`/models/${encodeURIComponent(id)}/report`);
   const mark = badge(PROVENANCE_TONES[provenance], capital(provenance));
   mark.classList.add("end");
-  const about = [MODEL_KINDS[kind] ?? kind, count(n_channels, "channel"), sfreq && `${sfreq} Hz`];
+  const about = [title, count(n_channels, "channel"), sfreq && `${sfreq} Hz`];
   return html(
     "article",
     { class: "tile" },
-    html("div", { class: "row" }, title, mark),
+    html("div", { class: "row" }, heading, mark),
     html("p", { class: "fine" }, about.filter(Boolean).join(" · ")),
+    caveat && notice("warning", caveat),
     html(
       "dl",
       { class: "facts" },
@@ -43,7 +44,7 @@ function tile({ id, error, kind, provenance, n_channels, sfreq, scores }) {
       { class: "fine" },
       facts.length ? "Held out, unless the name says otherwise." : "It has no scores.",
     ),
-    kind === "head" ? [] : html("a", { class: "button", href: report, target: "_blank" }, "Report"),
+    html("a", { class: "button", href: report, target: "_blank" }, "Report"),
   );
 }
 

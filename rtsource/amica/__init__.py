@@ -1,1 +1,0 @@
-"""Multi-model AMICA: fitting, and tracking brain states."""

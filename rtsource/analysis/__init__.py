@@ -1,1 +1,0 @@
-"""Offline analyses of recordings and models."""

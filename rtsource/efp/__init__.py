@@ -1,1 +1,0 @@
-"""The EEG finger-print: predicting a region's BOLD signal from EEG."""

@@ -1,1 +1,0 @@
-"""Decoding classes from compact source regions."""

@@ -1,0 +1,68 @@
+"""The engine process. Its imports wait until it can be linked to, and can take Ctrl-C."""
+
+import os
+import signal
+import sys
+import traceback
+from contextlib import suppress
+
+from rtsource.core.errors import RtsourceError
+from rtsource.core.process import STOP_SIGNALS, pipes_to_parent, when_parent_goes
+from rtsource.lsl.discovery import Resolver
+from rtsource.session.engine.control import Control
+from rtsource.session.engine.hub import Hub
+
+_FAREWELL_S = 1.0
+
+
+def main() -> None:
+    """Run the session that the parent asks for, and tell all who listen how that ended."""
+    control = Control()
+    for number in STOP_SIGNALS:
+        signal.signal(number, control.stop)
+    hub, (_, to_parent) = Hub(control), pipes_to_parent()
+    when_parent_goes(control.lose_parent)
+    with suppress(OSError), to_parent:
+        to_parent.write(hub.address.encode())
+    resolver = None
+    with suppress(RtsourceError):  # raised again below, where the parent can be told
+        resolver = Resolver()  # it finds the streams while the rest loads
+
+    from rtsource.session.messages import PhaseChange, encode
+
+    hub.encode = lambda message: encode(type(message).__name__, message)
+    try:
+        end = PhaseChange("ended", _run(resolver or Resolver(), control, hub))
+    except RtsourceError as error:
+        end = PhaseChange("failed", str(error))
+    except Exception as error:  # noqa: BLE001 - the parent must hear of a bug too
+        traceback.print_exc()
+        end = PhaseChange("failed", f"The engine failed ({error!r}). Please report this.")
+    hub.announce(end)
+    hub.close(_FAREWELL_S)
+    sys.stderr.flush()
+    os._exit(0)  # liblsl's threads can hold up an orderly exit, and everything is saved
+
+
+def _run(resolver: Resolver, control: Control, hub: Hub) -> str:
+    from rtsource.methods.config import load_config
+    from rtsource.pipeline.warm_up import warm_up
+    from rtsource.session.engine.startup import run_session
+    from rtsource.session.spec import SessionSpec
+
+    if "warm_up" in sys.argv:
+        warm_up(load_config())
+    order = control.commands.get().value
+    spec, blinding = SessionSpec.of(**order["spec"]), None
+    if spec.study:
+        from rtsource.study.join import join_study
+
+        spec, blinding = join_study(spec)
+    # A preview shows true features, which beside a sham controller would give the arm away.
+    return run_session(
+        order["run"], spec, None if spec.preview else blinding, resolver, control, hub
+    )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,91 @@
+"""From what Python programs pass to what the code below takes. A wrong type is a ConfigError."""
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from pydantic import NonNegativeFloat
+
+from rtsource.core.errors import ConfigError, ModelError
+from rtsource.core.header import Overrides
+from rtsource.core.settings import SettingsT, parse_settings
+from rtsource.interface.model import Model
+from rtsource.io.model_file import ModelFile, read_model
+from rtsource.io.recording import Recording
+from rtsource.io.recordings import read_recording
+from rtsource.pipeline.config import ConfigLike, read_screening
+
+if TYPE_CHECKING:
+    import mne
+
+PathLike: TypeAlias = str | os.PathLike[str]
+RawLike: TypeAlias = "mne.io.BaseRaw | PathLike"
+RawsLike: TypeAlias = "RawLike | Sequence[RawLike]"
+ModelLike: TypeAlias = Model | PathLike
+
+
+class Reader(Overrides):
+    """Opens recordings, with their headers corrected, from ``start_s`` up to ``stop_s``."""
+
+    start_s: NonNegativeFloat | None = None
+    stop_s: NonNegativeFloat | None = None
+
+    @property
+    def overrides(self) -> Overrides:
+        """The corrections alone."""
+        return Overrides(**self.model_dump(exclude={"start_s", "stop_s"}))
+
+    def whole_files(self) -> Overrides:
+        """Return the corrections, for work whose times count from the start of each file."""
+        if (self.start_s, self.stop_s) != (None, None):
+            raise ConfigError("This takes whole recordings. Leave out `start_s=` and `stop_s=`.")
+        return self.overrides
+
+    def one(self, raw: RawLike) -> Recording:
+        """Open a path, or wrap an MNE recording."""
+        if isinstance(raw, str | os.PathLike):
+            recording = read_recording(Path(raw), self.overrides)
+        else:
+            from rtsource.io.formats.mne_raw import from_raw
+
+            recording = from_raw(raw, self.overrides)
+        return recording.crop(self.start_s, self.stop_s)
+
+    def all(self, raws: RawsLike) -> list[Recording]:
+        """Open one recording, or a list of them."""
+        each: Any = raws if isinstance(raws, list | tuple) else [raws]
+        if not each:
+            raise ConfigError("The list of recordings is empty. Give one or more.")
+        return list(map(self.one, each))
+
+
+def checked(kind: type[SettingsT], keywords: Mapping[str, Any]) -> SettingsT:
+    """Return a call's keywords as settings. One that is None keeps its default."""
+    return parse_settings(kind, {k: v for k, v in keywords.items() if v is not None}, "The input")
+
+
+def take(kind: type[SettingsT], keywords: dict[str, Any]) -> SettingsT:
+    """Remove the keywords of these settings from those of a call, and return the settings."""
+    return checked(kind, {key: keywords.pop(key) for key in kind.model_fields if key in keywords})
+
+
+def screened(kind: type[SettingsT], keywords: Mapping[str, Any], config: ConfigLike) -> SettingsT:
+    """Like :func:`checked`, for settings that obey a config's ``[gate]`` and ``[quality]``."""
+    return checked(kind, {**keywords, "screening": read_screening(config)})
+
+
+def as_path(path: object, what: str) -> Path:
+    """Return a path; ``what`` begins the sentence about anything else."""
+    if not isinstance(path, str | os.PathLike):
+        raise ConfigError(f"{what} is given by its path, not as a {type(path).__name__}.")
+    return Path(path)
+
+
+def as_model_file(model: ModelLike, kind: str) -> ModelFile:
+    """Return a model of this kind."""
+    if not isinstance(model, Model):
+        return read_model(as_path(model, "A model that is no rtsource.Model"), kind)
+    if model.kind != kind:
+        raise ModelError(f"This is a model of kind {model.kind!r}. Give one of kind {kind!r}.")
+    return model.file

@@ -1,1 +1,0 @@
-"""Weighted Kalman source estimation (Giraldo, Peluffo-Ordóñez and Castellanos-Domínguez, 2012)."""

@@ -1,0 +1,334 @@
+"""The one place that decides each column's name, kind and unit, for files and streams alike."""
+
+import re
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from rtsource.core.errors import list_some
+from rtsource.core.header import MAX_CHANNELS, MAX_SFREQ, Header, Overrides
+from rtsource.core.problems import Problem
+from rtsource.core.settings import Settings
+from rtsource.core.signal import Floats, Samples, Signal
+from rtsource.io.channels import column_shapes, labels, layouts, units
+from rtsource.io.channels.labels import Kind
+
+MIN_SFREQ = 40.0
+
+_LEFT_OUT = ("", "-")
+_ELECTRODE = re.compile(r"(?!ch)[a-z]{1,4}(\d{1,3}[a-z']?|z)(_\d+)?", re.IGNORECASE)
+_VAGUE_TYPES = ("", "eeg", "exg")
+
+
+class ChannelMap(Settings):
+    """What each column of a source is. The first three tuples have one entry for each column.
+
+    Attributes
+    ----------
+    names
+        Unique, and in 10-05 spelling where the label names a site.
+    to_volts
+        What to multiply a column by to get volts; 1 if it is not a voltage.
+    needs_reference
+        Whether the source has subtracted no reference, as BioSemi's amplifiers do not.
+    problems
+        Every guess that was made, and every reason not to go on.
+    """
+
+    sfreq: float
+    names: tuple[str, ...]
+    kinds: tuple[Kind, ...]
+    to_volts: tuple[float, ...]
+    needs_reference: bool = False
+    problems: tuple[Problem, ...] = ()
+
+    def columns(self, kind: Kind) -> list[int]:
+        """Return the columns of one kind."""
+        return [column for column, found in enumerate(self.kinds) if found == kind]
+
+    @property
+    def eeg_channels(self) -> tuple[str, ...]:
+        """The names of the EEG columns."""
+        return tuple(self.names[column] for column in self.columns("eeg"))
+
+    @property
+    def other_channels(self) -> tuple[str, ...]:
+        """The names of all the rest."""
+        return tuple(n for n, kind in zip(self.names, self.kinds, strict=True) if kind != "eeg")
+
+    @property
+    def signal(self) -> Signal:
+        """The EEG columns, once in volts."""
+        return Signal(self.sfreq, self.eeg_channels)
+
+    @property
+    def errors(self) -> list[str]:
+        """The text of each problem that makes the source unusable."""
+        return [problem.text for problem in self.problems if problem.severity == "error"]
+
+
+def map_channels(
+    header: Header,
+    overrides: Overrides | None = None,
+    first_rows: Samples | None = None,
+    *,
+    has_positions: bool = False,
+) -> ChannelMap:
+    """Decide what each column is. Nothing is raised: what is wrong is listed in ``problems``.
+
+    Parameters
+    ----------
+    overrides
+        ``labels`` names either every column (``-`` leaves one out) or just the EEG columns.
+    first_rows
+        Half a second or more of all columns, as sent. They may be flat or hold NaN. Without them
+        the header is taken at its word.
+    has_positions
+        Whether the source brings its own electrode positions, so that none are asked for.
+    """
+    overrides = overrides or Overrides()
+    sfreq = overrides.sfreq or header.sfreq
+    refusals = _refusals(header, sfreq)
+    rows = None
+    rms = np.full(len(header.labels), np.nan)
+    if first_rows is not None and len(first_rows) and not refusals:
+        rows = np.asarray(first_rows, dtype=np.float64)
+        rows = np.where(np.abs(rows) < 1e100, rows, np.nan)
+        rms = units.band_rms(rows, sfreq)
+
+    draft = _Draft(header, rows, rms, refusals)
+    draft.read_header()
+    draft.read_values()
+    if overrides.labels is not None:
+        draft.take_labels(overrides.labels)
+    draft.read_cap(overrides.montage, has_positions or bool(overrides.montage))
+    draft.settle_names()
+    to_volts = draft.settle_units(overrides.unit)
+    return ChannelMap(
+        sfreq=sfreq,
+        names=tuple(draft.names),
+        kinds=tuple(draft.kinds),
+        to_volts=to_volts,
+        needs_reference=not header.referenced,
+        problems=tuple(draft.problems),
+    )
+
+
+def _refusals(header: Header, sfreq: float) -> list[Problem]:
+    texts = []
+    if header.sample_format == "string":
+        texts.append("It carries text, such as markers, and no EEG. Choose the amplifier's stream.")
+    elif sfreq <= 0:
+        texts.append("No sampling rate is stated. Give it with `sfreq=`.")
+    elif not MIN_SFREQ <= sfreq <= MAX_SFREQ:
+        texts.append(
+            f"The sampling rate is {sfreq:.4g} Hz, and raw EEG needs {MIN_SFREQ:g} to "
+            f"{MAX_SFREQ:,.0f} Hz. If the rate is misstated, give the true one with `sfreq=`."
+        )
+    if len(header.labels) > MAX_CHANNELS:
+        texts.append(
+            f"There are {len(header.labels):,} channels, past the limit of {MAX_CHANNELS:,}. "
+            "Send or save fewer."
+        )
+    return [Problem(severity="error", text=text) for text in texts]
+
+
+@dataclass
+class _Draft:
+    """Names and kinds, as each kind of evidence in turn corrects them."""
+
+    header: Header
+    rows: Samples | None
+    rms: Floats
+    problems: list[Problem]
+    names: list[str] = field(default_factory=list)
+    kinds: list[Kind] = field(default_factory=list)
+    doubts: dict[int, str] = field(default_factory=dict)
+    """Why a column is not EEG, where the header would have it so."""
+
+    @property
+    def eeg(self) -> list[int]:
+        return [column for column, kind in enumerate(self.kinds) if kind == "eeg"]
+
+    def say(self, severity: Literal["note", "warning", "error"], text: str) -> None:
+        self.problems.append(Problem(severity=severity, text=text))
+
+    def leave_out(self, column: int, kind: Kind, reason: str) -> None:
+        self.kinds[column], self.doubts[column] = kind, reason
+
+    def read_header(self) -> None:
+        stated = list(self.header.labels)
+        if not any(stated) and (layout := layouts.unlabelled_layout(self.header, self.rows)):
+            device, stated = layout
+            self.say("warning", f"The columns have no labels, and are read as those of {device}.")
+        self.names = labels.standard_names(stated)
+        self.kinds = ["eeg"] * len(stated)
+        types = [text.strip().casefold() for text in self.header.types]
+        any_volts = any(map(units.volts_per, self.header.units))
+        for column, (label, stated_type, unit) in enumerate(
+            zip(stated, types, self.header.units, strict=True)
+        ):
+            by_label, by_type = labels.non_eeg_kind(label), labels.non_eeg_kind(stated_type)
+            if stated_type == "exg" and (labels.site(self.names[column]) or "eeg" not in types):
+                by_type = None
+            if by_type or (stated_type not in _VAGUE_TYPES and "eeg" in types):
+                self.kinds[column] = (
+                    by_type if by_type and by_type != "other" else by_label or "other"
+                )
+            elif by_label:
+                self.leave_out(column, by_label, "label")
+            elif units.is_not_voltage(unit) or (any_volts and self._has_odd_unit(column)):
+                self.leave_out(column, "other", "unit")
+        self._leave_out_strangers()
+
+    def read_values(self) -> None:
+        if self.rows is None:
+            return
+        eeg = self.eeg
+        live = np.sort(self.rms[eeg][np.isfinite(self.rms[eeg])])
+        typical = live[len(live) // 2] if len(live) else 0.0
+        for column in eeg:
+            values = self.rows[:, column]
+            if column_shapes.is_counter(values):
+                self.leave_out(column, "counter", "values, which count up")
+            elif labels.site(self.names[column]):
+                continue  # A named electrode that misbehaves is for the channel guard to judge.
+            elif column_shapes.is_clock(values):
+                self.leave_out(column, "other", "values, which tell the time")
+            elif column_shapes.is_trigger(values):
+                self.leave_out(column, "trigger", "values, which are pulses")
+            elif column_shapes.is_motion(values, self.rms[column], typical):
+                self.leave_out(column, "other", "values, which are those of a motion sensor")
+
+    def take_labels(self, given: tuple[str, ...]) -> None:
+        width = len(self.names)
+        if len(given) not in (width, len(self.eeg)):
+            self.say(
+                "error",
+                f"`labels=` gives {len(given)} names, but there are {width} columns, of which "
+                f"{len(self.eeg)} look like EEG. Name all of the one or the other, with '-' for "
+                "a column to leave out.",
+            )
+            return
+        columns = range(width) if len(given) == width else self.eeg
+        names = labels.standard_names(given)
+        if twice := sorted({n for n in names if names.count(n) > 1 and n not in _LEFT_OUT}):
+            self.say("error", f"`labels=` gives {list_some(twice)} twice. Name each column once.")
+        for column, label, name in zip(columns, given, names, strict=True):
+            if label.strip() in _LEFT_OUT:
+                self.kinds[column] = "other" if self.kinds[column] == "eeg" else self.kinds[column]
+                continue
+            self.names[column] = name
+            if kind := labels.non_eeg_kind(label):
+                self.kinds[column] = kind
+                self.doubts.pop(column, None)
+            elif self.kinds[column] != "counter":
+                self.kinds[column] = "eeg"
+                self.doubts.pop(column, None)
+
+    def read_cap(self, montage: str | None, has_positions: bool) -> None:
+        if sockets := layouts.biosemi_sockets(self.names):
+            self._name_sockets(sockets, montage)
+        elif layouts.is_egi_net(self.names):
+            for column in self.eeg:
+                flat = self.rows is None or not np.nan_to_num(self.rows[:, column]).any()
+                if flat and self.names[column] in ("Cz", "VREF", "Vertex Reference"):
+                    self.leave_out(column, "other", "place as an EGI net's reference, always 0")
+        names = [self.names[column] for column in self.eeg]
+        if any(map(labels.is_bipolar, names)):
+            self.say(
+                "warning",
+                "The channels are bipolar pairs, which have no one position. Band power works; "
+                "source estimation needs a recording against one reference.",
+            )
+        elif sockets and not has_positions:
+            self.say(
+                "warning",
+                "The labels A1, A2, ... are BioSemi's sockets, not 10-20 sites, so any socket C3 "
+                f"is written C03. Name the cap, as in `montage=biosemi{len(sockets)}`.",
+            )
+        elif any(names) and not (has_positions or any(map(labels.site, names))):
+            self.say(
+                "warning",
+                f"The EEG channels ({list_some(names, most=3)}) have no 10-05 names. Give their "
+                "sites with `labels=`, or their positions with `montage=`.",
+            )
+
+    def settle_names(self) -> None:
+        if blank := [column for column in self.eeg if not self.names[column]]:
+            self.say(
+                "warning",
+                f"{len(blank)} EEG channels have no label, and are named by column, from "
+                f"Ch{blank[0] + 1}. Give their sites with `labels=`.",
+            )
+        named = [name or f"Ch{column + 1}" for column, name in enumerate(self.names)]
+        # EEG columns go first, so that they keep a name which another column shares.
+        order = sorted(range(len(named)), key=lambda column: self.kinds[column] != "eeg")
+        for column, name in zip(order, labels.unique([named[c] for c in order]), strict=True):
+            self.names[column] = name
+        if renamed := [self.names[c] for c in self.eeg if self.names[c] != named[c]]:
+            self.say(
+                "warning",
+                f"Some labels occur twice, and the later ones are now {list_some(renamed)}. "
+                "Give their true sites with `labels=`.",
+            )
+        for reason in dict.fromkeys(self.doubts.values()):
+            names = [self.names[column] for column, why in self.doubts.items() if why == reason]
+            self.say(
+                "warning" if reason.startswith("values") else "note",
+                f"Left out of the EEG by {reason}: {list_some(names)}.",
+            )
+
+    def settle_units(self, user_unit: str | None) -> tuple[float, ...]:
+        stated = units.stated_volts(self.header)
+        eeg, usual = self.eeg, 1.0
+        if eeg:
+            factors, problems = units.eeg_volts(self.header, eeg, user_unit, self.rms)
+            if not any(problem.severity == "error" for problem in self.problems):
+                self.problems += problems
+            usual = factors[0]
+            # Whatever corrects the EEG's unit holds for the eye and heart leads that share it.
+            stated = [usual if volts == stated[eeg[0]] else volts for volts in stated]
+            for column, factor in zip(eeg, factors, strict=True):
+                stated[column] = factor
+        elif self.header.sample_format != "string":
+            self.say(
+                "error",
+                f"There is no EEG channel, only {list_some(self.names) or 'nothing'}. If some of "
+                "those do hold EEG, give every column's name with `labels=`.",
+            )
+        return tuple(
+            (volts or usual) if kind in ("eeg", "eog", "ecg", "emg") else self._other_volts(column)
+            for column, (volts, kind) in enumerate(zip(stated, self.kinds, strict=True))
+        )
+
+    def _other_volts(self, column: int) -> float:
+        is_voltage = self.kinds[column] == "other"
+        return (is_voltage and units.volts_per(self.header.units[column])) or 1.0
+
+    def _has_odd_unit(self, column: int) -> bool:
+        unit = self.header.units[column]
+        scaled = bool(self.header.scales and self.header.scales[column])
+        return not (scaled or units.volts_per(unit) or units.is_unstated(unit))
+
+    def _leave_out_strangers(self) -> None:
+        """Among 10-05 sites, leave out what is not named like an electrode."""
+        eeg = self.eeg
+        if 2 * sum(bool(labels.site(self.names[column])) for column in eeg) <= len(eeg):
+            return
+        for column in eeg:
+            name = self.names[column]
+            if name and not labels.site(name) and not _ELECTRODE.fullmatch(name):
+                self.leave_out(column, "other", "label")
+
+    def _name_sockets(self, sockets: list[int], montage: str | None) -> None:
+        sites = layouts.biosemi_sites(montage)
+        for column in sockets:
+            name = self.names[column]
+            if sites and name not in sites:
+                self.leave_out(column, "other", f"having no electrode in the cap {montage}")
+            if name in sites:
+                self.names[column] = sites[name]
+            elif (sites or not montage) and labels.site(name) and name not in labels.EARS:
+                self.names[column] = f"{name[0]}0{name[1:]}"

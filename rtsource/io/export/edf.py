@@ -1,0 +1,121 @@
+"""Writing EDF+, whose samples have 16 bits and whose records are all of one length."""
+
+import logging
+import math
+from fractions import Fraction
+from pathlib import Path
+
+import edfio
+import numpy as np
+
+from rtsource.core.errors import DataError
+from rtsource.core.events import Marker
+from rtsource.core.signal import Floats
+from rtsource.dsp.runs import true_runs
+from rtsource.io.annotations import PADDING
+from rtsource.io.channels.labels import unique
+from rtsource.io.channels.triggers import drop_status_bits
+from rtsource.io.export.bundle import Bundle, to_ascii
+
+logger = logging.getLogger(__name__)
+
+NOT_FINITE = "BAD_not_finite"
+
+_LOWEST, _HIGHEST = -(2**15), 2**15 - 1
+_STEPS = _HIGHEST - _LOWEST
+_LARGEST = 9_000_000  # A limit must fit in eight characters.
+_LABEL_CHARACTERS = 16
+_LONGEST_RECORD_S = 100
+_COARSE_STEP_UV = 0.5
+
+
+def write_edf(bundle: Bundle, path: Path) -> None:
+    """Write each channel over its own range, and pad the last record with the last sample."""
+    recording = bundle.recording
+    rate = Fraction(recording.sfreq).limit_denominator(_LONGEST_RECORD_S)
+    if abs(rate / recording.sfreq - 1) > 1e-6:
+        raise DataError(
+            f"EDF cannot hold a rate of {recording.sfreq} Hz. Choose another `format=`."
+        )
+    n_padded = math.ceil(recording.n_samples / rate.numerator) * rate.numerator
+    scales = np.array([microvolts or 1.0 for microvolts in bundle.microvolts])
+    offsets, limits, annotations = _survey(bundle, scales)
+
+    digital = np.empty((len(scales), n_padded), np.int16)
+    lows, steps = limits[:, 0], (limits[:, 1] - limits[:, 0]) / _STEPS
+    for start, rows in bundle.chunks():
+        values = drop_status_bits(rows, recording.channel_map) * scales - offsets
+        levels = np.nan_to_num((values - lows) / steps, nan=_STEPS // 2)
+        digital[:, start : start + len(rows)] = (np.rint(levels.clip(0, _STEPS)) + _LOWEST).T
+    if padding := n_padded - recording.n_samples:
+        digital[:, -padding:] = digital[:, [-padding - 1]]
+        annotations.append(Marker(recording.duration_s, PADDING, padding / recording.sfreq))
+    # A step of exactly 1 is that of whole numbers, which lose nothing.
+    eeg_steps = steps[recording.channel_map.columns("eeg")]
+    if (step := eeg_steps[eeg_steps != 1].max(initial=0)) > _COARSE_STEP_UV:
+        logger.warning("EDF rounds this EEG to steps of up to %.2g uV. FIF and XDF do not.", step)
+
+    types = bundle.types
+    signals = [
+        edfio.EdfSignal.from_digital(
+            digital[column],
+            float(rate),
+            label=label,
+            transducer_type=types[column],
+            physical_dimension="uV" if microvolts else to_ascii(bundle.other_unit(column))[:8],
+            physical_range=tuple(limits[column]),
+            prefiltering=f"{offsets[column]:.0f} subtracted" if offsets[column] else "",
+        )
+        for column, (label, microvolts) in enumerate(
+            zip(_labels(recording.channel_map.names), bundle.microvolts, strict=True)
+        )
+    ]
+    started = bundle.started
+    edfio.Edf(
+        signals,
+        patient=edfio.Patient(code=to_ascii(bundle.participant).replace(" ", "_")[:60] or "X"),
+        recording=edfio.Recording(
+            startdate=started.date() if started else None,
+            equipment_code="rtsource_simulated" if recording.simulated else "rtsource",
+        ),
+        starttime=started.time().replace(microsecond=0) if started else None,
+        data_record_duration=rate.denominator,
+        annotations=[
+            edfio.EdfAnnotation(round(m.onset_s, 6), round(m.duration_s, 6) or None, m.label)
+            for m in [*bundle.annotations, *annotations]
+        ],
+    ).write(path)
+
+
+def _survey(bundle: Bundle, scales: Floats) -> tuple[Floats, Floats, list[Marker]]:
+    """Return what to subtract from each column, its limits, and the stretches of NaN."""
+    recording = bundle.recording
+    lows, highs = np.full(len(scales), np.inf), np.full(len(scales), -np.inf)
+    whole, broken = np.ones(len(scales), bool), np.zeros(recording.n_samples, bool)
+    eeg = recording.channel_map.columns("eeg")
+    for start, rows in bundle.chunks("Finding the ranges"):
+        rows = drop_status_bits(rows, recording.channel_map) * scales
+        finite = np.isfinite(rows)
+        lows = np.minimum(lows, rows.min(axis=0, where=finite, initial=np.inf))
+        highs = np.maximum(highs, rows.max(axis=0, where=finite, initial=-np.inf))
+        whole &= (rows == np.rint(rows)).all(axis=0)
+        broken[start : start + len(rows)] = ~finite[:, eeg].all(axis=1)
+    lows, highs = np.nan_to_num([lows, highs], posinf=0.0, neginf=0.0)
+    # A clock is too large for the header, so it is stored as the time since its start.
+    offsets = np.where(np.maximum(-lows, highs) > _LARGEST, np.floor(lows), 0.0)
+    offsets[eeg] = 0.0
+    limits = list(map(_limits, lows - offsets, highs - offsets, whole))
+    edges_s = true_runs(broken) / recording.sfreq
+    markers = [Marker(start, NOT_FINITE, stop - start) for start, stop in edges_s.tolist()]
+    return offsets, np.array(limits), markers
+
+
+def _limits(low: float, high: float, whole: bool) -> tuple[float, float]:
+    """Return whole-numbered limits, which the header holds exactly. Codes get a step of 1."""
+    low, high = np.clip([np.floor(low), np.ceil(high)], -_LARGEST, _LARGEST).tolist()
+    return low, low + _STEPS if whole and high - low <= _STEPS else max(high, low + 1)
+
+
+def _labels(names: tuple[str, ...]) -> list[str]:
+    labels = [to_ascii(name)[:_LABEL_CHARACTERS].strip() for name in names]
+    return unique([label if labels.count(label) == 1 else label[:11] for label in labels])

@@ -1,0 +1,155 @@
+"""Writing XDF: the samples as they came, the markers, and all that a session published."""
+
+import math
+import struct
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import BinaryIO
+from xml.etree.ElementTree import Element, SubElement, tostring
+
+import numpy as np
+
+from rtsource.core.events import Marker
+from rtsource.core.signal import Floats, Samples
+from rtsource.io.channels.labels import BIDS_TYPES
+from rtsource.io.export.bundle import Bundle
+from rtsource.io.formats.xdf_chunks import BOUNDARY, MAGIC, Tag, pack_chunk, pack_length
+from rtsource.io.text import one_line
+
+_UNITS = {1e6: "volts", 1e3: "millivolts", 1.0: "microvolts", 1e-3: "nanovolts"}
+_STAMP_BYTES = 8
+_UNKNOWN_GAP_S = 1.0
+
+
+def write_xdf(bundle: Bundle, path: Path) -> None:
+    """Write every stream on one clock, with a stamp for each sample."""
+    recording = bundle.recording
+    stamps = bundle.stamps
+    if stamps is None:
+        samples = np.arange(recording.n_samples)
+        gaps_s = _UNKNOWN_GAP_S * np.searchsorted(recording.breaks, samples, side="right")
+        stamps = samples / recording.sfreq + gaps_s
+    with path.open("wb") as file:
+        file.write(MAGIC + pack_chunk(Tag.FILE_HEADER, _xml({"version": "1.0"})))
+        writer = _Writer(file, bundle, stamps)
+        writer.write_eeg()
+        writer.write_markers("markers", recording.markers)
+        writer.write_markers("events", [*bundle.events, *recording.gaps])
+        for outlet in bundle.outlets:
+            channels = [
+                {"label": label, "unit": unit, "type": "MISC"}
+                for label, unit in zip(outlet.channels, outlet.units, strict=True)
+            ]
+            writer.begin(outlet.name, "Neurofeedback", 0.0, "double64", channels)
+            writer.write_numbers(outlet.rows(), np.dtype("<f8"))
+
+
+class _Writer:
+    """Writes one whole stream after another."""
+
+    def __init__(self, file: BinaryIO, bundle: Bundle, stamps: Floats) -> None:
+        self._file, self._bundle, self._stamps = file, bundle, stamps
+        self._stream = 0
+
+    def write_eeg(self) -> None:
+        recording, header = self._bundle.recording, self._bundle.recording.header
+        desc = {
+            "reference/subtracted": "No" if recording.channel_map.needs_reference else "Yes",
+            # This stops pyxdf from fitting one line across a short gap.
+            "synchronization/can_drop_samples": "true" if recording.breaks else "false",
+        }
+        sample_format = header.sample_format.replace("float64", "double64")
+        channels = list(map(self._describe_channel, range(len(header.labels))))
+        self.begin(recording.name, "EEG", recording.sfreq, sample_format, channels, desc)
+        self.write_numbers(
+            ((self._stamps[n : n + len(rows)], rows) for n, rows in self._bundle.chunks()),
+            np.dtype(header.sample_format).newbyteorder("<"),
+        )
+
+    def write_markers(self, name: str, markers: Sequence[Marker]) -> None:
+        if not markers:
+            return
+        markers = sorted(markers, key=lambda marker: marker.onset_s)
+        samples = np.round([m.onset_s * self._bundle.recording.sfreq for m in markers], 6)
+        stamps = np.interp(samples, np.arange(len(self._stamps)), self._stamps)
+        self.begin(name, "Markers", 0.0, "string", [{"label": name}])
+        for stamp, marker in zip(stamps, markers, strict=True):
+            label = marker.label.encode("utf-8", "replace")
+            sample = struct.pack("<Bd", _STAMP_BYTES, stamp) + pack_length(len(label)) + label
+            self._write(Tag.SAMPLES, pack_length(1) + sample)
+        self._end(stamps[0], stamps[-1], len(stamps))
+
+    def begin(
+        self,
+        name: str,
+        stream_type: str,
+        sfreq: float,
+        sample_format: str,
+        channels: Sequence[Mapping[str, str]],
+        desc: Mapping[str, str] | None = None,
+    ) -> None:
+        self._stream += 1
+        fields = {
+            "name": name,
+            "type": stream_type,
+            "channel_count": str(len(channels)),
+            "nominal_srate": repr(sfreq),
+            "channel_format": sample_format,
+            "desc/provenance": "simulated" if self._bundle.recording.simulated else "recorded",
+            **{f"desc/{key}": value for key, value in (desc or {}).items()},
+        }
+        self._write(Tag.STREAM_HEADER, _xml(fields, channels))
+
+    def write_numbers(self, pieces: Iterable[tuple[Floats, Samples]], dtype: np.dtype) -> None:
+        first, last, count = math.inf, -math.inf, 0
+        for stamps, rows in pieces:
+            layout = [("width", "u1"), ("stamp", "<f8"), ("values", dtype, rows.shape[1:])]
+            packed = np.empty(len(rows), layout)
+            packed["width"], packed["stamp"], packed["values"] = _STAMP_BYTES, stamps, rows
+            self._write(Tag.SAMPLES, pack_length(len(rows)) + packed.tobytes())
+            first, last = stamps.min(initial=first), stamps.max(initial=last)
+            count += len(rows)
+        self._end(first if count else 0.0, last if count else 0.0, count)
+
+    def _describe_channel(self, column: int) -> dict[str, str]:
+        channel_map, microvolts = (
+            self._bundle.recording.channel_map,
+            self._bundle.microvolts[column],
+        )
+        fields = {
+            "label": channel_map.names[column],
+            "type": BIDS_TYPES[channel_map.kinds[column]],
+        }
+        if microvolts is None:
+            return {**fields, "unit": self._bundle.other_unit(column)}
+        if unit := _UNITS.get(float(f"{microvolts:.12g}")):
+            return {**fields, "unit": unit}
+        return {**fields, "unit": "counts", "scalingfactor": f"{microvolts:.12g}"}
+
+    def _end(self, first: float, last: float, count: int) -> None:
+        for stamp in (first, last + 1):
+            self._write(Tag.CLOCK_OFFSET, struct.pack("<dd", stamp, 0.0))
+        footer = {"first_timestamp": first, "last_timestamp": last, "sample_count": count}
+        self._write(Tag.STREAM_FOOTER, _xml({key: str(value) for key, value in footer.items()}))
+        self._file.write(pack_chunk(Tag.BOUNDARY, BOUNDARY))
+
+    def _write(self, tag: Tag, content: bytes) -> None:
+        self._file.write(pack_chunk(tag, struct.pack("<I", self._stream) + content))
+
+
+def _xml(fields: Mapping[str, str], channels: Sequence[Mapping[str, str]] = ()) -> bytes:
+    info = Element("info")
+    for path, value in fields.items():
+        _descend(info, path).text = one_line(value)
+    for channel in channels:
+        element = SubElement(_descend(info, "desc/channels"), "channel")
+        for key, value in channel.items():
+            SubElement(element, key).text = one_line(value)
+    return b'<?xml version="1.0"?>' + tostring(info, encoding="unicode").encode()
+
+
+def _descend(element: Element, path: str) -> Element:
+    for tag in path.split("/"):
+        child = element.find(tag)
+        element = SubElement(element, tag) if child is None else child
+    return element

@@ -1,0 +1,146 @@
+"""Finding a recording in a BIDS data set, and what its sidecars add."""
+
+import dataclasses
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rtsource.core.errors import DataError, list_some
+from rtsource.core.events import Marker
+from rtsource.core.problems import Problem
+from rtsource.core.signal import Floats
+from rtsource.io import text
+from rtsource.io.annotations import says_simulated, sort_annotations
+from rtsource.io.channels.positions import table_positions, to_head_frame
+from rtsource.io.channels.units import is_unstated
+from rtsource.io.recording import Contents
+from rtsource.io.tables import MAX_TABLE_BYTES, read_table
+
+_SUFFIXES = (".vhdr", ".edf", ".bdf", ".set", ".fif")
+_LEVELS = ("", "eeg/", "ses-*/eeg/", "sub-*/eeg/", "sub-*/ses-*/eeg/")
+_NOSE_ON_X = ("eeglab", "ctf", "4dbti", "kityokogawa")
+_DEEPEST = 3
+
+
+def is_bids_file(path: Path) -> bool:
+    """Return whether a file is named as a BIDS EEG recording."""
+    return path.name.startswith("sub-") and path.stem.endswith("_eeg")
+
+
+def find_recording(folder: Path) -> Path:
+    """Return the one recording in a BIDS data set, or in one of its folders."""
+    found = find_recordings(folder)
+    if len(found) > 1:
+        names = list_some((path.relative_to(folder).as_posix() for path in found), most=4)
+        raise DataError(f"{folder} holds {len(found)} recordings. Give one of them: {names}.")
+    return found[0]
+
+
+def find_recordings(folder: Path) -> list[Path]:
+    """Return the recordings, one at least, in a BIDS data set or in one of its folders."""
+    sidecars = [path for level in _LEVELS for path in sorted(folder.glob(f"{level}sub-*_eeg.*"))]
+    if found := [path for path in sidecars if path.suffix in _SUFFIXES]:
+        return found
+    if sidecars:
+        raise DataError(
+            f"{folder} has BIDS sidecars, but not the signal that {sidecars[0].name} describes. "
+            "Download the data set's EEG files too."
+        )
+    raise DataError(f"{folder} is neither a session nor a BIDS data set. Give a recording's file.")
+
+
+def with_sidecars(contents: Contents, path: Path) -> Contents:
+    """Add the channel types, events and positions that BIDS keeps beside a recording."""
+    if table := _sidecar(path, "channels.tsv"):
+        contents = _with_channels(contents, table)
+    if table := _sidecar(path, "events.tsv"):
+        contents = _with_events(contents, table)
+    if table := _sidecar(path, "electrodes.tsv"):
+        contents = dataclasses.replace(contents, positions=_positions(table, path))
+    if says_simulated(str(_json(_sidecar(path, "eeg.json")).get("Provenance"))):
+        header = contents.header.model_copy(update={"simulated": True})
+        contents = dataclasses.replace(contents, header=header)
+    return contents
+
+
+def _sidecar(path: Path, ending: str) -> Path | None:
+    """Return the nearest sidecar whose entities are all the recording's, as BIDS inherits them."""
+    entities = set(path.stem.split("_"))
+    for folder in path.absolute().parents[: _DEEPEST + 1]:
+        named = {other: other.name.split("_")[:-1] for other in sorted(folder.glob(f"*{ending}"))}
+        fitting = [
+            other
+            for other, parts in named.items()
+            if all(part in entities or part.startswith("space-") for part in parts)
+        ]
+        if fitting:
+            return max(fitting, key=lambda other: len(named[other]))
+        if not folder.name.startswith(("eeg", "ses-", "sub-")):
+            break
+    return None
+
+
+def _with_channels(contents: Contents, path: Path) -> Contents:
+    table, header = read_table(path, required=("name", "type")), contents.header
+    names = table.texts("name")
+    blank = [""] * len(names)
+    types = dict(zip(names, table.texts("type"), strict=True))
+    units = dict(zip(names, table.texts("units") if table.has("units") else blank, strict=True))
+    update = {
+        "types": tuple(
+            old if is_unstated(types.get(label, "")) else types[label]
+            for label, old in zip(header.labels, header.types, strict=True)
+        ),
+        "units": tuple(
+            old or units.get(label, "")
+            for label, old in zip(header.labels, header.units, strict=True)
+        ),
+    }
+    problems = list(contents.problems)
+    status = table.texts("status") if table.has("status") else blank
+    if bad := [name for name, word in zip(names, status, strict=True) if word.casefold() == "bad"]:
+        remark = f"{path.name} marks {list_some(bad)} as bad. They are read like the rest."
+        problems.append(Problem(severity="warning", text=remark))
+    return dataclasses.replace(contents, header=header.model_copy(update=update), problems=problems)
+
+
+def _with_events(contents: Contents, path: Path) -> Contents:
+    if sum(bool(line.strip()) for line in text.read_lines(path, MAX_TABLE_BYTES)) < 2:
+        return contents
+    table = read_table(path, required=("onset", "duration"))
+    columns = [table.texts(column) for column in ("trial_type", "value") if table.has(column)]
+    onsets = table.numbers("onset", allow_missing=True)
+    durations = np.nan_to_num(table.numbers("duration", allow_missing=True))
+    events = [
+        Marker(
+            float(onsets[row]),
+            next((cells[row] for cells in columns if cells[row] not in ("", "n/a")), "event"),
+            float(durations[row]),
+        )
+        for row in np.flatnonzero(np.isfinite(onsets))
+    ]
+    markers, breaks, n_samples = sort_annotations(events, contents.header.sfreq, contents.n_samples)
+    return dataclasses.replace(
+        contents, n_samples=n_samples, markers=markers, breaks=[*contents.breaks, *breaks]
+    )
+
+
+def _positions(path: Path, recording: Path) -> dict[str, Floats] | None:
+    points = table_positions(read_table(path, required=("name", "x", "y", "z")))
+    if len(points) < 4:
+        return None
+    system = _json(_sidecar(recording, "coordsystem.json"))
+    words = f"{system.get('EEGCoordinateSystem')} {system.get('EEGCoordinateSystemDescription')}"
+    nose_on_x = any(name in words.casefold() for name in _NOSE_ON_X)
+    return to_head_frame(points, path.name, nose_on_x=nose_on_x)
+
+
+def _json(path: Path | None) -> dict[str, Any]:
+    if path is None:
+        return {}
+    try:
+        return dict(json.loads(text.read_text(path, MAX_TABLE_BYTES)))
+    except (ValueError, TypeError) as error:
+        raise DataError(f"{path.name} is not a JSON object ({error}). Correct it.") from error

@@ -1,0 +1,175 @@
+"""To and from MNE's recordings, and the formats that MNE reads for us."""
+
+import dataclasses
+import re
+from bisect import bisect_left
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+
+from rtsource.core.errors import ConfigError, DataError
+from rtsource.core.events import Marker
+from rtsource.core.header import Header, Overrides
+from rtsource.core.problems import Problem
+from rtsource.core.signal import Floats, Samples
+from rtsource.head.electrodes import placed_channels, standard_positions
+from rtsource.io.annotations import SIMULATED, says_simulated, sort_annotations
+from rtsource.io.channels.units import volts_per
+from rtsource.io.mne_errors import blaming
+from rtsource.io.recording import Contents, Recording
+
+MNE_TYPES = {"eeg": "eeg", "eog": "eog", "ecg": "ecg", "emg": "emg", "trigger": "stim"}
+
+
+def read_with_mne(path: Path) -> Contents:
+    """Open a file lazily with MNE's reader for its extension, as far as it is whole."""
+    suffix = path.suffix.casefold()
+    with blaming(path.name):
+        options = {"overrides": _siblings(path)} if suffix == ".vhdr" else {}
+        raw = mne.io.read_raw(path, **options)
+        stated = getattr(raw, "_orig_units", None) or {}
+        units = [stated.get(label, "uV" if suffix == ".set" else "") for label in raw.ch_names]
+        contents = raw_contents(raw, path.name, units)
+        stated_end = _last_marker(path) if suffix == ".vhdr" else 0
+    n_whole = contents.n_samples
+    if n_whole and not _has_sample(contents, n_whole - 1):
+        n_whole = bisect_left(range(n_whole), True, key=lambda n: not _has_sample(contents, n))
+    if n_whole == contents.n_samples and stated_end <= n_whole + 1:
+        return contents
+    whole_s = n_whole / contents.header.sfreq
+    text = f"{path.name} was cut short, and the {whole_s:g} s that it holds are read."
+    return dataclasses.replace(
+        contents,
+        n_samples=n_whole,
+        markers=[marker for marker in contents.markers if marker.onset_s < whole_s],
+        problems=[Problem(severity="warning", text=text)],
+    )
+
+
+def raw_contents(
+    raw: mne.io.BaseRaw, name: str | None = None, file_units: Sequence[str] = ()
+) -> Contents:
+    """Describe an MNE recording.
+
+    MNE has scaled a file's numbers to volts by ``file_units``. That is undone here, so that
+    the user can say what those numbers really are.
+    """
+    sfreq, types = float(raw.info["sfreq"]), raw.get_channel_types()
+    units = [
+        "" if kind == "stim" else unit or ("V" if kind in MNE_TYPES else "")
+        for unit, kind in zip(file_units or [""] * len(types), types, strict=True)
+    ]
+    per_volt = np.array([1 / (volts_per(unit) or 1.0) for unit in units])
+    source = raw.filenames[0] if raw.filenames else None
+    header = Header(
+        name=name or (Path(source).name if source else "the recording"),
+        sfreq=sfreq,
+        labels=tuple(raw.ch_names),
+        types=tuple(types),
+        units=tuple(units),
+        simulated=says_simulated(raw.info["description"]),
+    )
+
+    def read(start: int, stop: int) -> Samples:
+        with blaming(header.name):
+            return raw.get_data(start=start, stop=stop).T * per_volt
+
+    notes = raw.annotations
+    annotations = [
+        Marker(float(onset - raw.first_time), str(label), float(duration))
+        for onset, label, duration in zip(
+            notes.onset, notes.description, notes.duration, strict=True
+        )
+    ]
+    markers, breaks, n_samples = sort_annotations(annotations, sfreq, int(raw.n_times))
+    return Contents(header, n_samples, read, markers, breaks, _positions(raw.info))
+
+
+def from_raw(raw: mne.io.BaseRaw, overrides: Overrides | None = None) -> Recording:
+    """Wrap an MNE recording, without copying its data."""
+    if not isinstance(raw, mne.io.BaseRaw):
+        raise ConfigError(f"A recording is an mne.io.Raw or a path, not a {type(raw).__name__}.")
+    recording = Recording.from_contents(raw_contents(raw), overrides)
+    recording.log_warnings()
+    return recording
+
+
+def to_raw(recording: Recording) -> mne.io.BaseRaw:
+    """Return every channel, with markers and gaps as annotations, and the electrodes' positions."""
+    raw = recording_raw(recording, [*recording.markers, *recording.gaps]).load_data(verbose="error")
+    if not recording.positions and (sites := placed_channels(recording.signal.channels)):
+        places = {name: standard_positions()[name] for name in sites}
+        montage = mne.channels.make_dig_montage(places, coord_frame="head")
+        raw.set_montage(montage, on_missing="ignore", verbose="error")
+    return raw
+
+
+def recording_raw(recording: Recording, markers: Sequence[Marker]) -> mne.io.BaseRaw:
+    """Return an MNE recording that reads its samples on demand, annotated with ``markers``."""
+    channel_map = recording.channel_map
+    types = [MNE_TYPES.get(kind, "misc") for kind in channel_map.kinds]
+    with mne.use_log_level("error"):
+        info = mne.create_info(list(channel_map.names), recording.sfreq, types)
+        info["description"] = SIMULATED if recording.simulated else None
+        if recording.positions:
+            montage = mne.channels.make_dig_montage(dict(recording.positions), coord_frame="head")
+            info.set_montage(montage, on_missing="ignore")
+        raw = _LazyRaw(info, recording)
+        return raw.set_annotations(
+            mne.Annotations(
+                [marker.onset_s for marker in markers],
+                [marker.duration_s for marker in markers],
+                [marker.label for marker in markers],
+            )
+        )
+
+
+class _LazyRaw(mne.io.BaseRaw):
+    def __init__(self, info: mne.Info, recording: Recording) -> None:
+        to_volts = np.array(recording.channel_map.to_volts)
+        # A function, since MNE deep-copies its extras whenever it copies a recording.
+        extras = {"read": lambda start, stop: (recording.read(start, stop) * to_volts).T}
+        super().__init__(info, last_samps=[recording.n_samples - 1], raw_extras=[extras])
+
+    def _read_segment_file(
+        self, data: Floats, idx: Any, fi: int, start: int, stop: int, cals: Any, mult: Any
+    ) -> None:
+        rows = self._raw_extras[fi]["read"](int(start), int(stop))[idx]
+        data[:] = rows if mult is None else mult @ rows
+
+
+def _siblings(header: Path) -> dict[str, str]:
+    """Return a BrainVision header's companions, if renaming has left it with their old names."""
+    text = header.read_bytes().decode("utf-8", "replace")
+    found = {}
+    for option, key, suffix in (
+        ("data_fname", "Data", ".eeg"),
+        ("marker_fname", "Marker", ".vmrk"),
+    ):
+        named = re.search(rf"^{key}File=(.*\S)", text, re.MULTILINE)
+        sibling = header.with_suffix(suffix)
+        if named and not (header.parent / named[1]).exists() and sibling.exists():
+            found[option] = sibling.name
+    return found
+
+
+def _last_marker(header: Path) -> int:
+    """Return the sample of a BrainVision file's last marker, since its header states no length."""
+    path = header.with_suffix(".vmrk")
+    text = path.read_bytes() if path.exists() else b""
+    return max(map(int, re.findall(rb"^Mk\d+=[^,]*,[^,]*,(\d+)", text, re.MULTILINE)), default=0)
+
+
+def _has_sample(contents: Contents, sample: int) -> bool:
+    try:
+        return len(contents.read(sample, sample + 1)) == 1
+    except DataError:
+        return False
+
+
+def _positions(info: mne.Info) -> dict[str, Floats]:
+    located = {channel["ch_name"]: np.array(channel["loc"][:3]) for channel in info["chs"]}
+    return {name: xyz for name, xyz in located.items() if np.isfinite(xyz).all() and xyz.any()}

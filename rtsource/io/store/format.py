@@ -1,0 +1,123 @@
+"""The layout of a session folder, shared by its writer and its reader.
+
+``session.json`` is written once. ``log.bin`` only grows, as records that each begin with a magic
+word, a kind, a length and a CRC-32, so that a reader can skip whatever is torn or damaged.
+"""
+
+import struct
+import zlib
+from collections.abc import Iterator
+from enum import IntEnum
+from typing import IO, Any, NamedTuple
+
+from rtsource.core.header import Header, Overrides
+from rtsource.core.settings import Settings
+from rtsource.io.channels.mapping import ChannelMap
+
+FORMAT_VERSION = 2
+RECORD_FILE, LOG_FILE, MODELS_FOLDER = "session.json", "log.bin", "models"
+
+ROW_COLUMNS = ("sample", "stamp", "published", "value", "level", "reward", "valid", "input_valid")
+"""The columns of a stored row before its features.
+
+``sample`` counts the input that the row used, and ``input_valid`` is the features outlet's flag.
+In version 1 that spoke of the whole cap and of theta/alpha, whatever was trained.
+"""
+
+SAMPLES_HEAD = struct.Struct("<QI4s")
+"""A SAMPLES record's first sample, its count and its NumPy type. Stamps and rows follow."""
+
+_MAGIC = b"\x89RTS"
+_FRAME = struct.Struct("<4sBII")
+_MAX_RECORD_BYTES = 2**28
+_SEARCH_BYTES = 2**20
+
+
+class Kind(IntEnum):
+    """What a record holds. All numbers are little-endian, and float64 unless a head says so."""
+
+    SAMPLES = 1  # the stamps as sent, the same on the local clock, then the rows as sent
+    ROWS = 2
+    EVENTS = 3  # a JSON list
+    HEARTBEATS = 4  # the stamps of the invalid feedback that was sent while input was absent
+    SEALED_ROWS = 5  # a blinded session's rows with their features, encrypted
+
+
+class SessionRecord(Settings):
+    """What was known at the start.
+
+    Attributes
+    ----------
+    started
+        The local date and time, in ISO 8601.
+    config, layout
+        The resolved config, and what the pipeline built from it computes.
+    models
+        The file of each kind in the folder ``models``.
+    outlets
+        The prefix of the outlets' names.
+    study
+        What may be known of the study that the session belongs to. If there is one, the session
+        is blinded: its plain rows have no features.
+    """
+
+    format_version: int = FORMAT_VERSION
+    started: str
+    participant: str = ""
+    versions: dict[str, str]
+    header: Header
+    overrides: Overrides
+    channel_map: ChannelMap
+    positions: dict[str, tuple[float, float, float]] | None = None
+    config: dict[str, Any]
+    layout: dict[str, Any]
+    models: dict[str, str] = {}
+    outlets: str = ""
+    study: dict[str, Any] | None = None
+
+
+class Entry(NamedTuple):
+    """A whole record, and where its payload lies in the file."""
+
+    kind: int
+    offset: int
+    payload: bytes
+
+
+def encode_record(kind: Kind, payload: bytes) -> bytes:
+    """Return a record as it is stored."""
+    return _FRAME.pack(_MAGIC, kind, len(payload), zlib.crc32(payload, kind)) + payload
+
+
+def stored_size(entry: Entry) -> int:
+    """Return the bytes that a record takes in the file."""
+    return _FRAME.size + len(entry.payload)
+
+
+def scan_records(file: IO[bytes]) -> Iterator[Entry]:
+    """Yield each whole record, and pass over anything else."""
+    offset: int | None = 0
+    while offset is not None:
+        file.seek(offset)
+        frame = file.read(_FRAME.size)
+        if len(frame) < _FRAME.size:
+            return
+        magic, kind, length, checksum = _FRAME.unpack(frame)
+        if magic == _MAGIC and length <= _MAX_RECORD_BYTES:
+            payload = file.read(length)
+            if len(payload) == length and zlib.crc32(payload, kind) == checksum:
+                yield Entry(kind, offset + _FRAME.size, payload)
+                offset += _FRAME.size + length
+                continue
+        offset = _next_magic(file, offset + 1)
+
+
+def _next_magic(file: IO[bytes], offset: int) -> int | None:
+    while True:
+        file.seek(offset)
+        window = file.read(_SEARCH_BYTES)
+        if (found := window.find(_MAGIC)) >= 0:
+            return offset + found
+        if len(window) < _SEARCH_BYTES:
+            return None
+        offset += _SEARCH_BYTES - len(_MAGIC)

@@ -1,0 +1,223 @@
+"""Opening a session folder, whole or torn, without holding its samples in memory."""
+
+import json
+from array import array
+from bisect import bisect_right
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from rtsource.core.errors import DataError, check_version
+from rtsource.core.events import Event, Marker
+from rtsource.core.problems import Problem
+from rtsource.core.signal import Floats
+from rtsource.core.timing import dejitter
+from rtsource.io.store.format import (
+    FORMAT_VERSION,
+    LOG_FILE,
+    MODELS_FOLDER,
+    RECORD_FILE,
+    ROW_COLUMNS,
+    SAMPLES_HEAD,
+    Kind,
+    SessionRecord,
+    scan_records,
+    stored_size,
+)
+from rtsource.protocol.migration import migrate_config
+
+
+def is_session(path: Path) -> bool:
+    """Return whether this is a session's folder."""
+    return (path / RECORD_FILE).is_file()
+
+
+def list_sessions(out: Path) -> list[Path]:
+    """Return the session folders in ``out``, oldest first."""
+    return sorted(filter(is_session, out.iterdir())) if out.is_dir() else []
+
+
+def read_record(folder: Path) -> SessionRecord:
+    """Return what a session knew at its start. Unlike :func:`read_session`, this is instant."""
+    if not is_session(folder):
+        inside = list_sessions(folder)
+        cure = f"Did you mean {inside[-1]}?" if inside else "Give a folder that rtsource recorded."
+        raise DataError(f"{folder} is not a session: it has no {RECORD_FILE}. {cure}")
+    try:
+        fields = json.loads((folder / RECORD_FILE).read_bytes())
+        check_version(f"Session {folder.name}", fields["format_version"], FORMAT_VERSION)
+        return SessionRecord.model_validate(fields | {"config": migrate_config(fields["config"])})
+    except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
+        raise DataError(
+            f"{folder / RECORD_FILE} is damaged: {str(error).splitlines()[0]}. "
+            "Restore it from a copy."
+        ) from error
+
+
+def read_session(folder: str | Path) -> "RecordedSession":
+    """Open a session. Every record's checksum is tested."""
+    return RecordedSession(Path(folder))
+
+
+class RecordedSession:
+    """A recorded session.
+
+    Events and rows count samples as the engine did. That is their place in the recording too,
+    unless the disk lost some: see :meth:`position`.
+
+    Attributes
+    ----------
+    n_samples
+        The number of samples stored.
+    n_unbroken
+        How many of them precede anything that the disk lost.
+    problems
+        What is torn, damaged or missing.
+    """
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.record = read_record(folder)
+        self.sfreq = self.record.channel_map.sfreq
+        self.events: list[Event] = []
+        self.problems: list[Problem] = []
+        # For each SAMPLES record, the engine's count at its start; and with the end, its place.
+        self._counts, self._positions = array("q"), array("q", [0])
+        self._spans = {kind: (array("q"), array("q")) for kind in Kind}
+        self._dtype = np.dtype(float)
+        try:
+            self._scan()
+        except OSError as error:
+            raise DataError(
+                f"{folder / LOG_FILE} cannot be read: {error.strerror}. Restore it from a copy."
+            ) from error
+        self.n_samples = self._positions[-1]
+        lost = np.subtract(self._counts, self._positions[:-1])
+        self._holes = [self._positions[i] for i in np.flatnonzero(np.diff(lost, prepend=0))]
+        self.n_unbroken = min(self._holes, default=self.n_samples)
+        if self._holes:
+            self._warn(f"{lost[-1]:,} samples were lost on their way to the disk.")
+        if not self.ended_cleanly:
+            self._warn("The session has no end: it is still running, or it was cut off.")
+
+    @property
+    def ended_cleanly(self) -> bool:
+        """Whether the engine closed the recording."""
+        return any(event.kind == "end" for event in self.events)
+
+    @property
+    def blinded(self) -> bool:
+        """Whether the features are stored encrypted."""
+        return self.record.study is not None
+
+    @property
+    def feature_names(self) -> tuple[str, ...]:
+        """The features that follow ``ROW_COLUMNS`` in a whole row."""
+        return tuple(feature["name"] for feature in self.record.layout["features"])
+
+    @property
+    def model_paths(self) -> dict[str, Path]:
+        """The session's own copy of each model, by kind."""
+        folder = self.folder / MODELS_FOLDER
+        return {kind: folder / Path(name).name for kind, name in self.record.models.items()}
+
+    @property
+    def breaks(self) -> tuple[int, ...]:
+        """The stored samples that follow a gap."""
+        gaps = {self.position(event.sample) for event in self.events if event.kind == "gap"}
+        return tuple(sorted(n for n in {*gaps, *self._holes} if 0 < n < self.n_samples))
+
+    @cached_property
+    def markers(self) -> tuple[Marker, ...]:
+        """The markers that arrived or that the operator set, aligned to the samples by stamp."""
+        events = [event for event in self.events if event.kind == "marker"]
+        if not events or not self.n_samples:
+            return ()
+        stamps = np.maximum.accumulate(self.even_stamps())
+        places = np.interp([e.data["stamp"] for e in events], stamps, np.arange(self.n_samples))
+        return tuple(
+            Marker(place / self.sfreq, event.data["label"])
+            for place, event in zip(places.tolist(), events, strict=True)
+        )
+
+    def position(self, sample: int) -> int:
+        """Return where the engine's ``sample`` is in the recording."""
+        index = bisect_right(self._counts, sample) - 1
+        if index < 0:
+            return 0
+        place = self._positions[index] + sample - self._counts[index]
+        return min(place, self._positions[index + 1])
+
+    def read(self, start: int, stop: int) -> np.ndarray:
+        """Return rows of all columns as they were received, in the stream's own type."""
+        width = len(self.record.channel_map.names)
+        first = bisect_right(self._positions, start) - 1
+        parts = [np.empty((0, width), self._dtype)]
+        for index, payload in enumerate(self._payloads(Kind.SAMPLES, first), first):
+            begin, end = self._positions[index : index + 2]
+            rows = np.frombuffer(
+                payload, self._dtype, offset=SAMPLES_HEAD.size + 16 * (end - begin)
+            )
+            parts.append(rows.reshape(-1, width)[max(start - begin, 0) : max(stop - begin, 0)])
+            if end >= stop:
+                break
+        return np.concatenate(parts)
+
+    def stamps(self, *, local: bool = True) -> Floats:
+        """Return each sample's stamp: on the recording machine's LSL clock, or as it was sent."""
+        parts = [np.empty(0)]
+        for payload in self._payloads(Kind.SAMPLES):
+            count = SAMPLES_HEAD.unpack_from(payload)[1]
+            offset = SAMPLES_HEAD.size + 8 * count * local
+            parts.append(np.frombuffer(payload, float, count, offset).copy())
+        return np.concatenate(parts)
+
+    def even_stamps(self) -> Floats:
+        """Return the local stamps without their jitter."""
+        jumps = [self.position(e.sample) for e in self.events if e.kind == "clock_jump"]
+        return dejitter(self.stamps(), sorted({*self.breaks, *jumps}))
+
+    def rows(self, unseal: Callable[[bytes], bytes] | None = None) -> Iterator[Floats]:
+        """Yield the updates, a few at a time: ``ROW_COLUMNS``, then the features.
+
+        A blinded session's rows have their features only if ``unseal`` decrypts them.
+        """
+        whole = unseal is not None or not self.blinded
+        width = len(ROW_COLUMNS) + len(self.feature_names) * whole
+        for payload in self._payloads(Kind.SEALED_ROWS if unseal else Kind.ROWS):
+            yield np.frombuffer(unseal(payload) if unseal else payload).reshape(-1, width)
+
+    def heartbeats(self) -> Floats:
+        """Return the stamps of the invalid feedback that was sent while input was absent."""
+        return np.frombuffer(b"".join(self._payloads(Kind.HEARTBEATS)))
+
+    def _scan(self) -> None:
+        path, n_whole = self.folder / LOG_FILE, 0
+        with path.open("rb") as file:
+            for entry in scan_records(file):
+                n_whole += stored_size(entry)
+                if entry.kind == Kind.EVENTS:
+                    self.events += [Event(**fields) for fields in json.loads(entry.payload)]
+                elif entry.kind in self._spans:
+                    offsets, lengths = self._spans[Kind(entry.kind)]
+                    offsets.append(entry.offset)
+                    lengths.append(len(entry.payload))
+                if entry.kind == Kind.SAMPLES:
+                    start, count, dtype = SAMPLES_HEAD.unpack_from(entry.payload)
+                    self._dtype = np.dtype(dtype.rstrip(b"\0").decode())
+                    self._counts.append(start)
+                    self._positions.append(self._positions[-1] + count)
+            if n_dropped := file.tell() - n_whole:
+                self._warn(f"{n_dropped:,} bytes of {LOG_FILE} are torn or damaged, and left out.")
+
+    def _payloads(self, kind: Kind, first: int = 0) -> Iterator[bytes]:
+        offsets, lengths = self._spans[kind]
+        with (self.folder / LOG_FILE).open("rb") as file:
+            for index in range(first, len(offsets)):
+                file.seek(offsets[index])
+                yield file.read(lengths[index])
+
+    def _warn(self, text: str) -> None:
+        self.problems.append(Problem(severity="warning", text=text))

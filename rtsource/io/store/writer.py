@@ -1,0 +1,246 @@
+"""Recording a session without ever making the feedback wait for the disk."""
+
+import itertools
+import json
+import os
+import re
+import shutil
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rtsource.core.errors import DataError
+from rtsource.core.events import Event
+from rtsource.core.files import replacing
+from rtsource.core.plain import plain
+from rtsource.core.signal import Floats
+from rtsource.io.store.format import (
+    LOG_FILE,
+    MODELS_FOLDER,
+    RECORD_FILE,
+    SAMPLES_HEAD,
+    Kind,
+    SessionRecord,
+    encode_record,
+)
+
+MAX_WAITING_BYTES = 128 * 2**20
+_WRITE_EVERY_S = 0.25
+_SYNC_EVERY_S = 0.7
+_SLOW_S = 2.0
+_CLOSE_S = 8.0
+_ITEMS_PER_BATCH = 500
+_ITEM_BYTES = 400  # what Python spends on an item beside its arrays
+
+
+class _Samples(NamedTuple):
+    start: int
+    rows: np.ndarray
+    stamps: Floats
+    local_stamps: Floats
+
+
+def create_session(out: Path, record: SessionRecord, models: Mapping[str, Path]) -> Path:
+    """Make a new folder in ``out``, named by the time and the participant, and return it."""
+    name = record.started[:19].replace(":", "").replace("T", "_")
+    if participant := re.sub(r"[^A-Za-z0-9]+", "-", record.participant).strip("-"):
+        name += f"_{participant[:40]}"
+    try:
+        folder = _new_folder(out, name)
+        for kind, path in models.items():
+            (folder / MODELS_FOLDER).mkdir(exist_ok=True)
+            shutil.copyfile(path, folder / MODELS_FOLDER / record.models[kind])
+        (folder / LOG_FILE).touch()
+    except OSError as error:
+        raise DataError(
+            f"The session cannot be recorded in {out}: {error.strerror or error}. "
+            "Choose another folder with `out=`, or make room."
+        ) from error
+    with replacing(folder / RECORD_FILE) as partial:
+        partial.write_text(record.model_dump_json(indent=1), encoding="utf-8")
+    return folder
+
+
+class SessionWriter:
+    """Queues what it is given, for a thread that writes four times a second.
+
+    If the disk is full or slow, everything waits in memory and an alarm is raised. Past
+    :data:`MAX_WAITING_BYTES`, samples and rows are dropped, and the log says which.
+
+    Parameters
+    ----------
+    seal
+        Encrypts a blinded session's features, which are then stored in no other form.
+    """
+
+    def __init__(self, folder: Path, seal: Callable[[bytes], bytes] | None = None) -> None:
+        self._file = (folder / LOG_FILE).open("r+b", buffering=0)
+        self._seal = seal
+        self._queue: deque[tuple[Kind, Any, int]] = deque()
+        self._n_samples = 0
+        # Each count has one thread that writes it, so neither needs a lock.
+        self._bytes_queued = self._bytes_written = 0
+        self._dropping = self._troubled = False
+        self._failure = ""
+        self._busy_since: float | None = None
+        self._closing = threading.Event()
+        self._thread = threading.Thread(target=self._run, name="recorder", daemon=True)
+        self._thread.start()
+
+    @property
+    def healthy(self) -> bool:
+        """Whether the disk was keeping up at the last :meth:`take_events`."""
+        return not self._troubled
+
+    def add_samples(self, rows: np.ndarray, stamps: Floats, local_stamps: Floats) -> None:
+        """Record input as it was received."""
+        waiting = self._bytes_queued - self._bytes_written
+        if waiting > MAX_WAITING_BYTES and not self._dropping:
+            text = "The disk is too far behind, so samples are being dropped from the recording."
+            self.add_event(Event("recording_gap", text, alarm=True, sample=self._n_samples))
+        self._dropping = waiting > MAX_WAITING_BYTES / (1 + self._dropping)
+        if not self._dropping:
+            # A pull's arrays are views of a far larger buffer, which copies let go of.
+            samples = _Samples(self._n_samples, rows.copy(), stamps.copy(), local_stamps)
+            self._add(Kind.SAMPLES, samples, rows.nbytes + 2 * stamps.nbytes)
+        self._n_samples += len(rows)
+
+    def add_row(self, fixed: Sequence[float], features: Floats) -> None:
+        """Record one update: the values of ``ROW_COLUMNS``, and the features."""
+        if not self._dropping:
+            self._add(Kind.ROWS, (fixed, features), features.nbytes)
+
+    def add_heartbeat(self, stamp: float) -> None:
+        """Record that invalid feedback was sent for lack of input."""
+        if not self._dropping:
+            self._add(Kind.HEARTBEATS, stamp, 0)
+
+    def add_event(self, event: Event) -> None:
+        """Record an event."""
+        if self._bytes_queued - self._bytes_written < 2 * MAX_WAITING_BYTES:
+            self._add(Kind.EVENTS, event, 2 * len(event.text))
+
+    def wait_for_room(self) -> None:
+        """Wait for the disk, as a caller that is not bound to real time can."""
+        while self._bytes_queued - self._bytes_written > MAX_WAITING_BYTES / 4:
+            if self._failure:
+                raise DataError(f"The session cannot be recorded: {self._failure}. Make room.")
+            time.sleep(_WRITE_EVERY_S / 10)
+
+    def take_events(self) -> list[Event]:
+        """Return an alarm if the disk has begun to fail, or the news that it has recovered."""
+        since = self._busy_since
+        trouble = self._failure
+        if not trouble and since is not None and time.monotonic() - since > _SLOW_S:
+            trouble = "the disk is too slow"
+        if bool(trouble) == self._troubled:
+            return []
+        self._troubled = bool(trouble)
+        if not trouble:
+            return [Event("recording_resumed", "The recording is being saved again.")]
+        text = (
+            f"The recording cannot be saved: {trouble}. Feedback goes on, and up to "
+            f"{MAX_WAITING_BYTES // 2**20} MB wait in memory. Make room on the disk now."
+        )
+        return [Event("recording_failing", text, alarm=True)]
+
+    def close(self) -> None:
+        """Write what is left, or raise an error that says what could not be."""
+        self._closing.set()
+        self._thread.join(_CLOSE_S)
+        if unsaved := self._bytes_queued - self._bytes_written:
+            raise DataError(
+                f"About {unsaved / 1e6:.1f} MB at the end of the recording could not be saved: "
+                f"{self._failure or 'the disk is too slow'}. What came before is intact in "
+                f"{Path(self._file.name).parent}. Make room before the next session."
+            )
+
+    def _add(self, kind: Kind, item: Any, size: int) -> None:
+        self._bytes_queued += size + _ITEM_BYTES
+        self._queue.append((kind, item, size + _ITEM_BYTES))
+
+    def _run(self) -> None:
+        batch, size, end, synced = b"", 0, 0, time.monotonic()
+        with self._file:
+            closing = False
+            while not closing:
+                closing = self._closing.wait(_WRITE_EVERY_S)
+                self._busy_since = time.monotonic()
+                try:
+                    while batch or self._queue:
+                        if not batch:
+                            batch, size = self._encode_batch()
+                        self._write(batch, end)
+                        end, batch = end + len(batch), b""
+                        self._bytes_written += size
+                        if not closing and len(self._queue) < _ITEMS_PER_BATCH:
+                            break
+                    if closing or time.monotonic() - synced > _SYNC_EVERY_S:
+                        os.fsync(self._file.fileno())
+                        synced = time.monotonic()
+                    self._failure = ""
+                except OSError as error:
+                    self._failure = (error.strerror or str(error)).lower()
+                self._busy_since = None
+
+    def _write(self, batch: bytes, offset: int) -> None:
+        """Writing at a given place lets a batch that failed half way be written again."""
+        self._file.seek(offset)
+        rest = memoryview(batch)
+        while rest:
+            rest = rest[self._file.write(rest) :]
+
+    def _encode_batch(self) -> tuple[bytes, int]:
+        items: dict[Kind, list[Any]] = {kind: [] for kind in Kind}
+        size = 0
+        for _ in range(min(len(self._queue), _ITEMS_PER_BATCH)):
+            kind, item, item_size = self._queue.popleft()
+            items[kind].append(item)
+            size += item_size
+        return b"".join(self._records(items)), size
+
+    def _records(self, items: Mapping[Kind, list[Any]]) -> Iterator[bytes]:
+        """Events and samples go before the rows made from them, so any prefix can be replayed."""
+        if events := items[Kind.EVENTS]:
+            yield encode_record(Kind.EVENTS, json.dumps(plain(events)).encode())
+        for run in _unbroken_runs(items[Kind.SAMPLES]):
+            rows = np.concatenate([samples.rows for samples in run])
+            head = SAMPLES_HEAD.pack(run[0].start, len(rows), rows.dtype.str.encode())
+            stamps = np.concatenate([s.stamps for s in run] + [s.local_stamps for s in run])
+            yield encode_record(Kind.SAMPLES, head + stamps.tobytes() + rows.tobytes())
+        if items[Kind.ROWS]:
+            fixed, features = (
+                np.array(part, float) for part in zip(*items[Kind.ROWS], strict=True)
+            )
+            whole = np.hstack([fixed, features]).tobytes()
+            yield encode_record(Kind.ROWS, fixed.tobytes() if self._seal else whole)
+            if self._seal:
+                yield encode_record(Kind.SEALED_ROWS, self._seal(whole))
+        if heartbeats := items[Kind.HEARTBEATS]:
+            yield encode_record(Kind.HEARTBEATS, np.array(heartbeats).tobytes())
+
+
+def _unbroken_runs(chunks: Sequence[_Samples]) -> list[list[_Samples]]:
+    runs: list[list[_Samples]] = []
+    for chunk in chunks:
+        if not runs or runs[-1][-1].start + len(runs[-1][-1].rows) != chunk.start:
+            runs.append([])
+        runs[-1].append(chunk)
+    return runs
+
+
+def _new_folder(out: Path, name: str) -> Path:
+    out.mkdir(parents=True, exist_ok=True)
+    for number in itertools.count(1):
+        folder = out / (name if number == 1 else f"{name}_{number}")
+        try:
+            folder.mkdir()
+        except FileExistsError:
+            continue
+        break
+    return folder

@@ -1,1 +1,0 @@
-"""The engine process, and the handle by which another process drives it."""

@@ -1,0 +1,83 @@
+"""Recordings as an LSL stream."""
+
+import itertools
+import threading
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from rtsource.core.errors import DataError, list_some
+from rtsource.core.events import Marker
+from rtsource.core.header import Header
+from rtsource.core.signal import block_size
+from rtsource.io.recording import Recording
+from rtsource.lsl.player import Piece, Player
+
+_BLOCKS_A_PIECE = 50
+_VOLTAGES = ("eeg", "eog", "ecg", "emg")
+_TYPES = {"trigger": "Trigger", "counter": "Counter", "other": "Misc"}
+
+
+class RecordingStream:
+    """The outlet ``name``, with 10-05 labels and in microvolts, and an outlet of its markers.
+
+    Where one recording gives way to the next, or to itself, a marker begins with ``break``.
+    """
+
+    def __init__(self, recordings: Sequence[Recording], name: str) -> None:
+        first = recordings[0]
+        for other in recordings[1:]:
+            _refuse_if_different(first, other)
+        self._recordings, self._names = recordings, first.channel_map.names
+        kinds = first.channel_map.kinds
+        self._is_voltage = np.isin(kinds, _VOLTAGES)
+        header = Header(
+            name=name,
+            sfreq=first.sfreq,
+            labels=self._names,
+            types=tuple(_TYPES.get(kind, kind.upper()) for kind in kinds),
+            units=tuple("microvolts" if kind in _VOLTAGES else "" for kind in kinds),
+            referenced=not first.channel_map.needs_reference,
+            simulated=any(recording.simulated for recording in recordings),
+        )
+        self._block = block_size(first.sfreq)
+        self._player = Player(header, self._block)
+
+    def play(self, *, loop: bool = False, stop: threading.Event | None = None) -> None:
+        """Send in real time, until the last recording ends or ``stop`` is set."""
+        order = itertools.cycle(self._recordings) if loop else self._recordings
+        pieces = (
+            piece
+            for number, recording in enumerate(order)
+            for piece in self._pieces(recording, is_first=number == 0)
+        )
+        self._player.play(pieces, stop)
+
+    def _pieces(self, recording: Recording, *, is_first: bool) -> Iterator[Piece]:
+        channel_map, sfreq = recording.channel_map, recording.sfreq
+        columns = [channel_map.names.index(name) for name in self._names]
+        scale = np.where(self._is_voltage, np.array(channel_map.to_volts)[columns] / 1e-6, 1.0)
+        seam = [] if is_first else [Marker(0.0, f"break: {recording.name} begins")]
+        markers = sorted([*seam, *recording.markers], key=lambda m: m.onset_s, reverse=True)
+        span = _BLOCKS_A_PIECE * self._block
+        for begin, end in itertools.pairwise([0, *recording.breaks, recording.n_samples]):
+            for start in range(begin, end, span):
+                stop, due = min(start + span, end), []
+                while markers and markers[-1].onset_s * sfreq < stop:
+                    marker = markers.pop()
+                    due.append(Marker(marker.onset_s - start / sfreq, marker.label))
+                rows = recording.read(start, stop).take(columns, axis=1) * scale
+                yield Piece(rows, due, after_gap=start == begin > 0)
+
+
+def _refuse_if_different(first: Recording, other: Recording) -> None:
+    differing = set(first.channel_map.names) ^ set(other.channel_map.names)
+    if differing or first.sfreq != other.sfreq:
+        how = (
+            f"only one has {list_some(sorted(differing))}"
+            if differing
+            else f"their rates are {first.sfreq:g} and {other.sfreq:g} Hz"
+        )
+        raise DataError(
+            f"{first.name} and {other.name} cannot be one stream: {how}. Play them separately."
+        )

@@ -1,0 +1,1 @@
+"""One folder for each published method, behind the contract in ``method.py``."""

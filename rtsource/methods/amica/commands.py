@@ -1,0 +1,205 @@
+"""``train amica``, ``import amica``, ``states``, and the group ``amica``."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from rtsource.core.errors import ConfigError
+from rtsource.interface import options
+from rtsource.interface.commands import Commands, Given, Group, split_names
+from rtsource.interface.flags import GATE, HEADER, SCHEDULER, SEED, TASK, Flag
+from rtsource.interface.printing import print_result, print_table, progress_bar
+
+_FIT = {
+    "terms": Flag(int, "K", "Terms in each source's density. [default: 3]"),
+    "max_iter": Flag(int, "N", "The most iterations. [default: 2000]"),
+    "preprocess": Flag(
+        bool, "", "Fit the recording as it is, with EOG and ECG too.", " /--no-preprocess"
+    ),
+    "preset": Flag(
+        str,
+        "NAME",
+        "standard: 1-45 Hz, average reference. paper: as Hsu and others (2022), with ASR, "
+        "128 channels at most, one term and 5 rounds of rejection. [default: standard]",
+    ),
+    "keep_artifacts": Flag(bool, "", "Fit blinks, clenches and movements too."),
+    "config": GATE,
+    "channels": Flag(tuple, "A,B,...", "Fit only these channels."),
+    "max_channels": Flag(int, "N", "Fit an evenly spaced subset of the channels."),
+    "components": Flag(int, "N", "Principal components to keep. [default: the rank]"),
+    "reject_rounds": Flag(int, "N", "Rounds of rejecting unlikely samples. [default: 0]"),
+    "threads": Flag(int, "N", "Cores to use. [default: all]"),
+    "seed": SEED,
+}
+_STATES = Group(
+    models=Flag(Path, "DIR", "Holds SUBJECT/model.npz or SUBJECT.npz."),
+    task=TASK,
+    periods=Flag(tuple, "A,B,...", "Markers that start a trial. [default: all that last]"),
+    press=Flag(str, "MARKER", "A trial's period counts from this marker on."),
+    end=Flag(str, "MARKER", "Ends a trial. [default: the next one's start]"),
+    compare=Flag(list[str], "A,B:C", "Test these periods' dipole densities; may be repeated."),
+    iclabel=Flag(bool, "", "Choose components by their dipoles alone.", " /--no-iclabel"),
+    seed=SEED,
+    **HEADER,
+)
+
+Recordings = Annotated[list[Path], Argument(metavar="RECORDING...", show_default=False)]
+ModelPath = Annotated[Path, Argument(metavar="MODEL", show_default=False)]
+
+
+def add_commands(commands: Commands) -> None:
+    commands.add("train amica", train)
+    commands.add("import amica", import_folder)
+    commands.add("states", states)
+    commands.add_group("amica", "Compare, adapt and export AMICA models.")
+    for command in (compare, adapt, export):
+        commands.add(f"amica {command.__name__}", command)
+
+
+def train(
+    recordings: Recordings,
+    models: Annotated[int, Option(metavar="M", help="The number of ICA models.")],
+    out: options.ModelOut,
+    fit: Annotated[Given, Group(**_FIT, scheduler=SCHEDULER)],
+    reading: options.Reading,
+    as_json: options.AsJson = False,
+) -> None:
+    """Fit a mixture of ICA models, one for each brain state.
+
+    A checkpoint is saved beside MODEL every 30 s, and at Ctrl-C. To resume from it, give the same
+    command again.
+    """
+    from rtsource.methods.amica.api import train_amica
+    from rtsource.methods.amica.training.train import summarise
+
+    with progress_bar() as progress:
+        model = train_amica(recordings, models, out=out, progress=progress, **fit, **reading)
+    print_result({**summarise(model.file), "model": out}, as_json=as_json)
+
+
+def compare(
+    recordings: Recordings,
+    *,
+    models: Annotated[str, Option(metavar="M,M,...", help="The numbers to try.")] = "1,2,3,4",
+    fit: Annotated[Given, Group(**_FIT)],
+    reading: options.Reading,
+    as_json: options.AsJson = False,
+) -> None:
+    """Compare numbers of models by their likelihood on held-out data."""
+    from rtsource.core.plain import plain
+    from rtsource.interface.arguments import Reader, take
+    from rtsource.methods.amica.api import training_settings
+    from rtsource.methods.amica.training.compare import compare_model_counts
+
+    each = [training_settings(count, **fit) for count in models.split(",")]
+    opened = take(Reader, reading).all(recordings)
+    with progress_bar() as progress:
+        result = plain(compare_model_counts(opened, [s.models for s in each], each[0], progress))
+    if not as_json:
+        candidates = result.pop("candidates")
+        print_table(list(candidates[0]), (list(row.values()) for row in candidates))
+    print_result(result, as_json=as_json)
+
+
+def import_folder(
+    folder: Annotated[Path, Argument(metavar="FOLDER", show_default=False)],
+    like: Annotated[Path, Option(metavar="RECORDING", help="The recording that was fitted.")],
+    out: options.ModelOut,
+    *,
+    highpass: Annotated[
+        float | None,
+        Option(metavar="HZ", min=0.01, max=20, help="The high-pass that the fitted data had."),
+    ] = None,
+    header: options.Header,
+    as_json: options.AsJson = False,
+) -> None:
+    """Make a model from an EEGLAB amicaout folder."""
+    from rtsource.interface.arguments import Reader, take
+    from rtsource.methods.amica.exchange.transfer import import_amica
+
+    model = import_amica(folder, take(Reader, header).one(like), highpass)
+    model.save(out)
+    print_result({**model.manifest.details, "model": out}, as_json=as_json)
+
+
+def adapt(
+    model: ModelPath,
+    baseline: Annotated[Path, Argument(metavar="BASELINE", show_default=False)],
+    out: options.ModelOut,
+    *,
+    state: Annotated[
+        int | None,
+        Option(metavar="N", help="The model that the baseline is like. [default: the nearest]"),
+    ] = None,
+    gate: Annotated[Given, Group(config=GATE)],
+    reading: options.Reading,
+    as_json: options.AsJson = False,
+) -> None:
+    """Adapt a model to a new day's cap, from 10 s or more in one state."""
+    from rtsource.interface.arguments import Reader, take
+    from rtsource.io.model_file import read_model
+    from rtsource.methods.amica.exchange.transfer import adapt_amica
+    from rtsource.pipeline.config import read_screening
+
+    recording, screening = take(Reader, reading).one(baseline), read_screening(gate.get("config"))
+    adapted = adapt_amica(read_model(model, "amica"), recording, state, screening)
+    adapted.save(out)
+    facts = {key: adapted.manifest.details[key] for key in ("baseline_state", "names")}
+    print_result({**facts, "model": out}, as_json=as_json)
+
+
+def export(
+    model: ModelPath,
+    out: Annotated[Path, Option(metavar="PATH", help="A new folder, or with --ica NAME-ica.fif.")],
+    recordings: Annotated[
+        list[Path] | None, Argument(metavar="[RECORDING]...", show_default=False)
+    ] = None,
+    *,
+    ica: Annotated[
+        int | None, Option(metavar="N", help="Write model number N as an MNE ICA instead.")
+    ] = None,
+    header: options.Header,
+) -> None:
+    """Write an EEGLAB amicaout folder, with the LLt of the recordings."""
+    from rtsource.interface.arguments import Reader, take
+    from rtsource.io.model_file import read_model
+
+    file = read_model(model, "amica")
+    if ica is None:
+        from rtsource.methods.amica.exchange.transfer import export_amica
+
+        export_amica(file, out, list(map(take(Reader, header).one, recordings or ())))
+    else:
+        from rtsource.methods.amica.exchange.mne_ica import write_mne_ica
+
+        write_mne_ica(out, file, ica)
+    print_result({"written": out}, as_json=False)
+
+
+def states(
+    cohort: Annotated[Path, Argument(metavar="BIDS_FOLDER|TABLE", show_default=False)],
+    out: Annotated[Path, Option(metavar="DIR", help="Write the report and its tables here.")],
+    given: Annotated[Given, _STATES],
+    as_json: options.AsJson = False,
+) -> None:
+    """Find the brain states that a cohort shares, and their sources.
+
+    TABLE has a row for each recording, with the columns subject and eeg, and optionally model and
+    label. A label makes the whole recording one period; otherwise its markers tell the periods.
+    """
+    from rtsource.methods.amica import api
+    from rtsource.methods.amica.states.report.page import PAGE_NAME
+
+    given["compare"] = [_sides(text) for text in given.get("compare", ())]
+    with progress_bar() as progress:
+        findings = api.states(cohort, out=out, progress=progress, **given)
+    print_result({**findings.summary(), "report": out / PAGE_NAME}, as_json=as_json)
+
+
+def _sides(text: str) -> list[tuple[str, ...] | None]:
+    if text.count(":") != 1:
+        raise ConfigError(
+            f"--compare {text!r} needs two sides with one colon between them, such as joy,awe:fear."
+        )
+    return [split_names(side) for side in text.split(":")]

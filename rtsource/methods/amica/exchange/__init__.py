@@ -1,0 +1,1 @@
+"""Models from and to EEGLAB and MNE, and from one day to the next."""

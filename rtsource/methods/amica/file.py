@@ -1,0 +1,119 @@
+"""An AMICA model in a model file."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from rtsource.core.preprocessing import Preprocessing
+from rtsource.core.signal import Floats
+from rtsource.io.model_file import Manifest, ModelFile, Provenance
+from rtsource.methods.amica.maths.model import (
+    MAX_COMPONENTS,
+    MAX_MODELS,
+    MAX_TERMS,
+    AmicaModel,
+    Mixture,
+    Whitening,
+)
+
+
+def to_model_file(
+    model: AmicaModel,
+    preprocessing: Preprocessing,
+    sfreq: float,
+    provenance: Provenance,
+    *,
+    positions: Mapping[str, Floats] | None = None,
+    arrays: Mapping[str, np.ndarray] | None = None,
+    details: Mapping[str, Any] | None = None,
+    **manifest: Any,
+) -> ModelFile:
+    """Pack a model, with any further arrays, details and fields of the manifest."""
+    mixture = model.mixture
+    stored = {
+        **(arrays or {}),
+        **mixture.arrays,
+        "mean": model.whitening.mean,
+        "whitening": model.whitening.matrix,
+        "fit_range": np.array(model.fit_range),
+    }
+    if positions is not None:
+        stored["positions"] = np.array(
+            [positions.get(c, np.zeros(3)) for c in preprocessing.channels]
+        )
+    described = {
+        **(details or {}),
+        "models": mixture.n_models,
+        "components": mixture.n_components,
+        "terms": mixture.n_terms,
+        "names": list(model.names),
+    }
+    fields = {"sfreq": sfreq, "preprocessing": preprocessing, "provenance": provenance, **manifest}
+    return ModelFile(Manifest(kind="amica", details=described, **fields), stored)
+
+
+def from_model_file(file: ModelFile) -> AmicaModel:
+    """Unpack a model, and refuse one whose parts do not agree."""
+    if file.manifest.kind != "amica":
+        raise file.damaged(f"it is of kind {file.manifest.kind!r}, not 'amica'")
+    if not file.manifest.sfreq:
+        raise file.damaged("it states no rate")
+    mixture = read_mixture(file)
+    n_channels = len(file.manifest.preprocessing.channels)
+    whitening = Whitening(
+        file.array("mean", n_channels), file.array("whitening", mixture.n_components, n_channels)
+    )
+    if np.linalg.matrix_rank(whitening.matrix) < mixture.n_components:
+        raise file.damaged("its whitening is singular")
+    names = file.manifest.details.get("names")
+    if not isinstance(names, list) or len(names) != mixture.n_models:
+        raise file.damaged(f"it does not have {mixture.n_models} names")
+    low, high = file.array("fit_range", 2).tolist()
+    return AmicaModel(whitening, mixture, tuple(map(str, names)), (low, high))
+
+
+def stored_positions(file: ModelFile) -> dict[str, Floats] | None:
+    """Return the electrode positions that the model was trained with, unless names gave them."""
+    if "positions" not in file.arrays:
+        return None
+    channels = file.manifest.preprocessing.channels
+    places = zip(channels, file.array("positions", len(channels), 3), strict=True)
+    return {name: place for name, place in places if place.any()}
+
+
+def read_mixture(file: ModelFile) -> Mixture:
+    """Return the mixture among a file's arrays."""
+    n_models, n, _ = shape = file.array("weights", None, None, None).shape
+    mixture = Mixture(
+        file.array("priors", n_models).astype(float),
+        file.array("centres", n_models, n).astype(float),
+        file.array("unmixing", n_models, n, n).astype(float),
+        *(
+            file.array(key, *shape).astype(float)
+            for key in ("weights", "locations", "sharpness", "shapes")
+        ),
+    )
+    if flaw := find_flaw(mixture):
+        raise file.damaged(flaw)
+    return mixture
+
+
+def find_flaw(mixture: Mixture) -> str:
+    """Return why the parameters are not those of a density that can be tracked, or ``""``."""
+    sizes, limits = mixture.weights.shape, (MAX_MODELS, MAX_COMPONENTS, MAX_TERMS)
+    if not all(1 <= size <= limit for size, limit in zip(sizes, limits, strict=True)):
+        return f"its numbers of models, components and terms are {sizes}; the limits are {limits}"
+    for name in ("priors", "weights", "sharpness"):
+        if not (getattr(mixture, name) > 0).all():
+            return f"its {name} are not all positive"
+    if not ((mixture.shapes >= 0.2) & (mixture.shapes <= 3)).all():
+        return "its shapes are not all between 0.2 and 3"
+    if not np.isfinite(mixture.model_constants()).all():
+        return "an unmixing matrix is singular"
+    return ""
+
+
+def caveat(manifest: Manifest) -> str:
+    """Return what must be said wherever the model's output is shown."""
+    return "The AMICA model was trained on simulated EEG." * (manifest.provenance == "simulated")

@@ -1,0 +1,1 @@
+"""The mixture, its likelihood and its fit. Arrays in and arrays out."""

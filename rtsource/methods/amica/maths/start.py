@@ -1,0 +1,144 @@
+"""Where a fit starts: the samples worth fitting, their whitening, and a first mixture."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rtsource.core.errors import DataError
+from rtsource.core.signal import Floats, Singles
+from rtsource.methods.amica.maths.model import MICROVOLTS, Mixture, Whitening
+
+ROWS_AT_ONCE = 16384
+_SPIKE_SPREADS = 100
+_MOST_SPIKES = 0.05
+_MOST_SEGMENTS = 1024
+_RESTARTS = 8
+_ROUNDS = 15
+
+
+def find_spikes(volts: Singles) -> NDArray[np.bool_]:
+    """Return which samples lie 100 standard deviations out.
+
+    A few such samples would decide the whitening and the rank, and each would draw a model to
+    itself. If over 5% of the samples are so far out, they are a state, and none is a spike.
+    """
+    low, middle, high = np.quantile(volts[:: len(volts) // ROWS_AT_ONCE + 1], [0.16, 0.5, 0.84], 0)
+    spreads = (high - low) / 2
+    limits = _SPIKE_SPREADS * np.maximum(spreads, np.median(spreads))
+    parts = np.array_split(volts, len(volts) // ROWS_AT_ONCE + 1)
+    wild = np.concatenate([(np.abs(part - middle) > limits).any(axis=1) for part in parts])
+    return wild & (wild.mean() <= _MOST_SPIKES)
+
+
+def remove_rows(volts: Singles, unwanted: NDArray[np.bool_]) -> Singles:
+    """Return the other rows, moved up in place, since they may not fit in memory twice."""
+    n_kept = 0
+    for start in range(0, len(volts), ROWS_AT_ONCE):
+        rows = slice(start, start + ROWS_AT_ONCE)
+        kept = volts[rows][~unwanted[rows]]
+        volts[n_kept : n_kept + len(kept)] = kept
+        n_kept += len(kept)
+    return volts[:n_kept]
+
+
+def principal_axes(volts: Singles) -> tuple[Floats, Floats, Floats]:
+    """Return the mean, and the variances (descending) and axes (N, rank) that the samples fill.
+
+    All are for microvolts. The rank does not depend on the unit: an axis is empty if it is lost
+    in the largest one's rounding, or has a millionth of the median variance.
+    """
+    pieces = np.array_split(volts, len(volts) // ROWS_AT_ONCE + 1)
+    mean = np.sum([piece.sum(axis=0, dtype=float) for piece in pieces], axis=0) / len(volts)
+    covariance = sum(centred.T @ centred for centred in (piece - mean for piece in pieces))
+    if not np.isfinite(covariance).all():
+        raise DataError("The samples are not all finite numbers. Crop or repair the recording.")
+    variances, axes = np.linalg.eigh(covariance / len(volts))
+    filled = variances > 1e-13 * (variances[-1] + np.square(mean).max())
+    if not filled.any():
+        raise DataError("Every channel is flat, so there is nothing to fit. Check the recording.")
+    filled &= variances > 1e-6 * np.median(variances[filled])
+    return mean * MICROVOLTS, variances[filled][::-1] * MICROVOLTS**2, axes[:, filled][:, ::-1]
+
+
+def make_whitening(mean: Floats, variances: Floats, axes: Floats) -> Whitening:
+    """Whiten along these axes, turned so that each output is as like one channel as it can be."""
+    left, _, right = np.linalg.svd(axes[: len(variances)])
+    return Whitening(mean, left @ right @ (axes / np.sqrt(variances)).T)
+
+
+def first_mixture(
+    whitened: Singles, n_models: int, n_terms: int, segment: int, rng: np.random.Generator
+) -> Mixture:
+    """Return a mixture with one model for each cluster of segments of ``segment`` samples.
+
+    Brain states last for seconds, which the likelihood does not know. So the models start from
+    stretches of time with like covariance, where the reference starts them all alike.
+    """
+    n = whitened.shape[1]
+    segment = min(segment, len(whitened) // n_models)
+    n_segments = min(len(whitened) // segment, _MOST_SEGMENTS)
+    scatters = np.empty((n_segments, n, n), np.float32)
+    for index, start in enumerate(np.linspace(0, len(whitened) - segment, n_segments, dtype=int)):
+        rows = np.asarray(whitened[start : start + segment])
+        scatters[index] = rows.T @ rows / segment + 1e-6 * np.eye(n)
+    tries = (_cluster(scatters, n_models, rng) for _ in range(_RESTARTS if n_models > 1 else 1))
+    _, priors, covariances = max(tries, key=lambda result: result[0])
+
+    variances, axes = np.linalg.eigh(covariances)
+    unmixing = axes / np.sqrt(variances)[:, None, :] @ axes.mT
+    shape = n_models, n, n_terms
+    spacing = np.arange(n_terms) - (n_terms - 1) / 2
+    return Mixture(
+        priors=priors,
+        centres=np.zeros((n_models, n)),
+        unmixing=(np.eye(n) + rng.uniform(-0.005, 0.005, (n_models, n, n))) @ unmixing,
+        weights=np.full(shape, 1 / n_terms),
+        locations=spacing / n_terms * 2 + rng.uniform(-0.05, 0.05, shape),
+        sharpness=rng.uniform(0.95, 1.05, shape),
+        shapes=np.full(shape, 1.5),
+    )
+
+
+def _cluster(
+    scatters: Singles, n_models: int, rng: np.random.Generator
+) -> tuple[float, Floats, Floats]:
+    """k-means for covariances, blind to each segment's loudness so that artifacts found no cluster.
+
+    Returns the score, each cluster's share and its covariance.
+    """
+    n_segments, n, _ = scatters.shape
+    flat = scatters.reshape(n_segments, -1)
+    loudness = np.trace(scatters, axis1=1, axis2=2) / n
+    labels = np.roll(np.arange(n_segments) * n_models // n_segments, rng.integers(n_segments))
+    if rng.random() < 0.5:
+        labels = rng.permutation(labels)
+    for turn in range(_ROUNDS):
+        if turn < _ROUNDS - 3:
+            _refill(labels, n_models, flat, loudness, rng)
+        members = labels == np.arange(n_models)[:, None]
+        # Two segments' worth of the average keeps a small cluster from fitting only itself.
+        weights = (members + 2 / n_segments) / loudness
+        pooled = (weights / weights.sum(axis=1, keepdims=True)).astype(np.float32) @ flat
+        covariances = pooled.reshape(-1, n, n).astype(float)
+        covariances += 1e-5 * np.trace(covariances, axis1=1, axis2=2)[:, None, None] / n * np.eye(n)
+        fits = np.linalg.inv(covariances).reshape(n_models, -1).astype(np.float32) @ flat.T / n
+        costs = n * np.log(fits) + np.linalg.slogdet(covariances)[1][:, None]
+        labels, loudness = costs.argmin(axis=0), fits[costs.argmin(axis=0), np.arange(n_segments)]
+    shares = members.sum(axis=1) + 1.0
+    return -float(costs.min(axis=0).sum()), shares / shares.sum(), covariances
+
+
+def _refill(
+    labels: np.ndarray, n_models: int, flat: Singles, loudness: Singles, rng: np.random.Generator
+) -> None:
+    """If a cluster is all but empty, give it half of the largest, cut across its longest axis."""
+    sizes = np.bincount(labels, minlength=n_models)
+    if sizes.min() >= 0.1 * sizes.mean():
+        return
+    members = np.flatnonzero(labels == sizes.argmax())
+    points = flat[members] / loudness[members, None]
+    points -= points.mean(axis=0)
+    along = rng.normal(size=len(members)).astype(np.float32)
+    for _ in range(4):
+        along = points @ (along @ points)
+        along /= np.abs(along).max() + 1e-30
+    labels[members[along > np.median(along)]] = sizes.argmin()

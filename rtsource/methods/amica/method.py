@@ -1,0 +1,72 @@
+"""AMICA behind the contract of all methods."""
+
+from typing import TYPE_CHECKING, Any
+
+from rtsource.methods.method import CohortCommand, DemoData, Method, ModelKind
+
+if TYPE_CHECKING:
+    from rtsource.core.settings import Settings
+    from rtsource.interface.commands import Commands
+    from rtsource.interface.training import TrainingRequest
+    from rtsource.io.model_file import Manifest, ModelFile
+    from rtsource.methods.amica.model import BrainStateModel
+    from rtsource.pipeline.branch import Branch, Cap
+    from rtsource.report.page import Page
+
+
+class Amica(Method):
+    name = "amica"
+    features, probabilities = r"amica_.+|leading_state|no_model_fits", r"amica_\d+"
+    model = ModelKind("amica", "Brain states (AMICA)", "Track brain states.")
+    cohort_commands = {
+        "train amica": CohortCommand(("--out", "model.npz")),
+        "amica compare": CohortCommand(None),
+    }
+
+    def sections(self) -> "type[Settings]":
+        from rtsource.methods.amica.settings import AmicaSections
+
+        return AmicaSections
+
+    def mistakes(self, config: Any) -> list[str]:
+        return config.calibration_mistakes("amica.adapt") if config.amica.adapt else []
+
+    def plan(self, cap: "Cap", config: Any, model: "ModelFile | None") -> "Branch":
+        from rtsource.methods.amica.branch import plan_amica
+
+        assert model
+        return plan_amica(cap, model, config.amica)
+
+    def caveat(self, manifest: "Manifest") -> str:
+        from rtsource.methods.amica.file import caveat
+
+        return caveat(manifest)
+
+    def wrap(self, file: "ModelFile") -> "BrainStateModel":
+        from rtsource.methods.amica.model import BrainStateModel
+
+        return BrainStateModel(file)
+
+    def report(self, model: "ModelFile") -> "Page":
+        from rtsource.methods.amica.report import amica_report
+
+        return amica_report(model)
+
+    def add_commands(self, commands: "Commands") -> None:
+        from rtsource.methods.amica.commands import add_commands
+
+        add_commands(commands)
+
+    def training_request(self) -> "type[TrainingRequest]":
+        from rtsource.methods.amica.request import AmicaJob
+
+        return AmicaJob
+
+    def demo_model(self, data: DemoData) -> "ModelFile":
+        from rtsource.methods.amica.training.settings import AmicaTraining
+        from rtsource.methods.amica.training.train import train_amica
+
+        recording = data.recording or data.simulate()[0]
+        n_components = min(16, max(1, len(recording.signal.channels) - 1))
+        settings = AmicaTraining(models=3, terms=1, components=n_components, max_iter=60)
+        return train_amica([recording], settings)

@@ -1,0 +1,27 @@
+"""Training through the HTTP API."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from pydantic import Field
+
+from rtsource.core.progress import Progress
+from rtsource.interface.model import Model
+from rtsource.interface.training import MOST_SESSIONS, TrainingRequest
+from rtsource.methods.amica.maths.model import MAX_MODELS
+
+
+class AmicaJob(TrainingRequest):
+    """A model of brain states, fitted to recorded sessions of one cap."""
+
+    sessions: tuple[str, ...] = Field(min_length=1, max_length=MOST_SESSIONS)
+    models: int = Field(ge=1, le=MAX_MODELS)
+    """The number of states."""
+
+    def session_ids(self) -> Sequence[str]:
+        return self.sessions
+
+    def train(self, sessions: Mapping[str, Path], folder: Path, progress: Progress) -> Model:
+        from rtsource.methods.amica.api import train_amica
+
+        return train_amica(list(sessions.values()), self.models, progress=progress)

@@ -1,0 +1,116 @@
+"""When one participant's models are active: in each period, around each trial, and their types."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from rtsource.core.signal import Floats
+from rtsource.io.trials import Trial
+from rtsource.methods.amica.scores import AmicaScores
+
+_KNOT_S = 0.1
+_PREVIOUS_S = 120.0
+_SHORTEST_PHASE_S = 0.5  # markers that should coincide are often a few samples apart
+_DOMINANT = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class ProbabilityCourse:
+    """The models' probabilities over a recording, as integrals, (n_knots, M), and its trials."""
+
+    knots_s: Floats
+    integrals: Floats
+    trials: Sequence[Trial]
+
+    @classmethod
+    def of(cls, scores: AmicaScores, trials: Sequence[Trial]) -> "ProbabilityCourse":
+        """Thin out a recording's probabilities."""
+        n_samples, step = len(scores.probabilities), max(1, round(_KNOT_S * scores.sfreq))
+        starts = np.arange(0, n_samples, step)
+        sums = np.add.reduceat(scores.probabilities, starts) / scores.sfreq
+        knots_s = np.append(starts, n_samples) / scores.sfreq - scores.delay_s
+        return cls(knots_s, np.pad(sums.cumsum(axis=0), ((1, 0), (0, 0))), trials)
+
+    def between(self, edges_s: Floats) -> tuple[Floats, Floats]:
+        """Return the integrals between successive edges, and the recorded seconds in each."""
+        edges_s = edges_s.clip(max(self.knots_s[0], 0.0), self.knots_s[-1])
+        at_edges = [np.interp(edges_s, self.knots_s, column) for column in self.integrals.T]
+        return np.diff(np.transpose(at_edges), axis=0), np.diff(edges_s)
+
+
+@dataclass(frozen=True, eq=False)
+class StateActivity:
+    """One participant's timelines. Means pool all trials of a period, and are NaN without any."""
+
+    timelines: Sequence[ProbabilityCourse]
+
+    def profiles(self, periods: Sequence[str]) -> Floats:
+        """Return each model's mean probability from press to end in each period, (M, P)."""
+        return np.column_stack([self._phase(period, "I") for period in periods])
+
+    def types(self, period: str) -> list[str]:
+        """Return each model's type: the first phase, in time, that it dominates."""
+        phases = {name: self._phase(period, name) for name in ("IV", "III", "II", "I")}
+        return [
+            next((name for name, means in phases.items() if means[model] > _DOMINANT), "")
+            for model in range(len(phases["I"]))
+        ]
+
+    def courses(self, period: str, edges_s: Floats, press_s: float, end_s: float) -> Floats:
+        """Return the means between edges on a clock that :func:`unwarp` maps, (n_steps, M)."""
+        return self._mean(
+            len(edges_s) - 1,
+            (
+                timeline.between(unwarp(edges_s, trial, press_s, end_s))
+                for timeline in self.timelines
+                for trial in timeline.trials
+                if trial.condition == period
+            ),
+        )
+
+    def _phase(self, period: str, phase: str) -> Floats:
+        pieces = (
+            timeline.between(np.array([start_s, end_s]))
+            for name, timeline, start_s, end_s in self._spans(period)
+            if name == phase and (name == "I" or end_s - start_s >= _SHORTEST_PHASE_S)
+        )
+        return self._mean(1, pieces)[0]
+
+    def _spans(self, period: str) -> Iterator[tuple[str, ProbabilityCourse, float, float]]:
+        trials = [(timeline, trial) for timeline in self.timelines for trial in timeline.trials]
+        # The first of several recordings follows the last, so that a model that is active in all
+        # of them is of type IV whatever their order.
+        for (earlier, previous), (timeline, trial) in pairwise(trials[-1:] + trials):
+            if trial.condition != period:
+                continue
+            yield "I", timeline, trial.onset_s, trial.stop_s
+            yield "II", timeline, trial.start_s, trial.onset_s
+            # After a trial of the same period, being active early is no sign of another state.
+            if previous.condition == period:
+                continue
+            end_s = previous.stop_s
+            if earlier is timeline:
+                if previous.start_s >= trial.start_s:
+                    continue
+                end_s = min(end_s, trial.start_s)
+                yield "III", timeline, end_s, trial.start_s
+            yield "IV", earlier, max(previous.start_s, end_s - _PREVIOUS_S), end_s
+
+    def _mean(self, n_steps: int, pieces: Iterable[tuple[Floats, Floats]]) -> Floats:
+        total = np.zeros((n_steps, self.timelines[0].integrals.shape[1]))
+        seconds = np.zeros((n_steps, 1))
+        for integrals, durations_s in pieces:
+            total += integrals
+            seconds += durations_s[:, None]
+        return total / np.where(seconds > 1e-6, seconds, np.nan)
+
+
+def unwarp(times_s: Floats, trial: Trial, press_s: float, end_s: float) -> Floats:
+    """Return the recording's times, for a clock with the trial's start at 0, press and end given.
+
+    Before the start and after the end, the clock runs at the true rate.
+    """
+    within = np.interp(times_s, [0, press_s, end_s], [trial.start_s, trial.onset_s, trial.stop_s])
+    return np.where(times_s < 0, trial.start_s + times_s, within + (times_s - end_s).clip(0))

@@ -1,0 +1,82 @@
+"""The models and recordings of a cohort, opened for ``rtsource states``."""
+
+from pathlib import Path
+
+from rtsource.core.errors import ConfigError, DataError, list_some
+from rtsource.core.header import Overrides
+from rtsource.io.model_file import read_model
+from rtsource.io.participants import Subject, read_participants
+from rtsource.io.recordings import read_recording
+from rtsource.io.tables import read_table
+from rtsource.methods.amica.states.members import Member
+
+MOST_MEMBERS = 500
+
+
+def read_members(
+    cohort: Path,
+    models: Path | None = None,
+    overrides: Overrides | None = None,
+    task: str | None = None,
+) -> tuple[list[Member], list[str]]:
+    """Return the participants of a table or a BIDS folder, and a warning if any has no model.
+
+    Parameters
+    ----------
+    cohort
+        A table has the columns ``subject`` and ``eeg``, and may have ``model`` and ``label``.
+    models
+        A folder of ``<subject>/model.npz`` or ``<subject>.npz``, for those whose row names none.
+    """
+    participants = read_participants(cohort, task)
+    if len(participants) > MOST_MEMBERS:
+        raise DataError(
+            f"{cohort} has {len(participants):,} participants, and the limit is {MOST_MEMBERS}. "
+            "Analyse a part of them."
+        )
+    if cohort.is_file():
+        _check_table(cohort)
+    paths = {participant.name: _find_model(participant, models) for participant in participants}
+    members = [_open(p, path, overrides) for p in participants if (path := paths[p.name])]
+    if not members:
+        where = f"in {models}" if models else "in a table's column 'model', or under `models=`"
+        raise ConfigError(
+            f"No participant has a model {where}, such as {participants[0].name}/model.npz. "
+            "Train them with 'rtsource cohort ... train amica', and give its folder as `models=`."
+        )
+    absent = [name for name, path in paths.items() if path is None]
+    return members, [f"Left out, for lack of a model: {list_some(absent)}."] if absent else []
+
+
+def _check_table(path: Path) -> None:
+    table, seen = read_table(path, required=("subject", "eeg")), set[Path]()
+    if table.has("label"):
+        table.classes("label")
+    for row, recording in enumerate(table.paths("eeg")):
+        if recording.resolve() in seen:
+            raise DataError(f"{table.where(row)}: {recording.name} is listed twice. Remove a row.")
+        seen.add(recording.resolve())
+
+
+def _find_model(participant: Subject, folder: Path | None) -> Path | None:
+    named = participant.values("model")
+    if len(named) > 1:
+        raise DataError(
+            f"{participant.name} has {len(named)} models. Train one on all of their recordings."
+        )
+    if named or folder is None:
+        return Path(named[0]) if named else None
+    stems = participant.name, participant.name.removeprefix("sub-")
+    places = (folder / f"{stem}{ending}" for stem in stems for ending in ("/model.npz", ".npz"))
+    return next((place for place in places if place.is_file()), None)
+
+
+def _open(participant: Subject, model: Path, overrides: Overrides | None) -> Member:
+    def cells(column: str) -> list[str]:
+        found = (row.get(column, "") for row in participant.rows)
+        return ["" if cell.casefold() == "n/a" else cell for cell in found]
+
+    recordings = [read_recording(path, overrides) for path in cells("eeg")]
+    return Member(
+        participant.name, read_model(model, "amica"), recordings, cells("label"), cells("task")
+    )

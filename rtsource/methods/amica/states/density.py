@@ -1,0 +1,93 @@
+"""Dipole density on the 2 mm MNI grid, and the bootstrap test of a difference in it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage, sparse
+
+from rtsource.core.signal import Floats
+from rtsource.methods.amica.states.dipoles import name_regions
+from rtsource.methods.amica.states.findings import ALPHA, N_DRAWS, Difference, Region
+
+SIGMA_MM = 8.5 / np.sqrt(8 * np.log(2))
+SHAPE = (91, 109, 91)
+
+_VOXEL_MM = 2.0
+_CORNER_MM = np.array([-90.0, -126.0, -72.0])
+_REACH = 6  # in voxels; a Gaussian has 1% of its mass further out
+_DIPOLES_AT_ONCE = 1024
+_VOXELS_AT_ONCE = 2048
+
+AFFINE = np.block([[_VOXEL_MM * np.eye(3), _CORNER_MM[:, None]], [np.zeros(3), 1]])
+
+
+def dipole_density(dipoles_mm: Floats) -> NDArray[np.float32]:
+    """Return a Gaussian of 8.5 mm FWHM for each dipole, scaled so that the voxels sum to 1."""
+    return (_blobs(dipoles_mm).sum(axis=0) / len(dipoles_mm)).reshape(SHAPE).astype(np.float32)
+
+
+def compare_densities(
+    groups: tuple[str, str], first_mm: Floats, second_mm: Floats, rng: np.random.Generator
+) -> Difference:
+    """Test each voxel, two-sided, against groups of the same sizes drawn from the pooled dipoles.
+
+    Each region also gets a p-value from the largest difference anywhere in each draw, which
+    allows for the number of voxels. The paper has no such correction.
+    """
+    sizes = n_first, n_second = len(first_mm), len(second_mm)
+    pooled = n_first + n_second
+    first, second = (rng.multinomial(n, np.full(pooled, 1 / pooled), N_DRAWS) / n for n in sizes)
+    observed = np.repeat([1 / n_first, -1 / n_second], sizes)
+    weights = np.column_stack([observed, (first - second).T]).astype(np.float32, order="C")
+
+    blobs = _blobs(np.vstack([first_mm, second_mm])).T.tocsr()
+    reached = np.flatnonzero(np.diff(blobs.indptr))
+    difference, p = np.zeros(SHAPE, np.float32), np.ones(SHAPE)
+    largest = np.zeros(N_DRAWS)
+    for start in range(0, len(reached), _VOXELS_AT_ONCE):
+        voxels = reached[start : start + _VOXELS_AT_ONCE]
+        found, drawn = np.hsplit(blobs[voxels] @ weights, [1])
+        as_far = np.count_nonzero(drawn * np.sign(found) >= np.abs(found), axis=1)
+        difference.flat[voxels], p.flat[voxels] = found[:, 0], 2 * (1 + as_far) / (1 + N_DRAWS)
+        largest = np.maximum(largest, np.abs(drawn).max(axis=0))
+    difference[p > ALPHA] = 0
+    regions = sorted(_regions(groups, difference, p, largest), key=lambda r: (r.p_corrected, r.p))
+    return Difference(groups, sizes, difference, tuple(regions))
+
+
+def _regions(
+    groups: tuple[str, str], difference: NDArray[np.float32], p: Floats, largest: Floats
+) -> Iterator[Region]:
+    for group, excess in zip(groups, (difference, -difference), strict=True):
+        numbered = ndimage.label(excess > 0)[0]
+        for number, box in enumerate(ndimage.find_objects(numbered), start=1):
+            voxels = np.argwhere(numbered[box] == number) + np.array([side.start for side in box])
+            peak = tuple(voxels[excess[tuple(voxels.T)].argmax()])
+            peak_mm = _CORNER_MM + _VOXEL_MM * np.array(peak)
+            yield Region(
+                name=name_regions(peak_mm[None])[0],
+                denser_in=group,
+                peak_mm=tuple(peak_mm.tolist()),
+                volume_cm3=len(voxels) * _VOXEL_MM**3 / 1000,
+                p=float(p[peak]),
+                p_corrected=(1 + int((largest >= excess[peak]).sum())) / (1 + N_DRAWS),
+            )
+
+
+def _blobs(dipoles_mm: Floats) -> sparse.csr_array:
+    """Return each dipole's Gaussian as a row over the voxels, with a sum of 1."""
+    cube = np.indices((2 * _REACH + 1,) * 3).reshape(3, -1).T - _REACH
+    ball = cube[np.linalg.norm(cube, axis=1) <= _REACH]
+    parts = []
+    for start in range(0, len(dipoles_mm), _DIPOLES_AT_ONCE):
+        centres = (dipoles_mm[start : start + _DIPOLES_AT_ONCE, None] - _CORNER_MM) / _VOXEL_MM
+        voxels = centres.round().astype(int) + ball
+        values = np.exp(-np.square(voxels - centres).sum(axis=2) * (_VOXEL_MM / SIGMA_MM) ** 2 / 2)
+        values *= ((voxels >= 0) & (voxels < SHAPE)).all(axis=2)
+        values /= values.sum(axis=1, keepdims=True)
+        columns = np.ravel_multi_index(tuple(np.moveaxis(voxels, 2, 0)), SHAPE, mode="clip")
+        row_starts = np.arange(len(values) + 1, dtype=np.int32) * len(ball)
+        rows = values.ravel().astype(np.float32), columns.ravel().astype(np.int32), row_starts
+        parts.append(sparse.csr_array(rows, (len(values), np.prod(SHAPE))))
+    return sparse.vstack(parts, format="csr")

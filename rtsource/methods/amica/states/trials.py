@@ -1,0 +1,40 @@
+"""Trials, from markers that start them, mark a press within them and end them."""
+
+from collections.abc import Collection
+from itertools import pairwise
+
+from rtsource.core.events import Marker
+from rtsource.io.recording import Recording
+from rtsource.io.trials import Trial, TrialFile
+
+
+def find_trials(
+    recording: Recording,
+    periods: Collection[str],
+    presses: Collection[str] = (),
+    ends: Collection[str] = (),
+) -> list[Trial]:
+    """Return the trials that the markers of ``periods`` start.
+
+    One without a duration lasts until the first of ``ends``, the next trial or the recording's end.
+    """
+    markers, duration_s, source = recording.markers, recording.duration_s, TrialFile.of(recording)
+    starts = [marker for marker in markers if marker.label in periods]
+    press_times = [marker.onset_s for marker in markers if marker.label in presses]
+    end_times = [marker.onset_s for marker in markers if marker.label in ends]
+    trials = []
+    for marker, following in pairwise([*dict.fromkeys(starts), Marker(duration_s, "")]):
+        start_s = max(marker.onset_s, 0.0)
+        end_s = next((t for t in end_times if start_s < t < following.onset_s), following.onset_s)
+        if has_duration(marker):
+            end_s = marker.onset_s + marker.duration_s
+        if (end_s := min(end_s, duration_s)) > start_s:
+            press_s = next((t for t in press_times if start_s <= t < end_s), None)
+            press_s = press_s if presses else start_s
+            trials.append(Trial(source, start_s, end_s, marker.label, press_s=press_s))
+    return trials
+
+
+def has_duration(marker: Marker) -> bool:
+    """Return whether a marker spans time. Some formats give an instant the length of a sample."""
+    return marker.duration_s > 0.05

@@ -1,0 +1,114 @@
+"""Choosing the number of AMICA models by held-out likelihood."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from rtsource.core.progress import Progress, no_progress
+from rtsource.core.settings import parse_settings
+from rtsource.io.recording import Recording
+from rtsource.methods.amica.maths.likelihood import combine
+from rtsource.methods.amica.maths.statistics import log_densities
+from rtsource.methods.amica.training.samples import allocate, prepare_samples
+from rtsource.methods.amica.training.settings import AmicaTraining
+from rtsource.methods.amica.training.train import fit_mixture
+
+logger = logging.getLogger(__name__)
+
+_BLOCK_S = 5.0
+_HOLD_EVERY = 5
+_FEWEST_HELD_BLOCKS = 4
+
+
+@dataclass(frozen=True)
+class ModelCount:
+    """One number of models. Log-likelihoods are over microvolts, for each sample and component.
+
+    Attributes
+    ----------
+    models, kept
+        The models asked for, and those left after any starved.
+    behind_best, standard_error
+        How far ``held_out`` is below the best candidate's, and that difference's standard error
+        over the held-out blocks.
+    """
+
+    models: int
+    kept: int
+    training: float
+    held_out: float
+    behind_best: float
+    standard_error: float
+
+
+@dataclass(frozen=True)
+class CountComparison:
+    """``best`` has the highest held-out likelihood; ``enough`` is the fewest within one error."""
+
+    candidates: tuple[ModelCount, ...]
+    best: int
+    enough: int
+    components: int
+    held_out_s: float
+    simulated: bool
+
+
+def compare_model_counts(
+    recordings: Sequence[Recording],
+    counts: Sequence[int],
+    settings: AmicaTraining,
+    progress: Progress = no_progress,
+) -> CountComparison:
+    """Fit each number of models to four blocks of 5 s in five, and score it on the fifth.
+
+    All share one whitening, so that their likelihoods are of the same quantities.
+    """
+    each = [
+        parse_settings(AmicaTraining, settings.model_dump() | {"models": count}, "The comparison")
+        for count in sorted(set(counts))
+    ]
+    with threadpool_limits(1):
+        samples = prepare_samples(recordings, each[-1], progress, share=1 - 1 / _HOLD_EVERY)
+        for warning in samples.warnings:
+            logger.warning(warning)
+        training, held = _split(samples.whitened, samples.sfreq)
+        n, fits, scores = training.shape[1], [], []
+        for index, choice in enumerate(each):
+            for fit in fit_mixture(training, samples.sfreq, choice):
+                progress(f"{choice.models} models, iteration {len(fit.history)}", index / len(each))
+            fits.append(fit)
+            blocks = (np.concatenate(list(log_densities(fit.mixture, block))) for block in held)
+            scores.append([combine(block)[0].mean() / n for block in blocks])
+
+    shift, best = samples.whitening.log_determinant / n, np.mean(scores, axis=1).argmax()
+    candidates = tuple(
+        ModelCount(
+            models=choice.models,
+            kept=fit.mixture.n_models,
+            training=fit.history[-1] + shift,
+            held_out=float(np.mean(score)) + shift,
+            behind_best=float(np.mean(behind := np.subtract(scores[best], score))),
+            standard_error=float(np.std(behind, ddof=1) / np.sqrt(len(held))),
+        )
+        for choice, fit, score in zip(each, fits, scores, strict=True)
+    )
+    return CountComparison(
+        candidates,
+        best=candidates[best].models,
+        enough=next(c.models for c in candidates if c.behind_best <= c.standard_error),
+        components=n,
+        held_out_s=sum(map(len, held)) / samples.sfreq,
+        simulated=any(recording.simulated for recording in recordings),
+    )
+
+
+def _split(whitened: np.ndarray, sfreq: float) -> tuple[np.ndarray, list[np.ndarray]]:
+    n_rounds = max(_FEWEST_HELD_BLOCKS, round(len(whitened) / sfreq / _BLOCK_S / _HOLD_EVERY))
+    blocks = np.array_split(whitened, n_rounds * _HOLD_EVERY)
+    held = blocks[_HOLD_EVERY // 2 :: _HOLD_EVERY]
+    del blocks[_HOLD_EVERY // 2 :: _HOLD_EVERY]
+    training = allocate(sum(map(len, blocks)), whitened.shape[1])
+    return np.concatenate(blocks, out=training), held

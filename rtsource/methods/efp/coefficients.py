@@ -1,0 +1,202 @@
+"""A finger-print's coefficients from another program."""
+
+import logging
+import math
+import re
+from dataclasses import replace
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+from pydantic import PositiveFloat
+
+from rtsource.core.errors import ConfigError, DataError, list_some
+from rtsource.core.preprocessing import Preprocessing
+from rtsource.core.settings import Settings
+from rtsource.core.signal import Floats
+from rtsource.io.channels.labels import standard_name
+from rtsource.io.model_file import ModelFile, hash_file
+from rtsource.io.tables import Table, read_table
+from rtsource.io.text import is_number
+from rtsource.methods.efp.file import HIGHEST_BAND_HZ, to_model_file
+from rtsource.methods.efp.maths.bands import Band
+from rtsource.methods.efp.maths.model import FingerPrint
+from rtsource.methods.efp.maths.stockwell import FRAME_HZ
+
+logger = logging.getLogger(__name__)
+
+LONGEST_DELAY_S = 30.0
+
+_NUMBER = r"\d+(?:[.,]\d+)?"
+_BAND = re.compile(rf"({_NUMBER})\s*(?:[-–—_]|to)\s*({_NUMBER})\s*(?:hz)?", re.IGNORECASE)
+_DELAY = re.compile(
+    rf"(?:delay|lag|t)?[\s_=]*([-−]?{_NUMBER}(?:e[-+]?\d\d?)?)[\s_]*(ms|s)?", re.IGNORECASE
+)
+_NAMED = ("band", "low", "high", "electrode", "mean", "sd")
+_LAYOUT = (
+    "Give a row for each band, with a first column such as '4-7' (or columns 'low' and 'high'), "
+    "and a column for each delay, headed by its seconds."
+)
+
+
+class EfpImport(Settings):
+    """What a table of coefficients may not say.
+
+    Attributes
+    ----------
+    electrode
+        Where the print is measured, unless the table has a column ``electrode``.
+    reference
+        The channels whose average is the reference; None keeps the stream's own.
+    bands
+        For a table of bare numbers, each row's band, such as ``4-7``.
+    delay_step_s
+        The seconds between a bare table's columns, or in one unit of a header's delays.
+    feature
+        Whether the weights apply to energies (µV², as in the paper) or to amplitudes (µV).
+    """
+
+    electrode: str | None = None
+    reference: tuple[str, ...] | None = None
+    bands: tuple[str, ...] | None = None
+    delay_step_s: PositiveFloat | None = None
+    feature: Literal["energy", "amplitude"] = "energy"
+    region: str = ""
+
+
+def import_efp(path: str | Path, settings: EfpImport) -> ModelFile:
+    """Make a model of a band-by-delay table; columns ``mean`` and ``sd`` standardise its bands."""
+    table = _with_header(read_table(path, header=False), settings)
+    delay_columns = [name for name in table.columns if name.casefold() not in _NAMED]
+    frames = _delay_frames(table, delay_columns, settings.delay_step_s)
+    row_bands, row_electrodes = _bands(table), _electrodes(table, settings.electrode)
+    bands, electrodes = tuple(sorted(set(row_bands))), tuple(dict.fromkeys(row_electrodes))
+    rows = [
+        (electrodes.index(e), bands.index(b))
+        for e, b in zip(row_electrodes, row_bands, strict=True)
+    ]
+    if twice := [n for n, row in enumerate(rows) if row in rows[:n]]:
+        raise DataError(f"{table.where(twice[0])}: this band is listed twice. Remove one row.")
+
+    place = tuple(np.transpose(rows))
+    weights = np.zeros((len(electrodes), len(bands), frames.max() + 1))
+    for frame, column in zip(frames, delay_columns, strict=True):
+        weights[(*place, frame)] += table.numbers(column)
+    mean, scale = np.zeros(weights.shape[:2]), np.ones(weights.shape[:2])
+    mean[place] = table.numbers("mean") if table.has("mean") else 0.0
+    scale[place] = table.numbers("sd") if table.has("sd") else 1.0
+    if not weights.any() or (scale <= 0).any():
+        problem = "an sd that is not positive" if weights.any() else "only weights of zero"
+        raise DataError(f"{table.path.name} has {problem}. Export the coefficients again.")
+    exponent = 1.0 if settings.feature == "energy" else 0.5
+    model = FingerPrint(electrodes, bands, weights, mean, scale, exponent)
+    return to_model_file(
+        model,
+        details={"region": settings.region},
+        sfreq=max(250.0, model.lowest_sfreq),
+        preprocessing=_preprocessing(electrodes, settings.reference),
+        provenance="imported",
+        inputs={table.path.name: hash_file(table.path)},
+    )
+
+
+def _with_header(table: Table, settings: EfpImport) -> Table:
+    """Name the columns. A header of delays is all numbers, so the reader cannot tell it is one."""
+    filled = [n for n, cells in enumerate(zip(*table.rows, strict=True)) if any(cells)]
+    table = replace(table, rows=tuple(tuple(row[n] for n in filled) for row in table.rows))
+    first = table.rows[0]
+    if _BAND.fullmatch(first[0]):
+        raise DataError(f"{table.where(0)}: no complete header comes before it. {_LAYOUT}")
+    if not all(map(is_number, first)):
+        names = first if {"band", "low"} & set(map(str.casefold, first)) else ("band", *first[1:])
+        if settings.bands is not None or len(table.rows) < 2:
+            raise DataError(
+                f"{table.path.name} begins with a header. Leave out `bands=`. {_LAYOUT}"
+            )
+        return replace(table, columns=names, rows=table.rows[1:], lines=table.lines[1:])
+    if settings.bands is None or len(settings.bands) != len(table.rows):
+        raise DataError(
+            f"{table.path.name} holds {len(table.rows)} rows of bare numbers, and `bands=` names "
+            f"{len(settings.bands or ())}. Give each row's band, as in `bands=1-3,4-7,8-12`; the "
+            "columns are then delays from 0 s on, 0.25 s apart unless `delay_step_s=` is given."
+        )
+    step = 1 if settings.delay_step_s else 1 / FRAME_HZ
+    rows = tuple((band, *row) for band, row in zip(settings.bands, table.rows, strict=True))
+    return replace(
+        table, columns=("band", *(f"{n * step:g}" for n in range(len(first)))), rows=rows
+    )
+
+
+def _delay_frames(table: Table, columns: list[str], step_s: float | None) -> np.ndarray:
+    matches = [_DELAY.fullmatch(column) for column in columns]
+    odd = [repr(column) for column, match in zip(columns, matches, strict=True) if not match]
+    if odd or not columns:
+        named = (
+            f"has the columns {list_some(odd)}, which are not delays"
+            if columns
+            else "has no delays"
+        )
+        raise DataError(f"{table.path.name} {named}. {_LAYOUT}")
+    units = {"ms": 1e-3, "s": 1.0, "": step_s or 1.0}
+    delays_s: Floats = np.array([_number(m[1]) * units[(m[2] or "").lower()] for m in matches if m])
+    delays_s = -delays_s if (delays_s <= 0).all() else delays_s
+    if delays_s.min() < 0 or delays_s.max() > LONGEST_DELAY_S:
+        raise DataError(
+            f"The delays of {table.path.name} run from {delays_s.min():g} to {delays_s.max():g} s, "
+            f"and must lie within the last {LONGEST_DELAY_S:g} s. If they are not in seconds, give "
+            "the seconds in one unit with `delay_step_s=`."
+        )
+    frames = np.rint(delays_s * FRAME_HZ).astype(int)
+    if not np.allclose(frames, delays_s * FRAME_HZ):
+        logger.warning("The delays of %s are rounded to quarter seconds.", table.path.name)
+    return frames
+
+
+def _bands(table: Table) -> list[Band]:
+    """Return whole frequencies. An edge that two bands share belongs to the upper one."""
+    if table.has("low"):
+        edges = list(zip(table.numbers("low"), table.numbers("high"), strict=True))
+    else:
+        matches = [_BAND.fullmatch(text) for text in table.texts("band")]
+        if None in matches:
+            row = matches.index(None)
+            raise DataError(
+                f"{table.where(row)}: {table.texts('band')[row]!r} is no band. {_LAYOUT}"
+            )
+        edges = [(_number(match[1]), _number(match[2])) for match in matches if match]
+    lows, bands = {low for low, _ in edges}, []
+    for row, (low, high) in enumerate(edges):
+        top = math.ceil(high) - 1 if high in lows and high > low else math.floor(high)
+        bands.append((max(1, math.ceil(low)), top))
+        if not bands[-1][0] <= top <= HIGHEST_BAND_HZ:
+            raise DataError(
+                f"{table.where(row)}: {low:g}-{high:g} Hz must hold a whole frequency, and end by "
+                f"{HIGHEST_BAND_HZ} Hz. Correct the band, or remove its row."
+            )
+    return bands
+
+
+def _electrodes(table: Table, given: str | None) -> list[str]:
+    if table.has("electrode") == (given is not None):
+        problem = "names its electrodes itself. Leave out" if given else "names no electrode. Give"
+        raise ConfigError(f"{table.path.name} {problem} `electrode=`.")
+    names = table.texts("electrode") if given is None else [given] * len(table.rows)
+    if "" in names:
+        raise DataError(f"{table.where(names.index(''))}: the electrode is blank. Name it.")
+    return [standard_name(name) for name in names]
+
+
+def _preprocessing(electrodes: tuple[str, ...], reference: tuple[str, ...] | None) -> Preprocessing:
+    if reference is None:
+        return Preprocessing(channels=electrodes, highpass_hz=0.3)
+    channels = tuple(dict.fromkeys(map(standard_name, reference)))
+    if len(channels) < 2 or not set(electrodes) <= set(channels):
+        raise ConfigError(
+            f"`reference=` must list the whole cap to average over, with {list_some(electrodes)} "
+            f"in it, not {list_some(channels)}. Leave it out to keep the stream's own reference."
+        )
+    return Preprocessing(channels=channels, highpass_hz=0.3, reference="average")
+
+
+def _number(text: str) -> float:
+    return float(text.replace(",", ".").replace("−", "-"))

@@ -1,0 +1,107 @@
+"""A finger-print in a model file."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import BaseModel, Field, PositiveFloat
+
+from rtsource.core.errors import list_some
+from rtsource.core.preprocessing import Preprocessing
+from rtsource.io.model_file import Manifest, ModelFile
+from rtsource.methods.efp.maths.model import FingerPrint
+
+KIND = "efp"
+MOST_DELAYS = 241
+HIGHEST_BAND_HZ = 100
+SIGNIFICANT_P = 0.05
+
+_FASTEST_SFREQ = 512.0
+_RESAMPLED_SFREQ = 250.0
+
+
+class _Details(BaseModel):
+    electrodes: tuple[str, ...] = Field(min_length=1)
+    bands_hz: tuple[tuple[int, int], ...] = Field(min_length=1, max_length=HIGHEST_BAND_HZ)
+    exponent: float = Field(gt=0, le=1)
+    spread: PositiveFloat
+
+
+def to_model_file(
+    model: FingerPrint,
+    arrays: dict[str, np.ndarray] | None = None,
+    details: dict[str, Any] | None = None,
+    **manifest: Any,
+) -> ModelFile:
+    """Pack a finger-print with further arrays and details, and the other fields of its manifest."""
+    own = _Details(
+        electrodes=model.electrodes,
+        bands_hz=model.bands,
+        exponent=model.exponent,
+        spread=model.spread,
+    )
+    return ModelFile(
+        Manifest(kind=KIND, details=own.model_dump(mode="json") | (details or {}), **manifest),
+        {"weights": model.weights, "mean": model.mean, "scale": model.scale} | (arrays or {}),
+    )
+
+
+def from_model_file(file: ModelFile) -> FingerPrint:
+    """Unpack a finger-print, and refuse one whose parts do not agree."""
+    details = file.details(_Details)
+    shape = len(details.electrodes), len(details.bands_hz)
+    weights, scale = file.array("weights", *shape, None), file.array("scale", *shape)
+    if strangers := sorted(set(details.electrodes) - set(file.manifest.preprocessing.channels)):
+        raise file.damaged(f"{list_some(strangers)} is not among its channels")
+    if not all(1 <= low <= high <= HIGHEST_BAND_HZ for low, high in details.bands_hz):
+        raise file.damaged(f"its bands do not all lie within 1-{HIGHEST_BAND_HZ} Hz")
+    if not 1 <= weights.shape[2] <= MOST_DELAYS:
+        raise file.damaged(f"it has {weights.shape[2]} delays, not 1 to {MOST_DELAYS}")
+    if (scale <= 0).any():
+        raise file.damaged("its scales are not all positive")
+    return FingerPrint(
+        details.electrodes,
+        details.bands_hz,
+        weights.astype(float),
+        file.array("mean", *shape).astype(float),
+        scale.astype(float),
+        details.exponent,
+        details.spread,
+    )
+
+
+def at_rate(preprocessing: Preprocessing, sfreq: float) -> Preprocessing:
+    """Return a print's preprocessing for an input of this rate.
+
+    The features do not depend on the rate, so only a fast input is resampled, to save work.
+    """
+    resampled = _RESAMPLED_SFREQ if sfreq > _FASTEST_SFREQ else None
+    return preprocessing.model_copy(update={"sfreq": resampled})
+
+
+def caveat(manifest: Manifest) -> str:
+    """Return what must be said wherever the model's output is shown; empty if it is validated."""
+    p = manifest.scores.get("p")
+    remarks = []
+    if manifest.provenance == "simulated":
+        remarks.append("The EFP model was trained on simulated data: it measures nobody's brain.")
+    if not isinstance(p, int | float):
+        remarks.append("The EFP model was imported, and rtsource has not validated it.")
+    elif p >= SIGNIFICANT_P:
+        remarks.append(f"The EFP model is no better than chance (p = {p:.2g}).")
+    return " ".join(remarks)
+
+
+def write_brain_map(file: ModelFile, beside: Path) -> Path | None:
+    """Write the whole-brain correlation map as NIfTI, if the model has one, and return its path."""
+    if "brain_r" not in file.arrays:
+        return None
+    from rtsource.methods.efp.fmri.images import write_map  # the engine needs no NiBabel
+
+    path = beside.with_name(f"{beside.stem}_correlation.nii.gz")
+    simulated = "SIMULATED: " * (file.manifest.provenance == "simulated")
+    description = f"{simulated}correlation with the held-out EFP prediction"
+    write_map(
+        path, file.array("brain_r", None, None, None), file.array("brain_affine", 4, 4), description
+    )
+    return path

@@ -1,0 +1,1 @@
+"""Reading BOLD signals, and pairing them with EEG."""

@@ -1,0 +1,1 @@
+"""Features, regression and validation. Arrays in and arrays out."""

@@ -1,0 +1,249 @@
+"""Fitting a finger-print, and finding out how good it is."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+from pydantic import Field, NonNegativeInt
+
+from rtsource.core.progress import Progress, no_progress
+from rtsource.core.settings import Settings
+from rtsource.core.signal import Floats
+from rtsource.methods.efp.maths import chance
+from rtsource.methods.efp.maths.baselines import (
+    baseline_scores,
+    fixed_response_baselines,
+    lasso_baseline,
+)
+from rtsource.methods.efp.maths.dataset import Dataset, standardise_runs
+from rtsource.methods.efp.maths.features import FOURTH_ROOT
+from rtsource.methods.efp.maths.folds import OuterFold, make_nests
+from rtsource.methods.efp.maths.model import FingerPrint
+from rtsource.methods.efp.maths.priors import PRIORS, Prior
+from rtsource.methods.efp.maths.ridge import Matrix, ridge_path
+from rtsource.methods.efp.maths.selection import ModelFamily, Selection, scores, select, tested_rows
+
+MOST_ELECTRODES = 6
+_MOST_PREDICTIONS = 2**26  # held at once; more targets than that allows are taken in turns
+
+
+class Validation(Settings):
+    """How thoroughly a finger-print is validated.
+
+    Attributes
+    ----------
+    shifts
+        How many shifted targets make the null distribution; p is at least ``1 / (shifts + 1)``.
+    repeats
+        How often the five outer folds are cut.
+    paper_nesting
+        Whether each outer fold has 30 random inner splits of its own.
+    upsample
+        Whether to fit at 4 Hz, as the paper does. Scores are at the scanner's rate either way.
+    lasso
+        Whether to add the lasso to the baselines.
+    """
+
+    shifts: int = Field(199, ge=chance.LEAST_SHIFTS, le=10_000)
+    repeats: int = Field(2, ge=1, le=10)
+    paper_nesting: bool = False
+    upsample: bool = False
+    lasso: bool = False
+    seed: NonNegativeInt = 0
+
+
+@dataclass(frozen=True)
+class ValidatedPrint:
+    """A finger-print fitted to all the data, and the held-out scores of that procedure.
+
+    Attributes
+    ----------
+    scores
+        ``electrode``, ``r``, ``nmse``, ``p``, ``baselines`` and more, ready for JSON.
+    null_r
+        The held-out correlation of each shifted target.
+    prediction
+        The held-out prediction of each scored row, averaged over the repeats.
+    electrode_r, electrode_nmse, electrode_passes
+        Every electrode's held-out scores, and whether it passes false-discovery control.
+    weight_passes
+        The same for each weight.
+    """
+
+    model: FingerPrint
+    scores: dict[str, Any]
+    null_r: Floats
+    prediction: Floats
+    electrode_r: Floats
+    electrode_nmse: Floats
+    electrode_passes: np.ndarray
+    weight_passes: np.ndarray
+
+
+def fit_print(
+    data: Dataset,
+    electrodes: Sequence[str],
+    validation: Validation,
+    *,
+    start: FingerPrint | None = None,
+    progress: Progress = no_progress,
+) -> ValidatedPrint:
+    """Choose, fit and score a finger-print; shifted targets go through the very same choices.
+
+    With ``start``, whose electrodes and bands the data must have, only the departure from that
+    print is fitted. The penalty then shrinks towards it, not towards zero.
+    """
+    rng = np.random.default_rng(validation.seed)
+    inner_rng = rng if validation.paper_nesting else None
+    nests = make_nests(data.rows, repeats=validation.repeats, random_inner=inner_rng)
+    tested = tested_rows(nests)
+    shifted = data.target[chance.shifted_rows(data.rows, validation.shifts, rng)]
+    targets = standardise_runs(shifted, data.rows)
+
+    offset = _predict(data, _starting_weights(data, start))[:, None]
+    selection = choose(data, targets - offset, nests, progress)
+    predictions = selection.predictions + offset[tested]
+    r, nmse = scores(predictions, targets[tested])
+
+    progress("Fitting the baselines", 0.0)
+    baselines = fixed_response_baselines(data, nests, electrodes)
+    if validation.lasso:
+        baselines["lasso"] = lasso_baseline(data, nests, selection.electrode[:, 0, 0], electrodes)
+    if start is not None:
+        baselines["unadapted"] = baseline_scores(offset[tested, 0], data, nests, electrodes[0])
+
+    model, weight_p = _final_print(data, electrodes, selection, targets - offset, start)
+    summary = {
+        "electrode": model.electrodes[0],
+        "r": float(r[0]),
+        "nmse": float(nmse[0]),
+        "p": float(chance.rank_p(r[0], r[1:])),
+        "chance_r": float(np.quantile(r[1:], 1 - chance.ALPHA)),
+        "baselines": baselines,
+        "electrodes": list(model.electrodes),
+        "prior": PRIORS[selection.candidate[-1, 0, 0]].name,
+        "fold_electrodes": [electrodes[e] for e in selection.electrode[:-1, 0, 0]],
+    }
+    electrode_r = selection.electrode_r
+    return ValidatedPrint(
+        model,
+        summary,
+        r[1:],
+        _mean_by_row(predictions[:, 0], tested),
+        electrode_r[:, 0],
+        selection.electrode_nmse[:, 0],
+        chance.discoveries(chance.rank_p(electrode_r[:, 0], electrode_r[:, 1:])),
+        chance.discoveries(weight_p),
+    )
+
+
+def choose(
+    data: Dataset, targets: Matrix, nests: Sequence[OuterFold], progress: Progress = no_progress
+) -> Selection:
+    """Run the whole selection for each column of ``targets``."""
+    candidates = [_candidate(data, prior) for prior in PRIORS]
+    held = MOST_ELECTRODES * sum(len(nest.inner_rows) + len(nest.outer.test) for nest in nests)
+    turns = np.array_split(
+        targets, min(1 + held * targets.shape[1] // _MOST_PREDICTIONS, targets.shape[1]), axis=1
+    )
+    parts = [
+        select(
+            candidates,
+            data.n_electrodes,
+            np.ascontiguousarray(turn),
+            nests,
+            n_kept=MOST_ELECTRODES,
+            progress=progress,
+        )
+        for turn in turns
+    ]
+    names = [field.name for field in fields(Selection)]
+    return Selection(*(np.concatenate([getattr(p, name) for p in parts], -1) for name in names))
+
+
+def personal_prints(data: Dataset, electrode: int) -> Floats:
+    """Return each person's own weights at one electrode, scaled to unit length."""
+    basis = PRIORS[0].basis(data.known)
+    assert basis is not None
+    design = data.lagged(electrode) @ basis
+    prints = np.zeros((data.rows.person.max() + 1, *data.known.shape))
+    for person, weights in enumerate(prints):
+        own = data.rows.person == person
+        fitted = basis @ ridge_path(design[own], data.target[own, None], [2.0]).ravel()
+        weights[data.known] = fitted / (np.linalg.norm(fitted) + 1e-30)
+    return prints
+
+
+def _candidate(data: Dataset, prior: Prior) -> ModelFamily:
+    basis = prior.basis(data.known)
+    # Rows between volumes repeat what their neighbours say, so they must not outvote the prior.
+    repetition = len(data.rows) / data.rows.scored.sum()
+    candidate = ModelFamily(data.lagged, [penalty * repetition for penalty in prior.penalties])
+    if basis is None:
+        return candidate
+    return replace(candidate, design=lambda electrode: data.lagged(electrode) @ basis)
+
+
+def _final_print(
+    data: Dataset,
+    electrodes: Sequence[str],
+    selection: Selection,
+    targets: Matrix,
+    start: FingerPrint | None,
+) -> tuple[FingerPrint, Floats]:
+    """Return the print of the first target, and each weight's p-value against the others."""
+    weights = _starting_weights(data, start)
+    p = np.ones_like(weights)
+    for electrode, fitted in _final_weights(data, selection, targets).items():
+        weights[electrode, data.known] += fitted[:, 0]
+        p[electrode, data.known] = chance.spread_p(fitted[:, 0], fitted[:, 1:])
+    ranked = dict.fromkeys([*selection.electrode[-1, :, 0], *range(len(weights))])
+    used = [e for n, e in enumerate(ranked) if n == 0 or weights[e].any()]
+    model = FingerPrint(
+        tuple(electrodes[e] for e in used),
+        data.bands,
+        weights[used],
+        data.mean[used],
+        data.scale[used],
+        FOURTH_ROOT if start is None else start.exponent,
+        float(_predict(data, weights).std()) or 1.0,
+    )
+    return model, p[used]
+
+
+def _final_weights(data: Dataset, selection: Selection, targets: Matrix) -> dict[int, Floats]:
+    """Fit the last nest's choices to all rows: ``(n_known, n_targets)`` for each electrode."""
+    fitted = {}
+    for slot in np.flatnonzero(selection.mix[-1, :, 0]):
+        place = -1, slot, 0
+        electrode = int(selection.electrode[place])
+        prior = PRIORS[selection.candidate[place]]
+        design, basis = _candidate(data, prior).design(electrode), prior.basis(data.known)
+        weights = ridge_path(design, targets, [selection.penalty[place]])[:, 0]
+        fitted[electrode] = selection.mix[place] * (weights if basis is None else basis @ weights)
+    return fitted
+
+
+def _predict(data: Dataset, weights: Floats) -> Matrix:
+    total = np.zeros(len(data.rows), np.float32)
+    for electrode in np.flatnonzero(weights.any(axis=(1, 2))).tolist():
+        total += data.lagged(electrode) @ weights[electrode, data.known]
+    return total
+
+
+def _starting_weights(data: Dataset, start: FingerPrint | None) -> Floats:
+    """Move the weight of delays that cannot be known yet to the newest that can, as live does."""
+    known = data.known
+    weights = np.zeros((data.n_electrodes, *known.shape))
+    if start is not None:
+        weights[..., : start.weights.shape[2]] = start.weights
+    early = (weights * ~known).sum(axis=2)
+    weights *= known
+    weights[:, np.arange(len(known)), known.argmax(axis=1)] += early
+    return weights
+
+
+def _mean_by_row(predictions: Matrix, rows: np.ndarray) -> Floats:
+    _, place, counts = np.unique(rows, return_inverse=True, return_counts=True)
+    return np.bincount(place, predictions) / counts

@@ -1,0 +1,61 @@
+"""The EFP behind the contract of all methods."""
+
+from typing import TYPE_CHECKING, Any
+
+from rtsource.methods.method import CohortCommand, DemoData, Method, ModelKind
+
+if TYPE_CHECKING:
+    from rtsource.interface.commands import Commands
+    from rtsource.interface.training import TrainingRequest
+    from rtsource.io.model_file import Manifest, ModelFile
+    from rtsource.pipeline.branch import Branch, Cap
+    from rtsource.report.page import Page
+
+
+class Efp(Method):
+    name, features, simulated_target = "efp", r"efp(_z)?", "amygdala"
+    model = ModelKind("efp", "Finger-print (EFP)", "Predict a region's BOLD.")
+    cohort_commands = {"train efp": CohortCommand(("--out", "model.npz"), "bold", reads_bids=True)}
+
+    def plan(self, cap: "Cap", config: Any, model: "ModelFile | None") -> "Branch":
+        from rtsource.methods.efp.branch import plan_efp
+
+        assert model
+        return plan_efp(cap, model)
+
+    def caveat(self, manifest: "Manifest") -> str:
+        from rtsource.methods.efp.file import caveat
+
+        return caveat(manifest)
+
+    def report(self, model: "ModelFile") -> "Page":
+        from rtsource.methods.efp.report import efp_report
+
+        return efp_report(model)
+
+    def add_commands(self, commands: "Commands") -> None:
+        from rtsource.methods.efp.commands import add_commands
+
+        add_commands(commands)
+
+    def training_request(self) -> "type[TrainingRequest]":
+        from rtsource.methods.efp.request import EfpJob
+
+        return EfpJob
+
+    def demo_model(self, data: DemoData) -> "ModelFile":
+        from rtsource.methods.efp.maths.fit import Validation
+        from rtsource.methods.efp.training.scans import Scan
+        from rtsource.methods.efp.training.settings import EfpTraining
+        from rtsource.methods.efp.training.train import train_efp
+        from rtsource.simulate.run import TR_S
+
+        recording, bold = data.simulate()  # a recording has no BOLD signal
+        channels = recording.signal.channels
+        settings = EfpTraining(
+            tr_s=TR_S,
+            region="simulated amygdala",
+            electrodes=tuple(n for n in ("P3", "Pz", "P4", "C3") if n in channels) or channels[:4],
+            validation=Validation(shifts=39, repeats=1),
+        )
+        return train_efp([Scan(recording, bold)], settings)

@@ -1,0 +1,50 @@
+"""Training through the HTTP API."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from pydantic import Base64Bytes, ConfigDict, Field, PositiveFloat
+
+from rtsource.core.errors import ConfigError
+from rtsource.core.progress import Progress
+from rtsource.core.settings import Settings
+from rtsource.interface.model import Model
+from rtsource.interface.training import MOST_SESSIONS, TrainingRequest
+from rtsource.io.tables import write_table
+
+
+class EfpRun(Settings):
+    """A session that was recorded in the scanner, and a region's BOLD signal from that scan."""
+
+    model_config = ConfigDict(use_attribute_docstrings=True)
+
+    session: str
+    bold: Base64Bytes
+    """The bytes of a text file with one value for each volume."""
+    onset_s: float | None = None
+    """The first volume's time in the session; by default, from its triggers, or else 0."""
+
+
+class EfpJob(TrainingRequest):
+    """A finger-print, fitted to one person's runs."""
+
+    runs: tuple[EfpRun, ...] = Field(min_length=1, max_length=MOST_SESSIONS)
+    tr_s: PositiveFloat
+
+    def session_ids(self) -> Sequence[str]:
+        if len(set(ids := [run.session for run in self.runs])) < len(ids):
+            raise ConfigError(
+                "A session is given twice, which would spoil the scores. Give it once."
+            )
+        return ids
+
+    def train(self, sessions: Mapping[str, Path], folder: Path, progress: Progress) -> Model:
+        from rtsource.methods.efp.api import train_efp
+
+        rows = []
+        for run in self.runs:
+            table = folder / f"BOLD of {sessions[run.session].name}.txt"
+            table.write_bytes(run.bold)
+            rows.append([sessions[run.session].resolve(), table.name, run.onset_s])
+        write_table(folder / "runs.tsv", ["eeg", "bold", "onset"], rows)
+        return train_efp(folder / "runs.tsv", tr_s=self.tr_s, progress=progress)

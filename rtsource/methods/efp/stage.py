@@ -1,0 +1,98 @@
+"""The live stage of a finger-print."""
+
+import math
+
+import numpy as np
+
+from rtsource.core.events import Event
+from rtsource.core.signal import Floats, Samples, Signal
+from rtsource.core.stage import Conditions
+from rtsource.methods.efp.maths.features import Features
+from rtsource.methods.efp.maths.model import FingerPrint
+from rtsource.methods.efp.maths.stockwell import FRAME_HZ
+
+MOST_REPLACED = 0.75
+"""The share of a print's weight that may rest on values replaced because of artifacts."""
+SHORTEST_BASELINE_S = 15.0
+
+
+class Predictor:
+    """Predicts a region's BOLD signal four times a second.
+
+    ``efp`` is the prediction on the training scale, exactly as the trainer computes it. ``efp_z``
+    is the same in standard deviations of the person's baseline, the latest calibration block, which
+    removes the amplifier's gain; before one, it is in those of the training data. They are two
+    features because a threshold that a protocol has learned needs one whose scale stays put.
+
+    Both are NaN until the history has filled, and while too much of it was lost to artifacts.
+    """
+
+    def __init__(self, signal: Signal, model: FingerPrint) -> None:
+        self._features = Features(signal, model.electrodes, model.bands, model.exponent)
+        self._model = model
+        n_series = model.mean.size
+        series = np.arange(n_series).reshape(*model.mean.shape, 1)
+        self._places = (model.ages() * n_series + series).ravel()
+        self._weights = model.weights.ravel()
+        self._shares = np.abs(self._weights) / max(np.abs(self._weights).sum(), 1e-300)
+        self._history = np.empty((model.weights.shape[2], *model.mean.shape))
+        self._replaced = np.empty_like(self._history)
+        self._conditions = Conditions()
+        self._baseline: list[float] = []
+        self._centre, self._spread = 0.0, model.spread
+        self._events = [
+            Event("efp_scale", "efp_z has the training scale until a calibration block ends.")
+        ]
+        self._nothing = np.empty((0, 2))
+        self.output = Signal(FRAME_HZ, ("efp", "efp_z"), ("a.u.", "SD"), delay_s=signal.delay_s)
+        self.reset()
+
+    def reset(self) -> None:
+        self._features.reset()
+        self._history[:] = np.nan
+        self._replaced[:] = 0.0
+
+    def observe(self, conditions: Conditions) -> None:
+        if self._conditions.calibrating and not conditions.calibrating:
+            self._end_baseline()
+        self._conditions = conditions
+        self._features.observe(conditions)
+
+    def take_events(self) -> list[Event]:
+        events, self._events = self._events, []
+        return events
+
+    def process(self, block: Samples) -> Samples:
+        rows = []
+        while len(block) >= (due := self._features.samples_due):
+            value = self._predict(self._features.process(block[:due]))
+            if self._conditions.calibrating and math.isfinite(value):
+                self._baseline.append(value)
+            rows.append((value, (value - self._centre) / self._spread))
+            block = block[due:]
+        self._features.process(block)
+        return np.array(rows) if rows else self._nothing
+
+    def _predict(self, features: Floats) -> float:
+        model = self._model
+        self._history[1:], self._replaced[1:] = self._history[:-1], self._replaced[:-1]
+        self._history[0] = (features.reshape(model.mean.shape) - model.mean) / model.scale
+        self._replaced[0] = self._features.replaced
+        if self._shares @ self._replaced.take(self._places) > MOST_REPLACED:
+            return math.nan
+        return float(self._weights @ self._history.take(self._places))
+
+    def _end_baseline(self) -> None:
+        values, self._baseline = np.array(self._baseline), []
+        duration_s = len(values) / FRAME_HZ
+        if duration_s < SHORTEST_BASELINE_S or values.std() == 0:
+            text = (
+                f"The calibration block held {duration_s:g} s of EFP, and scaling needs "
+                f"{SHORTEST_BASELINE_S:g} s that vary, so efp_z keeps its scale. "
+                "Lengthen the block."
+            )
+            self._events.append(Event("efp_scale", text, alarm=True))
+            return
+        self._centre, self._spread = float(values.mean()), float(values.std())
+        text = f"efp_z is now scaled against {duration_s:g} s of baseline."
+        self._events.append(Event("efp_scale", text, {"mean": self._centre, "sd": self._spread}))

@@ -1,0 +1,1 @@
+"""From simultaneous EEG and fMRI to a model file."""

@@ -1,0 +1,84 @@
+"""Where in the brain the BOLD signal follows a finger-print's held-out prediction."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rtsource.core.progress import Progress
+from rtsource.core.signal import Floats
+from rtsource.methods.efp.fmri.images import BoldImage, is_image
+from rtsource.methods.efp.maths.chance import discoveries, spread_p
+from rtsource.methods.efp.maths.folds import MARGIN_S, Indices
+from rtsource.methods.efp.maths.target import nuisance_basis, remove_nuisance
+from rtsource.methods.efp.training.scans import Scan
+
+_SHIFTS = 48
+
+
+@dataclass(frozen=True)
+class ScoredVolumes:
+    """The consecutive volumes of a scan that were scored, and their held-out prediction."""
+
+    scan: Scan
+    volumes: Indices
+    prediction: Floats
+
+
+def correlation_map(
+    stretches: Sequence[ScoredVolumes], tr_s: float, note: Callable[[str], None], progress: Progress
+) -> dict[str, np.ndarray]:
+    """Return each voxel's correlation, averaged over runs, and whether it passes at an FDR of 5%.
+
+    Chance is what the prediction gives when it is rotated within each run. The result is empty
+    unless all the scans are images on one grid.
+    """
+    paths = [each.scan.path for each in stretches]
+    images = [BoldImage(path) for path in paths if path is not None and is_image(path)]
+    if not images:
+        return {}
+    first = images[0]
+    if len(images) < len(paths) or not all(first.has_grid_of(image) for image in images):
+        note("There is no whole-brain map, since the runs are not all images on one grid.")
+        return {}
+    total = np.zeros((np.prod(first.shape), 1 + _SHIFTS), np.float32)
+    everywhere = np.ones(len(total), bool)
+    rng = np.random.default_rng(0)
+    for number, (image, stretch) in enumerate(zip(images, stretches, strict=True)):
+        progress("Mapping the whole brain", number / len(images))
+        r, varies = _correlate(image, stretch, tr_s, rng)
+        total += len(stretch.volumes) * r
+        everywhere &= varies
+    total /= sum(len(stretch.volumes) for stretch in stretches)
+    passes = np.zeros(len(total), bool)
+    passes[everywhere] = discoveries(spread_p(total[everywhere, 0], total[everywhere, 1:]))
+    return {
+        "brain_r": (total[:, 0] * everywhere).reshape(first.shape, order="F"),
+        "brain_passes": passes.reshape(first.shape, order="F"),
+        "brain_affine": first.affine,
+    }
+
+
+def _correlate(
+    image: BoldImage, stretch: ScoredVolumes, tr_s: float, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Correlate every voxel with the prediction and its rotations, a few volumes at a time."""
+    volumes, n = stretch.volumes, len(stretch.volumes)
+    basis = nuisance_basis(n, tr_s, stretch.scan.confounds_at(volumes))
+    least = min(int(MARGIN_S / tr_s) + 1, n // 4)
+    shifts = np.append(0, rng.integers(least, n - least + 1, _SHIFTS))
+    probes = remove_nuisance(stretch.prediction[(np.arange(n)[:, None] + shifts) % n], basis)
+    probes /= np.maximum(np.linalg.norm(probes, axis=0), 1e-30)
+    columns = np.column_stack([probes, basis]).astype(np.float32)
+
+    sums = np.zeros((np.prod(image.shape), columns.shape[1]), np.float32)
+    squares = np.zeros(len(sums))
+    level = None
+    for start, voxels in image.chunks(volumes[0], volumes[-1] + 1):
+        level = voxels[:, :1].copy() if level is None else level
+        voxels = np.nan_to_num(voxels - level, posinf=0, neginf=0)
+        sums += voxels @ columns[start - volumes[0] :][: voxels.shape[1]]
+        squares += np.square(voxels).sum(axis=1)
+    left = squares - np.square(sums[:, len(shifts) :]).sum(axis=1)
+    varies = left > 1e-5 * squares
+    return sums[:, : len(shifts)] / np.sqrt(np.where(varies, left, np.inf))[:, None], varies

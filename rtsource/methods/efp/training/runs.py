@@ -1,0 +1,164 @@
+"""From scans to runs of features and targets. Whatever is left out on the way is said aloud."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import TypeAlias
+
+import numpy as np
+
+from rtsource.core.errors import DataError
+from rtsource.core.preprocessing import Preprocessing
+from rtsource.core.progress import Progress
+from rtsource.core.signal import Floats
+from rtsource.io.recording import Recording
+from rtsource.methods.efp.file import at_rate
+from rtsource.methods.efp.maths.bands import Band, equal_area_bands, highest_frequency, log_spectrum
+from rtsource.methods.efp.maths.dataset import RHYTHMS, Run
+from rtsource.methods.efp.maths.features import Features
+from rtsource.methods.efp.maths.folds import Indices
+from rtsource.methods.efp.maths.target import nuisance_basis, remove_nuisance
+from rtsource.methods.efp.training.features import LivePath
+from rtsource.methods.efp.training.scanner import has_gradient_artifact, without_scanner_artifacts
+from rtsource.methods.efp.training.scans import Scan, check_target, trigger_times, volume_times
+from rtsource.methods.efp.training.settings import EfpTraining
+from rtsource.pipeline.offline import preprocess
+from rtsource.quality.settings import Screening
+
+Note: TypeAlias = Callable[[str], None]
+
+LEAST_RUN_VOLUMES = 10
+
+_MOST_SPECTRA = 16  # runs whose spectra place the bands
+_SPECTRUM_S = 300.0
+
+
+@dataclass(frozen=True)
+class TimedScan:
+    """A scan that has passed its checks.
+
+    Attributes
+    ----------
+    span_s
+        The part of the EEG that is used.
+    volumes, times_s, target
+        The numbers of the volumes that are used, their times within that part, and their BOLD
+        signal less drifts and confounds.
+    cleaning_triggers_s
+        The volume triggers, if the scanner's artifacts are to be removed.
+    """
+
+    scan: Scan
+    span_s: tuple[float, float]
+    volumes: Indices
+    times_s: Floats
+    target: Floats
+    cleaning_triggers_s: Floats | None
+
+    def eeg(self, note: Note) -> Recording:
+        """Return the EEG that is used. Cleaning it is costly, and takes much memory to hold."""
+        eeg = self.scan.eeg
+        if self.cleaning_triggers_s is not None:
+            eeg = without_scanner_artifacts(eeg, self.cleaning_triggers_s, note)
+        return eeg.crop(*self.span_s)
+
+
+def time_scan(scan: Scan, settings: EfpTraining, note: Note) -> TimedScan:
+    """Check a scan, place its volumes in its EEG, and clean its target. This reads little EEG."""
+    check_target(scan)
+    eeg, tr_s = scan.eeg, settings.tr_s
+    triggers = trigger_times(eeg, settings.trigger, tr_s)
+    times, n_dropped = volume_times(scan, triggers, tr_s, settings.drop, note)
+    if scan.unsteady > n_dropped:
+        note(f"{scan.bold_name}: its confounds mark {scan.unsteady} first volumes as unsteady.")
+    start_s, stop_s = settings.start_s or 0.0, min(settings.stop_s or np.inf, eeg.duration_s)
+    numbers = np.arange(len(times))
+    volumes = numbers[
+        (numbers >= max(n_dropped, scan.unsteady)) & (times >= start_s) & (times <= stop_s)
+    ]
+    if len(volumes) < LEAST_RUN_VOLUMES:
+        raise DataError(
+            f"Only {len(volumes)} of the {len(times)} volumes of {scan.bold_name} can be used, and "
+            f"a run needs {LEAST_RUN_VOLUMES}. Leave it out, or change `drop=`, `start_s=` or "
+            "`stop_s=`."
+        )
+    for gap_s in np.divide(eeg.breaks, eeg.sfreq):
+        if times[0] < gap_s < times[volumes[-1]]:
+            raise DataError(
+                f"{eeg.name} has a gap at {gap_s:.1f} s, within the scan ({times[0]:.1f} to "
+                f"{times[-1]:.1f} s), so later volumes cannot be placed. End it there with "
+                "`stop_s=`."
+            )
+        start_s = max(start_s, gap_s) if gap_s <= times[0] else start_s
+    clean = settings.clean_scanner
+    if clean is None:
+        clean = has_gradient_artifact(eeg, triggers)
+    target = _clean_target(scan, volumes, tr_s)
+    span_s = start_s, stop_s
+    return TimedScan(
+        scan, span_s, volumes, times[volumes] - start_s, target, triggers if clean else None
+    )
+
+
+def choose_bands(scans: Sequence[TimedScan], preprocessing: Preprocessing) -> tuple[Band, ...]:
+    """Return the bands of equal area under the mean log spectrum of all electrodes and people."""
+    highest_hz = highest_frequency(min(timed.scan.eeg.sfreq for timed in scans))
+    spectra = []
+    for timed in scans[:: -(-len(scans) // _MOST_SPECTRA)]:
+        eeg = timed.eeg(lambda _: None).crop(max(timed.times_s[0], 0)).crop(0, _SPECTRUM_S)
+        signal, samples = preprocess(eeg, at_rate(preprocessing, eeg.sfreq))
+        spectra.append(log_spectrum(samples, signal.sfreq, highest_hz))
+    return equal_area_bands(np.mean(spectra, axis=0))
+
+
+def extract_runs(
+    scans: Sequence[TimedScan],
+    preprocessing: Preprocessing,
+    electrodes: tuple[str, ...],
+    bands: tuple[Band, ...],
+    exponent: float,
+    screening: Screening,
+    note: Note,
+    progress: Progress,
+) -> tuple[list[Run], list[str]]:
+    """Return each scan's live features, and the electrodes that were bad for most of the time."""
+    people = list(dict.fromkeys(timed.scan.subject for timed in scans))
+    make = partial(Features, electrodes=electrodes, bands=(*bands, *RHYTHMS), exponent=exponent)
+    runs, bad_s, total_s, closed_s = [], Counter[str](), 0.0, 0.0
+    for number, timed in enumerate(scans):
+        progress("Computing features", number / len(scans))
+        eeg = timed.eeg(note)
+        path = LivePath(eeg, preprocessing, electrodes, screening)
+        features = path.run(make).reshape(-1, len(electrodes), len(bands) + len(RHYTHMS))
+        person = people.index(timed.scan.subject)
+        runs.append(Run(features.astype(np.float32), timed.times_s, timed.target, person))
+        if (usable := len(runs[-1].usable_volumes(bands))) < LEAST_RUN_VOLUMES:
+            raise DataError(
+                f"Only {usable} volumes of {timed.scan.bold_name} have 12 s of usable EEG before "
+                f"them, and a run needs {LEAST_RUN_VOLUMES}. {eeg.name} has artifacts or bad "
+                f"channels for {path.closed_s:.0f} of its {eeg.duration_s:.0f} s. Check its unit "
+                "and its `trigger=`, or leave it out."
+            )
+        if path.closed_s > eeg.duration_s / 2:
+            note(f"{eeg.name} has artifacts for {path.closed_s:.0f} of its {eeg.duration_s:.0f} s.")
+        bad_s.update(path.bad_s)
+        total_s, closed_s = total_s + eeg.duration_s, closed_s + path.closed_s
+    note(f"The artifact gate was closed for {closed_s / total_s:.0%} of {total_s:.0f} s of EEG.")
+    return runs, [name for name in electrodes if bad_s[name] > total_s / 2]
+
+
+def _clean_target(scan: Scan, volumes: Indices, tr_s: float) -> Floats:
+    basis = nuisance_basis(len(volumes), tr_s, scan.confounds_at(volumes))
+    target = remove_nuisance(scan.bold[volumes], basis)
+    if 2 * basis.shape[1] > len(volumes):
+        raise DataError(
+            f"{scan.bold_name} has {len(volumes)} volumes to use, too few for {basis.shape[1]} "
+            "confounds and drifts. Choose fewer with `confounds=`."
+        )
+    if target.std() <= 1e-9 * np.abs(scan.bold[volumes]).max():
+        raise DataError(
+            f"The {len(volumes)} volumes used of {scan.bold_name} are constant once drifts and "
+            "confounds are removed. Check the region, and that it is not among the confounds."
+        )
+    return target

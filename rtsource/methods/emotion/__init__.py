@@ -1,0 +1,1 @@
+"""Decoding ratings or classes, such as emotions, from source regions."""

@@ -1,0 +1,35 @@
+"""Class probabilities from a trained emotion model."""
+
+from functools import partial
+
+from rtsource.core.errors import ModelError
+from rtsource.io.model_file import ModelFile
+from rtsource.methods.emotion.file import from_model_file
+from rtsource.methods.emotion.maths.features import SFREQ
+from rtsource.methods.emotion.maths.windows import band_supports
+from rtsource.methods.emotion.stage import SlidingDecoder
+from rtsource.pipeline.branch import Branch, Cap
+
+
+def plan_emotion(cap: Cap, model: ModelFile) -> Branch:
+    """Plan the decoder behind the model's own preprocessing, at the model's rate."""
+    decoder, manifest = from_model_file(model), model.manifest
+    cap.require(model)
+    if cap.eeg.sfreq < 2 * (top_hz := max(high for _, high in decoder.bands_hz)):
+        raise ModelError(
+            f"{model.name} has bands up to {top_hz:g} Hz, which need {2 * top_hz:g} samples a "
+            f"second, and {cap.name} has {cap.eeg.sfreq:g}. Raise the amplifier's rate, or train "
+            "with lower `bands_hz=`."
+        )
+    return Branch(
+        name="emotion",
+        preprocessing=manifest.preprocessing.model_copy(update={"sfreq": SFREQ}),
+        make_stage=partial(SlidingDecoder, decoder=decoder),
+        supports=band_supports(manifest.preprocessing.channels, decoder.bands_hz),
+        about={
+            "classes": {target.name: list(target.classes) for target in decoder.targets},
+            "window_s": decoder.n_samples / SFREQ,
+            "method": manifest.details.get("method"),
+            "provenance": manifest.provenance,
+        },
+    )

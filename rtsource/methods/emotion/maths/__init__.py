@@ -1,0 +1,1 @@
+"""Regions, features, classifiers and their validation. Arrays in and arrays out."""

@@ -1,0 +1,46 @@
+"""Keeping artifacts out of a window, in the same way in training and live."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rtsource.core.signal import Samples
+from rtsource.core.stage import GATE_LAG_S
+from rtsource.core.support import Support
+from rtsource.dsp.runs import true_runs
+from rtsource.methods.emotion.maths.features import SFREQ
+
+LEAST_CLEAN = 0.4
+
+_N_BEFORE = round(GATE_LAG_S * SFREQ)
+_N_AFTER = round(0.1 * SFREQ)  # the gate sees the raw EEG, and filters delay this signal
+_N_FADING = 8
+
+
+def band_supports(
+    channels: tuple[str, ...], bands_hz: Sequence[tuple[float, float]]
+) -> tuple[Support, ...]:
+    """Return the lowest band, which the eyes reach first, and the highest, which muscle does."""
+    return tuple(Support(channels, band_hz) for band_hz in sorted({min(bands_hz), max(bands_hz)}))
+
+
+def mend(window: Samples, clean: NDArray[np.bool_]) -> Samples | None:
+    """Return a window of the same length made of its clean stretches; None if too little is clean.
+
+    The stretches are cross-faded, since a step would show as gamma, and mirrored to fill the
+    window, since a maximum depends on the length.
+    """
+    if clean.all():
+        return window
+    edges = true_runs(clean)
+    edges += np.where((edges > 0) & (edges < len(clean)), [_N_AFTER, -_N_BEFORE], 0)
+    stretches = [window[start:stop] for start, stop in edges if stop - start > 2 * _N_FADING]
+    if sum(map(len, stretches)) < LEAST_CLEAN * len(window):
+        return None
+    rising = np.sin(np.linspace(0, np.pi / 2, _N_FADING + 2))[1:-1, np.newaxis]
+    joined = stretches[0]
+    for stretch in stretches[1:]:
+        seam = joined[-_N_FADING:] * rising[::-1] + stretch[:_N_FADING] * rising
+        joined = np.concatenate([joined[:-_N_FADING], seam, stretch[_N_FADING:]])
+    return np.pad(joined, ((0, len(window) - len(joined)), (0, 0)), "reflect")

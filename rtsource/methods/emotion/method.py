@@ -1,0 +1,39 @@
+"""The emotion decoder behind the contract of all methods."""
+
+from typing import TYPE_CHECKING, Any
+
+from rtsource.methods.method import CohortCommand, Method, ModelKind
+
+if TYPE_CHECKING:
+    from rtsource.interface.commands import Commands
+    from rtsource.io.model_file import Manifest, ModelFile
+    from rtsource.pipeline.branch import Branch, Cap
+    from rtsource.report.page import Page
+
+
+class Emotion(Method):
+    name = "emotion"
+    features = probabilities = r"emotion_\w+"
+    model = ModelKind("emotion", "Emotion", "Decode classes, such as emotions.")
+    cohort_commands = {"train emotion": CohortCommand(("--out", "model.npz"), "onset")}
+
+    def plan(self, cap: "Cap", config: Any, model: "ModelFile | None") -> "Branch":
+        from rtsource.methods.emotion.branch import plan_emotion
+
+        assert model
+        return plan_emotion(cap, model)
+
+    def caveat(self, manifest: "Manifest") -> str:
+        from rtsource.methods.emotion.file import caveat
+
+        return caveat(manifest)
+
+    def report(self, model: "ModelFile") -> "Page":
+        from rtsource.methods.emotion.report import emotion_report
+
+        return emotion_report(model)
+
+    def add_commands(self, commands: "Commands") -> None:
+        from rtsource.methods.emotion.commands import add_commands
+
+        add_commands(commands)

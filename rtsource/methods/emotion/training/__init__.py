@@ -1,0 +1,1 @@
+"""From labelled trials to a model file."""

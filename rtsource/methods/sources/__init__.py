@@ -1,0 +1,1 @@
+"""Source imaging: the weighted Kalman filter, sparse coding, and their rivals."""

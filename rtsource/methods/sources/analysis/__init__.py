@@ -1,0 +1,1 @@
+"""Imaging and contrasting recordings."""

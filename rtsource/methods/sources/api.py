@@ -1,0 +1,163 @@
+"""Source imaging in Python."""
+
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from pydantic import NonNegativeInt
+
+from rtsource.core.errors import ConfigError
+from rtsource.core.progress import Progress, no_progress
+from rtsource.core.settings import Settings
+from rtsource.head.electrodes import Positions, imaging_channels, template_electrodes
+from rtsource.head.model import Head, make_head
+from rtsource.head.template import mni_to_head
+from rtsource.interface.arguments import (
+    PathLike,
+    RawLike,
+    RawsLike,
+    Reader,
+    as_path,
+    screened,
+    take,
+)
+from rtsource.io.recordings import read_recording
+from rtsource.methods.sources.analysis import contrast as contrasting
+from rtsource.methods.sources.analysis import localize as localizing
+from rtsource.methods.sources.analysis.imaging import ImagingSettings
+from rtsource.methods.sources.analysis.trials import marker_trials, table_trials
+from rtsource.methods.sources.file import read_forward
+from rtsource.pipeline.config import ConfigLike
+
+if TYPE_CHECKING:
+    import mne
+
+
+class _Conditions(Settings):
+    conditions: tuple[str, str] | None = None
+    column: str | None = None
+    split: float | None = None
+    window_s: tuple[float, float] | None = None
+    seed: NonNegativeInt = 0
+
+
+def localize(
+    raw: RawLike, baseline: "RawLike | None" = None, **options: Any
+) -> "mne.SourceEstimate":
+    """Return source power, minus the baseline's if one is given, as ``rtsource localize`` does.
+
+    The options are ``method``, ``band_hz``, ``config``, ``forward``, and those of
+    :func:`read_raw`. The map is on fsaverage, unless ``forward`` is the person's own surface
+    forward model.
+    """
+    return localization(raw, baseline, **options).to_source_estimate()
+
+
+def localization(
+    raw: RawLike,
+    baseline: "RawLike | None",
+    *,
+    forward: "mne.Forward | PathLike | None" = None,
+    config: ConfigLike = None,
+    connectivity: bool = False,
+    progress: Progress = no_progress,
+    **options: Any,
+) -> localizing.Localization:
+    """Return all that :func:`localize` finds."""
+    reader, settings = take(Reader, options), screened(ImagingSettings, options, config)
+    head, eeg, rest = (
+        _head(forward),
+        reader.one(raw),
+        None if baseline is None else reader.one(baseline),
+    )
+    return localizing.localize(
+        eeg, rest, settings, head=head, connectivity=connectivity, progress=progress
+    )
+
+
+def contrast(
+    raws: RawsLike,
+    conditions: tuple[str, str] | None = None,
+    *,
+    forward: "mne.Forward | PathLike | None" = None,
+    config: ConfigLike = None,
+    progress: Progress = no_progress,
+    **options: Any,
+) -> contrasting.Contrast:
+    """Test where two conditions differ in power, as ``rtsource contrast`` does.
+
+    Parameters
+    ----------
+    raws, conditions
+        Recordings and two of their markers' labels; or with ``column``, a table of trials.
+    **options
+        ``column``, ``split``, ``window_s``, ``method``, ``band_hz``, ``seed``, and those of
+        :func:`read_raw`.
+
+    Returns
+    -------
+    Contrast
+        With ``summary()``, ``regions()``, and the t-map from ``to_source_estimate()``.
+    """
+    options["conditions"] = conditions
+    reader, asked = take(Reader, options), take(_Conditions, options)
+    settings, head = screened(ImagingSettings, options, config), _head(forward)
+    inputs = list(raws) if isinstance(raws, list | tuple) else [raws]
+    files = {Path(each).resolve() if isinstance(each, str | Path) else id(each) for each in inputs}
+    if len(files) < len(inputs):
+        raise ConfigError("A file is given twice, which would count its trials twice. Remove one.")
+    if asked.column is not None and len(inputs) == 1:
+        table = as_path(inputs[0], "A table of trials")
+        read = partial(read_recording, overrides=reader.whole_files())
+        trials = table_trials(
+            table,
+            asked.column,
+            read,
+            conditions=asked.conditions,
+            split=asked.split,
+            window_s=asked.window_s,
+        )
+    elif asked.column is None and asked.split is None and asked.conditions is not None:
+        trials = marker_trials(reader.all(inputs), asked.conditions, asked.window_s)
+    else:
+        raise ConfigError(
+            "Give recordings with `conditions=`, the labels of two of their markers, or one table "
+            "of trials with `column=`."
+        )
+    return contrasting.contrast(trials, settings, head=head, seed=asked.seed, progress=progress)
+
+
+def template_forward(channels: "RawLike | Sequence[str]") -> "mne.Forward":
+    """Return the template head as an ``mne.Forward``: fsaverage, ico4, free orientation.
+
+    ``channels`` is a recording, or 10-05 names. Those with a position are kept.
+    """
+    import mne
+
+    from rtsource.head.forward import forward_from_template
+
+    names, positions = _electrodes(channels)
+    placed, _ = imaging_channels(names, positions)
+    points = mni_to_head(template_electrodes(placed, positions))
+    info = mne.create_info(list(placed), 1.0, "eeg")
+    info.set_montage(
+        mne.channels.make_dig_montage(dict(zip(placed, points, strict=True)), coord_frame="head"),
+        verbose="error",
+    )
+    return forward_from_template(info, make_head(placed, positions))
+
+
+def _electrodes(channels: Any) -> tuple[Sequence[str], Positions | None]:
+    if isinstance(channels, list | tuple) and all(isinstance(name, str) for name in channels):
+        return channels, None
+    recording = Reader().one(channels)
+    return recording.signal.channels, recording.positions
+
+
+def _head(forward: Any) -> Head | None:
+    if forward is None or isinstance(forward, str | Path):
+        return None if forward is None else read_forward(Path(forward))
+    from rtsource.head.forward import head_from_forward
+
+    return head_from_forward(forward)

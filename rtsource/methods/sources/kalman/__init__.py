@@ -1,0 +1,1 @@
+"""The Kalman filter and smoother over a reduced state space."""

@@ -1,0 +1,54 @@
+"""The Kalman smoother as an offline inverse method."""
+
+from rtsource.core.signal import Samples
+from rtsource.head.model import Head
+from rtsource.methods.sources.kalman.dynamics import Dynamics
+from rtsource.methods.sources.kalman.learning import learn, strongest_rhythm
+from rtsource.methods.sources.kalman.model import SourceSpace, Tuning
+from rtsource.methods.sources.kalman.readout import standardise
+from rtsource.methods.sources.kalman.smoother import smooth, smoother_covariance
+from rtsource.methods.sources.maths.inverse import Estimate, project
+from rtsource.methods.sources.settings import Weighting
+
+SHARPENING_ROUNDS = 8
+
+_STARTING_SNR = 9.0
+
+
+class KalmanSmoother:
+    """Standardised sources, from a model whose dynamics and variances are fitted to the EEG.
+
+    Parameters
+    ----------
+    band_hz
+        The band that the EEG is filtered to. Without it, the strongest rhythm from 1 to 45 Hz is
+        localised.
+    sharpen
+        Rounds of adapting the source variances; 0 gives a smooth map like sLORETA's.
+    """
+
+    def __init__(
+        self,
+        head: Head,
+        sfreq: float,
+        band_hz: tuple[float, float] | None = None,
+        *,
+        weighting: Weighting = "uniform",
+        sharpen: int = SHARPENING_ROUNDS,
+    ) -> None:
+        self._space = SourceSpace(head)
+        self._weighting, self._sharpen = weighting, sharpen
+        self._sfreq, self._band_hz = sfreq, band_hz
+
+    def solve(self, eeg: Samples) -> Estimate:
+        project(eeg, self._space.scalp_patterns)
+        band_hz = self._band_hz or strongest_rhythm(eeg, self._sfreq)
+        dynamics = Dynamics.for_band(band_hz, self._sfreq)
+        start = Tuning(dynamics, band_hz, _STARTING_SNR)
+        tuning = learn(
+            self._space, start, eeg, weighting=self._weighting, fit=True, sharpen=self._sharpen
+        )
+        model = self._space.reduce(tuning)
+        sources = standardise(model, smoother_covariance(model))
+        courses = smooth(model, eeg) @ sources.components.T
+        return Estimate(sources.patterns.astype(float), courses, unit="V")

@@ -1,0 +1,140 @@
+"""From modes to standardised sources, and to the power of regions."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+from scipy.linalg.lapack import dpstrf, dsyev
+
+from rtsource.core.signal import Floats, Samples, Singles
+from rtsource.methods.sources.kalman.model import ReducedModel
+
+_REGION_POWER_LOST = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class SourceMap:
+    """``patterns @ components @ modes`` gives the standardised sources, in volts.
+
+    Under the model the components are uncorrelated, with equal variance.
+    """
+
+    patterns: Singles  # (n_sources, 3, n_components)
+    components: Floats  # (n_components, n_modes)
+
+    def power(self, modes: Samples) -> Floats:
+        """Return each source's mean square, summed over its three currents."""
+        courses = (self.components @ modes.T).astype(np.float32)
+        currents = self.patterns.reshape(-1, len(courses)) @ courses
+        by_source = currents.reshape(len(self.patterns), -1)
+        return np.einsum("st,st->s", by_source, by_source).astype(float) / len(modes)
+
+
+def standardise(model: ReducedModel, covariance: Floats, weakest: float = 1e-6) -> SourceMap:
+    """Divide each source by the root of its own 3 × 3 covariance, which removes the depth bias.
+
+    ``covariance`` is what the model expects of the estimated modes. Where the model holds, a
+    source's power then equals the mean power at an electrode, times its relative variance.
+    Components with under ``weakest`` of the largest one's variance are left out.
+    """
+    sizes, directions = np.linalg.eigh(covariance)
+    kept = sizes > weakest * sizes[-1]
+    deviations, directions = np.sqrt(sizes[kept]), directions[:, kept]
+    basis = model.modes.basis
+    patterns = basis.reshape(-1, basis.shape[2]) @ (directions * deviations).astype(np.float32)
+    patterns = whiten_currents(patterns.reshape(len(basis), 3, -1))
+    variances = 1.0 if model.tuning.variances is None else model.tuning.variances[:, None, None]
+    patterns *= np.sqrt((model.tuning.snr + 1) * variances / 3, dtype=np.float32)
+    return SourceMap(patterns, np.ascontiguousarray((directions / deviations).T))
+
+
+@njit(cache=True, fastmath={"reassoc", "contract"}, error_model="numpy")
+def whiten_currents(patterns: Singles) -> Singles:
+    """Make each source's three rows orthonormal, in place. The shape is ``(n_sources, 3, k)``."""
+    n_sources, _, width = patterns.shape
+    for source in range(n_sources):
+        for row in range(3):
+            for other in range(row + 1):
+                product = np.float32(0.0)
+                for k in range(width):
+                    product += patterns[source, row, k] * patterns[source, other, k]
+                if other < row:
+                    for k in range(width):
+                        patterns[source, row, k] -= product * patterns[source, other, k]
+                elif product > 0:
+                    scale = np.float32(1) / np.sqrt(product)
+                    for k in range(width):
+                        patterns[source, row, k] *= scale
+    return patterns
+
+
+@dataclass(frozen=True, eq=False)
+class RegionReadout:
+    """The mean power of each region's sources, as a short sum of squares.
+
+    Neighbouring sources are estimated almost alike, so some ten rows hold 99% of a region's power.
+    """
+
+    components: Singles
+    rows: Singles
+    ends: NDArray[np.intp]
+
+    @classmethod
+    def of(cls, sources: SourceMap, regions: Sequence[NDArray[np.intp]]) -> "RegionReadout":
+        """Compress the map; each region is given by the indexes of its sources."""
+        rows = [_compress(sources.patterns.take(members, axis=0)) for members in regions]
+        return cls(
+            sources.components.astype(np.float32),
+            np.ascontiguousarray(np.vstack(rows), np.float32),
+            np.cumsum([len(region) for region in rows], dtype=np.intp),
+        )
+
+    def power(self, modes: Samples) -> Samples:
+        """Return each region's instantaneous power, in V²."""
+        power = np.empty((len(modes), len(self.ends)))
+        _power(self.components, self.rows, self.ends, modes, power)
+        return power
+
+
+def _compress(patterns: Singles) -> Floats:
+    flat = patterns.reshape(-1, patterns.shape[2])
+    products = np.divide(flat.T @ flat, len(patterns), dtype=float)
+    total = products.trace()
+    # A pivoted Cholesky factor finds the few directions that matter sooner than an eigensolver.
+    factor, pivots, rank, _ = dpstrf(products, tol=_REGION_POWER_LOST * total / len(products))
+    rows = np.empty((rank, len(products)))
+    rows[:, pivots - 1] = factor[:rank] * _upper_triangle(len(products))[:rank]
+    sizes, mixing, _ = dsyev(rows @ rows.T)
+    lost = sizes.cumsum()
+    return mixing[:, lost + (total - lost[-1]) > _REGION_POWER_LOST * total].T @ rows
+
+
+@cache
+def _upper_triangle(size: int) -> Floats:
+    return np.triu(np.ones((size, size)))
+
+
+@njit(cache=True, fastmath={"reassoc", "contract"})
+def _power(
+    components: Singles, rows: Singles, ends: NDArray[np.intp], modes: Samples, out: Samples
+) -> None:
+    courses = np.empty(components.shape[0], np.float32)
+    for sample in range(modes.shape[0]):
+        for component in range(components.shape[0]):
+            course = 0.0
+            for mode in range(components.shape[1]):
+                course += components[component, mode] * modes[sample, mode]
+            courses[component] = course
+        start = 0
+        for region in range(ends.shape[0]):
+            power = 0.0
+            for row in range(start, ends[region]):
+                current = np.float32(0.0)
+                for component in range(rows.shape[1]):
+                    current += rows[row, component] * courses[component]
+                power += np.float64(current) ** 2
+            out[sample, region] = power
+            start = ends[region]

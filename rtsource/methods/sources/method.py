@@ -1,0 +1,42 @@
+"""Source imaging behind the contract of all methods."""
+
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any
+
+from rtsource.methods.method import CohortCommand, Method, ModelKind
+
+if TYPE_CHECKING:
+    from rtsource.core.settings import Settings
+    from rtsource.interface.commands import Commands
+    from rtsource.io.model_file import ModelFile
+    from rtsource.pipeline.branch import Candidate, Cap
+
+
+class Sources(Method):
+    name, features = "sources", r"(roi|sparse|conn)_.+"
+    model = ModelKind("head", "Own head", "Estimate sources in this head.")
+    cohort_commands = {
+        "localize": CohortCommand(("--out", "sources"), several=False),
+        "contrast": CohortCommand(("--out", "contrast"), "onset"),
+    }
+
+    def sections(self) -> "type[Settings]":
+        from rtsource.methods.sources.settings import SourceSections
+
+        return SourceSections
+
+    def mistakes(self, config: Any) -> list[str]:
+        waits = config.sources and config.sources.adapt == "calibration"
+        return config.calibration_mistakes("sources.adapt") if waits else []
+
+    def candidates(
+        self, cap: "Cap", config: Any, models: "Mapping[str, ModelFile]"
+    ) -> "Iterator[Candidate]":
+        from rtsource.methods.sources.branches import candidates
+
+        return candidates(cap, config, models.get("head"))
+
+    def add_commands(self, commands: "Commands") -> None:
+        from rtsource.methods.sources.commands import add_commands
+
+        add_commands(commands)

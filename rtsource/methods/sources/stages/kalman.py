@@ -1,0 +1,162 @@
+"""The live stage: EEG in, band power by region out."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from rtsource.core.events import Event
+from rtsource.core.signal import Samples, Signal
+from rtsource.core.stage import Conditions
+from rtsource.dsp.window import MovingMean
+from rtsource.methods.sources.kalman.design import (
+    V2_TO_UV2,
+    Designer,
+    DesignRequest,
+    FilterDesign,
+    Mapper,
+)
+from rtsource.methods.sources.kalman.model import n_measured
+from rtsource.methods.sources.stages.clean_band import CleanBand, RecentRows
+
+FEATURE_PREFIX = "roi_"
+
+_LEARN_EVERY_S = 5.0
+_LEARN_FROM_S = 20.0
+_WARM_UP_S = 0.5
+
+
+class KalmanStage:
+    """Standardised source power in each region, in µV², over the last window of clean EEG.
+
+    The output is NaN until a window has filled, and while most channels are bad. During an
+    artifact it holds its last clean value, for two seconds at most. A new filter is built in the
+    background when a channel goes bad or comes back, and whenever there is more to learn from.
+    """
+
+    def __init__(self, signal: Signal, designer: Designer) -> None:
+        settings = designer.settings
+        self._signal, self._designer, self._design = signal, designer, designer.first
+        self._band = CleanBand(signal, settings.band_hz)
+        names = tuple(FEATURE_PREFIX + name for name in designer.regions)
+        power = Signal(signal.sfreq, names, "µV²", delay_s=signal.delay_s + self._band.delay_s)
+        self._mean = MovingMean(power, settings.window_s)
+        self.output = self._mean.output
+        self.mapper = Mapper(designer.space)
+        self.job_delay_s = 2.0 if settings.sharpen or settings.dynamics == "fitted" else 0.5
+        self.jobs_recur = settings.learns
+
+        self._window = signal.n_samples(settings.window_s)
+        self._warm_up = signal.n_samples(_WARM_UP_S)
+        lag, width = self._band.lag, len(signal.channels)
+        self._eeg = RecentRows(self._window + self._warm_up + lag, width)
+        self._powers = RecentRows(self._window + lag, len(names))
+        self._training_rows = RecentRows(signal.n_samples(_LEARN_FROM_S) + lag, width)
+        self._learning = settings.learns and settings.adapt == "always"
+        self._n_unlearnt = 0
+        self._good = np.ones(width, bool)
+        self._usable, self._channels_changed = True, False
+        self._events: list[Event] = []
+        self._state = self._design.filter.rest()
+        self._held = np.full(len(names), np.nan)
+
+    def process(self, block: Samples) -> Samples:
+        clean = self._band.process(block)
+        if not len(clean):
+            if self._band.stale and len(self._eeg):
+                self._forget()
+            return np.tile(self._held, (len(block), 1))
+        self._eeg.append(clean)
+        if self._learning:
+            self._training_rows.append(clean)
+            self._n_unlearnt += len(clean)
+        powers = self._design.readout.power(self._design.filter.run(clean, self._state))
+        powers *= V2_TO_UV2
+        self._powers.append(powers)
+        means = self._mean.process(powers)
+        if len(clean) < len(block):
+            means = np.vstack([np.tile(self._held, (len(block) - len(clean), 1)), means])
+        self._held = means[-1].copy()
+        return means
+
+    def reset(self) -> None:
+        self._band.reset()
+        self._forget()
+
+    def observe(self, conditions: Conditions) -> None:
+        good = np.array([name not in conditions.bad_channels for name in self._signal.channels])
+        self._good, self._usable = good, 2 * good.sum() > len(good)
+        self._compare_channels()
+        if n_suspect := self._band.observe(conditions.clean and self._usable):
+            self._withdraw(n_suspect)
+        if not self._usable:
+            self._forget()
+        settings = self._designer.settings
+        if settings.learns and settings.adapt == "calibration":
+            if conditions.calibrating and not self._learning:
+                self._training_rows.clear()
+            self._learning = conditions.calibrating
+
+    @property
+    def work(self) -> Callable[[DesignRequest], FilterDesign]:
+        return self._designer
+
+    def take_job(self) -> DesignRequest | None:
+        if not self._usable:
+            return None
+        if self._learning and self._n_unlearnt >= _LEARN_EVERY_S * self._signal.sfreq:
+            self._n_unlearnt = 0
+            confirmed = self._training_rows.last(len(self._training_rows))[: -self._band.lag]
+            return DesignRequest(self._design.tuning, self._good, confirmed.astype(np.float32))
+        return (
+            DesignRequest(self._design.tuning, self._good, None) if self._channels_changed else None
+        )
+
+    def finish_job(self, result: FilterDesign | None) -> None:
+        if result is None:
+            return
+        self._design = result
+        self._compare_channels()
+        # The new filter's modes may be other ones, so it finds its state from the recent EEG.
+        self._state = result.filter.rest()
+        result.filter.run(self._eeg.last(self._warm_up), self._state)
+        tuning = result.tuning
+        facts = {
+            "channels": n_measured(result.filter.whitener),
+            "centre_hz": tuning.dynamics.centre_hz,
+            "width_hz": tuning.dynamics.width_hz,
+            "snr": float(tuning.snr),
+        }
+        text = f"The source filter was renewed, over {facts['channels']} channels."
+        self._events.append(Event("source_filter", text, facts))
+
+    def take_events(self) -> list[Event]:
+        events, self._events = self._events, []
+        return events
+
+    def snapshot(self) -> dict[str, Any]:
+        """Return what :attr:`mapper` needs to draw the present map."""
+        eeg = self._eeg.last(self._window + self._warm_up).astype(np.float32)
+        return {"eeg": eeg, "window": self._window, "tuning": self._design.tuning}
+
+    def _compare_channels(self) -> None:
+        weights = self._design.tuning.weights
+        used = True if weights is None else weights > 0
+        self._channels_changed = bool((self._good != used).any())
+
+    def _withdraw(self, n_rows: int) -> None:
+        self._eeg.drop(n_rows)
+        self._powers.drop(n_rows)
+        if self._learning:
+            self._training_rows.drop(n_rows)
+        self._state[:] = 0
+        self._mean.reset()
+        means = self._mean.process(self._powers.last(self._window))
+        self._held = means[-1] if len(means) else np.full_like(self._held, np.nan)
+
+    def _forget(self) -> None:
+        self._eeg.clear()
+        self._powers.clear()
+        self._mean.reset()
+        self._state = self._design.filter.rest()
+        self._held = np.full(len(self.output.channels), np.nan)

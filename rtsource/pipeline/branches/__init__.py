@@ -1,1 +1,0 @@
-"""One module for each estimator: how it joins a pipeline."""

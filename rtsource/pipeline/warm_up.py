@@ -1,0 +1,39 @@
+"""A throwaway run, so that nothing is compiled or first touched while a participant waits."""
+
+import numpy as np
+
+from rtsource.core.events import Event
+from rtsource.core.header import Header
+from rtsource.io.channels.mapping import map_channels
+from rtsource.pipeline.config import Config
+from rtsource.pipeline.jobs import InlineWorker
+from rtsource.pipeline.plan import Plan, make_plan
+from rtsource.pipeline.runner import Runner
+
+_CLEAN_S = 3.0
+_FAULTY_S = 0.5
+_NOISE_V = 5e-6
+_SMALL_CAP = "Fp1 Fp2 F7 F3 F4 F8 T7 C3 C4 T8 P7 P3 P4 P8 O1 O2"
+
+
+def dry_run(plan: Plan) -> None:
+    """Pass noise, a dead channel and a gap through fresh stages."""
+    runner = Runner(plan, InlineWorker())
+    signal = plan.cap.eeg
+    to_volts = np.array(plan.channel_map.to_volts)
+    shape = signal.n_samples(_FAULTY_S), len(to_volts)
+    generator = np.random.default_rng(0)
+    for _ in range(round(_CLEAN_S / _FAULTY_S)):
+        rows = generator.normal(scale=_NOISE_V, size=shape) / to_volts
+        list(runner.push(rows))
+    rows[:, plan.columns[0]] = np.nan
+    list(runner.push(rows))
+    list(runner.apply(Event("gap", "", {"n_missing": 1})))
+
+
+def warm_up(config: Config) -> None:
+    """Run a config dry on a small cap, before it is known what will be asked for."""
+    labels = tuple(_SMALL_CAP.split())
+    types, units = ("EEG",) * len(labels), ("V",) * len(labels)
+    header = Header(name="warm-up", sfreq=200.0, labels=labels, types=types, units=units)
+    dry_run(make_plan(header.name, map_channels(header), None, config, {}))

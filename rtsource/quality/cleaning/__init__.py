@@ -1,0 +1,1 @@
+"""Optional corrections of artifacts."""

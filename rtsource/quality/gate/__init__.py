@@ -1,0 +1,1 @@
+"""Finding artifacts, and judging them for each support."""

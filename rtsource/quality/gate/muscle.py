@@ -1,0 +1,96 @@
+"""Muscle at a feature's own electrodes, from a twitch to a clench that is held."""
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+from rtsource.core.signal import Floats
+from rtsource.quality.gate.outputs import Outputs
+from rtsource.quality.gate.reach import muscle_gain
+from rtsource.quality.gate.traces import MUSCLE
+from rtsource.quality.verdict import CLENCH, TENSION
+
+# The longer the average, the smaller the rise that it tells from chance, and that matters.
+_SMOOTHING_S = (0.06, 0.3, 1.5)
+_LASTING = len(_SMOOTHING_S) - 1
+# For tension and then for a clench: times the usual power, and as a share of the feature.
+_RATIOS = np.array([[4.0, 2.2, 1.5], [6.0, 3.5, 3.0]])
+_SHARES = np.array([[0.3, 0.1, 0.05], [0.6, 0.35, 0.3]])
+_LEAST_RISE = (3e-6) ** 2
+_HELD_RATIO, _LEAST_HELD = 2.0, (5e-6) ** 2  # this earns nothing, however little of a feature it is
+_CONTRAST_MARGIN = 1.15
+_IN_ELECTRODE = 0.4  # the least of a contrast's rise, or it is a neighbour's
+_RELEASE = 0.5  # of the limit, so that lasting tension does not flicker
+_LARGEST_STEP = 4.0  # times the limit, so that a huge burst is forgotten as soon as a small one
+
+_MOST_USUAL, _MOST_RISE, _SETTLED_EPOCHS = (100e-6) ** 2, 2.0, 20
+
+
+class Muscle:
+    """Compares each support's power above 33 Hz with its usual level, over three lengths of time.
+
+    The usual level never exceeds twice the lowest that it has had, so a lasting rise in muscle
+    does not become the new normal, however gradual it is.
+    """
+
+    def __init__(self, outputs: Outputs, tolerance: float) -> None:
+        self._outputs, self._scale = outputs, tolerance**2
+        self._gains = np.array([muscle_gain(band_hz) for band_hz in outputs.bands_hz])
+        shape = 2, outputs.n_supports  # a support's outputs, and its contrasts
+        self._usual, self._lowest = np.zeros(shape), np.full(shape, np.inf)
+        self._limits = np.zeros((*shape, *_RATIOS.shape))
+        self._rises = np.zeros((*shape, len(_SMOOTHING_S)))
+        self._tense = np.zeros(outputs.n_supports, bool)
+
+    def set_limits(self, muscle: Floats, own: Floats, counts: np.ndarray, caution: Floats) -> None:
+        """Take each column's usual powers, the epochs behind them, and a factor for their error."""
+        means = self._outputs.means
+        usual, settled = means @ muscle, means @ counts >= _SETTLED_EPOCHS
+        self._lowest = np.where(settled, np.minimum(self._lowest, usual), np.inf)
+        self._usual[:] = usual = np.minimum(usual, _MOST_RISE * self._lowest).clip(max=_MOST_USUAL)
+        assumed = usual * (means @ caution) * [[1.0], [_CONTRAST_MARGIN]]
+        by_chance = assumed[..., None, None] * _RATIOS - usual[..., None, None]
+        harmless = (means[0] @ (own / self._gains))[:, None, None] * _SHARES
+        limits = np.maximum(np.maximum(by_chance, harmless), _LEAST_RISE)
+        held = np.maximum(_HELD_RATIO * assumed - usual, _LEAST_HELD)
+        limits[..., 0, _LASTING] = np.minimum(limits[..., 0, _LASTING], held)
+        self._limits[:] = self._scale * limits
+
+    def find(self, powers: Floats, step_s: float, found: NDArray[np.bool_]) -> None:
+        """Take a block's measures, and mark in ``found[support, code]`` what reaches a support."""
+        levels = self._outputs.means @ powers[MUSCLE]
+        _find(levels, self._usual, self._limits, self._rises, self._tense, step_s, found)
+
+    def forget_lowest(self) -> None:
+        """Let the usual level rise to anything, as it may at the start."""
+        self._lowest[:] = np.inf
+
+
+@njit(cache=True)
+def _find(
+    levels: Floats,
+    usual: Floats,
+    limits: Floats,
+    rises: Floats,
+    tense: NDArray[np.bool_],
+    step_s: float,
+    found: NDArray[np.bool_],
+) -> None:
+    for support in range(len(found)):
+        was_tense, tense[support] = tense[support], False
+        for length, smoothing_s in enumerate(_SMOOTHING_S):
+            for side in range(2):
+                largest = _LARGEST_STEP * limits[side, support, 1, length]
+                rise = min(levels[side, support] - usual[side, support], largest)
+                news = rise - rises[side, support, length]
+                rises[side, support, length] += news * step_s / (step_s + smoothing_s)
+            own, contrast = rises[0, support, length], rises[1, support, length]
+            ease = _RELEASE if was_tense and length == _LASTING else 1.0
+            tense[support] |= own > ease * limits[0, support, 0, length] or (
+                contrast > ease * limits[1, support, 0, length]
+                and own > ease * _IN_ELECTRODE * contrast
+            )
+            if own > limits[0, support, 1, length]:
+                found[support, CLENCH] = True
+                break  # it is withheld, so the longer averages need not remember it
+        found[support, TENSION] = tense[support]

@@ -1,0 +1,148 @@
+"""The filtered traces in which artifacts show, and their sizes block by block."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numba import njit
+
+from rtsource.core.signal import Floats, Samples
+from rtsource.dsp.design import butter_sos
+from rtsource.quality.bands import above, blink_band, hum_notches
+
+SLOW, MUSCLE, OWN, THETA = range(4)
+"""The traces of an output: its slow waves, its muscle band, its feature's band, and 3.5-8 Hz."""
+
+_THETA_HZ = (3.5, 8.0)
+_MUSCLE_HZ, _ABOVE_OWN_HZ = (33.0, 100.0), 5.0
+_VECTOR_WIDTH = 16  # the compiler does whole multiples of this many columns fastest
+_PASS = np.array([[1.0, 0, 0, 1, 0, 0]])
+
+
+class ArtifactTraces:
+    """Filters weighted sums of the channels, and measures each block of them.
+
+    Parameters
+    ----------
+    derivations
+        Each output's weight on each channel, ``(n_channels, n_outputs)``.
+    bands_hz
+        Each output's own band.
+    mixing
+        Makes the first outputs from the ones after them, ``(n_mixed, n_others)``. As this happens
+        behind the filters, it may be changed in place at any time.
+
+    Attributes
+    ----------
+    powers
+        The block's mean square of each trace, ``(4, n_outputs)``.
+    peaks
+        Its sample of ``SLOW`` and of ``MUSCLE`` that is farthest from 0, ``(2, n_outputs)``.
+    """
+
+    def __init__(
+        self,
+        sfreq: float,
+        derivations: Floats,
+        bands_hz: Sequence[tuple[float, float]],
+        mixing: Floats,
+    ) -> None:
+        self._n_channels, n_outputs = derivations.shape
+        shared = hum_notches(sfreq), blink_band(sfreq), _band_pass(_THETA_HZ, sfreq)
+        designs = {
+            band_hz: (*shared[:2], _muscle(band_hz, sfreq), _band_pass(band_hz, sfreq), shared[2])
+            for band_hz in set(bands_hz)
+        }
+        self._ends = np.cumsum([len(part) for part in designs[bands_hz[0]]])
+        sos = np.stack([np.vstack(designs[band_hz]) for band_hz in bands_hz], axis=2)
+        self._sos = np.pad(sos, ((0, 0), (0, 0), (0, -n_outputs % _VECTOR_WIDTH)))
+        self._state = np.zeros((len(sos), 2, self._sos.shape[2]))
+        # Most weights are 0, or all alike as in an average reference, which saves most products.
+        self._common = np.median(derivations, axis=0)
+        channels, outputs = np.nonzero(derivations - self._common)
+        self._places = np.array([channels, outputs])
+        self._weights = (derivations - self._common)[channels, outputs]
+        self._mixing = mixing
+        self._level: Floats | None = None
+        self.powers, self.peaks = np.zeros((4, n_outputs)), np.zeros((2, n_outputs))
+
+    def measure(self, block: Samples) -> None:
+        """Take a block of finite volts, which is not empty. Further channels are passed over."""
+        if self._level is None:  # an amplifier's offset must not ring
+            self._level = block[0, : self._n_channels].copy()
+        derivations = self._common, self._places, self._weights, self._mixing
+        filters = self._sos, self._ends, self._state
+        _measure(block, self._level, *derivations, *filters, self.powers, self.peaks)
+
+    def reset(self) -> None:
+        """Forget past samples."""
+        self._state[:] = 0
+        self._level = None
+
+
+def _band_pass(band_hz: tuple[float, float], sfreq: float) -> Floats:
+    high_hz = min(band_hz[1], 0.49 * sfreq)
+    return butter_sos(2, (min(band_hz[0], 0.9 * high_hz), high_hz), "bandpass", sfreq)
+
+
+def _muscle(own_hz: tuple[float, float], sfreq: float) -> Floats:
+    """It begins above the feature's own band where it can, so that success is no artifact."""
+    low_hz = max(_MUSCLE_HZ[0], own_hz[1] + _ABOVE_OWN_HZ)
+    sos = above(low_hz, _MUSCLE_HZ[1] + low_hz - _MUSCLE_HZ[0], sfreq)
+    return np.vstack([sos, *[_PASS] * (4 - len(sos))])
+
+
+@njit(cache=True, fastmath={"contract"})
+def _measure(
+    block: Samples,
+    level: Floats,
+    common: Floats,
+    places: np.ndarray,
+    weights: Floats,
+    mixing: Floats,
+    sos: Floats,
+    ends: np.ndarray,
+    state: Floats,
+    powers: Floats,
+    peaks: Floats,
+) -> None:
+    n_samples, n_outputs = len(block), len(common)
+    outputs, volts = np.zeros((n_samples, sos.shape[2])), np.empty(len(level))
+    for sample in range(n_samples):
+        total = 0.0
+        for channel in range(len(level)):
+            volts[channel] = block[sample, channel] - level[channel]
+            total += volts[channel]
+        for output in range(n_outputs):
+            outputs[sample, output] = common[output] * total
+        for entry in range(len(weights)):
+            outputs[sample, places[1, entry]] += weights[entry] * volts[places[0, entry]]
+    _filter(outputs, sos, state, 0, ends[0])
+
+    n_mixed, n_others = mixing.shape
+    powers[:] = peaks[:] = 0.0
+    for trace in range(len(powers)):
+        rows = outputs.copy()
+        _filter(rows, sos, state, ends[trace], ends[trace + 1])
+        for sample in range(n_samples):
+            for mixed in range(n_mixed):
+                for other in range(n_others):
+                    rows[sample, mixed] += mixing[mixed, other] * rows[sample, n_mixed + other]
+            for output in range(n_outputs):
+                powers[trace, output] += rows[sample, output] ** 2 * (1 / n_samples)
+            for output in range(n_outputs if trace < len(peaks) else 0):
+                value, peak = rows[sample, output], peaks[trace, output]
+                peaks[trace, output] = value if abs(value) > abs(peak) else peak
+
+
+@njit(cache=True, fastmath={"contract"})
+def _filter(rows: Samples, sos: Floats, state: Floats, start: int, stop: int) -> None:
+    """Filter in place, each column by its own sections, ``(n_sections, 6, n_columns)``."""
+    for section in range(max(start, 0), stop):  # so that the compiler knows no index is negative
+        for row in range(rows.shape[0]):
+            for column in range(rows.shape[1]):
+                x = rows[row, column]
+                y = sos[section, 0, column] * x + state[section, 0, column]
+                first = sos[section, 1, column] * x - sos[section, 4, column] * y
+                second = sos[section, 2, column] * x - sos[section, 5, column] * y
+                state[section, 0, column] = first + state[section, 1, column]
+                rows[row, column], state[section, 1, column] = y, second

@@ -1,0 +1,173 @@
+"""The stage that keeps bad channels and bad numbers out of a pipeline."""
+
+from collections.abc import Collection, Mapping
+
+import numpy as np
+
+from rtsource.core.errors import list_some
+from rtsource.core.events import Event
+from rtsource.core.signal import Floats, Samples, Signal
+from rtsource.quality.guard.meter import GOOD, LINE_NOISE, STATUSES, TICK_S, QualityMeter
+from rtsource.quality.guard.repair import Repair
+from rtsource.quality.guard.repeats import RepeatWatch
+from rtsource.quality.guard.status import ChannelQuality, describe
+from rtsource.quality.settings import GuardSettings
+
+_RELAPSE_S, _LONGEST_WAIT = 30.0, 16  # times the recovery time
+_HUM_WINDOWS = 3
+_REPEATED_TEXT = "The amplifier is sending the same samples again. Check its link, or restart it."
+
+
+class ChannelGuard:
+    """Pass good channels of raw volts unchanged, and replace bad ones until they recover.
+
+    Channels are judged ten times a second. The output is always finite: a sample that is not
+    repeats the one before it. ``positions`` maps any of the names to metres in the head frame.
+    ``auxiliary`` channels (EOG, ECG) are only kept finite.
+
+    Attributes
+    ----------
+    bad
+        The channels that are being replaced.
+    usable
+        Whether the last block was fit for feedback.
+    reason
+        Why not; empty while it was.
+    """
+
+    def __init__(
+        self,
+        signal: Signal,
+        settings: GuardSettings | None = None,
+        positions: Mapping[str, Floats] | None = None,
+        *,
+        auxiliary: Collection[str] = (),
+    ) -> None:
+        settings = settings or GuardSettings()
+        n_channels = len(signal.channels)
+        self.output = signal
+        self.bad: frozenset[str] = frozenset()
+        self.usable, self.reason = True, ""
+        self._settings = settings
+        self._eeg = np.ones(n_channels, bool)
+        self._eeg[signal.columns(auxiliary)] = False
+        self._meter = QualityMeter(signal, settings, ~self._eeg)
+        self._repair = Repair(signal, positions, ~self._eeg)
+        self._repeats = RepeatWatch(signal, self._meter.n_tick)
+        self._events: list[Event] = []
+        self._too_many_bad = False
+
+        self._n_to_tick, self._tick = self._meter.n_tick, 0
+        self._measured = np.zeros(n_channels)
+        self._bad = np.zeros(n_channels, bool)
+        self._faults, self._status, self._last_fault = np.zeros((3, n_channels), np.int64)
+        self._wait_s = np.full(n_channels, settings.recovery_s)
+        self._returned = np.full(n_channels, -np.inf)
+        self._n_windows = 0
+        self._hum_count = np.zeros(n_channels, np.int64)
+        self._humming = np.zeros(n_channels, bool)
+        self._warned_of_hum = False
+
+    def process(self, block: Samples) -> Samples:
+        passed = np.empty(block.shape)
+        start, reason = 0, ""
+        while start < len(block):
+            stop = min(len(block), start + self._n_to_tick)
+            rows = passed[start:stop]
+            if self._meter.take(block[start:stop], rows, self._bad):
+                reason = "samples are missing or broken"
+            self._repeats.take(rows)
+            self._n_to_tick -= stop - start
+            if not self._n_to_tick:
+                self._measured[:] = rows[-1]
+            self._repair.apply(rows)
+            if not self._n_to_tick:
+                self._end_tick()
+            if self._repeats.stuck:
+                reason = "old samples are repeated"
+            if self._too_many_bad:
+                reason = f"{len(self.bad)} of {self._eeg.sum()} channels are bad"
+            start = stop
+        if len(block):
+            self.usable, self.reason = not reason, reason
+        return passed
+
+    def quality(self) -> dict[str, ChannelQuality]:
+        """Return the state of each EEG channel."""
+        meter = self._meter
+        codes = np.where(self._bad, self._status, self._humming * LINE_NOISE).tolist()
+        figures = np.column_stack([meter.rms * 1e6, meter.line_rms * 1e6, meter.line_hz])
+        rows = zip(self.output.channels, self._eeg, codes, figures.round(1).tolist(), strict=True)
+        return {name: ChannelQuality(STATUSES[code], *row) for name, eeg, code, row in rows if eeg}
+
+    def take_events(self) -> list[Event]:
+        events, self._events = self._events, []
+        return events
+
+    def reset(self) -> None:
+        self._meter.reset()
+        self._repair.reset()
+        self._repeats.reset()
+        self._n_to_tick = self._meter.n_tick
+
+    def _end_tick(self) -> None:
+        self._n_to_tick = self._meter.n_tick
+        self._tick += 1
+        was_stuck = self._repeats.stuck
+        self._repeats.end_tick()
+        if self._repeats.stuck and not was_stuck:
+            self._events.append(Event("samples_repeated", _REPEATED_TEXT, alarm=True))
+        if self._meter.end_tick(self._bad, self._faults) or self.bad:
+            self._review_channels()
+        if self._meter.n_windows > self._n_windows:
+            self._n_windows = self._meter.n_windows
+            self._review_hum()
+
+    def _review_channels(self) -> None:
+        faulty = self._faults != GOOD
+        np.maximum(self._status, self._faults, out=self._status)
+        self._last_fault[faulty] = self._tick
+        bad = faulty | (self._bad & ((self._tick - self._last_fault) * TICK_S < self._wait_s))
+        if np.array_equal(bad, self._bad):
+            return
+        failing, returning = bad & ~self._bad, self._bad & ~bad
+        # When a whole cap fails at once, the amplifier has dropped out and no electrode is loose.
+        is_dropout = failing.sum() == self._eeg.sum() > 1
+        relapsing = ((self._tick - self._returned) * TICK_S < _RELAPSE_S) & (not is_dropout)
+        recovery_s = self._settings.recovery_s
+        longer_s = np.minimum(2 * self._wait_s, _LONGEST_WAIT * recovery_s)
+        self._wait_s[failing] = np.where(relapsing, longer_s, recovery_s)[failing]
+        self._returned[returning] = self._tick
+        self._status[returning] = GOOD
+
+        self._bad, self.bad = bad, frozenset(self._names(bad))
+        self._repair.switch(bad, self._measured)
+        n_eeg = self._eeg.sum()
+        n_allowed = min(self._settings.max_bad_fraction * n_eeg, n_eeg - 1)
+        self._too_many_bad = bool(len(self.bad) > n_allowed)
+        self._log_changes(failing, returning)
+
+    def _log_changes(self, failing: np.ndarray, returning: np.ndarray) -> None:
+        for code in sorted(set(self._status[failing].tolist())):
+            names, status = self._names(failing & (self._status == code)), STATUSES[code]
+            text = f"{describe(names, status)} Its signal is replaced until it recovers."
+            data = {"channels": names, "status": status}
+            self._events.append(Event("channel_bad", text, data, alarm=True))
+        if names := self._names(returning):
+            text = f"{list_some(names)} recovered."
+            self._events.append(Event("channel_good", text, {"channels": names}))
+
+    def _review_hum(self) -> None:
+        limit = self._settings.line_noise_uv * 1e-6
+        loud = self._meter.line_rms > np.where(self._humming, 0.7 * limit, limit)
+        self._hum_count = (self._hum_count + 1) * (loud & self._eeg & ~self._bad)
+        self._humming = self._hum_count >= _HUM_WINDOWS
+        if not self._warned_of_hum and self._humming.any():
+            self._warned_of_hum = True
+            names = self._names(self._humming)
+            hz = float(self._meter.line_hz[np.argmax(self._meter.line_rms * self._humming)])
+            data = {"channels": names, "hz": hz}
+            self._events.append(Event("line_noise", describe(names, "line_noise"), data))
+
+    def _names(self, mask: np.ndarray) -> list[str]:
+        return [self.output.channels[column] for column in np.flatnonzero(mask)]

@@ -1,0 +1,235 @@
+"""Signal quality for each channel, measured on raw volts."""
+
+from typing import get_args
+
+import numpy as np
+from numba import njit
+
+from rtsource.core.signal import Samples, Signal
+from rtsource.dsp.design import butter_sos
+from rtsource.dsp.filters import SosFilter
+from rtsource.quality.bands import MAINS_HZ, muscle_band
+from rtsource.quality.guard.status import Status
+from rtsource.quality.settings import GuardSettings
+
+STATUSES: tuple[Status, ...] = get_args(Status)
+# From NOISY on a channel is bad, and a higher code explains the ones below it.
+GOOD, LINE_NOISE, NOISY, JUMPING, FLAT, RAILED, COUNTER, NOT_FINITE = range(len(STATUSES))
+
+TICK_S = 0.1
+_TICKS_IN_WINDOW = 5
+
+_LARGEST_VALUE = 1e6  # volts; anything past it is garbage, and squaring it might overflow
+_STUCK_S, _STUCK_RANGE, _LOWEST_RAIL = 0.15, 0.1e-6, 0.9e-3
+_JUMP, _JUMP_FACTOR = 5e-3, 8.0  # volts in one sample, and times the usual step on top of that
+_GAPPY_TICKS = 3
+
+_NOISY_FACTOR = 4.0  # times the cap's median
+_SWING_FACTOR = 6.0  # the limit for all frequencies, over that for the muscle band
+_NOISY_ANYWAY = 5.0  # times the limit, whatever the other channels do
+_NOISY_SHARE, _NOISY_MEMORY, _FEWEST_WINDOWS = 0.65, 10, 3
+
+_CHANNEL = np.dtype(
+    [
+        ("last", "f8"),  # the last finite input
+        ("passed", "f8"),  # the last output
+        ("shift", "f8"),  # the sum of all jumps
+        ("step", "f8"),
+        ("usual_step", "f8"),
+        ("anchor", "f8"),
+        ("n_finite", "i8"),
+        ("n_stuck", "i8"),
+        ("straightness", "i8"),
+        ("fault", "i8"),  # the worst in this tick
+        ("gappy", "?"),  # whether this tick lacks a sample
+        ("auxiliary", "?"),
+    ],
+    align=True,
+)
+
+
+class QualityMeter:
+    """Find each channel's faults, tick by tick, and keep the samples finite meanwhile.
+
+    Attributes
+    ----------
+    rms, line_rms, line_hz
+        For each channel, over the last window of five ticks; volts and hertz.
+    n_windows
+        How many windows have been measured.
+    """
+
+    def __init__(self, signal: Signal, settings: GuardSettings, auxiliary: np.ndarray) -> None:
+        n_channels = len(signal.channels)
+        self.n_tick = signal.n_samples(TICK_S)
+        self.rms, self.line_rms = np.zeros((2, n_channels))
+        self.line_hz = np.full(n_channels, MAINS_HZ[0])
+        self.n_windows = 0
+        self._n_stuck = max(signal.n_samples(_STUCK_S), 8)
+        self._noise_limit = settings.noisy_uv * 1e-6
+        self._channels = np.zeros(n_channels, _CHANNEL)
+        self._channels["auxiliary"] = auxiliary
+        self._wide = SosFilter(signal, butter_sos(2, 1.0, "highpass", signal.sfreq))
+        self._muscle = SosFilter(signal, muscle_band(signal.sfreq))
+        self._gappiness = np.zeros(n_channels, np.int64)
+        self._noisy_share = np.zeros(n_channels)
+        self._noisy = np.zeros(n_channels, bool)
+
+        self._n_window = _TICKS_IN_WINDOW * self.n_tick
+        self._mains = np.hstack([_waves(hz / signal.sfreq, self._n_window) for hz in MAINS_HZ])
+        self._sums = np.zeros((2 + self._mains.shape[1], n_channels))
+        self._n_summed = 0
+
+    def take(self, block: Samples, passed: Samples, bad: np.ndarray) -> bool:
+        """Measure rows of one tick, and copy them to ``passed``.
+
+        A sample that is not finite, or follows a fault in its tick, repeats the one before it.
+        Return whether that happened on an EEG channel that is not ``bad`` already.
+        """
+        level = np.empty(block.shape)
+        spoiled = _screen(block, self._channels, bad, self.n_tick, self._n_stuck, passed, level)
+        wide, muscle = self._wide.process(level), self._muscle.process(level)
+        _add_up(wide, muscle, self._mains, self._n_summed, self._sums)
+        self._n_summed += len(block)
+        return spoiled
+
+    def end_tick(self, bad: np.ndarray, faults: np.ndarray) -> bool:
+        """Write each channel's fault in the tick just ended; return whether there is any."""
+        if self._n_summed == self._n_window:
+            self._end_window(bad)
+        return _collect_faults(self._channels, self._gappiness, self._noisy, faults)
+
+    def reset(self) -> None:
+        for field in ("shift", "n_finite", "n_stuck", "straightness", "fault", "gappy"):
+            self._channels[field] = 0
+        self._wide.reset()
+        self._muscle.reset()
+        self._sums[:] = 0
+        self._n_summed = 0
+
+    def _end_window(self, bad: np.ndarray) -> None:
+        power, muscle_power = self._sums[:2] / self._n_window
+        hum = self._sums[2:] ** 2 / self._n_window
+        at_50, at_60 = hum[0] + hum[1], hum[2] + hum[3]
+        self.line_rms = np.sqrt(np.maximum(at_50, at_60))
+        self.line_hz = np.where(at_50 >= at_60, *MAINS_HZ)
+        self.rms = np.sqrt(np.maximum(power - at_50 - at_60, 0))
+        self._sums[:] = 0
+        self._n_summed = 0
+        self.n_windows += 1
+
+        peers = ~(bad | self._channels["auxiliary"])
+        # Hum that is a little off its frequency leaves this much behind.
+        swing = self.rms - 0.25 * self.line_rms
+        excess = np.maximum(
+            _excess(np.sqrt(muscle_power), self._noise_limit, peers),
+            _excess(swing, _SWING_FACTOR * self._noise_limit, peers),
+        )
+        loud = excess > np.where(self._noisy, 0.7, 1.0)
+        # Channels that turn loud together are more likely a clench, which is the gate's to judge.
+        memory = _NOISY_MEMORY * (3 if np.count_nonzero(loud & peers) > 1 else 1)
+        self._noisy_share += (loud - self._noisy_share) / min(self.n_windows, memory)
+        lasting = (self._noisy_share > _NOISY_SHARE) & (self.n_windows >= _FEWEST_WINDOWS)
+        self._noisy = loud & (lasting | bad)
+
+
+def _waves(cycles_per_sample: float, n_samples: int) -> Samples:
+    """Return a cosine and a sine made orthonormal, so that a squared projection is an energy."""
+    phases = 2 * np.pi * cycles_per_sample * np.arange(n_samples)
+    return np.ascontiguousarray(np.linalg.qr(np.column_stack([np.cos(phases), np.sin(phases)]))[0])
+
+
+def _excess(sizes: np.ndarray, limit: float, peers: np.ndarray) -> np.ndarray:
+    """Return each size over a limit that rises, so far, when the whole cap is loud."""
+    ranked = np.sort(sizes[peers])
+    median = ranked[(len(ranked) - 1) // 2] if len(ranked) else np.inf
+    return sizes / min(max(_NOISY_FACTOR * median, limit), _NOISY_ANYWAY * limit)
+
+
+@njit(cache=True)
+def _screen(
+    block: Samples,
+    channels: np.ndarray,
+    bad: np.ndarray,
+    n_tick: int,
+    n_stuck: int,
+    passed: Samples,
+    level: Samples,
+) -> bool:
+    """Judge single samples. ``level`` gets the input without its gaps and jumps."""
+    spoiled = False
+    for row in range(len(block)):
+        for column in range(len(channels)):
+            channel, value = channels[column], block[row, column]
+            finite = abs(value) < _LARGEST_VALUE
+            if not finite:
+                channel.gappy = True
+            elif channel.auxiliary:
+                channel.last = value
+            else:
+                _follow(channel, value, n_tick, n_stuck)
+            if finite and channel.fault < JUMPING:
+                channel.passed = value
+            elif not (bad[column] or channel.auxiliary):
+                spoiled = True
+            passed[row, column] = channel.passed
+            level[row, column] = channel.last - channel.shift
+    return spoiled
+
+
+@njit(cache=True, inline="always")
+def _follow(channel: np.record, value: float, n_tick: int, n_stuck: int) -> None:
+    """Take one finite sample, and note a jump, a stuck value or a counter's ramp."""
+    step = value - channel.last
+    channel.n_finite += 1
+    jump = _JUMP + _JUMP_FACTOR * channel.usual_step
+    if abs(step) > jump or channel.n_finite == 1:
+        channel.shift += step
+        if channel.n_finite > n_tick:  # many amplifiers start with a row of zeros
+            channel.fault = max(channel.fault, JUMPING)
+    memory = min(channel.n_finite, n_tick)
+    channel.usual_step += (min(abs(step), jump) - channel.usual_step) / memory
+
+    if abs(value - channel.anchor) > _STUCK_RANGE:
+        channel.anchor, channel.n_stuck = value, 0
+    channel.n_stuck += 1
+    if channel.n_stuck >= n_stuck:
+        channel.fault = max(channel.fault, RAILED if abs(value) > _LOWEST_RAIL else FLAT)
+
+    # A counter takes equal steps, but for its wraps and lost samples.
+    straight = abs(step - channel.step) < 1e-4 * abs(step)
+    channel.straightness = min(max(channel.straightness + (1 if straight else -2), 0), 2 * n_stuck)
+    if channel.straightness >= n_stuck:
+        channel.fault = max(channel.fault, COUNTER)
+    channel.last, channel.step = value, step
+
+
+@njit(cache=True)
+def _add_up(wide: Samples, muscle: Samples, mains: Samples, start: int, sums: Samples) -> None:
+    for row in range(len(wide)):
+        for column in range(wide.shape[1]):
+            sums[0, column] += wide[row, column] ** 2
+            sums[1, column] += muscle[row, column] ** 2
+        for wave in range(mains.shape[1]):
+            weight = mains[start + row, wave]
+            for column in range(wide.shape[1]):
+                sums[2 + wave, column] += weight * wide[row, column]
+
+
+@njit(cache=True)
+def _collect_faults(
+    channels: np.ndarray, gappiness: np.ndarray, noisy: np.ndarray, faults: np.ndarray
+) -> bool:
+    found = False
+    for column in range(len(channels)):
+        channel = channels[column]
+        # A tick with a gap counts four times as much as one without, so frequent gaps add up.
+        change = 4 if channel.gappy else -1
+        gappiness[column] = min(max(gappiness[column] + change, 0), 4 * _GAPPY_TICKS)
+        fault = max(channel.fault, NOISY if noisy[column] else GOOD)
+        if channel.gappy and gappiness[column] == 4 * _GAPPY_TICKS:
+            fault = NOT_FINITE
+        faults[column] = GOOD if channel.auxiliary else fault
+        found |= faults[column] != GOOD
+        channel.fault, channel.gappy = GOOD, False
+    return found

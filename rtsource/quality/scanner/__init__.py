@@ -1,0 +1,1 @@
+"""Removing an MRI scanner's artifacts."""

@@ -1,0 +1,186 @@
+"""From chunks as they arrive to samples on the local clock, with their gaps."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from rtsource.core.events import Event
+from rtsource.core.signal import Floats
+from rtsource.core.timing import Break, BreakFinder
+from rtsource.lsl.clock import STALE_S, SenderClock
+
+_RATE_WINDOW_S = 20.0
+_RATE_TOLERANCE = 0.02
+
+
+class Pull(NamedTuple):
+    """A chunk, when it arrived, and the correction of its sender's LSL clock."""
+
+    rows: np.ndarray
+    stamps: Floats
+    arrival: float
+    correction: float = 0.0
+
+
+class Chunk(NamedTuple):
+    """Samples with no gap among them, with their stamps as sent and on the local clock."""
+
+    rows: np.ndarray
+    stamps: Floats
+    local: Floats
+
+    def cut(self, start: int | None, stop: int | None) -> "Chunk":
+        """Return a part."""
+        return Chunk(self.rows[start:stop], self.stamps[start:stop], self.local[start:stop])
+
+
+class StreamTiming(NamedTuple):
+    """How a stream behaves.
+
+    Attributes
+    ----------
+    burst_s
+        The longest usual wait between its chunks.
+    counter
+        The column and the step of its sample counter.
+    restamp
+        Whether its stamps are of no use, so that arrival times stand in.
+    """
+
+    burst_s: float = 0.0
+    counter: tuple[int, float] | None = None
+    restamp: bool = False
+
+
+class Intake:
+    """Orders input into chunks and events. It reads no clock, and loses no sample.
+
+    Samples after a step in the stamps wait until it is known whether that was a gap.
+
+    Attributes
+    ----------
+    offset
+        What was added to the newest stamp to put it on the local clock.
+    newest
+        The local stamp of the newest sample that was handed over.
+    """
+
+    def __init__(self, sfreq: float, timing: StreamTiming) -> None:
+        self._sfreq, self.timing = sfreq, timing
+        self.newest = math.nan
+        self._warned_of_rate = False
+        self._held: Chunk | None = None
+        self._after_loss = False
+        self.offset = 0.0
+        self._connect()
+
+    @property
+    def allowed_lag_s(self) -> float:
+        """How long after its local stamp a sample may still be fed back."""
+        return self._clock.usual_lag_s + STALE_S + self.timing.burst_s
+
+    def take(self, pull: Pull) -> Iterator[Chunk | Event]:
+        """Yield what this pull makes ready, in the order in which it must be applied."""
+        stamps, counter = self._usable_stamps(pull), self.timing.counter
+        breaks = self._finder.update(stamps, pull.rows[:, counter[0]] if counter else None)
+        if any(found.kind == "clock_jump" for found in breaks):
+            self._clock.forget()
+        was_foreign, old_offset = self._clock.foreign, self.offset
+        if self._clock.update(stamps.item(-1) + pull.correction, pull.arrival):
+            yield Event("lag", _LAG_TEXT, alarm=True)
+        self.offset = pull.correction + self._clock.offset
+        if self._clock.foreign and not was_foreign:
+            yield Event(
+                "foreign_clock", _FOREIGN_TEXT.format(-self.offset), {"offset": self.offset}
+            )
+        local = stamps + self.offset
+        if breaks and self._n_taken:
+            before = max(0, breaks[-1].sample - self._n_taken)
+            local[:before] = np.minimum(stamps[:before] + old_offset, pull.arrival)
+        self._n_taken += len(stamps)
+        chunk = Chunk(pull.rows, pull.stamps, local)
+        if self._held:
+            chunk = Chunk(*map(np.concatenate, zip(self._held, chunk, strict=True)))
+        yield from self._release(chunk, breaks)
+        yield from self._watch_rate(stamps.item(-1), bool(breaks) or self._held is not None)
+
+    def settle(self) -> Iterator[Chunk | Event]:
+        """Yield the samples that were waiting, since no more are coming."""
+        if self._held:
+            yield from self._release(self._held, self._finder.finish())
+
+    def reconnect(self) -> None:
+        """Expect a new sender, whose first sample follows a gap. Call :meth:`settle` first."""
+        self._connect()
+        self._after_loss = True
+
+    def _connect(self) -> None:
+        counter = self.timing.counter
+        self._finder = BreakFinder(self._sfreq, counter[1] if counter else None)
+        self._clock = SenderClock()
+        self._n_taken = 0
+        self._rate_since: tuple[int, float] | None = None
+        self.offset = 0.0
+
+    def _usable_stamps(self, pull: Pull) -> Floats:
+        if not self.timing.restamp and math.isfinite(pull.stamps.sum()):
+            return pull.stamps
+        by_arrival = pull.arrival - self.offset - np.arange(len(pull.stamps))[::-1] / self._sfreq
+        if self.timing.restamp:
+            return by_arrival
+        return np.where(np.isfinite(pull.stamps), pull.stamps, by_arrival)
+
+    def _release(self, rest: Chunk, breaks: list[Break]) -> Iterator[Chunk | Event]:
+        if self._after_loss:
+            self._after_loss = False
+            yield self._gap(rest.local.item(0) - self.newest - 1 / self._sfreq, rest)
+        for found in breaks:
+            split = found.sample - (self._n_taken - len(rest.local))
+            yield from self._hand_over(rest.cut(None, split))
+            rest = rest.cut(split, None)
+            if found.kind == "gap":
+                yield self._gap(found.duration_s, rest)
+            else:
+                text = f"The stream's clock jumped by {found.duration_s:.3f} s."
+                yield Event("clock_jump", text, {"duration_s": found.duration_s})
+        self._held = None
+        if n_held := self._n_taken - self._finder.settled:
+            rest, self._held = rest.cut(None, -n_held), rest.cut(-n_held, None)
+        yield from self._hand_over(rest)
+
+    def _hand_over(self, chunk: Chunk) -> Iterator[Chunk]:
+        if len(chunk.local):
+            self.newest = chunk.local.item(-1)
+            yield chunk
+
+    def _gap(self, duration_s: float, following: Chunk) -> Event:
+        # The protocol's time moves on by what passed here, whatever the sender's clock claims.
+        passed_s = min(duration_s, following.local.item(0) - self.newest)
+        n_missing = round(passed_s * self._sfreq) if passed_s > 0 else 0
+        duration_s = duration_s if duration_s > 0 else 0.0
+        data = {"duration_s": duration_s, "n_missing": n_missing}
+        return Event("gap", f"{duration_s:.3f} s of samples are missing.", data, alarm=True)
+
+    def _watch_rate(self, stamp: float, broken: bool) -> Iterator[Event]:
+        if broken or self._rate_since is None:
+            self._rate_since = None if broken else (self._n_taken, stamp)
+        elif (span_s := stamp - self._rate_since[1]) > _RATE_WINDOW_S:
+            rate = (self._n_taken - self._rate_since[0]) / span_s
+            self._rate_since = self._n_taken, stamp
+            if abs(rate / self._sfreq - 1) > _RATE_TOLERANCE and not self._warned_of_rate:
+                self._warned_of_rate = True
+                text = _RATE_TEXT.format(rate, self._sfreq)
+                yield Event("wrong_rate", text, {"sfreq": rate}, alarm=True)
+
+
+_LAG_TEXT = (
+    "The stream has fallen behind its own stamps and is not catching up, so that lag is now taken "
+    "as its clock's. If the sender or the network is overloaded, feedback is late: restart it."
+)
+_FOREIGN_TEXT = "The stream's stamps are {:+.1f} s from the LSL clock, and are moved onto it."
+_RATE_TEXT = (
+    "The stream sends {0:.1f} samples a second, not {1:g}, so every frequency is off by that "
+    "ratio. Give `sfreq={0:.0f}`, or find out where samples are lost."
+)

@@ -1,0 +1,37 @@
+"""The one place that decides whether samples are too old to be fed back."""
+
+import numpy as np
+
+from rtsource.core.events import Event
+from rtsource.session.engine.intake import Chunk, Intake
+
+_LONG_CHUNK_S = 0.3
+
+START = Event("start", "The session began.", {"late": True})
+"""The samples by which the stream was judged are old by then."""
+_LATE = Event("late", "Samples are arriving too late to be fed back.")
+_TIMELY = Event("timely", "Samples are arriving in time.")
+
+
+class Lateness:
+    """Judges samples just before they are processed. Its events make a replay judge the same."""
+
+    def __init__(self, intake: Intake, block_s: float) -> None:
+        self._intake, self._block_s = intake, block_s
+        self._late = True
+
+    def split(
+        self, chunk: Chunk, now: float, last_heartbeat: float
+    ) -> tuple[Event | None, Chunk, Chunk | None]:
+        """Return the change of lateness if any, the first samples that are alike, and the rest."""
+        oldest = now - self._intake.allowed_lag_s
+        # After invalid rows the outlets resume with the newest block, so that stamps keep rising.
+        # Where the waits between chunks always look like stalls, nothing else would get out.
+        if self._intake.timing.burst_s <= _LONG_CHUNK_S:
+            oldest = max(oldest, min(last_heartbeat, self._intake.newest - self._block_s))
+        was_late, self._late = self._late, chunk.local.item(0) < oldest
+        change = None if was_late == self._late else _LATE if self._late else _TIMELY
+        n_alike = np.flatnonzero(chunk.local < oldest)[-1] + 1 if self._late else len(chunk.local)
+        if n_alike == len(chunk.local):
+            return change, chunk, None
+        return change, chunk.cut(None, n_alike), chunk.cut(n_alike, None)

@@ -1,0 +1,80 @@
+"""The three outlets of a session."""
+
+import numpy as np
+
+from rtsource.core.events import Event
+from rtsource.core.signal import Floats
+from rtsource.lsl.outlet import make_outlet
+from rtsource.pipeline.layout import Layout
+from rtsource.protocol.feedback import NO_FEEDBACK, Feedback
+from rtsource.protocol.settings import OscSettings
+from rtsource.session.engine.osc import OscOutput
+
+_FEEDBACK_UNITS = {"value": "fraction", "level": "level", "reward": "flag", "valid": "flag"}
+_MAX_TEXT = 1000
+
+
+class Outlets:
+    """``PREFIX-feedback``, ``PREFIX-features`` and ``PREFIX-events``, and OSC if it is set.
+
+    Their rate is given as irregular, since each sample carries the stamp of its own input. In a
+    blinded session the features outlet has ``valid`` alone.
+    """
+
+    def __init__(
+        self,
+        prefix: str,
+        layout: Layout,
+        osc: OscSettings | None,
+        *,
+        simulated: bool,
+        blinded: bool,
+    ) -> None:
+        self.layout, self._blinded = layout, blinded
+        self._osc = OscOutput(osc, layout, blinded=blinded) if osc else None
+        caveats = [f"{e.name}: {e.caveat}" for e in layout.estimators if e.caveat]
+        facts = {
+            "provenance": "simulated" if simulated else "recorded",
+            "caveat": " ".join(["The input is simulated."] * simulated + caveats),
+            "updates_per_s": f"{layout.sfreq / layout.block_size:.6g}",
+        }
+        feedback = [{"label": name, "unit": unit} for name, unit in _FEEDBACK_UNITS.items()]
+        features = [{"label": "valid", "unit": "flag"}] + [
+            {"label": f.name, "unit": f.unit, "delay_s": f"{f.delay_s:.3f}", "caveat": f.caveat}
+            for f in layout.features
+            if not blinded
+        ]
+        events = [{"label": "event", "unit": "text"}]
+        self._feedback = make_outlet(f"{prefix}-feedback", "Feedback", feedback, facts=facts)
+        self._features = make_outlet(f"{prefix}-features", "Features", features, facts=facts)
+        self._events = make_outlet(
+            f"{prefix}-events", "Markers", events, sample_format="string", facts=facts
+        )
+        self._row = np.empty((1, len(features)))
+
+    def send_feedback(self, feedback: Feedback, stamp: float) -> None:
+        """Publish feedback."""
+        self._feedback.push_sample(feedback, stamp)
+        if self._osc:
+            self._osc.send_feedback(feedback)
+
+    def send_features(self, valid: bool, features: Floats | float, stamp: float) -> None:
+        """Publish the features."""
+        self._row[0, 0] = valid
+        if not self._blinded:
+            self._row[0, 1:] = features
+        self._features.push_chunk(self._row, stamp)
+        if self._osc:
+            self._osc.send_features(valid, features)
+
+    def send_heartbeat(self, now: float) -> None:
+        """Say on both numeric outlets that nothing is known."""
+        self.send_feedback(NO_FEEDBACK, now)
+        self.send_features(False, np.nan, now)
+
+    def send_event(self, event: Event, stamp: float) -> None:
+        """Publish an event as ``kind: text``, behind ``alarm`` if it is one."""
+        text = f"{'alarm ' * event.alarm}{event.kind}: {event.text[:_MAX_TEXT]}"
+        self._events.push_sample([text.encode("utf-8", "replace")], stamp)
+        if self._osc:
+            self._osc.send_event(event)

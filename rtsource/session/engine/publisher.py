@@ -1,0 +1,91 @@
+"""Where a session's results go: the outlets, the recording and the linked processes."""
+
+from collections.abc import Iterable
+
+from rtsource.core.events import Event
+from rtsource.io.store.writer import SessionWriter
+from rtsource.lsl.library import local_clock
+from rtsource.pipeline.runner import Block
+from rtsource.session.engine.intake import Chunk
+from rtsource.session.engine.outlets import Outlets
+from rtsource.session.engine.telemetry import Telemetry
+from rtsource.session.recorded import record_update
+
+_HEARTBEAT_AFTER_S = 0.35
+_HEARTBEAT_EVERY_S = 0.025
+
+
+class Publisher:
+    """Passes on all that a runner gives. A preview has neither outlets nor a writer.
+
+    Attributes
+    ----------
+    last_published, last_heartbeat
+        When a computed row last went out, and when invalid feedback did in its place.
+    """
+
+    def __init__(
+        self, outlets: Outlets | None, writer: SessionWriter | None, telemetry: Telemetry
+    ) -> None:
+        self._outlets, self._writer, self._telemetry = outlets, writer, telemetry
+        self.last_heartbeat = self.last_published = local_clock()
+
+    @property
+    def is_recording(self) -> bool:
+        """Whether the session is being saved."""
+        return self._writer is not None and self._writer.healthy
+
+    def feedback(self, block: Block, stamp: float, arrival: float) -> None:
+        """Publish a block's feedback at once, unless it is late."""
+        if block.late:
+            self.heartbeat(local_clock())
+            return
+        if self._outlets:
+            self._outlets.send_feedback(block.row.feedback, stamp)
+        self.last_published = local_clock()
+        self._telemetry.latency_s = self.last_published - arrival
+
+    def record(self, chunk: Chunk) -> None:
+        """Record input."""
+        if self._writer:
+            self._writer.add_samples(*chunk)
+
+    def features(self, block: Block, stamp: float) -> None:
+        """Record a complete block, and publish its features unless it is late."""
+        if block.late:
+            self.heartbeat(local_clock())
+        elif self._outlets:
+            self._outlets.send_features(block.row.valid, block.row.features, stamp)
+        if self._writer:
+            record_update(self._writer, block.row, stamp, not block.late)
+        self._telemetry.add_block(block, stamp)
+
+    def events(self, events: Iterable[Event], stamp: float, *, late: bool = False) -> None:
+        """Pass on events. A reward that is late is only recorded."""
+        for event in events:
+            if self._writer:
+                self._writer.add_event(event)
+            is_reward = event.kind in ("reward", "chime")
+            if not is_reward:
+                self._telemetry.add_event(event)
+            if self._outlets and not (is_reward and late):
+                self._outlets.send_event(event, event.data.get("stamp", stamp))
+
+    def heartbeat(self, now: float) -> None:
+        """Keep sending invalid feedback while no row goes out."""
+        is_quiet = now - self.last_published > _HEARTBEAT_AFTER_S
+        if is_quiet and now - self.last_heartbeat > _HEARTBEAT_EVERY_S:
+            self.send_invalid(now)
+
+    def send_invalid(self, now: float) -> None:
+        """Publish that nothing is known now."""
+        self.last_heartbeat = now
+        self._telemetry.add_silence(now)
+        if self._outlets:
+            self._outlets.send_heartbeat(now)
+        if self._writer:
+            self._writer.add_heartbeat(now)
+
+    def disk_events(self) -> list[Event]:
+        """Return the recorder's news."""
+        return self._writer.take_events() if self._writer else []

@@ -1,0 +1,21 @@
+"""An engine that is started ahead of its session, so that it loads while its parent is busy."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from rtsource.core.process import Child
+
+
+def start_engine(*, warm_up: bool = False) -> Child:
+    """Start one; ``warm_up`` has it load its kernels too. It ends if its parent goes first."""
+    return Child("rtsource.engine", *["warm_up"] * warm_up)
+
+
+@contextmanager
+def early_engine(*, warm_up: bool = False) -> Iterator[Child]:
+    """Like :func:`start_engine`. If the block ends before a session has begun, so does it."""
+    engine = start_engine(warm_up=warm_up)
+    try:
+        yield engine
+    finally:
+        engine.outgoing.close()

@@ -1,0 +1,1 @@
+"""What a recorded session says of its participant."""

@@ -1,0 +1,319 @@
+"""A live session, as any process of its user can start, watch and command it."""
+
+import atexit
+import logging
+import numbers
+import os
+import tempfile
+import threading
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from rtsource.core.errors import ConfigError, RtsourceError, StreamError
+from rtsource.core.events import Event
+from rtsource.core.process import Child
+from rtsource.interface.model import Model
+from rtsource.pipeline.config import ConfigLike
+from rtsource.session.link import Address, Link, address_file
+from rtsource.session.messages import (
+    Description,
+    Message,
+    NumberedEvent,
+    Phase,
+    PhaseChange,
+    decode,
+    encode,
+)
+from rtsource.session.process import start_engine
+from rtsource.session.spec import SessionSpec
+from rtsource.session.state import SessionState
+
+Listener: TypeAlias = Callable[[Message], None]
+
+_log = logging.getLogger(__name__)
+_STOP_S = 10.0
+_POLL_S = 0.05
+_KILL = 9  # on Windows, any number ends the process
+
+
+@dataclass(frozen=True)
+class Update:
+    """The outlets at one moment, and the block that was running.
+
+    Whenever ``valid`` is false, ``value``, ``level`` and ``reward`` are 0. A feature is NaN while
+    it has no trustworthy value, and a blinded study gives none.
+    """
+
+    valid: bool
+    value: float
+    level: int
+    reward: bool
+    features: Mapping[str, float]
+    time_s: float
+    stamp: float
+    block: str
+
+
+class Session:
+    """Starts a session, and returns once it runs. Leaving a ``with`` block stops it.
+
+    Its engine has a process of its own, so nothing that this one does can delay the outlets or the
+    recording. Iterating gives the newest :class:`Update` each time, until the session ends.
+
+    Parameters
+    ----------
+    stream
+        The EEG stream's name, ``source_id`` or ``uid``.
+    config
+        A preset's name, a TOML file, or what such a file holds.
+    **options
+        Those of ``rtsource run``, as :class:`SessionSpec` declares them. A model is a
+        :class:`Model` or a path, under its kind.
+
+    Raises
+    ------
+    RtsourceError
+        If it cannot start.
+    """
+
+    def __init__(self, stream: str, config: ConfigLike = None, **options: Any) -> None:
+        with tempfile.TemporaryDirectory() as folder:  # the session copies its models
+            for kind, model in options.items():
+                if isinstance(model, Model):
+                    options[kind] = Path(folder, f"{kind}.npz")
+                    model.save(options[kind])
+            self._start(SessionSpec.of(stream=stream, config=config, **options), None, [_warn])
+            atexit.register(self.stop)
+            try:
+                while self.phase == "starting":
+                    self._wait_for_news()
+            except BaseException:
+                self.stop()
+                raise
+        if self.phase == "failed":
+            raise RtsourceError(self.reason)
+
+    @classmethod
+    def start(
+        cls, spec: SessionSpec, engine: Child | None = None, listeners: Sequence[Listener] = ()
+    ) -> "Session":
+        """Start a session without waiting for it, in ``engine`` if one is ready.
+
+        The listeners get each message from a thread, once ``state`` has it. If they are slow, the
+        engine drops ticks, and feedback goes on.
+        """
+        session = cls.__new__(cls)
+        session._start(spec, engine, listeners)
+        return session
+
+    @classmethod
+    def attach(cls, folder: str | os.PathLike[str]) -> "Session":
+        """Join the running session that is recorded in ``folder``, whoever started it.
+
+        Leaving a ``with`` block then only lets go of it.
+        """
+        if not isinstance(folder, str | os.PathLike):
+            raise ConfigError(f"A session is given by its folder, not as {folder!r}.")
+        session = cls.__new__(cls)
+        try:
+            address = Address.parse(address_file(Path(folder)).read_bytes())
+            session._follow(SessionState(), address, None, [_warn])
+        except (OSError, ValueError) as error:
+            raise StreamError(
+                f"This user is running no session in {folder}. Give the folder of one that runs."
+            ) from error
+        while session.state.phase is None or session.phase == "starting":
+            session._wait_for_news()
+        return session
+
+    @property
+    def phase(self) -> Phase:
+        """``running``, ``stalled`` or ``searching``, and at last ``ended`` or ``failed``."""
+        return self.state.phase.phase if self.state.phase else "starting"
+
+    @property
+    def reason(self) -> str:
+        """Why it is in that phase."""
+        return self.state.phase.text if self.state.phase else ""
+
+    @property
+    def folder(self) -> Path | None:
+        """Where it is recorded."""
+        return self.state.description.folder if self.state.description else None
+
+    @property
+    def events(self) -> list[Event]:
+        """The last 1,000 entries of its log, without rewards and chimes."""
+        return [entry.event for entry in list(self.state.events)]
+
+    @property
+    def update(self) -> Update:
+        """The newest update. After half a second of silence it is invalid, with no features."""
+        state = self.state
+        last, fresh = state.tick, state.fresh_tick
+        value, level, reward, valid = state.feedback_of(fresh)
+        tick = fresh or last
+        when = (tick.time_s, tick.stamp, tick.status.block.name) if tick else (0.0, 0.0, "")
+        return Update(bool(valid), value, level, bool(reward), state.features_of(fresh), *when)
+
+    def __iter__(self) -> Iterator[Update]:
+        self.watch("ticks", True)
+        seen = None
+        while self.state.is_active:
+            with self._news:
+                if self.state.tick is seen:
+                    self._news.wait(_POLL_S)
+            if self.state.tick is not seen or not self.state.fresh_tick:
+                seen = self.state.tick
+                yield self.update
+
+    def __enter__(self) -> "Session":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._child:
+            self.stop()
+        else:
+            self.detach()
+
+    def mark(self, label: str) -> None:
+        """Put a marker in the recording and on the events outlet, timed at this call."""
+        self.send("marker", str(label))
+
+    def next_block(self) -> None:
+        """End the running block. A baseline or calibration first needs 5 s of clean data."""
+        self.send("next_block")
+
+    def pause(self) -> None:
+        """Hold the timeline and the feedback. The recording goes on."""
+        self.send("pause")
+
+    def resume(self) -> None:
+        """Go on after :meth:`pause`."""
+        self.send("resume")
+
+    def set_threshold(self, threshold: float | None) -> None:
+        """Set the feature's value that earns a reward. None restores the protocol's own."""
+        if not (threshold is None or isinstance(threshold, numbers.Real)):
+            raise ConfigError(f"A threshold is a number or None, not {threshold!r}.")
+        self.send("threshold", None if threshold is None else float(threshold))
+
+    def send(self, name: str, value: Any = None) -> None:
+        """Send a command. It is logged as ``command``, or with a reason as ``command_refused``."""
+        if self.state.is_active:
+            self._send(name, value)
+        else:
+            _log.warning("The session is over, so the command %r has no effect.", name)
+
+    def watch(self, topic: str, wanted: bool) -> None:
+        """Ask for every one of the ``ticks``, or for the dashboard's ``signals``, or no longer."""
+        if wanted != (topic in self._topics):
+            self._topics ^= {topic}
+            self._send("watch", sorted(self._topics))
+
+    def wait(self, timeout_s: float | None = None) -> bool:
+        """Return whether the session has ended within this time."""
+        return self._over.wait(timeout_s)
+
+    def stop(self) -> None:
+        """End the session, and wait until its recording is closed."""
+        atexit.unregister(self.stop)
+        self._stopping = True
+        self._send("stop")
+        if not self.wait(_STOP_S) and self.engine_pid:
+            with suppress(OSError):
+                os.kill(self.engine_pid, _KILL)
+            self.wait(_STOP_S)
+
+    def detach(self) -> None:
+        """Let go of the session, which runs on."""
+        atexit.unregister(self.stop)
+        self._detached = True
+        if self._link:
+            self._link.hang_up()
+        self.wait()
+
+    def _start(
+        self, spec: SessionSpec, engine: Child | None, listeners: Sequence[Listener]
+    ) -> None:
+        engine, state = engine or start_engine(), SessionState(spec)
+        line = engine.incoming.readline()
+        self._follow(state, Address.parse(line) if line else None, engine, listeners)
+        self._send("start", {"run": state.run, "spec": spec})
+
+    def _follow(
+        self,
+        state: SessionState,
+        address: Address | None,
+        child: Child | None,
+        listeners: Sequence[Listener],
+    ) -> None:
+        self.state, self._child, self._listeners = state, child, listeners
+        self.engine_pid = address.pid if address else None
+        self._topics: set[str] = set()
+        self._stopping = self._detached = False
+        self._news, self._over = threading.Condition(), threading.Event()
+        self._link: Link | None = None
+        # An engine that died at birth is reported like one that dies later.
+        with suppress(*[OSError] * bool(child)):
+            self._link = Link.to(address) if address else None
+        threading.Thread(target=self._listen, name="engine messages", daemon=True).start()
+
+    def _send(self, name: str, value: Any = None) -> None:
+        if self._link:
+            self._link.send(encode(name, value, sent_s=time.monotonic()))
+
+    def _wait_for_news(self) -> None:
+        with self._news:
+            self._news.wait(_POLL_S)
+
+    def _listen(self) -> None:
+        try:
+            for text in self._link or ():
+                self._deliver(decode(text))
+        finally:
+            status = self._child.end(_STOP_S) if self._child and not self._detached else None
+            if self.phase not in ("ended", "failed"):
+                self._deliver(self._unannounced_end(status))
+            self._over.set()
+
+    def _unannounced_end(self, status: int | None) -> PhaseChange:
+        if self._detached:
+            return PhaseChange("ended", "Detached. The session runs on.")
+        if (self._stopping or status == 0) and self.state.description is None:
+            return PhaseChange("ended", "Stopped before the session began.")
+        text = "The engine process died" + (f" with status {status}." if status else ".")
+        if self.folder:
+            address_file(self.folder).unlink(missing_ok=True)
+            text += f" All but the last second is saved in {self.folder}."
+        return PhaseChange("failed", f"{text} Start a new session.")
+
+    def _deliver(self, message: Message) -> None:
+        with self._news:
+            self.state.take(message)
+            self._news.notify_all()
+        for listener in tuple(self._listeners):
+            try:
+                listener(message)
+            except Exception:  # noqa: BLE001 - a broken dashboard must not cost the link
+                _log.exception("A listener failed on a %s.", type(message).__name__)
+
+
+def _warn(message: Message) -> None:
+    """A script has no dashboard, so what its operator must know goes to the log."""
+    match message:
+        case Description():
+            for problem in message.problems:
+                _log.log(
+                    logging.INFO if problem.severity == "note" else logging.WARNING,
+                    "%s",
+                    problem.text,
+                )
+        case NumberedEvent(event=event) if event.alarm or event.kind == "command_refused":
+            _log.warning("%s", event.text)
+        case PhaseChange(phase="failed"):
+            _log.error("%s", message.text)

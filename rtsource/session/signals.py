@@ -1,0 +1,50 @@
+"""What the dashboard draws of a session."""
+
+from rtsource.core.settings import Reply
+
+
+class Traces(Reply):
+    """The newest EEG, filtered to 1-40 Hz, with bad channels interpolated."""
+
+    sfreq: float
+    start: int
+    """The index of the first sample; it jumps where samples were dropped."""
+    step_uv: float
+    samples: str
+    """Base64 of little-endian int16, `(n_samples, n_eeg_channels)`, in units of `step_uv`."""
+
+
+class Spectrum(Reply):
+    """Power density in dB re 1 µV²/Hz, from 0 Hz, averaged over the last few seconds."""
+
+    step_hz: float
+    all_db: list[float]
+    """The median over channels."""
+    feedback_db: list[float] | None
+    """The mean over the theta/alpha electrodes."""
+
+
+class CortexMap(Reply):
+    """One estimator's power at each source."""
+
+    power: str
+    """Base64 of one byte for each vertex; 255 is the highest 98.5th percentile of late, or more."""
+
+
+class ChannelState(Reply):
+    """One channel's quality. The figures are null in a blinded study."""
+
+    status: str
+    """`good`, the warning `line_noise`, or the fault for which the channel is replaced."""
+    rms_uv: float | None = None
+    line_uv: float | None = None
+
+
+class Signals(Reply):
+    """One message of `/api/v1/signals`; it has only the parts that are new."""
+
+    run: str
+    traces: Traces | None = None
+    spectrum: Spectrum | None = None
+    cortex: dict[str, CortexMap] | None = None
+    quality: dict[str, ChannelState] | None = None

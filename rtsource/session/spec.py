@@ -1,0 +1,132 @@
+"""The options of a session. The command line, HTTP and Python all take theirs from here.
+
+The command line reads this to show its help, so it imports nothing heavy.
+"""
+
+from collections.abc import Mapping
+from dataclasses import MISSING, dataclass, field, fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from rtsource.interface.flags import HEADER, Flag
+from rtsource.methods.registry import model_kinds
+
+if TYPE_CHECKING:
+    from rtsource.core.header import Overrides
+    from rtsource.core.settings import Settings
+    from rtsource.pipeline.config import Config
+
+_MOST_NAMES = 1024
+
+
+def option(default: Any, flag: Flag, *, folder: str = "", only: str = "", **limits: Any) -> Any:
+    """Declare an option.
+
+    Parameters
+    ----------
+    flag
+        Its type and help on the command line. The help describes it in the HTTP API too.
+    folder
+        For a file, the service's folder in which HTTP names it. HTTP never takes a path.
+    only
+        ``local`` keeps it out of HTTP, and ``remote`` off the command line.
+    limits
+        As pydantic's ``Field`` takes them.
+    """
+    about = {"flag": flag, "folder": folder, "only": only, "limits": limits}
+    if isinstance(default, dict):
+        return field(default_factory=dict, metadata=about)
+    return field(default=default, metadata=about)
+
+
+@dataclass(frozen=True)
+class SessionSpec:
+    """What to run. :meth:`of` checks the values."""
+
+    stream: str = option(
+        MISSING,
+        Flag(str, "NAME", "The EEG stream's name, source_id or uid."),
+        min_length=1,
+        max_length=300,
+    )
+    config: str | Path | dict[str, Any] | None = option(
+        None, Flag(str, "FILE_OR_PRESET", "The protocol. [default: monitor]"), folder="protocols"
+    )
+    models: dict[str, Path] = option({}, Flag(Path, "MODEL", "By kind."), folder="models")
+    channels: tuple[str, ...] | None = option(
+        None, Flag(tuple, "A,B,...", "The theta/alpha electrodes."), max_length=_MOST_NAMES
+    )
+    participant: str = option(
+        "", Flag(str, "ID", "A code that is stored with the session."), max_length=100
+    )
+    study: Path | None = option(
+        None,
+        Flag(Path, "DIR", "Run the participant's next session of this study, with its protocol."),
+        folder="studies",
+    )
+    seconds: float | None = option(None, Flag(float, "N", "End after this long."), gt=0)
+    out: Path = option(
+        Path("rtsource-sessions"),
+        Flag(Path, "DIR", "Where each session gets a folder. [default: rtsource-sessions]"),
+        only="local",
+    )
+    name: str = option(
+        "rtsource",
+        Flag(str, "PREFIX", "The start of the outlets' names. [default: rtsource]"),
+        only="local",
+        min_length=1,
+        max_length=100,
+    )
+    wait_s: float = option(
+        10.0, Flag(float, "S", "How long to look for the stream. [default: 10]"), gt=0
+    )
+    labels: tuple[str, ...] | None = option(None, HEADER["labels"], max_length=_MOST_NAMES)
+    unit: str | None = option(None, HEADER["unit"])
+    sfreq: float | None = option(None, HEADER["sfreq"], gt=0)
+    montage: str | None = option(None, HEADER["montage"], folder="montages")
+    preview: bool = option(
+        False,
+        Flag(bool, "", "Only show the signal and list the problems: publish and record nothing."),
+        only="remote",
+    )
+
+    @classmethod
+    def of(cls, **options: Any) -> "SessionSpec":
+        """Return checked options. A model may be given under its kind; None keeps a default."""
+        from rtsource.core.settings import parse_settings
+
+        given = {key: value for key, value in options.items() if value is not None}
+        by_kind = {kind: given.pop(kind) for kind in model_kinds() if kind in given}
+        if by_kind:
+            given["models"] = {**given.get("models", {}), **by_kind}
+        spec = cls(**dict(parse_settings(cls.schema("SessionSpec"), given, "The input")))
+        spec.load_config()
+        return spec
+
+    @classmethod
+    def schema(cls, name: str, changes: Mapping[str, Any] = {}) -> "type[Settings]":
+        """Return the options as a pydantic class. A change replaces a field; None drops it."""
+        from pydantic import Field, create_model
+
+        from rtsource.core.settings import Settings
+
+        declared: dict[str, Any] = {}
+        for each in fields(cls):
+            default = {} if each.default_factory is dict else each.default
+            about = {"description": each.metadata["flag"].help, **each.metadata["limits"]}
+            declared[each.name] = each.type, Field(... if default is MISSING else default, **about)
+        kept = {key: value for key, value in {**declared, **changes}.items() if value}
+        return create_model(name, __base__=Settings, __doc__="What to run.", **kept)
+
+    @property
+    def overrides(self) -> "Overrides":
+        """What the stream omits or gets wrong."""
+        from rtsource.core.header import Overrides
+
+        return Overrides(**{key: getattr(self, key) for key in Overrides.model_fields})
+
+    def load_config(self) -> "Config":
+        """Return the config, with the electrodes that were chosen."""
+        from rtsource.methods.config import load_config
+
+        return load_config(self.config).with_channels(self.channels)

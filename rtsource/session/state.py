@@ -1,0 +1,95 @@
+"""What is known of one session. Taking a message costs little more than an assignment."""
+
+import secrets
+import time
+from collections import deque
+from collections.abc import Mapping
+
+from rtsource.protocol.feedback import NO_FEEDBACK, Feedback
+from rtsource.quality.guard.status import ChannelQuality
+from rtsource.session.messages import (
+    Checkup,
+    Description,
+    Health,
+    Message,
+    NumberedEvent,
+    PhaseChange,
+    Tick,
+)
+from rtsource.session.spec import SessionSpec
+
+STALE_S = 0.5
+HISTORY_S = 60
+MAX_EVENTS = 1000
+
+_HISTORY_STEP_S = 0.1
+
+
+class SessionState:
+    """The newest message of each kind. One thread writes, and any may read.
+
+    With no ``spec``, there is no session, or none has described itself yet.
+    """
+
+    def __init__(self, spec: SessionSpec | None = None) -> None:
+        self.spec = spec
+        self.run = secrets.token_hex(6) if spec else None
+        self.phase = PhaseChange("starting") if spec else None
+        self.description: Description | None = None
+        self.tick: Tick | None = None
+        self.quality: Mapping[str, ChannelQuality] = {}
+        self.health: Health | None = None
+        self.events: deque[NumberedEvent] = deque(maxlen=MAX_EVENTS)
+        self.history: deque[Tick] = deque(maxlen=round(HISTORY_S / _HISTORY_STEP_S))
+        self._history_step = -1
+
+    @property
+    def is_active(self) -> bool:
+        """Whether the engine is still at work."""
+        return self.phase is not None and self.phase.phase not in ("ended", "failed")
+
+    @property
+    def is_preview(self) -> bool:
+        """Whether it only shows the signal."""
+        return self.spec is not None and self.spec.preview
+
+    @property
+    def fresh_tick(self) -> Tick | None:
+        """The newest tick, unless it is stale: a frozen engine must not go on rewarding."""
+        tick, running = self.tick, self.phase is not None and self.phase.phase == "running"
+        has_input = tick is not None and tick.features is not None
+        return (
+            tick
+            if tick and has_input and running and time.monotonic() - tick.sent_s < STALE_S
+            else None
+        )
+
+    def feedback_of(self, tick: Tick | None) -> Feedback:
+        """Return a tick's feedback. A preview has none."""
+        return tick.feedback if tick and not self.is_preview else NO_FEEDBACK
+
+    def features_of(self, tick: Tick | None) -> dict[str, float]:
+        """Return each feature by name, as NaN if the tick lacks it; none in a blinded study."""
+        if self.description is None or self.description.blinded:
+            return {}
+        names = self.description.layout.feature_names
+        if tick and tick.features:
+            return dict(zip(names, tick.features, strict=True))
+        return dict.fromkeys(names, float("nan"))
+
+    def take(self, message: Message) -> None:
+        """Note one message from the engine."""
+        match message:
+            case Tick():
+                self.tick = message
+                if (step := int(message.time_s / _HISTORY_STEP_S)) != self._history_step:
+                    self._history_step = step
+                    self.history.append(message)
+            case Checkup():
+                self.quality, self.health = message.quality, message.health
+            case NumberedEvent():
+                self.events.append(message)
+            case PhaseChange():
+                self.phase = message
+            case Description():
+                self.run, self.spec, self.description = message.run, message.spec, message

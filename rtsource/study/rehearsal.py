@@ -1,0 +1,154 @@
+"""A rehearsal of a study, with simulated participants and as fast as the machine allows."""
+
+import dataclasses
+import itertools
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from rtsource.core.errors import ConfigError
+from rtsource.core.progress import Progress, no_progress
+from rtsource.io.model_file import ModelFile
+from rtsource.io.recording import Recording
+from rtsource.methods.registry import method_of_feature
+from rtsource.pipeline.config import Config
+from rtsource.pipeline.jobs import InlineWorker
+from rtsource.pipeline.plan import make_plan, read_models
+from rtsource.pipeline.runner import Runner
+from rtsource.protocol.formula import Formula
+from rtsource.protocol.timeline import expand
+from rtsource.session.blinding import Blinding
+from rtsource.session.recorded import OfflineSession, SessionFacts
+from rtsource.session.spec import SessionSpec
+from rtsource.simulate.participant import CAP_64, Participant, ParticipantSettings
+from rtsource.study.create import Proposal, check_proposal, create_study
+from rtsource.study.join import join_study
+from rtsource.study.learner import Learner
+from rtsource.study.study import Guess, Study
+
+_SFREQ = 250.0
+_STEP_S = 0.5
+_SMALL_CAP = ("Fp1", "Fp2", "C3", "C4", "P3", "P4", "O1", "Oz", "O2")
+_RHYTHM_TOPS_HZ = {"delta": 4.0, "theta": 8.0, "alpha": 12.0, "smr": 15.0, "beta": np.inf}
+_PATIENCE = 5  # times the protocol's length, for baselines that never get enough clean data
+_MOST_LEARNING = 10
+_PILOTS, _PARTICIPANTS, _LEARNERS, _GUESSES = range(4)
+
+
+def create_with_simulated_pilots(proposal: Proposal, progress: Progress = no_progress) -> Study:
+    """Create a rehearsal, with one pilot, who does not learn, for each sham participant."""
+    check_proposal(proposal)
+    count = proposal.design.participants // 2
+    with tempfile.TemporaryDirectory() as out:
+        for number in range(count):
+            progress("Simulating pilots", number / count)
+            spec = SessionSpec(
+                stream="simulation",
+                config=dict(proposal.config),
+                models=dict(proposal.models),
+                out=Path(out),
+                participant=f"pilot{number + 1}",
+            )
+            rng = np.random.default_rng([proposal.seed or 0, _PILOTS, number])
+            _hold_session(spec, None, Learner(0.0, rng), rng)
+        return create_study(dataclasses.replace(proposal, pilots=[Path(out)]))
+
+
+def simulate_study(
+    folder: Path, learning: float, seed: int, progress: Progress = no_progress
+) -> None:
+    """Enrol simulated people in the free places, and hold all the sessions that are due.
+
+    They are never told their arm: they learn from the feedback alone, and guess by a coin.
+    """
+    if not 0 <= learning <= _MOST_LEARNING:
+        raise ConfigError(f"`learning=` must be from 0 to {_MOST_LEARNING}, not {learning:g}.")
+    study = Study(folder)
+    if not study.record.simulated:
+        raise ConfigError(
+            f"{study.record.name} is a real study, and must hold no simulated participant. "
+            "Create a rehearsal with `simulated=True`."
+        )
+    study.check_open()
+    design = study.record.design
+    taken = {name.casefold() for name in study.participants}
+    free = (name for n in itertools.count(1) if (name := f"sim{n:02}") not in taken)
+    enrolled, n_planned = list(study.participants.values()), study.n_sessions_left
+    n_held = itertools.count()
+    for place in range(design.participants):
+        person = enrolled[place] if place < len(enrolled) else study.enroll(next(free))
+        learner = Learner(learning, np.random.default_rng([seed, _LEARNERS, place]))
+        for session in range(len(person.sessions), design.sessions):
+            progress("Simulating sessions", next(n_held) / n_planned)
+            rng = np.random.default_rng([seed, _PARTICIPANTS, place, session])
+            asked = SessionSpec(stream="simulation", study=folder, participant=person.id)
+            spec, blinding = join_study(asked)
+            blinding.finish(_hold_session(spec, blinding, learner, rng))
+        if not person.guesses:
+            coin = np.random.default_rng([seed, _GUESSES, place]).random()
+            guess = Guess(arm="real" if coin < 0.5 else "sham")
+            Study(folder).record_guess(person.id, guess)
+
+
+def _hold_session(
+    spec: SessionSpec, blinding: Blinding | None, learner: Learner, rng: np.random.Generator
+) -> Path:
+    config, models = spec.load_config(), read_models(spec.models)
+    cap = _cap(config, models)
+    eyes_closed = any(period.eyes_closed for period in expand(config.blocks))
+    settings = ParticipantSettings(
+        channels=cap,
+        sfreq=_SFREQ,
+        seed=int(rng.integers(2**32)),
+        states=("relaxed" if eyes_closed else "eyes_open",),
+    )
+    brain = Participant(settings)
+    source = Recording.from_volts(brain.signal, brain.read(1), name="simulation", simulated=True)
+    target, sign = _handle(config)
+    step = brain.signal.n_samples(_STEP_S)
+    longest_s = _PATIENCE * sum(period.duration_s for period in expand(config.blocks))
+    with threadpool_limits(1):
+        plan = make_plan(source.name, source.channel_map, None, config, models).checked()
+        runner = Runner(plan, InlineWorker(), blinding.make_controller if blinding else None)
+        facts = SessionFacts(source.header, models=spec.models, participant=spec.participant)
+        session = OfflineSession(spec.out, runner, facts, blinding)
+        try:
+            while not runner.controller.finished and runner.sample < longest_s * _SFREQ:
+                brain.regulate(
+                    sign * learner.effort(runner.controller.timeline.period.kind), target
+                )
+                stamps = (runner.n_received + np.arange(step)) / _SFREQ
+                updates = session.push(brain.read(step).astype(np.float32), stamps)
+                learner.see([u.feedback.value for u in updates if u.feedback.valid])
+        finally:
+            session.close()
+    return session.folder
+
+
+def _cap(config: Config, models: Mapping[str, ModelFile]) -> tuple[str, ...]:
+    """A small cap where the protocol allows, since that is many times quicker."""
+    bands = config.bands
+    of_models = [c for model in models.values() for c in model.manifest.preprocessing.channels]
+    named = [*(bands.channels or ()), *(bands.best_of or ()), *of_models]
+    named += [name for band in bands.extra.values() for name in band.channels or ()]
+    methods = filter(None, map(method_of_feature, Formula(config.feedback.feature).inputs))
+    # A method that runs with no model's channels to go by may need any of them.
+    images = any(not (method.model and method.model.kind in models) for method in methods)
+    spelt = {name.casefold(): name for name in [*named, *(CAP_64 if images else _SMALL_CAP)]}
+    return tuple(spelt.values())
+
+
+def _handle(config: Config) -> tuple[str, float]:
+    """Return what the simulated brain regulates to move the feature, and in which direction."""
+    feature = Formula(config.feedback.feature).inputs[0]
+    sign = 1.0 if config.feedback.direction == "up" else -1.0
+    if (method := method_of_feature(feature)) and method.simulated_target:
+        return method.simulated_target, sign
+    if feature.startswith("theta"):
+        return "theta", sign
+    band = config.bands.extra.get(feature)
+    centre_hz = sum(band.band_hz if band else config.bands.alpha_hz) / 2
+    return next(name for name, top in _RHYTHM_TOPS_HZ.items() if centre_hz < top), sign

@@ -1,0 +1,65 @@
+import numpy as np
+import pytest
+
+from rtsource.core.errors import ConfigError
+from rtsource.core.preprocessing import Preprocessing
+from rtsource.core.signal import Signal
+from rtsource.features.settings import BandSettings
+from rtsource.io.recording import Recording
+from rtsource.pipeline.bands import plan_bands
+from rtsource.pipeline.branch import Cap
+from rtsource.pipeline.offline import preprocess, run_stage
+
+
+def cap(names, sfreq=250.0, others=(), **cleaning):
+    channels = tuple(names.split())
+    cleaning = Preprocessing(channels=channels, **cleaning)
+    return Cap("the cap", Signal(sfreq, channels), others, None, cleaning)
+
+
+def last_features(branch, signal, eeg):
+    signal, samples = preprocess(Recording.from_volts(signal, eeg), branch.preprocessing)
+    return run_stage(branch.make_stage(signal), samples)[-1]
+
+
+@pytest.mark.parametrize(
+    ("names", "chosen", "note"),
+    [
+        ("Fz O2 O1 Oz", {"Oz", "O1", "O2"}, None),
+        ("Fp1 Fp2 C3 C4 P7 P8 O1 O2", {"O1", "O2"}, "only O1 and O2"),
+        ("TP9 AF7 AF8 TP10", {"TP9", "TP10"}, "the nearest"),
+        ("Ch1 Ch2", {"Ch1", "Ch2"}, "no channel has a known position"),
+        ("Fpz", {"Fpz"}, "the nearest"),
+    ],
+)
+def test_the_default_electrodes_suit_the_cap_and_any_fallback_is_said(names, chosen, note):
+    (branch,) = plan_bands(cap(names), BandSettings())
+    assert set(branch.needs) == chosen
+    assert [note in text for text in branch.about["notes"]] == [True] * bool(note)
+
+
+def test_electrodes_are_found_in_any_spelling():
+    (branch,) = plan_bands(cap("T7 Oz Ch1"), BandSettings(channels=("t3", "OZ", "ch1")))
+    assert branch.needs == ("T7", "Oz", "Ch1")
+
+
+def test_every_absent_electrode_and_impossible_band_is_listed():
+    settings = BandSettings(
+        channels=("Oz", "POz"), extra={"emg": {"band_hz": (40, 130), "channels": ("T7",)}}
+    )
+    with pytest.raises(ConfigError, match=r"(?s)3 mistakes.*'POz'.*emg.channels.*'T7'.*130 Hz"):
+        plan_bands(cap("Oz O1"), settings)
+
+
+def test_the_average_reference_is_over_the_whole_cap():
+    average = cap("Fz Cz Pz Oz", reference="average")
+    eeg = np.outer(20e-6 * np.sin(2 * np.pi * 10 * np.arange(1500) / 250), [1, 1, 1, 2])
+    (branch,) = plan_bands(average, BandSettings())
+    assert last_features(branch, average.eeg, eeg)[1] == pytest.approx(200 * 0.75**2, rel=0.02)
+
+
+def test_a_cfir_band_runs_at_ten_kilohertz():
+    fast = cap("Oz", sfreq=10_000.0)
+    settings = BandSettings(extra={"quick": {"band_hz": (8, 12), "filter": "cfir"}})
+    eeg = 20e-6 * np.sin(2 * np.pi * 10 * np.arange(30_000)[:, None] / 10_000)
+    assert last_features(plan_bands(fast, settings)[1], fast.eeg, eeg) == pytest.approx(200, 0.3)
