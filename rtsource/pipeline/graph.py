@@ -78,7 +78,10 @@ class Lane:
         """Apply the results that are due, start new jobs, and return what there is to log."""
         for slot in self._slots:
             slot.tend(sample)
-        return [event for stage in self._reporters for event in stage.take_events()]
+        events: list[Event] = []
+        for stage in self._reporters:
+            events += stage.take_events()
+        return events
 
     def mark(self, label: str, ago_s: float) -> None:
         """Pass a marker to the stages that listen."""

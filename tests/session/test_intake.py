@@ -27,7 +27,7 @@ def pulls(stamps, arrivals, chunk=10):
 def take(all_pulls, timing=StreamTiming(0.04)):  # noqa: B008
     """Return the local stamps, and each event with the number of samples before it."""
     intake = Intake(250.0, timing)
-    lateness, items = Lateness(intake, 0.018), []
+    lateness, items = Lateness(intake, 250.0, 5), []
     for pull in all_pulls:
         for rest in intake.take(pull):
             while isinstance(rest, Chunk):
@@ -99,7 +99,7 @@ def test_after_invalid_rows_only_the_newest_block_is_timely_so_that_stamps_keep_
     for burst_s, n_late in ((0.04, 45), (0.5, 0)):
         intake = Intake(250.0, StreamTiming(burst_s))
         (chunk,) = intake.take(burst)
-        *_, rest = Lateness(intake, 0.018).split(chunk, START + 0.2, START + 0.199)
+        *_, rest = Lateness(intake, 250.0, 5).split(chunk, START + 0.2, START + 0.199)
         assert (50 - len(rest.local) if rest else 0) == n_late
 
 

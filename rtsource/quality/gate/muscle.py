@@ -58,8 +58,8 @@ class Muscle:
 
     def find(self, powers: Floats, step_s: float, found: NDArray[np.bool_]) -> None:
         """Take a block's measures, and mark in ``found[support, code]`` what reaches a support."""
-        levels = self._outputs.means @ powers[MUSCLE]
-        _find(levels, self._usual, self._limits, self._rises, self._tense, step_s, found)
+        state = self._usual, self._limits, self._rises, self._tense
+        _find(powers, self._outputs.means, *state, step_s, found)
 
     def forget_lowest(self) -> None:
         """Let the usual level rise to anything, as it may at the start."""
@@ -68,7 +68,8 @@ class Muscle:
 
 @njit(cache=True)
 def _find(
-    levels: Floats,
+    powers: Floats,
+    means: Floats,
     usual: Floats,
     limits: Floats,
     rises: Floats,
@@ -76,7 +77,11 @@ def _find(
     step_s: float,
     found: NDArray[np.bool_],
 ) -> None:
+    levels = np.zeros(usual.shape)
     for support in range(len(found)):
+        for column in range(powers.shape[1]):
+            for side in range(2):
+                levels[side, support] += means[side, support, column] * powers[MUSCLE, column]
         was_tense, tense[support] = tense[support], False
         for length, smoothing_s in enumerate(_SMOOTHING_S):
             for side in range(2):

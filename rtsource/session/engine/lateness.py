@@ -6,6 +6,7 @@ from rtsource.core.events import Event
 from rtsource.session.engine.intake import Chunk, Intake
 
 _LONG_CHUNK_S = 0.3
+_LATE_BLOCKS_AT_ONCE = 25  # so that invalid rows keep going out while a backlog is worked off
 
 START = Event("start", "The session began.", {"late": True})
 """The samples by which the stream was judged are old by then."""
@@ -16,8 +17,9 @@ _TIMELY = Event("timely", "Samples are arriving in time.")
 class Lateness:
     """Judges samples just before they are processed. Its events make a replay judge the same."""
 
-    def __init__(self, intake: Intake, block_s: float) -> None:
-        self._intake, self._block_s = intake, block_s
+    def __init__(self, intake: Intake, sfreq: float, block_size: int) -> None:
+        self._intake, self._block_s = intake, (block_size - 0.5) / sfreq
+        self._most = _LATE_BLOCKS_AT_ONCE * block_size
         self._late = True
 
     def split(
@@ -32,6 +34,7 @@ class Lateness:
         was_late, self._late = self._late, chunk.local.item(0) < oldest
         change = None if was_late == self._late else _LATE if self._late else _TIMELY
         n_alike = np.flatnonzero(chunk.local < oldest)[-1] + 1 if self._late else len(chunk.local)
+        n_alike = min(n_alike, self._most) if self._late else n_alike
         if n_alike == len(chunk.local):
             return change, chunk, None
         return change, chunk.cut(None, n_alike), chunk.cut(n_alike, None)

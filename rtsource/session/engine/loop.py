@@ -43,7 +43,7 @@ class Loop:
     def run(self, first_pulls: Sequence[Pull]) -> str:
         """Run to the end, from the pulls by which the stream was judged. Return why it came."""
         intake, layout = self.intake, self.runner.layout
-        self._lateness = Lateness(intake, (layout.block_size - 0.5) / layout.sfreq)
+        self._lateness = Lateness(intake, layout.sfreq, layout.block_size)
         self._ends_at = first_pulls[0].arrival + (self.spec.seconds or math.inf)
         self._arrival, self._stalled = first_pulls[-1].arrival, False
         self._stamp = first_pulls[0].arrival  # of the newest sample that the runner has
@@ -82,26 +82,26 @@ class Loop:
 
     def _process(self, blocks: Iterable[Samples], chunk: Chunk | None) -> None:
         """All of a chunk's feedback goes out before any of the branches that it can do without."""
-        runner, publisher = self.runner, self.publisher
-        first, fed = runner.n_received, []
-        for samples in blocks:
-            block = runner.feed(samples)
-            stamp = chunk.local.item(block.row.sample - first - 1) if chunk else self._stamp
-            publisher.feedback(block, stamp, self._arrival)
-            fed.append((block, stamp))
-        if chunk:
-            self._stamp = chunk.local.item(-1)
-            publisher.record(chunk)
-        for block, stamp in fed:
+        runner, publisher, first = self.runner, self.publisher, self.runner.n_received
+        fed = {}
+        for block in map(runner.feed, blocks):
+            end = block.row.sample
+            fed[end] = block, chunk.local.item(end - first - 1) if chunk else self._stamp
+        publisher.feedback(fed.values(), self._arrival)
+        for block, stamp in fed.values():
             runner.complete(block)
             publisher.features(block, stamp)
-            publisher.events(runner.take_events(), stamp, late=block.late)
+        publisher.record(chunk, fed.values())
+        for event in runner.take_events():
+            publisher.event(event, fed[event.sample][1], late=runner.late)
+        self._stamp = chunk.local.item(-1) if chunk else self._stamp
 
     def _apply(self, event: Event) -> None:
         if event.kind == "gap":
             self._process(self.runner.cut_short(), None)
         self.runner.act(event)
-        self.publisher.events(self.runner.take_events(), local_clock())
+        for logged in self.runner.take_events():
+            self.publisher.event(logged, local_clock())
 
     def _change_connection(self, event: Event) -> None:
         self._take(self.intake.settle())

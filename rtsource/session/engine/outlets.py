@@ -1,5 +1,7 @@
 """The three outlets of a session."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from rtsource.core.events import Event
@@ -52,11 +54,13 @@ class Outlets:
         )
         self._row = np.empty((1, len(features)))
 
-    def send_feedback(self, feedback: Feedback, stamp: float) -> None:
-        """Publish feedback."""
-        self._feedback.push_sample(feedback, stamp)
+    def send_feedback(self, rows: Sequence[tuple[Feedback, float]]) -> None:
+        """Publish feedback with its stamps. Only the last row flushes liblsl's socket."""
+        for left, (feedback, stamp) in enumerate(rows, 1 - len(rows)):
+            self._feedback.push_sample(feedback, stamp, not left)
         if self._osc:
-            self._osc.send_feedback(feedback)
+            for feedback, _ in rows:
+                self._osc.send_feedback(feedback)
 
     def send_features(self, valid: bool, features: Floats | float, stamp: float) -> None:
         """Publish the features."""
@@ -69,7 +73,7 @@ class Outlets:
 
     def send_heartbeat(self, now: float) -> None:
         """Say on both numeric outlets that nothing is known."""
-        self.send_feedback(NO_FEEDBACK, now)
+        self.send_feedback([(NO_FEEDBACK, now)])
         self.send_features(False, np.nan, now)
 
     def send_event(self, event: Event, stamp: float) -> None:

@@ -1,6 +1,7 @@
 """Where a session's results go: the outlets, the recording and the linked processes."""
 
 from collections.abc import Iterable
+from typing import TypeAlias
 
 from rtsource.core.events import Event
 from rtsource.io.store.writer import SessionWriter
@@ -10,6 +11,8 @@ from rtsource.session.engine.intake import Chunk
 from rtsource.session.engine.outlets import Outlets
 from rtsource.session.engine.telemetry import Telemetry
 from rtsource.session.recorded import record_update
+
+Stamped: TypeAlias = tuple[Block, float]
 
 _HEARTBEAT_AFTER_S = 0.35
 _HEARTBEAT_EVERY_S = 0.025
@@ -35,41 +38,39 @@ class Publisher:
         """Whether the session is being saved."""
         return self._writer is not None and self._writer.healthy
 
-    def feedback(self, block: Block, stamp: float, arrival: float) -> None:
-        """Publish a block's feedback at once, unless it is late."""
-        if block.late:
-            self.heartbeat(local_clock())
-            return
-        if self._outlets:
-            self._outlets.send_feedback(block.row.feedback, stamp)
-        self.last_published = local_clock()
-        self._telemetry.latency_s = self.last_published - arrival
-
-    def record(self, chunk: Chunk) -> None:
-        """Record input."""
-        if self._writer:
-            self._writer.add_samples(*chunk)
+    def feedback(self, blocks: Iterable[Stamped], arrival: float) -> None:
+        """Publish the feedback of a chunk's blocks in one push, but for those that are late."""
+        if timely := [(block.row.feedback, stamp) for block, stamp in blocks if not block.late]:
+            if self._outlets:
+                self._outlets.send_feedback(timely)
+            self.last_published = local_clock()
+            self._telemetry.latency_s = self.last_published - arrival
 
     def features(self, block: Block, stamp: float) -> None:
-        """Record a complete block, and publish its features unless it is late."""
+        """Publish a complete block's features, unless it is late."""
         if block.late:
             self.heartbeat(local_clock())
         elif self._outlets:
             self._outlets.send_features(block.row.valid, block.row.features, stamp)
-        if self._writer:
-            record_update(self._writer, block.row, stamp, not block.late)
-        self._telemetry.add_block(block, stamp)
 
-    def events(self, events: Iterable[Event], stamp: float, *, late: bool = False) -> None:
-        """Pass on events. A reward that is late is only recorded."""
-        for event in events:
+    def record(self, chunk: Chunk | None, blocks: Iterable[Stamped]) -> None:
+        """Record input and its complete blocks, and pass those to the linked processes."""
+        if self._writer and chunk:
+            self._writer.add_samples(*chunk)
+        for block, stamp in blocks:
             if self._writer:
-                self._writer.add_event(event)
-            is_reward = event.kind in ("reward", "chime")
-            if not is_reward:
-                self._telemetry.add_event(event)
-            if self._outlets and not (is_reward and late):
-                self._outlets.send_event(event, event.data.get("stamp", stamp))
+                record_update(self._writer, block.row, stamp, not block.late)
+            self._telemetry.add_block(block, stamp)
+
+    def event(self, event: Event, stamp: float, *, late: bool = False) -> None:
+        """Pass on an event. A reward that is late is only recorded."""
+        if self._writer:
+            self._writer.add_event(event)
+        is_reward = event.kind in ("reward", "chime")
+        if not is_reward:
+            self._telemetry.add_event(event)
+        if self._outlets and not (is_reward and late):
+            self._outlets.send_event(event, event.data.get("stamp", stamp))
 
     def heartbeat(self, now: float) -> None:
         """Keep sending invalid feedback while no row goes out."""
