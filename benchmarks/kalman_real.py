@@ -21,7 +21,8 @@ from rtsource.methods.sources.branches import plan_sources
 from rtsource.methods.sources.inverses import METHODS
 from rtsource.methods.sources.settings import KalmanSettings
 from rtsource.pipeline.branch import Cap
-from rtsource.pipeline.offline import preprocess, run_stage
+from rtsource.pipeline.offline import preprocess
+from tests.stages import run_stage
 
 PEOPLE = ("S001", "S002", "S003", "S015")
 SLORETA_AUC = {"S001": 0.85, "S015": 0.80}

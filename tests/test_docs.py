@@ -10,8 +10,7 @@ import pytest
 import typer.main
 
 from rtsource.cli.app import build_app
-from rtsource.methods.config import load_config
-from rtsource.pipeline.config import Config
+from rtsource.methods.config import config_class, load_config
 from tests.commands import succeed
 from tests.conftest import ROOT
 
@@ -63,8 +62,9 @@ def test_a_command_that_is_shown_parses(words):
 def test_a_config_that_is_shown_has_only_real_keys_and_values(page):
     for values in map(tomllib.loads, blocks(page, "toml")):
         # The rest are studies' designs and package files. A fragment need not be a whole protocol.
-        if values.keys() & Config.model_fields.keys() - {"name", "description", "format_version"}:
-            config = load_config(values) if "blocks" in values else Config.model_validate(values)
+        kind = config_class()
+        if values.keys() & kind.model_fields.keys() - {"name", "description", "format_version"}:
+            config = load_config(values) if "blocks" in values else kind.model_validate(values)
             assert config.model_fields_set == values.keys()
 
 

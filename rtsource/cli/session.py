@@ -22,7 +22,7 @@ def hold_session(
     engine: Child, spec: SessionSpec, port: int | None, *, browser: bool = False
 ) -> None:
     """Run a session beside the dashboard, until it ends or the user interrupts."""
-    service = Service(spec.out, spec.name)
+    service = Service(spec.out, name=spec.name, trust_code=spec.trust_code)
     service.listeners.append(_narrate)
     with (
         hosted(service, port) as site,

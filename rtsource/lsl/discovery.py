@@ -51,10 +51,14 @@ class Resolver:
         """Return the streams that answered in the last two seconds."""
         return [_found(info) for info in self._resolver.results()]
 
+    def matching(self, wanted: str) -> list[Found]:
+        """Return the signals that have answered so far with this name, source_id or uid."""
+        return _matching(self.streams(), wanted)
+
     def find(self, wanted: str, wait_s: float) -> Found:
         """Return the one signal with this name, source_id or uid."""
         deadline, settled = time.monotonic() + wait_s, self._since + 2 * _TWIN_WAIT_S
-        while not _matching(self.streams(), wanted) and time.monotonic() < deadline:
+        while not self.matching(wanted) and time.monotonic() < deadline:
             time.sleep(_POLL_S)
             settled = time.monotonic() + _TWIN_WAIT_S
         time.sleep(max(0.0, settled - time.monotonic()))

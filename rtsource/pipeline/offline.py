@@ -11,7 +11,6 @@ import numpy as np
 from rtsource.core.errors import DataError, list_some
 from rtsource.core.preprocessing import Preprocessing
 from rtsource.core.signal import Samples, Signal, block_size
-from rtsource.core.stage import Stage
 from rtsource.io.recording import Recording
 from rtsource.pipeline.graph import Graph, Lane
 from rtsource.pipeline.jobs import InlineWorker
@@ -43,7 +42,7 @@ def preprocess_in_pieces(
             "or name the channels with `labels=`."
         )
     signal = Signal(recording.sfreq, settings.channels)
-    line = _Line(signal, preprocessing_steps(signal, settings))
+    line = StageLine(signal, preprocessing_steps(signal, settings))
     columns = [channels.names.index(name) for name in settings.channels]
     to_volts = np.array(channels.to_volts)[columns]
     span = line.block * max(1, signal.n_samples(_READ_S) // line.block)
@@ -60,15 +59,7 @@ def preprocess_in_pieces(
     return line.output, pieces()
 
 
-def run_stage(stage: Stage, samples: Samples, signal: Signal | None = None) -> Samples:
-    """Return a stage's output for all the samples, with any background work done in line.
-
-    ``signal`` describes the samples; it is needed if the stage has such work and changes the rate.
-    """
-    return _Line(signal or stage.output, [Step("stage", lambda _: stage)]).process(samples)
-
-
-class _Line:
+class StageLine:
     """One path of stages."""
 
     def __init__(self, signal: Signal, steps: Iterable[Step]) -> None:

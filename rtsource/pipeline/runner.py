@@ -20,7 +20,7 @@ from rtsource.protocol.feedback import Controller, Feedback
 from rtsource.quality.gate.artifact_gate import ArtifactGate
 from rtsource.quality.verdict import LATE, OPEN_EYES, Verdict
 
-INPUT_EVENTS = ("start", "gap", "late", "timely", "command", "marker")
+INPUT_EVENTS = ("start", "gap", "late", "timely", "command", "marker", "marked")
 """With the samples, events of these kinds decide every output."""
 
 
@@ -202,6 +202,8 @@ class Runner:
             self.late = data.get("late", kind == "late")
         elif kind == "command":
             self.controller.command(data["name"], data["value"])
+        elif kind == "marked":
+            self.wiring.guard.take_marks(data)
         elif kind == "marker":
             for lane in self._lanes:
                 lane.mark(data["label"], data["ago_s"])

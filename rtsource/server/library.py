@@ -1,10 +1,12 @@
 """The files that the API can name. An id is looked up in a listing, and never becomes a path."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
-from rtsource.core.errors import list_some, suggest
+from rtsource.core.errors import ConfigError, list_some, suggest
 from rtsource.core.files import check_writable
 from rtsource.interface.training import MODEL_NAME
 from rtsource.io.store.reader import list_sessions
@@ -82,6 +84,16 @@ class Library:
         files: Listing = getattr(self, folder)
         may_be_built_in = folder in ("protocols", "montages") and re.fullmatch(r"[\w-]+", name)
         return name if may_be_built_in and name not in files.paths else str(files[name])
+
+    def check_inline(self, protocol: Mapping[str, Any]) -> None:
+        """Refuse a protocol from a request if it holds code, or names a file of code."""
+        features = protocol.get("features")
+        tables = features.values() if isinstance(features, Mapping) else ()
+        if protocol.get("code") or any(isinstance(t, Mapping) and t.get("python") for t in tables):
+            raise ConfigError(
+                "A protocol that is sent over HTTP cannot have Python code. Put it, with its code, "
+                f"in {self.protocols.folder}, and give its id."
+            )
 
     def new_model(self, name: str) -> Path:
         """Return the place for a new model, whose name must match `MODEL_NAME`."""

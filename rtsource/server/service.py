@@ -2,6 +2,7 @@
 
 import threading
 from pathlib import Path
+from typing import Any
 
 from rtsource.core.process import Child
 from rtsource.server.errors import ConflictError
@@ -16,8 +17,8 @@ class Service:
 
     Parameters
     ----------
-    out, name
-        The folder of recordings and the outlets' prefix, for sessions started through the API.
+    out, **options
+        The folder of recordings, and the other options that HTTP cannot give its sessions.
 
     Attributes
     ----------
@@ -27,8 +28,8 @@ class Service:
         Called with each of its messages.
     """
 
-    def __init__(self, out: Path, name: str = "rtsource") -> None:
-        self.out, self.name = Path(out), name
+    def __init__(self, out: Path, **options: Any) -> None:
+        self.out, self.options = Path(out), {"out": out, **options}
         self.session: Session | None = None
         self.listeners: list[Listener] = []
         self._spare: Child | None = None

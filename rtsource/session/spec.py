@@ -64,6 +64,14 @@ class SessionSpec:
         Flag(Path, "DIR", "Run the participant's next session of this study, with its protocol."),
         folder="studies",
     )
+    carry: Path | None = option(
+        None,
+        Flag(Path, "SESSION", "Start from this earlier session's personal values and thresholds."),
+        folder="sessions",
+    )
+    trust_code: bool = option(
+        False, Flag(bool, "", "Run the Python code that a study or a session keeps."), only="local"
+    )
     seconds: float | None = option(None, Flag(float, "N", "End after this long."), gt=0)
     out: Path = option(
         Path("rtsource-sessions"),

@@ -8,7 +8,8 @@ from rtsource.features.settings import BandSettings
 from rtsource.io.recording import Recording
 from rtsource.pipeline.bands import plan_bands
 from rtsource.pipeline.branch import Cap
-from rtsource.pipeline.offline import preprocess, run_stage
+from rtsource.pipeline.offline import preprocess
+from tests.stages import run_stage
 
 
 def cap(names, sfreq=250.0, others=(), **cleaning):

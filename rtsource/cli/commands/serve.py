@@ -11,7 +11,7 @@ from rtsource.interface.commands import Given
 
 
 def serve(
-    given: Annotated[Given, session_flags(only=("out", "name"), port=PORT)],
+    given: Annotated[Given, session_flags(only=("out", "name", "trust_code"), port=PORT)],
     host: Annotated[
         str, Option("--host", metavar="ADDRESS", help="The address to listen on.")
     ] = "127.0.0.1",
@@ -35,7 +35,7 @@ def serve(
     # What would make every session fail is refused now.
     port, spec = given.pop("port", None), SessionSpec.of(stream="any", **given)
     check_writable(spec.out / "session")
-    service = Service(spec.out, spec.name)
+    service = Service(**{**given, "out": spec.out})
     with (
         hosted(service, port, host=host, allowed_hosts=allow_host or ()) as site,
         caught_interrupts() as received,

@@ -1,6 +1,7 @@
 """The stage that keeps bad channels and bad numbers out of a pipeline."""
 
 from collections.abc import Collection, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -99,6 +100,10 @@ class ChannelGuard:
         figures = np.column_stack([meter.rms * 1e6, meter.line_rms * 1e6, meter.line_hz])
         rows = zip(self.output.channels, self._eeg, codes, figures.round(1).tolist(), strict=True)
         return {name: ChannelQuality(STATUSES[code], *row) for name, eeg, code, row in rows if eeg}
+
+    def take_marks(self, marks: Mapping[str, Any]) -> None:
+        """Take what people have marked as bad, from the next block on."""
+        raise NotImplementedError
 
     def take_events(self) -> list[Event]:
         events, self._events = self._events, []

@@ -38,7 +38,9 @@ def _start_schema() -> type[Settings]:
             changes[option.name] = Name | None, Field(None, description=text)
     kinds: Any = Literal[tuple(model_kinds())]
     changes["models"] = dict[kinds, Name], Field({}, description="Their ids, by kind.")
-    changes["protocol"], changes["config"] = changes["config"], None
+    text = "A preset, an id in the folder `protocols`, or a config's values, without code."
+    changes["protocol"] = Name | dict[str, Any] | None, Field(None, description=text)
+    changes["config"] = None
     return SessionSpec.schema("Start", changes)
 
 
@@ -151,6 +153,12 @@ def set_threshold(threshold: NewThreshold, context: Context) -> None:
     context.service.running.set_threshold(threshold.value)
 
 
+@router.post("/session/next-block", status_code=204)
+def end_block(context: Context) -> None:
+    """End the block that is running. If the protocol refuses, `/events` has the reason."""
+    context.service.running.next_block()
+
+
 @router.post("/session/{command}", status_code=204)
 def pause_or_resume(command: Literal["pause", "resume"], context: Context) -> None:
     """Hold the timeline and the feedback, or go on. The recording does not pause."""
@@ -176,11 +184,13 @@ def _spec(start: Settings, parts: Parts) -> SessionSpec:
     values["config"], values["participant"] = values.pop("protocol"), values["participant"].strip()
     for option in fields(SessionSpec):
         folder, value = option.metadata["folder"], values.get(option.name)
-        if folder and isinstance(value, dict):
+        if option.name == "config" and isinstance(value, dict):
+            parts.library.check_inline(value)
+        elif folder and isinstance(value, dict):
             values[option.name] = {key: find(folder, name) for key, name in value.items()}
         elif folder and value:
             values[option.name] = find(folder, value)
-    return SessionSpec.of(**values, out=parts.service.out, name=parts.service.name)
+    return SessionSpec.of(**values, **parts.service.options)
 
 
 def _setup(description: Description) -> Setup:

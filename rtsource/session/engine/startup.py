@@ -76,12 +76,13 @@ class _Startup:
         self._config, self._models = spec.load_config(), read_models(spec.models)
         self._outlets: Outlets | None = None
         self._worker = stack.enter_context(closing(BackgroundWorker()))
+        early = self._plan_meanwhile()
         inlet = self._connect()
         header = inlet.header
         namesakes = self._outlet_namesakes()
         markers = MarkerListener(self._resolver, header.name, self._config.stream.markers)
         stack.callback(markers.close)
-        draft = self._draft(header)
+        draft = self._draft(header, early.get(header))
         gc.collect()
         connection = stack.enter_context(closing(StreamConnection(self._resolver, inlet)))
         pulls = self._probe(connection)
@@ -96,6 +97,15 @@ class _Startup:
         outputs = self._begin(header, runner, (*plan.problems, *namesakes))
         intake = Intake(channel_map.sfreq, timing)
         return Loop(spec, self._control, connection, markers, intake, runner, *outputs), pulls
+
+    def _plan_meanwhile(self) -> dict[Header, Plan]:
+        """Plan for the stream in reach, in the second that a namesake of it has to answer."""
+        with suppress(RtsourceError):
+            for found in self._resolver.matching(self._spec.stream)[:1]:
+                header = Inlet(found).header
+                if not (channel_map := map_channels(header, self._spec.overrides)).errors:
+                    return {header: self._plan(header, channel_map)}
+        return {}
 
     def _connect(self) -> Inlet:
         spec = self._spec
@@ -115,7 +125,7 @@ class _Startup:
         text = "The outlet {!r} exists already, on {}, so a client may get either. Use `name=`."
         return [Problem(severity="warning", text=text.format(name, host)) for host in hosts]
 
-    def _draft(self, header: Header) -> Plan | None:
+    def _draft(self, header: Header, early: Plan | None) -> Plan | None:
         """Plan from the header alone. Mistakes that the samples might cure can wait for them."""
         channel_map = map_channels(header, self._spec.overrides)
         if header.sample_format == "string" or channel_map.sfreq <= 0:
@@ -123,7 +133,7 @@ class _Startup:
         self._announce("Preparing the estimators.")
         with suppress(RtsourceError):
             if not channel_map.errors:
-                plan = self._plan(header, channel_map).checked()
+                plan = (early or self._plan(header, channel_map)).checked()
                 # The worker loads the stages' work during the dry run.
                 self._open_outlets(header, Runner(plan, self._worker).layout)
                 dry_run(plan)

@@ -11,9 +11,10 @@ from rtsource.io.recordings import read_recording
 from rtsource.methods.amica.branch import plan_amica
 from rtsource.methods.amica.settings import TrackerSettings
 from rtsource.pipeline.branch import Cap
-from rtsource.pipeline.offline import preprocess, run_stage
+from rtsource.pipeline.offline import preprocess
 from tests.commands import refusal, result, succeed
 from tests.methods.amica.truth import CHANNELS
+from tests.stages import run_stage
 
 
 def cap(signal):

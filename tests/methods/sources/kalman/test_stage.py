@@ -16,9 +16,10 @@ from rtsource.methods.sources.kalman.design import Designer
 from rtsource.methods.sources.settings import KalmanSettings
 from rtsource.methods.sources.stages.clean_band import RecentRows
 from rtsource.methods.sources.stages.kalman import KalmanStage
-from rtsource.pipeline.offline import preprocess, run_stage
+from rtsource.pipeline.offline import preprocess
 from tests.planted import CAP_32, LEFT_HAND_MM, RIGHT_VISUAL_MM, cap_of, head_32, plant, sine
 from tests.stage_contract import StageContract
+from tests.stages import run_stage
 
 SIGNAL = Signal(100.0, CAP_32)
 VISUAL = plant({RIGHT_VISUAL_MM: sine(10, 12)})
