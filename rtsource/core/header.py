@@ -21,6 +21,8 @@ class Header(Settings):
         As written by the source; ``""`` where it says nothing.
     scales
         The stated microvolts for each count (``scalingfactor``, ``conversion``), if any.
+    bad
+        Whether somebody has marked it as bad; empty if nobody has marked any.
     sample_format
         ``float32``, ``float64``, ``int8`` to ``int64``, or ``string``.
     stream_type, source_id, host
@@ -37,6 +39,7 @@ class Header(Settings):
     types: tuple[str, ...]
     units: tuple[str, ...]
     scales: tuple[float | None, ...] = ()
+    bad: tuple[bool, ...] = ()
     sample_format: str = "float64"
     stream_type: str = ""
     source_id: str = ""

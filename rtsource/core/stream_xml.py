@@ -30,6 +30,7 @@ def parse_header(xml: str | bytes) -> Header:
     channels = [*channels, *[Element("channel")] * n_channels][:n_channels]
     sample_format = _text(info, "channel_format")
     stream_scale = _number(_text(info, "desc/scalingfactor"))
+    bad = tuple(_text(channel, "status").casefold() == "bad" for channel in channels)
     return Header(
         name=name,
         sfreq=_number(_text(info, "nominal_srate")) or 0.0,
@@ -40,6 +41,7 @@ def parse_header(xml: str | bytes) -> Header:
             _number(_text(channel, "scalingfactor", "scaling_factor", "conversion")) or stream_scale
             for channel in channels
         ),
+        bad=bad if any(bad) else (),
         sample_format=_FORMATS.get(sample_format, sample_format),
         stream_type=_text(info, "type"),
         source_id=_text(info, "source_id"),

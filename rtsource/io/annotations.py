@@ -1,4 +1,4 @@
-"""The annotations by which files mark gaps and padding, and the mark of a simulation."""
+"""The annotations by which files mark gaps, padding and bad stretches, and a simulation."""
 
 import re
 from collections.abc import Iterable
@@ -9,12 +9,27 @@ GAP = "BAD_gap"
 PADDING = "BAD_ACQ_SKIP"
 SIMULATED = "Simulated by rtsource"
 
-_BREAK = re.compile(rf"{GAP}|((BAD|EDGE) )?boundary|New Segment/.*", re.IGNORECASE)
+# BrainVision has a type before each label, and its writers give MNE's labels the type Comment.
+_TYPED = re.compile(r"(?:Comment|Stimulus)/(?=bad|edge|boundary)", re.IGNORECASE)
+_BAD = re.compile(r"BAD|[Bb]ad(?![a-z])")
+_BREAK = re.compile(
+    rf"{GAP}|(BAD[ _])?boundary|EDGE([ _].*)?|(New Segment|DC Correction)(/.*)?", re.IGNORECASE
+)
 
 
 def says_simulated(text: str | None) -> bool:
     """Return whether a file's description calls it a simulation."""
     return bool(re.search(r"(?<![a-z])simulated|rtsource.simulat", (text or "").casefold()))
+
+
+def is_bad(label: str) -> bool:
+    """Return whether a label marks a stretch as unusable, as ``BAD_movement`` does."""
+    return bool(_BAD.match(label))
+
+
+def is_break(label: str) -> bool:
+    """Return whether a label marks a cut."""
+    return bool(_BREAK.fullmatch(label)) and label != "edge"
 
 
 def sort_annotations(
@@ -23,15 +38,17 @@ def sort_annotations(
     """Return the markers, the breaks, and the number of samples before any final padding."""
     markers, breaks, end = [], [], n_samples
     for annotation in annotations:
+        bare = _TYPED.sub("", annotation.label, count=1)
+        label = bare if is_bad(bare) or is_break(bare) else annotation.label
         first = round(annotation.onset_s * sfreq)
         last = round((annotation.onset_s + annotation.duration_s) * sfreq)
-        if annotation.label == PADDING and last >= n_samples:
+        if label.upper() == PADDING and last >= n_samples:
             end = min(end, first)
-        elif annotation.label == PADDING:
-            breaks += [first, last]
-        elif _BREAK.fullmatch(annotation.label):
+        elif is_break(label):
             # EEGLAB puts its boundaries half way between two samples.
             breaks.append(round(annotation.onset_s * sfreq + 0.25))
         else:
-            markers.append(annotation)
+            markers.append(Marker(annotation.onset_s, label, annotation.duration_s))
+            # These stand where the amplifier sent nothing, and hold made-up samples.
+            breaks += [first, last] if label.upper() in (PADDING, "BAD_DISCONNECTION") else []
     return markers, breaks, end

@@ -8,6 +8,7 @@ from typing import Any
 from rtsource.core.events import Marker
 from rtsource.core.header import Overrides
 from rtsource.core.problems import Problem
+from rtsource.io.annotations import is_bad
 from rtsource.io.channels.mapping import ChannelMap
 from rtsource.io.model_file import read_model
 from rtsource.io.recordings import read_recording
@@ -82,8 +83,10 @@ def _signal(
         "duration_s": n_samples / channel_map.sfreq,
         "eeg_channels": channel_map.eeg_channels,
         "other_channels": channel_map.other_channels,
+        "bad_channels": channel_map.bad,
         "n_markers": len(markers),
         "commonest_markers": dict(Counter(m.label for m in markers).most_common(_MOST_LABELS)),
+        "n_bad_spans": sum(is_bad(marker.label) for marker in markers),
         "n_gaps": len(breaks),
     }
 

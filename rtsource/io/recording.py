@@ -6,15 +6,17 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rtsource.core.errors import ConfigError, DataError, list_some
 from rtsource.core.events import Marker
 from rtsource.core.header import Header, Overrides
 from rtsource.core.problems import Problem
 from rtsource.core.signal import Floats, Samples, Signal
-from rtsource.io.annotations import GAP
+from rtsource.io.annotations import GAP, is_bad
 from rtsource.io.channels import labels
 from rtsource.io.channels.mapping import ChannelMap, map_channels
 from rtsource.io.channels.positions import read_positions
@@ -25,6 +27,14 @@ logger = logging.getLogger(__name__)
 
 _CHUNK_VALUES = 2**20
 _PROBE_S = 4
+
+
+class BadSpan(NamedTuple):
+    """Samples that somebody has marked as unusable, from ``start`` up to ``stop``."""
+
+    start: int
+    stop: int
+    label: str
 
 
 @dataclass(frozen=True)
@@ -136,6 +146,7 @@ class Recording:
         name: str = "the recording",
         markers: Sequence[Marker] = (),
         breaks: Sequence[int] = (),
+        bad_channels: Sequence[str] = (),
         simulated: bool = False,
     ) -> "Recording":
         """Wrap EEG that is in memory. Its names and its unit are taken as they are."""
@@ -153,6 +164,7 @@ class Recording:
             names=signal.channels,
             kinds=("eeg",) * width,
             to_volts=(1.0,) * width,
+            bad=tuple(name for name in signal.channels if name in bad_channels),
         )
         contents = dataclasses.replace(Contents.of(header, volts), markers=markers, breaks=breaks)
         return cls.from_contents(contents, channel_map=channel_map)
@@ -191,6 +203,29 @@ class Recording:
     def gaps(self) -> list[Marker]:
         """The annotation of each break, as other programs get it."""
         return [Marker(sample / self.sfreq, GAP) for sample in self.breaks]
+
+    @property
+    def bad_channels(self) -> tuple[str, ...]:
+        """The EEG channels that somebody has marked as bad. They are read like the rest."""
+        return self.channel_map.bad_eeg
+
+    @property
+    def bad_spans(self) -> list[BadSpan]:
+        """The markers such as ``BAD_movement``, in order. Each covers a sample at least."""
+        spans = []
+        for marker in self.markers:
+            start = max(round(marker.onset_s * self.sfreq), 0)
+            stop = max(round((marker.onset_s + marker.duration_s) * self.sfreq), start + 1)
+            if is_bad(marker.label) and start < self.n_samples:
+                spans.append(BadSpan(start, min(stop, self.n_samples), marker.label))
+        return spans
+
+    def bad_samples(self) -> NDArray[np.bool_]:
+        """Return whether each sample lies in one of the ``bad_spans``."""
+        bad = np.zeros(self.n_samples, bool)
+        for start, stop, _ in self.bad_spans:
+            bad[start:stop] = True
+        return bad
 
     def log_warnings(self) -> None:
         """Say aloud what was guessed or repaired."""

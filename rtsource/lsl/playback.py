@@ -21,7 +21,8 @@ _TYPES = {"trigger": "Trigger", "counter": "Counter", "other": "Misc"}
 class RecordingStream:
     """The outlet ``name``, with 10-05 labels and in microvolts, and an outlet of its markers.
 
-    Where one recording gives way to the next, or to itself, a marker begins with ``break``.
+    Where one recording gives way to the next, or to itself, there is a gap, and a marker that
+    begins with ``break``. A channel that any of them marks as bad is marked so throughout.
     """
 
     def __init__(self, recordings: Sequence[Recording], name: str) -> None:
@@ -31,12 +32,14 @@ class RecordingStream:
         self._recordings, self._names = recordings, first.channel_map.names
         kinds = first.channel_map.kinds
         self._is_voltage = np.isin(kinds, _VOLTAGES)
+        bad = {name for recording in recordings for name in recording.channel_map.bad}
         header = Header(
             name=name,
             sfreq=first.sfreq,
             labels=self._names,
             types=tuple(_TYPES.get(kind, kind.upper()) for kind in kinds),
             units=tuple("microvolts" if kind in _VOLTAGES else "" for kind in kinds),
+            bad=tuple(name in bad for name in self._names),
             referenced=not first.channel_map.needs_reference,
             simulated=any(recording.simulated for recording in recordings),
         )
@@ -67,7 +70,7 @@ class RecordingStream:
                     marker = markers.pop()
                     due.append(Marker(marker.onset_s - start / sfreq, marker.label))
                 rows = recording.read(start, stop).take(columns, axis=1) * scale
-                yield Piece(rows, due, after_gap=start == begin > 0)
+                yield Piece(rows, due, after_gap=start == begin and (begin > 0 or not is_first))
 
 
 def _refuse_if_different(first: Recording, other: Recording) -> None:

@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -41,6 +42,8 @@ class Player:
             {"label": label, "type": kind, "unit": unit}
             for label, kind, unit in zip(header.labels, header.types, header.units, strict=True)
         ]
+        for channel in compress(channels, header.bad):
+            channel["status"] = "bad"
         facts = {"provenance": "simulated" if header.simulated else "recorded"}
         if not header.referenced:
             facts["reference/subtracted"] = "No"

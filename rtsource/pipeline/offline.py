@@ -10,11 +10,13 @@ import numpy as np
 
 from rtsource.core.errors import DataError, list_some
 from rtsource.core.preprocessing import Preprocessing
-from rtsource.core.signal import Samples, Signal, block_size
+from rtsource.core.signal import Floats, Samples, Signal, block_size
+from rtsource.head.electrodes import standard_positions
 from rtsource.io.recording import Recording
 from rtsource.pipeline.graph import Graph, Lane
 from rtsource.pipeline.jobs import InlineWorker
 from rtsource.pipeline.preprocess import Step, preprocessing_steps
+from rtsource.quality.guard.repair import Interpolator
 
 _BLOCK_S = 2.0
 _READ_S = 20.0
@@ -32,7 +34,7 @@ def preprocess_in_pieces(
     """Like :func:`preprocess`, but holding only a few seconds at a time.
 
     The filters start afresh after each of the recording's breaks. A sample that is not finite is
-    replaced by the one before it.
+    replaced by the one before it, and a channel that is marked as bad by its neighbours.
     """
     channels = recording.channel_map
     known = (*channels.eeg_channels, *channels.other_channels)
@@ -43,7 +45,8 @@ def preprocess_in_pieces(
         )
     signal = Signal(recording.sfreq, settings.channels)
     line = StageLine(signal, preprocessing_steps(signal, settings))
-    columns = [channels.names.index(name) for name in settings.channels]
+    sources, mixing = _stand_ins(recording, settings.channels)
+    columns = [channels.names.index(name) for name in sources]
     to_volts = np.array(channels.to_volts)[columns]
     span = line.block * max(1, signal.n_samples(_READ_S) // line.block)
 
@@ -54,7 +57,7 @@ def preprocess_in_pieces(
             for start in range(begin, end, span):
                 volts = recording.read(start, min(start + span, end)).take(columns, 1) * to_volts
                 last = _hold_through_holes(volts, last)
-                yield line.process(volts)
+                yield line.process(volts if mixing is None else volts @ mixing)
 
     return line.output, pieces()
 
@@ -82,6 +85,23 @@ class StageLine:
             self.lane.finish_block(self._sample)
             rows.append(self._nodes[-1].rows)
         return np.concatenate(rows)
+
+
+def _stand_ins(
+    recording: Recording, wanted: tuple[str, ...]
+) -> tuple[tuple[str, ...], Floats | None]:
+    """Return the channels to read and, if a wanted one is marked, the matrix to the wanted ones."""
+    eeg, marked = recording.signal.channels, recording.bad_channels
+    if not set(marked) & set(wanted):
+        return wanted, None
+    if len(marked) == len(eeg):
+        raise DataError(f"Every EEG channel of {recording.name} is marked as bad. Unmark some.")
+    names = (*eeg, *(name for name in wanted if name not in eeg))
+    bad = np.isin(eeg, marked)
+    weights = Interpolator(eeg, recording.positions or standard_positions()).weights(bad, ~bad)
+    mixing = np.eye(len(names))
+    mixing[: len(eeg), np.flatnonzero(bad)] = weights.T
+    return names, mixing[:, [names.index(name) for name in wanted]]
 
 
 def _hold_through_holes(volts: Samples, last: np.ndarray | None) -> np.ndarray:

@@ -1,5 +1,6 @@
 """The live pipeline over a recording, at full speed."""
 
+from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
@@ -11,6 +12,7 @@ from rtsource.io.model_file import ModelFile
 from rtsource.io.recording import Recording
 from rtsource.pipeline.config import Config
 from rtsource.pipeline.jobs import InlineWorker
+from rtsource.pipeline.marks import marked_channels, marked_span
 from rtsource.pipeline.plan import make_plan
 from rtsource.pipeline.runner import Row, Runner
 
@@ -50,17 +52,20 @@ def replay_recording(
         plan = make_plan(recording.name, recording.channel_map, recording.positions, config, models)
         runner = Runner(plan.checked(), InlineWorker())
     gap = "Samples are missing from the recording."
-    inputs = [Event("gap", gap, {"n_missing": 0}, sample=sample) for sample in recording.breaks]
+    inputs = marked_channels(recording.channel_map)
+    inputs += [Event("gap", gap, {"n_missing": 0}, sample=sample) for sample in recording.breaks]
+    sfreq, size = recording.sfreq, runner.layout.block_size
+    for span in recording.bad_spans:
+        inputs.append(marked_span(span, sfreq, _block_start(span.start, recording, size)))
     for marker in recording.markers if runner.listens else ():
-        inputs.append(_marker_event(marker.label, marker.onset_s, recording, runner))
+        boundary = _block_start(int(marker.onset_s * sfreq), recording, size)
+        data = {"label": marker.label, "ago_s": boundary / sfreq - marker.onset_s}
+        inputs.append(Event("marker", marker.label, data, sample=boundary))
     inputs.sort(key=lambda event: event.sample)
     return Replay(runner, recording.read, recording.n_samples, inputs)
 
 
-def _marker_event(label: str, onset_s: float, recording: Recording, runner: Runner) -> Event:
-    """A marker applies before the block that holds it."""
-    sample = int(onset_s * recording.sfreq)
-    origin = max((start for start in recording.breaks if start <= sample), default=0)
-    boundary = sample - (sample - origin) % runner.layout.block_size
-    data = {"label": label, "ago_s": boundary / recording.sfreq - onset_s}
-    return Event("marker", label, data, sample=boundary)
+def _block_start(sample: int, recording: Recording, size: int) -> int:
+    """An event applies before the block that holds it."""
+    origin = (0, *recording.breaks)[bisect_right(recording.breaks, sample)]
+    return sample - (sample - origin) % size

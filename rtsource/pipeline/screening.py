@@ -12,6 +12,7 @@ from rtsource.core.stage import Conditions
 from rtsource.core.support import Support
 from rtsource.head.electrodes import standard_positions
 from rtsource.io.recording import Recording
+from rtsource.pipeline.marks import marked_channels, marked_span
 from rtsource.quality.gate.artifact_gate import ArtifactGate
 from rtsource.quality.guard.channel_guard import ChannelGuard
 from rtsource.quality.settings import Screening
@@ -40,9 +41,15 @@ class Stretch(NamedTuple):
 def screen(
     recording: Recording, supports: Sequence[Support], settings: Screening
 ) -> Iterator[Stretch]:
-    """Yield the whole recording in order. No stretch spans a gap."""
+    """Yield the whole recording in order. No stretch spans a gap.
+
+    Channels that are marked as bad are replaced, and stretches so marked are artifacts.
+    """
     signal, positions = recording.signal, recording.positions or standard_positions()
     guard = ChannelGuard(signal, settings.quality, positions)
+    spans = (marked_span(span, signal.sfreq, 0) for span in recording.bad_spans)
+    for event in (*marked_channels(recording.channel_map), *spans):
+        guard.take_marks(event.data)
     gate = ArtifactGate(signal, supports, settings.gate, positions)
     columns = [recording.channel_map.names.index(name) for name in signal.channels]
     to_volts = np.take(recording.channel_map.to_volts, columns)

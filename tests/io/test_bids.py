@@ -5,7 +5,7 @@ import pytest
 
 from rtsource.core.errors import DataError
 from rtsource.io.recordings import read_recording
-from tests.io.sources import edf_bytes, eeg_uv, said
+from tests.io.sources import edf_bytes, eeg_uv
 
 
 def write_edf(path, labels):
@@ -38,7 +38,7 @@ def test_an_inherited_channel_table_gives_types_and_names_bad_channels(tmp_path)
     (tmp_path / "task-other_events.tsv").write_text("onset\tduration\n0\t0\n", "utf-8")
     recording = read_recording(tmp_path)
     assert (recording.channel_map.kinds, recording.markers) == (("eog", "eeg", "eeg"), ())
-    assert "marks Cz as bad" in said(recording.channel_map, "warning")
+    assert recording.bad_channels == ("Cz",)
 
 
 def test_of_several_recordings_one_must_be_chosen(tmp_path):

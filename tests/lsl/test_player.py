@@ -14,7 +14,7 @@ from tests.session.rig import Client, wait_for
 from tests.signals import LABELS, base, recording
 
 
-def test_a_loop_has_rising_stamps_on_this_clock_with_its_seam_marked_and_its_gap_kept(rig):
+def test_a_loop_has_rising_stamps_on_this_clock_with_a_gap_at_its_seam_and_its_own_gap_kept(rig):
     samples = base(1)
     markers = [Marker(0.2, "cue")]
     played = Recording.from_volts(
@@ -31,7 +31,7 @@ def test_a_loop_has_rising_stamps_on_this_clock_with_its_seam_marked_and_its_gap
     stamps = eeg.table()["stamp"][:350]
     np.testing.assert_allclose(eeg.table()["Oz"][:350], np.tile(samples[:, 6], 2)[:350])
     assert began < stamps[0] < stamps[-1] < local_clock()
-    assert [(b.sample, b.kind) for b in find_breaks(stamps, 250)] == [(125, "gap")]
+    assert [(b.sample, b.kind) for b in find_breaks(stamps, 250)] == [(125, "gap"), (250, "gap")]
     assert [text.split(":")[0] for text in cues.table()["marker"][:3]] == ["cue", "break", "cue"]
     np.testing.assert_allclose(cues.table()["stamp"][:3], stamps[[50, 250, 300]], rtol=0, atol=1e-6)
 

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
+from itertools import compress
 from typing import Literal
 
 import numpy as np
@@ -30,6 +31,8 @@ class ChannelMap(Settings):
         Unique, and in 10-05 spelling where the label names a site.
     to_volts
         What to multiply a column by to get volts; 1 if it is not a voltage.
+    bad
+        The names that somebody has marked as bad.
     needs_reference
         Whether the source has subtracted no reference, as BioSemi's amplifiers do not.
     problems
@@ -40,6 +43,7 @@ class ChannelMap(Settings):
     names: tuple[str, ...]
     kinds: tuple[Kind, ...]
     to_volts: tuple[float, ...]
+    bad: tuple[str, ...] = ()
     needs_reference: bool = False
     problems: tuple[Problem, ...] = ()
 
@@ -56,6 +60,11 @@ class ChannelMap(Settings):
     def other_channels(self) -> tuple[str, ...]:
         """The names of all the rest."""
         return tuple(n for n, kind in zip(self.names, self.kinds, strict=True) if kind != "eeg")
+
+    @property
+    def bad_eeg(self) -> tuple[str, ...]:
+        """The EEG channels that somebody has marked as bad."""
+        return tuple(name for name in self.eeg_channels if name in self.bad)
 
     @property
     def signal(self) -> Signal:
@@ -96,6 +105,8 @@ def map_channels(
         rows = np.asarray(first_rows, dtype=np.float64)
         rows = np.where(np.abs(rows) < 1e100, rows, np.nan)
         rms = units.band_rms(rows, sfreq)
+        if not all(header.bad):
+            rms[np.flatnonzero(header.bad)] = np.nan  # so that they have no say in the unit
 
     draft = _Draft(header, rows, rms, refusals)
     draft.read_header()
@@ -110,6 +121,7 @@ def map_channels(
         names=tuple(draft.names),
         kinds=tuple(draft.kinds),
         to_volts=to_volts,
+        bad=tuple(compress(draft.names, header.bad)),
         needs_reference=not header.referenced,
         problems=tuple(draft.problems),
     )

@@ -68,10 +68,11 @@ def _write_sidecars(bundle: Bundle, stem: Path) -> None:
     channel_map = recording.channel_map
     types = bundle.types
     counts = Counter(types)
+    status = ["bad" if name in channel_map.bad else "good" for name in channel_map.names]
     write_table(
         f"{stem}_channels.tsv",
-        ["name", "type", "units"],
-        zip(map(one_line, channel_map.names), types, _units(bundle), strict=True),
+        ["name", "type", "units", "status"],
+        zip(map(one_line, channel_map.names), types, _units(bundle), status, strict=True),
     )
     if annotations := bundle.annotations:
         write_table(

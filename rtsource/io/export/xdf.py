@@ -120,6 +120,8 @@ class _Writer:
             "label": channel_map.names[column],
             "type": BIDS_TYPES[channel_map.kinds[column]],
         }
+        if fields["label"] in channel_map.bad:
+            fields["status"] = "bad"
         if microvolts is None:
             return {**fields, "unit": self._bundle.other_unit(column)}
         if unit := _UNITS.get(float(f"{microvolts:.12g}")):

@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -9,10 +10,9 @@ import numpy as np
 
 from rtsource.core.errors import DataError, list_some
 from rtsource.core.events import Marker
-from rtsource.core.problems import Problem
 from rtsource.core.signal import Floats
 from rtsource.io import text
-from rtsource.io.annotations import says_simulated, sort_annotations
+from rtsource.io.annotations import is_bad, says_simulated, sort_annotations
 from rtsource.io.channels.positions import table_positions, to_head_frame
 from rtsource.io.channels.units import is_unstated
 from rtsource.io.recording import Contents
@@ -98,12 +98,11 @@ def _with_channels(contents: Contents, path: Path) -> Contents:
             for label, old in zip(header.labels, header.units, strict=True)
         ),
     }
-    problems = list(contents.problems)
     status = table.texts("status") if table.has("status") else blank
-    if bad := [name for name, word in zip(names, status, strict=True) if word.casefold() == "bad"]:
-        remark = f"{path.name} marks {list_some(bad)} as bad. They are read like the rest."
-        problems.append(Problem(severity="warning", text=remark))
-    return dataclasses.replace(contents, header=header.model_copy(update=update), problems=problems)
+    bad = {name for name, word in zip(names, status, strict=True) if word.casefold() == "bad"}
+    bad.update(compress(header.labels, header.bad))
+    marks = tuple(label in bad for label in header.labels if bad)
+    return dataclasses.replace(contents, header=header.model_copy(update={**update, "bad": marks}))
 
 
 def _with_events(contents: Contents, path: Path) -> Contents:
@@ -122,6 +121,13 @@ def _with_events(contents: Contents, path: Path) -> Contents:
         for row in np.flatnonzero(np.isfinite(onsets))
     ]
     markers, breaks, n_samples = sort_annotations(events, contents.header.sfreq, contents.n_samples)
+    # The table replaces the file's own markers, but may have been written before the cleaning.
+    listed = {(marker.label, round(marker.onset_s, 2)) for marker in markers}
+    markers += [
+        marker
+        for marker in contents.markers
+        if is_bad(marker.label) and (marker.label, round(marker.onset_s, 2)) not in listed
+    ]
     return dataclasses.replace(
         contents, n_samples=n_samples, markers=markers, breaks=[*contents.breaks, *breaks]
     )

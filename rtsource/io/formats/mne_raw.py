@@ -70,6 +70,7 @@ def raw_contents(
         labels=tuple(raw.ch_names),
         types=tuple(types),
         units=tuple(units),
+        bad=tuple(label in raw.info["bads"] for label in raw.ch_names if raw.info["bads"]),
         simulated=says_simulated(raw.info["description"]),
     )
 
@@ -114,6 +115,7 @@ def recording_raw(recording: Recording, markers: Sequence[Marker]) -> mne.io.Bas
     with mne.use_log_level("error"):
         info = mne.create_info(list(channel_map.names), recording.sfreq, types)
         info["description"] = SIMULATED if recording.simulated else None
+        info["bads"] = list(channel_map.bad)
         if recording.positions:
             montage = mne.channels.make_dig_montage(dict(recording.positions), coord_frame="head")
             info.set_montage(montage, on_missing="ignore")

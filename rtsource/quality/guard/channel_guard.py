@@ -1,5 +1,6 @@
 """The stage that keeps bad channels and bad numbers out of a pipeline."""
 
+import heapq
 from collections.abc import Collection, Mapping
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 from rtsource.core.errors import list_some
 from rtsource.core.events import Event
 from rtsource.core.signal import Floats, Samples, Signal
-from rtsource.quality.guard.meter import GOOD, LINE_NOISE, STATUSES, TICK_S, QualityMeter
+from rtsource.quality.guard.meter import GOOD, LINE_NOISE, MARKED, STATUSES, TICK_S, QualityMeter
 from rtsource.quality.guard.repair import Repair
 from rtsource.quality.guard.repeats import RepeatWatch
 from rtsource.quality.guard.status import ChannelQuality, describe
@@ -16,6 +17,8 @@ from rtsource.quality.settings import GuardSettings
 
 _RELAPSE_S, _LONGEST_WAIT = 30.0, 16  # times the recovery time
 _HUM_WINDOWS = 3
+_RINGING_S = 0.3  # a marked artifact stays in the filters for this long
+MARKED_REASON = "marked as bad"
 _REPEATED_TEXT = "The amplifier is sending the same samples again. Check its link, or restart it."
 
 
@@ -68,6 +71,9 @@ class ChannelGuard:
         self._hum_count = np.zeros(n_channels, np.int64)
         self._humming = np.zeros(n_channels, bool)
         self._warned_of_hum = False
+        self._marked = np.zeros(n_channels, bool)
+        self._spans: list[tuple[int, int]] = []
+        self._n_seen = 0
 
     def process(self, block: Samples) -> Samples:
         passed = np.empty(block.shape)
@@ -89,6 +95,9 @@ class ChannelGuard:
             if self._too_many_bad:
                 reason = f"{len(self.bad)} of {self._eeg.sum()} channels are bad"
             start = stop
+        if self._spans and self._is_marked(len(block)):
+            reason = MARKED_REASON
+        self._n_seen += len(block)
         if len(block):
             self.usable, self.reason = not reason, reason
         return passed
@@ -102,8 +111,19 @@ class ChannelGuard:
         return {name: ChannelQuality(STATUSES[code], *row) for name, eeg, code, row in rows if eeg}
 
     def take_marks(self, marks: Mapping[str, Any]) -> None:
-        """Take what people have marked as bad, from the next block on."""
-        raise NotImplementedError
+        """Take what people have marked as bad: ``channels``, or a stretch with a ``label``.
+
+        The channels are replaced for good. The stretch began ``ago_s`` before the next block,
+        which may be negative, and is unfit for ``duration_s``.
+        """
+        if "channels" in marks:
+            self._marked |= np.isin(self.output.channels, marks["channels"]) & self._eeg
+            self._review_channels()
+        else:
+            sfreq = self.output.sfreq
+            start = self._n_seen - round(marks["ago_s"] * sfreq)
+            stop = start + round((marks["duration_s"] + _RINGING_S) * sfreq)
+            heapq.heappush(self._spans, (start, stop))
 
     def take_events(self) -> list[Event]:
         events, self._events = self._events, []
@@ -114,6 +134,12 @@ class ChannelGuard:
         self._repair.reset()
         self._repeats.reset()
         self._n_to_tick = self._meter.n_tick
+
+    def _is_marked(self, n_rows: int) -> bool:
+        spans = self._spans
+        while spans and spans[0][1] <= self._n_seen:
+            heapq.heappop(spans)
+        return bool(spans) and spans[0][0] < self._n_seen + n_rows
 
     def _end_tick(self) -> None:
         self._n_to_tick = self._meter.n_tick
@@ -129,6 +155,7 @@ class ChannelGuard:
             self._review_hum()
 
     def _review_channels(self) -> None:
+        self._faults[self._marked] = MARKED
         faulty = self._faults != GOOD
         np.maximum(self._status, self._faults, out=self._status)
         self._last_fault[faulty] = self._tick
@@ -155,9 +182,10 @@ class ChannelGuard:
     def _log_changes(self, failing: np.ndarray, returning: np.ndarray) -> None:
         for code in sorted(set(self._status[failing].tolist())):
             names, status = self._names(failing & (self._status == code)), STATUSES[code]
-            text = f"{describe(names, status)} Its signal is replaced until it recovers."
+            until = " until it recovers" * (code != MARKED)
+            text = f"{describe(names, status)} Its signal is replaced{until}."
             data = {"channels": names, "status": status}
-            self._events.append(Event("channel_bad", text, data, alarm=True))
+            self._events.append(Event("channel_bad", text, data, alarm=code != MARKED))
         if names := self._names(returning):
             text = f"{list_some(names)} recovered."
             self._events.append(Event("channel_good", text, {"channels": names}))

@@ -14,7 +14,7 @@ from rtsource.quality.settings import GuardSettings
 
 STATUSES: tuple[Status, ...] = get_args(Status)
 # From NOISY on a channel is bad, and a higher code explains the ones below it.
-GOOD, LINE_NOISE, NOISY, JUMPING, FLAT, RAILED, COUNTER, NOT_FINITE = range(len(STATUSES))
+GOOD, LINE_NOISE, NOISY, JUMPING, FLAT, RAILED, COUNTER, NOT_FINITE, MARKED = range(len(STATUSES))
 
 TICK_S = 0.1
 _TICKS_IN_WINDOW = 5

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple, TypeAlias
 from rtsource.core.errors import list_some
 
 Status: TypeAlias = Literal[
-    "good", "line_noise", "noisy", "jumping", "flat", "railed", "counter", "not_finite"
+    "good", "line_noise", "noisy", "jumping", "flat", "railed", "counter", "not_finite", "marked"
 ]
 ADVICE = {
     "line_noise": "has strong mains hum. Check the ground and reference electrodes, and move "
@@ -17,6 +17,7 @@ ADVICE = {
     "railed": "is stuck far from zero, as at the amplifier's limit. Reseat the electrode",
     "counter": "rises in equal steps, like a sample counter. Name it Counter with `labels=`",
     "not_finite": "sends samples that are not numbers. Check the amplifier's connection",
+    "marked": "is marked as bad in the recording. Take the mark off to use it",
 }
 """For each status, what is wrong and what to do, to follow the channel's name."""
 

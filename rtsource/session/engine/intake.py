@@ -1,7 +1,7 @@
 """From chunks as they arrive to samples on the local clock, with their gaps."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -57,7 +57,8 @@ class StreamTiming(NamedTuple):
 class Intake:
     """Orders input into chunks and events. It reads no clock, and loses no sample.
 
-    Samples after a step in the stamps wait until it is known whether that was a gap.
+    Samples after a step in the stamps wait until it is known whether that was a gap. The
+    ``opening`` events come before the first sample.
 
     Attributes
     ----------
@@ -67,7 +68,8 @@ class Intake:
         The local stamp of the newest sample that was handed over.
     """
 
-    def __init__(self, sfreq: float, timing: StreamTiming) -> None:
+    def __init__(self, sfreq: float, timing: StreamTiming, opening: Sequence[Event] = ()) -> None:
+        self._opening = opening
         self._sfreq, self.timing = sfreq, timing
         self.newest = math.nan
         self._warned_of_rate = False
@@ -83,6 +85,8 @@ class Intake:
 
     def take(self, pull: Pull) -> Iterator[Chunk | Event]:
         """Yield what this pull makes ready, in the order in which it must be applied."""
+        opening, self._opening = self._opening, ()
+        yield from opening
         stamps, counter = self._usable_stamps(pull), self.timing.counter
         breaks = self._finder.update(stamps, pull.rows[:, counter[0]] if counter else None)
         if any(found.kind == "clock_jump" for found in breaks):

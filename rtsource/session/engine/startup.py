@@ -19,6 +19,7 @@ from rtsource.lsl.library import local_clock
 from rtsource.lsl.markers import MarkerListener
 from rtsource.pipeline.config import Config
 from rtsource.pipeline.layout import Layout
+from rtsource.pipeline.marks import marked_channels
 from rtsource.pipeline.plan import Plan, make_plan, read_models
 from rtsource.pipeline.runner import Runner
 from rtsource.pipeline.warm_up import dry_run
@@ -95,7 +96,7 @@ class _Startup:
         runner = self._runner(plan)
         self._worker.wait_until_ready()
         outputs = self._begin(header, runner, (*plan.problems, *namesakes))
-        intake = Intake(channel_map.sfreq, timing)
+        intake = Intake(channel_map.sfreq, timing, marked_channels(channel_map))
         return Loop(spec, self._control, connection, markers, intake, runner, *outputs), pulls
 
     def _plan_meanwhile(self) -> dict[Header, Plan]:
