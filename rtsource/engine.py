@@ -5,6 +5,8 @@ import signal
 import sys
 import traceback
 from contextlib import suppress
+from dataclasses import replace
+from typing import Any, cast
 
 from rtsource.core.errors import RtsourceError
 from rtsource.core.process import STOP_SIGNALS, pipes_to_parent, when_parent_goes
@@ -48,16 +50,21 @@ def _run(resolver: Resolver, control: Control, hub: Hub) -> str:
     from rtsource.methods.config import load_config
     from rtsource.pipeline.warm_up import warm_up
     from rtsource.session.engine.startup import run_session
+    from rtsource.session.own_config import media_file, own_config
     from rtsource.session.spec import SessionSpec
 
     if "warm_up" in sys.argv:
         warm_up(load_config())
     order = control.commands.get().value
     spec, blinding = SessionSpec.of(**order["spec"]), None
+    out = spec.out  # a study has a folder of its own, but the media stay the service's
     if spec.study:
         from rtsource.study.join import join_study
 
         spec, blinding = join_study(spec)
+    spec = replace(spec, config=cast(Any, config := own_config(spec)))
+    if config.feedback.media:
+        media_file(out, config.feedback.media)
     # A preview shows true features, which beside a sham controller would give the arm away.
     return run_session(
         order["run"], spec, None if spec.preview else blinding, resolver, control, hub

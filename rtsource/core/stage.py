@@ -70,6 +70,10 @@ class Observing(Protocol):
         """Called before a block whenever the conditions change; they start at their defaults."""
 
 
+class ObservingStage(Stage, Observing, Protocol):
+    """A stage that observes."""
+
+
 @runtime_checkable
 class Listening(Protocol):
     """A stage that needs markers, such as a scanner's volume triggers."""

@@ -3,21 +3,27 @@
 import re
 from functools import cache
 from itertools import islice
+from pathlib import Path
 from typing import Any, cast
 
 from pydantic import ValidationError, create_model
 
 from rtsource.core.settings import describe_mistakes, settings_error
+from rtsource.io.text import read_lines
 from rtsource.methods.registry import method_of_feature, methods
-from rtsource.pipeline.config import Config, ConfigLike, read_config
+from rtsource.pipeline.config import Config, ConfigLike, config_folder, read_config
 from rtsource.protocol.mistakes import MAX_PERIODS, find_mistakes
 from rtsource.protocol.salvage import further_mistakes
 from rtsource.protocol.scales import as_probability
 from rtsource.protocol.timeline import expand, starts_from_baseline
 
+_MOST_CODE_BYTES = 2**18
+
 
 def load_config(config: ConfigLike = None, origin: str = "") -> Config:
     """Return a preset, a file or a dict as a config. An error lists every mistake, with its key."""
+    if isinstance(config, Config):
+        return config
     (values, name), kind = read_config(config), config_class()
     # A stored config has None for each table that it lacks, those of other packages too.
     values = {key: v for key, v in values.items() if v is not None or key in kind.model_fields}
@@ -31,7 +37,7 @@ def load_config(config: ConfigLike = None, origin: str = "") -> Config:
         mistakes += further_mistakes(loaded.model_dump())
     if mistakes:
         raise settings_error(origin or name, mistakes)
-    return loaded
+    return loaded if loaded.code else _with_code(loaded, config_folder(config))
 
 
 @cache
@@ -42,6 +48,14 @@ def config_class() -> type[Config]:
     kind = cast(type[Config], create_model("Config", __base__=bases))
     kind.methods = methods()
     return kind
+
+
+def _with_code(config: Config, folder: Path) -> Config:
+    """A file that is missing is listed later, with the config's other unknown names."""
+    files = {table.python.rpartition(":")[0] for table in config.features.values() if table.python}
+    paths = {file: folder / file.replace("\\", "/") for file in sorted(files)}
+    code = {f: "".join(read_lines(p, _MOST_CODE_BYTES)) for f, p in paths.items() if p.is_file()}
+    return config.model_copy(update={"code": code}).trusting(True) if code else config
 
 
 def _with_natural_range(config: Config) -> Config:

@@ -23,12 +23,14 @@ class Cap:
     eeg
         The EEG channels.
     other_channels
-        Channels in volts that are not EEG (EOG, ECG); a branch may take these too.
+        Channels that are not EEG (EOG, ECG); a branch may take these too.
     positions
         Metres in MNE's head frame, if the user gave a montage; otherwise names place electrodes.
     cleaning
         The session's own choice of filters and cleaning, over all EEG channels. A branch with no
         trained model starts from this.
+    unitless
+        Those of the other channels that are not in volts, such as breathing.
     """
 
     name: str
@@ -36,6 +38,7 @@ class Cap:
     other_channels: tuple[str, ...]
     positions: Mapping[str, Floats] | None
     cleaning: Preprocessing
+    unitless: frozenset[str] = frozenset()
 
     @property
     def places(self) -> Mapping[str, Floats]:

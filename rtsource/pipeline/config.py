@@ -7,11 +7,19 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, ClassVar, Literal, TypeAlias
 
-from pydantic import Field, PositiveFloat
+from pydantic import Field, PositiveFloat, PrivateAttr
 
 from rtsource.core.errors import ConfigError, check_version, suggest
 from rtsource.core.settings import Settings, parse_settings
-from rtsource.features.settings import BandSettings
+from rtsource.features.edges import widest_hz
+from rtsource.features.settings import (
+    BandSettings,
+    Edges,
+    FeatureSettings,
+    Name,
+    PersonalSettings,
+    PersonalValue,
+)
 from rtsource.io.channels.labels import standard_name
 from rtsource.io.text import read_lines
 from rtsource.pipeline.branch import Planner
@@ -25,7 +33,7 @@ DEFAULT_PRESET = "monitor"
 PRESETS_FOLDER = Path(__file__).with_name("presets")
 _MAX_BYTES = 2**20
 
-ConfigLike: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | None
+ConfigLike: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | Settings | None
 """A preset's name, a TOML file, or what such a file holds; None is the default preset."""
 
 
@@ -65,10 +73,26 @@ class PluginSettings(Settings):
     options: dict[str, Any] = {}
 
 
+class Carried(Settings):
+    """What a session took over from the participant's earlier one."""
+
+    session: str
+    personal: dict[str, PersonalValue] = {}
+    thresholds: dict[str, float] = {}
+
+
 class Config(Settings):
     """Everything that decides a session's outputs, beside its input and its models.
 
     The class that :func:`rtsource.methods.config.load_config` returns has the methods' tables too.
+
+    Attributes
+    ----------
+    carry
+        What a participant's next session takes over. A study does that by itself.
+    code, carried
+        The text of each file that ``features`` name, and what was taken over. Both are filled in,
+        so that a stored config is whole.
     """
 
     methods: ClassVar[Sequence[Planner]] = ()
@@ -82,10 +106,38 @@ class Config(Settings):
     gate: GateSettings = GateSettings()
     clean: CleanSettings = CleanSettings()
     bands: BandSettings = BandSettings()
+    features: dict[Name, FeatureSettings] = Field({}, max_length=64)
+    personal: dict[Name, PersonalSettings] = Field({}, max_length=16)
     stages: tuple[PluginSettings, ...] = ()
     feedback: FeedbackSettings = FeedbackSettings()
     blocks: tuple[Block, ...] = ()
     osc: OscSettings | None = None
+    carry: tuple[Literal["personal", "thresholds"], ...] = ()
+    carried: Carried | None = None
+    code: dict[str, str] = {}
+    _is_trusted: bool = PrivateAttr(False)
+
+    @property
+    def may_run_code(self) -> bool:
+        """Whether its code, if any, was read from the user's files or is vouched for."""
+        return self._is_trusted or not self.code
+
+    @property
+    def named_channels(self) -> tuple[str, ...]:
+        """Every channel that its bands, features and personal values name."""
+        tables = *self.bands.extra.values(), *self.features.values(), *self.personal.values()
+        own = (name for table in tables for name in table.named_channels)
+        return (*(self.bands.channels or ()), *own)
+
+    def trusting(self, trust: bool) -> "Config":
+        """Return this config, with leave to run the code that it keeps if ``trust`` gives that."""
+        copy = self.model_copy()
+        copy._is_trusted |= trust
+        return copy
+
+    def widest_hz(self, band_hz: Edges) -> tuple[float, float]:
+        """Return the frequencies that a band may span, whatever the personal values come to."""
+        return widest_hz(band_hz, self.personal)
 
     @property
     def screening(self) -> Screening:
@@ -104,7 +156,8 @@ class Config(Settings):
             return self
         given = self.bands.model_dump(exclude_unset=True)
         bands = parse_settings(BandSettings, {**given, "channels": channels}, "`channels=`")
-        spelt = tuple(map(standard_name, bands.channels or ()))
+        # A pair such as C3-M2 stays whole: only the cap can tell what it means.
+        spelt = tuple(name if "-" in name else standard_name(name) for name in bands.channels or ())
         return self.model_copy(update={"bands": bands.model_copy(update={"channels": spelt})})
 
 
@@ -115,7 +168,7 @@ def preset_names() -> list[str]:
 
 def read_config(config: ConfigLike) -> tuple[dict[str, Any], str]:
     """Return a config's values, in today's format but unchecked, and its name for messages."""
-    if isinstance(config, Mapping):
+    if isinstance(config, Mapping | Config):
         values, origin = dict(config), "The config"
     elif config is None or isinstance(config, str | os.PathLike):
         path = _find_config(DEFAULT_PRESET if config is None else config)
@@ -128,6 +181,17 @@ def read_config(config: ConfigLike) -> tuple[dict[str, Any], str]:
         raise ConfigError(f"A config is a preset, a path or a dict, not a {type(config).__name__}.")
     check_version(origin, values.get("format_version", CONFIG_VERSION), CONFIG_VERSION, ConfigError)
     return migrate_config(values), origin
+
+
+def config_folder(config: ConfigLike) -> Path:
+    """Return the folder from which a config's paths count."""
+    return _find_config(config).parent if isinstance(config, str | os.PathLike) else Path()
+
+
+def without_session_keys(config: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a stored config less what each session of one protocol has for itself."""
+    blocks = [{k: v for k, v in block.items() if k != "seed"} for block in config.get("blocks", ())]
+    return {key: value for key, value in config.items() if key != "carried"} | {"blocks": blocks}
 
 
 def read_screening(config: ConfigLike) -> Screening:

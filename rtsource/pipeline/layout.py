@@ -5,6 +5,8 @@ from typing import Any
 from rtsource.core.settings import Settings
 
 FEEDBACK_CHANNELS = ("value", "level", "reward", "valid")
+TRAINED = "trained"
+"""The last feature, where the feedback follows a formula, or each block its own feature."""
 
 
 class Feature(Settings):

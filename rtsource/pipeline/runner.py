@@ -1,6 +1,7 @@
 """The one block runner, for live sessions and replays alike."""
 
-from collections.abc import Callable, Iterator, Sequence
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -11,12 +12,16 @@ from rtsource.core.events import Event
 from rtsource.core.ring import RingBuffer
 from rtsource.core.signal import Floats, Samples
 from rtsource.io.channels.triggers import TriggerReader
+from rtsource.pipeline.feature_mistakes import inputs_of, tables, with_inputs
+from rtsource.pipeline.features.formulas import Formulas, ordered_formulas
+from rtsource.pipeline.features.personal import PersonalValues
 from rtsource.pipeline.graph import Lane
 from rtsource.pipeline.jobs import Worker
 from rtsource.pipeline.layout import Layout
 from rtsource.pipeline.plan import Plan
 from rtsource.pipeline.validity import Judgement
 from rtsource.protocol.feedback import Controller, Feedback
+from rtsource.protocol.settings import Cue
 from rtsource.quality.gate.artifact_gate import ArtifactGate
 from rtsource.quality.verdict import LATE, OPEN_EYES, Verdict
 
@@ -51,6 +56,7 @@ class Block:
     inputs: list[Samples]
     judgement: Judgement | None
     triggers: Sequence[tuple[str, float]]
+    personal: Mapping[str, float]
     events: list[Event]
 
 
@@ -85,17 +91,19 @@ class Runner:
         names = self.layout.feature_names
         self._features = np.full(len(names), np.nan)
         self._inputs = [(name, names.index(name)) for name in self.controller.inputs]
-        self._trained = [names.index(name) for name in self.controller.trained]
-        needed = {self.layout.features[column].branch for _, column in self._inputs}
-        self._is_later = np.array([each.branch not in needed for each in self.layout.features])
-        self._first_branches = [each for each in wiring.branches if each.branch.name in needed]
-        self._later_branches = [each for each in wiring.branches if each.branch.name not in needed]
+        self._divide_features()
+        stages = [each.path[-1].stage for each in wiring.branches]
+        self.personal = PersonalValues(stages, plan.config.carried)
+        self.controller.timeline.examine = self.personal.conclude
+        if plan.config.carried and plan.config.carried.thresholds:
+            self.controller.start_from(plan.config.carried.thresholds)
         first = [node for each in self._first_branches for node in each.path]
         later = [node for each in self._later_branches for node in each.path if node not in first]
         self._lanes = self.front, self.first, self.later = [
             Lane(nodes, wiring.signal, worker) for nodes in (wiring.front, first, later)
         ]
-        self.listens = any(lane.listeners for lane in self._lanes)
+        awaits_cue = any(isinstance(p.until, Cue) for p in self.controller.timeline.periods)
+        self.listens = awaits_cue or any(lane.listeners for lane in self._lanes)
 
         self._ring = RingBuffer(len(plan.channel_map.names), self.layout.block_size)
         self._columns = np.array(plan.columns, np.intp)
@@ -122,6 +130,8 @@ class Runner:
         wiring, controller = self.wiring, self.controller
         if waiting := self._settle():  # a stage may write its next rows over these
             waiting.eeg, waiting.inputs = waiting.eeg.copy(), [r.copy() for r in waiting.inputs]
+        if self._n_begun != controller.timeline.n_begun:
+            self._follow_period()
         triggers = self._hear_triggers(samples) if self._triggers else ()
         volts = samples.take(self._columns, axis=1)
         volts *= self._to_volts
@@ -134,13 +144,20 @@ class Runner:
         for branch in self._first_branches:
             branch.read(self._features)
         features = self._features * wiring.validity.mask
+        personal = self.personal.numbers
+        if self._first_formulas:
+            self._first_formulas.fill(features, personal)
         inputs = {name: features.item(column) for name, column in self._inputs}
         feedback = controller.update(inputs, len(samples), *verdict)
+        if self._quantity_column is not None:
+            features[self._quantity_column] = controller.quantity
         self.sample += len(samples)
 
         row = Row(self.sample, feedback, verdict.clean and controller.has_trained(inputs), features)
         shared = [node.rows for node in self.later.inputs]
-        self._unsettled = Block(row, self.late, verdict, eeg, shared, judgement, triggers, [])
+        self._unsettled = Block(
+            row, self.late, verdict, eeg, shared, judgement, triggers, personal, []
+        )
         return self._unsettled
 
     def complete(self, block: Block) -> Row:
@@ -156,6 +173,8 @@ class Runner:
         for branch in self._later_branches:
             branch.read(self._features)
         np.multiply(self._features, validity.mask, out=row.features, where=self._is_later)
+        if self._later_formulas:
+            self._later_formulas.fill(row.features, block.personal)
         if block is self._unsettled:
             self._settle()
         if events := later.finish_block(row.sample) + block.events:
@@ -184,12 +203,44 @@ class Runner:
             self._obey(event.kind, event.data)
         except ConfigError as error:
             event = Event("command_refused", str(error))
-        self._log([event, *self.controller.take_events()], self.sample)
+        self._log([event, *self._protocol_events()], self.sample)
 
     def take_events(self) -> list[Event]:
         """Return, and forget, the events since the last call, each with its sample."""
         events, self._events = self._events, []
         return events
+
+    def _divide_features(self) -> None:
+        """Settle what the feedback must wait for, and what can come after it."""
+        config, features, names = self.plan.config, self.layout.features, self.layout.feature_names
+        # A personal value applies from one block on, so what takes one cannot lag behind.
+        personal = [name for _, name, t in tables(config) if t.band_hz or t.weights if inputs_of(t)]
+        needed = with_inputs(config, [*self.controller.inputs, *personal])
+        first = {each.branch for each in features if each.name in needed}
+        first |= {f"personal_{name}" for name in config.personal}
+        self._first_branches = [each for each in self.wiring.branches if each.branch.name in first]
+        self._later_branches = [
+            each for each in self.wiring.branches if each.branch.name not in first
+        ]
+        self._is_later = np.zeros(len(names), bool)
+        for branch in self._later_branches:
+            self._is_later[branch.columns] = True
+        formulas = ordered_formulas(config)
+        self._first_formulas, self._later_formulas = (
+            Formulas({n: f for n, f in formulas.items() if (n in needed) == is_first}, names)
+            for is_first in (True, False)
+        )
+        self._measured = set(names) - formulas.keys()
+        self._quantity_column = len(names) - 1 if features[-1].branch == "feedback" else None
+
+    def _hear_marker(self, label: str, stream: str | None) -> None:
+        try:
+            self.controller.hear(label, stream)
+        except ConfigError as error:  # the marker itself must still be logged
+            self._log([Event("command_refused", str(error))], self.sample)
+
+    def _protocol_events(self) -> list[Event]:
+        return self.personal.take_events() + self.controller.take_events()
 
     def _obey(self, kind: str, data: Any) -> None:
         if kind == "gap":
@@ -202,11 +253,21 @@ class Runner:
             self.late = data.get("late", kind == "late")
         elif kind == "command":
             self.controller.command(data["name"], data["value"])
+        elif kind == "end" and math.isfinite(self.controller.status().threshold):  # else blinded
+            thresholds = self.controller.thresholds()
+            text = ", ".join(f"{value:.4g} for {name}" for name, value in thresholds.items())
+            self._log(
+                [Event("thresholds", f"The last thresholds: {text}.", thresholds)] * bool(text),
+                self.sample,
+            )
         elif kind == "marked":
             self.wiring.guard.take_marks(data)
         elif kind == "marker":
+            if self._n_begun != self.controller.timeline.n_begun:  # a cue may open the block
+                self._follow_period()
             for lane in self._lanes:
                 lane.mark(data["label"], data["ago_s"])
+            self._hear_marker(data["label"], data.get("stream"))
 
     def _hear_triggers(self, samples: Samples) -> list[tuple[str, float]]:
         assert self._triggers
@@ -219,8 +280,7 @@ class Runner:
     def _judge(self, eeg: Samples) -> Judgement | None:
         """Pass the block through the gate, and return what it says if that has changed."""
         gate, guard, validity = self._gate, self.wiring.guard, self.wiring.validity
-        if began := self._n_begun != self.controller.timeline.n_begun:
-            self._follow_period()
+        began, self._began = self._began, False
         if not (gate.judge(eeg, guard.bad, guard.reason) or began):
             return None
         judgement = Judgement(gate.verdicts, guard.bad, self.controller.calibrating)
@@ -231,6 +291,10 @@ class Runner:
     def _follow_period(self) -> None:
         gate, timeline = self._gate, self.controller.timeline
         self._n_begun, gate.watches_eyes = timeline.n_begun, timeline.period.eyes_closed
+        trained = with_inputs(self.plan.config, self.controller.trained) & self._measured
+        self._trained = sorted(map(self.layout.feature_names.index, trained))
+        self.personal.begin(timeline.period)
+        self._began = True
         if not gate.watches_eyes:
             gate.eyes.reset()
         # Muscle that is in a baseline is in its threshold too, so it then earns nothing.
@@ -243,7 +307,7 @@ class Runner:
         if block:
             self._gate.learn()
             events = self.front.finish_block(self.sample) + self.first.finish_block(self.sample)
-            block.events = events + self.controller.take_events()
+            block.events = events + self._protocol_events()
         return block
 
     def _log(self, events: list[Event], sample: int) -> None:

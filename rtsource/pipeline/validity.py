@@ -72,7 +72,7 @@ class Validity:
         for numbers, columns in by_supports.items():
             for column in columns:
                 self._group_of[column] = len(self._groups)
-            self._groups.append(_Group(branch, last, numbers, np.array(columns)))
+            self._groups.append(_Group(branch, last, numbers, np.array(columns, np.intp)))
             self._verdicts.append(Verdict())
 
         if isinstance(last, Observing):
@@ -81,6 +81,10 @@ class Validity:
             if isinstance(stage, Observing) and all(o.stage is not stage for o in self._observers):
                 place = self._add_supports(branch, [whole])
                 self._observers.append(_Observer(stage, place, Conditions()))
+
+    def add_unjudged(self, n_features: int) -> None:
+        """Add features that are made of others, and so are NaN whenever those are."""
+        self.mask = np.ones(len(self.mask) + n_features)
 
     def update(self, judgement: Judgement, stages: Sequence[object]) -> None:
         """Tell these stages what has changed for them, and renew the mask of their features."""

@@ -4,6 +4,8 @@ import numpy as np
 
 from rtsource.core.events import Event
 from rtsource.core.header import Header
+from rtsource.core.stage import Deferring
+from rtsource.features.user_code import UserFeature
 from rtsource.io.channels.mapping import map_channels
 from rtsource.pipeline.config import Config
 from rtsource.pipeline.jobs import InlineWorker
@@ -16,9 +18,18 @@ _NOISE_V = 5e-6
 _SMALL_CAP = "Fp1 Fp2 F7 F3 F4 F8 T7 C3 C4 T8 P7 P3 P4 P8 O1 O2"
 
 
+class _OwnJobsOnly(InlineWorker):
+    """The user's code may hang, so live it only ever runs in a process of its own."""
+
+    def register(self, name: str, stage: Deferring) -> None:
+        super().register(name, stage)
+        if isinstance(stage, UserFeature):
+            self._work[name] = lambda job: 0.0
+
+
 def dry_run(plan: Plan) -> None:
     """Pass noise, a dead channel and a gap through fresh stages."""
-    runner = Runner(plan, InlineWorker())
+    runner = Runner(plan, _OwnJobsOnly())
     signal = plan.cap.eeg
     to_volts = np.array(plan.channel_map.to_volts)
     shape = signal.n_samples(_FAULTY_S), len(to_volts)

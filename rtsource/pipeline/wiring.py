@@ -4,16 +4,22 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import islice
 
 from rtsource.core.errors import ConfigError, list_some
 from rtsource.core.plain import plain
 from rtsource.core.signal import Floats, Signal, block_size
 from rtsource.pipeline.branch import Branch, Cap
 from rtsource.pipeline.config import Config
+from rtsource.pipeline.features.formulas import BRANCH, formula_feature, ordered_formulas
 from rtsource.pipeline.graph import Graph, Node
-from rtsource.pipeline.layout import FEEDBACK_CHANNELS, Estimator, Feature, Layout
+from rtsource.pipeline.layout import FEEDBACK_CHANNELS, TRAINED, Estimator, Feature, Layout
 from rtsource.pipeline.preprocess import Step, preprocessing_steps
 from rtsource.pipeline.validity import Validity
+from rtsource.protocol.formula import Formula
+from rtsource.protocol.mistakes import MAX_PERIODS
+from rtsource.protocol.timeline import ENDLESS, expand
+from rtsource.protocol.trials import conditions
 from rtsource.quality.guard.channel_guard import ChannelGuard
 from rtsource.quality.scanner.cleaner import ScannerCleaner
 
@@ -45,7 +51,12 @@ class Wiring:
 
 
 def wire(
-    cap: Cap, config: Config, branches: Sequence[Branch], left_out: Mapping[str, str]
+    cap: Cap,
+    config: Config,
+    branches: Sequence[Branch],
+    left_out: Mapping[str, str],
+    *,
+    with_formulas: bool = True,
 ) -> Wiring:
     """Build fresh stages for the branches, behind one guard."""
     signal = Signal(cap.eeg.sfreq, (*cap.eeg.channels, *cap.other_channels))
@@ -64,7 +75,12 @@ def wire(
         n_before = len(features)
         features += _features_of(branch, path[-1])
         wired.append(WiredBranch(branch, path, slice(n_before, len(features))))
+    formulas = ordered_formulas(config) if with_formulas else {}
+    for name, formula in formulas.items():
+        features.append(formula_feature(name, formula.inputs, features))
+    features += _trained_quantity(config, features)
     _refuse_repeated_names(features)
+    validity.add_unjudged(len(features) - len(validity.mask))
     layout = Layout(
         sfreq=signal.sfreq,
         block_size=block_size(signal.sfreq, config.stream.block_s),
@@ -72,12 +88,28 @@ def wire(
         estimators=tuple(
             Estimator(name=b.name, needs=b.needs, caveat=b.caveat, about=plain(b.about))
             for b in branches
-        ),
+        )
+        + (Estimator(name=BRANCH),) * bool(formulas),
         left_out=dict(left_out),
     )
     guard = front[-1].stage
     assert isinstance(guard, ChannelGuard)
     return Wiring(signal, front, guard, validity, wired, layout)
+
+
+def _trained_quantity(config: Config, known: Sequence[Feature]) -> list[Feature]:
+    """Return the feature ``trained``, unless what is trained is just one of the others."""
+    feedback, scored = (
+        config.feedback,
+        conditions(islice(expand(config.blocks), MAX_PERIODS)).values(),
+    )
+    trained = [Formula(p.feedback_under(feedback).feature) for p in scored or [ENDLESS]]
+    inputs = {name for formula in trained for name in formula.inputs}
+    is_changed = feedback.standardize or any(period.against_s for period in scored)
+    is_plain = len(inputs) == 1 and {formula.label for formula in trained} == inputs
+    if feedback.plugin or (is_plain and not is_changed):
+        return []
+    return [formula_feature(TRAINED, inputs, known, branch="feedback")]
 
 
 def _front_steps(cap: Cap, config: Config) -> list[Step]:

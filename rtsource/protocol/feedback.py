@@ -8,13 +8,15 @@ from typing import NamedTuple
 from rtsource.core.errors import ConfigError, suggest
 from rtsource.core.events import Event
 from rtsource.core.settings import settings_error
+from rtsource.protocol.delay import DelayLine
 from rtsource.protocol.formula import Features, Formula
 from rtsource.protocol.mistakes import find_mistakes, unknown_features
 from rtsource.protocol.rule import Rule, load_rule
 from rtsource.protocol.scales import resolve_scale
-from rtsource.protocol.settings import Block, Display, FeedbackSettings
+from rtsource.protocol.settings import SCORED_KINDS, Block, Cue, Display, FeedbackSettings
 from rtsource.protocol.standard import StandardRule
 from rtsource.protocol.timeline import GAPS, Period, Timeline, starts_from_baseline
+from rtsource.protocol.trials import TrialRules, conditions
 from rtsource.protocol.watch import WAITING, Watch
 
 COMMANDS = ("pause", "resume", "threshold", "next_block")
@@ -75,6 +77,7 @@ class Status:
     paused: bool
     finished: bool
     display: Display
+    media: str | None
     direction: str
     levels: int
     feature_name: str
@@ -94,7 +97,11 @@ class Controller:
     Attributes
     ----------
     inputs, trained
-        The features that :meth:`update` reads, and those without which there is no feedback.
+        The features that :meth:`update` reads, and those without which this block has no feedback.
+    also_trained
+        Further features that count as trained in every block.
+    quantity
+        What was trained in the latest update; NaN if nothing.
     timeline
         The blocks, and the place in them.
     """
@@ -113,11 +120,14 @@ class Controller:
         self.timeline = Timeline(blocks, sfreq, self._events)
         self._settings = resolve_scale(settings, starts_from_baseline(self.timeline.periods))
         self._watch = Watch(self._settings, self._events.append)
-        self._rule = self._make_rule(sfreq, feature_names)
-        self._rule.begin(self.timeline.period, 0)
-        self.inputs = self._rule.inputs
-        self.trained = tuple(name for name in self.inputs if name not in self._rule.optional)
-        self._feature_name = settings.plugin or Formula(settings.feature).label
+        self._rule = self._make_rule(settings, feature_names)
+        self._delay = DelayLine(round(settings.delay_s * sfreq)) if settings.delay_s else None
+        self.inputs, self.also_trained = self._rule.inputs, tuple[str, ...]()
+        self._feature_name, self._direction = (
+            settings.plugin or Formula(settings.feature).label,
+            settings.direction,
+        )
+        self._begin_period()
         self._paused = False
         self._feedback, self._doubt = NO_FEEDBACK, ""
         self._rewards = 0
@@ -151,11 +161,14 @@ class Controller:
         if valid:
             self._rule.in_doubt = bool(reason)
             value, reward = self._rule.update(features, n_samples)
-            if timeline.period.kind == "feedback" and math.isfinite(value):
-                feedback = self._grade(value, reward and not reason)
         else:
             self._rule.interrupt()
-        self._feedback = feedback
+            value, reward = math.nan, False
+        if self._delay:  # an artifact then withholds both the feedback of now and its own
+            value, reward = self._delay.step(value, reward and not reason, n_samples)
+        if valid and timeline.period.kind == "feedback" and math.isfinite(value):
+            feedback = self._grade(value, reward and not reason)
+        self._feedback, self.quantity = feedback, self._rule.feature if valid else math.nan
         self._advance(n_samples, lost_to)
         return feedback
 
@@ -184,6 +197,22 @@ class Controller:
             self._interrupt()
             self._events.append(Event(name, "Paused." if self._paused else "Resumed."))
 
+    def hear(self, label: str, stream: str | None) -> None:
+        """End the block if it waits for this marker. In a recording, markers have no stream."""
+        cue = self.timeline.period.until
+        is_awaited = isinstance(cue, Cue) and label == cue.marker and stream in (cue.stream, None)
+        if is_awaited and not (self._paused or self.finished):
+            self.timeline.end_period()
+            self._begin_period()
+
+    def thresholds(self) -> dict[str, float]:
+        """Return each condition's threshold, for the person's next session."""
+        return {name: x for name, x in self._rule.thresholds().items() if math.isfinite(x)}
+
+    def start_from(self, thresholds: Mapping[str, float]) -> None:
+        """Hold the thresholds of an earlier session, as if the operator had set them."""
+        self._rule.start_from(thresholds)
+
     def take_events(self) -> list[Event]:
         """Return, and forget, the events since the last call."""
         events = self._rule.take_events() + self._events
@@ -206,7 +235,8 @@ class Controller:
             paused=self._paused,
             finished=timeline.finished,
             display=self._settings.display,
-            direction=self._settings.direction,
+            media=self._settings.media,
+            direction=self._direction,
             levels=self._settings.levels,
             feature_name=self._feature_name,
             feature=rule.feature,
@@ -219,7 +249,10 @@ class Controller:
             chimes=dict(self._chimes),
         )
 
-    def _make_rule(self, sfreq: float, feature_names: Collection[str]) -> Rule:
+    def _make_rule(self, given: FeedbackSettings, feature_names: Collection[str]) -> Rule:
+        sfreq = self._sfreq
+        if any(conditions(self.timeline.periods)):
+            return TrialRules(given, self.timeline.periods, sfreq)
         if self._settings.plugin is None:
             return StandardRule(self._settings, sfreq)
         rule = load_rule(self._settings, sfreq)
@@ -248,12 +281,21 @@ class Controller:
 
     def _begin_period(self) -> None:
         self._interrupt()
-        if not self.finished:
-            self._rule.begin(self.timeline.period, self.timeline.index)
+        if self.finished:
+            return
+        rule, period = self._rule, self.timeline.period
+        rule.begin(period, self.timeline.index)
+        needed = (name for name in rule.inputs if name not in rule.optional)
+        self.trained = tuple(dict.fromkeys([*needed, *self.also_trained]))
+        if isinstance(rule, TrialRules) and period.kind in SCORED_KINDS:
+            own = period.feedback_under(self._settings)
+            self._feature_name, self._direction = Formula(own.feature).label, own.direction
 
     def _interrupt(self) -> None:
         self._rule.interrupt()
-        self._feedback, self._doubt = NO_FEEDBACK, ""
+        self._feedback, self._doubt, self.quantity = NO_FEEDBACK, "", math.nan
+        if self._delay:
+            self._delay.clear()
 
     def _set_threshold(self, threshold: float | None) -> None:
         if threshold is not None and not math.isfinite(threshold):

@@ -1,12 +1,20 @@
 """The mistakes in a protocol that no single key shows."""
 
+import math
 from collections.abc import Collection, Iterator, Sequence
 
 from rtsource.core.errors import list_some, suggest
 from rtsource.protocol.formula import Formula
 from rtsource.protocol.scales import resolve_scale
 from rtsource.protocol.settings import Block, FeedbackSettings
-from rtsource.protocol.timeline import SHORTEST_BASELINE_S, expand, starts_from_baseline
+from rtsource.protocol.timeline import (
+    MEASURING_KINDS,
+    SHORTEST_BASELINE_S,
+    Period,
+    expand,
+    starts_from_baseline,
+)
+from rtsource.protocol.trials import MOST_CONDITIONS, conditions
 
 MAX_PERIODS = 2000
 
@@ -15,7 +23,7 @@ def find_mistakes(
     feedback: FeedbackSettings, blocks: Sequence[Block], feature_names: Collection[str] | None
 ) -> list[str]:
     """Return a line for each mistake. With ``feature_names`` None, names are not checked."""
-    mistakes = list(_block_mistakes(blocks, "blocks"))
+    mistakes = list(_block_mistakes(blocks))
     if (count := count_periods(blocks)) > MAX_PERIODS:
         return [*mistakes, f"blocks: they repeat to {count:,} blocks; the limit is {MAX_PERIODS}."]
     periods = list(expand(blocks))
@@ -23,6 +31,9 @@ def find_mistakes(
     for key in () if has_baseline else _keys_that_need_a_baseline(feedback):
         mistakes.append(f"{key}: this needs a baseline block before any feedback block. Add one.")
     mistakes += _order_mistakes([period.kind for period in periods])
+    if (feedback.display == "media") != bool(feedback.media):
+        mistakes.append('feedback.media: display = "media" needs a file here, and no other does.')
+    mistakes += _trial_mistakes(feedback, periods, has_baseline)
     if feedback.plugin is not None:
         return mistakes
     if feedback.options:
@@ -30,14 +41,15 @@ def find_mistakes(
     mistakes += _scale_mistakes(resolve_scale(feedback, has_baseline))
     mistakes += _share_mistakes(feedback)
     if feature_names is not None:
-        for key, formula in formulas(feedback).items():
+        for key, formula in formulas(feedback, blocks).items():
             mistakes += unknown_features(key, formula.inputs, feature_names)
     return mistakes
 
 
-def formulas(feedback: FeedbackSettings) -> dict[str, Formula]:
+def formulas(feedback: FeedbackSettings, blocks: Sequence[Block] = ()) -> dict[str, Formula]:
     """Return every formula of the standard rule, by its key."""
     found = {"feedback.feature": Formula(feedback.feature)}
+    found |= {f"{key}.feature": Formula(b.feature) for key, b in keyed_blocks(blocks) if b.feature}
     for table in ("inhibits", "chimes"):
         for number, entry in enumerate(getattr(feedback, table), 1):
             found[f"feedback.{table}[{number}].feature"] = Formula(entry.feature)
@@ -59,13 +71,45 @@ def count_periods(blocks: Sequence[Block]) -> int:
     return sum(block.repeat * (count_periods(block.cycle) or 1) for block in blocks)
 
 
-def _block_mistakes(blocks: Sequence[Block], table: str) -> Iterator[str]:
+def keyed_blocks(blocks: Sequence[Block], table: str = "blocks") -> Iterator[tuple[str, Block]]:
+    """Yield each block once, those in cycles too, with its key."""
     for number, block in enumerate(blocks, 1):
-        yield from _block_mistakes(block.cycle, f"{table}[{number}].cycle")
-        if block.kind == "baseline" and (block.duration_s or 0) < SHORTEST_BASELINE_S:
+        yield f"{table}[{number}]", block
+        yield from keyed_blocks(block.cycle, f"{table}[{number}].cycle")
+
+
+def _block_mistakes(blocks: Sequence[Block]) -> Iterator[str]:
+    for key, block in keyed_blocks(blocks):
+        if block.kind == "baseline" and (block.duration_s or math.inf) < SHORTEST_BASELINE_S:
             yield (
-                f"{table}[{number}].duration_s: a baseline needs {SHORTEST_BASELINE_S:g} s or "
-                f"more, not {block.duration_s:g}."
+                f"{key}.duration_s: a baseline needs {SHORTEST_BASELINE_S:g} s or more, not "
+                f"{block.duration_s:g}."
+            )
+        # Or a session could be refused for the order that it happened to draw.
+        kinds = [{p.kind for _, p in keyed_blocks([part])} for part in block.cycle * block.shuffle]
+        if any(not own.isdisjoint(MEASURING_KINDS) for own in kinds):
+            yield f"{key}.shuffle: a baseline or calibration cannot be shuffled. Put it before."
+
+
+def _trial_mistakes(
+    feedback: FeedbackSettings, periods: Sequence[Period], has_baseline: bool
+) -> Iterator[str]:
+    found = conditions(periods)
+    if any(found) and feedback.plugin:
+        yield "blocks: a plug-in decides for itself, so no block can have its own feature or direction."
+    if len(found) > MOST_CONDITIONS:
+        yield f"blocks: they are trained in {len(found)} ways; the limit is {MOST_CONDITIONS}."
+    if periods and periods[0].against_s:
+        yield "blocks: against_s counts from the block before, and the first has none. Add a rest."
+    for period in found.values():
+        own, where = period.feedback_under(feedback), f"blocks: {period.name!r}"
+        if period.threshold and period.threshold.kind == "percentile" and not has_baseline:
+            yield f"{where} needs a baseline block for its threshold. Add one."
+        is_turned = (own.feature, own.direction) != (feedback.feature, feedback.direction)
+        if is_turned and not period.threshold and own.threshold and own.threshold.kind == "fixed":
+            yield (
+                f"{where} has its own feature or direction, which the fixed feedback.threshold was "
+                "not set for. Give the block its own threshold."
             )
 
 

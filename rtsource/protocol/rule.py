@@ -1,6 +1,7 @@
 """The part of a protocol that a plug-in can replace."""
 
 import math
+from collections.abc import Mapping
 from importlib.metadata import entry_points
 
 from rtsource.core.errors import ConfigError, list_some, suggest
@@ -56,6 +57,13 @@ class Rule:
     def set_threshold(self, threshold: float | None) -> None:
         """Take the operator's threshold, or with None go back to the protocol's."""
         raise ConfigError("This protocol has no threshold that the operator can set.")
+
+    def thresholds(self) -> dict[str, float]:
+        """Return what the person's next session could start from, by any names."""
+        return {}
+
+    def start_from(self, thresholds: Mapping[str, float]) -> None:
+        """Take what :meth:`thresholds` gave at the end of an earlier session."""
 
     def take_events(self) -> list[Event]:
         """Return, and forget, what there is to log."""

@@ -22,7 +22,8 @@ def further_mistakes(config: Mapping[str, Any]) -> list[str]:
     if it is a near miss of one that the config itself defines.
     """
     feedback = _sound_feedback(_table(config.get("feedback")))
-    known = [*THETA_ALPHA_FEATURES, *_table(_table(config.get("bands")).get("extra"))]
+    extra, features = _table(config.get("bands")).get("extra"), config.get("features")
+    known = [*THETA_ALPHA_FEATURES, *_table(extra), *_table(features)]
     mistakes = find_mistakes(feedback, _sound_blocks(config.get("blocks")), None)
     for key, formula in ({} if config.get("stages") else formulas(feedback)).items():
         near_misses = [name for name in formula.inputs if suggest(name, known)]
@@ -52,7 +53,9 @@ def _sound_blocks(tables: Any) -> tuple[Block, ...]:
                 Block.model_validate({**_HARMLESS, key: table.get(key)})
                 sound[key] = table[key]
         cycle = _sound_blocks(table.get("cycle"))
-        blocks.append(
-            Block.model_validate({"cycle": cycle, "repeat": sound["repeat"]} if cycle else sound)
-        )
+        mended = {"cycle": cycle, "repeat": sound["repeat"]} if cycle else sound
+        try:
+            blocks.append(Block.model_validate(table))
+        except ValidationError:
+            blocks.append(Block.model_validate(mended))
     return tuple(blocks)

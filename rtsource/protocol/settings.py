@@ -5,26 +5,29 @@ from typing import Annotated, Any, Literal, Self, TypeAlias
 from pydantic import BeforeValidator, Field, model_validator
 
 from rtsource.core.settings import Settings
+from rtsource.features.expression import Expression
 from rtsource.features.settings import Range, Seconds
 from rtsource.protocol.distribution import FOLLOWED_S
 
 MAX_DURATION_S = 86_400.0
 MAX_REPEAT = 1000
+SCORED_KINDS = ("feedback", "transfer")
 
 BlockKind: TypeAlias = Literal["calibration", "baseline", "feedback", "rest", "transfer"]
-Display: TypeAlias = Literal["tune", "two_sounds", "gauge", "scene"]
+Display: TypeAlias = Literal["tune", "two_sounds", "gauge", "scene", "media"]
+Direction: TypeAlias = Literal["up", "down"]
 
 
 def _formula(formula: Any) -> Any:
     terms = {formula: 1.0} if isinstance(formula, str) else formula
     if not isinstance(terms, dict) or not terms:
         raise ValueError(
-            'give a name, a ratio such as "theta/alpha", or weights such as '
+            'give a name, a formula such as "theta/alpha", or weights such as '
             f"{{ alpha = 1, efp = -0.5 }}, not {formula!r}."
         )
     for term, weight in terms.items():
-        if term.count("/") > 1 or not all(name.strip() for name in term.split("/")):
-            raise ValueError(f'{term!r} is neither a name nor a ratio such as "theta/alpha".')
+        if not Expression(term).inputs:
+            raise ValueError(f"{term!r} reads no feature. Name one.")
         if type(weight) not in (int, float) or not 0 < abs(weight) < float("inf"):
             raise ValueError(f"the weight of {term} must be a number but 0, not {weight!r}.")
     return formula
@@ -101,7 +104,7 @@ class FeedbackSettings(Settings):
     Attributes
     ----------
     feature
-        A name, a ratio such as ``theta/beta``, or the weight of each of several.
+        A name, a formula such as ``theta/beta``, or the weight of each of several.
     standardize
         Whether each term is z-scored against the latest baseline before it is weighted.
     direction
@@ -121,15 +124,17 @@ class FeedbackSettings(Settings):
         What earns a reward; None is a share of 30% on a personal scale, and the middle of others.
     dwell_s, refractory_s
         How long the threshold must be passed first, and the least time between two rewards' starts.
-    display
-        The form that the participant's display gives it.
+    delay_s
+        A delay that is added to the feedback.
+    display, media
+        The form that the participant's display gives it, and for ``media`` the video or music.
     plugin, options
         A rule from the entry points ``rtsource.protocols`` to use instead, and its arguments.
     """
 
     feature: Formula = "theta_alpha"
     standardize: bool = False
-    direction: Literal["up", "down"] = "up"
+    direction: Direction = "up"
     scale: Literal["linear", "geometric", "baseline", "recent", "personal"] | None = None
     range: Range | None = None
     crossover: float | None = None
@@ -141,9 +146,24 @@ class FeedbackSettings(Settings):
     refractory_s: Seconds = 0.0
     inhibits: tuple[Inhibit, ...] = ()
     chimes: tuple[Chime, ...] = ()
+    delay_s: Seconds = 0.0
     display: Display = "tune"
+    media: str | None = Field(None, max_length=255)
     plugin: str | None = None
     options: dict[str, Any] = {}
+
+
+class Cue(Settings):
+    """A marker of one stream. That of ``Session.mark`` and the dashboard is ``operator``."""
+
+    marker: str = Field(min_length=1)
+    stream: str = Field(min_length=1)
+
+
+def _until(until: Any) -> Any:
+    if not (until in (None, "command") or isinstance(until, dict | Cue)):
+        raise ValueError(f'give "command", or {{ marker = "go", stream = "NAME" }}, not {until!r}.')
+    return until if isinstance(until, str | None) else Cue.model_validate(until)
 
 
 class Block(Settings):
@@ -160,6 +180,15 @@ class Block(Settings):
         The share of a baseline's or calibration's duration that must be collected as clean data.
     eyes
         With ``closed``, the input counts as unusable while blinks show that they are open.
+    feature, direction, threshold
+        In place of those of ``[feedback]``, for a feedback or transfer block.
+    against_s
+        The feature counts from its mean over this much clean data at the end of the block before.
+    until
+        What ends it. ``duration_s`` is then the limit, if it is given.
+    jitter_s, shuffle, seed
+        Up to this much is added to the duration, and all rounds of a cycle are put in random order.
+        A live session draws the seed of each outermost block that has none, and records it.
     """
 
     kind: BlockKind | None = None
@@ -168,17 +197,42 @@ class Block(Settings):
     instruction: str = Field("", max_length=1000)
     min_clean: Annotated[float, Field(ge=0.1, le=1)] = 0.5
     eyes: Literal["open", "closed"] | None = None
+    feature: Formula | None = None
+    direction: Direction | None = None
+    threshold: Limit | None = None
+    against_s: Annotated[float, Field(ge=0.2, le=60)] | None = None
+    until: Annotated[Literal["command"] | Cue | None, BeforeValidator(_until)] = None
+    jitter_s: Annotated[float, Field(ge=0, le=600)] = 0.0
+    shuffle: bool = False
+    seed: Annotated[int, Field(ge=0, lt=2**63)] | None = None
     repeat: Annotated[int, Field(ge=1, le=MAX_REPEAT)] = 1
     cycle: tuple["Block", ...] = ()
 
     @model_validator(mode="after")
     def _check_form(self) -> Self:
+        is_trial = self.feature or self.direction or self.threshold or self.against_s
         if self.cycle:
-            if self.kind or self.duration_s or self.name or self.instruction or self.eyes:
-                raise ValueError("beside cycle, give only repeat. Move the other keys into it.")
-        elif missing := [key for key in ("kind", "duration_s") if getattr(self, key) is None]:
+            own = self.kind, self.duration_s, self.name, self.instruction, self.eyes, self.until
+            if any(own) or is_trial or self.jitter_s:
+                raise ValueError(
+                    "beside cycle, give only repeat, shuffle and seed. Move the other keys into it."
+                )
+        elif missing := ["kind"] * (not self.kind) + ["duration_s"] * (
+            not self.duration_s and not self.until
+        ):
             raise ValueError(f"a block needs {' and '.join(missing)}.")
+        elif self.shuffle:
+            raise ValueError("only a cycle can be shuffled. Put the blocks in one.")
+        elif is_trial and self.kind not in SCORED_KINDS:
+            raise ValueError(
+                "only feedback and transfer blocks take feature, direction, threshold and against_s."
+            )
         return self
+
+    @property
+    def is_random(self) -> bool:
+        """Whether it, or any block in it, is shuffled or jittered."""
+        return self.shuffle or self.jitter_s > 0 or any(block.is_random for block in self.cycle)
 
 
 class OscSettings(Settings):

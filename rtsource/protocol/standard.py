@@ -2,22 +2,24 @@
 
 import math
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from rtsource.core.events import Event
+from rtsource.core.signal import Floats
 from rtsource.core.stage import GATE_LAG_S
 from rtsource.protocol.distribution import HISTORY_STEP_S
 from rtsource.protocol.formula import Features, Formula
 from rtsource.protocol.rule import Rule
 from rtsource.protocol.scales import make_scale
-from rtsource.protocol.settings import FeedbackSettings
+from rtsource.protocol.settings import SCORED_KINDS, FeedbackSettings
 from rtsource.protocol.thresholds import Bar, Dwell, ShareBar
 from rtsource.protocol.timeline import ENDLESS, Period
 
 _UNCONFIRMED_STEPS = math.ceil(GATE_LAG_S / HISTORY_STEP_S)
+_LONGEST_TRIAL_S = 30.0
 
 
 class _Step(NamedTuple):
@@ -32,12 +34,20 @@ class StandardRule(Rule):
 
     An inhibit whose feature has no trustworthy value withholds the reward, and leaves the value as
     it was: inhibited or not. Such a chime is silent.
+
+    With ``trial``, the feature counts from its mean at the end of the block before.
     """
 
-    def __init__(self, settings: FeedbackSettings, sfreq: float) -> None:
+    def __init__(
+        self, settings: FeedbackSettings, sfreq: float, trial: Period | None = None
+    ) -> None:
+        self._trial, self._zero = trial, 0.0
+        n_before = round((trial.against_s or 0) / HISTORY_STEP_S) if trial else 0
+        self._before: deque[float] = deque(maxlen=n_before)
         self._settings = settings
         self._downward = settings.direction == "down"
         self._formula = Formula(settings.feature)
+        self._key = f"{self._formula.label} {settings.direction}" + " from before" * bool(trial)
         self._scale = make_scale(settings)
         self._bar: Bar | ShareBar | None = None
         if (threshold := settings.threshold) and threshold.kind == "share":
@@ -91,6 +101,8 @@ class StandardRule(Rule):
             self._calibrate(self._baseline)
         self._baseline = []
         self._period, self._index = period, index
+        if self._trial:
+            self._take_zero()
         self.interrupt()
 
     def interrupt(self) -> None:
@@ -105,6 +117,12 @@ class StandardRule(Rule):
     def set_threshold(self, threshold: float | None) -> None:
         self._operator_threshold = threshold
         self._refresh_threshold()
+
+    def thresholds(self) -> dict[str, float]:
+        return {self._key: self.threshold}
+
+    def start_from(self, thresholds: Mapping[str, float]) -> None:
+        self.set_threshold(thresholds.get(self._key))
 
     def take_events(self) -> list[Event]:
         events, self._events = self._events, []
@@ -124,7 +142,7 @@ class StandardRule(Rule):
     def _measure(self, features: Features) -> None:
         self._held_in_doubt = self.in_doubt
         self._hold_left = max(self._hold_left + self._hold_length, 0)
-        self.feature = feature = self._formula(features)
+        self.feature = feature = self._formula(features) - self._zero
         place = self._scale.place(feature) if math.isfinite(feature) else math.nan
         self._value = 1 - place if self._downward else place
 
@@ -134,10 +152,12 @@ class StandardRule(Rule):
         if len(self._unconfirmed) <= _UNCONFIRMED_STEPS or self.in_doubt:
             return
         step = self._unconfirmed.popleft()
+        if self._trial:
+            self._before.append(self._formula(step.features))
         if self._period.kind == "baseline":
             self._baseline.append(step)
         elif self._period.kind == "feedback":
-            feature = self._formula(step.features)
+            feature = self._formula(step.features) - self._zero
             self._scale.learn(feature)
             if isinstance(self._bar, ShareBar):
                 self._bar.learn(self._unless_inhibited(feature, step), step.follows)
@@ -147,6 +167,26 @@ class StandardRule(Rule):
                 bar.learn(formula(step.features))
             self._refresh_threshold()
 
+    def _take_zero(self) -> None:
+        before, self._zero = [x for x in self._before if math.isfinite(x)], math.nan
+        if 2 * len(before) >= (self._before.maxlen or 0):
+            self._zero = math.fsum(before) / len(before)
+        elif self._period.kind in SCORED_KINDS:
+            text = "This trial has no value, for want of clean data just before it."
+            self._events.append(Event("trial_void", text, {"index": self._index}))
+        self._before.clear()
+
+    def _as_trials(self, values: Floats) -> Floats:
+        """Return a baseline as it would have been scored, had it been cut into trials."""
+        if not (self._trial and (n_before := self._before.maxlen)):
+            return values
+        n_trial = round(min(self._trial.duration_s, _LONGEST_TRIAL_S) / HISTORY_STEP_S)
+        changes = np.full(len(values), np.nan)
+        for start in range(n_before, len(values), n_trial):
+            trial = slice(start, start + n_trial)
+            changes[trial] = values[trial] - values[start - n_before : start].mean()
+        return changes
+
     def _unless_inhibited(self, feature: float, step: _Step) -> float:
         levels = ((formula(step.features), bar.height) for formula, bar in self._inhibits)
         return math.nan if any(math.isnan(x) or x > height for x, height in levels) else feature
@@ -155,7 +195,7 @@ class StandardRule(Rule):
         baseline = {name: np.array([step.features[name] for step in steps]) for name in self.inputs}
         if self._settings.standardize:
             self._formula.standardize(baseline)
-        values = self._formula.series(baseline).tolist()
+        values = self._as_trials(self._formula.series(baseline)).tolist()
         self._scale.calibrate(values)
         for formula, bar in self._inhibits + self._chimes:
             bar.calibrate(formula.series(baseline).tolist())

@@ -1,13 +1,16 @@
 """The order of a session's blocks, and the place in them, counted in samples."""
 
 import math
+import random
+import secrets
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any, Literal
 
 from rtsource.core.errors import ConfigError
 from rtsource.core.events import Event
-from rtsource.protocol.settings import Block, BlockKind
+from rtsource.protocol.settings import Block, BlockKind, Cue, Direction, FeedbackSettings, Threshold
 
 MEASURING_KINDS = ("baseline", "calibration")
 GAPS = "gaps"
@@ -25,23 +28,60 @@ class Period:
     instruction: str = ""
     min_clean: float = 0.0
     eyes_closed: bool = False
+    feature: str | dict[str, float] | None = None
+    direction: Direction | None = None
+    threshold: Threshold | None = None
+    against_s: float | None = None
+    until: Literal["command"] | Cue | None = None
+
+    def feedback_under(self, usual: FeedbackSettings) -> FeedbackSettings:
+        """Return the settings of its feedback. A change has its middle at none."""
+        own = {"feature": self.feature, "direction": self.direction, "threshold": self.threshold}
+        changes: dict[str, Any] = {key: value for key, value in own.items() if value}
+        if self.against_s and not (usual.scale or usual.range):
+            changes |= {"scale": "personal", "crossover": 0.0}
+        return usual.model_copy(update=changes)
 
 
 ENDLESS = Period("feedback", "feedback", math.inf)
 """What a protocol with no blocks runs."""
 
 
-def expand(blocks: Sequence[Block]) -> Iterator[Period]:
-    """Yield the periods in their order."""
-    for block in blocks:
-        for _ in range(block.repeat):
-            if block.kind is None or block.duration_s is None:
-                yield from expand(block.cycle)
-                continue
-            min_clean = block.min_clean if block.kind in MEASURING_KINDS else 0.0
-            name = block.name or block.kind
-            closed = block.eyes == "closed"
-            yield Period(block.kind, name, block.duration_s, block.instruction, min_clean, closed)
+def expand(blocks: Sequence[Block], rng: random.Random | None = None) -> Iterator[Period]:
+    """Yield the periods in their order. A block that has no seed takes its place for one."""
+    for place, block in enumerate(blocks):
+        seed = place if block.seed is None else block.seed
+        own = rng if rng and block.seed is None else random.Random(seed)
+        parts = block.cycle * block.repeat
+        # Only random() is promised to give the same numbers in every version of Python.
+        yield from expand(
+            sorted(parts, key=lambda _: own.random()) if block.shuffle else parts, own
+        )
+        for _ in range(block.repeat if block.kind else 0):
+            yield _period(block, round(block.jitter_s * own.random(), 3))
+
+
+def with_seeds(blocks: Sequence[Block]) -> tuple[Block, ...]:
+    """Return the blocks, with a fresh seed for each that needs one."""
+    return tuple(
+        block.model_copy(update={"seed": secrets.randbelow(2**31)})
+        if block.is_random and block.seed is None
+        else block
+        for block in blocks
+    )
+
+
+def _period(block: Block, jitter_s: float) -> Period:
+    assert block.kind
+    return Period(
+        block.kind,
+        block.name or block.kind,
+        (block.duration_s or math.inf) + jitter_s,
+        block.instruction,
+        block.min_clean if block.kind in MEASURING_KINDS else 0.0,
+        block.eyes == "closed",
+        *(block.feature, block.direction, block.threshold, block.against_s, block.until),
+    )
 
 
 def starts_from_baseline(periods: Iterable[Period]) -> bool:
@@ -63,6 +103,8 @@ class Timeline:
         The current period. Past the last one, ``finished`` is true and ``period`` stays.
     n_begun, is_repeat
         How often a period or the end has begun, and whether this one did so for want of clean data.
+    examine
+        Called as a period is about to end. If it returns a reason, the period starts again.
     """
 
     extended: bool
@@ -74,6 +116,7 @@ class Timeline:
         self.periods = tuple(expand(blocks))
         self.index = self.n_begun = 0
         self.finished = False
+        self.examine: Callable[[Period], str] = lambda period: ""
         self._sfreq = sfreq
         self._events = events
         self._begin()
@@ -91,10 +134,11 @@ class Timeline:
     @property
     def completed(self) -> float:
         """The share of the planned time that has run."""
-        durations_s = [period.duration_s for period in self.periods]
+        # A block with no limit counts as a second.
+        durations_s = [p.duration_s if p.duration_s < math.inf else 1.0 for p in self.periods]
         if self.finished or not durations_s:
             return float(self.finished)
-        done_s = sum(durations_s[: self.index]) + min(self.elapsed_s, self.period.duration_s)
+        done_s = sum(durations_s[: self.index]) + min(self.elapsed_s, durations_s[self.index])
         return done_s / sum(durations_s)
 
     def advance(self, n_samples: int, lost_to: str = "") -> bool:
@@ -133,6 +177,11 @@ class Timeline:
         self._step(0)
 
     def _step(self, overshoot: int) -> None:
+        if failure := self.examine(self.period):
+            text = f"{failure} Block {self.index + 1} ({self.period.name}) starts again."
+            self._events.append(Event("fit_failed", text, {"index": self.index}, alarm=True))
+            self._begin()
+            return
         self.index += 1
         if self.index == len(self.periods):
             self.finished, self.extended = True, False
@@ -155,8 +204,9 @@ class Timeline:
                 "index": self.index,
                 "kind": period.kind,
                 "name": period.name,
-                "duration_s": period.duration_s,
+                "duration_s": period.duration_s if period.duration_s < math.inf else None,
                 "instruction": period.instruction,
+                **({"direction": period.direction} if period.direction else {}),
             }
             self._events.append(Event("block", text, data))
 

@@ -38,6 +38,7 @@ _CURES = {
     "late samples": "Check the network, and the load on this computer.",
     "gaps": "Check the amplifier's connection.",
     "settling": "Check the amplifier's connection.",
+    "marked as bad": "The recording marks these stretches as bad.",
     WAITING: "Check the electrodes, and that the feature's window can fill between artifacts.",
 }
 _ELSE = "Check the electrodes and their leads."

@@ -13,7 +13,7 @@ from rtsource.core.files import replacing
 from rtsource.core.progress import Progress, no_progress
 from rtsource.pipeline.layout import FEEDBACK_CHANNELS, Layout
 from rtsource.pipeline.replay import Replay
-from rtsource.pipeline.runner import Row
+from rtsource.pipeline.runner import Row, Runner
 from rtsource.protocol.watch import summarise_troubles
 from rtsource.session.replay import Verifier
 
@@ -66,14 +66,23 @@ def run_replay(
         "times_real_time": round(duration_s / (time.perf_counter() - began), 1),
         "estimators": [estimator.name for estimator in layout.estimators],
         "left_out": layout.left_out,
+        "personal": runner.personal.values,
         "events": dict(events),
         "warnings": [
             problem.text
             for problem in runner.plan.problems
             if not problem.text.startswith(tuple(f"Left out {name}:" for name in layout.left_out))
         ]
-        + summarise_troubles(alarms, layout.sfreq),
+        + summarise_troubles(alarms, layout.sfreq)
+        + list(dict.fromkeys(e.text for e in alarms if e.kind in ("fit_failed", "code_failed")))
+        + _still_waiting(runner),
     }
+
+
+def _still_waiting(runner: Runner) -> list[str]:
+    timeline = runner.controller.timeline
+    text = f"The replay ended in the block {timeline.period.name!r}, which waits for its cue."
+    return [text] * (timeline.period.until is not None and not timeline.finished)
 
 
 @contextmanager

@@ -6,8 +6,8 @@ from rtsource.core.preprocessing import Preprocessing
 from rtsource.core.signal import Signal
 from rtsource.features.settings import BandSettings
 from rtsource.io.recording import Recording
-from rtsource.pipeline.bands import plan_bands
 from rtsource.pipeline.branch import Cap
+from rtsource.pipeline.features.bands import plan_bands
 from rtsource.pipeline.offline import preprocess
 from tests.stages import run_stage
 

@@ -1,97 +1,167 @@
-"""Where the stages' long jobs run: a process for those that recur, and a thread for the rare."""
+"""Where the stages' long jobs run: in processes if they recur, and on a thread if they are rare."""
 
 import itertools
+import os
 import queue
+import sys
 import threading
+import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from rtsource.core.process import Child, JobPipe, become_worker
 from rtsource.core.stage import Deferring
+from rtsource.features.user_code import UserFeature
 
 _READY_S = 60.0
 _NICENESS = 5
+_PATIENCE_S = 0.01  # for a job that came in the same burst of samples as its deadline
+_RESTART_S = 1.0
+
+_Work = Callable[[Any], Any]
+
+
+class _Process:
+    """Does one job at a time, each stage's newest. If it dies, another takes its place."""
+
+    def __init__(self, niceness: int, deliver: Callable[[str, int, Any], None]) -> None:
+        self._niceness, self._deliver = niceness, deliver
+        self._work: dict[str, _Work] = {}
+        self._waiting: dict[str, tuple[int | None, Any]] = {}
+        self._changed = threading.Condition()
+        self._is_closed = self._is_busy = False
+        self._child = Child(__name__, str(niceness))
+        threading.Thread(target=self._run, name="worker pipe", daemon=True).start()
+
+    def put(self, name: str, number: int | None, payload: Any) -> None:
+        """Queue a job, or with no number a stage's function, which no job overtakes."""
+        with self._changed:
+            if number is None:
+                self._work[name] = payload
+            if number is None or self._waiting.get(name, (0,))[0] is not None:
+                self._waiting[name] = number, payload
+            self._changed.notify_all()
+
+    def wait_until_idle(self) -> None:
+        with self._changed:
+            self._changed.wait_for(lambda: not (self._waiting or self._is_busy), _READY_S)
+
+    def close(self) -> None:
+        with self._changed:
+            self._is_closed = True
+            self._changed.notify_all()
+            self._child.process.kill()
+
+    def _run(self) -> None:
+        while True:
+            self._serve(JobPipe(self._child.incoming, self._child.outgoing))
+            self._child.end()
+            with self._changed:
+                self._waiting, self._is_busy = {}, False
+                self._changed.notify_all()
+                if self._changed.wait_for(lambda: self._is_closed, _RESTART_S):
+                    return
+                self._waiting = {name: (None, work) for name, work in self._work.items()}
+                self._child = Child(__name__, str(self._niceness))
+
+    def _serve(self, pipe: JobPipe) -> None:
+        replies = iter(pipe)
+        while True:
+            with self._changed:
+                self._is_busy = False
+                self._changed.notify_all()
+                self._changed.wait_for(lambda: self._waiting or self._is_closed)
+                if self._is_closed:
+                    return
+                name, self._is_busy = next(iter(self._waiting)), True
+                number, payload = self._waiting.pop(name)
+            pipe.send((name, number is None, payload))
+            if (reply := next(replies, None)) is None:
+                return
+            if number is not None:
+                self._deliver(name, number, reply[0])
 
 
 class BackgroundWorker:
-    """Runs jobs beside the loop. The process starts only if a stage's jobs recur.
+    """Runs jobs beside the loop. A job that fails or hangs only misses its deadline.
 
-    If it dies, every later job misses its deadline, and feedback goes on.
+    The estimators share one process. Each feature of the user's own has its own, where it can hold
+    up no other.
     """
 
     def __init__(self) -> None:
-        self._outgoing: queue.SimpleQueue[tuple[str, int | None, Any]] = queue.SimpleQueue()
         self._numbers = itertools.count()
-        self._running: dict[str, int] = {}
+        self._running: dict[str, tuple[int, float]] = {}
         self._results: dict[str, tuple[int, Any]] = {}
-        self._registered = threading.Semaphore(0)
-        self._n_registered = 0
-        self._child: Child | None = None
-        self._rare: dict[str, Callable[[Any], Any]] = {}
+        self._delivered = threading.Condition()
+        self._processes: dict[str, _Process] = {}
+        self._places: dict[str, _Process | _Work] = {}
         self._thread = ThreadPoolExecutor(1, "rare jobs")
 
     def register(self, name: str, stage: Deferring) -> None:
         if not stage.jobs_recur:
-            self._rare[name] = stage.work
+            self._places[name] = stage.work
             return
-        if self._child is None:
-            self._child = Child(__name__)
-            pipe = JobPipe(self._child.incoming, self._child.outgoing)
-            for task in (self._send, self._receive):
-                threading.Thread(target=task, args=[pipe], name="worker pipe", daemon=True).start()
-        self._n_registered += 1
-        self._outgoing.put((name, None, stage.work))
+        owner, niceness = (name, 0) if isinstance(stage, UserFeature) else ("", _NICENESS)
+        if owner not in self._processes:
+            self._processes[owner] = _Process(niceness, self._deliver)
+        self._places[name] = process = self._processes[owner]
+        process.put(name, None, stage.work)
 
     def wait_until_ready(self) -> None:
-        """Wait until the worker has loaded every function, so that no first job is late."""
-        for _ in range(self._n_registered):
-            self._registered.acquire(timeout=_READY_S)
-        self._n_registered = 0
+        """Wait until every function is loaded, so that no first job is late."""
+        for process in self._processes.values():
+            process.wait_until_idle()
 
     def start(self, name: str, job: Any) -> None:
-        self._running[name] = number = next(self._numbers)
-        if name in self._rare:
-            self._thread.submit(self._do_here, name, number, job)
+        number, place = next(self._numbers), self._places[name]
+        self._running[name] = number, time.monotonic() + _PATIENCE_S
+        if isinstance(place, _Process):
+            place.put(name, number, job)
         else:
-            self._outgoing.put((name, number, job))
+            self._thread.submit(self._do_here, name, number, place, job)
 
     def collect(self, name: str, sample: int) -> tuple[bool, Any]:
-        number, result = self._results.pop(name, (None, None))
-        return (True, result) if number == self._running[name] else (False, None)
+        number, earliest_miss = self._running[name]
+        with self._delivered:
+            done = self._delivered.wait_for(
+                lambda: self._results.get(name, (None,))[0] == number,
+                earliest_miss - time.monotonic(),
+            )
+            return (True, self._results.pop(name)[1]) if done else (False, None)
 
     def close(self) -> None:
-        """End the process."""
-        if self._child:
-            self._child.end()
+        """End the processes."""
+        for process in self._processes.values():
+            process.close()
 
-    def _do_here(self, name: str, number: int, job: Any) -> None:
-        if number == self._running[name]:
-            self._results[name] = number, self._rare[name](job)
+    def _do_here(self, name: str, number: int, work: _Work, job: Any) -> None:
+        if number == self._running[name][0]:
+            self._deliver(name, number, work(job))
 
-    def _send(self, pipe: JobPipe) -> None:
-        while True:
-            name, number, payload = self._outgoing.get()
-            if number is None or number == self._running[name]:  # else its deadline has passed
-                pipe.send((name, number, payload))
-
-    def _receive(self, pipe: JobPipe) -> None:
-        for name, number, result in pipe:
-            if number is None:
-                self._registered.release()
-            else:
-                self._results[name] = number, result
-        self._registered.release(1000)
+    def _deliver(self, name: str, number: int, result: Any) -> None:
+        with self._delivered:
+            self._results[name] = number, result
+            self._delivered.notify()
 
 
 def main() -> None:
-    """Do jobs until the engine goes."""
-    pipe = become_worker(_NICENESS)
-    work: dict[str, Callable[[Any], Any]] = {}
-    for name, number, payload in pipe:
-        if number is None:
+    """Do jobs until the engine goes, even if one of them hangs."""
+    pipe, jobs = become_worker(int(sys.argv[1])), queue.SimpleQueue[tuple[str, bool, Any]]()
+
+    def listen() -> None:
+        for job in pipe:
+            jobs.put(job)
+        os._exit(0)
+
+    threading.Thread(target=listen, daemon=True).start()
+    work: dict[str, _Work] = {}
+    while True:
+        name, is_function, payload = jobs.get()
+        if is_function:
             work[name] = payload
-        pipe.send((name, number, None if number is None else work[name](payload)))
+        pipe.send([None if is_function else work[name](payload)])
 
 
 if __name__ == "__main__":

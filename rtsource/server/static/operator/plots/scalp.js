@@ -10,6 +10,7 @@ const ADVICE = {
   flat: "flat, check that it is plugged in",
   railed: "at the amplifier's limit, check the contact",
   counter: "a counter, not EEG",
+  marked: "is marked as bad in the recording",
   not_finite: "sends no numbers, check the amplifier",
 };
 const TONES = { good: "note", line_noise: "warning" };

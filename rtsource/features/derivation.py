@@ -1,0 +1,111 @@
+"""Weighted sums of channels, and features that are built on them or on personal values."""
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rtsource.core.signal import Floats, Samples, Signal
+from rtsource.core.stage import Conditions, ObservingStage
+from rtsource.features.settings import PersonalValue
+
+_MOST_INTERPOLATED = 0.1  # of the squared weights: a Laplacian's neighbour, but not its centre
+
+
+@dataclass(frozen=True, eq=False)
+class Derivation:
+    """Named outputs, each a column of ``matrix`` over ``channels``."""
+
+    channels: tuple[str, ...]
+    outputs: tuple[str, ...]
+    matrix: Floats
+
+    @classmethod
+    def of(cls, outputs: Mapping[str, Mapping[str, float]]) -> "Derivation":
+        """Build one from each output's weights."""
+        channels = tuple(dict.fromkeys(name for weights in outputs.values() for name in weights))
+        matrix = [[weights.get(name, 0.0) for weights in outputs.values()] for name in channels]
+        return cls(channels, tuple(outputs), np.array(matrix, float))
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether each output is just one channel."""
+        return self.channels == self.outputs and np.array_equal(
+            self.matrix, np.eye(len(self.matrix))
+        )
+
+    def over(self, signal: Signal) -> Floats:
+        """Return the matrix for a signal that has these channels among others."""
+        matrix = np.zeros((len(signal.channels), len(self.outputs)))
+        matrix[signal.columns(self.channels)] = self.matrix
+        return matrix
+
+    def spoilt_by(self, bad: Collection[str]) -> frozenset[str]:
+        """Return the outputs that rest too much on channels that are only interpolated."""
+        squares = self.matrix**2
+        lost = squares[[name in bad for name in self.channels]].sum(axis=0)
+        return frozenset(
+            np.array(self.outputs)[lost > _MOST_INTERPOLATED * squares.sum(0)].tolist()
+        )
+
+
+class OnDerivation:
+    """A feature's stage, fed with a derivation's outputs, and told which of those are bad."""
+
+    def __init__(
+        self, signal: Signal, derivation: Derivation, make: Callable[[Signal], ObservingStage]
+    ) -> None:
+        self._derivation, self._matrix = derivation, derivation.over(signal)
+        self._stage = make(replace(signal, channels=derivation.outputs))
+        self.output = self._stage.output
+
+    def process(self, block: Samples) -> Samples:
+        return self._stage.process(block.dot(self._matrix))
+
+    def observe(self, conditions: Conditions) -> None:
+        bad = self._derivation.spoilt_by(conditions.bad_channels)
+        self._stage.observe(replace(conditions, bad_channels=bad))
+
+    def reset(self) -> None:
+        self._stage.reset()
+
+
+class AwaitingValues:
+    """A feature that is NaN until its personal values are fitted, and is built anew when they are.
+
+    ``example`` is such a stage for any values, which tells the feature's name, unit and delay.
+    """
+
+    def __init__(
+        self,
+        example: ObservingStage,
+        n_channels: int,
+        needs: Collection[str],
+        build: Callable[[Mapping[str, PersonalValue]], ObservingStage],
+    ) -> None:
+        self.output, self._needs, self._build = example.output, needs, build
+        example.process(np.zeros((1, n_channels)))  # its kernels load now, and not in mid-session
+        self._stage: ObservingStage | None = None
+        self._values: list[PersonalValue | None] = []
+        self._conditions = Conditions()
+
+    def personalise(self, values: Mapping[str, PersonalValue]) -> None:
+        """Take all the values that there are so far."""
+        own = [values.get(name) for name in self._needs]
+        if None not in own and own != self._values:
+            self._values, self._stage = own, self._build(values)
+            self._stage.observe(self._conditions)
+
+    def process(self, block: Samples) -> Samples:
+        if self._stage:
+            return self._stage.process(block)
+        return np.full((len(block), len(self.output.channels)), np.nan)
+
+    def observe(self, conditions: Conditions) -> None:
+        self._conditions = conditions
+        if self._stage:
+            self._stage.observe(conditions)
+
+    def reset(self) -> None:
+        if self._stage:
+            self._stage.reset()

@@ -1,0 +1,1 @@
+"""The features that a config defines, from its tables to branches and formulas."""
