@@ -105,7 +105,7 @@ class SpectralMeasure:
         delay_s = signal.delay_s + GATE_LAG_S + (window_s + _HOP_S) / 2
         self.output = Signal(signal.sfreq, (name,), "Hz" * self._is_peak, delay_s=delay_s)
         self._channels, self._good = signal.channels, [True] * len(signal.channels)
-        self.reset()
+        self._value = math.nan
 
     def process(self, block: Samples) -> Samples:
         rows = np.full((len(block), 1), self._value)

@@ -34,8 +34,8 @@ class CleanSegments:
         basis *= np.sqrt(2 / (signal.sfreq * taper @ taper))
         self._basis = np.vstack([basis.real, basis.imag])
         self._empty = np.empty((0, len(signal.channels)))
-        self.clean = True
-        self.reset()
+        self.clean, self.now = True, 0
+        self._past: list[Samples] = []
 
     def take(self, block: Samples) -> Iterator[tuple[int, Spectra | None]]:
         """Yield the row of each hop, and the spectra then; None if the segment is not clean."""
@@ -53,5 +53,4 @@ class CleanSegments:
 
     def reset(self) -> None:
         """Forget past samples."""
-        self._past: list[Samples] = []
-        self.now = 0
+        self._past, self.now = [], 0

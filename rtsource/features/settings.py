@@ -34,7 +34,7 @@ def _edges(edges: Any) -> tuple[float | str, float | str]:
 
 
 def _weights(weights: Any) -> Any:
-    numbers = weights.values() if isinstance(weights, dict) else [None]
+    numbers = weights.values() if isinstance(weights, dict) else []
     is_sum = any(numbers) and all(type(n) in (int, float) and abs(n) < 1e100 for n in numbers)
     if not (is_sum or weights is None or isinstance(weights, str)):
         raise ValueError(

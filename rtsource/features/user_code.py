@@ -126,7 +126,9 @@ class UserFeature:
         self._length, self._clean = signal.n_samples(window_s), True
         self._n_misses = self._n_to_wait = 0
         self._sound_s, self._events = _RECOVERED_S, list[Event]()
-        self.reset()
+        self._past: list[Samples] = []
+        self._n_held = self._n_new = 0
+        self._value, self._follows_on = math.nan, False
 
     def process(self, block: Samples) -> Samples:
         if self._clean and len(block):
@@ -168,7 +170,7 @@ class UserFeature:
     def reset(self) -> None:
         if self._filter:
             self._filter.reset()
-        self._past: list[Samples] = []
+        self._past = []
         self._n_held = self._n_new = 0
         self._value, self._follows_on = math.nan, False
 

@@ -1,6 +1,6 @@
 """The mistakes among a config's features and personal values that need no cap to be found."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from graphlib import CycleError, TopologicalSorter
 from itertools import islice
@@ -30,7 +30,7 @@ Table = ExtraBand | FeatureSettings | PersonalSettings
 
 def tables(config: Config) -> Iterator[tuple[str, str, Table]]:
     """Yield the key, the name and the table of each band, feature and personal value."""
-    sections = {
+    sections: dict[str, Mapping[str, Table]] = {
         "bands.extra": config.bands.extra,
         "features": config.features,
         "personal": config.personal,
@@ -169,7 +169,7 @@ def _order_mistakes(config: Config, periods: list[Period]) -> Iterator[str]:
 def _first_use(config: Config, name: str, periods: list[Period], n_before: int) -> str:
     """Return what needs a value in the first ``n_before`` periods, if anything does."""
     feedback = config.feedback
-    always = [entry.feature for entry in (*feedback.inhibits, *feedback.chimes)]
+    always = [i.feature for i in feedback.inhibits] + [c.feature for c in feedback.chimes]
     for period in periods[:n_before] if feedback.plugin is None else ():
         scored = conditions(periods if period.kind == "baseline" else [period]).values()
         trained = [each.feedback_under(feedback).feature for each in scored]

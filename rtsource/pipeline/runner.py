@@ -111,7 +111,7 @@ class Runner:
         self._triggers = TriggerReader(plan.channel_map) if self.listens else None
         cap = plan.cap
         self._gate = ArtifactGate(cap.eeg, wiring.validity.supports, plan.config.gate, cap.places)
-        self._on_input = Verdict()
+        self._on_input, self._began = Verdict(), True
         self._follow_period()
         self._unsettled: Block | None = None
         self._events: list[Event] = []

@@ -96,7 +96,7 @@ def _trial_mistakes(
 ) -> Iterator[str]:
     found = conditions(periods)
     if any(found) and feedback.plugin:
-        yield "blocks: a plug-in decides for itself, so no block can have its own feature or direction."
+        yield "blocks: a plug-in decides for itself, so no block can have its own feature."
     if len(found) > MOST_CONDITIONS:
         yield f"blocks: they are trained in {len(found)} ways; the limit is {MOST_CONDITIONS}."
     if periods and periods[0].against_s:

@@ -225,7 +225,7 @@ class Block(Settings):
             raise ValueError("only a cycle can be shuffled. Put the blocks in one.")
         elif is_trial and self.kind not in SCORED_KINDS:
             raise ValueError(
-                "only feedback and transfer blocks take feature, direction, threshold and against_s."
+                "only feedback and transfer take feature, direction, threshold and against_s."
             )
         return self
 

@@ -44,7 +44,7 @@ def take_over(folder: Path, config: Config, participant: str) -> Carried:
     thresholds = dict(last) if "thresholds" in wanted else {}
     if not (personal or thresholds or session.blinded):
         raise DataError(
-            f"{folder.name} has no {' or '.join(wanted)} values that this protocol could take over. "
+            f"{folder.name} has no {' or '.join(wanted)} values for this protocol to take over. "
             "Choose a session of it that ran to its end, or leave out `carry=`."
         )
     return Carried(session=folder.name, personal=personal, thresholds=thresholds)

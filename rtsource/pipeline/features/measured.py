@@ -128,7 +128,7 @@ def _make_stage(
 
     if not (needs := inputs_of(table)):
         return build({})
-    example: dict[str, PersonalValue] = dict.fromkeys(needs, {reach.channels[0]: 1.0})
+    example: dict[str, PersonalValue] = {need: {reach.channels[0]: 1.0} for need in needs}
     example |= extreme_values(table.band_hz, config.personal)[0]
     return AwaitingValues(build(example), len(signal.channels), needs, build)
 
