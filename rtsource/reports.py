@@ -6,19 +6,24 @@ from zipfile import is_zipfile
 from rtsource.core.errors import DataError
 from rtsource.core.progress import Progress, no_progress
 from rtsource.io.model_file import ModelFile, read_model
-from rtsource.io.store.reader import read_session
+from rtsource.io.store.reader import is_session, list_sessions, read_session
 from rtsource.methods.registry import method_of_model
 from rtsource.report.page import Page
 from rtsource.session.report.page import session_report
+from rtsource.session.report.person import person_report
 from rtsource.study.design import is_study
 from rtsource.study.report.page import study_report
 from rtsource.study.study import Study
 from rtsource.study.visit import unsealer
 
 
-def report_of(path: str | Path, progress: Progress = no_progress) -> Page:
-    """Return the report of a session's folder, a study's folder or a model file."""
+def report_of(
+    path: str | Path, *more: Path, participant: str | None = None, progress: Progress = no_progress
+) -> Page:
+    """Return the report of a session, of one person's sessions, of a study or of a model."""
     path = Path(path)
+    if more or participant is not None or (list_sessions(path) and not is_session(path)):
+        return person_report([path, *more], participant, progress)
     if is_study(path):
         return study_report(Study(path), progress)
     if path.is_dir():

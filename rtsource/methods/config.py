@@ -1,6 +1,7 @@
 """Loading a config, with the tables of every method."""
 
 import re
+from collections.abc import Mapping
 from functools import cache
 from itertools import islice
 from pathlib import Path
@@ -20,24 +21,34 @@ from rtsource.protocol.timeline import expand, starts_from_baseline
 _MOST_CODE_BYTES = 2**18
 
 
-def load_config(config: ConfigLike = None, origin: str = "") -> Config:
+def load_config(config: ConfigLike = None) -> Config:
     """Return a preset, a file or a dict as a config. An error lists every mistake, with its key."""
     if isinstance(config, Config):
         return config
-    (values, name), kind = read_config(config), config_class()
+    loaded = _parse(*read_config(config))
+    return loaded if loaded.code else _with_code(loaded, config_folder(config))
+
+
+def stored_config(values: Mapping[str, Any], owner: str) -> Config:
+    """Return the config of a session or a study. It reads no file, and its code is not trusted."""
+    return _parse(read_config(values)[0], f"The config of {owner}")
+
+
+def _parse(values: dict[str, Any], name: str) -> Config:
+    kind = config_class()
     # A stored config has None for each table that it lacks, those of other packages too.
     values = {key: v for key, v in values.items() if v is not None or key in kind.model_fields}
     try:
         loaded = _with_natural_range(kind.model_validate(values))
     except ValidationError as error:
         mistakes = describe_mistakes(kind, error) + further_mistakes(values)
-        raise settings_error(origin or name, mistakes) from None
+        raise settings_error(name, mistakes) from None
     mistakes = [mistake for method in methods() for mistake in method.mistakes(loaded)]
     if find_mistakes(loaded.feedback, loaded.blocks, None):
         mistakes += further_mistakes(loaded.model_dump())
     if mistakes:
-        raise settings_error(origin or name, mistakes)
-    return loaded if loaded.code else _with_code(loaded, config_folder(config))
+        raise settings_error(name, mistakes)
+    return loaded
 
 
 @cache

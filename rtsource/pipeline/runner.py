@@ -80,12 +80,12 @@ class Runner:
         self,
         plan: Plan,
         worker: Worker,
-        make_controller: Callable[[Layout], Controller] | None = None,
+        make_controller: Callable[[Plan, Layout], Controller] | None = None,
     ) -> None:
         self.plan = plan
         self.wiring = wiring = plan.wire()
         self.layout = wiring.layout
-        self.controller = (make_controller or plan.make_controller)(self.layout)
+        self.controller = (make_controller or Plan.make_controller)(plan, self.layout)
         self.sample, self.late = 0, False
 
         names = self.layout.feature_names

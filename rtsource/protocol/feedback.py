@@ -128,7 +128,7 @@ class Controller:
             settings.direction,
         )
         self._begin_period()
-        self._paused = False
+        self._paused, self.quantity = False, math.nan
         self._feedback, self._doubt = NO_FEEDBACK, ""
         self._rewards = 0
         self._chimes = {chime.feature: 0 for chime in settings.chimes}
@@ -151,6 +151,7 @@ class Controller:
         """
         timeline = self.timeline
         if self._paused or timeline.finished:
+            self.quantity = math.nan
             return NO_FEEDBACK
         lost_to = reason if valid else reason or "artifacts or bad signal"
         # An estimator may have no output until its calibration is over.
@@ -293,7 +294,7 @@ class Controller:
 
     def _interrupt(self) -> None:
         self._rule.interrupt()
-        self._feedback, self._doubt, self.quantity = NO_FEEDBACK, "", math.nan
+        self._feedback, self._doubt = NO_FEEDBACK, ""
         if self._delay:
             self._delay.clear()
 

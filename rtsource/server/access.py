@@ -17,12 +17,13 @@ MAX_BODY_BYTES = 256 * 1024
 
 _POLICY_VIOLATION = 1008
 _PAGES = ("/", "/display")
-_DISPLAY_ROUTES = ("/display", "/api/v1/display", "/api/v1/display/live")
+_DISPLAY_ROUTES = ("/display", "/api/v1/display", "/api/v1/display/live", "/api/v1/display/media")
 _DISPLAY_FOLDERS = ("/static/common/", "/static/display/")
 _HEADERS = {
     "Content-Security-Policy": (
         "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "
-        "connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
+        "media-src 'self'; connect-src 'self'; base-uri 'none'; form-action 'none'; "
+        "frame-ancestors 'none'"
     ),
     "Cache-Control": "no-store",
     "Cross-Origin-Resource-Policy": "same-origin",

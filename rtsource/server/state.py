@@ -31,8 +31,10 @@ class BlockState(Reply):
     name: str
     instruction: str
     duration_s: float | None
-    """Null if the protocol has no blocks."""
+    """Null if it has no limit, or the protocol no blocks."""
     elapsed_s: float
+    awaits_command: bool
+    """Whether it is meant to be ended by `/session/next-block`."""
     extended: bool
     """Whether it is running over, for lack of clean data."""
 
@@ -121,6 +123,8 @@ class DisplayState(Reply):
     """Whether the EEG, or the model behind the feedback, is simulated."""
     feedback: FeedbackState
     form: Display | None = None
+    media: str | None = None
+    """The name of the video or music that `/display/media` gives."""
     blinded: bool = False
     block: BlockState | None = None
     rewards: int = 0
@@ -175,6 +179,7 @@ def display_state(known: SessionState) -> DisplayState:
         stamp=tick.stamp,
         simulated=_is_simulated(description, status),
         form=status.display,
+        media=status.media,
         blinded=description.blinded,
         block=_block(status),
         rewards=status.rewards,
@@ -224,8 +229,9 @@ def _block(status: Status) -> BlockState:
         kind=block.kind,
         name=block.name,
         instruction=block.instruction,
-        duration_s=block.duration_s,
+        duration_s=plain(block.duration_s),
         elapsed_s=status.elapsed_s,
+        awaits_command=block.until == "command",
         extended=status.extended,
     )
 

@@ -33,8 +33,8 @@ def export(session: Path, format: str, folder: Path, progress: Progress) -> None
     shutil.rmtree(parts)
 
 
-def report(path: Path, folder: Path, progress: Progress) -> None:
-    """Write the report of a session, a model or a study."""
+def report(path: Path, participant: str | None, folder: Path, progress: Progress) -> None:
+    """Write the report of a session, a person, a model or a study."""
     from rtsource.reports import report_of
 
-    report_of(path, progress).save(folder / REPORT_FILE)
+    report_of(path, participant=participant, progress=progress).save(folder / REPORT_FILE)

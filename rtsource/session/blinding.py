@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from rtsource.pipeline.layout import Layout
+from rtsource.pipeline.plan import Plan
 from rtsource.protocol.feedback import Controller
 
 
@@ -19,7 +20,7 @@ class Blinding(Protocol):
     def facts(self) -> Mapping[str, Any]:
         """What the session's record may say about the study; it must convert to JSON."""
 
-    def make_controller(self, layout: Layout) -> Controller:
+    def make_controller(self, plan: Plan, layout: Layout) -> Controller:
         """Return the controller of this participant's arm."""
 
     def seal(self, rows: bytes) -> bytes:

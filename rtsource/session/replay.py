@@ -9,7 +9,7 @@ from rtsource._version import __version__
 from rtsource.core.errors import DataError
 from rtsource.io.store.format import ROW_COLUMNS
 from rtsource.io.store.reader import RecordedSession
-from rtsource.methods.config import load_config
+from rtsource.methods.config import stored_config
 from rtsource.pipeline.config import Config
 from rtsource.pipeline.jobs import InlineWorker
 from rtsource.pipeline.plan import make_plan, read_models
@@ -22,10 +22,12 @@ _COMPUTED = [i for i, name in enumerate(ROW_COLUMNS) if name not in ("stamp", "p
 
 def session_config(session: RecordedSession) -> Config:
     """Return the config that a session ran."""
-    return load_config(session.record.config, f"The config of {session.folder.name}")
+    return stored_config(session.record.config, session.folder.name)
 
 
-def replay_session(session: RecordedSession, blinding: Blinding | None = None) -> Replay:
+def replay_session(
+    session: RecordedSession, blinding: Blinding | None = None, *, trust_code: bool = False
+) -> Replay:
     """Prepare to run a session again: its own config, models, gaps and commands."""
     if session.blinded and blinding is None:
         raise DataError(
@@ -33,7 +35,7 @@ def replay_session(session: RecordedSession, blinding: Blinding | None = None) -
             "arm. Give the study's key with `key=`."
         )
     record = session.record
-    config = session_config(session)
+    config = session_config(session).trusting(trust_code)
     positions = {name: np.array(at) for name, at in (record.positions or {}).items()}
     missed = {(e.data["stage"], e.sample) for e in session.events if e.kind == "deadline_missed"}
     with threadpool_limits(1):

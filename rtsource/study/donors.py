@@ -12,6 +12,7 @@ from rtsource.core.errors import DataError, list_some
 from rtsource.core.plain import without_unset
 from rtsource.core.signal import Floats
 from rtsource.io.store.reader import RecordedSession, is_session, list_sessions, read_session
+from rtsource.pipeline.config import without_session_keys
 from rtsource.session.results.trace import Trace, read_trace
 
 PilotFeatures: TypeAlias = Mapping[str, Floats]
@@ -96,7 +97,9 @@ def _comparable(config: Mapping[str, Any]) -> dict[str, Any]:
     """Leave out what may differ from person to person, or changes no feature."""
     sections = {key: value for key, value in config.items() if key not in _SITE_KEYS}
     sections["bands"] = {**sections.get("bands", {}), "channels": None}
-    return dict(without_unset(sections))  # a pilot of an earlier version lacks the newer keys
+    return dict(
+        without_unset(without_session_keys(sections))
+    )  # a pilot of an earlier version lacks the newer keys
 
 
 def _clean_runs(trace: Trace, table: Floats, kind: str) -> Iterator[np.ndarray]:

@@ -7,7 +7,7 @@ from typing import Any
 
 from rtsource.core.errors import ConfigError
 from rtsource.io.store.reader import RecordedSession
-from rtsource.methods.config import load_config
+from rtsource.methods.config import load_config, stored_config
 from rtsource.session.blinding import Blinding
 from rtsource.session.spec import SessionSpec
 from rtsource.study.keys import StudyKey
@@ -32,10 +32,10 @@ def join_study(spec: SessionSpec) -> tuple[SessionSpec, Visit]:
     visit.carried = channels, models = own_settings(
         study, participant, config.bands.channels, spec.models
     )
-    load_config(study.record.config, f"The config of {study.record.name}")
+    frozen: Any = stored_config(study.record.config, study.record.name)
     ruled = replace(
         spec,
-        config=study.record.config,
+        config=frozen,
         channels=channels,
         models=models,
         participant=participant,

@@ -21,6 +21,7 @@ from rtsource.pipeline.runner import Runner
 from rtsource.protocol.formula import Formula
 from rtsource.protocol.timeline import expand
 from rtsource.session.blinding import Blinding
+from rtsource.session.own_config import own_config
 from rtsource.session.recorded import OfflineSession, SessionFacts
 from rtsource.session.spec import SessionSpec
 from rtsource.simulate.participant import CAP_64, Participant, ParticipantSettings
@@ -96,7 +97,7 @@ def simulate_study(
 def _hold_session(
     spec: SessionSpec, blinding: Blinding | None, learner: Learner, rng: np.random.Generator
 ) -> Path:
-    config, models = spec.load_config(), read_models(spec.models)
+    config, models = own_config(spec), read_models(spec.models)
     cap = _cap(config, models)
     eyes_closed = any(period.eyes_closed for period in expand(config.blocks))
     settings = ParticipantSettings(
@@ -132,8 +133,7 @@ def _cap(config: Config, models: Mapping[str, ModelFile]) -> tuple[str, ...]:
     """A small cap where the protocol allows, since that is many times quicker."""
     bands = config.bands
     of_models = [c for model in models.values() for c in model.manifest.preprocessing.channels]
-    named = [*(bands.channels or ()), *(bands.best_of or ()), *of_models]
-    named += [name for band in bands.extra.values() for name in band.channels or ()]
+    named = [*config.named_channels, *(bands.best_of or ()), *of_models]
     methods = filter(None, map(method_of_feature, Formula(config.feedback.feature).inputs))
     # A method that runs with no model's channels to go by may need any of them.
     images = any(not (method.model and method.model.kind in models) for method in methods)
@@ -150,5 +150,5 @@ def _handle(config: Config) -> tuple[str, float]:
     if feature.startswith("theta"):
         return "theta", sign
     band = config.bands.extra.get(feature)
-    centre_hz = sum(band.band_hz if band else config.bands.alpha_hz) / 2
+    centre_hz = sum(config.widest_hz(band.band_hz) if band else config.bands.alpha_hz) / 2
     return next(name for name, top in _RHYTHM_TOPS_HZ.items() if centre_hz < top), sign

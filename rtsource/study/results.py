@@ -13,9 +13,10 @@ from rtsource.io.store.reader import list_sessions, read_session
 from rtsource.session.results.segments import (
     MeanAndSd,
     Segment,
-    direction_sign,
     mean,
+    measure_gains,
     measure_segments,
+    slope,
 )
 from rtsource.session.results.trace import ProtocolSettings, read_trace
 from rtsource.session.results.troubles import session_troubles
@@ -87,13 +88,13 @@ def _success(person: PersonResult, kind: str = "feedback") -> float:
 
 
 def _slope_within(person: PersonResult) -> float:
-    return mean([_slope(s.of_kind("feedback", lambda x: x.success)) for s in person.sessions])
+    return mean([slope(s.of_kind("feedback", lambda x: x.success)) for s in person.sessions])
 
 
 OUTCOMES: dict[str, Callable[[PersonResult], float]] = {
     "success": _success,
     "gain": lambda person: mean([session.gain() for session in person.sessions]),
-    "slope_between": lambda person: _slope([session.gain() for session in person.sessions]),
+    "slope_between": lambda person: slope([session.gain() for session in person.sessions]),
     "slope_within": _slope_within,
     "transfer": lambda person: _success(person, "transfer"),
     "rewarded": lambda person: mean(person.values("feedback", lambda s: s.rewarded)),
@@ -116,7 +117,7 @@ def read_results(
     people, warnings = [], _unlogged(study)
     for person in study.participants.values():
         progress("Reading the sessions", person.place / len(study.participants))
-        sessions, first = [], None
+        sessions, firsts = [], dict[str, MeanAndSd]()
         for number, name in enumerate(person.sessions, 1):
             try:
                 session = read_session(study.session_folder(name))
@@ -126,8 +127,7 @@ def read_results(
                 continue
             warnings += [f"Session {number} of {person.id}: {p.text}" for p in session.problems]
             segments = measure_segments(trace)
-            first = first or _first_reference(segments)
-            gains = [direction_sign(trace) * s.feature.change_from(first) for s in segments]
+            gains = measure_gains(segments, firsts)
             troubles = session_troubles(session, trace, sealed=key is None)
             sessions.append(SessionResult(number, session.record, segments, gains, troubles))
         people.append(PersonResult(person, slots[person.place].arm if slots else "", sessions))
@@ -167,15 +167,6 @@ def compare(outcome: str, real: Sequence[float], sham: Sequence[float]) -> ArmCo
     ).pvalue
     g = means[-1] / pooled * (1 - 3 / (4 * df - 1))
     return ArmComparison(*means, float(low), float(high), g, float(p))
-
-
-def _slope(values: Sequence[float]) -> float:
-    steps = np.flatnonzero(np.isfinite(values))
-    return float(np.polyfit(steps, np.take(values, steps), 1)[0]) if len(steps) > 1 else math.nan
-
-
-def _first_reference(segments: Sequence[Segment]) -> MeanAndSd:
-    return next((s.feature for s in segments if s.kind in ("baseline", "feedback")), MeanAndSd())
 
 
 def _unlogged(study: Study) -> list[str]:

@@ -35,6 +35,8 @@ class BlindedController(Controller):
     def command(self, name: str, value: float | None = None) -> None:
         if name == "threshold":
             raise ConfigError("A study's protocol is frozen, so its threshold cannot be changed.")
+        if name == "next_block" and self.timeline.period.until != "command":
+            raise ConfigError("A study's protocol is frozen, so this block cannot be cut short.")
         super().command(name, value)
 
     def take_events(self) -> list[Event]:
@@ -121,7 +123,7 @@ class ControlController(BlindedController):
         trained = protocol.feedback, protocol.feedback.model_copy(update={"feature": control})
         super().__init__(trained[sham], protocol.blocks, sfreq, feature_names)
         self.inputs = tuple(dict.fromkeys([*real.inputs, *control_inputs]))
-        self.trained = tuple(dict.fromkeys([*real.trained, *control_inputs]))
+        self.trained = self.also_trained = tuple(dict.fromkeys([*real.trained, *control_inputs]))
         self._feature_name = real.status().feature_name
 
 

@@ -9,6 +9,7 @@ from rtsource.core.errors import ConfigError, DataError
 from rtsource.io.model_file import hash_file
 from rtsource.io.store.reader import RecordedSession, read_session
 from rtsource.pipeline.layout import Layout
+from rtsource.pipeline.plan import Plan
 from rtsource.protocol.feedback import Controller
 from rtsource.session.results.electrodes import best_electrodes, electrode_ratios
 from rtsource.session.results.trace import ProtocolSettings, read_trace
@@ -34,16 +35,16 @@ class Visit:
         self.facts = facts
         self.seal = Sealer(study.record.public_key)
         self._study = study
-        self._protocol = ProtocolSettings.of(study.record.config)
         self._slot = study.slots(run_key)[study.participant(facts["participant"]).place]
         is_yoked = study.record.design.sham == "yoked"
         self._tapes = study.tapes(run_key, self._slot.donor, facts["session"]) if is_yoked else {}
         self._controller: Controller | None = None
         self.carried: tuple[tuple[str, ...] | None, Mapping[str, Path]] | None = None
 
-    def make_controller(self, layout: Layout) -> Controller:
+    def make_controller(self, plan: Plan, layout: Layout) -> Controller:
         """Return the controller of this participant's arm."""
-        common, sham = (self._protocol, layout.sfreq, layout.feature_names), self._slot.sham
+        protocol = ProtocolSettings.of(dict(plan.config))  # it has this session's seeds
+        common, sham = (protocol, layout.sfreq, layout.feature_names), self._slot.sham
         if control := self._study.record.design.control:
             self._controller = ControlController(*common, sham=sham, control=control)
         else:

@@ -3,8 +3,10 @@
 import re
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from playwright.sync_api import expect
+from scipy.io import wavfile
 
 from rtsource.core.events import Event
 from rtsource.core.problems import Problem
@@ -238,3 +240,32 @@ def test_every_view_fits_a_tablet_and_both_themes_have_enough_contrast(site, eng
     dark, dark_contrast = page.evaluate(CONTRASTS)
     assert dark < 0.1 < 0.8 < light
     assert min(light_contrast, dark_contrast) >= 4.5
+
+
+def test_own_music_fades_with_the_value_and_without_feedback(service, engine, display):
+    (service.out / "media").mkdir(exist_ok=True)
+    wavfile.write(service.out / "media" / "song.wav", 8000, np.zeros(80_000, np.int16))
+    engine.set_status(display="media", media="song.wav")
+    media = display.locator("#media")
+    wait_for(lambda: media.evaluate("m => m.currentTime > 0 && !m.muted"))
+    for feedback, decibels in [((0.75, 8, 1, 1), -9), ((1.0, 10, 1, 0), -36)]:
+        engine.feedback, volume = (
+            Feedback(*feedback),
+            pytest.approx(10 ** (decibels / 20), rel=0.03),
+        )
+        wait_for(lambda volume=volume: media.evaluate("m => m.volume") == volume)
+
+
+def test_the_operator_sees_a_personal_fit_and_ends_one_block_at_a_time(site, engine, tabs):
+    block = Period("feedback", "trial", float("inf"), until="command")
+    engine.set_status(block=block)
+    engine.begin(describe(blocks=(block, block)))
+    picture = {"hz": [7, 10, 13], "db": [1, 9, 0], "background_db": [2, 1, 0]}
+    picture |= {"channels": ["O1", "Fz"], "pattern": [1, -0.2]}
+    engine.say(Event("personal", "iaf is fitted", {"name": "iaf", "value": 10, "picture": picture}))
+    page = tabs.open(site.operator_url)
+    expect(page.get_by_role("img", name="iaf is fitted")).to_contain_text("10 Hz")
+    page.get_by_role("button", name="Next block").dblclick()
+    page.get_by_role("button", name="Pause").click()
+    wait_for(lambda: ("pause", None) in engine.commands)
+    assert engine.commands.count(("next_block", None)) == 1

@@ -11,6 +11,8 @@ from rtsource.interface.commands import Given
 from rtsource.interface.flags import HEADER
 from rtsource.interface.printing import print_result, progress_bar
 
+_OPTIONS = ("config", "models", "channels", "trust_code", *HEADER)
+
 
 def replay(
     path: Annotated[Path, Argument(metavar="PATH", help="A recording, or a session's folder.")],
@@ -25,7 +27,7 @@ def replay(
         Option("--key", metavar="FILE", help="A blinded study's key. Its use is logged."),
     ] = None,
     *,
-    given: Annotated[Given, session_flags(only=("config", "models", "channels", *HEADER))],
+    given: Annotated[Given, session_flags(only=_OPTIONS)],
     as_json: options.AsJson = False,
 ) -> None:
     """Run the live pipeline over a recording or a session.
@@ -42,6 +44,7 @@ def replay(
     from rtsource.session.replay_results import run_replay
     from rtsource.study.join import unblind_session
 
+    trust_code = given.pop("trust_code", False)
     changed, paths, reader = bool(given), take_models(given), take(Reader, given)
     session = read_session(path) if is_session(path) or (verify and path.is_dir()) else None
     if (verify or key) and (changed or not session):
@@ -53,14 +56,13 @@ def replay(
         check_verifiable(session)
     blinding, unseal = unblind_session(session, key) if session and key else (None, None)
     if session and (session.blinded or not changed):
-        prepared = replay_session(session, blinding)
+        prepared = replay_session(session, blinding, trust_code=trust_code)
     else:
         is_own = session and "config" not in given
         config = session_config(session) if session and is_own else load_config(given.get("config"))
         models = read_models((session.model_paths if session else {}) | paths)
-        prepared = replay_recording(
-            reader.one(path), config.with_channels(given.get("channels")), models
-        )
+        config = config.with_channels(given.get("channels")).trusting(trust_code)
+        prepared = replay_recording(reader.one(path), config, models)
     verifier = Verifier(session, unseal) if session and verify else None
     with progress_bar() as progress:
         summary = run_replay(prepared, csv, verifier, progress)

@@ -11,14 +11,20 @@ from rtsource.interface.printing import print_result, progress_bar
 
 
 def report(
-    path: Annotated[Path, Argument(metavar="PATH", help="A session, a study or a model.")],
+    paths: Annotated[
+        list[Path],
+        Argument(metavar="PATH...", help="A session, a study, a model, or a person's sessions."),
+    ],
     out: Annotated[Path, Option("--out", metavar="FILE", help="The HTML file to write.")],
     tables: Annotated[
         Path | None, Option(metavar="DIR", help="Also write the page's CSV tables here.")
     ] = None,
+    participant: Annotated[
+        str | None, Option(metavar="ID", help="Whose sessions to take from a folder of them.")
+    ] = None,
     as_json: options.AsJson = False,
 ) -> None:
-    """Write one HTML page about a session, a study or a model."""
+    """Write one HTML page about a session, a person's sessions, a study or a model."""
     from rtsource.core.files import check_writable
     from rtsource.reports import report_of
 
@@ -26,7 +32,7 @@ def report(
         raise ConfigError(f"{out} exists and is not a web page. Give a name that ends in .html.")
     check_writable(out)
     with progress_bar() as progress:
-        page = report_of(path, progress)
+        page = report_of(*paths, participant=participant, progress=progress)
     page.save(out)
     written = {"report": out, **({"tables": page.save_tables(tables)} if tables else {})}
     print_result({**written, **page.results} if as_json else written, as_json=as_json)

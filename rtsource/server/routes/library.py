@@ -1,5 +1,6 @@
 """What there is to choose from, and what has been recorded."""
 
+import math
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
@@ -36,7 +37,7 @@ class ProtocolSummary(Reply):
     error: str = ""
     description: str = ""
     duration_s: float = 0.0
-    """0 if it runs until it is stopped."""
+    """Of the blocks that have a duration; 0 if it runs until it is stopped."""
 
 
 class ModelSummary(Reply):
@@ -114,15 +115,21 @@ def get_session_report(session: str, context: Context) -> HTMLResponse:
     return report_of(context.library.sessions[session], context.jobs)
 
 
+@router.get("/participants/{participant:path}/report", response_class=HTMLResponse)
+def get_person_report(participant: str, context: Context) -> HTMLResponse:
+    """The report over one person's sessions outside any study, as one page."""
+    return report_of(context.library.out, context.jobs, participant)
+
+
 @router.get("/models/{model}/report", response_class=HTMLResponse)
 def get_model_report(model: str, context: Context) -> HTMLResponse:
     """A model's report, as one page. Drawing it takes a few seconds."""
     return report_of(context.library.models[model], context.jobs)
 
 
-def report_of(path: Path, jobs: Jobs) -> HTMLResponse:
+def report_of(path: Path, jobs: Jobs, participant: str | None = None) -> HTMLResponse:
     """Draw a report in a job, and wait for it."""
-    job = jobs.start("report", f"Report of {path.name}", partial(tasks.report, path))
+    job = jobs.start("report", f"Report of {path.name}", partial(tasks.report, path, participant))
     job.wait()
     if job.state.status != "done":
         raise DataError(job.state.text or "The report was cancelled. Ask for it again.")
@@ -160,5 +167,5 @@ def _summarise_protocol(library: Library, name: str) -> ProtocolSummary:
         config = load_config(library.find("protocols", name))
     except RtsourceError as error:
         return ProtocolSummary(id=name, error=str(error))
-    duration_s = sum(period.duration_s for period in expand(config.blocks))
+    duration_s = sum(filter(math.isfinite, (period.duration_s for period in expand(config.blocks))))
     return ProtocolSummary(id=name, description=config.description, duration_s=duration_s)

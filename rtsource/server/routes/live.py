@@ -3,11 +3,14 @@
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, WebSocket
+from fastapi.responses import FileResponse
 
 from rtsource.core.plain import plain
 from rtsource.core.settings import Reply
 from rtsource.server.context import Context
+from rtsource.server.errors import NotFoundError
 from rtsource.server.state import DisplayState, State, display_state
+from rtsource.session.own_config import MEDIA_TYPES, media_file
 
 router = APIRouter(tags=["live"])
 
@@ -47,6 +50,15 @@ async def get_state(context: Context) -> State:
 async def get_display(context: Context) -> DisplayState:
     """The participant's state. `WS /api/v1/display/live` sends it with each sample of feedback."""
     return display_state(context.service.state)
+
+
+@router.get("/display/media", response_class=FileResponse)
+def get_media(context: Context) -> FileResponse:
+    """The video or music that the session's protocol names, and no other file."""
+    if not (name := display_state(context.service.state).media):
+        raise NotFoundError("No session with a video or music is running. Start one.")
+    path = media_file(context.library.out, name)
+    return FileResponse(path, media_type=MEDIA_TYPES[path.suffix.casefold()])
 
 
 @router.get("/events")

@@ -1,6 +1,6 @@
 """Setting up, starting, steering and stopping a session."""
 
-from dataclasses import asdict, fields
+from dataclasses import fields
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -81,7 +81,8 @@ class PlannedBlock(Reply):
 
     kind: BlockKind
     name: str
-    duration_s: float
+    duration_s: float | None
+    """Null if it lasts until a command or a marker."""
     instruction: str
 
 
@@ -221,7 +222,7 @@ def _setup(description: Description) -> Setup:
             for label, name, kind, volts in columns
         ],
         problems=description.problems,
-        blocks=[PlannedBlock(**asdict(period)) for period in description.blocks],
+        blocks=[PlannedBlock(**plain(period)) for period in description.blocks],
         features=() if description.blinded else layout.features,
         estimators=plain(layout.estimators),
         models={kind: summarise_model(path) for kind, path in spec.models.items()},

@@ -8,10 +8,11 @@ import numpy as np
 
 from rtsource.core.errors import list_some
 from rtsource.io.store.reader import RecordedSession
-from rtsource.protocol.formula import Formula
+from rtsource.protocol.settings import SCORED_KINDS
 from rtsource.report.page import Page, percent
 from rtsource.session.report import protocol as words
 from rtsource.session.report.figures import amplitude_figure, course_figure
+from rtsource.session.report.personal import add_personal_values
 from rtsource.session.results.electrodes import best_electrodes, electrode_ratios
 from rtsource.session.results.segments import Segment, mean, measure_segments
 from rtsource.session.results.trace import Trace, channel_faults, read_trace
@@ -19,7 +20,7 @@ from rtsource.session.results.troubles import session_troubles
 
 SEGMENT_COLUMNS = (
     *("block", "name", "kind", "start_s", "duration_s", "clean", "value", "rewarded", "rewards"),
-    *("feature_mean", "feature_sd", "success"),
+    *("feature_mean", "feature_sd", "success", "trained", "direction"),
 )
 _ROUTINE_EVENTS = ("reward", "chime", "block", "command", "latency", "timely")
 _MAX_EVENTS = 300
@@ -53,6 +54,8 @@ def session_report(
     )
     if segments:
         _add_training(page, session, trace, segments)
+        _add_conditions(page, segments)
+    add_personal_values(page, session)
     _add_signal(page, session, trace)
     _add_timing(page, session, trace)
     _add_protocol(page, session, trace)
@@ -74,6 +77,8 @@ def segment_rows(segments: Sequence[Segment]) -> list[list[Any]]:
             s.rewards,
             *s.feature,
             s.success,
+            s.trained,
+            s.direction,
         ]
         for number, s in enumerate(segments, 1)
     ]
@@ -113,7 +118,8 @@ def _add_warnings(page: Page, session: RecordedSession, *, sealed: bool) -> None
 def _add_training(
     page: Page, session: RecordedSession, trace: Trace, segments: Sequence[Segment]
 ) -> None:
-    label = Formula(trace.protocol.feedback.feature).label
+    label = ", ".join(dict.fromkeys(s.trained for s in segments if s.kind in SCORED_KINDS))
+    label, varies = label or segments[0].trained, len(trace.protocol.scored) > 1
     units = {feature["name"]: feature["unit"] for feature in session.record.layout["features"]}
     page.heading("Training")
     page.figure(
@@ -124,10 +130,11 @@ def _add_training(
     page.table(
         [
             "Block",
+            *["Trains"] * varies,
             "Start",
             "Length (s)",
             "Clean (%)",
-            f"Mean {label}",
+            "Mean" if varies else f"Mean {label}",
             "SD",
             "Mean value",
             "Rewarded (%)",
@@ -137,6 +144,7 @@ def _add_training(
         (
             [
                 s.name,
+                *[f"{s.trained} {s.direction}" * (s.kind in SCORED_KINDS)] * varies,
                 _clock(s.start_s),
                 s.duration_s,
                 100 * s.clean,
@@ -153,7 +161,9 @@ def _add_training(
     page.paragraph(
         f"Success is the change in the feature's mean from the "
         f"{'latest baseline' if has_baseline else 'first stretch of feedback'}, over their pooled "
-        "standard deviation. It is positive in the trained direction, and 0 means no change."
+        "standard deviation. It is positive in the block's own direction, and 0 means no change."
+        + " A trial that counts from the moments before it is measured from those."
+        * any(period.against_s for period in trace.protocol.scored)
     )
     page.download("blocks.csv", SEGMENT_COLUMNS, segment_rows(segments))
     if ratios := electrode_ratios(session, trace):
@@ -163,6 +173,21 @@ def _add_training(
             f"person's first session by itself; otherwise give `channels={','.join(best)}`."
         )
         page.table(["Electrode", *ratios], [["Mean theta/alpha", *ratios.values()]])
+
+
+def _add_conditions(page: Page, segments: Sequence[Segment]) -> None:
+    alike: dict[tuple[str, str, str], list[float]] = {}
+    for s in segments:
+        if s.kind in SCORED_KINDS and math.isfinite(s.success):
+            alike.setdefault((s.kind, s.trained, s.direction), []).append(s.success)
+    rows = [
+        [*key, len(x), mean(x), sum(each > 0 for each in x)] for key, x in sorted(alike.items())
+    ]
+    keys = "kind", "trained", "direction", "blocks", "success", "above_zero"
+    page.results["conditions"] = [dict(zip(keys, row, strict=True)) for row in rows]
+    if len({key[1:] for key in alike}) > 1:
+        page.table(["Kind", "Trains", "Direction", "Trials", "Mean success", "Above 0"], rows)
+        page.paragraph("By chance, half of the trials are above 0.")
 
 
 def _add_signal(page: Page, session: RecordedSession, trace: Trace) -> None:

@@ -11,6 +11,8 @@ from rtsource.protocol.distribution import FOLLOWED_S
 from rtsource.protocol.formula import Formula
 from rtsource.protocol.scales import resolve_scale
 from rtsource.protocol.settings import Block, Threshold
+from rtsource.protocol.timeline import Period
+from rtsource.session.results.setup import electrodes_of, trained_inputs
 from rtsource.session.results.trace import ProtocolSettings
 
 _DISPLAYS = {
@@ -18,27 +20,25 @@ _DISPLAYS = {
     "two_sounds": "a brook at low values and surf at high ones",
     "gauge": "a gauge that fills as the value rises",
     "scene": "an animated scene that settles as the value rises",
+    "media": "the participant's own video or music, which dims and fades as the value falls",
 }
 
 
 def describe_feature(protocol: ProtocolSettings, record: SessionRecord | None) -> str:
     """Say what is trained, and with a session's record also where, in what unit and how late."""
     feedback, bands = protocol.feedback, protocol.bands
-    formula = Formula(feedback.feature)
-    sentences = [f"{formula.label}, trained {feedback.direction}."]
+    sentences = list(dict.fromkeys(_training(period, protocol) for period in protocol.scored))
+    inputs = trained_inputs(protocol)
     sentences += ["Each term is z-scored against the baseline."] * feedback.standardize
-    if {"theta", "alpha", "theta_alpha"} & set(formula.inputs):
+    if {"theta", "alpha", "theta_alpha"} & set(inputs):
         theta, alpha = (f"{low:g}–{high:g} Hz" for low, high in (bands.theta_hz, bands.alpha_hz))
         sentences.append(f"Theta is {theta} and alpha {alpha}, averaged over {bands.window_s:g} s.")
-    for name in set(bands.extra).intersection(formula.inputs):
-        (low, high), kind = bands.extra[name].band_hz, bands.extra[name].filter
-        sentences.append(f"{name} is {low:g}–{high:g} Hz, by a {kind} filter.")
+    sentences += filter(None, (_definition(name, protocol) for name in inputs))
     if record:
-        about = {estimator["name"]: estimator["about"] for estimator in record.layout["estimators"]}
+        electrodes = electrodes_of(record)
         for feature in record.layout["features"]:
-            if feature["name"] in formula.inputs:
-                facts = about[feature["branch"]]
-                where = ", ".join(facts.get("channels") or facts.get("electrodes") or ["the cap"])
+            if feature["name"] in electrodes:
+                where = ", ".join(electrodes[feature["name"]]) or "the cap"
                 sentences.append(
                     f"{feature['name']} comes from {where}, and lags the scalp by "
                     f"{feature['delay_s']:.2f} s. {feature['caveat']}".strip()
@@ -68,6 +68,8 @@ def describe_value(protocol: ProtocolSettings) -> str:
     return (
         f"The value is {source}{steps}, and is updated {pace}. rtsource's display gives it as "
         f"{_DISPLAYS[feedback.display]}."
+        + f" It is delayed by a further {feedback.delay_s:g} s."
+        * bool(feedback.delay_s)
     )
 
 
@@ -97,6 +99,9 @@ def describe_blocks(blocks: Sequence[Block]) -> str:
     for block in blocks:
         one = f"({describe_blocks(block.cycle)})" if block.cycle else block.name or str(block.kind)
         one += f" {block.duration_s:g} s" if block.duration_s else ""
+        one += f" plus up to {block.jitter_s:g} s" if block.jitter_s else ""
+        one += f" until {getattr(block.until, 'marker', 'a command')}" if block.until else ""
+        one += " in random order" * block.shuffle
         one += f" with eyes {block.eyes}" if block.eyes else ""
         parts.append(f"{block.repeat} × {one}" if block.repeat > 1 else one)
     return ", ".join(parts) or "none: feedback throughout"
@@ -133,6 +138,25 @@ def describe_equipment(record: SessionRecord) -> str:
 def config_text(config: Mapping[str, Any]) -> str:
     """Return a resolved config as a file that ``--config`` takes."""
     return tomli_w.dumps(without_unset(config))
+
+
+def _training(period: Period, protocol: ProtocolSettings) -> str:
+    own = period.feedback_under(protocol.feedback)
+    before = f", from its mean in the {period.against_s:g} s before" if period.against_s else ""
+    return f"{Formula(own.feature).label}, trained {own.direction}{before}."
+
+
+def _definition(name: str, protocol: ProtocolSettings) -> str:
+    def in_hz(band_hz: Sequence[float | str]) -> str:
+        low, high = (edge if isinstance(edge, str) else f"{edge:g}" for edge in band_hz)
+        return f"{low}{' to ' if any(isinstance(e, str) for e in band_hz) else '–'}{high} Hz"
+
+    if band := protocol.bands.extra.get(name):
+        return f"{name} is {in_hz(band.band_hz)}, by a {band.filter} filter."
+    if table := protocol.features.get(name):
+        what = table.formula or table.python or f"the {str(table.measure).replace('_', ' ')}"
+        return f"{name} is {what}{f' in {in_hz(table.band_hz)}' if table.band_hz else ''}."
+    return ""
 
 
 def _threshold(threshold: Threshold | None, side: str = "above") -> str:

@@ -1,8 +1,8 @@
 """A session's results, block by block."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -10,10 +10,14 @@ import numpy as np
 
 from rtsource.core.signal import Floats
 from rtsource.protocol.formula import Formula
+from rtsource.protocol.settings import SCORED_KINDS
+from rtsource.protocol.timeline import Period
 from rtsource.session.results.trace import Span, Trace
 
 N_PARTS = 5
 """A lone feedback block is cut into this many, to show learning within it."""
+
+_SIGNS = {"up": 1, "down": -1}
 
 
 class MeanAndSd(NamedTuple):
@@ -39,11 +43,14 @@ class Segment:
     value, rewarded, rewards
         Of the feedback as it was shown: its mean, the share of its time with a reward, and the
         number of rewards.
-    feature
-        The participant's own trained feature.
+    trained, direction
+        What the block trains. One that trains nothing has those of the protocol's first trial.
+    feature, reference
+        The participant's own trained feature, here and in the latest baseline; with no baseline,
+        in its first feedback segment. A trial that counts from the moments before it has its
+        change from those, and a reference of no change.
     success
-        Its change from the latest baseline, or with none from the first feedback segment, in
-        pooled standard deviations. It is positive in the direction that is trained.
+        The difference of those two, in pooled standard deviations and in the block's direction.
     """
 
     name: str
@@ -55,60 +62,76 @@ class Segment:
     value: float
     rewarded: float
     rewards: int
+    trained: str
+    direction: str
     feature: MeanAndSd
+    reference: MeanAndSd
     success: float
+
+    def change_from(self, reference: MeanAndSd) -> float:
+        """Return its distance from a reference, scaled and signed as its success is."""
+        return _SIGNS[self.direction] * self.feature.change_from(reference)
 
 
 def own_feature(trace: Trace) -> Floats:
-    """Return the trained feature at each clean update; NaN elsewhere, and if it is sealed."""
-    feedback = trace.protocol.feedback
-    formula, feature = Formula(feedback.feature), np.full(len(trace.time_s), np.nan)
-    if not set(formula.inputs) <= set(trace.features):
-        return feature
-    clean = {name: np.where(trace.clean, column, np.nan) for name, column in trace.features.items()}
-    for span in trace.spans:
-        columns = {name: column[span.rows] for name, column in clean.items()}
-        if feedback.standardize and span.kind == "baseline":
-            formula.standardize(columns)
-        feature[span.rows] = formula.series(columns)
-    return feature
+    """Return what each block trains at each clean update; NaN elsewhere, and if it is sealed."""
+    return _as_scored(trace, _all_trained(trace))
 
 
 def measure_segments(trace: Trace) -> list[Segment]:
     """Return the segments in order. A baseline that had to start again is left out."""
-    feature, sign = own_feature(trace), direction_sign(trace)
-    onsets = np.diff(trace.columns["reward"], prepend=0) > 0
-    reference: MeanAndSd | None = None
+    courses, usual = _all_trained(trace), trace.protocol.feedback
+    feature, onsets = _as_scored(trace, courses), np.diff(trace.columns["reward"], prepend=0) > 0
+    references: dict[str, MeanAndSd] = {}
     segments = []
     for span in _cut(trace):
-        rows, moments = span.rows, _moments(feature[span.rows])
-        is_reference = span.kind == "baseline" or (span.kind == "feedback" and reference is None)
-        reference = moments if is_reference else reference
-        is_scored = span.kind in ("feedback", "transfer") and not is_reference
+        rows, period = span.rows, _period(trace, span)
+        label, is_scored = _label(trace, period), span.kind in SCORED_KINDS
+        is_change = is_scored and bool(period.against_s)
+        if span.kind == "baseline":
+            references = {name: _moments(course[rows]) for name, course in courses.items()}
+        elif span.kind == "feedback" and label not in references and not is_change:
+            references[label], is_scored = _moments(courses[label][rows]), False
+        reference = references.get(label, MeanAndSd())
+        if is_change:
+            reference = MeanAndSd(0.0, (references.get(label) or _moments(courses[label])).sd)
         shown, running = trace.columns["valid"][rows] > 0, trace.running[rows]
-        segments.append(
-            Segment(
-                name=span.name,
-                kind=span.kind,
-                rows=rows,
-                start_s=float(trace.time_s[rows.start] - trace.step_s[rows.start]),
-                duration_s=float(trace.step_s[rows] @ running),
-                clean=mean(trace.clean[rows][running]),
-                value=mean(trace.columns["value"][rows][shown]),
-                rewarded=mean(trace.columns["reward"][rows][shown]),
-                rewards=int(onsets[rows].sum()),
-                feature=moments,
-                success=sign * moments.change_from(reference)
-                if is_scored and reference
-                else math.nan,
-            )
+        segment = Segment(
+            name=span.name,
+            kind=span.kind,
+            rows=rows,
+            start_s=float(trace.time_s[rows.start] - trace.step_s[rows.start]),
+            duration_s=float(trace.step_s[rows] @ running),
+            clean=mean(trace.clean[rows][running]),
+            value=mean(trace.columns["value"][rows][shown]),
+            rewarded=mean(trace.columns["reward"][rows][shown]),
+            rewards=int(onsets[rows].sum()),
+            trained=f"change in {label}" if is_change else label,
+            direction=period.direction or usual.direction,
+            feature=_moments(feature[rows]),
+            reference=reference,
+            success=math.nan,
         )
+        success = segment.change_from(reference) if is_scored else math.nan
+        segments.append(replace(segment, success=success))
     return segments
 
 
-def direction_sign(trace: Trace) -> int:
-    """Return 1 if the feature is trained up, and -1 if down."""
-    return 1 if trace.protocol.feedback.direction == "up" else -1
+def measure_gains(segments: Sequence[Segment], firsts: dict[str, MeanAndSd]) -> list[float]:
+    """Return each segment's change from the person's very first reference.
+
+    ``firsts`` holds those of the earlier sessions by what was trained, and is added to.
+    """
+    for segment in segments:
+        if math.isfinite(segment.reference.sd):
+            firsts.setdefault(segment.trained, segment.reference)
+    return [segment.change_from(firsts.get(segment.trained, MeanAndSd())) for segment in segments]
+
+
+def slope(values: Sequence[float]) -> float:
+    """Return the least-squares change for each step, over the values that are finite."""
+    steps = np.flatnonzero(np.isfinite(values))
+    return float(np.polyfit(steps, np.take(values, steps), 1)[0]) if len(steps) > 1 else math.nan
 
 
 def mean(values: np.ndarray | list[float]) -> float:
@@ -123,7 +146,8 @@ def _moments(values: Floats) -> MeanAndSd:
 
 
 def _cut(trace: Trace) -> Iterator[Span]:
-    is_lone = sum(period.kind == "feedback" for period in trace.protocol.periods) <= 1
+    feedback = [period for period in trace.protocol.periods if period.kind == "feedback"]
+    is_lone = len(feedback) <= 1 and not any(period.against_s for period in feedback)
     for span in trace.spans:
         if span.kind == "feedback" and is_lone:
             edges = np.linspace(span.rows.start, span.rows.stop, N_PARTS + 1).astype(int).tolist()
@@ -133,3 +157,41 @@ def _cut(trace: Trace) -> Iterator[Span]:
                     yield Span(span.index, span.kind, name, slice(start, stop))
         elif not span.abandoned:
             yield span
+
+
+def _period(trace: Trace, span: Span) -> Period:
+    protocol = trace.protocol
+    is_own = span.kind in SCORED_KINDS and protocol.periods
+    return protocol.periods[span.index] if is_own else protocol.scored[0]
+
+
+def _label(trace: Trace, period: Period) -> str:
+    return Formula(period.feature or trace.protocol.feedback.feature).label
+
+
+def _all_trained(trace: Trace) -> dict[str, Floats]:
+    """Return the whole course of each quantity that any block trains, by its label."""
+    usual, courses = trace.protocol.feedback, {}
+    clean = {name: np.where(trace.clean, column, np.nan) for name, column in trace.features.items()}
+    for formula in (Formula(period.feature or usual.feature) for period in trace.protocol.scored):
+        course = courses[formula.label] = np.full(len(trace.time_s), np.nan)
+        for span in trace.spans if set(formula.inputs) <= set(clean) else ():
+            columns = {name: clean[name][span.rows] for name in formula.inputs}
+            if usual.standardize and span.kind == "baseline":
+                formula.standardize(columns)
+            course[span.rows] = formula.series(columns)
+    return courses
+
+
+def _as_scored(trace: Trace, courses: dict[str, Floats]) -> Floats:
+    feature, before = np.full(len(trace.time_s), np.nan), slice(0, 0)
+    for span in trace.spans:
+        period = _period(trace, span)
+        course = courses[_label(trace, period)]
+        feature[span.rows] = course[span.rows]
+        if period.against_s and span.kind in SCORED_KINDS:
+            n_wanted = round(period.against_s / trace.step_s.max())
+            last = course[before][np.isfinite(course[before])][-n_wanted:]
+            feature[span.rows] -= mean(last) if 2 * len(last) >= n_wanted else math.nan
+        before = span.rows
+    return feature

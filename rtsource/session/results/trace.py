@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,18 +10,21 @@ from numpy.typing import NDArray
 
 from rtsource.core.settings import Settings, parse_settings
 from rtsource.core.signal import Floats
-from rtsource.features.settings import BandSettings
+from rtsource.features.settings import BandSettings, FeatureSettings, PersonalSettings
 from rtsource.io.store.format import ROW_COLUMNS
 from rtsource.io.store.reader import RecordedSession
 from rtsource.protocol.formula import Formula
 from rtsource.protocol.settings import Block, FeedbackSettings
 from rtsource.protocol.timeline import ENDLESS, Period, expand, starts_from_baseline
+from rtsource.protocol.trials import conditions
 
 
 class ProtocolSettings(Settings):
     """The sections of a config that make its protocol."""
 
     bands: BandSettings = BandSettings()
+    features: dict[str, FeatureSettings] = {}
+    personal: dict[str, PersonalSettings] = {}
     feedback: FeedbackSettings = FeedbackSettings()
     blocks: tuple[Block, ...] = ()
 
@@ -30,7 +34,7 @@ class ProtocolSettings(Settings):
         sections = {key: config[key] for key in cls.model_fields if key in config}
         return parse_settings(cls, sections, "The stored protocol")
 
-    @property
+    @cached_property
     def periods(self) -> tuple[Period, ...]:
         """The blocks, written out."""
         return tuple(expand(self.blocks))
@@ -40,10 +44,17 @@ class ProtocolSettings(Settings):
         """Whether a baseline comes before any feedback."""
         return starts_from_baseline(self.periods)
 
+    @cached_property
+    def scored(self) -> tuple[Period, ...]:
+        """One block of each way in which the protocol trains, in the order of the file."""
+        in_order = [block.model_copy(update={"shuffle": False}) for block in self.blocks]
+        return tuple(conditions(expand(in_order)).values()) or (ENDLESS,)
+
     @property
     def trained(self) -> tuple[str, ...]:
         """The features that earn something, as against those that only inhibit."""
-        formulas = [self.feedback.feature, *(chime.feature for chime in self.feedback.chimes)]
+        formulas = [period.feature or self.feedback.feature for period in self.scored]
+        formulas += [chime.feature for chime in self.feedback.chimes]
         return tuple(dict.fromkeys(name for f in formulas for name in Formula(f).inputs))
 
 

@@ -7,6 +7,7 @@ import { byId, setText } from "../common/dom.js";
 import { followStates } from "../common/feed.js";
 import { capital } from "../common/format.js";
 import { Gauge } from "./gauge.js";
+import { Media } from "./media.js";
 import { Scene } from "./scene.js";
 import { Sound } from "./sound.js";
 
@@ -22,11 +23,13 @@ const INSTRUCTIONS = {
   two_sounds: "Close your eyes, and let the brook give way to the surf.",
   gauge: "Let the gauge fill.",
   scene: "Let the water settle.",
+  media: "Keep it bright and clear.",
 };
 
 export const sound = new Sound();
 const gauge = new Gauge(byId("gauge"));
 const scene = new Scene(byId("scene"));
+const media = new Media(byId("media"));
 const askedForm = FORMS.find((form) => form === new URLSearchParams(location.search).get("form"));
 let previous = { phase: "waiting", feedback: NEUTRAL, chimes: {} };
 
@@ -38,12 +41,13 @@ function show(state, lost = false) {
 
   sound.follow(active, feedback);
   gauge.follow(active === "gauge", feedback);
+  media.follow(active === "media" && state.run, feedback);
   // The baseline shows the scene too, unmoved, so that it differs only by the feedback.
   scene.follow(form === "scene" && ["feedback", "baseline"].includes(kind), feedback, !active);
   byId("value").value = feedback.value;
   if (!lost) ring(state, feedback);
   write(state, form, kind);
-  setText(byId("trouble"), lost && state.phase !== "ended" ? "Reconnecting…" : "");
+  setText(byId("trouble"), lost && state.phase !== "ended" ? "Reconnecting…" : media.trouble);
   previous = state;
 }
 
@@ -59,7 +63,7 @@ function ring(state, feedback) {
 
 function write({ phase, block, simulated }, form, kind) {
   const [cue, instruction] = CUES[phase] ?? [
-    block.duration_s === null ? "" : capital(block.name),
+    block.duration_s === null && block.name === "feedback" ? "" : capital(block.name),
     block.instruction || (kind === "feedback" ? INSTRUCTIONS[form] : ""),
   ];
   const fixating = Boolean(kind) && kind !== "feedback" && !scene.shown;
@@ -67,11 +71,12 @@ function write({ phase, block, simulated }, form, kind) {
   setText(byId("instruction"), instruction);
   byId("fixation").toggleAttribute("hidden", !fixating);
   byId("simulated").toggleAttribute("hidden", !simulated);
-  document.body.classList.toggle("pictured", fixating || scene.shown || gauge.shown);
+  document.body.classList.toggle("pictured", fixating || scene.shown || gauge.shown || media.shown);
 }
 
 byId("begin").addEventListener("click", () => {
   sound.start();
+  media.unmute();
   document.documentElement.requestFullscreen?.().catch(() => {});
   byId("begin").hidden = true;
   stayAwake();

@@ -2,17 +2,18 @@
 
 import { get } from "../../common/api.js";
 import { byId, fill, html, setText } from "../../common/dom.js";
-import { clock, count } from "../../common/format.js";
+import { clock, count, date } from "../../common/format.js";
 import { notice, setOptions, whenChanged } from "../parts.js";
 import { isRecording, keepLoading, store } from "../store.js";
 
-const LIBRARY = ["/protocols", "/model-kinds", "/models", "/montages", "/studies"];
+const LIBRARY = ["/protocols", "/model-kinds", "/models", "/montages", "/studies", "/sessions"];
 const COMMON_MONTAGES = ["biosemi32", "biosemi64", "biosemi128", "GSN-HydroCel-129", "easycap-M1"];
 
 export const forms = [byId("stream-step"), byId("session-step")];
 const session = byId("session-step").elements;
 let protocols = [];
 let studies = [];
+let recorded = [];
 let picked = null;
 
 /** Return the body of a request to start: each field under its name, but for the empty ones. */
@@ -74,7 +75,8 @@ function streamChoice({ name, type, n_channels, sfreq, host, uid }, streams) {
   );
 }
 
-const showLibrary = whenChanged(([protocolList, kinds, models, montages, studyList]) => {
+const showLibrary = whenChanged(([protocolList, kinds, models, montages, studyList, sessions]) => {
+  recorded = sessions;
   protocols = protocolList;
   studies = studyList;
   const isFirst = !session.protocol.value;
@@ -114,6 +116,11 @@ function explain() {
     `The study's protocol, ${study.protocol}, is frozen. Electrodes and models that are left empty carry over from the participant's last session.`;
   setText(byId("protocol-text"), frozen ?? `${protocol?.description ?? ""} ${length}`.trim());
   session.protocol.parentElement.hidden = Boolean(study);
+  const code = session.participant.value.trim();
+  const own = recorded.filter((each) => code && !study && !each.study && each.participant === code);
+  const earlier = own.map((each) => [each.id, `${date(each.started)}, ${each.protocol}`]);
+  setOptions(session.carry, [["", "No earlier session"], ...earlier]);
+  session.carry.parentElement.hidden = !own.length;
   suggest("participants", study?.participants.map(({ id }) => id) ?? []);
 }
 

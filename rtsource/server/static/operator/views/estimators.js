@@ -30,7 +30,9 @@ function begin({ estimators, features, models }) {
   const others = estimators
     .filter(({ name }) => !OWN_PANELS.includes(name) && !store.setup.cortex_maps.includes(name))
     .map((estimator) => [estimator, features.filter(({ branch }) => branch === estimator.name)])
-    .filter(([{ name }, own]) => own.length && !name.startsWith("band_"));
+    .filter(([{ name }, own]) => own.length && !/^(band|feature)_/.test(name));
+  const defined = features.filter(({ branch }) => /^feature_|^formula/.test(branch));
+  if (defined.length) others.push([{ name: "features", caveat: "" }, defined]);
   fill(byId("more-panels"), ...others.map(([estimator, own]) => furtherCard(estimator, own)));
 }
 

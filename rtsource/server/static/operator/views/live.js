@@ -7,6 +7,7 @@ import { attempt, empty, setBar, setTone, toast, whenChanged } from "../parts.js
 import { summarise } from "../plots/scalp.js";
 import { isActive, on, store } from "../store.js";
 import "./panels.js";
+import "./personal.js";
 
 const BLOCK_TONES = {
   feedback: "good",
@@ -36,6 +37,9 @@ function show(state) {
   byId("afterwards").hidden = active;
   setText(byId("pause"), state.protocol?.paused ? "Resume" : "Pause");
   byId("pause").classList.toggle("primary", Boolean(state.protocol?.paused));
+  const awaitsCommand = Boolean(state.protocol?.block.awaits_command);
+  byId("next-block").hidden = !store.setup.blocks.length || (state.blinded && !awaitsCommand);
+  byId("next-block").classList.toggle("primary", awaitsCommand);
   setText(byId("clock"), clock(state.time_s));
   setText(byId("block"), active ? describeBlock(state.protocol) : state.text);
   showTimeline(state.protocol?.block);
@@ -52,11 +56,11 @@ const showAbsence = whenChanged(([phase, text]) => {
 function describeBlock(protocol) {
   if (!protocol) return "";
   const { index, name, duration_s, elapsed_s, extended, instruction } = protocol.block;
-  if (duration_s === null) return "Continuous feedback";
-  const left = extended
-    ? "extended for clean data"
-    : `${clock(duration_s - elapsed_s + 0.99)} left`;
   const total = store.setup.blocks.length;
+  if (!total) return "Continuous feedback";
+  let left = `${clock(duration_s - elapsed_s + 0.99)} left`;
+  if (duration_s === null) left = `${clock(elapsed_s)}, until its cue`;
+  if (extended) left = "extended for clean data";
   byId("block").title = instruction;
   return `${capital(name)} · block ${Math.min(index + 1, total)} of ${total} · ${left}`;
 }
@@ -65,7 +69,10 @@ function showTimeline(block) {
   if (!block) return;
   [...byId("timeline").children].forEach((item, index) => {
     const current = index === block.index;
-    setBar(item, current ? block.elapsed_s / block.duration_s : Number(index < block.index));
+    setBar(
+      item,
+      current ? block.elapsed_s / (block.duration_s ?? Infinity) : Number(index < block.index),
+    );
     if (current !== Boolean(item.ariaCurrent)) item.ariaCurrent = current ? "step" : null;
   });
 }
@@ -93,9 +100,9 @@ function showSetup({ blocks, participant, protocol, preview }) {
   if (preview) return;
   const { session, stream, blinded } = store.state;
   const item = ({ kind, name, duration_s }) => {
-    const title = `${name}, ${clock(duration_s)}`;
+    const title = duration_s ? `${name}, ${clock(duration_s)}` : name;
     const element = html("li", { "data-tone": BLOCK_TONES[kind] ?? "plain", title }, capital(name));
-    element.style.flex = `${duration_s} 1 0`;
+    element.style.flex = `${duration_s ?? 30} 1 0`;
     return element;
   };
   fill(byId("timeline"), blocks.map(item)).hidden = !blocks.length;
@@ -146,6 +153,11 @@ sendForm("threshold-form", "/session/threshold", ({ value: input }) => ({
 byId("pause").addEventListener(
   "click",
   attempt(() => post(store.state.protocol?.paused ? "/session/resume" : "/session/pause")),
+);
+byId("next-block").addEventListener(
+  "click",
+  // The second click of a double click would end the following block too.
+  attempt(({ detail }) => detail < 2 && post("/session/next-block")),
 );
 byId("stop").addEventListener("click", () => byId("stop-dialog").showModal());
 byId("confirm-stop").addEventListener(

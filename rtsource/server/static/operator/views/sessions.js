@@ -29,6 +29,16 @@ function show() {
   showTable([sessions.filter(matches), running, sessions.length > 0]);
 }
 
+function person({ participant, study }) {
+  if (!participant || study) return participant || NOTHING;
+  const href = link(`/participants/${encodeURIComponent(participant)}/report`);
+  return html(
+    "a",
+    { href, target: "_blank", title: "The report over their sessions" },
+    participant,
+  );
+}
+
 function row(session, running) {
   const { id, error } = session;
   if (error) return [id, "", "", error, "", badge("error", "Damaged"), "", ""];
@@ -49,7 +59,7 @@ function row(session, running) {
   ];
   return [
     html("strong", { title: id }, date(session.started)),
-    session.participant || NOTHING,
+    person(session),
     session.protocol,
     session.stream,
     clock(session.duration_s),
