@@ -7,8 +7,10 @@ from rtsource.core.signal import Signal
 from rtsource.features.settings import BandSettings
 from rtsource.io.recording import Recording
 from rtsource.pipeline.branch import Cap
-from rtsource.pipeline.features.bands import plan_bands
+from rtsource.pipeline.features.bands import plan_theta_alpha
 from rtsource.pipeline.offline import preprocess
+from tests.pipeline.runs import make_runner, outputs
+from tests.signals import base, recording
 from tests.stages import run_stage
 
 
@@ -34,13 +36,13 @@ def last_features(branch, signal, eeg):
     ],
 )
 def test_the_default_electrodes_suit_the_cap_and_any_fallback_is_said(names, chosen, note):
-    (branch,) = plan_bands(cap(names), BandSettings())
+    branch = plan_theta_alpha(cap(names), BandSettings())
     assert set(branch.needs) == chosen
     assert [note in text for text in branch.about["notes"]] == [True] * bool(note)
 
 
 def test_electrodes_are_found_in_any_spelling():
-    (branch,) = plan_bands(cap("T7 Oz Ch1"), BandSettings(channels=("t3", "OZ", "ch1")))
+    branch = plan_theta_alpha(cap("T7 Oz Ch1"), BandSettings(channels=("t3", "OZ", "ch1")))
     assert branch.needs == ("T7", "Oz", "Ch1")
 
 
@@ -48,19 +50,19 @@ def test_every_absent_electrode_and_impossible_band_is_listed():
     settings = BandSettings(
         channels=("Oz", "POz"), extra={"emg": {"band_hz": (40, 130), "channels": ("T7",)}}
     )
-    with pytest.raises(ConfigError, match=r"(?s)3 mistakes.*'POz'.*emg.channels.*'T7'.*130 Hz"):
-        plan_bands(cap("Oz O1"), settings)
+    with pytest.raises(ConfigError, match=r"(?s)(?=.*'POz')(?=.*'T7')(?=.*130 Hz)"):
+        make_runner(recording(base(1)), bands=settings)
 
 
 def test_the_average_reference_is_over_the_whole_cap():
     average = cap("Fz Cz Pz Oz", reference="average")
     eeg = np.outer(20e-6 * np.sin(2 * np.pi * 10 * np.arange(1500) / 250), [1, 1, 1, 2])
-    (branch,) = plan_bands(average, BandSettings())
+    branch = plan_theta_alpha(average, BandSettings())
     assert last_features(branch, average.eeg, eeg)[1] == pytest.approx(200 * 0.75**2, rel=0.02)
 
 
 def test_a_cfir_band_runs_at_ten_kilohertz():
-    fast = cap("Oz", sfreq=10_000.0)
     settings = BandSettings(extra={"quick": {"band_hz": (8, 12), "filter": "cfir"}})
-    eeg = 20e-6 * np.sin(2 * np.pi * 10 * np.arange(30_000)[:, None] / 10_000)
-    assert last_features(plan_bands(fast, settings)[1], fast.eeg, eeg) == pytest.approx(200, 0.3)
+    eeg = base(4, 10_000, 1)
+    table, _ = outputs(recording(eeg, ("Oz",), 10_000), bands=settings)
+    assert table["quick"][-1] == pytest.approx(200, 0.3)

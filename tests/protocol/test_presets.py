@@ -1,6 +1,4 @@
-import tomllib
 from itertools import takewhile
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -171,12 +169,3 @@ def test_mistakes_of_keys_of_names_and_between_keys_come_in_one_list():
         "  - feedback.threshold: this needs a baseline block before any feedback block. Add one.",
         "  - feedback.feature: there is no feature 'smrr'. Did you mean 'smr'?",
     ]
-
-
-def test_the_manuals_example_runs_on_real_eeg(data):
-    manual = (Path(__file__).parents[2] / "docs" / "protocols.md").read_text(encoding="utf-8")
-    config = tomllib.loads(manual.split("```toml")[1].split("```")[0])
-    recording = read_recording(data / "eegmat" / "Subject00_1.edf", stop_s=90)
-    table, _ = outputs(recording, skip=["sources"], **config)
-    ratio, rewarded = table["theta"] / table["beta"], table["reward"] > 0
-    assert ratio[rewarded].mean() < ratio[(table["valid"] > 0) & ~rewarded].mean()

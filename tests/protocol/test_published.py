@@ -109,7 +109,9 @@ def test_relative_theta_is_a_share_of_the_power(closed):
 def test_theta_beta_rewards_its_share_and_publishes_the_ratio(data):
     table = replay(data / "eegmat" / "Subject00_1.edf", example("theta-beta"))
     valid = table["valid"] > 0
-    assert 0.28 < table["reward"][valid].mean() < 0.52
+    rewarded = table["reward"] > 0
+    assert 0.28 < rewarded[valid].mean() < 0.52
+    assert table["trained"][rewarded].mean() < table["trained"][valid & ~rewarded].mean()
     np.testing.assert_allclose(table["trained"][valid], (table["theta"] / table["beta"])[valid])
 
 

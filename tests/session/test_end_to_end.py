@@ -22,7 +22,7 @@ def test_closing_the_eyes_shows_in_every_estimator(rig, data, real_models):
         return table["stamp"][["S001R02" in text for text in table["event"]]].tolist()
 
     closing = wait_for(eyes_closed_at)[0]
-    wait_for(lambda: len(features.table(closing + 12)["stamp"]))
+    wait_for(lambda: len(features.table(closing + 16)["stamp"]))
     with run.http() as http:
         state = http.get("/api/v1/state").json()
         assert http.get("/api/v1/state", headers={"Authorization": ""}).status_code == 401
@@ -43,7 +43,8 @@ def test_closing_the_eyes_shows_in_every_estimator(rig, data, real_models):
     assert change("theta_alpha")[1] < change("theta_alpha")[0] / 3
     assert change("roi_lateraloccipital_rh")[1] > 3 * change("roi_lateraloccipital_rh")[0]
     assert sorted(np.round(change("amica_1"))) == [0, 1]
-    assert np.isfinite(table["efp"][closed]).mean() > 0.9
+    # The seam between the files is a gap, after which the EFP's history has to fill again.
+    assert np.isfinite(table["efp"][closed & (table["stamp"] > closing + 14)]).mean() > 0.9
     assert np.nanstd(table["efp"][closed]) > 0
     assert state["features"]["theta_alpha"] < 0.3
     assert result("replay", rig.session().folder, "--verify")["rows_compared"] > 500

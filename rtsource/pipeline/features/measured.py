@@ -39,9 +39,12 @@ def table_mistakes(cap: Cap, key: str, table: Table) -> list[str]:
     """Return a line for each electrode that the cap lacks."""
     parts = {"channels": table.channels, "weights": table.weights, "reference": table.reference}
     named = {part: names for part, names in parts.items() if names and not isinstance(names, str)}
-    return [
+    mistakes = [
         m for part, names in named.items() for m in electrode_mistakes(cap, f"{key}.{part}", names)
     ]
+    if mistakes and table.band_hz and not inputs_of(table):  # or planning would have found it
+        mistakes += rate_mistakes(cap, f"{key}.band_hz", resolve_hz(table.band_hz, {}))
+    return mistakes
 
 
 def plan_table(cap: Cap, config: Config, key: str, name: str, table: Table) -> Branch:

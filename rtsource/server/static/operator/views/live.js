@@ -57,7 +57,7 @@ function describeBlock(protocol) {
   if (!protocol) return "";
   const { index, name, duration_s, elapsed_s, extended, instruction } = protocol.block;
   const total = store.setup.blocks.length;
-  if (!total) return "Continuous feedback";
+  if (!total && duration_s === null) return "Continuous feedback";
   let left = `${clock(duration_s - elapsed_s + 0.99)} left`;
   if (duration_s === null) left = `${clock(elapsed_s)}, until its cue`;
   if (extended) left = "extended for clean data";
