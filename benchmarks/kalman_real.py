@@ -1,103 +1,110 @@
-"""Source imaging on real EEG: PhysioNet's EEG Motor Movement/Imagery recordings.
+"""The live source stage on real EEG, behind the quality judge, beside ungated sLORETA.
 
-    python benchmarks/kalman_real.py
+python benchmarks/kalman_real.py [--tuning]
 
-Closing the eyes must raise alpha at the back of the brain, with every method. The live stage must
-tell the left fist from the right.
+Both have the same band and lead field. Each run is a session of its own, so the stage has only the
+earlier seconds of that run to learn from.
 """
 
-import time
+from functools import cache
 
+import harness
 import numpy as np
-from harness import data_folder, show
+import people
+from imaging_truth import mismatched_head
+from scipy.signal import butter, lfilter, sosfilt, sosfiltfilt
 from sklearn.metrics import roc_auc_score
 
-from rtsource.api import replay
-from rtsource.core.preprocessing import Preprocessing
-from rtsource.io.recordings import read_recording
-from rtsource.methods.sources.analysis.imaging import ImagingSettings
-from rtsource.methods.sources.analysis.localize import localize
-from rtsource.methods.sources.branches import plan_sources
-from rtsource.methods.sources.inverses import METHODS
-from rtsource.methods.sources.settings import KalmanSettings
-from rtsource.pipeline.branch import Cap
-from rtsource.pipeline.offline import preprocess
-from tests.stages import run_stage
+from rtsource.head.model import make_head
 
-PEOPLE = ("S001", "S002", "S003", "S015")
-SLORETA_AUC = {"S001": 0.85, "S015": 0.80}
-FIST_RUNS = (3, 7, 11)
+WEIGHTINGS = ("uniform", "covariance")
 TRIAL_S = (0.5, 4.0)
-HANDS = {
-    "left": {"centre_mm": (-38, -22, 56), "radius_mm": 20},
-    "right": {"centre_mm": (38, -22, 56), "radius_mm": 20},
-}
+HANDS_MM = {"left": (-38, -22, 56), "right": (38, -22, 56)}
+PLANTED_MM = ((-38, -22, 56), (30, -85, 10), (40, 30, 30), (-55, -40, 5))
+PLANTED_SHARE = 0.06  # of the cap's alpha power
 
 
-def read(person, run):
-    return read_recording(data_folder() / "eegmmidb" / f"{person}R{run:02}.edf")
+@cache
+def sloreta_rows(channels, centre_mm, radius_mm, snr=9):
+    """Return the rows whose summed squares are sLORETA's power within a sphere."""
+    head = make_head(channels)
+    fields = head.lead_field - head.lead_field.mean(axis=0)
+    products = np.einsum("csx,dsx->cd", fields, fields)
+    inverse = np.linalg.inv(products + np.trace(products) / len(channels) / snr * np.eye(len(fields)))
+    near = fields[:, head.cortex.distances_mm(centre_mm) <= radius_mm].transpose(1, 2, 0)
+    return np.vstack(np.linalg.solve(np.linalg.cholesky(near @ inverse @ near.mT), near @ inverse))
 
 
-def eyes_closed_alpha():
-    for method in METHODS:
-        settings, peaks, longest_s = ImagingSettings(method=method, band_hz=(8, 13)), [], 0.0
-        for person in PEOPLE:
-            started = time.process_time()
-            peaks.append(
-                localize(read(person, 2), read(person, 1), settings).summary()["peak_mni_mm"]
-            )
-            longest_s = max(longest_s, time.process_time() - started)
-        places = ", ".join(str(tuple(map(round, peak))) for peak in peaks)
-        show(f"{method}, alpha peaks", places, "y < -55", all(y < -55 for _, y, _ in peaks))
-        show(f"{method}, a minute and its baseline", f"{longest_s:.1f} s", "< 20 s", longest_s < 20)
+def powers(raw, spheres_mm, radius_mm, band_hz, window_s):
+    """Return each method's times, and its power in each sphere."""
+    spheres = {name: {"centre_mm": at, "radius_mm": radius_mm} for name, at in spheres_mm.items()}
+    found = {}
+    for weighting in WEIGHTINGS:
+        settings = {"band_hz": band_hz, "window_s": window_s, "weighting": weighting}
+        table = people.replay(raw, {"sources": {"spheres": spheres, **settings}})[0]
+        found[weighting] = table["time_s"], np.array([table[f"roi_{name}"] for name in spheres])
+    sfreq, n = raw.info["sfreq"], round(window_s * raw.info["sfreq"])
+    passed = sosfilt(butter(2, band_hz, "bandpass", fs=sfreq, output="sos"), raw.get_data())
+    rows = (sloreta_rows(tuple(raw.ch_names), at, radius_mm) for at in spheres_mm.values())
+    squares = [((each @ passed) ** 2).sum(axis=0) for each in rows]
+    return found | {"sLORETA": (raw.times, lfilter(np.ones(n), 1, squares))}
 
 
-def stage_alone(recording, settings):
-    """Return the times and the two hand areas' power, with every sample counted."""
-    cleaning = Preprocessing(channels=recording.signal.channels, reference="average")
-    cap = Cap(recording.name, recording.signal, (), None, cleaning)
-    branch = plan_sources(cap, KalmanSettings(**settings))
-    signal, samples = preprocess(recording, branch.preprocessing)
-    return np.arange(len(samples)) / signal.sfreq, run_stage(branch.make_stage(signal), samples)
+def fists(files):
+    """The AUC of the two hand areas' log ratio, as it last stood in each trial."""
+    ratios, is_left = {}, []
+    for raw in map(people.read, files):
+        cues = [cue for cue in raw.annotations if cue["description"] in ("T1", "T2")]
+        is_left += [cue["description"] == "T1" for cue in cues]
+        for name, (time_s, (left, right)) in powers(raw, HANDS_MM, 20, (8, 28), 3.5).items():
+            ratio = np.log(left / right)
+            for cue in cues:
+                within = ratio[slice(*np.searchsorted(time_s, np.add(TRIAL_S, cue["onset"])))]
+                known = within[np.isfinite(within)]
+                ratios.setdefault(name, []).append(known[-1] if len(known) else np.nan)
+    # A trial with no value stays in, as a guess.
+    filled = {name: np.nan_to_num(x, nan=np.nanmedian(x)) for name, x in ratios.items()}
+    return {name: roc_auc_score(is_left, x) for name, x in filled.items()}
 
 
-def whole_pipeline(recording, settings):
-    """Return the same from behind the channel guard and the artifact gate."""
-    features = replay(recording.path, {"sources": settings})
-    return features.times, features.get_data(["roi_left", "roi_right"]).T
+def planted(files, seed):
+    """The correlation of log power with that of a dipole, planted through another head."""
+    raw, rng, scores = people.read(files[0]), np.random.default_rng(seed), {}
+    head, sfreq = mismatched_head(raw.ch_names, seed=seed), raw.info["sfreq"]
+    alpha = sosfiltfilt(butter(4, (8, 13), "bandpass", fs=sfreq, output="sos"), raw.get_data())
+    for point_mm in PLANTED_MM:
+        source = head.cortex.distances_mm(point_mm).argmin()
+        field = head.normal_lead_field[:, source] * rng.normal(1, 0.03, len(head.channels))
+        slow = sosfiltfilt(butter(2, 0.3, fs=sfreq, output="sos"), rng.normal(size=raw.n_times + 4000))
+        slow = slow[2000:-2000]
+        course = np.exp(0.5 * slow / slow.std()) * np.sin(2 * np.pi * 10 * raw.times)
+        volts = np.outer(course, field - field.mean())
+        volts *= np.sqrt(PLANTED_SHARE * (alpha - alpha.mean(axis=0)).var() / volts.var())
+        truth = np.log(lfilter(np.ones(round(sfreq)), 1, course**2) + 1e-12)
+        centre_mm = tuple(head.cortex.positions_mm[source].tolist())
+        found = powers(people.with_added(raw, volts), {"at": centre_mm}, 15, (8, 13), 1.0)
+        ends_s = np.arange(10, raw.times[-1])
+        for name, (time_s, (power,)) in found.items():
+            seen = np.log(power[np.searchsorted(time_s, ends_s).clip(max=len(power) - 1)])
+            known = np.isfinite(seen)
+            r = np.corrcoef(seen[known], np.interp(ends_s, raw.times, truth)[known])[0, 1]
+            scores.setdefault(name, []).append(r)
+    return {name: np.mean(x) for name, x in scores.items()}
 
 
-def fist_auc(person, estimate=stage_alone, **changes):
-    """Return the AUC of the log ratio of the two hand areas' power, and the trials with a value."""
-    settings = {"band_hz": (8, 28), "window_s": TRIAL_S[1] - TRIAL_S[0], "spheres": HANDS} | changes
-    ratios, is_left_fist = [], []
-    for run in FIST_RUNS:
-        recording = read(person, run)
-        times_s, power = estimate(recording, settings)
-        for marker in recording.markers:
-            left, right = power[np.searchsorted(times_s, marker.onset_s + TRIAL_S[1]) - 1]
-            if marker.label in ("T1", "T2") and np.isfinite(left):
-                ratios.append(np.log(left / right))
-                is_left_fist.append(marker.label == "T1")
-    return roc_auc_score(is_left_fist, ratios), len(ratios)
-
-
-VARIANTS = {
-    "with qalpha weights": {"weighting": "qalpha"},
-    "with four rounds of sharpening": {"sharpen": 4},
-    "behind the guard and the gate": {"estimate": whole_pipeline},
-}
-
-
-def main():
-    eyes_closed_alpha()
-    for person, reference in SLORETA_AUC.items():
-        auc, n_trials = fist_auc(person)
-        what = f"{person}, left against right fist, AUC (chance 0.5)"
-        show(what, f"{auc:.3f} over {n_trials} trials", f">= {reference}", auc >= reference)
-        for what, changes in VARIANTS.items():
-            show(f"  {what}", "{:.3f} over {} trials".format(*fist_auc(person, **changes)))
+def compare(what, by_person):
+    rival = np.array([scores["sLORETA"] for scores in by_person.values()])
+    for name in ("sLORETA", *WEIGHTINGS):
+        own = {person: scores[name] for person, scores in by_person.items()}
+        gains = np.array([*own.values()]) - rival
+        figure = f"mean {np.mean([*own.values()]):.3f}, median {people.spread(own, min, 1, 2)}"
+        figure += f"; {gains.mean():+.3f}, ahead in {(gains > 0).sum()} of {len(gains)}"
+        target = ("+0.03", gains.mean() >= 0.03) if name == "covariance" else ()
+        harness.show(f"{what}, {name}", figure, *target)
 
 
 if __name__ == "__main__":
-    main()
+    motor = people.runs("motor")
+    compare("Fists, AUC (chance 0.5)", {person: fists(files) for person, files in motor.items()})
+    seeded = enumerate(motor.items())
+    compare("Planted, r (chance 0)", {person: planted(files, n) for n, (person, files) in seeded})

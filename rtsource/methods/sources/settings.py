@@ -21,7 +21,8 @@ def _check_band(band_hz: tuple[float, float]) -> tuple[float, float]:
 
 
 Band: TypeAlias = Annotated[tuple[float, float], AfterValidator(_check_band)]
-Weighting: TypeAlias = Literal["uniform", "pca", "qalpha"]
+Weighting: TypeAlias = Literal["uniform", "pca", "qalpha", "covariance"]
+DynamicsName: TypeAlias = Literal["band", "fitted", "paper"]
 Ratio: TypeAlias = Literal["90:0", "90:30", "90:90", "30:90", "0:90"]
 RegionName = Annotated[str, StringConstraints(pattern=r"^[A-Za-z][A-Za-z0-9_]*$", max_length=40)]
 
@@ -43,7 +44,8 @@ class KalmanSettings(Settings):
         ``band`` resonates across the band, ``fitted`` learns the resonance and ``snr``, and
         ``paper`` takes the published constants.
     weighting
-        How channels are weighted; all but ``uniform`` learn from the EEG.
+        How channels are weighted; all but ``uniform`` learn from the EEG. ``covariance`` is a full
+        matrix, which takes part of the person's own background for noise.
     sharpen
         Rounds of moving the sources' variance to where the activity is.
     adapt
@@ -55,7 +57,7 @@ class KalmanSettings(Settings):
     regions: tuple[str, ...] = Field((), max_length=256)
     spheres: dict[RegionName, Sphere] = Field({}, max_length=256)
     snr: float = Field(9.0, ge=0.1, le=1e4)
-    dynamics: Literal["band", "fitted", "paper"] = "band"
+    dynamics: DynamicsName = "band"
     weighting: Weighting = "uniform"
     sharpen: int = Field(0, ge=0, le=20)
     adapt: Literal["always", "calibration"] = "always"

@@ -10,6 +10,7 @@ from rtsource.core.signal import Floats, Samples
 from rtsource.head.cortex import template_cortex
 from rtsource.head.model import Head
 from rtsource.head.regions import Regions, atlas_regions, find_regions, leakage
+from rtsource.methods.sources.kalman.background import Background, noise_covariance, sub_bands_hz
 from rtsource.methods.sources.kalman.dynamics import Dynamics
 from rtsource.methods.sources.kalman.filter import KalmanFilter, make_filter
 from rtsource.methods.sources.kalman.learning import learn
@@ -28,15 +29,28 @@ class FilterDesign:
     tuning: Tuning
     filter: KalmanFilter
     readout: RegionReadout
+    background: Background | None = None
+
+    def reading(self, background: Background) -> Floats:
+        """Return each region's summed power over a background's reference EEG."""
+        cycles = sub_bands_hz(self.tuning.band_hz) / self.tuning.dynamics.sfreq
+        gains = np.array([self.filter.response(each) for each in cycles])
+        parts = (part @ background.reference @ part.mT for part in (gains.real, gains.imag))
+        return self.readout.mean_power(np.sum(list(parts), axis=(0, 1)))
 
 
 @dataclass(frozen=True, eq=False)
 class DesignRequest:
-    """A request for a new design: the last tuning, the good channels, and EEG to learn from."""
+    """A request for a new design: the last tuning, the good channels, and EEG to learn from.
+
+    The last ``n_new`` rows of the EEG are not yet in the ``background``.
+    """
 
     tuning: Tuning
     good: np.ndarray
     eeg: Samples | None
+    background: Background | None = None
+    n_new: int = 0
 
 
 class Designer:
@@ -51,31 +65,42 @@ class Designer:
             else atlas_regions(head.cortex)
         )
         self.space = SourceSpace(head)
-        if settings.dynamics == "paper":
-            dynamics = Dynamics.paper(sfreq)
-        else:
-            dynamics = Dynamics.for_band(settings.band_hz, sfreq)
+        dynamics = Dynamics.named(settings.dynamics, settings.band_hz, sfreq)
         self.first = self.design(Tuning(dynamics, settings.band_hz, settings.snr))
 
     def __call__(self, job: DesignRequest) -> FilterDesign:
-        settings, tuning = self.settings, job.tuning
+        settings, tuning, background = self.settings, job.tuning, job.background
         if job.eeg is None:
             # A channel that comes back has no learnt weight, and takes the mean.
             weights = 1.0 if tuning.weights is None else tuning.weights + (tuning.weights == 0)
-            return self.design(replace(tuning, weights=weights * job.good))
+            noise = background and noise_covariance(background.products, job.good)
+            return self.design(replace(tuning, weights=weights * job.good, noise=noise), background)
+        eeg = job.eeg.astype(float)
+        if settings.weighting == "covariance":
+            background = (background or Background.empty(len(job.good))).with_eeg(
+                eeg[-job.n_new :], tuning.dynamics.sfreq, settings.band_hz
+            )
         learnt = learn(
             self.space,
-            replace(tuning, weights=job.good.astype(float)),
-            job.eeg.astype(float),
+            replace(tuning, weights=job.good.astype(float), noise=None),
+            eeg,
             weighting=settings.weighting,
             fit=settings.dynamics == "fitted",
             sharpen=settings.sharpen,
+            background=background and background.products,
         )
-        return self.design(learnt)
+        return self.design(learnt, background)
 
-    def design(self, tuning: Tuning) -> FilterDesign:
+    def design(self, tuning: Tuning, background: Background | None = None) -> FilterDesign:
+        """With a background, each region reads its reference EEG as the first design does."""
         kalman, sources = filter_and_map(self.space, tuning)
-        return FilterDesign(tuning, kalman, RegionReadout.of(sources, list(self.regions.values())))
+        is_full = tuning.noise is not None
+        readout = RegionReadout.of(sources, list(self.regions.values()), focus=is_full)
+        design = FilterDesign(tuning, kalman, readout, background)
+        if background is None or not is_full:
+            return design
+        factors = self.first.reading(background) / design.reading(background)
+        return replace(design, readout=readout.scaled(factors))
 
     def leakages(self) -> dict[str, float]:
         """Return each region's :func:`~rtsource.head.regions.leakage` under the first design."""
@@ -119,7 +144,9 @@ class Mapper:
         return slice(None) if is_template else cortex.nearest_sources(template)
 
     def __call__(self, snapshot: dict[str, Any]) -> Floats:
-        eeg, window, tuning = snapshot["eeg"], snapshot["window"], snapshot["tuning"]
+        eeg, window = snapshot["eeg"], snapshot["window"]
+        # A full weighting has no scale that places share, and the regions take theirs from this.
+        tuning = replace(snapshot["tuning"], noise=None)
         if len(eeg) < window:
             return np.full(template_cortex().n_sources, np.nan)
         if tuning.fingerprint != self._key:

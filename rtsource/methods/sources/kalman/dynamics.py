@@ -49,6 +49,11 @@ class Dynamics:
         """Return the resonance that fills a band."""
         return cls.resonant(sum(band_hz) / 2, band_hz[1] - band_hz[0], sfreq)
 
+    @classmethod
+    def named(cls, name: str, band_hz: tuple[float, float], sfreq: float) -> "Dynamics":
+        """Return the dynamics that a setting starts from."""
+        return cls.paper(sfreq) if name == "paper" else cls.for_band(band_hz, sfreq)
+
     @property
     def centre_hz(self) -> float:
         cosine = np.clip(self.a1 / (2 * np.sqrt(-self.a2)), -1, 1)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from rtsource.core.signal import Floats, Samples
+from rtsource.methods.sources.kalman.background import noise_covariance, relative_covariance
 from rtsource.methods.sources.kalman.dynamics import Dynamics
 from rtsource.methods.sources.kalman.model import SourceSpace, Tuning, n_measured
 from rtsource.methods.sources.kalman.readout import whiten_currents
@@ -28,8 +29,12 @@ def learn(
     weighting: Weighting = "uniform",
     fit: bool = False,
     sharpen: int = 0,
+    background: Floats | None = None,
 ) -> Tuning:
-    """Return ``tuning`` adapted to ``eeg``. Channels without weight stay without."""
+    """Return ``tuning`` adapted to ``eeg``. Channels without weight stay without.
+
+    The weighting ``covariance`` is from the products ``background``, or else from those of ``eeg``.
+    """
     measured = np.ones(eeg.shape[1], bool) if tuning.weights is None else tuning.weights > 0
     referenced = eeg.compress(measured, axis=1)
     referenced -= referenced.mean(axis=1, keepdims=True)
@@ -37,9 +42,13 @@ def learn(
         return tuning
     weights = np.zeros(len(measured))
     weights[measured] = channel_weights(referenced.T @ referenced, weighting)
-    tuning = replace(tuning, weights=weights, variances=None)
+    tuning = replace(tuning, weights=weights, variances=None, noise=None)
     if fit:
         tuning = fit_dynamics(space, tuning, eeg)
+    if weighting == "covariance":
+        if background is None:
+            background = relative_covariance(eeg, tuning.dynamics.sfreq)
+        tuning = replace(tuning, noise=noise_covariance(background, measured))
     if sharpen:
         tuning = replace(tuning, variances=fit_variances(space, tuning, eeg, sharpen))
     return tuning
@@ -111,8 +120,10 @@ def fit_variances(space: SourceSpace, tuning: Tuning, eeg: Samples, rounds: int)
     fields = _whitened_fields(space, whitener).astype(np.float32)
     spectra = _band_spectra(eeg @ whitener.T, tuning.dynamics.sfreq, tuning.band_hz)[1]
     covariance = (spectra.conj().T @ spectra).real
-    signal_power = tuning.snr * n_measured(whitener)
     flat = fields.reshape(-1, len(whitener))
+    signal_power = tuning.snr * n_measured(whitener)
+    if tuning.noise is not None:
+        signal_power *= float(np.vdot(flat, flat) / np.vdot(space.fields, space.fields))
 
     variances = np.ones(len(fields))
     for _ in range(rounds):

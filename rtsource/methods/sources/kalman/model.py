@@ -33,6 +33,9 @@ class Tuning:
         One for each channel; 0 leaves a channel out. None is uniform.
     variances
         The relative variance of each source, with a mean of 1. None is uniform.
+    noise
+        The noise's covariance between the channels that have weight, as a multiple of what ``snr``
+        says. None is the identity.
     """
 
     dynamics: Dynamics
@@ -40,6 +43,7 @@ class Tuning:
     snr: float
     weights: Floats | None = None
     variances: Floats | None = None
+    noise: Floats | None = None
 
     @property
     def band_nodes_hz(self) -> Floats:
@@ -51,7 +55,7 @@ class Tuning:
     @property
     def fingerprint(self) -> bytes:
         """Bytes that are equal for equal tunings."""
-        arrays = (a.tobytes() for a in (self.weights, self.variances) if a is not None)
+        arrays = (a.tobytes() for a in (self.weights, self.variances, self.noise) if a is not None)
         return b"".join([repr((self.dynamics, self.band_hz, self.snr)).encode(), *arrays])
 
 
@@ -102,7 +106,9 @@ class SourceSpace:
         whitener = self.whitener(tuning)
         observation = whitener @ self.scalp_patterns @ modes.lead_field
         response = tuning.dynamics.response(tuning.band_nodes_hz, modes.eigenvalues)
-        power = (observation**2).sum(axis=0) @ (np.abs(response) ** 2).mean(axis=0)
+        # The ratio to the noise holds at the electrodes, before any full matrix mixes them.
+        at_electrodes = self._weighting(tuning) @ self.scalp_patterns @ modes.lead_field
+        power = (at_electrodes**2).sum(axis=0) @ (np.abs(response) ** 2).mean(axis=0)
         scale = float(np.sqrt(tuning.snr * n_measured(whitener) / power))
         return ReducedModel(tuning, modes, whitener, scale * observation, scale)
 
@@ -112,10 +118,17 @@ class SourceSpace:
         The reference is an unknown signal common to all channels, so it is projected out after
         the weighting. A channel without weight then has no effect, even through the average.
         """
-        weights = np.ones(len(self.channels)) if tuning.weights is None else tuning.weights
-        weighting = np.diag(weights) - np.outer(weights, weights**2) / (weights @ weights)
+        weighting = self._weighting(tuning, tuning.noise)
         seen, strengths, _ = np.linalg.svd(weighting @ self.scalp_patterns, full_matrices=False)
         return seen[:, strengths > 1e-8 * strengths[0]].T @ weighting
+
+    def _weighting(self, tuning: Tuning, noise: Floats | None = None) -> Floats:
+        weights = np.ones(len(self.channels)) if tuning.weights is None else tuning.weights
+        weighting = np.diag(weights)[weights > 0]
+        if noise is not None:
+            weighting = np.linalg.solve(np.linalg.cholesky(noise), weighting)
+        common = weighting.sum(axis=1)
+        return weighting - np.outer(common, common @ weighting) / (common @ common)
 
     def _modes(self, tuning: Tuning) -> Modes:
         n_blocks = _blocks_needed(tuning.dynamics)

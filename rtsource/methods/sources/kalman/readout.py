@@ -1,7 +1,7 @@
 """From modes to standardised sources, and to the power of regions."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -83,9 +83,18 @@ class RegionReadout:
     ends: NDArray[np.intp]
 
     @classmethod
-    def of(cls, sources: SourceMap, regions: Sequence[NDArray[np.intp]]) -> "RegionReadout":
-        """Compress the map; each region is given by the indexes of its sources."""
+    def of(
+        cls, sources: SourceMap, regions: Sequence[NDArray[np.intp]], *, focus: bool = False
+    ) -> "RegionReadout":
+        """Compress the map; each region is given by the indexes of its sources.
+
+        With ``focus``, each row's power is weighted by its share of the region. The rows that few
+        of its sources share are those at its rim, and hold the most from outside it.
+        """
         rows = [_compress(sources.patterns.take(members, axis=0)) for members in regions]
+        if focus:
+            sizes = (np.linalg.norm(region, axis=1, keepdims=True) for region in rows)
+            rows = [region * size / size.max() for region, size in zip(rows, sizes, strict=True)]
         return cls(
             sources.components.astype(np.float32),
             np.ascontiguousarray(np.vstack(rows), np.float32),
@@ -97,6 +106,16 @@ class RegionReadout:
         power = np.empty((len(modes), len(self.ends)))
         _power(self.components, self.rows, self.ends, modes, power)
         return power
+
+    def mean_power(self, covariance: Floats) -> Floats:
+        """Return each region's power, if the modes have this covariance."""
+        by_row = self.rows @ (self.components @ covariance @ self.components.T) * self.rows
+        return np.add.reduceat(by_row.sum(axis=1), np.r_[0, self.ends[:-1]])
+
+    def scaled(self, factors: Floats) -> "RegionReadout":
+        """Return the read-out with each region's power multiplied by its factor."""
+        by_row = np.sqrt(factors).repeat(np.diff(self.ends, prepend=0))
+        return replace(self, rows=self.rows * by_row[:, None].astype(np.float32))
 
 
 def _compress(patterns: Singles) -> Floats:

@@ -13,7 +13,7 @@ _QALPHA_ROUNDS = 50
 
 def channel_weights(covariance: Floats, weighting: Weighting) -> Floats:
     """Return one weight for each channel, with a mean square of 1."""
-    if weighting == "uniform" or not covariance.any():
+    if weighting not in ("pca", "qalpha") or not covariance.any():
         return np.ones(len(covariance))
     relevance = pca_relevance(covariance) if weighting == "pca" else qalpha_relevance(covariance)
     return np.sqrt(relevance / relevance.mean())

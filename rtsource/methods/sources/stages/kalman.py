@@ -95,6 +95,7 @@ class KalmanStage:
         if settings.learns and settings.adapt == "calibration":
             if conditions.calibrating and not self._learning:
                 self._training_rows.clear()
+                self._n_unlearnt = 0
             self._learning = conditions.calibrating
 
     @property
@@ -104,13 +105,12 @@ class KalmanStage:
     def take_job(self) -> DesignRequest | None:
         if not self._usable:
             return None
+        tuning, known = self._design.tuning, self._design.background
         if self._learning and self._n_unlearnt >= _LEARN_EVERY_S * self._signal.sfreq:
-            self._n_unlearnt = 0
+            n_new, self._n_unlearnt = self._n_unlearnt, 0
             confirmed = self._training_rows.last(len(self._training_rows))[: -self._band.lag]
-            return DesignRequest(self._design.tuning, self._good, confirmed.astype(np.float32))
-        return (
-            DesignRequest(self._design.tuning, self._good, None) if self._channels_changed else None
-        )
+            return DesignRequest(tuning, self._good, confirmed.astype(np.float32), known, n_new)
+        return DesignRequest(tuning, self._good, None, known) if self._channels_changed else None
 
     def finish_job(self, result: FilterDesign | None) -> None:
         if result is None:
@@ -149,6 +149,7 @@ class KalmanStage:
         self._powers.drop(n_rows)
         if self._learning:
             self._training_rows.drop(n_rows)
+            self._n_unlearnt = max(0, self._n_unlearnt - n_rows)
         self._state[:] = 0
         self._mean.reset()
         means = self._mean.process(self._powers.last(self._window))
