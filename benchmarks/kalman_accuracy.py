@@ -107,7 +107,7 @@ class KalmanSolvers:
         self.tuning = Tuning(Dynamics.for_band(live.band_hz, SFREQ), live.band_hz, live.snr)
         self.band_pass = butter_sos(2, live.band_hz, "bandpass", SFREQ)
         self.live = filter_and_map(self.space, self.tuning)
-        self.smoother = KalmanSmoother(head, SFREQ)
+        self.smoother = KalmanSmoother(head, SFREQ, weighting="uniform")
 
     def solve(self, eeg, snr_db):
         eeg = np.ascontiguousarray(eeg)

@@ -30,7 +30,9 @@ def sloreta_rows(channels, centre_mm, radius_mm, snr=9):
     head = make_head(channels)
     fields = head.lead_field - head.lead_field.mean(axis=0)
     products = np.einsum("csx,dsx->cd", fields, fields)
-    inverse = np.linalg.inv(products + np.trace(products) / len(channels) / snr * np.eye(len(fields)))
+    inverse = np.linalg.inv(
+        products + np.trace(products) / len(channels) / snr * np.eye(len(fields))
+    )
     near = fields[:, head.cortex.distances_mm(centre_mm) <= radius_mm].transpose(1, 2, 0)
     return np.vstack(np.linalg.solve(np.linalg.cholesky(near @ inverse @ near.mT), near @ inverse))
 
@@ -75,7 +77,9 @@ def planted(files, seed):
     for point_mm in PLANTED_MM:
         source = head.cortex.distances_mm(point_mm).argmin()
         field = head.normal_lead_field[:, source] * rng.normal(1, 0.03, len(head.channels))
-        slow = sosfiltfilt(butter(2, 0.3, fs=sfreq, output="sos"), rng.normal(size=raw.n_times + 4000))
+        slow = sosfiltfilt(
+            butter(2, 0.3, fs=sfreq, output="sos"), rng.normal(size=raw.n_times + 4000)
+        )
         slow = slow[2000:-2000]
         course = np.exp(0.5 * slow / slow.std()) * np.sin(2 * np.pi * 10 * raw.times)
         volts = np.outer(course, field - field.mean())

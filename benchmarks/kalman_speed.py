@@ -102,6 +102,7 @@ def time_jobs(head, eeg):
     for changes in (
         {"weighting": "pca"},
         {"weighting": "qalpha"},
+        {"weighting": "covariance"},
         {"dynamics": "fitted", "sharpen": 4},
     ):
         designer = Designer(head, SFREQ, KalmanSettings(**changes))

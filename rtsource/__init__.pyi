@@ -24,6 +24,7 @@ from .methods.method import Method as Method
 from .methods.method import ModelKind as ModelKind
 from .methods.sources.api import contrast as contrast
 from .methods.sources.api import localize as localize
+from .methods.sources.api import region_courses as region_courses
 from .methods.sources.api import template_forward as template_forward
 from .pipeline.branch import Branch as Branch
 from .protocol.rule import Rule as Rule

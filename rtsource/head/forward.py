@@ -76,11 +76,14 @@ def forward_from_template(info: mne.Info, head: Head) -> mne.Forward:
     return forward
 
 
-def source_estimate(cortex: Cortex, values: Floats) -> mne.SourceEstimate:
-    """Return one value for each source as MNE's source estimate, of one time point."""
+def source_estimate(
+    cortex: Cortex, values: Floats, start_s: float = 0.0, sfreq: float = 1.0
+) -> mne.SourceEstimate:
+    """Return each source's value, or its course, as MNE's source estimate."""
     numbers = np.asarray(cortex.vertex_numbers)
     vertices = [numbers[cortex.hemisphere == side] for side in (0, 1)]
-    return mne.SourceEstimate(values[:, None], vertices, 0.0, 1.0, subject=cortex.subject)
+    courses = values.reshape(len(values), -1)
+    return mne.SourceEstimate(courses, vertices, start_s, 1 / sfreq, subject=cortex.subject)
 
 
 def _check(forward: mne.Forward, name: str) -> None:

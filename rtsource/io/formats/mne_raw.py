@@ -27,6 +27,11 @@ MNE_TYPES = {"eeg": "eeg", "eog": "eog", "ecg": "ecg", "emg": "emg", "trigger": 
 def read_with_mne(path: Path) -> Contents:
     """Open a file lazily with MNE's reader for its extension, as far as it is whole."""
     suffix = path.suffix.casefold()
+    if ".fif" in path.suffixes and (kind := mne.what(path)) in ("evoked", "epochs"):
+        raise DataError(
+            f"{path.name} holds {kind} data, and no continuous recording. Only 'rtsource localize' "
+            "takes that; give the raw file here."
+        )
     with blaming(path.name):
         options = {"overrides": _siblings(path)} if suffix == ".vhdr" else {}
         raw = mne.io.read_raw(path, **options)

@@ -10,6 +10,8 @@ from pydantic import NonNegativeInt
 from rtsource.core.errors import ConfigError
 from rtsource.core.progress import Progress, no_progress
 from rtsource.core.settings import Settings
+from rtsource.core.signal import Floats
+from rtsource.head.cortex import template_cortex
 from rtsource.head.electrodes import Positions, imaging_channels, template_electrodes
 from rtsource.head.model import Head, make_head
 from rtsource.head.template import mni_to_head
@@ -24,8 +26,10 @@ from rtsource.interface.arguments import (
 )
 from rtsource.io.recordings import read_recording
 from rtsource.methods.sources.analysis import contrast as contrasting
+from rtsource.methods.sources.analysis import evoked
 from rtsource.methods.sources.analysis import localize as localizing
 from rtsource.methods.sources.analysis.imaging import ImagingSettings
+from rtsource.methods.sources.analysis.response import Response, image_response, region_means
 from rtsource.methods.sources.analysis.trials import marker_trials, table_trials
 from rtsource.methods.sources.file import read_forward
 from rtsource.pipeline.config import ConfigLike
@@ -42,38 +46,84 @@ class _Conditions(Settings):
     seed: NonNegativeInt = 0
 
 
-def localize(
-    raw: RawLike, baseline: "RawLike | None" = None, **options: Any
-) -> "mne.SourceEstimate":
-    """Return source power, minus the baseline's if one is given, as ``rtsource localize`` does.
+class _Moment(Settings):
+    marker: str | None = None
+    window_s: tuple[float, float] | None = None
+    at_s: float | None = None
 
-    The options are ``method``, ``band_hz``, ``config``, ``forward``, and those of
-    :func:`read_raw`. The map is on fsaverage, unless ``forward`` is the person's own surface
-    forward model.
+
+def localize(
+    raw: "RawLike | mne.Evoked | mne.BaseEpochs", baseline: "RawLike | None" = None, **options: Any
+) -> "mne.SourceEstimate":
+    """Return a map of source power, or a response's sources over time, as ``rtsource localize``.
+
+    Parameters
+    ----------
+    raw
+        A recording gives one map of power, unless ``marker`` names an event to average over
+        ``window_s``. An ``Evoked`` or ``Epochs`` gives each source's strength over time.
+    baseline
+        A recording whose power is subtracted; with ``decibels=True`` it is divided by.
+    **options
+        ``method`` with its ``weighting``, ``dynamics`` or ``ratio``; ``band_hz``, ``config``,
+        ``forward``, and those of :func:`read_raw`.
+
+    Returns
+    -------
+    mne.SourceEstimate
+        On fsaverage, unless ``forward`` is the person's own surface forward model.
     """
     return localization(raw, baseline, **options).to_source_estimate()
 
 
+def region_courses(
+    estimate: "mne.SourceEstimate", forward: "mne.Forward | PathLike | None" = None
+) -> dict[str, Floats]:
+    """Return each region's mean over time, from what :func:`localize` gave with this head."""
+    import mne
+
+    cortex = head.cortex if (head := _head(forward)) else template_cortex()
+    if not isinstance(estimate, mne.SourceEstimate) or len(estimate.data) != cortex.n_sources:
+        raise ConfigError("Give what `localize` returned, with the same `forward=` as it had.")
+    return region_means(cortex, estimate.data)
+
+
 def localization(
-    raw: RawLike,
+    raw: "RawLike | mne.Evoked | mne.BaseEpochs",
     baseline: "RawLike | None",
     *,
     forward: "mne.Forward | PathLike | None" = None,
     config: ConfigLike = None,
+    decibels: bool = False,
     connectivity: bool = False,
     progress: Progress = no_progress,
     **options: Any,
-) -> localizing.Localization:
+) -> localizing.Localization | Response:
     """Return all that :func:`localize` finds."""
-    reader, settings = take(Reader, options), screened(ImagingSettings, options, config)
-    head, eeg, rest = (
-        _head(forward),
-        reader.one(raw),
-        None if baseline is None else reader.one(baseline),
-    )
-    return localizing.localize(
-        eeg, rest, settings, head=head, connectivity=connectivity, progress=progress
-    )
+    reader, moment = take(Reader, options), take(_Moment, options)
+    settings, head = screened(ImagingSettings, options, config), _head(forward)
+    is_averaged = evoked.is_response(raw)
+    if not is_averaged and moment.marker is None:
+        if moment != _Moment():
+            raise ConfigError("`at_s=` and `window_s=` count from an event. Name it in `marker=`.")
+        eeg, rest = reader.one(raw), None if baseline is None else reader.one(baseline)
+        asked = {"connectivity": connectivity, "in_decibels": decibels}
+        return localizing.localize(eeg, rest, settings, head=head, progress=progress, **asked)
+    if baseline is not None or decibels:
+        raise ConfigError(
+            "A response counts from the time before its event. Leave out `baseline=`."
+        )
+    if is_averaged:
+        average = evoked.average_of(
+            raw, moment.marker, reader.whole_files(), settings.band_hz, head
+        )
+        average = average.crop(*moment.window_s) if moment.window_s else average
+    else:
+        window_s = moment.window_s or evoked.DEFAULT_WINDOW_S
+        average = evoked.average_markers(
+            reader.one(raw), str(moment.marker), window_s, settings, head
+        )
+    return image_response(average, settings, moment.at_s)
 
 
 def contrast(

@@ -13,10 +13,24 @@ from rtsource.interface.printing import print_result, progress_bar
 
 _IMAGING = {
     "method": Flag(str, "M", "kalman (the default), dsc, loreta, msp or sflex."),
-    "band_hz": Flag(tuple[float, float], "LO HI", "In Hz. [default: 1 40]"),
+    "weighting": Flag(str, "W", "For kalman: covariance (the default), uniform, pca or qalpha."),
+    "dynamics": Flag(str, "D", "For kalman: fitted (the default), band or paper."),
+    "ratio": Flag(
+        str, "S:T", "For dsc, space to time: 90:0, 90:30, 90:90, 30:90 (the default), 0:90."
+    ),
+    "band_hz": Flag(tuple[float, float], "LO HI", "In Hz. [default: 4 30; with --marker 1 40]"),
     "forward": Flag(Path, "FILE", "MNE's forward model. [default: the template head]"),
     "config": GATE,
 }
+_LOCALIZE = Group(
+    decibels=Flag(bool, "", "Map the change from the baseline in dB, and find the largest."),
+    marker=Flag(str, "LABEL", "Image the response to this marker, or a file's condition."),
+    window_s=Flag(tuple[float, float], "FROM TO", "Seconds after it. [default: -0.2 0.8]"),
+    at_s=Flag(float, "S", "The time of the response to report. [default: its peak]"),
+    **_IMAGING,
+    **PART,
+    **HEADER,
+)
 _CONTRAST = Group(
     conditions=Flag(tuple[str, str], "A B", "Two marker labels, or two classes: A minus B."),
     column=Flag(str, "NAME", "The table's rating or class."),
@@ -58,16 +72,18 @@ def import_head(
 
 
 def localize(
-    recording: Annotated[Path, Argument(metavar="RECORDING")],
+    recording: Annotated[
+        Path, Argument(metavar="RECORDING", help="Or MNE's -ave.fif or -epo.fif.")
+    ],
     *,
     baseline: Annotated[
         Path | None, Option("--baseline", metavar="RECORDING", help="Subtract this one's power.")
     ] = None,
-    given: Annotated[Given, Group(**_IMAGING, **PART, **HEADER)],
+    given: Annotated[Given, _LOCALIZE],
     out: Out = None,
     as_json: options.AsJson = False,
 ) -> None:
-    """Map band power on the cortex, minus a baseline's if given."""
+    """Map band power on the cortex, minus a baseline's if given, or an evoked response."""
     from rtsource.methods.sources.api import localization
 
     _check_out(out)
@@ -77,9 +93,9 @@ def localize(
         )
     summary = result.summary()
     if out is not None:
-        from rtsource.methods.sources.report import save_localization
+        from rtsource.methods.sources.report import save_result
 
-        summary["report"] = save_localization(result, out)
+        summary["report"] = save_result(result, out)
     print_result(summary, as_json=as_json)
 
 
@@ -97,9 +113,9 @@ def contrast(
         result = api.contrast(inputs, progress=progress, **given)
     summary = result.summary()
     if out is not None:
-        from rtsource.methods.sources.report import save_contrast
+        from rtsource.methods.sources.report import save_result
 
-        summary["report"] = save_contrast(result, out)
+        summary["report"] = save_result(result, out)
     print_result(summary, as_json=as_json)
 
 

@@ -1,15 +1,28 @@
 """The offline inverse methods, by name."""
 
+from typing import Any, Literal, TypeAlias
+
 from rtsource.core.errors import ConfigError, suggest
 from rtsource.head.model import Head
-from rtsource.methods.sources.kalman.offline import SHARPENING_ROUNDS, KalmanSmoother
+from rtsource.methods.sources.kalman.offline import KalmanSmoother
 from rtsource.methods.sources.maths.inverse import InverseMethod
 from rtsource.methods.sources.maths.loreta import Loreta
 from rtsource.methods.sources.maths.msp import MultipleSparsePriors
 from rtsource.methods.sources.maths.sflex import Sflex
 from rtsource.methods.sources.maths.sparse_coding import DynamicSparseCoding
+from rtsource.methods.sources.settings import SparseCodingSettings
 
 METHODS = ("kalman", "dsc", "loreta", "msp", "sflex")
+
+Use: TypeAlias = Literal["power", "ratio", "response"]
+
+_KALMAN: dict[Use, dict[str, Any]] = {
+    "power": {},
+    # A ratio or a t-test cancels each source's scale, which is all that sharpening gains.
+    "ratio": {"sharpen": 0},
+    # A response is brief: whatever is fitted to its window would be the background's.
+    "response": {"sharpen": 0, "weighting": "uniform", "dynamics": "band"},
+}
 
 
 def make_method(
@@ -18,20 +31,21 @@ def make_method(
     sfreq: float,
     band_hz: tuple[float, float] | None = None,
     *,
-    for_statistics: bool = False,
+    use: Use = "power",
+    **own: Any,
 ) -> InverseMethod:
-    """Prepare a method, with its defaults, for EEG at ``sfreq`` filtered to ``band_hz``."""
+    """Prepare a method, for EEG at ``sfreq`` filtered to ``band_hz``.
+
+    ``own`` has ``weighting``, ``dynamics`` and ``snr`` for ``kalman``, and ``ratio`` for ``dsc``.
+    """
     if name == "kalman":
-        # A t-test cancels each source's scale, which is all that sharpening gains.
-        return KalmanSmoother(
-            head, sfreq, band_hz, sharpen=0 if for_statistics else SHARPENING_ROUNDS
-        )
+        return KalmanSmoother(head, sfreq, band_hz, **_KALMAN[use] | own)
     if name == "loreta":
         return Loreta(head)
     if name == "msp":
         return MultipleSparsePriors(head)
     if name == "dsc":
-        return DynamicSparseCoding(head, sfreq)
+        return DynamicSparseCoding(head, sfreq, SparseCodingSettings(**own))
     if name == "sflex":
         return Sflex(head)
     cure = suggest(name, METHODS) or f" Choose from {', '.join(METHODS)}."

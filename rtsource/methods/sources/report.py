@@ -1,5 +1,6 @@
 """The pages and files of ``localize`` and ``contrast``."""
 
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -12,24 +13,79 @@ from rtsource.head.cortex import NO_REGION, Cortex
 from rtsource.head.regions import atlas_regions
 from rtsource.io.tables import write_table
 from rtsource.methods.sources.analysis import contrast, localize
+from rtsource.methods.sources.analysis.response import Response, region_means
 from rtsource.methods.sources.maths.statistics import ALPHA
 from rtsource.report.cortex import cortex_figure
-from rtsource.report.page import Page, format_value
+from rtsource.report.page import COLOURS, Page, format_value, new_figure
 
 PAGE_NAME = "report.html"
 
 _FAINTEST_SHOWN = 0.05  # of the peak
-_ROWS_SHOWN = 12
+_FAINTEST_AMPLITUDE = 0.25
+_ROWS_SHOWN, _COURSES_SHOWN = 12, 5
 _RESOLUTION = (
     "EEG places a source to within a centimetre or two at best, and activity leaks between "
     "neighbouring regions. Deep and medial regions are the least certain."
 )
+_TESTS = {
+    "corrected": "By permutation: without any effect, one map in twenty would show anything.",
+    "uncorrected": "Without any effect, one source in twenty would still pass.",
+    "cluster": "By cluster mass: an effect lies somewhere in each cluster, not all over it.",
+}
 
 
-def save_localization(result: localize.Localization, folder: Path) -> Path:
+def save_result(result: localize.Localization | contrast.Contrast | Response, folder: Path) -> Path:
     """Write the page, the picture, the tables and MNE's source estimate; return the page."""
+    if isinstance(result, Response):
+        page = _response_page(result, folder)
+    elif isinstance(result, contrast.Contrast):
+        page = _contrast_page(result, folder)
+    else:
+        page = _power_page(result, folder)
+    page.save(folder / PAGE_NAME)
+    return folder / PAGE_NAME
+
+
+def _response_page(result: Response, folder: Path) -> Page:
+    average, summary, times_s = result.average, result.summary(), result.times_s
+    cortex, courses = average.head.cortex, region_means(average.head.cortex, result.strength)
+    page = _start_page("Sources of a response", average.name, summary)
+    page.tiles(_peak_tiles(summary) | {"At, s": summary["peak_time_s"], "Trials": average.n_trials})
+    figure, (scalp, regions) = new_figure(2, height=5, sharex=True)
+    referenced = average.volts - average.volts.mean(axis=1, keepdims=True)
+    scalp.plot(times_s, 1e6 * referenced, color=COLOURS[6], linewidth=0.5)
+    for name in sorted(courses, key=lambda name: -courses[name].max())[:_COURSES_SHOWN]:
+        regions.plot(times_s, courses[name], label=name)
+    for ax, sample in product((scalp, regions), result.moments):
+        ax.axvline(times_s[sample], color="black", linewidth=0.6, linestyle=":")
+    scalp.set(ylabel="electrodes, µV")
+    regions.set(xlabel="seconds after the event", ylabel=f"regions, {result.unit}")
+    regions.legend(frameon=False, fontsize=8)
+    page.figure(
+        figure, "The response, and the strongest regions. Dotted lines mark the maps below."
+    )
+    for sample in sorted(result.moments):
+        strength, peak = result.strength[:, sample], result.peak(sample)
+        title = f"{1000 * times_s[sample]:.0f} ms" + ", simulated EEG" * average.simulated
+        shown, limit = strength > _FAINTEST_AMPLITUDE * peak["peak_strength"], peak["peak_strength"]
+        figure = cortex_figure(
+            cortex, strength, label=result.unit, title=title, shown=shown, limit=limit
+        )
+        page.figure(figure, f"At {title}, the peak lies in {peak['peak_region']}.")
+        if sample == result.moments[0]:
+            _save_map(folder, "response", result, cortex, figure, {"strength": strength})
+    page.paragraph(f"Grey is under {_FAINTEST_AMPLITUDE:.0%} of each map's peak. {_RESOLUTION}")
+    rows = zip(times_s.round(6), *courses.values(), strict=True)
+    write_table(folder / "region_courses.tsv", ("time_s", *courses), rows)
+    return page
+
+
+def _power_page(result: localize.Localization, folder: Path) -> Page:
     cortex, summary, rows = result.head.cortex, result.summary(), result.regions()
-    page = _start_page("Source power", " minus ".join(result.names), summary)
+    is_ratio = result.unit == localize.DECIBELS
+    page = _start_page(
+        "Source power", (" over " if is_ratio else " minus ").join(result.names), summary
+    )
     page.tiles(_peak_tiles(summary) | {f"Power there, {result.unit}": summary["peak_power"]})
     strength = np.abs(result.power) * (cortex.region_index != NO_REGION)
     figure = cortex_figure(
@@ -58,12 +114,10 @@ def save_localization(result: localize.Localization, folder: Path) -> Path:
         _add_connectivity(page, result, result.connectivity, folder)
     write_table(folder / "regions.tsv", localize.REGION_COLUMNS, rows)
     _save_map(folder, "power", result, cortex, figure, {"power": result.power})
-    page.save(folder / PAGE_NAME)
-    return folder / PAGE_NAME
+    return page
 
 
-def save_contrast(result: contrast.Contrast, folder: Path) -> Path:
-    """Write the page, the picture, the tables and MNE's source estimate; return the page."""
+def _contrast_page(result: contrast.Contrast, folder: Path) -> Page:
     cortex, t_map, summary, rows = result.cortex, result.map, result.summary(), result.regions()
     page = _start_page("Source contrast", " minus ".join(result.conditions), summary)
     page.tiles(
@@ -78,33 +132,35 @@ def save_contrast(result: contrast.Contrast, folder: Path) -> Path:
         f"{result.conditions[0]}, and blue in {result.conditions[1]}. {_RESOLUTION}"
     )
     p_values = {"corrected": t_map.p_corrected, "uncorrected": t_map.p_uncorrected}
-    explanations = {
-        "corrected": "By permutation: without any effect, one map in twenty would show anything.",
-        "uncorrected": "Without any effect, one source in twenty would still pass.",
-    }
-    figures = {}
-    for kind, p in p_values.items():
-        title = f"p < {ALPHA}, {kind}" + ", simulated EEG" * result.simulated
-        figures[kind] = cortex_figure(cortex, t_map.t, label="t", title=title, shown=p < ALPHA)
-        passing = f"{summary[f'n_{kind}']} of {summary['n_sources']} sources"
-        page.figure(
-            figures[kind], f"{passing} pass |t| > {summary[f't_{kind}']:.2f}. {explanations[kind]}"
-        )
+    if result.n_people > 1:
+        p_values = {"cluster": result.p_cluster, **p_values}
+    figures, simulated = [], ", simulated EEG" * result.simulated
+    for kind, p in p_values.items() if t_map.is_tested else ():
+        title = f"p < {ALPHA}, {kind}{simulated}"
+        figures.append(cortex_figure(cortex, t_map.t, label="t", title=title, shown=p < ALPHA))
+        passing = f"{t_map.n_passing(p)} of {summary['n_sources']} sources pass."
+        page.figure(figures[-1], f"{passing} {_TESTS[kind]}")
+    title = f"The change, untested{simulated}"
+    figures.append(cortex_figure(cortex, t_map.difference, label="dB", title=title))
+    page.figure(figures[-1], "The change in power. It says better than t where an effect arises.")
+    if summary["clusters"]:
+        page.heading("Clusters")
+        headings = "Region of the largest change", "MNI mm", "dB", "Sources", "p"
+        page.table(headings, (list(cluster.values()) for cluster in summary["clusters"]))
     page.heading("Regions with the largest effects")
-    headings = ("Region", "Peak t", "dB", "p", "Corrected p", "Sources passing", "x", "y", "z")
-    page.table(headings, rows[:_ROWS_SHOWN])
+    peak = "Region", "Peak t", "dB", "p", "Corrected p", "Sources passing", "x", "y", "z"
+    page.table([*peak, "Mean dB", "Its t", "Its corrected p"], rows[:_ROWS_SHOWN])
+    page.paragraph("The last three columns test each region's mean, corrected over the regions.")
     write_table(folder / "regions.tsv", contrast.REGION_COLUMNS, rows)
-    columns = {"t": t_map.t, "change_db": t_map.difference} | {
-        f"p_{kind}": p for kind, p in p_values.items()
-    }
-    _save_map(folder, "t", result, cortex, figures["corrected"], columns)
-    page.save(folder / PAGE_NAME)
-    return folder / PAGE_NAME
+    columns = {"t": t_map.t, "change_db": t_map.difference}
+    columns |= {f"p_{kind}": p_values[kind] for kind in _TESTS if kind in p_values}
+    _save_map(folder, "t", result, cortex, figures[0], columns)
+    return page
 
 
 def _start_page(title: str, what: str, summary: dict[str, Any]) -> Page:
-    low_hz, high_hz = summary["band_hz"]
-    page = Page(title, f"{what} · {low_hz:g} to {high_hz:g} Hz · method {summary['method']}")
+    band = " · {:g} to {:g} Hz".format(*summary["band_hz"]) if summary["band_hz"] else ""
+    page = Page(title, f"{what}{band} · method {summary['method']}")
     if summary["simulated"]:
         page.warning("This EEG is simulated.")
     for note in summary["notes"]:
@@ -139,7 +195,7 @@ def _add_connectivity(
 def _save_map(
     folder: Path,
     name: str,
-    result: localize.Localization | contrast.Contrast,
+    result: localize.Localization | contrast.Contrast | Response,
     cortex: Cortex,
     figure: Figure,
     columns: dict[str, Floats],

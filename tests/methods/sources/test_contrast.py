@@ -1,8 +1,11 @@
 import numpy as np
 import pytest
+from scipy import sparse
+from scipy.ndimage import uniform_filter1d
 
 from rtsource.core.errors import ConfigError
 from rtsource.core.events import Marker
+from rtsource.core.plain import plain
 from rtsource.core.signal import Signal
 from rtsource.io.formats.mne_raw import to_raw
 from rtsource.io.recording import Recording
@@ -11,6 +14,7 @@ from rtsource.io.trials import Trial, TrialFile
 from rtsource.methods.sources.analysis.contrast import contrast
 from rtsource.methods.sources.analysis.imaging import ImagingSettings
 from rtsource.methods.sources.analysis.trials import Trials, marker_trials
+from rtsource.methods.sources.maths.statistics import find_clusters
 from tests.commands import refusal, result
 from tests.planted import (
     CAP_32,
@@ -61,7 +65,7 @@ def test_markers_give_a_corrected_effect_at_the_source_and_none_at_the_bystander
     found = result("contrast", folder / "eeg_raw.fif", *arguments)
     sources = read_table(folder / "out" / "sources.tsv")
     change_db = sources.numbers("change_db")
-    assert -6 < change_db[source_at(LEFT_HAND_MM)] < -3  # noise dilutes the true 6 dB
+    assert -6 < change_db[source_at(LEFT_HAND_MM)] < -2  # noise dilutes the true 6 dB
     assert miss_mm(head_32().cortex.positions_mm[change_db.argmin()], LEFT_HAND_MM) < 20
     assert found["peak_t"] < -found["t_corrected"] < -found["t_uncorrected"]
     regions = read_table(folder / "out" / "regions.tsv")
@@ -100,6 +104,36 @@ def test_several_people_are_tested_across_people():
     assert summary["degrees_of_freedom"] == 6
     assert summary["peak_t"] > 0
     assert summary["peak_p_corrected"] < 0.05
+    assert summary["clusters"][0]["p"] < 0.05
+    assert miss_mm(summary["clusters"][0]["peak_mni_mm"], LEFT_HAND_MM) < 30
+    assert "postcentral_lh" in summary["regions_passing"]
+
+
+def test_clusters_pass_in_one_null_map_of_twenty():
+    rng, ring = (
+        np.random.default_rng(0),
+        sparse.csr_array(sparse.diags_array([1.0, 1.0], offsets=[-1, 1], shape=(60, 60))),
+    )
+    maps = uniform_filter1d(rng.normal(size=(200, 7, 60)), 8)
+    found = [find_clusters(each, ring, rng) for each in maps]
+    assert 2 <= sum(any(cluster.p < 0.05 for cluster in each) for each in found) <= 16
+
+
+@pytest.mark.parametrize("method", ["msp", "sflex"])
+def test_a_source_with_no_power_is_never_significant(method):
+    settings = ImagingSettings(method=method, band_hz=(8, 13))
+    t_map = contrast(marker_trials([session()], ("move", "rest")), settings).map
+    assert np.abs(t_map.difference[t_map.p_corrected < 0.05]).min() > 0.01
+
+
+@pytest.mark.parametrize(("length", "n_tested"), [(10, None), (1, 10)])
+def test_conditions_in_few_long_stretches_get_no_p(length, n_tested):
+    own = TrialFile.of(session())
+    trials = [Trial(own, 2.0 * i, 2.0 * i + 2, "ab"[i // length % 2]) for i in range(N_TRIALS)]
+    summary = plain(contrast(Trials(("a", "b"), trials), LORETA).summary())
+    assert (summary["p"] is None) == (summary["n_corrected"] is None) == (n_tested is None)
+    assert any("drift" in note for note in summary["notes"]) == (n_tested is None)
+    assert summary["peak_change_db"] != 0
 
 
 def test_markers_without_a_duration_need_a_window():

@@ -48,7 +48,7 @@ def test_broken_channels_holes_and_artifacts_are_left_out_aloud():
 def test_a_long_recording_gives_the_same_map_in_parts(monkeypatch):
     settings = ImagingSettings(method="loreta", band_hz=(8, 13))
     whole = localize(recording(HAND), settings=settings).power
-    monkeypatch.setattr(localize_module, "SAMPLES_AT_ONCE", 300)
+    monkeypatch.setattr(localize_module, "_LONGEST_PART_S", 3)
     parts = localize(recording(HAND), settings=settings).power
     np.testing.assert_allclose(parts, whole, atol=0.05 * whole.max())
 
@@ -122,3 +122,30 @@ class TestCommand:
 
     def test_a_folder_that_cannot_be_made_is_refused(self, path):
         assert "Cannot write" in refusal("localize", path, "--out", path)
+
+
+def test_decibels_find_a_weak_source_that_halves_beside_a_strong_one_that_hardly_changes():
+    rest = plant({RIGHT_VISUAL_MM: 5 * sine(9, 8), LEFT_HAND_MM: sine(11, 8)}, noise=2e-6)
+    task = plant(
+        {RIGHT_VISUAL_MM: 6 * sine(9, 8), LEFT_HAND_MM: sine(11, 8) / 2}, noise=2e-6, seed=1
+    )
+    summary = localize(recording(task), recording(rest), ALPHA, in_decibels=True).summary()
+    assert miss_mm(summary["peak_mni_mm"], LEFT_HAND_MM) < 30  # a ratio is as large all around it
+    assert -6.5 < summary["peak_power"] < -2
+
+
+def test_slow_eye_movements_do_not_win_under_the_default_band():
+    eeg = plant({LEFT_HAND_MM: sine(11, 8), (30, 62, -15): 8 * sine(1.2, 8)})
+    assert miss_mm(localize(recording(eeg)).summary()["peak_mni_mm"], LEFT_HAND_MM) < 10
+
+
+@pytest.mark.parametrize(
+    "own", [{"weighting": "qalpha"}, {"dynamics": "paper"}, {"method": "dsc", "ratio": "90:0"}]
+)
+def test_the_papers_own_settings_change_the_map_and_keep_the_source(own):
+    usual = ImagingSettings(method=own.get("method", "kalman"), band_hz=(8, 13))
+    first, second = (
+        localize(recording(HAND), None, s) for s in (usual, usual.model_copy(update=own))
+    )
+    assert not np.allclose(first.power, second.power, rtol=0.01)
+    assert miss_mm(second.summary()["peak_mni_mm"], LEFT_HAND_MM) < 15

@@ -3,7 +3,7 @@
 import logging
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,10 +14,23 @@ from rtsource.core.signal import Floats
 from rtsource.head.cortex import NO_REGION, Cortex
 from rtsource.head.model import Head
 from rtsource.head.regions import atlas_regions
+from rtsource.io.stretches import stretch_numbers, too_few_stretches
 from rtsource.io.trials import Trial
-from rtsource.methods.sources.analysis.imaging import SAMPLES_AT_ONCE, Imager, ImagingSettings
+from rtsource.methods.sources.analysis.imaging import (
+    SAMPLES_AT_ONCE,
+    Imager,
+    ImagingSettings,
+    decibels,
+)
 from rtsource.methods.sources.analysis.trials import Trials
-from rtsource.methods.sources.maths.statistics import ALPHA, TMap, one_sample_map, two_sample_map
+from rtsource.methods.sources.maths.statistics import (
+    ALPHA,
+    Cluster,
+    TMap,
+    find_clusters,
+    one_sample_map,
+    two_sample_map,
+)
 
 if TYPE_CHECKING:
     import mne
@@ -34,12 +47,16 @@ REGION_COLUMNS = (
     "peak_x_mm",
     "peak_y_mm",
     "peak_z_mm",
+    "mean_change_db",
+    "mean_t",
+    "mean_p_corrected",
 )
 
 _FEWEST_TRIALS = 3
 _FEWEST_PEOPLE = 6  # with fewer, no pattern of signs is rarer than 5%
 _LEAST_CLEAN = 0.25  # of a trial; two blinks in four seconds leave under half
-_POWER_FLOOR = 1e-4  # of the mean: sparse methods give most sources no power, and so no logarithm
+_CLUSTERS_LISTED = 10
+_NEARLY = 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,8 +65,12 @@ class Contrast:
 
     Attributes
     ----------
+    by_region
+        The same test of each region's mean, corrected over the regions.
+    clusters
+        Across people, the heaviest first.
     n_observations
-        The trials, or groups of trials, in each condition.
+        The trials, or groups or stretches of trials, in each condition.
     n_people
         With more than one, the test is across people, of each one's mean difference.
     """
@@ -59,6 +80,8 @@ class Contrast:
     band_hz: tuple[float, float]
     conditions: tuple[str, str]
     map: TMap
+    by_region: TMap
+    clusters: Sequence[Cluster]
     n_observations: tuple[int, int]
     n_people: int
     simulated: bool
@@ -68,29 +91,39 @@ class Contrast:
         """Return a row of `REGION_COLUMNS` for each region, the largest |t| first."""
         t, uncorrected, corrected = self.map.t, self.map.p_uncorrected, self.map.p_corrected
         rows = []
-        for name, members in atlas_regions(self.cortex).items():
+        means = np.array([self.by_region.difference, self.by_region.t, self.by_region.p_corrected])
+        for (name, members), mean in zip(atlas_regions(self.cortex).items(), means.T, strict=True):
             peak = members[np.abs(t[members]).argmax()]
             figures = (
                 float(values[peak]) for values in (t, self.map.difference, uncorrected, corrected)
             )
-            n_corrected = int((corrected[members] < ALPHA).sum())
-            rows.append(
-                (name, *figures, n_corrected, *self.cortex.positions_mm[peak].round(1).tolist())
-            )
+            n_corrected, peak_mm = self.map.n_passing(corrected[members]), self._place(peak)
+            rows.append((name, *figures, n_corrected, *peak_mm, *mean.tolist()))
         return sorted(rows, key=lambda row: -abs(row[1]))
 
     def summary(self) -> dict[str, Any]:
-        """Return the largest effect, and how much of the map passes each threshold."""
-        t_map, peak = self.map, self.cortex.peak(np.abs(self.map.t))
+        """Return the peak, and how much of the map passes each threshold.
+
+        A strong change is reliable wherever it leaks to, so the peak is the largest change among
+        the sources with nearly the largest |t|.
+        """
+        t_map, sizes = self.map, np.abs(self.map.t)
+        is_reliable = sizes >= _NEARLY * sizes.max()
+        if (passes := t_map.p_corrected < ALPHA).any():
+            is_reliable &= passes
+        peak = self.cortex.peak(np.abs(t_map.difference) * is_reliable)
         return {
-            "peak_mni_mm": self.cortex.positions_mm[peak].round(1).tolist(),
+            "peak_mni_mm": self._place(peak),
             "peak_region": self.cortex.region_of(peak),
             "peak_t": float(t_map.t[peak]),
             "peak_change_db": float(t_map.difference[peak]),
             "peak_p_uncorrected": float(t_map.p_uncorrected[peak]),
             "peak_p_corrected": float(t_map.p_corrected[peak]),
-            "n_uncorrected": int((t_map.p_uncorrected < ALPHA).sum()),
-            "n_corrected": int((t_map.p_corrected < ALPHA).sum()),
+            "p": float(t_map.p_corrected.min()),
+            "n_uncorrected": t_map.n_passing(t_map.p_uncorrected),
+            "n_corrected": t_map.n_passing(t_map.p_corrected),
+            "clusters": [self._describe(each) for each in self.clusters[:_CLUSTERS_LISTED]],
+            "regions_passing": [row[0] for row in self.regions() if row[-1] < ALPHA],
             "n_sources": int((self.cortex.region_index != NO_REGION).sum()),
             "t_uncorrected": t_map.uncorrected_threshold,
             "t_corrected": t_map.corrected_threshold,
@@ -101,6 +134,27 @@ class Contrast:
             "band_hz": self.band_hz,
             "simulated": self.simulated,
             "notes": self.notes,
+        }
+
+    @property
+    def p_cluster(self) -> Floats:
+        """The p-value of the cluster that each source lies in, or else 1."""
+        p = np.ones(self.cortex.n_sources)
+        for cluster in self.clusters:
+            p[cluster.sources] = cluster.p
+        return p
+
+    def _place(self, source: int) -> list[float]:
+        return list(self.cortex.positions_mm[source].round(1).tolist())
+
+    def _describe(self, cluster: Cluster) -> dict[str, Any]:
+        peak = cluster.sources[np.abs(self.map.difference[cluster.sources]).argmax()]
+        return {
+            "peak_region": self.cortex.region_of(peak),
+            "peak_mni_mm": self._place(peak),
+            "peak_change_db": float(self.map.difference[peak]),
+            "n_sources": len(cluster.sources),
+            "p": cluster.p,
         }
 
     def to_source_estimate(self) -> "mne.SourceEstimate":
@@ -129,26 +183,46 @@ def contrast(
     if head is not None and len(people) > 1:
         raise ConfigError(f"`forward=` is one person's head, and the trials are of {len(people)}.")
 
-    observations, notes = [], []
+    observations, notes, caveat = [], [], ""
     for done, (subject, own) in enumerate(people.items()):
         progress("Localising trials", done / len(people))
         whose = f" of subject {subject}" if subject else ""
         _require([sum(t.condition == c for t in own) for c in trials.conditions], trials, whose)
         recordings = list(dict.fromkeys(trial.source.open() for trial in own))
-        imager = Imager(recordings, settings, head, for_statistics=True)
+        imager = Imager(recordings, settings, head, use="ratio")
         settings = settings.model_copy(update={"band_hz": imager.band_hz})
         powers = _trial_powers(imager, own, whose)
-        observations.append(_observations(powers, trials.conditions, imager.head.cortex))
+        cortex, groups = imager.head.cortex, [trial.group or trial for trial in powers]
+        observations.append(_observations(powers, groups, trials.conditions, cortex))
         _require(
             list(map(len, observations[-1])), trials, f"{whose} that are clean and independent"
         )
+        stretches = stretch_numbers(own, [trial.condition for trial in own])
+        if len(people) == 1 and stretches is not None:
+            numbers = dict(zip(own, stretches.tolist(), strict=True))
+            firsts: dict[object, int] = {}  # a group that spans stretches still counts once
+            joined = [firsts.setdefault(g, numbers[t]) for g, t in zip(groups, powers, strict=True)]
+            whole = _observations(powers, joined, trials.conditions, cortex)
+            caveat = too_few_stretches(list(map(len, whole)))
+            imager.note(caveat or "The conditions come in stretches, so each of those counts once.")
+            observations = observations if caveat else [whole]
         notes += imager.notes
 
     rng = np.random.default_rng(seed)
+    regions, clusters = list(atlas_regions(cortex).values()), []
+
+    def by_region(levels: Floats) -> Floats:
+        return np.column_stack([levels[:, members].mean(axis=1) for members in regions])
+
     if len(people) == 1:
-        t_map = two_sample_map(*observations[0], rng)
+        first, second = observations[0]
+        maps = [two_sample_map(first, second, rng)]
+        maps.append(two_sample_map(by_region(first), by_region(second), rng))
     else:
-        t_map = one_sample_map(np.array([a.mean(0) - b.mean(0) for a, b in observations]), rng)
+        differences = np.array([a.mean(0) - b.mean(0) for a, b in observations])
+        maps = [one_sample_map(each, rng) for each in (differences, by_region(differences))]
+        clusters = find_clusters(differences, cortex.adjacency, rng)
+    t_map, region_map = (replace(m, null_maxima=np.empty(0)) if caveat else m for m in maps)
     if 1 < len(people) < _FEWEST_PEOPLE:
         notes.append(
             f"The test is across {len(people)} people, and needs {_FEWEST_PEOPLE} to pass a "
@@ -162,6 +236,8 @@ def contrast(
         band_hz=imager.band_hz,
         conditions=trials.conditions,
         map=t_map,
+        by_region=region_map,
+        clusters=clusters,
         n_observations=(n_first, n_second),
         n_people=len(people),
         simulated=any(trial.source.open().simulated for trial in trials.trials),
@@ -203,15 +279,15 @@ def _trial_powers(imager: Imager, trials: Sequence[Trial], whose: str) -> dict[T
 
 
 def _observations(
-    powers: dict[Trial, Floats], conditions: tuple[str, str], cortex: Cortex
+    powers: dict[Trial, Floats],
+    groups: Sequence[object],
+    conditions: tuple[str, str],
+    cortex: Cortex,
 ) -> tuple[Floats, Floats]:
-    """Return each condition's decibels, ``(n_observations, n_sources)``; 0 on the medial wall."""
-    floor = _POWER_FLOOR * sum(power.mean() for power in powers.values()) / max(len(powers), 1)
-    groups: tuple[dict[object, list[Floats]], ...] = defaultdict(list), defaultdict(list)
-    for trial, power in powers.items():
-        level = (
-            10 * np.log10(power + floor + np.finfo(float).tiny) * (cortex.region_index != NO_REGION)
-        )
-        groups[conditions.index(trial.condition)][trial.group or trial].append(level)
-    first, second = (np.array([np.mean(g, axis=0) for g in side.values()]) for side in groups)
+    """Return each condition's decibels, ``(n_groups, n_sources)``."""
+    sides: tuple[dict[object, list[Floats]], ...] = defaultdict(list), defaultdict(list)
+    levels = decibels(np.array(list(powers.values())), cortex) if powers else ()
+    for trial, group, level in zip(powers, groups, levels, strict=True):
+        sides[conditions.index(trial.condition)][group].append(level)
+    first, second = (np.array([np.mean(g, axis=0) for g in side.values()]) for side in sides)
     return first, second

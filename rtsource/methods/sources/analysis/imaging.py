@@ -3,38 +3,87 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 from itertools import accumulate, pairwise
-from typing import Literal
+from typing import Literal, Self
 
 import numpy as np
+from pydantic import model_validator
 
 from rtsource.core.errors import ConfigError, DataError, list_some
 from rtsource.core.settings import Settings
-from rtsource.core.signal import Samples
-from rtsource.head.electrodes import FEWEST_ELECTRODES, imaging_channels
+from rtsource.core.signal import Floats, Samples
+from rtsource.head.cortex import NO_REGION, Cortex
+from rtsource.head.electrodes import (
+    FEWEST_ELECTRODES,
+    imaging_channels,
+)
 from rtsource.head.model import Head, make_head
 from rtsource.io.recording import Recording
 from rtsource.methods.sources.analysis.band_eeg import band_eeg
-from rtsource.methods.sources.inverses import make_method
-from rtsource.methods.sources.maths.inverse import Estimate
-from rtsource.methods.sources.settings import Band
+from rtsource.methods.sources.inverses import Use, make_method
+from rtsource.methods.sources.maths.inverse import Estimate, InverseMethod
+from rtsource.methods.sources.maths.whitening import seen_through, whitening
+from rtsource.methods.sources.settings import Band, DynamicsName, Ratio, Weighting
 from rtsource.quality.settings import Screening
 
 logger = logging.getLogger(__name__)
 
-BROAD_BAND_HZ = (1.0, 40.0)
+BROAD_BAND_HZ = (4.0, 30.0)  # below it the eyes outweigh the brain, and above it muscle
 SAMPLES_AT_ONCE = 60_000
 
-# For each unit of an estimate, the unit that its power is reported in, and the factor.
-_POWER_UNITS = {"V": ("µV²", 1e12), "A·m": ("(nA·m)²", 1e18)}
+_DISPLAY_UNITS = {"V": ("µV", 1e6), "A·m": ("(nA·m)", 1e9)}
+_METHOD_OF = {"weighting": "kalman", "dynamics": "kalman", "ratio": "dsc"}
+_BASELINE_SHRINKAGE = 4.0
+_POWER_FLOOR = 1e-4  # of the mean
 
 
 class ImagingSettings(Settings):
-    """The inverse method, the band that is mapped (by default 1 to 40 Hz), and the gate."""
+    """The inverse method with any settings of its own, the band that is mapped, and the gate."""
 
     method: Literal["kalman", "dsc", "loreta", "msp", "sflex"] = "kalman"
+    weighting: Weighting | None = None
+    dynamics: DynamicsName | None = None
+    ratio: Ratio | None = None
     band_hz: Band | None = None
     screening: Screening = Screening()
+
+    @model_validator(mode="after")
+    def _check_method(self) -> Self:
+        for key, method in _METHOD_OF.items():
+            if getattr(self, key) and self.method != method:
+                raise ValueError(f"only `method={method}` takes `{key}=`. Change one of the two.")
+        return self
+
+    def make_method(
+        self,
+        head: Head,
+        sfreq: float,
+        band_hz: tuple[float, float],
+        *,
+        use: Use = "power",
+        **own: float,
+    ) -> InverseMethod:
+        """Prepare the method for a head, and for EEG of this rate and band."""
+        own |= self.model_dump(include=set(_METHOD_OF), exclude_none=True)
+        return make_method(self.method, head, sfreq, band_hz, use=use, **own)
+
+
+def in_display_units(estimate: Estimate) -> Estimate:
+    """Return an estimate in µV or nA·m."""
+    unit, factor = _DISPLAY_UNITS[estimate.unit]
+    return replace(estimate, patterns=estimate.patterns * factor, unit=unit)
+
+
+def decibels(powers: Floats, cortex: Cortex) -> Floats:
+    """Return the level of ``(n_maps, n_sources)``, and 0 at each source that does not exist.
+
+    Sparse methods give most sources no power, or only rounding's worth. A source exists if it is on
+    the cortex, and above a floor in a quarter of the maps.
+    """
+    floor = _POWER_FLOOR * powers.mean() + np.finfo(float).tiny
+    exists = ((powers > floor).mean(axis=0) >= 0.25) & (cortex.region_index != NO_REGION)
+    return np.asarray(10 * np.log10(np.maximum(powers, floor)) * exists)
 
 
 class Imager:
@@ -49,11 +98,13 @@ class Imager:
         settings: ImagingSettings,
         head: Head | None = None,
         *,
-        for_statistics: bool = False,
+        use: Use = "power",
+        least_sfreq: int = 100,
     ) -> None:
+        self._settings, self._use = settings, use
         self.notes: list[str] = []
         self.band_hz = _choose_band(recordings, settings.band_hz)
-        self.sfreq = max(100, 50 * int(np.ceil(self.band_hz[1] / 20)))
+        self.sfreq = max(least_sfreq, 50 * int(np.ceil(self.band_hz[1] / 20)))
         shared = self._shared_channels(recordings, head)
         self.eeg = [
             band_eeg(each, shared, self.band_hz, self.sfreq, settings.screening)
@@ -69,9 +120,23 @@ class Imager:
                 "Use recordings of one cap, with few bad channels."
             )
         self.head = make_head(good, recordings[0].positions) if head is None else head.pick(good)
-        self._method = make_method(
-            settings.method, self.head, self.sfreq, self.band_hz, for_statistics=for_statistics
-        )
+
+    @cached_property
+    def _method(self) -> InverseMethod:
+        head = seen_through(self.head, self._whitening)
+        return self._settings.make_method(head, self.sfreq, self.band_hz, use=self._use)
+
+    @cached_property
+    def _whitening(self) -> Floats:
+        """By the baseline, for the methods that would take a noisy electrode for a source."""
+        channels = self.head.channels
+        if (
+            len(self.eeg) < 2
+            or self._use != "power"
+            or self._settings.method not in ("dsc", "loreta")
+        ):
+            return np.eye(len(channels))
+        return whitening(self.eeg[-1].take(channels), _BASELINE_SHRINKAGE)
 
     def note(self, text: str) -> None:
         """Tell the user now, and keep the text for the report."""
@@ -81,13 +146,9 @@ class Imager:
 
     def solve(self, stretches: Sequence[Samples]) -> list[Estimate]:
         """Estimate stretches as one, so that whatever the method learns is the same for all."""
-        whole = self._method.solve(np.vstack(stretches))
-        unit, factor = _POWER_UNITS[whole.unit]
-        scaled = replace(
-            whole, patterns=whole.patterns * np.sqrt(factor), unit=unit.removesuffix("²")
-        )
+        whole = in_display_units(self._method.solve(np.vstack(stretches) @ self._whitening))
         edges = pairwise(accumulate(map(len, stretches), initial=0))
-        return [replace(scaled, courses=whole.courses[start:stop]) for start, stop in edges]
+        return [replace(whole, courses=whole.courses[start:stop]) for start, stop in edges]
 
     def _shared_channels(
         self, recordings: Sequence[Recording], head: Head | None
@@ -110,7 +171,7 @@ def _choose_band(
 ) -> tuple[float, float]:
     slowest = min(recordings, key=lambda recording: recording.sfreq)
     if band_hz is None:
-        band_hz = BROAD_BAND_HZ[0], min(BROAD_BAND_HZ[1], max(0.4 * slowest.sfreq, 4.0))
+        band_hz = BROAD_BAND_HZ[0], min(BROAD_BAND_HZ[1], max(0.4 * slowest.sfreq, 6.0))
     if band_hz[1] >= slowest.sfreq / 2:
         raise ConfigError(
             f"{slowest.name} holds nothing above {slowest.sfreq / 2:g} Hz, and the band ends at "

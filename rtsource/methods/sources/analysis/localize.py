@@ -1,17 +1,18 @@
 """Where a recording's power lies on the cortex."""
 
+import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from rtsource.core.errors import DataError
+from rtsource.core.errors import ConfigError, DataError
 from rtsource.core.progress import Progress, no_progress
-from rtsource.core.signal import Floats
+from rtsource.core.signal import Floats, Samples
 from rtsource.head.model import Head
 from rtsource.head.regions import atlas_regions
 from rtsource.io.recording import Recording
-from rtsource.methods.sources.analysis.imaging import SAMPLES_AT_ONCE, Imager, ImagingSettings
+from rtsource.methods.sources.analysis.imaging import Imager, ImagingSettings, decibels
 from rtsource.methods.sources.stages.connectivity import (
     coherence_by_chance,
     imaginary_coherence,
@@ -23,7 +24,10 @@ if TYPE_CHECKING:
 
 REGION_COLUMNS = ("region", "mean_power", "peak_power", "peak_x_mm", "peak_y_mm", "peak_z_mm")
 
+DECIBELS = "dB"
+
 _SHORTEST_S = 0.5
+_LONGEST_PART_S = 600.0
 _STRONGEST_SHOWN = 5
 
 
@@ -34,7 +38,7 @@ class Localization:
     Attributes
     ----------
     power
-        For each source, in ``unit``; less the baseline's if there is one.
+        For each source, in ``unit``; less the baseline's, or in ``dB`` over it, if there is one.
     names, clean_s, total_s
         For the recording, and then for any baseline: how much was used, of how much.
     connectivity
@@ -59,14 +63,18 @@ class Localization:
         cortex, rows = self.head.cortex, []
         for name, members in atlas_regions(cortex).items():
             power = self.power[members]
-            peak_mm = cortex.positions_mm[members[power.argmax()]].round(1)
-            rows.append((name, float(power.mean()), float(power.max()), *peak_mm.tolist()))
-        return sorted(rows, key=lambda row: -row[1])
+            peak = self._size(power).argmax()
+            peak_mm = cortex.positions_mm[members[peak]].round(1)
+            rows.append((name, float(power.mean()), float(power[peak]), *peak_mm.tolist()))
+        return sorted(rows, key=lambda row: -float(self._size(np.array(row[1]))))
+
+    def _size(self, power: Floats) -> Floats:
+        return np.abs(power) if self.unit == DECIBELS else power
 
     def summary(self) -> dict[str, Any]:
         """Return the peak, and what it was found from."""
         cortex = self.head.cortex
-        peak = cortex.peak(self.power)
+        peak = cortex.peak(self._size(self.power))
         return {
             "peak_mni_mm": cortex.positions_mm[peak].round(1).tolist(),
             "peak_region": cortex.region_of(peak),
@@ -96,13 +104,74 @@ def localize(
     *,
     head: Head | None = None,
     connectivity: bool = False,
+    in_decibels: bool = False,
     progress: Progress = no_progress,
 ) -> Localization:
-    """Map the power of a recording's clean EEG, less that of a baseline."""
+    """Map the power of a recording's clean EEG, less that of a baseline or in decibels over it.
+
+    A long recording is solved in parts, each together with the whole of a short baseline, so its
+    length costs no memory. A part with no usable EEG is left out.
+    """
+    if in_decibels and baseline is None:
+        raise ConfigError("`decibels=True` is a change from a baseline. Give `baseline=`.")
     settings = settings or ImagingSettings()
     recordings = [recording] if baseline is None else [recording, baseline]
-    progress("Filtering", 0.0)
-    imager = Imager(recordings, settings, head)
+    n_parts = math.ceil(max(each.duration_s for each in recordings) / _LONGEST_PART_S)
+    totals, links = np.zeros((len(recordings), 1)), []
+    clean_s, notes, failures = np.zeros(len(recordings)), list[str](), []
+    for part in range(n_parts):
+        progress("Localising", part / n_parts)
+        try:
+            parts = [_part(each, part, n_parts) for each in recordings]
+            imager = Imager(parts, settings, head, use="ratio" if in_decibels else "power")
+            stretches = _clean_stretches(imager, parts)
+        except DataError as error:
+            failures.append(error)
+            continue
+        estimates, used = imager.solve(stretches), imager
+        lengths_s = np.array([len(stretch) / imager.sfreq for stretch in stretches])
+        totals = totals + lengths_s[:, None] * [estimate.power() for estimate in estimates]
+        clean_s, notes = clean_s + lengths_s, notes + imager.notes
+        if connectivity:
+            series = region_series(estimates[0], atlas_regions(imager.head.cortex))
+            links.append([imaginary_coherence(series), coherence_by_chance(series)])
+    if len(failures) == n_parts:
+        raise failures[0]
+    maps = totals / clean_s[:, None]
+    maps = decibels(maps, used.head.cortex) if in_decibels else maps
+    power = maps[0] - maps[1:].sum(axis=0)
+    if failures:
+        used.note(f"{len(failures)} of {n_parts} parts are left out. {failures[0]}")
+    if power.max() <= 0 and not in_decibels:
+        used.note("No source has more power than in the baseline, so the peak means nothing.")
+    n_uses = [1 if _is_long(each) else n_parts - len(failures) for each in recordings]
+    return Localization(
+        head=used.head,
+        method=settings.method,
+        band_hz=used.band_hz,
+        power=power,
+        unit=DECIBELS if in_decibels else f"{estimates[0].unit}²",
+        names=tuple(each.name for each in recordings),
+        clean_s=tuple((clean_s / n_uses).tolist()),
+        total_s=tuple(each.duration_s for each in recordings),
+        connectivity=np.mean(links, axis=0) if links else None,
+        simulated=any(each.simulated for each in recordings),
+        notes=tuple(dict.fromkeys(notes + used.notes)),
+    )
+
+
+def _is_long(recording: Recording) -> bool:
+    return recording.duration_s > _LONGEST_PART_S
+
+
+def _part(recording: Recording, part: int, n_parts: int) -> Recording:
+    length_s = recording.duration_s / n_parts
+    return (
+        recording.crop(part * length_s, (part + 1) * length_s) if _is_long(recording) else recording
+    )
+
+
+def _clean_stretches(imager: Imager, recordings: list[Recording]) -> list[Samples]:
     stretches = [eeg.take(imager.head.channels) for eeg in imager.eeg]
     for each, stretch in zip(recordings, stretches, strict=True):
         if len(stretch) < _SHORTEST_S * imager.sfreq:
@@ -110,35 +179,4 @@ def localize(
                 f"{each.name} has {len(stretch) / imager.sfreq:g} s of clean EEG, and localising "
                 f"needs {_SHORTEST_S:g} s or more. Give a longer stretch."
             )
-
-    # A long recording is solved in parts, each together with the whole of a short baseline.
-    n_parts = -(-max(map(len, stretches)) // SAMPLES_AT_ONCE)
-    parts = [
-        np.array_split(stretch, n_parts) if len(stretch) > SAMPLES_AT_ONCE else [stretch] * n_parts
-        for stretch in stretches
-    ]
-    regions = atlas_regions(imager.head.cortex)
-    maps, links = [], []
-    for done, together in enumerate(zip(*parts, strict=True)):
-        progress("Localising", done / n_parts)
-        estimate, *subtracted = imager.solve(together)
-        maps.append(estimate.power() - sum(other.power() for other in subtracted))
-        if connectivity:
-            series = region_series(estimate, regions)
-            links.append([imaginary_coherence(series), coherence_by_chance(series)])
-    power = np.mean(maps, axis=0)
-    if power.max() <= 0:
-        imager.note("No source has more power than in the baseline, so the peak means nothing.")
-    return Localization(
-        head=imager.head,
-        method=settings.method,
-        band_hz=imager.band_hz,
-        power=power,
-        unit=f"{estimate.unit}²",
-        names=tuple(each.name for each in recordings),
-        clean_s=tuple(len(stretch) / imager.sfreq for stretch in stretches),
-        total_s=tuple(each.duration_s for each in recordings),
-        connectivity=np.mean(links, axis=0) if links else None,
-        simulated=any(each.simulated for each in recordings),
-        notes=tuple(imager.notes),
-    )
+    return stretches

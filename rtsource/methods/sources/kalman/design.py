@@ -73,7 +73,7 @@ class Designer:
         if job.eeg is None:
             # A channel that comes back has no learnt weight, and takes the mean.
             weights = 1.0 if tuning.weights is None else tuning.weights + (tuning.weights == 0)
-            noise = background and noise_covariance(background.products, job.good)
+            noise = noise_covariance(background.products, job.good) if background else None
             return self.design(replace(tuning, weights=weights * job.good, noise=noise), background)
         eeg = job.eeg.astype(float)
         if settings.weighting == "covariance":
@@ -87,7 +87,7 @@ class Designer:
             weighting=settings.weighting,
             fit=settings.dynamics == "fitted",
             sharpen=settings.sharpen,
-            background=background and background.products,
+            background=background.products if background else None,
         )
         return self.design(learnt, background)
 

@@ -8,11 +8,9 @@ from rtsource.methods.sources.kalman.model import SourceSpace, Tuning
 from rtsource.methods.sources.kalman.readout import standardise
 from rtsource.methods.sources.kalman.smoother import smooth, smoother_covariance
 from rtsource.methods.sources.maths.inverse import Estimate, project
-from rtsource.methods.sources.settings import Weighting
+from rtsource.methods.sources.settings import DynamicsName, Weighting
 
 SHARPENING_ROUNDS = 8
-
-_STARTING_SNR = 9.0
 
 
 class KalmanSmoother:
@@ -23,6 +21,8 @@ class KalmanSmoother:
     band_hz
         The band that the EEG is filtered to. Without it, the strongest rhythm from 1 to 45 Hz is
         localised.
+    weighting, dynamics, snr
+        As live.
     sharpen
         Rounds of adapting the source variances; 0 gives a smooth map like sLORETA's.
     """
@@ -33,20 +33,23 @@ class KalmanSmoother:
         sfreq: float,
         band_hz: tuple[float, float] | None = None,
         *,
-        weighting: Weighting = "uniform",
+        weighting: Weighting = "covariance",
+        dynamics: DynamicsName = "fitted",
+        snr: float = 9.0,
         sharpen: int = SHARPENING_ROUNDS,
     ) -> None:
         self._space = SourceSpace(head)
-        self._weighting, self._sharpen = weighting, sharpen
-        self._sfreq, self._band_hz = sfreq, band_hz
+        self._weighting, self._dynamics, self._sharpen = weighting, dynamics, sharpen
+        self._sfreq, self._band_hz, self._snr = sfreq, band_hz, snr
 
     def solve(self, eeg: Samples) -> Estimate:
         project(eeg, self._space.scalp_patterns)
         band_hz = self._band_hz or strongest_rhythm(eeg, self._sfreq)
-        dynamics = Dynamics.for_band(band_hz, self._sfreq)
-        start = Tuning(dynamics, band_hz, _STARTING_SNR)
+        dynamics = Dynamics.named(self._dynamics, band_hz, self._sfreq)
+        start = Tuning(dynamics, band_hz, self._snr)
+        fit = self._dynamics == "fitted"
         tuning = learn(
-            self._space, start, eeg, weighting=self._weighting, fit=True, sharpen=self._sharpen
+            self._space, start, eeg, weighting=self._weighting, fit=fit, sharpen=self._sharpen
         )
         model = self._space.reduce(tuning)
         sources = standardise(model, smoother_covariance(model))

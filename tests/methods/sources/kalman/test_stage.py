@@ -198,3 +198,17 @@ def test_a_history_behaves_like_a_bounded_list(changes):
             history.append(rows[:, None])
             expected = [*expected, *rows][-5:]
         assert history.last(9)[:, 0].tolist() == expected
+
+
+def test_a_covariance_weighting_keeps_each_regions_scale_as_it_is_renewed():
+    eeg = plant({RIGHT_VISUAL_MM: sine(10, 24), LEFT_HAND_MM: sine(11.3, 24)}, noise=4e-6)
+    regions = ("lateraloccipital_rh", "precentral_lh", "superiorfrontal_rh")
+    stage, uniform = (
+        make_stage(weighting="covariance", regions=regions),
+        make_stage(regions=regions),
+    )
+    for start in range(0, 2400, 600):
+        found, usual = (s.process(eeg[start : start + 600])[100:] for s in (stage, uniform))
+        np.testing.assert_allclose(found.mean(axis=0), usual.mean(axis=0), rtol=0.25)
+        assert do_job(stage).n_new
+    assert stage.snapshot()["tuning"].noise.shape == (32, 32)
