@@ -14,7 +14,6 @@ from rtsource.session.report.person import person_report
 from rtsource.study.design import is_study
 from rtsource.study.report.page import study_report
 from rtsource.study.study import Study
-from rtsource.study.visit import unsealer
 
 
 def report_of(
@@ -27,7 +26,7 @@ def report_of(
     if is_study(path):
         return study_report(Study(path), progress)
     if path.is_dir():
-        return session_report(session := read_session(path), unsealer(session))
+        return session_report(session := read_session(path), session.unseal)
     if not (is_zipfile(path) or (path.is_file() and path.suffix == ".npz")):
         raise DataError(
             f"{path} is not a session, a study or a model. Give a folder that rtsource recorded, "

@@ -22,6 +22,15 @@ class FeedbackState(Reply):
     valid: bool
 
 
+class SealedFeedback(Reply):
+    """What the operator of a blinded session sees of the feedback: whether it is flowing."""
+
+    value: None = None
+    level: None = None
+    reward: None = None
+    valid: bool
+
+
 class BlockState(Reply):
     """The block that is running."""
 
@@ -57,7 +66,8 @@ class ProtocolState(Reply):
     """The slight artifact that withholds the reward now, while the value goes on; or empty."""
     troubles: dict[str, str]
     """Feedback that is stuck, withheld, or never or always rewarded: the cure, by its alarm."""
-    rewards: int
+    rewards: int | None
+    """Null in a blinded study."""
 
 
 class EstimatorState(Reply):
@@ -92,7 +102,7 @@ class State(Reply):
     """Seconds of EEG processed."""
     sent_s: float
     """The server's clock, in seconds since 1970."""
-    feedback: FeedbackState
+    feedback: FeedbackState | SealedFeedback
     protocol: ProtocolState | None = None
     features: dict[str, float | None] = {}
     """By the names of the features outlet. Empty in a blinded study."""
@@ -153,6 +163,8 @@ def operator_state(known: SessionState, engine_pid: int | None, displays: int) -
     description, tick = known.description, known.tick
     if description:
         _describe(state, description)
+    if state.blinded:  # set against what the participant does, the value would tell the arm
+        state.feedback = SealedFeedback(valid=state.feedback.valid)
     if tick:
         state.time_s = tick.time_s
     if fresh:
@@ -191,7 +203,8 @@ def display_state(known: SessionState) -> DisplayState:
 def _describe(state: State, description: Description) -> None:
     layout = description.layout
     if folder := description.folder:
-        state.session = id_in_study(folder) if description.blinded else folder.name
+        in_study = description.blinded or description.spec.study
+        state.session = id_in_study(folder) if in_study else folder.name
     state.stream = description.header.name
     state.simulated = description.header.simulated
     state.blinded = description.blinded
@@ -218,7 +231,7 @@ def _protocol(status: Status, fresh: bool, blinded: bool) -> ProtocolState:
         inhibited=status.inhibited if fresh else (),
         doubt=status.doubt if fresh else "",
         troubles=status.troubles,
-        rewards=status.rewards,
+        rewards=None if blinded else status.rewards,
     )
 
 

@@ -1,6 +1,6 @@
-"""What a blinded study changes in a session."""
+"""What a study changes in a session."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -12,9 +12,13 @@ from rtsource.protocol.feedback import Controller
 class Blinding(Protocol):
     """One session of a study.
 
-    With one, no feature leaves the engine, except sealed in the recording. All that the
-    controller gives (feedback, status and events) is public, so it must not reveal the arm.
+    If it is blinded, no feature leaves the engine, except sealed in the recording. The controller's
+    status and events are public, so they must not reveal the arm.
     """
+
+    @property
+    def blinded(self) -> bool:
+        """False in an open-label study, whose sessions show and store all that others do."""
 
     @property
     def facts(self) -> Mapping[str, Any]:
@@ -24,7 +28,10 @@ class Blinding(Protocol):
         """Return the controller of this participant's arm."""
 
     def seal(self, rows: bytes) -> bytes:
-        """Encrypt rows with their features. The recorder's thread calls this."""
+        """Encrypt features and feedback. The recorder's thread calls this."""
+
+    def begin(self, create: Callable[[], Path]) -> Path:
+        """Claim the session, have ``create`` make its folder, log that, and return the folder."""
 
     def finish(self, folder: Path) -> None:
         """Tell the study of the session that was recorded in ``folder``."""

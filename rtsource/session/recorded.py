@@ -4,6 +4,7 @@ import platform
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
@@ -55,8 +56,9 @@ def begin_recording(
         outlets=facts.outlets,
         study=dict(blinding.facts) if blinding else None,
     )
-    folder = create_session(out, record, facts.models)
-    return folder, SessionWriter(folder, blinding.seal if blinding else None)
+    create = partial(create_session, out, record, facts.models)
+    folder = blinding.begin(create) if blinding else create()
+    return folder, SessionWriter(folder, blinding.seal if blinding and blinding.blinded else None)
 
 
 def record_update(writer: SessionWriter, update: Row, stamp: float, published: bool) -> None:

@@ -29,10 +29,10 @@ def replay_session(
     session: RecordedSession, blinding: Blinding | None = None, *, trust_code: bool = False
 ) -> Replay:
     """Prepare to run a session again: its own config, models, gaps and commands."""
-    if session.blinded and blinding is None:
+    if session.record.study is not None and blinding is None:
         raise DataError(
-            f"{session.folder.name} belongs to a blinded study, and replaying it would reveal the "
-            "arm. Give the study's key with `key=`."
+            f"{session.folder.name} belongs to a study, and replaying it takes its arm, which that "
+            "would reveal. Give the study's key with `key=`."
         )
     record = session.record
     config = session_config(session).trusting(trust_code)
@@ -71,6 +71,8 @@ class Verifier:
     def compare(self, update: Row) -> None:
         """Raise an error if this update is not the session's next row."""
         row = next(self._recorded, None)
+        if row is None and self._session.ended_cleanly:
+            raise self._mismatch("its last rows are missing")
         if row is None:  # the last samples of a session that was cut off have no rows
             return
         recorded = np.concatenate([row[_COMPUTED], row[len(ROW_COLUMNS) :]])
@@ -94,6 +96,11 @@ class Verifier:
             raise DataError(
                 f"The first {self.n_equal:,} rows of {self._session.folder.name} are reproduced, "
                 f"but the last {n_left:,} cannot be: samples before them are lost or damaged. "
+                "Restore the session from a copy, if there is one."
+            )
+        if not self.n_equal:
+            raise DataError(
+                f"{self._session.folder.name} holds no row to verify: its log is empty or lost. "
                 "Restore the session from a copy, if there is one."
             )
 

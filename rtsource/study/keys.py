@@ -1,97 +1,19 @@
-"""A study's keys.
+"""The run key, which is kept in the operator's account and never in the study's folder."""
 
-The *study key* is kept by somebody outside the study, and opens everything. Two things derive from
-it. The *run key* opens the allocation and the donors, which a session needs; it is kept in the
-operator's account, never in the study's folder. The *public key* seals the true features, which
-only the study key opens again.
-"""
-
-import functools
 import os
-import re
-import secrets
-from dataclasses import dataclass, field
 from pathlib import Path
 
-from cryptography.exceptions import InvalidTag
-from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey, X25519PublicKey
-from cryptography.hazmat.primitives.ciphers.aead import AESGCM
-from cryptography.hazmat.primitives.hashes import SHA256
-from cryptography.hazmat.primitives.kdf.hkdf import HKDF
 from platformdirs import user_data_path
 
 from rtsource.core.errors import DataError
-from rtsource.core.files import replacing
-from rtsource.io.text import read_text
+from rtsource.io.store.sealing import StudyKey, read_secret, write_secret
 
-_KEY_BYTES, _NONCE_BYTES = 32, 12
-_MAX_FILE_BYTES = 2**16
-_STUDY_KEY, _RUN_KEY = "rtsource-study-key-1", "rtsource-run-key-1"
-
-
-@dataclass(frozen=True)
-class StudyKey:
-    """The secret that unblinds a study."""
-
-    secret: bytes = field(default_factory=lambda: secrets.token_bytes(_KEY_BYTES), repr=False)
-
-    @classmethod
-    def read(cls, path: Path) -> "StudyKey":
-        """Read a key file."""
-        return cls(_read_secret(path, _STUDY_KEY))
-
-    def save(self, path: Path) -> None:
-        """Write a key file that only its owner can read."""
-        _write_secret(path, _STUDY_KEY, self.secret)
-
-    @property
-    def run_key(self) -> bytes:
-        """What opens the allocation and the donors."""
-        return _derive(self.secret, b"run")
-
-    @property
-    def public_key(self) -> str:
-        """What seals rows, in hexadecimal."""
-        return _private_key(self.secret).public_key().public_bytes_raw().hex()
-
-    def unseal(self, sealed: bytes) -> bytes:
-        """Open what a :class:`Sealer` gave."""
-        sender, encrypted = sealed[:_KEY_BYTES], sealed[_KEY_BYTES:]
-        return decrypt(_rows_key(self.secret, sender), encrypted, sender, "A session's features")
-
-
-class Sealer:
-    """Encrypts for the holder of the study key, by X25519, HKDF-SHA256 and AES-256-GCM."""
-
-    def __init__(self, public_key: str) -> None:
-        own = X25519PrivateKey.generate()
-        shared = own.exchange(X25519PublicKey.from_public_bytes(bytes.fromhex(public_key)))
-        self._sender, self._key = own.public_key().public_bytes_raw(), _derive(shared, b"rows")
-
-    def __call__(self, rows: bytes) -> bytes:
-        return self._sender + encrypt(self._key, rows, self._sender)
-
-
-def encrypt(key: bytes, contents: bytes, bound_to: bytes) -> bytes:
-    """Encrypt, so that decrypting fails unless ``bound_to`` is the same."""
-    nonce = secrets.token_bytes(_NONCE_BYTES)
-    return nonce + AESGCM(key).encrypt(nonce, contents, bound_to)
-
-
-def decrypt(key: bytes, encrypted: bytes, bound_to: bytes, what: str) -> bytes:
-    """Undo :func:`encrypt`. ``what`` names the contents in an error."""
-    try:
-        return AESGCM(key).decrypt(encrypted[:_NONCE_BYTES], encrypted[_NONCE_BYTES:], bound_to)
-    except (InvalidTag, ValueError):
-        raise DataError(
-            f"{what} cannot be decrypted: the study's files were changed or damaged. "
-            "Restore them from a copy."
-        ) from None
+_RUN_KEY = "rtsource-run-key-1"
 
 
 def store_run_key(key: StudyKey) -> None:
     """Let this account run the study's sessions."""
-    _write_secret(_run_key_path(key.public_key), _RUN_KEY, key.run_key)
+    write_secret(_run_key_path(key.public_key), _RUN_KEY, key.run_key)
 
 
 def load_run_key(public_key: str) -> bytes:
@@ -101,42 +23,9 @@ def load_run_key(public_key: str) -> bytes:
             "This account cannot run the study's sessions, as it was made elsewhere. Ask the "
             "key's holder to run 'rtsource study authorize' here."
         )
-    return _read_secret(_run_key_path(public_key), _RUN_KEY)
+    return read_secret(_run_key_path(public_key), _RUN_KEY)
 
 
 def _run_key_path(public_key: str) -> Path:
     folder = os.environ.get("RTSOURCE_KEYS") or user_data_path("rtsource") / "keys"
     return Path(folder) / f"{public_key[:32]}.key"
-
-
-def _derive(secret: bytes, purpose: bytes) -> bytes:
-    return HKDF(SHA256(), _KEY_BYTES, salt=None, info=b"rtsource study " + purpose).derive(secret)
-
-
-def _private_key(secret: bytes) -> X25519PrivateKey:
-    return X25519PrivateKey.from_private_bytes(_derive(secret, b"seal"))
-
-
-@functools.lru_cache(maxsize=1)
-def _rows_key(secret: bytes, sender: bytes) -> bytes:
-    shared = _private_key(secret).exchange(X25519PublicKey.from_public_bytes(sender))
-    return _derive(shared, b"rows")
-
-
-def _write_secret(path: Path, label: str, secret: bytes) -> None:
-    with replacing(path) as partial:
-        partial.touch(mode=0o600)
-        partial.write_text(f"{label}:{secret.hex()}\n", encoding="utf-8")
-
-
-def _read_secret(path: Path, label: str) -> bytes:
-    if not path.is_file():
-        raise DataError(f"There is no key file {path}. Check the path.")
-    # A key may have travelled through an e-mail, which wraps lines and adds text.
-    text = "".join(read_text(path, _MAX_FILE_BYTES).split()).lower()
-    if not (found := re.search(f"{label}:([0-9a-f]{{{2 * _KEY_BYTES}}})", text)):
-        raise DataError(
-            f"{path.name} holds no key: that is one line, which begins with {label!r}. "
-            "Give the file that 'rtsource study create' wrote."
-        )
-    return bytes.fromhex(found[1])

@@ -4,9 +4,11 @@
 word, a kind, a length and a CRC-32, so that a reader can skip whatever is torn or damaged.
 """
 
+import hashlib
+import json
 import struct
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from enum import IntEnum
 from typing import IO, Any, NamedTuple
 
@@ -24,6 +26,10 @@ ROW_COLUMNS = ("sample", "stamp", "published", "value", "level", "reward", "vali
 In version 1 that spoke of the whole cap and of theta/alpha, whatever was trained.
 """
 
+SEALED_COLUMNS = slice(ROW_COLUMNS.index("value"), ROW_COLUMNS.index("valid"))
+SEALED_EVENT_KINDS = ("reward", "chime", "carry")
+"""What a blinded session seals beside its features: set against the EEG, it would tell the arm."""
+
 SAMPLES_HEAD = struct.Struct("<QI4s")
 """A SAMPLES record's first sample, its count and its NumPy type. Stamps and rows follow."""
 
@@ -40,7 +46,9 @@ class Kind(IntEnum):
     ROWS = 2
     EVENTS = 3  # a JSON list
     HEARTBEATS = 4  # the stamps of the invalid feedback that was sent while input was absent
-    SEALED_ROWS = 5  # a blinded session's rows with their features, encrypted
+    SEALED_ROWS = 5  # a blinded session's whole rows, encrypted
+    SEALED_EVENTS = 6  # its events of SEALED_EVENT_KINDS, encrypted
+    OWNER = 7  # the first record, which ties the log to its session.json: see owner_of
 
 
 class SessionRecord(Settings):
@@ -48,6 +56,8 @@ class SessionRecord(Settings):
 
     Attributes
     ----------
+    id
+        Tells the session from all others. Version 1 had none.
     started
         The local date and time, in ISO 8601.
     config, layout
@@ -57,11 +67,12 @@ class SessionRecord(Settings):
     outlets
         The prefix of the outlets' names.
     study
-        What may be known of the study that the session belongs to. If there is one, the session
-        is blinded: its plain rows have no features.
+        What may be known of the study that the session belongs to. Unless that is open-label, the
+        session is blinded: its plain rows have no features, and NaN for the feedback.
     """
 
     format_version: int = FORMAT_VERSION
+    id: str = ""
     started: str
     participant: str = ""
     versions: dict[str, str]
@@ -75,6 +86,11 @@ class SessionRecord(Settings):
     outlets: str = ""
     study: dict[str, Any] | None = None
 
+    @property
+    def blinded(self) -> bool:
+        """Whether the features and the feedback are stored encrypted."""
+        return self.study is not None and not self.study.get("open_label")
+
 
 class Entry(NamedTuple):
     """A whole record, and where its payload lies in the file."""
@@ -82,6 +98,22 @@ class Entry(NamedTuple):
     kind: int
     offset: int
     payload: bytes
+    checksum: int
+
+
+def hash_fields(fields: Mapping[str, Any]) -> str:
+    """Return the SHA-256 of JSON values, however they were laid out in a file."""
+    text = json.dumps(fields, sort_keys=True, separators=(",", ":"))
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+def owner_of(fields: Mapping[str, Any]) -> dict[str, str]:
+    """Return what a log says of its ``session.json``: its id, and a hash of what must not change.
+
+    In a study that is all of it. Elsewhere people may correct a name or the date.
+    """
+    fixed = {key: fields.get(key) for key in ("versions", "config", "layout", "study")}
+    return {"id": fields.get("id", ""), "hash": hash_fields(fields if fixed["study"] else fixed)}
 
 
 def encode_record(kind: Kind, payload: bytes) -> bytes:
@@ -106,7 +138,7 @@ def scan_records(file: IO[bytes]) -> Iterator[Entry]:
         if magic == _MAGIC and length <= _MAX_RECORD_BYTES:
             payload = file.read(length)
             if len(payload) == length and zlib.crc32(payload, kind) == checksum:
-                yield Entry(kind, offset + _FRAME.size, payload)
+                yield Entry(kind, offset + _FRAME.size, payload, checksum)
                 offset += _FRAME.size + length
                 continue
         offset = _next_magic(file, offset + 1)

@@ -1,13 +1,16 @@
 """Opening a session folder, whole or torn, without holding its samples in memory."""
 
+import hashlib
 import json
 from array import array
 from bisect import bisect_right
 from collections.abc import Callable, Iterator
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from pydantic import ValidationError
 
 from rtsource.core.errors import DataError, check_version
 from rtsource.core.events import Event, Marker
@@ -21,11 +24,15 @@ from rtsource.io.store.format import (
     RECORD_FILE,
     ROW_COLUMNS,
     SAMPLES_HEAD,
+    Entry,
     Kind,
     SessionRecord,
+    hash_fields,
+    owner_of,
     scan_records,
     stored_size,
 )
+from rtsource.io.store.shape import RecordShape
 from rtsource.protocol.migration import migrate_config
 
 
@@ -41,6 +48,16 @@ def list_sessions(out: Path) -> list[Path]:
 
 def read_record(folder: Path) -> SessionRecord:
     """Return what a session knew at its start. Unlike :func:`read_session`, this is instant."""
+    return _read_record(folder)[0]
+
+
+def identify_session(folder: Path) -> tuple[SessionRecord, str]:
+    """Return a session's record, and the SHA-256 of all that ``session.json`` says."""
+    record, fields = _read_record(folder)
+    return record, hash_fields(fields)
+
+
+def _read_record(folder: Path) -> tuple[SessionRecord, dict[str, Any]]:
     if not is_session(folder):
         inside = list_sessions(folder)
         cure = f"Did you mean {inside[-1]}?" if inside else "Give a folder that rtsource recorded."
@@ -48,12 +65,18 @@ def read_record(folder: Path) -> SessionRecord:
     try:
         fields = json.loads((folder / RECORD_FILE).read_bytes())
         check_version(f"Session {folder.name}", fields["format_version"], FORMAT_VERSION)
-        return SessionRecord.model_validate(fields | {"config": migrate_config(fields["config"])})
+        migrated = fields | {"config": migrate_config(fields["config"])}
+        return SessionRecord.model_validate(migrated), fields
     except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
-        raise DataError(
-            f"{folder / RECORD_FILE} is damaged: {str(error).splitlines()[0]}. "
-            "Restore it from a copy."
-        ) from error
+        raise damaged(folder / RECORD_FILE, error) from error
+
+
+def damaged(path: Path, cause: Exception | str) -> DataError:
+    """Return the error for a stored file that cannot be trusted."""
+    if isinstance(cause, ValidationError):
+        first = cause.errors()[0]
+        cause = f"{'.'.join(map(str, first['loc']))}: {first['msg'].lower()}"
+    return DataError(f"{path} is damaged: {str(cause).splitlines()[0]}. Restore it from a copy.")
 
 
 def read_session(folder: str | Path) -> "RecordedSession":
@@ -75,11 +98,18 @@ class RecordedSession:
         How many of them precede anything that the disk lost.
     problems
         What is torn, damaged or missing.
+    n_damaged_bytes
+        The part of the log that is left out.
+    record_hash, data_hash
+        The SHA-256 of ``session.json``, and of the checksums of the log's records in their order.
+    unseal
+        What opens a blinded session, once its study is unblinded and it lies in that folder.
     """
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        self.record = read_record(folder)
+        self.record, fields = _read_record(folder)
+        self.record_hash, self.unseal = hash_fields(fields), self._find_key()
         self.sfreq = self.record.channel_map.sfreq
         self.events: list[Event] = []
         self.problems: list[Problem] = []
@@ -93,8 +123,13 @@ class RecordedSession:
             raise DataError(
                 f"{folder / LOG_FILE} cannot be read: {error.strerror}. Restore it from a copy."
             ) from error
+        self._check_owner(fields)
+        if self.unseal:
+            self.events.sort(key=lambda event: event.sample)  # the sealed ones join the others
         self.n_samples = self._positions[-1]
         lost = np.subtract(self._counts, self._positions[:-1])
+        if (np.diff(lost, prepend=0) < 0).any():
+            raise damaged(folder / LOG_FILE, "its records are repeated or out of order")
         self._holes = [self._positions[i] for i in np.flatnonzero(np.diff(lost, prepend=0))]
         self.n_unbroken = min(self._holes, default=self.n_samples)
         if self._holes:
@@ -109,8 +144,13 @@ class RecordedSession:
 
     @property
     def blinded(self) -> bool:
-        """Whether the features are stored encrypted."""
-        return self.record.study is not None
+        """Whether it was held blinded, so that its features and feedback are stored encrypted."""
+        return self.record.blinded
+
+    @property
+    def sealed(self) -> bool:
+        """Whether they are still closed, since its study has not been unblinded."""
+        return self.blinded and self.unseal is None
 
     @property
     def feature_names(self) -> tuple[str, ...]:
@@ -182,35 +222,85 @@ class RecordedSession:
     def rows(self, unseal: Callable[[bytes], bytes] | None = None) -> Iterator[Floats]:
         """Yield the updates, a few at a time: ``ROW_COLUMNS``, then the features.
 
-        A blinded session's rows have their features only if ``unseal`` decrypts them.
+        A sealed session's rows have no features, and NaN for ``value``, ``level`` and ``reward``,
+        unless ``unseal`` decrypts them. Format version 1 left those three open.
         """
+        unseal = (unseal or self.unseal) if self.blinded else None
         whole = unseal is not None or not self.blinded
         width = len(ROW_COLUMNS) + len(self.feature_names) * whole
         for payload in self._payloads(Kind.SEALED_ROWS if unseal else Kind.ROWS):
-            yield np.frombuffer(unseal(payload) if unseal else payload).reshape(-1, width)
+            if len(rows := unseal(payload) if unseal else payload) % (8 * width):
+                raise self._misfit()
+            yield np.frombuffer(rows).reshape(-1, width)
 
     def heartbeats(self) -> Floats:
         """Return the stamps of the invalid feedback that was sent while input was absent."""
         return np.frombuffer(b"".join(self._payloads(Kind.HEARTBEATS)))
 
+    def _find_key(self) -> Callable[[bytes], bytes] | None:
+        if not (self.blinded and self.record.study):
+            return None
+        from rtsource.io.store.sealing import opened_key  # other sessions need no cryptography
+
+        key = opened_key(self.folder.resolve().parent.parent, self.record.study.get("public_key"))
+        return key.unseal if key else None
+
     def _scan(self) -> None:
-        path, n_whole = self.folder / LOG_FILE, 0
-        with path.open("rb") as file:
+        checksums, n_whole = array("I"), 0
+        with (self.folder / LOG_FILE).open("rb") as file:
             for entry in scan_records(file):
                 n_whole += stored_size(entry)
-                if entry.kind == Kind.EVENTS:
-                    self.events += [Event(**fields) for fields in json.loads(entry.payload)]
-                elif entry.kind in self._spans:
-                    offsets, lengths = self._spans[Kind(entry.kind)]
-                    offsets.append(entry.offset)
-                    lengths.append(len(entry.payload))
-                if entry.kind == Kind.SAMPLES:
-                    start, count, dtype = SAMPLES_HEAD.unpack_from(entry.payload)
-                    self._dtype = np.dtype(dtype.rstrip(b"\0").decode())
-                    self._counts.append(start)
-                    self._positions.append(self._positions[-1] + count)
-            if n_dropped := file.tell() - n_whole:
-                self._warn(f"{n_dropped:,} bytes of {LOG_FILE} are torn or damaged, and left out.")
+                checksums.append(entry.checksum)
+                self._take(entry)
+            self.n_damaged_bytes = n_dropped = file.tell() - n_whole
+        self.data_hash = hashlib.sha256(np.array(checksums, "<u4").tobytes()).hexdigest()
+        if n_dropped:
+            self._warn(f"{n_dropped:,} bytes of {LOG_FILE} are torn or damaged, and left out.")
+
+    def _take(self, entry: Entry) -> None:
+        kind, payload = entry.kind, entry.payload
+        if kind == Kind.SEALED_EVENTS and self.unseal:
+            try:
+                kind, payload = Kind.EVENTS, self.unseal(payload)
+            except DataError:
+                raise self._misfit() from None
+        if kind == Kind.EVENTS:
+            self.events += [Event(**fields) for fields in json.loads(payload)]
+        elif kind in self._spans:
+            offsets, lengths = self._spans[Kind(kind)]
+            offsets.append(entry.offset)
+            lengths.append(len(payload))
+        if kind == Kind.SAMPLES:
+            start, count, dtype = SAMPLES_HEAD.unpack_from(payload)
+            self._dtype = np.dtype(dtype.rstrip(b"\0").decode())
+            row_bytes = 16 + len(self.record.channel_map.names) * self._dtype.itemsize
+            if len(payload) != SAMPLES_HEAD.size + count * row_bytes:
+                raise self._misfit()
+            self._counts.append(start)
+            self._positions.append(self._positions[-1] + count)
+
+    def _check_owner(self, fields: dict[str, Any]) -> None:
+        """Refuse another session's log, and a record that has been changed under this one."""
+        owner = owner_of(fields)
+        stored = [json.loads(payload) for payload in self._payloads(Kind.OWNER)]
+        has_lost_it = self.n_damaged_bytes or not self._counts
+        if any(each["id"] != owner["id"] for each in stored) or (
+            owner["id"] and not (stored or has_lost_it)
+        ):
+            raise self._misfit()
+        if any(each != owner for each in stored):
+            raise damaged(self.folder / RECORD_FILE, "it was changed after the session began")
+        if not stored:
+            try:
+                RecordShape.model_validate(fields)
+            except ValidationError as error:
+                raise damaged(self.folder / RECORD_FILE, error) from error
+
+    def _misfit(self) -> DataError:
+        return DataError(
+            f"{self.folder / LOG_FILE} does not belong to the {RECORD_FILE} beside it. Put each "
+            "back with its own session, or restore both from a copy."
+        )
 
     def _payloads(self, kind: Kind, first: int = 0) -> Iterator[bytes]:
         offsets, lengths = self._spans[kind]

@@ -7,6 +7,7 @@ import re
 import shutil
 import threading
 import time
+import uuid
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -24,9 +25,12 @@ from rtsource.io.store.format import (
     MODELS_FOLDER,
     RECORD_FILE,
     SAMPLES_HEAD,
+    SEALED_COLUMNS,
+    SEALED_EVENT_KINDS,
     Kind,
     SessionRecord,
     encode_record,
+    owner_of,
 )
 
 MAX_WAITING_BYTES = 128 * 2**20
@@ -36,6 +40,7 @@ _SLOW_S = 2.0
 _CLOSE_S = 8.0
 _ITEMS_PER_BATCH = 500
 _ITEM_BYTES = 400  # what Python spends on an item beside its arrays
+_SEALED_EVENTS_BYTES = 512
 
 
 class _Samples(NamedTuple):
@@ -45,24 +50,31 @@ class _Samples(NamedTuple):
     local_stamps: Floats
 
 
-def create_session(out: Path, record: SessionRecord, models: Mapping[str, Path]) -> Path:
-    """Make a new folder in ``out``, named by the time and the participant, and return it."""
+def folder_name(record: SessionRecord) -> str:
+    """Return a session's name, by its time and its participant. A namesake gets a number too."""
     name = record.started[:19].replace(":", "").replace("T", "_")
     if participant := re.sub(r"[^A-Za-z0-9]+", "-", record.participant).strip("-"):
         name += f"_{participant[:40]}"
+    return name
+
+
+def create_session(out: Path, record: SessionRecord, models: Mapping[str, Path]) -> Path:
+    """Make a new folder in ``out``, and return it. The record is given its id."""
+    text = record.model_copy(update={"id": uuid.uuid4().hex}).model_dump_json(indent=1)
+    owner = json.dumps(owner_of(json.loads(text))).encode()
     try:
-        folder = _new_folder(out, name)
+        folder = _new_folder(out, folder_name(record))
         for kind, path in models.items():
             (folder / MODELS_FOLDER).mkdir(exist_ok=True)
             shutil.copyfile(path, folder / MODELS_FOLDER / record.models[kind])
-        (folder / LOG_FILE).touch()
+        (folder / LOG_FILE).write_bytes(encode_record(Kind.OWNER, owner))
     except OSError as error:
         raise DataError(
             f"The session cannot be recorded in {out}: {error.strerror or error}. "
             "Choose another folder with `out=`, or make room."
         ) from error
     with replacing(folder / RECORD_FILE) as partial:
-        partial.write_text(record.model_dump_json(indent=1), encoding="utf-8")
+        partial.write_text(text, encoding="utf-8")
     return folder
 
 
@@ -75,7 +87,7 @@ class SessionWriter:
     Parameters
     ----------
     seal
-        Encrypts a blinded session's features, which are then stored in no other form.
+        Encrypts a blinded session's features and feedback, which are then stored in no other form.
     """
 
     def __init__(self, folder: Path, seal: Callable[[bytes], bytes] | None = None) -> None:
@@ -165,7 +177,7 @@ class SessionWriter:
         self._queue.append((kind, item, size + _ITEM_BYTES))
 
     def _run(self) -> None:
-        batch, size, end, synced = b"", 0, 0, time.monotonic()
+        batch, size, end, synced = b"", 0, self._file.seek(0, os.SEEK_END), time.monotonic()
         with self._file:
             closing = False
             while not closing:
@@ -206,8 +218,17 @@ class SessionWriter:
 
     def _records(self, items: Mapping[Kind, list[Any]]) -> Iterator[bytes]:
         """Events and samples go before the rows made from them, so any prefix can be replayed."""
-        if events := items[Kind.EVENTS]:
+        seal, events, sealed = self._seal, items[Kind.EVENTS], []
+        if seal:
+            sealed = [event for event in events if event.kind in SEALED_EVENT_KINDS]
+            events = [event for event in events if event.kind not in SEALED_EVENT_KINDS]
+        if events:
             yield encode_record(Kind.EVENTS, json.dumps(plain(events)).encode())
+        if seal and (sealed or items[Kind.ROWS]):
+            # Always there, and padded, so that the file's shape does not time the rewards.
+            text = json.dumps(plain(sealed)).encode()
+            padding = b" " * (-len(text) % _SEALED_EVENTS_BYTES)
+            yield encode_record(Kind.SEALED_EVENTS, seal(text + padding))
         for run in _unbroken_runs(items[Kind.SAMPLES]):
             rows = np.concatenate([samples.rows for samples in run])
             head = SAMPLES_HEAD.pack(run[0].start, len(rows), rows.dtype.str.encode())
@@ -218,9 +239,12 @@ class SessionWriter:
                 np.array(part, float) for part in zip(*items[Kind.ROWS], strict=True)
             )
             whole = np.hstack([fixed, features]).tobytes()
-            yield encode_record(Kind.ROWS, fixed.tobytes() if self._seal else whole)
-            if self._seal:
-                yield encode_record(Kind.SEALED_ROWS, self._seal(whole))
+            if seal:
+                fixed[:, SEALED_COLUMNS] = np.nan
+                yield encode_record(Kind.ROWS, fixed.tobytes())
+                yield encode_record(Kind.SEALED_ROWS, seal(whole))
+            else:
+                yield encode_record(Kind.ROWS, whole)
         if heartbeats := items[Kind.HEARTBEATS]:
             yield encode_record(Kind.HEARTBEATS, np.array(heartbeats).tobytes())
 

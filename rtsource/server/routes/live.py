@@ -33,8 +33,8 @@ class History(Reply):
 
     time_s: list[float]
     value: list[float | None]
-    """Null where the feedback was not valid."""
-    reward: list[bool]
+    """Null where the feedback was not valid. A blinded study has null in all lists but `time_s`."""
+    reward: list[bool | None]
     feature: list[float | None]
     threshold: list[float | None]
     features: dict[str, list[float | None]]
@@ -94,8 +94,8 @@ def get_history(
     hidden = known.description is None or known.description.blinded
     return History(
         time_s=[tick.time_s for tick in ticks],
-        value=[tick.feedback.value if tick.feedback.valid else None for tick in ticks],
-        reward=[bool(tick.feedback.reward) for tick in ticks],
+        value=[tick.feedback.value if tick.feedback.valid and not hidden else None for tick in ticks],
+        reward=[None if hidden else bool(tick.feedback.reward) for tick in ticks],
         feature=[None if hidden else tick.status.feature for tick in ticks],
         threshold=[None if hidden else tick.status.threshold for tick in ticks],
         features={name: [row.get(name) for row in rows] for name in features},
