@@ -26,7 +26,7 @@ def report_of(
     if is_study(path):
         return study_report(Study(path), progress)
     if path.is_dir():
-        return session_report(session := read_session(path), session.unseal)
+        return session_report(read_session(path))
     if not (is_zipfile(path) or (path.is_file() and path.suffix == ".npz")):
         raise DataError(
             f"{path} is not a session, a study or a model. Give a folder that rtsource recorded, "

@@ -45,6 +45,16 @@ def chromium():
     return path
 
 
+@pytest.fixture(scope="session")
+def browser(chromium):
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium)
+        yield browser
+        browser.close()
+
+
 @pytest.fixture
 def rig(tmp_path):
     """Amplifiers, commands and clients for a test of the live service."""

@@ -84,6 +84,10 @@ def _period(block: Block, jitter_s: float) -> Period:
     )
 
 
+def _planned_s(period: Period) -> float:
+    return period.duration_s if period.duration_s < math.inf else 1.0  # no limit counts as a second
+
+
 def starts_from_baseline(periods: Iterable[Period]) -> bool:
     """Return whether a baseline comes before any feedback."""
     return next((p.kind for p in periods if p.kind in ("baseline", "feedback")), "") == "baseline"
@@ -115,7 +119,7 @@ class Timeline:
     def __init__(self, blocks: Sequence[Block], sfreq: float, events: list[Event]) -> None:
         self.periods = tuple(expand(blocks))
         self.index = self.n_begun = 0
-        self.finished = False
+        self.finished, self._missing_s = False, 0.0
         self.examine: Callable[[Period], str] = lambda period: ""
         self._sfreq = sfreq
         self._events = events
@@ -133,13 +137,15 @@ class Timeline:
 
     @property
     def completed(self) -> float:
-        """The share of the planned time that has run."""
-        # A block with no limit counts as a second.
-        durations_s = [p.duration_s if p.duration_s < math.inf else 1.0 for p in self.periods]
-        if self.finished or not durations_s:
-            return float(self.finished)
-        done_s = sum(durations_s[: self.index]) + min(self.elapsed_s, durations_s[self.index])
-        return done_s / sum(durations_s)
+        """The share of the planned time that has run with data."""
+        durations_s = [_planned_s(period) for period in self.periods]
+        done_s = sum(durations_s[: self.index]) - self._missing_s
+        done_s += 0 if self.finished else min(self._received_s, _planned_s(self.period))
+        return done_s / sum(durations_s) if durations_s else 0.0
+
+    @property
+    def _received_s(self) -> float:
+        return (self._elapsed - self._lost[GAPS]) / self._sfreq
 
     def advance(self, n_samples: int, lost_to: str = "") -> bool:
         """Count samples, unusable ones with their cause. Return whether the period has ended."""
@@ -182,6 +188,9 @@ class Timeline:
             self._events.append(Event("fit_failed", text, {"index": self.index}, alarm=True))
             self._begin()
             return
+        if self._lost[GAPS]:
+            expected_s = min(self.elapsed_s, self.period.duration_s)
+            self._missing_s += _planned_s(self.period) * max(1 - self._received_s / expected_s, 0)
         self.index += 1
         if self.index == len(self.periods):
             self.finished, self.extended = True, False

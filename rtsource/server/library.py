@@ -13,7 +13,7 @@ from rtsource.io.store.reader import list_sessions
 from rtsource.pipeline.config import preset_names
 from rtsource.server.errors import ConflictError, NotFoundError
 from rtsource.study.design import list_studies
-from rtsource.study.study import SESSIONS_FOLDER
+from rtsource.study.sessions import SESSIONS_FOLDER
 
 
 def id_in_study(session: Path) -> str:

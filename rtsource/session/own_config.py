@@ -42,7 +42,7 @@ def take_over(folder: Path, config: Config, participant: str) -> Carried:
             raise ConfigError(f"{name} was another kind of fit in {folder.name}. Rename it.")
     last = next((event.data for event in events if event.kind == "thresholds"), {})
     thresholds = dict(last) if "thresholds" in wanted else {}
-    if not (personal or thresholds or session.blinded):
+    if not (personal or thresholds or session.record.study):
         raise DataError(
             f"{folder.name} has no {' or '.join(wanted)} values for this protocol to take over. "
             "Choose a session of it that ran to its end, or leave out `carry=`."

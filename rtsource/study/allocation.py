@@ -1,49 +1,69 @@
-"""Who gets which arm."""
+"""Who gets which arm: permuted blocks within each stratum, drawn from one secret."""
 
-import random
+import hashlib
+import itertools
+import json
 import struct
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-ARMS = ("real", "sham")
-BLOCK_SIZES = (2, 4, 6)
-_SLOT = struct.Struct("<?IQ")  # of one length in both arms, so that a file's size says nothing
+from rtsource.study.design import Arm, StudyDesign
+
+SECRET_BYTES = 32
+_SLOT_1 = struct.Struct("<?IQ")  # format version 1 stored the planned places themselves
 
 
 class Slot(NamedTuple):
-    """One place in the order of enrolment. Both arms have a donor and a seed, and look them up."""
+    """One person's arm. Every arm has a donor and a seed, and looks them up."""
 
-    sham: bool
+    arm: Arm
     donor: int
     seed: int
 
-    @property
-    def arm(self) -> str:
-        """The arm's name."""
-        return ARMS[self.sham]
+
+def block_sizes(design: StudyDesign) -> tuple[int, ...]:
+    """Return the sizes among which each block's is drawn, so that no arm can be foreseen."""
+    least = sum(arm.ratio for arm in design.arms)
+    return tuple(least * multiple for multiple in ((1, 2, 3) if least <= 2 else (1, 2)))
 
 
-def allocate(n_participants: int, n_donors: int, rng: random.Random) -> list[Slot]:
-    """Draw permuted blocks of random sizes, so that the arms stay level and cannot be foreseen.
+def allocate(
+    secret: bytes,
+    design: StudyDesign,
+    n_donors: int,
+    strata: Sequence[Mapping[str, str]],
+    stored: bytes = b"",
+) -> list[Slot]:
+    """Return the slots of people of these strata, in their order. A later one changes no earlier.
 
-    Within each arm the donors are dealt out in turn, so that as few as possible are shared.
+    Within each kind of arm the donors are dealt out in turn, so that as few as possible are shared.
     """
-    sham: list[bool] = []
-    while (n_left := n_participants - len(sham)) > 0:
-        size = rng.choice([size for size in BLOCK_SIZES if size <= n_left + n_left % 2])
-        sham += rng.sample([False, True] * (size // 2), size)
-    donors = rng.sample(range(n_donors), n_donors) or [0]
-    return [
-        Slot(is_sham, donors[sham[:place].count(is_sham) % len(donors)], rng.getrandbits(64))
-        for place, is_sham in enumerate(sham[:n_participants])
-    ]
+    slots = [Slot(design.arms[sham], *rest) for sham, *rest in _SLOT_1.iter_unpack(stored)]
+    donors = sorted(range(n_donors), key=lambda donor: _draw(secret, "donor", donor)) or [0]
+    n_planned = 0 if design.strata or stored else design.participants
+    lists: dict[str, Iterator[Arm]] = {}
+    dealt: Counter[str] = Counter()
+    for place in range(len(slots), len(strata)):
+        stratum = json.dumps(strata[place], sort_keys=True)
+        arm = next(lists.setdefault(stratum, _arms(secret, design, stratum, n_planned)))
+        slots.append(Slot(arm, donors[dealt[arm.kind] % len(donors)], _draw(secret, "seed", place)))
+        dealt[arm.kind] += 1
+    return slots[: len(strata)]
 
 
-def pack_slots(slots: Sequence[Slot]) -> bytes:
-    """Return the allocation as it is encrypted."""
-    return b"".join(_SLOT.pack(*slot) for slot in slots)
+def _arms(secret: bytes, design: StudyDesign, stratum: str, n_planned: int) -> Iterator[Arm]:
+    """Yield a stratum's list. Its blocks end with the planned number, where they can."""
+    sizes, once = block_sizes(design), [arm for arm in design.arms for _ in range(arm.ratio)]
+    for block in itertools.count():
+        fitting = [size for size in sizes if n_planned <= 0 or size < n_planned + len(once)]
+        size = fitting[_draw(secret, stratum, block) % len(fitting)]
+        order = sorted(range(size), key=lambda place: _draw(secret, stratum, block, place))
+        yield from (once[place % len(once)] for place in order)
+        n_planned -= size
 
 
-def unpack_slots(packed: bytes) -> list[Slot]:
-    """Undo :func:`pack_slots`."""
-    return [Slot(*fields) for fields in _SLOT.iter_unpack(packed)]
+def _draw(secret: bytes, *purpose: object) -> int:
+    """A keyed hash gives the same numbers under every version of Python, and none to a guesser."""
+    text = json.dumps(purpose).encode()
+    return int.from_bytes(hashlib.blake2b(text, key=secret, digest_size=8).digest())

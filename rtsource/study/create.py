@@ -1,5 +1,6 @@
 """Freezing a protocol and drawing the allocation."""
 
+import json
 import logging
 import random
 from collections.abc import Iterator, Mapping, Sequence
@@ -12,16 +13,21 @@ from rtsource.core.files import check_writable, replacing
 from rtsource.core.settings import settings_error
 from rtsource.features.settings import THETA_ALPHA_FEATURES
 from rtsource.io.model_file import hash_file, read_model
+from rtsource.io.store.format import hash_fields
+from rtsource.io.store.sealing import StudyKey, encrypt
+from rtsource.methods.config import stored_config
 from rtsource.methods.registry import method_of_feature, method_of_model
+from rtsource.pipeline.feature_mistakes import feature_mistakes
 from rtsource.protocol.formula import Formula
 from rtsource.protocol.mistakes import formulas, unknown_features
 from rtsource.session.results.trace import ProtocolSettings
-from rtsource.study.allocation import allocate, pack_slots
+from rtsource.study.allocation import SECRET_BYTES
+from rtsource.study.control import control_mistakes
 from rtsource.study.design import RECORD_FILE, StudyDesign, StudyRecord, hash_protocol
 from rtsource.study.donors import Donor, pack_pilot_features, read_donors
-from rtsource.study.keys import StudyKey, encrypt, store_run_key
-from rtsource.study.log import append_entry, now
-from rtsource.study.sham import control_mistakes, yoked_features
+from rtsource.study.keys import store_run_key
+from rtsource.study.log import Log, append_entry, now
+from rtsource.study.sham import yoked_features
 from rtsource.study.study import ALLOCATION_FILE, Study, binding, donor_file, keep_model
 
 logger = logging.getLogger(__name__)
@@ -55,7 +61,7 @@ class Proposal:
 
 def check_proposal(proposal: Proposal) -> None:
     """List every mistake that can be found without the pilots."""
-    if mistakes := [*_place_mistakes(proposal), *_design_mistakes(proposal)]:
+    if mistakes := [*_place_mistakes(proposal), *dict.fromkeys(_design_mistakes(proposal))]:
         raise settings_error(f"Study {proposal.folder.name}", mistakes)
     check_writable(proposal.key_path)
 
@@ -64,7 +70,7 @@ def create_study(proposal: Proposal) -> Study:
     """Check everything, then write the key and the folder. Nobody is enrolled yet."""
     check_proposal(proposal)
     folder, design = proposal.folder, proposal.design
-    donors = _donors(proposal) if design.sham == "yoked" else []
+    donors = _donors(proposal) if design.n_yoked else []
     key = StudyKey()
     fields: dict[str, Any] = {
         "design": design.model_dump(mode="json"),
@@ -81,7 +87,7 @@ def create_study(proposal: Proposal) -> Study:
         public_key=key.public_key,
     )
     rng = random.SystemRandom() if proposal.seed is None else random.Random(proposal.seed)
-    secrets = {ALLOCATION_FILE: pack_slots(allocate(design.participants, len(donors), rng))}
+    secrets = {ALLOCATION_FILE: rng.randbytes(SECRET_BYTES)}
     for number, donor in enumerate(donors):
         secrets |= {
             donor_file(number, n): pack_pilot_features(t) for n, t in enumerate(donor.sessions)
@@ -93,10 +99,12 @@ def create_study(proposal: Proposal) -> Study:
             partial.write_bytes(encrypt(key.run_key, contents, binding(record.protocol_hash, name)))
     for path in proposal.models.values():
         keep_model(folder, path)
-    append_entry(folder, "created", protocol_hash=record.protocol_hash)
+    text = record.model_dump_json(indent=1)
+    first = {"protocol_hash": record.protocol_hash}
+    append_entry(folder, Log([]), hash_fields(json.loads(text)), "created", first)
     key.save(proposal.key_path)
     with replacing(folder / RECORD_FILE) as partial:  # last, as it makes the folder a study
-        partial.write_text(record.model_dump_json(indent=1), encoding="utf-8")
+        partial.write_text(text, encoding="utf-8")
     return Study(folder)
 
 
@@ -126,17 +134,15 @@ def _design_mistakes(proposal: Proposal) -> Iterator[str]:
         yield "blocks: a study's protocol needs a feedback block. See 'rtsource preset'."
     if proposal.seed is not None and not proposal.simulated:
         yield "`seed=`: it would let anyone work out the arms. Only a rehearsal takes one."
-    if design.sham == "yoked" and design.control:
-        yield "`control=`: only `sham=control` takes a control feature."
-    elif design.sham == "control" and not design.control:
-        yield "`control=`: name the feature that the sham arm trains."
-    elif design.control:
-        yield from control_mistakes(protocol.feedback, design.control, protocol.has_baseline)
-    if design.sham == "control" and proposal.pilots:
+    for control in design.controls:
+        yield from control_mistakes(protocol, control)
+    if proposal.pilots and not design.n_yoked:
         yield "`pilot=`: only a yoked sham replays pilots. Leave them out."
+    yield from feature_mistakes(stored_config(proposal.config, proposal.folder.name))
     if not proposal.config.get("stages"):  # a plug-in's features can have any name
-        known = [*THETA_ALPHA_FEATURES, *protocol.bands.extra]
-        wanted = formulas(protocol.feedback) | {"`control=`": Formula(design.control or "alpha")}
+        known = [*THETA_ALPHA_FEATURES, *protocol.bands.extra, *protocol.features]
+        wanted = formulas(protocol.feedback, protocol.blocks)
+        wanted |= {f"The control {control}": Formula(control) for control in design.controls}
         for key, formula in wanted.items():
             # A method's features depend on the cap and the models, so each session checks those.
             names = [name for name in formula.inputs if not method_of_feature(name)]
@@ -161,7 +167,7 @@ def _donors(proposal: Proposal) -> list[Donor]:
             f"Pilot {fakes[0]} is simulated. Record real pilots, or create a rehearsal with "
             "`simulated=True`."
         )
-    if len(donors) < (n_sham := proposal.design.participants // 2):
+    if len(donors) < (n_sham := proposal.design.n_yoked):
         logger.warning(
             "%d sham participants will share %d pilots, so an analyst who compares their feedback "
             "could find the arm. One pilot for each prevents that.",

@@ -12,6 +12,7 @@ from rtsource.core.errors import DataError, list_some
 from rtsource.core.plain import without_unset
 from rtsource.core.signal import Floats
 from rtsource.io.store.reader import RecordedSession, is_session, list_sessions, read_session
+from rtsource.methods.config import stored_config
 from rtsource.pipeline.config import without_session_keys
 from rtsource.session.results.trace import Trace, read_trace
 
@@ -78,15 +79,17 @@ def unpack_pilot_features(packed: bytes) -> PilotFeatures:
 def _tapes(
     session: RecordedSession, config: Mapping[str, Any], features: Sequence[str]
 ) -> PilotFeatures:
-    if session.blinded:
-        raise DataError("it belongs to a blinded study")
+    if session.record.study:
+        raise DataError("it belongs to a study")
     ours, theirs = _comparable(config), _comparable(session.record.config)
     if differing := [key for key in ours | theirs if ours.get(key) != theirs.get(key)]:
         raise DataError(f"it ran with another config; {list_some(differing)} differ")
     trace = read_trace(session, also=features)
     periods = trace.protocol.periods
-    needed_s = _LEAST_CLEAN * sum(p.duration_s for p in periods if p.kind == "feedback")
-    if (clean_s := trace.step_s @ trace.columns["valid"]) < needed_s:
+    needed_s = _LEAST_CLEAN * sum(
+        p.duration_s for p in periods if p.kind == "feedback" and not p.until
+    )
+    if (clean_s := trace.step_s @ trace.columns["valid"]) < max(needed_s, 1.0):
         raise DataError(f"it has {clean_s:.0f} s of valid feedback, and needs {needed_s:.0f} s")
     table = np.column_stack([trace.features[name] for name in features])
     runs = {kind: list(_clean_runs(trace, table, kind)) for kind in ("baseline", "feedback")}
@@ -95,11 +98,10 @@ def _tapes(
 
 def _comparable(config: Mapping[str, Any]) -> dict[str, Any]:
     """Leave out what may differ from person to person, or changes no feature."""
-    sections = {key: value for key, value in config.items() if key not in _SITE_KEYS}
+    whole = stored_config(config, "a pilot").model_dump(mode="json")  # an old one lacks newer keys
+    sections = {key: value for key, value in whole.items() if key not in _SITE_KEYS}
     sections["bands"] = {**sections.get("bands", {}), "channels": None}
-    return dict(
-        without_unset(without_session_keys(sections))
-    )  # a pilot of an earlier version lacks the newer keys
+    return dict(without_unset(without_session_keys(sections)))
 
 
 def _clean_runs(trace: Trace, table: Floats, kind: str) -> Iterator[np.ndarray]:

@@ -7,11 +7,12 @@ from typing import Any
 
 from rtsource.core.errors import ConfigError
 from rtsource.io.store.reader import RecordedSession
+from rtsource.io.store.sealing import StudyKey
 from rtsource.methods.config import load_config, stored_config
 from rtsource.session.blinding import Blinding
+from rtsource.session.own_config import take_over
 from rtsource.session.spec import SessionSpec
-from rtsource.study.keys import StudyKey
-from rtsource.study.study import SESSIONS_FOLDER, Study
+from rtsource.study.study import Study
 from rtsource.study.visit import Visit, next_visit, own_settings, reopen_visit
 
 _PERSONAL: dict[str, Any] = {"name": True, "description": True, "bands": {"channels"}}
@@ -27,28 +28,39 @@ def join_study(spec: SessionSpec) -> tuple[SessionSpec, Visit]:
         )
     if config.model_dump(exclude=_PERSONAL) != load_config({}).model_dump(exclude=_PERSONAL):
         raise ConfigError(f"{study.record.name} has its own frozen config. Leave out `config=`.")
+    if spec.carry:
+        raise ConfigError("A study carries what its protocol says. Leave out `carry=`.")
     visit = next_visit(study, spec.participant)
     participant = visit.facts["participant"]
     visit.carried = channels, models = own_settings(
         study, participant, config.bands.channels, spec.models
     )
     frozen: Any = stored_config(study.record.config, study.record.name)
+    person = study.participant(participant)
+    if "personal" in frozen.carry and (usable := [a for a in person.sessions if not a.excluded]):
+        only_personal = frozen.model_copy(update={"carry": ("personal",)})
+        carried = take_over(
+            study.sessions.open(person, usable[-1]).folder, only_personal, participant
+        )
+        frozen = frozen.model_copy(update={"carried": carried})
     ruled = replace(
         spec,
         config=frozen,
         channels=channels,
         models=models,
         participant=participant,
-        out=study.folder / SESSIONS_FOLDER,
+        out=study.sessions.folder,
     )
     return ruled, visit
 
 
-def unblind_session(
-    session: RecordedSession, key_path: Path
-) -> tuple[Blinding, Callable[[bytes], bytes]]:
-    """Return what replays a blinded session, and what opens its rows. The study logs this."""
-    if not session.blinded:
+def reopen_session(
+    session: RecordedSession, key_path: Path | None
+) -> tuple[Blinding | None, Callable[[bytes], bytes] | None]:
+    """Return what replays a study's session, and what opens its rows. A key's use is logged."""
+    if session.record.study is None and key_path:
         raise ConfigError(f"{session.folder.name} belongs to no study. Leave out `key=`.")
-    key = StudyKey.read(key_path)
-    return reopen_visit(session, key), key.unseal
+    if session.record.study is None or (session.blinded and not key_path):
+        return None, None
+    key = StudyKey.read(key_path) if key_path else None
+    return reopen_visit(session, key), key.unseal if key else None

@@ -11,6 +11,8 @@ from threadpoolctl import threadpool_limits
 
 from rtsource.core.errors import ConfigError
 from rtsource.core.progress import Progress, no_progress
+from rtsource.core.settings import parse_settings
+from rtsource.core.signal import Signal
 from rtsource.io.model_file import ModelFile
 from rtsource.io.recording import Recording
 from rtsource.methods.registry import method_of_feature
@@ -23,12 +25,15 @@ from rtsource.protocol.timeline import expand
 from rtsource.session.blinding import Blinding
 from rtsource.session.own_config import own_config
 from rtsource.session.recorded import OfflineSession, SessionFacts
+from rtsource.session.results.setup import trained_inputs
+from rtsource.session.results.trace import ProtocolSettings
 from rtsource.session.spec import SessionSpec
 from rtsource.simulate.participant import CAP_64, Participant, ParticipantSettings
 from rtsource.study.create import Proposal, check_proposal, create_study
+from rtsource.study.enrolment import Guess
 from rtsource.study.join import join_study
 from rtsource.study.learner import Learner
-from rtsource.study.study import Guess, Study
+from rtsource.study.study import Study
 
 _SFREQ = 250.0
 _STEP_S = 0.5
@@ -36,18 +41,19 @@ _SMALL_CAP = ("Fp1", "Fp2", "C3", "C4", "P3", "P4", "O1", "Oz", "O2")
 _RHYTHM_TOPS_HZ = {"delta": 4.0, "theta": 8.0, "alpha": 12.0, "smr": 15.0, "beta": np.inf}
 _PATIENCE = 5  # times the protocol's length, for baselines that never get enough clean data
 _MOST_LEARNING = 10
-_PILOTS, _PARTICIPANTS, _LEARNERS, _GUESSES = range(4)
+_PILOTS, _PARTICIPANTS, _LEARNERS, _GUESSES, _STRATA = range(5)
 
 
 def create_with_simulated_pilots(proposal: Proposal, progress: Progress = no_progress) -> Study:
     """Create a rehearsal, with one pilot, who does not learn, for each sham participant."""
     check_proposal(proposal)
-    count = proposal.design.participants // 2
+    count = proposal.design.n_yoked
     with tempfile.TemporaryDirectory() as out:
         for number in range(count):
             progress("Simulating pilots", number / count)
             spec = SessionSpec(
                 stream="simulation",
+                trust_code=True,  # it has just been read from the user's own files
                 config=dict(proposal.config),
                 models=dict(proposal.models),
                 out=Path(out),
@@ -59,11 +65,18 @@ def create_with_simulated_pilots(proposal: Proposal, progress: Progress = no_pro
 
 
 def simulate_study(
-    folder: Path, learning: float, seed: int, progress: Progress = no_progress
+    folder: Path,
+    learning: float,
+    seed: int,
+    progress: Progress = no_progress,
+    *,
+    cap: Signal | None = None,
+    trust_code: bool = False,
 ) -> None:
     """Enrol simulated people in the free places, and hold all the sessions that are due.
 
     They are never told their arm: they learn from the feedback alone, and guess by a coin.
+    ``cap`` has the lab's own electrodes and rate.
     """
     if not 0 <= learning <= _MOST_LEARNING:
         raise ConfigError(f"`learning=` must be from 0 to {_MOST_LEARNING}, not {learning:g}.")
@@ -74,20 +87,30 @@ def simulate_study(
             "Create a rehearsal with `simulated=True`."
         )
     study.check_open()
+    try:
+        study.check_version()
+    except ConfigError:
+        study.accept_version("It is a rehearsal.")
     design = study.record.design
     taken = {name.casefold() for name in study.participants}
     free = (name for n in itertools.count(1) if (name := f"sim{n:02}") not in taken)
     enrolled, n_planned = list(study.participants.values()), study.n_sessions_left
     n_held = itertools.count()
-    for place in range(design.participants):
-        person = enrolled[place] if place < len(enrolled) else study.enroll(next(free))
+    for place in range(max(design.participants, len(enrolled))):
+        rng = np.random.default_rng([seed, _STRATA, place])
+        stratum = {factor: str(rng.choice(levels)) for factor, levels in design.strata.items()}
+        person = enrolled[place] if place < len(enrolled) else study.enroll(next(free), stratum)
+        if person.withdrawn:
+            continue
         learner = Learner(learning, np.random.default_rng([seed, _LEARNERS, place]))
         for session in range(len(person.sessions), design.sessions):
             progress("Simulating sessions", next(n_held) / n_planned)
             rng = np.random.default_rng([seed, _PARTICIPANTS, place, session])
-            asked = SessionSpec(stream="simulation", study=folder, participant=person.id)
+            asked = SessionSpec(
+                stream="simulation", study=folder, participant=person.id, trust_code=trust_code
+            )
             spec, blinding = join_study(asked)
-            blinding.finish(_hold_session(spec, blinding, learner, rng))
+            blinding.finish(_hold_session(spec, blinding, learner, rng, cap))
         if not person.guesses:
             coin = np.random.default_rng([seed, _GUESSES, place]).random()
             guess = Guess(arm="real" if coin < 0.5 else "sham")
@@ -95,33 +118,36 @@ def simulate_study(
 
 
 def _hold_session(
-    spec: SessionSpec, blinding: Blinding | None, learner: Learner, rng: np.random.Generator
+    spec: SessionSpec,
+    blinding: Blinding | None,
+    learner: Learner,
+    rng: np.random.Generator,
+    cap: Signal | None = None,
 ) -> Path:
     config, models = own_config(spec), read_models(spec.models)
-    cap = _cap(config, models)
+    cap = cap or Signal(_SFREQ, _cap(config, models))
     eyes_closed = any(period.eyes_closed for period in expand(config.blocks))
-    settings = ParticipantSettings(
-        channels=cap,
-        sfreq=_SFREQ,
-        seed=int(rng.integers(2**32)),
-        states=("relaxed" if eyes_closed else "eyes_open",),
-    )
-    brain = Participant(settings)
+    periods = list(expand(config.blocks))
+    if any(period.duration_s == np.inf for period in periods):
+        raise ConfigError("Nobody ends a rehearsal's blocks. Give each a duration_s as its limit.")
+    settings = {"channels": cap.channels, "sfreq": cap.sfreq, "seed": int(rng.integers(2**32))}
+    settings["states"] = ("relaxed" if eyes_closed else "eyes_open",)
+    brain = Participant(parse_settings(ParticipantSettings, settings, "The simulated cap"))
     source = Recording.from_volts(brain.signal, brain.read(1), name="simulation", simulated=True)
     target, sign = _handle(config)
     step = brain.signal.n_samples(_STEP_S)
-    longest_s = _PATIENCE * sum(period.duration_s for period in expand(config.blocks))
+    longest_s = _PATIENCE * sum(period.duration_s for period in periods)
     with threadpool_limits(1):
         plan = make_plan(source.name, source.channel_map, None, config, models).checked()
         runner = Runner(plan, InlineWorker(), blinding.make_controller if blinding else None)
         facts = SessionFacts(source.header, models=spec.models, participant=spec.participant)
         session = OfflineSession(spec.out, runner, facts, blinding)
         try:
-            while not runner.controller.finished and runner.sample < longest_s * _SFREQ:
+            while not runner.controller.finished and runner.sample < longest_s * cap.sfreq:
                 brain.regulate(
                     sign * learner.effort(runner.controller.timeline.period.kind), target
                 )
-                stamps = (runner.n_received + np.arange(step)) / _SFREQ
+                stamps = (runner.n_received + np.arange(step)) / cap.sfreq
                 updates = session.push(brain.read(step).astype(np.float32), stamps)
                 learner.see([u.feedback.value for u in updates if u.feedback.valid])
         finally:
@@ -143,7 +169,8 @@ def _cap(config: Config, models: Mapping[str, ModelFile]) -> tuple[str, ...]:
 
 def _handle(config: Config) -> tuple[str, float]:
     """Return what the simulated brain regulates to move the feature, and in which direction."""
-    feature = Formula(config.feedback.feature).inputs[0]
+    inputs = trained_inputs(ProtocolSettings.of(dict(config)))
+    feature = next((name for name in inputs if name not in config.features), inputs[0])
     sign = 1.0 if config.feedback.direction == "up" else -1.0
     if (method := method_of_feature(feature)) and method.simulated_target:
         return method.simulated_target, sign

@@ -1,43 +1,33 @@
-"""A study's results, and the comparison of its arms."""
+"""A study's results: each person's sessions and outcomes, and what is left out of them."""
 
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-
-import numpy as np
+from typing import NamedTuple
 
 from rtsource.core.errors import DataError
 from rtsource.core.progress import Progress, no_progress
 from rtsource.io.store.format import SessionRecord
-from rtsource.io.store.reader import list_sessions, read_session
-from rtsource.session.results.segments import (
-    MeanAndSd,
-    Segment,
-    mean,
-    measure_gains,
-    measure_segments,
-    slope,
-)
-from rtsource.session.results.trace import ProtocolSettings, read_trace
+from rtsource.session.results.segments import Segment, mean, measure_segments, slope
+from rtsource.session.results.setup import Gains
+from rtsource.session.results.trace import ProtocolSettings, Trace, read_trace
 from rtsource.session.results.troubles import session_troubles
-from rtsource.study.allocation import ARMS
-from rtsource.study.study import SESSIONS_FOLDER, Enrolment, Study
-
-ALPHA = 0.05
-_RESAMPLES = 19_999
+from rtsource.study.enrolment import LEAST_COMPLETED, Attempt, Enrolment
+from rtsource.study.study import Study
 
 
 @dataclass(frozen=True)
 class SessionResult:
     """One session that counts.
 
-    ``gains`` are its segments' changes from the participant's very first reference, scaled and
-    signed as a success is.
+    ``gains`` are its segments' changes from the participant's very first reference with the same
+    ``setup``, which counts from 1.
     """
 
     number: int
     record: SessionRecord
     segments: Sequence[Segment]
+    setup: int
     gains: Sequence[float]
     troubles: Sequence[str]
 
@@ -50,37 +40,31 @@ class SessionResult:
         return mean([g for g, s in zip(self.gains, self.segments, strict=True) if s.kind == kind])
 
 
+class LeftOut(NamedTuple):
+    """A session that was begun, and is not in the results."""
+
+    number: int
+    folder: str
+    reason: str
+
+
 @dataclass(frozen=True)
 class PersonResult:
-    """One participant. Until the study is unblinded, ``arm`` is empty and features are NaN."""
+    """One participant. While the study is blinded, ``arm`` is empty and features are NaN."""
 
     person: Enrolment
     arm: str
     sessions: Sequence[SessionResult]
+    left_out: Sequence[LeftOut] = ()
 
     def values(self, kind: str, value: Callable[[Segment], float]) -> list[float]:
         """Return one value for each segment of a kind, over all sessions."""
         return [x for session in self.sessions for x in session.of_kind(kind, value)]
 
-
-@dataclass(frozen=True)
-class ArmComparison:
-    """Real minus sham, with one value for each participant.
-
-    ``low`` and ``high`` bound Welch's 95% interval, ``g`` is Hedges's, and ``p`` is from a
-    two-sided permutation test.
-    """
-
-    outcome: str
-    n_real: int
-    n_sham: int
-    real: float
-    sham: float
-    difference: float = math.nan
-    low: float = math.nan
-    high: float = math.nan
-    g: float = math.nan
-    p: float = math.nan
+    def outcome(self, name: str) -> float:
+        """Return one of :data:`OUTCOMES`, or one from outside; NaN if there is none."""
+        value = OUTCOMES[name](self) if name in OUTCOMES else self.person.outcomes.get(name)
+        return math.nan if value is None else value
 
 
 def _success(person: PersonResult, kind: str = "feedback") -> float:
@@ -91,10 +75,17 @@ def _slope_within(person: PersonResult) -> float:
     return mean([slope(s.of_kind("feedback", lambda x: x.success)) for s in person.sessions])
 
 
+def _slope_between(person: PersonResult) -> float:
+    setups = [session.setup for session in person.sessions]
+    usual = max(setups, key=setups.count, default=0)
+    gains = {s.number: s.gain() for s in person.sessions if s.setup == usual}
+    return slope([gains.get(number, math.nan) for number in range(max(gains, default=0) + 1)])
+
+
 OUTCOMES: dict[str, Callable[[PersonResult], float]] = {
     "success": _success,
     "gain": lambda person: mean([session.gain() for session in person.sessions]),
-    "slope_between": lambda person: slope([session.gain() for session in person.sessions]),
+    "slope_between": _slope_between,
     "slope_within": _slope_within,
     "transfer": lambda person: _success(person, "transfer"),
     "rewarded": lambda person: mean(person.values("feedback", lambda s: s.rewarded)),
@@ -103,76 +94,95 @@ OUTCOMES: dict[str, Callable[[PersonResult], float]] = {
 }
 
 
-def primary_outcome(protocol: ProtocolSettings) -> str:
-    """Return the outcome that decides the study; the protocol fixes it in advance."""
-    return "success" if protocol.has_baseline else "gain"
+def primary_outcome(study: Study) -> str:
+    """Return the outcome that decides the study; its design or its protocol fixes it in advance."""
+    has_baseline = ProtocolSettings.of(study.record.config).has_baseline
+    return study.record.design.primary or ("success" if has_baseline else "gain")
+
+
+def outcome_names(people: Sequence[PersonResult]) -> list[str]:
+    """Return those of the feedback, and then those from outside."""
+    return [*OUTCOMES, *dict.fromkeys(name for each in people for name in each.person.outcomes)]
 
 
 def read_results(
     study: Study, progress: Progress = no_progress
 ) -> tuple[list[PersonResult], list[str]]:
-    """Return each participant's results, and what could not be used."""
-    key = study.opened_key()
-    slots = study.slots(key.run_key) if key else None
-    people, warnings = [], _unlogged(study)
+    """Return each participant's results, and what the reader must know of them.
+
+    A session that should count, but is lost or changed, is refused by its name.
+    """
+    key, people, warnings = study.opened_key(), [], list[str]()
+    slots, running = study.slots(key.run_key) if key else [], study.sessions.running()
+    cut_off = _unlogged(study)
     for person in study.participants.values():
         progress("Reading the sessions", person.place / len(study.participants))
-        sessions, firsts = [], dict[str, MeanAndSd]()
-        for number, name in enumerate(person.sessions, 1):
-            try:
-                session = read_session(study.session_folder(name))
-                trace = read_trace(session, key.unseal if key else None)
-            except DataError as error:
-                warnings.append(f"Session {number} of {person.id} is left out. {error}")
-                continue
-            warnings += [f"Session {number} of {person.id}: {p.text}" for p in session.problems]
-            segments = measure_segments(trace)
-            gains = measure_gains(segments, firsts)
-            troubles = session_troubles(session, trace, sealed=key is None)
-            sessions.append(SessionResult(number, session.record, segments, gains, troubles))
-        people.append(PersonResult(person, slots[person.place].arm if slots else "", sessions))
-    return people, warnings
+        if key:
+            study.sessions.confirm_arm(person, slots[person.place].arm, key)
+        sessions, left_out = _read_sessions(study, person, person.id in running, warnings)
+        arm = slots[person.place].arm.name if key else person.arm
+        people.append(PersonResult(person, arm, sessions, left_out + cut_off.get(person.id, [])))
+    return people, [*study.repairs, *dict.fromkeys(study.sessions.repairs), *warnings]
 
 
-def compare_arms(people: Sequence[PersonResult]) -> dict[str, ArmComparison]:
-    """Compare the arms on each outcome that anybody has."""
-    comparisons = {}
-    for name, outcome in OUTCOMES.items():
-        real, sham = (
-            [x for person in people if person.arm == arm and math.isfinite(x := outcome(person))]
-            for arm in ARMS
+def _read_sessions(
+    study: Study, person: Enrolment, is_running: bool, warnings: list[str]
+) -> tuple[list[SessionResult], list[LeftOut]]:
+    sessions, left_out, gains = list[SessionResult](), list[LeftOut](), Gains()
+    for attempt in person.attempts:
+        number, what = attempt.number, f"Session {attempt.number} of {person.id}"
+        reason = _reason(attempt, is_running and attempt is person.attempts[-1])
+        if not reason and any(session.number == number for session in sessions):
+            reason = "another session had the same number"
+        if not reason:
+            trace = read_trace(session := study.sessions.open(person, attempt))
+            reason = _lack_of_data(trace)
+        if reason:
+            left_out.append(LeftOut(number, attempt.folder, reason))
+            continue
+        warnings += [f"{what}: {problem.text}" for problem in session.problems]
+        if attempt.after_unblinding and not study.record.design.open_label:
+            warnings.append(f"{what} ended after their arm had been unblinded.")
+        segments = measure_segments(trace)
+        troubles = session_troubles(session, trace, sealed=session.sealed)
+        sessions.append(
+            SessionResult(
+                number, session.record, segments, *gains.of(session.record, segments), troubles
+            )
         )
-        if real or sham:
-            comparisons[name] = compare(name, real, sham)
-    return comparisons
+    if gains.n_setups > 1:
+        warnings.append(
+            f"The electrodes or the reference of {person.id} changed between sessions. Their gain "
+            "starts afresh with each set-up, and its slope is of the commonest."
+        )
+    return sessions, left_out
 
 
-def compare(outcome: str, real: Sequence[float], sham: Sequence[float]) -> ArmComparison:
-    """Compare two groups. With under two in either, or no spread, there is no test."""
-    from scipy import stats
-
-    a, b = np.array(real), np.array(sham)
-    means = outcome, len(a), len(b), mean(a), mean(b), mean(a) - mean(b)
-    if min(len(a), len(b)) < 2 or np.ptp(a) + np.ptp(b) == 0:
-        return ArmComparison(*means)
-    low, high = stats.ttest_ind(a, b, equal_var=False).confidence_interval(1 - ALPHA)
-    df = len(a) + len(b) - 2
-    pooled = math.sqrt((len(a) * a.var() + len(b) * b.var()) / df)
-    p = stats.permutation_test(
-        (a, b),
-        lambda x, y, axis: x.mean(axis) - y.mean(axis),
-        n_resamples=_RESAMPLES,
-        batch=1000,
-        random_state=0,
-    ).pvalue
-    g = means[-1] / pooled * (1 - 3 / (4 * df - 1))
-    return ArmComparison(*means, float(low), float(high), g, float(p))
+def _reason(attempt: Attempt, is_running: bool) -> str:
+    if attempt.excluded:
+        return f"excluded: {attempt.excluded}"
+    if attempt.completed is None:
+        return "still running" if is_running else "cut off by a crash"
+    return "" if attempt.counts else f"it has data for {attempt.completed:.0%} of the protocol"
 
 
-def _unlogged(study: Study) -> list[str]:
-    logged = {entry["folder"] for entry in study.log if entry["kind"] == "session"}
-    return [
-        f"Session {folder.name} is left out: it is still running, or it was cut off."
-        for folder in list_sessions(study.folder / SESSIONS_FOLDER)
-        if folder.name not in logged
-    ]
+def _lack_of_data(trace: Trace) -> str:
+    """Format version 1 logged the share of the clock, with gaps counted in."""
+    missing_s = sum(span.missing_s for span in trace.spans)
+    share = 1 - missing_s / max(missing_s + trace.step_s.sum(), 1e-9)
+    return f"it has data for {share:.0%} of its time" if share < LEAST_COMPLETED - 0.01 else ""
+
+
+def _unlogged(study: Study) -> dict[str, list[LeftOut]]:
+    found: dict[str, list[LeftOut]] = {}
+    for name, (record, _) in study.sessions.unlogged.items():
+        facts = record.study or {}
+        if facts.get("public_key") != study.record.public_key:
+            raise DataError(
+                f"{study.sessions.folder / name} is no session of this study. Move it elsewhere."
+            )
+        reason = "cut off by a crash, or its end is not in the log"
+        found.setdefault(facts.get("participant", ""), []).append(
+            LeftOut(facts.get("session", 0), name, reason)
+        )
+    return found

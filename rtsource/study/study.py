@@ -1,79 +1,59 @@
 """A study's folder: who is enrolled, how far they are, and what they guessed."""
 
+import hashlib
+import logging
 import re
 import shutil
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
-from pydantic import Field
-
-from rtsource.core.errors import ConfigError, DataError, suggest
+from rtsource._version import FEEDBACK_VERSION, __version__
+from rtsource.core.errors import ConfigError, DataError, list_some, suggest
 from rtsource.core.files import replacing
-from rtsource.core.settings import Settings
 from rtsource.io.model_file import hash_file
-from rtsource.study.allocation import Slot, unpack_slots
+from rtsource.io.store.sealing import OPENED_KEY_FILE, StudyKey, decrypt
+from rtsource.study.allocation import Slot, allocate
 from rtsource.study.design import read_study_record
 from rtsource.study.donors import PilotFeatures, unpack_pilot_features
-from rtsource.study.keys import StudyKey, decrypt, store_run_key
-from rtsource.study.log import append_entry, read_entries
+from rtsource.study.enrolment import Enrolment, Guess, read_people
+from rtsource.study.keys import load_run_key, store_run_key
+from rtsource.study.log import LOG_FILE, append_entry, locked, read_log
+from rtsource.study.migration import is_migrated, migrate_log
+from rtsource.study.sessions import StudySessions
 
-ALLOCATION_FILE, OPENED_KEY_FILE = "allocation.enc", "unblinded.key"
-SESSIONS_FOLDER, DONORS_FOLDER, MODELS_FOLDER = "sessions", "donors", "models"
-LEAST_COMPLETED = 0.8
-"""A session counts once this share of its protocol has run. Otherwise it is held again."""
+logger = logging.getLogger(__name__)
 
-
-class Guess(Settings):
-    """The form for the guessed arm and the strategies used."""
-
-    arm: Literal["real", "sham", "unsure"]
-    confidence: int | None = Field(None, ge=0, le=100)
-    strategies: str = Field("", max_length=5000)
-    by: Literal["participant", "operator"] = "participant"
-
-
-@dataclass
-class Enrolment:
-    """What the log says of one person.
-
-    Attributes
-    ----------
-    place
-        In the order of enrolment, from 0.
-    sessions, abandoned
-        The folder names of the sessions that count, and of those that ended too early.
-    channels, models
-        Their own theta/alpha electrodes, and the SHA-256 of their own models by kind.
-    guesses
-        Each form, with the number of sessions held before it.
-    """
-
-    id: str
-    place: int
-    sessions: list[str] = field(default_factory=list)
-    abandoned: list[str] = field(default_factory=list)
-    channels: tuple[str, ...] | None = None
-    models: dict[str, str] = field(default_factory=dict)
-    guesses: list[tuple[int, Guess]] = field(default_factory=list)
+ALLOCATION_FILE, DONORS_FOLDER, MODELS_FOLDER = "allocation.enc", "donors", "models"
+MOST_PARTICIPANTS, _MOST_REASON = 20_000, 1000
 
 
 class Study:
-    """An open study. Its state is its log, which is read when it opens and after each change.
+    """An open study. Its state is its log, which is read when it opens and around each change.
 
     Attributes
     ----------
     participants
         By id, in the order of enrolment.
-    log
-        Every entry.
+    log, repairs
+        Every entry, and what had to be mended to read them.
+    sessions
+        Its sessions' folders.
     """
 
     def __init__(self, folder: str | Path) -> None:
         self.folder = Path(folder)
-        self.record = read_study_record(self.folder)
+        self.record, self._origin = read_study_record(self.folder)
         self._read_log()
+        for repair in self.repairs:
+            logger.warning("%s: %s", self.record.name, repair)
+        self.sessions.check_logged()
+        if (self.folder / OPENED_KEY_FILE).exists() and not self.unblinded:
+            raise DataError(
+                f"{self.folder} holds {OPENED_KEY_FILE}, but {LOG_FILE} has no unblinding. Restore "
+                "the log from a backup, or remove a key that does not belong there."
+            )
 
     @property
     def unblinded(self) -> bool:
@@ -81,11 +61,16 @@ class Study:
         return any(entry["kind"] == "unblinded" for entry in self.log)
 
     @property
+    def arms_are_known(self) -> bool:
+        """Whether it is unblinded or open-label."""
+        return self.unblinded or self.record.design.open_label
+
+    @property
     def n_sessions_left(self) -> int:
         """How many of the planned sessions are still to be held."""
-        design = self.record.design
-        held = sum(len(person.sessions) for person in self.participants.values())
-        return design.participants * design.sessions - held
+        design, people = self.record.design, self.participants.values()
+        n_due = sum(max(design.sessions - len(p.sessions), 0) for p in people if not p.withdrawn)
+        return n_due + max(design.participants - len(people), 0) * design.sessions
 
     def participant(self, participant: str) -> Enrolment:
         """Return an enrolled participant, whatever the case of the id."""
@@ -97,43 +82,82 @@ class Study:
             "'rtsource study enroll'."
         )
 
-    def enroll(self, participant: str) -> Enrolment:
+    def enroll(self, participant: str, stratum: Mapping[str, str] | None = None) -> Enrolment:
         """Give a new participant the next place of the concealed allocation."""
-        self._read_log()
-        self.check_open()
+        design = self.record.design
         if not re.fullmatch(r"[^\W_][\w.-]{0,39}", participant):
             raise ConfigError(
                 f"{participant!r} is no participant id. Use a code such as P01: up to 40 letters, "
                 "digits, '.', '-' and '_'."
             )
-        if found := self._find(participant):
-            raise ConfigError(f"{found.id} is already enrolled. Give each person their own id.")
         if participant.casefold() in map(str.casefold, self.record.donors):
             raise ConfigError(
                 f"{participant} is a pilot of this study, and could be yoked to their own "
                 "feedback. Enrol somebody else, or use another id if this is somebody else."
             )
-        if len(self.participants) >= self.record.design.participants:
-            raise ConfigError(
-                f"{self.record.name} is full, with {len(self.participants)} participants. "
-                "Create another study for more."
-            )
-        self.note("enrolled", participant=participant)
+        with self.changing():
+            self.check_open()
+            if found := self._find(participant):
+                raise ConfigError(f"{found.id} is already enrolled. Give each person their own id.")
+            if (place := len(self.participants)) >= MOST_PARTICIPANTS:
+                raise ConfigError(f"A study takes {MOST_PARTICIPANTS:,} people. Create another.")
+            person = Enrolment(participant, place, design.stratum_of(stratum or {}))
+            facts: dict[str, Any] = {"place": place, "stratum": person.stratum}
+            if design.open_label:
+                facts["arm"] = self.slots(load_run_key(self.record.public_key), person)[-1].arm.name
+            self.note("enrolled", participant=participant, **facts)
+        if place >= design.participants:
+            text = "%s is past the %d participants that were planned. The report will say so."
+            logger.warning(text, participant, design.participants)
         return self.participant(participant)
+
+    def withdraw(self, participant: str, reason: str) -> None:
+        """Hold no more of a person's sessions. They keep their place, and stay in the results."""
+        with self.changing():
+            self.check_open()
+            if (person := self.participant(participant)).withdrawn:
+                raise ConfigError(f"{person.id} has withdrawn already. Check the id.")
+            self.note("withdrawn", participant=person.id, reason=_reason(reason))
+
+    def exclude(self, session: str, reason: str) -> None:
+        """Take a session out of the results, by the name that the log has for it."""
+        with self.changing():
+            owners = {a.folder: p.id for p in self.participants.values() for a in p.attempts}
+            if (name := Path(session).name) not in owners:
+                raise ConfigError(f"The log has no session {name!r}.{suggest(name, owners)}")
+            self.note("excluded", participant=owners[name], folder=name, reason=_reason(reason))
 
     def record_guess(self, participant: str, guess: Guess) -> None:
         """Store the form. It must be filled in before anybody can know the arm."""
-        person = self.participant(participant)
-        revealed = (e for e in self.log if e["kind"] == "participant_unblinded")
-        if self.unblinded or any(entry["participant"] == person.id for entry in revealed):
-            raise ConfigError(f"{person.id}'s arm has been unblinded, so it is too late to guess.")
-        after = len(person.sessions)
-        self.note("guess", participant=person.id, after_session=after, guess=guess.model_dump())
+        with self.changing():
+            if (person := self.participant(participant)).is_unblinded:
+                raise ConfigError(f"{person.id}'s arm was unblinded, so it is too late to guess.")
+            after = len(person.sessions)
+            self.note("guess", participant=person.id, after_session=after, guess=guess.model_dump())
+
+    def accept_version(self, reason: str) -> None:
+        """Log the decision to go on under this release, whose feedback differs."""
+        versions = {"version": __version__, "feedback_version": FEEDBACK_VERSION}
+        with self.changing():
+            self.check_open()
+            self.note("version_accepted", **versions, reason=_reason(reason))
+
+    def check_version(self) -> None:
+        """Refuse to hold a session under a release whose feedback nobody has decided on."""
+        decided = [entry for entry in self.log if entry["kind"] == "version_accepted"]
+        last = decided[-1] if decided else dict(self.record)
+        if last["feedback_version"] != FEEDBACK_VERSION:
+            raise ConfigError(
+                f"{self.record.name} gets its feedback from rtsource {last['version']}, and "
+                f"{__version__} computes it differently. Go on with {last['version']}, or log the "
+                "change with 'rtsource study accept-version'."
+            )
 
     def authorize(self, key: StudyKey) -> None:
         """Let this account run sessions."""
         store_run_key(self.check_key(key))
-        self.note("authorized")
+        with self.changing():
+            self.note("authorized")
 
     def unblind(
         self, key: StudyKey, reason: str = "", participant: str | None = None
@@ -142,25 +166,34 @@ class Study:
 
         Unblinding all ends the study, and leaves the key in its folder for the reports.
         """
-        self.check_key(key)
-        people = (
-            self.participants.values() if participant is None else [self.participant(participant)]
-        )
-        if not reason.strip() and self.n_sessions_left and not self.unblinded:
-            raise ConfigError(
-                f"{self.n_sessions_left} planned sessions have not been held. To unblind all the "
-                "same, say why with `reason=`."
-            )
-        slots = self.slots(key.run_key)
-        if participant is not None:
-            self.note("participant_unblinded", participant=next(iter(people)).id, reason=reason)
-        else:
-            self.note("unblinded", reason=reason, sessions_left=self.n_sessions_left)
-            key.save(self.folder / OPENED_KEY_FILE)
-        return {person.id: slots[person.place].arm for person in people}
+        with self.changing():
+            people = list(self.participants.values())
+            people = people if participant is None else [self.participant(participant)]
+            slots = self.slots(self.check_key(key).run_key)
+            for person in people:
+                self.sessions.confirm_arm(person, slots[person.place].arm, key)
+            if participant is None and (running := self.sessions.running()):
+                raise ConfigError(
+                    f"A session of {list_some(running)} is running, and must stay blind to its "
+                    "end. Wait for it, or stop it."
+                )
+            if not reason.strip() and self.n_sessions_left and not self.unblinded:
+                raise ConfigError(
+                    f"{self.n_sessions_left} planned sessions have not been held. To unblind all "
+                    "the same, say why with `reason=`."
+                )
+            if participant is not None:
+                self.note("participant_unblinded", participant=people[0].id, reason=reason)
+            else:
+                if not self.unblinded:
+                    self.note("unblinded", reason=reason, sessions_left=self.n_sessions_left)
+                key.save(self.folder / OPENED_KEY_FILE)
+        return {person.id: slots[person.place].arm.name for person in people}
 
     def opened_key(self) -> StudyKey | None:
         """Return the key if the study has been unblinded."""
+        if self.unblinded and not (self.folder / OPENED_KEY_FILE).is_file():
+            raise DataError(f"{self.folder / OPENED_KEY_FILE} is gone. Unblind the study again.")
         return (
             self.check_key(StudyKey.read(self.folder / OPENED_KEY_FILE)) if self.unblinded else None
         )
@@ -181,9 +214,13 @@ class Study:
                 f"{self.record.name} was unblinded, which ended it. Create a new one."
             )
 
-    def slots(self, run_key: bytes) -> list[Slot]:
-        """Decrypt the allocation."""
-        return unpack_slots(self._decrypt(ALLOCATION_FILE, run_key))
+    def slots(self, run_key: bytes, *newcomers: Enrolment) -> list[Slot]:
+        """Return everybody's slot, by their place."""
+        secret, stored = self._decrypt(ALLOCATION_FILE, run_key), b""
+        if self.record.format_version == 1:
+            secret, stored = hashlib.sha256(secret).digest(), secret
+        strata = [person.stratum for person in (*self.participants.values(), *newcomers)]
+        return allocate(secret, self.record.design, len(self.record.donors), strata, stored)
 
     def tapes(self, run_key: bytes, donor: int, session: int) -> PilotFeatures:
         """Return what a donor gives to a session, counted from 1: their own of that number.
@@ -207,13 +244,16 @@ class Study:
                 raise DataError(f"The {kind} model {path} is gone or changed. Restore it.")
         return paths
 
-    def session_folder(self, name: str) -> Path:
-        """Return the folder of a session that the log names."""
-        return self.folder / SESSIONS_FOLDER / Path(name).name
+    @contextmanager
+    def changing(self) -> Iterator[None]:
+        """Hold the study against other processes, with its log as it is now."""
+        with locked(self.folder):
+            self._read_log()
+            yield
 
     def note(self, kind: str, **facts: Any) -> None:
-        """Add an entry to the log."""
-        append_entry(self.folder, kind, **facts)
+        """Add an entry to the log, while :meth:`changing`."""
+        append_entry(self.folder, self._log, self._origin, kind, facts)
         self._read_log()
 
     def _decrypt(self, name: str, run_key: bytes) -> bytes:
@@ -230,25 +270,21 @@ class Study:
         return next((p for p in self.participants.values() if p.id.casefold() == wanted), None)
 
     def _read_log(self) -> None:
-        self.log = read_entries(self.folder)
-        self.participants: dict[str, Enrolment] = {}
-        for entry in self.log:
-            name, room = entry.get("participant", ""), self.record.design.participants
-            if entry["kind"] == "enrolled" and len(self.participants) < room:
-                self.participants.setdefault(name, Enrolment(name, len(self.participants)))
-            elif name in self.participants:
-                _apply(entry, self.participants[name])
+        record = self.record
+        if record.format_version == 1 and not is_migrated(self.folder):
+            n_places = record.design.participants
+            self._log = migrate_log(self.folder, self._origin, record.protocol_hash, n_places)
+        else:
+            self._log = read_log(self.folder, self._origin)
+        self.log, self.repairs = self._log.entries, self._log.repairs
+        self.participants: dict[str, Enrolment] = read_people(self.log)
+        self.sessions = StudySessions(self.folder, record, self.participants)
 
 
-def _apply(entry: Mapping[str, Any], person: Enrolment) -> None:
-    if entry["kind"] == "session":
-        counts = entry["completed"] >= LEAST_COMPLETED
-        (person.sessions if counts else person.abandoned).append(entry["folder"])
-    elif entry["kind"] == "settings":
-        person.channels = tuple(entry["channels"]) if entry["channels"] else None
-        person.models = entry["models"]
-    elif entry["kind"] == "guess":
-        person.guesses.append((entry["after_session"], Guess(**entry["guess"])))
+def _reason(text: str) -> str:
+    if not 0 < len(text.strip()) <= _MOST_REASON:
+        raise ConfigError(f"Say why with `reason=`, in up to {_MOST_REASON:,} characters.")
+    return text.strip()
 
 
 def binding(protocol_hash: str, name: str) -> bytes:

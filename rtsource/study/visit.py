@@ -1,13 +1,15 @@
 """One participant's session in a study."""
 
+import json
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from rtsource._version import __version__
 from rtsource.core.errors import ConfigError, DataError
 from rtsource.io.model_file import hash_file
-from rtsource.io.store.reader import RecordedSession, read_session
+from rtsource.io.store.reader import RecordedSession, identify_session, read_session
+from rtsource.io.store.sealing import Sealer, StudyKey, decrypt, encrypt
 from rtsource.pipeline.layout import Layout
 from rtsource.pipeline.plan import Plan
 from rtsource.protocol.feedback import Controller
@@ -15,13 +17,16 @@ from rtsource.session.results.electrodes import best_electrodes, electrode_ratio
 from rtsource.session.results.trace import ProtocolSettings, read_trace
 from rtsource.study.create import check_model
 from rtsource.study.design import is_study
-from rtsource.study.keys import Sealer, StudyKey, load_run_key
-from rtsource.study.sham import ControlController, YokedController
-from rtsource.study.study import Enrolment, Study, keep_model
+from rtsource.study.enrolment import Enrolment
+from rtsource.study.keys import load_run_key
+from rtsource.study.sham import StudyController
+from rtsource.study.study import Study, keep_model
+
+_THRESHOLDS, _THRESHOLDS_BYTES = b"thresholds", 2048  # padded, since their names tell the arm
 
 
 class Visit:
-    """What blinds one session. Nothing that it shows depends on the arm.
+    """What a study does to one session. While it is blinded, nothing shown depends on the arm.
 
     Attributes
     ----------
@@ -32,58 +37,102 @@ class Visit:
     """
 
     def __init__(self, study: Study, run_key: bytes, facts: Mapping[str, Any]) -> None:
-        self.facts = facts
+        self.facts, self.blinded = facts, not study.record.design.open_label
         self.seal = Sealer(study.record.public_key)
-        self._study = study
-        self._slot = study.slots(run_key)[study.participant(facts["participant"]).place]
-        is_yoked = study.record.design.sham == "yoked"
-        self._tapes = study.tapes(run_key, self._slot.donor, facts["session"]) if is_yoked else {}
+        self._study, self._run_key, self._who = study, run_key, facts["participant"]
+        self._slot = study.slots(run_key)[study.participant(self._who).place]
+        has_donors = bool(study.record.donors)
+        self._tapes = study.tapes(run_key, self._slot.donor, facts["session"]) if has_donors else {}
         self._controller: Controller | None = None
         self.carried: tuple[tuple[str, ...] | None, Mapping[str, Path]] | None = None
 
     def make_controller(self, plan: Plan, layout: Layout) -> Controller:
         """Return the controller of this participant's arm."""
-        protocol = ProtocolSettings.of(dict(plan.config))  # it has this session's seeds
-        common, sham = (protocol, layout.sfreq, layout.feature_names), self._slot.sham
-        if control := self._study.record.design.control:
-            self._controller = ControlController(*common, sham=sham, control=control)
-        else:
-            seed = f"{self._slot.seed}/{self.facts['session']}/{self.facts['attempt']}"
-            self._controller = YokedController(*common, sham=sham, tapes=self._tapes, seed=seed)
+        self._controller = StudyController(
+            ProtocolSettings.of(dict(plan.config)),  # it has this session's seeds
+            layout.sfreq,
+            layout.feature_names,
+            self._slot.arm,
+            controls=self._study.record.design.controls,
+            tapes=self._tapes,
+            seed=f"{self._slot.seed}/{self.facts['session']}/{self.facts['attempt']}",
+            blinded=self.blinded,
+        )
+        if sealed := bytes.fromhex(self.facts.get("thresholds", "")):
+            opened = decrypt(self._run_key, sealed, _THRESHOLDS, "The carried thresholds")
+            self._controller.start_from(json.loads(opened))
         return self._controller
 
+    def begin(self, create: Callable[[], Path]) -> Path:
+        """Claim the session, have ``create`` make its folder, log that, and return the folder."""
+        study = self._study
+        with study.changing():
+            self._claim = study.sessions.claim(study.participant(self._who))
+            try:
+                if _next_facts(study, self._who) != self.facts:
+                    raise ConfigError(f"Another session of {self._who} has just run. Start again.")
+                folder = create()
+                facts = {"record_hash": identify_session(folder)[1], "version": __version__}
+                self._note("session_started", folder, **facts)
+            except BaseException:
+                self._claim.release()
+                raise
+        return folder
+
     def finish(self, folder: Path) -> None:
-        """Log the session that was recorded in ``folder``, with how much of it was run."""
-        completed = self._controller.timeline.completed if self._controller else 0.0
-        self._study.note(
-            "session",
-            participant=self.facts["participant"],
-            number=self.facts["session"],
-            folder=folder.name,
-            completed=round(completed, 3),
-        )
-        if self.carried:
-            carry_settings(self._study, self.facts["participant"], *self.carried)
+        """Log the session that was recorded in ``folder``, with how much of it has data."""
+        controller, facts = self._controller, {}
+        completed = round(controller.timeline.completed, 3) if controller else 0.0
+        if controller and "thresholds" in self._study.record.config.get("carry", ()):
+            text = json.dumps(controller.thresholds()).ljust(_THRESHOLDS_BYTES).encode()
+            facts["carry"] = encrypt(self._run_key, text, _THRESHOLDS).hex()
+        try:
+            facts["data_hash"] = read_session(folder).data_hash
+            with self._study.changing():
+                self._note("session", folder, completed=completed, **facts)
+                if self.carried:
+                    carry_settings(self._study, self._who, *self.carried)
+        finally:
+            self._claim.release()
+
+    def _note(self, kind: str, folder: Path, **facts: Any) -> None:
+        own = {"participant": self._who, "number": self.facts["session"], "folder": folder.name}
+        self._study.note(kind, **own, **facts)
 
 
 def next_visit(study: Study, participant: str) -> Visit:
     """Prepare a participant's next session."""
+    facts = _next_facts(study, participant)
+    if facts["participant"] in study.sessions.running():
+        raise ConfigError(
+            f"A session of {participant} is running already. Stop it, or check the id."
+        )
+    return Visit(study, load_run_key(study.record.public_key), facts)
+
+
+def _next_facts(study: Study, participant: str) -> dict[str, Any]:
     study.check_open()
     person, record = study.participant(participant), study.record
+    if person.withdrawn:
+        raise ConfigError(f"{person.id} has withdrawn from {record.name}. Check the id.")
     if len(person.sessions) >= record.design.sessions:
         raise ConfigError(
             f"{person.id} has had all {record.design.sessions} sessions of {record.name}. "
             "Check the participant's id."
         )
-    facts = {
+    study.check_version()
+    thresholds = person.sessions[-1].thresholds if person.sessions else ""
+    return {
         "name": record.name,
         "protocol_hash": record.protocol_hash,
         "public_key": record.public_key,
         "participant": person.id,
+        "place": person.place,
         "session": len(person.sessions) + 1,
-        "attempt": len(person.abandoned) + 1,
+        "attempt": person.n_abandoned + 1,
+        **({"open_label": True} if record.design.open_label else {}),
+        **({"thresholds": thresholds} if thresholds else {}),
     }
-    return Visit(study, load_run_key(record.public_key), facts)
 
 
 def own_settings(
@@ -125,25 +174,20 @@ def study_of(session: RecordedSession) -> Study:
     )
 
 
-def reopen_visit(session: RecordedSession, key: StudyKey) -> Visit:
-    """Return what blinded a recorded session. This unblinds its participant, and logs that."""
+def reopen_visit(session: RecordedSession, key: StudyKey | None) -> Visit:
+    """Return what ruled a recorded session. If it was blinded, this unblinds its participant."""
     study, facts = study_of(session), session.record.study or {}
+    if key is None:
+        return Visit(study, load_run_key(study.record.public_key), facts)
     study.check_key(key)
-    if not study.unblinded:
+    if not study.arms_are_known:
         study.unblind(key, f"{session.folder.name} was replayed.", facts["participant"])
     return Visit(study, key.run_key, facts)
 
 
 def _best_of_first_session(study: Study, person: Enrolment) -> tuple[str, ...] | None:
-    if not (person.sessions and ProtocolSettings.of(study.record.config).bands.best_of):
+    usable = [attempt for attempt in person.sessions if not attempt.excluded]
+    if not (usable and ProtocolSettings.of(study.record.config).bands.best_of):
         return None
-    session = read_session(study.session_folder(person.sessions[0]))
+    session = study.sessions.open(person, usable[0])
     return best_electrodes(electrode_ratios(session, read_trace(session))) or None
-
-
-def unsealer(session: RecordedSession) -> Callable[[bytes], bytes] | None:
-    """Return what opens a blinded session's rows, once its study is unblinded."""
-    with suppress(DataError):
-        if session.blinded and (key := study_of(session).opened_key()):
-            return key.unseal
-    return None

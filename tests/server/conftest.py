@@ -68,16 +68,6 @@ def engine(service, engines):
     return service.start(SessionSpec(stream="amp"))
 
 
-@pytest.fixture(scope="session")
-def browser(chromium):
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium)
-        yield browser
-        browser.close()
-
-
 @pytest.fixture
 def tabs(browser):
     from tests.server.tabs import Tabs

@@ -1,7 +1,10 @@
+import re
+
 import pytest
 from playwright.sync_api import expect
 
-from rtsource.study.study import Guess, Study
+from rtsource.study.enrolment import Guess
+from rtsource.study.study import Study
 from tests.commands import succeed
 from tests.server.scripted import describe
 from tests.session.rig import wait_for
@@ -11,7 +14,7 @@ from tests.session.rig import wait_for
 def study(service, tmp_path_factory):
     folder, key = service.out / "studies" / "trial", tmp_path_factory.mktemp("keys") / "trial.key"
     design = "--participants", 4, "--sessions", 2, "--sham", "control", "--control", "theta"
-    succeed("study", "create", folder, "--config", "alpha", "--key", key, *design)
+    succeed("study", "create", folder, "--config", "theta-alpha", "--key", key, *design)
     return folder
 
 
@@ -22,9 +25,8 @@ def test_a_participant_is_enrolled_once_and_the_listing_has_no_arm(api, study):
     assert api.post(route, json={"participant": "<script>"}).status_code == 400
     (listed,) = api.get("/studies").json()
     assert listed["protocol_hash"] == Study(study).record.protocol_hash
-    assert {"id": "P01", "n_sessions": 0, "n_abandoned": 0, "n_guesses": 0} in listed[
-        "participants"
-    ]
+    counts = {"n_sessions": 0, "n_abandoned": 0, "n_guesses": 0}
+    assert {"id": "P01", **counts, "withdrawn": False, "arm": ""} in listed["participants"]
 
 
 def test_a_blinded_session_is_run_from_enrolment_to_the_guess(site, api, study, engines, tabs):
@@ -40,12 +42,11 @@ def test_a_blinded_session_is_run_from_enrolment_to_the_guess(site, api, study, 
     engine = wait_for(lambda: engines and engines[-1])
     assert engine.state.spec.study == study
     engine.begin(describe(blinded=True))
-    expect(page.locator("#feedback-value")).to_have_text("0.80")
+    expect(page.locator("#feedback-state")).to_have_text("Feedback is flowing")
     expect(page.locator("#live .electrode").first).to_be_visible()
-    assert [c.get_attribute("id") for c in page.locator("canvas:visible").all()] == [
-        "feedback-chart"
-    ]
-    assert "0.731" not in page.locator("body").text_content()
+    assert not page.locator("canvas:visible").all()
+    assert not re.search(r"0\.731|0\.80", page.locator("body").text_content())
+    assert set(api.get("/history").json()["value"]) == {None}
     expect(page.get_by_role("spinbutton", name="Threshold")).to_be_hidden()
 
     engine.stop()

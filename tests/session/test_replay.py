@@ -4,6 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from rtsource._version import FEEDBACK_VERSION
 from rtsource.core.events import Event
 from rtsource.io.store.reader import read_session
 from rtsource.session.replay import replay_session, session_config
@@ -110,3 +111,12 @@ def test_stuck_feedback_is_among_the_warnings_and_in_the_report(tmp_path):
     assert "stuck at the bottom" in " ".join(warnings)
     assert result("report", live.folder, "--out", tmp_path / "page.html")["troubles"] == warnings
     assert "stuck at the bottom" in (tmp_path / "page.html").read_text(encoding="utf-8")
+
+
+def test_feedback_is_computed_as_when_its_version_was_last_raised():
+    """If this fails on purpose, raise FEEDBACK_VERSION, so that running studies are asked."""
+    stored = read_session(FORMATS / f"session_{FEEDBACK_VERSION}")
+    again = np.array([[*row.feedback, *row.features] for row in replay_session(stored).updates()])
+    rows = np.vstack(list(stored.rows()))
+    assert rows[:, 6].any()
+    np.testing.assert_allclose(again, np.delete(rows, [0, 1, 2, 7], axis=1), rtol=1e-6)

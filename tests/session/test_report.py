@@ -3,7 +3,6 @@ import tomllib
 
 import numpy as np
 import pytest
-from playwright.sync_api import sync_playwright
 
 from rtsource.core.events import Event
 from rtsource.io.store.reader import read_session
@@ -91,7 +90,7 @@ def test_the_printed_config_is_one_that_loads(tmp_path):
     assert load_config(tomllib.loads(config_text(config.model_dump(mode="json")))) == config
 
 
-def test_users_text_stays_text_and_the_pages_need_nothing_else(tmp_path, chromium):
+def test_users_text_stays_text_and_the_pages_need_nothing_else(tmp_path, browser):
     protocol = PROTOCOL.replace("repeat = 2", f"repeat = 2\nname = '{HOSTILE}'")
     marker = Event("marker", HOSTILE, {"label": HOSTILE, "ago_s": 0, "stamp": 13.0})
     _, _, out = report(session(tmp_path, eeg(1), [marker], protocol, participant=HOSTILE))
@@ -102,8 +101,8 @@ def test_users_text_stays_text_and_the_pages_need_nothing_else(tmp_path, chromiu
     succeed("report", lab.folder, "--out", out / "study.html", "--tables", out)
     for name in ("events.csv", "blocks.csv", "guesses.csv"):
         assert f"'{HOSTILE}" in (out / name).read_text(encoding="utf-8")
-    with sync_playwright() as playwright:
-        page, requested = playwright.chromium.launch(executable_path=chromium).new_page(), []
+    with browser.new_context() as context:
+        page, requested = context.new_page(), []
         page.on("request", lambda request: requested.append(request.url))
         for name in ("page.html", "study.html"):
             page.goto((out / name).as_uri())

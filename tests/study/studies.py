@@ -4,13 +4,13 @@ import numpy as np
 
 from rtsource.core.signal import Signal
 from rtsource.io.recording import Recording
+from rtsource.io.store.sealing import StudyKey
 from rtsource.pipeline.jobs import InlineWorker
 from rtsource.pipeline.plan import make_plan
 from rtsource.pipeline.runner import Runner
 from rtsource.session.recorded import OfflineSession, SessionFacts
 from rtsource.session.spec import SessionSpec
 from rtsource.study.join import join_study
-from rtsource.study.keys import StudyKey
 from rtsource.study.study import Study
 from tests.commands import succeed
 
@@ -44,14 +44,17 @@ def eeg(seed, duration_s=27.0, theta_uv=0.0):
     return 1e-6 * (rhythms + rng.normal(scale=3, size=rhythms.shape))
 
 
-def record(request, volts, blinding=None, signal=SIGNAL, events=()):
-    """Record a session; ``events`` apply half way."""
+def record(request, volts, blinding=None, signal=SIGNAL, events=(), at_s=None):
+    """Record a session; ``events`` apply ``at_s``, or half way."""
     source = Recording.from_volts(signal, volts, name="amplifier")
     plan = make_plan(source.name, source.channel_map, None, request.load_config(), {}).checked()
     runner = Runner(plan, InlineWorker(), blinding and blinding.make_controller)
     facts = SessionFacts(source.header, participant=request.participant)
     session = OfflineSession(request.out, runner, facts, blinding)
-    stamps, half = np.arange(len(volts)) / signal.sfreq, len(volts) // 2
+    stamps, half = (
+        np.arange(len(volts)) / signal.sfreq,
+        signal.n_samples(at_s) if at_s else len(volts) // 2,
+    )
     session.push(volts[:half], stamps[:half])
     for event in events:
         session.apply(event, stamps[half])
@@ -98,7 +101,7 @@ class Lab:
         """Return an id for each arm, read past the log as only a test may."""
         study = Study(self.folder)
         slots = study.slots(StudyKey.read(self.key).run_key)
-        return {slots[person.place].arm: person.id for person in study.participants.values()}
+        return {slots[person.place].arm.name: person.id for person in study.participants.values()}
 
     def hold(self, participant, volts, channels=None, events=()):
         asked = SessionSpec(

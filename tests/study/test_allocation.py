@@ -1,25 +1,73 @@
-import random
 from collections import Counter
 
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rtsource.study.allocation import allocate, pack_slots, unpack_slots
+from rtsource.study.allocation import allocate, block_sizes
+from rtsource.study.comparison import compare, compare_arms
+from rtsource.study.design import StudyDesign
 
 
-@given(st.integers(2, 200), st.integers(1, 20), st.integers(0, 2**32))
-def test_the_arms_stay_level_and_share_the_donors_evenly(n_participants, n_donors, seed):
-    slots = allocate(n_participants, n_donors, random.Random(seed))
-    lead = np.cumsum([1 if slot.sham else -1 for slot in slots])
-    assert (len(slots), abs(lead[-1])) == (n_participants, n_participants % 2)
+def design(participants, ratios=(1, 1), **more):
+    arms = [
+        {"name": f"a{n}", "kind": "yoked" if n else "real", "ratio": r}
+        for n, r in enumerate(ratios)
+    ]
+    return StudyDesign(participants=participants, sessions=1, arms=arms, **more)
+
+
+@given(st.integers(2, 200), st.integers(1, 20), st.binary(min_size=32, max_size=32))
+def test_the_arms_stay_level_and_share_the_donors_evenly(n_participants, n_donors, secret):
+    slots = allocate(secret, design(n_participants), n_donors, [{}] * n_participants)
+    lead = np.cumsum([1 if slot.arm.kind == "yoked" else -1 for slot in slots])
+    assert abs(lead[-1]) == n_participants % 2
     assert abs(lead).max() <= 3
-    uses = Counter(slot.donor for slot in slots if slot.sham)
+    uses = Counter(slot.donor for slot in slots if slot.arm.kind == "yoked")
     assert max(uses.values()) - min(uses[donor] for donor in range(n_donors)) <= 1
-    assert unpack_slots(pack_slots(slots)) == slots
+
+
+@given(
+    st.lists(st.integers(1, 3), min_size=2, max_size=6),
+    st.lists(st.sampled_from("xyz"), max_size=150),
+    st.binary(min_size=32, max_size=32),
+)
+def test_each_stratum_keeps_the_ratio_and_nobody_later_changes_an_arm(ratios, levels, secret):
+    study, strata = (
+        design(6, ratios, strata={"site": ["x", "y", "z"]}),
+        [{"site": x} for x in levels],
+    )
+    slots = allocate(secret, study, 0, strata)
+    assert allocate(secret, study, 0, strata[:40]) == slots[:40]
+    for level in "xyz":
+        counts = Counter(slot.arm for slot, x in zip(slots, levels, strict=True) if x == level)
+        rounds = [counts[arm] / arm.ratio for arm in study.arms]
+        assert np.ptp(rounds) <= max(block_sizes(study)) / sum(ratios)
 
 
 def test_no_place_favours_an_arm_and_the_last_arm_does_not_give_the_next():
-    arms = np.array([[s.sham for s in allocate(30, 1, random.Random(n))] for n in range(1000)])
+    drawn = (allocate(n.to_bytes(32), design(30), 1, [{}] * 30) for n in range(1000))
+    arms = np.array([[slot.arm.kind == "real" for slot in slots] for slots in drawn])
     assert abs(arms.mean(axis=0) - 0.5).max() < 0.06
     assert (arms[:, 1:] == arms[:, :-1]).mean(axis=0).min() > 0.1
+
+
+def test_the_comparison_agrees_with_scipys_welch_test_and_an_exact_count():
+    from scipy import stats
+
+    real, sham = [3.0, 5.0, 4.5, 7.0], [1.0, 2.0, 0.5, 2.5]
+    found = compare("success", {"real": real, "sham": sham})
+    interval = stats.ttest_ind(real, sham, equal_var=False).confidence_interval()
+    np.testing.assert_allclose([found.low, found.high, found.p], [*interval, 2 / 70])
+    np.testing.assert_allclose(found.g, stats.ttest_ind(real, sham).statistic / 2**0.5 * 20 / 23)
+
+
+def test_three_unequal_arms_with_no_effect_differ_in_at_most_eight_studies_of_a_hundred():
+    rng = np.random.default_rng(0)
+
+    def differs(effect):
+        arms = {"a": rng.normal(effect, 1, 16), "b": rng.normal(0, 2, 8), "c": rng.normal(0, 1, 8)}
+        return any(each.p_corrected < 0.05 for each in compare_arms({"x": arms}, "x"))
+
+    assert sum(differs(0) for _ in range(200)) <= 16
+    assert sum(differs(2) for _ in range(20)) >= 17

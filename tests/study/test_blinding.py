@@ -11,8 +11,8 @@ from pythonosc.osc_message import OscMessage
 
 from rtsource.core.events import Event
 from rtsource.io.store.reader import read_session
+from rtsource.io.store.sealing import StudyKey
 from rtsource.session.results.trace import read_trace
-from rtsource.study.keys import StudyKey
 from rtsource.study.study import Study
 from tests.commands import refusal, result, succeed
 from tests.session.rig import Rig, wait_for
@@ -43,27 +43,29 @@ def test_only_the_real_arms_feedback_follows_its_own_feature(held):
     assert abs(likeness[1][0, 1]) < 0.6
 
 
-def test_the_records_rows_and_events_differ_in_the_feedback_alone(held):
+def test_the_open_records_rows_and_events_are_the_same(held):
     _, real, sham = held
-    personal = {"started": True, "participant": True, "study": {"participant"}}
+    personal = {"id": True, "started": True, "participant": True, "study": {"participant", "place"}}
     assert real.record.model_dump(exclude=personal) == sham.record.model_dump(exclude=personal)
-    events = [[e for e in session.events if e.kind != "reward"] for session in (real, sham)]
+    events = real.events, sham.events
     assert events[0] == events[1]
     assert "command_refused" in [event.kind for event in events[0]]
     first, second = read_trace(real), read_trace(sham)
     assert not first.features
     assert not first.columns["valid"][507:515].any()
-    for name in set(first.columns) - set(OF_THE_FEEDBACK):
+    assert all(np.isnan(first.columns[name]).all() for name in OF_THE_FEEDBACK)
+    for name in first.columns:
         np.testing.assert_array_equal(first.columns[name], second.columns[name])
 
 
-def test_no_file_of_the_study_holds_a_true_feature_or_a_key(held):
+def test_no_file_of_the_study_holds_the_feedback_a_feature_or_a_key(held):
     lab, real, _ = held
     key = StudyKey.read(lab.key)
     stored = b"".join(path.read_bytes() for path in lab.folder.rglob("*") if path.is_file())
     trace = read_trace(real, key.unseal)
-    assert trace.columns["value"][-200:-198].tobytes()[:8] in stored
-    for secret in (trace.features["alpha"][-200].tobytes(), key.secret, key.run_key):
+    assert trace.columns["stamp"][-200].tobytes() in stored
+    shown, own = trace.columns["value"][-200], trace.features["alpha"][-200]
+    for secret in (shown.tobytes(), own.tobytes(), key.secret, key.run_key):
         assert secret not in stored
         assert secret.hex().encode() not in stored
 
@@ -72,7 +74,11 @@ def test_the_studys_log_status_and_tables_treat_both_alike(held, tmp_path):
     lab = held[0]
     entries = [
         [
-            {**e, "participant": "", "time": "", "folder": ""}
+            {
+                k: v
+                for k, v in e.items()
+                if not re.search("participant|time|folder|place|hash|before", k)
+            }
             for e in Study(lab.folder).log
             if e.get("participant") == who
         ]
@@ -121,6 +127,12 @@ def test_no_outlet_route_metric_or_console_of_a_live_session_tells_the_arms_apar
         lab = Lab(tmp_path, protocol).create()
         seen = [watch_live(lab, participant, osc) for participant in "AB"]
     assert seen[0] == seen[1]
+    assert seen[0]["state"]["feedback"] == {
+        "value": None,
+        "level": None,
+        "reward": None,
+        "valid": True,
+    }
     assert seen[0]["features outlet"] == ["valid"]
     assert (seen[0]["state"]["features"], seen[0]["trained"]) == ({}, ["alpha", None, None])
     assert seen[0]["osc"] == {"/rtsource/feedback", "/rtsource/event"}
@@ -142,14 +154,20 @@ def watch_live(lab, participant, osc):
         feedback, features, events = map(rig.client, ("feedback", "features", "events"))
         feedback.wait_until(1)
         with command.http() as http:
-            state = wait_for(lambda: (s := http.get("/api/v1/state").json())["health"] and s)
+            state = wait_for(
+                lambda: (
+                    (s := http.get("/api/v1/state").json())["feedback"]["valid"]
+                    and s["health"]
+                    and s
+                )
+            )
             metrics = http.get("/metrics").text
         console = command.stop()
         said = " ".join([str(state), metrics, console, *events.table()["event"]])
         assert not re.search(r"\b(sham|real|donor|yoked|pilot)\b", said)
         return {
             "features outlet": features.labels,
-            "state": {key: state[key] for key in ("blinded", "features", "estimators")},
+            "state": {key: state[key] for key in ("blinded", "features", "estimators", "feedback")},
             "trained": [state["protocol"][key] for key in ("feature_name", "feature", "threshold")],
             "metrics": sorted(line.rsplit(" ", 1)[0] for line in metrics.splitlines()),
             "osc": set(addresses_waiting(osc)),

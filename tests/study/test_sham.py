@@ -6,7 +6,8 @@ import pytest
 from rtsource.core.errors import ConfigError
 from rtsource.protocol.feedback import Controller
 from rtsource.session.results.trace import ProtocolSettings
-from rtsource.study.sham import ControlController, YokedController
+from rtsource.study.design import Arm
+from rtsource.study.sham import StudyController
 
 NAMES = ("alpha", "theta", "muscle")
 PROTOCOL = ProtocolSettings(
@@ -24,7 +25,13 @@ OWN = np.random.default_rng(2).uniform(size=(2000, 3))
 
 
 def yoked(sham, seed="1"):
-    return YokedController(PROTOCOL, 50.0, NAMES, sham=sham, tapes={"feedback": TAPE}, seed=seed)
+    arm = Arm(name="x", kind="yoked" if sham else "real")
+    return StudyController(PROTOCOL, 50.0, NAMES, arm, tapes={"feedback": TAPE}, seed=seed)
+
+
+def controlled(protocol, sham, control):
+    arm = Arm(name="x", kind="control", feature=control) if sham else Arm(name="x", kind="real")
+    return StudyController(protocol, 50.0, NAMES, arm, controls=[control])
 
 
 def play(controller, own=OWN, valid=True):
@@ -70,9 +77,7 @@ def test_sessions_that_share_a_tape_start_at_different_places():
 
 def test_a_control_sham_trains_the_other_feature_under_the_real_ones_name():
     protocol = ProtocolSettings(feedback={"feature": "alpha", "scale": "recent"})
-    arms = [
-        ControlController(protocol, 50.0, NAMES, sham=s, control="theta") for s in (False, True)
-    ]
+    arms = [controlled(protocol, s, "theta") for s in (False, True)]
     own = OWN.copy()
     own[1000:1010, 1] = math.nan
     real, sham = (play(controller, own) for controller in arms)
@@ -85,7 +90,7 @@ def test_a_control_sham_trains_the_other_feature_under_the_real_ones_name():
 @pytest.mark.parametrize("sham", [False, True])
 def test_neither_arm_starts_without_the_control_feature(sham):
     with pytest.raises(ConfigError, match="The control: there is no feature 'beta'"):
-        ControlController(PROTOCOL, 50.0, NAMES, sham=sham, control="beta")
+        controlled(PROTOCOL, sham, "beta")
 
 
 @pytest.mark.parametrize("sham", [False, True])

@@ -9,13 +9,12 @@ import pytest
 from rtsource.core.errors import RtsourceError
 from rtsource.core.preprocessing import Preprocessing
 from rtsource.io.store.reader import read_session
+from rtsource.io.store.sealing import Sealer, StudyKey
 from rtsource.methods.amica.file import to_model_file
 from rtsource.methods.config import load_config
 from rtsource.session.spec import SessionSpec
 from rtsource.study.donors import read_donors
 from rtsource.study.join import join_study
-from rtsource.study.keys import Sealer, StudyKey
-from rtsource.study.results import compare
 from rtsource.study.study import Study
 from tests.commands import refusal, result, succeed
 from tests.methods.amica.synthetic import random_model
@@ -83,7 +82,6 @@ def test_neither_a_study_nor_a_key_is_overwritten(lab):
     ("participant", "message"),
     [
         ("a", "A is already enrolled"),
-        ("C", "is full"),
         ("../x", "no participant id"),
         ("Pilot", "is a pilot"),
     ],
@@ -212,17 +210,6 @@ def test_a_real_study_takes_no_simulated_participant(lab):
     assert "is a real study" in refusal("study", "simulate", lab.create(*CONTROL).folder)
 
 
-def test_the_comparison_agrees_with_scipys_welch_test_and_an_exact_count():
-    from scipy import stats
-
-    real, sham = [3.0, 5.0, 4.5, 7.0], [1.0, 2.0, 0.5, 2.5]
-    found = compare("success", real, sham)
-    interval = stats.ttest_ind(real, sham, equal_var=False).confidence_interval()
-    assert (found.low, found.high) == pytest.approx(tuple(interval))
-    assert found.p == pytest.approx(2 / 70)
-    assert found.g == pytest.approx(stats.ttest_ind(real, sham).statistic / 2**0.5 * 20 / 23)
-
-
 @pytest.mark.parametrize("version", "12")
 def test_a_study_of_each_format_opens_whole(tmp_path, version):
     folder = shutil.copytree(Path(__file__).with_name("formats") / version, tmp_path / version)
@@ -241,10 +228,18 @@ def test_a_study_of_format_1_goes_on_under_its_own_hash_scale_and_threshold(tmp_
     shutil.copytree(Path(__file__).with_name("formats") / "1", tmp_path, dirs_exist_ok=True)
     lab, frozen = Lab(tmp_path), (tmp_path / "trial" / "study.json").read_bytes()
     succeed("study", "authorize", lab.folder, "--key", lab.key)
+    with pytest.raises(RtsourceError, match="study accept-version"):
+        lab.hold("B", eeg(1))
+    succeed("study", "accept-version", lab.folder, "--reason", "The old laptop broke")
     record = read_session(lab.hold("B", eeg(1))).record
     assert record.study["protocol_hash"] == json.loads(frozen)["protocol_hash"]
     assert record.config["feedback"]["scale"] == "linear"
     assert record.config["feedback"]["threshold"]["value"] == 200
     assert (lab.folder / "study.json").read_bytes() == frozen
-    succeed("report", lab.folder, "--out", tmp_path / "study.html")
-    assert "held with rtsource 0.1.0 and" in (tmp_path / "study.html").read_text(encoding="utf-8")
+    succeed("study", "enroll", lab.folder, "C")
+    arms = result("study", "unblind", lab.folder, "--key", lab.key, "--reason", "A test")["arms"]
+    assert json.loads((tmp_path / "expected.json").read_text())["arms"].items() < arms.items()
+    report = result("report", lab.folder, "--out", tmp_path / "study.html")
+    assert report["flow"]["Sessions analysed"] == 2
+    assert "held with rtsource 0.1.0 and" in report["warnings"][0]
+    assert "The old laptop broke" in report["warnings"][1]

@@ -42,7 +42,7 @@ def replay(
     from rtsource.pipeline.replay import replay_recording
     from rtsource.session.replay import Verifier, check_verifiable, replay_session, session_config
     from rtsource.session.replay_results import run_replay
-    from rtsource.study.join import unblind_session
+    from rtsource.study.join import reopen_session
 
     trust_code = given.pop("trust_code", False)
     changed, paths, reader = bool(given), take_models(given), take(Reader, given)
@@ -54,7 +54,7 @@ def replay(
         )
     if verify and session:
         check_verifiable(session)
-    blinding, unseal = unblind_session(session, key) if session and key else (None, None)
+    blinding, unseal = reopen_session(session, key) if session else (None, None)
     if session and (session.blinded or not changed):
         prepared = replay_session(session, blinding, trust_code=trust_code)
     else:

@@ -1,4 +1,4 @@
-"""``rtsource study``: a double-blind, sham-controlled study."""
+"""``rtsource study``: a randomised study."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -6,33 +6,55 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from rtsource.cli.session_options import session_flags
+from rtsource.cli.study_design import arm_values, pairs
 from rtsource.interface import options
 from rtsource.interface.commands import Commands, Given
 from rtsource.interface.printing import print_result, print_table, progress_bar
 
 if TYPE_CHECKING:
+    from rtsource.core.signal import Signal
     from rtsource.study.study import Study
 
 Folder = Annotated[Path, Argument(metavar="STUDY", help="The study's folder.")]
 ParticipantId = Annotated[str, Argument(metavar="ID", help="The participant's code, such as P01.")]
 Key = Annotated[Path, Option("--key", metavar="FILE", help="The study key.")]
+Reason = Annotated[str, Option("--reason", metavar="TEXT", help="Why. The report shows it.")]
 
 
 def add_commands(commands: Commands) -> None:
     commands.add_group("study", "Allocation, progress and unblinding of a controlled study.")
-    for command in (create, enroll, status, guess, unblind, authorize, simulate):
-        commands.add(f"study {command.__name__}", command)
+    daily = create, enroll, status, guess, withdraw, outcomes, unblind
+    for command in (*daily, exclude, accept_version, authorize, simulate):
+        commands.add(f"study {command.__name__.replace('_', '-')}", command)
 
 
 def create(
     folder: Folder,
     config: Annotated[str, Option(metavar="FILE_OR_PRESET", help="The protocol to freeze.")],
-    participants: Annotated[int, Option(metavar="N", help="In both arms together.")],
+    participants: Annotated[int, Option(metavar="N", help="In all arms together.")],
     sessions: Annotated[int, Option(metavar="N", help="For each participant.")],
     key: Annotated[
         Path, Option(metavar="FILE", help="Where to write the key; give it to an outsider.")
     ],
-    sham: Annotated[str, Option(metavar="yoked|control", help="The kind of sham.")] = "yoked",
+    sham: Annotated[
+        str | None, Option(metavar="yoked|control", help="The kind of sham. [default: yoked]")
+    ] = None,
+    arm: Annotated[
+        list[str] | None,
+        Option(metavar="NAME=real|yoked|control:FEATURE", help="In place of --sham. Repeatable."),
+    ] = None,
+    ratio: Annotated[
+        list[str] | None, Option(metavar="NAME=N", help="An arm's share. Repeatable. [default: 1]")
+    ] = None,
+    stratum: Annotated[
+        list[str] | None, Option(metavar="FACTOR=A,B", help="Balance within these. Repeatable.")
+    ] = None,
+    open_label: Annotated[
+        bool, Option("--open-label", help="Hide no arm. A study of one arm never does.")
+    ] = False,
+    primary: Annotated[
+        str | None, Option(metavar="OUTCOME", help="What decides it. [default: success or gain]")
+    ] = None,
     pilot: Annotated[
         list[Path] | None,
         Option(metavar="PATH", help="A session to yoke to, or a folder of them. Repeatable."),
@@ -63,14 +85,19 @@ def create(
     fields = {
         "participants": participants,
         "sessions": sessions,
-        "sham": sham,
-        "control": control,
+        "arms": (arms := arm_values(arm, ratio, sham, control)),
+        "strata": {
+            factor: [level.strip() for level in levels.split(",")]
+            for factor, levels in pairs(stratum, "--stratum", "sex=f,m").items()
+        },
+        "open_label": open_label or len(arms) == 1,
+        "primary": primary,
         "allow_unvalidated": allow_unvalidated or simulated,
     }
     design = parse_settings(StudyDesign, fields, "The command")
     frozen = load_config(config).model_dump(mode="json")
     proposal = Proposal(folder, key, design, frozen, models, pilot or (), simulated, seed)
-    if simulated and sham == "yoked" and not pilot:
+    if simulated and design.n_yoked and not pilot:
         from rtsource.study.rehearsal import create_with_simulated_pilots
 
         with progress_bar() as progress:
@@ -82,14 +109,24 @@ def create(
         print(f"Give {key} to somebody outside the study. If it is lost, so are the results.")
 
 
-def enroll(folder: Folder, participant: ParticipantId, as_json: options.AsJson = False) -> None:
-    """Allocate the next participant. The arm is not shown."""
+def enroll(
+    folder: Folder,
+    participant: ParticipantId,
+    stratum: Annotated[
+        list[str] | None, Option(metavar="FACTOR=LEVEL", help="Theirs. Repeatable.")
+    ] = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Allocate the next participant. The arm is shown only in an open-label study."""
     from rtsource.study.study import Study
 
     study = Study(folder)
-    person = study.enroll(participant)
+    person = study.enroll(participant, pairs(stratum, "--stratum", "sex=f"))
     places = {"number": person.place + 1, "of": study.record.design.participants}
-    print_result({"enrolled": person.id, **places}, as_json=as_json)
+    print_result(
+        {"enrolled": person.id, **places, **({"arm": person.arm} if person.arm else {})},
+        as_json=as_json,
+    )
 
 
 def status(folder: Folder, as_json: options.AsJson = False) -> None:
@@ -97,9 +134,17 @@ def status(folder: Folder, as_json: options.AsJson = False) -> None:
     from rtsource.study.study import Study
 
     study = Study(folder)
-    columns = "participant", "sessions", "ended_early", "guesses", "channels"
+    columns = "participant", "sessions", "ended_early", "guesses", "channels", "state"
+    running = study.sessions.running()
     rows = [
-        (p.id, len(p.sessions), len(p.abandoned), len(p.guesses), p.channels)
+        (
+            p.id,
+            len(p.sessions),
+            p.n_abandoned - (p.id in running),
+            len(p.guesses),
+            p.channels,
+            "running" if p.id in running else "withdrawn" * bool(p.withdrawn),
+        )
         for p in study.participants.values()
     ]
     if as_json:
@@ -122,11 +167,52 @@ def guess(
 ) -> None:
     """Record the guessed arm and the strategies used."""
     from rtsource.core.settings import parse_settings
-    from rtsource.study.study import Guess, Study
+    from rtsource.study.enrolment import Guess
+    from rtsource.study.study import Study
 
     form = {"arm": arm, "confidence": confidence, "strategies": strategies, "by": by}
     Study(folder).record_guess(participant, parse_settings(Guess, form, "The form"))
     print("The guess is recorded.")
+
+
+def withdraw(folder: Folder, participant: ParticipantId, reason: Reason) -> None:
+    """Hold no more of a person's sessions. What they gave stays in the results."""
+    from rtsource.study.study import Study
+
+    Study(folder).withdraw(participant, reason)
+    print("The withdrawal is recorded.")
+
+
+def outcomes(
+    folder: Folder,
+    table: Annotated[Path, Argument(metavar="TABLE", help="With a column 'participant'.")],
+    as_json: options.AsJson = False,
+) -> None:
+    """Add outcomes from outside, such as a questionnaire's scores."""
+    from rtsource.study.outcomes import import_outcomes
+    from rtsource.study.study import Study
+
+    print_result({"outcomes": import_outcomes(Study(folder), table)}, as_json=as_json)
+
+
+def exclude(
+    folder: Folder,
+    session: Annotated[str, Argument(metavar="SESSION", help="Its folder's name.")],
+    reason: Reason,
+) -> None:
+    """Take a session out of the results, such as one that is lost."""
+    from rtsource.study.study import Study
+
+    Study(folder).exclude(session, reason)
+    print("The exclusion is recorded.")
+
+
+def accept_version(folder: Folder, reason: Reason) -> None:
+    """Go on under this version of rtsource, which computes the feedback differently."""
+    from rtsource.study.study import Study
+
+    Study(folder).accept_version(reason)
+    print("The decision is recorded.")
 
 
 def unblind(
@@ -139,7 +225,7 @@ def unblind(
     as_json: options.AsJson = False,
 ) -> None:
     """Reveal the arms, which ends the study and is logged."""
-    from rtsource.study.keys import StudyKey
+    from rtsource.io.store.sealing import StudyKey
     from rtsource.study.study import Study
 
     arms = Study(folder).unblind(StudyKey.read(key), reason, participant)
@@ -148,7 +234,7 @@ def unblind(
 
 def authorize(folder: Folder, key: Key) -> None:
     """Let this account run a study that was created elsewhere."""
-    from rtsource.study.keys import StudyKey
+    from rtsource.io.store.sealing import StudyKey
     from rtsource.study.study import Study
 
     Study(folder).authorize(StudyKey.read(key))
@@ -161,15 +247,33 @@ def simulate(
         float, Option(metavar="X", help="How fast people learn from feedback, from 0 to 10.")
     ] = 1.0,
     seed: options.Seed = 0,
+    cap: Annotated[
+        str | None,
+        Option(metavar="RECORDING|A,B,...", help="Take these electrodes, and a recording's rate."),
+    ] = None,
+    trust_code: Annotated[
+        bool, Option("--trust-code", help="Run the study's Python code.")
+    ] = False,
     as_json: options.AsJson = False,
 ) -> None:
     """Fill a rehearsal with simulated participants."""
     from rtsource.study.rehearsal import simulate_study
     from rtsource.study.study import Study
 
+    signal = _cap(cap) if cap else None
     with progress_bar() as progress:
-        simulate_study(folder, learning, seed, progress)
+        simulate_study(folder, learning, seed, progress, cap=signal, trust_code=trust_code)
     print_result(_summary(Study(folder)), as_json=as_json)
+
+
+def _cap(text: str) -> "Signal":
+    from rtsource.core.signal import Signal
+    from rtsource.io.channels.labels import standard_name
+    from rtsource.io.recordings import read_recording
+
+    if "," not in text or Path(text[:255]).exists():
+        return read_recording(text).signal
+    return Signal(250.0, tuple(standard_name(name.strip()) for name in text.split(",")))
 
 
 def _summary(study: "Study") -> dict[str, object]:
@@ -179,7 +283,8 @@ def _summary(study: "Study") -> dict[str, object]:
         "simulated": record.simulated,
         "protocol": record.config["name"],
         "protocol_hash": record.protocol_hash,
-        **record.design.model_dump(exclude_none=True),
+        **record.design.model_dump(exclude_none=True, exclude={"arms"}),
+        "arms": {arm.name: f"{arm.description} ({arm.ratio})" for arm in record.design.arms},
         "pilots": len(record.donors),
         "enrolled": len(study.participants),
         "sessions_left": study.n_sessions_left,

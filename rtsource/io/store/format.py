@@ -27,7 +27,7 @@ In version 1 that spoke of the whole cap and of theta/alpha, whatever was traine
 """
 
 SEALED_COLUMNS = slice(ROW_COLUMNS.index("value"), ROW_COLUMNS.index("valid"))
-SEALED_EVENT_KINDS = ("reward", "chime", "carry")
+SEALED_EVENT_KINDS = ("reward", "chime")
 """What a blinded session seals beside its features: set against the EEG, it would tell the arm."""
 
 SAMPLES_HEAD = struct.Struct("<QI4s")

@@ -50,7 +50,7 @@ class _Samples(NamedTuple):
     local_stamps: Floats
 
 
-def folder_name(record: SessionRecord) -> str:
+def _folder_name(record: SessionRecord) -> str:
     """Return a session's name, by its time and its participant. A namesake gets a number too."""
     name = record.started[:19].replace(":", "").replace("T", "_")
     if participant := re.sub(r"[^A-Za-z0-9]+", "-", record.participant).strip("-"):
@@ -63,7 +63,7 @@ def create_session(out: Path, record: SessionRecord, models: Mapping[str, Path])
     text = record.model_copy(update={"id": uuid.uuid4().hex}).model_dump_json(indent=1)
     owner = json.dumps(owner_of(json.loads(text))).encode()
     try:
-        folder = _new_folder(out, folder_name(record))
+        folder = _new_folder(out, _folder_name(record))
         for kind, path in models.items():
             (folder / MODELS_FOLDER).mkdir(exist_ok=True)
             shutil.copyfile(path, folder / MODELS_FOLDER / record.models[kind])

@@ -94,7 +94,9 @@ def get_history(
     hidden = known.description is None or known.description.blinded
     return History(
         time_s=[tick.time_s for tick in ticks],
-        value=[tick.feedback.value if tick.feedback.valid and not hidden else None for tick in ticks],
+        value=[
+            tick.feedback.value if tick.feedback.valid and not hidden else None for tick in ticks
+        ],
         reward=[None if hidden else bool(tick.feedback.reward) for tick in ticks],
         feature=[None if hidden else tick.status.feature for tick in ticks],
         threshold=[None if hidden else tick.status.threshold for tick in ticks],

@@ -10,7 +10,8 @@ from rtsource.core.settings import Reply
 from rtsource.server.context import Context
 from rtsource.server.routes.library import report_of
 from rtsource.server.schema import Body, Name
-from rtsource.study.study import Guess, Study
+from rtsource.study.enrolment import Guess
+from rtsource.study.study import Study
 
 router = APIRouter(tags=["studies"])
 
@@ -20,6 +21,14 @@ class NewParticipant(Body):
 
     participant: Name
     """A code such as P01."""
+    stratum: dict[Name, Name] = {}
+    """Their level of each of the study's `strata`."""
+
+
+class Withdrawal(Body):
+    """Why a participant leaves."""
+
+    reason: Name
 
 
 class ParticipantSummary(Reply):
@@ -28,18 +37,24 @@ class ParticipantSummary(Reply):
     id: str
     n_sessions: int
     n_abandoned: int
-    """Sessions that ended too early to count."""
+    """Sessions that ended too early to count, or in a crash."""
     n_guesses: int
+    withdrawn: bool
+    arm: str
+    """Empty unless the study is open-label."""
 
 
 class StudySummary(Reply):
-    """A study's progress, with nothing about its arms. If it is damaged, it has only `error`."""
+    """A study's progress, with nothing that unblinds it. A damaged one has only `error`."""
 
     id: str
     error: str = ""
     protocol: str = ""
     protocol_hash: str = ""
     sham: str = ""
+    """The kinds of its arms that are not real."""
+    strata: dict[str, tuple[str, ...]] = {}
+    open_label: bool = False
     planned_participants: int = 0
     planned_sessions: int = 0
     simulated: bool = False
@@ -57,7 +72,7 @@ def list_studies(context: Context) -> list[StudySummary]:
 def enroll(study: str, enrolment: NewParticipant, context: Context) -> StudySummary:
     """Give a new participant the next place of the concealed allocation."""
     folder = context.library.studies[study]
-    Study(folder).enroll(enrolment.participant.strip())
+    Study(folder).enroll(enrolment.participant.strip(), enrolment.stratum)
     return _summarise(folder)
 
 
@@ -65,6 +80,12 @@ def enroll(study: str, enrolment: NewParticipant, context: Context) -> StudySumm
 def record_guess(study: str, participant: str, guess: Guess, context: Context) -> None:
     """Store the form for the guessed arm and the strategies used."""
     Study(context.library.studies[study]).record_guess(participant, guess)
+
+
+@router.post("/studies/{study}/participants/{participant}/withdrawal", status_code=204)
+def withdraw(study: str, participant: str, withdrawal: Withdrawal, context: Context) -> None:
+    """Hold no more of a person's sessions. What they gave stays in the results."""
+    Study(context.library.studies[study]).withdraw(participant, withdrawal.reason)
 
 
 @router.get("/studies/{study}/report", response_class=HTMLResponse)
@@ -78,12 +99,14 @@ def _summarise(folder: Path) -> StudySummary:
         study = Study(folder)
     except RtsourceError as error:
         return StudySummary(id=folder.name, error=str(error))
-    record = study.record
+    record, running = study.record, study.sessions.running()
     return StudySummary(
         id=folder.name,
         protocol=record.config.get("name", ""),
         protocol_hash=record.protocol_hash,
-        sham=record.design.sham,
+        sham=" and ".join(dict.fromkeys(a.kind for a in record.design.arms if a.kind != "real")),
+        strata=record.design.strata,
+        open_label=record.design.open_label,
         planned_participants=record.design.participants,
         planned_sessions=record.design.sessions,
         simulated=record.simulated,
@@ -92,8 +115,10 @@ def _summarise(folder: Path) -> StudySummary:
             ParticipantSummary(
                 id=person.id,
                 n_sessions=len(person.sessions),
-                n_abandoned=len(person.abandoned),
+                n_abandoned=person.n_abandoned - (person.id in running),
                 n_guesses=len(person.guesses),
+                withdrawn=bool(person.withdrawn),
+                arm=person.arm,
             )
             for person in study.participants.values()
         ],

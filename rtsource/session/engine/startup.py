@@ -72,6 +72,10 @@ class _Startup:
     _hub: Hub
     _stack: ExitStack
 
+    @property
+    def _is_blinded(self) -> bool:
+        return bool(self._blinding and self._blinding.blinded)
+
     def prepare(self) -> tuple[Loop, list[Pull]]:
         spec, stack = self._spec, self._stack
         self._config, self._models = spec.load_config(), read_models(spec.models)
@@ -223,9 +227,9 @@ class _Startup:
             trained=runner.plan.make_controller(runner.layout).trained,
             layout=runner.layout,
             problems=problems,
-            cortex_maps=() if blinding else tuple(imaging_stages(runner)),
+            cortex_maps=() if self._is_blinded else tuple(imaging_stages(runner)),
             folder=folder,
-            blinded=bool(blinding),
+            blinded=self._is_blinded,
         )
         telemetry = Telemetry(self._hub, runner, description)
         return Publisher(self._outlets, writer, telemetry), telemetry
@@ -239,7 +243,7 @@ class _Startup:
             layout,
             self._config.osc,
             simulated=header.simulated,
-            blinded=bool(self._blinding),
+            blinded=self._is_blinded,
         )
 
     def _announce(self, text: str) -> None:

@@ -1,7 +1,7 @@
 """The report of one session."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -27,16 +27,14 @@ _MAX_EVENTS = 300
 _OFTEN_BAD = 0.1
 
 
-def session_report(
-    session: RecordedSession, unseal: Callable[[bytes], bytes] | None = None
-) -> Page:
-    """Return the page. A blinded session's has no feature, unless ``unseal`` opens its rows."""
+def session_report(session: RecordedSession) -> Page:
+    """Return the page. A sealed session's has neither feature nor feedback."""
     record = session.record
-    trace = read_trace(session, unseal)
+    trace = read_trace(session)
     segments = measure_segments(trace)
     who = f"Session of {record.participant}" if record.participant else "Session"
     page = Page(who, f"{record.started[:16].replace('T', ' ')} · protocol {record.config['name']}")
-    sealed = session.blinded and unseal is None
+    sealed = session.sealed
     _add_warnings(page, session, sealed=sealed)
     page.results = results = _headlines(session, trace, segments)
     results["troubles"] = session_troubles(session, trace, sealed=sealed)
@@ -87,10 +85,11 @@ def segment_rows(segments: Sequence[Segment]) -> list[list[Any]]:
 def _headlines(
     session: RecordedSession, trace: Trace, segments: Sequence[Segment]
 ) -> dict[str, Any]:
+    rewards = [segment.rewards for segment in segments]
     return {
         "duration_s": session.n_samples / session.sfreq,
         "clean": mean(trace.clean[trace.running]),
-        "rewards": sum(segment.rewards for segment in segments),
+        "rewards": None if None in rewards else sum(filter(None, rewards)),
         "rewarded": mean(trace.columns["reward"][trace.columns["valid"] > 0]),
         "success": mean([s.success for s in segments if s.kind == "feedback"]),
         "n_gaps": sum(event.kind == "gap" for event in session.events),
@@ -104,7 +103,7 @@ def _add_warnings(page: Page, session: RecordedSession, *, sealed: bool) -> None
         page.warning("The EEG is simulated. Nothing here is a measurement of a person.")
     if record.study:
         about = f"This is session {record.study['session']} in the study {record.study['name']}."
-        blinded = " It is blinded: the feedback may be sham, and the features are encrypted."
+        blinded = " It is blinded: the feedback may be sham, and is encrypted with the features."
         (page.warning if sealed else page.paragraph)(about + blinded * sealed)
     for estimator in record.layout["estimators"]:
         if estimator["caveat"]:

@@ -13,14 +13,12 @@ from rtsource.io.store.reader import is_session, list_sessions, read_record, rea
 from rtsource.report.page import COLOURS, Page, new_figure, percent
 from rtsource.session.report.page import SEGMENT_COLUMNS, segment_rows
 from rtsource.session.results.segments import (
-    MeanAndSd,
     Segment,
     mean,
-    measure_gains,
     measure_segments,
     slope,
 )
-from rtsource.session.results.setup import setup_of
+from rtsource.session.results.setup import Gains
 from rtsource.session.results.trace import read_trace
 
 if TYPE_CHECKING:
@@ -70,17 +68,15 @@ def person_report(
     """Return the page for sessions, or folders of them. If they are of several people, name one."""
     folders, warnings = _own_sessions(paths, participant)
     held: list[_Held] = []
-    setups: list[tuple[object, dict[str, MeanAndSd]]] = []
+    gains = Gains()
     for number, folder in enumerate(folders, 1):
         progress("Reading the sessions", (number - 1) / len(folders))
         session = read_session(folder)
         warnings += [f"Session {number}: {problem.text}" for problem in session.problems]
-        segments, setup = measure_segments(read_trace(session)), setup_of(session.record)
-        place = next((i for i, (known, _) in enumerate(setups) if known == setup), len(setups))
-        setups += [(setup, {})] * (place == len(setups))
-        gains = measure_gains(segments, setups[place][1])
-        held.append(_Held(number, session.record, folder.name, place + 1, segments, gains))
-    if len(setups) > 1:
+        segments = measure_segments(read_trace(session))
+        setup, own = gains.of(session.record, segments)
+        held.append(_Held(number, session.record, folder.name, setup, segments, own))
+    if gains.n_setups > 1:
         warnings.append(
             "The trained feature, its electrodes or their reference changed between sessions. "
             "Gains start afresh with each set-up, and the slope is of the commonest."

@@ -42,7 +42,7 @@ class Segment:
         The time outside pauses, and the share of it with clean input.
     value, rewarded, rewards
         Of the feedback as it was shown: its mean, the share of its time with a reward, and the
-        number of rewards.
+        number of rewards. None is known while they are sealed.
     trained, direction
         What the block trains. One that trains nothing has those of the protocol's first trial.
     feature, reference
@@ -61,7 +61,7 @@ class Segment:
     clean: float
     value: float
     rewarded: float
-    rewards: int
+    rewards: int | None
     trained: str
     direction: str
     feature: MeanAndSd
@@ -90,8 +90,12 @@ def measure_segments(trace: Trace) -> list[Segment]:
         is_change = is_scored and bool(period.against_s)
         if span.kind == "baseline":
             references = {name: _moments(course[rows]) for name, course in courses.items()}
-        elif span.kind == "feedback" and label not in references and not is_change:
-            references[label], is_scored = _moments(courses[label][rows]), False
+        elif (
+            span.kind == "feedback"
+            and not is_change
+            and math.isnan(references.get(label, MeanAndSd()).sd)
+        ):
+            references[label], is_scored = _moments(feature[rows]), False
         reference = references.get(label, MeanAndSd())
         if is_change:
             reference = MeanAndSd(0.0, (references.get(label) or _moments(courses[label])).sd)
@@ -105,7 +109,9 @@ def measure_segments(trace: Trace) -> list[Segment]:
             clean=mean(trace.clean[rows][running]),
             value=mean(trace.columns["value"][rows][shown]),
             rewarded=mean(trace.columns["reward"][rows][shown]),
-            rewards=int(onsets[rows].sum()),
+            rewards=None
+            if np.isnan(trace.columns["reward"][rows]).any()
+            else int(onsets[rows].sum()),
             trained=f"change in {label}" if is_change else label,
             direction=period.direction or usual.direction,
             feature=_moments(feature[rows]),
@@ -115,17 +121,6 @@ def measure_segments(trace: Trace) -> list[Segment]:
         success = segment.change_from(reference) if is_scored else math.nan
         segments.append(replace(segment, success=success))
     return segments
-
-
-def measure_gains(segments: Sequence[Segment], firsts: dict[str, MeanAndSd]) -> list[float]:
-    """Return each segment's change from the person's very first reference.
-
-    ``firsts`` holds those of the earlier sessions by what was trained, and is added to.
-    """
-    for segment in segments:
-        if math.isfinite(segment.reference.sd):
-            firsts.setdefault(segment.trained, segment.reference)
-    return [segment.change_from(firsts.get(segment.trained, MeanAndSd())) for segment in segments]
 
 
 def slope(values: Sequence[float]) -> float:
@@ -193,5 +188,7 @@ def _as_scored(trace: Trace, courses: dict[str, Floats]) -> Floats:
             n_wanted = round(period.against_s / trace.step_s.max())
             last = course[before][np.isfinite(course[before])][-n_wanted:]
             feature[span.rows] -= mean(last) if 2 * len(last) >= n_wanted else math.nan
+        if span.missing_s > trace.step_s[span.rows].sum():  # the little that is left is no measure
+            feature[span.rows] = np.nan
         before = span.rows
     return feature

@@ -1,10 +1,37 @@
 """What must stay the same for a feature's size to be compared between two sessions."""
 
+import math
+from collections.abc import Sequence
 from typing import Any
 
 from rtsource.io.store.format import SessionRecord
 from rtsource.protocol.formula import Formula
+from rtsource.session.results.segments import MeanAndSd, Segment
 from rtsource.session.results.trace import ProtocolSettings
+
+
+class Gains:
+    """Follows one person's sessions. Each set-up has its own first reference."""
+
+    def __init__(self) -> None:
+        self._setups: list[dict[str, Any]] = []
+        self._firsts: dict[tuple[int, str], MeanAndSd] = {}
+
+    @property
+    def n_setups(self) -> int:
+        """How many there have been so far."""
+        return len(self._setups)
+
+    def of(self, record: SessionRecord, segments: Sequence[Segment]) -> tuple[int, list[float]]:
+        """Return the next session's set-up, from 1, and each segment's change from the first."""
+        if (setup := _setup_of(record)) not in self._setups:
+            self._setups.append(setup)
+        number = self._setups.index(setup) + 1
+        for segment in segments:
+            if math.isfinite(segment.reference.sd):
+                self._firsts.setdefault((number, segment.trained), segment.reference)
+        firsts = (self._firsts.get((number, segment.trained), MeanAndSd()) for segment in segments)
+        return number, list(map(Segment.change_from, segments, firsts))
 
 
 def trained_inputs(protocol: ProtocolSettings) -> list[str]:
@@ -29,7 +56,7 @@ def electrodes_of(record: SessionRecord) -> dict[str, list[str]]:
     }
 
 
-def setup_of(record: SessionRecord) -> dict[str, Any]:
+def _setup_of(record: SessionRecord) -> dict[str, Any]:
     """Return the trained features' definitions and electrodes, and the reference that they have."""
     protocol = ProtocolSettings.of(record.config)
     bands, cap = protocol.bands, sorted(record.channel_map.eeg_channels)

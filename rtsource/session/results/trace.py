@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from rtsource.core.errors import DataError
 from rtsource.core.settings import Settings, parse_settings
 from rtsource.core.signal import Floats
 from rtsource.features.settings import BandSettings, FeatureSettings, PersonalSettings
@@ -68,13 +69,17 @@ class Fault(NamedTuple):
 
 @dataclass(frozen=True)
 class Span:
-    """The rows of one block. ``abandoned`` marks a baseline that had to start again."""
+    """The rows of one block. ``abandoned`` marks a baseline that had to start again.
+
+    ``missing_s`` is how much of it fell into gaps.
+    """
 
     index: int
     kind: str
     name: str
     rows: slice
     abandoned: bool = False
+    missing_s: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -116,7 +121,7 @@ def read_trace(
 ) -> Trace:
     """Read the feedback, the trained features and ``also`` those."""
     protocol = ProtocolSettings.of(session.record.config)
-    known = () if session.blinded and unseal is None else session.feature_names
+    known = () if session.sealed and unseal is None else session.feature_names
     names = [name for name in dict.fromkeys([*protocol.trained, *also]) if name in known]
     taken = [*range(len(ROW_COLUMNS)), *(len(ROW_COLUMNS) + known.index(name) for name in names)]
     parts = [rows[:, taken] for rows in session.rows(unseal)]
@@ -138,7 +143,7 @@ def read_trace(
         / session.sfreq,
         running=running,
         tense=tense,
-        spans=_spans(session, samples) if protocol.blocks else _one_span(len(samples)),
+        spans=_spans(session, samples, protocol) if protocol.blocks else _one_span(len(samples)),
     )
 
 
@@ -159,14 +164,28 @@ def _one_span(n_rows: int) -> tuple[Span, ...]:
     return (Span(0, ENDLESS.kind, ENDLESS.name, slice(0, n_rows)),)
 
 
-def _spans(session: RecordedSession, samples: Floats) -> tuple[Span, ...]:
+def _spans(
+    session: RecordedSession, samples: Floats, protocol: ProtocolSettings
+) -> tuple[Span, ...]:
     edges = [event for event in session.events if event.kind in ("block", "protocol_finished")]
     starts = np.searchsorted(samples, [event.sample for event in edges], "right").tolist()
     # The first block is logged only after the first update.
     stops, starts = [*starts[1:], len(samples)], [0, *starts[1:]]
     indexes = [event.data.get("index") for event in edges[1:]] + [None]
-    return tuple(
-        Span(d["index"], d["kind"], d["name"], slice(start, stop), d["index"] == next_index)
-        for event, start, stop, next_index in zip(edges, starts, stops, indexes, strict=False)
-        if (d := event.data) and stop > start
-    )
+    gaps = [event for event in session.events if event.kind == "gap"]
+    last_rows = np.searchsorted(samples, [gap.sample for gap in gaps], "right") - 1
+    gaps_s = np.array([gap.data["n_missing"] for gap in gaps]) / session.sfreq
+    spans = []
+    for event, start, stop, next_index in zip(edges, starts, stops, indexes, strict=False):
+        if (data := event.data) and stop > start:
+            index, within = data["index"], (start <= last_rows) & (last_rows < stop)
+            if index >= len(protocol.periods):
+                raise DataError(
+                    f"{session.folder.name} has more blocks than its protocol. Restore its "
+                    "session.json from a copy."
+                )
+            received_s = (samples[stop - 1] - samples[start]) / session.sfreq
+            spare_s = max(protocol.periods[index].duration_s - received_s, 0.0)
+            facts = index == next_index, min(float(gaps_s[within].sum()), spare_s)
+            spans.append(Span(index, data["kind"], data["name"], slice(start, stop), *facts))
+    return tuple(spans)

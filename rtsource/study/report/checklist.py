@@ -1,14 +1,15 @@
 """The CRED-nf checklist (Ros and others, 2020), with its items in short."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 from rtsource.report.page import percent
 from rtsource.session.report import protocol as words
 from rtsource.session.results.segments import mean
+from rtsource.session.results.setup import electrodes_of
 from rtsource.session.results.trace import ProtocolSettings
-from rtsource.study.allocation import BLOCK_SIZES
-from rtsource.study.results import OUTCOMES, ArmComparison, PersonResult, primary_outcome
+from rtsource.study.allocation import block_sizes
+from rtsource.study.results import OUTCOMES, PersonResult, outcome_names, primary_outcome
 from rtsource.study.study import Study
 
 _YOURS = "For the authors to state."
@@ -16,22 +17,24 @@ _LATER = "Available once the study is unblinded."
 
 
 def checklist(
-    study: Study, people: Sequence[PersonResult], comparisons: Mapping[str, ArmComparison]
+    study: Study, people: Sequence[PersonResult], verdict: str
 ) -> list[tuple[str, str, str]]:
     """Return each item's number, what it asks for, and what the logs say to that."""
     record, design = study.record, study.record.design
     protocol = ProtocolSettings.of(record.config)
     records = [session.record for person in people for session in person.sessions]
     equipment = " ".join(dict.fromkeys(map(words.describe_equipment, records))) or "No session yet."
-    feature = words.describe_feature(protocol, records[0] if records else None)
-    if any(person.person.channels for person in people):
-        feature += " Each person's own electrodes are under Participants."
+    are_alike = len({str(electrodes_of(each)) for each in records}) == 1
+    feature = words.describe_feature(protocol, records[0] if are_alike else None)
+    if records and not are_alike:
+        feature += " The electrodes differ: each person's own are under Participants."
+    is_known, outside = study.arms_are_known, outcome_names(people)[len(OUTCOMES) :]
     instructions = dict.fromkeys(f"“{p.instruction}”" for p in protocol.periods if p.instruction)
-    primary = primary_outcome(protocol)
+    primary = primary_outcome(study)
     frozen = f"Frozen on {record.created[:10]} with hash {record.protocol_hash[:16]}…"
     size = f"{design.participants} participants with {design.sessions} sessions each are planned."
     shown = f"The participants' feedback is recorded as it was shown, in {len(records)} sessions."
-    compared = _compared(comparisons.get(primary)) if study.unblinded else _LATER
+    regulation = "success" if protocol.has_baseline else "gain"
     return [
         (
             "1a",
@@ -54,10 +57,10 @@ def checklist(
         ("4c", "The feedback's form", words.describe_value(protocol)),
         ("4d", "Brain variables as shown", f"{shown} Means are in blocks.csv."),
         ("4e", "Hardware and software", equipment),
-        ("5a", "Regulation success", _successes(people, primary) if study.unblinded else _LATER),
-        ("5b", "Learning curves", "See Learning curves." if study.unblinded else _LATER),
-        ("5c", "The arms compared", compared),
-        ("6a", "Clinical or behavioural outcomes", _YOURS),
+        ("5a", "Regulation success", _successes(people, regulation) if is_known else _LATER),
+        ("5b", "Learning curves", "See Learning curves." if is_known else _LATER),
+        ("5c", "The arms compared", verdict or _LATER),
+        ("6a", "Clinical or behavioural outcomes", ", ".join(outside) or _YOURS),
         ("6b", "Their link with regulation", f"{_YOURS} Join them to participants.csv."),
         ("7a", "Open data and materials", f"{_YOURS} 'rtsource export' writes sessions as BIDS."),
     ]
@@ -68,16 +71,22 @@ def _lower(sentence: str) -> str:
 
 
 def _control(study: Study) -> str:
-    record = study.record
-    if record.design.control:
-        sham = f"trains {record.design.control} instead"
-    else:
-        sham = f"is yoked to {len(record.donors)} pilot participants"
-    sizes = ", ".join(map(str, BLOCK_SIZES))
-    return f"A sham arm, which {sham}. Allocation is 1:1, concealed, in random blocks of {sizes}."
+    design = study.record.design
+    arms = "; ".join(f"{arm.name}, with {arm.description}" for arm in design.arms)
+    if len(design.arms) == 1:
+        return f"None. The one arm is {arms}."
+    pilots = f" There are {len(study.record.donors)} pilots." * bool(study.record.donors)
+    return (
+        f"{arms}.{pilots} Allocation is {':'.join(str(arm.ratio) for arm in design.arms)}, "
+        f"concealed, in random blocks of {', '.join(map(str, block_sizes(design)))}"
+        + f", stratified by {' and '.join(design.strata)}" * bool(design.strata)
+        + "."
+    )
 
 
 def _blinding(study: Study) -> str:
+    if study.record.design.open_label:
+        return "None: the study is open-label."
     early = {e["participant"] for e in study.log if e["kind"] == "participant_unblinded"}
     return (
         "The software showed the arm to neither participant nor operator. Unblinded singly: "
@@ -86,9 +95,11 @@ def _blinding(study: Study) -> str:
 
 
 def _analysts(study: Study) -> str:
+    if study.record.design.open_label:
+        return "None: the arms and the features are open."
     when = next((entry["time"][:10] for entry in study.log if entry["kind"] == "unblinded"), None)
     state = f"were encrypted until {when}" if when else "are encrypted"
-    return f"The arms and the features {state}. The raw EEG is not, and can reveal an arm."
+    return f"The arms and the features {state}. The raw EEG is not."
 
 
 def _guesses(people: Sequence[PersonResult]) -> str:
@@ -103,8 +114,9 @@ def _guesses(people: Sequence[PersonResult]) -> str:
 
 
 def _strategies(people: Sequence[PersonResult]) -> str:
-    n_told = sum(any(guess.strategies for _, guess in p.person.guesses) for p in people)
-    return f"Recorded for {n_told} of {len(people)} participants, in guesses.csv."
+    forms = ([g for _, g in p.person.guesses if g.by == "participant"] for p in people)
+    n_told = sum(any(guess.strategies for guess in own) for own in forms)
+    return f"Told by {n_told} of {len(people)} participants themselves, in guesses.csv."
 
 
 def _artifacts(people: Sequence[PersonResult]) -> str:
@@ -114,7 +126,7 @@ def _artifacts(people: Sequence[PersonResult]) -> str:
             percent(1 - mean([OUTCOMES[name](p) for p in people if p.arm == arm]))
             for name in ("clean_feedback", "clean_baseline")
         )
-        parts.append(f"{arm or 'both arms'}: {feedback} of feedback, {baseline} of baselines")
+        parts.append(f"{arm or 'all arms'}: {feedback} of feedback, {baseline} of baselines")
     return f"Time without clean signal, {'; '.join(parts)}." if parts else "No session yet."
 
 
@@ -126,12 +138,3 @@ def _successes(people: Sequence[PersonResult], primary: str) -> str:
             above = sum(value > 0 for value in values)
             parts.append(f"{arm} {mean(values):.2f} SD, above 0 in {above} of {len(values)}")
     return f"Mean {primary}: {'; '.join(parts)}. By chance, half are above 0." if parts else "None."
-
-
-def _compared(comparison: ArmComparison | None) -> str:
-    if comparison is None or math.isnan(comparison.p):
-        return "Too few participants have results."
-    return (
-        f"Real minus sham in {comparison.outcome}: {comparison.difference:.2f} SD, "
-        f"g = {comparison.g:.2f}, p = {comparison.p:.2g}."
-    )

@@ -6,71 +6,57 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from rtsource.report.page import COLOURS, new_figure
+from rtsource.report.page import COLOURS, literal, new_figure
 from rtsource.session.results.segments import Segment, mean
-from rtsource.study.allocation import ARMS
-from rtsource.study.results import OUTCOMES, PersonResult, SessionResult
+from rtsource.study.results import PersonResult, SessionResult
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_STYLES: dict[str, dict[str, Any]] = {
-    "real": {"color": COLOURS[0], "marker": "o"},
-    "sham": {"color": COLOURS[1], "marker": "s"},
-    "": {"color": COLOURS[6], "marker": "o"},
-}
+_MARKERS = "osD^vP"
 
 Curve = Callable[[PersonResult], list[float]]
 
 
-def curves_figure(people: Sequence[PersonResult], *, unblinded: bool) -> "Figure":
+def curves_figure(people: Sequence[PersonResult], arms: Sequence[str]) -> "Figure":
     """Draw the learning curves within and between sessions."""
-    panels: list[tuple[str, str, Curve]]
-    if unblinded:
-        panels = [
-            ("feedback block", "success (SD)", _within(lambda segment: segment.success)),
-            ("session", "gain (SD)", _between(SessionResult.gain)),
-        ]
-        if any(person.values("baseline", lambda segment: segment.clean) for person in people):
-            panels.append(("session", "gain at rest (SD)", _between(lambda s: s.gain("baseline"))))
-    else:
-        shown = _between(lambda session: mean(session.of_kind("feedback", lambda s: s.value)))
-        panels = [
-            ("feedback block", "mean value", _within(lambda segment: segment.value)),
-            ("session", "mean value", shown),
-        ]
+    panels: list[tuple[str, str, Curve]] = [
+        ("feedback block", "success (SD)", _within(lambda segment: segment.success)),
+        ("session", "gain (SD)", _between(SessionResult.gain)),
+    ]
+    if any(person.values("baseline", lambda segment: segment.clean) for person in people):
+        panels.append(("session", "gain at rest (SD)", _between(lambda s: s.gain("baseline"))))
     figure, axes = new_figure(1, len(panels), height=3.2, sharey=True)
     for ax, (across, up, curve) in zip(axes, panels, strict=True):
-        for arm in ARMS if unblinded else ("",):
-            _draw_arm(ax, [curve(person) for person in people if person.arm == arm], arm)
+        for place, arm in enumerate(arms):
+            _draw_arm(ax, [curve(person) for person in people if person.arm == arm], arm, place)
         ax.set(xlabel=across, ylabel=up)
         ax.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
-        if unblinded:
-            ax.axhline(0, color="#9ca3af", linewidth=0.8, zorder=0)
-        else:
-            ax.set_ylim(0, 1)
-    if unblinded:
-        axes[-1].legend(frameon=False, fontsize=9)
+        ax.axhline(0, color="#9ca3af", linewidth=0.8, zorder=0)
+    axes[-1].legend(frameon=False, fontsize=9)
     return figure
 
 
-def outcome_figure(people: Sequence[PersonResult], labels: Mapping[str, str]) -> "Figure":
-    """Draw each participant's outcomes, by arm."""
+def outcome_figure(values: Mapping[str, Mapping[str, Sequence[float]]]) -> "Figure":
+    """Draw each participant's value of each outcome, by arm."""
     from scipy import stats
 
-    figure, axes = new_figure(1, len(labels), width=3.0 * len(labels), squeeze=False)
-    for ax, (outcome, label) in zip(axes[0], labels.items(), strict=True):
-        for place, arm in enumerate(ARMS):
-            values = np.array([OUTCOMES[outcome](person) for person in people if person.arm == arm])
-            values = values[np.isfinite(values)]
-            spread = place + np.linspace(-0.22, 0.02, len(values))
-            ax.plot(spread, values, linestyle="", markersize=4, alpha=0.55, **_STYLES[arm])
-            if len(values) > 1:
-                half = stats.t.ppf(0.975, len(values) - 1) * _standard_error(values.tolist())
-                ax.errorbar(place + 0.18, values.mean(), half, capsize=3, **_STYLES[arm])
+    figure, axes = new_figure(1, len(values), width=3.0 * len(values), squeeze=False)
+    for ax, (label, by_arm) in zip(axes[0], values.items(), strict=True):
+        for place, own in enumerate(by_arm.values()):
+            spread = place + np.linspace(-0.22, 0.02, len(own))
+            ax.plot(spread, own, linestyle="", markersize=4, alpha=0.55, **_style(place))
+            if len(own) > 1:
+                half = stats.t.ppf(0.975, len(own) - 1) * _standard_error(list(own))
+                ax.errorbar(place + 0.18, np.mean(own), half, capsize=3, **_style(place))
         ax.axhline(0, color="#9ca3af", linewidth=0.8, zorder=0)
-        ax.set(xticks=[0, 1], xticklabels=ARMS, xlim=(-0.5, 1.5), ylabel=label)
+        ax.set_xticks(range(len(by_arm)), by_arm, rotation=30 * (len(by_arm) > 3))
+        ax.set(xlim=(-0.5, len(by_arm) - 0.5), ylabel=literal(label))
     return figure
+
+
+def _style(place: int) -> dict[str, Any]:
+    return {"color": COLOURS[place], "marker": _MARKERS[place]}
 
 
 def _within(value: Callable[[Segment], float]) -> Curve:
@@ -89,12 +75,12 @@ def _between(value: Callable[[SessionResult], float]) -> Curve:
     return curve
 
 
-def _draw_arm(ax: Any, curves: Sequence[list[float]], arm: str) -> None:
-    for curve in curves if arm else ():
-        ax.plot(range(1, len(curve) + 1), curve, color=_STYLES[arm]["color"], alpha=0.18, lw=0.8)
+def _draw_arm(ax: Any, curves: Sequence[list[float]], arm: str, place: int) -> None:
+    for curve in curves:
+        ax.plot(range(1, len(curve) + 1), curve, color=COLOURS[place], alpha=0.18, lw=0.8)
     steps = [list(step) for step in zip_longest(*curves, fillvalue=np.nan)]
     means, errors = [mean(step) for step in steps], [_standard_error(step) for step in steps]
-    ax.errorbar(range(1, len(steps) + 1), means, errors, lw=2, ms=5, label=arm, **_STYLES[arm])
+    ax.errorbar(range(1, len(steps) + 1), means, errors, lw=2, ms=5, label=arm, **_style(place))
 
 
 def _standard_error(values: list[float]) -> float:

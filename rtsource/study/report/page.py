@@ -1,76 +1,70 @@
 """The report of a study. Until it is unblinded, nothing in it depends on knowing an arm."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+from rtsource.core.errors import list_some
 from rtsource.core.progress import Progress, no_progress
 from rtsource.report.page import Page, percent
 from rtsource.session.report import protocol as words
 from rtsource.session.report.page import SEGMENT_COLUMNS, segment_rows
 from rtsource.session.results.segments import mean
+from rtsource.session.results.setup import electrodes_of
 from rtsource.session.results.trace import ProtocolSettings
-from rtsource.study.allocation import ARMS
+from rtsource.study.report.arms import LABELS, add_comparison
 from rtsource.study.report.checklist import checklist
-from rtsource.study.report.figures import curves_figure, outcome_figure
-from rtsource.study.results import (
-    ALPHA,
-    OUTCOMES,
-    ArmComparison,
-    PersonResult,
-    compare_arms,
-    primary_outcome,
-    read_results,
-)
+from rtsource.study.report.figures import curves_figure
+from rtsource.study.report.flow import add_flow
+from rtsource.study.results import OUTCOMES, PersonResult, outcome_names, read_results
 from rtsource.study.study import Study
 
-_LABELS = {
-    "success": "Success (SD)",
-    "gain": "Gain (SD)",
-    "slope_between": "Gain per session",
-    "slope_within": "Success per block",
-    "transfer": "Success in transfer",
-    "rewarded": "Share of time rewarded",
-    "clean_feedback": "Clean share of feedback",
-    "clean_baseline": "Clean share of baselines",
-}
 _OF_SESSION = {name: f for name, f in OUTCOMES.items() if name != "slope_between"}
-_NOTABLE = ("created", "authorized", "settings", "participant_unblinded", "unblinded")
+_ROUTINE = ("enrolled", "session_started", "session", "guess")
 
 
 def study_report(study: Study, progress: Progress = no_progress) -> Page:
     """Return the page, with its tidy tables inside."""
-    record, protocol = study.record, ProtocolSettings.of(study.record.config)
+    record, design, is_known = study.record, study.record.design, study.arms_are_known
     people, warnings = read_results(study, progress)
-    comparisons = compare_arms(people) if study.unblinded else {}
-    state = "unblinded" if study.unblinded else "blinded"
+    state = "open-label" if design.open_label else "unblinded" if is_known else "blinded"
     page = Page(f"Study {record.name}", f"Protocol {record.config['name']} · {state}")
-    page.results = {"simulated": record.simulated, "unblinded": study.unblinded}
+    warnings = [*_caveats(people), *_versions(people), *_breaches(study), *warnings]
+    page.results = {
+        "simulated": record.simulated,
+        "unblinded": study.unblinded,
+        "warnings": warnings,
+    }
     if record.simulated:
         page.warning("This study is a simulated rehearsal. Nothing here is a result about people.")
-    for warning in [*_caveats(people), *_versions(people), *_breaches(study), *warnings]:
+    for warning in warnings:
         page.warning(warning)
-    design, n_held = record.design, sum(len(person.sessions) for person in people)
+    n_held = sum(len(person.sessions) for person in people)
     page.tiles(
         {
             "Participants": f"{len(people)} of {design.participants}",
             "Sessions": f"{n_held} of {design.participants * design.sessions}",
-            "Sham": design.sham,
+            "Arms": len(design.arms),
             "Clean feedback": percent(mean([OUTCOMES["clean_feedback"](p) for p in people])),
         }
     )
-    if study.unblinded:
-        _add_comparison(page, people, comparisons, primary_outcome(protocol))
-    if any(person.sessions for person in people):
-        _add_curves(page, people, unblinded=study.unblinded)
-    _add_participants(page, people, unblinded=study.unblinded)
-    _add_troubles(page, people, unblinded=study.unblinded)
-    _add_guesses(page, people, unblinded=study.unblinded)
-    _add_tables(page, people if study.unblinded else [*map(_without_feedback, people)])
+    verdict = add_comparison(page, study, people) if is_known else ""
+    if n_held and is_known:
+        page.heading("Learning curves")
+        page.figure(
+            curves_figure(people, [arm.name for arm in design.arms]),
+            "The participants' own feature, by feedback block, by session, and in the baselines. "
+            "Thin lines are participants; bold ones are each arm's mean with its standard error.",
+        )
+    add_flow(page, study, people)
+    _add_participants(page, people, unblinded=is_known)
+    _add_troubles(page, people, unblinded=is_known)
+    _add_guesses(page, study, people)
+    _add_tables(page, study, people if is_known else [*map(_without_feedback, people)])
     page.heading("CRED-nf checklist")
     page.paragraph("The items of Ros and others (2020), filled in from the protocol and the logs.")
-    page.table(["Item", "Asks for", "This study"], checklist(study, people, comparisons))
+    page.table(["Item", "Asks for", "This study"], checklist(study, people, verdict))
     _add_record(page, study)
     return page
 
@@ -99,47 +93,14 @@ def _breaches(study: Study) -> list[str]:
         elif entry["kind"] == "unblinded" and entry["sessions_left"]:
             left = entry["sessions_left"]
             breaches.append(f"It was unblinded with {left} sessions to go. {entry['reason']}")
+        elif entry["kind"] == "version_accepted":
+            breaches.append(
+                f"From {entry['time'][:10]} on, rtsource {entry['version']} computed the feedback, "
+                f"differently from before. {entry['reason']}"
+            )
+        elif entry["kind"] == "repaired":
+            breaches.append(f"On {entry['time'][:10]} the log was repaired. {entry['reason']}")
     return list(dict.fromkeys(breaches))
-
-
-def _add_comparison(
-    page: Page,
-    people: Sequence[PersonResult],
-    comparisons: Mapping[str, ArmComparison],
-    primary: str,
-) -> None:
-    page.heading("The arms compared")
-    main = comparisons.get(primary)
-    differs = main is not None and main.p < ALPHA
-    page.results |= {"primary": primary, "arms_differ": differs, "comparisons": comparisons}
-    if main is None or math.isnan(main.p):
-        page.paragraph("The arms cannot be compared until each has two participants with results.")
-        return
-    if differs:
-        verdict = f"The {'real' if main.difference > 0 else 'sham'} arm regulated better."
-    else:
-        verdict = "No difference between the arms was found."
-    page.paragraph(
-        f"{verdict} Real minus sham in the primary outcome, {primary}, is {main.difference:.2f} SD "
-        f"(95% interval {main.low:.2f} to {main.high:.2f}; p = {main.p:.2g})."
-    )
-    shown = [name for name in (primary, "slope_between", "slope_within") if name in comparisons]
-    page.figure(
-        outcome_figure(people, {name: _LABELS[name] for name in shown}),
-        "One point for each participant, and each arm's mean with its 95% interval.",
-    )
-    page.table(
-        ["Outcome", "n real", "n sham", "Real", "Sham", "Difference", "From", "To", "g", "p"],
-        ([_LABELS[c.outcome], *list(vars(c).values())[1:]] for c in comparisons.values()),
-    )
-    page.paragraph(
-        "Every outcome is of each participant's own feature, in both arms, but for the rewards as "
-        "they were shown. Success is the change from the same session's baseline, and gain that "
-        "from the person's very first baseline; with no baseline, the first stretch of feedback "
-        "stands in. Both are in pooled standard deviations, positive in the trained direction. "
-        "Intervals are Welch's, g is Hedges's, and p is from a two-sided permutation test. Only "
-        "the primary outcome is confirmatory: the others are not corrected for their number."
-    )
 
 
 def _add_troubles(page: Page, people: Sequence[PersonResult], *, unblinded: bool) -> None:
@@ -156,34 +117,19 @@ def _add_troubles(page: Page, people: Sequence[PersonResult], *, unblinded: bool
         page.table(["Participant", "Session", "What happened"], rows)
 
 
-def _add_curves(page: Page, people: Sequence[PersonResult], *, unblinded: bool) -> None:
-    page.heading("Learning curves")
-    if unblinded:
-        caption = (
-            "The participants' own feature, by feedback block, by session, and in the baselines. "
-            "Thin lines are participants; bold ones are each arm's mean with its standard error."
-        )
-    else:
-        caption = (
-            "The feedback as it was shown, real and sham together, as the mean with its standard "
-            "error. The participants' own features stay encrypted until the study is unblinded."
-        )
-    page.figure(curves_figure(people, unblinded=unblinded), caption)
-
-
 def _add_participants(page: Page, people: Sequence[PersonResult], *, unblinded: bool) -> None:
     page.heading("Participants")
     shown = ["clean_feedback", *(["rewarded", "success", "gain"] if unblinded else [])]
     page.table(
-        ["Participant", *["Arm"] * unblinded, "Sessions", "Ended early", "Own electrodes"]
-        + [_LABELS[name] for name in shown],
+        ["Participant", *["Arm"] * unblinded, "Sessions", "Left out", "Electrodes"]
+        + [LABELS[name] for name in shown],
         (
             [
                 p.person.id,
                 *([p.arm] * unblinded),
                 len(p.sessions),
-                len(p.person.abandoned),
-                p.person.channels,
+                len(p.left_out),
+                _electrodes(p),
                 *(OUTCOMES[name](p) for name in shown),
             ]
             for p in people
@@ -191,20 +137,27 @@ def _add_participants(page: Page, people: Sequence[PersonResult], *, unblinded: 
     )
 
 
-def _add_guesses(page: Page, people: Sequence[PersonResult], *, unblinded: bool) -> None:
+def _electrodes(person: PersonResult) -> str:
+    used = (electrodes_of(session.record).values() for session in person.sessions)
+    each = (list_some(dict.fromkeys(name for own in lists for name in own)) for lists in used)
+    return "; then ".join(filter(None, dict.fromkeys(each)))
+
+
+def _add_guesses(page: Page, study: Study, people: Sequence[PersonResult]) -> None:
     page.heading("Guesses and strategies")
+    kinds = {arm.name: arm.kind for arm in study.record.design.arms}
     rows = []
     for by in ("participant", "operator"):
         last = {p.person.id: g.arm for p in people for _, g in p.person.guesses if g.by == by}
-        for arm in ARMS if unblinded else ("",):
+        for arm in kinds if study.arms_are_known else ("",):
             guessed: list[str] = [
                 last[p.person.id] for p in people if p.arm == arm and p.person.id in last
             ]
-            counts = [guessed.count(answer) for answer in (*ARMS, "unsure")]
-            right, wrong = counts[:2] if arm == "real" else counts[1::-1]
+            counts = [guessed.count(answer) for answer in ("real", "sham", "unsure")]
+            right, wrong = counts[:2] if kinds.get(arm) == "real" else counts[1::-1]
             if guessed:
                 rows.append(
-                    [by, arm or "both", *counts, (right - wrong) / len(guessed) if arm else None]
+                    [by, arm or "all", *counts, (right - wrong) / len(guessed) if arm else None]
                 )
     if not rows:
         page.paragraph("No form has been filled in. Record one with 'rtsource study guess'.")
@@ -215,10 +168,13 @@ def _add_guesses(page: Page, people: Sequence[PersonResult], *, unblinded: bool)
         "ones: 0 is chance, and 1 means that the arm was obvious."
     )
     told = [
-        [p.person.id, n, g.strategies] for p in people for n, g in p.person.guesses if g.strategies
+        [p.person.id, n, g.by, g.strategies]
+        for p in people
+        for n, g in p.person.guesses
+        if g.strategies
     ]
     if told:
-        page.table(["Participant", "After session", "Strategies"], told)
+        page.table(["Participant", "After session", "Told by", "Strategies"], told)
 
 
 def _without_feedback(person: PersonResult) -> PersonResult:
@@ -231,15 +187,23 @@ def _without_feedback(person: PersonResult) -> PersonResult:
     return replace(person, sessions=sessions)
 
 
-def _add_tables(page: Page, people: Sequence[PersonResult]) -> None:
+def _add_tables(page: Page, study: Study, people: Sequence[PersonResult]) -> None:
+    names, strata = outcome_names(people), [f"stratum_{n}" for n in study.record.design.strata]
     page.heading("Tidy tables")
     page.paragraph("Cells that would reveal an arm are empty until the study is unblinded.")
     page.download(
         "participants.csv",
-        ["participant", "arm", "sessions", "ended_early", *OUTCOMES],
+        ["participant", "arm", "sessions", "ended_early", *names, "withdrawn", *strata],
         (
-            [p.person.id, p.arm, len(p.sessions), len(p.person.abandoned)]
-            + [outcome(p) for outcome in OUTCOMES.values()]
+            [
+                p.person.id,
+                p.arm,
+                len(p.sessions),
+                len(p.left_out),
+                *map(p.outcome, names),
+                p.person.withdrawn,
+                *p.person.stratum.values(),
+            ]
             for p in people
         ),
     )
@@ -250,12 +214,17 @@ def _add_tables(page: Page, people: Sequence[PersonResult]) -> None:
             key = [person.person.id, person.arm, session.number]
             alone = replace(person, sessions=[session])
             sessions.append(
-                [*key, session.record.started, *(f(alone) for f in _OF_SESSION.values())]
+                [
+                    *key,
+                    session.record.started,
+                    *(f(alone) for f in _OF_SESSION.values()),
+                    session.setup,
+                ]
             )
             rows = zip(segment_rows(session.segments), session.gains, strict=True)
             blocks += [[*key, *row, gain] for row, gain in rows]
     keys = "participant", "arm", "session"
-    page.download("sessions.csv", [*keys, "started", *_OF_SESSION], sessions)
+    page.download("sessions.csv", [*keys, "started", *_OF_SESSION, "setup"], sessions)
     page.download("blocks.csv", [*keys, *SEGMENT_COLUMNS, "gain"], blocks)
     page.download(
         "guesses.csv",
@@ -274,6 +243,8 @@ def _add_record(page: Page, study: Study) -> None:
     page.facts(
         {
             "Protocol hash": record.protocol_hash,
+            "Created with": f"rtsource {record.version}",
+            "The log's last hash": study.log[-1]["hash"],
             "Blocks": words.describe_blocks(ProtocolSettings.of(record.config).blocks),
             **{f"{kind} model": digest for kind, digest in record.models.items()},
         }
@@ -289,7 +260,7 @@ def _add_record(page: Page, study: Study) -> None:
                 e.get("reason"),
             ]
             for e in study.log
-            if e["kind"] in _NOTABLE
+            if e["kind"] not in _ROUTINE
         ),
     )
     page.listing(words.config_text(record.config), summary="The frozen config")

@@ -25,8 +25,7 @@ function begin({ channels, estimators }) {
   const names = eeg.map((channel) => channel.name);
   const electrodes = estimators.find(({ name }) => name === "bands")?.about.channels ?? [];
   byId("panels").classList.toggle("blinded", blinded);
-  chart.read = (moment) => (blinded ? moment.value : moment.feature);
-  chart.range = blinded ? [0, 1] : null;
+  chart.read = (moment) => moment.feature;
   setText(byId("spectrum-key"), electrodes.slice(0, 4).join(" ") + (electrodes[4] ? " …" : ""));
   spectrum.show(null);
   scalp.reset(eeg);
@@ -61,14 +60,16 @@ function show(state) {
   const troubles = isActive(state) ? Object.values(protocol.troubles) : [];
   byId("feedback-trouble").hidden = !troubles.length;
   setText(byId("feedback-trouble"), troubles.join(" "));
-  setText(byId("feedback-value"), valid ? feedback.value.toFixed(2) : NOTHING);
+  setText(byId("feedback-value"), valid && !blinded ? feedback.value.toFixed(2) : NOTHING);
   setText(
     byId("feedback-level"),
-    `Level ${valid ? feedback.level : NOTHING} of ${protocol.levels}`,
+    blinded
+      ? "The value is hidden"
+      : `Level ${valid ? feedback.level : NOTHING} of ${protocol.levels}`,
   );
-  setBar(byId("feedback-bar"), valid ? feedback.value : 0);
+  setBar(byId("feedback-bar"), valid && !blinded ? feedback.value : 0);
   setTone(byId("feedback-state"), ...verdict(state));
-  setText(byId("feature-key"), blinded ? "Value" : `Feature ${number(protocol.feature)}`);
+  setText(byId("feature-key"), `Feature ${number(protocol.feature)}`);
   setText(byId("threshold-key"), `Threshold ${number(protocol.threshold)}`);
   setText(byId("reward-key"), count(protocol.rewards, "reward"));
   traces.mark(state.channel_faults);
@@ -85,6 +86,7 @@ function verdict(state) {
   if (!feedback.valid) return ["plain", "Waiting for the feature"];
   if (protocol.inhibited.length) return ["warning", `Inhibited: ${protocol.inhibited.join(", ")}`];
   if (protocol.doubt) return ["warning", `No reward: ${protocol.doubt}`];
+  if (state.blinded) return ["good", "Feedback is flowing"];
   return feedback.reward ? ["good", "★ Reward"] : ["note", "No reward"];
 }
 

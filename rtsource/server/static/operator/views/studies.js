@@ -31,7 +31,7 @@ function card(study) {
   const { participants, planned_participants, planned_sessions, unblinded } = study;
   const held = participants.reduce((sum, person) => sum + person.n_sessions, 0);
   const facts = [
-    `${study.protocol}, with a ${study.sham} sham`,
+    study.protocol + (study.sham && `, with a ${study.sham} sham`),
     `${participants.length} of ${planned_participants} enrolled`,
     `${held} of ${planned_participants * planned_sessions} sessions held`,
   ];
@@ -44,23 +44,26 @@ function card(study) {
       "header",
       {},
       title,
-      unblinded ? badge("plain", "Unblinded") : badge("note", "Blinded"),
+      unblinded
+        ? badge("plain", "Unblinded")
+        : badge("note", study.open_label ? "Open-label" : "Blinded"),
       study.simulated && badge("warning", "Simulated"),
       html("span", { class: "muted" }, facts.join(" · ")),
       html("a", report, "Report"),
     ),
     html("p", { class: "fine" }, "Protocol hash ", html("code", {}, study.protocol_hash)),
     rows.length && table(["Participant", "Sessions", "Ended early", "Guesses", ""], rows),
-    !unblinded && participants.length < planned_participants && enrolment(study),
+    !unblinded && enrolment(study),
   );
 }
 
-function row(study, { id, n_sessions, n_abandoned, n_guesses }) {
+function row(study, { id, n_sessions, n_abandoned, n_guesses, withdrawn, arm }) {
   const planned = study.planned_sessions;
   const button = (text, onclick) => html("button", { type: "button", onclick }, text);
   const actions = [
     button("Record a guess", () => openGuess(study, id)),
     n_sessions < planned &&
+      !withdrawn &&
       button(
         `Set up session ${n_sessions + 1}`,
         attempt(() => chooseStudy(study.id, id)),
@@ -68,7 +71,13 @@ function row(study, { id, n_sessions, n_abandoned, n_guesses }) {
   ];
   const progress = html("progress", { value: n_sessions, max: planned, "aria-hidden": "true" });
   return [
-    html("strong", {}, id),
+    html(
+      "div",
+      { class: "row" },
+      html("strong", {}, id),
+      arm,
+      withdrawn && badge("plain", "Withdrawn"),
+    ),
     html("div", { class: "row sessions-held" }, progress, `${n_sessions} of ${planned}`),
     String(n_abandoned),
     String(n_guesses),
@@ -79,14 +88,23 @@ function row(study, { id, n_sessions, n_abandoned, n_guesses }) {
 function enrolment(study) {
   const name = "New participant's code";
   const code = html("input", { "aria-label": name, placeholder: name, required: true });
+  const choices = Object.entries(study.strata).map(([factor, levels]) => {
+    const options = ["", ...levels].map((value) =>
+      html("option", { value }, value || `${factor}…`),
+    );
+    return html("select", { name: factor, "aria-label": factor, required: true }, options);
+  });
   const onsubmit = attempt(async () => {
-    await post(`${routeOf(study)}/participants`, { participant: code.value });
+    const stratum = Object.fromEntries(choices.map((choice) => [choice.name, choice.value]));
+    await post(`${routeOf(study)}/participants`, { participant: code.value, stratum });
+    code.form.reset();
     await load();
   });
   return html(
     "form",
     { class: "row", onsubmit },
     code,
+    choices,
     html("button", { type: "submit" }, "Enrol"),
   );
 }
