@@ -101,7 +101,6 @@ def write_brain_map(file: ModelFile, beside: Path) -> Path | None:
     path = beside.with_name(f"{beside.stem}_correlation.nii.gz")
     simulated = "SIMULATED: " * (file.manifest.provenance == "simulated")
     description = f"{simulated}correlation with the held-out EFP prediction"
-    write_map(
-        path, file.array("brain_r", None, None, None), file.array("brain_affine", 4, 4), description
-    )
+    values, affine = file.array("brain_r", None, None, None), file.array("brain_affine", 4, 4)
+    write_map(path, values, affine, description, is_mni=bool(file.arrays.get("brain_is_mni", True)))
     return path

@@ -5,6 +5,7 @@ from pathlib import Path
 import mne
 import numpy as np
 import pytest
+from scipy.special import gamma
 
 from rtsource.core.errors import ModelError
 from rtsource.io.model_file import read_model
@@ -30,13 +31,27 @@ def folder(reference, tmp_path):
     return shutil.copytree(reference[1], tmp_path / "amicaout", copy_function=shutil.copyfile)
 
 
-def test_the_reference_folder_is_written_back_as_it_was(reference, tmp_path):
-    recording, folder, _ = reference
-    export_amica(import_amica(folder, recording), tmp_path / "out", [recording])
-    for path in folder.iterdir():
-        kind = "<i4" if path.name == "comp_list" else "<f8"
-        written, original = np.fromfile(tmp_path / "out" / path.name, kind), np.fromfile(path, kind)
-        np.testing.assert_allclose(written, original, rtol=1e-6, atol=1e-9, err_msg=path.name)
+def test_the_reference_folder_is_written_back_in_eeglabs_order(reference, tmp_path):
+    recording, folder, likelihoods = reference
+    export_amica(import_amica(folder, recording), tmp_path, [recording])
+    models = np.argsort(-np.fromfile(folder / "gm"))
+    assert models.tolist() == [1, 0, 2]
+    written = np.fromfile(tmp_path / "LLt").reshape(-1, 4)
+    np.testing.assert_allclose(written, likelihoods[:, [*models, 3]], rtol=1e-6)
+    for name in ("mean", "S", "LL"):
+        np.testing.assert_allclose(np.fromfile(tmp_path / name), np.fromfile(folder / name))
+
+    def terms(place):
+        return [np.fromfile(place / n).reshape(3, 32, 3) for n in ("alpha", "mu", "sbeta", "rho")]
+
+    alpha, mu, beta, rho = terms(folder)
+    unmixing = np.fromfile(folder / "W").reshape(3, 32, 32).mT
+    maps = np.linalg.pinv(unmixing @ np.fromfile(folder / "S").reshape(32, 32).T)
+    squares = (alpha * (mu**2 + gamma(3 / rho) / gamma(1 / rho) / beta**2)).sum(axis=2)
+    sources = np.argsort(-np.square(maps).sum(axis=1) * squares)
+    for ours, theirs in zip(terms(tmp_path), terms(folder), strict=True):
+        expected = np.take_along_axis(theirs, sources[..., None], axis=1)[models]
+        np.testing.assert_allclose(ours, expected, rtol=1e-6, atol=1e-9)
 
 
 def test_a_model_of_lower_rank_keeps_its_likelihood_and_reference_through_a_folder(tmp_path):
@@ -59,7 +74,8 @@ def test_shared_components_take_their_densities_through_the_list(reference, tmp_
     columns[32] = 5
     columns.tofile(tmp_path / "comp_list")
     shapes = read_amicaout(tmp_path).mixture.shapes
-    np.testing.assert_array_equal(shapes[1, 0], np.fromfile(tmp_path / "rho")[12:15])
+    assert np.fromfile(tmp_path / "rho")[12:15].tolist() in shapes[1].tolist()
+    assert np.fromfile(tmp_path / "rho")[96:99].tolist() not in shapes[1].tolist()
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """Tables, images, BIDS and imported coefficients, mostly through the command line."""
 
 import json
+import shutil
 from pathlib import Path
 
 import nibabel
@@ -16,6 +17,9 @@ from rtsource.methods.efp.fmri.images import REGIONS_MM, BoldImage, parse_region
 from rtsource.methods.efp.fmri.tables import FMRIPREP_CONFOUNDS, read_confounds, read_series
 from rtsource.methods.efp.maths.stockwell import BandEnergy
 from rtsource.methods.efp.stage import Predictor
+from rtsource.methods.efp.training.inputs import read_scans
+from rtsource.methods.efp.training.runs import time_scan
+from rtsource.methods.efp.training.settings import EfpTraining
 from rtsource.methods.efp.training.train import predict_efp
 from rtsource.reports import model_report
 from tests.commands import refusal, result
@@ -132,6 +136,33 @@ def test_a_sphere_is_a_gaussian_mean_and_a_mask_may_have_another_grid(tmp_path):
 def test_real_images_that_miss_the_amygdala_say_what_they_span(data, name):
     with pytest.raises(DataError, match=r"spans x -?\d+ to"):
         BoldImage(data / "bold" / name).series(parse_region("right_amygdala"))
+
+
+@pytest.mark.parametrize("space", ["_space-T1w", "_space-MNIInfant_cohort-2", ""])
+def test_an_image_in_another_space_takes_only_a_mask_in_that_space(tmp_path, space):
+    values = np.random.default_rng(0).normal(100, 5, (*SHAPE, 3))
+    image = BoldImage(save_image(tmp_path / f"sub-01{space}_desc-preproc_bold.nii", values))
+    inside = TO_AMYGDALA < 7
+    with pytest.raises(DataError, match="MNI coordinates name another place"):
+        image.series(parse_region("right_amygdala"))
+    with pytest.raises(DataError, match="in MNI space. Give a mask in the image's"):
+        image.series(save_image(tmp_path / "tpl-MNI152NLin6Asym_mask.nii", inside))
+    own = save_image(tmp_path / f"sub-01{space}_mask.nii", inside)
+    np.testing.assert_allclose(image.series(own), values[inside].mean(axis=0), rtol=1e-6)
+
+
+def test_fmripreps_start_time_moves_every_volume(bids, tmp_path):
+    root = shutil.copytree(bids, tmp_path / "bids")
+    sidecar = min(root.rglob("*_bold.json"))
+    write(sidecar, json.dumps({"RepetitionTime": 2, "StartTime": 0.96}))
+    listed = min(root.rglob("*.edf")), min(root.rglob("*.nii.gz"))
+    write_table(tmp_path / "runs.tsv", ["eeg", "bold"], [listed])
+    for path, first_s in ((root, 4.96), (tmp_path / "runs.tsv", 0.96)):
+        timed = time_scan(read_scans(path).scans[0], EfpTraining(tr_s=2), print)
+        assert timed.times_s[0] == pytest.approx(first_s)
+    write(sidecar, json.dumps({"RepetitionTime": 2, "StartTime": 960}))
+    with pytest.raises(DataError, match="StartTime within"):
+        read_scans(root)
 
 
 def test_images_that_are_not_a_run_or_a_mask_are_refused(tmp_path):

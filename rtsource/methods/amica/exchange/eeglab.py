@@ -30,7 +30,7 @@ class Amicaout:
 
 
 def read_amicaout(folder: Path) -> Amicaout:
-    """Read a folder. Models and sources keep the order of its files."""
+    """Read a folder. Models and sources are numbered as EEGLAB numbers them when it loads one."""
     if not folder.is_dir():
         raise ModelError(f"There is no folder {folder}. Give the folder that AMICA wrote.")
     if missing := [name for name in _NEEDED if not (folder / name).is_file()]:
@@ -60,7 +60,16 @@ def read_amicaout(folder: Path) -> Amicaout:
     history = np.empty(0)
     if (folder / "LL").is_file():
         history = np.trim_zeros(np.fromfile(folder / "LL", "<f8", count=1_000_000), "b")
-    return Amicaout(Whitening(mean, sphere), mixture, history[np.isfinite(history)])
+    whitening = Whitening(mean, sphere)
+    return Amicaout(whitening, _in_eeglabs_order(mixture, whitening), history[np.isfinite(history)])
+
+
+def _in_eeglabs_order(mixture: Mixture, whitening: Whitening) -> Mixture:
+    """``loadmodout15`` sorts models by prior, and sources by their mean square on the scalp."""
+    mixture = mixture.select(np.argsort(-mixture.priors, kind="stable"))
+    maps = np.linalg.pinv(mixture.unmixing @ whitening.matrix)
+    squares = mixture.source_variances() + mixture.source_means() ** 2
+    return mixture.order_sources(np.argsort(-np.square(maps).sum(axis=1) * squares, kind="stable"))
 
 
 def write_amicaout(

@@ -1,6 +1,7 @@
 """BOLD images in MNI space, and the signal of a region in them."""
 
 import logging
+import re
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -31,11 +32,20 @@ _LEAST_COVERED = 0.8
 _CHUNK_VALUES = 2**25
 _SECONDS = {"sec": 1.0, "msec": 1e-3}
 _NOT_MNI = {0: "no orientation", 1: "the scanner's coordinates"}
+_ADULT_MNI = re.compile(r"MNI(?!Infant|Pediatric)|ICBM|IXI549", re.IGNORECASE)
 
 
 def is_image(path: Path) -> bool:
     """Return whether the name is that of a NIfTI file."""
     return path.name.casefold().endswith((".nii", ".nii.gz"))
+
+
+def named_space(path: Path) -> str | None:
+    """Return ``MNI``, or another space that a BIDS name states; None if the name does not say."""
+    if found := re.search(r"(?:^|_)(?:space|tpl)-([a-zA-Z0-9+]+)", path.name):
+        return "MNI" if _ADULT_MNI.match(found[1]) else found[1]
+    # fMRIPrep names every space but that of the run itself.
+    return "boldref" if "_desc-preproc_bold." in path.name else None
 
 
 @dataclass(frozen=True)
@@ -109,9 +119,7 @@ class BoldImage:
 
     def series(self, region: GaussianSphere | Path) -> Floats:
         """Return the region's weighted mean in each volume, over the voxels that hold data."""
-        header = self._image.header
-        if space := _NOT_MNI.get(int(header["sform_code"]) or int(header["qform_code"])):
-            logger.warning("%s states %s. It is taken to be in MNI space.", self.path.name, space)
+        self._check_space(region)
         name = region.name if isinstance(region, Path) else str(region)
         voxels, weights = self._mask(region) if isinstance(region, Path) else self._sphere(region)
         inside = ((voxels >= 0) & (voxels < self.shape)).all(axis=1)
@@ -140,6 +148,26 @@ class BoldImage:
                 "%s has data in %d of the region's %d voxels.", self.path.name, n_used, len(voxels)
             )
         return np.average(values[has_data].astype(float), axis=0, weights=weights[inside][has_data])
+
+    def _check_space(self, region: GaussianSphere | Path) -> None:
+        name, space = self.path.name, named_space(self.path)
+        if isinstance(region, Path):
+            if space and (own := named_space(region)) not in (None, space):
+                raise DataError(
+                    f"{name} is in {space} space, and the mask {region.name} in {own} space. Give "
+                    "a mask in the image's space."
+                )
+            if space not in (None, "MNI") and named_space(region) is None:
+                logger.warning("%s is taken to be in %s space, as %s is.", region.name, space, name)
+        elif space not in (None, "MNI"):
+            raise DataError(
+                f"{name} is in {space} space, where MNI coordinates name another place. Give the "
+                "image in MNI space (space-MNI152...), or a mask in its own space as `region=`."
+            )
+        header = self._image.header
+        stated = _NOT_MNI.get(int(header["sform_code"]) or int(header["qform_code"]))
+        if stated and space is None:
+            logger.warning("%s states %s. It is taken to be in MNI space.", name, stated)
 
     def _sphere(self, sphere: GaussianSphere) -> tuple[np.ndarray, Floats]:
         centre = np.array(sphere.centre_mm)
@@ -191,12 +219,14 @@ class BoldImage:
         return low + np.indices(tuple(high - low + 1)).reshape(3, -1).T
 
 
-def write_map(path: Path, values: np.ndarray, affine: Floats, description: str) -> None:
-    """Write a 3-D map in MNI space as NIfTI."""
+def write_map(
+    path: Path, values: np.ndarray, affine: Floats, description: str, *, is_mni: bool
+) -> None:
+    """Write a 3-D map as NIfTI."""
     import nibabel
 
     image = nibabel.Nifti1Image(values.astype(np.float32), affine)
-    image.set_sform(affine, "mni")
+    image.set_sform(affine, "mni" if is_mni else "aligned")
     image.header.set_xyzt_units("mm")
     image.header["descrip"] = description.encode()[:79]
     with replacing(path) as partial:

@@ -3,16 +3,18 @@
 import json
 import logging
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from rtsource.core.errors import DataError, list_some
 from rtsource.io.tables import read_table
+from rtsource.methods.efp.fmri.images import named_space
 
 logger = logging.getLogger(__name__)
 
 _EEG_ENDINGS = (".vhdr", ".edf", ".bdf", ".set", ".fif")
 _RUN_ENTITIES = ("sub", "ses", "task", "run")
+_LONGEST_TR_S = 10.0
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,7 @@ class RunFiles:
     subject: str = ""
     onset_s: float | None = None
     tr_s: float | None = None
+    slice_time_s: float = 0.0
 
 
 def read_runs_table(path: Path) -> list[RunFiles]:
@@ -45,8 +48,8 @@ def read_runs_table(path: Path) -> list[RunFiles]:
         logger.warning("The columns %s of %s are not used.", list_some(unused), path.name)
     rows = zip(table.paths("eeg"), table.paths("bold"), confounds, subjects, onsets, strict=True)
     return [
-        RunFiles(eeg, bold, nuisance, subject, None if math.isnan(onset) else float(onset))
-        for eeg, bold, nuisance, subject, onset in rows
+        _with_sidecar(RunFiles(eeg, bold, nuisance, who, None if math.isnan(at) else float(at)))
+        for eeg, bold, nuisance, who, at in rows
     ]
 
 
@@ -60,8 +63,9 @@ def find_bids_runs(root: Path, task: str | None, subject: str | None) -> list[Ru
         and all(value in (None, _entities(path).get(key)) for key, value in wanted.items())
     ]
     images: dict[tuple[str, ...], list[Path]] = {}
-    for path in sorted(root.glob("derivatives/**/sub-*_space-MNI*_desc-preproc_bold.nii*")):
-        images.setdefault(_run_key(path), []).append(path)
+    for path in sorted(root.glob("derivatives/**/sub-*_space-*_desc-preproc_bold.nii*")):
+        if named_space(path) == "MNI":
+            images.setdefault(_run_key(path), []).append(path)
     paired = [path for path in recordings if _run_key(path) in images]
     if not paired:
         raise DataError(
@@ -83,15 +87,26 @@ def _bids_run(eeg: Path, images: list[Path]) -> RunFiles:
     )
     if not confounds.is_file():
         logger.warning("There is no %s, so no confounds are removed.", confounds.name)
-    sidecar = image.with_name(f"{image.name.partition('.nii')[0]}.json")
-    tr_s = None
-    if sidecar.is_file():
-        try:
-            tr_s = float(json.loads(sidecar.read_text(encoding="utf-8-sig"))["RepetitionTime"])
-        except (ValueError, KeyError, TypeError) as error:
-            raise DataError(f"{sidecar.name} states no RepetitionTime. Repair it.") from error
     subject = _entities(eeg).get("sub", "")
-    return RunFiles(eeg, image, confounds if confounds.is_file() else None, subject, tr_s=tr_s)
+    return _with_sidecar(RunFiles(eeg, image, confounds if confounds.is_file() else None, subject))
+
+
+def _with_sidecar(run: RunFiles) -> RunFiles:
+    """Add the timing that a JSON file beside the BOLD file states."""
+    sidecar = run.bold.with_name(run.bold.name.removesuffix(".gz")).with_suffix(".json")
+    if not sidecar.is_file():
+        return run
+    try:
+        fields = json.loads(sidecar.read_text(encoding="utf-8-sig"))
+        tr_s, start_s = (float(fields.get(key, 0)) for key in ("RepetitionTime", "StartTime"))
+        if not (0 <= tr_s < math.inf and abs(start_s) <= (tr_s or _LONGEST_TR_S)):
+            raise ValueError
+    except (ValueError, AttributeError, TypeError) as error:
+        raise DataError(
+            f"{sidecar.name} must be JSON with RepetitionTime in seconds, and any StartTime within "
+            "that time. Repair it."
+        ) from error
+    return replace(run, tr_s=tr_s or None, slice_time_s=start_s)
 
 
 def _entities(path: Path) -> dict[str, str]:

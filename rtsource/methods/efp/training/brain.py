@@ -7,7 +7,7 @@ import numpy as np
 
 from rtsource.core.progress import Progress
 from rtsource.core.signal import Floats
-from rtsource.methods.efp.fmri.images import BoldImage, is_image
+from rtsource.methods.efp.fmri.images import BoldImage, is_image, named_space
 from rtsource.methods.efp.maths.chance import discoveries, spread_p
 from rtsource.methods.efp.maths.folds import MARGIN_S, Indices
 from rtsource.methods.efp.maths.target import nuisance_basis, remove_nuisance
@@ -56,6 +56,7 @@ def correlation_map(
         "brain_r": (total[:, 0] * everywhere).reshape(first.shape, order="F"),
         "brain_passes": passes.reshape(first.shape, order="F"),
         "brain_affine": first.affine,
+        "brain_is_mni": np.array(named_space(first.path) in (None, "MNI")),
     }
 
 

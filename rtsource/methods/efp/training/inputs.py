@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from rtsource.core.errors import ConfigError, DataError, list_some
@@ -72,9 +72,8 @@ def read_scans(
         )
         eeg = read_recording(run.eeg, overrides or Overrides())
         simulated = "simulat" in name.casefold()
-        scans.append(
-            Scan(eeg, bold, run.onset_s, run.subject, nuisance, unsteady, run.bold, simulated)
-        )
+        scan = Scan(eeg, bold, run.onset_s, run.subject, nuisance, unsteady, run.bold, simulated)
+        scans.append(replace(scan, slice_time_s=run.slice_time_s))
         names.append(Path(name).name)
     return Scans(tuple(scans), tr_s, "" if names[0] in ("1", "bold") else names[0])
 

@@ -70,6 +70,7 @@ def time_scan(scan: Scan, settings: EfpTraining, note: Note) -> TimedScan:
     eeg, tr_s = scan.eeg, settings.tr_s
     triggers = trigger_times(eeg, settings.trigger, tr_s)
     times, n_dropped = volume_times(scan, triggers, tr_s, settings.drop, note)
+    times = times + scan.slice_time_s
     if scan.unsteady > n_dropped:
         note(f"{scan.bold_name}: its confounds mark {scan.unsteady} first volumes as unsteady.")
     start_s, stop_s = settings.start_s or 0.0, min(settings.stop_s or np.inf, eeg.duration_s)

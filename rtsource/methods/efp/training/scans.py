@@ -38,6 +38,8 @@ class Scan:
         The BOLD file. If it is an image, the trainer also maps the whole brain.
     simulated
         Whether the BOLD signal is made up, even if the EEG is not.
+    slice_time_s
+        The moment within a volume that its value is for: fMRIPrep's ``StartTime``.
     """
 
     eeg: Recording
@@ -48,6 +50,7 @@ class Scan:
     unsteady: int = 0
     path: Path | None = None
     simulated: bool = False
+    slice_time_s: float = 0.0
 
     @property
     def bold_name(self) -> str:
