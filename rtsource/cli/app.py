@@ -69,6 +69,8 @@ def main() -> None:
         sys.exit(_INTERRUPTED_STATUS)
     except RtsourceError as error:
         _refuse(str(error))
+    except MemoryError:
+        _refuse("This machine's memory is full. Close other programs, or use a shorter part.")
     except OSError as error:
         _refuse(f"{error}. Check that the path exists, and that you may use it.")
 

@@ -1,5 +1,6 @@
 """One participant's command: how it is put together, run and remembered."""
 
+import glob
 import hashlib
 import json
 import re
@@ -15,6 +16,8 @@ from rtsource.cohort.child import run_command
 from rtsource.core.errors import ConfigError, DataError, RtsourceError, suggest
 from rtsource.core.files import replacing
 from rtsource.io.participants import PATH_COLUMNS, Subject
+from rtsource.io.recordings import files_of
+from rtsource.io.store.reader import is_session
 from rtsource.io.tables import write_table
 from rtsource.methods.method import CohortCommand
 from rtsource.methods.registry import methods
@@ -122,10 +125,19 @@ class Task:
     def _fingerprint(self) -> str:
         participant, arguments = self.participant, self._arguments()
         named = [name for column in PATH_COLUMNS for name in participant.values(column)]
+        inputs = [file for name in named for file in files_of(self.workplace / name)]
         # An option may name a file too; a list of labels can be too long even to ask about.
-        paths = [self.workplace / name for name in (*named, *arguments) if name.count(",") < 4]
-        inputs = [path for path in paths if path.is_file() and self.folder not in path.parents]
-        states = [(path.stat().st_size, path.stat().st_mtime_ns) for path in inputs]
+        for path in (self.workplace / name for name in arguments if name.count(",") < 4):
+            if path.is_file() or is_session(path):
+                inputs += files_of(path)
+            elif path.is_dir() and any(path.glob("sub-*")):
+                own = path.rglob(f"{glob.escape(participant.name)}_*")
+                inputs += [file for found in sorted(own) for file in files_of(found)]
+        states = [
+            (path.name, path.stat().st_size, path.stat().st_mtime_ns)
+            for path in dict.fromkeys(inputs)
+            if self.folder not in path.parents
+        ]
         facts = [__version__, arguments, participant.rows, states]
         return hashlib.sha256(json.dumps(facts).encode()).hexdigest()
 

@@ -1,7 +1,7 @@
 """Things that happen at one sample."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 
@@ -32,8 +32,22 @@ class Event:
 
 @dataclass(frozen=True)
 class Marker:
-    """A label on a recording, from a trigger, an annotation or a marker stream."""
+    """A label on a recording, from a trigger, an annotation or a marker stream.
+
+    A session's marker keeps its ``stamp``, which tells apart those that fell in one gap.
+    """
 
     onset_s: float
     label: str
     duration_s: float = 0.0
+    stamp: float | None = field(default=None, compare=False, repr=False)
+
+
+def markers_named(markers: Iterable[Marker], labels: Collection[str]) -> list[Marker]:
+    """Return the markers of these labels. ``cue`` takes in ``cue/left``, under its own name."""
+    longest_first = sorted(labels, key=len, reverse=True)
+    return [
+        replace(marker, label=fitting[0])
+        for marker in markers
+        if (fitting := [x for x in longest_first if f"{marker.label}/".startswith(f"{x}/")])
+    ]

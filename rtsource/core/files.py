@@ -1,15 +1,22 @@
 """Writing a file whole or not at all, and the folder for what can be computed again."""
 
+import hashlib
 import os
+import sys
+import tempfile
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from platformdirs import user_cache_path
 
 from rtsource._version import __version__
 from rtsource.core.errors import DataError
+
+if TYPE_CHECKING:
+    from filelock import FileLock
 
 
 @contextmanager
@@ -26,14 +33,63 @@ def replacing(path: Path) -> Iterator[Path]:
         finally:
             partial.unlink(missing_ok=True)
     except OSError as error:
-        raise DataError(
-            f"Cannot write {path}: {error.strerror or error}. Choose another place, or make room."
-        ) from error
+        raise _unwritable(path, error) from error
+
+
+@contextmanager
+def staging(folder: Path) -> Iterator[Path]:
+    """Yield a temporary folder, whose files move into ``folder`` once all are whole."""
+    nearest = next(filter(Path.exists, [folder.absolute(), *folder.absolute().parents]))
+    try:
+        with tempfile.TemporaryDirectory(prefix=".", dir=nearest) as name:
+            yield (draft := Path(name))
+            # The deepest go first, so that no table lists what is not there yet.
+            for file in sorted(filter(Path.is_file, draft.rglob("*")), key=lambda p: -len(p.parts)):
+                (place := folder / file.relative_to(draft)).parent.mkdir(
+                    parents=True, exist_ok=True
+                )
+                file.replace(place)
+    except OSError as error:
+        raise _unwritable(folder, error) from error
+
+
+def _unwritable(path: Path, error: OSError) -> DataError:
+    return DataError(
+        f"Cannot write {path}: {error.strerror or error}. Choose another place, or make room."
+    )
 
 
 def cache_folder() -> Path:
     """Return this version's cache folder, under ``RTSOURCE_CACHE`` if that is set."""
-    return Path(os.environ.get("RTSOURCE_CACHE") or user_cache_path("rtsource")) / __version__
+    return (
+        writable(Path(os.environ.get("RTSOURCE_CACHE") or user_cache_path("rtsource")))
+        / __version__
+    )
+
+
+def writable(folder: Path) -> Path:
+    """Return the folder, or if it is read-only, a temporary one that only this user can change."""
+    nearest = next(filter(os.path.exists, [folder.absolute(), *folder.absolute().parents]))
+    if nearest.is_dir() and os.access(nearest, os.W_OK):
+        return folder
+    user = os.getuid() if sys.platform != "win32" else 0  # Windows gives each user a TEMP
+    own = Path(tempfile.gettempdir(), f"rtsource-{user}")
+    own.mkdir(mode=0o700, exist_ok=True)
+    return own if own.lstat().st_uid == user else Path(tempfile.mkdtemp(prefix="rtsource-"))
+
+
+def private_file(kind: str, about: Path, suffix: str) -> Path:
+    """Return the place of a file that concerns ``about``, but is for this user alone."""
+    folder = cache_folder().with_name(kind)
+    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    return folder / (hashlib.sha256(os.fsencode(about.resolve())).hexdigest()[:32] + suffix)
+
+
+def turn_at(path: Path) -> "FileLock":
+    """Return the lock by which this user's processes take turns at ``path``."""
+    from filelock import FileLock
+
+    return FileLock(private_file("locks", path, ".lock"), thread_local=False)
 
 
 def check_writable(path: Path) -> None:

@@ -16,6 +16,7 @@ _CONFIRM_S = 0.15
 _REGULAR_JITTER_S = 2e-5
 _REGULAR_AFTER_S = 3.0
 _SMOOTHING_S = 10.0
+_STAMPS_AT_ONCE = 2**16
 
 
 class Break(NamedTuple):
@@ -103,7 +104,8 @@ class BreakFinder:
 def find_breaks(stamps: Floats, sfreq: float) -> list[Break]:
     """Return all the breaks in a recording's stamps."""
     finder = BreakFinder(sfreq)
-    return finder.update(stamps) + finder.finish()
+    pieces = np.array_split(stamps, len(stamps) // _STAMPS_AT_ONCE + 1)
+    return [found for piece in pieces for found in finder.update(piece)] + finder.finish()
 
 
 def counter_step(counts: Floats) -> float | None:
@@ -122,26 +124,33 @@ def dejitter(stamps: Floats, breaks: Sequence[int] = ()) -> Floats:
     """
     even = np.array(stamps, float)
     for start, stop in pairwise([0, *breaks, len(even)]):
-        index = np.flatnonzero(np.isfinite(even[start:stop]))
-        if len(index) < 3:
+        run = even[start:stop]
+        if math.isnan(period := _period(run)):
             continue
-        known = even[start:stop][index]
-        period, origin = np.polyfit(index, known - known[0], 1)
-        residuals = known - known[0] - origin - period * index
-        n_windows = int(np.clip(abs(known[-1] - known[0]) / _SMOOTHING_S, 1, len(index) // 3))
-        centres = [window.mean() for window in np.array_split(index, n_windows)]
-        edge = [np.quantile(window, 0.05) for window in np.array_split(residuals, n_windows)]
-        every = np.arange(stop - start)
-        even[start:stop] = known[0] + origin + period * every + np.interp(every, centres, edge)
+        n_windows = int(np.clip(abs(period) * len(run) / _SMOOTHING_S, 1, len(run) // 3))
+        windows = list(pairwise(np.linspace(0, len(run), n_windows + 1, dtype=int).tolist()))
+        centres, edge = [], []
+        for first, last in windows:
+            if len(index := first + np.flatnonzero(np.isfinite(run[first:last]))):
+                centres.append(index.mean())
+                edge.append(np.quantile(run[index] - period * index, 0.05))
+        for first, last in windows:
+            index = np.arange(first, last)
+            run[first:last] = period * index + np.interp(index, centres, edge)
     return even
 
 
 def measured_sfreq(stamps: Floats, breaks: Sequence[int] = ()) -> float:
     """Return the rate that the stamps show over their longest unbroken run; NaN if none."""
     start, stop = max(pairwise([0, *breaks, len(stamps)]), key=lambda run: run[1] - run[0])
-    index = np.flatnonzero(np.isfinite(stamps[start:stop]))
+    period = _period(stamps[start:stop])
+    return 1 / period if period > 0 else math.nan
+
+
+def _period(stamps: Floats) -> float:
+    """Return the slope of the line through the stamps, of which a long run gives only some."""
+    step = len(stamps) // _STAMPS_AT_ONCE + 1
+    index = step * np.flatnonzero(np.isfinite(stamps[::step]))
     if len(index) < 3:
         return math.nan
-    known = stamps[start:stop][index]
-    period = np.polyfit(index, known - known[0], 1)[0]
-    return float(1 / period) if period > 0 else math.nan
+    return float(np.polyfit(index, stamps[index] - stamps[index[0]], 1)[0])

@@ -4,8 +4,10 @@ import re
 from collections.abc import Iterable
 
 from rtsource.core.events import Marker
+from rtsource.core.problems import Problem
 
 GAP = "BAD_gap"
+PAUSE = "BAD_pause"
 PADDING = "BAD_ACQ_SKIP"
 SIMULATED = "Simulated by rtsource"
 
@@ -20,6 +22,15 @@ _BREAK = re.compile(
 def says_simulated(text: str | None) -> bool:
     """Return whether a file's description calls it a simulation."""
     return bool(re.search(r"(?<![a-z])simulated|rtsource.simulat", (text or "").casefold()))
+
+
+def markers_outside(count: int) -> list[Problem]:
+    """Return the warning about markers for which there is no EEG, if there are any."""
+    text = (
+        f"{count:,} of its markers lie before or after the EEG, and are left out. Check that the "
+        "recording is whole, and that the markers are its own."
+    )
+    return [Problem(severity="warning", text=text)] if count else []
 
 
 def is_bad(label: str) -> bool:

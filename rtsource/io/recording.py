@@ -16,7 +16,7 @@ from rtsource.core.events import Marker
 from rtsource.core.header import Header, Overrides
 from rtsource.core.problems import Problem
 from rtsource.core.signal import Floats, Samples, Signal
-from rtsource.io.annotations import GAP, is_bad
+from rtsource.io.annotations import GAP, is_bad, markers_outside
 from rtsource.io.channels import labels
 from rtsource.io.channels.mapping import ChannelMap, map_channels
 from rtsource.io.channels.positions import read_positions
@@ -112,13 +112,16 @@ class Recording:
             found = [p.text for p in contents.problems if p.severity == "warning"]
             raise DataError(" ".join([f"{header.name} cannot be used.", *errors, *found]))
         positions, remarks = _choose_positions(contents, channel_map, overrides.montage)
-        problems = (*contents.problems, *channel_map.problems, *remarks)
         sfreq = channel_map.sfreq
         stretch = (header.sfreq or sfreq) / sfreq
+        end_s = (contents.n_samples + 1) / sfreq / stretch
+        inside = [m for m in contents.markers if -m.duration_s - 1 / sfreq <= m.onset_s <= end_s]
+        remarks += markers_outside(len(contents.markers) - len(inside))
+        problems = (*contents.problems, *channel_map.problems, *remarks)
 
         def markers() -> Iterator[Marker]:
-            for marker in contents.markers:
-                yield Marker(marker.onset_s * stretch, marker.label, marker.duration_s * stretch)
+            for m in inside:
+                yield Marker(m.onset_s * stretch, m.label, m.duration_s * stretch, m.stamp)
             # Exports often annotate the onsets of a trigger channel, and keep the channel too.
             known = {(round(m.onset_s * stretch * sfreq), m.label) for m in contents.markers}
             for marker in trigger_markers(recording.chunks(), recording.channel_map):

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from rtsource.core.errors import DataError
 from rtsource.core.header import Overrides
-from rtsource.io.formats import bids
+from rtsource.io.formats import bids, kinds
 from rtsource.io.formats.edf import read_edf
 from rtsource.io.formats.text_recording import read_text_recording
 from rtsource.io.recording import Contents, Recording
@@ -13,12 +13,6 @@ from rtsource.io.store.format import LOG_FILE, RECORD_FILE
 from rtsource.io.store.reader import is_session, list_sessions, read_session
 from rtsource.io.store.recording import session_recording
 
-_EDF = (".edf", ".bdf", ".rec")
-_MNE = (".vhdr", ".ahdr", ".set", ".fif", ".fif.gz", ".gdf", ".cnt")
-_XDF = (".xdf", ".xdfz", ".xdf.gz")
-_TEXT = (".csv", ".tsv", ".txt")
-_POSITIONS = (".sfp", ".locs", ".loc", ".elc", ".bvef", ".ced", ".elp", ".xyz")
-_HEADER_OF = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".dat": ".vhdr", ".fdt": ".set"}
 _XDF_STREAM = re.compile(r"(.+\.xdf(?:z|\.gz)?)#(.+)", re.IGNORECASE)
 
 
@@ -52,6 +46,11 @@ def read_recording(
         recording = _open(path, overrides)
     except OSError as error:
         raise DataError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
+    except MemoryError as error:
+        raise DataError(
+            f"{path.name} is of a format that is read whole, and does not fit in this machine's "
+            "memory. Close other programs, or save it as EDF, BrainVision or FIF."
+        ) from error
     recording.log_warnings()
     return recording.crop(start_s, stop_s)
 
@@ -66,42 +65,39 @@ def _open(path: Path, overrides: Overrides) -> Recording:
         path = path.parent
     if is_session(path):
         return session_recording(read_session(path), overrides)
-    if path.is_dir():
+    if path.is_dir() and path.suffix.casefold() not in kinds.FOLDER_ENDINGS:
         if sessions := list_sessions(path):
             raise DataError(f"{path} holds sessions. Give one of them, such as {sessions[-1]}.")
         path = bids.find_recording(path)
-    if suffix := _HEADER_OF.get(path.suffix.casefold()):
-        if not path.with_suffix(suffix).exists():
-            raise DataError(
-                f"{path.name} cannot be read without its header, {path.stem}{suffix}. "
-                "Put that beside it."
-            )
-        path = path.with_suffix(suffix)
-    if not path.stat().st_size:
+    if path.is_file() and not path.stat().st_size:
         raise DataError(f"{path.name} is empty. Copy or export it again.")
-    contents = _read(path, overrides, stream)
+    kind, path = kinds.identify(path)
+    contents = _read(path, kind, overrides, stream)
     if bids.is_bids_file(path):
         contents = bids.with_sidecars(contents, path)
     return Recording.from_contents(contents, overrides, path)
 
 
-def _read(path: Path, overrides: Overrides, stream: str | None) -> Contents:
-    name = path.name.casefold()
-    if name.endswith(_EDF):
+def _read(path: Path, kind: str, overrides: Overrides, stream: str | None) -> Contents:
+    if kind == "EDF":
         return read_edf(path)
-    if name.endswith(_TEXT):
+    if kind == "text":
         return read_text_recording(path, overrides)
-    if name.endswith(_XDF):
+    if kind == "XDF":
         from rtsource.io.formats.xdf import read_xdf
 
         return read_xdf(path, overrides, stream)
-    if name.endswith(_MNE):
-        from rtsource.io.formats.mne_raw import read_with_mne
+    from rtsource.io.formats.mne_files import read_with_mne
 
-        return read_with_mne(path)
-    if name.endswith(_POSITIONS):
-        raise DataError(f"{path.name} holds electrode positions and no EEG. Give it as `montage=`.")
-    raise DataError(
-        f"{path.name} is not of a format that rtsource reads: EDF, BDF, BrainVision (.vhdr), "
-        "EEGLAB (.set), FIF, XDF, or text (.csv, .tsv, .txt). Convert it, for example with MNE."
-    )
+    return read_with_mne(path, kind)
+
+
+def files_of(path: Path) -> list[Path]:
+    """Return every file on which a recording, an image or a table at ``path`` may depend."""
+    if not path.exists() and (match := _XDF_STREAM.fullmatch(str(path))):
+        path = Path(match[1])
+    if path.is_dir():
+        return sorted(filter(Path.is_file, path.rglob("*")))
+    if not path.is_file():
+        return []
+    return kinds.companions(path) + (bids.sidecars_of(path) if path.name[:4] == "sub-" else [])

@@ -143,8 +143,8 @@ def read_table(
     if header:
         records = records[1:]
     else:
-        names = [str(column + 1) for column in range(len(names))]
-    if records and text.is_totals(records[-1][1]):
+        names = [str(column + 1) for column in range(max(len(cells) for _, cells in records[:3]))]
+    if records and _is_totals([cells for _, cells in records]):
         records = records[:-1]
     for line, cells in records:
         if len(cells) > len(names):
@@ -208,9 +208,9 @@ def _read_records(path: Path, separator: str | None) -> tuple[str, list[tuple[in
     for line, cells in _split(path, lines, separator):
         while cells and not cells[-1]:
             cells.pop()
-        # Below the header, '#' may begin a cell such as '#REF!', which must not drop its row.
+        # Below the header, '#' may begin a cell such as '#12', which must not drop its row.
         is_remark = cells and text.is_comment(cells[0]) and (not records or len(cells) == 1)
-        if cells and not (is_remark and not cells[0].endswith(("!", "?", "#N/A"))):
+        if cells and not is_remark:
             records.append((line, [c[1:] if c[:1] == "'" and _is_formula(c) else c for c in cells]))
     if not records:
         raise DataError(f"{path.name} is empty. Save the table again.")
@@ -239,4 +239,26 @@ def _first_row(rows: Sequence[Sequence[str]], required: Sequence[str]) -> int:
     width = Counter(map(len, reversed(rows))).most_common(1)[0][0]
     # An index column may have no name.
     full = (n for n, row in enumerate(rows) if len(row) >= width and all(row[1:width]))
-    return next(full, 0)
+    first = next(full, 0)
+    # Above a row of numbers, one that lacks some is no title.
+    while first and all(text.is_number(cell) for cell in (*rows[first - 1], *rows[first]) if cell):
+        first -= 1
+    return first
+
+
+def _is_totals(rows: Sequence[Sequence[str]]) -> bool:
+    """Return whether the last row says that it holds totals, and holds only sums and counts."""
+    *above, last = rows
+    if not text.says_total(last[0]) or not any(last[1:]):
+        return False
+    for column, cell in enumerate(last[1:], start=1):
+        cells = [cell for row in above for cell in row[column : column + 1] if cell]
+        sums = len(cells), sum(map(_value, filter(text.is_number, cells)))
+        is_sum = text.is_number(cell) and np.isclose(sums, _value(cell), 1e-3, 5e-3).any()
+        if cell and not is_sum:
+            return False
+    return True
+
+
+def _value(cell: str) -> float:
+    return text.parse_number(cell, decimal_comma=text.has_decimal_commas([cell], ";"))

@@ -4,8 +4,13 @@ import csv
 import math
 import re
 import unicodedata
+from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+from itertools import accumulate, chain, filterfalse, islice
 from pathlib import Path
+from typing import TextIO
 
 from charset_normalizer import from_bytes
 
@@ -21,8 +26,10 @@ _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}((,\d{3})+\.\d*|(,\d{3}){2,}|([ ']\d{3})+(\.\d*)?)"),
     ",": re.compile(r"[+-]?[1-9]\d{0,2}((\.\d{3})+,\d*|(\.\d{3}){2,}|([ ']\d{3})+,\d*)"),
 }
-_QUOTED = re.compile(r'(^|[\t;,| ])"(?:[^"]|"")*+"', re.MULTILINE)
-_LINE = re.compile(r"(?!\Z)([^\r\n]*)(\r\n?|\n|)")
+_QUOTED = re.compile(r'(^|[\t;,| ])"(?:[^"]|"")*+"(?![^\s;,|])', re.MULTILINE)
+_ERROR_CELL = re.compile(r'#(N/?[ADV]|[^\sa-z;,#]+[!?])(?![^\s;,|"])')  # in any language
+_PIECE_BYTES = 2**20
+_MOST_CELL_LINES = 50
 _PLAIN = re.compile(r"-?[0-9]+\.?[0-9]*")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _DECIMAL_COMMA = re.compile(r"[+-]?\d*,\d+(e[+-]?\d+)?", re.IGNORECASE)
@@ -30,42 +37,77 @@ _DECIMAL_COMMA = re.compile(r"[+-]?\d*,\d+(e[+-]?\d+)?", re.IGNORECASE)
 
 def read_text(path: Path, most_bytes: int) -> str:
     """Return a file's text, from UTF-8, UTF-16 or Windows-1252."""
+    with _open(path, most_bytes) as file:
+        return file.read()
+
+
+def read_lines(path: Path, most_bytes: int) -> Iterator[str]:
+    """Yield a file's lines, each with a line feed for whatever end it has."""
+    with _open(path, most_bytes) as file:
+        while line := file.readline(MAX_LINE_CHARACTERS):
+            if len(line) == MAX_LINE_CHARACTERS:
+                raise DataError(f"{path.name} has a line of over a million characters.")
+            yield line
+
+
+@contextmanager
+def _open(path: Path, most_bytes: int) -> Iterator[TextIO]:
     try:
         if (size := path.stat().st_size) > most_bytes:
             raise DataError(
                 f"{path.name} has {size:,} bytes, past the limit of {most_bytes:,} for text of "
                 "its kind. Split it, or save it in a binary format."
             )
-        data = path.read_bytes()
+        match = from_bytes(_sample(path), cp_isolation=["utf_8", "utf_16", "cp1252"]).best()
+        if match is None or "\0" in str(match)[:64].rstrip("\0"):
+            raise UnicodeError
+        with path.open(encoding=match.encoding.replace("utf_8", "utf_8_sig")) as file:
+            yield file
+    except UnicodeError:
+        raise DataError(
+            f"{path.name} is not text in UTF-8, UTF-16 or Windows-1252. Save it in UTF-8, and a "
+            "workbook as CSV."
+        ) from None
     except FileNotFoundError:
         raise DataError(f"There is no file {path}. Check the path.") from None
     except OSError as error:
         raise DataError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
-    match = from_bytes(data, cp_isolation=["utf_8", "utf_16", "cp1252"]).best()
-    if match is None or "\0" in (text := str(match))[:64].rstrip("\0"):
-        raise DataError(
-            f"{path.name} is not text in UTF-8, UTF-16 or Windows-1252. Save it in UTF-8, and a "
-            "workbook as CSV."
-        )
-    return text
 
 
-def read_lines(path: Path, most_bytes: int) -> Iterator[str]:
-    """Yield a file's lines, each with a line feed for whatever end it has."""
-    for line, end in map(re.Match.groups, _LINE.finditer(read_text(path, most_bytes))):
-        if len(line) >= MAX_LINE_CHARACTERS:
-            raise DataError(f"{path.name} has a line of over a million characters.")
-        yield line + "\n" * bool(end)
+def _sample(path: Path) -> bytes:
+    """Return the first megabyte that is not ASCII, else the first: a file may not fit in memory."""
+    with path.open("rb") as file:
+        first = file.read(_PIECE_BYTES)
+        pieces = chain([first], iter(partial(file.read, _PIECE_BYTES), b""))
+        piece = next(filterfalse(bytes.isascii, pieces), first)
+        return piece.rstrip(bytes(range(128, 256))) if file.read(1) else piece
+
+
+def whole_rows(lines: Iterator[str]) -> Iterator[str]:
+    """Yield lines, but as one those that a quoted cell with line breaks runs over."""
+    ahead: deque[str] = deque()
+    while line := ahead.popleft() if ahead else next(lines, ""):
+        if '"' in line and _is_open(line) and not is_comment(line):
+            ahead.extend(islice(lines, _MOST_CELL_LINES - len(ahead)))
+            longer = enumerate(accumulate(ahead, initial=line))
+            n_more, line = next(((n, row) for n, row in longer if not _is_open(row)), (0, line))
+            ahead = deque(islice(ahead, n_more, None))
+        yield line
+
+
+def _is_open(row: str) -> bool:
+    return bool(re.search(r'(^|[\t;,|]) ?"', _QUOTED.sub(r"\1x", row)))
 
 
 def is_comment(line: str) -> bool:
     """Return whether a line is a remark, a code fence, or a spreadsheet's ``sep=`` hint."""
-    return line.lstrip(' "').startswith(("#", "%", "//", "```", "sep="))
+    bare = line.lstrip(' "')
+    return bare.startswith(("#", "%", "//", "```", "sep=")) and not _ERROR_CELL.match(bare)
 
 
-def is_totals(cells: Sequence[str]) -> bool:
-    """Return whether a row holds the totals that a spreadsheet's user has added."""
-    return cells[0].casefold().rstrip(":") in ("total", "totals", "sum", "grand total")
+def says_total(cell: str) -> bool:
+    """Return whether a cell is what spreadsheets' users put before a row of totals."""
+    return cell.casefold().rstrip(":") in ("total", "totals", "sum", "grand total")
 
 
 def find_separator(lines: Sequence[str]) -> str:

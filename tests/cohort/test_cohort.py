@@ -10,6 +10,8 @@ import numpy as np
 import psutil
 import pytest
 
+from rtsource.cohort.tasks import make_tasks
+from rtsource.io.participants import read_participants
 from rtsource.io.model_file import read_model
 from rtsource.io.tables import read_table, write_table
 from tests.commands import refusal, result, run, succeed
@@ -179,3 +181,15 @@ def test_slurm_jobs_run_the_cohort_over_tls(data, tmp_path):
     job = (tmp_path / "job.sh").read_text(encoding="utf-8")
     assert "#SBATCH -p short" in job
     assert "tls://127.0.0.1" in job
+
+
+@pytest.mark.parametrize("changed", ["sub-a_task-x_eeg.eeg", "sub-a_task-x_events.tsv", "task-x_eeg.json"])
+def test_a_change_beside_a_header_makes_its_result_stale(tmp_path, changed):
+    (tmp_path / "sub-a_task-x_eeg.vhdr").touch()
+    (tmp_path / changed).touch()
+    (task,) = make_tasks(read_participants(tmp_path), ["inspect"], tmp_path / "out")
+    before = task._fingerprint()
+    (tmp_path / "sub-b_task-x_events.tsv").touch()
+    assert task._fingerprint() == before
+    (tmp_path / changed).write_text("more", "utf-8")
+    assert task._fingerprint() != before

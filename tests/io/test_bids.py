@@ -5,13 +5,13 @@ import pytest
 
 from rtsource.core.errors import DataError
 from rtsource.io.recordings import read_recording
-from tests.io.sources import edf_bytes, eeg_uv
+from tests.io.sources import edf_bytes, eeg_uv, said
 
 
 def write_edf(path, labels):
     path.parent.mkdir(parents=True, exist_ok=True)
-    signals = [(label, "uV", x) for label, x in zip(labels, eeg_uv(len(labels)).T, strict=True)]
-    path.write_bytes(edf_bytes(signals, 1))
+    signals = [(label, "uV", x) for label, x in zip(labels, eeg_uv(len(labels), 8).T, strict=True)]
+    path.write_bytes(edf_bytes(signals, 8))
 
 
 def test_a_published_data_sets_sidecars_give_events_and_positions(data, tmp_path):
@@ -47,3 +47,13 @@ def test_of_several_recordings_one_must_be_chosen(tmp_path):
     with pytest.raises(DataError, match="2 recordings"):
         read_recording(tmp_path)
     assert read_recording(tmp_path / "sub-02").name.startswith("sub-02")
+
+
+def test_conditions_in_a_second_column_are_told_apart_and_late_events_are_reported(tmp_path):
+    write_edf(tmp_path / "sub-01_task-a_eeg.edf", ["Cz"])
+    rows = ["1 0 cue 1 n/a", "2 0 cue 2 n/a", "3 0 go 9 fast", "4 0 go 9 slow", "99 0 end 5 n/a"]
+    text = "\n".join(["onset duration trial_type value condition", *rows]).replace(" ", "\t")
+    (tmp_path / "sub-01_task-a_events.tsv").write_text(text, "utf-8")
+    recording = read_recording(tmp_path)
+    assert [m.label for m in recording.markers] == ["cue/1", "cue/2", "go/fast", "go/slow"]
+    assert "1 of its markers" in said(recording.channel_map, "warning")

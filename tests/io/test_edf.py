@@ -48,7 +48,7 @@ def test_a_discontinuous_file_has_a_break_and_later_markers_stay_on_their_sample
 def test_a_cut_file_gives_its_whole_records_and_says_so(tmp_path):
     recording = opened(tmp_path, edf_bytes(EEG, 4)[:-100])
     np.testing.assert_allclose(recording.volts(), COUNTS.T[:384] * 1e-6)
-    assert "promises 4 s, and the 3 s" in said(recording.channel_map, "warning")
+    assert "states 4 s, and the 3 s" in said(recording.channel_map, "warning")
 
 
 def test_a_file_that_was_never_closed_is_read_to_its_end(tmp_path):
@@ -60,3 +60,11 @@ def test_a_file_that_was_never_closed_is_read_to_its_end(tmp_path):
 def test_a_failed_download_is_refused(tmp_path, content):
     with pytest.raises(DataError, match=r"empty|not an EDF|no samples"):
         opened(tmp_path, content)
+
+
+def test_records_past_a_stale_count_are_read(tmp_path):
+    whole = edf_bytes([("O1", "uV", np.random.default_rng(0).normal(0, 15, 512))], 4)
+    (tmp_path / "a.edf").write_bytes(whole[:236] + b"1".ljust(8) + whole[244:])
+    recording = read_recording(tmp_path / "a.edf")
+    assert recording.n_samples == 512
+    assert "states 1 s, and the 4 s" in said(recording.channel_map, "warning")

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import pyxdf
 
+from rtsource.core.errors import DataError
 from rtsource.core.events import Event
 from rtsource.core.header import Overrides
 from rtsource.io.channels.mapping import map_channels
@@ -14,6 +15,7 @@ from rtsource.io.export.write import FORMATS, export_recording, export_session
 from rtsource.io.recordings import read_recording
 from rtsource.io.store.format import SessionRecord
 from rtsource.io.store.writer import SessionWriter, create_session
+from rtsource.io.tables import read_table
 from tests.commands import refusal, succeed
 from tests.io.sources import SITES, eeg_uv, header
 
@@ -250,10 +252,8 @@ def test_sessions_gather_in_one_bids_data_set(session, tmp_path):
     for folder in (session, other, session):
         succeed("export", folder, "--format", "bids", "--out", tmp_path / "set")
     assert mne_bids.get_entity_vals(tmp_path / "set", "subject") == ["9", "P07"]
-    assert (tmp_path / "set/participants.tsv").read_text("utf-8").split()[1:] == [
-        "sub-P07",
-        "sub-9",
-    ]
+    listed = (tmp_path / "set/participants.tsv").read_text("utf-8").splitlines()
+    assert listed[1:] == ["sub-P07\tP 07", "sub-9\t9"]
     sidecar = next((tmp_path / "set").glob("sub-9/**/*_eeg.json"))
     assert json.loads(sidecar.read_text("utf-8"))["Provenance"] == "recorded"
 
@@ -284,3 +284,68 @@ def test_a_wrong_format_or_place_is_refused_and_leaves_nothing(session, tmp_path
 
 def test_what_is_not_a_session_is_refused(tmp_path):
     assert "not a session" in refusal("export", tmp_path, "--out", tmp_path / "s.edf")
+
+
+def test_bids_keeps_every_person_apart_and_each_one_together(tmp_path):
+    codes = ["Müller", "Möller", "Muller", "P-1", "P.1", "P1", "p1", "李", "王", "Иван", "", ""]
+    subjects = []
+    for code in [*codes, "Mu\u0308ller", "P.1", "王"]:
+        folder = record_session(
+            tmp_path, header(), eeg_uv(), np.arange(250) / 250, participant=code
+        )
+        subjects.append(export_session(folder, tmp_path / "set", "bids").name.split("_")[0])
+    assert len({subject.casefold() for subject in subjects[:12]}) == 12
+    assert subjects[12:] == [subjects[0], subjects[4], subjects[8]]
+    assert len(list((tmp_path / "set").rglob("*.vhdr"))) == 15  # all began in one second
+
+
+@pytest.mark.parametrize("kind", FORMATS)
+def test_pauses_and_thresholds_are_marked_and_other_rooms_markers_are_not(tmp_path, kind, caplog):
+    cue = {"stamp": 1.0, "label": "theirs", "stream": "cues@room2"}
+    events = [
+        Event("block", "", {"name": "feedback"}),
+        Event("other_marker", "theirs", cue, sample=250),
+        Event("pause", "", sample=500),
+        Event("resume", "", sample=750),
+        Event("threshold", "", {"threshold": 1.25}, sample=1000),
+    ]
+    folder = record_session(tmp_path, header(), eeg_uv(8, 6), np.arange(1500) / 250, events)
+    out = tmp_path / f"s.{kind}"
+    found = {
+        m.label.removeprefix("Comment/"): m
+        for m in read_recording(export_session(folder, out, kind)).markers
+    }
+    assert (found["BAD_pause"].onset_s, found["rtsource/threshold/1.25"].onset_s) == pytest.approx(
+        (2, 4)
+    )
+    assert found["BAD_pause"].duration_s == 1 or kind == "xdf"
+    assert "theirs" not in found
+    assert "1 markers of 'cues@room2'" in caplog.text
+    chosen = read_recording(export_session(folder, out, kind, markers=["cues"]))
+    assert "theirs" in [marker.label for marker in chosen.markers]
+
+
+def test_markers_of_one_outage_keep_their_own_times(tmp_path):
+    stamps = np.arange(500) / 250 + 60 * (np.arange(500) >= 250)
+    events = [marker(10.0, "a"), marker(40.0, "b"), Event("gap", "", sample=250), marker(90.0, "c")]
+    folder = record_session(tmp_path, header(), eeg_uv(8, 2), stamps, events)
+    streams, _ = pyxdf.load_xdf(export_session(folder, tmp_path / "s.xdf"))
+    assert streams[1]["time_stamps"] == pytest.approx([10, 40, 90], abs=1e-3)
+    table = read_table(
+        next(export_session(folder, tmp_path / "set", "bids").parent.glob("*events.tsv"))
+    )
+    assert {10, 40, 90} <= set(table.numbers("elapsed"))
+
+
+@pytest.mark.parametrize("kind", FORMATS)
+def test_an_export_that_fails_half_way_leaves_nothing(session, tmp_path, kind, monkeypatch):
+    recording = read_recording(session)
+
+    def fill_the_disk(self, start=0, stop=None):
+        raise OSError(28, "No space left on device")
+
+    assert recording.markers
+    monkeypatch.setattr(type(recording), "read", fill_the_disk)
+    with pytest.raises(DataError, match="No space"):
+        export_recording(recording, tmp_path / f"s.{kind}", kind)
+    assert list(tmp_path.iterdir()) == []

@@ -105,3 +105,23 @@ def test_one_word_that_is_not_ascii_comes_through_anywhere(tmp_path, encoding, w
     rows = "".join(f"{n / 7:.3f}\tx\r\n" for n in range(n_rows))
     table = table_of(tmp_path, f"onset\tmood\r\n{rows}9\t{word}\r\n", encoding)
     assert table.texts("mood")[-1] == word
+
+
+@pytest.mark.parametrize(
+    ("text", "n_rows"),
+    [
+        ("subject,eeg\nAnn,a.edf\nSum,s.edf\n", 2),
+        ("subject,score\nAnn,3\nBo,4\nTotal,9\n", 3),
+        ("subject,score\nAnn,3\nBo,4\nTotal,7\n", 2),
+        ("#N/A,2\n1,2\n#WERT!,3\n", 3),
+        ("1,,\n1,2,3\n4,5,6\n", 3),
+    ],
+)
+def test_no_row_is_dropped_but_true_totals(tmp_path, text, n_rows):
+    assert len(table_of(tmp_path, text, header=None).rows) == n_rows
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+def test_an_accent_after_megabytes_of_ascii_comes_through(tmp_path, encoding):
+    text = "onset\tmood\n" + f"1\t{'x' * 999}\n" * 2200 + "2\tgêné\n"
+    assert table_of(tmp_path, text, encoding).texts("mood")[-1] == "gêné"

@@ -160,3 +160,36 @@ def test_an_empty_cell_is_a_missing_sample(tmp_path):
 def test_a_bad_row_is_refused_by_its_line(tmp_path, start, cause):
     with pytest.raises(DataError, match=cause):
         opened(tmp_path, PLAIN.replace("\n2.000,", f"\n{start}"))
+
+
+def sheet(tmp_path, changes):
+    rows = [[f"{n / 250:.3f}", *map(str, row), ""] for n, row in enumerate(eeg_uv(2, 20).round(2))]
+    for (row, column), cell in changes.items():
+        rows[row][column] = cell
+    text = "\n".join(map(",".join, [["time", "Fz", "Cz", "marker"], *rows]))
+    (tmp_path / "sheet.csv").write_text(text + "\n", "utf-8")
+    return read_recording(tmp_path / "sheet.csv")
+
+
+@pytest.mark.parametrize("row", [0, 300])
+def test_a_row_that_begins_with_an_error_is_no_comment(tmp_path, row):
+    with pytest.raises(DataError, match=f"line {row + 2}, column time"):
+        sheet(tmp_path, {(row, 0): "#N/A"})
+
+
+def test_a_marker_may_hold_line_breaks_and_stray_quotes_swallow_no_row(tmp_path):
+    cells = {5: '"a\nb"', 1999: '"c\n\nd, e"', 3000: '5" screen', 3003: '"open', 3006: '"too'}
+    recording = sheet(tmp_path, {(row, 3): cell for row, cell in cells.items()})
+    assert recording.n_samples == 5000
+    assert [round(marker.onset_s * 250) for marker in recording.markers] == list(cells)
+    assert recording.markers[1].label == "c\n\nd, e"
+
+
+def test_muses_marker_column_may_have_no_heading(tmp_path):
+    lines = ["timestamps,TP9,AF7,AF8,TP10"]
+    for n, row in enumerate(eeg_uv(4, 4).round(2)):
+        lines.append(",".join(map(str, [1.6e9 + n / 250, *row, *[int(n == 600)] * (n > 11)])))
+    (tmp_path / "muse.csv").write_text("\n".join(lines) + "\n", "utf-8")
+    assert [(m.onset_s, m.label) for m in read_recording(tmp_path / "muse.csv").markers] == [
+        (2.4, "1")
+    ]

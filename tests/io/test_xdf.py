@@ -1,10 +1,16 @@
 import gzip
+import struct
+import tracemalloc
 
 import numpy as np
 import pytest
+import pyxdf
 
 from rtsource.core.errors import DataError
+from rtsource.core.signal import Signal
+from rtsource.io.export.write import export_recording
 from rtsource.io.formats.xdf_chunks import BOUNDARY, Tag, pack_chunk
+from rtsource.io.recording import Recording
 from rtsource.io.recordings import read_recording
 from tests.io.sources import eeg_uv, said, xdf_chunk, xdf_chunks, xdf_header, xdf_samples
 
@@ -76,7 +82,7 @@ def test_stamps_in_bursts_are_no_gaps_and_give_the_rate(tmp_path):
 def test_a_rate_that_the_stamps_contradict_and_markers_on_another_clock_are_reported(tmp_path):
     recording = opened(tmp_path, xdf_chunks(ROWS, STAMPS, [(1.7e9, "lost")], sfreq=500))
     assert "`sfreq=250`" in said(recording.channel_map, "warning")
-    assert "1 of 1 markers" in said(recording.channel_map, "warning")
+    assert "1 of its markers lie before" in said(recording.channel_map, "warning")
 
 
 def test_numeric_markers_are_read(tmp_path):
@@ -96,3 +102,35 @@ def test_of_two_eeg_streams_one_must_be_chosen(tmp_path):
 def test_a_compressed_file_opens(tmp_path):
     (tmp_path / "a.xdfz").write_bytes(gzip.compress(b"".join(SHORT)))
     assert np.array_equal(read_recording(tmp_path / "a.xdfz").read(), ROWS[:100])
+
+
+def test_stamps_that_leap_past_the_recorders_own_clock_keep_their_markers(tmp_path):
+    stamps = STAMPS + 200_000 * (np.arange(len(ROWS)) >= 1000)
+    offsets = [xdf_chunk(4, 1, struct.pack("<dd", at, 0)) for at in (5000, 5005, 5010)]
+    recording = opened(tmp_path, [*xdf_chunks(ROWS, stamps, [(STAMPS[1500], "go")]), *offsets])
+    assert marked(recording) == [(1500, "go")]
+
+
+def test_samples_without_stamps_and_clock_offsets_are_read_as_pyxdf_reads_them(tmp_path):
+    content = struct.pack("<BI", 4, 500)
+    for n, row in enumerate(ROWS[:500]):
+        content += (b"\0" if n % 7 else struct.pack("<Bd", 8, STAMPS[n] - 40)) + row.tobytes()
+    offsets = [xdf_chunk(4, 1, struct.pack("<dd", at, 40)) for at in (4960, 4965)]
+    cue = xdf_samples(2, [STAMPS[300]], ["go"])
+    recording = opened(tmp_path, [*SHORT[:2], xdf_chunk(3, 1, content), cue, *offsets])
+    assert np.array_equal(
+        recording.read(3, 451), pyxdf.load_xdf(recording.path)[0][0]["time_series"][3:451]
+    )
+    assert marked(recording) == [(300, "go")]
+
+
+def test_opening_takes_far_less_memory_than_the_samples(tmp_path):
+    rows = np.tile(eeg_uv(64, 4).astype("<f4"), (120, 1))
+    signal = Signal(250.0, tuple(f"E{n}" for n in range(64)))
+    path = export_recording(Recording.from_volts(signal, rows * 1e-6), tmp_path / "a.xdf")
+    tracemalloc.start()
+    recording = read_recording(path)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert recording.n_samples == len(rows)
+    assert peak < 0.6 * path.stat().st_size

@@ -17,10 +17,14 @@ def export(
         str | None,
         Option("--format", metavar="bids|edf|fif|xdf", help="[default: the extension of --out]"),
     ] = None,
+    markers: Annotated[
+        list[str] | None,
+        Option("--markers", metavar="STREAM", help="Put in another machine's markers. Repeatable."),
+    ] = None,
 ) -> None:
     """Write a session in a format that other programs read."""
     from rtsource.io.export.write import export_session
 
     with progress_bar() as progress:
-        written = export_session(session, out, format, progress)
+        written = export_session(session, out, format, progress, markers or ())
     print_result({"written": written}, as_json=False)

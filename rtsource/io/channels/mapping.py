@@ -177,11 +177,14 @@ class _Draft:
         self.names = labels.standard_names(stated)
         self.kinds = ["eeg"] * len(stated)
         types = [text.strip().casefold() for text in self.header.types]
+        has_midline = {"L1", "R1", "LA1", "RA1", "LE1"} & set(stated)  # ANT's equidistant caps
         any_volts = any(map(units.volts_per, self.header.units))
         for column, (label, stated_type, unit) in enumerate(
             zip(stated, types, self.header.units, strict=True)
         ):
             by_label, by_type = labels.non_eeg_kind(label), labels.non_eeg_kind(stated_type)
+            if has_midline and re.fullmatch(r"Z\d", label):
+                by_label = None
             if stated_type == "exg" and (labels.site(self.names[column]) or "eeg" not in types):
                 by_type = None
             if by_type or (stated_type not in _VAGUE_TYPES and "eeg" in types):

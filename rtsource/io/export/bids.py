@@ -1,5 +1,6 @@
 """Writing one recording into a BIDS data set, as BrainVision files with their sidecars."""
 
+import hashlib
 import json
 import re
 from collections import Counter
@@ -10,14 +11,14 @@ import numpy as np
 
 from rtsource._version import __version__
 from rtsource.core.errors import DataError
-from rtsource.core.files import replacing
+from rtsource.core.files import replacing, staging, turn_at
 from rtsource.io.annotations import GAP, SIMULATED
-from rtsource.io.export.bundle import Bundle
+from rtsource.io.export.bundle import Bundle, to_ascii
 from rtsource.io.tables import read_table, write_table
-from rtsource.io.text import one_line
+from rtsource.io.text import one_line, tidy
 
 _TASK = "neurofeedback"
-_DESCRIPTION = "dataset_description.json"
+_DESCRIPTION, _PEOPLE, _CODE = "dataset_description.json", "participants.tsv", "code"
 _README = f"""EEG recorded by rtsource, unfiltered and as the amplifier sent it.
 
 Events named rtsource/... are the protocol's own. {GAP} marks the first sample after a loss.
@@ -27,40 +28,75 @@ A recording whose sidecar has the Provenance "simulated" is not from a person.
 
 def write_bids(bundle: Bundle, root: Path) -> Path:
     """Begin or extend the data set at ``root``, and return the recording's header file."""
-    is_taken = root.exists() and (not root.is_dir() or any(root.iterdir()))
+    is_taken = root.exists() and (not root.is_dir() or any(root.glob("[!.]*")))
     if is_taken and not (root / _DESCRIPTION).is_file():
         raise DataError(
             f"{root} is in use and is not a BIDS data set. Give a new folder as `out=`."
         )
+    with turn_at(root), staging(root) as draft:
+        subject = _enter_subject(bundle, root, draft)
+        stem = _stem(bundle, root, subject)
+        if not (root / _DESCRIPTION).exists():
+            _describe_data_set(draft, bundle.recording.simulated)
+        _write_sidecars(bundle, draft / stem)
+        if bundle.recording.positions:
+            _write_positions(bundle, draft / stem.with_name(stem.name.rpartition("_")[0]))
+        header = _write_brainvision(bundle, draft / f"{stem}_eeg")
+    return root / header.relative_to(draft)
+
+
+def _enter_subject(bundle: Bundle, root: Path, draft: Path) -> str:
+    """Return the person's label. That has only letters and digits, so the table keeps the code."""
+    code = tidy(bundle.participant).removeprefix("sub-") or f"unnamed in {bundle.identity}"
+    rows: list[dict[str, str]] = []
+    if (root / _PEOPLE).exists():
+        table = read_table(root / _PEOPLE, required=["participant_id"])
+        rows = [dict(zip(table.columns, row, strict=True)) for row in table.rows]
+    for row in rows:
+        has_code = row.get(_CODE, "") not in ("", "n/a")
+        if code == (row[_CODE] if has_code else row["participant_id"].removeprefix("sub-")):
+            return row["participant_id"]
     unnamed = "simulated" if bundle.recording.simulated else "01"
-    subject = f"sub-{re.sub('^sub-|[^A-Za-z0-9]', '', bundle.participant) or unnamed}"
-    levels = [subject, *([f"ses-{bundle.started:%Y%m%dT%H%M%S}"] if bundle.started else [])]
-    prefix = root.joinpath(*levels, "eeg", "_".join(levels))
-    stem = prefix.with_name(f"{prefix.name}_task-{_TASK}")
+    label = re.sub("[^A-Za-z0-9]", "", to_ascii(code)) if bundle.participant.strip() else unnamed
+    taken = [*(row["participant_id"] for row in rows), *(path.name for path in root.glob("sub-*"))]
+    if not label or f"sub-{label}".casefold() in map(str.casefold, taken):
+        label += f"x{_digest(code)}"
+    rows.append({"participant_id": f"sub-{label}", _CODE: code})
+    columns = list(dict.fromkeys(column for row in rows for column in row))
+    write_table(draft / _PEOPLE, columns, ([r.get(c, "n/a") for c in columns] for r in rows))
+    if not (root / "participants.json").exists():
+        about = {_CODE: {"Description": "The participant's code, as it was typed."}}
+        _write_json(draft / "participants.json", about)
+    return f"sub-{label}"
 
-    _describe_data_set(root, subject, bundle.recording.simulated)
-    _write_sidecars(bundle, stem)
-    if bundle.recording.positions:
-        _write_positions(bundle, prefix)
-    return _write_brainvision(bundle, Path(f"{stem}_eeg"))
+
+def _stem(bundle: Bundle, root: Path, subject: str) -> Path:
+    """Return where the recording goes. Only an earlier export of itself is replaced."""
+
+    def under(session: str) -> Path:
+        levels = [subject, *[f"ses-{session}"] * bool(session)]
+        return Path(*levels, "eeg", "_".join([*levels, f"task-{_TASK}"]))
+
+    session = f"{bundle.started:%Y%m%dT%H%M%S}" if bundle.started else ""
+    if (sidecar := root / f"{under(session)}_eeg.json").exists():
+        other = json.loads(sidecar.read_bytes()).get("Source", bundle.identity)
+        session += f"x{_digest(bundle.identity)}" * (other != bundle.identity)
+    return under(session)
 
 
-def _describe_data_set(root: Path, subject: str, simulated: bool) -> None:
-    if not (root / _DESCRIPTION).exists():
-        description = {
-            "Name": SIMULATED if simulated else "EEG neurofeedback",
-            "BIDSVersion": "1.9.0",
-            "DatasetType": "raw",
-            "GeneratedBy": [{"Name": "rtsource", "Version": __version__}],
-        }
-        _write_json(root / _DESCRIPTION, description)
-        _write_text(root / "README", _README)
-    path = root / "participants.tsv"
-    if not path.exists():
-        write_table(path, ["participant_id"], [[subject]])
-    elif subject not in (table := read_table(path)).texts("participant_id"):
-        row = [subject if column == "participant_id" else "n/a" for column in table.columns]
-        write_table(path, table.columns, [*table.rows, row])
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode(errors="replace")).hexdigest()[:8]
+
+
+def _describe_data_set(root: Path, simulated: bool) -> None:
+    description = {
+        "Name": SIMULATED if simulated else "EEG neurofeedback",
+        "BIDSVersion": "1.9.0",
+        "DatasetType": "raw",
+        "GeneratedBy": [{"Name": "rtsource", "Version": __version__}],
+    }
+    _write_json(root / _DESCRIPTION, description)
+    _write_text(root / "README", _README)
 
 
 def _write_sidecars(bundle: Bundle, stem: Path) -> None:
@@ -77,12 +113,18 @@ def _write_sidecars(bundle: Bundle, stem: Path) -> None:
     if annotations := bundle.annotations:
         write_table(
             f"{stem}_events.tsv",
-            ["onset", "duration", "trial_type", "sample"],
+            ["onset", "duration", "trial_type", "sample", "elapsed"],
             (
-                (f"{m.onset_s:.6f}", m.duration_s, m.label, round(m.onset_s * recording.sfreq))
-                for m in annotations
+                (f"{m.onset_s:.6f}", m.duration_s, m.label, round(m.onset_s * recording.sfreq), at)
+                for m, at in zip(
+                    annotations,
+                    np.round(bundle.stamps_of(annotations) - bundle.clock[0], 4),
+                    strict=True,
+                )
             ),
         )
+        about = {"Description": "The time since the first sample, gaps included.", "Units": "s"}
+        _write_json(Path(f"{stem}_events.json"), {"elapsed": about})
     sidecar = {
         "TaskName": _TASK,
         "SamplingFrequency": recording.sfreq,
@@ -94,6 +136,8 @@ def _write_sidecars(bundle: Bundle, stem: Path) -> None:
         **{f"{kind}ChannelCount": counts[kind] for kind in ("EEG", "EOG", "ECG", "EMG", "MISC")},
         "TriggerChannelCount": counts["TRIG"],
         "Provenance": "simulated" if recording.simulated else "recorded",
+        "Source": bundle.identity,
+        **({"MarkerStreamsLeftOut": bundle.left_out} if bundle.left_out else {}),
     }
     _write_json(Path(f"{stem}_eeg.json"), sidecar)
 

@@ -1,9 +1,12 @@
 """What every export is written from."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import datetime
+from functools import cached_property
 from unicodedata import combining, normalize
+
+import numpy as np
 
 from rtsource.core.events import Marker
 from rtsource.core.progress import Progress, no_progress
@@ -34,6 +37,8 @@ class Bundle:
         The session's own blocks and rewards, as markers.
     stamps
         Each sample's time on the recording machine's clock.
+    left_out
+        The count of markers of each stream that is not exported.
     """
 
     recording: Recording
@@ -42,7 +47,30 @@ class Bundle:
     outlets: Sequence[Outlet] = ()
     started: datetime | None = None
     participant: str = ""
+    left_out: Mapping[str, int] = field(default_factory=dict)
+    session_id: str = ""
     progress: Progress = no_progress
+
+    @property
+    def identity(self) -> str:
+        """What tells the recording from others, wherever it is exported from."""
+        return self.session_id or self.recording.name
+
+    @cached_property
+    def clock(self) -> Floats:
+        """Each sample's time. Where there are no stamps, a gap is given a second."""
+        if self.stamps is not None:
+            return self.stamps
+        samples = np.arange(self.recording.n_samples)
+        n_gaps = np.searchsorted(self.recording.breaks, samples, side="right")
+        return samples / self.recording.sfreq + n_gaps
+
+    def stamps_of(self, markers: Sequence[Marker]) -> Floats:
+        """Return the markers' times on :attr:`clock`. One that fell in a gap keeps its own."""
+        samples = np.round([marker.onset_s * self.recording.sfreq for marker in markers], 6)
+        placed = np.interp(samples, np.arange(len(self.clock)), self.clock)
+        own = np.array([marker.stamp for marker in markers], float)
+        return np.where(np.abs(own - placed) > 1 / self.recording.sfreq, own, placed)
 
     @property
     def annotations(self) -> list[Marker]:
@@ -50,7 +78,7 @@ class Bundle:
         markers = [*self.recording.markers, *self.events, *self.recording.gaps]
         last_s = (self.recording.n_samples - 1) / self.recording.sfreq
         return [
-            Marker(min(max(m.onset_s, 0.0), last_s), one_line(m.label) or "(blank)", m.duration_s)
+            replace(m, onset_s=min(max(m.onset_s, 0), last_s), label=one_line(m.label) or "(blank)")
             for m in sorted(markers, key=lambda marker: marker.onset_s)
         ]
 

@@ -1,15 +1,13 @@
 """Exporting a session, or any recording, as BIDS, EDF, FIF or XDF."""
 
-import tempfile
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from datetime import UTC, datetime
 from pathlib import Path
 
 import numpy as np
 
-from rtsource.core.errors import ConfigError, DataError, suggest
-from rtsource.core.events import Marker
-from rtsource.core.files import check_writable, replacing
+from rtsource.core.errors import ConfigError, suggest
+from rtsource.core.files import check_writable, replacing, staging
 from rtsource.core.progress import Progress, no_progress
 from rtsource.core.signal import Floats, Samples
 from rtsource.io.channels.labels import unique
@@ -20,7 +18,7 @@ from rtsource.io.formats.timestamps import RegularStamps
 from rtsource.io.recording import Recording
 from rtsource.io.store.format import ROW_COLUMNS
 from rtsource.io.store.reader import RecordedSession, read_session
-from rtsource.io.store.recording import session_recording
+from rtsource.io.store.recording import protocol_markers, session_recording
 
 FORMATS = ("bids", "edf", "fif", "xdf")
 
@@ -28,7 +26,11 @@ _FEEDBACK = ("value", "level", "reward", "valid")
 
 
 def export_session(
-    folder: str | Path, out: str | Path, format: str | None = None, progress: Progress = no_progress
+    folder: str | Path,
+    out: str | Path,
+    format: str | None = None,
+    progress: Progress = no_progress,
+    markers: Collection[str] = (),
 ) -> Path:
     """Export a session's raw input, markers, blocks and rewards; XDF gets its outputs too.
 
@@ -38,6 +40,8 @@ def export_session(
         The file to write, or the root of a new or existing BIDS data set.
     format
         One of :data:`FORMATS`; by default, the extension of ``out``.
+    markers
+        Other machines' marker streams to put in, beside those that the operator chose.
 
     Returns
     -------
@@ -46,12 +50,15 @@ def export_session(
     """
     format = _choose_format(Path(out), format)
     session = read_session(folder)
+    session.choose_markers(markers)
     recording = session_recording(session)
     recording.log_warnings()
     bundle = Bundle(
         recording,
-        events=list(_events(session)),
-        stamps=_stamps(session) if format == "xdf" else None,
+        events=protocol_markers(session),
+        stamps=_stamps(session),
+        left_out=session.markers_left_out,
+        session_id=session.record.id,
         outlets=_outlets(session),
         started=datetime.fromisoformat(session.record.started),
         participant=session.record.participant,
@@ -115,16 +122,9 @@ def _write_fif(bundle: Bundle, out: Path) -> None:
     if bundle.started:
         raw.set_meas_date(bundle.started.astimezone(UTC))
     bundle.progress("Writing", 0.0)
-    try:
-        # Past 2 GB there are several files that name each other, so they need their final names.
-        with tempfile.TemporaryDirectory(prefix=".", dir=out.parent) as folder:
-            raw.save(Path(folder, out.name), fmt="double", buffer_size_sec=10, verbose="error")
-            for part in Path(folder).iterdir():
-                part.replace(out.with_name(part.name))
-    except OSError as error:
-        raise DataError(
-            f"Cannot write {out}: {error.strerror or error}. Choose another place, or make room."
-        ) from error
+    # Past 2 GB there are several files that name each other, so they need their final names.
+    with staging(out.parent) as draft:
+        raw.save(draft / out.name, fmt="double", buffer_size_sec=10, verbose="error")
 
 
 def _stamps(session: RecordedSession) -> Floats:
@@ -132,19 +132,6 @@ def _stamps(session: RecordedSession) -> Floats:
     return RegularStamps.fit(
         session.stamps(), session.sfreq, sorted({*session.breaks, *jumps})
     ).stamps
-
-
-def _events(session: RecordedSession) -> Iterator[Marker]:
-    """Yield each block, lasting until the next, and each reward."""
-    blocks = [event for event in session.events if event.kind == "block"]
-    edges_s = [session.position(block.sample) / session.sfreq for block in blocks]
-    edges_s.append(session.n_samples / session.sfreq)
-    for block, start_s, stop_s in zip(blocks, edges_s, edges_s[1:], strict=False):
-        name = block.data.get("name", block.text)
-        yield Marker(start_s, f"rtsource/block/{name}", stop_s - start_s)
-    for event in session.events:
-        if event.kind == "reward":
-            yield Marker(session.position(event.sample) / session.sfreq, "rtsource/reward")
 
 
 def _outlets(session: RecordedSession) -> list[Outlet]:

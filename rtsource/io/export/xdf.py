@@ -18,20 +18,14 @@ from rtsource.io.text import one_line
 
 _UNITS = {1e6: "volts", 1e3: "millivolts", 1.0: "microvolts", 1e-3: "nanovolts"}
 _STAMP_BYTES = 8
-_UNKNOWN_GAP_S = 1.0
 
 
 def write_xdf(bundle: Bundle, path: Path) -> None:
     """Write every stream on one clock, with a stamp for each sample."""
     recording = bundle.recording
-    stamps = bundle.stamps
-    if stamps is None:
-        samples = np.arange(recording.n_samples)
-        gaps_s = _UNKNOWN_GAP_S * np.searchsorted(recording.breaks, samples, side="right")
-        stamps = samples / recording.sfreq + gaps_s
     with path.open("wb") as file:
         file.write(MAGIC + pack_chunk(Tag.FILE_HEADER, _xml({"version": "1.0"})))
-        writer = _Writer(file, bundle, stamps)
+        writer = _Writer(file, bundle)
         writer.write_eeg()
         writer.write_markers("markers", recording.markers)
         writer.write_markers("events", [*bundle.events, *recording.gaps])
@@ -47,8 +41,8 @@ def write_xdf(bundle: Bundle, path: Path) -> None:
 class _Writer:
     """Writes one whole stream after another."""
 
-    def __init__(self, file: BinaryIO, bundle: Bundle, stamps: Floats) -> None:
-        self._file, self._bundle, self._stamps = file, bundle, stamps
+    def __init__(self, file: BinaryIO, bundle: Bundle) -> None:
+        self._file, self._bundle, self._stamps = file, bundle, bundle.clock
         self._stream = 0
 
     def write_eeg(self) -> None:
@@ -70,8 +64,7 @@ class _Writer:
         if not markers:
             return
         markers = sorted(markers, key=lambda marker: marker.onset_s)
-        samples = np.round([m.onset_s * self._bundle.recording.sfreq for m in markers], 6)
-        stamps = np.interp(samples, np.arange(len(self._stamps)), self._stamps)
+        stamps = self._bundle.stamps_of(markers)
         self.begin(name, "Markers", 0.0, "string", [{"label": name}])
         for stamp, marker in zip(stamps, markers, strict=True):
             label = marker.label.encode("utf-8", "replace")

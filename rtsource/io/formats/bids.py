@@ -2,6 +2,8 @@
 
 import dataclasses
 import json
+import re
+from collections import defaultdict
 from itertools import compress
 from pathlib import Path
 from typing import Any
@@ -12,16 +14,18 @@ from rtsource.core.errors import DataError, list_some
 from rtsource.core.events import Marker
 from rtsource.core.signal import Floats
 from rtsource.io import text
-from rtsource.io.annotations import is_bad, says_simulated, sort_annotations
+from rtsource.io.annotations import is_bad, is_break, says_simulated, sort_annotations
 from rtsource.io.channels.positions import table_positions, to_head_frame
 from rtsource.io.channels.units import is_unstated
 from rtsource.io.recording import Contents
-from rtsource.io.tables import MAX_TABLE_BYTES, read_table
+from rtsource.io.tables import MAX_TABLE_BYTES, Table, read_table
 
 _SUFFIXES = (".vhdr", ".edf", ".bdf", ".set", ".fif")
 _LEVELS = ("", "eeg/", "ses-*/eeg/", "sub-*/eeg/", "sub-*/ses-*/eeg/")
 _NOSE_ON_X = ("eeglab", "ctf", "4dbti", "kityokogawa")
 _DEEPEST = 3
+_CONDITION = re.compile(r"(^|_)(type|condition|cond|category|class)$", re.IGNORECASE)
+_MOST_CONDITIONS = 64
 
 
 def is_bids_file(path: Path) -> bool:
@@ -109,15 +113,11 @@ def _with_events(contents: Contents, path: Path) -> Contents:
     if sum(bool(line.strip()) for line in text.read_lines(path, MAX_TABLE_BYTES)) < 2:
         return contents
     table = read_table(path, required=("onset", "duration"))
-    columns = [table.texts(column) for column in ("trial_type", "value") if table.has(column)]
+    names = _event_names(table)
     onsets = table.numbers("onset", allow_missing=True)
     durations = np.nan_to_num(table.numbers("duration", allow_missing=True))
     events = [
-        Marker(
-            float(onsets[row]),
-            next((cells[row] for cells in columns if cells[row] not in ("", "n/a")), "event"),
-            float(durations[row]),
-        )
+        Marker(float(onsets[row]), names[row], float(durations[row]))
         for row in np.flatnonzero(np.isfinite(onsets))
     ]
     markers, breaks, n_samples = sort_annotations(events, contents.header.sfreq, contents.n_samples)
@@ -131,6 +131,37 @@ def _with_events(contents: Contents, path: Path) -> Contents:
     return dataclasses.replace(
         contents, n_samples=n_samples, markers=markers, breaks=[*contents.breaks, *breaks]
     )
+
+
+def _event_names(table: Table) -> list[str]:
+    """Name each event by its type, and after a ``/`` by what tells those of that type apart."""
+    first = [name for name in ("trial_type", "value") if table.has(name)]
+    more = [n for n in table.columns if _CONDITION.search(n) and n.casefold() not in first]
+    names = [""] * len(table.rows)
+    for column in (*first, *more):
+        cells = ["" if cell == "n/a" else cell for cell in table.texts(column)]
+        kinds = defaultdict(set)
+        for name, cell in zip(names, cells, strict=True):
+            kinds[name].add(cell)
+        for row, (name, cell) in enumerate(zip(names, cells, strict=True)):
+            tells_apart = 1 < len(kinds[name] - {""}) <= _MOST_CONDITIONS
+            if cell and (not name or (tells_apart and not (is_bad(name) or is_break(name)))):
+                names[row] = f"{name}/{cell}" if name else cell
+    return [name or "event" for name in names]
+
+
+def sidecars_of(path: Path) -> list[Path]:
+    """Return every table and JSON file that may describe a BIDS file, inherited ones included."""
+    return [
+        other
+        for folder in path.absolute().parents[: _DEEPEST + 1]
+        for other in sorted(folder.iterdir())
+        if other.suffix in (".tsv", ".json")
+        and "_" in other.name
+        and (
+            not other.name.startswith("sub-") or other.name.split("_")[0] == path.name.split("_")[0]
+        )
+    ]
 
 
 def _positions(path: Path, recording: Path) -> dict[str, Floats] | None:

@@ -154,14 +154,20 @@ def _eeg_count(signals: list[_Signal]) -> int:
 def _count_records(layout: _Layout) -> tuple[int, list[Problem]]:
     whole = (layout.path.stat().st_size - layout.place(0)) // layout.record_bytes
     stated = layout.stated_records
-    if 0 < stated <= whole:
+    if 0 < stated == whole or (0 < stated < whole and _is_blank(layout, stated)):
         return stated, []
-    claim = f"promises {stated * layout.record_s:g} s" if stated > 0 else "states no length"
+    claim = f"states {stated * layout.record_s:g} s" if stated > 0 else "states no length"
     text = (
         f"{layout.path.name} was cut short or never closed: its header {claim}, and the "
         f"{whole * layout.record_s:g} s that it holds are read."
     )
     return whole, [Problem(severity="warning", text=text)]
+
+
+def _is_blank(layout: _Layout, record: int) -> bool:
+    """Return whether a record is only room that the recorder set aside."""
+    offset = layout.place(record)
+    return not np.fromfile(layout.path, np.uint8, layout.record_bytes, offset=offset).any()
 
 
 def _read_rows(

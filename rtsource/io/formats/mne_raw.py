@@ -1,8 +1,5 @@
-"""To and from MNE's recordings, and the formats that MNE reads for us."""
+"""To and from MNE's recordings."""
 
-import dataclasses
-import re
-from bisect import bisect_left
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -10,10 +7,9 @@ from typing import Any
 import mne
 import numpy as np
 
-from rtsource.core.errors import ConfigError, DataError
+from rtsource.core.errors import ConfigError
 from rtsource.core.events import Marker
 from rtsource.core.header import Header, Overrides
-from rtsource.core.problems import Problem
 from rtsource.core.signal import Floats, Samples
 from rtsource.head.electrodes import placed_channels, standard_positions
 from rtsource.io.annotations import SIMULATED, says_simulated, sort_annotations
@@ -22,36 +18,7 @@ from rtsource.io.mne_errors import blaming
 from rtsource.io.recording import Contents, Recording
 
 MNE_TYPES = {"eeg": "eeg", "eog": "eog", "ecg": "ecg", "emg": "emg", "trigger": "stim"}
-
-
-def read_with_mne(path: Path) -> Contents:
-    """Open a file lazily with MNE's reader for its extension, as far as it is whole."""
-    suffix = path.suffix.casefold()
-    if ".fif" in path.suffixes and (kind := mne.what(path)) in ("evoked", "epochs"):
-        raise DataError(
-            f"{path.name} holds {kind} data, and no continuous recording. Only 'rtsource localize' "
-            "takes that; give the raw file here."
-        )
-    with blaming(path.name):
-        options = {"overrides": _siblings(path)} if suffix == ".vhdr" else {}
-        raw = mne.io.read_raw(path, **options)
-        stated = getattr(raw, "_orig_units", None) or {}
-        units = [stated.get(label, "uV" if suffix == ".set" else "") for label in raw.ch_names]
-        contents = raw_contents(raw, path.name, units)
-        stated_end = _last_marker(path) if suffix == ".vhdr" else 0
-    n_whole = contents.n_samples
-    if n_whole and not _has_sample(contents, n_whole - 1):
-        n_whole = bisect_left(range(n_whole), True, key=lambda n: not _has_sample(contents, n))
-    if n_whole == contents.n_samples and stated_end <= n_whole + 1:
-        return contents
-    whole_s = n_whole / contents.header.sfreq
-    text = f"{path.name} was cut short, and the {whole_s:g} s that it holds are read."
-    return dataclasses.replace(
-        contents,
-        n_samples=n_whole,
-        markers=[marker for marker in contents.markers if marker.onset_s < whole_s],
-        problems=[Problem(severity="warning", text=text)],
-    )
+_ROWS_AT_ONCE = 10_000
 
 
 def raw_contents(
@@ -144,37 +111,9 @@ class _LazyRaw(mne.io.BaseRaw):
     def _read_segment_file(
         self, data: Floats, idx: Any, fi: int, start: int, stop: int, cals: Any, mult: Any
     ) -> None:
-        rows = self._raw_extras[fi]["read"](int(start), int(stop))[idx]
-        data[:] = rows if mult is None else mult @ rows
-
-
-def _siblings(header: Path) -> dict[str, str]:
-    """Return a BrainVision header's companions, if renaming has left it with their old names."""
-    text = header.read_bytes().decode("utf-8", "replace")
-    found = {}
-    for option, key, suffix in (
-        ("data_fname", "Data", ".eeg"),
-        ("marker_fname", "Marker", ".vmrk"),
-    ):
-        named = re.search(rf"^{key}File=(.*\S)", text, re.MULTILINE)
-        sibling = header.with_suffix(suffix)
-        if named and not (header.parent / named[1]).exists() and sibling.exists():
-            found[option] = sibling.name
-    return found
-
-
-def _last_marker(header: Path) -> int:
-    """Return the sample of a BrainVision file's last marker, since its header states no length."""
-    path = header.with_suffix(".vmrk")
-    text = path.read_bytes() if path.exists() else b""
-    return max(map(int, re.findall(rb"^Mk\d+=[^,]*,[^,]*,(\d+)", text, re.MULTILINE)), default=0)
-
-
-def _has_sample(contents: Contents, sample: int) -> bool:
-    try:
-        return len(contents.read(sample, sample + 1)) == 1
-    except DataError:
-        return False
+        for first in range(start, stop, _ROWS_AT_ONCE):
+            rows = self._raw_extras[fi]["read"](first, min(first + _ROWS_AT_ONCE, int(stop)))[idx]
+            data[:, first - start :][:, :_ROWS_AT_ONCE] = rows if mult is None else mult @ rows
 
 
 def _positions(info: mne.Info) -> dict[str, Floats]:

@@ -149,6 +149,8 @@ def _columns(
         role = _role(label, [row[column] for row in rows if column < len(row) and row[column]])
         if names and not label and column == 0:
             label = "Index"
+        elif device == "muse-lsl" and not label:
+            label = "Marker"  # it is added to the rows after the header has been written
         n_eeg = sum(found.type == "EEG" for found in columns)
         columns.append(_for_device(device, Column(label, "", unit, role), n_eeg))
     return device, tuple(columns)

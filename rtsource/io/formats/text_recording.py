@@ -2,9 +2,10 @@
 
 import re
 import warnings
+from array import array
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from itertools import chain, islice
+from itertools import chain, islice, pairwise
 from pathlib import Path
 
 import numpy as np
@@ -33,14 +34,15 @@ _HALF_DAY_S = 43_200
 
 def read_text_recording(path: Path, overrides: Overrides) -> Contents:
     """Read a table with a column for each channel and a row for each sample."""
-    lines = text.read_lines(path, MAX_TEXT_BYTES)
+    lines = text.whole_rows(text.read_lines(path, MAX_TEXT_BYTES))
     head = list(islice(lines, _HEAD_LINES))
     layout = find_layout(path, head)
-    body = _Body(path, layout)
+    body = _Body(path, layout, _count_lines(head[: layout.first_line]))
     rest = chain(head[layout.first_line :], lines)
-    while batch := list(islice(rest, _LINES_AT_ONCE)):
-        body.add(batch)
-    rows = np.concatenate(body.blocks)
+    batches = iter(lambda: list(islice(rest, _LINES_AT_ONCE)), [])
+    for batch, following in pairwise(chain(batches, [[]])):
+        body.add(batch if following else body.without_ending(batch))
+    rows = np.frombuffer(body.values).reshape(-1, len(body.numeric))
     columns = [layout.columns[column] for column in body.numeric]
 
     problems = body.problems
@@ -76,8 +78,9 @@ class _Body:
 
     path: Path
     layout: TextLayout
-    blocks: list[Samples] = field(default_factory=list)
-    times_of_day_s: list[float] = field(default_factory=list)
+    _line: int
+    values: array = field(default_factory=lambda: array("d"))
+    times_of_day_s: array = field(default_factory=lambda: array("d"))
     markers: list[tuple[int, str]] = field(default_factory=list)
     problems: list[Problem] = field(default_factory=list)
 
@@ -93,20 +96,27 @@ class _Body:
             if columns[n].type != "misc" and not labels.non_eeg_kind(columns[n].label)
         ] or self.numeric
         self._held: dict[int, tuple[int, str]] = {}
-        self._line, self._n_rows = self.layout.first_line, 0
+        self._n_rows = 0
         if not 0 < len(self.numeric) <= MAX_CHANNELS:
             raise DataError(
                 f"{self.path.name} has {len(self.numeric):,} columns of numbers, and a recording "
                 f"has 1 to {MAX_CHANNELS:,}. Give each channel a column, and each sample a row."
             )
 
-    def add(self, lines: list[str]) -> None:
-        if text.is_totals(text.split_line(lines[-1], self.layout.separator)):
+    def without_ending(self, lines: list[str]) -> list[str]:
+        """Return the file's last lines, less a row of totals or one that is cut short."""
+        while len(lines) > 1 and not lines[-1].strip(" \t\n,;"):
             lines = lines[:-1]
-        elif not lines[-1].endswith("\n") and self._is_torn(lines):
-            lines = lines[:-1]
+        first_cell = text.split_line(lines[-1], self.layout.separator)[0]
+        if text.says_total(first_cell) and self.layout.columns[0].role not in ("marker", "unused"):
+            return lines[:-1]
+        if not lines[-1].endswith("\n") and self._is_torn(lines):
             remark = f"The last line of {self.path.name} is cut short, and is left out."
             self.problems.append(Problem(severity="warning", text=remark))
+            return lines[:-1]
+        return lines
+
+    def add(self, lines: list[str]) -> None:
         block = self._parse_plain(lines)
         if block is None:
             block = self._parse_by_cell(lines)
@@ -115,8 +125,8 @@ class _Body:
                 cells = line.split(self.layout.separator.strip(" ") or None)
                 self._note_markers(cells, row)
                 self._note_time(cells)
-        self.blocks.append(block)
-        self._line += len(lines)
+        self.values.frombytes(block.tobytes())
+        self._line += _count_lines(lines)
         self._n_rows += len(block)
 
     def _is_torn(self, lines: Sequence[str]) -> bool:
@@ -152,9 +162,12 @@ class _Body:
     def _parse_by_cell(self, lines: Sequence[str]) -> Samples:
         rows: list[list[float]] = []
         width = len(self.layout.columns)
-        for number, line in enumerate(lines, start=self._line + 1):
+        number = self._line
+        for line in lines:
+            number += _count_lines([line])
             cells = text.split_line(line, self.layout.separator)
-            if not any(cells) or (text.is_comment(line) and not text.is_number(cells[-1])):
+            has_samples = any(map(text.is_number, cells[1:])) and len(cells) > self._signals[-1]
+            if not any(cells) or (text.is_comment(line) and not has_samples):
                 continue
             if any(cells[width:]) or len(cells) <= self._signals[-1]:
                 raise DataError(
@@ -196,6 +209,10 @@ class _Body:
             hours, minutes, seconds = match.groups() if match else ("0", "0", "nan")
             seconds = seconds.replace(",", ".")
             self.times_of_day_s.append(3600 * int(hours) + 60 * int(minutes) + float(seconds))
+
+
+def _count_lines(rows: Sequence[str]) -> int:
+    return sum(row.count("\n") or 1 for row in rows)
 
 
 def _stamps(layout: TextLayout, body: _Body, rows: Samples) -> tuple[Floats | None, str]:

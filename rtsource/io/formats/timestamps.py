@@ -10,12 +10,13 @@ from rtsource.core.events import Marker
 from rtsource.core.problems import Problem
 from rtsource.core.signal import Floats
 from rtsource.core.timing import dejitter, find_breaks, measured_sfreq
+from rtsource.io.annotations import markers_outside
 
 _USUAL_RATES = np.array([100, 125, 128, 160, 200, 220, 250, 256, 300, 500, 512, 1000, 1024, 2048])
 _CRYSTAL_ERROR = 0.003
 _RATE_TOLERANCE = 0.02
 _FEWEST_SECONDS = 2.0
-_MARGIN_S = 2.0
+_MARGIN_S = 0.1
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,7 @@ class RegularStamps:
         resume = -np.inf
         for start, stop in pairwise([0, *breaks, len(even)]):
             run = even[start:stop]
-            if len(run) and not (np.isfinite(run).all() and (np.diff(run) > 0).all()):
+            if len(run) and not (np.isfinite(run).all() and (run[1:] > run[:-1]).all()):
                 first = next(filter(np.isfinite, (run[0], resume)), 0.0)
                 run[:] = first + np.arange(len(run)) / sfreq
             if len(run):
@@ -47,17 +48,20 @@ class RegularStamps:
 
     def place(self, stamps: Floats, names: Sequence[str]) -> tuple[list[Marker], list[Problem]]:
         """Time markers by sample count. One in a gap goes to the first sample after it."""
-        if not len(self.stamps):
-            return [], []
-        samples = np.interp(stamps, self.stamps, np.arange(len(self.stamps)))
-        samples = np.where(np.isin(np.ceil(samples), self.breaks), np.ceil(samples), samples)
+        if len(self.stamps) < 2:
+            return [], markers_outside(len(stamps))
+        after = np.searchsorted(self.stamps, stamps).clip(1, len(self.stamps) - 1)
+        before_s, after_s = self.stamps[after - 1], self.stamps[after]
+        samples = after - ((after_s - stamps) / (after_s - before_s)).clip(0, 1)
+        in_gap = np.isin(after, self.breaks) & (stamps > before_s)
+        samples[in_gap] = after[in_gap]
         inside = (stamps > self.stamps[0] - _MARGIN_S) & (stamps < self.stamps[-1] + _MARGIN_S)
         markers = list(compress(map(Marker, (samples / self.sfreq).tolist(), names), inside))
-        text = (
-            f"{np.count_nonzero(~inside)} of {len(inside)} markers are stamped before or after the "
-            "EEG, or by another clock, and are left out."
-        )
-        return markers, [] if inside.all() else [Problem(severity="warning", text=text)]
+        problems = markers_outside(int(np.count_nonzero(~inside)))
+        if n_in_gaps := np.count_nonzero(in_gap & (after_s - stamps > _MARGIN_S)):
+            text = f"{n_in_gaps:,} of its markers fall in gaps, and are put where those end."
+            problems.append(Problem(severity="warning", text=text))
+        return markers, problems
 
     def check_rate(self) -> list[Problem]:
         """Return a warning if the stamps contradict the rate."""

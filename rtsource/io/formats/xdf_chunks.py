@@ -1,14 +1,16 @@
 """The chunks of which an XDF file is made."""
 
+import os
 import struct
 from collections.abc import Iterator
 from enum import IntEnum
-from typing import NamedTuple
+from typing import IO, NamedTuple
 
 MAGIC = b"XDF:"
 BOUNDARY = bytes.fromhex("43a546dccbf5410fb30ed5467383cbe4")
 
 _ENDING = 1024
+_SEARCH_BYTES = 2**20
 
 
 class Tag(IntEnum):
@@ -23,12 +25,12 @@ class Tag(IntEnum):
 
 
 class Chunk(NamedTuple):
-    """A chunk's tag, and where it and its content lie in the file."""
+    """A chunk's tag and content, where that content begins, and the bytes that it all takes."""
 
     tag: int
-    start: int
-    content: int
-    stop: int
+    content: bytes
+    place: int
+    size: int
 
 
 def pack_length(length: int) -> bytes:
@@ -41,25 +43,33 @@ def pack_chunk(tag: Tag, content: bytes) -> bytes:
     return pack_length(len(content) + 2) + struct.pack("<H", tag) + content
 
 
-def whole_chunks(data: bytes) -> Iterator[Chunk]:
+def whole_chunks(file: IO[bytes]) -> Iterator[Chunk]:
     """Yield each chunk that is complete. After damage, go on from the next boundary chunk."""
-    place = len(MAGIC)
-    last_zeros: dict[bytes, int] = {}
-    while place < len(data):
-        width = data[place]
-        content = place + 1 + width + 2
-        stop = content - 2 + int.from_bytes(data[place + 1 : content - 2], "little")
-        tag = int.from_bytes(data[content - 2 : content], "little")
-        if width in (1, 4, 8) and content <= stop <= len(data) and 1 <= tag <= max(Tag):
+    place, end = len(MAGIC), file.seek(0, os.SEEK_END)
+    last_zeros: dict[tuple[int, bytes], int] = {}
+    while place < end:
+        file.seek(place)
+        width = file.read(1)[0]
+        start = place + 1 + width + 2
+        stop = start - 2 + int.from_bytes(file.read(width), "little")
+        tag = int.from_bytes(file.read(2), "little")
+        if width in (1, 4, 8) and start <= stop <= end and 1 <= tag <= max(Tag):
+            content = file.read(stop - start)
             # A crash may leave zeros in place of a chunk's end. They are believed only if the
             # stream's last chunk ended in as many, as it does when its last channel is a trigger.
-            key, ending = data[content - 2 : content + 4], data[max(content, stop - _ENDING) : stop]
+            key, ending = (tag, content[:4]), content[-_ENDING:]
             zeros = len(ending) - len(ending.rstrip(b"\0"))
-            if not zeros or data[stop : stop + 1] != b"\0" or 1 < zeros == last_zeros.get(key):
-                yield Chunk(tag, place, content, stop)
-            last_zeros[key] = zeros
-            place = stop
-        elif (boundary := data.find(BOUNDARY, place)) >= 0:
-            place = boundary + len(BOUNDARY)
+            if not zeros or file.read(1) != b"\0" or 1 < zeros == last_zeros.get(key):
+                yield Chunk(tag, content, start, stop - place)
+            last_zeros[key], place = zeros, stop
         else:
-            return
+            place = _after_boundary(file, place)
+
+
+def _after_boundary(file: IO[bytes], place: int) -> int:
+    file.seek(place)
+    while len(window := file.read(_SEARCH_BYTES)) >= len(BOUNDARY):
+        if (found := window.find(BOUNDARY)) >= 0:
+            return place + found + len(BOUNDARY)
+        place = file.seek(place + len(window) - len(BOUNDARY) + 1)
+    return place + len(window)

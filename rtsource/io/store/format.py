@@ -30,6 +30,9 @@ SEALED_COLUMNS = slice(ROW_COLUMNS.index("value"), ROW_COLUMNS.index("valid"))
 SEALED_EVENT_KINDS = ("reward", "chime")
 """What a blinded session seals beside its features: set against the EEG, it would tell the arm."""
 
+OTHER_MARKER = "other_marker"
+"""The kind of event of a marker from another machine, whose stream nobody had chosen."""
+
 SAMPLES_HEAD = struct.Struct("<QI4s")
 """A SAMPLES record's first sample, its count and its NumPy type. Stamps and rows follow."""
 

@@ -4,7 +4,8 @@ import hashlib
 import json
 from array import array
 from bisect import bisect_right
-from collections.abc import Callable, Iterator
+from collections import Counter
+from collections.abc import Callable, Collection, Iterator
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,7 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
-from rtsource.core.errors import DataError, check_version
+from rtsource.core.errors import DataError, check_version, list_some
 from rtsource.core.events import Event, Marker
 from rtsource.core.problems import Problem
 from rtsource.core.signal import Floats
@@ -21,6 +22,7 @@ from rtsource.io.store.format import (
     FORMAT_VERSION,
     LOG_FILE,
     MODELS_FOLDER,
+    OTHER_MARKER,
     RECORD_FILE,
     ROW_COLUMNS,
     SAMPLES_HEAD,
@@ -124,6 +126,7 @@ class RecordedSession:
                 f"{folder / LOG_FILE} cannot be read: {error.strerror}. Restore it from a copy."
             ) from error
         self._check_owner(fields)
+        self._chosen = {e.data["stream"] for e in self.events if e.kind == "markers_chosen"}
         if self.unseal:
             self.events.sort(key=lambda event: event.sample)  # the sealed ones join the others
         self.n_samples = self._positions[-1]
@@ -172,15 +175,43 @@ class RecordedSession:
     @cached_property
     def markers(self) -> tuple[Marker, ...]:
         """The markers that arrived or that the operator set, aligned to the samples by stamp."""
-        events = [event for event in self.events if event.kind == "marker"]
+        events = self.marker_events
         if not events or not self.n_samples:
             return ()
         stamps = np.maximum.accumulate(self.even_stamps())
         places = np.interp([e.data["stamp"] for e in events], stamps, np.arange(self.n_samples))
         return tuple(
-            Marker(place / self.sfreq, event.data["label"])
+            Marker(place / self.sfreq, event.data["label"], stamp=event.data["stamp"])
             for place, event in zip(places.tolist(), events, strict=True)
         )
+
+    @property
+    def marker_events(self) -> list[Event]:
+        """The events of the markers. Another machine's count once their stream has been chosen."""
+        return [
+            event
+            for event in self.events
+            if event.kind == "marker"
+            or (event.kind == OTHER_MARKER and event.data["stream"] in self._chosen)
+        ]
+
+    @property
+    def markers_left_out(self) -> dict[str, int]:
+        """The count of markers of each stream that nobody has chosen."""
+        streams = (event.data["stream"] for event in self.events if event.kind == OTHER_MARKER)
+        return dict(Counter(name for name in streams if name not in self._chosen))
+
+    def choose_markers(self, streams: Collection[str]) -> None:
+        """Count these streams' markers too, from the start."""
+        for name in streams:
+            known = {e.data["stream"] for e in self.events if e.kind in ("marker", OTHER_MARKER)}
+            if not (fitting := {key for key in known if name in (key, key.rpartition("@")[0])}):
+                raise DataError(
+                    f"{self.folder.name} has no markers of {name!r}. Its marker streams are: "
+                    f"{list_some(sorted(known)) or 'none'}."
+                )
+            self._chosen |= fitting
+        vars(self).pop("markers", None)
 
     def position(self, sample: int) -> int:
         """Return where the engine's ``sample`` is in the recording."""

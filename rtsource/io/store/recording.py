@@ -4,7 +4,10 @@ import dataclasses
 
 import numpy as np
 
+from rtsource.core.events import Marker
 from rtsource.core.header import Overrides
+from rtsource.core.problems import Problem
+from rtsource.io.annotations import PAUSE
 from rtsource.io.recording import Contents, Recording
 from rtsource.io.store.reader import RecordedSession
 
@@ -26,7 +29,7 @@ def session_recording(session: RecordedSession, overrides: Overrides | None = No
             for marker in session.markers
         ],
         session.breaks,
-        problems=session.problems,
+        problems=[*session.problems, *_left_out(session)],
     )
     # The stored positions stand in for the session's montage, whose file may be gone.
     merged = record.overrides.model_copy(update={"montage": None, **given})
@@ -36,3 +39,42 @@ def session_recording(session: RecordedSession, overrides: Overrides | None = No
         positions = {name: np.array(point) for name, point in record.positions.items()}
         return dataclasses.replace(recording, positions=positions)
     return recording
+
+
+def _left_out(session: RecordedSession) -> list[Problem]:
+    text = (
+        "The {:,} markers of {!r}, a stream of another machine, are left out. If they are this "
+        "participant's, export with `markers={}`."
+    )
+    return [
+        Problem(severity="warning", text=text.format(count, name, name))
+        for name, count in session.markers_left_out.items()
+    ]
+
+
+def protocol_markers(session: RecordedSession) -> list[Marker]:
+    """Return each block and each pause with its duration, each reward, and each new threshold."""
+    markers, lasting = [], dict[str, Marker]()
+
+    def end(kind: str, now_s: float) -> None:
+        if begun := lasting.pop(kind, None):
+            markers.append(dataclasses.replace(begun, duration_s=now_s - begun.onset_s))
+
+    for event in session.events:
+        now_s = session.position(event.sample) / session.sfreq
+        if event.kind in ("block", "protocol_finished", "resume"):
+            end("pause" if event.kind == "resume" else "block", now_s)
+        if event.kind == "block":
+            lasting["block"] = Marker(now_s, f"rtsource/block/{event.data.get('name', event.text)}")
+        elif event.kind == "pause":
+            lasting["pause"] = Marker(now_s, PAUSE)
+        elif event.kind == "reward":
+            markers.append(Marker(now_s, "rtsource/reward"))
+        elif event.kind == "threshold":
+            value = event.data.get("threshold")
+            markers.append(
+                Marker(now_s, "rtsource/threshold" + ("" if value is None else f"/{value:.6g}"))
+            )
+    for kind in ("block", "pause"):
+        end(kind, session.n_samples / session.sfreq)
+    return sorted(markers, key=lambda marker: marker.onset_s)

@@ -1,5 +1,6 @@
 """The live stage that removes an MRI scanner's artifacts."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -24,9 +25,15 @@ _PATIENCE_S = 60.0
 
 
 def is_trigger(label: str, trigger: str) -> bool:
-    """Return whether a marker is the trigger: ``Response/R128`` and ``R 128`` are ``R128``."""
+    """Return whether a marker is the trigger.
+
+    ``Response/R128``, ``R 128`` and the RDA connector's ``mk7=R128`` are ``R128``. So is 32768, the
+    number on a BrainAmp's port, whose upper byte holds the responses.
+    """
     label, trigger = (text.replace(" ", "").casefold() for text in (label, trigger))
-    return trigger in (label, label.rpartition("/")[2])
+    if re.fullmatch(r"-?\d{3,5}", label) and trigger == f"r{int(label) % 2**16 >> 8}":
+        return True
+    return trigger in (label, re.split("[/=]", label)[-1])
 
 
 def find_ecg(signal: Signal, name: str | None) -> int | None:

@@ -145,7 +145,7 @@ def test_an_image_in_another_space_takes_only_a_mask_in_that_space(tmp_path, spa
     inside = TO_AMYGDALA < 7
     with pytest.raises(DataError, match="MNI coordinates name another place"):
         image.series(parse_region("right_amygdala"))
-    with pytest.raises(DataError, match="in MNI space. Give a mask in the image's"):
+    with pytest.raises(DataError, match=r"in MNI space. Give a mask in the image's"):
         image.series(save_image(tmp_path / "tpl-MNI152NLin6Asym_mask.nii", inside))
     own = save_image(tmp_path / f"sub-01{space}_mask.nii", inside)
     np.testing.assert_allclose(image.series(own), values[inside].mean(axis=0), rtol=1e-6)

@@ -13,6 +13,7 @@ _MOST_SPIKES = 0.05
 _MOST_SEGMENTS = 1024
 _RESTARTS = 8
 _ROUNDS = 15
+_CLIFF, _ROUNDING_V = 30, 0.15e-6
 
 
 def find_spikes(volts: Singles) -> NDArray[np.bool_]:
@@ -43,8 +44,9 @@ def remove_rows(volts: Singles, unwanted: NDArray[np.bool_]) -> Singles:
 def principal_axes(volts: Singles) -> tuple[Floats, Floats, Floats]:
     """Return the mean, and the variances (descending) and axes (N, rank) that the samples fill.
 
-    All are for microvolts. The rank does not depend on the unit: an axis is empty if it is lost
-    in the largest one's rounding, or has a millionth of the median variance.
+    All are for microvolts. An axis is empty if it is lost
+    in the largest one's rounding, has a millionth of the median variance, or holds only the
+    rounding of a file.
     """
     pieces = np.array_split(volts, len(volts) // ROWS_AT_ONCE + 1)
     mean = np.sum([piece.sum(axis=0, dtype=float) for piece in pieces], axis=0) / len(volts)
@@ -56,6 +58,11 @@ def principal_axes(volts: Singles) -> tuple[Floats, Floats, Floats]:
     if not filled.any():
         raise DataError("Every channel is flat, so there is nothing to fit. Check the recording.")
     filled &= variances > 1e-6 * np.median(variances[filled])
+    # A file's rounding leaves noise along the axes that interpolation emptied, below a cliff.
+    kept = np.flatnonzero(filled)
+    steps = variances[kept[1:]] / variances[kept[:-1]]
+    cliffs = kept[1:][(steps > _CLIFF) & (variances[kept[:-1]] < _ROUNDING_V**2)]
+    filled[: cliffs[cliffs <= len(variances) // 2].max(initial=0)] = False
     return mean * MICROVOLTS, variances[filled][::-1] * MICROVOLTS**2, axes[:, filled][:, ::-1]
 
 

@@ -43,7 +43,9 @@ def make_design(members: Sequence[Member], settings: StatesSettings) -> CohortPe
     """Find the trials, and refuse a design that cannot be analysed before any long work."""
     runs = {m.name: _labelled(m) for m in members}
     marked = [recording for own in runs.values() for recording, label in own if not label]
+    asked = {*(settings.periods or ()), *(settings.press or ()), *(settings.end or ())}
     labels = list(dict.fromkeys(marker.label for r in marked for marker in r.markers))
+    labels += [x for x in dict.fromkeys(y.partition("/")[0] for y in labels) if x in asked]
     is_chosen = bool(settings.periods or settings.press or settings.end)
     is_study = not is_chosen and imagined_emotion.is_study(labels)
     of_study = imagined_emotion.study_trials, imagined_emotion.DESCRIPTION

@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from itertools import pairwise
 
-from rtsource.core.events import Marker
+from rtsource.core.events import Marker, markers_named
 from rtsource.io.recording import Recording
 from rtsource.io.trials import Trial, TrialFile
 
@@ -19,9 +19,9 @@ def find_trials(
     One without a duration lasts until the first of ``ends``, the next trial or the recording's end.
     """
     markers, duration_s, source = recording.markers, recording.duration_s, TrialFile.of(recording)
-    starts = [marker for marker in markers if marker.label in periods]
-    press_times = [marker.onset_s for marker in markers if marker.label in presses]
-    end_times = [marker.onset_s for marker in markers if marker.label in ends]
+    starts = markers_named(markers, periods)
+    press_times = [marker.onset_s for marker in markers_named(markers, presses)]
+    end_times = [marker.onset_s for marker in markers_named(markers, ends)]
     trials = []
     for marker, following in pairwise([*dict.fromkeys(starts), Marker(duration_s, "")]):
         start_s = max(marker.onset_s, 0.0)

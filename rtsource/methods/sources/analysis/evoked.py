@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from rtsource.core.errors import ConfigError, DataError, list_some, suggest
+from rtsource.core.events import markers_named
 from rtsource.core.header import Overrides
 from rtsource.core.signal import Samples
 from rtsource.head.electrodes import imaging_channels
@@ -59,7 +60,7 @@ def average_markers(
 ) -> Average:
     """Average the windows that no artifact reaches, each less its mean before the marker."""
     labels = sorted({marker.label for marker in recording.markers})
-    if label not in labels:
+    if not (markers := markers_named(recording.markers, [label])):
         raise DataError(
             f"There is no marker {label!r} in {recording.name}.{suggest(label, labels)} "
             f"The markers are: {list_some(labels) or 'none'}."
@@ -70,7 +71,7 @@ def average_markers(
     settings = settings.model_copy(update={"band_hz": settings.band_hz or usual_hz})
     imager = Imager([recording], settings, head, least_sfreq=_LEAST_SFREQ)
     first, last = (round(edge_s * imager.sfreq) for edge_s in window_s)
-    onsets = [round(m.onset_s * imager.sfreq) for m in recording.markers if m.label == label]
+    onsets = [round(m.onset_s * imager.sfreq) for m in markers]
     (eeg,), breaks = imager.eeg, np.array(recording.breaks) * imager.sfreq / recording.sfreq
     windows = [
         slice(n + first, n + last + 1) for n in onsets if -first <= n < len(eeg.volts) - last

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from rtsource.core.errors import ConfigError, DataError, list_some, suggest
+from rtsource.core.events import markers_named
 from rtsource.io.recording import Recording
 from rtsource.io.tables import Table
 from rtsource.io.trials import RatingSplit, Trial, TrialFile, TrialTable
@@ -29,7 +30,7 @@ def marker_trials(
     _check(conditions, window_s)
     labels = sorted({marker.label for each in recordings for marker in each.markers})
     for label in conditions:
-        if label not in labels:
+        if not any(markers_named(each.markers, [label]) for each in recordings):
             raise DataError(
                 f"There is no marker {label!r} in {list_some(each.name for each in recordings)}."
                 f"{suggest(label, labels)} The markers are: {list_some(labels) or 'none'}."
@@ -37,9 +38,7 @@ def marker_trials(
     trials = []
     for each in recordings:
         source = TrialFile.of(each)
-        for marker in each.markers:
-            if marker.label not in conditions:
-                continue
+        for marker in markers_named(each.markers, conditions):
             if window_s is None and not marker.duration_s:
                 raise ConfigError(
                     f"The markers {marker.label!r} of {each.name} have no duration. Give the "
