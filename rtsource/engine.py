@@ -11,7 +11,7 @@ from typing import Any, cast
 from rtsource.core.errors import RtsourceError
 from rtsource.core.process import STOP_SIGNALS, pipes_to_parent, when_parent_goes
 from rtsource.lsl.discovery import Resolver
-from rtsource.session.engine.control import Control
+from rtsource.session.engine.control import Control, reason_of
 from rtsource.session.engine.hub import Hub
 
 _FAREWELL_S = 1.0
@@ -21,7 +21,7 @@ def main() -> None:
     """Run the session that the parent asks for, and tell all who listen how that ended."""
     control = Control()
     for number in STOP_SIGNALS:
-        signal.signal(number, control.stop)
+        signal.signal(number, lambda number, _: control.stop(reason_of(number)))
     hub, (_, to_parent) = Hub(control), pipes_to_parent()
     when_parent_goes(control.lose_parent)
     with suppress(OSError), to_parent:
@@ -38,26 +38,41 @@ def main() -> None:
     except RtsourceError as error:
         end = PhaseChange("failed", str(error))
     except Exception as error:  # noqa: BLE001 - the parent must hear of a bug too
-        traceback.print_exc()
+        with suppress(OSError):
+            traceback.print_exc()
         end = PhaseChange("failed", f"The engine failed ({error!r}). Please report this.")
     hub.announce(end)
     hub.close(_FAREWELL_S)
-    sys.stderr.flush()
     os._exit(0)  # liblsl's threads can hold up an orderly exit, and everything is saved
 
 
 def _run(resolver: Resolver, control: Control, hub: Hub) -> str:
     from rtsource.methods.config import load_config
     from rtsource.pipeline.warm_up import warm_up
-    from rtsource.session.engine.startup import run_session
+    from rtsource.session.engine.resumption import Resumption, reopen
+    from rtsource.session.engine.startup import Startup
     from rtsource.session.own_config import media_file, own_config
+    from rtsource.session.running import Running, claim
     from rtsource.session.spec import SessionSpec
 
     if "warm_up" in sys.argv:
         warm_up(load_config())
     order = control.commands.get().value
     spec, blinding = SessionSpec.of(**order["spec"]), None
-    out = spec.out  # a study has a folder of its own, but the media stay the service's
+    out = spec.out.resolve()  # a study has a folder of its own, but the media stay the service's
+    listing = Running(
+        address=hub.address, run=order["run"], folder=out, stream="", out=out, name=spec.name
+    )
+    if spec.resume:
+        with claim(folder := spec.resume.resolve()):
+            session, spec = reopen(folder, spec)
+            if session.record.study:
+                from rtsource.study.visit import resume_visit
+
+                blinding = resume_visit(session)
+            listing = listing.model_copy(update={"name": spec.name})
+            parts = listing, spec, blinding, resolver, control, hub
+            return Resumption(*parts, session=session, is_restart=order["is_restart"]).run()
     if spec.study:
         from rtsource.study.join import join_study
 
@@ -66,9 +81,7 @@ def _run(resolver: Resolver, control: Control, hub: Hub) -> str:
     if config.feedback.media:
         media_file(out, config.feedback.media)
     # A preview shows true features, which beside a sham controller would give the arm away.
-    return run_session(
-        order["run"], spec, None if spec.preview else blinding, resolver, control, hub
-    )
+    return Startup(listing, spec, None if spec.preview else blinding, resolver, control, hub).run()
 
 
 if __name__ == "__main__":

@@ -1,16 +1,19 @@
 """One live session in the terminal, as ``run`` and ``demo`` hold it."""
 
 import logging
+import queue
 import signal
 import webbrowser
 from collections.abc import Iterator
 from contextlib import contextmanager
+from logging.handlers import QueueHandler, QueueListener
 
 from rtsource.core.errors import RtsourceError
 from rtsource.core.process import STOP_SIGNALS, Child
 from rtsource.interface.printing import printable
 from rtsource.server.hosting import hosted
 from rtsource.server.service import Service
+from rtsource.session.engine.control import reason_of
 from rtsource.session.messages import Description, Message, NumberedEvent, PhaseChange
 from rtsource.session.spec import SessionSpec
 
@@ -25,6 +28,7 @@ def hold_session(
     service = Service(spec.out, name=spec.name, trust_code=spec.trust_code)
     service.listeners.append(_narrate)
     with (
+        unblocked_console(),
         hosted(service, port) as site,
         caught_interrupts() as interrupts,
         service.start(spec, engine) as session,
@@ -34,6 +38,8 @@ def hold_session(
             webbrowser.open(site.operator_url)
         while not (interrupts or session.wait(0.05)):
             pass
+        if interrupts:
+            session.stop(reason_of(interrupts[0]))
     if session.phase == "failed":
         raise RtsourceError(session.reason)
     _log.info("%s", session.reason)
@@ -53,8 +59,21 @@ def caught_interrupts() -> Iterator[list[int]]:
             signal.signal(number, handler)
 
 
+@contextmanager
+def unblocked_console() -> Iterator[None]:
+    """Log from a thread of its own, since Ctrl-S or one click in a Windows console stops output."""
+    root, records = logging.getLogger(), queue.Queue[logging.LogRecord]()
+    handlers, root.handlers = root.handlers, [QueueHandler(records)]
+    (listener := QueueListener(records, *handlers, respect_handler_level=True)).start()
+    try:
+        yield
+    finally:
+        listener.stop()
+        root.handlers = handlers
+
+
 def _narrate(message: Message) -> None:
-    if isinstance(message, PhaseChange) and message.phase == "starting":
+    if isinstance(message, PhaseChange) and message.phase == "starting" and message.text:
         _log.info("%s", printable(message.text))
     elif isinstance(message, NumberedEvent) and message.event.kind not in _UNSPOKEN:
         _log.info("%s%s", "ALARM: " * message.event.alarm, printable(message.event.text))

@@ -14,7 +14,7 @@ from typing import Any
 from rtsource._version import __version__
 from rtsource.cohort.child import run_command
 from rtsource.core.errors import ConfigError, DataError, RtsourceError, suggest
-from rtsource.core.files import replacing
+from rtsource.core.files import is_device_name, replacing
 from rtsource.io.participants import PATH_COLUMNS, Subject
 from rtsource.io.recordings import files_of
 from rtsource.io.store.reader import is_session
@@ -157,4 +157,7 @@ def make_tasks(participants: Sequence[Subject], words: Sequence[str], out: Path)
     for column in _PLACEHOLDER.findall(" ".join(options)):
         if column.casefold() not in columns:
             raise ConfigError(f"There is no column {column!r}.{suggest(column, columns)}")
-    return [Task(p, command, options, out.absolute() / p.name, Path.cwd()) for p in participants]
+    folders = (out.absolute() / ("_" * is_device_name(p.name) + p.name) for p in participants)
+    return [
+        Task(p, command, options, f, Path.cwd()) for p, f in zip(participants, folders, strict=True)
+    ]

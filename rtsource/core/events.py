@@ -29,6 +29,10 @@ class Event:
     alarm: bool = False
     sample: int = 0
 
+    def time_s(self, sfreq: float) -> float:
+        """Return the EEG before it. A marker in an outage adds how long that had lasted by then."""
+        return self.sample / sfreq - min(self.data.get("ago_s", 0.0), 0.0)
+
 
 @dataclass(frozen=True)
 class Marker:

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import re
 import sys
 import tempfile
 import uuid
@@ -92,8 +93,15 @@ def turn_at(path: Path) -> "FileLock":
     return FileLock(private_file("locks", path, ".lock"), thread_local=False)
 
 
+def is_device_name(name: str) -> bool:
+    """Return whether Windows allows no file or folder of this name."""
+    return bool(re.fullmatch(r"(con|prn|aux|nul|com\d|lpt\d) *(\..*)?", name, re.IGNORECASE))
+
+
 def check_writable(path: Path) -> None:
     """Raise an error now, before any long work, if the file ``path`` could not be written."""
+    if sys.platform == "win32" and is_device_name(path.name):
+        raise DataError(f"Windows keeps the name {path.name} for a device. Choose another.")
     if path.is_dir():
         raise DataError(f"Cannot write {path}: it is a folder. Give a file's name.")
     probe = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}")

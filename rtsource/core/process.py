@@ -5,6 +5,7 @@ life to its parent's, while the engine has to outlive a server that dies.
 """
 
 import contextlib
+import functools
 import os
 import pickle
 import signal
@@ -78,16 +79,27 @@ class JobPipe:
 
 def pipes_to_parent() -> tuple[IO[bytes], IO[bytes]]:
     """Take over the standard streams. What the child prints goes to stderr from here on."""
-    pipes = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    pipes = _from_parent(), os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
     return pipes
+
+
+@functools.cache
+def _from_parent() -> IO[bytes]:
+    """On Windows, a thread that waits on standard input blocks any other that loads a DLL."""
+    pipe = os.fdopen(os.dup(0), "rb")
+    os.dup2(nothing := os.open(os.devnull, os.O_RDONLY), 0)
+    os.close(nothing)
+    return pipe
 
 
 def when_parent_goes(action: Callable[[], Any] = lambda: os._exit(1)) -> None:
     """Act once the parent's pipe closes. The parent must have nothing more to send."""
 
+    pipe = _from_parent().fileno()
+
     def wait() -> None:
-        os.read(0, 1)
+        os.read(pipe, 1)
         action()
 
     threading.Thread(target=wait, name="parent watch", daemon=True).start()

@@ -62,7 +62,7 @@ class BreakFinder:
                 stamp = self._last + self._period
             excess = stamp - self._last - self._period
             skipped = self._counter_step and (count - self._last_count) / self._counter_step - 1
-            if skipped and skipped > 0.5:
+            if skipped and skipped > 0.5 + _rounding(count, counts) / (self._counter_step or 1):
                 lost_s = skipped * self._period
                 breaks += self.finish()
                 breaks.append(Break(self._n_seen, "gap", excess if excess > LATE_S else lost_s))
@@ -99,6 +99,12 @@ class BreakFinder:
 
     def _is_whole_samples(self, excess: float) -> bool:
         return abs(math.remainder(excess, self._period)) < _REGULAR_JITTER_S + 0.005 * excess
+
+
+def _rounding(count: float, counts: Floats | None) -> float:
+    """Return how far a counter may seem to skip: past 2^24, a float32 lacks some whole numbers."""
+    is_coarse = counts is not None and counts.dtype == np.float32 and count > 2**24
+    return float(np.spacing(np.float32(count))) - 1 if is_coarse else 0.0
 
 
 def find_breaks(stamps: Floats, sfreq: float) -> list[Break]:

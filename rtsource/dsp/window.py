@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 import numpy as np
-from numba import njit
 
+from rtsource.core.compiled import njit
 from rtsource.core.signal import Floats, Samples, Signal
 
 

@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 import numpy as np
-from numba import njit
 
+from rtsource.core.compiled import njit
 from rtsource.core.signal import Samples, Signal
 from rtsource.core.stage import GATE_LAG_S, Conditions
 from rtsource.dsp.design import butter_sos, group_delay_s

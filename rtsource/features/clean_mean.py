@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numba import njit
 
+from rtsource.core.compiled import njit
 from rtsource.core.signal import Floats, Samples
 
 _OLDEST_WINDOWS = 3

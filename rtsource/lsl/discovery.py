@@ -1,13 +1,16 @@
 """Finding streams, without ever choosing between two."""
 
 import time
+from collections.abc import Container
 from dataclasses import dataclass, field
 from typing import Any
 
 from rtsource.core.errors import StreamError, list_some, suggest
+from rtsource.io.marker_streams import carries_markers
 from rtsource.lsl.library import pylsl
 
 _POLL_S = 0.05
+_N_TURNS = 8
 _TWIN_WAIT_S = 0.6  # longer than liblsl's half second between rounds of queries
 _FORMATS = ("undefined", "float32", "float64", "string", "int32", "int16", "int8", "int64")
 
@@ -28,8 +31,7 @@ class StreamSummary:
     @property
     def is_markers(self) -> bool:
         """Whether it carries markers rather than a signal."""
-        is_typed = self.type.casefold() in ("markers", "marker", "annotations", "events")
-        return self.sfreq == 0 and (is_typed or self.sample_format == "string")
+        return carries_markers(self.name, self.type, self.sample_format, self.sfreq)
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,11 @@ class Resolver:
         """Return the streams that answered in the last two seconds."""
         return [_found(info) for info in self._resolver.results()]
 
+    @property
+    def is_settled(self) -> bool:
+        """Whether every stream that was there at the start has had time to answer."""
+        return time.monotonic() > self._since + 2 * _TWIN_WAIT_S
+
     def matching(self, wanted: str) -> list[Found]:
         """Return the signals that have answered so far with this name, source_id or uid."""
         return _matching(self.streams(), wanted)
@@ -69,6 +76,23 @@ class Resolver:
         if len(matches) > 1:
             raise _ambiguous(wanted, matches)
         return matches[0]
+
+
+class Lookout:
+    """Finds new streams sooner than liblsl, whose rounds of queries are a second apart.
+
+    What is sent before anybody has subscribed is lost, so several resolvers take turns.
+    """
+
+    def __init__(self, query: str) -> None:
+        self._query, self._resolvers, self._since = query, list[Any](), time.monotonic()
+
+    def streams(self, but: Container[str]) -> list[Found]:
+        """Return the streams that fit the query, but for those with these uids."""
+        if len(self._resolvers) < min((time.monotonic() - self._since) * _N_TURNS, _N_TURNS):
+            self._resolvers.append(pylsl().ContinuousResolver(pred=self._query, forget_after=1.5))
+        infos = {info.uid(): info for each in self._resolvers for info in each.results()}
+        return [_found(info) for uid, info in infos.items() if uid not in but]
 
 
 def list_streams(wait_s: float = 1.5) -> list[StreamSummary]:

@@ -27,7 +27,7 @@ class Inlet:
     changed; so is its dejittering, since that erases gaps.
     """
 
-    def __init__(self, found: Found) -> None:
+    def __init__(self, found: Found, *, at_once: bool = False) -> None:
         lsl = pylsl()
         self.summary = summary = found.summary
         self._failures = lsl.util.LostError, lsl.util.TimeoutError, lsl.util.InternalError
@@ -38,6 +38,8 @@ class Inlet:
         self._shares_clock = summary.host == socket.gethostname()
         self._correction = 0.0
         try:
+            if at_once:  # before the clocks are compared, which takes over half a second
+                self.open()
             xml = self._inlet.info(_ANSWER_S).as_xml()
             if not self._shares_clock:
                 self._correction = self._inlet.time_correction(2 * _ANSWER_S)

@@ -1,13 +1,16 @@
 """Listening to marker streams, including those that appear during a session."""
 
 import queue
+import socket
 import threading
 from collections.abc import Collection, Iterator
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from rtsource.core.errors import RtsourceError
-from rtsource.lsl.discovery import Found, Resolver, StreamSummary
+from rtsource.core.header import Header
+from rtsource.io.marker_streams import MarkerReader
+from rtsource.lsl.discovery import Found, Lookout, Resolver, StreamSummary
 from rtsource.lsl.inlet import Inlet
 from rtsource.lsl.library import local_clock
 from rtsource.lsl.outlet import SOURCE_PREFIX
@@ -17,7 +20,11 @@ MAX_STREAMS = 32
 MAX_LABEL_CHARACTERS = 10_000
 _MAX_WAITING = 10_000
 _MOST_AT_ONCE = 50  # so that a flood of markers cannot hold up the feedback
-_POLL_S = 0.25
+_POLL_S, _LOOK_EVERY_S, _LOOKS_A_ROUND = 0.25, 0.04, 10
+_LIKELY = (
+    f"not(starts-with(source_id,'{SOURCE_PREFIX}')) and "
+    "(channel_format='string' or nominal_srate<40)"
+)
 
 
 class Received(NamedTuple):
@@ -29,21 +36,36 @@ class Received(NamedTuple):
     arrival: float
 
 
+class TakenUp(NamedTuple):
+    """A stream that is listened to from now on.
+
+    One that may be another room's is not ``own``, and its name ends in ``@`` and its host.
+    """
+
+    stream: str
+    host: str
+    own: bool
+
+
 class MarkerListener:
     """Gathers markers from the streams in ``names``, or with None, from all in reach.
 
-    rtsource's own marker outlets are left alone, but for that of the player of ``eeg_name``.
+    rtsource's own marker outlets are left alone, but for that of the player of ``eeg``. A stream is
+    the rig's own if it is on this machine or the amplifier's, or if the config names it.
     """
 
-    def __init__(self, resolver: Resolver, eeg_name: str, names: Collection[str] | None) -> None:
-        self._resolver, self._eeg_name, self._names = resolver, eeg_name, names
-        self._waiting: queue.Queue[Received] = queue.Queue(_MAX_WAITING)
+    def __init__(
+        self, resolver: Resolver, eeg: Header, names: Collection[str] | None, cues: Collection[str]
+    ) -> None:
+        self._resolver, self._eeg, self._names = resolver, eeg, names
+        self._chosen = {*(names or ()), *cues}
+        self._waiting: queue.Queue[Received | TakenUp] = queue.Queue(_MAX_WAITING)
         self._closed = threading.Event()
         self._uids: set[str] = set()
         threading.Thread(target=self._watch, name="marker streams", daemon=True).start()
 
-    def take(self) -> Iterator[Received]:
-        """Yield the markers that have arrived."""
+    def take(self) -> Iterator[Received | TakenUp]:
+        """Yield the markers that have arrived, each stream's after the news of it."""
         for _ in range(min(self._waiting.qsize(), _MOST_AT_ONCE)):
             yield self._waiting.get_nowait()
 
@@ -54,33 +76,37 @@ class MarkerListener:
     def _wants(self, stream: StreamSummary) -> bool:
         if self._names is not None:
             return stream.name in self._names
-        is_ours = stream.source_id.startswith(SOURCE_PREFIX)
-        return stream.is_markers and (not is_ours or stream.name == self._eeg_name + MARKERS_SUFFIX)
+        if stream.source_id.startswith(SOURCE_PREFIX):
+            return stream.name == self._eeg.name + MARKERS_SUFFIX
+        is_the_eeg = (stream.name, stream.type) == (self._eeg.name, self._eeg.stream_type)
+        return stream.is_markers and not is_the_eeg
 
     def _watch(self) -> None:
+        lookout, n_looks, unwanted = Lookout(_LIKELY), 0, set[str]()
         while not self._closed.is_set():
-            for found in self._resolver.streams():
-                is_new = found.summary.uid not in self._uids and len(self._uids) < MAX_STREAMS
-                if is_new and self._wants(found.summary):
-                    self._uids.add(found.summary.uid)
+            streams = lookout.streams(self._uids | unwanted)
+            for found in streams + (self._resolver.streams() if not n_looks else []):
+                uid = found.summary.uid
+                if not self._wants(found.summary):
+                    unwanted.add(uid)
+                elif uid not in self._uids and len(self._uids) < MAX_STREAMS:
+                    self._uids.add(uid)
                     threading.Thread(target=self._listen, args=[found], daemon=True).start()
-            self._closed.wait(_POLL_S)
+            n_looks = (n_looks + 1) % _LOOKS_A_ROUND
+            self._closed.wait(_LOOK_EVERY_S)
 
     def _listen(self, found: Found) -> None:
+        name, host = found.summary.name, found.summary.host
+        own = name in self._chosen or host in (socket.gethostname(), self._eeg.host)
+        name = name if own else f"{name}@{host}"
         with suppress(RtsourceError):  # the watcher connects again if the stream comes back
-            inlet = Inlet(found)
-            inlet.open()
+            inlet = Inlet(found, at_once=True)
+            self._waiting.put(TakenUp(name, host, own))
+            reader = MarkerReader(inlet.header)
             while not self._closed.is_set():
                 rows, stamps = inlet.pull(_POLL_S)
-                for row, stamp in zip(rows, stamps + inlet.correction(), strict=True):
-                    label = _label(row, inlet.header.labels)[:MAX_LABEL_CHARACTERS]
-                    self._waiting.put(Received(found.summary.name, label, stamp, local_clock()))
+                for stamp, label in reader.read(rows, stamps + inlet.correction()):
+                    label = label[:MAX_LABEL_CHARACTERS]
+                    self._waiting.put(Received(name, label, stamp, local_clock()))
+        self._closed.wait(_POLL_S)
         self._uids.discard(found.summary.uid)
-
-
-def _label(row: Any, channels: tuple[str, ...]) -> str:
-    if row.dtype == object:
-        return "\t".join(value.decode("utf-8", "replace") for value in row)
-    if len(row) > 1 and all(channels):  # one channel for each kind of marker, as MNE-LSL sends
-        return "\t".join(name for name, value in zip(channels, row, strict=True) if value)
-    return "\t".join(f"{value:.15g}" for value in row)

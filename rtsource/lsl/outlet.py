@@ -17,15 +17,17 @@ def make_outlet(
     sfreq: float = 0.0,
     sample_format: str = "float64",
     facts: Mapping[str, str] | None = None,
+    rig: str = "",
 ) -> Any:
-    """Return a pylsl outlet whose ``source_id`` depends on its name alone.
+    """Return a pylsl outlet whose ``source_id`` depends on its name and its ``rig`` alone.
 
     Each channel is described by fields such as ``label`` and ``unit``, and the stream by
     ``facts``. Only one thread may push to an outlet: liblsl loses samples otherwise.
     """
     lsl = pylsl()
     lsl_format = {"float64": "double64"}.get(sample_format, sample_format)
-    info = lsl.StreamInfo(name, stream_type, len(channels), sfreq, lsl_format, SOURCE_PREFIX + name)
+    source_id = SOURCE_PREFIX + name + f"@{rig}" * bool(rig)
+    info = lsl.StreamInfo(name, stream_type, len(channels), sfreq, lsl_format, source_id)
     listing = info.desc().append_child("channels")
     for fields in channels:
         _describe(listing.append_child("channel"), fields)

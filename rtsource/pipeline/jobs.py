@@ -40,6 +40,25 @@ class InlineWorker:
         return (False, None) if (name, sample) in self._missed else (True, self._work[name](job))
 
 
+class Handover(InlineWorker):
+    """Runs jobs inline while a session is replayed, and by ``live`` once it ``is_live`` again."""
+
+    def __init__(self, missed: Collection[tuple[str, int]], live: Worker) -> None:
+        super().__init__(missed)
+        self._live, self.is_live = live, False
+
+    def register(self, name: str, stage: Deferring) -> None:
+        super().register(name, stage)
+        self._live.register(name, stage)
+
+    def start(self, name: str, job: Any) -> None:
+        self._waiting.pop(name, None)
+        (self._live.start if self.is_live else super().start)(name, job)
+
+    def collect(self, name: str, sample: int) -> tuple[bool, Any]:
+        return (super().collect if name in self._waiting else self._live.collect)(name, sample)
+
+
 class JobSlot:
     """The timetable of one stage's jobs."""
 

@@ -14,6 +14,8 @@ from rtsource.server.loopback import LOOPBACK_NAMES
 from rtsource.server.tokens import ROLES, Role, Tokens
 
 MAX_BODY_BYTES = 256 * 1024
+MAX_JOB_BYTES = 64 * 2**20
+"""A request to train carries its tables."""
 
 _POLICY_VIOLATION = 1008
 _PAGES = ("/", "/display")
@@ -35,9 +37,6 @@ _HEADERS = {
 class _Refusal(NamedTuple):
     status: int
     text: str
-
-
-_TOO_LARGE = _Refusal(413, f"The request is larger than the limit of {MAX_BODY_BYTES:,} bytes.")
 
 
 class Access:
@@ -77,7 +76,7 @@ class Access:
             await send(message)
 
         respond = _response(refusal) if refusal else self._app
-        await respond(scope, _limited(receive), send_with_headers)
+        await respond(scope, _limited(scope, receive), send_with_headers)
 
     def _check_site(self, connection: HTTPConnection) -> _Refusal | None:
         host = _address(f"//{connection.headers.get('host', '')}")
@@ -140,11 +139,16 @@ def _check_role(path: str, role: Role | None) -> _Refusal | None:
 
 
 def _check_size(connection: HTTPConnection) -> _Refusal | None:
-    too_large = int(connection.headers.get("content-length", 0)) > MAX_BODY_BYTES
-    return _TOO_LARGE if too_large else None
+    return _too_large(connection.scope, int(connection.headers.get("content-length", 0)))
 
 
-def _limited(receive: Receive) -> Receive:
+def _too_large(scope: Scope, n_bytes: int) -> _Refusal | None:
+    most = MAX_JOB_BYTES if scope["path"].startswith("/api/v1/jobs/") else MAX_BODY_BYTES
+    text = f"The request is larger than the limit of {most:,} bytes."
+    return _Refusal(413, text) if n_bytes > most else None
+
+
+def _limited(scope: Scope, receive: Receive) -> Receive:
     """Hold a body that states no length to the same limit."""
     n_bytes = 0
 
@@ -152,8 +156,8 @@ def _limited(receive: Receive) -> Receive:
         nonlocal n_bytes
         message = await receive()
         n_bytes += len(message.get("body", b""))
-        if n_bytes > MAX_BODY_BYTES:
-            raise HTTPException(*_TOO_LARGE)
+        if refusal := _too_large(scope, n_bytes):
+            raise HTTPException(*refusal)
         return message
 
     return receive_within_limit

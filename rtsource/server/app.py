@@ -1,6 +1,7 @@
 """The web application, and the server that runs it."""
 
 import asyncio
+import html
 import socket
 import threading
 from collections.abc import Collection
@@ -9,7 +10,7 @@ from typing import Any
 import uvicorn
 from fastapi import FastAPI, Request
 from fastapi.exceptions import RequestValidationError
-from fastapi.responses import JSONResponse
+from fastapi.responses import HTMLResponse, JSONResponse, Response
 from pydantic.json_schema import models_json_schema
 from threadpoolctl import threadpool_limits
 
@@ -28,7 +29,13 @@ from rtsource.session.signals import Signals
 
 _FAREWELL_S = 0.05  # for the last messages to leave
 _KEEP_ALIVE_S = 120  # longer than clients keep a connection, so that none is closed under them
-_MAX_WEBSOCKET_BYTES = 4096  # clients have nothing to say
+_MAX_WEBSOCKET_BYTES = 4096  # clients have a word to say at most
+
+_REFUSAL_PAGE = """\
+<!doctype html><html lang="en"><meta charset="utf-8"><title>rtsource</title>
+<link rel="stylesheet" href="/static/operator/theme.css">
+<main class="card"><h1>This cannot be shown yet</h1><p>{}</p></main>
+"""
 
 _DESCRIPTION = """\
 Every route but `/healthz` needs the token, as `Authorization: Bearer TOKEN` or `?token=TOKEN`.
@@ -113,9 +120,14 @@ async def _serve(
     await serving
 
 
-async def _refuse(request: Request, error: RtsourceError) -> JSONResponse:
+async def _refuse(request: Request, error: RtsourceError) -> Response:
     statuses: dict[type, int] = {NotFoundError: 404, ConflictError: 409}
-    return JSONResponse({"detail": str(error)}, statuses.get(type(error), 400))
+    status = statuses.get(type(error), 400)
+    if "text/html" not in request.headers.get("accept", ""):
+        return JSONResponse({"detail": str(error)}, status)
+    # A person has opened a report. If the service is only busy, the page asks again by itself.
+    page = _REFUSAL_PAGE.format(html.escape(str(error)))
+    return HTMLResponse(page, status, {"Refresh": "3"} if status == 409 else None)
 
 
 async def _refuse_invalid(request: Request, error: RequestValidationError) -> JSONResponse:

@@ -6,10 +6,12 @@ from collections import deque
 
 from starlette.websockets import WebSocket, WebSocketDisconnect
 
+from rtsource.core.events import Event
 from rtsource.core.settings import Reply
 from rtsource.server.service import Service
 from rtsource.server.state import State, display_state, operator_state
 from rtsource.session.messages import Message, PhaseChange, Tick
+from rtsource.session.session import Session
 from rtsource.session.signals import Signals
 
 MAX_CLIENTS = 128
@@ -17,6 +19,8 @@ STATE_EVERY_S = 0.1
 
 _TRY_AGAIN_LATER = 1013
 _SIGNAL_BACKLOG = 20
+_SILENT_STATES = 5
+_SILENT_TEXT = "The participant's display has no sound. Click on it, to turn the sound on."
 
 
 class Feed:
@@ -25,6 +29,7 @@ class Feed:
     def __init__(self, backlog: int = 1) -> None:
         self._backlog = backlog
         self.clients: dict[asyncio.Event, deque[str]] = {}
+        self.last_words: dict[asyncio.Event, str | None] = {}
 
     def publish(self, message: Reply) -> None:
         """Queue a message for every client, without waiting for any."""
@@ -43,9 +48,10 @@ class Feed:
         self.clients[ready] = deque(maxlen=self._backlog)
         sending = asyncio.create_task(_send(websocket, ready, self.clients[ready]))
         try:
-            while (await websocket.receive())["type"] != "websocket.disconnect":
-                pass
+            while (said := await websocket.receive())["type"] != "websocket.disconnect":
+                self.last_words[ready] = said.get("text")
         finally:
+            self.last_words.pop(ready, None)
             del self.clients[ready]
             sending.cancel()
 
@@ -66,15 +72,31 @@ class Feeds:
     def __init__(self, service: Service) -> None:
         self.state, self.display, self.signals = Feed(), Feed(), Feed(_SIGNAL_BACKLOG)
         self._service = service
-        self._ticked = asyncio.Event()
+        self._ticked, self._n_silent = asyncio.Event(), 0
 
     def operator_state(self) -> State:
         """Return the operator's state at this moment."""
         session = self._service.session
         known = self._service.state
-        return operator_state(
+        state = operator_state(
             known, session.engine_pid if session else None, len(self.display.clients)
         )
+        state.display_is_silent = self._is_silent()
+        return state
+
+    def _is_silent(self) -> bool:
+        """A display says ``silent`` while it has a sound to play, and its browser forbids that."""
+        words = list(self.display.last_words.values())
+        return "silent" in words and "sounding" not in words
+
+    def _watch_sound(self, session: Session) -> None:
+        """The quieter the tune, the better, so a display without sound gives the full reward."""
+        tick, state = session.state.tick, session.state
+        is_fed = tick and tick.status.block.kind == "feedback" and state.is_active
+        is_silent = is_fed and not state.is_preview and self._is_silent()
+        self._n_silent = self._n_silent + 1 if is_silent else 0
+        if self._n_silent == _SILENT_STATES:
+            session.send("note", Event("display_silent", _SILENT_TEXT, alarm=True))
 
     async def run(self) -> None:
         """Keep the feeds going, until cancelled."""
@@ -101,6 +123,7 @@ class Feeds:
             if session := self._service.session:
                 session.watch("ticks", bool(self.display.clients))
                 session.watch("signals", bool(self.signals.clients))
+                self._watch_sound(session)
             self._publish_states()
 
     def _publish_states(self) -> None:

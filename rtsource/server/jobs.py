@@ -38,7 +38,7 @@ class JobState(Reply):
 
 
 class Job:
-    """One child process. ``folder`` is its own, for a result that is not kept in the library."""
+    """One child process. ``folder`` is its own, for what is not kept in the library."""
 
     def __init__(self, state: JobState, task: Task, folder: Path) -> None:
         self.state, self.folder = state, folder
@@ -103,6 +103,8 @@ class Jobs:
             running = [state for state in self.states() if state.status == "running"]
             if any(state.title == title and kind == "training" for state in running):
                 raise ConflictError(f"{title} is running already. Wait for it, or cancel it.")
+            if same := [state for state in running if (state.title, kind) == (title, "export")]:
+                return self._jobs[same[0].id]
             if len(running) >= MAX_RUNNING:
                 raise ConflictError(f"{MAX_RUNNING} jobs are running. Wait for one, or cancel it.")
             ended = [state.id for state in self.states() if state.status != "running"]

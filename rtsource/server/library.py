@@ -72,6 +72,11 @@ class Library:
         return self._listing("montage", "montages", "*")
 
     @property
+    def exports(self) -> Listing:
+        """The files that export jobs have written."""
+        return self._listing("export", "exports", "*")
+
+    @property
     def protocol_ids(self) -> list[str]:
         """The presets, then the user's own protocols."""
         return [*preset_names(), *self.protocols.paths]

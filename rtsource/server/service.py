@@ -1,12 +1,15 @@
 """The owner of the one session that may run at a time."""
 
 import threading
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from rtsource.core.process import Child
 from rtsource.server.errors import ConflictError
+from rtsource.session.engine.control import BY_OPERATOR
 from rtsource.session.process import start_engine
+from rtsource.session.running import Running, unsupervised
 from rtsource.session.session import Listener, Session
 from rtsource.session.spec import SessionSpec
 from rtsource.session.state import SessionState
@@ -56,11 +59,28 @@ class Service:
             if self._spare is None and not is_busy:
                 self._spare = start_engine(warm_up=True)
 
+    def adopt(self) -> None:
+        """Take over a session of this folder and name that has outlived its service, if idle."""
+        with self._changing:
+            if not self.state.is_active or self.state.is_preview:
+                own = self.out.resolve(), self.options.get("name", SessionSpec.name)
+                self._adopt([each for each in unsupervised() if (each.out, each.name) == own])
+
     def start(self, spec: SessionSpec, engine: Child | None = None) -> Session:
         """Start a session or a preview. A preview that is running gives way; a session does not."""
         with self._changing:
             if self.state.is_active and not self.state.is_preview:
                 raise ConflictError("A session is running. Stop it before starting another.")
+            orphans = unsupervised()
+            wanted = spec.resume and spec.resume.resolve()
+            if adopted := self._adopt([each for each in orphans if each.folder == wanted]):
+                return adopted
+            for orphan in orphans:
+                if orphan.stream in (spec.stream, spec.device):
+                    raise ConflictError(
+                        f"An earlier session still records {orphan.stream!r}. Take it over with "
+                        f"`resume={orphan.folder}`, and stop it, before the next participant's."
+                    )
             if self.session:
                 self.session.stop()
             spare, self._spare = engine or self._spare, None
@@ -68,8 +88,18 @@ class Service:
             self.session = Session.start(spec, spare if is_alive else None, self.listeners)
             return self.session
 
-    def stop(self) -> None:
+    def stop(self, reason: str = BY_OPERATOR) -> None:
         """End the session, if there is one, and wait until its recording is closed."""
         with self._changing:
             if self.session:
-                self.session.stop()
+                self.session.stop(reason)
+
+    def _adopt(self, orphans: list[Running]) -> Session | None:
+        for running in orphans:
+            with suppress(OSError):  # it has just ended, or another service was first
+                adopted = Session.adopt(running, self.listeners, own=True)
+                if self.session:
+                    self.session.stop()
+                self.session = adopted
+                return adopted
+        return None

@@ -4,10 +4,12 @@ import time
 from typing import Any, Literal
 
 from rtsource.core.plain import plain
+from rtsource.core.problems import Problem
 from rtsource.core.settings import Reply
 from rtsource.protocol.feedback import Status
 from rtsource.protocol.settings import BlockKind, Display
 from rtsource.server.library import id_in_study
+from rtsource.session.check import present_problems
 from rtsource.session.messages import Description, Health, Phase
 from rtsource.session.state import SessionState
 
@@ -82,7 +84,7 @@ class State(Reply):
     """The newest session or preview, at this moment."""
 
     phase: Phase | Literal["idle"]
-    """`stalled` is a stream that is silent, and `searching` one that is lost."""
+    """`stalled` is a silent stream or a failing engine, and `searching` a stream that is lost."""
     text: str = ""
     """The reason for the phase."""
     run: str | None = None
@@ -116,6 +118,12 @@ class State(Reply):
     health: Health | None = None
     displays: int = 0
     """The number of participants' displays that are connected."""
+    display_is_silent: bool = False
+    """Whether the feedback is a sound, and displays are connected but none can play it."""
+    marker_streams: dict[str, bool] = {}
+    """Whether each one's markers count. Another machine's do once they have been chosen."""
+    problems: list[Problem] | None = None
+    """Those of a preview's signal, beside the set-up's; null until it has run for 3 s."""
     n_events: int = 0
     """The number of the newest event."""
 
@@ -149,7 +157,7 @@ def operator_state(known: SessionState, engine_pid: int | None, displays: int) -
         phase=known.phase.phase if known.phase else "idle",
         text=known.phase.text if known.phase else "",
         run=known.run,
-        stream=known.spec.stream if known.spec else None,
+        stream=known.spec.stream or known.spec.device if known.spec else None,
         engine_pid=engine_pid if known.is_active else None,
         preview=known.is_preview,
         stale=not fresh,
@@ -158,6 +166,8 @@ def operator_state(known: SessionState, engine_pid: int | None, displays: int) -
         features=plain(known.features_of(fresh)),
         health=known.health,
         displays=displays,
+        marker_streams=dict(known.marker_streams),
+        problems=present_problems(known) if known.is_preview else None,
         n_events=known.events[-1].number if known.events else 0,
     )
     description, tick = known.description, known.tick

@@ -4,10 +4,11 @@ import shutil
 from collections.abc import Mapping
 from pathlib import Path
 
+from rtsource.core.files import staging
 from rtsource.core.progress import Progress
 from rtsource.interface.training import TrainingRequest
 
-REPORT_FILE = "report.html"
+REPORT_FILE, EXPORT_NAME_FILE = "report.html", "name.txt"
 
 
 def train(
@@ -17,20 +18,23 @@ def train(
     job.train(sessions, folder, progress).save(out)
 
 
-def export(session: Path, format: str, folder: Path, progress: Progress) -> None:
-    """Leave one file in ``folder``: the export, or an archive if that is several files."""
+def export(session: Path, format: str, out: Path, folder: Path, progress: Progress) -> None:
+    """Write ``out`` with the format's ending, or with ``-FORMAT.zip`` if that is several files."""
     from rtsource.io.export.write import export_session
 
     parts = folder / "parts"
-    name = session.name if format == "bids" else f"{session.name}.{format}"
-    export_session(session, parts / name, format, progress)
-    written = list(parts.iterdir())
-    if len(written) == 1 and written[0].is_file():
-        written[0].replace(folder / name)
-    else:
-        progress("Packing", 1.0)
-        shutil.make_archive(str(folder / f"{session.name}-{format}"), "zip", parts)
+    export_session(
+        session, parts / (out.name + f".{format}" * (format != "bids")), format, progress
+    )
+    written, *others = parts.iterdir()
+    with staging(out.parent) as draft:
+        if written.is_file() and not others:
+            made = str(shutil.move(written, draft / written.name))
+        else:
+            progress("Packing", 1.0)
+            made = shutil.make_archive(str(draft / f"{out.name}-{format}"), "zip", parts)
     shutil.rmtree(parts)
+    (folder / EXPORT_NAME_FILE).write_text(Path(made).name, encoding="utf-8")
 
 
 def report(path: Path, participant: str | None, folder: Path, progress: Progress) -> None:

@@ -11,9 +11,12 @@ from rtsource.quality.guard.status import ChannelQuality, describe
 from rtsource.session.messages import Description, Tick
 from rtsource.session.session import Session
 from rtsource.session.spec import SessionSpec
+from rtsource.session.state import SessionState
 
 CHECK_S = 5.0
+_LEAST_S = 3.0
 _LEAST_CLEAN = 0.5
+_OUTAGES = ("stream_lost", "stream_stalled")
 _TOLD_BY_QUALITY = ("channel_bad", "line_noise")
 
 
@@ -45,11 +48,22 @@ def check_session(engine: Child, spec: SessionSpec) -> CheckResult:
     return findings
 
 
+def present_problems(state: SessionState) -> list[Problem] | None:
+    """Return what a check would say of a preview's last seconds; None until there are enough."""
+    description, newest = state.description, state.tick
+    if not (description and newest) or newest.time_s < _LEAST_S:
+        return None
+    recent = [tick for tick in list(state.history) if tick.time_s > newest.time_s - CHECK_S]
+    # Whether the stream is there now, the phase says.
+    events = [entry.event for entry in list(state.events) if entry.event.kind not in _OUTAGES]
+    return [*_stream_problems(events), *_signal_problems(description, state.quality, recent)]
+
+
 def _stream_problems(events: list[Event]) -> Iterator[Problem]:
     first = {event.kind: event for event in reversed(events)}
     counts = Counter(event.kind for event in events)
     for kind, event in first.items():
-        if kind in ("stream_lost", "stream_stalled"):
+        if kind in _OUTAGES:
             yield Problem(severity="error", text=event.text)
         elif (event.alarm or kind == "foreign_clock") and kind not in _TOLD_BY_QUALITY:
             times = f" This happened {counts[kind]} times." * (counts[kind] > 1)

@@ -1,10 +1,8 @@
 """The link to an engine: JSON messages on a loopback socket, for whoever can read its address.
 
-Both ends prove that they know the address's key, which never crosses the socket. A session that
-is running keeps its address in a file that only its user can read, so that others can attach.
+Both ends prove that they know the address's key, which never crosses the socket.
 """
 
-import hashlib
 import json
 import os
 import secrets
@@ -14,11 +12,9 @@ from collections.abc import Iterator
 from contextlib import suppress
 from multiprocessing import AuthenticationError
 from multiprocessing.connection import Connection, answer_challenge, deliver_challenge
-from pathlib import Path
 from typing import NamedTuple
 
 from rtsource.core.errors import StreamError, check_version
-from rtsource.core.files import cache_folder
 
 LINK_VERSION = 1
 
@@ -38,9 +34,7 @@ class Address(NamedTuple):
     @classmethod
     def parse(cls, text: bytes) -> "Address":
         """Read what :meth:`encode` gave."""
-        fields = json.loads(text)
-        check_version("The engine's link", fields["format_version"], LINK_VERSION, StreamError)
-        return cls(**fields)
+        return cls(**json.loads(text))
 
     def encode(self) -> bytes:
         """Return one line of JSON."""
@@ -71,6 +65,7 @@ class Link:
     @classmethod
     def to(cls, address: Address) -> "Link":
         """Connect to an engine."""
+        check_version("The engine's link", address.format_version, LINK_VERSION, StreamError)
         connected = socket.create_connection((_HOST, address.port), _HANDSHAKE_S)
         return cls(connected, address.key, is_engine=False)
 
@@ -105,18 +100,3 @@ def listen() -> tuple[socket.socket, Address]:
     listener = socket.create_server((_HOST, 0))
     port = listener.getsockname()[1]
     return listener, Address(LINK_VERSION, port, secrets.token_hex(32), os.getpid())
-
-
-def address_file(folder: Path) -> Path:
-    """Return where a session's address is kept: not in its folder, which people share."""
-    name = hashlib.sha256(os.fsencode(folder.resolve())).hexdigest()[:32]
-    return cache_folder().with_name("links") / f"{name}.json"
-
-
-def publish_address(address: Address, folder: Path) -> Path:
-    """Let this user attach to the session that is recorded in ``folder``."""
-    path = address_file(folder)
-    path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-    path.touch(mode=0o600)
-    path.write_bytes(address.encode())
-    return path

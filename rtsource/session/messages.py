@@ -16,6 +16,7 @@ from rtsource.core.problems import Problem
 from rtsource.io.channels.mapping import ChannelMap
 from rtsource.pipeline.layout import Layout
 from rtsource.protocol.feedback import Feedback, Status
+from rtsource.protocol.settings import OscSettings
 from rtsource.protocol.timeline import Period
 from rtsource.quality.guard.status import ChannelQuality
 from rtsource.session.signals import Signals
@@ -28,8 +29,8 @@ Phase: TypeAlias = Literal["starting", "running", "stalled", "searching", "ended
 class PhaseChange:
     """The session's new phase, and why.
 
-    ``stalled`` is a stream that is connected but silent or late, and ``searching`` one that is
-    lost. The last message is always ``ended`` or ``failed``.
+    ``stalled`` is a stream that is silent or late, or an engine that is frozen or restarting, and
+    ``searching`` a stream that is lost. The last message is always ``ended`` or ``failed``.
     """
 
     phase: Phase
@@ -38,7 +39,7 @@ class PhaseChange:
 
 @dataclass(frozen=True)
 class Description:
-    """What stays the same throughout a session. It comes before the first tick.
+    """What stays the same throughout a session. It comes before each engine's first tick.
 
     Attributes
     ----------
@@ -71,6 +72,8 @@ class Description:
     cortex_maps: tuple[str, ...]
     folder: Path | None
     blinded: bool
+    osc: OscSettings | None = None
+    runs_code: bool = False
 
 
 @dataclass(frozen=True)

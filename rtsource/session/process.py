@@ -1,5 +1,6 @@
 """An engine that is started ahead of its session, so that it loads while its parent is busy."""
 
+import subprocess
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -8,7 +9,9 @@ from rtsource.core.process import Child
 
 def start_engine(*, warm_up: bool = False) -> Child:
     """Start one; ``warm_up`` has it load its kernels too. It ends if its parent goes first."""
-    return Child("rtsource.engine", *["warm_up"] * warm_up)
+    # On Windows it gets a console of its own, since closing one ends every process on it.
+    flags = getattr(subprocess, "CREATE_NO_WINDOW", 0)
+    return Child("rtsource.engine", *["warm_up"] * warm_up, creationflags=flags)
 
 
 @contextmanager

@@ -11,7 +11,7 @@ from rtsource.io.store.format import ROW_COLUMNS
 from rtsource.io.store.reader import RecordedSession
 from rtsource.methods.config import stored_config
 from rtsource.pipeline.config import Config
-from rtsource.pipeline.jobs import InlineWorker
+from rtsource.pipeline.jobs import InlineWorker, Worker
 from rtsource.pipeline.plan import make_plan, read_models
 from rtsource.pipeline.replay import Replay
 from rtsource.pipeline.runner import INPUT_EVENTS, Row, Runner
@@ -26,7 +26,11 @@ def session_config(session: RecordedSession) -> Config:
 
 
 def replay_session(
-    session: RecordedSession, blinding: Blinding | None = None, *, trust_code: bool = False
+    session: RecordedSession,
+    blinding: Blinding | None = None,
+    *,
+    trust_code: bool = False,
+    worker: Worker | None = None,
 ) -> Replay:
     """Prepare to run a session again: its own config, models, gaps and commands."""
     if session.record.study is not None and blinding is None:
@@ -37,14 +41,20 @@ def replay_session(
     record = session.record
     config = session_config(session).trusting(trust_code)
     positions = {name: np.array(at) for name, at in (record.positions or {}).items()}
-    missed = {(e.data["stage"], e.sample) for e in session.events if e.kind == "deadline_missed"}
     with threadpool_limits(1):
         models = read_models(session.model_paths)
         plan = make_plan(record.header.name, record.channel_map, positions or None, config, models)
         make_controller = blinding.make_controller if blinding else None
-        runner = Runner(plan.checked(), InlineWorker(missed), make_controller)
+        runner = Runner(
+            plan.checked(), worker or InlineWorker(missed_jobs(session)), make_controller
+        )
     inputs = [event for event in session.events if event.kind in INPUT_EVENTS]
     return Replay(runner, session.read, session.n_unbroken, inputs)
+
+
+def missed_jobs(session: RecordedSession) -> set[tuple[str, int]]:
+    """Return the stage and the sample of each job whose result came too late."""
+    return {(e.data["stage"], e.sample) for e in session.events if e.kind == "deadline_missed"}
 
 
 def check_verifiable(session: RecordedSession) -> None:

@@ -6,7 +6,6 @@ import numbers
 import os
 import tempfile
 import threading
-import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -18,26 +17,23 @@ from rtsource.core.events import Event
 from rtsource.core.process import Child
 from rtsource.interface.model import Model
 from rtsource.pipeline.config import ConfigLike
-from rtsource.session.link import Address, Link, address_file
+from rtsource.session.engine.control import BY_OPERATOR
 from rtsource.session.messages import (
     Description,
     Message,
     NumberedEvent,
     Phase,
     PhaseChange,
-    decode,
-    encode,
 )
-from rtsource.session.process import start_engine
+from rtsource.session.running import Running
 from rtsource.session.spec import SessionSpec
 from rtsource.session.state import SessionState
+from rtsource.session.supervisor import Supervisor
 
 Listener: TypeAlias = Callable[[Message], None]
 
 _log = logging.getLogger(__name__)
-_STOP_S = 10.0
 _POLL_S = 0.05
-_KILL = 9  # on Windows, any number ends the process
 
 
 @dataclass(frozen=True)
@@ -62,12 +58,14 @@ class Session:
     """Starts a session, and returns once it runs. Leaving a ``with`` block stops it.
 
     Its engine has a process of its own, so nothing that this one does can delay the outlets or the
-    recording. Iterating gives the newest :class:`Update` each time, until the session ends.
+    recording. If that dies, another takes its place, and the session goes on.
+
+    Iterating gives the newest :class:`Update` each time, until the session ends.
 
     Parameters
     ----------
     stream
-        The EEG stream's name, ``source_id`` or ``uid``.
+        The EEG stream's name, ``source_id`` or ``uid``; none with ``device`` or ``resume``.
     config
         A preset's name, a TOML file, or what such a file holds.
     **options
@@ -80,7 +78,7 @@ class Session:
         If it cannot start.
     """
 
-    def __init__(self, stream: str, config: ConfigLike = None, **options: Any) -> None:
+    def __init__(self, stream: str = "", config: ConfigLike = None, **options: Any) -> None:
         with tempfile.TemporaryDirectory() as folder:  # the session copies its models
             for kind, model in options.items():
                 if isinstance(model, Model):
@@ -118,17 +116,26 @@ class Session:
         """
         if not isinstance(folder, str | os.PathLike):
             raise ConfigError(f"A session is given by its folder, not as {folder!r}.")
+        with suppress(OSError):
+            if running := Running.at(Path(folder)):
+                return cls.adopt(running, [_warn], own=False)
+        raise StreamError(
+            f"This user is running no session in {folder}. Give the folder of one that runs."
+        )
+
+    @classmethod
+    def adopt(cls, running: Running, listeners: Sequence[Listener], *, own: bool) -> "Session":
+        """Join a session. To ``own`` it is to watch over its engine, in place of who started it."""
         session = cls.__new__(cls)
-        try:
-            address = Address.parse(address_file(Path(folder)).read_bytes())
-            session._follow(SessionState(), address, None, [_warn])
-        except (OSError, ValueError) as error:
-            raise StreamError(
-                f"This user is running no session in {folder}. Give the folder of one that runs."
-            ) from error
-        while session.state.phase is None or session.phase == "starting":
+        session._prepare(SessionState(), listeners, own=own).attach(running, own=own)
+        while not ((session.state.phase and session.state.description) or session.wait(0)):
             session._wait_for_news()
         return session
+
+    @property
+    def engine_pid(self) -> int | None:
+        """The id of the engine's process. It changes if the engine has to be restarted."""
+        return self._supervisor.engine_pid
 
     @property
     def phase(self) -> Phase:
@@ -175,7 +182,7 @@ class Session:
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._child:
+        if self._is_own:
             self.stop()
         else:
             self.detach()
@@ -183,6 +190,10 @@ class Session:
     def mark(self, label: str) -> None:
         """Put a marker in the recording and on the events outlet, timed at this call."""
         self.send("marker", str(label))
+
+    def use_markers(self, stream: str) -> None:
+        """Let the markers of another machine's stream count, those so far included."""
+        self.send("use_markers", stream)
 
     def next_block(self) -> None:
         """End the running block. A baseline or calibration first needs 5 s of clean data."""
@@ -205,7 +216,7 @@ class Session:
     def send(self, name: str, value: Any = None) -> None:
         """Send a command. It is logged as ``command``, or with a reason as ``command_refused``."""
         if self.state.is_active:
-            self._send(name, value)
+            self._supervisor.send(name, value)
         else:
             _log.warning("The session is over, so the command %r has no effect.", name)
 
@@ -213,84 +224,39 @@ class Session:
         """Ask for every one of the ``ticks``, or for the dashboard's ``signals``, or no longer."""
         if wanted != (topic in self._topics):
             self._topics ^= {topic}
-            self._send("watch", sorted(self._topics))
+            self._supervisor.send("watch", sorted(self._topics))
 
     def wait(self, timeout_s: float | None = None) -> bool:
         """Return whether the session has ended within this time."""
-        return self._over.wait(timeout_s)
+        return self._supervisor.over.wait(timeout_s)
 
-    def stop(self) -> None:
+    def stop(self, reason: str = BY_OPERATOR) -> None:
         """End the session, and wait until its recording is closed."""
         atexit.unregister(self.stop)
-        self._stopping = True
-        self._send("stop")
-        if not self.wait(_STOP_S) and self.engine_pid:
-            with suppress(OSError):
-                os.kill(self.engine_pid, _KILL)
-            self.wait(_STOP_S)
+        self._supervisor.stop(reason)
 
     def detach(self) -> None:
         """Let go of the session, which runs on."""
         atexit.unregister(self.stop)
-        self._detached = True
-        if self._link:
-            self._link.hang_up()
-        self.wait()
+        self._supervisor.detach()
 
     def _start(
         self, spec: SessionSpec, engine: Child | None, listeners: Sequence[Listener]
     ) -> None:
-        engine, state = engine or start_engine(), SessionState(spec)
-        line = engine.incoming.readline()
-        self._follow(state, Address.parse(line) if line else None, engine, listeners)
-        self._send("start", {"run": state.run, "spec": spec})
+        self._prepare(SessionState(spec), listeners, own=True).start(spec, engine)
 
-    def _follow(
-        self,
-        state: SessionState,
-        address: Address | None,
-        child: Child | None,
-        listeners: Sequence[Listener],
-    ) -> None:
-        self.state, self._child, self._listeners = state, child, listeners
-        self.engine_pid = address.pid if address else None
+    def _prepare(
+        self, state: SessionState, listeners: Sequence[Listener], *, own: bool
+    ) -> Supervisor:
+        self.state, self._listeners, self._is_own = state, listeners, own
         self._topics: set[str] = set()
-        self._stopping = self._detached = False
-        self._news, self._over = threading.Condition(), threading.Event()
-        self._link: Link | None = None
-        # An engine that died at birth is reported like one that dies later.
-        with suppress(*[OSError] * bool(child)):
-            self._link = Link.to(address) if address else None
-        threading.Thread(target=self._listen, name="engine messages", daemon=True).start()
-
-    def _send(self, name: str, value: Any = None) -> None:
-        if self._link:
-            self._link.send(encode(name, value, sent_s=time.monotonic()))
+        self._news = threading.Condition()
+        self._supervisor = Supervisor(state, self._deliver)
+        return self._supervisor
 
     def _wait_for_news(self) -> None:
         with self._news:
             self._news.wait(_POLL_S)
-
-    def _listen(self) -> None:
-        try:
-            for text in self._link or ():
-                self._deliver(decode(text))
-        finally:
-            status = self._child.end(_STOP_S) if self._child and not self._detached else None
-            if self.phase not in ("ended", "failed"):
-                self._deliver(self._unannounced_end(status))
-            self._over.set()
-
-    def _unannounced_end(self, status: int | None) -> PhaseChange:
-        if self._detached:
-            return PhaseChange("ended", "Detached. The session runs on.")
-        if (self._stopping or status == 0) and self.state.description is None:
-            return PhaseChange("ended", "Stopped before the session began.")
-        text = "The engine process died" + (f" with status {status}." if status else ".")
-        if self.folder:
-            address_file(self.folder).unlink(missing_ok=True)
-            text += f" All but the last second is saved in {self.folder}."
-        return PhaseChange("failed", f"{text} Start a new session.")
 
     def _deliver(self, message: Message) -> None:
         with self._news:

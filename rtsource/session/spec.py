@@ -4,10 +4,11 @@ The command line reads this to show its help, so it imports nothing heavy.
 """
 
 from collections.abc import Mapping
-from dataclasses import MISSING, dataclass, field, fields
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from rtsource.core.errors import ConfigError
 from rtsource.interface.flags import HEADER, Flag
 from rtsource.methods.registry import model_kinds
 
@@ -17,6 +18,9 @@ if TYPE_CHECKING:
     from rtsource.pipeline.config import Config
 
 _MOST_NAMES = 1024
+_KEPT_BY_A_SESSION = (
+    *("config", "models", "channels", "carry", "labels", "unit", "sfreq", "montage", "preview"),
+)
 
 
 def option(default: Any, flag: Flag, *, folder: str = "", only: str = "", **limits: Any) -> Any:
@@ -44,10 +48,22 @@ class SessionSpec:
     """What to run. :meth:`of` checks the values."""
 
     stream: str = option(
-        MISSING,
-        Flag(str, "NAME", "The EEG stream's name, source_id or uid."),
-        min_length=1,
-        max_length=300,
+        "", Flag(str, "NAME", "The EEG stream's name, source_id or uid."), max_length=300
+    )
+    device: str | None = option(
+        None,
+        Flag(str, "NAME", "In place of a stream, a BrainFlow board such as synthetic or cyton."),
+        max_length=100,
+    )
+    address: str | None = option(
+        None,
+        Flag(str, "WHERE", "The device's serial port, Bluetooth or IP address, or serial number."),
+        max_length=1000,
+    )
+    resume: Path | None = option(
+        None,
+        Flag(Path, "SESSION", "Go on with this session, which was cut off."),
+        folder="sessions",
     )
     config: str | Path | dict[str, Any] | None = option(
         None, Flag(str, "FILE_OR_PRESET", "The protocol. [default: monitor]"), folder="protocols"
@@ -108,8 +124,19 @@ class SessionSpec:
         if by_kind:
             given["models"] = {**given.get("models", {}), **by_kind}
         spec = cls(**dict(parse_settings(cls.schema("SessionSpec"), given, "The input")))
+        spec._check_source()
         spec.load_config()
         return spec
+
+    def _check_source(self) -> None:
+        if self.resume:
+            if given := [key for key in _KEPT_BY_A_SESSION if getattr(self, key)]:
+                key = next(iter(self.models)) if given[0] == "models" else given[0]
+                raise ConfigError(f"A session goes on as it began. Leave out `{key}=`.")
+        elif bool(self.stream) == bool(self.device):
+            raise ConfigError("Give either `stream=`, an LSL stream's name, or `device=`.")
+        elif self.address and not self.device:
+            raise ConfigError("`address=` is that of a device. Name it with `device=`.")
 
     @classmethod
     def schema(cls, name: str, changes: Mapping[str, Any] = {}) -> "type[Settings]":
@@ -122,7 +149,7 @@ class SessionSpec:
         for each in fields(cls):
             default = {} if each.default_factory is dict else each.default
             about = {"description": each.metadata["flag"].help, **each.metadata["limits"]}
-            declared[each.name] = each.type, Field(... if default is MISSING else default, **about)
+            declared[each.name] = each.type, Field(default, **about)
         kept = {key: value for key, value in {**declared, **changes}.items() if value}
         return create_model(name, __base__=Settings, __doc__="What to run.", **kept)
 

@@ -4,6 +4,7 @@ import secrets
 import time
 from collections import deque
 from collections.abc import Mapping
+from dataclasses import replace
 
 from rtsource.protocol.feedback import NO_FEEDBACK, Feedback
 from rtsource.quality.guard.status import ChannelQuality
@@ -38,10 +39,18 @@ class SessionState:
         self.description: Description | None = None
         self.tick: Tick | None = None
         self.quality: Mapping[str, ChannelQuality] = {}
-        self.health: Health | None = None
+        self.marker_streams: Mapping[str, bool] = {}
+        """Whether each stream's markers count."""
+        self._health: Health | None = None
+        self._n_alarms = 0
         self.events: deque[NumberedEvent] = deque(maxlen=MAX_EVENTS)
         self.history: deque[Tick] = deque(maxlen=round(HISTORY_S / _HISTORY_STEP_S))
         self._history_step = -1
+
+    @property
+    def health(self) -> Health | None:
+        """The engine's last word, with every alarm so far."""
+        return replace(self._health, n_alarms=self._n_alarms) if self._health else None
 
     @property
     def is_active(self) -> bool:
@@ -86,9 +95,18 @@ class SessionState:
                     self._history_step = step
                     self.history.append(message)
             case Checkup():
-                self.quality, self.health = message.quality, message.health
-            case NumberedEvent():
-                self.events.append(message)
+                self.quality, self._health = message.quality, message.health
+                self._n_alarms = max(self._n_alarms, message.health.n_alarms)
+            case NumberedEvent(number, event):
+                # The supervisor adds alarms, and a restarted engine counts from what was saved.
+                number = self.events[-1].number + 1 if self.events else number
+                self.events.append(NumberedEvent(number, event))
+                self._n_alarms += event.alarm
+                if event.kind in ("marker_stream", "markers_chosen"):
+                    self.marker_streams = {
+                        **self.marker_streams,
+                        event.data["stream"]: event.data["counts"],
+                    }
             case PhaseChange():
                 self.phase = message
             case Description():

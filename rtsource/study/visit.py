@@ -79,6 +79,19 @@ class Visit:
                 raise
         return folder
 
+    def rejoin(self, folder: Path) -> None:
+        """Claim a session that was cut off, if it is still the person's latest."""
+        with self._study.changing():
+            self._study.check_open()
+            person = self._study.participant(self._who)
+            last = person.attempts[-1] if person.attempts else None
+            if not last or last.folder != folder.name or last.excluded or person.withdrawn:
+                raise ConfigError(
+                    f"The study has moved on since {folder.name}, so that cannot go on. Start "
+                    f"the next session of {self._who}."
+                )
+            self._claim = self._study.sessions.claim(person)
+
     def finish(self, folder: Path) -> None:
         """Log the session that was recorded in ``folder``, with how much of it has data."""
         controller, facts = self._controller, {}
@@ -183,6 +196,19 @@ def reopen_visit(session: RecordedSession, key: StudyKey | None) -> Visit:
     if not study.arms_are_known:
         study.unblind(key, f"{session.folder.name} was replayed.", facts["participant"])
     return Visit(study, key.run_key, facts)
+
+
+def resume_visit(session: RecordedSession) -> Visit:
+    """Return what rules a session that goes on after it was cut off."""
+    visit = reopen_visit(session, None)
+    visit.rejoin(session.folder)
+    channels = session.record.config["bands"]["channels"]
+    frozen = study_of(session).record.config["bands"]["channels"]
+    visit.carried = (
+        tuple(channels) if channels and channels != frozen else None,
+        session.model_paths,
+    )
+    return visit
 
 
 def _best_of_first_session(study: Study, person: Enrolment) -> tuple[str, ...] | None:

@@ -11,8 +11,8 @@ import psutil
 import pytest
 
 from rtsource.cohort.tasks import make_tasks
-from rtsource.io.participants import read_participants
 from rtsource.io.model_file import read_model
+from rtsource.io.participants import read_participants
 from rtsource.io.tables import read_table, write_table
 from tests.commands import refusal, result, run, succeed
 from tests.session.rig import wait_for
@@ -183,7 +183,9 @@ def test_slurm_jobs_run_the_cohort_over_tls(data, tmp_path):
     assert "tls://127.0.0.1" in job
 
 
-@pytest.mark.parametrize("changed", ["sub-a_task-x_eeg.eeg", "sub-a_task-x_events.tsv", "task-x_eeg.json"])
+@pytest.mark.parametrize(
+    "changed", ["sub-a_task-x_eeg.eeg", "sub-a_task-x_events.tsv", "task-x_eeg.json"]
+)
 def test_a_change_beside_a_header_makes_its_result_stale(tmp_path, changed):
     (tmp_path / "sub-a_task-x_eeg.vhdr").touch()
     (tmp_path / changed).touch()

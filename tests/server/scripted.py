@@ -4,6 +4,7 @@ import threading
 import time
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 
@@ -80,7 +81,8 @@ class ScriptedEngine(Session):
 
     def __init__(self, spec, listeners):
         self.state, self._listeners = SessionState(spec), listeners
-        self.engine_pid, self._topics, self._news = 4321, set(), threading.Condition()
+        self._topics, self._news = set(), threading.Condition()
+        self._supervisor = SimpleNamespace(engine_pid=4321, send=self._send)
         self.commands, config = [], spec.load_config()
         self.feedback = REWARDED
         self.features = {"theta_alpha": TRUE_FEATURE, "efp": float("nan")}
@@ -126,9 +128,9 @@ class ScriptedEngine(Session):
     def watched(self):
         return bool(self._topics)
 
-    def stop(self):
+    def stop(self, reason="Stopped by the operator."):
         self.freeze()
-        self.say(PhaseChange("ended", "Stopped by the operator."))
+        self.say(PhaseChange("ended", reason))
 
     def _repeat(self):
         while not self._halted.wait(FRAME / SFREQ):

@@ -269,3 +269,86 @@ def test_the_operator_sees_a_personal_fit_and_ends_one_block_at_a_time(site, eng
     page.get_by_role("button", name="Pause").click()
     wait_for(lambda: ("pause", None) in engine.commands)
     assert engine.commands.count(("next_block", None)) == 1
+
+
+def test_a_reloaded_tune_says_that_it_is_silent_and_suspended_sound_comes_back(site, engine, tabs):
+    engine.begin()
+    display, dashboard = tabs.open(site.display_url), tabs.open(site.operator_url)
+    expect(dashboard.locator("#banner")).to_contain_text("no sound")
+    expect(dashboard.locator("#health")).to_contain_text("No sound")
+    wait_for(lambda: [value for name, value in engine.commands if name == "note" and value.alarm])
+    display.get_by_role("button", name="Turn on sound").click()
+    expect(dashboard.locator("#health")).not_to_contain_text("No sound")
+    wait_for(lambda: gain(display, "tune"))
+    script = "import('/static/display/main.js').then(m => m.sound.gains.tune.context.%s)"
+    display.evaluate(script % "suspend()")
+    wait_for(lambda: display.evaluate(script % "state") == "running")
+
+
+def test_a_display_chosen_by_hand_has_its_own_instruction_and_one_with_no_token_says_so(
+    site, engine, tabs
+):
+    engine.begin()
+    engine.set_status(block=replace(engine.status.block, instruction="Let the tune fade."))
+    display = tabs.open(f"{site.display_url}&form=gauge")
+    expect(display.locator("#instruction")).to_have_text("Let the gauge fill.")
+    display.evaluate("sessionStorage.clear()")
+    display.reload()
+    expect(display.locator("#trouble")).to_contain_text("no valid token")
+    display.close()
+    tabs.faults.clear()  # the refusals
+
+
+def test_a_double_click_acts_once_and_nothing_typed_reaches_the_next_person(
+    site, service, engines, tabs
+):
+    page = tabs.open(site.operator_url)
+    for name, text in (("participant", "P1"), ("channels", "O1")):
+        page.locator(f"#session-step [name={name}]").fill(text)
+    first = service.start(SessionSpec(stream="amp"))
+    first.begin()
+    first.say(Event("marker_stream", "", {"stream": "cues@room2", "counts": False}))
+    page.get_by_label("Threshold", exact=True).fill("1.5")
+    page.get_by_role("button", name="Set", exact=True).dblclick()
+    page.get_by_label("Marker's text").fill("cue")
+    page.get_by_role("button", name="Mark", exact=True).dblclick()
+    page.get_by_role("button", name="Use them").dblclick()
+    wait_for(lambda: len(first.commands) > 2)
+    assert first.commands == [("threshold", 1.5), ("marker", "cue"), ("use_markers", "cues@room2")]
+
+    page.get_by_label("Marker's text").fill("unsent")
+    service.stop()
+    page.get_by_role("link", name="Next session").click()
+    for name in ("participant", "channels"):
+        expect(page.locator(f"#session-step [name={name}]")).to_have_value("")
+    service.start(SessionSpec(stream="amp")).begin()
+    expect(page.get_by_label("Marker's text")).to_have_value("")
+
+
+def test_set_up_refuses_what_check_refuses_and_tells_of_another_tab(site, service, engines, tabs):
+    page = tabs.open(site.operator_url)
+    page.get_by_text("Or connect a headset directly").click()
+    page.get_by_label("Device").select_option("synthetic")
+    preview = wait_for(lambda: engines)[0]
+    assert preview.state.spec.device == "synthetic"
+    preview.faults = {"O1": "flat", "O2": "flat"}
+    description = describe()
+    bands = Estimator(name="bands", needs=("O1", "O2"))
+    preview.begin(
+        replace(description, layout=description.layout.model_copy(update={"estimators": (bands,)}))
+    )
+    expect(page.locator("#problems")).to_contain_text("Every electrode of the estimator")
+    expect(page.locator("#start")).to_be_disabled()
+    preview.faults = {}
+    expect(page.locator("#start")).to_be_enabled()
+
+    service.start(SessionSpec(stream="other", preview=True))
+    expect(page.locator("#problems")).to_contain_text("Another tab")
+    page.get_by_role("button", name="Check again").click()
+    wait_for(lambda: len(engines) == 3)
+
+
+def test_a_start_on_a_silent_amplifier_can_be_cancelled(site, engine, tabs):
+    engine.say(PhaseChange("starting", "Stream 'amp' is silent."))
+    tabs.open(site.operator_url).get_by_role("button", name="Cancel").click()
+    wait_for(lambda: engine.phase == "ended")

@@ -76,7 +76,7 @@ class Command:
             self.process = psutil.Popen(
                 [sys.executable, "-m", "rtsource", *map(str, arguments)],
                 stdout=file,
-                stderr=subprocess.STDOUT,
+                stderr=environment.pop("stderr", subprocess.STDOUT),
                 env={**os.environ, "RTSOURCE_TOKEN": TOKEN, **environment},
                 start_new_session=True,
             )

@@ -78,18 +78,6 @@ def test_a_frozen_sender_gives_no_stale_feedback_and_loses_no_sample(rig):
     assert_intact(rig)
 
 
-def test_a_killed_engine_leaves_a_session_that_opens_and_verifies(rig):
-    amplifier = rig.amplifier()
-    run, _ = running(rig)
-    n_sent = amplifier.n_sent
-    run.engine.kill()
-    assert "engine process died" in run.finish(status=2)
-    session = rig.session()
-    assert session.n_samples >= n_sent - 250
-    np.testing.assert_array_equal(session.read(0, n_sent - 250), amplifier.samples[: n_sent - 250])
-    assert "cut off" in result("replay", session.folder, "--verify")["warnings"][-1]
-
-
 def test_with_the_server_killed_feedback_goes_on_and_the_session_ends_whole(rig):
     rig.amplifier()
     run, feedback = running(rig)

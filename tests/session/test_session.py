@@ -16,9 +16,11 @@ import pytest
 
 import rtsource
 from rtsource.core.errors import RtsourceError, StreamError
+from rtsource.core.files import private_file
 from rtsource.interface.flags import flag_name
 from rtsource.server.routes.session import Start
-from rtsource.session.link import Address, Link, address_file
+from rtsource.session.link import Link
+from rtsource.session.running import Running
 from tests.commands import result, succeed
 from tests.session.rig import PATIENCE_S, wait_for
 
@@ -48,7 +50,7 @@ def test_a_script_runs_a_session_block_by_block_and_it_replays_exactly(rig):
         assert not list(session)[-1].valid
         assert (session.phase, session.reason) == ("ended", "The protocol is complete.")
     assert not psutil.pid_exists(session.engine_pid)
-    assert not address_file(session.folder).exists()
+    assert not Running.at(session.folder)
     assert result("replay", session.folder, "--verify")["verified"]
     assert "cue" in rtsource.read_raw(session.folder).annotations.description
     recorded = rig.session()
@@ -73,11 +75,6 @@ def test_a_slow_reader_gets_the_newest_update_and_a_frozen_engine_reads_as_inval
         assert not any(u.valid or u.reward or u.value for u in frozen)
         assert np.isnan([u.features["alpha"] for u in frozen]).all()
         assert first(session, lambda update: update.valid)
-
-        engine.kill()
-        assert not list(session)[-1].valid
-        assert session.phase == "failed"
-        assert str(session.folder) in session.reason
 
 
 def test_another_process_attaches_to_a_commands_session_and_leaves_it_running(rig):
@@ -105,8 +102,8 @@ def test_another_process_attaches_to_a_commands_session_and_leaves_it_running(ri
 def test_the_link_is_closed_to_whoever_cannot_read_the_users_key(rig):
     rig.amplifier()
     with start(rig) as session:
-        path = address_file(session.folder)
-        address = Address.parse(path.read_bytes())
+        path, running = private_file("links", session.folder, ".json"), Running.at(session.folder)
+        address = running.address
         if os.name == "posix":
             assert stat.S_IMODE(path.stat().st_mode) == 0o600
         assert not any(address.key.encode() in f.read_bytes() for f in session.folder.iterdir())
@@ -117,7 +114,7 @@ def test_the_link_is_closed_to_whoever_cannot_read_the_users_key(rig):
             assert json.loads(next(iter(link)))["name"] == "NumberedEvent"
         assert first(session, lambda update: update.valid)
 
-        path.write_bytes(address._replace(format_version=2).encode())
+        running.model_copy(update={"address": address._replace(format_version=2)}).publish()
         with pytest.raises(StreamError, match="format version 2"):
             rtsource.Session.attach(session.folder)
 

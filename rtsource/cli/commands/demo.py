@@ -19,7 +19,10 @@ def demo(
     ] = None,
     no_browser: Annotated[bool, Option("--no-browser", help="Only print the link.")] = False,
     *,
-    given: Annotated[Given, session_flags(but=("stream", "study", "wait_s"), port=PORT)],
+    given: Annotated[
+        Given,
+        session_flags(but=("stream", "device", "address", "resume", "study", "wait_s"), port=PORT),
+    ],
 ) -> None:
     """Try everything on a simulated participant, or on a recording."""
     keep_on_loopback()

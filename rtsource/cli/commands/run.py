@@ -22,6 +22,8 @@ _WATCH = Flag(float, "N", "How long to watch, 2 s or more. [default: 5]")
 def run(given: Annotated[Given, session_flags(port=PORT)]) -> None:
     """Run one live session, with its outlets, dashboard and recording."""
     port = given.pop("port", None)
+    if "resume" in given:
+        given.setdefault("out", given["resume"].resolve().parent)
     with early_engine() as engine:
         from rtsource.cli.session import hold_session
 
@@ -29,7 +31,7 @@ def run(given: Annotated[Given, session_flags(port=PORT)]) -> None:
 
 
 def check(
-    given: Annotated[Given, session_flags(but=("out", "name"), seconds=_WATCH)],
+    given: Annotated[Given, session_flags(but=("out", "name", "resume"), seconds=_WATCH)],
     as_json: options.AsJson = False,
 ) -> None:
     """List every problem of a stream, its signal, a config and models. Exits 2 on any error."""

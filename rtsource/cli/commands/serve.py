@@ -11,7 +11,9 @@ from rtsource.interface.commands import Given
 
 
 def serve(
-    given: Annotated[Given, session_flags(only=("out", "name", "trust_code"), port=PORT)],
+    given: Annotated[
+        Given, session_flags(only=("out", "name", "trust_code", "device", "address"), port=PORT)
+    ],
     host: Annotated[
         str, Option("--host", metavar="ADDRESS", help="The address to listen on.")
     ] = "127.0.0.1",
@@ -25,18 +27,27 @@ def serve(
     ] = None,
 ) -> None:
     """Run the service, and start sessions from the dashboard or API."""
-    from rtsource.cli.session import caught_interrupts
+    from rtsource.cli.session import caught_interrupts, unblocked_console
     from rtsource.core.files import check_writable
+    from rtsource.devices.board import Board
     from rtsource.server.hosting import hosted
     from rtsource.server.loopback import LOOPBACK_NAMES
     from rtsource.server.service import Service
+    from rtsource.session.engine.control import BY_SHUTDOWN
     from rtsource.session.spec import SessionSpec
 
     # What would make every session fail is refused now.
-    port, spec = given.pop("port", None), SessionSpec.of(stream="any", **given)
+    port, spec = (
+        given.pop("port", None),
+        SessionSpec.of(stream="" if "device" in given else "any", **given),
+    )
     check_writable(spec.out / "session")
+    if spec.device:
+        Board(spec.device, spec.address)
     service = Service(**{**given, "out": spec.out})
+    service.adopt()
     with (
+        unblocked_console(),
         hosted(service, port, host=host, allowed_hosts=allow_host or ()) as site,
         caught_interrupts() as received,
     ):
@@ -47,7 +58,11 @@ def serve(
                 "Put a TLS proxy in front.",
                 host,
             )
+        look_at = 0.0
         while not received:
             service.keep_engine_ready()
             time.sleep(0.1)
-        service.stop()
+            if time.monotonic() > look_at:
+                look_at = time.monotonic() + 1
+                service.adopt()
+        service.stop(BY_SHUTDOWN)

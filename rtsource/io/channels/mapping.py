@@ -230,6 +230,15 @@ class _Draft:
         names = labels.standard_names(given)
         if twice := sorted({n for n in names if names.count(n) > 1 and n not in _LEFT_OUT}):
             self.say("error", f"`labels=` gives {list_some(twice)} twice. Name each column once.")
+        stated = (self.names[column] for column in columns)
+        if moved := [
+            f"{old} is now {new}"
+            for old, new in zip(stated, names, strict=True)
+            if old != new and labels.site(old) and labels.site(new)
+        ]:
+            self.say(
+                "warning", f"`labels=` overrides the source's own sites: {list_some(moved, 4)}."
+            )
         for column, label, name in zip(columns, given, names, strict=True):
             if label.strip() in _LEFT_OUT:
                 self.kinds[column] = "other" if self.kinds[column] == "eeg" else self.kinds[column]

@@ -251,7 +251,10 @@ def _counter_breaks(names: Sequence[str], rows: Samples) -> list[int]:
         if labels.non_eeg_kind(name) == "counter" and (step := counter_step(rows[:, column])):
             counts = rows[:, column]
             wraps = (counts[1:] <= counts.min() + step) & (counts[:-1] >= counts.max() - step)
-            return (np.flatnonzero((np.diff(counts) != step) & ~wraps) + 1).tolist()
+            # Past 2^24, a counter that was sent as a float32 lacks some whole numbers.
+            slack = np.where(counts[1:] >= 2**24, np.spacing(counts[1:].astype(np.float32)), 0.5)
+            skips = ~(np.abs(np.diff(counts) - step) <= slack)
+            return (np.flatnonzero(skips & ~wraps) + 1).tolist()
     return []
 
 

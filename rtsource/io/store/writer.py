@@ -1,6 +1,5 @@
 """Recording a session without ever making the feedback wait for the disk."""
 
-import itertools
 import json
 import os
 import re
@@ -10,6 +9,7 @@ import time
 import uuid
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -24,6 +24,7 @@ from rtsource.io.store.format import (
     LOG_FILE,
     MODELS_FOLDER,
     RECORD_FILE,
+    ROW_COLUMNS,
     SAMPLES_HEAD,
     SEALED_COLUMNS,
     SEALED_EVENT_KINDS,
@@ -31,13 +32,15 @@ from rtsource.io.store.format import (
     SessionRecord,
     encode_record,
     owner_of,
+    scan_records,
 )
+from rtsource.io.store.rescue import Original, new_folder
 
 MAX_WAITING_BYTES = 128 * 2**20
 _WRITE_EVERY_S = 0.25
 _SYNC_EVERY_S = 0.7
 _SLOW_S = 2.0
-_CLOSE_S = 8.0
+_CLOSE_S = 3.0
 _ITEMS_PER_BATCH = 500
 _ITEM_BYTES = 400  # what Python spends on an item beside its arrays
 _SEALED_EVENTS_BYTES = 512
@@ -58,12 +61,27 @@ def _folder_name(record: SessionRecord) -> str:
     return name
 
 
+def cut_torn_end(folder: Path, *, blinded: bool) -> None:
+    """End a log before what a crash tore, and before any events whose samples are not in it."""
+    end = n_samples = newest = 0
+    with (folder / LOG_FILE).open("r+b") as file:
+        for entry in scan_records(file):
+            if entry.kind == Kind.EVENTS:
+                newest = max(newest, *(event["sample"] for event in json.loads(entry.payload)))
+            elif entry.kind == Kind.SAMPLES:
+                n_samples = sum(SAMPLES_HEAD.unpack_from(entry.payload)[:2])
+            # A blinded session's plain rows stand only with the sealed ones that follow them.
+            if newest <= n_samples and not (blinded and entry.kind == Kind.ROWS):
+                end = entry.offset + len(entry.payload)
+        file.truncate(end)
+
+
 def create_session(out: Path, record: SessionRecord, models: Mapping[str, Path]) -> Path:
     """Make a new folder in ``out``, and return it. The record is given its id."""
     text = record.model_copy(update={"id": uuid.uuid4().hex}).model_dump_json(indent=1)
     owner = json.dumps(owner_of(json.loads(text))).encode()
     try:
-        folder = _new_folder(out, _folder_name(record))
+        folder = new_folder(out, _folder_name(record))
         for kind, path in models.items():
             (folder / MODELS_FOLDER).mkdir(exist_ok=True)
             shutil.copyfile(path, folder / MODELS_FOLDER / record.models[kind])
@@ -82,22 +100,34 @@ class SessionWriter:
     """Queues what it is given, for a thread that writes four times a second.
 
     If the disk is full or slow, everything waits in memory and an alarm is raised. Past
-    :data:`MAX_WAITING_BYTES`, samples and rows are dropped, and the log says which.
+    :data:`MAX_WAITING_BYTES`, samples and rows are dropped, and the log says which. If the folder
+    goes, or the disk still fails at the end, the session is rescued, and ``folder`` says where to.
 
     Parameters
     ----------
     seal
         Encrypts a blinded session's features and feedback, which are then stored in no other form.
+    n_samples, clock_shift
+        For a session that goes on: the samples that it has, and what to add to this machine's clock
+        to get the session's, since a restart of the machine sets that back.
     """
 
-    def __init__(self, folder: Path, seal: Callable[[bytes], bytes] | None = None) -> None:
-        self._file = (folder / LOG_FILE).open("r+b", buffering=0)
-        self._seal = seal
+    def __init__(
+        self,
+        folder: Path,
+        seal: Callable[[bytes], bytes] | None = None,
+        *,
+        n_samples: int = 0,
+        clock_shift: float = 0.0,
+    ) -> None:
+        self.folder, self._seal, self._n_samples, self._shift = folder, seal, n_samples, clock_shift
+        self._open()
+        self._batch, self._batch_size = b"", 0
+        self._changing, self._rescues = threading.Lock(), deque[Event]()
         self._queue: deque[tuple[Kind, Any, int]] = deque()
-        self._n_samples = 0
         # Each count has one thread that writes it, so neither needs a lock.
         self._bytes_queued = self._bytes_written = 0
-        self._dropping = self._troubled = False
+        self._dropping = self._troubled = self._is_moving = self._abandoned = False
         self._failure = ""
         self._busy_since: float | None = None
         self._closing = threading.Event()
@@ -118,7 +148,9 @@ class SessionWriter:
         self._dropping = waiting > MAX_WAITING_BYTES / (1 + self._dropping)
         if not self._dropping:
             # A pull's arrays are views of a far larger buffer, which copies let go of.
-            samples = _Samples(self._n_samples, rows.copy(), stamps.copy(), local_stamps)
+            samples = _Samples(
+                self._n_samples, rows.copy(), stamps.copy(), local_stamps + self._shift
+            )
             self._add(Kind.SAMPLES, samples, rows.nbytes + 2 * stamps.nbytes)
         self._n_samples += len(rows)
 
@@ -130,10 +162,12 @@ class SessionWriter:
     def add_heartbeat(self, stamp: float) -> None:
         """Record that invalid feedback was sent for lack of input."""
         if not self._dropping:
-            self._add(Kind.HEARTBEATS, stamp, 0)
+            self._add(Kind.HEARTBEATS, stamp + self._shift, 0)
 
     def add_event(self, event: Event) -> None:
         """Record an event."""
+        if self._shift and "stamp" in event.data:
+            event = replace(event, data={**event.data, "stamp": event.data["stamp"] + self._shift})
         if self._bytes_queued - self._bytes_written < 2 * MAX_WAITING_BYTES:
             self._add(Kind.EVENTS, event, 2 * len(event.text))
 
@@ -145,60 +179,103 @@ class SessionWriter:
             time.sleep(_WRITE_EVERY_S / 10)
 
     def take_events(self) -> list[Event]:
-        """Return an alarm if the disk has begun to fail, or the news that it has recovered."""
+        """Return an alarm if the disk has begun to fail, or the news of a recovery or a rescue."""
         since = self._busy_since
         trouble = self._failure
         if not trouble and since is not None and time.monotonic() - since > _SLOW_S:
             trouble = "the disk is too slow"
-        if bool(trouble) == self._troubled:
-            return []
+        events = [self._rescues.popleft() for _ in range(len(self._rescues))]
+        if bool(trouble) == self._troubled or self._closing.is_set():
+            return events
         self._troubled = bool(trouble)
         if not trouble:
-            return [Event("recording_resumed", "The recording is being saved again.")]
+            return [*events, Event("recording_resumed", "The recording is being saved again.")]
         text = (
             f"The recording cannot be saved: {trouble}. Feedback goes on, and up to "
             f"{MAX_WAITING_BYTES // 2**20} MB wait in memory. Make room on the disk now."
         )
-        return [Event("recording_failing", text, alarm=True)]
+        return [*events, Event("recording_failing", text, alarm=True)]
 
     def close(self) -> None:
-        """Write what is left, or raise an error that says what could not be."""
+        """Write what is left, elsewhere if it must be, or raise an error that says what is lost."""
         self._closing.set()
-        self._thread.join(_CLOSE_S)
-        if unsaved := self._bytes_queued - self._bytes_written:
+        progress = -1
+        while self._thread.is_alive() and (progress < self._bytes_written or self._is_moving):
+            progress = self._bytes_written
+            self._thread.join(_CLOSE_S)
+        with self._changing:
+            unsaved, self._abandoned = self._bytes_queued - self._bytes_written, True
+            rest = [self._batch]
+            while self._queue:
+                rest.append(self._encode_batch()[0])
+        trouble = self._failure or "the disk is too slow"
+        try:
+            if unsaved or self._failure:
+                self._rescue(f"could not be saved: {trouble}", b"".join(rest))
+        except OSError as error:
             raise DataError(
                 f"About {unsaved / 1e6:.1f} MB at the end of the recording could not be saved: "
-                f"{self._failure or 'the disk is too slow'}. What came before is intact in "
-                f"{Path(self._file.name).parent}. Make room before the next session."
-            )
+                f"{trouble}. What came before is intact in {self.folder}. Make room before the "
+                "next session."
+            ) from error
+        self._original.close()
 
     def _add(self, kind: Kind, item: Any, size: int) -> None:
         self._bytes_queued += size + _ITEM_BYTES
         self._queue.append((kind, item, size + _ITEM_BYTES))
 
+    def _open(self) -> None:
+        self._file = (self.folder / LOG_FILE).open("r+b", buffering=0)
+        self._end, self._original = self._file.seek(0, os.SEEK_END), Original(self.folder)
+
     def _run(self) -> None:
-        batch, size, end, synced = b"", 0, self._file.seek(0, os.SEEK_END), time.monotonic()
-        with self._file:
-            closing = False
-            while not closing:
-                closing = self._closing.wait(_WRITE_EVERY_S)
-                self._busy_since = time.monotonic()
-                try:
-                    while batch or self._queue:
-                        if not batch:
-                            batch, size = self._encode_batch()
-                        self._write(batch, end)
-                        end, batch = end + len(batch), b""
-                        self._bytes_written += size
-                        if not closing and len(self._queue) < _ITEMS_PER_BATCH:
-                            break
-                    if closing or time.monotonic() - synced > _SYNC_EVERY_S:
-                        os.fsync(self._file.fileno())
-                        synced = time.monotonic()
-                    self._failure = ""
-                except OSError as error:
-                    self._failure = (error.strerror or str(error)).lower()
-                self._busy_since = None
+        closing, synced = False, time.monotonic()
+        while not (closing or self._abandoned):
+            closing = self._closing.wait(_WRITE_EVERY_S)
+            self._busy_since = time.monotonic()
+            try:
+                if self._original.has_gone():
+                    self._move()
+                while self._write_batch() and (closing or len(self._queue) >= _ITEMS_PER_BATCH):
+                    pass
+                if closing or time.monotonic() - synced > _SYNC_EVERY_S:
+                    os.fsync(self._file.fileno())
+                    synced = time.monotonic()
+                self._failure = ""
+            except OSError as error:
+                self._failure = (error.strerror or str(error)).lower()
+            self._busy_since = None
+        self._file.close()
+
+    def _write_batch(self) -> bool:
+        with self._changing:
+            if self._abandoned or not (self._batch or self._queue):
+                return False
+            if not self._batch:
+                self._batch, self._batch_size = self._encode_batch()
+        self._write(self._batch, self._end)
+        with self._changing:
+            if not self._abandoned:
+                self._end, self._batch = self._end + len(self._batch), b""
+                self._bytes_written += self._batch_size
+        return True
+
+    def _move(self) -> None:
+        self._is_moving, file, original = True, self._file, self._original
+        try:
+            self._rescue("was deleted or moved")
+            self._open()
+        finally:
+            self._is_moving = False
+        file.close()
+        original.close()
+
+    def _rescue(self, trouble: str, rest: bytes = b"") -> None:
+        before = self.folder
+        self.folder, is_whole = self._original.rescue(self._end, rest)
+        part = "All of it" if is_whole else "What came after that"
+        text = f"The recording in {before} {trouble}. {part} is now in {self.folder}."
+        self._rescues.append(Event("recording_moved", text, alarm=True))
 
     def _write(self, batch: bytes, offset: int) -> None:
         """Writing at a given place lets a batch that failed half way be written again."""
@@ -238,6 +315,7 @@ class SessionWriter:
             fixed, features = (
                 np.array(part, float) for part in zip(*items[Kind.ROWS], strict=True)
             )
+            fixed[:, ROW_COLUMNS.index("stamp")] += self._shift
             whole = np.hstack([fixed, features]).tobytes()
             if seal:
                 fixed[:, SEALED_COLUMNS] = np.nan
@@ -256,15 +334,3 @@ def _unbroken_runs(chunks: Sequence[_Samples]) -> list[list[_Samples]]:
             runs.append([])
         runs[-1].append(chunk)
     return runs
-
-
-def _new_folder(out: Path, name: str) -> Path:
-    out.mkdir(parents=True, exist_ok=True)
-    for number in itertools.count(1):
-        folder = out / (name if number == 1 else f"{name}_{number}")
-        try:
-            folder.mkdir()
-        except FileExistsError:
-            continue
-        break
-    return folder

@@ -20,7 +20,7 @@ class EfpRun(Settings):
 
     session: str
     bold: Base64Bytes
-    """The bytes of a text file with one value for each volume."""
+    """The bytes of a text file with a row for each volume."""
     onset_s: float | None = None
     """The first volume's time in the session; by default, from its triggers, or else 0."""
 
@@ -30,6 +30,8 @@ class EfpJob(TrainingRequest):
 
     runs: tuple[EfpRun, ...] = Field(min_length=1, max_length=MOST_SESSIONS)
     tr_s: PositiveFloat
+    column: str | None = None
+    """The region's column, if the files have several."""
 
     def session_ids(self) -> Sequence[str]:
         if len(set(ids := [run.session for run in self.runs])) < len(ids):
@@ -47,4 +49,4 @@ class EfpJob(TrainingRequest):
             table.write_bytes(run.bold)
             rows.append([sessions[run.session].resolve(), table.name, run.onset_s])
         write_table(folder / "runs.tsv", ["eeg", "bold", "onset"], rows)
-        return train_efp(folder / "runs.tsv", tr_s=self.tr_s, progress=progress)
+        return train_efp(folder / "runs.tsv", tr_s=self.tr_s, region=self.column, progress=progress)

@@ -4,8 +4,8 @@ from collections import deque
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from rtsource.core.compiled import njit
 from rtsource.core.events import Event
 from rtsource.core.signal import Floats, Samples, Signal
 from rtsource.core.stage import Conditions

@@ -3,9 +3,9 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from rtsource.core.compiled import njit
 from rtsource.core.signal import Floats, Samples, Signal
 from rtsource.core.support import Support
 from rtsource.quality.gate.eyes import N_EYE_TRACES, VERTICAL, EyePattern, Eyes

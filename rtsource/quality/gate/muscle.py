@@ -1,9 +1,9 @@
 """Muscle at a feature's own electrodes, from a twitch to a clench that is held."""
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from rtsource.core.compiled import njit
 from rtsource.core.signal import Floats
 from rtsource.quality.gate.outputs import Outputs
 from rtsource.quality.gate.reach import muscle_gain

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numba import njit
 
+from rtsource.core.compiled import njit
 from rtsource.core.signal import Floats, Samples
 from rtsource.dsp.design import butter_sos
 from rtsource.quality.bands import above, blink_band, hum_notches

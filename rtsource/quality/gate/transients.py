@@ -1,9 +1,9 @@
 """Blinks, looks, movements and electrode pops: single waves that stand out."""
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from rtsource.core.compiled import njit
 from rtsource.core.signal import Floats
 from rtsource.quality.gate.eyes import HORIZONTAL, N_EYE_TRACES, VERTICAL
 from rtsource.quality.gate.outputs import Outputs

@@ -1,9 +1,9 @@
 """What is usual for this person: a quantile of recent clean epochs."""
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from rtsource.core.compiled import njit
 from rtsource.core.signal import Floats
 
 

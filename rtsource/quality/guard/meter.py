@@ -3,8 +3,8 @@
 from typing import get_args
 
 import numpy as np
-from numba import njit
 
+from rtsource.core.compiled import njit
 from rtsource.core.signal import Samples, Signal
 from rtsource.dsp.design import butter_sos
 from rtsource.dsp.filters import SosFilter

@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 
 import numpy as np
-from numba import njit
 from numpy.polynomial.legendre import legval
 
+from rtsource.core.compiled import njit
 from rtsource.core.signal import Floats, Samples, Signal
 
 _HEAD_CENTRE_M = np.array([0.0, 0.0, 0.04])

@@ -1,8 +1,8 @@
 """Noticing an amplifier that has stuck, and sends the same samples over and over."""
 
 import numpy as np
-from numba import njit
 
+from rtsource.core.compiled import njit
 from rtsource.core.signal import Floats, Samples, Signal
 
 _LONGEST_LOOP_S = 1.0

@@ -49,9 +49,11 @@ for _method in methods():
 
 @router.post("/jobs/export", status_code=202)
 def export_session(job: ExportJob, context: Context) -> JobState:
-    """Start an export. When that is done, fetch `/jobs/{job}/file`."""
+    """Start an export. When that is done, it is `/jobs/{job}/file`, and among `/exports`."""
     session, title = context.library.sessions[job.session], f"{job.session} as {job.format.upper()}"
-    export = partial(tasks.export, session, job.format)
+    export = partial(
+        tasks.export, session, job.format, context.library.exports.folder / job.session
+    )
     return context.jobs.start("export", title, export).state
 
 
@@ -70,9 +72,21 @@ def cancel_job(job: str, context: Context) -> JobState:
 
 @router.get("/jobs/{job}/file", response_class=FileResponse)
 def get_job_file(job: str, context: Context) -> FileResponse:
-    """An export's file; a ZIP archive if it has several. It is kept until the service stops."""
+    """An export's file; a ZIP archive if it has several."""
     found = context.jobs[job]
     if (found.state.kind, found.state.status) != ("export", "done"):
         raise ConflictError("This job has no file. Only an export has, once it is done.")
-    path = next(found.folder.iterdir())
+    return get_export((found.folder / tasks.EXPORT_NAME_FILE).read_text("utf-8"), context)
+
+
+@router.get("/exports")
+def list_exports(context: Context) -> list[str]:
+    """The exports, which stay in the folder `exports` until somebody deletes them."""
+    return list(context.library.exports.paths)[::-1]
+
+
+@router.get("/exports/{export}", response_class=FileResponse)
+def get_export(export: str, context: Context) -> FileResponse:
+    """An export's file."""
+    path = context.library.exports[export]
     return FileResponse(path, filename=path.name, media_type="application/octet-stream")

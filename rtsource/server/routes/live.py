@@ -71,7 +71,7 @@ async def list_events(
     return [
         LoggedEvent(
             number=number,
-            time_s=event.sample / sfreq if sfreq else 0,
+            time_s=event.time_s(sfreq) if sfreq else 0,
             kind=event.kind,
             text=event.text,
             alarm=event.alarm,

@@ -7,9 +7,11 @@ import numpy as np
 from fastapi import APIRouter
 from pydantic import Field
 
+from rtsource.core.errors import ConfigError, MissingDependencyError
 from rtsource.core.plain import plain
 from rtsource.core.problems import Problem
 from rtsource.core.settings import Reply, Settings
+from rtsource.devices.board import PLAYBACK, boards
 from rtsource.lsl.discovery import StreamSummary, list_streams
 from rtsource.methods.registry import model_kinds
 from rtsource.pipeline.layout import Estimator, Feature
@@ -105,6 +107,21 @@ class Setup(Reply):
     """The estimators that have one."""
 
 
+class Devices(Reply):
+    """BrainFlow's boards, or why there are none."""
+
+    names: list[str] = []
+    usual: str | None = None
+    """The one that the service was given, for a session that names no stream."""
+    error: str = ""
+
+
+class MarkerStream(Body):
+    """One of the state's `marker_streams`."""
+
+    stream: Name
+
+
 class Links(Reply):
     """Addresses on this server, with their tokens."""
 
@@ -119,6 +136,16 @@ def get_streams() -> list[StreamSummary]:
         for stream in list_streams(1.0)
         if not (stream.is_markers or stream.type in _OWN_TYPES)
     ]
+
+
+@router.get("/devices")
+def get_devices(context: Context) -> Devices:
+    """The headsets that can be read without LSL."""
+    own = context.service.options.get("device")
+    try:
+        return Devices(names=sorted({*boards(), *filter(None, [own])}), usual=own)
+    except MissingDependencyError as error:
+        return Devices(error=str(error))
 
 
 @router.post("/session", status_code=202)
@@ -146,6 +173,12 @@ def stop_session(context: Context) -> State:
 def add_marker(marker: NewMarker, context: Context) -> None:
     """Put a marker in the recording and on the events outlet."""
     context.service.running.mark(marker.text)
+
+
+@router.post("/session/use-markers", status_code=204)
+def use_markers(chosen: MarkerStream, context: Context) -> None:
+    """Let the markers of another machine's stream count, those so far included."""
+    context.service.running.use_markers(chosen.stream)
 
 
 @router.post("/session/threshold", status_code=204)
@@ -191,7 +224,16 @@ def _spec(start: Settings, parts: Parts) -> SessionSpec:
             values[option.name] = {key: find(folder, name) for key, name in value.items()}
         elif folder and value:
             values[option.name] = find(folder, value)
-    return SessionSpec.of(**values, **parts.service.options)
+    own = dict(parts.service.options)
+    usual = {key: own.pop(key, None) for key in ("device", "address")}
+    if not (values["stream"] or values["resume"]) and values["device"] in (None, usual["device"]):
+        is_played = PLAYBACK in (usual["device"] or "").casefold()
+        values |= usual if is_played or not values["address"] else {"device": usual["device"]}
+    elif PLAYBACK in (values["device"] or "").casefold() or (
+        values["resume"] and values["address"]
+    ):
+        raise ConfigError("HTTP takes no file's path. Give that device to 'rtsource serve' itself.")
+    return SessionSpec.of(**values, **own)
 
 
 def _setup(description: Description) -> Setup:

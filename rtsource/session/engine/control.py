@@ -2,7 +2,11 @@
 
 import os
 import queue
+import signal
 from typing import Any, NamedTuple
+
+BY_OPERATOR = "Stopped by the operator."
+BY_SHUTDOWN = "Stopped by a shutdown of the service or the machine."
 
 
 class Command(NamedTuple):
@@ -20,17 +24,19 @@ class Control:
     ----------
     began
         Until this is set there is nothing to save, so a stop ends the process at once.
+    stopped
+        Why the session must end, once it must.
     orphaned
         Whether the parent has gone. The session then runs on to its end.
     """
 
     def __init__(self) -> None:
         self.commands: queue.SimpleQueue[Command] = queue.SimpleQueue()
-        self.began = self.stopped = self.orphaned = False
+        self.began, self.stopped, self.orphaned = False, "", False
 
-    def stop(self, *_: Any) -> None:
+    def stop(self, reason: str) -> None:
         """Ask the session to end."""
-        self.stopped = True
+        self.stopped = self.stopped or reason
         if not self.began:
             os._exit(0)
 
@@ -38,4 +44,9 @@ class Control:
         """Note that the parent has gone."""
         self.orphaned = True
         if not self.began:
-            self.stop()
+            os._exit(0)
+
+
+def reason_of(number: int) -> str:
+    """Return what the log says of a session that this signal ends."""
+    return BY_OPERATOR if number == signal.SIGINT else BY_SHUTDOWN

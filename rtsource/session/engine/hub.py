@@ -56,6 +56,7 @@ class Hub:
         self._clients: tuple[_Client, ...] = ()
         self._newest: dict[type, Any] = {}
         self._log: deque[Any] = deque(maxlen=_MOST_KEPT)
+        self._history: deque[Any] = deque(maxlen=_MOST_KEPT)
         self._changing = threading.Lock()
         self._room = threading.BoundedSemaphore(_MOST_LINKS)
         threading.Thread(target=self._accept, name="link listener", daemon=True).start()
@@ -69,16 +70,24 @@ class Hub:
         """Return whether anybody has asked for this."""
         return any(topic in client.topics for client in self._clients)
 
-    def announce(self, message: Any, *, is_log: bool = False) -> None:
-        """Queue news. A snapshot has the last entries of the log, and the newest of other kinds."""
+    def announce(self, message: Any, *, is_log: bool = False, is_new: bool = True) -> None:
+        """Queue news. A snapshot has the last entries of the log, and the newest of other kinds.
+
+        What is not new goes only into the snapshot.
+        """
         with self._changing:
             if is_log:
                 self._log.append(message)
             else:
                 self._newest.pop(type(message), None)
                 self._newest[type(message)] = message
-            for client in self._clients:
+            for client in self._clients if is_new else ():
                 client.news.append(message)
+
+    def remember(self, tick: Any) -> None:
+        """Add to the history that a snapshot ends with."""
+        with self._changing:
+            self._history.append(tick)
 
     def show(self, message: Any, topic: str = "") -> None:
         """Queue what soon passes, for all or for those who have asked for its topic."""
@@ -110,7 +119,7 @@ class Hub:
             link = Link(connected, self.address.key, is_engine=True)
             client = _Client(link, lambda message: self.encode(message))
             with self._changing:
-                client.news.extend([*self._log, *self._newest.values()])
+                client.news.extend([*self._log, *self._newest.values(), *self._history])
                 self._clients += (client,)
             client.waiting.set()
             for text in link:
@@ -123,8 +132,9 @@ class Hub:
 
     def _obey(self, command: Command, client: _Client) -> None:
         if command.name == "stop":
-            self._control.stop()
+            self._control.stop(str(command.value))
         elif command.name == "watch":
             client.topics = list(command.value)
         else:
+            self._control.began |= command.name == "start" and bool(command.value["spec"]["resume"])
             self._control.commands.put(command)

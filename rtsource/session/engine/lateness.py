@@ -10,7 +10,7 @@ _LATE_BLOCKS_AT_ONCE = 25  # so that invalid rows keep going out while a backlog
 
 START = Event("start", "The session began.", {"late": True})
 """The samples by which the stream was judged are old by then."""
-_LATE = Event("late", "Samples are arriving too late to be fed back.")
+LATE = Event("late", "Samples are arriving too late to be fed back.")
 _TIMELY = Event("timely", "Samples are arriving in time.")
 
 
@@ -32,7 +32,7 @@ class Lateness:
         if self._intake.timing.burst_s <= _LONG_CHUNK_S:
             oldest = max(oldest, min(last_heartbeat, self._intake.newest - self._block_s))
         was_late, self._late = self._late, chunk.local.item(0) < oldest
-        change = None if was_late == self._late else _LATE if self._late else _TIMELY
+        change = None if was_late == self._late else LATE if self._late else _TIMELY
         n_alike = np.flatnonzero(chunk.local < oldest)[-1] + 1 if self._late else len(chunk.local)
         n_alike = min(n_alike, self._most) if self._late else n_alike
         if n_alike == len(chunk.local):

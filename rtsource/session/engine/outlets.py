@@ -1,10 +1,14 @@
 """The three outlets of a session."""
 
+import hashlib
+import socket
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
 from rtsource.core.events import Event
+from rtsource.core.header import Header
 from rtsource.core.signal import Floats
 from rtsource.lsl.outlet import make_outlet
 from rtsource.pipeline.layout import Layout
@@ -14,6 +18,17 @@ from rtsource.session.engine.osc import OscOutput
 
 _FEEDBACK_UNITS = {"value": "fraction", "level": "level", "reward": "flag", "valid": "flag"}
 _MAX_TEXT = 1000
+
+
+def rig_of(amplifier: Header, *, by_name: bool) -> str:
+    """Return what tells this computer and its amplifier from any other pair, on every day."""
+    parts = (
+        socket.gethostname(),
+        amplifier.host,
+        amplifier.name,
+        amplifier.source_id * (not by_name),
+    )
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:8]
 
 
 class Outlets:
@@ -31,6 +46,7 @@ class Outlets:
         *,
         simulated: bool,
         blinded: bool,
+        rig: str,
     ) -> None:
         self.layout, self._blinded = layout, blinded
         self._osc = OscOutput(osc, layout, blinded=blinded) if osc else None
@@ -47,11 +63,10 @@ class Outlets:
             if not blinded
         ]
         events = [{"label": "event", "unit": "text"}]
-        self._feedback = make_outlet(f"{prefix}-feedback", "Feedback", feedback, facts=facts)
-        self._features = make_outlet(f"{prefix}-features", "Features", features, facts=facts)
-        self._events = make_outlet(
-            f"{prefix}-events", "Markers", events, sample_format="string", facts=facts
-        )
+        outlet = partial(make_outlet, facts=facts, rig=rig)
+        self._feedback = outlet(f"{prefix}-feedback", "Feedback", feedback)
+        self._features = outlet(f"{prefix}-features", "Features", features)
+        self._events = outlet(f"{prefix}-events", "Markers", events, sample_format="string")
         self._row = np.empty((1, len(features)))
 
     def send_feedback(self, rows: Sequence[tuple[Feedback, float]]) -> None:

@@ -4,10 +4,11 @@ from collections.abc import Iterable
 from typing import TypeAlias
 
 from rtsource.core.events import Event
-from rtsource.io.store.writer import SessionWriter
+from rtsource.io.store.format import OTHER_MARKER
 from rtsource.lsl.library import local_clock
 from rtsource.pipeline.runner import Block
 from rtsource.session.engine.intake import Chunk
+from rtsource.session.engine.keeper import Keeper
 from rtsource.session.engine.outlets import Outlets
 from rtsource.session.engine.telemetry import Telemetry
 from rtsource.session.recorded import record_update
@@ -19,7 +20,7 @@ _HEARTBEAT_EVERY_S = 0.025
 
 
 class Publisher:
-    """Passes on all that a runner gives. A preview has neither outlets nor a writer.
+    """Passes on all that a runner gives. A preview has neither outlets nor a keeper.
 
     Attributes
     ----------
@@ -28,10 +29,11 @@ class Publisher:
     """
 
     def __init__(
-        self, outlets: Outlets | None, writer: SessionWriter | None, telemetry: Telemetry
+        self, outlets: Outlets | None, keeper: Keeper | None, telemetry: Telemetry
     ) -> None:
-        self._outlets, self._writer, self._telemetry = outlets, writer, telemetry
-        self.last_heartbeat = self.last_published = local_clock()
+        self._outlets, self._keeper, self._telemetry = outlets, keeper, telemetry
+        self._writer = keeper.writer if keeper else None
+        self.last_heartbeat = self.last_published = self._last_row = local_clock()
 
     @property
     def is_recording(self) -> bool:
@@ -43,7 +45,7 @@ class Publisher:
         if timely := [(block.row.feedback, stamp) for block, stamp in blocks if not block.late]:
             if self._outlets:
                 self._outlets.send_feedback(timely)
-            self.last_published = local_clock()
+            self.last_published = self._last_row = local_clock()
             self._telemetry.latency_s = self.last_published - arrival
 
     def features(self, block: Block, stamp: float) -> None:
@@ -66,15 +68,14 @@ class Publisher:
         """Pass on an event. A reward that is late is only recorded."""
         if self._writer:
             self._writer.add_event(event)
-        is_reward = event.kind in ("reward", "chime")
-        if not is_reward:
-            self._telemetry.add_event(event)
-        if self._outlets and not (is_reward and late):
+        self._telemetry.add_event(event)
+        is_withheld = event.kind == OTHER_MARKER or (late and event.kind in ("reward", "chime"))
+        if self._outlets and not is_withheld:
             self._outlets.send_event(event, event.data.get("stamp", stamp))
 
     def heartbeat(self, now: float) -> None:
         """Keep sending invalid feedback while no row goes out."""
-        is_quiet = now - self.last_published > _HEARTBEAT_AFTER_S
+        is_quiet = now - self._last_row > _HEARTBEAT_AFTER_S
         if is_quiet and now - self.last_heartbeat > _HEARTBEAT_EVERY_S:
             self.send_invalid(now)
 
@@ -89,4 +90,13 @@ class Publisher:
 
     def disk_events(self) -> list[Event]:
         """Return the recorder's news."""
+        if self._keeper and self._keeper.follow():
+            self._telemetry.move(self._keeper.folder)
         return self._writer.take_events() if self._writer else []
+
+    def close(self) -> None:
+        """Close the recording, and tell where it is if it had to be rescued."""
+        if self._writer:
+            self._writer.close()
+        for event in self.disk_events():
+            self._telemetry.add_event(event)

@@ -7,12 +7,15 @@ import threading
 import time
 from collections import deque
 from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
 from rtsource.core.events import Event
 from rtsource.core.signal import Singles
 from rtsource.core.stage import Imaging
+from rtsource.io.store.format import OTHER_MARKER
 from rtsource.pipeline.runner import Block, Runner
 from rtsource.protocol.feedback import NO_FEEDBACK
 from rtsource.session.engine.hub import Hub
@@ -77,12 +80,19 @@ class Telemetry:
         """Note that invalid feedback has gone out, for lack of input."""
         self._newest = now, time.monotonic(), None
 
-    def add_event(self, event: Event) -> None:
-        """Number an event, and queue it."""
+    def add_event(self, event: Event, *, is_new: bool = True) -> None:
+        """Number an event, and queue it. Rewards and chimes are counted by the status instead."""
+        if event.kind in ("reward", "chime", OTHER_MARKER):
+            return
         self._n_events += 1
         self._n_gaps += event.kind == "gap"
         self._n_alarms += event.alarm
-        self._hub.announce(NumberedEvent(self._n_events, event), is_log=True)
+        self._hub.announce(NumberedEvent(self._n_events, event), is_log=True, is_new=is_new)
+
+    def move(self, folder: Path) -> None:
+        """Tell where the session is recorded now."""
+        self._description = replace(self._description, folder=folder)
+        self._hub.announce(self._description)
 
     def flush(self, now: float, phase: Phase, text: str, *, recording: bool) -> None:
         """Send what is due."""
@@ -91,8 +101,11 @@ class Telemetry:
             self.latencies.add(self.latency_s)
             self.latency_s = math.nan
         if self._newest and (now >= self._tick_due or hub.wants("ticks")):
-            hub.show(self._tick(*self._newest))
-            self._newest, self._tick_due = None, now + _UNWATCHED_TICK_S
+            hub.show(tick := self._tick(*self._newest))
+            self._newest = None
+            if now >= self._tick_due:
+                self._tick_due = now + _UNWATCHED_TICK_S
+                hub.remember(tick)
         if phase != self._phase:
             self._phase = phase
             hub.announce(PhaseChange(phase, text))

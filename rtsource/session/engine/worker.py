@@ -1,15 +1,17 @@
 """Where the stages' long jobs run: in processes if they recur, and on a thread if they are rare."""
 
 import itertools
+import math
 import os
 import queue
 import sys
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
+from rtsource.core.events import Event
 from rtsource.core.process import Child, JobPipe, become_worker
 from rtsource.core.stage import Deferring
 from rtsource.features.user_code import UserFeature
@@ -18,6 +20,7 @@ _READY_S = 60.0
 _NICENESS = 5
 _PATIENCE_S = 0.01  # for a job that came in the same burst of samples as its deadline
 _RESTART_S = 1.0
+_LOOK_S, _OVERDUE_S, _GIVE_UP_S = 0.25, 0.5, 10.0
 
 _Work = Callable[[Any], Any]
 
@@ -31,6 +34,8 @@ class _Process:
         self._waiting: dict[str, tuple[int | None, Any]] = {}
         self._changed = threading.Condition()
         self._is_closed = self._is_busy = False
+        self._job: tuple[str, float] | None = None
+        self._n_deaths, self._is_stuck = 0, False
         self._child = Child(__name__, str(niceness))
         threading.Thread(target=self._run, name="worker pipe", daemon=True).start()
 
@@ -47,6 +52,21 @@ class _Process:
         with self._changed:
             self._changed.wait_for(lambda: not (self._waiting or self._is_busy), _READY_S)
 
+    def troubles(self, delays_s: Mapping[str, float]) -> Iterator[Event]:
+        """Yield an alarm if it has died or is stuck. One that stays stuck is replaced."""
+        if self._n_deaths:
+            self._n_deaths, names = 0, " and ".join(self._work)
+            yield Event(
+                "worker_died", f"The worker for {names} died, and is restarted.", alarm=True
+            )
+        name, began = self._job or ("", math.inf)
+        overdue_s = time.monotonic() - began - delays_s.get(name, 0)
+        was_stuck, self._is_stuck = self._is_stuck, overdue_s > _OVERDUE_S
+        if self._is_stuck and not was_stuck:
+            yield Event("worker_stuck", f"The worker for {name} does not answer.", alarm=True)
+        if overdue_s > _GIVE_UP_S:
+            self._child.process.kill()
+
     def close(self) -> None:
         with self._changed:
             self._is_closed = True
@@ -58,7 +78,8 @@ class _Process:
             self._serve(JobPipe(self._child.incoming, self._child.outgoing))
             self._child.end()
             with self._changed:
-                self._waiting, self._is_busy = {}, False
+                self._waiting, self._is_busy, self._job = {}, False, None
+                self._n_deaths += 1
                 self._changed.notify_all()
                 if self._changed.wait_for(lambda: self._is_closed, _RESTART_S):
                     return
@@ -69,13 +90,16 @@ class _Process:
         replies = iter(pipe)
         while True:
             with self._changed:
-                self._is_busy = False
+                self._is_busy, self._job = False, None
                 self._changed.notify_all()
-                self._changed.wait_for(lambda: self._waiting or self._is_closed)
+                while not self._changed.wait_for(lambda: self._waiting or self._is_closed, _LOOK_S):
+                    if self._child.process.poll() is not None:
+                        return
                 if self._is_closed:
                     return
                 name, self._is_busy = next(iter(self._waiting)), True
                 number, payload = self._waiting.pop(name)
+                self._job = None if number is None else (name, time.monotonic())
             pipe.send((name, number is None, payload))
             if (reply := next(replies, None)) is None:
                 return
@@ -97,6 +121,7 @@ class BackgroundWorker:
         self._delivered = threading.Condition()
         self._processes: dict[str, _Process] = {}
         self._places: dict[str, _Process | _Work] = {}
+        self._delays_s: dict[str, float] = {}
         self._thread = ThreadPoolExecutor(1, "rare jobs")
 
     def register(self, name: str, stage: Deferring) -> None:
@@ -106,6 +131,7 @@ class BackgroundWorker:
         owner, niceness = (name, 0) if isinstance(stage, UserFeature) else ("", _NICENESS)
         if owner not in self._processes:
             self._processes[owner] = _Process(niceness, self._deliver)
+        self._delays_s[name] = stage.job_delay_s
         self._places[name] = process = self._processes[owner]
         process.put(name, None, stage.work)
 
@@ -130,6 +156,10 @@ class BackgroundWorker:
                 earliest_miss - time.monotonic(),
             )
             return (True, self._results.pop(name)[1]) if done else (False, None)
+
+    def take_events(self) -> list[Event]:
+        """Return the alarms since the last call."""
+        return [e for each in self._processes.values() for e in each.troubles(self._delays_s)]
 
     def close(self) -> None:
         """End the processes."""

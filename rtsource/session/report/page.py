@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from rtsource.core.errors import list_some
+from rtsource.io.store.format import OTHER_MARKER
 from rtsource.io.store.reader import RecordedSession
 from rtsource.protocol.settings import SCORED_KINDS
 from rtsource.report.page import Page, percent
@@ -219,7 +220,11 @@ def _add_signal(page: Page, session: RecordedSession, trace: Trace) -> None:
 def _add_timing(page: Page, session: RecordedSession, trace: Trace) -> None:
     page.heading("Latency, gaps and events")
     latency = next((e.data for e in reversed(session.events) if e.kind == "latency"), None)
-    gaps_s = [e.data["n_missing"] / session.sfreq for e in session.events if e.kind == "gap"]
+    gaps_s = [
+        e.data.get("duration_s", e.data["n_missing"] / session.sfreq)
+        for e in session.events
+        if e.kind == "gap"
+    ]
     page.results["latency_ms"] = latency
     page.facts(
         {
@@ -234,19 +239,27 @@ def _add_timing(page: Page, session: RecordedSession, trace: Trace) -> None:
             "Alarms": sum(event.alarm for event in session.events),
         }
     )
-    events = [event for event in session.events if event.kind not in _ROUTINE_EVENTS]
+    left_out = session.markers_left_out
+    logged = [
+        e for e in session.events if e.kind != OTHER_MARKER or e.data["stream"] not in left_out
+    ]
+    for stream, count in left_out.items():
+        page.paragraph(
+            f"The {count:,} markers of {stream}, another machine's stream, are left out."
+        )
+    events = [event for event in logged if event.kind not in _ROUTINE_EVENTS]
     # Where there are too many to show, alarms go first.
     shown = sorted(sorted(events, key=lambda e: not e.alarm)[:_MAX_EVENTS], key=lambda e: e.sample)
     page.table(
         ["Time", "Event", "What happened"],
-        ([_clock(e.sample / session.sfreq), "⚠ " * e.alarm + e.kind, e.text] for e in shown),
+        ([_clock(e.time_s(session.sfreq)), "⚠ " * e.alarm + e.kind, e.text] for e in shown),
     )
     if len(events) > len(shown):
         page.paragraph(f"The other {len(events) - len(shown):,} events are in events.csv.")
     page.download(
         "events.csv",
         ["time_s", "kind", "alarm", "text"],
-        ([e.sample / session.sfreq, e.kind, int(e.alarm), e.text] for e in session.events),
+        ([e.time_s(session.sfreq), e.kind, int(e.alarm), e.text] for e in logged),
     )
 
 

@@ -7,9 +7,10 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import float32, njit
+from numba import float32
 from numpy.typing import NDArray
 
+from rtsource.core.compiled import njit
 from rtsource.core.signal import Floats, Samples, Singles
 from rtsource.methods.amica.maths import lanes
 from rtsource.methods.amica.maths.lanes import WIDTH, Lanes, exp2, full, load, log2, store

@@ -5,9 +5,9 @@ scikit-learn that takes minutes, nearly all of it spent checking arguments.
 """
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from rtsource.core.compiled import njit
 from rtsource.core.signal import Floats
 
 _TOLERANCE = 1e-3

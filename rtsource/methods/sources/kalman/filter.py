@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 from scipy.linalg.lapack import dpotrf, dtrtri
 
+from rtsource.core.compiled import njit
 from rtsource.core.signal import Floats, Samples, Singles
 from rtsource.methods.sources.kalman.model import ReducedModel
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 from scipy.linalg.lapack import dpstrf, dsyev
 
+from rtsource.core.compiled import njit
 from rtsource.core.signal import Floats, Samples, Singles
 from rtsource.methods.sources.kalman.model import ReducedModel
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
-from numba import njit
 
+from rtsource.core.compiled import njit
 from rtsource.core.signal import Floats
 
 

@@ -28,6 +28,13 @@ export class Feed {
     };
   }
 
+  /** Tell the service one word, unless this connection has had it last. */
+  say(word) {
+    if (this.#socket?.readyState !== WebSocket.OPEN || this.#socket.said === word) return;
+    this.#socket.said = word;
+    this.#socket.send(word);
+  }
+
   close() {
     clearTimeout(this.#retry);
     if (!this.#socket) return;
@@ -71,4 +78,5 @@ export function followStates(path, { onState, onLost, patienceMs }) {
       feed.connect();
     }
   }, 100);
+  return feed;
 }

@@ -3,6 +3,7 @@
 // Feedback that is invalid, stale or cut off counts as the value 0 with no reward: the point at
 // which nothing has been earned. It never counts as silence or calm, which are rewards.
 
+import { get } from "../common/api.js";
 import { byId, setText } from "../common/dom.js";
 import { followStates } from "../common/feed.js";
 import { capital } from "../common/format.js";
@@ -12,6 +13,8 @@ import { Scene } from "./scene.js";
 import { Sound } from "./sound.js";
 
 const FORMS = ["tune", "two_sounds", "gauge", "scene"];
+const SOUNDS = ["tune", "two_sounds"];
+const REFUSED = "This page has no valid token. Open the display's link from the dashboard again.";
 const NEUTRAL = { value: 0, reward: false, valid: false };
 const CUES = {
   waiting: ["Welcome", "Make yourself comfortable. The session will begin shortly."],
@@ -32,6 +35,9 @@ const scene = new Scene(byId("scene"));
 const media = new Media(byId("media"));
 const askedForm = FORMS.find((form) => form === new URLSearchParams(location.search).get("form"));
 let previous = { phase: "waiting", feedback: NEUTRAL, chimes: {} };
+let feed = null;
+let isLost = false;
+let isRefused = false;
 
 function show(state, lost = false) {
   const feedback = state.feedback.valid && !lost ? state.feedback : NEUTRAL;
@@ -47,7 +53,11 @@ function show(state, lost = false) {
   byId("value").value = feedback.value;
   if (!lost) ring(state, feedback);
   write(state, form, kind);
-  setText(byId("trouble"), lost && state.phase !== "ended" ? "Reconnecting…" : media.trouble);
+  const isSilent = SOUNDS.includes(form) && !sound.isOn;
+  feed?.say(SOUNDS.includes(form) ? (isSilent ? "silent" : "sounding") : "");
+  if (isSilent) byId("begin").hidden = false;
+  const reason = lost && state.phase !== "ended" ? "Reconnecting…" : media.trouble;
+  setText(byId("trouble"), lost && isRefused ? REFUSED : reason);
   previous = state;
 }
 
@@ -61,10 +71,12 @@ function ring(state, feedback) {
   });
 }
 
-function write({ phase, block, simulated }, form, kind) {
+function write({ phase, block, simulated, form: planned }, form, kind) {
+  const isOwnForm = form === planned;
   const [cue, instruction] = CUES[phase] ?? [
     block.duration_s === null && block.name === "feedback" ? "" : capital(block.name),
-    block.instruction || (kind === "feedback" ? INSTRUCTIONS[form] : ""),
+    (isOwnForm || kind !== "feedback" ? block.instruction : "") ||
+      (kind === "feedback" ? INSTRUCTIONS[form] : ""),
   ];
   const fixating = Boolean(kind) && kind !== "feedback" && !scene.shown;
   setText(byId("cue"), cue);
@@ -87,9 +99,25 @@ function stayAwake() {
 }
 
 document.addEventListener("visibilitychange", stayAwake);
+for (const gesture of ["pointerdown", "keydown"]) addEventListener(gesture, () => sound.start());
+// After a reload, a browser that has had its click may allow sound without another.
+if (navigator.userActivation?.hasBeenActive) sound.start();
 show(previous);
-followStates("/display/live", {
-  onState: (state) => show(state),
-  onLost: () => show(previous, true),
+feed = followStates("/display/live", {
+  onState: (state) => {
+    isLost = false;
+    show(state);
+  },
+  onLost: () => {
+    isLost = true;
+    show(previous, true);
+  },
   patienceMs: 400,
 });
+
+// A refused WebSocket gives no reason, so a plain request finds it out.
+setInterval(async () => {
+  if (!isLost) return;
+  isRefused = (await get("/display").catch((error) => error.status)) === 401;
+  if (isLost) show(previous, true);
+}, 2000);

@@ -25,9 +25,19 @@ export class Sound {
   gains = {};
   #audio = null;
 
-  /** Browsers allow sound only after a click or a key, so this must be called from one. */
-  start(audio = new AudioContext({ latencyHint: "interactive" })) {
+  /** Browsers may allow sound only after a click or a key, and may suspend it at any time. */
+  start(audio = this.#audio ?? new AudioContext({ latencyHint: "interactive" })) {
     this.#audio = audio;
+    audio.onstatechange = () => this.#wake();
+    this.#wake();
+  }
+
+  get isOn() {
+    return this.#audio?.state === "running";
+  }
+
+  #wake() {
+    if (!this.isOn) this.#audio.resume().catch(() => {});
   }
 
   /** Play this form, or none, at the feedback's value. */

@@ -67,6 +67,16 @@ byId("display-open").addEventListener("click", () => byId("display-dialog").clos
 document.addEventListener("click", ({ target }) => {
   if (target.matches("[data-closes]")) target.closest("dialog").close();
 });
+// The second click of a double click would act twice, or undo the first.
+document.addEventListener(
+  "click",
+  (event) => {
+    if (event.detail < 2 || !event.target.closest("button")) return;
+    event.preventDefault();
+    event.stopPropagation();
+  },
+  { capture: true },
+);
 prefersDark.addEventListener("change", () => setTheme());
 addEventListener("hashchange", showView);
 on("state", followSession);

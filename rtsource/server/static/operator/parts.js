@@ -52,8 +52,11 @@ export function whenChanged(draw) {
   let drawn;
   return (data) => {
     const text = JSON.stringify(data);
-    if (text !== drawn) draw(data);
+    const focused = document.activeElement;
+    if (text === drawn) return;
+    draw(data);
     drawn = text;
+    if (focused !== document.activeElement) focused?.focus({ preventScroll: true });
   };
 }
 
@@ -63,10 +66,13 @@ export function toast(tone, text) {
   toastTimer = setTimeout(() => fill(byId("toast")), TOAST_MS);
 }
 
-/** Return a listener that runs `action`, and shows its refusal in `place` or else as a toast. */
+/** Return a listener that runs `action` once at a time, and shows its refusal in `place` or else as a toast. */
 export function attempt(action, place) {
+  let isBusy = false;
   return async (event) => {
     if (event?.type === "submit") event.preventDefault();
+    if (isBusy) return;
+    isBusy = true;
     if (place) fill(place);
     try {
       await action(event);
@@ -74,6 +80,8 @@ export function attempt(action, place) {
       if (!(error instanceof ApiError)) throw error;
       if (place) fill(place, notice("error", error.message));
       else toast("error", error.message);
+    } finally {
+      isBusy = false;
     }
   };
 }

@@ -4,17 +4,19 @@ import { get } from "../../common/api.js";
 import { byId, fill, html, setText } from "../../common/dom.js";
 import { clock, count, date } from "../../common/format.js";
 import { notice, setOptions, whenChanged } from "../parts.js";
-import { isRecording, keepLoading, store } from "../store.js";
+import { isRecording, keepLoading, on, store } from "../store.js";
 
 const LIBRARY = ["/protocols", "/model-kinds", "/models", "/montages", "/studies", "/sessions"];
 const COMMON_MONTAGES = ["biosemi32", "biosemi64", "biosemi128", "GSN-HydroCel-129", "easycap-M1"];
+const CORRECTIONS = { labels: "labels", unit: "unit", sfreq: "rate", montage: "positions" };
 
 export const forms = [byId("stream-step"), byId("session-step")];
-const session = byId("session-step").elements;
+const [stream, session] = forms.map((form) => form.elements);
 let protocols = [];
 let studies = [];
 let recorded = [];
 let picked = null;
+let corrected = null;
 
 /** Return the body of a request to start: each field under its name, but for the empty ones. */
 export function readChoices() {
@@ -23,7 +25,9 @@ export function readChoices() {
     const place = field.closest("#model-choices") ? choices.models : choices;
     if (field.name) place[field.name] = readField(field);
   }
-  return { ...choices, stream: picked, protocol: choices.study ? undefined : choices.protocol };
+  if (!choices.device) choices.address = undefined;
+  const protocol = choices.study ? undefined : choices.protocol;
+  return { ...choices, stream: picked ?? undefined, protocol };
 }
 
 function readField(field) {
@@ -34,13 +38,52 @@ function readField(field) {
 }
 
 export function forgetStream() {
-  picked = null;
-  for (const radio of byId("streams").elements) radio.checked = false;
+  choose(null, "");
+}
+
+/** Corrections belong to one amplifier, so they go when another is chosen. */
+function choose(name, device) {
+  const source = name ?? device;
+  const corrections = byId("corrections").querySelectorAll("input, select");
+  if (source && corrected && source !== corrected)
+    for (const field of corrections) field.value = "";
+  corrected = source || corrected;
+  picked = name;
+  stream.device.value = device;
+  if (!name) for (const radio of byId("streams").elements) radio.checked = false;
+  showCorrections();
+}
+
+function showCorrections() {
+  const fields = [...byId("corrections").querySelectorAll("input, select")];
+  const used = fields.filter(({ value }) => value.trim()).map(({ name }) => CORRECTIONS[name]);
+  setText(byId("corrections-used"), used.length ? `In use: ${used.join(", ")}` : "");
+}
+
+/** What belongs to one person must not be taken for the next one's. */
+function forgetPerson() {
+  const models = byId("model-choices").querySelectorAll("select");
+  for (const field of [session.participant, session.channels, session.carry, ...models]) {
+    field.value = "";
+  }
+  explain();
+}
+
+async function loadDevices() {
+  if (stream.device.options.length) return;
+  const { names, usual, error } = await get("/devices");
+  setOptions(stream.device, [["", "None"], ...names.map((name) => [name, name])]);
+  setText(byId("device-text"), error || "Through BrainFlow. Its EEG is not put on the network.");
+  if (!usual || picked) return;
+  byId("device-choice").open = true;
+  stream.device.value = usual;
+  stream.device.dispatchEvent(new Event("change", { bubbles: true }));
 }
 
 /** Go to the set-up of this participant's next session. */
 export async function chooseStudy(study, participant) {
   await loadLibrary();
+  forgetPerson();
   session.study.value = study;
   session.participant.value = participant;
   session.study.dispatchEvent(new Event("change", { bubbles: true }));
@@ -59,9 +102,7 @@ function streamChoice({ name, type, n_channels, sfreq, host, uid }, streams) {
   const id = repeats || !name ? uid : name;
   const facts = [type, count(n_channels, "channel"), `${+sfreq.toFixed(2)} Hz`, host];
   if (repeats) facts.push(uid.slice(0, 8));
-  const onclick = () => {
-    picked = id;
-  };
+  const onclick = () => choose(id, "");
   return html(
     "label",
     { class: "choice" },
@@ -90,10 +131,9 @@ const showLibrary = whenChanged(([protocolList, kinds, models, montages, studyLi
       const parts = [html("span", {}, title), html("select", { name: kind })];
       byId("model-choices").append(html("label", { class: "field" }, parts));
     }
-    const named = ({ id, provenance }) => [
-      id,
-      provenance === "simulated" ? `${id} (simulated)` : id,
-    ];
+    const doubt = ({ provenance, caveat }) =>
+      provenance === "simulated" ? " (simulated)" : caveat && " (not validated)";
+    const named = (model) => [model.id, model.id + doubt(model)];
     const options = models.filter((model) => model.kind === kind).map(named);
     setOptions(session[kind], [["", "None"], ...options]);
     session[kind].parentElement.hidden = !options.length;
@@ -130,6 +170,9 @@ function suggest(id, values) {
 
 fill(byId("streams"), html("p", { class: "muted" }, "Looking for streams…"));
 byId("session-step").addEventListener("change", explain);
+byId("corrections").addEventListener("input", showCorrections);
+stream.device.addEventListener("change", () => choose(null, stream.device.value));
+on("setup", () => store.setup && !store.setup.preview && forgetPerson());
 
 keepLoading("setup", async () => {
   if (isRecording(store.state)) return;
@@ -140,3 +183,4 @@ keepLoading("setup", async () => {
   showStreams(streams);
 });
 keepLoading("setup", loadLibrary);
+keepLoading("setup", loadDevices);

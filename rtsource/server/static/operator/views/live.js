@@ -3,7 +3,7 @@
 import { link, post } from "../../common/api.js";
 import { byId, fill, html, setText } from "../../common/dom.js";
 import { capital, clock, NOTHING, number } from "../../common/format.js";
-import { attempt, empty, setBar, setTone, toast, whenChanged } from "../parts.js";
+import { attempt, empty, notice, setBar, setTone, toast, whenChanged } from "../parts.js";
 import { summarise } from "../plots/scalp.js";
 import { isActive, on, store } from "../store.js";
 import "./panels.js";
@@ -15,6 +15,7 @@ const BLOCK_TONES = {
   calibration: "note",
   transfer: "warning",
 };
+const REPEAT_MS = 700;
 const FIGURES = ["Latency, median / p99", "Gaps", "Alarms", "Electrodes", "Disk", "Display"];
 
 const figures = FIGURES.map((name) => {
@@ -44,13 +45,31 @@ function show(state) {
   setText(byId("block"), active ? describeBlock(state.protocol) : state.text);
   showTimeline(state.protocol?.block);
   showHealth(state);
+  const others = Object.entries(state.marker_streams).filter(([, counts]) => active && !counts);
+  showOtherMarkers(others.map(([stream]) => stream));
 }
 
 const showAbsence = whenChanged(([phase, text]) => {
   const setUp = html("a", { class: "button primary", href: "#setup" }, "Set one up");
   const reason = phase === "failed" ? empty("The session did not start", text) : null;
-  if (["starting", "running"].includes(phase)) fill(byId("no-session"), empty("Starting…", text));
-  else fill(byId("no-session"), reason ?? empty("No session is running")).firstChild.append(setUp);
+  const cancel = html("button", { type: "button", onclick: attempt(stop) }, "Cancel");
+  const [note, action] = isActive({ phase })
+    ? [empty("Starting…", text), cancel]
+    : [reason ?? empty("No session is running"), setUp];
+  fill(byId("no-session"), note).firstChild.append(action);
+});
+
+const stop = () => post("/session/stop");
+
+const showOtherMarkers = whenChanged((streams) => {
+  const offer = (stream) => {
+    const onclick = attempt(() => post("/session/use-markers", { stream }));
+    const text = `The markers of ${stream} come from another machine. They are recorded, but do not count.`;
+    const element = notice("note", text);
+    element.append(html("button", { type: "button", class: "small end", onclick }, "Use them"));
+    return element;
+  };
+  fill(byId("other-markers"), streams.map(offer)).hidden = !streams.length;
 });
 
 function describeBlock(protocol) {
@@ -83,14 +102,16 @@ function showHealth(state) {
   const tally = (n, tone) => [n ? tone : "plain", String(n)];
   const ms = (value) => (value === null ? NOTHING : value < 100 ? value.toFixed(1) : number(value));
   const nChannels = store.setup.channels.filter((channel) => channel.kind === "eeg").length;
+  const display = state.displays ? ["good", "Open"] : ["plain", "Not open"];
   const disk = health.recording ? ["good", "Saving"] : ["error", "Not saving"];
   [
     ["plain", `${ms(health.latency_median_ms)} / ${ms(health.latency_p99_ms)} ms`],
     tally(health.n_gaps, "warning"),
-    tally(health.n_alarms, "error"),
+    // The banner tells of stale data at once, and the engine logs that a moment later.
+    tally(Math.max(health.n_alarms, isActive(state) && stale && state.time_s ? 1 : 0), "error"),
     stale ? ["plain", NOTHING] : summarise(state.channel_faults, nChannels),
     isActive(state) ? disk : ["plain", "Closed"],
-    state.displays ? ["good", "Open"] : ["plain", "Not open"],
+    state.display_is_silent ? ["error", "No sound"] : display,
   ].forEach((figure, index) => {
     setTone(figures[index], ...figure);
   });
@@ -99,6 +120,8 @@ function showHealth(state) {
 function showSetup({ blocks, participant, protocol, preview }) {
   if (preview) return;
   const { session, stream, blinded } = store.state;
+  for (const id of ["marker-form", "threshold-form"]) byId(id).reset();
+  byId("stop-dialog").close();
   const item = ({ kind, name, duration_s }) => {
     const title = duration_s ? `${name}, ${clock(duration_s)}` : name;
     const element = html("li", { "data-tone": BLOCK_TONES[kind] ?? "plain", title }, capital(name));
@@ -139,9 +162,15 @@ function showLog() {
 
 function sendForm(id, route, read) {
   const form = byId(id);
+  let sentAt = -Infinity;
   const send = async () => {
-    await post(route, read(form.elements));
-    form.reset();
+    // An empty field has a meaning of its own, but not just after the form has been emptied.
+    if (!form.elements[0].value && performance.now() - sentAt < REPEAT_MS) return;
+    const body = read(form.elements);
+    const typed = form.elements[0].value;
+    await post(route, body);
+    sentAt = performance.now();
+    if (form.elements[0].value === typed) form.reset();
   };
   form.addEventListener("submit", attempt(send));
 }
@@ -156,14 +185,10 @@ byId("pause").addEventListener(
 );
 byId("next-block").addEventListener(
   "click",
-  // The second click of a double click would end the following block too.
-  attempt(({ detail }) => detail < 2 && post("/session/next-block")),
+  attempt(() => post("/session/next-block")),
 );
 byId("stop").addEventListener("click", () => byId("stop-dialog").showModal());
-byId("confirm-stop").addEventListener(
-  "click",
-  attempt(() => post("/session/stop")),
-);
+byId("confirm-stop").addEventListener("click", attempt(stop));
 
 on("state", show);
 on("events", showLog);

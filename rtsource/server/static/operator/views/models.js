@@ -9,6 +9,7 @@ import { jobList } from "./jobs.js";
 
 const PROVENANCE_TONES = { recorded: "good", simulated: "warning", imported: "note" };
 const MOST_SCORES = 12;
+const MOST_BOLD_BYTES = 40e6;
 
 const loadJobs = jobList(byId("models"));
 const form = byId("training");
@@ -25,7 +26,7 @@ function tile({ id, error, title, caveat, provenance, n_channels, sfreq, scores 
   if (error) return html("article", { class: "tile" }, heading, notice("error", error));
   const facts = flatten(scores).slice(0, MOST_SCORES);
   const report = link(`/models/${encodeURIComponent(id)}/report`);
-  const mark = badge(PROVENANCE_TONES[provenance], capital(provenance));
+  const mark = badge(caveat ? "warning" : PROVENANCE_TONES[provenance], capital(provenance));
   mark.classList.add("end");
   const about = [title, count(n_channels, "channel"), sfreq && `${sfreq} Hz`];
   return html(
@@ -88,9 +89,16 @@ function candidate({ id, participant, started, duration_s, n_channels, simulated
   const choice = html("label", { class: "choice" }, box, html("span", {}, date(started), about));
   const onset = html("input", { type: "number", step: "any", placeholder: "By triggers, or 0" });
   const field = (title, input) => html("label", { class: "field" }, html("span", {}, title), input);
-  const fields = [field("BOLD time course", bold), field("First volume at second", onset)];
+  const fields = [
+    field("BOLD time course", bold),
+    field("First volume at second", onset),
+  ];
   const scan = html("div", { class: "pair scan" }, fields);
-  return { id, box, bold, onset, element: html("div", { class: "candidate" }, choice, scan) };
+  return {
+    id,
+    box,
+    bold, onset, element: html("div", { class: "candidate" }, choice, scan),
+  };
 }
 
 function showKind() {
@@ -102,11 +110,16 @@ function showKind() {
 }
 
 async function train() {
-  const { kind, title, models, tr_s } = form.elements;
+  const { kind, title, models, tr_s, column } = form.elements;
   const chosen = candidates.filter(({ box }) => box.checked);
   const lacking = kind.value === "efp" && chosen.some(({ bold }) => !bold.files.length);
   if (!chosen.length || lacking) {
     const text = lacking ? "Give each session its BOLD file." : "Tick at least one session.";
+    return fill(byId("training-error"), notice("error", text));
+  }
+  const bytes = chosen.reduce((sum, { bold }) => sum + (bold.files[0]?.size ?? 0), 0);
+  if (kind.value === "efp" && bytes > MOST_BOLD_BYTES) {
+    const text = "The BOLD files are past the limit of 40 MB. Give tables, not images.";
     return fill(byId("training-error"), notice("error", text));
   }
   const run = async ({ id, bold, onset }) => ({
@@ -117,7 +130,7 @@ async function train() {
   const details =
     kind.value === "amica"
       ? { sessions: chosen.map(({ id }) => id), models: models.valueAsNumber }
-      : { runs: await Promise.all(chosen.map(run)), tr_s: tr_s.valueAsNumber };
+      : { runs: await Promise.all(chosen.map(run)), tr_s: tr_s.valueAsNumber, column: column.value.trim() || null };
   await post(`/jobs/${kind.value}`, { name: title.value, ...details });
   byId("training-dialog").close();
   await loadJobs();
@@ -125,7 +138,7 @@ async function train() {
 
 /** The bytes travel as they are, so that the service's reader settles their encoding. */
 async function base64(file) {
-  const bytes = new Uint8Array(await file.slice(0, 2 ** 20).arrayBuffer());
+  const bytes = new Uint8Array(await file.arrayBuffer());
   return btoa(Array.from(bytes, (byte) => String.fromCharCode(byte)).join(""));
 }
 

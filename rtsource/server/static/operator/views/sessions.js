@@ -12,6 +12,7 @@ const COLUMNS = ["Started", "Participant", "Protocol", "Stream", "Length", "", "
 
 const loadJobs = jobList(byId("sessions"));
 let sessions = [];
+let toResume = null;
 
 const showTable = whenChanged(([shown, running, any]) => {
   const none = any
@@ -51,6 +52,11 @@ function row(session, running) {
     return html("button", { type: "button", class: "small", onclick }, format.toUpperCase());
   };
   const report = { href: link(`/sessions/${encodeURIComponent(id)}/report`), target: "_blank" };
+  const actions = [
+    !session.complete &&
+      html("button", { type: "button", onclick: () => askToResume(session) }, "Resume"),
+    html("a", { class: "button", ...report }, "Report"),
+  ];
   const marks = [
     running && badge("good", "Running"),
     !running && !session.complete && badge("error", "Cut off"),
@@ -65,13 +71,32 @@ function row(session, running) {
     clock(session.duration_s),
     html("div", { class: "row" }, marks),
     !running && html("div", { class: "row formats" }, FORMATS.map(exporter)),
-    !running &&
-      html("div", { class: "row actions" }, html("a", { class: "button", ...report }, "Report")),
+    !running && html("div", { class: "row actions" }, actions),
   ];
 }
 
+function askToResume({ id, participant, started }) {
+  toResume = id;
+  setText(byId("resume-title"), `Go on with ${participant || "the session"}, of ${date(started)}?`);
+  byId("resume-dialog").showModal();
+}
+
+const showExports = whenChanged((names) => {
+  const item = (name) => {
+    const href = link(`/exports/${encodeURIComponent(name)}`);
+    return html("li", {}, html("a", { href, download: true }, name));
+  };
+  fill(byId("exports").querySelector("ul"), names.map(item));
+  byId("exports").hidden = !names.length;
+});
+
 byId("sessions-filter").addEventListener("input", show);
+byId("confirm-resume").addEventListener(
+  "click",
+  attempt(() => post("/session", { resume: toResume })),
+);
 keepLoading("sessions", loadJobs, 500);
+keepLoading("sessions", async () => showExports(await get("/exports")));
 keepLoading("sessions", async () => {
   sessions = await get("/sessions");
   show();

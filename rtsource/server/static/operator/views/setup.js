@@ -11,6 +11,7 @@ import { forgetStream, forms, readChoices } from "./choices.js";
 
 const SEVERITIES = ["error", "warning", "note"];
 const N_TRACES = 10;
+const REPLACED = "Another tab has taken the preview over, so these choices are not checked.";
 
 const scalp = new ScalpMap(byId("setup-scalp"));
 const traces = new TraceChart(byId("setup-eeg"));
@@ -24,9 +25,9 @@ function restartPreview() {
   preview = mine;
   requests = requests.then(async () => {
     const choices = readChoices();
-    if (preview !== mine || !choices.stream || isRecording(store.state)) return;
+    if (preview !== mine || !hasSource(choices) || isRecording(store.state)) return;
     await post("/session", { ...choices, preview: true }).then(
-      ({ run }) => Object.assign(mine, { run }),
+      ({ run, sent_s }) => Object.assign(mine, { run, since: sent_s }),
       ({ message }) => Object.assign(mine, { refused: message }),
     );
   });
@@ -34,10 +35,12 @@ function restartPreview() {
 }
 
 async function start() {
-  preview = {};
+  const mine = {};
+  preview = mine;
   show(store.state);
   try {
-    await post("/session", readChoices());
+    const { run, sent_s } = await post("/session", readChoices());
+    Object.assign(mine, { run, since: sent_s });
   } catch (error) {
     restartPreview();
     throw error;
@@ -47,22 +50,27 @@ async function start() {
 function problemsOf(state) {
   const one = (severity, text) => [{ severity, text }];
   if (isRecording(state)) return one("note", "A session is running. Stop it to set up the next.");
-  if (!readChoices().stream) return one("note", "Pick a stream.");
+  if (!hasSource(readChoices())) return one("note", "Pick a stream.");
   if (preview.refused) return one("error", preview.refused);
   const isMine = state.run === preview.run;
-  if (isMine && !isActive(state)) return one("error", `${state.text} Pick the stream again.`);
+  if (isMine && !isActive(state)) return one("error", state.text);
+  if (isReplaced(state)) return one("warning", REPLACED);
   if (!isMine || !store.setup) return one("note", "Checking the stream, protocol and models…");
 
-  const found = [...store.setup.problems];
-  const [tone, quality] = summarise(state.channel_faults, eegOf(store.setup).length);
+  const found = [...store.setup.problems, ...(state.problems ?? [])];
   if (state.stale) found.push(...one("error", "No EEG is arriving. Check the amplifier."));
-  if (tone !== "good") found.push(...one("warning", `Electrodes: ${quality}. See the scalp map.`));
+  if (state.display_is_silent) found.push(...one("warning", "The display's sound is off."));
   if (!state.displays) found.push(...one("note", "The participant's display is not open."));
   if (!found.some(({ severity }) => severity === "error")) {
-    found.push({ severity: "good", text: "Nothing stands in the way of a session." });
+    const ready = one("good", "Nothing stands in the way of a session.");
+    found.push(...(state.problems ? ready : one("note", "Checking the signal…")));
   }
   return found.sort((a, b) => SEVERITIES.indexOf(a.severity) - SEVERITIES.indexOf(b.severity));
 }
+
+const hasSource = ({ stream, device }) => Boolean(stream || device);
+
+const isReplaced = ({ run, sent_s }) => run !== preview.run && sent_s > preview.since;
 
 const eegOf = (setup) => setup.channels.filter((channel) => channel.kind === "eeg");
 
@@ -78,7 +86,11 @@ function show(state) {
   showProblems(problems);
   byId("start").disabled = !(store.connected && problems[0].severity === "good");
   byId("streams").disabled = isRecording(state);
-  byId("disconnect").hidden = !previewing;
+  byId("disconnect").hidden = !previewing && state.phase !== "starting";
+  const isOver = preview.refused || isReplaced(state) || (preview.run && !isActive(state));
+  byId("check-again").hidden = !isOver || isRecording(state) || !hasSource(readChoices());
+  // A service that has been restarted has no preview, so there is none to take from another tab.
+  if (store.connected && state.phase === "idle" && isReplaced(state)) restartPreview();
   byId("setup").classList.toggle("stale", state.stale || !store.connected);
   byId("no-signal").hidden = hasSignal;
   for (const id of ["setup-scalp", "setup-eeg-plot", "mapping", "mapping-title"]) {
@@ -126,6 +138,7 @@ for (const form of forms) {
 // A click, unlike a change, also lets the stream that is picked already be tried again.
 byId("streams").addEventListener("click", ({ target }) => target.name && restartPreview());
 byId("stream-step").addEventListener("submit", (event) => event.preventDefault());
+byId("check-again").addEventListener("click", restartPreview);
 byId("start").addEventListener("click", attempt(start));
 byId("session-step").addEventListener("submit", (event) => event.preventDefault());
 byId("disconnect").addEventListener(

@@ -31,6 +31,9 @@ function judge(state) {
   if (health && !health.recording) {
     return ["error", "Not recording", "Not recording", "Feedback goes on. The log has the reason."];
   }
+  if (state.display_is_silent && protocol?.block.kind === "feedback") {
+    return ["error", "No sound", "The display has no sound", "Click on the participant's display."];
+  }
   if (protocol?.paused) return ["warning", "Paused"];
   const [trouble] = Object.keys(protocol?.troubles ?? {});
   return trouble ? ["warning", `Recording: ${words(trouble)}`] : ["good", "Recording"];

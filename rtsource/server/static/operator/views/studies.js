@@ -7,6 +7,7 @@ import { keepLoading } from "../store.js";
 import { chooseStudy } from "./choices.js";
 
 const form = byId("guess");
+const enrolments = new Map();
 let guessRoute = "";
 
 const routeOf = (study) => `/studies/${encodeURIComponent(study.id)}`;
@@ -53,7 +54,7 @@ function card(study) {
     ),
     html("p", { class: "fine" }, "Protocol hash ", html("code", {}, study.protocol_hash)),
     rows.length && table(["Participant", "Sessions", "Ended early", "Guesses", ""], rows),
-    !unblinded && enrolment(study),
+    !unblinded && enrolmentOf(study),
   );
 }
 
@@ -83,6 +84,13 @@ function row(study, { id, n_sessions, n_abandoned, n_guesses, withdrawn, arm }) 
     String(n_guesses),
     !study.unblinded && html("div", { class: "row actions" }, actions),
   ];
+}
+
+/** A form outlasts each redraw, with what is being typed into it. */
+function enrolmentOf(study) {
+  const key = `${study.id} ${study.protocol_hash}`;
+  if (!enrolments.has(key)) enrolments.set(key, enrolment(study));
+  return enrolments.get(key);
 }
 
 function enrolment(study) {

@@ -1,0 +1,1 @@
+"""Headsets that are read directly, through BrainFlow."""

@@ -1,0 +1,27 @@
+"""How much of an outage the protocol stood still for."""
+
+import math
+from dataclasses import replace
+
+from rtsource.core.events import Event
+
+
+class Pauses:
+    """A gap moves the protocol on by the time that passed, but for what of that was paused."""
+
+    def __init__(self, sfreq: float) -> None:
+        self._sfreq, self._spans = sfreq, list[tuple[float, float]]()
+
+    def hear(self, event: Event, now: float) -> None:
+        """Note the beginning or the end of a pause, if the event is that."""
+        if event.kind == "pause":
+            self._spans.append((now, math.inf))
+        elif event.kind == "resume" and self._spans:
+            self._spans[-1] = self._spans[-1][0], now
+
+    def shorten(self, gap: Event, began: float) -> Event:
+        """Return a gap that began at this time, less the pauses within it."""
+        ended = began + gap.data["n_missing"] / self._sfreq
+        paused_s = sum(max(min(stop, ended) - max(start, began), 0) for start, stop in self._spans)
+        n_missing = max(gap.data["n_missing"] - round(paused_s * self._sfreq), 0)
+        return replace(gap, data={**gap.data, "n_missing": n_missing})
