@@ -12,4 +12,4 @@ __all__ = ["njit"]
 
 if not (os.environ.get("NUMBA_CACHE_DIR") or os.access(Path(__file__).parent, os.W_OK)):
     os.environ["NUMBA_CACHE_DIR"] = str(cache_folder() / "numba")
-    numba.config.reload_config()  # type: ignore[attr-defined]
+    numba.config.reload_config()
