@@ -1,7 +1,6 @@
 """Finding streams, without ever choosing between two."""
 
 import time
-from collections.abc import Container
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,7 +9,7 @@ from rtsource.io.marker_streams import carries_markers
 from rtsource.lsl.library import pylsl
 
 _POLL_S = 0.05
-_N_TURNS = 8
+_ANSWER_S = 0.1
 _TWIN_WAIT_S = 0.6  # longer than liblsl's half second between rounds of queries
 _FORMATS = ("undefined", "float32", "float64", "string", "int32", "int16", "int8", "int64")
 
@@ -78,21 +77,13 @@ class Resolver:
         return matches[0]
 
 
-class Lookout:
-    """Finds new streams sooner than liblsl, whose rounds of queries are a second apart.
+def ask_now(query: str) -> list[Found]:
+    """Return the streams that fit the query and answer at once.
 
-    What is sent before anybody has subscribed is lost, so several resolvers take turns.
+    A resolver's rounds are a second apart. More resolvers are no cure: each holds several of the 32
+    ports that every outlet on the machine needs too.
     """
-
-    def __init__(self, query: str) -> None:
-        self._query, self._resolvers, self._since = query, list[Any](), time.monotonic()
-
-    def streams(self, but: Container[str]) -> list[Found]:
-        """Return the streams that fit the query, but for those with these uids."""
-        if len(self._resolvers) < min((time.monotonic() - self._since) * _N_TURNS, _N_TURNS):
-            self._resolvers.append(pylsl().ContinuousResolver(pred=self._query, forget_after=1.5))
-        infos = {info.uid(): info for each in self._resolvers for info in each.results()}
-        return [_found(info) for uid, info in infos.items() if uid not in but]
+    return [_found(info) for info in pylsl().resolve_bypred(query, minimum=0, timeout=_ANSWER_S)]
 
 
 def list_streams(wait_s: float = 1.5) -> list[StreamSummary]:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from rtsource.core.errors import RtsourceError
 from rtsource.core.header import Header
 from rtsource.io.marker_streams import MarkerReader
-from rtsource.lsl.discovery import Found, Lookout, Resolver, StreamSummary
+from rtsource.lsl.discovery import Found, Resolver, StreamSummary, ask_now
 from rtsource.lsl.inlet import Inlet
 from rtsource.lsl.library import local_clock
 from rtsource.lsl.outlet import SOURCE_PREFIX
@@ -20,7 +20,7 @@ MAX_STREAMS = 32
 MAX_LABEL_CHARACTERS = 10_000
 _MAX_WAITING = 10_000
 _MOST_AT_ONCE = 50  # so that a flood of markers cannot hold up the feedback
-_POLL_S, _LOOK_EVERY_S, _LOOKS_A_ROUND = 0.25, 0.04, 10
+_POLL_S = 0.25
 _LIKELY = (
     f"not(starts-with(source_id,'{SOURCE_PREFIX}')) and "
     "(channel_format='string' or nominal_srate<40)"
@@ -82,18 +82,13 @@ class MarkerListener:
         return stream.is_markers and not is_the_eeg
 
     def _watch(self) -> None:
-        lookout, n_looks, unwanted = Lookout(_LIKELY), 0, set[str]()
         while not self._closed.is_set():
-            streams = lookout.streams(self._uids | unwanted)
-            for found in streams + (self._resolver.streams() if not n_looks else []):
+            for found in ask_now(_LIKELY) + self._resolver.streams():
                 uid = found.summary.uid
-                if not self._wants(found.summary):
-                    unwanted.add(uid)
-                elif uid not in self._uids and len(self._uids) < MAX_STREAMS:
+                has_room = len(self._uids) < MAX_STREAMS
+                if has_room and uid not in self._uids and self._wants(found.summary):
                     self._uids.add(uid)
                     threading.Thread(target=self._listen, args=[found], daemon=True).start()
-            n_looks = (n_looks + 1) % _LOOKS_A_ROUND
-            self._closed.wait(_LOOK_EVERY_S)
 
     def _listen(self, found: Found) -> None:
         name, host = found.summary.name, found.summary.host

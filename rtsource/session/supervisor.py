@@ -77,7 +77,8 @@ class Supervisor:
         with self._sending:
             if name in ("watch", "stop"):
                 self._standing[name] = value
-            if self._link:
+            # A frozen engine may never read it, and its successor would not know.
+            if self._link and (name in self._standing or not self._phase_before_freeze):
                 self._link.send(message)
             elif name not in self._standing:
                 self._unsent.append(message)
@@ -112,11 +113,15 @@ class Supervisor:
         with self._sending:
             if order:
                 link.send(encode("start", order, sent_s=time.monotonic()))
-            self._link, unsent, self._unsent = link, self._unsent, []
-            for message in unsent:
-                link.send(message)
+            self._link = link
+            self._send_kept()
             for name, value in [*self._standing.items()]:
                 self.send(name, value)
+
+    def _send_kept(self) -> None:
+        with self._sending:
+            while self._link and self._unsent:
+                self._link.send(self._unsent.pop(0))
 
     def _follow(self) -> None:
         threading.Thread(target=self._listen, name="engine messages", daemon=True).start()
@@ -153,6 +158,8 @@ class Supervisor:
                 self._phase_before_freeze = None
             elif isinstance(message, NumberedEvent) and message.event.kind == "end":
                 self._is_saving = True
+            if self._unsent and not self._phase_before_freeze:
+                self._send_kept()
             is_echo = isinstance(message, NumberedEvent) and message.event.data.get("told")
             if not (is_echo and self._has_alarmed):
                 self._tell(message)

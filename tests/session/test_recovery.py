@@ -48,7 +48,7 @@ def test_a_frozen_then_killed_engine_is_an_alarm_and_the_session_goes_on_where_i
     with start(rig, config) as session, rtsource.Session.attach(session.folder) as onlooker:
         wait_for(lambda: session.update.valid)
         session.set_threshold(0.123)
-        wait_for(lambda: session.state.tick.status.threshold == 0.123)
+        wait_for(lambda: "command" in rig.event_kinds())
         engine = psutil.Process(session.engine_pid)
         engine.suspend()
         wait_for(lambda: "engine_frozen" in kinds(session))
@@ -61,8 +61,8 @@ def test_a_frozen_then_killed_engine_is_an_alarm_and_the_session_goes_on_where_i
         assert OscMessage(receiver.recv(2000)).params == [0, 0, 0, 0]
         before = session.state.tick.status
 
-        engine.kill()
         session.mark("meanwhile")
+        engine.kill()
         wait_for(lambda: session.update.valid and onlooker.update.valid)
         after = session.state.tick.status
         assert session.engine_pid != engine.pid

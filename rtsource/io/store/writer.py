@@ -130,7 +130,7 @@ class SessionWriter:
         self._dropping = self._troubled = self._is_moving = self._abandoned = False
         self._failure = ""
         self._busy_since: float | None = None
-        self._closing = threading.Event()
+        self._closing, self._due = threading.Event(), threading.Event()
         self._thread = threading.Thread(target=self._run, name="recorder", daemon=True)
         self._thread.start()
 
@@ -170,6 +170,8 @@ class SessionWriter:
             event = replace(event, data={**event.data, "stamp": event.data["stamp"] + self._shift})
         if self._bytes_queued - self._bytes_written < 2 * MAX_WAITING_BYTES:
             self._add(Kind.EVENTS, event, 2 * len(event.text))
+        if event.kind == "command":  # a session that goes on must not forget a pause
+            self._due.set()
 
     def wait_for_room(self) -> None:
         """Wait for the disk, as a caller that is not bound to real time can."""
@@ -199,6 +201,7 @@ class SessionWriter:
     def close(self) -> None:
         """Write what is left, elsewhere if it must be, or raise an error that says what is lost."""
         self._closing.set()
+        self._due.set()
         progress = -1
         while self._thread.is_alive() and (progress < self._bytes_written or self._is_moving):
             progress = self._bytes_written
@@ -231,7 +234,9 @@ class SessionWriter:
     def _run(self) -> None:
         closing, synced = False, time.monotonic()
         while not (closing or self._abandoned):
-            closing = self._closing.wait(_WRITE_EVERY_S)
+            self._due.wait(_WRITE_EVERY_S)
+            self._due.clear()
+            closing = self._closing.is_set()
             self._busy_since = time.monotonic()
             try:
                 if self._original.has_gone():
