@@ -19,7 +19,7 @@ PEAK = {"personal": {"iaf": {"fit": "peak", "block": "baseline", "band_hz": [7, 
 
 
 def hold(out, participant, gain=1.0, config=PLAIN, **options):
-    spec = SessionSpec("-", config, participant=participant, **options)
+    spec = SessionSpec("-", config=config, participant=participant, **options)
     source = recording(eeg := base(21))
     eeg[2000:] *= gain
     plan = make_plan("test", source.channel_map, None, own_config(spec), {}).checked()

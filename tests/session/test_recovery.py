@@ -168,6 +168,7 @@ def test_a_stage_that_raises_ends_the_outlets_invalid_and_the_log_whole(rig):
     rig.amplifier()
     path = os.pathsep.join([str(rig.folder), *sys.path])
     run, feedback = running(rig, PYTHONPATH=path)
+    feedback.wait_until(valid=1, count=50)
     (rig.folder / "fault").touch()
     assert run.process.wait(PATIENCE_S) == 2
     assert "ALARM: A stage failed" in run.output

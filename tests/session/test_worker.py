@@ -13,7 +13,7 @@ from tests.session.rig import wait_for
 def test_the_newest_jobs_result_is_given_and_only_jobs_that_recur_cost_a_process(recur):
     before = set(psutil.Process().children())
     with closing(BackgroundWorker()) as worker:
-        worker.register("root", SimpleNamespace(work=np.sqrt, jobs_recur=recur))
+        worker.register("root", SimpleNamespace(work=np.sqrt, jobs_recur=recur, job_delay_s=1))
         worker.wait_until_ready()
         worker.start("root", 4.0)
         worker.start("root", 9.0)
@@ -23,6 +23,6 @@ def test_the_newest_jobs_result_is_given_and_only_jobs_that_recur_cost_a_process
 
 def test_a_dead_process_only_misses_deadlines():
     with closing(BackgroundWorker()) as worker:
-        worker.register("root", SimpleNamespace(work=np.sqrt, jobs_recur=True))
+        worker.register("root", SimpleNamespace(work=np.sqrt, jobs_recur=True, job_delay_s=1))
     worker.start("root", 16.0)
     assert worker.collect("root", 0) == (False, None)
