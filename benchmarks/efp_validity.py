@@ -4,6 +4,7 @@ With --all-electrodes, the null targets choose among all 64 electrodes, which ta
 """
 
 import sys
+from dataclasses import replace
 
 import numpy as np
 from harness import ROOT, data_folder, show
@@ -13,11 +14,13 @@ sys.path.insert(0, str(ROOT))
 
 from rtsource.methods.efp.file import from_model_file
 from rtsource.methods.efp.maths import chance
+from rtsource.methods.efp.maths.baselines import fixed_response_baselines
 from rtsource.methods.efp.maths.dataset import standardise_runs
 from rtsource.methods.efp.maths.fit import Validation, choose, fit_print
 from rtsource.methods.efp.maths.folds import make_nests
 from rtsource.methods.efp.maths.selection import scores, tested_rows
 from rtsource.methods.efp.maths.target import nuisance_basis, remove_nuisance
+from rtsource.methods.efp.training.brain import ScoredVolumes, specificity
 from rtsource.methods.efp.training.inputs import read_scans
 from rtsource.methods.efp.training.settings import EfpTraining
 from rtsource.methods.efp.training.train import prepare
@@ -26,7 +29,7 @@ from tests.methods.efp.planted import peak, slow_noise, train
 
 FOLDER = data_folder() / "bold" / "planted"
 FEW = ("P3", "Fz", "C4", "Oz")
-N_NULLS, N_SHIFTS = 100, 99
+N_NULLS, N_SHIFTS = 200, 99
 
 
 def null_targets(electrodes):
@@ -39,22 +42,43 @@ def null_targets(electrodes):
         rng, runs = np.random.default_rng(seed), []
         for scan, volumes in zip(scans, prepared.volumes, strict=True):
             noise = slow_noise(rng, len(scan.bold), 2.0)  # it forgets in two volumes
-            runs.append(remove_nuisance(noise, nuisance_basis(len(noise), 2.0))[volumes])
+            runs.append(remove_nuisance(noise, nuisance_basis(np.arange(len(noise)), 2.0))[volumes])
         target = standardise_runs(np.concatenate(runs), data.rows)
         columns.append(target[chance.shifted_rows(data.rows, N_SHIFTS, rng)])
     targets = standardise_runs(np.hstack(columns), data.rows)
     nests = make_nests(data.rows, repeats=2)
-    r = scores(choose(data, targets, nests).predictions, targets[tested_rows(nests)])[0]
+    predictions = choose(data, targets, nests).predictions
+    r = scores(predictions, targets[tested_rows(nests)])[0]
     r = r.reshape(N_NULLS, -1)
     p = np.array([chance.rank_p(own[0], own[1:]) for own in r])
     below = (p < 0.05).sum()
     show(
         f"Null targets with p < 0.05, {data.n_electrodes} electrodes",
-        f"{below} of 100",
-        "about 5",
-        below <= 9,
+        f"{below} of {N_NULLS}",
+        "8%",
+        below <= 0.08 * N_NULLS,
     )
+    leads, specific, tested = [], [], tested_rows(nests)
+    for number, prediction in enumerate(predictions[:, :: 1 + N_SHIFTS].T):
+        data.target = targets[:, number * (1 + N_SHIFTS)]
+        rivals = fixed_response_baselines(data, nests).values()
+        leads += [rival.against(prediction, data, tested)["p"] for rival in rivals]
+        specific.append(specific_p(prepared, prediction, tested, data.target, number))
+    for name, values in (("leads over a baseline", leads), ("specific correlations", specific)):
+        share = np.mean(np.less(values, 0.05))
+        show(f"Null {name} with p < 0.05", f"{share:.1%} of {len(values)}", "8%", share <= 0.08)
     show("Their mean r and mean p", f"{r[:, 0].mean():.3f}, {p.mean():.2f}")
+
+
+def specific_p(prepared, prediction, tested, target, seed):
+    rng, run = np.random.default_rng([seed, 1]), prepared.data.rows.run
+    prediction, stretches = np.bincount(tested, prediction), []
+    for number, (scan, volumes) in enumerate(zip(prepared.scans, prepared.volumes, strict=True)):
+        bold, whole = np.zeros(len(scan.bold)), slow_noise(rng, len(scan.bold), 2.0)
+        bold[volumes] = target[run == number]
+        scan = replace(scan, bold=bold + whole, global_signal=whole)
+        stretches.append(ScoredVolumes(scan, volumes, prediction[run == number]))
+    return specificity(stretches, 2.0)["specific_p"]
 
 
 def eyes():

@@ -1,6 +1,6 @@
-"""Emotion decoding: speed, a planted effect, shuffled labels, and mental states in real EEG.
+"""Emotion decoding: speed, a planted effect, and shuffled labels.
 
-python benchmarks/emotion.py [deap] [real] [live]
+python benchmarks/emotion.py [deap] [live]
 """
 
 import logging
@@ -18,8 +18,6 @@ import numpy as np
 from imaging_truth import mismatched_head
 
 from rtsource.core.signal import Signal
-from rtsource.io.recordings import read_recording
-from rtsource.io.tables import write_table
 from rtsource.methods.emotion.file import from_model_file
 from rtsource.methods.emotion.maths.features import SFREQ
 from rtsource.methods.emotion.maths.settings import EmotionTraining
@@ -73,44 +71,6 @@ def shuffled_labels(trials):
         show(f"{N_SHUFFLES} shuffles, {method}", figure, "0.5", abs(scores.mean() - 0.5) < 0.07)
 
 
-def write_fists(path):
-    """Each run has both fists, and is held out whole."""
-    files = {
-        data_folder() / "eegmmidb" / f"{subject}R{run:02}.edf": subject
-        for subject in ("S001", "S015")
-        for run in (3, 7, 11)
-    }
-    rows = [
-        (file, marker.onset_s, 4, subject, file.stem, {"T1": "left", "T2": "right"}[marker.label])
-        for file, subject in files.items()
-        for marker in read_recording(file).markers
-        if marker.label in ("T1", "T2")
-    ]
-    write_table(path, ("eeg", "onset", "duration", "subject", "group", "state"), rows)
-    return path
-
-
-def real_states(folder):
-    tables = {
-        "Rest or arithmetic": people.write_states(
-            folder / "a.tsv", people.arithmetic(data_folder())
-        ),
-        "Eyes open or closed": people.write_states(folder / "e.tsv", people.eyes(data_folder())),
-        "Left or right fist": write_fists(folder / "f.tsv"),
-    }
-    for name, table in tables.items():
-        trials = read_trials(table)
-        model = train_emotion(trials)
-        scores, details = model.manifest.scores["state"], model.manifest.details
-        target = () if "fist" in name else ("0.85 for msp", scores["balanced_accuracy"] >= 0.85)
-        show(name, by_method(model, "state"), *target)
-        each = [own["msp"]["state"]["balanced_accuracy"] for own in details["people"].values()]
-        new = details["across_people"]["state"]
-        show("  trials used", f"{scores['n_trials']} of {len(trials.trials)}")
-        show("  msp by person", ", ".join(f"{score:.2f}" for score in each))
-        show("  msp in a new person", f"{new['balanced_accuracy']:.2f} (p {new['p']:.3f})")
-
-
 def live_cost(folder):
     table = people.write_states(folder / "one.tsv", people.eyes(data_folder(), ["S015"]))
     model = train_emotion(read_trials(table), EmotionTraining(permutations=39))
@@ -134,7 +94,7 @@ def live_cost(folder):
 
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
-    parts = {"deap": simulated_deap, "real": real_states, "live": live_cost}
+    parts = {"deap": simulated_deap, "live": live_cost}
     for part in sys.argv[1:] or parts:
         with tempfile.TemporaryDirectory() as scratch:
             parts[part](Path(scratch))

@@ -14,6 +14,7 @@ from .io.model_file import ModelFile as ModelFile
 from .methods.amica.api import states as states
 from .methods.amica.api import train_amica as train_amica
 from .methods.efp.api import predict_efp as predict_efp
+from .methods.efp.api import score_efp as score_efp
 from .methods.efp.api import train_efp as train_efp
 from .methods.emotion.api import train_emotion as train_emotion
 from .methods.emotion.estimators import EmotionFeatures as EmotionFeatures

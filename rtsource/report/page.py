@@ -40,7 +40,7 @@ class Page:
         self._title, self._subtitle = title, subtitle
         self.results: dict[str, Any] = {}
         self._parts: list[dict[str, Any]] = []
-        self._tables: dict[str, bytes] = {}
+        self._files: dict[str, bytes] = {}
 
     def warning(self, text: str, *, on_top: bool = False) -> None:
         """Add something that the reader must not miss."""
@@ -82,14 +82,26 @@ class Page:
         png = image.getvalue()
         width = int.from_bytes(png[16:20]) * _CSS_DPI // _DPI
         data = base64.b64encode(png).decode()
-        self._parts.append({"kind": "figure", "data": data, "width": width, "text": caption})
+        self._add_image("png", data, width, caption)
+
+    def drawing(self, name: str, figure: "Figure", caption: str) -> None:
+        """Add a figure as vector graphics. :meth:`save_files` writes it as ``name.svg``."""
+        image = io.BytesIO()
+        figure.savefig(image, format="svg", dpi=_DPI, bbox_inches="tight", metadata={"Date": None})
+        self._files[f"{name}.svg"] = image.getvalue()
+        width = round(figure.get_figwidth() * _CSS_DPI)
+        self._add_image("svg+xml", base64.b64encode(image.getvalue()).decode(), width, caption)
+
+    def _add_image(self, media: str, data: str, width: int, caption: str) -> None:
+        image = {"media": media, "data": data, "width": width}
+        self._parts.append({"kind": "figure", "text": caption, **image})
 
     def download(self, name: str, columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
         """Add a link that saves a CSV table, which travels inside the page."""
         with tempfile.TemporaryDirectory() as folder:
             write_table(Path(folder, name), columns, rows)
-            self._tables[name] = Path(folder, name).read_bytes()
-        data = base64.b64encode(self._tables[name]).decode()
+            self._files[name] = Path(folder, name).read_bytes()
+        data = base64.b64encode(self._files[name]).decode()
         self._parts.append({"kind": "download", "data": data, "text": name})
 
     def html(self) -> str:
@@ -107,12 +119,12 @@ class Page:
         with replacing(Path(path)) as partial:
             partial.write_text(self.html(), encoding="utf-8", errors="replace")
 
-    def save_tables(self, folder: str | Path) -> list[Path]:
-        """Write the tables of :meth:`download` as files, and return their paths."""
-        for name, table in self._tables.items():
+    def save_files(self, folder: str | Path) -> list[Path]:
+        """Write the tables and the drawings as files, and return their paths."""
+        for name, content in self._files.items():
             with replacing(Path(folder, name)) as partial:
-                partial.write_bytes(table)
-        return [Path(folder, name) for name in self._tables]
+                partial.write_bytes(content)
+        return [Path(folder, name) for name in self._files]
 
 
 def new_figure(

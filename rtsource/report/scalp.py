@@ -64,12 +64,33 @@ def draw_scalp(
     return image
 
 
+def scalp_images(channels: Sequence[str], values: Floats, positions: Positions | None) -> Floats:
+    """Return a disc of pixels for each column of ``values``, with the first row at the back."""
+    names = placed_channels(channels, positions)
+    points, known = scalp_layout(names, positions), values[[channels.index(n) for n in names]]
+    radius = max(1.0, 1.03 * np.linalg.norm(points, axis=1).max())
+    grid = _grid(radius)
+    if len(names) < _FEWEST_TO_INTERPOLATE:
+        images = known[cdist(grid, points).argmin(axis=1)]
+    else:
+        images = _spline(points, known, grid)
+    images[np.linalg.norm(grid, axis=1) > radius] = np.nan
+    return images.T.reshape(-1, _PIXELS, _PIXELS)
+
+
+def _grid(radius: float) -> Floats:
+    axis = np.linspace(-radius, radius, _PIXELS)
+    return np.stack(np.meshgrid(axis, axis), axis=-1).reshape(-1, 2)
+
+
 def _interpolate(points: Floats, values: Floats, radius: float) -> Floats:
-    """Return a thin-plate spline through the values, on a square grid."""
     if len(points) < _FEWEST_TO_INTERPOLATE:
         return np.full((_PIXELS, _PIXELS), np.nan)
-    axis = np.linspace(-radius, radius, _PIXELS)
-    grid = np.stack(np.meshgrid(axis, axis), axis=-1).reshape(-1, 2)
+    return _spline(points, values[:, np.newaxis], _grid(radius)).reshape(_PIXELS, _PIXELS)
+
+
+def _spline(points: Floats, values: Floats, grid: Floats) -> Floats:
+    """Return a thin-plate spline through each column of values."""
 
     def terms(at: Floats) -> Floats:
         distances = cdist(at, points)
@@ -77,9 +98,9 @@ def _interpolate(points: Floats, values: Floats, radius: float) -> Floats:
 
     rows = terms(points)
     system = np.vstack([rows, np.pad(rows[:, -3:].T, ((0, 0), (0, 3)))])
-    surface = terms(grid) @ np.linalg.lstsq(system, np.pad(values, (0, 3)))[0]
+    surface = terms(grid) @ np.linalg.lstsq(system, np.pad(values, ((0, 3), (0, 0))))[0]
     surface[cdist(grid, points).min(axis=1) > _REACH] = np.nan
-    return surface.reshape(_PIXELS, _PIXELS)
+    return surface
 
 
 def _draw_head(ax: Axes, radius: float) -> None:

@@ -34,5 +34,5 @@ def report(
     with progress_bar() as progress:
         page = report_of(*paths, participant=participant, progress=progress)
     page.save(out)
-    written = {"report": out, **({"tables": page.save_tables(tables)} if tables else {})}
+    written = {"report": out, **({"tables": page.save_files(tables)} if tables else {})}
     print_result({**written, **page.results} if as_json else written, as_json=as_json)

@@ -27,7 +27,9 @@ _FIT = {
     "config": GATE,
     "channels": Flag(tuple, "A,B,...", "Fit only these channels."),
     "max_channels": Flag(int, "N", "Fit an evenly spaced subset of the channels."),
-    "components": Flag(int, "N", "Principal components to keep. [default: the rank]"),
+    "components": Flag(
+        int, "N", "Principal components to keep. [default: chosen on held-out data]"
+    ),
     "reject_rounds": Flag(int, "N", "Rounds of rejecting unlikely samples. [default: 0]"),
     "threads": Flag(int, "N", "Cores to use. [default: all]"),
     "seed": SEED,

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from matplotlib import colormaps
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from rtsource.core.preprocessing import Preprocessing
@@ -13,9 +14,10 @@ from rtsource.io.model_file import ModelFile
 from rtsource.methods.amica.file import from_model_file, stored_positions
 from rtsource.methods.amica.maths.model import AmicaModel
 from rtsource.report.page import COLOURS, Page, literal, new_figure
-from rtsource.report.scalp import draw_scalp
+from rtsource.report.scalp import scalp_images
 
-_MAPS_PER_MODEL = 6
+_MAPS_IN_A_ROW = 8
+_RANGE_DB = 30
 _MOST_PERIODS = 40
 _MOST_NAMED_RECORDINGS = 8
 
@@ -46,10 +48,13 @@ def amica_report(model: ModelFile) -> Page:
 def _add_states(page: Page, model: ModelFile, amica: AmicaModel) -> None:
     n_models, details = amica.mixture.n_models, model.manifest.details
     features = [f"amica_{h + 1}" for h in range(n_models)]
+    names, follows = (
+        [x or None for x in own] for own in (amica.names, details.get("follows") or [""] * n_models)
+    )
     page.heading("States")
     page.table(
-        ["Feature", "Named after", "Prior"],
-        zip(features, (name or None for name in amica.names), amica.mixture.priors, strict=True),
+        ["Feature", "Named after", "Prior", "Mostly follows"],
+        zip(features, names, amica.mixture.priors, follows, strict=True),
     )
     if "timeline" in model.arrays and details.get("recordings"):
         figure = _timeline(model.array("timeline", None, n_models), details["recordings"], features)
@@ -88,22 +93,55 @@ def _timeline(shares: Floats, recordings: Sequence[dict], features: Sequence[str
 
 def _add_maps(page: Page, model: ModelFile, amica: AmicaModel) -> None:
     channels, positions = model.manifest.preprocessing.channels, stored_positions(model)
-    page.heading("Scalp maps")
+    page.heading("Components")
     if not placed_channels(channels, positions):
         page.paragraph("The channels have no positions. Train with `montage=` to see the maps.")
         return
-    for label, maps in zip(amica.labels, amica.maps(), strict=True):
-        powers = np.square(maps).sum(axis=0)
-        figure, axes = new_figure(1, _MAPS_PER_MODEL, height=1.7)
-        for ax in axes:
-            ax.set_axis_off()
-        for ax, source in zip(axes, np.argsort(-powers), strict=False):
-            peak = maps[np.abs(maps[:, source]).argmax(), source]
-            draw_scalp(ax, channels, maps[:, source] / peak, positions, limits=(-1, 1))
-            ax.set_title(f"{powers[source] / powers.sum():.0%}, {abs(peak):.3g} µV", fontsize=9)
-        page.figure(
-            figure, f"{label}: the largest sources, with their share of power and peak amplitude."
-        )
+    spectra = (
+        model.array("spectra", *amica.mixture.centres.shape, None)
+        if "spectra" in model.arrays
+        else None
+    )
+    for number, (label, maps) in enumerate(zip(amica.labels, amica.maps(), strict=True)):
+        order = np.argsort(-np.square(maps).sum(axis=0))
+        images = scalp_images(channels, maps[:, order], positions)
+        caption = f"{label}: every component, with its number and share of power, nose up."
+        if spectra is not None:
+            caption += (
+                f" Below is its spectrum from 1 to {spectra.shape[2]} Hz, over {_RANGE_DB} dB, "
+                "with a rule at each 10 Hz."
+            )
+        own = None if spectra is None else spectra[number, order]
+        page.figure(_components_figure(images, maps[:, order], order + 1, own), caption)
+
+
+def _components_figure(
+    images: Floats, maps: Floats, numbers: np.ndarray, spectra: Floats | None
+) -> Figure:
+    """All in one pair of axes, since a model may have hundreds."""
+    powers, height = np.square(maps).sum(axis=0), 1.3 if spectra is None else 1.9
+    n_rows = -(-len(numbers) // _MAPS_IN_A_ROW)
+    figure, ax = new_figure(height=0.2 + n_rows * height * 9 / (1.15 * _MAPS_IN_A_ROW))
+    peaks = maps[np.abs(maps).argmax(axis=0), np.arange(len(numbers))]
+    curves, rules = [], []
+    for index, image in enumerate(images / peaks[:, None, None]):
+        left, top = 1.15 * (index % _MAPS_IN_A_ROW), -height * (index // _MAPS_IN_A_ROW)
+        extent = left, left + 1, top - 1, top
+        ax.imshow(image, "RdBu_r", vmin=-1, vmax=1, origin="lower", extent=extent)
+        title = f"{numbers[index]}: {powers[index] / powers.sum():.1%}"
+        ax.text(left + 0.5, top + 0.03, title, ha="center", fontsize=8)
+        if spectra is not None:
+            decibels = 10 * np.log10(spectra[index] / (spectra[index].max() + 1e-30) + 1e-30)
+            x = left + np.arange(1, len(decibels) + 1) / len(decibels)
+            curves.append(
+                np.column_stack([x, top - 1.05 + decibels.clip(-_RANGE_DB) / _RANGE_DB / 2])
+            )
+            rules += [[(at, top - 1.55), (at, top - 1.05)] for at in x[9::10]]
+    ax.add_collection(LineCollection(rules, colors="0.85", linewidths=0.6))
+    ax.add_collection(LineCollection(curves, colors=COLOURS[0], linewidths=1))
+    ax.set(xlim=(0, 1.15 * _MAPS_IN_A_ROW), ylim=(0.25 - height * n_rows, 0.25))
+    ax.set_axis_off()
+    return figure
 
 
 def _add_fit(page: Page, model: ModelFile) -> None:

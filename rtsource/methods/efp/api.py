@@ -23,7 +23,7 @@ from rtsource.interface.arguments import (
 from rtsource.interface.model import Model
 from rtsource.methods.efp.file import KIND, caveat
 from rtsource.methods.efp.maths.fit import Validation
-from rtsource.methods.efp.training import train
+from rtsource.methods.efp.training import frozen, train
 from rtsource.methods.efp.training.inputs import read_scans
 from rtsource.methods.efp.training.scans import Scan
 from rtsource.methods.efp.training.settings import EfpTraining
@@ -50,12 +50,48 @@ def train_efp(
         recordings, one series each. The first volume is at the first volume trigger, or else at
         0 s. Without ``bold``, ``raws`` is the command's table of runs, or a BIDS folder.
     **options
-        Those of the command: ``region``, ``drop``, ``trigger``, ``clean_scanner``, ``channels``,
-        ``electrodes``, ``shifts``, ``paper_nesting``, ``upsample``, ``lasso``, ``seed``, those of
-        :func:`read_raw`, and with a table ``confounds``, ``task`` and ``subject``.
+        Those of the command: ``region``, ``drop``, ``trigger``, ``extra_triggers``,
+        ``max_fd_mm``, ``clean_scanner``, ``channels``, ``electrodes``,
+        ``shifts``, ``paper_nesting``, ``upsample``, ``lasso``, ``seed``, those of
+        :func:`read_raw`, and with a table or a folder ``confounds``, ``task``, ``subject`` and
+        ``derivatives``.
     """
-    reader, starting = take(Reader, options), None if adapt is None else as_model_file(adapt, KIND)
-    keys = ("confounds", "task", "subject") if bold is None else ()
+    starting = None if adapt is None else as_model_file(adapt, KIND)
+    scans, settings = _read(raws, bold, tr_s, simulated, config, progress, options)
+    file = train.train_efp(scans, settings, adapt=starting, progress=progress)
+    return Model(file, caveat(file.manifest))
+
+
+def score_efp(
+    model: ModelLike,
+    raws: RawsLike,
+    bold: ArrayLike | Sequence[ArrayLike] | None = None,
+    tr_s: float | None = None,
+    *,
+    simulated: bool = False,
+    config: ConfigLike = None,
+    progress: Progress = no_progress,
+    **options: Any,
+) -> dict[str, Any]:
+    """Score a model on new runs, given as for :func:`train_efp`, as ``rtsource efp score`` does."""
+    file = as_model_file(model, KIND)
+    if bold is None and (region := file.manifest.details.get("region")):
+        options.setdefault("region", region)  # or images would be read at the default region
+    scans, settings = _read(raws, bold, tr_s, simulated, config, progress, options)
+    return frozen.score_efp(scans, file, settings, progress)
+
+
+def _read(
+    raws: RawsLike,
+    bold: Any,
+    tr_s: float | None,
+    simulated: bool,
+    config: ConfigLike,
+    progress: Progress,
+    options: dict[str, Any],
+) -> tuple[list[Scan], EfpTraining]:
+    reader = take(Reader, options)
+    keys = ("confounds", "task", "subject", "derivatives") if bold is None else ()
     choice = {key: options.pop(key) for key in keys if key in options}
     options |= {
         "validation": take(Validation, options),
@@ -81,16 +117,14 @@ def train_efp(
         scans = list(found.scans)
     else:
         scans = _pair(Reader(**dict(reader.overrides)), raws, bold)
-    scans = [replace(scan, simulated=scan.simulated or simulated) for scan in scans]
-    file = train.train_efp(scans, settings, adapt=starting, progress=progress)
-    return Model(file, caveat(file.manifest))
+    return [replace(scan, simulated=scan.simulated or simulated) for scan in scans], settings
 
 
 def predict_efp(
     raw: RawLike, model: ModelLike, *, config: ConfigLike = None
 ) -> tuple[Floats, Floats]:
     """Return the times in seconds, and the values that a live session would publish as ``efp``."""
-    return train.predict_efp(Reader().one(raw), as_model_file(model, KIND), read_screening(config))
+    return frozen.predict_efp(Reader().one(raw), as_model_file(model, KIND), read_screening(config))
 
 
 def _pair(reader: Reader, raws: RawsLike, bold: Any) -> list[Scan]:

@@ -1,4 +1,4 @@
-"""A finger-print's coefficients from another program."""
+"""A finger-print's coefficients as a table, to and from other programs."""
 
 import logging
 import math
@@ -16,9 +16,9 @@ from rtsource.core.settings import Settings
 from rtsource.core.signal import Floats
 from rtsource.io.channels.labels import standard_name
 from rtsource.io.model_file import ModelFile, hash_file
-from rtsource.io.tables import Table, read_table
+from rtsource.io.tables import Table, read_table, write_table
 from rtsource.io.text import is_number
-from rtsource.methods.efp.file import HIGHEST_BAND_HZ, to_model_file
+from rtsource.methods.efp.file import HIGHEST_BAND_HZ, from_model_file, to_model_file
 from rtsource.methods.efp.maths.bands import Band
 from rtsource.methods.efp.maths.model import FingerPrint
 from rtsource.methods.efp.maths.stockwell import FRAME_HZ
@@ -27,12 +27,14 @@ logger = logging.getLogger(__name__)
 
 LONGEST_DELAY_S = 30.0
 
+_HIGHPASS_HZ = 0.3
 _NUMBER = r"\d+(?:[.,]\d+)?"
 _BAND = re.compile(rf"({_NUMBER})\s*(?:[-–—_]|to)\s*({_NUMBER})\s*(?:hz)?", re.IGNORECASE)
 _DELAY = re.compile(
     rf"(?:delay|lag|t)?[\s_=]*([-−]?{_NUMBER}(?:e[-+]?\d\d?)?)[\s_]*(ms|s)?", re.IGNORECASE
 )
-_NAMED = ("band", "low", "high", "electrode", "mean", "sd")
+_OF_THE_MODEL = ("exponent", "highpass_hz", "reference", "provenance")
+_NAMED = ("band", "low", "high", "electrode", "mean", "sd", *_OF_THE_MODEL)
 _LAYOUT = (
     "Give a row for each band, with a first column such as '4-7' (or columns 'low' and 'high'), "
     "and a column for each delay, headed by its seconds."
@@ -88,16 +90,41 @@ def import_efp(path: str | Path, settings: EfpImport) -> ModelFile:
     if not weights.any() or (scale <= 0).any():
         problem = "an sd that is not positive" if weights.any() else "only weights of zero"
         raise DataError(f"{table.path.name} has {problem}. Export the coefficients again.")
-    exponent = 1.0 if settings.feature == "energy" else 0.5
+    exponent = _stated(table, "exponent", 1.0 if settings.feature == "energy" else 0.5, most=1)
+    reference = table.texts("reference")[0].split(";") if table.has("reference") else [""]
+    steps = _preprocessing(electrodes, settings.reference or tuple(filter(None, reference)) or None)
+    highpass_hz = _stated(table, "highpass_hz", _HIGHPASS_HZ, most=20)
+    simulated = table.has("provenance") and "simulated" in table.texts("provenance")
     model = FingerPrint(electrodes, bands, weights, mean, scale, exponent)
     return to_model_file(
         model,
         details={"region": settings.region},
         sfreq=max(250.0, model.lowest_sfreq),
-        preprocessing=_preprocessing(electrodes, settings.reference),
-        provenance="imported",
+        preprocessing=steps.model_copy(update={"highpass_hz": highpass_hz}),
+        provenance="simulated" if simulated else "imported",
         inputs={table.path.name: hash_file(table.path)},
     )
+
+
+def export_efp(model: ModelFile, path: Path) -> None:
+    """Write a table from which :func:`import_efp` makes a model with the same predictions."""
+    own, steps = from_model_file(model), model.manifest.preprocessing
+    reference = ";".join(steps.channels) * (steps.reference == "average")
+    whole = own.exponent, steps.highpass_hz, reference, model.manifest.provenance
+    columns = "electrode", "low", "high", "mean", "sd", *_OF_THE_MODEL
+    rows = (
+        (name, *band, own.mean[e, b], own.scale[e, b], *whole, *own.weights[e, b])
+        for e, name in enumerate(own.electrodes)
+        for b, band in enumerate(own.bands)
+    )
+    write_table(path, (*columns, *(f"{delay_s:g}" for delay_s in own.delays_s)), rows)
+
+
+def _stated(table: Table, column: str, default: float, most: float) -> float:
+    values = table.numbers(column) if table.has(column) else np.array([default])
+    if np.ptp(values) or not 0 < values[0] <= most:
+        raise DataError(f"{table.path.name} needs one {column} in all rows, from 0 to {most:g}.")
+    return float(values[0])
 
 
 def _with_header(table: Table, settings: EfpImport) -> Table:
@@ -188,14 +215,14 @@ def _electrodes(table: Table, given: str | None) -> list[str]:
 
 def _preprocessing(electrodes: tuple[str, ...], reference: tuple[str, ...] | None) -> Preprocessing:
     if reference is None:
-        return Preprocessing(channels=electrodes, highpass_hz=0.3)
+        return Preprocessing(channels=electrodes)
     channels = tuple(dict.fromkeys(map(standard_name, reference)))
     if len(channels) < 2 or not set(electrodes) <= set(channels):
         raise ConfigError(
             f"`reference=` must list the whole cap to average over, with {list_some(electrodes)} "
             f"in it, not {list_some(channels)}. Leave it out to keep the stream's own reference."
         )
-    return Preprocessing(channels=channels, highpass_hz=0.3, reference="average")
+    return Preprocessing(channels=channels, reference="average")
 
 
 def _number(text: str) -> float:

@@ -1,46 +1,54 @@
-"""``train efp`` and ``import efp``."""
+"""``train efp``, ``import efp``, and the group ``efp``."""
 
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument
+from typer import Argument, Option
 
 from rtsource.interface import options
 from rtsource.interface.commands import Commands, Given, Group
 from rtsource.interface.flags import GATE, SEED, SUBJECT, TASK, Flag
 from rtsource.interface.printing import print_result, progress_bar
 
-_TRAINING = Group(
-    tr_s=Flag(float, "S", "The time between volumes, unless the images state it."),
-    region=Flag(
+_RUNS = {
+    "tr_s": Flag(float, "S", "The time between volumes, unless the images state it."),
+    "region": Flag(
         str,
         "REGION",
         "For tables of BOLD, a column. For images: right_amygdala (the default), "
         "left_amygdala, dmpfc, v1, X,Y,Z[,RADIUS] in MNI millimetres, or a NIfTI mask.",
     ),
-    confounds=Flag(
-        tuple, "A,B,...", "Columns to regress out. [default: motion, CSF, white matter]"
+    "confounds": Flag(
+        tuple,
+        "A,B,...",
+        "Columns to regress out, or patterns such as 'rot_*'. [default: motion, CSF, white matter]",
     ),
-    drop=Flag(int, "N", "First volumes of each run to leave out. [default: 0]"),
-    trigger=Flag(str, "LABEL", "The volume trigger. [default: R128]"),
-    clean_scanner=Flag(
+    "max_fd_mm": Flag(float, "MM", "Censor volumes that move further. [default: 0.5]"),
+    "drop": Flag(int, "N", "First volumes of each run to leave out. [default: 0]"),
+    "trigger": Flag(str, "LABEL", "The volume or slice trigger. [default: R128]"),
+    "extra_triggers": Flag(str, "start|end", "Where any triggers lie that have no volume."),
+    "clean_scanner": Flag(
         bool,
         "",
         "Remove gradient and pulse artifacts. [default: if the first is found]",
         "--clean-scanner/--no-clean-scanner",
     ),
+    "derivatives": Flag(Path, "DIR", "fMRIPrep's folder. [default: BIDS_FOLDER/derivatives]"),
+    "task": TASK,
+    "subject": SUBJECT,
+    "shifts": Flag(int, "N", "Shifted targets behind the p-value. [default: 199]"),
+    "config": GATE,
+    "simulated": Flag(bool, "", "The BOLD is made up: mark the result so."),
+    "seed": SEED,
+}
+_TRAINING = Group(
+    **_RUNS,
     channels=Flag(tuple, "A,B,...", "Use only these channels, as a live cap has them."),
     electrodes=Flag(tuple, "A,B,...", "The candidate electrodes. [default: all]"),
-    task=TASK,
-    subject=SUBJECT,
     adapt=Flag(Path, "MODEL", "Start from this model, a group's."),
-    shifts=Flag(int, "N", "Shifted targets behind the p-value. [default: 199]"),
     paper_nesting=Flag(bool, "", "30 random inner splits in each fold; much slower."),
     upsample=Flag(bool, "", "Fit at 4 Hz, as the paper does; slower."),
     lasso=Flag(bool, "", "Add the lasso to the baselines."),
-    config=GATE,
-    simulated=Flag(bool, "", "The BOLD is made up: mark the model so."),
-    seed=SEED,
 )
 _IMPORT = Group(
     electrode=Flag(str, "NAME", "Unless the table has a column 'electrode'."),
@@ -51,14 +59,20 @@ _IMPORT = Group(
     region=Flag(str, "NAME", "What it predicts, for reports."),
 )
 
+Runs = Annotated[Path, Argument(metavar="RUNS.tsv|BIDS_FOLDER", show_default=False)]
+ModelPath = Annotated[Path, Argument(metavar="MODEL", show_default=False)]
+
 
 def add_commands(commands: Commands) -> None:
     commands.add("train efp", train)
     commands.add("import efp", import_table)
+    commands.add_group("efp", "Score and export finger-prints.")
+    commands.add("efp score", score)
+    commands.add("efp export", export)
 
 
 def train(
-    runs: Annotated[Path, Argument(metavar="RUNS.tsv|BIDS_FOLDER", show_default=False)],
+    runs: Runs,
     out: options.ModelOut,
     given: Annotated[Given, _TRAINING],
     reading: options.Reading,
@@ -80,6 +94,32 @@ def train(
     model.save(out)
     files = {"model": out, "brain_map": write_brain_map(model, out)}
     print_result(summarise(model) | {k: v for k, v in files.items() if v}, as_json=as_json)
+
+
+def score(
+    model: ModelPath,
+    runs: Runs,
+    given: Annotated[Given, Group(**_RUNS)],
+    reading: options.Reading,
+    as_json: options.AsJson = False,
+) -> None:
+    """Score a finished finger-print on new runs, given as for 'train efp'."""
+    from rtsource.methods.efp.api import score_efp
+
+    with progress_bar() as progress:
+        result = score_efp(model, runs, progress=progress, **given, **reading)
+    print_result(result, as_json=as_json)
+
+
+def export(
+    model: ModelPath, out: Annotated[Path, Option(metavar="TABLE", help="A .tsv or .csv file.")]
+) -> None:
+    """Write a finger-print's coefficients as a table, which 'import efp' reads back."""
+    from rtsource.io.model_file import read_model
+    from rtsource.methods.efp.coefficients import export_efp
+
+    export_efp(read_model(model, "efp"), out)
+    print_result({"written": out}, as_json=False)
 
 
 def import_table(

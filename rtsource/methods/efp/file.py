@@ -89,6 +89,8 @@ def caveat(manifest: Manifest) -> str:
         remarks.append("The EFP model was imported, and rtsource has not validated it.")
     elif p >= SIGNIFICANT_P:
         remarks.append(f"The EFP model is no better than chance (p = {p:.2g}).")
+    elif (manifest.scores.get("specific_p") or 0) >= SIGNIFICANT_P:
+        remarks.append("The EFP model predicts no more of its region than the whole brain shares.")
     return " ".join(remarks)
 
 

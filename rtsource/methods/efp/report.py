@@ -68,6 +68,7 @@ def _add_scores(page: Page, scores: dict[str, Any]) -> None:
             "Chance r (95%)": scores["chance_r"],
             "p": scores["p"],
             "NMSE (chance 1)": scores["nmse"],
+            "r without the whole brain": scores.get("specific_r"),
             "Volumes": scores["volumes"],
         }
     )
@@ -81,8 +82,17 @@ def _add_scores(page: Page, scores: dict[str, Any]) -> None:
         _MODELS.get(name, name): result for name, result in scores["baselines"].items()
     }
     page.table(
-        ["Model", "Electrode", "Held-out r", "NMSE"],
-        [[name, each["electrode"], each["r"], each["nmse"]] for name, each in results.items()],
+        ["Model", "Electrode", "Held-out r", "NMSE", "p of the print's lead"],
+        [
+            [
+                name,
+                each["electrode"],
+                each["r"],
+                each["nmse"],
+                None if each is scores else each.get("p"),
+            ]
+            for name, each in results.items()
+        ],
     )
     if by_subject := scores.get("r_by_subject"):
         page.heading("Each person, left out")

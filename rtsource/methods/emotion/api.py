@@ -22,7 +22,7 @@ def train_emotion(
     trials
         A table of trials, or DEAP's folder.
     **options
-        Those of the command: ``method``, ``dsc``, ``subject``, ``scale``, ``window_s``,
+        Those of the command: ``method``, ``folds``, ``dsc``, ``subject``, ``scale``, ``window_s``,
         ``bands_hz``, ``radius_mm``, ``keep``, ``permutations``, ``keep_artifacts``, ``simulated``,
         ``seed``, and those of :func:`read_raw`.
     """

@@ -5,13 +5,14 @@ from functools import partial
 from rtsource.core.errors import ModelError
 from rtsource.io.model_file import ModelFile
 from rtsource.methods.emotion.file import from_model_file
+from rtsource.methods.emotion.maths.decoder import TangentClassifier
 from rtsource.methods.emotion.maths.features import SFREQ
 from rtsource.methods.emotion.maths.windows import band_supports
 from rtsource.methods.emotion.stage import SlidingDecoder
 from rtsource.pipeline.branch import Branch, Cap
 
 
-def plan_emotion(cap: Cap, model: ModelFile) -> Branch:
+def plan_emotion(cap: Cap, model: ModelFile, *, recentre: bool = True) -> Branch:
     """Plan the decoder behind the model's own preprocessing, at the model's rate."""
     decoder, manifest = from_model_file(model), model.manifest
     cap.require(model)
@@ -21,11 +22,13 @@ def plan_emotion(cap: Cap, model: ModelFile) -> Branch:
             f"second, and {cap.name} has {cap.eeg.sfreq:g}. Raise the amplifier's rate, or train "
             "with lower `bands_hz=`."
         )
+    supports = band_supports(manifest.preprocessing.channels, decoder.bands_hz)
+    are_tangent = all(isinstance(one.classifier, TangentClassifier) for one in decoder.readouts)
     return Branch(
         name="emotion",
         preprocessing=manifest.preprocessing.model_copy(update={"sfreq": SFREQ}),
-        make_stage=partial(SlidingDecoder, decoder=decoder),
-        supports=band_supports(manifest.preprocessing.channels, decoder.bands_hz),
+        make_stage=partial(SlidingDecoder, decoder=decoder, recentre=recentre),
+        supports=supports[:1] if are_tangent else supports,
         about={
             "classes": {target.name: list(target.classes) for target in decoder.targets},
             "window_s": decoder.n_samples / SFREQ,

@@ -11,7 +11,13 @@ from rtsource.interface.flags import GATE, SEED, SUBJECT, Flag
 from rtsource.interface.printing import print_result, print_table, progress_bar
 
 _TRAINING = Group(
-    method=Flag(str, "NAME", "The one to save: electrodes, loreta, msp or dsc. [default: msp]"),
+    method=Flag(
+        str,
+        "NAME",
+        "The one to save: tangent, tangent_regions, electrodes, loreta, msp or dsc. "
+        "[default: auto, which chooses within the folds]",
+    ),
+    folds=Flag(int, "N", "Folds of neighbouring trials. [default: 5, or each of up to 10 runs]"),
     dsc=Flag(bool, "", "Compare sparse-coding regions too; much slower."),
     subject=SUBJECT,
     scale=Flag(tuple[float, float], "LO HI", "Ratings are high above its middle. [default: 1 9]"),
@@ -39,7 +45,7 @@ def train(
     reading: options.Reading,
     as_json: options.AsJson = False,
 ) -> None:
-    """Fit a decoder of ratings or classes from source regions.
+    """Fit a decoder of ratings or classes from electrodes and source regions.
 
     TRIALS.tsv has the columns eeg (a path relative to it), onset and duration (seconds), and
     optionally subject and group. Every other column is a rating or a class.
@@ -65,7 +71,7 @@ def _print_tables(result: dict[str, Any]) -> None:
     if result["across_people"]:
         methods = methods | {f"{result['method']}, new person": result["across_people"]}
     rows = [
-        (column, method, *(round(own[column][key], 3) for key in _SCORES))
+        (column, method, *(_rounded(own[column][key]) for key in _SCORES))
         for column in result["scores"]
         for method, own in methods.items()
         if column in own
@@ -80,7 +86,7 @@ def _print_tables(result: dict[str, Any]) -> None:
         ]
         print_table(("column", "paired over people", *keys), rows)
     print()
-    shown = ("method", "window_s", "features", "provenance", "caveat", "model")
+    shown = ("chosen", "window_s", "features", "provenance", "caveat", "model")
     print_result({"people": len(result["people"])} | {k: result[k] for k in shown}, as_json=False)
 
 

@@ -158,7 +158,7 @@ class RelevanceSelector(SelectorMixin, BaseEstimator):
 def make_emotion_pipeline(
     channels: Sequence[str], sfreq: float, method: SourceMethod | None = "msp"
 ) -> Pipeline:
-    """Return the classifier of ``rtsource train emotion``; with no method, on the electrodes.
+    """Return the paper's classifier; with no method, on the electrodes.
 
     Its steps are ``regions``, ``features``, ``scale``, ``relevance`` and ``svm``.
     """

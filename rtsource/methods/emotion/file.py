@@ -1,5 +1,6 @@
 """A decoder in a model file."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,16 +8,22 @@ from pydantic import BaseModel, Field
 
 from rtsource.core.errors import list_some
 from rtsource.io.model_file import Manifest, ModelFile
-from rtsource.methods.emotion.maths.decoder import Decoder
+from rtsource.methods.emotion.maths.decoder import (
+    Decoder,
+    Readout,
+    SvmClassifier,
+    TangentClassifier,
+)
 from rtsource.methods.emotion.maths.features import N_FEATURES, SFREQ, SHORTEST_S, Bands
 from rtsource.methods.emotion.maths.relevance import KeptFeatures
 from rtsource.methods.emotion.maths.settings import LONGEST_WINDOW_S
+from rtsource.methods.emotion.maths.tangent import TangentSpace
 from rtsource.methods.emotion.maths.targets import Target
 
 KIND = "emotion"
 SIGNIFICANT_P = 0.05
 
-_ARRAYS = ("filters", "support", "weights", "intercepts", "slopes")
+_SHARED_IN_VERSION_1 = ("filters", "columns", "mean", "scale", "relevance", "support")
 
 
 class _Details(BaseModel):
@@ -30,41 +37,73 @@ def to_model_file(
 ) -> ModelFile:
     """Pack a decoder with further arrays and details, and the other fields of its manifest."""
     own = _Details(
-        targets=decoder.targets, window_s=decoder.n_samples / SFREQ, bands_hz=decoder.bands_hz
+        targets=tuple(decoder.targets),
+        window_s=decoder.n_samples / SFREQ,
+        bands_hz=decoder.bands_hz,
     )
-    return ModelFile(
-        Manifest(kind=KIND, sfreq=SFREQ, details=details | own.model_dump(mode="json"), **manifest),
-        arrays | vars(decoder.selection) | {key: getattr(decoder, key) for key in _ARRAYS},
-    )
+    arrays = arrays | {"slopes": np.array([readout.slope for readout in decoder.readouts])}
+    for number, readout in enumerate(decoder.readouts):
+        parts = {"filters": readout.filters} | vars(readout.classifier)
+        parts |= vars(parts.pop("selection", None) or parts.pop("space"))
+        arrays |= {f"{key}_{number}": np.asarray(value) for key, value in parts.items()}
+    details = details | own.model_dump(mode="json")
+    return ModelFile(Manifest(kind=KIND, sfreq=SFREQ, details=details, **manifest), arrays)
 
 
 def from_model_file(file: ModelFile) -> Decoder:
     """Unpack a decoder, and refuse one whose parts do not agree."""
     details = file.details(_Details)
-    filters = file.array("filters", len(file.manifest.preprocessing.channels), None)
-    columns = file.array("columns", None).astype(np.intp)
-    selection = KeptFeatures(
-        columns, *(file.array(key, len(columns)) for key in ("mean", "scale", "relevance"))
-    )
-    if not len(columns) or columns.min() < 0 or columns.max() >= N_FEATURES * filters.shape[1]:
+    if any(target.is_rating and len(target.classes) != 2 for target in details.targets):
+        raise file.damaged("a rating has more than two classes")
+    if file.manifest.format_version == 1:
+        file = _from_version_1(file, details.targets)
+    readouts = []
+    for number, slope in enumerate(file.array("slopes", len(details.targets))):
+        target, channels = details.targets[number], file.manifest.preprocessing.channels
+        filters = file.array(f"filters_{number}", len(channels), None)
+        read = _read_tangent if f"whitener_{number}" in file.arrays else _read_svm
+        classifier = read(file, number, filters.shape[1], len(target.positives))
+        readouts.append(Readout(target, filters, classifier, float(slope)))
+    return Decoder(tuple(readouts), round(details.window_s * SFREQ), details.bands_hz)
+
+
+def _from_version_1(file: ModelFile, targets: tuple[Target, ...]) -> ModelFile:
+    """All its columns share one set of features, and their machines are stacked."""
+    edges = np.cumsum([0, *(len(target.positives) for target in targets)]).tolist()
+    stacked = {"weights": file.array("weights", edges[-1], None)}
+    stacked["intercepts"] = file.array("intercepts", edges[-1])
+    shared = {key: file.arrays[key] for key in _SHARED_IN_VERSION_1 if key in file.arrays}
+    arrays = dict(file.arrays)
+    for number, rows in enumerate(map(slice, edges, edges[1:])):
+        own = shared | {key: array[rows] for key, array in stacked.items()}
+        arrays |= {f"{key}_{number}": array for key, array in own.items()}
+    return replace(file, arrays=arrays)
+
+
+def _read_svm(file: ModelFile, number: int, n_series: int, n_machines: int) -> SvmClassifier:
+    columns = file.array(f"columns_{number}", None).astype(np.intp)
+    others = (file.array(f"{key}_{number}", len(columns)) for key in ("mean", "scale", "relevance"))
+    selection = KeptFeatures(columns, *others)
+    if not len(columns) or columns.min() < 0 or columns.max() >= N_FEATURES * n_series:
         raise file.damaged("it selects features that it does not have")
     if (selection.scale <= 0).any():
         raise file.damaged("its scales are not all positive")
-    if any(target.is_rating and len(target.classes) != 2 for target in details.targets):
-        raise file.damaged("a rating has more than two classes")
-    support = file.array("support", None, len(columns))
-    n_machines = sum(len(target.positives) for target in details.targets)
-    return Decoder(
-        targets=details.targets,
-        n_samples=round(details.window_s * SFREQ),
-        bands_hz=details.bands_hz,
-        filters=filters,
-        selection=selection,
-        support=support,
-        weights=file.array("weights", n_machines, len(support)),
-        intercepts=file.array("intercepts", n_machines),
-        slopes=file.array("slopes", len(details.targets)),
+    support = file.array(f"support_{number}", None, len(columns))
+    weights = file.array(f"weights_{number}", n_machines, len(support))
+    return SvmClassifier(
+        selection, support, weights, file.array(f"intercepts_{number}", n_machines)
     )
+
+
+def _read_tangent(
+    file: ModelFile, number: int, n_series: int, n_machines: int
+) -> TangentClassifier:
+    whitener = file.array(f"whitener_{number}", n_series, n_series)
+    space = TangentSpace(float(file.array(f"loading_{number}")), whitener)
+    if space.loading <= 0 or np.linalg.matrix_rank(whitener) < n_series:
+        raise file.damaged("its tangent space is singular")
+    weights = file.array(f"weights_{number}", n_machines, n_series * (n_series + 1) // 2)
+    return TangentClassifier(space, weights, file.array(f"intercepts_{number}", n_machines))
 
 
 def caveat(manifest: Manifest) -> str:
@@ -75,7 +114,12 @@ def caveat(manifest: Manifest) -> str:
     if across := manifest.details.get("across_people"):
         remarks.append("pools several people (train with `subject=` for one person's own)")
     scores = across or manifest.scores
-    if weak := [name for name, own in scores.items() if own["p"] >= SIGNIFICANT_P]:
+    if untested := [name for name, own in manifest.scores.items() if own["p"] is None]:
+        remarks.append(
+            f"may only tell one stretch or file from another for {list_some(untested)}, "
+            "since its classes alternate too seldom for a test"
+        )
+    if weak := [name for name, own in scores.items() if (own["p"] or 0) >= SIGNIFICANT_P]:
         whom = " in a new person" if across else ""
         remarks.append(f"is no better than chance{whom} for {list_some(weak)}")
     return f"The emotion model {', and '.join(remarks)}." if remarks else ""

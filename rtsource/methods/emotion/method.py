@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 from rtsource.methods.method import CohortCommand, Method, ModelKind
 
 if TYPE_CHECKING:
+    from rtsource.core.settings import Settings
     from rtsource.interface.commands import Commands
     from rtsource.io.model_file import Manifest, ModelFile
     from rtsource.pipeline.branch import Branch, Cap
@@ -17,11 +18,16 @@ class Emotion(Method):
     model = ModelKind("emotion", "Emotion", "Decode classes, such as emotions.")
     cohort_commands = {"train emotion": CohortCommand(("--out", "model.npz"), "onset")}
 
+    def sections(self) -> "type[Settings]":
+        from rtsource.methods.emotion.settings import EmotionSections
+
+        return EmotionSections
+
     def plan(self, cap: "Cap", config: Any, model: "ModelFile | None") -> "Branch":
         from rtsource.methods.emotion.branch import plan_emotion
 
         assert model
-        return plan_emotion(cap, model)
+        return plan_emotion(cap, model, recentre=config.emotion.recentre)
 
     def caveat(self, manifest: "Manifest") -> str:
         from rtsource.methods.emotion.file import caveat

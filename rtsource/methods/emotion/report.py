@@ -9,12 +9,15 @@ from matplotlib.figure import Figure
 from rtsource.head.cortex import template_cortex
 from rtsource.io.model_file import ModelFile
 from rtsource.methods.emotion.file import from_model_file
-from rtsource.methods.emotion.maths.decoder import Decoder
+from rtsource.methods.emotion.maths.decoder import Decoder, SvmClassifier
 from rtsource.methods.emotion.maths.features import N_FEATURES, feature_names
 from rtsource.report.cortex import cortex_figure
 from rtsource.report.page import COLOURS, Page, literal, new_figure
 
 METHOD_NAMES = {
+    "auto": "Chosen in each fold",
+    "tangent": "Tangent space",
+    "tangent_regions": "Tangent space of regions",
     "electrodes": "Electrodes",
     "loreta": "LORETA regions",
     "msp": "MSP regions",
@@ -63,6 +66,7 @@ def emotion_report(model: ModelFile) -> Page:
     page.facts(
         {
             "Provenance": manifest.provenance,
+            "Saved method": [f"{c}: {METHOD_NAMES[m]}" for c, m in _chosen(model).items()],
             "Live features": decoder.names,
             "Window (s)": details["window_s"],
             "Needs channels": manifest.preprocessing.channels,
@@ -72,9 +76,14 @@ def emotion_report(model: ModelFile) -> Page:
     return page
 
 
+def _chosen(model: ModelFile) -> Mapping[str, str]:
+    details = model.manifest.details
+    return details.get("chosen") or dict.fromkeys(model.manifest.scores, details["method"])
+
+
 def _add_scores(page: Page, scores: Mapping[str, Any], details: Mapping[str, Any]) -> None:
     tiles = {
-        f"{column} (chance {own['chance']:.2g}, p {own['p']:.2g})": own["balanced_accuracy"]
+        f"{column} (chance {own['chance']:.2g}, {_p_text(own['p'])})": own["balanced_accuracy"]
         for column, own in scores.items()
     }
     page.heading("Balanced accuracy")
@@ -107,6 +116,10 @@ def _add_scores(page: Page, scores: Mapping[str, Any], details: Mapping[str, Any
         for column, own in columns.items()
     ]
     page.download("scores.csv", ("subject", "method", "column", *_SCORES), rows)
+
+
+def _p_text(p: float | None) -> str:
+    return "no test" if p is None else f"p {p:.2g}"
 
 
 def _cells(scores: Mapping[str, Any]) -> list[Any]:
@@ -208,21 +221,24 @@ def _add_regions(page: Page, model: ModelFile) -> None:
         for number, one in enumerate(details["regions"], 1)
     ]
     if rows:
-        page.paragraph(
-            f"The strongest of the decoder's {len(rows)} regions, at their peaks (MNI mm):"
-        )
+        page.paragraph(f"The strongest of {len(rows)} regions, at their peaks (MNI mm):")
         page.table(("Region", "Atlas name", "x", "y", "z", "Sources", "Energy"), rows[:_ROWS_SHOWN])
         page.download("regions.csv", ("region", "name", "x", "y", "z", "sources", "energy"), rows)
 
 
 def _add_features(page: Page, model: ModelFile, decoder: Decoder) -> None:
-    regions, selection = model.manifest.details["regions"], decoder.selection
-    series = [f"{number} {one['peak_region']}" for number, one in enumerate(regions, 1)]
-    series = series or list(model.manifest.preprocessing.channels)
+    """Relevance knows no labels, so one column's stands for all that share its method."""
+    readout = decoder.readouts[0]
+    if not isinstance(readout.classifier, SvmClassifier):
+        return
+    selection, method = readout.classifier.selection, _chosen(model)[readout.target.name]
+    regions = method != "electrodes"
+    series = [f"region {number + 1}" for number in range(readout.filters.shape[1])]
+    series = series if regions else list(model.manifest.preprocessing.channels)
     names = feature_names(decoder.bands_hz)
     relevance = np.full(len(series) * N_FEATURES, np.nan)
     relevance[selection.columns] = selection.relevance
-    page.heading("Relevant features")
+    page.heading(f"Relevant features: {METHOD_NAMES[method]}")
     page.figure(
         _relevance_figure(relevance.reshape(len(series), -1), series, names),
         f"The decoder keeps {len(selection.columns):,} of {len(relevance):,} features; the others "

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from rtsource.core.events import Event
 from rtsource.core.signal import Floats, Samples, Signal
 from rtsource.core.stage import Conditions
 from rtsource.methods.emotion.maths.decoder import Decoder
@@ -10,31 +11,36 @@ from rtsource.methods.sources.stages.clean_band import RecentRows
 
 _SHORTEST_INTERVAL_S = 0.25
 _JOBS_IN_A_WINDOW = 60
+_SHORTEST_BASELINE_S = 10.0
 
 
 class SlidingDecoder:
     """The decoder's answer for the last window, four times a second for windows up to 15 s.
 
-    A block costs one small product; all else is the worker's. The features are NaN until a window
-    is full, while most of it is artifact, and after a result that came late.
+    The features are NaN until a window is full, while most of it is artifact, and after a result
+    that came late. With ``recentre``, the mean evidence of the latest calibration block is taken
+    off, since a new day shifts it far more than it blurs it.
     """
 
-    def __init__(self, signal: Signal, decoder: Decoder) -> None:
-        self._filters, self._n_window = decoder.filters, decoder.n_samples
+    def __init__(self, signal: Signal, decoder: Decoder, *, recentre: bool = True) -> None:
+        self._decoder, self._n_window, self._recentre = decoder, decoder.n_samples, recentre
         window_s = decoder.n_samples / signal.sfreq
-        self.work, self.jobs_recur = decoder.decode, True
+        self.work, self.jobs_recur = decoder.logits, True
         self.job_delay_s = max(_SHORTEST_INTERVAL_S, window_s / _JOBS_IN_A_WINDOW)
         # A result takes one interval to come, and is then held for another.
         delay_s = signal.delay_s + window_s / 2 + 1.5 * self.job_delay_s
         self.output = Signal(signal.sfreq, tuple(decoder.names), "probability", delay_s=delay_s)
-        self._series = RecentRows(self._n_window, decoder.filters.shape[1])
+        self._volts = RecentRows(self._n_window, len(signal.channels))
         self._clean = RecentRows(self._n_window, 1)
         self._probabilities = np.empty((1, len(self.output.channels)))
-        self._is_clean = True
+        self._is_clean, self._calibrating = True, False
+        self._centre: Floats | float = 0.0
+        self._baseline: list[Floats] = []
+        self._events: list[Event] = []
         self.reset()
 
     def process(self, block: Samples) -> Samples:
-        self._series.append(block @ self._filters)
+        self._volts.append(block)
         self._clean.append(np.full((len(block), 1), self._is_clean and not self._was_spoilt))
         self._was_spoilt &= not len(block)
         return self._probabilities.repeat(len(block), axis=0)
@@ -45,22 +51,44 @@ class SlidingDecoder:
             self._job_is_sound = False
             # After resampling a block may be empty, and the next sample then bears the mark.
             self._was_spoilt = True
+        if self._calibrating and not conditions.calibrating:
+            self._end_baseline()
         self._is_clean = conditions.clean
+        self._calibrating = conditions.calibrating and self._recentre
+
+    def take_events(self) -> list[Event]:
+        events, self._events = self._events, []
+        return events
 
     def take_job(self) -> tuple[Samples, NDArray[np.bool_]] | None:
-        if len(self._series) < self._n_window or self._was_spoilt:
+        if len(self._volts) < self._n_window or self._was_spoilt:
             return None
         self._job_is_sound = True
-        return self._series.last(self._n_window).copy(), self._clean.last(self._n_window)[:, 0] > 0
+        return self._volts.last(self._n_window).copy(), self._clean.last(self._n_window)[:, 0] > 0
 
     def finish_job(self, result: Floats | None) -> None:
         if result is None:
             self._probabilities[:] = np.nan
         elif self._job_is_sound:
-            self._probabilities[:] = result
+            self._probabilities[:] = self._decoder.probabilities(result - self._centre)
+            if self._calibrating and np.isfinite(result).all():
+                self._baseline.append(result)
 
     def reset(self) -> None:
-        self._series.clear()
+        self._volts.clear()
         self._clean.clear()
         self._probabilities[:] = np.nan
         self._job_is_sound = self._was_spoilt = False
+
+    def _end_baseline(self) -> None:
+        logits, self._baseline = self._baseline, []
+        if (duration_s := len(logits) * self.job_delay_s) < _SHORTEST_BASELINE_S:
+            text = (
+                f"The decoder was not re-centred: the calibration block gave {duration_s:g} s of "
+                f"answers, and {_SHORTEST_BASELINE_S:g} s are needed. Lengthen the block."
+            )
+            self._events.append(Event("decoder_centre", text, alarm=True))
+            return
+        self._centre = np.mean(logits, axis=0)
+        text = f"The decoder is re-centred: {duration_s:g} s of baseline now count as even odds."
+        self._events.append(Event("decoder_centre", text, {"logits": self._centre}))

@@ -100,7 +100,7 @@ def test_a_model_is_adapted_exported_and_imported(runs, eyes, tmp_path):
     succeed("amica", "export", today, runs[0], "--out", folder)
     assert "exists already" in refusal("amica", "export", today, "--out", folder)
     options = "--like", runs[0], "--highpass", 1, "--out", back
-    assert result("import", "amica", folder, *options)["components"] == 63
+    assert result("import", "amica", folder, *options)["components"] == 48
     np.testing.assert_array_equal(
         read_model(back).arrays["whitening"], read_model(today).arrays["whitening"]
     )

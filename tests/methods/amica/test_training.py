@@ -9,7 +9,8 @@ from rtsource.head.electrodes import template_electrodes
 from rtsource.io.recording import Recording
 from rtsource.io.recordings import read_recording
 from rtsource.methods.amica.file import from_model_file
-from rtsource.methods.amica.maths.describe import measure_periods
+from rtsource.methods.amica.maths.describe import measure_periods, what_states_follow
+from rtsource.methods.amica.maths.size import choose_size
 from rtsource.methods.amica.scores import score_recording
 from rtsource.methods.amica.training import samples as amica_samples
 from rtsource.methods.amica.training.compare import compare_model_counts
@@ -140,10 +141,36 @@ def test_too_little_data_is_refused_with_the_amount_needed():
         train(models=20)
 
 
+@pytest.mark.parametrize(("n_differing", "expected"), [(0, 16), (32, 32)])
+def test_the_size_reaches_as_far_as_states_differ_in_held_out_data(n_differing, expected):
+    rng, is_second = np.random.default_rng(0), np.arange(120) // 4 % 2
+    rows = rng.normal(size=(120, 100, 48))
+    rows[is_second == 1, :, :n_differing:2] *= 1.5
+    scatters = (rows.mT @ rows / 100).astype(np.float32)
+    assert choose_size(scatters, np.arange(120) < 60, 2) == expected
+
+
+def test_a_state_that_only_follows_time_or_the_file_is_named():
+    def follows(course, spans):
+        return what_states_follow(np.column_stack([course, 1 - course]), spans, 10.0)
+
+    step, recurring = (np.arange(1200) // length % 2.0 for length in (600, 80))
+    assert follows(step, [(0, 1200)]) == ["time"] * 2
+    assert follows(step, [(0, 600), (600, 1200)]) == ["recording"] * 2
+    assert follows(recurring, [(0, 600), (600, 1200)]) == [""] * 2
+
+
+def test_a_sources_spectrum_peaks_at_its_rhythm():
+    wave = np.sin(2 * np.pi * np.outer(np.arange(4000), [7, 23]) / 100)
+    volts = 1e-5 * wave @ [[3, 1], [-0.3, 1]] + np.random.default_rng(0).normal(0, 1e-7, (4000, 2))
+    model = train([Recording.from_volts(Signal(100.0, ("C3", "C4")), volts)], models=1, max_iter=60)
+    assert (model.arrays["spectra"][0].argmax(axis=1) + 1).tolist() == [7, 23]
+
+
 def test_fewer_components_are_kept_when_the_samples_cannot_support_all():
     signal = Signal(100.0, tuple(f"E{i}" for i in range(40)))
     noise = [Recording.from_volts(signal, np.random.default_rng(0).laplace(0, 1e-5, (1250, 40)))]
-    details = train(noise, preset="standard", max_iter=2).manifest.details
+    details = train(noise, preset="paper", max_iter=2).manifest.details
     assert (details["rank"], details["components"]) == (39, 25)
     assert "need 31 s" in details["warnings"][0]
     with pytest.raises(DataError, match="32 s"):

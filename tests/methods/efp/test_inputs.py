@@ -17,10 +17,10 @@ from rtsource.methods.efp.fmri.images import REGIONS_MM, BoldImage, parse_region
 from rtsource.methods.efp.fmri.tables import FMRIPREP_CONFOUNDS, read_confounds, read_series
 from rtsource.methods.efp.maths.stockwell import BandEnergy
 from rtsource.methods.efp.stage import Predictor
+from rtsource.methods.efp.training.frozen import predict_efp
 from rtsource.methods.efp.training.inputs import read_scans
 from rtsource.methods.efp.training.runs import time_scan
 from rtsource.methods.efp.training.settings import EfpTraining
-from rtsource.methods.efp.training.train import predict_efp
 from rtsource.reports import model_report
 from tests.commands import refusal, result
 from tests.methods.efp.planted import make_scan, rhythms
@@ -211,7 +211,7 @@ def test_a_missing_row_is_never_skipped(tmp_path, text, words):
 
 def test_only_a_confounds_first_value_may_be_missing(tmp_path):
     path = write(tmp_path / "c.tsv", "a\tb\nn/a\t1\n2\tn/a\n4\t3\n")
-    assert read_confounds(path, ["a"])[0].ravel().tolist() == [3, 2, 4]
+    assert read_confounds(path, ["A*", "a"])[0].ravel().tolist() == [3, 2, 4]
     with pytest.raises(DataError, match="no b at 1 of its 3"):
         read_confounds(path, None)
 

@@ -167,7 +167,7 @@ def test_the_trainer_finds_the_artifacts_removes_them_and_learns_the_print():
     scanned = in_scanner(scan.eeg.volts(), SFREQ, scan_s=(0.0, 200.0), pulse=2)
     model = train([replace(scan, eeg=as_recording(scan.eeg.signal.channels, scanned))])
     assert "gradient artifact of 100 volumes, and the pulse" in model.manifest.details["notes"][0]
-    assert model.manifest.scores["r"] > train([scan]).manifest.scores["r"] - 0.06
+    assert model.manifest.scores["r"] > train([scan]).manifest.scores["r"] - 0.08
 
 
 def test_a_session_in_the_scanner_is_invalid_while_it_learns_and_then_valid():

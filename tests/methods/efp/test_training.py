@@ -1,19 +1,29 @@
+import re
 from dataclasses import replace
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from rtsource.core.errors import ConfigError, DataError
 from rtsource.core.events import Marker
+from rtsource.core.signal import Signal
+from rtsource.io.export.write import export_recording
+from rtsource.io.model_file import read_model
 from rtsource.io.recording import Recording
+from rtsource.io.tables import write_table
+from rtsource.methods.efp.branch import plan_efp
 from rtsource.methods.efp.file import caveat, from_model_file
 from rtsource.methods.efp.maths.fit import Validation
+from rtsource.methods.efp.training.frozen import cap_of, predict_efp
 from rtsource.methods.efp.training.inputs import read_scans
 from rtsource.methods.efp.training.runs import time_scan
 from rtsource.methods.efp.training.scans import Scan
 from rtsource.methods.efp.training.settings import EfpTraining
-from rtsource.methods.efp.training.train import predict_efp, train_efp
+from rtsource.methods.efp.training.train import train_efp
 from rtsource.reports import model_report
+from tests.commands import result, succeed
 from tests.methods.efp.eyes import eyes_experiment
 from tests.methods.efp.planted import ALPHA, BETA, LAW, THETA, TR_S, make_scan, peak, train
 
@@ -92,7 +102,7 @@ def test_a_group_model_is_scored_on_people_it_has_not_seen(group):
 
 
 def test_adapting_keeps_what_the_group_knows_and_adds_what_is_the_persons_own(group):
-    person = make_scan(9, 240, law=(*LAW, ("P3", BETA, 5.0, 2.0)))
+    person = make_scan(10, 240, law=(*LAW, ("P3", BETA, 5.0, 2.0)))
     adapted = train([person], adapt=group)
     scores = adapted.manifest.scores
     assert scores["r"] > scores["baselines"]["unadapted"]["r"] + 0.1
@@ -139,6 +149,72 @@ def test_first_volumes_are_dropped_once_whether_or_not_they_are_still_there(scan
     assert result.cleaning_triggers_s is None
 
 
+@pytest.mark.parametrize("drop", [0, 1])
+def test_one_trigger_too_many_is_placed_only_where_the_user_says(scan, drop):
+    scan = replace(with_triggers(scan, 11 + TR_S * np.arange(101)), bold=scan.bold[:100])
+    with pytest.raises(DataError, match=r"extra_triggers=end.*extra_triggers=start"):
+        timed(scan, drop=drop)
+    assert timed(scan, drop=drop, extra_triggers="end")[0].times_s[-1] == 209
+    assert timed(scan, drop=drop, extra_triggers="start")[0].times_s[0] == 13
+
+
+@given(st.sampled_from([1, 12, 37]), st.sets(st.integers(1, 98), max_size=2))
+def test_slice_triggers_and_missed_ones_give_each_volumes_time(scan, n_slices, missed):
+    times_s = 11 + TR_S * np.arange(100)[:, None] + 1.9 * np.arange(n_slices) / n_slices
+    kept = np.delete(times_s.ravel(), [volume * n_slices for volume in missed])
+    result, _ = timed(
+        replace(with_triggers(scan, np.round(kept * 128) / 128), bold=scan.bold[:100])
+    )
+    np.testing.assert_allclose(result.times_s, times_s[:, 0], atol=0.01)
+
+
+def test_motion_and_spikes_are_censored_and_cost_little(scan):
+    spikes, moved = np.arange(20, 200, 25), np.arange(200) == 61
+    bold = scan.bold + 12 * np.isin(np.arange(200), spikes) + 2 * moved
+    spoilt = replace(scan, bold=bold, displacement_mm=0.1 + moved)
+    assert set(range(200)) - set(timed(spoilt)[0].volumes) == {*spikes, 61, 62}
+    clean, censored = (train([s], electrodes=("P3",)).manifest.scores["r"] for s in (scan, spoilt))
+    assert censored > clean - 0.05
+
+
+def test_a_print_of_the_whole_brains_signal_is_not_specific(scan):
+    noise = np.random.default_rng(0).normal(size=(2, 200))
+    own = train([replace(scan, global_signal=noise[0])], electrodes=("P3",)).manifest
+    assert own.scores["specific_r"] == pytest.approx(own.scores["r"], abs=0.05)
+    assert own.scores["baselines"]["alpha"]["p"] < 0.05
+    shared = replace(scan, bold=scan.bold + noise[1], global_signal=scan.bold)
+    manifest = train([shared], electrodes=("P3",)).manifest
+    assert abs(manifest.scores["specific_r"]) < 0.15 < 0.5 < manifest.scores["r"]
+    assert "whole brain" in caveat(manifest)
+
+
+def test_a_frozen_model_is_scored_on_new_runs_and_its_table_gives_it_back(scan, tmp_path):
+    model, new = tmp_path / "efp.npz", make_scan(seed=5)
+    train([replace(scan, simulated=True)]).save(model)
+    export_recording(new.eeg, tmp_path / "new.fif")
+    for name, bold in (("own", new.bold), ("other", make_scan(seed=6).bold)):
+        write_table(tmp_path / f"{name}.csv", ["bold"], bold[:, None])
+        write_table(tmp_path / "runs.tsv", ["eeg", "bold"], [("new.fif", f"{name}.csv")])
+        found = result("efp", "score", model, tmp_path / "runs.tsv", "--tr", 2)
+        assert (found["r"] > 0.6, found["p"] < 0.05) == (name == "own",) * 2
+    succeed("efp", "export", model, "--out", tmp_path / "print.csv")
+    back = result("import", "efp", tmp_path / "print.csv", "--out", tmp_path / "back.npz")
+    assert "simulated" in back["caveat"]
+    first, second = (predict_efp(new.eeg, read_model(m))[1] for m in (model, back["model"]))
+    np.testing.assert_allclose(second, first, atol=1e-3)
+
+
+def test_a_cap_may_lack_electrodes_of_the_reference_and_is_told_the_cost(data):
+    scans = read_scans(data / "bold" / "planted" / "planted.tsv", tr_s=2).scans
+    model, eeg = train(scans[:4], electrodes=("P3",)), scans[5].eeg
+    names = ("Fz", "C3", "Cz", "C4", "P3", "Pz", "P4", "Oz")
+    small = Recording.from_volts(Signal(eeg.sfreq, names), eeg.volts(names))
+    promised = int(re.search(r"about (\d+)% of its r", plan_efp(cap_of(small), model).caveat)[1])
+    pair = np.array([predict_efp(each, model)[1] for each in (eeg, small)])
+    found = np.corrcoef(pair[:, np.isfinite(pair).all(axis=0)])[0, 1]
+    assert promised / 100 == pytest.approx(found, abs=0.2)
+
+
 def test_an_onset_places_the_volumes_and_spare_eeg_is_mentioned(scan):
     result, notes = timed(replace(scan, bold=scan.bold[:100], onset_s=30.5), start_s=40, stop_s=200)
     assert (result.volumes[0], result.times_s[0], result.times_s[-1]) == (5, 0.5, 158.5)
@@ -161,7 +237,7 @@ EVERY_TR = TR_S * np.arange(200)
         (lambda s: replace(s, onset_s=10.0), "lasts 400 s.* from 10 to 410 s"),
         (lambda s: with_triggers(s, EVERY_TR[:190]), "190 volume triggers.* 200 volumes"),
         (lambda s: with_triggers(s, 0.9 * EVERY_TR), "1.8 s apart, and the TR is 2 s"),
-        (lambda s: with_triggers(s, np.delete(EVERY_TR, 50)), "at 98.0 s, is 4 s"),
+        (lambda s: with_triggers(s, np.delete(EVERY_TR, [50, 51, 52])), "from 100.0 s on"),
         (lambda s: with_triggers(s, [], breaks=[12800]), "gap at 100.0 s"),
         (lambda s: replace(s, bold=np.full(200, 7.0)), "all 200 volumes are 7"),
         (lambda s: replace(s, bold=edited(s.bold, [4, 8], np.nan)), r"2 of its 200 .*5, 9"),

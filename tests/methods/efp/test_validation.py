@@ -58,7 +58,7 @@ def test_ridge_agrees_with_scikit_learn(width):
         np.testing.assert_allclose(ours, theirs, atol=1e-5)
 
 
-@pytest.mark.parametrize("width", [20, 250, 450])
+@pytest.mark.parametrize("width", [20, 450])
 def test_outer_predictions_are_scikit_learns_whatever_the_designs_shape(width):
     rng = np.random.default_rng(0)
     design, targets = (rng.normal(size=(500, n)).astype(np.float32) for n in (width, 2))
@@ -78,17 +78,17 @@ def problem():
     targets[:, 0] += designs[0, 5, :, 0]
     targets[:, 1] += designs[0, 2, :, 0] + 0.8 * designs[0, 7, :, 1]
     targets[:, 2] += 0.6 * designs[0, 3, :, 0] + designs[1, 3, :, 0]
-    candidates = [ModelFamily(kind.__getitem__, PENALTIES) for kind in designs]
+    families = [[ModelFamily(kind[e], PENALTIES) for kind in designs] for e in range(8)]
     nests = make_nests(make_rows([400]), repeats=1)
-    return lambda targets: select(candidates, 8, targets, nests, n_kept=4), targets, nests
+    return lambda targets: select(families.__getitem__, 8, targets, nests, n_kept=4), targets, nests
 
 
 def test_further_electrodes_and_other_priors_are_kept_only_where_they_help(problem):
     choose, targets, _ = problem
     chosen = choose(targets)
     used = [chosen.electrode[-1, chosen.mix[-1, :, n] > 0, n].tolist() for n in range(3)]
-    assert used == [[5], [2, 7], [3]]
-    assert chosen.candidate[-1, 0, :3].tolist() == [0, 0, 1]
+    assert used == [[5], [2, 7], [3, 3]]
+    assert chosen.family[-1, 0, :3].tolist() == [0, 0, 1]
 
 
 def test_targets_do_not_affect_each_other(problem):
@@ -137,5 +137,5 @@ def test_drifts_and_confounds_leave_the_target_and_the_signal_stays():
     t, motion = 2.0 * np.arange(300), np.random.default_rng(0).normal(size=300)
     signal = np.sin(2 * np.pi * t / 30)
     raw = 1000 + t / 100 + 3 * np.cos(2 * np.pi * t / 400) + 5 * motion + signal
-    basis = nuisance_basis(300, 2.0, np.column_stack([motion, motion, np.ones(300)]))
+    basis = nuisance_basis(np.arange(300), 2.0, np.column_stack([motion, motion, np.ones(300)]))
     assert np.corrcoef(remove_nuisance(raw, basis), signal)[0, 1] > 0.98

@@ -13,8 +13,11 @@ from rtsource.methods.emotion.estimators import (
     SourceRegions,
     make_emotion_pipeline,
 )
-from rtsource.methods.emotion.maths.comparison import CrossValidation, Windows
+from rtsource.methods.emotion.maths.comparison import CrossValidation
+from rtsource.methods.emotion.maths.decoder import Decoder
+from rtsource.methods.emotion.maths.design import Design
 from rtsource.methods.emotion.maths.regions import RegionFinder, grow_regions
+from rtsource.methods.emotion.maths.representations import PaperFeatures, SourceSeries, Windows
 from rtsource.methods.emotion.maths.settings import EmotionTraining
 from rtsource.methods.emotion.maths.targets import Target
 from tests.planted import CAP_32, LEFT_HAND_MM, RIGHT_VISUAL_MM, head_32, miss_mm, plant, sine
@@ -90,15 +93,18 @@ def test_the_trainer_decides_as_a_pipeline_that_never_sees_the_held_out_trials(
         lambda found, _: held_out.append(found[:, 1]) or 1,
     )
     target = Target(name="valence", classes=("low", "high"))
-    windows = Windows(trials.swapaxes(1, 2), np.arange(20), groups, 0 * groups, {target: labels})
-    comparison = CrossValidation(
-        windows, EmotionTraining(permutations=39), np.random.default_rng(0)
+    volts, designs = trials.swapaxes(1, 2), {target: Design.of(labels, groups, 0 * groups)}
+    windows = Windows(volts, None, np.ones(20, bool), np.arange(20), designs)
+    settings = EmotionTraining(method=method or "electrodes", permutations=39)
+    sources = method and SourceSeries(RegionFinder(head_32(), method, 128), volts)
+    outcome = CrossValidation(windows, target, settings, np.random.default_rng(0)).compare(
+        {settings.method: PaperFeatures(windows, sources, settings)}
     )
-    outcome = comparison.run(method and RegionFinder(head_32(), method, 128))
     np.testing.assert_allclose(held_out[0], expected, atol=0.01)
-    assert outcome.scores["valence"].accuracy == np.mean((expected > 0) == labels)
+    assert outcome.scores[settings.method].accuracy == np.mean((expected > 0) == labels)
 
-    high = [outcome.decoder.predict(trial.T)[1] for trial in trials]
+    decoder = Decoder((outcome.readout,), volts.shape[1], settings.bands_hz)
+    high = [decoder.predict(trial.T)[1] for trial in trials]
     expected = pipeline.fit(trials, labels).decision_function(trials)
     np.testing.assert_allclose(np.arctanh(2 * np.array(high) - 1), expected, atol=0.01)
 

@@ -46,10 +46,10 @@ class Driven:
         self.output = self.stage.output
         self._slot, self._sample = JobSlot("e", self.stage, SIGNAL, InlineWorker(missed)), 0
 
-    def process(self, block, clean=None):
+    def process(self, block, clean=None, calibrating=False):
         rows = [self.stage.process(block[:0])]
         for number, sample in enumerate(block):
-            self.stage.observe(Conditions(clean is None or bool(clean[number])))
+            self.stage.observe(Conditions(clean is None or bool(clean[number]), calibrating))
             rows.append(self.stage.process(sample[np.newaxis]))
             self._sample += 1
             self._slot.tend(self._sample)
@@ -68,8 +68,9 @@ class TestSlidingDecoder(StageContract):
         return Driven()
 
 
-def test_a_model_of_format_1_still_decodes():
-    decoder = kept_decoder()
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_model_of_each_format_still_decodes(version):
+    decoder = from_model_file(read_model(KEPT.with_name(f"emotion-{version}.npz")))
     for hz in (6, 10, 20):
         found = dict(zip(decoder.names, decoder.predict(rhythm(hz, N_WINDOW)), strict=True))
         assert (found.pop("emotion_valence") > 0.5) == (hz == 10)
@@ -86,6 +87,18 @@ def test_it_gives_the_offline_numbers_of_the_same_window():
         window = slice(stop - N_WINDOW, stop)
         expected = decoder.predict(volts[window], clean[window])
         np.testing.assert_allclose(rows[stop + N_INTERVAL], expected, atol=1e-6)
+
+
+def test_a_calibration_block_becomes_even_odds_and_a_short_one_is_an_alarm():
+    volts, driven = rhythm(6, 2560), Driven()
+    before = driven.process(volts[:512], calibrating=True)[-1, 0]
+    driven.process(volts[512:520])
+    assert [event.alarm for event in driven.stage.take_events()] == [True]
+    driven.process(volts[520:2200], calibrating=True)
+    after = driven.process(volts[2200:])[-200:, 0]
+    assert before < 0.3
+    assert after.mean() == pytest.approx(0.5, abs=0.05)
+    assert driven.process(rhythm(10, 400))[-1, 0] > 0.9
 
 
 def test_an_artifact_changes_nothing_even_before_the_gate_closes():

@@ -2,15 +2,21 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.linalg import eigvalsh
 from scipy.stats import ttest_rel
 from sklearn import metrics
 from sklearn.dummy import DummyClassifier
+from sklearn.linear_model import Ridge as SklearnRidge
+from sklearn.model_selection import cross_val_predict
 from sklearn.svm import SVC
 
 from rtsource.methods.emotion.maths.decoder import fit_slope
+from rtsource.methods.emotion.maths.design import Design
+from rtsource.methods.emotion.maths.ridge import Ridge
 from rtsource.methods.emotion.maths.svm import fit_svms, rbf_kernel
+from rtsource.methods.emotion.maths.tangent import TangentSpace
 from rtsource.methods.emotion.maths.targets import Target, probability_names
-from rtsource.methods.emotion.maths.validation import Scores, make_folds, paired_test, permute
+from rtsource.methods.emotion.maths.validation import Scores, paired_test
 
 seeds = st.integers(0, 2**32 - 1)
 
@@ -41,27 +47,56 @@ def test_an_svm_that_has_seen_one_class_answers_it():
     assert intercepts.tolist() == [1, -1]
 
 
-@given(seeds, st.integers(2, 200), st.integers(1, 9))
-def test_a_group_is_never_split_between_folds(seed, n_groups, size):
-    rng = np.random.default_rng(seed)
-    groups = rng.permutation(np.arange(n_groups * size) // size)
-    folds = make_folds(groups, len(groups), rng)
+def design_of(labels, groups, stretches=None):
+    return Design.of(np.array(labels), np.array(groups), 0 * np.array(groups), stretches)
+
+
+@given(seeds, st.integers(12, 200), st.integers(1, 9))
+def test_folds_keep_groups_whole_and_classes_in_proportion(seed, n_groups, size):
+    classes = np.random.default_rng(seed).permutation(np.arange(n_groups) % 2)
+    groups = np.arange(n_groups).repeat(size)
+    folds = design_of(classes[groups], groups).folds()
     assert len(set(zip(groups, folds, strict=True))) == n_groups
-    assert len(set(folds)) == (n_groups if n_groups <= 64 and len(groups) <= 320 else 10)
+    for each in (0, 1):
+        own = folds[classes[groups] == each]
+        assert np.ptp(np.bincount(own, minlength=5)) <= size
+        assert (np.diff(own) >= 0).all()
 
 
-def test_shuffles_move_pure_groups_whole_and_stay_inside_mixed_ones():
-    labels, groups = (
-        np.array([0, 0, 1, 1, 1, 0, 0, 1, 2, -1]),
-        np.array([0, 0, 1, 1, 1, 2, 3, 3, 3, 3]),
-    )
-    rows = permute(labels, groups, 50, np.random.default_rng(0))
+def test_shuffles_move_pure_groups_and_stretches_whole_and_stay_inside_mixed_groups():
+    labels, groups = [0, 0, 1, 1, 1, 0, 0, 1, 2, -1], [0, 0, 1, 1, 1, 2, 3, 3, 3, 3]
+    design, rng = design_of(labels, groups), np.random.default_rng(0)
+    rows = design.permuted(design.folds(), 50, rng)
     assert (rows[0] == labels).all()
     assert not np.ptp(rows[:, :2], axis=1).any()
     assert not np.ptp(rows[:, 2:5], axis=1).any()
     assert (np.sort(rows[:, 6:]) == [-1, 0, 1, 2]).all()
     assert (rows[:, 9] == -1).all()
     assert np.ptp(rows[:, :9], axis=0).all()
+    stretches = np.arange(40) // 5
+    design = design_of(stretches % 2, np.arange(40), stretches)
+    rows = design.permuted(design.folds(), 50, rng)
+    assert not np.ptp(rows.reshape(51, 8, 5), axis=2).any()
+    assert len(np.unique(rows, axis=0)) > 20
+
+
+@given(seeds)
+def test_ridges_inner_folds_are_scikit_learns_refits(seed):
+    rng, signs, folds = np.random.default_rng(seed), np.resize([1, -1], 30), np.arange(30) // 10
+    rows = rng.normal(size=(30, 50)) + 0.3 * signs[:, None]
+    rival = SklearnRidge(0.1 * rows.var(axis=0).sum())
+    expected = cross_val_predict(rival, rows, signs, cv=3)
+    merit = Ridge(rows @ rows.T, signs[None]).merit(folds == fold for fold in range(3))
+    assert merit == pytest.approx(np.corrcoef(expected, signs)[0, 1], abs=1e-3)
+
+
+def test_a_tangent_vectors_length_is_the_riemannian_distance():
+    rows = np.random.default_rng(0).normal(size=(6, 4, 20))
+    covariances = rows @ rows.mT
+    space = TangentSpace.fit(covariances)
+    centre = np.linalg.inv(space.whitener @ space.whitener)
+    ratios = eigvalsh(covariances[0] + space.loading * np.eye(4), centre)
+    assert np.linalg.norm(space(covariances)[0]) == pytest.approx(np.linalg.norm(np.log(ratios)))
 
 
 @given(seeds, st.integers(2, 4))

@@ -75,7 +75,7 @@ def test_localize_uses_it_and_writes_an_estimate_on_its_vertices(forward, tmp_pa
     found = result("localize", tmp_path / "eeg_raw.fif", "--forward", tmp_path / "own-fwd.fif")
     assert miss_mm(found["peak_mni_mm"], LEFT_HAND_MM) < 1
     assert "approximate" in found["notes"][0]
-    assert "damaged" in refusal(
+    assert "cannot be read" in refusal(
         "localize", tmp_path / "eeg_raw.fif", "--forward", tmp_path / "eeg_raw.fif"
     )
 

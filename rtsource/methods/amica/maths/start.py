@@ -82,13 +82,11 @@ def first_mixture(
     """
     n = whitened.shape[1]
     segment = min(segment, len(whitened) // n_models)
-    n_segments = min(len(whitened) // segment, _MOST_SEGMENTS)
-    scatters = np.empty((n_segments, n, n), np.float32)
-    for index, start in enumerate(np.linspace(0, len(whitened) - segment, n_segments, dtype=int)):
+    scatters = np.empty((len(starts := segment_starts(len(whitened), segment)), n, n), np.float32)
+    for index, start in enumerate(starts):
         rows = np.asarray(whitened[start : start + segment])
         scatters[index] = rows.T @ rows / segment + 1e-6 * np.eye(n)
-    tries = (_cluster(scatters, n_models, rng) for _ in range(_RESTARTS if n_models > 1 else 1))
-    _, priors, covariances = max(tries, key=lambda result: result[0])
+    priors, covariances = cluster_segments(scatters, n_models, _RESTARTS, rng)
 
     variances, axes = np.linalg.eigh(covariances)
     unmixing = axes / np.sqrt(variances)[:, None, :] @ axes.mT
@@ -103,6 +101,20 @@ def first_mixture(
         sharpness=rng.uniform(0.95, 1.05, shape),
         shapes=np.full(shape, 1.5),
     )
+
+
+def segment_starts(n_samples: int, segment: int) -> NDArray[np.intp]:
+    """Return the first rows of a limited number of segments, spread evenly."""
+    count = min(n_samples // segment, _MOST_SEGMENTS)
+    return np.linspace(0, n_samples - segment, count, dtype=np.intp)
+
+
+def cluster_segments(
+    scatters: Singles, n_models: int, n_tries: int, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """Return each cluster's share and covariance, from the best of several tries."""
+    tries = (_cluster(scatters, n_models, rng) for _ in range(n_tries if n_models > 1 else 1))
+    return max(tries, key=lambda result: result[0])[1:]
 
 
 def _cluster(

@@ -2,9 +2,10 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import groupby, pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rtsource.core.signal import Floats
 from rtsource.io.trials import Trial
@@ -18,26 +19,31 @@ _DOMINANT = 0.5
 
 @dataclass(frozen=True, eq=False)
 class ProbabilityCourse:
-    """The models' probabilities over a recording, as integrals, (n_knots, M), and its trials."""
+    """A recording's trials, and integrals over usable time of each model's probability and of 1."""
 
     knots_s: Floats
     integrals: Floats
     trials: Sequence[Trial]
 
     @classmethod
-    def of(cls, scores: AmicaScores, trials: Sequence[Trial]) -> "ProbabilityCourse":
+    def of(
+        cls, scores: AmicaScores, trials: Sequence[Trial], usable: NDArray[np.bool_] | None = None
+    ) -> "ProbabilityCourse":
         """Thin out a recording's probabilities."""
         n_samples, step = len(scores.probabilities), max(1, round(_KNOT_S * scores.sfreq))
         starts = np.arange(0, n_samples, step)
-        sums = np.add.reduceat(scores.probabilities, starts) / scores.sfreq
+        rows = np.pad(scores.probabilities, ((0, 0), (0, 1)), constant_values=1)
+        rows *= 1 if usable is None else usable[:, np.newaxis]
+        sums = np.add.reduceat(rows, starts) / scores.sfreq
         knots_s = np.append(starts, n_samples) / scores.sfreq - scores.delay_s
         return cls(knots_s, np.pad(sums.cumsum(axis=0), ((1, 0), (0, 0))), trials)
 
     def between(self, edges_s: Floats) -> tuple[Floats, Floats]:
-        """Return the integrals between successive edges, and the recorded seconds in each."""
+        """Return the integrals between successive edges, and the usable seconds in each."""
         edges_s = edges_s.clip(max(self.knots_s[0], 0.0), self.knots_s[-1])
         at_edges = [np.interp(edges_s, self.knots_s, column) for column in self.integrals.T]
-        return np.diff(np.transpose(at_edges), axis=0), np.diff(edges_s)
+        steps = np.diff(np.transpose(at_edges), axis=0)
+        return steps[:, :-1], steps[:, -1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,9 +52,24 @@ class StateActivity:
 
     timelines: Sequence[ProbabilityCourse]
 
+    @property
+    def n_models(self) -> int:
+        return self.timelines[0].integrals.shape[1] - 1
+
     def profiles(self, periods: Sequence[str]) -> Floats:
         """Return each model's mean probability from press to end in each period, (M, P)."""
         return np.column_stack([self._phase(period, "I") for period in periods])
+
+    def stretches(self) -> tuple[list[str], Floats, Floats]:
+        """Return the period, integrals and seconds of each run of trials of one period."""
+        trials = [(timeline, trial) for timeline in self.timelines for trial in timeline.trials]
+        periods, integrals, seconds = [], [], []
+        for period, own in groupby(trials, lambda each: each[1].condition):
+            parts = [line.between(np.array([trial.onset_s, trial.stop_s])) for line, trial in own]
+            periods.append(period)
+            integrals.append(sum(part[0][0] for part in parts))
+            seconds.append(sum(part[1][0] for part in parts))
+        return periods, np.array(integrals), np.array(seconds)
 
     def types(self, period: str) -> list[str]:
         """Return each model's type: the first phase, in time, that it dominates."""
@@ -99,7 +120,7 @@ class StateActivity:
             yield "IV", earlier, max(previous.start_s, end_s - _PREVIOUS_S), end_s
 
     def _mean(self, n_steps: int, pieces: Iterable[tuple[Floats, Floats]]) -> Floats:
-        total = np.zeros((n_steps, self.timelines[0].integrals.shape[1]))
+        total = np.zeros((n_steps, self.n_models))
         seconds = np.zeros((n_steps, 1))
         for integrals, durations_s in pieces:
             total += integrals

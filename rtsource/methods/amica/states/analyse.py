@@ -1,7 +1,7 @@
 """The analysis of a cohort, from models and recordings to findings."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,10 +9,14 @@ import numpy as np
 from rtsource.core.errors import DataError, list_some
 from rtsource.core.progress import Progress, no_progress
 from rtsource.core.signal import Floats
+from rtsource.io.model_file import ModelFile
+from rtsource.io.recording import Recording
+from rtsource.io.trials import Trial
 from rtsource.methods.amica.file import from_model_file
 from rtsource.methods.amica.scores import model_input, score_recording
 from rtsource.methods.amica.states import iclabel
 from rtsource.methods.amica.states.activity import ProbabilityCourse, StateActivity
+from rtsource.methods.amica.states.chance import with_p_values
 from rtsource.methods.amica.states.clusters import find_clusters
 from rtsource.methods.amica.states.components import ComponentFinder
 from rtsource.methods.amica.states.density import AFFINE, compare_densities, dipole_density
@@ -28,6 +32,8 @@ from rtsource.methods.amica.states.findings import (
 )
 from rtsource.methods.amica.states.members import Member
 from rtsource.methods.amica.states.settings import StatesSettings
+from rtsource.methods.amica.training.exclusions import in_artifacts, standing_still, stretched
+from rtsource.quality.settings import Screening
 
 _FEWEST_DIPOLES = 5
 _SPARSE_CAP = 32
@@ -60,9 +66,7 @@ def analyse_states(
     for done, member in enumerate(members):
         progress(f"Measuring {member.name}", done / len(members))
         runs = zip(member.recordings, design.trials[member.name], strict=True)
-        activity = StateActivity(
-            [ProbabilityCourse.of(score_recording(member.model, r), t) for r, t in runs]
-        )
+        activity = StateActivity([_course(member.model, *run) for run in runs])
         own, note = _describe_models(member, activity, design.periods, classify)
         activities[member.name] = activity
         states += own
@@ -74,9 +78,15 @@ def analyse_states(
             f"No model has a mean probability of {LEAST_ACTIVE} in any period, so none marks a "
             "state. Train fewer models, or choose other periods."
         )
-    clusters = find_clusters(active, design.periods, activities)
-    densities = _densities(clusters, design.periods)
-    differences = _differences(densities, design, settings.seed, notes, progress)
+    found, rng = (
+        find_clusters(active, design.periods, activities),
+        np.random.default_rng(settings.seed),
+    )
+    clusters = tuple(with_p_values(found, design.periods, activities, rng))
+    notes += _doubts(clusters)
+    standing = [cluster for cluster in clusters if not cluster.is_chance]
+    densities = _densities(standing, design.periods)
+    differences = _differences(standing, design, settings.seed, notes, progress)
     return Findings(
         periods=design.periods,
         design=design.description,
@@ -91,7 +101,7 @@ def analyse_states(
         densities=densities,
         differences=differences,
         affine=AFFINE,
-        embedding=embed(clusters, settings.seed),
+        embedding=embed(standing, settings.seed),
         simulated=any(map(_is_simulated, members)),
         warnings=tuple(notes),
     )
@@ -109,6 +119,26 @@ def _check(members: Sequence[Member]) -> None:
         from_model_file(member.model)
         for recording in member.recordings:
             model_input(member.model, recording)
+
+
+def _course(model: ModelFile, recording: Recording, trials: Sequence[Trial]) -> ProbabilityCourse:
+    """What training leaves out, such as padding, is left out here too."""
+    scores, manifest = score_recording(model, recording), model.manifest
+    unwanted = standing_still(recording, manifest.preprocessing.channels)
+    trained = manifest.details.get("settings", {})
+    if trained.get("preset") == "standard" and not trained.get("keep_artifacts"):
+        unwanted |= in_artifacts(recording, manifest.preprocessing, Screening())
+    return ProbabilityCourse.of(scores, trials, ~stretched(unwanted, len(scores.total)))
+
+
+def _doubts(clusters: Sequence[Cluster]) -> Iterator[str]:
+    if numbers := [str(cluster.number) for cluster in clusters if cluster.is_chance]:
+        yield f"Left out, as no better than with shuffled labels: clusters {list_some(numbers)}."
+    if periods := dict.fromkeys(cluster.period for cluster in clusters if cluster.p is None):
+        yield (
+            f"There is no test for {list_some(periods)}: a period that does not come back cannot "
+            "be told from its time or its file. Give each at least twice, in turn with the others."
+        )
 
 
 def _is_simulated(member: Member) -> bool:
@@ -145,7 +175,7 @@ def _densities(clusters: Sequence[Cluster], periods: Sequence[str]) -> tuple[Den
 
 
 def _differences(
-    densities: Sequence[Density],
+    clusters: Sequence[Cluster],
     design: CohortPeriods,
     seed: int,
     notes: list[str],
@@ -155,10 +185,16 @@ def _differences(
     for done, (one, other) in enumerate(design.comparisons):
         progress(f"Comparing {one.name} with {other.name}", done / len(design.comparisons))
         first, second = (
-            _pool([density.dipoles_mm for density in densities if density.period in group.periods])
+            [
+                mm
+                for c in clusters
+                if c.period in group.periods
+                for s in c.states
+                if len(mm := s.dipoles_mm)
+            ]
             for group in (one, other)
         )
-        if min(len(first), len(second)) < _FEWEST_DIPOLES:
+        if min(len(_pool(first)), len(_pool(second))) < _FEWEST_DIPOLES:
             untested.append(f"{one.name} against {other.name}")
         else:
             rng = np.random.default_rng(seed)

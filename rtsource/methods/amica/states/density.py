@@ -1,6 +1,6 @@
-"""Dipole density on the 2 mm MNI grid, and the bootstrap test of a difference in it."""
+"""Dipole density on the 2 mm MNI grid, and the permutation test of a difference in it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,20 +28,26 @@ def dipole_density(dipoles_mm: Floats) -> NDArray[np.float32]:
 
 
 def compare_densities(
-    groups: tuple[str, str], first_mm: Floats, second_mm: Floats, rng: np.random.Generator
+    groups: tuple[str, str],
+    first_mm: Sequence[Floats],
+    second_mm: Sequence[Floats],
+    rng: np.random.Generator,
 ) -> Difference:
-    """Test each voxel, two-sided, against groups of the same sizes drawn from the pooled dipoles.
+    """Test each voxel, two-sided, against shuffles of the models between the groups.
 
-    Each region also gets a p-value from the largest difference anywhere in each draw, which
-    allows for the number of voxels. The paper has no such correction.
+    Each group is a list of its models' dipoles, which are not independent and so move together.
+    Each region also gets a p-value from the largest difference anywhere in each shuffle, which
+    allows for the number of voxels. The paper draws single dipoles, and has no such correction.
     """
-    sizes = n_first, n_second = len(first_mm), len(second_mm)
-    pooled = n_first + n_second
-    first, second = (rng.multinomial(n, np.full(pooled, 1 / pooled), N_DRAWS) / n for n in sizes)
-    observed = np.repeat([1 / n_first, -1 / n_second], sizes)
-    weights = np.column_stack([observed, (first - second).T]).astype(np.float32, order="C")
+    models = [np.atleast_2d(dipoles) for dipoles in (*first_mm, *second_mm)]
+    is_first = np.tile(np.arange(len(models)) < len(first_mm), (1 + N_DRAWS, 1))
+    is_first[1:] = rng.permuted(is_first[1:], axis=1)
+    is_first = is_first.repeat([len(dipoles) for dipoles in models], axis=1).T
+    first, second = (side / side.sum(axis=0) for side in (is_first, ~is_first))
+    weights = (first - second).astype(np.float32, order="C")
+    sizes = int(is_first[:, 0].sum()), int((~is_first[:, 0]).sum())
 
-    blobs = _blobs(np.vstack([first_mm, second_mm])).T.tocsr()
+    blobs = _blobs(np.vstack(models)).T.tocsr()
     reached = np.flatnonzero(np.diff(blobs.indptr))
     difference, p = np.zeros(SHAPE, np.float32), np.ones(SHAPE)
     largest = np.zeros(N_DRAWS)

@@ -108,6 +108,8 @@ class Cluster:
         Each model's mean probability in each step; NaN outside the recording.
     press_s, end_s
         The cohort's medians, on which every trial's press and end fall.
+    p
+        Among shuffles of the labels; None if its period comes too seldom for a test.
     """
 
     number: int
@@ -117,6 +119,12 @@ class Cluster:
     courses: Floats
     press_s: float
     end_s: float
+    p: float | None = None
+
+    @property
+    def is_chance(self) -> bool:
+        """Whether shuffled labels give as good a cluster."""
+        return self.p is not None and self.p >= ALPHA
 
     @property
     def n_participants(self) -> int:
@@ -226,9 +234,16 @@ class Findings:
             "periods": self.periods,
             "models": len(self.clustered) + len(self.unclustered),
             "clusters": [
-                {"period": c.period, "models": len(c.states), "participants": c.n_participants}
+                {
+                    "period": c.period,
+                    "models": len(c.states),
+                    "participants": c.n_participants,
+                    "p": c.p,
+                }
                 for c in self.clusters
+                if not c.is_chance
             ],
+            "chance_clusters": sum(cluster.is_chance for cluster in self.clusters),
             "types": {name: sum(s.type == name for s in self.clustered) for name in TYPES},
             "components": sum(len(components.inside) for components in fitted),
             "dipoles": sum(len(density.dipoles_mm) for density in self.densities),

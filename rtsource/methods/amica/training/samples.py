@@ -22,12 +22,14 @@ from rtsource.core.signal import Floats, Reference, Singles
 from rtsource.head.electrodes import template_electrodes
 from rtsource.io.recording import Recording
 from rtsource.methods.amica.maths.model import MAX_COMPONENTS, Whitening
+from rtsource.methods.amica.maths.size import FEWEST_COMPONENTS, choose_size
 from rtsource.methods.amica.maths.start import (
     ROWS_AT_ONCE,
     find_spikes,
     make_whitening,
     principal_axes,
     remove_rows,
+    segment_starts,
 )
 from rtsource.methods.amica.training.exclusions import in_artifacts, standing_still, stretched
 from rtsource.methods.amica.training.settings import AmicaTraining
@@ -36,7 +38,6 @@ from rtsource.pipeline.offline import preprocess_in_pieces
 MOST_BYTES_IN_MEMORY = 2**30
 _HIGHEST_KEPT_SFREQ = 160.0
 _LEAST_S_PER_MODEL = 5.0
-_FEWEST_COMPONENTS = 16  # with fewer, real states are no longer told apart
 _SUBSET_ROUNDS = 10
 _MOST_VOLTS = 1e30  # float32 holds this
 
@@ -53,8 +54,8 @@ class TrainingSamples:
         (n_samples, n), in memory or mapped from a temporary file.
     rank
         Of the preprocessed samples; n may be lower.
-    durations_s, kept
-        Each recording's length, and which of all their samples are in ``whitened``.
+    durations_s, spans, kept
+        Each recording's length and its rows, and which of all their samples are in ``whitened``.
     periods
         For each label, its first rows and those after its last: of markers that last, and of the
         recordings by name.
@@ -68,6 +69,7 @@ class TrainingSamples:
     whitened: Singles
     rank: int
     durations_s: list[float]
+    spans: list[Span]
     kept: NDArray[np.bool_]
     periods: Mapping[str, list[Span]]
     digest: str
@@ -94,6 +96,11 @@ def prepare_samples(
 
     mean, variances, axes = principal_axes(volts)
     n, warnings = _count_components(settings, len(variances), len(volts), share, sfreq)
+    if settings.chooses_size and n > FEWEST_COMPONENTS:
+        progress("Choosing the number of components", 0.0)
+        widest = Whitening(mean, (axes[:, :n] / np.sqrt(variances[:n])).T)
+        chosen = _held_out_size(volts, renumber(spans), widest, round(sfreq), settings.models)
+        n, warnings = chosen, warnings * (chosen == n)
     if spikes.any():
         warnings += (f"{spikes.sum():,} samples were left out, as spikes far larger than EEG.",)
     for reason, mask in unwanted.items():
@@ -111,11 +118,24 @@ def prepare_samples(
         whitened,
         rank=len(variances),
         durations_s=[(stop - start) / sfreq for start, stop in spans],
+        spans=renumber(spans),
         kept=~left_out,
         periods={label: renumber(own) for label, own in periods.items()},
         digest=digest,
         warnings=warnings,
     )
+
+
+def _held_out_size(
+    volts: Singles, spans: Sequence[Span], widest: Whitening, segment: int, n_models: int
+) -> int:
+    starts, n = segment_starts(len(volts), segment), len(widest.matrix)
+    scatters = np.empty((len(starts), n, n), np.float32)
+    for scatter, start in zip(scatters, starts, strict=True):
+        rows = widest.apply(volts[start : start + segment])
+        scatter[:] = rows.T @ rows / segment + 1e-6 * np.eye(n)
+    is_early = np.any([(a <= starts) & (starts < (a + b) / 2) for a, b in spans], axis=0)
+    return choose_size(scatters, is_early, n_models)
 
 
 def _read(
@@ -238,7 +258,7 @@ def _count_components(
     """Each model needs a sample for each entry of its unmixing matrix, and a few seconds."""
     wanted = min(rank, settings.components or MAX_COMPONENTS)
     may_reduce = settings.components is None and settings.preset != "none"
-    fewest = min(wanted, _FEWEST_COMPONENTS) if may_reduce else wanted
+    fewest = min(wanted, FEWEST_COMPONENTS) if may_reduce else wanted
 
     def needed(n: int) -> int:
         return math.ceil(settings.models * max(n**2, _LEAST_S_PER_MODEL * sfreq) / share)

@@ -32,8 +32,8 @@ class AmicaTraining(Schedule):
     channels, max_channels
         The channels to fit, and the size of an evenly spaced subset of them.
     components
-        The principal components to keep. By default that is the data's rank, or as many as the
-        samples support (unless the preset is ``none``).
+        The principal components to keep. By default the ``standard`` preset chooses on held-out
+        data, ``paper`` keeps as many as the samples support, and ``none`` keeps all.
     starts
         How many starts race each other, after which the best goes on. By default there are 4
         if the fit is small and ``max_iter`` is 300 or more, and otherwise 1.
@@ -57,6 +57,11 @@ class AmicaTraining(Schedule):
     def screens(self) -> bool:
         """Whether what closes the artifact gate is left out."""
         return self.preset == "standard" and not self.keep_artifacts
+
+    @property
+    def chooses_size(self) -> bool:
+        """Whether held-out data decide the number of components. One model has no states."""
+        return self.components is None and self.preset == "standard" and self.models > 1
 
     @field_validator("channels")
     @classmethod

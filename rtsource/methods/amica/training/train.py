@@ -12,14 +12,19 @@ from typing import Any, TypeAlias
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from rtsource.core.errors import DataError, ModelError
+from rtsource.core.errors import DataError, ModelError, list_some
 from rtsource.core.files import check_writable
 from rtsource.core.progress import Progress, no_progress
 from rtsource.core.signal import Singles
 from rtsource.io.model_file import ModelFile, hash_file
 from rtsource.io.recording import Recording
 from rtsource.methods.amica.file import to_model_file
-from rtsource.methods.amica.maths.describe import fit_range, measure_periods
+from rtsource.methods.amica.maths.describe import (
+    fit_range,
+    measure_periods,
+    source_spectra,
+    what_states_follow,
+)
 from rtsource.methods.amica.maths.likelihood import combine
 from rtsource.methods.amica.maths.model import AmicaModel, Mixture, Whitening
 from rtsource.methods.amica.maths.optimiser import Fit, climb, race
@@ -38,6 +43,11 @@ CHECKPOINT_EVERY_S = 30.0
 _SEGMENT_S = 1.0
 _MOST_TERMS_IN_A_SMALL_PASS = 20_000_000
 _TIMELINE_POINTS = 1000
+_DOUBTS = {
+    "recording": "mostly follows the file, as it would for two runs of one task. To show that it "
+    "is a state, alternate the states within a recording.",
+    "time": "mostly follows time, as a drift of the cap would. Do not take it for a state.",
+}
 
 
 def train_amica(
@@ -68,6 +78,9 @@ def train_amica(
             logger.warning(warning)
         checkpoint = _Checkpoint(out, samples, settings)
         fit = checkpoint.read()
+        if fit and fit.mixture.n_components != samples.whitened.shape[1]:
+            begun_with = settings.model_copy(update={"components": fit.mixture.n_components})
+            samples = prepare_samples(recordings, begun_with, progress)
         progress("Starting", 0.0)
         try:
             for fit in fit_mixture(samples.whitened, samples.sfreq, settings, fit, spread):  # noqa: B020
@@ -118,7 +131,7 @@ def _affordable_starts(whitened: Singles, settings: AmicaTraining) -> int:
 def summarise(model: ModelFile) -> dict[str, Any]:
     """Return the figures that the trainer prints."""
     details = model.manifest.details
-    keys = "iterations", "rank", "components", "converged", "rejected", "models", "names"
+    keys = "iterations", "rank", "components", "converged", "rejected", "models", "names", "follows"
     return {
         "log_likelihood": model.manifest.scores["training_log_likelihood"],
         **{key: details[key] for key in keys},
@@ -207,6 +220,14 @@ def _pack(
     periods = measure_periods(probabilities, samples.periods)
     limits = fit_range(totals / mixture.n_components, samples.sfreq, mixture.n_components)
     history = np.array(fit.history) + _shift(samples.whitening)
+    follows = what_states_follow(probabilities, samples.spans, samples.sfreq)
+    doubts = [
+        f"{list_some(names)}: {text}"
+        for cause, text in _DOUBTS.items()
+        if (names := [f"amica_{h + 1}" for h, own in enumerate(follows) if own == cause])
+    ]
+    for doubt in doubts:
+        logger.warning(doubt)
     return to_model_file(
         AmicaModel(samples.whitening, mixture, periods.names(), limits),
         samples.preprocessing,
@@ -216,12 +237,14 @@ def _pack(
         arrays={
             "history": history,
             "period_probabilities": periods.inside,
+            "spectra": source_spectra(mixture, samples.whitened, probabilities, samples.sfreq),
             "timeline": _timeline(probabilities, samples),
         },
         details={
             "iterations": len(history),
             "converged": fit.converged,
             "rank": samples.rank,
+            "follows": follows,
             "rejected": fit.rejected,
             "periods": list(periods.labels),
             "recordings": [
@@ -229,7 +252,7 @@ def _pack(
                 for recording, duration_s in zip(recordings, samples.durations_s, strict=True)
             ],
             "settings": settings.model_dump(mode="json", exclude={"threads", "channels"}),
-            "warnings": [*samples.warnings, *fit.warnings],
+            "warnings": [*samples.warnings, *fit.warnings, *doubts],
         },
         inputs=hash_inputs(recordings),
         seed=settings.seed,

@@ -149,6 +149,16 @@ class BoldImage:
             )
         return np.average(values[has_data].astype(float), axis=0, weights=weights[inside][has_data])
 
+    def global_signal(self) -> Floats:
+        """Return the mean of the voxels that are as bright as brain in the first volume."""
+        means, is_brain = [], None
+        for _, chunk in self.chunks(0, self.n_volumes):
+            chunk = np.nan_to_num(chunk, posinf=0, neginf=0)
+            if is_brain is None:
+                is_brain = np.abs(chunk[:, 0]) >= np.abs(chunk[:, 0]).mean() / 2
+            means.append(chunk.mean(axis=0, where=is_brain[:, np.newaxis], dtype=float))
+        return np.concatenate(means)
+
     def _check_space(self, region: GaussianSphere | Path) -> None:
         name, space = self.path.name, named_space(self.path)
         if isinstance(region, Path):

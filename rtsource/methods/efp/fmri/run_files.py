@@ -53,7 +53,9 @@ def read_runs_table(path: Path) -> list[RunFiles]:
     ]
 
 
-def find_bids_runs(root: Path, task: str | None, subject: str | None) -> list[RunFiles]:
+def find_bids_runs(
+    root: Path, task: str | None, subject: str | None, derivatives: Path | None = None
+) -> list[RunFiles]:
     """Pair each EEG file with fMRIPrep's MNI image of the same subject, session, task and run."""
     wanted = {"task": task, "sub": subject and subject.removeprefix("sub-")}
     recordings = [
@@ -63,15 +65,17 @@ def find_bids_runs(root: Path, task: str | None, subject: str | None) -> list[Ru
         and all(value in (None, _entities(path).get(key)) for key, value in wanted.items())
     ]
     images: dict[tuple[str, ...], list[Path]] = {}
-    for path in sorted(root.glob("derivatives/**/sub-*_space-*_desc-preproc_bold.nii*")):
+    derivatives = derivatives or root / "derivatives"
+    for path in sorted(derivatives.glob("**/sub-*_space-*_desc-preproc_bold.nii*")):
         if named_space(path) == "MNI":
             images.setdefault(_run_key(path), []).append(path)
     paired = [path for path in recordings if _run_key(path) in images]
     if not paired:
         raise DataError(
             f"{root} has {len(recordings)} matching EEG recordings (sub-*/eeg/*_eeg.*) and "
-            f"{len(images)} runs preprocessed to MNI space (derivatives/**/*_space-MNI*_desc-"
-            "preproc_bold.nii.gz), but no run has both. Run fMRIPrep, or list the runs in a table."
+            f"{len(images)} runs preprocessed to MNI space (*_space-MNI*_desc-"
+            f"preproc_bold.nii.gz in {derivatives}), but no run has both. Run fMRIPrep, name its "
+            "folder with `derivatives=`, or list the runs in a table."
         )
     if alone := [path.name for path in recordings if path not in paired]:
         logger.warning("Left out, having no preprocessed BOLD image: %s.", list_some(alone))

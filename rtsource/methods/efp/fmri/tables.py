@@ -2,7 +2,9 @@
 
 import logging
 from collections.abc import Sequence
+from fnmatch import fnmatch
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,6 +23,8 @@ FMRIPREP_CONFOUNDS = (
 _TIMES = ("time", "time_s", "time (s)", "onset", "seconds")
 _COUNTERS = ("", "index", "volume", "vol", "scan", "tr", "t", "frame")
 _UNSTEADY = "non_steady_state_outlier"
+_DISPLACEMENTS = ("framewise_displacement", "framewisedisplacement", "fd")
+_WHOLE_BRAIN = ("global_signal", "globalsignal", "whole_brain", "brain")
 
 
 def read_series(path: Path, column: str | None, tr_s: float) -> tuple[str, Floats]:
@@ -33,7 +37,9 @@ def read_series(path: Path, column: str | None, tr_s: float) -> tuple[str, Float
         if name.casefold() in _TIMES + _COUNTERS and name != column and table.is_numeric(name):
             _check_steps(table, name, tr_s)
     signals = [
-        n for n in table.columns if n.casefold() not in _TIMES + _COUNTERS and table.is_numeric(n)
+        n
+        for n in table.columns
+        if n.casefold() not in _TIMES + _COUNTERS + _WHOLE_BRAIN and table.is_numeric(n)
     ]
     if column is None and table.has("bold"):
         column = "bold"
@@ -51,18 +57,39 @@ def read_series(path: Path, column: str | None, tr_s: float) -> tuple[str, Float
     return column, table.numbers(column, allow_missing=True)
 
 
-def read_confounds(path: Path, names: Sequence[str] | None) -> tuple[Floats, int]:
-    """Return the confounds, one a column, and how many first volumes are marked as unsteady.
+class Confounds(NamedTuple):
+    """The attributes of a scan that its table of confounds gives."""
+
+    confounds: Floats | None = None
+    unsteady: int = 0
+    displacement_mm: Floats | None = None
+    global_signal: Floats | None = None
+
+
+def read_global_signal(path: Path) -> Floats | None:
+    """Return the whole brain's signal from a table of regions, if it has that column."""
+    return _global_signal(read_table(path, header=None))
+
+
+def read_confounds(path: Path, patterns: Sequence[str] | None) -> Confounds:
+    """Read the columns that match the patterns, such as ``trans_*``, and what else a table tells.
 
     Unless they are named, they are fMRIPrep's six of motion, CSF and white matter, or else all
     the columns. A first value may be missing, as that of a derivative is.
     """
     table = read_table(path, header=None)
-    if names is None:
+    if patterns is None:
         usual = [name for name in FMRIPREP_CONFOUNDS if table.has(name)]
         if 0 < len(usual) < len(FMRIPREP_CONFOUNDS):
             logger.warning("Of the usual confounds, %s has only %s.", path.name, list_some(usual))
-        names = usual or [n for n in table.columns if n.casefold() not in _TIMES + _COUNTERS]
+        others = (*_TIMES, *_COUNTERS, *_DISPLACEMENTS)
+        names = usual or [name for name in table.columns if name.casefold() not in others]
+    else:
+        # A pattern that matches nothing is then refused as a missing column.
+        found = (
+            [n for n in table.columns if fnmatch(n.lower(), p.lower())] or [p] for p in patterns
+        )
+        names = list(dict.fromkeys(name for own in found for name in own))
     confounds = np.empty((len(table.rows), len(names)))
     for series, name in zip(confounds.T, names, strict=True):
         series[:] = table.numbers(name, allow_missing=True)
@@ -73,7 +100,25 @@ def read_confounds(path: Path, names: Sequence[str] | None) -> tuple[Floats, int
             )
         series[0] = np.nan_to_num(series[0], nan=series[1:].mean())
     marks = [table.numbers(name) for name in table.columns if name.startswith(_UNSTEADY)]
-    return confounds, max((int(mark.argmax()) + 1 for mark in marks), default=0)
+    unsteady = max((int(mark.argmax()) + 1 for mark in marks), default=0)
+    return Confounds(confounds, unsteady, _displacement_mm(table), _global_signal(table))
+
+
+def _displacement_mm(table: Table) -> Floats | None:
+    """Return the framewise displacement of Power and others (2012), on a head of 50 mm radius."""
+    if name := next(filter(table.has, _DISPLACEMENTS), None):
+        return np.nan_to_num(table.numbers(name, allow_missing=True))
+    if not all(map(table.has, motion := FMRIPREP_CONFOUNDS[:6])):
+        return None
+    places = np.column_stack([table.numbers(name, allow_missing=True) for name in motion])
+    steps = np.abs(np.nan_to_num(np.diff(places, axis=0, prepend=places[:1])))
+    return steps @ np.repeat([1.0, 50.0], 3)
+
+
+def _global_signal(table: Table) -> Floats | None:
+    name = next(filter(table.has, _WHOLE_BRAIN), None)
+    series = table.numbers(name, allow_missing=True) if name else None
+    return series if series is not None and np.isfinite(series).all() else None
 
 
 def _check_steps(table: Table, column: str, tr_s: float) -> None:

@@ -12,6 +12,7 @@ Band: TypeAlias = tuple[int, int]
 
 N_BANDS = 10
 HIGHEST_HZ = 40
+RHYTHM_TOPS_HZ = (3, 7, 13)  # of delta, theta and alpha
 SAMPLES_PER_CYCLE = 2.5
 """The rate must be this many times the highest frequency, which leaves its window room."""
 
@@ -45,3 +46,12 @@ def equal_area_bands(spectrum: Floats, n_bands: int = N_BANDS) -> tuple[Band, ..
         nearest = 1 + int(np.abs(area - area[-1] * band / n_bands).argmin())
         tops.append(min(max(nearest, tops[-1] + 1), len(spectrum) - (n_bands - band)))
     return tuple((below + 1, top) for below, top in pairwise([*tops, len(spectrum)]))
+
+
+def aligned_with_rhythms(bands: tuple[Band, ...]) -> tuple[Band, ...]:
+    """Move the nearest edges onto those of theta and alpha, so that a print can be their ratio."""
+    free = [high for _, high in bands[:-1]]
+    for top in sorted(RHYTHM_TOPS_HZ, key=lambda top: top not in free):
+        del free[int(np.abs(np.subtract(free, top)).argmin())]
+    tops = [0, *sorted([*free, *RHYTHM_TOPS_HZ]), bands[-1][1]]
+    return tuple((below + 1, top) for below, top in pairwise(tops))

@@ -2,56 +2,69 @@
 
 from collections.abc import Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
+from scipy.special import stdtr
 
 from rtsource.core.signal import Floats
 from rtsource.methods.efp.maths.dataset import Dataset
-from rtsource.methods.efp.maths.folds import Indices, OuterFold
-from rtsource.methods.efp.maths.priors import PENALTIES
+from rtsource.methods.efp.maths.folds import MARGIN_S, Indices, OuterFold
+from rtsource.methods.efp.maths.priors import PENALTIES, canonical_response
 from rtsource.methods.efp.maths.ridge import Matrix
-from rtsource.methods.efp.maths.selection import ModelFamily, scores, select, tested_rows
-from rtsource.methods.efp.maths.stockwell import FRAME_HZ
+from rtsource.methods.efp.maths.selection import ModelFamily, scores, select
 
 _LASSO_STRENGTHS = np.geomspace(0.3, 0.01, 8)
 
 
-def canonical_response(step_s: float = 1 / FRAME_HZ) -> Floats:
-    """Return 32 s of the usual double-gamma haemodynamic response, which peaks at 5 s."""
-    t = np.arange(0, 32, step_s)
-    return np.exp(-t) * (t**5 / 120 - t**15 / 1_307_674_368_000 / 6)
+class Baseline(NamedTuple):
+    """A rival's final electrode, and its predictions of the outer tests."""
+
+    electrode: int
+    predictions: np.ndarray
+
+    def against(self, own: np.ndarray, data: Dataset, tested: Indices) -> dict[str, float]:
+        """Return its ``r`` and ``nmse``, and the one-sided ``p`` of the print's lead in r.
+
+        That is a paired t-test over people, or else over stretches of twice the margin. Their
+        training sets overlap, which Nadeau and Bengio's (2003) correction allows for.
+        """
+        truth, rows = data.target[tested], data.rows
+        r, nmse = scores(self.predictions, truth)
+        ours, theirs = ((x - x.mean()) / max(x.std(), 1e-30) for x in (own, self.predictions))
+        places = np.column_stack([rows.run, rows.time_s // (2 * MARGIN_S)])
+        places = rows.person[:, np.newaxis] if rows.person.any() else places
+        block = np.unique(places[tested], axis=0, return_inverse=True)[1].ravel()
+        leads = np.bincount(block, (ours - theirs) * truth) / len(truth)
+        error = leads.std(ddof=1) / np.sqrt(len(leads)) * np.sqrt(2) + 1e-12
+        p = stdtr(len(leads) - 1, -leads.mean() / error)
+        return {"r": float(r), "nmse": float(nmse), "p": float(p)}
 
 
-def fixed_response_baselines(
-    data: Dataset, nests: Sequence[OuterFold], electrodes: Sequence[str]
-) -> dict[str, dict[str, float | str]]:
-    """Score theta over alpha, alpha, and ridge on all bands, each behind the canonical response.
+def fixed_response_baselines(data: Dataset, nests: Sequence[OuterFold]) -> dict[str, Baseline]:
+    """Fit theta over alpha, alpha, and ridge on all bands, each behind the canonical response.
 
     Like the finger-print, each has its electrode and its penalty chosen inside the folds.
     """
-    n_bands = len(data.bands)
+
+    def family(columns: Sequence[int], electrode: int) -> list[ModelFamily]:
+        return [ModelFamily(data.convolved(electrode, columns, canonical_response()), PENALTIES)]
+
+    n_bands, baselines = len(data.bands), {}
     features = {"theta_alpha": [n_bands], "alpha": [n_bands + 1], "fixed_response": range(n_bands)}
-    target = data.target[:, None]
-    results = {}
     for name, columns in features.items():
-        design = partial(data.convolved, columns=columns, response=canonical_response())
-        chosen = select([ModelFamily(design, PENALTIES)], data.n_electrodes, target, nests)
-        electrode = electrodes[chosen.electrode[-1, 0, 0]]
-        results[name] = baseline_scores(chosen.predictions[:, 0], data, nests, electrode)
-    return results
+        chosen = select(partial(family, columns), data.n_electrodes, data.target[:, None], nests)
+        baselines[name] = Baseline(chosen.electrode[-1, 0, 0], chosen.predictions[:, 0])
+    return baselines
 
 
-def lasso_baseline(
-    data: Dataset, nests: Sequence[OuterFold], chosen: Indices, electrodes: Sequence[str]
-) -> dict[str, float | str]:
-    """Score the lasso on every band and delay, at the electrode that each nest has ``chosen``."""
+def lasso_baseline(data: Dataset, nests: Sequence[OuterFold], chosen: Indices) -> Baseline:
+    """Fit the lasso to every band and delay, at the electrode that each nest has ``chosen``."""
     from sklearn.linear_model import lasso_path
 
     def predict(design: Matrix, train: Indices, test: Indices) -> Floats:
-        weights = lasso_path(design[train], data.target[train], alphas=_LASSO_STRENGTHS, tol=1e-2)[
-            1
-        ]
-        return design[test] @ weights
+        path = lasso_path(design[train], data.target[train], alphas=_LASSO_STRENGTHS, tol=1e-2)
+        return design[test] @ path[1]
 
     predictions = []
     for nest, electrode in zip(nests[:-1], chosen, strict=False):
@@ -59,12 +72,4 @@ def lasso_baseline(
         inner = np.concatenate([predict(design, split.train, split.test) for split in nest.inner])
         best = np.square(inner - data.target[nest.inner_rows, None]).sum(axis=0).argmin()
         predictions.append(predict(design, nest.outer.train, nest.outer.test)[:, best])
-    return baseline_scores(np.concatenate(predictions), data, nests, electrodes[chosen[-1]])
-
-
-def baseline_scores(
-    predictions: np.ndarray, data: Dataset, nests: Sequence[OuterFold], electrode: str
-) -> dict[str, float | str]:
-    """Score predictions of the outer tests."""
-    r, nmse = scores(predictions, data.target[tested_rows(nests)])
-    return {"electrode": electrode, "r": float(r), "nmse": float(nmse)}
+    return Baseline(chosen[-1], np.concatenate(predictions))

@@ -1,7 +1,7 @@
 """Fitting a finger-print, and finding out how good it is."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from rtsource.core.settings import Settings
 from rtsource.core.signal import Floats
 from rtsource.methods.efp.maths import chance
 from rtsource.methods.efp.maths.baselines import (
-    baseline_scores,
+    Baseline,
     fixed_response_baselines,
     lasso_baseline,
 )
@@ -20,11 +20,11 @@ from rtsource.methods.efp.maths.dataset import Dataset, standardise_runs
 from rtsource.methods.efp.maths.features import FOURTH_ROOT
 from rtsource.methods.efp.maths.folds import OuterFold, make_nests
 from rtsource.methods.efp.maths.model import FingerPrint
-from rtsource.methods.efp.maths.priors import PRIORS, Prior
+from rtsource.methods.efp.maths.priors import Prior, make_priors
 from rtsource.methods.efp.maths.ridge import Matrix, ridge_path
 from rtsource.methods.efp.maths.selection import ModelFamily, Selection, scores, select, tested_rows
 
-MOST_ELECTRODES = 6
+MOST_ELECTRODES = 8
 _MOST_PREDICTIONS = 2**26  # held at once; more targets than that allows are taken in turns
 
 
@@ -107,11 +107,16 @@ def fit_print(
     r, nmse = scores(predictions, targets[tested])
 
     progress("Fitting the baselines", 0.0)
-    baselines = fixed_response_baselines(data, nests, electrodes)
+    rivals = fixed_response_baselines(data, nests)
     if validation.lasso:
-        baselines["lasso"] = lasso_baseline(data, nests, selection.electrode[:, 0, 0], electrodes)
+        rivals["lasso"] = lasso_baseline(data, nests, selection.electrode[:, 0, 0])
     if start is not None:
-        baselines["unadapted"] = baseline_scores(offset[tested, 0], data, nests, electrodes[0])
+        rivals["unadapted"] = Baseline(0, offset[tested, 0])
+    baselines = {
+        name: {"electrode": electrodes[rival.electrode]}
+        | rival.against(predictions[:, 0], data, tested)
+        for name, rival in rivals.items()
+    }
 
     model, weight_p = _final_print(data, electrodes, selection, targets - offset, start)
     summary = {
@@ -122,7 +127,7 @@ def fit_print(
         "chance_r": float(np.quantile(r[1:], 1 - chance.ALPHA)),
         "baselines": baselines,
         "electrodes": list(model.electrodes),
-        "prior": PRIORS[selection.candidate[-1, 0, 0]].name,
+        "prior": _priors(data)[selection.family[-1, 0, 0]].name,
         "fold_electrodes": [electrodes[e] for e in selection.electrode[:-1, 0, 0]],
     }
     electrode_r = selection.electrode_r
@@ -142,14 +147,19 @@ def choose(
     data: Dataset, targets: Matrix, nests: Sequence[OuterFold], progress: Progress = no_progress
 ) -> Selection:
     """Run the whole selection for each column of ``targets``."""
-    candidates = [_candidate(data, prior) for prior in PRIORS]
+    priors = _priors(data)
+
+    def families(electrode: int) -> list[ModelFamily]:
+        lagged = data.lagged(electrode)
+        return [ModelFamily(lagged @ prior.basis, prior.penalties) for prior in priors]
+
     held = MOST_ELECTRODES * sum(len(nest.inner_rows) + len(nest.outer.test) for nest in nests)
     turns = np.array_split(
         targets, min(1 + held * targets.shape[1] // _MOST_PREDICTIONS, targets.shape[1]), axis=1
     )
     parts = [
         select(
-            candidates,
+            families,
             data.n_electrodes,
             np.ascontiguousarray(turn),
             nests,
@@ -164,8 +174,7 @@ def choose(
 
 def personal_prints(data: Dataset, electrode: int) -> Floats:
     """Return each person's own weights at one electrode, scaled to unit length."""
-    basis = PRIORS[0].basis(data.known)
-    assert basis is not None
+    basis = _priors(data)[0].basis
     design = data.lagged(electrode) @ basis
     prints = np.zeros((data.rows.person.max() + 1, *data.known.shape))
     for person, weights in enumerate(prints):
@@ -175,14 +184,13 @@ def personal_prints(data: Dataset, electrode: int) -> Floats:
     return prints
 
 
-def _candidate(data: Dataset, prior: Prior) -> ModelFamily:
-    basis = prior.basis(data.known)
+def _priors(data: Dataset) -> list[Prior]:
     # Rows between volumes repeat what their neighbours say, so they must not outvote the prior.
     repetition = len(data.rows) / data.rows.scored.sum()
-    candidate = ModelFamily(data.lagged, [penalty * repetition for penalty in prior.penalties])
-    if basis is None:
-        return candidate
-    return replace(candidate, design=lambda electrode: data.lagged(electrode) @ basis)
+    return [
+        prior._replace(penalties=tuple(penalty * repetition for penalty in prior.penalties))
+        for prior in make_priors(data.bands, data.known)
+    ]
 
 
 def _final_print(
@@ -214,14 +222,14 @@ def _final_print(
 
 def _final_weights(data: Dataset, selection: Selection, targets: Matrix) -> dict[int, Floats]:
     """Fit the last nest's choices to all rows: ``(n_known, n_targets)`` for each electrode."""
-    fitted = {}
+    fitted: dict[int, Floats] = {}
+    priors = _priors(data)
     for slot in np.flatnonzero(selection.mix[-1, :, 0]):
         place = -1, slot, 0
         electrode = int(selection.electrode[place])
-        prior = PRIORS[selection.candidate[place]]
-        design, basis = _candidate(data, prior).design(electrode), prior.basis(data.known)
-        weights = ridge_path(design, targets, [selection.penalty[place]])[:, 0]
-        fitted[electrode] = selection.mix[place] * (weights if basis is None else basis @ weights)
+        basis = priors[selection.family[place]].basis
+        path = ridge_path(data.lagged(electrode) @ basis, targets, [selection.penalty[place]])
+        fitted[electrode] = fitted.get(electrode, 0) + selection.mix[place] * basis @ path[:, 0]
     return fitted
 
 

@@ -1,53 +1,74 @@
-"""What a finger-print is expected to look like, as bases in which to run ridge regression."""
+"""What a finger-print is expected to look like, as bases in which to run ridge regression.
 
-from dataclasses import dataclass
+Ridge regression on ``design @ basis`` is the posterior mean under a Gaussian prior whose covariance
+is ``basis @ basis.T``. A few minutes of BOLD cannot place 480 free weights.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rtsource.core.signal import Floats
+from rtsource.methods.efp.maths.bands import RHYTHM_TOPS_HZ, Band
 from rtsource.methods.efp.maths.ridge import Matrix
 from rtsource.methods.efp.maths.stockwell import FRAME_HZ
 
 PENALTIES = (0.125, 0.5, 2.0, 8.0, 32.0, 256.0)
 """From a signal of eight times the noise's variance down to next to none."""
 
+_FEW_PENALTIES = (2.0, 64.0)
+_SMOOTH_S = 1.5  # the haemodynamic response changes little within this
+_BETA_TOP_HZ = 28
 _NEGLIGIBLE_VARIANCE = 0.01
 
 
-@dataclass(frozen=True)
-class Prior:
-    """A Gaussian prior on the weights: their correlation falls off over delays and over bands.
-
-    Ridge regression on ``design @ basis`` is the posterior mean under it. Smooth priors have few
-    components, which also makes them some twenty times cheaper than plain ridge.
-    """
+class Prior(NamedTuple):
+    """``basis`` has a row for each known band and delay."""
 
     name: str
-    over_s: float
-    over_bands: float
-    penalties: tuple[float, ...] = PENALTIES
-
-    def basis(self, known: NDArray[np.bool_]) -> Matrix | None:
-        """Return a square root of the covariance of the ``known`` weights; None if it is white."""
-        if not self.over_s:
-            return None
-        bands = _root(len(known), self.over_bands)
-        delays = _root(known.shape[1], self.over_s * FRAME_HZ)
-        return np.kron(bands, delays)[known.ravel()].astype(np.float32)
+    basis: Matrix
+    penalties: tuple[float, ...]
 
 
-PRIORS = (
-    Prior("smooth over delays", over_s=1.5, over_bands=0.0),
-    Prior("smooth over delays and bands", over_s=1.5, over_bands=1.0),
-    Prior("none", over_s=0.0, over_bands=0.0, penalties=(0.25, 1.0, 8.0)),
-)
-"""The first screens the electrodes. The haemodynamic response changes little within 1.5 s."""
+def canonical_response(step_s: float = 1 / FRAME_HZ) -> Floats:
+    """Return 32 s of the usual double-gamma haemodynamic response, which peaks at 5 s."""
+    t = np.arange(0, 32, step_s)
+    return np.exp(-t) * (t**5 / 120 - t**15 / 1_307_674_368_000 / 6)
+
+
+def make_priors(bands: Sequence[Band], known: NDArray[np.bool_]) -> list[Prior]:
+    """Return a flexible prior, and then the baselines as nearly as a print can be them."""
+
+    def product(over_bands: Floats, over_delays: Floats) -> Floats:
+        basis = np.kron(over_bands.reshape(len(bands), -1), over_delays)[known.ravel()]
+        return basis / (np.linalg.norm(basis) + 1e-30)
+
+    rhythm = np.digitize(np.array(bands).mean(axis=1), [*RHYTHM_TOPS_HZ, _BETA_TOP_HZ], right=True)
+    rhythms = (rhythm[:, np.newaxis] == [1, 2, 3]).astype(float)
+    theta, alpha, _ = (rhythms / rhythms.sum(axis=0).clip(1)).T
+    canonical = canonical_response()[: known.shape[1], np.newaxis]
+    smooth, neighbours = _root(known.shape[1], _SMOOTH_S * FRAME_HZ), _root(len(bands), 1.0)
+    theta_alpha = product(theta - alpha, canonical)
+    parts = [
+        product(rhythms, smooth),
+        0.7 * product(neighbours, smooth),
+        0.55 * product(rhythms, canonical),
+        0.55 * theta_alpha,
+    ]
+    axes, sizes, _ = np.linalg.svd(np.hstack(parts), full_matrices=False)
+    flexible = (axes * sizes)[:, sizes > 0.03 * sizes[0]]
+    priors = [
+        ("smooth over delays and bands", flexible, PENALTIES),
+        ("theta less alpha, canonical response", theta_alpha, _FEW_PENALTIES),
+        ("alpha, canonical response", product(alpha, canonical), _FEW_PENALTIES),
+        ("all bands, canonical response", product(neighbours, canonical), _FEW_PENALTIES),
+    ]
+    return [Prior(name, basis.astype(np.float32), own) for name, basis, own in priors]
 
 
 def _root(size: int, length: float) -> Floats:
-    if not length:
-        return np.eye(size)
     steps = np.subtract.outer(np.arange(size), np.arange(size))
     variances, axes = np.linalg.eigh(np.exp(-0.5 * (steps / length) ** 2))
     kept = variances > _NEGLIGIBLE_VARIANCE * variances[-1]

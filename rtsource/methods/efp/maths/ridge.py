@@ -2,19 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
 from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import cho_factor, cho_solve
 
 from rtsource.methods.efp.maths.folds import Indices, OuterFold
 
 Matrix: TypeAlias = NDArray[np.float32]
 """Single precision: it is twice as fast, and the penalty keeps every system well conditioned."""
-
-_WIDEST_EIGEN = 200  # past this, a few Cholesky factors cost less than one eigendecomposition
 
 
 @dataclass(frozen=True)
@@ -42,30 +38,10 @@ def ridge_path(design: Matrix, targets: Matrix, penalties: Sequence[float]) -> M
     """
     gram, moments = design.T @ design, design.T @ targets
     unit = max(gram.trace() / len(design), 1e-12)
-    if len(gram) <= _WIDEST_EIGEN:
-        energies, axes = np.linalg.eigh(gram)
-        shrunk = np.maximum(energies, 0)[:, None] + unit * np.array(penalties, np.float32)
-        rotated = (axes.T @ moments)[:, None] / shrunk[..., None]
-        return (axes @ rotated.reshape(len(gram), -1)).reshape(rotated.shape)
-    return _solve_damped(gram, moments, unit, penalties)
-
-
-def _solve_damped(gram: Matrix, sides: Matrix, unit: float, penalties: Sequence[float]) -> Matrix:
-    solutions = []
-    for penalty in penalties:
-        damped = gram.copy().T
-        np.fill_diagonal(damped, gram.diagonal() + unit * penalty)
-        factor = cho_factor(damped, lower=True, overwrite_a=True, check_finite=False)
-        solutions.append(cho_solve(factor, sides, check_finite=False))
-    return np.stack(solutions, axis=1)
-
-
-def _dual_path(
-    design: Matrix, kernel: Matrix, targets: Matrix, penalties: Sequence[float]
-) -> Matrix:
-    """Return :func:`ridge_path` from ``design @ design.T``, the smaller matrix of a wide design."""
-    duals = _solve_damped(kernel, targets, max(kernel.trace() / len(design), 1e-12), penalties)
-    return (design.T @ duals.reshape(len(design), -1)).reshape(-1, *duals.shape[1:])
+    energies, axes = np.linalg.eigh(gram)
+    shrunk = np.maximum(energies, 0)[:, None] + unit * np.array(penalties, np.float32)
+    rotated = (axes.T @ moments)[:, None] / shrunk[..., None]
+    return (axes @ rotated.reshape(len(gram), -1)).reshape(rotated.shape)
 
 
 def tune(
@@ -76,15 +52,9 @@ def tune(
     A training set is factorised once, for all the nests, penalties and targets that use it.
     """
     paths: dict[bytes, Matrix] = {}
-    kernel = cache(lambda: design @ design.T)
 
     def path(train: Indices) -> Matrix:
-        if (key := train.tobytes()) in paths:
-            return paths[key]
-        if _WIDEST_EIGEN < len(train) < design.shape[1]:
-            own = kernel().take(train, axis=0).take(train, axis=1)
-            paths[key] = _dual_path(design[train], own, targets[train], penalties)
-        else:
+        if (key := train.tobytes()) not in paths:
             paths[key] = ridge_path(design[train], targets[train], penalties)
         return paths[key]
 

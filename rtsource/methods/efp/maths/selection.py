@@ -1,6 +1,6 @@
 """Choosing electrodes, prior and penalty inside each nest, for many targets at once."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -15,13 +15,14 @@ from rtsource.methods.efp.maths.ridge import Matrix, Tuned, tune
 # To count, an electrode must cut the inner error by this share, plus what chance would.
 _LEAST_GAIN = 0.01
 _CHANCE_GAIN_ROWS = 15.0
+_EVIDENCE_OF_A_ROW = 0.15  # independent rows would give 0.5
+_LEAST_SHARE = 0.1  # of the best model's
 
 
-@dataclass(frozen=True)
-class ModelFamily:
-    """One kind of model: its design matrix at any electrode, and the penalties to try."""
+class ModelFamily(NamedTuple):
+    """One kind of model at one electrode: its design matrix, and the penalties to try."""
 
-    design: Callable[[int], Matrix]
+    design: Matrix
     penalties: Sequence[float]
 
 
@@ -31,32 +32,22 @@ class Selection:
 
     Attributes
     ----------
-    electrode, candidate, penalty, mix
-        Shape ``(n_nests, n_kept, n_targets)``, best electrode first. The model is the sum of those
-        electrodes' models, each times its ``mix``, which is 0 for most.
+    electrode, family, penalty, mix
+        Shape ``(n_nests, n_kept, n_targets)``, the best first. The model is the sum of those
+        models, each times its ``mix``, which may be 0.
     predictions
         Of the outer tests, one nest after another, shape ``(n_tested, n_targets)``.
     electrode_r, electrode_nmse
-        The outer scores of every electrode alone, shape ``(n_electrodes, n_targets)``.
+        The outer scores of every electrode's first family, shape ``(n_electrodes, n_targets)``.
     """
 
     electrode: Indices
-    candidate: Indices
+    family: Indices
     penalty: Matrix
     mix: Floats
     predictions: Matrix
     electrode_r: Floats
     electrode_nmse: Floats
-
-
-class _Contest(NamedTuple):
-    """Another candidate at an electrode, which has ``won`` among these nests and targets."""
-
-    electrode: int
-    candidate: int
-    nests: Indices
-    columns: Indices
-    won: np.ndarray
 
 
 def tested_rows(nests: Sequence[OuterFold]) -> Indices:
@@ -73,7 +64,7 @@ def scores(predictions: np.ndarray, truth: np.ndarray) -> tuple[Floats, Floats]:
 
 
 def select(
-    candidates: Sequence[ModelFamily],
+    families: Callable[[int], Sequence[ModelFamily]],
     n_electrodes: int,
     targets: Matrix,
     nests: Sequence[OuterFold],
@@ -83,47 +74,39 @@ def select(
 ) -> Selection:
     """Make every choice on inner splits alone, in three steps.
 
-    1. Rank all electrodes under the first candidate, and keep the best ``n_kept``.
-    2. If the best one beats predicting nothing by more than chance would, let any other candidate
-       take over there that has less error.
-    3. Add each further kept electrode that cuts the error by more than chance would.
+    1. Rank each electrode's families, and keep the best ``n_kept`` of them all.
+    2. Average these by their evidence: with little data, the single best is often a fluke.
+    3. Add more of any of them that cuts the error by more than chance would.
     """
-    kept = _Kept(nests, min(n_kept, n_electrodes), targets.shape[1])
-    truth = targets[tested_rows(nests)]
+    kept, truth = _Kept(nests, n_kept, targets.shape[1]), targets[tested_rows(nests)]
 
-    def screen(electrode: int) -> Tuned:
-        return tune(candidates[0].design(electrode), targets, nests, candidates[0].penalties)
-
-    def compare(contest: _Contest) -> Tuned:
-        candidate, some = candidates[contest.candidate], [nests[n] for n in contest.nests]
-        design = candidate.design(contest.electrode)
-        return tune(design, targets[:, contest.columns], some, candidate.penalties)
+    def screen(electrode: int) -> list[Tuned]:
+        return [
+            tune(design, targets, nests, penalties) for design, penalties in families(electrode)
+        ]
 
     electrode_scores = []
-    for electrode, tuned in enumerate(map_in_threads(screen, range(n_electrodes))):
+    for electrode, each in enumerate(map_in_threads(screen, range(n_electrodes))):
         progress("Screening electrodes", electrode / n_electrodes)
-        electrode_scores.append(scores(_outer_parts(tuned.predictions, nests), truth))
-        kept.admit(electrode, tuned)
+        electrode_scores.append(scores(_outer_parts(each[0].predictions, nests), truth))
+        for family, tuned in enumerate(each):
+            kept.admit(electrode, family, tuned)
     kept.rank()
 
-    to_beat = [
-        np.square(targets[nest.inner_rows]).sum(axis=0) * (1 - _least_gain(len(nest.inner_rows)))
-        for nest in nests
-    ]
-    contests = list(kept.contests(len(candidates), kept.error[:, 0] < to_beat))
-    for done, tuned in enumerate(map_in_threads(compare, contests)):
-        progress("Comparing priors", done / len(contests))
-        kept.challenge(contests[done], tuned)
-
     mixes, mixed = [], []
-    for nest, predictions in zip(nests, kept.predictions, strict=True):
+    for nest, errors, predictions in zip(nests, kept.error, kept.predictions, strict=True):
         rows = nest.inner_rows
-        mixes.append(_mix(predictions[:, : len(rows)], targets[rows]))
+        shares = (errors[0].astype(float) / errors) ** (_EVIDENCE_OF_A_ROW * len(rows))
+        shares *= shares > _LEAST_SHARE
+        shares /= shares.sum(axis=0)
+        inner = predictions[:, : len(rows)]
+        mix = _mix(np.vstack([[np.einsum("kit,kt->it", inner, shares)], inner[1:]]), targets[rows])
+        mixes.append(mix[0] * shares + np.vstack([0 * mix[0], mix[1:]]))
         mixed.append(np.einsum("kit,kt->it", predictions, mixes[-1].astype(np.float32)))
     electrode_r, electrode_nmse = np.swapaxes(electrode_scores, 0, 1)
     return Selection(
         kept.electrode,
-        kept.candidate,
+        kept.family,
         kept.penalty,
         np.array(mixes),
         _outer_parts(mixed, nests),
@@ -133,55 +116,34 @@ def select(
 
 
 class _Kept:
-    """The best few electrodes so far of each nest and target, with their predictions."""
+    """The best few models so far of each nest and target, with their predictions."""
 
     def __init__(self, nests: Sequence[OuterFold], n_kept: int, n_targets: int) -> None:
         shape = len(nests), n_kept, n_targets
         self.error = np.full(shape, np.inf, np.float32)
         self.penalty = np.zeros(shape, np.float32)
         self.electrode = np.zeros(shape, np.intp)
-        self.candidate = np.zeros(shape, np.intp)
+        self.family = np.zeros(shape, np.intp)
         self.predictions = [
             np.zeros((n_kept, len(nest.inner_rows) + len(nest.outer.test), n_targets), np.float32)
             for nest in nests
         ]
 
-    def admit(self, electrode: int, tuned: Tuned) -> None:
+    def admit(self, electrode: int, family: int, tuned: Tuned) -> None:
         for nest, error in enumerate(self.error):
             (better,) = (tuned.error[nest] < error.max(axis=0)).nonzero()
             place = nest, error.argmax(axis=0)[better], better
-            self._put(place, tuned, nest, better)
-            self.electrode[place] = electrode
+            self.electrode[place], self.family[place] = electrode, family
+            self.error[place] = tuned.error[nest, better]
+            self.penalty[place] = tuned.penalty[nest, better]
+            self.predictions[nest][place[1], :, better] = tuned.predictions[nest][:, better].T
 
     def rank(self) -> None:
         order = self.error.argsort(axis=1)
-        for table in (self.error, self.penalty, self.electrode):
+        for table in (self.error, self.penalty, self.electrode, self.family):
             table[:] = np.take_along_axis(table, order, axis=1)
         for nest, predictions in enumerate(self.predictions):
             predictions[:] = np.take_along_axis(predictions, order[nest][:, None], axis=0)
-
-    def contests(self, n_candidates: int, promising: np.ndarray) -> Iterator[_Contest]:
-        for electrode in np.unique(self.electrode[:, 0][promising]).tolist():
-            won = promising & (self.electrode[:, 0] == electrode)
-            (nests,), (columns,) = won.any(axis=1).nonzero(), won.any(axis=0).nonzero()
-            for candidate in range(1, n_candidates):
-                yield _Contest(electrode, candidate, nests, columns, won[np.ix_(nests, columns)])
-
-    def challenge(self, contest: _Contest, tuned: Tuned) -> None:
-        _, candidate, nests, columns, won = contest
-        for row, nest in enumerate(nests):
-            (better,) = (won[row] & (tuned.error[row] < self.error[nest, 0, columns])).nonzero()
-            place = nest, np.zeros_like(better), columns[better]
-            self._put(place, tuned, row, better)
-            self.candidate[place] = candidate
-
-    def _put(
-        self, place: tuple[int, Indices, Indices], tuned: Tuned, row: int, columns: Indices
-    ) -> None:
-        nest, slots, targets = place
-        self.error[place] = tuned.error[row, columns]
-        self.penalty[place] = tuned.penalty[row, columns]
-        self.predictions[nest][slots, :, targets] = tuned.predictions[row][:, columns].T
 
 
 def _least_gain(n_rows: int) -> float:

@@ -1,16 +1,27 @@
 """From a region's raw BOLD series to what a finger-print should predict."""
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy.ndimage import median_filter
 
 from rtsource.core.signal import Floats
 
 HIGHPASS_PERIOD_S = 128.0
 
+_SPIKE_SPREADS = 4.0
+_MOST_SPIKES = 0.1
 
-def nuisance_basis(n_volumes: int, tr_s: float, confounds: Floats | None = None) -> Floats:
-    """Return orthonormal columns that span the mean, drifts slower than 128 s, and confounds."""
-    orders = np.arange(1 + int(2 * n_volumes * tr_s / HIGHPASS_PERIOD_S))
-    columns = np.cos(np.pi * np.outer((np.arange(n_volumes) + 0.5) / n_volumes, orders))
+
+def nuisance_basis(
+    volumes: NDArray[np.intp], tr_s: float, confounds: Floats | None = None
+) -> Floats:
+    """Return orthonormal columns that span the mean, drifts slower than 128 s, and confounds.
+
+    There is a row for each of the numbered volumes, between which some may be censored.
+    """
+    n_spanned = volumes[-1] - volumes[0] + 1
+    orders = np.arange(1 + int(2 * n_spanned * tr_s / HIGHPASS_PERIOD_S))
+    columns = np.cos(np.pi * np.outer((volumes - volumes[0] + 0.5) / n_spanned, orders))
     if confounds is not None:
         centred = confounds - confounds.mean(axis=0)
         columns = np.column_stack([columns, centred / np.maximum(centred.std(axis=0), 1e-30)])
@@ -24,3 +35,19 @@ def remove_nuisance(series: np.ndarray, basis: Floats) -> Floats:
     Drifts and confounds go in one step, since either step alone would put some of the other back.
     """
     return series - basis @ (basis.T @ series)
+
+
+def find_spikes(series: Floats, tr_s: float) -> NDArray[np.bool_]:
+    """Return which volumes jump from their neighbours further than blood can, as motion does."""
+    slow = median_filter(series, 2 * round(HIGHPASS_PERIOD_S / tr_s / 4) + 1, mode="reflect")
+    spread = np.subtract(*np.quantile(series - slow, [0.84, 0.16])) / 2
+    spikes = np.abs(series - median_filter(series, 5, mode="reflect")) > _SPIKE_SPREADS * spread
+    return spikes & (spread > 0) & (spikes.mean() <= _MOST_SPIKES)
+
+
+def partial_correlation(first: Floats, second: Floats, third: Floats) -> Floats:
+    """Return the correlation of each column of ``first`` with ``second``, given ``third``."""
+    axis = (third - third.mean())[:, np.newaxis]
+    axis /= np.linalg.norm(axis) + 1e-30
+    first, second = (remove_nuisance(x - x.mean(axis=0), axis) for x in (first, second))
+    return second @ first / (np.linalg.norm(first, axis=0) * np.linalg.norm(second) + 1e-30)

@@ -8,9 +8,9 @@ import numpy as np
 from rtsource.core.progress import Progress
 from rtsource.core.signal import Floats
 from rtsource.methods.efp.fmri.images import BoldImage, is_image, named_space
-from rtsource.methods.efp.maths.chance import discoveries, spread_p
+from rtsource.methods.efp.maths.chance import discoveries, rank_p, spread_p
 from rtsource.methods.efp.maths.folds import MARGIN_S, Indices
-from rtsource.methods.efp.maths.target import nuisance_basis, remove_nuisance
+from rtsource.methods.efp.maths.target import nuisance_basis, partial_correlation, remove_nuisance
 from rtsource.methods.efp.training.scans import Scan
 
 _SHIFTS = 48
@@ -18,11 +18,36 @@ _SHIFTS = 48
 
 @dataclass(frozen=True)
 class ScoredVolumes:
-    """The consecutive volumes of a scan that were scored, and their held-out prediction."""
+    """The volumes of a scan that were scored, and their held-out prediction."""
 
     scan: Scan
     volumes: Indices
     prediction: Floats
+
+    def rotations(self, count: int, tr_s: float, rng: np.random.Generator) -> Floats:
+        """Return the prediction, and beside it ``count`` rotations of it in time."""
+        n = len(self.volumes)
+        least = min(int(MARGIN_S / tr_s) + 1, n // 4)
+        shifts = np.append(0, rng.integers(least, n - least + 1, count))
+        return self.prediction[(np.arange(n)[:, None] + shifts) % n]
+
+    def cleaned(self, series: Floats, tr_s: float) -> Floats:
+        """Return a series of the scan at these volumes, less its nuisance, in standard units."""
+        basis = nuisance_basis(self.volumes, tr_s, self.scan.confounds_at(self.volumes))
+        left = remove_nuisance(series[self.volumes], basis)
+        return left / left.std() if left.std() > 1e-9 * np.abs(series).max() else 0 * left
+
+
+def specificity(stretches: Sequence[ScoredVolumes], tr_s: float) -> dict[str, float | None]:
+    """Return r with the whole brain's signal taken out, and its p-value, if that is known."""
+    rng, parts = np.random.default_rng(0), []
+    for each in stretches:
+        if (whole := each.scan.global_signal) is None:
+            return {"specific_r": None, "specific_p": None}
+        series = (each.cleaned(one, tr_s) for one in (each.scan.bold, whole))
+        parts.append((each.rotations(199, tr_s, rng), *series))
+    r = partial_correlation(*map(np.concatenate, zip(*parts, strict=True)))
+    return {"specific_r": float(r[0]), "specific_p": float(rank_p(r[0], r[1:]))}
 
 
 def correlation_map(
@@ -64,11 +89,9 @@ def _correlate(
     image: BoldImage, stretch: ScoredVolumes, tr_s: float, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """Correlate every voxel with the prediction and its rotations, a few volumes at a time."""
-    volumes, n = stretch.volumes, len(stretch.volumes)
-    basis = nuisance_basis(n, tr_s, stretch.scan.confounds_at(volumes))
-    least = min(int(MARGIN_S / tr_s) + 1, n // 4)
-    shifts = np.append(0, rng.integers(least, n - least + 1, _SHIFTS))
-    probes = remove_nuisance(stretch.prediction[(np.arange(n)[:, None] + shifts) % n], basis)
+    volumes, n_probes = stretch.volumes, 1 + _SHIFTS
+    basis = nuisance_basis(volumes, tr_s, stretch.scan.confounds_at(volumes))
+    probes = remove_nuisance(stretch.rotations(_SHIFTS, tr_s, rng), basis)
     probes /= np.maximum(np.linalg.norm(probes, axis=0), 1e-30)
     columns = np.column_stack([probes, basis]).astype(np.float32)
 
@@ -77,9 +100,10 @@ def _correlate(
     level = None
     for start, voxels in image.chunks(volumes[0], volumes[-1] + 1):
         level = voxels[:, :1].copy() if level is None else level
-        voxels = np.nan_to_num(voxels - level, posinf=0, neginf=0)
-        sums += voxels @ columns[start - volumes[0] :][: voxels.shape[1]]
+        rows = (start <= volumes) & (volumes < start + voxels.shape[1])
+        voxels = np.nan_to_num(voxels[:, volumes[rows] - start] - level, posinf=0, neginf=0)
+        sums += voxels @ columns[rows]
         squares += np.square(voxels).sum(axis=1)
-    left = squares - np.square(sums[:, len(shifts) :]).sum(axis=1)
+    left = squares - np.square(sums[:, n_probes:]).sum(axis=1)
     varies = left > 1e-5 * squares
-    return sums[:, : len(shifts)] / np.sqrt(np.where(varies, left, np.inf))[:, None], varies
+    return sums[:, :n_probes] / np.sqrt(np.where(varies, left, np.inf))[:, None], varies

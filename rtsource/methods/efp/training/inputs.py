@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 from rtsource.core.errors import ConfigError, DataError, list_some
@@ -11,7 +11,12 @@ from rtsource.core.progress import Progress, no_progress
 from rtsource.io.recordings import read_recording
 from rtsource.methods.efp.fmri.images import DEFAULT_REGION, BoldImage, is_image, parse_region
 from rtsource.methods.efp.fmri.run_files import RunFiles, find_bids_runs, read_runs_table
-from rtsource.methods.efp.fmri.tables import read_confounds, read_series
+from rtsource.methods.efp.fmri.tables import (
+    Confounds,
+    read_confounds,
+    read_global_signal,
+    read_series,
+)
 from rtsource.methods.efp.training.scans import Scan
 
 logger = logging.getLogger(__name__)
@@ -36,6 +41,7 @@ def read_scans(
     confounds: Sequence[str] | None = None,
     task: str | None = None,
     subject: str | None = None,
+    derivatives: str | Path | None = None,
     overrides: Overrides | None = None,
     progress: Progress = no_progress,
 ) -> Scans:
@@ -48,11 +54,13 @@ def read_scans(
     region
         For tables of BOLD, a column. For images, a name, ``X,Y,Z[,RADIUS]`` or a mask's path.
     confounds
-        The columns to take from each run's confounds.
+        The columns, or patterns of them, to take from each run's confounds.
     task, subject
         Keep only the runs of this BIDS task, or of this person.
+    derivatives
+        fMRIPrep's folder, if it is not within the BIDS folder.
     """
-    runs = _list_runs(Path(path), task, subject)
+    runs = _list_runs(Path(path), task, subject, Path(derivatives) if derivatives else None)
     if confounds is not None and not any(run.confounds for run in runs):
         raise ConfigError("`confounds=` needs a file for each run. Add a column 'confounds'.")
     images = {run.bold: BoldImage(run.bold) for run in runs if is_image(run.bold)}
@@ -67,24 +75,35 @@ def read_scans(
             bold = images[run.bold].series(parse_region(name))
         else:
             name, bold = read_series(run.bold, region, tr_s)
-        nuisance, unsteady = (
-            read_confounds(run.confounds, confounds) if run.confounds else (None, 0)
+        known = read_confounds(run.confounds, confounds) if run.confounds else Confounds()
+        if known.global_signal is None:
+            image = images.get(run.bold)
+            whole = image.global_signal() if image else read_global_signal(run.bold)
+            known = known._replace(global_signal=whole)
+        scans.append(
+            Scan(
+                read_recording(run.eeg, overrides or Overrides()),
+                bold,
+                run.onset_s,
+                run.subject,
+                path=run.bold,
+                simulated="simulat" in name.casefold(),
+                slice_time_s=run.slice_time_s,
+                **known._asdict(),
+            )
         )
-        eeg = read_recording(run.eeg, overrides or Overrides())
-        simulated = "simulat" in name.casefold()
-        scan = Scan(eeg, bold, run.onset_s, run.subject, nuisance, unsteady, run.bold, simulated)
-        scans.append(replace(scan, slice_time_s=run.slice_time_s))
         names.append(Path(name).name)
     return Scans(tuple(scans), tr_s, "" if names[0] in ("1", "bold") else names[0])
 
 
-def _list_runs(path: Path, task: str | None, subject: str | None) -> list[RunFiles]:
+def _list_runs(
+    path: Path, task: str | None, subject: str | None, derivatives: Path | None
+) -> list[RunFiles]:
     if path.is_dir():
-        runs = find_bids_runs(path, task, subject)
-    elif task is not None:
-        raise ConfigError(
-            f"`task=` is for a BIDS folder, and {path.name} is not one. Leave it out."
-        )
+        runs = find_bids_runs(path, task, subject, derivatives)
+    elif task is not None or derivatives:
+        key = "`derivatives=`" if task is None else "`task=`"
+        raise ConfigError(f"{key} is for a BIDS folder, and {path.name} is not one. Leave it out.")
     else:
         listed = read_runs_table(path)
         runs = [run for run in listed if subject in (None, run.subject)]

@@ -14,11 +14,17 @@ from rtsource.core.progress import Progress
 from rtsource.core.signal import Floats
 from rtsource.io.recording import Recording
 from rtsource.methods.efp.file import at_rate
-from rtsource.methods.efp.maths.bands import Band, equal_area_bands, highest_frequency, log_spectrum
+from rtsource.methods.efp.maths.bands import (
+    Band,
+    aligned_with_rhythms,
+    equal_area_bands,
+    highest_frequency,
+    log_spectrum,
+)
 from rtsource.methods.efp.maths.dataset import RHYTHMS, Run
 from rtsource.methods.efp.maths.features import Features
 from rtsource.methods.efp.maths.folds import Indices
-from rtsource.methods.efp.maths.target import nuisance_basis, remove_nuisance
+from rtsource.methods.efp.maths.target import find_spikes, nuisance_basis, remove_nuisance
 from rtsource.methods.efp.training.features import LivePath
 from rtsource.methods.efp.training.scanner import has_gradient_artifact, without_scanner_artifacts
 from rtsource.methods.efp.training.scans import Scan, check_target, trigger_times, volume_times
@@ -68,8 +74,10 @@ def time_scan(scan: Scan, settings: EfpTraining, note: Note) -> TimedScan:
     """Check a scan, place its volumes in its EEG, and clean its target. This reads little EEG."""
     check_target(scan)
     eeg, tr_s = scan.eeg, settings.tr_s
-    triggers = trigger_times(eeg, settings.trigger, tr_s)
-    times, n_dropped = volume_times(scan, triggers, tr_s, settings.drop, note)
+    triggers = trigger_times(eeg, settings.trigger, tr_s, note)
+    times, n_dropped = volume_times(
+        scan, triggers, tr_s, settings.drop, settings.extra_triggers, note
+    )
     times = times + scan.slice_time_s
     if scan.unsteady > n_dropped:
         note(f"{scan.bold_name}: its confounds mark {scan.unsteady} first volumes as unsteady.")
@@ -78,11 +86,13 @@ def time_scan(scan: Scan, settings: EfpTraining, note: Note) -> TimedScan:
     volumes = numbers[
         (numbers >= max(n_dropped, scan.unsteady)) & (times >= start_s) & (times <= stop_s)
     ]
+    if len(volumes) >= LEAST_RUN_VOLUMES:
+        volumes = _uncensored(scan, volumes, settings, note)
     if len(volumes) < LEAST_RUN_VOLUMES:
         raise DataError(
             f"Only {len(volumes)} of the {len(times)} volumes of {scan.bold_name} can be used, and "
-            f"a run needs {LEAST_RUN_VOLUMES}. Leave it out, or change `drop=`, `start_s=` or "
-            "`stop_s=`."
+            f"a run needs {LEAST_RUN_VOLUMES}. Leave it out, or change `drop=`, `max_fd_mm=`, "
+            "`start_s=` or `stop_s=`."
         )
     for gap_s in np.divide(eeg.breaks, eeg.sfreq):
         if times[0] < gap_s < times[volumes[-1]]:
@@ -102,15 +112,23 @@ def time_scan(scan: Scan, settings: EfpTraining, note: Note) -> TimedScan:
     )
 
 
-def choose_bands(scans: Sequence[TimedScan], preprocessing: Preprocessing) -> tuple[Band, ...]:
-    """Return the bands of equal area under the mean log spectrum of all electrodes and people."""
+def survey(
+    scans: Sequence[TimedScan], preprocessing: Preprocessing
+) -> tuple[tuple[Band, ...], Floats]:
+    """Return the bands that the mean log spectrum gives, and the channels' covariance."""
     highest_hz = highest_frequency(min(timed.scan.eeg.sfreq for timed in scans))
-    spectra = []
+    spectra, covariances = [], []
     for timed in scans[:: -(-len(scans) // _MOST_SPECTRA)]:
         eeg = timed.eeg(lambda _: None).crop(max(timed.times_s[0], 0)).crop(0, _SPECTRUM_S)
         signal, samples = preprocess(eeg, at_rate(preprocessing, eeg.sfreq))
         spectra.append(log_spectrum(samples, signal.sfreq, highest_hz))
-    return equal_area_bands(np.mean(spectra, axis=0))
+        lag = max(
+            1, round(signal.sfreq / 30)
+        )  # this difference stresses alpha and beta over blinks
+        changes = 1e6 * (samples[lag:] - samples[:-lag])
+        covariances.append(changes.T @ changes / len(changes))
+    bands = aligned_with_rhythms(equal_area_bands(np.mean(spectra, axis=0)))
+    return bands, np.mean(covariances, axis=0)
 
 
 def extract_runs(
@@ -149,8 +167,26 @@ def extract_runs(
     return runs, [name for name in electrodes if bad_s[name] > total_s / 2]
 
 
+def _uncensored(scan: Scan, volumes: Indices, settings: EfpTraining, note: Note) -> Indices:
+    """Motion spoils the next volume too, whose spins were excited in another place."""
+    censored = find_spikes(scan.bold[volumes], settings.tr_s)
+    if scan.displacement_mm is not None:
+        limit_mm, usual_mm = settings.max_fd_mm, np.median(scan.displacement_mm)
+        if usual_mm > limit_mm:
+            limit_mm = 3 * usual_mm
+            note(
+                f"{scan.bold_name}: most volumes move {usual_mm:.2g} mm, so only those over three "
+                "times that are censored. Check that its rotations are in radians."
+            )
+        moved = scan.displacement_mm > limit_mm
+        censored |= (moved | np.append(False, moved[:-1]))[volumes]
+    if censored.any():
+        note(f"{scan.bold_name}: {censored.sum()} volumes are censored, for motion or spikes.")
+    return volumes[~censored]
+
+
 def _clean_target(scan: Scan, volumes: Indices, tr_s: float) -> Floats:
-    basis = nuisance_basis(len(volumes), tr_s, scan.confounds_at(volumes))
+    basis = nuisance_basis(volumes, tr_s, scan.confounds_at(volumes))
     target = remove_nuisance(scan.bold[volumes], basis)
     if 2 * basis.shape[1] > len(volumes):
         raise DataError(

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 
@@ -16,6 +17,9 @@ DEFAULT_TRIGGER = "R128"
 _TR_TOLERANCE = 0.01
 _SPARE_VOLUMES = 2  # EEG that may outlast the BOLD when nothing says where the scan began
 _LONGEST_CONSTANT = 10
+_FEWEST_SLICES = 4
+_MOST_MISSED_IN_A_ROW = 2
+_MOST_MISSED = 0.05
 
 
 @dataclass(frozen=True)
@@ -40,6 +44,8 @@ class Scan:
         Whether the BOLD signal is made up, even if the EEG is not.
     slice_time_s
         The moment within a volume that its value is for: fMRIPrep's ``StartTime``.
+    displacement_mm, global_signal
+        For each volume, if they are known: how far the head moved, and the whole brain's signal.
     """
 
     eeg: Recording
@@ -51,6 +57,8 @@ class Scan:
     path: Path | None = None
     simulated: bool = False
     slice_time_s: float = 0.0
+    displacement_mm: Floats | None = None
+    global_signal: Floats | None = None
 
     @property
     def bold_name(self) -> str:
@@ -90,8 +98,10 @@ def check_target(scan: Scan) -> None:
         )
 
 
-def trigger_times(recording: Recording, label: str | None, tr_s: float) -> Floats:
-    """Return the times of the volume triggers, none if there are none and none were asked for."""
+def trigger_times(
+    recording: Recording, label: str | None, tr_s: float, note: Callable[[str], None]
+) -> Floats:
+    """Return the volumes' times by the triggers; none if there are none and none were asked for."""
     wanted = label or DEFAULT_TRIGGER
     times = np.unique([m.onset_s for m in recording.markers if is_trigger(m.label, wanted)])
     if len(times) < 2 + (label is None):
@@ -102,37 +112,69 @@ def trigger_times(recording: Recording, label: str | None, tr_s: float) -> Float
             f"{recording.name} has {len(times)} markers {label!r}. Its markers are: {labels}. "
             "Name the volume trigger with `trigger=`."
         )
-    steps = np.diff(times)
-    slack_s = max(_TR_TOLERANCE * tr_s, 1.5 / recording.sfreq)
-    if abs(np.median(steps) - tr_s) > slack_s:
+    step_s, slack_s = np.median(np.diff(times)), max(_TR_TOLERANCE * tr_s, 1.5 / recording.sfreq)
+    are_slices = step_s < tr_s / _FEWEST_SLICES + slack_s
+    if abs(step_s - tr_s) > slack_s and not are_slices:
         raise DataError(
-            f"The {len(times)} triggers {wanted!r} of {recording.name} are {np.median(steps):.4g} "
+            f"The {len(times)} triggers {wanted!r} of {recording.name} are {step_s:.4g} "
             f"s apart, and the TR is {tr_s:g} s. Correct `tr_s=`, or name the trigger that comes "
-            "once a volume with `trigger=`."
+            "once a volume or a slice with `trigger=`."
         )
-    if len(odd := np.flatnonzero(np.abs(steps - tr_s) > max(slack_s, 0.1 * tr_s))):
+    reach_s = max(1.5 / recording.sfreq, step_s / 4 if are_slices else 0.1 * tr_s)
+    volumes, missed = _on_the_grid(times, tr_s, reach_s)
+    lasting = [n for n in missed if n + _MOST_MISSED_IN_A_ROW in missed and n + 1 in missed]
+    if lasting or len(missed) > max(1, _MOST_MISSED * len(volumes)):
         raise DataError(
-            f"{len(odd)} of the {len(steps)} steps between the triggers of {recording.name} are "
-            f"not the TR of {tr_s:g} s; the first, at {times[odd[0]]:.1f} s, is "
-            f"{steps[odd[0]]:.4g} s. Restore or remove those triggers, or keep one scan to a file."
+            f"{len(missed)} of {len(volumes)} volumes of {recording.name} have no trigger at a TR "
+            f"of {tr_s:g} s, from {volumes[(lasting or missed)[0]]:.1f} s on. Correct `tr_s=`, or "
+            "keep one scan to a file."
         )
-    return times
+    if missed:
+        at = list_some(f"{volumes[n]:.1f}" for n in missed)
+        note(f"{recording.name} lacks the triggers at {at} s, which are filled in.")
+    if are_slices:
+        note(f"{recording.name} has {len(times)} slice triggers, for {len(volumes)} volumes.")
+    elif n_stray := len(times) + len(missed) - len(volumes):
+        note(f"{recording.name} has {n_stray} triggers between volumes, which are ignored.")
+    return volumes
+
+
+def _on_the_grid(times: Floats, tr_s: float, reach_s: float) -> tuple[Floats, list[int]]:
+    """Step from the first trigger to the nearest a TR later. Return which volumes had none."""
+    volumes, missed = [times[0]], []
+    while (due := volumes[-1] + tr_s) < times[-1] + reach_s:
+        near = times[max(np.searchsorted(times, due) - 1, 0) :][:2]
+        nearest = near[np.abs(near - due).argmin()]
+        missed += [len(volumes)] * bool(abs(nearest - due) > reach_s)
+        volumes.append(due if len(volumes) in missed[-1:] else nearest)
+    return np.array(volumes), missed
 
 
 def volume_times(
-    scan: Scan, triggers: Floats, tr_s: float, n_dropped: int, note: Callable[[str], None]
+    scan: Scan,
+    triggers: Floats,
+    tr_s: float,
+    n_dropped: int,
+    extra_triggers: Literal["start", "end"] | None,
+    note: Callable[[str], None],
 ) -> tuple[Floats, int]:
     """Return each volume's time in the EEG, and how many first volumes are still to be dropped."""
     n_volumes, eeg = len(scan.bold), scan.eeg
     if scan.onset_s is None and len(triggers):
-        if len(triggers) == n_volumes:
-            return triggers, n_dropped
-        if len(triggers) == n_volumes + n_dropped:
-            note(f"{scan.bold_name} already lacks the first {n_dropped} volumes of {eeg.name}.")
-            return triggers[n_dropped:], 0
         surplus = len(triggers) - n_volumes
+        if surplus == 0:
+            return triggers, n_dropped
+        if surplus > 0 and extra_triggers == "end":
+            note(f"The last {surplus} triggers of {eeg.name} have no volume.")
+            return triggers[:n_volumes], n_dropped
+        # One trigger too many is as often that of a last volume, which was broken off.
+        if (surplus > 0 and extra_triggers) or surplus == n_dropped > 1:
+            note(f"{scan.bold_name} already lacks the first {surplus} volumes of {eeg.name}.")
+            return triggers[surplus:], max(0, n_dropped - surplus)
         cure = (
-            f"If its first {surplus} were removed, give `drop={surplus}`; otherwise"
+            "Give `extra_triggers=end` if the scan was stopped within a volume, or "
+            "`extra_triggers=start` if first volumes were removed. The wrong one shifts the model "
+            f"by {surplus * tr_s:g} s. Or"
             if surplus > 0
             else "Check that they are the same run, or"
         )

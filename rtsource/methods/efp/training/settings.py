@@ -1,5 +1,7 @@
 """The settings of the finger-print's trainer."""
 
+from typing import Literal
+
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat
 
 from rtsource.core.settings import Settings
@@ -22,8 +24,11 @@ class EfpTraining(Settings):
         The candidates among those channels; by default, all.
     drop
         How many first volumes of each scan to leave out.
-    trigger
-        The label of the volume triggers; by default ``R128``, if there are any.
+    trigger, extra_triggers
+        The label of the volume or slice triggers, by default ``R128`` if there are any, and the end
+        of a scan at which any have no volume.
+    max_fd_mm
+        Volumes that move further than this are censored, with the next.
     clean_scanner
         Whether to remove the scanner's artifacts; by default, if the gradient artifact is there.
     screening
@@ -38,6 +43,8 @@ class EfpTraining(Settings):
     electrodes: tuple[str, ...] | None = None
     drop: NonNegativeInt = 0
     trigger: str | None = None
+    extra_triggers: Literal["start", "end"] | None = None
+    max_fd_mm: PositiveFloat = 0.5
     clean_scanner: bool | None = None
     start_s: NonNegativeFloat | None = None
     stop_s: PositiveFloat | None = None

@@ -4,8 +4,6 @@ import logging
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
-from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +17,6 @@ from rtsource.core.signal import Floats
 from rtsource.head.electrodes import standard_positions
 from rtsource.io.channels.labels import standard_name
 from rtsource.io.model_file import ModelFile, hash_file
-from rtsource.io.recording import Recording
 from rtsource.methods.efp.branch import plan_efp
 from rtsource.methods.efp.file import caveat, from_model_file, to_model_file
 from rtsource.methods.efp.maths.dataset import Dataset
@@ -28,15 +25,11 @@ from rtsource.methods.efp.maths.fit import ValidatedPrint, fit_print, personal_p
 from rtsource.methods.efp.maths.folds import Indices
 from rtsource.methods.efp.maths.model import HISTORY_S, N_DELAYS, FingerPrint
 from rtsource.methods.efp.maths.selection import scores
-from rtsource.methods.efp.maths.stockwell import FRAME_HZ
-from rtsource.methods.efp.stage import Predictor
-from rtsource.methods.efp.training.brain import ScoredVolumes, correlation_map
-from rtsource.methods.efp.training.features import LivePath
-from rtsource.methods.efp.training.runs import Note, choose_bands, extract_runs, time_scan
+from rtsource.methods.efp.training.brain import ScoredVolumes, correlation_map, specificity
+from rtsource.methods.efp.training.frozen import cap_of, refuse_seen
+from rtsource.methods.efp.training.runs import Note, extract_runs, survey, time_scan
 from rtsource.methods.efp.training.scans import Scan
 from rtsource.methods.efp.training.settings import EfpTraining
-from rtsource.pipeline.branch import Branch, Cap
-from rtsource.quality.settings import Screening
 
 logger = logging.getLogger(__name__)
 
@@ -55,6 +48,7 @@ class Prepared:
     electrodes: tuple[str, ...]
     scans: Sequence[Scan]
     volumes: Sequence[Indices]
+    covariance: Floats | None
 
 
 def train_efp(
@@ -106,7 +100,10 @@ def train_efp(
         provenance="simulated" if simulated else "recorded",
         inputs=_hashes(scans),
         seed=settings.validation.seed,
-        scores=fit.scores | {"volumes": len(fit.prediction)} | _scores_by_person(fit, prepared),
+        scores=fit.scores
+        | specificity(stretches, settings.tr_s)
+        | {"volumes": len(fit.prediction)}
+        | _scores_by_person(fit, prepared),
     )
 
 
@@ -123,13 +120,15 @@ def prepare(
     timed = [time_scan(scan, settings, note) for scan in scans]
     _check_amount([len(each.volumes) for each in timed], settings.tr_s)
     _refuse_repeats(scans)
+    covariance: Floats | None
     if adapt is None:
         preprocessing = _preprocessing(scans, settings, note)
         electrodes = _among(settings.electrodes, preprocessing.channels)
-        bands, exponent = choose_bands(timed, preprocessing), FOURTH_ROOT
+        (bands, covariance), exponent = survey(timed, preprocessing), FOURTH_ROOT
     else:
         start, preprocessing = _starting_print(adapt, scans), adapt.manifest.preprocessing
         electrodes, bands, exponent = start.electrodes, start.bands, start.exponent
+        covariance = adapt.arrays.get("covariance")
     runs, bad = extract_runs(
         timed, preprocessing, electrodes, bands, exponent, settings.screening, note, progress
     )
@@ -145,31 +144,12 @@ def prepare(
     n_all, n_kept = sum(len(s.bold) for s in scans), sum(len(t.volumes) for t in timed)
     n_used = sum(map(len, volumes))
     note(
-        f"{n_used} of {n_all} volumes are used: {n_all - n_kept} are dropped or cropped, and "
-        f"{n_kept - n_used} lack {HISTORY_S:g} s of EEG before them."
+        f"{n_used} of {n_all} volumes are used: {n_all - n_kept} are dropped, censored or "
+        f"cropped, and {n_kept - n_used} lack {HISTORY_S:g} s of EEG before them."
     )
     _check_amount([n_used], settings.tr_s)
     data = Dataset(runs, bands, upsample=settings.validation.upsample)
-    return Prepared(data, preprocessing, electrodes, scans, volumes)
-
-
-def predict_efp(
-    recording: Recording, model: ModelFile, screening: Screening | None = None
-) -> tuple[Floats, Floats]:
-    """Return the times in seconds and the values that a live session would publish as ``efp``."""
-    branch, make = _plan(recording, model), partial(Predictor, model=from_model_file(model))
-    edges_s = np.array([0, *recording.breaks, recording.n_samples]) / recording.sfreq
-    times, values = [], []
-    for start_s, stop_s in pairwise(edges_s):
-        path = LivePath(
-            recording.crop(start_s, stop_s),
-            branch.preprocessing,
-            branch.needs,
-            screening or Screening(),
-        )
-        values.append(path.run(make)[:, 0])
-        times.append(start_s + np.arange(1, len(values[-1]) + 1) / FRAME_HZ)
-    return np.concatenate(times), np.concatenate(values)
+    return Prepared(data, preprocessing, electrodes, scans, volumes, covariance)
 
 
 def summarise(model: ModelFile) -> dict[str, Any]:
@@ -207,19 +187,11 @@ def _refuse_repeats(scans: Sequence[Scan]) -> None:
         seen.add(key)
 
 
-def _plan(recording: Recording, model: ModelFile) -> Branch:
-    cleaning = Preprocessing(channels=recording.signal.channels)
-    return plan_efp(Cap(recording.name, recording.signal, (), None, cleaning), model)
-
-
 def _starting_print(model: ModelFile, scans: Sequence[Scan]) -> FingerPrint:
     for scan in scans:
-        _plan(scan.eeg, model)
-        if scan.path and hash_file(scan.path) in model.manifest.inputs.values():
-            raise DataError(
-                f"{model.name} was trained on {scan.bold_name}, so scores on it would not be held "
-                "out. Adapt to other runs, or train the group's model without this person."
-            )
+        cap_of(scan.eeg).require(model)
+        plan_efp(cap_of(scan.eeg), model)
+        refuse_seen(scan, model)
     start = from_model_file(model)
     if start.weights.shape[2] > N_DELAYS:
         raise ModelError(
@@ -276,6 +248,8 @@ def _result_arrays(fit: ValidatedPrint, prepared: Prepared) -> dict[str, np.ndar
         ),
         "weight_passes": fit.weight_passes,
     }
+    if prepared.covariance is not None:
+        arrays["covariance"] = prepared.covariance
     if rows.person.any():
         best = prepared.electrodes.index(fit.model.electrodes[0])
         arrays["mean_personal_print"] = personal_prints(data, best).mean(axis=0)

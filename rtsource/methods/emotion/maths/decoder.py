@@ -9,6 +9,7 @@ from rtsource.core.signal import Floats, Samples
 from rtsource.methods.emotion.maths.features import Bands, window_features
 from rtsource.methods.emotion.maths.relevance import KeptFeatures
 from rtsource.methods.emotion.maths.svm import rbf_kernel
+from rtsource.methods.emotion.maths.tangent import TangentSpace, band_covariance
 from rtsource.methods.emotion.maths.targets import Labels, Target, probability_names
 from rtsource.methods.emotion.maths.windows import mend
 
@@ -16,30 +17,63 @@ _SLOPES = np.geomspace(0.1, 20, 100)
 
 
 @dataclass(frozen=True, eq=False)
-class Decoder:
-    """Filters, features, selection and machines.
+class SvmClassifier:
+    """The paper's: ``support`` holds the kept features of training windows."""
+
+    selection: KeptFeatures
+    support: Floats
+    weights: Floats
+    intercepts: Floats
+
+    def decide(self, series: Samples, bands_hz: Bands) -> Floats:
+        """Return each machine's decision."""
+        features = self.selection(window_features(series, None, bands_hz).reshape(1, -1))
+        return self.weights @ rbf_kernel(self.support, features)[:, 0] + self.intercepts
+
+
+@dataclass(frozen=True, eq=False)
+class TangentClassifier:
+    """Linear in the tangent space of covariances."""
+
+    space: TangentSpace
+    weights: Floats
+    intercepts: Floats
+
+    def decide(self, series: Samples, bands_hz: Bands) -> Floats:
+        """Return each machine's decision."""
+        return self.weights @ self.space(band_covariance(series, bands_hz)) + self.intercepts
+
+
+@dataclass(frozen=True, eq=False)
+class Readout:
+    """One column's decoder.
 
     Attributes
     ----------
     filters
         From channels to series, ``(n_channels, n_series)``.
-    support
-        The selected features of the training windows.
-    weights, intercepts
-        A row and a value for each machine of each target in turn.
-    slopes
-        For each target: the probabilities are the softmax of its decisions times this.
+    slope
+        The probabilities are the softmax of the decisions times this.
     """
 
-    targets: tuple[Target, ...]
+    target: Target
+    filters: Floats
+    classifier: SvmClassifier | TangentClassifier
+    slope: float
+
+
+@dataclass(frozen=True, eq=False)
+class Decoder:
+    """A readout for each column, on windows of ``n_samples``."""
+
+    readouts: tuple[Readout, ...]
     n_samples: int
     bands_hz: Bands
-    filters: Floats
-    selection: KeptFeatures
-    support: Floats
-    weights: Floats
-    intercepts: Floats
-    slopes: Floats
+
+    @property
+    def targets(self) -> list[Target]:
+        """What it decodes."""
+        return [readout.target for readout in self.readouts]
 
     @property
     def names(self) -> list[str]:
@@ -48,24 +82,30 @@ class Decoder:
 
     def predict(self, window: Samples, clean: NDArray[np.bool_] | None = None) -> Floats:
         """Return the probabilities for a preprocessed window; NaN if it is mostly artifact."""
-        return self.decode((window @ self.filters, clean))
+        return self.probabilities(self.logits((window, clean)))
 
-    def decode(self, job: tuple[Samples, NDArray[np.bool_] | None]) -> Floats:
-        """Like :meth:`predict`, for series that have passed the filters."""
-        series, clean = job
-        mended = series if clean is None else mend(series, clean)
+    def logits(self, job: tuple[Samples, NDArray[np.bool_] | None]) -> Floats:
+        """Return the evidence in a window and its clean samples, for each class of each column."""
+        window, clean = job
+        mended = window if clean is None else mend(window, clean)
         if mended is None:
-            return np.full(len(self.names), np.nan)
-        features = self.selection(window_features(mended, None, self.bands_hz).reshape(1, -1))
-        decisions = self.weights @ rbf_kernel(self.support, features)[:, 0] + self.intercepts
-        parts = np.split(
-            decisions, np.cumsum([len(t.positives) for t in self.targets[:-1]], dtype=int)
+            return np.full(sum(len(target.classes) for target in self.targets), np.nan)
+        found = (
+            one.slope
+            * one.target.by_class(one.classifier.decide(mended @ one.filters, self.bands_hz))
+            for one in self.readouts
         )
-        probabilities = [
-            np.exp(_log_softmax(slope * target.by_class(own)))[int(target.is_rating) :]
-            for target, slope, own in zip(self.targets, self.slopes, parts, strict=True)
-        ]
-        return np.concatenate(probabilities)
+        return np.concatenate([*found])
+
+    def probabilities(self, logits: Floats) -> Floats:
+        """Return a value for each of ``names``."""
+        targets = self.targets
+        parts = np.split(logits, np.cumsum([len(t.classes) for t in targets[:-1]], dtype=int))
+        with np.errstate(invalid="ignore"):
+            each = [np.exp(_log_softmax(part)) for part in parts]
+        return np.concatenate(
+            [own[int(t.is_rating) :] for t, own in zip(targets, each, strict=True)]
+        )
 
 
 def fit_slope(decisions: Floats, labels: Labels) -> float:

@@ -6,11 +6,21 @@ from pydantic import Field
 
 from rtsource.core.settings import Settings
 from rtsource.methods.emotion.maths.features import BANDS_HZ, SHORTEST_S, Bands
-from rtsource.methods.emotion.maths.regions import RADIUS_MM
+from rtsource.methods.emotion.maths.regions import RADIUS_MM, SourceMethod
 from rtsource.methods.emotion.maths.relevance import KEEP
 from rtsource.quality.settings import Screening
 
-MethodName: TypeAlias = Literal["electrodes", "loreta", "msp", "dsc"]
+MethodName: TypeAlias = Literal[
+    "auto", "tangent", "tangent_regions", "electrodes", "loreta", "msp", "dsc"
+]
+
+AUTO: MethodName = "auto"
+INVERSE_OF: dict[str, SourceMethod] = {
+    "tangent_regions": "loreta",
+    "loreta": "loreta",
+    "msp": "msp",
+    "dsc": "dsc",
+}
 
 LONGEST_WINDOW_S = 60.0
 
@@ -21,7 +31,9 @@ class EmotionTraining(Settings):
     Attributes
     ----------
     method
-        That of the saved decoder and the headline scores; None is ``msp`` if the cap allows it.
+        That of the saved decoder and the headline scores. ``auto`` chooses within the folds.
+    folds
+        By default five, or each of up to ten runs.
     dsc
         Whether sparse-coding regions join the comparison.
     window_s
@@ -38,7 +50,8 @@ class EmotionTraining(Settings):
         Marks the model so, for files that cannot say it themselves.
     """
 
-    method: MethodName | None = None
+    method: MethodName = AUTO
+    folds: int | None = Field(None, ge=2, le=64)
     dsc: bool = False
     window_s: float | None = Field(None, ge=SHORTEST_S, le=LONGEST_WINDOW_S)
     bands_hz: Bands = BANDS_HZ

@@ -1,52 +1,15 @@
-"""Folds, permutations and scores."""
+"""Held-out scores, and their tests."""
 
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import stdtr
 
 from rtsource.core.signal import Floats
 from rtsource.methods.emotion.maths.targets import UNLABELLED, Labels
 
-Indexes = NDArray[np.intp]
-
-N_FOLDS = 10
-MOST_GROUPS_LEFT_OUT_SINGLY = 64
-MOST_WINDOWS_LEFT_OUT_SINGLY = 320
-
 _ROUNDING = 1e-9
-
-
-def make_folds(groups: Indexes, n_windows: int, rng: np.random.Generator) -> Indexes:
-    """Return each trial's fold: its group alone, or with many, one of ten sets of groups."""
-    numbers = np.unique(groups, return_inverse=True)[1]
-    n_groups = numbers.max() + 1
-    if n_groups <= MOST_GROUPS_LEFT_OUT_SINGLY and n_windows <= MOST_WINDOWS_LEFT_OUT_SINGLY:
-        return numbers
-    return rng.permutation(n_groups)[numbers] % N_FOLDS
-
-
-def permute(labels: Labels, groups: Indexes, count: int, rng: np.random.Generator) -> Labels:
-    """Return the labels, and below them ``count`` shuffles that respect the groups.
-
-    Trials of one group are alike whatever their labels. So groups of one class trade labels whole,
-    and a group of several classes is shuffled within itself.
-    """
-    rows = np.tile(labels, (count + 1, 1))
-    labelled = labels != UNLABELLED
-    pure = []
-    for group in np.unique(groups[labelled]):
-        members = np.flatnonzero(labelled & (groups == group))
-        if np.ptp(labels[members]):
-            rows[1:, members] = rng.permuted(rows[1:, members], axis=1)
-        else:
-            pure.append(members)
-    traded = rng.permuted(rows[1:, [members[0] for members in pure]], axis=1)
-    for members, column in zip(pure, traded.T, strict=True):
-        rows[1:, members] = column[:, np.newaxis]
-    return rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +23,7 @@ class Scores:
     majority, majority_f1
         The accuracy and the F1 of always answering the commonest class.
     null
-        The balanced accuracy under each permutation of the labels.
+        The balanced accuracy under each permutation of the labels; empty if there is no test.
     """
 
     f1: float
@@ -79,10 +42,10 @@ class Scores:
         classes = np.unique(labels[0, labelled])[:, np.newaxis, np.newaxis]
         truly, said = labels[:, labelled] == classes, predicted[:, labelled] == classes
         hits, counts = (truly & said).sum(axis=2), truly.sum(axis=2)
-        balanced = (hits / counts).mean(axis=0)
+        balanced = (hits / counts.clip(1)).mean(axis=0)
         majority = counts[:, 0].max() / labelled.sum()
         return cls(
-            f1=float((2 * hits / (counts + said.sum(axis=2)))[:, 0].mean()),
+            f1=float((2 * hits / (counts + said.sum(axis=2)).clip(1))[:, 0].mean()),
             accuracy=float(hits[:, 0].sum() / labelled.sum()),
             balanced_accuracy=float(balanced[0]),
             majority=float(majority),
@@ -95,19 +58,19 @@ class Scores:
     @classmethod
     def mean(cls, people: list["Scores"]) -> "Scores":
         """Average over people. The null is then that of the mean, and the trials are summed."""
-        means: dict[str, Any] = {
-            key: np.mean([vars(one)[key] for one in people], 0) for key in vars(people[0])
-        }
+        n_null = min(len(one.null) for one in people)
+        each = [vars(one) | {"null": one.null[:n_null]} for one in people]
+        means: dict[str, Any] = {key: np.mean([one[key] for one in each], 0) for key in each[0]}
         means["n_trials"] = sum(one.n_trials for one in people)
         return cls(**means)
 
     @property
-    def p(self) -> float:
+    def p(self) -> float | None:
         """The chance of so high a balanced accuracy if the labels meant nothing."""
         n_as_high = (self.null >= self.balanced_accuracy - _ROUNDING).sum()
-        return float((1 + n_as_high) / (1 + len(self.null)))
+        return float((1 + n_as_high) / (1 + len(self.null))) if len(self.null) else None
 
-    def summary(self) -> dict[str, float]:
+    def summary(self) -> dict[str, Any]:
         """Return the scores by name, with the p-value in place of the null."""
         fields = {key: value for key, value in vars(self).items() if key != "null"}
         return dict(list(fields.items())[:3]) | {"p": self.p} | fields

@@ -1,7 +1,5 @@
 """Keeping artifacts out of a window, in the same way in training and live."""
 
-from collections.abc import Sequence
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -9,7 +7,8 @@ from rtsource.core.signal import Samples
 from rtsource.core.stage import GATE_LAG_S
 from rtsource.core.support import Support
 from rtsource.dsp.runs import true_runs
-from rtsource.methods.emotion.maths.features import SFREQ
+from rtsource.methods.emotion.maths.features import SFREQ, Bands
+from rtsource.methods.emotion.maths.tangent import middle_band
 
 LEAST_CLEAN = 0.4
 
@@ -18,11 +17,13 @@ _N_AFTER = round(0.1 * SFREQ)  # the gate sees the raw EEG, and filters delay th
 _N_FADING = 8
 
 
-def band_supports(
-    channels: tuple[str, ...], bands_hz: Sequence[tuple[float, float]]
-) -> tuple[Support, ...]:
-    """Return the lowest band, which the eyes reach first, and the highest, which muscle does."""
-    return tuple(Support(channels, band_hz) for band_hz in sorted({min(bands_hz), max(bands_hz)}))
+def band_supports(channels: tuple[str, ...], bands_hz: Bands) -> tuple[Support, ...]:
+    """Return the covariances' band, and then those that the paper's features add.
+
+    These are the lowest, which the eyes reach first, and the highest, which muscle does.
+    """
+    bands = middle_band(bands_hz), *sorted({min(bands_hz), max(bands_hz)})
+    return tuple(Support(channels, band_hz) for band_hz in bands)
 
 
 def mend(window: Samples, clean: NDArray[np.bool_]) -> Samples | None:

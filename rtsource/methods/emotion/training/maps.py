@@ -8,8 +8,8 @@ import numpy as np
 
 from rtsource.core.signal import Floats
 from rtsource.head.cortex import NO_REGION, template_cortex
-from rtsource.methods.emotion.maths.comparison import MethodResult, Windows
 from rtsource.methods.emotion.maths.regions import Regions
+from rtsource.methods.emotion.maths.representations import Windows
 from rtsource.methods.emotion.maths.targets import UNLABELLED, Labels
 from rtsource.methods.sources.maths.statistics import one_sample_map, two_sample_map
 
@@ -20,23 +20,24 @@ class Maps:
     """Gathers people's regions, and their source power by class."""
 
     def __init__(self, method: str) -> None:
-        self._method = "loreta" if method == "electrodes" else method
+        self._method, self._untestable = method, set[str]()
         self._regions: dict[str, list[Regions]] = defaultdict(list)
         self._sides: dict[tuple[str, str, str], list[tuple[Floats, Floats]]] = defaultdict(list)
 
-    def add(self, windows: Windows, outcomes: Mapping[str, MethodResult]) -> None:
-        """Take in one person."""
-        found = {name: one.regions for name, one in outcomes.items() if one.regions is not None}
+    def add(self, windows: Windows, found: Mapping[str, Regions]) -> None:
+        """Take in one person, and the regions of each inverse method."""
         if not found:
             return
         for name, regions in found.items():
             self._regions[name].append(regions)
         power = _log_power(windows, found[self._method].kernel)
-        for target, labels in windows.labels.items():
+        for target, design in windows.designs.items():
+            labels = design.labels
+            self._untestable |= set() if design.is_testable else {target.name}
             for positive in target.positives:
                 rest = target.classes[0] if len(target.classes) == 2 else "the rest"
                 first, second = (
-                    _by_group(power, windows.groups, side & (labels != UNLABELLED))
+                    _by_group(power, design.units, side & (labels != UNLABELLED))
                     for side in (labels == positive, labels != positive)
                 )
                 self._sides[target.name, target.classes[positive], rest].append((first, second))
@@ -50,6 +51,8 @@ class Maps:
             maps = [(r.labels != NO_REGION) * (r.energy if len(people) == 1 else 1) for r in people]
             arrays[f"regions_{name}"] = np.mean(maps, axis=0, dtype=np.float32)
         for (column, first, second), sides in self._sides.items():
+            if len(sides) == 1 and column in self._untestable:
+                continue
             if len(sides) == 1:
                 t_map = two_sample_map(*sides[0], rng)
             else:
@@ -86,7 +89,7 @@ def describe_regions(regions: Regions | None) -> list[dict[str, Any]]:
 
 def _log_power(windows: Windows, kernel: Floats) -> Floats:
     """Return ``(n_trials, n_sources)``. The kernel is one for all trials, and knows no label."""
-    powers = np.empty((len(windows.groups), len(kernel)))
+    powers = np.empty((len(windows.averaging), len(kernel)))
     for trial, power in enumerate(powers):
         eeg = np.vstack(windows.volts[windows.trial == trial], dtype=float)
         power[:] = np.einsum("sc,sc->s", kernel @ (eeg.T @ eeg / len(eeg)), kernel)
@@ -95,5 +98,5 @@ def _log_power(windows: Windows, kernel: Floats) -> Floats:
 
 
 def _by_group(power: Floats, groups: Labels, chosen: np.ndarray) -> Floats:
-    """Trials of one group count as one observation."""
+    """Trials of one group or stretch count as one observation."""
     return np.array([power[chosen & (groups == g)].mean(axis=0) for g in np.unique(groups[chosen])])

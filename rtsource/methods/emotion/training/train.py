@@ -19,12 +19,24 @@ from rtsource.io.model_file import ModelFile, hash_file
 from rtsource.io.recording import Recording
 from rtsource.io.trials import Trial
 from rtsource.methods.emotion.file import caveat, from_model_file, to_model_file
-from rtsource.methods.emotion.maths.comparison import CrossValidation, MethodResult, Windows
+from rtsource.methods.emotion.maths.comparison import Comparison, CrossValidation
+from rtsource.methods.emotion.maths.decoder import Decoder
 from rtsource.methods.emotion.maths.features import SFREQ, SHORTEST_S
-from rtsource.methods.emotion.maths.regions import RegionFinder
-from rtsource.methods.emotion.maths.settings import LONGEST_WINDOW_S, EmotionTraining, MethodName
+from rtsource.methods.emotion.maths.regions import RegionFinder, Regions
+from rtsource.methods.emotion.maths.representations import (
+    Covariances,
+    PaperFeatures,
+    Representation,
+    SourceSeries,
+    Windows,
+)
+from rtsource.methods.emotion.maths.settings import (
+    AUTO,
+    INVERSE_OF,
+    LONGEST_WINDOW_S,
+    EmotionTraining,
+)
 from rtsource.methods.emotion.maths.validation import Scores, paired_test
-from rtsource.methods.emotion.maths.windows import band_supports
 from rtsource.methods.emotion.training import deap
 from rtsource.methods.emotion.training.maps import Maps, describe_regions
 from rtsource.methods.emotion.training.trials import Notes, TrialSet
@@ -61,7 +73,16 @@ def train_emotion(
 def summarise(model: ModelFile) -> dict[str, Any]:
     """Return what ``train emotion`` prints."""
     manifest = model.manifest
-    keys = ("method", "window_s", "methods", "paired_tests", "people", "across_people", "regions")
+    keys = (
+        "method",
+        "chosen",
+        "window_s",
+        "methods",
+        "paired_tests",
+        "people",
+        "across_people",
+        "regions",
+    )
     return {
         "scores": manifest.scores,
         **{key: manifest.details[key] for key in (*keys, "notes")},
@@ -82,9 +103,7 @@ class _Training:
         self._rng = np.random.default_rng(settings.seed)
         first = trials.trials[0].source.open()
         channels, self._methods = _choose_methods(trials, first.positions, settings, self._notes)
-        self._method: MethodName = settings.method or (
-            "msp" if "msp" in self._methods else "electrodes"
-        )
+        self._method = settings.method
         preprocessing = Preprocessing(
             channels=channels,
             highpass_hz=deap.HIGHPASS_HZ if trials.is_deap else 1.0,
@@ -95,13 +114,13 @@ class _Training:
         )
         n_samples = int(SFREQ * (settings.window_s or _usual_window_s(trials)) + 1e-6)
         screening = None if trials.is_deap or settings.keep_artifacts else settings.screening
-        supports = band_supports(channels, settings.bands_hz)
-        self._cutter = Cutter(preprocessing, n_samples, supports, screening, self._notes)
+        self._cutter = Cutter(preprocessing, n_samples, settings.bands_hz, screening, self._notes)
         self._scores: dict[str, dict[str, Mapping[str, Scores]]] = {}
         self._folds: dict[str, int] = {}
-        self._maps, self._pool = Maps(self._method), list[Cut]()
+        self._maps, self._pool = Maps(INVERSE_OF.get(self._method, "msp")), list[Cut]()
         self._positions, self._simulated = first.positions, settings.simulated
-        self._newest: MethodResult | None = None
+        self._newest: dict[str, Comparison] = {}
+        self._regions: dict[str, Regions] = {}
 
     def add_person(self, subject: str, trials: Sequence[Trial]) -> None:
         whose, done = f" of {subject}" if subject else "", len(self._scores) / self._n_people
@@ -111,37 +130,36 @@ class _Training:
             _check_rate(recording, self._settings)
             self._simulated |= recording.simulated
         cuts = self._cutter.cut(trials, recordings)
-        windows = label(cuts, self._trials.columns, whose, self._notes)
-        if not windows.labels:
+        windows = label(cuts, self._trials, whose, self._notes)
+        if not windows.designs:
             return
         self._pool += self._thinned(cuts) if self._n_people > 1 else []
         positions = next(iter(recordings.values())).positions
         del recordings, cuts
-        comparison, outcomes = (
-            CrossValidation(windows, self._settings, self._rng),
-            dict[str, MethodResult](),
-        )
-        for number, method in enumerate(self._methods):
-            share = number / len(self._methods) / self._n_people
-            self._progress(f"Validating {method} on the trials{whose}", done + share)
-            outcomes[method] = comparison.run(self._finder(method, positions))
-        self._scores[subject] = {method: outcome.scores for method, outcome in outcomes.items()}
-        self._folds[subject], self._newest = len(comparison.held_out), outcomes[self._method]
-        self._maps.add(windows, outcomes)
+        self._validate(windows, positions, self._methods, whose, done)
+        methods = next(iter(self._newest.values())).scores
+        self._scores[subject] = {
+            method: {column: one.scores[method] for column, one in self._newest.items()}
+            for method in methods
+        }
+        self._folds[subject] = max(one.n_folds for one in self._newest.values())
+        self._maps.add(windows, self._regions)
 
     def finish(self) -> ModelFile:
-        if self._newest is None:
+        if not self._newest:
             raise DataError(" ".join(["No rating or class can be trained.", *self._notes]))
-        outcome, across = self._newest, None
+        across = None
         if len(self._scores) > 1:
-            self._progress("Fitting one decoder to everybody", 0.0)
-            pooled = CrossValidation(self._pooled_windows(), self._settings, self._rng)
-            outcome = pooled.run(self._finder(self._method, self._positions))
-            across = _summaries(outcome.scores)
-        means = {method: _summaries(self._mean_scores(method)) for method in self._methods}
+            methods = self._methods if self._method == AUTO else [self._method]
+            self._validate(self._pooled_windows(), self._positions, methods, " of everybody", 0.0)
+            across = _summaries({c: one.scores[self._method] for c, one in self._newest.items()})
+        methods = list(next(iter(self._scores.values())))
+        means = {method: _summaries(self._mean_scores(method)) for method in methods}
+        readouts = tuple(one.readout for one in self._newest.values())
         arrays, details = self._maps.finish(self._rng)
         details |= {
             "method": self._method,
+            "chosen": {column: one.chosen for column, one in self._newest.items()},
             "methods": means,
             "people": {
                 subject: {method: _summaries(scores) for method, scores in own.items()}
@@ -150,7 +168,7 @@ class _Training:
             "folds": self._folds,
             "paired_tests": list(self._paired_tests()),
             "across_people": across,
-            "regions": describe_regions(outcome.regions),
+            "regions": describe_regions(self._regions.get(INVERSE_OF.get(self._method, "msp"))),
             "is_deap": self._trials.is_deap,
             "settings": self._settings,
             "notes": list(self._notes),
@@ -158,7 +176,7 @@ class _Training:
         files = dict.fromkeys(trial.source.path for trial in self._trials.trials)
         unique = len({file.name for file in files}) == len(files)
         return to_model_file(
-            outcome.decoder,
+            Decoder(readouts, self._cutter.n_samples, self._settings.bands_hz),
             arrays,
             plain(details),
             preprocessing=self._cutter.preprocessing,
@@ -172,15 +190,36 @@ class _Training:
             scores=plain(means[self._method]),
         )
 
-    def _finder(self, method: MethodName, positions: Positions | None) -> RegionFinder | None:
-        if method == "electrodes":
-            return None
-        head = make_head(self._cutter.preprocessing.channels, positions)
-        return RegionFinder(head, method, SFREQ, self._settings.radius_mm)
+    def _validate(
+        self,
+        windows: Windows,
+        positions: Positions | None,
+        names: Sequence[str],
+        whose: str,
+        done: float,
+    ) -> None:
+        settings, sources = self._settings, dict[str, SourceSeries]()
+        for inverse in dict.fromkeys(INVERSE_OF[name] for name in names if name in INVERSE_OF):
+            head = make_head(self._cutter.preprocessing.channels, positions)
+            finder = RegionFinder(head, inverse, SFREQ, settings.radius_mm)
+            sources[inverse] = SourceSeries(finder, windows.volts)
+        methods: dict[str, Representation] = {
+            name: (Covariances if name.startswith("tangent") else PaperFeatures)(
+                windows, sources.get(INVERSE_OF.get(name, "")), settings
+            )
+            for name in names
+        }
+        self._newest = {}
+        for number, target in enumerate(windows.designs):
+            share = number / len(windows.designs) / self._n_people
+            self._progress(f"Validating {target.name} on the trials{whose}", done + share)
+            validation = CrossValidation(windows, target, settings, self._rng)
+            self._newest[target.name] = validation.compare(methods)
+        self._regions = {inverse: series.regions for inverse, series in sources.items()}
 
     def _thinned(self, cuts: Sequence[Cut]) -> list[Cut]:
         """Return this person's share of the pooled windows, chosen at random."""
-        most = min(_MOST_POOLED_WINDOWS, _MOST_POOLED_BYTES // cuts[0].windows[0].nbytes)
+        most = min(_MOST_POOLED_WINDOWS, _MOST_POOLED_BYTES // cuts[0].windows[0].volts.nbytes)
         every = [(cut, window) for cut in cuts for window in cut.windows]
         chosen = defaultdict(list)
         for index in sorted(self._rng.permutation(len(every))[: max(4, most // self._n_people)]):
@@ -189,9 +228,9 @@ class _Training:
 
     def _pooled_windows(self) -> Windows:
         trained = self._mean_scores(self._method)
-        columns = {name: self._trials.columns[name] for name in trained}
-        windows = label(self._pool, columns, " of all people together", self._notes)
-        if not windows.labels:
+        trials = replace(self._trials, columns={c: self._trials.columns[c] for c in trained})
+        windows = label(self._pool, trials, " of all people together", self._notes)
+        if not windows.designs:
             raise DataError("The people cannot be pooled. Train each one alone, with `subject=`.")
         return windows
 
@@ -216,13 +255,13 @@ class _Training:
                 }
 
 
-def _summaries(scores: Mapping[str, Scores]) -> dict[str, dict[str, float]]:
+def _summaries(scores: Mapping[str, Scores]) -> dict[str, dict[str, Any]]:
     return {column: own.summary() for column, own in scores.items()}
 
 
 def _choose_methods(
     trials: TrialSet, positions: Positions | None, settings: EmotionTraining, notes: Notes
-) -> tuple[tuple[str, ...], list[MethodName]]:
+) -> tuple[tuple[str, ...], list[str]]:
     """Return the channels that all recordings have, and the methods that those allow."""
     caps = list(dict.fromkeys(trial.source.channels for trial in trials.trials))
     shared = tuple(name for name in caps[0] if all(name in cap for cap in caps))
@@ -234,12 +273,12 @@ def _choose_methods(
     try:
         placed, note = imaging_channels(shared, positions)
     except DataError as error:
-        if with_dsc or settings.method not in (None, "electrodes"):
+        if with_dsc or settings.method in INVERSE_OF:
             raise
         notes.add(f"Only the electrodes are decoded. {error}")
-        return shared, ["electrodes"]
+        return shared, ["tangent", "electrodes"]
     notes.add(note)
-    methods: list[MethodName] = ["electrodes", "loreta", "msp", "dsc"]
+    methods = ["tangent", "tangent_regions", "electrodes", "loreta", "msp", "dsc"]
     return placed, methods if with_dsc else methods[:-1]
 
 

@@ -110,7 +110,9 @@ def test_spectra_come_from_where_the_model_is_active(monkeypatch):
     member = Member(
         "ann", model_of(CAP_32, 100.0), [Recording.from_volts(Signal(100.0, CAP_32), volts)]
     )
-    halves = ProbabilityCourse(np.array([0, 20, 40.0]), np.array([[0, 0], [20, 0], [20, 20.0]]), [])
+    halves = ProbabilityCourse(
+        np.array([0, 20, 40.0]), np.array([[0, 0, 0], [20, 0, 20], [20, 20, 40.0]]), []
+    )
     monkeypatch.setattr(iclabel, "classify", lambda features: features[1][0, :, 0])
     finder = ComponentFinder(member)
     for model, hz in enumerate((10, 25)):

@@ -7,6 +7,7 @@ from itertools import cycle, product
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from scipy.spatial import ConvexHull
 
@@ -23,6 +24,7 @@ _PROBABILITY = colormaps["Blues"].with_extremes(bad="#e5e7eb")
 _COURSES_PER_ROW = 3
 _MOST_IN_A_LEGEND = 35
 # The MNI axes that point right and up on the page, by the view's name.
+_AXES = ("x, left to right (mm)", "y, back to front (mm)", "z, upward (mm)")
 _VIEWS = {"From the right": (1, 2), "From behind": (0, 2), "From above": (0, 1)}
 
 
@@ -36,7 +38,7 @@ def profiles_figure(findings: Findings) -> Figure:
     ax.vlines(edges[1:-1], -0.5, len(periods) - 0.5, color="black", linewidth=0.8)
     ax.set_xticks((edges[:-1] + edges[1:]) / 2, [str(cluster.number) for cluster in clusters])
     ax.set_yticks(range(len(periods)), map(literal, periods))
-    ax.set_xlabel("Models, by cluster")
+    ax.set(xlabel="Models, by cluster", ylabel="Period")
     figure.colorbar(image, label="Mean probability")
     return figure
 
@@ -92,14 +94,17 @@ def volume_figure(
     volume: np.ndarray, affine: Floats, *, signed: bool, marks_mm: Floats | None = None
 ) -> Figure:
     """Draw the most extreme voxel along each line of sight, from three sides of the head."""
-    figure, axes = new_figure(1, 3, height=2.6, width_ratios=(5, 4, 4))
+    figure, axes = new_figure(1, 3, height=2.9, width_ratios=(5, 4, 4))
     per_cm3 = 100 * volume / (np.linalg.det(affine) / 1000)
     limit = float(np.abs(per_cm3).max()) or 1.0
     low_mm, high_mm = (affine @ np.append(at - 0.5, 1) for at in np.outer((0, 1), volume.shape))
     for ax, (name, (right, up)) in zip(axes, _VIEWS.items(), strict=True):
         highest, lowest = per_cm3.max(axis=3 - right - up), per_cm3.min(axis=3 - right - up)
+        extreme = np.where(highest >= -lowest, highest, lowest).T
         image = ax.imshow(
-            np.where(highest >= -lowest, highest, lowest).T,
+            extreme,
+            alpha=(np.abs(extreme, dtype=float) / (0.15 * limit)).clip(0, 1),
+            zorder=2,
             extent=(low_mm[right], high_mm[right], low_mm[up], high_mm[up]),
             origin="lower",
             cmap=colormaps["bwr"] if signed else colormaps["hot_r"],
@@ -117,11 +122,18 @@ def volume_figure(
 def _draw_head(ax: Axes, right: int, up: int) -> None:
     outline = _outline(right, up)
     ax.plot(*outline.T, color="black", linewidth=0.8)
-    cortex = template_cortex().positions_mm[:, [right, up]]
-    ax.plot(*cortex.T, ".", color="black", alpha=0.15, markersize=1.6, markeredgewidth=0)
+    cortex, depth = template_cortex(), 3 - right - up
+    toward = -1 if depth == 1 else 1  # the view from behind looks along +y
+    corners = cortex.positions_mm[cortex.triangles]
+    facing = toward * cortex.normals[cortex.triangles, depth].mean(axis=1)
+    order = np.argsort(toward * corners[..., depth].mean(axis=1))
+    order = order[facing[order] > -0.2]
+    greys = np.repeat(0.55 + 0.4 * facing[order, np.newaxis].clip(0, 1), 3, axis=1)
+    faces = corners[order][..., [right, up]]
+    ax.add_collection(PolyCollection(faces, facecolors=greys, antialiased=False, rasterized=True))
     low, high = outline.min(axis=0) - 5, outline.max(axis=0) + 5
     ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
-    ax.set_axis_off()
+    ax.set(xlabel=_AXES[right], ylabel=_AXES[up])
 
 
 @cache
@@ -144,8 +156,9 @@ def embedding_figure(embedding: Embedding) -> Figure:
             for name, (shape, colour) in zip(names, styles, strict=False)
         ]
         if len(names) <= _MOST_IN_A_LEGEND:
-            place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "ncols": 4}
+            place = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.08), "ncols": 4}
             ax.legend(dots, [literal(n[:14]) for n in names], frameon=False, fontsize=7, **place)
         ax.set_title(title, fontsize=10)
-        ax.set(xticks=[], yticks=[])
+        ax.set(xticks=[], yticks=[], ylabel="t-SNE 2")
+        ax.set_xlabel("t-SNE 1")
     return figure

@@ -1,6 +1,5 @@
 """The page and the files of ``rtsource states``."""
 
-from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -32,10 +31,13 @@ _FEWEST_REGIONS_SHOWN = 3
 
 
 def save_states(findings: Findings, folder: Path) -> Path:
-    """Write the page, its tables, and the densities and differences as NIfTI; return the page."""
+    """Write the page, its tables and figures, and the volumes as NIfTI; return the page."""
     page = states_report(findings)
     page.save(folder / PAGE_NAME)
-    page.save_tables(folder)
+    for kind in ("cluster", "density", "difference"):  # an earlier run's would pass for this one's
+        for path in folder.glob(f"{kind}_[0-9]*.svg"):
+            path.unlink()
+    page.save_files(folder)
     _save_volumes(folder / "densities.nii.gz", [d.volume for d in findings.densities], findings)
     _save_volumes(folder / "differences.nii.gz", [d.volume for d in findings.differences], findings)
     return folder / PAGE_NAME
@@ -55,7 +57,8 @@ def states_report(findings: Findings) -> Page:
             "Participants": summary["participants"],
             "Periods": len(findings.periods),
             "Models clustered": f"{len(findings.clustered)} of {summary['models']}",
-            "Clusters": len(findings.clusters),
+            "Clusters": len(summary["clusters"]),
+            "No better than chance": summary["chance_clusters"],
             "Dipoles kept": summary["dipoles"],
         }
     )
@@ -93,17 +96,16 @@ def _add_clusters(page: Page, findings: Findings) -> None:
     page.paragraph(
         f"{findings.design} Models whose mean probability reaches {LEAST_ACTIVE} in some period "
         "are clustered by the correlation of those means, and each cluster is named after the "
-        "period in which it is most active. This describes the recordings; it is no measure of "
-        "how well a state could be decoded."
+        "period in which it is most active. Any labels give clusters, so rely on p, which is among "
+        "shuffles of each participant's labels."
     )
     if len(findings.periods) == 2:
         page.paragraph("With two periods, the clusters only say which one each model prefers.")
-    if max(Counter((name, period) for name, _, period, *_ in findings.trials).values()) == 1:
-        page.paragraph(
-            "Each period occurs once for each participant, so a model may mark its time, or a "
-            "drift of the cap, rather than its state."
-        )
-    page.figure(figures.profiles_figure(findings), "Each model's mean probability in each period.")
+    page.drawing(
+        "profiles",
+        figures.profiles_figure(findings),
+        "Each model's mean probability in each period.",
+    )
     _add_table(page, clusters_table(findings))
     page.paragraph(
         "A model's type is the first of these in which its mean probability passes 0.5: IV, the "
@@ -114,7 +116,8 @@ def _add_clusters(page: Page, findings: Findings) -> None:
 
 def _add_courses(page: Page, findings: Findings) -> None:
     page.heading("Time courses")
-    page.figure(
+    page.drawing(
+        "time_courses",
         figures.courses_figure(findings.clusters),
         "Each model (blue) and their mean (black) around the cluster's period (shaded; paler "
         "before the press). Each trial is warped to the cohort's median press and end.",
@@ -140,7 +143,8 @@ def _add_components(page: Page, findings: Findings) -> None:
         _add_table(page, (columns, [(*r[:3], *(round(100 * x) for x in r[3:])) for r in rows]))
     for cluster in findings.clusters:
         if figure := figures.maps_figure(cluster):
-            page.figure(
+            page.drawing(
+                f"cluster_{cluster.number}",
                 figure,
                 f"Cluster {cluster.number}, {cluster.period}: the largest kept components, with "
                 "participant, model.component, region and residual variance.",
@@ -157,7 +161,8 @@ def _add_densities(page: Page, findings: Findings) -> None:
         "densest voxel along each line of sight."
     )
     for number, density in enumerate(findings.densities, start=1):
-        page.figure(
+        page.drawing(
+            f"density_{number}",
             figures.volume_figure(density.volume, findings.affine, signed=False),
             f"{density.period}: {len(density.dipoles_mm):,} dipoles "
             f"(volume {number} of densities.nii.gz).",
@@ -169,10 +174,9 @@ def _add_differences(page: Page, findings: Findings) -> None:
         return
     page.heading("Differences in density")
     page.paragraph(
-        f"Each voxel is tested against {N_DRAWS} draws from the pooled dipoles, two-sided at "
+        f"Each voxel is tested against {N_DRAWS} shuffles of the models, two-sided at "
         f"{ALPHA:.0%}. Chance alone passes that test somewhere, so rely on the corrected p, which "
-        "allows for the number of voxels, though not for the number of comparisons. The draws "
-        "treat dipoles as independent, so the result is about this cohort, not about a population."
+        "allows for the number of voxels, though not for the number of comparisons."
     )
     for number, difference in enumerate(findings.differences, start=1):
         _add_difference(page, difference, number, findings.affine)
@@ -185,7 +189,8 @@ def _add_difference(page: Page, difference: Difference, number: int, affine: Flo
         return
     peaks_mm = np.reshape([region.peak_mm for region in survivors], (-1, 3))
     verdict = "Rings mark what survives" if survivors else "No region survives"
-    page.figure(
+    page.drawing(
+        f"difference_{number}",
         figures.volume_figure(difference.volume, affine, signed=True, marks_mm=peaks_mm),
         f"{first} (red, {difference.n_dipoles[0]:,} dipoles) against {second} (blue, "
         f"{difference.n_dipoles[1]:,}): the voxels that pass (volume {number} of "
@@ -209,7 +214,8 @@ def _add_embedding(page: Page, findings: Findings) -> None:
         return f"{percent(found)} of models (chance {percent(chance)})"
 
     page.heading("Models by their densities")
-    page.figure(
+    page.drawing(
+        "tsne",
         figures.embedding_figure(embedding),
         "t-SNE of each model's dipole density. Only nearness means something, not the axes.",
     )

@@ -38,13 +38,24 @@ def clusters_table(findings: Findings) -> Table:
             cluster.period,
             len(states),
             cluster.n_participants,
+            cluster.p,
             float(np.nanmean([state.profile[column] for state in states])),
             *(sum(state.type == name for state in states) for name in (*TYPES, "")),
             sum(len(state.dipoles_mm) for state in states),
         )
 
     types = (f"type_{name}" for name in TYPES)
-    columns = "cluster", "period", "models", "subjects", "probability", *types, "no_type", "dipoles"
+    columns = (
+        "cluster",
+        "period",
+        "models",
+        "subjects",
+        "p",
+        "probability",
+        *types,
+        "no_type",
+        "dipoles",
+    )
     return columns, [row(cluster) for cluster in findings.clusters]
 
 
