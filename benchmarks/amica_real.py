@@ -52,7 +52,7 @@ def band_powers(run):
         volts - volts.mean(axis=1, keepdims=True),
         np.arange(0, len(volts) - 2 * n, n // 4),
     )
-    hz, power = welch([volts[at : at + n] for at in starts], run.sfreq, nperseg=n // 2, axis=1)
+    hz, power = welch(volts[starts[:, None] + np.arange(n)], run.sfreq, nperseg=n // 2, axis=1)
     bands = [power[:, (low <= hz) & (hz < high)].mean(axis=1) for low, high in BANDS_HZ]
     return (starts + n / 2) / run.sfreq, np.log(np.hstack(bands))
 

@@ -33,11 +33,15 @@ from rtsource.quality.settings import Screening
 TASKS = {
     "Eyes open or closed": (
         0.85,
-        [[f"eegmmidb/S{person:03}R0{run}.edf" for run in (1, 2)] for person in (1, 2, 3, 15)],
+        [[f"eegmmidb/S{person:03}R0{run}.edf" for run in (1, 2)] for person in (5, 26, 79)],
     ),
     "Rest or arithmetic": (
         0.95,
-        [[f"eegmat/Subject0{person}_{run}.edf" for run in (1, 2)] for person in range(4)],
+        [[f"eegmat/Subject0{person}_{run}.edf" for run in (1, 2)] for person in range(4, 8)],
+    ),
+    "Two runs of one task": (
+        None,
+        [[f"eegmmidb/S{person:03}R0{run}.edf" for run in (3, 7)] for person in (5, 7, 9, 26)],
     ),
 }
 EIGHT = ("Fp1", "Fp2", "C3", "C4", "P7", "P8", "O1", "O2")

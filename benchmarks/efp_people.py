@@ -16,18 +16,18 @@ from scipy.signal import hilbert
 
 sys.path.insert(0, str(harness.ROOT))
 
+from rtsource.datasets.planted import ALPHA, LAW, NOISE, THETA, band_pass, planted_bold, slow_noise
 from rtsource.io.recordings import read_recording
 from rtsource.methods.efp.maths.priors import canonical_response
 from rtsource.methods.efp.training.scans import Scan
-from tests.methods.efp.planted import ALPHA, BETA, THETA, band_pass, planted_bold, slow_noise, train
+from tests.methods.efp.planted import train
 
 ELECTRODES = ("P3", "Fz", "C4")
-LAGGED = ((THETA, 4.0, 1.0), (ALPHA, 6.0, -1.0), (BETA, 8.5, 1.0))
 
 
 def lagged(eeg, volts, electrode, times_s):
-    law = [(electrode, *part) for part in LAGGED]
-    return planted_bold(eeg.signal, volts, law, times_s, 0, np.random.default_rng(0))
+    law = [(electrode, *part) for _, *part in LAW]
+    return planted_bold(eeg.signal, volts, law, times_s)
 
 
 def canonical(eeg, volts, electrode, times_s):
@@ -43,7 +43,7 @@ def planted_scans(recordings, law, electrode, rng):
     for eeg in recordings:
         volts, times_s = eeg.volts(), np.arange(0, eeg.duration_s - 1, 2.0)
         bold = law(eeg, volts - volts.mean(axis=1, keepdims=True), electrode, times_s)
-        bold = (bold - bold.mean()) / bold.std() + 1.02 * slow_noise(rng, len(bold), 1.0)
+        bold = (bold - bold.mean()) / bold.std() + NOISE * slow_noise(rng, len(bold), 1.0)
         yield Scan(eeg, 1000 + bold, simulated=True)
 
 

@@ -2,6 +2,7 @@
 
 import os
 import tempfile
+import tracemalloc
 from pathlib import Path
 
 import harness
@@ -63,6 +64,19 @@ def user_s(work, *arguments, repeats=1):
     return (os.times().user - start) / repeats, result
 
 
+def read_through(path):
+    return sum(1 for _ in read_recording(path).chunks())
+
+
+def peak_share(work, recording):
+    """Return the most that is allocated, over the samples' own size in float32."""
+    tracemalloc.start()
+    work(recording.path)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / (4 * 64 * recording.n_samples)
+
+
 def main():
     with tempfile.TemporaryDirectory() as scratch:
         short, long = (record_session(Path(scratch), minutes) for minutes in MINUTES)
@@ -80,6 +94,8 @@ def main():
             open_s, recording = user_s(read_recording, path)
             read_s, _ = user_s(lambda whole: sum(1 for _ in whole.chunks()), recording)
             harness.show("  opening that file, then reading it", f"{open_s:.2f}, {read_s:.2f} s")
+            shares = (peak_share(work, recording) for work in (read_recording, read_through))
+            harness.show("  their memory, over the samples'", ", ".join(f"{x:.2f}" for x in shares))
             path.unlink()
 
 

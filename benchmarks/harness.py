@@ -10,9 +10,12 @@ os.environ["LSLAPICFG"] = str(ROOT / "rtsource" / "lsl" / "loopback.cfg")
 
 def data_folder():
     """Return the folder of real recordings, or exit with the cure."""
-    folder = Path(os.environ.get("RTSOURCE_DATA", ROOT.parent / "shared" / "data"))
+    from rtsource.datasets.fetch import data_cache
+
+    beside = ROOT.parent / "shared" / "data"
+    folder = Path(os.environ.get("RTSOURCE_DATA") or (beside if beside.is_dir() else data_cache()))
     if not folder.is_dir():
-        sys.exit("This benchmark needs the real recordings. Set RTSOURCE_DATA to their folder.")
+        sys.exit("This benchmark needs the real recordings. Run 'rtsource fetch'.")
     return folder
 
 

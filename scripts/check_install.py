@@ -1,6 +1,8 @@
-"""Install rtsource in a fresh environment of this Python, and run the demo from an empty folder.
+"""Install rtsource in a fresh environment, and use it from an empty folder as a new user would.
 
-python scripts/check_install.py WHEEL_OR_GIT_URL
+python scripts/check_install.py WHEEL_OR_GIT_URL [--lowest]
+
+It needs uv. With --lowest, each dependency has the lowest version that is declared.
 """
 
 import json
@@ -8,20 +10,34 @@ import os
 import subprocess
 import sys
 import tempfile
-import venv
+from importlib.metadata import distributions
 from pathlib import Path
 
 ESTIMATORS = {"bands", "efp", "amica", "sources"}
 
 
-def check(source):
+def install(environment, source, lowest):
+    uv = [sys.executable, "-m", "uv", "-q"]
+    subprocess.run(
+        [*uv, "venv", "--python", os.environ.get("PYTHON", sys.executable), environment], check=True
+    )
+    add = [*uv, "pip", "install", "--python", environment]
+    if not lowest:
+        return subprocess.run([*add, source], check=True)
+    subprocess.run([*add, "--no-deps", source], check=True)
+    (own,) = distributions(
+        name="rtsource", path=[str(p) for p in environment.rglob("site-packages")]
+    )
+    needs = [need for need in own.requires if "extra ==" not in need]
+    return subprocess.run([*add, "--resolution", "lowest-direct", *needs], check=True)
+
+
+def check(source, lowest):
     with tempfile.TemporaryDirectory() as scratch:
         environment, empty = Path(scratch, "venv"), Path(scratch, "empty")
-        venv.create(environment, with_pip=True)
+        install(environment, source, lowest)
         empty.mkdir()
         programs = environment / ("Scripts" if os.name == "nt" else "bin")
-        install = [programs / "python", "-m", "pip", "install", "-q", "--no-compile", source]
-        subprocess.run(install, check=True)
 
         def rtsource(*arguments):
             variables = os.environ | {"RTSOURCE_CACHE": str(Path(scratch, "cache"))}
@@ -32,10 +48,13 @@ def check(source):
         (session,) = (empty / "rtsource-sessions").iterdir()
         summary = json.loads(rtsource("replay", session, "--verify", "--json"))
         rtsource("report", session, "--out", "report.html")
+        for kind in ("bids", "edf", "fif", "xdf") if lowest else ():
+            rtsource("export", session, "--format", kind, "--out", f"export.{kind}")
+            rtsource("inspect", f"export.{kind}")
     if ESTIMATORS - {*summary["estimators"]} or not summary["valid_fraction"]:
         sys.exit(f"The demo ran, but not whole: {summary}")
-    print(f"Python {sys.version.split()[0]}: the demo ran {', '.join(summary['estimators'])}.")
+    print(f"From {source}, the demo ran {', '.join(summary['estimators'])}.")
 
 
 if __name__ == "__main__":
-    check(sys.argv[1])
+    check(sys.argv[1], "--lowest" in sys.argv)

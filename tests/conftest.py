@@ -5,7 +5,13 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from rtsource.datasets.fetch import data_cache
+
 ROOT = Path(__file__).parents[1]
+BESIDE = ROOT.parent / "shared" / "data"
+DATA = Path(os.environ.get("RTSOURCE_DATA") or (BESIDE if BESIDE.is_dir() else data_cache()))
+FETCHED = ("eegmmidb", "eegmat", "bold")
+os.environ["RTSOURCE_DATA"] = str(DATA)  # a parallel run's workers inherit the cache set below
 
 # Before anything loads liblsl, which would otherwise multicast.
 os.environ["LSLAPICFG"] = str(ROOT / "rtsource" / "lsl" / "loopback.cfg")
@@ -28,13 +34,19 @@ def _keys_outside_the_users_folder(tmp_path_factory):
     os.environ["RTSOURCE_RESCUE"] = str(tmp_path_factory.mktemp("rescued"))
 
 
+class RealData:
+    """The folder of real recordings. A test skips when it reaches for a set that is absent."""
+
+    def __truediv__(self, name):
+        if not (DATA / (part := Path(name).parts[0])).exists():
+            cure = "run 'rtsource fetch'" if part in FETCHED else "RTSOURCE_DATA does not hold them"
+            skip_outside_ci(f"the recordings in {part} are absent; {cure}")
+        return DATA / name
+
+
 @pytest.fixture(scope="session")
 def data():
-    """The folder of real recordings, which are not part of the repository."""
-    folder = Path(os.environ.get("RTSOURCE_DATA", ROOT.parent / "shared" / "data"))
-    if not folder.is_dir():
-        skip_outside_ci("the real recordings are absent; set RTSOURCE_DATA to their folder")
-    return folder
+    return RealData()
 
 
 @pytest.fixture(scope="session")

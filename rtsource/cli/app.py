@@ -12,6 +12,7 @@ from rtsource.cli.commands import (
     cohort,
     demo,
     export,
+    fetch,
     inspect,
     preset,
     replay,
@@ -38,7 +39,7 @@ def build_app() -> typer.Typer:
     for command in (
         *(demo.demo, streams.streams, streams.play, run.run, run.check, serve.serve),
         *(preset.preset, simulate.simulate, inspect.inspect, replay.replay, report.report),
-        export.export,
+        *(export.export, fetch.fetch),
     ):
         commands.add(command.__name__, command)
     commands.add("cohort", cohort.cohort, context_settings={"ignore_unknown_options": True})

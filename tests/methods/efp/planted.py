@@ -1,10 +1,10 @@
 """EEG whose rhythms wax and wane, and BOLD that is known to follow some of them."""
 
 import numpy as np
-from scipy.signal import butter, hilbert, lfilter, sosfiltfilt
 
 from rtsource.core.preprocessing import Preprocessing
 from rtsource.core.signal import Signal
+from rtsource.datasets.planted import ALPHA, BETA, THETA, TR_S, band_pass, planted_bold, slow_noise
 from rtsource.io.recording import Recording
 from rtsource.methods.efp.file import to_model_file
 from rtsource.methods.efp.maths.fit import Validation
@@ -14,19 +14,8 @@ from rtsource.methods.efp.training.settings import EfpTraining
 from rtsource.methods.efp.training.train import train_efp
 
 CHANNELS = ("Fp1", "C3", "P3", "Oz")
-THETA, ALPHA, BETA = (4, 8), (8, 13), (18, 26)
-TR_S = 2.0
 LAW = (("P3", THETA, 4.0, 1.0), ("P3", ALPHA, 7.0, -1.0))
 """Each part of the BOLD signal: electrode, band, lag and weight."""
-
-
-def slow_noise(rng, n_samples, memory, *shape):
-    decay = np.exp(-1 / memory)
-    return lfilter([np.sqrt(1 - decay**2)], [1, -decay], rng.normal(size=(n_samples, *shape)), 0)
-
-
-def band_pass(samples, band, sfreq):
-    return sosfiltfilt(butter(3, band, "bandpass", fs=sfreq, output="sos"), samples, axis=0)
 
 
 def rhythms(seed, duration_s, sfreq=128.0, channels=CHANNELS):
@@ -40,22 +29,11 @@ def rhythms(seed, duration_s, sfreq=128.0, channels=CHANNELS):
     return Signal(sfreq, channels), eeg
 
 
-def planted_bold(signal, eeg, law, times_s, noise, rng):
-    """Amplitudes come from a Hilbert transform, which owes nothing to the Stockwell features."""
-    t, bold = np.arange(len(eeg)) / signal.sfreq, np.zeros(len(times_s))
-    for electrode, band, lag_s, weight in law:
-        wave = band_pass(eeg[:, signal.channels.index(electrode)], band, signal.sfreq)
-        response = np.exp(-0.5 * ((times_s[:, None] - lag_s - t) / 1.2) ** 2)
-        amplitude = np.abs(hilbert(wave))
-        part = response @ (amplitude - amplitude.mean())
-        bold += weight * part / part.std()
-    return 1000 + bold + noise * slow_noise(rng, len(bold), 1.0)
-
-
 def make_scan(seed=0, duration_s=300, law=LAW, noise=0.5, sfreq=128.0, **scan):
     signal, eeg = rhythms(seed, duration_s, sfreq)
     times_s = np.arange(0, duration_s, TR_S)
-    bold = planted_bold(signal, eeg, law, times_s, noise, np.random.default_rng([seed, 1]))
+    bold = 1000 + planted_bold(signal, eeg, law, times_s)
+    bold += noise * slow_noise(np.random.default_rng([seed, 1]), len(bold), 1.0)
     return Scan(Recording.from_volts(signal, eeg, name=f"run {seed}"), bold, **scan)
 
 

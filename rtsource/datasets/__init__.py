@@ -1,0 +1,1 @@
+"""Public recordings, for the tutorials, the benchmarks and the tests."""
