@@ -1,35 +1,24 @@
-"""The manual's links lead somewhere, its commands and configs parse, and its walk-throughs run."""
+"""The manual's links lead somewhere, its commands and configs parse, and its examples run."""
 
-import os
 import re
-import shlex
 import tomllib
-from pathlib import Path
 
 import pytest
 import typer.main
 
 from rtsource.cli.app import build_app
 from rtsource.methods.config import config_class, load_config
-from tests.commands import succeed
+from scripts.write_reference import pages
 from tests.conftest import ROOT
+from tests.manual import SHELLS, blocks, command_lines
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = sorted([*ROOT.glob("*.md"), *(ROOT / "docs").rglob("*.md")])
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
-def blocks(page, *languages):
-    text = page.read_text(encoding="utf-8")
-    found = re.findall(r"^```(\w*)\n(.*?)^```", text, re.MULTILINE | re.DOTALL)
-    return [code for language, code in found if language in languages]
-
-
 def commands(page):
-    """Return the words of each rtsource command that a page shows."""
-    lines = "".join(blocks(page, "", "sh", "bash", "console")).replace("\\\n", " ").splitlines()
-    shown = [line.removeprefix("$ ") for line in lines]
-    shown = [re.split(r" [>|&]", line)[0] for line in shown if line.startswith("rtsource ")]
-    return [shlex.split(line, comments=True)[1:] for line in shown]
+    shown = command_lines("".join(blocks(page, *SHELLS)))
+    return [words for program, *words in shown if program == "rtsource"]
 
 
 def anchors(page):
@@ -45,9 +34,9 @@ def test_links_lead_to_a_file_and_a_heading(page):
         assert not anchor or anchor in anchors(linked)
 
 
-def test_the_readme_lists_every_page():
-    readme = PAGES[0].read_text(encoding="utf-8")
-    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
+def test_the_reference_is_what_the_code_gives():
+    stale = [path.name for path, text in pages().items() if path.read_text("utf-8") != text]
+    assert stale == [], "Run: python -m scripts.write_reference"
 
 
 @pytest.mark.parametrize("words", [w for page in PAGES for w in commands(page)], ids=" ".join)
@@ -74,16 +63,3 @@ def test_python_examples_run(name, tmp_path, monkeypatch):
     examples = blocks(ROOT / "docs" / name, "python")
     assert examples
     exec("\n".join(examples), {})
-
-
-def test_the_first_session_runs_as_written(rig, monkeypatch):
-    monkeypatch.chdir(rig.folder)
-    shown = commands(ROOT / "docs" / "first-session.md")
-    stream, *steps = ([rig.stream if word == "cap" else word for word in words] for words in shown)
-    rig.command(*stream)
-    for words in steps:
-        expanded = [os.fspath(*Path().glob(word)) if "*" in word else word for word in words]
-        patience = ["--wait", 90] * ("--stream" in words)
-        succeed(*expanded, *patience, *["--name", rig.prefix] * (words[0] == "run"))
-    made = {path.name for path in rig.folder.iterdir()}
-    assert {"p01.csv", "p01.html", "bids", "states.npz", "amygdala.npz"} <= made

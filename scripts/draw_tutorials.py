@@ -1,0 +1,60 @@
+"""Follow each tutorial, and keep its pictures: python -m scripts.draw_tutorials
+
+It needs the extra "test", and Chromium on the PATH.
+"""
+
+import base64
+import os
+import re
+import shutil
+import tempfile
+from functools import partial
+from pathlib import Path
+
+from playwright.sync_api import sync_playwright
+
+from tests.conftest import ROOT
+from tests.manual import follow
+from tests.session.rig import Rig
+
+IMAGES = ROOT / "docs" / "images"
+EYES_CLOSED_S = 78
+PICTURES = {  # each one's file, and in a report, its number
+    "first-session": {"first-session-report": ("p01.html", 0)},
+    "own-protocol": {"own-protocol": ("mu.png", None)},
+    "states-and-sources": {
+        "states-timeline": ("states.html", 0),
+        "states-components": ("states.html", 1),
+        "states-alpha": ("alpha/cortex.png", None),
+        "states-contrast": ("fist/cortex.png", None),
+    },
+    "blinded-study": {"blinded-study": ("trial.html", 0)},
+}
+
+
+def photograph(rig, words):
+    run = rig.command(*words)
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        page = browser.new_page(viewport={"width": 1280, "height": 800})
+        page.goto(run.wait_to_say(r"http://\S+/\?token=\S+").group())
+        page.wait_for_timeout(1000 * EYES_CLOSED_S)
+        page.screenshot(path=IMAGES / "first-session-dashboard.png")
+    run.finish()
+
+
+def picture(path, number):
+    if number is None:
+        return path.read_bytes()
+    return base64.b64decode(
+        re.findall(r'image/png;base64,([^"]+)', path.read_text("utf-8"))[number]
+    )
+
+
+if __name__ == "__main__":
+    for name, pictures in PICTURES.items():
+        with tempfile.TemporaryDirectory() as scratch, Rig(Path(scratch)) as rig:
+            os.environ["RTSOURCE_KEYS"], rig.stream = scratch, "cap"
+            print(follow(ROOT / "docs" / "tutorials" / f"{name}.md", rig, partial(photograph, rig)))
+            for image, (file, number) in pictures.items():
+                (IMAGES / f"{image}.png").write_bytes(picture(rig.folder / file, number))
