@@ -4,6 +4,7 @@ It needs the extra "test", and Chromium on the PATH.
 """
 
 import base64
+import io
 import os
 import re
 import shutil
@@ -11,6 +12,7 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
+from PIL import Image
 from playwright.sync_api import sync_playwright
 
 from tests.conftest import ROOT
@@ -18,13 +20,13 @@ from tests.manual import follow
 from tests.session.rig import Rig
 
 IMAGES = ROOT / "docs" / "images"
-EYES_CLOSED_S = 78
+EYES_CLOSED_S = 68
 PICTURES = {  # each one's file, and in a report, its number
     "first-session": {"first-session-report": ("p01.html", 0)},
     "own-protocol": {"own-protocol": ("mu.png", None)},
     "states-and-sources": {
         "states-timeline": ("states.html", 0),
-        "states-components": ("states.html", 1),
+        "states-components": ("states.html", 2),
         "states-alpha": ("alpha/cortex.png", None),
         "states-contrast": ("fist/cortex.png", None),
     },
@@ -44,11 +46,12 @@ def photograph(rig, words):
 
 
 def picture(path, number):
-    if number is None:
-        return path.read_bytes()
-    return base64.b64decode(
-        re.findall(r'image/png;base64,([^"]+)', path.read_text("utf-8"))[number]
-    )
+    content = path.read_bytes()
+    if number is not None:
+        content = base64.b64decode(re.findall(rb'image/png;base64,([^"]+)', content)[number])
+    image = Image.open(io.BytesIO(content)).convert("RGB")
+    is_tall = image.height > image.width  # all the components, of which two rows will do
+    return image.crop((0, 0, image.width, image.height // 3 + 15 if is_tall else image.height))
 
 
 if __name__ == "__main__":
@@ -57,4 +60,4 @@ if __name__ == "__main__":
             os.environ["RTSOURCE_KEYS"], rig.stream = scratch, "cap"
             print(follow(ROOT / "docs" / "tutorials" / f"{name}.md", rig, partial(photograph, rig)))
             for image, (file, number) in pictures.items():
-                (IMAGES / f"{image}.png").write_bytes(picture(rig.folder / file, number))
+                picture(rig.folder / file, number).quantize().save(IMAGES / f"{image}.png")

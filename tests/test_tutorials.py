@@ -37,7 +37,8 @@ def test_a_protocol_of_ones_own(tutorial, rig):
 def test_states_and_sources(tutorial):
     printed = tutorial("states-and-sources")
     assert "mostly follows the file" in printed
-    assert re.search(r"peak.region.*(occipital|cuneus|calcarine|lingual)", printed, re.IGNORECASE)
+    assert re.search(r"strongest_regions:\s+lateraloccipital", printed)
+    assert "regions_passing: precentral_lh" in printed
 
 
 def test_a_blinded_study(rig):

@@ -5,10 +5,12 @@ import socket
 from contextlib import suppress
 
 import numpy as np
+import psutil
 import pytest
 import pyxdf
 from pythonosc.osc_message import OscMessage
 
+import rtsource
 from rtsource.core.events import Event
 from rtsource.io.store.reader import read_session
 from rtsource.io.store.sealing import StudyKey
@@ -138,6 +140,21 @@ def test_no_outlet_route_metric_or_console_of_a_live_session_tells_the_arms_apar
     assert seen[0]["osc"] == {"/rtsource/feedback", "/rtsource/event"}
     logged = [entry["participant"] for entry in Study(lab.folder).log if entry["kind"] == "session"]
     assert logged == ["A", "B"]
+
+
+def test_a_sham_session_goes_on_after_its_engine_dies_and_stays_sealed_and_whole(rig):
+    lab = Lab(rig.folder).create()
+    volts = (1e6 * eeg(1, duration_s=90)).astype(np.float32)
+    rig.amplifier(volts, sfreq=SIGNAL.sfreq, labels=SIGNAL.channels)
+    options = {"study": lab.folder, "participant": lab.by_arm()["sham"], "name": rig.prefix}
+    with rtsource.Session(rig.stream, out=rig.out, wait_s=90, **options) as session:
+        wait_for(lambda: session.update.valid)
+        psutil.Process(session.engine_pid).kill()
+        wait_for(lambda: "gap" in [event.kind for event in session.events])
+        assert session.update.features == {}
+    assert not read_trace(read_session(session.folder)).features
+    assert result("replay", session.folder, "--verify", "--key", lab.key)["verified"]
+    assert [entry["kind"] for entry in Study(lab.folder).log].count("session") == 1
 
 
 def addresses_waiting(osc):

@@ -147,7 +147,7 @@ def _find(
             wave = pop = 0.0
         elif height > abs(last) and wave > 1:
             recent[_LAST_WAVE, column] = slow
-        peak = recent[_PEAK, column] = max(recent[_PEAK, column], wave, pop > 1)
+        peak = recent[_PEAK, column] = max(recent[_PEAK, column], wave, 1.0 if pop > 1 else 0.0)
         if max(wave, pop) < _FAINT:  # the wave is over, so its size is known
             is_near = _NEAR_LIMIT[0] < peak < _NEAR_LIMIT[1]
             recent[_N_NEAR, column] = min(recent[_N_NEAR, column] + is_near, 2 * _RECURRING)

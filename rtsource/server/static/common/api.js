@@ -26,12 +26,13 @@ export function link(path) {
   return url.href;
 }
 
-/** Parse a message. An option that it names, as in `sfreq=`, is spelt as its field in Set up. */
+/** Parse a message. An option such as `sfreq=` is spelt as its field in Set up, or as a flag. */
 export function parse(json) {
-  const spelt = (option, key, value) => {
+  const spelt = (_, key, value) => {
     const field = document.querySelector(`#setup [name=${key === "config" ? "protocol" : key}]`);
     const label = field?.closest("label").firstElementChild.textContent;
-    return label ? `“${label}”${value && ` set to ${value}`}` : option;
+    const flag = `--${key.replace(/_(s|hz|mm)$/, "").replaceAll("_", "-")} ${value}`.trim();
+    return label ? `“${label}”${value && ` set to ${value}`}` : flag;
   };
   const spell = (_, value) => value?.replace?.(/`([a-z_]+)=([^`]*)`/g, spelt) ?? value;
   return JSON.parse(json, json.includes("`") ? spell : undefined);
