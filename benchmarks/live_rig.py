@@ -33,15 +33,10 @@ def simulated_microvolts(duration_s, channels=CAP_64, sfreq=SFREQ):
     return (participant.read(round(duration_s * sfreq)) * 1e6).astype(np.float32)
 
 
-def full_load(folder, *, as_trained=False):
-    """Return the options of 20 AMICA models of 64 sources and 3 terms, and of an EFP.
-
-    AMICA takes all 500 samples a second, or with ``as_trained`` the trainer's default of 125.
-    """
-    trained = {"lowpass_hz": 45, "reference": "average", "sfreq": 125} if as_trained else {}
-    preprocessing = Preprocessing(channels=CAP_64, **trained)
+def full_load(folder):
+    """Return the options of an EFP, and of 20 AMICA models of 64 sources at the full rate."""
     amica = to_model_file(
-        random_model(64, 20, 3), preprocessing, preprocessing.sfreq or SFREQ, "simulated"
+        random_model(64, 20, 3), Preprocessing(channels=CAP_64), SFREQ, "simulated"
     )
     amica.save(folder / "amica.npz")
     return ["--amica", folder / "amica.npz", "--efp", demo_models(CAP_64, but=["amica"])["efp"]]
@@ -126,11 +121,11 @@ class Bench(ExitStack):
         lane.start(phase)
         return lane
 
-    def python(self, *arguments, executable=sys.executable, **environment):
+    def python(self, *arguments, **environment):
         log = self.folder / f"{uuid.uuid4().hex}.log"
         with log.open("wb") as file:
             process = psutil.Popen(
-                [executable, *map(str, arguments)],
+                [sys.executable, *map(str, arguments)],
                 stdout=file,
                 stderr=subprocess.STDOUT,
                 env={**os.environ, "RTSOURCE_TOKEN": TOKEN, **environment},
