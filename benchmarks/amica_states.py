@@ -8,6 +8,7 @@ Accuracy is the share of samples, from the first full window on, with the right 
 import harness
 
 # isort: split
+import logging
 from dataclasses import dataclass
 
 import numpy as np
@@ -150,4 +151,5 @@ def main():
 
 
 if __name__ == "__main__":
+    logging.disable(logging.WARNING)
     main()

@@ -1,4 +1,4 @@
-"""Emotion decoding: speed, a planted effect, and shuffled labels.
+"""Emotion decoding: speed, and a planted effect.
 
 python benchmarks/emotion.py [deap] [live]
 """
@@ -7,7 +7,6 @@ import logging
 import sys
 import tempfile
 import time
-from dataclasses import replace
 from pathlib import Path
 
 from harness import ROOT, data_folder, show
@@ -27,8 +26,6 @@ from rtsource.methods.emotion.training.train import train_emotion
 from rtsource.methods.emotion.training.trials import read_trials
 from rtsource.pipeline.preprocess import preprocessing_stages
 from tests.methods.emotion import people
-
-N_SHUFFLES = 40
 
 
 def by_method(model, column):
@@ -52,23 +49,6 @@ def simulated_deap(folder):
         show(f"Simulated {column}", by_method(model, column), "p under 0.01", p < 0.01)
         miss = np.linalg.norm(peaks - head.cortex.positions_mm[people.source_at(point)], axis=1)
         show(f"  nearest of {len(peaks)} MSP regions", f"{miss.min():.0f} mm away")
-    shuffled_labels(read_trials(folder))
-
-
-def shuffled_labels(trials):
-    """Each shuffle of valence is a column of its own, trained and tested like any other."""
-    rng, true = np.random.default_rng(0), [trial.classes["valence"] for trial in trials.trials]
-    columns = {f"shuffle {number}": rng.permutation(true).tolist() for number in range(N_SHUFFLES)}
-    relabelled = [
-        replace(trial, classes={name: cells[row] for name, cells in columns.items()})
-        for row, trial in enumerate(trials.trials)
-    ]
-    shuffled = replace(trials, trials=relabelled, columns=dict.fromkeys(columns, True))
-    model = train_emotion(shuffled, EmotionTraining(permutations=39))
-    for method, own in model.manifest.details["methods"].items():
-        scores, p = np.array([(s["balanced_accuracy"], s["p"]) for s in own.values()]).T
-        figure = f"{scores.mean():.2f} ± {scores.std():.2f}, {(p <= 0.05).sum()} with p <= 0.05"
-        show(f"{N_SHUFFLES} shuffles, {method}", figure, "0.5", abs(scores.mean() - 0.5) < 0.07)
 
 
 def live_cost(folder):

@@ -4,6 +4,7 @@ Name parts to run only those: moving, success, valid, blinks, eyes, paying, riva
 takes the people on whom the constants were chosen, in place of those kept for reporting.
 """
 
+import logging
 import os
 import sys
 import tomllib
@@ -283,6 +284,7 @@ def show_paying(each, rival=False):
     harness.show("Cases over their limit", f"{n_over} of {len(found) * len(ARTIFACTS)}")
 
 
+logging.disable(logging.WARNING)  # in each worker too
 PARTS = {
     "moving": show_moving,
     "success": show_success,

@@ -1,6 +1,7 @@
 """Comparing arms, with one value for each participant."""
 
 import math
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -62,7 +63,9 @@ def compare(outcome: str, by_arm: Mapping[str, Sequence[float]], n_pairs: int = 
         test = stats.ttest_1samp(groups[0], 0)
         p = test.pvalue
     else:
-        test, p = stats.ttest_ind(*groups, equal_var=False), _permutation_p(*groups)
+        # SciPy warns of lost precision if one arm's values are all equal, as a share of 100% is.
+        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+            test, p = stats.ttest_ind(*groups, equal_var=False), _permutation_p(*groups)
     low, high = test.confidence_interval(1 - ALPHA / n_pairs)
     df = sum(n) - len(n)
     pooled = math.sqrt(sum(len(group) * group.var() for group in groups) / df)

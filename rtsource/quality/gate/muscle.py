@@ -45,6 +45,7 @@ class Muscle:
     def set_limits(self, muscle: Floats, own: Floats, counts: np.ndarray, caution: Floats) -> None:
         """Take each column's usual powers, the epochs behind them, and a factor for their error."""
         means = self._outputs.means
+        self._members = np.flatnonzero(means != 0)  # of an EFP's many supports, each has a few
         usual, settled = means @ muscle, means @ counts >= _SETTLED_EPOCHS
         self._lowest = np.where(settled, np.minimum(self._lowest, usual), np.inf)
         self._usual[:] = usual = np.minimum(usual, _MOST_RISE * self._lowest).clip(max=_MOST_USUAL)
@@ -59,7 +60,7 @@ class Muscle:
     def find(self, powers: Floats, step_s: float, found: NDArray[np.bool_]) -> None:
         """Take a block's measures, and mark in ``found[support, code]`` what reaches a support."""
         state = self._usual, self._limits, self._rises, self._tense
-        _find(powers, self._outputs.means, *state, step_s, found)
+        _find(powers, self._outputs.means, self._members, *state, step_s, found)
 
     def forget_lowest(self) -> None:
         """Let the usual level rise to anything, as it may at the start."""
@@ -70,6 +71,7 @@ class Muscle:
 def _find(
     powers: Floats,
     means: Floats,
+    members: NDArray[np.intp],
     usual: Floats,
     limits: Floats,
     rises: Floats,
@@ -78,10 +80,11 @@ def _find(
     found: NDArray[np.bool_],
 ) -> None:
     levels = np.zeros(usual.shape)
+    for member in members:
+        row, column = divmod(member, powers.shape[1])
+        side, support = divmod(row, len(found))
+        levels[side, support] += means[side, support, column] * powers[MUSCLE, column]
     for support in range(len(found)):
-        for column in range(powers.shape[1]):
-            for side in range(2):
-                levels[side, support] += means[side, support, column] * powers[MUSCLE, column]
         was_tense, tense[support] = tense[support], False
         for length, smoothing_s in enumerate(_SMOOTHING_S):
             for side in range(2):

@@ -143,6 +143,17 @@ def test_trials_of_a_group_cannot_give_each_other_away(command):
     assert leaking["p"] < 0.05 < apart["p"]
 
 
+def test_an_effect_that_comes_in_stretches_is_found_if_they_alternate_often(tmp_path):
+    is_on, rng = np.arange(48) // 4 % 2, np.random.default_rng(0)
+    wave = is_on.repeat(SFREQ) * np.sin(2 * np.pi * 10 * np.arange(48 * SFREQ) / SFREQ)
+    volts = 3e-6 * (rng.normal(size=(len(wave), 4)) + np.outer(wave, [0, 0, 1, 2]))
+    export_recording(Recording.from_volts(Signal(SFREQ, HEADSET), volts), tmp_path / "eeg.fif")
+    rows = [("eeg.fif", onset, 1, on, onset // 16 % 2) for onset, on in enumerate(is_on)]
+    write_table(tmp_path / "t.tsv", ("eeg", "onset", "duration", "often", "seldom"), rows)
+    scores = result("train", "emotion", tmp_path / "t.tsv", "--out", tmp_path / "m.npz")["scores"]
+    assert (scores["often"]["p"] < 0.05, scores["seldom"]["p"]) == (True, None)
+
+
 def test_the_windows_of_a_trial_and_overlapping_trials_share_a_fold(command):
     arguments = command(duration=changed([TRIAL_S] * N_TRIALS, row_0=3))
     printed = result(*arguments, "--window", 1, "--folds", 64)

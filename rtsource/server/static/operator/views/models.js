@@ -89,15 +89,14 @@ function candidate({ id, participant, started, duration_s, n_channels, simulated
   const choice = html("label", { class: "choice" }, box, html("span", {}, date(started), about));
   const onset = html("input", { type: "number", step: "any", placeholder: "By triggers, or 0" });
   const field = (title, input) => html("label", { class: "field" }, html("span", {}, title), input);
-  const fields = [
-    field("BOLD time course", bold),
-    field("First volume at second", onset),
-  ];
+  const fields = [field("BOLD time course", bold), field("First volume at second", onset)];
   const scan = html("div", { class: "pair scan" }, fields);
   return {
     id,
     box,
-    bold, onset, element: html("div", { class: "candidate" }, choice, scan),
+    bold,
+    onset,
+    element: html("div", { class: "candidate" }, choice, scan),
   };
 }
 
@@ -130,7 +129,11 @@ async function train() {
   const details =
     kind.value === "amica"
       ? { sessions: chosen.map(({ id }) => id), models: models.valueAsNumber }
-      : { runs: await Promise.all(chosen.map(run)), tr_s: tr_s.valueAsNumber, column: column.value.trim() || null };
+      : {
+          runs: await Promise.all(chosen.map(run)),
+          tr_s: tr_s.valueAsNumber,
+          column: column.value.trim() || null,
+        };
   await post(`/jobs/${kind.value}`, { name: title.value, ...details });
   byId("training-dialog").close();
   await loadJobs();
