@@ -1,3 +1,4 @@
+import re
 from importlib.resources import files
 
 import pytest
@@ -19,7 +20,7 @@ def test_the_checksums_of_the_motor_set_are_those_that_mne_knows():
     theirs = files("mne.data").joinpath("eegbci_checksums.txt").read_text("utf-8")
     motor = [line.removeprefix("eegmmidb") for line in ours if line.startswith("eegmmidb")]
     assert len(motor) > 50
-    assert [line for line in motor if line not in theirs] == []
+    assert {tuple(line.split()) for line in motor} <= set(re.findall(r"(/\S+)\s+(\S+)", theirs))
 
 
 def test_a_set_is_fetched_once_and_its_planted_signal_can_be_found(data, tmp_path, monkeypatch):

@@ -74,7 +74,9 @@ def test_the_pinned_versions_cover_and_satisfy_the_packages_requirements():
     pinned = dict(line.split("==") for line in lines if not line.startswith("#"))
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
     for text in project["dependencies"] + project["optional-dependencies"]["cluster"]:
-        assert pinned[Requirement(text).name] in Requirement(text).specifier
+        need = Requirement(text)
+        if not need.marker or need.marker.evaluate({"sys_platform": "linux"}):
+            assert pinned[need.name] in need.specifier
 
 
 def test_on_the_hosts_network_the_live_service_listens_on_loopback_only():

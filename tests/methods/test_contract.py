@@ -41,7 +41,7 @@ def test_feedback_that_lacks_its_model_names_the_option(feature):
 
 @pytest.mark.parametrize("method", BUILT_IN, ids=lambda method: method.name)
 def test_the_report_and_inspect_show_a_models_caveat(method, tmp_path):
-    (path,) = (KEPT / method.name / "formats").glob("*.npz")
+    path = min((KEPT / method.name / "formats").glob("*.npz"))
     (model,) = read_models({method.model.kind: path}).values()
     manifest = model.manifest.model_copy(update={"provenance": "simulated"})
     type(model)(manifest, model.arrays).save(tmp_path / "m.npz")
