@@ -50,7 +50,7 @@ def test_real_files_open(data, name, sfreq, n_samples, n_eeg, first, n_markers):
         ("formats/testmusemonitor.csv", "one row every 1 s"),
         ("imagined-emotion", "not the signal"),
         ("amica/three_models/W", "not of a format"),
-        ("absent.edf", "no file"),
+        ("formats/absent.edf", "no file"),
     ],
 )
 def test_real_files_without_usable_eeg_are_refused_with_the_reason(data, name, reason):
