@@ -106,7 +106,7 @@ def null(folder):
     for files in people.runs("motor").values():
         places = [(harness.data_folder() / f, at, 4) for f in files for at in range(0, 120, 8)]
         for design, values in found.items():
-            columns = [made_up_classes(design, len(places), rng) for _ in range(N_DRAWS)]
+            columns = [people.made_up_classes(design, len(places), rng) for _ in range(N_DRAWS)]
             rows = [(*place, *cells) for place, *cells in zip(places, *columns, strict=True)]
             names = [f"draw {number}" for number in range(N_DRAWS)]
             model = train(folder, rows, names, permutations=99)
@@ -114,13 +114,6 @@ def null(folder):
     for design, values in found.items():
         share = np.mean(np.less(values, 0.05))
         harness.show(design, f"{share:.1%} of {len(values)} under 0.05", "8%", share <= 0.08)
-
-
-def made_up_classes(design, count, rng):
-    length = 1 if design == "mixed" else rng.integers(2, 6)
-    stretches = (np.arange(count) + rng.integers(length)) // length
-    classes = np.resize(["a", "b"], stretches[-1] + 1)
-    return (classes if design == "alternating" else rng.permutation(classes))[stretches]
 
 
 if __name__ == "__main__":

@@ -68,3 +68,11 @@ def spread(by_person, worst=min, scale=100, digits=0):
     values = scale * np.array(list(by_person.values()), float)
     low, median, high = (f"{x:.{digits}f}" for x in np.nanpercentile(values, [0, 50, 100]))
     return f"{median} ({low} to {high}; worst {worst(by_person, key=by_person.get)})"
+
+
+def made_up_classes(design, count, rng):
+    """Return labels that are ``mixed``, or in ``alternating`` or random ``stretches``."""
+    length = 1 if design == "mixed" else rng.integers(2, 6)
+    stretches = (np.arange(count) + rng.integers(length)) // length
+    classes = np.resize(["a", "b"], stretches[-1] + 1)
+    return (classes if design == "alternating" else rng.permutation(classes))[stretches]

@@ -60,4 +60,4 @@ if __name__ == "__main__":
             os.environ["RTSOURCE_KEYS"], rig.stream = scratch, "cap"
             print(follow(ROOT / "docs" / "tutorials" / f"{name}.md", rig, partial(photograph, rig)))
             for image, (file, number) in pictures.items():
-                picture(rig.folder / file, number).quantize().save(IMAGES / f"{image}.png")
+                picture(rig.folder / file, number).save(IMAGES / f"{image}.png")

@@ -17,6 +17,7 @@ os.environ["RTSOURCE_DATA"] = str(DATA)  # a parallel run's workers inherit the 
 os.environ["LSLAPICFG"] = str(ROOT / "rtsource" / "lsl" / "loopback.cfg")
 os.environ.setdefault("RTSOURCE_CACHE", str(ROOT / ".rtsource_cache"))
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("MNE_USE_NUMBA", "false")  # compiling takes it longer than it saves here
 
 settings.register_profile("quick", max_examples=30, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
@@ -38,7 +39,8 @@ class RealData:
     """The folder of real recordings. A test skips when it reaches for a set that is absent."""
 
     def __truediv__(self, name):
-        if not (DATA / (part := Path(name).parts[0])).exists():
+        part = name if str(name).startswith("bold/") else Path(name).parts[0]  # fetched in part
+        if not (DATA / part).exists():
             cure = "run 'rtsource fetch'" if part in FETCHED else "RTSOURCE_DATA does not hold them"
             skip_outside_ci(f"the recordings in {part} are absent; {cure}")
         return DATA / name

@@ -135,7 +135,7 @@ def test_a_sphere_is_a_gaussian_mean_and_a_mask_may_have_another_grid(tmp_path):
 @pytest.mark.parametrize("name", ["fmri1.nii.gz", "functional.nii"])
 def test_real_images_that_miss_the_amygdala_say_what_they_span(data, name):
     with pytest.raises(DataError, match=r"spans x -?\d+ to"):
-        BoldImage(data / "bold" / name).series(parse_region("right_amygdala"))
+        BoldImage(data / f"bold/{name}").series(parse_region("right_amygdala"))
 
 
 @pytest.mark.parametrize("space", ["_space-T1w", "_space-MNIInfant_cohort-2", ""])
