@@ -91,4 +91,6 @@ class SlidingDecoder:
             return
         self._centre = np.mean(logits, axis=0)
         text = f"The decoder is re-centred: {duration_s:g} s of baseline now count as even odds."
-        self._events.append(Event("decoder_centre", text, {"logits": self._centre}))
+        self._events.append(
+            Event("decoder_centre", text, {"logits": np.ravel(self._centre).tolist()})
+        )
