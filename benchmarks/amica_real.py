@@ -19,7 +19,6 @@ from sklearn.metrics import roc_auc_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from rtsource.io.recordings import read_recording
 from rtsource.io.trials import Trial
 from rtsource.methods.amica.scores import score_recording
 from rtsource.methods.amica.states.activity import ProbabilityCourse, StateActivity
@@ -28,6 +27,7 @@ from rtsource.methods.amica.states.clusters import find_clusters
 from rtsource.methods.amica.states.findings import BrainState
 from rtsource.methods.amica.training.settings import AmicaTraining
 from rtsource.methods.amica.training.train import train_amica
+from rtsource.store.opening import read_recording
 
 BANDS_HZ = ((4, 8), (8, 13), (13, 30))
 PERIODS = ("rest", "move")

@@ -20,7 +20,6 @@ from rtsource.core.support import Support
 from rtsource.head.electrodes import fit_sphere, template_electrodes
 from rtsource.io.model_file import ModelFile
 from rtsource.io.recording import Recording
-from rtsource.io.recordings import read_recording
 from rtsource.methods.amica.exchange.transfer import adapt_amica
 from rtsource.methods.amica.file import from_model_file
 from rtsource.methods.amica.scores import model_input
@@ -30,6 +29,7 @@ from rtsource.methods.amica.training.settings import AmicaTraining
 from rtsource.methods.amica.training.train import train_amica
 from rtsource.pipeline.screening import find_artifacts
 from rtsource.quality.settings import Screening
+from rtsource.store.opening import read_recording
 
 TASKS = {
     "Eyes open or closed": (

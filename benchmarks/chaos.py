@@ -23,7 +23,7 @@ import numpy as np
 import psutil
 import pylsl
 
-from rtsource.io.store.reader import list_sessions, read_session
+from rtsource.store.reader import list_sessions, read_session
 from tests.commands import result
 from tests.session.rig import Rig, wait_for
 from tests.signals import LABELS, base

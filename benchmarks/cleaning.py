@@ -18,7 +18,6 @@ from rtsource.dsp.design import butter_sos, notch_sos
 from rtsource.dsp.filters import SosFilter
 from rtsource.head.electrodes import standard_positions
 from rtsource.io.recording import Recording
-from rtsource.io.recordings import read_recording
 from rtsource.pipeline.screening import find_artifacts
 from rtsource.quality.cleaning.asr import Asr
 from rtsource.quality.cleaning.blinks import BlinkRemover
@@ -26,6 +25,7 @@ from rtsource.quality.gate.artifact_gate import ArtifactGate
 from rtsource.quality.guard.channel_guard import ChannelGuard
 from rtsource.quality.settings import GateSettings, Screening
 from rtsource.simulate.participant import Participant, ParticipantSettings
+from rtsource.store.opening import read_recording
 
 PEOPLE = ("S001", "S002", "S003", "S015")
 EYES_CLOSED = [f"eegmmidb/{person}R02.edf" for person in PEOPLE]

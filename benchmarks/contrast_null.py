@@ -12,10 +12,10 @@ import harness
 import numpy as np
 import people
 
-from rtsource.io.recordings import read_recording
 from rtsource.io.trials import Trial, TrialFile
 from rtsource.methods.sources.analysis import contrast as analysis
 from rtsource.methods.sources.analysis.trials import Trials
+from rtsource.store.opening import read_recording
 
 N_DRAWS = 200
 IMAGER, POWERS, SEEN = analysis.Imager, analysis._trial_powers, {}

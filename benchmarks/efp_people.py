@@ -17,9 +17,9 @@ from scipy.signal import hilbert
 sys.path.insert(0, str(harness.ROOT))
 
 from rtsource.datasets.planted import ALPHA, LAW, NOISE, THETA, band_pass, planted_bold, slow_noise
-from rtsource.io.recordings import read_recording
 from rtsource.methods.efp.maths.priors import canonical_response
 from rtsource.methods.efp.training.scans import Scan
+from rtsource.store.opening import read_recording
 from tests.methods.efp.planted import train
 
 ELECTRODES = ("P3", "Fz", "C4")

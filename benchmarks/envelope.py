@@ -14,9 +14,9 @@ from rtsource.core.signal import Signal
 from rtsource.features.band_power import BandPower, ButterworthPower, ThetaAlpha
 from rtsource.features.cfir import CfirPower
 from rtsource.features.settings import BandSettings, ExtraBand
-from rtsource.io.recordings import read_recording
 from rtsource.protocol.feedback import Controller
 from rtsource.protocol.settings import FeedbackSettings
+from rtsource.store.opening import read_recording
 
 BAND_HZ = (8.0, 12.0)
 SIGNAL = Signal(160.0, ("O1", "Oz", "O2"))

@@ -11,11 +11,11 @@ import numpy as np
 from rtsource.core.events import Event
 from rtsource.core.header import Header, Overrides
 from rtsource.io.channels.mapping import map_channels
-from rtsource.io.export.write import FORMATS, export_session
-from rtsource.io.recordings import read_recording
-from rtsource.io.store.format import SessionRecord
-from rtsource.io.store.writer import SessionWriter, create_session
 from rtsource.simulate.participant import CAP_64
+from rtsource.store.exporting import FORMATS, export_session
+from rtsource.store.format import SessionRecord
+from rtsource.store.opening import read_recording
+from rtsource.store.writer import SessionWriter, create_session
 
 SFREQ = 500
 MINUTES = (3, 30)

@@ -12,7 +12,7 @@ from scipy.spatial.transform import Rotation
 from rtsource.head.cortex import template_cortex
 from rtsource.head.electrodes import template_electrodes
 from rtsource.head.model import Head, make_head
-from rtsource.io.recordings import read_recording
+from rtsource.store.opening import read_recording
 from scripts.bem import bem_lead_field, coarse_layers, solve_bem
 
 PEOPLE = ("S001", "S002", "S003", "S015")

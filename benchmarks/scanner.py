@@ -10,10 +10,10 @@ from scipy.signal import resample_poly
 sys.path.insert(0, str(ROOT))
 
 from rtsource.core.signal import Signal
-from rtsource.io.recordings import read_recording
 from rtsource.quality.scanner.cleaner import ScannerCleaner, band_limit
 from rtsource.quality.scanner.offline import remove_artifacts
 from rtsource.quality.settings import ScannerSettings
+from rtsource.store.opening import read_recording
 from tests.methods.efp.scanner_room import in_scanner, power_errors
 
 SFREQ = 1000

@@ -13,7 +13,7 @@ import pylsl
 from live_rig import TOKEN, Bench, full_load, port_of, simulated_microvolts
 from websockets.asyncio.client import connect
 
-from rtsource.io.store.reader import list_sessions, read_session
+from rtsource.store.reader import list_sessions, read_session
 
 N_CLIENTS = 10
 

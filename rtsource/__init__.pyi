@@ -8,6 +8,7 @@ from .core.preprocessing import Preprocessing as Preprocessing
 from .core.settings import Settings as Settings
 from .core.signal import Signal as Signal
 from .core.support import Support as Support
+from .engine.spec import SessionSpec as SessionSpec
 from .interface.model import Model as Model
 from .io.model_file import Manifest as Manifest
 from .io.model_file import ModelFile as ModelFile
@@ -31,6 +32,5 @@ from .pipeline.branch import Branch as Branch
 from .protocol.rule import Rule as Rule
 from .session.session import Session as Session
 from .session.session import Update as Update
-from .session.spec import SessionSpec as SessionSpec
 from .simulate.participant import Participant as Participant
 from .simulate.participant import ParticipantSettings as ParticipantSettings

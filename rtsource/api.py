@@ -88,9 +88,9 @@ def replay(
         channels; NaN where there is no value yet. The input's markers are annotations under their
         own labels, and events as ``kind: text``.
     """
+    from rtsource.engine.record.replay_results import table_columns, table_row
     from rtsource.pipeline.replay import replay_recording
     from rtsource.protocol.watch import summarise_troubles
-    from rtsource.session.replay_results import table_columns, table_row
 
     if unknown := sorted(models.keys() - model_kinds().keys()):
         cure = suggest(unknown[0], [*model_kinds(), "channels"])

@@ -10,16 +10,16 @@ from pathlib import Path
 
 from rtsource.core.header import Overrides
 from rtsource.core.settings import parse_settings
+from rtsource.engine.spec import SessionSpec
 from rtsource.head.electrodes import standard_positions
 from rtsource.io.channels.labels import standard_name
 from rtsource.io.model_file import ModelFile
-from rtsource.io.recordings import read_recording
 from rtsource.lsl.playback import RecordingStream
 from rtsource.methods.demo import demo_models
 from rtsource.pipeline.plan import read_models
-from rtsource.session.spec import SessionSpec
 from rtsource.simulate.participant import CAP_64, Participant, ParticipantSettings
 from rtsource.simulate.stream import SimulatedStream
+from rtsource.store.opening import read_recording
 
 
 def _simulated_cap(models: Mapping[str, ModelFile], overrides: Overrides) -> tuple[str, ...]:

@@ -27,7 +27,7 @@ def test_the_command_line_starts_without_the_heavy_packages():
 
 def test_the_engine_starts_without_the_packages_that_only_training_needs():
     code = (
-        "import sys, rtsource.session.engine.startup;"
+        "import sys, rtsource.engine.startup;"
         "print(*{'sklearn', 'mne', 'matplotlib', 'scipy.signal', 'scipy.stats'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""

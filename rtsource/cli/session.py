@@ -10,12 +10,12 @@ from logging.handlers import QueueHandler, QueueListener
 
 from rtsource.core.errors import RtsourceError
 from rtsource.core.process import STOP_SIGNALS, Child
+from rtsource.engine.links.control import reason_of
+from rtsource.engine.links.messages import Description, Message, NumberedEvent, PhaseChange
+from rtsource.engine.spec import SessionSpec
 from rtsource.interface.printing import printable
 from rtsource.server.hosting import hosted
 from rtsource.server.service import Service
-from rtsource.session.engine.control import reason_of
-from rtsource.session.messages import Description, Message, NumberedEvent, PhaseChange
-from rtsource.session.spec import SessionSpec
 
 _log = logging.getLogger(__name__)
 _UNSPOKEN = ("start", "end", "marker", "threshold", "late", "timely", "deadline_missed")

@@ -4,10 +4,10 @@ from collections.abc import Collection
 from dataclasses import fields
 from pathlib import Path
 
+from rtsource.engine.spec import SessionSpec
 from rtsource.interface.commands import Given, Group
 from rtsource.interface.flags import Flag
 from rtsource.methods.registry import model_kinds
-from rtsource.session.spec import SessionSpec
 
 PORT = Flag(int, "N", "The dashboard's port; 0 for any free.")
 

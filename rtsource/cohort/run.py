@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from rtsource.cluster import scheduler_client, slurm_client
 from rtsource.cohort.tasks import Outcome, Task
-from rtsource.core.cluster import scheduler_client, slurm_client
 from rtsource.core.errors import ConfigError
 from rtsource.core.files import check_writable
 from rtsource.core.progress import Progress, no_progress

@@ -16,11 +16,11 @@ from rtsource.cohort.child import run_command
 from rtsource.core.errors import ConfigError, DataError, RtsourceError, suggest
 from rtsource.core.files import is_device_name, replacing
 from rtsource.io.participants import PATH_COLUMNS, Subject
-from rtsource.io.recordings import files_of
-from rtsource.io.store.reader import is_session
 from rtsource.io.tables import write_table
 from rtsource.methods.method import CohortCommand
 from rtsource.methods.registry import methods
+from rtsource.store.opening import files_of
+from rtsource.store.reader import is_session
 
 FORMAT_VERSION = 1
 RESULT_FILE, LOG_FILE, _TABLE_FILE = "result.json", "log.txt", "input.tsv"

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.signal import butter, hilbert, lfilter, sosfiltfilt
 
 from rtsource.core.signal import Floats, Samples, Signal
-from rtsource.io.recordings import read_recording
 from rtsource.io.tables import write_table
+from rtsource.store.opening import read_recording
 
 THETA, ALPHA, BETA = (4, 8), (8, 13), (18, 26)
 TR_S = 2.0

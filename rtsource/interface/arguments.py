@@ -13,8 +13,8 @@ from rtsource.core.settings import SettingsT, parse_settings
 from rtsource.interface.model import Model
 from rtsource.io.model_file import ModelFile, read_model
 from rtsource.io.recording import Recording
-from rtsource.io.recordings import read_recording
 from rtsource.pipeline.config import ConfigLike, read_screening
+from rtsource.store.opening import read_recording
 
 if TYPE_CHECKING:
     import mne

@@ -7,7 +7,7 @@ import numpy as np
 
 from rtsource.core.errors import StreamError
 from rtsource.core.signal import Floats
-from rtsource.core.stream_xml import parse_header
+from rtsource.io.stream_xml import parse_header
 from rtsource.lsl.discovery import Found
 from rtsource.lsl.library import pylsl
 

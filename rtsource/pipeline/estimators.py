@@ -9,9 +9,9 @@ from rtsource.features.settings import FeatureSettings
 from rtsource.io.model_file import ModelFile
 from rtsource.pipeline.branch import Branch, Candidate, Cap
 from rtsource.pipeline.config import Config, PluginSettings
+from rtsource.pipeline.feature_kinds.bands import plan_theta_alpha
+from rtsource.pipeline.feature_kinds.measured import plan_table
 from rtsource.pipeline.feature_mistakes import Table, tables, with_inputs
-from rtsource.pipeline.features.bands import plan_theta_alpha
-from rtsource.pipeline.features.measured import plan_table
 
 PLUGIN_GROUP = "rtsource.stages"
 

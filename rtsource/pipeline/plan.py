@@ -17,9 +17,9 @@ from rtsource.io.model_file import ModelFile, read_model
 from rtsource.pipeline.branch import Branch, Cap
 from rtsource.pipeline.config import Config
 from rtsource.pipeline.estimators import candidates
+from rtsource.pipeline.feature_kinds.electrodes import electrode_mistakes
+from rtsource.pipeline.feature_kinds.measured import table_mistakes
 from rtsource.pipeline.feature_mistakes import feature_mistakes, inputs_of, tables
-from rtsource.pipeline.features.electrodes import electrode_mistakes
-from rtsource.pipeline.features.measured import table_mistakes
 from rtsource.pipeline.layout import Layout
 from rtsource.pipeline.wiring import Wiring, wire
 from rtsource.protocol.feedback import Controller

@@ -12,9 +12,9 @@ from rtsource.core.events import Event
 from rtsource.core.ring import RingBuffer
 from rtsource.core.signal import Floats, Samples
 from rtsource.io.channels.triggers import TriggerReader
+from rtsource.pipeline.feature_kinds.formulas import Formulas, ordered_formulas
+from rtsource.pipeline.feature_kinds.personal import PersonalValues
 from rtsource.pipeline.feature_mistakes import inputs_of, tables, with_inputs
-from rtsource.pipeline.features.formulas import Formulas, ordered_formulas
-from rtsource.pipeline.features.personal import PersonalValues
 from rtsource.pipeline.graph import Lane
 from rtsource.pipeline.jobs import Worker
 from rtsource.pipeline.layout import Layout

@@ -11,7 +11,7 @@ from rtsource.core.plain import plain
 from rtsource.core.signal import Floats, Signal, block_size
 from rtsource.pipeline.branch import Branch, Cap
 from rtsource.pipeline.config import Config
-from rtsource.pipeline.features.formulas import BRANCH, formula_feature, ordered_formulas
+from rtsource.pipeline.feature_kinds.formulas import BRANCH, formula_feature, ordered_formulas
 from rtsource.pipeline.graph import Graph, Node
 from rtsource.pipeline.layout import FEEDBACK_CHANNELS, TRAINED, Estimator, Feature, Layout
 from rtsource.pipeline.preprocess import Step, preprocessing_steps

@@ -16,16 +16,16 @@ from threadpoolctl import threadpool_limits
 
 from rtsource._version import __version__
 from rtsource.core.errors import RtsourceError
-from rtsource.server.access import Access
+from rtsource.engine.links.drawables import Signals
+from rtsource.server.background.jobs import Jobs
 from rtsource.server.context import Parts
 from rtsource.server.errors import ConflictError, NotFoundError
 from rtsource.server.feeds import Feeds
-from rtsource.server.jobs import Jobs
 from rtsource.server.library import Library
 from rtsource.server.routes import jobs, library, live, pages, session, studies
+from rtsource.server.security.access import Access
+from rtsource.server.security.tokens import Tokens
 from rtsource.server.service import Service
-from rtsource.server.tokens import Tokens
-from rtsource.session.signals import Signals
 
 _FAREWELL_S = 0.05  # for the last messages to leave
 _KEEP_ALIVE_S = 120  # longer than clients keep a connection, so that none is closed under them

@@ -6,11 +6,11 @@ from typing import Annotated
 from fastapi import Depends
 from starlette.requests import HTTPConnection
 
+from rtsource.server.background.jobs import Jobs
 from rtsource.server.feeds import Feeds
-from rtsource.server.jobs import Jobs
 from rtsource.server.library import Library
+from rtsource.server.security.tokens import Tokens
 from rtsource.server.service import Service
-from rtsource.server.tokens import Tokens
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,11 @@ from starlette.websockets import WebSocket, WebSocketDisconnect
 
 from rtsource.core.events import Event
 from rtsource.core.settings import Reply
+from rtsource.engine.links.drawables import Signals
+from rtsource.engine.links.messages import Message, PhaseChange, Tick
 from rtsource.server.service import Service
 from rtsource.server.state import State, display_state, operator_state
-from rtsource.session.messages import Message, PhaseChange, Tick
 from rtsource.session.session import Session
-from rtsource.session.signals import Signals
 
 MAX_CLIENTS = 128
 STATE_EVERY_S = 0.1

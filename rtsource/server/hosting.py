@@ -10,9 +10,9 @@ from dataclasses import dataclass
 from urllib.parse import quote, urlsplit
 
 from rtsource.core.errors import ConfigError
-from rtsource.server.loopback import LOOPBACK, LOOPBACK_NAMES
+from rtsource.server.security.loopback import LOOPBACK, LOOPBACK_NAMES
+from rtsource.server.security.tokens import Tokens
 from rtsource.server.service import Service
-from rtsource.server.tokens import Tokens
 
 DEFAULT_PORT = 8750
 

@@ -9,11 +9,11 @@ from typing import Any
 from rtsource.core.errors import ConfigError, list_some, suggest
 from rtsource.core.files import check_writable
 from rtsource.interface.training import MODEL_NAME
-from rtsource.io.store.reader import list_sessions
 from rtsource.pipeline.config import preset_names
 from rtsource.server.errors import ConflictError, NotFoundError
-from rtsource.study.design import list_studies
-from rtsource.study.sessions import SESSIONS_FOLDER
+from rtsource.store.reader import list_sessions
+from rtsource.study.folders import SESSIONS_FOLDER
+from rtsource.study.ledger.design import list_studies
 
 
 def id_in_study(session: Path) -> str:

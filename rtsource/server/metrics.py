@@ -7,8 +7,8 @@ from prometheus_client import CollectorRegistry, ProcessCollector
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from rtsource.engine.links.messages import Health, Phase
 from rtsource.server.feeds import Feeds
-from rtsource.session.messages import Health, Phase
 
 
 def make_registry(feeds: Feeds) -> CollectorRegistry:

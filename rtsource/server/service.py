@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from rtsource.core.process import Child
+from rtsource.engine.links.control import BY_OPERATOR
+from rtsource.engine.links.running import Running, unsupervised
+from rtsource.engine.spec import SessionSpec
 from rtsource.server.errors import ConflictError
-from rtsource.session.engine.control import BY_OPERATOR
 from rtsource.session.process import start_engine
-from rtsource.session.running import Running, unsupervised
 from rtsource.session.session import Listener, Session
-from rtsource.session.spec import SessionSpec
 from rtsource.session.state import SessionState
 
 

@@ -6,11 +6,11 @@ from typing import Any, Literal
 from rtsource.core.plain import plain
 from rtsource.core.problems import Problem
 from rtsource.core.settings import Reply
+from rtsource.engine.links.messages import Description, Health, Phase
 from rtsource.protocol.feedback import Status
 from rtsource.protocol.settings import BlockKind, Display
 from rtsource.server.library import id_in_study
 from rtsource.session.check import present_problems
-from rtsource.session.messages import Description, Health, Phase
 from rtsource.session.state import SessionState
 
 

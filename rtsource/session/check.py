@@ -7,10 +7,10 @@ from dataclasses import dataclass, field, replace
 from rtsource.core.events import Event
 from rtsource.core.problems import Problem
 from rtsource.core.process import Child
+from rtsource.engine.links.messages import Description, Tick
+from rtsource.engine.spec import SessionSpec
 from rtsource.quality.guard.status import ChannelQuality, describe
-from rtsource.session.messages import Description, Tick
 from rtsource.session.session import Session
-from rtsource.session.spec import SessionSpec
 from rtsource.session.state import SessionState
 
 CHECK_S = 5.0

@@ -15,18 +15,18 @@ from typing import Any, TypeAlias
 from rtsource.core.errors import ConfigError, RtsourceError, StreamError
 from rtsource.core.events import Event
 from rtsource.core.process import Child
-from rtsource.interface.model import Model
-from rtsource.pipeline.config import ConfigLike
-from rtsource.session.engine.control import BY_OPERATOR
-from rtsource.session.messages import (
+from rtsource.engine.links.control import BY_OPERATOR
+from rtsource.engine.links.messages import (
     Description,
     Message,
     NumberedEvent,
     Phase,
     PhaseChange,
 )
-from rtsource.session.running import Running
-from rtsource.session.spec import SessionSpec
+from rtsource.engine.links.running import Running
+from rtsource.engine.spec import SessionSpec
+from rtsource.interface.model import Model
+from rtsource.pipeline.config import ConfigLike
 from rtsource.session.state import SessionState
 from rtsource.session.supervisor import Supervisor
 

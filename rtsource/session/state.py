@@ -6,9 +6,7 @@ from collections import deque
 from collections.abc import Mapping
 from dataclasses import replace
 
-from rtsource.protocol.feedback import NO_FEEDBACK, Feedback
-from rtsource.quality.guard.status import ChannelQuality
-from rtsource.session.messages import (
+from rtsource.engine.links.messages import (
     Checkup,
     Description,
     Health,
@@ -17,7 +15,9 @@ from rtsource.session.messages import (
     PhaseChange,
     Tick,
 )
-from rtsource.session.spec import SessionSpec
+from rtsource.engine.spec import SessionSpec
+from rtsource.protocol.feedback import NO_FEEDBACK, Feedback
+from rtsource.quality.guard.status import ChannelQuality
 
 STALE_S = 0.5
 HISTORY_S = 60

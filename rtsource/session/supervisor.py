@@ -11,13 +11,20 @@ from typing import Any
 from rtsource.core.errors import RtsourceError
 from rtsource.core.events import Event
 from rtsource.core.process import Child
+from rtsource.engine.links.messages import (
+    Checkup,
+    Message,
+    NumberedEvent,
+    PhaseChange,
+    decode,
+    encode,
+)
+from rtsource.engine.links.running import Running, is_supervised, supervision
+from rtsource.engine.links.sockets import Address, Link
+from rtsource.engine.output.osc import OscOutput
+from rtsource.engine.spec import SessionSpec
 from rtsource.protocol.feedback import NO_FEEDBACK
-from rtsource.session.engine.osc import OscOutput
-from rtsource.session.link import Address, Link
-from rtsource.session.messages import Checkup, Message, NumberedEvent, PhaseChange, decode, encode
 from rtsource.session.process import start_engine
-from rtsource.session.running import Running, is_supervised, supervision
-from rtsource.session.spec import SessionSpec
 from rtsource.session.state import SessionState
 
 _LOOK_S = 0.05

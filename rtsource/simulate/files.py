@@ -4,11 +4,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from rtsource.core.errors import ConfigError
-from rtsource.io.export.write import export_recording
 from rtsource.io.recording import Recording
 from rtsource.io.tables import write_table
 from rtsource.simulate.participant import ParticipantSettings
 from rtsource.simulate.run import SimulatedRun, simulate_run
+from rtsource.store.exporting import export_recording
 
 _FORMATS = ("fif", "edf")
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from rtsource.features.settings import THETA_ALPHA_FEATURES
 from rtsource.protocol.formula import Formula
 from rtsource.protocol.scales import resolve_scale
-from rtsource.session.results.trace import ProtocolSettings
+from rtsource.results.trace import ProtocolSettings
 
 
 def control_mistakes(protocol: ProtocolSettings, control: str) -> Iterator[str]:

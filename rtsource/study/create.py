@@ -13,20 +13,20 @@ from rtsource.core.files import check_writable, replacing
 from rtsource.core.settings import settings_error
 from rtsource.features.settings import THETA_ALPHA_FEATURES
 from rtsource.io.model_file import hash_file, read_model
-from rtsource.io.store.format import hash_fields
-from rtsource.io.store.sealing import StudyKey, encrypt
 from rtsource.methods.config import stored_config
 from rtsource.methods.registry import method_of_feature, method_of_model
 from rtsource.pipeline.feature_mistakes import feature_mistakes
 from rtsource.protocol.formula import Formula
 from rtsource.protocol.mistakes import formulas, unknown_features
-from rtsource.session.results.trace import ProtocolSettings
-from rtsource.study.allocation import SECRET_BYTES
+from rtsource.results.trace import ProtocolSettings
+from rtsource.store.format import hash_fields
+from rtsource.store.sealing import StudyKey, encrypt
 from rtsource.study.control import control_mistakes
-from rtsource.study.design import RECORD_FILE, StudyDesign, StudyRecord, hash_protocol
 from rtsource.study.donors import Donor, pack_pilot_features, read_donors
-from rtsource.study.keys import store_run_key
-from rtsource.study.log import Log, append_entry, now
+from rtsource.study.ledger.allocation import SECRET_BYTES
+from rtsource.study.ledger.design import RECORD_FILE, StudyDesign, StudyRecord, hash_protocol
+from rtsource.study.ledger.keys import store_run_key
+from rtsource.study.ledger.log import Log, append_entry, now
 from rtsource.study.sham import yoked_features
 from rtsource.study.study import ALLOCATION_FILE, Study, binding, donor_file, keep_model
 

@@ -11,10 +11,10 @@ import numpy as np
 from rtsource.core.errors import DataError, list_some
 from rtsource.core.plain import without_unset
 from rtsource.core.signal import Floats
-from rtsource.io.store.reader import RecordedSession, is_session, list_sessions, read_session
 from rtsource.methods.config import stored_config
 from rtsource.pipeline.config import without_session_keys
-from rtsource.session.results.trace import Trace, read_trace
+from rtsource.results.trace import Trace, read_trace
+from rtsource.store.reader import RecordedSession, is_session, list_sessions, read_session
 
 PilotFeatures: TypeAlias = Mapping[str, Floats]
 """By kind of block, ``baseline`` or ``feedback``: a loop of rows, one column for each feature."""

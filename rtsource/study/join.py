@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from rtsource.core.errors import ConfigError
-from rtsource.io.store.reader import RecordedSession
-from rtsource.io.store.sealing import StudyKey
+from rtsource.engine.blinding import Blinding
+from rtsource.engine.own_config import take_over
+from rtsource.engine.spec import SessionSpec
 from rtsource.methods.config import load_config, stored_config
-from rtsource.session.blinding import Blinding
-from rtsource.session.own_config import take_over
-from rtsource.session.spec import SessionSpec
+from rtsource.store.reader import RecordedSession
+from rtsource.store.sealing import StudyKey
 from rtsource.study.study import Study
 from rtsource.study.visit import Visit, next_visit, own_settings, reopen_visit
 

@@ -13,6 +13,10 @@ from rtsource.core.errors import ConfigError
 from rtsource.core.progress import Progress, no_progress
 from rtsource.core.settings import parse_settings
 from rtsource.core.signal import Signal
+from rtsource.engine.blinding import Blinding
+from rtsource.engine.own_config import own_config
+from rtsource.engine.record.recorded import OfflineSession, SessionFacts
+from rtsource.engine.spec import SessionSpec
 from rtsource.io.model_file import ModelFile
 from rtsource.io.recording import Recording
 from rtsource.methods.registry import method_of_feature
@@ -22,17 +26,13 @@ from rtsource.pipeline.plan import make_plan, read_models
 from rtsource.pipeline.runner import Runner
 from rtsource.protocol.formula import Formula
 from rtsource.protocol.timeline import expand
-from rtsource.session.blinding import Blinding
-from rtsource.session.own_config import own_config
-from rtsource.session.recorded import OfflineSession, SessionFacts
-from rtsource.session.results.setup import trained_inputs
-from rtsource.session.results.trace import ProtocolSettings
-from rtsource.session.spec import SessionSpec
+from rtsource.results.setup import trained_inputs
+from rtsource.results.trace import ProtocolSettings
 from rtsource.simulate.participant import CAP_64, Participant, ParticipantSettings
 from rtsource.study.create import Proposal, check_proposal, create_study
-from rtsource.study.enrolment import Guess
 from rtsource.study.join import join_study
 from rtsource.study.learner import Learner
+from rtsource.study.ledger.enrolment import Guess
 from rtsource.study.study import Study
 
 _SFREQ = 250.0

@@ -13,9 +13,9 @@ from rtsource.protocol.formula import Features, Formula
 from rtsource.protocol.mistakes import unknown_features
 from rtsource.protocol.rule import load_rule
 from rtsource.protocol.watch import TROUBLES, WITHHELD
-from rtsource.session.results.trace import ProtocolSettings
-from rtsource.study.design import Arm
+from rtsource.results.trace import ProtocolSettings
 from rtsource.study.donors import PilotFeatures
+from rtsource.study.ledger.design import Arm
 
 _ANY_SFREQ = 250.0
 _TELLING = frozenset(TROUBLES) - {WITHHELD}  # how the feedback goes could hint at the arm

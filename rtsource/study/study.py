@@ -13,15 +13,15 @@ from rtsource._version import FEEDBACK_VERSION, __version__
 from rtsource.core.errors import ConfigError, DataError, list_some, suggest
 from rtsource.core.files import replacing
 from rtsource.io.model_file import hash_file
-from rtsource.io.store.sealing import OPENED_KEY_FILE, StudyKey, decrypt
-from rtsource.study.allocation import Slot, allocate
-from rtsource.study.design import read_study_record
+from rtsource.store.sealing import OPENED_KEY_FILE, StudyKey, decrypt
 from rtsource.study.donors import PilotFeatures, unpack_pilot_features
-from rtsource.study.enrolment import Enrolment, Guess, read_people
-from rtsource.study.keys import load_run_key, store_run_key
-from rtsource.study.log import LOG_FILE, append_entry, locked, read_log
-from rtsource.study.migration import is_migrated, migrate_log
-from rtsource.study.sessions import StudySessions
+from rtsource.study.folders import StudySessions
+from rtsource.study.ledger.allocation import Slot, allocate
+from rtsource.study.ledger.design import read_study_record
+from rtsource.study.ledger.enrolment import Enrolment, Guess, read_people
+from rtsource.study.ledger.keys import load_run_key, store_run_key
+from rtsource.study.ledger.log import LOG_FILE, append_entry, locked, read_log
+from rtsource.study.ledger.migration import is_migrated, migrate_log
 
 logger = logging.getLogger(__name__)
 

@@ -8,17 +8,17 @@ from typing import Any
 from rtsource._version import __version__
 from rtsource.core.errors import ConfigError, DataError
 from rtsource.io.model_file import hash_file
-from rtsource.io.store.reader import RecordedSession, identify_session, read_session
-from rtsource.io.store.sealing import Sealer, StudyKey, decrypt, encrypt
 from rtsource.pipeline.layout import Layout
 from rtsource.pipeline.plan import Plan
 from rtsource.protocol.feedback import Controller
-from rtsource.session.results.electrodes import best_electrodes, electrode_ratios
-from rtsource.session.results.trace import ProtocolSettings, read_trace
+from rtsource.results.electrodes import best_electrodes, electrode_ratios
+from rtsource.results.trace import ProtocolSettings, read_trace
+from rtsource.store.reader import RecordedSession, identify_session, read_session
+from rtsource.store.sealing import Sealer, StudyKey, decrypt, encrypt
 from rtsource.study.create import check_model
-from rtsource.study.design import is_study
-from rtsource.study.enrolment import Enrolment
-from rtsource.study.keys import load_run_key
+from rtsource.study.ledger.design import is_study
+from rtsource.study.ledger.enrolment import Enrolment
+from rtsource.study.ledger.keys import load_run_key
 from rtsource.study.sham import StudyController
 from rtsource.study.study import Study, keep_model
 

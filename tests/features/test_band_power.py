@@ -10,7 +10,7 @@ from rtsource.features.band_power import BandPower, ThetaAlpha
 from rtsource.features.cfir import CfirPower, design_cfir
 from rtsource.features.clean_mean import CleanMean
 from rtsource.features.settings import BandSettings, ExtraBand
-from rtsource.io.recordings import read_recording
+from rtsource.store.opening import read_recording
 from tests.stage_contract import StageContract
 
 SIGNAL = Signal(250.0, ("Oz", "O1", "O2"))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from rtsource.core.errors import DataError
-from rtsource.io.recordings import read_recording
+from rtsource.store.opening import read_recording
 from tests.io.sources import edf_bytes, eeg_uv, said
 
 

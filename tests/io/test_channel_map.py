@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from rtsource.core.header import Overrides
-from rtsource.core.stream_xml import parse_header
 from rtsource.io.channels.mapping import ChannelMap, map_channels
+from rtsource.io.stream_xml import parse_header
 from tests.io.sources import SITES, eeg_uv, header, said
 
 EEG = [(name, "EEG", "microvolts") for name in SITES]
@@ -327,5 +327,5 @@ def test_any_header_and_rows_give_a_map_with_unique_names_that_can_be_stored(cha
 
 
 def test_opening_recordings_imports_nothing_slow():
-    code = "import sys, rtsource.io.recordings; sys.exit('mne' in sys.modules)"
+    code = "import sys, rtsource.store.opening; sys.exit('mne' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0

@@ -4,7 +4,7 @@ import pytest
 from rtsource.core.errors import DataError
 from rtsource.core.events import Marker
 from rtsource.core.header import Overrides
-from rtsource.io.recordings import read_recording
+from rtsource.store.opening import read_recording
 from tests.io.sources import edf_bytes, eeg_uv, said
 
 COUNTS = np.round(eeg_uv(2, 4, 128)).T

@@ -11,11 +11,11 @@ from rtsource.core.events import Event
 from rtsource.core.header import Overrides
 from rtsource.io.channels.mapping import map_channels
 from rtsource.io.channels.positions import read_positions
-from rtsource.io.export.write import FORMATS, export_recording, export_session
-from rtsource.io.recordings import read_recording
-from rtsource.io.store.format import SessionRecord
-from rtsource.io.store.writer import SessionWriter, create_session
 from rtsource.io.tables import read_table
+from rtsource.store.exporting import FORMATS, export_recording, export_session
+from rtsource.store.format import SessionRecord
+from rtsource.store.opening import read_recording
+from rtsource.store.writer import SessionWriter, create_session
 from tests.commands import refusal, succeed
 from tests.io.sources import SITES, eeg_uv, header
 

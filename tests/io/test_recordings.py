@@ -9,10 +9,10 @@ from rtsource.core.errors import ConfigError, DataError, RtsourceError
 from rtsource.core.events import Marker
 from rtsource.core.header import Overrides
 from rtsource.core.signal import Signal
-from rtsource.io.export.write import export_recording
 from rtsource.io.formats.mne_raw import from_raw, to_raw
 from rtsource.io.recording import Recording
-from rtsource.io.recordings import read_recording
+from rtsource.store.exporting import export_recording
+from rtsource.store.opening import read_recording
 from tests.io.sources import SITES, eeg_uv, said
 
 

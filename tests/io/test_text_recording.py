@@ -3,7 +3,7 @@ import pytest
 
 from rtsource.core.errors import DataError
 from rtsource.core.header import Overrides
-from rtsource.io.recordings import read_recording
+from rtsource.store.opening import read_recording
 from tests.io.sources import SITES, eeg_uv, said
 
 UV = eeg_uv(8, 3).round(2)

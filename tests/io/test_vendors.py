@@ -6,7 +6,7 @@ import scipy.io
 from rtsource.core.errors import DataError, MissingDependencyError
 from rtsource.io.formats import mne_files
 from rtsource.io.formats.mne_raw import to_raw
-from rtsource.io.recordings import read_recording
+from rtsource.store.opening import read_recording
 from tests.commands import result
 from tests.io.sources import SITES, eeg_uv, said
 

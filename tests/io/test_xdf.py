@@ -8,10 +8,10 @@ import pyxdf
 
 from rtsource.core.errors import DataError
 from rtsource.core.signal import Signal
-from rtsource.io.export.write import export_recording
 from rtsource.io.formats.xdf_chunks import BOUNDARY, Tag, pack_chunk
 from rtsource.io.recording import Recording
-from rtsource.io.recordings import read_recording
+from rtsource.store.exporting import export_recording
+from rtsource.store.opening import read_recording
 from tests.io.sources import eeg_uv, said, xdf_chunk, xdf_chunks, xdf_header, xdf_samples
 
 ROWS = eeg_uv(2, 8).astype(np.float32)

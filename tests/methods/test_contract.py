@@ -9,10 +9,10 @@ import pytest
 
 from rtsource.core.errors import ConfigError
 from rtsource.io.formats.mne_raw import to_raw
-from rtsource.io.recordings import read_recording
 from rtsource.methods.config import load_config
 from rtsource.methods.registry import BUILT_IN, method_of_feature
 from rtsource.pipeline.plan import read_models
+from rtsource.store.opening import read_recording
 from tests.commands import result
 from tests.pipeline.runs import make_runner
 from tests.plugins import PLUGINS, register_examples

@@ -7,7 +7,7 @@ from rtsource.core.signal import Signal
 from rtsource.features.settings import BandSettings
 from rtsource.io.recording import Recording
 from rtsource.pipeline.branch import Cap
-from rtsource.pipeline.features.bands import plan_theta_alpha
+from rtsource.pipeline.feature_kinds.bands import plan_theta_alpha
 from rtsource.pipeline.offline import preprocess
 from tests.pipeline.runs import make_runner, outputs
 from tests.signals import base, recording

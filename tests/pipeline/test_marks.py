@@ -12,12 +12,12 @@ from rtsource.core.preprocessing import Preprocessing
 from rtsource.core.signal import Signal
 from rtsource.core.support import Support
 from rtsource.io.annotations import is_bad, sort_annotations
-from rtsource.io.export.write import export_recording
 from rtsource.io.formats.mne_raw import from_raw
 from rtsource.io.recording import Recording
 from rtsource.pipeline.offline import preprocess
 from rtsource.pipeline.screening import find_artifacts
 from rtsource.quality.settings import Screening
+from rtsource.store.exporting import export_recording
 from tests.signals import LABELS, base
 
 VOLTS = base(12) * 1e-6

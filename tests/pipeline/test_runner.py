@@ -5,8 +5,8 @@ from scipy.stats import spearmanr
 
 from rtsource.core.events import Event
 from rtsource.io.model_file import read_model
-from rtsource.io.recordings import read_recording
 from rtsource.pipeline.plan import read_models
+from rtsource.store.opening import read_recording
 from tests.pipeline.runs import as_table, make_runner, outputs
 from tests.signals import LABELS, base, recording
 

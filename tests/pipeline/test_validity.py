@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from rtsource.core.support import Support
-from rtsource.io.recordings import read_recording
 from rtsource.methods.config import load_config
 from rtsource.pipeline.screening import find_artifacts
+from rtsource.store.opening import read_recording
 from tests.commands import result
 from tests.pipeline.runs import begin_session, make_runner, outputs
 from tests.signals import LABELS, base, recording

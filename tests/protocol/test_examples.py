@@ -10,10 +10,10 @@ from pythonosc.osc_message import OscMessage
 
 from rtsource.core.errors import ConfigError
 from rtsource.core.events import Event
+from rtsource.engine.output.osc import OscOutput
 from rtsource.methods.config import load_config
 from rtsource.protocol.feedback import NO_FEEDBACK, Feedback
 from rtsource.protocol.settings import OscSettings
-from rtsource.session.engine.osc import OscOutput
 from tests.pipeline.runs import make_runner, outputs
 from tests.plugins import PLUGINS, register_examples
 from tests.session.rig import ROOT, Rig, wait_for

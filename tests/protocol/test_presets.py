@@ -5,10 +5,10 @@ import pytest
 
 from rtsource.core.errors import ConfigError
 from rtsource.io.recording import Recording
-from rtsource.io.recordings import read_recording
 from rtsource.methods.config import load_config
 from rtsource.protocol.feedback import Controller
 from rtsource.protocol.timeline import expand
+from rtsource.store.opening import read_recording
 from tests.commands import refusal, succeed
 from tests.pipeline.runs import make_runner, outputs
 from tests.signals import base, recording

@@ -10,10 +10,10 @@ import pytest
 from scipy import signal, stats
 
 import rtsource
-from rtsource.io.store.reader import list_sessions, read_session
 from rtsource.methods.config import load_config
 from rtsource.protocol.timeline import expand
-from rtsource.reports import report_of
+from rtsource.reporting import report_of
+from rtsource.store.reader import list_sessions, read_session
 from tests.commands import result
 from tests.conftest import ROOT
 from tests.pipeline.runs import begin_session, outputs

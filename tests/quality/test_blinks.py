@@ -4,8 +4,8 @@ import pytest
 from rtsource.core.stage import Conditions
 from rtsource.dsp.design import butter_sos
 from rtsource.dsp.filters import SosFilter
-from rtsource.io.recordings import read_recording
 from rtsource.quality.cleaning.blinks import BlinkRemover
+from rtsource.store.opening import read_recording
 from tests.quality.signals import BLINK_PATTERN, CAP, base, blinks, rms, span, tone, unnamed
 from tests.stage_contract import StageContract, feed
 

@@ -8,10 +8,10 @@ from rtsource.core.signal import Signal, block_size
 from rtsource.core.stage import GATE_LAG_S
 from rtsource.core.support import Support
 from rtsource.head.electrodes import standard_positions
-from rtsource.io.recordings import read_recording
 from rtsource.quality.gate.artifact_gate import SETTLE_S, ArtifactGate
 from rtsource.quality.gate.usual import UsualLevels
 from rtsource.quality.settings import GateSettings
+from rtsource.store.opening import read_recording
 from tests.quality.signals import CAP, base, blinks, noise, span, tone, unnamed
 
 THETA, SMR, BETA = (4, 7), (12, 15), (15, 25)

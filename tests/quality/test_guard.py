@@ -10,10 +10,10 @@ from rtsource.core.signal import Signal
 from rtsource.dsp.design import butter_sos
 from rtsource.dsp.filters import SosFilter
 from rtsource.head.electrodes import standard_positions
-from rtsource.io.recordings import read_recording
 from rtsource.quality.guard.channel_guard import ChannelGuard
 from rtsource.quality.guard.meter import GuardSettings
 from rtsource.quality.guard.repair import Interpolator
+from rtsource.store.opening import read_recording
 from tests.quality.signals import CAP, base, blinks, noise, rms, span, tone, unnamed
 from tests.stage_contract import StageContract, feed
 

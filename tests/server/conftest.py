@@ -2,9 +2,9 @@ import httpx
 import pytest
 from websockets.sync.client import connect
 
+from rtsource.engine.spec import SessionSpec
 from rtsource.server.hosting import hosted
 from rtsource.server.service import Service
-from rtsource.session.spec import SessionSpec
 from tests.server.scripted import ScriptedEngine
 from tests.session.rig import PATIENCE_S
 

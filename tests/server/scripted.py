@@ -10,12 +10,7 @@ import numpy as np
 
 from rtsource.core.events import Event
 from rtsource.core.header import Header
-from rtsource.io.channels.mapping import map_channels
-from rtsource.pipeline.layout import Estimator, Feature, Layout
-from rtsource.protocol.feedback import Controller, Feedback
-from rtsource.quality.guard.status import ChannelQuality
-from rtsource.session.engine.views import Frame, SignalViews
-from rtsource.session.messages import (
+from rtsource.engine.links.messages import (
     Checkup,
     Description,
     Health,
@@ -25,8 +20,13 @@ from rtsource.session.messages import (
     decode,
     encode,
 )
+from rtsource.engine.output.views import Frame, SignalViews
+from rtsource.engine.spec import SessionSpec
+from rtsource.io.channels.mapping import map_channels
+from rtsource.pipeline.layout import Estimator, Feature, Layout
+from rtsource.protocol.feedback import Controller, Feedback
+from rtsource.quality.guard.status import ChannelQuality
 from rtsource.session.session import Session
-from rtsource.session.spec import SessionSpec
 from rtsource.session.state import SessionState
 
 SFREQ = 250.0

@@ -7,8 +7,8 @@ import pytest
 from websockets.exceptions import InvalidStatus
 from websockets.sync.client import connect
 
-from rtsource.server.access import MAX_BODY_BYTES
 from rtsource.server.hosting import hosted
+from rtsource.server.security.access import MAX_BODY_BYTES
 from tests.session.rig import PATIENCE_S
 
 SOCKETS = ("/api/v1/live", "/api/v1/signals", "/api/v1/display/live")

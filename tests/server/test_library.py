@@ -8,13 +8,13 @@ import psutil
 import pytest
 
 from rtsource.core.header import Header
+from rtsource.engine.record.recorded import OfflineSession, SessionFacts
 from rtsource.io.channels.mapping import map_channels
 from rtsource.io.model_file import read_model
 from rtsource.methods.config import load_config
 from rtsource.pipeline.jobs import InlineWorker
 from rtsource.pipeline.plan import make_plan
 from rtsource.pipeline.runner import Runner
-from rtsource.session.recorded import OfflineSession, SessionFacts
 from rtsource.simulate.participant import ParticipantSettings
 from rtsource.simulate.run import TR_S, simulate_run
 from tests.session.rig import wait_for

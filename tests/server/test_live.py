@@ -6,8 +6,8 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from rtsource.core.events import Event
+from rtsource.engine.links.messages import PhaseChange
 from rtsource.server.feeds import MAX_CLIENTS
-from rtsource.session.messages import PhaseChange
 from tests.server.scripted import TRUE_FEATURE, describe
 from tests.session.rig import PATIENCE_S, wait_for
 

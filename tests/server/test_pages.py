@@ -10,12 +10,12 @@ from scipy.io import wavfile
 
 from rtsource.core.events import Event
 from rtsource.core.problems import Problem
+from rtsource.engine.links.messages import PhaseChange
+from rtsource.engine.spec import SessionSpec
 from rtsource.pipeline.layout import Estimator
 from rtsource.protocol.feedback import NO_FEEDBACK, Feedback
 from rtsource.protocol.timeline import Period
 from rtsource.server.hosting import hosted
-from rtsource.session.messages import PhaseChange
-from rtsource.session.spec import SessionSpec
 from tests.server.scripted import CHANNELS, describe
 from tests.server.tabs import gain
 from tests.session.rig import wait_for

@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from rtsource.engine.output.views import Frame, SignalViews
 from rtsource.head.cortex import template_cortex
 from rtsource.quality.guard.status import ChannelQuality
 from rtsource.server.geometry import cortex_mesh, scalp_positions
-from rtsource.session.engine.views import Frame, SignalViews
 from tests.server.scripted import CHANNELS, describe
 
 QUALITY = {"Fz": ChannelQuality("good", 1.0, 0.0, 50.0)}

@@ -3,7 +3,7 @@ import re
 import pytest
 from playwright.sync_api import expect
 
-from rtsource.study.enrolment import Guess
+from rtsource.study.ledger.enrolment import Guess
 from rtsource.study.study import Study
 from tests.commands import succeed
 from tests.server.scripted import describe

@@ -14,7 +14,7 @@ import httpx
 import numpy as np
 import psutil
 
-from rtsource.io.store.reader import list_sessions, read_session
+from rtsource.store.reader import list_sessions, read_session
 
 ROOT = Path(__file__).parents[2]
 PATIENCE_S = 90

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from websockets.sync.client import connect
 
-from rtsource.io.store.format import ROW_COLUMNS
+from rtsource.store.format import ROW_COLUMNS
 from tests.commands import result
 from tests.pipeline.runs import outputs
 from tests.session.rig import TOKEN, wait_for

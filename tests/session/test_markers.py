@@ -1,8 +1,8 @@
 import socket
 
+from rtsource.engine.input.markers import Markers
 from rtsource.lsl.discovery import Resolver
 from rtsource.lsl.markers import MarkerListener
-from rtsource.session.engine.markers import Markers
 from tests.session.rig import wait_for
 from tests.signals import header
 

@@ -14,8 +14,8 @@ import pytest
 from pythonosc.osc_message import OscMessage
 
 import rtsource
-from rtsource.io.store.reader import read_session
 from rtsource.lsl.library import local_clock
+from rtsource.store.reader import read_session
 from tests.commands import refusal, result
 from tests.session.amplifier import Amplifier
 from tests.session.rig import PATIENCE_S, wait_for

@@ -17,10 +17,10 @@ import pytest
 import rtsource
 from rtsource.core.errors import RtsourceError, StreamError
 from rtsource.core.files import private_file
+from rtsource.engine.links.running import Running
+from rtsource.engine.links.sockets import Link
 from rtsource.interface.flags import flag_name
 from rtsource.server.routes.session import Start
-from rtsource.session.link import Link
-from rtsource.session.running import Running
 from tests.commands import result, succeed
 from tests.session.rig import PATIENCE_S, wait_for
 

@@ -4,12 +4,12 @@ import uuid
 import numpy as np
 import pytest
 
-from rtsource.io.recordings import read_recording
 from rtsource.io.tables import read_table
 from rtsource.lsl.library import pylsl
 from rtsource.simulate.participant import Participant, ParticipantSettings
 from rtsource.simulate.run import simulate_run
 from rtsource.simulate.stream import SimulatedStream
+from rtsource.store.opening import read_recording
 from tests.commands import refusal, result
 
 SETTINGS = ParticipantSettings(channels=("Fp1", "Fz", "P3", "Oz"), sfreq=128, seed=3)

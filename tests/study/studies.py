@@ -3,13 +3,13 @@
 import numpy as np
 
 from rtsource.core.signal import Signal
+from rtsource.engine.record.recorded import OfflineSession, SessionFacts
+from rtsource.engine.spec import SessionSpec
 from rtsource.io.recording import Recording
-from rtsource.io.store.sealing import StudyKey
 from rtsource.pipeline.jobs import InlineWorker
 from rtsource.pipeline.plan import make_plan
 from rtsource.pipeline.runner import Runner
-from rtsource.session.recorded import OfflineSession, SessionFacts
-from rtsource.session.spec import SessionSpec
+from rtsource.store.sealing import StudyKey
 from rtsource.study.join import join_study
 from rtsource.study.study import Study
 from tests.commands import succeed

@@ -4,9 +4,9 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rtsource.study.allocation import allocate, block_sizes
-from rtsource.study.comparison import compare, compare_arms
-from rtsource.study.design import StudyDesign
+from rtsource.study.ledger.allocation import allocate, block_sizes
+from rtsource.study.ledger.design import StudyDesign
+from rtsource.study.scoring.comparison import compare, compare_arms
 
 
 def design(participants, ratios=(1, 1), **more):

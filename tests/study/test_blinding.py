@@ -12,9 +12,9 @@ from pythonosc.osc_message import OscMessage
 
 import rtsource
 from rtsource.core.events import Event
-from rtsource.io.store.reader import read_session
-from rtsource.io.store.sealing import StudyKey
-from rtsource.session.results.trace import read_trace
+from rtsource.results.trace import read_trace
+from rtsource.store.reader import read_session
+from rtsource.store.sealing import StudyKey
 from rtsource.study.study import Study
 from tests.commands import refusal, result, succeed
 from tests.session.rig import Rig, wait_for

@@ -10,11 +10,11 @@ import pytest
 
 from rtsource.core.errors import RtsourceError
 from rtsource.core.events import Event
-from rtsource.io.store.reader import read_session
+from rtsource.engine.spec import SessionSpec
 from rtsource.io.tables import read_table
-from rtsource.session.spec import SessionSpec
+from rtsource.store.reader import read_session
 from rtsource.study.join import join_study
-from rtsource.study.results import OUTCOMES, read_results
+from rtsource.study.scoring.dataset import OUTCOMES, read_results
 from rtsource.study.study import Study
 from tests.commands import refusal, result, succeed
 from tests.study.damage import damage

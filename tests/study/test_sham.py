@@ -5,8 +5,8 @@ import pytest
 
 from rtsource.core.errors import ConfigError
 from rtsource.protocol.feedback import Controller
-from rtsource.session.results.trace import ProtocolSettings
-from rtsource.study.design import Arm
+from rtsource.results.trace import ProtocolSettings
+from rtsource.study.ledger.design import Arm
 from rtsource.study.sham import StudyController
 
 NAMES = ("alpha", "theta", "muscle")

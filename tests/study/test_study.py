@@ -8,11 +8,11 @@ import pytest
 
 from rtsource.core.errors import RtsourceError
 from rtsource.core.preprocessing import Preprocessing
-from rtsource.io.store.reader import read_session
-from rtsource.io.store.sealing import Sealer, StudyKey
+from rtsource.engine.spec import SessionSpec
 from rtsource.methods.amica.file import to_model_file
 from rtsource.methods.config import load_config
-from rtsource.session.spec import SessionSpec
+from rtsource.store.reader import read_session
+from rtsource.store.sealing import Sealer, StudyKey
 from rtsource.study.donors import read_donors
 from rtsource.study.join import join_study
 from rtsource.study.study import Study

@@ -6,10 +6,10 @@ from typing import Annotated
 from typer import Option
 
 from rtsource.cli.session_options import PORT, session_flags
+from rtsource.engine.spec import SessionSpec
 from rtsource.interface.commands import Given
 from rtsource.lsl.library import keep_on_loopback
 from rtsource.session.process import early_engine
-from rtsource.session.spec import SessionSpec
 
 
 def demo(

@@ -23,7 +23,7 @@ def export(
     ] = None,
 ) -> None:
     """Write a session in a format that other programs read."""
-    from rtsource.io.export.write import export_session
+    from rtsource.store.exporting import export_session
 
     with progress_bar() as progress:
         written = export_session(session, out, format, progress, markers or ())

@@ -17,8 +17,8 @@ def inspect(
 ) -> None:
     """Describe a recording, a model or a session."""
     from rtsource.interface.arguments import Reader, take
-    from rtsource.io.describe import describe
     from rtsource.io.model_file import read_model
+    from rtsource.store.describe import describe
 
     facts = describe(path, take(Reader, header).overrides)
     if facts["type"] == "model" and facts["kind"] in model_kinds():

@@ -35,13 +35,18 @@ def replay(
     A session is replayed with its own config, models and commands, but for any that are given.
     """
     from rtsource.core.errors import ConfigError
+    from rtsource.engine.record.replay import (
+        Verifier,
+        check_verifiable,
+        replay_session,
+        session_config,
+    )
+    from rtsource.engine.record.replay_results import run_replay
     from rtsource.interface.arguments import Reader, take
-    from rtsource.io.store.reader import is_session, read_session
     from rtsource.methods.config import load_config
     from rtsource.pipeline.plan import read_models
     from rtsource.pipeline.replay import replay_recording
-    from rtsource.session.replay import Verifier, check_verifiable, replay_session, session_config
-    from rtsource.session.replay_results import run_replay
+    from rtsource.store.reader import is_session, read_session
     from rtsource.study.join import reopen_session
 
     trust_code = given.pop("trust_code", False)

@@ -26,7 +26,7 @@ def report(
 ) -> None:
     """Write one HTML page about a session, a person's sessions, a study or a model."""
     from rtsource.core.files import check_writable
-    from rtsource.reports import report_of
+    from rtsource.reporting import report_of
 
     if out.exists() and out.suffix.lower() not in (".html", ".htm") and not out.is_dir():
         raise ConfigError(f"{out} exists and is not a web page. Give a name that ends in .html.")

@@ -4,13 +4,13 @@ from typing import TYPE_CHECKING, Annotated
 
 from rtsource.cli.session_options import PORT, session_flags
 from rtsource.core.errors import ConfigError, RtsourceError
+from rtsource.engine.spec import SessionSpec
 from rtsource.interface import options
 from rtsource.interface.commands import Given
 from rtsource.interface.flags import Flag, spell_flags
 from rtsource.interface.printing import print_result, print_table, printable
 from rtsource.methods.registry import model_kinds
 from rtsource.session.process import early_engine
-from rtsource.session.spec import SessionSpec
 
 if TYPE_CHECKING:
     from rtsource.session.check import CheckResult

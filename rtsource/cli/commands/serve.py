@@ -30,11 +30,11 @@ def serve(
     from rtsource.cli.session import caught_interrupts, unblocked_console
     from rtsource.core.files import check_writable
     from rtsource.devices.board import Board
+    from rtsource.engine.links.control import BY_SHUTDOWN
+    from rtsource.engine.spec import SessionSpec
     from rtsource.server.hosting import hosted
-    from rtsource.server.loopback import LOOPBACK_NAMES
+    from rtsource.server.security.loopback import LOOPBACK_NAMES
     from rtsource.server.service import Service
-    from rtsource.session.engine.control import BY_SHUTDOWN
-    from rtsource.session.spec import SessionSpec
 
     # What would make every session fail is refused now.
     port, spec = (

@@ -80,7 +80,7 @@ def create(
     from rtsource.core.settings import parse_settings
     from rtsource.methods.config import load_config
     from rtsource.study.create import Proposal, create_study
-    from rtsource.study.design import StudyDesign
+    from rtsource.study.ledger.design import StudyDesign
 
     fields = {
         "participants": participants,
@@ -167,7 +167,7 @@ def guess(
 ) -> None:
     """Record the guessed arm and the strategies used."""
     from rtsource.core.settings import parse_settings
-    from rtsource.study.enrolment import Guess
+    from rtsource.study.ledger.enrolment import Guess
     from rtsource.study.study import Study
 
     form = {"arm": arm, "confidence": confidence, "strategies": strategies, "by": by}
@@ -189,7 +189,7 @@ def outcomes(
     as_json: options.AsJson = False,
 ) -> None:
     """Add outcomes from outside, such as a questionnaire's scores."""
-    from rtsource.study.outcomes import import_outcomes
+    from rtsource.study.scoring.outcomes import import_outcomes
     from rtsource.study.study import Study
 
     print_result({"outcomes": import_outcomes(Study(folder), table)}, as_json=as_json)
@@ -225,7 +225,7 @@ def unblind(
     as_json: options.AsJson = False,
 ) -> None:
     """Reveal the arms, which ends the study and is logged."""
-    from rtsource.io.store.sealing import StudyKey
+    from rtsource.store.sealing import StudyKey
     from rtsource.study.study import Study
 
     arms = Study(folder).unblind(StudyKey.read(key), reason, participant)
@@ -234,7 +234,7 @@ def unblind(
 
 def authorize(folder: Folder, key: Key) -> None:
     """Let this account run a study that was created elsewhere."""
-    from rtsource.io.store.sealing import StudyKey
+    from rtsource.store.sealing import StudyKey
     from rtsource.study.study import Study
 
     Study(folder).authorize(StudyKey.read(key))
@@ -269,7 +269,7 @@ def simulate(
 def _cap(text: str) -> "Signal":
     from rtsource.core.signal import Signal
     from rtsource.io.channels.labels import standard_name
-    from rtsource.io.recordings import read_recording
+    from rtsource.store.opening import read_recording
 
     if "," not in text or Path(text[:255]).exists():
         return read_recording(text).signal

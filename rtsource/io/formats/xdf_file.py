@@ -25,8 +25,8 @@ import pyxdf
 from rtsource.core.errors import DataError
 from rtsource.core.header import Header
 from rtsource.core.signal import Floats
-from rtsource.core.stream_xml import parse_header
 from rtsource.io.formats.xdf_chunks import MAGIC, Chunk, Tag, pack_chunk, pack_length, whole_chunks
+from rtsource.io.stream_xml import parse_header
 
 MAX_XDF_BYTES = 2**36
 

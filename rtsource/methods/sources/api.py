@@ -24,7 +24,6 @@ from rtsource.interface.arguments import (
     screened,
     take,
 )
-from rtsource.io.recordings import read_recording
 from rtsource.methods.sources.analysis import contrast as contrasting
 from rtsource.methods.sources.analysis import evoked
 from rtsource.methods.sources.analysis import localize as localizing
@@ -33,6 +32,7 @@ from rtsource.methods.sources.analysis.response import Response, image_response,
 from rtsource.methods.sources.analysis.trials import marker_trials, table_trials
 from rtsource.methods.sources.file import read_forward
 from rtsource.pipeline.config import ConfigLike
+from rtsource.store.opening import read_recording
 
 if TYPE_CHECKING:
     import mne

@@ -8,10 +8,10 @@ from fastapi.responses import FileResponse
 
 from rtsource.interface.training import TrainingRequest
 from rtsource.methods.registry import methods
-from rtsource.server import tasks
+from rtsource.server.background import tasks
+from rtsource.server.background.jobs import JobState
 from rtsource.server.context import Context
 from rtsource.server.errors import ConflictError
-from rtsource.server.jobs import JobState
 from rtsource.server.schema import Body, Name
 
 router = APIRouter(tags=["jobs"])

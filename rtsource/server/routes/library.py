@@ -15,11 +15,11 @@ from rtsource.io.model_file import Provenance, read_model
 from rtsource.methods.config import load_config
 from rtsource.methods.registry import method_of_model, model_kinds
 from rtsource.protocol.timeline import expand
-from rtsource.server import tasks
+from rtsource.server.background import tasks
+from rtsource.server.background.jobs import Jobs
 from rtsource.server.context import Context
-from rtsource.server.jobs import Jobs
 from rtsource.server.library import Library
-from rtsource.server.sessions import SessionSummary, summarise_session
+from rtsource.server.session_list import SessionSummary, summarise_session
 
 router = APIRouter(tags=["library"])
 

@@ -7,10 +7,10 @@ from fastapi.responses import FileResponse
 
 from rtsource.core.plain import plain
 from rtsource.core.settings import Reply
+from rtsource.engine.own_config import MEDIA_TYPES, media_file
 from rtsource.server.context import Context
 from rtsource.server.errors import NotFoundError
 from rtsource.server.state import DisplayState, State, display_state
-from rtsource.session.own_config import MEDIA_TYPES, media_file
 
 router = APIRouter(tags=["live"])
 

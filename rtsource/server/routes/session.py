@@ -12,6 +12,8 @@ from rtsource.core.plain import plain
 from rtsource.core.problems import Problem
 from rtsource.core.settings import Reply, Settings
 from rtsource.devices.board import PLAYBACK, boards
+from rtsource.engine.links.messages import Description
+from rtsource.engine.spec import SessionSpec
 from rtsource.lsl.discovery import StreamSummary, list_streams
 from rtsource.methods.registry import model_kinds
 from rtsource.pipeline.layout import Estimator, Feature
@@ -20,8 +22,6 @@ from rtsource.server.context import Context, Parts
 from rtsource.server.routes.library import ModelSummary, summarise_model
 from rtsource.server.schema import Body, CortexMesh, Name
 from rtsource.server.state import State
-from rtsource.session.messages import Description
-from rtsource.session.spec import SessionSpec
 
 router = APIRouter(tags=["session"])
 

@@ -10,7 +10,7 @@ from rtsource.core.settings import Reply
 from rtsource.server.context import Context
 from rtsource.server.routes.library import report_of
 from rtsource.server.schema import Body, Name
-from rtsource.study.enrolment import Guess
+from rtsource.study.ledger.enrolment import Guess
 from rtsource.study.study import Study
 
 router = APIRouter(tags=["studies"])

@@ -4,9 +4,9 @@ import math
 from collections.abc import Sequence
 
 from rtsource.report.page import Page
-from rtsource.study.comparison import ALPHA, ArmComparison, compare_arms
 from rtsource.study.report.figures import outcome_figure
-from rtsource.study.results import OUTCOMES, PersonResult, outcome_names, primary_outcome
+from rtsource.study.scoring.comparison import ALPHA, ArmComparison, compare_arms
+from rtsource.study.scoring.dataset import OUTCOMES, PersonResult, outcome_names, primary_outcome
 from rtsource.study.study import Study
 
 LABELS = {

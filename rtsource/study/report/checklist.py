@@ -4,12 +4,12 @@ import math
 from collections.abc import Sequence
 
 from rtsource.report.page import percent
-from rtsource.session.report import protocol as words
-from rtsource.session.results.segments import mean
-from rtsource.session.results.setup import electrodes_of
-from rtsource.session.results.trace import ProtocolSettings
-from rtsource.study.allocation import block_sizes
-from rtsource.study.results import OUTCOMES, PersonResult, outcome_names, primary_outcome
+from rtsource.results.pages import protocol as words
+from rtsource.results.segments import mean
+from rtsource.results.setup import electrodes_of
+from rtsource.results.trace import ProtocolSettings
+from rtsource.study.ledger.allocation import block_sizes
+from rtsource.study.scoring.dataset import OUTCOMES, PersonResult, outcome_names, primary_outcome
 from rtsource.study.study import Study
 
 _YOURS = "For the authors to state."

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from rtsource.report.page import COLOURS, literal, new_figure
-from rtsource.session.results.segments import Segment, mean
-from rtsource.study.results import PersonResult, SessionResult
+from rtsource.results.segments import Segment, mean
+from rtsource.study.scoring.dataset import PersonResult, SessionResult
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

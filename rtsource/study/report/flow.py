@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 
 from rtsource.report.page import Page
-from rtsource.study.results import PersonResult, primary_outcome
+from rtsource.study.scoring.dataset import PersonResult, primary_outcome
 from rtsource.study.study import Study
 
 

@@ -8,16 +8,16 @@ from typing import Any
 from rtsource.core.errors import list_some
 from rtsource.core.progress import Progress, no_progress
 from rtsource.report.page import Page, percent
-from rtsource.session.report import protocol as words
-from rtsource.session.report.page import SEGMENT_COLUMNS, segment_rows
-from rtsource.session.results.segments import mean
-from rtsource.session.results.setup import electrodes_of
-from rtsource.session.results.trace import ProtocolSettings
+from rtsource.results.pages import protocol as words
+from rtsource.results.pages.page import SEGMENT_COLUMNS, segment_rows
+from rtsource.results.segments import mean
+from rtsource.results.setup import electrodes_of
+from rtsource.results.trace import ProtocolSettings
 from rtsource.study.report.arms import LABELS, add_comparison
 from rtsource.study.report.checklist import checklist
 from rtsource.study.report.figures import curves_figure
 from rtsource.study.report.flow import add_flow
-from rtsource.study.results import OUTCOMES, PersonResult, outcome_names, read_results
+from rtsource.study.scoring.dataset import OUTCOMES, PersonResult, outcome_names, read_results
 from rtsource.study.study import Study
 
 _OF_SESSION = {name: f for name, f in OUTCOMES.items() if name != "slope_between"}

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from rtsource.io.recordings import read_recording
 from rtsource.methods.amica.training.settings import AmicaTraining
 from rtsource.methods.amica.training.train import train_amica
+from rtsource.store.opening import read_recording
 from tests.methods.amica.truth import known_recording
 
 

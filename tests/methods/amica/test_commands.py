@@ -7,11 +7,11 @@ from rtsource.core.signal import Signal
 from rtsource.dsp.resample import Resampler
 from rtsource.io.model_file import read_model
 from rtsource.io.recording import Recording
-from rtsource.io.recordings import read_recording
 from rtsource.methods.amica.branch import plan_amica
 from rtsource.methods.amica.settings import TrackerSettings
 from rtsource.pipeline.branch import Cap
 from rtsource.pipeline.offline import preprocess
+from rtsource.store.opening import read_recording
 from tests.commands import refusal, result, succeed
 from tests.methods.amica.truth import CHANNELS
 from tests.stages import run_stage

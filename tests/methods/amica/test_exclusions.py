@@ -4,12 +4,12 @@ import pytest
 from rtsource.core.preprocessing import Preprocessing
 from rtsource.core.signal import Signal
 from rtsource.io.recording import Recording
-from rtsource.io.recordings import read_recording
 from rtsource.methods.amica.scores import score_recording
 from rtsource.methods.amica.training.exclusions import in_artifacts
 from rtsource.methods.amica.training.settings import AmicaTraining
 from rtsource.methods.amica.training.train import train_amica
 from rtsource.quality.settings import Screening
+from rtsource.store.opening import read_recording
 from tests.quality.signals import CAP, base, blinks, noise, span
 
 HEADSET = ("AF3", "F7", "F3", "FC5", "T7", "P7", "O1", "O2", "P8", "T8", "FC6", "F4", "F8", "AF4")

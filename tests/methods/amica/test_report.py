@@ -1,7 +1,7 @@
 from dataclasses import replace
 
 from rtsource.methods.amica.exchange.transfer import import_amica
-from rtsource.reports import model_report
+from rtsource.reporting import model_report
 
 
 def test_a_report_shows_the_timeline_each_models_maps_and_the_fit(trained):

@@ -7,7 +7,6 @@ from rtsource.core.errors import DataError
 from rtsource.core.signal import Signal
 from rtsource.head.electrodes import template_electrodes
 from rtsource.io.recording import Recording
-from rtsource.io.recordings import read_recording
 from rtsource.methods.amica.file import from_model_file
 from rtsource.methods.amica.maths.describe import measure_periods, what_states_follow
 from rtsource.methods.amica.maths.size import choose_size
@@ -16,6 +15,7 @@ from rtsource.methods.amica.training import samples as amica_samples
 from rtsource.methods.amica.training.compare import compare_model_counts
 from rtsource.methods.amica.training.settings import AmicaTraining
 from rtsource.methods.amica.training.train import train_amica
+from rtsource.store.opening import read_recording
 from tests.methods.amica.truth import CHANNELS, SIGNAL, STATE_NAMES, amari_distance, known_recording
 
 

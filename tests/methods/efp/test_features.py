@@ -8,10 +8,10 @@ from mne.time_frequency import tfr_array_stockwell
 from scipy.signal import resample_poly
 
 from rtsource.core.signal import Signal
-from rtsource.io.recordings import read_recording
 from rtsource.methods.efp.maths.bands import equal_area_bands, log_spectrum
 from rtsource.methods.efp.maths.features import Features
 from rtsource.methods.efp.maths.stockwell import BandEnergy, delay_frames
+from rtsource.store.opening import read_recording
 from tests.methods.efp.planted import rhythms
 from tests.stage_contract import StageContract
 

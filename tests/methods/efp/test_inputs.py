@@ -9,7 +9,6 @@ import numpy as np
 import pytest
 
 from rtsource.core.errors import DataError
-from rtsource.io.export.write import export_recording
 from rtsource.io.model_file import read_model
 from rtsource.io.tables import write_table
 from rtsource.methods.efp.file import from_model_file
@@ -21,7 +20,8 @@ from rtsource.methods.efp.training.frozen import predict_efp
 from rtsource.methods.efp.training.inputs import read_scans
 from rtsource.methods.efp.training.runs import time_scan
 from rtsource.methods.efp.training.settings import EfpTraining
-from rtsource.reports import model_report
+from rtsource.reporting import model_report
+from rtsource.store.exporting import export_recording
 from tests.commands import refusal, result
 from tests.methods.efp.planted import make_scan, rhythms
 

@@ -9,7 +9,6 @@ from rtsource.core.signal import Signal
 from rtsource.core.stage import Conditions
 from rtsource.io.model_file import read_model
 from rtsource.io.recording import Recording
-from rtsource.io.recordings import read_recording
 from rtsource.methods.efp.branch import plan_efp
 from rtsource.methods.efp.file import from_model_file
 from rtsource.methods.efp.method import Efp
@@ -18,6 +17,7 @@ from rtsource.methods.efp.training.frozen import predict_efp
 from rtsource.methods.efp.training.settings import EfpTraining
 from rtsource.methods.efp.training.train import prepare
 from rtsource.pipeline.branch import Cap
+from rtsource.store.opening import read_recording
 from tests.methods.efp.planted import (
     CHANNELS,
     TR_S,

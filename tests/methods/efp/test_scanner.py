@@ -9,13 +9,13 @@ from rtsource.core.header import Header
 from rtsource.core.signal import Signal
 from rtsource.io.formats.mne_raw import to_raw
 from rtsource.io.recording import Contents, Recording
-from rtsource.io.recordings import read_recording
 from rtsource.methods.config import load_config
 from rtsource.pipeline.replay import replay_recording
 from rtsource.quality.scanner.cleaner import ScannerCleaner, band_limit, is_trigger
 from rtsource.quality.scanner.offline import remove_artifacts
 from rtsource.quality.scanner.pulse import BeatDetector
 from rtsource.quality.settings import ScannerSettings
+from rtsource.store.opening import read_recording
 from tests.methods.efp.planted import make_scan, rhythms, train
 from tests.methods.efp.scanner_room import in_scanner, power_errors
 from tests.stage_contract import StageContract, feed

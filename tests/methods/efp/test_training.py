@@ -9,7 +9,6 @@ from hypothesis import strategies as st
 from rtsource.core.errors import ConfigError, DataError
 from rtsource.core.events import Marker
 from rtsource.core.signal import Signal
-from rtsource.io.export.write import export_recording
 from rtsource.io.model_file import read_model
 from rtsource.io.recording import Recording
 from rtsource.io.tables import write_table
@@ -22,7 +21,8 @@ from rtsource.methods.efp.training.runs import time_scan
 from rtsource.methods.efp.training.scans import Scan
 from rtsource.methods.efp.training.settings import EfpTraining
 from rtsource.methods.efp.training.train import train_efp
-from rtsource.reports import model_report
+from rtsource.reporting import model_report
+from rtsource.store.exporting import export_recording
 from tests.commands import result, succeed
 from tests.methods.efp.eyes import eyes_experiment
 from tests.methods.efp.planted import ALPHA, BETA, LAW, THETA, TR_S, make_scan, peak, train

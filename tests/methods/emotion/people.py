@@ -4,8 +4,8 @@ import pickle
 
 import numpy as np
 
-from rtsource.io.recordings import read_recording
 from rtsource.io.tables import write_table
+from rtsource.store.opening import read_recording
 from tests.planted import head_32, source_at
 
 SFREQ = 128

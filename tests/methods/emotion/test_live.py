@@ -12,12 +12,12 @@ from rtsource.core.signal import Signal
 from rtsource.core.stage import Conditions
 from rtsource.io.model_file import read_model
 from rtsource.io.recording import Recording
-from rtsource.io.recordings import read_recording
 from rtsource.methods.emotion.branch import plan_emotion
 from rtsource.methods.emotion.file import from_model_file
 from rtsource.methods.emotion.stage import SlidingDecoder
 from rtsource.pipeline.jobs import InlineWorker, JobSlot
 from rtsource.pipeline.offline import preprocess
+from rtsource.store.opening import read_recording
 from tests.pipeline.runs import outputs
 from tests.planted import cap_of
 from tests.stage_contract import StageContract

@@ -4,12 +4,12 @@ import pytest
 from rtsource.core.signal import Signal
 from rtsource.head.cortex import template_cortex
 from rtsource.interface.flags import spell_flags
-from rtsource.io.export.write import export_recording
 from rtsource.io.model_file import read_model
 from rtsource.io.recording import Recording
-from rtsource.io.recordings import read_recording
 from rtsource.io.tables import write_table
-from rtsource.reports import model_report
+from rtsource.reporting import model_report
+from rtsource.store.exporting import export_recording
+from rtsource.store.opening import read_recording
 from tests.commands import refusal, result, succeed
 from tests.methods.emotion.people import AROUSAL_MM, VALENCE_MM, arithmetic, write_dat, write_states
 from tests.planted import miss_mm

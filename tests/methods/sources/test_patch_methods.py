@@ -8,7 +8,6 @@ from scipy.spatial import ConvexHull, KDTree
 from rtsource.core.errors import ConfigError, DataError
 from rtsource.head.cortex import NO_REGION, Cortex
 from rtsource.head.model import make_head
-from rtsource.io.recordings import read_recording
 from rtsource.methods.sources.inverses import make_method
 from rtsource.methods.sources.maths.inverse import Estimate
 from rtsource.methods.sources.maths.msp import fit_variances
@@ -21,6 +20,7 @@ from rtsource.methods.sources.maths.patches import (
 from rtsource.methods.sources.maths.sparse_coding import RATIOS, DynamicSparseCoding, SparseCoder
 from rtsource.methods.sources.settings import SparseCodingSettings
 from rtsource.simulate.participant import CAP_64
+from rtsource.store.opening import read_recording
 
 NAMES = ("loreta", "msp", "sflex", "dsc")
 HAND, VISUAL = (-40, -22, 58), (25, -92, 8)

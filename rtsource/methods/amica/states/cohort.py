@@ -6,9 +6,9 @@ from rtsource.core.errors import ConfigError, DataError, list_some
 from rtsource.core.header import Overrides
 from rtsource.io.model_file import read_model
 from rtsource.io.participants import Subject, read_participants
-from rtsource.io.recordings import read_recording
 from rtsource.io.tables import read_table
 from rtsource.methods.amica.states.members import Member
+from rtsource.store.opening import read_recording
 
 MOST_MEMBERS = 500
 

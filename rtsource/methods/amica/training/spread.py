@@ -8,7 +8,7 @@ from operator import add
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from rtsource.core.cluster import scheduler_client
+from rtsource.cluster import scheduler_client
 from rtsource.core.signal import Singles
 from rtsource.methods.amica.maths.model import Mixture
 from rtsource.methods.amica.maths.statistics import Measure, Statistics, gather_piece, split_pieces

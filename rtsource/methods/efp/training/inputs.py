@@ -8,7 +8,6 @@ from pathlib import Path
 from rtsource.core.errors import ConfigError, DataError, list_some
 from rtsource.core.header import Overrides
 from rtsource.core.progress import Progress, no_progress
-from rtsource.io.recordings import read_recording
 from rtsource.methods.efp.fmri.images import DEFAULT_REGION, BoldImage, is_image, parse_region
 from rtsource.methods.efp.fmri.run_files import RunFiles, find_bids_runs, read_runs_table
 from rtsource.methods.efp.fmri.tables import (
@@ -18,6 +17,7 @@ from rtsource.methods.efp.fmri.tables import (
     read_series,
 )
 from rtsource.methods.efp.training.scans import Scan
+from rtsource.store.opening import read_recording
 
 logger = logging.getLogger(__name__)
 

@@ -16,7 +16,6 @@ from rtsource.core.progress import Progress, no_progress
 from rtsource.core.settings import Settings
 from rtsource.core.signal import Floats
 from rtsource.io.recording import Contents, Recording
-from rtsource.io.recordings import read_recording
 from rtsource.io.text import one_line
 from rtsource.io.trials import (
     PERSON_COLUMNS,
@@ -28,6 +27,7 @@ from rtsource.io.trials import (
 )
 from rtsource.methods.emotion.maths.targets import MOST_CLASSES, RATING_CLASSES
 from rtsource.methods.emotion.training import deap
+from rtsource.store.opening import read_recording
 
 logger = logging.getLogger(__name__)
 

@@ -4,11 +4,11 @@ import nibabel
 import numpy as np
 import pytest
 
-from rtsource.io.export.write import export_recording
 from rtsource.io.tables import read_table, write_table
 from rtsource.methods.amica.states import iclabel
 from rtsource.methods.amica.training.settings import AmicaTraining
 from rtsource.methods.amica.training.train import train_amica
+from rtsource.store.exporting import export_recording
 from tests.commands import refusal, result, succeed
 from tests.methods.amica.states.cohort import PLANTED_MM, simulate
 

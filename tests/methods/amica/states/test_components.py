@@ -13,7 +13,6 @@ from rtsource.head.conductor import depth_mm
 from rtsource.head.cortex import deep_structures, template_cortex
 from rtsource.head.model import make_conductor
 from rtsource.io.recording import Recording
-from rtsource.io.recordings import read_recording
 from rtsource.methods.amica.exchange.mne_ica import to_mne_ica
 from rtsource.methods.amica.file import to_model_file
 from rtsource.methods.amica.maths.model import MICROVOLTS
@@ -23,6 +22,7 @@ from rtsource.methods.amica.states.analyse import analyse_states
 from rtsource.methods.amica.states.components import ComponentFinder, spread_draws
 from rtsource.methods.amica.states.dipoles import DipoleFitter, name_regions
 from rtsource.methods.amica.states.members import Member
+from rtsource.store.opening import read_recording
 from tests.methods.amica.synthetic import random_model
 from tests.planted import CAP_32
 

@@ -8,10 +8,10 @@ from rtsource.core.errors import DataError
 from rtsource.core.events import Marker
 from rtsource.core.signal import Signal
 from rtsource.io.recording import Recording
-from rtsource.io.recordings import read_recording
 from rtsource.methods.amica.states.design import make_design
 from rtsource.methods.amica.states.members import Member
 from rtsource.methods.amica.states.settings import StatesSettings
+from rtsource.store.opening import read_recording
 
 
 def recording(*markers):

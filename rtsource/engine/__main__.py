@@ -1,0 +1,88 @@
+"""The engine process. Its imports wait until it can be linked to, and can take Ctrl-C."""
+
+import os
+import signal
+import sys
+import traceback
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any, cast
+
+from rtsource.core.errors import RtsourceError
+from rtsource.core.process import STOP_SIGNALS, pipes_to_parent, when_parent_goes
+from rtsource.engine.links.control import Control, reason_of
+from rtsource.engine.links.hub import Hub
+from rtsource.lsl.discovery import Resolver
+
+_FAREWELL_S = 1.0
+
+
+def main() -> None:
+    """Run the session that the parent asks for, and tell all who listen how that ended."""
+    control = Control()
+    for number in STOP_SIGNALS:
+        signal.signal(number, lambda number, _: control.stop(reason_of(number)))
+    hub, (_, to_parent) = Hub(control), pipes_to_parent()
+    when_parent_goes(control.lose_parent)
+    with suppress(OSError), to_parent:
+        to_parent.write(hub.address.encode())
+    resolver = None
+    with suppress(RtsourceError):  # raised again below, where the parent can be told
+        resolver = Resolver()  # it finds the streams while the rest loads
+
+    from rtsource.engine.links.messages import PhaseChange, encode
+
+    hub.encode = lambda message: encode(type(message).__name__, message)
+    try:
+        end = PhaseChange("ended", _run(resolver or Resolver(), control, hub))
+    except RtsourceError as error:
+        end = PhaseChange("failed", str(error))
+    except Exception as error:  # noqa: BLE001 - the parent must hear of a bug too
+        with suppress(OSError):
+            traceback.print_exc()
+        end = PhaseChange("failed", f"The engine failed ({error!r}). Please report this.")
+    hub.announce(end)
+    hub.close(_FAREWELL_S)
+    os._exit(0)  # liblsl's threads can hold up an orderly exit, and everything is saved
+
+
+def _run(resolver: Resolver, control: Control, hub: Hub) -> str:
+    from rtsource.engine.links.running import Running, claim
+    from rtsource.engine.own_config import media_file, own_config
+    from rtsource.engine.resumption import Resumption, reopen
+    from rtsource.engine.spec import SessionSpec
+    from rtsource.engine.startup import Startup
+    from rtsource.methods.config import load_config
+    from rtsource.pipeline.warm_up import warm_up
+
+    if "warm_up" in sys.argv:
+        warm_up(load_config())
+    order = control.commands.get().value
+    spec, blinding = SessionSpec.of(**order["spec"]), None
+    out = spec.out.resolve()  # a study has a folder of its own, but the media stay the service's
+    listing = Running(
+        address=hub.address, run=order["run"], folder=out, stream="", out=out, name=spec.name
+    )
+    if spec.resume:
+        with claim(folder := spec.resume.resolve()):
+            session, spec = reopen(folder, spec)
+            if session.record.study:
+                from rtsource.study.visit import resume_visit
+
+                blinding = resume_visit(session)
+            listing = listing.model_copy(update={"name": spec.name})
+            parts = listing, spec, blinding, resolver, control, hub
+            return Resumption(*parts, session=session, is_restart=order["is_restart"]).run()
+    if spec.study:
+        from rtsource.study.join import join_study
+
+        spec, blinding = join_study(spec)
+    spec = replace(spec, config=cast(Any, config := own_config(spec)))
+    if config.feedback.media:
+        media_file(out, config.feedback.media)
+    # A preview shows true features, which beside a sham controller would give the arm away.
+    return Startup(listing, spec, None if spec.preview else blinding, resolver, control, hub).run()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""From an amplifier's chunks to samples on the local clock."""

@@ -1,0 +1,66 @@
+"""From the markers of streams and of the operator to the events of the log."""
+
+from collections.abc import Iterable, Iterator
+
+from rtsource.core.events import Event
+from rtsource.lsl.markers import MarkerListener, Received, TakenUp
+from rtsource.store.format import OTHER_MARKER
+
+_MARKER_CLOCK_S = 5.0
+
+
+class Markers:
+    """Names each stream as it is taken up. Another machine's counts once it has been chosen."""
+
+    def __init__(self, listener: MarkerListener, past: Iterable[Event] = ()) -> None:
+        self._listener, self._counts = listener, dict[str, bool]()
+        for event in past:
+            if event.kind in ("marker_stream", "markers_chosen"):
+                self._counts[event.data["stream"]] = event.data["counts"]
+
+    def take(self, clock_offset: float, next_block: float) -> Iterator[Event]:
+        """Yield what has arrived, given the amplifier's clock and the stamp of the next block."""
+        for item in self._listener.take():
+            if isinstance(item, Received):
+                stamp, counts = _local_stamp(item, clock_offset), self._counts[item.stream]
+                yield marker_event(item.label, item.stream, stamp, next_block, counts=counts)
+            elif item.stream not in self._counts:
+                yield self._take_up(item)
+
+    def choose(self, name: str) -> Event:
+        """Let a stream count, by its name or its ``name@host``."""
+        fitting = [key for key in self._counts if name in (key, key.rpartition("@")[0])]
+        if len(fitting) != 1:
+            known = ", ".join(self._counts) or "none"
+            return Event(
+                "command_refused", f"Name one marker stream, not {name!r}. They are: {known}."
+            )
+        self._counts[stream := fitting[0]] = True
+        text = f"The markers of {stream!r} count, from the start."
+        return Event("markers_chosen", text, {"stream": stream, "counts": True})
+
+    def _take_up(self, stream: TakenUp) -> Event:
+        self._counts[stream.stream] = stream.own
+        text = f"Recording the markers of {stream.stream!r}"
+        text += (
+            f" on {stream.host}."
+            if stream.own
+            else ". They are another machine's, and count only if you choose them."
+        )
+        return Event("marker_stream", text, {"stream": stream.stream, "counts": stream.own})
+
+
+def marker_event(
+    label: str, stream: str, stamp: float, next_block: float, *, counts: bool = True
+) -> Event:
+    """Return a marker's event, for the runner to apply before the block with that stamp."""
+    data = {"label": label, "stream": stream, "stamp": stamp, "ago_s": next_block - stamp}
+    return Event("marker" if counts else OTHER_MARKER, label, data)
+
+
+def _local_stamp(marker: Received, clock_offset: float) -> float:
+    """A marker may be stamped on the LSL clock, on the amplifier's own, or on neither."""
+    for stamp in (marker.stamp, marker.stamp + clock_offset):
+        if abs(stamp - marker.arrival) < _MARKER_CLOCK_S:
+            return float(stamp)
+    return marker.arrival

@@ -1,0 +1,1 @@
+"""How other processes find a running engine, hear from it and command it."""

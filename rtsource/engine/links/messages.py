@@ -1,0 +1,160 @@
+"""What an engine tells those who are linked to it, and how that travels."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any, Literal, TypeAlias, get_args
+
+import numpy as np
+from pydantic import BaseModel, TypeAdapter
+
+from rtsource.core.events import Event
+from rtsource.core.header import Header
+from rtsource.core.problems import Problem
+from rtsource.engine.links.drawables import Signals
+from rtsource.engine.spec import SessionSpec
+from rtsource.io.channels.mapping import ChannelMap
+from rtsource.pipeline.layout import Layout
+from rtsource.protocol.feedback import Feedback, Status
+from rtsource.protocol.settings import OscSettings
+from rtsource.protocol.timeline import Period
+from rtsource.quality.guard.status import ChannelQuality
+
+Phase: TypeAlias = Literal["starting", "running", "stalled", "searching", "ended", "failed"]
+
+
+@dataclass(frozen=True)
+class PhaseChange:
+    """The session's new phase, and why.
+
+    ``stalled`` is a stream that is silent or late, or an engine that is frozen or restarting, and
+    ``searching`` a stream that is lost. The last message is always ``ended`` or ``failed``.
+    """
+
+    phase: Phase
+    text: str = ""
+
+
+@dataclass(frozen=True)
+class Description:
+    """What stays the same throughout a session. It comes before each engine's first tick.
+
+    Attributes
+    ----------
+    run
+        Tells this session or preview from all others.
+    spec
+        Its options, as its study has ruled them.
+    protocol, blocks, trained
+        The config's name, its timeline, and the features that the feedback cannot do without.
+    problems
+        Of the stream, its channels, the config and the models. Only a preview runs with errors.
+    cortex_maps
+        The estimators that have one.
+    folder
+        Where the session is recorded; None for a preview.
+    blinded
+        If so, no message holds a true feature.
+    """
+
+    run: str
+    spec: SessionSpec
+    header: Header
+    channel_map: ChannelMap
+    positions: Mapping[str, tuple[float, ...]] | None
+    protocol: str
+    blocks: tuple[Period, ...]
+    trained: tuple[str, ...]
+    layout: Layout
+    problems: tuple[Problem, ...]
+    cortex_maps: tuple[str, ...]
+    folder: Path | None
+    blinded: bool
+    osc: OscSettings | None = None
+    runs_code: bool = False
+
+
+@dataclass(frozen=True)
+class Tick:
+    """The newest sample of the outlets, those sent while input is absent included.
+
+    Attributes
+    ----------
+    time_s, stamp, sent_s
+        The EEG processed, the outlets' timestamp, and ``time.monotonic()`` at their sending.
+    features
+        In the order of the layout; none in a blinded study, and None while input is absent.
+    artifact
+        Why the trained feature's input is not usable, or ``""``.
+    """
+
+    time_s: float
+    stamp: float
+    sent_s: float
+    feedback: Feedback
+    status: Status
+    features: list[float] | None = None
+    artifact: str = ""
+
+
+@dataclass(frozen=True)
+class Health:
+    """Counts since the start, and the engine's own latency over the last ten seconds.
+
+    The latency runs from receiving a chunk to publishing its feedback.
+    """
+
+    n_samples: int
+    n_gaps: int
+    n_alarms: int
+    latency_median_ms: float | None
+    latency_p99_ms: float | None
+    recording: bool
+
+
+@dataclass(frozen=True)
+class Checkup:
+    """Each channel's quality and the engine's health, five times a second."""
+
+    quality: Mapping[str, ChannelQuality]
+    health: Health
+
+
+@dataclass(frozen=True)
+class NumberedEvent:
+    """An entry of the log, counted from 1. Rewards and chimes are counted by the status instead."""
+
+    number: int
+    event: Event
+
+
+Message: TypeAlias = PhaseChange | Description | Tick | Checkup | NumberedEvent | Signals
+
+_KINDS = {kind.__name__: kind for kind in get_args(Message)}
+
+
+def encode(name: str, value: Any = None, **more: Any) -> bytes:
+    """Return a message or a command as JSON, in which a number may be ``NaN`` or ``Infinity``."""
+    return json.dumps({"name": name, "value": value, **more}, default=_fields).encode()
+
+
+def decode(text: bytes) -> Message:
+    """Return the message that an engine has sent."""
+    fields = json.loads(text)
+    message: Message = _adapter(fields["name"]).validate_python(fields["value"])
+    return message
+
+
+@cache
+def _adapter(name: str) -> TypeAdapter[Any]:
+    return TypeAdapter(_KINDS[name])
+
+
+def _fields(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, Path):
+        return str(value)
+    return dict(value) if isinstance(value, BaseModel | Mapping) else vars(value)

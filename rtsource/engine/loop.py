@@ -1,0 +1,204 @@
+"""The engine's loop. :meth:`Loop.run` and :meth:`Loop._process` are a sample's whole way."""
+
+import logging
+import math
+import time
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+
+from rtsource.core.errors import RtsourceError
+from rtsource.core.events import Event
+from rtsource.core.signal import Samples
+from rtsource.engine.input.connection import Connection
+from rtsource.engine.input.intake import Chunk, Intake, Pull
+from rtsource.engine.input.lateness import Lateness
+from rtsource.engine.input.markers import Markers, marker_event
+from rtsource.engine.input.pauses import Pauses
+from rtsource.engine.links.control import Command, Control
+from rtsource.engine.links.messages import Phase
+from rtsource.engine.output.publisher import Publisher
+from rtsource.engine.output.telemetry import Telemetry
+from rtsource.engine.spec import SessionSpec
+from rtsource.engine.worker import BackgroundWorker
+from rtsource.lsl.clock import STALE_S
+from rtsource.lsl.library import local_clock
+from rtsource.lsl.markers import MAX_LABEL_CHARACTERS
+from rtsource.pipeline.runner import Runner
+
+POLL_S = 0.03
+_STALLED_S = 0.8
+_ORPHAN_PATIENCE_S = 60.0
+_LINGER_S = 0.15  # an outlet that is closed at once loses its last samples
+_STALLED_TEXT = "No timely samples are arriving. Check the amplifier and its connection."
+
+
+@dataclass
+class Loop:
+    """One running session.
+
+    Attributes
+    ----------
+    opening, first_pulls
+        What comes first: events, and in a new session the pulls by which its stream was judged.
+    """
+
+    spec: SessionSpec
+    control: Control
+    connection: Connection
+    markers: Markers
+    intake: Intake
+    runner: Runner
+    worker: BackgroundWorker
+    publisher: Publisher
+    telemetry: Telemetry
+    opening: Sequence[Event]
+    first_pulls: Sequence[Pull] = ()
+
+    def run(self) -> str:
+        """Run to the end, and return why it came. Even a fault ends the outlets and the log."""
+        layout, pulls, now = self.runner.layout, self.first_pulls, local_clock()
+        self._lateness = Lateness(self.intake, layout.sfreq, layout.block_size)
+        self._ends_at = (pulls[0].arrival if pulls else now) + (self.spec.seconds or math.inf)
+        self._arrival, self._stalled = pulls[-1].arrival if pulls else now, False
+        self._stamp = pulls[0].arrival if pulls else self.intake.newest  # of the runner's newest
+        self._pauses, self._goes_on = Pauses(layout.sfreq), not pulls
+        try:
+            reason = self._run()
+        except Exception as error:
+            logging.getLogger(__name__).exception("A stage failed.")
+            reason = f"A stage failed ({error!r}). The session has ended, and is saved up to there."
+            sample = self.runner.sample
+            for event in (Event("failed", reason, alarm=True), Event("end", reason)):
+                self.publisher.event(replace(event, sample=sample), local_clock())
+            raise RtsourceError(f"{reason} Please report this.") from error
+        finally:
+            self.publisher.send_invalid(local_clock())
+            self.telemetry.flush(local_clock(), *self._phase(), recording=True)
+            time.sleep(_LINGER_S)
+            self.publisher.close()
+        return reason
+
+    def _run(self) -> str:
+        intake, reason = self.intake, ""
+        self._take([*self.opening, *(x for pull in self.first_pulls for x in intake.take(pull))])
+        while not reason:
+            reason = self._reason_to_end()  # before the pull, which then takes the last samples
+            pulled = self.connection.pull(POLL_S)
+            if isinstance(pulled, Pull):
+                self._arrival = pulled.arrival
+                self._take(intake.take(pulled))
+            elif pulled:
+                self._change_connection(pulled)
+            self._attend(local_clock())
+        self._take(intake.settle())
+        self._take_commands()
+        for event in (*self.telemetry.latencies.summary(), Event("end", reason)):
+            self._apply(event)
+        return reason
+
+    def _take(self, items: Iterable[Chunk | Event]) -> None:
+        for item in items:
+            if isinstance(item, Event):
+                self._apply(item)
+                continue
+            rest: Chunk | None = item
+            while rest:
+                now, heartbeat = local_clock(), self.publisher.last_heartbeat
+                change, chunk, rest = self._lateness.split(rest, now, heartbeat)
+                if change:
+                    self._apply(change)
+                self._process(self.runner.cut(chunk.rows), chunk, now)
+                if rest:  # a backlog is no freeze
+                    self.telemetry.flush(now, *self._phase(), recording=self.publisher.is_recording)
+
+    def _process(self, blocks: Iterable[Samples], chunk: Chunk | None, judged_at: float) -> None:
+        """All of a chunk's feedback goes out before any of the branches that it can do without."""
+        runner, publisher, first = self.runner, self.publisher, self.runner.n_received
+        fed = {}
+        for block in map(runner.feed, blocks):
+            end = block.row.sample
+            fed[end] = block, chunk.local.item(end - first - 1) if chunk else self._stamp
+        late = runner.late or local_clock() - judged_at > STALE_S  # the process itself stood still
+        for block, _ in fed.values() if late else ():
+            block.late = True
+        publisher.feedback(fed.values(), self._arrival)
+        for block, stamp in fed.values():
+            runner.complete(block)
+            publisher.features(block, stamp)
+        publisher.record(chunk, fed.values())
+        for event in runner.take_events():
+            publisher.event(event, fed[event.sample][1], late=late)
+        self._stamp = chunk.local.item(-1) if chunk else self._stamp
+
+    def _apply(self, event: Event) -> None:
+        if event.kind == "gap":
+            event = self._pauses.shorten(event, self._stamp)
+            if self._goes_on:  # a session that was cut off goes on where it was
+                self._goes_on, event = False, replace(event, data={**event.data, "n_missing": 0})
+            self._process(self.runner.cut_short(), None, self._stamp)
+        self.runner.act(event)
+        for logged in self.runner.take_events():
+            self._pauses.hear(logged, now := local_clock())
+            self.publisher.event(logged, now)
+
+    def _change_connection(self, event: Event) -> None:
+        if event.kind != "namesake":
+            self._take(self.intake.settle())
+        if event.kind == "stream_back":
+            self.intake.reconnect()
+            self.publisher.last_published = local_clock()  # it has not stalled yet
+        self._apply(event)
+
+    def _attend(self, now: float) -> None:
+        publisher = self.publisher
+        publisher.heartbeat(now)
+        patience_s = max(_STALLED_S, 1.5 * self.intake.timing.burst_s)
+        stalled = now - publisher.last_published > patience_s and not self.connection.lost
+        if stalled and not self._stalled:
+            self._take(self.intake.settle())
+            self._apply(Event("stream_stalled", _STALLED_TEXT, alarm=True))
+        self._stalled = stalled
+        self._take_commands()
+        for event in (*publisher.disk_events(), *self.worker.take_events()):
+            self._apply(event)
+        self.telemetry.flush(now, *self._phase(), recording=publisher.is_recording)
+
+    def _phase(self) -> tuple[Phase, str]:
+        if self.connection.lost:
+            return "searching", f"Searching for stream {self.connection.header.name!r}."
+        return ("stalled", _STALLED_TEXT) if self._stalled else ("running", "")
+
+    def _take_commands(self) -> None:
+        for event in self.markers.take(self.intake.offset, self._next_block()):
+            self._apply(event)
+        while not self.control.commands.empty():
+            self._apply(self._command(self.control.commands.get()))
+
+    def _command(self, command: Command) -> Event:
+        name, value, sent_s = command
+        if name == "marker":
+            stamp, label = local_clock() - (time.monotonic() - sent_s), str(value)
+            return marker_event(label[:MAX_LABEL_CHARACTERS], "operator", stamp, self._next_block())
+        if name == "use_markers":
+            return self.markers.choose(str(value))
+        if name == "note":
+            return Event(**value)
+        text = name if value is None else f"{name} {value}"
+        return Event("command", text, {"name": name, "value": value})
+
+    def _next_block(self) -> float:
+        runner = self.runner
+        return self._stamp + (1 - runner.n_received + runner.sample) / runner.layout.sfreq
+
+    def _reason_to_end(self) -> str:
+        now, spec = local_clock(), self.spec
+        if self.control.stopped:
+            return self.control.stopped
+        if self.runner.controller.finished and not spec.preview:
+            return "The protocol is complete."
+        if now >= self._ends_at:
+            return f"The {spec.seconds:g} seconds are over."
+        unattended = spec.preview or now - self._arrival > _ORPHAN_PATIENCE_S
+        if self.control.orphaned and unattended and not self.telemetry.is_watched:
+            return "Both the server and the stream have gone."
+        return ""

@@ -1,0 +1,1 @@
+"""Where the engine's results go: outlets, OSC and the dashboard's pictures."""

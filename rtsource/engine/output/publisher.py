@@ -1,0 +1,102 @@
+"""Where a session's results go: the outlets, the recording and the linked processes."""
+
+from collections.abc import Iterable
+from typing import TypeAlias
+
+from rtsource.core.events import Event
+from rtsource.engine.input.intake import Chunk
+from rtsource.engine.output.outlets import Outlets
+from rtsource.engine.output.telemetry import Telemetry
+from rtsource.engine.record.keeper import Keeper
+from rtsource.engine.record.recorded import record_update
+from rtsource.lsl.library import local_clock
+from rtsource.pipeline.runner import Block
+from rtsource.store.format import OTHER_MARKER
+
+Stamped: TypeAlias = tuple[Block, float]
+
+_HEARTBEAT_AFTER_S = 0.35
+_HEARTBEAT_EVERY_S = 0.025
+
+
+class Publisher:
+    """Passes on all that a runner gives. A preview has neither outlets nor a keeper.
+
+    Attributes
+    ----------
+    last_published, last_heartbeat
+        When a computed row last went out, and when invalid feedback did in its place.
+    """
+
+    def __init__(
+        self, outlets: Outlets | None, keeper: Keeper | None, telemetry: Telemetry
+    ) -> None:
+        self._outlets, self._keeper, self._telemetry = outlets, keeper, telemetry
+        self._writer = keeper.writer if keeper else None
+        self.last_heartbeat = self.last_published = self._last_row = local_clock()
+
+    @property
+    def is_recording(self) -> bool:
+        """Whether the session is being saved."""
+        return self._writer is not None and self._writer.healthy
+
+    def feedback(self, blocks: Iterable[Stamped], arrival: float) -> None:
+        """Publish the feedback of a chunk's blocks in one push, but for those that are late."""
+        if timely := [(block.row.feedback, stamp) for block, stamp in blocks if not block.late]:
+            if self._outlets:
+                self._outlets.send_feedback(timely)
+            self.last_published = self._last_row = local_clock()
+            self._telemetry.latency_s = self.last_published - arrival
+
+    def features(self, block: Block, stamp: float) -> None:
+        """Publish a complete block's features, unless it is late."""
+        if block.late:
+            self.heartbeat(local_clock())
+        elif self._outlets:
+            self._outlets.send_features(block.row.valid, block.row.features, stamp)
+
+    def record(self, chunk: Chunk | None, blocks: Iterable[Stamped]) -> None:
+        """Record input and its complete blocks, and pass those to the linked processes."""
+        if self._writer and chunk:
+            self._writer.add_samples(*chunk)
+        for block, stamp in blocks:
+            if self._writer:
+                record_update(self._writer, block.row, stamp, not block.late)
+            self._telemetry.add_block(block, stamp)
+
+    def event(self, event: Event, stamp: float, *, late: bool = False) -> None:
+        """Pass on an event. A reward that is late is only recorded."""
+        if self._writer:
+            self._writer.add_event(event)
+        self._telemetry.add_event(event)
+        is_withheld = event.kind == OTHER_MARKER or (late and event.kind in ("reward", "chime"))
+        if self._outlets and not is_withheld:
+            self._outlets.send_event(event, event.data.get("stamp", stamp))
+
+    def heartbeat(self, now: float) -> None:
+        """Keep sending invalid feedback while no row goes out."""
+        is_quiet = now - self._last_row > _HEARTBEAT_AFTER_S
+        if is_quiet and now - self.last_heartbeat > _HEARTBEAT_EVERY_S:
+            self.send_invalid(now)
+
+    def send_invalid(self, now: float) -> None:
+        """Publish that nothing is known now."""
+        self.last_heartbeat = now
+        self._telemetry.add_silence(now)
+        if self._outlets:
+            self._outlets.send_heartbeat(now)
+        if self._writer:
+            self._writer.add_heartbeat(now)
+
+    def disk_events(self) -> list[Event]:
+        """Return the recorder's news."""
+        if self._keeper and self._keeper.follow():
+            self._telemetry.move(self._keeper.folder)
+        return self._writer.take_events() if self._writer else []
+
+    def close(self) -> None:
+        """Close the recording, and tell where it is if it had to be rescued."""
+        if self._writer:
+            self._writer.close()
+        for event in self.disk_events():
+            self._telemetry.add_event(event)

@@ -1,0 +1,197 @@
+"""From a spec to a running session: find the stream, look at it, and build the pipeline."""
+
+import gc
+from collections.abc import Mapping
+from contextlib import closing, suppress
+from dataclasses import replace
+
+import numpy as np
+
+from rtsource.core.errors import RtsourceError, StreamError
+from rtsource.core.header import Header
+from rtsource.core.problems import Problem
+from rtsource.devices.board import Board
+from rtsource.engine.assembly import Assembly
+from rtsource.engine.input.connection import Connection, StreamConnection
+from rtsource.engine.input.device import DeviceConnection
+from rtsource.engine.input.intake import Intake, Pull
+from rtsource.engine.input.lateness import START
+from rtsource.engine.input.probe import has_seen_enough, judge_timing
+from rtsource.engine.links.messages import PhaseChange
+from rtsource.engine.links.running import claim
+from rtsource.engine.loop import POLL_S, Loop
+from rtsource.engine.record.recorded import SessionFacts, begin_recording
+from rtsource.engine.resumption import Source
+from rtsource.io.channels.mapping import ChannelMap, map_channels
+from rtsource.io.recording import place_channels
+from rtsource.lsl.inlet import Inlet, StreamLostError
+from rtsource.lsl.library import local_clock
+from rtsource.pipeline.config import Config
+from rtsource.pipeline.marks import marked_channels
+from rtsource.pipeline.plan import Plan, make_plan, read_models
+from rtsource.pipeline.runner import Runner
+from rtsource.pipeline.warm_up import dry_run
+from rtsource.store.writer import SessionWriter
+
+_SILENT_S = 2.0
+
+
+class Startup(Assembly):
+    """The slow steps come before subscribing, so that the session begins on fresh samples."""
+
+    def prepare(self) -> Loop:
+        spec = self.spec
+        self._config, self._models = spec.load_config(), read_models(spec.models)
+        early = {} if spec.device else self._plan_meanwhile()
+        sender = Board(spec.device, spec.address) if spec.device else self._connect()
+        header = sender.header
+        self._by_name = isinstance(sender, Inlet) and sender.summary.name == spec.stream
+        remarks = sender.problems if isinstance(sender, Board) and not spec.labels else []
+        markers = self.listen_for_markers(header, self._config)
+        remarks += self._outlet_namesakes()
+        draft = self._draft(header, early.get(header))
+        gc.collect()
+        connection = self.stack.enter_context(closing(self._subscribe(sender)))
+        pulls = self._probe(connection)
+
+        first_rows = np.concatenate([pull.rows for pull in pulls])
+        channel_map = map_channels(header, spec.overrides, first_rows)
+        _refuse(header, channel_map.errors)
+        timing, doubts = judge_timing(pulls, channel_map, rate_was_given=spec.sfreq is not None)
+        plan = self._final_plan(header, channel_map, doubts, draft)
+        runner = self._runner(plan)
+        self.worker.wait_until_ready()
+        self.open_outlets(header, self._config, runner.layout, by_name=self._by_name)
+        self.control.began = True
+        writer = None if spec.preview else self._record(header, runner)
+        problems = dict.fromkeys((*plan.problems, *plan.channel_map.problems, *remarks))
+        outputs = self.outputs(header, runner, writer, [*problems])
+        intake = Intake(channel_map.sfreq, timing, marked_channels(channel_map))
+        source = Source(
+            device=spec.device, timing=timing, ends_at_s=spec.seconds, sender=dict(connection.facts)
+        )
+        parts = self.control, connection, markers, intake, runner, self.worker, *outputs
+        return Loop(spec, *parts, [replace(START, data={**START.data, **dict(source)})], pulls)
+
+    def _subscribe(self, sender: Inlet | Board) -> Connection:
+        if isinstance(sender, Inlet):
+            uid, by_name = sender.summary.uid, self._by_name
+            return StreamConnection(self.resolver, sender.header, sender, uid=uid, by_name=by_name)
+        self._announce(f"Connecting to the device {sender.header.name}.")
+        sender.open()
+        return DeviceConnection(sender, is_open=True)
+
+    def _record(self, header: Header, runner: Runner) -> SessionWriter:
+        spec = self.spec
+        facts = SessionFacts(header, spec.overrides, spec.models, spec.participant, spec.name)
+        folder, writer = begin_recording(spec.out.absolute(), runner, facts, self.blinding)
+        self.hold.enter_context(claim(folder))
+        return writer
+
+    def _plan_meanwhile(self) -> dict[Header, Plan]:
+        """Plan for the stream in reach, in the second that a namesake of it has to answer."""
+        with suppress(RtsourceError):
+            for found in self.resolver.matching(self.spec.stream)[:1]:
+                header = Inlet(found).header
+                if not (channel_map := map_channels(header, self.spec.overrides)).errors:
+                    return {header: self._plan(header, channel_map)}
+        return {}
+
+    def _connect(self) -> Inlet:
+        spec = self.spec
+        self._announce(f"Looking for stream {spec.stream!r}.")
+        deadline = local_clock() + spec.wait_s
+        while True:
+            found = self.resolver.find(spec.stream, spec.wait_s)
+            try:
+                return Inlet(found)
+            except StreamLostError:  # it died after answering, and may be starting again
+                if local_clock() > deadline:
+                    raise
+
+    def _outlet_namesakes(self) -> list[Problem]:
+        name = f"{self.spec.name}-feedback"
+        hosts = [s.summary.host for s in self.resolver.streams() if s.summary.name == name]
+        text = "The outlet {!r} exists already, on {}, so a client may pick either. Use `name=`."
+        return [Problem(severity="warning", text=text.format(name, host)) for host in hosts]
+
+    def _draft(self, header: Header, early: Plan | None) -> Plan | None:
+        """Plan from the header alone. Mistakes that the samples might cure can wait for them."""
+        channel_map = map_channels(header, self.spec.overrides)
+        if header.sample_format == "string" or channel_map.sfreq <= 0:
+            _refuse(header, channel_map.errors)
+        self._announce("Preparing the estimators.")
+        with suppress(RtsourceError):
+            if not channel_map.errors:
+                plan = (early or self._plan(header, channel_map)).checked()
+                # The worker loads the stages' work during the dry run.
+                layout = Runner(plan, self.worker).layout
+                self.open_outlets(header, self._config, layout, by_name=self._by_name)
+                dry_run(plan)
+                self.worker.wait_until_ready()
+                return plan
+        return None
+
+    def _probe(self, connection: Connection) -> list[Pull]:
+        spec, name = self.spec, connection.header.name
+        sfreq = spec.sfreq or connection.header.sfreq
+        pulls: list[Pull] = []
+        began, last_heartbeat, said = local_clock(), 0.0, False
+        while not has_seen_enough(pulls, sfreq, now := local_clock()):
+            if isinstance(pull := connection.pull(POLL_S), Pull):
+                pulls.append(pull)
+            if self.outlets and now - last_heartbeat > POLL_S:
+                self.outlets.send_heartbeat(last_heartbeat := local_clock())
+            if not pulls and now - began > (spec.seconds or np.inf):
+                raise StreamError(
+                    f"Stream {name!r} sent no samples in {spec.seconds:g} s. "
+                    "Start the acquisition in the amplifier's program."
+                )
+            if not pulls and not said and now - began > _SILENT_S:
+                said = True
+                self._announce(f"Stream {name!r} is silent. Waiting for its first samples.")
+        return pulls
+
+    def _final_plan(
+        self, header: Header, channel_map: ChannelMap, remarks: list[Problem], draft: Plan | None
+    ) -> Plan:
+        errors = [problem.text for problem in remarks if problem.severity == "error"]
+        if not self.spec.preview:
+            _refuse(header, errors)
+        channel_map = channel_map.model_copy(update={"problems": (*channel_map.problems, *remarks)})
+        same_cap = ("names", "kinds", "needs_reference")
+        if draft and all(
+            getattr(draft.channel_map, k) == getattr(channel_map, k) for k in same_cap
+        ):
+            return replace(draft, channel_map=self._placed(channel_map)[0])
+        plan = self._plan(header, channel_map)
+        if not (plan.errors and self.spec.preview):
+            dry_run(plan.checked())
+        return plan
+
+    def _plan(self, header: Header, channel_map: ChannelMap) -> Plan:
+        channel_map, positions = self._placed(channel_map)
+        return make_plan(header.name, channel_map, positions, self._config, self._models)
+
+    def _placed(self, channel_map: ChannelMap) -> tuple[ChannelMap, Mapping | None]:
+        if (montage := self.spec.overrides.montage) is None:
+            return channel_map, None
+        positions, remarks = place_channels(channel_map.eeg_channels, montage)
+        problems = (*channel_map.problems, *remarks)
+        return channel_map.model_copy(update={"problems": problems}), positions
+
+    def _runner(self, plan: Plan) -> Runner:
+        if plan.errors:  # a preview still shows the signal, through the plainest pipeline
+            plain = make_plan(plan.cap.name, plan.channel_map, plan.cap.positions, Config(), {})
+            return Runner(plain.checked(), self.worker)
+        blinding = self.blinding
+        return Runner(plan, self.worker, blinding.make_controller if blinding else None)
+
+    def _announce(self, text: str) -> None:
+        self.hub.announce(PhaseChange("starting", text))
+        self.hub.flush()
+
+
+def _refuse(header: Header, errors: list[str]) -> None:
+    if errors:
+        raise StreamError(f"Stream {header.name!r} cannot be used. {' '.join(errors)}")

@@ -1,0 +1,44 @@
+"""The report of whatever a path holds."""
+
+from pathlib import Path
+from zipfile import is_zipfile
+
+from rtsource.core.errors import DataError
+from rtsource.core.progress import Progress, no_progress
+from rtsource.io.model_file import ModelFile, read_model
+from rtsource.methods.registry import method_of_model
+from rtsource.report.page import Page
+from rtsource.results.pages.page import session_report
+from rtsource.results.pages.person import person_report
+from rtsource.store.reader import is_session, list_sessions, read_session
+from rtsource.study.ledger.design import is_study
+from rtsource.study.report.page import study_report
+from rtsource.study.study import Study
+
+
+def report_of(
+    path: str | Path, *more: Path, participant: str | None = None, progress: Progress = no_progress
+) -> Page:
+    """Return the report of a session, of one person's sessions, of a study or of a model."""
+    path = Path(path)
+    if more or participant is not None or (list_sessions(path) and not is_session(path)):
+        return person_report([path, *more], participant, progress)
+    if is_study(path):
+        return study_report(Study(path), progress)
+    if path.is_dir():
+        return session_report(read_session(path))
+    if not (is_zipfile(path) or (path.is_file() and path.suffix == ".npz")):
+        raise DataError(
+            f"{path} is not a session, a study or a model. Give a folder that rtsource recorded, "
+            "or a file that it trained."
+        )
+    return model_report(read_model(path))
+
+
+def model_report(model: ModelFile) -> Page:
+    """Return its method's page, under its caveat."""
+    method = method_of_model(model.manifest.kind)
+    page = method.report(model)
+    if caveat := method.caveat(model.manifest):
+        page.warning(caveat, on_top=True)
+    return page

@@ -1,0 +1,194 @@
+"""A session's results, block by block."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from rtsource.core.signal import Floats
+from rtsource.protocol.formula import Formula
+from rtsource.protocol.settings import SCORED_KINDS
+from rtsource.protocol.timeline import Period
+from rtsource.results.trace import Span, Trace
+
+N_PARTS = 5
+"""A lone feedback block is cut into this many, to show learning within it."""
+
+_SIGNS = {"up": 1, "down": -1}
+
+
+class MeanAndSd(NamedTuple):
+    """A feature's mean and standard deviation over clean data; NaN if there is none."""
+
+    mean: float = math.nan
+    sd: float = math.nan
+
+    def change_from(self, reference: "MeanAndSd") -> float:
+        """Return the difference of the means, over the pooled standard deviation."""
+        pooled = math.sqrt((self.sd**2 + reference.sd**2) / 2)
+        return (self.mean - reference.mean) / pooled if pooled > 0 else math.nan
+
+
+@dataclass(frozen=True)
+class Segment:
+    """One block, or one part of a lone feedback block.
+
+    Attributes
+    ----------
+    duration_s, clean
+        The time outside pauses, and the share of it with clean input.
+    value, rewarded, rewards
+        Of the feedback as it was shown: its mean, the share of its time with a reward, and the
+        number of rewards. None is known while they are sealed.
+    trained, direction
+        What the block trains. One that trains nothing has those of the protocol's first trial.
+    feature, reference
+        The participant's own trained feature, here and in the latest baseline; with no baseline,
+        in its first feedback segment. A trial that counts from the moments before it has its
+        change from those, and a reference of no change.
+    success
+        The difference of those two, in pooled standard deviations and in the block's direction.
+    """
+
+    name: str
+    kind: str
+    rows: slice
+    start_s: float
+    duration_s: float
+    clean: float
+    value: float
+    rewarded: float
+    rewards: int | None
+    trained: str
+    direction: str
+    feature: MeanAndSd
+    reference: MeanAndSd
+    success: float
+
+    def change_from(self, reference: MeanAndSd) -> float:
+        """Return its distance from a reference, scaled and signed as its success is."""
+        return _SIGNS[self.direction] * self.feature.change_from(reference)
+
+
+def own_feature(trace: Trace) -> Floats:
+    """Return what each block trains at each clean update; NaN elsewhere, and if it is sealed."""
+    return _as_scored(trace, _all_trained(trace))
+
+
+def measure_segments(trace: Trace) -> list[Segment]:
+    """Return the segments in order. A baseline that had to start again is left out."""
+    courses, usual = _all_trained(trace), trace.protocol.feedback
+    feature, onsets = _as_scored(trace, courses), np.diff(trace.columns["reward"], prepend=0) > 0
+    references: dict[str, MeanAndSd] = {}
+    segments = []
+    for span in _cut(trace):
+        rows, period = span.rows, _period(trace, span)
+        label, is_scored = _label(trace, period), span.kind in SCORED_KINDS
+        is_change = is_scored and bool(period.against_s)
+        if span.kind == "baseline":
+            references = {name: _moments(course[rows]) for name, course in courses.items()}
+        elif (
+            span.kind == "feedback"
+            and not is_change
+            and math.isnan(references.get(label, MeanAndSd()).sd)
+        ):
+            references[label], is_scored = _moments(feature[rows]), False
+        reference = references.get(label, MeanAndSd())
+        if is_change:
+            reference = MeanAndSd(0.0, (references.get(label) or _moments(courses[label])).sd)
+        shown, running = trace.columns["valid"][rows] > 0, trace.running[rows]
+        segment = Segment(
+            name=span.name,
+            kind=span.kind,
+            rows=rows,
+            start_s=float(trace.time_s[rows.start] - trace.step_s[rows.start]),
+            duration_s=float(trace.step_s[rows] @ running),
+            clean=mean(trace.clean[rows][running]),
+            value=mean(trace.columns["value"][rows][shown]),
+            rewarded=mean(trace.columns["reward"][rows][shown]),
+            rewards=None
+            if np.isnan(trace.columns["reward"][rows]).any()
+            else int(onsets[rows].sum()),
+            trained=f"change in {label}" if is_change else label,
+            direction=period.direction or usual.direction,
+            feature=_moments(feature[rows]),
+            reference=reference,
+            success=math.nan,
+        )
+        success = segment.change_from(reference) if is_scored else math.nan
+        segments.append(replace(segment, success=success))
+    return segments
+
+
+def slope(values: Sequence[float]) -> float:
+    """Return the least-squares change for each step, over the values that are finite."""
+    steps = np.flatnonzero(np.isfinite(values))
+    return float(np.polyfit(steps, np.take(values, steps), 1)[0]) if len(steps) > 1 else math.nan
+
+
+def mean(values: np.ndarray | list[float]) -> float:
+    """Return the mean of the finite values, or NaN if there are none."""
+    finite = np.asarray(values, float)[np.isfinite(values)]
+    return float(finite.mean()) if len(finite) else math.nan
+
+
+def _moments(values: Floats) -> MeanAndSd:
+    finite = values[np.isfinite(values)]
+    return MeanAndSd(float(finite.mean()), float(finite.std())) if len(finite) > 1 else MeanAndSd()
+
+
+def _cut(trace: Trace) -> Iterator[Span]:
+    feedback = [period for period in trace.protocol.periods if period.kind == "feedback"]
+    is_lone = len(feedback) <= 1 and not any(period.against_s for period in feedback)
+    for span in trace.spans:
+        if span.kind == "feedback" and is_lone:
+            edges = np.linspace(span.rows.start, span.rows.stop, N_PARTS + 1).astype(int).tolist()
+            for part, (start, stop) in enumerate(pairwise(edges), 1):
+                if stop > start:
+                    name = f"{span.name} {part}/{N_PARTS}"
+                    yield Span(span.index, span.kind, name, slice(start, stop))
+        elif not span.abandoned:
+            yield span
+
+
+def _period(trace: Trace, span: Span) -> Period:
+    protocol = trace.protocol
+    is_own = span.kind in SCORED_KINDS and protocol.periods
+    return protocol.periods[span.index] if is_own else protocol.scored[0]
+
+
+def _label(trace: Trace, period: Period) -> str:
+    return Formula(period.feature or trace.protocol.feedback.feature).label
+
+
+def _all_trained(trace: Trace) -> dict[str, Floats]:
+    """Return the whole course of each quantity that any block trains, by its label."""
+    usual, courses = trace.protocol.feedback, {}
+    clean = {name: np.where(trace.clean, column, np.nan) for name, column in trace.features.items()}
+    for formula in (Formula(period.feature or usual.feature) for period in trace.protocol.scored):
+        course = courses[formula.label] = np.full(len(trace.time_s), np.nan)
+        for span in trace.spans if set(formula.inputs) <= set(clean) else ():
+            columns = {name: clean[name][span.rows] for name in formula.inputs}
+            if usual.standardize and span.kind == "baseline":
+                formula.standardize(columns)
+            course[span.rows] = formula.series(columns)
+    return courses
+
+
+def _as_scored(trace: Trace, courses: dict[str, Floats]) -> Floats:
+    feature, before = np.full(len(trace.time_s), np.nan), slice(0, 0)
+    for span in trace.spans:
+        period = _period(trace, span)
+        course = courses[_label(trace, period)]
+        feature[span.rows] = course[span.rows]
+        if period.against_s and span.kind in SCORED_KINDS:
+            n_wanted = round(period.against_s / trace.step_s.max())
+            last = course[before][np.isfinite(course[before])][-n_wanted:]
+            feature[span.rows] -= mean(last) if 2 * len(last) >= n_wanted else math.nan
+        if span.missing_s > trace.step_s[span.rows].sum():  # the little that is left is no measure
+            feature[span.rows] = np.nan
+        before = span.rows
+    return feature

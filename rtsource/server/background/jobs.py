@@ -1,0 +1,127 @@
+"""Long work, each piece in a child process, so that it delays neither feedback nor the pages."""
+
+import secrets
+import shutil
+import tempfile
+import threading
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Literal, TypeAlias
+
+from rtsource.core.process import Child, JobPipe
+from rtsource.core.progress import Progress
+from rtsource.core.settings import Reply
+from rtsource.server.errors import ConflictError, NotFoundError
+
+MAX_RUNNING = 4
+MAX_KEPT = 30
+
+Task: TypeAlias = Callable[[Path, Progress], None]
+"""Takes the job's folder. It is pickled, so it is a module's function or a ``partial`` of one."""
+Status: TypeAlias = Literal["running", "done", "failed", "cancelled"]
+JobKind: TypeAlias = Literal["training", "export", "report"]
+
+
+class JobState(Reply):
+    """A piece of long work."""
+
+    id: str
+    kind: JobKind
+    title: str
+    status: Status = "running"
+    text: str = "Starting"
+    """What it is doing, or why it failed."""
+    done: float = 0.0
+    """The fraction of that which is done."""
+    warnings: list[str] = []
+
+
+class Job:
+    """One child process. ``folder`` is its own, for what is not kept in the library."""
+
+    def __init__(self, state: JobState, task: Task, folder: Path) -> None:
+        self.state, self.folder = state, folder
+        self._over = threading.Event()
+        self._cancelled = False
+        self._child = Child("rtsource.server.background.worker")
+        self._pipe = JobPipe(self._child.incoming, self._child.outgoing)
+        self._pipe.send(partial(task, folder))
+        threading.Thread(target=self._listen, name=f"job {state.id}", daemon=True).start()
+
+    def wait(self) -> None:
+        """Return once the process has ended."""
+        self._over.wait()
+
+    def cancel(self) -> None:
+        """End the work, if it is still going on."""
+        self._cancelled = True
+        self._child.process.kill()
+        self.wait()
+
+    def _listen(self) -> None:
+        state = self.state
+        status: Status | None = None
+        for message in self._pipe:
+            match message:
+                case ("progress", text, done):
+                    state.text, state.done = text, done
+                case ("warning", text):
+                    state.warnings.append(text)
+                case (status, text):
+                    state.text = text
+        exit_status = self._child.end(None)
+        if status == "done":
+            state.done = 1.0
+        elif status is None and self._cancelled:
+            status, state.text = "cancelled", ""
+        elif status is None:
+            state.text = f"Its process died with status {exit_status}, perhaps for lack of memory."
+        state.status = status or "failed"
+        self._over.set()
+
+
+class Jobs:
+    """The latest jobs, oldest first."""
+
+    def __init__(self) -> None:
+        self._jobs: dict[str, Job] = {}
+        self._changing = threading.Lock()
+
+    def states(self) -> list[JobState]:
+        """Return the state of each."""
+        return [job.state for job in list(self._jobs.values())]
+
+    def __getitem__(self, job_id: str) -> Job:
+        if job := self._jobs.get(job_id):
+            return job
+        raise NotFoundError(f"There is no job {job_id!r}. Only the last {MAX_KEPT} are kept.")
+
+    def start(self, kind: JobKind, title: str, task: Task) -> Job:
+        """Start a task at once."""
+        with self._changing:
+            running = [state for state in self.states() if state.status == "running"]
+            if any(state.title == title and kind == "training" for state in running):
+                raise ConflictError(f"{title} is running already. Wait for it, or cancel it.")
+            if same := [state for state in running if (state.title, kind) == (title, "export")]:
+                return self._jobs[same[0].id]
+            if len(running) >= MAX_RUNNING:
+                raise ConflictError(f"{MAX_RUNNING} jobs are running. Wait for one, or cancel it.")
+            ended = [state.id for state in self.states() if state.status != "running"]
+            if len(self._jobs) >= MAX_KEPT:
+                self._forget(ended[0])
+            state = JobState(id=secrets.token_hex(6), kind=kind, title=title)
+            folder = Path(tempfile.mkdtemp(prefix="rtsource-job-"))
+            job = self._jobs[state.id] = Job(state, task, folder)
+            return job
+
+    def close(self) -> None:
+        """Cancel every job, and delete their folders."""
+        with self._changing:
+            for job_id in list(self._jobs):
+                self._forget(job_id)
+
+    def _forget(self, job_id: str) -> None:
+        job = self._jobs.pop(job_id)
+        job.cancel()
+        shutil.rmtree(job.folder, ignore_errors=True)

@@ -1,0 +1,44 @@
+"""The work of the jobs. It runs in their processes, so its heavy imports are inside it."""
+
+import shutil
+from collections.abc import Mapping
+from pathlib import Path
+
+from rtsource.core.files import staging
+from rtsource.core.progress import Progress
+from rtsource.interface.training import TrainingRequest
+
+REPORT_FILE, EXPORT_NAME_FILE = "report.html", "name.txt"
+
+
+def train(
+    job: TrainingRequest, sessions: Mapping[str, Path], out: Path, folder: Path, progress: Progress
+) -> None:
+    """Fit a model to sessions."""
+    job.train(sessions, folder, progress).save(out)
+
+
+def export(session: Path, format: str, out: Path, folder: Path, progress: Progress) -> None:
+    """Write ``out`` with the format's ending, or with ``-FORMAT.zip`` if that is several files."""
+    from rtsource.store.exporting import export_session
+
+    parts = folder / "parts"
+    export_session(
+        session, parts / (out.name + f".{format}" * (format != "bids")), format, progress
+    )
+    written, *others = parts.iterdir()
+    with staging(out.parent) as draft:
+        if written.is_file() and not others:
+            made = str(shutil.move(written, draft / written.name))
+        else:
+            progress("Packing", 1.0)
+            made = shutil.make_archive(str(draft / f"{out.name}-{format}"), "zip", parts)
+    shutil.rmtree(parts)
+    (folder / EXPORT_NAME_FILE).write_text(Path(made).name, encoding="utf-8")
+
+
+def report(path: Path, participant: str | None, folder: Path, progress: Progress) -> None:
+    """Write the report of a session, a person, a model or a study."""
+    from rtsource.reporting import report_of
+
+    report_of(path, participant=participant, progress=progress).save(folder / REPORT_FILE)

@@ -1,0 +1,31 @@
+"""The run key, which is kept in the operator's account and never in the study's folder."""
+
+import os
+from pathlib import Path
+
+from platformdirs import user_data_path
+
+from rtsource.core.errors import DataError
+from rtsource.store.sealing import StudyKey, read_secret, write_secret
+
+_RUN_KEY = "rtsource-run-key-1"
+
+
+def store_run_key(key: StudyKey) -> None:
+    """Let this account run the study's sessions."""
+    write_secret(_run_key_path(key.public_key), _RUN_KEY, key.run_key)
+
+
+def load_run_key(public_key: str) -> bytes:
+    """Return the run key that this account holds for a study."""
+    if not _run_key_path(public_key).is_file():
+        raise DataError(
+            "This account cannot run the study's sessions, as it was made elsewhere. Ask the "
+            "key's holder to run 'rtsource study authorize' here."
+        )
+    return read_secret(_run_key_path(public_key), _RUN_KEY)
+
+
+def _run_key_path(public_key: str) -> Path:
+    folder = os.environ.get("RTSOURCE_KEYS") or user_data_path("rtsource") / "keys"
+    return Path(folder) / f"{public_key[:32]}.key"

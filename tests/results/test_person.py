@@ -1,0 +1,60 @@
+"""What goes from one of a person's sessions to the next, and the report over them."""
+
+import numpy as np
+import pytest
+
+from rtsource.core.errors import ConfigError
+from rtsource.engine.own_config import own_config
+from rtsource.engine.record.recorded import OfflineSession, SessionFacts
+from rtsource.engine.spec import SessionSpec
+from rtsource.pipeline.jobs import InlineWorker
+from rtsource.pipeline.plan import make_plan
+from rtsource.pipeline.runner import Runner
+from tests.commands import refusal, result
+from tests.signals import base, recording
+
+BLOCKS = [{"kind": "baseline", "duration_s": 8}, {"kind": "feedback", "duration_s": 6, "repeat": 2}]
+PLAIN = {"bands": {"window_s": 1}, "feedback": {"feature": "alpha"}, "blocks": BLOCKS}
+PEAK = {"personal": {"iaf": {"fit": "peak", "block": "baseline", "band_hz": [7, 13]}}}
+
+
+def hold(out, participant, gain=1.0, config=PLAIN, **options):
+    spec = SessionSpec("-", config=config, participant=participant, **options)
+    source = recording(eeg := base(21))
+    eeg[2000:] *= gain
+    plan = make_plan("test", source.channel_map, None, own_config(spec), {}).checked()
+    facts = SessionFacts(source.header, participant=participant)
+    session = OfflineSession(out, Runner(plan, InlineWorker()), facts)
+    session.push(eeg, np.arange(len(eeg)) / 250)
+    session.close()
+    return session
+
+
+def test_the_report_finds_learning_between_one_persons_sessions(tmp_path):
+    for participant, gain in [("A", 1.0), ("B", 0.8), ("A", 1.1), ("A", 1.2)]:
+        hold(tmp_path / "all", participant, gain)
+    command = "report", tmp_path / "all", "--out", tmp_path / "a.html", "--tables", tmp_path
+    assert "A, B" in refusal(*command)
+    found = result(*command, "--participant", "A")
+    gains = [row["gain"] for row in found["sessions"]]
+    assert -0.5 < gains[0] < gains[1] < gains[2]
+    assert found["slope_between"] == pytest.approx((gains[2] - gains[0]) / 2)
+    assert len((tmp_path / "blocks.csv").read_text().splitlines()) == 1 + 3 * 3
+
+
+def test_no_gain_is_taken_across_a_change_of_electrodes(tmp_path):
+    folders = [hold(tmp_path, "A", channels=(name,)).folder for name in ("O1", "Pz")]
+    found = result("report", *folders, "--out", tmp_path / "a.html")
+    assert [row["setup"] for row in found["sessions"]] == [1, 2]
+    assert found["slope_between"] is None
+
+
+def test_values_and_thresholds_are_carried_to_the_same_person_alone(tmp_path):
+    first = hold(tmp_path, "A", config=PLAIN | PEAK)
+    assert first.runner.personal.values == {"iaf": pytest.approx(10, abs=0.1)}
+    second = hold(tmp_path, "A", 2.0, PLAIN | PEAK, carry=first.folder)
+    assert second.runner.controller.thresholds() == first.runner.controller.thresholds()
+    replayed = result("replay", second.folder, "--verify")
+    assert replayed["personal"] == first.runner.personal.values
+    with pytest.raises(ConfigError, match="session of A"):
+        hold(tmp_path, "B", config=PLAIN | PEAK, carry=first.folder)
