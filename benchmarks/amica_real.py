@@ -47,7 +47,8 @@ def auc(run, times_s, values):
 
 def band_powers(run):
     """Return the middles of 2 s windows, and each electrode's log power in three bands."""
-    volts, n = run.volts(), round(2 * run.sfreq)
+    volts = run.volts()
+    n = round(2 * run.sfreq)
     volts, starts = (
         volts - volts.mean(axis=1, keepdims=True),
         np.arange(0, len(volts) - 2 * n, n // 4),
@@ -84,9 +85,13 @@ def made_up(trials, rng):
 
 
 def main():
-    found, scores, designs, facts = {}, {}, {}, []
+    found = {}
+    scores = {}
+    designs = {}
+    facts = []
     for person, files in people.runs("motor").items():
-        runs, began = [read_recording(harness.data_folder() / f) for f in files[:2]], time.time()
+        runs = [read_recording(harness.data_folder() / f) for f in files[:2]]
+        began = time.time()
         model = train_amica(runs[:1], AmicaTraining(models=2))
         details = model.manifest.details
         facts.append((details["components"], any(details["follows"]), time.time() - began))

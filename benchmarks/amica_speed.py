@@ -85,7 +85,8 @@ def command_s(*arguments):
     with tempfile.TemporaryDirectory() as folder:
         command = [sys.executable, "-m", "rtsource", "train", "amica", *map(str, arguments)]
         command += ["--out", str(Path(folder) / "model.npz"), "--json"]
-        began, cpu_before = time.perf_counter(), os.times().children_user
+        began = time.perf_counter()
+        cpu_before = os.times().children_user
         printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
         cpu_s = os.times().children_user - cpu_before
         return time.perf_counter() - began, json.loads(printed) | {"cpu": f"{cpu_s:.1f} s of CPU"}
@@ -115,7 +116,8 @@ def tracker_block():
     signal = Signal(500.0, tuple(f"E{i}" for i in range(64)))
     block = np.random.default_rng(0).normal(scale=1e-5, size=(10, 64))
     for n_terms in (1, 3):
-        tracker, times = Tracker(signal, random_model(64, 20, n_terms), TrackerSettings()), []
+        tracker = Tracker(signal, random_model(64, 20, n_terms), TrackerSettings())
+        times = []
         for _ in range(2000):
             began = time.perf_counter()
             tracker.process(block)
@@ -129,7 +131,8 @@ def paper_size():
     """The whole trainer, on a recording that is made up as it is read."""
     import resource
 
-    truth, rng = random_model(128, 20).mixture, np.random.default_rng(0)
+    truth = random_model(128, 20).mixture
+    rng = np.random.default_rng(0)
     states = states_of_10_s(1_380_000, 20)
     signal = Signal(SFREQ, tuple(f"E{i}" for i in range(128)))
     like = Recording.from_volts(signal, np.zeros((1, 128)))

@@ -72,7 +72,8 @@ class Person:
     def track(self, run, bad, settings):
         """Return the tracker's output behind the artifact gate, as in a session."""
         signal, pieces = model_input(self.model, run)
-        tracker, n_blocks = Tracker(signal, from_model_file(self.model), settings), 800
+        tracker = Tracker(signal, from_model_file(self.model), settings)
+        n_blocks = 800
         blocks = np.array_split(np.concatenate(list(pieces)), n_blocks)
         steps = self.model.manifest.preprocessing
         closed = find_artifacts(run, [Support(steps.channels).behind(steps)], Screening())
@@ -95,8 +96,10 @@ def interpolation(known, wanted):
 
 def with_bad_channels(person):
     signal = person.runs[0].signal
-    places, bad = template_electrodes(signal.channels), signal.columns(BAD)
-    good, matrix = np.delete(np.arange(len(places)), bad), np.eye(len(places))
+    places = template_electrodes(signal.channels)
+    bad = signal.columns(BAD)
+    good = np.delete(np.arange(len(places)), bad)
+    matrix = np.eye(len(places))
     matrix[bad] = 0
     matrix[np.ix_(bad, good)] = interpolation(places[good], places[bad])
     return person.through(matrix)

@@ -12,7 +12,8 @@ _LASTS_S = {"brief": 0.7, "repeated": 0.5, "held": SPAN_S[1] - SPAN_S[0]}
 
 def artifact(raw, kind, size_uv, pace, electrode, seed=0):
     """Return ``(n_samples, n_channels)`` volts, which are 0 outside :data:`SPAN_S`."""
-    rng, sfreq = np.random.default_rng(seed), raw.info["sfreq"]
+    rng = np.random.default_rng(seed)
+    sfreq = raw.info["sfreq"]
     onsets = np.arange(SPAN_S[0], SPAN_S[1] - 1, min(_EVERY_S[pace], 1e6))
     ages = raw.times[:, None] - onsets - rng.uniform(0, 0.3, len(onsets)) * (pace != "held")
     places = np.array([standard_positions()[name] for name in raw.ch_names])

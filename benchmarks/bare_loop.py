@@ -16,7 +16,8 @@ outlet = pylsl.StreamOutlet(pylsl.StreamInfo(sys.argv[2], "Feedback", 1, 0, "dou
 window = np.zeros((round(2 * info.nominal_srate()), len(columns)))
 taper = np.hanning(len(window))[:, None]
 hz = np.fft.rfftfreq(len(window), 1 / info.nominal_srate())
-theta, alpha = (hz >= 4) & (hz <= 7), (hz >= 8) & (hz <= 13)
+theta = (hz >= 4) & (hz <= 7)
+alpha = (hz >= 8) & (hz <= 13)
 while True:
     rows, stamps = inlet.pull_chunk(0.1, min_samples=1, as_numpy=True)
     if len(stamps):

@@ -36,12 +36,15 @@ STALE_S = 0.5
 
 class Day:
     def __init__(self, rig):
-        self.rig, self.kills, self.times = rig, [], defaultdict(list)
+        self.rig = rig
+        self.kills = []
+        self.times = defaultdict(list)
         eeg = base(3600)
         samples = np.column_stack([eeg, np.zeros(len(eeg)), np.arange(len(eeg))])
         self.amplifier = rig.amplifier(samples, labels=(*LABELS, "AUX", "Counter"))
         self.serve()
-        self.ages_s, self.last_valid = [], 0.0
+        self.ages_s = []
+        self.last_valid = 0.0
         threading.Thread(target=self.listen, daemon=True).start()
 
     def serve(self):
@@ -81,7 +84,8 @@ class Day:
 
     def suffer(self, fault):
         before = self.state()
-        engine, began = psutil.Process(before["engine_pid"]), pylsl.local_clock()
+        engine = psutil.Process(before["engine_pid"])
+        began = pylsl.local_clock()
 
         def alarm():
             count = before["health"]["n_alarms"]
@@ -115,9 +119,13 @@ class Day:
         time.sleep(0.3)
 
     def judge(self):
-        strangers, lost_s, n_sessions, problems = 0, [], 0, []
+        strangers = 0
+        lost_s = []
+        n_sessions = 0
+        problems = []
         for folder in (f for place in self.places() for f in list_sessions(place)):
-            session, n_sessions = read_session(folder), n_sessions + 1
+            session = read_session(folder)
+            n_sessions = n_sessions + 1
             person, numbers = session.read(0, session.n_samples)[:, -2:].T
             own = int(session.record.participant[1:])
             strangers += int((person != own).sum())

@@ -48,7 +48,8 @@ def percent(shares):
 
 def guard_and_gate(signal):
     """Return the work on one block, for the supports of the default config."""
-    guard, channels = ChannelGuard(signal), signal.channels
+    guard = ChannelGuard(signal)
+    channels = signal.channels
     supports = [Support(channels[-3:], band_hz) for band_hz in ((4, 7), (8, 13))]
     supports.append(Support(channels, (8, 13), reference=channels))
     gate = ArtifactGate(signal, supports, GateSettings(), standard_positions())
@@ -56,14 +57,16 @@ def guard_and_gate(signal):
 
 
 def blinks_and_asr(signal):
-    remover, asr = BlinkRemover(signal), Asr(signal)
+    remover = BlinkRemover(signal)
+    asr = Asr(signal)
     return lambda block: asr.process(remover.process(block))
 
 
 def block_times(make, signal, samples):
     """Return the CPU time of each 20 ms block, after a run that loads the kernels."""
     for length in (len(samples) // 2, len(samples)):
-        work, times = make(signal), []
+        work = make(signal)
+        times = []
         for block in samples[:length].reshape(-1, signal.n_samples(0.02), samples.shape[1]):
             start = time.thread_time()
             work(block)
@@ -73,7 +76,8 @@ def block_times(make, signal, samples):
 
 def speed():
     person = Participant(ParticipantSettings(states=("eyes_open",), blinks_per_min=20))
-    signal, samples = person.signal, person.read(30_000)
+    signal = person.signal
+    samples = person.read(30_000)
     mean_us = block_times(guard_and_gate, signal, samples).mean() * 1e6
     show("Guard and gate, 64 channels at 500 Hz", f"{mean_us:.0f} µs a block", "40", mean_us <= 40)
     ms = block_times(blinks_and_asr, signal, filtered(signal, samples)) * 1e3
@@ -97,7 +101,8 @@ def cleaners():
     if find_spec("mne_denoise"):
         methods["mne-denoise ASR"] = reference_asr
     for method, clean in methods.items():
-        peaks, alphas = [], []
+        peaks = []
+        alphas = []
         for names in zip(EYES_OPEN, EYES_CLOSED, strict=True):
             (signal, opened), (_, closed) = map(load, names)
             before = np.vstack([filtered(signal, opened), filtered(signal, closed)])
@@ -128,7 +133,8 @@ def plot(path):
         "Theta at Ch1": Support(signal.channels[:1], (4, 7)),
         "Alpha at Ch7, Ch8": Support(signal.channels[-2:], (8, 13)),
     }
-    times, rows = np.arange(len(samples)) / signal.sfreq, -400 * np.arange(10)
+    times = np.arange(len(samples)) / signal.sfreq
+    rows = -400 * np.arange(10)
     figure = Figure(figsize=(11, 4), layout="constrained")
     axes = figure.subplots()
     axes.plot(times, filtered(signal, samples) * 1e6 + rows[:8], color="0.15", linewidth=0.3)

@@ -40,7 +40,8 @@ async def attach(port):
 
 
 def measure(what, lane, server, duration_s):
-    began, cpu_before = pylsl.local_clock(), cpu_s(server)
+    began = pylsl.local_clock()
+    cpu_before = cpu_s(server)
     time.sleep(duration_s)
     share = (cpu_s(server) - cpu_before) / duration_s
     median, p99 = np.percentile(lane.latencies_ms(began), [50, 99])

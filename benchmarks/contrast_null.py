@@ -18,7 +18,9 @@ from rtsource.methods.sources.analysis.trials import Trials
 from rtsource.store.opening import read_recording
 
 N_DRAWS = 200
-IMAGER, POWERS, SEEN = analysis.Imager, analysis._trial_powers, {}
+IMAGER = analysis.Imager
+POWERS = analysis._trial_powers
+SEEN = {}
 
 
 def imager_once(recordings, settings, head, use):
@@ -58,7 +60,8 @@ def show(what, passes):
 
 
 def main():
-    rng, persons = np.random.default_rng(0), list(people.runs("motor"))
+    rng = np.random.default_rng(0)
+    persons = list(people.runs("motor"))
     for design in ("mixed", "stretches"):
         found = [draw([person], design, rng) for person in np.resize(persons, N_DRAWS).tolist()]
         show(

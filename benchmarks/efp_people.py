@@ -41,7 +41,8 @@ def canonical(eeg, volts, electrode, times_s):
 
 def planted_scans(recordings, law, electrode, rng):
     for eeg in recordings:
-        volts, times_s = eeg.volts(), np.arange(0, eeg.duration_s - 1, 2.0)
+        volts = eeg.volts()
+        times_s = np.arange(0, eeg.duration_s - 1, 2.0)
         bold = law(eeg, volts - volts.mean(axis=1, keepdims=True), electrode, times_s)
         bold = (bold - bold.mean()) / bold.std() + NOISE * slow_noise(rng, len(bold), 1.0)
         yield Scan(eeg, 1000 + bold, simulated=True)
@@ -53,15 +54,15 @@ def recordings_of(files):
 
 
 def main():
-    rng, found, times = np.random.default_rng(0), {}, []
+    rng = np.random.default_rng(0)
+    found = {}
+    times = []
     for person, files in people.runs("motor").items():
         for law in (lagged, canonical):
             r = []
             for electrode in ELECTRODES:
-                scans, began = (
-                    [*planted_scans(recordings_of(files), law, electrode, rng)],
-                    time.time(),
-                )
+                scans = [*planted_scans(recordings_of(files), law, electrode, rng)]
+                began = time.time()
                 scores = train(scans, validation={"repeats": 2}).manifest.scores
                 times.append(time.time() - began)
                 r.append([scores["r"], *(own["r"] for own in scores["baselines"].values())])

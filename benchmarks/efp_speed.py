@@ -31,12 +31,16 @@ N_TARGETS = 200
 
 def whole_command(out):
     command = [sys.executable, "-m", "rtsource", "train", "efp", TABLE, "--tr", "2", "--json"]
-    began, peak, cpu_s = time.perf_counter(), 0, 0.0
+    began = time.perf_counter()
+    peak = 0
+    cpu_s = 0.0
     child = psutil.Popen([*map(str, command), "--out", str(out)], stdout=subprocess.PIPE)
     while child.poll() is None:
-        peak, cpu_s = max(peak, child.memory_info().rss), sum(child.cpu_times()[:2])
+        peak = max(peak, child.memory_info().rss)
+        cpu_s = sum(child.cpu_times()[:2])
         time.sleep(0.05)
-    wall_s, scores = time.perf_counter() - began, json.load(child.stdout)
+    wall_s = time.perf_counter() - began
+    scores = json.load(child.stdout)
     show("Electrode", scores["electrode"], "P3", scores["electrode"] == "P3")
     show("Held-out r", f"{scores['r']:.3f}", "0.50, aim 0.60", scores["r"] >= 0.5)
     show("NMSE, p, chance r", f"{scores['nmse']:.2f}, {scores['p']}, {scores['chance_r']:.2f}")
@@ -55,7 +59,8 @@ def scikit_learn_tune(design, targets, nests, penalties):
         ridge.fit(design[split.train], targets[split.train][:, columns])
         return ridge.predict(design[split.test]).reshape(len(split.test), -1)
 
-    predictions, every = [], slice(None)
+    predictions = []
+    every = slice(None)
     for nest in nests:
         errors = [
             sum(np.square(predict(s, penalty, every) - targets[s.test]).sum(0) for s in nest.inner)
@@ -103,7 +108,9 @@ def against_scikit_learn():
 
 def live_cost(model):
     signal = Signal(500.0, model.manifest.preprocessing.channels)
-    stage, rng, times = Predictor(signal, from_model_file(model)), np.random.default_rng(0), []
+    stage = Predictor(signal, from_model_file(model))
+    rng = np.random.default_rng(0)
+    times = []
     for number in range(6000):
         if number % 200 in (100, 130):  # a blink every four seconds
             stage.observe(Conditions(clean=number % 200 == 130))
@@ -111,7 +118,8 @@ def live_cost(model):
         began = time.thread_time()
         stage.process(block)
         times.append(1e3 * (time.thread_time() - began))
-    mean, worst = np.mean(times), np.quantile(times, 0.999)
+    mean = np.mean(times)
+    worst = np.quantile(times, 0.999)
     show("Live block at 500 Hz", f"mean {mean:.3f} ms, 99.9% {worst:.2f} ms", "0.3 ms", worst < 0.3)
 
 

@@ -29,17 +29,20 @@ from tests.methods.efp.planted import peak, slow_noise, train
 
 FOLDER = data_folder() / "bold" / "planted"
 FEW = ("P3", "Fz", "C4", "Oz")
-N_NULLS, N_SHIFTS = 200, 99
+N_NULLS = 200
+N_SHIFTS = 99
 
 
 def null_targets(electrodes):
     scans = read_scans(FOLDER / "null.tsv", tr_s=2).scans
     prepared = prepare(scans, EfpTraining(tr_s=2, electrodes=electrodes))
-    data, columns = prepared.data, []
+    data = prepared.data
+    columns = []
     found = fit_print(data, prepared.electrodes, Validation()).scores
     show("null.tsv", f"r {found['r']:.2f}, p {found['p']:.2f}", "p over 0.05", found["p"] > 0.05)
     for seed in range(N_NULLS):
-        rng, runs = np.random.default_rng(seed), []
+        rng = np.random.default_rng(seed)
+        runs = []
         for scan, volumes in zip(scans, prepared.volumes, strict=True):
             noise = slow_noise(rng, len(scan.bold), 2.0)  # it forgets in two volumes
             runs.append(remove_nuisance(noise, nuisance_basis(np.arange(len(noise)), 2.0))[volumes])
@@ -58,7 +61,9 @@ def null_targets(electrodes):
         "8%",
         below <= 0.08 * N_NULLS,
     )
-    leads, specific, tested = [], [], tested_rows(nests)
+    leads = []
+    specific = []
+    tested = tested_rows(nests)
     for number, prediction in enumerate(predictions[:, :: 1 + N_SHIFTS].T):
         data.target = targets[:, number * (1 + N_SHIFTS)]
         rivals = fixed_response_baselines(data, nests).values()
@@ -71,10 +76,13 @@ def null_targets(electrodes):
 
 
 def specific_p(prepared, prediction, tested, target, seed):
-    rng, run = np.random.default_rng([seed, 1]), prepared.data.rows.run
-    prediction, stretches = np.bincount(tested, prediction), []
+    rng = np.random.default_rng([seed, 1])
+    run = prepared.data.rows.run
+    prediction = np.bincount(tested, prediction)
+    stretches = []
     for number, (scan, volumes) in enumerate(zip(prepared.scans, prepared.volumes, strict=True)):
-        bold, whole = np.zeros(len(scan.bold)), slow_noise(rng, len(scan.bold), 2.0)
+        bold = np.zeros(len(scan.bold))
+        whole = slow_noise(rng, len(scan.bold), 2.0)
         bold[volumes] = target[run == number]
         scan = replace(scan, bold=bold + whole, global_signal=whole)
         stretches.append(ScoredVolumes(scan, volumes, prediction[run == number]))

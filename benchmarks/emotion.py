@@ -39,9 +39,11 @@ def simulated_deap(folder):
     """One DEAP-sized person, whose head is not the one that the inverse methods assume."""
     head = mismatched_head(deap.SIGNAL.channels)
     people.write_dat(folder / "s01.dat", people.simulate_person(0, head=head))
-    wall, cpu = time.perf_counter(), time.process_time()
+    wall = time.perf_counter()
+    cpu = time.process_time()
     model = train_emotion(read_trials(folder))
-    wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
+    wall = time.perf_counter() - wall
+    cpu = time.process_time() - cpu
     show("One DEAP-sized person", f"{wall:.0f} s ({cpu:.0f} s of CPU)", "under 120 s", wall < 120)
     peaks = np.array([region["peak_mni_mm"] for region in model.manifest.details["regions"]])
     for column, point in (("valence", people.VALENCE_MM), ("arousal", people.AROUSAL_MM)):

@@ -24,7 +24,8 @@ import rtsource
 from rtsource.io.tables import write_table
 
 FISTS = {"T1": "left", "T2": "right"}
-START_S, LENGTH_S = 0.5, 3.5
+START_S = 0.5
+LENGTH_S = 3.5
 N_DRAWS = 24  # of each design, for each person
 
 
@@ -55,9 +56,11 @@ def pyriemann_score(rows):
 
 
 def fists(folder):
-    found, times = {}, []
+    found = {}
+    times = []
     for person, files in people.runs("motor").items():
-        rows, began = fists_of(files), time.perf_counter()
+        rows = fists_of(files)
+        began = time.perf_counter()
         manifest = train(folder, rows).file.manifest
         times.append(time.perf_counter() - began)
         scores = {
@@ -88,7 +91,8 @@ def live(folder):
             table, _ = people.replay(people.read(files[2]), config, emotion=model)
             ends = np.searchsorted(table["time_s"], [row[1] + LENGTH_S + 0.3 for row in later])
             left = table["emotion_fist_left"].take(ends, mode="clip")
-            truth, left = is_left[np.isfinite(left)], left[np.isfinite(left)]
+            truth = is_left[np.isfinite(left)]
+            left = left[np.isfinite(left)]
             if len(set(truth)) == 2:
                 for name, value in (
                     ("AUC", roc_auc_score(truth, left)),
@@ -102,7 +106,8 @@ def live(folder):
 
 def null(folder):
     """Made-up classes over real runs, which drift: mixed, in alternating or in random stretches."""
-    rng, found = np.random.default_rng(0), {"mixed": [], "alternating": [], "stretches": []}
+    rng = np.random.default_rng(0)
+    found = {"mixed": [], "alternating": [], "stretches": []}
     for files in people.runs("motor").values():
         places = [(harness.data_folder() / f, at, 4) for f in files for at in range(0, 120, 8)]
         for design, values in found.items():

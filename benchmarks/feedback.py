@@ -119,7 +119,8 @@ def moving(name, files):
     shown = outputs["valid"] > 0
     if not shown.any():
         return {"end": 1.0, "span": 0.0, "level": 1.0, "reward": 0.0, "alarms": 0.0}
-    values, levels = outputs["value"][shown], outputs["level"][shown].astype(int)
+    values = outputs["value"][shown]
+    levels = outputs["level"][shown].astype(int)
     alarms = ("feedback_withheld", "feedback_stuck", "never_rewarded", "always_rewarded")
     return {
         "end": np.mean((values < END) | (values > 1 - END)),
@@ -147,10 +148,8 @@ def show_moving(each):
             harness.show(
                 "  commonest level, %", spread(level, max), "50", max(level.values()) <= 0.5
             )
-        median, served = (
-            np.median([*reward.values()]),
-            np.mean([r >= 0.12 for r in reward.values()]),
-        )
+        median = np.median([*reward.values()])
+        served = np.mean([r >= 0.12 for r in reward.values()])
         figure = f"{spread(reward)}; 12% or more for {served:.0%}"
         harness.show(
             "  rewarded, %", figure, "22 to 38, 90%", 0.22 <= median <= 0.38 and served >= 0.9
@@ -223,7 +222,8 @@ def caught_blinks(name):
     raw = read(name)
     config = {"bands": {"extra": {"own": BANDS["theta"]}}, "feedback": {"feature": "own"}}
     outputs, _ = replay(raw, config)
-    times, withheld = outputs["time_s"], outputs["valid"] == 0
+    times = outputs["time_s"]
+    withheld = outputs["valid"] == 0
     blinks = [mark for mark in raw.annotations if mark["description"] == "blink"]
     spans = [(b["onset"] - raw.first_time, b["duration"]) for b in blinks]
     caught = [withheld[(times > a) & (times < a + n + 0.1)].any() for a, n in spans if a > 2]
@@ -274,9 +274,11 @@ def show_paying(each, rival=False):
         for person, files in people.runs("long").items()
         for size, cap in CAPS.items()
     }
-    found, n_over = each(gains, tasks), 0
+    found = each(gains, tasks)
+    n_over = 0
     for case in ARTIFACTS:
-        own, limit = {who: found[who][case] for who in found}, 0.05 if "held" in case else 0.02
+        own = {who: found[who][case] for who in found}
+        limit = 0.05 if "held" in case else 0.02
         n_over += (over := sum(gain > limit for gain in own.values()))
         what = "{}, {} µV, {}; {} {}: ".format(*case) + ("share" if "held" in case else "rise")
         figure = f"{spread(own, max)}; over in {over} of {len(own)}"

@@ -22,7 +22,8 @@ from rtsource.methods.sources.inverses import METHODS
 
 HANDS_MM = np.array([(-38, -22, 56), (38, -22, 56)])
 CORTEX = template_cortex()
-N_TRIALS, DIPOLES_A_PERSON = 60, 4
+N_TRIALS = 60
+DIPOLES_A_PERSON = 4
 
 
 def peak_mm(values):
@@ -52,7 +53,9 @@ def rest():
 
 
 def fists():
-    misses, rows, options = {}, [], {"window_s": (0.5, 4), "band_hz": (8, 28)}
+    misses = {}
+    rows = []
+    options = {"window_s": (0.5, 4), "band_hz": (8, 28)}
     for person, files in people.runs("motor").items():
         raws = [people.read(name) for name in files]
         right = rtsource.contrast(raws, ("T0", "T2"), **options).summary()["peak_mni_mm"]
@@ -104,9 +107,11 @@ def fists():
 
 
 def evoked():
-    misses, longest_s = {}, 0.0
+    misses = {}
+    longest_s = 0.0
     for seed, (person, files) in enumerate(people.runs("motor").items()):
-        raw, rng = people.read(files[0]).copy().filter(1, 40), np.random.default_rng(seed)
+        raw = people.read(files[0]).copy().filter(1, 40)
+        rng = np.random.default_rng(seed)
         head = mismatched_head(raw.ch_names, seed=seed)
         for source in rng.choice(np.flatnonzero(CORTEX.region_index >= 0), DIPOLES_A_PERSON):
             onsets = np.sort(rng.choice(np.arange(200, raw.n_times - 200), N_TRIALS, replace=False))

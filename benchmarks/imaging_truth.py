@@ -17,8 +17,10 @@ from scripts.bem import bem_lead_field, coarse_layers, solve_bem
 
 PEOPLE = ("S001", "S002", "S003", "S015")
 TRUE_CONDUCTIVITIES = (0.33, 0.0165, 0.33)  # brain to skull 20:1; the template assumes 50:1
-CAP_TILT_DEG, ELECTRODE_JITTER_MM = 3.0, 3.0
-OFF_GRID_MM, NORMAL_JITTER = 2.0, 0.15
+CAP_TILT_DEG = 3.0
+ELECTRODE_JITTER_MM = 3.0
+OFF_GRID_MM = 2.0
+NORMAL_JITTER = 0.15
 OWN_NOISE = 0.1  # of an interpolated electrode, relative to the EEG's amplitude
 
 mne.set_log_level("error")
@@ -30,7 +32,8 @@ def mismatched_head(channels, positions=None, seed=0):
     Source i lies 2 mm from the template's source i. The forward model is MNE's own, on a coarser
     mesh, so it shares no numbers with the template's. It takes a few seconds.
     """
-    rng, cortex = np.random.default_rng(seed), template_cortex()
+    rng = np.random.default_rng(seed)
+    cortex = template_cortex()
     electrodes = template_electrodes(channels, positions)
     tilt = Rotation.from_rotvec(CAP_TILT_DEG * _unit(rng.normal(size=3)), degrees=True)
     centre = cortex.positions_mm.mean(axis=0)

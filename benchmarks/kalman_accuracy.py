@@ -32,15 +32,18 @@ CHANNELS = (  # noqa: SIM905
     "Fp1 AF3 F3 F7 FC5 FC1 C3 T7 CP5 CP1 P3 P7 PO3 O1 Oz Pz "
     "Fp2 AF4 Fz F4 F8 FC6 FC2 Cz C4 T8 CP6 CP2 P4 P8 PO4 O2"
 ).split()
-SFREQ, N_SAMPLES = 1000.0, 1000
+SFREQ = 1000.0
+N_SAMPLES = 1000
 SNRS_DB = (1, 5, 10, 15, 20, 25)
 SCORED = slice(5, None, 10)  # neighbouring samples of a 10 Hz wave tell the same
-REFERENCE, DEFAULT = "sLORETA", "Kalman smoother (default)"
+REFERENCE = "sLORETA"
+DEFAULT = "Kalman smoother (default)"
 
 
 def generate(head, source, nonlinear, phases):
     """Return the scalp EEG of the paper's dynamics, driven at one source."""
-    paper, laplacian = Dynamics.paper(SFREQ), LAPLACIAN_SCALE * head.cortex.laplacian
+    paper = Dynamics.paper(SFREQ)
+    laplacian = LAPLACIAN_SCALE * head.cortex.laplacian
     # The coupling is weak, and nothing measurable travels further.
     near = np.flatnonzero(head.cortex.distances_mm(head.cortex.positions_mm[source]) < 30)
     laplacian = laplacian[near][:, near].toarray()
@@ -132,12 +135,11 @@ class KalmanSolvers:
 
 def trial_errors(truth, solvers, resting, rng):
     """Yield (generator, method, SNR) and the error in mm, for one random source."""
-    grid, (mne_solvers, kalman) = solvers[1].space.cortex, solvers
+    grid = solvers[1].space.cortex
+    mne_solvers, kalman = solvers
     source = rng.choice(np.flatnonzero(grid.region_index >= 0))
-    phases, distances_mm = (
-        rng.uniform(0, 2 * np.pi, 3),
-        grid.distances_mm(truth.cortex.positions_mm[source]),
-    )
+    phases = rng.uniform(0, 2 * np.pi, 3)
+    distances_mm = grid.distances_mm(truth.cortex.positions_mm[source])
     noise = resting.draw(N_SAMPLES, rng) if resting else rng.normal(size=(N_SAMPLES, len(CHANNELS)))
     for generator in ("linear", "nonlinear"):
         signal = generate(truth, source, generator == "nonlinear", phases)
@@ -180,7 +182,8 @@ def main():
         ),
     }
     for title, (truth, resting) in cases.items():
-        rng, errors = np.random.default_rng(arguments.seed), defaultdict(list)
+        rng = np.random.default_rng(arguments.seed)
+        errors = defaultdict(list)
         for _ in range(arguments.trials):
             for key, error_mm in trial_errors(truth, solvers, resting, rng):
                 errors[key].append(error_mm)

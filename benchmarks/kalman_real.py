@@ -45,7 +45,8 @@ def powers(raw, spheres_mm, radius_mm, band_hz, window_s):
         settings = {"band_hz": band_hz, "window_s": window_s, "weighting": weighting}
         table = people.replay(raw, {"sources": {"spheres": spheres, **settings}})[0]
         found[weighting] = table["time_s"], np.array([table[f"roi_{name}"] for name in spheres])
-    sfreq, n = raw.info["sfreq"], round(window_s * raw.info["sfreq"])
+    sfreq = raw.info["sfreq"]
+    n = round(window_s * raw.info["sfreq"])
     passed = sosfilt(butter(2, band_hz, "bandpass", fs=sfreq, output="sos"), raw.get_data())
     rows = (sloreta_rows(tuple(raw.ch_names), at, radius_mm) for at in spheres_mm.values())
     squares = [((each @ passed) ** 2).sum(axis=0) for each in rows]
@@ -54,7 +55,8 @@ def powers(raw, spheres_mm, radius_mm, band_hz, window_s):
 
 def fists(files):
     """The AUC of the two hand areas' log ratio, as it last stood in each trial."""
-    ratios, is_left = {}, []
+    ratios = {}
+    is_left = []
     for raw in map(people.read, files):
         cues = [cue for cue in raw.annotations if cue["description"] in ("T1", "T2")]
         is_left += [cue["description"] == "T1" for cue in cues]
@@ -71,8 +73,11 @@ def fists(files):
 
 def planted(files, seed):
     """The correlation of log power with that of a dipole, planted through another head."""
-    raw, rng, scores = people.read(files[0]), np.random.default_rng(seed), {}
-    head, sfreq = mismatched_head(raw.ch_names, seed=seed), raw.info["sfreq"]
+    raw = people.read(files[0])
+    rng = np.random.default_rng(seed)
+    scores = {}
+    head = mismatched_head(raw.ch_names, seed=seed)
+    sfreq = raw.info["sfreq"]
     alpha = sosfiltfilt(butter(4, (8, 13), "bandpass", fs=sfreq, output="sos"), raw.get_data())
     for point_mm in PLANTED_MM:
         source = head.cortex.distances_mm(point_mm).argmin()

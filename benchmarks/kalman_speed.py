@@ -34,7 +34,8 @@ class FullSizeFilter:
 
     def __init__(self, lead_field, laplacian, dynamics):
         identity = sparse.eye_array(lead_field.shape[1])
-        self.lead_field, self.a2 = lead_field, dynamics.a2
+        self.lead_field = lead_field
+        self.a2 = dynamics.a2
         self.feedback = dynamics.a1 * identity + dynamics.b1 * sparse.kron(laplacian, np.eye(3))
         self.feedback = self.feedback.tocsr()
         self.gain = self._chandrasekhar(identity)
@@ -49,17 +50,20 @@ class FullSizeFilter:
         return self.state[0]
 
     def _chandrasekhar(self, identity):
-        a2, lead_field = self.a2, self.lead_field
+        a2 = self.a2
+        lead_field = self.lead_field
         precision = ((1 - a2) ** 2 * identity - self.feedback @ self.feedback) * (1 + a2) / (1 - a2)
         now = splu(precision.tocsc()).solve(lead_field.T)
         cross = np.stack([now, self.feedback @ now / (1 - a2)])
         innovations = lead_field @ now + np.eye(len(lead_field))
-        change, weight = self.advance(cross), np.linalg.inv(innovations)
+        change = self.advance(cross)
+        weight = np.linalg.inv(innovations)
         while True:
             seen = lead_field @ change[0]
             step = change @ (weight @ seen.T)
             change = self.advance(change - cross @ np.linalg.solve(innovations, seen))
-            cross, innovations = cross - step, innovations - seen @ weight @ seen.T
+            cross = cross - step
+            innovations = innovations - seen @ weight @ seen.T
             weight = weight + weight @ seen.T @ np.linalg.solve(innovations, seen @ weight)
             if np.linalg.norm(step) < 1e-6 * np.linalg.norm(cross):
                 return cross @ np.linalg.inv(innovations)
@@ -73,7 +77,8 @@ def cpu_s(work, repeats=1):
 
 
 def compare_steps(head, eeg):
-    space, band_hz = SourceSpace(head), KalmanSettings().band_hz
+    space = SourceSpace(head)
+    band_hz = KalmanSettings().band_hz
     for name, dynamics in {
         "default dynamics": Dynamics.for_band(band_hz, SFREQ),
         "the paper's constants": Dynamics.paper(SFREQ),

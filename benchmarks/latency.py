@@ -23,7 +23,8 @@ def measure(microvolts, chunk, outlet, duration_s):
         bench.bare_loop(bare)
         server = bench.run(ours, *full_load(bench.folder))
         processes = server, *server.children(recursive=True)
-        began, cpu_before = pylsl.local_clock(), cpu_s(*processes)
+        began = pylsl.local_clock()
+        cpu_before = cpu_s(*processes)
         time.sleep(duration_s)
         share = (cpu_s(*processes) - cpu_before) / duration_s
         (median, p99), (bare_median, bare_p99) = (
@@ -32,7 +33,8 @@ def measure(microvolts, chunk, outlet, duration_s):
         megabytes = sum(process.memory_info().rss for process in processes) / 1e6
     figures = f"median {median:.2f} ms, p99 {p99:.2f} ms; bare {bare_median:.2f}, {bare_p99:.2f}"
     harness.show(f"The {outlet} outlet, chunks of {chunk}", figures)
-    ratio, most = median / bare_median, MOST_OVER_BARE[outlet]
+    ratio = median / bare_median
+    most = MOST_OVER_BARE[outlet]
     harness.show("  median over the bare loop's", f"{ratio:.2f}", f"{most} at most", ratio <= most)
     if (chunk, outlet) == (BLOCK, "feedback"):
         harness.show("  p99", f"{p99:.2f} ms", "under 10 ms", p99 < 10)

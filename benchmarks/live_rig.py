@@ -53,9 +53,12 @@ class Lane:
         info.set_channel_labels(list(channels))
         info.set_channel_units("microvolts")
         self.outlet = pylsl.StreamOutlet(info)
-        self.microvolts, self.chunk, self.sfreq = microvolts, chunk, sfreq
+        self.microvolts = microvolts
+        self.chunk = chunk
+        self.sfreq = sfreq
         self.origin = None
-        self.pushed, self.replies = array("d"), array("d")
+        self.pushed = array("d")
+        self.replies = array("d")
         self.stop = threading.Event()
 
     @property
@@ -77,7 +80,8 @@ class Lane:
         arrivals, stamps, _ = self.table()
         samples = (stamps - self.origin) * self.sfreq
         kept = (arrivals > since) & (arrivals < until) & (np.abs(samples - samples.round()) < 1e-3)
-        chunks, arrivals = samples[kept].round().astype(int) // self.chunk, arrivals[kept]
+        chunks = samples[kept].round().astype(int) // self.chunk
+        arrivals = arrivals[kept]
         last = np.append(np.diff(chunks) != 0, True)
         return 1e3 * (arrivals[last] - np.array(self.pushed[:])[chunks[last]])
 

@@ -17,7 +17,8 @@ EXAMPLES = harness.ROOT / "examples" / "protocols"
 
 
 def peaks():
-    errors, failed = {}, []
+    errors = {}
+    failed = []
     config = load_config(EXAMPLES / "upper-alpha.toml")
     for person, files in people.runs("closed").items():
         raw = people.read(*files)

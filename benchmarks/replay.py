@@ -21,7 +21,8 @@ ALL_CLEANING = {"clean": {"notch_hz": 50, "remove_blinks": True, "asr_cutoff": 2
 
 
 def simulated(duration_s, channels=CAP_64, sfreq=SFREQ):
-    types, units = ("EEG",) * len(channels), ("uV",) * len(channels)
+    types = ("EEG",) * len(channels)
+    units = ("uV",) * len(channels)
     header = Header(name="bench", sfreq=sfreq, labels=channels, types=types, units=units)
     rows = simulated_microvolts(duration_s, channels, sfreq)
     return Recording.from_contents(Contents.of(header, rows))
@@ -51,7 +52,8 @@ def cost(bench, *arguments):
     process = bench.python("-m", "rtsource", *arguments)
     seconds = peak = 0
     while process.status() != "zombie" and process.is_running():
-        seconds, peak = sum(process.cpu_times()[:2]), max(peak, process.memory_info().rss)
+        seconds = sum(process.cpu_times()[:2])
+        peak = max(peak, process.memory_info().rss)
         time.sleep(0.01)
     assert process.wait() == 0, process.log.read_text(encoding="utf-8")
     return seconds, peak / 1e6

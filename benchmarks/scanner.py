@@ -17,11 +17,14 @@ from rtsource.store.opening import read_recording
 from tests.methods.efp.scanner_room import in_scanner, power_errors
 
 SFREQ = 1000
-SCAN_FROM_S, SETTLED_S = 25, 85
+SCAN_FROM_S = 25
+SETTLED_S = 85
 
 
 def live(signal, scanned, times=None):
-    stage, parts, size = ScannerCleaner(signal), [], round(0.02 * signal.sfreq)
+    stage = ScannerCleaner(signal)
+    parts = []
+    size = round(0.02 * signal.sfreq)
     for at_s in scanned.triggers_s:
         stage.mark("R128", -at_s)
     for start in range(0, len(scanned.volts), size):
@@ -44,7 +47,8 @@ def scan(person, **room):
     eeg = resample_poly(recording.volts(), SFREQ, round(recording.sfreq))[: 165 * SFREQ]
     signal = Signal(SFREQ, (*recording.signal.channels, "ECG"))
     scanned = in_scanner(eeg, SFREQ, scan_s=(SCAN_FROM_S, None), seed=10 + person, **room)
-    limited, ecg = band_limit(signal).process(scanned.volts), eeg.shape[1]
+    limited = band_limit(signal).process(scanned.volts)
+    ecg = eeg.shape[1]
     offline = remove_artifacts(limited, SFREQ, scanned.triggers_s, ecg, ScannerSettings())[0]
     cleaned = live(signal, scanned)
     valid_from_s = (np.flatnonzero(np.isnan(cleaned[:, 0]))[-1] + 1) / SFREQ
@@ -66,7 +70,8 @@ def accuracy():
 
 
 def cost():
-    signal, times = Signal(5000.0, (*map(str, range(63)), "ECG")), []
+    signal = Signal(5000.0, (*map(str, range(63)), "ECG"))
+    times = []
     eeg = np.random.default_rng(0).normal(0, 1e-5, (30 * 5000, 63))
     live(signal, in_scanner(eeg, 5000.0), times)
     settled = times[1000:]

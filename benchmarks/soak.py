@@ -37,7 +37,9 @@ def soak(minutes):
         lane = bench.lane(microvolts, 10)
         server = bench.run(lane, *full_load(bench.folder))
         clients = bench.python(__file__, "--clients", port_of(server))
-        engine, began, megabytes = server.children()[0], pylsl.local_clock(), []
+        engine = server.children()[0]
+        began = pylsl.local_clock()
+        megabytes = []
         for _ in range(round(6 * minutes)):
             time.sleep(10)
             megabytes.append([process.memory_info().rss / 1e6 for process in (engine, server)])

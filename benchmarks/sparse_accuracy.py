@@ -28,16 +28,19 @@ from rtsource.methods.sources.maths.sflex import Sflex
 from rtsource.methods.sources.maths.sparse_coding import RATIOS, DynamicSparseCoding
 from rtsource.methods.sources.settings import SparseCodingSettings
 
-COUNTS, SNRS_DB = (1, 3, 5), (-5, 0, 10, 15)
+COUNTS = (1, 3, 5)
+SNRS_DB = (-5, 0, 10, 15)
 SCORES = (("Earth mover's distance, mm", "{:.1f}", -1), ("Best correlation", "{:.3f}", 1))
-MIXED, RIVALS = ("90:30", "90:90", "30:90"), ("90:0", "0:90", "MSP", "MSP, plain", "S-FLEX")
+MIXED = ("90:30", "90:90", "30:90")
+RIVALS = ("90:0", "0:90", "MSP", "MSP, plain", "S-FLEX")
 
 
 class MixedNorm:
     """MNE's MxNE solver over all sources, with its usual depth weighting and debiasing."""
 
     def __init__(self, head, strength=0.4):
-        self._basis, self._strength = sensor_basis(head.normal_lead_field), strength
+        self._basis = sensor_basis(head.normal_lead_field)
+        self._strength = strength
         gain = self._basis.T @ head.normal_lead_field
         self._scales = np.linalg.norm(gain, axis=0) ** -0.8
         self._gain = gain * self._scales
@@ -70,7 +73,9 @@ def draw_sources(cortex, count, rng):
 
 def print_chance(cortex, seed):
     """Score the truth of one trial as the estimate of another."""
-    rng, places, scores = np.random.default_rng(seed), cortex.positions_mm, []
+    rng = np.random.default_rng(seed)
+    places = cortex.positions_mm
+    scores = []
     for count in COUNTS * 40:
         drawn = [draw_sources(cortex, count, rng) for _ in range(2)]
         true, guess = (Estimate(patches[:, None], courses) for patches, courses in drawn)

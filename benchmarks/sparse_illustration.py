@@ -16,12 +16,15 @@ from rtsource.head.cortex import Cortex
 from rtsource.head.model import Head
 from rtsource.methods.sources.maths.patches import green_patches
 
-N_CHANNELS, N_SOURCES, SNR_DB = 32, 60, 0
+N_CHANNELS = 32
+N_SOURCES = 60
+SNR_DB = 0
 
 
 def random_head(rng):
     """Return sources in a row, 5 mm apart."""
-    row, zeros = np.arange(N_SOURCES), np.zeros(N_SOURCES, int)
+    row = np.arange(N_SOURCES)
+    zeros = np.zeros(N_SOURCES, int)
     normals = np.tile([0.0, 0.0, 1.0], (N_SOURCES, 1))
     triangles = np.column_stack([row[:-2], row[1:-1], row[2:]])
     cortex = Cortex(np.outer(row, [5.0, 0, 0]), normals, triangles, zeros, zeros, ("row",))

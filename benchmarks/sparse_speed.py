@@ -52,13 +52,16 @@ def time_ratios(dictionary, trials):
 
 def race_fista(dictionary, eeg, ratio):
     """FISTA is told the optimum, and is not charged for the checks; we must prove our accuracy."""
-    gain, data = dictionary.gain, np.ascontiguousarray((eeg @ dictionary.basis).T)
+    gain = dictionary.gain
+    data = np.ascontiguousarray((eeg @ dictionary.basis).T)
     coder = SparseCoder(gain, SparseCodingSettings(ratio=ratio))
-    penalty, ours_s = coder.penalty(data), timed(coder, data)[0]
+    penalty = coder.penalty(data)
+    ours_s = timed(coder, data)[0]
     optimum = solve_sparse(gain, data, penalty, 1e-6).objective
     attempts = []
     for smoothing in FISTA_SMOOTHINGS:
-        iterates, spent_s = smoothed_fista(gain, data, penalty, smoothing * optimum), 0.0
+        iterates = smoothed_fista(gain, data, penalty, smoothing * optimum)
+        spent_s = 0.0
         excess = np.inf
         while excess > WITHIN and spent_s < FISTA_LIMIT * ours_s:
             seconds, rows = timed(lambda steps: [next(steps) for _ in range(10)][-1], iterates)

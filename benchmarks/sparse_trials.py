@@ -19,7 +19,8 @@ def wavelets(n_sources, rng):
 
 def earth_movers_mm(true_mm, true_power, positions_mm, power):
     """Return the mean straight distance over which the estimated power must move to be true."""
-    (here, have), (there, want) = _bulk(positions_mm, power), _bulk(true_mm, true_power)
+    here, have = _bulk(positions_mm, power)
+    there, want = _bulk(true_mm, true_power)
     return ot.emd2(have, want, cdist(here, there), numItermax=10**7)
 
 
@@ -44,14 +45,17 @@ def smoothed_fista(gain, data, penalty, smoothing):
     """Yield the iterates of the paper's solver: FISTA, with Nesterov's smoothing of the fusion."""
     lipschitz = 2 * np.linalg.norm(gain, 2) ** 2 + 4 * penalty.fusion**2 / smoothing
     rows = ahead = np.zeros((gain.shape[1], data.shape[1]))
-    momentum, threshold = 1.0, penalty.sparsity / lipschitz
+    momentum = 1.0
+    threshold = penalty.sparsity / lipschitz
     while True:
         gradient = gain.T @ (2 * (gain @ ahead - data))
         pull = penalty.fusion * np.clip(np.diff(ahead) * (penalty.fusion / smoothing), -1, 1)
         gradient[:, 1:] += pull
         gradient[:, :-1] -= pull
         moved = ahead - gradient / lipschitz
-        before, rows = rows, moved - np.clip(moved, -threshold, threshold)
-        earlier, momentum = momentum, (1 + np.sqrt(1 + 4 * momentum**2)) / 2
+        before = rows
+        rows = moved - np.clip(moved, -threshold, threshold)
+        earlier = momentum
+        momentum = (1 + np.sqrt(1 + 4 * momentum**2)) / 2
         ahead = rows + (earlier - 1) / momentum * (rows - before)
         yield rows

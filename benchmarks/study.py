@@ -13,7 +13,9 @@ from pathlib import Path
 import harness
 import psutil
 
-PARTICIPANTS, SESSIONS, SESSION_S = 30, 6, 30
+PARTICIPANTS = 30
+SESSIONS = 6
+SESSION_S = 30
 PROTOCOL = """
 stream.block_s = 0.04
 bands.window_s = 1.0
@@ -35,7 +37,8 @@ def children_cpu_s():
 
 def rehearse(folder, learning):
     (folder / "protocol.toml").write_text(PROTOCOL, encoding="utf-8")
-    start_s, size = children_cpu_s(), f"--participants {PARTICIPANTS} --sessions {SESSIONS}"
+    start_s = children_cpu_s()
+    size = f"--participants {PARTICIPANTS} --sessions {SESSIONS}"
     rtsource(folder, f"study create s --config protocol.toml {size} --key k --simulated --seed 7")
     rtsource(folder, f"study simulate s --learning {learning} --seed 7")
     rtsource(folder, "study unblind s --key k")

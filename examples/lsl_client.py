@@ -21,13 +21,15 @@ class FeedbackReader:
             sys.exit(f"There is no outlet {prefix}-feedback. Start a session first.")
         self._inlet = pylsl.StreamInlet(found[0], processing_flags=pylsl.proc_clocksync)
         self._labels = self._inlet.info(timeout=5).get_channel_labels()
-        self._newest, self._stamp = None, 0.0
+        self._newest = None
+        self._stamp = 0.0
 
     def read(self):
         """Return value, level and reward by name, or None if nothing should be shown."""
         rows, stamps = self._inlet.pull_chunk(timeout=0.0)
         if stamps:
-            self._newest, self._stamp = dict(zip(self._labels, rows[-1], strict=True)), stamps[-1]
+            self._newest = dict(zip(self._labels, rows[-1], strict=True))
+            self._stamp = stamps[-1]
         is_fresh = pylsl.local_clock() - self._stamp < STALE_S
         return self._newest if self._newest and self._newest["valid"] and is_fresh else None
 

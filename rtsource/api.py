@@ -98,7 +98,8 @@ def replay(
     files = {
         kind: as_model_file(model, kind) for kind, model in models.items() if model is not None
     }
-    settings, recording = load_config(config).with_channels(channels), Reader().one(raw)
+    settings = load_config(config).with_channels(channels)
+    recording = Reader().one(raw)
     prepared = replay_recording(recording, settings, files)
     layout = prepared.runner.layout
     rows = np.array([table_row(row, layout.sfreq) for row in prepared.updates()])

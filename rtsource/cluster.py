@@ -48,7 +48,8 @@ def slurm_client(partition: str, n_jobs: int, folder: Path) -> Iterator[Any]:
     its user, so this one demands TLS certificates, which are made for the run and kept in
     ``folder``.
     """
-    jobqueue, config = _extra("dask_jobqueue"), _extra("dask").config
+    jobqueue = _extra("dask_jobqueue")
+    config = _extra("dask").config
     if not which("sbatch"):
         raise ConfigError("There is no sbatch here. Run this on the cluster's login node.")
     logging.getLogger("distributed").setLevel(logging.WARNING)  # or it buries the progress

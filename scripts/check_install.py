@@ -34,7 +34,8 @@ def install(environment, source, lowest):
 
 def check(source, lowest):
     with tempfile.TemporaryDirectory() as scratch:
-        environment, empty = Path(scratch, "venv"), Path(scratch, "empty")
+        environment = Path(scratch, "venv")
+        empty = Path(scratch, "empty")
         install(environment, source, lowest)
         empty.mkdir()
         programs = environment / ("Scripts" if os.name == "nt" else "bin")

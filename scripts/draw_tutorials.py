@@ -57,7 +57,8 @@ def picture(path, number):
 if __name__ == "__main__":
     for name, pictures in PICTURES.items():
         with tempfile.TemporaryDirectory() as scratch, Rig(Path(scratch)) as rig:
-            os.environ["RTSOURCE_KEYS"], rig.stream = scratch, "cap"
+            os.environ["RTSOURCE_KEYS"] = scratch
+            rig.stream = "cap"
             print(follow(ROOT / "docs" / "tutorials" / f"{name}.md", rig, partial(photograph, rig)))
             for image, (file, number) in pictures.items():
                 picture(rig.folder / file, number).save(IMAGES / f"{image}.png")

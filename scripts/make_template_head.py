@@ -28,9 +28,11 @@ MNE, NILEARN, ABAGEN = (
 FSAVERAGE5 = NILEARN / "datasets" / "data" / "fsaverage5"
 
 # FreeSurfer lists the vertices of each coarser icosphere first.
-N_VERTICES, N_CHARGES = 2562, 642
+N_VERTICES = 2562
+N_CHARGES = 642
 LEAST_GAP_MM = 6.0  # the scalp mesh is cut off just below the skull's base
-SKULL_FRACTION, THICKEST_SKULL_MM = 0.45, 7.0
+SKULL_FRACTION = 0.45
+THICKEST_SKULL_MM = 7.0
 CHARGE_OFFSET_MM = 14.0
 LEAST_DEPTH_MM = 4.0  # nearer to the skull, the boundary-element model itself is inaccurate
 RIDGE = 1e-7
@@ -48,7 +50,8 @@ def icosphere(side):
 
 
 def make_cortex():
-    parts, region_names = [], []
+    parts = []
+    region_names = []
     for index, (side, short) in enumerate([("left", "lh"), ("right", "rh")]):
         white, fine = read_gifti(FSAVERAGE5 / f"white_{side}.gii.gz").agg_data()
         normals = mne.surface.complete_surface_info({"rr": white.astype(float), "tris": fine})["nn"]

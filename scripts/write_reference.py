@@ -36,7 +36,8 @@ def command_sections(command, words):
         for name, own in command.commands.items():
             yield from command_sections(own, [*words, name])
         return
-    usage, rows = list(words), []
+    usage = list(words)
+    rows = []
     for each in command.params:
         if each.param_type_name == "argument":
             usage.append(each.metavar or each.name.upper())
@@ -84,7 +85,8 @@ def allowed(field):
 def config_sections(kind, path, seen):
     seen[kind] = path
     summary, meanings = described(kind)
-    rows, tables = [], []
+    rows = []
+    tables = []
     for name, field in kind.model_fields.items():
         parts = list(parts_of(field.annotation))
         inner = [p for p in parts if inspect.isclass(p) and issubclass(p, BaseModel)]

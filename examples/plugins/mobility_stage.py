@@ -34,4 +34,5 @@ class Mobility:
 
     def reset(self):
         """Forget the past. This is called at each gap in the input."""
-        self._last, self._state = 0.0, np.zeros((1, 2))
+        self._last = 0.0
+        self._state = np.zeros((1, 2))

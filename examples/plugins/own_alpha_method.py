@@ -36,7 +36,8 @@ class OwnAlpha(rtsource.Method):
 
     def plan(self, cap, config, model):
         cap.require(model)
-        peak_hz, settings = float(model.array("peak_hz")), config.own_alpha or OwnAlphaSettings()
+        peak_hz = float(model.array("peak_hz"))
+        settings = config.own_alpha or OwnAlphaSettings()
         return rtsource.Branch(
             name=self.name,
             preprocessing=model.manifest.preprocessing,
@@ -58,7 +59,8 @@ class Demodulator:
 
     def __init__(self, signal, peak_hz, half_life_s):
         decay = 0.5 ** (1 / (half_life_s * signal.sfreq))
-        self._gain, self._pole = 1 - decay, decay * np.exp(2j * np.pi * peak_hz / signal.sfreq)
+        self._gain = 1 - decay
+        self._pole = decay * np.exp(2j * np.pi * peak_hz / signal.sfreq)
         self._width = len(signal.channels)
         delay_s = signal.delay_s + half_life_s
         self.output = rtsource.Signal(signal.sfreq, (KIND,), "µV²", delay_s=delay_s)

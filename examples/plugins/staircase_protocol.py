@@ -13,7 +13,8 @@ class Staircase(Rule):
 
     def __init__(self, sfreq, feature="alpha", reward_rate=0.5, speed=0.2):
         self.inputs = (feature,)
-        self._reward_rate, self._step = reward_rate, speed / sfreq
+        self._reward_rate = reward_rate
+        self._step = speed / sfreq
 
     def update(self, features, n_samples):
         """Return the value, from 0 to 1, and whether it is rewarded."""

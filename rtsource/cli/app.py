@@ -29,7 +29,8 @@ from rtsource.interface.flags import spell_flags
 from rtsource.interface.printing import printable
 from rtsource.methods.registry import methods
 
-_MISTAKE_STATUS, _INTERRUPTED_STATUS = 2, 130
+_MISTAKE_STATUS = 2
+_INTERRUPTED_STATUS = 130
 
 
 def build_app() -> typer.Typer:

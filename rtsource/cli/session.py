@@ -62,8 +62,10 @@ def caught_interrupts() -> Iterator[list[int]]:
 @contextmanager
 def unblocked_console() -> Iterator[None]:
     """Log from a thread of its own, since Ctrl-S or one click in a Windows console stops output."""
-    root, records = logging.getLogger(), queue.Queue[logging.LogRecord]()
-    handlers, root.handlers = root.handlers, [QueueHandler(records)]
+    root = logging.getLogger()
+    records = queue.Queue[logging.LogRecord]()
+    handlers = root.handlers
+    root.handlers = [QueueHandler(records)]
     (listener := QueueListener(records, *handlers, respect_handler_level=True)).start()
     try:
         yield
@@ -78,7 +80,8 @@ def _narrate(message: Message) -> None:
     elif isinstance(message, NumberedEvent) and message.event.kind not in _UNSPOKEN:
         _log.info("%s%s", "ALARM: " * message.event.alarm, printable(message.event.text))
     elif isinstance(message, Description):
-        layout, channels = message.layout, message.channel_map.eeg_channels
+        layout = message.layout
+        channels = message.channel_map.eeg_channels
         _log.info(
             "Running %s on %s%r: %d EEG channel%s at %g Hz. Press Ctrl-C to stop.",
             ", ".join(estimator.name for estimator in layout.estimators),

@@ -14,7 +14,8 @@ def run_command(arguments: Sequence[str], workplace: Path, log: Path) -> dict[st
     """Return the JSON that a command prints. What else it says goes to ``log``."""
     with log.open("wb") as errors:
         child = Child(__name__, *arguments, stderr=errors, cwd=workplace)
-        printed, status = child.incoming.read(), child.end(None)
+        printed = child.incoming.read()
+        status = child.end(None)
     if status == 0:
         return json.loads(printed)
     _, said, message = log.read_text(encoding="utf-8", errors="replace").rpartition("Error: ")

@@ -39,7 +39,8 @@ def run_cohort(
         with _executor(workers, scheduler, slurm, out) as executor:
             names = {executor.submit(task.run): task.participant.name for task in pending}
             for n_ended, future in enumerate(as_completed(names), 1):
-                name, lost = names[future], future.exception()
+                name = names[future]
+                lost = future.exception()
                 outcome = Outcome(name, "failed", error=repr(lost)) if lost else future.result()
                 outcomes[name] = outcome
                 _log.info("[%d/%d] %s: %s", n_ended, len(pending), name, outcome.error or "done")

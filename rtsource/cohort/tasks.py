@@ -23,7 +23,9 @@ from rtsource.store.opening import files_of
 from rtsource.store.reader import is_session
 
 FORMAT_VERSION = 1
-RESULT_FILE, LOG_FILE, _TABLE_FILE = "result.json", "log.txt", "input.tsv"
+RESULT_FILE = "result.json"
+LOG_FILE = "log.txt"
+_TABLE_FILE = "input.tsv"
 _PLACEHOLDER = re.compile(r"\{(\w+)\}")
 
 
@@ -71,7 +73,8 @@ class Task:
         """Run the command in a process of its own, so that even a crash spoils nothing else."""
         began = time.monotonic()
         try:
-            fingerprint, arguments = self._fingerprint(), self._arguments()
+            fingerprint = self._fingerprint()
+            arguments = self._arguments()
             self.folder.mkdir(parents=True, exist_ok=True)
             (self.folder / RESULT_FILE).unlink(missing_ok=True)
             if str(self.folder / _TABLE_FILE) in arguments:
@@ -123,7 +126,8 @@ class Task:
         return values[0]
 
     def _fingerprint(self) -> str:
-        participant, arguments = self.participant, self._arguments()
+        participant = self.participant
+        arguments = self._arguments()
         named = [name for column in PATH_COLUMNS for name in participant.values(column)]
         inputs = [file for name in named for file in files_of(self.workplace / name)]
         # An option may name a file too; a list of labels can be too long even to ask about.

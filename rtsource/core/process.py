@@ -60,7 +60,8 @@ class JobPipe:
     """Pickled functions and results between a parent and its worker. Nobody else can reach it."""
 
     def __init__(self, incoming: IO[bytes], outgoing: IO[bytes]) -> None:
-        self._incoming, self._outgoing = incoming, outgoing
+        self._incoming = incoming
+        self._outgoing = outgoing
         self._sending = threading.Lock()
 
     def send(self, message: Any) -> None:

@@ -45,7 +45,8 @@ def describe_mistakes(kind: type[BaseModel], error: ValidationError) -> list[str
 
 
 def _describe(kind: type[BaseModel], mistake: Mapping[str, Any]) -> str:
-    location, value = mistake["loc"], mistake["input"]
+    location = mistake["loc"]
+    value = mistake["input"]
     key = "".join(f"[{p + 1}]" if isinstance(p, int) else f".{p}" for p in location).lstrip(".")
     if mistake["type"] == "extra_forbidden":
         known = _keys_at(kind, location[:-1])

@@ -70,13 +70,15 @@ class BreakFinder:
                 self._n_regular += 1
             elif not math.isnan(excess):
                 breaks += self._weigh(stamp, excess)
-            self._last, self._last_count = stamp, count
+            self._last = stamp
+            self._last_count = count
             self._n_seen += 1
         return breaks
 
     def finish(self) -> list[Break]:
         """Settle a step that is still in doubt as a gap, since nothing will make up for it."""
-        suspect, self._suspect = self._suspect, None
+        suspect = self._suspect
+        self._suspect = None
         return [] if suspect is None else [Break(suspect, "gap", self._lateness)]
 
     def _weigh(self, stamp: float, excess: float) -> list[Break]:
@@ -92,7 +94,9 @@ class BreakFinder:
         elif regular and excess > self._period / 2 and self._is_whole_samples(excess):
             breaks.append(Break(self._n_seen, "gap", excess))
         elif excess > LATE_S:
-            self._suspect, self._suspect_stamp, self._lateness = self._n_seen, stamp, excess
+            self._suspect = self._n_seen
+            self._suspect_stamp = stamp
+            self._lateness = excess
         elif abs(excess) >= _REGULAR_JITTER_S:
             self._n_regular = 0
         return breaks
@@ -135,7 +139,8 @@ def dejitter(stamps: Floats, breaks: Sequence[int] = ()) -> Floats:
             continue
         n_windows = int(np.clip(abs(period) * len(run) / _SMOOTHING_S, 1, len(run) // 3))
         windows = list(pairwise(np.linspace(0, len(run), n_windows + 1, dtype=int).tolist()))
-        centres, edge = [], []
+        centres = []
+        edge = []
         for first, last in windows:
             if len(index := first + np.flatnonzero(np.isfinite(run[first:last]))):
                 centres.append(index.mean())

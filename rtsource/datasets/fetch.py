@@ -40,7 +40,8 @@ def fetch(sets: Sequence[str], out: Path | None, progress: Progress = no_progres
     lines = files(__package__).joinpath("checksums.txt").read_text(encoding="utf-8").splitlines()
     checksums = dict(map(str.split, lines))
     patterns = [pattern for name in sets for pattern in SETS[name]]
-    names, paths = sorted({name for each in patterns for name in matching(checksums, each)}), []
+    names = sorted({name for each in patterns for name in matching(checksums, each)})
+    paths = []
     for done, name in enumerate(names):
         progress(f"Fetching {name}", done / len(names))
         paths.append(cached := _download(name, checksums[name]))

@@ -10,7 +10,9 @@ from rtsource.core.signal import Floats, Samples, Signal
 from rtsource.io.tables import write_table
 from rtsource.store.opening import read_recording
 
-THETA, ALPHA, BETA = (4, 8), (8, 13), (18, 26)
+THETA = (4, 8)
+ALPHA = (8, 13)
+BETA = (18, 26)
 TR_S = 2.0
 LAW = (("P3", THETA, 4.0, 1.0), ("P3", ALPHA, 6.0, -1.0), ("P3", BETA, 8.5, 1.0))
 """Each part of the signal: electrode, band, lag in seconds and weight."""
@@ -38,7 +40,8 @@ def planted_bold(
     times_s: Floats,
 ) -> Floats:
     """Amplitudes come from a Hilbert transform, which owes nothing to a print's features."""
-    t, bold = np.arange(len(eeg)) / signal.sfreq, np.zeros(len(times_s))
+    t = np.arange(len(eeg)) / signal.sfreq
+    bold = np.zeros(len(times_s))
     for electrode, band_hz, lag_s, weight in law:
         wave = band_pass(eeg[:, signal.channels.index(electrode)], band_hz, signal.sfreq)
         response = np.exp(-0.5 * ((times_s[:, None] - lag_s - t) / _RESPONSE_WIDTH_S) ** 2)
@@ -50,11 +53,13 @@ def planted_bold(
 
 def write_planted(data: Path) -> None:
     """Write ``bold/planted/planted.tsv`` and ``null.tsv``, for the first person's task runs."""
-    folder, rng = data / "bold" / "planted", np.random.default_rng(0)
+    folder = data / "bold" / "planted"
+    rng = np.random.default_rng(0)
     runs = [f"S001R{run:02}" for run in range(3, 15)]
     for run in runs:
         eeg = read_recording(data / "eegmmidb" / f"{run}.edf")
-        volts, times_s = eeg.volts(), np.arange(0, eeg.duration_s - TR_S, TR_S)
+        volts = eeg.volts()
+        times_s = np.arange(0, eeg.duration_s - TR_S, TR_S)
         bold = planted_bold(eeg.signal, volts - volts.mean(axis=1, keepdims=True), LAW, times_s)
         for kind, part in (("planted", bold / bold.std()), ("null", 0)):
             series = 1000 + part + NOISE * slow_noise(rng, len(bold), 1.0)

@@ -24,7 +24,8 @@ from rtsource.core.signal import Floats
 PLAYBACK = "playback:"
 
 _BUFFER_S = 120
-_MARKERS, _STAMPS = "marker_channel", "timestamp_channel"
+_MARKERS = "marker_channel"
+_STAMPS = "timestamp_channel"
 _SINGLE_ROWS = {"package_num_channel": "Counter", _STAMPS: "Timestamp", _MARKERS: "Marker"}
 _LOOSE_LEADS = ("cyton", "ntl", "pieeg")
 _SERIAL_PORT = re.compile(r"COM\d+|/dev/[\w./:-]+", re.IGNORECASE)
@@ -64,14 +65,17 @@ class Board:
     """
 
     def __init__(self, device: str, address: str | None) -> None:
-        brainflow, name = _brainflow(), device.casefold().replace("-", "_").replace(" ", "_")
-        self._is_playback, name = name.startswith(PLAYBACK), name.removeprefix(PLAYBACK)
+        brainflow = _brainflow()
+        name = device.casefold().replace("-", "_").replace(" ", "_")
+        self._is_playback = name.startswith(PLAYBACK)
+        name = name.removeprefix(PLAYBACK)
         if name not in boards():
             raise ConfigError(
                 f"There is no device {device!r}.{suggest(name, boards())} The devices are "
                 f"{list_some(sorted(boards()), most=99)}."
             )
-        self._name, self._rows = name, brainflow.BoardShim.get_board_descr(boards()[name])
+        self._name = name
+        self._rows = brainflow.BoardShim.get_board_descr(boards()[name])
         self._parameters = self._read_address(address or "")
         self._shim: Any = None
         self.header = self._describe(address or "")
@@ -112,7 +116,8 @@ class Board:
 
     def close(self) -> None:
         """Let go of the board."""
-        shim, self._shim = self._shim, None
+        shim = self._shim
+        self._shim = None
         with suppress(_brainflow().BrainFlowError):
             if shim and shim.is_prepared():
                 shim.release_session()
@@ -122,19 +127,22 @@ class Board:
         if self._is_playback:
             if not Path(address).is_file():
                 raise ConfigError(f"There is no file {address!r} to play. Give it as `address=`.")
-            parameters.file, parameters.master_board = address, boards()[self._name]
+            parameters.file = address
+            parameters.master_board = boards()[self._name]
         elif _SERIAL_PORT.fullmatch(address):
             parameters.serial_port = address
         elif _MAC.fullmatch(address):
             parameters.mac_address = address
         elif ip := _IP.fullmatch(address):
-            parameters.ip_address, parameters.ip_port = ip[1], int(ip[2] or 0)
+            parameters.ip_address = ip[1]
+            parameters.ip_port = int(ip[2] or 0)
         else:
             parameters.serial_number = address
         return parameters
 
     def _describe(self, address: str) -> Header:
-        rows, width = self._rows, self._rows["num_rows"]
+        rows = self._rows
+        width = self._rows["num_rows"]
         columns = [(f"Other {row}", "Misc", "") for row in range(width)]
         for key, numbers in rows.items():
             # BrainFlow lists every voltage under ECG, EMG and EOG too.

@@ -25,7 +25,8 @@ def butter_sos(
     prototype = -np.exp(1j * np.pi * np.arange(order - 1, 0, -2) / (2 * order))
     groups: list[list[complex]]
     if kind == "bandpass":
-        half_width, centre = (edges[1] - edges[0]) / 2, np.sqrt(edges.prod())
+        half_width = (edges[1] - edges[0]) / 2
+        centre = np.sqrt(edges.prod())
 
         def split(pole: complex) -> list[complex]:
             offset = np.sqrt((pole * half_width) ** 2 - centre**2 + 0j)
@@ -33,7 +34,8 @@ def butter_sos(
 
         groups = [[p, np.conj(p)] for pole in prototype for p in split(pole)]
         groups += [split(-1.0)] * (order % 2)
-        zeros, passed = [1.0, -1.0], np.exp(2j * np.arctan(centre))
+        zeros = [1.0, -1.0]
+        passed = np.exp(2j * np.arctan(centre))
     else:
         groups = [[p, np.conj(p)] for p in prototype * edges[0]] + [[-edges[0]]] * (order % 2)
         passed = 1.0 if kind == "lowpass" else -1.0

@@ -19,9 +19,13 @@ def _filter(
         for channel in range(len(line)):
             line[channel] = block[row, channel] - level[channel]
         for section in range(sos.shape[0]):
-            b0, b1, b2 = sos[section, 0], sos[section, 1], sos[section, 2]
-            a1, a2 = sos[section, 4], sos[section, 5]
-            first, second = state[section, 0], state[section, 1]
+            b0 = sos[section, 0]
+            b1 = sos[section, 1]
+            b2 = sos[section, 2]
+            a1 = sos[section, 4]
+            a2 = sos[section, 5]
+            first = state[section, 0]
+            second = state[section, 1]
             for channel in range(len(line)):
                 x = line[channel]
                 line[channel] = y = b0 * x + first[channel]

@@ -23,7 +23,8 @@ class Resampler:
 
     def __init__(self, signal: Signal, sfreq: float) -> None:
         step = Fraction(signal.sfreq / sfreq).limit_denominator(1_000_000)
-        self._up, self._down = step.denominator, step.numerator
+        self._up = step.denominator
+        self._down = step.numerator
         stretch = max(1.0, signal.sfreq / sfreq)
         half = math.ceil(_HALF_WIDTH * stretch)
         self.output = replace(signal, sfreq=sfreq, delay_s=signal.delay_s + half / signal.sfreq)
@@ -72,7 +73,8 @@ def _resample(
     out: Samples,
 ) -> None:
     """``position`` is the next output's time after the block's start, in ``1 / up`` samples."""
-    n_taps, n_out = history.shape[0], 0
+    n_taps = history.shape[0]
+    n_out = 0
     for row in range(block.shape[0]):
         newest = (n_in + row) % n_taps
         for channel in range(block.shape[1]):
@@ -81,7 +83,8 @@ def _resample(
             phase = position * taps.shape[0] // up
             target = out[n_out]
             for tap in range(n_taps):
-                weight, past = taps[phase, tap], history[newest - tap]
+                weight = taps[phase, tap]
+                past = history[newest - tap]
                 for channel in range(block.shape[1]):
                     target[channel] += weight * past[channel]
             n_out += 1

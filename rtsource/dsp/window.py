@@ -31,7 +31,8 @@ class MovingMean:
         return means
 
     def reset(self) -> None:
-        self._slots[:-1], self._slots[-1] = np.nan, 0.0
+        self._slots[:-1] = np.nan
+        self._slots[-1] = 0.0
         self._recent[:] = 0.0
         self._next = 0
 

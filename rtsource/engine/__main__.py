@@ -22,7 +22,8 @@ def main() -> None:
     control = Control()
     for number in STOP_SIGNALS:
         signal.signal(number, lambda number, _: control.stop(reason_of(number)))
-    hub, (_, to_parent) = Hub(control), pipes_to_parent()
+    hub = Hub(control)
+    _, to_parent = pipes_to_parent()
     when_parent_goes(control.lose_parent)
     with suppress(OSError), to_parent:
         to_parent.write(hub.address.encode())
@@ -58,7 +59,8 @@ def _run(resolver: Resolver, control: Control, hub: Hub) -> str:
     if "warm_up" in sys.argv:
         warm_up(load_config())
     order = control.commands.get().value
-    spec, blinding = SessionSpec.of(**order["spec"]), None
+    spec = SessionSpec.of(**order["spec"])
+    blinding = None
     out = spec.out.resolve()  # a study has a folder of its own, but the media stay the service's
     listing = Running(
         address=hub.address, run=order["run"], folder=out, stream="", out=out, name=spec.name

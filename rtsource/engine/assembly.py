@@ -99,7 +99,8 @@ class Assembly(ABC):
         problems: Sequence[Problem],
     ) -> tuple[Publisher, Telemetry]:
         """Describe the session to all who listen, and return where its results go."""
-        plan, keeper = runner.plan, None
+        plan = runner.plan
+        keeper = None
         if writer:
             listing = self.listing.model_copy(
                 update={"folder": writer.folder, "stream": header.name}

@@ -56,12 +56,16 @@ class Loop:
 
     def run(self) -> str:
         """Run to the end, and return why it came. Even a fault ends the outlets and the log."""
-        layout, pulls, now = self.runner.layout, self.first_pulls, local_clock()
+        layout = self.runner.layout
+        pulls = self.first_pulls
+        now = local_clock()
         self._lateness = Lateness(self.intake, layout.sfreq, layout.block_size)
         self._ends_at = (pulls[0].arrival if pulls else now) + (self.spec.seconds or math.inf)
-        self._arrival, self._stalled = pulls[-1].arrival if pulls else now, False
+        self._arrival = pulls[-1].arrival if pulls else now
+        self._stalled = False
         self._stamp = pulls[0].arrival if pulls else self.intake.newest  # of the runner's newest
-        self._pauses, self._goes_on = Pauses(layout.sfreq), not pulls
+        self._pauses = Pauses(layout.sfreq)
+        self._goes_on = not pulls
         try:
             reason = self._run()
         except Exception as error:
@@ -79,7 +83,8 @@ class Loop:
         return reason
 
     def _run(self) -> str:
-        intake, reason = self.intake, ""
+        intake = self.intake
+        reason = ""
         self._take([*self.opening, *(x for pull in self.first_pulls for x in intake.take(pull))])
         while not reason:
             reason = self._reason_to_end()  # before the pull, which then takes the last samples
@@ -103,7 +108,8 @@ class Loop:
                 continue
             rest: Chunk | None = item
             while rest:
-                now, heartbeat = local_clock(), self.publisher.last_heartbeat
+                now = local_clock()
+                heartbeat = self.publisher.last_heartbeat
                 change, chunk, rest = self._lateness.split(rest, now, heartbeat)
                 if change:
                     self._apply(change)
@@ -113,7 +119,9 @@ class Loop:
 
     def _process(self, blocks: Iterable[Samples], chunk: Chunk | None, judged_at: float) -> None:
         """All of a chunk's feedback goes out before any of the branches that it can do without."""
-        runner, publisher, first = self.runner, self.publisher, self.runner.n_received
+        runner = self.runner
+        publisher = self.publisher
+        first = self.runner.n_received
         fed = {}
         for block in map(runner.feed, blocks):
             end = block.row.sample
@@ -134,7 +142,8 @@ class Loop:
         if event.kind == "gap":
             event = self._pauses.shorten(event, self._stamp)
             if self._goes_on:  # a session that was cut off goes on where it was
-                self._goes_on, event = False, replace(event, data={**event.data, "n_missing": 0})
+                self._goes_on = False
+                event = replace(event, data={**event.data, "n_missing": 0})
             self._process(self.runner.cut_short(), None, self._stamp)
         self.runner.act(event)
         for logged in self.runner.take_events():
@@ -177,7 +186,8 @@ class Loop:
     def _command(self, command: Command) -> Event:
         name, value, sent_s = command
         if name == "marker":
-            stamp, label = local_clock() - (time.monotonic() - sent_s), str(value)
+            stamp = local_clock() - (time.monotonic() - sent_s)
+            label = str(value)
             return marker_event(label[:MAX_LABEL_CHARACTERS], "operator", stamp, self._next_block())
         if name == "use_markers":
             return self.markers.choose(str(value))
@@ -191,7 +201,8 @@ class Loop:
         return self._stamp + (1 - runner.n_received + runner.sample) / runner.layout.sfreq
 
     def _reason_to_end(self) -> str:
-        now, spec = local_clock(), self.spec
+        now = local_clock()
+        spec = self.spec
         if self.control.stopped:
             return self.control.stopped
         if self.runner.controller.finished and not spec.preview:

@@ -31,7 +31,8 @@ def take_over(folder: Path, config: Config, participant: str) -> Carried:
             f"{folder.name} is a session of {owner or 'no named participant'}, and this one of "
             f"{participant or 'none'}. Choose this person's own session, or correct `participant=`."
         )
-    events, stored = session.events, session.record.config.get("personal", {})
+    events = session.events
+    stored = session.record.config.get("personal", {})
     values = {e.data["name"]: e.data["value"] for e in events if e.kind == "personal"}
     wanted = config.carry or ("personal", "thresholds")
     personal = {

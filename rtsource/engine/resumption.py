@@ -106,8 +106,10 @@ class Resumption(Assembly):
     _told: str = ""
 
     def prepare(self) -> Loop:
-        session, source = self.session, Source.of(self.session)
-        header, config = session.record.header, session_config(session)
+        session = self.session
+        source = Source.of(self.session)
+        header = session.record.header
+        config = session_config(session)
         connection = self.stack.enter_context(closing(self._connect(source)))
         markers = self.listen_for_markers(header, config, session.events)
         jobs = Handover(missed_jobs(session), self.worker)
@@ -152,7 +154,8 @@ class Resumption(Assembly):
 
     def _catch_up(self, replay: Replay, writer: SessionWriter, stamps: Floats) -> None:
         """Replay it all, and record the outputs of the last samples if the crash came between."""
-        runner, told = replay.runner, 0.0
+        runner = replay.runner
+        told = 0.0
         n_recorded = sum(map(len, self.session.rows()))
         logged = {(event.kind, event.sample) for event in self.session.events}
         for number, row in enumerate(replay.updates()):
@@ -180,6 +183,7 @@ class Resumption(Assembly):
 def _clock_shift(session: RecordedSession, first: float, last: float, shift: float) -> float:
     """Return the shift that the session had, unless the machine's clock has started afresh."""
     began = datetime.fromisoformat(session.record.started).timestamp()
-    expected, now = first + time.time() - began, local_clock()
+    expected = first + time.time() - began
+    now = local_clock()
     is_same_clock = now + shift > last and abs(now + shift - expected) < _SAME_CLOCK_S
     return shift if is_same_clock else max(expected, last + 1) - now

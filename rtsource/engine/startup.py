@@ -41,7 +41,8 @@ class Startup(Assembly):
 
     def prepare(self) -> Loop:
         spec = self.spec
-        self._config, self._models = spec.load_config(), read_models(spec.models)
+        self._config = spec.load_config()
+        self._models = read_models(spec.models)
         early = {} if spec.device else self._plan_meanwhile()
         sender = Board(spec.device, spec.address) if spec.device else self._connect()
         header = sender.header
@@ -75,7 +76,8 @@ class Startup(Assembly):
 
     def _subscribe(self, sender: Inlet | Board) -> Connection:
         if isinstance(sender, Inlet):
-            uid, by_name = sender.summary.uid, self._by_name
+            uid = sender.summary.uid
+            by_name = self._by_name
             return StreamConnection(self.resolver, sender.header, sender, uid=uid, by_name=by_name)
         self._announce(f"Connecting to the device {sender.header.name}.")
         sender.open()
@@ -133,10 +135,13 @@ class Startup(Assembly):
         return None
 
     def _probe(self, connection: Connection) -> list[Pull]:
-        spec, name = self.spec, connection.header.name
+        spec = self.spec
+        name = connection.header.name
         sfreq = spec.sfreq or connection.header.sfreq
         pulls: list[Pull] = []
-        began, last_heartbeat, said = local_clock(), 0.0, False
+        began = local_clock()
+        last_heartbeat = 0.0
+        said = False
         while not has_seen_enough(pulls, sfreq, now := local_clock()):
             if isinstance(pull := connection.pull(POLL_S), Pull):
                 pulls.append(pull)

@@ -20,7 +20,9 @@ _READY_S = 60.0
 _NICENESS = 5
 _PATIENCE_S = 0.01  # for a job that came in the same burst of samples as its deadline
 _RESTART_S = 1.0
-_LOOK_S, _OVERDUE_S, _GIVE_UP_S = 0.25, 0.5, 10.0
+_LOOK_S = 0.25
+_OVERDUE_S = 0.5
+_GIVE_UP_S = 10.0
 
 _Work = Callable[[Any], Any]
 
@@ -29,13 +31,15 @@ class _Process:
     """Does one job at a time, each stage's newest. If it dies, another takes its place."""
 
     def __init__(self, niceness: int, deliver: Callable[[str, int, Any], None]) -> None:
-        self._niceness, self._deliver = niceness, deliver
+        self._niceness = niceness
+        self._deliver = deliver
         self._work: dict[str, _Work] = {}
         self._waiting: dict[str, tuple[int | None, Any]] = {}
         self._changed = threading.Condition()
         self._is_closed = self._is_busy = False
         self._job: tuple[str, float] | None = None
-        self._n_deaths, self._is_stuck = 0, False
+        self._n_deaths = 0
+        self._is_stuck = False
         self._child = Child(__name__, str(niceness))
         threading.Thread(target=self._run, name="worker pipe", daemon=True).start()
 
@@ -61,7 +65,8 @@ class _Process:
             )
         name, began = self._job or ("", math.inf)
         overdue_s = time.monotonic() - began - delays_s.get(name, 0)
-        was_stuck, self._is_stuck = self._is_stuck, overdue_s > _OVERDUE_S
+        was_stuck = self._is_stuck
+        self._is_stuck = overdue_s > _OVERDUE_S
         if self._is_stuck and not was_stuck:
             yield Event("worker_stuck", f"The worker for {name} does not answer.", alarm=True)
         if overdue_s > _GIVE_UP_S:
@@ -78,7 +83,9 @@ class _Process:
             self._serve(JobPipe(self._child.incoming, self._child.outgoing))
             self._child.end()
             with self._changed:
-                self._waiting, self._is_busy, self._job = {}, False, None
+                self._waiting = {}
+                self._is_busy = False
+                self._job = None
                 self._n_deaths += 1
                 self._changed.notify_all()
                 if self._changed.wait_for(lambda: self._is_closed, _RESTART_S):
@@ -90,14 +97,16 @@ class _Process:
         replies = iter(pipe)
         while True:
             with self._changed:
-                self._is_busy, self._job = False, None
+                self._is_busy = False
+                self._job = None
                 self._changed.notify_all()
                 while not self._changed.wait_for(lambda: self._waiting or self._is_closed, _LOOK_S):
                     if self._child.process.poll() is not None:
                         return
                 if self._is_closed:
                     return
-                name, self._is_busy = next(iter(self._waiting)), True
+                name = next(iter(self._waiting))
+                self._is_busy = True
                 number, payload = self._waiting.pop(name)
                 self._job = None if number is None else (name, time.monotonic())
             pipe.send((name, number is None, payload))
@@ -141,7 +150,8 @@ class BackgroundWorker:
             process.wait_until_idle()
 
     def start(self, name: str, job: Any) -> None:
-        number, place = next(self._numbers), self._places[name]
+        number = next(self._numbers)
+        place = self._places[name]
         self._running[name] = number, time.monotonic() + _PATIENCE_S
         if isinstance(place, _Process):
             place.put(name, number, job)
@@ -178,7 +188,8 @@ class BackgroundWorker:
 
 def main() -> None:
     """Do jobs until the engine goes, even if one of them hangs."""
-    pipe, jobs = become_worker(int(sys.argv[1])), queue.SimpleQueue[tuple[str, bool, Any]]()
+    pipe = become_worker(int(sys.argv[1]))
+    jobs = queue.SimpleQueue[tuple[str, bool, Any]]()
 
     def listen() -> None:
         for job in pipe:

@@ -51,12 +51,11 @@ class BandPower:
         self._filter: ButterworthPower | CfirPower
         if settings.filter == "cfir":
             delay_s = _CFIR_DELAY_S if settings.delay_s is None else settings.delay_s
-            self._filter, window_s = CfirPower(signal, settings.band_hz, delay_s), 0.0
+            self._filter = CfirPower(signal, settings.band_hz, delay_s)
+            window_s = 0.0
         else:
-            self._filter, window_s = (
-                ButterworthPower(signal, settings.band_hz),
-                _BUTTERWORTH_WINDOW_S,
-            )
+            self._filter = ButterworthPower(signal, settings.band_hz)
+            window_s = _BUTTERWORTH_WINDOW_S
         length = signal.n_samples(window_s if settings.window_s is None else settings.window_s)
         delay_s = self._filter.output.delay_s + (length - 1) / 2 / signal.sfreq
         self.output = replace(signal, channels=(name,), unit="µV²", delay_s=delay_s)

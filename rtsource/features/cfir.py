@@ -71,10 +71,8 @@ class CfirPower:
         samples = np.concatenate([self._past, block])
         self._past = samples[len(block) :]
         # A view of each sample's past; sliding_window_view takes longer than the product.
-        shape, strides = (
-            (len(block), n_taps, block.shape[1]),
-            (samples.strides[0], *samples.strides),
-        )
+        shape = (len(block), n_taps, block.shape[1])
+        strides = (samples.strides[0], *samples.strides)
         parts = self._taps @ np.ndarray(shape, float, samples, 0, strides)
         parts *= parts
         power: Samples = parts[:, 0] + parts[:, 1]

@@ -66,7 +66,9 @@ def _slide(
     counts: np.ndarray,
 ) -> Floats:
     length, n_channels = values.shape
-    now, tail, head = counts[_NOW], counts[_TAIL], counts[_HEAD]
+    now = counts[_NOW]
+    tail = counts[_TAIL]
+    head = counts[_HEAD]
     means = np.empty(len(block))
     for row in range(len(block)):
         now += 1
@@ -89,12 +91,15 @@ def _slide(
                     totals[channel] = 0.0
                     for index in range(tail, head):
                         totals[channel] += values[index % length, channel]
-        total, n_good = 0.0, 0
+        total = 0.0
+        n_good = 0
         for channel in range(n_channels):
             if good_from[channel] <= tail:
                 total += totals[channel]
                 n_good += 1
         enough = n_good > 0 and _LEAST_FILLED * (head - tail) >= length
         means[row] = max(total, 0.0) / (n_good * (head - tail)) if enough else np.nan
-    counts[_NOW], counts[_TAIL], counts[_HEAD] = now, tail, head
+    counts[_NOW] = now
+    counts[_TAIL] = tail
+    counts[_HEAD] = head
     return means

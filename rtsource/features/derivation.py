@@ -55,7 +55,8 @@ class OnDerivation:
     def __init__(
         self, signal: Signal, derivation: Derivation, make: Callable[[Signal], ObservingStage]
     ) -> None:
-        self._derivation, self._matrix = derivation, derivation.over(signal)
+        self._derivation = derivation
+        self._matrix = derivation.over(signal)
         self._stage = make(replace(signal, channels=derivation.outputs))
         self.output = self._stage.output
 
@@ -83,7 +84,9 @@ class AwaitingValues:
         needs: Collection[str],
         build: Callable[[Mapping[str, PersonalValue]], ObservingStage],
     ) -> None:
-        self.output, self._needs, self._build = example.output, needs, build
+        self.output = example.output
+        self._needs = needs
+        self._build = build
         example.process(np.zeros((1, n_channels)))  # its kernels load now, and not in mid-session
         self._stage: ObservingStage | None = None
         self._values: list[PersonalValue | None] = []

@@ -13,7 +13,8 @@ import numpy as np
 from rtsource.core.errors import suggest
 from rtsource.core.signal import Floats
 
-MOST_CHARACTERS, MOST_PARTS = 1000, 200
+MOST_CHARACTERS = 1000
+MOST_PARTS = 200
 
 _Node: TypeAlias = Callable[[Mapping[str, Any]], Any]
 
@@ -62,7 +63,8 @@ class Expression:
                 f"the formula has {len(text):,} characters, past the limit of "
                 f"{MOST_CHARACTERS:,}. Split it into features."
             )
-        self._text, self._inputs = text, dict[str, None]()
+        self._text = text
+        self._inputs = dict[str, None]()
         # Names are numbered before parsing, so that one such as 'lambda' is no keyword.
         self._names = _NAME.findall(text)
         numbered = _NAME.sub(lambda name: f"_{self._names.index(name[0])}", text)
@@ -75,7 +77,8 @@ class Expression:
         if sum(isinstance(node, ast.expr) for node in ast.walk(tree)) > MOST_PARTS:
             raise ValueError(f"the formula is past the limit of {MOST_PARTS} parts. Split it.")
         self._of_numbers, self._of_arrays = (self._build(tree, form) for form in (0, 1))
-        self.inputs, self.is_name = tuple(self._inputs), isinstance(tree, ast.Name)
+        self.inputs = tuple(self._inputs)
+        self.is_name = isinstance(tree, ast.Name)
 
     def __call__(self, values: Mapping[str, float]) -> float:
         if self.is_name:

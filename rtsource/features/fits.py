@@ -16,7 +16,8 @@ FEWEST_TRIALS = 5
 
 _LEAST_DB = 3.0
 _STANDARD_ERRORS = 3.3  # about one spectrum of noise in a hundred has a bump as high in 6 Hz
-_LEAST_AUC, _LEAST_Z = 0.65, 1.645
+_LEAST_AUC = 0.65
+_LEAST_Z = 1.645
 _SHRINKAGE = 0.01
 _N_FOLDS = 5
 
@@ -40,7 +41,8 @@ def fit_peak(
     within = (hz >= band_hz[0]) & (hz <= band_hz[1])
     background = np.polyval(np.polyfit(np.log(hz[~within]), db[~within], 1), np.log(hz))
     is_summit = np.r_[False, (db[1:-1] > db[:-2]) & (db[1:-1] >= db[2:]), False] & within
-    heights, least_db = np.where(is_summit, db - background, 0.0), _least_db(n_independent)
+    heights = np.where(is_summit, db - background, 0.0)
+    least_db = _least_db(n_independent)
     if heights.max() < least_db:
         raise DataError(
             f"no peak stands out from {band_hz[0]:g} to {band_hz[1]:g} Hz (the highest by "
@@ -63,7 +65,8 @@ def fit_ssd(
     filter, so each half of the data is scored with the other's.
     """
     beside_hz = np.maximum(band_hz[0] - hz, hz - band_hz[1])
-    in_band, flanks = beside_hz <= 0, (beside_hz >= FLANK_HZ[0]) & (beside_hz <= FLANK_HZ[1])
+    in_band = beside_hz <= 0
+    flanks = (beside_hz >= FLANK_HZ[0]) & (beside_hz <= FLANK_HZ[1])
 
     def fit(part: Spectra) -> tuple[Floats, Floats]:
         return _most_over(_covariance(part[:, in_band]), _covariance(part[:, flanks]))
@@ -72,7 +75,8 @@ def fit_ssd(
     held_out = np.concatenate([first @ fit(second)[0], second @ fit(first)[0]])
     db = _decibels(np.mean(np.abs(held_out) ** 2, axis=0))
     background = np.polyval(np.polyfit(np.log(hz[flanks]), db[flanks], 1), np.log(hz))
-    height, least_db = (db - background)[in_band].max(), _least_db(n_independent)
+    height = (db - background)[in_band].max()
+    least_db = _least_db(n_independent)
     if not height >= least_db:
         raise DataError(
             f"no rhythm stands out from {band_hz[0]:g} to {band_hz[1]:g} Hz (by {height:.1f} dB "

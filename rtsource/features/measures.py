@@ -17,8 +17,10 @@ from rtsource.features.segments import CleanSegments, Spectra
 
 _MICROVOLTS = 1e6
 _BEFORE_ARTIFACT_S = 2 * GATE_LAG_S
-_SEGMENT_S, _HOP_S = 1.0, 0.25
-_PEAK_STEP_HZ, _MOST_FREQUENCIES = 0.05, 400
+_SEGMENT_S = 1.0
+_HOP_S = 0.25
+_PEAK_STEP_HZ = 0.05
+_MOST_FREQUENCIES = 400
 _OLDEST_WINDOWS = 3
 
 _Measure: TypeAlias = Callable[[Floats, Spectra], float]
@@ -47,11 +49,14 @@ class Amplitude:
         single = replace(signal, channels=(name,), unit="µV")
         self._filter = band_filter(single, band_hz) if band_hz else None
         self._mean = MovingMean(self._filter.output if self._filter else single, window_s)
-        self.output, self._channels = self._mean.output, signal.channels
+        self.output = self._mean.output
+        self._channels = signal.channels
         self._bridges = not (band_hz and band_hz[0])
         self._recent: deque[float] = deque(maxlen=signal.n_samples(_BEFORE_ARTIFACT_S))
         self._weights = np.full((len(signal.channels), 1), _MICROVOLTS / len(signal.channels))
-        self._clean, self._offset, self._level_before = True, 0.0, math.nan
+        self._clean = True
+        self._offset = 0.0
+        self._level_before = math.nan
 
     def process(self, block: Samples) -> Samples:
         if not (self._clean and len(block)):
@@ -67,12 +72,14 @@ class Amplitude:
 
     def observe(self, conditions: Conditions) -> None:
         good = np.array([[name not in conditions.bad_channels] for name in self._channels])
-        weights, clean = _MICROVOLTS * good / max(good.sum(), 1), conditions.clean and good.any()
+        weights = _MICROVOLTS * good / max(good.sum(), 1)
+        clean = conditions.clean and good.any()
         if self._clean and not (clean and np.array_equal(weights, self._weights)):
             level = next(filter(math.isfinite, self._recent), self._level_before)
             self.reset()
             self._level_before = level if self._bridges else math.nan
-        self._weights, self._clean = weights, bool(clean)
+        self._weights = weights
+        self._clean = bool(clean)
 
     def reset(self) -> None:
         self._mean.reset()
@@ -92,7 +99,8 @@ class SpectralMeasure:
     def __init__(
         self, signal: Signal, name: str, measure: str, band_hz: tuple[float, float], window_s: float
     ) -> None:
-        self._is_peak, (low_hz, high_hz) = measure == "peak", band_hz
+        self._is_peak = measure == "peak"
+        low_hz, high_hz = band_hz
         step_hz = _PEAK_STEP_HZ if self._is_peak else 1 / _SEGMENT_S
         n_steps = min(max(round((high_hz - low_hz) / step_hz), 1), _MOST_FREQUENCIES)
         self._hz = np.linspace(low_hz, high_hz, n_steps + 1)
@@ -104,7 +112,8 @@ class SpectralMeasure:
         )
         delay_s = signal.delay_s + GATE_LAG_S + (window_s + _HOP_S) / 2
         self.output = Signal(signal.sfreq, (name,), "Hz" * self._is_peak, delay_s=delay_s)
-        self._channels, self._good = signal.channels, [True] * len(signal.channels)
+        self._channels = signal.channels
+        self._good = [True] * len(signal.channels)
         self._value = math.nan
 
     def process(self, block: Samples) -> Samples:

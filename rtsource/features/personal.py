@@ -34,7 +34,10 @@ class Fitter:
         settings: PersonalSettings,
         resolve: Callable[[Values], tuple[Derivation, tuple[float, float]]],
     ) -> None:
-        self.name, self.settings, self._resolve, self._signal = name, settings, resolve, signal
+        self.name = name
+        self.settings = settings
+        self._resolve = resolve
+        self._signal = signal
         self.output = replace(signal, channels=())
         self._segments: CleanSegments | None = None
         self._conditions = Conditions()
@@ -47,7 +50,8 @@ class Fitter:
         self._segments = CleanSegments(derived, self._hz, *_GRIDS[self.settings.fit][:2])
         self._found: list[tuple[int, Spectra]] = []
         self._cues: list[tuple[int, str]] = []
-        self._n_samples, self._spoilt = 0, frozenset[str]()
+        self._n_samples = 0
+        self._spoilt = frozenset[str]()
         self.observe(self._conditions)
 
     def process(self, block: Samples) -> Samples:
@@ -91,12 +95,14 @@ class Fitter:
             weights = derivation.matrix[:, good] @ fit.value
             value = dict(zip(derivation.channels, weights.tolist(), strict=True))
             picture["channels"] = np.array(derivation.outputs)[good].tolist()
-        self._segments, self._found = None, []
+        self._segments = None
+        self._found = []
         data = {"name": self.name, "value": value, "quality": fit.quality, "picture": picture}
         return Event("personal", f"{self.name} is fitted: {fit.quality}.", data)
 
     def _fit(self, good: np.ndarray) -> PersonalFit:
-        kind, cues = self.settings.fit, self.settings.cues
+        kind = self.settings.fit
+        cues = self.settings.cues
         length_s, hop_s, _ = _GRIDS[kind]
         if (clean_s := len(self._found) * hop_s) < _LEAST_CLEAN_S:
             raise DataError(
@@ -117,11 +123,14 @@ class Fitter:
         return fit_csp(list(trials.values()), cues)
 
     def _frequencies(self) -> Floats:
-        kind, (low_hz, high_hz) = self.settings.fit, self._band_hz
+        kind = self.settings.fit
+        low_hz, high_hz = self._band_hz
         if kind == "peak":
-            low_hz, high_hz = _BACKGROUND[0] * low_hz, _BACKGROUND[1] * high_hz
+            low_hz = _BACKGROUND[0] * low_hz
+            high_hz = _BACKGROUND[1] * high_hz
         elif kind == "ssd":
-            low_hz, high_hz = max(low_hz - FLANK_HZ[1], 0.5), high_hz + FLANK_HZ[1]
+            low_hz = max(low_hz - FLANK_HZ[1], 0.5)
+            high_hz = high_hz + FLANK_HZ[1]
         step_hz = max(_GRIDS[kind][2], (high_hz - low_hz) / _MOST_FREQUENCIES)
         steps = np.arange(np.ceil(low_hz / step_hz), high_hz / step_hz + 1e-6)
         return step_hz * steps[step_hz * steps < self._signal.sfreq / 2]

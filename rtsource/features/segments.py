@@ -28,22 +28,26 @@ class CleanSegments:
 
     def __init__(self, signal: Signal, hz: Floats, length_s: float, hop_s: float) -> None:
         self.length, self.lag, self._hop = map(signal.n_samples, (length_s, GATE_LAG_S, hop_s))
-        times_s, taper = np.arange(self.length) / signal.sfreq, np.hanning(self.length + 1)[:-1]
+        times_s = np.arange(self.length) / signal.sfreq
+        taper = np.hanning(self.length + 1)[:-1]
         basis = taper * np.exp(-2j * np.pi * np.outer(hz, times_s))
         basis -= basis.mean(axis=1, keepdims=True)  # which takes each segment's mean out
         basis *= np.sqrt(2 / (signal.sfreq * taper @ taper))
         self._basis = np.vstack([basis.real, basis.imag])
         self._empty = np.empty((0, len(signal.channels)))
-        self.clean, self.now = True, 0
+        self.clean = True
+        self.now = 0
         self._past: list[Samples] = []
 
     def take(self, block: Samples) -> Iterator[tuple[int, Spectra | None]]:
         """Yield the row of each hop, and the spectra then; None if the segment is not clean."""
-        n_needed, before = self.length + self.lag, self.now
+        n_needed = self.length + self.lag
+        before = self.now
         self._past = [*self._past, block.copy()] if self.clean else []
         self.now += len(block)
         for row in range(-(before + 1) % self._hop, len(block), self._hop):
-            past, n_later = np.concatenate([self._empty, *self._past]), len(block) - row - 1
+            past = np.concatenate([self._empty, *self._past])
+            n_later = len(block) - row - 1
             self._past = [past[-n_needed - n_later :]]
             if len(past) - n_later < n_needed:
                 yield row, None
@@ -53,4 +57,5 @@ class CleanSegments:
 
     def reset(self) -> None:
         """Forget past samples."""
-        self._past, self.now = [], 0
+        self._past = []
+        self.now = 0

@@ -20,7 +20,8 @@ from rtsource.features.measures import band_filter
 
 _JOB_S = 0.05
 _MISSES_FOR_ALARM = 2  # one may be the machine's doing
-_LONGEST_WAIT_S, _RECOVERED_S = 5.0, 5.0
+_LONGEST_WAIT_S = 5.0
+_RECOVERED_S = 5.0
 
 
 class _Job(NamedTuple):
@@ -105,7 +106,8 @@ class UserFeature:
     or misses that deadline. A stage starts afresh after any of those.
     """
 
-    job_delay_s, jobs_recur = _JOB_S, True
+    job_delay_s = _JOB_S
+    jobs_recur = True
 
     def __init__(
         self,
@@ -117,18 +119,22 @@ class UserFeature:
         code: Callable[[Signal], UserCode],
     ) -> None:
         derived = replace(signal, channels=derivation.outputs)
-        self._derivation, self._matrix = derivation, derivation.over(signal)
+        self._derivation = derivation
+        self._matrix = derivation.over(signal)
         self._filter = band_filter(derived, band_hz) if band_hz else None
         derived = self._filter.output if self._filter else derived
         self.work = code(derived)
         delay_s = derived.delay_s + window_s / 2 + 2 * _JOB_S
         self.output = Signal(signal.sfreq, (name,), "", delay_s=delay_s)
-        self._length, self._clean = signal.n_samples(window_s), True
+        self._length = signal.n_samples(window_s)
+        self._clean = True
         self._n_misses = self._n_to_wait = 0
-        self._sound_s, self._events = _RECOVERED_S, list[Event]()
+        self._sound_s = _RECOVERED_S
+        self._events = list[Event]()
         self._past: list[Samples] = []
         self._n_held = self._n_new = 0
-        self._value, self._follows_on = math.nan, False
+        self._value = math.nan
+        self._follows_on = False
 
     def process(self, block: Samples) -> Samples:
         if self._clean and len(block):
@@ -148,7 +154,8 @@ class UserFeature:
             return None
         self._past = [np.concatenate(self._past)[-self._length :]]
         n_new = self._n_new if self._follows_on and self._n_new <= self._length else 0
-        self._n_new, self._follows_on = 0, True
+        self._n_new = 0
+        self._follows_on = True
         return _Job(self._past[0].copy(), n_new)
 
     def finish_job(self, result: float | str | None) -> None:
@@ -164,7 +171,8 @@ class UserFeature:
             self._raise_alarm(result or f"it takes over {1000 * _JOB_S:g} ms, or has died")
 
     def take_events(self) -> list[Event]:
-        events, self._events = self._events, []
+        events = self._events
+        self._events = []
         return events
 
     def reset(self) -> None:
@@ -172,7 +180,8 @@ class UserFeature:
             self._filter.reset()
         self._past = []
         self._n_held = self._n_new = 0
-        self._value, self._follows_on = math.nan, False
+        self._value = math.nan
+        self._follows_on = False
 
     def _raise_alarm(self, cause: str) -> None:
         if self._sound_s >= _RECOVERED_S:

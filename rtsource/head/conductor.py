@@ -58,7 +58,8 @@ class Conductor:
 
         The potentials are unreferenced. They hold for sources inside the skull (`depth_mm` > 0).
         """
-        sources_mm, charges_mm = np.atleast_2d(sources_mm), template_array("charges")
+        sources_mm = np.atleast_2d(sources_mm)
+        charges_mm = template_array("charges")
         field = np.empty((len(self.strengths), 3 * len(sources_mm)))
         for start in range(0, len(sources_mm), _SOURCES_AT_ONCE):
             stop = start + _SOURCES_AT_ONCE

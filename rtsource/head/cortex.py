@@ -53,7 +53,8 @@ class Cortex:
     @cached_property
     def adjacency(self) -> sparse.csr_array:
         """1 where two sources share an edge."""
-        starts, ends = self.triangles.ravel(), np.roll(self.triangles, 1, axis=1).ravel()
+        starts = self.triangles.ravel()
+        ends = np.roll(self.triangles, 1, axis=1).ravel()
         edges = sparse.csr_array((np.ones(len(starts)), (starts, ends)), (self.n_sources,) * 2)
         return ((edges + edges.T) > 0).astype(float)
 
@@ -77,7 +78,8 @@ class Cortex:
 
         nearest = np.empty(other.n_sources, np.intp)
         for side in (0, 1):
-            ours, theirs = np.flatnonzero(self.hemisphere == side), other.hemisphere == side
+            ours = np.flatnonzero(self.hemisphere == side)
+            theirs = other.hemisphere == side
             found = KDTree(self.positions_mm[ours]).query(other.positions_mm[theirs])[1]
             nearest[theirs] = ours[found]
         return nearest

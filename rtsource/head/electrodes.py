@@ -100,7 +100,8 @@ def scalp_layout(channels: Sequence[str], positions: Positions | None = None) ->
         centre = fit_sphere(everywhere)[0]
     centre[2] -= _BELOW_EQUATOR_M
     x, y, z = (np.array([known[name] for name in channels]).reshape(-1, 3) - centre).T
-    azimuth, from_vertex = np.arctan2(y, x), np.arctan2(np.hypot(x, y), z) / (np.pi / 2)
+    azimuth = np.arctan2(y, x)
+    from_vertex = np.arctan2(np.hypot(x, y), z) / (np.pi / 2)
     return from_vertex[:, None] * np.column_stack([np.cos(azimuth), np.sin(azimuth)])
 
 
@@ -118,7 +119,8 @@ def _is_position(position: Floats) -> bool:
 
 def _match_equator(names: Sequence[str], points: Floats) -> Floats:
     """Stretch an ideal sphere of 10-05 sites, whose equator may pass through Fpz or through Nz."""
-    standard, (centre, radius) = standard_positions(), fit_sphere(points)
+    standard = standard_positions()
+    centre, radius = fit_sphere(points)
     offsets = points - centre
     is_ideal = np.ptp(np.linalg.norm(offsets, axis=1)) < 0.01 * radius
     named = [row for row, name in enumerate(names) if name in standard]
@@ -134,7 +136,8 @@ def _match_equator(names: Sequence[str], points: Floats) -> Floats:
 
 
 def _fit_to_scalp(points_mm: Floats) -> Floats:
-    scalp, directions = template_surface("scalp"), points_mm - fit_sphere(points_mm)[0]
+    scalp = template_surface("scalp")
+    directions = points_mm - fit_sphere(points_mm)[0]
     centre = template_array("centre")
     for _ in range(_FIT_ROUNDS):
         on_scalp = scalp.project(centre, directions)

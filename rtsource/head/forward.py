@@ -48,7 +48,8 @@ def head_from_forward(forward: mne.Forward, name: str = "The forward model") -> 
 
 def forward_from_template(info: mne.Info, head: Head) -> mne.Forward:
     """Return the template head, for the channels of ``info``, as MNE's forward model."""
-    cortex, fiff = head.cortex, mne.io.constants.FIFF
+    cortex = head.cortex
+    fiff = mne.io.constants.FIFF
     spaces = []
     for side, name in enumerate([fiff.FIFFV_MNE_SURF_LEFT_HEMI, fiff.FIFFV_MNE_SURF_RIGHT_HEMI]):
         own = np.flatnonzero(cortex.hemisphere == side)
@@ -115,7 +116,8 @@ def _triangles(space: dict) -> np.ndarray:
 
 def _label(cortex: Cortex, template: Cortex) -> Cortex:
     """Give each source the region of the template's nearest source on the same side."""
-    positions, target = cortex.positions_mm, template.positions_mm
+    positions = cortex.positions_mm
+    target = template.positions_mm
     if cortex.subject != template.subject:
         stretch = target.std(axis=0) / positions.std(axis=0)
         positions = target.mean(axis=0) + stretch * (positions - positions.mean(axis=0))

@@ -33,7 +33,8 @@ def find_regions(
     A name is a sphere's, an atlas region's (``cuneus_lh``), or the latter's without its side, for
     both sides together. A deep structure (``amygdala_rh``) stands for the cortex around it.
     """
-    atlas, spheres = atlas_regions(cortex), spheres or {}
+    atlas = atlas_regions(cortex)
+    spheres = spheres or {}
     deep = {
         name: Sphere(centre_mm=tuple(centre), radius_mm=_DEEP_RADIUS_MM)
         for name, centre in deep_structures().items()
@@ -62,7 +63,8 @@ def leakage(cortex: Cortex, members: NDArray[np.intp], sensitivity: Floats) -> f
     ``sensitivity`` is the power that the estimate takes from each source, when all sources are
     equally active and independent.
     """
-    inside, everywhere = cortex.positions_mm[members], cortex.positions_mm
+    inside = cortex.positions_mm[members]
+    everywhere = cortex.positions_mm
     squared = (inside**2).sum(axis=1) - 2 * everywhere @ inside.T
     far = squared.min(axis=1) + (everywhere**2).sum(axis=1) > NEARBY_MM**2
     return float(sensitivity[far].sum() / sensitivity.sum())

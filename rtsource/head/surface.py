@@ -26,7 +26,8 @@ class Surface:
         """
         to_corner_basis = np.linalg.inv(self.vertices[self.triangles] - origin)
         by_corner = np.ascontiguousarray(to_corner_basis.transpose(2, 0, 1))
-        corners, weights = np.empty((len(directions), 3), np.intp), np.empty((len(directions), 3))
+        corners = np.empty((len(directions), 3), np.intp)
+        weights = np.empty((len(directions), 3))
         for ray, direction in enumerate(directions):
             # A ray passes through a triangle if it is a positive mix of the rays to its corners.
             mix = by_corner @ direction

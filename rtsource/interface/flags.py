@@ -44,7 +44,8 @@ def spell_flags(text: str) -> str:
     """Write the options that a message names as the command line takes them."""
 
     def spelt(option: re.Match[str]) -> str:
-        flag, value = flag_name(option[1]), option[2]
+        flag = flag_name(option[1])
+        value = option[2]
         if value == "False":
             return f"--no-{flag[2:]}"
         return flag if value in ("", "True") else f"{flag} {value}"

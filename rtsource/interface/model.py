@@ -19,7 +19,8 @@ class Model:
     """
 
     def __init__(self, file: ModelFile, caveat: str) -> None:
-        self.file, self.caveat = file, caveat
+        self.file = file
+        self.caveat = caveat
 
     def __repr__(self) -> str:
         return f"<Model {self.kind}, {len(self.channels)} channels, {self.provenance}>"

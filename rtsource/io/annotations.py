@@ -47,7 +47,9 @@ def sort_annotations(
     annotations: Iterable[Marker], sfreq: float, n_samples: int
 ) -> tuple[list[Marker], list[int], int]:
     """Return the markers, the breaks, and the number of samples before any final padding."""
-    markers, breaks, end = [], [], n_samples
+    markers = []
+    breaks = []
+    end = n_samples
     for annotation in annotations:
         bare = _TYPED.sub("", annotation.label, count=1)
         label = bare if is_bad(bare) or is_break(bare) else annotation.label

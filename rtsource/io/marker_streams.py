@@ -37,7 +37,8 @@ class MarkerReader:
         sfreq = self._header.sfreq
         for row, stamp in zip(rows, stamps, strict=True):
             label = self._label([row[column] for column in self._columns])
-            (before, then), self._last = self._last, (label, stamp)
+            before, then = self._last
+            self._last = (label, stamp)
             # A line that is sampled like the EEG holds each code for a while, and rests at zero.
             is_held = sfreq >= MIN_SFREQ and label == before and stamp - then < 0.05
             if label and not is_held and not (sfreq and set(label.split("/")) == {"0"}):

@@ -238,7 +238,8 @@ class Recording:
 
     def read(self, start: int = 0, stop: int | None = None) -> Samples:
         """Return rows of all columns in the header's units. The range is cut to what exists."""
-        start, stop = max(start, 0), self.n_samples if stop is None else min(stop, self.n_samples)
+        start = max(start, 0)
+        stop = self.n_samples if stop is None else min(stop, self.n_samples)
         if stop <= start:
             return np.empty((0, len(self.channel_map.names)))
         return np.array(self._read(start, stop), dtype=np.float64, order="C")
@@ -268,7 +269,8 @@ class Recording:
                 f"{self.name} lasts {self.duration_s:g} s, so nothing of it lies from {begin_s:g} "
                 f"to {end_s if stop_s is None else stop_s:g} s. Change `start_s=` or `stop_s=`."
             )
-        first, last = round(begin_s * self.sfreq), round(end_s * self.sfreq)
+        first = round(begin_s * self.sfreq)
+        last = round(end_s * self.sfreq)
         if (first, last) == (0, self.n_samples):
             return self
         return dataclasses.replace(

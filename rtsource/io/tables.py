@@ -85,7 +85,8 @@ class Table:
 
     def classes(self, column: str) -> list[str]:
         """Return a column's cells, unless two differ only in case or by a full stop."""
-        cells, spellings = self.texts(column), dict[str, str]()
+        cells = self.texts(column)
+        spellings = dict[str, str]()
         for row, cell in enumerate(cells):
             first = spellings.setdefault(normalize("NFKC", cell).casefold().rstrip("."), cell)
             if first != cell:

@@ -79,7 +79,8 @@ class TrialTable:
         )
         if any(self.subjects) and not all(self.subjects):
             raise DataError(f"{table.where(self.subjects.index(''))} has no subject. Fill it in.")
-        self._paths, self._starts_s = table.paths("eeg"), table.numbers("onset")
+        self._paths = table.paths("eeg")
+        self._starts_s = table.numbers("onset")
         self._stops_s = self._starts_s + table.numbers("duration")
         self._file = cache(lambda file: TrialFile.of(read(file)))
 

@@ -37,7 +37,8 @@ class SenderClock:
 
     def update(self, stamp: float, arrival: float) -> bool:
         """Take the newest stamp. Return True if a lasting lateness has become the new usual."""
-        lag, settled = arrival - stamp, False
+        lag = arrival - stamp
+        settled = False
         if not math.isfinite(lag):
             return False
         if lag - self._least_lag < STALE_S:
@@ -45,10 +46,12 @@ class SenderClock:
             self._least_lag = min(lag, self._least_lag + drift)
             self._late_since = math.nan
         elif math.isnan(self._late_since) or abs(lag - self._lag_then) > STALE_S / 2:
-            self._late_since, self._lag_then = arrival, lag
+            self._late_since = arrival
+            self._lag_then = lag
         elif arrival - self._late_since > _STEADY_S:
             # A backlog shrinks or grows. A lag that stays is a sender that paused its clock.
-            self._least_lag, settled = lag, True
+            self._least_lag = lag
+            settled = True
         self._last_arrival = arrival
         self.offset = self._least_lag if self.foreign else 0.0
         self.usual_lag_s = self._least_lag - self.offset

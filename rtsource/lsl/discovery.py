@@ -63,7 +63,8 @@ class Resolver:
 
     def find(self, wanted: str, wait_s: float) -> Found:
         """Return the one signal with this name, source_id or uid."""
-        deadline, settled = time.monotonic() + wait_s, self._since + 2 * _TWIN_WAIT_S
+        deadline = time.monotonic() + wait_s
+        settled = self._since + 2 * _TWIN_WAIT_S
         while not self.matching(wanted) and time.monotonic() < deadline:
             time.sleep(_POLL_S)
             settled = time.monotonic() + _TWIN_WAIT_S

@@ -57,7 +57,9 @@ class MarkerListener:
     def __init__(
         self, resolver: Resolver, eeg: Header, names: Collection[str] | None, cues: Collection[str]
     ) -> None:
-        self._resolver, self._eeg, self._names = resolver, eeg, names
+        self._resolver = resolver
+        self._eeg = eeg
+        self._names = names
         self._chosen = {*(names or ()), *cues}
         self._waiting: queue.Queue[Received | TakenUp] = queue.Queue(_MAX_WAITING)
         self._closed = threading.Event()
@@ -91,7 +93,8 @@ class MarkerListener:
                     threading.Thread(target=self._listen, args=[found], daemon=True).start()
 
     def _listen(self, found: Found) -> None:
-        name, host = found.summary.name, found.summary.host
+        name = found.summary.name
+        host = found.summary.host
         own = name in self._chosen or host in (socket.gethostname(), self._eeg.host)
         name = name if own else f"{name}@{host}"
         with suppress(RtsourceError):  # the watcher connects again if the stream comes back

@@ -29,7 +29,8 @@ class RecordingStream:
         first = recordings[0]
         for other in recordings[1:]:
             _refuse_if_different(first, other)
-        self._recordings, self._names = recordings, first.channel_map.names
+        self._recordings = recordings
+        self._names = first.channel_map.names
         kinds = first.channel_map.kinds
         self._is_voltage = np.isin(kinds, _VOLTAGES)
         bad = {name for recording in recordings for name in recording.channel_map.bad}
@@ -57,7 +58,8 @@ class RecordingStream:
         self._player.play(pieces, stop)
 
     def _pieces(self, recording: Recording, *, is_first: bool) -> Iterator[Piece]:
-        channel_map, sfreq = recording.channel_map, recording.sfreq
+        channel_map = recording.channel_map
+        sfreq = recording.sfreq
         columns = [channel_map.names.index(name) for name in self._names]
         scale = np.where(self._is_voltage, np.array(channel_map.to_volts)[columns] / 1e-6, 1.0)
         seam = [] if is_first else [Marker(0.0, f"break: {recording.name} begins")]
@@ -65,7 +67,8 @@ class RecordingStream:
         span = _BLOCKS_A_PIECE * self._block
         for begin, end in itertools.pairwise([0, *recording.breaks, recording.n_samples]):
             for start in range(begin, end, span):
-                stop, due = min(start + span, end), []
+                stop = min(start + span, end)
+                due = []
                 while markers and markers[-1].onset_s * sfreq < stop:
                     marker = markers.pop()
                     due.append(Marker(marker.onset_s - start / sfreq, marker.label))

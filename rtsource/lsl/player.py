@@ -37,7 +37,8 @@ class Player:
     """
 
     def __init__(self, header: Header, chunk_size: int) -> None:
-        self._sfreq, self._chunk_size = header.sfreq, chunk_size
+        self._sfreq = header.sfreq
+        self._chunk_size = chunk_size
         channels = [
             {"label": label, "type": kind, "unit": unit}
             for label, kind, unit in zip(header.labels, header.types, header.units, strict=True)
@@ -62,7 +63,8 @@ class Player:
     def play(self, pieces: Iterable[Piece], stop: threading.Event | None = None) -> None:
         """Send the pieces, and return when they end or ``stop`` is set."""
         stop = stop or threading.Event()
-        origin, n_sent = None, 0
+        origin = None
+        n_sent = 0
         for piece in pieces:
             origin = (origin or local_clock()) + _PAUSE_S * piece.after_gap
             stamps = origin + (n_sent + np.arange(len(piece.samples))) / self._sfreq

@@ -34,7 +34,8 @@ def demo_models(
     if recording:
         key.update(recording.read(0, 10_000).tobytes())
         recording = recording.crop(0, _DURATION_S)
-    data, paths = DemoData(recording, cache(lambda: _simulate(placed))), {}
+    data = DemoData(recording, cache(lambda: _simulate(placed)))
+    paths = {}
     for kind in (kind for kind in model_kinds() if kind not in but):
         path = cache_folder() / "demo" / f"{kind}-{key.hexdigest()[:16]}.npz"
         try:

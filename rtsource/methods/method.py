@@ -100,7 +100,8 @@ class Method:
         def branches() -> "list[Branch]":
             if self.model and not model:
                 raise ModelError(f"no model was chosen with `{self.model.kind}=`.")
-            branch, caveat = self.plan(cap, config, model), model and self.caveat(model.manifest)
+            branch = self.plan(cap, config, model)
+            caveat = model and self.caveat(model.manifest)
             return [replace(branch, caveat=f"{caveat or ''} {branch.caveat}".strip())]
 
         if self.model or dict(config).get(self.name):
@@ -121,7 +122,8 @@ class Method:
         from rtsource.report.page import Page
 
         assert self.model
-        page, manifest = Page(self.model.title, model.name), model.manifest
+        page = Page(self.model.title, model.name)
+        manifest = model.manifest
         page.facts({"channels": ", ".join(manifest.preprocessing.channels)} | manifest.details)
         page.facts(manifest.scores)
         return page

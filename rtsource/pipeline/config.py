@@ -169,10 +169,12 @@ def preset_names() -> list[str]:
 def read_config(config: ConfigLike) -> tuple[dict[str, Any], str]:
     """Return a config's values, in today's format but unchecked, and its name for messages."""
     if isinstance(config, Mapping | Config):
-        values, origin = dict(config), "The config"
+        values = dict(config)
+        origin = "The config"
     elif config is None or isinstance(config, str | os.PathLike):
         path = _find_config(DEFAULT_PRESET if config is None else config)
-        text, origin = "".join(read_lines(path, _MAX_BYTES)), path.name
+        text = "".join(read_lines(path, _MAX_BYTES))
+        origin = path.name
         try:
             values = {"name": path.stem, **tomllib.loads(text)}
         except (tomllib.TOMLDecodeError, RecursionError) as error:

@@ -52,7 +52,8 @@ def inputs_of(table: Table) -> tuple[str, ...]:
 def with_inputs(config: Config, names: Iterable[str]) -> set[str]:
     """Return these names, and all that they rest on."""
     reads = {name: inputs_of(table) for _, name, table in tables(config)}
-    found, waiting = set(), list(names)
+    found = set()
+    waiting = list(names)
     while waiting:
         if (name := waiting.pop()) not in found:
             found.add(name)
@@ -150,7 +151,8 @@ def _code_mistakes(config: Config, python: str, inputs: tuple[str, ...]) -> Iter
 
 
 def _order_mistakes(config: Config, periods: list[Period]) -> Iterator[str]:
-    carried, names = config.carried.personal if config.carried else {}, [p.name for p in periods]
+    carried = config.carried.personal if config.carried else {}
+    names = [p.name for p in periods]
     for name, table in config.personal.items():
         if name in carried:
             continue

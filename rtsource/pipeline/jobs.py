@@ -45,7 +45,8 @@ class Handover(InlineWorker):
 
     def __init__(self, missed: Collection[tuple[str, int]], live: Worker) -> None:
         super().__init__(missed)
-        self._live, self.is_live = live, False
+        self._live = live
+        self.is_live = False
 
     def register(self, name: str, stage: Deferring) -> None:
         super().register(name, stage)
@@ -63,7 +64,10 @@ class JobSlot:
     """The timetable of one stage's jobs."""
 
     def __init__(self, name: str, stage: Deferring, signal: Signal, worker: Worker) -> None:
-        self._name, self._stage, self._signal, self._worker = name, stage, signal, worker
+        self._name = name
+        self._stage = stage
+        self._signal = signal
+        self._worker = worker
         self._due: int | None = None
         self._events: list[Event] = []
         worker.register(name, stage)
@@ -86,5 +90,6 @@ class JobSlot:
         self._due = None
 
     def take_events(self) -> list[Event]:
-        events, self._events = self._events, []
+        events = self._events
+        self._events = []
         return events

@@ -15,6 +15,7 @@ def marked_channels(channel_map: ChannelMap) -> list[Event]:
 
 def marked_span(span: BadSpan, sfreq: float, sample: int) -> Event:
     """Return the event of a bad span, to be applied before ``sample``."""
-    ago_s, duration_s = (sample - span.start) / sfreq, (span.stop - span.start) / sfreq
+    ago_s = (sample - span.start) / sfreq
+    duration_s = (span.stop - span.start) / sfreq
     data = {"label": span.label, "ago_s": ago_s, "duration_s": duration_s}
     return Event("marked", f"{span.label}, for {duration_s:.3g} s.", data, sample=sample)

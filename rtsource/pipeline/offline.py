@@ -91,7 +91,8 @@ def _stand_ins(
     recording: Recording, wanted: tuple[str, ...]
 ) -> tuple[tuple[str, ...], Floats | None]:
     """Return the channels to read and, if a wanted one is marked, the matrix to the wanted ones."""
-    eeg, marked = recording.signal.channels, recording.bad_channels
+    eeg = recording.signal.channels
+    marked = recording.bad_channels
     if not set(marked) & set(wanted):
         return wanted, None
     if len(marked) == len(eeg):
@@ -108,7 +109,8 @@ def _hold_through_holes(volts: Samples, last: np.ndarray | None) -> np.ndarray:
     """Fill in place, and return the last row for the next call."""
     finite = np.isfinite(volts)
     for column in np.flatnonzero(~finite.all(axis=0)):
-        series, good = volts[:, column], finite[:, column]
+        series = volts[:, column]
+        good = finite[:, column]
         before = last[column] if last is not None else series[good][:1].sum()
         source = np.maximum.accumulate(np.where(good, np.arange(1, len(series) + 1), 0))
         series[:] = np.append(before, series)[source]

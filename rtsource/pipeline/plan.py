@@ -121,7 +121,9 @@ def make_plan(
         faulty |= {n for _, n, table in tables(config) if not (table.channels or table.weights)}
 
     branches: list[Branch] = []
-    left_out, errors, wanted = {}, [], _wanted_names(config)
+    left_out = {}
+    errors = []
+    wanted = _wanted_names(config)
     for candidate in candidates(cap, config, models, faulty):
         try:
             branches += candidate.plan()

@@ -54,7 +54,8 @@ def replay_recording(
     gap = "Samples are missing from the recording."
     inputs = marked_channels(recording.channel_map)
     inputs += [Event("gap", gap, {"n_missing": 0}, sample=sample) for sample in recording.breaks]
-    sfreq, size = recording.sfreq, runner.layout.block_size
+    sfreq = recording.sfreq
+    size = runner.layout.block_size
     for span in recording.bad_spans:
         inputs.append(marked_span(span, sfreq, _block_start(span.start, recording, size)))
     for marker in recording.markers if runner.listens else ():

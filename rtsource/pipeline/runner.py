@@ -86,7 +86,8 @@ class Runner:
         self.wiring = wiring = plan.wire()
         self.layout = wiring.layout
         self.controller = (make_controller or Plan.make_controller)(plan, self.layout)
-        self.sample, self.late = 0, False
+        self.sample = 0
+        self.late = False
 
         names = self.layout.feature_names
         self._features = np.full(len(names), np.nan)
@@ -111,7 +112,8 @@ class Runner:
         self._triggers = TriggerReader(plan.channel_map) if self.listens else None
         cap = plan.cap
         self._gate = ArtifactGate(cap.eeg, wiring.validity.supports, plan.config.gate, cap.places)
-        self._on_input, self._began = Verdict(), True
+        self._on_input = Verdict()
+        self._began = True
         self._follow_period()
         self._unsettled: Block | None = None
         self._events: list[Event] = []
@@ -127,7 +129,8 @@ class Runner:
 
     def feed(self, samples: Samples) -> Block:
         """Return a block with its feedback, by guard, gate, trained branches and protocol."""
-        wiring, controller = self.wiring, self.controller
+        wiring = self.wiring
+        controller = self.controller
         if waiting := self._settle():  # a stage may write its next rows over these
             waiting.eeg, waiting.inputs = waiting.eeg.copy(), [r.copy() for r in waiting.inputs]
         if self._n_begun != controller.timeline.n_begun:
@@ -162,7 +165,9 @@ class Runner:
 
     def complete(self, block: Block) -> Row:
         """Run the other branches on the oldest block that lacks them, and return its outputs."""
-        later, validity, row = self.later, self.wiring.validity, block.row
+        later = self.later
+        validity = self.wiring.validity
+        row = block.row
         for node, rows in zip(later.inputs, block.inputs, strict=True):
             node.rows = rows
         for trigger in block.triggers:
@@ -207,12 +212,15 @@ class Runner:
 
     def take_events(self) -> list[Event]:
         """Return, and forget, the events since the last call, each with its sample."""
-        events, self._events = self._events, []
+        events = self._events
+        self._events = []
         return events
 
     def _divide_features(self) -> None:
         """Settle what the feedback must wait for, and what can come after it."""
-        config, features, names = self.plan.config, self.layout.features, self.layout.feature_names
+        config = self.plan.config
+        features = self.layout.features
+        names = self.layout.feature_names
         # A personal value applies from one block on, so what takes one cannot lag behind.
         personal = [name for _, name, t in tables(config) if t.band_hz or t.weights if inputs_of(t)]
         needed = with_inputs(config, [*self.controller.inputs, *personal])
@@ -279,8 +287,11 @@ class Runner:
 
     def _judge(self, eeg: Samples) -> Judgement | None:
         """Pass the block through the gate, and return what it says if that has changed."""
-        gate, guard, validity = self._gate, self.wiring.guard, self.wiring.validity
-        began, self._began = self._began, False
+        gate = self._gate
+        guard = self.wiring.guard
+        validity = self.wiring.validity
+        began = self._began
+        self._began = False
         if not (gate.judge(eeg, guard.bad, guard.reason) or began):
             return None
         judgement = Judgement(gate.verdicts, guard.bad, self.controller.calibrating)
@@ -289,8 +300,10 @@ class Runner:
         return judgement
 
     def _follow_period(self) -> None:
-        gate, timeline = self._gate, self.controller.timeline
-        self._n_begun, gate.watches_eyes = timeline.n_begun, timeline.period.eyes_closed
+        gate = self._gate
+        timeline = self.controller.timeline
+        self._n_begun = timeline.n_begun
+        gate.watches_eyes = timeline.period.eyes_closed
         trained = with_inputs(self.plan.config, self.controller.trained) & self._measured
         self._trained = sorted(map(self.layout.feature_names.index, trained))
         self.personal.begin(timeline.period)
@@ -303,7 +316,8 @@ class Runner:
 
     def _settle(self) -> Block | None:
         """Do what the newest feedback did not wait for, but the next depends on."""
-        block, self._unsettled = self._unsettled, None
+        block = self._unsettled
+        self._unsettled = None
         if block:
             self._gate.learn()
             events = self.front.finish_block(self.sample) + self.first.finish_block(self.sample)

@@ -45,7 +45,8 @@ def screen(
 
     Channels that are marked as bad are replaced, and stretches so marked are artifacts.
     """
-    signal, positions = recording.signal, recording.positions or standard_positions()
+    signal = recording.signal
+    positions = recording.positions or standard_positions()
     guard = ChannelGuard(signal, settings.quality, positions)
     spans = (marked_span(span, signal.sfreq, 0) for span in recording.bad_spans)
     for event in (*marked_channels(recording.channel_map), *spans):
@@ -53,13 +54,15 @@ def screen(
     gate = ArtifactGate(signal, supports, settings.gate, positions)
     columns = [recording.channel_map.names.index(name) for name in signal.channels]
     to_volts = np.take(recording.channel_map.to_volts, columns)
-    size, state = block_size(signal.sfreq), (Conditions(), False)
+    size = block_size(signal.sfreq)
+    state = (Conditions(), False)
     for begin, end in pairwise([0, *recording.breaks, recording.n_samples]):
         guard.reset()
         gate.reset()
         for start in range(begin, end, size * _BLOCKS_AT_ONCE):
             stop = min(start + size * _BLOCKS_AT_ONCE, end)
-            volts, n_given = recording.read(start, stop).take(columns, axis=1) * to_volts, 0
+            volts = recording.read(start, stop).take(columns, axis=1) * to_volts
+            n_given = 0
             for row in range(0, len(volts), size):
                 volts[row : row + size] = block = guard.process(volts[row : row + size])
                 if gate.judge(block, guard.bad, guard.reason):

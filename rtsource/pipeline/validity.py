@@ -88,7 +88,8 @@ class Validity:
 
     def update(self, judgement: Judgement, stages: Sequence[object]) -> None:
         """Tell these stages what has changed for them, and renew the mask of their features."""
-        (verdicts, bad, calibrating), told = judgement, set(map(id, stages))
+        verdicts, bad, calibrating = judgement
+        told = set(map(id, stages))
         for observer in (each for each in self._observers if id(each.stage) in told):
             conditions = conditions_under(verdicts[observer.supports], bad, calibrating)
             if conditions != observer.conditions:

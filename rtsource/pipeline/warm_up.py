@@ -45,6 +45,7 @@ def dry_run(plan: Plan) -> None:
 def warm_up(config: Config) -> None:
     """Run a config dry on a small cap, before it is known what will be asked for."""
     labels = tuple(_SMALL_CAP.split())
-    types, units = ("EEG",) * len(labels), ("V",) * len(labels)
+    types = ("EEG",) * len(labels)
+    units = ("V",) * len(labels)
     header = Header(name="warm-up", sfreq=200.0, labels=labels, types=types, units=units)
     dry_run(make_plan(header.name, map_channels(header), None, config, {}))

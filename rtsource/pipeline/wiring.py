@@ -99,10 +99,8 @@ def wire(
 
 def _trained_quantity(config: Config, known: Sequence[Feature]) -> list[Feature]:
     """Return the feature ``trained``, unless what is trained is just one of the others."""
-    feedback, scored = (
-        config.feedback,
-        conditions(islice(expand(config.blocks), MAX_PERIODS)).values(),
-    )
+    feedback = config.feedback
+    scored = conditions(islice(expand(config.blocks), MAX_PERIODS)).values()
     trained = [Formula(p.feedback_under(feedback).feature) for p in scored or [ENDLESS]]
     inputs = {name for formula in trained for name in formula.inputs}
     is_changed = feedback.standardize or any(period.against_s for period in scored)

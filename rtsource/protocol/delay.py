@@ -8,7 +8,8 @@ class DelayLine:
     """Gives back each value and reward ``n_samples`` after it came."""
 
     def __init__(self, n_samples: int) -> None:
-        self._n_samples, self._now = n_samples, 0
+        self._n_samples = n_samples
+        self._now = 0
         self._waiting: deque[tuple[int, float, bool]] = deque()
 
     def step(self, value: float, reward: bool, n_samples: int) -> tuple[float, bool]:

@@ -55,7 +55,8 @@ class Distribution:
         if len(values) < self._least:
             return math.nan
         place = percent / 100 * (len(values) - 1)
-        below, above = values[math.floor(place)], values[math.ceil(place)]
+        below = values[math.floor(place)]
+        above = values[math.ceil(place)]
         return below + (above - below) * (place % 1)
 
 

@@ -122,14 +122,15 @@ class Controller:
         self._watch = Watch(self._settings, self._events.append)
         self._rule = self._make_rule(settings, feature_names)
         self._delay = DelayLine(round(settings.delay_s * sfreq)) if settings.delay_s else None
-        self.inputs, self.also_trained = self._rule.inputs, tuple[str, ...]()
-        self._feature_name, self._direction = (
-            settings.plugin or Formula(settings.feature).label,
-            settings.direction,
-        )
+        self.inputs = self._rule.inputs
+        self.also_trained = tuple[str, ...]()
+        self._feature_name = settings.plugin or Formula(settings.feature).label
+        self._direction = settings.direction
         self._begin_period()
-        self._paused, self.quantity = False, math.nan
-        self._feedback, self._doubt = NO_FEEDBACK, ""
+        self._paused = False
+        self.quantity = math.nan
+        self._feedback = NO_FEEDBACK
+        self._doubt = ""
         self._rewards = 0
         self._chimes = {chime.feature: 0 for chime in settings.chimes}
 
@@ -158,13 +159,15 @@ class Controller:
         if valid and not self.has_trained(features):
             valid = False
             lost_to = "" if self.calibrating else reason or WAITING
-        feedback, self._doubt = NO_FEEDBACK, reason if valid else ""
+        feedback = NO_FEEDBACK
+        self._doubt = reason if valid else ""
         if valid:
             self._rule.in_doubt = bool(reason)
             value, reward = self._rule.update(features, n_samples)
         else:
             self._rule.interrupt()
-            value, reward = math.nan, False
+            value = math.nan
+            reward = False
         if self._delay:  # an artifact then withholds both the feedback of now and its own
             value, reward = self._delay.step(value, reward and not reason, n_samples)
         if valid and timeline.period.kind == "feedback" and math.isfinite(value):
@@ -226,7 +229,8 @@ class Controller:
 
     def status(self) -> Status:
         """Return the state after the latest update."""
-        timeline, rule = self.timeline, self._rule
+        timeline = self.timeline
+        rule = self._rule
         return Status(
             index=timeline.index,
             block=timeline.period,
@@ -273,9 +277,11 @@ class Controller:
         return Feedback(value, level, int(reward), 1)
 
     def _advance(self, n_samples: int, lost_to: str) -> None:
-        timeline, shown = self.timeline, self._feedback
+        timeline = self.timeline
+        shown = self._feedback
         if timeline.period.kind != "rest":
-            value, inhibited = shown.value if shown.valid else None, bool(self._rule.inhibited)
+            value = shown.value if shown.valid else None
+            inhibited = bool(self._rule.inhibited)
             self._watch.add(n_samples / self._sfreq, lost_to, value, shown.reward > 0, inhibited)
         if timeline.advance(n_samples, lost_to):
             self._begin_period()
@@ -284,17 +290,20 @@ class Controller:
         self._interrupt()
         if self.finished:
             return
-        rule, period = self._rule, self.timeline.period
+        rule = self._rule
+        period = self.timeline.period
         rule.begin(period, self.timeline.index)
         needed = (name for name in rule.inputs if name not in rule.optional)
         self.trained = tuple(dict.fromkeys([*needed, *self.also_trained]))
         if isinstance(rule, TrialRules) and period.kind in SCORED_KINDS:
             own = period.feedback_under(self._settings)
-            self._feature_name, self._direction = Formula(own.feature).label, own.direction
+            self._feature_name = Formula(own.feature).label
+            self._direction = own.direction
 
     def _interrupt(self) -> None:
         self._rule.interrupt()
-        self._feedback, self._doubt = NO_FEEDBACK, ""
+        self._feedback = NO_FEEDBACK
+        self._doubt = ""
         if self._delay:
             self._delay.clear()
 

@@ -102,7 +102,8 @@ def _trial_mistakes(
     if periods and periods[0].against_s:
         yield "blocks: against_s counts from the block before, and the first has none. Add a rest."
     for period in found.values():
-        own, where = period.feedback_under(feedback), f"blocks: {period.name!r}"
+        own = period.feedback_under(feedback)
+        where = f"blocks: {period.name!r}"
         if period.threshold and period.threshold.kind == "percentile" and not has_baseline:
             yield f"{where} needs a baseline block for its threshold. Add one."
         is_turned = (own.feature, own.direction) != (feedback.feature, feedback.direction)
@@ -143,7 +144,8 @@ def _keys_that_need_a_baseline(feedback: FeedbackSettings) -> Iterator[str]:
 
 
 def _scale_mistakes(feedback: FeedbackSettings) -> Iterator[str]:
-    scale, span = feedback.scale, feedback.range
+    scale = feedback.scale
+    span = feedback.range
     if scale in ("linear", "geometric") and span is None:
         yield f"feedback.range: a {scale} scale needs one, as in range = [1, 10]."
     elif scale in ("baseline", "recent", "personal") and span is not None:

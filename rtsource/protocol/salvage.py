@@ -22,7 +22,8 @@ def further_mistakes(config: Mapping[str, Any]) -> list[str]:
     if it is a near miss of one that the config itself defines.
     """
     feedback = _sound_feedback(_table(config.get("feedback")))
-    extra, features = _table(config.get("bands")).get("extra"), config.get("features")
+    extra = _table(config.get("bands")).get("extra")
+    features = config.get("features")
     known = [*THETA_ALPHA_FEATURES, *_table(extra), *_table(features)]
     mistakes = find_mistakes(feedback, _sound_blocks(config.get("blocks")), None)
     for key, formula in ({} if config.get("stages") else formulas(feedback)).items():

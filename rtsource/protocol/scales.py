@@ -20,7 +20,8 @@ USUAL_SHARE = Threshold(kind="share", percent=30)
 _RECENT_S = 60.0
 _SLOPE = 16 / 9  # so that the 90th percentile is placed at 0.82
 # A few seconds say little of a spread, so at first this one, of a logarithm, stands in.
-_USUAL_SPREAD, _USUAL_SPREAD_S = 0.6, 15.0
+_USUAL_SPREAD = 0.6
+_USUAL_SPREAD_S = 15.0
 
 
 def resolve_scale(settings: FeedbackSettings, has_baseline: bool) -> FeedbackSettings:
@@ -31,7 +32,8 @@ def resolve_scale(settings: FeedbackSettings, has_baseline: bool) -> FeedbackSet
         scale = "geometric" if is_ratio and settings.range[0] > 0 else "linear"
     elif scale is None:
         scale = "baseline" if has_baseline else "personal"
-    span, threshold = settings.range, settings.threshold
+    span = settings.range
+    threshold = settings.threshold
     if span is None and is_ratio and scale in ("linear", "geometric"):
         span = PUBLISHED_RANGE
     if threshold is None and scale == "personal":
@@ -56,12 +58,14 @@ class FixedScale:
     """A range, spread over the value evenly or by ratios."""
 
     def __init__(self, span: tuple[float, float], *, geometric: bool) -> None:
-        (self._low, self._high), self._geometric = span, geometric
+        self._low, self._high = span
+        self._geometric = geometric
         self.middle = math.sqrt(math.prod(span)) if geometric else sum(span) / 2
 
     def place(self, feature: float) -> float:
         """Return the feature's place from 0 to 1."""
-        low, high = self._low, self._high
+        low = self._low
+        high = self._high
         feature = min(max(feature, low), high)
         if self._geometric:
             return math.log(feature / low) / math.log(high / low)
@@ -133,7 +137,9 @@ class PersonalScale:
 
     def _fit(self) -> None:
         past = self._past
-        low, median, high = past.percentile(10), past.percentile(50), past.percentile(90)
+        low = past.percentile(10)
+        median = past.percentile(50)
+        high = past.percentile(90)
         self._by_ratio = past.percentile(0) > 0
         if self._by_ratio:
             prior = max(1 - len(past) * HISTORY_STEP_S / _USUAL_SPREAD_S, 0)
@@ -141,7 +147,8 @@ class PersonalScale:
             self._below, self._above = (s + prior * (_USUAL_SPREAD - s) for s in spreads)
             self._centre = math.log(median)
         else:
-            self._below, self._above = median - low, high - median
+            self._below = median - low
+            self._above = high - median
             self._centre = median
 
     def _curve(self, feature: float) -> float:

@@ -41,7 +41,8 @@ class StandardRule(Rule):
     def __init__(
         self, settings: FeedbackSettings, sfreq: float, trial: Period | None = None
     ) -> None:
-        self._trial, self._zero = trial, 0.0
+        self._trial = trial
+        self._zero = 0.0
         n_before = round((trial.against_s or 0) / HISTORY_STEP_S) if trial else 0
         self._before: deque[float] = deque(maxlen=n_before)
         self._settings = settings
@@ -63,12 +64,16 @@ class StandardRule(Rule):
         self.inputs = tuple(dict.fromkeys([*self._formula.inputs, *others]))
         self.optional = self.inputs[len(self._formula.inputs) :]
 
-        self._hold_length, self._hold_left = round(settings.update_s * sfreq), 0
-        self._value, self._held_in_doubt = math.nan, False
-        self._history_step, self._until_history = HISTORY_STEP_S * sfreq, 0.0
+        self._hold_length = round(settings.update_s * sfreq)
+        self._hold_left = 0
+        self._value = math.nan
+        self._held_in_doubt = False
+        self._history_step = HISTORY_STEP_S * sfreq
+        self._until_history = 0.0
         self._unconfirmed: deque[_Step] = deque()
         self._baseline: list[_Step] = []
-        self._period, self._index = ENDLESS, -1
+        self._period = ENDLESS
+        self._index = -1
         self._events: list[Event] = []
         self._refresh_threshold()
 
@@ -100,7 +105,8 @@ class StandardRule(Rule):
         if self._period.kind == "baseline" and index != self._index:
             self._calibrate(self._baseline)
         self._baseline = []
-        self._period, self._index = period, index
+        self._period = period
+        self._index = index
         if self._trial:
             self._take_zero()
         self.interrupt()
@@ -125,12 +131,14 @@ class StandardRule(Rule):
         self.set_threshold(thresholds.get(self._key))
 
     def take_events(self) -> list[Event]:
-        events, self._events = self._events, []
+        events = self._events
+        self._events = []
         return events
 
     def _check_inhibits(self, features: Features) -> bool:
         """Name those that stand, and return whether all are known not to."""
-        inhibited, known = [], True
+        inhibited = []
+        known = True
         for formula, bar in self._inhibits:
             level = formula(features)
             known &= not math.isnan(level)
@@ -168,7 +176,8 @@ class StandardRule(Rule):
             self._refresh_threshold()
 
     def _take_zero(self) -> None:
-        before, self._zero = [x for x in self._before if math.isfinite(x)], math.nan
+        before = [x for x in self._before if math.isfinite(x)]
+        self._zero = math.nan
         if 2 * len(before) >= (self._before.maxlen or 0):
             self._zero = math.fsum(before) / len(before)
         elif self._period.kind in SCORED_KINDS:

@@ -44,7 +44,8 @@ class ShareBar:
     """
 
     def __init__(self, threshold: Threshold, dwell_s: float, *, downward: bool) -> None:
-        self._window_s, self._share = threshold.window_s, (threshold.percent or 0.0) / 100
+        self._window_s = threshold.window_s
+        self._share = (threshold.percent or 0.0) / 100
         self._sign = -1.0 if downward else 1.0
         n_steps, self._fraction = divmod(round(dwell_s / HISTORY_STEP_S, 6), 1)
         self._dwelt: deque[float] = deque(maxlen=int(n_steps) + 1 + bool(self._fraction))
@@ -91,7 +92,8 @@ class Dwell:
 
     def __init__(self, dwell_s: float, refractory_s: float, sfreq: float) -> None:
         self.on = False
-        self._dwell, self._refractory = round(dwell_s * sfreq), round(refractory_s * sfreq)
+        self._dwell = round(dwell_s * sfreq)
+        self._refractory = round(refractory_s * sfreq)
         self._held = 0
         self._since_start = self._refractory
 
@@ -99,10 +101,12 @@ class Dwell:
         """Count samples, and return whether it has just switched on."""
         self._since_start += n_samples
         if not holds:
-            self.on, self._held = False, 0
+            self.on = False
+            self._held = 0
             return False
         self._held += n_samples
         if self.on or self._held < self._dwell or self._since_start < self._refractory:
             return False
-        self.on, self._since_start = True, 0
+        self.on = True
+        self._since_start = 0
         return True

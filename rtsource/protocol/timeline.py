@@ -119,7 +119,8 @@ class Timeline:
     def __init__(self, blocks: Sequence[Block], sfreq: float, events: list[Event]) -> None:
         self.periods = tuple(expand(blocks))
         self.index = self.n_begun = 0
-        self.finished, self._missing_s = False, 0.0
+        self.finished = False
+        self._missing_s = 0.0
         self.examine: Callable[[Period], str] = lambda period: ""
         self._sfreq = sfreq
         self._events = events
@@ -193,7 +194,8 @@ class Timeline:
             self._missing_s += _planned_s(self.period) * max(1 - self._received_s / expected_s, 0)
         self.index += 1
         if self.index == len(self.periods):
-            self.finished, self.extended = True, False
+            self.finished = True
+            self.extended = False
             self.n_begun += 1
             self._events.append(Event("protocol_finished", "The last block has ended."))
         else:

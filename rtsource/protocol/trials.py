@@ -95,4 +95,6 @@ class TrialRules(Rule):
 
     def _show(self) -> None:
         own = self._own
-        self.feature, self.threshold, self.inhibited = own.feature, own.threshold, own.inhibited
+        self.feature = own.feature
+        self.threshold = own.threshold
+        self.inhibited = own.inhibited

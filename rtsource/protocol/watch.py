@@ -68,9 +68,12 @@ class Watch:
 
     def __init__(self, settings: FeedbackSettings, log: Callable[[Event], None]) -> None:
         self.troubles: dict[str, str] = {}
-        self._settings, self._log = settings, log
+        self._settings = settings
+        self._log = log
         self._seconds: deque[_Second] = deque(maxlen=WINDOW_S)
-        self._now, self._age_s, self._tense = _Second(), 0.0, False
+        self._now = _Second()
+        self._age_s = 0.0
+        self._tense = False
 
     def add(
         self,
@@ -127,7 +130,8 @@ class Watch:
         newest = list(self._seconds)[-_TENSION_S:]
         tense_s = [s.lost.get("muscle tension", 0.0) + s.lost.get("muscle", 0.0) for s in newest]
         if not self._tense and sum(tense_s) > 0.8 * _TENSION_S:
-            self._tense, text = True, "Muscle is raised, so nothing is earned until it is relaxed."
+            self._tense = True
+            text = "Muscle is raised, so nothing is earned until it is relaxed."
             self._log(Event("tension", text, {"ago_s": _TENSION_S + 1}))
         elif self._tense and not tense_s[-1]:
             self._tense = False

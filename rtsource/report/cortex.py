@@ -21,7 +21,8 @@ _VIEWS = {
     "From behind": ((0, 1), (1, 0, 0), (0, 0, 1)),
     "Right, inner": ((1,), (0, -1, 0), (0, 0, 1)),
 }
-_GYRUS_GREY, _SULCUS_GREY = 0.86, 0.68
+_GYRUS_GREY = 0.86
+_SULCUS_GREY = 0.68
 
 
 def cortex_figure(
@@ -82,7 +83,8 @@ def _draw_view(
     mesh = TriMesh(Triangulation(points[:, 0], points[:, 1], visible), rasterized=True)
     mesh.set_facecolor(colours * light[:, None])
     ax.add_collection(mesh, autolim=False)
-    low, high = corners.min(axis=(0, 1)), corners.max(axis=(0, 1))
+    low = corners.min(axis=(0, 1))
+    high = corners.max(axis=(0, 1))
     ax.set(xlim=(low[0] - 2, high[0] + 2), ylim=(low[1] - 2, high[1] + 2), aspect="equal")
     ax.set_axis_off()
 

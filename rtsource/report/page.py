@@ -37,7 +37,8 @@ class Page:
     """
 
     def __init__(self, title: str, subtitle: str = "") -> None:
-        self._title, self._subtitle = title, subtitle
+        self._title = title
+        self._subtitle = subtitle
         self.results: dict[str, Any] = {}
         self._parts: list[dict[str, Any]] = []
         self._files: dict[str, bytes] = {}

@@ -33,7 +33,8 @@ def draw_scalp(
     """
     by_name = dict(zip(channels, np.asarray(values, float), strict=True))
     names = [name for name in placed_channels(channels, positions) if np.isfinite(by_name[name])]
-    points, known = scalp_layout(names, positions), np.array([by_name[name] for name in names])
+    points = scalp_layout(names, positions)
+    known = np.array([by_name[name] for name in names])
     if limits is None:
         low, high = (known.min(), known.max()) if names else (0.0, 1.0)
         limits = (-max(-low, high), max(-low, high)) if low < 0 < high else (low, high)
@@ -67,7 +68,8 @@ def draw_scalp(
 def scalp_images(channels: Sequence[str], values: Floats, positions: Positions | None) -> Floats:
     """Return a disc of pixels for each column of ``values``, with the first row at the back."""
     names = placed_channels(channels, positions)
-    points, known = scalp_layout(names, positions), values[[channels.index(n) for n in names]]
+    points = scalp_layout(names, positions)
+    known = values[[channels.index(n) for n in names]]
     radius = max(1.0, 1.03 * np.linalg.norm(points, axis=1).max())
     grid = _grid(radius)
     if len(names) < _FEWEST_TO_INTERPOLATE:
@@ -106,7 +108,8 @@ def _spline(points: Floats, values: Floats, grid: Floats) -> Floats:
 def _draw_head(ax: Axes, radius: float) -> None:
     turn = np.linspace(0, 2 * np.pi, 100)
     half = np.linspace(-np.pi / 2, np.pi / 2, 20)
-    ear_x, ear_y = 0.99 + 0.08 * np.cos(half), 0.16 * np.sin(half)
+    ear_x = 0.99 + 0.08 * np.cos(half)
+    ear_y = 0.16 * np.sin(half)
     lines = [
         (np.cos(turn), np.sin(turn)),
         (np.array([-0.13, 0, 0.13]), np.array([0.99, 1.14, 0.99])),

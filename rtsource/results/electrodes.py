@@ -21,8 +21,10 @@ def electrode_ratios(session: RecordedSession, trace: Trace) -> dict[str, float]
 
     Each is judged on the epochs in which it was good, and left out if those are under half.
     """
-    bands, channel_map = trace.protocol.bands, session.record.channel_map
-    cap, faults = channel_map.eeg_channels, channel_faults(session)
+    bands = trace.protocol.bands
+    channel_map = session.record.channel_map
+    cap = channel_map.eeg_channels
+    faults = channel_faults(session)
     names = [name for name in map(standard_name, bands.best_of or ()) if name in cap]
     columns = [channel_map.names.index(name) for name in cap]
     to_volts = np.take(channel_map.to_volts, columns)
@@ -62,8 +64,10 @@ def _ratio(eeg: Floats, bands: BandSettings, sfreq: float) -> float:
 
 
 def _clean_epochs(session: RecordedSession, trace: Trace, length: int) -> Iterator[int]:
-    margin, start = round(_MARGIN_S * session.sfreq), None
-    samples, valid = trace.columns["sample"].astype(int).tolist(), trace.columns["valid"].tolist()
+    margin = round(_MARGIN_S * session.sfreq)
+    start = None
+    samples = trace.columns["sample"].astype(int).tolist()
+    valid = trace.columns["valid"].tolist()
     for sample, is_valid in zip(samples, valid, strict=True):
         if not is_valid or sample > session.n_unbroken:
             start = None

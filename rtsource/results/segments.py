@@ -80,13 +80,17 @@ def own_feature(trace: Trace) -> Floats:
 
 def measure_segments(trace: Trace) -> list[Segment]:
     """Return the segments in order. A baseline that had to start again is left out."""
-    courses, usual = _all_trained(trace), trace.protocol.feedback
-    feature, onsets = _as_scored(trace, courses), np.diff(trace.columns["reward"], prepend=0) > 0
+    courses = _all_trained(trace)
+    usual = trace.protocol.feedback
+    feature = _as_scored(trace, courses)
+    onsets = np.diff(trace.columns["reward"], prepend=0) > 0
     references: dict[str, MeanAndSd] = {}
     segments = []
     for span in _cut(trace):
-        rows, period = span.rows, _period(trace, span)
-        label, is_scored = _label(trace, period), span.kind in SCORED_KINDS
+        rows = span.rows
+        period = _period(trace, span)
+        label = _label(trace, period)
+        is_scored = span.kind in SCORED_KINDS
         is_change = is_scored and bool(period.against_s)
         if span.kind == "baseline":
             references = {name: _moments(course[rows]) for name, course in courses.items()}
@@ -95,11 +99,13 @@ def measure_segments(trace: Trace) -> list[Segment]:
             and not is_change
             and math.isnan(references.get(label, MeanAndSd()).sd)
         ):
-            references[label], is_scored = _moments(feature[rows]), False
+            references[label] = _moments(feature[rows])
+            is_scored = False
         reference = references.get(label, MeanAndSd())
         if is_change:
             reference = MeanAndSd(0.0, (references.get(label) or _moments(courses[label])).sd)
-        shown, running = trace.columns["valid"][rows] > 0, trace.running[rows]
+        shown = trace.columns["valid"][rows] > 0
+        running = trace.running[rows]
         segment = Segment(
             name=span.name,
             kind=span.kind,
@@ -166,7 +172,8 @@ def _label(trace: Trace, period: Period) -> str:
 
 def _all_trained(trace: Trace) -> dict[str, Floats]:
     """Return the whole course of each quantity that any block trains, by its label."""
-    usual, courses = trace.protocol.feedback, {}
+    usual = trace.protocol.feedback
+    courses = {}
     clean = {name: np.where(trace.clean, column, np.nan) for name, column in trace.features.items()}
     for formula in (Formula(period.feature or usual.feature) for period in trace.protocol.scored):
         course = courses[formula.label] = np.full(len(trace.time_s), np.nan)
@@ -179,7 +186,8 @@ def _all_trained(trace: Trace) -> dict[str, Floats]:
 
 
 def _as_scored(trace: Trace, courses: dict[str, Floats]) -> Floats:
-    feature, before = np.full(len(trace.time_s), np.nan), slice(0, 0)
+    feature = np.full(len(trace.time_s), np.nan)
+    before = slice(0, 0)
     for span in trace.spans:
         period = _period(trace, span)
         course = courses[_label(trace, period)]

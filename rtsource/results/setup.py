@@ -59,7 +59,8 @@ def electrodes_of(record: SessionRecord) -> dict[str, list[str]]:
 def _setup_of(record: SessionRecord) -> dict[str, Any]:
     """Return the trained features' definitions and electrodes, and the reference that they have."""
     protocol = ProtocolSettings.of(record.config)
-    bands, cap = protocol.bands, sorted(record.channel_map.eeg_channels)
+    bands = protocol.bands
+    cap = sorted(record.channel_map.eeg_channels)
     tables = {**bands.extra, **protocol.features}
     definitions = {
         name: tables.get(name) or (bands.theta_hz, bands.alpha_hz, bands.window_s)

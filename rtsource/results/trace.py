@@ -127,7 +127,8 @@ def read_trace(
     parts = [rows[:, taken] for rows in session.rows(unseal)]
     table = np.concatenate([np.empty((0, len(taken))), *parts]).T
     samples = table[0]
-    running, tense = np.ones(len(samples), bool), np.zeros(len(samples), bool)
+    running = np.ones(len(samples), bool)
+    tense = np.zeros(len(samples), bool)
     for event in session.events:
         if event.kind in ("pause", "resume"):
             running[np.searchsorted(samples, event.sample, "right") :] = event.kind == "resume"
@@ -152,7 +153,8 @@ def channel_faults(session: RecordedSession) -> dict[str, list[Fault]]:
     faults: dict[str, list[Fault]] = {}
     for event in session.events:
         for name in event.data["channels"] if event.kind in ("channel_bad", "channel_good") else ():
-            past, sample = faults.setdefault(name, []), session.position(event.sample)
+            past = faults.setdefault(name, [])
+            sample = session.position(event.sample)
             if past:
                 past[-1] = past[-1]._replace(stop=min(past[-1].stop, sample))
             if event.kind == "channel_bad":
@@ -170,7 +172,8 @@ def _spans(
     edges = [event for event in session.events if event.kind in ("block", "protocol_finished")]
     starts = np.searchsorted(samples, [event.sample for event in edges], "right").tolist()
     # The first block is logged only after the first update.
-    stops, starts = [*starts[1:], len(samples)], [0, *starts[1:]]
+    stops = [*starts[1:], len(samples)]
+    starts = [0, *starts[1:]]
     indexes = [event.data.get("index") for event in edges[1:]] + [None]
     gaps = [event for event in session.events if event.kind == "gap"]
     last_rows = np.searchsorted(samples, [gap.sample for gap in gaps], "right") - 1
@@ -178,7 +181,8 @@ def _spans(
     spans = []
     for event, start, stop, next_index in zip(edges, starts, stops, indexes, strict=False):
         if (data := event.data) and stop > start:
-            index, within = data["index"], (start <= last_rows) & (last_rows < stop)
+            index = data["index"]
+            within = (start <= last_rows) & (last_rows < stop)
             if index >= len(protocol.periods):
                 raise DataError(
                     f"{session.folder.name} has more blocks than its protocol. Restore its "

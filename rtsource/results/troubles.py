@@ -24,7 +24,9 @@ def session_troubles(session: RecordedSession, trace: Trace, *, sealed: bool) ->
 
 
 def _watch_again(trace: Trace) -> list[Event]:
-    protocol, columns, clean = trace.protocol, trace.columns, trace.clean
+    protocol = trace.protocol
+    columns = trace.columns
+    clean = trace.clean
     events: list[Event] = []
     watch = Watch(
         resolve_scale(protocol.feedback, protocol.has_baseline),

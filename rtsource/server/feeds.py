@@ -70,9 +70,12 @@ class Feeds:
     """
 
     def __init__(self, service: Service) -> None:
-        self.state, self.display, self.signals = Feed(), Feed(), Feed(_SIGNAL_BACKLOG)
+        self.state = Feed()
+        self.display = Feed()
+        self.signals = Feed(_SIGNAL_BACKLOG)
         self._service = service
-        self._ticked, self._n_silent = asyncio.Event(), 0
+        self._ticked = asyncio.Event()
+        self._n_silent = 0
 
     def operator_state(self) -> State:
         """Return the operator's state at this moment."""
@@ -91,7 +94,8 @@ class Feeds:
 
     def _watch_sound(self, session: Session) -> None:
         """The quieter the tune, the better, so a display without sound gives the full reward."""
-        tick, state = session.state.tick, session.state
+        tick = session.state.tick
+        state = session.state
         is_fed = tick and tick.status.block.kind == "feedback" and state.is_active
         is_silent = is_fed and not state.is_preview and self._is_silent()
         self._n_silent = self._n_silent + 1 if is_silent else 0

@@ -12,7 +12,8 @@ from rtsource.server.schema import CortexMesh
 
 _INFLATION = 0.5  # enough to see into the sulci, and little enough to know the gyri
 _INFLATED_SCALE = 0.8
-_TRUE_RADII, _DRAWN_RADII = (0, 0.9, 1.15, 1.5), (0, 0.88, 1.04, 1.1)
+_TRUE_RADII = (0, 0.9, 1.15, 1.5)
+_DRAWN_RADII = (0, 0.88, 1.04, 1.1)
 
 
 @cache

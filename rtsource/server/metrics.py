@@ -24,7 +24,8 @@ class _ServiceCollector(Collector):
         self._feeds = feeds
 
     def collect(self) -> Iterator[Metric]:
-        state, feeds = self._feeds.operator_state(), self._feeds
+        state = self._feeds.operator_state()
+        feeds = self._feeds
         health = state.health or Health(0, 0, 0, None, None, recording=False)
 
         phases = GaugeMetricFamily("rtsource_phase", "1 for the current phase.", labels=["phase"])

@@ -32,7 +32,8 @@ class Service:
     """
 
     def __init__(self, out: Path, **options: Any) -> None:
-        self.out, self.options = Path(out), {"out": out, **options}
+        self.out = Path(out)
+        self.options = {"out": out, **options}
         self.session: Session | None = None
         self.listeners: list[Listener] = []
         self._spare: Child | None = None
@@ -46,7 +47,8 @@ class Service:
     @property
     def running(self) -> Session:
         """The session that commands go to."""
-        session, state = self.session, self.state
+        session = self.session
+        state = self.state
         if not (session and state.is_active and state.description) or state.is_preview:
             raise ConflictError("No session is running, so that has no effect. Start one.")
         return session
@@ -83,7 +85,8 @@ class Service:
                     )
             if self.session:
                 self.session.stop()
-            spare, self._spare = engine or self._spare, None
+            spare = engine or self._spare
+            self._spare = None
             is_alive = spare and spare.process.poll() is None
             self.session = Session.start(spec, spare if is_alive else None, self.listeners)
             return self.session

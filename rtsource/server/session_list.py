@@ -54,7 +54,8 @@ def summarise_session(session_id: str, folder: Path) -> SessionSummary:
 @lru_cache(maxsize=4096)
 def _read_end(log: Path, size: int) -> tuple[int, bool]:
     """Return the count of samples, and whether the engine closed the log."""
-    n_samples, complete = 0, False
+    n_samples = 0
+    complete = False
     for length in _TAILS_BYTES:
         with log.open("rb") as file:
             file.seek(max(size - length, 0))

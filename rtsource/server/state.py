@@ -170,7 +170,8 @@ def operator_state(known: SessionState, engine_pid: int | None, displays: int) -
         problems=present_problems(known) if known.is_preview else None,
         n_events=known.events[-1].number if known.events else 0,
     )
-    description, tick = known.description, known.tick
+    description = known.description
+    tick = known.tick
     if description:
         _describe(state, description)
     if state.blinded:  # set against what the participant does, the value would tell the arm
@@ -188,7 +189,8 @@ def operator_state(known: SessionState, engine_pid: int | None, displays: int) -
 
 def display_state(known: SessionState) -> DisplayState:
     """Return the participant's part of the state."""
-    description, tick = known.description, known.tick
+    description = known.description
+    tick = known.tick
     feedback = FeedbackState(**known.feedback_of(known.fresh_tick)._asdict())
     fields: dict[str, Any] = {"sent_s": time.time(), "feedback": feedback}
     if not (description and tick) or known.is_preview:

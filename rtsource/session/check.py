@@ -50,7 +50,8 @@ def check_session(engine: Child, spec: SessionSpec) -> CheckResult:
 
 def present_problems(state: SessionState) -> list[Problem] | None:
     """Return what a check would say of a preview's last seconds; None until there are enough."""
-    description, newest = state.description, state.tick
+    description = state.description
+    newest = state.tick
     if not (description and newest) or newest.time_s < _LEAST_S:
         return None
     recent = [tick for tick in list(state.history) if tick.time_s > newest.time_s - CHECK_S]
@@ -81,7 +82,8 @@ def _signal_problems(
         yield Problem(severity="warning", text=describe(names, status))
     by_status.pop("line_noise", None)
     bad = {name for names in by_status.values() for name in names}
-    layout, trained = description.layout, description.trained
+    layout = description.layout
+    trained = description.trained
     vital = {feature.branch for feature in layout.features if feature.name in trained}
     for estimator in layout.estimators:
         if estimator.needs and bad.issuperset(estimator.needs):

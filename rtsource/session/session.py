@@ -161,7 +161,8 @@ class Session:
     def update(self) -> Update:
         """The newest update. After half a second of silence it is invalid, with no features."""
         state = self.state
-        last, fresh = state.tick, state.fresh_tick
+        last = state.tick
+        fresh = state.fresh_tick
         value, level, reward, valid = state.feedback_of(fresh)
         tick = fresh or last
         when = (tick.time_s, tick.stamp, tick.status.block.name) if tick else (0.0, 0.0, "")
@@ -248,7 +249,9 @@ class Session:
     def _prepare(
         self, state: SessionState, listeners: Sequence[Listener], *, own: bool
     ) -> Supervisor:
-        self.state, self._listeners, self._is_own = state, listeners, own
+        self.state = state
+        self._listeners = listeners
+        self._is_own = own
         self._topics: set[str] = set()
         self._news = threading.Condition()
         self._supervisor = Supervisor(state, self._deliver)

@@ -65,7 +65,8 @@ class SessionState:
     @property
     def fresh_tick(self) -> Tick | None:
         """The newest tick, unless it is stale: a frozen engine must not go on rewarding."""
-        tick, running = self.tick, self.phase is not None and self.phase.phase == "running"
+        tick = self.tick
+        running = self.phase is not None and self.phase.phase == "running"
         has_input = tick is not None and tick.features is not None
         return (
             tick
@@ -95,7 +96,8 @@ class SessionState:
                     self._history_step = step
                     self.history.append(message)
             case Checkup():
-                self.quality, self._health = message.quality, message.health
+                self.quality = message.quality
+                self._health = message.health
                 self._n_alarms = max(self._n_alarms, message.health.n_alarms)
             case NumberedEvent(number, event):
                 # The supervisor adds alarms, and a restarted engine counts from what was saved.
@@ -110,4 +112,6 @@ class SessionState:
             case PhaseChange():
                 self.phase = message
             case Description():
-                self.run, self.spec, self.description = message.run, message.spec, message
+                self.run = message.run
+                self.spec = message.spec
+                self.description = message

@@ -29,8 +29,11 @@ from rtsource.session.state import SessionState
 
 _LOOK_S = 0.05
 _FROZEN_S = 0.65  # three of the engine's checkups
-_GIVE_UP_S, _GIVE_UP_LOADING_S, _GIVE_UP_SAVING_S = 10.0, 120.0, 600.0
-_MOST_DEATHS, _DEATHS_WITHIN_S = 6, 15.0
+_GIVE_UP_S = 10.0
+_GIVE_UP_LOADING_S = 120.0
+_GIVE_UP_SAVING_S = 600.0
+_MOST_DEATHS = 6
+_DEATHS_WITHIN_S = 15.0
 _KILL = 9  # on Windows, any number ends the process
 _FROZEN = "The engine has frozen. Feedback is invalid, and it is restarted if that lasts."
 
@@ -47,20 +50,24 @@ class Supervisor:
     """
 
     def __init__(self, state: SessionState, deliver: Callable[[Message], None]) -> None:
-        self._state, self._deliver = state, deliver
+        self._state = state
+        self._deliver = deliver
         self.over = threading.Event()
         self.engine_pid: int | None = None
         self._status: int | None = None
         self._child: Child | None = None
         self._link: Link | None = None
-        self._sending, self._telling = threading.RLock(), threading.RLock()
+        self._sending = threading.RLock()
+        self._telling = threading.RLock()
         self._unsent: list[bytes] = []
         self._standing: dict[str, Any] = {}
         self._stopping = self._detached = self._is_owner = self._has_alarmed = False
         self._deaths: deque[float] = deque(maxlen=_MOST_DEATHS)
         self._osc: OscOutput | None = None
         # What is known of the present engine.
-        self._silent_s, self._is_looping, self._is_saving = 0.0, False, False
+        self._silent_s = 0.0
+        self._is_looping = False
+        self._is_saving = False
         self._phase_before_freeze: PhaseChange | None = None
 
     def start(self, spec: SessionSpec, engine: Child | None) -> None:
@@ -72,7 +79,8 @@ class Supervisor:
 
     def attach(self, running: Running, *, own: bool) -> None:
         """Follow a session that is running. Raises an OSError if it cannot be reached or owned."""
-        self._run, self._out = running.run, running.out
+        self._run = running.run
+        self._out = running.out
         if own:
             self._own(running.run)
         self._connect(running.address)
@@ -104,19 +112,22 @@ class Supervisor:
         self.over.wait()
 
     def _own(self, run: str) -> None:
-        self._run, self._ownership = run, supervision(run)
+        self._run = run
+        self._ownership = supervision(run)
         self._ownership.acquire(1.0)  # others may be trying it, to see whether it is held
         self._is_owner = True
 
     def _order(self, spec: SessionSpec, engine: Child, *, is_restart: bool) -> None:
-        self._child, self.engine_pid = engine, engine.process.pid
+        self._child = engine
+        self.engine_pid = engine.process.pid
         order = {"run": self._run, "spec": spec, "is_restart": is_restart}
         # An engine that died at birth is reported like one that dies later.
         with suppress(OSError, ValueError):
             self._connect(Address.parse(engine.incoming.readline()), order)
 
     def _connect(self, address: Address, order: dict[str, Any] | None = None) -> None:
-        link, self.engine_pid = Link.to(address), address.pid
+        link = Link.to(address)
+        self.engine_pid = address.pid
         with self._sending:
             if order:
                 link.send(encode("start", order, sent_s=time.monotonic()))
@@ -141,7 +152,9 @@ class Supervisor:
                     self._link.hang_up()
                 for text in self._link or ():
                     self._take(decode(text))
-                self._link, self._is_looping, self._phase_before_freeze = None, False, None
+                self._link = None
+                self._is_looping = False
+                self._phase_before_freeze = None
                 status = self._child.end(_GIVE_UP_S) if self._child and not self._detached else None
                 if not (self._state.is_active and self._replace_engine(status)):
                     break
@@ -188,10 +201,12 @@ class Supervisor:
 
     def _replace_engine(self, status: int | None) -> bool:
         """Return whether the session has another engine, after one that died."""
-        description, deaths = self._state.description, self._deaths
+        description = self._state.description
+        deaths = self._deaths
         deaths.append(now := time.monotonic())
         is_hopeless = len(deaths) == _MOST_DEATHS and now - deaths[0] < _DEATHS_WITHIN_S
-        self._status, self._silent_s = status, 0.0
+        self._status = status
+        self._silent_s = 0.0
         if self._stopping or self._detached or self._is_saving or is_hopeless:
             return False
         if not (description and description.folder):
@@ -209,7 +224,8 @@ class Supervisor:
         return True
 
     def _follow_owner(self) -> bool:
-        description, deadline = self._state.description, time.monotonic() + _GIVE_UP_LOADING_S
+        description = self._state.description
+        deadline = time.monotonic() + _GIVE_UP_LOADING_S
         while description and description.folder and time.monotonic() < deadline:
             running = Running.at(description.folder)
             if running and running.address.pid != self.engine_pid:
@@ -239,7 +255,8 @@ class Supervisor:
         """Silence is counted look by look, so that a pause of this process is not the engine's."""
         last = time.monotonic()
         while not self.over.wait(_LOOK_S):
-            passed_s, last = min(time.monotonic() - last, 2 * _LOOK_S), time.monotonic()
+            passed_s = min(time.monotonic() - last, 2 * _LOOK_S)
+            last = time.monotonic()
             if self._telling.acquire(blocking=False):  # else a slow listener holds up the messages
                 try:
                     self._silent_s += passed_s
@@ -248,7 +265,8 @@ class Supervisor:
                     self._telling.release()
 
     def _judge_silence(self) -> None:
-        state, is_looping = self._state, self._is_looping and not self._is_saving
+        state = self._state
+        is_looping = self._is_looping and not self._is_saving
         if not state.is_active:
             return
         if is_looping and self._silent_s > _FROZEN_S and not self._phase_before_freeze:
@@ -275,7 +293,8 @@ class Supervisor:
         description = self._state.description
         if description and description.osc:
             with suppress(RtsourceError):
-                layout, blinded = description.layout, description.blinded
+                layout = description.layout
+                blinded = description.blinded
                 self._osc = self._osc or OscOutput(description.osc, layout, blinded=blinded)
                 self._osc.send_feedback(NO_FEEDBACK)
                 self._osc.send_features(False, float("nan"))

@@ -136,7 +136,8 @@ class Participant:
 
     def read_with_truth(self, n_samples: int) -> Activity:
         """Return the next samples, and what made them."""
-        steps, n_ready = [self._unread], len(self._unread.eeg)
+        steps = [self._unread]
+        n_ready = len(self._unread.eeg)
         while n_ready < n_samples:
             steps.append(next(self._steps))
             n_ready += len(steps[-1].eeg)
@@ -158,17 +159,20 @@ class Participant:
 
     def _live(self) -> Iterator[Activity]:
         # Steps of a fixed length keep the rounding, too, independent of the size of a read.
-        settings, n_rows = self.settings, self.signal.n_samples(_STEP_S)
+        settings = self.settings
+        n_rows = self.signal.n_samples(_STEP_S)
         rngs = np.random.default_rng(settings.seed).spawn(5)
         source_fields = (self.head.normal_lead_field @ source_patches(self.head.cortex)).T
-        mixing, eyes = background_mixing(self.head), blink_field(settings.channels)
+        mixing = background_mixing(self.head)
+        eyes = blink_field(settings.channels)
         sensor_noise_v = _SENSOR_NOISE_V_PER_ROOT_HZ * np.sqrt(settings.sfreq / 2)
         noises = shaped_noise(self._densities, settings.sfreq, rngs[0], n_rows=n_rows, memory_s=4)
         timeline = _timeline(settings, n_rows, rngs[1], rngs[2])
         for noise, (state, shares, blink), slow in zip(
             noises, timeline, self._slow_changes(n_rows, rngs[3]), strict=True
         ):
-            amygdala, log_gains = slow[:, 0], slow[:, 1:]
+            amygdala = slow[:, 0]
+            log_gains = slow[:, 1:]
             moments = noise[:, : len(SOURCES)] * (shares @ _MOMENTS_AM) * np.exp(log_gains)
             eeg = moments @ source_fields + np.outer(blink, eyes)
             for present in np.flatnonzero(shares.any(axis=0)):
@@ -192,7 +196,8 @@ class Participant:
             memory_s=200,
         )
         ramp = np.arange(1, n_rows + 1)[:, np.newaxis] / n_rows
-        efforts, before = np.zeros(len(TARGETS)), None
+        efforts = np.zeros(len(TARGETS))
+        before = None
         for (drift,) in drifts:
             efforts += (self._efforts - efforts) * -np.expm1(-step_s / _EFFORT_LAG_S)
             amygdala = drift[0] + efforts[-1]
@@ -211,7 +216,9 @@ def _timeline(
 ) -> Iterator[tuple[NDArray[np.intp], Floats, Floats]]:
     """Yield, step by step, the state, each state's share while one fades in, and the blinks."""
     order = [STATES.index(state) for state in settings.states]
-    one_hot, before, quiet_s = np.eye(len(STATES)), order[0], _FIRST_BLINK_S
+    one_hot = np.eye(len(STATES))
+    before = order[0]
+    quiet_s = _FIRST_BLINK_S
     for state in itertools.cycle(order):
         n_steps = round(state_rng.uniform(*_STATE_S) * settings.sfreq / n_rows)
         times = np.arange(n_steps * n_rows) / settings.sfreq
@@ -221,12 +228,14 @@ def _timeline(
         blinks = _blinks(times - quiet_s, rate, blink_rng)
         for step in zip(np.split(shares, n_steps), np.split(blinks, n_steps), strict=True):
             yield np.full(n_rows, state), *step
-        before, quiet_s = state, 0.0
+        before = state
+        quiet_s = 0.0
 
 
 def _blinks(times: Floats, per_min: float, rng: np.random.Generator) -> Floats:
     """Return whole blinks at random positive ``times``: a quick closing and a slower opening."""
-    blinks, onset = np.zeros(len(times)), -_BLINK_GAP_S
+    blinks = np.zeros(len(times))
+    onset = -_BLINK_GAP_S
     while per_min:
         onset += _BLINK_GAP_S + rng.exponential(60 / per_min - _BLINK_GAP_S)
         if onset > times[-1] - _BLINK_GAP_S:

@@ -51,4 +51,5 @@ class SimulatedStream:
                 for sample in np.flatnonzero(np.diff(activity.state, prepend=state)).tolist()
             ]
             yield Piece(activity.eeg * _MICROVOLTS_A_VOLT, markers)
-            n_left, state = n_left - n_samples, activity.state[-1]
+            n_left = n_left - n_samples
+            state = activity.state[-1]

@@ -17,7 +17,9 @@ from rtsource.core.settings import Settings
 from rtsource.io.channels.mapping import ChannelMap
 
 FORMAT_VERSION = 2
-RECORD_FILE, LOG_FILE, MODELS_FOLDER = "session.json", "log.bin", "models"
+RECORD_FILE = "session.json"
+LOG_FILE = "log.bin"
+MODELS_FOLDER = "models"
 
 ROW_COLUMNS = ("sample", "stamp", "published", "value", "level", "reward", "valid", "input_valid")
 """The columns of a stored row before its features.

@@ -41,7 +41,8 @@ def read_recording(
     DataError
         If the file is unreadable, holds no EEG, or has a unit that its amplitude rules out.
     """
-    path, overrides = Path(path), overrides or Overrides()
+    path = Path(path)
+    overrides = overrides or Overrides()
     try:
         recording = _open(path, overrides)
     except OSError as error:
@@ -58,7 +59,8 @@ def read_recording(
 def _open(path: Path, overrides: Overrides) -> Recording:
     stream = None
     if not path.exists() and (match := _XDF_STREAM.fullmatch(str(path))):
-        path, stream = Path(match[1]), match[2]
+        path = Path(match[1])
+        stream = match[2]
     if not path.exists():
         raise DataError(f"There is no file {path}. Check the path.")
     if path.name in (RECORD_FILE, LOG_FILE):

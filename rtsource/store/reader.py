@@ -116,7 +116,8 @@ class RecordedSession:
         self.events: list[Event] = []
         self.problems: list[Problem] = []
         # For each SAMPLES record, the engine's count at its start; and with the end, its place.
-        self._counts, self._positions = array("q"), array("q", [0])
+        self._counts = array("q")
+        self._positions = array("q", [0])
         self._spans = {kind: (array("q"), array("q")) for kind in Kind}
         self._dtype = np.dtype(float)
         try:
@@ -277,7 +278,8 @@ class RecordedSession:
         return key.unseal if key else None
 
     def _scan(self) -> None:
-        checksums, n_whole = array("I"), 0
+        checksums = array("I")
+        n_whole = 0
         with (self.folder / LOG_FILE).open("rb") as file:
             for entry in scan_records(file):
                 n_whole += stored_size(entry)
@@ -289,10 +291,12 @@ class RecordedSession:
             self._warn(f"{n_dropped:,} bytes of {LOG_FILE} are torn or damaged, and left out.")
 
     def _take(self, entry: Entry) -> None:
-        kind, payload = entry.kind, entry.payload
+        kind = entry.kind
+        payload = entry.payload
         if kind == Kind.SEALED_EVENTS and self.unseal:
             try:
-                kind, payload = Kind.EVENTS, self.unseal(payload)
+                kind = Kind.EVENTS
+                payload = self.unseal(payload)
             except DataError:
                 raise self._misfit() from None
         if kind == Kind.EVENTS:

@@ -54,7 +54,8 @@ def _left_out(session: RecordedSession) -> list[Problem]:
 
 def protocol_markers(session: RecordedSession) -> list[Marker]:
     """Return each block and each pause with its duration, each reward, and each new threshold."""
-    markers, lasting = [], dict[str, Marker]()
+    markers = []
+    lasting = dict[str, Marker]()
 
     def end(kind: str, now_s: float) -> None:
         if begun := lasting.pop(kind, None):

@@ -23,7 +23,8 @@ from rtsource.io.text import read_text
 
 OPENED_KEY_FILE = "unblinded.key"
 
-_KEY_BYTES, _NONCE_BYTES = 32, 12
+_KEY_BYTES = 32
+_NONCE_BYTES = 12
 _MAX_FILE_BYTES = 2**16
 _STUDY_KEY = "rtsource-study-key-1"
 
@@ -55,7 +56,8 @@ class StudyKey:
 
     def unseal(self, sealed: bytes) -> bytes:
         """Open what a :class:`Sealer` gave."""
-        sender, encrypted = sealed[:_KEY_BYTES], sealed[_KEY_BYTES:]
+        sender = sealed[:_KEY_BYTES]
+        encrypted = sealed[_KEY_BYTES:]
         return decrypt(_rows_key(self.secret, sender), encrypted, sender, "A session's features")
 
 
@@ -65,7 +67,8 @@ class Sealer:
     def __init__(self, public_key: str) -> None:
         own = X25519PrivateKey.generate()
         shared = own.exchange(X25519PublicKey.from_public_bytes(bytes.fromhex(public_key)))
-        self._sender, self._key = own.public_key().public_bytes_raw(), _derive(shared, b"rows")
+        self._sender = own.public_key().public_bytes_raw()
+        self._key = _derive(shared, b"rows")
 
     def __call__(self, rows: bytes) -> bytes:
         return self._sender + encrypt(self._key, rows, self._sender)

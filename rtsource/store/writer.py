@@ -120,17 +120,23 @@ class SessionWriter:
         n_samples: int = 0,
         clock_shift: float = 0.0,
     ) -> None:
-        self.folder, self._seal, self._n_samples, self._shift = folder, seal, n_samples, clock_shift
+        self.folder = folder
+        self._seal = seal
+        self._n_samples = n_samples
+        self._shift = clock_shift
         self._open()
-        self._batch, self._batch_size = b"", 0
-        self._changing, self._rescues = threading.Lock(), deque[Event]()
+        self._batch = b""
+        self._batch_size = 0
+        self._changing = threading.Lock()
+        self._rescues = deque[Event]()
         self._queue: deque[tuple[Kind, Any, int]] = deque()
         # Each count has one thread that writes it, so neither needs a lock.
         self._bytes_queued = self._bytes_written = 0
         self._dropping = self._troubled = self._is_moving = self._abandoned = False
         self._failure = ""
         self._busy_since: float | None = None
-        self._closing, self._due = threading.Event(), threading.Event()
+        self._closing = threading.Event()
+        self._due = threading.Event()
         self._thread = threading.Thread(target=self._run, name="recorder", daemon=True)
         self._thread.start()
 
@@ -207,7 +213,8 @@ class SessionWriter:
             progress = self._bytes_written
             self._thread.join(_CLOSE_S)
         with self._changing:
-            unsaved, self._abandoned = self._bytes_queued - self._bytes_written, True
+            unsaved = self._bytes_queued - self._bytes_written
+            self._abandoned = True
             rest = [self._batch]
             while self._queue:
                 rest.append(self._encode_batch()[0])
@@ -232,7 +239,8 @@ class SessionWriter:
         self._end, self._original = self._file.seek(0, os.SEEK_END), Original(self.folder)
 
     def _run(self) -> None:
-        closing, synced = False, time.monotonic()
+        closing = False
+        synced = time.monotonic()
         while not (closing or self._abandoned):
             self._due.wait(_WRITE_EVERY_S)
             self._due.clear()
@@ -261,7 +269,8 @@ class SessionWriter:
         self._write(self._batch, self._end)
         with self._changing:
             if not self._abandoned:
-                self._end, self._batch = self._end + len(self._batch), b""
+                self._end = self._end + len(self._batch)
+                self._batch = b""
                 self._bytes_written += self._batch_size
         return True
 
@@ -300,7 +309,9 @@ class SessionWriter:
 
     def _records(self, items: Mapping[Kind, list[Any]]) -> Iterator[bytes]:
         """Events and samples go before the rows made from them, so any prefix can be replayed."""
-        seal, events, sealed = self._seal, items[Kind.EVENTS], []
+        seal = self._seal
+        events = items[Kind.EVENTS]
+        sealed = []
         if seal:
             sealed = [event for event in events if event.kind in SEALED_EVENT_KINDS]
             events = [event for event in events if event.kind not in SEALED_EVENT_KINDS]

@@ -10,7 +10,8 @@ from rtsource.results.trace import ProtocolSettings
 
 def control_mistakes(protocol: ProtocolSettings, control: str) -> Iterator[str]:
     """Yield whatever would set a control arm apart."""
-    feedback, own = protocol.feedback, Formula(control)
+    feedback = protocol.feedback
+    own = Formula(control)
     real = Formula(feedback.feature)
     if set(own.inputs) == set(real.inputs):
         yield f"The control {control} is the trained feature itself. Choose another."
@@ -39,7 +40,8 @@ def control_mistakes(protocol: ProtocolSettings, control: str) -> Iterator[str]:
 def _makings(protocol: ProtocolSettings, formula: Formula, depth: int = 0) -> Iterator[str]:
     """Yield the filter, window and delay of each feature that a formula rests on, in words."""
     for name in formula.inputs:
-        band, table = protocol.bands.extra.get(name), protocol.features.get(name)
+        band = protocol.bands.extra.get(name)
+        table = protocol.features.get(name)
         if name in THETA_ALPHA_FEATURES:
             yield f"a butterworth filter with a window of {protocol.bands.window_s:g} s"
         elif band:

@@ -69,7 +69,8 @@ def check_proposal(proposal: Proposal) -> None:
 def create_study(proposal: Proposal) -> Study:
     """Check everything, then write the key and the folder. Nobody is enrolled yet."""
     check_proposal(proposal)
-    folder, design = proposal.folder, proposal.design
+    folder = proposal.folder
+    design = proposal.design
     donors = _donors(proposal) if design.n_yoked else []
     key = StudyKey()
     fields: dict[str, Any] = {
@@ -119,7 +120,8 @@ def check_model(path: Path, kind: str, *, allow_unvalidated: bool) -> None:
 
 
 def _place_mistakes(proposal: Proposal) -> Iterator[str]:
-    folder, key_path = proposal.folder, proposal.key_path
+    folder = proposal.folder
+    key_path = proposal.key_path
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         yield f"{folder} exists already. Choose a new folder."
     if key_path.exists():
@@ -129,7 +131,8 @@ def _place_mistakes(proposal: Proposal) -> Iterator[str]:
 
 
 def _design_mistakes(proposal: Proposal) -> Iterator[str]:
-    design, protocol = proposal.design, ProtocolSettings.of(proposal.config)
+    design = proposal.design
+    protocol = ProtocolSettings.of(proposal.config)
     if not any(period.kind == "feedback" for period in protocol.periods):
         yield "blocks: a study's protocol needs a feedback block. See 'rtsource preset'."
     if proposal.seed is not None and not proposal.simulated:

@@ -81,7 +81,8 @@ def _tapes(
 ) -> PilotFeatures:
     if session.record.study:
         raise DataError("it belongs to a study")
-    ours, theirs = _comparable(config), _comparable(session.record.config)
+    ours = _comparable(config)
+    theirs = _comparable(session.record.config)
     if differing := [key for key in ours | theirs if ours.get(key) != theirs.get(key)]:
         raise DataError(f"it ran with another config; {list_some(differing)} differ")
     trace = read_trace(session, also=features)

@@ -27,15 +27,19 @@ SESSIONS_FOLDER = "sessions"
 
 _EMPTY_BYTES = 256  # a crash between making a folder and logging it leaves no more
 _CLAIM_S = 1.0  # another process may be holding the lock just to see whether it is free
-_FEWEST_REAL_STEPS, _LEAST_REAL = 15, 0.75
-_FEWEST_SHAM_STEPS, _MOST_SHAM = 100, 0.98
+_FEWEST_REAL_STEPS = 15
+_LEAST_REAL = 0.75
+_FEWEST_SHAM_STEPS = 100
+_MOST_SHAM = 0.98
 
 
 class StudySessions:
     """Finds each logged session, and tells which are running."""
 
     def __init__(self, study: Path, record: StudyRecord, people: Mapping[str, Enrolment]) -> None:
-        self._study, self._record, self._people = study, record, people
+        self._study = study
+        self._record = record
+        self._people = people
         self.folder = study / SESSIONS_FOLDER
         self.repairs: list[str] = []
 
@@ -115,7 +119,8 @@ class StudySessions:
         if not (person.is_migrated and usable):
             return
         trace = read_trace(self.open(person, usable[0]), key.unseal)
-        value, feedback = trace.columns["value"], trace.protocol.feedback
+        value = trace.columns["value"]
+        feedback = trace.protocol.feedback
         feature = own_feature(trace) * (1 if feedback.direction == "up" else -1)
         rows = (np.diff(value, prepend=0) != 0) & (value > 0) & (value < 1) & np.isfinite(feature)
         # However a scale drifts, real feedback steps the way that the feature does.

@@ -21,7 +21,8 @@ _PERSONAL: dict[str, Any] = {"name": True, "description": True, "bands": {"chann
 def join_study(spec: SessionSpec) -> tuple[SessionSpec, Visit]:
     """Return the options as their study rules them, and the blinding. Nothing is written yet."""
     assert spec.study is not None
-    study, config = Study(spec.study), spec.load_config()
+    study = Study(spec.study)
+    config = spec.load_config()
     if not spec.participant:
         raise ConfigError(
             "A study's session needs its participant. Give the id with `participant=`."

@@ -26,7 +26,8 @@ class Learner:
 
     def __init__(self, learning: float, rng: np.random.Generator) -> None:
         self.skill = 0.0
-        self._rate, self._rng = _RATE * learning, rng
+        self._rate = _RATE * learning
+        self._rng = rng
         self._trial = self._draw()
         self._seen: list[float] = []
         self._n_steps = 0
@@ -53,7 +54,9 @@ class Learner:
         trust = max(sum(self._payoffs), 0.0) / (sum(map(abs, self._payoffs)) + _DOUBT)
         self.skill = min(max(self.skill + self._rate * trust**2 * payoff, 0.0), _MOST_SKILL)
         self._expected = _MEMORY * expected + (1 - _MEMORY) * outcome
-        self._trial, self._seen, self._n_steps = self._draw(), [], 0
+        self._trial = self._draw()
+        self._seen = []
+        self._n_steps = 0
 
     def _draw(self) -> float:
         return float(self._rng.choice([-_EXPLORATION, _EXPLORATION]))

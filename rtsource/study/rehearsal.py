@@ -94,7 +94,8 @@ def simulate_study(
     design = study.record.design
     taken = {name.casefold() for name in study.participants}
     free = (name for n in itertools.count(1) if (name := f"sim{n:02}") not in taken)
-    enrolled, n_planned = list(study.participants.values()), study.n_sessions_left
+    enrolled = list(study.participants.values())
+    n_planned = study.n_sessions_left
     n_held = itertools.count()
     for place in range(max(design.participants, len(enrolled))):
         rng = np.random.default_rng([seed, _STRATA, place])
@@ -124,7 +125,8 @@ def _hold_session(
     rng: np.random.Generator,
     cap: Signal | None = None,
 ) -> Path:
-    config, models = own_config(spec), read_models(spec.models)
+    config = own_config(spec)
+    models = read_models(spec.models)
     cap = cap or Signal(_SFREQ, _cap(config, models))
     eyes_closed = any(period.eyes_closed for period in expand(config.blocks))
     periods = list(expand(config.blocks))

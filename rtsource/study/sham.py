@@ -63,7 +63,9 @@ class StudyController(Controller):
                 dict.fromkeys([*real.trained, *control_inputs])
             )
         self._shown_name = real.status().feature_name if controls and blinded else ""
-        self._is_yoked, self._is_blinded, self._tapes = arm.kind == "yoked", blinded, tapes or {}
+        self._is_yoked = arm.kind == "yoked"
+        self._is_blinded = blinded
+        self._tapes = tapes or {}
         self._names = yoked_features(protocol) if tapes else ()
         # A different start in each session keeps those that share a tape from looking alike.
         start = int.from_bytes(hashlib.sha256(seed.encode()).digest()[:8])

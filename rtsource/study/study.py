@@ -25,8 +25,11 @@ from rtsource.study.ledger.migration import is_migrated, migrate_log
 
 logger = logging.getLogger(__name__)
 
-ALLOCATION_FILE, DONORS_FOLDER, MODELS_FOLDER = "allocation.enc", "donors", "models"
-MOST_PARTICIPANTS, _MOST_REASON = 20_000, 1000
+ALLOCATION_FILE = "allocation.enc"
+DONORS_FOLDER = "donors"
+MODELS_FOLDER = "models"
+MOST_PARTICIPANTS = 20_000
+_MOST_REASON = 1000
 
 
 class Study:
@@ -68,7 +71,8 @@ class Study:
     @property
     def n_sessions_left(self) -> int:
         """How many of the planned sessions are still to be held."""
-        design, people = self.record.design, self.participants.values()
+        design = self.record.design
+        people = self.participants.values()
         n_due = sum(max(design.sessions - len(p.sessions), 0) for p in people if not p.withdrawn)
         return n_due + max(design.participants - len(people), 0) * design.sessions
 
@@ -216,7 +220,8 @@ class Study:
 
     def slots(self, run_key: bytes, *newcomers: Enrolment) -> list[Slot]:
         """Return everybody's slot, by their place."""
-        secret, stored = self._decrypt(ALLOCATION_FILE, run_key), b""
+        secret = self._decrypt(ALLOCATION_FILE, run_key)
+        stored = b""
         if self.record.format_version == 1:
             secret, stored = hashlib.sha256(secret).digest(), secret
         strata = [person.stratum for person in (*self.participants.values(), *newcomers)]

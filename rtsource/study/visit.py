@@ -37,9 +37,12 @@ class Visit:
     """
 
     def __init__(self, study: Study, run_key: bytes, facts: Mapping[str, Any]) -> None:
-        self.facts, self.blinded = facts, not study.record.design.open_label
+        self.facts = facts
+        self.blinded = not study.record.design.open_label
         self.seal = Sealer(study.record.public_key)
-        self._study, self._run_key, self._who = study, run_key, facts["participant"]
+        self._study = study
+        self._run_key = run_key
+        self._who = facts["participant"]
         self._slot = study.slots(run_key)[study.participant(self._who).place]
         has_donors = bool(study.record.donors)
         self._tapes = study.tapes(run_key, self._slot.donor, facts["session"]) if has_donors else {}
@@ -94,7 +97,8 @@ class Visit:
 
     def finish(self, folder: Path) -> None:
         """Log the session that was recorded in ``folder``, with how much of it has data."""
-        controller, facts = self._controller, {}
+        controller = self._controller
+        facts = {}
         completed = round(controller.timeline.completed, 3) if controller else 0.0
         if controller and "thresholds" in self._study.record.config.get("carry", ()):
             text = json.dumps(controller.thresholds()).ljust(_THRESHOLDS_BYTES).encode()
@@ -125,7 +129,8 @@ def next_visit(study: Study, participant: str) -> Visit:
 
 def _next_facts(study: Study, participant: str) -> dict[str, Any]:
     study.check_open()
-    person, record = study.participant(participant), study.record
+    person = study.participant(participant)
+    record = study.record
     if person.withdrawn:
         raise ConfigError(f"{person.id} has withdrawn from {record.name}. Check the id.")
     if len(person.sessions) >= record.design.sessions:
@@ -189,7 +194,8 @@ def study_of(session: RecordedSession) -> Study:
 
 def reopen_visit(session: RecordedSession, key: StudyKey | None) -> Visit:
     """Return what ruled a recorded session. If it was blinded, this unblinds its participant."""
-    study, facts = study_of(session), session.record.study or {}
+    study = study_of(session)
+    facts = session.record.study or {}
     if key is None:
         return Visit(study, load_run_key(study.record.public_key), facts)
     study.check_key(key)

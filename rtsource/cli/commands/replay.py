@@ -50,7 +50,9 @@ def replay(
     from rtsource.study.join import reopen_session
 
     trust_code = given.pop("trust_code", False)
-    changed, paths, reader = bool(given), take_models(given), take(Reader, given)
+    changed = bool(given)
+    paths = take_models(given)
+    reader = take(Reader, given)
     session = read_session(path) if is_session(path) or (verify and path.is_dir()) else None
     if (verify or key) and (changed or not session):
         raise ConfigError(

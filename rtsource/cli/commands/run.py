@@ -60,7 +60,8 @@ def check(
 
 
 def _print_findings(findings: "CheckResult", *, ready: bool, as_json: bool) -> None:
-    quality, description = findings.quality, findings.description
+    quality = findings.quality
+    description = findings.description
     if as_json:
         result = {
             "ready": ready,

@@ -37,10 +37,8 @@ def serve(
     from rtsource.server.service import Service
 
     # What would make every session fail is refused now.
-    port, spec = (
-        given.pop("port", None),
-        SessionSpec.of(stream="" if "device" in given else "any", **given),
-    )
+    port = given.pop("port", None)
+    spec = SessionSpec.of(stream="" if "device" in given else "any", **given)
     check_writable(spec.out / "session")
     if spec.device:
         Board(spec.device, spec.address)

@@ -18,7 +18,8 @@ from rtsource.lsl.library import local_clock
 
 _SILENT_S = 1.0
 _OVERLAP_S = 3.0  # a sender may open its new outlet just before it closes the old
-_SEARCH_EVERY_S, _WATCH_EVERY_S = 0.1, 0.5
+_SEARCH_EVERY_S = 0.1
+_WATCH_EVERY_S = 0.5
 _MUST_MATCH = {
     "sfreq": "rate",
     "labels": "channels",
@@ -71,8 +72,12 @@ class StreamConnection:
         by_name: bool,
         passed_over: Collection[str] = (),
     ) -> None:
-        self.header, self.lost = header, inlet is None
-        self._resolver, self._inlet, self._uid, self._by_name = resolver, inlet, uid, by_name
+        self.header = header
+        self.lost = inlet is None
+        self._resolver = resolver
+        self._inlet = inlet
+        self._uid = uid
+        self._by_name = by_name
         self._last_arrival = -math.inf
         self._passed_over = set(passed_over)
         self._news: queue.SimpleQueue[Inlet | Event] = queue.SimpleQueue()
@@ -116,8 +121,11 @@ class StreamConnection:
     def _take(self, news: Inlet | Event) -> Event:
         if isinstance(news, Event):
             return news
-        self._inlet, self.lost, self._last_arrival = news, False, time.monotonic()
-        self._uid, source_id = news.summary.uid, news.summary.source_id
+        self._inlet = news
+        self.lost = False
+        self._last_arrival = time.monotonic()
+        self._uid = news.summary.uid
+        source_id = news.summary.source_id
         self._adopted.set()
         text = f"Stream {self.header.name!r} is back."
         if source_id != self.header.source_id:

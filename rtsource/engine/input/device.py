@@ -19,25 +19,32 @@ class DeviceConnection:
     """Pulls from a board. One that falls silent is opened again, by a thread, until it answers."""
 
     def __init__(self, board: Board, *, is_open: bool) -> None:
-        self.header, self.lost, self.facts = board.header, not is_open, dict[str, object]()
-        self._board, self._last_arrival = board, time.monotonic()
-        self._closed, self._reopened = threading.Event(), threading.Event()
+        self.header = board.header
+        self.lost = not is_open
+        self.facts = dict[str, object]()
+        self._board = board
+        self._last_arrival = time.monotonic()
+        self._closed = threading.Event()
+        self._reopened = threading.Event()
         if self.lost:
             threading.Thread(target=self._reopen, name="device search", daemon=True).start()
 
     def pull(self, timeout_s: float) -> Pull | Event | None:
         """Return the next chunk or change of connection, or None if there is none in time."""
-        name, deadline = self.header.name, time.monotonic() + timeout_s
+        name = self.header.name
+        deadline = time.monotonic() + timeout_s
         if self.lost:
             if not self._reopened.wait(timeout_s):
                 return None
             self._reopened.clear()
-            self.lost, self._last_arrival = False, time.monotonic()
+            self.lost = False
+            self._last_arrival = time.monotonic()
             return Event("stream_back", f"The device {name} is back.")
         while (now := time.monotonic()) < deadline:
             rows, stamps = self._board.read()
             if len(stamps):
-                self._last_arrival, arrival = now, local_clock()
+                self._last_arrival = now
+                arrival = local_clock()
                 return Pull(rows, stamps, arrival, arrival - time.time())
             time.sleep(_POLL_S)
         if now - self._last_arrival < _SILENT_S:

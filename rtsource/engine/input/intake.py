@@ -70,7 +70,8 @@ class Intake:
 
     def __init__(self, sfreq: float, timing: StreamTiming, opening: Sequence[Event] = ()) -> None:
         self._opening = opening
-        self._sfreq, self.timing = sfreq, timing
+        self._sfreq = sfreq
+        self.timing = timing
         self.newest = math.nan
         self._warned_of_rate = False
         self._held: Chunk | None = None
@@ -85,13 +86,16 @@ class Intake:
 
     def take(self, pull: Pull) -> Iterator[Chunk | Event]:
         """Yield what this pull makes ready, in the order in which it must be applied."""
-        opening, self._opening = self._opening, ()
+        opening = self._opening
+        self._opening = ()
         yield from opening
-        stamps, counter = self._usable_stamps(pull), self.timing.counter
+        stamps = self._usable_stamps(pull)
+        counter = self.timing.counter
         breaks = self._finder.update(stamps, pull.rows[:, counter[0]] if counter else None)
         if any(found.kind == "clock_jump" for found in breaks):
             self._clock.forget()
-        was_foreign, old_offset = self._clock.foreign, self.offset
+        was_foreign = self._clock.foreign
+        old_offset = self.offset
         if self._clock.update(stamps.item(-1) + pull.correction, pull.arrival):
             yield Event("lag", _LAG_TEXT, alarm=True)
         self.offset = pull.correction + self._clock.offset

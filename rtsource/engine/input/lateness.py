@@ -18,7 +18,8 @@ class Lateness:
     """Judges samples just before they are processed. Its events make a replay judge the same."""
 
     def __init__(self, intake: Intake, sfreq: float, block_size: int) -> None:
-        self._intake, self._block_s = intake, (block_size - 0.5) / sfreq
+        self._intake = intake
+        self._block_s = (block_size - 0.5) / sfreq
         self._most = _LATE_BLOCKS_AT_ONCE * block_size
         self._late = True
 
@@ -31,7 +32,8 @@ class Lateness:
         # Where the waits between chunks always look like stalls, nothing else would get out.
         if self._intake.timing.burst_s <= _LONG_CHUNK_S:
             oldest = max(oldest, min(last_heartbeat, self._intake.newest - self._block_s))
-        was_late, self._late = self._late, chunk.local.item(0) < oldest
+        was_late = self._late
+        self._late = chunk.local.item(0) < oldest
         change = None if was_late == self._late else LATE if self._late else _TIMELY
         n_alike = np.flatnonzero(chunk.local < oldest)[-1] + 1 if self._late else len(chunk.local)
         n_alike = min(n_alike, self._most) if self._late else n_alike

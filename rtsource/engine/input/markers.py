@@ -13,7 +13,8 @@ class Markers:
     """Names each stream as it is taken up. Another machine's counts once it has been chosen."""
 
     def __init__(self, listener: MarkerListener, past: Iterable[Event] = ()) -> None:
-        self._listener, self._counts = listener, dict[str, bool]()
+        self._listener = listener
+        self._counts = dict[str, bool]()
         for event in past:
             if event.kind in ("marker_stream", "markers_chosen"):
                 self._counts[event.data["stream"]] = event.data["counts"]
@@ -22,7 +23,8 @@ class Markers:
         """Yield what has arrived, given the amplifier's clock and the stamp of the next block."""
         for item in self._listener.take():
             if isinstance(item, Received):
-                stamp, counts = _local_stamp(item, clock_offset), self._counts[item.stream]
+                stamp = _local_stamp(item, clock_offset)
+                counts = self._counts[item.stream]
                 yield marker_event(item.label, item.stream, stamp, next_block, counts=counts)
             elif item.stream not in self._counts:
                 yield self._take_up(item)

@@ -10,7 +10,8 @@ class Pauses:
     """A gap moves the protocol on by the time that passed, but for what of that was paused."""
 
     def __init__(self, sfreq: float) -> None:
-        self._sfreq, self._spans = sfreq, list[tuple[float, float]]()
+        self._sfreq = sfreq
+        self._spans = list[tuple[float, float]]()
 
     def hear(self, event: Event, now: float) -> None:
         """Note the beginning or the end of a pause, if the event is that."""

@@ -32,7 +32,9 @@ class Control:
 
     def __init__(self) -> None:
         self.commands: queue.SimpleQueue[Command] = queue.SimpleQueue()
-        self.began, self.stopped, self.orphaned = False, "", False
+        self.began = False
+        self.stopped = ""
+        self.orphaned = False
 
     def stop(self, reason: str) -> None:
         """Ask the session to end."""

@@ -12,18 +12,22 @@ from rtsource.engine.links.control import Command, Control
 from rtsource.engine.links.sockets import Link, listen
 
 _MOST_LINKS = 64
-_MOST_NEWS, _MOST_PASSING, _MOST_KEPT = 10_000, 64, 1000
+_MOST_NEWS = 10_000
+_MOST_PASSING = 64
+_MOST_KEPT = 1000
 
 
 class _Client:
     """Sends every piece of news, but of what soon passes only the newest."""
 
     def __init__(self, link: Link, encode: Callable[[Any], bytes]) -> None:
-        self.link, self._encode = link, encode
+        self.link = link
+        self._encode = encode
         self.topics: list[str] = []
         self.news: deque[Any] = deque(maxlen=_MOST_NEWS)
         self.passing: deque[Any] = deque(maxlen=_MOST_PASSING)
-        self.waiting, self.closing = threading.Event(), False
+        self.waiting = threading.Event()
+        self.closing = False
         self.thread = threading.Thread(target=self._send, name="link", daemon=True)
         self.thread.start()
 

@@ -47,7 +47,8 @@ class Link:
     def __init__(self, connected: socket.socket, key: str, *, is_engine: bool) -> None:
         connected.settimeout(None)
         connected.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        self._socket, self._messages = connected, Connection(connected.dup().detach())
+        self._socket = connected
+        self._messages = Connection(connected.dup().detach())
         self._sending = threading.Lock()
         patience = threading.Timer(_HANDSHAKE_S, self.hang_up)
         patience.daemon = True

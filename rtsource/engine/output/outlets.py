@@ -48,7 +48,8 @@ class Outlets:
         blinded: bool,
         rig: str,
     ) -> None:
-        self.layout, self._blinded = layout, blinded
+        self.layout = layout
+        self._blinded = blinded
         self._osc = OscOutput(osc, layout, blinded=blinded) if osc else None
         caveats = [f"{e.name}: {e.caveat}" for e in layout.estimators if e.caveat]
         facts = {

@@ -31,7 +31,9 @@ class Publisher:
     def __init__(
         self, outlets: Outlets | None, keeper: Keeper | None, telemetry: Telemetry
     ) -> None:
-        self._outlets, self._keeper, self._telemetry = outlets, keeper, telemetry
+        self._outlets = outlets
+        self._keeper = keeper
+        self._telemetry = telemetry
         self._writer = keeper.writer if keeper else None
         self.last_heartbeat = self.last_published = self._last_row = local_clock()
 

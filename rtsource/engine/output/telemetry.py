@@ -31,7 +31,9 @@ from rtsource.pipeline.runner import Block, Runner
 from rtsource.protocol.feedback import NO_FEEDBACK
 from rtsource.store.format import OTHER_MARKER
 
-_UNWATCHED_TICK_S, _FRAME_S, _CHECKUP_S = 0.09, 0.05, 0.2
+_UNWATCHED_TICK_S = 0.09
+_FRAME_S = 0.05
+_CHECKUP_S = 0.2
 _MOST_FRAMES = 20
 
 
@@ -51,8 +53,11 @@ class Telemetry:
     """
 
     def __init__(self, hub: Hub, runner: Runner, description: Description) -> None:
-        self._hub, self._runner, self._description = hub, runner, description
-        self.latencies, self.latency_s = Latencies(), math.nan
+        self._hub = hub
+        self._runner = runner
+        self._description = description
+        self.latencies = Latencies()
+        self.latency_s = math.nan
         self._imaging = {} if description.blinded else imaging_stages(runner)
         self._phase: Phase = "starting"
         self._newest: tuple[float, float, Block | None] | None = None
@@ -96,7 +101,8 @@ class Telemetry:
 
     def flush(self, now: float, phase: Phase, text: str, *, recording: bool) -> None:
         """Send what is due."""
-        hub, checkup = self._hub, None
+        hub = self._hub
+        checkup = None
         if not math.isnan(self.latency_s):
             self.latencies.add(self.latency_s)
             self.latency_s = math.nan
@@ -110,10 +116,8 @@ class Telemetry:
             self._phase = phase
             hub.announce(PhaseChange(phase, text))
         if now >= self._frame_due:
-            self._frame_due, self._draws = (
-                max(now, self._frame_due + _FRAME_S),
-                hub.wants("signals"),
-            )
+            self._frame_due = max(now, self._frame_due + _FRAME_S)
+            self._draws = hub.wants("signals")
             if now >= self._checkup_due:
                 self._checkup_due = now + _CHECKUP_S - _FRAME_S / 2
                 hub.show(checkup := self._checkup(recording))
@@ -123,10 +127,8 @@ class Telemetry:
 
     def _tick(self, stamp: float, sent_s: float, block: Block | None) -> Tick:
         runner = self._runner
-        when, status = (
-            (runner.sample / runner.layout.sfreq, stamp, sent_s),
-            runner.controller.status(),
-        )
+        when = (runner.sample / runner.layout.sfreq, stamp, sent_s)
+        status = runner.controller.status()
         if block is None:
             return Tick(*when, NO_FEEDBACK, status)
         features = [] if self._description.blinded else block.row.features.tolist()
@@ -134,7 +136,8 @@ class Telemetry:
         return Tick(*when, block.row.feedback, status, features, artifact)
 
     def _checkup(self, recording: bool) -> Checkup:
-        runner, (median, p99) = self._runner, self.latencies.recent_ms()
+        runner = self._runner
+        median, p99 = self.latencies.recent_ms()
         health = Health(runner.sample, self._n_gaps, self._n_alarms, median, p99, recording)
         return Checkup(runner.wiring.guard.quality(), health)
 

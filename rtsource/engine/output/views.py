@@ -17,8 +17,11 @@ _TRACE_BAND_HZ = (1.0, 40.0)
 _MAINS_HZ = (50.0, 60.0)
 _TRACE_SFREQ = 120.0  # the least that thinning leaves
 _TRACE_STEP_UV = 0.1
-_SPECTRUM_S, _SPECTRUM_TOP_HZ, _SPECTRUM_MEMORY = 2.0, 65.0, 0.9
-_PEAK_PERCENTILE, _PEAK_HALF_LIFE_S = 98.5, 4.0
+_SPECTRUM_S = 2.0
+_SPECTRUM_TOP_HZ = 65.0
+_SPECTRUM_MEMORY = 0.9
+_PEAK_PERCENTILE = 98.5
+_PEAK_HALF_LIFE_S = 4.0
 
 
 class Frame(NamedTuple):
@@ -40,7 +43,8 @@ class SignalViews:
     def __init__(
         self, description: Description, mappers: Mapping[str, Callable[[Any], Floats]]
     ) -> None:
-        self._description, self._mappers = description, mappers
+        self._description = description
+        self._mappers = mappers
         signal = description.channel_map.signal
         self._traces = _TraceView(signal)
         self._spectrum = _SpectrumView(signal, _feedback_columns(description, signal))
@@ -124,7 +128,8 @@ class _SpectrumView:
 
     def take(self, microvolts: Samples, follows_on: bool) -> None:
         if not follows_on:
-            self._pieces, self._power = [], None
+            self._pieces = []
+            self._power = None
         self._pieces.append(microvolts)
 
     def estimate(self) -> Spectrum | None:
@@ -154,7 +159,8 @@ class _CortexView:
     def take(self, power: Floats, time_s: float) -> CortexMap:
         power = np.nan_to_num(power, posinf=0, neginf=0).clip(0)
         faded = self._peak * 0.5 ** ((time_s - self._time_s) / _PEAK_HALF_LIFE_S)
-        self._peak, self._time_s = max(faded, float(np.percentile(power, _PEAK_PERCENTILE))), time_s
+        self._peak = max(faded, float(np.percentile(power, _PEAK_PERCENTILE)))
+        self._time_s = time_s
         shares = np.minimum(power / (self._peak or 1), 1)
         return CortexMap(power=_base64((255 * shares).round().astype(np.uint8)))
 

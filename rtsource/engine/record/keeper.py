@@ -14,7 +14,10 @@ class Keeper:
     def __init__(
         self, writer: SessionWriter, listing: Running, blinding: Blinding | None, hold: ExitStack
     ) -> None:
-        self.writer, self._listing, self._blinding, self._hold = writer, listing, blinding, hold
+        self.writer = writer
+        self._listing = listing
+        self._blinding = blinding
+        self._hold = hold
         self._list()
 
     @property

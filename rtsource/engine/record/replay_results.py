@@ -37,7 +37,8 @@ def run_replay(
     progress: Progress = no_progress,
 ) -> dict[str, Any]:
     """Run a replay, in constant memory, and return a summary."""
-    runner, layout = replay.runner, replay.runner.layout
+    runner = replay.runner
+    layout = replay.runner.layout
     n_updates = n_valid = n_rewarded = 0
     events: Counter[str] = Counter()
     alarms: list[Event] = []

@@ -94,7 +94,8 @@ def standard_name(label: str) -> str:
     tidy = " ".join(label.replace("\0", " ").split())
     bare = _PREFIX.sub("", tidy).strip(". ")
     first, second = (part.strip(". ") for part in [*re.split("[-:_]", bare, maxsplit=1), ""][:2])
-    here, there = site(first), site(second)
+    here = site(first)
+    there = site(second)
     if _REFERENCE.fullmatch(second.casefold()) and first:
         return here or first
     if here and there:
@@ -106,7 +107,9 @@ def standard_name(label: str) -> str:
 
 def unique(names: Sequence[str]) -> list[str]:
     """Return the names, with a number after the second and later of each."""
-    taken, seen, result = set(names), Counter[str](), []
+    taken = set(names)
+    seen = Counter[str]()
+    result = []
     for name in names:
         seen[name] += 1
         if seen[name] > 1:

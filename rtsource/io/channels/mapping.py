@@ -167,7 +167,8 @@ class _Draft:
         self.problems.append(Problem(severity=severity, text=text))
 
     def leave_out(self, column: int, kind: Kind, reason: str) -> None:
-        self.kinds[column], self.doubts[column] = kind, reason
+        self.kinds[column] = kind
+        self.doubts[column] = reason
 
     def read_header(self) -> None:
         stated = list(self.header.labels)
@@ -182,7 +183,8 @@ class _Draft:
         for column, (label, stated_type, unit) in enumerate(
             zip(stated, types, self.header.units, strict=True)
         ):
-            by_label, by_type = labels.non_eeg_kind(label), labels.non_eeg_kind(stated_type)
+            by_label = labels.non_eeg_kind(label)
+            by_type = labels.non_eeg_kind(stated_type)
             if has_midline and re.fullmatch(r"Z\d", label):
                 by_label = None
             if stated_type == "exg" and (labels.site(self.names[column]) or "eeg" not in types):
@@ -306,7 +308,8 @@ class _Draft:
 
     def settle_units(self, user_unit: str | None) -> tuple[float, ...]:
         stated = units.stated_volts(self.header)
-        eeg, usual = self.eeg, 1.0
+        eeg = self.eeg
+        usual = 1.0
         if eeg:
             factors, problems = units.eeg_volts(self.header, eeg, user_unit, self.rms)
             if not any(problem.severity == "error" for problem in self.problems):

@@ -41,7 +41,8 @@ class TriggerReader:
 
     def onsets(self, rows: Samples) -> list[tuple[int, str]]:
         """Return the row and the code of each onset. That of a filtered pulse may be past."""
-        first, self._n_seen = self._n_seen, self._n_seen + len(rows)
+        first = self._n_seen
+        self._n_seen = self._n_seen + len(rows)
         return sorted(
             (sample - first, f"{code:.10g}")
             for column, line in zip(self.columns, self._lines if len(rows) else (), strict=False)
@@ -53,7 +54,8 @@ class _Line:
     """One channel. A step to a code above 0 is an onset, unless it only ends a pulse."""
 
     def __init__(self, sfreq: float, has_status: bool) -> None:
-        self._has_status, self._longest_pulse = has_status, _LONGEST_PULSE_S * sfreq
+        self._has_status = has_status
+        self._longest_pulse = _LONGEST_PULSE_S * sfreq
         self._n_settling = max(round(_SETTLING_S * sfreq), 4)
         self._level = np.nan
         self._moving: list[float] = []
@@ -66,7 +68,8 @@ class _Line:
             self._level = values.item(0)
             self._held = [(first - round(self._longest_pulse), self._code(self._level))]
         for sample, level in self._steps(first, values):
-            (rest_from, rest), (began, last) = self._held[0], self._held[-1]
+            rest_from, rest = self._held[0]
+            began, last = self._held[-1]
             if (code := self._code(level)) == last:
                 continue
             self._held = [(began, last), (sample, code)]
@@ -89,7 +92,8 @@ class _Line:
             self._level = values.item(-1)
             yield from zip((first + rows).tolist(), values[rows].tolist(), strict=True)
             return
-        moving, n_settling = self._moving, self._n_settling
+        moving = self._moving
+        n_settling = self._n_settling
         for sample, value in enumerate(values.tolist(), first):
             if not moving and not (value % 1 or self._level % 1):
                 yield from [(sample, value)] * (value != self._level)
@@ -102,14 +106,17 @@ class _Line:
                     moving.clear()
 
     def _settle(self, first: int, values: Floats) -> Iterator[_Step]:
-        before, after = self._level, float(np.median(values[-self._n_settling :]))
+        before = self._level
+        after = float(np.median(values[-self._n_settling :]))
         if len(np.unique(values)) <= 3 and np.abs(np.diff(values, prepend=before)).max() >= 0.5:
             rows = np.flatnonzero(np.diff(values, prepend=before))  # codes such as 1.5
             self._level = values.item(-1)
             yield from zip((first + rows).tolist(), values[rows].tolist(), strict=True)
             return
-        before, after = round(before), round(after)
-        self._level, rise = after, values - before
+        before = round(before)
+        after = round(after)
+        self._level = after
+        rise = values - before
         peak = rise[np.abs(rise).argmax()]
         if after != before and abs(peak) < 1.5 * abs(after - before):
             yield first + int(np.argmax(rise / (after - before) >= 0.5)), after

@@ -119,7 +119,8 @@ def _fitting_unit(size: float, limits: tuple[float, float]) -> str | None:
 
 
 def _check(claim: str, rms: Floats, rms_v: Floats, credible: tuple[float, float]) -> list[Problem]:
-    size, size_v = _typical(rms), _typical(rms_v)
+    size = _typical(rms)
+    size_v = _typical(rms_v)
     if size is None or size_v is None or _USUAL[0] <= size_v <= _USUAL[1]:
         return []
     fitting = _fitting_unit(size, _USUAL)

@@ -18,7 +18,9 @@ from rtsource.io.tables import read_table, write_table
 from rtsource.io.text import one_line, tidy
 
 _TASK = "neurofeedback"
-_DESCRIPTION, _PEOPLE, _CODE = "dataset_description.json", "participants.tsv", "code"
+_DESCRIPTION = "dataset_description.json"
+_PEOPLE = "participants.tsv"
+_CODE = "code"
 _README = f"""EEG recorded by rtsource, unfiltered and as the amplifier sent it.
 
 Events named rtsource/... are the protocol's own. {GAP} marks the first sample after a loss.

@@ -90,7 +90,8 @@ class Bundle:
     @property
     def microvolts(self) -> list[float | None]:
         """The microvolts in one unit of each column; None if it is not a voltage."""
-        channel_map, units = self.recording.channel_map, self.recording.header.units
+        channel_map = self.recording.channel_map
+        units = self.recording.header.units
         return [
             to_volts * 1e6
             if kind in ("eeg", "eog", "ecg", "emg") or (kind == "other" and volts_per(unit))

@@ -21,7 +21,8 @@ logger = logging.getLogger(__name__)
 
 NOT_FINITE = "BAD_not_finite"
 
-_LOWEST, _HIGHEST = -(2**15), 2**15 - 1
+_LOWEST = -(2**15)
+_HIGHEST = 2**15 - 1
 _STEPS = _HIGHEST - _LOWEST
 _LARGEST = 9_000_000  # A limit must fit in eight characters.
 _LABEL_CHARACTERS = 16
@@ -42,7 +43,8 @@ def write_edf(bundle: Bundle, path: Path) -> None:
     offsets, limits, annotations = _survey(bundle, scales)
 
     digital = np.empty((len(scales), n_padded), np.int16)
-    lows, steps = limits[:, 0], (limits[:, 1] - limits[:, 0]) / _STEPS
+    lows = limits[:, 0]
+    steps = (limits[:, 1] - limits[:, 0]) / _STEPS
     for start, rows in bundle.chunks():
         values = drop_status_bits(rows, recording.channel_map) * scales - offsets
         levels = np.nan_to_num((values - lows) / steps, nan=_STEPS // 2)
@@ -90,8 +92,10 @@ def write_edf(bundle: Bundle, path: Path) -> None:
 def _survey(bundle: Bundle, scales: Floats) -> tuple[Floats, Floats, list[Marker]]:
     """Return what to subtract from each column, its limits, and the stretches of NaN."""
     recording = bundle.recording
-    lows, highs = np.full(len(scales), np.inf), np.full(len(scales), -np.inf)
-    whole, broken = np.ones(len(scales), bool), np.zeros(recording.n_samples, bool)
+    lows = np.full(len(scales), np.inf)
+    highs = np.full(len(scales), -np.inf)
+    whole = np.ones(len(scales), bool)
+    broken = np.zeros(recording.n_samples, bool)
     eeg = recording.channel_map.columns("eeg")
     for start, rows in bundle.chunks("Finding the ranges"):
         rows = drop_status_bits(rows, recording.channel_map) * scales

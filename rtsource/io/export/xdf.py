@@ -42,11 +42,14 @@ class _Writer:
     """Writes one whole stream after another."""
 
     def __init__(self, file: BinaryIO, bundle: Bundle) -> None:
-        self._file, self._bundle, self._stamps = file, bundle, bundle.clock
+        self._file = file
+        self._bundle = bundle
+        self._stamps = bundle.clock
         self._stream = 0
 
     def write_eeg(self) -> None:
-        recording, header = self._bundle.recording, self._bundle.recording.header
+        recording = self._bundle.recording
+        header = self._bundle.recording.header
         desc = {
             "reference/subtracted": "No" if recording.channel_map.needs_reference else "Yes",
             # This stops pyxdf from fitting one line across a short gap.
@@ -94,21 +97,24 @@ class _Writer:
         self._write(Tag.STREAM_HEADER, _xml(fields, channels))
 
     def write_numbers(self, pieces: Iterable[tuple[Floats, Samples]], dtype: np.dtype) -> None:
-        first, last, count = math.inf, -math.inf, 0
+        first = math.inf
+        last = -math.inf
+        count = 0
         for stamps, rows in pieces:
             layout = [("width", "u1"), ("stamp", "<f8"), ("values", dtype, rows.shape[1:])]
             packed = np.empty(len(rows), layout)
-            packed["width"], packed["stamp"], packed["values"] = _STAMP_BYTES, stamps, rows
+            packed["width"] = _STAMP_BYTES
+            packed["stamp"] = stamps
+            packed["values"] = rows
             self._write(Tag.SAMPLES, pack_length(len(rows)) + packed.tobytes())
-            first, last = stamps.min(initial=first), stamps.max(initial=last)
+            first = stamps.min(initial=first)
+            last = stamps.max(initial=last)
             count += len(rows)
         self._end(first if count else 0.0, last if count else 0.0, count)
 
     def _describe_channel(self, column: int) -> dict[str, str]:
-        channel_map, microvolts = (
-            self._bundle.recording.channel_map,
-            self._bundle.microvolts[column],
-        )
+        channel_map = self._bundle.recording.channel_map
+        microvolts = self._bundle.microvolts[column]
         fields = {
             "label": channel_map.names[column],
             "type": BIDS_TYPES[channel_map.kinds[column]],

@@ -21,7 +21,8 @@ def read_bci2000(path: Path) -> Contents:
     with path.open("rb") as file:
         text = file.read(_MOST_HEADER_BYTES).decode("latin-1")
     header = contents.header
-    n_eeg, width = header.types.count("eeg"), len(header.types)
+    n_eeg = header.types.count("eeg")
+    width = len(header.types)
     names, gains, offsets = (
         _values(text, key, n_eeg) for key in ("ChannelNames", "SourceChGain", "SourceChOffset")
     )
@@ -30,7 +31,8 @@ def read_bci2000(path: Path) -> Contents:
     scales = [
         1e6 * volts if volts else float(gain) for volts, gain in zip(scales, gains, strict=True)
     ]
-    scale, offset = np.ones(width), np.zeros(width)
+    scale = np.ones(width)
+    offset = np.zeros(width)
     scale[: len(scales)], offset[: len(offsets)] = scales, list(map(float, offsets))
     update = {
         "labels": (*names, *header.labels[len(names) :]),

@@ -87,7 +87,8 @@ def _sidecar(path: Path, ending: str) -> Path | None:
 
 
 def _with_channels(contents: Contents, path: Path) -> Contents:
-    table, header = read_table(path, required=("name", "type")), contents.header
+    table = read_table(path, required=("name", "type"))
+    header = contents.header
     names = table.texts("name")
     blank = [""] * len(names)
     types = dict(zip(names, table.texts("type"), strict=True))

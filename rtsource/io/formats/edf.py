@@ -173,7 +173,8 @@ def _is_blank(layout: _Layout, record: int) -> bool:
 def _read_rows(
     layout: _Layout, signals: list[_Signal], count: int, start: int, stop: int
 ) -> Samples:
-    first, last = start // count, -(-stop // count)
+    first = start // count
+    last = -(-stop // count)
     size = (last - first) * layout.record_bytes
     try:
         stored = np.fromfile(layout.path, np.uint8, size, offset=layout.place(first))
@@ -199,7 +200,8 @@ def _read_annotations(
 ) -> tuple[list[Marker], list[int]]:
     """Return the annotations, timed by sample count, and the records that follow a gap."""
     signals = [signal for signal in layout.signals if signal.label in _ANNOTATION_LABELS]
-    starts_s, found = [], []
+    starts_s = []
+    found = []
     with layout.path.open("rb", buffering=0) as file:
         for record in range(n_records if signals else 0):
             lists = _annotation_lists(file, layout, signals, record)

@@ -30,7 +30,8 @@ def read_eeglab(path: Path) -> Contents:
         if not (found := [path.parent / name for name in names if (path.parent / name).is_file()]):
             raise
         contents = _read_pair(path, found[0], fields)
-    header, types = contents.header, _column(fields, "type")
+    header = contents.header
+    types = _column(fields, "type")
     if len(types) == len(header.types):
         stated = tuple(own or old for own, old in zip(types, header.types, strict=True))
         header = header.model_copy(update={"types": stated})
@@ -45,7 +46,8 @@ def _column(fields: dict[str, Any], name: str) -> list[str]:
 
 
 def _read_pair(path: Path, samples: Path, fields: dict[str, Any]) -> Contents:
-    width, sfreq = int(fields["nbchan"]), float(fields["srate"])
+    width = int(fields["nbchan"])
+    sfreq = float(fields["srate"])
     labels = tuple(_column(fields, "labels") or [""] * width)
     header = Header(
         name=path.name, sfreq=sfreq, labels=labels, types=("eeg",) * width, units=("uV",) * width

@@ -45,7 +45,8 @@ FOLDER_ENDINGS = (".mff", ".mefd", ".ds")
 
 def identify(path: Path) -> tuple[str, Path]:
     """Return a recording's format, and its header if ``path`` is only its samples."""
-    name, suffix = path.name.casefold(), path.suffix.casefold()
+    name = path.name.casefold()
+    suffix = path.suffix.casefold()
     for kind, beginnings in _BEGINNINGS.get(suffix, {}).items():
         with path.open("rb") as file:
             if file.read(16).startswith(beginnings):
@@ -77,7 +78,8 @@ def named_in_header(header: Path) -> dict[str, str]:
 
 def companions(path: Path) -> list[Path]:
     """Return a file, and those beside it that its reader may open too."""
-    stem, beside = path.name.casefold().partition(".")[0], sorted(path.parent.iterdir())
+    stem = path.name.casefold().partition(".")[0]
+    beside = sorted(path.parent.iterdir())
     found = [other for other in beside if other.name.casefold().partition(".")[0] == stem]
     if path.suffix.casefold() == ".vhdr":
         found += [path.parent / name for name in named_in_header(path).values()]

@@ -29,7 +29,8 @@ def raw_contents(
     MNE has scaled a file's numbers to volts by ``file_units``. That is undone here, so that
     the user can say what those numbers really are.
     """
-    sfreq, types = float(raw.info["sfreq"]), raw.get_channel_types()
+    sfreq = float(raw.info["sfreq"])
+    types = raw.get_channel_types()
     units = [
         "" if kind == "stim" else unit or ("V" if kind in MNE_TYPES else "")
         for unit, kind in zip(file_units or [""] * len(types), types, strict=True)

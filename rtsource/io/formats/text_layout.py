@@ -126,14 +126,14 @@ def _columns(
     preamble: str, names: list[str], stated_units: list[str], rows: Sequence[Sequence[str]]
 ) -> tuple[str, tuple[Column, ...]]:
     width = max(len(names), *map(len, rows))
-    device, folded = "", {name.casefold() for name in names}
+    device = ""
+    folded = {name.casefold() for name in names}
     if listed := re.search(r"\blabels:([^,;\t\"\n]+)", preamble):
-        device, names = "Emotiv", listed[1].split()
+        device = "Emotiv"
+        names = listed[1].split()
     elif "OpenBCI" in preamble or "exg channel 0" in folded:
-        device, names = (
-            "OpenBCI",
-            names if "sample index" in folded else _old_openbci_names(rows[0]),
-        )
+        device = "OpenBCI"
+        names = names if "sample index" in folded else _old_openbci_names(rows[0])
     elif "eeg.counter" in folded or "headset type:" in preamble:
         device = "Emotiv"
     elif "raw_tp9" in folded:
@@ -142,10 +142,12 @@ def _columns(
         device = "muse-lsl"
     columns: list[Column] = []
     for column in range(width):
-        label, unit = [*names, *[""] * width][column], [*stated_units, *[""] * width][column]
+        label = [*names, *[""] * width][column]
+        unit = [*stated_units, *[""] * width][column]
         parts = _LABEL_AND_UNIT.fullmatch(label)
         if parts and (units.volts_per(tail := parts[2] or parts[3]) or units.is_not_voltage(tail)):
-            label, unit = parts[1], tail
+            label = parts[1]
+            unit = tail
         role = _role(label, [row[column] for row in rows if column < len(row) and row[column]])
         if names and not label and column == 0:
             label = "Index"

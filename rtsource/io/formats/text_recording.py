@@ -141,7 +141,8 @@ class _Body:
 
     def _parse_plain(self, lines: Sequence[str]) -> Samples | None:
         """Parse lines at numpy's speed, or return None if any of them needs thought."""
-        separator, joined = self.layout.separator, "".join(lines)
+        separator = self.layout.separator
+        joined = "".join(lines)
         delimiter = separator.strip(" ") or None
         widths = {len(line.split(delimiter)) for line in lines}
         if '"' in joined or len(widths) != 1 or max(widths) > len(self.layout.columns):

@@ -51,7 +51,8 @@ class RegularStamps:
         if len(self.stamps) < 2:
             return [], markers_outside(len(stamps))
         after = np.searchsorted(self.stamps, stamps).clip(1, len(self.stamps) - 1)
-        before_s, after_s = self.stamps[after - 1], self.stamps[after]
+        before_s = self.stamps[after - 1]
+        after_s = self.stamps[after]
         samples = after - ((after_s - stamps) / (after_s - before_s)).clip(0, 1)
         in_gap = np.isin(after, self.breaks) & (stamps > before_s)
         samples[in_gap] = after[in_gap]

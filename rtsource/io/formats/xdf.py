@@ -23,19 +23,19 @@ _CLOCK_SLACK_S = 60.0
 
 def read_xdf(path: Path, overrides: Overrides, stream: str | None = None) -> Contents:
     """Read the EEG stream of an XDF file, or the one with this name or id, and its markers."""
-    file, warnings = XdfFile(path), []
+    file = XdfFile(path)
+    warnings = []
     if lost := file.n_lost_bytes:
         warnings.append(
             f"{path.name} is torn or damaged: every whole chunk is read, and {lost:,} bytes not."
         )
-    headers, filled = file.headers, [key for key in file.headers if file.n_samples(key)]
+    headers = file.headers
+    filled = [key for key in file.headers if file.n_samples(key)]
     chosen = _choose(path, headers, filled, stream)
     marking = [key for key in filled if key != chosen and _carries_markers(headers[key])]
     streams = file.load(chosen, marking)
-    header, stamps = (
-        headers[chosen].model_copy(update={"name": path.name}),
-        streams[chosen]["time_stamps"],
-    )
+    header = headers[chosen].model_copy(update={"name": path.name})
+    stamps = streams[chosen]["time_stamps"]
     read = partial(file.read, chosen)
     if not header.sfreq and (sfreq := estimate_sfreq(stamps)) > 0:
         header = header.model_copy(update={"sfreq": sfreq})
@@ -75,7 +75,8 @@ def read_xdf(path: Path, overrides: Overrides, stream: str | None = None) -> Con
 def _close_leaps(timeline: RegularStamps, clock_times: Floats) -> list[float]:
     """Take out any gap that is longer than the recorder's own clock ran, and return those."""
     longest_s = np.ptp(clock_times) + _CLOCK_SLACK_S if len(clock_times) > 1 else np.inf
-    stamps, leaps_s = timeline.stamps, []
+    stamps = timeline.stamps
+    leaps_s = []
     for sample in timeline.breaks:
         if (step_s := stamps[sample] - stamps[sample - 1] - 1 / timeline.sfreq) > longest_s:
             stamps[sample:] -= step_s

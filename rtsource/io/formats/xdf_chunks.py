@@ -45,7 +45,8 @@ def pack_chunk(tag: Tag, content: bytes) -> bytes:
 
 def whole_chunks(file: IO[bytes]) -> Iterator[Chunk]:
     """Yield each chunk that is complete. After damage, go on from the next boundary chunk."""
-    place, end = len(MAGIC), file.seek(0, os.SEEK_END)
+    place = len(MAGIC)
+    end = file.seek(0, os.SEEK_END)
     last_zeros: dict[tuple[int, bytes], int] = {}
     while place < end:
         file.seek(place)
@@ -57,11 +58,13 @@ def whole_chunks(file: IO[bytes]) -> Iterator[Chunk]:
             content = file.read(stop - start)
             # A crash may leave zeros in place of a chunk's end. They are believed only if the
             # stream's last chunk ended in as many, as it does when its last channel is a trigger.
-            key, ending = (tag, content[:4]), content[-_ENDING:]
+            key = (tag, content[:4])
+            ending = content[-_ENDING:]
             zeros = len(ending) - len(ending.rstrip(b"\0"))
             if not zeros or file.read(1) != b"\0" or 1 < zeros == last_zeros.get(key):
                 yield Chunk(tag, content, start, stop - place)
-            last_zeros[key], place = zeros, stop
+            last_zeros[key] = zeros
+            place = stop
         else:
             place = _after_boundary(file, place)
 

@@ -50,7 +50,9 @@ class XdfFile:
     """
 
     def __init__(self, path: Path) -> None:
-        self.path, self._file, self._reading = path, _open(path), threading.Lock()
+        self.path = path
+        self._file = _open(path)
+        self._reading = threading.Lock()
         weakref.finalize(self, self._file.close)
         self.headers: dict[int, Header] = {}
         self._about: dict[int, list[bytes]] = defaultdict(list)
@@ -67,9 +69,12 @@ class XdfFile:
 
     def read(self, key: int, start: int, stop: int) -> np.ndarray:
         """Return a numeric stream's rows, in its own type."""
-        header, counts = self.headers[key], self._index[key][2]
-        first, dtype = bisect_right(counts, start) - 1, np.dtype(header.sample_format)
-        row, parts = dtype.itemsize * len(header.labels), []
+        header = self.headers[key]
+        counts = self._index[key][2]
+        first = bisect_right(counts, start) - 1
+        dtype = np.dtype(header.sample_format)
+        row = dtype.itemsize * len(header.labels)
+        parts = []
         for content in self._contents(key, first, bisect_right(counts, stop - 1)):
             parts += [content[at : at + row] for at, _ in _samples(content, row)]
         values = np.frombuffer(b"".join(parts), dtype.newbyteorder("<"))
@@ -131,7 +136,9 @@ class XdfFile:
             yield content
 
     def _stamps(self, key: int) -> Floats:
-        header, stamps, stamp = self.headers[key], array("d"), 0.0
+        header = self.headers[key]
+        stamps = array("d")
+        stamp = 0.0
         period = 1 / header.sfreq if header.sfreq else 0.0
         for content in self._contents(key):
             for at, has_stamp in _samples(content, _row_bytes(header)):
@@ -176,7 +183,8 @@ def _samples(content: bytes, row_bytes: int) -> Iterator[tuple[int, bool]]:
 def _count_samples(content: bytes, header: Header) -> int | None:
     """Return a chunk's count of samples, or None if its size belies that."""
     width = content[4] if len(content) > 4 else 0
-    count, size = int.from_bytes(content[5 : 5 + width], "little"), len(content) - 5 - width
+    count = int.from_bytes(content[5 : 5 + width], "little")
+    size = len(content) - 5 - width
     if width not in (1, 4, 8):
         return None
     if header.sample_format == "string":

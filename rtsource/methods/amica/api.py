@@ -44,7 +44,8 @@ def train_amica(
         ``keep_artifacts``, ``config``, ``channels``, ``max_channels``, ``components``,
         ``reject_rounds``, ``threads``, ``seed``, and those of :func:`read_raw`.
     """
-    reader, path = take(Reader, options), None if out is None else as_path(out, "The model")
+    reader = take(Reader, options)
+    path = None if out is None else as_path(out, "The model")
     settings = training_settings(models, **options)
     spread = spread_over(scheduler) if scheduler else None
     file = train.train_amica(reader.all(raws), settings, progress, out=path, spread=spread)
@@ -91,7 +92,8 @@ def states(
     from rtsource.methods.amica.states.report.page import PAGE_NAME, save_states
     from rtsource.methods.amica.states.settings import StatesSettings
 
-    overrides, settings = take(Reader, options).whole_files(), checked(StatesSettings, options)
+    overrides = take(Reader, options).whole_files()
+    settings = checked(StatesSettings, options)
     folder, report = (None if p is None else as_path(p, "A folder") for p in (models, out))
     if report:
         check_writable(report / PAGE_NAME)

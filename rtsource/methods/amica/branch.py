@@ -13,7 +13,8 @@ from rtsource.pipeline.branch import Branch, Cap
 
 def plan_amica(cap: Cap, model: ModelFile, settings: TrackerSettings) -> Branch:
     """Plan the tracker behind the model's own preprocessing, at the model's rate."""
-    amica, manifest = from_model_file(model), model.manifest
+    amica = from_model_file(model)
+    manifest = model.manifest
     cap.require(model)
     if (settings.baseline_state or 0) > amica.mixture.n_models:
         raise ConfigError(

@@ -144,7 +144,8 @@ def adapt(
     from rtsource.methods.amica.exchange.transfer import adapt_amica
     from rtsource.pipeline.config import read_screening
 
-    recording, screening = take(Reader, reading).one(baseline), read_screening(gate.get("config"))
+    recording = take(Reader, reading).one(baseline)
+    screening = read_screening(gate.get("config"))
     adapted = adapt_amica(read_model(model, "amica"), recording, state, screening)
     adapted.save(out)
     facts = {key: adapted.manifest.details[key] for key in ("baseline_state", "names")}

@@ -101,7 +101,8 @@ def read_mixture(file: ModelFile) -> Mixture:
 
 def find_flaw(mixture: Mixture) -> str:
     """Return why the parameters are not those of a density that can be tracked, or ``""``."""
-    sizes, limits = mixture.weights.shape, (MAX_MODELS, MAX_COMPONENTS, MAX_TERMS)
+    sizes = mixture.weights.shape
+    limits = (MAX_MODELS, MAX_COMPONENTS, MAX_TERMS)
     if not all(1 <= size <= limit for size, limit in zip(sizes, limits, strict=True)):
         return f"its numbers of models, components and terms are {sizes}; the limits are {limits}"
     for name in ("priors", "weights", "sharpness"):

@@ -16,7 +16,8 @@ if TYPE_CHECKING:
 
 class Amica(Method):
     name = "amica"
-    features, probabilities = r"amica_.+|leading_state|no_model_fits", r"amica_\d+"
+    features = r"amica_.+|leading_state|no_model_fits"
+    probabilities = r"amica_\d+"
     model = ModelKind("amica", "Brain states (AMICA)", "Track brain states.")
     cohort_commands = {
         "train amica": CohortCommand(("--out", "model.npz")),

@@ -24,8 +24,10 @@ _MOST_NAMED_RECORDINGS = 8
 
 def amica_report(model: ModelFile) -> Page:
     """Return the page for a trained or imported model."""
-    amica, manifest = from_model_file(model), model.manifest
-    mixture, details = amica.mixture, manifest.details
+    amica = from_model_file(model)
+    manifest = model.manifest
+    mixture = amica.mixture
+    details = manifest.details
     page = Page("AMICA model", model.name)
     for warning in details.get("warnings", ()):
         page.warning(warning)
@@ -46,7 +48,8 @@ def amica_report(model: ModelFile) -> Page:
 
 
 def _add_states(page: Page, model: ModelFile, amica: AmicaModel) -> None:
-    n_models, details = amica.mixture.n_models, model.manifest.details
+    n_models = amica.mixture.n_models
+    details = model.manifest.details
     features = [f"amica_{h + 1}" for h in range(n_models)]
     names, follows = (
         [x or None for x in own] for own in (amica.names, details.get("follows") or [""] * n_models)
@@ -92,7 +95,8 @@ def _timeline(shares: Floats, recordings: Sequence[dict], features: Sequence[str
 
 
 def _add_maps(page: Page, model: ModelFile, amica: AmicaModel) -> None:
-    channels, positions = model.manifest.preprocessing.channels, stored_positions(model)
+    channels = model.manifest.preprocessing.channels
+    positions = stored_positions(model)
     page.heading("Components")
     if not placed_channels(channels, positions):
         page.paragraph("The channels have no positions. Train with `montage=` to see the maps.")
@@ -119,13 +123,16 @@ def _components_figure(
     images: Floats, maps: Floats, numbers: np.ndarray, spectra: Floats | None
 ) -> Figure:
     """All in one pair of axes, since a model may have hundreds."""
-    powers, height = np.square(maps).sum(axis=0), 1.3 if spectra is None else 1.9
+    powers = np.square(maps).sum(axis=0)
+    height = 1.3 if spectra is None else 1.9
     n_rows = -(-len(numbers) // _MAPS_IN_A_ROW)
     figure, ax = new_figure(height=0.2 + n_rows * height * 9 / (1.15 * _MAPS_IN_A_ROW))
     peaks = maps[np.abs(maps).argmax(axis=0), np.arange(len(numbers))]
-    curves, rules = [], []
+    curves = []
+    rules = []
     for index, image in enumerate(images / peaks[:, None, None]):
-        left, top = 1.15 * (index % _MAPS_IN_A_ROW), -height * (index // _MAPS_IN_A_ROW)
+        left = 1.15 * (index % _MAPS_IN_A_ROW)
+        top = -height * (index // _MAPS_IN_A_ROW)
         extent = left, left + 1, top - 1, top
         ax.imshow(image, "RdBu_r", vmin=-1, vmax=1, origin="lower", extent=extent)
         title = f"{numbers[index]}: {powers[index] / powers.sum():.1%}"
@@ -145,7 +152,8 @@ def _components_figure(
 
 
 def _add_fit(page: Page, model: ModelFile) -> None:
-    manifest, details = model.manifest, model.manifest.details
+    manifest = model.manifest
+    details = model.manifest.details
     page.heading("The fit")
     if "history" in model.arrays and len(history := model.array("history", None)) > 1:
         figure, ax = new_figure(height=2.4)

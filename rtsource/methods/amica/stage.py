@@ -33,7 +33,8 @@ class Tracker:
         self.output = replace(
             self._mean.output, channels=(*probabilities, "leading_state", "no_model_fits")
         )
-        self._signal, self._settings = signal, settings
+        self._signal = signal
+        self._settings = settings
         self._trained = model
         self._conditions = Conditions()
         self._baseline: Baseline | None = None
@@ -74,18 +75,21 @@ class Tracker:
         if conditions.calibrating and self._settings.adapt:
             self._baseline = self._baseline or Baseline(self._trained)
         elif self._baseline is not None:
-            model, self._baseline = self._adapt(self._baseline), None
+            model = self._adapt(self._baseline)
+            self._baseline = None
         channels = self._signal.channels
         missing = [i for i, name in enumerate(channels) if name in conditions.bad_channels]
         if model is not self._model or missing != self._missing:
             self._use(model, missing)
 
     def take_events(self) -> list[Event]:
-        events, self._events = self._events, []
+        events = self._events
+        self._events = []
         return events
 
     def _use(self, model: AmicaModel, missing: list[int]) -> None:
-        self._model, self._missing = model, missing
+        self._model = model
+        self._missing = missing
         n = model.mixture.n_components
         was_running = self._likelihood is not None
         self._likelihood = Likelihood(model, missing) if 2 * len(missing) <= n else None
@@ -93,7 +97,8 @@ class Tracker:
             text = f"AMICA pauses: {len(missing)} of its channels are bad. Restore their contact."
             self._events.append(Event("amica_paused", text, alarm=True))
         low, high = n * np.array(model.fit_range) + model.whitening.log_determinant
-        self._mid_range, self._half_range = (low + high) / 2, (high - low) / 2
+        self._mid_range = (low + high) / 2
+        self._half_range = (high - low) / 2
 
     def _adapt(self, baseline: Baseline) -> AmicaModel:
         clean_s = baseline.n_samples / self._signal.sfreq

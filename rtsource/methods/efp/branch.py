@@ -18,7 +18,8 @@ LEAST_LIKENESS = 0.7
 
 def plan_efp(cap: Cap, model: ModelFile) -> Branch:
     """Plan the predictor behind the model's own preprocessing, at any rate that its bands allow."""
-    finger_print, manifest = from_model_file(model), model.manifest
+    finger_print = from_model_file(model)
+    manifest = model.manifest
     steps, cost = _on_cap(model, finger_print.electrodes, cap)
     if cap.eeg.sfreq < finger_print.lowest_sfreq:
         raise ModelError(
@@ -64,7 +65,8 @@ def _on_cap(model: ModelFile, electrodes: tuple[str, ...], cap: Cap) -> tuple[Pr
             f"was trained on, so expect about {likeness**2:.0%} of its r."
         )
     else:
-        likeness, cost = is_here.mean(), "'rtsource efp score' can measure what that costs."
+        likeness = is_here.mean()
+        cost = "'rtsource efp score' can measure what that costs."
     if likeness < LEAST_LIKENESS:
         cap.require(model, " for its average reference")
     return fewer, f"The EFP's average reference lacks {absent}. {cost}"

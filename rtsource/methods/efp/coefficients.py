@@ -71,8 +71,10 @@ def import_efp(path: str | Path, settings: EfpImport) -> ModelFile:
     table = _with_header(read_table(path, header=False), settings)
     delay_columns = [name for name in table.columns if name.casefold() not in _NAMED]
     frames = _delay_frames(table, delay_columns, settings.delay_step_s)
-    row_bands, row_electrodes = _bands(table), _electrodes(table, settings.electrode)
-    bands, electrodes = tuple(sorted(set(row_bands))), tuple(dict.fromkeys(row_electrodes))
+    row_bands = _bands(table)
+    row_electrodes = _electrodes(table, settings.electrode)
+    bands = tuple(sorted(set(row_bands)))
+    electrodes = tuple(dict.fromkeys(row_electrodes))
     rows = [
         (electrodes.index(e), bands.index(b))
         for e, b in zip(row_electrodes, row_bands, strict=True)
@@ -84,7 +86,8 @@ def import_efp(path: str | Path, settings: EfpImport) -> ModelFile:
     weights = np.zeros((len(electrodes), len(bands), frames.max() + 1))
     for frame, column in zip(frames, delay_columns, strict=True):
         weights[(*place, frame)] += table.numbers(column)
-    mean, scale = np.zeros(weights.shape[:2]), np.ones(weights.shape[:2])
+    mean = np.zeros(weights.shape[:2])
+    scale = np.ones(weights.shape[:2])
     mean[place] = table.numbers("mean") if table.has("mean") else 0.0
     scale[place] = table.numbers("sd") if table.has("sd") else 1.0
     if not weights.any() or (scale <= 0).any():
@@ -108,7 +111,8 @@ def import_efp(path: str | Path, settings: EfpImport) -> ModelFile:
 
 def export_efp(model: ModelFile, path: Path) -> None:
     """Write a table from which :func:`import_efp` makes a model with the same predictions."""
-    own, steps = from_model_file(model), model.manifest.preprocessing
+    own = from_model_file(model)
+    steps = model.manifest.preprocessing
     reference = ";".join(steps.channels) * (steps.reference == "average")
     whole = own.exponent, steps.highpass_hz, reference, model.manifest.provenance
     columns = "electrode", "low", "high", "mean", "sd", *_OF_THE_MODEL
@@ -191,7 +195,8 @@ def _bands(table: Table) -> list[Band]:
                 f"{table.where(row)}: {table.texts('band')[row]!r} is no band. {_LAYOUT}"
             )
         edges = [(_number(match[1]), _number(match[2])) for match in matches if match]
-    lows, bands = {low for low, _ in edges}, []
+    lows = {low for low, _ in edges}
+    bands = []
     for row, (low, high) in enumerate(edges):
         top = math.ceil(high) - 1 if high in lows and high > low else math.floor(high)
         bands.append((max(1, math.ceil(low)), top))

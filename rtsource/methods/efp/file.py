@@ -50,7 +50,8 @@ def from_model_file(file: ModelFile) -> FingerPrint:
     """Unpack a finger-print, and refuse one whose parts do not agree."""
     details = file.details(_Details)
     shape = len(details.electrodes), len(details.bands_hz)
-    weights, scale = file.array("weights", *shape, None), file.array("scale", *shape)
+    weights = file.array("weights", *shape, None)
+    scale = file.array("scale", *shape)
     if strangers := sorted(set(details.electrodes) - set(file.manifest.preprocessing.channels)):
         raise file.damaged(f"{list_some(strangers)} is not among its channels")
     if not all(1 <= low <= high <= HIGHEST_BAND_HZ for low, high in details.bands_hz):
@@ -103,6 +104,7 @@ def write_brain_map(file: ModelFile, beside: Path) -> Path | None:
     path = beside.with_name(f"{beside.stem}_correlation.nii.gz")
     simulated = "SIMULATED: " * (file.manifest.provenance == "simulated")
     description = f"{simulated}correlation with the held-out EFP prediction"
-    values, affine = file.array("brain_r", None, None, None), file.array("brain_affine", 4, 4)
+    values = file.array("brain_r", None, None, None)
+    affine = file.array("brain_affine", 4, 4)
     write_map(path, values, affine, description, is_mni=bool(file.arrays.get("brain_is_mni", True)))
     return path

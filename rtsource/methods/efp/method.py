@@ -13,7 +13,9 @@ if TYPE_CHECKING:
 
 
 class Efp(Method):
-    name, features, simulated_target = "efp", r"efp(_z)?", "amygdala"
+    name = "efp"
+    features = r"efp(_z)?"
+    simulated_target = "amygdala"
     model = ModelKind("efp", "Finger-print (EFP)", "Predict a region's BOLD.")
     cohort_commands = {"train efp": CohortCommand(("--out", "model.npz"), "bold", reads_bids=True)}
 

@@ -25,7 +25,8 @@ _SHOWN_VOLUMES = 300
 
 def efp_report(model: ModelFile) -> Page:
     """Return the page of a trained or an imported finger-print."""
-    finger_print, manifest = from_model_file(model), model.manifest
+    finger_print = from_model_file(model)
+    manifest = model.manifest
     region = manifest.details.get("region")
     page = Page(
         "EEG finger-print" + (f" of {region}".replace("_", " ") if region else ""), model.name
@@ -120,7 +121,8 @@ def _add_prints(page: Page, model: ModelFile, finger_print: FingerPrint) -> None
 
 def _print_figure(model: FingerPrint, weights: Floats, passes: np.ndarray | None) -> Figure:
     figure, ax = new_figure(height=3.2)
-    limit, half = np.abs(weights).max() or 1.0, 0.5 / FRAME_HZ
+    limit = np.abs(weights).max() or 1.0
+    half = 0.5 / FRAME_HZ
     unknown = (np.diff(model.ages(), append=np.inf) == 0) & (weights == 0)
     image = ax.imshow(
         np.where(unknown, np.nan, weights),
@@ -144,7 +146,8 @@ def _print_figure(model: FingerPrint, weights: Floats, passes: np.ndarray | None
 
 
 def _add_validation(page: Page, model: ModelFile, finger_print: FingerPrint) -> None:
-    scores, names = model.manifest.scores, model.manifest.details["candidates"]
+    scores = model.manifest.scores
+    names = model.manifest.details["candidates"]
     page.heading("Electrodes and chance")
     figure, (scalp, ax) = new_figure(1, 2, height=3.4)
     places = zip(names, model.array("electrode_positions", len(names), 3), strict=True)
@@ -169,7 +172,8 @@ def _add_validation(page: Page, model: ModelFile, finger_print: FingerPrint) -> 
 
     page.heading("Prediction and truth")
     truth = model.array("truth", None)
-    prediction, run = model.array("prediction", len(truth)), model.array("run", len(truth))
+    prediction = model.array("prediction", len(truth))
+    run = model.array("run", len(truth))
     figure, (ax, cloud) = new_figure(1, 2, width_ratios=(3, 1))
     shown = slice(_SHOWN_VOLUMES)
     ax.plot(truth[shown], color=COLOURS[6], linewidth=0.8, label="BOLD")
@@ -189,10 +193,12 @@ def _add_validation(page: Page, model: ModelFile, finger_print: FingerPrint) -> 
 def _brain_figure(model: ModelFile) -> Figure:
     import nibabel
 
-    r, affine = model.array("brain_r", None, None, None), model.array("brain_affine", 4, 4)
+    r = model.array("brain_r", None, None, None)
+    affine = model.array("brain_affine", 4, 4)
     both = np.stack([r, model.array("brain_passes", *r.shape)], axis=-1)
     upright: Any = nibabel.as_closest_canonical(nibabel.Nifti1Image(both, affine))
-    both, affine = np.asarray(upright.dataobj), upright.affine
+    both = np.asarray(upright.dataobj)
+    affine = upright.affine
     peak = np.unravel_index(both[..., 0].argmax(), both.shape[:3])
     mm = [affine[n, 3] + affine[n, n] * np.arange(both.shape[n]) for n in range(3)]
     limit = np.abs(r).max() or 1.0

@@ -39,7 +39,8 @@ class Predictor:
         self._replaced = np.empty_like(self._history)
         self._conditions = Conditions()
         self._baseline: list[float] = []
-        self._centre, self._spread = 0.0, model.spread
+        self._centre = 0.0
+        self._spread = model.spread
         self._events = [
             Event("efp_scale", "efp_z has the training scale until a calibration block ends.")
         ]
@@ -59,7 +60,8 @@ class Predictor:
         self._features.observe(conditions)
 
     def take_events(self) -> list[Event]:
-        events, self._events = self._events, []
+        events = self._events
+        self._events = []
         return events
 
     def process(self, block: Samples) -> Samples:
@@ -83,7 +85,8 @@ class Predictor:
         return float(self._weights @ self._history.take(self._places))
 
     def _end_baseline(self) -> None:
-        values, self._baseline = np.array(self._baseline), []
+        values = np.array(self._baseline)
+        self._baseline = []
         duration_s = len(values) / FRAME_HZ
         if duration_s < SHORTEST_BASELINE_S or values.std() == 0:
             text = (
@@ -93,6 +96,7 @@ class Predictor:
             )
             self._events.append(Event("efp_scale", text, alarm=True))
             return
-        self._centre, self._spread = float(values.mean()), float(values.std())
+        self._centre = float(values.mean())
+        self._spread = float(values.std())
         text = f"efp_z is now scaled against {duration_s:g} s of baseline."
         self._events.append(Event("efp_scale", text, {"mean": self._centre, "sd": self._spread}))

@@ -26,7 +26,8 @@ def train_emotion(
         ``bands_hz``, ``radius_mm``, ``keep``, ``permutations``, ``keep_artifacts``, ``simulated``,
         ``seed``, and those of :func:`read_raw`.
     """
-    choice, overrides = take(TrialChoice, options), take(Reader, options).overrides
+    choice = take(TrialChoice, options)
+    overrides = take(Reader, options).overrides
     settings = screened(EmotionTraining, options, config)
     found = read_trials(as_path(trials, "A table of trials"), choice, overrides, progress)
     file = train.train_emotion(found, settings, progress)

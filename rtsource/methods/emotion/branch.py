@@ -14,7 +14,8 @@ from rtsource.pipeline.branch import Branch, Cap
 
 def plan_emotion(cap: Cap, model: ModelFile, *, recentre: bool = True) -> Branch:
     """Plan the decoder behind the model's own preprocessing, at the model's rate."""
-    decoder, manifest = from_model_file(model), model.manifest
+    decoder = from_model_file(model)
+    manifest = model.manifest
     cap.require(model)
     if cap.eeg.sfreq < 2 * (top_hz := max(high for _, high in decoder.bands_hz)):
         raise ModelError(

@@ -31,7 +31,8 @@ from rtsource.methods.emotion.maths.settings import EmotionTraining
 class _OfTrials(TransformerMixin, BaseEstimator):
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.input_tags.two_d_array, tags.input_tags.three_d_array = False, True
+        tags.input_tags.two_d_array = False
+        tags.input_tags.three_d_array = True
         return tags
 
 
@@ -78,7 +79,8 @@ class SourceRegions(_OfTrials):
         head = make_head(self.channels, self.positions)
         finder = RegionFinder(head, self.method, self.sfreq, self.radius_mm)
         regions = finder.find(finder.moments(_trials(X, len(self.channels)).swapaxes(1, 2)))
-        self.filters_, self.labels_ = regions.filters, regions.labels
+        self.filters_ = regions.filters
+        self.labels_ = regions.labels
         self.peaks_mni_mm_ = head.cortex.positions_mm[regions.peaks]
         self.region_names_ = [head.cortex.region_of(peak) for peak in regions.peaks]
         return self

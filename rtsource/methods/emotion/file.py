@@ -59,7 +59,8 @@ def from_model_file(file: ModelFile) -> Decoder:
         file = _from_version_1(file, details.targets)
     readouts = []
     for number, slope in enumerate(file.array("slopes", len(details.targets))):
-        target, channels = details.targets[number], file.manifest.preprocessing.channels
+        target = details.targets[number]
+        channels = file.manifest.preprocessing.channels
         filters = file.array(f"filters_{number}", len(channels), None)
         read = _read_tangent if f"whitener_{number}" in file.arrays else _read_svm
         classifier = read(file, number, filters.shape[1], len(target.positives))

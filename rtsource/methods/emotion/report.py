@@ -46,7 +46,8 @@ _NOTES_SHOWN = 5
 
 def emotion_report(model: ModelFile) -> Page:
     """Return the page of a trained emotion model."""
-    decoder, manifest = from_model_file(model), model.manifest
+    decoder = from_model_file(model)
+    manifest = model.manifest
     details = manifest.details
     page = Page("Emotion decoder", f"{model.name} · {METHOD_NAMES[details['method']]}")
     page.results = {"scores": manifest.scores}
@@ -88,7 +89,8 @@ def _add_scores(page: Page, scores: Mapping[str, Any], details: Mapping[str, Any
     }
     page.heading("Balanced accuracy")
     page.tiles(tiles)
-    n_people, folds = len(details["people"]), sorted(set(details["folds"].values()))
+    n_people = len(details["people"])
+    folds = sorted(set(details["folds"].values()))
     n_folds = f"{folds[0]}" + f" to {folds[-1]}" * (len(folds) > 1)
     page.paragraph(
         f"Every score is of held-out trials, in {n_folds} folds that all methods share"
@@ -128,7 +130,8 @@ def _cells(scores: Mapping[str, Any]) -> list[Any]:
 
 def _scores_figure(scores: Mapping[str, Any], details: Mapping[str, Any]) -> Figure:
     figure, ax = new_figure(width=min(9.0, 4.5 + 1.2 * len(scores)))
-    methods, people = details["methods"], details["people"].values()
+    methods = details["methods"]
+    people = details["people"].values()
     width = 0.8 / len(methods)
     for number, (method, means) in enumerate(methods.items()):
         places = np.arange(len(scores)) - 0.4 + width * (number + 0.5)
@@ -139,7 +142,8 @@ def _scores_figure(scores: Mapping[str, Any], details: Mapping[str, Any]) -> Fig
             if len(people) > 1:
                 offsets = np.linspace(-0.3, 0.3, len(dots)) * width
                 ax.plot(place + offsets, dots, "k.", markersize=4, clip_on=False)
-    centres, chances = np.arange(len(scores)), [own["chance"] for own in scores.values()]
+    centres = np.arange(len(scores))
+    chances = [own["chance"] for own in scores.values()]
     ax.hlines(chances, centres - 0.45, centres + 0.45, "black", "dashed", linewidth=1)
     ax.set_xticks(centres, list(map(literal, scores)), rotation=30 * (len(scores) > 6))
     ax.set(ylim=(0, 1), ylabel="Balanced accuracy")
@@ -154,7 +158,8 @@ def _add_published(page: Page, details: Mapping[str, Any]) -> None:
         "and Castellanos-Domínguez (2016) for DEAP's 32 people, and these are for "
         f"{len(details['people'])}. The paper does not say how it averaged F1 over the classes."
     )
-    columns, rows = list(PUBLISHED_F1["msp"]), []
+    columns = list(PUBLISHED_F1["msp"])
+    rows = []
     for method, published in PUBLISHED_F1.items():
         own = details["methods"].get(method, {})
         found = [100 * own[column]["f1"] if column in own else None for column in columns]
@@ -195,7 +200,8 @@ def _add_people(page: Page, details: Mapping[str, Any]) -> None:
 
 
 def _add_regions(page: Page, model: ModelFile) -> None:
-    details, cortex = model.manifest.details, template_cortex()
+    details = model.manifest.details
+    cortex = template_cortex()
     methods = [method for method in METHOD_NAMES if f"regions_{method}" in model.arrays]
     if not methods:
         return
@@ -231,7 +237,8 @@ def _add_features(page: Page, model: ModelFile, decoder: Decoder) -> None:
     readout = decoder.readouts[0]
     if not isinstance(readout.classifier, SvmClassifier):
         return
-    selection, method = readout.classifier.selection, _chosen(model)[readout.target.name]
+    selection = readout.classifier.selection
+    method = _chosen(model)[readout.target.name]
     regions = method != "electrodes"
     series = [f"region {number + 1}" for number in range(readout.filters.shape[1])]
     series = series if regions else list(model.manifest.preprocessing.channels)
@@ -266,7 +273,8 @@ def _relevance_figure(relevance: np.ndarray, series: list[str], names: list[str]
 
 
 def _add_contrasts(page: Page, model: ModelFile) -> None:
-    contrasts, cortex = model.manifest.details["contrasts"], template_cortex()
+    contrasts = model.manifest.details["contrasts"]
+    cortex = template_cortex()
     if not contrasts:
         return
     page.heading("Where the classes differ")
@@ -281,7 +289,8 @@ def _add_contrasts(page: Page, model: ModelFile) -> None:
         t = model.array(f"t_{number}", cortex.n_sources)
         title = _title(f"{one['column']}: {' minus '.join(one['classes'])}", model)
         across = f"{one['n_people']} people" if one["n_people"] > 1 else "trials"
-        peak, shown = cortex.peak(np.abs(t)), np.abs(t) > one["t_uncorrected"]
+        peak = cortex.peak(np.abs(t))
+        shown = np.abs(t) > one["t_uncorrected"]
         # A map that ties with its own shuffles must not pass by a rounding error.
         n_passing = (np.abs(t) > 1.0001 * one["t_corrected"]).sum()
         page.figure(

@@ -23,9 +23,12 @@ class SlidingDecoder:
     """
 
     def __init__(self, signal: Signal, decoder: Decoder, *, recentre: bool = True) -> None:
-        self._decoder, self._n_window, self._recentre = decoder, decoder.n_samples, recentre
+        self._decoder = decoder
+        self._n_window = decoder.n_samples
+        self._recentre = recentre
         window_s = decoder.n_samples / signal.sfreq
-        self.work, self.jobs_recur = decoder.logits, True
+        self.work = decoder.logits
+        self.jobs_recur = True
         self.job_delay_s = max(_SHORTEST_INTERVAL_S, window_s / _JOBS_IN_A_WINDOW)
         # A result takes one interval to come, and is then held for another.
         delay_s = signal.delay_s + window_s / 2 + 1.5 * self.job_delay_s
@@ -33,7 +36,8 @@ class SlidingDecoder:
         self._volts = RecentRows(self._n_window, len(signal.channels))
         self._clean = RecentRows(self._n_window, 1)
         self._probabilities = np.empty((1, len(self.output.channels)))
-        self._is_clean, self._calibrating = True, False
+        self._is_clean = True
+        self._calibrating = False
         self._centre: Floats | float = 0.0
         self._baseline: list[Floats] = []
         self._events: list[Event] = []
@@ -57,7 +61,8 @@ class SlidingDecoder:
         self._calibrating = conditions.calibrating and self._recentre
 
     def take_events(self) -> list[Event]:
-        events, self._events = self._events, []
+        events = self._events
+        self._events = []
         return events
 
     def take_job(self) -> tuple[Samples, NDArray[np.bool_]] | None:
@@ -81,7 +86,8 @@ class SlidingDecoder:
         self._job_is_sound = self._was_spoilt = False
 
     def _end_baseline(self) -> None:
-        logits, self._baseline = self._baseline, []
+        logits = self._baseline
+        self._baseline = []
         if (duration_s := len(logits) * self.job_delay_s) < _SHORTEST_BASELINE_S:
             text = (
                 f"The decoder was not re-centred: the calibration block gave {duration_s:g} s of "

@@ -100,13 +100,16 @@ def localization(
     **options: Any,
 ) -> localizing.Localization | Response:
     """Return all that :func:`localize` finds."""
-    reader, moment = take(Reader, options), take(_Moment, options)
-    settings, head = screened(ImagingSettings, options, config), _head(forward)
+    reader = take(Reader, options)
+    moment = take(_Moment, options)
+    settings = screened(ImagingSettings, options, config)
+    head = _head(forward)
     is_averaged = evoked.is_response(raw)
     if not is_averaged and moment.marker is None:
         if moment != _Moment():
             raise ConfigError("`at_s=` and `window_s=` count from an event. Name it in `marker=`.")
-        eeg, rest = reader.one(raw), None if baseline is None else reader.one(baseline)
+        eeg = reader.one(raw)
+        rest = None if baseline is None else reader.one(baseline)
         asked = {"connectivity": connectivity, "in_decibels": decibels}
         return localizing.localize(eeg, rest, settings, head=head, progress=progress, **asked)
     if baseline is not None or decibels:
@@ -151,8 +154,10 @@ def contrast(
         With ``summary()``, ``regions()``, and the t-map from ``to_source_estimate()``.
     """
     options["conditions"] = conditions
-    reader, asked = take(Reader, options), take(_Conditions, options)
-    settings, head = screened(ImagingSettings, options, config), _head(forward)
+    reader = take(Reader, options)
+    asked = take(_Conditions, options)
+    settings = screened(ImagingSettings, options, config)
+    head = _head(forward)
     inputs = list(raws) if isinstance(raws, list | tuple) else [raws]
     files = {Path(each).resolve() if isinstance(each, str | Path) else id(each) for each in inputs}
     if len(files) < len(inputs):

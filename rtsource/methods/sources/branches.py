@@ -36,9 +36,12 @@ _MOST_JUDGED_REGIONS = 8
 
 def candidates(cap: Cap, config: SourceSections, own: ModelFile | None) -> Iterator[Candidate]:
     """Yield what a config asks for, in a person's own head or else the template."""
-    kalman, sparse, pairs = config.sources, config.sparse, config.connectivity
+    kalman = config.sources
+    sparse = config.sparse
+    pairs = config.connectivity
     if "sources" not in config.skip:
-        asked, settings = bool(kalman or own), kalman or KalmanSettings()
+        asked = bool(kalman or own)
+        settings = kalman or KalmanSettings()
         yield Candidate("sources", asked, lambda: [plan_sources(cap, settings, own)], "roi_.+")
     if sparse:
         yield Candidate("sparse", True, lambda: [plan_sparse(cap, sparse, own)])
@@ -97,7 +100,8 @@ def plan_sparse(cap: Cap, settings: SparseSettings, own: ModelFile | None = None
     """Return the branch whose features are ``sparse_<name>``, one for each region."""
     head, preprocessing, note = plan_head(cap, settings.band_hz, own)
     chosen = find_regions(head.cortex, [*settings.regions, *settings.spheres], settings.spheres)
-    regions, sfreq = chosen or atlas_regions(head.cortex), preprocessing.sfreq or cap.eeg.sfreq
+    regions = chosen or atlas_regions(head.cortex)
+    sfreq = preprocessing.sfreq or cap.eeg.sfreq
     coder = RegionCoder.for_head(head, regions, settings)
     if chosen:
         # Sparse coding has no fixed leakage, so that of a linear estimate stands in.

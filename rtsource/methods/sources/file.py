@@ -48,7 +48,8 @@ def to_model_file(head: Head, inputs: dict[str, str]) -> ModelFile:
 
 def from_model_file(file: ModelFile) -> Head:
     """Unpack a head, and refuse one whose parts do not agree."""
-    channels, region_names = file.manifest.preprocessing.channels, template_cortex().region_names
+    channels = file.manifest.preprocessing.channels
+    region_names = template_cortex().region_names
     lead_field = file.array("lead_field", len(channels), None, 3)
     n_sources = lead_field.shape[1]
 

@@ -13,7 +13,8 @@ if TYPE_CHECKING:
 
 
 class Sources(Method):
-    name, features = "sources", r"(roi|sparse|conn)_.+"
+    name = "sources"
+    features = r"(roi|sparse|conn)_.+"
     model = ModelKind("head", "Own head", "Estimate sources in this head.")
     cohort_commands = {
         "localize": CohortCommand(("--out", "sources"), several=False),

@@ -22,7 +22,8 @@ PAGE_NAME = "report.html"
 
 _FAINTEST_SHOWN = 0.05  # of the peak
 _FAINTEST_AMPLITUDE = 0.25
-_ROWS_SHOWN, _COURSES_SHOWN = 12, 5
+_ROWS_SHOWN = 12
+_COURSES_SHOWN = 5
 _RESOLUTION = (
     "EEG places a source to within a centimetre or two at best, and activity leaks between "
     "neighbouring regions. Deep and medial regions are the least certain."
@@ -47,8 +48,11 @@ def save_result(result: localize.Localization | contrast.Contrast | Response, fo
 
 
 def _response_page(result: Response, folder: Path) -> Page:
-    average, summary, times_s = result.average, result.summary(), result.times_s
-    cortex, courses = average.head.cortex, region_means(average.head.cortex, result.strength)
+    average = result.average
+    summary = result.summary()
+    times_s = result.times_s
+    cortex = average.head.cortex
+    courses = region_means(average.head.cortex, result.strength)
     page = _start_page("Sources of a response", average.name, summary)
     page.tiles(_peak_tiles(summary) | {"At, s": summary["peak_time_s"], "Trials": average.n_trials})
     figure, (scalp, regions) = new_figure(2, height=5, sharex=True)
@@ -65,9 +69,11 @@ def _response_page(result: Response, folder: Path) -> Page:
         figure, "The response, and the strongest regions. Dotted lines mark the maps below."
     )
     for sample in sorted(result.moments):
-        strength, peak = result.strength[:, sample], result.peak(sample)
+        strength = result.strength[:, sample]
+        peak = result.peak(sample)
         title = f"{1000 * times_s[sample]:.0f} ms" + ", simulated EEG" * average.simulated
-        shown, limit = strength > _FAINTEST_AMPLITUDE * peak["peak_strength"], peak["peak_strength"]
+        shown = strength > _FAINTEST_AMPLITUDE * peak["peak_strength"]
+        limit = peak["peak_strength"]
         figure = cortex_figure(
             cortex, strength, label=result.unit, title=title, shown=shown, limit=limit
         )
@@ -81,7 +87,9 @@ def _response_page(result: Response, folder: Path) -> Page:
 
 
 def _power_page(result: localize.Localization, folder: Path) -> Page:
-    cortex, summary, rows = result.head.cortex, result.summary(), result.regions()
+    cortex = result.head.cortex
+    summary = result.summary()
+    rows = result.regions()
     is_ratio = result.unit == localize.DECIBELS
     page = _start_page(
         "Source power", (" over " if is_ratio else " minus ").join(result.names), summary
@@ -118,7 +126,10 @@ def _power_page(result: localize.Localization, folder: Path) -> Page:
 
 
 def _contrast_page(result: contrast.Contrast, folder: Path) -> Page:
-    cortex, t_map, summary, rows = result.cortex, result.map, result.summary(), result.regions()
+    cortex = result.cortex
+    t_map = result.map
+    summary = result.summary()
+    rows = result.regions()
     page = _start_page("Source contrast", " minus ".join(result.conditions), summary)
     page.tiles(
         _peak_tiles(summary)
@@ -134,7 +145,8 @@ def _contrast_page(result: contrast.Contrast, folder: Path) -> Page:
     p_values = {"corrected": t_map.p_corrected, "uncorrected": t_map.p_uncorrected}
     if result.n_people > 1:
         p_values = {"cluster": result.p_cluster, **p_values}
-    figures, simulated = [], ", simulated EEG" * result.simulated
+    figures = []
+    simulated = ", simulated EEG" * result.simulated
     for kind, p in p_values.items() if t_map.is_tested else ():
         title = f"p < {ALPHA}, {kind}{simulated}"
         figures.append(cortex_figure(cortex, t_map.t, label="t", title=title, shown=p < ALPHA))

@@ -7,7 +7,9 @@ from pydantic import AfterValidator, Field, StringConstraints, field_validator
 from rtsource.core.settings import Settings
 from rtsource.head.sphere import Sphere
 
-_LOWEST_HZ, _HIGHEST_HZ, _NARROWEST_HZ = 0.5, 200.0, 1.0
+_LOWEST_HZ = 0.5
+_HIGHEST_HZ = 200.0
+_NARROWEST_HZ = 1.0
 
 
 def _check_band(band_hz: tuple[float, float]) -> tuple[float, float]:

@@ -70,14 +70,16 @@ def _default_electrodes(cap: Cap) -> tuple[tuple[str, ...], list[str]]:
     elif channels := _nearest_to_oz(cap):
         reason = "the cap has no Oz, O1 or O2, and these are the nearest"
     else:
-        channels, reason = cap.eeg.channels, "no channel has a known position"
+        channels = cap.eeg.channels
+        reason = "no channel has a known position"
     note = f"Theta/alpha is from {list_some(channels)}: {reason}. Choose others with `channels=`."
     return channels, [note]
 
 
 def _nearest_to_oz(cap: Cap) -> tuple[str, ...]:
     """Up to three electrodes, none of them much farther from Oz than the nearest."""
-    positions, oz = cap.places, standard_positions()["Oz"]
+    positions = cap.places
+    oz = standard_positions()["Oz"]
     distances = {c: np.linalg.norm(positions[c] - oz) for c in cap.eeg.channels if c in positions}
     nearest = sorted(distances, key=lambda name: distances[name])[: len(PUBLISHED_ELECTRODES)]
     reach_m = max(1.4 * distances[nearest[0]], 0.05) if nearest else 0.0

@@ -35,7 +35,8 @@ def weights_of(cap: Cap, name: str) -> dict[str, float]:
 
 def electrode_mistakes(cap: Cap, key: str, names: Iterable[str]) -> list[str]:
     """Return a line for each name that means nothing on this cap."""
-    available, mistakes = (*cap.eeg.channels, *cap.other_channels), []
+    available = (*cap.eeg.channels, *cap.other_channels)
+    mistakes = []
     for name in (name for name in names if not weights_of(cap, name)):
         first, _, second = name.partition("-")
         if second and weights_of(cap, first):

@@ -21,7 +21,8 @@ class PersonalValues:
     """
 
     def __init__(self, stages: Iterable[object], carried: Carried | None) -> None:
-        stages, taken = list(stages), carried.personal if carried else {}
+        stages = list(stages)
+        taken = carried.personal if carried else {}
         self._waiting = [stage for stage in stages if isinstance(stage, AwaitingValues)]
         self._fitters = [s for s in stages if isinstance(s, Fitter) and s.name not in taken]
         self.values: dict[str, PersonalValue] = {}
@@ -51,7 +52,8 @@ class PersonalValues:
 
     def take_events(self) -> list[Event]:
         """Return, and forget, the events since the last call."""
-        events, self._events = self._events, []
+        events = self._events
+        self._events = []
         return events
 
     def _of(self, period: Period) -> list[Fitter]:

@@ -77,13 +77,15 @@ class Asr:
         return self._calibration is not None
 
     def observe(self, conditions: Conditions) -> None:
-        before, self._conditions = self._conditions, conditions
+        before = self._conditions
+        self._conditions = conditions
         if before.clean and not conditions.clean:
             if self._just_collected():
                 self._windows.pop()
             self._n_clean_hops = 0
         if conditions.calibrating and not before.calibrating:
-            self._windows, self._due = [], deque(_CALIBRATIONS)
+            self._windows = []
+            self._due = deque(_CALIBRATIONS)
         # After a block that is too short, the signal that follows makes up the rest.
         enough = len(self._windows) >= _CALIBRATIONS[0]
         if before.calibrating and not conditions.calibrating and enough:
@@ -91,21 +93,25 @@ class Asr:
             self._calibrate_if_due()
 
     def process(self, block: Samples) -> Samples:
-        weighted, cleaned = self._weighting.process(block), block.copy()
-        start, n_hop = 0, len(self._fade)
+        weighted = self._weighting.process(block)
+        cleaned = block.copy()
+        start = 0
+        n_hop = len(self._fade)
         while start < len(block):
             stop = min(len(block), start + n_hop - self._n_in_hop)
             rows = slice(self._n_in_hop, self._n_in_hop + stop - start)
             self._hop[0, rows], self._hop[1, rows] = block[start:stop], weighted[start:stop]
             if self._fading or self._artifact:
                 self._reconstruct(cleaned[start:stop], self._fade[rows])
-            start, self._n_in_hop = stop, rows.stop % n_hop
+            start = stop
+            self._n_in_hop = rows.stop % n_hop
             if not self._n_in_hop:
                 self._end_hop()
         return cleaned
 
     def take_events(self) -> list[Event]:
-        events, self._events = self._events, []
+        events = self._events
+        self._events = []
         return events
 
     def reset(self) -> None:
@@ -127,7 +133,8 @@ class Asr:
 
     def _end_hop(self) -> None:
         samples, weighted = self._hop
-        slot, n_window = self._n_hops % len(self._powers), len(self._powers) * len(samples)
+        slot = self._n_hops % len(self._powers)
+        n_window = len(self._powers) * len(samples)
         self._n_hops += 1
         self._covariances[slot] = weighted.T @ weighted / n_window
         self._powers[slot] = np.vdot(samples, samples) / n_window
@@ -145,7 +152,8 @@ class Asr:
         if dpotrf((calibration.limit - covariance).T, clean=False, overwrite_a=True)[1] == 0:
             self._artifact, self._reviewed = None, (0, 0.0)  # no direction at all is too large
             return
-        size, (hop, size_then) = np.vdot(calibration.precision, covariance), self._reviewed
+        size = np.vdot(calibration.precision, covariance)
+        hop, size_then = self._reviewed
         if self._n_hops < hop + _REVIEW_HOPS and size < _REVIEW_GROWTH * size_then:
             return
         self._artifact = _find_artifact(covariance, calibration)
@@ -178,7 +186,8 @@ class Asr:
         except StopIteration as finished:
             if not self._calibration:
                 self._events.append(Event("asr_calibrated", "ASR is calibrated, and now cleans."))
-            self._calibration, self._calibrating = finished.value, None
+            self._calibration = finished.value
+            self._calibrating = None
 
 
 def _find_artifact(covariance: Floats, calibration: Calibration) -> _Artifact | None:

@@ -7,7 +7,8 @@ import numpy as np
 
 from rtsource.core.signal import Floats
 
-_OUTLIER_Z, _OUTLYING_CHANNELS = 3.5, 0.075
+_OUTLIER_Z = 3.5
+_OUTLYING_CHANNELS = 0.075
 _QUANTILES = (0.12, 0.37)  # one deviation below the mean, and the mean, if 3 in 4 windows are clean
 _LEAST_SPREAD = 0.05  # of the mean; a steady test signal has almost none
 _RIDGE = 1e-4  # of the mean variance

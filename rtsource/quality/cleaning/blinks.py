@@ -12,19 +12,25 @@ from rtsource.core.stage import Conditions
 from rtsource.dsp.filters import SosFilter
 from rtsource.quality.bands import blink_band, muscle_band, near_eyes
 
-_WINDOW_S, _N_LEVELS, _FEWEST_QUIET = 0.5, 40, 4
+_WINDOW_S = 0.5
+_N_LEVELS = 40
+_FEWEST_QUIET = 4
 _MOST_ROWS = 250  # of a window; more would cost time and teach little
 _SMALLEST_BLINK, _BLINK_FACTOR = 60e-6, 5.0  # volts, and times the channel's usual rms
 _LONGEST_BLINK = 3  # windows, with the high-pass's rebound
 _SHARPEST_BLINK = 0.25  # its muscle band over its height; a tap or a pop is sharper
-_FEWEST_BLINKS, _ENOUGH_BLINKS, _MOST_CANDIDATES = 3, 30, 100
+_FEWEST_BLINKS = 3
+_ENOUGH_BLINKS = 30
+_MOST_CANDIDATES = 100
 _ALIKE = 0.93  # the cosine between two blinks' patterns
 _SMALLEST_NAMED_CAP = 5  # a headband's reference is on the forehead, so blinks peak elsewhere
 _RIDGE = 0.03  # of the mean variance
 
 # Subtraction fades in between these multiples of the blink trace's rms in clean EEG.
-_FADE_FROM, _FADE_TO = 2.0, 4.0
-_SMOOTHING_S, _RELEASE_S = 0.015, 0.3
+_FADE_FROM = 2.0
+_FADE_TO = 4.0
+_SMOOTHING_S = 0.015
+_RELEASE_S = 0.3
 
 
 class _BlinkModel(NamedTuple):
@@ -71,7 +77,8 @@ class BlinkRemover:
         self._conditions = conditions
 
     def process(self, block: Samples) -> Samples:
-        cleaned, start = block.copy(), 0
+        cleaned = block.copy()
+        start = 0
         while self._learner and start < len(block):
             stop = min(len(block), start + self._window.shape[1] - self._n_in_window)
             self._subtract(cleaned[start:stop])
@@ -82,7 +89,8 @@ class BlinkRemover:
         return cleaned
 
     def take_events(self) -> list[Event]:
-        events, self._events = self._events, []
+        events = self._events
+        self._events = []
         return events
 
     def reset(self) -> None:
@@ -92,7 +100,8 @@ class BlinkRemover:
     def _restart_window(self) -> None:
         self._slow.reset()
         self._muscle.reset()
-        self._n_in_window, self._window_clean = 0, True
+        self._n_in_window = 0
+        self._window_clean = True
 
     def _subtract(self, rows: Samples) -> None:
         if self._model:
@@ -168,7 +177,9 @@ class _Learner:
         if smooth and placed:
             self._candidates.append(peak)
             self._news = True
-        self._n_loud, self._sharpness, self._peak = 0, 0.0, np.zeros_like(peak)
+        self._n_loud = 0
+        self._sharpness = 0.0
+        self._peak = np.zeros_like(peak)
 
     def _fit(self) -> _BlinkModel | None:
         peaks: Floats = np.array(self._candidates)
@@ -197,7 +208,8 @@ def _subtract(
     rows: Samples, pattern: Floats, weights: Floats, clean_rms: float, sfreq: float, state: Floats
 ) -> None:
     """Remove blinks in place. ``state`` holds the smoothed blink trace and its fading peak."""
-    smoothing, release = 1 / (1 + _SMOOTHING_S * sfreq), 1 - 1 / (1 + _RELEASE_S * sfreq)
+    smoothing = 1 / (1 + _SMOOTHING_S * sfreq)
+    release = 1 - 1 / (1 + _RELEASE_S * sfreq)
     for row in range(len(rows)):
         trace = 0.0
         for channel in range(len(weights)):

@@ -30,9 +30,12 @@ from rtsource.quality.verdict import (
 
 SETTLE_S = 0.5  # the filters ring for this long on hum and drift
 
-_EPOCH_S, _USUAL_EPOCHS, _SLOW_EPOCHS = 0.5, 120, 60
+_EPOCH_S = 0.5
+_USUAL_EPOCHS = 120
+_SLOW_EPOCHS = 60
 _FIRST_EPOCHS = 4  # these are taken as they come, for nothing is usual yet
-_FIRST_SLOW, _FIRST_MUSCLE = (12e-6) ** 2, (20e-6) ** 2
+_FIRST_SLOW = (12e-6) ** 2
+_FIRST_MUSCLE = (20e-6) ** 2
 _QUIET = 0.3  # the quantile of slow waves, low enough to stay put through frequent small blinks
 _OVER_LULLS = 5.0  # that quantile, over the lower quartile of the samples' squares
 _LARGEST_EPOCH, _LEAST_EPOCH = 3.0, (2e-6) ** 2  # so that a jolt at the start is not usual
@@ -70,7 +73,8 @@ class ArtifactGate:
         self._eye_pattern = EyePattern(eyes.guess_gains(outputs.derivations))
         self._transients = Transients(outputs, settings.tolerance, sees_blinks=eyes.sees_blinks)
         self._muscle = Muscle(outputs, settings.tolerance)
-        self.eyes, self.watches_eyes = OpenEyes(), False
+        self.eyes = OpenEyes()
+        self.watches_eyes = False
 
         n_columns = len(outputs.owners)
         self._usual_slow = UsualLevels(np.full(n_columns, _FIRST_SLOW), _SLOW_EPOCHS, _QUIET)
@@ -98,9 +102,11 @@ class ArtifactGate:
         if bad != self._bad:
             self._outputs.leave_out(bad)
             self._set_limits()
-        self._bad, self._fault = bad, fault
+        self._bad = bad
+        self._fault = fault
         self._faulty |= bool(fault)
-        traces, step_s = self._traces, len(block) / self._sfreq
+        traces = self._traces
+        step_s = len(block) / self._sfreq
         traces.measure(block)
         self._seen_s += step_s
         if self._seen_s > SETTLE_S:
@@ -138,30 +144,38 @@ class ArtifactGate:
         """Forget past samples, but not what is usual."""
         self._traces.reset()
         self._transients.reset()
-        self._left_s[:], self._codes[:], self._seen_s = 0.0, SETTLING, 0.0
+        self._left_s[:] = 0.0
+        self._codes[:] = SETTLING
+        self._seen_s = 0.0
         self._begin_epoch()
 
     def _begin_epoch(self) -> None:
         self._epoch_sums[:] = self._in_epoch[:] = self._transients.stood_out[:] = 0
-        self._n_blocks, self._epoch_s, self._faulty = 0, 0.0, False
+        self._n_blocks = 0
+        self._epoch_s = 0.0
+        self._faulty = False
 
     def _watch_eyes(self, step_s: float) -> bool:
-        eyes, were_open = self._eye_traces, self.eyes.are_open
+        eyes = self._eye_traces
+        were_open = self.eyes.are_open
         if eyes.sees_blinks:
             wave = self._traces.peaks.item(SLOW, VERTICAL) / self._transients.blink_limit
             self.eyes.update(wave, self._traces.powers.item(OWN, eyes.hindmost), step_s)
         return self.eyes.are_open != were_open
 
     def _learn_levels(self, powers: Floats) -> None:
-        outputs, seen = self._outputs, self._in_epoch
+        outputs = self._outputs
+        seen = self._in_epoch
         first = self._usual_muscle.counts < _FIRST_EPOCHS
         quiet = ~(self._transients.stood_out | self._stood_out_before)
         relaxed = ~(seen[:, TENSION] | seen[:, CLENCH])[outputs.owners]
         clean = ~seen[outputs.owners, WAVE:].any(axis=1)
-        slow, untaught = powers[SLOW], self._usual_slow.counts < _FIRST_EPOCHS
+        slow = powers[SLOW]
+        untaught = self._usual_slow.counts < _FIRST_EPOCHS
         if untaught.any():  # the lulls between its waves still show a noisy channel's level
             lulls = np.quantile(self._epoch_slow[: self._n_blocks] ** 2, 0.25, axis=0)
-            slow, quiet = np.where(quiet, slow, _OVER_LULLS * lulls), quiet | untaught
+            slow = np.where(quiet, slow, _OVER_LULLS * lulls)
+            quiet = quiet | untaught
         slow = np.minimum(slow, _LARGEST_EPOCH * self._usual_slow.levels + _LEAST_EPOCH)
         self._usual_slow.add(slow, outputs.measured & quiet)
         self._usual_muscle.add(powers[MUSCLE], outputs.measured & (relaxed | first))
@@ -175,7 +189,9 @@ class ArtifactGate:
             self._eye_traces.learn_quiet(slow)
 
     def _set_limits(self) -> None:
-        slow, muscle, own = self._usual_slow, self._usual_muscle, self._usual_own.levels
+        slow = self._usual_slow
+        muscle = self._usual_muscle
+        own = self._usual_own.levels
         # A level that rests on few epochs may be too low.
         slow_levels = slow.levels * (1 + 2 * (slow.counts > 0) / (1 + slow.counts))
         caution = 1 + 4 / (1 + muscle.counts)
@@ -199,9 +215,11 @@ def _hold(
         highest = 0
         for code in range(len(holds_s)):
             left = holds_s[code] if found[support, code] else left_s[support, code] - step_s
-            left_s[support, code], found[support, code] = left, False
+            left_s[support, code] = left
+            found[support, code] = False
             if left > 0:
-                highest, in_epoch[support, code] = code, True
+                highest = code
+                in_epoch[support, code] = True
         if highest >= WAVE:  # the faint wave was this one's beginning, which is taken back
             left_s[support, FAINT] = 0.0
         changed |= highest != codes[support]

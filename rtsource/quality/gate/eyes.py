@@ -15,9 +15,11 @@ _BETWEEN_EYES_M = (0.0, 0.105, 0.005)
 _DISTANCES_M = (0.05, 0.068, 0.088, 0.107, 0.135, 0.16, 0.2)
 _HEIGHTS = (1.0, 0.82, 0.5, 0.41, 0.25, 0.19, 0.08)
 _RING_EDGES = (0.14, 0.22, 0.35, 0.6, 0.88)
-_FRONTAL, _LATERAL_M = 0.35, 0.025
+_FRONTAL = 0.35
+_LATERAL_M = 0.025
 _RIDGE = 0.05  # of the mean variance, since the pattern is only a guess
-_COVARIANCE_EPOCHS, _FEWEST_EPOCHS = 60, 4
+_COVARIANCE_EPOCHS = 60
+_FEWEST_EPOCHS = 4
 _GUESS_WEIGHT = (30e-6) ** 2  # as much as one small blink
 _PATTERN_MEMORY = 0.95
 
@@ -58,10 +60,12 @@ class Eyes:
         nothing = np.zeros((N_EYE_TRACES, len(channels)))
         self.derivations = np.vstack([nothing, across, *map(_mean_of, rings)]).T
         self.mixing = np.zeros((N_EYE_TRACES, 1 + len(rings)))
-        self.mixing[HORIZONTAL, 0], self.mixing[VERTICAL, 1:2] = 1.0, 1.0
+        self.mixing[HORIZONTAL, 0] = 1.0
+        self.mixing[VERTICAL, 1:2] = 1.0
         self._rings = slice(N_EYE_TRACES + 1, N_EYE_TRACES + 1 + len(rings))
         self.hindmost = self.derivations.shape[1] - 1
-        self._covariance, self._n_epochs = np.zeros((len(rings), len(rings))), 0
+        self._covariance = np.zeros((len(rings), len(rings)))
+        self._n_epochs = 0
 
     def guess_gains(self, derivations: Floats) -> Floats:
         """Return the eyes' size in each output over that in a trace, for a typical head."""

@@ -23,7 +23,9 @@ _IN_ELECTRODE = 0.4  # the least of a contrast's rise, or it is a neighbour's
 _RELEASE = 0.5  # of the limit, so that lasting tension does not flicker
 _LARGEST_STEP = 4.0  # times the limit, so that a huge burst is forgotten as soon as a small one
 
-_MOST_USUAL, _MOST_RISE, _SETTLED_EPOCHS = (100e-6) ** 2, 2.0, 20
+_MOST_USUAL = (100e-6) ** 2
+_MOST_RISE = 2.0
+_SETTLED_EPOCHS = 20
 
 
 class Muscle:
@@ -34,10 +36,12 @@ class Muscle:
     """
 
     def __init__(self, outputs: Outputs, tolerance: float) -> None:
-        self._outputs, self._scale = outputs, tolerance**2
+        self._outputs = outputs
+        self._scale = tolerance**2
         self._gains = np.array([muscle_gain(band_hz) for band_hz in outputs.bands_hz])
         shape = 2, outputs.n_supports  # a support's outputs, and its contrasts
-        self._usual, self._lowest = np.zeros(shape), np.full(shape, np.inf)
+        self._usual = np.zeros(shape)
+        self._lowest = np.full(shape, np.inf)
         self._limits = np.zeros((*shape, *_RATIOS.shape))
         self._rises = np.zeros((*shape, len(_SMOOTHING_S)))
         self._tense = np.zeros(outputs.n_supports, bool)
@@ -46,7 +50,8 @@ class Muscle:
         """Take each column's usual powers, the epochs behind them, and a factor for their error."""
         means = self._outputs.means
         self._members = np.flatnonzero(means != 0)  # of an EFP's many supports, each has a few
-        usual, settled = means @ muscle, means @ counts >= _SETTLED_EPOCHS
+        usual = means @ muscle
+        settled = means @ counts >= _SETTLED_EPOCHS
         self._lowest = np.where(settled, np.minimum(self._lowest, usual), np.inf)
         self._usual[:] = usual = np.minimum(usual, _MOST_RISE * self._lowest).clip(max=_MOST_USUAL)
         assumed = usual * (means @ caution) * [[1.0], [_CONTRAST_MARGIN]]
@@ -85,14 +90,16 @@ def _find(
         side, support = divmod(row, len(found))
         levels[side, support] += means[side, support, column] * powers[MUSCLE, column]
     for support in range(len(found)):
-        was_tense, tense[support] = tense[support], False
+        was_tense = tense[support]
+        tense[support] = False
         for length, smoothing_s in enumerate(_SMOOTHING_S):
             for side in range(2):
                 largest = _LARGEST_STEP * limits[side, support, 1, length]
                 rise = min(levels[side, support] - usual[side, support], largest)
                 news = rise - rises[side, support, length]
                 rises[side, support, length] += news * step_s / (step_s + smoothing_s)
-            own, contrast = rises[0, support, length], rises[1, support, length]
+            own = rises[0, support, length]
+            contrast = rises[1, support, length]
             ease = _RELEASE if was_tense and length == _LASTING else 1.0
             tense[support] |= own > ease * limits[0, support, 0, length] or (
                 contrast > ease * limits[1, support, 0, length]

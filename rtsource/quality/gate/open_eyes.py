@@ -5,10 +5,16 @@ import math
 _REBOUND_S = 0.5
 # A closed eye rolls and stays there, while a lid comes back at once, which the slow-wave filter
 # turns into a deep rebound. These are times the blink limit, and then times the wave's own height.
-_LEAST_REBOUND, _SURE_REBOUND, _BRISK = 1.5, 4.0, 0.85
-_AFTER_ONE_S, _AFTER_SEVERAL_S, _WITHOUT_ALPHA_S = 5.0, 20.0, 45.0
-_ALPHA_S, _CLOSED_ALPHA_S = 2.0, 60.0
-_ALPHA_GONE, _ALPHA_RETURNS = 0.6, 2.5
+_LEAST_REBOUND = 1.5
+_SURE_REBOUND = 4.0
+_BRISK = 0.85
+_AFTER_ONE_S = 5.0
+_AFTER_SEVERAL_S = 20.0
+_WITHOUT_ALPHA_S = 45.0
+_ALPHA_S = 2.0
+_CLOSED_ALPHA_S = 60.0
+_ALPHA_GONE = 0.6
+_ALPHA_RETURNS = 2.5
 
 
 class OpenEyes:
@@ -45,7 +51,8 @@ class OpenEyes:
         if self._since_wave_s > _REBOUND_S:
             self._height = 0.0
         if wave > 1:
-            self._height, self._since_wave_s = max(self._height, wave), 0.0
+            self._height = max(self._height, wave)
+            self._since_wave_s = 0.0
         elif self._height and -wave > min(
             max(_LEAST_REBOUND, _BRISK * self._height), _SURE_REBOUND
         ):

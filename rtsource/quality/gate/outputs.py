@@ -39,8 +39,10 @@ class Outputs:
         eyes: Floats,
         supports: Sequence[Support],
     ) -> None:
-        columns, self._names = list(eyes.T), [""] * eyes.shape[1]
-        owners, origins = [-1] * len(columns), list(range(len(columns)))
+        columns = list(eyes.T)
+        self._names = [""] * eyes.shape[1]
+        owners = [-1] * len(columns)
+        origins = list(range(len(columns)))
         for number, support in enumerate(supports):
             outputs = list(support.derivations(channels).T)
             own = list(range(len(columns), len(columns) + len(outputs)))
@@ -49,13 +51,15 @@ class Outputs:
                 names = [""] * len(outputs)
             elif len(outputs) <= _MOST_WITH_CONTRASTS and len(channels) > 2:
                 outputs += [_contrast(name, channels, positions) for name in names]
-                own, names = 2 * own, 2 * names
+                own = 2 * own
+                names = 2 * names
             columns += outputs
             origins += own
             owners += [number] * len(outputs)
             self._names += names
         self.derivations = np.column_stack(columns)
-        self.owners, self.origins = np.array(owners), np.array(origins)
+        self.owners = np.array(owners)
+        self.origins = np.array(origins)
         self.bands_hz = [supports[n].band_hz if n >= 0 else _EYES_OWN_HZ for n in owners]
         self.n_supports = len(supports)
         self.leave_out(())

@@ -13,7 +13,8 @@ SLOW, MUSCLE, OWN, THETA = range(4)
 """The traces of an output: its slow waves, its muscle band, its feature's band, and 3.5-8 Hz."""
 
 _THETA_HZ = (3.5, 8.0)
-_MUSCLE_HZ, _ABOVE_OWN_HZ = (33.0, 100.0), 5.0
+_MUSCLE_HZ = (33.0, 100.0)
+_ABOVE_OWN_HZ = 5.0
 _VECTOR_WIDTH = 16  # the compiler does whole multiples of this many columns fastest
 _PASS = np.array([[1.0, 0, 0, 1, 0, 0]])
 
@@ -63,7 +64,8 @@ class ArtifactTraces:
         self._weights = (derivations - self._common)[channels, outputs]
         self._mixing = mixing
         self._level: Floats | None = None
-        self.powers, self.peaks = np.zeros((4, n_outputs)), np.zeros((2, n_outputs))
+        self.powers = np.zeros((4, n_outputs))
+        self.peaks = np.zeros((2, n_outputs))
 
     def measure(self, block: Samples) -> None:
         """Take a block of finite volts, which is not empty. Further channels are passed over."""
@@ -105,8 +107,10 @@ def _measure(
     powers: Floats,
     peaks: Floats,
 ) -> None:
-    n_samples, n_outputs = len(block), len(common)
-    outputs, volts = np.zeros((n_samples, sos.shape[2])), np.empty(len(level))
+    n_samples = len(block)
+    n_outputs = len(common)
+    outputs = np.zeros((n_samples, sos.shape[2]))
+    volts = np.empty(len(level))
     for sample in range(n_samples):
         total = 0.0
         for channel in range(len(level)):
@@ -130,7 +134,8 @@ def _measure(
             for output in range(n_outputs):
                 powers[trace, output] += rows[sample, output] ** 2 * (1 / n_samples)
             for output in range(n_outputs if trace < len(peaks) else 0):
-                value, peak = rows[sample, output], peaks[trace, output]
+                value = rows[sample, output]
+                peak = peaks[trace, output]
                 peaks[trace, output] = value if abs(value) > abs(peak) else peak
 
 
@@ -145,4 +150,5 @@ def _filter(rows: Samples, sos: Floats, state: Floats, start: int, stop: int) ->
                 first = sos[section, 1, column] * x - sos[section, 4, column] * y
                 second = sos[section, 2, column] * x - sos[section, 5, column] * y
                 state[section, 0, column] = first + state[section, 1, column]
-                rows[row, column], state[section, 1, column] = y, second
+                rows[row, column] = y
+                state[section, 1, column] = second

@@ -14,22 +14,37 @@ from rtsource.quality.verdict import BLINK, FAINT, LOOK, POP, WAVE
 _MOST_SHARE = 0.03  # of a second of the feature; more would tip about one reward in twenty
 
 # A wave stands out at these multiples of its trace's quiet rms, kept within these volts.
-_WAVE, _WAVE_ALONE, _WAVE_RANGE = 7.0, 5.5, (25e-6, 300e-6)
-_EYES_UP, _EYES_DOWN, _EYES_ACROSS, _EYES_RANGE = 4.5, 6.0, 6.5, (18e-6, 110e-6)
+_WAVE = 7.0
+_WAVE_ALONE = 5.5
+_WAVE_RANGE = (25e-6, 300e-6)
+_EYES_UP = 4.5
+_EYES_DOWN = 6.0
+_EYES_ACROSS = 6.5
+_EYES_RANGE = (18e-6, 110e-6)
 # A blink rises and falls, and in a small one that swing stands out better than either half.
 _LEAST_RISE, _SWING, _SWING_AGAIN = 0.4, 1.35, 1.15  # times the limit of a rise
 # A pop is a smaller slow wave that begins with a spike in the muscle band.
-_STEP, _LEAST_STEP, _SPIKE, _LEAST_SPIKE, _SHARPNESS = 3.5, 15e-6, 4.5, 3e-6, 0.2
+_STEP = 3.5
+_LEAST_STEP = 15e-6
+_SPIKE = 4.5
+_LEAST_SPIKE = 3e-6
+_SHARPNESS = 0.2
 
 _OVER_RHYTHM = 8.0  # a wave's square over the recent power of theta, whose own crests reach 4
 _LARGEST_RHYTHM, _LARGEST_IN_EYES = 80e-6, 50e-6  # past these, a rhythm is fluttering lids
 _REBOUND, _RINGING = 1.3, 0.3  # what the filter makes of a wave, against it and along with it
 _IN_ELECTRODE = 0.4  # the least of a contrast's wave, or it is a neighbour's
-_WAVE_FADES_S, _RISE_FADES_S, _SPIKE_FADES_S, _THETA_S = 1.0, 0.8, 0.3, 0.4
+_WAVE_FADES_S = 1.0
+_RISE_FADES_S = 0.8
+_SPIKE_FADES_S = 0.3
+_THETA_S = 0.4
 
 # Waves near the limit are missed as often as seen. So once they recur, fainter ones raise a doubt.
-_NEAR_LIMIT, _RECURRING, _NEAR_FADES_S = (0.9, 1.8), 1.1, 12.0
-_FAINT, _FAINT_POP = 0.6, 0.8
+_NEAR_LIMIT = (0.9, 1.8)
+_RECURRING = 1.1
+_NEAR_FADES_S = 12.0
+_FAINT = 0.6
+_FAINT_POP = 0.8
 
 _NEVER = 1e9
 _RISES, _FALLS, _REACHES, _SPIKES, _STEPS = range(5)  # the rows of the limits
@@ -46,7 +61,8 @@ class Transients:
     """
 
     def __init__(self, outputs: Outputs, tolerance: float, *, sees_blinks: bool) -> None:
-        self._outputs, self._tolerance = outputs, tolerance
+        self._outputs = outputs
+        self._tolerance = tolerance
         n_columns = len(outputs.owners)
         self._blink_s = np.array([blink_energy_s(band_hz) for band_hz in outputs.bands_hz])
         self._step_s = np.array([step_energy_s(band_hz) for band_hz in outputs.bands_hz])
@@ -74,8 +90,10 @@ class Transients:
 
     def set_limits(self, slow: Floats, muscle: Floats, own: Floats, eye_gains: Floats) -> None:
         """Take each column's usual powers, and the size of the eyes' traces in it."""
-        limits, outputs = self._limits, self._outputs
-        slow_rms, of_support = np.sqrt(slow), _MOST_SHARE * (outputs.means[0] @ own)
+        limits = self._limits
+        outputs = self._outputs
+        slow_rms = np.sqrt(slow)
+        of_support = _MOST_SHARE * (outputs.means[0] @ own)
         allowed = (of_support * self._dilution)[outputs.owners]
         limits[:_REACHES] = np.minimum(
             np.maximum(self._factors * slow_rms, self._range[0]), self._range[1]
@@ -92,7 +110,8 @@ class Transients:
     def find(self, powers: Floats, peaks: Floats, step_s: float, found: NDArray[np.bool_]) -> None:
         """Take a block's measures, and mark in ``found[support, code]`` what reaches a support."""
         columns = self._outputs.owners, self._outputs.origins
-        limits, state = (self._limits, self._eye_limits), (self._recent, self.stood_out)
+        limits = (self._limits, self._eye_limits)
+        state = (self._recent, self.stood_out)
         _find(powers, peaks, *columns, *limits, *state, step_s, found)
 
     def reset(self) -> None:
@@ -115,7 +134,8 @@ def _find(
 ) -> None:
     """``wave`` and ``pop`` are sizes over their limits."""
     for column, owner in enumerate(owners):
-        slow, height = peaks[SLOW, column], abs(peaks[SLOW, column])
+        slow = peaks[SLOW, column]
+        height = abs(peaks[SLOW, column])
         last = recent[_LAST_WAVE, column] * (1 - step_s / _WAVE_FADES_S)
         spike = recent[_LAST_SPIKE, column] * (1 - step_s / _SPIKE_FADES_S)
         spike = recent[_LAST_SPIKE, column] = max(spike, abs(peaks[MUSCLE, column]))

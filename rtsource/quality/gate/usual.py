@@ -41,7 +41,9 @@ def _add(
 ) -> None:
     n_kept = by_age.shape[1]
     for series in np.flatnonzero(is_clean):
-        row, value, count = ranked[series], values[series], counts[series]
+        row = ranked[series]
+        value = values[series]
+        count = counts[series]
         n_filled = min(count + 1, n_kept)
         # The new value takes the oldest one's place, and slides from there to its own.
         place = count if count < n_kept else np.searchsorted(row, by_age[series, count % n_kept])

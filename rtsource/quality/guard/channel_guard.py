@@ -51,7 +51,8 @@ class ChannelGuard:
         n_channels = len(signal.channels)
         self.output = signal
         self.bad: frozenset[str] = frozenset()
-        self.usable, self.reason = True, ""
+        self.usable = True
+        self.reason = ""
         self._settings = settings
         self._eeg = np.ones(n_channels, bool)
         self._eeg[signal.columns(auxiliary)] = False
@@ -61,7 +62,8 @@ class ChannelGuard:
         self._events: list[Event] = []
         self._too_many_bad = False
 
-        self._n_to_tick, self._tick = self._meter.n_tick, 0
+        self._n_to_tick = self._meter.n_tick
+        self._tick = 0
         self._measured = np.zeros(n_channels)
         self._bad = np.zeros(n_channels, bool)
         self._faults, self._status, self._last_fault = np.zeros((3, n_channels), np.int64)
@@ -77,7 +79,8 @@ class ChannelGuard:
 
     def process(self, block: Samples) -> Samples:
         passed = np.empty(block.shape)
-        start, reason = 0, ""
+        start = 0
+        reason = ""
         while start < len(block):
             stop = min(len(block), start + self._n_to_tick)
             rows = passed[start:stop]
@@ -99,7 +102,8 @@ class ChannelGuard:
             reason = MARKED_REASON
         self._n_seen += len(block)
         if len(block):
-            self.usable, self.reason = not reason, reason
+            self.usable = not reason
+            self.reason = reason
         return passed
 
     def quality(self) -> dict[str, ChannelQuality]:
@@ -126,7 +130,8 @@ class ChannelGuard:
             heapq.heappush(self._spans, (start, stop))
 
     def take_events(self) -> list[Event]:
-        events, self._events = self._events, []
+        events = self._events
+        self._events = []
         return events
 
     def reset(self) -> None:
@@ -162,7 +167,8 @@ class ChannelGuard:
         bad = faulty | (self._bad & ((self._tick - self._last_fault) * TICK_S < self._wait_s))
         if np.array_equal(bad, self._bad):
             return
-        failing, returning = bad & ~self._bad, self._bad & ~bad
+        failing = bad & ~self._bad
+        returning = self._bad & ~bad
         # When a whole cap fails at once, the amplifier has dropped out and no electrode is loose.
         is_dropout = failing.sum() == self._eeg.sum() > 1
         relapsing = ((self._tick - self._returned) * TICK_S < _RELAPSE_S) & (not is_dropout)
@@ -181,7 +187,8 @@ class ChannelGuard:
 
     def _log_changes(self, failing: np.ndarray, returning: np.ndarray) -> None:
         for code in sorted(set(self._status[failing].tolist())):
-            names, status = self._names(failing & (self._status == code)), STATUSES[code]
+            names = self._names(failing & (self._status == code))
+            status = STATUSES[code]
             until = " until it recovers" * (code != MARKED)
             text = f"{describe(names, status)} Its signal is replaced{until}."
             data = {"channels": names, "status": status}

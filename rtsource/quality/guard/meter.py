@@ -20,14 +20,18 @@ TICK_S = 0.1
 _TICKS_IN_WINDOW = 5
 
 _LARGEST_VALUE = 1e6  # volts; anything past it is garbage, and squaring it might overflow
-_STUCK_S, _STUCK_RANGE, _LOWEST_RAIL = 0.15, 0.1e-6, 0.9e-3
+_STUCK_S = 0.15
+_STUCK_RANGE = 0.1e-6
+_LOWEST_RAIL = 0.9e-3
 _JUMP, _JUMP_FACTOR = 5e-3, 8.0  # volts in one sample, and times the usual step on top of that
 _GAPPY_TICKS = 3
 
 _NOISY_FACTOR = 4.0  # times the cap's median
 _SWING_FACTOR = 6.0  # the limit for all frequencies, over that for the muscle band
 _NOISY_ANYWAY = 5.0  # times the limit, whatever the other channels do
-_NOISY_SHARE, _NOISY_MEMORY, _FEWEST_WINDOWS = 0.65, 10, 3
+_NOISY_SHARE = 0.65
+_NOISY_MEMORY = 10
+_FEWEST_WINDOWS = 3
 
 _CHANNEL = np.dtype(
     [
@@ -88,7 +92,8 @@ class QualityMeter:
         """
         level = np.empty(block.shape)
         spoiled = _screen(block, self._channels, bad, self.n_tick, self._n_stuck, passed, level)
-        wide, muscle = self._wide.process(level), self._muscle.process(level)
+        wide = self._wide.process(level)
+        muscle = self._muscle.process(level)
         _add_up(wide, muscle, self._mains, self._n_summed, self._sums)
         self._n_summed += len(block)
         return spoiled
@@ -110,7 +115,8 @@ class QualityMeter:
     def _end_window(self, bad: np.ndarray) -> None:
         power, muscle_power = self._sums[:2] / self._n_window
         hum = self._sums[2:] ** 2 / self._n_window
-        at_50, at_60 = hum[0] + hum[1], hum[2] + hum[3]
+        at_50 = hum[0] + hum[1]
+        at_60 = hum[2] + hum[3]
         self.line_rms = np.sqrt(np.maximum(at_50, at_60))
         self.line_hz = np.where(at_50 >= at_60, *MAINS_HZ)
         self.rms = np.sqrt(np.maximum(power - at_50 - at_60, 0))
@@ -160,7 +166,8 @@ def _screen(
     spoiled = False
     for row in range(len(block)):
         for column in range(len(channels)):
-            channel, value = channels[column], block[row, column]
+            channel = channels[column]
+            value = block[row, column]
             finite = abs(value) < _LARGEST_VALUE
             if not finite:
                 channel.gappy = True
@@ -191,7 +198,8 @@ def _follow(channel: np.record, value: float, n_tick: int, n_stuck: int) -> None
     channel.usual_step += (min(abs(step), jump) - channel.usual_step) / memory
 
     if abs(value - channel.anchor) > _STUCK_RANGE:
-        channel.anchor, channel.n_stuck = value, 0
+        channel.anchor = value
+        channel.n_stuck = 0
     channel.n_stuck += 1
     if channel.n_stuck >= n_stuck:
         channel.fault = max(channel.fault, RAILED if abs(value) > _LOWEST_RAIL else FLAT)
@@ -201,7 +209,8 @@ def _follow(channel: np.record, value: float, n_tick: int, n_stuck: int) -> None
     channel.straightness = min(max(channel.straightness + (1 if straight else -2), 0), 2 * n_stuck)
     if channel.straightness >= n_stuck:
         channel.fault = max(channel.fault, COUNTER)
-    channel.last, channel.step = value, step
+    channel.last = value
+    channel.step = step
 
 
 @njit(cache=True)
@@ -231,5 +240,6 @@ def _collect_faults(
             fault = NOT_FINITE
         faults[column] = GOOD if channel.auxiliary else fault
         found |= faults[column] != GOOD
-        channel.fault, channel.gappy = GOOD, False
+        channel.fault = GOOD
+        channel.gappy = False
     return found

@@ -9,7 +9,9 @@ from rtsource.core.compiled import njit
 from rtsource.core.signal import Floats, Samples, Signal
 
 _HEAD_CENTRE_M = np.array([0.0, 0.0, 0.04])
-_STIFFNESS, _N_TERMS, _SMOOTHING = 4, 30, 1e-5
+_STIFFNESS = 4
+_N_TERMS = 30
+_SMOOTHING = 1e-5
 _FEWEST_NEIGHBOURS = 4
 _LARGEST_GAIN = 2.0  # of noise; a spline past it is extrapolating
 
@@ -40,7 +42,8 @@ class Interpolator:
     def weights(self, bad: np.ndarray, good: np.ndarray) -> Floats:
         """Return shape ``(n_bad, n_channels)`` for two masks; zeros if no channel is good."""
         weights = np.tile(good / max(good.sum(), 1), (bad.sum(), 1))
-        known, wanted = good & self._placed, bad & self._placed
+        known = good & self._placed
+        wanted = bad & self._placed
         n_known = known.sum()
         if n_known >= _FEWEST_NEIGHBOURS and wanted.any():
             system = np.ones((n_known + 1, n_known + 1))

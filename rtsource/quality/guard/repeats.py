@@ -23,13 +23,16 @@ class RepeatWatch:
     """
 
     def __init__(self, signal: Signal, n_tick: int) -> None:
-        self._n_tick, self._n_compared = n_tick, max(n_tick, _FEWEST_ROWS)
+        self._n_tick = n_tick
+        self._n_compared = max(n_tick, _FEWEST_ROWS)
         self._n_live = signal.n_samples(_LIVE_S)
         self._sums = np.empty(signal.n_samples(_LONGEST_LOOP_S) + self._n_compared)
         # Unequal weights, since a plain sum is zero under the average reference.
         self._weights = np.sqrt(np.arange(2.0, len(signal.channels) + 2))
         self._tick: list[Samples] = []
-        self._was_live, self._n_fresh, self._n_copied = False, 0, 0
+        self._was_live = False
+        self._n_fresh = 0
+        self._n_copied = 0
         self.reset()
 
     def take(self, rows: Samples) -> None:
@@ -40,13 +43,16 @@ class RepeatWatch:
         """Judge the tick that has just been taken."""
         self._sums = sums = np.concatenate([self._sums[self._n_tick :], *self._tick])
         self._tick.clear()
-        newest, n = sums[-self._n_compared :], self._n_compared
+        newest = sums[-self._n_compared :]
+        n = self._n_compared
         if (start := _latest_copy(sums, n)) < 0:
-            self.stuck, self._n_copied = False, 0
+            self.stuck = False
+            self._n_copied = 0
             self._n_fresh += self._n_tick
             return
         if not self._n_copied:
-            self._was_live, self._n_fresh = self._n_fresh >= self._n_live, 0
+            self._was_live = self._n_fresh >= self._n_live
+            self._n_fresh = 0
         self._n_copied += self._n_tick if self._n_copied else n
         # Files that were joined from overlapping pieces repeat a stretch once, which is no loop.
         loops = self._n_copied > len(sums) - n - start
@@ -56,7 +62,9 @@ class RepeatWatch:
         """Forget past samples."""
         self._sums[:] = np.nan
         self._tick.clear()
-        self.stuck, self._n_fresh, self._n_copied = False, 0, 0
+        self.stuck = False
+        self._n_fresh = 0
+        self._n_copied = 0
 
 
 @njit(cache=True)

@@ -6,7 +6,9 @@ from numpy.typing import NDArray
 from rtsource.core.signal import Floats, Samples
 
 # How much one beat is expected to differ from the average.
-_SIZE_SPREAD, _SHAPE_SPREAD, _TIMING_SPREAD_S = 0.1, 0.06, 0.008
+_SIZE_SPREAD = 0.1
+_SHAPE_SPREAD = 0.06
+_TIMING_SPREAD_S = 0.008
 _SLOPE_STEP_S = 0.012  # a finer one would amplify the fast EEG that is left in the template
 _MOST_PATTERNS = 3  # a head nods, turns and tilts
 _INDEPENDENT_HZ = 12.0  # how many samples of slow EEG in a second tell something new
@@ -32,7 +34,8 @@ class Variations:
     """
 
     def __init__(self, template: Samples, sfreq: float) -> None:
-        self._template, self._step = template, round(_SLOPE_STEP_S * sfreq)
+        self._template = template
+        self._step = round(_SLOPE_STEP_S * sfreq)
         self._shift = _TIMING_SPREAD_S * sfreq / self._step
         sample = template[thinned(len(template), sfreq)]
         energies, patterns = np.linalg.eigh(sample.T @ sample)

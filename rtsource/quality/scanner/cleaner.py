@@ -17,9 +17,11 @@ from rtsource.quality.settings import LEAST_VOLUMES, ScannerSettings
 
 LOWEST_SFREQ = 128.0
 
-_HIGHPASS_HZ, _LOWPASS_HZ = 0.1, 70.0
+_HIGHPASS_HZ = 0.1
+_LOWPASS_HZ = 70.0
 _VOLUMES_FOR_ECG = 3  # before that, echoes of earlier heartbeats are mistaken for new ones
-_BEATS_BEFOREHAND, _BEATS_FOR_RESTART = 20, 10
+_BEATS_BEFOREHAND = 20
+_BEATS_FOR_RESTART = 10
 _SETTLING_S, _UNPREPARED_SETTLING_S = 15.0, 30.0  # each average blurs the other at first
 _PATIENCE_S = 60.0
 
@@ -94,7 +96,9 @@ class ScannerCleaner:
             signal.sfreq, len(signal.channels), self._settings.volumes
         )
         self._last = np.zeros(len(signal.channels))
-        self._phase, self._settling_s, self._holds_pulse = "idle", 0.0, False
+        self._phase = "idle"
+        self._settling_s = 0.0
+        self._holds_pulse = False
         self._forget_pulse()
 
     def mark(self, label: str, ago_s: float) -> None:
@@ -103,7 +107,8 @@ class ScannerCleaner:
             self._untriggered_s = None
 
     def take_events(self) -> list[Event]:
-        events, self._events = self._events, []
+        events = self._events
+        self._events = []
         return events
 
     def process(self, block: Samples) -> Samples:
@@ -158,7 +163,8 @@ class ScannerCleaner:
     def _drop_echoes(self, channels: NDArray[np.bool_]) -> None:
         """Start the gradient's average again once the pulse can be kept out of it."""
         if self._pulse.n_learned >= min(_BEATS_FOR_RESTART, self._settings.beats):
-            gradient, self._holds_pulse = self._gradient, False
+            gradient = self._gradient
+            self._holds_pulse = False
             gradient.restart_average(channels)
             refilled_s = gradient.elapsed_s + LEAST_VOLUMES * gradient.period / self._signal.sfreq
             self._settling_s = max(self._settling_s, refilled_s)
@@ -173,11 +179,13 @@ class ScannerCleaner:
                     "or too uneven to time the pulse artifact. Check its electrode.",
                     alarm=True,
                 )
-            self._recent_beats, self._n_unreviewed = [], 0
+            self._recent_beats = []
+            self._n_unreviewed = 0
 
     def _forget_pulse(self) -> None:
         signal = self._signal
-        self._recent_beats, self._n_unreviewed = [], 0
+        self._recent_beats = []
+        self._n_unreviewed = 0
         self._beats = BeatDetector(signal.sfreq)
         self._pulse = PulseTemplate(signal.sfreq, len(signal.channels), self._settings.beats)
 
@@ -200,7 +208,8 @@ class ScannerCleaner:
             self._beats = BeatDetector(self._signal.sfreq)
         else:
             self._forget_pulse()  # so few beats may all be from volumes that had no trigger
-        wait, self._holds_pulse = f"{LEAST_VOLUMES} volumes", True
+        wait = f"{LEAST_VOLUMES} volumes"
+        self._holds_pulse = True
         if self._ecg is not None:
             self._settling_s = _SETTLING_S if prepared else _UNPREPARED_SETTLING_S
             wait = f"at least {_VOLUMES_FOR_ECG + LEAST_VOLUMES} volumes and {self._settling_s:g} s"

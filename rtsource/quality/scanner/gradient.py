@@ -17,7 +17,8 @@ _SETTLE_S = 0.4  # filters ring after the scanner starts, and that must stay out
 _MATCH_S = 0.5
 _TRIGGER_SLACK_S = 0.01
 _HALF_TAPS = 8
-_LAG_STEP, _GAIN_STEP = 0.25, 0.45
+_LAG_STEP = 0.25
+_GAIN_STEP = 0.45
 _STOPPED_RATIO = 9.0
 _HASTE = 1.5  # the first volumes are the worst matched, so they fade faster than in a plain mean
 
@@ -44,7 +45,8 @@ class GradientTemplate:
     """
 
     def __init__(self, sfreq: float, n_channels: int, n_volumes: int) -> None:
-        self._sfreq, self._n_volumes = sfreq, n_volumes
+        self._sfreq = sfreq
+        self._n_volumes = n_volumes
         self._tick = round(_TICK_S * sfreq)
         self._measured = np.empty((self._tick, n_channels))
         self._triggers: list[float] = []
@@ -102,14 +104,16 @@ class GradientTemplate:
             self.count = min((self._sample - self._began) // self.period, 2 * self._n_volumes - 2)
 
     def _learn(self, seen: list[float]) -> None:
-        self.state, self.count = "learning", 0
+        self.state = "learning"
+        self.count = 0
         self.elapsed_s = (self._sample - seen[0]) / self._sfreq
         if self._sample - self._tick < seen[0] + _SETTLE_S * self._sfreq:
             return
         self._past.append(self._measured.copy())
         later = [at - seen[0] for at in seen if at - seen[0] >= SHORTEST_TR_S * self._sfreq]
         slack = max(2, round(_TRIGGER_SLACK_S * self._sfreq))
-        length, stored = round(_MATCH_S * self._sfreq), len(self._past) * self._tick
+        length = round(_MATCH_S * self._sfreq)
+        stored = len(self._past) * self._tick
         if later and stored >= later[0] + slack + length + 2 * _HALF_TAPS:
             self.period = self._match(round(later[0]), slack, length)
             self._limits = self.period - slack / 2, self.period + slack / 2
@@ -132,7 +136,8 @@ class GradientTemplate:
         return lag
 
     def _has_stopped(self) -> bool:
-        measured, expected = np.diff(self._measured, axis=0), np.diff(self._expected, axis=0)
+        measured = np.diff(self._measured, axis=0)
+        expected = np.diff(self._expected, axis=0)
         gone = np.square(expected).sum(axis=0) > _STOPPED_RATIO * np.square(measured).sum(axis=0)
         return bool(gone.mean() > 0.5)
 
@@ -161,7 +166,8 @@ class GradientTemplate:
         whole = math.floor(position)
         offsets = np.arange(1 - _HALF_TAPS, _HALF_TAPS + 1) - (position - whole)
         taps = np.sinc(offsets) * np.exp(10 * (np.sqrt(1 - (offsets / _HALF_TAPS) ** 2) - 1))
-        first, last = whole + 1 - _HALF_TAPS, whole + length + _HALF_TAPS
+        first = whole + 1 - _HALF_TAPS
+        last = whole + length + _HALF_TAPS
         ticks = range(first // self._tick, (last - 1) // self._tick + 1)
         rows = np.concatenate([self._past[n] for n in ticks])[first % self._tick :]
         windows = np.lib.stride_tricks.sliding_window_view(rows, len(taps), axis=0)

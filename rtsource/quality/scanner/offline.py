@@ -35,8 +35,10 @@ def gradient_artifact(
     """Average the live template and the same run backwards, so that both ends are covered."""
     starts = triggers_s * sfreq
     ends = starts + np.median(np.diff(starts))
-    first, last = max(int(starts[0]), 0), min(int(ends[-1]), len(samples))
-    artifact, weight = np.zeros_like(samples), np.zeros((len(samples), 1))
+    first = max(int(starts[0]), 0)
+    last = min(int(ends[-1]), len(samples))
+    artifact = np.zeros_like(samples)
+    weight = np.zeros((len(samples), 1))
     for step, triggers in ((1, starts - first), (-1, last - ends)):
         scan, total, count = (each[first:last][::step] for each in (samples, artifact, weight))
         template = GradientTemplate(sfreq, samples.shape[1], n_volumes)
@@ -95,7 +97,8 @@ def pulse_artifact(
 
 def _mean_epoch(epochs: list[Samples], shape: tuple[int, ...]) -> Samples:
     """Return the mean of epochs of unequal lengths, as far as enough of them reach."""
-    total, counts = np.zeros(shape), np.zeros(shape[0])
+    total = np.zeros(shape)
+    counts = np.zeros(shape[0])
     for epoch in epochs:
         total[: len(epoch)] += epoch[: shape[0]]
         counts[: len(epoch)] += 1

@@ -20,9 +20,11 @@ OUTLIER_RATIO = 9.0
 
 _QRS_HZ = (10.0, 30.0)  # above the T wave, which the field makes as tall as the R wave
 _ENVELOPE_HZ = 7.0
-_REFRACTORY_S, _RECENT_S = 0.3, 2.0
+_REFRACTORY_S = 0.3
+_RECENT_S = 2.0
 _QRS_SHARE = 0.4
-_PER_MINUTE, _LEAST_EVEN_SHARE = (35, 180), 0.7
+_PER_MINUTE = (35, 180)
+_LEAST_EVEN_SHARE = 0.7
 
 
 class BeatDetector:
@@ -44,7 +46,8 @@ class BeatDetector:
         energy = np.append(self._tail, self._envelope.process(band * band))
         beats = []
         for index in np.flatnonzero((energy[1:-1] > energy[:-2]) & (energy[1:-1] >= energy[2:])):
-            at, height = self._sample + int(index), energy[index + 1]
+            at = self._sample + int(index)
+            height = energy[index + 1]
             self._peaks.append((at, height))
             while self._peaks[0][0] < at - _RECENT_S * self._sfreq:
                 self._peaks.popleft()
@@ -71,7 +74,8 @@ class PulseTemplate:
     """
 
     def __init__(self, sfreq: float, n_channels: int, n_beats: int) -> None:
-        self._sfreq, self._n_beats = sfreq, n_beats
+        self._sfreq = sfreq
+        self._n_beats = n_beats
         self._template = np.zeros((round(LONGEST_BEAT_S * sfreq), n_channels))
         self._residual = np.zeros_like(self._template)
         self._counts = np.zeros(len(self._template))
@@ -90,7 +94,8 @@ class PulseTemplate:
 
     def abandon_beat(self) -> None:
         """Subtract nothing more, and learn nothing, until the next beat."""
-        self._since, self._in_beat = len(self._template), False
+        self._since = len(self._template)
+        self._in_beat = False
 
     def subtract(self, block: Samples, beats: list[int]) -> Samples:
         """Return the block less the artifact; ``beats`` are samples of the block."""
@@ -102,7 +107,8 @@ class PulseTemplate:
         return cleaned
 
     def _subtract(self, rows: Samples) -> None:
-        start, self._since = self._since, self._since + len(rows)
+        start = self._since
+        self._since = self._since + len(rows)
         self._residual[start : self._since] = rows - self._template[start : self._since]
         if (stop := min(self._since, self._n_known)) > start:
             residual = self._residual[start:stop]
@@ -117,7 +123,9 @@ class PulseTemplate:
             self._energies.append(float(np.vdot(residual, residual)) / len(residual))
             if self._energies[-1] <= OUTLIER_RATIO * median(self._energies):
                 self._learn(residual)
-        self._since, self._equations, self._in_beat = 0, np.zeros(()), True
+        self._since = 0
+        self._equations = np.zeros(())
+        self._in_beat = True
 
     def _learn(self, residual: Samples) -> None:
         counts = self._counts[: len(residual)]

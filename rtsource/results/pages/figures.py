@@ -21,8 +21,11 @@ _SHADES = {
     "transfer": "#fdf0dc",
     "rest": "#f7f8fa",
 }
-_MOST_NAMED_BLOCKS, _MOST_NAMED_CHANNELS = 24, 80
-_EPOCH_S, _EPOCHS, _AMPLITUDE_HZ = 2.0, 40, (1.0, 40.0)
+_MOST_NAMED_BLOCKS = 24
+_MOST_NAMED_CHANNELS = 80
+_EPOCH_S = 2.0
+_EPOCHS = 40
+_AMPLITUDE_HZ = (1.0, 40.0)
 
 
 def course_figure(trace: Trace, segments: Sequence[Segment], label: str) -> "Figure":
@@ -44,7 +47,8 @@ def course_figure(trace: Trace, segments: Sequence[Segment], label: str) -> "Fig
         axes[0].plot(time, feature, color=COLOURS[0], linewidth=1)
         axes[0].set_ylabel(literal(label))
     for segment in segments:
-        start, stop = segment.start_s / unit_s, trace.time_s[segment.rows.stop - 1] / unit_s
+        start = segment.start_s / unit_s
+        stop = trace.time_s[segment.rows.stop - 1] / unit_s
         for ax in axes[:-2] if segment.kind in _SHADES else ():
             ax.axvspan(start, stop, color=_SHADES[segment.kind], linewidth=0, zorder=0)
         if trace.features:
@@ -78,7 +82,8 @@ def _amplitudes_uv(session: RecordedSession, length: int) -> Floats:
     channel_map = session.record.channel_map
     columns = [channel_map.names.index(name) for name in channel_map.eeg_channels]
     to_uv = 1e6 * np.take(channel_map.to_volts, columns)
-    hz, taper = np.fft.rfftfreq(length, 1 / session.sfreq), np.hanning(length)[:, None]
+    hz = np.fft.rfftfreq(length, 1 / session.sfreq)
+    taper = np.hanning(length)[:, None]
     within = (hz >= _AMPLITUDE_HZ[0]) & (hz <= _AMPLITUDE_HZ[1])
     powers = []
     for start in np.linspace(0, session.n_samples - length, _EPOCHS).astype(int).tolist():

@@ -119,7 +119,8 @@ def _add_training(
     page: Page, session: RecordedSession, trace: Trace, segments: Sequence[Segment]
 ) -> None:
     label = ", ".join(dict.fromkeys(s.trained for s in segments if s.kind in SCORED_KINDS))
-    label, varies = label or segments[0].trained, len(trace.protocol.scored) > 1
+    label = label or segments[0].trained
+    varies = len(trace.protocol.scored) > 1
     units = {feature["name"]: feature["unit"] for feature in session.record.layout["features"]}
     page.heading("Training")
     page.figure(
@@ -264,7 +265,8 @@ def _add_timing(page: Page, session: RecordedSession, trace: Trace) -> None:
 
 
 def _add_protocol(page: Page, session: RecordedSession, trace: Trace) -> None:
-    record, protocol = session.record, trace.protocol
+    record = session.record
+    protocol = trace.protocol
     page.heading("Protocol")
     page.facts(
         {

@@ -116,7 +116,8 @@ def _own_sessions(paths: Sequence[Path], participant: str | None) -> tuple[list[
 
 
 def _page(held: Sequence[_Held], warnings: list[str]) -> Page:
-    who, rows = held[0].record.participant, [each.summary() for each in held]
+    who = held[0].record.participant
+    rows = [each.summary() for each in held]
     dates = f"{rows[0]['started'][:10]} to {rows[-1]['started'][:10]}"
     page = Page(f"Sessions of {who}" if who else "Sessions", dates)
     if simulated := [str(each.number) for each in held if each.record.header.simulated]:
@@ -161,7 +162,8 @@ def _page(held: Sequence[_Held], warnings: list[str]) -> Page:
 def _curves(held: Sequence[_Held], rows: Sequence[dict[str, Any]]) -> "Figure":
     figure, (within, between) = new_figure(1, 2, height=3.2, sharey=True)
     for each in held:
-        success, alpha = each.of("feedback", "success"), (1 + 4 * each.number / len(held)) / 5
+        success = each.of("feedback", "success")
+        alpha = (1 + 4 * each.number / len(held)) / 5
         within.plot(range(1, len(success) + 1), success, ".-", color=COLOURS[0], alpha=alpha)
     for setup in sorted({each.setup for each in held}):
         own = [row for row in rows if row["setup"] == setup]

@@ -26,7 +26,8 @@ _DISPLAYS = {
 
 def describe_feature(protocol: ProtocolSettings, record: SessionRecord | None) -> str:
     """Say what is trained, and with a session's record also where, in what unit and how late."""
-    feedback, bands = protocol.feedback, protocol.bands
+    feedback = protocol.feedback
+    bands = protocol.bands
     sentences = list(dict.fromkeys(_training(period, protocol) for period in protocol.scored))
     inputs = trained_inputs(protocol)
     sentences += ["Each term is z-scored against the baseline."] * feedback.standardize
@@ -128,7 +129,8 @@ def describe_cleaning(config: Mapping[str, Any], records: Sequence[SessionRecord
 
 def describe_equipment(record: SessionRecord) -> str:
     """Name the stream and the software."""
-    n_channels, versions = len(record.channel_map.eeg_channels), record.versions
+    n_channels = len(record.channel_map.eeg_channels)
+    versions = record.versions
     return (
         f"Stream {record.header.name!r}, {n_channels} EEG channels at {record.channel_map.sfreq:g} "
         f"Hz; rtsource {versions['rtsource']}, Python {versions['python']}, {versions['platform']}."

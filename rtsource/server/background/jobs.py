@@ -41,7 +41,8 @@ class Job:
     """One child process. ``folder`` is its own, for what is not kept in the library."""
 
     def __init__(self, state: JobState, task: Task, folder: Path) -> None:
-        self.state, self.folder = state, folder
+        self.state = state
+        self.folder = folder
         self._over = threading.Event()
         self._cancelled = False
         self._child = Child("rtsource.server.background.worker")
@@ -65,7 +66,8 @@ class Job:
         for message in self._pipe:
             match message:
                 case ("progress", text, done):
-                    state.text, state.done = text, done
+                    state.text = text
+                    state.done = done
                 case ("warning", text):
                     state.warnings.append(text)
                 case (status, text):
@@ -74,7 +76,8 @@ class Job:
         if status == "done":
             state.done = 1.0
         elif status is None and self._cancelled:
-            status, state.text = "cancelled", ""
+            status = "cancelled"
+            state.text = ""
         elif status is None:
             state.text = f"Its process died with status {exit_status}, perhaps for lack of memory."
         state.status = status or "failed"

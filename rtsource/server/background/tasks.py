@@ -8,7 +8,8 @@ from rtsource.core.files import staging
 from rtsource.core.progress import Progress
 from rtsource.interface.training import TrainingRequest
 
-REPORT_FILE, EXPORT_NAME_FILE = "report.html", "name.txt"
+REPORT_FILE = "report.html"
+EXPORT_NAME_FILE = "name.txt"
 
 
 def train(

@@ -50,7 +50,8 @@ for _method in methods():
 @router.post("/jobs/export", status_code=202)
 def export_session(job: ExportJob, context: Context) -> JobState:
     """Start an export. When that is done, it is `/jobs/{job}/file`, and among `/exports`."""
-    session, title = context.library.sessions[job.session], f"{job.session} as {job.format.upper()}"
+    session = context.library.sessions[job.session]
+    title = f"{job.session} as {job.format.upper()}"
     export = partial(
         tasks.export, session, job.format, context.library.exports.folder / job.session
     )

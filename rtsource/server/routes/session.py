@@ -214,10 +214,12 @@ async def get_links(context: Context) -> Links:
 
 
 def _spec(start: Settings, parts: Parts) -> SessionSpec:
-    values, find = dict(start), parts.library.find
+    values = dict(start)
+    find = parts.library.find
     values["config"], values["participant"] = values.pop("protocol"), values["participant"].strip()
     for option in fields(SessionSpec):
-        folder, value = option.metadata["folder"], values.get(option.name)
+        folder = option.metadata["folder"]
+        value = values.get(option.name)
         if option.name == "config" and isinstance(value, dict):
             parts.library.check_inline(value)
         elif folder and isinstance(value, dict):
@@ -239,8 +241,10 @@ def _spec(start: Settings, parts: Parts) -> SessionSpec:
 def _setup(description: Description) -> Setup:
     from rtsource.server.geometry import scalp_positions  # SciPy loads only if a page is open
 
-    spec, positions = description.spec, description.positions or {}
-    layout, mapped = description.layout, description.channel_map
+    spec = description.spec
+    positions = description.positions or {}
+    layout = description.layout
+    mapped = description.channel_map
     places = scalp_positions(
         mapped.eeg_channels, {n: np.array(at) for n, at in positions.items()} or None
     )

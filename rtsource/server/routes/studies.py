@@ -99,7 +99,8 @@ def _summarise(folder: Path) -> StudySummary:
         study = Study(folder)
     except RtsourceError as error:
         return StudySummary(id=folder.name, error=str(error))
-    record, running = study.record, study.sessions.running()
+    record = study.record
+    running = study.sessions.running()
     return StudySummary(
         id=folder.name,
         protocol=record.config.get("name", ""),

@@ -49,7 +49,9 @@ class Access:
     """
 
     def __init__(self, app: ASGIApp, tokens: Tokens, hosts: Collection[str]) -> None:
-        self._app, self._tokens, self._hosts = app, tokens, frozenset(hosts)
+        self._app = app
+        self._tokens = tokens
+        self._hosts = frozenset(hosts)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         connection = HTTPConnection(scope)
@@ -107,7 +109,8 @@ class Access:
         return None
 
     def _cookie(self, connection: HTTPConnection, role: Role) -> str:
-        name, value = _cookie_name(connection, role), self._tokens.cookies[role]
+        name = _cookie_name(connection, role)
+        value = self._tokens.cookies[role]
         return f"{name}={value}; Path=/; HttpOnly; SameSite=Strict"
 
 

@@ -54,7 +54,8 @@ def allocate(
 
 def _arms(secret: bytes, design: StudyDesign, stratum: str, n_planned: int) -> Iterator[Arm]:
     """Yield a stratum's list. Its blocks end with the planned number, where they can."""
-    sizes, once = block_sizes(design), [arm for arm in design.arms for _ in range(arm.ratio)]
+    sizes = block_sizes(design)
+    once = [arm for arm in design.arms for _ in range(arm.ratio)]
     for block in itertools.count():
         fitting = [size for size in sizes if n_planned <= 0 or size < n_planned + len(once)]
         size = fitting[_draw(secret, stratum, block) % len(fitting)]

@@ -92,7 +92,8 @@ class StudyDesign(Settings):
 
     def stratum_of(self, given: Mapping[str, str]) -> dict[str, str]:
         """Return a person's level of each factor, spelt as in the design."""
-        folded, found = {key.casefold(): value.casefold() for key, value in given.items()}, {}
+        folded = {key.casefold(): value.casefold() for key, value in given.items()}
+        found = {}
         for factor, levels in self.strata.items():
             level = folded.pop(factor.casefold(), None)
             found[factor] = next((each for each in levels if each.casefold() == level), "")

@@ -127,8 +127,10 @@ def _apply(entry: Mapping[str, Any], person: Enrolment) -> None:
             )
         person.attempts.append(attempt)
     if kind == "session" and attempt:
-        attempt.completed, attempt.after_unblinding = entry["completed"], person.is_unblinded
-        attempt.data_hash, attempt.thresholds = entry.get("data_hash", ""), entry.get("carry", "")
+        attempt.completed = entry["completed"]
+        attempt.after_unblinding = person.is_unblinded
+        attempt.data_hash = entry.get("data_hash", "")
+        attempt.thresholds = entry.get("carry", "")
     elif kind == "excluded" and attempt:
         attempt.excluded = entry["reason"]
     elif kind == "settings":

@@ -22,7 +22,9 @@ from rtsource.core.errors import DataError
 from rtsource.core.files import replacing
 from rtsource.store.format import hash_fields
 
-LOG_FILE, COPY_FILE, LOCKS_FOLDER = "log.jsonl", "log.copy.jsonl", "locks"
+LOG_FILE = "log.jsonl"
+COPY_FILE = "log.copy.jsonl"
+LOCKS_FOLDER = "locks"
 
 Entry: TypeAlias = dict[str, Any]
 
@@ -123,7 +125,9 @@ def _follow(folder: Path, lines: Sequence[Entry], origin: str) -> list[Entry]:
     following: dict[str, list[Entry]] = {}
     for entry in sound.values():
         following.setdefault(entry["before"], []).append(entry)
-    chain, last, where = list[Entry](), origin, folder / LOG_FILE
+    chain = list[Entry]()
+    last = origin
+    where = folder / LOG_FILE
     while found := following.pop(last, None):
         if len(found) > 1:
             raise DataError(

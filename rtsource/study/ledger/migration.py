@@ -42,7 +42,9 @@ def is_migrated(folder: Path) -> bool:
 
 def migrate_log(folder: Path, origin: str, protocol_hash: str, n_places: int) -> Log:
     """Return the log in today's form, or refuse one in which anybody's place is in doubt."""
-    lines, entries, people = read_lines(folder / LOG_FILE), list[Entry](), dict[str, int]()
+    lines = read_lines(folder / LOG_FILE)
+    entries = list[Entry]()
+    people = dict[str, int]()
 
     def refusal(number: int, what: str) -> DataError:
         return DataError(f"Line {number} of {folder / LOG_FILE} {what}. Restore it from a backup.")

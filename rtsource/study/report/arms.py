@@ -33,7 +33,8 @@ _METHOD = (
 
 def add_comparison(page: Page, study: Study, people: Sequence[PersonResult]) -> str:
     """Compare all arms as randomised, and return the verdict."""
-    arms, primary = [arm.name for arm in study.record.design.arms], primary_outcome(study)
+    arms = [arm.name for arm in study.record.design.arms]
+    primary = primary_outcome(study)
     values = {}
     for name in outcome_names(people):
         known = [(each.arm, x) for each in people if math.isfinite(x := each.outcome(name))]

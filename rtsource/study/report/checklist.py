@@ -20,7 +20,8 @@ def checklist(
     study: Study, people: Sequence[PersonResult], verdict: str
 ) -> list[tuple[str, str, str]]:
     """Return each item's number, what it asks for, and what the logs say to that."""
-    record, design = study.record, study.record.design
+    record = study.record
+    design = study.record.design
     protocol = ProtocolSettings.of(record.config)
     records = [session.record for person in people for session in person.sessions]
     equipment = " ".join(dict.fromkeys(map(words.describe_equipment, records))) or "No session yet."
@@ -28,7 +29,8 @@ def checklist(
     feature = words.describe_feature(protocol, records[0] if are_alike else None)
     if records and not are_alike:
         feature += " The electrodes differ: each person's own are under Participants."
-    is_known, outside = study.arms_are_known, outcome_names(people)[len(OUTCOMES) :]
+    is_known = study.arms_are_known
+    outside = outcome_names(people)[len(OUTCOMES) :]
     instructions = dict.fromkeys(f"“{p.instruction}”" for p in protocol.periods if p.instruction)
     primary = primary_outcome(study)
     frozen = f"Frozen on {record.created[:10]} with hash {record.protocol_hash[:16]}…"

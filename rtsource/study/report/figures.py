@@ -79,7 +79,8 @@ def _draw_arm(ax: Any, curves: Sequence[list[float]], arm: str, place: int) -> N
     for curve in curves:
         ax.plot(range(1, len(curve) + 1), curve, color=COLOURS[place], alpha=0.18, lw=0.8)
     steps = [list(step) for step in zip_longest(*curves, fillvalue=np.nan)]
-    means, errors = [mean(step) for step in steps], [_standard_error(step) for step in steps]
+    means = [mean(step) for step in steps]
+    errors = [_standard_error(step) for step in steps]
     ax.errorbar(range(1, len(steps) + 1), means, errors, lw=2, ms=5, label=arm, **_style(place))
 
 

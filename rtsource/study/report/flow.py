@@ -11,7 +11,8 @@ from rtsource.study.study import Study
 
 def add_flow(page: Page, study: Study, people: Sequence[PersonResult]) -> None:
     """Add the counts by arm, and the reason for each who or which is missing from the results."""
-    design, primary = study.record.design, primary_outcome(study)
+    design = study.record.design
+    primary = primary_outcome(study)
     arms = [arm.name for arm in design.arms if study.arms_are_known]
     counts: dict[str, Callable[[PersonResult], int]] = {
         "Randomised": lambda each: 1,
@@ -35,7 +36,8 @@ def add_flow(page: Page, study: Study, people: Sequence[PersonResult]) -> None:
         page.table([f"Stratum ({', '.join(design.strata)})", "All", *arms], rows)
     reasons: list[list[object]] = []
     for each in people:
-        who, why = each.person.id, _not_analysed(each, primary, study.arms_are_known)
+        who = each.person.id
+        why = _not_analysed(each, primary, study.arms_are_known)
         reasons += [[who, None, None, f"withdrew: {each.person.withdrawn}"]] * bool(
             each.person.withdrawn
         )

@@ -26,7 +26,9 @@ _ROUTINE = ("enrolled", "session_started", "session", "guess")
 
 def study_report(study: Study, progress: Progress = no_progress) -> Page:
     """Return the page, with its tidy tables inside."""
-    record, design, is_known = study.record, study.record.design, study.arms_are_known
+    record = study.record
+    design = study.record.design
+    is_known = study.arms_are_known
     people, warnings = read_results(study, progress)
     state = "open-label" if design.open_label else "unblinded" if is_known else "blinded"
     page = Page(f"Study {record.name}", f"Protocol {record.config['name']} · {state}")
@@ -88,7 +90,8 @@ def _breaches(study: Study) -> list[str]:
     breaches = []
     for entry in study.log:
         if entry["kind"] == "participant_unblinded":
-            who, when = entry["participant"], entry["time"][:10]
+            who = entry["participant"]
+            when = entry["time"][:10]
             breaches.append(f"{who} was unblinded on {when}. {entry['reason']}")
         elif entry["kind"] == "unblinded" and entry["sessions_left"]:
             left = entry["sessions_left"]
@@ -188,7 +191,8 @@ def _without_feedback(person: PersonResult) -> PersonResult:
 
 
 def _add_tables(page: Page, study: Study, people: Sequence[PersonResult]) -> None:
-    names, strata = outcome_names(people), [f"stratum_{n}" for n in study.record.design.strata]
+    names = outcome_names(people)
+    strata = [f"stratum_{n}" for n in study.record.design.strata]
     page.heading("Tidy tables")
     page.paragraph("Cells that would reveal an arm are empty until the study is unblinded.")
     page.download(

@@ -42,7 +42,8 @@ def compare_arms(
     values: Mapping[str, Mapping[str, Sequence[float]]], primary: str
 ) -> list[ArmComparison]:
     """Compare each pair of arms. ``values`` has each outcome's, by arm; the primary comes first."""
-    main, others = list[ArmComparison](), list[ArmComparison]()
+    main = list[ArmComparison]()
+    others = list[ArmComparison]()
     for outcome, by_arm in values.items():
         pairs = list(combinations(by_arm, min(len(by_arm), 2)))
         found = [compare(outcome, {a: by_arm[a] for a in pair}, len(pairs)) for pair in pairs]
@@ -55,7 +56,8 @@ def compare(outcome: str, by_arm: Mapping[str, Sequence[float]], n_pairs: int = 
     from scipy import stats
 
     groups = [np.array(values, float) for values in by_arm.values()]
-    n, means = tuple(map(len, groups)), tuple(map(mean, groups))
+    n = tuple(map(len, groups))
+    means = tuple(map(mean, groups))
     found = ArmComparison(outcome, tuple(by_arm), n, means, means[0] - sum(means[1:]))
     if min(n) < 2 or not any(np.ptp(group) for group in groups):
         return found
@@ -65,7 +67,8 @@ def compare(outcome: str, by_arm: Mapping[str, Sequence[float]], n_pairs: int = 
     else:
         # SciPy warns of lost precision if one arm's values are all equal, as a share of 100% is.
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-            test, p = stats.ttest_ind(*groups, equal_var=False), _permutation_p(*groups)
+            test = stats.ttest_ind(*groups, equal_var=False)
+            p = _permutation_p(*groups)
     low, high = test.confidence_interval(1 - ALPHA / n_pairs)
     df = sum(n) - len(n)
     pooled = math.sqrt(sum(len(group) * group.var() for group in groups) / df)
@@ -74,9 +77,13 @@ def compare(outcome: str, by_arm: Mapping[str, Sequence[float]], n_pairs: int = 
 
 
 def _permutation_p(first: Floats, second: Floats) -> float:
-    values, n, m = np.r_[first, second], len(first), len(second)
-    values, chosen = values - values.mean(), _choices(n, m)
-    sums, squares = chosen @ values, chosen @ values**2
+    values = np.r_[first, second]
+    n = len(first)
+    m = len(second)
+    values = values - values.mean()
+    chosen = _choices(n, m)
+    sums = chosen @ values
+    squares = chosen @ values**2
     rest = (values @ values - squares - sums**2 / m) / (m * (m - 1))
     variances = (squares - sums**2 / n) / (n * (n - 1)) + rest
     t = np.abs(sums) / np.sqrt(np.maximum(variances, 1e-12 * values.var()))

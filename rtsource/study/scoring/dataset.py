@@ -112,8 +112,11 @@ def read_results(
 
     A session that should count, but is lost or changed, is refused by its name.
     """
-    key, people, warnings = study.opened_key(), [], list[str]()
-    slots, running = study.slots(key.run_key) if key else [], study.sessions.running()
+    key = study.opened_key()
+    people = []
+    warnings = list[str]()
+    slots = study.slots(key.run_key) if key else []
+    running = study.sessions.running()
     cut_off = _unlogged(study)
     for person in study.participants.values():
         progress("Reading the sessions", person.place / len(study.participants))
@@ -128,9 +131,12 @@ def read_results(
 def _read_sessions(
     study: Study, person: Enrolment, is_running: bool, warnings: list[str]
 ) -> tuple[list[SessionResult], list[LeftOut]]:
-    sessions, left_out, gains = list[SessionResult](), list[LeftOut](), Gains()
+    sessions = list[SessionResult]()
+    left_out = list[LeftOut]()
+    gains = Gains()
     for attempt in person.attempts:
-        number, what = attempt.number, f"Session {attempt.number} of {person.id}"
+        number = attempt.number
+        what = f"Session {attempt.number} of {person.id}"
         reason = _reason(attempt, is_running and attempt is person.attempts[-1])
         if not reason and any(session.number == number for session in sessions):
             reason = "another session had the same number"

@@ -35,8 +35,10 @@ def read_amicaout(folder: Path) -> Amicaout:
         raise ModelError(f"There is no folder {folder}. Give the folder that AMICA wrote.")
     if missing := [name for name in _NEEDED if not (folder / name).is_file()]:
         raise _unusable(folder, f"it has no file {list_some(missing)}")
-    priors, mean = _read(folder, "gm", -1), _read(folder, "mean", -1)
-    n_models, n_channels = len(priors), len(mean)
+    priors = _read(folder, "gm", -1)
+    mean = _read(folder, "mean", -1)
+    n_models = len(priors)
+    n_channels = len(mean)
     centres = _read(folder, "c", n_models, -1)
     n = centres.shape[1]
     sphere = _read(folder, "S", n_channels, n_channels).T[:n]

@@ -19,12 +19,14 @@ def to_mne_ica(file: ModelFile, number: int) -> mne.preprocessing.ICA:
     Apply it to data with the model's channels, filters and reference.
     """
     model = from_model_file(file)
-    mixture, whitening = model.mixture, model.whitening
+    mixture = model.mixture
+    whitening = model.whitening
     if number not in range(1, mixture.n_models + 1):
         raise ConfigError(
             f"{file.name} has no model {number}. Choose a number from 1 to {mixture.n_models}."
         )
-    h, n = number - 1, mixture.n_components
+    h = number - 1
+    n = mixture.n_components
     filters = model.filters()[h] / np.sqrt(mixture.source_variances()[h])[:, None]
     _, lengths, axes = np.linalg.svd(whitening.matrix)
     axes[:n] = axes[:n][::-1]  # the most whitening goes to the least variance
@@ -32,7 +34,10 @@ def to_mne_ica(file: ModelFile, number: int) -> mne.preprocessing.ICA:
     ica = mne.preprocessing.ICA(n_components=n, method="infomax", verbose="error")
     ica.info = _info(file)
     ica.ch_names = ica.info["ch_names"]
-    ica.current_fit, ica.n_components_, ica.n_samples_, ica.reject_ = "raw", n, 0, None
+    ica.current_fit = "raw"
+    ica.n_components_ = n
+    ica.n_samples_ = 0
+    ica.reject_ = None
     ica.n_iter_ = len(file.arrays.get("history", ()))
     ica.pre_whitener_ = np.full((len(axes), 1), 1 / MICROVOLTS)
     ica.pca_mean_ = whitening.mean + np.linalg.pinv(whitening.matrix) @ mixture.centres[h]

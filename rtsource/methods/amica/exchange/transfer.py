@@ -65,7 +65,8 @@ def import_amica(folder: Path, like: Recording, highpass_hz: float | None = None
             scores={"training_log_likelihood": fit.history[-1]} if len(fit.history) else {},
         )
 
-    densities, warnings = score_recording(pack((0, 0)), like).total / n, []
+    densities = score_recording(pack((0, 0)), like).total / n
+    warnings = []
     typical = float(np.median(densities))
     if len(fit.history) and abs(typical - fit.history[-1]) > _MOST_SHORTFALL:
         warnings.append(
@@ -99,7 +100,8 @@ def adapt_amica(
 
     Without ``state``, the baseline is taken to be like the nearest model.
     """
-    amica, manifest = from_model_file(model), model.manifest
+    amica = from_model_file(model)
+    manifest = model.manifest
     if state is not None and not 1 <= state <= amica.mixture.n_models:
         raise ConfigError(
             f"{model.name} has no model {state}. Choose one from 1 to {amica.mixture.n_models}."
@@ -109,7 +111,8 @@ def adapt_amica(
             f"{baseline.name} lasts {baseline.duration_s:.1f} s, and a baseline needs "
             f"{LEAST_BASELINE_S:.0f} s. Record for longer."
         )
-    seen, volts = Baseline(amica), np.concatenate(list(model_input(model, baseline)[1]))
+    seen = Baseline(amica)
+    volts = np.concatenate(list(model_input(model, baseline)[1]))
     artifacts = in_artifacts(baseline, manifest.preprocessing, screening or Screening())
     seen.add(volts[~stretched(artifacts, len(volts))])
     adapted, index = seen.adapted(None if state is None else state - 1)

@@ -17,7 +17,8 @@ class Baseline:
     def __init__(self, model: AmicaModel) -> None:
         n = model.mixture.n_components
         self._model = model
-        self._sum, self._products = np.zeros(n), np.zeros((n, n))
+        self._sum = np.zeros(n)
+        self._products = np.zeros((n, n))
         self.n_samples = 0
 
     def add(self, volts: Samples) -> None:
@@ -34,7 +35,8 @@ class Baseline:
         transport between two Gaussians). That undoes changed gains exactly. Without ``state``,
         it is the one whose covariance is nearest to the baseline's, whatever their sizes.
         """
-        whitening, mixture = self._model.whitening, self._model.mixture
+        whitening = self._model.whitening
+        mixture = self._model.mixture
         mean = self._sum / self.n_samples
         seen = self._products / self.n_samples - np.outer(mean, mean)
         known = mixture.covariances()
@@ -45,9 +47,11 @@ class Baseline:
         seen = (1 - _SHRINKAGE) * seen + _SHRINKAGE * known[state]
 
         left, lengths, _ = np.linalg.svd(whitening.matrix, full_matrices=False)
-        to_sensors, from_sensors = (left / lengths).T, left * lengths
+        to_sensors = (left / lengths).T
+        from_sensors = left * lengths
         source, target = (to_sensors @ c @ to_sensors.T for c in (seen, known[state]))
-        root, inverse_root = _power(source, 0.5), _power(source, -0.5)
+        root = _power(source, 0.5)
+        inverse_root = _power(source, -0.5)
         transport = inverse_root @ _power(root @ target @ root, 0.5) @ inverse_root
         matrix = from_sensors @ transport @ to_sensors @ whitening.matrix
         offset = (

@@ -17,7 +17,8 @@ _LEAST_DOMINANCE = 0.5
 _LEAST_CONTRAST = 0.1
 _FEWEST_WINDOWS = 15
 _TREND_DEGREE = 4
-_HIGHEST_HZ, _MOST_SPECTRA = 45, 400
+_HIGHEST_HZ = 45
+_MOST_SPECTRA = 400
 
 
 def fit_range(densities: Floats, sfreq: float, n_components: int) -> tuple[float, float]:
@@ -57,7 +58,9 @@ def measure_periods(
     """
     n_samples, n_models = probabilities.shape
     whole = probabilities.sum(axis=0, dtype=float)
-    labels, inside, outside = [], [], []
+    labels = []
+    inside = []
+    outside = []
     for label, ranges in spans.items():
         covered = np.zeros(n_samples, bool)
         for start, stop in ranges:
@@ -77,7 +80,8 @@ def what_states_follow(
 
     Over windows of 2 s, half its variance is then that between recordings, or of a slow trend.
     """
-    step, n_models = round(_WINDOW_S * sfreq), probabilities.shape[1]
+    step = round(_WINDOW_S * sfreq)
+    n_models = probabilities.shape[1]
     parts = [probabilities[a : b - (b - a) % step] for a, b in spans if b - a >= step]
     runs = [part.reshape(-1, step, n_models).mean(axis=1, dtype=float) for part in parts]
     if n_models == 1 or sum(map(len, runs)) < _FEWEST_WINDOWS:

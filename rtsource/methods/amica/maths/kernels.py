@@ -110,14 +110,18 @@ def score_columns(
             for t in range(0, len(picks), WIDTH):
                 density, factors = load(work.sources, 0, t) * 0, full(1)  # keeps a NaN
                 for i in range(n):
-                    source, top, factor = load(work.sources, i, t), full(0), full(1)
+                    source = load(work.sources, i, t)
+                    top = full(0)
+                    factor = full(1)
                     for j in range(n_terms):
                         y = (source - terms[h, i, j, LOCATION]) * terms[h, i, j, SHARPNESS]
                         term = _log_term(y, terms[h, i, j, SHAPE], terms[h, i, j, PEAK])
                         top, factor = _add_term(top, factor, term) if j else (term, factor)
-                    density, factors = density + top, factors * factor
+                    density = density + top
+                    factors = factors * factor
                     if i % _FACTORS_AT_ONCE == _FACTORS_AT_ONCE - 1 or i == n - 1:
-                        density, factors = density + log2(factors), full(1)
+                        density = density + log2(factors)
+                        factors = full(1)
                 store(work.line, 0, t, density)
             for t in range(len(picks)):
                 densities[h, start + t] = work.line[0, t]
@@ -150,10 +154,13 @@ def sum_columns(
         for i in range(n):
             first = second = full(0)
             for t in range(0, width, WIDTH):
-                source, weight = load(sources, i, t), load(line, 0, t)
-                first, second = first + weight * source, second + weight * source * source
+                source = load(sources, i, t)
+                weight = load(line, 0, t)
+                first = first + weight * source
+                second = second + weight * source * source
                 store(scores, i, t, full(0))
-                top, scale = full(-3e38), full(0)
+                top = full(-3e38)
+                scale = full(0)
                 for j in range(n_terms):
                     y = (source - terms[i, j, LOCATION]) * terms[i, j, SHARPNESS]
                     log = log2(max(abs(y), _LEAST_DISTANCE))
@@ -175,14 +182,19 @@ def sum_columns(
             source_sums[i, n + 1] += lanes.total(second)
 
             for j in range(n_terms):
-                location, sharpness = terms[i, j, LOCATION], terms[i, j, SHARPNESS]
+                location = terms[i, j, LOCATION]
+                sharpness = terms[i, j, SHARPNESS]
                 u_sum = us_sum = uss_sum = ua_sum = ual_sum = full(0)
                 for t in range(0, width, WIDTH):
-                    u, slope = load(shares, j, t), load(slopes, j, t)
+                    u = load(shares, j, t)
+                    slope = load(slopes, j, t)
                     us = u * slope
                     ua = us * (load(sources, i, t) - location)
-                    u_sum, us_sum, uss_sum = u_sum + u, us_sum + us, uss_sum + us * slope
-                    ua_sum, ual_sum = ua_sum + ua, ual_sum + ua * load(logs, j, t)
+                    u_sum = u_sum + u
+                    us_sum = us_sum + us
+                    uss_sum = uss_sum + us * slope
+                    ua_sum = ua_sum + ua
+                    ual_sum = ual_sum + ua * load(logs, j, t)
                     store(scores, i, t, load(scores, i, t) + us * (sharpness * terms[i, j, SHAPE]))
                 term_sums[i, j, SHARE] += lanes.total(u_sum)
                 term_sums[i, j, SLOPE] += lanes.total(us_sum)
@@ -220,7 +232,9 @@ def score_rows(
             for t in range(n_rows):
                 density = full(0)
                 for s in range(0, wide, WIDTH):
-                    source, top, factor = load(sources, t, s), full(0), full(1)
+                    source = load(sources, t, s)
+                    top = full(0)
+                    factor = full(1)
                     for j in range(0, len(table), 4):
                         y = (source - load(table, j + LOCATION, s)) * load(table, j + SHARPNESS, s)
                         term = _log_term(y, load(table, j + SHAPE, s), load(table, j + PEAK, s))

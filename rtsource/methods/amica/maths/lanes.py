@@ -24,8 +24,10 @@ Lanes: TypeAlias = Any
 
 _MANTISSA_BITS = 23
 _ROOT_HALF_BITS = int(np.float32(np.sqrt(0.5)).view(np.int32))
-_FLOAT, _INT = ir.FloatType(), ir.IntType(32)
-_FLOATS, _INTS = ir.VectorType(_FLOAT, WIDTH), ir.VectorType(_INT, WIDTH)
+_FLOAT = ir.FloatType()
+_INT = ir.IntType(32)
+_FLOATS = ir.VectorType(_FLOAT, WIDTH)
+_INTS = ir.VectorType(_INT, WIDTH)
 _FUSED = ["contract"]
 
 # Numba supplies an intrinsic's first argument, which a type checker cannot know.
@@ -140,7 +142,8 @@ def log2(typing_context: Any, x: Lanes) -> Any:
     """Of positive values: the exponent, plus a polynomial in a mantissa around 1."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        bits, shift = builder.bitcast(arguments[0], _INTS), _constant(_MANTISSA_BITS)
+        bits = builder.bitcast(arguments[0], _INTS)
+        shift = _constant(_MANTISSA_BITS)
         exponent = builder.ashr(builder.sub(bits, _constant(_ROOT_HALF_BITS)), shift)
         mantissa = builder.bitcast(builder.sub(bits, builder.shl(exponent, shift)), _FLOATS)
         excess = builder.fsub(mantissa, _constant(1.0))
@@ -237,7 +240,8 @@ def transpose_tile(typing_context: Any, rows: Any, columns: Any, top: Any, left:
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         def line(which: int, row: Any, step: int, column: Any) -> Any:
-            index, kind = [builder.add(row, row.type(step)), column], signature.args[which]
+            index = [builder.add(row, row.type(step)), column]
+            kind = signature.args[which]
             return _address(
                 context, builder, kind, arguments[which], index, ir.VectorType(_FLOAT, 8)
             )
@@ -268,7 +272,8 @@ def multiply(typing_context: Any, left: Any, right: Any, out: Any, sizes: Any) -
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         # A tile's sums must stay in registers, which with AVX-512 hold four times as much.
         shrink = 1 if "+avx512f" in context.codegen().magic_tuple()[2] else 2
-        height, vector = TILE_ROWS // shrink, ir.VectorType(_FLOAT, WIDTH // shrink)
+        height = TILE_ROWS // shrink
+        vector = ir.VectorType(_FLOAT, WIDTH // shrink)
         n_rows, depth, n_columns = cgutils.unpack_tuple(builder, arguments[3])
         index = n_rows.type
 

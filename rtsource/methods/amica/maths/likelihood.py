@@ -33,8 +33,10 @@ class Likelihood:
     """
 
     def __init__(self, model: AmicaModel, missing: Sequence[int] = ()) -> None:
-        whitening, mixture = model.whitening, model.mixture
-        filters, centres = model.filters(), mixture.source_centres()
+        whitening = model.whitening
+        mixture = model.mixture
+        filters = model.filters()
+        centres = mixture.source_centres()
         self._constants = mixture.model_constants() + whitening.log_determinant
         if len(missing):
             filters, centres, correction = _without(model, filters, centres, missing)
@@ -62,7 +64,8 @@ def _without(
     directions = directions[:, strengths > 1e-9 * np.abs(model.whitening.matrix).max()]
     deviations = np.sqrt(mixture.source_variances())[:, :, None]
     reach, triangle = np.linalg.qr(mixture.unmixing @ directions / deviations)
-    out_of, into = reach * deviations, (reach / deviations).mT
+    out_of = reach * deviations
+    into = (reach / deviations).mT
     means = (centres + mixture.source_means())[:, :, None]
     certainty = np.log(np.abs(np.diagonal(triangle, axis1=1, axis2=2))).sum(axis=1)
     return (

@@ -172,7 +172,8 @@ def _starved(sums: Statistics) -> np.ndarray:
 
 def _feed_or_drop(fit: Fit, sums: Statistics, starved: np.ndarray, rng: np.random.Generator) -> Fit:
     """Replace one starved model by half of the largest, or drop it if that has been tried."""
-    hungriest, largest = sums.counts.argmin(), sums.counts.argmax()
+    hungriest = sums.counts.argmin()
+    largest = sums.counts.argmax()
     models = np.arange(len(starved))
     what = (
         f"At iteration {len(fit.history)}, a model explained only "

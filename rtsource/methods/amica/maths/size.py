@@ -31,9 +31,11 @@ def choose_size(scatters: Singles, is_early: NDArray[np.bool_], n_models: int) -
     most = scatters.shape[1]
     if min(is_early.sum(), (~is_early).sum()) < _FEWEST_SEGMENTS * n_models:
         return min(most, FEWEST_COMPONENTS)
-    sizes, gains = [*(size for size in _SIZES if size < most), most], list[Floats]()
+    sizes = [*(size for size in _SIZES if size < most), most]
+    gains = list[Floats]()
     for size in sizes:
-        own, gain = scatters[:, :size, :size], np.empty(len(scatters))
+        own = scatters[:, :size, :size]
+        gain = np.empty(len(scatters))
         for train in (is_early, ~is_early):
             one, several = (_cost(own[train], own[~train], count) for count in (1, n_models))
             gain[~train] = one - several

@@ -13,7 +13,8 @@ _MOST_SPIKES = 0.05
 _MOST_SEGMENTS = 1024
 _RESTARTS = 8
 _ROUNDS = 15
-_CLIFF, _ROUNDING_V = 30, 0.15e-6
+_CLIFF = 30
+_ROUNDING_V = 0.15e-6
 
 
 def find_spikes(volts: Singles) -> NDArray[np.bool_]:
@@ -141,7 +142,8 @@ def _cluster(
         covariances += 1e-5 * np.trace(covariances, axis1=1, axis2=2)[:, None, None] / n * np.eye(n)
         fits = np.linalg.inv(covariances).reshape(n_models, -1).astype(np.float32) @ flat.T / n
         costs = n * np.log(fits) + np.linalg.slogdet(covariances)[1][:, None]
-        labels, loudness = costs.argmin(axis=0), fits[costs.argmin(axis=0), np.arange(n_segments)]
+        labels = costs.argmin(axis=0)
+        loudness = fits[costs.argmin(axis=0), np.arange(n_segments)]
     shares = members.sum(axis=1) + 1.0
     return -float(costs.min(axis=0).sum()), shares / shares.sum(), covariances
 

@@ -76,7 +76,8 @@ def log_densities(mixture: Mixture, samples: Singles) -> Iterator[Floats]:
 @contextmanager
 def measuring(samples: Singles, n_threads: int | None = None) -> Iterator[Measure]:
     """Yield a :data:`Measure` on this machine's cores. Their number changes no bit of it."""
-    pieces, n_threads = split_pieces(samples), n_threads or available_cores()
+    pieces = split_pieces(samples)
+    n_threads = n_threads or available_cores()
 
     def measure(mixture: Mixture, floor: float) -> Statistics:
         each = map if n_threads == 1 else pool.map
@@ -118,13 +119,15 @@ class _Tables:
 
     def gather(self, samples: Singles, floor: float) -> Statistics:
         n_models, n, n_terms, _ = self._terms.shape
-        samples, work = _as_singles(samples), kernels.workspace(n, n_terms)
+        samples = _as_singles(samples)
+        work = kernels.workspace(n, n_terms)
         total, weights = combine(self.log_densities(samples, work), axis=0)
         kept = ~(total < floor)  # a NaN is kept, so that the optimiser sees it
         counted = (weights > _LEAST_PROBABILITY) & kept
 
         counts = np.empty(n_models)
-        terms, sources = np.zeros((n_models, n, n_terms, 5)), np.zeros((n_models, n, n + 2))
+        terms = np.zeros((n_models, n, n_terms, 5))
+        sources = np.zeros((n_models, n, n + 2))
         for h in range(n_models):
             picks = np.flatnonzero(counted[h])
             own = weights[h, picks].astype(np.float32)

@@ -87,7 +87,8 @@ def take(mixture: Mixture, sums: Statistics, step: ParameterStep) -> Mixture:
 def _moments(sums: Statistics) -> tuple[Floats, Floats]:
     """The mean and the standard deviation of each source, (M, n)."""
     counts = sums.counts[:, None] + _TINY
-    means, squares = sums.sources[:, :, -2] / counts, sums.sources[:, :, -1] / counts
+    means = sums.sources[:, :, -2] / counts
+    squares = sums.sources[:, :, -1] / counts
     return means, np.sqrt(np.maximum(squares - means**2, 1e-6 * squares + _TINY))
 
 
@@ -102,10 +103,12 @@ def _newton(mixture: Mixture, sums: Statistics, slopes: Floats, slopes_squared: 
 
     # The Hessian of sources i and k is [[c[i], 1], [1, c[k]]], and c is 1 for a Gaussian.
     curvature = (slopes_squared * mixture.sharpness**2).sum(axis=2) / counts * deviations**2
-    own, other = curvature[:, :, None], curvature[:, None, :]
+    own = curvature[:, :, None]
+    other = curvature[:, None, :]
     least = (own + other) / 2 - np.sqrt((own - other) ** 2 / 4 + 1)
     lift = np.maximum(_LEAST_CURVATURE - least, 0)
-    own, other = own + lift, other + lift
+    own = own + lift
+    other = other + lift
     turn = (other * gradient - gradient.mT) / (own * other - 1)
     turn *= 1 - np.eye(mixture.n_components)  # a source's scale is left to its density
     longest = np.linalg.norm(turn, axis=2).max(axis=1)[:, None, None]

@@ -30,7 +30,8 @@ class ProbabilityCourse:
         cls, scores: AmicaScores, trials: Sequence[Trial], usable: NDArray[np.bool_] | None = None
     ) -> "ProbabilityCourse":
         """Thin out a recording's probabilities."""
-        n_samples, step = len(scores.probabilities), max(1, round(_KNOT_S * scores.sfreq))
+        n_samples = len(scores.probabilities)
+        step = max(1, round(_KNOT_S * scores.sfreq))
         starts = np.arange(0, n_samples, step)
         rows = np.pad(scores.probabilities, ((0, 0), (0, 1)), constant_values=1)
         rows *= 1 if usable is None else usable[:, np.newaxis]
@@ -63,7 +64,9 @@ class StateActivity:
     def stretches(self) -> tuple[list[str], Floats, Floats]:
         """Return the period, integrals and seconds of each run of trials of one period."""
         trials = [(timeline, trial) for timeline in self.timelines for trial in timeline.trials]
-        periods, integrals, seconds = [], [], []
+        periods = []
+        integrals = []
+        seconds = []
         for period, own in groupby(trials, lambda each: each[1].condition):
             parts = [line.between(np.array([trial.onset_s, trial.stop_s])) for line, trial in own]
             periods.append(period)

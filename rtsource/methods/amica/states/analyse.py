@@ -61,7 +61,8 @@ def analyse_states(
     if settings.iclabel and not classify:
         notes.append(iclabel.MISSING)
 
-    activities, states = {}, list[BrainState]()
+    activities = {}
+    states = list[BrainState]()
     cap_notes = defaultdict(list)
     for done, member in enumerate(members):
         progress(f"Measuring {member.name}", done / len(members))
@@ -78,10 +79,8 @@ def analyse_states(
             f"No model has a mean probability of {LEAST_ACTIVE} in any period, so none marks a "
             "state. Train fewer models, or choose other periods."
         )
-    found, rng = (
-        find_clusters(active, design.periods, activities),
-        np.random.default_rng(settings.seed),
-    )
+    found = find_clusters(active, design.periods, activities)
+    rng = np.random.default_rng(settings.seed)
     clusters = tuple(with_p_values(found, design.periods, activities, rng))
     notes += _doubts(clusters)
     standing = [cluster for cluster in clusters if not cluster.is_chance]
@@ -123,7 +122,8 @@ def _check(members: Sequence[Member]) -> None:
 
 def _course(model: ModelFile, recording: Recording, trials: Sequence[Trial]) -> ProbabilityCourse:
     """What training leaves out, such as padding, is left out here too."""
-    scores, manifest = score_recording(model, recording), model.manifest
+    scores = score_recording(model, recording)
+    manifest = model.manifest
     unwanted = standing_still(recording, manifest.preprocessing.channels)
     trained = manifest.details.get("settings", {})
     if trained.get("preset") == "standard" and not trained.get("keep_artifacts"):
@@ -181,7 +181,8 @@ def _differences(
     notes: list[str],
     progress: Progress,
 ) -> tuple[Difference, ...]:
-    differences, untested = [], []
+    differences = []
+    untested = []
     for done, (one, other) in enumerate(design.comparisons):
         progress(f"Comparing {one.name} with {other.name}", done / len(design.comparisons))
         first, second = (

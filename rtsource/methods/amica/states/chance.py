@@ -30,10 +30,12 @@ def with_p_values(
     """
     leads = {name: _leads(activity, periods, rng) for name, activity in activities.items()}
     null = sum(np.nan_to_num(own[1:].max(axis=2)) for own in leads.values())
-    centre, spread = np.mean(null, axis=0), np.std(null, axis=0) + 1e-12
+    centre = np.mean(null, axis=0)
+    spread = np.std(null, axis=0) + 1e-12
     highest = ((null - centre) / spread).max(axis=1, initial=-np.inf, where=spread > 1e-9)
     for cluster in clusters:
-        column, best = periods.index(cluster.period), dict[str, float]()
+        column = periods.index(cluster.period)
+        best = dict[str, float]()
         for state in cluster.states:
             if np.isfinite(lead := leads[state.participant][0, column, state.number - 1]):
                 best[state.participant] = max(lead, best.get(state.participant, 0.0))

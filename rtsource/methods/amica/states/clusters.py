@@ -27,12 +27,14 @@ def cluster_profiles(profiles: Floats) -> list[tuple[int, list[int]]]:
         Each cluster's most active column and its rows, in the order of those columns.
     """
     profiles = np.nan_to_num(profiles)
-    order, numbers = np.zeros(1, int), np.zeros(1, int)
+    order = np.zeros(1, int)
+    numbers = np.zeros(1, int)
     if len(profiles) > 1:
         # A flat profile correlates with nothing. Rounding keeps equal profiles together.
         distances = np.nan_to_num(pdist(profiles, "correlation"), nan=1.0).round(9).clip(0)
         tree = linkage(distances, "average")
-        order, numbers = leaves_list(tree), fcluster(tree, profiles.shape[1], "maxclust")
+        order = leaves_list(tree)
+        numbers = fcluster(tree, profiles.shape[1], "maxclust")
     clusters = [order[numbers[order] == number].tolist() for number in np.unique(numbers)]
     named = [(int(profiles[rows].mean(axis=0).argmax()), rows) for rows in clusters]
     return sorted(named, key=lambda cluster: (cluster[0], -len(cluster[1])))
@@ -62,9 +64,11 @@ def _describe(
     press_s, end_s = map(float, np.median(times_s, axis=0))
     step_s = min(_STEP_S, end_s / _FEWEST_STEPS_IN_A_TRIAL)
     edges_s = np.arange(-_STEPS_BEFORE, _STEPS_AFTER + 1, dtype=float) * step_s
-    typed, courses = [], []
+    typed = []
+    courses = []
     for state in states:
-        activity, model = activities[state.participant], state.number - 1
+        activity = activities[state.participant]
+        model = state.number - 1
         typed.append(replace(state, type=activity.types(period)[model]))
         courses.append(activity.courses(period, edges_s, press_s, end_s)[:, model])
     return Cluster(number, period, tuple(typed), edges_s, np.array(courses), press_s, end_s)

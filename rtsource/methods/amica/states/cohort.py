@@ -49,7 +49,8 @@ def read_members(
 
 
 def _check_table(path: Path) -> None:
-    table, seen = read_table(path, required=("subject", "eeg")), set[Path]()
+    table = read_table(path, required=("subject", "eeg"))
+    seen = set[Path]()
     if table.has("label"):
         table.classes("label")
     for row, recording in enumerate(table.paths("eeg")):

@@ -37,7 +37,8 @@ class ComponentFinder:
     """
 
     def __init__(self, member: Member) -> None:
-        self._member, self._model = member, from_model_file(member.model)
+        self._member = member
+        self._model = from_model_file(member.model)
         self._maps, self._filters = self._model.maps(), self._model.filters()
         steps = member.model.manifest.preprocessing
         self._positions = member.recordings[0].positions or stored_positions(member.model)
@@ -75,7 +76,8 @@ class ComponentFinder:
 
     def _windows(self, model: int, activity: StateActivity) -> Floats:
         """Return stretches of EEG, each as often as the model's probability in it warrants."""
-        places, weights = [], []
+        places = []
+        weights = []
         for recording, timeline in zip(self._member.recordings, activity.timelines, strict=True):
             edges_s = np.arange(_SETTLING_S, recording.duration_s, iclabel.WINDOW_S)
             places += [(recording, end_s) for end_s in edges_s[1:]]

@@ -49,7 +49,8 @@ def compare_densities(
 
     blobs = _blobs(np.vstack(models)).T.tocsr()
     reached = np.flatnonzero(np.diff(blobs.indptr))
-    difference, p = np.zeros(SHAPE, np.float32), np.ones(SHAPE)
+    difference = np.zeros(SHAPE, np.float32)
+    p = np.ones(SHAPE)
     largest = np.zeros(N_DRAWS)
     for start in range(0, len(reached), _VOXELS_AT_ONCE):
         voxels = reached[start : start + _VOXELS_AT_ONCE]

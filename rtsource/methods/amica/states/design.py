@@ -54,7 +54,8 @@ def make_design(members: Sequence[Member], settings: StatesSettings) -> CohortPe
         runs = {m.name: _labelled(m, m.tasks) for m in members}
         marked = [recording for own in runs.values() for recording, label in own if not label]
 
-    trials, warnings = {}, list[str]()
+    trials = {}
+    warnings = list[str]()
     for name, own in runs.items():
         found = [[_whole(r, label)] if label else find(r) for r, label in own]
         trials[name] = _fill_presses(name, found, warnings)

@@ -13,7 +13,8 @@ from rtsource.head.template import template_array
 _SHELLS = (0.15, 0.35, 0.55, 0.7, 0.82, 0.93)  # of the inner skull's size
 _SHELL_VERTICES = 642  # the first vertices of the skull's mesh cover it evenly
 _FURTHEST_OUT_MM = 3.0  # the lead field still extends smoothly to here
-_LONGEST_STEP_MM, _SHORTEST_STEP_MM = 12.0, 0.05
+_LONGEST_STEP_MM = 12.0
+_SHORTEST_STEP_MM = 0.05
 _NUDGE_MM = 0.01
 _MOST_STEPS = 30
 _FURTHEST_FROM_A_REGION_MM = 15.0
@@ -83,7 +84,8 @@ def name_regions(places_mm: Floats) -> tuple[str, ...]:
 
 @cache
 def _atlas() -> tuple[KDTree, list[str]]:
-    cortex, deep = template_cortex(), deep_structures()
+    cortex = template_cortex()
+    deep = deep_structures()
     sources = np.flatnonzero(cortex.region_index != NO_REGION)
     tree = KDTree(np.vstack([cortex.positions_mm[sources], *deep.values()]))
     # A query that finds nothing returns the index after the last.

@@ -62,7 +62,8 @@ def make_features(
 def _images(maps: Floats, electrodes_m: Floats) -> Floats:
     """Return a biharmonic spline of each map on a disc of radius 0.5, with a peak of 1."""
     right, front, up = electrodes_m.T
-    radii, angles = np.arctan2(np.hypot(right, front), up) / np.pi, np.arctan2(right, front)
+    radii = np.arctan2(np.hypot(right, front), up) / np.pi
+    angles = np.arctan2(right, front)
     radii *= 0.5 / np.clip(1.02 * radii.max(), 0.5, 1)
     points = radii[:, None] * np.column_stack([np.cos(angles), np.sin(angles)])
     axes = (np.linspace(min(-0.5, x.min()), max(0.5, x.max()), _PIXELS) for x in points.T)
@@ -79,7 +80,8 @@ def _images(maps: Floats, electrodes_m: Floats) -> Floats:
 
 def _spectra(windows: Floats, sfreq: int) -> Floats:
     """Return the median spectrum of single seconds at 1 to 100 Hz, with mains notches filled."""
-    seconds, taper = windows.reshape(-1, sfreq, windows.shape[2]), np.hamming(sfreq)
+    seconds = windows.reshape(-1, sfreq, windows.shape[2])
+    taper = np.hamming(sfreq)
     power = np.abs(np.fft.rfft(seconds * taper[:, None], axis=1)[:, 1 : _N_FREQUENCIES + 1]) ** 2
     density = np.median(power, axis=0) * 2 / (sfreq * taper @ taper)
     if len(density) == sfreq // 2:

@@ -18,7 +18,9 @@ def find_trials(
 
     One without a duration lasts until the first of ``ends``, the next trial or the recording's end.
     """
-    markers, duration_s, source = recording.markers, recording.duration_s, TrialFile.of(recording)
+    markers = recording.markers
+    duration_s = recording.duration_s
+    source = TrialFile.of(recording)
     starts = markers_named(markers, periods)
     press_times = [marker.onset_s for marker in markers_named(markers, presses)]
     end_times = [marker.onset_s for marker in markers_named(markers, ends)]

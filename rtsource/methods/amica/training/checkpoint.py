@@ -38,7 +38,8 @@ def write_checkpoint(
 def read_checkpoint(path: Path) -> tuple[Fit, str]:
     """Read a fit, and what stands for its samples."""
     file = read_model(path, _KIND)
-    mixture, velocity = read_mixture(file), None
+    mixture = read_mixture(file)
+    velocity = None
     if "velocity_priors" in file.arrays:
         shapes = {name: getattr(mixture, name).shape for name in _STEP_ARRAYS}
         velocity = ParameterStep(

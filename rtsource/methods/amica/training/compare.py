@@ -75,7 +75,9 @@ def compare_model_counts(
         for warning in samples.warnings:
             logger.warning(warning)
         training, held = _split(samples.whitened, samples.sfreq)
-        n, fits, scores = training.shape[1], [], []
+        n = training.shape[1]
+        fits = []
+        scores = []
         for index, choice in enumerate(each):
             for fit in fit_mixture(training, samples.sfreq, choice):
                 progress(f"{choice.models} models, iteration {len(fit.history)}", index / len(each))
@@ -83,7 +85,8 @@ def compare_model_counts(
             blocks = (np.concatenate(list(log_densities(fit.mixture, block))) for block in held)
             scores.append([combine(block)[0].mean() / n for block in blocks])
 
-    shift, best = samples.whitening.log_determinant / n, np.mean(scores, axis=1).argmax()
+    shift = samples.whitening.log_determinant / n
+    best = np.mean(scores, axis=1).argmax()
     candidates = tuple(
         ModelCount(
             models=choice.models,

@@ -89,7 +89,8 @@ def prepare_samples(
     spikes = find_spikes(volts)
     unwanted = _find_unwanted(recordings, spans, volts, preprocessing, settings)
     left_out = np.any([spikes, *unwanted.values()], axis=0)
-    volts, removed = remove_rows(volts, left_out), np.flatnonzero(left_out)
+    volts = remove_rows(volts, left_out)
+    removed = np.flatnonzero(left_out)
 
     def renumber(old: list[Span]) -> list[Span]:
         return [(int(a), int(b)) for a, b in old - np.searchsorted(removed, old)]
@@ -129,7 +130,8 @@ def prepare_samples(
 def _held_out_size(
     volts: Singles, spans: Sequence[Span], widest: Whitening, segment: int, n_models: int
 ) -> int:
-    starts, n = segment_starts(len(volts), segment), len(widest.matrix)
+    starts = segment_starts(len(volts), segment)
+    n = len(widest.matrix)
     scatters = np.empty((len(starts), n, n), np.float32)
     for scatter, start in zip(scatters, starts, strict=True):
         rows = widest.apply(volts[start : start + segment])
@@ -143,7 +145,9 @@ def _read(
 ) -> tuple[Singles, list[Span], dict[str, list[Span]]]:
     most = sum(math.ceil(r.duration_s * sfreq) + len(r.breaks) + 1 for r in recordings)
     volts = allocate(most, len(preprocessing.channels))
-    spans, periods, stop = [], defaultdict(list), 0
+    spans = []
+    periods = defaultdict(list)
+    stop = 0
     for recording in recordings:
         signal, pieces = preprocess_in_pieces(recording, preprocessing)
         start = stop
@@ -193,7 +197,8 @@ def _find_unwanted(
 
 def choose_preprocessing(recordings: Sequence[Recording], settings: AmicaTraining) -> Preprocessing:
     """Return the preset's steps for the first recording's channels, at the lowest of the rates."""
-    first, sfreq = recordings[0], min(recording.sfreq for recording in recordings)
+    first = recordings[0]
+    sfreq = min(recording.sfreq for recording in recordings)
     channels = electrode_channels(first) if settings.preset == "none" else first.signal.channels
     channels = tuple(dict.fromkeys(settings.channels or channels))
     if settings.max_channels is not None and settings.max_channels < len(channels):

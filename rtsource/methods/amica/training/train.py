@@ -112,7 +112,8 @@ def fit_mixture(
     """Yield the fit to whitened samples as it improves, from the start or from ``fit``."""
     with (spread or partial(measuring, n_threads=settings.threads))(whitened) as measure:
         if fit is None:
-            rng, segment = np.random.default_rng(settings.seed), max(1, round(_SEGMENT_S * sfreq))
+            rng = np.random.default_rng(settings.seed)
+            segment = max(1, round(_SEGMENT_S * sfreq))
             starts = [
                 first_mixture(whitened, settings.models, settings.terms, segment, rng)
                 for _ in range(settings.starts or _affordable_starts(whitened, settings))

@@ -25,7 +25,8 @@ REGIONS_MM = {
 }
 """The centres of Meir-Hasson and others (2014); the left amygdala mirrors the right."""
 DEFAULT_REGION = "right_amygdala"
-RADIUS_MM, LARGEST_RADIUS_MM = 6.0, 50.0
+RADIUS_MM = 6.0
+LARGEST_RADIUS_MM = 50.0
 MOST_VOXELS = 2**23
 
 _LEAST_COVERED = 0.8
@@ -151,7 +152,8 @@ class BoldImage:
 
     def global_signal(self) -> Floats:
         """Return the mean of the voxels that are as bright as brain in the first volume."""
-        means, is_brain = [], None
+        means = []
+        is_brain = None
         for _, chunk in self.chunks(0, self.n_volumes):
             chunk = np.nan_to_num(chunk, posinf=0, neginf=0)
             if is_brain is None:
@@ -160,7 +162,8 @@ class BoldImage:
         return np.concatenate(means)
 
     def _check_space(self, region: GaussianSphere | Path) -> None:
-        name, space = self.path.name, named_space(self.path)
+        name = self.path.name
+        space = named_space(self.path)
         if isinstance(region, Path):
             if space and (own := named_space(region)) not in (None, space):
                 raise DataError(
@@ -217,10 +220,8 @@ class BoldImage:
     def _voxels_around(self, points_mm: Floats) -> np.ndarray:
         """Return the box of this grid's voxels, inside the image or not, that holds the points."""
         places = _to_mm(np.linalg.inv(self.affine), points_mm)
-        low, high = (
-            np.floor(places.min(axis=0)).astype(int),
-            np.ceil(places.max(axis=0)).astype(int),
-        )
+        low = np.floor(places.min(axis=0)).astype(int)
+        high = np.ceil(places.max(axis=0)).astype(int)
         if np.prod(high - low + 1.0) > MOST_VOXELS:
             raise DataError(
                 f"The region spans over {MOST_VOXELS:,} voxels of {self.path.name}. Check that the "

@@ -29,7 +29,8 @@ class Baseline(NamedTuple):
         That is a paired t-test over people, or else over stretches of twice the margin. Their
         training sets overlap, which Nadeau and Bengio's (2003) correction allows for.
         """
-        truth, rows = data.target[tested], data.rows
+        truth = data.target[tested]
+        rows = data.rows
         r, nmse = scores(self.predictions, truth)
         ours, theirs = ((x - x.mean()) / max(x.std(), 1e-30) for x in (own, self.predictions))
         places = np.column_stack([rows.run, rows.time_s // (2 * MARGIN_S)])
@@ -50,7 +51,8 @@ def fixed_response_baselines(data: Dataset, nests: Sequence[OuterFold]) -> dict[
     def family(columns: Sequence[int], electrode: int) -> list[ModelFamily]:
         return [ModelFamily(data.convolved(electrode, columns, canonical_response()), PENALTIES)]
 
-    n_bands, baselines = len(data.bands), {}
+    n_bands = len(data.bands)
+    baselines = {}
     features = {"theta_alpha": [n_bands], "alpha": [n_bands + 1], "fixed_response": range(n_bands)}
     for name, columns in features.items():
         chosen = select(partial(family, columns), data.n_electrodes, data.target[:, None], nests)

@@ -71,7 +71,8 @@ class Dataset:
         self._late = np.array([delay_frames(band) for band in (*bands, *RHYTHMS)])
         self._starts = np.cumsum([0, *(len(run.features) for run in runs)])
         self._series, mean, scale = _standardise(runs, self._starts)
-        self.mean, self.scale = mean[:, : len(bands)], scale[:, : len(bands)]
+        self.mean = mean[:, : len(bands)]
+        self.scale = scale[:, : len(bands)]
 
         frames, scored, targets = zip(*(_rows(run, bands, upsample) for run in runs), strict=True)
         run = np.repeat(np.arange(len(runs)), [len(part) for part in frames])

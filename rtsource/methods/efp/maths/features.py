@@ -89,7 +89,8 @@ class Features:
         for row in energy:
             row[:] = self._mend((1e12 * row.reshape(self._shape)) ** self._exponent).ravel()
             self._closed[1:], self._closed[0] = self._closed[:-1], self._spoilt
-            self._lasting[1:], self._lasting[0] = self._lasting[:-1], False
+            self._lasting[1:] = self._lasting[:-1]
+            self._lasting[0] = False
         return energy
 
     def _mend(self, values: Floats) -> Floats:
@@ -101,7 +102,8 @@ class Features:
         if not (rows := suspect.any(axis=1)).any():
             return values
         median, spread = self._usual.median_and_spread(rows)
-        suspect, distance = suspect[rows], np.abs(values[rows] - median)
+        suspect = suspect[rows]
+        distance = np.abs(values[rows] - median)
         unusual = ~(distance <= _UNUSUAL * spread)  # so is everything, while nothing is usual yet
         gross = suspect & (distance > _GROSS * spread)
         struck = unusual[:, self._highest] | gross[:, ~self._is_slow].any(axis=1)

@@ -49,7 +49,8 @@ def make_priors(bands: Sequence[Band], known: NDArray[np.bool_]) -> list[Prior]:
     rhythms = (rhythm[:, np.newaxis] == [1, 2, 3]).astype(float)
     theta, alpha, _ = (rhythms / rhythms.sum(axis=0).clip(1)).T
     canonical = canonical_response()[: known.shape[1], np.newaxis]
-    smooth, neighbours = _root(known.shape[1], _SMOOTH_S * FRAME_HZ), _root(len(bands), 1.0)
+    smooth = _root(known.shape[1], _SMOOTH_S * FRAME_HZ)
+    neighbours = _root(len(bands), 1.0)
     theta_alpha = product(theta - alpha, canonical)
     parts = [
         product(rhythms, smooth),

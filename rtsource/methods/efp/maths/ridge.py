@@ -36,7 +36,8 @@ def ridge_path(design: Matrix, targets: Matrix, penalties: Sequence[float]) -> M
     A penalty is in units of the rows' mean squared length. That makes it the ratio of noise to
     signal variance which the fit expects, whatever the design's size and scale.
     """
-    gram, moments = design.T @ design, design.T @ targets
+    gram = design.T @ design
+    moments = design.T @ targets
     unit = max(gram.trace() / len(design), 1e-12)
     energies, axes = np.linalg.eigh(gram)
     shrunk = np.maximum(energies, 0)[:, None] + unit * np.array(penalties, np.float32)
@@ -59,7 +60,9 @@ def tune(
         return paths[key]
 
     n_targets = targets.shape[1]
-    chosen, errors, predictions = [], [], []
+    chosen = []
+    errors = []
+    predictions = []
     for nest in nests:
         error = np.zeros((len(penalties), n_targets), np.float32)
         for split in nest.inner:

@@ -57,7 +57,8 @@ def tested_rows(nests: Sequence[OuterFold]) -> Indices:
 
 def scores(predictions: np.ndarray, truth: np.ndarray) -> tuple[Floats, Floats]:
     """Return each column's Pearson correlation, and squared error over the truth's variance."""
-    predictions, truth = predictions.astype(float), truth.astype(float)
+    predictions = predictions.astype(float)
+    truth = truth.astype(float)
     covariance = ((predictions - predictions.mean(axis=0)) * truth).mean(axis=0)
     r = covariance / np.maximum(predictions.std(axis=0) * truth.std(axis=0), 1e-30)
     return r, ((predictions - truth) ** 2).mean(axis=0) / truth.var(axis=0)
@@ -78,7 +79,8 @@ def select(
     2. Average these by their evidence: with little data, the single best is often a fluke.
     3. Add more of any of them that cuts the error by more than chance would.
     """
-    kept, truth = _Kept(nests, n_kept, targets.shape[1]), targets[tested_rows(nests)]
+    kept = _Kept(nests, n_kept, targets.shape[1])
+    truth = targets[tested_rows(nests)]
 
     def screen(electrode: int) -> list[Tuned]:
         return [
@@ -93,7 +95,8 @@ def select(
             kept.admit(electrode, family, tuned)
     kept.rank()
 
-    mixes, mixed = [], []
+    mixes = []
+    mixed = []
     for nest, errors, predictions in zip(nests, kept.error, kept.predictions, strict=True):
         rows = nest.inner_rows
         shares = (errors[0].astype(float) / errors) ** (_EVIDENCE_OF_A_ROW * len(rows))
@@ -133,7 +136,8 @@ class _Kept:
         for nest, error in enumerate(self.error):
             (better,) = (tuned.error[nest] < error.max(axis=0)).nonzero()
             place = nest, error.argmax(axis=0)[better], better
-            self.electrode[place], self.family[place] = electrode, family
+            self.electrode[place] = electrode
+            self.family[place] = family
             self.error[place] = tuned.error[nest, better]
             self.penalty[place] = tuned.penalty[nest, better]
             self.predictions[nest][place[1], :, better] = tuned.predictions[nest][:, better].T
@@ -169,7 +173,8 @@ def _mix(predictions: Matrix, targets: Matrix) -> Floats:
         return mix, total - (mix * moments).sum(axis=1)
 
     used = np.tile(np.arange(n_kept) == 0, (n_targets, 1))
-    best, error = used.astype(float), fit(used)[1]
+    best = used.astype(float)
+    error = fit(used)[1]
     for further in range(1, n_kept):
         trial = used | (np.arange(n_kept) == further)
         mix, trial_error = fit(trial)

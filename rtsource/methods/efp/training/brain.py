@@ -40,7 +40,8 @@ class ScoredVolumes:
 
 def specificity(stretches: Sequence[ScoredVolumes], tr_s: float) -> dict[str, float | None]:
     """Return r with the whole brain's signal taken out, and its p-value, if that is known."""
-    rng, parts = np.random.default_rng(0), []
+    rng = np.random.default_rng(0)
+    parts = []
     for each in stretches:
         if (whole := each.scan.global_signal) is None:
             return {"specific_r": None, "specific_p": None}
@@ -89,7 +90,8 @@ def _correlate(
     image: BoldImage, stretch: ScoredVolumes, tr_s: float, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """Correlate every voxel with the prediction and its rotations, a few volumes at a time."""
-    volumes, n_probes = stretch.volumes, 1 + _SHIFTS
+    volumes = stretch.volumes
+    n_probes = 1 + _SHIFTS
     basis = nuisance_basis(volumes, tr_s, stretch.scan.confounds_at(volumes))
     probes = remove_nuisance(stretch.rotations(_SHIFTS, tr_s, rng), basis)
     probes /= np.maximum(np.linalg.norm(probes, axis=0), 1e-30)

@@ -34,7 +34,8 @@ class LivePath:
         electrodes: Sequence[str],
         screening: Screening,
     ) -> None:
-        self._recording, self._screening = recording, screening
+        self._recording = recording
+        self._screening = screening
         self._supports = [each.behind(preprocessing) for each in electrode_supports(electrodes)]
         self._stages = preprocessing_stages(
             recording.signal, at_rate(preprocessing, recording.sfreq)

@@ -39,7 +39,8 @@ def predict_efp(
     branch = plan_efp(cap_of(recording), model)
     make = partial(Predictor, model=from_model_file(model))
     edges_s = np.array([0, *recording.breaks, recording.n_samples]) / recording.sfreq
-    times, values = [], []
+    times = []
+    values = []
     for start_s, stop_s in pairwise(edges_s):
         stretch = recording.crop(start_s, stop_s)
         path = LivePath(stretch, branch.preprocessing, branch.needs, screening or Screening())
@@ -53,12 +54,14 @@ def score_efp(
 ) -> dict[str, Any]:
     """Return a model's scores on scans that it has not seen. Nothing is fitted."""
     people = list(dict.fromkeys(scan.subject for scan in scans))
-    scans, stretches = sorted(scans, key=lambda scan: people.index(scan.subject)), []
+    scans = sorted(scans, key=lambda scan: people.index(scan.subject))
+    stretches = []
     for number, scan in enumerate(scans):
         progress("Predicting", number / len(scans))
         refuse_seen(scan, model)
         stretches.append(_predict_volumes(scan, model, settings))
-    tr_s, counts = settings.tr_s, [len(each.volumes) for each in stretches]
+    tr_s = settings.tr_s
+    counts = [len(each.volumes) for each in stretches]
     rows = Rows(
         person=np.repeat([people.index(scan.subject) for scan in scans], counts),
         run=np.repeat(np.arange(len(scans)), counts),

@@ -67,7 +67,8 @@ def read_scans(
     tr_s = _common_tr(tr_s, runs, images)
     if images and region is None:
         logger.info("The region is %s; `region=` chooses another.", DEFAULT_REGION)
-    scans, names = [], []
+    scans = []
+    names = []
     for number, run in enumerate(runs):
         progress("Reading runs", number / len(runs))
         if run.bold in images:

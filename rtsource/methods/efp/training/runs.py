@@ -73,7 +73,8 @@ class TimedScan:
 def time_scan(scan: Scan, settings: EfpTraining, note: Note) -> TimedScan:
     """Check a scan, place its volumes in its EEG, and clean its target. This reads little EEG."""
     check_target(scan)
-    eeg, tr_s = scan.eeg, settings.tr_s
+    eeg = scan.eeg
+    tr_s = settings.tr_s
     triggers = trigger_times(eeg, settings.trigger, tr_s, note)
     times, n_dropped = volume_times(
         scan, triggers, tr_s, settings.drop, settings.extra_triggers, note
@@ -81,7 +82,8 @@ def time_scan(scan: Scan, settings: EfpTraining, note: Note) -> TimedScan:
     times = times + scan.slice_time_s
     if scan.unsteady > n_dropped:
         note(f"{scan.bold_name}: its confounds mark {scan.unsteady} first volumes as unsteady.")
-    start_s, stop_s = settings.start_s or 0.0, min(settings.stop_s or np.inf, eeg.duration_s)
+    start_s = settings.start_s or 0.0
+    stop_s = min(settings.stop_s or np.inf, eeg.duration_s)
     numbers = np.arange(len(times))
     volumes = numbers[
         (numbers >= max(n_dropped, scan.unsteady)) & (times >= start_s) & (times <= stop_s)
@@ -117,7 +119,8 @@ def survey(
 ) -> tuple[tuple[Band, ...], Floats]:
     """Return the bands that the mean log spectrum gives, and the channels' covariance."""
     highest_hz = highest_frequency(min(timed.scan.eeg.sfreq for timed in scans))
-    spectra, covariances = [], []
+    spectra = []
+    covariances = []
     for timed in scans[:: -(-len(scans) // _MOST_SPECTRA)]:
         eeg = timed.eeg(lambda _: None).crop(max(timed.times_s[0], 0)).crop(0, _SPECTRUM_S)
         signal, samples = preprocess(eeg, at_rate(preprocessing, eeg.sfreq))
@@ -144,7 +147,10 @@ def extract_runs(
     """Return each scan's live features, and the electrodes that were bad for most of the time."""
     people = list(dict.fromkeys(timed.scan.subject for timed in scans))
     make = partial(Features, electrodes=electrodes, bands=(*bands, *RHYTHMS), exponent=exponent)
-    runs, bad_s, total_s, closed_s = [], Counter[str](), 0.0, 0.0
+    runs = []
+    bad_s = Counter[str]()
+    total_s = 0.0
+    closed_s = 0.0
     for number, timed in enumerate(scans):
         progress("Computing features", number / len(scans))
         eeg = timed.eeg(note)
@@ -162,7 +168,8 @@ def extract_runs(
         if path.closed_s > eeg.duration_s / 2:
             note(f"{eeg.name} has artifacts for {path.closed_s:.0f} of its {eeg.duration_s:.0f} s.")
         bad_s.update(path.bad_s)
-        total_s, closed_s = total_s + eeg.duration_s, closed_s + path.closed_s
+        total_s = total_s + eeg.duration_s
+        closed_s = closed_s + path.closed_s
     note(f"The artifact gate was closed for {closed_s / total_s:.0%} of {total_s:.0f} s of EEG.")
     return runs, [name for name in electrodes if bad_s[name] > total_s / 2]
 
@@ -171,7 +178,8 @@ def _uncensored(scan: Scan, volumes: Indices, settings: EfpTraining, note: Note)
     """Motion spoils the next volume too, whose spins were excited in another place."""
     censored = find_spikes(scan.bold[volumes], settings.tr_s)
     if scan.displacement_mm is not None:
-        limit_mm, usual_mm = settings.max_fd_mm, np.median(scan.displacement_mm)
+        limit_mm = settings.max_fd_mm
+        usual_mm = np.median(scan.displacement_mm)
         if usual_mm > limit_mm:
             limit_mm = 3 * usual_mm
             note(

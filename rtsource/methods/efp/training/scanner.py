@@ -45,7 +45,8 @@ def without_scanner_artifacts(
             f"{recording.name} has {len(triggers_s)} volume triggers, and removing the scanner's "
             f"artifacts takes {2 * LEAST_VOLUMES}. Name the trigger with `trigger=`."
         )
-    settings, channels = ScannerSettings(), recording.channel_map
+    settings = ScannerSettings()
+    channels = recording.channel_map
     hearts = [
         name for name, kind in zip(channels.names, channels.kinds, strict=True) if kind == "ecg"
     ]

@@ -70,7 +70,8 @@ class Scan:
 
 def check_target(scan: Scan) -> None:
     """Refuse a BOLD signal that has gaps or does not vary."""
-    bold, name = scan.bold, scan.bold_name
+    bold = scan.bold
+    name = scan.bold_name
     if bold.ndim != 1 or len(bold) < 2:
         raise DataError(f"{name} has shape {bold.shape}. Give one value for each volume.")
     if len(gaps := np.flatnonzero(~np.isfinite(bold))):
@@ -84,7 +85,8 @@ def check_target(scan: Scan) -> None:
         )
     edges = np.flatnonzero(np.diff(bold, prepend=np.nan, append=np.nan) != 0)
     longest = np.diff(edges).argmax()
-    first, length = edges[longest], np.diff(edges)[longest]
+    first = edges[longest]
+    length = np.diff(edges)[longest]
     # A signal of few distinct values, such as a block design, stands still by nature.
     if length >= _LONGEST_CONSTANT and len(edges) > len(bold) / 4:
         raise DataError(
@@ -112,7 +114,8 @@ def trigger_times(
             f"{recording.name} has {len(times)} markers {label!r}. Its markers are: {labels}. "
             "Name the volume trigger with `trigger=`."
         )
-    step_s, slack_s = np.median(np.diff(times)), max(_TR_TOLERANCE * tr_s, 1.5 / recording.sfreq)
+    step_s = np.median(np.diff(times))
+    slack_s = max(_TR_TOLERANCE * tr_s, 1.5 / recording.sfreq)
     are_slices = step_s < tr_s / _FEWEST_SLICES + slack_s
     if abs(step_s - tr_s) > slack_s and not are_slices:
         raise DataError(
@@ -141,7 +144,8 @@ def trigger_times(
 
 def _on_the_grid(times: Floats, tr_s: float, reach_s: float) -> tuple[Floats, list[int]]:
     """Step from the first trigger to the nearest a TR later. Return which volumes had none."""
-    volumes, missed = [times[0]], []
+    volumes = [times[0]]
+    missed = []
     while (due := volumes[-1] + tr_s) < times[-1] + reach_s:
         near = times[max(np.searchsorted(times, due) - 1, 0) :][:2]
         nearest = near[np.abs(near - due).argmin()]
@@ -159,7 +163,8 @@ def volume_times(
     note: Callable[[str], None],
 ) -> tuple[Floats, int]:
     """Return each volume's time in the EEG, and how many first volumes are still to be dropped."""
-    n_volumes, eeg = len(scan.bold), scan.eeg
+    n_volumes = len(scan.bold)
+    eeg = scan.eeg
     if scan.onset_s is None and len(triggers):
         surplus = len(triggers) - n_volumes
         if surplus == 0:

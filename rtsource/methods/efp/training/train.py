@@ -34,7 +34,8 @@ from rtsource.methods.efp.training.settings import EfpTraining
 logger = logging.getLogger(__name__)
 
 LEAST_SECONDS = 160.0
-LEAST_VOLUMES, MOST_VOLUMES = 50, 100_000
+LEAST_VOLUMES = 50
+MOST_VOLUMES = 100_000
 LOWEST_SFREQ = 40.0
 AVERAGE_FROM_CHANNELS = 16
 
@@ -81,7 +82,8 @@ def train_efp(
     # The matrices are small, so the linear algebra's threads would only get in each other's way.
     with threadpool_limits(1):
         prepared = prepare(scans, settings, adapt, note, progress)
-        data, electrodes = prepared.data, prepared.electrodes
+        data = prepared.data
+        electrodes = prepared.electrodes
         start = from_model_file(adapt) if adapt else None
         fit = fit_print(data, electrodes, settings.validation, start=start, progress=progress)
     parts = np.split(fit.prediction, np.cumsum([len(own) for own in prepared.volumes])[:-1])
@@ -124,10 +126,14 @@ def prepare(
     if adapt is None:
         preprocessing = _preprocessing(scans, settings, note)
         electrodes = _among(settings.electrodes, preprocessing.channels)
-        (bands, covariance), exponent = survey(timed, preprocessing), FOURTH_ROOT
+        bands, covariance = survey(timed, preprocessing)
+        exponent = FOURTH_ROOT
     else:
-        start, preprocessing = _starting_print(adapt, scans), adapt.manifest.preprocessing
-        electrodes, bands, exponent = start.electrodes, start.bands, start.exponent
+        start = _starting_print(adapt, scans)
+        preprocessing = adapt.manifest.preprocessing
+        electrodes = start.electrodes
+        bands = start.bands
+        exponent = start.exponent
         covariance = adapt.arrays.get("covariance")
     runs, bad = extract_runs(
         timed, preprocessing, electrodes, bands, exponent, settings.screening, note, progress
@@ -141,7 +147,8 @@ def prepare(
         electrodes = tuple(electrodes[n] for n in good)
 
     volumes = [t.volumes[run.usable_volumes(bands)] for t, run in zip(timed, runs, strict=True)]
-    n_all, n_kept = sum(len(s.bold) for s in scans), sum(len(t.volumes) for t in timed)
+    n_all = sum(len(s.bold) for s in scans)
+    n_kept = sum(len(t.volumes) for t in timed)
     n_used = sum(map(len, volumes))
     note(
         f"{n_used} of {n_all} volumes are used: {n_all - n_kept} are dropped, censored or "
@@ -233,7 +240,8 @@ def _among(wanted: Sequence[str] | None, channels: tuple[str, ...]) -> tuple[str
 
 def _result_arrays(fit: ValidatedPrint, prepared: Prepared) -> dict[str, np.ndarray]:
     """Return what the report draws."""
-    data, rows = prepared.data, prepared.data.rows
+    data = prepared.data
+    rows = prepared.data.rows
     positions = prepared.scans[0].eeg.positions or standard_positions()
     arrays: dict[str, np.ndarray] = {
         "null_r": fit.null_r,
@@ -257,10 +265,12 @@ def _result_arrays(fit: ValidatedPrint, prepared: Prepared) -> dict[str, np.ndar
 
 
 def _scores_by_person(fit: ValidatedPrint, prepared: Prepared) -> dict[str, Any]:
-    rows, names = prepared.data.rows, dict.fromkeys(scan.subject for scan in prepared.scans)
+    rows = prepared.data.rows
+    names = dict.fromkeys(scan.subject for scan in prepared.scans)
     if len(names) == 1:
         return {}
-    person, truth = rows.person[rows.scored], prepared.data.target[rows.scored]
+    person = rows.person[rows.scored]
+    truth = prepared.data.target[rows.scored]
     r = [scores(fit.prediction[person == n], truth[person == n])[0] for n in range(len(names))]
     return {"r_by_subject": dict(zip(names, map(float, r), strict=True))}
 

@@ -40,7 +40,9 @@ class CrossValidation:
     def __init__(
         self, windows: Windows, target: Target, settings: EmotionTraining, rng: np.random.Generator
     ) -> None:
-        self._windows, self._target, self._settings = windows, target, settings
+        self._windows = windows
+        self._target = target
+        self._settings = settings
         design = windows.designs[target]
         folds = design.folds(settings.folds)
         self._labels = design.permuted(folds, settings.permutations, rng)
@@ -60,23 +62,25 @@ class CrossValidation:
             merits[[not each.is_trusted for each in methods.values()]] = -np.inf
             *by_fold, overall = merits.argmax(axis=0)
             every = np.array([one.decisions for one in tried.values()])
-            decisions, shuffles = every[0].copy(), np.arange(len(self._labels))
+            decisions = every[0].copy()
+            shuffles = np.arange(len(self._labels))
             for test, best in zip(self._tests, by_fold, strict=True):
                 decisions[..., test] = every[best, shuffles][..., test]
-            scores, chosen = (
-                {AUTO: self._score(decisions, self._labelled)} | scores,
-                list(tried)[overall[0]],
-            )
+            scores = {AUTO: self._score(decisions, self._labelled)} | scores
+            chosen = list(tried)[overall[0]]
         return Comparison(scores, chosen, tried[chosen].readout, len(self._tests))
 
     def _try(self, representation: Representation) -> _Tried:
-        target, cost = self._target, self._settings.cost
+        target = self._target
+        cost = self._settings.cost
         labelled = self._labelled & representation.usable
         if not all((labelled & ~test).any() for test in self._tests):
             labelled = self._labelled
-        decisions, merits = np.zeros(self._signs.shape), []
+        decisions = np.zeros(self._signs.shape)
+        merits = []
         for view in representation.views([*(labelled & ~test for test in self._tests), labelled]):
-            training, test = view.training, labelled & ~view.training
+            training = view.training
+            test = labelled & ~view.training
             signs = self._signs[..., training]
             inner_folds = (fold[training] for fold in self._tests)
             merits.append(Ridge(view.kernel[training], signs).merit(inner_folds))

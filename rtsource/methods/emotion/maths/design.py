@@ -54,10 +54,12 @@ class Design:
         classes = _class_of(self.labels, self.blocks)
         kinds = [np.flatnonzero(classes == each) for each in np.unique(classes)]
         kinds = [blocks for blocks in kinds if classes[blocks[0]] != UNLABELLED]
-        n_blocks, are_runs = sum(map(len, kinds)), len(kinds) == 1
+        n_blocks = sum(map(len, kinds))
+        are_runs = len(kinds) == 1
         if n_blocks <= (count or are_runs * MOST_RUNS_LEFT_OUT_SINGLY):
             return self.blocks
-        count, folds = max(2, min(count or N_FOLDS, max(map(len, kinds)))), 0 * classes
+        count = max(2, min(count or N_FOLDS, max(map(len, kinds))))
+        folds = 0 * classes
         for blocks in kinds:
             folds[blocks] = (np.arange(len(blocks)) + 0.5) * count // len(blocks)
         return folds[self.blocks]
@@ -67,7 +69,8 @@ class Design:
 
         Blocks of one class trade labels whole, and a mixed block's units trade within it.
         """
-        labelled, classes = self.labels != UNLABELLED, _class_of(self.labels, self.blocks)
+        labelled = self.labels != UNLABELLED
+        classes = _class_of(self.labels, self.blocks)
         rows = np.tile(self.labels, (1 + count * self.is_testable, 1))
         is_pure = classes[self.blocks] != _MIXED
         by_fold = (classes >= 0).sum() >= _FEWEST_IN_A_FOLD * len(set(folds[labelled]))

@@ -92,7 +92,8 @@ def _morlet(series: np.ndarray, sfreq: float) -> Iterator[np.ndarray]:
     margin = round(3 * sfreq * MORLET_CYCLES / (2 * np.pi * min(MORLET_HZ)))
     length = fft.next_fast_len(n_samples + 2 * margin)
     padded = np.pad(series, ((0, 0), (margin, length - n_samples - margin)), "reflect")
-    spectra, hz = fft.rfft(padded), fft.rfftfreq(length, 1 / sfreq)
+    spectra = fft.rfft(padded)
+    hz = fft.rfftfreq(length, 1 / sfreq)
     for centre_hz in MORLET_HZ:
         width_hz = centre_hz / MORLET_CYCLES
         gain = 2 * np.exp(-0.5 * np.minimum(((hz - centre_hz) / width_hz) ** 2, 60))

@@ -79,8 +79,10 @@ class RegionFinder:
     def __init__(
         self, head: Head, method: SourceMethod, sfreq: float, radius_mm: float = RADIUS_MM
     ) -> None:
-        self._cortex, self._radius_mm = head.cortex, radius_mm
-        self._method, self._is_linear = make_method(method, head, sfreq), method != "dsc"
+        self._cortex = head.cortex
+        self._radius_mm = radius_mm
+        self._method = make_method(method, head, sfreq)
+        self._is_linear = method != "dsc"
         self._n_channels = len(head.channels)
 
     def moments(self, windows: Iterable[Samples]) -> Moments:
@@ -98,7 +100,8 @@ class RegionFinder:
             # A few rows with the same covariance stand in for all the samples.
             variances, vectors = np.linalg.eigh(moments.eeg)
             products = self._products((vectors * np.sqrt(variances.clip(0))).T)
-        cross, energy = products[:, :-1], products[:, -1] * (self._cortex.region_index != NO_REGION)
+        cross = products[:, :-1]
+        energy = products[:, -1] * (self._cortex.region_index != NO_REGION)
         kernel = cross @ np.linalg.pinv(moments.eeg, _RANK_TOLERANCE, hermitian=True)
         labels, peaks = grow_regions(self._cortex, energy, self._radius_mm)
         filters = np.empty((self._n_channels, len(peaks)))
@@ -123,7 +126,8 @@ def grow_regions(
 
     The strongest source left, with all those left within the radius, makes a region.
     """
-    labels, peaks = np.full(len(energy), NO_REGION), list[int]()
+    labels = np.full(len(energy), NO_REGION)
+    peaks = list[int]()
     left = np.flatnonzero(energy >= LEAST_ENERGY * energy.max())
     while len(left) and len(peaks) < MOST_REGIONS:
         peak = left[energy[left].argmax()]

@@ -17,7 +17,8 @@ _CONSTANT = 1e-6
 def relevance(standardised: Floats, explained: float = EXPLAINED) -> Floats:
     """Return ``Σ_j λ_j |v_ij|`` for each column, over the components that hold ``explained``."""
     squares, scores = np.linalg.eigh(standardised @ standardised.T)
-    squares, scores = squares[::-1].clip(0), scores[:, ::-1]
+    squares = squares[::-1].clip(0)
+    scores = scores[:, ::-1]
     count = np.searchsorted(np.cumsum(squares), explained * squares.sum()) + 1
     # Xᵀu = s v, and λ = s² / n.
     return np.abs(standardised.T @ scores[:, :count]) @ np.sqrt(squares[:count]) / len(scores)
@@ -41,7 +42,8 @@ class KeptFeatures:
     @classmethod
     def fit(cls, features: Floats, keep: float) -> "KeptFeatures":
         """Rank the columns of ``(n_windows, n_features)``. Labels play no part."""
-        mean, scale = features.mean(axis=0), features.std(axis=0)
+        mean = features.mean(axis=0)
+        scale = features.std(axis=0)
         scale = np.where(scale > _CONSTANT, scale, 1.0)
         ranking = relevance((features - mean) / scale)
         kept = most_relevant(ranking, keep)

@@ -79,7 +79,8 @@ class View:
 
     def classifier(self, signs: NDArray[np.int8], cost: float) -> SvmClassifier | TangentClassifier:
         """Return what decides new windows."""
-        (weights, intercepts), vectors = self.fit(signs, cost), self.vectors[self.training]
+        weights, intercepts = self.fit(signs, cost)
+        vectors = self.vectors[self.training]
         if isinstance(self.transform, TangentSpace):
             return TangentClassifier(self.transform, weights @ vectors, intercepts)
         used = weights.any(axis=0)
@@ -90,7 +91,8 @@ class SourceSeries:
     """The regions of one inverse method, for any set of trials."""
 
     def __init__(self, finder: RegionFinder, volts: NDArray[np.float32]) -> None:
-        self._finder, self._volts = finder, volts
+        self._finder = finder
+        self._volts = volts
         self._filters: dict[bytes, Floats] = {}
 
     @cached_property

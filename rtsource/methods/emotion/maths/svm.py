@@ -27,10 +27,12 @@ def fit_svms(kernel: Floats, signs: NDArray[np.int8], cost: float) -> tuple[Floa
     Both classes weigh the same, however many windows each has. Returns the weights, shaped like
     ``signs``, and the intercepts: the decision is ``weights @ kernel + intercepts``.
     """
-    high, low = signs > 0, signs < 0
+    high = signs > 0
+    low = signs < 0
     half = cost * (high | low).sum(axis=1, keepdims=True) / 2
     upper, lower = (side * half / side.sum(axis=1, keepdims=True).clip(1) for side in (high, low))
-    weights, intercepts = np.zeros(signs.shape), np.zeros(len(signs))
+    weights = np.zeros(signs.shape)
+    intercepts = np.zeros(len(signs))
     errors = np.array(signs, float, order="C")
     bounds = np.ascontiguousarray(-lower), np.ascontiguousarray(upper)
     _optimise(np.ascontiguousarray(kernel), errors, *bounds, weights, intercepts)
@@ -44,19 +46,28 @@ def _optimise(
     """Sequential minimal optimisation, with the second-order choice of pairs."""
     n = len(kernel)
     for machine in range(len(errors)):
-        error, weight, low, high = errors[machine], weights[machine], lower[machine], upper[machine]
+        error = errors[machine]
+        weight = weights[machine]
+        low = lower[machine]
+        high = upper[machine]
         top = bottom = 0.0
         for _ in range(_MOST_STEPS * n):
-            top, i = -np.inf, -1
+            top = -np.inf
+            i = -1
             for t in range(n):
                 if weight[t] < high[t] - _AT_BOUND and error[t] > top:
-                    top, i = error[t], t
-            bottom, best, j = np.inf, 0.0, -1
+                    top = error[t]
+                    i = t
+            bottom = np.inf
+            best = 0.0
+            j = -1
             for t in range(n):
                 if weight[t] > low[t] + _AT_BOUND:
-                    bottom, gap = min(bottom, error[t]), top - error[t]
+                    bottom = min(bottom, error[t])
+                    gap = top - error[t]
                     if gap > 0 and gap * gap > best * max(1 - kernel[i, t], 1e-12):
-                        best, j = gap * gap / max(1 - kernel[i, t], 1e-12), t
+                        best = gap * gap / max(1 - kernel[i, t], 1e-12)
+                        j = t
             if top - bottom < _TOLERANCE:
                 break
             step = (top - error[j]) / max(2 - 2 * kernel[i, j], 1e-12)

@@ -23,7 +23,8 @@ def middle_band(bands_hz: Bands) -> tuple[float, float]:
 
 def band_covariance(series: Samples, bands_hz: Bands) -> Floats:
     """Return a window's covariance in the middle band, in µV²."""
-    n_samples, (low, high) = len(series), middle_band(bands_hz)
+    n_samples = len(series)
+    low, high = middle_band(bands_hz)
     ramp = np.minimum(np.arange(n_samples), np.arange(n_samples)[::-1]) / (_TAPERED * n_samples)
     taper = np.sin(np.pi / 2 * ramp.clip(0, 1))[:, np.newaxis] ** 2
     spectra = np.fft.rfft((series - series.mean(axis=0)) * taper * 1e6, axis=0, norm="forward")

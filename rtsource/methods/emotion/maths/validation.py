@@ -40,8 +40,10 @@ class Scores:
         """Score the first row of ``(1 + n_permutations, n_trials)`` against the others."""
         labelled = labels[0] != UNLABELLED
         classes = np.unique(labels[0, labelled])[:, np.newaxis, np.newaxis]
-        truly, said = labels[:, labelled] == classes, predicted[:, labelled] == classes
-        hits, counts = (truly & said).sum(axis=2), truly.sum(axis=2)
+        truly = labels[:, labelled] == classes
+        said = predicted[:, labelled] == classes
+        hits = (truly & said).sum(axis=2)
+        counts = truly.sum(axis=2)
         balanced = (hits / counts.clip(1)).mean(axis=0)
         majority = counts[:, 0].max() / labelled.sum()
         return cls(

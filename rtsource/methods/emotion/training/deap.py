@@ -130,7 +130,8 @@ class _Dtype:
     def __init__(self, code: str, *flags: Any) -> None:
         if not _NUMBER_CODE.fullmatch(code):
             raise _NotArraysError(f"an array of type {code[:20]!r}")
-        self.code, self.byte_order = code, "="
+        self.code = code
+        self.byte_order = "="
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
         self.byte_order = state[1]

@@ -20,7 +20,8 @@ class Maps:
     """Gathers people's regions, and their source power by class."""
 
     def __init__(self, method: str) -> None:
-        self._method, self._untestable = method, set[str]()
+        self._method = method
+        self._untestable = set[str]()
         self._regions: dict[str, list[Regions]] = defaultdict(list)
         self._sides: dict[tuple[str, str, str], list[tuple[Floats, Floats]]] = defaultdict(list)
 

@@ -98,8 +98,11 @@ class _Training:
     def __init__(
         self, trials: TrialSet, settings: EmotionTraining, n_people: int, progress: Progress
     ) -> None:
-        self._trials, self._settings, self._progress = trials, settings, progress
-        self._notes, self._n_people = Notes(trials.notes), n_people
+        self._trials = trials
+        self._settings = settings
+        self._progress = progress
+        self._notes = Notes(trials.notes)
+        self._n_people = n_people
         self._rng = np.random.default_rng(settings.seed)
         first = trials.trials[0].source.open()
         channels, self._methods = _choose_methods(trials, first.positions, settings, self._notes)
@@ -117,13 +120,16 @@ class _Training:
         self._cutter = Cutter(preprocessing, n_samples, settings.bands_hz, screening, self._notes)
         self._scores: dict[str, dict[str, Mapping[str, Scores]]] = {}
         self._folds: dict[str, int] = {}
-        self._maps, self._pool = Maps(INVERSE_OF.get(self._method, "msp")), list[Cut]()
-        self._positions, self._simulated = first.positions, settings.simulated
+        self._maps = Maps(INVERSE_OF.get(self._method, "msp"))
+        self._pool = list[Cut]()
+        self._positions = first.positions
+        self._simulated = settings.simulated
         self._newest: dict[str, Comparison] = {}
         self._regions: dict[str, Regions] = {}
 
     def add_person(self, subject: str, trials: Sequence[Trial]) -> None:
-        whose, done = f" of {subject}" if subject else "", len(self._scores) / self._n_people
+        whose = f" of {subject}" if subject else ""
+        done = len(self._scores) / self._n_people
         self._progress(f"Filtering the trials{whose}", done)
         recordings = {each: each.open() for each in dict.fromkeys(t.source for t in trials)}
         for recording in recordings.values():
@@ -198,7 +204,8 @@ class _Training:
         whose: str,
         done: float,
     ) -> None:
-        settings, sources = self._settings, dict[str, SourceSeries]()
+        settings = self._settings
+        sources = dict[str, SourceSeries]()
         for inverse in dict.fromkeys(INVERSE_OF[name] for name in names if name in INVERSE_OF):
             head = make_head(self._cutter.preprocessing.channels, positions)
             finder = RegionFinder(head, inverse, SFREQ, settings.radius_mm)

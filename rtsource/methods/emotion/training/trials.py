@@ -97,7 +97,8 @@ def read_trials(
     progress: Progress = no_progress,
 ) -> TrialSet:
     """Read a table of trials, DEAP's folder or one of its files, and check every file now."""
-    choice, notes = choice or TrialChoice(), Notes()
+    choice = choice or TrialChoice()
+    notes = Notes()
     read = _read_deap if deap.is_deap(path) else _read_table
     trials, columns = read(path, choice, overrides or Overrides(), notes, progress)
     if not trials or not columns:
@@ -116,7 +117,8 @@ def _read_table(
     table = TrialTable(path, partial(read_recording, overrides=overrides))
     people = _choose_people(table.subjects, choice, path)
     columns, cells = _read_columns(table, choice, notes)
-    trials, outside = [], []
+    trials = []
+    outside = []
     for row in (row for row, subject in enumerate(table.subjects) if subject in people):
         progress("Reading", row / len(table.subjects))
         trial = table.trial(row)
@@ -142,11 +144,14 @@ def _read_columns(
             f"{table.path.name} has {len(names)} ratings and classes, past the limit of "
             f"{MOST_COLUMNS}. Remove some."
         )
-    columns, cells, places = {}, {}, [f"line {line}" for line in table.lines]
+    columns = {}
+    cells = {}
+    places = [f"line {line}" for line in table.lines]
     for name in names:
         try:
             if not table.is_numeric(name):
-                cells[name], columns[name] = _word_classes(trials, name), False
+                cells[name] = _word_classes(trials, name)
+                columns[name] = False
             elif _are_codes(name, numbers := table.numbers(name, allow_missing=True), choice):
                 notes.add(f"The numbers of column {name} are read as classes, not as ratings.")
                 cells[name] = ["" if np.isnan(code) else f"{code:g}" for code in numbers]
@@ -195,7 +200,8 @@ def _split_ratings(
 def _read_deap(
     path: Path, choice: TrialChoice, overrides: Overrides, notes: Notes, progress: Progress
 ) -> tuple[list[Trial], dict[str, bool]]:
-    files, trials = deap.find_people(path), []
+    files = deap.find_people(path)
+    trials = []
     subjects = _choose_people(files, choice, path)
     for done, subject in enumerate(subjects):
         progress("Reading", done / len(subjects))
@@ -229,7 +235,8 @@ def _deap_recording(
 ) -> Recording:
     """Return a person's trials end to end, with a break between each two."""
     microvolts = (person or deap.read_person(path)).microvolts
-    rows, width = microvolts.reshape(-1, microvolts.shape[2]), microvolts.shape[2]
+    rows = microvolts.reshape(-1, microvolts.shape[2])
+    width = microvolts.shape[2]
     header = Header(
         name=path.name,
         sfreq=deap.SIGNAL.sfreq,

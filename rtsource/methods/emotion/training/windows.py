@@ -100,7 +100,8 @@ class Cutter:
                 "covariances' band, too many to leave out. The paper's methods may learn them, and "
                 "are not chosen unasked."
             )
-        groups, files = _join_groups(list(kept), self.notes), list(recordings)
+        groups = _join_groups(list(kept), self.notes)
+        files = list(recordings)
         in_time = sorted(kept, key=lambda trial: (files.index(trial.source), trial.start_s))
         return [Cut(trial, groups[trial], kept[trial]) for trial in in_time]
 
@@ -131,11 +132,13 @@ class Cutter:
         supports = band_supports(self.preprocessing.channels, self.bands_hz)
         supports = tuple(each.behind(self.preprocessing) for each in supports)
         pieces = screen(wanted, supports, self.screening) if self.screening else _as_it_is(wanted)
-        begins, replaced = [0, *wanted.breaks], Counter[str]()
+        begins = [0, *wanted.breaks]
+        replaced = Counter[str]()
         for number, unbroken in groupby(pieces, lambda piece: bisect(begins, piece.start) - 1):
             for stage in stages:
                 stage.reset()
-            parts, marks = [], []
+            parts = []
+            marks = []
             for _, rows, conditions, is_artifact in unbroken:
                 is_spoilt = [is_artifact and not conditions.for_supports(0).clean, is_artifact]
                 marks.append(np.isfinite(rows).all(axis=1, keepdims=True) & ~np.array(is_spoilt))
@@ -188,7 +191,8 @@ def label(cuts: Sequence[Cut], trials: TrialSet, whose: str, notes: Notes) -> Wi
     """Gather windows with the design of each column that can be validated, and name the others."""
     designs = {}
     for name, is_rating in trials.columns.items():
-        cells, column = [cut.trial.classes.get(name, "") for cut in cuts], f"Column {name}{whose}"
+        cells = [cut.trial.classes.get(name, "") for cut in cuts]
+        column = f"Column {name}{whose}"
         if classes := _usable_classes(cuts, cells, column, is_rating, notes):
             labels = np.array([classes.index(c) if c in classes else UNLABELLED for c in cells])
             # DEAP's trials are stored by video, and were shown in a random order.
@@ -207,7 +211,8 @@ def label(cuts: Sequence[Cut], trials: TrialSet, whose: str, notes: Notes) -> Wi
 
 def _design(cuts: Sequence[Cut], labels: Labels, *, are_in_time: bool) -> tuple[Design, str]:
     """Return the design, and why it allows no test if it does not."""
-    groups, people = _number([c.group for c in cuts]), _number([c.trial.subject for c in cuts])
+    groups = _number([c.group for c in cuts])
+    people = _number([c.trial.subject for c in cuts])
     labelled = np.flatnonzero(labels != UNLABELLED)
     found = stretch_numbers([cuts[i].trial for i in labelled.tolist()], labels[labelled].tolist())
     if found is None or not are_in_time:

@@ -16,7 +16,8 @@ from rtsource.quality.settings import Screening
 
 MOST_VALUES = 120_000_000  # after resampling; five hours of 64 channels
 
-_PIECE_S, _MARGIN_S = 30, 4
+_PIECE_S = 30
+_MARGIN_S = 4
 _AROUND_ARTIFACTS_S = 0.3
 _LEAST_CLEAN = 0.2
 _MOST_MISSING = 0.1
@@ -101,10 +102,12 @@ class _Reader:
     """Finite volts of some channels."""
 
     def __init__(self, recording: Recording, channels: tuple[str, ...]) -> None:
-        self.recording, self.signal = recording, Signal(recording.sfreq, channels)
+        self.recording = recording
+        self.signal = Signal(recording.sfreq, channels)
         self._columns = [recording.channel_map.names.index(name) for name in channels]
         self._to_volts = np.array(recording.channel_map.to_volts)[self._columns]
-        self._n_missing, self._n_read = np.zeros(len(channels)), 0
+        self._n_missing = np.zeros(len(channels))
+        self._n_read = 0
 
     def read(self, start: int, stop: int) -> Samples:
         """Return volts with any holes bridged."""
@@ -134,7 +137,8 @@ def _band_pass(volts: Samples, n_seconds: int, band_hz: tuple[float, float], sfr
     """Filter and resample in one transform. The gain is 1 within the band, and falls smoothly."""
     level = volts - np.linspace(volts[0], volts[-1], len(volts))
     spectra = np.fft.rfft(level, axis=0, norm="forward")[: n_seconds * sfreq // 2 + 1]
-    hz, (low_hz, high_hz) = np.arange(len(spectra)) / n_seconds, band_hz
+    hz = np.arange(len(spectra)) / n_seconds
+    low_hz, high_hz = band_hz
     outside = np.maximum((low_hz - hz) / min(low_hz / 2, 2.0), (hz - high_hz) / 2.0)
     gain = np.cos(np.pi / 2 * outside.clip(0, 1)) ** 2 * (outside < 1)
     return np.fft.irfft(spectra * gain[:, None], n_seconds * sfreq, axis=0, norm="forward")

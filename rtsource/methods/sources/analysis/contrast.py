@@ -89,7 +89,9 @@ class Contrast:
 
     def regions(self) -> list[tuple[Any, ...]]:
         """Return a row of `REGION_COLUMNS` for each region, the largest |t| first."""
-        t, uncorrected, corrected = self.map.t, self.map.p_uncorrected, self.map.p_corrected
+        t = self.map.t
+        uncorrected = self.map.p_uncorrected
+        corrected = self.map.p_corrected
         rows = []
         means = np.array([self.by_region.difference, self.by_region.t, self.by_region.p_corrected])
         for (name, members), mean in zip(atlas_regions(self.cortex).items(), means.T, strict=True):
@@ -97,7 +99,8 @@ class Contrast:
             figures = (
                 float(values[peak]) for values in (t, self.map.difference, uncorrected, corrected)
             )
-            n_corrected, peak_mm = self.map.n_passing(corrected[members]), self._place(peak)
+            n_corrected = self.map.n_passing(corrected[members])
+            peak_mm = self._place(peak)
             rows.append((name, *figures, n_corrected, *peak_mm, *mean.tolist()))
         return sorted(rows, key=lambda row: -abs(row[1]))
 
@@ -107,7 +110,8 @@ class Contrast:
         A strong change is reliable wherever it leaks to, so the peak is the largest change among
         the sources with nearly the largest |t|.
         """
-        t_map, sizes = self.map, np.abs(self.map.t)
+        t_map = self.map
+        sizes = np.abs(self.map.t)
         is_reliable = sizes >= _NEARLY * sizes.max()
         if (passes := t_map.p_corrected < ALPHA).any():
             is_reliable &= passes
@@ -177,13 +181,16 @@ def contrast(
     The inverse method sees a person's trials together and without their labels, so that nothing
     it learns can favour a condition.
     """
-    settings, people = settings or ImagingSettings(), defaultdict(list)
+    settings = settings or ImagingSettings()
+    people = defaultdict(list)
     for trial in trials.trials:
         people[trial.subject].append(trial)
     if head is not None and len(people) > 1:
         raise ConfigError(f"`forward=` is one person's head, and the trials are of {len(people)}.")
 
-    observations, notes, caveat = [], [], ""
+    observations = []
+    notes = []
+    caveat = ""
     for done, (subject, own) in enumerate(people.items()):
         progress("Localising trials", done / len(people))
         whose = f" of subject {subject}" if subject else ""
@@ -192,7 +199,8 @@ def contrast(
         imager = Imager(recordings, settings, head, use="ratio")
         settings = settings.model_copy(update={"band_hz": imager.band_hz})
         powers = _trial_powers(imager, own, whose)
-        cortex, groups = imager.head.cortex, [trial.group or trial for trial in powers]
+        cortex = imager.head.cortex
+        groups = [trial.group or trial for trial in powers]
         observations.append(_observations(powers, groups, trials.conditions, cortex))
         _require(
             list(map(len, observations[-1])), trials, f"{whose} that are clean and independent"
@@ -209,7 +217,8 @@ def contrast(
         notes += imager.notes
 
     rng = np.random.default_rng(seed)
-    regions, clusters = list(atlas_regions(cortex).values()), []
+    regions = list(atlas_regions(cortex).values())
+    clusters = []
 
     def by_region(levels: Floats) -> Floats:
         return np.column_stack([levels[:, members].mean(axis=1) for members in regions])

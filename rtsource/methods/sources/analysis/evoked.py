@@ -72,7 +72,8 @@ def average_markers(
     imager = Imager([recording], settings, head, least_sfreq=_LEAST_SFREQ)
     first, last = (round(edge_s * imager.sfreq) for edge_s in window_s)
     onsets = [round(m.onset_s * imager.sfreq) for m in markers]
-    (eeg,), breaks = imager.eeg, np.array(recording.breaks) * imager.sfreq / recording.sfreq
+    (eeg,) = imager.eeg
+    breaks = np.array(recording.breaks) * imager.sfreq / recording.sfreq
     windows = [
         slice(n + first, n + last + 1) for n in onsets if -first <= n < len(eeg.volts) - last
     ]
@@ -143,7 +144,8 @@ def average_of(
     placed, note = (
         head.shared_channels(good) if head else imaging_channels(good, described.positions)
     )
-    columns, sfreq = [channel_map.names.index(n) for n in placed], channel_map.sfreq
+    columns = [channel_map.names.index(n) for n in placed]
+    sfreq = channel_map.sfreq
     trials = trials[:, columns] * np.take(channel_map.to_volts, columns)[:, None]
     if band_hz:
         if band_hz[1] >= sfreq / 2:

@@ -101,7 +101,8 @@ class Imager:
         use: Use = "power",
         least_sfreq: int = 100,
     ) -> None:
-        self._settings, self._use = settings, use
+        self._settings = settings
+        self._use = use
         self.notes: list[str] = []
         self.band_hz = _choose_band(recordings, settings.band_hz)
         self.sfreq = max(least_sfreq, 50 * int(np.ceil(self.band_hz[1] / 20)))

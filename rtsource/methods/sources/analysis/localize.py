@@ -60,7 +60,8 @@ class Localization:
 
     def regions(self) -> list[tuple[Any, ...]]:
         """Return a row of `REGION_COLUMNS` for each region, the strongest first."""
-        cortex, rows = self.head.cortex, []
+        cortex = self.head.cortex
+        rows = []
         for name, members in atlas_regions(cortex).items():
             power = self.power[members]
             peak = self._size(power).argmax()
@@ -117,8 +118,11 @@ def localize(
     settings = settings or ImagingSettings()
     recordings = [recording] if baseline is None else [recording, baseline]
     n_parts = math.ceil(max(each.duration_s for each in recordings) / _LONGEST_PART_S)
-    totals, links = np.zeros((len(recordings), 1)), []
-    clean_s, notes, failures = np.zeros(len(recordings)), list[str](), []
+    totals = np.zeros((len(recordings), 1))
+    links = []
+    clean_s = np.zeros(len(recordings))
+    notes = list[str]()
+    failures = []
     for part in range(n_parts):
         progress("Localising", part / n_parts)
         try:
@@ -128,10 +132,12 @@ def localize(
         except DataError as error:
             failures.append(error)
             continue
-        estimates, used = imager.solve(stretches), imager
+        estimates = imager.solve(stretches)
+        used = imager
         lengths_s = np.array([len(stretch) / imager.sfreq for stretch in stretches])
         totals = totals + lengths_s[:, None] * [estimate.power() for estimate in estimates]
-        clean_s, notes = clean_s + lengths_s, notes + imager.notes
+        clean_s = clean_s + lengths_s
+        notes = notes + imager.notes
         if connectivity:
             series = region_series(estimates[0], atlas_regions(imager.head.cortex))
             links.append([imaginary_coherence(series), coherence_by_chance(series)])

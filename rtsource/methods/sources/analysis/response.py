@@ -16,11 +16,14 @@ from rtsource.methods.sources.maths.whitening import seen_through, whitening
 if TYPE_CHECKING:
     import mne
 
-_MOST_PEAKS, _PEAKS_APART_S, _LEAST_PEAK = 3, 0.04, 0.4
+_MOST_PEAKS = 3
+_PEAKS_APART_S = 0.04
+_LEAST_PEAK = 0.4
 _SAMPLES_AT_ONCE = 500
 _SLOWEST_HZ = 12.0
 # Standardising bears a strong whitening, and MSP needs the response to stand out from the noise.
-_USUAL_SHRINKAGE, _SHRINKAGES = 0.3, {"kalman": 0.04, "msp": 30.0}
+_USUAL_SHRINKAGE = 0.3
+_SHRINKAGES = {"kalman": 0.04, "msp": 30.0}
 _SNR_RANGE = (0.5, 9.0)
 _SHORTEST_BASELINE_S = 0.05
 
@@ -91,7 +94,9 @@ def region_means(cortex: Cortex, values: Floats) -> dict[str, Floats]:
 
 def image_response(average: Average, settings: ImagingSettings, at_s: float | None) -> Response:
     """Estimate the sources. The average's own covariance whitens it, so no trials are needed."""
-    sfreq, volts, head = average.sfreq, average.volts, average.head
+    sfreq = average.sfreq
+    volts = average.volts
+    head = average.head
     at = None if at_s is None else round((at_s - average.start_s) * sfreq)
     if at is not None and not 0 <= at < len(volts):
         raise ConfigError(
@@ -126,7 +131,8 @@ def _snr(average: Average) -> float:
 
 def _own_band_hz(volts: Samples, sfreq: float) -> tuple[float, float]:
     """Return the band that holds nine tenths of the power, so that a quick response stays quick."""
-    referenced, n = volts - volts.mean(axis=1, keepdims=True), max(len(volts), round(sfreq))
+    referenced = volts - volts.mean(axis=1, keepdims=True)
+    n = max(len(volts), round(sfreq))
     cumulative = np.cumsum((np.abs(np.fft.rfft(referenced, n, axis=0)[1:]) ** 2).sum(axis=1))
     high_hz = (1 + np.searchsorted(cumulative, 0.9 * cumulative[-1])) * sfreq / n
     return 0.5, float(min(max(high_hz, _SLOWEST_HZ), 0.4 * sfreq))

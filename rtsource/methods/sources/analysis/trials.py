@@ -75,7 +75,8 @@ def table_trials(
     trials = []
     for row in (row for row, condition in enumerate(classes) if condition in conditions):
         trial = table.trial(row)
-        recording, duration_s = trial.source.open(), trial.stop_s - trial.start_s
+        recording = trial.source.open()
+        duration_s = trial.stop_s - trial.start_s
         if duration_s <= 0 or not 0 <= trial.start_s < recording.duration_s:
             raise DataError(
                 f"{table.table.where(row)}: {duration_s:g} s from {trial.start_s:g} s is not in "

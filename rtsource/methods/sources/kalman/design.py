@@ -69,7 +69,9 @@ class Designer:
         self.first = self.design(Tuning(dynamics, settings.band_hz, settings.snr))
 
     def __call__(self, job: DesignRequest) -> FilterDesign:
-        settings, tuning, background = self.settings, job.tuning, job.background
+        settings = self.settings
+        tuning = job.tuning
+        background = job.background
         if job.eeg is None:
             # A channel that comes back has no learnt weight, and takes the mean.
             weights = 1.0 if tuning.weights is None else tuning.weights + (tuning.weights == 0)
@@ -104,7 +106,8 @@ class Designer:
 
     def leakages(self) -> dict[str, float]:
         """Return each region's :func:`~rtsource.head.regions.leakage` under the first design."""
-        cortex, (kalman, readout) = self.space.cortex, (self.first.filter, self.first.readout)
+        cortex = self.space.cortex
+        kalman, readout = (self.first.filter, self.first.readout)
         response = kalman.response(
             sum(self.settings.band_hz) / 2 / self.first.tuning.dynamics.sfreq
         )
@@ -139,12 +142,14 @@ class Mapper:
 
     @cached_property
     def _drawn(self) -> np.ndarray | slice:
-        cortex, template = self._space.cortex, template_cortex()
+        cortex = self._space.cortex
+        template = template_cortex()
         is_template = np.array_equal(cortex.positions_mm, template.positions_mm)
         return slice(None) if is_template else cortex.nearest_sources(template)
 
     def __call__(self, snapshot: dict[str, Any]) -> Floats:
-        eeg, window = snapshot["eeg"], snapshot["window"]
+        eeg = snapshot["eeg"]
+        window = snapshot["window"]
         # A full weighting has no scale that places share, and the regions take theirs from this.
         tuning = replace(snapshot["tuning"], noise=None)
         if len(eeg) < window:

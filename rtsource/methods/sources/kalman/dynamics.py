@@ -78,6 +78,7 @@ class Dynamics:
 
     def stationary(self, eigenvalues: Floats) -> tuple[Floats, Floats]:
         """Return each mode's autocovariance at lags 0 and 1, when driven by unit noise."""
-        a, a2 = self.feedback(eigenvalues), self.a2
+        a = self.feedback(eigenvalues)
+        a2 = self.a2
         variance = (1 - a2) / ((1 + a2) * ((1 - a2) ** 2 - a**2))
         return variance, variance * a / (1 - a2)

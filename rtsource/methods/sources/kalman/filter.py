@@ -82,7 +82,8 @@ class KalmanFilter:
 
 def make_filter(model: ReducedModel) -> tuple[KalmanFilter, Floats]:
     """Return the filter, and the covariance that the model gives its output within the band."""
-    dynamics, eigenvalues = model.tuning.dynamics, model.modes.eigenvalues
+    dynamics = model.tuning.dynamics
+    eigenvalues = model.modes.eigenvalues
     feedback = dynamics.feedback(eigenvalues)
     gain, innovations = steady_gain(
         model.observation, feedback, dynamics.a2, dynamics.stationary(eigenvalues)
@@ -116,7 +117,8 @@ def _run(
     out: Samples,
 ) -> None:
     n_rows, n_modes = observation.shape
-    now, before = state[0], state[1]
+    now = state[0]
+    before = state[1]
     for sample in range(eeg.shape[0]):
         predicted = out[sample]
         for mode in range(n_modes):

@@ -77,7 +77,8 @@ def fit_dynamics(space: SourceSpace, tuning: Tuning, eeg: Samples) -> Tuning:
     """
     from scipy.optimize import minimize  # slow to import, and the live path seldom fits
 
-    sfreq, (low_hz, high_hz) = tuning.dynamics.sfreq, tuning.band_hz
+    sfreq = tuning.dynamics.sfreq
+    low_hz, high_hz = tuning.band_hz
     whitener = space.whitener(tuning)
     fields = _whitened_fields(space, whitener).reshape(-1, len(whitener))
     gains, directions = np.linalg.eigh(fields.T @ fields)

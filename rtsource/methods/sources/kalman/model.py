@@ -162,7 +162,8 @@ def find_modes(fields: Floats, laplacian: sparse.csr_array, n_blocks: int) -> Mo
         blocks.append((laplacian @ blocks[-1].reshape(n_sources, -1)).reshape(blocks[0].shape))
     krylov = np.hstack(blocks)
     # One product holds the inner products of the blocks, and those of their images under L.
-    products, shift = krylov.T @ krylov, blocks[0].shape[1]
+    products = krylov.T @ krylov
+    shift = blocks[0].shape[1]
     mixing = _orthonormaliser(products[:-shift, :-shift])
     eigenvalues, rotation = np.linalg.eigh(mixing.T @ products[:-shift, shift:] @ mixing)
     basis = krylov[:, :-shift] @ (mixing @ rotation)

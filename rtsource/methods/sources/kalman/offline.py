@@ -39,8 +39,12 @@ class KalmanSmoother:
         sharpen: int = SHARPENING_ROUNDS,
     ) -> None:
         self._space = SourceSpace(head)
-        self._weighting, self._dynamics, self._sharpen = weighting, dynamics, sharpen
-        self._sfreq, self._band_hz, self._snr = sfreq, band_hz, snr
+        self._weighting = weighting
+        self._dynamics = dynamics
+        self._sharpen = sharpen
+        self._sfreq = sfreq
+        self._band_hz = band_hz
+        self._snr = snr
 
     def solve(self, eeg: Samples) -> Estimate:
         project(eeg, self._space.scalp_patterns)

@@ -42,7 +42,8 @@ def standardise(model: ReducedModel, covariance: Floats, weakest: float = 1e-6) 
     """
     sizes, directions = np.linalg.eigh(covariance)
     kept = sizes > weakest * sizes[-1]
-    deviations, directions = np.sqrt(sizes[kept]), directions[:, kept]
+    deviations = np.sqrt(sizes[kept])
+    directions = directions[:, kept]
     basis = model.modes.basis
     patterns = basis.reshape(-1, basis.shape[2]) @ (directions * deviations).astype(np.float32)
     patterns = whiten_currents(patterns.reshape(len(basis), 3, -1))

@@ -34,7 +34,8 @@ class MultipleSparsePriors:
 
     def solve(self, eeg: Samples) -> Estimate:
         """Estimate the currents normal to the cortex."""
-        gain, fields = self._dictionary.gain, self._dictionary.fields
+        gain = self._dictionary.gain
+        fields = self._dictionary.fields
         data = project(eeg, self._dictionary.basis)
         kernel = np.zeros(gain.T.shape)
         if data.any():
@@ -59,8 +60,10 @@ def fit_variances(
     n_sensors, n_patches = gain.shape
     level = float(np.trace(covariance)) / n_sensors
     covariance = covariance / level
-    alive, variances = np.arange(n_patches), np.full(n_patches, n_sensors / n_patches)
-    noise, before = max(noise_floor, 0.5), np.inf
+    alive = np.arange(n_patches)
+    variances = np.full(n_patches, n_sensors / n_patches)
+    noise = max(noise_floor, 0.5)
+    before = np.inf
     for _ in range(_MOST_STEPS):
         model = (gain * variances) @ gain.T + noise * np.eye(n_sensors)
         precision = np.linalg.inv(model)
@@ -75,7 +78,9 @@ def fit_variances(
         noise *= np.vdot(precision, covariance @ precision) / np.trace(precision)
         noise = max(noise, noise_floor)
         keep = variances > _PRUNE_BELOW * noise
-        alive, gain, variances = alive[keep], gain[:, keep], variances[keep]
+        alive = alive[keep]
+        gain = gain[:, keep]
+        variances = variances[keep]
     every = np.zeros(n_patches)
     every[alive] = variances
     return every * level, float(noise * level)

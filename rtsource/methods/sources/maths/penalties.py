@@ -78,9 +78,12 @@ def _fuse_and_threshold(rows: Floats, radius: float, threshold: float) -> Floats
     per_length = 1.0 / np.arange(1, n + 1)
     for r in range(len(rows)):
         row = rows[r]
-        start, slack = 0, 0.0
+        start = 0
+        slack = 0.0
         while start < n:
-            total, low, high = slack, -np.inf, np.inf
+            total = slack
+            low = -np.inf
+            high = np.inf
             low_at = high_at = start
             for t in range(start, n):
                 total += row[t]
@@ -88,16 +91,22 @@ def _fuse_and_threshold(rows: Floats, radius: float, threshold: float) -> Floats
                 floor = (total - room) * per_length[t - start]
                 ceiling = (total + room) * per_length[t - start]
                 if floor > high:
-                    level, stop, slack = high, high_at + 1, -radius
+                    level = high
+                    stop = high_at + 1
+                    slack = -radius
                     break
                 if ceiling < low:
-                    level, stop, slack = low, low_at + 1, radius
+                    level = low
+                    stop = low_at + 1
+                    slack = radius
                     break
                 low_at = t if floor >= low else low_at
                 high_at = t if ceiling <= high else high_at
-                low, high = max(low, floor), min(high, ceiling)
+                low = max(low, floor)
+                high = min(high, ceiling)
             else:
-                level, stop = low, n
+                level = low
+                stop = n
             level -= min(max(level, -threshold), threshold)
             for t in range(start, stop):
                 shrunk[r, t] = level
@@ -118,15 +127,18 @@ def _best_pulses(rows: Floats, sparsity: float, fusion: float) -> Floats:
         ratio = 0.0
         for sign in (1.0, -1.0):
             while True:
-                best_gain, best_cost = 0.0, 1.0
-                edge, fee = ratio * fusion, ratio * sparsity
+                best_gain = 0.0
+                best_cost = 1.0
+                edge = ratio * fusion
+                fee = ratio * sparsity
                 gain = cost = 0.0  # of the best pulse that is still open
                 for t in range(n):
                     gain += sign * rows[r, t] - fee
                     cost += sparsity
                     closed = gain - edge if t < n - 1 else gain
                     if closed > best_gain:
-                        best_gain, best_cost = closed, cost + fusion if t < n - 1 else cost
+                        best_gain = closed
+                        best_cost = cost + fusion if t < n - 1 else cost
                     cost = cost if gain > -edge else fusion
                     gain = max(gain, -edge)
                 rise = best_gain / best_cost

@@ -46,7 +46,8 @@ class Sflex:
 
     def solve(self, eeg: Samples) -> Estimate:
         """Estimate the currents normal to the cortex."""
-        gain, fields = self._dictionary.gain, self._dictionary.fields
+        gain = self._dictionary.gain
+        fields = self._dictionary.fields
         data = project(eeg, self._dictionary.basis)
         if not data.any():
             return Estimate(np.zeros((fields.shape[0], 1, 0)), np.zeros((len(data), 0)))

@@ -112,7 +112,8 @@ class DynamicSparseCoding:
         self, windows: list[tuple[NDArray[np.intp], sparse.csr_array]], n_samples: int
     ) -> Estimate:
         used = np.unique(np.concatenate([atoms for atoms, _ in windows]))
-        courses, start = np.zeros((n_samples, len(used))), 0
+        courses = np.zeros((n_samples, len(used)))
+        start = 0
         for atoms, rows in windows:
             held = np.repeat(rows.toarray().T, self._pool, axis=0)[: n_samples - start]
             courses[start : start + len(held), np.searchsorted(used, atoms)] = held

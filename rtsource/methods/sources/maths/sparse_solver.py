@@ -64,7 +64,8 @@ def solve_sparse(dictionary: Floats, data: Floats, penalty: Penalty, tolerance: 
     if not data.any():
         return Solution(atoms, data[:0], 0.0, 0.0)
     rows = pulls = np.empty((0, data.shape[1]))
-    residual, bound = data, 0.0
+    residual = data
+    bound = 0.0
     curvature = float(np.vdot(dictionary, dictionary)) / dictionary.shape[1]
     # The gap is always taken in double precision, so it is a proof whatever the steps' rounding.
     precision = np.float32 if tolerance >= _LEAST_SINGLE_TOLERANCE else np.float64
@@ -111,7 +112,8 @@ def automatic_strength(correlations: Floats) -> float:
 
 def _dual_value(data: Floats, residual: Floats, violation: float) -> float:
     """Return the lower bound on the optimum that the residual gives, once scaled to be feasible."""
-    overlap, energy = float(np.vdot(residual, data)), float(np.vdot(residual, residual))
+    overlap = float(np.vdot(residual, data))
+    energy = float(np.vdot(residual, residual))
     if energy == 0:
         return 0.0
     scale = overlap / energy

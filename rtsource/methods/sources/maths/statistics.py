@@ -121,7 +121,8 @@ def find_clusters(
     """
     from scipy.sparse.csgraph import connected_components
 
-    n_people, total = len(differences), (differences**2).sum(axis=0)
+    n_people = len(differences)
+    total = (differences**2).sum(axis=0)
     least_t = stdtrit(n_people - 1, 1 - ALPHA / 2)
     starts, ends = sparse.triu(adjacency).nonzero()
 
@@ -140,7 +141,8 @@ def find_clusters(
     patterns, counts = np.unique(drawn * drawn[:, :1], axis=0, return_counts=True)
     labels, masses = clusters_under(np.ones(n_people), np.ones(len(total), bool))
     order = np.argsort(-np.abs(masses))[: np.count_nonzero(masses)]
-    remaining, found = np.ones(len(total), bool), list[Cluster]()
+    remaining = np.ones(len(total), bool)
+    found = list[Cluster]()
     while len(found) < len(order):
         null = np.array([np.abs(clusters_under(signs, remaining)[1]).max() for signs in patterns])
         for label in order[len(found) :]:

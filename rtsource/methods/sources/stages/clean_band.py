@@ -34,7 +34,8 @@ class RecentRows:
         if self._end + len(rows) > len(self._rows):
             length = len(self)
             self._rows[:length] = self._rows[self._start : self._end]
-            self._start, self._end = 0, length
+            self._start = 0
+            self._end = length
         self._rows[self._end : self._end + len(rows)] = rows
         self._end += len(rows)
         self._start = max(self._start, self._end - self._capacity)
@@ -68,7 +69,8 @@ class CleanBand:
         self._n_settling = signal.n_samples(1.5 * self.delay_s)
         self._longest_pause = signal.n_samples(_LONGEST_PAUSE_S)
         self._clean = True
-        self._n_open, self._n_paused = self._n_late, 0
+        self._n_open = self._n_late
+        self._n_paused = 0
 
     @property
     def stale(self) -> bool:
@@ -93,7 +95,8 @@ class CleanBand:
 
     def observe(self, clean: bool) -> int:
         """Open or close the gate, and return how many of the newest rows to withdraw."""
-        closing, self._clean = self._clean and not clean, clean
+        closing = self._clean and not clean
+        self._clean = clean
         if not closing:
             return 0
         n_passed = max(0, self._n_open - self._n_late - self._n_settling)
@@ -103,4 +106,5 @@ class CleanBand:
 
     def reset(self) -> None:
         self._filter.reset()
-        self._n_open, self._n_paused = self._n_late, 0
+        self._n_open = self._n_late
+        self._n_paused = 0

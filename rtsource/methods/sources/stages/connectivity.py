@@ -93,7 +93,8 @@ class ConnectivityStage:
     def __init__(self, signal: Signal, settings: ConnectivitySettings, filters: Floats) -> None:
         self._channels = frozenset(signal.channels)
         self._band = CleanBand(signal, settings.band_hz)
-        self._hop, self._window = signal.n_samples(_UPDATE_S), signal.n_samples(settings.window_s)
+        self._hop = signal.n_samples(_UPDATE_S)
+        self._window = signal.n_samples(settings.window_s)
         self._filters = np.hstack(list(filters))
         self._courses = RecentRows(self._window + self._band.lag, self._filters.shape[1])
         self._pairs = tuple(
@@ -110,7 +111,8 @@ class ConnectivityStage:
     def process(self, block: Samples) -> Samples:
         rows = []
         while len(block):
-            part, block = block[: self._n_to_hop], block[self._n_to_hop :]
+            part = block[: self._n_to_hop]
+            block = block[self._n_to_hop :]
             self._courses.append(self._band.process(part) @ self._filters)
             if self._band.stale:
                 self._courses.clear()

@@ -36,7 +36,9 @@ class KalmanStage:
 
     def __init__(self, signal: Signal, designer: Designer) -> None:
         settings = designer.settings
-        self._signal, self._designer, self._design = signal, designer, designer.first
+        self._signal = signal
+        self._designer = designer
+        self._design = designer.first
         self._band = CleanBand(signal, settings.band_hz)
         names = tuple(FEATURE_PREFIX + name for name in designer.regions)
         power = Signal(signal.sfreq, names, "µV²", delay_s=signal.delay_s + self._band.delay_s)
@@ -48,14 +50,16 @@ class KalmanStage:
 
         self._window = signal.n_samples(settings.window_s)
         self._warm_up = signal.n_samples(_WARM_UP_S)
-        lag, width = self._band.lag, len(signal.channels)
+        lag = self._band.lag
+        width = len(signal.channels)
         self._eeg = RecentRows(self._window + self._warm_up + lag, width)
         self._powers = RecentRows(self._window + lag, len(names))
         self._training_rows = RecentRows(signal.n_samples(_LEARN_FROM_S) + lag, width)
         self._learning = settings.learns and settings.adapt == "always"
         self._n_unlearnt = 0
         self._good = np.ones(width, bool)
-        self._usable, self._channels_changed = True, False
+        self._usable = True
+        self._channels_changed = False
         self._events: list[Event] = []
         self._state = self._design.filter.rest()
         self._held = np.full(len(names), np.nan)
@@ -85,7 +89,8 @@ class KalmanStage:
 
     def observe(self, conditions: Conditions) -> None:
         good = np.array([name not in conditions.bad_channels for name in self._signal.channels])
-        self._good, self._usable = good, 2 * good.sum() > len(good)
+        self._good = good
+        self._usable = 2 * good.sum() > len(good)
         self._compare_channels()
         if n_suspect := self._band.observe(conditions.clean and self._usable):
             self._withdraw(n_suspect)
@@ -105,9 +110,11 @@ class KalmanStage:
     def take_job(self) -> DesignRequest | None:
         if not self._usable:
             return None
-        tuning, known = self._design.tuning, self._design.background
+        tuning = self._design.tuning
+        known = self._design.background
         if self._learning and self._n_unlearnt >= _LEARN_EVERY_S * self._signal.sfreq:
-            n_new, self._n_unlearnt = self._n_unlearnt, 0
+            n_new = self._n_unlearnt
+            self._n_unlearnt = 0
             confirmed = self._training_rows.last(len(self._training_rows))[: -self._band.lag]
             return DesignRequest(tuning, self._good, confirmed.astype(np.float32), known, n_new)
         return DesignRequest(tuning, self._good, None, known) if self._channels_changed else None
@@ -131,7 +138,8 @@ class KalmanStage:
         self._events.append(Event("source_filter", text, facts))
 
     def take_events(self) -> list[Event]:
-        events, self._events = self._events, []
+        events = self._events
+        self._events = []
         return events
 
     def snapshot(self) -> dict[str, Any]:

@@ -71,7 +71,8 @@ class SlidingSparseCoding:
         names = tuple(f"sparse_{region}" for region in coder.fields)
         self.output = Signal(signal.sfreq, names, "(nA·m)²", delay_s=signal.delay_s + delay_s)
         self.work = coder
-        self.job_delay_s, self.jobs_recur = settings.interval_s, True
+        self.job_delay_s = settings.interval_s
+        self.jobs_recur = True
         self._power = np.empty(len(names))
         self.reset()
 
@@ -92,7 +93,8 @@ class SlidingSparseCoding:
     def take_job(self) -> Samples | None:
         if not self._has_news or len(self._history) < self._n_window:
             return None
-        self._job_is_clean, self._has_news = True, False
+        self._job_is_clean = True
+        self._has_news = False
         return self._history.last(self._n_window).copy()
 
     def finish_job(self, result: Floats | None) -> None:

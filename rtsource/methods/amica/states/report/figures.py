@@ -30,7 +30,8 @@ _VIEWS = {"From the right": (1, 2), "From behind": (0, 2), "From above": (0, 1)}
 
 def profiles_figure(findings: Findings) -> Figure:
     """Draw each clustered model's mean probability in each period."""
-    periods, clusters = findings.periods, findings.clusters
+    periods = findings.periods
+    clusters = findings.clusters
     figure, ax = new_figure(height=min(9.0, 1.6 + 0.25 * len(periods)))
     profiles = np.array([state.profile for state in findings.clustered]).T
     image = ax.imshow(profiles, _PROBABILITY, aspect="auto", interpolation="none", vmin=0, vmax=1)
@@ -99,7 +100,8 @@ def volume_figure(
     limit = float(np.abs(per_cm3).max()) or 1.0
     low_mm, high_mm = (affine @ np.append(at - 0.5, 1) for at in np.outer((0, 1), volume.shape))
     for ax, (name, (right, up)) in zip(axes, _VIEWS.items(), strict=True):
-        highest, lowest = per_cm3.max(axis=3 - right - up), per_cm3.min(axis=3 - right - up)
+        highest = per_cm3.max(axis=3 - right - up)
+        lowest = per_cm3.min(axis=3 - right - up)
         extreme = np.where(highest >= -lowest, highest, lowest).T
         image = ax.imshow(
             extreme,
@@ -122,7 +124,8 @@ def volume_figure(
 def _draw_head(ax: Axes, right: int, up: int) -> None:
     outline = _outline(right, up)
     ax.plot(*outline.T, color="black", linewidth=0.8)
-    cortex, depth = template_cortex(), 3 - right - up
+    cortex = template_cortex()
+    depth = 3 - right - up
     toward = -1 if depth == 1 else 1  # the view from behind looks along +y
     corners = cortex.positions_mm[cortex.triangles]
     facing = toward * cortex.normals[cortex.triangles, depth].mean(axis=1)
@@ -131,7 +134,8 @@ def _draw_head(ax: Axes, right: int, up: int) -> None:
     greys = np.repeat(0.55 + 0.4 * facing[order, np.newaxis].clip(0, 1), 3, axis=1)
     faces = corners[order][..., [right, up]]
     ax.add_collection(PolyCollection(faces, facecolors=greys, antialiased=False, rasterized=True))
-    low, high = outline.min(axis=0) - 5, outline.max(axis=0) + 5
+    low = outline.min(axis=0) - 5
+    high = outline.max(axis=0) + 5
     ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
     ax.set(xlabel=_AXES[right], ylabel=_AXES[up])
 

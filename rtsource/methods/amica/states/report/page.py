@@ -183,7 +183,8 @@ def _add_differences(page: Page, findings: Findings) -> None:
 
 
 def _add_difference(page: Page, difference: Difference, number: int, affine: Floats) -> None:
-    survivors, (first, second) = difference.survivors, difference.groups
+    survivors = difference.survivors
+    first, second = difference.groups
     if not difference.regions:
         page.paragraph(f"No voxel differs between {first} and {second}.")
         return

@@ -32,7 +32,8 @@ def clusters_table(findings: Findings) -> Table:
     """Return each cluster's size, its mean probability in its period, and its counts of types."""
 
     def row(cluster: Cluster) -> Sequence[Any]:
-        column, states = findings.periods.index(cluster.period), cluster.states
+        column = findings.periods.index(cluster.period)
+        states = cluster.states
         return (
             cluster.number,
             cluster.period,
