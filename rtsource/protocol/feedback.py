@@ -9,11 +9,12 @@ from rtsource.core.errors import ConfigError, suggest
 from rtsource.core.events import Event
 from rtsource.core.settings import settings_error
 from rtsource.protocol.delay import DelayLine
+from rtsource.protocol.display_forms import Display
 from rtsource.protocol.formula import Features, Formula
 from rtsource.protocol.mistakes import find_mistakes, unknown_features
 from rtsource.protocol.rule import Rule, load_rule
 from rtsource.protocol.scales import resolve_scale
-from rtsource.protocol.settings import SCORED_KINDS, Block, Cue, Display, FeedbackSettings
+from rtsource.protocol.settings import SCORED_KINDS, Block, Cue, FeedbackSettings
 from rtsource.protocol.standard import StandardRule
 from rtsource.protocol.timeline import GAPS, Period, Timeline, starts_from_baseline
 from rtsource.protocol.trials import TrialRules, conditions

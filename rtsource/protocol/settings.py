@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from rtsource.core.settings import Settings
 from rtsource.features.expression import Expression
 from rtsource.features.settings import Range, Seconds
+from rtsource.protocol.display_forms import Display
 from rtsource.protocol.distribution import FOLLOWED_S
 
 MAX_DURATION_S = 86_400.0
@@ -14,7 +15,6 @@ MAX_REPEAT = 1000
 SCORED_KINDS = ("feedback", "transfer")
 
 BlockKind: TypeAlias = Literal["calibration", "baseline", "feedback", "rest", "transfer"]
-Display: TypeAlias = Literal["tune", "two_sounds", "gauge", "scene", "media"]
 Direction: TypeAlias = Literal["up", "down"]
 
 

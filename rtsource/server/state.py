@@ -7,8 +7,9 @@ from rtsource.core.plain import plain
 from rtsource.core.problems import Problem
 from rtsource.core.settings import Reply
 from rtsource.engine.links.messages import Description, Health, Phase
+from rtsource.protocol.display_forms import Display
 from rtsource.protocol.feedback import Status
-from rtsource.protocol.settings import BlockKind, Display
+from rtsource.protocol.settings import BlockKind
 from rtsource.server.library import id_in_study
 from rtsource.session.check import present_problems
 from rtsource.session.state import SessionState

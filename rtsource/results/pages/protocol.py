@@ -6,6 +6,7 @@ from typing import Any
 import tomli_w
 
 from rtsource.core.plain import without_unset
+from rtsource.protocol.display_forms import describe_form
 from rtsource.protocol.distribution import FOLLOWED_S
 from rtsource.protocol.formula import Formula
 from rtsource.protocol.scales import resolve_scale
@@ -14,14 +15,6 @@ from rtsource.protocol.timeline import Period
 from rtsource.results.setup import electrodes_of, trained_inputs
 from rtsource.results.trace import ProtocolSettings
 from rtsource.store.format import SessionRecord
-
-_DISPLAYS = {
-    "tune": "a tune that gets quieter as the value rises",
-    "two_sounds": "a brook at low values and surf at high ones",
-    "gauge": "a gauge that fills as the value rises",
-    "scene": "an animated scene that settles as the value rises",
-    "media": "the participant's own video or music, which dims and fades as the value falls",
-}
 
 
 def describe_feature(protocol: ProtocolSettings, record: SessionRecord | None) -> str:
@@ -68,7 +61,7 @@ def describe_value(protocol: ProtocolSettings) -> str:
     pace = f"every {feedback.update_s:g} s" if feedback.update_s else "continuously"
     return (
         f"The value is {source}{steps}, and is updated {pace}. rtsource's display gives it as "
-        f"{_DISPLAYS[feedback.display]}."
+        f"{describe_form(feedback.display)}."
         + f" It is delayed by a further {feedback.delay_s:g} s."
         * bool(feedback.delay_s)
     )

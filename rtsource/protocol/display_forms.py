@@ -1,0 +1,82 @@
+"""The forms in which the participant's display can give the feedback.
+
+To add one, write ``server/static/display/forms/NAME.js`` and give it an entry in `DISPLAY_FORMS`.
+The config, the command line, the Set up page and the reports all take their lists from this table.
+"""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal, TypeAlias
+
+
+@dataclass(frozen=True, kw_only=True)
+class DisplayForm:
+    """What the rest of rtsource knows of one form.
+
+    Attributes
+    ----------
+    title
+        What the Set up page calls it.
+    description
+        How a report describes it. It completes "The display gave the value as ...".
+    instruction
+        What the participant reads, in a block that has no instruction written for this form.
+    is_heard
+        Whether the feedback is a sound, so that it does not arrive while the sound is off.
+    is_seen
+        Whether the feedback is a picture, so that it does not arrive while the page is hidden.
+    needs_media
+        Whether it plays the person's own video or music.
+    """
+
+    title: str
+    description: str
+    instruction: str
+    is_heard: bool = False
+    is_seen: bool = False
+    needs_media: bool = False
+
+
+DISPLAY_FORMS = {
+    "tune": DisplayForm(
+        title="A tune that grows quieter",
+        description="a tune that gets quieter as the value rises",
+        instruction="Relax, and let the tune grow quieter.",
+        is_heard=True,
+    ),
+    "two_sounds": DisplayForm(
+        title="Brook and surf, with chimes",
+        description="a brook at low values and surf at high ones",
+        instruction="Let the brook give way to the surf.",
+        is_heard=True,
+    ),
+    "gauge": DisplayForm(
+        title="A gauge",
+        description="a gauge that fills as the value rises",
+        instruction="Let the gauge fill.",
+        is_seen=True,
+    ),
+    "scene": DisplayForm(
+        title="A lake that settles",
+        description="an animated scene that settles as the value rises",
+        instruction="Let the water settle.",
+        is_seen=True,
+    ),
+    "media": DisplayForm(
+        title="The person's own video or music",
+        description="the participant's own video or music, which dims and fades as the value falls",
+        instruction="Keep it bright and clear.",
+        needs_media=True,
+    ),
+}
+
+if TYPE_CHECKING:
+    Display: TypeAlias = str
+else:
+    Display = Literal[tuple(DISPLAY_FORMS)]
+
+
+def describe_form(name: str) -> str:
+    """Return a report's words for a form, even for one that this version does not have."""
+    if name in DISPLAY_FORMS:
+        return DISPLAY_FORMS[name].description
+    return f"the form {name!r}"
