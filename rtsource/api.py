@@ -4,14 +4,15 @@ Wherever a recording is asked for, an ``mne.io.Raw`` or a path will do, and wher
 :class:`Model` or a path. A mistake in the input raises :class:`RtsourceError`.
 """
 
+import inspect
 import numbers
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
 
 import mne
 import numpy as np
 
-from rtsource.core.errors import ConfigError, DataError, suggest
+from rtsource.core.errors import ConfigError, DataError
 from rtsource.core.events import Marker
 from rtsource.core.signal import Floats
 from rtsource.interface.arguments import (
@@ -22,44 +23,161 @@ from rtsource.interface.arguments import (
     as_model_file,
     as_path,
     checked,
+    defaults_of,
 )
 from rtsource.interface.model import Model
+from rtsource.interface.public import public, refuse_unknown_keywords
 from rtsource.io.formats.mne_raw import to_raw
-from rtsource.io.model_file import read_model
+from rtsource.io.model_file import ModelFile, read_model
+from rtsource.io.recording import Recording
 from rtsource.methods.config import load_config
 from rtsource.methods.registry import method_of_model, model_kinds
 from rtsource.pipeline.config import ConfigLike
+from rtsource.simulate.anatomy import State
+from rtsource.simulate.participant import ParticipantSettings
+
+if TYPE_CHECKING:
+    from rtsource.pipeline.replay import Replay
+
+_SIMULATED = defaults_of(ParticipantSettings)
 
 
+@public
 def load_model(path: PathLike) -> Model:
-    """Read a model file."""
+    """Read a model file.
+
+    Parameters
+    ----------
+    path
+        A file that a trainer, an import or :meth:`Model.save` wrote.
+
+    Returns
+    -------
+    Model
+        The model, of whichever kind the file holds.
+
+    Examples
+    --------
+    >>> raw, _ = rtsource.simulate_raw(30, channels=["C3", "C4", "O1", "O2"], sfreq=125)
+    >>> rtsource.train_amica(raw, 1, max_iter=5).save("states.npz")
+    >>> rtsource.load_model("states.npz")
+    <Model amica, 4 channels, simulated>
+    """
     file = read_model(as_path(path, "A model file"))
     return method_of_model(file.manifest.kind).wrap(file)
 
 
-def read_raw(path: PathLike, **options: Any) -> mne.io.BaseRaw:
-    """Read a recording of any supported format, or a session, in volts and with a montage.
+@public
+def read_raw(
+    path: PathLike,
+    *,
+    labels: Sequence[str] | None = None,
+    unit: str | None = None,
+    sfreq: float | None = None,
+    montage: str | None = None,
+    start_s: float | None = None,
+    stop_s: float | None = None,
+) -> mne.io.BaseRaw:
+    """Read a recording of any supported format, or a session.
 
-    The channels have 10-05 names. ``labels``, ``unit``, ``sfreq`` and ``montage`` supply what the
-    file omits or gets wrong, and ``start_s`` and ``stop_s`` choose a part of it.
+    Parameters
+    ----------
+    path
+        A recording, or a session's folder.
+    labels
+        The channels' names, if the file omits them or gets them wrong.
+    unit
+        The EEG's unit (``V``, ``mV``, ``uV`` or ``nV``), if the file omits it or gets it wrong.
+    sfreq
+        The sampling rate in Hz, if the file omits it or gets it wrong.
+    montage
+        The electrodes' positions: the name of one of MNE's montages, or a file.
+    start_s, stop_s
+        Read only from this second, and up to this second.
+
+    Returns
+    -------
+    mne.io.Raw
+        The EEG in volts, with 10-05 names and a montage. The markers are its annotations.
+
+    Examples
+    --------
+    >>> raw, _ = rtsource.simulate_raw(10, channels=["C3", "C4"], sfreq=250)
+    >>> _ = raw.save("rest_raw.fif", verbose="error")
+    >>> part = rtsource.read_raw("rest_raw.fif", start_s=2, stop_s=6)
+    >>> part.get_data().shape
+    (2, 1000)
     """
-    return to_raw(checked(Reader, options).one(as_path(path, "A file to read")))
+    reader = checked(
+        Reader,
+        {
+            "labels": labels,
+            "unit": unit,
+            "sfreq": sfreq,
+            "montage": montage,
+            "start_s": start_s,
+            "stop_s": stop_s,
+        },
+    )
+    return to_raw(reader.one(as_path(path, "A file to read")))
 
 
+@public
 def simulate_raw(
-    duration_s: float, *, seed: int = 0, **participant: Any
+    duration_s: float,
+    *,
+    seed: int = _SIMULATED.seed,
+    channels: Sequence[str] | None = None,
+    sfreq: float = _SIMULATED.sfreq,
+    states: Sequence[State] = _SIMULATED.states,
+    blinks_per_min: float = _SIMULATED.blinks_per_min,
 ) -> tuple[mne.io.BaseRaw, Floats]:
-    """Return a simulated participant's EEG, and its amygdala's BOLD signal every 2 s.
+    """Simulate a participant whose every source, state and blink is known.
 
-    The true states are annotations. Further keywords are those of :class:`ParticipantSettings`.
+    Parameters
+    ----------
+    duration_s
+        The length in seconds.
+    seed
+        Each seed gives another run of the same person.
+    channels
+        The cap's 10-05 names. By default it is a whole cap.
+    sfreq
+        The sampling rate in Hz.
+    states
+        The states to go through, in this order and then again, each for 20 to 40 s.
+    blinks_per_min
+        The mean rate of blinks while the eyes are open.
+
+    Returns
+    -------
+    raw : mne.io.Raw
+        The EEG. The true states are its annotations.
+    bold : numpy.ndarray
+        The amygdala's BOLD signal, with one value every 2 s.
+
+    Examples
+    --------
+    >>> raw, bold = rtsource.simulate_raw(20, channels=["Fz", "Pz"], sfreq=250)
+    >>> raw.get_data().shape, bold.shape
+    ((2, 5000), (10,))
     """
     from rtsource.simulate.files import as_recording
-    from rtsource.simulate.participant import ParticipantSettings
     from rtsource.simulate.run import simulate_run
 
     if not isinstance(duration_s, numbers.Real):
         raise ConfigError(f"duration_s is a number of seconds, not {duration_s!r}.")
-    run = simulate_run(checked(ParticipantSettings, {"seed": seed, **participant}), duration_s)
+    settings = checked(
+        ParticipantSettings,
+        {
+            "seed": seed,
+            "channels": channels,
+            "sfreq": sfreq,
+            "states": states,
+            "blinks_per_min": blinks_per_min,
+        },
+    )
+    run = simulate_run(settings, duration_s)
     return to_raw(as_recording(run)), run.bold
 
 
@@ -68,54 +186,103 @@ def replay(
     config: ConfigLike = "monitor",
     *,
     channels: Sequence[str] | None = None,
-    **models: "ModelLike | None",
+    amica: ModelLike | None = None,
+    efp: ModelLike | None = None,
+    emotion: ModelLike | None = None,
+    head: ModelLike | None = None,
+    trust_code: bool = False,
+    labels: Sequence[str] | None = None,
+    unit: str | None = None,
+    sfreq: float | None = None,
+    montage: str | None = None,
+    **plugin_models: ModelLike | None,
 ) -> mne.io.RawArray:
-    """Run the live pipeline over a recording.
+    """Run the live pipeline over a recording, as ``rtsource replay`` does.
 
     Parameters
     ----------
+    raw
+        The recording.
     config
-        A preset's name, a TOML file, or what such a file holds.
+        The protocol: a preset's name, a TOML file, or what such a file holds.
     channels
         The theta/alpha electrodes.
-    **models
-        Each under its kind.
+    amica
+        A model of brain states, from :func:`train_amica`.
+    efp
+        A finger-print of a region's BOLD signal, from :func:`train_efp`.
+    emotion
+        A decoder of ratings, from :func:`train_emotion`.
+    head
+        The person's own head, from ``rtsource import head``.
+    trust_code
+        Run the Python code that a study or a session keeps.
+    labels, unit, sfreq, montage
+        Corrections to the recording's header, as for :func:`read_raw`.
+    **plugin_models
+        The models of methods that other packages add, each under its kind.
 
     Returns
     -------
     mne.io.RawArray
-        One sample for each update, and the columns of ``rtsource replay `csv=``` as ``misc``
-        channels; NaN where there is no value yet. The input's markers are annotations under their
-        own labels, and events as ``kind: text``.
+        One sample for each update. The columns of the command's CSV table are its ``misc``
+        channels, and are NaN where there is no value yet. The input's markers are annotations
+        under their own labels, and events are annotations of the form ``kind: text``.
+
+    Examples
+    --------
+    >>> raw, _ = rtsource.simulate_raw(10, channels=["Fz", "Pz"], sfreq=250)
+    >>> outputs = rtsource.replay(raw, channels=["Pz"])
+    >>> outputs.get_data(["time_s", "alpha", "valid"]).shape
+    (3, 500)
     """
-    from rtsource.engine.record.replay_results import table_columns, table_row
     from rtsource.pipeline.replay import replay_recording
+
+    own_keywords = inspect.signature(replay).parameters.keys() - {"plugin_models"}
+    known = sorted(own_keywords | model_kinds().keys())
+    refuse_unknown_keywords("replay", given=plugin_models, known=known)
+    models = {"amica": amica, "efp": efp, "emotion": emotion, "head": head, **plugin_models}
+    files = _model_files(models)
+    settings = load_config(config).with_channels(channels).trusting(trust_code is True)
+    reader = checked(Reader, {"labels": labels, "unit": unit, "sfreq": sfreq, "montage": montage})
+    recording = reader.one(raw)
+    return _outputs_as_raw(replay_recording(recording, settings, files), recording)
+
+
+def _model_files(models: Mapping[str, ModelLike | None]) -> dict[str, ModelFile]:
+    """Return the models that were given, each checked to be of the kind that it stands under."""
+    return {kind: as_model_file(model, kind) for kind, model in models.items() if model is not None}
+
+
+def _outputs_as_raw(prepared: "Replay", recording: Recording) -> mne.io.RawArray:
+    """Run a replay to its end, and return its updates, warnings and events as one MNE object."""
+    from rtsource.engine.record.replay_results import table_columns, table_row
     from rtsource.protocol.watch import summarise_troubles
 
-    if unknown := sorted(models.keys() - model_kinds().keys()):
-        cure = suggest(unknown[0], [*model_kinds(), "channels"])
-        raise ConfigError(f"replay takes no `{unknown[0]}=`.{cure}")
-    files = {
-        kind: as_model_file(model, kind) for kind, model in models.items() if model is not None
-    }
-    settings = load_config(config).with_channels(channels)
-    recording = Reader().one(raw)
-    prepared = replay_recording(recording, settings, files)
     layout = prepared.runner.layout
-    rows = np.array([table_row(row, layout.sfreq) for row in prepared.updates()])
+    rows = np.array([table_row(update, layout.sfreq) for update in prepared.updates()])
     if not len(rows):
         raise DataError(f"{recording.name} is shorter than one block. Give a longer recording.")
-    info = mne.create_info(table_columns(layout), layout.sfreq / layout.block_size, "misc")
-    remarks = [problem.text for problem in prepared.runner.plan.problems]
     events = [event for event in prepared.runner.take_events() if event.kind != "marker"]
+
+    remarks = [problem.text for problem in prepared.runner.plan.problems]
     remarks += summarise_troubles(events, layout.sfreq)
-    info["description"] = " ".join(["The input is simulated."] * recording.simulated + remarks)
+    if recording.simulated:
+        remarks.insert(0, "The input is simulated.")
+    info = mne.create_info(table_columns(layout), layout.sfreq / layout.block_size, "misc")
+    info["description"] = " ".join(remarks)
     outputs = mne.io.RawArray(rows.T, info, verbose="error")
-    notes = [*recording.markers] + [
-        Marker((event.sample - 1.5) / layout.sfreq, f"{event.kind}: {event.text}")
-        for event in events
-    ]
-    # Each lies at the first update that has heard of it.
-    onsets_s = np.searchsorted(rows[:, 0], [note.onset_s for note in notes]) / info["sfreq"]
-    outputs.annotations.append(onsets_s, [n.duration_s for n in notes], [n.label for n in notes])
+
+    notes = list(recording.markers)
+    for event in events:
+        onset_s = (event.sample - 1.5) / layout.sfreq
+        notes.append(Marker(onset_s, f"{event.kind}: {event.text}"))
+    # Each note is placed at the first update that comes after it.
+    update_times_s = rows[:, 0]
+    updates = np.searchsorted(update_times_s, [note.onset_s for note in notes])
+    outputs.annotations.append(
+        onset=updates / info["sfreq"],
+        duration=[note.duration_s for note in notes],
+        description=[note.label for note in notes],
+    )
     return outputs

@@ -60,6 +60,11 @@ class Reader(Overrides):
         return list(map(self.one, each))
 
 
+def defaults_of(kind: type[SettingsT]) -> SettingsT:
+    """Return the defaults of some settings, for a signature to refer to and not to repeat."""
+    return kind.model_construct()
+
+
 def checked(kind: type[SettingsT], keywords: Mapping[str, Any]) -> SettingsT:
     """Return a call's keywords as settings. One that is None keeps its default."""
     return parse_settings(kind, {k: v for k, v in keywords.items() if v is not None}, "The input")
