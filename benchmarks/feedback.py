@@ -21,7 +21,7 @@ from artifacts import SPAN_S, artifact
 from people import read, replay, spread, with_added
 
 import rtsource
-from rtsource.pipeline.config import PRESETS_FOLDER
+from rtsource.config.files import PRESETS_FOLDER
 
 # Each preset's people, and the band whose doubling doubles its feature.
 PRESETS = {

@@ -9,8 +9,8 @@ from scipy.signal import welch
 from threadpoolctl import threadpool_limits
 
 import rtsource
+from rtsource.config.load import load_config
 from rtsource.interface.arguments import Reader
-from rtsource.methods.config import load_config
 from rtsource.pipeline.replay import replay_recording
 
 EXAMPLES = harness.ROOT / "examples" / "protocols"

@@ -6,12 +6,12 @@ import harness
 import numpy as np
 from live_rig import SFREQ, Bench, full_load, simulated_microvolts
 
+from rtsource.config.load import load_config
 from rtsource.core.header import Header
 from rtsource.engine.record.recorded import OfflineSession, SessionFacts
 from rtsource.engine.record.replay_results import run_replay
 from rtsource.head.electrodes import standard_positions
 from rtsource.io.recording import Contents, Recording
-from rtsource.methods.config import load_config
 from rtsource.pipeline.plan import read_models
 from rtsource.pipeline.replay import replay_recording
 from rtsource.pipeline.warm_up import dry_run

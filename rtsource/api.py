@@ -12,6 +12,8 @@ from typing import TYPE_CHECKING
 import mne
 import numpy as np
 
+from rtsource.config.files import ConfigLike
+from rtsource.config.load import load_config
 from rtsource.core.errors import ConfigError, DataError
 from rtsource.core.events import Marker
 from rtsource.core.signal import Floats
@@ -30,9 +32,7 @@ from rtsource.interface.public import public, refuse_unknown_keywords
 from rtsource.io.formats.mne_raw import to_raw
 from rtsource.io.model_file import ModelFile, read_model
 from rtsource.io.recording import Recording
-from rtsource.methods.config import load_config
 from rtsource.methods.registry import method_of_model, model_kinds
-from rtsource.pipeline.config import ConfigLike
 from rtsource.simulate.anatomy import State
 from rtsource.simulate.participant import ParticipantSettings
 

@@ -12,8 +12,8 @@ from pydantic import BaseModel
 
 import rtsource
 from rtsource.cli.app import build_app
+from rtsource.config.load import config_class
 from rtsource.core.plain import plain
-from rtsource.methods.config import config_class
 
 FOLDER = Path(__file__).parents[1] / "docs" / "reference"
 NOTICE = "<!-- Made from the code by: python -m scripts.write_reference -->"

@@ -7,7 +7,7 @@ import pytest
 import typer.main
 
 from rtsource.cli.app import build_app
-from rtsource.methods.config import config_class, load_config
+from rtsource.config.load import config_class, load_config
 from scripts.write_reference import pages
 from tests.conftest import ROOT
 from tests.manual import SHELLS, blocks, command_lines

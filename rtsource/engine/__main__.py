@@ -48,12 +48,12 @@ def main() -> None:
 
 
 def _run(resolver: Resolver, control: Control, hub: Hub) -> str:
+    from rtsource.config.load import load_config
     from rtsource.engine.links.running import Running, claim
     from rtsource.engine.own_config import media_file, own_config
     from rtsource.engine.resumption import Resumption, reopen
     from rtsource.engine.spec import SessionSpec
     from rtsource.engine.startup import Startup
-    from rtsource.methods.config import load_config
     from rtsource.pipeline.warm_up import warm_up
 
     if "warm_up" in sys.argv:

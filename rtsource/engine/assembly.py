@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
 
+from rtsource.config.schema import Config
 from rtsource.core.events import Event
 from rtsource.core.header import Header
 from rtsource.core.problems import Problem
@@ -25,7 +26,6 @@ from rtsource.engine.spec import SessionSpec
 from rtsource.engine.worker import BackgroundWorker
 from rtsource.lsl.discovery import Resolver
 from rtsource.lsl.markers import MarkerListener
-from rtsource.pipeline.config import Config
 from rtsource.pipeline.layout import Layout
 from rtsource.pipeline.runner import Runner
 from rtsource.protocol.settings import Cue

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
+from rtsource.config.schema import Carried, Config
 from rtsource.core.errors import ConfigError, DataError, list_some, suggest
 from rtsource.engine.spec import SessionSpec
-from rtsource.pipeline.config import Carried, Config
 from rtsource.protocol.timeline import with_seeds
 from rtsource.store.reader import read_session
 

@@ -13,9 +13,9 @@ from rtsource.interface.flags import HEADER, Flag
 from rtsource.methods.registry import model_kinds
 
 if TYPE_CHECKING:
+    from rtsource.config.schema import Config
     from rtsource.core.header import Overrides
     from rtsource.core.settings import Settings
-    from rtsource.pipeline.config import Config
 
 _MOST_NAMES = 1024
 _KEPT_BY_A_SESSION = (
@@ -162,6 +162,6 @@ class SessionSpec:
 
     def load_config(self) -> "Config":
         """Return the config, with the electrodes that were chosen."""
-        from rtsource.methods.config import load_config
+        from rtsource.config.load import load_config
 
         return load_config(self.config).with_channels(self.channels)

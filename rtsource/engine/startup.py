@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from rtsource.config.schema import Config
 from rtsource.core.errors import RtsourceError, StreamError
 from rtsource.core.header import Header
 from rtsource.core.problems import Problem
@@ -26,7 +27,6 @@ from rtsource.io.channels.mapping import ChannelMap, map_channels
 from rtsource.io.recording import place_channels
 from rtsource.lsl.inlet import Inlet, StreamLostError
 from rtsource.lsl.library import local_clock
-from rtsource.pipeline.config import Config
 from rtsource.pipeline.marks import marked_channels
 from rtsource.pipeline.plan import Plan, make_plan, read_models
 from rtsource.pipeline.runner import Runner

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 from pydantic import NonNegativeFloat
 
+from rtsource.config.files import ConfigLike, read_screening
 from rtsource.core.errors import ConfigError, ModelError
 from rtsource.core.header import Overrides
 from rtsource.core.settings import SettingsT, parse_settings
 from rtsource.interface.model import Model
 from rtsource.io.model_file import ModelFile, read_model
 from rtsource.io.recording import Recording
-from rtsource.pipeline.config import ConfigLike, read_screening
 from rtsource.store.opening import read_recording
 
 if TYPE_CHECKING:

@@ -4,11 +4,11 @@ from collections.abc import Collection, Iterator, Mapping
 from functools import partial
 from importlib.metadata import entry_points
 
+from rtsource.config.schema import Config, PluginSettings
 from rtsource.core.errors import ConfigError, suggest
 from rtsource.features.settings import FeatureSettings
 from rtsource.io.model_file import ModelFile
 from rtsource.pipeline.branch import Branch, Candidate, Cap
-from rtsource.pipeline.config import Config, PluginSettings
 from rtsource.pipeline.feature_kinds.bands import plan_theta_alpha
 from rtsource.pipeline.feature_kinds.measured import plan_table
 from rtsource.pipeline.feature_mistakes import Table, tables, with_inputs

@@ -5,6 +5,7 @@ from contextlib import suppress
 from graphlib import CycleError, TopologicalSorter
 from itertools import islice
 
+from rtsource.config.schema import Config
 from rtsource.core.errors import list_some, suggest
 from rtsource.features.edges import edge_inputs, extreme_values, resolve_hz
 from rtsource.features.expression import Expression
@@ -15,7 +16,6 @@ from rtsource.features.settings import (
     FeatureSettings,
     PersonalSettings,
 )
-from rtsource.pipeline.config import Config
 from rtsource.protocol.formula import Formula
 from rtsource.protocol.mistakes import MAX_PERIODS
 from rtsource.protocol.settings import Cue

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from rtsource.config.schema import Config
 from rtsource.core.errors import ConfigError, RtsourceError, list_some
 from rtsource.core.preprocessing import Preprocessing
 from rtsource.core.problems import Problem
@@ -15,7 +16,6 @@ from rtsource.features.user_code import UserFeature
 from rtsource.io.channels.mapping import ChannelMap
 from rtsource.io.model_file import ModelFile, read_model
 from rtsource.pipeline.branch import Branch, Cap
-from rtsource.pipeline.config import Config
 from rtsource.pipeline.estimators import candidates
 from rtsource.pipeline.feature_kinds.electrodes import electrode_mistakes
 from rtsource.pipeline.feature_kinds.measured import table_mistakes

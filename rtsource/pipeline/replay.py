@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from rtsource.config.schema import Config
 from rtsource.core.events import Event
 from rtsource.io.model_file import ModelFile
 from rtsource.io.recording import Recording
-from rtsource.pipeline.config import Config
 from rtsource.pipeline.jobs import InlineWorker
 from rtsource.pipeline.marks import marked_channels, marked_span
 from rtsource.pipeline.plan import make_plan

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from rtsource.config.schema import Config
 from rtsource.core.events import Event
 from rtsource.core.header import Header
 from rtsource.core.stage import Deferring
 from rtsource.features.user_code import UserFeature
 from rtsource.io.channels.mapping import map_channels
-from rtsource.pipeline.config import Config
 from rtsource.pipeline.jobs import InlineWorker
 from rtsource.pipeline.plan import Plan, make_plan
 from rtsource.pipeline.runner import Runner

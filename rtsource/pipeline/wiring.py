@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from functools import partial
 from itertools import islice
 
+from rtsource.config.schema import Config
 from rtsource.core.errors import ConfigError, list_some
 from rtsource.core.plain import plain
 from rtsource.core.signal import Floats, Signal, block_size
 from rtsource.pipeline.branch import Branch, Cap
-from rtsource.pipeline.config import Config
 from rtsource.pipeline.feature_kinds.formulas import BRANCH, formula_feature, ordered_formulas
 from rtsource.pipeline.graph import Graph, Node
 from rtsource.pipeline.layout import FEEDBACK_CHANNELS, TRAINED, Estimator, Feature, Layout

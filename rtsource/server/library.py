@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from rtsource.config.files import preset_names
 from rtsource.core.errors import ConfigError, list_some, suggest
 from rtsource.core.files import check_writable
 from rtsource.interface.training import MODEL_NAME
-from rtsource.pipeline.config import preset_names
 from rtsource.server.errors import ConflictError, NotFoundError
 from rtsource.store.reader import list_sessions
 from rtsource.study.folders import SESSIONS_FOLDER

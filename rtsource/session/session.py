@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeAlias
 
+from rtsource.config.files import ConfigLike
 from rtsource.core.errors import ConfigError, RtsourceError, StreamError
 from rtsource.core.events import Event
 from rtsource.core.process import Child
@@ -26,7 +27,6 @@ from rtsource.engine.links.messages import (
 from rtsource.engine.links.running import Running
 from rtsource.engine.spec import SessionSpec
 from rtsource.interface.model import Model
-from rtsource.pipeline.config import ConfigLike
 from rtsource.session.state import SessionState
 from rtsource.session.supervisor import Supervisor
 

@@ -13,12 +13,12 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
+from rtsource.config.migration import migrate_config
 from rtsource.core.errors import DataError, check_version, list_some
 from rtsource.core.events import Event, Marker
 from rtsource.core.problems import Problem
 from rtsource.core.signal import Floats
 from rtsource.core.timing import dejitter
-from rtsource.protocol.migration import migrate_config
 from rtsource.store.format import (
     FORMAT_VERSION,
     LOG_FILE,

@@ -8,12 +8,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from rtsource.config.load import stored_config
 from rtsource.core.errors import ConfigError, DataError
 from rtsource.core.files import check_writable, replacing
 from rtsource.core.settings import settings_error
 from rtsource.features.settings import THETA_ALPHA_FEATURES
 from rtsource.io.model_file import hash_file, read_model
-from rtsource.methods.config import stored_config
 from rtsource.methods.registry import method_of_feature, method_of_model
 from rtsource.pipeline.feature_mistakes import feature_mistakes
 from rtsource.protocol.formula import Formula

@@ -8,11 +8,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from rtsource.config.files import without_session_keys
+from rtsource.config.load import stored_config
 from rtsource.core.errors import DataError, list_some
 from rtsource.core.plain import without_unset
 from rtsource.core.signal import Floats
-from rtsource.methods.config import stored_config
-from rtsource.pipeline.config import without_session_keys
 from rtsource.results.trace import Trace, read_trace
 from rtsource.store.reader import RecordedSession, is_session, list_sessions, read_session
 

@@ -5,11 +5,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from rtsource.config.load import load_config, stored_config
 from rtsource.core.errors import ConfigError
 from rtsource.engine.blinding import Blinding
 from rtsource.engine.own_config import take_over
 from rtsource.engine.spec import SessionSpec
-from rtsource.methods.config import load_config, stored_config
 from rtsource.store.reader import RecordedSession
 from rtsource.store.sealing import StudyKey
 from rtsource.study.study import Study

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from rtsource.config.schema import Config
 from rtsource.core.errors import ConfigError
 from rtsource.core.progress import Progress, no_progress
 from rtsource.core.settings import parse_settings
@@ -20,7 +21,6 @@ from rtsource.engine.spec import SessionSpec
 from rtsource.io.model_file import ModelFile
 from rtsource.io.recording import Recording
 from rtsource.methods.registry import method_of_feature
-from rtsource.pipeline.config import Config
 from rtsource.pipeline.jobs import InlineWorker
 from rtsource.pipeline.plan import make_plan, read_models
 from rtsource.pipeline.runner import Runner

@@ -9,9 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import rtsource
+from rtsource.config.load import load_config
 from rtsource.core.errors import RtsourceError
 from rtsource.features.expression import Expression
-from rtsource.methods.config import load_config
 from rtsource.protocol.timeline import expand
 from tests.commands import refusal, result, succeed
 from tests.pipeline.runs import begin_session, make_runner, outputs

@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from rtsource.config.load import load_config
 from rtsource.core.errors import ConfigError
 from rtsource.io.formats.mne_raw import to_raw
-from rtsource.methods.config import load_config
 from rtsource.methods.registry import BUILT_IN, method_of_feature
 from rtsource.pipeline.plan import read_models
 from rtsource.store.opening import read_recording

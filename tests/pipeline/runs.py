@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from rtsource.config.load import load_config
 from rtsource.engine.record.recorded import OfflineSession, SessionFacts
 from rtsource.engine.record.replay_results import table_columns, table_row
-from rtsource.methods.config import load_config
 from rtsource.pipeline.jobs import InlineWorker
 from rtsource.pipeline.plan import make_plan
 from rtsource.pipeline.runner import Runner

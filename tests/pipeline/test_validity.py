@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from rtsource.config.load import load_config
 from rtsource.core.support import Support
-from rtsource.methods.config import load_config
 from rtsource.pipeline.screening import find_artifacts
 from rtsource.store.opening import read_recording
 from tests.commands import result

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 from pythonosc.osc_message import OscMessage
 
+from rtsource.config.load import load_config
 from rtsource.core.errors import ConfigError
 from rtsource.core.events import Event
 from rtsource.engine.output.osc import OscOutput
-from rtsource.methods.config import load_config
 from rtsource.protocol.feedback import NO_FEEDBACK, Feedback
 from rtsource.protocol.settings import OscSettings
 from tests.pipeline.runs import make_runner, outputs

@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from rtsource.config.load import load_config
 from rtsource.core.errors import ConfigError
-from rtsource.methods.config import load_config
 from rtsource.protocol.distribution import Distribution
 from rtsource.protocol.feedback import NO_FEEDBACK, Controller
 from rtsource.protocol.settings import Block, FeedbackSettings

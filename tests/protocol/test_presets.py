@@ -3,9 +3,9 @@ from itertools import takewhile
 import numpy as np
 import pytest
 
+from rtsource.config.load import load_config
 from rtsource.core.errors import ConfigError
 from rtsource.io.recording import Recording
-from rtsource.methods.config import load_config
 from rtsource.protocol.feedback import Controller
 from rtsource.protocol.timeline import expand
 from rtsource.store.opening import read_recording

@@ -10,7 +10,7 @@ import pytest
 from scipy import signal, stats
 
 import rtsource
-from rtsource.methods.config import load_config
+from rtsource.config.load import load_config
 from rtsource.protocol.timeline import expand
 from rtsource.reporting import report_of
 from rtsource.store.reader import list_sessions, read_session

@@ -4,10 +4,10 @@ import tomllib
 import numpy as np
 import pytest
 
+from rtsource.config.load import load_config
 from rtsource.core.events import Event
 from rtsource.engine.spec import SessionSpec
 from rtsource.io.tables import read_table
-from rtsource.methods.config import load_config
 from rtsource.report.page import format_value
 from rtsource.results.pages.protocol import config_text
 from rtsource.store.reader import read_session

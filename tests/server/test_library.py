@@ -7,11 +7,11 @@ import numpy as np
 import psutil
 import pytest
 
+from rtsource.config.load import load_config
 from rtsource.core.header import Header
 from rtsource.engine.record.recorded import OfflineSession, SessionFacts
 from rtsource.io.channels.mapping import map_channels
 from rtsource.io.model_file import read_model
-from rtsource.methods.config import load_config
 from rtsource.pipeline.jobs import InlineWorker
 from rtsource.pipeline.plan import make_plan
 from rtsource.pipeline.runner import Runner

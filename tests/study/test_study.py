@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from rtsource.config.load import load_config
 from rtsource.core.errors import RtsourceError
 from rtsource.core.preprocessing import Preprocessing
 from rtsource.engine.spec import SessionSpec
 from rtsource.methods.amica.file import to_model_file
-from rtsource.methods.config import load_config
 from rtsource.store.reader import read_session
 from rtsource.store.sealing import Sealer, StudyKey
 from rtsource.study.donors import read_donors

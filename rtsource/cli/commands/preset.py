@@ -12,8 +12,8 @@ def preset(
     name: Annotated[str | None, Argument(metavar="[NAME]", help="The preset to print.")] = None,
 ) -> None:
     """List the protocol presets, or print one to save and edit."""
-    from rtsource.methods.config import load_config
-    from rtsource.pipeline.config import PRESETS_FOLDER, preset_names
+    from rtsource.config.files import PRESETS_FOLDER, preset_names
+    from rtsource.config.load import load_config
 
     names = preset_names()
     if name is None:

@@ -34,6 +34,7 @@ def replay(
 
     A session is replayed with its own config, models and commands, but for any that are given.
     """
+    from rtsource.config.load import load_config
     from rtsource.core.errors import ConfigError
     from rtsource.engine.record.replay import (
         Verifier,
@@ -43,7 +44,6 @@ def replay(
     )
     from rtsource.engine.record.replay_results import run_replay
     from rtsource.interface.arguments import Reader, take
-    from rtsource.methods.config import load_config
     from rtsource.pipeline.plan import read_models
     from rtsource.pipeline.replay import replay_recording
     from rtsource.store.reader import is_session, read_session

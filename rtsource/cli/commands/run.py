@@ -38,9 +38,9 @@ def check(
     if given.get("seconds", 2) < 2:
         raise ConfigError(f"--seconds must be 2 or more, not {given['seconds']:g}.")
     with early_engine() as engine:
+        from rtsource.config.load import load_config
         from rtsource.core.problems import Problem
         from rtsource.io.model_file import read_model
-        from rtsource.methods.config import load_config
         from rtsource.session.check import check_session
 
         # A config or a model that does not load is listed, and the rest is checked without it.

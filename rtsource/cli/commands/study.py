@@ -77,8 +77,8 @@ def create(
     as_json: options.AsJson = False,
 ) -> None:
     """Freeze a protocol, draw the allocation and write the key."""
+    from rtsource.config.load import load_config
     from rtsource.core.settings import parse_settings
-    from rtsource.methods.config import load_config
     from rtsource.study.create import Proposal, create_study
     from rtsource.study.ledger.design import StudyDesign
 

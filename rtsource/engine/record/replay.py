@@ -6,10 +6,10 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from rtsource._version import __version__
+from rtsource.config.load import stored_config
+from rtsource.config.schema import Config
 from rtsource.core.errors import DataError
 from rtsource.engine.blinding import Blinding
-from rtsource.methods.config import stored_config
-from rtsource.pipeline.config import Config
 from rtsource.pipeline.jobs import InlineWorker, Worker
 from rtsource.pipeline.plan import make_plan, read_models
 from rtsource.pipeline.replay import Replay

@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
+from rtsource.config.files import ConfigLike
 from rtsource.core.errors import ConfigError
 from rtsource.core.files import check_writable
 from rtsource.core.progress import Progress, no_progress
@@ -18,7 +19,6 @@ from rtsource.methods.amica.model import BrainStateModel
 from rtsource.methods.amica.training import train
 from rtsource.methods.amica.training.settings import AmicaTraining
 from rtsource.methods.amica.training.spread import spread_over
-from rtsource.pipeline.config import ConfigLike
 
 if TYPE_CHECKING:
     from rtsource.methods.amica.states.findings import Findings

@@ -139,10 +139,10 @@ def adapt(
     as_json: options.AsJson = False,
 ) -> None:
     """Adapt a model to a new day's cap, from 10 s or more in one state."""
+    from rtsource.config.files import read_screening
     from rtsource.interface.arguments import Reader, take
     from rtsource.io.model_file import read_model
     from rtsource.methods.amica.exchange.transfer import adapt_amica
-    from rtsource.pipeline.config import read_screening
 
     recording = take(Reader, reading).one(baseline)
     screening = read_screening(gate.get("config"))

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rtsource.config.files import ConfigLike, read_screening
 from rtsource.core.errors import ConfigError
 from rtsource.core.progress import Progress, no_progress
 from rtsource.core.signal import Floats
@@ -27,7 +28,6 @@ from rtsource.methods.efp.training import frozen, train
 from rtsource.methods.efp.training.inputs import read_scans
 from rtsource.methods.efp.training.scans import Scan
 from rtsource.methods.efp.training.settings import EfpTraining
-from rtsource.pipeline.config import ConfigLike, read_screening
 
 
 def train_efp(

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from rtsource.config.files import ConfigLike
 from rtsource.core.progress import Progress, no_progress
 from rtsource.interface.arguments import PathLike, Reader, as_path, screened, take
 from rtsource.interface.model import Model
@@ -9,7 +10,6 @@ from rtsource.methods.emotion.file import caveat
 from rtsource.methods.emotion.maths.settings import EmotionTraining
 from rtsource.methods.emotion.training import train
 from rtsource.methods.emotion.training.trials import TrialChoice, read_trials
-from rtsource.pipeline.config import ConfigLike
 
 
 def train_emotion(

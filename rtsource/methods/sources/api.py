@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from pydantic import NonNegativeInt
 
+from rtsource.config.files import ConfigLike
 from rtsource.core.errors import ConfigError
 from rtsource.core.progress import Progress, no_progress
 from rtsource.core.settings import Settings
@@ -31,7 +32,6 @@ from rtsource.methods.sources.analysis.imaging import ImagingSettings
 from rtsource.methods.sources.analysis.response import Response, image_response, region_means
 from rtsource.methods.sources.analysis.trials import marker_trials, table_trials
 from rtsource.methods.sources.file import read_forward
-from rtsource.pipeline.config import ConfigLike
 from rtsource.store.opening import read_recording
 
 if TYPE_CHECKING:

@@ -4,9 +4,9 @@ import math
 from collections.abc import Collection, Mapping, Sequence
 from graphlib import TopologicalSorter
 
+from rtsource.config.schema import Config
 from rtsource.core.signal import Floats
 from rtsource.features.expression import Expression
-from rtsource.pipeline.config import Config
 from rtsource.pipeline.layout import Feature
 
 BRANCH = "formulas"

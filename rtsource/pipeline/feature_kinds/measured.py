@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 
+from rtsource.config.schema import Config
 from rtsource.core.errors import ConfigError
 from rtsource.core.settings import settings_error
 from rtsource.core.signal import Signal
@@ -17,7 +18,6 @@ from rtsource.features.personal import Fitter
 from rtsource.features.settings import ExtraBand, FeatureSettings, PersonalSettings, PersonalValue
 from rtsource.features.user_code import UserCode, UserFeature
 from rtsource.pipeline.branch import Branch, Cap
-from rtsource.pipeline.config import Config
 from rtsource.pipeline.feature_kinds.bands import rate_mistakes, usual_electrodes
 from rtsource.pipeline.feature_kinds.electrodes import (
     derive,

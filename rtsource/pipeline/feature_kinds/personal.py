@@ -2,12 +2,12 @@
 
 from collections.abc import Iterable
 
+from rtsource.config.schema import Carried
 from rtsource.core.errors import DataError
 from rtsource.core.events import Event
 from rtsource.features.derivation import AwaitingValues
 from rtsource.features.personal import Fitter
 from rtsource.features.settings import PersonalValue
-from rtsource.pipeline.config import Carried
 from rtsource.protocol.timeline import Period
 
 

@@ -8,11 +8,11 @@ from typing import Any
 from fastapi import APIRouter
 from fastapi.responses import HTMLResponse
 
+from rtsource.config.load import load_config
 from rtsource.core.errors import DataError, RtsourceError
 from rtsource.core.plain import plain
 from rtsource.core.settings import Reply
 from rtsource.io.model_file import Provenance, read_model
-from rtsource.methods.config import load_config
 from rtsource.methods.registry import method_of_model, model_kinds
 from rtsource.protocol.timeline import expand
 from rtsource.server.background import tasks

@@ -8,10 +8,10 @@ from typing import Annotated, Any, Literal, Self, TypeAlias
 from pydantic import Field, field_validator, model_validator
 
 from rtsource._version import FEEDBACK_VERSION, __version__
+from rtsource.config.migration import migrate_config
 from rtsource.core.errors import ConfigError, DataError, check_version, list_some
 from rtsource.core.settings import Settings
 from rtsource.features.expression import Expression
-from rtsource.protocol.migration import migrate_config
 from rtsource.store.format import hash_fields
 from rtsource.store.reader import damaged
 from rtsource.study.ledger.migration import migrate_record

@@ -3,13 +3,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from rtsource.config.load import load_config
 from rtsource.core.errors import ConfigError, DataError
 from rtsource.core.events import Marker
 from rtsource.core.header import Header
 from rtsource.core.signal import Signal
 from rtsource.io.formats.mne_raw import to_raw
 from rtsource.io.recording import Contents, Recording
-from rtsource.methods.config import load_config
 from rtsource.pipeline.replay import replay_recording
 from rtsource.quality.scanner.cleaner import ScannerCleaner, band_limit, is_trigger
 from rtsource.quality.scanner.offline import remove_artifacts

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from mne.io.constants import FIFF
 
+from rtsource.config.load import load_config
 from rtsource.core.errors import ModelError, RtsourceError
 from rtsource.core.signal import Signal
 from rtsource.head.cortex import template_cortex
@@ -16,7 +17,6 @@ from rtsource.head.template import template_array
 from rtsource.io.formats.mne_raw import to_raw
 from rtsource.io.model_file import read_model
 from rtsource.io.recording import Recording
-from rtsource.methods.config import load_config
 from rtsource.methods.sources.file import from_model_file
 from rtsource.methods.sources.kalman.design import Designer
 from rtsource.methods.sources.settings import KalmanSettings

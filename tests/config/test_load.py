@@ -1,9 +1,8 @@
 import pytest
 
+from rtsource.config.files import preset_names
+from rtsource.config.load import load_config
 from rtsource.core.errors import ConfigError
-from rtsource.methods.config import load_config
-from rtsource.pipeline.config import preset_names
-from rtsource.protocol.settings import Threshold
 from tests.pipeline.runs import make_runner
 from tests.signals import base, recording
 
@@ -35,7 +34,7 @@ def test_a_file_saved_by_a_windows_editor_loads(tmp_path, encoding):
     ("text", "cause"),
     [
         ("name = \u201cx\u201d", "curly quotes"),
-        ("format_version = 3", "Upgrade"),
+        ("format_version = 4", "Upgrade"),
         ("a b", "line 1"),
     ],
 )
@@ -68,28 +67,3 @@ def test_an_estimator_that_the_cap_does_not_allow_is_left_out_unless_it_was_aske
     assert "electrodes" in make_runner(eight_channels).layout.left_out["sources"]
     with pytest.raises(ConfigError, match="electrodes"):
         make_runner(eight_channels, sources={})
-
-
-@pytest.mark.parametrize(
-    ("feedback", "baseline", "scale", "threshold"),
-    [
-        ({}, False, "geometric", {"kind": "fixed", "value": 0.4**0.5}),
-        ({"feature": "amica_1"}, False, "linear", {"kind": "fixed", "value": 0.5}),
-        ({"feature": "efp", "range": [-1, 3]}, False, "linear", {"kind": "fixed", "value": 1}),
-        ({}, True, "baseline", {"kind": "percentile", "percentile": 50}),
-        (
-            {"feature": "efp"},
-            False,
-            "recent",
-            {"kind": "adaptive", "percentile": 50, "window_s": 60},
-        ),
-        ({"threshold": 0.7}, False, "geometric", {"kind": "fixed", "value": 0.7}),
-    ],
-)
-def test_a_config_of_format_1_has_its_old_scale_and_threshold_written_out(
-    feedback, baseline, scale, threshold
-):
-    blocks = [{"kind": "baseline", "duration_s": 9}] * baseline
-    config = load_config({"format_version": 1, "feedback": feedback, "blocks": blocks})
-    assert (config.format_version, config.feedback.scale) == (2, scale)
-    assert config.feedback.threshold == Threshold(**threshold)

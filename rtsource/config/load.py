@@ -9,12 +9,13 @@ from typing import Any, cast
 
 from pydantic import ValidationError, create_model
 
+from rtsource.config.files import ConfigLike, config_folder, read_config
+from rtsource.config.salvage import further_mistakes
+from rtsource.config.schema import Config
 from rtsource.core.settings import describe_mistakes, settings_error
 from rtsource.io.text import read_lines
 from rtsource.methods.registry import method_of_feature, methods
-from rtsource.pipeline.config import Config, ConfigLike, config_folder, read_config
 from rtsource.protocol.mistakes import MAX_PERIODS, find_mistakes
-from rtsource.protocol.salvage import further_mistakes
 from rtsource.protocol.scales import as_probability
 from rtsource.protocol.timeline import expand, starts_from_baseline
 

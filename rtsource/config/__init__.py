@@ -1,0 +1,1 @@
+"""Reading, migrating and checking a config."""

@@ -1,0 +1,127 @@
+"""Configs of earlier format versions, brought up to the present one.
+
+A migrated config means what it meant to the release that it was written for. So each default that
+has changed since is written out, with its old value. No other code knows an earlier version.
+"""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from pydantic import TypeAdapter, ValidationError
+
+from rtsource.protocol.mistakes import MAX_PERIODS, count_periods
+from rtsource.protocol.scales import as_probability, is_theta_alpha, resolve_scale
+from rtsource.protocol.settings import Block, FeedbackSettings
+from rtsource.protocol.timeline import expand, starts_from_baseline
+
+CONFIG_VERSION = 3
+
+DEFAULTS_OF_VERSION_2: dict[str, Any] = {
+    "clean.remove_blinks": False,
+}
+"""What a config of version 2 meant by leaving a key out, where that is not today's default.
+
+When you change a default, or add a key whose default changes the outputs, add a line with the value
+that keeps the old behaviour. ``feedback.inhibits[].key`` stands for that key in every inhibit.
+"""
+
+_PROBABILITIES_OF_VERSION_1 = re.compile(r"amica_\d+|emotion_\w+")
+
+
+def migrate_config(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a config of any version in today's format. One with no version is today's.
+
+    Whatever is malformed is left as it is, for the loader to list with its key.
+    """
+    config = dict(values)
+    if config.get("format_version") == 1:
+        config = _from_version_1(config)
+    if config.get("format_version") == 2:
+        config = _from_version_2(config)
+    return config
+
+
+def _from_version_2(config: dict[str, Any]) -> dict[str, Any]:
+    for key, old_default in DEFAULTS_OF_VERSION_2.items():
+        config = _with_default(config, key.split("."), old_default)
+    if "blocks" in config:
+        config = {**config, "blocks": _without_open_eyes(config["blocks"])}
+    return {**config, "format_version": 3}
+
+
+def _with_default(table: Any, path: Sequence[str], default: Any) -> Any:
+    """Return a copy of ``table`` that has ``default`` at ``path``, unless it has a value there."""
+    if not isinstance(table, Mapping):
+        return table
+    key, *rest = path
+    if not rest:
+        return {**table, key: table.get(key, default)}
+    if not key.endswith("[]"):
+        return {**table, key: _with_default(table.get(key, {}), rest, default)}
+    key = key.removesuffix("[]")
+    if not isinstance(table.get(key), list | tuple):
+        return table
+    return {**table, key: [_with_default(entry, rest, default) for entry in table[key]]}
+
+
+def _without_open_eyes(blocks: Any) -> Any:
+    """In version 2, ``eyes = "open"`` did nothing. Today it makes closed eyes earn nothing."""
+    if not isinstance(blocks, list | tuple):
+        return blocks
+    migrated = []
+    for block in blocks:
+        if isinstance(block, Mapping):
+            block = dict(block)
+            if block.get("eyes") == "open":
+                block["eyes"] = None
+            if "cycle" in block:
+                block["cycle"] = _without_open_eyes(block["cycle"])
+        migrated.append(block)
+    return migrated
+
+
+def _from_version_1(config: dict[str, Any]) -> dict[str, Any]:
+    config = {**config, "format_version": 2}
+    given = config.get("feedback", {})
+    try:
+        feedback = FeedbackSettings.model_validate(given)
+        blocks = TypeAdapter(tuple[Block, ...]).validate_python(config.get("blocks", ()))
+    except ValidationError:
+        return config
+    if feedback.plugin is not None or count_periods(blocks) > MAX_PERIODS:
+        return config
+    has_baseline = starts_from_baseline(expand(blocks))
+    return {**config, "feedback": {**given, **_feedback_of_version_1(feedback, has_baseline)}}
+
+
+def _feedback_of_version_1(feedback: FeedbackSettings, has_baseline: bool) -> dict[str, Any]:
+    """Version 1 had no personal scale, and its threshold stood at the middle of any other."""
+    feature = feedback.feature
+    if isinstance(feature, str) and _PROBABILITIES_OF_VERSION_1.fullmatch(feature):
+        feedback = as_probability(feedback, has_baseline)
+    if not (feedback.scale or feedback.range or has_baseline):
+        scale = "geometric" if is_theta_alpha(feedback) else "recent"
+        feedback = feedback.model_copy(update={"scale": scale})
+    resolved = resolve_scale(feedback, has_baseline)
+    written: dict[str, Any] = {"scale": resolved.scale}
+    if resolved.range:
+        written["range"] = list(resolved.range)
+    if not feedback.threshold:
+        written["threshold"] = _middle_of_scale(resolved)
+    return written
+
+
+def _middle_of_scale(feedback: FeedbackSettings) -> dict[str, Any]:
+    """Return the threshold at which the value is 0.5."""
+    if feedback.range:
+        low, high = feedback.range
+        if feedback.scale == "geometric" and low > 0:
+            middle = math.sqrt(low * high)
+        else:
+            middle = (low + high) / 2
+        return {"kind": "fixed", "value": middle, "window_s": 30.0}
+    if feedback.scale == "recent":
+        return {"kind": "adaptive", "percentile": 50.0, "window_s": 60.0}
+    return {"kind": "percentile", "percentile": 50.0, "window_s": 30.0}
