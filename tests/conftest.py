@@ -5,13 +5,13 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from rtsource.datasets.fetch import data_cache
+from rtsource.datasets.fetch import FOLDERS, data_cache, missing_files
 
 ROOT = Path(__file__).parents[1]
-BESIDE = ROOT.parent / "shared" / "data"
-DATA = Path(os.environ.get("RTSOURCE_DATA") or (BESIDE if BESIDE.is_dir() else data_cache()))
-FETCHED = ("eegmmidb", "eegmat", "bold")
-os.environ["RTSOURCE_DATA"] = str(DATA)  # a parallel run's workers inherit the cache set below
+DATA = Path(os.environ.get("RTSOURCE_DATA") or data_cache()).absolute()
+
+# The workers of a parallel run inherit the cache that is set below, which holds no recordings.
+os.environ["RTSOURCE_DATA"] = str(DATA)
 
 # Before anything loads liblsl, which would otherwise multicast.
 os.environ["LSLAPICFG"] = str(ROOT / "rtsource" / "lsl" / "loopback.cfg")
@@ -26,7 +26,10 @@ pytest.register_assert_rewrite("tests.stage_contract", "tests.commands", "tests.
 
 
 def skip_outside_ci(reason):
-    (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+    """Skip a test that lacks something. In CI, where nothing may be lacking, fail it."""
+    if os.environ.get("CI"):
+        pytest.fail(reason)
+    pytest.skip(reason)
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -36,19 +39,44 @@ def _keys_outside_the_users_folder(tmp_path_factory):
 
 
 class RealData:
-    """The folder of real recordings. A test skips when it reaches for a set that is absent."""
+    """The folder of real recordings: ``data / "eegmat" / "Subject00_1.edf"`` is a file's path.
+
+    A test skips when it reaches into a set of recordings that is absent or was fetched in part.
+    """
+
+    def __init__(self, root, within=""):
+        self._root = root
+        self._within = within
 
     def __truediv__(self, name):
-        part = name if str(name).startswith("bold/") else Path(name).parts[0]  # fetched in part
-        if not (DATA / part).exists():
-            cure = "run 'rtsource fetch'" if part in FETCHED else "RTSOURCE_DATA does not hold them"
-            skip_outside_ci(f"the recordings in {part} are absent; {cure}")
-        return DATA / name
+        path = Path(self._within, name)
+        if path == Path("bold"):
+            # This folder holds several sets, so only the next name says which one is needed.
+            return RealData(self._root, within="bold")
+        if path.parts[0] == "bold":
+            self._require(f"bold/{path.parts[1]}")
+        else:
+            self._require(path.parts[0])
+        return self._root / path
+
+    def _require(self, name):
+        path = self._root / name
+        if name in FOLDERS:
+            missing = missing_files(self._root, name)
+            if missing:
+                skip_outside_ci(
+                    f"{name} is not whole: {self._root} lacks {missing[0]}. Run 'rtsource fetch', "
+                    "with '--out' and that folder if you have set RTSOURCE_DATA."
+                )
+        elif not path.is_file() and not any(path.glob("*")):
+            skip_outside_ci(
+                f"{name} is absent, and cannot be fetched. Set RTSOURCE_DATA to a folder with it."
+            )
 
 
 @pytest.fixture(scope="session")
 def data():
-    return RealData()
+    return RealData(DATA)
 
 
 @pytest.fixture(scope="session")

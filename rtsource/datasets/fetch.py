@@ -18,11 +18,16 @@ SETS = {
     "arithmetic": ("eegmat/*",),
     "planted": ("eegmmidb/S001R0[3-9].edf", "eegmmidb/S001R1?.edf"),
 }
+"""The files of each set, as patterns. ``checksums.txt`` lists every file that can be fetched."""
+
 CREDITS = {
     "eegmmidb": "EEG Motor Movement/Imagery Dataset (Schalk and others, 2004)",
     "eegmat": "EEG During Mental Arithmetic Tasks (Zyma and others, 2019)",
 }
 TERMS = "From PhysioNet (Goldberger and others, 2000), under ODC-By 1.0: cite it if you use it."
+
+FOLDERS = ("eegmmidb", "eegmat", "bold/planted")
+"""The folders that a fetch of all the sets fills."""
 
 
 def data_cache() -> Path:
@@ -31,41 +36,83 @@ def data_cache() -> Path:
 
 
 def fetch(sets: Sequence[str], out: Path | None, progress: Progress = no_progress) -> list[Path]:
-    """Fetch what the cache lacks of these sets, copy them to ``out`` if given, and return them."""
-    if unknown := [name for name in sets if name not in SETS]:
-        raise ConfigError(
-            f"There is no set {unknown[0]!r}.{suggest(unknown[0], SETS)} "
-            f"The sets are {', '.join(SETS)}."
-        )
-    lines = files(__package__).joinpath("checksums.txt").read_text(encoding="utf-8").splitlines()
-    checksums = dict(map(str.split, lines))
-    patterns = [pattern for name in sets for pattern in SETS[name]]
-    names = sorted({name for each in patterns for name in matching(checksums, each)})
+    """Download what the cache lacks of these sets, and return the paths of their recordings.
+
+    If ``out`` is given, the recordings are copied there too, and the paths are those of the copies.
+    """
+    checksums = _checksums()
+    names = _files_in(sets)
     paths = []
-    for done, name in enumerate(names):
-        progress(f"Fetching {name}", done / len(names))
-        paths.append(cached := _download(name, checksums[name]))
-        if out and not (out / name).exists():
-            with replacing(out / name) as partial:
-                shutil.copyfile(cached, partial)
-        elif out and (out / name).read_bytes() != cached.read_bytes():
-            raise DataError(f"{out / name} is another file. Move it, or choose another `out=`.")
+    for n_done, name in enumerate(names):
+        progress(f"Fetching {name}", n_done / len(names))
+        path = _download(name, checksums[name])
+        if out:
+            _copy(path, out / name)
+            path = out / name
+        paths.append(path)
     if "planted" in sets:
         from rtsource.datasets.planted import write_planted
 
         write_planted(out or data_cache())
-    return [out / name for name in names] if out else paths
+    return paths
+
+
+def missing_files(data: Path, folder: str) -> list[str]:
+    """Return the files that one of ``FOLDERS`` needs, and that ``data`` does not hold.
+
+    A fetch that fails leaves an empty or half-filled folder, so that a folder exists says nothing.
+    """
+    if folder == "bold/planted":
+        from rtsource.datasets.planted import planted_files
+
+        needed = [*_files_in(["planted"]), *planted_files()]
+    else:
+        needed = matching(_checksums(), f"{folder}/*")
+    return [name for name in needed if not (data / name).is_file()]
+
+
+def _checksums() -> dict[str, str]:
+    """Return the SHA-256 of each file, by its path within the data folder."""
+    text = files(__package__).joinpath("checksums.txt").read_text(encoding="utf-8")
+    return dict(line.split() for line in text.splitlines())
+
+
+def _files_in(sets: Sequence[str]) -> list[str]:
+    known = _checksums()
+    names: set[str] = set()
+    for name in sets:
+        if name not in SETS:
+            raise ConfigError(
+                f"There is no set {name!r}.{suggest(name, SETS)} The sets are {', '.join(SETS)}."
+            )
+        for pattern in SETS[name]:
+            names.update(matching(known, pattern))
+    return sorted(names)
+
+
+def _copy(cached: Path, target: Path) -> None:
+    """Copy a file, but never over a different one."""
+    if not target.exists():
+        with replacing(target) as partial:
+            shutil.copyfile(cached, partial)
+    elif target.read_bytes() != cached.read_bytes():
+        raise DataError(f"{target} is another file. Move it, or choose another `out=`.")
 
 
 def _download(name: str, checksum: str) -> Path:
     import pooch
 
     project, file = name.split("/")
-    person = f"{file[:4]}/" * (project == "eegmmidb")
-    url = f"{os.environ.get('RTSOURCE_MIRROR', PHYSIONET)}/{project}/1.0.0/{person}{file}"
+    server = os.environ.get("RTSOURCE_MIRROR", PHYSIONET)
+    address = f"{server}/{project}/1.0.0"
+    if project == "eegmmidb":
+        address += f"/{file[:4]}"  # this project has a folder for each person
+    url = f"{address}/{file}"
     pooch.get_logger().setLevel("WARNING")
     try:
-        return Path(pooch.retrieve(url, f"sha256:{checksum}", file, data_cache() / project))
+        path = pooch.retrieve(
+            url, known_hash=f"sha256:{checksum}", fname=file, path=data_cache() / project
+        )
     except ValueError as error:
         raise DataError(
             f"What {url} sent does not have the file's checksum, and is not kept. Try again, or "
@@ -76,3 +123,4 @@ def _download(name: str, checksum: str) -> Path:
             f"{url} cannot be fetched ({type(error).__name__}). Check the connection and the room "
             f"in {data_cache()}, and try again: what has arrived is kept."
         ) from error
+    return Path(path)

@@ -3,6 +3,7 @@ from importlib.resources import files
 
 import pytest
 
+from rtsource.datasets.fetch import missing_files
 from rtsource.methods.efp.training.inputs import read_scans
 from tests.commands import refusal, result
 from tests.methods.efp.planted import train
@@ -29,6 +30,7 @@ def test_a_set_is_fetched_once_and_its_planted_signal_can_be_found(data, tmp_pat
         assert result("fetch", "tutorials")["recordings"] == 4
         assert "ODC-By" in result("fetch", "tutorials", "planted", "--out", tmp_path)["terms"]
     assert (len(asked), asked[0]) == (14, "/eegmmidb/1.0.0/S001/S001R01.edf")
+    assert missing_files(tmp_path, "bold/planted") == []
     scans = read_scans(tmp_path / "bold" / "planted" / "planted.tsv", tr_s=2).scans
     manifest = train(scans[:6], electrodes=("P3", "Fz")).manifest
     assert (manifest.scores["electrode"], manifest.provenance) == ("P3", "simulated")
