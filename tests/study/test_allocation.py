@@ -45,6 +45,36 @@ def test_each_stratum_keeps_the_ratio_and_nobody_later_changes_an_arm(ratios, le
         assert np.ptp(rounds) <= max(block_sizes(study)) / sum(ratios)
 
 
+def arms_of(secret, study, strata):
+    return [slot.arm.name for slot in allocate(secret, study, 0, strata)]
+
+
+@given(st.lists(st.sampled_from("xyz"), max_size=60), st.binary(min_size=32, max_size=32))
+def test_a_stratum_gets_the_same_arms_whoever_enrols_in_the_others(levels, secret):
+    study = design(6, strata={"site": ["x", "y", "z"]})
+    arms = arms_of(secret, study, [{"site": level} for level in levels])
+    of_x = [arm for arm, level in zip(arms, levels, strict=True) if level == "x"]
+    assert of_x == arms_of(secret, study, [{"site": "x"}] * len(of_x))
+
+
+def test_one_stratums_list_does_not_give_away_anothers():
+    study = design(6, strata={"site": ["x", "y"]})
+    secret = bytes(32)
+    first = arms_of(secret, study, [{"site": "x"}] * 40)
+    second = arms_of(secret, study, [{"site": "y"}] * 40)
+    assert first != second
+
+
+def test_nobody_can_count_on_where_a_block_ends():
+    """Blocks of one size would leave the arms level at each multiple of it, in every study."""
+    study = design(6, strata={"site": ["x", "y"]})
+    drawn = [arms_of(n.to_bytes(32), study, [{"site": "x"}] * 24) for n in range(300)]
+    leads = np.cumsum(np.where(np.array(drawn) == "a0", 1, -1), axis=1)
+    share_level = (leads == 0).mean(axis=0)
+    assert share_level.max() < 0.9
+    assert abs(leads).max() == 3  # only a block of six lets one arm lead by three
+
+
 def test_no_place_favours_an_arm_and_the_last_arm_does_not_give_the_next():
     drawn = (allocate(n.to_bytes(32), design(30), 1, [{}] * 30) for n in range(1000))
     arms = np.array([[slot.arm.kind == "real" for slot in slots] for slots in drawn])
@@ -60,6 +90,15 @@ def test_the_comparison_agrees_with_scipys_welch_test_and_an_exact_count():
     interval = stats.ttest_ind(real, sham, equal_var=False).confidence_interval()
     np.testing.assert_allclose([found.low, found.high, found.p], [*interval, 2 / 70])
     np.testing.assert_allclose(found.g, stats.ttest_ind(real, sham).statistic / 2**0.5 * 20 / 23)
+
+
+def test_the_intervals_of_three_pairs_are_widened_to_hold_together():
+    from scipy import stats
+
+    arms = {"a": [3.0, 5.0, 4.5, 7.0], "b": [1.0, 2.0, 0.5, 2.5], "c": [2.0, 6.0, 1.0]}
+    for found in compare_arms({"x": arms}, "x"):
+        test = stats.ttest_ind(*(arms[name] for name in found.arms), equal_var=False)
+        np.testing.assert_allclose([found.low, found.high], test.confidence_interval(1 - 0.05 / 3))
 
 
 def test_three_unequal_arms_with_no_effect_differ_in_at_most_eight_studies_of_a_hundred():
