@@ -8,7 +8,7 @@ from pathlib import Path
 import harness
 import numpy as np
 
-from rtsource.core.events import Event
+from rtsource.core.event_catalogue import MarkerHeard, SessionEnded
 from rtsource.core.header import Header, Overrides
 from rtsource.io.channels.mapping import map_channels
 from rtsource.simulate.participant import CAP_64
@@ -48,10 +48,10 @@ def record_session(out, minutes):
         stamps = second + np.arange(SFREQ) / SFREQ
         writer.wait_for_room()
         writer.add_samples(rows, stamps, stamps)
-        writer.add_event(Event("marker", "cue", {"stamp": second, "label": "cue"}))
+        writer.add_event(MarkerHeard("cue", stamp=second, label="cue"))
         for stamp in stamps[::10]:
             writer.add_row((stamp * SFREQ, stamp, stamp, 0.5, 1, 0, 1, 1), np.ones(1))
-    writer.add_event(Event("end", "The end"))
+    writer.add_event(SessionEnded("The end"))
     writer.close()
     return folder
 

@@ -15,6 +15,7 @@ import numpy as np
 from rtsource.config.files import ConfigLike
 from rtsource.config.load import load_config
 from rtsource.core.errors import ConfigError, DataError
+from rtsource.core.event_catalogue import MarkerHeard
 from rtsource.core.events import Marker
 from rtsource.core.signal import Floats
 from rtsource.interface.arguments import (
@@ -263,7 +264,9 @@ def _outputs_as_raw(prepared: "Replay", recording: Recording) -> mne.io.RawArray
     rows = np.array([table_row(update, layout.sfreq) for update in prepared.updates()])
     if not len(rows):
         raise DataError(f"{recording.name} is shorter than one block. Give a longer recording.")
-    events = [event for event in prepared.runner.take_events() if event.kind != "marker"]
+    events = [
+        event for event in prepared.runner.take_events() if not isinstance(event, MarkerHeard)
+    ]
 
     remarks = [problem.text for problem in prepared.runner.plan.problems]
     remarks += summarise_troubles(events, layout.sfreq)

@@ -13,6 +13,8 @@ from pydantic import BaseModel
 import rtsource
 from rtsource.cli.app import build_app
 from rtsource.config.load import config_class
+from rtsource.core.event_catalogue import CATALOGUE
+from rtsource.core.events import Event, stored_fields
 from rtsource.core.plain import plain
 
 FOLDER = Path(__file__).parents[1] / "docs" / "reference"
@@ -58,10 +60,10 @@ def parts_of(annotation):
         yield from parts_of(part)
 
 
-def described(kind):
+def described(kind, root=rtsource.Settings):
     """Return a class's summary, and the text of each attribute from its docstring or a base's."""
     meanings = {}
-    for base in reversed([each for each in kind.__mro__ if issubclass(each, rtsource.Settings)]):
+    for base in reversed([each for each in kind.__mro__ if issubclass(each, root)]):
         attributes = inspect.cleandoc(base.__doc__ or "").partition("Attributes\n----------\n")[2]
         for names, text in re.findall(r"^(\w.*)\n((?:    .*\n?)+)", attributes, re.MULTILINE):
             first, *others = names.split(", ")
@@ -106,6 +108,28 @@ def config_sections(kind, path, seen):
             yield from config_sections(each, own, seen)
 
 
+def event_sections():
+    yield (
+        "Each entry of a session's log has a `kind`, a `text` for people, `data` for programs, "
+        "whether it is an `alarm`, and the `sample` at which it took effect. A key of `data` that "
+        "is marked optional may be absent. A replay applies the *input* events again, and a "
+        "blinded study stores the *sealed* ones encrypted."
+    )
+    rows = []
+    for word, kind in sorted(CATALOGUE.items()):
+        summary, meanings = described(kind, Event)
+        if kind.is_input:
+            summary += " *Input.*"
+        if kind.is_sealed:
+            summary += " *Sealed.*"
+        keys = []
+        for key, field in stored_fields(kind).items():
+            optional = " (optional)" if field.default is None else ""
+            keys.append(f"`{key}`{optional}: {meanings[field.name]}")
+        rows.append([f"`{word}`", summary, "<br>".join(keys)])
+    yield table(["Kind", "Meaning", "Data"], rows)
+
+
 def python_sections():
     for name in sorted((n for n in rtsource.__all__ if n[0] != "_"), key=str.casefold):
         is_class = inspect.isclass(getattr(rtsource, name))
@@ -124,6 +148,7 @@ def pages():
             *command_sections(typer.main.get_command(build_app()), ["rtsource"]),
         ],
         "config": ["# Config keys", *config_sections(config_class(), "", {})],
+        "events": ["# Events", *event_sections()],
         "python": ["# Python", *python_sections()],
     }
     return {

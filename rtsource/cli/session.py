@@ -9,6 +9,15 @@ from contextlib import contextmanager
 from logging.handlers import QueueHandler, QueueListener
 
 from rtsource.core.errors import RtsourceError
+from rtsource.core.event_catalogue import (
+    DeadlineMissed,
+    MarkerHeard,
+    SamplesLate,
+    SamplesTimely,
+    SessionEnded,
+    SessionStarted,
+    ThresholdSet,
+)
 from rtsource.core.process import STOP_SIGNALS, Child
 from rtsource.engine.links.control import reason_of
 from rtsource.engine.links.messages import Description, Message, NumberedEvent, PhaseChange
@@ -18,7 +27,15 @@ from rtsource.server.hosting import hosted
 from rtsource.server.service import Service
 
 _log = logging.getLogger(__name__)
-_UNSPOKEN = ("start", "end", "marker", "threshold", "late", "timely", "deadline_missed")
+_UNSPOKEN = (
+    SessionStarted,
+    SessionEnded,
+    MarkerHeard,
+    ThresholdSet,
+    SamplesLate,
+    SamplesTimely,
+    DeadlineMissed,
+)
 
 
 def hold_session(
@@ -77,7 +94,7 @@ def unblocked_console() -> Iterator[None]:
 def _narrate(message: Message) -> None:
     if isinstance(message, PhaseChange) and message.phase == "starting" and message.text:
         _log.info("%s", printable(message.text))
-    elif isinstance(message, NumberedEvent) and message.event.kind not in _UNSPOKEN:
+    elif isinstance(message, NumberedEvent) and not isinstance(message.event, _UNSPOKEN):
         _log.info("%s%s", "ALARM: " * message.event.alarm, printable(message.event.text))
     elif isinstance(message, Description):
         layout = message.layout

@@ -1,13 +1,13 @@
-"""Things that happen at one sample."""
+"""Things that happen at one sample. Their kinds are in :mod:`rtsource.core.event_catalogue`."""
 
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import KW_ONLY, Field, dataclass, field, fields, replace
+from typing import Any, ClassVar, Self
 
 
 @dataclass(frozen=True)
 class Event:
-    """One entry of a session's log.
+    """One entry of a session's log. Each kind is a subclass, with typed fields of its own.
 
     Attributes
     ----------
@@ -15,23 +15,65 @@ class Event:
         A word in snake case, such as ``gap``, ``block``, ``reward`` or ``channel_bad``.
     text
         What happened, for a person to read.
-    data
-        The same for a program to read; it must convert to JSON.
     alarm
         Whether the operator should act.
     sample
         The number of input samples processed when it took effect. The runner fills this in.
+    is_input
+        Whether events of this kind decide outputs, so that a replay must apply them again.
+    is_sealed
+        Whether they follow the feedback, so that a blinded study stores them encrypted.
     """
 
-    kind: str
+    kind: ClassVar[str]
+    is_input: ClassVar[bool] = False
+    is_sealed: ClassVar[bool] = False
+
     text: str
-    data: Mapping[str, Any] = field(default_factory=dict)
+    _: KW_ONLY
     alarm: bool = False
     sample: int = 0
 
+    @property
+    def data(self) -> Mapping[str, Any]:
+        """The kind's own fields, as they are stored. An optional one is left out while None."""
+        data = {}
+        for key, own in stored_fields(type(self)).items():
+            value = getattr(self, own.name)
+            if value is not None or own.default is not None:
+                data[key] = value
+        return data
+
+    @classmethod
+    def from_data(cls, text: str, data: Mapping[str, Any], *, alarm: bool, sample: int) -> Self:
+        """Undo :attr:`data`. Raises a ``TypeError`` if a required field is missing."""
+        known = stored_fields(cls)
+        own = {known[key].name: value for key, value in data.items() if key in known}
+        return cls(text, alarm=alarm, sample=sample, **own)
+
+    def stored(self) -> dict[str, Any]:
+        """Return the event as a log holds it."""
+        return {
+            "kind": self.kind,
+            "text": self.text,
+            "data": self.data,
+            "alarm": self.alarm,
+            "sample": self.sample,
+        }
+
     def time_s(self, sfreq: float) -> float:
-        """Return the EEG before it. A marker in an outage adds how long that had lasted by then."""
-        return self.sample / sfreq - min(self.data.get("ago_s", 0.0), 0.0)
+        """Return the length of the EEG before it."""
+        return self.sample / sfreq
+
+
+def stored_fields(kind: type[Event]) -> dict[str, Field[Any]]:
+    """Return the fields that a kind adds to those of every event, by their keys in a log."""
+    common = {each.name for each in fields(Event)}
+    return {
+        each.metadata.get("stored_as", each.name): each
+        for each in fields(kind)
+        if each.name not in common
+    }
 
 
 @dataclass(frozen=True)
@@ -50,8 +92,10 @@ class Marker:
 def markers_named(markers: Iterable[Marker], labels: Collection[str]) -> list[Marker]:
     """Return the markers of these labels. ``cue`` takes in ``cue/left``, under its own name."""
     longest_first = sorted(labels, key=len, reverse=True)
-    return [
-        replace(marker, label=fitting[0])
-        for marker in markers
-        if (fitting := [x for x in longest_first if f"{marker.label}/".startswith(f"{x}/")])
-    ]
+    named = []
+    for marker in markers:
+        for label in longest_first:
+            if marker.label == label or marker.label.startswith(f"{label}/"):
+                named.append(replace(marker, label=label))
+                break
+    return named

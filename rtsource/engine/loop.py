@@ -7,6 +7,16 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from rtsource.core.errors import RtsourceError
+from rtsource.core.event_catalogue import (
+    CommandGiven,
+    Gap,
+    NamesakeIgnored,
+    SessionEnded,
+    StageFailed,
+    StreamBack,
+    StreamStalled,
+    restore_event,
+)
 from rtsource.core.events import Event
 from rtsource.core.signal import Samples
 from rtsource.engine.input.connection import Connection
@@ -72,7 +82,7 @@ class Loop:
             logging.getLogger(__name__).exception("A stage failed.")
             reason = f"A stage failed ({error!r}). The session has ended, and is saved up to there."
             sample = self.runner.sample
-            for event in (Event("failed", reason, alarm=True), Event("end", reason)):
+            for event in (StageFailed(reason, alarm=True), SessionEnded(reason)):
                 self.publisher.event(replace(event, sample=sample), local_clock())
             raise RtsourceError(f"{reason} Please report this.") from error
         finally:
@@ -97,7 +107,7 @@ class Loop:
             self._attend(local_clock())
         self._take(intake.settle())
         self._take_commands()
-        for event in (*self.telemetry.latencies.summary(), Event("end", reason)):
+        for event in (*self.telemetry.latencies.summary(), SessionEnded(reason)):
             self._apply(event)
         return reason
 
@@ -139,11 +149,11 @@ class Loop:
         self._stamp = chunk.local.item(-1) if chunk else self._stamp
 
     def _apply(self, event: Event) -> None:
-        if event.kind == "gap":
+        if isinstance(event, Gap):
             event = self._pauses.shorten(event, self._stamp)
             if self._goes_on:  # a session that was cut off goes on where it was
                 self._goes_on = False
-                event = replace(event, data={**event.data, "n_missing": 0})
+                event = replace(event, n_missing=0)
             self._process(self.runner.cut_short(), None, self._stamp)
         self.runner.act(event)
         for logged in self.runner.take_events():
@@ -151,9 +161,9 @@ class Loop:
             self.publisher.event(logged, now)
 
     def _change_connection(self, event: Event) -> None:
-        if event.kind != "namesake":
+        if not isinstance(event, NamesakeIgnored):
             self._take(self.intake.settle())
-        if event.kind == "stream_back":
+        if isinstance(event, StreamBack):
             self.intake.reconnect()
             self.publisher.last_published = local_clock()  # it has not stalled yet
         self._apply(event)
@@ -165,7 +175,7 @@ class Loop:
         stalled = now - publisher.last_published > patience_s and not self.connection.lost
         if stalled and not self._stalled:
             self._take(self.intake.settle())
-            self._apply(Event("stream_stalled", _STALLED_TEXT, alarm=True))
+            self._apply(StreamStalled(_STALLED_TEXT, alarm=True))
         self._stalled = stalled
         self._take_commands()
         for event in (*publisher.disk_events(), *self.worker.take_events()):
@@ -192,9 +202,9 @@ class Loop:
         if name == "use_markers":
             return self.markers.choose(str(value))
         if name == "note":
-            return Event(**value)
+            return restore_event(value)
         text = name if value is None else f"{name} {value}"
-        return Event("command", text, {"name": name, "value": value})
+        return CommandGiven(text, name=name, value=value)
 
     def _next_block(self) -> float:
         runner = self.runner

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from rtsource.config.schema import Carried, Config
 from rtsource.core.errors import ConfigError, DataError, list_some, suggest
+from rtsource.core.event_catalogue import LastThresholds, PersonalValueSet, events_of
 from rtsource.engine.spec import SessionSpec
 from rtsource.protocol.timeline import with_seeds
 from rtsource.store.reader import read_session
@@ -33,7 +34,7 @@ def take_over(folder: Path, config: Config, participant: str) -> Carried:
         )
     events = session.events
     stored = session.record.config.get("personal", {})
-    values = {e.data["name"]: e.data["value"] for e in events if e.kind == "personal"}
+    values = {event.name: event.value for event in events_of(PersonalValueSet, events)}
     wanted = config.carry or ("personal", "thresholds")
     personal = {
         name: values[name] for name in config.personal if name in values and "personal" in wanted
@@ -41,7 +42,7 @@ def take_over(folder: Path, config: Config, participant: str) -> Carried:
     for name in personal:
         if stored[name]["fit"] != config.personal[name].fit:
             raise ConfigError(f"{name} was another kind of fit in {folder.name}. Rename it.")
-    last = next((event.data for event in events if event.kind == "thresholds"), {})
+    last = next((event.by_condition for event in events_of(LastThresholds, events)), {})
     thresholds = dict(last) if "thresholds" in wanted else {}
     if not (personal or thresholds or session.record.study):
         raise DataError(

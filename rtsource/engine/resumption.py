@@ -9,7 +9,7 @@ from typing import Any
 
 from rtsource._version import __version__
 from rtsource.core.errors import ConfigError, DataError
-from rtsource.core.events import Event
+from rtsource.core.event_catalogue import Opening, SenderNews, SessionResumed
 from rtsource.core.settings import Settings
 from rtsource.core.signal import Floats
 from rtsource.devices.board import Board
@@ -47,9 +47,9 @@ class Source(Settings):
         What was added to the machine's clock to get the session's.
     """
 
-    device: str | None
+    device: str | None = None
     timing: StreamTiming
-    ends_at_s: float | None
+    ends_at_s: float | None = None
     sender: dict[str, Any]
     clock_shift: float = 0.0
 
@@ -58,9 +58,9 @@ class Source(Settings):
         """Return the newest that a log has."""
         fields: dict[str, Any] = {}
         for event in session.events:
-            if event.kind in ("start", "resumed"):
+            if isinstance(event, Opening):
                 fields = {key: value for key, value in event.data.items() if key != "late"}
-            elif event.kind in ("stream_back", "namesake") and fields:
+            elif isinstance(event, SenderNews) and fields:
                 fields["sender"] = event.data
         if not (fields and session.n_samples):
             raise DataError(f"{session.folder.name} had not begun, so start a new session.")
@@ -141,7 +141,7 @@ class Resumption(Assembly):
         intake = Intake(session.sfreq, source.timing)
         intake.newest = stamps.item(-1) - shift
         source = source.model_copy(update={"ends_at_s": ends_at_s, "clock_shift": shift})
-        resumed = Event("resumed", "The session goes on where it was cut off.", dict(source))
+        resumed = SessionResumed("The session goes on where it was cut off.", **dict(source))
         parts = self.control, connection, markers, intake, runner, self.worker, publisher, telemetry
         return Loop(self.spec, *parts, [resumed, LATE])
 

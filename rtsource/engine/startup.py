@@ -9,6 +9,7 @@ import numpy as np
 
 from rtsource.config.schema import Config
 from rtsource.core.errors import RtsourceError, StreamError
+from rtsource.core.event_catalogue import SessionStarted
 from rtsource.core.header import Header
 from rtsource.core.problems import Problem
 from rtsource.devices.board import Board
@@ -16,7 +17,6 @@ from rtsource.engine.assembly import Assembly
 from rtsource.engine.input.connection import Connection, StreamConnection
 from rtsource.engine.input.device import DeviceConnection
 from rtsource.engine.input.intake import Intake, Pull
-from rtsource.engine.input.lateness import START
 from rtsource.engine.input.probe import has_seen_enough, judge_timing
 from rtsource.engine.links.messages import PhaseChange
 from rtsource.engine.links.running import claim
@@ -71,8 +71,11 @@ class Startup(Assembly):
         source = Source(
             device=spec.device, timing=timing, ends_at_s=spec.seconds, sender=dict(connection.facts)
         )
+        # The samples by which the stream was judged are old by now, so it begins late.
         parts = self.control, connection, markers, intake, runner, self.worker, *outputs
-        return Loop(spec, *parts, [replace(START, data={**START.data, **dict(source)})], pulls)
+        return Loop(
+            spec, *parts, [SessionStarted("The session began.", late=True, **dict(source))], pulls
+        )
 
     def _subscribe(self, sender: Inlet | Board) -> Connection:
         if isinstance(sender, Inlet):

@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
+from rtsource.core.event_catalogue import WorkerDied, WorkerStuck
 from rtsource.core.events import Event
 from rtsource.core.process import Child, JobPipe, become_worker
 from rtsource.core.stage import Deferring
@@ -60,15 +61,13 @@ class _Process:
         """Yield an alarm if it has died or is stuck. One that stays stuck is replaced."""
         if self._n_deaths:
             self._n_deaths, names = 0, " and ".join(self._work)
-            yield Event(
-                "worker_died", f"The worker for {names} died, and is restarted.", alarm=True
-            )
+            yield WorkerDied(f"The worker for {names} died, and is restarted.", alarm=True)
         name, began = self._job or ("", math.inf)
         overdue_s = time.monotonic() - began - delays_s.get(name, 0)
         was_stuck = self._is_stuck
         self._is_stuck = overdue_s > _OVERDUE_S
         if self._is_stuck and not was_stuck:
-            yield Event("worker_stuck", f"The worker for {name} does not answer.", alarm=True)
+            yield WorkerStuck(f"The worker for {name} does not answer.", alarm=True)
         if overdue_s > _GIVE_UP_S:
             self._child.process.kill()
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from rtsource.core.errors import DataError
-from rtsource.core.events import Event
+from rtsource.core.event_catalogue import PersonalValueSet
 from rtsource.core.signal import Floats, Samples, Signal
 from rtsource.core.stage import Conditions
 from rtsource.features.derivation import Derivation
@@ -80,7 +80,7 @@ class Fitter:
         if self._segments:
             self._segments.reset()
 
-    def conclude(self) -> Event:
+    def conclude(self) -> PersonalValueSet:
         """Return the event that holds the value, or raise a ``DataError`` that says why not."""
         derivation = self._derivation
         good = np.array([name not in self._spoilt for name in derivation.outputs])
@@ -97,8 +97,10 @@ class Fitter:
             picture["channels"] = np.array(derivation.outputs)[good].tolist()
         self._segments = None
         self._found = []
-        data = {"name": self.name, "value": value, "quality": fit.quality, "picture": picture}
-        return Event("personal", f"{self.name} is fitted: {fit.quality}.", data)
+        text = f"{self.name} is fitted: {fit.quality}."
+        return PersonalValueSet(
+            text, name=self.name, value=value, quality=fit.quality, picture=picture
+        )
 
     def _fit(self, good: np.ndarray) -> PersonalFit:
         kind = self.settings.fit

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rtsource.core.event_catalogue import CodeFailed
 from rtsource.core.events import Event
 from rtsource.core.signal import Samples, Signal
 from rtsource.core.stage import Conditions
@@ -187,5 +188,5 @@ class UserFeature:
         if self._sound_s >= _RECOVERED_S:
             name = self.output.channels[0]
             text = f"The feature {name} has no value while its code fails ({cause}). Mend the code."
-            self._events.append(Event("code_failed", text, {"feature": name}, alarm=True))
+            self._events.append(CodeFailed(text, feature=name, alarm=True))
         self._sound_s = 0.0

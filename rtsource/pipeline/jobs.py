@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection
 from typing import Any, Protocol
 
+from rtsource.core.event_catalogue import DeadlineMissed
 from rtsource.core.events import Event
 from rtsource.core.signal import Signal
 from rtsource.core.stage import Deferring
@@ -80,7 +81,7 @@ class JobSlot:
             self._stage.finish_job(result)
             if not done:
                 text = f"Background work for {self._name} was late, so its result was dropped."
-                self._events.append(Event("deadline_missed", text, {"stage": self._name}))
+                self._events.append(DeadlineMissed(text, stage=self._name))
         if self._due is None and (job := self._stage.take_job()) is not None:
             self._due = sample + self._signal.n_samples(self._stage.job_delay_s)
             self._worker.start(self._name, job)

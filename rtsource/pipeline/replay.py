@@ -8,6 +8,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from rtsource.config.schema import Config
+from rtsource.core.event_catalogue import Gap, MarkerHeard
 from rtsource.core.events import Event
 from rtsource.io.model_file import ModelFile
 from rtsource.io.recording import Recording
@@ -52,16 +53,16 @@ def replay_recording(
         plan = make_plan(recording.name, recording.channel_map, recording.positions, config, models)
         runner = Runner(plan.checked(), InlineWorker())
     gap = "Samples are missing from the recording."
-    inputs = marked_channels(recording.channel_map)
-    inputs += [Event("gap", gap, {"n_missing": 0}, sample=sample) for sample in recording.breaks]
+    inputs: list[Event] = [*marked_channels(recording.channel_map)]
+    inputs += [Gap(gap, n_missing=0, sample=sample) for sample in recording.breaks]
     sfreq = recording.sfreq
     size = runner.layout.block_size
     for span in recording.bad_spans:
         inputs.append(marked_span(span, sfreq, _block_start(span.start, recording, size)))
     for marker in recording.markers if runner.listens else ():
         boundary = _block_start(int(marker.onset_s * sfreq), recording, size)
-        data = {"label": marker.label, "ago_s": boundary / sfreq - marker.onset_s}
-        inputs.append(Event("marker", marker.label, data, sample=boundary))
+        ago_s = boundary / sfreq - marker.onset_s
+        inputs.append(MarkerHeard(marker.label, label=marker.label, ago_s=ago_s, sample=boundary))
     inputs.sort(key=lambda event: event.sample)
     return Replay(runner, recording.read, recording.n_samples, inputs)
 

@@ -3,11 +3,23 @@
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from rtsource.core.errors import ConfigError
+from rtsource.core.event_catalogue import (
+    CommandGiven,
+    CommandRefused,
+    Gap,
+    LastThresholds,
+    MarkedBad,
+    MarkerHeard,
+    SamplesLate,
+    SamplesTimely,
+    SessionEnded,
+    SessionStarted,
+)
 from rtsource.core.events import Event
 from rtsource.core.ring import RingBuffer
 from rtsource.core.signal import Floats, Samples
@@ -24,9 +36,6 @@ from rtsource.protocol.feedback import Controller, Feedback
 from rtsource.protocol.settings import Cue
 from rtsource.quality.gate.artifact_gate import ArtifactGate
 from rtsource.quality.verdict import LATE, OPEN_EYES, Verdict
-
-INPUT_EVENTS = ("start", "gap", "late", "timely", "command", "marker", "marked")
-"""With the samples, events of these kinds decide every output."""
 
 
 class Row(NamedTuple):
@@ -198,16 +207,16 @@ class Runner:
 
     def apply(self, event: Event) -> Iterator[Row]:
         """Like :meth:`act`, but first yield the row of the block that a gap ends."""
-        for samples in self.cut_short() if event.kind == "gap" else ():
+        for samples in self.cut_short() if isinstance(event, Gap) else ():
             yield self.complete(self.feed(samples))
         self.act(event)
 
     def act(self, event: Event) -> None:
-        """Log an event, and obey it if it is one of :data:`INPUT_EVENTS`."""
+        """Log an event, and obey it if it is an input."""
         try:
-            self._obey(event.kind, event.data)
+            self._obey(event)
         except ConfigError as error:
-            event = Event("command_refused", str(error))
+            event = CommandRefused(str(error))
         self._log([event, *self._protocol_events()], self.sample)
 
     def take_events(self) -> list[Event]:
@@ -245,37 +254,45 @@ class Runner:
         try:
             self.controller.hear(label, stream)
         except ConfigError as error:  # the marker itself must still be logged
-            self._log([Event("command_refused", str(error))], self.sample)
+            self._log([CommandRefused(str(error))], self.sample)
 
     def _protocol_events(self) -> list[Event]:
         return self.personal.take_events() + self.controller.take_events()
 
-    def _obey(self, kind: str, data: Any) -> None:
-        if kind == "gap":
-            for lane in self._lanes:
-                lane.reset()
-            self._gate.reset()
-            self._features[:] = np.nan
-            self.controller.skip(data["n_missing"])
-        elif kind in ("start", "late", "timely"):
-            self.late = data.get("late", kind == "late")
-        elif kind == "command":
-            self.controller.command(data["name"], data["value"])
-        elif kind == "end" and math.isfinite(self.controller.status().threshold):  # else blinded
-            thresholds = self.controller.thresholds()
-            text = ", ".join(f"{value:.4g} for {name}" for name, value in thresholds.items())
-            self._log(
-                [Event("thresholds", f"The last thresholds: {text}.", thresholds)] * bool(text),
-                self.sample,
-            )
-        elif kind == "marked":
-            self.wiring.guard.take_marks(data)
-        elif kind == "marker":
-            if self._n_begun != self.controller.timeline.n_begun:  # a cue may open the block
-                self._follow_period()
-            for lane in self._lanes:
-                lane.mark(data["label"], data["ago_s"])
-            self._hear_marker(data["label"], data.get("stream"))
+    def _obey(self, event: Event) -> None:
+        match event:
+            case Gap():
+                for lane in self._lanes:
+                    lane.reset()
+                self._gate.reset()
+                self._features[:] = np.nan
+                self.controller.skip(event.n_missing)
+            case SessionStarted():
+                self.late = bool(event.late)
+            case SamplesLate():
+                self.late = True
+            case SamplesTimely():
+                self.late = False
+            case CommandGiven():
+                self.controller.command(event.name, event.value)
+            case SessionEnded():
+                self._log_last_thresholds()
+            case MarkedBad():
+                self.wiring.guard.take_marks(event)
+            case MarkerHeard():
+                if self._n_begun != self.controller.timeline.n_begun:  # a cue may open the block
+                    self._follow_period()
+                for lane in self._lanes:
+                    lane.mark(event.label, event.ago_s)
+                self._hear_marker(event.label, event.stream)
+
+    def _log_last_thresholds(self) -> None:
+        thresholds = self.controller.thresholds()
+        is_shown = math.isfinite(self.controller.status().threshold)  # it is not when blinded
+        if thresholds and is_shown:
+            listed = ", ".join(f"{value:.4g} for {name}" for name, value in thresholds.items())
+            event = LastThresholds(f"The last thresholds: {listed}.", by_condition=thresholds)
+            self._log([event], self.sample)
 
     def _hear_triggers(self, samples: Samples) -> list[tuple[str, float]]:
         assert self._triggers

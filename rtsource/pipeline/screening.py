@@ -50,7 +50,7 @@ def screen(
     guard = ChannelGuard(signal, settings.quality, positions)
     spans = (marked_span(span, signal.sfreq, 0) for span in recording.bad_spans)
     for event in (*marked_channels(recording.channel_map), *spans):
-        guard.take_marks(event.data)
+        guard.take_marks(event)
     gate = ArtifactGate(signal, supports, settings.gate, positions)
     columns = [recording.channel_map.names.index(name) for name in signal.channels]
     to_volts = np.take(recording.channel_map.to_volts, columns)

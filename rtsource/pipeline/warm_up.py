@@ -3,7 +3,7 @@
 import numpy as np
 
 from rtsource.config.schema import Config
-from rtsource.core.events import Event
+from rtsource.core.event_catalogue import Gap
 from rtsource.core.header import Header
 from rtsource.core.stage import Deferring
 from rtsource.features.user_code import UserFeature
@@ -39,7 +39,7 @@ def dry_run(plan: Plan) -> None:
         list(runner.push(rows))
     rows[:, plan.columns[0]] = np.nan
     list(runner.push(rows))
-    list(runner.apply(Event("gap", "", {"n_missing": 1})))
+    list(runner.apply(Gap("", n_missing=1)))
 
 
 def warm_up(config: Config) -> None:

@@ -6,6 +6,14 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from rtsource.core.errors import ConfigError, suggest
+from rtsource.core.event_catalogue import (
+    ChimeRang,
+    Paused,
+    RewardEarned,
+    ThresholdSet,
+    Unpaused,
+    events_of,
+)
 from rtsource.core.events import Event
 from rtsource.core.settings import settings_error
 from rtsource.protocol.delay import DelayLine
@@ -200,7 +208,7 @@ class Controller:
         elif self._paused != (name == "pause"):
             self._paused = not self._paused
             self._interrupt()
-            self._events.append(Event(name, "Paused." if self._paused else "Resumed."))
+            self._events.append(Paused("Paused.") if self._paused else Unpaused("Resumed."))
 
     def hear(self, label: str, stream: str | None) -> None:
         """End the block if it waits for this marker. In a recording, markers have no stream."""
@@ -222,10 +230,8 @@ class Controller:
         """Return, and forget, the events since the last call."""
         events = self._rule.take_events() + self._events
         self._events.clear()
-        for event in events:
-            if event.kind == "chime":
-                name = event.data["name"]
-                self._chimes[name] = self._chimes.get(name, 0) + 1
+        for chime in events_of(ChimeRang, events):
+            self._chimes[chime.name] = self._chimes.get(chime.name, 0) + 1
         return events
 
     def status(self) -> Status:
@@ -274,7 +280,7 @@ class Controller:
             value = (level - 1) / (levels - 1)
         if reward and not self._feedback.reward:
             self._rewards += 1
-            self._events.append(Event("reward", "Reward", {"count": self._rewards}))
+            self._events.append(RewardEarned("Reward", count=self._rewards))
         return Feedback(value, level, int(reward), 1)
 
     def _advance(self, n_samples: int, lost_to: str) -> None:
@@ -314,4 +320,4 @@ class Controller:
         self._rule.set_threshold(threshold)
         wording = "the protocol's own" if threshold is None else f"{threshold:g}"
         text = f"The operator set the threshold to {wording}."
-        self._events.append(Event("threshold", text, {"threshold": threshold}))
+        self._events.append(ThresholdSet(text, threshold=threshold))

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rtsource.core.event_catalogue import BaselineDone, ChimeRang, TrialVoid
 from rtsource.core.events import Event
 from rtsource.core.signal import Floats
 from rtsource.core.stage import GATE_LAG_S
@@ -98,7 +99,7 @@ class StandardRule(Rule):
         for (formula, bar), ringing in zip(self._chimes, self._ringing, strict=True):
             if ringing.update(allowed and formula(features) > bar.height, n_samples):
                 name = formula.label
-                self._events.append(Event("chime", f"Chime: {name}", {"name": name}))
+                self._events.append(ChimeRang(f"Chime: {name}", name=name))
         return 0.0 if self.inhibited else self._value, self._reward.on
 
     def begin(self, period: Period, index: int) -> None:
@@ -182,7 +183,7 @@ class StandardRule(Rule):
             self._zero = math.fsum(before) / len(before)
         elif self._period.kind in SCORED_KINDS:
             text = "This trial has no value, for want of clean data just before it."
-            self._events.append(Event("trial_void", text, {"index": self._index}))
+            self._events.append(TrialVoid(text, index=self._index))
         self._before.clear()
 
     def _as_trials(self, values: Floats) -> Floats:
@@ -215,7 +216,7 @@ class StandardRule(Rule):
             self._bar.calibrate(values)
         self._refresh_threshold()
         text = f"After the baseline, the threshold is {self.threshold:.4g}."
-        self._events.append(Event("baseline_done", text, {"threshold": self.threshold}))
+        self._events.append(BaselineDone(text, threshold=self.threshold))
 
     def _refresh_threshold(self) -> None:
         if self._operator_threshold is not None:

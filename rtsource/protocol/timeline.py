@@ -9,6 +9,14 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from rtsource.core.errors import ConfigError
+from rtsource.core.event_catalogue import (
+    BaselineExtended,
+    BaselineRepeated,
+    BaselineShort,
+    BlockBegan,
+    FitFailed,
+    ProtocolFinished,
+)
 from rtsource.core.events import Event
 from rtsource.protocol.settings import Block, BlockKind, Cue, Direction, FeedbackSettings, Threshold
 
@@ -161,13 +169,13 @@ class Timeline:
             self._step(0 if starts_afresh else self._elapsed - int(self._length))
             return True
         if self._elapsed >= _LONGEST_EXTENSION * self._length:
-            self._log_shortage("baseline_repeated", "It starts again: check the signal.")
+            self._log_shortage(BaselineRepeated, "It starts again: check the signal.")
             self._begin()
             self.is_repeat = True
             return True
         if not self.extended:
             self.extended = True
-            self._log_shortage("baseline_extended", "It goes on until there is enough.")
+            self._log_shortage(BaselineExtended, "It goes on until there is enough.")
         return False
 
     def end_period(self) -> None:
@@ -186,7 +194,7 @@ class Timeline:
     def _step(self, overshoot: int) -> None:
         if failure := self.examine(self.period):
             text = f"{failure} Block {self.index + 1} ({self.period.name}) starts again."
-            self._events.append(Event("fit_failed", text, {"index": self.index}, alarm=True))
+            self._events.append(FitFailed(text, index=self.index, alarm=True))
             self._begin()
             return
         if self._lost[GAPS]:
@@ -197,7 +205,7 @@ class Timeline:
             self.finished = True
             self.extended = False
             self.n_begun += 1
-            self._events.append(Event("protocol_finished", "The last block has ended."))
+            self._events.append(ProtocolFinished("The last block has ended."))
         else:
             self._begin()
             self._elapsed = overshoot
@@ -210,18 +218,18 @@ class Timeline:
         self._length = round(period.duration_s * self._sfreq, 0)
         self._lost: Counter[str] = Counter()
         if self.periods:
-            text = f"Block {self.index + 1} of {len(self.periods)}: {period.name}"
-            data = {
-                "index": self.index,
-                "kind": period.kind,
-                "name": period.name,
-                "duration_s": period.duration_s if period.duration_s < math.inf else None,
-                "instruction": period.instruction,
-                **({"direction": period.direction} if period.direction else {}),
-            }
-            self._events.append(Event("block", text, data))
+            began = BlockBegan(
+                f"Block {self.index + 1} of {len(self.periods)}: {period.name}",
+                index=self.index,
+                block_kind=period.kind,
+                name=period.name,
+                duration_s=period.duration_s if period.duration_s < math.inf else None,
+                instruction=period.instruction,
+                direction=period.direction or None,
+            )
+            self._events.append(began)
 
-    def _log_shortage(self, kind: str, outcome: str) -> None:
+    def _log_shortage(self, kind: type[BaselineShort], outcome: str) -> None:
         needed_s = self.period.min_clean * self.period.duration_s
         lost_s = {cause: count / self._sfreq for cause, count in self._lost.most_common()}
         causes = ", ".join(f"{seconds:.1f} s to {cause}" for cause, seconds in lost_s.items())
@@ -229,5 +237,7 @@ class Timeline:
             f"Block {self.index + 1} ({self.period.name}) has {self.clean_s:.1f} s of clean data "
             f"and needs {needed_s:.1f} s; it lost {causes}. {outcome}"
         )
-        data = {"index": self.index, "clean_s": self.clean_s, "lost_s": lost_s}
-        self._events.append(Event(kind, text, data, alarm=kind == "baseline_repeated"))
+        alarm = kind is BaselineRepeated
+        self._events.append(
+            kind(text, index=self.index, clean_s=self.clean_s, lost_s=lost_s, alarm=alarm)
+        )

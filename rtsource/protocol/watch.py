@@ -5,15 +5,20 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 
 from rtsource.core.errors import list_some
+from rtsource.core.event_catalogue import (
+    AlwaysRewarded,
+    FeedbackStuck,
+    FeedbackWithheld,
+    NeverRewarded,
+    TensionBegan,
+    TensionOver,
+    Trouble,
+    TroubleOver,
+)
 from rtsource.core.events import Event
 from rtsource.protocol.settings import FeedbackSettings
 
-WITHHELD, STUCK, NEVER, ALWAYS = TROUBLES = (
-    "feedback_withheld",
-    "feedback_stuck",
-    "never_rewarded",
-    "always_rewarded",
-)
+TROUBLES = (FeedbackWithheld.kind, FeedbackStuck.kind, NeverRewarded.kind, AlwaysRewarded.kind)
 """The kinds of its alarms. Only the first says nothing of the feature, and so of a study's arm."""
 
 WAITING = "waiting for the feature"
@@ -21,7 +26,12 @@ WINDOW_S = 28
 
 _END = 0.1  # the values this near to 0 or 1 are an end of the scale
 # Each trouble begins above the first share of the window, and is over below the second.
-_SHARES = {WITHHELD: (0.5, 0.3), STUCK: (0.9, 0.6), NEVER: (0.999, 0.95), ALWAYS: (0.95, 0.8)}
+_SHARES: dict[type[Trouble], tuple[float, float]] = {
+    FeedbackWithheld: (0.5, 0.3),
+    FeedbackStuck: (0.9, 0.6),
+    NeverRewarded: (0.999, 0.95),
+    AlwaysRewarded: (0.95, 0.8),
+}
 _TENSION_S = 3
 _FIRST_VALUE_S = 15  # an EFP takes nearly this long
 
@@ -109,7 +119,7 @@ class Watch:
                 lost[reason] += lost_s
         self._follow_tension()
         span_s = max(sum(second.total for second in seconds), WINDOW_S)
-        self._follow(WITHHELD, sum(lost.values()) / span_s, _withheld(lost, span_s))
+        self._follow(FeedbackWithheld, sum(lost.values()) / span_s, _withheld(lost, span_s))
         shown_s = sum(second.shown for second in seconds)
         # A baseline within the window would make a few seconds of feedback speak for all of it.
         if shown_s < WINDOW_S / 2 or shown_s + sum(lost.values()) < WINDOW_S - 1.5:
@@ -120,8 +130,11 @@ class Watch:
         )
         end = "top" if high > low else "bottom"
         stuck = f"Feedback has been stuck at the {end} of its scale for {WINDOW_S} s."
-        self._follow(STUCK, max(low, high), f"{stuck} {self._scale_cure(inhibited)}")
-        for kind, share, what in ((NEVER, 1 - rewarded, "never"), (ALWAYS, rewarded, "always")):
+        self._follow(FeedbackStuck, max(low, high), f"{stuck} {self._scale_cure(inhibited)}")
+        for kind, share, what in (
+            (NeverRewarded, 1 - rewarded, "never"),
+            (AlwaysRewarded, rewarded, "always"),
+        ):
             text = f"The participant was {what} rewarded in the last {WINDOW_S} s."
             self._follow(kind, share, f"{text} {self._threshold_cure(inhibited)}")
 
@@ -132,20 +145,21 @@ class Watch:
         if not self._tense and sum(tense_s) > 0.8 * _TENSION_S:
             self._tense = True
             text = "Muscle is raised, so nothing is earned until it is relaxed."
-            self._log(Event("tension", text, {"ago_s": _TENSION_S + 1}))
+            self._log(TensionBegan(text, ago_s=_TENSION_S + 1))
         elif self._tense and not tense_s[-1]:
             self._tense = False
-            self._log(Event("tension_over", "Muscle is back at its usual level."))
+            self._log(TensionOver("Muscle is back at its usual level."))
 
-    def _follow(self, kind: str, share: float, text: str) -> None:
-        begins, ends = _SHARES[kind]
+    def _follow(self, trouble: type[Trouble], share: float, text: str) -> None:
+        kind = trouble.kind
+        begins, ends = _SHARES[trouble]
         if share > begins and kind not in self.troubles:
             self.troubles[kind] = text
-            self._log(Event(kind, text, alarm=True))
+            self._log(trouble(text, alarm=True))
         elif share < ends and kind in self.troubles:
             del self.troubles[kind]
             over = f"The trouble is over: {kind.replace('_', ' ')}."
-            self._log(Event("trouble_over", over, {"kind": kind}))
+            self._log(TroubleOver(over, trouble=kind))
 
     def _scale_cure(self, inhibited: float) -> str:
         if inhibited > 0.5:
@@ -181,7 +195,7 @@ def summarise_troubles(events: Iterable[Event], sfreq: float) -> list[str]:
     """Return a line for each kind of trouble among the events: when it began, and its cure."""
     by_kind: dict[str, list[Event]] = {}
     for event in events:
-        if event.kind in TROUBLES:
+        if isinstance(event, Trouble):
             by_kind.setdefault(event.kind, []).append(event)
     return [
         f"At {list_some([f'{each.sample / sfreq:.0f}' for each in alarms])} s: {alarms[0].text}"

@@ -9,6 +9,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rtsource.core.errors import DataError
+from rtsource.core.event_catalogue import (
+    BlockBegan,
+    ChannelsBad,
+    ChannelsGood,
+    Gap,
+    Paused,
+    ProtocolFinished,
+    TensionBegan,
+    TensionOver,
+    Unpaused,
+    events_of,
+)
 from rtsource.core.settings import Settings, parse_settings
 from rtsource.core.signal import Floats
 from rtsource.features.settings import BandSettings, FeatureSettings, PersonalSettings
@@ -130,11 +142,13 @@ def read_trace(
     running = np.ones(len(samples), bool)
     tense = np.zeros(len(samples), bool)
     for event in session.events:
-        if event.kind in ("pause", "resume"):
-            running[np.searchsorted(samples, event.sample, "right") :] = event.kind == "resume"
-        elif event.kind in ("tension", "tension_over"):
-            since = event.sample - event.data.get("ago_s", 0) * session.sfreq
-            tense[np.searchsorted(samples, since, "right") :] = event.kind == "tension"
+        if isinstance(event, Paused | Unpaused):
+            running[np.searchsorted(samples, event.sample, "right") :] = isinstance(event, Unpaused)
+        elif isinstance(event, TensionBegan):
+            since = event.sample - event.ago_s * session.sfreq
+            tense[np.searchsorted(samples, since, "right") :] = True
+        elif isinstance(event, TensionOver):
+            tense[np.searchsorted(samples, event.sample, "right") :] = False
     return Trace(
         protocol=protocol,
         columns=dict(zip(ROW_COLUMNS, table, strict=False)),
@@ -152,13 +166,13 @@ def channel_faults(session: RecordedSession) -> dict[str, list[Fault]]:
     """Return the stretches in which each channel was bad."""
     faults: dict[str, list[Fault]] = {}
     for event in session.events:
-        for name in event.data["channels"] if event.kind in ("channel_bad", "channel_good") else ():
+        for name in event.channels if isinstance(event, ChannelsBad | ChannelsGood) else ():
             past = faults.setdefault(name, [])
             sample = session.position(event.sample)
             if past:
                 past[-1] = past[-1]._replace(stop=min(past[-1].stop, sample))
-            if event.kind == "channel_bad":
-                past.append(Fault(sample, session.n_samples, event.data["status"]))
+            if isinstance(event, ChannelsBad):
+                past.append(Fault(sample, session.n_samples, event.status))
     return faults
 
 
@@ -169,19 +183,21 @@ def _one_span(n_rows: int) -> tuple[Span, ...]:
 def _spans(
     session: RecordedSession, samples: Floats, protocol: ProtocolSettings
 ) -> tuple[Span, ...]:
-    edges = [event for event in session.events if event.kind in ("block", "protocol_finished")]
+    edges = [event for event in session.events if isinstance(event, BlockBegan | ProtocolFinished)]
     starts = np.searchsorted(samples, [event.sample for event in edges], "right").tolist()
     # The first block is logged only after the first update.
     stops = [*starts[1:], len(samples)]
     starts = [0, *starts[1:]]
-    indexes = [event.data.get("index") for event in edges[1:]] + [None]
-    gaps = [event for event in session.events if event.kind == "gap"]
+    indexes = [event.index if isinstance(event, BlockBegan) else None for event in edges[1:]] + [
+        None
+    ]
+    gaps = events_of(Gap, session.events)
     last_rows = np.searchsorted(samples, [gap.sample for gap in gaps], "right") - 1
-    gaps_s = np.array([gap.data["n_missing"] for gap in gaps]) / session.sfreq
+    gaps_s = np.array([gap.n_missing for gap in gaps]) / session.sfreq
     spans = []
     for event, start, stop, next_index in zip(edges, starts, stops, indexes, strict=False):
-        if (data := event.data) and stop > start:
-            index = data["index"]
+        if isinstance(event, BlockBegan) and stop > start:
+            index = event.index
             within = (start <= last_rows) & (last_rows < stop)
             if index >= len(protocol.periods):
                 raise DataError(
@@ -191,5 +207,5 @@ def _spans(
             received_s = (samples[stop - 1] - samples[start]) / session.sfreq
             spare_s = max(protocol.periods[index].duration_s - received_s, 0.0)
             facts = index == next_index, min(float(gaps_s[within].sum()), spare_s)
-            spans.append(Span(index, data["kind"], data["name"], slice(start, stop), *facts))
+            spans.append(Span(index, event.block_kind, event.name, slice(start, stop), *facts))
     return tuple(spans)

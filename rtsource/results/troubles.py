@@ -2,9 +2,10 @@
 
 from dataclasses import replace
 
+from rtsource.core.event_catalogue import Trouble, events_of
 from rtsource.core.events import Event
 from rtsource.protocol.scales import resolve_scale
-from rtsource.protocol.watch import TROUBLES, Watch, summarise_troubles
+from rtsource.protocol.watch import Watch, summarise_troubles
 from rtsource.results.trace import Trace
 from rtsource.store.reader import RecordedSession
 
@@ -16,7 +17,7 @@ def session_troubles(session: RecordedSession, trace: Trace, *, sealed: bool) ->
 
     A blinded session tells only of withheld input, and one of format version 1 told of nothing.
     """
-    told = [event for event in session.events if event.kind in TROUBLES]
+    told: list[Event] = [*events_of(Trouble, session.events)]
     if not sealed and (session.blinded or session.record.format_version == 1):
         kinds = {event.kind for event in told}
         told += [event for event in _watch_again(trace) if event.kind not in kinds]

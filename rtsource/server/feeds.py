@@ -6,7 +6,7 @@ from collections import deque
 
 from starlette.websockets import WebSocket, WebSocketDisconnect
 
-from rtsource.core.events import Event
+from rtsource.core.event_catalogue import DisplaySilent
 from rtsource.core.settings import Reply
 from rtsource.engine.links.drawables import Signals
 from rtsource.engine.links.messages import Message, PhaseChange, Tick
@@ -100,7 +100,7 @@ class Feeds:
         is_silent = is_fed and not state.is_preview and self._is_silent()
         self._n_silent = self._n_silent + 1 if is_silent else 0
         if self._n_silent == _SILENT_STATES:
-            session.send("note", Event("display_silent", _SILENT_TEXT, alarm=True))
+            session.send("note", DisplaySilent(_SILENT_TEXT, alarm=True))
 
     async def run(self) -> None:
         """Keep the feeds going, until cancelled."""

@@ -6,6 +6,7 @@ from functools import lru_cache
 from pathlib import Path
 
 from rtsource.core.errors import RtsourceError
+from rtsource.core.event_catalogue import SessionEnded
 from rtsource.core.settings import Reply
 from rtsource.store.format import LOG_FILE, SAMPLES_HEAD, Kind, scan_records
 from rtsource.store.reader import read_record
@@ -64,7 +65,9 @@ def _read_end(log: Path, size: int) -> tuple[int, bool]:
             if entry.kind == Kind.SAMPLES:
                 n_samples = sum(SAMPLES_HEAD.unpack_from(entry.payload)[:2])
             elif entry.kind == Kind.EVENTS:
-                complete |= any(event["kind"] == "end" for event in json.loads(entry.payload))
+                complete |= any(
+                    event["kind"] == SessionEnded.kind for event in json.loads(entry.payload)
+                )
         if n_samples:
             break
     return n_samples, complete

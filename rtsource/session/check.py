@@ -4,6 +4,13 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
+from rtsource.core.event_catalogue import (
+    ChannelsBad,
+    ForeignClock,
+    LineNoise,
+    StreamLost,
+    StreamStalled,
+)
 from rtsource.core.events import Event
 from rtsource.core.problems import Problem
 from rtsource.core.process import Child
@@ -16,8 +23,8 @@ from rtsource.session.state import SessionState
 CHECK_S = 5.0
 _LEAST_S = 3.0
 _LEAST_CLEAN = 0.5
-_OUTAGES = ("stream_lost", "stream_stalled")
-_TOLD_BY_QUALITY = ("channel_bad", "line_noise")
+_OUTAGES = (StreamLost.kind, StreamStalled.kind)
+_TOLD_BY_QUALITY = (ChannelsBad.kind, LineNoise.kind)
 
 
 @dataclass
@@ -66,7 +73,7 @@ def _stream_problems(events: list[Event]) -> Iterator[Problem]:
     for kind, event in first.items():
         if kind in _OUTAGES:
             yield Problem(severity="error", text=event.text)
-        elif (event.alarm or kind == "foreign_clock") and kind not in _TOLD_BY_QUALITY:
+        elif (event.alarm or isinstance(event, ForeignClock)) and kind not in _TOLD_BY_QUALITY:
             times = f" This happened {counts[kind]} times." * (counts[kind] > 1)
             yield Problem(severity="warning", text=event.text + times)
 

@@ -14,6 +14,7 @@ from typing import Any, TypeAlias
 
 from rtsource.config.files import ConfigLike
 from rtsource.core.errors import ConfigError, RtsourceError, StreamError
+from rtsource.core.event_catalogue import CommandRefused
 from rtsource.core.events import Event
 from rtsource.core.process import Child
 from rtsource.engine.links.control import BY_OPERATOR
@@ -282,7 +283,7 @@ def _warn(message: Message) -> None:
                     "%s",
                     problem.text,
                 )
-        case NumberedEvent(event=event) if event.alarm or event.kind == "command_refused":
+        case NumberedEvent(event=event) if event.alarm or isinstance(event, CommandRefused):
             _log.warning("%s", event.text)
         case PhaseChange(phase="failed"):
             _log.error("%s", message.text)

@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Mapping
 from dataclasses import replace
 
+from rtsource.core.event_catalogue import MarkerStreamNews
 from rtsource.engine.links.messages import (
     Checkup,
     Description,
@@ -104,10 +105,10 @@ class SessionState:
                 number = self.events[-1].number + 1 if self.events else number
                 self.events.append(NumberedEvent(number, event))
                 self._n_alarms += event.alarm
-                if event.kind in ("marker_stream", "markers_chosen"):
+                if isinstance(event, MarkerStreamNews):
                     self.marker_streams = {
                         **self.marker_streams,
-                        event.data["stream"]: event.data["counts"],
+                        event.stream: event.counts,
                     }
             case PhaseChange():
                 self.phase = message

@@ -9,7 +9,7 @@ from contextlib import suppress
 from typing import Any
 
 from rtsource.core.errors import RtsourceError
-from rtsource.core.events import Event
+from rtsource.core.event_catalogue import EngineAlarm, EngineDied, EngineFrozen, SessionEnded
 from rtsource.core.process import Child
 from rtsource.engine.links.messages import (
     Checkup,
@@ -176,11 +176,11 @@ class Supervisor:
                     self._tell(phase)
             elif isinstance(message, PhaseChange):
                 self._phase_before_freeze = None
-            elif isinstance(message, NumberedEvent) and message.event.kind == "end":
+            elif isinstance(message, NumberedEvent) and isinstance(message.event, SessionEnded):
                 self._is_saving = True
             if self._unsent and not self._phase_before_freeze:
                 self._send_kept()
-            is_echo = isinstance(message, NumberedEvent) and message.event.data.get("told")
+            is_echo = isinstance(message, NumberedEvent) and isinstance(message.event, EngineAlarm)
             if not (is_echo and self._has_alarmed):
                 self._tell(message)
             self._silent_s = 0.0
@@ -189,12 +189,12 @@ class Supervisor:
         with self._telling:
             self._deliver(message)
 
-    def _alarm(self, kind: str, text: str) -> None:
+    def _alarm(self, kind: type[EngineAlarm], text: str) -> None:
         """Raise it here at once. The log gets it when an engine can take it."""
         self._tell(PhaseChange("stalled", text))
         if self._is_owner:
             sample = self._state.health.n_samples if self._state.health else 0
-            event = Event(kind, text, {"told": True}, alarm=True, sample=sample)
+            event = kind(text, told=True, alarm=True, sample=sample)
             self._has_alarmed = True
             self._tell(NumberedEvent(1, event))
             self.send("note", event)
@@ -212,9 +212,7 @@ class Supervisor:
         if not (description and description.folder):
             return False
         how = f" with status {status}" if status else ""
-        self._alarm(
-            "engine_died", f"The engine process died{how}. The session goes on in a moment."
-        )
+        self._alarm(EngineDied, f"The engine process died{how}. The session goes on in a moment.")
         if not self._is_owner:
             return self._follow_owner()
         spec = SessionSpec(
@@ -271,7 +269,7 @@ class Supervisor:
             return
         if is_looping and self._silent_s > _FROZEN_S and not self._phase_before_freeze:
             self._phase_before_freeze = state.phase
-            self._alarm("engine_frozen", _FROZEN)
+            self._alarm(EngineFrozen, _FROZEN)
         if self._is_owner and (self._phase_before_freeze or (self._deaths and not is_looping)):
             self._send_invalid()
         patience_s = _GIVE_UP_S if is_looping or self._stopping else _GIVE_UP_LOADING_S

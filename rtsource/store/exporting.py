@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from rtsource.core.errors import ConfigError, suggest
+from rtsource.core.event_catalogue import ClockJumped, events_of
 from rtsource.core.files import check_writable, replacing, staging
 from rtsource.core.progress import Progress, no_progress
 from rtsource.core.signal import Floats, Samples
@@ -128,7 +129,7 @@ def _write_fif(bundle: Bundle, out: Path) -> None:
 
 
 def _stamps(session: RecordedSession) -> Floats:
-    jumps = [session.position(e.sample) for e in session.events if e.kind == "clock_jump"]
+    jumps = [session.position(e.sample) for e in events_of(ClockJumped, session.events)]
     return RegularStamps.fit(
         session.stamps(), session.sfreq, sorted({*session.breaks, *jumps})
     ).stamps

@@ -29,11 +29,7 @@ In version 1 that spoke of the whole cap and of theta/alpha, whatever was traine
 """
 
 SEALED_COLUMNS = slice(ROW_COLUMNS.index("value"), ROW_COLUMNS.index("valid"))
-SEALED_EVENT_KINDS = ("reward", "chime")
 """What a blinded session seals beside its features: set against the EEG, it would tell the arm."""
-
-OTHER_MARKER = "other_marker"
-"""The kind of event of a marker from another machine, whose stream nobody had chosen."""
 
 SAMPLES_HEAD = struct.Struct("<QI4s")
 """A SAMPLES record's first sample, its count and its NumPy type. Stamps and rows follow."""
@@ -52,7 +48,7 @@ class Kind(IntEnum):
     EVENTS = 3  # a JSON list
     HEARTBEATS = 4  # the stamps of the invalid feedback that was sent while input was absent
     SEALED_ROWS = 5  # a blinded session's whole rows, encrypted
-    SEALED_EVENTS = 6  # its events of SEALED_EVENT_KINDS, encrypted
+    SEALED_EVENTS = 6  # its events that are sealed, encrypted
     OWNER = 7  # the first record, which ties the log to its session.json: see owner_of
 
 

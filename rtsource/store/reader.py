@@ -15,6 +15,17 @@ from pydantic import ValidationError
 
 from rtsource.config.migration import migrate_config
 from rtsource.core.errors import DataError, check_version, list_some
+from rtsource.core.event_catalogue import (
+    AnyMarker,
+    ClockJumped,
+    Gap,
+    MarkerHeard,
+    MarkersChosen,
+    OtherMarker,
+    SessionEnded,
+    events_of,
+    restore_event,
+)
 from rtsource.core.events import Event, Marker
 from rtsource.core.problems import Problem
 from rtsource.core.signal import Floats
@@ -23,7 +34,6 @@ from rtsource.store.format import (
     FORMAT_VERSION,
     LOG_FILE,
     MODELS_FOLDER,
-    OTHER_MARKER,
     RECORD_FILE,
     ROW_COLUMNS,
     SAMPLES_HEAD,
@@ -127,7 +137,7 @@ class RecordedSession:
                 f"{folder / LOG_FILE} cannot be read: {error.strerror}. Restore it from a copy."
             ) from error
         self._check_owner(fields)
-        self._chosen = {e.data["stream"] for e in self.events if e.kind == "markers_chosen"}
+        self._chosen = {event.stream for event in events_of(MarkersChosen, self.events)}
         if self.unseal:
             self.events.sort(key=lambda event: event.sample)  # the sealed ones join the others
         self.n_samples = self._positions[-1]
@@ -144,7 +154,7 @@ class RecordedSession:
     @property
     def ended_cleanly(self) -> bool:
         """Whether the engine closed the recording."""
-        return any(event.kind == "end" for event in self.events)
+        return any(isinstance(event, SessionEnded) for event in self.events)
 
     @property
     def blinded(self) -> bool:
@@ -170,7 +180,7 @@ class RecordedSession:
     @property
     def breaks(self) -> tuple[int, ...]:
         """The stored samples that follow a gap."""
-        gaps = {self.position(event.sample) for event in self.events if event.kind == "gap"}
+        gaps = {self.position(event.sample) for event in events_of(Gap, self.events)}
         return tuple(sorted(n for n in {*gaps, *self._holes} if 0 < n < self.n_samples))
 
     @cached_property
@@ -180,32 +190,31 @@ class RecordedSession:
         if not events or not self.n_samples:
             return ()
         stamps = np.maximum.accumulate(self.even_stamps())
-        places = np.interp([e.data["stamp"] for e in events], stamps, np.arange(self.n_samples))
+        places = np.interp(np.array([e.stamp for e in events]), stamps, np.arange(self.n_samples))
         return tuple(
-            Marker(place / self.sfreq, event.data["label"], stamp=event.data["stamp"])
+            Marker(place / self.sfreq, event.label, stamp=event.stamp)
             for place, event in zip(places.tolist(), events, strict=True)
         )
 
     @property
-    def marker_events(self) -> list[Event]:
+    def marker_events(self) -> list[AnyMarker]:
         """The events of the markers. Another machine's count once their stream has been chosen."""
         return [
             event
-            for event in self.events
-            if event.kind == "marker"
-            or (event.kind == OTHER_MARKER and event.data["stream"] in self._chosen)
+            for event in events_of(AnyMarker, self.events)
+            if isinstance(event, MarkerHeard) or event.stream in self._chosen
         ]
 
     @property
     def markers_left_out(self) -> dict[str, int]:
         """The count of markers of each stream that nobody has chosen."""
-        streams = (event.data["stream"] for event in self.events if event.kind == OTHER_MARKER)
+        streams = (event.stream for event in events_of(OtherMarker, self.events) if event.stream)
         return dict(Counter(name for name in streams if name not in self._chosen))
 
     def choose_markers(self, streams: Collection[str]) -> None:
         """Count these streams' markers too, from the start."""
         for name in streams:
-            known = {e.data["stream"] for e in self.events if e.kind in ("marker", OTHER_MARKER)}
+            known = {event.stream for event in events_of(AnyMarker, self.events) if event.stream}
             if not (fitting := {key for key in known if name in (key, key.rpartition("@")[0])}):
                 raise DataError(
                     f"{self.folder.name} has no markers of {name!r}. Its marker streams are: "
@@ -248,7 +257,7 @@ class RecordedSession:
 
     def even_stamps(self) -> Floats:
         """Return the local stamps without their jitter."""
-        jumps = [self.position(e.sample) for e in self.events if e.kind == "clock_jump"]
+        jumps = [self.position(e.sample) for e in events_of(ClockJumped, self.events)]
         return dejitter(self.stamps(), sorted({*self.breaks, *jumps}))
 
     def rows(self, unseal: Callable[[bytes], bytes] | None = None) -> Iterator[Floats]:
@@ -300,7 +309,7 @@ class RecordedSession:
             except DataError:
                 raise self._misfit() from None
         if kind == Kind.EVENTS:
-            self.events += [Event(**fields) for fields in json.loads(payload)]
+            self.events += [restore_event(fields) for fields in json.loads(payload)]
         elif kind in self._spans:
             offsets, lengths = self._spans[Kind(kind)]
             offsets.append(entry.offset)

@@ -4,6 +4,14 @@ import dataclasses
 
 import numpy as np
 
+from rtsource.core.event_catalogue import (
+    BlockBegan,
+    Paused,
+    ProtocolFinished,
+    RewardEarned,
+    ThresholdSet,
+    Unpaused,
+)
 from rtsource.core.events import Marker
 from rtsource.core.header import Overrides
 from rtsource.core.problems import Problem
@@ -63,19 +71,22 @@ def protocol_markers(session: RecordedSession) -> list[Marker]:
 
     for event in session.events:
         now_s = session.position(event.sample) / session.sfreq
-        if event.kind in ("block", "protocol_finished", "resume"):
-            end("pause" if event.kind == "resume" else "block", now_s)
-        if event.kind == "block":
-            lasting["block"] = Marker(now_s, f"rtsource/block/{event.data.get('name', event.text)}")
-        elif event.kind == "pause":
-            lasting["pause"] = Marker(now_s, PAUSE)
-        elif event.kind == "reward":
-            markers.append(Marker(now_s, "rtsource/reward"))
-        elif event.kind == "threshold":
-            value = event.data.get("threshold")
-            markers.append(
-                Marker(now_s, "rtsource/threshold" + ("" if value is None else f"/{value:.6g}"))
-            )
+        match event:
+            case BlockBegan():
+                end("block", now_s)
+                lasting["block"] = Marker(now_s, f"rtsource/block/{event.name}")
+            case ProtocolFinished():
+                end("block", now_s)
+            case Paused():
+                lasting["pause"] = Marker(now_s, PAUSE)
+            case Unpaused():
+                end("pause", now_s)
+            case RewardEarned():
+                markers.append(Marker(now_s, "rtsource/reward"))
+            case ThresholdSet(threshold=None):
+                markers.append(Marker(now_s, "rtsource/threshold"))
+            case ThresholdSet():
+                markers.append(Marker(now_s, f"rtsource/threshold/{event.threshold:.6g}"))
     for kind in ("block", "pause"):
         end(kind, session.n_samples / session.sfreq)
     return sorted(markers, key=lambda marker: marker.onset_s)

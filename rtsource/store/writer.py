@@ -16,6 +16,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rtsource.core.errors import DataError
+from rtsource.core.event_catalogue import (
+    AnyMarker,
+    CommandGiven,
+    RecordingFailing,
+    RecordingGap,
+    RecordingMoved,
+    RecordingResumed,
+)
 from rtsource.core.events import Event
 from rtsource.core.files import replacing
 from rtsource.core.plain import plain
@@ -27,7 +35,6 @@ from rtsource.store.format import (
     ROW_COLUMNS,
     SAMPLES_HEAD,
     SEALED_COLUMNS,
-    SEALED_EVENT_KINDS,
     Kind,
     SessionRecord,
     encode_record,
@@ -150,7 +157,7 @@ class SessionWriter:
         waiting = self._bytes_queued - self._bytes_written
         if waiting > MAX_WAITING_BYTES and not self._dropping:
             text = "The disk is too far behind, so samples are being dropped from the recording."
-            self.add_event(Event("recording_gap", text, alarm=True, sample=self._n_samples))
+            self.add_event(RecordingGap(text, alarm=True, sample=self._n_samples))
         self._dropping = waiting > MAX_WAITING_BYTES / (1 + self._dropping)
         if not self._dropping:
             # A pull's arrays are views of a far larger buffer, which copies let go of.
@@ -172,11 +179,11 @@ class SessionWriter:
 
     def add_event(self, event: Event) -> None:
         """Record an event."""
-        if self._shift and "stamp" in event.data:
-            event = replace(event, data={**event.data, "stamp": event.data["stamp"] + self._shift})
+        if self._shift and isinstance(event, AnyMarker) and event.stamp is not None:
+            event = replace(event, stamp=event.stamp + self._shift)
         if self._bytes_queued - self._bytes_written < 2 * MAX_WAITING_BYTES:
             self._add(Kind.EVENTS, event, 2 * len(event.text))
-        if event.kind == "command":  # a session that goes on must not forget a pause
+        if isinstance(event, CommandGiven):  # a session that goes on must not forget a pause
             self._due.set()
 
     def wait_for_room(self) -> None:
@@ -197,12 +204,12 @@ class SessionWriter:
             return events
         self._troubled = bool(trouble)
         if not trouble:
-            return [*events, Event("recording_resumed", "The recording is being saved again.")]
+            return [*events, RecordingResumed("The recording is being saved again.")]
         text = (
             f"The recording cannot be saved: {trouble}. Feedback goes on, and up to "
             f"{MAX_WAITING_BYTES // 2**20} MB wait in memory. Make room on the disk now."
         )
-        return [*events, Event("recording_failing", text, alarm=True)]
+        return [*events, RecordingFailing(text, alarm=True)]
 
     def close(self) -> None:
         """Write what is left, elsewhere if it must be, or raise an error that says what is lost."""
@@ -289,7 +296,7 @@ class SessionWriter:
         self.folder, is_whole = self._original.rescue(self._end, rest)
         part = "All of it" if is_whole else "What came after that"
         text = f"The recording in {before} {trouble}. {part} is now in {self.folder}."
-        self._rescues.append(Event("recording_moved", text, alarm=True))
+        self._rescues.append(RecordingMoved(text, alarm=True))
 
     def _write(self, batch: bytes, offset: int) -> None:
         """Writing at a given place lets a batch that failed half way be written again."""
@@ -313,13 +320,13 @@ class SessionWriter:
         events = items[Kind.EVENTS]
         sealed = []
         if seal:
-            sealed = [event for event in events if event.kind in SEALED_EVENT_KINDS]
-            events = [event for event in events if event.kind not in SEALED_EVENT_KINDS]
+            sealed = [event for event in events if event.is_sealed]
+            events = [event for event in events if not event.is_sealed]
         if events:
-            yield encode_record(Kind.EVENTS, json.dumps(plain(events)).encode())
+            yield encode_record(Kind.EVENTS, _encode_events(events))
         if seal and (sealed or items[Kind.ROWS]):
             # Always there, and padded, so that the file's shape does not time the rewards.
-            text = json.dumps(plain(sealed)).encode()
+            text = _encode_events(sealed)
             padding = b" " * (-len(text) % _SEALED_EVENTS_BYTES)
             yield encode_record(Kind.SEALED_EVENTS, seal(text + padding))
         for run in _unbroken_runs(items[Kind.SAMPLES]):
@@ -341,6 +348,10 @@ class SessionWriter:
                 yield encode_record(Kind.ROWS, whole)
         if heartbeats := items[Kind.HEARTBEATS]:
             yield encode_record(Kind.HEARTBEATS, np.array(heartbeats).tobytes())
+
+
+def _encode_events(events: Sequence[Event]) -> bytes:
+    return json.dumps(plain([event.stored() for event in events])).encode()
 
 
 def _unbroken_runs(chunks: Sequence[_Samples]) -> list[list[_Samples]]:

@@ -6,19 +6,21 @@ import math
 from collections.abc import Collection, Sequence
 
 from rtsource.core.errors import ConfigError
+from rtsource.core.event_catalogue import BaselineDone, FeedbackWithheld, TroubleOver
 from rtsource.core.events import Event
 from rtsource.core.settings import settings_error
 from rtsource.protocol.feedback import Controller, Feedback, Status
 from rtsource.protocol.formula import Features, Formula
 from rtsource.protocol.mistakes import unknown_features
 from rtsource.protocol.rule import load_rule
-from rtsource.protocol.watch import TROUBLES, WITHHELD
+from rtsource.protocol.watch import TROUBLES
 from rtsource.results.trace import ProtocolSettings
 from rtsource.study.donors import PilotFeatures
 from rtsource.study.ledger.design import Arm
 
 _ANY_SFREQ = 250.0
-_TELLING = frozenset(TROUBLES) - {WITHHELD}  # how the feedback goes could hint at the arm
+_TELLING = frozenset(TROUBLES) - {FeedbackWithheld.kind}
+"""How the feedback goes could hint at the arm."""
 
 
 def yoked_features(protocol: ProtocolSettings) -> tuple[str, ...]:
@@ -88,11 +90,14 @@ class StudyController(Controller):
     def take_events(self) -> list[Event]:
         if not self._is_blinded:
             return super().take_events()
-        return [
-            Event(event.kind, "The baseline is done.") if event.kind == "baseline_done" else event
-            for event in super().take_events()
-            if event.data.get("kind", event.kind) not in _TELLING
-        ]
+        shown: list[Event] = []
+        for event in super().take_events():
+            about = event.trouble if isinstance(event, TroubleOver) else event.kind
+            if isinstance(event, BaselineDone):
+                shown.append(BaselineDone("The baseline is done."))
+            elif about not in _TELLING:
+                shown.append(event)
+        return shown
 
     def status(self) -> Status:
         status = super().status()

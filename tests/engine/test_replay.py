@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from rtsource._version import FEEDBACK_VERSION
-from rtsource.core.events import Event
+from rtsource.core.event_catalogue import CommandGiven, Gap
 from rtsource.engine.record.replay import replay_session, session_config
 from rtsource.store.reader import read_session
 from tests.commands import refusal, result, succeed
@@ -19,7 +19,7 @@ PROTOCOL = {
 
 
 def command(name, value=None):
-    return Event("command", name, {"name": name, "value": value})
+    return CommandGiven(name, name=name, value=value)
 
 
 @pytest.fixture
@@ -31,7 +31,7 @@ def session(tmp_path):
         command("pause"),
         command("resume"),
         command("threshold", 0.01),
-        Event("gap", "", {"n_missing": 250}),
+        Gap("", n_missing=250),
         command("no such command"),
     ]
     cuts = [0, 4503, 4807, 5211, 5999, 7001, len(samples)]

@@ -7,7 +7,17 @@ import pytest
 import pyxdf
 
 from rtsource.core.errors import DataError
-from rtsource.core.events import Event
+from rtsource.core.event_catalogue import (
+    BlockBegan,
+    Gap,
+    MarkerHeard,
+    OtherMarker,
+    Paused,
+    RewardEarned,
+    SessionEnded,
+    ThresholdSet,
+    Unpaused,
+)
 from rtsource.core.header import Overrides
 from rtsource.io.channels.mapping import map_channels
 from rtsource.io.channels.positions import read_positions
@@ -40,14 +50,20 @@ def record_session(out, stated, rows, stamps, events=(), updates=(), **fields):
         writer.add_samples(rows[part], stamps[part], stamps[part])
     for fixed, features in updates:
         writer.add_row(fixed, np.array(features))
-    for event in [*events, Event("end", "")]:
+    for event in [*events, SessionEnded("")]:
         writer.add_event(event)
     writer.close()
     return folder
 
 
+def block(kind, sample=0):
+    return BlockBegan(
+        "", index=0, block_kind=kind, name=kind, duration_s=None, instruction="", sample=sample
+    )
+
+
 def marker(stamp, label):
-    return Event("marker", label, {"stamp": stamp, "label": label})
+    return MarkerHeard(label, stamp=stamp, label=label)
 
 
 @pytest.fixture(scope="module")
@@ -61,11 +77,11 @@ def rows():
 def session(tmp_path_factory, rows):
     stamps = 5000 + np.arange(N_SAMPLES) / 250 + 1.5 * (np.arange(N_SAMPLES) >= GAP_AT)
     events = [
-        Event("block", "Block 1", {"name": "baseline"}, sample=250),
+        block("baseline", sample=250),
         marker(stamps[400], "go"),
-        Event("gap", "", sample=GAP_AT),
+        Gap("", n_missing=0, sample=GAP_AT),
         marker(stamps[2000], ODD_LABEL),
-        Event("reward", "Reward", sample=2100),
+        RewardEarned("Reward", count=1, sample=2100),
     ]
     updates = [((n, stamps[n], 0, 0.25, 1, 0, 1, 1), [n / 10]) for n in range(5, 500, 5)]
     stated = header(("Timestamp", *SITES, "VEOG", "TRG"), sample_format="float32", simulated=True)
@@ -303,11 +319,11 @@ def test_bids_keeps_every_person_apart_and_each_one_together(tmp_path):
 def test_pauses_and_thresholds_are_marked_and_other_rooms_markers_are_not(tmp_path, kind, caplog):
     cue = {"stamp": 1.0, "label": "theirs", "stream": "cues@room2"}
     events = [
-        Event("block", "", {"name": "feedback"}),
-        Event("other_marker", "theirs", cue, sample=250),
-        Event("pause", "", sample=500),
-        Event("resume", "", sample=750),
-        Event("threshold", "", {"threshold": 1.25}, sample=1000),
+        block("feedback"),
+        OtherMarker("theirs", **cue, sample=250),
+        Paused("", sample=500),
+        Unpaused("", sample=750),
+        ThresholdSet("", threshold=1.25, sample=1000),
     ]
     folder = record_session(tmp_path, header(), eeg_uv(8, 6), np.arange(1500) / 250, events)
     out = tmp_path / f"s.{kind}"
@@ -327,7 +343,12 @@ def test_pauses_and_thresholds_are_marked_and_other_rooms_markers_are_not(tmp_pa
 
 def test_markers_of_one_outage_keep_their_own_times(tmp_path):
     stamps = np.arange(500) / 250 + 60 * (np.arange(500) >= 250)
-    events = [marker(10.0, "a"), marker(40.0, "b"), Event("gap", "", sample=250), marker(90.0, "c")]
+    events = [
+        marker(10.0, "a"),
+        marker(40.0, "b"),
+        Gap("", n_missing=0, sample=250),
+        marker(90.0, "c"),
+    ]
     folder = record_session(tmp_path, header(), eeg_uv(8, 2), stamps, events)
     streams, _ = pyxdf.load_xdf(export_session(folder, tmp_path / "s.xdf"))
     assert streams[1]["time_stamps"] == pytest.approx([10, 40, 90], abs=1e-3)

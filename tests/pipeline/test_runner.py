@@ -3,7 +3,7 @@ import pytest
 from scipy.signal import welch
 from scipy.stats import spearmanr
 
-from rtsource.core.events import Event
+from rtsource.core.event_catalogue import Gap, SamplesLate
 from rtsource.io.model_file import read_model
 from rtsource.pipeline.plan import read_models
 from rtsource.store.opening import read_recording
@@ -99,7 +99,7 @@ def test_no_window_spans_a_gap_and_no_sample_before_it_is_dropped():
     before, following = 3 * base(6, seed=1)[:-2], base(6)
     runner = make_runner(recording(following))
     list(runner.push(before))
-    (last,) = runner.apply(Event("gap", "", {"n_missing": 100}))
+    (last,) = runner.apply(Gap("", n_missing=100))
     table, fresh = as_table(runner, list(runner.push(following))), outputs(recording(following))[0]
     assert last.sample == len(before)
     for name in ("theta", "alpha", "valid"):
@@ -110,7 +110,7 @@ def test_late_samples_are_processed_but_earn_nothing():
     samples = base(8)
     runner = make_runner(recording(samples), feedback={"direction": "down", "threshold": 1})
     assert list(runner.push(samples[:1500]))[-1].feedback.reward
-    list(runner.apply(Event("late", "")))
+    list(runner.apply(SamplesLate("")))
     updates = list(runner.push(samples[1500:]))
     assert not any(u.valid or u.feedback.valid or u.feedback.reward for u in updates)
     assert np.isfinite(updates[-1].features).all()

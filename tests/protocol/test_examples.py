@@ -10,7 +10,7 @@ from pythonosc.osc_message import OscMessage
 
 from rtsource.config.load import load_config
 from rtsource.core.errors import ConfigError
-from rtsource.core.events import Event
+from rtsource.core.event_catalogue import MarkerHeard
 from rtsource.engine.output.osc import OscOutput
 from rtsource.protocol.feedback import NO_FEEDBACK, Feedback
 from rtsource.protocol.settings import OscSettings
@@ -80,7 +80,7 @@ def test_osc_carries_the_feedback_the_chosen_features_and_the_events():
         with closing(OscOutput(settings, layout, blinded=False)) as osc:
             osc.send_feedback(Feedback(0.75, 8, 1, 1))
             osc.send_features(True, np.array([1.0, 2.0, 0.5]))
-            osc.send_event(Event("marker", "Straße\0"))
+            osc.send_event(MarkerHeard("Straße\0", label="Straße\0"))
             osc.send_feedback(NO_FEEDBACK)
             osc.send_features(False, np.nan)
         messages = [OscMessage(receiver.recv(2000)) for _ in range(5)]

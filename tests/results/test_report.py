@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from rtsource.config.load import load_config
-from rtsource.core.events import Event
+from rtsource.core.event_catalogue import CommandGiven, Gap, LatencyMeasured, MarkerHeard
 from rtsource.engine.spec import SessionSpec
 from rtsource.io.tables import read_table
 from rtsource.report.page import format_value
@@ -18,7 +18,7 @@ HOSTILE = "=1+1 <script>alert(1)</script> $\\bad{$"
 
 
 def command(name):
-    return Event("command", name, {"name": name, "value": None})
+    return CommandGiven(name, name=name, value=None)
 
 
 def session(folder, volts, events=(), protocol=PROTOCOL, participant=""):
@@ -60,8 +60,8 @@ def test_the_blocks_results_are_those_of_the_published_rows(tmp_path, direction,
 def test_gaps_latency_bad_channels_and_an_early_end_are_reported(tmp_path):
     volts = eeg(1, duration_s=20)
     volts[800:, 3] = 0
-    gap = Event("gap", "Missing.", {"n_missing": 150}, alarm=True)
-    latency = Event("latency", "", {"median_ms": 0.31, "p99_ms": 1.2})
+    gap = Gap("Missing.", n_missing=150, alarm=True)
+    latency = LatencyMeasured("", median_ms=0.31, p99_ms=1.2)
     _, page, _ = report(session(tmp_path, volts, [gap, latency]))
     for text in (
         "1, with 1.50 s missing",
@@ -92,7 +92,7 @@ def test_the_printed_config_is_one_that_loads(tmp_path):
 
 def test_users_text_stays_text_and_the_pages_need_nothing_else(tmp_path, browser):
     protocol = PROTOCOL.replace("repeat = 2", f"repeat = 2\nname = '{HOSTILE}'")
-    marker = Event("marker", HOSTILE, {"label": HOSTILE, "ago_s": 0, "stamp": 13.0})
+    marker = MarkerHeard(HOSTILE, label=HOSTILE, ago_s=0, stamp=13.0)
     _, _, out = report(session(tmp_path, eeg(1), [marker], protocol, participant=HOSTILE))
     lab = Lab(tmp_path, protocol).create("--sham", "control", "--control", "beta")
     lab.hold("A", eeg(1))

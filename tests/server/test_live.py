@@ -5,7 +5,7 @@ from urllib.parse import urlsplit
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from rtsource.core.events import Event
+from rtsource.core.event_catalogue import Gap, MarkerHeard
 from rtsource.engine.links.messages import PhaseChange
 from rtsource.server.feeds import MAX_CLIENTS
 from tests.server.scripted import TRUE_FEATURE, describe
@@ -100,10 +100,11 @@ def test_a_blinded_session_shows_no_feature_even_if_the_engine_sent_one(
 
 def test_events_are_numbered_and_timed(api, engine):
     engine.begin()
-    engine.say(Event("gap", "A gap.", {"lost": float("nan")}, alarm=True, sample=500))
-    engine.say(Event("marker", "eyes closed", sample=750))
+    engine.say(Gap("A gap.", duration_s=float("nan"), n_missing=0, alarm=True, sample=500))
+    engine.say(MarkerHeard("eyes closed", label="eyes closed", sample=750))
     gap, marker = strict(api.get("/events").text)
-    assert (gap["number"], gap["time_s"], gap["alarm"], gap["data"]) == (1, 2, True, {"lost": None})
+    assert (gap["number"], gap["time_s"], gap["alarm"]) == (1, 2, True)
+    assert gap["data"] == {"duration_s": None, "n_missing": 0}
     assert api.get("/events?after=1").json() == [marker]
 
 

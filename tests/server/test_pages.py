@@ -8,7 +8,7 @@ import pytest
 from playwright.sync_api import expect
 from scipy.io import wavfile
 
-from rtsource.core.events import Event
+from rtsource.core.event_catalogue import MarkerHeard, MarkerStreamFound, PersonalValueSet
 from rtsource.core.problems import Problem
 from rtsource.engine.links.messages import PhaseChange
 from rtsource.engine.spec import SessionSpec
@@ -153,7 +153,7 @@ def test_markup_in_any_name_stays_text(service, site, engines, tabs):
     engine = service.start(SessionSpec(stream=MARKUP, participant=MARKUP))
     engine.set_status(block=Period("feedback", MARKUP, 60.0, MARKUP))
     engine.begin(description)
-    engine.say(Event("marker", MARKUP))
+    engine.say(MarkerHeard(MARKUP, label=MARKUP))
     display = tabs.open(site.display_url)
     for place in ("#session-facts", "#log", "#efp-card", "#block"):
         expect(page.locator(place)).to_contain_text(MARKUP)
@@ -262,7 +262,7 @@ def test_the_operator_sees_a_personal_fit_and_ends_one_block_at_a_time(site, eng
     engine.begin(describe(blocks=(block, block)))
     picture = {"hz": [7, 10, 13], "db": [1, 9, 0], "background_db": [2, 1, 0]}
     picture |= {"channels": ["O1", "Fz"], "pattern": [1, -0.2]}
-    engine.say(Event("personal", "iaf is fitted", {"name": "iaf", "value": 10, "picture": picture}))
+    engine.say(PersonalValueSet("iaf is fitted", name="iaf", value=10, picture=picture))
     page = tabs.open(site.operator_url)
     expect(page.get_by_role("img", name="iaf is fitted")).to_contain_text("10 Hz")
     page.get_by_role("button", name="Next block").dblclick()
@@ -307,7 +307,7 @@ def test_a_double_click_acts_once_and_nothing_typed_reaches_the_next_person(
         page.locator(f"#session-step [name={name}]").fill(text)
     first = service.start(SessionSpec(stream="amp"))
     first.begin()
-    first.say(Event("marker_stream", "", {"stream": "cues@room2", "counts": False}))
+    first.say(MarkerStreamFound("", stream="cues@room2", counts=False))
     page.get_by_label("Threshold", exact=True).fill("1.5")
     page.get_by_role("button", name="Set", exact=True).dblclick()
     page.get_by_label("Marker's text").fill("cue")

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from rtsource.core.errors import DataError
-from rtsource.core.events import Event
+from rtsource.core.event_catalogue import MarkerHeard, SessionEnded
 from rtsource.engine.record.recorded import SessionFacts, begin_recording
 from rtsource.store import writer as session_writer
 from rtsource.store.reader import list_sessions, read_session
@@ -33,7 +33,7 @@ def folder(tmp_path, monkeypatch):
     folder, writer = begin(tmp_path)
     for start in range(0, 500, 5):
         add(writer, start, start + 5)
-    writer.add_event(Event("end", ""))
+    writer.add_event(SessionEnded(""))
     writer.close()
     return folder
 
@@ -116,6 +116,6 @@ def test_a_marker_lands_on_its_pulse_after_half_an_hour_at_the_wrong_rate(tmp_pa
     read = true[9::10] + np.random.default_rng(0).exponential(0.002, 45_000)
     stamps = (read[:, None] - np.arange(10)[::-1] / 250).ravel()
     writer.add_samples(np.zeros((len(stamps), 8), np.int8), stamps, stamps)
-    writer.add_event(Event("marker", "pulse", {"label": "pulse", "stamp": true[449_000]}))
+    writer.add_event(MarkerHeard("pulse", label="pulse", stamp=true[449_000]))
     writer.close()
     assert read_session(folder).markers[0].onset_s * 250 == pytest.approx(449_000, abs=1)

@@ -11,7 +11,7 @@ import pyxdf
 from pythonosc.osc_message import OscMessage
 
 import rtsource
-from rtsource.core.events import Event
+from rtsource.core.event_catalogue import CommandGiven
 from rtsource.results.trace import read_trace
 from rtsource.store.reader import read_session
 from rtsource.store.sealing import StudyKey
@@ -29,7 +29,7 @@ def held(request, tmp_path_factory):
     """A lab, and a session of each arm."""
     lab, volts = Lab(tmp_path_factory.mktemp("lab")).create(*SHAMS[request.param]), eeg(1)
     volts[1000:1040] += 400e-6 * np.hanning(40)[:, None]
-    command = Event("command", "threshold 5", {"name": "threshold", "value": 5.0})
+    command = CommandGiven("threshold 5", name="threshold", value=5.0)
     folders = {arm: lab.hold(who, volts, events=[command]) for arm, who in lab.by_arm().items()}
     return lab, read_session(folders["real"]), read_session(folders["sham"])
 

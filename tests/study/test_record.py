@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from rtsource.core.errors import RtsourceError
-from rtsource.core.events import Event
+from rtsource.core.event_catalogue import Gap
 from rtsource.engine.spec import SessionSpec
 from rtsource.io.tables import read_table
 from rtsource.store.reader import read_session
@@ -115,7 +115,7 @@ def test_a_log_of_format_1_with_a_place_in_doubt_is_refused(tmp_path, change):
 
 
 def test_a_block_that_fell_into_a_gap_has_no_success_and_completes_nothing(lab):
-    sleep = Event("gap", "The laptop slept.", {"n_missing": 6000})
+    sleep = Gap("The laptop slept.", n_missing=6000)
     lab.create(*CONTROL)
     spec, visit = join_study(SessionSpec(stream="-", study=lab.folder, participant="A"))
     visit.finish(folder := record(spec, eeg(1), visit, events=[sleep], at_s=7))

@@ -9,6 +9,7 @@ from contextlib import suppress
 from typing import Any, Protocol
 
 from rtsource.core.errors import RtsourceError
+from rtsource.core.event_catalogue import NamesakeIgnored, StreamBack, StreamChanged, StreamLost
 from rtsource.core.events import Event
 from rtsource.core.header import Header
 from rtsource.engine.input.intake import Pull
@@ -108,7 +109,7 @@ class StreamConnection:
         except StreamLostError:
             self.lost = True
             text = f"Stream {self.header.name!r} was lost. Searching for it."
-            return Event("stream_lost", text, alarm=True)
+            return StreamLost(text, alarm=True)
         if not len(stamps):
             return None
         self._last_arrival = time.monotonic()
@@ -130,7 +131,7 @@ class StreamConnection:
         text = f"Stream {self.header.name!r} is back."
         if source_id != self.header.source_id:
             text += f" Its source_id is now {source_id!r}: check that it is the same amplifier."
-        return Event("stream_back", text, self.facts)
+        return StreamBack(text, **self.facts)
 
     def _search(self) -> None:
         first_seen: dict[str, float] = {}
@@ -144,7 +145,7 @@ class StreamConnection:
             }:
                 self._passed_over |= beside
                 text = f"Another stream named {self.header.name!r} is in reach, and is ignored."
-                self._news.put(Event("namesake", text, self.facts))
+                self._news.put(NamesakeIgnored(text, **self.facts))
             if self._inlet is None and not self._resolver.is_settled:
                 self._try([found for found in namesakes if found not in others])
             elif self._inlet is None:
@@ -193,4 +194,4 @@ def _refusal(header: Header, changes: list[str]) -> Event:
         f"Stream {header.name!r} came back with its header changed ({', '.join(changes)}), and is "
         "refused. Restore the amplifier's settings, or start a new session."
     )
-    return Event("stream_changed", text, {"changes": changes}, alarm=True)
+    return StreamChanged(text, changes=changes, alarm=True)

@@ -5,6 +5,7 @@ import time
 from contextlib import suppress
 
 from rtsource.core.errors import StreamError
+from rtsource.core.event_catalogue import StreamBack, StreamLost
 from rtsource.core.events import Event
 from rtsource.devices.board import Board
 from rtsource.engine.input.intake import Pull
@@ -39,7 +40,7 @@ class DeviceConnection:
             self._reopened.clear()
             self.lost = False
             self._last_arrival = time.monotonic()
-            return Event("stream_back", f"The device {name} is back.")
+            return StreamBack(f"The device {name} is back.")
         while (now := time.monotonic()) < deadline:
             rows, stamps = self._board.read()
             if len(stamps):
@@ -51,7 +52,7 @@ class DeviceConnection:
             return None
         self.lost = True
         threading.Thread(target=self._reopen, name="device search", daemon=True).start()
-        return Event("stream_lost", f"The device {name} was lost. Connecting again.", alarm=True)
+        return StreamLost(f"The device {name} was lost. Connecting again.", alarm=True)
 
     def close(self) -> None:
         """Let go of the board, so that the next session can have it."""

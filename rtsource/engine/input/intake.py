@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rtsource.core.event_catalogue import ClockJumped, ForeignClock, Gap, LastingLag, WrongRate
 from rtsource.core.events import Event
 from rtsource.core.signal import Floats
 from rtsource.core.timing import Break, BreakFinder
@@ -97,12 +98,10 @@ class Intake:
         was_foreign = self._clock.foreign
         old_offset = self.offset
         if self._clock.update(stamps.item(-1) + pull.correction, pull.arrival):
-            yield Event("lag", _LAG_TEXT, alarm=True)
+            yield LastingLag(_LAG_TEXT, alarm=True)
         self.offset = pull.correction + self._clock.offset
         if self._clock.foreign and not was_foreign:
-            yield Event(
-                "foreign_clock", _FOREIGN_TEXT.format(-self.offset), {"offset": self.offset}
-            )
+            yield ForeignClock(_FOREIGN_TEXT.format(-self.offset), offset=self.offset)
         local = stamps + self.offset
         if breaks and self._n_taken:
             before = max(0, breaks[-1].sample - self._n_taken)
@@ -152,7 +151,7 @@ class Intake:
                 yield self._gap(found.duration_s, rest)
             else:
                 text = f"The stream's clock jumped by {found.duration_s:.3f} s."
-                yield Event("clock_jump", text, {"duration_s": found.duration_s})
+                yield ClockJumped(text, duration_s=found.duration_s)
         self._held = None
         if n_held := self._n_taken - self._finder.settled:
             rest, self._held = rest.cut(None, -n_held), rest.cut(-n_held, None)
@@ -168,8 +167,8 @@ class Intake:
         passed_s = min(duration_s, following.local.item(0) - self.newest)
         n_missing = round(passed_s * self._sfreq) if passed_s > 0 else 0
         duration_s = duration_s if duration_s > 0 else 0.0
-        data = {"duration_s": duration_s, "n_missing": n_missing}
-        return Event("gap", f"{duration_s:.3f} s of samples are missing.", data, alarm=True)
+        text = f"{duration_s:.3f} s of samples are missing."
+        return Gap(text, duration_s=duration_s, n_missing=n_missing, alarm=True)
 
     def _watch_rate(self, stamp: float, broken: bool) -> Iterator[Event]:
         if broken or self._rate_since is None:
@@ -180,7 +179,7 @@ class Intake:
             if abs(rate / self._sfreq - 1) > _RATE_TOLERANCE and not self._warned_of_rate:
                 self._warned_of_rate = True
                 text = _RATE_TEXT.format(rate, self._sfreq)
-                yield Event("wrong_rate", text, {"sfreq": rate}, alarm=True)
+                yield WrongRate(text, sfreq=rate, alarm=True)
 
 
 _LAG_TEXT = (

@@ -2,16 +2,15 @@
 
 import numpy as np
 
+from rtsource.core.event_catalogue import SamplesLate, SamplesTimely
 from rtsource.core.events import Event
 from rtsource.engine.input.intake import Chunk, Intake
 
 _LONG_CHUNK_S = 0.3
 _LATE_BLOCKS_AT_ONCE = 25  # so that invalid rows keep going out while a backlog is worked off
 
-START = Event("start", "The session began.", {"late": True})
-"""The samples by which the stream was judged are old by then."""
-LATE = Event("late", "Samples are arriving too late to be fed back.")
-_TIMELY = Event("timely", "Samples are arriving in time.")
+LATE = SamplesLate("Samples are arriving too late to be fed back.")
+_TIMELY = SamplesTimely("Samples are arriving in time.")
 
 
 class Lateness:

@@ -2,9 +2,17 @@
 
 from collections.abc import Iterable, Iterator
 
+from rtsource.core.event_catalogue import (
+    CommandRefused,
+    MarkerHeard,
+    MarkersChosen,
+    MarkerStreamFound,
+    MarkerStreamNews,
+    OtherMarker,
+    events_of,
+)
 from rtsource.core.events import Event
 from rtsource.lsl.markers import MarkerListener, Received, TakenUp
-from rtsource.store.format import OTHER_MARKER
 
 _MARKER_CLOCK_S = 5.0
 
@@ -15,9 +23,8 @@ class Markers:
     def __init__(self, listener: MarkerListener, past: Iterable[Event] = ()) -> None:
         self._listener = listener
         self._counts = dict[str, bool]()
-        for event in past:
-            if event.kind in ("marker_stream", "markers_chosen"):
-                self._counts[event.data["stream"]] = event.data["counts"]
+        for event in events_of(MarkerStreamNews, past):
+            self._counts[event.stream] = event.counts
 
     def take(self, clock_offset: float, next_block: float) -> Iterator[Event]:
         """Yield what has arrived, given the amplifier's clock and the stamp of the next block."""
@@ -34,12 +41,10 @@ class Markers:
         fitting = [key for key in self._counts if name in (key, key.rpartition("@")[0])]
         if len(fitting) != 1:
             known = ", ".join(self._counts) or "none"
-            return Event(
-                "command_refused", f"Name one marker stream, not {name!r}. They are: {known}."
-            )
+            return CommandRefused(f"Name one marker stream, not {name!r}. They are: {known}.")
         self._counts[stream := fitting[0]] = True
         text = f"The markers of {stream!r} count, from the start."
-        return Event("markers_chosen", text, {"stream": stream, "counts": True})
+        return MarkersChosen(text, stream=stream, counts=True)
 
     def _take_up(self, stream: TakenUp) -> Event:
         self._counts[stream.stream] = stream.own
@@ -49,15 +54,15 @@ class Markers:
             if stream.own
             else ". They are another machine's, and count only if you choose them."
         )
-        return Event("marker_stream", text, {"stream": stream.stream, "counts": stream.own})
+        return MarkerStreamFound(text, stream=stream.stream, counts=stream.own)
 
 
 def marker_event(
     label: str, stream: str, stamp: float, next_block: float, *, counts: bool = True
 ) -> Event:
     """Return a marker's event, for the runner to apply before the block with that stamp."""
-    data = {"label": label, "stream": stream, "stamp": stamp, "ago_s": next_block - stamp}
-    return Event("marker" if counts else OTHER_MARKER, label, data)
+    kind = MarkerHeard if counts else OtherMarker
+    return kind(label, label=label, stream=stream, stamp=stamp, ago_s=next_block - stamp)
 
 
 def _local_stamp(marker: Received, clock_offset: float) -> float:

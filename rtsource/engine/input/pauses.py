@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 
+from rtsource.core.event_catalogue import Gap, Paused, Unpaused
 from rtsource.core.events import Event
 
 
@@ -15,14 +16,14 @@ class Pauses:
 
     def hear(self, event: Event, now: float) -> None:
         """Note the beginning or the end of a pause, if the event is that."""
-        if event.kind == "pause":
+        if isinstance(event, Paused):
             self._spans.append((now, math.inf))
-        elif event.kind == "resume" and self._spans:
+        elif isinstance(event, Unpaused) and self._spans:
             self._spans[-1] = self._spans[-1][0], now
 
-    def shorten(self, gap: Event, began: float) -> Event:
+    def shorten(self, gap: Gap, began: float) -> Gap:
         """Return a gap that began at this time, less the pauses within it."""
-        ended = began + gap.data["n_missing"] / self._sfreq
+        ended = began + gap.n_missing / self._sfreq
         paused_s = sum(max(min(stop, ended) - max(start, began), 0) for start, stop in self._spans)
-        n_missing = max(gap.data["n_missing"] - round(paused_s * self._sfreq), 0)
-        return replace(gap, data={**gap.data, "n_missing": n_missing})
+        n_missing = max(gap.n_missing - round(paused_s * self._sfreq), 0)
+        return replace(gap, n_missing=n_missing)

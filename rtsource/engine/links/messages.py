@@ -5,11 +5,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import Any, Literal, TypeAlias, get_args
+from typing import Annotated, Any, Literal, TypeAlias, get_args
 
 import numpy as np
-from pydantic import BaseModel, TypeAdapter
+from pydantic import BaseModel, PlainValidator, TypeAdapter
 
+from rtsource.core.event_catalogue import restore_event
 from rtsource.core.events import Event
 from rtsource.core.header import Header
 from rtsource.core.problems import Problem
@@ -127,7 +128,7 @@ class NumberedEvent:
     """An entry of the log, counted from 1. Rewards and chimes are counted by the status instead."""
 
     number: int
-    event: Event
+    event: Annotated[Event, PlainValidator(restore_event)]
 
 
 Message: TypeAlias = PhaseChange | Description | Tick | Checkup | NumberedEvent | Signals
@@ -155,6 +156,8 @@ def _adapter(name: str) -> TypeAdapter[Any]:
 def _fields(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
+    if isinstance(value, Event):
+        return value.stored()
     if isinstance(value, Path):
         return str(value)
     return dict(value) if isinstance(value, BaseModel | Mapping) else vars(value)

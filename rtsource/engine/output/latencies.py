@@ -3,6 +3,7 @@
 from collections import Counter, deque
 from itertools import accumulate
 
+from rtsource.core.event_catalogue import LatencyMeasured
 from rtsource.core.events import Event
 
 _N_RECENT = 500
@@ -31,11 +32,14 @@ class Latencies:
         if not self._counts:
             return []
         median, p99 = _quantiles(self._counts)
-        data = {"median_ms": median, "p99_ms": p99, "max_ms": max(self._counts)}
         text = (
             f"Inside the engine, feedback took {median:g} ms at the median and {p99:g} ms at p99."
         )
-        return [Event("latency", text, {**data, "n": self._counts.total()})]
+        return [
+            LatencyMeasured(
+                text, median_ms=median, p99_ms=p99, max_ms=max(self._counts), n=self._counts.total()
+            )
+        ]
 
 
 def _quantiles(counts: Counter[float]) -> list[float]:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import TypeAlias
 
+from rtsource.core.event_catalogue import ChimeRang, MarkerHeard, OtherMarker, RewardEarned
 from rtsource.core.events import Event
 from rtsource.engine.input.intake import Chunk
 from rtsource.engine.output.outlets import Outlets
@@ -11,7 +12,6 @@ from rtsource.engine.record.keeper import Keeper
 from rtsource.engine.record.recorded import record_update
 from rtsource.lsl.library import local_clock
 from rtsource.pipeline.runner import Block
-from rtsource.store.format import OTHER_MARKER
 
 Stamped: TypeAlias = tuple[Block, float]
 
@@ -71,9 +71,12 @@ class Publisher:
         if self._writer:
             self._writer.add_event(event)
         self._telemetry.add_event(event)
-        is_withheld = event.kind == OTHER_MARKER or (late and event.kind in ("reward", "chime"))
+        is_late_reward = late and isinstance(event, RewardEarned | ChimeRang)
+        is_withheld = is_late_reward or isinstance(event, OtherMarker)
+        if isinstance(event, MarkerHeard) and event.stamp is not None:
+            stamp = event.stamp
         if self._outlets and not is_withheld:
-            self._outlets.send_event(event, event.data.get("stamp", stamp))
+            self._outlets.send_event(event, stamp)
 
     def heartbeat(self, now: float) -> None:
         """Keep sending invalid feedback while no row goes out."""

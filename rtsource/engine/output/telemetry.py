@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
+from rtsource.core.event_catalogue import Gap, OtherMarker
 from rtsource.core.events import Event
 from rtsource.core.signal import Singles
 from rtsource.core.stage import Imaging
@@ -29,7 +30,6 @@ from rtsource.engine.output.latencies import Latencies
 from rtsource.engine.output.views import Frame, SignalViews
 from rtsource.pipeline.runner import Block, Runner
 from rtsource.protocol.feedback import NO_FEEDBACK
-from rtsource.store.format import OTHER_MARKER
 
 _UNWATCHED_TICK_S = 0.09
 _FRAME_S = 0.05
@@ -87,10 +87,10 @@ class Telemetry:
 
     def add_event(self, event: Event, *, is_new: bool = True) -> None:
         """Number an event, and queue it. Rewards and chimes are counted by the status instead."""
-        if event.kind in ("reward", "chime", OTHER_MARKER):
+        if event.is_sealed or isinstance(event, OtherMarker):
             return
         self._n_events += 1
-        self._n_gaps += event.kind == "gap"
+        self._n_gaps += isinstance(event, Gap)
         self._n_alarms += event.alarm
         self._hub.announce(NumberedEvent(self._n_events, event), is_log=True, is_new=is_new)
 

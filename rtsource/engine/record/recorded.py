@@ -9,6 +9,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from rtsource._version import __version__
+from rtsource.core.event_catalogue import SessionEnded
 from rtsource.core.events import Event
 from rtsource.core.header import Header, Overrides
 from rtsource.core.signal import Floats, Samples
@@ -91,7 +92,7 @@ class OfflineSession:
 
     def close(self) -> None:
         """End the session, and wait until it is on disk."""
-        self.apply(Event("end", "The session ended."), 0.0)
+        self.apply(SessionEnded("The session ended."), 0.0)
         self._writer.close()
 
     def _record(self, update: Row, stamp: float) -> Row:

@@ -9,11 +9,12 @@ from rtsource._version import __version__
 from rtsource.config.load import stored_config
 from rtsource.config.schema import Config
 from rtsource.core.errors import DataError
+from rtsource.core.event_catalogue import DeadlineMissed, events_of
 from rtsource.engine.blinding import Blinding
 from rtsource.pipeline.jobs import InlineWorker, Worker
 from rtsource.pipeline.plan import make_plan, read_models
 from rtsource.pipeline.replay import Replay
-from rtsource.pipeline.runner import INPUT_EVENTS, Row, Runner
+from rtsource.pipeline.runner import Row, Runner
 from rtsource.store.format import ROW_COLUMNS
 from rtsource.store.reader import RecordedSession
 
@@ -48,13 +49,13 @@ def replay_session(
         runner = Runner(
             plan.checked(), worker or InlineWorker(missed_jobs(session)), make_controller
         )
-    inputs = [event for event in session.events if event.kind in INPUT_EVENTS]
+    inputs = [event for event in session.events if event.is_input]
     return Replay(runner, session.read, session.n_unbroken, inputs)
 
 
 def missed_jobs(session: RecordedSession) -> set[tuple[str, int]]:
     """Return the stage and the sample of each job whose result came too late."""
-    return {(e.data["stage"], e.sample) for e in session.events if e.kind == "deadline_missed"}
+    return {(event.stage, event.sample) for event in events_of(DeadlineMissed, session.events)}
 
 
 def check_verifiable(session: RecordedSession) -> None:

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from rtsource.core.event_catalogue import CodeFailed, FitFailed
 from rtsource.core.events import Event
 from rtsource.core.files import replacing
 from rtsource.core.progress import Progress, no_progress
@@ -75,7 +76,7 @@ def run_replay(
             if not problem.text.startswith(tuple(f"Left out {name}:" for name in layout.left_out))
         ]
         + summarise_troubles(alarms, layout.sfreq)
-        + list(dict.fromkeys(e.text for e in alarms if e.kind in ("fit_failed", "code_failed")))
+        + list(dict.fromkeys(e.text for e in alarms if isinstance(e, FitFailed | CodeFailed)))
         + _still_waiting(runner),
     }
 

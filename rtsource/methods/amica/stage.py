@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from rtsource.core.event_catalogue import AmicaAdapted, AmicaNotAdapted, AmicaPaused
 from rtsource.core.events import Event
 from rtsource.core.signal import Samples, Signal
 from rtsource.core.stage import Conditions
@@ -95,7 +96,7 @@ class Tracker:
         self._likelihood = Likelihood(model, missing) if 2 * len(missing) <= n else None
         if was_running and self._likelihood is None:
             text = f"AMICA pauses: {len(missing)} of its channels are bad. Restore their contact."
-            self._events.append(Event("amica_paused", text, alarm=True))
+            self._events.append(AmicaPaused(text, alarm=True))
         low, high = n * np.array(model.fit_range) + model.whitening.log_determinant
         self._mid_range = (low + high) / 2
         self._half_range = (high - low) / 2
@@ -107,10 +108,10 @@ class Tracker:
                 f"AMICA was not adapted: the calibration block had {clean_s:.0f} s of clean EEG, "
                 f"and {LEAST_BASELINE_S:.0f} s are needed. Repeat that block."
             )
-            self._events.append(Event("amica_not_adapted", text, alarm=True))
+            self._events.append(AmicaNotAdapted(text, alarm=True))
             return self._model
         number = self._settings.baseline_state
         model, state = baseline.adapted(None if number is None else number - 1)
         text = f"AMICA was adapted to {clean_s:.0f} s of EEG, taken as {model.labels[state]}."
-        self._events.append(Event("amica_adapted", text, {"state": state + 1}))
+        self._events.append(AmicaAdapted(text, state=state + 1))
         return model

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from rtsource.core.event_catalogue import EfpScaled
 from rtsource.core.events import Event
 from rtsource.core.signal import Floats, Samples, Signal
 from rtsource.core.stage import Conditions
@@ -41,8 +42,8 @@ class Predictor:
         self._baseline: list[float] = []
         self._centre = 0.0
         self._spread = model.spread
-        self._events = [
-            Event("efp_scale", "efp_z has the training scale until a calibration block ends.")
+        self._events: list[Event] = [
+            EfpScaled("efp_z has the training scale until a calibration block ends.")
         ]
         self._nothing = np.empty((0, 2))
         self.output = Signal(FRAME_HZ, ("efp", "efp_z"), ("a.u.", "SD"), delay_s=signal.delay_s)
@@ -94,9 +95,9 @@ class Predictor:
                 f"{SHORTEST_BASELINE_S:g} s that vary, so efp_z keeps its scale. "
                 "Lengthen the block."
             )
-            self._events.append(Event("efp_scale", text, alarm=True))
+            self._events.append(EfpScaled(text, alarm=True))
             return
         self._centre = float(values.mean())
         self._spread = float(values.std())
         text = f"efp_z is now scaled against {duration_s:g} s of baseline."
-        self._events.append(Event("efp_scale", text, {"mean": self._centre, "sd": self._spread}))
+        self._events.append(EfpScaled(text, mean=self._centre, sd=self._spread))

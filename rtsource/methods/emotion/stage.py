@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from rtsource.core.event_catalogue import DecoderCentred
 from rtsource.core.events import Event
 from rtsource.core.signal import Floats, Samples, Signal
 from rtsource.core.stage import Conditions
@@ -93,10 +94,8 @@ class SlidingDecoder:
                 f"The decoder was not re-centred: the calibration block gave {duration_s:g} s of "
                 f"answers, and {_SHORTEST_BASELINE_S:g} s are needed. Lengthen the block."
             )
-            self._events.append(Event("decoder_centre", text, alarm=True))
+            self._events.append(DecoderCentred(text, alarm=True))
             return
         self._centre = np.mean(logits, axis=0)
         text = f"The decoder is re-centred: {duration_s:g} s of baseline now count as even odds."
-        self._events.append(
-            Event("decoder_centre", text, {"logits": np.ravel(self._centre).tolist()})
-        )
+        self._events.append(DecoderCentred(text, logits=np.ravel(self._centre).tolist()))

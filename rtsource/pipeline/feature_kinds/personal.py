@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 from rtsource.config.schema import Carried
 from rtsource.core.errors import DataError
+from rtsource.core.event_catalogue import PersonalValueSet
 from rtsource.core.events import Event
 from rtsource.features.derivation import AwaitingValues
 from rtsource.features.personal import Fitter
@@ -26,8 +27,8 @@ class PersonalValues:
         self._waiting = [stage for stage in stages if isinstance(stage, AwaitingValues)]
         self._fitters = [s for s in stages if isinstance(s, Fitter) and s.name not in taken]
         self.values: dict[str, PersonalValue] = {}
-        self._events = [
-            Event("personal", _carried_text(name, value, carried), {"name": name, "value": value})
+        self._events: list[Event] = [
+            PersonalValueSet(_carried_text(name, value, carried), name=name, value=value)
             for name, value in taken.items()
         ]
         self._adopt(taken)
@@ -47,7 +48,7 @@ class PersonalValues:
                 return f"{fitter.name} could not be fitted: {error}."
         if events:
             self._events += events
-            self._adopt({event.data["name"]: event.data["value"] for event in events})
+            self._adopt({event.name: event.value for event in events})
         return ""
 
     def take_events(self) -> list[Event]:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.linalg.lapack import dpotrf
 
 from rtsource.core.errors import ConfigError
+from rtsource.core.event_catalogue import AsrCalibrated
 from rtsource.core.events import Event
 from rtsource.core.signal import Floats, Samples, Signal
 from rtsource.core.stage import GATE_LAG_S, Conditions
@@ -185,7 +186,7 @@ class Asr:
             next(calibrating)
         except StopIteration as finished:
             if not self._calibration:
-                self._events.append(Event("asr_calibrated", "ASR is calibrated, and now cleans."))
+                self._events.append(AsrCalibrated("ASR is calibrated, and now cleans."))
             self._calibration = finished.value
             self._calibrating = None
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rtsource.core.compiled import njit
+from rtsource.core.event_catalogue import BlinksLearned
 from rtsource.core.events import Event
 from rtsource.core.signal import Floats, Samples, Signal
 from rtsource.core.stage import Conditions
@@ -121,7 +122,7 @@ class BlinkRemover:
             if not self._model:
                 largest = self.output.channels[np.argmax(np.abs(model.pattern))]
                 text = f"Blinks, which are largest at {largest}, are now removed."
-                self._events.append(Event("blinks_learned", text, {"channel": largest}))
+                self._events.append(BlinksLearned(text, channel=largest))
             self._model = model
             self._learner = learner if learner.n_blinks < _ENOUGH_BLINKS else None
 

@@ -2,11 +2,17 @@
 
 import heapq
 from collections.abc import Collection, Mapping
-from typing import Any
 
 import numpy as np
 
 from rtsource.core.errors import list_some
+from rtsource.core.event_catalogue import (
+    ChannelsBad,
+    ChannelsGood,
+    LineNoise,
+    MarkedBad,
+    SamplesRepeated,
+)
 from rtsource.core.events import Event
 from rtsource.core.signal import Floats, Samples, Signal
 from rtsource.quality.guard.meter import GOOD, LINE_NOISE, MARKED, STATUSES, TICK_S, QualityMeter
@@ -114,19 +120,19 @@ class ChannelGuard:
         rows = zip(self.output.channels, self._eeg, codes, figures.round(1).tolist(), strict=True)
         return {name: ChannelQuality(STATUSES[code], *row) for name, eeg, code, row in rows if eeg}
 
-    def take_marks(self, marks: Mapping[str, Any]) -> None:
+    def take_marks(self, marks: MarkedBad) -> None:
         """Take what people have marked as bad: ``channels``, or a stretch with a ``label``.
 
         The channels are replaced for good. The stretch began ``ago_s`` before the next block,
         which may be negative, and is unfit for ``duration_s``.
         """
-        if "channels" in marks:
-            self._marked |= np.isin(self.output.channels, marks["channels"]) & self._eeg
+        if marks.channels is not None:
+            self._marked |= np.isin(self.output.channels, marks.channels) & self._eeg
             self._review_channels()
-        else:
+        elif marks.ago_s is not None and marks.duration_s is not None:
             sfreq = self.output.sfreq
-            start = self._n_seen - round(marks["ago_s"] * sfreq)
-            stop = start + round((marks["duration_s"] + _RINGING_S) * sfreq)
+            start = self._n_seen - round(marks.ago_s * sfreq)
+            stop = start + round((marks.duration_s + _RINGING_S) * sfreq)
             heapq.heappush(self._spans, (start, stop))
 
     def take_events(self) -> list[Event]:
@@ -152,7 +158,7 @@ class ChannelGuard:
         was_stuck = self._repeats.stuck
         self._repeats.end_tick()
         if self._repeats.stuck and not was_stuck:
-            self._events.append(Event("samples_repeated", _REPEATED_TEXT, alarm=True))
+            self._events.append(SamplesRepeated(_REPEATED_TEXT, alarm=True))
         if self._meter.end_tick(self._bad, self._faults) or self.bad:
             self._review_channels()
         if self._meter.n_windows > self._n_windows:
@@ -191,11 +197,12 @@ class ChannelGuard:
             status = STATUSES[code]
             until = " until it recovers" * (code != MARKED)
             text = f"{describe(names, status)} Its signal is replaced{until}."
-            data = {"channels": names, "status": status}
-            self._events.append(Event("channel_bad", text, data, alarm=code != MARKED))
+            self._events.append(
+                ChannelsBad(text, channels=names, status=status, alarm=code != MARKED)
+            )
         if names := self._names(returning):
             text = f"{list_some(names)} recovered."
-            self._events.append(Event("channel_good", text, {"channels": names}))
+            self._events.append(ChannelsGood(text, channels=names))
 
     def _review_hum(self) -> None:
         limit = self._settings.line_noise_uv * 1e-6
@@ -206,8 +213,7 @@ class ChannelGuard:
             self._warned_of_hum = True
             names = self._names(self._humming)
             hz = float(self._meter.line_hz[np.argmax(self._meter.line_rms * self._humming)])
-            data = {"channels": names, "hz": hz}
-            self._events.append(Event("line_noise", describe(names, "line_noise"), data))
+            self._events.append(LineNoise(describe(names, "line_noise"), channels=names, hz=hz))
 
     def _names(self, mask: np.ndarray) -> list[str]:
         return [self.output.channels[column] for column in np.flatnonzero(mask)]

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rtsource.core.errors import ConfigError, DataError, list_some
+from rtsource.core.event_catalogue import ScannerNews
 from rtsource.core.events import Event
 from rtsource.core.signal import Samples, Signal
 from rtsource.dsp.design import butter_sos, group_delay_s
@@ -227,4 +228,4 @@ class ScannerCleaner:
                 )
 
     def _report(self, text: str, *, alarm: bool = False) -> None:
-        self._events.append(Event("scanner", text, alarm=alarm))
+        self._events.append(ScannerNews(text, alarm=alarm))

@@ -7,6 +7,18 @@ from typing import Any
 import numpy as np
 
 from rtsource.core.errors import list_some
+from rtsource.core.event_catalogue import (
+    BlockBegan,
+    ChimeRang,
+    CommandGiven,
+    Gap,
+    LatencyMeasured,
+    OtherMarker,
+    ProtocolFinished,
+    RewardEarned,
+    SamplesTimely,
+    events_of,
+)
 from rtsource.protocol.settings import SCORED_KINDS
 from rtsource.report.page import Page, percent
 from rtsource.results.electrodes import best_electrodes, electrode_ratios
@@ -16,14 +28,20 @@ from rtsource.results.pages.personal import add_personal_values
 from rtsource.results.segments import Segment, mean, measure_segments
 from rtsource.results.trace import Trace, channel_faults, read_trace
 from rtsource.results.troubles import session_troubles
-from rtsource.store.format import OTHER_MARKER
 from rtsource.store.reader import RecordedSession
 
 SEGMENT_COLUMNS = (
     *("block", "name", "kind", "start_s", "duration_s", "clean", "value", "rewarded", "rewards"),
     *("feature_mean", "feature_sd", "success", "trained", "direction"),
 )
-_ROUTINE_EVENTS = ("reward", "chime", "block", "command", "latency", "timely")
+_ROUTINE_EVENTS = (
+    RewardEarned,
+    ChimeRang,
+    BlockBegan,
+    CommandGiven,
+    LatencyMeasured,
+    SamplesTimely,
+)
 _MAX_EVENTS = 300
 _OFTEN_BAD = 0.1
 
@@ -93,7 +111,7 @@ def _headlines(
         "rewards": None if None in rewards else sum(filter(None, rewards)),
         "rewarded": mean(trace.columns["reward"][trace.columns["valid"] > 0]),
         "success": mean([s.success for s in segments if s.kind == "feedback"]),
-        "n_gaps": sum(event.kind == "gap" for event in session.events),
+        "n_gaps": len(events_of(Gap, session.events)),
         "simulated": session.record.header.simulated,
     }
 
@@ -111,7 +129,7 @@ def _add_warnings(page: Page, session: RecordedSession, *, sealed: bool) -> None
             page.warning(f"{estimator['name']}: {estimator['caveat']}")
     for problem in session.problems:
         page.warning(problem.text)
-    if record.config["blocks"] and not any(e.kind == "protocol_finished" for e in session.events):
+    if record.config["blocks"] and not events_of(ProtocolFinished, session.events):
         page.warning("The session ended before its protocol did.")
 
 
@@ -220,11 +238,12 @@ def _add_signal(page: Page, session: RecordedSession, trace: Trace) -> None:
 
 def _add_timing(page: Page, session: RecordedSession, trace: Trace) -> None:
     page.heading("Latency, gaps and events")
-    latency = next((e.data for e in reversed(session.events) if e.kind == "latency"), None)
+    latency = next(
+        (e.data for e in reversed(session.events) if isinstance(e, LatencyMeasured)), None
+    )
     gaps_s = [
-        e.data.get("duration_s", e.data["n_missing"] / session.sfreq)
-        for e in session.events
-        if e.kind == "gap"
+        gap.n_missing / session.sfreq if gap.duration_s is None else gap.duration_s
+        for gap in events_of(Gap, session.events)
     ]
     page.results["latency_ms"] = latency
     page.facts(
@@ -242,13 +261,13 @@ def _add_timing(page: Page, session: RecordedSession, trace: Trace) -> None:
     )
     left_out = session.markers_left_out
     logged = [
-        e for e in session.events if e.kind != OTHER_MARKER or e.data["stream"] not in left_out
+        e for e in session.events if not (isinstance(e, OtherMarker) and e.stream in left_out)
     ]
     for stream, count in left_out.items():
         page.paragraph(
             f"The {count:,} markers of {stream}, another machine's stream, are left out."
         )
-    events = [event for event in logged if event.kind not in _ROUTINE_EVENTS]
+    events = [event for event in logged if not isinstance(event, _ROUTINE_EVENTS)]
     # Where there are too many to show, alarms go first.
     shown = sorted(sorted(events, key=lambda e: not e.alarm)[:_MAX_EVENTS], key=lambda e: e.sample)
     page.table(

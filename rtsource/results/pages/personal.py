@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from rtsource.core.event_catalogue import PersonalValueSet, events_of
 from rtsource.report.page import COLOURS, Page, new_figure
 from rtsource.store.reader import RecordedSession
 
@@ -14,12 +15,12 @@ if TYPE_CHECKING:
 
 def add_personal_values(page: Page, session: RecordedSession) -> None:
     """Add a section, if any value was fitted or carried."""
-    events = [event for event in session.events if event.kind == "personal"]
-    page.results["personal"] = {event.data["name"]: event.data["value"] for event in events}
+    events = events_of(PersonalValueSet, session.events)
+    page.results["personal"] = {event.name: event.value for event in events}
     if events:
         page.heading("Personal values")
     for event in events:
-        if "picture" in event.data:
+        if event.picture:
             page.figure(_fit_figure(event.data, session), event.text)
         else:
             page.paragraph(event.text)

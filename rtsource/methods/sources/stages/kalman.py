@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from rtsource.core.event_catalogue import SourceFilterRenewed
 from rtsource.core.events import Event
 from rtsource.core.signal import Samples, Signal
 from rtsource.core.stage import Conditions
@@ -128,14 +129,15 @@ class KalmanStage:
         self._state = result.filter.rest()
         result.filter.run(self._eeg.last(self._warm_up), self._state)
         tuning = result.tuning
-        facts = {
-            "channels": n_measured(result.filter.whitener),
-            "centre_hz": tuning.dynamics.centre_hz,
-            "width_hz": tuning.dynamics.width_hz,
-            "snr": float(tuning.snr),
-        }
-        text = f"The source filter was renewed, over {facts['channels']} channels."
-        self._events.append(Event("source_filter", text, facts))
+        n_channels = n_measured(result.filter.whitener)
+        renewed = SourceFilterRenewed(
+            f"The source filter was renewed, over {n_channels} channels.",
+            channels=n_channels,
+            centre_hz=tuning.dynamics.centre_hz,
+            width_hz=tuning.dynamics.width_hz,
+            snr=float(tuning.snr),
+        )
+        self._events.append(renewed)
 
     def take_events(self) -> list[Event]:
         events = self._events
