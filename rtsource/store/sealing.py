@@ -40,6 +40,15 @@ class StudyKey:
         """Read a key file."""
         return cls(read_secret(path, _STUDY_KEY))
 
+    @classmethod
+    def from_text(cls, text: str) -> "StudyKey":
+        """Take the key from the text of a key file."""
+        return cls(_find_secret(text, _STUDY_KEY, origin="That text"))
+
+    def as_text(self) -> str:
+        """Return the text of its key file."""
+        return _labelled(_STUDY_KEY, self.secret)
+
     def save(self, path: Path) -> None:
         """Write a key file that only its owner can read."""
         write_secret(path, _STUDY_KEY, self.secret)
@@ -120,18 +129,27 @@ def write_secret(path: Path, label: str, secret: bytes) -> None:
     """Write a labelled secret to a file that only its owner can read."""
     with replacing(path) as partial:
         partial.touch(mode=0o600)
-        partial.write_text(f"{label}:{secret.hex()}\n", encoding="utf-8")
+        partial.write_text(_labelled(label, secret), encoding="utf-8")
 
 
 def read_secret(path: Path, label: str) -> bytes:
     """Undo :func:`write_secret`."""
     if not path.is_file():
         raise DataError(f"There is no key file {path}. Check the path.")
+    return _find_secret(read_text(path, _MAX_FILE_BYTES), label, origin=path.name)
+
+
+def _labelled(label: str, secret: bytes) -> str:
+    return f"{label}:{secret.hex()}\n"
+
+
+def _find_secret(text: str, label: str, *, origin: str) -> bytes:
     # A key may have travelled through an e-mail, which wraps lines and adds text.
-    text = "".join(read_text(path, _MAX_FILE_BYTES).split()).lower()
-    if not (found := re.search(f"{label}:([0-9a-f]{{{2 * _KEY_BYTES}}})", text)):
+    joined = "".join(text.split()).lower()
+    found = re.search(f"{label}:([0-9a-f]{{{2 * _KEY_BYTES}}})", joined)
+    if not found:
         raise DataError(
-            f"{path.name} holds no key: that is one line, which begins with {label!r}. "
-            "Give the file that 'rtsource study create' wrote."
+            f"{origin} holds no key: that is one line, which begins with {label!r}. "
+            "Give the file that was written when the study was created."
         )
     return bytes.fromhex(found[1])
