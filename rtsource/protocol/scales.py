@@ -1,4 +1,13 @@
-"""How a feature becomes a value from 0 to 1."""
+"""How a feature becomes a value from 0 to 1.
+
+A scale must keep the feedback moving for this person, and still let a success be felt. Features
+differ tenfold between people, so a fixed range leaves many of them stuck at one end. A rank in
+their own past always moves, but reaches its end as soon as they do better than before. The personal
+scale is the default because it has neither fault.
+
+Every scale has the same three methods. ``place`` gives a feature's value, ``calibrate`` starts
+again from a baseline, and ``learn`` takes in clean values during training.
+"""
 
 import math
 from collections.abc import Sequence
@@ -104,8 +113,15 @@ class PersonalScale:
     """This person's median at 0.5, and their 10th and 90th percentiles at 0.18 and 0.82.
 
     The curve through those is a hyperbola, so unlike a rank it has no end to stick at, and it
-    goes on rising past anything that the person has done before. A feature that has only been
-    positive is placed by its logarithm. A ``crossover`` takes the median's place at 0.5.
+    goes on rising past anything that the person has done before. With ``d`` the distance from the
+    median, over that of the 10th or the 90th percentile on the same side, the value is::
+
+        0.5 ± 0.5 / (1 + 9 / (16 d))
+
+    A feature that has only been positive is placed by its logarithm, so that a halving and a
+    doubling move it equally far. The percentiles follow the person slowly (see ``SlowPast``).
+
+    A ``crossover`` takes the median's place at 0.5. The curve is then stretched on each side of it.
     """
 
     def __init__(self, crossover: float | None) -> None:
@@ -143,8 +159,10 @@ class PersonalScale:
         self._by_ratio = past.percentile(0) > 0
         if self._by_ratio:
             prior = max(1 - len(past) * HISTORY_STEP_S / _USUAL_SPREAD_S, 0)
-            spreads = math.log(median / low), math.log(high / median)
-            self._below, self._above = (s + prior * (_USUAL_SPREAD - s) for s in spreads)
+            below = math.log(median / low)
+            above = math.log(high / median)
+            self._below = below + prior * (_USUAL_SPREAD - below)
+            self._above = above + prior * (_USUAL_SPREAD - above)
             self._centre = math.log(median)
         else:
             self._below = median - low
@@ -159,7 +177,9 @@ class PersonalScale:
         distance = feature - self._centre
         if not distance:
             return 0.5
-        spread = (self._above if distance > 0 else self._below) or self._above + self._below
+        spread = self._above if distance > 0 else self._below
+        if not spread:  # the past is flat on this side, so the other side stands in
+            spread = self._above + self._below
         return 0.5 + math.copysign(0.5, distance) / (1 + spread / abs(_SLOPE * distance))
 
 

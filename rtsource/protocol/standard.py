@@ -16,7 +16,7 @@ from rtsource.protocol.formula import Features, Formula
 from rtsource.protocol.rule import Rule
 from rtsource.protocol.scales import make_scale
 from rtsource.protocol.settings import SCORED_KINDS, FeedbackSettings
-from rtsource.protocol.thresholds import Bar, Dwell, ShareBar
+from rtsource.protocol.thresholds import Dwell, RunningThreshold, ShareThreshold
 from rtsource.protocol.timeline import ENDLESS, Period
 
 _UNCONFIRMED_STEPS = math.ceil(GATE_LAG_S / HISTORY_STEP_S)
@@ -51,15 +51,21 @@ class StandardRule(Rule):
         self._formula = Formula(settings.feature)
         self._key = f"{self._formula.label} {settings.direction}" + " from before" * bool(trial)
         self._scale = make_scale(settings)
-        self._bar: Bar | ShareBar | None = None
+        self._own_threshold: RunningThreshold | ShareThreshold | None = None
         if (threshold := settings.threshold) and threshold.kind == "share":
-            self._bar = ShareBar(threshold, settings.dwell_s, downward=self._downward)
+            self._own_threshold = ShareThreshold(
+                threshold, settings.dwell_s, downward=self._downward
+            )
         elif threshold:
-            self._bar = Bar(threshold, downward=self._downward)
+            self._own_threshold = RunningThreshold(threshold, downward=self._downward)
         self._operator_threshold: float | None = None
         self._reward = Dwell(settings.dwell_s, settings.refractory_s, sfreq)
-        self._inhibits = [(Formula(i.feature), Bar(i.threshold)) for i in settings.inhibits]
-        self._chimes = [(Formula(c.feature), Bar(c.threshold)) for c in settings.chimes]
+        self._inhibits = [
+            (Formula(i.feature), RunningThreshold(i.threshold)) for i in settings.inhibits
+        ]
+        self._chimes = [
+            (Formula(c.feature), RunningThreshold(c.threshold)) for c in settings.chimes
+        ]
         self._ringing = [Dwell(c.dwell_s, c.refractory_s, sfreq) for c in settings.chimes]
         others = (name for formula, _ in self._inhibits + self._chimes for name in formula.inputs)
         self.inputs = tuple(dict.fromkeys([*self._formula.inputs, *others]))
@@ -96,8 +102,8 @@ class StandardRule(Rule):
             allowed &= self._check_inhibits(features)
         passes = self.feature < self.threshold if self._downward else self.feature > self.threshold
         self._reward.update(allowed and passes, n_samples)
-        for (formula, bar), ringing in zip(self._chimes, self._ringing, strict=True):
-            if ringing.update(allowed and formula(features) > bar.height, n_samples):
+        for (formula, limit), ringing in zip(self._chimes, self._ringing, strict=True):
+            if ringing.update(allowed and formula(features) > limit.value, n_samples):
                 name = formula.label
                 self._events.append(ChimeRang(f"Chime: {name}", name=name))
         return 0.0 if self.inhibited else self._value, self._reward.on
@@ -140,10 +146,10 @@ class StandardRule(Rule):
         """Name those that stand, and return whether all are known not to."""
         inhibited = []
         known = True
-        for formula, bar in self._inhibits:
+        for formula, limit in self._inhibits:
             level = formula(features)
             known &= not math.isnan(level)
-            if level > bar.height or (math.isnan(level) and formula.label in self.inhibited):
+            if level > limit.value or (math.isnan(level) and formula.label in self.inhibited):
                 inhibited.append(formula.label)
         self.inhibited = tuple(inhibited)
         return known and not inhibited
@@ -168,12 +174,12 @@ class StandardRule(Rule):
         elif self._period.kind == "feedback":
             feature = self._formula(step.features) - self._zero
             self._scale.learn(feature)
-            if isinstance(self._bar, ShareBar):
-                self._bar.learn(self._unless_inhibited(feature, step), step.follows)
-            elif self._bar:
-                self._bar.learn(feature)
-            for formula, bar in self._inhibits + self._chimes:
-                bar.learn(formula(step.features))
+            if isinstance(self._own_threshold, ShareThreshold):
+                self._own_threshold.learn(self._unless_inhibited(feature, step), step.follows)
+            elif self._own_threshold:
+                self._own_threshold.learn(feature)
+            for formula, limit in self._inhibits + self._chimes:
+                limit.learn(formula(step.features))
             self._refresh_threshold()
 
     def _take_zero(self) -> None:
@@ -198,8 +204,10 @@ class StandardRule(Rule):
         return changes
 
     def _unless_inhibited(self, feature: float, step: _Step) -> float:
-        levels = ((formula(step.features), bar.height) for formula, bar in self._inhibits)
-        return math.nan if any(math.isnan(x) or x > height for x, height in levels) else feature
+        levels = ((formula(step.features), limit.value) for formula, limit in self._inhibits)
+        return (
+            math.nan if any(math.isnan(x) or x > threshold for x, threshold in levels) else feature
+        )
 
     def _calibrate(self, steps: Sequence[_Step]) -> None:
         baseline = {name: np.array([step.features[name] for step in steps]) for name in self.inputs}
@@ -207,13 +215,15 @@ class StandardRule(Rule):
             self._formula.standardize(baseline)
         values = self._as_trials(self._formula.series(baseline)).tolist()
         self._scale.calibrate(values)
-        for formula, bar in self._inhibits + self._chimes:
-            bar.calibrate(formula.series(baseline).tolist())
-        if isinstance(self._bar, ShareBar):
+        for formula, limit in self._inhibits + self._chimes:
+            limit.calibrate(formula.series(baseline).tolist())
+        if isinstance(self._own_threshold, ShareThreshold):
             pairs = zip(values, steps, strict=True)
-            self._bar.calibrate((self._unless_inhibited(x, s), s.follows) for x, s in pairs)
-        elif self._bar:
-            self._bar.calibrate(values)
+            self._own_threshold.calibrate(
+                (self._unless_inhibited(x, s), s.follows) for x, s in pairs
+            )
+        elif self._own_threshold:
+            self._own_threshold.calibrate(values)
         self._refresh_threshold()
         text = f"After the baseline, the threshold is {self.threshold:.4g}."
         self._events.append(BaselineDone(text, threshold=self.threshold))
@@ -222,4 +232,6 @@ class StandardRule(Rule):
         if self._operator_threshold is not None:
             self.threshold = self._operator_threshold
         else:
-            self.threshold = self._bar.height if self._bar else self._scale.middle
+            self.threshold = (
+                self._own_threshold.value if self._own_threshold else self._scale.middle
+            )

@@ -10,45 +10,50 @@ from rtsource.protocol.settings import Threshold
 _MOST_OF_OPEN_TIME = 0.9  # so that a reward still follows the feature where inhibits leave little
 
 
-class Bar:
-    """A threshold as it stands now: ``height`` is NaN until there is data to set it from."""
+class RunningThreshold:
+    """A fixed, percentile or adaptive threshold, as it stands now.
+
+    ``value`` is NaN until there is data to set it from.
+    """
 
     def __init__(self, threshold: Threshold, *, downward: bool = False) -> None:
         self._threshold = threshold
         self._past = recent_past(threshold.window_s)
         percentile = threshold.percentile or 0.0
         self._percentile = 100 - percentile if downward else percentile
-        self.height = math.nan if threshold.value is None else threshold.value
+        self.value = math.nan if threshold.value is None else threshold.value
 
     def calibrate(self, baseline: Sequence[float]) -> None:
         """Start again from a baseline's values."""
         if self._threshold.kind == "percentile":
-            self.height = Distribution(baseline).percentile(self._percentile)
+            self.value = Distribution(baseline).percentile(self._percentile)
         elif self._threshold.kind == "adaptive":
             self._past = recent_past(self._threshold.window_s, baseline)
-            self.height = self._past.percentile(self._percentile)
+            self.value = self._past.percentile(self._percentile)
 
     def learn(self, feature: float) -> None:
         """Take in one more value from training."""
         if self._threshold.kind == "adaptive":
             self._past.add(feature)
-            self.height = self._past.percentile(self._percentile)
+            self.value = self._past.percentile(self._percentile)
 
 
-class ShareBar:
-    """The height at which a stated share of clean time is rewarded.
+class ShareThreshold:
+    """The threshold at which a stated share of clean time is rewarded.
 
-    A moment is rewarded if no inhibit stood and the feature stayed past the height throughout the
-    dwell time before it. So the height is a percentile of each moment's worst feature over that
-    time, among the moments that were open to a reward at all.
+    A moment is rewarded if no inhibit stood, and the feature stayed past the threshold throughout
+    the dwell time before it. So the threshold is a percentile of each moment's worst feature over
+    that time, among the moments that were open to a reward at all. If half of them were open, 60%
+    of those must pass for 30% of the time to be rewarded.
     """
 
     def __init__(self, threshold: Threshold, dwell_s: float, *, downward: bool) -> None:
         self._window_s = threshold.window_s
         self._share = (threshold.percent or 0.0) / 100
         self._sign = -1.0 if downward else 1.0
-        n_steps, self._fraction = divmod(round(dwell_s / HISTORY_STEP_S, 6), 1)
-        self._dwelt: deque[float] = deque(maxlen=int(n_steps) + 1 + bool(self._fraction))
+        n_steps = round(dwell_s / HISTORY_STEP_S, 6)
+        self._fraction = n_steps % 1
+        self._dwelt: deque[float] = deque(maxlen=math.ceil(n_steps) + 1)
         self.calibrate(())
 
     def calibrate(self, baseline: Iterable[tuple[float, bool]]) -> None:
@@ -68,6 +73,7 @@ class ShareBar:
         self._refresh()
 
     def _worst(self, feature: float, follows: bool) -> float:
+        """Return the worst feature of the dwell time, signed so that higher is better; or NaN."""
         dwelt = self._dwelt
         if not (follows and math.isfinite(feature)):
             dwelt.clear()
@@ -84,7 +90,7 @@ class ShareBar:
         open_share = 1 - self._is_open.rank(0.5)
         most = max(_MOST_OF_OPEN_TIME, self._share)
         share = self._share / open_share if open_share * most > self._share else most
-        self.height = self._sign * self._worsts.percentile(100 * (1 - share))
+        self.value = self._sign * self._worsts.percentile(100 * (1 - share))
 
 
 class Dwell:

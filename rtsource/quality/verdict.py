@@ -14,8 +14,8 @@ class Verdict(NamedTuple):
     clean
         Whether they may enter the feature.
     reason
-        Why not. Beside ``clean`` it is a doubt: an artifact that is too slight to stop the feedback
-        for, but might tip a reward, so none is given.
+        Why not. Beside ``clean`` it names a *slight artifact*: one that is too small to stop the
+        feedback for, but might tip a reward, so none is given.
     """
 
     clean: bool = True

@@ -23,13 +23,15 @@ def make_gate(signal=CAP, supports=None, **settings):
 
 
 def reasons(samples, signal=CAP, supports=None, bad=frozenset(), gate=None, **settings):
-    """Return each support's reason at each sample, with a ``?`` before one that is only a doubt."""
+    """Return each support's reason at each sample, with a ``?`` before a slight artifact."""
     gate, size = gate or make_gate(signal, supports, **settings), block_size(signal.sfreq)
     rows = []
     for start in range(0, len(samples), size):
         gate.judge(samples[start : start + size], bad)
         gate.learn()
-        rows.append(["?" * bool(clean and reason) + reason for clean, reason in gate.verdicts])
+        rows.append(
+            [f"?{reason}" if clean and reason else reason for clean, reason in gate.verdicts]
+        )
     return np.repeat(rows, size, axis=0)[: len(samples)].T
 
 
@@ -208,6 +210,24 @@ def test_muscle_that_creeps_up_never_becomes_usual_either():
     creep = clench(CAP, 400, 0, 400, 25e-6) * np.linspace(0, 1, 100_000)[:, None]
     (found,) = reasons(base(duration_s=400) + creep, supports=[Support(("P7",), BETA)])
     assert "" not in found[span(330, 400)]
+
+
+def test_artifacts_are_not_learned_as_a_features_usual_power():
+    """Or the same artifact would seem an ever smaller share of it, and pass in the end."""
+    onsets_s = np.arange(6, 69, 0.9)
+    samples = base(duration_s=80) + blinks(CAP, 80, onsets_s, 600e-6)
+    samples += blinks(CAP, 80, [75], 120e-6)
+    (found,) = reasons(samples, supports=[Support(("Fp1",), THETA)])
+    assert set(found[span(72, 75)]) == {""}
+    assert set(found[span(75 + GATE_LAG_S, 75.3)]) == {"blink"}
+
+
+def test_a_faint_wave_withholds_the_reward_for_as_long_as_it_stays_in_a_window():
+    samples = base(duration_s=30) + blinks(CAP, 30, [12, 14, 16, 18], 27e-6)
+    samples += blinks(CAP, 30, [21], 10e-6)
+    (found,) = reasons(samples, supports=[Support(("Fp1",), THETA)])
+    assert set(found[span(21.4, 22.4)]) == {"?faint blinks or movements"}
+    assert set(found[span(22.7, 30)]) == {""}
 
 
 def test_a_new_baseline_may_accept_the_muscle_that_is_there():

@@ -46,17 +46,14 @@ class Eyes:
     def __init__(self, channels: tuple[str, ...], positions: Mapping[str, Floats]) -> None:
         places = np.array([positions.get(name, np.full(3, np.nan)) for name in channels])
         distances = np.linalg.norm(places - _BETWEEN_EYES_M, axis=1)
-        self._heights = heights = np.interp(distances, _DISTANCES_M, _HEIGHTS)
-        ring = np.where(np.isfinite(heights), np.digitize(heights, _RING_EDGES), 0)
-        rings = [(ring == n) & np.isfinite(heights) for n in sorted(set(ring), reverse=True)]
-        rings = rings if ring.any() else []
-        self._pattern = np.array([heights[ring].mean() for ring in rings])
+        self._heights = np.interp(distances, _DISTANCES_M, _HEIGHTS)
+        rings = _rings(self._heights)
+        self._pattern = np.array([self._heights[ring].mean() for ring in rings])
         self._foremost = self._pattern[0] if rings else 1.0
         self._pattern /= self._foremost
         self.sees_blinks = bool(rings) and self._foremost >= _FRONTAL
 
-        left, right = ((heights >= _FRONTAL) & (s * places[:, 0] > _LATERAL_M) for s in (-1, 1))
-        across = (_mean_of(right) - _mean_of(left)) / 2 * (left.any() and right.any())
+        across = _across_forehead(places, self._heights)
         nothing = np.zeros((N_EYE_TRACES, len(channels)))
         self.derivations = np.vstack([nothing, across, *map(_mean_of, rings)]).T
         self.mixing = np.zeros((N_EYE_TRACES, 1 + len(rings)))
@@ -78,8 +75,8 @@ class Eyes:
             return
         rings = slow[:, self._rings]
         self._n_epochs += 1
-        news = rings.T @ rings / len(rings) - self._covariance
-        self._covariance += news / min(self._n_epochs, _COVARIANCE_EPOCHS)
+        change = rings.T @ rings / len(rings) - self._covariance
+        self._covariance += change / min(self._n_epochs, _COVARIANCE_EPOCHS)
         if self._n_epochs >= _FEWEST_EPOCHS:
             ridge = _RIDGE * self._covariance.trace() / len(self._pattern) + 1e-18
             loaded = self._covariance + ridge * np.eye(len(self._pattern))
@@ -106,8 +103,27 @@ class EyePattern:
             course = slow[:, trace]
             weight = course @ course / len(course)
             self._weights[trace] = _PATTERN_MEMORY * self._weights[trace] + weight
-            news = course @ slow / len(course) - weight * self.gains[trace]
-            self.gains[trace] += news / self._weights[trace]
+            change = course @ slow / len(course) - weight * self.gains[trace]
+            self.gains[trace] += change / self._weights[trace]
+
+
+def _rings(heights: Floats) -> list[NDArray[np.bool_]]:
+    """Return the members of each ring from the front back, or none if all lie in the hindmost."""
+    is_placed = np.isfinite(heights)
+    numbers = np.where(is_placed, np.digitize(heights, _RING_EDGES), 0)
+    if not numbers.any():
+        return []
+    return [(numbers == number) & is_placed for number in sorted(set(numbers), reverse=True)]
+
+
+def _across_forehead(places: Floats, heights: Floats) -> Floats:
+    """Return the weights of half the right of the forehead less the left; 0 if a side is bare."""
+    is_frontal = heights >= _FRONTAL
+    left = is_frontal & (places[:, 0] < -_LATERAL_M)
+    right = is_frontal & (places[:, 0] > _LATERAL_M)
+    if not (left.any() and right.any()):
+        return np.zeros(len(places))
+    return (_mean_of(right) - _mean_of(left)) / 2
 
 
 def _mean_of(members: NDArray[np.bool_]) -> Floats:

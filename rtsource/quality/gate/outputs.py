@@ -75,8 +75,12 @@ class Outputs:
 
 
 def _contrast(name: str, channels: tuple[str, ...], positions: Mapping[str, Floats]) -> Floats:
+    """Return the weights of an electrode less the mean of its neighbours."""
     others = [other for other in channels if other != name]
-    if name in positions and len(placed := [other for other in others if other in positions]) > 1:
+    placed = [other for other in others if other in positions]
+    if name in positions and len(placed) > 1:
         placed.sort(key=lambda other: float(np.linalg.norm(positions[other] - positions[name])))
         others = placed[:_N_NEIGHBOURS]
-    return np.array([(channel == name) - (channel in others) / len(others) for channel in channels])
+    weights = np.where(np.isin(channels, others), -1 / len(others), 0.0)
+    weights[channels.index(name)] = 1.0
+    return weights

@@ -16,6 +16,7 @@ _THETA_HZ = (3.5, 8.0)
 _MUSCLE_HZ = (33.0, 100.0)
 _ABOVE_OWN_HZ = 5.0
 _VECTOR_WIDTH = 16  # the compiler does whole multiples of this many columns fastest
+_N_MUSCLE_SECTIONS = 4  # every column has as many, so that all are filtered in one loop
 _PASS = np.array([[1.0, 0, 0, 1, 0, 0]])
 
 
@@ -48,9 +49,11 @@ class ArtifactTraces:
         mixing: Floats,
     ) -> None:
         self._n_channels, n_outputs = derivations.shape
-        shared = hum_notches(sfreq), blink_band(sfreq), _band_pass(_THETA_HZ, sfreq)
+        hum = hum_notches(sfreq)
+        slow = blink_band(sfreq)
+        theta = _band_pass(_THETA_HZ, sfreq)
         designs = {
-            band_hz: (*shared[:2], _muscle(band_hz, sfreq), _band_pass(band_hz, sfreq), shared[2])
+            band_hz: (hum, slow, _muscle(band_hz, sfreq), _band_pass(band_hz, sfreq), theta)
             for band_hz in set(bands_hz)
         }
         self._ends = np.cumsum([len(part) for part in designs[bands_hz[0]]])
@@ -71,9 +74,19 @@ class ArtifactTraces:
         """Take a block of finite volts, which is not empty. Further channels are passed over."""
         if self._level is None:  # an amplifier's offset must not ring
             self._level = block[0, : self._n_channels].copy()
-        derivations = self._common, self._places, self._weights, self._mixing
-        filters = self._sos, self._ends, self._state
-        _measure(block, self._level, *derivations, *filters, self.powers, self.peaks)
+        _measure(
+            block,
+            self._level,
+            self._common,
+            self._places,
+            self._weights,
+            self._mixing,
+            self._sos,
+            self._ends,
+            self._state,
+            self.powers,
+            self.peaks,
+        )
 
     def reset(self) -> None:
         """Forget past samples."""
@@ -90,7 +103,8 @@ def _muscle(own_hz: tuple[float, float], sfreq: float) -> Floats:
     """It begins above the feature's own band where it can, so that success is no artifact."""
     low_hz = max(_MUSCLE_HZ[0], own_hz[1] + _ABOVE_OWN_HZ)
     sos = above(low_hz, _MUSCLE_HZ[1] + low_hz - _MUSCLE_HZ[0], sfreq)
-    return np.vstack([sos, *[_PASS] * (4 - len(sos))])
+    padding = np.repeat(_PASS, _N_MUSCLE_SECTIONS - len(sos), axis=0)
+    return np.vstack([sos, padding])
 
 
 @njit(cache=True, fastmath={"contract"})
@@ -107,36 +121,67 @@ def _measure(
     powers: Floats,
     peaks: Floats,
 ) -> None:
-    n_samples = len(block)
-    n_outputs = len(common)
-    outputs = np.zeros((n_samples, sos.shape[2]))
+    """Derive the outputs, take the hum out, and then filter and measure each trace."""
+    outputs = np.zeros((len(block), sos.shape[2]))
+    _derive(block, level, common, places, weights, outputs)
+    _filter(outputs, sos, state, 0, ends[0])
+    for trace in range(len(powers)):
+        rows = outputs.copy()
+        _filter(rows, sos, state, ends[trace], ends[trace + 1])
+        _mix(rows, mixing)
+        _mean_square(rows, powers, trace)
+        if trace < len(peaks):
+            _farthest_from_zero(rows, peaks, trace)
+
+
+@njit(cache=True, fastmath={"contract"})
+def _derive(
+    block: Samples,
+    level: Floats,
+    common: Floats,
+    places: np.ndarray,
+    weights: Floats,
+    outputs: Samples,
+) -> None:
+    """Fill each output with its common weight on all channels, plus its few other weights."""
     volts = np.empty(len(level))
-    for sample in range(n_samples):
+    for sample in range(len(block)):
         total = 0.0
         for channel in range(len(level)):
             volts[channel] = block[sample, channel] - level[channel]
             total += volts[channel]
-        for output in range(n_outputs):
+        for output in range(len(common)):
             outputs[sample, output] = common[output] * total
         for entry in range(len(weights)):
             outputs[sample, places[1, entry]] += weights[entry] * volts[places[0, entry]]
-    _filter(outputs, sos, state, 0, ends[0])
 
+
+@njit(cache=True, fastmath={"contract"})
+def _mix(rows: Samples, mixing: Floats) -> None:
+    """Make the first columns from the ones after them."""
     n_mixed, n_others = mixing.shape
-    powers[:] = peaks[:] = 0.0
-    for trace in range(len(powers)):
-        rows = outputs.copy()
-        _filter(rows, sos, state, ends[trace], ends[trace + 1])
-        for sample in range(n_samples):
-            for mixed in range(n_mixed):
-                for other in range(n_others):
-                    rows[sample, mixed] += mixing[mixed, other] * rows[sample, n_mixed + other]
-            for output in range(n_outputs):
-                powers[trace, output] += rows[sample, output] ** 2 * (1 / n_samples)
-            for output in range(n_outputs if trace < len(peaks) else 0):
-                value = rows[sample, output]
-                peak = peaks[trace, output]
-                peaks[trace, output] = value if abs(value) > abs(peak) else peak
+    for sample in range(len(rows)):
+        for mixed in range(n_mixed):
+            for other in range(n_others):
+                rows[sample, mixed] += mixing[mixed, other] * rows[sample, n_mixed + other]
+
+
+@njit(cache=True, fastmath={"contract"})
+def _mean_square(rows: Samples, powers: Floats, trace: int) -> None:
+    powers[trace] = 0.0
+    for sample in range(len(rows)):
+        for output in range(powers.shape[1]):
+            powers[trace, output] += rows[sample, output] ** 2 * (1 / len(rows))
+
+
+@njit(cache=True)
+def _farthest_from_zero(rows: Samples, peaks: Floats, trace: int) -> None:
+    peaks[trace] = 0.0
+    for sample in range(len(rows)):
+        for output in range(peaks.shape[1]):
+            value = rows[sample, output]
+            peak = peaks[trace, output]
+            peaks[trace, output] = value if abs(value) > abs(peak) else peak
 
 
 @njit(cache=True, fastmath={"contract"})

@@ -1,4 +1,16 @@
-"""Blinks, looks, movements and electrode pops: single waves that stand out."""
+"""Blinks, looks, movements and electrode pops: single waves that stand out.
+
+Each column of the gate is followed through its slow waves, of about 1.5 to 5 Hz. A *size* here is a
+height over its limit, so a wave stands out from a size of 1. Each block is taken in these steps:
+
+1. Size the wave. The crest of a strong theta rhythm is no wave. A small blink is sized by its whole
+   swing, up and down. A pop is a smaller wave that begins with a spike.
+2. Pass over the filter's own rebound from the wave before.
+3. Keep count of waves near the limit. Those are missed as often as they are seen, so once they
+   recur, fainter ones count too, as a slight artifact.
+4. Blame the wave on each support of which it could be a notable share. A wave in the eyes' columns
+   may reach any support. One in a support's own column reaches only that.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,7 +34,10 @@ _EYES_DOWN = 6.0
 _EYES_ACROSS = 6.5
 _EYES_RANGE = (18e-6, 110e-6)
 # A blink rises and falls, and in a small one that swing stands out better than either half.
-_LEAST_RISE, _SWING, _SWING_AGAIN = 0.4, 1.35, 1.15  # times the limit of a rise
+# These are times the limit of a rise.
+_LEAST_RISE = 0.4
+_SWING = 1.35
+_SWING_AGAIN = 1.15
 # A pop is a smaller slow wave that begins with a spike in the muscle band.
 _STEP = 3.5
 _LEAST_STEP = 15e-6
@@ -31,15 +46,19 @@ _LEAST_SPIKE = 3e-6
 _SHARPNESS = 0.2
 
 _OVER_RHYTHM = 8.0  # a wave's square over the recent power of theta, whose own crests reach 4
-_LARGEST_RHYTHM, _LARGEST_IN_EYES = 80e-6, 50e-6  # past these, a rhythm is fluttering lids
-_REBOUND, _RINGING = 1.3, 0.3  # what the filter makes of a wave, against it and along with it
+# Past these heights, a rhythm is fluttering lids.
+_LARGEST_RHYTHM = 80e-6
+_LARGEST_IN_EYES = 50e-6
+# What the filter makes of a wave afterwards: against its direction, and along with it.
+_REBOUND = 1.3
+_RINGING = 0.3
 _IN_ELECTRODE = 0.4  # the least of a contrast's wave, or it is a neighbour's
 _WAVE_FADES_S = 1.0
 _RISE_FADES_S = 0.8
 _SPIKE_FADES_S = 0.3
 _THETA_S = 0.4
 
-# Waves near the limit are missed as often as seen. So once they recur, fainter ones raise a doubt.
+# Waves near the limit are missed as often as seen. So once they recur, fainter ones count too.
 _NEAR_LIMIT = (0.9, 1.8)
 _RECURRING = 1.1
 _NEAR_FADES_S = 12.0
@@ -109,14 +128,23 @@ class Transients:
 
     def find(self, powers: Floats, peaks: Floats, step_s: float, found: NDArray[np.bool_]) -> None:
         """Take a block's measures, and mark in ``found[support, code]`` what reaches a support."""
-        columns = self._outputs.owners, self._outputs.origins
-        limits = (self._limits, self._eye_limits)
-        state = (self._recent, self.stood_out)
-        _find(powers, peaks, *columns, *limits, *state, step_s, found)
+        _find(
+            powers,
+            peaks,
+            self._outputs.owners,
+            self._outputs.origins,
+            self._limits,
+            self._eye_limits,
+            self._recent,
+            self.stood_out,
+            step_s,
+            found,
+        )
 
     def reset(self) -> None:
         """Forget past samples."""
-        self._recent[:] = self.stood_out[:] = 0
+        self._recent[:] = 0.0
+        self.stood_out[:] = False
 
 
 @njit(cache=True, error_model="numpy")
@@ -132,55 +160,116 @@ def _find(
     step_s: float,
     found: NDArray[np.bool_],
 ) -> None:
-    """``wave`` and ``pop`` are sizes over their limits."""
+    """Take each column through the steps that the module's docstring lists."""
     for column, owner in enumerate(owners):
         slow = peaks[SLOW, column]
-        height = abs(peaks[SLOW, column])
-        last = recent[_LAST_WAVE, column] * (1 - step_s / _WAVE_FADES_S)
-        spike = recent[_LAST_SPIKE, column] * (1 - step_s / _SPIKE_FADES_S)
-        spike = recent[_LAST_SPIKE, column] = max(spike, abs(peaks[MUSCLE, column]))
-        theta = recent[_LAST_THETA, column]
-        theta = recent[_LAST_THETA, column] = (
-            theta + (powers[THETA, column] - theta) * step_s / _THETA_S
-        )
-        recent[_LAST_WAVE, column] = last
-        recent[_N_NEAR, column] *= 1 - step_s / _NEAR_FADES_S
-        wary = recent[_N_NEAR, column] > _RECURRING
+        height = abs(slow)
+        _age(recent, column, abs(peaks[MUSCLE, column]), powers[THETA, column], step_s)
+        is_wary = recent[_N_NEAR, column] > _RECURRING
 
-        wave = pop = 0.0
-        largest_rhythm = _LARGEST_IN_EYES if owner < 0 else _LARGEST_RHYTHM
-        if height**2 > _OVER_RHYTHM * theta or height > largest_rhythm:
-            wave = height / limits[_RISES if slow > 0 else _FALLS, column]
+        wave = _wave_size(slow, recent, limits, column, owner < 0)
         if column == VERTICAL:
-            rise = recent[_LAST_RISE, column] * (1 - step_s / _RISE_FADES_S)
-            rise = recent[_LAST_RISE, column] = max(rise, slow)
-            limit = limits[_RISES, column]
-            swing = (
-                (rise - slow) / (_SWING_AGAIN if recent[_N_NEAR, column] > 0.5 else _SWING) / limit
-            )
-            if wave and slow < 0 and rise > _LEAST_RISE * limit and swing > 1:
-                wave = max(wave, swing)
-        if spike > _SHARPNESS * height:
-            pop = min(height / limits[_STEPS, column], spike / limits[_SPIKES, column])
+            wave = max(wave, _swing_size(slow, wave, recent, limits, step_s))
+        pop = _pop_size(height, recent, limits, column)
         stood_out[column] |= wave > 1
-        if height < abs(last) * (_REBOUND if slow * last < 0 else _RINGING):
-            wave = pop = 0.0
-        elif height > abs(last) and wave > 1:
+
+        if _is_rebound(slow, recent[_LAST_WAVE, column]):
+            wave = 0.0
+            pop = 0.0
+        elif wave > 1 and height > abs(recent[_LAST_WAVE, column]):
             recent[_LAST_WAVE, column] = slow
-        peak = recent[_PEAK, column] = max(recent[_PEAK, column], wave, 1.0 if pop > 1 else 0.0)
-        if max(wave, pop) < _FAINT:  # the wave is over, so its size is known
-            is_near = _NEAR_LIMIT[0] < peak < _NEAR_LIMIT[1]
-            recent[_N_NEAR, column] = min(recent[_N_NEAR, column] + is_near, 2 * _RECURRING)
-            recent[_PEAK, column] = 0.0
+
+        _count_waves_near_limit(wave, pop, recent, column)
+        if max(wave, pop) < _FAINT:
             continue
 
-        for support in range(len(found) if column < N_EYE_TRACES else 0):
-            if height > eye_limits[support, column]:
-                found[support, BLINK if column == VERTICAL else LOOK] |= wave > 1
-                found[support, FAINT] |= wary and wave > _FAINT
-        if owner >= 0 and abs(peaks[SLOW, origins[column]]) >= _IN_ELECTRODE * height:
-            wave *= height > limits[_REACHES, column]
+        if column < N_EYE_TRACES:
+            _blame_eyes(wave, height, is_wary, eye_limits, column, found)
+        elif owner >= 0 and abs(peaks[SLOW, origins[column]]) >= _IN_ELECTRODE * height:
+            if height <= limits[_REACHES, column]:
+                wave = 0.0
             found[owner, WAVE] |= wave > 1
             found[owner, POP] |= pop > 1
-            found[owner, FAINT] |= wary and (wave > _FAINT or pop > _FAINT_POP)
+            found[owner, FAINT] |= is_wary and (wave > _FAINT or pop > _FAINT_POP)
             stood_out[column] |= pop > 1
+
+
+@njit(cache=True, error_model="numpy")
+def _age(recent: Floats, column: int, spike: float, theta: float, step_s: float) -> None:
+    """Let a column's recent past fade by one block, and take in the block's spike and theta."""
+    recent[_LAST_WAVE, column] *= 1 - step_s / _WAVE_FADES_S
+    faded_spike = recent[_LAST_SPIKE, column] * (1 - step_s / _SPIKE_FADES_S)
+    recent[_LAST_SPIKE, column] = max(faded_spike, spike)
+    recent[_LAST_THETA, column] += (theta - recent[_LAST_THETA, column]) * step_s / _THETA_S
+    recent[_N_NEAR, column] *= 1 - step_s / _NEAR_FADES_S
+
+
+@njit(cache=True, error_model="numpy")
+def _wave_size(slow: float, recent: Floats, limits: Floats, column: int, is_eye: bool) -> float:
+    """Return a slow wave's size, or 0 if it may be the crest of a rhythm."""
+    height = abs(slow)
+    largest_rhythm = _LARGEST_IN_EYES if is_eye else _LARGEST_RHYTHM
+    if height**2 <= _OVER_RHYTHM * recent[_LAST_THETA, column] and height <= largest_rhythm:
+        return 0.0
+    limit: float = limits[_RISES if slow > 0 else _FALLS, column]
+    return height / limit
+
+
+@njit(cache=True, error_model="numpy")
+def _swing_size(slow: float, wave: float, recent: Floats, limits: Floats, step_s: float) -> float:
+    """Return the size of the vertical trace's fall from its latest rise, or 0 if that is small."""
+    rise = max(recent[_LAST_RISE, VERTICAL] * (1 - step_s / _RISE_FADES_S), slow)
+    recent[_LAST_RISE, VERTICAL] = rise
+    limit = limits[_RISES, VERTICAL]
+    least_swing = _SWING_AGAIN if recent[_N_NEAR, VERTICAL] > 0.5 else _SWING
+    swing: float = (rise - slow) / least_swing / limit
+    if wave > 0 and slow < 0 and rise > _LEAST_RISE * limit and swing > 1:
+        return swing
+    return 0.0
+
+
+@njit(cache=True, error_model="numpy")
+def _pop_size(height: float, recent: Floats, limits: Floats, column: int) -> float:
+    """Return the lesser of a step's size and its spike's, or 0 if it began smoothly."""
+    spike = recent[_LAST_SPIKE, column]
+    if spike <= _SHARPNESS * height:
+        return 0.0
+    size: float = min(height / limits[_STEPS, column], spike / limits[_SPIKES, column])
+    return size
+
+
+@njit(cache=True)
+def _is_rebound(slow: float, last_wave: float) -> bool:
+    """Return whether the filter alone could have made this of the wave before."""
+    is_against = slow * last_wave < 0
+    return abs(slow) < abs(last_wave) * (_REBOUND if is_against else _RINGING)
+
+
+@njit(cache=True)
+def _count_waves_near_limit(wave: float, pop: float, recent: Floats, column: int) -> None:
+    """Follow a wave's peak. Once it is over, count it if it came near the limit."""
+    peak = max(recent[_PEAK, column], wave)
+    if pop > 1:
+        peak = max(peak, 1.0)
+    recent[_PEAK, column] = peak
+    if max(wave, pop) < _FAINT:
+        recent[_PEAK, column] = 0.0
+        if _NEAR_LIMIT[0] < peak < _NEAR_LIMIT[1]:
+            recent[_N_NEAR, column] = min(recent[_N_NEAR, column] + 1, 2 * _RECURRING)
+
+
+@njit(cache=True)
+def _blame_eyes(
+    wave: float,
+    height: float,
+    is_wary: bool,
+    eye_limits: Floats,
+    trace: int,
+    found: NDArray[np.bool_],
+) -> None:
+    """Mark each support that a movement of the eyes of this height reaches."""
+    code = BLINK if trace == VERTICAL else LOOK
+    for support in range(len(found)):
+        if height > eye_limits[support, trace]:
+            found[support, code] |= wave > 1
+            found[support, FAINT] |= is_wary and wave > _FAINT

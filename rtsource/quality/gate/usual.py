@@ -22,7 +22,8 @@ class UsualLevels:
         self._quantile = quantile
         self.levels = np.array(first, float)
         self.counts = np.zeros(first.shape, np.int64)
-        self._by_age, self._sorted = np.zeros((2, first.size, n_kept))
+        self._by_age = np.zeros((first.size, n_kept))
+        self._sorted = np.zeros((first.size, n_kept))
 
     def add(self, values: Floats, is_clean: NDArray[np.bool_]) -> None:
         """Take in the values that are clean."""
@@ -39,19 +40,27 @@ def _add(
     counts: np.ndarray,
     quantile: float,
 ) -> None:
+    """Put each clean value in the place of its series' oldest, and read the quantile afresh."""
     n_kept = by_age.shape[1]
     for series in np.flatnonzero(is_clean):
-        row = ranked[series]
-        value = values[series]
         count = counts[series]
+        oldest = count % n_kept
         n_filled = min(count + 1, n_kept)
-        # The new value takes the oldest one's place, and slides from there to its own.
-        place = count if count < n_kept else np.searchsorted(row, by_age[series, count % n_kept])
-        while place > 0 and row[place - 1] > value:
-            row[place] = row[place - 1]
-            place -= 1
-        while place < n_filled - 1 and row[place + 1] < value:
-            row[place] = row[place + 1]
-            place += 1
-        row[place] = by_age[series, count % n_kept] = value
-        levels[series], counts[series] = row[int(quantile * (n_filled - 1))], count + 1
+        row = ranked[series, :n_filled]
+        vacant = count if count < n_kept else np.searchsorted(row, by_age[series, oldest])
+        _slide_into_order(row, vacant, values[series])
+        by_age[series, oldest] = values[series]
+        levels[series] = row[int(quantile * (n_filled - 1))]
+        counts[series] = count + 1
+
+
+@njit(cache=True)
+def _slide_into_order(row: Floats, place: int, value: float) -> None:
+    """Insert a value into a row that is sorted but for one vacant place."""
+    while place > 0 and row[place - 1] > value:
+        row[place] = row[place - 1]
+        place -= 1
+    while place < len(row) - 1 and row[place + 1] < value:
+        row[place] = row[place + 1]
+        place += 1
+    row[place] = value
