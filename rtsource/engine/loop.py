@@ -18,7 +18,6 @@ from rtsource.core.event_catalogue import (
     restore_event,
 )
 from rtsource.core.events import Event
-from rtsource.core.signal import Samples
 from rtsource.engine.input.connection import Connection
 from rtsource.engine.input.intake import Chunk, Intake, Pull
 from rtsource.engine.input.lateness import Lateness
@@ -26,14 +25,14 @@ from rtsource.engine.input.markers import Markers, marker_event
 from rtsource.engine.input.pauses import Pauses
 from rtsource.engine.links.control import Command, Control
 from rtsource.engine.links.messages import Phase
-from rtsource.engine.output.publisher import Publisher
+from rtsource.engine.output.publisher import Publisher, Stamped
 from rtsource.engine.output.telemetry import Telemetry
 from rtsource.engine.spec import SessionSpec
 from rtsource.engine.worker import BackgroundWorker
 from rtsource.lsl.clock import STALE_S
 from rtsource.lsl.library import local_clock
 from rtsource.lsl.markers import MAX_LABEL_CHARACTERS
-from rtsource.pipeline.runner import Runner
+from rtsource.pipeline.runner import Runner, Update
 
 POLL_S = 0.03
 _STALLED_S = 0.8
@@ -123,26 +122,36 @@ class Loop:
                 change, chunk, rest = self._lateness.split(rest, now, heartbeat)
                 if change:
                     self._apply(change)
-                self._process(self.runner.cut(chunk.rows), chunk, now)
+                self._process(chunk, now)
                 if rest:  # a backlog is no freeze
                     self.telemetry.flush(now, *self._phase(), recording=self.publisher.is_recording)
 
-    def _process(self, blocks: Iterable[Samples], chunk: Chunk | None, judged_at: float) -> None:
-        """All of a chunk's feedback goes out before any of the branches that it can do without."""
+    def _process(self, chunk: Chunk | None, judged_at: float) -> None:
+        """Publish a chunk's outputs, or with None those of the block that a gap cuts short.
+
+        All of the feedback goes out before any of the branches that it can do without.
+        """
         runner = self.runner
         publisher = self.publisher
-        first = self.runner.n_received
-        fed = {}
-        for block in map(runner.feed, blocks):
-            end = block.row.sample
-            fed[end] = block, chunk.local.item(end - first - 1) if chunk else self._stamp
-        late = runner.late or local_clock() - judged_at > STALE_S  # the process itself stood still
-        for block, _ in fed.values() if late else ():
-            block.late = True
-        publisher.feedback(fed.values(), self._arrival)
-        for block, stamp in fed.values():
-            runner.complete(block)
-            publisher.features(block, stamp)
+        first = runner.n_received
+        fed: dict[int, Stamped] = {}
+        late = False
+
+        def send_feedback(updates: Sequence[Update]) -> None:
+            nonlocal late
+            late = runner.late or local_clock() - judged_at > STALE_S  # the process stood still
+            for update in updates:
+                end = update.row.sample
+                update.late = late
+                fed[end] = update, chunk.local.item(end - first - 1) if chunk else self._stamp
+            publisher.feedback(fed.values(), self._arrival)
+
+        if chunk:
+            runner.push_live(chunk.rows, send_feedback)
+        else:
+            runner.flush_live(send_feedback)
+        for update, stamp in fed.values():
+            publisher.features(update, stamp)
         publisher.record(chunk, fed.values())
         for event in runner.take_events():
             publisher.event(event, fed[event.sample][1], late=late)
@@ -154,8 +163,8 @@ class Loop:
             if self._goes_on:  # a session that was cut off goes on where it was
                 self._goes_on = False
                 event = replace(event, n_missing=0)
-            self._process(self.runner.cut_short(), None, self._stamp)
-        self.runner.act(event)
+            self._process(None, self._stamp)
+        self.runner.apply(event)
         for logged in self.runner.take_events():
             self._pauses.hear(logged, now := local_clock())
             self.publisher.event(logged, now)

@@ -1,9 +1,9 @@
 """The one block runner, for live sessions and replays alike."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -21,21 +21,17 @@ from rtsource.core.event_catalogue import (
     SessionStarted,
 )
 from rtsource.core.events import Event
-from rtsource.core.ring import RingBuffer
 from rtsource.core.signal import Floats, Samples
-from rtsource.io.channels.triggers import TriggerReader
-from rtsource.pipeline.feature_kinds.formulas import Formulas, ordered_formulas
+from rtsource.pipeline.cutter import Cutter, InputBlock
 from rtsource.pipeline.feature_kinds.personal import PersonalValues
-from rtsource.pipeline.feature_mistakes import inputs_of, tables, with_inputs
-from rtsource.pipeline.graph import Lane
+from rtsource.pipeline.halves import Halves, Leftover
 from rtsource.pipeline.jobs import Worker
+from rtsource.pipeline.judge import Judge
 from rtsource.pipeline.layout import Layout
 from rtsource.pipeline.plan import Plan
-from rtsource.pipeline.validity import Judgement
 from rtsource.protocol.feedback import Controller, Feedback
 from rtsource.protocol.settings import Cue
-from rtsource.quality.gate.artifact_gate import ArtifactGate
-from rtsource.quality.verdict import LATE, OPEN_EYES, Verdict
+from rtsource.quality.verdict import LATE, Verdict
 
 
 class Row(NamedTuple):
@@ -52,37 +48,55 @@ class Row(NamedTuple):
 
 
 @dataclass(slots=True)
-class Block:
-    """A block that has its feedback, and all that the other branches need to catch up on it.
+class Update:
+    """A block's row, with what a live session needs to know beside it.
 
-    ``eeg`` is in volts and unfiltered, with bad channels replaced.
+    Attributes
+    ----------
+    late
+        Whether it is too old to be fed back.
+    verdict
+        On the input of what is trained.
+    eeg
+        The block in volts and unfiltered, with bad channels replaced.
     """
 
     row: Row
     late: bool
     verdict: Verdict
     eeg: Samples
-    inputs: list[Samples]
-    judgement: Judgement | None
-    triggers: Sequence[tuple[str, float]]
-    personal: Mapping[str, float]
-    events: list[Event]
+
+
+SendFeedback: TypeAlias = Callable[[Sequence[Update]], None]
+"""Takes updates whose feedback is final, and whose untrained features are still to come."""
+
+
+@dataclass(slots=True)
+class _HalfDone:
+    """A block that has its feedback, and waits for the second half of the stages."""
+
+    update: Update
+    leftover: Leftover
+    events: Sequence[Event] = ()
 
 
 class Runner:
-    """Cuts input into fixed blocks, and passes each through the stages and the protocol.
+    """Takes samples and events, and gives a row of outputs for each block of samples.
 
-    Blocks count from sample 0 and from each gap, so the size of the chunks changes no output. A
-    block goes through in two halves: :meth:`feed` runs what the feedback depends on, and
-    :meth:`complete` the rest. Several may be fed before they are completed, in the same order, but
-    all must be complete before an event is applied.
+    The :class:`Cutter` makes fixed blocks, counted from sample 0 and from each gap. Each goes
+    through the front stages, the :class:`Judge`, the first of the :class:`Halves` and the protocol,
+    which gives its feedback. The second half, which the feedback does not need, comes after that.
+
+    Its methods may be called in any order. Each leaves no block half done.
 
     Attributes
     ----------
     sample
-        The number of samples fed.
+        The number of samples that have their rows.
     late
         Whether the samples in hand came too late to be fed back.
+    listens
+        Whether markers can change any output.
     """
 
     def __init__(
@@ -92,132 +106,59 @@ class Runner:
         make_controller: Callable[[Plan, Layout], Controller] | None = None,
     ) -> None:
         self.plan = plan
-        self.wiring = wiring = plan.wire()
-        self.layout = wiring.layout
+        self.wiring = plan.wire()
+        self.layout = self.wiring.layout
         self.controller = (make_controller or Plan.make_controller)(plan, self.layout)
         self.sample = 0
         self.late = False
 
-        names = self.layout.feature_names
-        self._features = np.full(len(names), np.nan)
-        self._inputs = [(name, names.index(name)) for name in self.controller.inputs]
-        self._divide_features()
-        stages = [each.path[-1].stage for each in wiring.branches]
-        self.personal = PersonalValues(stages, plan.config.carried)
-        self.controller.timeline.examine = self.personal.conclude
-        if plan.config.carried and plan.config.carried.thresholds:
-            self.controller.start_from(plan.config.carried.thresholds)
-        first = [node for each in self._first_branches for node in each.path]
-        later = [node for each in self._later_branches for node in each.path if node not in first]
-        self._lanes = self.front, self.first, self.later = [
-            Lane(nodes, wiring.signal, worker) for nodes in (wiring.front, first, later)
-        ]
-        awaits_cue = any(isinstance(p.until, Cue) for p in self.controller.timeline.periods)
-        self.listens = awaits_cue or any(lane.listeners for lane in self._lanes)
+        carried = plan.config.carried
+        timeline = self.controller.timeline
+        last_stages = [each.path[-1].stage for each in self.wiring.branches]
+        self.personal = PersonalValues(last_stages, carried)
+        timeline.examine = self.personal.conclude
+        if carried and carried.thresholds:
+            self.controller.start_from(carried.thresholds)
 
-        self._ring = RingBuffer(len(plan.channel_map.names), self.layout.block_size)
-        self._columns = np.array(plan.columns, np.intp)
-        self._to_volts = np.array(plan.channel_map.to_volts)[self._columns]
-        self._triggers = TriggerReader(plan.channel_map) if self.listens else None
-        cap = plan.cap
-        self._gate = ArtifactGate(cap.eeg, wiring.validity.supports, plan.config.gate, cap.places)
-        self._on_input = Verdict()
-        self._began = True
-        self._follow_period()
-        self._unsettled: Block | None = None
+        self._halves = Halves(plan, self.wiring, self.controller.inputs, worker)
+        awaits_cue = any(isinstance(period.until, Cue) for period in timeline.periods)
+        self.listens = awaits_cue or self._halves.listens
+        self._cutter = Cutter(plan, self.layout.block_size, reads_triggers=self.listens)
+        self._judge = Judge(plan, self.wiring, self._halves.first.stages)
+        names = self.layout.feature_names
+        self._input_columns = {name: names.index(name) for name in self.controller.inputs}
         self._events: list[Event] = []
+        self._n_begun = 0
+        self._follow_timeline()
 
     @property
     def n_received(self) -> int:
         """The number of samples taken in, those of an unfinished block included."""
-        return self.sample + self._ring.n_waiting
-
-    def cut(self, chunk: np.ndarray) -> Iterator[Samples]:
-        """Take rows of all columns in the source's units, and yield each block to be fed."""
-        return self._ring.blocks(chunk)
-
-    def feed(self, samples: Samples) -> Block:
-        """Return a block with its feedback, by guard, gate, trained branches and protocol."""
-        wiring = self.wiring
-        controller = self.controller
-        if waiting := self._settle():  # a stage may write its next rows over these
-            waiting.eeg, waiting.inputs = waiting.eeg.copy(), [r.copy() for r in waiting.inputs]
-        if self._n_begun != controller.timeline.n_begun:
-            self._follow_period()
-        triggers = self._hear_triggers(samples) if self._triggers else ()
-        volts = samples.take(self._columns, axis=1)
-        volts *= self._to_volts
-        self.front.run(volts)
-        eeg = wiring.front[-1].rows
-        judgement = self._judge(eeg)
-        verdict = LATE if self.late and self._on_input.clean else self._on_input
-
-        self.first.run(volts)
-        for branch in self._first_branches:
-            branch.read(self._features)
-        features = self._features * wiring.validity.mask
-        personal = self.personal.numbers
-        if self._first_formulas:
-            self._first_formulas.fill(features, personal)
-        inputs = {name: features.item(column) for name, column in self._inputs}
-        feedback = controller.update(inputs, len(samples), *verdict)
-        if self._quantity_column is not None:
-            features[self._quantity_column] = controller.quantity
-        self.sample += len(samples)
-
-        row = Row(self.sample, feedback, verdict.clean and controller.has_trained(inputs), features)
-        shared = [node.rows for node in self.later.inputs]
-        self._unsettled = Block(
-            row, self.late, verdict, eeg, shared, judgement, triggers, personal, []
-        )
-        return self._unsettled
-
-    def complete(self, block: Block) -> Row:
-        """Run the other branches on the oldest block that lacks them, and return its outputs."""
-        later = self.later
-        validity = self.wiring.validity
-        row = block.row
-        for node, rows in zip(later.inputs, block.inputs, strict=True):
-            node.rows = rows
-        for trigger in block.triggers:
-            later.mark(*trigger)
-        if block.judgement:
-            validity.update(block.judgement, later.stages)
-        later.run(block.eeg)
-        for branch in self._later_branches:
-            branch.read(self._features)
-        np.multiply(self._features, validity.mask, out=row.features, where=self._is_later)
-        if self._later_formulas:
-            self._later_formulas.fill(row.features, block.personal)
-        if block is self._unsettled:
-            self._settle()
-        if events := later.finish_block(row.sample) + block.events:
-            self._log(events, row.sample)
-        return row
+        return self.sample + self._cutter.n_waiting
 
     def push(self, chunk: np.ndarray) -> Iterator[Row]:
-        """Feed and complete each block of a chunk in turn."""
-        for samples in self.cut(chunk):
-            yield self.complete(self.feed(samples))
+        """Take rows of all columns in the source's units, and yield each full block's row."""
+        return map(self._run_whole, self._cutter.cut(chunk))
 
-    def cut_short(self) -> Iterator[Samples]:
-        """Yield the block that is under way, if any. A gap ends it, so it must be fed first."""
-        if self._ring.n_waiting:
-            yield self._ring.flush()
+    def push_live(self, chunk: np.ndarray, send_feedback: SendFeedback) -> list[Update]:
+        """Like :meth:`push`, but send all of the chunk's feedback before doing the rest."""
+        return self._run_feedback_first(self._cutter.cut(chunk), send_feedback)
 
-    def apply(self, event: Event) -> Iterator[Row]:
-        """Like :meth:`act`, but first yield the row of the block that a gap ends."""
-        for samples in self.cut_short() if isinstance(event, Gap) else ():
-            yield self.complete(self.feed(samples))
-        self.act(event)
+    def flush_live(self, send_feedback: SendFeedback) -> list[Update]:
+        """Like :meth:`push_live`, for the block that is under way, which a gap cuts short."""
+        return self._run_feedback_first(self._cutter.flush(), send_feedback)
 
-    def act(self, event: Event) -> None:
-        """Log an event, and obey it if it is an input."""
+    def apply(self, event: Event) -> list[Row]:
+        """Log an event, and obey it if it is an input. Return the row that a gap cuts short."""
+        rows = []
+        if isinstance(event, Gap):
+            rows = [self._run_whole(block) for block in self._cutter.flush()]
         try:
             self._obey(event)
         except ConfigError as error:
             event = CommandRefused(str(error))
         self._log([event, *self._protocol_events()], self.sample)
+        return rows
 
     def take_events(self) -> list[Event]:
         """Return, and forget, the events since the last call, each with its sample."""
@@ -225,47 +166,81 @@ class Runner:
         self._events = []
         return events
 
-    def _divide_features(self) -> None:
-        """Settle what the feedback must wait for, and what can come after it."""
-        config = self.plan.config
-        features = self.layout.features
-        names = self.layout.feature_names
-        # A personal value applies from one block on, so what takes one cannot lag behind.
-        personal = [name for _, name, t in tables(config) if t.band_hz or t.weights if inputs_of(t)]
-        needed = with_inputs(config, [*self.controller.inputs, *personal])
-        first = {each.branch for each in features if each.name in needed}
-        first |= {f"personal_{name}" for name in config.personal}
-        self._first_branches = [each for each in self.wiring.branches if each.branch.name in first]
-        self._later_branches = [
-            each for each in self.wiring.branches if each.branch.name not in first
-        ]
-        self._is_later = np.zeros(len(names), bool)
-        for branch in self._later_branches:
-            self._is_later[branch.columns] = True
-        formulas = ordered_formulas(config)
-        self._first_formulas, self._later_formulas = (
-            Formulas({n: f for n, f in formulas.items() if (n in needed) == is_first}, names)
-            for is_first in (True, False)
-        )
-        self._measured = set(names) - formulas.keys()
-        self._quantity_column = len(names) - 1 if features[-1].branch == "feedback" else None
+    # One block
 
-    def _hear_marker(self, label: str, stream: str | None) -> None:
-        try:
-            self.controller.hear(label, stream)
-        except ConfigError as error:  # the marker itself must still be logged
-            self._log([CommandRefused(str(error))], self.sample)
+    def _run_whole(self, block: InputBlock) -> Row:
+        half_done = self._run_to_feedback(block)
+        self._prepare_next(half_done)
+        return self._run_the_rest(half_done).row
 
-    def _protocol_events(self) -> list[Event]:
-        return self.personal.take_events() + self.controller.take_events()
+    def _run_feedback_first(
+        self, blocks: Iterable[InputBlock], send_feedback: SendFeedback
+    ) -> list[Update]:
+        waiting: list[_HalfDone] = []
+        for block in blocks:
+            if waiting:
+                self._prepare_next(waiting[-1])
+                _copy_samples(waiting[-1])
+            waiting.append(self._run_to_feedback(block))
+        if not waiting:
+            return []
+        send_feedback([each.update for each in waiting])
+        self._prepare_next(waiting[-1])
+        return [self._run_the_rest(each) for each in waiting]
+
+    def _run_to_feedback(self, block: InputBlock) -> _HalfDone:
+        controller = self.controller
+        n_samples = len(block.volts)
+        self._follow_timeline()
+        self._halves.run_front(block)
+        eeg = self.wiring.front[-1].rows
+        judgement = self._judge.judge(eeg)
+        verdict = self._judge.verdict
+        if self.late and verdict.clean:
+            verdict = LATE
+
+        personal = self.personal.numbers
+        features = self._halves.run_first(block, personal)
+        inputs = {name: features.item(column) for name, column in self._input_columns.items()}
+        feedback = controller.update(inputs, n_samples, verdict.clean, verdict.reason)
+        if self.layout.features[-1].branch == "feedback":
+            features[-1] = controller.quantity
+        self.sample += n_samples
+
+        is_valid = verdict.clean and controller.has_trained(inputs)
+        row = Row(self.sample, feedback, is_valid, features)
+        leftover = Leftover(self._halves.shared_rows(), block.triggers, judgement, personal)
+        return _HalfDone(Update(row, self.late, verdict, eeg), leftover)
+
+    def _prepare_next(self, newest: _HalfDone) -> None:
+        """Do what the newest feedback did not wait for, but the next depends on."""
+        self._judge.learn()
+        newest.events = self._halves.finish_first(self.sample) + self._protocol_events()
+
+    def _run_the_rest(self, half_done: _HalfDone) -> Update:
+        update = half_done.update
+        sample = update.row.sample
+        self._halves.run_second(half_done.leftover, update.eeg, update.row.features)
+        events = self._halves.second.finish_block(sample)
+        if events or half_done.events:
+            self._log([*events, *half_done.events], sample)
+        return update
+
+    def _follow_timeline(self) -> None:
+        """If the protocol has begun another of its blocks, tell those that depend on it."""
+        timeline = self.controller.timeline
+        if self._n_begun != timeline.n_begun:
+            self._n_begun = timeline.n_begun
+            self._judge.begin(self.controller)
+            self.personal.begin(timeline.period)
+
+    # Events
 
     def _obey(self, event: Event) -> None:
         match event:
             case Gap():
-                for lane in self._lanes:
-                    lane.reset()
-                self._gate.reset()
-                self._features[:] = np.nan
+                self._halves.reset()
+                self._judge.reset()
                 self.controller.skip(event.n_missing)
             case SessionStarted():
                 self.late = bool(event.late)
@@ -280,11 +255,15 @@ class Runner:
             case MarkedBad():
                 self.wiring.guard.take_marks(event)
             case MarkerHeard():
-                if self._n_begun != self.controller.timeline.n_begun:  # a cue may open the block
-                    self._follow_period()
-                for lane in self._lanes:
-                    lane.mark(event.label, event.ago_s)
-                self._hear_marker(event.label, event.stream)
+                self._hear(event)
+
+    def _hear(self, marker: MarkerHeard) -> None:
+        self._follow_timeline()  # a cue may have opened the block to which this marker belongs
+        self._halves.mark(marker.label, marker.ago_s)
+        try:
+            self.controller.hear(marker.label, marker.stream)
+        except ConfigError as error:  # the marker itself must still be logged
+            self._log([CommandRefused(str(error))], self.sample)
 
     def _log_last_thresholds(self) -> None:
         thresholds = self.controller.thresholds()
@@ -294,52 +273,15 @@ class Runner:
             event = LastThresholds(f"The last thresholds: {listed}.", by_condition=thresholds)
             self._log([event], self.sample)
 
-    def _hear_triggers(self, samples: Samples) -> list[tuple[str, float]]:
-        assert self._triggers
-        found = [(code, -row / self.layout.sfreq) for row, code in self._triggers.onsets(samples)]
-        for trigger in found:
-            self.front.mark(*trigger)
-            self.first.mark(*trigger)
-        return found
+    def _protocol_events(self) -> list[Event]:
+        return self.personal.take_events() + self.controller.take_events()
 
-    def _judge(self, eeg: Samples) -> Judgement | None:
-        """Pass the block through the gate, and return what it says if that has changed."""
-        gate = self._gate
-        guard = self.wiring.guard
-        validity = self.wiring.validity
-        began = self._began
-        self._began = False
-        if not (gate.judge(eeg, guard.bad, guard.reason) or began):
-            return None
-        judgement = Judgement(gate.verdicts, guard.bad, self.controller.calibrating)
-        validity.update(judgement, self.first.stages)
-        self._on_input = OPEN_EYES if gate.eyes.are_open else validity.verdict_on(self._trained)
-        return judgement
-
-    def _follow_period(self) -> None:
-        gate = self._gate
-        timeline = self.controller.timeline
-        self._n_begun = timeline.n_begun
-        gate.watches_eyes = timeline.period.eyes_closed
-        trained = with_inputs(self.plan.config, self.controller.trained) & self._measured
-        self._trained = sorted(map(self.layout.feature_names.index, trained))
-        self.personal.begin(timeline.period)
-        self._began = True
-        if not gate.watches_eyes:
-            gate.eyes.reset()
-        # Muscle that is in a baseline is in its threshold too, so it then earns nothing.
-        if timeline.is_repeat and timeline.period.kind == "baseline":
-            gate.accept_muscle()
-
-    def _settle(self) -> Block | None:
-        """Do what the newest feedback did not wait for, but the next depends on."""
-        block = self._unsettled
-        self._unsettled = None
-        if block:
-            self._gate.learn()
-            events = self.front.finish_block(self.sample) + self.first.finish_block(self.sample)
-            block.events = events + self._protocol_events()
-        return block
-
-    def _log(self, events: list[Event], sample: int) -> None:
+    def _log(self, events: Iterable[Event], sample: int) -> None:
         self._events += [replace(event, sample=sample) for event in events]
+
+
+def _copy_samples(half_done: _HalfDone) -> None:
+    """Keep a block's samples safe, since a stage may write its next rows over them."""
+    half_done.update.eeg = half_done.update.eeg.copy()
+    copies = [rows.copy() for rows in half_done.leftover.shared_rows]
+    half_done.leftover = half_done.leftover._replace(shared_rows=copies)

@@ -39,7 +39,7 @@ def dry_run(plan: Plan) -> None:
         list(runner.push(rows))
     rows[:, plan.columns[0]] = np.nan
     list(runner.push(rows))
-    list(runner.apply(Gap("", n_missing=1)))
+    runner.apply(Gap("", n_missing=1))
 
 
 def warm_up(config: Config) -> None:

@@ -110,7 +110,7 @@ def test_late_samples_are_processed_but_earn_nothing():
     samples = base(8)
     runner = make_runner(recording(samples), feedback={"direction": "down", "threshold": 1})
     assert list(runner.push(samples[:1500]))[-1].feedback.reward
-    list(runner.apply(SamplesLate("")))
+    runner.apply(SamplesLate(""))
     updates = list(runner.push(samples[1500:]))
     assert not any(u.valid or u.feedback.valid or u.feedback.reward for u in updates)
     assert np.isfinite(updates[-1].features).all()
@@ -119,15 +119,15 @@ def test_late_samples_are_processed_but_earn_nothing():
 def test_feedback_goes_out_before_the_stages_that_it_does_not_need(data):
     part = read_recording(data / "eegmmidb" / "S001R02.edf", stop_s=1)
     runner = make_runner(part)
-    (samples,) = runner.cut(part.read(0, 3))
-    block = runner.feed(samples)
-    assert runner.later.nodes[-1].rows is None
-    runner.complete(block)
-    assert runner.later.nodes[-1].rows is not None
+    untrained = runner.wiring.branches[-1].path[-1]
+    rows_when_sent = []
+    runner.push_live(part.read(0, 3), lambda updates: rows_when_sent.append(untrained.rows))
+    assert rows_when_sent == [None]
+    assert untrained.rows is not None
 
 
 @pytest.mark.parametrize("n_blocks", [2, 7, 400])
-def test_feeding_blocks_ahead_of_completing_them_changes_no_output(data, real_models, n_blocks):
+def test_sending_a_chunks_feedback_first_changes_no_output(data, real_models, n_blocks):
     part = read_recording(data / "eegmmidb" / "S001R03.edf", stop_s=25)
     rows, models = part.read(), read_models(real_models)
     rows[2000:2600, 5] = 0  # a bad channel, for which the source filter is renewed
@@ -135,8 +135,8 @@ def test_feeding_blocks_ahead_of_completing_them_changes_no_output(data, real_mo
     in_turn, ahead = (make_runner(part, models, **config) for _ in range(2))
     expected, found = list(in_turn.push(rows)), []
     for start in range(0, len(rows), 3 * n_blocks):
-        fed = [ahead.feed(samples) for samples in ahead.cut(rows[start : start + 3 * n_blocks])]
-        found += map(ahead.complete, fed)
+        updates = ahead.push_live(rows[start : start + 3 * n_blocks], lambda updates: None)
+        found += [update.row for update in updates]
     np.testing.assert_equal(as_table(ahead, found), as_table(in_turn, expected))
     events = ahead.take_events()
     assert events == in_turn.take_events()

@@ -107,7 +107,7 @@ def test_the_offline_walk_closes_at_the_very_samples_at_which_a_session_does(dat
     bands = {"extra": {"own": {"band_hz": [4, 7], "channels": ["Fz"]}}}
     config = {"bands": bands, "feedback": {"feature": "own"}, "gate": gate, "skip": ["sources"]}
     runner = make_runner(part, **config)
-    verdicts = [runner.feed(samples).verdict for samples in runner.cut(part.read())]
+    verdicts = [update.verdict for update in runner.push_live(part.read(), lambda updates: None)]
     live = [verdict.reason * (not verdict.clean) for verdict in verdicts]
     offline = find_artifacts(part, [Support(("Fz",), (4, 7))], load_config(config).screening)
     assert offline.any()

@@ -158,8 +158,8 @@ FAULTY_STAGE = """
 import pathlib, sys
 if "rtsource.engine" in sys.orig_argv:
     from rtsource.pipeline.runner import Runner
-    feed, fault = Runner.feed, pathlib.Path(__file__).with_name("fault")
-    Runner.feed = lambda self, samples: 1 / 0 if fault.exists() else feed(self, samples)
+    push, fault = Runner.push_live, pathlib.Path(__file__).with_name("fault")
+    Runner.push_live = lambda *arguments: 1 / 0 if fault.exists() else push(*arguments)
 """
 
 

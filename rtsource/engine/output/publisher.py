@@ -11,9 +11,9 @@ from rtsource.engine.output.telemetry import Telemetry
 from rtsource.engine.record.keeper import Keeper
 from rtsource.engine.record.recorded import record_update
 from rtsource.lsl.library import local_clock
-from rtsource.pipeline.runner import Block
+from rtsource.pipeline.runner import Update
 
-Stamped: TypeAlias = tuple[Block, float]
+Stamped: TypeAlias = tuple[Update, float]
 
 _HEARTBEAT_AFTER_S = 0.35
 _HEARTBEAT_EVERY_S = 0.025
@@ -50,7 +50,7 @@ class Publisher:
             self.last_published = self._last_row = local_clock()
             self._telemetry.latency_s = self.last_published - arrival
 
-    def features(self, block: Block, stamp: float) -> None:
+    def features(self, block: Update, stamp: float) -> None:
         """Publish a complete block's features, unless it is late."""
         if block.late:
             self.heartbeat(local_clock())

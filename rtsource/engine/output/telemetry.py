@@ -28,7 +28,7 @@ from rtsource.engine.links.messages import (
 )
 from rtsource.engine.output.latencies import Latencies
 from rtsource.engine.output.views import Frame, SignalViews
-from rtsource.pipeline.runner import Block, Runner
+from rtsource.pipeline.runner import Runner, Update
 from rtsource.protocol.feedback import NO_FEEDBACK
 
 _UNWATCHED_TICK_S = 0.09
@@ -60,7 +60,7 @@ class Telemetry:
         self.latency_s = math.nan
         self._imaging = {} if description.blinded else imaging_stages(runner)
         self._phase: Phase = "starting"
-        self._newest: tuple[float, float, Block | None] | None = None
+        self._newest: tuple[float, float, Update | None] | None = None
         self._eeg: deque[Singles] = deque(maxlen=round(2 / runner.plan.config.stream.block_s))
         self._frames: queue.Queue[Frame] = queue.Queue(_MOST_FRAMES)
         self._draws = False
@@ -74,7 +74,7 @@ class Telemetry:
         """Whether any process is linked."""
         return self._hub.is_linked
 
-    def add_block(self, block: Block, stamp: float) -> None:
+    def add_block(self, block: Update, stamp: float) -> None:
         """Note a complete block."""
         if not block.late:
             self._newest = stamp, time.monotonic(), block
@@ -125,7 +125,7 @@ class Telemetry:
                 self._queue_frame(checkup)
         hub.flush()
 
-    def _tick(self, stamp: float, sent_s: float, block: Block | None) -> Tick:
+    def _tick(self, stamp: float, sent_s: float, block: Update | None) -> Tick:
         runner = self._runner
         when = (runner.sample / runner.layout.sfreq, stamp, sent_s)
         status = runner.controller.status()
