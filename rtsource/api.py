@@ -6,14 +6,15 @@ Wherever a recording is asked for, an ``mne.io.Raw`` or a path will do, and wher
 
 import inspect
 import numbers
+import os
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import mne
 import numpy as np
 
-from rtsource.config.files import ConfigLike
-from rtsource.config.load import load_config
+from rtsource.config.files import DEFAULT_PRESET, ConfigLike
 from rtsource.core.errors import ConfigError, DataError
 from rtsource.core.event_catalogue import MarkerHeard
 from rtsource.core.events import Marker
@@ -38,7 +39,7 @@ from rtsource.simulate.anatomy import State
 from rtsource.simulate.participant import ParticipantSettings
 
 if TYPE_CHECKING:
-    from rtsource.pipeline.replay import Replay
+    from rtsource.engine.record.replay_results import ReplayResults
 
 _SIMULATED = defaults_of(ParticipantSettings)
 
@@ -184,7 +185,7 @@ def simulate_raw(
 
 def replay(
     raw: RawLike,
-    config: ConfigLike = "monitor",
+    config: ConfigLike = DEFAULT_PRESET,
     *,
     channels: Sequence[str] | None = None,
     amica: ModelLike | None = None,
@@ -192,6 +193,11 @@ def replay(
     emotion: ModelLike | None = None,
     head: ModelLike | None = None,
     trust_code: bool = False,
+    csv: PathLike | None = None,
+    out: PathLike | None = None,
+    participant: str = "",
+    verify: bool = False,
+    key: PathLike | None = None,
     labels: Sequence[str] | None = None,
     unit: str | None = None,
     sfreq: float | None = None,
@@ -218,6 +224,18 @@ def replay(
         The person's own head, from ``rtsource import head``.
     trust_code
         Run the Python code that a study or a session keeps.
+    csv
+        Also write one row for each update to this file.
+    out
+        Make a new session in this folder, so that it can be reported on. It ends with its protocol.
+        The session's own folder is ``info["temp"]["session"]`` of the result.
+    participant
+        A code that is stored with that session.
+    verify
+        Replay a session's folder with its own config, models and commands, and raise an error
+        unless the outputs equal those that it published, bit for bit.
+    key
+        A blinded study's key, to replay one of its sessions in that way. Its use is logged.
     labels, unit, sfreq, montage
         Corrections to the recording's header, as for :func:`read_raw`.
     **plugin_models
@@ -237,17 +255,30 @@ def replay(
     >>> outputs.get_data(["time_s", "alpha", "valid"]).shape
     (3, 500)
     """
-    from rtsource.pipeline.replay import replay_recording
+    from rtsource.replaying import ReplayRequest, replay_source
 
     own_keywords = inspect.signature(replay).parameters.keys() - {"plugin_models"}
     known = sorted(own_keywords | model_kinds().keys())
     refuse_unknown_keywords("replay", given=plugin_models, known=known)
     models = {"amica": amica, "efp": efp, "emotion": emotion, "head": head, **plugin_models}
-    files = _model_files(models)
-    settings = load_config(config).with_channels(channels).trusting(trust_code is True)
-    reader = checked(Reader, {"labels": labels, "unit": unit, "sfreq": sfreq, "montage": montage})
-    recording = reader.one(raw)
-    return _outputs_as_raw(replay_recording(recording, settings, files), recording)
+    is_as_it_ran = (verify or key) and config == DEFAULT_PRESET
+    request = ReplayRequest(
+        source=Path(raw) if isinstance(raw, str | os.PathLike) else raw,
+        config=None if is_as_it_ran else config,
+        models=_model_files(models),
+        channels=channels,
+        reader=checked(
+            Reader, {"labels": labels, "unit": unit, "sfreq": sfreq, "montage": montage}
+        ),
+        trust_code=trust_code is True,
+        csv=None if csv is None else as_path(csv, "The table"),
+        verify=verify,
+        key=None if key is None else as_path(key, "A study's key"),
+        out=None if out is None else as_path(out, "The folder for sessions"),
+        participant=str(participant),
+    )
+    results, recording = replay_source(request, keep_rows=True)
+    return _outputs_as_raw(results, recording)
 
 
 def _model_files(models: Mapping[str, ModelLike | None]) -> dict[str, ModelFile]:
@@ -255,28 +286,28 @@ def _model_files(models: Mapping[str, ModelLike | None]) -> dict[str, ModelFile]
     return {kind: as_model_file(model, kind) for kind, model in models.items() if model is not None}
 
 
-def _outputs_as_raw(prepared: "Replay", recording: Recording) -> mne.io.RawArray:
-    """Run a replay to its end, and return its updates, warnings and events as one MNE object."""
-    from rtsource.engine.record.replay_results import table_columns, table_row
-    from rtsource.protocol.watch import summarise_troubles
+def _outputs_as_raw(results: "ReplayResults", recording: Recording) -> mne.io.RawArray:
+    """Return a replay's updates, warnings and events as one MNE object."""
+    from rtsource.engine.record.replay_results import table_columns
 
-    layout = prepared.runner.layout
-    rows = np.array([table_row(update, layout.sfreq) for update in prepared.updates()])
+    layout = results.layout
+    rows = np.array(results.rows)
     if not len(rows):
         raise DataError(f"{recording.name} is shorter than one block. Give a longer recording.")
-    events = [
-        event for event in prepared.runner.take_events() if not isinstance(event, MarkerHeard)
-    ]
+    events = [event for event in results.events if not isinstance(event, MarkerHeard)]
 
-    remarks = [problem.text for problem in prepared.runner.plan.problems]
-    remarks += summarise_troubles(events, layout.sfreq)
+    remarks = list(results.summary["warnings"])
+    remarks += [f"Left out {name}: {reason}" for name, reason in layout.left_out.items()]
     if recording.simulated:
         remarks.insert(0, "The input is simulated.")
     info = mne.create_info(table_columns(layout), layout.sfreq / layout.block_size, "misc")
     info["description"] = " ".join(remarks)
+    if "session" in results.summary:
+        info["temp"] = {"session": results.summary["session"]}
     outputs = mne.io.RawArray(rows.T, info, verbose="error")
 
-    notes = list(recording.markers)
+    end_s = results.summary["duration_s"] + 1 / layout.sfreq
+    notes = [marker for marker in recording.markers if marker.onset_s <= end_s]
     for event in events:
         onset_s = (event.sample - 1.5) / layout.sfreq
         notes.append(Marker(onset_s, f"{event.kind}: {event.text}"))

@@ -69,6 +69,22 @@ class Carried(Settings):
     personal: dict[str, PersonalValue] = {}
     thresholds: dict[str, float] = {}
 
+    def describe(self) -> str:
+        """Say what was taken over, and what follows from that."""
+        sentences = []
+        if self.personal:
+            sentences.append(
+                f"The personal values of {self.session} are used: {', '.join(self.personal)}."
+            )
+        if self.thresholds:
+            values = ", ".join(f"{x:.4g} for {name}" for name, x in self.thresholds.items())
+            sentences.append(
+                f"The last threshold of {self.session} replaces the protocol's own: {values}."
+            )
+        if not sentences:
+            return f"Nothing is taken from {self.session}: this protocol asks for nothing of it."
+        return " ".join(sentences)
+
 
 class Config(Settings):
     """Everything that decides a session's outputs, beside its input and its models.

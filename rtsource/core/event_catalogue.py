@@ -685,6 +685,11 @@ class ChimeRang(Event):
     name: str
 
 
+@catalogued("thresholds_carried")
+class ThresholdsCarried(Event):
+    """The last threshold of the person's earlier session replaces the protocol's own."""
+
+
 @catalogued("thresholds")
 class LastThresholds(Event):
     """The thresholds at the session's end, for the person's next session.

@@ -2,12 +2,17 @@
 
 from pathlib import Path
 
+from rtsource.config.recorded import recorded_config
 from rtsource.config.schema import Carried, Config
 from rtsource.core.errors import ConfigError, DataError, list_some, suggest
 from rtsource.core.event_catalogue import LastThresholds, PersonalValueSet, events_of
 from rtsource.engine.spec import SessionSpec
-from rtsource.protocol.timeline import with_seeds
-from rtsource.store.reader import read_session
+from rtsource.features.settings import PersonalValue
+from rtsource.protocol.formula import Formula
+from rtsource.protocol.timeline import ENDLESS, expand, with_seeds
+from rtsource.protocol.trials import conditions
+from rtsource.store.format import person_key
+from rtsource.store.reader import RecordedSession, read_session
 
 MEDIA_FOLDER = "media"
 MEDIA_TYPES = {
@@ -25,31 +30,61 @@ def own_config(spec: SessionSpec) -> Config:
 
 
 def take_over(folder: Path, config: Config, participant: str) -> Carried:
-    """Return the personal values and thresholds of this participant's earlier session."""
+    """Return what this protocol takes from the participant's earlier session.
+
+    That is their personal values. A threshold is taken only if the protocol's ``carry`` asks for
+    it: the cap sits differently each day, so last time's number may be out of reach today.
+    """
     session = read_session(folder)
-    if (owner := session.record.participant).casefold() != participant.casefold():
+    owner = session.record.participant
+    if person_key(owner) != person_key(participant):
         raise ConfigError(
             f"{folder.name} is a session of {owner or 'no named participant'}, and this one of "
             f"{participant or 'none'}. Choose this person's own session, or correct `participant=`."
         )
-    events = session.events
-    stored = session.record.config.get("personal", {})
-    values = {event.name: event.value for event in events_of(PersonalValueSet, events)}
-    wanted = config.carry or ("personal", "thresholds")
-    personal = {
-        name: values[name] for name in config.personal if name in values and "personal" in wanted
-    }
-    for name in personal:
-        if stored[name]["fit"] != config.personal[name].fit:
-            raise ConfigError(f"{name} was another kind of fit in {folder.name}. Rename it.")
-    last = next((event.by_condition for event in events_of(LastThresholds, events)), {})
-    thresholds = dict(last) if "thresholds" in wanted else {}
-    if not (personal or thresholds or session.record.study):
+    wanted = []
+    personal: dict[str, PersonalValue] = {}
+    thresholds: dict[str, float] = {}
+    if config.personal and (not config.carry or "personal" in config.carry):
+        wanted.append("personal values")
+        personal = _personal_values(session, config)
+    if "thresholds" in config.carry:
+        wanted.append("thresholds")
+        thresholds = _last_thresholds(session, config)
+    if wanted and not (personal or thresholds or session.record.study):
         raise DataError(
-            f"{folder.name} has no {' or '.join(wanted)} values for this protocol to take over. "
+            f"{folder.name} has no {' or '.join(wanted)} for this protocol to take over. "
             "Choose a session of it that ran to its end, or leave out `carry=`."
         )
     return Carried(session=folder.name, personal=personal, thresholds=thresholds)
+
+
+def _personal_values(session: RecordedSession, config: Config) -> dict[str, PersonalValue]:
+    earlier = recorded_config(session.record.config).personal
+    values = {}
+    for event in events_of(PersonalValueSet, session.events):
+        if event.name not in config.personal:
+            continue
+        if earlier[event.name].fit != config.personal[event.name].fit:
+            raise ConfigError(
+                f"{event.name} was another kind of fit in {session.folder.name}. Rename it."
+            )
+        values[event.name] = event.value
+    return values
+
+
+def _last_thresholds(session: RecordedSession, config: Config) -> dict[str, float]:
+    """Return the thresholds with which a session ended, of the features that are trained now."""
+    ends = events_of(LastThresholds, session.events)
+    if not ends:
+        return {}
+    thresholds = dict(ends[-1].by_condition)
+    if config.feedback.plugin:
+        return thresholds
+    scored = conditions(expand(config.blocks)).values() or [ENDLESS]
+    settings = [period.feedback_under(config.feedback) for period in scored]
+    trained = tuple(f"{Formula(each.feature).label} {each.direction}" for each in settings)
+    return {name: value for name, value in thresholds.items() if name.startswith(trained)}
 
 
 def media_file(out: Path, name: str) -> Path:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from rtsource.core.errors import ConfigError
 from rtsource.interface.flags import HEADER, Flag
 from rtsource.methods.registry import model_kinds
+from rtsource.store.format import MAX_CODE_LENGTH
 
 if TYPE_CHECKING:
     from rtsource.config.schema import Config
@@ -53,7 +54,7 @@ class SessionSpec:
     device: str | None = option(
         None,
         Flag(str, "NAME", "In place of a stream, a BrainFlow board such as synthetic or cyton."),
-        max_length=100,
+        max_length=MAX_CODE_LENGTH,
     )
     address: str | None = option(
         None,
@@ -82,7 +83,7 @@ class SessionSpec:
     )
     carry: Path | None = option(
         None,
-        Flag(Path, "SESSION", "Start from this earlier session's personal values and thresholds."),
+        Flag(Path, "SESSION", "Take the personal values of this person's earlier session."),
         folder="sessions",
     )
     trust_code: bool = option(

@@ -76,6 +76,11 @@ class Plan:
         closes_eyes = any(period.eyes_closed for period in expand(self.config.blocks))
         if closes_eyes and not Eyes(self.cap.eeg.channels, self.cap.places).sees_blinks:
             problems.append(Problem(severity="warning", text=_BLIND_TO_BLINKS))
+        if carried := self.config.carried:
+            text = carried.describe()
+            problems.append(
+                Problem(severity="warning" if carried.thresholds else "note", text=text)
+            )
         for name, reason in self.left_out.items():
             problems.append(Problem(severity="note", text=f"Left out {name}: {reason}"))
         return tuple(problems)

@@ -32,23 +32,42 @@ class Replay:
     def updates(self) -> Iterator[Row]:
         """Yield every update. The runner's events gather until they are taken."""
         with threadpool_limits(1):
-            for event in self.inputs:
-                if event.sample > self.n_samples:
-                    break
-                yield from self._push_until(event.sample)
-                yield from self.runner.apply(event)
-            yield from self._push_until(self.n_samples)
+            for step in self.steps():
+                if isinstance(step, Event):
+                    yield from self.runner.apply(step)
+                else:
+                    yield from self.runner.push(step)
 
-    def _push_until(self, stop: int) -> Iterator[Row]:
+    def take_events(self) -> list[Event]:
+        """Return, and forget, the events since the last call."""
+        return self.runner.take_events()
+
+    def steps(self) -> Iterator[Event | np.ndarray]:
+        """Yield the events and the chunks of samples in order. Give each to the runner at once."""
+        for event in self.inputs:
+            if event.sample > self.n_samples:
+                break
+            yield from self._chunks_until(event.sample)
+            yield event
+        yield from self._chunks_until(self.n_samples)
+
+    def _chunks_until(self, stop: int) -> Iterator[np.ndarray]:
         span = _READ_VALUES // len(self.runner.plan.channel_map.names)
         for start in range(self.runner.n_received, stop, span):
-            yield from self.runner.push(self.read(start, min(start + span, stop)))
+            yield self.read(start, min(start + span, stop))
 
 
 def replay_recording(
-    recording: Recording, config: Config, models: Mapping[str, ModelFile]
+    recording: Recording,
+    config: Config,
+    models: Mapping[str, ModelFile],
+    *,
+    all_markers: bool = False,
 ) -> Replay:
-    """Prepare to run a config and models over a recording."""
+    """Prepare to run a config and models over a recording.
+
+    Its markers are read only if the protocol listens for any, or with ``all_markers``.
+    """
     with threadpool_limits(1):
         plan = make_plan(recording.name, recording.channel_map, recording.positions, config, models)
         runner = Runner(plan.checked(), InlineWorker())
@@ -59,10 +78,14 @@ def replay_recording(
     size = runner.layout.block_size
     for span in recording.bad_spans:
         inputs.append(marked_span(span, sfreq, _block_start(span.start, recording, size)))
-    for marker in recording.markers if runner.listens else ():
+    for marker in recording.markers if all_markers or runner.listens else ():
         boundary = _block_start(int(marker.onset_s * sfreq), recording, size)
         ago_s = boundary / sfreq - marker.onset_s
-        inputs.append(MarkerHeard(marker.label, label=marker.label, ago_s=ago_s, sample=boundary))
+        inputs.append(
+            MarkerHeard(
+                marker.label, label=marker.label, stamp=marker.onset_s, ago_s=ago_s, sample=boundary
+            )
+        )
     inputs.sort(key=lambda event: event.sample)
     return Replay(runner, recording.read, recording.n_samples, inputs)
 

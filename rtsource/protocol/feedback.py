@@ -10,6 +10,7 @@ from rtsource.core.event_catalogue import (
     ChimeRang,
     Paused,
     RewardEarned,
+    ThresholdsCarried,
     ThresholdSet,
     Unpaused,
     events_of,
@@ -225,6 +226,8 @@ class Controller:
     def start_from(self, thresholds: Mapping[str, float]) -> None:
         """Hold the thresholds of an earlier session, as if the operator had set them."""
         self._rule.start_from(thresholds)
+        text = "The threshold is that of the person's earlier session, not the protocol's own."
+        self._events.append(ThresholdsCarried(text))
 
     def take_events(self) -> list[Event]:
         """Return, and forget, the events since the last call."""

@@ -16,10 +16,12 @@ from rtsource.core.header import Header, Overrides
 from rtsource.core.settings import Settings
 from rtsource.io.channels.mapping import ChannelMap
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 RECORD_FILE = "session.json"
 LOG_FILE = "log.bin"
 MODELS_FOLDER = "models"
+MAX_CODE_LENGTH = 100
+"""The longest that a participant's code may be."""
 
 ROW_COLUMNS = ("sample", "stamp", "published", "value", "level", "reward", "valid", "input_valid")
 """The columns of a stored row before its features.
@@ -67,6 +69,9 @@ class SessionRecord(Settings):
         The file of each kind in the folder ``models``.
     outlets
         The prefix of the outlets' names.
+    recording
+        The name of the recording that the session was made from, with nobody receiving its
+        feedback. It is empty for a session that was held live, and before version 3.
     study
         What may be known of the study that the session belongs to. Unless that is open-label, the
         session is blinded: its plain rows have no features, and NaN for the feedback.
@@ -85,6 +90,7 @@ class SessionRecord(Settings):
     layout: dict[str, Any]
     models: dict[str, str] = {}
     outlets: str = ""
+    recording: str = ""
     study: dict[str, Any] | None = None
 
     @property
@@ -102,6 +108,11 @@ class Entry(NamedTuple):
     checksum: int
 
 
+def person_key(code: str) -> str:
+    """Return what all spellings of one participant's code share: ``P01`` and ``p01`` are one."""
+    return code.strip().casefold()
+
+
 def hash_fields(fields: Mapping[str, Any]) -> str:
     """Return the SHA-256 of JSON values, however they were laid out in a file."""
     text = json.dumps(fields, sort_keys=True, separators=(",", ":"))
@@ -114,6 +125,8 @@ def owner_of(fields: Mapping[str, Any]) -> dict[str, str]:
     In a study that is all of it. Elsewhere people may correct a name or the date.
     """
     fixed = {key: fields.get(key) for key in ("versions", "config", "layout", "study")}
+    if fields.get("recording"):
+        fixed["recording"] = fields["recording"]
     return {"id": fields.get("id", ""), "hash": hash_fields(fields if fixed["study"] else fixed)}
 
 

@@ -159,7 +159,7 @@ def _design_mistakes(proposal: Proposal) -> Iterator[str]:
 
 def _donors(proposal: Proposal) -> list[Donor]:
     features = yoked_features(ProtocolSettings.of(proposal.config))
-    donors = read_donors(proposal.pilots, proposal.config, features)
+    donors = read_donors(proposal.pilots, proposal.config, features, rehearsal=proposal.simulated)
     if not donors:
         raise DataError(
             "A yoked sham has nothing to yoke to. Record pilot sessions with this config "

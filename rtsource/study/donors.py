@@ -34,7 +34,7 @@ class Donor:
 
 
 def read_donors(
-    paths: Sequence[Path], config: Mapping[str, Any], features: Sequence[str]
+    paths: Sequence[Path], config: Mapping[str, Any], features: Sequence[str], *, rehearsal: bool
 ) -> list[Donor]:
     """Read sessions, or folders of them. An error lists every one that cannot serve."""
     folders = [f for path in paths for f in ([path] if is_session(path) else list_sessions(path))]
@@ -43,7 +43,7 @@ def read_donors(
     for folder in dict.fromkeys(folder.resolve() for folder in folders):
         try:
             session = read_session(folder)
-            tapes = _tapes(session, config, features)
+            tapes = _tapes(session, config, features, rehearsal)
         except DataError as error:
             unfit.append(f"{folder.name}: {error}")
         else:
@@ -77,10 +77,12 @@ def unpack_pilot_features(packed: bytes) -> PilotFeatures:
 
 
 def _tapes(
-    session: RecordedSession, config: Mapping[str, Any], features: Sequence[str]
+    session: RecordedSession, config: Mapping[str, Any], features: Sequence[str], rehearsal: bool
 ) -> PilotFeatures:
     if session.record.study:
         raise DataError("it belongs to a study")
+    if session.record.recording and not rehearsal:
+        raise DataError("it was made from a recording, so nobody received its feedback")
     ours = _comparable(config)
     theirs = _comparable(session.record.config)
     if differing := [key for key in ours | theirs if ours.get(key) != theirs.get(key)]:

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from rtsource.core.errors import ConfigError
+from rtsource.core.errors import ConfigError, DataError
 from rtsource.engine.own_config import own_config
 from rtsource.engine.record.recorded import OfflineSession, SessionFacts
 from rtsource.engine.spec import SessionSpec
@@ -49,12 +49,34 @@ def test_no_gain_is_taken_across_a_change_of_electrodes(tmp_path):
     assert found["slope_between"] is None
 
 
-def test_values_and_thresholds_are_carried_to_the_same_person_alone(tmp_path):
+def test_personal_values_are_carried_to_the_same_person_alone(tmp_path):
     first = hold(tmp_path, "A", config=PLAIN | PEAK)
     assert first.runner.personal.values == {"iaf": pytest.approx(10, abs=0.1)}
-    second = hold(tmp_path, "A", 2.0, PLAIN | PEAK, carry=first.folder)
-    assert second.runner.controller.thresholds() == first.runner.controller.thresholds()
+    second = hold(tmp_path, "a", 2.0, PLAIN | PEAK, carry=first.folder)
     replayed = result("replay", second.folder, "--verify")
     assert replayed["personal"] == first.runner.personal.values
     with pytest.raises(ConfigError, match="session of A"):
         hold(tmp_path, "B", config=PLAIN | PEAK, carry=first.folder)
+
+
+@pytest.mark.parametrize("config", [PLAIN, PLAIN | PEAK])
+def test_carrying_leaves_the_threshold_to_the_protocol(tmp_path, config):
+    config = config | {"feedback": {"feature": "alpha", "scale": "personal"}}
+    first = hold(tmp_path, "A", config=config)
+    afresh = hold(tmp_path, "A", 0.7, config)
+    carried = hold(tmp_path, "A", 0.7, config, carry=first.folder)
+    assert carried.runner.controller.thresholds() == afresh.runner.controller.thresholds()
+    assert carried.runner.controller.thresholds() != first.runner.controller.thresholds()
+
+
+def test_a_threshold_that_the_protocol_asks_for_is_carried_and_announced(tmp_path):
+    config = PLAIN | {"carry": ["thresholds"]}
+    first = hold(tmp_path, "A", config=config)
+    second = hold(tmp_path, "A", 2.0, config, carry=first.folder)
+    assert second.runner.controller.thresholds() == first.runner.controller.thresholds()
+    warnings = [each.text for each in second.runner.plan.problems if each.severity == "warning"]
+    assert f"The last threshold of {first.folder.name} replaces" in " ".join(warnings)
+    assert "thresholds_carried" in [event.kind for event in second.take_events()]
+
+    with pytest.raises(DataError, match="has no thresholds"):
+        hold(tmp_path, "A", config=config | {"feedback": {"feature": "theta"}}, carry=first.folder)

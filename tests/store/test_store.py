@@ -71,7 +71,7 @@ def test_damage_in_the_middle_costs_only_its_own_record_and_is_a_break(folder):
 def test_a_newer_format_is_refused(folder):
     record = folder / "session.json"
     text = record.read_text(encoding="utf-8")
-    record.write_text(text.replace('"format_version": 2', '"format_version": 3', 1), "utf-8")
+    record.write_text(text.replace('"format_version": 3', '"format_version": 4', 1), "utf-8")
     with pytest.raises(DataError, match="Upgrade"):
         read_session(folder)
 

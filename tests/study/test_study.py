@@ -50,7 +50,7 @@ def test_a_tape_is_a_loop_whose_seams_do_not_show(lab):
     volts[1500:] *= 2
     volts[1400:1500] += 500e-6 * np.hanning(100)[:, None]
     config = load_config(lab.config).model_dump(mode="json")
-    (donor,) = read_donors([lab.pilot(volts)], config, ["alpha"])
+    (donor,) = read_donors([lab.pilot(volts)], config, ["alpha"], rehearsal=False)
     tape = donor.sessions[0]["feedback"][:, 0]
     assert 700 < len(tape) < 1000
     assert abs(np.diff(tape, append=tape[0])).max() < 0.06 * np.ptp(tape)

@@ -26,6 +26,12 @@ def replay(
         Path | None,
         Option("--key", metavar="FILE", help="A blinded study's key. Its use is logged."),
     ] = None,
+    out: Annotated[
+        Path | None, Option("--out", metavar="DIR", help="Make a new session in this folder.")
+    ] = None,
+    participant: Annotated[
+        str | None, Option(metavar="ID", help="A code that is stored with the new session.")
+    ] = None,
     *,
     given: Annotated[Given, session_flags(only=_OPTIONS)],
     as_json: options.AsJson = False,
@@ -34,45 +40,23 @@ def replay(
 
     A session is replayed with its own config, models and commands, but for any that are given.
     """
-    from rtsource.config.load import load_config
-    from rtsource.core.errors import ConfigError
-    from rtsource.engine.record.replay import (
-        Verifier,
-        check_verifiable,
-        replay_session,
-        session_config,
-    )
-    from rtsource.engine.record.replay_results import run_replay
     from rtsource.interface.arguments import Reader, take
     from rtsource.pipeline.plan import read_models
-    from rtsource.pipeline.replay import replay_recording
-    from rtsource.store.reader import is_session, read_session
-    from rtsource.study.join import reopen_session
+    from rtsource.replaying import ReplayRequest, replay_source
 
-    trust_code = given.pop("trust_code", False)
-    changed = bool(given)
-    paths = take_models(given)
-    reader = take(Reader, given)
-    session = read_session(path) if is_session(path) or (verify and path.is_dir()) else None
-    if (verify or key) and (changed or not session):
-        raise ConfigError(
-            "--verify and --key replay a session as it ran. Give a session's folder, and no other "
-            "config, model or channel option."
-        )
-    if verify and session:
-        check_verifiable(session)
-    blinding, unseal = reopen_session(session, key) if session else (None, None)
-    if session and (session.blinded or not changed):
-        prepared = replay_session(session, blinding, trust_code=trust_code)
-    else:
-        is_own = session and "config" not in given
-        config = session_config(session) if session and is_own else load_config(given.get("config"))
-        models = read_models((session.model_paths if session else {}) | paths)
-        config = config.with_channels(given.get("channels")).trusting(trust_code)
-        prepared = replay_recording(reader.one(path), config, models)
-    verifier = Verifier(session, unseal) if session and verify else None
+    request = ReplayRequest(
+        source=path,
+        config=given.get("config"),
+        models=read_models(take_models(given)),
+        channels=given.get("channels"),
+        reader=take(Reader, given),
+        trust_code=given.get("trust_code", False),
+        csv=csv,
+        verify=verify,
+        key=key,
+        out=out,
+        participant=participant or "",
+    )
     with progress_bar() as progress:
-        summary = run_replay(prepared, csv, verifier, progress)
-    if session:
-        summary["warnings"] += [problem.text for problem in session.problems]
-    print_result(summary, as_json=as_json)
+        results, _ = replay_source(request, progress)
+    print_result(results.summary, as_json=as_json)

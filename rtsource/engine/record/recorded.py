@@ -30,6 +30,7 @@ class SessionFacts:
     models: Mapping[str, Path] = field(default_factory=dict)
     participant: str = ""
     outlets: str = ""
+    recording: str = ""
 
 
 def begin_recording(
@@ -55,6 +56,7 @@ def begin_recording(
         layout=runner.layout.model_dump(mode="json"),
         models={kind: f"{kind}.npz" for kind in facts.models},
         outlets=facts.outlets,
+        recording=facts.recording,
         study=dict(blinding.facts) if blinding else None,
     )
     create = partial(create_session, out, record, facts.models)
@@ -75,6 +77,7 @@ class OfflineSession:
         self, out: Path, runner: Runner, facts: SessionFacts, blinding: Blinding | None = None
     ) -> None:
         self.runner = runner
+        self._events: list[Event] = []
         self.folder, self._writer = begin_recording(out, runner, facts, blinding)
 
     def push(self, rows: Samples, stamps: Floats) -> list[Row]:
@@ -84,15 +87,21 @@ class OfflineSession:
         first = self.runner.n_received
         return [self._record(u, stamps[u.sample - first - 1]) for u in self.runner.push(rows)]
 
-    def apply(self, event: Event, stamp: float) -> None:
+    def apply(self, event: Event, stamp: float) -> list[Row]:
         """Record an event, and act on it. ``stamp`` is that of the newest sample."""
-        for update in self.runner.apply(event):
-            self._record(update, stamp)
+        updates = [self._record(update, stamp) for update in self.runner.apply(event)]
         self._record_events()
+        return updates
 
-    def close(self) -> None:
+    def take_events(self) -> list[Event]:
+        """Return, and forget, the events that were recorded since the last call."""
+        events = self._events
+        self._events = []
+        return events
+
+    def close(self, reason: str = "The session ended.") -> None:
         """End the session, and wait until it is on disk."""
-        self.apply(SessionEnded("The session ended."), 0.0)
+        self.apply(SessionEnded(reason), 0.0)
         self._writer.close()
 
     def _record(self, update: Row, stamp: float) -> Row:
@@ -103,3 +112,4 @@ class OfflineSession:
     def _record_events(self) -> None:
         for event in self.runner.take_events():
             self._writer.add_event(event)
+            self._events.append(event)

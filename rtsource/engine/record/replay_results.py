@@ -5,6 +5,7 @@ import time
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from rtsource.core.event_catalogue import CodeFailed, FitFailed
 from rtsource.core.events import Event
 from rtsource.core.files import replacing
 from rtsource.core.progress import Progress, no_progress
+from rtsource.engine.record.from_recording import RecordedReplay
 from rtsource.engine.record.replay import Verifier
 from rtsource.pipeline.layout import FEEDBACK_CHANNELS, Layout
 from rtsource.pipeline.replay import Replay
@@ -19,6 +21,16 @@ from rtsource.pipeline.runner import Row, Runner
 from rtsource.protocol.watch import summarise_troubles
 
 _UPDATES_A_REPORT = 500
+
+
+@dataclass(frozen=True)
+class ReplayResults:
+    """What a replay gave. ``rows`` are those of its table, if they were asked for."""
+
+    summary: dict[str, Any]
+    layout: Layout
+    events: list[Event]
+    rows: list[list[float]]
 
 
 def table_columns(layout: Layout) -> list[str]:
@@ -32,35 +44,41 @@ def table_row(update: Row, sfreq: float) -> list[float]:
 
 
 def run_replay(
-    replay: Replay,
+    replay: Replay | RecordedReplay,
     table: Path | None = None,
     verifier: Verifier | None = None,
     progress: Progress = no_progress,
-) -> dict[str, Any]:
-    """Run a replay, in constant memory, and return a summary."""
+    *,
+    keep_rows: bool = False,
+) -> ReplayResults:
+    """Run a replay. Unless it is to ``keep_rows``, it holds no update in memory."""
     runner = replay.runner
-    layout = replay.runner.layout
-    n_updates = n_valid = n_rewarded = 0
-    events: Counter[str] = Counter()
-    alarms: list[Event] = []
+    layout = runner.layout
+    n_updates = 0
+    n_valid = 0
+    n_rewarded = 0
+    rows = []
     began = time.perf_counter()
     with _table_writer(table, layout) as write:
-        for n_updates, update in enumerate(replay.updates(), 1):
-            write(update)
-            if verifier:
-                verifier.compare(update)
+        for update in replay.updates():
+            n_updates += 1
             n_valid += update.feedback.valid
             n_rewarded += update.feedback.reward
-            for event in runner.take_events():
-                events[event.kind] += 1
-                alarms += [event] * event.alarm
+            write(update)
+            if keep_rows:
+                rows.append(table_row(update, layout.sfreq))
+            if verifier:
+                verifier.compare(update)
             if n_updates % _UPDATES_A_REPORT == 0:
                 progress("Replaying", update.sample / replay.n_samples)
+
+    summary: dict[str, Any] = {}
     if verifier:
         verifier.finish()
-    duration_s = replay.n_samples / layout.sfreq
-    return {
-        **({"verified": True, "rows_compared": verifier.n_equal} if verifier else {}),
+        summary |= {"verified": True, "rows_compared": verifier.n_equal}
+    events = replay.take_events()
+    duration_s = runner.n_received / layout.sfreq
+    summary |= {
         "duration_s": duration_s,
         "updates": n_updates,
         "valid_fraction": n_valid / max(n_updates, 1),
@@ -69,22 +87,28 @@ def run_replay(
         "estimators": [estimator.name for estimator in layout.estimators],
         "left_out": layout.left_out,
         "personal": runner.personal.values,
-        "events": dict(events),
-        "warnings": [
-            problem.text
-            for problem in runner.plan.problems
-            if not problem.text.startswith(tuple(f"Left out {name}:" for name in layout.left_out))
-        ]
-        + summarise_troubles(alarms, layout.sfreq)
-        + list(dict.fromkeys(e.text for e in alarms if isinstance(e, FitFailed | CodeFailed)))
-        + _still_waiting(runner),
+        "events": dict(Counter(event.kind for event in events)),
+        "warnings": _warnings(runner, events),
     }
+    return ReplayResults(summary=summary, layout=layout, events=events, rows=rows)
 
 
-def _still_waiting(runner: Runner) -> list[str]:
+def _warnings(runner: Runner, events: list[Event]) -> list[str]:
+    # The summary lists the estimators that are left out under a key of their own.
+    left_out = tuple(f"Left out {name}:" for name in runner.layout.left_out)
+    warnings = [each.text for each in runner.plan.problems if not each.text.startswith(left_out)]
+
+    alarms = [event for event in events if event.alarm]
+    warnings += summarise_troubles(alarms, runner.layout.sfreq)
+    failures = [alarm.text for alarm in alarms if isinstance(alarm, FitFailed | CodeFailed)]
+    warnings += dict.fromkeys(failures)
+
     timeline = runner.controller.timeline
-    text = f"The replay ended in the block {timeline.period.name!r}, which waits for its cue."
-    return [text] * (timeline.period.until is not None and not timeline.finished)
+    if timeline.period.until is not None and not timeline.finished:
+        warnings.append(
+            f"The replay ended in the block {timeline.period.name!r}, which waits for its cue."
+        )
+    return warnings
 
 
 @contextmanager
@@ -96,8 +120,7 @@ def _table_writer(path: Path | None, layout: Layout) -> Iterator[Callable[[Row],
         csv.writer(file, lineterminator="\n").writerow(table_columns(layout))
 
         def write(update: Row) -> None:
-            file.write(
-                ",".join(map(repr, table_row(update, layout.sfreq))).replace("nan", "") + "\n"
-            )
+            line = ",".join(map(repr, table_row(update, layout.sfreq)))
+            file.write(line.replace("nan", "") + "\n")
 
         yield write

@@ -36,9 +36,7 @@ def compare_shuffled(first: Floats, second: Floats) -> Estimate | None:
     n_outside = math.ceil(n_orders * ALPHA / 2) - 2
     return Estimate(
         value=float(first.mean() - second.mean()),
-        standard_error=math.sqrt(
-            first.var(ddof=1) / len(first) + second.var(ddof=1) / len(second)
-        ),
+        standard_error=math.sqrt(first.var(ddof=1) / len(first) + second.var(ddof=1) / len(second)),
         interval=(float(matching_effects[n_outside]), float(matching_effects[-1 - n_outside])),
         p=min(1.0, 2 * int(n_as_extreme) / n_orders),
     )
