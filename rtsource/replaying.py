@@ -11,12 +11,12 @@ from rtsource.core.progress import Progress, no_progress
 from rtsource.engine.record.from_recording import recording_as_session
 from rtsource.engine.record.replay import Verifier, check_verifiable, replay_session, session_config
 from rtsource.engine.record.replay_results import ReplayResults, run_replay
+from rtsource.engine.spec import MAX_CODE_LENGTH
 from rtsource.interface.arguments import RawLike, Reader
 from rtsource.io.model_file import ModelFile
 from rtsource.io.recording import Recording
 from rtsource.pipeline.plan import read_models
 from rtsource.pipeline.replay import replay_recording
-from rtsource.store.format import MAX_CODE_LENGTH
 from rtsource.store.reader import RecordedSession, is_session, read_session
 from rtsource.study.ledger.design import is_study
 

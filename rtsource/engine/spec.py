@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any
 from rtsource.core.errors import ConfigError
 from rtsource.interface.flags import HEADER, Flag
 from rtsource.methods.registry import model_kinds
-from rtsource.store.format import MAX_CODE_LENGTH
 
 if TYPE_CHECKING:
     from rtsource.config.schema import Config
@@ -22,6 +21,9 @@ _MOST_NAMES = 1024
 _KEPT_BY_A_SESSION = (
     *("config", "models", "channels", "carry", "labels", "unit", "sfreq", "montage", "preview"),
 )
+
+MAX_CODE_LENGTH = 100
+"""The longest that a participant's code may be."""
 
 
 def option(default: Any, flag: Flag, *, folder: str = "", only: str = "", **limits: Any) -> Any:

@@ -20,8 +20,6 @@ FORMAT_VERSION = 3
 RECORD_FILE = "session.json"
 LOG_FILE = "log.bin"
 MODELS_FOLDER = "models"
-MAX_CODE_LENGTH = 100
-"""The longest that a participant's code may be."""
 
 ROW_COLUMNS = ("sample", "stamp", "published", "value", "level", "reward", "valid", "input_valid")
 """The columns of a stored row before its features.

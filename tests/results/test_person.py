@@ -18,9 +18,9 @@ PLAIN = {"bands": {"window_s": 1}, "feedback": {"feature": "alpha"}, "blocks": B
 PEAK = {"personal": {"iaf": {"fit": "peak", "block": "baseline", "band_hz": [7, 13]}}}
 
 
-def hold(out, participant, gain=1.0, config=PLAIN, **options):
+def hold(out, participant, gain=1.0, config=PLAIN, amplitude=1.0, **options):
     spec = SessionSpec("-", config=config, participant=participant, **options)
-    source = recording(eeg := base(21))
+    source = recording(eeg := amplitude * base(21))
     eeg[2000:] *= gain
     plan = make_plan("test", source.channel_map, None, own_config(spec), {}).checked()
     facts = SessionFacts(source.header, participant=participant)
@@ -63,8 +63,8 @@ def test_personal_values_are_carried_to_the_same_person_alone(tmp_path):
 def test_carrying_leaves_the_threshold_to_the_protocol(tmp_path, config):
     config = config | {"feedback": {"feature": "alpha", "scale": "personal"}}
     first = hold(tmp_path, "A", config=config)
-    afresh = hold(tmp_path, "A", 0.7, config)
-    carried = hold(tmp_path, "A", 0.7, config, carry=first.folder)
+    afresh = hold(tmp_path, "A", config=config, amplitude=0.7)
+    carried = hold(tmp_path, "A", config=config, amplitude=0.7, carry=first.folder)
     assert carried.runner.controller.thresholds() == afresh.runner.controller.thresholds()
     assert carried.runner.controller.thresholds() != first.runner.controller.thresholds()
 
@@ -72,7 +72,7 @@ def test_carrying_leaves_the_threshold_to_the_protocol(tmp_path, config):
 def test_a_threshold_that_the_protocol_asks_for_is_carried_and_announced(tmp_path):
     config = PLAIN | {"carry": ["thresholds"]}
     first = hold(tmp_path, "A", config=config)
-    second = hold(tmp_path, "A", 2.0, config, carry=first.folder)
+    second = hold(tmp_path, "A", config=config, amplitude=0.7, carry=first.folder)
     assert second.runner.controller.thresholds() == first.runner.controller.thresholds()
     warnings = [each.text for each in second.runner.plan.problems if each.severity == "warning"]
     assert f"The last threshold of {first.folder.name} replaces" in " ".join(warnings)
