@@ -30,6 +30,7 @@ from .methods.sources.api import region_courses as region_courses
 from .methods.sources.api import template_forward as template_forward
 from .pipeline.branch import Branch as Branch
 from .protocol.rule import Rule as Rule
+from .session.outbox import Acknowledgement as Acknowledgement
 from .session.session import Session as Session
 from .session.session import Update as Update
 from .simulate.participant import Participant as Participant

@@ -22,7 +22,7 @@ CATALOGUE: dict[str, type[Event]] = {}
 
 @dataclass_transform(frozen_default=True, kw_only_default=True, field_specifiers=(field,))
 def catalogued(
-    kind: str, *, is_input: bool = False, is_sealed: bool = False
+    kind: str, *, is_input: bool = False, is_sealed: bool = False, is_only_recorded: bool = False
 ) -> Callable[[type[AnyEvent]], type[AnyEvent]]:
     """Make a class a frozen dataclass, and enter it in the catalogue. See :class:`Event`."""
 
@@ -32,6 +32,7 @@ def catalogued(
         event_class.kind = kind
         event_class.is_input = is_input
         event_class.is_sealed = is_sealed
+        event_class.is_only_recorded = is_only_recorded
         CATALOGUE[kind] = event_class
         return dataclass(frozen=True, kw_only=True)(event_class)
 
@@ -45,13 +46,11 @@ def events_of(kind: type[AnyEvent], events: Iterable[Event]) -> list[AnyEvent]:
 
 def restore_event(stored: Mapping[str, Any]) -> Event:
     """Undo :meth:`Event.stored`, for a log of any version."""
-    text = stored["text"]
-    data = stored["data"]
-    alarm = stored["alarm"]
-    sample = stored["sample"]
+    common = {key: stored[key] for key in ("text", "alarm", "sample")}
+    common["command_id"] = stored.get("command_id", "")
     with suppress(KeyError, TypeError):
-        return CATALOGUE[stored["kind"]].from_data(text, data, alarm=alarm, sample=sample)
-    return UnknownEvent(text, alarm=alarm, sample=sample, word=stored["kind"], contents=data)
+        return CATALOGUE[stored["kind"]].from_data(stored["data"], **common)
+    return UnknownEvent(word=stored["kind"], contents=stored["data"], **common)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -382,7 +381,7 @@ class MarkerHeard(AnyMarker):
     """A marker arrived, or the operator set one."""
 
 
-@catalogued("other_marker")
+@catalogued("other_marker", is_only_recorded=True)
 class OtherMarker(AnyMarker):
     """A marker arrived from another machine, whose stream nobody had chosen."""
 
@@ -707,8 +706,8 @@ class LastThresholds(Event):
         return self.by_condition
 
     @classmethod
-    def from_data(cls, text: str, data: Mapping[str, Any], *, alarm: bool, sample: int) -> Self:
-        return cls(text, alarm=alarm, sample=sample, by_condition=data)
+    def from_data(cls, data: Mapping[str, Any], **common: Any) -> Self:
+        return cls(by_condition=data, **common)
 
 
 @dataclass(frozen=True, kw_only=True)

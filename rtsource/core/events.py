@@ -19,20 +19,26 @@ class Event:
         Whether the operator should act.
     sample
         The number of input samples processed when it took effect. The runner fills this in.
+    command_id
+        The id of the command that caused it, if one did.
     is_input
         Whether events of this kind decide outputs, so that a replay must apply them again.
     is_sealed
         Whether they follow the feedback, so that a blinded study stores them encrypted.
+    is_only_recorded
+        Whether they are kept off the events outlet and out of the dashboard's log.
     """
 
     kind: ClassVar[str]
     is_input: ClassVar[bool] = False
     is_sealed: ClassVar[bool] = False
+    is_only_recorded: ClassVar[bool] = False
 
     text: str
     _: KW_ONLY
     alarm: bool = False
     sample: int = 0
+    command_id: str = ""
 
     @property
     def data(self) -> Mapping[str, Any]:
@@ -45,21 +51,27 @@ class Event:
         return data
 
     @classmethod
-    def from_data(cls, text: str, data: Mapping[str, Any], *, alarm: bool, sample: int) -> Self:
-        """Undo :attr:`data`. Raises a ``TypeError`` if a required field is missing."""
+    def from_data(cls, data: Mapping[str, Any], **common: Any) -> Self:
+        """Undo :attr:`data`, given the fields that every event has.
+
+        Raises a ``TypeError`` if a required field is missing.
+        """
         known = stored_fields(cls)
         own = {known[key].name: value for key, value in data.items() if key in known}
-        return cls(text, alarm=alarm, sample=sample, **own)
+        return cls(**common, **own)
 
     def stored(self) -> dict[str, Any]:
         """Return the event as a log holds it."""
-        return {
+        stored = {
             "kind": self.kind,
             "text": self.text,
             "data": self.data,
             "alarm": self.alarm,
             "sample": self.sample,
         }
+        if self.command_id:
+            stored["command_id"] = self.command_id
+        return stored
 
     def time_s(self, sfreq: float) -> float:
         """Return the length of the EEG before it."""

@@ -10,7 +10,7 @@ from typing import Any, cast
 
 from rtsource.core.errors import RtsourceError
 from rtsource.core.process import STOP_SIGNALS, pipes_to_parent, when_parent_goes
-from rtsource.engine.links.control import Control, reason_of
+from rtsource.engine.links.control import Control
 from rtsource.engine.links.hub import Hub
 from rtsource.lsl.discovery import Resolver
 
@@ -21,7 +21,7 @@ def main() -> None:
     """Run the session that the parent asks for, and tell all who listen how that ended."""
     control = Control()
     for number in STOP_SIGNALS:
-        signal.signal(number, lambda number, _: control.stop(reason_of(number)))
+        signal.signal(number, control.take_signal)
     hub = Hub(control)
     _, to_parent = pipes_to_parent()
     when_parent_goes(control.lose_parent)
@@ -58,7 +58,7 @@ def _run(resolver: Resolver, control: Control, hub: Hub) -> str:
 
     if "warm_up" in sys.argv:
         warm_up(load_config())
-    order = control.commands.get().value
+    order = control.starts.get().request
     spec = SessionSpec.of(**order["spec"])
     blinding = None
     out = spec.out.resolve()  # a study has a folder of its own, but the media stay the service's

@@ -8,22 +8,21 @@ from dataclasses import dataclass, replace
 
 from rtsource.core.errors import RtsourceError
 from rtsource.core.event_catalogue import (
-    CommandGiven,
     Gap,
     NamesakeIgnored,
     SessionEnded,
     StageFailed,
     StreamBack,
     StreamStalled,
-    restore_event,
 )
 from rtsource.core.events import Event
+from rtsource.engine.dispatch import Dispatcher
 from rtsource.engine.input.connection import Connection
 from rtsource.engine.input.intake import Chunk, Intake, Pull
 from rtsource.engine.input.lateness import Lateness
-from rtsource.engine.input.markers import Markers, marker_event
+from rtsource.engine.input.markers import Markers
 from rtsource.engine.input.pauses import Pauses
-from rtsource.engine.links.control import Command, Control
+from rtsource.engine.links.control import Control
 from rtsource.engine.links.messages import Phase
 from rtsource.engine.output.publisher import Publisher, Stamped
 from rtsource.engine.output.telemetry import Telemetry
@@ -31,7 +30,6 @@ from rtsource.engine.spec import SessionSpec
 from rtsource.engine.worker import BackgroundWorker
 from rtsource.lsl.clock import STALE_S
 from rtsource.lsl.library import local_clock
-from rtsource.lsl.markers import MAX_LABEL_CHARACTERS
 from rtsource.pipeline.runner import Runner, Update
 
 POLL_S = 0.03
@@ -53,6 +51,7 @@ class Loop:
 
     spec: SessionSpec
     control: Control
+    dispatcher: Dispatcher
     connection: Connection
     markers: Markers
     intake: Intake
@@ -82,7 +81,7 @@ class Loop:
             reason = f"A stage failed ({error!r}). The session has ended, and is saved up to there."
             sample = self.runner.sample
             for event in (StageFailed(reason, alarm=True), SessionEnded(reason)):
-                self.publisher.event(replace(event, sample=sample), local_clock())
+                self.publisher.events([replace(event, sample=sample)], local_clock())
             raise RtsourceError(f"{reason} Please report this.") from error
         finally:
             self.publisher.send_invalid(local_clock())
@@ -98,6 +97,7 @@ class Loop:
         while not reason:
             reason = self._reason_to_end()  # before the pull, which then takes the last samples
             pulled = self.connection.pull(POLL_S)
+            self._take_commands()  # a pause that has arrived holds for these samples too
             if isinstance(pulled, Pull):
                 self._arrival = pulled.arrival
                 self._take(intake.take(pulled))
@@ -105,6 +105,7 @@ class Loop:
                 self._change_connection(pulled)
             self._attend(local_clock())
         self._take(intake.settle())
+        self._take_markers()
         self._take_commands()
         for event in (*self.telemetry.latencies.summary(), SessionEnded(reason)):
             self._apply(event)
@@ -154,10 +155,11 @@ class Loop:
             publisher.features(update, stamp)
         publisher.record(chunk, fed.values())
         for event in runner.take_events():
-            publisher.event(event, fed[event.sample][1], late=late)
+            publisher.events([event], fed[event.sample][1], late=late)
         self._stamp = chunk.local.item(-1) if chunk else self._stamp
 
-    def _apply(self, event: Event) -> None:
+    def _apply(self, event: Event) -> list[Event]:
+        """Act on an event between two blocks, and return all that this has logged."""
         if isinstance(event, Gap):
             event = self._pauses.shorten(event, self._stamp)
             if self._goes_on:  # a session that was cut off goes on where it was
@@ -165,9 +167,12 @@ class Loop:
                 event = replace(event, n_missing=0)
             self._process(None, self._stamp)
         self.runner.apply(event)
-        for logged in self.runner.take_events():
-            self._pauses.hear(logged, now := local_clock())
-            self.publisher.event(logged, now)
+        logged = self.runner.take_events()
+        now = local_clock()
+        for each in logged:
+            self._pauses.hear(each, now)
+        self.publisher.events(logged, now)
+        return logged
 
     def _change_connection(self, event: Event) -> None:
         if not isinstance(event, NamesakeIgnored):
@@ -186,7 +191,9 @@ class Loop:
             self._take(self.intake.settle())
             self._apply(StreamStalled(_STALLED_TEXT, alarm=True))
         self._stalled = stalled
+        self._take_markers()
         self._take_commands()
+        self.dispatcher.acknowledge_saved()
         for event in (*publisher.disk_events(), *self.worker.take_events()):
             self._apply(event)
         self.telemetry.flush(now, *self._phase(), recording=publisher.is_recording)
@@ -196,24 +203,14 @@ class Loop:
             return "searching", f"Searching for stream {self.connection.header.name!r}."
         return ("stalled", _STALLED_TEXT) if self._stalled else ("running", "")
 
-    def _take_commands(self) -> None:
+    def _take_markers(self) -> None:
         for event in self.markers.take(self.intake.offset, self._next_block()):
             self._apply(event)
-        while not self.control.commands.empty():
-            self._apply(self._command(self.control.commands.get()))
 
-    def _command(self, command: Command) -> Event:
-        name, value, sent_s = command
-        if name == "marker":
-            stamp = local_clock() - (time.monotonic() - sent_s)
-            label = str(value)
-            return marker_event(label[:MAX_LABEL_CHARACTERS], "operator", stamp, self._next_block())
-        if name == "use_markers":
-            return self.markers.choose(str(value))
-        if name == "note":
-            return restore_event(value)
-        text = name if value is None else f"{name} {value}"
-        return CommandGiven(text, name=name, value=value)
+    def _take_commands(self) -> None:
+        orders = self.control.orders
+        while not orders.empty():
+            self.dispatcher.dispatch(orders.get(), self._next_block(), self._apply)
 
     def _next_block(self) -> float:
         runner = self.runner

@@ -14,6 +14,7 @@ from rtsource.core.settings import Settings
 from rtsource.core.signal import Floats
 from rtsource.devices.board import Board
 from rtsource.engine.assembly import Assembly
+from rtsource.engine.dispatch import Dispatcher
 from rtsource.engine.input.connection import Connection, StreamConnection
 from rtsource.engine.input.device import DeviceConnection
 from rtsource.engine.input.intake import Intake, StreamTiming
@@ -121,6 +122,7 @@ class Resumption(Assembly):
             header, config, runner.layout, by_name=source.sender.get("by_name", False)
         )
 
+        self.control.began = True
         stamps = session.stamps()
         shift = _clock_shift(session, stamps.item(0), stamps.item(-1), source.clock_shift)
         seal = self.blinding.seal if self.blinding and self.is_blinded else None
@@ -142,8 +144,19 @@ class Resumption(Assembly):
         intake.newest = stamps.item(-1) - shift
         source = source.model_copy(update={"ends_at_s": ends_at_s, "clock_shift": shift})
         resumed = SessionResumed("The session goes on where it was cut off.", **dict(source))
-        parts = self.control, connection, markers, intake, runner, self.worker, publisher, telemetry
-        return Loop(self.spec, *parts, [resumed, LATE])
+        return Loop(
+            spec=self.spec,
+            control=self.control,
+            dispatcher=Dispatcher(self.hub, markers, writer, session.events),
+            connection=connection,
+            markers=markers,
+            intake=intake,
+            runner=runner,
+            worker=self.worker,
+            publisher=publisher,
+            telemetry=telemetry,
+            opening=[resumed, LATE],
+        )
 
     def _connect(self, source: Source) -> Connection:
         header = self.session.record.header

@@ -14,6 +14,7 @@ from rtsource.core.header import Header
 from rtsource.core.problems import Problem
 from rtsource.devices.board import Board
 from rtsource.engine.assembly import Assembly
+from rtsource.engine.dispatch import Dispatcher
 from rtsource.engine.input.connection import Connection, StreamConnection
 from rtsource.engine.input.device import DeviceConnection
 from rtsource.engine.input.intake import Intake, Pull
@@ -66,15 +67,26 @@ class Startup(Assembly):
         self.control.began = True
         writer = None if spec.preview else self._record(header, runner)
         problems = dict.fromkeys((*plan.problems, *plan.channel_map.problems, *remarks))
-        outputs = self.outputs(header, runner, writer, [*problems])
+        publisher, telemetry = self.outputs(header, runner, writer, [*problems])
         intake = Intake(channel_map.sfreq, timing, marked_channels(channel_map))
         source = Source(
             device=spec.device, timing=timing, ends_at_s=spec.seconds, sender=dict(connection.facts)
         )
         # The samples by which the stream was judged are old by now, so it begins late.
-        parts = self.control, connection, markers, intake, runner, self.worker, *outputs
+        start = SessionStarted("The session began.", late=True, **dict(source))
         return Loop(
-            spec, *parts, [SessionStarted("The session began.", late=True, **dict(source))], pulls
+            spec=spec,
+            control=self.control,
+            dispatcher=Dispatcher(self.hub, markers, writer),
+            connection=connection,
+            markers=markers,
+            intake=intake,
+            runner=runner,
+            worker=self.worker,
+            publisher=publisher,
+            telemetry=telemetry,
+            opening=[start],
+            first_pulls=pulls,
         )
 
     def _subscribe(self, sender: Inlet | Board) -> Connection:

@@ -156,7 +156,7 @@ class Runner:
         try:
             self._obey(event)
         except ConfigError as error:
-            event = CommandRefused(str(error))
+            event = CommandRefused(str(error), command_id=event.command_id)
         self._log([event, *self._protocol_events()], self.sample)
         return rows
 

@@ -100,7 +100,7 @@ class Feeds:
         is_silent = is_fed and not state.is_preview and self._is_silent()
         self._n_silent = self._n_silent + 1 if is_silent else 0
         if self._n_silent == _SILENT_STATES:
-            session.send("note", DisplaySilent(_SILENT_TEXT, alarm=True))
+            session.note(DisplaySilent(_SILENT_TEXT, alarm=True))
 
     async def run(self) -> None:
         """Keep the feeds going, until cancelled."""

@@ -2,7 +2,6 @@
 
 import atexit
 import logging
-import numbers
 import os
 import tempfile
 import threading
@@ -17,6 +16,18 @@ from rtsource.core.errors import ConfigError, RtsourceError, StreamError
 from rtsource.core.event_catalogue import CommandRefused
 from rtsource.core.events import Event
 from rtsource.core.process import Child
+from rtsource.engine.links.commands import (
+    Command,
+    Mark,
+    NextBlock,
+    Note,
+    Pause,
+    Resume,
+    SetThreshold,
+    UseMarkers,
+    Watch,
+    command_named,
+)
 from rtsource.engine.links.control import BY_OPERATOR
 from rtsource.engine.links.messages import (
     Description,
@@ -28,6 +39,7 @@ from rtsource.engine.links.messages import (
 from rtsource.engine.links.running import Running
 from rtsource.engine.spec import SessionSpec
 from rtsource.interface.model import Model
+from rtsource.session.outbox import Acknowledgement
 from rtsource.session.state import SessionState
 from rtsource.session.supervisor import Supervisor
 
@@ -62,6 +74,9 @@ class Session:
     recording. If that dies, another takes its place, and the session goes on.
 
     Iterating gives the newest :class:`Update` each time, until the session ends.
+
+    Commands such as :meth:`pause` return at once, with an :class:`Acknowledgement`. Each is applied
+    exactly once and in its order, even if the engine has to be restarted meanwhile.
 
     Parameters
     ----------
@@ -189,44 +204,43 @@ class Session:
         else:
             self.detach()
 
-    def mark(self, label: str) -> None:
+    def mark(self, label: str) -> Acknowledgement:
         """Put a marker in the recording and on the events outlet, timed at this call."""
-        self.send("marker", str(label))
+        return self._command(Mark(str(label)))
 
-    def use_markers(self, stream: str) -> None:
+    def use_markers(self, stream: str) -> Acknowledgement:
         """Let the markers of another machine's stream count, those so far included."""
-        self.send("use_markers", stream)
+        return self._command(UseMarkers(stream))
 
-    def next_block(self) -> None:
+    def next_block(self) -> Acknowledgement:
         """End the running block. A baseline or calibration first needs 5 s of clean data."""
-        self.send("next_block")
+        return self._command(NextBlock())
 
-    def pause(self) -> None:
+    def pause(self) -> Acknowledgement:
         """Hold the timeline and the feedback. The recording goes on."""
-        self.send("pause")
+        return self._command(Pause())
 
-    def resume(self) -> None:
+    def resume(self) -> Acknowledgement:
         """Go on after :meth:`pause`."""
-        self.send("resume")
+        return self._command(Resume())
 
-    def set_threshold(self, threshold: float | None) -> None:
+    def set_threshold(self, threshold: float | None) -> Acknowledgement:
         """Set the feature's value that earns a reward. None restores the protocol's own."""
-        if not (threshold is None or isinstance(threshold, numbers.Real)):
-            raise ConfigError(f"A threshold is a number or None, not {threshold!r}.")
-        self.send("threshold", None if threshold is None else float(threshold))
+        return self._command(SetThreshold.with_value(threshold))
 
-    def send(self, name: str, value: Any = None) -> None:
-        """Send a command. It is logged as ``command``, or with a reason as ``command_refused``."""
-        if self.state.is_active:
-            self._supervisor.send(name, value)
-        else:
-            _log.warning("The session is over, so the command %r has no effect.", name)
+    def note(self, event: Event) -> Acknowledgement:
+        """Log an event that happened outside the engine, such as on the participant's display."""
+        return self._command(Note.with_value(event))
+
+    def send(self, name: str, value: Any = None) -> Acknowledgement:
+        """Send a command by its name: ``marker``, ``pause``, ``threshold`` and so on."""
+        return self._command(command_named(name, value))
 
     def watch(self, topic: str, wanted: bool) -> None:
         """Ask for every one of the ``ticks``, or for the dashboard's ``signals``, or no longer."""
         if wanted != (topic in self._topics):
             self._topics ^= {topic}
-            self._supervisor.send("watch", sorted(self._topics))
+            self._supervisor.send(Watch(sorted(self._topics)))
 
     def wait(self, timeout_s: float | None = None) -> bool:
         """Return whether the session has ended within this time."""
@@ -241,6 +255,11 @@ class Session:
         """Let go of the session, which runs on."""
         atexit.unregister(self.stop)
         self._supervisor.detach()
+
+    def _command(self, command: Command) -> Acknowledgement:
+        if not self.state.is_active:
+            _log.warning("The session is over, so the command %r has no effect.", command.name)
+        return self._supervisor.send(command)
 
     def _start(
         self, spec: SessionSpec, engine: Child | None, listeners: Sequence[Listener]

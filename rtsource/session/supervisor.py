@@ -6,24 +6,26 @@ import time
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
 
 from rtsource.core.errors import RtsourceError
 from rtsource.core.event_catalogue import EngineAlarm, EngineDied, EngineFrozen, SessionEnded
 from rtsource.core.process import Child
+from rtsource.engine.links.commands import Command, Note, Order, Start, Stop
 from rtsource.engine.links.messages import (
     Checkup,
     Message,
     NumberedEvent,
     PhaseChange,
+    Receipt,
     decode,
-    encode,
+    encode_order,
 )
 from rtsource.engine.links.running import Running, is_supervised, supervision
 from rtsource.engine.links.sockets import Address, Link
 from rtsource.engine.output.osc import OscOutput
 from rtsource.engine.spec import SessionSpec
 from rtsource.protocol.feedback import NO_FEEDBACK
+from rtsource.session.outbox import Acknowledgement, Outbox
 from rtsource.session.process import start_engine
 from rtsource.session.state import SessionState
 
@@ -57,11 +59,13 @@ class Supervisor:
         self._status: int | None = None
         self._child: Child | None = None
         self._link: Link | None = None
-        self._sending = threading.RLock()
+        self._outbox = Outbox()
         self._telling = threading.RLock()
-        self._unsent: list[bytes] = []
-        self._standing: dict[str, Any] = {}
-        self._stopping = self._detached = self._is_owner = self._has_alarmed = False
+        self._is_owner = False
+        self._has_alarmed = False
+        self._detached = False
+        self._stopping = False
+        self._has_restarted_to_stop = False
         self._deaths: deque[float] = deque(maxlen=_MOST_DEATHS)
         self._osc: OscOutput | None = None
         # What is known of the present engine.
@@ -86,28 +90,21 @@ class Supervisor:
         self._connect(running.address)
         self._follow()
 
-    def send(self, name: str, value: Any = None) -> None:
-        """Send a command, or keep it for the engine that is starting."""
-        message = encode(name, value, sent_s=time.monotonic())
-        with self._sending:
-            if name in ("watch", "stop"):
-                self._standing[name] = value
-            # A frozen engine may never read it, and its successor would not know.
-            if self._link and (name in self._standing or not self._phase_before_freeze):
-                self._link.send(message)
-            elif name not in self._standing:
-                self._unsent.append(message)
+    def send(self, command: Command) -> Acknowledgement:
+        """Send a command. If the engine dies before it has saved that, the next one gets it."""
+        return self._outbox.send(command)
 
     def stop(self, reason: str) -> None:
         """End the session, and wait until its recording is closed."""
         self._stopping = True
-        self.send("stop", reason)
+        self.send(Stop(reason))
         self.over.wait()
 
     def detach(self) -> None:
         """Let go of the session, which runs on."""
         self._detached = True
-        if link := self._link:
+        link = self._link
+        if link:
             link.hang_up()
         self.over.wait()
 
@@ -120,26 +117,18 @@ class Supervisor:
     def _order(self, spec: SessionSpec, engine: Child, *, is_restart: bool) -> None:
         self._child = engine
         self.engine_pid = engine.process.pid
-        order = {"run": self._run, "spec": spec, "is_restart": is_restart}
+        start = Start({"run": self._run, "spec": spec, "is_restart": is_restart})
         # An engine that died at birth is reported like one that dies later.
         with suppress(OSError, ValueError):
-            self._connect(Address.parse(engine.incoming.readline()), order)
+            self._connect(Address.parse(engine.incoming.readline()), start)
 
-    def _connect(self, address: Address, order: dict[str, Any] | None = None) -> None:
+    def _connect(self, address: Address, start: Start | None = None) -> None:
         link = Link.to(address)
         self.engine_pid = address.pid
-        with self._sending:
-            if order:
-                link.send(encode("start", order, sent_s=time.monotonic()))
-            self._link = link
-            self._send_kept()
-            for name, value in [*self._standing.items()]:
-                self.send(name, value)
-
-    def _send_kept(self) -> None:
-        with self._sending:
-            while self._link and self._unsent:
-                self._link.send(self._unsent.pop(0))
+        if start:
+            link.send(encode_order(Order(start, time.monotonic())))
+        self._link = link
+        self._outbox.connect(link)
 
     def _follow(self) -> None:
         threading.Thread(target=self._listen, name="engine messages", daemon=True).start()
@@ -155,12 +144,15 @@ class Supervisor:
                 self._link = None
                 self._is_looping = False
                 self._phase_before_freeze = None
-                status = self._child.end(_GIVE_UP_S) if self._child and not self._detached else None
+                status = None
+                if self._child and not self._detached:
+                    status = self._child.end(_GIVE_UP_S)
                 if not (self._state.is_active and self._replace_engine(status)):
                     break
         finally:
             if self._state.is_active:
                 self._tell(self._unannounced_end())
+            self._outbox.close()
             if self._is_owner:
                 self._ownership.release()
             if self._osc:
@@ -169,21 +161,28 @@ class Supervisor:
 
     def _take(self, message: Message) -> None:
         with self._telling:
+            event = message.event if isinstance(message, NumberedEvent) else None
             if isinstance(message, Checkup):
                 self._is_looping = True
-                if phase := self._phase_before_freeze:
-                    self._phase_before_freeze = None
+                phase = self._phase_before_freeze
+                self._thaw()
+                if phase:
                     self._tell(phase)
             elif isinstance(message, PhaseChange):
-                self._phase_before_freeze = None
-            elif isinstance(message, NumberedEvent) and isinstance(message.event, SessionEnded):
+                self._thaw()
+            elif isinstance(event, SessionEnded):
                 self._is_saving = True
-            if self._unsent and not self._phase_before_freeze:
-                self._send_kept()
-            is_echo = isinstance(message, NumberedEvent) and isinstance(message.event, EngineAlarm)
-            if not (is_echo and self._has_alarmed):
+            is_own_alarm = self._has_alarmed and isinstance(event, EngineAlarm)
+            if isinstance(message, Receipt):
+                self._outbox.take(message)
+            elif not is_own_alarm:  # those were told when they were raised
                 self._tell(message)
             self._silent_s = 0.0
+
+    def _thaw(self) -> None:
+        if self._phase_before_freeze:
+            self._phase_before_freeze = None
+            self._outbox.hold(False)
 
     def _tell(self, message: Message) -> None:
         with self._telling:
@@ -197,22 +196,28 @@ class Supervisor:
             event = kind(text, told=True, alarm=True, sample=sample)
             self._has_alarmed = True
             self._tell(NumberedEvent(1, event))
-            self.send("note", event)
+            self.send(Note(event))
 
     def _replace_engine(self, status: int | None) -> bool:
         """Return whether the session has another engine, after one that died."""
         description = self._state.description
         deaths = self._deaths
-        deaths.append(now := time.monotonic())
+        now = time.monotonic()
+        deaths.append(now)
         is_hopeless = len(deaths) == _MOST_DEATHS and now - deaths[0] < _DEATHS_WITHIN_S
         self._status = status
         self._silent_s = 0.0
-        if self._stopping or self._detached or self._is_saving or is_hopeless:
+        if self._detached or self._is_saving or self._has_restarted_to_stop or is_hopeless:
             return False
         if not (description and description.folder):
             return False
+        # After a stop, one more engine still has to apply the last commands, and close the record.
+        self._has_restarted_to_stop = self._stopping
         how = f" with status {status}" if status else ""
-        self._alarm(EngineDied, f"The engine process died{how}. The session goes on in a moment.")
+        outlook = (
+            "Another closes the record." if self._stopping else "The session goes on in a moment."
+        )
+        self._alarm(EngineDied, f"The engine process died{how}. {outlook}")
         if not self._is_owner:
             return self._follow_owner()
         spec = SessionSpec(
@@ -242,9 +247,8 @@ class Supervisor:
             return PhaseChange("ended", "Detached. The session runs on.")
         if (self._stopping or self._status == 0) and description is None:
             return PhaseChange("ended", "Stopped before the session began.")
-        text = "The engine process died" + (
-            f" with status {self._status}." if self._status else "."
-        )
+        how = f" with status {self._status}" if self._status else ""
+        text = f"The engine process died{how}."
         if description and description.folder:
             text += f" All but the last second is saved. Go on with `resume={description.folder}`."
         return PhaseChange("failed", text)
@@ -269,12 +273,18 @@ class Supervisor:
             return
         if is_looping and self._silent_s > _FROZEN_S and not self._phase_before_freeze:
             self._phase_before_freeze = state.phase
+            self._outbox.hold(True)
             self._alarm(EngineFrozen, _FROZEN)
         if self._is_owner and (self._phase_before_freeze or (self._deaths and not is_looping)):
             self._send_invalid()
-        patience_s = _GIVE_UP_S if is_looping or self._stopping else _GIVE_UP_LOADING_S
+        if self._is_saving:
+            patience_s = _GIVE_UP_SAVING_S
+        elif is_looping or self._stopping:
+            patience_s = _GIVE_UP_S
+        else:
+            patience_s = _GIVE_UP_LOADING_S
         may_kill = self._stopping or (self._is_owner and state.description)
-        if may_kill and self._silent_s > (_GIVE_UP_SAVING_S if self._is_saving else patience_s):
+        if may_kill and self._silent_s > patience_s:
             self._silent_s = 0.0
             self._kill()
 

@@ -138,7 +138,7 @@ class SessionWriter:
         self._rescues = deque[Event]()
         self._queue: deque[tuple[Kind, Any, int]] = deque()
         # Each count has one thread that writes it, so neither needs a lock.
-        self._bytes_queued = self._bytes_written = 0
+        self.n_queued = self.n_written = 0
         self._dropping = self._troubled = self._is_moving = self._abandoned = False
         self._failure = ""
         self._busy_since: float | None = None
@@ -154,7 +154,7 @@ class SessionWriter:
 
     def add_samples(self, rows: np.ndarray, stamps: Floats, local_stamps: Floats) -> None:
         """Record input as it was received."""
-        waiting = self._bytes_queued - self._bytes_written
+        waiting = self.n_queued - self.n_written
         if waiting > MAX_WAITING_BYTES and not self._dropping:
             text = "The disk is too far behind, so samples are being dropped from the recording."
             self.add_event(RecordingGap(text, alarm=True, sample=self._n_samples))
@@ -179,16 +179,24 @@ class SessionWriter:
 
     def add_event(self, event: Event) -> None:
         """Record an event."""
+        self.add_events([event])
+
+    def add_events(self, events: Sequence[Event]) -> None:
+        """Record events in one record, so that a crash cannot part a command from its effects."""
+        if self.n_queued - self.n_written < 2 * MAX_WAITING_BYTES:
+            shifted = [self._on_session_clock(event) for event in events]
+            self._add(Kind.EVENTS, shifted, sum(2 * len(event.text) for event in events))
+        if any(isinstance(event, CommandGiven) for event in events):
+            self._due.set()  # a session that goes on after a power cut must not forget a pause
+
+    def _on_session_clock(self, event: Event) -> Event:
         if self._shift and isinstance(event, AnyMarker) and event.stamp is not None:
-            event = replace(event, stamp=event.stamp + self._shift)
-        if self._bytes_queued - self._bytes_written < 2 * MAX_WAITING_BYTES:
-            self._add(Kind.EVENTS, event, 2 * len(event.text))
-        if isinstance(event, CommandGiven):  # a session that goes on must not forget a pause
-            self._due.set()
+            return replace(event, stamp=event.stamp + self._shift)
+        return event
 
     def wait_for_room(self) -> None:
         """Wait for the disk, as a caller that is not bound to real time can."""
-        while self._bytes_queued - self._bytes_written > MAX_WAITING_BYTES / 4:
+        while self.n_queued - self.n_written > MAX_WAITING_BYTES / 4:
             if self._failure:
                 raise DataError(f"The session cannot be recorded: {self._failure}. Make room.")
             time.sleep(_WRITE_EVERY_S / 10)
@@ -216,11 +224,11 @@ class SessionWriter:
         self._closing.set()
         self._due.set()
         progress = -1
-        while self._thread.is_alive() and (progress < self._bytes_written or self._is_moving):
-            progress = self._bytes_written
+        while self._thread.is_alive() and (progress < self.n_written or self._is_moving):
+            progress = self.n_written
             self._thread.join(_CLOSE_S)
         with self._changing:
-            unsaved = self._bytes_queued - self._bytes_written
+            unsaved = self.n_queued - self.n_written
             self._abandoned = True
             rest = [self._batch]
             while self._queue:
@@ -238,7 +246,7 @@ class SessionWriter:
         self._original.close()
 
     def _add(self, kind: Kind, item: Any, size: int) -> None:
-        self._bytes_queued += size + _ITEM_BYTES
+        self.n_queued += size + _ITEM_BYTES
         self._queue.append((kind, item, size + _ITEM_BYTES))
 
     def _open(self) -> None:
@@ -278,7 +286,7 @@ class SessionWriter:
             if not self._abandoned:
                 self._end = self._end + len(self._batch)
                 self._batch = b""
-                self._bytes_written += self._batch_size
+                self.n_written += self._batch_size
         return True
 
     def _move(self) -> None:
@@ -317,7 +325,7 @@ class SessionWriter:
     def _records(self, items: Mapping[Kind, list[Any]]) -> Iterator[bytes]:
         """Events and samples go before the rows made from them, so any prefix can be replayed."""
         seal = self._seal
-        events = items[Kind.EVENTS]
+        events = [event for together in items[Kind.EVENTS] for event in together]
         sealed = []
         if seal:
             sealed = [event for event in events if event.is_sealed]

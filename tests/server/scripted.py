@@ -26,6 +26,7 @@ from rtsource.io.channels.mapping import map_channels
 from rtsource.pipeline.layout import Estimator, Feature, Layout
 from rtsource.protocol.feedback import Controller, Feedback
 from rtsource.quality.guard.status import ChannelQuality
+from rtsource.session.outbox import Acknowledgement
 from rtsource.session.session import Session
 from rtsource.session.state import SessionState
 
@@ -120,9 +121,12 @@ class ScriptedEngine(Session):
             message = NumberedEvent(len(self.state.events) + 1, message)
         self._deliver(decode(encode(type(message).__name__, message)))
 
-    def _send(self, name, value=None):
-        if name != "watch":
-            self.commands.append((name, value))
+    def _send(self, command):
+        if command.name != "watch":
+            self.commands.append((command.name, command.value))
+        acknowledgement = Acknowledgement()
+        acknowledgement._answer("")
+        return acknowledgement
 
     @property
     def watched(self):

@@ -1,6 +1,5 @@
 """The engine's end of the links. Each has its own threads, so that none can hold up feedback."""
 
-import json
 import socket
 import threading
 from collections import deque
@@ -8,7 +7,9 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-from rtsource.engine.links.control import Command, Control
+from rtsource.core.errors import RtsourceError
+from rtsource.engine.links.commands import Order, Start, Stop, Watch
+from rtsource.engine.links.control import Control
 from rtsource.engine.links.sockets import Link, listen
 
 _MOST_LINKS = 64
@@ -41,9 +42,13 @@ class _Client:
             self.waiting.wait()
             self.waiting.clear()
             closing = self.closing
-            for queue in (self.news,) if closing else (self.news, self.passing):
-                while queue:
-                    self.link.send(self._encode(queue.popleft()))
+            self._drain(self.news)
+            if not closing:
+                self._drain(self.passing)
+
+    def _drain(self, messages: deque[Any]) -> None:
+        while messages:
+            self.link.send(self._encode(messages.popleft()))
 
 
 class Hub:
@@ -85,8 +90,13 @@ class Hub:
             else:
                 self._newest.pop(type(message), None)
                 self._newest[type(message)] = message
-            for client in self._clients if is_new else ():
-                client.news.append(message)
+            if is_new:
+                self.tell(message)
+
+    def tell(self, message: Any) -> None:
+        """Queue news that concerns only those who are linked now."""
+        for client in self._clients:
+            client.news.append(message)
 
     def remember(self, tick: Any) -> None:
         """Add to the history that a snapshot ends with."""
@@ -107,7 +117,8 @@ class Hub:
 
     def close(self, timeout_s: float) -> None:
         """Send the news that is left."""
-        for client in (clients := self._clients):
+        clients = self._clients
+        for client in clients:
             client.close()
         for client in clients:
             client.thread.join(timeout_s / len(clients))
@@ -119,7 +130,8 @@ class Hub:
 
     def _serve(self, connected: socket.socket) -> None:
         client = None
-        with suppress(OSError, ValueError, TypeError):  # a stranger, or not one of our commands
+        # Any of these errors means a stranger, or something that is not one of our commands.
+        with suppress(OSError, ValueError, TypeError, KeyError, RtsourceError):
             link = Link(connected, self.address.key, is_engine=True)
             client = _Client(link, lambda message: self.encode(message))
             with self._changing:
@@ -127,18 +139,20 @@ class Hub:
                 self._clients += (client,)
             client.waiting.set()
             for text in link:
-                self._obey(Command(**json.loads(text)), client)
+                self._obey(Order.parse(text), client)
         if client:
             client.close()
             with self._changing:
                 self._clients = tuple(other for other in self._clients if other is not client)
         self._room.release()
 
-    def _obey(self, command: Command, client: _Client) -> None:
-        if command.name == "stop":
-            self._control.stop(str(command.value))
-        elif command.name == "watch":
-            client.topics = list(command.value)
-        else:
-            self._control.began |= command.name == "start" and bool(command.value["spec"]["resume"])
-            self._control.commands.put(command)
+    def _obey(self, order: Order, client: _Client) -> None:
+        match order.command:
+            case Start() as start:
+                self._control.start(start)
+            case Stop(reason):
+                self._control.stop(str(reason))
+            case Watch(topics):
+                client.topics = list(topics)
+            case _:
+                self._control.orders.put(order)

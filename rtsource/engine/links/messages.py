@@ -14,6 +14,7 @@ from rtsource.core.event_catalogue import restore_event
 from rtsource.core.events import Event
 from rtsource.core.header import Header
 from rtsource.core.problems import Problem
+from rtsource.engine.links.commands import Order
 from rtsource.engine.links.drawables import Signals
 from rtsource.engine.spec import SessionSpec
 from rtsource.io.channels.mapping import ChannelMap
@@ -131,7 +132,16 @@ class NumberedEvent:
     event: Annotated[Event, PlainValidator(restore_event)]
 
 
-Message: TypeAlias = PhaseChange | Description | Tick | Checkup | NumberedEvent | Signals
+@dataclass(frozen=True)
+class Receipt:
+    """The answer to a command. It comes once that is applied, and again once it ``is_saved``."""
+
+    command_id: str
+    refusal: str
+    is_saved: bool
+
+
+Message: TypeAlias = PhaseChange | Description | Tick | Checkup | NumberedEvent | Signals | Receipt
 
 _KINDS = {kind.__name__: kind for kind in get_args(Message)}
 
@@ -139,6 +149,11 @@ _KINDS = {kind.__name__: kind for kind in get_args(Message)}
 def encode(name: str, value: Any = None, **more: Any) -> bytes:
     """Return a message or a command as JSON, in which a number may be ``NaN`` or ``Infinity``."""
     return json.dumps({"name": name, "value": value, **more}, default=_fields).encode()
+
+
+def encode_order(order: Order) -> bytes:
+    """Return a command as :meth:`Order.parse` reads it."""
+    return encode(order.command.name, order.command.value, sent_s=order.sent_s, id=order.id)
 
 
 def decode(text: bytes) -> Message:

@@ -1,9 +1,9 @@
 """Where a session's results go: the outlets, the recording and the linked processes."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import TypeAlias
 
-from rtsource.core.event_catalogue import ChimeRang, MarkerHeard, OtherMarker, RewardEarned
+from rtsource.core.event_catalogue import ChimeRang, MarkerHeard, RewardEarned
 from rtsource.core.events import Event
 from rtsource.engine.input.intake import Chunk
 from rtsource.engine.output.outlets import Outlets
@@ -66,17 +66,23 @@ class Publisher:
                 record_update(self._writer, block.row, stamp, not block.late)
             self._telemetry.add_block(block, stamp)
 
-    def event(self, event: Event, stamp: float, *, late: bool = False) -> None:
-        """Pass on an event. A reward that is late is only recorded."""
+    def events(self, events: Sequence[Event], stamp: float, *, late: bool = False) -> None:
+        """Pass on events that happened together. A reward that is late is only recorded."""
         if self._writer:
-            self._writer.add_event(event)
-        self._telemetry.add_event(event)
-        is_late_reward = late and isinstance(event, RewardEarned | ChimeRang)
-        is_withheld = is_late_reward or isinstance(event, OtherMarker)
-        if isinstance(event, MarkerHeard) and event.stamp is not None:
-            stamp = event.stamp
-        if self._outlets and not is_withheld:
-            self._outlets.send_event(event, stamp)
+            self._writer.add_events(events)
+        for event in events:
+            self._telemetry.add_event(event)
+            if not self._outlets or not self._is_published(event, late=late):
+                continue
+            if isinstance(event, MarkerHeard) and event.stamp is not None:
+                self._outlets.send_event(event, event.stamp)
+            else:
+                self._outlets.send_event(event, stamp)
+
+    def _is_published(self, event: Event, *, late: bool) -> bool:
+        if isinstance(event, RewardEarned | ChimeRang):  # even a blinded display needs these
+            return not late
+        return self._telemetry.is_shown(event)
 
     def heartbeat(self, now: float) -> None:
         """Keep sending invalid feedback while no row goes out."""

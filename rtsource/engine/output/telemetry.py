@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from rtsource.core.event_catalogue import Gap, OtherMarker
+from rtsource.core.event_catalogue import ChimeRang, Gap, RewardEarned
 from rtsource.core.events import Event
 from rtsource.core.signal import Singles
 from rtsource.core.stage import Imaging
@@ -85,9 +85,14 @@ class Telemetry:
         """Note that invalid feedback has gone out, for lack of input."""
         self._newest = now, time.monotonic(), None
 
+    def is_shown(self, event: Event) -> bool:
+        """Return whether an event may be seen outside the record."""
+        is_hidden = event.is_sealed and self._description.blinded
+        return not (is_hidden or event.is_only_recorded)
+
     def add_event(self, event: Event, *, is_new: bool = True) -> None:
         """Number an event, and queue it. Rewards and chimes are counted by the status instead."""
-        if event.is_sealed or isinstance(event, OtherMarker):
+        if isinstance(event, RewardEarned | ChimeRang) or not self.is_shown(event):
             return
         self._n_events += 1
         self._n_gaps += isinstance(event, Gap)

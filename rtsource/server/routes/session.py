@@ -4,7 +4,7 @@ from dataclasses import fields
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
-from fastapi import APIRouter
+from fastapi import APIRouter, Response
 from pydantic import Field
 
 from rtsource.core.errors import ConfigError, MissingDependencyError
@@ -22,10 +22,12 @@ from rtsource.server.context import Context, Parts
 from rtsource.server.routes.library import ModelSummary, summarise_model
 from rtsource.server.schema import Body, CortexMesh, Name
 from rtsource.server.state import State
+from rtsource.session.outbox import Acknowledgement
 
 router = APIRouter(tags=["session"])
 
 _OWN_TYPES = ("Feedback", "Features")
+_ANSWER_S = 0.5
 
 
 def _start_schema() -> type[Settings]:
@@ -170,33 +172,33 @@ def stop_session(context: Context) -> State:
 
 
 @router.post("/session/marker", status_code=204)
-def add_marker(marker: NewMarker, context: Context) -> None:
+def add_marker(marker: NewMarker, context: Context) -> Response:
     """Put a marker in the recording and on the events outlet."""
-    context.service.running.mark(marker.text)
+    return _answer(context.service.running.mark(marker.text))
 
 
 @router.post("/session/use-markers", status_code=204)
-def use_markers(chosen: MarkerStream, context: Context) -> None:
+def use_markers(chosen: MarkerStream, context: Context) -> Response:
     """Let the markers of another machine's stream count, those so far included."""
-    context.service.running.use_markers(chosen.stream)
+    return _answer(context.service.running.use_markers(chosen.stream))
 
 
 @router.post("/session/threshold", status_code=204)
-def set_threshold(threshold: NewThreshold, context: Context) -> None:
+def set_threshold(threshold: NewThreshold, context: Context) -> Response:
     """Change the threshold. If the protocol refuses, `/events` has the reason."""
-    context.service.running.set_threshold(threshold.value)
+    return _answer(context.service.running.set_threshold(threshold.value))
 
 
 @router.post("/session/next-block", status_code=204)
-def end_block(context: Context) -> None:
+def end_block(context: Context) -> Response:
     """End the block that is running. If the protocol refuses, `/events` has the reason."""
-    context.service.running.next_block()
+    return _answer(context.service.running.next_block())
 
 
 @router.post("/session/{command}", status_code=204)
-def pause_or_resume(command: Literal["pause", "resume"], context: Context) -> None:
+def pause_or_resume(command: Literal["pause", "resume"], context: Context) -> Response:
     """Hold the timeline and the feedback, or go on. The recording does not pause."""
-    context.service.running.send(command)
+    return _answer(context.service.running.send(command))
 
 
 @router.get("/cortex")
@@ -211,6 +213,17 @@ def get_cortex() -> CortexMesh:
 async def get_links(context: Context) -> Links:
     """The link of the participant's display, whose token opens nothing else."""
     return Links(display=f"/display?token={context.tokens.display}")
+
+
+def _answer(acknowledgement: Acknowledgement) -> Response:
+    """Say what became of a command. One that waits for a frozen engine is still applied later."""
+    if acknowledgement.wait(_ANSWER_S):
+        outcome = "applied"
+    elif acknowledgement.refusal:
+        outcome = "refused"
+    else:
+        outcome = "waiting"
+    return Response(status_code=204, headers={"X-Command": outcome})
 
 
 def _spec(start: Settings, parts: Parts) -> SessionSpec:
