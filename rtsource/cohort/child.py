@@ -18,9 +18,11 @@ def run_command(arguments: Sequence[str], workplace: Path, log: Path) -> dict[st
         status = child.end(None)
     if status == 0:
         return json.loads(printed)
-    _, said, message = log.read_text(encoding="utf-8", errors="replace").rpartition("Error: ")
-    is_mistake = said and status == 2
-    raise DataError(message.strip() if is_mistake else f"It died with status {status}. See {log}.")
+    printed_errors = log.read_text(encoding="utf-8", errors="replace")
+    # Status 2 is a mistake in the input, which the command has explained.
+    if status == 2 and "Error: " in printed_errors:
+        raise DataError(printed_errors.rpartition("Error: ")[2].strip())
+    raise DataError(f"It died with status {status}. See {log}.")
 
 
 if __name__ == "__main__":

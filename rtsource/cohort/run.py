@@ -34,14 +34,19 @@ def run_cohort(
         raise ConfigError("--scheduler brings its own workers. Leave out --slurm and --workers.")
     check_writable(out / RESULTS_FILE)
     outcomes = {task.participant.name: task.finished() for task in tasks}
-    if pending := [task for task in tasks if outcomes[task.participant.name] is None]:
+    pending = [task for task in tasks if outcomes[task.participant.name] is None]
+    if pending:
         _log.info("%d of %d participants are left to do.", len(pending), len(tasks))
         with _executor(workers, scheduler, slurm, out) as executor:
             names = {executor.submit(task.run): task.participant.name for task in pending}
             for n_ended, future in enumerate(as_completed(names), 1):
                 name = names[future]
-                lost = future.exception()
-                outcome = Outcome(name, "failed", error=repr(lost)) if lost else future.result()
+                # A task reports its own errors, so this one means that its worker was lost.
+                error = future.exception()
+                if error:
+                    outcome = Outcome(name, "failed", error=repr(error))
+                else:
+                    outcome = future.result()
                 outcomes[name] = outcome
                 _log.info("[%d/%d] %s: %s", n_ended, len(pending), name, outcome.error or "done")
                 progress("Participants", n_ended / len(pending))
@@ -70,22 +75,34 @@ def _executor(
 
 
 def _write_results(path: Path, outcomes: Sequence[Outcome]) -> None:
-    rows = [
-        {"subject": o.subject, "status": o.status, "seconds": o.seconds, "error": o.error}
-        | dict(_scalars(o.result or {}))
-        for o in outcomes
-    ]
+    rows = []
+    for outcome in outcomes:
+        row = {
+            "subject": outcome.subject,
+            "status": outcome.status,
+            "seconds": outcome.seconds,
+            "error": outcome.error,
+        }
+        row.update(_scalars(outcome.result or {}))
+        rows.append(row)
     columns = list(dict.fromkeys(column for row in rows for column in row))
     write_table(path, columns, ([row.get(column) for column in columns] for row in rows))
 
 
 def _scalars(fields: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """Flatten a command's JSON. Lists of anything but a few numbers stay in ``result.json``."""
+    """Flatten a command's JSON into columns, such as ``scores.r`` and ``peak_mni_mm.1``.
+
+    Lists of anything but a few numbers stay in ``result.json``.
+    """
     for key, value in fields.items():
-        name = f"result.{key}" if not prefix and key in ("subject", "status", "seconds") else key
+        column = prefix + key
         if isinstance(value, Mapping):
-            yield from _scalars(value, f"{prefix}{key}.")
-        elif not isinstance(value, list):
-            yield prefix + name, value
-        elif len(value) <= 3 and all(isinstance(item, int | float) for item in value):
-            yield from ((f"{prefix}{key}.{n}", item) for n, item in enumerate(value, 1))
+            yield from _scalars(value, f"{column}.")
+        elif isinstance(value, list):
+            if len(value) <= 3 and all(isinstance(item, int | float) for item in value):
+                for number, item in enumerate(value, 1):
+                    yield f"{column}.{number}", item
+        elif column in ("subject", "status", "seconds"):  # the table has these columns already
+            yield f"result.{column}", value
+        else:
+            yield column, value

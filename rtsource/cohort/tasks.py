@@ -5,7 +5,7 @@ import hashlib
 import json
 import re
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -29,11 +29,17 @@ _TABLE_FILE = "input.tsv"
 _PLACEHOLDER = re.compile(r"\{(\w+)\}")
 
 
-COMMANDS = {
-    **{name: command for method in methods() for name, command in method.cohort_commands.items()},
-    "replay": CohortCommand(("--csv", "outputs.csv"), several=False),
-    "inspect": CohortCommand(None, several=False),
-}
+def _cohort_commands() -> dict[str, CohortCommand]:
+    commands: dict[str, CohortCommand] = {}
+    for method in methods():
+        commands.update(method.cohort_commands)
+    commands["replay"] = CohortCommand(("--csv", "outputs.csv"), several=False)
+    commands["inspect"] = CohortCommand(None, several=False)
+    return commands
+
+
+COMMANDS = _cohort_commands()
+"""The commands that can run over a cohort, by name."""
 
 
 @dataclass(frozen=True)
@@ -65,7 +71,10 @@ class Task:
             is_there = not output or (self.folder / output[1]).exists()
             if is_there and stored["fingerprint"] == self._fingerprint():
                 return Outcome(
-                    self.participant.name, "skipped", stored["seconds"], stored["result"]
+                    subject=self.participant.name,
+                    status="skipped",
+                    seconds=stored["seconds"],
+                    result=stored["result"],
                 )
         return None
 
@@ -79,7 +88,8 @@ class Task:
             (self.folder / RESULT_FILE).unlink(missing_ok=True)
             if str(self.folder / _TABLE_FILE) in arguments:
                 rows = self.participant.rows
-                write_table(self.folder / _TABLE_FILE, list(rows[0]), [[*r.values()] for r in rows])
+                cells = [list(row.values()) for row in rows]
+                write_table(self.folder / _TABLE_FILE, list(rows[0]), cells)
             result = run_command(arguments, self.workplace, self.folder / LOG_FILE)
             seconds = round(time.monotonic() - began, 2)
             stored = {
@@ -93,11 +103,14 @@ class Task:
                 partial.write_text(json.dumps(stored, indent=1), encoding="utf-8")
         except (OSError, RtsourceError) as error:
             return Outcome(self.participant.name, "failed", error=str(error))
-        return Outcome(self.participant.name, "done", seconds, result)
+        return Outcome(self.participant.name, "done", seconds=seconds, result=result)
 
     def _arguments(self) -> list[str]:
         job = COMMANDS[self.command]
-        output = [job.output[0], str(self.folder / job.output[1])] if job.output else []
+        output = []
+        if job.output:
+            flag, name = job.output
+            output = [flag, str(self.folder / name)]
         options = [_PLACEHOLDER.sub(self._fill, option) for option in self.options]
         return [*self.command.split(), *self._inputs(job), *options, *output, "--json"]
 
@@ -107,8 +120,11 @@ class Task:
             return [str(self.folder / _TABLE_FILE)]
         if participant.bids_folder and job.reads_bids:
             tasks = participant.values("task")
-            chosen = ["--subject", participant.name.removeprefix("sub-")]
-            return [str(participant.bids_folder), *chosen, *["--task", *tasks] * (len(tasks) == 1)]
+            subject = participant.name.removeprefix("sub-")
+            inputs = [str(participant.bids_folder), "--subject", subject]
+            if len(tasks) == 1:
+                inputs += ["--task", tasks[0]]
+            return inputs
         recordings = participant.values("eeg")
         if len(recordings) > 1 and not job.several:
             raise DataError(
@@ -118,6 +134,7 @@ class Task:
         return recordings
 
     def _fill(self, placeholder: re.Match[str]) -> str:
+        """Return the participant's value for a ``{column}`` in an option."""
         values = self.participant.values(placeholder[1].casefold())
         if len(values) != 1:
             raise DataError(
@@ -126,42 +143,62 @@ class Task:
         return values[0]
 
     def _fingerprint(self) -> str:
-        participant = self.participant
+        """Return a hash of all that the result depends on: version, command and input files."""
         arguments = self._arguments()
-        named = [name for column in PATH_COLUMNS for name in participant.values(column)]
-        inputs = [file for name in named for file in files_of(self.workplace / name)]
-        # An option may name a file too; a list of labels can be too long even to ask about.
-        for path in (self.workplace / name for name in arguments if name.count(",") < 4):
-            if path.is_file() or is_session(path):
-                inputs += files_of(path)
-            elif path.is_dir() and any(path.glob("sub-*")):
-                own = path.rglob(f"{glob.escape(participant.name)}_*")
-                inputs += [file for found in sorted(own) for file in files_of(found)]
         states = [
             (path.name, path.stat().st_size, path.stat().st_mtime_ns)
-            for path in dict.fromkeys(inputs)
+            for path in dict.fromkeys(self._input_files(arguments))
             if self.folder not in path.parents
         ]
-        facts = [__version__, arguments, participant.rows, states]
+        facts = [__version__, arguments, self.participant.rows, states]
         return hashlib.sha256(json.dumps(facts).encode()).hexdigest()
+
+    def _input_files(self, arguments: Sequence[str]) -> Iterator[Path]:
+        """Yield the files that the participant's rows name, and those that any argument names."""
+        for column in PATH_COLUMNS:
+            for name in self.participant.values(column):
+                yield from files_of(self.workplace / name)
+        for argument in arguments:
+            if argument.count(",") >= 4:
+                continue  # a list of labels, which the system may refuse as too long for a path
+            path = self.workplace / argument
+            if path.is_file() or is_session(path):
+                yield from files_of(path)
+            elif path.is_dir() and any(path.glob("sub-*")):
+                for found in sorted(path.rglob(f"{glob.escape(self.participant.name)}_*")):
+                    yield from files_of(found)
 
 
 def make_tasks(participants: Sequence[Subject], words: Sequence[str], out: Path) -> list[Task]:
     """Return a task for each participant. ``words`` are a command and its options, but no input."""
-    command = next(
-        (name for name in COMMANDS if name.split() == [*words[: name.count(" ") + 1]]), None
-    )
-    if command is None:
-        raise ConfigError(
-            f"{' '.join(words[:2])!r} is no cohort job.{suggest(' '.join(words[:2]), COMMANDS)} "
-            f"These can: {', '.join(COMMANDS)}."
-        )
-    options = tuple(words[command.count(" ") + 1 :])
+    command, options = _split_command(words)
     columns = participants[0].rows[0]
     for column in _PLACEHOLDER.findall(" ".join(options)):
         if column.casefold() not in columns:
             raise ConfigError(f"There is no column {column!r}.{suggest(column, columns)}")
-    folders = (out.absolute() / ("_" * is_device_name(p.name) + p.name) for p in participants)
-    return [
-        Task(p, command, options, f, Path.cwd()) for p, f in zip(participants, folders, strict=True)
-    ]
+    tasks = []
+    for participant in participants:
+        name = participant.name
+        if is_device_name(name):
+            name = f"_{name}"
+        task = Task(
+            participant=participant,
+            command=command,
+            options=options,
+            folder=out.absolute() / name,
+            workplace=Path.cwd(),
+        )
+        tasks.append(task)
+    return tasks
+
+
+def _split_command(words: Sequence[str]) -> tuple[str, tuple[str, ...]]:
+    """Return the command that the words begin with, such as ``train amica``, and the rest."""
+    for command in COMMANDS:
+        n_words = len(command.split())
+        if list(words[:n_words]) == command.split():
+            return command, tuple(words[n_words:])
+    given = " ".join(words[:2])
+    raise ConfigError(
+        f"{given!r} is no cohort job.{suggest(given, COMMANDS)} These can: {', '.join(COMMANDS)}."
+    )

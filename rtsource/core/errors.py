@@ -49,7 +49,7 @@ def list_some(names: Iterable[str], most: int = 12) -> str:
 def check_version(
     name: str, version: object, newest: int, error: type[RtsourceError] = DataError
 ) -> None:
-    """Refuse what a later release has written, and a format version that is no such thing."""
+    """Refuse a format version that is newer than ``newest``, or is no whole number from 1 up."""
     if type(version) is not int or version < 1:
         raise error(f"{name} has {version!r} for its format version, which is 1 to {newest}.")
     if version > newest:

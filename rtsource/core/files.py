@@ -40,18 +40,25 @@ def replacing(path: Path) -> Iterator[Path]:
 @contextmanager
 def staging(folder: Path) -> Iterator[Path]:
     """Yield a temporary folder, whose files move into ``folder`` once all are whole."""
-    nearest = next(filter(Path.exists, [folder.absolute(), *folder.absolute().parents]))
     try:
-        with tempfile.TemporaryDirectory(prefix=".", dir=nearest) as name:
-            yield (draft := Path(name))
+        with tempfile.TemporaryDirectory(prefix=".", dir=_nearest_existing(folder)) as name:
+            draft = Path(name)
+            yield draft
+            files = [path for path in draft.rglob("*") if path.is_file()]
             # The deepest go first, so that no table lists what is not there yet.
-            for file in sorted(filter(Path.is_file, draft.rglob("*")), key=lambda p: -len(p.parts)):
-                (place := folder / file.relative_to(draft)).parent.mkdir(
-                    parents=True, exist_ok=True
-                )
+            files.sort(key=lambda path: len(path.parts), reverse=True)
+            for file in files:
+                place = folder / file.relative_to(draft)
+                place.parent.mkdir(parents=True, exist_ok=True)
                 file.replace(place)
     except OSError as error:
         raise _unwritable(folder, error) from error
+
+
+def _nearest_existing(path: Path) -> Path:
+    """Return the path itself if it exists, or else the nearest folder above it that does."""
+    path = path.absolute()
+    return next(filter(os.path.exists, [path, *path.parents]))
 
 
 def _unwritable(path: Path, error: OSError) -> DataError:
@@ -62,28 +69,30 @@ def _unwritable(path: Path, error: OSError) -> DataError:
 
 def cache_folder() -> Path:
     """Return this version's cache folder, under ``RTSOURCE_CACHE`` if that is set."""
-    return (
-        writable(Path(os.environ.get("RTSOURCE_CACHE") or user_cache_path("rtsource")))
-        / __version__
-    )
+    root = Path(os.environ.get("RTSOURCE_CACHE") or user_cache_path("rtsource"))
+    return writable(root) / __version__
 
 
 def writable(folder: Path) -> Path:
     """Return the folder, or if it is read-only, a temporary one that only this user can change."""
-    nearest = next(filter(os.path.exists, [folder.absolute(), *folder.absolute().parents]))
+    nearest = _nearest_existing(folder)
     if nearest.is_dir() and os.access(nearest, os.W_OK):
         return folder
     user = os.getuid() if sys.platform != "win32" else 0  # Windows gives each user a TEMP
     own = Path(tempfile.gettempdir(), f"rtsource-{user}")
     own.mkdir(mode=0o700, exist_ok=True)
-    return own if own.lstat().st_uid == user else Path(tempfile.mkdtemp(prefix="rtsource-"))
+    if own.lstat().st_uid == user:
+        return own
+    # Somebody else has made a folder of that name, and could change what is in it.
+    return Path(tempfile.mkdtemp(prefix="rtsource-"))
 
 
 def private_file(kind: str, about: Path, suffix: str) -> Path:
     """Return the place of a file that concerns ``about``, but is for this user alone."""
     folder = cache_folder().with_name(kind)
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-    return folder / (hashlib.sha256(os.fsencode(about.resolve())).hexdigest()[:32] + suffix)
+    digest = hashlib.sha256(os.fsencode(about.resolve())).hexdigest()
+    return folder / (digest[:32] + suffix)
 
 
 def turn_at(path: Path) -> "FileLock":

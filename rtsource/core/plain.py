@@ -26,11 +26,15 @@ def plain(value: Any) -> Any:
         return sorted(map(plain, value))
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
-    return str(value) if isinstance(value, Path) else value
+    if isinstance(value, Path):
+        return str(value)
+    return value
 
 
 def without_unset(value: Any) -> Any:
     """Return JSON values with no key whose value is None."""
     if isinstance(value, Mapping):
         return {key: without_unset(item) for key, item in value.items() if item is not None}
-    return [without_unset(item) for item in value] if isinstance(value, list) else value
+    if isinstance(value, list):
+        return [without_unset(item) for item in value]
+    return value

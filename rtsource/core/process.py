@@ -80,17 +80,22 @@ class JobPipe:
 
 def pipes_to_parent() -> tuple[IO[bytes], IO[bytes]]:
     """Take over the standard streams. What the child prints goes to stderr from here on."""
-    pipes = _from_parent(), os.fdopen(os.dup(1), "wb")
+    incoming = _from_parent()
+    outgoing = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
-    return pipes
+    return incoming, outgoing
 
 
 @functools.cache
 def _from_parent() -> IO[bytes]:
-    """On Windows, a thread that waits on standard input blocks any other that loads a DLL."""
+    """Return the pipe from the parent, and put the null device in its place as standard input.
+
+    On Windows, a thread that waits on standard input blocks any other thread that loads a DLL.
+    """
     pipe = os.fdopen(os.dup(0), "rb")
-    os.dup2(nothing := os.open(os.devnull, os.O_RDONLY), 0)
-    os.close(nothing)
+    null_device = os.open(os.devnull, os.O_RDONLY)
+    os.dup2(null_device, 0)
+    os.close(null_device)
     return pipe
 
 
@@ -107,7 +112,10 @@ def when_parent_goes(action: Callable[[], Any] = lambda: os._exit(1)) -> None:
 
 
 def become_worker(niceness: int) -> JobPipe:
-    """Yield the processor to the engine, and leave Ctrl-C to the parent, which ends this."""
+    """Lower this process's priority, and return its pipe to the parent.
+
+    Ctrl-C is ignored from here on, because the parent handles it and then ends its workers.
+    """
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if sys.platform == "win32":
         import ctypes

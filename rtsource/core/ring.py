@@ -8,7 +8,10 @@ from rtsource.core.signal import Samples
 
 
 class RingBuffer:
-    """A ring of float64 blocks. A block that it hands out stays intact for one lap."""
+    """Collects samples in a few float64 blocks, which it uses in turn.
+
+    A block that it hands out is not a copy: it is overwritten ``n_blocks`` blocks later.
+    """
 
     def __init__(self, n_channels: int, block_size: int, n_blocks: int = 4) -> None:
         self._blocks = list(np.empty((n_blocks, block_size, n_channels)))

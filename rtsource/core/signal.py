@@ -46,7 +46,9 @@ class Signal:
     @property
     def units(self) -> tuple[str, ...]:
         """The unit of each channel."""
-        return (self.unit,) * len(self.channels) if isinstance(self.unit, str) else self.unit
+        if isinstance(self.unit, str):
+            return (self.unit,) * len(self.channels)
+        return self.unit
 
     def columns(self, names: Iterable[str]) -> list[int]:
         """Return the column of each name."""

@@ -45,7 +45,8 @@ class Conditions:
     bad_channels
         Channels whose samples are interpolated, not measured.
     spoilt
-        The numbers of the supports that it reaches; none stands for all.
+        The indexes of the supports that the artifact reaches. If this is empty and ``clean`` is
+        False, it reaches all of them.
     """
 
     clean: bool = True
@@ -55,11 +56,16 @@ class Conditions:
 
     def for_supports(self, *numbers: int) -> "Conditions":
         """Return the conditions of the part of a stage that listens to these supports alone."""
-        clean = self.clean or bool(self.spoilt and self.spoilt.isdisjoint(numbers))
-        return Conditions(clean, self.calibrating, self.bad_channels)
+        reaches_only_others = bool(self.spoilt) and self.spoilt.isdisjoint(numbers)
+        return Conditions(
+            clean=self.clean or reaches_only_others,
+            calibrating=self.calibrating,
+            bad_channels=self.bad_channels,
+        )
 
 
 GATE_LAG_S = 0.15
+"""The longest time from an artifact's start until the artifact gate closes."""
 
 
 @runtime_checkable

@@ -16,13 +16,15 @@ class Support:
 
     Attributes
     ----------
+    channels, band_hz
+        The electrodes, and the band. The gate looks for artifacts in these.
     weights
         A spatial filter, ``(n_channels, n_outputs)``. It is judged on its own output. With None,
         each channel is an output.
     reference
         Electrodes whose mean is subtracted first.
     features
-        Those of its stage that it speaks for; none stands for all.
+        The names of the stage's features that this describes. If empty, it describes them all.
     """
 
     channels: tuple[str, ...]
@@ -33,11 +35,15 @@ class Support:
 
     def behind(self, preprocessing: Preprocessing) -> "Support":
         """Return this support in the reference that the preprocessing gives."""
-        averaged = preprocessing.reference == "average"
-        return replace(self, reference=preprocessing.channels) if averaged else self
+        if preprocessing.reference == "average":
+            return replace(self, reference=preprocessing.channels)
+        return self
 
     def derivations(self, eeg_channels: tuple[str, ...]) -> Floats:
-        """Return each output's weight on each EEG channel. Other channels are not judged."""
+        """Return each output's weight on each EEG channel, ``(n_eeg_channels, n_outputs)``.
+
+        Channels that are not among ``eeg_channels`` are left out, since the gate judges only EEG.
+        """
         places = {name: row for row, name in enumerate(eeg_channels)}
         picks = np.zeros((len(eeg_channels), len(self.channels)))
         reference = [places[name] for name in self.reference if name in places]

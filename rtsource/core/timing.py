@@ -28,11 +28,17 @@ class Break(NamedTuple):
 
 
 class BreakFinder:
-    """Finds gaps and backward jumps in stamps as they arrive, however they are chunked.
+    """Finds gaps and backward jumps in timestamps as they arrive, however they are chunked.
 
-    A long step may only be a sender that is late. It is a gap unless the stamps that follow make
-    up for it, and until that is known the samples after it are not ``settled``. Where stamps have
-    been perfectly regular, or a counter skips, even one lost sample is a gap at once.
+    Each step from one stamp to the next is compared with the sampling period. What it has over
+    that period is its excess.
+
+    - A stream's sample counter that skips is a gap at once.
+    - So is an excess of whole samples, where the stamps have been perfectly regular for 3 s.
+    - An excess under ``-JUMP_BACK_S`` is a jump of the clock.
+    - An excess over ``LATE_S`` is only suspect, because the sender may just be late. A late sender
+      catches up with short steps. If it has not done so within 0.15 s, the step was a gap. Until
+      that is known, the samples after the step are not ``settled``.
 
     Parameters
     ----------
@@ -43,10 +49,13 @@ class BreakFinder:
     def __init__(self, sfreq: float, counter_step: float | None = None) -> None:
         self._period = 1 / sfreq
         self._counter_step = counter_step
-        self._n_seen = self._n_regular = 0
-        self._last = self._last_count = math.nan
-        self._suspect: int | None = None
-        self._suspect_stamp = self._lateness = 0.0
+        self._n_seen = 0
+        self._n_regular = 0
+        self._last_stamp = math.nan
+        self._last_count = math.nan
+        self._suspect: int | None = None  # the sample after the step that may be a gap
+        self._suspect_stamp = 0.0
+        self._lateness = 0.0  # the summed excess from that step on
 
     @property
     def settled(self) -> int:
@@ -54,23 +63,25 @@ class BreakFinder:
         return self._n_seen if self._suspect is None else self._suspect
 
     def update(self, stamps: Floats, counts: Floats | None = None) -> list[Break]:
-        """Take the next stamps, and return the breaks that they make certain."""
+        """Take the next stamps and counter values, and return the breaks that are now certain."""
         breaks: list[Break] = []
         counted = repeat(math.nan) if counts is None else counts.tolist()
         for stamp, count in zip(stamps.tolist(), counted, strict=False):
             if not math.isfinite(stamp):
-                stamp = self._last + self._period
-            excess = stamp - self._last - self._period
-            skipped = self._counter_step and (count - self._last_count) / self._counter_step - 1
-            if skipped and skipped > 0.5 + _rounding(count, counts) / (self._counter_step or 1):
-                lost_s = skipped * self._period
+                stamp = self._last_stamp + self._period
+            excess = stamp - self._last_stamp - self._period
+            n_skipped = 0.0
+            if self._counter_step:
+                n_skipped = (count - self._last_count) / self._counter_step - 1
+            if n_skipped > 0.5 and self._is_beyond_rounding(n_skipped, count, counts):
                 breaks += self.finish()
-                breaks.append(Break(self._n_seen, "gap", excess if excess > LATE_S else lost_s))
+                duration_s = excess if excess > LATE_S else n_skipped * self._period
+                breaks.append(Break(self._n_seen, "gap", duration_s))
             elif abs(excess) < _REGULAR_JITTER_S and self._suspect is None:
                 self._n_regular += 1
             elif not math.isnan(excess):
-                breaks += self._weigh(stamp, excess)
-            self._last = stamp
+                breaks += self._judge_step(stamp, excess)
+            self._last_stamp = stamp
             self._last_count = count
             self._n_seen += 1
         return breaks
@@ -79,11 +90,24 @@ class BreakFinder:
         """Settle a step that is still in doubt as a gap, since nothing will make up for it."""
         suspect = self._suspect
         self._suspect = None
-        return [] if suspect is None else [Break(suspect, "gap", self._lateness)]
+        if suspect is None:
+            return []
+        return [Break(suspect, "gap", self._lateness)]
 
-    def _weigh(self, stamp: float, excess: float) -> list[Break]:
-        overdue = stamp - self._suspect_stamp >= _CONFIRM_S
-        breaks = self.finish() if overdue or excess < -JUMP_BACK_S else []
+    def _is_beyond_rounding(self, n_skipped: float, count: float, counts: Floats | None) -> bool:
+        """Past 2^24, a float32 lacks some whole numbers, so a counter can seem to skip."""
+        is_coarse = counts is not None and counts.dtype == np.float32 and count > 2**24
+        if not is_coarse or not self._counter_step:
+            return True
+        rounding = float(np.spacing(np.float32(count))) - 1
+        return n_skipped > 0.5 + rounding / self._counter_step
+
+    def _judge_step(self, stamp: float, excess: float) -> list[Break]:
+        """Judge a step that is irregular, or that follows a suspect one."""
+        breaks = []
+        is_too_late_to_catch_up = stamp - self._suspect_stamp >= _CONFIRM_S
+        if is_too_late_to_catch_up or excess < -JUMP_BACK_S:
+            breaks += self.finish()
         regular = self._n_regular * self._period >= _REGULAR_AFTER_S
         if self._suspect is not None:
             self._lateness += excess
@@ -105,17 +129,13 @@ class BreakFinder:
         return abs(math.remainder(excess, self._period)) < _REGULAR_JITTER_S + 0.005 * excess
 
 
-def _rounding(count: float, counts: Floats | None) -> float:
-    """Return how far a counter may seem to skip: past 2^24, a float32 lacks some whole numbers."""
-    is_coarse = counts is not None and counts.dtype == np.float32 and count > 2**24
-    return float(np.spacing(np.float32(count))) - 1 if is_coarse else 0.0
-
-
 def find_breaks(stamps: Floats, sfreq: float) -> list[Break]:
     """Return all the breaks in a recording's stamps."""
     finder = BreakFinder(sfreq)
-    pieces = np.array_split(stamps, len(stamps) // _STAMPS_AT_ONCE + 1)
-    return [found for piece in pieces for found in finder.update(piece)] + finder.finish()
+    breaks = []
+    for piece in np.array_split(stamps, len(stamps) // _STAMPS_AT_ONCE + 1):
+        breaks += finder.update(piece)
+    return breaks + finder.finish()
 
 
 def counter_step(counts: Floats) -> float | None:
@@ -134,21 +154,30 @@ def dejitter(stamps: Floats, breaks: Sequence[int] = ()) -> Floats:
     """
     even = np.array(stamps, float)
     for start, stop in pairwise([0, *breaks, len(even)]):
-        run = even[start:stop]
-        if math.isnan(period := _period(run)):
-            continue
-        n_windows = int(np.clip(abs(period) * len(run) / _SMOOTHING_S, 1, len(run) // 3))
-        windows = list(pairwise(np.linspace(0, len(run), n_windows + 1, dtype=int).tolist()))
-        centres = []
-        edge = []
-        for first, last in windows:
-            if len(index := first + np.flatnonzero(np.isfinite(run[first:last]))):
-                centres.append(index.mean())
-                edge.append(np.quantile(run[index] - period * index, 0.05))
-        for first, last in windows:
-            index = np.arange(first, last)
-            run[first:last] = period * index + np.interp(index, centres, edge)
+        _follow_lower_edge(even[start:stop])
     return even
+
+
+def _follow_lower_edge(run: Floats) -> None:
+    """Replace an unbroken run of stamps, in place, by a line plus a slowly changing offset.
+
+    The offset is the 5th percentile of the stamps' distance from the line, in windows of 10 s.
+    """
+    period = _period(run)
+    if math.isnan(period):
+        return
+    n_windows = int(np.clip(abs(period) * len(run) / _SMOOTHING_S, 1, len(run) // 3))
+    windows = list(pairwise(np.linspace(0, len(run), n_windows + 1, dtype=int).tolist()))
+    centres = []
+    offsets = []
+    for first, last in windows:
+        index = first + np.flatnonzero(np.isfinite(run[first:last]))
+        if len(index):
+            centres.append(index.mean())
+            offsets.append(np.quantile(run[index] - period * index, 0.05))
+    for first, last in windows:
+        index = np.arange(first, last)
+        run[first:last] = period * index + np.interp(index, centres, offsets)
 
 
 def measured_sfreq(stamps: Floats, breaks: Sequence[int] = ()) -> float:
@@ -159,7 +188,7 @@ def measured_sfreq(stamps: Floats, breaks: Sequence[int] = ()) -> float:
 
 
 def _period(stamps: Floats) -> float:
-    """Return the slope of the line through the stamps, of which a long run gives only some."""
+    """Return the slope of the line through the stamps. A long run is thinned out first."""
     step = len(stamps) // _STAMPS_AT_ONCE + 1
     index = step * np.flatnonzero(np.isfinite(stamps[::step]))
     if len(index) < 3:

@@ -17,38 +17,34 @@ def butter_sos(
     kind: Literal["lowpass", "highpass", "bandpass"],
     sfreq: float,
 ) -> Floats:
-    """Design a Butterworth filter by the bilinear transform. A band-pass has twice the order."""
+    """Design a Butterworth filter, ``(n_sections, 6)``. A band-pass has twice the order.
+
+    The poles of the analog filter are found first. Each pair of them then becomes one digital
+    section by the bilinear transform, with a gain of 1 in the pass band.
+    """
     edges_hz = np.atleast_1d(np.asarray(cutoff_hz, float))
     _check_frequencies(edges_hz, sfreq)
+    # The bilinear transform bends the frequency axis, and this bends the edges to match.
     edges = np.tan(np.pi * edges_hz / sfreq)
-    # One pole of each conjugate pair; an odd order adds the real pole at -1.
-    prototype = -np.exp(1j * np.pi * np.arange(order - 1, 0, -2) / (2 * order))
-    groups: list[list[complex]]
     if kind == "bandpass":
-        half_width = (edges[1] - edges[0]) / 2
-        centre = np.sqrt(edges.prod())
-
-        def split(pole: complex) -> list[complex]:
-            offset = np.sqrt((pole * half_width) ** 2 - centre**2 + 0j)
-            return [pole * half_width + offset, pole * half_width - offset]
-
-        groups = [[p, np.conj(p)] for pole in prototype for p in split(pole)]
-        groups += [split(-1.0)] * (order % 2)
+        sections = _bandpass_poles(order, edges)
         zeros = [1.0, -1.0]
-        passed = np.exp(2j * np.arctan(centre))
+        passed = np.exp(2j * np.arctan(np.sqrt(edges.prod())))
     else:
-        groups = [[p, np.conj(p)] for p in prototype * edges[0]] + [[-edges[0]]] * (order % 2)
+        sections = [[pole, np.conj(pole)] for pole in _prototype_poles(order) * edges[0]]
+        if order % 2:
+            sections.append([-edges[0]])
         passed = 1.0 if kind == "lowpass" else -1.0
         zeros = [-passed, -passed]
-    return np.array([_section(zeros[: len(group)], group, passed) for group in groups])
+    return np.array([_section(zeros[: len(poles)], poles, passed) for poles in sections])
 
 
 def notch_sos(hz: float, sfreq: float, width_hz: float = 2.0) -> Floats:
     """Design a notch that is ``width_hz`` wide at half power."""
     _check_frequencies(np.array([hz]), sfreq)
     gain = 1 / (1 + np.tan(np.pi * width_hz / sfreq))
-    turn = -2 * gain * np.cos(2 * np.pi * hz / sfreq)
-    return np.array([[gain, turn, gain, 1.0, turn, 2 * gain - 1]])
+    middle = -2 * gain * np.cos(2 * np.pi * hz / sfreq)
+    return np.array([[gain, middle, gain, 1.0, middle, 2 * gain - 1]])
 
 
 def response(sos: Floats, hz: float | Floats, sfreq: float) -> np.ndarray:
@@ -64,10 +60,39 @@ def group_delay_s(sos: Floats, hz: float, sfreq: float) -> float:
     return float(-np.angle(above / below) / (4 * np.pi * step_hz))
 
 
+def _prototype_poles(order: int) -> np.ndarray:
+    """Return one pole of each conjugate pair of the analog low-pass whose cutoff is 1.
+
+    An odd order has the real pole at -1 as well, which the callers add.
+    """
+    return -np.exp(1j * np.pi * np.arange(order - 1, 0, -2) / (2 * order))
+
+
+def _bandpass_poles(order: int, edges: Floats) -> list[list[complex]]:
+    """Return the analog poles of each section. Every pole of the low-pass splits into two."""
+    half_width = (edges[1] - edges[0]) / 2
+    centre = np.sqrt(edges.prod())
+
+    def split(pole: complex) -> list[complex]:
+        offset = np.sqrt((pole * half_width) ** 2 - centre**2 + 0j)
+        return [pole * half_width + offset, pole * half_width - offset]
+
+    sections = []
+    for prototype in _prototype_poles(order):
+        for pole in split(prototype):
+            sections.append([pole, np.conj(pole)])
+    if order % 2:
+        sections.append(split(-1.0))
+    return sections
+
+
 def _section(zeros: list[float], analog_poles: list[complex], passed: complex) -> Floats:
+    """Return ``b0, b1, b2, 1, a1, a2``, with a gain of 1 at the point ``passed`` of the z-plane."""
     poles = [(1 + pole) / (1 - pole) for pole in analog_poles]
-    b, a = (np.pad(np.poly(roots).real, (0, 2 - len(roots))) for roots in (zeros, poles))
-    return np.concatenate([b * abs(np.polyval(a, passed) / np.polyval(b, passed)), a])
+    b = np.pad(np.poly(zeros).real, (0, 2 - len(zeros)))
+    a = np.pad(np.poly(poles).real, (0, 2 - len(poles)))
+    gain = abs(np.polyval(a, passed) / np.polyval(b, passed))
+    return np.concatenate([b * gain, a])
 
 
 def _check_frequencies(edges_hz: Floats, sfreq: float) -> None:

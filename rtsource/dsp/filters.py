@@ -13,7 +13,12 @@ from rtsource.dsp.design import response
 def _filter(
     sos: Floats, state: Floats, level: Floats, level_gain: float, block: Samples, out: Samples
 ) -> None:
-    """Filter what ``block`` has above ``level``. ``state`` is ``(n_sections, 2, n_channels)``."""
+    """Write the filtered block to ``out``, by the transposed direct form II.
+
+    The constant ``level`` is taken off first, and comes back times ``level_gain``, the filter's
+    gain at 0 Hz. That equals a filter that has always had that level as its input.
+    ``state`` is ``(n_sections, 2, n_channels)``, and is advanced in place.
+    """
     for row in range(block.shape[0]):
         line = out[row]
         for channel in range(len(line)):
@@ -28,7 +33,8 @@ def _filter(
             second = state[section, 1]
             for channel in range(len(line)):
                 x = line[channel]
-                line[channel] = y = b0 * x + first[channel]
+                y = b0 * x + first[channel]
+                line[channel] = y
                 first[channel] = b1 * x - a1 * y + second[channel]
                 second[channel] = b2 * x - a2 * y
         for channel in range(len(line)):
@@ -54,7 +60,8 @@ class SosFilter:
             if not len(block):
                 return block
             self._level = block[0].astype(float)
-        block, filtered = np.ascontiguousarray(block, float), np.empty(block.shape)
+        block = np.ascontiguousarray(block, float)
+        filtered = np.empty(block.shape)
         _filter(self._sos, self._state, self._level, self._offset_gain, block, filtered)
         return filtered
 

@@ -39,7 +39,13 @@ class MovingMean:
 
 @njit(cache=True)
 def _slide(block: Samples, slots: Samples, recent: Floats, slot: int, means: Samples) -> int:
-    """Slots before ``slot`` hold this lap's samples; later ones, sums to the last lap's end."""
+    """Write the window's mean at each row, and return the slot for the next sample.
+
+    Time is cut into laps of one window's length, so a window is the start of this lap plus the end
+    of the last one. ``recent`` is the sum of this lap so far, whose samples are in the slots before
+    ``slot``. Each later slot holds the last lap's sum from there to its end. When a lap is over,
+    its samples are turned into such sums.
+    """
     length = slots.shape[0] - 1
     for row in range(block.shape[0]):
         for channel in range(block.shape[1]):

@@ -55,7 +55,8 @@ class Cortex:
         """1 where two sources share an edge."""
         starts = self.triangles.ravel()
         ends = np.roll(self.triangles, 1, axis=1).ravel()
-        edges = sparse.csr_array((np.ones(len(starts)), (starts, ends)), (self.n_sources,) * 2)
+        shape = (self.n_sources, self.n_sources)
+        edges = sparse.csr_array((np.ones(len(starts)), (starts, ends)), shape=shape)
         return ((edges + edges.T) > 0).astype(float)
 
     @cached_property
@@ -69,7 +70,7 @@ class Cortex:
         return "medial_wall" if index == NO_REGION else self.region_names[index]
 
     def peak(self, values: Floats) -> int:
-        """Return the source of the highest value. The medial wall, being no cortex, is out."""
+        """Return the source with the highest value, leaving out the medial wall."""
         return int(np.where(self.region_index == NO_REGION, -np.inf, values).argmax())
 
     def nearest_sources(self, other: "Cortex") -> NDArray[np.intp]:

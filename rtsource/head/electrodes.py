@@ -51,15 +51,20 @@ def imaging_channels(
             f"{len(channels)} have no 10-05 name ({list_some(unplaced, 4)}). {cure}"
         )
     if len(placed) < FEWEST_ELECTRODES:
-        could_do = len(channels) >= FEWEST_ELECTRODES
+        if len(channels) < FEWEST_ELECTRODES:
+            count = len(channels)
+            advice = "Use a denser cap."
+        else:
+            count = len(placed)
+            advice = f"{list_some(unplaced)} have none. {cure}"
         raise DataError(
             f"Source imaging needs at least {FEWEST_ELECTRODES} electrodes with positions, and "
-            f"there are {len(placed) if could_do else len(channels)}: fewer cannot tell regions "
-            "apart. "
-            + (f"{list_some(unplaced)} have none. {cure}" if could_do else "Use a denser cap.")
+            f"there are {count}: fewer cannot tell regions apart. {advice}"
         )
-    note = f"Source imaging leaves out {list_some(unplaced)}, for lack of a position. {cure}"
-    return placed, note if unplaced else ""
+    note = ""
+    if unplaced:
+        note = f"Source imaging leaves out {list_some(unplaced)}, for lack of a position. {cure}"
+    return placed, note
 
 
 def template_electrodes(channels: Sequence[str], positions: Positions | None = None) -> Floats:
@@ -99,9 +104,9 @@ def scalp_layout(channels: Sequence[str], positions: Positions | None = None) ->
     else:
         centre = fit_sphere(everywhere)[0]
     centre[2] -= _BELOW_EQUATOR_M
-    x, y, z = (np.array([known[name] for name in channels]).reshape(-1, 3) - centre).T
-    azimuth = np.arctan2(y, x)
-    from_vertex = np.arctan2(np.hypot(x, y), z) / (np.pi / 2)
+    points = np.array([known[name] for name in channels]).reshape(-1, 3)
+    polar, azimuth = _angles(points - centre)
+    from_vertex = polar / (np.pi / 2)
     return from_vertex[:, None] * np.column_stack([np.cos(azimuth), np.sin(azimuth)])
 
 
@@ -117,8 +122,18 @@ def _is_position(position: Floats) -> bool:
     return bool(np.isfinite(position).all() and np.any(position))
 
 
+def _angles(offsets: Floats) -> tuple[Floats, Floats]:
+    """Return each vector's angle from the vertex, and its angle around the vertical axis."""
+    x, y, z = offsets.T
+    return np.arctan2(np.hypot(x, y), z), np.arctan2(y, x)
+
+
 def _match_equator(names: Sequence[str], points: Floats) -> Floats:
-    """Stretch an ideal sphere of 10-05 sites, whose equator may pass through Fpz or through Nz."""
+    """Correct 10-05 positions that are given on a perfect sphere, and leave any others alone.
+
+    Some programs put such a sphere's equator through Fpz, and others through Nz. So the angles
+    from the vertex are scaled until, on average, they equal those on the template's head.
+    """
     standard = standard_positions()
     centre, radius = fit_sphere(points)
     offsets = points - centre
@@ -128,14 +143,19 @@ def _match_equator(names: Sequence[str], points: Floats) -> Floats:
         return points
     expected = np.array([standard[names[row]] for row in named])
     expected -= fit_sphere(np.array(list(standard.values())))[0]
-    polar, expected_polar = (np.arctan2(np.hypot(x, y), z) for x, y, z in (offsets.T, expected.T))
+    expected_polar, _ = _angles(expected)
+    polar, azimuth = _angles(offsets)
     polar *= expected_polar.sum() / polar[named].sum()
-    azimuth = np.arctan2(offsets[:, 1], offsets[:, 0])
-    around = np.sin(polar) * np.array([np.cos(azimuth), np.sin(azimuth)])
-    return centre + radius * np.column_stack([*around, np.cos(polar)])
+    x = np.sin(polar) * np.cos(azimuth)
+    y = np.sin(polar) * np.sin(azimuth)
+    return centre + radius * np.column_stack([x, y, np.cos(polar)])
 
 
 def _fit_to_scalp(points_mm: Floats) -> Floats:
+    """Put points on the template's scalp, in their directions from their own sphere's centre.
+
+    On the scalp, that centre depends on where the points land, so it is found in a few rounds.
+    """
     scalp = template_surface("scalp")
     directions = points_mm - fit_sphere(points_mm)[0]
     centre = template_array("centre")

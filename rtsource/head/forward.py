@@ -29,8 +29,9 @@ def head_from_forward(forward: mne.Forward, name: str = "The forward model") -> 
         to_mri = np.linalg.inv(forward["mri_head_t"]["trans"])
     rotation = to_mri[:3, :3].T
 
-    spaces = left, right = forward["src"]
-    points, normals = (np.vstack([s[key][s["vertno"]] for s in spaces]) for key in ("rr", "nn"))
+    left, right = forward["src"]
+    points = np.vstack([space["rr"][space["vertno"]] for space in (left, right)])
+    normals = np.vstack([space["nn"][space["vertno"]] for space in (left, right)])
     template = template_cortex()
     cortex = Cortex(
         positions_mm=1e3 * (points @ rotation + to_mri[:3, 3]),
@@ -48,22 +49,7 @@ def head_from_forward(forward: mne.Forward, name: str = "The forward model") -> 
 
 def forward_from_template(info: mne.Info, head: Head) -> mne.Forward:
     """Return the template head, for the channels of ``info``, as MNE's forward model."""
-    cortex = head.cortex
-    fiff = mne.io.constants.FIFF
-    spaces = []
-    for side, name in enumerate([fiff.FIFFV_MNE_SURF_LEFT_HEMI, fiff.FIFFV_MNE_SURF_RIGHT_HEMI]):
-        own = np.flatnonzero(cortex.hemisphere == side)
-        tris = cortex.triangles[cortex.hemisphere[cortex.triangles[:, 0]] == side] - own[0]
-        space = {"id": name, "type": "surf", "coord_frame": fiff.FIFFV_COORD_MRI}
-        spaces.append(
-            space
-            | {"subject_his_id": cortex.subject, "np": len(own), "nuse": len(own)}
-            | {"rr": cortex.positions_mm[own] / 1e3, "nn": cortex.normals[own]}
-            | {"inuse": np.ones(len(own), int), "vertno": own - own[0]}
-            | {"tris": tris, "use_tris": tris, "ntri": len(tris), "nuse_tri": len(tris)}
-            | dict.fromkeys(["nearest", "nearest_dist", "pinfo", "patch_inds", "dist"])
-            | {"dist_limit": None}
-        )
+    spaces = [_source_space(head.cortex, side) for side in (0, 1)]
     origin, *axes = head_to_mni(np.vstack([np.zeros(3), np.eye(3)])) / 1e3
     to_mri = np.eye(4)
     to_mri[:3] = np.column_stack([*(axes - origin), origin])
@@ -73,7 +59,8 @@ def forward_from_template(info: mne.Info, head: Head) -> mne.Forward:
         trans = mne.transforms.Transform("head", "mri", to_mri)
         forward = mne.make_forward_solution(info, trans, mne.SourceSpaces(spaces), sphere)
     gains = (head.lead_field @ to_mri[:3, :3]).reshape(len(head.channels), -1)
-    forward["sol"]["data"], forward["_orig_sol"] = gains, gains.copy()
+    forward["sol"]["data"] = gains
+    forward["_orig_sol"] = gains.copy()
     return forward
 
 
@@ -84,7 +71,39 @@ def source_estimate(
     numbers = np.asarray(cortex.vertex_numbers)
     vertices = [numbers[cortex.hemisphere == side] for side in (0, 1)]
     courses = values.reshape(len(values), -1)
-    return mne.SourceEstimate(courses, vertices, start_s, 1 / sfreq, subject=cortex.subject)
+    return mne.SourceEstimate(
+        courses, vertices, tmin=start_s, tstep=1 / sfreq, subject=cortex.subject
+    )
+
+
+def _source_space(cortex: Cortex, side: int) -> dict:
+    """Return one hemisphere as MNE describes a surface source space."""
+    fiff = mne.io.constants.FIFF
+    sources = np.flatnonzero(cortex.hemisphere == side)
+    is_on_this_side = cortex.hemisphere[cortex.triangles[:, 0]] == side
+    triangles = cortex.triangles[is_on_this_side] - sources[0]
+    return {
+        "id": fiff.FIFFV_MNE_SURF_RIGHT_HEMI if side else fiff.FIFFV_MNE_SURF_LEFT_HEMI,
+        "type": "surf",
+        "coord_frame": fiff.FIFFV_COORD_MRI,
+        "subject_his_id": cortex.subject,
+        "np": len(sources),
+        "nuse": len(sources),
+        "rr": cortex.positions_mm[sources] / 1e3,
+        "nn": cortex.normals[sources],
+        "inuse": np.ones(len(sources), int),
+        "vertno": sources - sources[0],
+        "tris": triangles,
+        "use_tris": triangles,
+        "ntri": len(triangles),
+        "nuse_tri": len(triangles),
+        "nearest": None,
+        "nearest_dist": None,
+        "pinfo": None,
+        "patch_inds": None,
+        "dist": None,
+        "dist_limit": None,
+    }
 
 
 def _check(forward: mne.Forward, name: str) -> None:
@@ -109,7 +128,8 @@ def _triangles(space: dict) -> np.ndarray:
     """Return the triangles between a hemisphere's sources, numbered as those are."""
     index = np.full(space["np"], -1)
     index[space["vertno"]] = np.arange(space["nuse"])
-    triangles = index[space["tris"] if space["use_tris"] is None else space["use_tris"]]
+    vertices = space["tris"] if space["use_tris"] is None else space["use_tris"]
+    triangles = index[vertices]
     # Sources too near the skull are missing from a forward model, and so are their triangles.
     return triangles[(triangles >= 0).all(axis=1)]
 

@@ -21,8 +21,12 @@ _MOST_LEAKAGE = 0.5
 
 def atlas_regions(cortex: Cortex) -> Regions:
     """Return every region of the atlas that has a source."""
-    members = (np.flatnonzero(cortex.region_index == i) for i in range(len(cortex.region_names)))
-    return {name: m for name, m in zip(cortex.region_names, members, strict=True) if len(m)}
+    regions = {}
+    for index, name in enumerate(cortex.region_names):
+        members = np.flatnonzero(cortex.region_index == index)
+        if len(members):
+            regions[name] = members
+    return regions
 
 
 def find_regions(
@@ -50,7 +54,8 @@ def find_regions(
         if f"{name}_lh" in atlas or f"{name}_lh" in deep:
             return np.union1d(find(f"{name}_lh"), find(f"{name}_rh"))
         sided = [*atlas, *deep]
-        cure = suggest(name, [*spheres, *sided, *(known[:-3] for known in sided)])
+        both_sides = [known.rpartition("_")[0] for known in sided]
+        cure = suggest(name, [*spheres, *sided, *both_sides])
         cure = cure or " Give a Desikan-Killiany name, such as 'cuneus_lh', or define a sphere."
         raise ConfigError(f"There is no region {name!r}.{cure}")
 
@@ -65,6 +70,7 @@ def leakage(cortex: Cortex, members: NDArray[np.intp], sensitivity: Floats) -> f
     """
     inside = cortex.positions_mm[members]
     everywhere = cortex.positions_mm
+    # The squared distance is |a|² - 2 a·b + |b|², and its last term is added after the minimum.
     squared = (inside**2).sum(axis=1) - 2 * everywhere @ inside.T
     far = squared.min(axis=1) + (everywhere**2).sum(axis=1) > NEARBY_MM**2
     return float(sensitivity[far].sum() / sensitivity.sum())

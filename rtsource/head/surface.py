@@ -33,7 +33,8 @@ class Surface:
             mix = by_corner @ direction
             nearness = np.where(mix.min(axis=0) >= -1e-12, mix.sum(axis=0), -np.inf)
             met = nearness.argmax()
-            corners[ray], weights[ray] = self.triangles[met], mix[:, met] / nearness[met]
+            corners[ray] = self.triangles[met]
+            weights[ray] = mix[:, met] / nearness[met]
         return corners, weights
 
     def project(self, origin: Floats, directions: Floats) -> Floats:

@@ -15,7 +15,11 @@ def template_array(name: str) -> NDArray[Any]:
     """Return one read-only array of the template. Lengths are MNI305 millimetres."""
     with (files(__package__) / "data" / "fsaverage.npz").open("rb") as file, np.load(file) as data:
         array = data[name]
-    array = array.astype({"f": np.float64, "i": np.intp}.get(array.dtype.kind, array.dtype))
+    # The file keeps narrow types, to be small.
+    if array.dtype.kind == "f":
+        array = array.astype(np.float64)
+    elif array.dtype.kind == "i":
+        array = array.astype(np.intp)
     array.flags.writeable = False
     return array
 

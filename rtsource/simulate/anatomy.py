@@ -45,19 +45,113 @@ class RhythmSource:
 
 
 SOURCES = (
-    RhythmSource("left occipital alpha", "alpha", (-20, -95, 8), 10.0, 0.6, (28, 84, 22)),
-    RhythmSource("right occipital alpha", "alpha", (22, -93, 10), 10.2, 0.6, (28, 90, 22)),
-    RhythmSource("midline parietal alpha", "alpha", (4, -78, 42), 9.6, 0.7, (17, 50, 17)),
-    RhythmSource("left sensorimotor rhythm", "smr", (-42, -22, 58), 13.0, 0.9, (22, 17, 8)),
-    RhythmSource("right sensorimotor rhythm", "smr", (42, -22, 58), 13.0, 0.9, (22, 17, 8)),
-    RhythmSource("left frontal beta", "beta", (-38, 28, 38), 20.0, 3.5, (20, 10, 7)),
-    RhythmSource("right frontal beta", "beta", (38, 28, 38), 20.0, 3.5, (20, 10, 7)),
-    RhythmSource("frontal midline theta", "theta", (0, 28, 52), 6.0, 0.7, (20, 25, 56)),
-    RhythmSource("occipital theta", "theta", (0, -92, 18), 5.5, 0.8, (17, 20, 48)),
-    RhythmSource("central delta", "delta", (0, -8, 68), 2.5, 0.7, (8, 14, 50)),
-    RhythmSource("left parietal theta", "theta", (-40, -68, 46), 5.8, 1.0, (28, 28, 28), 0.45),
-    RhythmSource("left parietal alpha", "alpha", (-40, -68, 46), 10.5, 1.0, (22, 22, 22), -0.35),
-    RhythmSource("left parietal beta", "beta", (-40, -68, 46), 19.0, 3.0, (17, 17, 17), 0.45),
+    RhythmSource(
+        name="left occipital alpha",
+        rhythm="alpha",
+        centre_mm=(-20, -95, 8),
+        peak_hz=10.0,
+        width_hz=0.6,
+        moment_nam=(28, 84, 22),
+    ),
+    RhythmSource(
+        name="right occipital alpha",
+        rhythm="alpha",
+        centre_mm=(22, -93, 10),
+        peak_hz=10.2,
+        width_hz=0.6,
+        moment_nam=(28, 90, 22),
+    ),
+    RhythmSource(
+        name="midline parietal alpha",
+        rhythm="alpha",
+        centre_mm=(4, -78, 42),
+        peak_hz=9.6,
+        width_hz=0.7,
+        moment_nam=(17, 50, 17),
+    ),
+    RhythmSource(
+        name="left sensorimotor rhythm",
+        rhythm="smr",
+        centre_mm=(-42, -22, 58),
+        peak_hz=13.0,
+        width_hz=0.9,
+        moment_nam=(22, 17, 8),
+    ),
+    RhythmSource(
+        name="right sensorimotor rhythm",
+        rhythm="smr",
+        centre_mm=(42, -22, 58),
+        peak_hz=13.0,
+        width_hz=0.9,
+        moment_nam=(22, 17, 8),
+    ),
+    RhythmSource(
+        name="left frontal beta",
+        rhythm="beta",
+        centre_mm=(-38, 28, 38),
+        peak_hz=20.0,
+        width_hz=3.5,
+        moment_nam=(20, 10, 7),
+    ),
+    RhythmSource(
+        name="right frontal beta",
+        rhythm="beta",
+        centre_mm=(38, 28, 38),
+        peak_hz=20.0,
+        width_hz=3.5,
+        moment_nam=(20, 10, 7),
+    ),
+    RhythmSource(
+        name="frontal midline theta",
+        rhythm="theta",
+        centre_mm=(0, 28, 52),
+        peak_hz=6.0,
+        width_hz=0.7,
+        moment_nam=(20, 25, 56),
+    ),
+    RhythmSource(
+        name="occipital theta",
+        rhythm="theta",
+        centre_mm=(0, -92, 18),
+        peak_hz=5.5,
+        width_hz=0.8,
+        moment_nam=(17, 20, 48),
+    ),
+    RhythmSource(
+        name="central delta",
+        rhythm="delta",
+        centre_mm=(0, -8, 68),
+        peak_hz=2.5,
+        width_hz=0.7,
+        moment_nam=(8, 14, 50),
+    ),
+    RhythmSource(
+        name="left parietal theta",
+        rhythm="theta",
+        centre_mm=(-40, -68, 46),
+        peak_hz=5.8,
+        width_hz=1.0,
+        moment_nam=(28, 28, 28),
+        coupling=0.45,
+    ),
+    RhythmSource(
+        name="left parietal alpha",
+        rhythm="alpha",
+        centre_mm=(-40, -68, 46),
+        peak_hz=10.5,
+        width_hz=1.0,
+        moment_nam=(22, 22, 22),
+        coupling=-0.35,
+    ),
+    RhythmSource(
+        name="left parietal beta",
+        rhythm="beta",
+        centre_mm=(-40, -68, 46),
+        peak_hz=19.0,
+        width_hz=3.0,
+        moment_nam=(17, 17, 17),
+        coupling=0.45,
+    ),
 )
 
 _BRAIN_CENTRE_MM = np.array([0.0, -18.0, 8.0])
@@ -103,6 +197,7 @@ def blink_field(channels: tuple[str, ...]) -> Floats:
 
 
 def _patches(cortex: Cortex, centres_mm: Floats, directions: Floats) -> Floats:
+    """Return a Gaussian patch about each centre, ``(n_points, n_patches)``. Each sums to 1."""
     # Only cortex that faces the patch's direction is active, or a fold's two walls would cancel.
     points = cortex.positions_mm
     squared = (points**2).sum(axis=1)[:, np.newaxis] - 2 * points @ centres_mm.T

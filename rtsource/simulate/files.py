@@ -36,11 +36,12 @@ def write_run(settings: ParticipantSettings, duration_s: float, path: Path) -> S
         raise ConfigError(f"Cannot tell the format of {path.name!r}. End it in .fif or .edf.")
     run = simulate_run(settings, duration_s)
     files = SimulatedFiles(
-        path, path.with_name(f"{path.stem}_bold.tsv"), path.with_name(f"{path.stem}_runs.tsv")
+        eeg=path,
+        bold=path.with_name(f"{path.stem}_bold.tsv"),
+        runs=path.with_name(f"{path.stem}_runs.tsv"),
     )
     export_recording(as_recording(run, path.name), path, kind)
-    write_table(
-        files.bold, ["simulated_amygdala"], [[round(value, 3)] for value in run.bold.tolist()]
-    )
+    volumes = [[round(value, 3)] for value in run.bold.tolist()]
+    write_table(files.bold, ["simulated_amygdala"], volumes)
     write_table(files.runs, ["eeg", "bold"], [[files.eeg.name, files.bold.name]])
     return files

@@ -34,7 +34,8 @@ def shaped_noise(
     window = np.sin(np.pi * (np.arange(2 * hop) + 0.5) / (2 * hop))
 
     def frame() -> Samples:
-        phasors = rng.standard_normal((*amplitudes.shape, 2)).view(complex)[..., 0]
+        real_and_imaginary = rng.standard_normal((*amplitudes.shape, 2))
+        phasors = real_and_imaginary.view(complex)[..., 0]
         return (np.fft.irfft(amplitudes * phasors) * window).T
 
     tail = frame()[hop:]
@@ -48,9 +49,8 @@ def peak_density(
     frequencies: Floats, centre_hz: Floats | float, width_hz: Floats | float
 ) -> Floats:
     """Return a Gaussian spectral peak of unit power, whose standard deviation is ``width_hz``."""
-    return np.exp(-0.5 * ((frequencies - centre_hz) / width_hz) ** 2) / (
-        width_hz * np.sqrt(2 * np.pi)
-    )
+    bell = np.exp(-0.5 * ((frequencies - centre_hz) / width_hz) ** 2)
+    return bell / (width_hz * np.sqrt(2 * np.pi))
 
 
 def pink_density(frequencies: Floats, knee_hz: float, exponent: float) -> Floats:

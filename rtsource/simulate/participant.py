@@ -1,4 +1,16 @@
-"""A simulated participant, whose every source, state and blink is known."""
+"""A simulated participant, whose every source, state and blink is known.
+
+The EEG is the sum of four parts:
+
+- rhythms: narrow-band noise in patches of cortex, seen through the template head;
+- a background with a 1/f spectrum, from all over the cortex;
+- blinks, while the eyes are open;
+- white noise at each electrode.
+
+The participant passes through states, which set the size of each rhythm and the background's
+pattern. A rhythm also waxes and wanes by itself, follows the participant's effort, and may follow
+the amygdala.
+"""
 
 import itertools
 from collections.abc import Iterator
@@ -127,7 +139,7 @@ class Participant:
         self.signal = Signal(self.settings.sfreq, self.settings.channels)
         self.head = make_head(self.settings.channels)
         self._efforts = np.zeros(len(TARGETS))
-        self._steps = self._live()
+        self._steps = self._generate()
         self._unread = next(self._steps)
 
     def read(self, n_samples: int) -> Samples:
@@ -141,7 +153,9 @@ class Participant:
         while n_ready < n_samples:
             steps.append(next(self._steps))
             n_ready += len(steps[-1].eeg)
-        arrays = [np.concatenate([getattr(s, f.name) for s in steps]) for f in fields(Activity)]
+        arrays = []
+        for field in fields(Activity):
+            arrays.append(np.concatenate([getattr(step, field.name) for step in steps]))
         self._unread = Activity(*(array[n_samples:].copy() for array in arrays))
         return Activity(*(array[:n_samples] for array in arrays))
 
@@ -157,30 +171,38 @@ class Participant:
             raise ConfigError(f"An effort lies within ±{MAX_EFFORT:g}, not at {effort}.")
         self._efforts[TARGETS.index(target)] = effort
 
-    def _live(self) -> Iterator[Activity]:
-        # Steps of a fixed length keep the rounding, too, independent of the size of a read.
+    def _generate(self) -> Iterator[Activity]:
+        """Yield the activity in steps of 0.1 s, for ever.
+
+        Steps of a fixed length keep even the rounding independent of the size of a read.
+        """
         settings = self.settings
         n_rows = self.signal.n_samples(_STEP_S)
         rngs = np.random.default_rng(settings.seed).spawn(5)
+        brain_rng, state_rng, blink_rng, drift_rng, sensor_rng = rngs
+
         source_fields = (self.head.normal_lead_field @ source_patches(self.head.cortex)).T
         mixing = background_mixing(self.head)
-        eyes = blink_field(settings.channels)
+        eye_field = blink_field(settings.channels)
         sensor_noise_v = _SENSOR_NOISE_V_PER_ROOT_HZ * np.sqrt(settings.sfreq / 2)
-        noises = shaped_noise(self._densities, settings.sfreq, rngs[0], n_rows=n_rows, memory_s=4)
-        timeline = _timeline(settings, n_rows, rngs[1], rngs[2])
-        for noise, (state, shares, blink), slow in zip(
-            noises, timeline, self._slow_changes(n_rows, rngs[3]), strict=True
-        ):
+
+        noises = shaped_noise(self._densities, settings.sfreq, brain_rng, n_rows=n_rows, memory_s=4)
+        timeline = _timeline(settings, n_rows, state_rng, blink_rng)
+        slow_changes = self._slow_changes(n_rows, drift_rng)
+        for noise, (state, shares, blink), slow in zip(noises, timeline, slow_changes, strict=True):
+            rhythms = noise[:, : len(SOURCES)]
+            background = noise[:, len(SOURCES) :]
             amygdala = slow[:, 0]
             log_gains = slow[:, 1:]
-            moments = noise[:, : len(SOURCES)] * (shares @ _MOMENTS_AM) * np.exp(log_gains)
-            eeg = moments @ source_fields + np.outer(blink, eyes)
+            moments = rhythms * (shares @ _MOMENTS_AM) * np.exp(log_gains)
+            eeg = moments @ source_fields + np.outer(blink, eye_field)
             for present in np.flatnonzero(shares.any(axis=0)):
-                eeg += shares[:, [present]] * (noise[:, len(SOURCES) :] @ mixing[present])
-            eeg += sensor_noise_v * rngs[4].standard_normal(eeg.shape)
-            yield Activity(eeg, state, moments, blink, amygdala)
+                eeg += shares[:, [present]] * (background @ mixing[present])
+            eeg += sensor_noise_v * sensor_rng.standard_normal(eeg.shape)
+            yield Activity(eeg=eeg, state=state, moments=moments, blink=blink, amygdala=amygdala)
 
     def _densities(self, frequencies: Floats) -> Floats:
+        """Return the spectrum of each rhythm, and then that of the background for each channel."""
         rhythms = [peak_density(frequencies, s.peak_hz, s.width_hz) for s in SOURCES]
         background = pink_density(frequencies, knee_hz=2.0, exponent=1.8)
         return np.hstack(rhythms + [background] * len(self.signal.channels))
@@ -188,18 +210,18 @@ class Participant:
     def _slow_changes(self, n_rows: int, rng: np.random.Generator) -> Iterator[Floats]:
         """Yield the amygdala's activity, and beside it the log gain of each source."""
         step_s = n_rows / self.signal.sfreq
-        drifts = shaped_noise(
-            lambda hz: np.tile(peak_density(hz, 0.06, 0.025), 1 + len(SOURCES)),
-            1 / step_s,
-            rng,
-            n_rows=1,
-            memory_s=200,
-        )
+
+        def densities(hz: Floats) -> Floats:
+            return np.tile(peak_density(hz, centre_hz=0.06, width_hz=0.025), 1 + len(SOURCES))
+
+        # There is one value for each step, and the samples within a step ramp up to it.
+        drifts = shaped_noise(densities, 1 / step_s, rng, n_rows=1, memory_s=200)
+        share_of_the_way = -np.expm1(-step_s / _EFFORT_LAG_S)
         ramp = np.arange(1, n_rows + 1)[:, np.newaxis] / n_rows
         efforts = np.zeros(len(TARGETS))
         before = None
         for (drift,) in drifts:
-            efforts += (self._efforts - efforts) * -np.expm1(-step_s / _EFFORT_LAG_S)
+            efforts += (self._efforts - efforts) * share_of_the_way
             amygdala = drift[0] + efforts[-1]
             log_gains = _WAXING * drift[1:] + _COUPLING * amygdala
             now = np.append(amygdala, log_gains + np.log(2) * efforts[_TARGET_OF_SOURCE])
@@ -226,8 +248,9 @@ def _timeline(
         shares = faded * one_hot[state] + (1 - faded) * one_hot[before]
         rate = settings.blinks_per_min if STATES[state] == "eyes_open" else 0.0
         blinks = _blinks(times - quiet_s, rate, blink_rng)
-        for step in zip(np.split(shares, n_steps), np.split(blinks, n_steps), strict=True):
-            yield np.full(n_rows, state), *step
+        for start in range(0, len(times), n_rows):
+            step = slice(start, start + n_rows)
+            yield np.full(n_rows, state), shares[step], blinks[step]
         before = state
         quiet_s = 0.0
 
@@ -235,8 +258,10 @@ def _timeline(
 def _blinks(times: Floats, per_min: float, rng: np.random.Generator) -> Floats:
     """Return whole blinks at random positive ``times``: a quick closing and a slower opening."""
     blinks = np.zeros(len(times))
+    if not per_min:
+        return blinks
     onset = -_BLINK_GAP_S
-    while per_min:
+    while True:
         onset += _BLINK_GAP_S + rng.exponential(60 / per_min - _BLINK_GAP_S)
         if onset > times[-1] - _BLINK_GAP_S:
             break

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -50,17 +51,20 @@ def simulate_run(settings: ParticipantSettings, duration_s: float) -> SimulatedR
         )
     participant = Participant(settings)
     activity = participant.read_with_truth(participant.signal.n_samples(duration_s))
-    starts = np.flatnonzero(np.diff(activity.state, prepend=-1)).tolist()
-    markers = tuple(
-        Marker(
-            start / settings.sfreq, STATES[activity.state[start]], (stop - start) / settings.sfreq
-        )
-        for start, stop in zip(starts, [*starts[1:], len(activity.state)], strict=True)
-    )
+    markers = _state_markers(activity, settings.sfreq)
     response = bold_response(activity.amygdala, settings.sfreq)
     noise = np.random.default_rng(settings.seed).standard_normal(len(response))
     bold = _BOLD_LEVEL + _BOLD_SIGNAL * response + _BOLD_NOISE * noise
-    return SimulatedRun(participant.signal, activity, markers, bold)
+    return SimulatedRun(signal=participant.signal, activity=activity, markers=markers, bold=bold)
+
+
+def _state_markers(activity: Activity, sfreq: float) -> tuple[Marker, ...]:
+    starts = np.flatnonzero(np.diff(activity.state, prepend=-1)).tolist()
+    markers = []
+    for start, stop in pairwise([*starts, len(activity.state)]):
+        state = STATES[activity.state[start]]
+        markers.append(Marker(start / sfreq, state, (stop - start) / sfreq))
+    return tuple(markers)
 
 
 def bold_response(neural: Floats, sfreq: float, tr_s: float = TR_S) -> Floats:
