@@ -13,7 +13,6 @@ import numpy as np
 from rtsource.core.signal import Signal
 from rtsource.features.band_power import BandPower, ButterworthPower, ThetaAlpha
 from rtsource.features.cfir import CfirPower
-from rtsource.features.settings import BandSettings, ExtraBand
 from rtsource.protocol.feedback import Controller
 from rtsource.protocol.settings import FeedbackSettings
 from rtsource.store.opening import read_recording
@@ -81,8 +80,8 @@ def compare_filters():
 def time_blocks():
     signal = Signal(500.0, SIGNAL.channels)
     block = np.random.default_rng(0).normal(scale=1e-5, size=(10, 3))
-    cfir = BandPower(signal, "x", ExtraBand(band_hz=BAND_HZ, filter="cfir"), signal.channels)
-    theta_alpha = ThetaAlpha(signal, BandSettings(), signal.channels)
+    cfir = BandPower(signal, "x", band_hz=BAND_HZ, window_s=0, cfir_delay_s=0.1)
+    theta_alpha = ThetaAlpha(signal, theta_hz=(4, 7), alpha_hz=(8, 13), window_s=3)
     controller = Controller(FeedbackSettings(), (), signal.sfreq, ["theta_alpha"])
     for what, step in {
         "theta/alpha": lambda: theta_alpha.process(block),

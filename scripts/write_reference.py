@@ -16,6 +16,8 @@ from rtsource.config.load import config_class
 from rtsource.core.event_catalogue import CATALOGUE
 from rtsource.core.events import Event, stored_fields
 from rtsource.core.plain import plain
+from rtsource.features.kinds.kind import FeatureKind
+from rtsource.features.kinds.registry import KINDS_BY_KEY, measures
 
 FOLDER = Path(__file__).parents[1] / "docs" / "reference"
 NOTICE = "<!-- Made from the code by: python -m scripts.write_reference -->"
@@ -104,8 +106,19 @@ def config_sections(kind, path, seen):
     yield f"## {path}\n\n{summary}" if path else "## The top level"
     yield table(["Key", "Default", "Values", "Meaning"], rows)
     for each, own in tables:
-        if each not in seen:
+        if each is FeatureKind:
+            yield from feature_kind_sections(own, seen)
+        elif each not in seen:
             yield from config_sections(each, own, seen)
+
+
+def feature_kind_sections(path, seen):
+    keys = ", ".join(f"`{key}`" for key in ["measure", *KINDS_BY_KEY])
+    yield f"## {path}\n\nA feature that is not a band's power. It has exactly one of {keys}."
+    for name, kind in measures().items():
+        yield from config_sections(kind, f"{path} with measure {name}", seen)
+    for key, kind in KINDS_BY_KEY.items():
+        yield from config_sections(kind, f"{path} with {key}", seen)
 
 
 def event_sections():

@@ -7,12 +7,13 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from rtsource.config.migration import CONFIG_VERSION, migrate_config
-from rtsource.config.schema import DEFAULT_PRESET, Config
+from rtsource.config.schema import Config
 from rtsource.core.errors import ConfigError, check_version, suggest
 from rtsource.core.settings import Settings, parse_settings
 from rtsource.io.text import read_lines
 from rtsource.quality.settings import Screening
 
+DEFAULT_PRESET = "monitor"
 PRESETS_FOLDER = Path(__file__).with_name("presets")
 _MAX_BYTES = 2**20
 
@@ -27,40 +28,61 @@ def preset_names() -> list[str]:
 
 def read_config(config: ConfigLike) -> tuple[dict[str, Any], str]:
     """Return a config's values, in today's format but unchecked, and its name for messages."""
+    if config is None or config == {}:
+        config = DEFAULT_PRESET
     if isinstance(config, Mapping | Config):
         values = dict(config)
         origin = "The config"
-    elif config is None or isinstance(config, str | os.PathLike):
-        path = _find_config(DEFAULT_PRESET if config is None else config)
-        text = "".join(read_lines(path, _MAX_BYTES))
+    elif isinstance(config, str | os.PathLike):
+        path = _find_config(config)
+        values = _read_file(path)
         origin = path.name
-        try:
-            values = {"name": path.stem, **tomllib.loads(text)}
-        except (tomllib.TOMLDecodeError, RecursionError) as error:
-            raise ConfigError(f"{origin} is not valid TOML: {error}.{_toml_cure(text)}") from None
     else:
         raise ConfigError(f"A config is a preset, a path or a dict, not a {type(config).__name__}.")
-    check_version(origin, values.get("format_version", CONFIG_VERSION), CONFIG_VERSION, ConfigError)
+    version = values.get("format_version", CONFIG_VERSION)
+    check_version(origin, version, newest=CONFIG_VERSION, error=ConfigError)
     return migrate_config(values), origin
 
 
 def config_folder(config: ConfigLike) -> Path:
     """Return the folder from which a config's paths count."""
-    return _find_config(config).parent if isinstance(config, str | os.PathLike) else Path()
+    if isinstance(config, str | os.PathLike):
+        return _find_config(config).parent
+    return Path()
 
 
 def without_session_keys(config: Mapping[str, Any]) -> dict[str, Any]:
     """Return a stored config less what each session of one protocol has for itself."""
-    blocks = [{k: v for k, v in block.items() if k != "seed"} for block in config.get("blocks", ())]
-    return {key: value for key, value in config.items() if key != "carried"} | {"blocks": blocks}
+    blocks = [_without(block, "seed") for block in config.get("blocks", ())]
+    return {**_without(config, "carried"), "blocks": blocks}
 
 
 def read_screening(config: ConfigLike) -> Screening:
     """Return what trainers and analyses take from a config. A misspelling of it is a mistake."""
     values, origin = read_config(config)
-    others = Config.model_fields.keys() - Screening.model_fields.keys()
-    own = (key for key in values.keys() - others if suggest(key, Screening.model_fields))
-    return parse_settings(Screening, {key: values[key] for key in own}, origin)
+    screening_keys = Screening.model_fields.keys()
+    other_keys = Config.model_fields.keys() - screening_keys
+    given = {}
+    for key, value in values.items():
+        # A key that is like neither may be a method's table, which is none of our business here.
+        if key not in other_keys and suggest(key, screening_keys):
+            given[key] = value
+    return parse_settings(Screening, given, origin)
+
+
+def _without(table: Mapping[str, Any], unwanted: str) -> dict[str, Any]:
+    return {key: value for key, value in table.items() if key != unwanted}
+
+
+def _read_file(path: Path) -> dict[str, Any]:
+    text = "".join(read_lines(path, _MAX_BYTES))
+    try:
+        values = tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise ConfigError(f"{path.name} is not valid TOML: {error}.{_toml_cure(text)}") from None
+    if values.get("name", "") == "":
+        values["name"] = path.stem
+    return values
 
 
 def _find_config(name: str | os.PathLike[str]) -> Path:

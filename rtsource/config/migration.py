@@ -11,7 +11,7 @@ from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
-from rtsource.protocol.mistakes import MAX_PERIODS, count_periods
+from rtsource.config.blocks import MAX_PERIODS, count_periods
 from rtsource.protocol.scales import as_probability, is_theta_alpha, resolve_scale
 from rtsource.protocol.settings import Block, FeedbackSettings
 from rtsource.protocol.timeline import expand, starts_from_baseline

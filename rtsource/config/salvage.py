@@ -1,32 +1,43 @@
-"""The further mistakes of a protocol that does not validate, so that all are listed at once."""
+"""The further mistakes of a config that is refused anyway, so that all are listed at once.
+
+pydantic gives no settings at all once a key is wrong. So the sound keys of the feedback and the
+blocks are salvaged, harmless values stand in for the others, and the result is checked as usual.
+"""
 
 from collections.abc import Mapping
-from contextlib import suppress
 from typing import Any
 
 from pydantic import ValidationError
 
+from rtsource.config.feature_tables import defined_features
+from rtsource.config.protocol_checks import formulas, protocol_mistakes
+from rtsource.config.schema import Config
 from rtsource.core.errors import suggest
-from rtsource.features.settings import THETA_ALPHA_FEATURES
-from rtsource.protocol.mistakes import find_mistakes, formulas, unknown_features
+from rtsource.core.mistakes import Mistake
+from rtsource.core.settings import Settings
+from rtsource.protocol.formula import unknown_features
 from rtsource.protocol.settings import Block, FeedbackSettings
 
 # What stands in for a block's faulty keys. A baseline is the kind that no other key can miss.
-_HARMLESS = {"kind": "baseline", "duration_s": 60.0, "repeat": 1}
+_HARMLESS_BLOCK = {"kind": "baseline", "duration_s": 60.0, "repeat": 1}
 
 
-def further_mistakes(config: Mapping[str, Any]) -> list[str]:
-    """Return the mistakes between the sound keys of a raw config, and its misspelt features.
+def mistakes_between_sound_keys(values: Mapping[str, Any]) -> list[Mistake]:
+    """Return the protocol's mistakes, for a config in which some keys are wrong."""
+    return protocol_mistakes(_sound_feedback(values), _sound_blocks(values.get("blocks")))
 
-    Only a cap and its models settle which features exist, so a name counts as a mistake here only
-    if it is a near miss of one that the config itself defines.
+
+def misspelt_features(values: Mapping[str, Any]) -> list[Mistake]:
+    """Return the feedback's features that are near misses of those that the config defines.
+
+    Only a cap and its models settle which features exist, so other names are left to the plan.
     """
-    feedback = _sound_feedback(_table(config.get("feedback")))
-    extra = _table(config.get("bands")).get("extra")
-    features = config.get("features")
-    known = [*THETA_ALPHA_FEATURES, *_table(extra), *_table(features)]
-    mistakes = find_mistakes(feedback, _sound_blocks(config.get("blocks")), None)
-    for key, formula in ({} if config.get("stages") else formulas(feedback)).items():
+    if values.get("stages"):  # a plug-in's features can have any name
+        return []
+    extra_bands = _table(_table(values.get("bands")).get("extra"))
+    known = [*defined_features(Config()), *extra_bands, *_table(values.get("features"))]
+    mistakes = []
+    for key, formula in formulas(_sound_feedback(values)).items():
         near_misses = [name for name in formula.inputs if suggest(name, known)]
         mistakes += unknown_features(key, near_misses, known)
     return mistakes
@@ -36,27 +47,36 @@ def _table(value: Any) -> Mapping[str, Any]:
     return value if isinstance(value, Mapping) else {}
 
 
-def _sound_feedback(table: Mapping[str, Any]) -> FeedbackSettings:
+def _is_valid(kind: type[Settings], table: Mapping[str, Any]) -> bool:
+    try:
+        kind.model_validate(table)
+    except ValidationError:
+        return False
+    return True
+
+
+def _sound_feedback(values: Mapping[str, Any]) -> FeedbackSettings:
     sound: dict[str, Any] = {}
-    for key, value in table.items():
-        with suppress(ValidationError):
-            FeedbackSettings.model_validate({key: value})
+    for key, value in _table(values.get("feedback")).items():
+        if _is_valid(FeedbackSettings, {**sound, key: value}):
             sound[key] = value
     return FeedbackSettings.model_validate(sound)
 
 
 def _sound_blocks(tables: Any) -> tuple[Block, ...]:
-    blocks = []
-    for table in map(_table, tables if isinstance(tables, list | tuple) else ()):
-        sound = dict(_HARMLESS)
-        for key in _HARMLESS:
-            with suppress(ValidationError):
-                Block.model_validate({**_HARMLESS, key: table.get(key)})
-                sound[key] = table[key]
-        cycle = _sound_blocks(table.get("cycle"))
-        mended = {"cycle": cycle, "repeat": sound["repeat"]} if cycle else sound
-        try:
-            blocks.append(Block.model_validate(table))
-        except ValidationError:
-            blocks.append(Block.model_validate(mended))
-    return tuple(blocks)
+    if not isinstance(tables, list | tuple):
+        return ()
+    return tuple(_sound_block(_table(table)) for table in tables)
+
+
+def _sound_block(table: Mapping[str, Any]) -> Block:
+    if _is_valid(Block, table):
+        return Block.model_validate(table)
+    sound = dict(_HARMLESS_BLOCK)
+    for key in _HARMLESS_BLOCK:
+        if _is_valid(Block, {**_HARMLESS_BLOCK, key: table.get(key)}):
+            sound[key] = table[key]
+    cycle = _sound_blocks(table.get("cycle"))
+    if cycle:
+        return Block.model_validate({"cycle": cycle, "repeat": sound["repeat"]})
+    return Block.model_validate(sound)

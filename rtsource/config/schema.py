@@ -1,29 +1,24 @@
 """The tables and keys of a config."""
 
 from collections.abc import Sequence
-from itertools import islice
 from typing import Any, ClassVar, Literal
 
 from pydantic import Field, PositiveFloat, PrivateAttr
 
+from rtsource.config.blocks import periods_of
 from rtsource.config.migration import CONFIG_VERSION
+from rtsource.core.mistakes import Mistake
 from rtsource.core.settings import Settings, parse_settings
-from rtsource.features.edges import widest_hz
-from rtsource.features.settings import (
-    BandSettings,
-    Edges,
-    FeatureSettings,
-    Name,
-    PersonalSettings,
-    PersonalValue,
-)
+from rtsource.features.kinds.personal import PersonalKind
+from rtsource.features.kinds.registry import AnyKind
+from rtsource.features.kinds.theta_alpha import ThetaAlphaKind
+from rtsource.features.settings import Name, PersonalValue
 from rtsource.io.channels.labels import standard_name
-from rtsource.protocol.mistakes import MAX_PERIODS
 from rtsource.protocol.settings import Block, FeedbackSettings, OscSettings
-from rtsource.protocol.timeline import expand
+from rtsource.protocol.timeline import Period
 from rtsource.quality.settings import GateSettings, GuardSettings, ScannerSettings, Screening
 
-DEFAULT_PRESET = "monitor"
+UNNAMED = "unnamed"
 
 
 class StreamSettings(Settings):
@@ -93,6 +88,8 @@ class Config(Settings):
 
     Attributes
     ----------
+    name
+        What records and reports call the protocol. In a file, the default is the file's name.
     carry
         What a participant's next session takes over. A study does that by itself.
     code, carried
@@ -103,16 +100,16 @@ class Config(Settings):
     methods: ClassVar[Sequence[Any]] = ()
 
     format_version: int = Field(default=CONFIG_VERSION, ge=1)
-    name: str = DEFAULT_PRESET
+    name: str = UNNAMED
     description: str = ""
     stream: StreamSettings = StreamSettings()
     scanner: ScannerSettings | None = None
     quality: GuardSettings = GuardSettings()
     gate: GateSettings = GateSettings()
     clean: CleanSettings = CleanSettings()
-    bands: BandSettings = BandSettings()
-    features: dict[Name, FeatureSettings] = Field({}, max_length=64)
-    personal: dict[Name, PersonalSettings] = Field({}, max_length=16)
+    bands: ThetaAlphaKind = ThetaAlphaKind()
+    features: dict[Name, AnyKind] = Field({}, max_length=64)
+    personal: dict[Name, PersonalKind] = Field({}, max_length=16)
     stages: tuple[PluginSettings, ...] = ()
     feedback: FeedbackSettings = FeedbackSettings()
     blocks: tuple[Block, ...] = ()
@@ -130,9 +127,14 @@ class Config(Settings):
     @property
     def named_channels(self) -> tuple[str, ...]:
         """Every channel that its bands, features and personal values name."""
-        tables = *self.bands.extra.values(), *self.features.values(), *self.personal.values()
-        own = (name for table in tables for name in table.named_channels)
-        return (*(self.bands.channels or ()), *own)
+        kinds: list[AnyKind] = [self.bands, *self.bands.extra.values()]
+        kinds += [*self.features.values(), *self.personal.values()]
+        return tuple(name for kind in kinds for name in kind.named_channels)
+
+    @property
+    def periods(self) -> tuple[Period, ...]:
+        """Its blocks as they run, with repeats and cycles written out."""
+        return periods_of(self.blocks)
 
     def trusting(self, trust: bool) -> "Config":
         """Return this config, with leave to run the code that it keeps if ``trust`` gives that."""
@@ -140,27 +142,23 @@ class Config(Settings):
         copy._is_trusted |= trust
         return copy
 
-    def widest_hz(self, band_hz: Edges) -> tuple[float, float]:
-        """Return the frequencies that a band may span, whatever the personal values come to."""
-        return widest_hz(band_hz, self.personal)
-
     @property
     def screening(self) -> Screening:
         """What of it trainers and analyses obey."""
         return Screening(quality=self.quality, gate=self.gate)
 
-    def calibration_mistakes(self, key: str) -> list[str]:
+    def calibration_mistakes(self, key: str) -> list[Mistake]:
         """Return the mistake of a key that waits for a calibration block, if there is none."""
-        kinds = {period.kind for period in islice(expand(self.blocks), MAX_PERIODS)}
-        mistake = f"{key}: this needs a block of the kind 'calibration'. Add one."
-        return [] if "calibration" in kinds else [mistake]
+        if any(period.kind == "calibration" for period in self.periods):
+            return []
+        return [Mistake(key, "this needs a block of the kind 'calibration'. Add one.")]
 
     def with_channels(self, channels: Sequence[str] | None) -> "Config":
         """Return this config with other theta/alpha electrodes."""
         if channels is None:
             return self
         given = self.bands.model_dump(exclude_unset=True)
-        bands = parse_settings(BandSettings, {**given, "channels": channels}, "`channels=`")
+        bands = parse_settings(ThetaAlphaKind, {**given, "channels": channels}, "`channels=`")
         # A pair such as C3-M2 stays whole: only the cap can tell what it means.
         spelt = tuple(name if "-" in name else standard_name(name) for name in bands.channels or ())
         return self.model_copy(update={"bands": bands.model_copy(update={"channels": spelt})})

@@ -7,7 +7,8 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from rtsource.core.errors import ConfigError, suggest
+from rtsource.core.errors import suggest
+from rtsource.core.mistakes import Mistake, SettingsError, TableError
 
 
 class Settings(BaseModel):
@@ -33,33 +34,53 @@ def parse_settings(kind: type[SettingsT], values: Mapping[str, Any], origin: str
         raise settings_error(origin, describe_mistakes(kind, error)) from None
 
 
-def settings_error(origin: str, mistakes: Sequence[str]) -> ConfigError:
-    """Return one error that lists all the mistakes."""
+def settings_error(origin: str, mistakes: Sequence[Mistake | str]) -> SettingsError:
+    """Return one error that lists all the mistakes. A plain text is a mistake with no key."""
     count = "a mistake" if len(mistakes) == 1 else f"{len(mistakes)} mistakes"
-    return ConfigError("\n  - ".join([f"{origin} has {count}:", *mistakes]))
+    error = SettingsError("\n  - ".join([f"{origin} has {count}:", *map(str, mistakes)]))
+    error.mistakes = tuple(map(Mistake.of, mistakes))
+    return error
 
 
-def describe_mistakes(kind: type[BaseModel], error: ValidationError) -> list[str]:
-    """Return a line for each mistake, with its key and the nearest valid spelling."""
-    return [_describe(kind, mistake) for mistake in error.errors()]
+def describe_mistakes(kind: type[BaseModel], error: ValidationError) -> list[Mistake]:
+    """Return each mistake that pydantic found, with the nearest valid spelling."""
+    mistakes = []
+    for found in error.errors():
+        key = _key_of(found["loc"])
+        cause = found.get("ctx", {}).get("error")
+        if isinstance(cause, TableError):
+            mistakes += [mistake.under(key) for mistake in cause.mistakes]
+        else:
+            mistakes.append(Mistake(key, _text_of(kind, found)))
+    return mistakes
 
 
-def _describe(kind: type[BaseModel], mistake: Mapping[str, Any]) -> str:
-    location = mistake["loc"]
-    value = mistake["input"]
-    key = "".join(f"[{p + 1}]" if isinstance(p, int) else f".{p}" for p in location).lstrip(".")
-    if mistake["type"] == "extra_forbidden":
+def _key_of(location: Sequence[str | int]) -> str:
+    """Return a key as a user would write it. Lists count from 1."""
+    key = ""
+    for part in location:
+        if isinstance(part, int):
+            key += f"[{part + 1}]"
+        elif part != "[key]":  # pydantic's mark for a mistake in a table's name
+            key += f".{part}"
+    return key.lstrip(".")
+
+
+def _text_of(kind: type[BaseModel], found: Mapping[str, Any]) -> str:
+    location = found["loc"]
+    value = found["input"]
+    if found["type"] == "extra_forbidden":
         known = _keys_at(kind, location[:-1])
         cure = suggest(str(location[-1]), known) or f" The keys here are {', '.join(known)}."
-        return f"{key}: unknown key.{cure}"
-    if mistake["type"] == "missing":
-        return f"{key}: this key is required."
-    if mistake["type"] == "value_error":
-        return f"{key}: " * bool(key) + str(mistake["ctx"]["error"])
+        return f"unknown key.{cure}"
+    if found["type"] == "missing":
+        return "this key is required."
+    if found["type"] == "value_error":
+        return str(found["ctx"]["error"])
     cure = ""
-    if mistake["type"] == "literal_error":
-        cure = suggest(str(value), mistake["ctx"]["expected"].split("'")[1::2])
-    return f"{key}: {mistake['msg'].removeprefix('Input ')}, not {value!r}.{cure}"
+    if found["type"] == "literal_error":
+        cure = suggest(str(value), found["ctx"]["expected"].split("'")[1::2])
+    return f"{found['msg'].removeprefix('Input ')}, not {value!r}.{cure}"
 
 
 def _keys_at(kind: type[BaseModel], location: Sequence[str | int]) -> list[str]:

@@ -11,17 +11,15 @@ from rtsource.dsp.design import butter_sos, group_delay_s
 from rtsource.dsp.filters import SosFilter
 from rtsource.features.cfir import CfirPower
 from rtsource.features.clean_mean import CleanMean
-from rtsource.features.settings import THETA_ALPHA_FEATURES, BandSettings, ExtraBand
+from rtsource.features.settings import BandHz
 
 _MICROVOLTS_SQUARED = 1e12
-_CFIR_DELAY_S = 0.1
-_BUTTERWORTH_WINDOW_S = 1.0
 
 
 class ButterworthPower:
     """Each channel's squared output of a Butterworth band-pass."""
 
-    def __init__(self, signal: Signal, band_hz: tuple[float, float], order: int = 4) -> None:
+    def __init__(self, signal: Signal, band_hz: BandHz, order: int = 4) -> None:
         sos = butter_sos(order, band_hz, "bandpass", signal.sfreq)
         delay_s = group_delay_s(sos, sum(band_hz) / 2, signal.sfreq)
         self._filter = SosFilter(signal, sos, delay_s=delay_s)
@@ -41,37 +39,39 @@ class BandPower:
     When the artifact gate closes, the samples that it was too late for are taken back out of the
     window, and the filter stops. The filter starts afresh on clean data, so an artifact never
     rings into the estimate; meanwhile the window keeps its clean samples.
+
+    The filter is a Butterworth band-pass, or with ``cfir_delay_s`` a cFIR fitted to that delay.
     """
 
     def __init__(
-        self, signal: Signal, name: str, settings: ExtraBand, channels: tuple[str, ...]
+        self,
+        signal: Signal,
+        name: str,
+        *,
+        band_hz: BandHz,
+        window_s: float,
+        cfir_delay_s: float | None = None,
     ) -> None:
-        self._columns = None if channels == signal.channels else np.array(signal.columns(channels))
-        signal = replace(signal, channels=channels)
         self._filter: ButterworthPower | CfirPower
-        if settings.filter == "cfir":
-            delay_s = _CFIR_DELAY_S if settings.delay_s is None else settings.delay_s
-            self._filter = CfirPower(signal, settings.band_hz, delay_s)
-            window_s = 0.0
+        if cfir_delay_s is None:
+            self._filter = ButterworthPower(signal, band_hz)
         else:
-            self._filter = ButterworthPower(signal, settings.band_hz)
-            window_s = _BUTTERWORTH_WINDOW_S
-        length = signal.n_samples(window_s if settings.window_s is None else settings.window_s)
+            self._filter = CfirPower(signal, band_hz, cfir_delay_s)
+        length = signal.n_samples(window_s)
         delay_s = self._filter.output.delay_s + (length - 1) / 2 / signal.sfreq
         self.output = replace(signal, channels=(name,), unit="µV²", delay_s=delay_s)
         self._signal = signal
         self._mean = CleanMean(len(signal.channels), length)
-        self._settle = self._unsettled = signal.n_samples(self._filter.settle_s + signal.delay_s)
+        self._n_to_settle = signal.n_samples(self._filter.settle_s + signal.delay_s)
+        self._n_unsettled = self._n_to_settle
         self._clean = True
 
     def process(self, block: Samples) -> Samples:
-        if self._columns is not None:
-            block = block.take(self._columns, axis=1)
         if self._clean:
-            means = self._mean.process(self._filter.process(block), self._unsettled)
-            self._unsettled = max(self._unsettled - len(block), 0)
+            means = self._mean.process(self._filter.process(block), n_refused=self._n_unsettled)
+            self._n_unsettled = max(self._n_unsettled - len(block), 0)
         else:
-            means = self._mean.process(block, len(block))
+            means = self._mean.process(block, n_refused=len(block))
         means *= _MICROVOLTS_SQUARED
         return means[:, None]
 
@@ -88,7 +88,7 @@ class BandPower:
 
     def _restart_filter(self) -> None:
         self._filter.reset()
-        self._unsettled = self._settle
+        self._n_unsettled = self._n_to_settle
 
 
 class ThetaAlpha:
@@ -97,34 +97,39 @@ class ThetaAlpha:
     It has two supports, theta's and then alpha's, since a blink spoils one and not the other.
     """
 
-    def __init__(self, signal: Signal, settings: BandSettings, channels: tuple[str, ...]) -> None:
-        self._bands = self._theta, self._alpha = [
-            BandPower(
-                signal, name, ExtraBand(band_hz=band_hz, window_s=settings.window_s), channels
-            )
-            for name, band_hz in (("theta", settings.theta_hz), ("alpha", settings.alpha_hz))
-        ]
-        delay_s = max(band.output.delay_s for band in self._bands)
-        units = "µV²", "µV²", "ratio"
-        self.output = replace(signal, channels=THETA_ALPHA_FEATURES, unit=units, delay_s=delay_s)
+    def __init__(
+        self, signal: Signal, *, theta_hz: BandHz, alpha_hz: BandHz, window_s: float
+    ) -> None:
+        self._theta = BandPower(signal, "theta", band_hz=theta_hz, window_s=window_s)
+        self._alpha = BandPower(signal, "alpha", band_hz=alpha_hz, window_s=window_s)
+        self.output = replace(
+            signal,
+            channels=("theta", "alpha", "theta_alpha"),
+            unit=("µV²", "µV²", "ratio"),
+            delay_s=max(self._theta.output.delay_s, self._alpha.output.delay_s),
+        )
 
     def process(self, block: Samples) -> Samples:
         rows: Samples = _with_ratio(self._theta.process(block), self._alpha.process(block))
         return rows
 
     def observe(self, conditions: Conditions) -> None:
-        for number, band in enumerate(self._bands):
-            band.observe(conditions.for_supports(number))
+        self._theta.observe(conditions.for_supports(0))
+        self._alpha.observe(conditions.for_supports(1))
 
     def reset(self) -> None:
-        for band in self._bands:
-            band.reset()
+        self._theta.reset()
+        self._alpha.reset()
 
 
 @njit(cache=True)
 def _with_ratio(theta: Samples, alpha: Samples) -> Samples:
     rows = np.empty((len(theta), 3))
     for row in range(len(rows)):
-        above, below = rows[row, 0], rows[row, 1] = theta[row, 0], alpha[row, 0]
-        rows[row, 2] = above / below if below > 0 else np.nan
+        rows[row, 0] = theta[row, 0]
+        rows[row, 1] = alpha[row, 0]
+        if alpha[row, 0] > 0:
+            rows[row, 2] = theta[row, 0] / alpha[row, 0]
+        else:
+            rows[row, 2] = np.nan
     return rows

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
 from rtsource.core.signal import Floats, Samples, Signal
 from rtsource.core.stage import Conditions, ObservingStage
-from rtsource.features.settings import PersonalValue
+from rtsource.features.settings import FittedValues, PersonalValue
 
 _MOST_INTERPOLATED = 0.1  # of the squared weights: a Laplacian's neighbour, but not its centre
 
@@ -30,9 +31,9 @@ class Derivation:
     @property
     def is_plain(self) -> bool:
         """Whether each output is just one channel."""
-        return self.channels == self.outputs and np.array_equal(
-            self.matrix, np.eye(len(self.matrix))
-        )
+        if self.channels != self.outputs:
+            return False
+        return np.array_equal(self.matrix, np.eye(len(self.channels)))
 
     def over(self, signal: Signal) -> Floats:
         """Return the matrix for a signal that has these channels among others."""
@@ -43,10 +44,18 @@ class Derivation:
     def spoilt_by(self, bad: Collection[str]) -> frozenset[str]:
         """Return the outputs that rest too much on channels that are only interpolated."""
         squares = self.matrix**2
-        lost = squares[[name in bad for name in self.channels]].sum(axis=0)
-        return frozenset(
-            np.array(self.outputs)[lost > _MOST_INTERPOLATED * squares.sum(0)].tolist()
-        )
+        is_bad = [name in bad for name in self.channels]
+        is_spoilt = squares[is_bad].sum(axis=0) > _MOST_INTERPOLATED * squares.sum(axis=0)
+        return frozenset(compress(self.outputs, is_spoilt))
+
+
+def on_derivation(
+    signal: Signal, derivation: Derivation, make: Callable[[Signal], ObservingStage]
+) -> ObservingStage:
+    """Return the stage that ``make`` builds, fed with a derivation's outputs."""
+    if derivation.is_plain and derivation.channels == signal.channels:
+        return make(signal)
+    return OnDerivation(signal, derivation, make)
 
 
 class OnDerivation:
@@ -57,10 +66,15 @@ class OnDerivation:
     ) -> None:
         self._derivation = derivation
         self._matrix = derivation.over(signal)
+        self._columns = None
+        if derivation.is_plain:
+            self._columns = np.array(signal.columns(derivation.channels))
         self._stage = make(replace(signal, channels=derivation.outputs))
         self.output = self._stage.output
 
     def process(self, block: Samples) -> Samples:
+        if self._columns is not None:
+            return self._stage.process(block.take(self._columns, axis=1))
         return self._stage.process(block.dot(self._matrix))
 
     def observe(self, conditions: Conditions) -> None:
@@ -82,7 +96,7 @@ class AwaitingValues:
         example: ObservingStage,
         n_channels: int,
         needs: Collection[str],
-        build: Callable[[Mapping[str, PersonalValue]], ObservingStage],
+        build: Callable[[FittedValues], ObservingStage],
     ) -> None:
         self.output = example.output
         self._needs = needs
@@ -92,11 +106,12 @@ class AwaitingValues:
         self._values: list[PersonalValue | None] = []
         self._conditions = Conditions()
 
-    def personalise(self, values: Mapping[str, PersonalValue]) -> None:
+    def personalise(self, values: FittedValues) -> None:
         """Take all the values that there are so far."""
         own = [values.get(name) for name in self._needs]
         if None not in own and own != self._values:
-            self._values, self._stage = own, self._build(values)
+            self._values = own
+            self._stage = self._build(values)
             self._stage.observe(self._conditions)
 
     def process(self, block: Samples) -> Samples:

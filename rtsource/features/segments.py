@@ -13,10 +13,24 @@ Spectra: TypeAlias = NDArray[np.complex128]
 """Fourier coefficients, ``(..., n_frequencies, n_channels)``. Their squares are in V²/Hz."""
 
 
+def power_of(spectra: Spectra) -> Floats:
+    """Return the power of each coefficient."""
+    return spectra.real**2 + spectra.imag**2
+
+
+def summits(spectrum: Floats) -> NDArray[np.bool_]:
+    """Return where a spectrum has a local maximum. A slope that rises to its edge has none."""
+    inner = spectrum[1:-1]
+    is_summit = np.zeros(len(spectrum), bool)
+    is_summit[1:-1] = (inner > spectrum[:-2]) & (inner >= spectrum[2:])
+    return is_summit
+
+
 class CleanSegments:
     """Cuts a Hann-tapered segment every ``hop_s``.
 
-    Each ends :data:`GATE_LAG_S` ago, since until then the gate may yet close on it.
+    Each ends :data:`GATE_LAG_S` ago, since until then the gate may yet close on it. Only a few
+    frequencies are wanted, at any spacing, so a product with their sinusoids replaces the FFT.
 
     Attributes
     ----------
@@ -26,8 +40,10 @@ class CleanSegments:
         The number of samples taken.
     """
 
-    def __init__(self, signal: Signal, hz: Floats, length_s: float, hop_s: float) -> None:
-        self.length, self.lag, self._hop = map(signal.n_samples, (length_s, GATE_LAG_S, hop_s))
+    def __init__(self, signal: Signal, hz: Floats, *, length_s: float, hop_s: float) -> None:
+        self.length = signal.n_samples(length_s)
+        self.lag = signal.n_samples(GATE_LAG_S)
+        self._hop = signal.n_samples(hop_s)
         times_s = np.arange(self.length) / signal.sfreq
         taper = np.hanning(self.length + 1)[:-1]
         basis = taper * np.exp(-2j * np.pi * np.outer(hz, times_s))
@@ -42,17 +58,21 @@ class CleanSegments:
     def take(self, block: Samples) -> Iterator[tuple[int, Spectra | None]]:
         """Yield the row of each hop, and the spectra then; None if the segment is not clean."""
         n_needed = self.length + self.lag
-        before = self.now
-        self._past = [*self._past, block.copy()] if self.clean else []
+        first_hop = -(self.now + 1) % self._hop
         self.now += len(block)
-        for row in range(-(before + 1) % self._hop, len(block), self._hop):
+        if self.clean:
+            self._past.append(block.copy())
+        else:
+            self._past = []
+        for row in range(first_hop, len(block), self._hop):
             past = np.concatenate([self._empty, *self._past])
             n_later = len(block) - row - 1
             self._past = [past[-n_needed - n_later :]]
             if len(past) - n_later < n_needed:
                 yield row, None
                 continue
-            real, imaginary = np.split(self._basis @ self._past[0][: self.length], 2)
+            segment = self._past[0][: self.length]
+            real, imaginary = np.split(self._basis @ segment, 2)
             yield row, real + 1j * imaginary
 
     def reset(self) -> None:

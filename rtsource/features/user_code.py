@@ -16,8 +16,8 @@ from rtsource.core.event_catalogue import CodeFailed
 from rtsource.core.events import Event
 from rtsource.core.signal import Samples, Signal
 from rtsource.core.stage import Conditions
+from rtsource.features.band_filter import band_filter
 from rtsource.features.derivation import Derivation
-from rtsource.features.measures import band_filter
 
 _JOB_S = 0.05
 _MISSES_FOR_ALARM = 2  # one may be the machine's doing
@@ -114,17 +114,18 @@ class UserFeature:
         self,
         signal: Signal,
         name: str,
+        *,
         derivation: Derivation,
         band_hz: tuple[float, float] | None,
         window_s: float,
-        code: Callable[[Signal], UserCode],
+        make_code: Callable[[Signal], UserCode],
     ) -> None:
         derived = replace(signal, channels=derivation.outputs)
         self._derivation = derivation
         self._matrix = derivation.over(signal)
         self._filter = band_filter(derived, band_hz) if band_hz else None
         derived = self._filter.output if self._filter else derived
-        self.work = code(derived)
+        self.work = make_code(derived)
         delay_s = derived.delay_s + window_s / 2 + 2 * _JOB_S
         self.output = Signal(signal.sfreq, (name,), "", delay_s=delay_s)
         self._length = signal.n_samples(window_s)

@@ -79,7 +79,7 @@ class ModelFile:
         try:
             return kind.model_validate(self.manifest.details)
         except ValidationError as error:
-            raise self.damaged(describe_mistakes(kind, error)[0].rstrip(".")) from error
+            raise self.damaged(str(describe_mistakes(kind, error)[0]).rstrip(".")) from error
 
     def damaged(self, reason: str) -> ModelError:
         """Return the error for a model whose parts do not agree."""
@@ -147,7 +147,7 @@ def _parse_manifest(name: str, text: bytes) -> Manifest:
     try:
         return Manifest.model_validate(fields)
     except ValidationError as error:
-        raise _damaged(name, describe_mistakes(Manifest, error)[0].rstrip(".")) from error
+        raise _damaged(name, str(describe_mistakes(Manifest, error)[0]).rstrip(".")) from error
 
 
 def _damaged(name: str, reason: str) -> ModelError:

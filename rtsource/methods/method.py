@@ -4,13 +4,14 @@ The command line loads every method to show its help, so a method's ``method.py`
 heavy inside the function that needs it.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from rtsource.core.errors import ModelError
 
 if TYPE_CHECKING:
+    from rtsource.core.mistakes import Mistake
     from rtsource.core.settings import Settings
     from rtsource.core.signal import Floats
     from rtsource.interface.commands import Commands
@@ -81,8 +82,11 @@ class Method:
         """Return a class whose fields are the tables that it adds to a config."""
         return None
 
-    def mistakes(self, config: Any) -> list[str]:
-        """Return a line for each way in which its tables contradict the rest of a config."""
+    def mistakes(self, config: Any) -> "Sequence[Mistake | str]":
+        """Return each way in which its tables contradict the rest of a config.
+
+        Each is a sentence, or a ``Mistake`` of a key and a sentence.
+        """
         return []
 
     def plan(self, cap: "Cap", config: Any, model: "ModelFile | None") -> "Branch":

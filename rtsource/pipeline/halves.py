@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rtsource.config.feature_tables import taking_personal_values, with_inputs
 from rtsource.core.events import Event
 from rtsource.core.signal import Floats, Samples
 from rtsource.pipeline.cutter import InputBlock, Trigger
-from rtsource.pipeline.feature_kinds.formulas import Formulas, ordered_formulas
-from rtsource.pipeline.feature_mistakes import inputs_of, tables, with_inputs
+from rtsource.pipeline.feature_branches.formulas import Formulas, ordered_formulas
 from rtsource.pipeline.graph import Lane
 from rtsource.pipeline.jobs import Worker
 from rtsource.pipeline.plan import Plan
@@ -137,9 +137,5 @@ class Halves:
 def _needed_features(plan: Plan, inputs: Collection[str]) -> set[str]:
     """Return the features that the feedback must wait for."""
     # A personal value applies from one block on, so what takes one cannot lag behind.
-    personal = [
-        name
-        for _, name, table in tables(plan.config)
-        if (table.band_hz or table.weights) and inputs_of(table)
-    ]
+    personal = taking_personal_values(plan.config)
     return with_inputs(plan.config, [*inputs, *personal])

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
+from rtsource.config.feature_tables import with_inputs
 from rtsource.core.signal import Samples
-from rtsource.pipeline.feature_kinds.formulas import ordered_formulas
-from rtsource.pipeline.feature_mistakes import with_inputs
+from rtsource.pipeline.feature_branches.formulas import ordered_formulas
 from rtsource.pipeline.plan import Plan
 from rtsource.pipeline.validity import Judgement
 from rtsource.pipeline.wiring import Wiring

@@ -1,30 +1,32 @@
 """From a source, a config and models to a pipeline that is ready to be built."""
 
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 
+from rtsource.config.feature_checks import feature_mistakes
+from rtsource.config.feature_tables import defined_features
+from rtsource.config.protocol_checks import formulas
 from rtsource.config.schema import Config
-from rtsource.core.errors import ConfigError, RtsourceError, list_some
+from rtsource.core.errors import RtsourceError, list_some
+from rtsource.core.mistakes import Mistake, SettingsError
 from rtsource.core.preprocessing import Preprocessing
 from rtsource.core.problems import Problem
 from rtsource.core.settings import settings_error
 from rtsource.core.signal import Floats, Signal
-from rtsource.features.settings import THETA_ALPHA_FEATURES
+from rtsource.features.kinds.formula import FormulaKind
 from rtsource.features.user_code import UserFeature
 from rtsource.io.channels.mapping import ChannelMap
 from rtsource.io.model_file import ModelFile, read_model
 from rtsource.pipeline.branch import Branch, Cap
 from rtsource.pipeline.estimators import candidates
-from rtsource.pipeline.feature_kinds.electrodes import electrode_mistakes
-from rtsource.pipeline.feature_kinds.measured import table_mistakes
-from rtsource.pipeline.feature_mistakes import feature_mistakes, inputs_of, tables
+from rtsource.pipeline.feature_branches.default_electrodes import default_electrodes
+from rtsource.pipeline.feature_branches.planning import plan_tables
 from rtsource.pipeline.layout import Layout
 from rtsource.pipeline.wiring import Wiring, wire
 from rtsource.protocol.feedback import Controller
-from rtsource.protocol.mistakes import find_mistakes, formulas, unknown_features
-from rtsource.protocol.timeline import expand
+from rtsource.protocol.formula import unknown_features
 from rtsource.quality.gate.eyes import Eyes
 
 _VOLTAGE_KINDS = ("eog", "ecg", "emg")
@@ -48,6 +50,8 @@ class Plan:
         Why each estimator that nobody asked for does not run.
     errors
         Why the pipeline is not the one that was asked for. Only a preview runs with any.
+    mistakes
+        Those of the config on this cap. The last of the ``errors`` lists them.
     """
 
     channel_map: ChannelMap
@@ -56,6 +60,7 @@ class Plan:
     branches: tuple[Branch, ...]
     left_out: Mapping[str, str]
     errors: tuple[str, ...]
+    mistakes: tuple[Mistake, ...]
 
     @property
     def columns(self) -> list[int]:
@@ -68,12 +73,15 @@ class Plan:
         """All that the user should know before the start."""
         problems = [*self.channel_map.problems]
         problems += [Problem(severity="error", text=text) for text in self.errors]
+        electrodes_note = default_electrodes(self.cap).note
+        if electrodes_note and not self.config.bands.channels:
+            problems.append(Problem(severity="note", text=electrodes_note))
         for branch in self.branches:
             if branch.caveat:
                 problems.append(Problem(severity="warning", text=f"{branch.name}: {branch.caveat}"))
             for note in branch.about.get("notes", ()):
                 problems.append(Problem(severity="note", text=note))
-        closes_eyes = any(period.eyes_closed for period in expand(self.config.blocks))
+        closes_eyes = any(period.eyes_closed for period in self.config.periods)
         if closes_eyes and not Eyes(self.cap.eeg.channels, self.cap.places).sees_blinks:
             problems.append(Problem(severity="warning", text=_BLIND_TO_BLINKS))
         if carried := self.config.carried:
@@ -88,7 +96,9 @@ class Plan:
     def checked(self) -> "Plan":
         """Return this plan, or raise an error that lists all that is wrong with it."""
         if self.errors:
-            raise ConfigError("\n".join(self.errors))
+            error = SettingsError("\n".join(self.errors))
+            error.mistakes = self.mistakes
+            raise error
         return self
 
     def wire(self) -> Wiring:
@@ -115,71 +125,100 @@ def make_plan(
 ) -> Plan:
     """Plan every estimator that can run on the source ``name``, and gather why others cannot."""
     cap = _make_cap(name, channel_map, positions, config)
-    mistakes = feature_mistakes(config)
-    mistakes += [m for key, _, table in tables(config) for m in table_mistakes(cap, key, table)]
-    if not config.may_run_code:
-        mistakes += [
-            f"features.{name}: {_UNTRUSTED}" for name, t in config.features.items() if t.python
-        ]
-    faulty = {n for key, n, _ in tables(config) if any(re.match(rf"{key}\b", m) for m in mistakes)}
-    if electrode_mistakes(cap, "", config.bands.channels or ()):
-        faulty |= {n for _, n, table in tables(config) if not (table.channels or table.weights)}
-
-    branches: list[Branch] = []
-    left_out = {}
-    errors = []
-    wanted = _wanted_names(config)
-    for candidate in candidates(cap, config, models, faulty):
-        try:
-            branches += candidate.plan()
-        except RtsourceError as error:
-            # That such a name is unknown would only repeat this error.
-            own = [name for name in wanted if re.fullmatch(candidate.features, name)]
-            wanted = {name: key for name, key in wanted.items() if name not in own}
-            if candidate.asked:
-                errors.append(str(error))
-            elif own and not config.stages:
-                needed = list_some(map(repr, own))
-                errors.append(f"The protocol needs {needed} from {candidate.name}: {error}")
-            else:
-                left_out[candidate.name] = str(error)
-    plan = Plan(channel_map, cap, config, tuple(branches), left_out, ())
+    mistakes = [*feature_mistakes(config), *_untrusted_code(config)]
+    own_branches, cap_mistakes = plan_tables(cap, config, mistakes)
+    mistakes += cap_mistakes
+    wanted = _features_from_elsewhere(config)
+    others = _plan_estimators(cap, config, models, wanted)
+    branches = (*own_branches, *others.branches)
+    errors = list(others.errors)
     try:
-        wiring = wire(cap, config, branches, left_out, with_formulas=not mistakes)
+        wiring = wire(cap, config, branches, others.left_out, with_formulas=not mistakes)
     except RtsourceError as error:
         errors.append(str(error))
     else:
-        known = [*wiring.layout.feature_names, *_defined_names(config)]
-        mistakes += [
-            m for name, key in wanted.items() for m in unknown_features(key, [name], known)
-        ]
-        mistakes += _load_failures(wiring)
-    if mistakes := mistakes + find_mistakes(config.feedback, config.blocks, None):
+        known = dict.fromkeys([*wiring.layout.feature_names, *defined_features(config)])
+        for feature, key in wanted.items():
+            if feature not in others.explained:
+                mistakes += unknown_features(key, [feature], known)
+        mistakes += _code_that_fails_to_load(wiring)
+    if mistakes:
         errors.append(str(settings_error(f"The config for {name}", mistakes)))
-    return replace(plan, errors=tuple(errors))
+    return Plan(
+        channel_map=channel_map,
+        cap=cap,
+        config=config,
+        branches=branches,
+        left_out=others.left_out,
+        errors=tuple(errors),
+        mistakes=tuple(mistakes),
+    )
 
 
-def _defined_names(config: Config) -> list[str]:
-    return [*THETA_ALPHA_FEATURES, *config.bands.extra, *config.features]
+@dataclass
+class _Estimators:
+    """What became of the estimators of methods and plug-ins.
+
+    ``explained`` has the wanted features whose estimator cannot run. To call them unknown would
+    only repeat its error.
+    """
+
+    branches: list[Branch] = field(default_factory=list)
+    left_out: dict[str, str] = field(default_factory=dict)
+    errors: list[str] = field(default_factory=list)
+    explained: set[str] = field(default_factory=set)
 
 
-def _wanted_names(config: Config) -> dict[str, str]:
-    """Return the key that reads each feature which the config does not itself define."""
-    trained = {} if config.feedback.plugin else formulas(config.feedback, config.blocks)
-    wanted = {name: key for key, formula in trained.items() for name in formula.inputs}
-    for name, table in config.features.items():
-        inputs = inputs_of(table) if table.formula else ()
-        wanted |= {
-            each: f"features.{name}.formula" for each in inputs if each not in config.personal
-        }
-    wanted |= dict.fromkeys(config.osc.features if config.osc else (), "osc.features")
-    return {name: key for name, key in wanted.items() if name not in _defined_names(config)}
+def _plan_estimators(
+    cap: Cap, config: Config, models: Mapping[str, ModelFile], wanted: Collection[str]
+) -> _Estimators:
+    found = _Estimators()
+    for candidate in candidates(cap, config, models):
+        try:
+            found.branches += candidate.plan()
+        except RtsourceError as error:
+            unexplained = [name for name in wanted if name not in found.explained]
+            needed = [name for name in unexplained if re.fullmatch(candidate.features, name)]
+            found.explained.update(needed)
+            if candidate.asked:
+                found.errors.append(str(error))
+            elif needed and not config.stages:  # a plug-in might give features of those names
+                names = list_some(map(repr, needed))
+                found.errors.append(f"The protocol needs {names} from {candidate.name}: {error}")
+            else:
+                found.left_out[candidate.name] = str(error)
+    return found
 
 
-def _load_failures(wiring: Wiring) -> list[str]:
-    stages = [each.path[-1].stage for each in wiring.branches]
-    failures = {s.output.channels[0]: s.work.load() for s in stages if isinstance(s, UserFeature)}
-    return [f"features.{name}.python: {failure}." for name, failure in failures.items() if failure]
+def _features_from_elsewhere(config: Config) -> dict[str, str]:
+    """Return each feature that the config reads and does not define, with a key that reads it."""
+    wanted: dict[str, str] = {}
+    if not config.feedback.plugin:
+        for key, formula in formulas(config.feedback, config.blocks).items():
+            wanted |= dict.fromkeys(formula.inputs, key)
+    for name, kind in config.features.items():
+        if isinstance(kind, FormulaKind):
+            features = [each for each in kind.inputs if each not in config.personal]
+            wanted |= dict.fromkeys(features, f"features.{name}.formula")
+    if config.osc:
+        wanted |= dict.fromkeys(config.osc.features, "osc.features")
+    defined = defined_features(config)
+    return {name: key for name, key in wanted.items() if name not in defined}
+
+
+def _untrusted_code(config: Config) -> Iterator[Mistake]:
+    for name, kind in config.features.items():
+        if kind.code_file and not config.may_run_code:
+            yield Mistake(f"features.{name}", _UNTRUSTED)
+
+
+def _code_that_fails_to_load(wiring: Wiring) -> Iterator[Mistake]:
+    for branch in wiring.branches:
+        stage = branch.path[-1].stage
+        if isinstance(stage, UserFeature):
+            failure = stage.work.load()
+            if failure:
+                yield Mistake(f"features.{stage.output.channels[0]}.python", f"{failure}.")
 
 
 def _make_cap(
@@ -190,11 +229,29 @@ def _make_cap(
     if cleaning["reference"] == "auto":
         needed = channel_map.needs_reference and len(eeg.channels) > 1
         cleaning["reference"] = "average" if needed else "recorded"
-    named = {part.strip().casefold() for n in config.named_channels for part in (n, *n.split("-"))}
     kinds = dict(zip(channel_map.names, channel_map.kinds, strict=True))
-    unitless = frozenset(
-        n for n, kind in kinds.items() if kind == "other" and n.casefold() in named
+    # A sensor that gives no voltage joins the pipeline only if the config names it.
+    named = _named_channels(config)
+    sensors = [channel for channel, kind in kinds.items() if kind == "other"]
+    unitless = frozenset(channel for channel in sensors if channel.casefold() in named)
+    others = tuple(
+        channel for channel, kind in kinds.items() if kind in _VOLTAGE_KINDS or channel in unitless
     )
-    others = tuple(n for n, kind in kinds.items() if kind in _VOLTAGE_KINDS or n in unitless)
     preprocessing = Preprocessing(channels=eeg.channels, **cleaning)
-    return Cap(name, eeg, others, positions, preprocessing, unitless)
+    return Cap(
+        name=name,
+        eeg=eeg,
+        other_channels=others,
+        positions=positions,
+        cleaning=preprocessing,
+        unitless=unitless,
+    )
+
+
+def _named_channels(config: Config) -> set[str]:
+    """Return the config's channels in lower case, with both halves of a pair such as C3-M2."""
+    named = set()
+    for name in config.named_channels:
+        for part in (name, *name.split("-")):
+            named.add(part.strip().casefold())
+    return named

@@ -23,7 +23,7 @@ from rtsource.core.event_catalogue import (
 from rtsource.core.events import Event
 from rtsource.core.signal import Floats, Samples
 from rtsource.pipeline.cutter import Cutter, InputBlock
-from rtsource.pipeline.feature_kinds.personal import PersonalValues
+from rtsource.pipeline.feature_branches.personal import PersonalValues
 from rtsource.pipeline.halves import Halves, Leftover
 from rtsource.pipeline.jobs import Worker
 from rtsource.pipeline.judge import Judge

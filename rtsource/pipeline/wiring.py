@@ -4,21 +4,19 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import islice
 
 from rtsource.config.schema import Config
 from rtsource.core.errors import ConfigError, list_some
 from rtsource.core.plain import plain
 from rtsource.core.signal import Floats, Signal, block_size
 from rtsource.pipeline.branch import Branch, Cap
-from rtsource.pipeline.feature_kinds.formulas import BRANCH, formula_feature, ordered_formulas
+from rtsource.pipeline.feature_branches.formulas import BRANCH, formula_feature, ordered_formulas
 from rtsource.pipeline.graph import Graph, Node
 from rtsource.pipeline.layout import FEEDBACK_CHANNELS, TRAINED, Estimator, Feature, Layout
 from rtsource.pipeline.preprocess import Step, preprocessing_steps
 from rtsource.pipeline.validity import Validity
 from rtsource.protocol.formula import Formula
-from rtsource.protocol.mistakes import MAX_PERIODS
-from rtsource.protocol.timeline import ENDLESS, expand
+from rtsource.protocol.timeline import ENDLESS
 from rtsource.protocol.trials import conditions
 from rtsource.quality.guard.channel_guard import ChannelGuard
 from rtsource.quality.scanner.cleaner import ScannerCleaner
@@ -100,7 +98,7 @@ def wire(
 def _trained_quantity(config: Config, known: Sequence[Feature]) -> list[Feature]:
     """Return the feature ``trained``, unless what is trained is just one of the others."""
     feedback = config.feedback
-    scored = conditions(islice(expand(config.blocks), MAX_PERIODS)).values()
+    scored = conditions(config.periods).values()
     trained = [Formula(p.feedback_under(feedback).feature) for p in scored or [ENDLESS]]
     inputs = {name for formula in trained for name in formula.inputs}
     is_changed = feedback.standardize or any(period.against_s for period in scored)

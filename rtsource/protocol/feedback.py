@@ -19,8 +19,7 @@ from rtsource.core.events import Event
 from rtsource.core.settings import settings_error
 from rtsource.protocol.delay import DelayLine
 from rtsource.protocol.display_forms import Display
-from rtsource.protocol.formula import Features, Formula
-from rtsource.protocol.mistakes import find_mistakes, unknown_features
+from rtsource.protocol.formula import Features, Formula, unknown_features
 from rtsource.protocol.rule import Rule, load_rule
 from rtsource.protocol.scales import resolve_scale
 from rtsource.protocol.settings import SCORED_KINDS, Block, Cue, FeedbackSettings
@@ -123,8 +122,6 @@ class Controller:
         sfreq: float,
         feature_names: Collection[str],
     ) -> None:
-        if mistakes := find_mistakes(settings, blocks, feature_names):
-            raise settings_error("The protocol", mistakes)
         self._sfreq = sfreq
         self._events: list[Event] = []
         self.timeline = Timeline(blocks, sfreq, self._events)

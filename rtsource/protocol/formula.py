@@ -1,10 +1,12 @@
 """A formula over features, or a weighted mix of several."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import TypeAlias
 
 import numpy as np
 
+from rtsource.core.errors import list_some, suggest
+from rtsource.core.mistakes import Mistake
 from rtsource.core.signal import Floats
 from rtsource.features.expression import Expression
 
@@ -54,6 +56,16 @@ class Formula:
                 self._terms.append((weight / float(values.std()), float(values.mean()), term))
             else:  # a term that never moved has no scale, and drops out
                 self._terms.append((0.0, 0.0, term))
+
+
+def unknown_features(key: str, wanted: Iterable[str], known: Collection[str]) -> list[Mistake]:
+    """Return a mistake of this key for each wanted feature that is not known."""
+    mistakes = []
+    for name in wanted:
+        if name not in known:
+            cure = suggest(name, known) or f" The features are {list_some(known, 20)}."
+            mistakes.append(Mistake(key, f"there is no feature {name!r}.{cure}"))
+    return mistakes
 
 
 def _label(weights: Mapping[str, float]) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from rtsource.core.signal import Floats
-from rtsource.features.settings import BandSettings
+from rtsource.features.kinds.theta_alpha import ThetaAlphaKind
 from rtsource.io.channels.labels import standard_name
 from rtsource.results.segments import mean
 from rtsource.results.trace import Trace, channel_faults
@@ -54,7 +54,7 @@ def best_electrodes(ratios: Mapping[str, float]) -> tuple[str, ...]:
     return tuple(ratios)[:N_BEST]
 
 
-def _ratio(eeg: Floats, bands: BandSettings, sfreq: float) -> float:
+def _ratio(eeg: Floats, bands: ThetaAlphaKind, sfreq: float) -> float:
     hz = np.fft.rfftfreq(len(eeg), 1 / sfreq)
     power = abs(np.fft.rfft(np.hanning(len(eeg)) * (eeg - eeg.mean()))) ** 2
     theta, alpha = (

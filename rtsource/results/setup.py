@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+from rtsource.features.kinds.formula import FormulaKind
 from rtsource.protocol.formula import Formula
 from rtsource.results.segments import MeanAndSd, Segment
 from rtsource.results.trace import ProtocolSettings
@@ -39,8 +40,8 @@ def trained_inputs(protocol: ProtocolSettings) -> list[str]:
     usual = protocol.feedback.feature
     names = [name for each in protocol.scored for name in Formula(each.feature or usual).inputs]
     for name in names:  # the list grows as it is read
-        if (table := protocol.features.get(name)) and table.formula:
-            names += [each for each in Formula(table.formula).inputs if each not in names]
+        if isinstance(table := protocol.features.get(name), FormulaKind):
+            names += [each for each in table.inputs if each not in names]
     return list(dict.fromkeys(names))
 
 

@@ -23,7 +23,9 @@ from rtsource.core.event_catalogue import (
 )
 from rtsource.core.settings import Settings, parse_settings
 from rtsource.core.signal import Floats
-from rtsource.features.settings import BandSettings, FeatureSettings, PersonalSettings
+from rtsource.features.kinds.personal import PersonalKind
+from rtsource.features.kinds.registry import AnyKind
+from rtsource.features.kinds.theta_alpha import ThetaAlphaKind
 from rtsource.protocol.formula import Formula
 from rtsource.protocol.settings import Block, FeedbackSettings
 from rtsource.protocol.timeline import ENDLESS, Period, expand, starts_from_baseline
@@ -35,9 +37,9 @@ from rtsource.store.reader import RecordedSession
 class ProtocolSettings(Settings):
     """The sections of a config that make its protocol."""
 
-    bands: BandSettings = BandSettings()
-    features: dict[str, FeatureSettings] = {}
-    personal: dict[str, PersonalSettings] = {}
+    bands: ThetaAlphaKind = ThetaAlphaKind()
+    features: dict[str, AnyKind] = {}
+    personal: dict[str, PersonalKind] = {}
     feedback: FeedbackSettings = FeedbackSettings()
     blocks: tuple[Block, ...] = ()
 

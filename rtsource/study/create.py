@@ -8,16 +8,16 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from rtsource.config.feature_checks import feature_mistakes
+from rtsource.config.feature_tables import defined_features
 from rtsource.config.load import stored_config
+from rtsource.config.protocol_checks import formulas
 from rtsource.core.errors import ConfigError, DataError
 from rtsource.core.files import check_writable, replacing
 from rtsource.core.settings import settings_error
-from rtsource.features.settings import THETA_ALPHA_FEATURES
 from rtsource.io.model_file import hash_file, read_model
 from rtsource.methods.registry import method_of_feature, method_of_model
-from rtsource.pipeline.feature_mistakes import feature_mistakes
-from rtsource.protocol.formula import Formula
-from rtsource.protocol.mistakes import formulas, unknown_features
+from rtsource.protocol.formula import Formula, unknown_features
 from rtsource.results.trace import ProtocolSettings
 from rtsource.store.format import hash_fields
 from rtsource.store.sealing import StudyKey, encrypt
@@ -132,24 +132,24 @@ def _place_mistakes(proposal: Proposal) -> Iterator[str]:
 
 def _design_mistakes(proposal: Proposal) -> Iterator[str]:
     design = proposal.design
-    protocol = ProtocolSettings.of(proposal.config)
-    if not any(period.kind == "feedback" for period in protocol.periods):
+    config = stored_config(proposal.config, proposal.folder.name)
+    if not any(period.kind == "feedback" for period in config.periods):
         yield "blocks: a study's protocol needs a feedback block. See 'rtsource preset'."
     if proposal.seed is not None and not proposal.simulated:
         yield "`seed=`: it would let anyone work out the arms. Only a rehearsal takes one."
     for control in design.controls:
-        yield from control_mistakes(protocol, control)
+        yield from control_mistakes(config, control)
     if proposal.pilots and not design.n_yoked:
         yield "`pilot=`: only a yoked sham replays pilots. Leave them out."
-    yield from feature_mistakes(stored_config(proposal.config, proposal.folder.name))
-    if not proposal.config.get("stages"):  # a plug-in's features can have any name
-        known = [*THETA_ALPHA_FEATURES, *protocol.bands.extra, *protocol.features]
-        wanted = formulas(protocol.feedback, protocol.blocks)
+    yield from map(str, feature_mistakes(config))
+    if not config.stages:  # a plug-in's features can have any name
+        known = defined_features(config)
+        wanted = formulas(config.feedback, config.blocks)
         wanted |= {f"The control {control}": Formula(control) for control in design.controls}
         for key, formula in wanted.items():
             # A method's features depend on the cap and the models, so each session checks those.
             names = [name for name in formula.inputs if not method_of_feature(name)]
-            yield from unknown_features(key, names, known)
+            yield from map(str, unknown_features(key, names, known))
     for kind, path in proposal.models.items():
         try:
             check_model(path, kind, allow_unvalidated=design.allow_unvalidated)

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from rtsource.config.feature_tables import context_of
 from rtsource.config.schema import Config
 from rtsource.core.errors import ConfigError
 from rtsource.core.progress import Progress, no_progress
@@ -18,6 +19,7 @@ from rtsource.engine.blinding import Blinding
 from rtsource.engine.own_config import own_config
 from rtsource.engine.record.recorded import OfflineSession, SessionFacts
 from rtsource.engine.spec import SessionSpec
+from rtsource.features.edges import widest_hz
 from rtsource.io.model_file import ModelFile
 from rtsource.io.recording import Recording
 from rtsource.methods.registry import method_of_feature
@@ -179,5 +181,6 @@ def _handle(config: Config) -> tuple[str, float]:
     if feature.startswith("theta"):
         return "theta", sign
     band = config.bands.extra.get(feature)
-    centre_hz = sum(config.widest_hz(band.band_hz) if band else config.bands.alpha_hz) / 2
+    band_hz = widest_hz(band.band_hz, context_of(config).peaks) if band else config.bands.alpha_hz
+    centre_hz = sum(band_hz) / 2
     return next(name for name, top in _RHYTHM_TOPS_HZ.items() if centre_hz < top), sign

@@ -10,8 +10,7 @@ from rtsource.core.event_catalogue import BaselineDone, FeedbackWithheld, Troubl
 from rtsource.core.events import Event
 from rtsource.core.settings import settings_error
 from rtsource.protocol.feedback import Controller, Feedback, Status
-from rtsource.protocol.formula import Features, Formula
-from rtsource.protocol.mistakes import unknown_features
+from rtsource.protocol.formula import Features, Formula, unknown_features
 from rtsource.protocol.rule import load_rule
 from rtsource.protocol.watch import TROUBLES
 from rtsource.results.trace import ProtocolSettings

@@ -3,6 +3,8 @@ import pytest
 from rtsource.config.files import preset_names
 from rtsource.config.load import load_config
 from rtsource.core.errors import ConfigError
+from rtsource.core.mistakes import SettingsError
+from rtsource.pipeline.plan import make_plan
 from tests.pipeline.runs import make_runner
 from tests.signals import base, recording
 
@@ -67,3 +69,41 @@ def test_an_estimator_that_the_cap_does_not_allow_is_left_out_unless_it_was_aske
     assert "electrodes" in make_runner(eight_channels).layout.left_out["sources"]
     with pytest.raises(ConfigError, match="electrodes"):
         make_runner(eight_channels, sources={})
+
+
+def test_a_protocol_is_called_monitor_only_if_it_is_that_preset(tmp_path):
+    protocol = {"feedback": {"feature": "alpha"}}
+    assert load_config(protocol).name == "unnamed"
+    assert load_config({**protocol, "name": "mine"}).name == "mine"
+    assert load(tmp_path, "name = ''").name == "mine"
+    assert load_config().name == "monitor"
+    assert load_config({}).name == "monitor"
+
+
+def test_an_unknown_feature_lists_each_known_one_once():
+    with pytest.raises(SettingsError) as caught:
+        make_runner(recording(base(1)), feedback={"feature": "zzz"})
+    text = "there is no feature 'zzz'. The features are theta, alpha, theta_alpha."
+    assert caught.value.mistakes == (("feedback.feature", text),)
+
+
+def test_a_faulty_table_keeps_out_what_rests_on_it_and_nothing_else():
+    fit = {"fit": "peak", "block": "calibration", "band_hz": [7, 13], "channels": ["XX"]}
+    bands = {
+        "iaf_band": {"band_hz": ["iaf", "iaf + 2"]},
+        "smr": {"band_hz": ["absent", 15]},
+        "smr2": {"band_hz": [12, 15]},
+    }
+    blocks = [{"kind": "calibration", "duration_s": 20}]
+    config = load_config({"bands": {"extra": bands}, "personal": {"iaf": fit}, "blocks": blocks})
+    plan = make_plan("test", recording(base(1)).channel_map, None, config, {})
+    keys = [mistake.key for mistake in plan.mistakes]
+    assert keys == ["bands.extra.smr.band_hz", "personal.iaf.channels"]
+    assert [branch.name for branch in plan.branches] == ["bands", "band_smr2"]
+
+
+def test_a_refused_protocol_lists_the_mistakes_of_its_features_too():
+    with pytest.raises(SettingsError) as caught:
+        load_config({"feedback": {"scale": "baseline"}, "features": {"x": {"formula": "lg(x)"}}})
+    keys = [mistake.key for mistake in caught.value.mistakes]
+    assert keys == ["feedback.scale", "features.x.formula"]

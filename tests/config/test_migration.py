@@ -15,7 +15,7 @@ FORMATS = Path(__file__).with_name("formats")
 def changed_keys(then, now, key=""):
     """Return the keys whose value differs. Keys that only today's config has are ignored."""
     if isinstance(then, dict) and isinstance(now, dict):
-        parts = {name: (then[name], now.get(name, "absent")) for name in then}
+        parts = {name: (then[name], now.get(name)) for name in then}
     elif isinstance(then, list) and isinstance(now, list):
         parts = dict(enumerate(zip(then, now, strict=True)))
     elif then == now:
@@ -28,11 +28,18 @@ def changed_keys(then, now, key=""):
 def test_a_file_of_version_2_means_what_it_meant_to_its_release():
     # This is version_2.toml as 0.2.0 stored it, with every default written out.
     then = json.loads((FORMATS / "version_2_as_stored.json").read_text(encoding="utf-8"))
-    expected = ["/format_version", "/blocks/0/eyes", "/blocks/1/cycle/0/eyes"]
+    expected = [
+        "/format_version",
+        "/features/peak/options",  # a peak has no such key, and it was empty
+        "/features/peak/window_s",  # its default of 4 s is now written out
+        "/blocks/0/eyes",
+        "/blocks/1/cycle/0/eyes",
+    ]
     for config in (FORMATS / "version_2.toml", then):
         now = load_config(config).model_dump(mode="json")
         assert changed_keys(then, now) == expected
         assert now["format_version"] == CONFIG_VERSION
+        assert now["features"]["peak"]["window_s"] == 4
         assert now["blocks"][0]["eyes"] is None
 
 

@@ -9,12 +9,12 @@ from rtsource.core.stage import GATE_LAG_S, Conditions
 from rtsource.features.band_power import BandPower, ThetaAlpha
 from rtsource.features.cfir import CfirPower, design_cfir
 from rtsource.features.clean_mean import CleanMean
-from rtsource.features.settings import BandSettings, ExtraBand
+from rtsource.features.derivation import Derivation, on_derivation
 from rtsource.store.opening import read_recording
 from tests.stage_contract import StageContract
 
 SIGNAL = Signal(250.0, ("Oz", "O1", "O2"))
-CFIR = ExtraBand(band_hz=(8, 12), filter="cfir")
+CFIR = {"band_hz": (8, 12), "window_s": 0, "cfir_delay_s": 0.1}
 
 
 def rhythms(duration_s, signal=SIGNAL, theta_uv=10.0, alpha_uv=20.0):
@@ -25,17 +25,17 @@ def rhythms(duration_s, signal=SIGNAL, theta_uv=10.0, alpha_uv=20.0):
 
 
 def theta_alpha(signal=SIGNAL):
-    return ThetaAlpha(signal, BandSettings(), signal.channels)
+    return ThetaAlpha(signal, theta_hz=(4, 7), alpha_hz=(8, 13), window_s=3)
 
 
 class TestThetaAlpha(StageContract):
     def make(self, signal):
-        return ThetaAlpha(signal, BandSettings(), ("O1", "O2"))
+        return on_derivation(signal, Derivation.of({"O1": {"O1": 1}, "O2": {"O2": 1}}), theta_alpha)
 
 
 class TestCfirBand(StageContract):
     def make(self, signal):
-        return BandPower(signal, "quick", CFIR, signal.channels)
+        return BandPower(signal, "quick", **CFIR)
 
 
 @pytest.mark.parametrize("sfreq", [100.0, 160.0, 500.0, 10_000.0])
@@ -105,9 +105,9 @@ def test_power_is_back_as_soon_after_a_dropout_of_the_whole_cap_as_after_the_sta
     np.testing.assert_allclose(stage.process(rhythms(5)), fresh)
 
 
-@pytest.mark.parametrize("band", [ExtraBand(band_hz=(8, 12), window_s=0.5), CFIR])
+@pytest.mark.parametrize("band", [{"band_hz": (8, 12), "window_s": 0.5}, CFIR])
 def test_a_burst_arrives_after_the_stated_delay(band):
-    stage = BandPower(SIGNAL, "x", band, SIGNAL.channels)
+    stage = BandPower(SIGNAL, "x", **band)
     time = np.arange(2500) / SIGNAL.sfreq
     burst = rhythms(10, theta_uv=0) * np.exp(-(((time[:, None] - 5) / 0.15) ** 2))
     power = np.nan_to_num(stage.process(burst)[:, 0])

@@ -11,6 +11,8 @@ from rtsource.core.errors import ConfigError
 from rtsource.protocol.distribution import Distribution
 from rtsource.protocol.feedback import NO_FEEDBACK, Controller
 from rtsource.protocol.settings import Block, FeedbackSettings
+from tests.pipeline.runs import make_runner
+from tests.signals import base, recording
 
 SFREQ, BLOCK = 100.0, 2
 NAMES = ("theta", "alpha", "theta_alpha", "efp", "amica_1")
@@ -319,8 +321,10 @@ def test_a_wrong_command_is_refused(name, value, message):
     ],
 )
 def test_an_impossible_protocol_is_refused_with_its_key(text, message):
+    feedback = tomllib.loads(text)
+    blocks = feedback.pop("blocks", [])
     with pytest.raises(ConfigError, match=message):
-        controller(text)
+        make_runner(recording(base(1)), feedback=feedback, blocks=blocks)
 
 
 @given(st.lists(st.integers(-50, 50), min_size=1), st.integers(1, 20), st.floats(0, 100))

@@ -11,7 +11,7 @@ from rtsource.core.settings import settings_error
 from rtsource.core.signal import Floats
 from rtsource.pipeline.layout import Layout
 from rtsource.protocol.feedback import Feedback
-from rtsource.protocol.mistakes import unknown_features
+from rtsource.protocol.formula import unknown_features
 from rtsource.protocol.settings import OscSettings
 
 _MAX_TEXT = 300  # characters, so that a message fits one Ethernet frame

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 from rtsource.methods.method import CohortCommand, DemoData, Method, ModelKind
 
 if TYPE_CHECKING:
+    from rtsource.core.mistakes import Mistake
     from rtsource.core.settings import Settings
     from rtsource.interface.commands import Commands
     from rtsource.interface.training import TrainingRequest
@@ -29,7 +30,7 @@ class Amica(Method):
 
         return AmicaSections
 
-    def mistakes(self, config: Any) -> list[str]:
+    def mistakes(self, config: Any) -> "list[Mistake]":
         return config.calibration_mistakes("amica.adapt") if config.amica.adapt else []
 
     def plan(self, cap: "Cap", config: Any, model: "ModelFile | None") -> "Branch":

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from rtsource.methods.method import CohortCommand, Method, ModelKind
 
 if TYPE_CHECKING:
+    from rtsource.core.mistakes import Mistake
     from rtsource.core.settings import Settings
     from rtsource.interface.commands import Commands
     from rtsource.io.model_file import ModelFile
@@ -26,7 +27,7 @@ class Sources(Method):
 
         return SourceSections
 
-    def mistakes(self, config: Any) -> list[str]:
+    def mistakes(self, config: Any) -> "list[Mistake]":
         waits = config.sources and config.sources.adapt == "calibration"
         return config.calibration_mistakes("sources.adapt") if waits else []
 

@@ -142,16 +142,8 @@ def _training(period: Period, protocol: ProtocolSettings) -> str:
 
 
 def _definition(name: str, protocol: ProtocolSettings) -> str:
-    def in_hz(band_hz: Sequence[float | str]) -> str:
-        low, high = (edge if isinstance(edge, str) else f"{edge:g}" for edge in band_hz)
-        return f"{low}{' to ' if any(isinstance(e, str) for e in band_hz) else '–'}{high} Hz"
-
-    if band := protocol.bands.extra.get(name):
-        return f"{name} is {in_hz(band.band_hz)}, by a {band.filter} filter."
-    if table := protocol.features.get(name):
-        what = table.formula or table.python or f"the {str(table.measure).replace('_', ' ')}"
-        return f"{name} is {what}{f' in {in_hz(table.band_hz)}' if table.band_hz else ''}."
-    return ""
+    table = protocol.bands.extra.get(name) or protocol.features.get(name)
+    return f"{name} is {table.words()}." if table else ""
 
 
 def _threshold(threshold: Threshold | None, side: str = "above") -> str:

@@ -7,6 +7,7 @@ from graphlib import TopologicalSorter
 from rtsource.config.schema import Config
 from rtsource.core.signal import Floats
 from rtsource.features.expression import Expression
+from rtsource.features.kinds.formula import FormulaKind
 from rtsource.pipeline.layout import Feature
 
 BRANCH = "formulas"
@@ -14,7 +15,10 @@ BRANCH = "formulas"
 
 def ordered_formulas(config: Config) -> dict[str, Expression]:
     """Return each formula after those that it reads."""
-    found = {n: Expression(t.formula) for n, t in config.features.items() if t.formula is not None}
+    found = {}
+    for name, kind in config.features.items():
+        if isinstance(kind, FormulaKind):
+            found[name] = Expression(kind.formula)
     order = TopologicalSorter({name: formula.inputs for name, formula in found.items()})
     return {name: found[name] for name in order.static_order() if name in found}
 
@@ -43,10 +47,9 @@ class Formulas:
 
     def fill(self, row: Floats, personal: Mapping[str, float]) -> None:
         """Evaluate them in order, in place."""
-        values = {
-            **self._unfitted,
-            **personal,
-            **{name: row.item(at) for name, at in self._columns},
-        }
+        values = {**self._unfitted, **personal}
+        for name, column in self._columns:
+            values[name] = row.item(column)
         for name, column, formula in self._steps:
-            row[column] = values[name] = formula(values)
+            values[name] = formula(values)
+            row[column] = values[name]

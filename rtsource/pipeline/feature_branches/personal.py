@@ -7,13 +7,13 @@ from rtsource.core.errors import DataError
 from rtsource.core.event_catalogue import PersonalValueSet
 from rtsource.core.events import Event
 from rtsource.features.derivation import AwaitingValues
-from rtsource.features.personal import Fitter
+from rtsource.features.fitter import Fitter
 from rtsource.features.settings import PersonalValue
 from rtsource.protocol.timeline import Period
 
 
 class PersonalValues:
-    """One that is carried from an earlier session is not fitted again.
+    """Has each value fitted as its block ends. One that is carried is not fitted again.
 
     Attributes
     ----------
@@ -25,7 +25,8 @@ class PersonalValues:
         stages = list(stages)
         taken = carried.personal if carried else {}
         self._waiting = [stage for stage in stages if isinstance(stage, AwaitingValues)]
-        self._fitters = [s for s in stages if isinstance(s, Fitter) and s.name not in taken]
+        fitters = [stage for stage in stages if isinstance(stage, Fitter)]
+        self._fitters = [fitter for fitter in fitters if fitter.name not in taken]
         self.values: dict[str, PersonalValue] = {}
         self._events: list[Event] = [
             PersonalValueSet(_carried_text(name, value, carried), name=name, value=value)
@@ -35,13 +36,13 @@ class PersonalValues:
 
     def begin(self, period: Period) -> None:
         """Start gathering for the values of this block."""
-        for fitter in self._of(period):
+        for fitter in self._fitters_in(period):
             fitter.begin(self.values)
 
     def conclude(self, period: Period) -> str:
         """Fit the values of a block that is ending, all or none. Return why not, if not."""
         events = []
-        for fitter in self._of(period):
+        for fitter in self._fitters_in(period):
             try:
                 events.append(fitter.conclude())
             except DataError as error:
@@ -57,8 +58,8 @@ class PersonalValues:
         self._events = []
         return events
 
-    def _of(self, period: Period) -> list[Fitter]:
-        return [fitter for fitter in self._fitters if fitter.settings.block == period.name]
+    def _fitters_in(self, period: Period) -> list[Fitter]:
+        return [fitter for fitter in self._fitters if fitter.block == period.name]
 
     def _adopt(self, news: dict[str, PersonalValue]) -> None:
         self.values = {**self.values, **news}

@@ -1,0 +1,27 @@
+"""Walking through a config's blocks, which may repeat to more than can be written out."""
+
+from collections.abc import Iterator, Sequence
+from itertools import islice
+
+from rtsource.protocol.settings import Block
+from rtsource.protocol.timeline import Period, expand
+
+MAX_PERIODS = 2000
+
+
+def count_periods(blocks: Sequence[Block]) -> int:
+    """Return how many blocks these repeat to, without writing them out."""
+    return sum(block.repeat * (count_periods(block.cycle) or 1) for block in blocks)
+
+
+def periods_of(blocks: Sequence[Block]) -> tuple[Period, ...]:
+    """Return the blocks as they run, up to the limit on their number."""
+    return tuple(islice(expand(blocks), MAX_PERIODS))
+
+
+def keyed_blocks(blocks: Sequence[Block], table: str = "blocks") -> Iterator[tuple[str, Block]]:
+    """Yield each block once, those in cycles too, with its key."""
+    for number, block in enumerate(blocks, 1):
+        key = f"{table}[{number}]"
+        yield key, block
+        yield from keyed_blocks(block.cycle, f"{key}.cycle")

@@ -1,0 +1,174 @@
+"""The mistakes in a config's feedback and blocks that no single key shows."""
+
+from collections.abc import Iterator, Sequence
+
+from rtsource.config.blocks import MAX_PERIODS, count_periods, keyed_blocks, periods_of
+from rtsource.config.schema import Config
+from rtsource.core.errors import list_some
+from rtsource.core.mistakes import Mistake
+from rtsource.protocol.formula import Formula
+from rtsource.protocol.scales import resolve_scale
+from rtsource.protocol.settings import Block, Chime, Cue, FeedbackSettings, Inhibit
+from rtsource.protocol.timeline import (
+    MEASURING_KINDS,
+    SHORTEST_BASELINE_S,
+    Period,
+    starts_from_baseline,
+)
+from rtsource.protocol.trials import MOST_CONDITIONS, conditions
+
+
+def protocol_mistakes(feedback: FeedbackSettings, blocks: Sequence[Block]) -> list[Mistake]:
+    """Return them all. Which features exist depends on the cap, so names are not checked here."""
+    mistakes = list(_block_mistakes(blocks))
+    n_periods = count_periods(blocks)
+    if n_periods > MAX_PERIODS:
+        text = f"they repeat to {n_periods:,} blocks; the limit is {MAX_PERIODS}."
+        return [*mistakes, Mistake("blocks", text)]
+    periods = periods_of(blocks)
+    has_baseline = starts_from_baseline(periods)
+    if not has_baseline:
+        text = "this needs a baseline block before any feedback block. Add one."
+        mistakes += [Mistake(key, text) for key in _keys_that_need_a_baseline(feedback)]
+    mistakes += _order_mistakes(periods)
+    mistakes += _display_mistakes(feedback)
+    mistakes += _trial_mistakes(feedback, periods)
+    if feedback.plugin is None:
+        if feedback.options:
+            text = "only a plugin takes options. Name one, or remove them."
+            mistakes.append(Mistake("feedback.options", text))
+        mistakes += _scale_mistakes(resolve_scale(feedback, has_baseline))
+        mistakes += _share_mistakes(feedback)
+    return mistakes
+
+
+def marker_mistakes(config: Config) -> list[Mistake]:
+    """Return the mistake of a block that waits for a marker stream which is not recorded."""
+    if config.stream.markers is None:
+        return []
+    awaited = {period.until.stream for period in config.periods if isinstance(period.until, Cue)}
+    unheard = awaited - {*config.stream.markers, "operator"}
+    if not unheard:
+        return []
+    return [Mistake("stream.markers", f"a block waits for {list_some(sorted(unheard))}. Add that.")]
+
+
+def formulas(feedback: FeedbackSettings, blocks: Sequence[Block] = ()) -> dict[str, Formula]:
+    """Return every formula of the standard rule, by its key."""
+    found = {"feedback.feature": Formula(feedback.feature)}
+    for key, block in keyed_blocks(blocks):
+        if block.feature:
+            found[f"{key}.feature"] = Formula(block.feature)
+    for key, entry in _inhibits_and_chimes(feedback):
+        found[f"{key}.feature"] = Formula(entry.feature)
+    return found
+
+
+def _inhibits_and_chimes(feedback: FeedbackSettings) -> Iterator[tuple[str, Inhibit | Chime]]:
+    for number, inhibit in enumerate(feedback.inhibits, 1):
+        yield f"feedback.inhibits[{number}]", inhibit
+    for number, chime in enumerate(feedback.chimes, 1):
+        yield f"feedback.chimes[{number}]", chime
+
+
+def _block_mistakes(blocks: Sequence[Block]) -> Iterator[Mistake]:
+    for key, block in keyed_blocks(blocks):
+        if block.kind == "baseline" and block.duration_s and block.duration_s < SHORTEST_BASELINE_S:
+            text = f"a baseline needs {SHORTEST_BASELINE_S:g} s or more, not {block.duration_s:g}."
+            yield Mistake(f"{key}.duration_s", text)
+        # Otherwise a session could be refused for the order that it happened to draw.
+        measures = any(part.kind in MEASURING_KINDS for _, part in keyed_blocks(block.cycle))
+        if block.shuffle and measures:
+            text = "a baseline or calibration cannot be shuffled. Put it before."
+            yield Mistake(f"{key}.shuffle", text)
+
+
+def _display_mistakes(feedback: FeedbackSettings) -> Iterator[Mistake]:
+    if (feedback.display == "media") != bool(feedback.media):
+        yield Mistake("feedback.media", 'display = "media" needs a file here, and no other does.')
+
+
+def _trial_mistakes(feedback: FeedbackSettings, periods: Sequence[Period]) -> Iterator[Mistake]:
+    """Yield those of the blocks that have a feature, direction or threshold of their own."""
+    found = conditions(periods)
+    if any(found) and feedback.plugin:
+        text = "a plug-in decides for itself, so no block can have its own feature."
+        yield Mistake("blocks", text)
+    if len(found) > MOST_CONDITIONS:
+        text = f"they are trained in {len(found)} ways; the limit is {MOST_CONDITIONS}."
+        yield Mistake("blocks", text)
+    if periods and periods[0].against_s:
+        text = "against_s counts from the block before, and the first has none. Add a rest."
+        yield Mistake("blocks", text)
+    for period in found.values():
+        if period.threshold:
+            if period.threshold.kind == "percentile" and not starts_from_baseline(periods):
+                text = f"{period.name!r} needs a baseline block for its threshold. Add one."
+                yield Mistake("blocks", text)
+            continue
+        own = period.feedback_under(feedback)
+        trains_otherwise = own.feature != feedback.feature or own.direction != feedback.direction
+        if trains_otherwise and own.threshold and own.threshold.kind == "fixed":
+            text = (
+                f"{period.name!r} has its own feature or direction, which the fixed "
+                "feedback.threshold was not set for. Give the block its own threshold."
+            )
+            yield Mistake("blocks", text)
+
+
+def _order_mistakes(periods: Sequence[Period]) -> Iterator[Mistake]:
+    has_had_baseline = False
+    is_baseline_outdated = False
+    for period in periods:
+        if period.kind == "baseline":
+            has_had_baseline = True
+            is_baseline_outdated = False
+        elif period.kind == "calibration":
+            is_baseline_outdated = has_had_baseline
+        elif period.kind == "feedback" and is_baseline_outdated:
+            text = (
+                "a calibration can change a feature's scale, so it must not stand between a "
+                "baseline and its feedback. Put it before the baseline."
+            )
+            yield Mistake("blocks", text)
+            return
+
+
+def _keys_that_need_a_baseline(feedback: FeedbackSettings) -> Iterator[str]:
+    if feedback.plugin is not None:
+        return
+    if feedback.scale == "baseline":
+        yield "feedback.scale"
+    if feedback.standardize:
+        yield "feedback.standardize"
+    if feedback.threshold and feedback.threshold.kind == "percentile":
+        yield "feedback.threshold"
+    for key, entry in _inhibits_and_chimes(feedback):
+        if entry.threshold.kind == "percentile":
+            yield f"{key}.threshold"
+
+
+def _scale_mistakes(feedback: FeedbackSettings) -> Iterator[Mistake]:
+    scale = feedback.scale
+    span = feedback.range
+    if scale in ("linear", "geometric") and span is None:
+        yield Mistake("feedback.range", f"a {scale} scale needs one, as in range = [1, 10].")
+    elif scale in ("baseline", "recent", "personal") and span is not None:
+        text = f'scale = "{scale}" takes no range. Remove one of the two.'
+        yield Mistake("feedback.range", text)
+    elif scale == "geometric" and span is not None and span[0] <= 0:
+        text = f"a geometric scale must start above 0, not at {span[0]:g}."
+        yield Mistake("feedback.range", text)
+    if feedback.crossover is not None and scale != "personal":
+        text = 'only scale = "personal" takes one. Set that, or remove it.'
+        yield Mistake("feedback.crossover", text)
+
+
+def _share_mistakes(feedback: FeedbackSettings) -> Iterator[Mistake]:
+    for key, entry in _inhibits_and_chimes(feedback):
+        if entry.threshold.kind == "share":
+            text = (
+                "a share is of rewarded time, so only feedback.threshold takes one. "
+                'Use kind = "adaptive".'
+            )
+            yield Mistake(f"{key}.threshold", text)

@@ -1,0 +1,50 @@
+"""The signed amplitude, for slow cortical potentials."""
+
+from typing import ClassVar, Literal
+
+from rtsource.core.errors import ConfigError
+from rtsource.core.preprocessing import Preprocessing
+from rtsource.core.signal import Signal
+from rtsource.core.stage import ObservingStage
+from rtsource.features.edges import band_in_words, widest_hz
+from rtsource.features.kinds.kind import Context
+from rtsource.features.kinds.measured import SLOW_HZ, MeasuredKind, Window
+from rtsource.features.settings import BandHz
+
+
+class AmplitudeKind(MeasuredKind):
+    """The signed mean in µV, down to DC unless ``band_hz`` has a lower edge."""
+
+    unit: ClassVar[str] = "µV"
+    lowest_hz: ClassVar[float] = 0.0
+    usual_band_hz: ClassVar[BandHz] = SLOW_HZ
+
+    measure: Literal["amplitude"] = "amplitude"
+    window_s: Window = 0.5
+
+    def words(self) -> str:
+        if self.band_hz is None:
+            return "the signed amplitude"
+        return f"the signed amplitude in {band_in_words(self.band_hz)}"
+
+    def timing(self) -> str:
+        return f"the measure amplitude with a window of {self.window_s:g} s"
+
+    def preprocessing(self, usual: Preprocessing, sfreq: float, context: Context) -> Preprocessing:
+        if usual.highpass_hz and self._reaches_dc(context):
+            raise ConfigError(
+                "blink removal and ASR high-pass the EEG, which takes slow potentials out. "
+                "Turn them off in [clean], or give band_hz a lower edge."
+            )
+        return usual
+
+    def make_stage(self, signal: Signal, name: str, band_hz: BandHz | None) -> ObservingStage:
+        from rtsource.features.amplitude import Amplitude
+
+        return Amplitude(signal, name, band_hz=band_hz, window_s=self.window_s)
+
+    def _reaches_dc(self, context: Context) -> bool:
+        if self.band_hz is None:
+            return True
+        low_hz, _ = widest_hz(self.band_hz, context.peaks)
+        return low_hz == 0

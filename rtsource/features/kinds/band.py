@@ -1,0 +1,93 @@
+"""The power in one band: a table ``[bands.extra.NAME]``."""
+
+from typing import Annotated, ClassVar, Literal, Self
+
+from pydantic import Field, model_validator
+
+from rtsource.core.preprocessing import Preprocessing
+from rtsource.core.signal import Signal
+from rtsource.core.stage import ObservingStage
+from rtsource.features.edges import band_in_words, widest_hz
+from rtsource.features.kinds.kind import Context
+from rtsource.features.kinds.measured import MeasuredKind
+from rtsource.features.settings import LOWEST_HZ, BandHz, Edges, Seconds
+
+_CFIR_DELAY_S = 0.1
+_WINDOWS_S = {"butterworth": 1.0, "cfir": 0.0}
+
+# A cFIR's cost grows with the square of the rate, so faster input is resampled.
+_FASTEST_CFIR_SFREQ = 1024.0
+_RESAMPLED_SFREQ = 500.0
+_SAMPLES_PER_CYCLE = 4
+
+
+class BandKind(MeasuredKind):
+    """One more band power, in µV², averaged over its signals; by default, theta/alpha's.
+
+    Attributes
+    ----------
+    delay_s
+        The delay that a ``cfir`` filter is fitted to. [default: 0.1]
+    window_s
+        The length of the moving mean. [default: 0 for ``cfir``, 1 for ``butterworth``]
+    """
+
+    unit: ClassVar[str] = "µV²"
+    is_power: ClassVar[bool] = True
+    needs_electrodes: ClassVar[bool] = False
+
+    band_hz: Edges
+    filter: Literal["butterworth", "cfir"] = "butterworth"
+    delay_s: Annotated[float, Field(ge=0, le=0.5)] | None = None
+    window_s: Seconds | None = None
+
+    @model_validator(mode="after")
+    def _check_filter(self) -> Self:
+        if self.delay_s is not None and self.filter != "cfir":
+            raise ValueError('only filter = "cfir" takes delay_s. Set that, or remove delay_s.')
+        low_hz = self.band_hz[0]
+        if not isinstance(low_hz, str) and low_hz < LOWEST_HZ:
+            raise ValueError(
+                f"a band's power begins at {LOWEST_HZ} Hz or more. For slow potentials, use a "
+                'feature with measure = "amplitude".'
+            )
+        return self
+
+    def words(self) -> str:
+        return f"the power in {band_in_words(self.band_hz)}, by a {self.filter} filter"
+
+    def timing(self) -> str:
+        timing = f"a {self.filter} filter with a window of {self._window_s():g} s"
+        delay_s = self._cfir_delay_s()
+        if delay_s is not None:
+            timing += f" and a delay of {delay_s:g} s"
+        return timing
+
+    def preprocessing(self, usual: Preprocessing, sfreq: float, context: Context) -> Preprocessing:
+        if self.filter != "cfir" or sfreq <= _FASTEST_CFIR_SFREQ:
+            return usual
+        _, high_hz = widest_hz(self.band_hz, context.peaks)
+        enough = max(_RESAMPLED_SFREQ, _SAMPLES_PER_CYCLE * high_hz)
+        return usual.model_copy(update={"sfreq": min(enough, sfreq)})
+
+    def make_stage(self, signal: Signal, name: str, band_hz: BandHz | None) -> ObservingStage:
+        from rtsource.features.band_power import BandPower
+
+        assert band_hz
+        return BandPower(
+            signal,
+            name,
+            band_hz=band_hz,
+            window_s=self._window_s(),
+            cfir_delay_s=self._cfir_delay_s(),
+        )
+
+    def _window_s(self) -> float:
+        if self.window_s is None:
+            return _WINDOWS_S[self.filter]
+        return self.window_s
+
+    def _cfir_delay_s(self) -> float | None:
+        if self.filter == "cfir" and self.delay_s is None:
+            return _CFIR_DELAY_S
+        return self.delay_s

@@ -1,0 +1,39 @@
+"""A formula over other features. It has no stage: the runner evaluates it after each block."""
+
+from collections.abc import Iterator
+
+from rtsource.core.mistakes import Mistake
+from rtsource.features.expression import Expression
+from rtsource.features.kinds.kind import Context, FeatureKind
+
+
+class FormulaKind(FeatureKind):
+    """Arithmetic over other features and personal peaks."""
+
+    formula: str
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        try:
+            return Expression(self.formula).inputs
+        except ValueError:  # mistakes() says why
+            return ()
+
+    def words(self) -> str:
+        return self.formula
+
+    def timing(self) -> str:
+        return ""
+
+    def mistakes(self, context: Context) -> Iterator[Mistake]:
+        try:
+            inputs = Expression(self.formula).inputs
+        except ValueError as error:
+            yield Mistake("formula", str(error))
+            return
+        for name in inputs:
+            if name in context.filters:
+                text = f"{name!r} is a filter, not a number. Give it as a band's weights."
+                yield Mistake("formula", text)
+        if set(inputs) <= {*context.peaks, *context.filters}:
+            yield Mistake("formula", "it reads no feature. Name one.")

@@ -1,0 +1,92 @@
+"""A table ``[personal.NAME]``. It gives no feature, but a value that other tables read."""
+
+from functools import partial
+from typing import ClassVar, Literal, Self
+
+from pydantic import model_validator
+
+from rtsource.core.stage import Stage
+from rtsource.features.edges import band_in_words, resolve_hz
+from rtsource.features.fitter import Fitter
+from rtsource.features.kinds.kind import Definition, StageSource
+from rtsource.features.kinds.measured import ElectrodeKind
+from rtsource.features.settings import Edges, Range
+
+_SHORTEST_TRIAL_S = 1.25
+_LONGEST_TRIAL_S = 60.0
+_WORDS = {
+    "peak": "the person's own peak frequency",
+    "ssd": "the person's own spatial filter (SSD) for the rhythm",
+    "csp": "the person's own spatial filter (CSP) for the rhythm",
+}
+
+
+class PersonalKind(ElectrodeKind):
+    """A value that is fitted to each person.
+
+    Attributes
+    ----------
+    fit
+        ``peak`` gives a frequency within the band. ``ssd`` gives the spatial filter in which the
+        band stands out most, and ``csp`` the one with most power after the first of two ``cues``,
+        beside the second.
+    block
+        The name of the block whose clean EEG it is fitted to. With none, it must be carried.
+    channels
+        [default: theta/alpha's for ``peak``, and else all the EEG]
+    after_cue_s
+        The stretch after each cue that ``csp`` takes.
+    """
+
+    needs_electrodes: ClassVar[bool] = False
+
+    fit: Literal["peak", "ssd", "csp"]
+    block: str | None = None
+    band_hz: Edges
+    cues: tuple[str, str] | None = None
+    after_cue_s: Range = (0.5, 3.5)
+
+    @model_validator(mode="after")
+    def _check_fit(self) -> Self:
+        has_two_cues = len(set(self.cues or ())) == 2
+        if has_two_cues != (self.fit == "csp"):
+            raise ValueError('fit = "csp" needs two different cues, and no other fit takes any.')
+        start_s, stop_s = self.after_cue_s
+        if not 0 <= start_s <= stop_s - _SHORTEST_TRIAL_S <= _LONGEST_TRIAL_S:
+            raise ValueError(
+                f"after_cue_s must lie after the cue, and last from {_SHORTEST_TRIAL_S:g} to "
+                f"{_LONGEST_TRIAL_S:g} s."
+            )
+        if self.is_filter and self.weights:
+            raise ValueError("a filter is fitted over channels. Remove weights.")
+        return self
+
+    @property
+    def is_filter(self) -> bool:
+        """Whether its value is a spatial filter. Otherwise it is a frequency."""
+        return self.fit != "peak"
+
+    @property
+    def defaults_to_whole_cap(self) -> bool:
+        return self.is_filter
+
+    def words(self) -> str:
+        return f"{_WORDS[self.fit]} in {band_in_words(self.band_hz)}"
+
+    def timing(self) -> str:
+        return ""
+
+    def definitions(self, name: str) -> dict[str, Definition]:
+        return {}
+
+    def build(self, source: StageSource) -> Stage:
+        return Fitter(
+            source.signal,
+            source.name,
+            fit=self.fit,
+            block=self.block,
+            cues=self.cues,
+            after_cue_s=self.after_cue_s,
+            derivation_for=partial(self.derivation_for, source),
+            band_for=partial(resolve_hz, self.band_hz),
+        )

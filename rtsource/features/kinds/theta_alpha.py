@@ -1,0 +1,82 @@
+"""Theta, alpha and their ratio: the table ``[bands]``, which every config has."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Annotated, ClassVar
+
+from pydantic import Field
+
+from rtsource.core.stage import Stage
+from rtsource.core.support import Support
+from rtsource.features.derivation import on_derivation
+from rtsource.features.kinds.band import BandKind
+from rtsource.features.kinds.kind import Context, Definition, KindWithStage, StageSource
+from rtsource.features.settings import Band, Edges, Electrodes, Name
+
+
+class ThetaAlphaKind(KindWithStage):
+    """The features ``theta``, ``alpha`` and ``theta_alpha``, and any other bands.
+
+    Attributes
+    ----------
+    channels
+        The electrodes to average; None takes Oz, O1 and O2, or the nearest that the cap has.
+    window_s
+        The length of the moving mean, in seconds of clean data.
+    best_of
+        Electrodes of which the three with the highest ratio serve in a person's later sessions.
+    extra
+        Further bands, by the name of their feature.
+    """
+
+    unit: ClassVar[str] = "ratio"
+
+    channels: Electrodes | None = None
+    theta_hz: Band = (4.0, 7.0)
+    alpha_hz: Band = (8.0, 13.0)
+    window_s: Annotated[float, Field(ge=0.1, le=60)] = 3.0
+    best_of: Electrodes | None = None
+    extra: dict[Name, BandKind] = Field({}, max_length=32)
+
+    @property
+    def bands(self) -> dict[str, Edges]:
+        return {"theta_hz": self.theta_hz, "alpha_hz": self.alpha_hz}
+
+    @property
+    def named_channels(self) -> tuple[str, ...]:
+        return self.channels or ()
+
+    def words(self) -> str:
+        return "theta divided by alpha"
+
+    def timing(self) -> str:
+        return self._as_band(self.theta_hz).timing()
+
+    def definitions(self, name: str) -> dict[str, Definition]:
+        ratio = super().definitions(name)[name]
+        return {
+            **self._as_band(self.theta_hz).definitions("theta"),
+            **self._as_band(self.alpha_hz).definitions("alpha"),
+            "theta_alpha": ratio._replace(inputs=("theta", "alpha")),
+        }
+
+    def supports(self, electrodes: Support, context: Context) -> tuple[Support, ...]:
+        # Each band is judged apart, since a blink spoils theta and not alpha.
+        return (
+            replace(electrodes, band_hz=self.theta_hz, features=("theta", "theta_alpha")),
+            replace(electrodes, band_hz=self.alpha_hz, features=("alpha", "theta_alpha")),
+        )
+
+    def build(self, source: StageSource) -> Stage:
+        from rtsource.features.band_power import ThetaAlpha
+
+        make_stage = partial(
+            ThetaAlpha,
+            theta_hz=self.theta_hz,
+            alpha_hz=self.alpha_hz,
+            window_s=self.window_s,
+        )
+        return on_derivation(source.signal, source.derivation, make_stage)
+
+    def _as_band(self, band_hz: Band) -> BandKind:
+        return BandKind(band_hz=band_hz, window_s=self.window_s)

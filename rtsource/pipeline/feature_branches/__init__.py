@@ -1,0 +1,1 @@
+"""Where the features that a config defines meet a cap: their electrodes and their branches."""
