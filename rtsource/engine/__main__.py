@@ -59,7 +59,7 @@ def _run(resolver: Resolver, control: Control, hub: Hub) -> str:
     if "warm_up" in sys.argv:
         warm_up(load_config())
     order = control.starts.get().request
-    spec = SessionSpec.of(**order["spec"])
+    spec = SessionSpec.parse(order["spec"])
     blinding = None
     out = spec.out.resolve()  # a study has a folder of its own, but the media stay the service's
     listing = Running(

@@ -120,6 +120,13 @@ class SessionSpec:
     @classmethod
     def of(cls, **options: Any) -> "SessionSpec":
         """Return checked options. A model may be given under its kind; None keeps a default."""
+        spec = cls.parse(options)
+        spec.load_config()
+        return spec
+
+    @classmethod
+    def parse(cls, options: Mapping[str, Any]) -> "SessionSpec":
+        """Return checked options, for a caller that goes on to load the config itself."""
         from rtsource.core.settings import parse_settings
 
         given = {key: value for key, value in options.items() if value is not None}
@@ -128,7 +135,6 @@ class SessionSpec:
             given["models"] = {**given.get("models", {}), **by_kind}
         spec = cls(**dict(parse_settings(cls.schema("SessionSpec"), given, "The input")))
         spec._check_source()
-        spec.load_config()
         return spec
 
     def _check_source(self) -> None:

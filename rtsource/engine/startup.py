@@ -141,10 +141,9 @@ class Startup(Assembly):
         with suppress(RtsourceError):
             if not channel_map.errors:
                 plan = (early or self._plan(header, channel_map)).checked()
-                # The worker loads the stages' work during the dry run.
-                layout = Runner(plan, self.worker).layout
-                self.open_outlets(header, self._config, layout, by_name=self._by_name)
-                dry_run(plan)
+                assert plan.layout
+                self.open_outlets(header, self._config, plan.layout, by_name=self._by_name)
+                dry_run(plan, live_worker=self.worker)
                 self.worker.wait_until_ready()
                 return plan
         return None

@@ -48,6 +48,8 @@ class Plan:
     ----------
     left_out
         Why each estimator that nobody asked for does not run.
+    layout
+        What it computes. It is None if the stages could not even be built.
     errors
         Why the pipeline is not the one that was asked for. Only a preview runs with any.
     mistakes
@@ -59,6 +61,7 @@ class Plan:
     config: Config
     branches: tuple[Branch, ...]
     left_out: Mapping[str, str]
+    layout: Layout | None
     errors: tuple[str, ...]
     mistakes: tuple[Mistake, ...]
 
@@ -132,12 +135,14 @@ def make_plan(
     others = _plan_estimators(cap, config, models, wanted)
     branches = (*own_branches, *others.branches)
     errors = list(others.errors)
+    layout = None
     try:
         wiring = wire(cap, config, branches, others.left_out, with_formulas=not mistakes)
     except RtsourceError as error:
         errors.append(str(error))
     else:
-        known = dict.fromkeys([*wiring.layout.feature_names, *defined_features(config)])
+        layout = wiring.layout
+        known = dict.fromkeys([*layout.feature_names, *defined_features(config)])
         for feature, key in wanted.items():
             if feature not in others.explained:
                 mistakes += unknown_features(key, [feature], known)
@@ -150,6 +155,7 @@ def make_plan(
         config=config,
         branches=branches,
         left_out=others.left_out,
+        layout=layout,
         errors=tuple(errors),
         mistakes=tuple(mistakes),
     )

@@ -8,7 +8,7 @@ from rtsource.core.header import Header
 from rtsource.core.stage import Deferring
 from rtsource.features.user_code import UserFeature
 from rtsource.io.channels.mapping import map_channels
-from rtsource.pipeline.jobs import InlineWorker
+from rtsource.pipeline.jobs import InlineWorker, Worker
 from rtsource.pipeline.plan import Plan, make_plan
 from rtsource.pipeline.runner import Runner
 
@@ -21,15 +21,24 @@ _SMALL_CAP = "Fp1 Fp2 F7 F3 F4 F8 T7 C3 C4 T8 P7 P3 P4 P8 O1 O2"
 class _OwnJobsOnly(InlineWorker):
     """The user's code may hang, so live it only ever runs in a process of its own."""
 
+    def __init__(self, live_worker: Worker | None) -> None:
+        super().__init__()
+        self._live_worker = live_worker
+
     def register(self, name: str, stage: Deferring) -> None:
         super().register(name, stage)
+        if self._live_worker:
+            self._live_worker.register(name, stage)
         if isinstance(stage, UserFeature):
             self._work[name] = lambda job: 0.0
 
 
-def dry_run(plan: Plan) -> None:
-    """Pass noise, a dead channel and a gap through fresh stages."""
-    runner = Runner(plan, _OwnJobsOnly())
+def dry_run(plan: Plan, live_worker: Worker | None = None) -> None:
+    """Pass noise, a dead channel and a gap through fresh stages.
+
+    Meanwhile the session's own worker loads the stages' work. It is given none of these jobs.
+    """
+    runner = Runner(plan, _OwnJobsOnly(live_worker))
     signal = plan.cap.eeg
     to_volts = np.array(plan.channel_map.to_volts)
     shape = signal.n_samples(_FAULTY_S), len(to_volts)

@@ -55,6 +55,7 @@ def test_a_script_runs_a_session_block_by_block_and_it_replays_exactly(rig):
     assert "cue" in rtsource.read_raw(session.folder).annotations.description
     recorded = rig.session()
     assert recorded.record.participant == "P1"
+    assert recorded.record.config["name"] == "unnamed"
     (row,) = (row for rows in recorded.rows() for row in rows if row[1] == update.stamp)
     assert row[3] == update.value
 
