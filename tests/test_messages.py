@@ -11,7 +11,9 @@ from rtsource.interface.flags import flag_name, spell_flags
 
 SOURCE = Path(rtsource.__file__).parent
 # Only the command line reaches these, or they make it up.
-FOR_THE_TERMINAL = r"cli/|cohort/|interface/|server/(access|hosting)|.*/(commands|method)\.py"
+FOR_THE_TERMINAL = (
+    r"cli/|cohort/|interface/|server/(security/access|hosting)|.*/(commands|method)\.py"
+)
 
 
 def texts():

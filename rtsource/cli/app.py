@@ -3,6 +3,7 @@
 import io
 import logging
 import sys
+from collections.abc import Collection
 from typing import Annotated
 
 import typer
@@ -33,16 +34,28 @@ _MISTAKE_STATUS = 2
 _INTERRUPTED_STATUS = 130
 
 
-def build_app() -> typer.Typer:
-    """Return the application. The commands are in the order of a lab's first day."""
-    commands = Commands("Real-time EEG neurofeedback. Research software, not a medical device.")
+def build_app(typed: Collection[str] | None = None) -> typer.Typer:
+    """Return the application. The commands are in the order of a lab's first day.
+
+    With the words that were ``typed``, only the command among them gets its options, which is
+    quicker. The others are only listed.
+    """
+    text = "Real-time EEG neurofeedback. Research software, not a medical device."
+    commands = Commands(text, typed)
     commands.root.callback()(_options)
-    for command in (
-        *(demo.demo, streams.streams, streams.play, run.run, run.check, serve.serve),
-        *(preset.preset, simulate.simulate, inspect.inspect, replay.replay, report.report),
-        *(export.export, fetch.fetch),
-    ):
-        commands.add(command.__name__, command)
+    commands.add("demo", demo.demo)
+    commands.add("streams", streams.streams)
+    commands.add("play", streams.play)
+    commands.add("run", run.run)
+    commands.add("check", run.check)
+    commands.add("serve", serve.serve)
+    commands.add("preset", preset.preset)
+    commands.add("simulate", simulate.simulate)
+    commands.add("inspect", inspect.inspect)
+    commands.add("replay", replay.replay)
+    commands.add("report", report.report)
+    commands.add("export", export.export)
+    commands.add("fetch", fetch.fetch)
     commands.add("cohort", cohort.cohort, context_settings={"ignore_unknown_options": True})
     study.add_commands(commands)
     commands.add_group("train", "Fit a model to recordings.")
@@ -66,7 +79,7 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a Windows pipe cannot hold every name
     try:
-        build_app()(prog_name="rtsource")
+        build_app(typed=sys.argv[1:])(prog_name="rtsource")
     except KeyboardInterrupt:
         sys.exit(_INTERRUPTED_STATUS)
     except RtsourceError as error:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from rtsource.engine.spec import SessionSpec
 from rtsource.interface.commands import Given, Group
-from rtsource.interface.flags import Flag
+from rtsource.interface.flags import Flag, with_default
 from rtsource.methods.registry import model_kinds
 
 PORT = Flag(int, "N", "The dashboard's port; 0 for any free.")
@@ -16,11 +16,13 @@ def session_flags(*, only: Collection[str] = (), but: Collection[str] = (), **mo
     """Return all or some of the options, and any more. ``models`` stands for each kind's."""
     flags: dict[str, Flag] = {}
     for option in fields(SessionSpec):
-        is_chosen = option.name in only if only else option.name not in but
-        if is_chosen and option.name == "models":
-            flags |= {kind: Flag(Path, "MODEL", own.help) for kind, own in model_kinds().items()}
-        elif is_chosen and option.metadata["only"] != "remote":
-            flags[option.name] = option.metadata["flag"]
+        if option.name in but or (only and option.name not in only):
+            continue
+        if option.name == "models":
+            for kind, model in model_kinds().items():
+                flags[kind] = Flag(Path, "MODEL", model.help)
+        elif option.metadata["only"] != "remote":
+            flags[option.name] = with_default(option.metadata["flag"], option.default)
     return Group(**flags | more)
 
 

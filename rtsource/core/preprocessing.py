@@ -23,6 +23,12 @@ class Preprocessing(Settings):
         Whether to subtract blinks.
     asr_cutoff
         The cutoff of artifact subspace reconstruction, in standard deviations; None leaves it out.
+
+    Examples
+    --------
+    >>> steps = rtsource.Preprocessing(channels=("C3", "Cz", "C4"), reference="average")
+    >>> steps.highpass_hz, steps.lowpass_hz
+    (1.0, None)
     """
 
     channels: tuple[str, ...]

@@ -69,7 +69,9 @@ class SessionSpec:
         folder="sessions",
     )
     config: str | Path | dict[str, Any] | None = option(
-        None, Flag(str, "FILE_OR_PRESET", "The protocol. [default: monitor]"), folder="protocols"
+        None,
+        Flag(str, "FILE_OR_PRESET", "The protocol. Without one, it only monitors."),
+        folder="protocols",
     )
     models: dict[str, Path] = option({}, Flag(Path, "MODEL", "By kind."), folder="models")
     channels: tuple[str, ...] | None = option(
@@ -94,19 +96,17 @@ class SessionSpec:
     seconds: float | None = option(None, Flag(float, "N", "End after this long."), gt=0)
     out: Path = option(
         Path("rtsource-sessions"),
-        Flag(Path, "DIR", "Where each session gets a folder. [default: rtsource-sessions]"),
+        Flag(Path, "DIR", "Where each session gets a folder."),
         only="local",
     )
     name: str = option(
         "rtsource",
-        Flag(str, "PREFIX", "The start of the outlets' names. [default: rtsource]"),
+        Flag(str, "PREFIX", "The start of the outlets' names."),
         only="local",
         min_length=1,
         max_length=100,
     )
-    wait_s: float = option(
-        10.0, Flag(float, "S", "How long to look for the stream. [default: 10]"), gt=0
-    )
+    wait_s: float = option(10.0, Flag(float, "S", "How long to look for the stream."), gt=0)
     labels: tuple[str, ...] | None = option(None, HEADER["labels"], max_length=_MOST_NAMES)
     unit: str | None = option(None, HEADER["unit"])
     sfreq: float | None = option(None, HEADER["sfreq"], gt=0)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 from pydantic import NonNegativeFloat
 
-from rtsource.config.files import ConfigLike, read_screening
+from rtsource.config.files import read_screening
 from rtsource.core.errors import ConfigError, ModelError
 from rtsource.core.header import Overrides
 from rtsource.core.settings import SettingsT, parse_settings
@@ -38,7 +38,7 @@ class Reader(Overrides):
 
     def whole_files(self) -> Overrides:
         """Return the corrections, for work whose times count from the start of each file."""
-        if (self.start_s, self.stop_s) != (None, None):
+        if self.start_s is not None or self.stop_s is not None:
             raise ConfigError("This takes whole recordings. Leave out `start_s=` and `stop_s=`.")
         return self.overrides
 
@@ -67,7 +67,8 @@ def defaults_of(kind: type[SettingsT]) -> SettingsT:
 
 def checked(kind: type[SettingsT], keywords: Mapping[str, Any]) -> SettingsT:
     """Return a call's keywords as settings. One that is None keeps its default."""
-    return parse_settings(kind, {k: v for k, v in keywords.items() if v is not None}, "The input")
+    given = {name: value for name, value in keywords.items() if value is not None}
+    return parse_settings(kind, given, "The input")
 
 
 def take(kind: type[SettingsT], keywords: dict[str, Any]) -> SettingsT:
@@ -75,9 +76,17 @@ def take(kind: type[SettingsT], keywords: dict[str, Any]) -> SettingsT:
     return checked(kind, {key: keywords.pop(key) for key in kind.model_fields if key in keywords})
 
 
-def screened(kind: type[SettingsT], keywords: Mapping[str, Any], config: ConfigLike) -> SettingsT:
-    """Like :func:`checked`, for settings that obey a config's ``[gate]`` and ``[quality]``."""
-    return checked(kind, {**keywords, "screening": read_screening(config)})
+def settings_from(kind: type[SettingsT], keywords: Mapping[str, Any], **more: Any) -> SettingsT:
+    """Return the settings that a call's keywords give: each field takes the keyword of its name.
+
+    A public function passes its ``locals()``, so that a new keyword needs only a field to match.
+    A field ``screening`` gets the ``[gate]`` and ``[quality]`` of the keyword ``config``.
+    ``more`` takes the place of keywords of the same names.
+    """
+    values = {name: keywords[name] for name in kind.model_fields if name in keywords}
+    if "screening" in kind.model_fields:
+        values["screening"] = read_screening(keywords.get("config"))
+    return checked(kind, values | more)
 
 
 def as_path(path: object, what: str) -> Path:
@@ -85,6 +94,13 @@ def as_path(path: object, what: str) -> Path:
     if not isinstance(path, str | os.PathLike):
         raise ConfigError(f"{what} is given by its path, not as a {type(path).__name__}.")
     return Path(path)
+
+
+def optional_path(path: object, what: str) -> Path | None:
+    """Like :func:`as_path`, for a path that may be left out."""
+    if path is None:
+        return None
+    return as_path(path, what)
 
 
 def as_model_file(model: ModelLike, kind: str) -> ModelFile:

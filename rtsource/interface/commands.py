@@ -1,7 +1,7 @@
 """The tree of commands, and groups of options that reach a command as one dictionary."""
 
 import inspect
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection
 from functools import wraps
 from typing import Annotated, Any, TypeAlias, get_args
 
@@ -17,71 +17,123 @@ class Group:
     """Marks a command's parameter, in ``Annotated[Given, ...]``, as standing for these options."""
 
     def __init__(self, **flags: Flag) -> None:
-        self.flags = flags
+        self._flags = flags
 
-    def parameters(self) -> Iterator[inspect.Parameter]:
-        """Yield the options as Typer takes them."""
-        for key, (kind, metavar, text, spelling) in self.flags.items():
-            callback = split_names if kind is tuple else None
-            option = typer.Option(
-                spelling or flag_name(key), metavar=metavar or None, help=text, callback=callback
-            )
-            yield inspect.Parameter(
-                key,
-                inspect.Parameter.KEYWORD_ONLY,
-                default=None,
-                annotation=Annotated[(str if kind is tuple else kind) | None, option],
-            )
+    @property
+    def flags(self) -> dict[str, Flag]:
+        """The options, under the names that Python knows them by."""
+        return self._flags
 
 
 class Commands:
-    """Gathers commands under names such as ``report`` or ``train amica``."""
+    """Gathers commands under names such as ``report`` or ``train amica``.
 
-    def __init__(self, text: str) -> None:
+    Parameters
+    ----------
+    text
+        The program's help.
+    typed
+        The words of the command line. A command that is not among them is only listed, without its
+        options, since finding those may need slow imports. With None, all are added in full.
+    """
+
+    def __init__(self, text: str, typed: Collection[str] | None = None) -> None:
+        self._typed = typed
         self._groups: dict[str, typer.Typer] = {}
         self.root = self.add_group("", text)
 
     def add_group(self, name: str, text: str) -> typer.Typer:
         """Add a first word that several commands share."""
-        group = self._groups[name] = typer.Typer(
+        group = typer.Typer(
             help=text,
             no_args_is_help=True,
             add_completion=False,
             pretty_exceptions_enable=False,
             rich_markup_mode=None,
         )
+        self._groups[name] = group
         if name:
-            self._groups[""].add_typer(group, name=name)
+            self.root.add_typer(group, name=name)
         return group
 
     def add(self, name: str, command: Callable[..., None], **settings: Any) -> None:
         """Add a function that is annotated for Typer. Its docstring is its help."""
-        group, _, word = name.rpartition(" ")
-        self._groups[group].command(word, **settings)(_with_groups_spread(command))
+        is_typed = self._typed is None or all(word in self._typed for word in name.split())
+        if is_typed:
+            callback = _with_groups_spread(command)
+        else:
+            callback = _only_listed(command)
+        group, _, last_word = name.rpartition(" ")
+        self._groups[group].command(last_word, **settings)(callback)
 
 
 def split_names(text: str | None) -> tuple[str, ...] | None:
     """Split a comma-separated option."""
-    return None if text is None else tuple(name.strip() for name in text.split(","))
+    if text is None:
+        return None
+    return tuple(name.strip() for name in text.split(","))
+
+
+def _only_listed(command: Callable[..., None]) -> Callable[[], None]:
+    """Return a stand-in that has the command's help, for the list of commands."""
+
+    def stand_in() -> None:
+        raise AssertionError("A command that was not typed cannot run.")
+
+    stand_in.__doc__ = command.__doc__
+    return stand_in
 
 
 def _with_groups_spread(command: Callable[..., None]) -> Callable[..., None]:
+    """Return a function for Typer, which has a parameter for each option of each group.
+
+    It gathers the options of a group that were given into a dictionary, and calls the command.
+    """
     groups: dict[str, Group] = {}
     parameters: list[inspect.Parameter] = []
     for name, parameter in inspect.signature(command).parameters.items():
-        if marks := [mark for mark in get_args(parameter.annotation) if isinstance(mark, Group)]:
-            groups[name] = marks[0]
-            parameters += marks[0].parameters()
-        else:
+        group = _group_of(parameter)
+        if group is None:
             parameters.append(parameter.replace(kind=parameter.KEYWORD_ONLY))
+        else:
+            groups[name] = group
+            parameters += [_as_parameter(key, flag) for key, flag in group.flags.items()]
 
     @wraps(command, assigned=("__name__", "__doc__"))
     def gather(**values: Any) -> None:
-        gathered = {
-            name: {key: value for key in group.flags if (value := values.pop(key)) is not None}
-            for name, group in groups.items()
-        }
+        gathered = {}
+        for name, group in groups.items():
+            options = {key: values.pop(key) for key in group.flags}
+            gathered[name] = {key: value for key, value in options.items() if value is not None}
         command(**values, **gathered)
 
     vars(gather).update(__signature__=inspect.Signature(parameters))
     return gather
+
+
+def _group_of(parameter: inspect.Parameter) -> Group | None:
+    for mark in get_args(parameter.annotation):
+        if isinstance(mark, Group):
+            return mark
+    return None
+
+
+def _as_parameter(key: str, flag: Flag) -> inspect.Parameter:
+    """Return an option as Typer takes it. It is None unless it is given."""
+    kind = flag.kind
+    callback = None
+    if kind is tuple:
+        kind = str
+        callback = split_names
+    option = typer.Option(
+        flag.spelling or flag_name(key),
+        metavar=flag.metavar or None,
+        help=flag.help,
+        callback=callback,
+    )
+    return inspect.Parameter(
+        key,
+        inspect.Parameter.KEYWORD_ONLY,
+        default=None,
+        annotation=Annotated[kind | None, option],
+    )

@@ -7,9 +7,18 @@ _NAMED_OPTION = re.compile(r"`([a-z_]+)=([^`]*)`")
 
 
 class Flag(NamedTuple):
-    """One option of a group. A ``tuple`` is of names with commas between them.
+    """One option of a command.
 
-    Its name follows from its key, as :func:`flag_name` says, unless ``spelling`` gives one.
+    Attributes
+    ----------
+    kind
+        The type of its value. A bare ``tuple`` stands for names with commas between them.
+    metavar
+        What stands for the value in the help.
+    help
+        What it means. The default is not typed here: :func:`with_default` adds it.
+    spelling
+        Its name, if that is not what :func:`flag_name` makes of its key.
     """
 
     kind: Any
@@ -22,32 +31,49 @@ HEADER = {
     "labels": Flag(tuple, "A,B,...", "Channel names, if absent or wrong in the source."),
     "unit": Flag(str, "UNIT", "The EEG's unit (V, mV, uV, nV), if absent or wrong."),
     "sfreq": Flag(float, "HZ", "The sampling rate, if absent or wrong."),
-    "montage": Flag(str, "NAME_OR_FILE", "Electrode positions. [default: 10-05]"),
+    "montage": Flag(str, "NAME_OR_FILE", "Electrode positions, if not those of the 10-05 system."),
 }
 PART = {
     "start_s": Flag(float, "S", "Use each recording from this second on."),
     "stop_s": Flag(float, "S", "Use each recording up to this second."),
 }
 GATE = Flag(str, "FILE_OR_PRESET", "A config whose [gate] and [quality] apply.")
-SEED = Flag(int, "N", "The seed of all random choices. [default: 0]")
-TASK = Flag(str, "NAME", "Only the recordings of this BIDS task.")
-SUBJECT = Flag(str, "ID", "Only this person's.")
-SCHEDULER = Flag(str, "ADDRESS", "Work on this Dask scheduler's workers.")
 
 
 def flag_name(key: str) -> str:
     """Return ``--max-iter`` for ``max_iter``, and ``--band`` for ``band_hz``."""
-    return "--" + re.sub("_(s|hz|mm)$", "", key).replace("_", "-")
+    without_unit = re.sub("_(s|hz|mm)$", "", key)
+    return "--" + without_unit.replace("_", "-")
+
+
+def with_default(flag: Flag, default: Any) -> Flag:
+    """Return an option whose help ends with its default, unless that is empty or a switch's."""
+    if default is None or isinstance(default, bool) or default in ("", (), {}):
+        return flag
+    return flag._replace(help=f"{flag.help} [default: {_as_typed(default)}]")
+
+
+def _as_typed(value: Any) -> str:
+    """Return a value as one would type it after its flag."""
+    if isinstance(value, float):
+        return f"{value:g}"
+    if not isinstance(value, tuple):
+        return str(value)
+    if isinstance(value[0], tuple):
+        return ",".join(f"{low:g}-{high:g}" for low, high in value)
+    separator = "," if isinstance(value[0], str) else " "
+    return separator.join(map(_as_typed, value))
 
 
 def spell_flags(text: str) -> str:
     """Write the options that a message names as the command line takes them."""
+    return _NAMED_OPTION.sub(_spell_flag, text)
 
-    def spelt(option: re.Match[str]) -> str:
-        flag = flag_name(option[1])
-        value = option[2]
-        if value == "False":
-            return f"--no-{flag[2:]}"
-        return flag if value in ("", "True") else f"{flag} {value}"
 
-    return _NAMED_OPTION.sub(spelt, text)
+def _spell_flag(option: re.Match[str]) -> str:
+    key, value = option.groups()
+    if value == "False":
+        return flag_name(f"no_{key}")
+    if value in ("", "True"):
+        return flag_name(key)
+    return f"{flag_name(key)} {value}"

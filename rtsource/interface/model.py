@@ -16,6 +16,15 @@ class Model:
         Its manifest and its arrays.
     caveat
         What must be said wherever its output is shown; empty if nothing.
+
+    Examples
+    --------
+    >>> raw, _ = rtsource.simulate_raw(30, channels=["C3", "C4", "O1", "O2"], sfreq=125)
+    >>> model = rtsource.train_amica(raw, 1, max_iter=5)
+    >>> model.kind, model.channels
+    ('amica', ('C3', 'C4', 'O1', 'O2'))
+    >>> model.caveat
+    'The AMICA model was trained on simulated EEG.'
     """
 
     def __init__(self, file: ModelFile, caveat: str) -> None:
@@ -46,5 +55,5 @@ class Model:
         return copy.deepcopy(self.file.manifest.scores)
 
     def save(self, path: str | Path) -> None:
-        """Write the model, for a session or :func:`load_model`."""
+        """Write the model to ``path``, for a session or :func:`load_model`."""
         self.file.save(path)

@@ -24,7 +24,22 @@ if TYPE_CHECKING:
 
 
 class ModelKind(NamedTuple):
-    """A method's model file. ``kind`` is in its manifest, and names the option that takes it."""
+    """The kind of model file that a :class:`Method` runs.
+
+    Attributes
+    ----------
+    kind
+        The ``kind`` in its manifest. It also names the flag and the keyword that take the model.
+    title
+        What pages and reports call it.
+    help
+        The help of its flag.
+
+    Examples
+    --------
+    >>> rtsource.ModelKind("own_alpha", "Own alpha band", "Follow the person's own alpha.").kind
+    'own_alpha'
+    """
 
     kind: str
     title: str
@@ -40,8 +55,10 @@ class CohortCommand(NamedTuple):
         The option that takes the result's place, and the result's name.
     table_column
         If the cohort has this column, the command gets a table of the participant's rows.
-    several, reads_bids
-        Otherwise, whether it takes several recordings, or else the BIDS folder and ``--subject``.
+    several
+        Whether the command takes all of a participant's recordings, and not only one.
+    reads_bids
+        Whether the command takes a BIDS folder and ``--subject`` in place of recordings.
     """
 
     output: tuple[str, str] | None
@@ -60,21 +77,42 @@ class DemoData(NamedTuple):
 class Method:
     """One way to get features from EEG. A subclass sets ``name`` and overrides what it has.
 
+    Another package registers its subclass in the entry-point group ``rtsource.methods``.
+
     Attributes
     ----------
     name
-        That of its estimator, and of its table in a config.
-    features, probabilities
-        Patterns that match the names of all its features, and of those that lie from 0 to 1.
+        The name of its estimator, and of its table in a config.
+    features
+        A regular expression that matches the names of all its features.
+    probabilities
+        One that matches those of its features that lie from 0 to 1.
     model
         Its model file, if it has one. It then runs when it is given one, and otherwise when the
         config has its table.
     simulated_target
         What a simulated participant regulates to move its features, if not a rhythm.
+    cohort_commands
+        Those of its commands that ``rtsource cohort`` can run for each participant.
+
+    Examples
+    --------
+    >>> class OwnAlpha(rtsource.Method):
+    ...     name = "own_alpha"
+    ...     features = "own_alpha"
+    ...     model = rtsource.ModelKind("own_alpha", "Own alpha band", "Follow the own alpha.")
+    >>> steps = rtsource.Preprocessing(channels=("Pz",))
+    >>> manifest = rtsource.Manifest(
+    ...     kind="own_alpha", sfreq=250, preprocessing=steps, provenance="simulated"
+    ... )
+    >>> OwnAlpha().caveat(manifest)
+    'The model was trained on simulated EEG.'
     """
 
     name: str
-    features = probabilities = simulated_target = ""
+    features: str = ""
+    probabilities: str = ""
+    simulated_target: str = ""
     model: ModelKind | None = None
     cohort_commands: Mapping[str, CohortCommand] = {}
 
@@ -105,15 +143,19 @@ class Method:
             if self.model and not model:
                 raise ModelError(f"no model was chosen with `{self.model.kind}=`.")
             branch = self.plan(cap, config, model)
-            caveat = model and self.caveat(model.manifest)
-            return [replace(branch, caveat=f"{caveat or ''} {branch.caveat}".strip())]
+            caveat = self.caveat(model.manifest) if model else ""
+            return [replace(branch, caveat=f"{caveat} {branch.caveat}".strip())]
 
-        if self.model or dict(config).get(self.name):
-            yield Candidate(self.name, bool(model or not self.model), branches, self.features)
+        if self.model:
+            yield Candidate(self.name, asked=bool(model), plan=branches, features=self.features)
+        elif dict(config).get(self.name):
+            yield Candidate(self.name, asked=True, plan=branches, features=self.features)
 
     def caveat(self, manifest: "Manifest") -> str:
         """Return what must be said wherever a model's output is shown. It bars it from studies."""
-        return "The model was trained on simulated EEG." * (manifest.provenance == "simulated")
+        if manifest.provenance == "simulated":
+            return "The model was trained on simulated EEG."
+        return ""
 
     def wrap(self, file: "ModelFile") -> "Model":
         """Return a model as Python programs get it."""

@@ -82,6 +82,20 @@ class Branch:
         What must be shown wherever the features are, such as that the model is simulated.
     about
         Further facts for the dashboard and the session's record; they must convert to JSON.
+
+    Examples
+    --------
+    >>> class Squares:
+    ...     def __init__(self, signal):
+    ...         self.output = rtsource.Signal(signal.sfreq, ("square",), unit="V²")
+    ...     def process(self, block):
+    ...         return block**2
+    ...     def reset(self):
+    ...         pass
+    >>> steps = rtsource.Preprocessing(channels=("Pz",))
+    >>> branch = rtsource.Branch(name="squares", preprocessing=steps, make_stage=Squares)
+    >>> branch.make_stage(rtsource.Signal(250, ("Pz",))).output.channels
+    ('square',)
     """
 
     name: str

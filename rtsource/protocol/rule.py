@@ -32,6 +32,18 @@ class Rule:
         The labels of whatever holds the value at 0 now.
     feature, threshold
         What the operator's dashboard plots; NaN if there is nothing.
+
+    Examples
+    --------
+    >>> class AlphaOverTen(rtsource.Rule):
+    ...     inputs = ("alpha",)
+    ...     def __init__(self, sfreq):
+    ...         self.threshold = 10.0
+    ...     def update(self, features, n_samples):
+    ...         self.feature = features["alpha"]
+    ...         return min(self.feature / 20, 1.0), self.feature > self.threshold
+    >>> AlphaOverTen(sfreq=250).update({"alpha": 15.0}, n_samples=5)
+    (0.75, True)
     """
 
     inputs: tuple[str, ...] = ()

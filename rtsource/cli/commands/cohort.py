@@ -6,7 +6,6 @@ from typing import Annotated
 from typer import Argument, Option
 
 from rtsource.interface import options
-from rtsource.interface.flags import SCHEDULER
 from rtsource.interface.printing import print_result, progress_bar
 
 
@@ -17,9 +16,11 @@ def cohort(
     task: Annotated[str | None, Option(metavar="NAME", help="Only this task's recordings.")] = None,
     workers: Annotated[
         int | None,
-        Option(metavar="N", min=1, max=10_000, help="At once. [default: the cores; 20 on Slurm]"),
+        Option(metavar="N", min=1, max=10_000, help="How many participants at once."),
     ] = None,
-    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help=SCHEDULER.help)] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Work on this Dask scheduler's workers.")
+    ] = None,
     slurm: Annotated[
         str | None, Option(metavar="PARTITION", help="Work in Slurm jobs on this partition.")
     ] = None,
@@ -29,7 +30,8 @@ def cohort(
 
     TABLE has the columns subject and eeg, with a row for each recording. COMMAND is given without
     its input and output; {column} in an option stands for the participant's cell. A second run
-    skips what is finished. For example:
+    skips what is finished. Without --workers, there is one for each core, or 20 on Slurm. For
+    example:
 
     rtsource cohort people.tsv train amica --models 3 --out states
     """

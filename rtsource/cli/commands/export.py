@@ -15,7 +15,7 @@ def export(
     ],
     format: Annotated[
         str | None,
-        Option("--format", metavar="bids|edf|fif|xdf", help="[default: the extension of --out]"),
+        Option("--format", metavar="bids|edf|fif|xdf", help="Unless the extension of --out tells."),
     ] = None,
     markers: Annotated[
         list[str] | None,

@@ -8,7 +8,7 @@ from typer import Argument, Option
 from rtsource.interface import options
 from rtsource.interface.printing import print_result, progress_bar
 
-_SETS = "tutorials (8 MB), motor (140 MB), arithmetic (40 MB) or planted. [default: all]"
+_SETS = "tutorials (8 MB), motor (140 MB), arithmetic (40 MB) or planted. With none, all."
 
 
 def fetch(

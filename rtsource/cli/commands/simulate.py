@@ -10,11 +10,18 @@ from typer import Option
 
 from rtsource.core.errors import ConfigError
 from rtsource.interface import options
-from rtsource.interface.commands import split_names
+from rtsource.interface.commands import Given, split_names
+from rtsource.interface.keyword_flags import KeywordsOf, Value
 from rtsource.interface.printing import print_result
 
 _STREAM_NAME = "rtsource-simulated"
 _FILE_S = 300.0
+_PARTICIPANT = KeywordsOf(
+    "rtsource.api:simulate_raw",
+    but=["channels"],
+    sfreq=Value(float, "HZ"),
+    states=Value(tuple, "A,B,..."),
+)
 
 logger = logging.getLogger(__name__)
 
@@ -22,27 +29,25 @@ logger = logging.getLogger(__name__)
 def simulate(
     name: Annotated[
         str | None,
-        Option("--name", metavar="NAME", help=f"The LSL stream's name. [default: {_STREAM_NAME}]"),
+        Option("--name", metavar="NAME", help=f"The LSL stream's name, if not {_STREAM_NAME}."),
     ] = None,
     out: Annotated[
-        Path | None,
-        Option("--out", metavar="FILE", help="Write a .fif or .edf, and its BOLD, instead."),
+        Path | None, Option(metavar="FILE", help="Write a .fif or .edf, and its BOLD, instead.")
     ] = None,
     seconds: Annotated[
         float | None,
-        Option("--seconds", metavar="N", help=f"[default: endless; {_FILE_S:g} for a file]"),
+        Option(metavar="N", help=f"Without it, a stream is endless and a file has {_FILE_S:g} s."),
     ] = None,
     labels: Annotated[
-        str | None,
-        Option("--labels", metavar="A,B,...", help="The cap's 10-05 names. [default: 64 of them]"),
+        str | None, Option(metavar="A,B,...", help="The cap's 10-05 names, if not a whole cap.")
     ] = None,
-    sfreq: Annotated[float, Option("--sfreq", metavar="HZ", help="The sampling rate.")] = 500.0,
-    seed: options.Seed = 0,
+    *,
+    given: Annotated[Given, _PARTICIPANT],
     as_json: options.AsJson = False,
 ) -> None:
     """Simulate a participant with known truth, live or to a file."""
-    from rtsource.core.settings import parse_settings
-    from rtsource.simulate.participant import CAP_64, Participant, ParticipantSettings
+    from rtsource.interface.arguments import checked
+    from rtsource.simulate.participant import Participant, ParticipantSettings
 
     if name is not None and out is not None:
         raise ConfigError("Give --name for a live stream or --out for a file, not both.")
@@ -50,9 +55,8 @@ def simulate(
         raise ConfigError("--name is empty. Give the stream a name, or leave the option out.")
     if seconds is not None and not 0 < seconds < math.inf:
         raise ConfigError(f"--seconds must be a positive number, not {seconds:g}.")
-    values = {"channels": split_names(labels) or CAP_64, "sfreq": sfreq, "seed": seed}
-    settings = parse_settings(ParticipantSettings, values, "The command")
-    result = {"simulated": True, "n_channels": len(settings.channels), "sfreq": sfreq}
+    settings = checked(ParticipantSettings, {"channels": split_names(labels), **given})
+    result = {"simulated": True, "n_channels": len(settings.channels), "sfreq": settings.sfreq}
     if out is not None:
         from rtsource.simulate.files import write_run
         from rtsource.simulate.run import TR_S
@@ -63,7 +67,7 @@ def simulate(
 
     from rtsource.simulate.stream import SimulatedStream
 
-    name = _STREAM_NAME if name is None else name
+    name = name or _STREAM_NAME
     stream = SimulatedStream(Participant(settings), name)
     print_result({**result, "stream": name}, as_json=as_json)
     logger.info("Sending a simulated participant. Ctrl-C ends it.")

@@ -35,7 +35,7 @@ def play(
     recordings: Annotated[list[Path], Argument(metavar="RECORDING...", show_default=False)],
     name: Annotated[
         str | None,
-        Option("--name", metavar="NAME", help="The stream's name. [default: the first file's]"),
+        Option("--name", metavar="NAME", help="The stream's name, if not the first file's."),
     ] = None,
     loop: Annotated[bool, Option("--loop", help="Start again at the end.")] = False,
     *,

@@ -1,105 +1,266 @@
-"""AMICA in Python."""
+"""AMICA in Python. The commands and the HTTP job take their options from these functions."""
 
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from rtsource.config.files import ConfigLike
 from rtsource.core.errors import ConfigError
 from rtsource.core.files import check_writable
 from rtsource.core.progress import Progress, no_progress
+from rtsource.core.settings import Settings
 from rtsource.interface.arguments import (
     PathLike,
     RawsLike,
     Reader,
     as_path,
-    checked,
-    screened,
-    take,
+    defaults_of,
+    optional_path,
+    settings_from,
 )
+from rtsource.interface.public import public
 from rtsource.methods.amica.model import BrainStateModel
-from rtsource.methods.amica.training import train
-from rtsource.methods.amica.training.settings import AmicaTraining
-from rtsource.methods.amica.training.spread import spread_over
+from rtsource.methods.amica.states.settings import StatesSettings
+from rtsource.methods.amica.training.settings import AmicaTraining, Preset
 
 if TYPE_CHECKING:
     from rtsource.methods.amica.states.findings import Findings
 
 
+class _HowToRun(Settings):
+    """The keywords of :func:`train_amica` that the fit itself does not see."""
+
+    preprocess: bool = True
+    scheduler: str | None = None
+
+
+_TRAINING = defaults_of(AmicaTraining)
+_RUN = defaults_of(_HowToRun)
+_STATES = defaults_of(StatesSettings)
+
+
+@public
 def train_amica(
     raws: RawsLike,
     models: int,
     *,
     out: PathLike | None = None,
+    preset: Preset | None = None,
+    preprocess: bool = _RUN.preprocess,
+    keep_artifacts: bool = _TRAINING.keep_artifacts,
+    channels: Sequence[str] | None = None,
+    max_channels: int | None = None,
+    components: int | None = None,
+    terms: int | None = None,
+    max_iter: int = _TRAINING.max_iter,
+    tolerance: float = _TRAINING.tolerance,
+    reject_rounds: int | None = None,
+    reject_sd: float = _TRAINING.reject_sd,
+    starts: int | None = None,
+    seed: int = _TRAINING.seed,
+    threads: int | None = None,
     scheduler: str | None = None,
+    config: ConfigLike = None,
+    start_s: float | None = None,
+    stop_s: float | None = None,
+    labels: Sequence[str] | None = None,
+    unit: str | None = None,
+    sfreq: float | None = None,
+    montage: str | None = None,
     progress: Progress = no_progress,
-    **options: Any,
 ) -> BrainStateModel:
-    """Fit ``models`` ICA models, one for each brain state, as ``rtsource train amica`` does.
+    """Fit a mixture of ICA models, one for each brain state, as ``rtsource train amica`` does.
+
+    The fit uses no labels. Each model takes over the stretches of EEG that it explains best, so its
+    probability follows a brain state.
 
     Parameters
     ----------
+    raws
+        One or more recordings of one person and one cap.
+    models
+        The number of ICA models.
     out
-        Where to save the model, with checkpoints beside it from which the same call resumes.
-    **options
-        Those of the command: ``terms``, ``max_iter``, ``preprocess``, ``preset``,
-        ``keep_artifacts``, ``config``, ``channels``, ``max_channels``, ``components``,
-        ``reject_rounds``, ``threads``, ``seed``, and those of :func:`read_raw`.
+        Where to save the model. Checkpoints are kept beside it, from which the same call resumes.
+    preset
+        ``standard``, unless another is given: 1-45 Hz, the average reference and three terms.
+        ``paper``, as Hsu and others (2022): a 1 Hz high-pass, the average reference, ASR, 128
+        channels at most, one term and five rounds of rejection.
+    preprocess
+        Whether to apply a preset. ``preprocess=False`` fits the recordings as they are, with EOG
+        and ECG too.
+    keep_artifacts
+        Fit blinks, clenches and movements too.
+    channels
+        Fit only these channels.
+    max_channels
+        Fit an evenly spaced subset of this many channels.
+    components
+        The number of principal components to keep. By default the standard preset chooses it on
+        held-out data, and the others keep all that they can.
+    terms
+        The number of terms in each source's density. By default the preset decides.
+    max_iter
+        The most iterations.
+    tolerance
+        The fit stops once its iterations gain less log-likelihood than this, for each sample and
+        component.
+    reject_rounds
+        How many times to reject unlikely samples. By default only the paper's preset does so.
+    reject_sd
+        A round rejects the samples whose log-likelihood is this many standard deviations below the
+        mean.
+    starts
+        How many random starts to try, of which the best goes on. By default a small fit has
+        several, and a large one has one.
+    seed
+        The seed of all random choices.
+    threads
+        How many cores to use, if not all. The result does not depend on it.
+    scheduler
+        The address of a Dask scheduler, on whose workers to fit.
+    config
+        A config whose ``[gate]`` and ``[quality]`` decide what is an artifact.
+    start_s, stop_s, labels, unit, sfreq, montage
+        The part of each recording to use, and corrections to its header, as for :func:`read_raw`.
+    progress
+        Called with what is being done, and the fraction of it that is done.
+
+    Returns
+    -------
+    Model
+        The mixture. Its ``to_ica(number)`` gives one of its models as an MNE ICA.
+
+    References
+    ----------
+    Palmer and others (2008). https://doi.org/10.1109/ICASSP.2008.4517982
+
+    Hsu and others (2022). https://doi.org/10.1016/j.neuroimage.2022.118873
+
+    Examples
+    --------
+    >>> raw, _ = rtsource.simulate_raw(60, channels=["Fz", "C3", "C4", "O1", "O2"], sfreq=125)
+    >>> model = rtsource.train_amica(raw, models=2, terms=1, max_iter=10)
+    >>> model.to_ica(1).ch_names
+    ['Fz', 'C3', 'C4', 'O1', 'O2']
     """
-    reader = take(Reader, options)
-    path = None if out is None else as_path(out, "The model")
-    settings = training_settings(models, **options)
+    keywords = dict(locals())
+    from rtsource.methods.amica.training import train
+    from rtsource.methods.amica.training.spread import spread_over
+
+    settings = training_settings(keywords)
+    reader = settings_from(Reader, keywords)
+    path = optional_path(out, "The model")
     spread = spread_over(scheduler) if scheduler else None
     file = train.train_amica(reader.all(raws), settings, progress, out=path, spread=spread)
     return BrainStateModel(file)
 
 
-def training_settings(
-    models: int | str, *, preprocess: bool = True, config: ConfigLike = None, **options: Any
-) -> AmicaTraining:
-    """Return a call's options as the trainer takes them."""
-    if not preprocess and options.setdefault("preset", "none") != "none":
+def training_settings(keywords: Mapping[str, Any]) -> AmicaTraining:
+    """Return the arguments of :func:`train_amica` as the trainer takes them."""
+    if settings_from(_HowToRun, keywords).preprocess:
+        return settings_from(AmicaTraining, keywords)
+    if keywords.get("preset") not in (None, "none"):
         raise ConfigError("`preprocess=False` and `preset=` contradict each other. Give one.")
-    return screened(AmicaTraining, {**options, "models": models}, config)
+    return settings_from(AmicaTraining, keywords, preset="none")
 
 
+@public
 def states(
     cohort: PathLike,
     models: PathLike | None = None,
     *,
     out: PathLike | None = None,
     task: str | None = None,
+    periods: Sequence[str] | None = None,
+    press: str | None = None,
+    end: str | None = None,
+    compare: Sequence[tuple[Sequence[str], Sequence[str]]] | None = None,
+    iclabel: bool = _STATES.iclabel,
+    seed: int = _STATES.seed,
+    labels: Sequence[str] | None = None,
+    unit: str | None = None,
+    sfreq: float | None = None,
+    montage: str | None = None,
     progress: Progress = no_progress,
-    **options: Any,
 ) -> "Findings":
     """Find the brain states that a cohort shares, and their sources, as ``rtsource states`` does.
 
+    The participants' AMICA models are clustered by the labelled periods in which they are active.
+    Dipoles are then fitted to the components of each cluster's models.
+
     Parameters
     ----------
-    cohort, models
-        A BIDS folder or a table, and the folder of its participants' models.
+    cohort
+        A BIDS folder, or a table with a row for each recording. The table has the columns
+        ``subject`` and ``eeg``, and optionally ``model`` and ``label``.
+    models
+        The folder that holds each participant's model, as ``SUBJECT/model.npz`` or
+        ``SUBJECT.npz``.
     out
-        Where to write the report and its tables.
-    **options
-        ``periods``, ``press``, ``end``, ``iclabel``, ``seed``, those of :func:`read_raw`, and
-        ``compare``, such as ``[(["joy", "awe"], ["fear"])]``.
+        The folder for the report and its tables.
+    task
+        Take only the recordings of this BIDS task.
+    periods
+        The markers that start a trial. By default they are all that have a duration.
+    press
+        The marker within a trial from which its period counts. By default it counts from the start.
+    end
+        The marker that ends a trial. By default the next trial's start does.
+    compare
+        Two groups of periods, whose dipole densities are tested against each other. There may be
+        several such pairs.
+    iclabel
+        Whether to keep only the components that ICLabel calls brain. ``iclabel=False`` chooses
+        them by their dipoles alone.
+    seed
+        The seed of all random choices.
+    labels, unit, sfreq, montage
+        Corrections to each recording's header, as for :func:`read_raw`.
+    progress
+        Called with what is being done, and the fraction of it that is done.
 
     Returns
     -------
     Findings
         Its ``summary()`` is what the command prints.
+
+    References
+    ----------
+    Hsu and others (2022). https://doi.org/10.1016/j.neuroimage.2022.118873
+
+    Pion-Tonachini, Kreutz-Delgado and Makeig (2019).
+    https://doi.org/10.1016/j.neuroimage.2019.05.026
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> cap = ["Fp1", "Fp2", "F7", "F3", "F4", "F8", "T7", "C3", "C4", "T8"]
+    >>> cap += ["P7", "P3", "P4", "P8", "O1", "O2"]
+    >>> for seed, name in enumerate(["ann", "bob"]):
+    ...     raw, _ = rtsource.simulate_raw(80, seed=seed, channels=cap, sfreq=100)
+    ...     _ = raw.save(f"{name}_raw.fif", verbose="error")
+    ...     _ = rtsource.train_amica(raw, 2, components=4, max_iter=5, out=f"models/{name}.npz")
+    >>> _ = Path("people.csv").write_text("subject,eeg\\nann,ann_raw.fif\\nbob,bob_raw.fif")
+    >>> compare = [(["relaxed", "drowsy"], ["eyes_open"])]
+    >>> findings = rtsource.states("people.csv", "models", compare=compare, iclabel=False)
+    >>> findings.summary()["participants"]
+    2
     """
+    keywords = dict(locals())
     from rtsource.methods.amica.states.analyse import analyse_states
     from rtsource.methods.amica.states.cohort import read_members
     from rtsource.methods.amica.states.report.page import PAGE_NAME, save_states
-    from rtsource.methods.amica.states.settings import StatesSettings
 
-    overrides = take(Reader, options).whole_files()
-    settings = checked(StatesSettings, options)
-    folder, report = (None if p is None else as_path(p, "A folder") for p in (models, out))
-    if report:
-        check_writable(report / PAGE_NAME)
-    members, warnings = read_members(as_path(cohort, "A cohort"), folder, overrides, task)
+    settings = settings_from(StatesSettings, keywords)
+    overrides = settings_from(Reader, keywords).overrides
+    models_folder = optional_path(models, "The folder of models")
+    report_folder = optional_path(out, "The report's folder")
+    if report_folder:
+        check_writable(report_folder / PAGE_NAME)
+    cohort_path = as_path(cohort, "A cohort")
+    members, warnings = read_members(cohort_path, models_folder, overrides, settings.task)
     findings = analyse_states(members, settings, progress, warnings=warnings)
-    if report:
+    if report_folder:
         progress("Drawing the report", 0.0)
-        save_states(findings, report)
+        save_states(findings, report_folder)
     return findings

@@ -8,42 +8,20 @@ from typer import Argument, Option
 from rtsource.core.errors import ConfigError
 from rtsource.interface import options
 from rtsource.interface.commands import Commands, Given, Group, split_names
-from rtsource.interface.flags import GATE, HEADER, SCHEDULER, SEED, TASK, Flag
+from rtsource.interface.flags import GATE
+from rtsource.interface.keyword_flags import KeywordsOf, Value
 from rtsource.interface.printing import print_result, print_table, progress_bar
 
-_FIT = {
-    "terms": Flag(int, "K", "Terms in each source's density. [default: 3]"),
-    "max_iter": Flag(int, "N", "The most iterations. [default: 2000]"),
-    "preprocess": Flag(
-        bool, "", "Fit the recording as it is, with EOG and ECG too.", " /--no-preprocess"
-    ),
-    "preset": Flag(
-        str,
-        "NAME",
-        "standard: 1-45 Hz, average reference. paper: as Hsu and others (2022), with ASR, "
-        "128 channels at most, one term and 5 rounds of rejection. [default: standard]",
-    ),
-    "keep_artifacts": Flag(bool, "", "Fit blinks, clenches and movements too."),
-    "config": GATE,
-    "channels": Flag(tuple, "A,B,...", "Fit only these channels."),
-    "max_channels": Flag(int, "N", "Fit an evenly spaced subset of the channels."),
-    "components": Flag(
-        int, "N", "Principal components to keep. [default: chosen on held-out data]"
-    ),
-    "reject_rounds": Flag(int, "N", "Rounds of rejecting unlikely samples. [default: 0]"),
-    "threads": Flag(int, "N", "Cores to use. [default: all]"),
-    "seed": SEED,
-}
-_STATES = Group(
-    models=Flag(Path, "DIR", "Holds SUBJECT/model.npz or SUBJECT.npz."),
-    task=TASK,
-    periods=Flag(tuple, "A,B,...", "Markers that start a trial. [default: all that last]"),
-    press=Flag(str, "MARKER", "A trial's period counts from this marker on."),
-    end=Flag(str, "MARKER", "Ends a trial. [default: the next one's start]"),
-    compare=Flag(list[str], "A,B:C", "Test these periods' dipole densities; may be repeated."),
-    iclabel=Flag(bool, "", "Choose components by their dipoles alone.", " /--no-iclabel"),
-    seed=SEED,
-    **HEADER,
+_TRAIN_AMICA = "rtsource.methods.amica.api:train_amica"
+_TRAINING = KeywordsOf(_TRAIN_AMICA, but=["out"], scheduler=Value(str, "ADDRESS"))
+_COMPARING = KeywordsOf(_TRAIN_AMICA, but=["out", "scheduler"])
+_STATES = KeywordsOf(
+    "rtsource.methods.amica.api:states",
+    but=["out"],
+    models=Value(Path, "DIR"),
+    press=Value(str, "MARKER"),
+    end=Value(str, "MARKER"),
+    compare=Value(list[str], "A,B:C"),
 )
 
 Recordings = Annotated[list[Path], Argument(metavar="RECORDING...", show_default=False)]
@@ -55,16 +33,16 @@ def add_commands(commands: Commands) -> None:
     commands.add("import amica", import_folder)
     commands.add("states", states)
     commands.add_group("amica", "Compare, adapt and export AMICA models.")
-    for command in (compare, adapt, export):
-        commands.add(f"amica {command.__name__}", command)
+    commands.add("amica compare", compare)
+    commands.add("amica adapt", adapt)
+    commands.add("amica export", export)
 
 
 def train(
     recordings: Recordings,
     models: Annotated[int, Option(metavar="M", help="The number of ICA models.")],
     out: options.ModelOut,
-    fit: Annotated[Given, Group(**_FIT, scheduler=SCHEDULER)],
-    reading: options.Reading,
+    given: Annotated[Given, _TRAINING],
     as_json: options.AsJson = False,
 ) -> None:
     """Fit a mixture of ICA models, one for each brain state.
@@ -76,7 +54,7 @@ def train(
     from rtsource.methods.amica.training.train import summarise
 
     with progress_bar() as progress:
-        model = train_amica(recordings, models, out=out, progress=progress, **fit, **reading)
+        model = train_amica(recordings, models, out=out, progress=progress, **given)
     print_result({**summarise(model.file), "model": out}, as_json=as_json)
 
 
@@ -84,20 +62,20 @@ def compare(
     recordings: Recordings,
     *,
     models: Annotated[str, Option(metavar="M,M,...", help="The numbers to try.")] = "1,2,3,4",
-    fit: Annotated[Given, Group(**_FIT)],
-    reading: options.Reading,
+    given: Annotated[Given, _COMPARING],
     as_json: options.AsJson = False,
 ) -> None:
     """Compare numbers of models by their likelihood on held-out data."""
     from rtsource.core.plain import plain
-    from rtsource.interface.arguments import Reader, take
+    from rtsource.interface.arguments import Reader, settings_from
     from rtsource.methods.amica.api import training_settings
     from rtsource.methods.amica.training.compare import compare_model_counts
 
-    each = [training_settings(count, **fit) for count in models.split(",")]
-    opened = take(Reader, reading).all(recordings)
+    settings = [training_settings({**given, "models": count}) for count in models.split(",")]
+    counts = [each.models for each in settings]
+    opened = settings_from(Reader, given).all(recordings)
     with progress_bar() as progress:
-        result = plain(compare_model_counts(opened, [s.models for s in each], each[0], progress))
+        result = plain(compare_model_counts(opened, counts, settings[0], progress))
     if not as_json:
         candidates = result.pop("candidates")
         print_table(list(candidates[0]), (list(row.values()) for row in candidates))
@@ -132,7 +110,7 @@ def adapt(
     *,
     state: Annotated[
         int | None,
-        Option(metavar="N", help="The model that the baseline is like. [default: the nearest]"),
+        Option(metavar="N", help="The model that the baseline is like, if not the nearest."),
     ] = None,
     gate: Annotated[Given, Group(config=GATE)],
     reading: options.Reading,
@@ -172,7 +150,8 @@ def export(
     if ica is None:
         from rtsource.methods.amica.exchange.transfer import export_amica
 
-        export_amica(file, out, list(map(take(Reader, header).one, recordings or ())))
+        reader = take(Reader, header)
+        export_amica(file, out, [reader.one(path) for path in recordings or ()])
     else:
         from rtsource.methods.amica.exchange.mne_ica import write_mne_ica
 
@@ -194,13 +173,13 @@ def states(
     from rtsource.methods.amica import api
     from rtsource.methods.amica.states.report.page import PAGE_NAME
 
-    given["compare"] = [_sides(text) for text in given.get("compare", ())]
+    given["compare"] = [_two_sides(text) for text in given.get("compare", ())]
     with progress_bar() as progress:
         findings = api.states(cohort, out=out, progress=progress, **given)
     print_result({**findings.summary(), "report": out / PAGE_NAME}, as_json=as_json)
 
 
-def _sides(text: str) -> list[tuple[str, ...] | None]:
+def _two_sides(text: str) -> list[tuple[str, ...] | None]:
     if text.count(":") != 1:
         raise ConfigError(
             f"--compare {text!r} needs two sides with one colon between them, such as joy,awe:fear."

@@ -7,10 +7,13 @@ from pydantic import Field
 
 from rtsource.core.progress import Progress
 from rtsource.interface.model import Model
-from rtsource.interface.training import MOST_SESSIONS, TrainingRequest
+from rtsource.interface.training import MOST_SESSIONS, TrainingRequest, with_options_of
+from rtsource.methods.amica.api import train_amica
 from rtsource.methods.amica.maths.model import MAX_MODELS
+from rtsource.methods.amica.training.settings import AmicaTraining
 
 
+@with_options_of(train_amica, AmicaTraining)
 class AmicaJob(TrainingRequest):
     """A model of brain states, fitted to recorded sessions of one cap."""
 
@@ -22,6 +25,5 @@ class AmicaJob(TrainingRequest):
         return self.sessions
 
     def train(self, sessions: Mapping[str, Path], folder: Path, progress: Progress) -> Model:
-        from rtsource.methods.amica.api import train_amica
-
-        return train_amica(list(sessions.values()), self.models, progress=progress)
+        paths = list(sessions.values())
+        return train_amica(paths, self.models, progress=progress, **self.options())

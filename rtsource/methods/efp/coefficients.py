@@ -42,20 +42,22 @@ _LAYOUT = (
 
 
 class EfpImport(Settings):
-    """What a table of coefficients may not say.
+    """What a table of coefficients may not say. These are the options of ``rtsource import efp``.
 
     Attributes
     ----------
     electrode
-        Where the print is measured, unless the table has a column ``electrode``.
+        Where the finger-print is measured, unless the table has a column ``electrode``.
     reference
-        The channels whose average is the reference; None keeps the stream's own.
+        The channels whose average is the reference. By default the stream keeps its own.
     bands
-        For a table of bare numbers, each row's band, such as ``4-7``.
+        For a table of bare numbers, the band of each row.
     delay_step_s
         The seconds between a bare table's columns, or in one unit of a header's delays.
     feature
-        Whether the weights apply to energies (µV², as in the paper) or to amplitudes (µV).
+        What the weights apply to: ``energy`` (µV², as in the paper) or ``amplitude`` (µV).
+    region
+        What the finger-print predicts, for reports.
     """
 
     electrode: str | None = None

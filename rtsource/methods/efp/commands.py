@@ -6,57 +6,23 @@ from typing import Annotated
 from typer import Argument, Option
 
 from rtsource.interface import options
-from rtsource.interface.commands import Commands, Given, Group
-from rtsource.interface.flags import GATE, SEED, SUBJECT, TASK, Flag
+from rtsource.interface.commands import Commands, Given
+from rtsource.interface.keyword_flags import KeywordsOf, Value
 from rtsource.interface.printing import print_result, progress_bar
 
 _RUNS = {
-    "tr_s": Flag(float, "S", "The time between volumes, unless the images state it."),
-    "region": Flag(
-        str,
-        "REGION",
-        "For tables of BOLD, a column. For images: right_amygdala (the default), "
-        "left_amygdala, dmpfc, v1, X,Y,Z[,RADIUS] in MNI millimetres, or a NIfTI mask.",
-    ),
-    "confounds": Flag(
-        tuple,
-        "A,B,...",
-        "Columns to regress out, or patterns such as 'rot_*'. [default: motion, CSF, white matter]",
-    ),
-    "max_fd_mm": Flag(float, "MM", "Censor volumes that move further. [default: 0.5]"),
-    "drop": Flag(int, "N", "First volumes of each run to leave out. [default: 0]"),
-    "trigger": Flag(str, "LABEL", "The volume or slice trigger. [default: R128]"),
-    "extra_triggers": Flag(str, "start|end", "Where any triggers lie that have no volume."),
-    "clean_scanner": Flag(
-        bool,
-        "",
-        "Remove gradient and pulse artifacts. [default: if the first is found]",
-        "--clean-scanner/--no-clean-scanner",
-    ),
-    "derivatives": Flag(Path, "DIR", "fMRIPrep's folder. [default: BIDS_FOLDER/derivatives]"),
-    "task": TASK,
-    "subject": SUBJECT,
-    "shifts": Flag(int, "N", "Shifted targets behind the p-value. [default: 199]"),
-    "config": GATE,
-    "simulated": Flag(bool, "", "The BOLD is made up: mark the result so."),
-    "seed": SEED,
+    "region": Value(str, "REGION"),
+    "trigger": Value(str, "LABEL"),
+    "extra_triggers": Value(str, "start|end"),
+    "derivatives": Value(Path, "DIR"),
+    "subject": Value(str, "ID"),
 }
-_TRAINING = Group(
-    **_RUNS,
-    channels=Flag(tuple, "A,B,...", "Use only these channels, as a live cap has them."),
-    electrodes=Flag(tuple, "A,B,...", "The candidate electrodes. [default: all]"),
-    adapt=Flag(Path, "MODEL", "Start from this model, a group's."),
-    paper_nesting=Flag(bool, "", "30 random inner splits in each fold; much slower."),
-    upsample=Flag(bool, "", "Fit at 4 Hz, as the paper does; slower."),
-    lasso=Flag(bool, "", "Add the lasso to the baselines."),
+_TRAINING = KeywordsOf(
+    "rtsource.methods.efp.api:train_efp", but=["bold", "out"], adapt=Value(Path, "MODEL"), **_RUNS
 )
-_IMPORT = Group(
-    electrode=Flag(str, "NAME", "Unless the table has a column 'electrode'."),
-    reference=Flag(tuple, "A,B,...", "The cap to average over. [default: as recorded]"),
-    bands=Flag(tuple, "1-3,4-7,...", "The rows of a table of bare numbers."),
-    delay_step_s=Flag(float, "S", "The seconds in one step of the table's delays."),
-    feature=Flag(str, "KIND", "What the weights apply to: energy (the default) or amplitude."),
-    region=Flag(str, "NAME", "What it predicts, for reports."),
+_SCORING = KeywordsOf("rtsource.methods.efp.api:score_efp", but=["bold"], **_RUNS)
+_IMPORT = KeywordsOf(
+    "rtsource.methods.efp.coefficients:EfpImport", bands=Value(tuple, "1-3,4-7,...")
 )
 
 Runs = Annotated[Path, Argument(metavar="RUNS.tsv|BIDS_FOLDER", show_default=False)]
@@ -75,7 +41,6 @@ def train(
     runs: Runs,
     out: options.ModelOut,
     given: Annotated[Given, _TRAINING],
-    reading: options.Reading,
     as_json: options.AsJson = False,
 ) -> None:
     """Fit and validate an EEG finger-print of a region's BOLD signal.
@@ -83,31 +48,30 @@ def train(
     RUNS.tsv has the columns eeg and bold (paths relative to it), and optionally confounds, subject
     and onset (the first volume's time in the EEG, in seconds).
     """
-    from rtsource.core.files import check_writable
     from rtsource.methods.efp.api import train_efp
-    from rtsource.methods.efp.file import write_brain_map
+    from rtsource.methods.efp.file import brain_map_path
     from rtsource.methods.efp.training.train import summarise
 
-    check_writable(out)
     with progress_bar() as progress:
-        model = train_efp(runs, progress=progress, **given, **reading).file
-    model.save(out)
-    files = {"model": out, "brain_map": write_brain_map(model, out)}
-    print_result(summarise(model) | {k: v for k, v in files.items() if v}, as_json=as_json)
+        model = train_efp(runs, out=out, progress=progress, **given).file
+    result = {**summarise(model), "model": out}
+    brain_map = brain_map_path(model, out)
+    if brain_map:
+        result["brain_map"] = brain_map
+    print_result(result, as_json=as_json)
 
 
 def score(
     model: ModelPath,
     runs: Runs,
-    given: Annotated[Given, Group(**_RUNS)],
-    reading: options.Reading,
+    given: Annotated[Given, _SCORING],
     as_json: options.AsJson = False,
 ) -> None:
     """Score a finished finger-print on new runs, given as for 'train efp'."""
     from rtsource.methods.efp.api import score_efp
 
     with progress_bar() as progress:
-        result = score_efp(model, runs, progress=progress, **given, **reading)
+        result = score_efp(model, runs, progress=progress, **given)
     print_result(result, as_json=as_json)
 
 

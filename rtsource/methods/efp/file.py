@@ -95,16 +95,23 @@ def caveat(manifest: Manifest) -> str:
     return " ".join(remarks)
 
 
-def write_brain_map(file: ModelFile, beside: Path) -> Path | None:
-    """Write the whole-brain correlation map as NIfTI, if the model has one, and return its path."""
+def brain_map_path(file: ModelFile, model_path: Path) -> Path | None:
+    """Return where the whole-brain correlation map belongs, if the model has one."""
     if "brain_r" not in file.arrays:
         return None
+    return model_path.with_name(f"{model_path.stem}_correlation.nii.gz")
+
+
+def write_brain_map(file: ModelFile, model_path: Path) -> None:
+    """Write the whole-brain correlation map as NIfTI beside the model, if the model has one."""
+    path = brain_map_path(file, model_path)
+    if path is None:
+        return
     from rtsource.methods.efp.fmri.images import write_map  # the engine needs no NiBabel
 
-    path = beside.with_name(f"{beside.stem}_correlation.nii.gz")
-    simulated = "SIMULATED: " * (file.manifest.provenance == "simulated")
-    description = f"{simulated}correlation with the held-out EFP prediction"
+    description = "correlation with the held-out EFP prediction"
+    if file.manifest.provenance == "simulated":
+        description = f"SIMULATED: {description}"
     values = file.array("brain_r", None, None, None)
     affine = file.array("brain_affine", 4, 4)
     write_map(path, values, affine, description, is_mni=bool(file.arrays.get("brain_is_mni", True)))
-    return path

@@ -9,8 +9,11 @@ from rtsource.core.errors import ConfigError
 from rtsource.core.progress import Progress
 from rtsource.core.settings import Settings
 from rtsource.interface.model import Model
-from rtsource.interface.training import MOST_SESSIONS, TrainingRequest
+from rtsource.interface.training import MOST_SESSIONS, TrainingRequest, with_options_of
 from rtsource.io.tables import write_table
+from rtsource.methods.efp.api import train_efp
+from rtsource.methods.efp.maths.fit import Validation
+from rtsource.methods.efp.training.settings import EfpTraining
 
 
 class EfpRun(Settings):
@@ -25,6 +28,7 @@ class EfpRun(Settings):
     """The first volume's time in the session; by default, from its triggers, or else 0."""
 
 
+@with_options_of(train_efp, EfpTraining, Validation, but=["region"])  # a region can be a path
 class EfpJob(TrainingRequest):
     """A finger-print, fitted to one person's runs."""
 
@@ -32,21 +36,29 @@ class EfpJob(TrainingRequest):
     tr_s: PositiveFloat
     column: str | None = None
     """The region's column, if the files have several."""
+    simulated: bool = False
+    """Marks the model as simulated, because the BOLD signal is made up."""
 
     def session_ids(self) -> Sequence[str]:
-        if len(set(ids := [run.session for run in self.runs])) < len(ids):
+        ids = [run.session for run in self.runs]
+        if len(set(ids)) < len(ids):
             raise ConfigError(
                 "A session is given twice, which would spoil the scores. Give it once."
             )
         return ids
 
     def train(self, sessions: Mapping[str, Path], folder: Path, progress: Progress) -> Model:
-        from rtsource.methods.efp.api import train_efp
-
         rows = []
         for run in self.runs:
             table = folder / f"BOLD of {sessions[run.session].name}.txt"
             table.write_bytes(run.bold)
             rows.append([sessions[run.session].resolve(), table.name, run.onset_s])
         write_table(folder / "runs.tsv", ["eeg", "bold", "onset"], rows)
-        return train_efp(folder / "runs.tsv", tr_s=self.tr_s, region=self.column, progress=progress)
+        return train_efp(
+            folder / "runs.tsv",
+            tr_s=self.tr_s,
+            region=self.column,
+            simulated=self.simulated,
+            progress=progress,
+            **self.options(),
+        )

@@ -21,6 +21,7 @@ from rtsource.core.settings import parse_settings
 from rtsource.core.signal import Floats
 from rtsource.head.electrodes import Positions
 from rtsource.head.model import make_head
+from rtsource.interface.public import public
 from rtsource.methods.emotion.maths import features
 from rtsource.methods.emotion.maths.features import BANDS_HZ, SHORTEST_S, Bands
 from rtsource.methods.emotion.maths.regions import RADIUS_MM, RegionFinder, SourceMethod
@@ -39,12 +40,21 @@ class _OfTrials(TransformerMixin, BaseEstimator):
 class SourceRegions(_OfTrials):
     """Turns electrodes into the series of compact regions of high source energy.
 
+    Trials are ``(n_trials, n_channels, n_samples)``, in volts. Filter them first. The reference
+    does not matter.
+
     Parameters
     ----------
     channels
-        10-05 names, or any names that ``positions`` places (metres, in MNE's head frame).
+        10-05 names, or any names that ``positions`` places.
+    sfreq
+        The sampling rate in Hz.
     method
-        ``loreta``, ``msp`` or ``dsc``. Filter the trials first; the reference does not matter.
+        The inverse method: ``loreta``, ``msp`` or ``dsc``.
+    radius_mm
+        The radius of a region around its strongest source.
+    positions
+        Each electrode's place, in metres and in MNE's head frame.
 
     Attributes
     ----------
@@ -54,6 +64,19 @@ class SourceRegions(_OfTrials):
         The region of each source of the template cortex, or -1.
     filters_
         ``(n_channels, n_regions)``, each of unit length.
+
+    References
+    ----------
+    Padilla-Buriticá, Martínez-Vargas and Castellanos-Domínguez (2016).
+
+    Examples
+    --------
+    >>> import mne
+    >>> raw, _ = rtsource.simulate_raw(8, sfreq=128)
+    >>> trials = mne.make_fixed_length_epochs(raw, 2, preload=True, verbose="error").get_data()
+    >>> regions = rtsource.SourceRegions(raw.ch_names, 128, "loreta").fit(trials)
+    >>> regions.transform(trials).shape == (4, len(regions.region_names_), 256)
+    True
     """
 
     def __init__(
@@ -78,7 +101,8 @@ class SourceRegions(_OfTrials):
         _check(self, radius_mm=self.radius_mm)
         head = make_head(self.channels, self.positions)
         finder = RegionFinder(head, self.method, self.sfreq, self.radius_mm)
-        regions = finder.find(finder.moments(_trials(X, len(self.channels)).swapaxes(1, 2)))
+        trials = _trials(X, len(self.channels))
+        regions = finder.find(finder.moments(trials.swapaxes(1, 2)))
         self.filters_ = regions.filters
         self.labels_ = regions.labels
         self.peaks_mni_mm_ = head.cortex.positions_mm[regions.peaks]
@@ -99,6 +123,24 @@ class EmotionFeatures(_OfTrials):
     """The logarithms of 45 spectral, Hjorth and wavelet features of each channel or region.
 
     Trials must last a second or more, at a rate that holds the four bands.
+
+    Parameters
+    ----------
+    sfreq
+        The sampling rate in Hz.
+    bands_hz
+        The edges of the four bands.
+
+    References
+    ----------
+    Padilla-Buriticá, Martínez-Vargas and Castellanos-Domínguez (2016).
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> trials = np.random.default_rng(0).normal(scale=1e-5, size=(10, 2, 256))
+    >>> rtsource.EmotionFeatures(sfreq=128).fit_transform(trials).shape
+    (10, 90)
     """
 
     def __init__(self, sfreq: float, bands_hz: Bands = BANDS_HZ) -> None:
@@ -108,7 +150,8 @@ class EmotionFeatures(_OfTrials):
     def fit(self, X: ArrayLike, y: Any = None) -> Self:
         """Check the settings, and note the number of series. Nothing is learnt."""
         _check(self, bands_hz=self.bands_hz)
-        if (top_hz := max(high for _, high in self.bands_hz)) > self.sfreq / 2:
+        top_hz = max(high for _, high in self.bands_hz)
+        if top_hz > self.sfreq / 2:
             raise ConfigError(
                 f"The bands reach {top_hz:g} Hz, and a rate of {self.sfreq:g} holds nothing above "
                 f"{self.sfreq / 2:g} Hz. Choose lower bands_hz."
@@ -136,10 +179,26 @@ class EmotionFeatures(_OfTrials):
 
 
 class RelevanceSelector(SelectorMixin, BaseEstimator):
-    """Keeps the features of highest ``Σ_j λ_j |v_ij|``. Standardise them first.
+    """Keeps the features that weigh most in the principal components. Standardise them first.
 
-    The sum is over the principal components that hold 90% of the variance; labels are not used.
-    ``keep`` is a share of the features if it is up to 1, and else their number.
+    Feature ``i`` has the relevance ``Σ_j λ_j |v_ij|``, summed over the components ``j`` that hold
+    90% of the variance. The labels are not used.
+
+    Parameters
+    ----------
+    keep
+        How many features to keep: a share up to 1, or else their number.
+
+    References
+    ----------
+    Padilla-Buriticá, Martínez-Vargas and Castellanos-Domínguez (2016).
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> features = np.random.default_rng(0).normal(size=(50, 8))
+    >>> rtsource.RelevanceSelector(keep=3).fit_transform(features).shape
+    (50, 3)
     """
 
     def __init__(self, keep: float = KEEP) -> None:
@@ -157,12 +216,40 @@ class RelevanceSelector(SelectorMixin, BaseEstimator):
         return np.isin(np.arange(len(self.relevance_)), most_relevant(self.relevance_, self.keep))
 
 
+@public
 def make_emotion_pipeline(
     channels: Sequence[str], sfreq: float, method: SourceMethod | None = "msp"
 ) -> Pipeline:
-    """Return the paper's classifier; with no method, on the electrodes.
+    """Return the paper's classifier of trials, as a scikit-learn pipeline.
 
-    Its steps are ``regions``, ``features``, ``scale``, ``relevance`` and ``svm``.
+    Parameters
+    ----------
+    channels
+        The trials' 10-05 names.
+    sfreq
+        The sampling rate in Hz.
+    method
+        The inverse method that finds the regions: ``loreta``, ``msp`` or ``dsc``. With None, the
+        features are those of the electrodes.
+
+    Returns
+    -------
+    sklearn.pipeline.Pipeline
+        Its steps are ``regions``, ``features``, ``scale``, ``relevance`` and ``svm``.
+
+    References
+    ----------
+    Padilla-Buriticá, Martínez-Vargas and Castellanos-Domínguez (2016).
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> trials = np.random.default_rng(0).normal(scale=1e-5, size=(30, 2, 256))
+    >>> is_loud = np.arange(30) % 2
+    >>> trials[is_loud == 1] *= 3
+    >>> pipeline = rtsource.make_emotion_pipeline(["F3", "F4"], sfreq=128, method=None)
+    >>> pipeline.fit(trials[:20], is_loud[:20]).score(trials[20:], is_loud[20:])
+    1.0
     """
     return Pipeline(
         [

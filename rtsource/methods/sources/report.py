@@ -18,11 +18,10 @@ from rtsource.methods.sources.maths.statistics import ALPHA
 from rtsource.report.cortex import cortex_figure
 from rtsource.report.page import COLOURS, Page, format_value, new_figure
 
-PAGE_NAME = "report.html"
-
 _FAINTEST_SHOWN = 0.05  # of the peak
 _FAINTEST_AMPLITUDE = 0.25
 _ROWS_SHOWN = 12
+PAGE_NAME = "report.html"
 _COURSES_SHOWN = 5
 _RESOLUTION = (
     "EEG places a source to within a centimetre or two at best, and activity leaks between "
@@ -35,8 +34,8 @@ _TESTS = {
 }
 
 
-def save_result(result: localize.Localization | contrast.Contrast | Response, folder: Path) -> Path:
-    """Write the page, the picture, the tables and MNE's source estimate; return the page."""
+def save_result(result: localize.Localization | contrast.Contrast | Response, folder: Path) -> None:
+    """Write the page, the picture, the tables and MNE's source estimate."""
     if isinstance(result, Response):
         page = _response_page(result, folder)
     elif isinstance(result, contrast.Contrast):
@@ -44,7 +43,6 @@ def save_result(result: localize.Localization | contrast.Contrast | Response, fo
     else:
         page = _power_page(result, folder)
     page.save(folder / PAGE_NAME)
-    return folder / PAGE_NAME
 
 
 def _response_page(result: Response, folder: Path) -> Page:

@@ -1,5 +1,6 @@
 """The settings of the finger-print's trainer."""
 
+from pathlib import Path
 from typing import Literal
 
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat
@@ -9,32 +10,21 @@ from rtsource.methods.efp.maths.fit import Validation
 from rtsource.quality.settings import Screening
 
 
-class EfpTraining(Settings):
-    """How to train a finger-print.
+class RunChoice(Settings):
+    """Which runs to read, and how. The docstring of ``rtsource.train_efp`` explains the fields."""
 
-    Attributes
-    ----------
-    tr_s
-        The time between volumes.
-    region
-        What the BOLD signal is of, for reports.
-    channels
-        The cap that the model will need; by default, the EEG channels that all the scans have.
-    electrodes
-        The candidates among those channels; by default, all.
-    drop
-        How many first volumes of each scan to leave out.
-    trigger, extra_triggers
-        The label of the volume or slice triggers, by default ``R128`` if there are any, and the end
-        of a scan at which any have no volume.
-    max_fd_mm
-        Volumes that move further than this are censored, with the next.
-    clean_scanner
-        Whether to remove the scanner's artifacts; by default, if the gradient artifact is there.
-    screening
-        When a channel is bad, and when the artifact gate closes.
-    start_s, stop_s
-        The part of each EEG recording to use.
+    confounds: tuple[str, ...] | None = None
+    task: str | None = None
+    subject: str | None = None
+    derivatives: Path | None = None
+    simulated: bool = False
+
+
+class EfpTraining(Settings):
+    """How to train a finger-print. The docstring of ``rtsource.train_efp`` explains the fields.
+
+    Here ``region`` is only a name for reports, and ``screening`` comes from that function's
+    ``config``.
     """
 
     tr_s: float = Field(ge=0.3, le=10.0)

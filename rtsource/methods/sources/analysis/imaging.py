@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import accumulate, pairwise
-from typing import Literal, Self
+from typing import Literal, Self, TypeAlias
 
 import numpy as np
 from pydantic import model_validator
@@ -29,6 +29,8 @@ from rtsource.quality.settings import Screening
 
 logger = logging.getLogger(__name__)
 
+MethodName: TypeAlias = Literal["kalman", "dsc", "loreta", "msp", "sflex"]
+
 BROAD_BAND_HZ = (4.0, 30.0)  # below it the eyes outweigh the brain, and above it muscle
 SAMPLES_AT_ONCE = 60_000
 
@@ -41,7 +43,7 @@ _POWER_FLOOR = 1e-4  # of the mean
 class ImagingSettings(Settings):
     """The inverse method with any settings of its own, the band that is mapped, and the gate."""
 
-    method: Literal["kalman", "dsc", "loreta", "msp", "sflex"] = "kalman"
+    method: MethodName = "kalman"
     weighting: Weighting | None = None
     dynamics: DynamicsName | None = None
     ratio: Ratio | None = None
