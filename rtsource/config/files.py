@@ -44,6 +44,12 @@ def read_config(config: ConfigLike) -> tuple[dict[str, Any], str]:
     return migrate_config(values), origin
 
 
+def preset_text(name: str) -> str:
+    """Return a preset to save and edit. It names its version, so that a copy keeps its meaning."""
+    text = (PRESETS_FOLDER / f"{name}.toml").read_text(encoding="utf-8")
+    return f"format_version = {CONFIG_VERSION}\n{text}"
+
+
 def config_folder(config: ConfigLike) -> Path:
     """Return the folder from which a config's paths count."""
     if isinstance(config, str | os.PathLike):
@@ -64,7 +70,7 @@ def read_screening(config: ConfigLike) -> Screening:
     other_keys = Config.model_fields.keys() - screening_keys
     given = {}
     for key, value in values.items():
-        # A key that is like neither may be a method's table, which is none of our business here.
+        # A key that is like neither may be a method's table, which this does not know.
         if key not in other_keys and suggest(key, screening_keys):
             given[key] = value
     return parse_settings(Screening, given, origin)
@@ -86,7 +92,9 @@ def _read_file(path: Path) -> dict[str, Any]:
 
 
 def _find_config(name: str | os.PathLike[str]) -> Path:
-    path = PRESETS_FOLDER / f"{name}.toml" if name in preset_names() else Path(name)
+    if name in preset_names():
+        return PRESETS_FOLDER / f"{name}.toml"
+    path = Path(name)
     if not path.is_file():
         raise ConfigError(
             f"There is no config file or preset {str(name)!r}."

@@ -88,6 +88,8 @@ class Config(Settings):
 
     Attributes
     ----------
+    format_version
+        A file that names an earlier version keeps that version's defaults.
     name
         What records and reports call the protocol. In a file, the default is the file's name.
     carry
@@ -161,4 +163,5 @@ class Config(Settings):
         bands = parse_settings(ThetaAlphaKind, {**given, "channels": channels}, "`channels=`")
         # A pair such as C3-M2 stays whole: only the cap can tell what it means.
         spelt = tuple(name if "-" in name else standard_name(name) for name in bands.channels or ())
-        return self.model_copy(update={"bands": bands.model_copy(update={"channels": spelt})})
+        bands = bands.model_copy(update={"channels": spelt})
+        return self.model_copy(update={"bands": bands})

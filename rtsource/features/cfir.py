@@ -25,16 +25,22 @@ def design_cfir(
     """
     n_taps = round((delay_s + _MEMORY_S) * sfreq)
     hz = np.fft.fftfreq(round(sfreq / _GRID_HZ), 1 / sfreq)
-    within = (hz >= band_hz[0]) & (hz <= band_hz[1])
-    spectrum = 1 / np.hypot(hz, _KNEE_HZ)
-    ideal = 2 * within * np.exp(-2j * np.pi * hz * delay_s)
+    in_band = (hz >= band_hz[0]) & (hz <= band_hz[1])
+    weight = 1 / np.hypot(hz, _KNEE_HZ)
+    ideal = 2 * in_band * np.exp(-2j * np.pi * hz * delay_s)
 
+    # The normal equations of the fit. Their matrix is the autocovariance of the assumed EEG.
     lags = np.arange(n_taps)
-    covariance = np.fft.ifft(spectrum).real[abs(lags[:, None] - lags)]
-    wanted = np.fft.ifft(spectrum * ideal)[:n_taps]
-    taps, offset = np.linalg.solve(covariance, np.column_stack([wanted, np.ones(n_taps)])).T
-    taps = taps - offset * taps.sum() / offset.sum()
-    gain = np.sqrt(np.mean(abs(np.fft.fft(taps, len(hz))[within]) ** 2))
+    covariance = np.fft.ifft(weight).real[abs(lags[:, None] - lags)]
+    wanted = np.fft.ifft(weight * ideal)[:n_taps]
+    solutions = np.linalg.solve(covariance, np.column_stack([wanted, np.ones(n_taps)]))
+    taps, correction = solutions.T
+
+    # The cheapest change that makes the taps sum to 0, and so rejects an offset.
+    taps = taps - correction * taps.sum() / correction.sum()
+
+    response = np.fft.fft(taps, len(hz))
+    gain = np.sqrt(np.mean(abs(response[in_band]) ** 2))
     return np.asarray(2 * taps / gain, np.complex128)
 
 
@@ -50,6 +56,9 @@ def envelope_delay_s(
 
 class CfirPower:
     """Each channel's power in a band, at every sample: half the squared envelope.
+
+    A band-pass followed by smoothing is slow twice over. A complex filter gives the band's analytic
+    signal instead, whose size is the envelope itself, so nothing needs smoothing.
 
     It states the delay that the fit achieves, which in a narrow band exceeds ``delay_s``.
     """
@@ -73,9 +82,10 @@ class CfirPower:
         # A view of each sample's past; sliding_window_view takes longer than the product.
         shape = (len(block), n_taps, block.shape[1])
         strides = (samples.strides[0], *samples.strides)
-        parts = self._taps @ np.ndarray(shape, float, samples, 0, strides)
-        parts *= parts
-        power: Samples = parts[:, 0] + parts[:, 1]
+        windows = np.ndarray(shape, dtype=float, buffer=samples, strides=strides)
+        real_and_imaginary = self._taps @ windows
+        real_and_imaginary *= real_and_imaginary
+        power: Samples = real_and_imaginary[:, 0] + real_and_imaginary[:, 1]
         return power
 
     def reset(self) -> None:

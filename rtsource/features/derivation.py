@@ -25,8 +25,10 @@ class Derivation:
     def of(cls, outputs: Mapping[str, Mapping[str, float]]) -> "Derivation":
         """Build one from each output's weights."""
         channels = tuple(dict.fromkeys(name for weights in outputs.values() for name in weights))
-        matrix = [[weights.get(name, 0.0) for weights in outputs.values()] for name in channels]
-        return cls(channels, tuple(outputs), np.array(matrix, float))
+        matrix = np.zeros((len(channels), len(outputs)))
+        for column, weights in enumerate(outputs.values()):
+            matrix[:, column] = [weights.get(name, 0.0) for name in channels]
+        return cls(channels, tuple(outputs), matrix)
 
     @property
     def is_plain(self) -> bool:

@@ -6,7 +6,7 @@ import operator
 import re
 from collections.abc import Callable, Mapping
 from functools import reduce
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -18,26 +18,34 @@ MOST_PARTS = 200
 
 _Node: TypeAlias = Callable[[Mapping[str, Any]], Any]
 
-# Each operation for one number, and for an array. NumPy's would take ten times as long on one.
-_OPERATORS: dict[type, tuple[Callable[..., Any], Callable[..., Any]]] = {
-    ast.Add: (operator.add, np.add),
-    ast.Sub: (operator.sub, np.subtract),
-    ast.Mult: (operator.mul, np.multiply),
-    ast.Div: (operator.truediv, np.divide),
-    ast.Pow: (math.pow, np.power),
-    ast.USub: (operator.neg, np.negative),
-    ast.UAdd: (operator.pos, np.positive),
+
+class _Operation(NamedTuple):
+    """An operation for one number, and for arrays. NumPy's would take ten times as long on one."""
+
+    of_numbers: Callable[..., Any]
+    of_arrays: Callable[..., Any]
+
+
+_OPERATORS: dict[type, _Operation] = {
+    ast.Add: _Operation(operator.add, np.add),
+    ast.Sub: _Operation(operator.sub, np.subtract),
+    ast.Mult: _Operation(operator.mul, np.multiply),
+    ast.Div: _Operation(operator.truediv, np.divide),
+    ast.Pow: _Operation(math.pow, np.power),
+    ast.USub: _Operation(operator.neg, np.negative),
+    ast.UAdd: _Operation(operator.pos, np.positive),
 }
-_FUNCTIONS: dict[str, tuple[Callable[..., Any], Callable[..., Any]]] = {
-    "abs": (abs, np.abs),
-    "exp": (math.exp, np.exp),
-    "log": (math.log, np.log),
-    "log10": (math.log10, np.log10),
-    "sqrt": (math.sqrt, np.sqrt),
-    "tanh": (math.tanh, np.tanh),
-    "max": (max, lambda *values: reduce(np.maximum, values)),
-    "min": (min, lambda *values: reduce(np.minimum, values)),
+_FUNCTIONS = {
+    "abs": _Operation(abs, np.abs),
+    "exp": _Operation(math.exp, np.exp),
+    "log": _Operation(math.log, np.log),
+    "log10": _Operation(math.log10, np.log10),
+    "sqrt": _Operation(math.sqrt, np.sqrt),
+    "tanh": _Operation(math.tanh, np.tanh),
+    "max": _Operation(max, lambda *values: reduce(np.maximum, values)),
+    "min": _Operation(min, lambda *values: reduce(np.minimum, values)),
 }
+_LARGEST_NUMBER = 1e300
 _NAME = re.compile(r"(?<![\w.])[^\W\d]\w*")
 _AS_PRINTED = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*", "\xa0": " ", "\n": " "})
 _ALLOWED = f"It may hold names, numbers, + - * / ** ( ), and {', '.join(_FUNCTIONS)}."
@@ -45,6 +53,9 @@ _ALLOWED = f"It may hold names, numbers, + - * / ** ( ), and {', '.join(_FUNCTIO
 
 class Expression:
     """A checked formula. Its value is NaN where an input is, and where the arithmetic fails.
+
+    Python's parser reads the text, but nothing runs it. Each node of the tree that is a number, a
+    name or a known operation becomes a small function of the inputs, and any other is refused.
 
     Raises
     ------
@@ -55,6 +66,8 @@ class Expression:
     ----------
     inputs
         The names that it reads.
+    is_name
+        Whether it is nothing but one name.
     """
 
     def __init__(self, text: str) -> None:
@@ -64,20 +77,14 @@ class Expression:
                 f"{MOST_CHARACTERS:,}. Split it into features."
             )
         self._text = text
-        self._inputs = dict[str, None]()
-        # Names are numbered before parsing, so that one such as 'lambda' is no keyword.
         self._names = _NAME.findall(text)
-        numbered = _NAME.sub(lambda name: f"_{self._names.index(name[0])}", text)
-        try:
-            if "#" in text:
-                raise SyntaxError
-            tree = ast.parse(numbered.translate(_AS_PRINTED).strip(), mode="eval").body
-        except (SyntaxError, ValueError, RecursionError, MemoryError):
-            raise self._not_arithmetic() from None
+        self._read: list[str] = []
+        tree = self._parse()
         if sum(isinstance(node, ast.expr) for node in ast.walk(tree)) > MOST_PARTS:
             raise ValueError(f"the formula is past the limit of {MOST_PARTS} parts. Split it.")
-        self._of_numbers, self._of_arrays = (self._build(tree, form) for form in (0, 1))
-        self.inputs = tuple(self._inputs)
+        self._of_numbers = self._build(tree, _on_numbers)
+        self._of_arrays = self._build(tree, _on_arrays)
+        self.inputs = tuple(dict.fromkeys(self._read))
         self.is_name = isinstance(tree, ast.Name)
 
     def __call__(self, values: Mapping[str, float]) -> float:
@@ -88,8 +95,10 @@ class Expression:
         except (ArithmeticError, ValueError):
             return math.nan
         # Some operations, such as max, would hide a NaN.
-        is_known = all(map(math.isfinite, map(values.__getitem__, self.inputs)))
-        return result if is_known and math.isfinite(result) else math.nan
+        for name in self.inputs:
+            if not math.isfinite(values[name]):
+                return math.nan
+        return result if math.isfinite(result) else math.nan
 
     def series(self, columns: Mapping[str, Floats]) -> Floats:
         """Evaluate many rows at once."""
@@ -98,36 +107,64 @@ class Expression:
         is_known = np.isfinite([result, *(columns[name] for name in self.inputs)]).all(axis=0)
         return np.where(is_known, result, np.nan)
 
-    def _build(self, node: ast.expr, form: int) -> _Node:
+    def _parse(self) -> ast.expr:
+        if "#" in self._text:  # Python would take the rest for a comment
+            raise self._not_arithmetic()
+        # Names are numbered before parsing, so that one such as 'lambda' is no keyword.
+        numbered = _NAME.sub(lambda name: f"_{self._names.index(name[0])}", self._text)
+        try:
+            return ast.parse(numbered.translate(_AS_PRINTED).strip(), mode="eval").body
+        except (SyntaxError, ValueError, RecursionError, MemoryError):
+            raise self._not_arithmetic() from None
+
+    def _name_of(self, node: ast.Name) -> str:
+        name: str = self._names[int(node.id.removeprefix("_"))]
+        return name
+
+    def _build(self, node: ast.expr, combine: Callable[[_Operation, list[_Node]], _Node]) -> _Node:
         match node:
-            case ast.Constant(value=int() | float() as number) if abs(number) < 1e300:
+            case ast.Constant(value=int() | float() as number) if abs(number) < _LARGEST_NUMBER:
                 constant = float(number)
                 return lambda _: constant
-            case ast.Name(id=number):
-                self._inputs[name := self._names[int(number[1:])]] = None
+            case ast.Name():
+                name = self._name_of(node)
+                self._read.append(name)
                 return operator.itemgetter(name)
             case ast.UnaryOp(op=sign, operand=operand) if type(sign) in _OPERATORS:
-                return self._apply(_OPERATORS[type(sign)][form], [operand], form)
+                operation = _OPERATORS[type(sign)]
+                operands = [operand]
             case ast.BinOp(left=left, op=sign, right=right) if type(sign) in _OPERATORS:
-                return self._apply(_OPERATORS[type(sign)][form], [left, right], form)
-            case ast.Call(func=ast.Name(id=number), args=arguments, keywords=[]):
-                name = self._names[int(number[1:])]
-                if name not in _FUNCTIONS:
-                    cure = suggest(name, _FUNCTIONS) or f" {_ALLOWED}"
-                    raise ValueError(f"there is no function {name!r}.{cure}")
-                if not arguments or (len(arguments) > 1) != (name in ("min", "max")):
-                    raise ValueError("min and max take two or more values, and the others one.")
-                return self._apply(_FUNCTIONS[name][form], arguments, form)
-        raise self._not_arithmetic()
-
-    def _apply(self, function: Callable[..., Any], operands: list[ast.expr], form: int) -> _Node:
-        parts = [self._build(operand, form) for operand in operands]
-        if form == 0:
-            return lambda values: function(*[part(values) for part in parts])
-        # As for one number, an infinity on the way is a failure, even where it would cancel.
-        return lambda values: np.nan_to_num(
-            function(*[part(values) for part in parts]), nan=np.nan, posinf=np.nan, neginf=np.nan
-        )
+                operation = _OPERATORS[type(sign)]
+                operands = [left, right]
+            case ast.Call(func=ast.Name() as function, args=operands, keywords=[]):
+                operation = _function(self._name_of(function), len(operands))
+            case _:
+                raise self._not_arithmetic()
+        return combine(operation, [self._build(operand, combine) for operand in operands])
 
     def _not_arithmetic(self) -> ValueError:
         return ValueError(f"{self._text[:80]!r} is not a formula. {_ALLOWED}")
+
+
+def _function(name: str, n_arguments: int) -> _Operation:
+    if name not in _FUNCTIONS:
+        cure = suggest(name, _FUNCTIONS) or f" {_ALLOWED}"
+        raise ValueError(f"there is no function {name!r}.{cure}")
+    has_its_arguments = n_arguments >= 2 if name in ("min", "max") else n_arguments == 1
+    if not has_its_arguments:
+        raise ValueError("min and max take two or more values, and the others one.")
+    return _FUNCTIONS[name]
+
+
+def _on_numbers(operation: _Operation, operands: list[_Node]) -> _Node:
+    function = operation.of_numbers
+    return lambda values: function(*[operand(values) for operand in operands])
+
+
+def _on_arrays(operation: _Operation, operands: list[_Node]) -> _Node:
+    def evaluate(values: Mapping[str, Any]) -> Any:
+        result = operation.of_arrays(*[operand(values) for operand in operands])
+        # As for one number, an infinity on the way is a failure, even where it would cancel.
+        return np.nan_to_num(result, nan=np.nan, posinf=np.nan, neginf=np.nan)
+
+    return evaluate

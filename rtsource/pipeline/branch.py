@@ -82,6 +82,7 @@ class Branch:
         What must be shown wherever the features are, such as that the model is simulated.
     about
         Further facts for the dashboard and the session's record; they must convert to JSON.
+        Reports take ``words``, which complete "NAME is ...", ``band_hz`` and ``electrodes``.
 
     Examples
     --------

@@ -1,5 +1,6 @@
 import copy
 import json
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -8,6 +9,7 @@ from rtsource.config import migration
 from rtsource.config.load import load_config
 from rtsource.config.migration import CONFIG_VERSION, migrate_config
 from rtsource.protocol.settings import Threshold
+from tests.commands import succeed
 
 FORMATS = Path(__file__).with_name("formats")
 
@@ -41,6 +43,11 @@ def test_a_file_of_version_2_means_what_it_meant_to_its_release():
         assert now["format_version"] == CONFIG_VERSION
         assert now["features"]["peak"]["window_s"] == 4
         assert now["blocks"][0]["eyes"] is None
+
+
+def test_a_saved_preset_names_its_version():
+    saved = tomllib.loads(succeed("preset", "smr").stdout)
+    assert saved["format_version"] == CONFIG_VERSION
 
 
 def test_a_file_with_no_version_is_of_the_present_one():

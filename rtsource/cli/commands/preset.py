@@ -12,14 +12,14 @@ def preset(
     name: Annotated[str | None, Argument(metavar="[NAME]", help="The preset to print.")] = None,
 ) -> None:
     """List the protocol presets, or print one to save and edit."""
-    from rtsource.config.files import PRESETS_FOLDER, preset_names
+    from rtsource.config.files import preset_names, preset_text
     from rtsource.config.load import load_config
 
     names = preset_names()
     if name is None:
         print_table(["preset", "what it is"], [(n, load_config(n).description) for n in names])
     elif name in names:
-        print((PRESETS_FOLDER / f"{name}.toml").read_text(encoding="utf-8"), end="")
+        print(preset_text(name), end="")
     else:
         raise ConfigError(
             f"There is no preset {name!r}.{suggest(name, names)} "

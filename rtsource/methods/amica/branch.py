@@ -34,6 +34,7 @@ def plan_amica(cap: Cap, model: ModelFile, settings: TrackerSettings) -> Branch:
         make_stage=partial(Tracker, model=amica, settings=settings),
         caveat=caveat,
         about={
+            "words": "a measure of how well the states of an AMICA model fit the EEG",
             "states": list(amica.names),
             "window_s": settings.window_s,
             "provenance": manifest.provenance,

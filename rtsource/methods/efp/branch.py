@@ -36,6 +36,7 @@ def plan_efp(cap: Cap, model: ModelFile) -> Branch:
         caveat=cost,
         needs=finger_print.electrodes,
         about={
+            "words": "the BOLD signal that an EEG finger-print predicts",
             "provenance": manifest.provenance,
             "region": manifest.details.get("region"),
             "electrodes": list(finger_print.electrodes),

@@ -31,6 +31,7 @@ def plan_emotion(cap: Cap, model: ModelFile, *, recentre: bool = True) -> Branch
         make_stage=partial(SlidingDecoder, decoder=decoder, recentre=recentre),
         supports=supports[:1] if are_tangent else supports,
         about={
+            "words": "the probability that a trained decoder gives to one class",
             "classes": {target.name: list(target.classes) for target in decoder.targets},
             "window_s": decoder.n_samples / SFREQ,
             "method": manifest.details.get("method"),

@@ -64,6 +64,7 @@ def plan_sources(cap: Cap, settings: KalmanSettings, own: ModelFile | None = Non
         supports=region_supports(head, sfreq, settings.band_hz, list(designer.regions.values())),
         caveat=f"{note} {warning}".strip(),
         about={
+            "words": "the power in a cortical region, as the Kalman filter estimates it",
             "band_hz": list(settings.band_hz),
             "n_electrodes": len(head.channels),
             "leakage": {name: round(share, 2) for name, share in leakages.items()},
@@ -90,6 +91,7 @@ def plan_connectivity(
         supports=region_supports(head, sfreq, settings.band_hz, list(regions.values())),
         caveat=f"{note} {leakage_warning(leakages)}".strip(),
         about={
+            "words": "the connectivity between two cortical regions",
             "band_hz": list(settings.band_hz),
             "chance": round(chance_coherence(settings.band_hz, settings.window_s), 3),
         },
@@ -116,7 +118,11 @@ def plan_sparse(cap: Cap, settings: SparseSettings, own: ModelFile | None = None
         partial(SlidingSparseCoding, coder=coder, settings=settings),
         supports=region_supports(head, sfreq, settings.band_hz, list(regions.values())),
         caveat=note,
-        about={"band_hz": list(settings.band_hz), "n_electrodes": len(head.channels)},
+        about={
+            "words": "the power in a cortical region, as sparse coding estimates it",
+            "band_hz": list(settings.band_hz),
+            "n_electrodes": len(head.channels),
+        },
     )
 
 
