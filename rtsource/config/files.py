@@ -71,7 +71,7 @@ def read_screening(config: ConfigLike) -> Screening:
     given = {}
     for key, value in values.items():
         # A key that is like neither may be a method's table, which this does not know.
-        if key not in other_keys and suggest(key, screening_keys):
+        if key not in other_keys and suggest(str(key), screening_keys):
             given[key] = value
     return parse_settings(Screening, given, origin)
 
@@ -104,6 +104,8 @@ def _find_config(name: str | os.PathLike[str]) -> Path:
 
 
 def _toml_cure(text: str) -> str:
+    if text.lstrip().startswith("```"):
+        return " It begins with ```, as text copied from a manual may. Remove such lines."
     if any(quote in text for quote in "\u201c\u201d\u2018\u2019"):
         return ' It has curly quotes, as word processors write; TOML needs straight ones (").'
     if "\u00a0" in text:

@@ -35,7 +35,8 @@ def misspelt_features(values: Mapping[str, Any]) -> list[Mistake]:
     if values.get("stages"):  # a plug-in's features can have any name
         return []
     extra_bands = _table(_table(values.get("bands")).get("extra"))
-    known = [*defined_features(Config()), *extra_bands, *_table(values.get("features"))]
+    names = [*defined_features(Config()), *extra_bands, *_table(values.get("features"))]
+    known = list(dict.fromkeys(map(str, names)))
     mistakes = []
     for key, formula in formulas(_sound_feedback(values)).items():
         near_misses = [name for name in formula.inputs if suggest(name, known)]

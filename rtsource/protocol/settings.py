@@ -26,7 +26,7 @@ def _formula(formula: Any) -> Any:
             f"{{ alpha = 1, efp = -0.5 }}, not {formula!r}."
         )
     for term, weight in terms.items():
-        if not Expression(term).inputs:
+        if not Expression(str(term)).inputs:
             raise ValueError(f"{term!r} reads no feature. Name one.")
         if type(weight) not in (int, float) or not 0 < abs(weight) < float("inf"):
             raise ValueError(f"the weight of {term} must be a number but 0, not {weight!r}.")

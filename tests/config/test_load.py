@@ -38,6 +38,7 @@ def test_a_file_saved_by_a_windows_editor_loads(tmp_path, encoding):
         ("name = \u201cx\u201d", "curly quotes"),
         ("format_version = 4", "Upgrade"),
         ("a b", "line 1"),
+        ("```toml\nname = 'x'\n```", "Remove such lines"),
     ],
 )
 def test_a_file_that_cannot_be_read_says_why(tmp_path, text, cause):
@@ -100,6 +101,12 @@ def test_a_faulty_table_keeps_out_what_rests_on_it_and_nothing_else():
     keys = [mistake.key for mistake in plan.mistakes]
     assert keys == ["bands.extra.smr.band_hz", "personal.iaf.channels"]
     assert [branch.name for branch in plan.branches] == ["bands", "band_smr2"]
+
+
+@pytest.mark.parametrize("bands", [{"extra": {1: 2}}, {"theta_hz": [4, 1e9]}])
+def test_absurd_bands_are_refused_as_mistakes(bands):
+    with pytest.raises(SettingsError, match="bands"):
+        make_runner(recording(base(1)), bands=bands)
 
 
 def test_a_refused_protocol_lists_the_mistakes_of_its_features_too():

@@ -79,4 +79,4 @@ class ThetaAlphaKind(KindWithStage):
         return on_derivation(source.signal, source.derivation, make_stage)
 
     def _as_band(self, band_hz: Band) -> BandKind:
-        return BandKind(band_hz=band_hz, window_s=self.window_s)
+        return BandKind.model_construct(band_hz=band_hz, window_s=self.window_s)
