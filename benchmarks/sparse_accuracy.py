@@ -60,7 +60,7 @@ def make_methods(head):
         **{r: DynamicSparseCoding(head, SFREQ, SparseCodingSettings(ratio=r)) for r in RATIOS},
         "LORETA": Loreta(head),
         "MSP": MultipleSparsePriors(head),
-        "MSP, plain": MultipleSparsePriors(head, noise_floor=1e-4, thrift=0),
+        "MSP, plain": MultipleSparsePriors(head, noise_floor=1e-4, variance_cost=0),
         "S-FLEX": Sflex(head),
         "MNE's MxNE": MixedNorm(head),
     }

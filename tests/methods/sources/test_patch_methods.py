@@ -128,8 +128,8 @@ def test_a_misspelt_method_gets_the_nearest_name(head):
         make_method("s-flex", head, 250)
 
 
-@pytest.mark.parametrize("thrift", [0, 0.3])
-def test_the_priors_variances_equal_those_of_a_general_optimiser(thrift):
+@pytest.mark.parametrize("variance_cost", [0, 0.3])
+def test_the_priors_variances_equal_those_of_a_general_optimiser(variance_cost):
     rng = np.random.default_rng(0)
     gain = rng.normal(size=(10, 15)) / np.sqrt(10)
     eeg = rng.normal(size=(400, 3)) @ gain[:, :3].T + 0.3 * rng.normal(size=(400, 10))
@@ -138,10 +138,10 @@ def test_the_priors_variances_equal_those_of_a_general_optimiser(thrift):
     def cost(x):
         model = gain * x[1:] @ gain.T + x[0] * np.eye(10)
         fit = np.linalg.slogdet(model)[1] + np.trace(np.linalg.solve(model, covariance))
-        return fit + thrift * x[1:].sum()
+        return fit + variance_cost * x[1:].sum()
 
     best = minimize(cost, np.ones(16), bounds=[(1e-6, None)] * 16)
-    variances, noise = fit_variances(gain, covariance, 1e-6, thrift)
+    variances, noise = fit_variances(gain, covariance, 1e-6, variance_cost)
     assert cost(np.r_[noise, variances]) == pytest.approx(best.fun, abs=0.005)
     np.testing.assert_allclose([noise, *variances], best.x, atol=0.06)
 

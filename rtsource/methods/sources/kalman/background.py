@@ -30,8 +30,9 @@ class Background:
     products
         The sum of each second's :func:`relative_covariance`. Old seconds fade over three minutes.
     reference, reference_s
-        The channels' summed products in each of :func:`sub_bands_hz`, over the first half minute,
-        and how much of that has passed. Every filter is scaled to read this EEG alike.
+        The channels' summed products in each of :func:`sub_bands_hz` over the first 30 s, and how
+        many of those seconds have passed. Each new filter would change the regions' power, so it
+        is rescaled until it gives this EEG the same power as the first filter does.
     """
 
     products: Floats
@@ -40,13 +41,17 @@ class Background:
 
     @classmethod
     def empty(cls, n_channels: int) -> "Background":
-        square = n_channels, n_channels
-        return cls(np.zeros(square), np.zeros((_SUB_BANDS, *square)))
+        return cls(
+            products=np.zeros((n_channels, n_channels)),
+            reference=np.zeros((_SUB_BANDS, n_channels, n_channels)),
+        )
 
     def with_eeg(self, eeg: Samples, sfreq: float, band_hz: tuple[float, float]) -> "Background":
         """Return this background after some more band-passed EEG."""
-        eeg, duration_s = eeg - eeg.mean(axis=1, keepdims=True), len(eeg) / sfreq
-        products = np.exp(-duration_s / _MEMORY_S) * self.products + relative_covariance(eeg, sfreq)
+        eeg = eeg - eeg.mean(axis=1, keepdims=True)
+        duration_s = len(eeg) / sfreq
+        fading = np.exp(-duration_s / _MEMORY_S)
+        products = fading * self.products + relative_covariance(eeg, sfreq)
         if self.reference_s >= _REFERENCE_S or not eeg.any():
             return Background(products, self.reference, self.reference_s)
         edges_hz = np.linspace(*band_hz, _SUB_BANDS + 1)[1:-1]
@@ -62,11 +67,16 @@ def sub_bands_hz(band_hz: tuple[float, float]) -> Floats:
 
 
 def relative_covariance(eeg: Samples, sfreq: float) -> Floats:
-    """Return the sum of the seconds' covariances, each at a trace of 1, so that none can rule."""
-    total = np.zeros((eeg.shape[1],) * 2)
+    """Return the sum of each second's covariance, ``(n_channels, n_channels)``.
+
+    Each is scaled to a trace of 1 first, so that one loud second cannot outweigh the others.
+    """
+    n_channels = eeg.shape[1]
+    total = np.zeros((n_channels, n_channels))
     for second in np.array_split(eeg, max(1, round(len(eeg) / sfreq))):
         referenced = second - second.mean(axis=1, keepdims=True)
-        if power := np.vdot(referenced, referenced):
+        power = np.vdot(referenced, referenced)
+        if power:
             total += referenced.T @ referenced / power
     return total
 
@@ -79,7 +89,8 @@ def noise_covariance(products: Floats, measured: NDArray[np.bool_]) -> Floats | 
     if not shared.trace() > 0:
         return None
     shared /= shared.diagonal().mean()
-    # The ones stand for the reference, which is common to all channels and tells nothing.
+    # What the others cannot predict of a channel is the inverse of its entry in the inverse matrix.
+    # The added ones stand for the reference, which is common to all channels and tells nothing.
     own = 1 / np.linalg.inv(shared + 1 + _RIDGE * np.eye(len(shared))).diagonal()
     own = np.maximum(own, _LEAST_OWN_NOISE * np.median(own))
     return _NOISE_SHARE * (shared + np.diag(own / own.mean()))

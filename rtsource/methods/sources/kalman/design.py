@@ -24,19 +24,19 @@ _WEAKEST_COMPONENT = 1e-4  # halves the read-out, and changes no source by 1% of
 
 @dataclass(frozen=True, eq=False)
 class FilterDesign:
-    """All that the stage needs for each sample."""
+    """A filter with its read-out: all that the live stage needs to turn EEG into region power."""
 
     tuning: Tuning
     filter: KalmanFilter
     readout: RegionReadout
     background: Background | None = None
 
-    def reading(self, background: Background) -> Floats:
-        """Return each region's summed power over a background's reference EEG."""
-        cycles = sub_bands_hz(self.tuning.band_hz) / self.tuning.dynamics.sfreq
-        gains = np.array([self.filter.response(each) for each in cycles])
-        parts = (part @ background.reference @ part.mT for part in (gains.real, gains.imag))
-        return self.readout.mean_power(np.sum(list(parts), axis=(0, 1)))
+    def reference_power(self, background: Background) -> Floats:
+        """Return the power that this design gives each region in a background's reference EEG."""
+        cycles_per_sample = sub_bands_hz(self.tuning.band_hz) / self.tuning.dynamics.sfreq
+        gains = np.array([self.filter.response(each) for each in cycles_per_sample])
+        covariances = [part @ background.reference @ part.mT for part in (gains.real, gains.imag)]
+        return self.readout.mean_power(np.sum(covariances, axis=(0, 1)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,37 +54,87 @@ class DesignRequest:
 
 
 class Designer:
-    """Builds the designs of one head and one set of settings. ``first`` needs no data."""
+    """Builds the filters of one head and one set of settings.
+
+    Attributes
+    ----------
+    regions
+        The sources of each region that is estimated.
+    first
+        The design that a session starts with. It needs no EEG.
+    """
 
     def __init__(self, head: Head, sfreq: float, settings: KalmanSettings) -> None:
         self.settings = settings
         names = [*settings.regions, *settings.spheres]
-        self.regions: Regions = (
-            find_regions(head.cortex, names, settings.spheres)
-            if names
-            else atlas_regions(head.cortex)
-        )
+        self.regions: Regions
+        if names:
+            self.regions = find_regions(head.cortex, names, settings.spheres)
+        else:
+            self.regions = atlas_regions(head.cortex)
         self.space = SourceSpace(head)
         dynamics = Dynamics.named(settings.dynamics, settings.band_hz, sfreq)
         self.first = self.design(Tuning(dynamics, settings.band_hz, settings.snr))
 
     def __call__(self, job: DesignRequest) -> FilterDesign:
-        settings = self.settings
-        tuning = job.tuning
-        background = job.background
+        """Return the design that a request asks for."""
         if job.eeg is None:
-            # A channel that comes back has no learnt weight, and takes the mean.
-            weights = 1.0 if tuning.weights is None else tuning.weights + (tuning.weights == 0)
-            noise = noise_covariance(background.products, job.good) if background else None
-            return self.design(replace(tuning, weights=weights * job.good, noise=noise), background)
-        eeg = job.eeg.astype(float)
+            return self._with_other_channels(job)
+        return self._learnt_from(job.eeg.astype(float), job)
+
+    def design(self, tuning: Tuning, background: Background | None = None) -> FilterDesign:
+        """Return the filter and the read-out of a tuning.
+
+        A filter that is weighted by a background's covariance has a scale of its own. So each
+        region is rescaled, to the power that ``first`` gives it in the background's reference EEG.
+        """
+        kalman, sources = filter_and_map(self.space, tuning)
+        has_covariance = tuning.noise is not None
+        readout = RegionReadout.of(sources, list(self.regions.values()), focus=has_covariance)
+        design = FilterDesign(tuning=tuning, filter=kalman, readout=readout, background=background)
+        if background is None or not has_covariance:
+            return design
+        factors = self.first.reference_power(background) / design.reference_power(background)
+        return replace(design, readout=readout.scaled(factors))
+
+    def leakages(self) -> dict[str, float]:
+        """Return each region's :func:`~rtsource.head.regions.leakage` under the first design."""
+        cortex = self.space.cortex
+        readout = self.first.readout
+        centre_hz = sum(self.settings.band_hz) / 2
+        response = self.first.filter.response(centre_hz / self.first.tuning.dynamics.sfreq)
+        to_components = readout.components @ response @ self.space.scalp_patterns
+        fields = np.einsum("sxk,sx->sk", self.space.fields, cortex.normals).T
+        rows_by_region = np.split(readout.rows, readout.ends[:-1])
+        shares = {}
+        for (name, members), rows in zip(self.regions.items(), rows_by_region, strict=True):
+            gain = rows @ to_components
+            sensitivity = ((np.vstack([gain.real, gain.imag]) @ fields) ** 2).sum(axis=0)
+            shares[name] = leakage(cortex, members, sensitivity)
+        return shares
+
+    def _with_other_channels(self, job: DesignRequest) -> FilterDesign:
+        """Keep what has been learnt, and change only which channels are used."""
+        weights = np.ones(len(job.good))
+        if job.tuning.weights is not None:
+            # A channel that comes back has no learnt weight, and takes the typical one.
+            weights = np.where(job.tuning.weights == 0, 1.0, job.tuning.weights)
+        noise = None
+        if job.background:
+            noise = noise_covariance(job.background.products, job.good)
+        tuning = replace(job.tuning, weights=weights * job.good, noise=noise)
+        return self.design(tuning, job.background)
+
+    def _learnt_from(self, eeg: Samples, job: DesignRequest) -> FilterDesign:
+        settings = self.settings
+        background = job.background
         if settings.weighting == "covariance":
-            background = (background or Background.empty(len(job.good))).with_eeg(
-                eeg[-job.n_new :], tuning.dynamics.sfreq, settings.band_hz
-            )
+            background = background or Background.empty(len(job.good))
+            sfreq = job.tuning.dynamics.sfreq
+            background = background.with_eeg(eeg[-job.n_new :], sfreq, settings.band_hz)
         learnt = learn(
             self.space,
-            replace(tuning, weights=job.good.astype(float), noise=None),
+            replace(job.tuning, weights=job.good.astype(float), noise=None),
             eeg,
             weighting=settings.weighting,
             fit=settings.dynamics == "fitted",
@@ -92,35 +142,6 @@ class Designer:
             background=background.products if background else None,
         )
         return self.design(learnt, background)
-
-    def design(self, tuning: Tuning, background: Background | None = None) -> FilterDesign:
-        """With a background, each region reads its reference EEG as the first design does."""
-        kalman, sources = filter_and_map(self.space, tuning)
-        is_full = tuning.noise is not None
-        readout = RegionReadout.of(sources, list(self.regions.values()), focus=is_full)
-        design = FilterDesign(tuning, kalman, readout, background)
-        if background is None or not is_full:
-            return design
-        factors = self.first.reading(background) / design.reading(background)
-        return replace(design, readout=readout.scaled(factors))
-
-    def leakages(self) -> dict[str, float]:
-        """Return each region's :func:`~rtsource.head.regions.leakage` under the first design."""
-        cortex = self.space.cortex
-        kalman, readout = (self.first.filter, self.first.readout)
-        response = kalman.response(
-            sum(self.settings.band_hz) / 2 / self.first.tuning.dynamics.sfreq
-        )
-        to_components = readout.components @ response @ self.space.scalp_patterns
-        fields = np.einsum("sxk,sx->sk", self.space.fields, cortex.normals).T
-        shares = {}
-        for (name, members), rows in zip(
-            self.regions.items(), np.split(readout.rows, readout.ends[:-1]), strict=True
-        ):
-            gain = rows @ to_components
-            sensitivity = ((np.vstack([gain.real, gain.imag]) @ fields) ** 2).sum(axis=0)
-            shares[name] = leakage(cortex, members, sensitivity)
-        return shares
 
 
 def filter_and_map(space: SourceSpace, tuning: Tuning) -> tuple[KalmanFilter, SourceMap]:
@@ -142,6 +163,7 @@ class Mapper:
 
     @cached_property
     def _drawn(self) -> np.ndarray | slice:
+        """The source that stands for each of the template's, since the dashboard draws those."""
         cortex = self._space.cortex
         template = template_cortex()
         is_template = np.array_equal(cortex.positions_mm, template.positions_mm)
@@ -150,7 +172,8 @@ class Mapper:
     def __call__(self, snapshot: dict[str, Any]) -> Floats:
         eeg = snapshot["eeg"]
         window = snapshot["window"]
-        # A full weighting has no scale that places share, and the regions take theirs from this.
+        # Under the weighting "covariance" each place has a scale of its own, so places could not be
+        # compared. The map is drawn without it, on the scale that the regions are brought to.
         tuning = replace(snapshot["tuning"], noise=None)
         if len(eeg) < window:
             return np.full(template_cortex().n_sources, np.nan)

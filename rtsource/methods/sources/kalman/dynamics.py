@@ -16,7 +16,12 @@ _COUPLING = 0.002 * 250.0**2
 
 @dataclass(frozen=True)
 class Dynamics:
-    """``x[t] = (a1 + b1 L) x[t-1] + a2 x[t-2] + noise``, with L the mesh's Laplacian over 6."""
+    """``x[t] = (a1 + b1 L) x[t-1] + a2 x[t-2] + noise``, with L the mesh's Laplacian over 6.
+
+    ``a1`` and ``a2`` set the frequency and the width of a source's resonance. ``b1`` couples it to
+    its neighbours. Along an eigenvector of L (a mode), L is one number, so each mode is an
+    oscillator of its own.
+    """
 
     a1: float
     b1: float
@@ -24,9 +29,9 @@ class Dynamics:
     sfreq: float
 
     def __post_init__(self) -> None:
-        if self.a2 <= -1 or np.abs(self.feedback(np.array([LOWEST_EIGENVALUE, 0]))).max() >= (
-            1 - self.a2
-        ):
+        # A second-order recursion is stable if a2 > -1 and |feedback| < 1 - a2, for every mode.
+        strongest = np.abs(self.feedback(np.array([LOWEST_EIGENVALUE, 0]))).max()
+        if self.a2 <= -1 or strongest >= 1 - self.a2:
             raise ConfigError(
                 f"Sources with a1 = {self.a1:.4g}, b1 = {self.b1:.4g} and a2 = {self.a2:.4g} grow "
                 f"without bound. Choose a band further from 0 and from {self.sfreq / 2:g} Hz."
@@ -35,14 +40,14 @@ class Dynamics:
     @classmethod
     def paper(cls, sfreq: float) -> "Dynamics":
         """Return the paper's constants, which resonate at 0.14 of the sampling rate."""
-        return cls(1.2, 0.05, -0.9, sfreq)
+        return cls(a1=1.2, b1=0.05, a2=-0.9, sfreq=sfreq)
 
     @classmethod
     def resonant(cls, centre_hz: float, width_hz: float, sfreq: float) -> "Dynamics":
         """Return a resonance that is ``width_hz`` wide at half power."""
         radius = np.exp(-np.pi * width_hz / sfreq)
         a1 = 2 * radius * np.cos(2 * np.pi * centre_hz / sfreq)
-        return cls(float(a1), _COUPLING / sfreq**2, float(-(radius**2)), sfreq)
+        return cls(a1=float(a1), b1=_COUPLING / sfreq**2, a2=float(-(radius**2)), sfreq=sfreq)
 
     @classmethod
     def for_band(cls, band_hz: tuple[float, float], sfreq: float) -> "Dynamics":
@@ -52,7 +57,9 @@ class Dynamics:
     @classmethod
     def named(cls, name: str, band_hz: tuple[float, float], sfreq: float) -> "Dynamics":
         """Return the dynamics that a setting starts from."""
-        return cls.paper(sfreq) if name == "paper" else cls.for_band(band_hz, sfreq)
+        if name == "paper":
+            return cls.paper(sfreq)
+        return cls.for_band(band_hz, sfreq)
 
     @property
     def centre_hz(self) -> float:

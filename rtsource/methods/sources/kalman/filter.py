@@ -1,4 +1,16 @@
-"""The steady-state Kalman filter of a reduced model."""
+"""The steady-state Kalman filter of a reduced model.
+
+At each sample, the filter predicts the modes from their last two values, and from those the EEG.
+What the real EEG has beyond that prediction is the innovation, and a gain matrix turns it into a
+correction::
+
+    predicted = feedback * now + a2 * before
+    innovation = whitener @ eeg - observation @ predicted
+    now, before = predicted + gain[0] @ innovation, now + gain[1] @ innovation
+
+The best gain does not depend on the data, and settles to a limit. So that limit is computed once,
+and a sample then costs a few products of a matrix and a vector.
+"""
 
 from dataclasses import dataclass
 
@@ -18,16 +30,28 @@ def steady_gain(
 ) -> tuple[Floats, Floats]:
     """Return the limit of the gain, ``(2, n_modes, n_rows)``, and the innovations' covariance.
 
-    The state is the modes now and one sample ago. Started from its stationary covariance, the
-    Riccati equation changes by a matrix of rank ``n_rows`` at each step, and the Chandrasekhar
-    recursions follow only that change, ``-change @ weight @ change.T``.
+    The state is the modes now and one sample ago. The usual way to the gain is to iterate the
+    Riccati equation for the state's covariance, which is slow. But if it starts from the stationary
+    covariance, each step changes it only by a matrix of rank ``n_rows``,
+    ``-change @ weight @ change.T``. The Chandrasekhar recursions follow that change alone.
+
+    Parameters
+    ----------
+    observation
+        From modes to whitened EEG, ``(n_rows, n_modes)``.
+    feedback, a2
+        The weights of each mode's last value, and of the one before.
+    stationary
+        Each mode's autocovariance at lags 0 and 1.
     """
 
     def advance(state: Floats) -> Floats:
+        """Apply one sample of the dynamics to ``(now, before)``, in place."""
         state[1] *= a2
         state[1] += feedback[:, None] * state[0]
         return state[::-1]
 
+    # The covariance of the state's prediction error with the EEG. The gain is cross @ precision.
     cross = np.stack([lagged[:, None] * observation.T for lagged in stationary])
     innovations = observation @ cross[0] + np.eye(len(observation))
     precision = np.linalg.inv(innovations)
@@ -41,17 +65,34 @@ def steady_gain(
         change = advance(change - cross @ (precision @ seen))
         cross -= step
         innovations -= seen @ weighted
-        root = dtrtri(dpotrf(innovations)[0])[0]
-        precision = root @ root.T
+        precision = _inverse_by_cholesky(innovations)
         weight += weighted @ precision @ weighted.T
         if np.vdot(step, step) < least_step**2 * np.vdot(cross, cross):
             break
     return cross @ precision, innovations
 
 
+def _inverse_by_cholesky(covariance: Floats) -> Floats:
+    factor, _ = dpotrf(covariance)
+    inverse_factor, _ = dtrtri(factor)
+    return inverse_factor @ inverse_factor.T
+
+
 @dataclass(frozen=True, eq=False)
 class KalmanFilter:
-    """The matrices of the filter. Single precision halves the memory that each step reads."""
+    """The matrices of the filter. Single precision halves the memory that each step reads.
+
+    Attributes
+    ----------
+    whitener
+        From the channels to the rows of whitened EEG, ``(n_rows, n_channels)``.
+    observation
+        From the modes to those rows, ``(n_rows, n_modes)``.
+    gain
+        From the innovations to the modes now and one sample ago, ``(2, n_rows, n_modes)``.
+    feedback, a2
+        The weights of each mode's last value, ``(n_modes,)``, and of the one before.
+    """
 
     whitener: Floats
     observation: Singles
@@ -66,7 +107,16 @@ class KalmanFilter:
     def run(self, eeg: Samples, state: Floats) -> Samples:
         """Return the modes at each sample, and advance ``state`` in place."""
         modes = np.empty((len(eeg), len(self.feedback)))
-        _run(self.whitener, self.observation, self.gain, self.feedback, self.a2, eeg, state, modes)
+        _run(
+            whitener=self.whitener,
+            observation=self.observation,
+            gain=self.gain,
+            feedback=self.feedback,
+            a2=self.a2,
+            eeg=eeg,
+            state=state,
+            out=modes,
+        )
         return modes
 
     def response(self, cycles_per_sample: float) -> np.ndarray:
@@ -88,21 +138,30 @@ def make_filter(model: ReducedModel) -> tuple[KalmanFilter, Floats]:
     gain, innovations = steady_gain(
         model.observation, feedback, dynamics.a2, dynamics.stationary(eigenvalues)
     )
+    kalman = KalmanFilter(
+        whitener=np.ascontiguousarray(model.whitener),
+        observation=np.ascontiguousarray(model.observation, np.float32),
+        gain=np.ascontiguousarray(gain.transpose(0, 2, 1), np.float32),
+        feedback=feedback,
+        a2=dynamics.a2,
+    )
+    return kalman, _output_covariance(model, gain, innovations)
 
-    # The innovations are white, and reach each mode through that mode's own resonance.
+
+def _output_covariance(model: ReducedModel, gain: Floats, innovations: Floats) -> Floats:
+    """Return the covariance of the estimated modes, averaged over the band.
+
+    The innovations are white, and reach each mode through the gain and that mode's own resonance.
+    """
+    dynamics = model.tuning.dynamics
     nodes_hz = model.tuning.band_nodes_hz
-    response = dynamics.response(nodes_hz, eigenvalues)[:, :, None]
+    response = dynamics.response(nodes_hz, model.modes.eigenvalues)[:, :, None]
     delays = np.exp(-2j * np.pi * nodes_hz / dynamics.sfreq)[:, None, None]
     now, before = gain @ np.linalg.cholesky(innovations)
-    factors = np.hstack(list(response * (now + dynamics.a2 * delays * before))).view(float)
-    kalman = KalmanFilter(
-        np.ascontiguousarray(model.whitener),
-        np.ascontiguousarray(model.observation, np.float32),
-        np.ascontiguousarray(gain.transpose(0, 2, 1), np.float32),
-        feedback,
-        dynamics.a2,
-    )
-    return kalman, factors @ factors.T / len(nodes_hz)
+    by_frequency = response * (now + dynamics.a2 * delays * before)
+    # With real and imaginary parts side by side, one real product sums over all the frequencies.
+    factors = np.hstack(list(by_frequency)).view(float)
+    return factors @ factors.T / len(nodes_hz)
 
 
 @njit(cache=True, fastmath={"reassoc", "contract"})
@@ -116,15 +175,18 @@ def _run(
     state: Floats,
     out: Samples,
 ) -> None:
+    """Apply the three equations of this module to each sample."""
     n_rows, n_modes = observation.shape
     now = state[0]
     before = state[1]
     for sample in range(eeg.shape[0]):
+        # Predict. The output's row holds the prediction until the corrected modes replace it.
         predicted = out[sample]
         for mode in range(n_modes):
             predicted[mode] = feedback[mode] * now[mode] + a2 * before[mode]
             before[mode] = now[mode]
             now[mode] = predicted[mode]
+        # Correct, by the innovation of one row of whitened EEG at a time.
         for row in range(n_rows):
             innovation = 0.0
             for channel in range(eeg.shape[1]):
@@ -136,4 +198,4 @@ def _run(
             for mode in range(n_modes):
                 before[mode] += gain[1, row, mode] * innovation
         for mode in range(n_modes):
-            predicted[mode] = now[mode]
+            out[sample, mode] = now[mode]

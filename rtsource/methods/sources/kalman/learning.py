@@ -1,5 +1,6 @@
 """What the model can learn from EEG: its dynamics and noise, weights, and source variances."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -31,11 +32,23 @@ def learn(
     sharpen: int = 0,
     background: Floats | None = None,
 ) -> Tuning:
-    """Return ``tuning`` adapted to ``eeg``. Channels without weight stay without.
+    """Return ``tuning`` adapted to ``eeg``. A channel whose weight is 0 keeps that weight.
 
-    The weighting ``covariance`` is from the products ``background``, or else from those of ``eeg``.
+    Parameters
+    ----------
+    weighting
+        How to weight the channels.
+    fit
+        Whether to fit the resonance and the signal-to-noise ratio.
+    sharpen
+        The rounds of :func:`fit_variances`.
+    background
+        For the weighting ``covariance``, the channels' products to take for noise. Without it,
+        those of ``eeg`` are taken.
     """
-    measured = np.ones(eeg.shape[1], bool) if tuning.weights is None else tuning.weights > 0
+    measured = np.ones(eeg.shape[1], bool)
+    if tuning.weights is not None:
+        measured = tuning.weights > 0
     referenced = eeg.compress(measured, axis=1)
     referenced -= referenced.mean(axis=1, keepdims=True)
     if not referenced.any():
@@ -59,9 +72,8 @@ def strongest_rhythm(eeg: Samples, sfreq: float) -> tuple[float, float]:
     hz, spectra = _band_spectra(eeg - eeg.mean(axis=1, keepdims=True), sfreq, (1.0, 45.0))
     cumulative = np.cumsum(hz * (np.abs(spectra) ** 2).sum(axis=1))
     lows_hz = np.arange(1.0, min(45.0, 0.45 * sfreq) - _RHYTHM_WIDTH_HZ, 0.5)
-    power = np.interp(lows_hz + _RHYTHM_WIDTH_HZ, hz, cumulative) - np.interp(
-        lows_hz, hz, cumulative
-    )
+    highs_hz = lows_hz + _RHYTHM_WIDTH_HZ
+    power = np.interp(highs_hz, hz, cumulative) - np.interp(lows_hz, hz, cumulative)
     # A pure tone fills many of these bands equally; the middle one is centred on it.
     near_best = np.abs(lows_hz - lows_hz[power.argmax()]) < _RHYTHM_WIDTH_HZ
     low_hz = float(np.median(lows_hz[near_best & (power >= 0.9 * power.max())]))
@@ -71,41 +83,41 @@ def strongest_rhythm(eeg: Samples, sfreq: float) -> tuple[float, float]:
 def fit_dynamics(space: SourceSpace, tuning: Tuning, eeg: Samples) -> Tuning:
     """Fit the resonance and the signal-to-noise ratio to the EEG within the band.
 
-    This maximises the innovations' likelihood in Whittle's form. Without the weak coupling
-    between neighbours, each singular vector of the lead field has its own independent spectrum:
-    its gain times the resonance, plus the noise.
+    If the weak coupling between neighbours is ignored, the EEG along each singular vector ``k`` of
+    the lead field is an independent series, whose spectrum is proportional to::
+
+        expected[f, k] = 1 + snr * resonance[f] * gains[k]
+
+    The fit maximises the likelihood of the measured spectra under that (Whittle's likelihood).
     """
     from scipy.optimize import minimize  # slow to import, and the live path seldom fits
 
     sfreq = tuning.dynamics.sfreq
-    low_hz, high_hz = tuning.band_hz
     whitener = space.whitener(tuning)
     fields = _whitened_fields(space, whitener).reshape(-1, len(whitener))
     gains, directions = np.linalg.eigh(fields.T @ fields)
     gains *= n_measured(whitener) / gains.sum()
-    hz, spectra = _band_spectra(eeg @ (whitener.T @ directions), sfreq, tuning.band_hz)
-    starts = np.arange(0, len(hz), -(-len(hz) // _MOST_BINS))
-    counts = np.diff(starts, append=len(hz))
-    hz = np.add.reduceat(hz, starts) / counts
-    power = np.add.reduceat(np.abs(spectra) ** 2, starts) / counts[:, None]
-    power /= power.mean()
+    hz, power = _binned_power(eeg @ (whitener.T @ directions), sfreq, tuning.band_hz)
 
-    def unpack(parameters: Floats) -> Tuning:
-        centre_hz, width_hz, snr = np.exp(parameters)
+    def tuning_of(logarithms: Floats) -> Tuning:
+        centre_hz, width_hz, snr = np.exp(logarithms)
         return replace(tuning, dynamics=Dynamics.resonant(centre_hz, width_hz, sfreq), snr=snr)
 
-    def cost(parameters: Floats) -> float:
-        trial = unpack(parameters)
-        shape = trial.dynamics.spectrum(hz)
-        expected = 1 + trial.snr * np.outer(shape / shape.mean(), gains)
+    def cost(logarithms: Floats) -> float:
+        trial = tuning_of(logarithms)
+        resonance = trial.dynamics.spectrum(hz)
+        expected = 1 + trial.snr * np.outer(resonance / resonance.mean(), gains)
         return np.log(np.mean(power / expected)) + np.log(expected).mean()
 
-    edge_hz = min(1.0, (high_hz - low_hz) / 4)
-    centres_hz = max(low_hz, edge_hz), min(high_hz, 0.45 * sfreq)
-    bounds = np.log([centres_hz, (_NARROWEST_HZ, max(high_hz - low_hz, _NARROWEST_HZ)), _SNR_RANGE])
+    low_hz, high_hz = tuning.band_hz
+    lowest_centre_hz = max(low_hz, min(1.0, (high_hz - low_hz) / 4))
+    highest_centre_hz = min(high_hz, 0.45 * sfreq)
+    widest_hz = max(high_hz - low_hz, _NARROWEST_HZ)
+    bounds = np.log([(lowest_centre_hz, highest_centre_hz), (_NARROWEST_HZ, widest_hz), _SNR_RANGE])
+    peak_hz = hz[power.sum(axis=1).argmax()]
     start = bounds.mean(axis=1)
-    start[0] = np.log(np.clip(hz[power.sum(axis=1).argmax()], *centres_hz))
-    best = unpack(minimize(cost, start, bounds=bounds, method="L-BFGS-B").x)
+    start[0] = np.log(np.clip(peak_hz, lowest_centre_hz, highest_centre_hz))
+    best = tuning_of(minimize(cost, start, bounds=bounds, method="L-BFGS-B").x)
     return replace(best, snr=min(best.snr, _HIGHEST_SNR))
 
 
@@ -131,6 +143,7 @@ def fit_variances(space: SourceSpace, tuning: Tuning, eeg: Samples, rounds: int)
         scaled = flat * np.sqrt(variances, dtype=np.float32).repeat(3)[:, None]
         expected = (scaled.T @ scaled).astype(float)
         expected = signal_power * expected / np.trace(expected) + np.eye(len(expected))
+        # Along each of these directions, the EEG has `ratios` times the expected power.
         root = np.linalg.inv(np.linalg.cholesky(expected))
         ratios, directions = np.linalg.eigh(root @ covariance @ root.T)
         unit = flat @ (root.T @ directions).astype(np.float32)
@@ -140,7 +153,20 @@ def fit_variances(space: SourceSpace, tuning: Tuning, eeg: Samples, rounds: int)
     return variances / variances.mean()
 
 
+def _binned_power(
+    series: Samples, sfreq: float, band_hz: tuple[float, float]
+) -> tuple[Floats, Floats]:
+    """Return at most 256 frequencies of the band, and each series' power there, of mean 1."""
+    hz, spectra = _band_spectra(series, sfreq, band_hz)
+    starts = np.arange(0, len(hz), math.ceil(len(hz) / _MOST_BINS))
+    counts = np.diff(starts, append=len(hz))
+    power = np.add.reduceat(np.abs(spectra) ** 2, starts) / counts[:, None]
+    power /= power.mean()
+    return np.add.reduceat(hz, starts) / counts, power
+
+
 def _whitened_fields(space: SourceSpace, whitener: Floats) -> Floats:
+    """Return each current's image in the whitened EEG, ``(n_sources, 3, n_rows)``."""
     flat = space.fields.reshape(-1, space.fields.shape[2]) @ (whitener @ space.scalp_patterns).T
     return flat.reshape(len(space.fields), 3, -1)
 

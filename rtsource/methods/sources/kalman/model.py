@@ -55,8 +55,11 @@ class Tuning:
     @property
     def fingerprint(self) -> bytes:
         """Bytes that are equal for equal tunings."""
-        arrays = (a.tobytes() for a in (self.weights, self.variances, self.noise) if a is not None)
-        return b"".join([repr((self.dynamics, self.band_hz, self.snr)).encode(), *arrays])
+        parts = [repr((self.dynamics, self.band_hz, self.snr)).encode()]
+        for array in (self.weights, self.variances, self.noise):
+            if array is not None:
+                parts.append(array.tobytes())
+        return b"".join(parts)
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,7 +113,13 @@ class SourceSpace:
         at_electrodes = self._weighting(tuning) @ self.scalp_patterns @ modes.lead_field
         power = (at_electrodes**2).sum(axis=0) @ (np.abs(response) ** 2).mean(axis=0)
         scale = float(np.sqrt(tuning.snr * n_measured(whitener) / power))
-        return ReducedModel(tuning, modes, whitener, scale * observation, scale)
+        return ReducedModel(
+            tuning=tuning,
+            modes=modes,
+            whitener=whitener,
+            observation=scale * observation,
+            current_scale=scale,
+        )
 
     def whitener(self, tuning: Tuning) -> Floats:
         """Return the map from EEG to what it says about the sources, under white noise.
@@ -123,6 +132,7 @@ class SourceSpace:
         return seen[:, strengths > 1e-8 * strengths[0]].T @ weighting
 
     def _weighting(self, tuning: Tuning, noise: Floats | None = None) -> Floats:
+        """Return the matrix that weights channels, whitens ``noise`` and drops the reference."""
         weights = np.ones(len(self.channels)) if tuning.weights is None else tuning.weights
         weighting = np.diag(weights)[weights > 0]
         if noise is not None:
@@ -150,16 +160,26 @@ def _blocks_needed(dynamics: Dynamics) -> int:
     # The error grows with how far the coupling moves the resonance, compared with its width.
     sine = np.sin(2 * np.pi * dynamics.centre_hz / dynamics.sfreq)
     detuning = dynamics.b1 / ((1 + dynamics.a2) * sine)
-    return 2 if detuning < 0.15 else 3 if detuning < 0.45 else 4
+    if detuning < 0.15:
+        return 2
+    if detuning < 0.45:
+        return 3
+    return 4
 
 
 def find_modes(fields: Floats, laplacian: sparse.csr_array, n_blocks: int) -> Modes:
-    """Diagonalise the Laplacian in the block Krylov space of ``fields``, ``(n_sources, 3, k)``."""
+    """Return the modes of a lead field, ``(n_sources, 3, n_scalp_patterns)``.
+
+    The first block of currents is the lead field itself, and each further block is the Laplacian
+    of the one before. The modes are the eigenvectors of the Laplacian within the space that
+    ``n_blocks`` of them span (the Rayleigh-Ritz method, in a block Krylov space).
+    """
     n_sources, _, width = fields.shape
     flat = fields.reshape(-1, width)
     blocks = [flat @ _orthonormaliser(flat.T @ flat)]
     for _ in range(n_blocks):
-        blocks.append((laplacian @ blocks[-1].reshape(n_sources, -1)).reshape(blocks[0].shape))
+        image = laplacian @ blocks[-1].reshape(n_sources, -1)
+        blocks.append(image.reshape(blocks[0].shape))
     krylov = np.hstack(blocks)
     # One product holds the inner products of the blocks, and those of their images under L.
     products = krylov.T @ krylov
@@ -167,7 +187,11 @@ def find_modes(fields: Floats, laplacian: sparse.csr_array, n_blocks: int) -> Mo
     mixing = _orthonormaliser(products[:-shift, :-shift])
     eigenvalues, rotation = np.linalg.eigh(mixing.T @ products[:-shift, shift:] @ mixing)
     basis = krylov[:, :-shift] @ (mixing @ rotation)
-    return Modes(basis.astype(np.float32).reshape(n_sources, 3, -1), eigenvalues, flat.T @ basis)
+    return Modes(
+        basis=basis.astype(np.float32).reshape(n_sources, 3, -1),
+        eigenvalues=eigenvalues,
+        lead_field=flat.T @ basis,
+    )
 
 
 def _orthonormaliser(products: Floats) -> Floats:

@@ -22,7 +22,7 @@ class KalmanSmoother:
         The band that the EEG is filtered to. Without it, the strongest rhythm from 1 to 45 Hz is
         localised.
     weighting, dynamics, snr
-        As live.
+        As in :class:`~rtsource.methods.sources.settings.KalmanSettings`.
     sharpen
         Rounds of adapting the source variances; 0 gives a smooth map like sLORETA's.
     """
@@ -47,7 +47,8 @@ class KalmanSmoother:
         self._snr = snr
 
     def solve(self, eeg: Samples) -> Estimate:
-        project(eeg, self._space.scalp_patterns)
+        """Estimate the standardised sources, which are in volts."""
+        project(eeg, self._space.scalp_patterns)  # only for its checks of the EEG
         band_hz = self._band_hz or strongest_rhythm(eeg, self._sfreq)
         dynamics = Dynamics.named(self._dynamics, band_hz, self._sfreq)
         start = Tuning(dynamics, band_hz, self._snr)

@@ -47,14 +47,20 @@ def standardise(model: ReducedModel, covariance: Floats, weakest: float = 1e-6) 
     basis = model.modes.basis
     patterns = basis.reshape(-1, basis.shape[2]) @ (directions * deviations).astype(np.float32)
     patterns = whiten_currents(patterns.reshape(len(basis), 3, -1))
-    variances = 1.0 if model.tuning.variances is None else model.tuning.variances[:, None, None]
+    variances: float | Floats = 1.0
+    if model.tuning.variances is not None:
+        variances = model.tuning.variances[:, None, None]
     patterns *= np.sqrt((model.tuning.snr + 1) * variances / 3, dtype=np.float32)
     return SourceMap(patterns, np.ascontiguousarray((directions / deviations).T))
 
 
 @njit(cache=True, fastmath={"reassoc", "contract"}, error_model="numpy")
 def whiten_currents(patterns: Singles) -> Singles:
-    """Make each source's three rows orthonormal, in place. The shape is ``(n_sources, 3, k)``."""
+    """Make each source's three rows orthonormal, in place, by Gram and Schmidt's method.
+
+    The shape is ``(n_sources, 3, k)``. Each row loses its share of the rows before it, and is then
+    scaled to unit length.
+    """
     n_sources, _, width = patterns.shape
     for source in range(n_sources):
         for row in range(3):
@@ -76,7 +82,19 @@ def whiten_currents(patterns: Singles) -> Singles:
 class RegionReadout:
     """The mean power of each region's sources, as a short sum of squares.
 
-    Neighbouring sources are estimated almost alike, so some ten rows hold 99% of a region's power.
+    Neighbouring sources are estimated almost alike, so a region's hundreds of currents need not be
+    computed. About ten mixtures of the components (``rows``) hold 99% of its power::
+
+        power = sum((rows_of_the_region @ components @ modes) ** 2)
+
+    Attributes
+    ----------
+    components
+        ``(n_components, n_modes)``, as in :class:`SourceMap`.
+    rows
+        ``(n_rows, n_components)``: those of the first region, then those of the second, and so on.
+    ends
+        Where each region's rows end.
     """
 
     components: Singles
@@ -94,12 +112,11 @@ class RegionReadout:
         """
         rows = [_compress(sources.patterns.take(members, axis=0)) for members in regions]
         if focus:
-            sizes = (np.linalg.norm(region, axis=1, keepdims=True) for region in rows)
-            rows = [region * size / size.max() for region, size in zip(rows, sizes, strict=True)]
+            rows = [_focused(region) for region in rows]
         return cls(
-            sources.components.astype(np.float32),
-            np.ascontiguousarray(np.vstack(rows), np.float32),
-            np.cumsum([len(region) for region in rows], dtype=np.intp),
+            components=sources.components.astype(np.float32),
+            rows=np.ascontiguousarray(np.vstack(rows), np.float32),
+            ends=np.cumsum([len(region) for region in rows], dtype=np.intp),
         )
 
     def power(self, modes: Samples) -> Samples:
@@ -119,7 +136,13 @@ class RegionReadout:
         return replace(self, rows=self.rows * by_row[:, None].astype(np.float32))
 
 
+def _focused(rows: Floats) -> Floats:
+    lengths = np.linalg.norm(rows, axis=1, keepdims=True)
+    return rows * lengths / lengths.max()
+
+
 def _compress(patterns: Singles) -> Floats:
+    """Return the few rows whose squared outputs sum to 99% of these sources' mean power."""
     flat = patterns.reshape(-1, patterns.shape[2])
     products = np.divide(flat.T @ flat, len(patterns), dtype=float)
     total = products.trace()
@@ -128,8 +151,11 @@ def _compress(patterns: Singles) -> Floats:
     rows = np.empty((rank, len(products)))
     rows[:, pivots - 1] = factor[:rank] * _upper_triangle(len(products))[:rank]
     sizes, mixing, _ = dsyev(rows @ rows.T)
-    lost = sizes.cumsum()
-    return mixing[:, lost + (total - lost[-1]) > _REGION_POWER_LOST * total].T @ rows
+    # The weakest directions go, for as long as all that is lost stays within the limit.
+    up_to_here = sizes.cumsum()
+    lost_by_factor = total - up_to_here[-1]
+    kept = up_to_here + lost_by_factor > _REGION_POWER_LOST * total
+    return mixing[:, kept].T @ rows
 
 
 @cache
@@ -141,6 +167,7 @@ def _upper_triangle(size: int) -> Floats:
 def _power(
     components: Singles, rows: Singles, ends: NDArray[np.intp], modes: Samples, out: Samples
 ) -> None:
+    """Write each region's power at each sample. :class:`RegionReadout` has the equation."""
     courses = np.empty(components.shape[0], np.float32)
     for sample in range(modes.shape[0]):
         for component in range(components.shape[0]):

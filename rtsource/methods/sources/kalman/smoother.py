@@ -1,7 +1,10 @@
 """The steady-state Kalman smoother, which also uses the samples that follow.
 
-Far from the ends of a recording the smoother is a fixed zero-phase filter, so it is applied
-frequency by frequency, with no Riccati equation.
+Far from the ends of a recording the smoother is a fixed zero-phase filter (Wiener's), so it is
+applied frequency by frequency, with no Riccati equation. With ``S`` the modes' spectra on a
+diagonal and ``H`` the observation matrix::
+
+    modes(f) = S(f) Hᵀ (H S(f) Hᵀ + I)⁻¹ whitener eeg(f)
 """
 
 import numpy as np
@@ -15,13 +18,18 @@ _SEGMENT_MARGINS = 8
 
 
 def smooth(model: ReducedModel, eeg: Samples) -> Samples:
-    """Return the modes at each sample. The EEG is taken as zero beyond its ends."""
+    """Return the modes at each sample. The EEG is taken as zero beyond its ends.
+
+    It is filtered in overlapping segments, whose margins are thrown away.
+    """
     dynamics = model.tuning.dynamics
     margin = min(len(eeg), int(np.ceil(_MEMORY_WIDTHS * dynamics.sfreq / dynamics.width_hz)))
     hop = min(len(eeg), (_SEGMENT_MARGINS - 2) * margin)
     length = hop + 2 * margin
-    padded = np.pad(eeg @ model.whitener.T, ((margin, margin + -len(eeg) % hop), (0, 0)))
-    spectra = np.fft.rfft(sliding_window_view(padded, length, axis=0)[::hop].T, axis=0)
+    to_whole_hops = -len(eeg) % hop
+    padded = np.pad(eeg @ model.whitener.T, ((margin, margin + to_whole_hops), (0, 0)))
+    windows = sliding_window_view(padded, length, axis=0)[::hop]
+    spectra = np.fft.rfft(windows.T, axis=0)  # (n_frequencies, n_rows, n_segments)
 
     modes = np.empty((len(spectra), len(model.modes.eigenvalues), spectra.shape[2]), complex)
     for index, hz in enumerate(np.fft.rfftfreq(length, 1 / dynamics.sfreq)):

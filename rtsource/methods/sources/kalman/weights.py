@@ -1,4 +1,4 @@
-"""The paper's channel weights. Each function takes the covariance of the channels."""
+"""The channel weights of Giraldo and others (2012), from the covariance of the channels."""
 
 import numpy as np
 from scipy.linalg.lapack import dsyevr
@@ -15,7 +15,10 @@ def channel_weights(covariance: Floats, weighting: Weighting) -> Floats:
     """Return one weight for each channel, with a mean square of 1."""
     if weighting not in ("pca", "qalpha") or not covariance.any():
         return np.ones(len(covariance))
-    relevance = pca_relevance(covariance) if weighting == "pca" else qalpha_relevance(covariance)
+    if weighting == "pca":
+        relevance = pca_relevance(covariance)
+    else:
+        relevance = qalpha_relevance(covariance)
     return np.sqrt(relevance / relevance.mean())
 
 
@@ -48,5 +51,6 @@ def qalpha_relevance(covariance: Floats) -> Floats:
 
 
 def _leading_vectors(symmetric: Floats, count: int) -> Floats:
+    """Return the eigenvectors of the ``count`` largest eigenvalues, as columns."""
     size = len(symmetric)
     return dsyevr(symmetric, range="I", il=max(size - count, 0) + 1, iu=size)[1]

@@ -43,8 +43,9 @@ class Estimate:
 
     def series(self, sources: ArrayLike | slice = slice(None)) -> Floats:
         """Return the chosen sources' activity, of shape ``(n_samples, n_chosen, n_components)``."""
-        chosen = self.patterns[sources if isinstance(sources, slice) else np.atleast_1d(sources)]
-        return np.tensordot(self.courses, chosen, axes=(1, 2))
+        if not isinstance(sources, slice):
+            sources = np.atleast_1d(sources)
+        return np.tensordot(self.courses, self.patterns[sources], axes=(1, 2))
 
 
 class InverseMethod(Protocol):

@@ -9,7 +9,15 @@ from rtsource.methods.sources.maths.patches import smooth
 
 
 class Loreta:
-    """``J = G Lᵀ (ν I + L G Lᵀ)⁻¹ Y``, with ``G`` the Green's function of the cortical mesh.
+    """The smoothest currents that explain the EEG.
+
+    Many patterns of current give the same EEG. LORETA chooses among them by expecting neighbouring
+    sources to be alike::
+
+        J = G Lᵀ (ν I + L G Lᵀ)⁻¹ Y
+
+    ``Y`` is the EEG, ``(n_sensors, n_samples)``, and ``L`` the lead field,
+    ``(n_sensors, n_sources)``. ``G`` smooths along the cortical mesh (its Green's function).
 
     The operator does not depend on the data, so the estimates of two recordings can be compared.
 

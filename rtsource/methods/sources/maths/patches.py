@@ -22,14 +22,20 @@ _GAUSSIAN_REACH = 3.5  # in widths
 
 
 def smooth(cortex: Cortex, maps: Floats, smoothness: float = SMOOTHNESS) -> Floats:
-    """Apply the Green's function ``exp(smoothness · (adjacency - degree))`` to each column."""
+    """Smooth each column of ``maps``, ``(n_sources, n_maps)``, along the cortical mesh.
+
+    The smoothing is the Green's function ``exp(smoothness · (adjacency - degree))``, which spreads
+    a map as heat spreads. The exponential is summed as a Taylor series.
+    """
     adjacency = cortex.adjacency
     degree = adjacency.sum(axis=1)
     # Shifted by the largest degree, the series has no negative terms to cancel.
     rate = smoothness * degree.max()
     step = smoothness * (adjacency + sparse.diags_array(degree.max() - degree))
-    term = total = maps * np.exp(-rate)
-    for order in range(1, int(rate + 6 * np.sqrt(rate)) + 6):
+    n_terms = int(rate + 6 * np.sqrt(rate)) + 6
+    term = maps * np.exp(-rate)
+    total = term
+    for order in range(1, n_terms):
         term = step @ term / order
         total = total + term
     return total
@@ -78,8 +84,11 @@ def gaussian_fields(
     graph = sparse.csr_array((lengths, (starts, ends)), cortex.adjacency.shape)
     distances = dijkstra(graph, indices=centres, limit=_GAUSSIAN_REACH * max(widths_mm)).T
     near = np.nonzero(np.isfinite(distances))
-    heights = (np.exp(-0.5 * (distances[near] / width) ** 2) for width in widths_mm)
-    return sparse.hstack([sparse.csc_array((h, near), distances.shape) for h in heights], "csc")
+    fields = []
+    for width_mm in widths_mm:
+        heights = np.exp(-0.5 * (distances[near] / width_mm) ** 2)
+        fields.append(sparse.csc_array((heights, near), shape=distances.shape))
+    return sparse.hstack(fields, format="csc")
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,10 +111,12 @@ class Dictionary:
 
     @classmethod
     def of(cls, lead_field: Floats, fields: sparse.csc_array, depth: float) -> "Dictionary":
-        """Scale each patch of unit total current by its scalp pattern's length to ``-depth``.
+        """Return the dictionary of the patches ``fields``, ``(n_sources, n_patches)``.
 
-        At 1 the patterns are equally long, and one deep patch then stands in for any broad
-        activity above it. At 0 deep patches never win.
+        A deep patch needs more current for the same EEG, so a penalty on current works against it.
+        To make up for that, each patch of unit total current is divided by the length of its scalp
+        pattern, raised to the power ``depth``. At 1 the patterns are equally long, and one deep
+        patch then stands in for any broad activity above it. At 0 deep patches never win.
         """
         basis = sensor_basis(lead_field)
         fields = fields @ sparse.diags_array(1 / fields.sum(axis=0))

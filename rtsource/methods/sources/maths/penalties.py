@@ -32,7 +32,8 @@ class GroupLasso:
         return self.weight * float(np.linalg.norm(rows, axis=1).sum())
 
     def shrink(self, rows: Floats, step: float) -> Floats:
-        return rows * (1 - step / np.maximum(self.dual_norms(rows), step))[:, np.newaxis]
+        factors = 1 - step / np.maximum(self.dual_norms(rows), step)
+        return rows * factors[:, np.newaxis]
 
     def dual_norms(self, rows: Floats) -> Floats:
         return np.sqrt(np.einsum("ij,ij->i", rows, rows)) / self.weight
@@ -40,7 +41,7 @@ class GroupLasso:
 
 @dataclass(frozen=True)
 class FusedLasso:
-    """``sparsity · Σ |h_t| + fusion · Σ |h_{t+1} - h_t|``.
+    """``sparsity · Σ |h_t| + fusion · Σ |h_{t+1} - h_t|``: a row is mostly zero, and seldom steps.
 
     With no sparsity a constant is free, and :meth:`dual_norms` holds for rows of zero mean only.
     """
@@ -69,9 +70,9 @@ class FusedLasso:
 def _fuse_and_threshold(rows: Floats, radius: float, threshold: float) -> Floats:
     """Denoise each row's total variation exactly, then soft-threshold it.
 
-    The running sum of the solution is a taut string in a tube around that of the row. From each
-    knot, the slopes that stay in the tube narrow until none is left; the string then bends where
-    the bound that was crossed last touched the tube.
+    Picture the row's running sum, with a tube of ``radius`` around it. A string that is pulled taut
+    through the tube is the running sum of the denoised row. It is straight between the places where
+    it touches the tube, so the denoised row is level between them.
     """
     n = rows.shape[1]
     shrunk = np.empty_like(rows)
@@ -81,37 +82,44 @@ def _fuse_and_threshold(rows: Floats, radius: float, threshold: float) -> Floats
         start = 0
         slack = 0.0
         while start < n:
-            total = slack
-            low = -np.inf
-            high = np.inf
-            low_at = high_at = start
-            for t in range(start, n):
-                total += row[t]
-                room = radius if t < n - 1 else 0.0
-                floor = (total - room) * per_length[t - start]
-                ceiling = (total + room) * per_length[t - start]
-                if floor > high:
-                    level = high
-                    stop = high_at + 1
-                    slack = -radius
-                    break
-                if ceiling < low:
-                    level = low
-                    stop = low_at + 1
-                    slack = radius
-                    break
-                low_at = t if floor >= low else low_at
-                high_at = t if ceiling <= high else high_at
-                low = max(low, floor)
-                high = min(high, ceiling)
-            else:
-                level = low
-                stop = n
+            level, stop, slack = _next_straight(row, start, slack, radius, per_length)
             level -= min(max(level, -threshold), threshold)
             for t in range(start, stop):
                 shrunk[r, t] = level
             start = stop
     return shrunk
+
+
+@njit(inline="always")
+def _next_straight(
+    row: Floats, start: int, slack: float, radius: float, per_length: Floats
+) -> tuple[float, int, float]:
+    """Return the slope of the string from ``start``, where it next bends, and its slack there.
+
+    The slack is the row's running sum less the string. With each sample, the range of slopes that
+    stay in the tube narrows. Once none is left, the string bends where the bound that was crossed
+    last touched the tube.
+    """
+    n = len(row)
+    total = slack
+    low = -np.inf
+    high = np.inf
+    low_at = start
+    high_at = start
+    for t in range(start, n):
+        total += row[t]
+        room = radius if t < n - 1 else 0.0  # the string's end is tied to the running sum's
+        floor = (total - room) * per_length[t - start]
+        ceiling = (total + room) * per_length[t - start]
+        if floor > high:
+            return high, high_at + 1, -radius
+        if ceiling < low:
+            return low, low_at + 1, radius
+        low_at = t if floor >= low else low_at
+        high_at = t if ceiling <= high else high_at
+        low = max(low, floor)
+        high = min(high, ceiling)
+    return low, n, 0.0
 
 
 @njit(cache=True, nogil=True)
@@ -121,29 +129,42 @@ def _best_pulses(rows: Floats, sparsity: float, fusion: float) -> Floats:
     Rectangular pulses are the corners of the penalty's unit ball, so this is the dual norm. Each
     pass finds the pulse that gains most at the best ratio so far (Dinkelbach's iteration).
     """
-    n = rows.shape[1]
     ratios = np.zeros(len(rows))
     for r in range(len(rows)):
         ratio = 0.0
         for sign in (1.0, -1.0):
             while True:
-                best_gain = 0.0
-                best_cost = 1.0
-                edge = ratio * fusion
-                fee = ratio * sparsity
-                gain = cost = 0.0  # of the best pulse that is still open
-                for t in range(n):
-                    gain += sign * rows[r, t] - fee
-                    cost += sparsity
-                    closed = gain - edge if t < n - 1 else gain
-                    if closed > best_gain:
-                        best_gain = closed
-                        best_cost = cost + fusion if t < n - 1 else cost
-                    cost = cost if gain > -edge else fusion
-                    gain = max(gain, -edge)
-                rise = best_gain / best_cost
+                rise = _best_rise(rows[r], sign, ratio, sparsity, fusion)
                 ratio += rise
                 if rise <= 1e-12 * ratio:
                     break
         ratios[r] = ratio
     return ratios
+
+
+@njit(inline="always")
+def _best_rise(row: Floats, sign: float, ratio: float, sparsity: float, fusion: float) -> float:
+    """Return by how much the pulse that gains most exceeds ``ratio``, or 0 if none gains.
+
+    A pulse's cost is ``sparsity`` for each sample and ``fusion`` for each edge within the row. Its
+    gain is the row's sum under it, less ``ratio`` times its cost.
+    """
+    n = len(row)
+    edge_fee = ratio * fusion
+    sample_fee = ratio * sparsity
+    best_gain = 0.0
+    best_cost = 1.0
+    open_gain = 0.0  # of the best pulse that has begun and not yet ended
+    open_cost = 0.0
+    for t in range(n):
+        open_gain += sign * row[t] - sample_fee
+        open_cost += sparsity
+        has_edge = t < n - 1
+        closed_gain = open_gain - edge_fee if has_edge else open_gain
+        if closed_gain > best_gain:
+            best_gain = closed_gain
+            best_cost = open_cost + fusion if has_edge else open_cost
+        # A fresh pulse takes the open one's place, if that has lost more than an edge costs.
+        open_cost = open_cost if open_gain > -edge_fee else fusion
+        open_gain = max(open_gain, -edge_fee)
+    return best_gain / best_cost

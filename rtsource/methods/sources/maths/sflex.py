@@ -24,7 +24,14 @@ _STRENGTH_FACTOR = 1.5  # noise is taken in through all time, and not only where
 
 
 class Sflex:
-    """``J = Φ H``, with ``H = argmin ‖Y - L Φ H‖² + λ Σ_p ‖h_p‖₂`` and Gaussian fields in ``Φ``.
+    """Currents as a sum of a few Gaussian fields, each with a time course of its own.
+
+    ``Φ`` holds fields of three widths all over the cortex, and row ``h_p`` of ``H`` is the course
+    of field ``p``. The penalty makes most rows zero::
+
+        J = Φ H,    H = argmin ‖Y - L Φ H‖² + λ Σ_p ‖h_p‖₂
+
+    ``Y`` is the EEG, ``(n_sensors, n_samples)``, and ``L`` the lead field.
 
     The penalty does not change when time is rotated, so the problem is solved exactly on the EEG's
     principal components, and the cost hardly depends on its length. The paper's fields are vectors
@@ -61,6 +68,10 @@ class Sflex:
 
 
 def _typical_strength(gain: Floats, data: Floats) -> float:
+    """Return the median of the automatic strengths of a few windows, spread over the data."""
     n_windows = min(max(len(data) // _WINDOW, 1), _MOST_WINDOWS)
-    windows = (part[:_WINDOW] for part in np.array_split(data, n_windows))
-    return _STRENGTH_FACTOR * float(np.median([automatic_strength((w @ gain).T) for w in windows]))
+    strengths = []
+    for part in np.array_split(data, n_windows):
+        correlations = (part[:_WINDOW] @ gain).T
+        strengths.append(automatic_strength(correlations))
+    return _STRENGTH_FACTOR * float(np.median(strengths))

@@ -31,7 +31,12 @@ _HIGHEST_RATE_HZ = 256.0
 
 @dataclass(frozen=True, eq=False)
 class SparseCoder:
-    """Solves one window: ``H = argmin ‖Y - A H‖² + λs ‖H‖₁ + λt Σ_t ‖h_{t+1} - h_t‖₁``.
+    """Explains one window of EEG by a few patches, whose activity seldom changes.
+
+    ``Y`` is the EEG, and ``H`` has each patch's time course in a row. The first penalty keeps most
+    of ``H`` at zero (sparsity), and the second keeps it level in time (fusion)::
+
+        H = argmin ‖Y - A H‖² + λs ‖H‖₁ + λt Σ_t ‖h_{t+1} - h_t‖₁
 
     Attributes
     ----------
@@ -65,7 +70,7 @@ class SparseCoder:
 
 
 class DynamicSparseCoding:
-    """``J = Φ H``: a few patches ``Φ``, whose time courses ``H`` are sparse and change seldom.
+    """Currents ``J = Φ H``: patches ``Φ``, with the courses ``H`` that :class:`SparseCoder` finds.
 
     EEG of any length is coded in windows of up to 256 samples, each with its own ``λ`` and with a
     margin that is thrown away. One window is solved to :data:`TOLERANCE`, and each of several to
@@ -88,12 +93,12 @@ class DynamicSparseCoding:
     ) -> None:
         self._dictionary = patch_dictionary(head, depth)
         self._settings = settings or SparseCodingSettings()
-        self._pool = math.ceil(sfreq / _HIGHEST_RATE_HZ)
+        self._samples_per_value = math.ceil(sfreq / _HIGHEST_RATE_HZ)
 
     def solve(self, eeg: Samples) -> Estimate:
         """Estimate the currents normal to the cortex."""
         data = project(eeg, self._dictionary.basis)
-        starts = np.arange(0, len(data), self._pool)
+        starts = np.arange(0, len(data), self._samples_per_value)
         counts = np.diff(starts, append=len(data))
         pooled = (np.add.reduceat(data, starts) / counts[:, np.newaxis]).T
         return self._assemble(list(self._code_windows(pooled)), len(data))
@@ -106,16 +111,19 @@ class DynamicSparseCoding:
         for start, stop in pairwise(np.linspace(0, data.shape[1], n_windows + 1).astype(int)):
             first = max(start - _MARGIN, 0)
             solution = coder(np.ascontiguousarray(data[:, first : stop + _MARGIN]))
-            yield solution.atoms, sparse.csr_array(solution.rows[:, start - first : stop - first])
+            without_margins = solution.rows[:, start - first : stop - first]
+            yield solution.atoms, sparse.csr_array(without_margins)
 
     def _assemble(
         self, windows: list[tuple[NDArray[np.intp], sparse.csr_array]], n_samples: int
     ) -> Estimate:
+        """Put the windows' courses end to end, at the rate of the EEG."""
         used = np.unique(np.concatenate([atoms for atoms, _ in windows]))
         courses = np.zeros((n_samples, len(used)))
         start = 0
         for atoms, rows in windows:
-            held = np.repeat(rows.toarray().T, self._pool, axis=0)[: n_samples - start]
+            held = np.repeat(rows.toarray().T, self._samples_per_value, axis=0)[: n_samples - start]
             courses[start : start + len(held), np.searchsorted(used, atoms)] = held
             start += len(held)
-        return Estimate(self._dictionary.fields[:, used].toarray()[:, np.newaxis, :], courses)
+        patterns = self._dictionary.fields[:, used].toarray()
+        return Estimate(patterns[:, np.newaxis, :], courses)

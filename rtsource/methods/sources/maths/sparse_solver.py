@@ -1,4 +1,15 @@
-"""Least squares under a row-sparse penalty, solved to a certified accuracy."""
+"""Least squares under a row-sparse penalty, solved to a certified accuracy.
+
+An atom is a column of the dictionary, and each has a row of the solution. Few rows are not zero, so
+the solver works on a small set of atoms at a time, in rounds:
+
+1. Correlate every atom with the residual. An atom violates optimality if that correlation is more
+   than the penalty can hold at zero.
+2. The residual also gives a lower bound on the optimum (the dual value). Stop once the objective is
+   within the tolerance of that bound.
+3. The worst violators join the working set, and atoms that have come to rest at zero leave it.
+4. Take 20 steps of Douglas-Rachford splitting on the working set.
+"""
 
 import itertools
 import logging
@@ -50,8 +61,7 @@ def solve_sparse(dictionary: Floats, data: Floats, penalty: Penalty, tolerance: 
     """Minimise ``‖data - dictionary H‖² + penalty(H)`` until the gap is within ``tolerance``.
 
     Douglas-Rachford splitting alternates the penalty's exact proximal step with an exact ridge
-    solve, which nearly parallel columns do not slow as they do a gradient step. It runs on a
-    working set: after each round, the atoms that most violate optimality join, and idle ones leave.
+    solve. Neighbouring patches have nearly parallel columns, which would slow a gradient method.
 
     Parameters
     ----------
@@ -62,8 +72,9 @@ def solve_sparse(dictionary: Floats, data: Floats, penalty: Penalty, tolerance: 
     """
     atoms = np.empty(0, np.intp)
     if not data.any():
-        return Solution(atoms, data[:0], 0.0, 0.0)
-    rows = pulls = np.empty((0, data.shape[1]))
+        return Solution(atoms=atoms, rows=data[:0], objective=0.0, gap=0.0)
+    rows = np.empty((0, data.shape[1]))
+    subgradients = np.empty((0, data.shape[1]))
     residual = data
     bound = 0.0
     curvature = float(np.vdot(dictionary, dictionary)) / dictionary.shape[1]
@@ -77,23 +88,24 @@ def solve_sparse(dictionary: Floats, data: Floats, penalty: Penalty, tolerance: 
         objective = float(np.vdot(misfit, misfit)) + penalty.value(rows)
         if objective <= (1 + tolerance) * bound or round_ == _MOST_ROUNDS:
             break
+
         stay = rows.any(axis=1) | (violations[atoms] > _KEEP_ABOVE)
-        new = _newcomers(violations, atoms, max(_FEWEST_NEWCOMERS, stay.sum() // 2))
-        step = _choose_step(rows, pulls, curvature)
-        state = np.vstack(
-            [
-                rows[stay] + step * pulls[stay],
-                step * correlations[new] / violations[new, np.newaxis],
-            ],
-            dtype=precision,
-        )
+        new = _newcomers(violations, atoms, most=max(_FEWEST_NEWCOMERS, stay.sum() // 2))
         atoms = np.concatenate([atoms[stay], new])
-        rows, pulls, residual = _split(dictionary[:, atoms], data, penalty, state, step)
+
+        # Old atoms go on where they were, and new ones start on the verge of becoming active.
+        step = _choose_step(rows, subgradients, curvature)
+        old_state = rows[stay] + step * subgradients[stay]
+        new_state = step * correlations[new] / violations[new, np.newaxis]
+        state = np.vstack([old_state, new_state], dtype=precision)
+        rows, subgradients, residual = _douglas_rachford(
+            dictionary[:, atoms], data, penalty, state=state, step=step
+        )
     gap = objective / bound - 1
     if round_ == _MOST_ROUNDS:
         logger.warning("A sparse estimate stopped early, within %.2g%% of its optimum.", 100 * gap)
     used = rows.any(axis=1)
-    return Solution(atoms[used], rows[used], objective, gap)
+    return Solution(atoms=atoms[used], rows=rows[used], objective=objective, gap=gap)
 
 
 def automatic_strength(correlations: Floats) -> float:
@@ -121,18 +133,21 @@ def _dual_value(data: Floats, residual: Floats, violation: float) -> float:
     return 2 * scale * overlap - scale**2 * energy
 
 
-def _choose_step(rows: Floats, pulls: Floats, curvature: float) -> float:
-    """The weaker the penalty is beside the solution, the longer the step that converges fastest."""
-    balance = curvature * np.linalg.norm(rows) / np.linalg.norm(pulls) if pulls.any() else 0.0
+def _choose_step(rows: Floats, subgradients: Floats, curvature: float) -> float:
+    """Return the step length. It is longer where the penalty is weak beside the solution."""
+    balance = 0.0
+    if subgradients.any():
+        balance = float(curvature * np.linalg.norm(rows) / np.linalg.norm(subgradients))
     return float(np.clip(_STEP_FACTOR * np.sqrt(balance), *_STEP_RANGE)) / curvature
 
 
 def _newcomers(violations: Floats, atoms: NDArray[np.intp], most: int) -> NDArray[np.intp]:
+    """Return the worst violators that are not in the working set."""
     outside = np.setdiff1d(np.flatnonzero(violations > 1), atoms)
     return outside[np.argsort(-violations[outside])[:most]]
 
 
-def _split(
+def _douglas_rachford(
     dictionary: Floats, data: Floats, penalty: Penalty, state: np.ndarray, step: float
 ) -> tuple[Floats, Floats, Floats]:
     """Run one round. Return the sparse iterate, its subgradient, and the ridge solve's residual.
@@ -141,24 +156,34 @@ def _split(
     the precision of ``state``.
     """
     n_sensors, n_atoms = dictionary.shape
-    if n_atoms < n_sensors:
-        gram = dictionary.T @ dictionary + np.eye(n_atoms) / (2 * step)
-        inverse = np.linalg.solve(gram, dictionary.T)
-    else:
-        gram = dictionary @ dictionary.T + np.eye(n_sensors) / (2 * step)
-        inverse = np.linalg.solve(gram, dictionary).T
+    inverse = _ridge_inverse(dictionary, step)
     # For a small working set, one square matrix is less work than the two that make it.
-    factors = [inverse @ dictionary] if n_atoms < 2 * n_sensors else [dictionary, inverse]
-    aim, *factors = (matrix.astype(state.dtype) for matrix in (inverse @ data, *factors))
+    if n_atoms < 2 * n_sensors:
+        factors = [inverse @ dictionary]
+    else:
+        factors = [dictionary, inverse]
+    factors = [factor.astype(state.dtype) for factor in factors]
+    from_data = (inverse @ data).astype(state.dtype)
     for _ in range(_STEPS_A_ROUND):
         rows = penalty.shrink(state, step)
-        away = rows - state
-        explained = rows + away
+        change = rows - state
+        # The ridge solve starts from the state's reflection in the shrunken rows.
+        explained = rows + change
         for factor in factors:
             explained = factor @ explained
-        away += aim
-        away -= explained
-        state += _RELAXATION * away
-    residual = data - dictionary @ (rows + away)
+        change += from_data
+        change -= explained
+        state += _RELAXATION * change
+    residual = data - dictionary @ (rows + change)
     rows = penalty.shrink(state, step).astype(float)
     return rows, (state - rows) / step, residual
+
+
+def _ridge_inverse(dictionary: Floats, step: float) -> Floats:
+    """Return ``(DᵀD + I / (2 step))⁻¹ Dᵀ``, by the smaller of the two systems that give it."""
+    n_sensors, n_atoms = dictionary.shape
+    if n_atoms < n_sensors:
+        gram = dictionary.T @ dictionary + np.eye(n_atoms) / (2 * step)
+        return np.linalg.solve(gram, dictionary.T)
+    gram = dictionary @ dictionary.T + np.eye(n_sensors) / (2 * step)
+    return np.linalg.solve(gram, dictionary).T

@@ -20,9 +20,8 @@ def whitening(noise: Samples, shrinkage: float) -> Floats:
         return centring
     sizes, directions = np.linalg.eigh(covariance / covariance.diagonal().mean())
     gains = 1 / (sizes + shrinkage)
-    return np.asarray(
-        centring @ (directions * np.sqrt(gains / (gains * sizes).mean())) @ directions.T
-    )
+    amplitudes = np.sqrt(gains / (gains * sizes).mean())
+    return np.asarray(centring @ (directions * amplitudes) @ directions.T)
 
 
 def seen_through(head: Head, matrix: Floats) -> Head:
