@@ -33,7 +33,7 @@ class Baseline:
 
         Only the whitening changes, by the linear map that moves the channels least (optimal
         transport between two Gaussians). That undoes changed gains exactly. Without ``state``,
-        it is the one whose covariance is nearest to the baseline's, whatever their sizes.
+        the state is taken whose covariance is most like the baseline's, apart from its scale.
         """
         whitening = self._model.whitening
         mixture = self._model.mixture
@@ -46,25 +46,39 @@ class Baseline:
         # otherwise be blown up.
         seen = (1 - _SHRINKAGE) * seen + _SHRINKAGE * known[state]
 
+        # The map should move the channels least, so it is found in their units, not whitened ones.
         left, lengths, _ = np.linalg.svd(whitening.matrix, full_matrices=False)
         to_sensors = (left / lengths).T
         from_sensors = left * lengths
-        source, target = (to_sensors @ c @ to_sensors.T for c in (seen, known[state]))
-        root = _power(source, 0.5)
-        inverse_root = _power(source, -0.5)
-        transport = inverse_root @ _power(root @ target @ root, 0.5) @ inverse_root
-        matrix = from_sensors @ transport @ to_sensors @ whitening.matrix
-        offset = (
-            np.linalg.pinv(whitening.matrix) @ mean
-            - np.linalg.pinv(matrix) @ mixture.centres[state]
+        transport = _optimal_transport(
+            source=to_sensors @ seen @ to_sensors.T,
+            target=to_sensors @ known[state] @ to_sensors.T,
         )
-        return replace(self._model, whitening=Whitening(whitening.mean + offset, matrix)), state
+        matrix = from_sensors @ transport @ to_sensors @ whitening.matrix
+
+        # The baseline's mean is moved onto the state's centre.
+        baseline_mean = np.linalg.pinv(whitening.matrix) @ mean
+        state_centre = np.linalg.pinv(matrix) @ mixture.centres[state]
+        adapted = Whitening(mean=whitening.mean + (baseline_mean - state_centre), matrix=matrix)
+        return replace(self._model, whitening=adapted), state
+
+
+def _optimal_transport(source: Floats, target: Floats) -> Floats:
+    """Return the symmetric ``T`` for which ``T @ source @ T`` is the covariance ``target``."""
+    root = _power(source, 0.5)
+    inverse_root = _power(source, -0.5)
+    return inverse_root @ _power(root @ target @ root, 0.5) @ inverse_root
 
 
 def _nearest(seen: Floats, known: Floats) -> int:
+    """Return the index of the known covariance that is most nearly a multiple of ``seen``.
+
+    For an exact multiple, the ratio of their variances is the same in every direction.
+    """
     roots = np.linalg.inv(np.linalg.cholesky(known))
     ratios = np.linalg.eigvalsh(roots @ seen @ roots.mT)
-    return int(np.log(np.maximum(ratios, 1e-3 * ratios.mean() + 1e-30)).var(axis=1).argmin())
+    ratios = np.maximum(ratios, 1e-3 * ratios.mean() + 1e-30)
+    return int(np.log(ratios).var(axis=1).argmin())
 
 
 def _power(symmetric: Floats, exponent: float) -> Floats:

@@ -10,8 +10,12 @@ from rtsource.core.signal import Floats, Singles
 from rtsource.methods.amica.maths.model import Mixture
 from rtsource.methods.amica.maths.start import segment_starts
 
-_BELOW, _ABOVE = 0.3, 0.2  # in nats for each sample and component
-_BELOW_EACH = 1 / 128  # the more components, the more of them a later run of one person has changed
+# How far the range of fitting windows is widened, in nats for each sample and component.
+_ROOM_ABOVE = 0.2
+_ROOM_BELOW = 0.3
+# The more components there are, the more of them have changed in a person's later recording.
+_ROOM_BELOW_A_COMPONENT = 1 / 128
+
 _WINDOW_S = 2.0
 _LEAST_DOMINANCE = 0.5
 _LEAST_CONTRAST = 0.1
@@ -29,7 +33,8 @@ def fit_range(densities: Floats, sfreq: float, n_components: int) -> tuple[float
     """
     windows = np.array_split(densities, max(1, int(len(densities) / sfreq / _WINDOW_S)))
     low, high = np.quantile([part.mean() for part in windows], [0.05, 0.95])
-    return float(low - _BELOW - _BELOW_EACH * n_components), float(high + _ABOVE)
+    low = low - _ROOM_BELOW - _ROOM_BELOW_A_COMPONENT * n_components
+    return float(low), float(high + _ROOM_ABOVE)
 
 
 @dataclass(frozen=True)
@@ -43,10 +48,13 @@ class Periods:
     def names(self) -> tuple[str, ...]:
         """Name each model after a period that it dominates: the one that it marks out best."""
         contrast = np.where(self.inside > _LEAST_DOMINANCE, self.inside - self.outside, 0)
-        return tuple(
-            self.labels[column.argmax()] if (column > _LEAST_CONTRAST).any() else ""
-            for column in contrast.T
-        )
+        names = []
+        for by_period in contrast.T:
+            if (by_period > _LEAST_CONTRAST).any():
+                names.append(self.labels[by_period.argmax()])
+            else:
+                names.append("")
+        return tuple(names)
 
 
 def measure_periods(
@@ -65,12 +73,17 @@ def measure_periods(
         covered = np.zeros(n_samples, bool)
         for start, stop in ranges:
             covered[start:stop] = True
-        if 0 < (count := np.count_nonzero(covered)) < 0.95 * n_samples:
+        count = np.count_nonzero(covered)
+        if 0 < count < 0.95 * n_samples:
             total = probabilities[covered].sum(axis=0, dtype=float)
             labels.append(label)
             inside.append(total / count)
             outside.append((whole - total) / (n_samples - count))
-    return Periods(tuple(labels), *(np.reshape(rows, (-1, n_models)) for rows in (inside, outside)))
+    return Periods(
+        labels=tuple(labels),
+        inside=np.reshape(inside, (-1, n_models)),
+        outside=np.reshape(outside, (-1, n_models)),
+    )
 
 
 def what_states_follow(
@@ -78,21 +91,34 @@ def what_states_follow(
 ) -> list[str]:
     """Return ``recording`` or ``time`` for each model that mostly follows that, or else ``""``.
 
-    Over windows of 2 s, half its variance is then that between recordings, or of a slow trend.
+    Such a model may stand for a change of the cap, and not of the brain. Its probability is
+    averaged over windows of 2 s. It follows the recording if the recordings' means hold over half
+    of that course's variance, and it follows time if a slow trend does.
+
+    ``spans`` has each recording's first row and the row after its last.
     """
-    step = round(_WINDOW_S * sfreq)
+    window = round(_WINDOW_S * sfreq)
     n_models = probabilities.shape[1]
-    parts = [probabilities[a : b - (b - a) % step] for a, b in spans if b - a >= step]
-    runs = [part.reshape(-1, step, n_models).mean(axis=1, dtype=float) for part in parts]
-    if n_models == 1 or sum(map(len, runs)) < _FEWEST_WINDOWS:
+    recordings = []
+    for start, stop in spans:
+        n_windows = (stop - start) // window
+        if n_windows > 0:
+            rows = probabilities[start : start + n_windows * window]
+            recordings.append(rows.reshape(-1, window, n_models).mean(axis=1, dtype=float))
+    if n_models == 1 or sum(map(len, recordings)) < _FEWEST_WINDOWS:
         return [""] * n_models
-    course = np.concatenate(runs)
+
+    course = np.concatenate(recordings)
+    means = np.concatenate([np.broadcast_to(each.mean(axis=0), each.shape) for each in recordings])
     place = np.linspace(-1, 1, len(course))
-    basis = np.linalg.qr(np.polynomial.legendre.legvander(place, _TREND_DEGREE))[0]
+    basis, _ = np.linalg.qr(np.polynomial.legendre.legvander(place, _TREND_DEGREE))
     trend = basis @ (basis.T @ course)
-    means = np.concatenate([np.broadcast_to(run.mean(axis=0), run.shape) for run in runs])
-    by_recording, by_time = (x.var(axis=0) > course.var(axis=0) / 2 + 1e-9 for x in (means, trend))
-    return np.where(by_recording, "recording", np.where(by_time, "time", "")).tolist()
+
+    half = course.var(axis=0) / 2 + 1e-9
+    followed = np.full(n_models, "", object)
+    followed[trend.var(axis=0) > half] = "time"
+    followed[means.var(axis=0) > half] = "recording"
+    return followed.tolist()
 
 
 def source_spectra(
@@ -105,8 +131,11 @@ def source_spectra(
     power = np.zeros((mixture.n_models, n_lines, mixture.n_components))
     for start in starts[:: len(starts) // _MOST_SPECTRA + 1]:
         rows = whitened[start : start + length]
-        lines = np.fft.rfft((rows - rows.mean(axis=0)) * np.hanning(length)[:, None], axis=0)
-        parts = (part[1 : n_lines + 1] @ mixture.unmixing.mT for part in (lines.real, lines.imag))
-        shares = probabilities[start : start + length].mean(axis=0)
-        power += shares[:, None, None] * sum(part**2 for part in parts)
-    return (power / (power.sum(axis=1, keepdims=True) + 1e-30)).mT.astype(np.float32)
+        tapered = (rows - rows.mean(axis=0)) * np.hanning(length)[:, None]
+        lines = np.fft.rfft(tapered, axis=0)[1 : n_lines + 1]
+        real = lines.real @ mixture.unmixing.mT
+        imaginary = lines.imag @ mixture.unmixing.mT
+        activity = probabilities[start : start + length].mean(axis=0)
+        power += activity[:, None, None] * (real**2 + imaginary**2)
+    shares = power / (power.sum(axis=1, keepdims=True) + 1e-30)
+    return shares.mT.astype(np.float32)

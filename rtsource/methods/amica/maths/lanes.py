@@ -4,11 +4,16 @@ The compiler vectorises a loop one register wide, and then waits on each step of
 :class:`Lanes` spans several registers, whose steps overlap. These functions exist only in compiled
 code. The operators, ``abs``, ``min``, ``max`` and ``math.copysign`` work on lanes, and spread a
 plain number over them.
+
+Each function here is a numba intrinsic (see "Extending Numba" in its manual). It runs while a
+kernel is compiled, and returns two things: its signature, and a function ``emit`` that writes the
+LLVM instructions through llvmlite's ``builder``. So ``builder.fadd(a, b)`` adds nothing now. It
+puts an addition into the kernel.
 """
 
 import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -49,12 +54,29 @@ _LANES = _LanesType()
 
 
 def _spread(builder: Any, value: Any, vector: Any = _FLOATS) -> Any:
+    """Emit a vector with one value in every lane."""
     first = builder.insert_element(vector(None), value, _INT(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(_INT, vector.count)(None))
+    all_from_lane_zero = ir.VectorType(_INT, vector.count)(None)
+    return builder.shuffle_vector(first, first, all_from_lane_zero)
 
 
 def _constant(value: float) -> Any:
-    return _INTS([value] * WIDTH) if isinstance(value, int) else _FLOATS([value] * WIDTH)
+    if isinstance(value, int):
+        return _INTS([value] * WIDTH)
+    return _FLOATS([value] * WIDTH)
+
+
+def _lane_numbers(numbers: Sequence[int]) -> Any:
+    """Return the vector that tells a shuffle which lanes to take from its two operands."""
+    return ir.VectorType(_INT, len(numbers))(list(numbers))
+
+
+def _type_of_unary(a: Any) -> Any:
+    return _LANES if a == _LANES else None
+
+
+def _type_of_binary(a: Any, b: Any) -> Any:
+    return _LANES if _LANES in (a, b) else None
 
 
 def _emits(*functions: Callable) -> Callable[[Callable], Callable]:
@@ -62,25 +84,23 @@ def _emits(*functions: Callable) -> Callable[[Callable], Callable]:
 
     def register(emit: Callable) -> Callable:
         n_operands = emit.__code__.co_argcount - 1
+        type_of_result = _type_of_unary if n_operands == 1 else _type_of_binary
 
         def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            operands = (
-                value
-                if kind == _LANES
-                else _spread(builder, context.cast(builder, value, kind, types.float32))
-                for kind, value in zip(signature.args, arguments, strict=True)
-            )
+            operands = []
+            for kind, value in zip(signature.args, arguments, strict=True):
+                if kind != _LANES:
+                    value = _spread(builder, context.cast(builder, value, kind, types.float32))
+                operands.append(value)
             return emit(builder, *operands)
 
-        typers: dict[int, Callable] = {
-            1: lambda a: _LANES if a == _LANES else None,
-            2: lambda a, b: _LANES if _LANES in (a, b) else None,
-        }
         for function in functions:
-            extending.type_callable(function)(lambda context: typers[n_operands])
-            for place in range(n_operands):
-                kinds = [types.Number] * place + [_LanesType] + [types.Any] * n_operands
-                extending.lower_builtin(function, *kinds[:n_operands])(lower)
+            extending.type_callable(function)(lambda context: type_of_result)
+            if n_operands == 1:
+                extending.lower_builtin(function, _LanesType)(lower)
+            else:
+                extending.lower_builtin(function, _LanesType, types.Any)(lower)
+                extending.lower_builtin(function, types.Number, _LanesType)(lower)
         return emit
 
     return register
@@ -118,7 +138,8 @@ def _smaller(builder: Any, a: Any, b: Any) -> Any:
 
 @_emits(abs)
 def _magnitude(builder: Any, a: Any) -> Any:
-    return builder.bitcast(builder.and_(builder.bitcast(a, _INTS), _constant(2**31 - 1)), _FLOATS)
+    without_sign_bit = builder.and_(builder.bitcast(a, _INTS), _constant(2**31 - 1))
+    return builder.bitcast(without_sign_bit, _FLOATS)
 
 
 @_emits(math.copysign)
@@ -131,8 +152,9 @@ def _with_sign(builder: Any, magnitude: Any, sign: Any) -> Any:
 def _polynomial(builder: Any, x: Any, like: Callable, degree: int, domain: list[float]) -> Any:
     """Emit the polynomial in ``x`` that interpolates a function at the Chebyshev points."""
     coefficients = Chebyshev.interpolate(like, degree, domain).convert(kind=Polynomial).coef
-    value, *others = (_constant(float(np.float32(c))) for c in coefficients[::-1])
-    for coefficient in others:
+    highest_first = [_constant(float(np.float32(each))) for each in coefficients[::-1]]
+    value = highest_first[0]
+    for coefficient in highest_first[1:]:
         value = _add(builder, _times(builder, value, x), coefficient)
     return value
 
@@ -147,7 +169,9 @@ def log2(typing_context: Any, x: Lanes) -> Any:
         exponent = builder.ashr(builder.sub(bits, _constant(_ROOT_HALF_BITS)), shift)
         mantissa = builder.bitcast(builder.sub(bits, builder.shl(exponent, shift)), _FLOATS)
         excess = builder.fsub(mantissa, _constant(1.0))
-        ratio = _polynomial(builder, excess, lambda t: np.log2(1 + t) / t, 6, [-0.293, 0.415])
+        ratio = _polynomial(
+            builder, excess, like=lambda t: np.log2(1 + t) / t, degree=6, domain=[-0.293, 0.415]
+        )
         return _add(builder, _times(builder, ratio, excess), builder.sitofp(exponent, _FLOATS))
 
     return _LANES(_LANES), emit
@@ -162,9 +186,10 @@ def exp2(typing_context: Any, x: Lanes) -> Any:
         rounder = _constant(1.5 * 2**_MANTISSA_BITS)
         rounded = builder.fadd(arguments[0], rounder)
         fraction = builder.fsub(arguments[0], builder.fsub(rounded, rounder))
-        power = builder.bitcast(_polynomial(builder, fraction, np.exp2, 5, [-0.5, 0.5]), _INTS)
+        power = _polynomial(builder, fraction, like=np.exp2, degree=5, domain=[-0.5, 0.5])
+        power_bits = builder.bitcast(power, _INTS)
         whole = builder.shl(builder.bitcast(rounded, _INTS), _constant(_MANTISSA_BITS))
-        return builder.bitcast(builder.add(power, whole), _FLOATS)
+        return builder.bitcast(builder.add(power_bits, whole), _FLOATS)
 
     return _LANES(_LANES), emit
 
@@ -184,9 +209,8 @@ def if_positive(typing_context: Any, test: Lanes, then: Lanes, otherwise: Lanes)
     """Choose lane by lane."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.select(
-            builder.fcmp_ordered(">", arguments[0], _FLOATS(None)), *arguments[1:]
-        )
+        is_positive = builder.fcmp_ordered(">", arguments[0], _FLOATS(None))
+        return builder.select(is_positive, arguments[1], arguments[2])
 
     return _LANES(_LANES, _LANES, _LANES), emit
 
@@ -197,9 +221,11 @@ def total(typing_context: Any, x: Lanes) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         value = arguments[0]
-        while half := value.type.count // 2:
-            halves = (ir.VectorType(_INT, half)(list(range(at, at + half))) for at in (0, half))
-            value = builder.fadd(*(builder.shuffle_vector(value, value, h) for h in halves))
+        while value.type.count > 1:
+            half = value.type.count // 2
+            lower = builder.shuffle_vector(value, value, _lane_numbers(range(half)))
+            upper = builder.shuffle_vector(value, value, _lane_numbers(range(half, 2 * half)))
+            value = builder.fadd(lower, upper)
         return builder.extract_element(value, _INT(0))
 
     return types.float32(_LANES), emit
@@ -225,7 +251,7 @@ def load(typing_context: Any, matrix: Any, row: Any, column: Any) -> Any:
 
 @_intrinsic
 def store(typing_context: Any, matrix: Any, row: Any, column: Any, value: Lanes) -> Any:
-    """Undo :func:`load`."""
+    """Write lanes to ``matrix[row, column : column + WIDTH]``, with no check of its bounds."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         at = _address(context, builder, matrix, arguments[0], arguments[1:3], _FLOATS)
@@ -242,19 +268,19 @@ def transpose_tile(typing_context: Any, rows: Any, columns: Any, top: Any, left:
         def line(which: int, row: Any, step: int, column: Any) -> Any:
             index = [builder.add(row, row.type(step)), column]
             kind = signature.args[which]
-            return _address(
-                context, builder, kind, arguments[which], index, ir.VectorType(_FLOAT, 8)
-            )
+            return _address(context, builder, kind, arguments[which], index, of=eight_floats)
 
+        eight_floats = ir.VectorType(_FLOAT, 8)
         row, column = arguments[2:]
         tile = [builder.load(line(0, row, step, column), align=4) for step in range(8)]
-        halves = [
-            ir.VectorType(_INT, 8)([at + i // 2 + i % 2 * 8 for i in range(8)]) for at in (0, 4)
-        ]
+        first_halves = _lane_numbers([0, 8, 1, 9, 2, 10, 3, 11])
+        second_halves = _lane_numbers([4, 12, 5, 13, 6, 14, 7, 15])
         for _ in range(3):
-            tile = [
-                builder.shuffle_vector(tile[i], tile[i + 4], h) for i in range(4) for h in halves
-            ]
+            shuffled = []
+            for upper, lower in zip(tile[:4], tile[4:], strict=True):
+                shuffled.append(builder.shuffle_vector(upper, lower, first_halves))
+                shuffled.append(builder.shuffle_vector(upper, lower, second_halves))
+            tile = shuffled
         for step, values in enumerate(tile):
             builder.store(values, line(1, column, step, row), align=4)
 
@@ -271,7 +297,8 @@ def multiply(typing_context: Any, left: Any, right: Any, out: Any, sizes: Any) -
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         # A tile's sums must stay in registers, which with AVX-512 hold four times as much.
-        shrink = 1 if "+avx512f" in context.codegen().magic_tuple()[2] else 2
+        _, _, processor_features = context.codegen().magic_tuple()
+        shrink = 1 if "+avx512f" in processor_features else 2
         height = TILE_ROWS // shrink
         vector = ir.VectorType(_FLOAT, WIDTH // shrink)
         n_rows, depth, n_columns = cgutils.unpack_tuple(builder, arguments[3])

@@ -50,26 +50,38 @@ class Likelihood:
 
     def __call__(self, volts: Samples) -> Floats:
         densities = np.empty((len(volts), len(self._constants)))
-        tables = self._mean, self._filters, self._terms, self._constants
-        score_rows(np.ascontiguousarray(volts, float), *tables, densities)
+        score_rows(
+            np.ascontiguousarray(volts, float),
+            mean=self._mean,
+            filters=self._filters,
+            terms=self._terms,
+            constants=self._constants,
+            out=densities,
+        )
         return densities
 
 
 def _without(
     model: AmicaModel, filters: Floats, centres: Floats, missing: Sequence[int]
 ) -> tuple[Floats, Floats, Floats]:
-    """Project the missing channels' reach out of each model's standardised sources."""
+    """Return filters and centres that ignore some channels, and what to add to each constant.
+
+    A missing channel could move a model's sources along one direction, by any amount. Of all those
+    amounts, the likeliest leaves the standardised sources with nothing along that direction. So it
+    is projected out. A model that is surer of its guess had less room for the channel, and its
+    constant falls accordingly.
+    """
     mixture = model.mixture
-    directions, strengths, _ = np.linalg.svd(model.whitening.matrix[:, missing], False)
-    directions = directions[:, strengths > 1e-9 * np.abs(model.whitening.matrix).max()]
+    whitening = model.whitening.matrix
+    directions, strengths, _ = np.linalg.svd(whitening[:, missing], full_matrices=False)
+    directions = directions[:, strengths > 1e-9 * np.abs(whitening).max()]
     deviations = np.sqrt(mixture.source_variances())[:, :, None]
     reach, triangle = np.linalg.qr(mixture.unmixing @ directions / deviations)
-    out_of = reach * deviations
-    into = (reach / deviations).mT
+
+    def along_reach(sources: Floats) -> Floats:
+        return (reach * deviations) @ ((reach / deviations).mT @ sources)
+
     means = (centres + mixture.source_means())[:, :, None]
     certainty = np.log(np.abs(np.diagonal(triangle, axis1=1, axis2=2))).sum(axis=1)
-    return (
-        filters - out_of @ (into @ filters),
-        centres - (out_of @ (into @ means))[:, :, 0],
-        certainty @ mixture.priors - certainty - directions.shape[1] / 2,
-    )
+    correction = certainty @ mixture.priors - certainty - directions.shape[1] / 2
+    return filters - along_reach(filters), centres - along_reach(means)[:, :, 0], correction

@@ -156,9 +156,10 @@ class AmicaModel:
     @property
     def labels(self) -> tuple[str, ...]:
         """What to call each model: its feature, and its name if it has one."""
-        return tuple(
-            f"amica_{h + 1}" + (f" ({name})" if name else "") for h, name in enumerate(self.names)
-        )
+        labels = []
+        for number, name in enumerate(self.names, 1):
+            labels.append(f"amica_{number} ({name})" if name else f"amica_{number}")
+        return tuple(labels)
 
     def filters(self) -> Floats:
         """Return the rows that give each source from microvolts, (M, n, N)."""

@@ -1,4 +1,11 @@
-"""Maximum likelihood for a mixture, given any function that passes over the data."""
+"""Maximum likelihood for a mixture, given any function that passes over the data.
+
+Each iteration does one of three things:
+
+- It tries a step uphill (see :mod:`.update`), and undoes it if the likelihood falls.
+- In the first few rounds of rejection, it raises the floor below which a sample is ignored.
+- If a model is starved of samples, it seeds that model again, or drops it.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -90,10 +97,11 @@ def climb(fit: Fit, measure: Measure, schedule: Schedule, seed: int = 0) -> Iter
         iteration = len(fit.history)
         rounds, phase = divmod(iteration, _REJECT_EVERY)
         if phase == 0 and 1 <= rounds <= schedule.reject_rounds:
-            fit, sums = _restart(replace(fit, floor=_floor(sums, schedule.reject_sd)), measure)
-        elif (starved := _starved(sums)).any():
-            rng = np.random.default_rng([seed, iteration])
-            fit, sums = _restart(_feed_or_drop(fit, sums, starved, rng), measure)
+            fit = replace(fit, floor=_floor(sums, schedule.reject_sd))
+            fit, sums = _restart(fit, measure)
+        elif _has_starved_model(sums):
+            fit = _reseed_or_drop(fit, sums, np.random.default_rng([seed, iteration]))
+            fit, sums = _restart(fit, measure)
         else:
             fit, sums = _try_step(fit, sums, measure)
         mean = sums.likelihood / sums.n_kept / fit.mixture.n_components
@@ -110,26 +118,33 @@ def climb(fit: Fit, measure: Measure, schedule: Schedule, seed: int = 0) -> Iter
 def race(starts: Sequence[Mixture], measure: Measure, schedule: Schedule) -> Fit:
     """Climb from each start and return the most promising, since there are many local maxima.
 
-    From the second heat on, the worse half drops out. Starts that keep level are on their way to
-    the same maximum, which ends the race.
+    The starts climb in heats of ten iterations. From the second heat on, the worse half drops out.
+    Starts that keep level are on their way to the same maximum, which ends the race.
     """
-
-    def height(fit: Fit) -> float:
-        sums = measure(fit.mixture, -np.inf)
-        return sums.likelihood / sums.n_kept / fit.mixture.n_components
-
-    runners = [(Fit(start), climb(Fit(start), measure, schedule)) for start in starts]
+    fits = [Fit(start) for start in starts]
+    climbs = [climb(fit, measure, schedule) for fit in fits]
+    running = list(range(len(starts)))
     for heat in count():
-        runners = [([fit, *islice(rest, _HEAT_ITERATIONS)][-1], rest) for fit, rest in runners]
-        heights = np.array([height(fit) for fit, _ in runners])
-        n_kept = (len(runners) + 1) // 2 if heat else len(runners)
-        runners = [runners[place] for place in np.argsort(-heights)[:n_kept]]
-        if n_kept == 1 or np.ptp(heights) < _TIE:
+        for number in running:
+            for fit in islice(climbs[number], _HEAT_ITERATIONS):
+                fits[number] = fit
+        heights = np.array([_height(fits[number].mixture, measure) for number in running])
+        running = [running[place] for place in np.argsort(-heights)]
+        if heat > 0:
+            running = running[: (len(running) + 1) // 2]
+        if len(running) == 1 or np.ptp(heights) < _TIE:
             break
-    return runners[0][0]
+    return fits[running[0]]
+
+
+def _height(mixture: Mixture, measure: Measure) -> float:
+    """Return the mean log density for each component, with no sample rejected."""
+    sums = measure(mixture, -np.inf)
+    return sums.likelihood / sums.n_kept / mixture.n_components
 
 
 def _try_step(fit: Fit, sums: Statistics, measure: Measure) -> tuple[Fit, Statistics]:
+    """Take a step if it goes uphill. Otherwise stay, drop the momentum and lower the rate."""
     step = propose(fit.mixture, sums) * fit.rate
     if fit.velocity is not None:
         step += fit.velocity * _MOMENTUM
@@ -138,21 +153,27 @@ def _try_step(fit: Fit, sums: Statistics, measure: Measure) -> tuple[Fit, Statis
     fit = replace(fit, n_steady=fit.n_steady + 1)
     if _objective(trial_sums, fit.floor) >= _objective(sums, fit.floor):
         return replace(fit, mixture=trial, velocity=step, rate=min(1.0, 1.1 * fit.rate)), trial_sums
-    return replace(fit, velocity=None, rate=fit.rate * (0.5 if fit.velocity is None else 0.8)), sums
+    # If the step had momentum, that may be to blame, so the rate falls less.
+    slowing = 0.5 if fit.velocity is None else 0.8
+    return replace(fit, velocity=None, rate=fit.rate * slowing), sums
 
 
 def _restart(fit: Fit, measure: Measure) -> tuple[Fit, Statistics]:
+    """Forget the last steps, and measure again, after the floor or the models have changed."""
     return replace(fit, velocity=None, rate=1.0, n_steady=0), measure(fit.mixture, fit.floor)
 
 
 def _objective(sums: Statistics, floor: float) -> float:
     """A rejected sample counts as lying on the floor, so that rejecting one gains nothing."""
-    return sums.likelihood + (sums.n_rejected * floor if sums.n_rejected else 0.0)
+    if not sums.n_rejected:
+        return sums.likelihood  # the floor may be minus infinity
+    return sums.likelihood + sums.n_rejected * floor
 
 
 def _floor(sums: Statistics, reject_sd: float) -> float:
     mean = sums.likelihood / sums.n_kept
-    return mean - reject_sd * np.sqrt(max(sums.likelihood_squared / sums.n_kept - mean**2, 1e-6))
+    variance = max(sums.likelihood_squared / sums.n_kept - mean**2, 1e-6)
+    return mean - reject_sd * np.sqrt(variance)
 
 
 def _has_converged(fit: Fit, tolerance: float) -> bool:
@@ -163,33 +184,33 @@ def _has_converged(fit: Fit, tolerance: float) -> bool:
     return abs(fit.history[-1] - fit.history[-1 - _STOP_SPAN]) < tolerance * _STOP_SPAN
 
 
-def _starved(sums: Statistics) -> np.ndarray:
+def _has_starved_model(sums: Statistics) -> bool:
     """A model with hardly more samples than components fits them perfectly, and means nothing."""
     starved = sums.counts < _LEAST_SAMPLES_PER_COMPONENT * sums.sources.shape[1]
     starved[sums.counts.argmax()] = False
-    return starved
+    return bool(starved.any())
 
 
-def _feed_or_drop(fit: Fit, sums: Statistics, starved: np.ndarray, rng: np.random.Generator) -> Fit:
-    """Replace one starved model by half of the largest, or drop it if that has been tried."""
-    hungriest = sums.counts.argmin()
+def _reseed_or_drop(fit: Fit, sums: Statistics, rng: np.random.Generator) -> Fit:
+    """Replace the smallest model by half of the largest, or drop it if that was tried twice."""
+    smallest = sums.counts.argmin()
     largest = sums.counts.argmax()
-    models = np.arange(len(starved))
+    models = np.arange(fit.mixture.n_models)
     what = (
         f"At iteration {len(fit.history)}, a model explained only "
-        f"{sums.counts[hungriest]:.0f} samples"
+        f"{sums.counts[smallest]:.0f} samples"
     )
     if fit.n_reseeded >= _MOST_RESEEDS:
         warning = f"{what}, and was dropped. Ask for fewer models, or try `reject_rounds=5`."
-        mixture = fit.mixture.select(np.delete(models, hungriest))
+        mixture = fit.mixture.select(np.delete(models, smallest))
         return replace(fit, mixture=mixture, warnings=(*fit.warnings, warning))
 
-    models[hungriest] = largest
+    models[smallest] = largest
     mixture = fit.mixture.select(models)
-    mixture.priors[[hungriest, largest]] /= 2
+    mixture.priors[[smallest, largest]] /= 2
     mixture.priors[:] /= mixture.priors.sum()
     spread = np.exp(rng.normal(scale=0.1, size=(mixture.n_components, 1)))
-    mixture.sharpness[hungriest] *= spread
+    mixture.sharpness[smallest] *= spread
     mixture.sharpness[largest] /= spread
     warnings = (*fit.warnings, f"{what}, and was seeded again from the largest model.")
     return replace(fit, mixture=mixture, n_reseeded=fit.n_reseeded + 1, warnings=warnings)

@@ -21,6 +21,8 @@ _FEWEST_SEGMENTS = 5  # for each model, in each half
 def choose_size(scatters: Singles, is_early: NDArray[np.bool_], n_models: int) -> int:
     """Return the smallest size whose held-out gain is within a standard error of the highest.
 
+    The gain is how much better several clusters explain a segment than one cluster does.
+
     Parameters
     ----------
     scatters
@@ -32,25 +34,33 @@ def choose_size(scatters: Singles, is_early: NDArray[np.bool_], n_models: int) -
     if min(is_early.sum(), (~is_early).sum()) < _FEWEST_SEGMENTS * n_models:
         return min(most, FEWEST_COMPONENTS)
     sizes = [*(size for size in _SIZES if size < most), most]
-    gains = list[Floats]()
+    gains = []
+    best = 0
     for size in sizes:
-        own = scatters[:, :size, :size]
-        gain = np.empty(len(scatters))
-        for train in (is_early, ~is_early):
-            one, several = (_cost(own[train], own[~train], count) for count in (1, n_models))
-            gain[~train] = one - several
-        blocks = np.array_split(gain, max(2, len(gain) // _SEGMENTS_IN_A_BLOCK))
-        gains.append(np.array([block.mean() for block in blocks]))
-        if len(gains) - np.mean(gains, axis=1).argmax() > 2:  # well past the peak
+        gains.append(_held_out_gains(scatters[:, :size, :size], is_early, n_models))
+        best = int(np.mean(gains, axis=1).argmax())
+        if len(gains) - best > 2:  # well past the peak
             break
-    behind = gains[np.mean(gains, axis=1).argmax()] - np.array(gains)
-    errors = behind.std(axis=1, ddof=1) / np.sqrt(behind.shape[1])
-    return sizes[np.argmax(behind.mean(axis=1) <= errors)]
+    shortfalls = gains[best] - np.array(gains)
+    errors = shortfalls.std(axis=1, ddof=1) / np.sqrt(shortfalls.shape[1])
+    is_good_enough = shortfalls.mean(axis=1) <= errors
+    return sizes[np.argmax(is_good_enough)]
+
+
+def _held_out_gains(scatters: Singles, is_early: NDArray[np.bool_], n_models: int) -> Floats:
+    """Return the mean gain in each block of segments. Neighbours are too alike to count singly."""
+    gains = np.empty(len(scatters))
+    for is_training in (is_early, ~is_early):
+        train = scatters[is_training]
+        test = scatters[~is_training]
+        gains[~is_training] = _cost(train, test, n_models=1) - _cost(train, test, n_models)
+    blocks = np.array_split(gains, max(2, len(gains) // _SEGMENTS_IN_A_BLOCK))
+    return np.array([block.mean() for block in blocks])
 
 
 def _cost(train: Singles, test: Singles, n_models: int) -> Floats:
     """Return each test segment's negative log-likelihood in its best cluster, at any loudness."""
-    covariances = cluster_segments(train, n_models, _TRIES, np.random.default_rng(0))[1]
+    _, covariances = cluster_segments(train, n_models, _TRIES, np.random.default_rng(0))
     fits = np.linalg.inv(covariances).reshape(n_models, -1) @ test.reshape(len(test), -1).T
     costs = train.shape[1] * np.log(fits) + np.linalg.slogdet(covariances)[1][:, np.newaxis]
     return costs.min(axis=0) / 2

@@ -23,12 +23,15 @@ def find_spikes(volts: Singles) -> NDArray[np.bool_]:
     A few such samples would decide the whitening and the rank, and each would draw a model to
     itself. If over 5% of the samples are so far out, they are a state, and none is a spike.
     """
-    low, middle, high = np.quantile(volts[:: len(volts) // ROWS_AT_ONCE + 1], [0.16, 0.5, 0.84], 0)
+    some_rows = volts[:: len(volts) // ROWS_AT_ONCE + 1]
+    low, middle, high = np.quantile(some_rows, [0.16, 0.5, 0.84], axis=0)
     spreads = (high - low) / 2
     limits = _SPIKE_SPREADS * np.maximum(spreads, np.median(spreads))
     parts = np.array_split(volts, len(volts) // ROWS_AT_ONCE + 1)
     wild = np.concatenate([(np.abs(part - middle) > limits).any(axis=1) for part in parts])
-    return wild & (wild.mean() <= _MOST_SPIKES)
+    if wild.mean() > _MOST_SPIKES:
+        return np.zeros_like(wild)
+    return wild
 
 
 def remove_rows(volts: Singles, unwanted: NDArray[np.bool_]) -> Singles:
@@ -45,13 +48,15 @@ def remove_rows(volts: Singles, unwanted: NDArray[np.bool_]) -> Singles:
 def principal_axes(volts: Singles) -> tuple[Floats, Floats, Floats]:
     """Return the mean, and the variances (descending) and axes (N, rank) that the samples fill.
 
-    All are for microvolts. An axis is empty if it is lost
-    in the largest one's rounding, has a millionth of the median variance, or holds only the
-    rounding of a file.
+    All are for microvolts. An axis is empty if it is lost in the largest one's rounding, has a
+    millionth of the median variance, or holds only the rounding of a file.
     """
     pieces = np.array_split(volts, len(volts) // ROWS_AT_ONCE + 1)
     mean = np.sum([piece.sum(axis=0, dtype=float) for piece in pieces], axis=0) / len(volts)
-    covariance = sum(centred.T @ centred for centred in (piece - mean for piece in pieces))
+    covariance = np.zeros((len(mean), len(mean)))
+    for piece in pieces:
+        centred = piece - mean
+        covariance += centred.T @ centred
     if not np.isfinite(covariance).all():
         raise DataError("The samples are not all finite numbers. Crop or repair the recording.")
     variances, axes = np.linalg.eigh(covariance / len(volts))
@@ -59,12 +64,21 @@ def principal_axes(volts: Singles) -> tuple[Floats, Floats, Floats]:
     if not filled.any():
         raise DataError("Every channel is flat, so there is nothing to fit. Check the recording.")
     filled &= variances > 1e-6 * np.median(variances[filled])
-    # A file's rounding leaves noise along the axes that interpolation emptied, below a cliff.
-    kept = np.flatnonzero(filled)
-    steps = variances[kept[1:]] / variances[kept[:-1]]
-    cliffs = kept[1:][(steps > _CLIFF) & (variances[kept[:-1]] < _ROUNDING_V**2)]
-    filled[: cliffs[cliffs <= len(variances) // 2].max(initial=0)] = False
+    filled[: _rounding_cliff(variances, filled)] = False
     return mean * MICROVOLTS, variances[filled][::-1] * MICROVOLTS**2, axes[:, filled][:, ::-1]
+
+
+def _rounding_cliff(variances: Floats, filled: NDArray[np.bool_]) -> int:
+    """Return how many of the ascending variances hold only a file's rounding.
+
+    Interpolated channels leave axes empty, but saving the file puts a little noise on them. Such
+    axes are tiny, lie far below the next one up, and are at most half of all.
+    """
+    kept = np.flatnonzero(filled)
+    below = variances[kept[:-1]]
+    above = variances[kept[1:]]
+    cliffs = kept[1:][(above / below > _CLIFF) & (below < _ROUNDING_V**2)]
+    return int(cliffs[cliffs <= len(variances) // 2].max(initial=0))
 
 
 def make_whitening(mean: Floats, variances: Floats, axes: Floats) -> Whitening:
@@ -83,7 +97,8 @@ def first_mixture(
     """
     n = whitened.shape[1]
     segment = min(segment, len(whitened) // n_models)
-    scatters = np.empty((len(starts := segment_starts(len(whitened), segment)), n, n), np.float32)
+    starts = segment_starts(len(whitened), segment)
+    scatters = np.empty((len(starts), n, n), np.float32)
     for index, start in enumerate(starts):
         rows = np.asarray(whitened[start : start + segment])
         scatters[index] = rows.T @ rows / segment + 1e-6 * np.eye(n)
@@ -114,20 +129,28 @@ def cluster_segments(
     scatters: Singles, n_models: int, n_tries: int, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
     """Return each cluster's share and covariance, from the best of several tries."""
-    tries = (_cluster(scatters, n_models, rng) for _ in range(n_tries if n_models > 1 else 1))
-    return max(tries, key=lambda result: result[0])[1:]
+    if n_models == 1:
+        n_tries = 1
+    tries = (_cluster(scatters, n_models, rng) for _ in range(n_tries))
+    _, shares, covariances = max(tries, key=lambda result: result[0])
+    return shares, covariances
 
 
 def _cluster(
     scatters: Singles, n_models: int, rng: np.random.Generator
 ) -> tuple[float, Floats, Floats]:
-    """k-means for covariances, blind to each segment's loudness so that artifacts found no cluster.
+    """Cluster covariances (n_segments, n, n), as k-means does points.
+
+    It alternates between pooling each cluster's members and giving each segment to the cluster
+    under which it is likeliest. A segment's loudness is fitted too and divided out, so that loud
+    artifacts do not get a cluster to themselves.
 
     Returns the score, each cluster's share and its covariance.
     """
     n_segments, n, _ = scatters.shape
     flat = scatters.reshape(n_segments, -1)
     loudness = np.trace(scatters, axis1=1, axis2=2) / n
+    # It starts from equal stretches of time or, every other time, from random labels.
     labels = np.roll(np.arange(n_segments) * n_models // n_segments, rng.integers(n_segments))
     if rng.random() < 0.5:
         labels = rng.permutation(labels)
@@ -135,17 +158,24 @@ def _cluster(
         if turn < _ROUNDS - 3:
             _refill(labels, n_models, flat, loudness, rng)
         members = labels == np.arange(n_models)[:, None]
-        # Two segments' worth of the average keeps a small cluster from fitting only itself.
-        weights = (members + 2 / n_segments) / loudness
-        pooled = (weights / weights.sum(axis=1, keepdims=True)).astype(np.float32) @ flat
-        covariances = pooled.reshape(-1, n, n).astype(float)
-        covariances += 1e-5 * np.trace(covariances, axis1=1, axis2=2)[:, None, None] / n * np.eye(n)
+        covariances = _pooled(scatters, members, loudness)
         fits = np.linalg.inv(covariances).reshape(n_models, -1).astype(np.float32) @ flat.T / n
         costs = n * np.log(fits) + np.linalg.slogdet(covariances)[1][:, None]
         labels = costs.argmin(axis=0)
-        loudness = fits[costs.argmin(axis=0), np.arange(n_segments)]
+        loudness = fits[labels, np.arange(n_segments)]
     shares = members.sum(axis=1) + 1.0
     return -float(costs.min(axis=0).sum()), shares / shares.sum(), covariances
+
+
+def _pooled(scatters: Singles, members: NDArray[np.bool_], loudness: Singles) -> Floats:
+    """Return each cluster's mean covariance, with each member brought to the same loudness."""
+    n_segments, n, _ = scatters.shape
+    # Two segments' worth of the average keeps a small cluster from fitting only itself.
+    weights = (members + 2 / n_segments) / loudness
+    weights = (weights / weights.sum(axis=1, keepdims=True)).astype(np.float32)
+    covariances = (weights @ scatters.reshape(n_segments, -1)).reshape(-1, n, n).astype(float)
+    traces = np.trace(covariances, axis1=1, axis2=2)[:, None, None]
+    return covariances + 1e-5 * traces / n * np.eye(n)
 
 
 def _refill(
@@ -158,6 +188,7 @@ def _refill(
     members = np.flatnonzero(labels == sizes.argmax())
     points = flat[members] / loudness[members, None]
     points -= points.mean(axis=0)
+    # A few rounds of power iteration give each member's place along the longest axis.
     along = rng.normal(size=len(members)).astype(np.float32)
     for _ in range(4):
         along = points @ (along @ points)

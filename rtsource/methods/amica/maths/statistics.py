@@ -33,9 +33,9 @@ class Statistics:
     n_kept, n_rejected
         The samples at or above the floor, and below it.
     likelihood, likelihood_squared
-        Of the log density of whitened samples.
+        The sums of the whitened samples' log density, and of its square.
     counts
-        (M,): of the probabilities.
+        (M,): the sum of each model's probability.
     terms
         (M, n, K, 5): see :mod:`rtsource.methods.amica.maths.kernels`.
     sources
@@ -80,8 +80,10 @@ def measuring(samples: Singles, n_threads: int | None = None) -> Iterator[Measur
     n_threads = n_threads or available_cores()
 
     def measure(mixture: Mixture, floor: float) -> Statistics:
-        each = map if n_threads == 1 else pool.map
-        return reduce(add, each(partial(_Tables(mixture).gather, floor=floor), pieces))
+        gather = partial(_Tables(mixture).gather, floor=floor)
+        if n_threads == 1:
+            return reduce(add, map(gather, pieces))
+        return reduce(add, pool.map(gather, pieces))
 
     with threadpool_limits(1), ThreadPoolExecutor(n_threads) as pool:
         yield measure
@@ -106,9 +108,10 @@ class _Tables:
         self._unmixing = np.zeros((n_models, kernels.padded(n), n), np.float32)
         self._unmixing[:, :n] = mixture.unmixing
         self._terms = kernels.term_table(mixture, mixture.source_centres())
+        self._constants = mixture.model_constants()[:, None]
         # The kernel's logarithm hides a NaN, which the optimiser must see.
-        is_sound = np.isfinite(self._terms).all()
-        self._constants = mixture.model_constants()[:, None] + (0 if is_sound else np.nan)
+        if not np.isfinite(self._terms).all():
+            self._constants[:] = np.nan
 
     def log_densities(self, samples: Singles, work: kernels.Workspace | None = None) -> Floats:
         """Shape (M, n_samples)."""
@@ -131,8 +134,16 @@ class _Tables:
         for h in range(n_models):
             picks = np.flatnonzero(counted[h])
             own = weights[h, picks].astype(np.float32)
-            model = self._unmixing[h], self._terms[h]
-            kernels.sum_columns(samples, picks, own, *model, work, terms[h], sources[h])
+            kernels.sum_columns(
+                samples,
+                picks=picks,
+                weights=own,
+                unmixing=self._unmixing[h],
+                terms=self._terms[h],
+                work=work,
+                term_sums=terms[h],
+                source_sums=sources[h],
+            )
             counts[h] = own.sum(dtype=float)
         terms[..., kernels.POWER_LOG] *= _LN_2
         total = total[kept]

@@ -1,8 +1,9 @@
 """One step uphill, from the sums of one pass over the data.
 
-The model is Palmer's, and the steps are not. Each pair of sources takes a Newton step from the
-first iteration on, with its 2 x 2 Hessian made positive definite, where the reference drops a
-whole model to the natural gradient. The densities move by Fisher scoring.
+The model is that of Palmer and others (2008), but the steps differ from the reference program's.
+Each pair of sources takes a Newton step from the first iteration on. If the pair's 2 x 2 Hessian is
+not positive definite, it is made so, where the reference falls back on the natural gradient for the
+whole model. The sources' densities move by Fisher scoring.
 """
 
 from dataclasses import dataclass, fields
@@ -93,20 +94,26 @@ def _moments(sums: Statistics) -> tuple[Floats, Floats]:
 
 
 def _newton(mixture: Mixture, sums: Statistics, slopes: Floats, slopes_squared: Floats) -> Floats:
+    """Return how much of each source to add to each other one, (M, n, n).
+
+    Near independence, the Hessian couples entry (i, k) only with entry (k, i). So each pair has a
+    2 x 2 system of its own, and with ``G`` the gradient and ``c`` each source's curvature::
+
+        turn[i, k] = (c[k] G[i, k] - G[k, i]) / (c[i] c[k] - 1)
+    """
     counts = sums.counts[:, None] + _TINY
     means, deviations = _moments(sums)
     scores = (slopes * mixture.sharpness).sum(axis=2)
-    products = (
-        sums.sources[:, :, :-2] @ mixture.unmixing.mT - scores[:, :, None] * means[:, None, :]
-    )
+    uncentred = sums.sources[:, :, :-2] @ mixture.unmixing.mT
+    products = uncentred - scores[:, :, None] * means[:, None, :]
     gradient = -products / counts[:, :, None] * deviations[:, :, None] / deviations[:, None, :]
 
     # The Hessian of sources i and k is [[c[i], 1], [1, c[k]]], and c is 1 for a Gaussian.
     curvature = (slopes_squared * mixture.sharpness**2).sum(axis=2) / counts * deviations**2
     own = curvature[:, :, None]
     other = curvature[:, None, :]
-    least = (own + other) / 2 - np.sqrt((own - other) ** 2 / 4 + 1)
-    lift = np.maximum(_LEAST_CURVATURE - least, 0)
+    least_eigenvalue = (own + other) / 2 - np.sqrt((own - other) ** 2 / 4 + 1)
+    lift = np.maximum(_LEAST_CURVATURE - least_eigenvalue, 0)
     own = own + lift
     other = other + lift
     turn = (other * gradient - gradient.mT) / (own * other - 1)
@@ -116,7 +123,7 @@ def _newton(mixture: Mixture, sums: Statistics, slopes: Floats, slopes_squared: 
 
 
 def _scale_and_shape(shapes: Floats, terms: Floats, shares: Floats) -> tuple[Floats, Floats]:
-    """Score log sharpness and shape together, since they trade against each other.
+    """Return the steps of log sharpness and of shape, which are found together as they interact.
 
     With k = 1 / shape, |y| ** shape has a gamma distribution of order k, which gives their Fisher
     information in closed form.
@@ -129,5 +136,6 @@ def _scale_and_shape(shapes: Floats, terms: Floats, shares: Floats) -> tuple[Flo
     slope = k**2 * psi - terms[..., POWER_LOG] / shares / power - k * to_scale
     coupling = k**2 * (psi + 1)
     information = k**3 * ((k + 1) * zeta(2, k + 1) - 1)
-    to_shape = np.clip(shapes + np.clip(slope / information, -0.2, 0.2), *SHAPES) - shapes
+    wanted_shapes = shapes + np.clip(slope / information, -0.2, 0.2)
+    to_shape = np.clip(wanted_shapes, *SHAPES) - shapes
     return np.clip(to_scale - coupling * to_shape, -1, 1), to_shape
