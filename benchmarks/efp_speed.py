@@ -17,7 +17,7 @@ from rtsource.core.signal import Signal
 from rtsource.core.stage import Conditions
 from rtsource.io.model_file import read_model
 from rtsource.methods.efp.file import from_model_file
-from rtsource.methods.efp.maths.folds import make_nests
+from rtsource.methods.efp.maths.folds import make_outer_folds
 from rtsource.methods.efp.maths.priors import make_priors
 from rtsource.methods.efp.maths.ridge import tune
 from rtsource.methods.efp.stage import Predictor
@@ -50,7 +50,7 @@ def whole_command(out):
     show("Memory", f"{peak / 1e9:.2f} GB", "2 GB", peak < 2e9)
 
 
-def scikit_learn_tune(design, targets, nests, penalties):
+def scikit_learn_tune(design, targets, folds, penalties):
     """Choose penalties and predict as ``tune`` does, with a fit for each split and penalty."""
 
     def predict(split, penalty, columns):
@@ -61,16 +61,16 @@ def scikit_learn_tune(design, targets, nests, penalties):
 
     predictions = []
     every = slice(None)
-    for nest in nests:
+    for fold in folds:
         errors = [
-            sum(np.square(predict(s, penalty, every) - targets[s.test]).sum(0) for s in nest.inner)
+            sum(np.square(predict(s, penalty, every) - targets[s.test]).sum(0) for s in fold.inner)
             for penalty in penalties
         ]
         best = np.argmin(errors, axis=0)
-        predictions.append(np.empty((len(nest.outer.test), len(best))))
+        predictions.append(np.empty((len(fold.outer.test), len(best))))
         for choice in np.unique(best):
             columns = best == choice
-            predictions[-1][:, columns] = predict(nest.outer, penalties[choice], columns)
+            predictions[-1][:, columns] = predict(fold.outer, penalties[choice], columns)
     return predictions
 
 
@@ -88,7 +88,7 @@ def against_scikit_learn():
     prior = make_priors(data.bands, data.known)[0]
     design = data.lagged(0) @ prior.basis
     targets = np.column_stack([np.roll(data.target, 3 * n) for n in range(N_TARGETS)])
-    rest = make_nests(data.rows, repeats=2)[:-1], prior.penalties
+    rest = make_outer_folds(data.rows, repeats=2)[:-1], prior.penalties
     ours_s, ours = cpu_time(tune, design, targets, *rest)
     batched_s, theirs = cpu_time(scikit_learn_tune, design, targets, *rest)
     loop_s = N_TARGETS * cpu_time(scikit_learn_tune, design, targets[:, :1], *rest)[0]

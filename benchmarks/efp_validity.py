@@ -17,7 +17,7 @@ from rtsource.methods.efp.maths import chance
 from rtsource.methods.efp.maths.baselines import fixed_response_baselines
 from rtsource.methods.efp.maths.dataset import standardise_runs
 from rtsource.methods.efp.maths.fit import Validation, choose, fit_print
-from rtsource.methods.efp.maths.folds import make_nests
+from rtsource.methods.efp.maths.folds import make_outer_folds
 from rtsource.methods.efp.maths.selection import scores, tested_rows
 from rtsource.methods.efp.maths.target import nuisance_basis, remove_nuisance
 from rtsource.methods.efp.training.brain import ScoredVolumes, specificity
@@ -49,9 +49,9 @@ def null_targets(electrodes):
         target = standardise_runs(np.concatenate(runs), data.rows)
         columns.append(target[chance.shifted_rows(data.rows, N_SHIFTS, rng)])
     targets = standardise_runs(np.hstack(columns), data.rows)
-    nests = make_nests(data.rows, repeats=2)
-    predictions = choose(data, targets, nests).predictions
-    r = scores(predictions, targets[tested_rows(nests)])[0]
+    folds = make_outer_folds(data.rows, repeats=2)
+    predictions = choose(data, targets, folds).predictions
+    r = scores(predictions, targets[tested_rows(folds)])[0]
     r = r.reshape(N_NULLS, -1)
     p = np.array([chance.rank_p(own[0], own[1:]) for own in r])
     below = (p < 0.05).sum()
@@ -63,10 +63,10 @@ def null_targets(electrodes):
     )
     leads = []
     specific = []
-    tested = tested_rows(nests)
+    tested = tested_rows(folds)
     for number, prediction in enumerate(predictions[:, :: 1 + N_SHIFTS].T):
         data.target = targets[:, number * (1 + N_SHIFTS)]
-        rivals = fixed_response_baselines(data, nests).values()
+        rivals = fixed_response_baselines(data, folds).values()
         leads += [rival.against(prediction, data, tested)["p"] for rival in rivals]
         specific.append(specific_p(prepared, prediction, tested, data.target, number))
     for name, values in (("leads over a baseline", leads), ("specific correlations", specific)):

@@ -7,7 +7,7 @@ from sklearn.linear_model import Ridge
 
 from rtsource.core.errors import DataError
 from rtsource.methods.efp.maths import chance
-from rtsource.methods.efp.maths.folds import MARGIN_S, Rows, make_nests
+from rtsource.methods.efp.maths.folds import MARGIN_S, Rows, make_outer_folds
 from rtsource.methods.efp.maths.ridge import ridge_path, tune
 from rtsource.methods.efp.maths.selection import ModelFamily, select
 from rtsource.methods.efp.maths.target import nuisance_basis, remove_nuisance
@@ -34,15 +34,17 @@ def near(rows, some, others):
 )
 def test_nothing_that_chooses_or_trains_comes_near_a_test(lengths, n_people, paper):
     rows = make_rows(lengths, sorted(n % n_people for n in range(len(lengths))), tr_s=3.0)
-    nests = make_nests(rows, repeats=2, random_inner=np.random.default_rng(0) if paper else None)
-    for nest in nests:
-        assert not near(rows, nest.outer.train, nest.outer.test)
-        for split in nest.inner[:5]:
+    folds = make_outer_folds(
+        rows, repeats=2, random_inner=np.random.default_rng(0) if paper else None
+    )
+    for fold in folds:
+        assert not near(rows, fold.outer.train, fold.outer.test)
+        for split in fold.inner[:5]:
             assert not near(rows, split.train, split.test)
-            assert not near(rows, np.append(split.train, split.test), nest.outer.test)
+            assert not near(rows, np.append(split.train, split.test), fold.outer.test)
         if n_people > 1:
-            assert not set(rows.person[nest.outer.train]) & set(rows.person[nest.outer.test])
-    tested = np.bincount(np.concatenate([nest.outer.test for nest in nests]))
+            assert not set(rows.person[fold.outer.train]) & set(rows.person[fold.outer.test])
+    tested = np.bincount(np.concatenate([fold.outer.test for fold in folds]))
     assert set(tested) == {1 if n_people > 1 else 2}
 
 
@@ -62,11 +64,11 @@ def test_ridge_agrees_with_scikit_learn(width):
 def test_outer_predictions_are_scikit_learns_whatever_the_designs_shape(width):
     rng = np.random.default_rng(0)
     design, targets = (rng.normal(size=(500, n)).astype(np.float32) for n in (width, 2))
-    nest = make_nests(make_rows([500]), repeats=1)[0]
-    train, test = nest.outer.train, nest.outer.test
+    fold = make_outer_folds(make_rows([500]), repeats=1)[0]
+    train, test = fold.outer.train, fold.outer.test
     unit = np.square(design[train]).sum() / len(train)
     theirs = Ridge(0.5 * unit, fit_intercept=False).fit(design[train], targets[train])
-    (ours,) = tune(design, targets, [nest], [0.5]).predictions
+    (ours,) = tune(design, targets, [fold], [0.5]).predictions
     np.testing.assert_allclose(ours[-len(test) :], theirs.predict(design[test]), atol=1e-4)
 
 
@@ -79,8 +81,8 @@ def problem():
     targets[:, 1] += designs[0, 2, :, 0] + 0.8 * designs[0, 7, :, 1]
     targets[:, 2] += 0.6 * designs[0, 3, :, 0] + designs[1, 3, :, 0]
     families = [[ModelFamily(kind[e], PENALTIES) for kind in designs] for e in range(8)]
-    nests = make_nests(make_rows([400]), repeats=1)
-    return lambda targets: select(families.__getitem__, 8, targets, nests, n_kept=4), targets, nests
+    folds = make_outer_folds(make_rows([400]), repeats=1)
+    return lambda targets: select(families.__getitem__, 8, targets, folds, n_kept=4), targets, folds
 
 
 def test_further_electrodes_and_other_priors_are_kept_only_where_they_help(problem):
@@ -98,8 +100,8 @@ def test_targets_do_not_affect_each_other(problem):
 
 
 def test_a_folds_prediction_knows_nothing_of_its_own_targets(problem):
-    choose, targets, nests = problem
-    test, changed = nests[0].outer.test, targets.copy()
+    choose, targets, folds = problem
+    test, changed = folds[0].outer.test, targets.copy()
     changed[test] = 50 * changed[test][::-1]
     before, after = choose(targets).predictions, choose(changed).predictions
     np.testing.assert_allclose(after[: len(test)], before[: len(test)], atol=1e-5)

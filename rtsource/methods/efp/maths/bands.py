@@ -44,14 +44,25 @@ def equal_area_bands(spectrum: Floats, n_bands: int = N_BANDS) -> tuple[Band, ..
     tops = [0]
     for band in range(1, n_bands):
         nearest = 1 + int(np.abs(area - area[-1] * band / n_bands).argmin())
-        tops.append(min(max(nearest, tops[-1] + 1), len(spectrum) - (n_bands - band)))
-    return tuple((below + 1, top) for below, top in pairwise([*tops, len(spectrum)]))
+        lowest = tops[-1] + 1
+        highest = len(spectrum) - (n_bands - band)  # leaves a frequency for each later band
+        tops.append(min(max(nearest, lowest), highest))
+    return _bands_between([*tops, len(spectrum)])
 
 
 def aligned_with_rhythms(bands: tuple[Band, ...]) -> tuple[Band, ...]:
-    """Move the nearest edges onto those of theta and alpha, so that a print can be their ratio."""
-    free = [high for _, high in bands[:-1]]
-    for top in sorted(RHYTHM_TOPS_HZ, key=lambda top: top not in free):
-        del free[int(np.abs(np.subtract(free, top)).argmin())]
-    tops = [0, *sorted([*free, *RHYTHM_TOPS_HZ]), bands[-1][1]]
+    """Move the nearest edges onto those of theta and alpha.
+
+    A finger-print can then express the ratio of those two rhythms.
+    """
+    edges = [high for _, high in bands[:-1]]
+    # Edges that are in place already go first, so that no other rhythm takes them.
+    for top in sorted(RHYTHM_TOPS_HZ, key=lambda top: top not in edges):
+        nearest = int(np.abs(np.subtract(edges, top)).argmin())
+        del edges[nearest]
+    highest_hz = bands[-1][1]
+    return _bands_between([0, *sorted([*edges, *RHYTHM_TOPS_HZ]), highest_hz])
+
+
+def _bands_between(tops: list[int]) -> tuple[Band, ...]:
     return tuple((below + 1, top) for below, top in pairwise(tops))

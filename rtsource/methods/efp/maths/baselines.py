@@ -9,7 +9,7 @@ from scipy.special import stdtr
 
 from rtsource.core.signal import Floats
 from rtsource.methods.efp.maths.dataset import Dataset
-from rtsource.methods.efp.maths.folds import MARGIN_S, Indices, OuterFold
+from rtsource.methods.efp.maths.folds import MARGIN_S, Indices, OuterFold, Rows
 from rtsource.methods.efp.maths.priors import PENALTIES, canonical_response
 from rtsource.methods.efp.maths.ridge import Matrix
 from rtsource.methods.efp.maths.selection import ModelFamily, scores, select
@@ -24,44 +24,57 @@ class Baseline(NamedTuple):
     predictions: np.ndarray
 
     def against(self, own: np.ndarray, data: Dataset, tested: Indices) -> dict[str, float]:
-        """Return its ``r`` and ``nmse``, and the one-sided ``p`` of the print's lead in r.
+        """Return this rival's ``r`` and ``nmse``, and a one-sided ``p`` that ``own`` has more r.
 
-        That is a paired t-test over people, or else over stretches of twice the margin. Their
-        training sets overlap, which Nadeau and Bengio's (2003) correction allows for.
+        ``own`` are the finger-print's predictions of the ``tested`` rows. The test is a paired
+        t-test over people or, for one person, over stretches of twice the margin. Their training
+        sets overlap, which Nadeau and Bengio's (2003) correction allows for.
         """
         truth = data.target[tested]
-        rows = data.rows
         r, nmse = scores(self.predictions, truth)
-        ours, theirs = ((x - x.mean()) / max(x.std(), 1e-30) for x in (own, self.predictions))
-        places = np.column_stack([rows.run, rows.time_s // (2 * MARGIN_S)])
-        places = rows.person[:, np.newaxis] if rows.person.any() else places
-        block = np.unique(places[tested], axis=0, return_inverse=True)[1].ravel()
-        leads = np.bincount(block, (ours - theirs) * truth) / len(truth)
+        lead_by_row = (_standardised(own) - _standardised(self.predictions)) * truth
+        leads = np.bincount(_blocks(data.rows, tested), weights=lead_by_row) / len(truth)
         error = leads.std(ddof=1) / np.sqrt(len(leads)) * np.sqrt(2) + 1e-12
         p = stdtr(len(leads) - 1, -leads.mean() / error)
         return {"r": float(r), "nmse": float(nmse), "p": float(p)}
 
 
-def fixed_response_baselines(data: Dataset, nests: Sequence[OuterFold]) -> dict[str, Baseline]:
+def _standardised(values: np.ndarray) -> np.ndarray:
+    return (values - values.mean()) / max(values.std(), 1e-30)
+
+
+def _blocks(rows: Rows, tested: Indices) -> Indices:
+    """Number the tested rows by their person or, if there is only one, by their stretch of time."""
+    if rows.person.any():
+        places = rows.person[:, np.newaxis]
+    else:
+        places = np.column_stack([rows.run, rows.time_s // (2 * MARGIN_S)])
+    _, blocks = np.unique(places[tested], axis=0, return_inverse=True)
+    return blocks.ravel()
+
+
+def fixed_response_baselines(data: Dataset, folds: Sequence[OuterFold]) -> dict[str, Baseline]:
     """Fit theta over alpha, alpha, and ridge on all bands, each behind the canonical response.
 
     Like the finger-print, each has its electrode and its penalty chosen inside the folds.
     """
 
     def family(columns: Sequence[int], electrode: int) -> list[ModelFamily]:
-        return [ModelFamily(data.convolved(electrode, columns, canonical_response()), PENALTIES)]
+        design = data.convolved(electrode, columns, canonical_response())
+        return [ModelFamily(design, PENALTIES)]
 
     n_bands = len(data.bands)
     baselines = {}
     features = {"theta_alpha": [n_bands], "alpha": [n_bands + 1], "fixed_response": range(n_bands)}
     for name, columns in features.items():
-        chosen = select(partial(family, columns), data.n_electrodes, data.target[:, None], nests)
-        baselines[name] = Baseline(chosen.electrode[-1, 0, 0], chosen.predictions[:, 0])
+        chosen = select(partial(family, columns), data.n_electrodes, data.target[:, None], folds)
+        final_electrode = chosen.electrode[-1, 0, 0]
+        baselines[name] = Baseline(final_electrode, chosen.predictions[:, 0])
     return baselines
 
 
-def lasso_baseline(data: Dataset, nests: Sequence[OuterFold], chosen: Indices) -> Baseline:
-    """Fit the lasso to every band and delay, at the electrode that each nest has ``chosen``."""
+def lasso_baseline(data: Dataset, folds: Sequence[OuterFold], chosen: Indices) -> Baseline:
+    """Fit the lasso to every band and delay, at the electrode that each fold has ``chosen``."""
     from sklearn.linear_model import lasso_path
 
     def predict(design: Matrix, train: Indices, test: Indices) -> Floats:
@@ -69,9 +82,9 @@ def lasso_baseline(data: Dataset, nests: Sequence[OuterFold], chosen: Indices) -
         return design[test] @ path[1]
 
     predictions = []
-    for nest, electrode in zip(nests[:-1], chosen, strict=False):
+    for fold, electrode in zip(folds[:-1], chosen, strict=False):
         design = data.lagged(electrode)
-        inner = np.concatenate([predict(design, split.train, split.test) for split in nest.inner])
-        best = np.square(inner - data.target[nest.inner_rows, None]).sum(axis=0).argmin()
-        predictions.append(predict(design, nest.outer.train, nest.outer.test)[:, best])
+        inner = np.concatenate([predict(design, split.train, split.test) for split in fold.inner])
+        best = np.square(inner - data.target[fold.inner_rows, None]).sum(axis=0).argmin()
+        predictions.append(predict(design, fold.outer.train, fold.outer.test)[:, best])
     return Baseline(chosen[-1], np.concatenate(predictions))

@@ -13,10 +13,11 @@ LEAST_SHIFTS = 20
 
 
 def shifted_rows(rows: Rows, n_shifts: int, rng: np.random.Generator) -> Indices:
-    """Return orders of the rows, one a column: first their own, then up to ``n_shifts`` rotations.
+    """Return orders of the rows, ``(n_rows, 1 + n_shifts)``: their own, and then rotations.
 
     A rotation keeps a series' slow structure and breaks its link with the EEG. Each person is
-    rotated alone, by more than a print's delays could make up for, and never twice by one amount.
+    rotated alone, by more than a finger-print's delays could make up for, and never twice by the
+    same amount. So a short recording may give fewer than ``n_shifts``.
     """
     people = np.split(np.arange(len(rows)), np.flatnonzero(np.diff(rows.person)) + 1)
     step_s = np.median(np.diff(rows.time_s))
@@ -32,12 +33,13 @@ def shifted_rows(rows: Rows, n_shifts: int, rng: np.random.Generator) -> Indices
     orders = []
     for own, amounts in zip(people, choices, strict=True):
         shifts = np.append(0, rng.choice(amounts, n_shifts, replace=False))
-        orders.append(own[(np.arange(len(own))[:, None] + shifts) % len(own)])
+        rotated = (np.arange(len(own))[:, None] + shifts) % len(own)
+        orders.append(own[rotated])
     return np.concatenate(orders)
 
 
 def rank_p(observed: Floats, null: Floats) -> Floats:
-    """Return the share of the null values, and the observed one, that are at least as high."""
+    """Return ``(1 + k) / (1 + n)``, where ``k`` of the ``n`` null values are at least as high."""
     n_as_high = null.size - np.searchsorted(np.sort(null, axis=None), observed)
     return (1 + n_as_high) / (1 + null.size)
 

@@ -46,7 +46,8 @@ class Run:
         """Return the volumes at which a live finger-print would have its whole history."""
         late = np.array([delay_frames(band) for band in bands])
         unknown = np.isnan(self.features[:, 0, : len(bands)])
-        first_known = (unknown * np.arange(1, len(unknown) + 1)[:, None]).max(axis=0, initial=0)
+        next_frames = np.arange(1, len(unknown) + 1)[:, None]
+        first_known = np.where(unknown, next_frames, 0).max(axis=0, initial=0)
         first = (first_known + N_DELAYS - 1 - late).max()
         return np.flatnonzero((self.frames >= first) & (self.frames < len(self.features)))
 
@@ -60,10 +61,13 @@ class Dataset:
 
     Attributes
     ----------
+    rows, target
+        Where each row comes from, and the value to predict there.
     mean, scale
         Of each electrode's bands, over all runs, shape ``(n_electrodes, n_bands)``.
     known
-        Which bands and delays a live stage can know, shape ``(n_bands, N_DELAYS)``.
+        Which bands and delays a live stage can know, shape ``(n_bands, N_DELAYS)``. A band's energy
+        comes late, so its shortest delays are not known yet.
     """
 
     def __init__(self, runs: Sequence[Run], bands: Sequence[Band], *, upsample: bool) -> None:
@@ -78,14 +82,18 @@ class Dataset:
         run = np.repeat(np.arange(len(runs)), [len(part) for part in frames])
         frame = np.concatenate(frames)
         person = np.array([each.person for each in runs])[run]
-        self.rows = Rows(person, run, (frame + 1) / FRAME_HZ, np.concatenate(scored))
+        self.rows = Rows(
+            person=person, run=run, time_s=(frame + 1) / FRAME_HZ, scored=np.concatenate(scored)
+        )
         self.target = standardise_runs(np.concatenate(targets), self.rows)
 
         ages = np.arange(N_DELAYS) - self._late[: len(bands), None]
         self.known = ages >= 0
         self._frames = frame + self._starts[run]
-        self._places = (self._frames[:, None] - ages[self.known]) * len(self._late)
-        self._places += np.nonzero(self.known)[0]
+        # Where each row's history lies in an electrode's flattened (n_frames, n_features) series.
+        past_frames = self._frames[:, None] - ages[self.known]
+        known_bands, _ = np.nonzero(self.known)
+        self._places = past_frames * len(self._late) + known_bands
 
     @property
     def n_electrodes(self) -> int:
@@ -116,6 +124,7 @@ def standardise_runs(values: np.ndarray, rows: Rows) -> Matrix:
 
 
 def _rows(run: Run, bands: Sequence[Band], upsample: bool) -> tuple[Indices, np.ndarray, Floats]:
+    """Return a run's rows: their frames, which of them lie at a volume, and their targets."""
     volumes = run.usable_volumes(bands)
     frames = run.frames[volumes]
     if not upsample:
@@ -125,7 +134,11 @@ def _rows(run: Run, bands: Sequence[Band], upsample: bool) -> tuple[Indices, np.
 
 
 def _standardise(runs: Sequence[Run], starts: Indices) -> tuple[Matrix, Floats, Floats]:
-    """Return ``(n_electrodes, n_frames, n_features)``, with 0 for unknown, and what it took."""
+    """Centre the features in each run, and scale them for each person.
+
+    Returns the runs end to end, ``(n_electrodes, n_frames, n_features)`` with 0 for what is
+    unknown, and the average of the means and of the scales that were used.
+    """
     shape = runs[0].features.shape[1:]
     series = np.empty((shape[0], starts[-1], shape[1]), np.float32)
     mean = np.zeros(shape)
@@ -136,11 +149,11 @@ def _standardise(runs: Sequence[Run], starts: Indices) -> tuple[Matrix, Floats, 
         mean += run_mean * (stop - start) / starts[-1]
     scale = np.zeros(shape)
     for person in {run.person for run in runs}:
-        parts = [
-            series[:, starts[n] : starts[n + 1]] for n, r in enumerate(runs) if r.person == person
-        ]
+        own_runs = [number for number, run in enumerate(runs) if run.person == person]
+        parts = [series[:, starts[number] : starts[number + 1]] for number in own_runs]
         n_frames = sum(part.shape[1] for part in parts)
-        spread = np.sqrt(sum(np.square(part).sum(axis=1, dtype=float) for part in parts) / n_frames)
+        squares = sum(np.square(part).sum(axis=1, dtype=float) for part in parts)
+        spread = np.sqrt(squares / n_frames)
         spread[spread == 0] = 1.0
         for part in parts:
             part /= spread[:, None]
@@ -149,7 +162,7 @@ def _standardise(runs: Sequence[Run], starts: Indices) -> tuple[Matrix, Floats, 
 
 
 def _with_ratio(features: Matrix) -> Matrix:
-    """Put the log of theta over alpha in theta's place, and as late as theta is."""
+    """Put the log of theta over alpha in theta's column. Alpha is delayed to match theta."""
     logs = np.log(features[..., -2:] + 1e-12)
     lead = delay_frames(RHYTHMS[0]) - delay_frames(RHYTHMS[1])
     features = features.copy()

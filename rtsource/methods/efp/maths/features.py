@@ -16,7 +16,8 @@ FOURTH_ROOT = 0.25
 """The power that makes an energy close to Gaussian, so that bursts do not rule a regression."""
 
 _USUAL_FRAMES = 120  # the last 30 s of clean EEG say what is usual
-_UNUSUAL, _GROSS = 1.5, 4.0  # interquartile ranges from the median: 2 and 5.4 standard deviations
+_UNUSUAL = 1.5  # interquartile ranges from the median, which is 2 standard deviations
+_GROSS = 4.0  # likewise, 5.4 standard deviations
 _BLINKS_BELOW_HZ = 8
 _LONGEST_BLINK_FRAMES = 8
 _JUDGED_HZ = ((1.0, 8.0), (13.0, 28.0))  # where the eyes reach, and where muscle does
@@ -55,6 +56,7 @@ class Features:
         self._exponent = exponent
         self._delays = np.array([delay_frames(band) for band in bands])
         ages = np.arange(2 * self._delays.max() + _LONGEST_BLINK_FRAMES) + 0.5
+        # For each band, the past quarter seconds whose EEG its newest value is mostly made from.
         self._within_reach = np.abs(ages - self._delays[:, None]) < self._delays[:, None] // 3 + 1
         self._is_slow = np.array([low < _BLINKS_BELOW_HZ for low, _ in bands])
         self._highest = bands.index(max(bands))
@@ -69,7 +71,7 @@ class Features:
         # One row for each quarter second; the first is the one that is being filled.
         self._closed = np.zeros((self._within_reach.shape[1], len(self._spoilt)), bool)
         self._closed[0] = self._spoilt
-        self._lasting = np.zeros_like(self._closed)
+        self._lasting = np.zeros_like(self._closed)  # closed for longer than a blink
         self._usual = _Usual(*self._shape)
         self.replaced = np.zeros(self._shape, bool)
 
@@ -79,38 +81,62 @@ class Features:
         return self._energy.samples_due
 
     def observe(self, conditions: Conditions) -> None:
-        self._spoilt[:] = not (conditions.clean or conditions.spoilt)
-        self._spoilt[[number // len(_JUDGED_HZ) for number in conditions.spoilt]] = True
-        filled = 1 - self.samples_due * self._frames_per_sample
-        self._closed[: 2 if filled < GATE_LAG_S * FRAME_HZ else 1] |= self._spoilt
+        if conditions.spoilt:
+            electrodes = [support // len(_JUDGED_HZ) for support in conditions.spoilt]
+            self._spoilt[:] = False
+            self._spoilt[electrodes] = True
+        else:
+            self._spoilt[:] = not conditions.clean
+        self._closed[0] |= self._spoilt
+        # The gate closes a little late, so the artifact may have begun in the frame before.
+        share_filled = 1 - self.samples_due * self._frames_per_sample
+        if share_filled < GATE_LAG_S * FRAME_HZ:
+            self._closed[1] |= self._spoilt
 
     def process(self, block: Samples) -> Samples:
         energy = self._energy.process(block.take(self._columns, axis=1))
         for row in energy:
-            row[:] = self._mend((1e12 * row.reshape(self._shape)) ** self._exponent).ravel()
-            self._closed[1:], self._closed[0] = self._closed[:-1], self._spoilt
-            self._lasting[1:] = self._lasting[:-1]
-            self._lasting[0] = False
+            values = (1e12 * row.reshape(self._shape)) ** self._exponent
+            row[:] = self._mend(values).ravel()
+            self._begin_frame()
         return energy
 
+    def _begin_frame(self) -> None:
+        self._closed[1:] = self._closed[:-1]
+        self._closed[0] = self._spoilt
+        self._lasting[1:] = self._lasting[:-1]
+        self._lasting[0] = False
+
     def _mend(self, values: Floats) -> Floats:
+        """Apply the rules of this class to one frame, ``(n_channels, n_bands)``."""
         newest = slice(_LONGEST_BLINK_FRAMES + 1)
         self._lasting[newest] |= self._closed[newest].all(axis=0)
-        self._usual.add(values, ~self._closed[self._delays].T & ~np.isnan(values))
-        suspect = (self._within_reach @ self._closed).T
+        is_clean = ~self._closed[self._delays].T & ~np.isnan(values)
+        self._usual.add(values, is_clean)
+
         self.replaced[:] = False
-        if not (rows := suspect.any(axis=1)).any():
+        suspect = (self._within_reach @ self._closed).T
+        channels = suspect.any(axis=1)
+        if not channels.any():
             return values
-        median, spread = self._usual.median_and_spread(rows)
-        suspect = suspect[rows]
-        distance = np.abs(values[rows] - median)
+
+        median, spread = self._usual.median_and_spread(channels)
+        distance = np.abs(values[channels] - median)
+        is_artifact = self._looks_like_artifact(suspect[channels], distance, spread)
+        is_lasting = self._lasting[self._delays].T[channels]
+        self.replaced[channels] = is_artifact | is_lasting
+        values[channels] = np.where(self.replaced[channels], median, values[channels])
+        return values
+
+    def _looks_like_artifact(
+        self, suspect: NDArray[np.bool_], distance: Floats, spread: Floats
+    ) -> NDArray[np.bool_]:
+        """Return which suspect values are unusual, in a way that blinks or muscle can explain."""
         unusual = ~(distance <= _UNUSUAL * spread)  # so is everything, while nothing is usual yet
         gross = suspect & (distance > _GROSS * spread)
-        struck = unusual[:, self._highest] | gross[:, ~self._is_slow].any(axis=1)
-        explained = self._is_slow | struck[:, None]
-        self.replaced[rows] = (suspect & unusual & explained) | self._lasting[self._delays].T[rows]
-        values[rows] = np.where(self.replaced[rows], median, values[rows])
-        return values
+        has_fast_artifact = unusual[:, self._highest] | gross[:, ~self._is_slow].any(axis=1)
+        explained = self._is_slow | has_fast_artifact[:, None]
+        return suspect & unusual & explained
 
 
 class _Usual:
@@ -126,6 +152,8 @@ class _Usual:
         self._counts += is_clean
 
     def median_and_spread(self, rows: NDArray[np.bool_]) -> tuple[Floats, Floats]:
-        ranks = np.minimum(self._counts[rows], _USUAL_FRAMES)[..., None] * np.arange(1, 4) // 4
+        """Return the median and the interquartile range of these channels' bands."""
+        n_kept = np.minimum(self._counts[rows], _USUAL_FRAMES)
+        ranks = n_kept[..., None] * np.arange(1, 4) // 4
         quartiles = np.take_along_axis(np.sort(self._values[rows]), ranks, axis=2)
         return quartiles[..., 1], quartiles[..., 2] - quartiles[..., 0]

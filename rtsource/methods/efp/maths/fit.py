@@ -18,7 +18,7 @@ from rtsource.methods.efp.maths.baselines import (
 )
 from rtsource.methods.efp.maths.dataset import Dataset, standardise_runs
 from rtsource.methods.efp.maths.features import FOURTH_ROOT
-from rtsource.methods.efp.maths.folds import OuterFold, make_nests
+from rtsource.methods.efp.maths.folds import OuterFold, make_outer_folds
 from rtsource.methods.efp.maths.model import FingerPrint
 from rtsource.methods.efp.maths.priors import Prior, make_priors
 from rtsource.methods.efp.maths.ridge import Matrix, ridge_path
@@ -89,34 +89,36 @@ def fit_print(
     start: FingerPrint | None = None,
     progress: Progress = no_progress,
 ) -> ValidatedPrint:
-    """Choose, fit and score a finger-print; shifted targets go through the very same choices.
+    """Choose, fit and score a finger-print.
+
+    The real target is column 0 of a matrix, whose other columns are shifted in time. Every column
+    goes through the very same choices, so the others show what chance would score.
 
     With ``start``, whose electrodes and bands the data must have, only the departure from that
-    print is fitted. The penalty then shrinks towards it, not towards zero.
+    finger-print is fitted. The penalty then shrinks towards it, not towards zero.
     """
     rng = np.random.default_rng(validation.seed)
     inner_rng = rng if validation.paper_nesting else None
-    nests = make_nests(data.rows, repeats=validation.repeats, random_inner=inner_rng)
-    tested = tested_rows(nests)
+    folds = make_outer_folds(data.rows, repeats=validation.repeats, random_inner=inner_rng)
+    tested = tested_rows(folds)
     shifted = data.target[chance.shifted_rows(data.rows, validation.shifts, rng)]
     targets = standardise_runs(shifted, data.rows)
 
     offset = _predict(data, _starting_weights(data, start))[:, None]
-    selection = choose(data, targets - offset, nests, progress)
+    selection = choose(data, targets - offset, folds, progress)
     predictions = selection.predictions + offset[tested]
     r, nmse = scores(predictions, targets[tested])
 
     progress("Fitting the baselines", 0.0)
-    rivals = fixed_response_baselines(data, nests)
+    rivals = fixed_response_baselines(data, folds)
     if validation.lasso:
-        rivals["lasso"] = lasso_baseline(data, nests, selection.electrode[:, 0, 0])
+        rivals["lasso"] = lasso_baseline(data, folds, selection.electrode[:, 0, 0])
     if start is not None:
         rivals["unadapted"] = Baseline(0, offset[tested, 0])
-    baselines = {
-        name: {"electrode": electrodes[rival.electrode]}
-        | rival.against(predictions[:, 0], data, tested)
-        for name, rival in rivals.items()
-    }
+    baselines = {}
+    for name, rival in rivals.items():
+        comparison = rival.against(predictions[:, 0], data, tested)
+        baselines[name] = {"electrode": electrodes[rival.electrode], **comparison}
 
     model, weight_p = _final_print(data, electrodes, selection, targets - offset, start)
     summary = {
@@ -131,20 +133,21 @@ def fit_print(
         "fold_electrodes": [electrodes[e] for e in selection.electrode[:-1, 0, 0]],
     }
     electrode_r = selection.electrode_r
+    electrode_p = chance.rank_p(electrode_r[:, 0], electrode_r[:, 1:])
     return ValidatedPrint(
-        model,
-        summary,
-        r[1:],
-        _mean_by_row(predictions[:, 0], tested),
-        electrode_r[:, 0],
-        selection.electrode_nmse[:, 0],
-        chance.discoveries(chance.rank_p(electrode_r[:, 0], electrode_r[:, 1:])),
-        chance.discoveries(weight_p),
+        model=model,
+        scores=summary,
+        null_r=r[1:],
+        prediction=_mean_by_row(predictions[:, 0], tested),
+        electrode_r=electrode_r[:, 0],
+        electrode_nmse=selection.electrode_nmse[:, 0],
+        electrode_passes=chance.discoveries(electrode_p),
+        weight_passes=chance.discoveries(weight_p),
     )
 
 
 def choose(
-    data: Dataset, targets: Matrix, nests: Sequence[OuterFold], progress: Progress = no_progress
+    data: Dataset, targets: Matrix, folds: Sequence[OuterFold], progress: Progress = no_progress
 ) -> Selection:
     """Run the whole selection for each column of ``targets``."""
     priors = _priors(data)
@@ -153,23 +156,27 @@ def choose(
         lagged = data.lagged(electrode)
         return [ModelFamily(lagged @ prior.basis, prior.penalties) for prior in priors]
 
-    held = MOST_ELECTRODES * sum(len(nest.inner_rows) + len(nest.outer.test) for nest in nests)
-    turns = np.array_split(
-        targets, min(1 + held * targets.shape[1] // _MOST_PREDICTIONS, targets.shape[1]), axis=1
-    )
-    parts = [
-        select(
+    n_targets = targets.shape[1]
+    n_rows = sum(len(fold.inner_rows) + len(fold.outer.test) for fold in folds)
+    n_predictions = MOST_ELECTRODES * n_rows * n_targets
+    n_turns = min(1 + n_predictions // _MOST_PREDICTIONS, n_targets)
+    parts = []
+    for some_targets in np.array_split(targets, n_turns, axis=1):
+        part = select(
             families,
-            data.n_electrodes,
-            np.ascontiguousarray(turn),
-            nests,
+            n_electrodes=data.n_electrodes,
+            targets=np.ascontiguousarray(some_targets),
+            folds=folds,
             n_kept=MOST_ELECTRODES,
             progress=progress,
         )
-        for turn in turns
-    ]
-    names = [field.name for field in fields(Selection)]
-    return Selection(*(np.concatenate([getattr(p, name) for p in parts], -1) for name in names))
+        parts.append(part)
+
+    # The last axis of every field is that of the targets.
+    joined = {}
+    for field in fields(Selection):
+        joined[field.name] = np.concatenate([getattr(part, field.name) for part in parts], axis=-1)
+    return Selection(**joined)
 
 
 def personal_prints(data: Dataset, electrode: int) -> Floats:
@@ -187,10 +194,11 @@ def personal_prints(data: Dataset, electrode: int) -> Floats:
 def _priors(data: Dataset) -> list[Prior]:
     # Rows between volumes repeat what their neighbours say, so they must not outvote the prior.
     repetition = len(data.rows) / data.rows.scored.sum()
-    return [
-        prior._replace(penalties=tuple(penalty * repetition for penalty in prior.penalties))
-        for prior in make_priors(data.bands, data.known)
-    ]
+    priors = []
+    for prior in make_priors(data.bands, data.known):
+        penalties = tuple(penalty * repetition for penalty in prior.penalties)
+        priors.append(prior._replace(penalties=penalties))
+    return priors
 
 
 def _final_print(
@@ -200,28 +208,28 @@ def _final_print(
     targets: Matrix,
     start: FingerPrint | None,
 ) -> tuple[FingerPrint, Floats]:
-    """Return the print of the first target, and each weight's p-value against the others."""
+    """Return the real target's finger-print, and each weight's p against the shifted ones'."""
     weights = _starting_weights(data, start)
     p = np.ones_like(weights)
     for electrode, fitted in _final_weights(data, selection, targets).items():
         weights[electrode, data.known] += fitted[:, 0]
         p[electrode, data.known] = chance.spread_p(fitted[:, 0], fitted[:, 1:])
-    ranked = dict.fromkeys([*selection.electrode[-1, :, 0], *range(len(weights))])
-    used = [e for n, e in enumerate(ranked) if n == 0 or weights[e].any()]
+    best, *others = dict.fromkeys([*selection.electrode[-1, :, 0], *range(len(weights))])
+    used = [best, *(electrode for electrode in others if weights[electrode].any())]
     model = FingerPrint(
-        tuple(electrodes[e] for e in used),
-        data.bands,
-        weights[used],
-        data.mean[used],
-        data.scale[used],
-        FOURTH_ROOT if start is None else start.exponent,
-        float(_predict(data, weights).std()) or 1.0,
+        electrodes=tuple(electrodes[electrode] for electrode in used),
+        bands=data.bands,
+        weights=weights[used],
+        mean=data.mean[used],
+        scale=data.scale[used],
+        exponent=FOURTH_ROOT if start is None else start.exponent,
+        spread=float(_predict(data, weights).std()) or 1.0,
     )
     return model, p[used]
 
 
 def _final_weights(data: Dataset, selection: Selection, targets: Matrix) -> dict[int, Floats]:
-    """Fit the last nest's choices to all rows: ``(n_known, n_targets)`` for each electrode."""
+    """Fit the last fold's choices to all rows: ``(n_known, n_targets)`` for each electrode."""
     fitted: dict[int, Floats] = {}
     priors = _priors(data)
     for slot in np.flatnonzero(selection.mix[-1, :, 0]):
@@ -241,7 +249,11 @@ def _predict(data: Dataset, weights: Floats) -> Matrix:
 
 
 def _starting_weights(data: Dataset, start: FingerPrint | None) -> Floats:
-    """Move the weight of delays that cannot be known yet to the newest that can, as live does."""
+    """Return the weights of ``start``, or zeros, ``(n_electrodes, n_bands, n_delays)``.
+
+    A weight at a delay that cannot be known yet moves to the shortest delay that can, since the
+    live stage uses that value in its place.
+    """
     known = data.known
     weights = np.zeros((data.n_electrodes, *known.shape))
     if start is not None:

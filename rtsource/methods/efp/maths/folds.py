@@ -1,4 +1,9 @@
-"""Nested splits of time series into training and test rows, with a margin between them."""
+"""Nested splits of time series into training and test rows, with a margin between them.
+
+A score is honest only if its test rows played no part in any choice. So each outer fold sets some
+rows aside, and splits the rest again into inner folds, on which the electrode and the penalty are
+chosen. EEG and BOLD change slowly, so rows near a test row are kept out of its training set too.
+"""
 
 from dataclasses import dataclass
 from typing import TypeAlias
@@ -38,6 +43,8 @@ class Rows:
 
 @dataclass(frozen=True)
 class Split:
+    """The rows to train on, and the rows to test."""
+
     train: Indices
     test: Indices
 
@@ -54,44 +61,64 @@ class OuterFold:
         return np.concatenate([split.test for split in self.inner])
 
 
-def make_nests(
+def make_outer_folds(
     rows: Rows, *, repeats: int, random_inner: np.random.Generator | None = None
 ) -> list[OuterFold]:
-    """Return a nest for each outer fold, and last the nest of the final model, which tests nothing.
+    """Return the outer folds, and last one more for the final model, which holds nothing out.
 
     The outer folds are whole people if there are several, and otherwise five long blocks whose
-    edges move with each repeat. The other outer folds serve as inner folds, so that two nests
-    share each training set; ``random_inner`` draws the paper's 30 random 80/20 splits instead.
+    edges move with each repeat. The other outer folds serve as inner folds, so that two outer folds
+    share each training set. With ``random_inner``, the paper's 30 random 80/20 splits are drawn
+    instead.
     """
-    n_people = len(np.unique(rows.person))
-    if n_people > 1:
-        partitions = [rows.person]
-    else:
-        place = np.arange(len(rows)) * N_FOLDS / len(rows)
-        partitions = [(place + r / repeats).astype(np.intp) % N_FOLDS for r in range(repeats)]
-    held_out = [(folds, folds == fold) for folds in partitions for fold in np.unique(folds)]
-    held_out.append((partitions[0], np.zeros(len(rows), bool)))
-    nests = []
-    for folds, test in held_out:
-        inner = _random_tests(~test, random_inner) if random_inner else _other_folds(folds, ~test)
-        splits = tuple(_split(rows, part, part | test, away_from=test) for part in inner)
-        nests.append(OuterFold(splits, _split(rows, test, test)))
-    fewest = min(len(split.train) for nest in nests for split in nest.inner)
+    partitions = _partitions(rows, repeats)
+    folds = []
+    for parts in partitions:
+        for part in np.unique(parts):
+            folds.append(_outer_fold(rows, parts, test=parts == part, rng=random_inner))
+    nothing = np.zeros(len(rows), bool)
+    folds.append(_outer_fold(rows, partitions[0], test=nothing, rng=random_inner))
+
+    fewest = min(len(split.train) for fold in folds for split in fold.inner)
     if fewest < _LEAST_TRAINING_ROWS:
         raise DataError(
             f"That is too little data: of {len(rows)} rows, an inner split keeps {fewest} to train "
             f"on, once a margin of {MARGIN_S:g} s around its tests is left out. Add runs."
         )
-    return nests
+    return folds
 
 
-def _other_folds(folds: Indices, kept: NDArray[np.bool_]) -> list[NDArray[np.bool_]]:
-    others = np.unique(folds[kept])
-    if len(others) == 1:
-        folds = (np.cumsum(kept) - 1) * N_FOLDS // kept.sum()
-    elif len(others) > N_FOLDS:
-        folds = folds % N_FOLDS
-    return [kept & (folds == fold) for fold in np.unique(folds[kept])]
+def _partitions(rows: Rows, repeats: int) -> list[Indices]:
+    """Return, for each repeat, the number of the part that each row belongs to."""
+    if len(np.unique(rows.person)) > 1:
+        return [rows.person]
+    place = np.arange(len(rows)) * N_FOLDS / len(rows)
+    return [(place + repeat / repeats).astype(np.intp) % N_FOLDS for repeat in range(repeats)]
+
+
+def _outer_fold(
+    rows: Rows, parts: Indices, test: NDArray[np.bool_], rng: np.random.Generator | None
+) -> OuterFold:
+    if rng:
+        inner_tests = _random_tests(~test, rng)
+    else:
+        inner_tests = _other_parts(parts, ~test)
+    near_test = _near(rows, test)
+    inner = []
+    for inner_test in inner_tests:
+        train = ~_near(rows, inner_test | test)
+        inner.append(_split(rows, train=train, test=inner_test & ~near_test))
+    return OuterFold(inner=tuple(inner), outer=_split(rows, train=~near_test, test=test))
+
+
+def _other_parts(parts: Indices, kept: NDArray[np.bool_]) -> list[NDArray[np.bool_]]:
+    """Return the inner tests: the kept parts, cut up if there is one, and pooled if many."""
+    n_parts = len(np.unique(parts[kept]))
+    if n_parts == 1:
+        parts = (np.cumsum(kept) - 1) * N_FOLDS // kept.sum()
+    elif n_parts > N_FOLDS:
+        parts = parts % N_FOLDS
+    return [kept & (parts == part) for part in np.unique(parts[kept])]
 
 
 def _random_tests(kept: NDArray[np.bool_], rng: np.random.Generator) -> list[NDArray[np.bool_]]:
@@ -100,18 +127,14 @@ def _random_tests(kept: NDArray[np.bool_], rng: np.random.Generator) -> list[NDA
     return [kept & np.isin(blocks, draw) for draw in draws]
 
 
-def _split(
-    rows: Rows,
-    test: NDArray[np.bool_],
-    untrained: NDArray[np.bool_],
-    away_from: NDArray[np.bool_] | None = None,
-) -> Split:
-    if away_from is not None:
-        test = test & ~_near(rows, away_from)
-    return Split(np.flatnonzero(~_near(rows, untrained)), np.flatnonzero(test & rows.scored))
+def _split(rows: Rows, *, train: NDArray[np.bool_], test: NDArray[np.bool_]) -> Split:
+    return Split(train=np.flatnonzero(train), test=np.flatnonzero(test & rows.scored))
 
 
 def _near(rows: Rows, chosen: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """Return which rows lie within the margin of a chosen row of the same run."""
+    # All the runs are put on one clock, further apart than the margin.
     clock = rows.time_s + rows.run * (rows.time_s.max() + 2 * MARGIN_S)
     first = np.searchsorted(clock[chosen], clock - MARGIN_S)
-    return np.searchsorted(clock[chosen], clock + MARGIN_S, "right") > first
+    stop = np.searchsorted(clock[chosen], clock + MARGIN_S, side="right")
+    return stop > first

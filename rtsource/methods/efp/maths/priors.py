@@ -39,18 +39,24 @@ def canonical_response(step_s: float = 1 / FRAME_HZ) -> Floats:
 
 
 def make_priors(bands: Sequence[Band], known: NDArray[np.bool_]) -> list[Prior]:
-    """Return a flexible prior, and then the baselines as nearly as a print can be them."""
+    """Return a flexible prior, and then three narrow ones that imitate the baselines.
+
+    The flexible prior expects weights that change smoothly over delays, and that are alike within a
+    rhythm and between neighbouring bands. It also leans towards the canonical response.
+    """
 
     def product(over_bands: Floats, over_delays: Floats) -> Floats:
+        """Return every pattern over bands times every pattern over delays, at unit size."""
         basis = np.kron(over_bands.reshape(len(bands), -1), over_delays)[known.ravel()]
         return basis / (np.linalg.norm(basis) + 1e-30)
 
+    # 0 is delta, 1 theta, 2 alpha, 3 beta, and 4 whatever is faster.
     rhythm = np.digitize(np.array(bands).mean(axis=1), [*RHYTHM_TOPS_HZ, _BETA_TOP_HZ], right=True)
     rhythms = (rhythm[:, np.newaxis] == [1, 2, 3]).astype(float)
     theta, alpha, _ = (rhythms / rhythms.sum(axis=0).clip(1)).T
     canonical = canonical_response()[: known.shape[1], np.newaxis]
-    smooth = _root(known.shape[1], _SMOOTH_S * FRAME_HZ)
-    neighbours = _root(len(bands), 1.0)
+    smooth = _smooth_basis(known.shape[1], _SMOOTH_S * FRAME_HZ)
+    neighbours = _smooth_basis(len(bands), 1.0)
     theta_alpha = product(theta - alpha, canonical)
     parts = [
         product(rhythms, smooth),
@@ -69,7 +75,8 @@ def make_priors(bands: Sequence[Band], known: NDArray[np.bool_]) -> list[Prior]:
     return [Prior(name, basis.astype(np.float32), own) for name, basis, own in priors]
 
 
-def _root(size: int, length: float) -> Floats:
+def _smooth_basis(size: int, length: float) -> Floats:
+    """Return a root of the Gaussian covariance under which values within ``length`` are alike."""
     steps = np.subtract.outer(np.arange(size), np.arange(size))
     variances, axes = np.linalg.eigh(np.exp(-0.5 * (steps / length) ** 2))
     kept = variances > _NEGLIGIBLE_VARIANCE * variances[-1]

@@ -1,4 +1,4 @@
-"""Ridge regression of many targets at once, with its penalty chosen inside each nest."""
+"""Ridge regression of many targets at once, with its penalty chosen inside each fold."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,14 +15,14 @@ Matrix: TypeAlias = NDArray[np.float32]
 
 @dataclass(frozen=True)
 class Tuned:
-    """The best penalty for each nest and target, with what it gives.
+    """The best penalty for each fold and target, with what it gives.
 
     Attributes
     ----------
     penalty, error
-        The penalty, and its summed squared error on the inner tests; ``(n_nests, n_targets)``.
+        The penalty, and its summed squared error on the inner tests; ``(n_folds, n_targets)``.
     predictions
-        For each nest, those of its inner tests and then of its outer test; ``(rows, n_targets)``.
+        For each fold, those of its inner tests and then of its outer test; ``(rows, n_targets)``.
     """
 
     penalty: Matrix
@@ -31,7 +31,7 @@ class Tuned:
 
 
 def ridge_path(design: Matrix, targets: Matrix, penalties: Sequence[float]) -> Matrix:
-    """Return weights of shape ``(n_features, n_penalties, n_targets)``.
+    """Return ``(XᵀX + λ I)⁻¹ XᵀY`` for each penalty, ``(n_features, n_penalties, n_targets)``.
 
     A penalty is in units of the rows' mean squared length. That makes it the ratio of noise to
     signal variance which the fit expects, whatever the design's size and scale.
@@ -46,38 +46,43 @@ def ridge_path(design: Matrix, targets: Matrix, penalties: Sequence[float]) -> M
 
 
 def tune(
-    design: Matrix, targets: Matrix, nests: Sequence[OuterFold], penalties: Sequence[float]
+    design: Matrix, targets: Matrix, folds: Sequence[OuterFold], penalties: Sequence[float]
 ) -> Tuned:
-    """Choose each target's penalty on every nest's inner splits, and predict with it.
+    """Choose each target's penalty on every fold's inner splits, and predict with it.
 
-    A training set is factorised once, for all the nests, penalties and targets that use it.
+    A training set is factorised once, for all the folds, penalties and targets that use it.
     """
-    paths: dict[bytes, Matrix] = {}
-
-    def path(train: Indices) -> Matrix:
-        if (key := train.tobytes()) not in paths:
-            paths[key] = ridge_path(design[train], targets[train], penalties)
-        return paths[key]
-
     n_targets = targets.shape[1]
+    fitted: dict[bytes, Matrix] = {}
+
+    def weights_of(train: Indices) -> Matrix:
+        """Return ``(n_features, n_penalties * n_targets)``."""
+        key = train.tobytes()
+        if key not in fitted:
+            path = ridge_path(design[train], targets[train], penalties)
+            fitted[key] = path.reshape(design.shape[1], -1)
+        return fitted[key]
+
     chosen = []
     errors = []
     predictions = []
-    for nest in nests:
+    for fold in folds:
         error = np.zeros((len(penalties), n_targets), np.float32)
-        for split in nest.inner:
-            misses = design[split.test] @ path(split.train).reshape(design.shape[1], -1)
-            misses = misses.reshape(-1, *error.shape)
+        for split in fold.inner:
+            misses = (design[split.test] @ weights_of(split.train)).reshape(-1, *error.shape)
             misses -= targets[split.test, None]
             error += np.einsum("ipt,ipt->pt", misses, misses)
         best = error.argmin(axis=0)
-        places = best * n_targets + np.arange(n_targets)
-        parts = [
-            design[split.test] @ path(split.train).reshape(design.shape[1], -1).take(places, axis=1)
-            for split in (*nest.inner, nest.outer)
-            if len(split.test)
-        ]
         chosen.append(np.take(penalties, best))
         errors.append(error.min(axis=0))
+
+        best_columns = best * n_targets + np.arange(n_targets)
+        parts = []
+        for split in (*fold.inner, fold.outer):
+            if len(split.test):
+                best_weights = weights_of(split.train).take(best_columns, axis=1)
+                parts.append(design[split.test] @ best_weights)
         predictions.append(np.concatenate(parts))
-    return Tuned(np.array(chosen, np.float32), np.array(errors), predictions)
+    return Tuned(
+        penalty=np.array(chosen, np.float32), error=np.array(errors), predictions=predictions
+    )

@@ -1,4 +1,4 @@
-"""Choosing electrodes, prior and penalty inside each nest, for many targets at once."""
+"""Choosing electrodes, prior and penalty inside each fold, for many targets at once."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -28,15 +28,15 @@ class ModelFamily(NamedTuple):
 
 @dataclass(frozen=True)
 class Selection:
-    """What each nest chose for each target, and how that did on the outer tests.
+    """What each fold chose for each target, and how that did on the outer tests.
 
     Attributes
     ----------
     electrode, family, penalty, mix
-        Shape ``(n_nests, n_kept, n_targets)``, the best first. The model is the sum of those
+        Shape ``(n_folds, n_kept, n_targets)``, the best first. The model is the sum of those
         models, each times its ``mix``, which may be 0.
     predictions
-        Of the outer tests, one nest after another, shape ``(n_tested, n_targets)``.
+        Of the outer tests, one fold after another, shape ``(n_tested, n_targets)``.
     electrode_r, electrode_nmse
         The outer scores of every electrode's first family, shape ``(n_electrodes, n_targets)``.
     """
@@ -50,9 +50,9 @@ class Selection:
     electrode_nmse: Floats
 
 
-def tested_rows(nests: Sequence[OuterFold]) -> Indices:
-    """Return the rows of the outer tests, one nest after another."""
-    return np.concatenate([nest.outer.test for nest in nests])
+def tested_rows(folds: Sequence[OuterFold]) -> Indices:
+    """Return the rows of the outer tests, one fold after another."""
+    return np.concatenate([fold.outer.test for fold in folds])
 
 
 def scores(predictions: np.ndarray, truth: np.ndarray) -> tuple[Floats, Floats]:
@@ -68,7 +68,7 @@ def select(
     families: Callable[[int], Sequence[ModelFamily]],
     n_electrodes: int,
     targets: Matrix,
-    nests: Sequence[OuterFold],
+    folds: Sequence[OuterFold],
     *,
     n_kept: int = 1,
     progress: Progress = no_progress,
@@ -79,88 +79,109 @@ def select(
     2. Average these by their evidence: with little data, the single best is often a fluke.
     3. Add more of any of them that cuts the error by more than chance would.
     """
-    kept = _Kept(nests, n_kept, targets.shape[1])
-    truth = targets[tested_rows(nests)]
+    kept = _Kept(folds, n_kept, targets.shape[1])
+    truth = targets[tested_rows(folds)]
 
     def screen(electrode: int) -> list[Tuned]:
         return [
-            tune(design, targets, nests, penalties) for design, penalties in families(electrode)
+            tune(design, targets, folds, penalties) for design, penalties in families(electrode)
         ]
 
     electrode_scores = []
-    for electrode, each in enumerate(map_in_threads(screen, range(n_electrodes))):
+    for electrode, by_family in enumerate(map_in_threads(screen, range(n_electrodes))):
         progress("Screening electrodes", electrode / n_electrodes)
-        electrode_scores.append(scores(_outer_parts(each[0].predictions, nests), truth))
-        for family, tuned in enumerate(each):
+        electrode_scores.append(scores(_outer_parts(by_family[0].predictions, folds), truth))
+        for family, tuned in enumerate(by_family):
             kept.admit(electrode, family, tuned)
     kept.rank()
 
     mixes = []
-    mixed = []
-    for nest, errors, predictions in zip(nests, kept.error, kept.predictions, strict=True):
-        rows = nest.inner_rows
-        shares = (errors[0].astype(float) / errors) ** (_EVIDENCE_OF_A_ROW * len(rows))
-        shares *= shares > _LEAST_SHARE
-        shares /= shares.sum(axis=0)
-        inner = predictions[:, : len(rows)]
-        mix = _mix(np.vstack([[np.einsum("kit,kt->it", inner, shares)], inner[1:]]), targets[rows])
-        mixes.append(mix[0] * shares + np.vstack([0 * mix[0], mix[1:]]))
-        mixed.append(np.einsum("kit,kt->it", predictions, mixes[-1].astype(np.float32)))
+    mixed_predictions = []
+    for fold, errors, predictions in zip(folds, kept.error, kept.predictions, strict=True):
+        rows = fold.inner_rows
+        mix = _mix(predictions[:, : len(rows)], errors, targets[rows])
+        mixes.append(mix)
+        mixed_predictions.append(np.einsum("kit,kt->it", predictions, mix.astype(np.float32)))
     electrode_r, electrode_nmse = np.swapaxes(electrode_scores, 0, 1)
     return Selection(
-        kept.electrode,
-        kept.family,
-        kept.penalty,
-        np.array(mixes),
-        _outer_parts(mixed, nests),
-        electrode_r,
-        electrode_nmse,
+        electrode=kept.electrode,
+        family=kept.family,
+        penalty=kept.penalty,
+        mix=np.array(mixes),
+        predictions=_outer_parts(mixed_predictions, folds),
+        electrode_r=electrode_r,
+        electrode_nmse=electrode_nmse,
     )
 
 
 class _Kept:
-    """The best few models so far of each nest and target, with their predictions."""
+    """The best few models so far of each fold and target, with their predictions."""
 
-    def __init__(self, nests: Sequence[OuterFold], n_kept: int, n_targets: int) -> None:
-        shape = len(nests), n_kept, n_targets
+    def __init__(self, folds: Sequence[OuterFold], n_kept: int, n_targets: int) -> None:
+        shape = len(folds), n_kept, n_targets
         self.error = np.full(shape, np.inf, np.float32)
         self.penalty = np.zeros(shape, np.float32)
         self.electrode = np.zeros(shape, np.intp)
         self.family = np.zeros(shape, np.intp)
         self.predictions = [
-            np.zeros((n_kept, len(nest.inner_rows) + len(nest.outer.test), n_targets), np.float32)
-            for nest in nests
+            np.zeros((n_kept, len(fold.inner_rows) + len(fold.outer.test), n_targets), np.float32)
+            for fold in folds
         ]
 
     def admit(self, electrode: int, family: int, tuned: Tuned) -> None:
-        for nest, error in enumerate(self.error):
-            (better,) = (tuned.error[nest] < error.max(axis=0)).nonzero()
-            place = nest, error.argmax(axis=0)[better], better
+        """Let a model replace the worst kept one, for each fold and target where it is better."""
+        for fold, error in enumerate(self.error):
+            improved = np.flatnonzero(tuned.error[fold] < error.max(axis=0))
+            worst = error.argmax(axis=0)[improved]
+            place = fold, worst, improved
             self.electrode[place] = electrode
             self.family[place] = family
-            self.error[place] = tuned.error[nest, better]
-            self.penalty[place] = tuned.penalty[nest, better]
-            self.predictions[nest][place[1], :, better] = tuned.predictions[nest][:, better].T
+            self.error[place] = tuned.error[fold, improved]
+            self.penalty[place] = tuned.penalty[fold, improved]
+            self.predictions[fold][worst, :, improved] = tuned.predictions[fold][:, improved].T
 
     def rank(self) -> None:
+        """Sort the kept models, the best first."""
         order = self.error.argsort(axis=1)
         for table in (self.error, self.penalty, self.electrode, self.family):
             table[:] = np.take_along_axis(table, order, axis=1)
-        for nest, predictions in enumerate(self.predictions):
-            predictions[:] = np.take_along_axis(predictions, order[nest][:, None], axis=0)
+        for fold, predictions in enumerate(self.predictions):
+            predictions[:] = np.take_along_axis(predictions, order[fold][:, None], axis=0)
 
 
 def _least_gain(n_rows: int) -> float:
     return _LEAST_GAIN + _CHANCE_GAIN_ROWS / n_rows
 
 
-def _outer_parts(predictions: Sequence[Matrix], nests: Sequence[OuterFold]) -> Matrix:
-    parts = zip(predictions, nests, strict=True)
-    return np.concatenate([part[len(part) - len(nest.outer.test) :] for part, nest in parts])
+def _outer_parts(predictions: Sequence[Matrix], folds: Sequence[OuterFold]) -> Matrix:
+    """Return the outer tests' predictions, which are the last rows of each fold's."""
+    parts = zip(predictions, folds, strict=True)
+    return np.concatenate([part[len(part) - len(fold.outer.test) :] for part, fold in parts])
 
 
-def _mix(predictions: Matrix, targets: Matrix) -> Floats:
-    """Stack inner predictions, ``(n_kept, n_rows, n_targets)``, by forward selection."""
+def _mix(predictions: Matrix, errors: Matrix, targets: Matrix) -> Floats:
+    """Return the weight of each kept model, ``(n_kept, n_targets)``: steps 2 and 3 of `select`.
+
+    ``predictions`` are of the inner tests, ``(n_kept, n_rows, n_targets)``, the best model first.
+    """
+    shares = (errors[0].astype(float) / errors) ** (_EVIDENCE_OF_A_ROW * len(targets))
+    shares[shares <= _LEAST_SHARE] = 0.0
+    shares /= shares.sum(axis=0)
+    average = np.einsum("kit,kt->it", predictions, shares)
+
+    # The average takes the best model's place, and the others may be added to it.
+    weights = _forward_selection(np.vstack([[average], predictions[1:]]), targets)
+    mix = weights[0] * shares
+    mix[1:] += weights[1:]
+    return mix
+
+
+def _forward_selection(predictions: Matrix, targets: Matrix) -> Floats:
+    """Return the weights that combine ``(n_kept, n_rows, n_targets)`` predictions.
+
+    It starts with the first alone. Each of the others joins if a least-squares fit with it cuts the
+    error by more than chance would, and gives every member a positive weight.
+    """
     n_kept, n_rows, n_targets = predictions.shape
     gram = np.einsum("jit,kit->tjk", predictions, predictions).astype(float)
     moments = np.einsum("kit,it->tk", predictions, targets).astype(float)
@@ -174,11 +195,13 @@ def _mix(predictions: Matrix, targets: Matrix) -> Floats:
 
     used = np.tile(np.arange(n_kept) == 0, (n_targets, 1))
     best = used.astype(float)
-    error = fit(used)[1]
+    _, error = fit(used)
     for further in range(1, n_kept):
         trial = used | (np.arange(n_kept) == further)
         mix, trial_error = fit(trial)
         gain = 1 - trial_error / error
         helps = (gain > _least_gain(n_rows)) & ((mix > 0) == trial).all(axis=1)
-        used[helps], best[helps], error[helps] = trial[helps], mix[helps], trial_error[helps]
+        used[helps] = trial[helps]
+        best[helps] = mix[helps]
+        error[helps] = trial_error[helps]
     return best.T

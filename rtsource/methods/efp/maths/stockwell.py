@@ -35,7 +35,11 @@ class _Bank(NamedTuple):
     @classmethod
     def of(cls, filters: Sequence[Floats], chosen: np.ndarray) -> "_Bank":
         own = list(compress(filters, chosen))
-        return cls(np.flatnonzero(chosen), np.vstack(own), np.cumsum([0, *map(len, own[:-1])]))
+        return cls(
+            bands=np.flatnonzero(chosen),
+            filters=np.vstack(own),
+            first_rows=np.cumsum([0, *map(len, own[:-1])]),
+        )
 
 
 class BandEnergy:
@@ -60,19 +64,21 @@ class BandEnergy:
         self._sfreq = signal.sfreq
         self._memory = max(bank.filters.shape[1] for bank in self._banks)
         self._buffer = np.zeros((2 * self._memory, len(signal.channels)))
+        names = [f"{name} {low}-{high} Hz" for name in signal.channels for low, high in bands]
         self.output = Signal(
-            FRAME_HZ,
-            tuple(f"{name} {low}-{high} Hz" for name in signal.channels for low, high in bands),
-            "V²",
-            signal.reference,
-            signal.delay_s + self._delays.max() / FRAME_HZ,
+            sfreq=FRAME_HZ,
+            channels=tuple(names),
+            unit="V²",
+            reference=signal.reference,
+            delay_s=signal.delay_s + self._delays.max() / FRAME_HZ,
         )
         self.reset()
 
     def reset(self) -> None:
         self._buffer[:] = 0.0
         self._end = self._memory
-        self._n_samples = self._n_frames = 0
+        self._n_samples = 0
+        self._n_frames = 0
 
     @property
     def samples_due(self) -> int:
@@ -81,7 +87,8 @@ class BandEnergy:
 
     def process(self, block: Samples) -> Samples:
         frames = []
-        while len(block) >= (due := self.samples_due):
+        while len(block) >= self.samples_due:
+            due = self.samples_due
             self._append(block[:due])
             frames.append(self._frame())
             block = block[due:]

@@ -39,15 +39,20 @@ def remove_nuisance(series: np.ndarray, basis: Floats) -> Floats:
 
 def find_spikes(series: Floats, tr_s: float) -> NDArray[np.bool_]:
     """Return which volumes jump from their neighbours further than blood can, as motion does."""
-    slow = median_filter(series, 2 * round(HIGHPASS_PERIOD_S / tr_s / 4) + 1, mode="reflect")
-    spread = np.subtract(*np.quantile(series - slow, [0.84, 0.16])) / 2
+    slow_window = 2 * round(HIGHPASS_PERIOD_S / tr_s / 4) + 1
+    slow = median_filter(series, slow_window, mode="reflect")
+    high, low = np.quantile(series - slow, [0.84, 0.16])
+    spread = (high - low) / 2
     spikes = np.abs(series - median_filter(series, 5, mode="reflect")) > _SPIKE_SPREADS * spread
-    return spikes & (spread > 0) & (spikes.mean() <= _MOST_SPIKES)
+    if not spread > 0 or spikes.mean() > _MOST_SPIKES:
+        return np.zeros_like(spikes)
+    return spikes
 
 
 def partial_correlation(first: Floats, second: Floats, third: Floats) -> Floats:
     """Return the correlation of each column of ``first`` with ``second``, given ``third``."""
     axis = (third - third.mean())[:, np.newaxis]
     axis /= np.linalg.norm(axis) + 1e-30
-    first, second = (remove_nuisance(x - x.mean(axis=0), axis) for x in (first, second))
+    first = remove_nuisance(first - first.mean(axis=0), axis)
+    second = remove_nuisance(second - second.mean(axis=0), axis)
     return second @ first / (np.linalg.norm(first, axis=0) * np.linalg.norm(second) + 1e-30)

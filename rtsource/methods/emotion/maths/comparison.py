@@ -7,6 +7,7 @@ import numpy as np
 
 from rtsource.core.signal import Floats
 from rtsource.methods.emotion.maths.decoder import Readout, fit_slope
+from rtsource.methods.emotion.maths.design import Indexes
 from rtsource.methods.emotion.maths.representations import Mask, Representation, Windows
 from rtsource.methods.emotion.maths.ridge import Ridge
 from rtsource.methods.emotion.maths.settings import AUTO, EmotionTraining
@@ -26,7 +27,19 @@ class Comparison(NamedTuple):
 
 
 class _Tried(NamedTuple):
-    """Of one method. ``merits`` has a row for each fold, and last one for all the windows."""
+    """What cross-validation found for one method.
+
+    Attributes
+    ----------
+    decisions
+        Held out, ``(n_labellings, n_machines, n_windows)``. The first labelling is the true one,
+        and the others are shuffled.
+    merits
+        How well it does within each fold's training windows, and last within all the windows,
+        ``(n_folds + 1, n_labellings)``.
+    usable
+        The windows that it has used.
+    """
 
     decisions: Floats
     merits: Floats
@@ -57,28 +70,50 @@ class CrossValidation:
         scores = {name: self._score(one.decisions, one.usable) for name, one in tried.items()}
         chosen: str = self._settings.method
         if chosen == AUTO:
-            merits = np.arctanh(np.clip([one.merits for one in tried.values()], -0.99, 0.99))
-            merits[0] += _HEAD_START / np.sqrt((self._labels[0] != UNLABELLED).sum())
-            merits[[not each.is_trusted for each in methods.values()]] = -np.inf
-            *by_fold, overall = merits.argmax(axis=0)
-            every = np.array([one.decisions for one in tried.values()])
-            decisions = every[0].copy()
-            shuffles = np.arange(len(self._labels))
-            for test, best in zip(self._tests, by_fold, strict=True):
-                decisions[..., test] = every[best, shuffles][..., test]
+            winners = self._winners(tried, methods)
+            decisions = self._winners_decisions(tried, winners[:-1])
             scores = {AUTO: self._score(decisions, self._labelled)} | scores
-            chosen = list(tried)[overall[0]]
-        return Comparison(scores, chosen, tried[chosen].readout, len(self._tests))
+            chosen = list(tried)[winners[-1, 0]]
+        return Comparison(
+            scores=scores, chosen=chosen, readout=tried[chosen].readout, n_folds=len(self._tests)
+        )
+
+    def _winners(
+        self, tried: Mapping[str, _Tried], methods: Mapping[str, Representation]
+    ) -> Indexes:
+        """Return the number of the method with most merit, ``(n_folds + 1, n_labellings)``."""
+        correlations = np.clip([one.merits for one in tried.values()], -0.99, 0.99)
+        merits = np.arctanh(correlations)  # its standard error is then about 1 / sqrt(n_trials)
+        n_trials = (self._labels[0] != UNLABELLED).sum()
+        merits[0] += _HEAD_START / np.sqrt(n_trials)
+        for number, representation in enumerate(methods.values()):
+            if not representation.is_trusted:
+                merits[number] = -np.inf
+        return merits.argmax(axis=0)
+
+    def _winners_decisions(self, tried: Mapping[str, _Tried], winners: Indexes) -> Floats:
+        """Return the decisions that come from using, in each fold, the method that won there.
+
+        Each shuffled labelling has its own winners, so the null includes the luck of choosing.
+        """
+        by_method = np.array([one.decisions for one in tried.values()])
+        decisions = by_method[0].copy()
+        labellings = np.arange(len(self._labels))
+        for test, winner in zip(self._tests, winners, strict=True):
+            decisions[..., test] = by_method[winner, labellings][..., test]
+        return decisions
 
     def _try(self, representation: Representation) -> _Tried:
+        """Cross-validate one method, and then fit it to all the windows."""
         target = self._target
         cost = self._settings.cost
         labelled = self._labelled & representation.usable
         if not all((labelled & ~test).any() for test in self._tests):
-            labelled = self._labelled
+            labelled = self._labelled  # or some fold would have nothing to train on
+        trainings = [labelled & ~test for test in self._tests]
         decisions = np.zeros(self._signs.shape)
         merits = []
-        for view in representation.views([*(labelled & ~test for test in self._tests), labelled]):
+        for view in representation.views([*trainings, labelled]):
             training = view.training
             test = labelled & ~view.training
             signs = self._signs[..., training]
@@ -87,14 +122,23 @@ class CrossValidation:
             if test.any():
                 weights, intercepts = view.fit(signs, cost)
                 decisions[..., test] = weights @ view.kernel[test].T + intercepts[..., np.newaxis]
+
+        # The last view is that of all the windows.
         truth = self._labels[0, self._windows.trial][labelled]
-        slope = fit_slope(target.by_class(decisions[0].T)[labelled], truth)
-        readout = Readout(target, view.filters, view.classifier(signs[0], cost), slope)
-        return _Tried(decisions, np.array(merits), labelled, readout)
+        readout = Readout(
+            target=target,
+            filters=view.filters,
+            classifier=view.classifier(signs[0], cost),
+            slope=fit_slope(target.by_class(decisions[0].T)[labelled], truth),
+        )
+        return _Tried(
+            decisions=decisions, merits=np.array(merits), usable=labelled, readout=readout
+        )
 
     def _score(self, decisions: Floats, usable: Mask) -> Scores:
-        scored = self._windows.averaging @ usable > 0
+        """Score each trial that has a usable window, by the mean of its windows' decisions."""
+        averaging = self._windows.averaging
+        scored = averaging @ usable > 0
         by_class = self._target.by_class(decisions.swapaxes(1, 2))
-        return Scores.of(
-            self._labels[:, scored], (self._windows.averaging[scored] @ by_class).argmax(axis=2)
-        )
+        predicted = (averaging[scored] @ by_class).argmax(axis=2)
+        return Scores.of(self._labels[:, scored], predicted)

@@ -18,7 +18,7 @@ _SLOPES = np.geomspace(0.1, 20, 100)
 
 @dataclass(frozen=True, eq=False)
 class SvmClassifier:
-    """The paper's: ``support`` holds the kept features of training windows."""
+    """The paper's classifier. ``support`` holds the kept features of some training windows."""
 
     selection: KeptFeatures
     support: Floats
@@ -33,7 +33,7 @@ class SvmClassifier:
 
 @dataclass(frozen=True, eq=False)
 class TangentClassifier:
-    """Linear in the tangent space of covariances."""
+    """A classifier that is linear in the tangent space of covariances."""
 
     space: TangentSpace
     weights: Floats
@@ -90,29 +90,33 @@ class Decoder:
         mended = window if clean is None else mend(window, clean)
         if mended is None:
             return np.full(sum(len(target.classes) for target in self.targets), np.nan)
-        found = (
-            one.slope
-            * one.target.by_class(one.classifier.decide(mended @ one.filters, self.bands_hz))
-            for one in self.readouts
-        )
-        return np.concatenate([*found])
+        logits = []
+        for readout in self.readouts:
+            decisions = readout.classifier.decide(mended @ readout.filters, self.bands_hz)
+            logits.append(readout.slope * readout.target.by_class(decisions))
+        return np.concatenate(logits)
 
     def probabilities(self, logits: Floats) -> Floats:
         """Return a value for each of ``names``."""
-        targets = self.targets
-        parts = np.split(logits, np.cumsum([len(t.classes) for t in targets[:-1]], dtype=int))
-        with np.errstate(invalid="ignore"):
-            each = [np.exp(_log_softmax(part)) for part in parts]
-        return np.concatenate(
-            [own[int(t.is_rating) :] for t, own in zip(targets, each, strict=True)]
-        )
+        probabilities = []
+        start = 0
+        for target in self.targets:
+            stop = start + len(target.classes)
+            with np.errstate(invalid="ignore"):
+                by_class = np.exp(_log_softmax(logits[start:stop]))
+            if target.is_rating:
+                by_class = by_class[1:]  # only the chance that it is high
+            probabilities.append(by_class)
+            start = stop
+        return np.concatenate(probabilities)
 
 
 def fit_slope(decisions: Floats, labels: Labels) -> float:
-    """Calibrate ``(n_windows, n_classes)`` held-out decisions, with all classes equally likely.
+    """Return the factor that turns held-out decisions into the best probabilities.
 
-    Each label is softened by one imagined error in its class, as in Platt's method, so that a
-    handful of perfect answers does not make the decoder certain.
+    ``decisions`` is ``(n_windows, n_classes)``, and every class weighs the same. Each label is
+    softened by one imagined error in its class, as in Platt's method, so that a handful of perfect
+    answers does not make the decoder certain.
     """
     n_classes = decisions.shape[1]
     counts = np.bincount(labels, minlength=n_classes)[labels, np.newaxis]

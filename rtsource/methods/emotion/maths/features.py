@@ -1,4 +1,8 @@
-"""The 45 features of a series: the maximum, mean and variance of 15 measures of it."""
+"""The 45 features of a series: the maximum, mean and variance of 15 measures of it.
+
+The measures follow Padilla-Buriticá and others (2016): Welch's spectrum in four bands, Hjorth's
+three parameters, four Morlet wavelets, and four levels of a discrete wavelet transform.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -66,12 +70,16 @@ def window_features(
         return _summarise(parts, bands_hz, sfreq)
     weights = np.ascontiguousarray(filters.T, np.float32)
     batches = np.array_split(weights, math.ceil(len(weights) * len(window) / _VALUES_AT_ONCE))
-    mixed = ([_mix(batch, part) for part in parts] for batch in batches if len(batch))
-    return np.concatenate([_summarise(each, bands_hz, sfreq) for each in mixed])
+    features = []
+    for batch in batches:
+        if len(batch):
+            mixed = [_mix(batch, part) for part in parts]
+            features.append(_summarise(mixed, bands_hz, sfreq))
+    return np.concatenate(features)
 
 
 def _mix(weights: np.ndarray, part: np.ndarray) -> np.ndarray:
-    """Complex numbers are mixed as pairs of real ones, which is half the work."""
+    """Mix the channels of one transform. Complex values go as real pairs, for half the work."""
     mixed = weights @ part.reshape(len(part), -1).view(np.float32)
     return mixed.view(part.dtype).reshape(len(weights), *part.shape[1:])
 
@@ -103,7 +111,10 @@ def _morlet(series: np.ndarray, sfreq: float) -> Iterator[np.ndarray]:
 
 
 def _details(series: np.ndarray, bands_hz: Bands, sfreq: float) -> list[np.ndarray]:
-    """Level ``j`` holds the octave below ``sfreq / 2**j``; a band takes the one with its centre."""
+    """Return the discrete wavelet transform's details for each band.
+
+    Level ``j`` holds the octave below ``sfreq / 2**j``, and a band takes the one with its centre.
+    """
     levels = [max(1, int(math.log2(sfreq / math.sqrt(low * high)))) for low, high in bands_hz]
     details = {}
     for level in range(1, max(levels) + 1):
@@ -116,19 +127,22 @@ def _hjorth(series: np.ndarray, sfreq: float) -> list[np.ndarray]:
     length = round(_HJORTH_S * sfreq)
     frames = series[:, : series.shape[1] // length * length].reshape(len(series), -1, length)
     slopes = np.diff(frames)
-    activity, slope, curvature = (_variance(x) + _FLOOR for x in (frames, slopes, np.diff(slopes)))
+    activity = _variance(frames) + _FLOOR
+    slope = _variance(slopes) + _FLOOR
+    curvature = _variance(np.diff(slopes)) + _FLOOR
     mobility = np.sqrt(slope / activity)
     return [activity, mobility, np.sqrt(curvature / slope) / mobility]
 
 
 def _variance(values: np.ndarray) -> np.ndarray:
-    """Along the last axis; on short rows this is several times as fast as ``var``."""
+    """Return the variance along the last axis. On short rows this is much faster than ``var``."""
     count = values.shape[-1]
     centred = values - np.einsum("...i->...", values)[..., np.newaxis] / count
     return np.einsum("...i,...i->...", centred, centred) / count
 
 
 def _summarise(parts: Sequence[np.ndarray], bands_hz: Bands, sfreq: float) -> Floats:
+    """Return the features, ``(n_series, 45)``, from the series and their transforms."""
     series, spectra, *wavelets = parts
     density = (np.abs(spectra) ** 2).mean(axis=1, dtype=float)
     hz = np.arange(density.shape[1]) / _WELCH_S
@@ -137,5 +151,7 @@ def _summarise(parts: Sequence[np.ndarray], bands_hz: Bands, sfreq: float) -> Fl
         *(measure.astype(float) for measure in _hjorth(series, sfreq)),
         *map(np.abs, wavelets),
     ]
-    columns = [each for m in measures for each in (m.max(axis=1), m.mean(axis=1), _variance(m))]
+    columns = []
+    for measure in measures:
+        columns += [measure.max(axis=1), measure.mean(axis=1), _variance(measure)]
     return np.log(np.array(columns, float).T + _FLOOR)

@@ -87,10 +87,12 @@ class RegionFinder:
 
     def moments(self, windows: Iterable[Samples]) -> Moments:
         """Return the moments of windows of EEG."""
-        total = Moments(np.zeros((self._n_channels,) * 2), np.zeros(1))
+        nothing = np.zeros(1)
+        total = Moments(eeg=np.zeros((self._n_channels, self._n_channels)), sources=nothing)
         for window in windows:
             eeg = window - window.mean(axis=1, keepdims=True, dtype=float)
-            total += Moments(eeg.T @ eeg, np.zeros(1) if self._is_linear else self._products(eeg))
+            sources = nothing if self._is_linear else self._products(eeg)
+            total += Moments(eeg=eeg.T @ eeg, sources=sources)
         return total
 
     def find(self, moments: Moments) -> Regions:
@@ -101,7 +103,7 @@ class RegionFinder:
             variances, vectors = np.linalg.eigh(moments.eeg)
             products = self._products((vectors * np.sqrt(variances.clip(0))).T)
         cross = products[:, :-1]
-        energy = products[:, -1] * (self._cortex.region_index != NO_REGION)
+        energy = np.where(self._cortex.region_index == NO_REGION, 0.0, products[:, -1])
         kernel = cross @ np.linalg.pinv(moments.eeg, _RANK_TOLERANCE, hermitian=True)
         labels, peaks = grow_regions(self._cortex, energy, self._radius_mm)
         filters = np.empty((self._n_channels, len(peaks)))
@@ -111,9 +113,16 @@ class RegionFinder:
             filters[:, number] = np.sign(cross[members] @ kernel[peak]) @ kernel[members]
         tiny = np.finfo(float).tiny
         filters /= np.linalg.norm(filters, axis=0) + tiny
-        return Regions(labels, peaks, energy / (energy.max() + tiny), kernel, filters)
+        return Regions(
+            labels=labels,
+            peaks=peaks,
+            energy=energy / (energy.max() + tiny),
+            kernel=kernel,
+            filters=filters,
+        )
 
     def _products(self, eeg: Samples) -> Floats:
+        """Return what :class:`Moments` keeps as ``sources``, for this EEG."""
         estimate = self._method.solve(eeg)
         cross = estimate.patterns[:, 0] @ (estimate.courses.T @ eeg)
         return np.column_stack([cross, len(eeg) * estimate.power()])
@@ -124,7 +133,8 @@ def grow_regions(
 ) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
     """Return each source's region, and each region's peak.
 
-    The strongest source left, with all those left within the radius, makes a region.
+    The strongest source that is left makes a region, with all that are left within the radius.
+    That repeats until no source with a tenth of the highest energy is left.
     """
     labels = np.full(len(energy), NO_REGION)
     peaks = list[int]()

@@ -15,7 +15,12 @@ _CONSTANT = 1e-6
 
 
 def relevance(standardised: Floats, explained: float = EXPLAINED) -> Floats:
-    """Return ``Σ_j λ_j |v_ij|`` for each column, over the components that hold ``explained``."""
+    """Return each column's relevance, for ``(n_windows, n_features)`` standardised features.
+
+    A feature is relevant if it weighs much in the components that hold most of the variance. With
+    ``v_j`` the principal axes and ``λ_j`` their variances, that of feature ``i`` is
+    ``Σ_j λ_j |v_ij|``, over the leading components that hold the share ``explained``.
+    """
     squares, scores = np.linalg.eigh(standardised @ standardised.T)
     squares = squares[::-1].clip(0)
     scores = scores[:, ::-1]
@@ -47,7 +52,7 @@ class KeptFeatures:
         scale = np.where(scale > _CONSTANT, scale, 1.0)
         ranking = relevance((features - mean) / scale)
         kept = most_relevant(ranking, keep)
-        return cls(kept, mean[kept], scale[kept], ranking[kept])
+        return cls(columns=kept, mean=mean[kept], scale=scale[kept], relevance=ranking[kept])
 
     def __call__(self, features: Floats) -> Floats:
         return (features[:, self.columns] - self.mean) / self.scale

@@ -1,4 +1,8 @@
-"""Each method's view of the windows, as it follows from a fold's training windows and no label."""
+"""What each method makes of the windows: a vector for each, and a kernel between them.
+
+Regions, kept features and tangent spaces are all fitted to data, so they are fitted again to each
+fold's training windows. None of them sees a label, so one fit serves all the shuffled labellings.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
@@ -57,7 +61,19 @@ class Windows:
 
 @dataclass(frozen=True, eq=False)
 class View:
-    """Every window's vector, and its ``kernel`` with each of the ``training`` windows."""
+    """What one method makes of all the windows, once it is fitted to some of them.
+
+    Attributes
+    ----------
+    training
+        The windows that it is fitted to.
+    filters
+        From channels to series, ``(n_channels, n_series)``.
+    transform, vectors
+        What turns a window's measures into a vector, and the vector of every window.
+    kernel
+        How alike each window is to each training window, ``(n_windows, n_training)``.
+    """
 
     training: Mask
     filters: Floats
@@ -71,11 +87,12 @@ class View:
         if isinstance(self.transform, TangentSpace):
             ridge = Ridge(kernel, signs)
             return ridge.weights, ridge.intercepts
-        batches = np.array_split(signs.reshape(-1, len(kernel)), signs.size // _SIGNS_AT_ONCE + 1)
-        weights, intercepts = zip(*(fit_svms(kernel, each, cost) for each in batches), strict=True)
-        return np.vstack(weights).reshape(signs.shape), np.hstack(intercepts).reshape(
-            signs.shape[:-1]
-        )
+        machines = signs.reshape(-1, len(kernel))
+        batches = np.array_split(machines, signs.size // _SIGNS_AT_ONCE + 1)
+        fits = [fit_svms(kernel, batch, cost) for batch in batches]
+        weights = np.vstack([own for own, _ in fits])
+        intercepts = np.hstack([own for _, own in fits])
+        return weights.reshape(signs.shape), intercepts.reshape(signs.shape[:-1])
 
     def classifier(self, signs: NDArray[np.int8], cost: float) -> SvmClassifier | TangentClassifier:
         """Return what decides new windows."""
@@ -84,7 +101,12 @@ class View:
         if isinstance(self.transform, TangentSpace):
             return TangentClassifier(self.transform, weights @ vectors, intercepts)
         used = weights.any(axis=0)
-        return SvmClassifier(self.transform, vectors[used], weights[:, used], intercepts)
+        return SvmClassifier(
+            selection=self.transform,
+            support=vectors[used],
+            weights=weights[:, used],
+            intercepts=intercepts,
+        )
 
 
 class SourceSeries:
@@ -101,12 +123,13 @@ class SourceSeries:
 
     @cached_property
     def regions(self) -> Regions:
-        """Those of all the windows."""
+        """The regions that all the windows together give."""
         return self._finder.find(self._whole)
 
     def filters(self, training: Mask) -> Floats:
         """Return the filters of these windows' regions."""
-        if (key := training.tobytes()) not in self._filters:
+        key = training.tobytes()
+        if key not in self._filters:
             left_out = self._finder.moments(self._volts[~training])
             self._filters[key] = self._finder.find(self._whole - left_out).filters
         return self._filters[key]
@@ -114,7 +137,7 @@ class SourceSeries:
 
 @dataclass(eq=False)
 class Representation(ABC):
-    """Of the regions' series, or with None the electrodes'."""
+    """One method. It works on the regions' series or, if ``sources`` is None, the electrodes'."""
 
     windows: Windows
     sources: SourceSeries | None
@@ -144,7 +167,9 @@ class PaperFeatures(Representation):
 
     @property
     def usable(self) -> Mask:
-        return self.windows.is_clean | (not self.is_trusted)
+        if self.is_trusted:
+            return self.windows.is_clean
+        return super().usable  # too few are clean to train on those alone
 
     def views(self, trainings: Sequence[Mask]) -> Iterator[View]:
         for training, (filters, own) in zip(trainings, self._features(trainings), strict=True):
@@ -152,25 +177,34 @@ class PaperFeatures(Representation):
             selection = KeptFeatures.fit(features[training], self.settings.keep)
             vectors = selection(features)
             yield View(
-                training, filters, selection, vectors, rbf_kernel(vectors, vectors[training])
+                training=training,
+                filters=filters,
+                transform=selection,
+                vectors=vectors,
+                kernel=rbf_kernel(vectors, vectors[training]),
             )
 
     def _features(self, trainings: Sequence[Mask]) -> list[tuple[Floats, NDArray[np.float32]]]:
+        """Return each training set's filters, and every window's features behind them."""
         if self.sources is None:
-            return [(np.eye(self.windows.volts.shape[2]), self._of_electrodes)] * len(trainings)
+            unchanged = np.eye(self.windows.volts.shape[2])
+            return [(unchanged, self._electrode_features)] * len(trainings)
+        # The filters of all the folds go through at once, so each window is transformed only once.
         filters = [self.sources.filters(training) for training in trainings]
+        features = self._features_behind(np.hstack(filters))
         edges = np.cumsum([own.shape[1] for own in filters[:-1]])
-        return [*zip(filters, np.split(self._of(np.hstack(filters)), edges, axis=1), strict=True)]
+        return list(zip(filters, np.split(features, edges, axis=1), strict=True))
 
     @cached_property
-    def _of_electrodes(self) -> NDArray[np.float32]:
-        return self._of(None)
+    def _electrode_features(self) -> NDArray[np.float32]:
+        return self._features_behind(None)
 
-    def _of(self, filters: Floats | None) -> NDArray[np.float32]:
-        bands_hz = self.settings.bands_hz
-        return np.array(
-            [window_features(w, filters, bands_hz).astype("f4") for w in self.windows.volts]
-        )
+    def _features_behind(self, filters: Floats | None) -> NDArray[np.float32]:
+        features = []
+        for window in self.windows.volts:
+            own = window_features(window, filters, self.settings.bands_hz)
+            features.append(own.astype(np.float32))
+        return np.array(features)
 
 
 class Covariances(Representation):
@@ -184,10 +218,16 @@ class Covariances(Representation):
             )
             space = TangentSpace.fit(covariances[training])
             vectors = space(covariances)
-            yield View(training, filters, space, vectors, vectors @ vectors[training].T)
+            yield View(
+                training=training,
+                filters=filters,
+                transform=space,
+                vectors=vectors,
+                kernel=vectors @ vectors[training].T,
+            )
 
     def _axes(self, training: Mask) -> Floats:
-        """A dense cap is cut down to its strongest principal axes."""
+        """Return filters that keep every electrode or, of a dense cap, its strongest axes."""
         mean = self.windows.covariances.mean(axis=0, where=training[:, None, None], dtype=float)
         if len(mean) <= MOST_SERIES:
             return np.eye(len(mean))

@@ -27,47 +27,51 @@ def fit_svms(kernel: Floats, signs: NDArray[np.int8], cost: float) -> tuple[Floa
     Both classes weigh the same, however many windows each has. Returns the weights, shaped like
     ``signs``, and the intercepts: the decision is ``weights @ kernel + intercepts``.
     """
-    high = signs > 0
-    low = signs < 0
-    half = cost * (high | low).sum(axis=1, keepdims=True) / 2
-    upper, lower = (side * half / side.sum(axis=1, keepdims=True).clip(1) for side in (high, low))
+    positive = signs > 0
+    negative = signs < 0
+    cost_of_a_class = cost * (positive | negative).sum(axis=1, keepdims=True) / 2
+    upper = positive * cost_of_a_class / positive.sum(axis=1, keepdims=True).clip(1)
+    lower = -(negative * cost_of_a_class / negative.sum(axis=1, keepdims=True).clip(1))
     weights = np.zeros(signs.shape)
     intercepts = np.zeros(len(signs))
-    errors = np.array(signs, float, order="C")
-    bounds = np.ascontiguousarray(-lower), np.ascontiguousarray(upper)
-    _optimise(np.ascontiguousarray(kernel), errors, *bounds, weights, intercepts)
+    _optimise(
+        np.ascontiguousarray(kernel),
+        errors=np.array(signs, float, order="C"),
+        lower=np.ascontiguousarray(lower),
+        upper=np.ascontiguousarray(upper),
+        weights=weights,
+        intercepts=intercepts,
+    )
     return weights, intercepts
 
 
 @njit(cache=True, fastmath={"contract", "nsz"}, error_model="numpy")
 def _optimise(
-    kernel: Floats, errors: Floats, lower: Floats, upper: Floats, weights: Floats, out: Floats
+    kernel: Floats,
+    errors: Floats,
+    lower: Floats,
+    upper: Floats,
+    weights: Floats,
+    intercepts: Floats,
 ) -> None:
-    """Sequential minimal optimisation, with the second-order choice of pairs."""
+    """Fit each row of ``weights`` within its bounds, by sequential minimal optimisation.
+
+    A window's error is its sign less its decision. The weights must sum to zero, so each step moves
+    weight between two windows: to the one with the highest error, from the one that then gains
+    most. The fit is done when no window that can take weight has a higher error than one that can
+    give some. The intercept lies between those two errors.
+    """
     n = len(kernel)
     for machine in range(len(errors)):
         error = errors[machine]
         weight = weights[machine]
         low = lower[machine]
         high = upper[machine]
-        top = bottom = 0.0
+        top = 0.0
+        bottom = 0.0
         for _ in range(_MOST_STEPS * n):
-            top = -np.inf
-            i = -1
-            for t in range(n):
-                if weight[t] < high[t] - _AT_BOUND and error[t] > top:
-                    top = error[t]
-                    i = t
-            bottom = np.inf
-            best = 0.0
-            j = -1
-            for t in range(n):
-                if weight[t] > low[t] + _AT_BOUND:
-                    bottom = min(bottom, error[t])
-                    gap = top - error[t]
-                    if gap > 0 and gap * gap > best * max(1 - kernel[i, t], 1e-12):
-                        best = gap * gap / max(1 - kernel[i, t], 1e-12)
-                        j = t
+            i, top = _taker(error, weight, high)
+            j, bottom = _giver(error, weight, low, kernel[i], top)
             if top - bottom < _TOLERANCE:
                 break
             step = (top - error[j]) / max(2 - 2 * kernel[i, j], 1e-12)
@@ -76,7 +80,45 @@ def _optimise(
             weight[j] -= step
             for t in range(n):
                 error[t] -= step * (kernel[i, t] - kernel[j, t])
-        if top == -np.inf or bottom == np.inf:  # it has seen one class, and answers that
-            out[machine] = -1.0 if top == -np.inf else 1.0
+
+        # A machine that has seen only one class answers that class.
+        if top == -np.inf:
+            intercepts[machine] = -1.0
+        elif bottom == np.inf:
+            intercepts[machine] = 1.0
         else:
-            out[machine] = (top + bottom) / 2
+            intercepts[machine] = (top + bottom) / 2
+
+
+@njit(inline="always")
+def _taker(error: Floats, weight: Floats, high: Floats) -> tuple[int, float]:
+    """Return the window with the highest error whose weight can still rise, and that error."""
+    taker = -1
+    top = -np.inf
+    for t in range(len(error)):
+        if weight[t] < high[t] - _AT_BOUND and error[t] > top:
+            top = error[t]
+            taker = t
+    return taker, top
+
+
+@njit(inline="always")
+def _giver(
+    error: Floats, weight: Floats, low: Floats, likeness: Floats, top: float
+) -> tuple[int, float]:
+    """Return the best window to take weight from, and the lowest error of all that can give.
+
+    ``likeness`` is the kernel's row of the taker, whose error is ``top``.
+    """
+    giver = -1
+    bottom = np.inf
+    best_gain = 0.0
+    for t in range(len(error)):
+        if weight[t] > low[t] + _AT_BOUND:
+            bottom = min(bottom, error[t])
+            gap = top - error[t]
+            curvature = max(1 - likeness[t], 1e-12)
+            if gap > 0 and gap * gap > best_gain * curvature:
+                best_gain = gap * gap / curvature
+                giver = t
+    return giver, bottom

@@ -1,4 +1,10 @@
-"""Covariances in a tangent space, where linear classifiers suit them (Barachant, 2012)."""
+"""Covariances as vectors, on which linear classifiers work well (Barachant and others, 2012).
+
+Covariance matrices lie on a curved surface, where a straight line is a poor guide to distance. Near
+their mean ``M``, the surface is flattened (its tangent space), and a covariance ``C`` becomes::
+
+    the upper triangle of log(M^(-1/2) C M^(-1/2)), with the entries off its diagonal times √2
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -35,7 +41,15 @@ def band_covariance(series: Samples, bands_hz: Bands) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class TangentSpace:
-    """The space at the log-Euclidean mean of the training windows, which ``whitener`` undoes."""
+    """The tangent space at the log-Euclidean mean of the training windows.
+
+    Attributes
+    ----------
+    loading
+        What is added to each covariance's diagonal first.
+    whitener
+        The inverse square root of the mean.
+    """
 
     loading: float
     whitener: Floats
@@ -46,7 +60,8 @@ class TangentSpace:
         variances = np.diagonal(covariances, axis1=1, axis2=2)
         loading = _LOADING * float(np.median(variances.mean(axis=1))) + 1e-12
         logarithms = _of_eigenvalues(np.log, covariances + loading * np.eye(variances.shape[1]))
-        return cls(loading, _of_eigenvalues(lambda x: np.exp(-x / 2), logarithms.mean(axis=0)))
+        whitener = _of_eigenvalues(lambda values: np.exp(-values / 2), logarithms.mean(axis=0))
+        return cls(loading=loading, whitener=whitener)
 
     def __call__(self, covariances: Floats) -> Floats:
         """Return a vector for each covariance, whose length is its distance from the mean."""
@@ -58,5 +73,6 @@ class TangentSpace:
 
 
 def _of_eigenvalues(function: Callable[[Floats], NDArray], symmetric: Floats) -> Floats:
+    """Apply a function to a symmetric matrix, by applying it to the eigenvalues."""
     values, vectors = np.linalg.eigh(symmetric)
     return vectors * function(values)[..., np.newaxis, :] @ vectors.mT

@@ -19,7 +19,11 @@ Labels = NDArray[np.intp]
 
 
 class Target(Settings):
-    """One column. Two classes take one machine, and more take one each, against the rest."""
+    """One column of labels.
+
+    A machine is a classifier that answers yes or no. Two classes take one machine. More classes
+    take one each, which tells that class from the rest.
+    """
 
     name: str
     classes: tuple[str, ...] = Field(min_length=2, max_length=MOST_CLASSES)
@@ -28,26 +32,33 @@ class Target(Settings):
     @property
     def positives(self) -> range:
         """The class that each of its machines answers yes to."""
-        return range(1, 2) if len(self.classes) == 2 else range(len(self.classes))
+        if len(self.classes) == 2:
+            return range(1, 2)
+        return range(len(self.classes))
 
     def signs(self, labels: Labels) -> NDArray[np.int8]:
         """Turn ``(..., n_windows)`` labels into ``(..., n_machines, n_windows)`` signs."""
         labels = labels[..., np.newaxis, :]
         is_positive = labels == np.array(self.positives)[:, np.newaxis]
-        return (np.where(is_positive, 1, -1) * (labels != UNLABELLED)).astype(np.int8)
+        signs = np.where(is_positive, 1, -1)
+        return np.where(labels == UNLABELLED, 0, signs).astype(np.int8)
 
     def by_class(self, decisions: Floats) -> Floats:
         """Turn decisions, with machines on the last axis, into one for each class."""
-        return decisions * [-1, 1] if len(self.classes) == 2 else decisions
+        if len(self.classes) == 2:
+            return decisions * [-1, 1]
+        return decisions
 
 
 def probability_names(targets: Sequence[Target]) -> list[str]:
     """Name the live features: a rating's chance of being high, and each class's chance."""
     names: list[str] = []
     for target in targets:
-        for text in ("",) if target.is_rating else target.classes:
+        endings = ("",) if target.is_rating else target.classes
+        for text in endings:
             words = f"emotion {target.name} {re.sub('^-', 'minus ', text)}".casefold()
-            name = stem = "_".join(re.findall(r"\w+", words))
+            stem = "_".join(re.findall(r"\w+", words))
+            name = stem
             number = 1
             while name in names or name == "emotion":
                 number += 1

@@ -40,14 +40,16 @@ class Scores:
         """Score the first row of ``(1 + n_permutations, n_trials)`` against the others."""
         labelled = labels[0] != UNLABELLED
         classes = np.unique(labels[0, labelled])[:, np.newaxis, np.newaxis]
+        # These are (n_classes, n_labellings, n_trials), and the first labelling is the true one.
         truly = labels[:, labelled] == classes
         said = predicted[:, labelled] == classes
         hits = (truly & said).sum(axis=2)
         counts = truly.sum(axis=2)
         balanced = (hits / counts.clip(1)).mean(axis=0)
         majority = counts[:, 0].max() / labelled.sum()
+        f1_by_class = 2 * hits / (counts + said.sum(axis=2)).clip(1)
         return cls(
-            f1=float((2 * hits / (counts + said.sum(axis=2)).clip(1))[:, 0].mean()),
+            f1=float(f1_by_class[:, 0].mean()),
             accuracy=float(hits[:, 0].sum() / labelled.sum()),
             balanced_accuracy=float(balanced[0]),
             majority=float(majority),
@@ -69,13 +71,23 @@ class Scores:
     @property
     def p(self) -> float | None:
         """The chance of so high a balanced accuracy if the labels meant nothing."""
+        if not len(self.null):
+            return None
         n_as_high = (self.null >= self.balanced_accuracy - _ROUNDING).sum()
-        return float((1 + n_as_high) / (1 + len(self.null))) if len(self.null) else None
+        return float((1 + n_as_high) / (1 + len(self.null)))
 
     def summary(self) -> dict[str, Any]:
         """Return the scores by name, with the p-value in place of the null."""
-        fields = {key: value for key, value in vars(self).items() if key != "null"}
-        return dict(list(fields.items())[:3]) | {"p": self.p} | fields
+        return {
+            "f1": self.f1,
+            "accuracy": self.accuracy,
+            "balanced_accuracy": self.balanced_accuracy,
+            "p": self.p,
+            "majority": self.majority,
+            "majority_f1": self.majority_f1,
+            "chance": self.chance,
+            "n_trials": self.n_trials,
+        }
 
 
 def paired_test(differences: Floats) -> tuple[float, float]:

@@ -34,9 +34,15 @@ def mend(window: Samples, clean: NDArray[np.bool_]) -> Samples | None:
     """
     if clean.all():
         return window
-    edges = true_runs(clean)
-    edges += np.where((edges > 0) & (edges < len(clean)), [_N_AFTER, -_N_BEFORE], 0)
-    stretches = [window[start:stop] for start, stop in edges if stop - start > 2 * _N_FADING]
+    stretches = []
+    for start, stop in true_runs(clean):
+        # Each stretch keeps its distance from an artifact, but not from the window's own ends.
+        if start > 0:
+            start += _N_AFTER
+        if stop < len(clean):
+            stop -= _N_BEFORE
+        if stop - start > 2 * _N_FADING:
+            stretches.append(window[start:stop])
     if sum(map(len, stretches)) < LEAST_CLEAN * len(window):
         return None
     rising = np.sin(np.linspace(0, np.pi / 2, _N_FADING + 2))[1:-1, np.newaxis]

@@ -184,6 +184,6 @@ def _ridge_inverse(dictionary: Floats, step: float) -> Floats:
     n_sensors, n_atoms = dictionary.shape
     if n_atoms < n_sensors:
         gram = dictionary.T @ dictionary + np.eye(n_atoms) / (2 * step)
-        return np.linalg.solve(gram, dictionary.T)
+        return np.asarray(np.linalg.solve(gram, dictionary.T))
     gram = dictionary @ dictionary.T + np.eye(n_sensors) / (2 * step)
-    return np.linalg.solve(gram, dictionary).T
+    return np.asarray(np.linalg.solve(gram, dictionary)).T
