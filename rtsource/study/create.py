@@ -26,7 +26,7 @@ from rtsource.study.donors import Donor, pack_pilot_features, read_donors
 from rtsource.study.ledger.allocation import SECRET_BYTES
 from rtsource.study.ledger.design import RECORD_FILE, StudyDesign, StudyRecord, hash_protocol
 from rtsource.study.ledger.keys import store_run_key
-from rtsource.study.ledger.log import Log, append_entry, now
+from rtsource.study.ledger.log import Log, append_entries, new_entry, now
 from rtsource.study.sham import yoked_features
 from rtsource.study.study import ALLOCATION_FILE, Study, binding, donor_file, keep_model
 
@@ -40,7 +40,7 @@ class Proposal:
     Attributes
     ----------
     key_path
-        Where to write the study key.
+        Where to write the study key; None if the caller hands it out in another way.
     config
         The resolved config, as JSON values.
     pilots
@@ -50,20 +50,23 @@ class Proposal:
     """
 
     folder: Path
-    key_path: Path
+    key_path: Path | None
     design: StudyDesign
     config: Mapping[str, Any]
     models: Mapping[str, Path] = field(default_factory=dict)
     pilots: Sequence[Path] = ()
     simulated: bool = False
     seed: int | None = None
+    key: StudyKey = field(default_factory=StudyKey)
 
 
 def check_proposal(proposal: Proposal) -> None:
     """List every mistake that can be found without the pilots."""
-    if mistakes := [*_place_mistakes(proposal), *dict.fromkeys(_design_mistakes(proposal))]:
+    mistakes = [*_place_mistakes(proposal), *dict.fromkeys(_design_mistakes(proposal))]
+    if mistakes:
         raise settings_error(f"Study {proposal.folder.name}", mistakes)
-    check_writable(proposal.key_path)
+    if proposal.key_path:
+        check_writable(proposal.key_path)
 
 
 def create_study(proposal: Proposal) -> Study:
@@ -72,7 +75,7 @@ def create_study(proposal: Proposal) -> Study:
     folder = proposal.folder
     design = proposal.design
     donors = _donors(proposal) if design.n_yoked else []
-    key = StudyKey()
+    key = proposal.key
     fields: dict[str, Any] = {
         "design": design.model_dump(mode="json"),
         "config": dict(proposal.config),
@@ -90,9 +93,8 @@ def create_study(proposal: Proposal) -> Study:
     rng = random.SystemRandom() if proposal.seed is None else random.Random(proposal.seed)
     secrets = {ALLOCATION_FILE: rng.randbytes(SECRET_BYTES)}
     for number, donor in enumerate(donors):
-        secrets |= {
-            donor_file(number, n): pack_pilot_features(t) for n, t in enumerate(donor.sessions)
-        }
+        for session, tapes in enumerate(donor.sessions):
+            secrets[donor_file(number, session)] = pack_pilot_features(tapes)
 
     store_run_key(key)
     for name, contents in secrets.items():
@@ -101,9 +103,10 @@ def create_study(proposal: Proposal) -> Study:
     for path in proposal.models.values():
         keep_model(folder, path)
     text = record.model_dump_json(indent=1)
-    first = {"protocol_hash": record.protocol_hash}
-    append_entry(folder, Log([]), hash_fields(json.loads(text)), "created", first)
-    key.save(proposal.key_path)
+    first = new_entry("created", protocol_hash=record.protocol_hash)
+    append_entries(folder, Log([]), origin=hash_fields(json.loads(text)), entries=[first])
+    if proposal.key_path:
+        key.save(proposal.key_path)
     with replacing(folder / RECORD_FILE) as partial:  # last, as it makes the folder a study
         partial.write_text(text, encoding="utf-8")
     return Study(folder)
@@ -124,9 +127,9 @@ def _place_mistakes(proposal: Proposal) -> Iterator[str]:
     key_path = proposal.key_path
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         yield f"{folder} exists already. Choose a new folder."
-    if key_path.exists():
+    if key_path and key_path.exists():
         yield f"`key=`: {key_path} exists, and may be another study's key. Choose a new file."
-    if key_path.resolve().is_relative_to(folder.resolve()):
+    if key_path and key_path.resolve().is_relative_to(folder.resolve()):
         yield "`key=`: in the study's folder it would unblind everybody. Put it elsewhere."
 
 
@@ -165,12 +168,14 @@ def _donors(proposal: Proposal) -> list[Donor]:
             "A yoked sham has nothing to yoke to. Record pilot sessions with this config "
             "('rtsource run') and give them with `pilot=`, or use `sham=control`."
         )
-    if not proposal.simulated and (fakes := [d.name for d in donors if d.simulated]):
+    fakes = [donor.name for donor in donors if donor.simulated]
+    if fakes and not proposal.simulated:
         raise DataError(
             f"Pilot {fakes[0]} is simulated. Record real pilots, or create a rehearsal with "
             "`simulated=True`."
         )
-    if len(donors) < (n_sham := proposal.design.n_yoked):
+    n_sham = proposal.design.n_yoked
+    if len(donors) < n_sham:
         logger.warning(
             "%d sham participants will share %d pilots, so an analyst who compares their feedback "
             "could find the arm. One pilot for each prevents that.",

@@ -3,7 +3,8 @@
 import dataclasses
 import itertools
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from enum import IntEnum
 from pathlib import Path
 
 import numpy as np
@@ -34,7 +35,9 @@ from rtsource.simulate.participant import CAP_64, Participant, ParticipantSettin
 from rtsource.study.create import Proposal, check_proposal, create_study
 from rtsource.study.join import join_study
 from rtsource.study.learner import Learner
-from rtsource.study.ledger.enrolment import Guess
+from rtsource.study.ledger.design import BEFORE, ClinicalOutcomes
+from rtsource.study.ledger.enrolment import Enrolment, Guess
+from rtsource.study.scoring.scores import Score, enter_scores
 from rtsource.study.study import Study
 
 _SFREQ = 250.0
@@ -43,7 +46,21 @@ _SMALL_CAP = ("Fp1", "Fp2", "C3", "C4", "P3", "P4", "O1", "Oz", "O2")
 _RHYTHM_TOPS_HZ = {"delta": 4.0, "theta": 8.0, "alpha": 12.0, "smr": 15.0, "beta": np.inf}
 _PATIENCE = 5  # times the protocol's length, for baselines that never get enough clean data
 _MOST_LEARNING = 10
-_PILOTS, _PARTICIPANTS, _LEARNERS, _GUESSES, _STRATA = range(5)
+_USUAL_SCORE = 20.0
+_SCORE_SD = 5.0
+_SCORE_RETEST = 0.7  # the correlation of a person's scores before and after
+_POINTS_PER_SKILL = 8.0
+
+
+class _Purpose(IntEnum):
+    """Each has random numbers of its own, so that drawing more for one changes no other."""
+
+    PILOTS = 0
+    PARTICIPANTS = 1
+    LEARNERS = 2
+    GUESSES = 3
+    STRATA = 4
+    SCORES = 5
 
 
 def create_with_simulated_pilots(proposal: Proposal, progress: Progress = no_progress) -> Study:
@@ -61,8 +78,8 @@ def create_with_simulated_pilots(proposal: Proposal, progress: Progress = no_pro
                 out=Path(out),
                 participant=f"pilot{number + 1}",
             )
-            rng = np.random.default_rng([proposal.seed or 0, _PILOTS, number])
-            _hold_session(spec, None, Learner(0.0, rng), rng)
+            rng = np.random.default_rng([proposal.seed or 0, _Purpose.PILOTS, number])
+            _hold_session(spec, blinding=None, learner=Learner(0.0, rng), rng=rng)
         return create_study(dataclasses.replace(proposal, pilots=[Path(out)]))
 
 
@@ -73,12 +90,14 @@ def simulate_study(
     progress: Progress = no_progress,
     *,
     cap: Signal | None = None,
+    scores: bool = False,
     trust_code: bool = False,
 ) -> None:
     """Enrol simulated people in the free places, and hold all the sessions that are due.
 
     They are never told their arm: they learn from the feedback alone, and guess by a coin.
-    ``cap`` has the lab's own electrodes and rate.
+    ``cap`` has the lab's own electrodes and rate. With ``scores``, each also gets made-up scores
+    of the declared outcomes, which improve with what they have learned.
     """
     if not 0 <= learning <= _MOST_LEARNING:
         raise ConfigError(f"`learning=` must be from 0 to {_MOST_LEARNING}, not {learning:g}.")
@@ -89,39 +108,65 @@ def simulate_study(
             "Create a rehearsal with `simulated=True`."
         )
     study.check_open()
-    try:
-        study.check_version()
-    except ConfigError:
+    if study.needs_version_accepted:
         study.accept_version("It is a rehearsal.")
     design = study.record.design
-    taken = {name.casefold() for name in study.participants}
-    free = (name for n in itertools.count(1) if (name := f"sim{n:02}") not in taken)
-    enrolled = list(study.participants.values())
     n_planned = study.n_sessions_left
-    n_held = itertools.count()
-    for place in range(max(design.participants, len(enrolled))):
-        rng = np.random.default_rng([seed, _STRATA, place])
-        stratum = {factor: str(rng.choice(levels)) for factor, levels in design.strata.items()}
-        person = enrolled[place] if place < len(enrolled) else study.enroll(next(free), stratum)
-        if person.withdrawn:
+    n_held = 0
+    for person in _everybody(study, seed):
+        if person.has_left:
             continue
-        learner = Learner(learning, np.random.default_rng([seed, _LEARNERS, place]))
+        learner = Learner(learning, np.random.default_rng([seed, _Purpose.LEARNERS, person.place]))
         for session in range(len(person.sessions), design.sessions):
-            progress("Simulating sessions", next(n_held) / n_planned)
-            rng = np.random.default_rng([seed, _PARTICIPANTS, place, session])
+            progress("Simulating sessions", n_held / n_planned)
+            rng = np.random.default_rng([seed, _Purpose.PARTICIPANTS, person.place, session])
             asked = SessionSpec(
                 stream="simulation", study=folder, participant=person.id, trust_code=trust_code
             )
             spec, blinding = join_study(asked)
-            blinding.finish(_hold_session(spec, blinding, learner, rng, cap))
+            held = _hold_session(spec, blinding=blinding, learner=learner, rng=rng, cap=cap)
+            blinding.finish(held)
+            n_held += 1
         if not person.guesses:
-            coin = np.random.default_rng([seed, _GUESSES, place]).random()
-            guess = Guess(arm="real" if coin < 0.5 else "sham")
-            Study(folder).record_guess(person.id, guess)
+            coin = np.random.default_rng([seed, _Purpose.GUESSES, person.place]).random()
+            study.record_guess(person.id, Guess(arm="real" if coin < 0.5 else "sham"))
+        if scores:
+            rng = np.random.default_rng([seed, _Purpose.SCORES, person.place])
+            enter_scores(study, list(_made_up_scores(person, study.clinical, learner.skill, rng)))
+
+
+def _everybody(study: Study, seed: int) -> Iterator[Enrolment]:
+    """Yield those who are enrolled, and then a newly enrolled person for each free place."""
+    design = study.record.design
+    yield from list(study.participants.values())
+    names = (f"sim{number:02}" for number in itertools.count(1))
+    for place in range(len(study.participants), design.participants):
+        rng = np.random.default_rng([seed, _Purpose.STRATA, place])
+        stratum = {factor: str(rng.choice(levels)) for factor, levels in design.strata.items()}
+        name = next(name for name in names if study.find(name) is None)
+        yield study.enroll(name, stratum)
+
+
+def _made_up_scores(
+    person: Enrolment, clinical: ClinicalOutcomes, skill: float, rng: np.random.Generator
+) -> Iterator[Score]:
+    """Yield a score for each outcome and time point at which the person has none."""
+    for outcome, direction in clinical.outcomes.items():
+        lasting = rng.normal(scale=_SCORE_SD * np.sqrt(_SCORE_RETEST))
+        benefit = _POINTS_PER_SKILL * (skill if direction == "higher" else -skill)
+        for time_point in clinical.time_points:
+            score = (
+                _USUAL_SCORE + lasting + rng.normal(scale=_SCORE_SD * np.sqrt(1 - _SCORE_RETEST))
+            )
+            if time_point != BEFORE:
+                score += benefit
+            if (outcome, time_point) not in person.scores:
+                yield Score(person.id, outcome, time_point, float(round(score)))
 
 
 def _hold_session(
     spec: SessionSpec,
+    *,
     blinding: Blinding | None,
     learner: Learner,
     rng: np.random.Generator,
@@ -130,8 +175,8 @@ def _hold_session(
     config = own_config(spec)
     models = read_models(spec.models)
     cap = cap or Signal(_SFREQ, _cap(config, models))
-    eyes_closed = any(period.eyes_closed for period in expand(config.blocks))
     periods = list(expand(config.blocks))
+    eyes_closed = any(period.eyes_closed for period in periods)
     if any(period.duration_s == np.inf for period in periods):
         raise ConfigError("Nobody ends a rehearsal's blocks. Give each a duration_s as its limit.")
     settings = {"channels": cap.channels, "sfreq": cap.sfreq, "seed": int(rng.integers(2**32))}
@@ -148,9 +193,8 @@ def _hold_session(
         session = OfflineSession(spec.out, runner, facts, blinding)
         try:
             while not runner.controller.finished and runner.sample < longest_s * cap.sfreq:
-                brain.regulate(
-                    sign * learner.effort(runner.controller.timeline.period.kind), target
-                )
+                effort = learner.effort(runner.controller.timeline.period.kind)
+                brain.regulate(sign * effort, target)
                 stamps = (runner.n_received + np.arange(step)) / cap.sfreq
                 updates = session.push(brain.read(step).astype(np.float32), stamps)
                 learner.see([u.feedback.value for u in updates if u.feedback.valid])
@@ -176,7 +220,8 @@ def _handle(config: Config) -> tuple[str, float]:
     inputs = trained_inputs(ProtocolSettings.of(dict(config)))
     feature = next((name for name in inputs if name not in config.features), inputs[0])
     sign = 1.0 if config.feedback.direction == "up" else -1.0
-    if (method := method_of_feature(feature)) and method.simulated_target:
+    method = method_of_feature(feature)
+    if method and method.simulated_target:
         return method.simulated_target, sign
     if feature.startswith("theta"):
         return "theta", sign

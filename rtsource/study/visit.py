@@ -16,13 +16,18 @@ from rtsource.results.trace import ProtocolSettings, read_trace
 from rtsource.store.reader import RecordedSession, identify_session, read_session
 from rtsource.store.sealing import Sealer, StudyKey, decrypt, encrypt
 from rtsource.study.create import check_model
+from rtsource.study.donors import PilotFeatures
+from rtsource.study.ending import feedback_share, forget_end, keep_end
 from rtsource.study.ledger.design import is_study
 from rtsource.study.ledger.enrolment import Enrolment
+from rtsource.study.ledger.entries import Entry
 from rtsource.study.ledger.keys import load_run_key
+from rtsource.study.ledger.log import new_entry
 from rtsource.study.sham import StudyController
 from rtsource.study.study import Study, keep_model
 
-_THRESHOLDS, _THRESHOLDS_BYTES = b"thresholds", 2048  # padded, since their names tell the arm
+_THRESHOLDS = b"thresholds"
+_THRESHOLDS_BYTES = 2048  # they are padded to this, since their names would tell the arm
 
 
 class Visit:
@@ -33,7 +38,7 @@ class Visit:
     facts
         What the session's record says of the study.
     carried
-        The electrodes and models that :meth:`finish` keeps for the person's later sessions.
+        The electrodes and models that :meth:`begin` keeps for the person's later sessions.
     """
 
     def __init__(self, study: Study, run_key: bytes, facts: Mapping[str, Any]) -> None:
@@ -44,8 +49,9 @@ class Visit:
         self._run_key = run_key
         self._who = facts["participant"]
         self._slot = study.slots(run_key)[study.participant(self._who).place]
-        has_donors = bool(study.record.donors)
-        self._tapes = study.tapes(run_key, self._slot.donor, facts["session"]) if has_donors else {}
+        self._tapes: PilotFeatures = {}
+        if study.record.donors:
+            self._tapes = study.tapes(run_key, self._slot.donor, facts["session"])
         self._controller: Controller | None = None
         self.carried: tuple[tuple[str, ...] | None, Mapping[str, Path]] | None = None
 
@@ -74,47 +80,87 @@ class Visit:
             try:
                 if _next_facts(study, self._who) != self.facts:
                     raise ConfigError(f"Another session of {self._who} has just run. Start again.")
+                if self.carried:
+                    channels, models = self.carried
+                    carry_settings(study, self._who, channels, models)
                 folder = create()
-                facts = {"record_hash": identify_session(folder)[1], "version": __version__}
-                self._note("session_started", folder, **facts)
+                self._logged_as = folder.name
+                _, digest = identify_session(folder)
+                entry = self._entry("session_started", record_hash=digest, version=__version__)
+                study.append(entry)
             except BaseException:
                 self._claim.release()
                 raise
         return folder
 
     def rejoin(self, folder: Path) -> None:
-        """Claim a session that was cut off, if it is still the person's latest."""
-        with self._study.changing():
-            self._study.check_open()
-            person = self._study.participant(self._who)
-            last = person.attempts[-1] if person.attempts else None
-            if not last or last.folder != folder.name or last.excluded or person.withdrawn:
+        """Claim a session that stopped short, if it is still the person's latest."""
+        study = self._study
+        with study.changing():
+            study.check_open()
+            unfinished = study.unfinished_session(self._who)
+            if unfinished is None or unfinished.name != folder.name:
                 raise ConfigError(
                     f"The study has moved on since {folder.name}, so that cannot go on. Start "
                     f"the next session of {self._who}."
                 )
-            self._claim = self._study.sessions.claim(person)
+            person = study.participant(self._who)
+            self._logged_as = folder.name
+            self._claim = study.sessions.claim(person)
+            if person.attempts[-1].completed is not None:
+                forget_end(folder)
+                study.append(self._entry("session_resumed"))
 
     def finish(self, folder: Path) -> None:
         """Log the session that was recorded in ``folder``, with how much of it has data."""
-        controller = self._controller
-        facts = {}
-        completed = round(controller.timeline.completed, 3) if controller else 0.0
-        if controller and "thresholds" in self._study.record.config.get("carry", ()):
-            text = json.dumps(controller.thresholds()).ljust(_THRESHOLDS_BYTES).encode()
-            facts["carry"] = encrypt(self._run_key, text, _THRESHOLDS).hex()
         try:
-            facts["data_hash"] = read_session(folder).data_hash
-            with self._study.changing():
-                self._note("session", folder, completed=completed, **facts)
-                if self.carried:
-                    carry_settings(self._study, self._who, *self.carried)
+            entry = self._end_entry(folder)
+            keep_end(folder, entry)
+            self._log_end(entry)
+            forget_end(folder)
         finally:
             self._claim.release()
 
-    def _note(self, kind: str, folder: Path, **facts: Any) -> None:
-        own = {"participant": self._who, "number": self.facts["session"], "folder": folder.name}
-        self._study.note(kind, **own, **facts)
+    def _end_entry(self, folder: Path) -> Entry:
+        session = read_session(folder)
+        entry = self._entry(
+            "session",
+            completed=0.0,
+            feedback=round(feedback_share(session), 3),
+            data_hash=session.data_hash,
+        )
+        controller = self._controller
+        if controller:
+            entry["completed"] = round(controller.timeline.completed, 3)
+        if controller and "thresholds" in self._study.record.config.get("carry", ()):
+            text = json.dumps(controller.thresholds()).ljust(_THRESHOLDS_BYTES).encode()
+            entry["carry"] = encrypt(self._run_key, text, _THRESHOLDS).hex()
+        if folder.resolve().parent != self._study.sessions.folder.resolve():
+            entry["rescued_to"] = str(folder.resolve())
+        return entry
+
+    def _log_end(self, entry: Entry) -> None:
+        study = self._study
+        try:
+            with study.changing():
+                # Holding the study logs any end that waits in a session's folder, this one too.
+                attempts = study.participant(self._who).attempts
+                if not any(attempt.data_hash == entry["data_hash"] for attempt in attempts):
+                    study.append(entry)
+        except DataError as error:
+            raise DataError(
+                "The session is saved, and the study will take it in once its log can be written. "
+                f"{error}"
+            ) from error
+
+    def _entry(self, kind: str, **facts: Any) -> Entry:
+        return new_entry(
+            kind,
+            participant=self._who,
+            number=self.facts["session"],
+            folder=self._logged_as,
+            **facts,
+        )
 
 
 def next_visit(study: Study, participant: str) -> Visit:
@@ -129,7 +175,7 @@ def next_visit(study: Study, participant: str) -> Visit:
 
 def _next_facts(study: Study, participant: str) -> dict[str, Any]:
     study.check_open()
-    person = study.participant(participant)
+    person = study.unerased(participant)
     record = study.record
     if person.withdrawn:
         raise ConfigError(f"{person.id} has withdrawn from {record.name}. Check the id.")
@@ -139,8 +185,7 @@ def _next_facts(study: Study, participant: str) -> dict[str, Any]:
             "Check the participant's id."
         )
     study.check_version()
-    thresholds = person.sessions[-1].thresholds if person.sessions else ""
-    return {
+    facts: dict[str, Any] = {
         "name": record.name,
         "protocol_hash": record.protocol_hash,
         "public_key": record.public_key,
@@ -148,9 +193,12 @@ def _next_facts(study: Study, participant: str) -> dict[str, Any]:
         "place": person.place,
         "session": len(person.sessions) + 1,
         "attempt": person.n_abandoned + 1,
-        **({"open_label": True} if record.design.open_label else {}),
-        **({"thresholds": thresholds} if thresholds else {}),
     }
+    if record.design.open_label:
+        facts["open_label"] = True
+    if person.sessions and person.sessions[-1].thresholds:
+        facts["thresholds"] = person.sessions[-1].thresholds
+    return facts
 
 
 def own_settings(
@@ -160,7 +208,7 @@ def own_settings(
     person = study.participant(participant)
     for kind, path in models.items():
         check_model(path, kind, allow_unvalidated=study.record.design.allow_unvalidated)
-        if study.record.models.get(kind, digest := hash_file(path)) != digest:
+        if kind in study.record.models and study.record.models[kind] != hash_file(path):
             raise ConfigError(
                 f"{study.record.name} has its own frozen {kind} model. Leave out `{kind}=`."
             )
@@ -174,7 +222,9 @@ def carry_settings(
     """Keep what :func:`own_settings` gave for the person's later sessions."""
     person = study.participant(participant)
     own = {
-        k: keep_model(study.folder, p) for k, p in models.items() if k not in study.record.models
+        kind: keep_model(study.folder, path)
+        for kind, path in models.items()
+        if kind not in study.record.models
     }
     if (channels, own) != (person.channels, person.models):
         study.note("settings", participant=person.id, channels=channels, models=own)
@@ -184,8 +234,10 @@ def study_of(session: RecordedSession) -> Study:
     """Return the study in whose folder a blinded session lies."""
     folder = session.folder.resolve().parent.parent
     facts = session.record.study or {}
-    if is_study(folder) and (study := Study(folder)).record.public_key == facts.get("public_key"):
-        return study
+    if is_study(folder):
+        study = Study(folder)
+        if study.record.public_key == facts.get("public_key"):
+            return study
     raise DataError(
         f"{session.folder.name} is not in the folder 'sessions' of its study, {facts.get('name')}. "
         "Put it back there."
@@ -200,7 +252,7 @@ def reopen_visit(session: RecordedSession, key: StudyKey | None) -> Visit:
         return Visit(study, load_run_key(study.record.public_key), facts)
     study.check_key(key)
     if not study.arms_are_known:
-        study.unblind(key, f"{session.folder.name} was replayed.", facts["participant"])
+        study.unblind_one(key, facts["participant"], f"{session.folder.name} was replayed.")
     return Visit(study, key.run_key, facts)
 
 
@@ -208,12 +260,6 @@ def resume_visit(session: RecordedSession) -> Visit:
     """Return what rules a session that goes on after it was cut off."""
     visit = reopen_visit(session, None)
     visit.rejoin(session.folder)
-    channels = session.record.config["bands"]["channels"]
-    frozen = study_of(session).record.config["bands"]["channels"]
-    visit.carried = (
-        tuple(channels) if channels and channels != frozen else None,
-        session.model_paths,
-    )
     return visit
 
 

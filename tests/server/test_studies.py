@@ -50,6 +50,8 @@ def test_a_blinded_session_is_run_from_enrolment_to_the_guess(site, api, study, 
     expect(page.get_by_role("spinbutton", name="Threshold")).to_be_hidden()
 
     engine.stop()
+    with Study(study).changing():  # a scripted engine logs nothing
+        Study(study).note("session_started", participant="P02", number=1, folder="scripted")
     page.get_by_role("link", name="Record the guess").click()
     row.get_by_role("button", name="Record a guess").click()
     page.get_by_role("radio", name="Sham").check()

@@ -6,7 +6,6 @@ from hypothesis import strategies as st
 
 from rtsource.study.ledger.allocation import allocate, block_sizes
 from rtsource.study.ledger.design import StudyDesign
-from rtsource.study.scoring.comparison import compare, compare_arms
 
 
 def design(participants, ratios=(1, 1), **more):
@@ -80,33 +79,3 @@ def test_no_place_favours_an_arm_and_the_last_arm_does_not_give_the_next():
     arms = np.array([[slot.arm.kind == "real" for slot in slots] for slots in drawn])
     assert abs(arms.mean(axis=0) - 0.5).max() < 0.06
     assert (arms[:, 1:] == arms[:, :-1]).mean(axis=0).min() > 0.1
-
-
-def test_the_comparison_agrees_with_scipys_welch_test_and_an_exact_count():
-    from scipy import stats
-
-    real, sham = [3.0, 5.0, 4.5, 7.0], [1.0, 2.0, 0.5, 2.5]
-    found = compare("success", {"real": real, "sham": sham})
-    interval = stats.ttest_ind(real, sham, equal_var=False).confidence_interval()
-    np.testing.assert_allclose([found.low, found.high, found.p], [*interval, 2 / 70])
-    np.testing.assert_allclose(found.g, stats.ttest_ind(real, sham).statistic / 2**0.5 * 20 / 23)
-
-
-def test_the_intervals_of_three_pairs_are_widened_to_hold_together():
-    from scipy import stats
-
-    arms = {"a": [3.0, 5.0, 4.5, 7.0], "b": [1.0, 2.0, 0.5, 2.5], "c": [2.0, 6.0, 1.0]}
-    for found in compare_arms({"x": arms}, "x"):
-        test = stats.ttest_ind(*(arms[name] for name in found.arms), equal_var=False)
-        np.testing.assert_allclose([found.low, found.high], test.confidence_interval(1 - 0.05 / 3))
-
-
-def test_three_unequal_arms_with_no_effect_differ_in_at_most_eight_studies_of_a_hundred():
-    rng = np.random.default_rng(0)
-
-    def differs(effect):
-        arms = {"a": rng.normal(effect, 1, 16), "b": rng.normal(0, 2, 8), "c": rng.normal(0, 1, 8)}
-        return any(each.p_corrected < 0.05 for each in compare_arms({"x": arms}, "x"))
-
-    assert sum(differs(0) for _ in range(200)) <= 16
-    assert sum(differs(2) for _ in range(20)) >= 17

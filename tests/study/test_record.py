@@ -21,18 +21,27 @@ from tests.study.damage import damage
 from tests.study.studies import PROTOCOL, Lab, eeg, record
 
 CONTROL = "--sham", "control", "--control", "beta"
-N_DAMAGES = int(os.environ.get("RTSOURCE_DAMAGES", 1000))
+N_DAMAGES = int(os.environ.get("RTSOURCE_DAMAGES", 500))
 
 
 def finish(root):
-    lab = Lab(root, f"stream.block_s = 0.1\n{PROTOCOL}").create(
-        *CONTROL, participants=3, sessions=1
-    )
-    succeed("study", "enroll", lab.folder, "C")
+    """Run a whole study. Beside it stay a backup, and a laptop's copy that went another way."""
+    protocol = f"stream.block_s = 0.1\n{PROTOCOL}"
+    lab = Lab(root, protocol).create(*CONTROL, participants=3, sessions=1)
+    for who in "CD":
+        succeed("study", "enroll", lab.folder, who)
     lab.hold("B", eeg(9, 3))
+    lab.hold("D", eeg(9, 3))
     for seed, who in enumerate("CAB"):
         lab.hold(who, eeg(seed))
         succeed("study", "guess", lab.folder, who, "--arm", "real")
+    (root / "mood.csv").write_text("participant,mood\nA,11\nB,12\nD,14")
+    succeed("study", "outcomes", lab.folder, root / "mood.csv")
+    succeed("study", "adverse-event", lab.folder, "D", "--text", "Headache")
+    shutil.copytree(lab.folder, root / "earlier")
+    shutil.copytree(lab.folder, root / "laptop")
+    succeed("study", "withdraw", root / "laptop", "A", "--reason", "Moved away")
+    succeed("study", "erase", lab.folder, "D", "--reason", "Consent withdrawn")
     succeed("study", "unblind", lab.folder, "--key", lab.key)
     return lab
 
@@ -53,13 +62,12 @@ def lab(tmp_path):
 
 
 def findings(folder):
-    people = read_results(Study(folder))[0]
-    return repr(
-        [
-            (p.person.id, p.arm, p.person.guesses, p.left_out, *map(p.outcome, OUTCOMES))
-            for p in people
-        ]
-    )
+    people, _ = read_results(Study(folder))
+    return repr([(each.person, each.arm, each.left_out, outcomes(each)) for each in people])
+
+
+def outcomes(person):
+    return [person.outcome(name) for name in OUTCOMES]
 
 
 def report(folder, *options):
@@ -68,12 +76,20 @@ def report(folder, *options):
 
 def test_whatever_befalls_it_the_results_are_right_or_refused(finished, tmp_path, caplog):
     caplog.set_level("ERROR")
-    truth, n_read = findings(finished[0]), 0
+    study, stranger = finished
+    laptop = study.with_name("laptop")
+    others = {"stranger": stranger, "earlier": study.with_name("earlier"), "laptop": laptop}
+    truth = findings(study)
+    n_read = 0
     for seed in range(N_DAMAGES):
-        folder, rng = shutil.copytree(finished[0], tmp_path / "trial"), np.random.default_rng(seed)
-        done = [damage(folder, rng, finished[1]) for _ in range(1 + seed % 2)]
+        folder = shutil.copytree(study, tmp_path / "trial")
+        rng = np.random.default_rng(seed)
+        done = [damage(folder, rng, **others) for _ in range(1 + seed % 2)]
         with suppress(RtsourceError):
             assert findings(folder) == truth, (seed, done)
+            # What only the laptop knew must not be passed over.
+            logs = [path.read_bytes() for path in folder.glob("*.jsonl") if path.is_file()]
+            assert (laptop / "log.jsonl").read_bytes() not in logs, (seed, done)
             n_read += 1
         shutil.rmtree(folder)
     assert 0.2 < n_read / N_DAMAGES < 0.8

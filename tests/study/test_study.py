@@ -202,8 +202,8 @@ def test_a_key_survives_an_email(tmp_path):
 def test_a_torn_line_of_the_log_loses_no_other(lab):
     with (lab.create(*CONTROL).folder / "log.jsonl").open("ab") as log:
         log.write(b'{"time": "20')
-    succeed("study", "guess", lab.folder, "B", "--arm", "unsure", "--strategies", "Counting")
-    assert Study(lab.folder).participants["B"].guesses[0][1].strategies == "Counting"
+    succeed("study", "withdraw", lab.folder, "B", "--reason", "Moved away")
+    assert Study(lab.folder).participants["B"].withdrawn == "Moved away"
 
 
 def test_a_real_study_takes_no_simulated_participant(lab):

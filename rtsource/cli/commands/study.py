@@ -1,30 +1,41 @@
 """``rtsource study``: a randomised study."""
 
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
+import rtsource
 from rtsource.cli.session_options import session_flags
-from rtsource.cli.study_design import arm_values, pairs
+from rtsource.core.errors import ConfigError
 from rtsource.interface import options
 from rtsource.interface.commands import Commands, Given
 from rtsource.interface.printing import print_result, print_table, progress_bar
-
-if TYPE_CHECKING:
-    from rtsource.core.signal import Signal
-    from rtsource.study.study import Study
 
 Folder = Annotated[Path, Argument(metavar="STUDY", help="The study's folder.")]
 ParticipantId = Annotated[str, Argument(metavar="ID", help="The participant's code, such as P01.")]
 Key = Annotated[Path, Option("--key", metavar="FILE", help="The study key.")]
 Reason = Annotated[str, Option("--reason", metavar="TEXT", help="Why. The report shows it.")]
+Outcomes = Annotated[
+    list[str] | None,
+    Option(
+        "--outcome",
+        metavar="NAME=lower|higher",
+        help="A score from outside, and which way is better. Repeatable.",
+    ),
+]
+FollowUps = Annotated[
+    list[str] | None,
+    Option("--follow-up", metavar="NAME", help="A time point after 'after'. Repeatable."),
+]
 
 
 def add_commands(commands: Commands) -> None:
     commands.add_group("study", "Allocation, progress and unblinding of a controlled study.")
-    daily = create, enroll, status, guess, withdraw, outcomes, unblind
-    for command in (*daily, exclude, accept_version, authorize, simulate):
+    daily = (create, enroll, status, guess, outcomes, adverse_event, withdraw, unblind, export)
+    rare = (exclude, erase, declare, merge, accept_version, authorize, simulate)
+    for command in (*daily, *rare):
         commands.add(f"study {command.__name__.replace('_', '-')}", command)
 
 
@@ -52,6 +63,8 @@ def create(
     open_label: Annotated[
         bool, Option("--open-label", help="Hide no arm. A study of one arm never does.")
     ] = False,
+    outcome: Outcomes = None,
+    follow_up: FollowUps = None,
     primary: Annotated[
         str | None, Option(metavar="OUTCOME", help="What decides it. [default: success or gain]")
     ] = None,
@@ -77,34 +90,35 @@ def create(
     as_json: options.AsJson = False,
 ) -> None:
     """Freeze a protocol, draw the allocation and write the key."""
-    from rtsource.config.load import load_config
-    from rtsource.core.settings import parse_settings
-    from rtsource.study.create import Proposal, create_study
-    from rtsource.study.ledger.design import StudyDesign
-
-    fields = {
-        "participants": participants,
-        "sessions": sessions,
-        "arms": (arms := arm_values(arm, ratio, sham, control)),
-        "strata": {
-            factor: [level.strip() for level in levels.split(",")]
-            for factor, levels in pairs(stratum, "--stratum", "sex=f,m").items()
-        },
-        "open_label": open_label or len(arms) == 1,
-        "primary": primary,
-        "allow_unvalidated": allow_unvalidated or simulated,
+    # The function checks these, so they go to it as they were typed.
+    as_typed: dict[str, Any] = {"sham": sham, "ratio": _pairs(ratio, "--ratio", "real=2")}
+    strata = {
+        factor: [level.strip() for level in levels.split(",")]
+        for factor, levels in _pairs(stratum, "--stratum", "sex=f,m").items()
     }
-    design = parse_settings(StudyDesign, fields, "The command")
-    frozen = load_config(config).model_dump(mode="json")
-    proposal = Proposal(folder, key, design, frozen, models, pilot or (), simulated, seed)
-    if simulated and design.n_yoked and not pilot:
-        from rtsource.study.rehearsal import create_with_simulated_pilots
-
-        with progress_bar() as progress:
-            study = create_with_simulated_pilots(proposal, progress)
-    else:
-        study = create_study(proposal)
-    print_result({**_summary(study), "key": key}, as_json=as_json)
+    with progress_bar() as progress:
+        created = rtsource.study_create(
+            folder,
+            config=config,
+            participants=participants,
+            sessions=sessions,
+            key=key,
+            control=control,
+            arm=_pairs(arm, "--arm", "theta=control:theta"),
+            stratum=strata,
+            outcome=_pairs(outcome, "--outcome", "HADS=lower"),
+            follow_up=follow_up or (),
+            primary=primary,
+            open_label=open_label,
+            pilot=pilot or (),
+            plugin_models=models,
+            allow_unvalidated=allow_unvalidated,
+            simulated=simulated,
+            seed=seed,
+            progress=progress,
+            **as_typed,
+        )
+    print_result(created, as_json=as_json)
     if not as_json:
         print(f"Give {key} to somebody outside the study. If it is lost, so are the results.")
 
@@ -118,43 +132,21 @@ def enroll(
     as_json: options.AsJson = False,
 ) -> None:
     """Allocate the next participant. The arm is shown only in an open-label study."""
-    from rtsource.study.study import Study
-
-    study = Study(folder)
-    person = study.enroll(participant, pairs(stratum, "--stratum", "sex=f"))
-    places = {"number": person.place + 1, "of": study.record.design.participants}
-    print_result(
-        {"enrolled": person.id, **places, **({"arm": person.arm} if person.arm else {})},
-        as_json=as_json,
-    )
+    levels = _pairs(stratum, "--stratum", "sex=f")
+    print_result(rtsource.study_enroll(folder, participant, stratum=levels), as_json=as_json)
 
 
 def status(folder: Folder, as_json: options.AsJson = False) -> None:
     """Show the design and each participant's progress."""
-    from rtsource.study.study import Study
-
-    study = Study(folder)
-    columns = "participant", "sessions", "ended_early", "guesses", "channels", "state"
-    running = study.sessions.running()
-    rows = [
-        (
-            p.id,
-            len(p.sessions),
-            p.n_abandoned - (p.id in running),
-            len(p.guesses),
-            p.channels,
-            "running" if p.id in running else "withdrawn" * bool(p.withdrawn),
-        )
-        for p in study.participants.values()
-    ]
+    found = rtsource.study_status(folder)
     if as_json:
-        progress = [dict(zip(columns, row, strict=True)) for row in rows]
-        print_result({**_summary(study), "progress": progress}, as_json=True)
+        print_result(found, as_json=True)
         return
-    print_result(_summary(study), as_json=False)
-    if rows:
+    progress = found.pop("progress")
+    print_result(found, as_json=False)
+    if progress:
         print()
-        print_table(columns, rows)
+        print_table(list(progress[0]), [list(row.values()) for row in progress])
 
 
 def guess(
@@ -165,34 +157,54 @@ def guess(
     strategies: Annotated[str, Option(metavar="TEXT", help="What they did to succeed.")] = "",
     by: Annotated[str, Option(metavar="participant|operator", help="Who guesses.")] = "participant",
 ) -> None:
-    """Record the guessed arm and the strategies used."""
-    from rtsource.core.settings import parse_settings
-    from rtsource.study.ledger.enrolment import Guess
-    from rtsource.study.study import Study
-
-    form = {"arm": arm, "confidence": confidence, "strategies": strategies, "by": by}
-    Study(folder).record_guess(participant, parse_settings(Guess, form, "The form"))
+    """Record the guessed arm and the strategies used, after a session."""
+    rtsource.study_guess(
+        folder, participant, arm=arm, confidence=confidence, strategies=strategies, by=by
+    )
     print("The guess is recorded.")
 
 
 def withdraw(folder: Folder, participant: ParticipantId, reason: Reason) -> None:
     """Hold no more of a person's sessions. What they gave stays in the results."""
-    from rtsource.study.study import Study
-
-    Study(folder).withdraw(participant, reason)
+    rtsource.study_withdraw(folder, participant, reason=reason)
     print("The withdrawal is recorded.")
 
 
 def outcomes(
     folder: Folder,
-    table: Annotated[Path, Argument(metavar="TABLE", help="With a column 'participant'.")],
+    table: Annotated[
+        Path, Argument(metavar="TABLE", help="With a column 'participant', and perhaps 'time'.")
+    ],
+    reason: Annotated[
+        str, Option(metavar="TEXT", help="Why scores are corrected, if any are.")
+    ] = "",
     as_json: options.AsJson = False,
 ) -> None:
-    """Add outcomes from outside, such as a questionnaire's scores."""
-    from rtsource.study.scoring.outcomes import import_outcomes
-    from rtsource.study.study import Study
+    """Add scores from outside, such as a questionnaire's. A blank cell changes nothing."""
+    print_result(rtsource.study_outcomes(folder, table, reason=reason), as_json=as_json)
 
-    print_result({"outcomes": import_outcomes(Study(folder), table)}, as_json=as_json)
+
+def declare(
+    folder: Folder,
+    outcome: Outcomes = None,
+    follow_up: FollowUps = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Add an outcome's direction, or a follow-up, that the study was created without."""
+    directions = _pairs(outcome, "--outcome", "HADS=lower")
+    declared = rtsource.study_declare(folder, outcome=directions, follow_up=follow_up or ())
+    print_result(declared, as_json=as_json)
+
+
+def adverse_event(
+    folder: Folder,
+    participant: ParticipantId,
+    text: Annotated[str, Option("--text", metavar="TEXT", help="What happened, and when.")],
+    serious: Annotated[bool, Option("--serious", help="It is a serious event.")] = False,
+) -> None:
+    """Record something untoward that befell a participant."""
+    rtsource.study_adverse_event(folder, participant, text=text, serious=serious)
+    print("The adverse event is recorded.")
 
 
 def exclude(
@@ -201,17 +213,41 @@ def exclude(
     reason: Reason,
 ) -> None:
     """Take a session out of the results, such as one that is lost."""
-    from rtsource.study.study import Study
-
-    Study(folder).exclude(session, reason)
+    rtsource.study_exclude(folder, session, reason=reason)
     print("The exclusion is recorded.")
+
+
+def erase(
+    folder: Folder,
+    participant: ParticipantId,
+    reason: Annotated[
+        str, Option(metavar="TEXT", help="Why. This stays in the log, so say nothing personal.")
+    ],
+    as_json: options.AsJson = False,
+) -> None:
+    """Remove a person's sessions, scores and words for good. They keep their place."""
+    print_result(rtsource.study_erase(folder, participant, reason=reason), as_json=as_json)
+
+
+def merge(folder: Folder, as_json: options.AsJson = False) -> None:
+    """Take in what another machine did to a synced study, from the conflict copy of its log."""
+    print_result({"taken_in": rtsource.study_merge(folder)}, as_json=as_json)
+
+
+def export(
+    folder: Folder,
+    out: Annotated[Path, Option("--out", metavar="DIR", help="A new folder for the data set.")],
+    as_json: options.AsJson = False,
+) -> None:
+    """Write the sessions that count, the participants and their scores as one BIDS data set."""
+    with progress_bar() as progress:
+        written = rtsource.study_export(folder, out=out, progress=progress)
+    print_result({"written": written}, as_json=as_json)
 
 
 def accept_version(folder: Folder, reason: Reason) -> None:
     """Go on under this version of rtsource, which computes the feedback differently."""
-    from rtsource.study.study import Study
-
-    Study(folder).accept_version(reason)
+    rtsource.study_accept_version(folder, reason=reason)
     print("The decision is recorded.")
 
 
@@ -224,20 +260,14 @@ def unblind(
     reason: Annotated[str, Option(metavar="TEXT", help="Why, if sessions are still due.")] = "",
     as_json: options.AsJson = False,
 ) -> None:
-    """Reveal the arms, which ends the study and is logged."""
-    from rtsource.store.sealing import StudyKey
-    from rtsource.study.study import Study
-
-    arms = Study(folder).unblind(StudyKey.read(key), reason, participant)
+    """Reveal the arms, which ends the study and is logged. Enter every score first."""
+    arms = rtsource.study_unblind(folder, key=key, participant=participant, reason=reason)
     print_result({"arms": arms}, as_json=as_json)
 
 
 def authorize(folder: Folder, key: Key) -> None:
     """Let this account run a study that was created elsewhere."""
-    from rtsource.store.sealing import StudyKey
-    from rtsource.study.study import Study
-
-    Study(folder).authorize(StudyKey.read(key))
+    rtsource.study_authorize(folder, key=key)
     print("This account can now run the study's sessions.")
 
 
@@ -251,42 +281,40 @@ def simulate(
         str | None,
         Option(metavar="RECORDING|A,B,...", help="Take these electrodes, and a recording's rate."),
     ] = None,
+    scores: Annotated[
+        bool, Option("--scores", help="Make up scores of the declared outcomes too.")
+    ] = False,
     trust_code: Annotated[
         bool, Option("--trust-code", help="Run the study's Python code.")
     ] = False,
     as_json: options.AsJson = False,
 ) -> None:
     """Fill a rehearsal with simulated participants."""
-    from rtsource.study.rehearsal import simulate_study
-    from rtsource.study.study import Study
-
-    signal = _cap(cap) if cap else None
     with progress_bar() as progress:
-        simulate_study(folder, learning, seed, progress, cap=signal, trust_code=trust_code)
-    print_result(_summary(Study(folder)), as_json=as_json)
+        summary = rtsource.study_simulate(
+            folder,
+            learning=learning,
+            seed=seed,
+            cap=_file_or_names(cap) if cap else None,
+            scores=scores,
+            trust_code=trust_code,
+            progress=progress,
+        )
+    print_result(summary, as_json=as_json)
 
 
-def _cap(text: str) -> "Signal":
-    from rtsource.core.signal import Signal
-    from rtsource.io.channels.labels import standard_name
-    from rtsource.store.opening import read_recording
-
+def _file_or_names(text: str) -> Path | list[str]:
     if "," not in text or Path(text[:255]).exists():
-        return read_recording(text).signal
-    return Signal(250.0, tuple(standard_name(name.strip()) for name in text.split(",")))
+        return Path(text)
+    return text.split(",")
 
 
-def _summary(study: "Study") -> dict[str, object]:
-    record = study.record
-    return {
-        "study": record.name,
-        "simulated": record.simulated,
-        "protocol": record.config["name"],
-        "protocol_hash": record.protocol_hash,
-        **record.design.model_dump(exclude_none=True, exclude={"arms"}),
-        "arms": {arm.name: f"{arm.description} ({arm.ratio})" for arm in record.design.arms},
-        "pilots": len(record.donors),
-        "enrolled": len(study.participants),
-        "sessions_left": study.n_sessions_left,
-        "unblinded": study.unblinded,
-    }
+def _pairs(texts: Sequence[str] | None, flag: str, example: str) -> dict[str, str]:
+    """Return the values of a repeatable ``NAME=VALUE`` flag."""
+    found = {}
+    for text in texts or ():
+        name, _, value = (part.strip() for part in text.partition("="))
+        if not (name and value) or name in found:
+            raise ConfigError(f"{flag} {text}: give each name once, as in {flag} {example}.")
+        found[name] = value
+    return found

@@ -25,7 +25,9 @@ class Slot(NamedTuple):
 def block_sizes(design: StudyDesign) -> tuple[int, ...]:
     """Return the sizes among which each block's is drawn, so that no arm can be foreseen."""
     least = sum(arm.ratio for arm in design.arms)
-    return tuple(least * multiple for multiple in ((1, 2, 3) if least <= 2 else (1, 2)))
+    if least <= 2:
+        return (least, 2 * least, 3 * least)
+    return (least, 2 * least)
 
 
 def allocate(
@@ -38,16 +40,24 @@ def allocate(
     """Return the slots of people of these strata, in their order. A later one changes no earlier.
 
     Within each kind of arm the donors are dealt out in turn, so that as few as possible are shared.
+    ``stored`` has the slots that format version 1 drew in advance.
     """
-    slots = [Slot(design.arms[sham], *rest) for sham, *rest in _SLOT_1.iter_unpack(stored)]
+    slots = [
+        Slot(arm=design.arms[is_sham], donor=donor, seed=seed)
+        for is_sham, donor, seed in _SLOT_1.iter_unpack(stored)
+    ]
     donors = sorted(range(n_donors), key=lambda donor: _draw(secret, "donor", donor)) or [0]
+    # Nobody knows how many people each stratum will get, so its blocks cannot end with them.
     n_planned = 0 if design.strata or stored else design.participants
     lists: dict[str, Iterator[Arm]] = {}
     dealt: Counter[str] = Counter()
     for place in range(len(slots), len(strata)):
         stratum = json.dumps(strata[place], sort_keys=True)
-        arm = next(lists.setdefault(stratum, _arms(secret, design, stratum, n_planned)))
-        slots.append(Slot(arm, donors[dealt[arm.kind] % len(donors)], _draw(secret, "seed", place)))
+        if stratum not in lists:
+            lists[stratum] = _arms(secret, design, stratum, n_planned)
+        arm = next(lists[stratum])
+        donor = donors[dealt[arm.kind] % len(donors)]
+        slots.append(Slot(arm=arm, donor=donor, seed=_draw(secret, "seed", place)))
         dealt[arm.kind] += 1
     return slots[: len(strata)]
 

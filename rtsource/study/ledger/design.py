@@ -1,7 +1,7 @@
 """What is fixed when a study is created: the file ``study.json``."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, TypeAlias
 
@@ -12,14 +12,33 @@ from rtsource.config.migration import migrate_config
 from rtsource.core.errors import ConfigError, DataError, check_version, list_some
 from rtsource.core.settings import Settings
 from rtsource.features.expression import Expression
+from rtsource.io.text import is_number
 from rtsource.store.format import hash_fields
 from rtsource.store.reader import damaged
 from rtsource.study.ledger.migration import migrate_record
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 RECORD_FILE = "study.json"
 
+BEFORE = "before"
+AFTER = "after"
+MOST_OUTCOMES = 50
+FEEDBACK_OUTCOMES = (
+    "success",
+    "gain",
+    "slope_between",
+    "slope_within",
+    "transfer",
+    "rewarded",
+    "clean_feedback",
+    "clean_baseline",
+)
+"""The outcomes that come from the sessions. All others are scores from outside."""
 
+_COLUMNS_OF_REPORT = ("participant", "arm", "sessions", "ended_early", "withdrawn", "erased")
+
+Direction: TypeAlias = Literal["lower", "higher"]
+OutcomeName: TypeAlias = Annotated[str, Field(min_length=1, max_length=100)]
 Word: TypeAlias = Annotated[str, Field(pattern=r"^[^\W_][\w.+-]{0,39}$")]
 
 
@@ -41,12 +60,57 @@ class Arm(Settings):
     @property
     def description(self) -> str:
         """What its feedback is, in words."""
-        kinds = {"real": "real feedback", "yoked": "a yoked sham"}
-        return kinds.get(self.kind, f"a control sham that trains {self.feature}")
+        if self.kind == "real":
+            return "real feedback"
+        if self.kind == "yoked":
+            return "a yoked sham"
+        return f"a control sham that trains {self.feature}"
 
 
-class StudyDesign(Settings):
-    """The size of a study, and its arms.
+def is_reserved(name: str) -> bool:
+    """Return whether a score may not have this name, since a report's table has such a column."""
+    return name.casefold() in (*FEEDBACK_OUTCOMES, *_COLUMNS_OF_REPORT)
+
+
+def spelt_as_in(name: str, known: Iterable[str]) -> str | None:
+    """Return the first of the known names that differs from ``name`` in letter case at most."""
+    return next((each for each in known if each.casefold() == name.casefold()), None)
+
+
+class ClinicalOutcomes(Settings):
+    """The scores from outside that a study has planned, such as those of a questionnaire.
+
+    Attributes
+    ----------
+    outcomes
+        Which way is better, for each.
+    follow_ups
+        The time points that come after ``before`` and ``after``.
+    """
+
+    outcomes: dict[OutcomeName, Direction] = Field({}, max_length=MOST_OUTCOMES)
+    follow_ups: tuple[OutcomeName, ...] = Field((), max_length=10)
+
+    @model_validator(mode="after")
+    def _check_outcomes(self) -> Self:
+        _refuse_repeats(self.outcomes)
+        _refuse_repeats(self.time_points)
+        for name in self.outcomes:
+            if is_reserved(name):
+                raise ValueError(f"the name {name!r} is taken. Give that outcome another.")
+        for name in self.follow_ups:
+            if is_number(name):
+                raise ValueError(f"a follow-up needs a word in its name, such as '{name} months'.")
+        return self
+
+    @property
+    def time_points(self) -> tuple[str, ...]:
+        """All of them, in order."""
+        return (BEFORE, AFTER, *self.follow_ups)
+
+
+class StudyDesign(ClinicalOutcomes):
+    """The size of a study, its arms and its outcomes.
 
     Attributes
     ----------
@@ -67,14 +131,15 @@ class StudyDesign(Settings):
         {}, max_length=5
     )
     open_label: bool = False
-    primary: str | None = Field(None, min_length=1, max_length=100)
+    primary: OutcomeName | None = None
     allow_unvalidated: bool = False
 
     @model_validator(mode="after")
     def _check_names(self) -> Self:
-        for names in ([arm.name for arm in self.arms], self.strata, *self.strata.values()):
-            if len({name.casefold() for name in names}) < len(names):
-                raise ValueError(f"a name is repeated among {', '.join(names)}. Give each once.")
+        _refuse_repeats([arm.name for arm in self.arms])
+        _refuse_repeats(self.strata)
+        for levels in self.strata.values():
+            _refuse_repeats(levels)
         if self.participants < len(self.arms):
             raise ValueError(f"{len(self.arms)} arms need as many participants. Plan for more.")
         return self
@@ -88,23 +153,30 @@ class StudyDesign(Settings):
     def n_yoked(self) -> int:
         """How many of the planned participants are yoked."""
         share = sum(arm.ratio for arm in self.arms if arm.kind == "yoked")
-        return max(self.participants * share // sum(arm.ratio for arm in self.arms), share > 0)
+        if share == 0:
+            return 0
+        return max(self.participants * share // sum(arm.ratio for arm in self.arms), 1)
 
     def stratum_of(self, given: Mapping[str, str]) -> dict[str, str]:
         """Return a person's level of each factor, spelt as in the design."""
-        folded = {key.casefold(): value.casefold() for key, value in given.items()}
+        folded = {factor.casefold(): level for factor, level in given.items()}
         found = {}
         for factor, levels in self.strata.items():
-            level = folded.pop(factor.casefold(), None)
-            found[factor] = next((each for each in levels if each.casefold() == level), "")
-            if not found[factor]:
+            level = spelt_as_in(folded.pop(factor.casefold(), ""), levels)
+            if level is None:
                 raise ConfigError(
                     f"This study is stratified by {factor}. Give `stratum={factor}=LEVEL`, with "
                     f"one of {', '.join(levels)}."
                 )
+            found[factor] = level
         if folded:
             raise ConfigError(f"This study has no stratum {list_some(folded)}. Leave that out.")
         return found
+
+
+def _refuse_repeats(names: Collection[str]) -> None:
+    if len({name.casefold() for name in names}) < len(names):
+        raise ValueError(f"a name is repeated among {', '.join(names)}. Give each once.")
 
 
 class StudyRecord(Settings):

@@ -1,6 +1,10 @@
-"""Studies of format version 1: two arms, and a log whose entries do not vouch for each other."""
+"""Studies of format version 1: two arms, and a log whose entries do not vouch for each other.
 
-from collections.abc import Mapping
+Format 2 needs no step here. Its record lacks only keys that have defaults, and ``entries.py`` reads
+its entries.
+"""
+
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +12,8 @@ from pydantic import TypeAdapter, ValidationError
 
 from rtsource.core.errors import DataError
 from rtsource.study.ledger.enrolment import Guess
-from rtsource.study.ledger.log import COPY_FILE, LOG_FILE, Entry, Log, linked, read_lines
+from rtsource.study.ledger.entries import Entry, linked
+from rtsource.study.ledger.log import COPY_FILE, LOG_FILE, Log, read_lines
 
 _FIELDS: dict[str, dict[str, Any]] = {
     "created": {"protocol_hash": str},
@@ -43,15 +48,40 @@ def is_migrated(folder: Path) -> bool:
 def migrate_log(folder: Path, origin: str, protocol_hash: str, n_places: int) -> Log:
     """Return the log in today's form, or refuse one in which anybody's place is in doubt."""
     lines = read_lines(folder / LOG_FILE)
-    entries = list[Entry]()
-    people = dict[str, int]()
-
-    def refusal(number: int, what: str) -> DataError:
-        return DataError(f"Line {number} of {folder / LOG_FILE} {what}. Restore it from a backup.")
-
     if not lines or (lines[0] or {}).get("protocol_hash") != protocol_hash:
-        raise refusal(1, "does not begin this study: the log is empty, damaged or another's")
-    for number, line in enumerate(lines, 1):
+        raise _refusal(folder, 1, "does not begin this study: it is empty, damaged or another's")
+    _check_places(folder, lines, n_places)
+    entries = [entry for entry in link_lines_of_format_1(lines, origin) if entry]
+    repairs = [
+        f"Line {number} of {LOG_FILE} is torn, and left out."
+        for number, line in enumerate(lines, start=1)
+        if line is None
+    ]
+    return Log(entries, repairs, is_stored=False)
+
+
+def link_lines_of_format_1(lines: Sequence[Entry | None], origin: str) -> list[Entry | None]:
+    """Give each line its hashes, and each enrolment its place. A faulty line becomes None."""
+    entries: list[Entry | None] = []
+    before = origin
+    n_enrolled = 0
+    for line in lines:
+        if line is None or not _has_its_fields(line):
+            entries.append(None)
+            continue
+        if line["kind"] == "enrolled":
+            line = {**line, "place": n_enrolled, "migrated": True}
+            n_enrolled += 1
+        entry = linked(line, before)
+        entries.append(entry)
+        before = entry["hash"]
+    return entries
+
+
+def _check_places(folder: Path, lines: Sequence[Entry | None], n_places: int) -> None:
+    """Format 1 gave the arms by the order of the enrolments alone, so none may be in doubt."""
+    people: set[str] = set()
+    for number, line in enumerate(lines, start=1):
         if line is None:
             if any(later and later.get("kind") == "enrolled" for later in lines[number:]):
                 raise DataError(
@@ -61,18 +91,18 @@ def migrate_log(folder: Path, origin: str, protocol_hash: str, n_places: int) ->
                 )
             continue
         if not _has_its_fields(line):
-            raise refusal(number, "has a key that is missing, misspelt or wrong")
+            raise _refusal(folder, number, "has a key that is missing, misspelt or wrong")
         who = line.get("participant")
         if line["kind"] == "enrolled":
             if who in people or len(people) == n_places:
-                raise refusal(number, f"enrols {who} again, or past the last place")
-            line = {**line, "place": people.setdefault(str(who), len(people)), "migrated": True}
+                raise _refusal(folder, number, f"enrols {who} again, or past the last place")
+            people.add(line["participant"])
         elif who is not None and who not in people:
-            raise refusal(number, f"is about {who}, whose enrolment is lost")
-        entries.append(linked(line, entries[-1]["hash"] if entries else origin))
-    torn = [str(number) for number, line in enumerate(lines, 1) if line is None]
-    repairs = [f"Line {number} of {LOG_FILE} is torn, and left out." for number in torn]
-    return Log(entries, repairs, is_stored=False)
+            raise _refusal(folder, number, f"is about {who}, whose enrolment is lost")
+
+
+def _refusal(folder: Path, number: int, what: str) -> DataError:
+    return DataError(f"Line {number} of {folder / LOG_FILE} {what}. Restore it from a backup.")
 
 
 def _has_its_fields(line: Entry) -> bool:

@@ -9,7 +9,8 @@ from rtsource.results.segments import mean
 from rtsource.results.setup import electrodes_of
 from rtsource.results.trace import ProtocolSettings
 from rtsource.study.ledger.allocation import block_sizes
-from rtsource.study.scoring.dataset import OUTCOMES, PersonResult, outcome_names, primary_outcome
+from rtsource.study.scoring.dataset import OUTCOMES, PersonResult
+from rtsource.study.scoring.outcomes import clinical_outcomes, primary_outcome
 from rtsource.study.study import Study
 
 _YOURS = "For the authors to state."
@@ -30,7 +31,7 @@ def checklist(
     if records and not are_alike:
         feature += " The electrodes differ: each person's own are under Participants."
     is_known = study.arms_are_known
-    outside = outcome_names(people)[len(OUTCOMES) :]
+    outside = list(clinical_outcomes(study))
     instructions = dict.fromkeys(f"“{p.instruction}”" for p in protocol.periods if p.instruction)
     primary = primary_outcome(study)
     frozen = f"Frozen on {record.created[:10]} with hash {record.protocol_hash[:16]}…"

@@ -6,13 +6,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from rtsource.core.signal import Floats
 from rtsource.report.page import COLOURS, literal, new_figure
 from rtsource.results.segments import Segment, mean
+from rtsource.study.scoring.ancova import Sample
 from rtsource.study.scoring.dataset import PersonResult, SessionResult
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+RULE = "#9ca3af"
 _MARKERS = "osD^vP"
 
 Curve = Callable[[PersonResult], list[float]]
@@ -32,30 +35,75 @@ def curves_figure(people: Sequence[PersonResult], arms: Sequence[str]) -> "Figur
             _draw_arm(ax, [curve(person) for person in people if person.arm == arm], arm, place)
         ax.set(xlabel=across, ylabel=up)
         ax.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
-        ax.axhline(0, color="#9ca3af", linewidth=0.8, zorder=0)
+        ax.axhline(0, color=RULE, linewidth=0.8, zorder=0)
     axes[-1].legend(frameon=False, fontsize=9)
     return figure
 
 
-def outcome_figure(values: Mapping[str, Mapping[str, Sequence[float]]]) -> "Figure":
-    """Draw each participant's value of each outcome, by arm."""
-    from scipy import stats
-
-    figure, axes = new_figure(1, len(values), width=3.0 * len(values), squeeze=False)
-    for ax, (label, by_arm) in zip(axes[0], values.items(), strict=True):
-        for place, own in enumerate(by_arm.values()):
-            spread = place + np.linspace(-0.22, 0.02, len(own))
-            ax.plot(spread, own, linestyle="", markersize=4, alpha=0.55, **_style(place))
-            if len(own) > 1:
-                half = stats.t.ppf(0.975, len(own) - 1) * _standard_error(list(own))
-                ax.errorbar(place + 0.18, np.mean(own), half, capsize=3, **_style(place))
-        ax.axhline(0, color="#9ca3af", linewidth=0.8, zorder=0)
-        ax.set_xticks(range(len(by_arm)), by_arm, rotation=30 * (len(by_arm) > 3))
-        ax.set(xlim=(-0.5, len(by_arm) - 0.5), ylabel=literal(label))
+def outcome_figure(samples: Mapping[str, Sample], arms: Sequence[str]) -> "Figure":
+    """Draw each participant's value of each outcome, by arm. ``samples`` go by their labels."""
+    width = len(samples) * max(3.0, 0.7 * len(arms))
+    figure, axes = new_figure(1, len(samples), width=width, squeeze=False)
+    for ax, (label, sample) in zip(axes[0], samples.items(), strict=True):
+        for place, arm in enumerate(arms):
+            values = sample.observed(arm)
+            spread = place + np.linspace(-0.22, 0.02, len(values))
+            ax.plot(spread, values, linestyle="", markersize=4, alpha=0.55, **arm_style(place))
+            if len(values) > 1:
+                half_width = _half_interval(values)
+                ax.errorbar(place + 0.18, values.mean(), half_width, capsize=3, **arm_style(place))
+        ax.axhline(0, color=RULE, linewidth=0.8, zorder=0)
+        ax.set_xticks(range(len(arms)), arms, rotation=30 if len(arms) > 3 else 0)
+        ax.set(xlim=(-0.5, len(arms) - 0.5), ylabel=literal(label))
     return figure
 
 
-def _style(place: int) -> dict[str, Any]:
+def scores_figure(
+    people: Sequence[PersonResult],
+    arms: Sequence[str],
+    *,
+    outcome: str,
+    label: str,
+    time_points: Sequence[str],
+) -> "Figure":
+    """Draw each participant's scores of one outcome over its time points, and each arm's mean."""
+    figure, ax = new_figure(width=max(5.5, 1.6 * len(time_points) + 2), height=3.4)
+    for place, arm in enumerate(arms):
+        scores = np.array(
+            [
+                [person.outcome(outcome, time_point) for time_point in time_points]
+                for person in people
+                if person.arm == arm
+            ]
+        ).reshape(-1, len(time_points))
+        across = np.arange(len(time_points)) + 0.09 * (place - (len(arms) - 1) / 2)
+        ax.plot(across, scores.T, alpha=0.2, linewidth=0.8, markersize=3, **arm_style(place))
+        known = [column[np.isfinite(column)] for column in scores.T]
+        ax.errorbar(
+            across,
+            [mean(values) for values in known],
+            [_half_interval(values) for values in known],
+            linewidth=2,
+            capsize=3,
+            label=arm,
+            **arm_style(place),
+        )
+    ax.set_xticks(range(len(time_points)), list(map(literal, time_points)))
+    ax.set(xlim=(-0.5, len(time_points) - 0.5), ylabel=literal(label))
+    figure.legend(frameon=False, fontsize=9, loc="outside right upper")
+    return figure
+
+
+def _half_interval(values: Floats) -> float:
+    from scipy import stats
+
+    if len(values) < 2:
+        return 0.0
+    return float(stats.t.ppf(0.975, len(values) - 1)) * _standard_error(values.tolist())
+
+
+def arm_style(place: int) -> dict[str, Any]:
+    """Return the colour and the marker that an arm has in every figure."""
     return {"color": COLOURS[place], "marker": _MARKERS[place]}
 
 
@@ -81,7 +129,8 @@ def _draw_arm(ax: Any, curves: Sequence[list[float]], arm: str, place: int) -> N
     steps = [list(step) for step in zip_longest(*curves, fillvalue=np.nan)]
     means = [mean(step) for step in steps]
     errors = [_standard_error(step) for step in steps]
-    ax.errorbar(range(1, len(steps) + 1), means, errors, lw=2, ms=5, label=arm, **_style(place))
+    across = range(1, len(steps) + 1)
+    ax.errorbar(across, means, errors, lw=2, ms=5, label=arm, **arm_style(place))
 
 
 def _standard_error(values: list[float]) -> float:
