@@ -60,7 +60,8 @@ def config_folder(config: ConfigLike) -> Path:
 def without_session_keys(config: Mapping[str, Any]) -> dict[str, Any]:
     """Return a stored config less what each session of one protocol has for itself."""
     blocks = [_without(block, "seed") for block in config.get("blocks", ())]
-    return {**_without(config, "carried"), "blocks": blocks}
+    feedback = _without(config.get("feedback", {}), "media")
+    return {**_without(config, "carried"), "blocks": blocks, "feedback": feedback}
 
 
 def read_screening(config: ConfigLike) -> Screening:

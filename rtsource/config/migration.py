@@ -20,6 +20,11 @@ CONFIG_VERSION = 3
 
 DEFAULTS_OF_VERSION_2: dict[str, Any] = {
     "clean.remove_blinks": False,
+    "display.points": False,
+    "display.progress": False,
+    "display.summary": False,
+    "display.instructions.tune": "Close your eyes, relax, and let the tune grow quieter.",
+    "display.instructions.two_sounds": "Close your eyes, and let the brook give way to the surf.",
 }
 """What a config of version 2 meant by leaving a key out, where that is not today's default.
 

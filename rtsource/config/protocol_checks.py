@@ -6,6 +6,7 @@ from rtsource.config.blocks import MAX_PERIODS, count_periods, keyed_blocks, per
 from rtsource.config.schema import Config
 from rtsource.core.errors import list_some
 from rtsource.core.mistakes import Mistake
+from rtsource.protocol.display_forms import DISPLAY_FORMS
 from rtsource.protocol.formula import Formula
 from rtsource.protocol.scales import resolve_scale
 from rtsource.protocol.settings import Block, Chime, Cue, FeedbackSettings, Inhibit
@@ -84,7 +85,7 @@ def _block_mistakes(blocks: Sequence[Block]) -> Iterator[Mistake]:
 
 
 def _display_mistakes(feedback: FeedbackSettings) -> Iterator[Mistake]:
-    if (feedback.display == "media") != bool(feedback.media):
+    if DISPLAY_FORMS[feedback.display].needs_media != bool(feedback.media):
         yield Mistake("feedback.media", 'display = "media" needs a file here, and no other does.')
 
 

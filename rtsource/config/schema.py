@@ -14,6 +14,7 @@ from rtsource.features.kinds.registry import AnyKind
 from rtsource.features.kinds.theta_alpha import ThetaAlphaKind
 from rtsource.features.settings import Name, PersonalValue
 from rtsource.io.channels.labels import standard_name
+from rtsource.protocol.display_settings import DisplaySettings
 from rtsource.protocol.settings import Block, FeedbackSettings, OscSettings
 from rtsource.protocol.timeline import Period
 from rtsource.quality.settings import GateSettings, GuardSettings, ScannerSettings, Screening
@@ -115,6 +116,7 @@ class Config(Settings):
     stages: tuple[PluginSettings, ...] = ()
     feedback: FeedbackSettings = FeedbackSettings()
     blocks: tuple[Block, ...] = ()
+    display: DisplaySettings = DisplaySettings()
     osc: OscSettings | None = None
     carry: tuple[Literal["personal", "thresholds"], ...] = ()
     carried: Carried | None = None

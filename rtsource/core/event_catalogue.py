@@ -170,9 +170,74 @@ class LatencyMeasured(Event):
     n: int | None = None
 
 
+# Where the feedback arrives
+
+
+@catalogued("receivers")
+class ReceiversChanged(Event):
+    """The feedback began to reach other receivers than before, or none.
+
+    Attributes
+    ----------
+    receivers
+        Those of ``display``, ``lsl``, ``osc``, ``http`` and ``python`` that take it from now on.
+    form
+        The form that the display gives it, if the display is among them.
+    ago_s
+        How long this has been so. A change is logged only once it has lasted.
+    """
+
+    receivers: Sequence[str]
+    form: str | None = None
+    ago_s: float
+
+
+@catalogued("feedback_unreceived")
+class FeedbackUnreceived(Event):
+    """Feedback is being given, and no display and no client takes it."""
+
+
 @catalogued("display_silent")
 class DisplaySilent(Event):
-    """The participant's display stopped answering during feedback."""
+    """The session has sounds, and the participant's display cannot play them."""
+
+
+@catalogued("display_failing")
+class DisplayFailing(Event):
+    """The participant's display has closed or cannot give the feedback, but a client takes it."""
+
+
+@catalogued("display", is_sealed=True, is_only_recorded=True)
+class DisplayShowed(Event):
+    """What the participant's display says that it showed and sounded, in the last half second.
+
+    Attributes
+    ----------
+    form
+        The form that it gave the feedback.
+    stamps
+        For about ten moments a second, the stamp of the newest feedback that the display had.
+    levels
+        The value that could be seen or heard at each, after the display's own smoothing.
+    rewards
+        1 at each moment at which it had a reward to show.
+    chimes, cues
+        How many chimes it rang, and how often it played the two notes between blocks.
+    points
+        The points so far, if it shows them.
+    heading, instruction
+        The words on the screen, whenever they have changed.
+    """
+
+    form: str | None
+    stamps: Sequence[float]
+    levels: Sequence[float]
+    rewards: Sequence[int]
+    chimes: int
+    cues: int
+    points: int | None = None
+    heading: str | None = None
+    instruction: str | None = None
 
 
 # Commands
@@ -561,6 +626,22 @@ class BlockBegan(Event):
     duration_s: float | None
     instruction: str
     direction: str | None = None
+
+
+@catalogued("block_ended_early")
+class BlockEndedEarly(Event):
+    """The operator ended a block that was not waiting for that.
+
+    Attributes
+    ----------
+    index
+        Its place in the timeline, from 0.
+    elapsed_s
+        How long it had run.
+    """
+
+    index: int
+    elapsed_s: float
 
 
 @catalogued("protocol_finished")

@@ -123,6 +123,7 @@ class Assembly(ABC):
             blinded=self.is_blinded,
             osc=plan.config.osc if writer else None,
             runs_code=bool(plan.config.code),
+            in_study=bool(self.spec.study),
         )
         telemetry = Telemetry(self.hub, runner, description)
         return Publisher(self.outlets, keeper, telemetry), telemetry

@@ -196,6 +196,7 @@ class Loop:
         self.dispatcher.acknowledge_saved()
         for event in (*publisher.disk_events(), *self.worker.take_events()):
             self._apply(event)
+        publisher.watch_delivery(now)
         self.telemetry.flush(now, *self._phase(), recording=publisher.is_recording)
 
     def _phase(self) -> tuple[Phase, str]:
@@ -222,10 +223,16 @@ class Loop:
         if self.control.stopped:
             return self.control.stopped
         if self.runner.controller.finished and not spec.preview:
-            return "The protocol is complete."
+            return _why_finished(self.runner.controller.n_ended_early)
         if now >= self._ends_at:
             return f"The {spec.seconds:g} seconds are over."
         unattended = spec.preview or now - self._arrival > _ORPHAN_PATIENCE_S
         if self.control.orphaned and unattended and not self.telemetry.is_watched:
             return "Both the server and the stream have gone."
         return ""
+
+
+def _why_finished(n_ended_early: int) -> str:
+    if n_ended_early:
+        return f"The last block has ended. The operator cut {n_ended_early} of the blocks short."
+    return "The protocol is complete."

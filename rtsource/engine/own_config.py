@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from rtsource.config.display_choice import with_display
 from rtsource.config.recorded import recorded_config
 from rtsource.config.schema import Carried, Config
 from rtsource.core.errors import ConfigError, DataError, list_some, suggest
@@ -24,9 +25,18 @@ MEDIA_TYPES = {
 
 def own_config(spec: SessionSpec) -> Config:
     """Return the config that this session runs and records."""
-    config = spec.load_config().trusting(spec.trust_code)
+    config = _with_chosen_display(spec.load_config(), spec).trusting(spec.trust_code)
     carried = take_over(spec.carry, config, spec.participant) if spec.carry else config.carried
     return config.model_copy(update={"blocks": with_seeds(config.blocks), "carried": carried})
+
+
+def _with_chosen_display(config: Config, spec: SessionSpec) -> Config:
+    chosen = with_display(config, form=spec.display, media=spec.media)
+    form = config.feedback.display
+    if spec.study and chosen.feedback.display != form:
+        option = "`display=`" if spec.display else "`media=`"
+        raise ConfigError(f"The study has frozen its display's form, {form!r}. Leave out {option}.")
+    return chosen
 
 
 def take_over(folder: Path, config: Config, participant: str) -> Carried:

@@ -138,8 +138,7 @@ class Resumption(Assembly):
             left_s = max(ends_at_s - session.n_samples / session.sfreq, 0.001)
             self.spec = replace(self.spec, seconds=left_s)
         publisher, telemetry = self.outputs(header, runner, writer, runner.plan.problems)
-        for event in session.events:
-            telemetry.add_event(event, is_new=not self.is_restart)
+        telemetry.catch_up(session, is_new=not self.is_restart)
         intake = Intake(session.sfreq, source.timing)
         intake.newest = stamps.item(-1) - shift
         source = source.model_copy(update={"ends_at_s": ends_at_s, "clock_shift": shift})

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from rtsource.core.errors import ConfigError
 from rtsource.interface.flags import HEADER, Flag
 from rtsource.methods.registry import model_kinds
+from rtsource.protocol.display_forms import DISPLAY_FORMS
 
 if TYPE_CHECKING:
     from rtsource.config.schema import Config
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 _MOST_NAMES = 1024
 _KEPT_BY_A_SESSION = (
     *("config", "models", "channels", "carry", "labels", "unit", "sfreq", "montage", "preview"),
+    *("display", "media"),
 )
 
 MAX_CODE_LENGTH = 100
@@ -76,6 +78,16 @@ class SessionSpec:
     models: dict[str, Path] = option({}, Flag(Path, "MODEL", "By kind."), folder="models")
     channels: tuple[str, ...] | None = option(
         None, Flag(tuple, "A,B,...", "The theta/alpha electrodes."), max_length=_MOST_NAMES
+    )
+    display: str | None = option(
+        None,
+        Flag(str, "FORM", f"In place of the protocol's own: {', '.join(DISPLAY_FORMS)}."),
+        max_length=100,
+    )
+    media: str | None = option(
+        None,
+        Flag(str, "NAME", "The person's own video or music, by its name in the folder `media`."),
+        max_length=255,
     )
     participant: str = option(
         "", Flag(str, "ID", "A code that is stored with the session."), max_length=100

@@ -4,6 +4,7 @@ To add one, write ``server/static/display/forms/NAME.js`` and give it an entry i
 The config, the command line, the Set up page and the reports all take their lists from this table.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal, TypeAlias
 
@@ -61,10 +62,22 @@ DISPLAY_FORMS = {
         instruction="Let the water settle.",
         is_seen=True,
     ),
+    "balloon": DisplayForm(
+        title="A balloon on a journey",
+        description="a balloon that flies as high as the value, and travels on with each reward",
+        instruction="Let the balloon rise.",
+        is_seen=True,
+    ),
+    "waiting_room": DisplayForm(
+        title="A waiting room that calms down",
+        description="a waiting room in which more people sit down as the value rises",
+        instruction="Let the people calm down and take their seats.",
+        is_seen=True,
+    ),
     "media": DisplayForm(
         title="The person's own video or music",
         description="the participant's own video or music, which dims and fades as the value falls",
-        instruction="Keep it bright and clear.",
+        instruction="Let it play loud and clear.",
         needs_media=True,
     ),
 }
@@ -80,3 +93,17 @@ def describe_form(name: str) -> str:
     if name in DISPLAY_FORMS:
         return DISPLAY_FORMS[name].description
     return f"the form {name!r}"
+
+
+_RECEIVERS = {
+    "display": "the participant's display",
+    "lsl": "a client of the LSL outlets",
+    "osc": "OSC, which cannot confirm that it arrives",
+    "http": "a client of the HTTP API",
+    "python": "a Python program",
+}
+
+
+def describe_receivers(receivers: Sequence[str]) -> str:
+    """Return in words what takes the feedback."""
+    return " and ".join(_RECEIVERS.get(name, name) for name in receivers) or "nothing"

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from rtsource.core.errors import ConfigError, suggest
 from rtsource.core.event_catalogue import (
+    BlockEndedEarly,
     ChimeRang,
     Paused,
     RewardEarned,
@@ -76,6 +77,8 @@ class Status:
         What the operator should act on, with its cure, by the kind of its alarm.
     rewards, chimes
         How many there have been; a display sounds each rise of a count.
+    inhibit_levels
+        Each inhibit's label, level and threshold; none in a blinded study.
     """
 
     index: int
@@ -98,6 +101,7 @@ class Status:
     feedback: Feedback
     rewards: int
     chimes: Mapping[str, int]
+    inhibit_levels: Sequence[tuple[str, float, float]] = ()
 
 
 class Controller:
@@ -111,6 +115,8 @@ class Controller:
         Further features that count as trained in every block.
     quantity
         What was trained in the latest update; NaN if nothing.
+    n_ended_early
+        How many blocks the operator has cut short.
     timeline
         The blocks, and the place in them.
     """
@@ -139,6 +145,7 @@ class Controller:
         self._feedback = NO_FEEDBACK
         self._doubt = ""
         self._rewards = 0
+        self.n_ended_early = 0
         self._chimes = {chime.feature: 0 for chime in settings.chimes}
 
     @property
@@ -201,8 +208,7 @@ class Controller:
         if name == "threshold":
             self._set_threshold(value)
         elif name == "next_block":
-            self.timeline.end_period()
-            self._begin_period()
+            self._end_block()
         elif self._paused != (name == "pause"):
             self._paused = not self._paused
             self._interrupt()
@@ -259,6 +265,7 @@ class Controller:
             feedback=self._feedback,
             rewards=self._rewards,
             chimes=dict(self._chimes),
+            inhibit_levels=rule.inhibit_levels(),
         )
 
     def _make_rule(self, given: FeedbackSettings, feature_names: Collection[str]) -> Rule:
@@ -313,6 +320,19 @@ class Controller:
         self._doubt = ""
         if self._delay:
             self._delay.clear()
+
+    def _end_block(self) -> None:
+        timeline = self.timeline
+        index = timeline.index
+        period = timeline.period
+        elapsed_s = timeline.elapsed_s
+        n_events = len(self._events)
+        timeline.end_period()
+        if period.until != "command" and timeline.index > index:
+            self.n_ended_early += 1
+            text = f"The operator ended block {index + 1} ({period.name}) after {elapsed_s:.0f} s."
+            self._events.insert(n_events, BlockEndedEarly(text, index=index, elapsed_s=elapsed_s))
+        self._begin_period()
 
     def _set_threshold(self, threshold: float | None) -> None:
         if threshold is not None and not math.isfinite(threshold):

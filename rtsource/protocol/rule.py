@@ -70,6 +70,10 @@ class Rule:
         """Take the operator's threshold, or with None go back to the protocol's."""
         raise ConfigError("This protocol has no threshold that the operator can set.")
 
+    def inhibit_levels(self) -> list[tuple[str, float, float]]:
+        """Return each inhibit's label, level and threshold, for the operator's bars."""
+        return []
+
     def thresholds(self) -> dict[str, float]:
         """Return what the person's next session could start from, by any names."""
         return {}

@@ -59,6 +59,7 @@ class StandardRule(Rule):
         elif threshold:
             self._own_threshold = RunningThreshold(threshold, downward=self._downward)
         self._operator_threshold: float | None = None
+        self._newest_features: Features | None = None
         self._reward = Dwell(settings.dwell_s, settings.refractory_s, sfreq)
         self._inhibits = [
             (Formula(i.feature), RunningThreshold(i.threshold)) for i in settings.inhibits
@@ -85,6 +86,7 @@ class StandardRule(Rule):
         self._refresh_threshold()
 
     def update(self, features: Features, n_samples: int) -> tuple[float, bool]:
+        self._newest_features = features
         self._until_history -= n_samples
         if self._until_history <= 0:
             self._until_history += self._history_step
@@ -121,6 +123,7 @@ class StandardRule(Rule):
     def interrupt(self) -> None:
         # The held value and the newest rows may hold an artifact's start, so none of them is kept.
         self.feature = math.nan
+        self._newest_features = None
         self.inhibited = ()
         self._hold_left = 0
         self._unconfirmed.clear()
@@ -130,6 +133,13 @@ class StandardRule(Rule):
     def set_threshold(self, threshold: float | None) -> None:
         self._operator_threshold = threshold
         self._refresh_threshold()
+
+    def inhibit_levels(self) -> list[tuple[str, float, float]]:
+        newest = self._newest_features
+        return [
+            (formula.label, formula(newest) if newest else math.nan, limit.value)
+            for formula, limit in self._inhibits
+        ]
 
     def thresholds(self) -> dict[str, float]:
         return {self._key: self.threshold}

@@ -82,6 +82,9 @@ class TrialRules(Rule):
             rule.set_threshold(threshold)
         self._show()
 
+    def inhibit_levels(self) -> list[tuple[str, float, float]]:
+        return self._own.inhibit_levels()
+
     def thresholds(self) -> dict[str, float]:
         return {k: x for rule in self._rules.values() for k, x in rule.thresholds().items()}
 

@@ -29,7 +29,7 @@ from rtsource.server.service import Service
 
 _FAREWELL_S = 0.05  # for the last messages to leave
 _KEEP_ALIVE_S = 120  # longer than clients keep a connection, so that none is closed under them
-_MAX_WEBSOCKET_BYTES = 4096  # clients have a word to say at most
+_MAX_WEBSOCKET_BYTES = 16_384  # a display's report, with the longest instruction
 
 _REFUSAL_PAGE = """\
 <!doctype html><html lang="en"><meta charset="utf-8"><title>rtsource</title>

@@ -2,25 +2,27 @@
 
 import asyncio
 import contextlib
+import time
 from collections import deque
+from collections.abc import Callable
+from functools import partial
 
 from starlette.websockets import WebSocket, WebSocketDisconnect
 
-from rtsource.core.event_catalogue import DisplaySilent
 from rtsource.core.settings import Reply
+from rtsource.engine.links.commands import TellAudience
 from rtsource.engine.links.drawables import Signals
 from rtsource.engine.links.messages import Message, PhaseChange, Tick
+from rtsource.server.displays import Displays
 from rtsource.server.service import Service
 from rtsource.server.state import State, display_state, operator_state
-from rtsource.session.session import Session
 
 MAX_CLIENTS = 128
 STATE_EVERY_S = 0.1
 
 _TRY_AGAIN_LATER = 1013
 _SIGNAL_BACKLOG = 20
-_SILENT_STATES = 5
-_SILENT_TEXT = "The participant's display has no sound. Click on it, to turn the sound on."
+_ENGINE_AWAKE_S = 1.0
 
 
 class Feed:
@@ -29,7 +31,6 @@ class Feed:
     def __init__(self, backlog: int = 1) -> None:
         self._backlog = backlog
         self.clients: dict[asyncio.Event, deque[str]] = {}
-        self.last_words: dict[asyncio.Event, str | None] = {}
 
     def publish(self, message: Reply) -> None:
         """Queue a message for every client, without waiting for any."""
@@ -38,8 +39,8 @@ class Feed:
             waiting.append(text)
             ready.set()
 
-    async def serve(self, websocket: WebSocket) -> None:
-        """Send to one client until it leaves."""
+    async def serve(self, websocket: WebSocket, hear: Callable[[str], None] | None = None) -> None:
+        """Send to one client until it leaves. ``hear`` is given each text that the client sends."""
         await websocket.accept()
         if len(self.clients) >= MAX_CLIENTS:
             await websocket.close(_TRY_AGAIN_LATER, f"There are {MAX_CLIENTS} clients already.")
@@ -48,10 +49,12 @@ class Feed:
         self.clients[ready] = deque(maxlen=self._backlog)
         sending = asyncio.create_task(_send(websocket, ready, self.clients[ready]))
         try:
-            while (said := await websocket.receive())["type"] != "websocket.disconnect":
-                self.last_words[ready] = said.get("text")
+            message = await websocket.receive()
+            while message["type"] != "websocket.disconnect":
+                if hear and message.get("text"):
+                    hear(message["text"])
+                message = await websocket.receive()
         finally:
-            self.last_words.pop(ready, None)
             del self.clients[ready]
             sending.cancel()
 
@@ -67,6 +70,8 @@ class Feeds:
         The participant's state: at once with each sample of feedback, and at least as often.
     signals
         What there is to draw of the EEG.
+    displays
+        What the clients of ``display`` say of themselves.
     """
 
     def __init__(self, service: Service) -> None:
@@ -75,7 +80,7 @@ class Feeds:
         self.signals = Feed(_SIGNAL_BACKLOG)
         self._service = service
         self._ticked = asyncio.Event()
-        self._n_silent = 0
+        self.displays = Displays()
 
     def operator_state(self) -> State:
         """Return the operator's state at this moment."""
@@ -84,23 +89,36 @@ class Feeds:
         state = operator_state(
             known, session.engine_pid if session else None, len(self.display.clients)
         )
-        state.display_is_silent = self._is_silent()
+        condition = self.displays.condition(known.run if known.tick else None)
+        if condition:
+            state.display_fault = condition.fault
+            state.display_is_silent = condition.is_muted
         return state
 
-    def _is_silent(self) -> bool:
-        """A display says ``silent`` while it has a sound to play, and its browser forbids that."""
-        words = list(self.display.last_words.values())
-        return "silent" in words and "sounding" not in words
+    async def serve_display(self, websocket: WebSocket, *, sends_reports: bool) -> None:
+        """Send the participant's state to one client, and take its reports, until it leaves."""
+        key = object()
+        self.displays.join(key, sends_reports=sends_reports)
+        try:
+            await self.display.serve(websocket, partial(self._hear_display, key))
+        finally:
+            self.displays.leave(key)
 
-    def _watch_sound(self, session: Session) -> None:
-        """The quieter the tune, the better, so a display without sound gives the full reward."""
-        tick = session.state.tick
-        state = session.state
-        is_fed = tick and tick.status.block.kind == "feedback" and state.is_active
-        is_silent = is_fed and not state.is_preview and self._is_silent()
-        self._n_silent = self._n_silent + 1 if is_silent else 0
-        if self._n_silent == _SILENT_STATES:
-            session.note(DisplaySilent(_SILENT_TEXT, alarm=True))
+    def _hear_display(self, key: object, text: str) -> None:
+        self.displays.hear(key, text)
+        self._tell_engine()
+
+    def _tell_engine(self) -> None:
+        """Say who follows the session. A frozen or starting engine would only pile it up."""
+        session = self._service.session
+        known = self._service.state
+        if not (session and known.is_active and known.tick) or known.is_preview:
+            return
+        if time.monotonic() - known.tick.sent_s > _ENGINE_AWAKE_S:
+            return
+        audience = self.displays.news(known.run)
+        if audience:
+            session.send(TellAudience.name, audience.model_dump())
 
     async def run(self) -> None:
         """Keep the feeds going, until cancelled."""
@@ -124,10 +142,11 @@ class Feeds:
     async def _keep_time(self) -> None:
         while True:
             await asyncio.sleep(STATE_EVERY_S)
-            if session := self._service.session:
+            session = self._service.session
+            if session:
                 session.watch("ticks", bool(self.display.clients))
                 session.watch("signals", bool(self.signals.clients))
-                self._watch_sound(session)
+            self._tell_engine()
             self._publish_states()
 
     def _publish_states(self) -> None:

@@ -9,6 +9,7 @@ from typing import Any
 from rtsource.config.files import preset_names
 from rtsource.core.errors import ConfigError, list_some, suggest
 from rtsource.core.files import check_writable
+from rtsource.engine.own_config import MEDIA_FOLDER, MEDIA_TYPES
 from rtsource.interface.training import MODEL_NAME
 from rtsource.server.errors import ConflictError, NotFoundError
 from rtsource.store.reader import list_sessions
@@ -72,6 +73,17 @@ class Library:
         return self._listing("montage", "montages", "*")
 
     @property
+    def media(self) -> Listing:
+        """The participants' own video and music."""
+        files = self._listing("video or music", MEDIA_FOLDER, "*")
+        playable = {
+            name: path
+            for name, path in files.paths.items()
+            if path.suffix.casefold() in MEDIA_TYPES
+        }
+        return Listing(files.noun, files.folder, playable)
+
+    @property
     def exports(self) -> Listing:
         """The files that export jobs have written."""
         return self._listing("export", "exports", "*")
@@ -83,7 +95,8 @@ class Library:
 
     def find(self, folder: str, name: str) -> str:
         """Return what an option would be given for an id: a file's path, or a built-in's name."""
-        if folder == "protocols" and name not in (ids := self.protocol_ids):
+        if folder == "protocols" and name not in self.protocol_ids:
+            ids = self.protocol_ids
             cure = suggest(name, ids) or f" The protocols are {list_some(ids)}."
             raise NotFoundError(f"There is no protocol {name!r}.{cure}")
         files: Listing = getattr(self, folder)

@@ -1,11 +1,14 @@
 """The live state, as the operator may see it and as the participant may."""
 
+import re
 import time
 from typing import Any, Literal
 
 from rtsource.core.plain import plain
 from rtsource.core.problems import Problem
 from rtsource.core.settings import Reply
+from rtsource.engine.links.display_reports import Fault
+from rtsource.engine.links.drawables import Score
 from rtsource.engine.links.messages import Description, Health, Phase
 from rtsource.protocol.display_forms import Display
 from rtsource.protocol.feedback import Status
@@ -51,12 +54,22 @@ class BlockState(Reply):
     """Whether it is running over, for lack of clean data."""
 
 
+class InhibitState(Reply):
+    """One inhibit, which withholds the reward while its level is above its threshold."""
+
+    name: str
+    level: float | None
+    threshold: float | None
+
+
 class ProtocolState(Reply):
     """What is being trained."""
 
     block: BlockState
     paused: bool
     feature_name: str
+    trained: list[str]
+    """The features that `feature_name` is made of."""
     feature: float | None
     """Null while there is no clean value, and in a blinded study; so is `threshold`."""
     threshold: float | None
@@ -65,6 +78,8 @@ class ProtocolState(Reply):
     levels: int
     inhibited: tuple[str, ...]
     """The inhibits that withhold the reward now."""
+    inhibits: list[InhibitState]
+    """All of them. Empty in a blinded study."""
     doubt: str
     """The slight artifact that withholds the reward now, while the value goes on; or empty."""
     troubles: dict[str, str]
@@ -120,7 +135,10 @@ class State(Reply):
     displays: int = 0
     """The number of participants' displays that are connected."""
     display_is_silent: bool = False
-    """Whether the feedback is a sound, and displays are connected but none can play it."""
+    """Whether the session has sounds, and displays are connected but none can play them."""
+    display_fault: Fault = ""
+    """Why no display that is connected can give the feedback, if none can."""
+    score: Score = Score()
     marker_streams: dict[str, bool] = {}
     """Whether each one's markers count. Another machine's do once they have been chosen."""
     problems: list[Problem] | None = None
@@ -136,6 +154,8 @@ class DisplayState(Reply):
     sent_s: float
     """The server's clock, in seconds since 1970."""
     run: str | None = None
+    setup: str | None = None
+    """Changes whenever `/display/setup` does."""
     stamp: float | None = None
     """The timestamp of this sample on the feedback outlet."""
     simulated: bool = False
@@ -149,6 +169,7 @@ class DisplayState(Reply):
     rewards: int = 0
     chimes: dict[str, int] = {}
     """How often each chime has rung."""
+    score: Score = Score()
 
 
 def operator_state(known: SessionState, engine_pid: int | None, displays: int) -> State:
@@ -179,12 +200,13 @@ def operator_state(known: SessionState, engine_pid: int | None, displays: int) -
         state.feedback = SealedFeedback(valid=state.feedback.valid)
     if tick:
         state.time_s = tick.time_s
+        state.score = tick.score
     if fresh:
         state.artifact = fresh.artifact
         statuses = ((name, quality.status) for name, quality in known.quality.items())
         state.channel_faults = {name: status for name, status in statuses if status != "good"}
-    if tick and not known.is_preview:
-        state.protocol = _protocol(tick.status, bool(fresh), state.blinded)
+    if tick and description and not known.is_preview:
+        state.protocol = _protocol(description, tick.status, fresh=bool(fresh))
     return state
 
 
@@ -194,23 +216,31 @@ def display_state(known: SessionState) -> DisplayState:
     tick = known.tick
     feedback = FeedbackState(**known.feedback_of(known.fresh_tick)._asdict())
     fields: dict[str, Any] = {"sent_s": time.time(), "feedback": feedback}
-    if not (description and tick) or known.is_preview:
+    if not (description and tick):
+        return DisplayState(phase="waiting", **fields)
+    # A preview tells the form too, so that the display can try its sound and its media in time.
+    fields |= {"setup": known.run, "form": tick.status.display, "media": tick.status.media}
+    if known.is_preview:
         return DisplayState(phase="waiting", **fields)
     status: Status = tick.status
-    over = status.finished or not known.is_active
     return DisplayState(
-        phase="ended" if over else "paused" if status.paused else "running",
+        phase=_display_phase(status, is_active=known.is_active),
         run=known.run,
         stamp=tick.stamp,
         simulated=_is_simulated(description, status),
-        form=status.display,
-        media=status.media,
         blinded=description.blinded,
         block=_block(status),
         rewards=status.rewards,
         chimes=status.chimes,
+        score=tick.score,
         **fields,
     )
+
+
+def _display_phase(status: Status, *, is_active: bool) -> Literal["running", "paused", "ended"]:
+    if status.finished or not is_active:
+        return "ended"
+    return "paused" if status.paused else "running"
 
 
 def _describe(state: State, description: Description) -> None:
@@ -232,16 +262,23 @@ def _describe(state: State, description: Description) -> None:
     }
 
 
-def _protocol(status: Status, fresh: bool, blinded: bool) -> ProtocolState:
+def _protocol(description: Description, status: Status, *, fresh: bool) -> ProtocolState:
+    blinded = description.blinded
+    inhibits = [
+        InhibitState(name=name, level=plain(level) if fresh else None, threshold=plain(threshold))
+        for name, level, threshold in status.inhibit_levels
+    ]
     return ProtocolState(
         block=_block(status),
         paused=status.paused,
         feature_name=status.feature_name,
+        trained=_trained_features(description, status),
         feature=plain(status.feature) if fresh and not blinded else None,
         threshold=None if blinded else plain(status.threshold),
         direction=status.direction,
         levels=status.levels,
         inhibited=status.inhibited if fresh else (),
+        inhibits=[] if blinded else inhibits,
         doubt=status.doubt if fresh else "",
         troubles=status.troubles,
         rewards=None if blinded else status.rewards,
@@ -262,8 +299,16 @@ def _block(status: Status) -> BlockState:
     )
 
 
+def _trained_features(description: Description, status: Status) -> list[str]:
+    """Return the features that the running block's formula names, or else those of its plug-in."""
+    words = re.findall(r"\w+", status.feature_name)
+    named = [name for name in description.layout.feature_names if name in words]
+    return named or list(description.trained)
+
+
 def _is_simulated(description: Description, status: Status) -> bool:
+    trained = _trained_features(description, status)
     return description.header.simulated or any(
-        "simulat" in feature.caveat.casefold() and feature.name in status.feature_name
+        "simulat" in feature.caveat.casefold() and feature.name in trained
         for feature in description.layout.features
     )

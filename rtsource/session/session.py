@@ -176,6 +176,7 @@ class Session:
     @property
     def update(self) -> Update:
         """The newest update. After half a second of silence it is invalid, with no features."""
+        self.watch("feedback", True)  # so the engine knows that its feedback is taken
         state = self.state
         last = state.tick
         fresh = state.fresh_tick

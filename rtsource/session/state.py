@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from rtsource.core.event_catalogue import MarkerStreamNews
+from rtsource.engine.links.drawables import Trend
 from rtsource.engine.links.messages import (
     Checkup,
     Description,
@@ -42,6 +43,7 @@ class SessionState:
         self.quality: Mapping[str, ChannelQuality] = {}
         self.marker_streams: Mapping[str, bool] = {}
         """Whether each stream's markers count."""
+        self.trend = Trend()
         self._health: Health | None = None
         self._n_alarms = 0
         self.events: deque[NumberedEvent] = deque(maxlen=MAX_EVENTS)
@@ -110,6 +112,8 @@ class SessionState:
                         **self.marker_streams,
                         event.stream: event.counts,
                     }
+            case Trend():
+                self.trend = message
             case PhaseChange():
                 self.phase = message
             case Description():

@@ -18,6 +18,7 @@ from rtsource.core.errors import DataError, check_version, list_some
 from rtsource.core.event_catalogue import (
     AnyMarker,
     ClockJumped,
+    DisplayShowed,
     Gap,
     MarkerHeard,
     MarkersChosen,
@@ -140,6 +141,9 @@ class RecordedSession:
         self._chosen = {event.stream for event in events_of(MarkersChosen, self.events)}
         if self.unseal:
             self.events.sort(key=lambda event: event.sample)  # the sealed ones join the others
+        # There are two of these a second, so they stand apart from the events that people read.
+        self.display_log = events_of(DisplayShowed, self.events)
+        self.events = [event for event in self.events if not isinstance(event, DisplayShowed)]
         self.n_samples = self._positions[-1]
         lost = np.subtract(self._counts, self._positions[:-1])
         if (np.diff(lost, prepend=0) < 0).any():

@@ -50,7 +50,7 @@ _SLOW_S = 2.0
 _CLOSE_S = 3.0
 _ITEMS_PER_BATCH = 500
 _ITEM_BYTES = 400  # what Python spends on an item beside its arrays
-_SEALED_EVENTS_BYTES = 512
+_SEALED_EVENTS_BYTES = 1024
 
 
 class _Samples(NamedTuple):

@@ -21,7 +21,7 @@ PilotFeatures: TypeAlias = Mapping[str, Floats]
 
 _LEAST_CLEAN = 0.5  # of the protocol's feedback time
 _BLEND_S = 0.5
-_SITE_KEYS = ("format_version", "name", "description", "skip", "osc")
+_SITE_KEYS = ("format_version", "name", "description", "skip", "osc", "display")
 
 
 @dataclass(frozen=True)

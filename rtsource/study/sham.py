@@ -107,6 +107,7 @@ class StudyController(Controller):
             feature_name=self._shown_name or status.feature_name,
             feature=math.nan,
             threshold=math.nan,
+            inhibit_levels=(),
             troubles={kind: text for kind, text in status.troubles.items() if kind not in _TELLING},
         )
 

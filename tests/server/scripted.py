@@ -10,6 +10,8 @@ import numpy as np
 
 from rtsource.core.events import Event
 from rtsource.core.header import Header
+from rtsource.engine.links.display_reports import Audience
+from rtsource.engine.links.drawables import Score
 from rtsource.engine.links.messages import (
     Checkup,
     Description,
@@ -73,6 +75,7 @@ def describe(name="amp", labels=CHANNELS, sfreq=SFREQ, simulated=False, caveat="
         cortex_maps=(),
         folder=Path("study/sessions/2026-01-01_120000"),
         blinded=False,
+        trained_channels=("O1", "O2"),
     )
     return replace(description, **changes)
 
@@ -88,6 +91,9 @@ class ScriptedEngine(Session):
         self.feedback = REWARDED
         self.features = {"theta_alpha": TRUE_FEATURE, "efp": float("nan")}
         self.faults = {}
+        self.audiences = []
+        self.delivery = None
+        self.score = Score()
         controller = Controller(config.feedback, config.blocks, SFREQ, self.features)
         self.status = replace(controller.status(), feature=TRUE_FEATURE)
         self._n_samples = 0
@@ -122,7 +128,9 @@ class ScriptedEngine(Session):
         self._deliver(decode(encode(type(message).__name__, message)))
 
     def _send(self, command):
-        if command.name != "watch":
+        if command.name == "audience":
+            self.audiences.append(Audience.model_validate(command.value))
+        elif command.name != "watch":
             self.commands.append((command.name, command.value))
         acknowledgement = Acknowledgement()
         acknowledgement._answer("")
@@ -147,11 +155,10 @@ class ScriptedEngine(Session):
         time_s = self._n_samples / SFREQ
         eeg = np.outer(np.sin(2 * np.pi * 10 * times_s), np.full(len(channels), 20e-6))
         quality = {n: ChannelQuality(self.faults.get(n, "good"), 14.1, 0.0, 50.0) for n in channels}
-        health = Health(self._n_samples, 2, 0, 0.5, 1.5, recording=True)
+        health = Health(self._n_samples, 2, 0, 0.5, 1.5, recording=True, delivery=self.delivery)
         names = () if self._description.blinded else self._description.layout.feature_names
         features = [self.features.get(name, np.nan) for name in names]
         self.say(Checkup(quality, health))
-        self.say(
-            Tick(time_s, 1000 + time_s, time.monotonic(), self.feedback, self.status, features)
-        )
+        when = (time_s, 1000 + time_s, time.monotonic())
+        self.say(Tick(*when, self.feedback, self.status, features, score=self.score))
         self.say(self._views.take(Frame(time_s, eeg.astype(np.float32), quality, {})))

@@ -51,7 +51,8 @@ def test_the_displays_token_opens_nothing_but_the_display(site, anonymous, route
     headers = bearer(site.tokens.display)
     opened = {p for m, p in routes if anonymous.request(m, p, headers=headers).status_code != 403}
     anonymous.cookies.clear()
-    assert opened == {"/healthz", "/display", "/api/v1/display", "/api/v1/display/media"}
+    own = {f"/api/v1/display{rest}" for rest in ("", "/media", "/setup")}
+    assert opened == {"/healthz", "/display", *own}
     assert [handshake(site, path, **headers) for path in SOCKETS] == [403, 403, 101]
     climbing = anonymous.get("/static/display/%2e%2e/operator/main.js", headers=headers)
     assert climbing.status_code == 403

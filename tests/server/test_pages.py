@@ -52,6 +52,10 @@ def settles(display, voice, at):
     wait_for(lambda: gain(display, voice) == pytest.approx(at, rel=0.03, abs=0.002))
 
 
+def newest_report(engine):
+    return engine.audiences[-1].display if engine.audiences else None
+
+
 @pytest.fixture
 def display(site, engine, tabs):
     engine.begin()
@@ -75,12 +79,13 @@ def test_the_tune_is_quieter_for_better_feedback_and_never_for_none(engine, disp
 def test_a_jump_in_the_feedback_makes_no_click(display):
     steepest = display.evaluate("""async () => {
         const { Sound } = await import("/static/display/sound.js");
+        const { default: Tune } = await import("/static/display/forms/tune.js");
         const audio = new OfflineAudioContext(1, 16000, 16000);
         const sound = new Sound();
         sound.start(audio);
         for (const [time, value] of [[0.1, 0], [0.4, 1], [0.7, 0]]) {
             audio.suspend(time).then(() => {
-                sound.follow("tune", { value, valid: true });
+                new Tune(sound).follow({ mode: "feedback", value, valid: true });
                 audio.resume();
             });
         }
@@ -118,7 +123,7 @@ def test_two_sounds_trade_places_and_chime_only_on_valid_feedback(engine, displa
 
 def test_the_gauge_shows_a_reward_only_while_the_feedback_is_valid(engine, display):
     engine.set_status(display="gauge")
-    gauge = display.get_by_role("img", name="Gauge")
+    gauge = display.locator("#gauge")
     expect(gauge).to_have_class("rewarded")
     expect(gauge.locator("#gauge-fill")).to_have_attribute("stroke-dasharray", "0.800 2")
     engine.feedback = NO_FEEDBACK
@@ -132,6 +137,7 @@ def test_the_scene_clears_as_the_value_rises(engine, display):
     engine.set_status(display="scene")
     moon = """() => {
         const canvas = document.getElementById("scene");
+        if (!canvas) return 0;
         const [x, y] = [canvas.width / 2, 0.26 * canvas.height];
         return canvas.getContext("2d").getImageData(x, y, 1, 1).data[0];
     }"""
@@ -248,12 +254,9 @@ def test_own_music_fades_with_the_value_and_without_feedback(service, engine, di
     engine.set_status(display="media", media="song.wav")
     media = display.locator("#media")
     wait_for(lambda: media.evaluate("m => m.currentTime > 0 && !m.muted"))
-    for feedback, decibels in [((0.75, 8, 1, 1), -9), ((1.0, 10, 1, 0), -36)]:
-        engine.feedback, volume = (
-            Feedback(*feedback),
-            pytest.approx(10 ** (decibels / 20), rel=0.03),
-        )
-        wait_for(lambda volume=volume: media.evaluate("m => m.volume") == volume)
+    for feedback, decibels in [(Feedback(0.75, 8, 1, 1), -9), (NO_FEEDBACK, -36)]:
+        engine.feedback = feedback
+        settles(display, "media", 10 ** (decibels / 20))
 
 
 def test_the_operator_sees_a_personal_fit_and_ends_one_block_at_a_time(site, engine, tabs):
@@ -274,9 +277,8 @@ def test_the_operator_sees_a_personal_fit_and_ends_one_block_at_a_time(site, eng
 def test_a_reloaded_tune_says_that_it_is_silent_and_suspended_sound_comes_back(site, engine, tabs):
     engine.begin()
     display, dashboard = tabs.open(site.display_url), tabs.open(site.operator_url)
-    expect(dashboard.locator("#banner")).to_contain_text("no sound")
     expect(dashboard.locator("#health")).to_contain_text("No sound")
-    wait_for(lambda: [value for name, value in engine.commands if name == "note" and value.alarm])
+    wait_for(lambda: (told := newest_report(engine)) and told.fault == "silent")
     display.get_by_role("button", name="Turn on sound").click()
     expect(dashboard.locator("#health")).not_to_contain_text("No sound")
     wait_for(lambda: gain(display, "tune"))

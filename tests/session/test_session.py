@@ -48,7 +48,8 @@ def test_a_script_runs_a_session_block_by_block_and_it_replays_exactly(rig):
         session.next_block()
         session.next_block()
         assert not list(session)[-1].valid
-        assert (session.phase, session.reason) == ("ended", "The protocol is complete.")
+        assert session.phase == "ended"
+    assert session.reason == "The last block has ended. The operator cut 3 of the blocks short."
     assert not psutil.pid_exists(session.engine_pid)
     assert not Running.at(session.folder)
     assert result("replay", session.folder, "--verify")["verified"]

@@ -158,6 +158,16 @@ class Stop(LinkCommand, name="stop"):
 
 @dataclass(frozen=True)
 class Watch(LinkCommand, name="watch"):
-    """Send this link every one of the ``ticks``, or the dashboard's ``signals``, or neither."""
+    """Send this link every one of the ``ticks``, or the dashboard's ``signals``, or neither.
+
+    The topic ``feedback`` says that the linked program itself takes the feedback.
+    """
 
     topics: Sequence[str]
+
+
+@dataclass(frozen=True)
+class TellAudience(LinkCommand, name="audience"):
+    """Say who follows the session through this link's service, as an ``Audience`` has it."""
+
+    audience: Mapping[str, Any]

@@ -3,12 +3,12 @@
 import socket
 import threading
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any
 
 from rtsource.core.errors import RtsourceError
-from rtsource.engine.links.commands import Order, Start, Stop, Watch
+from rtsource.engine.links.commands import Order, Start, Stop, TellAudience, Watch
 from rtsource.engine.links.control import Control
 from rtsource.engine.links.sockets import Link, listen
 
@@ -61,6 +61,7 @@ class Hub:
 
     def __init__(self, control: Control) -> None:
         self._control = control
+        self.audiences: deque[Mapping[str, Any]] = deque(maxlen=_MOST_PASSING)
         self._listener, self.address = listen()
         self._clients: tuple[_Client, ...] = ()
         self._newest: dict[type, Any] = {}
@@ -152,6 +153,8 @@ class Hub:
                 self._control.start(start)
             case Stop(reason):
                 self._control.stop(str(reason))
+            case TellAudience(audience):
+                self.audiences.append(audience)
             case Watch(topics):
                 client.topics = list(topics)
             case _:

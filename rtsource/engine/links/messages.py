@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeAlias, get_args
@@ -15,12 +15,14 @@ from rtsource.core.events import Event
 from rtsource.core.header import Header
 from rtsource.core.problems import Problem
 from rtsource.engine.links.commands import Order
-from rtsource.engine.links.drawables import Signals
+from rtsource.engine.links.display_reports import Delivery
+from rtsource.engine.links.drawables import Score, Signals, Trend
 from rtsource.engine.spec import SessionSpec
 from rtsource.io.channels.mapping import ChannelMap
 from rtsource.pipeline.layout import Layout
+from rtsource.protocol.display_settings import DisplaySettings
 from rtsource.protocol.feedback import Feedback, Status
-from rtsource.protocol.settings import OscSettings
+from rtsource.protocol.settings import FeedbackSettings, OscSettings
 from rtsource.protocol.timeline import Period
 from rtsource.quality.guard.status import ChannelQuality
 
@@ -59,6 +61,8 @@ class Description:
         Where the session is recorded; None for a preview.
     blinded
         If so, no message holds a true feature.
+    trained_channels
+        The electrodes that the trained features are made from; none if they take the whole cap.
     """
 
     run: str
@@ -76,6 +80,10 @@ class Description:
     blinded: bool
     osc: OscSettings | None = None
     runs_code: bool = False
+    in_study: bool = False
+    display: DisplaySettings = field(default_factory=DisplaySettings)
+    feedback: FeedbackSettings = field(default_factory=FeedbackSettings)
+    trained_channels: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -99,6 +107,7 @@ class Tick:
     status: Status
     features: list[float] | None = None
     artifact: str = ""
+    score: Score = field(default_factory=Score)
 
 
 @dataclass(frozen=True)
@@ -114,6 +123,7 @@ class Health:
     latency_median_ms: float | None
     latency_p99_ms: float | None
     recording: bool
+    delivery: Delivery | None = None
 
 
 @dataclass(frozen=True)
@@ -141,7 +151,9 @@ class Receipt:
     is_saved: bool
 
 
-Message: TypeAlias = PhaseChange | Description | Tick | Checkup | NumberedEvent | Signals | Receipt
+Message: TypeAlias = (
+    PhaseChange | Description | Tick | Checkup | NumberedEvent | Signals | Trend | Receipt
+)
 
 _KINDS = {kind.__name__: kind for kind in get_args(Message)}
 

@@ -70,6 +70,15 @@ class Outlets:
         self._events = outlet(f"{prefix}-events", "Markers", events, sample_format="string")
         self._row = np.empty((1, len(features)))
 
+    def receivers(self) -> tuple[str, ...]:
+        """Return who takes the numbers: ``lsl`` if a client does, and ``osc`` if that is sent."""
+        receivers = []
+        if self._feedback.have_consumers() or self._features.have_consumers():
+            receivers.append("lsl")
+        if self._osc:
+            receivers.append("osc")
+        return tuple(receivers)
+
     def send_feedback(self, rows: Sequence[tuple[Feedback, float]]) -> None:
         """Publish feedback with its stamps. Only the last row flushes liblsl's socket."""
         for left, (feedback, stamp) in enumerate(rows, 1 - len(rows)):

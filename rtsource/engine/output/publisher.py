@@ -99,6 +99,13 @@ class Publisher:
         if self._writer:
             self._writer.add_heartbeat(now)
 
+    def watch_delivery(self, now: float) -> None:
+        """Log where the feedback arrives, and what the participant's display has shown."""
+        if self._outlets:
+            events = self._telemetry.delivery_events(now, self._outlets)
+            if events:
+                self.events(events, now)
+
     def disk_events(self) -> list[Event]:
         """Return the recorder's news."""
         if self._keeper and self._keeper.follow():

@@ -1,7 +1,7 @@
 """The EEG, its spectrum and the cortex map, made fit to draw. None of it feeds back."""
 
 import base64
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from rtsource.core.signal import Floats, Samples, Signal, Singles
 from rtsource.dsp.design import butter_sos, notch_sos
 from rtsource.dsp.filters import SosFilter
-from rtsource.engine.links.drawables import ChannelState, CortexMap, Signals, Spectrum, Traces
+from rtsource.engine.links.drawables import Band, ChannelState, CortexMap, Signals, Spectrum, Traces
 from rtsource.engine.links.messages import Description
 from rtsource.quality.guard.status import ChannelQuality
 
@@ -31,6 +31,7 @@ class Frame(NamedTuple):
     eeg: Singles
     quality: Mapping[str, ChannelQuality]
     snapshots: Mapping[str, Any]
+    bands: Sequence[Band] = ()
 
 
 class SignalViews:
@@ -47,7 +48,8 @@ class SignalViews:
         self._mappers = mappers
         signal = description.channel_map.signal
         self._traces = _TraceView(signal)
-        self._spectrum = _SpectrumView(signal, _feedback_columns(description, signal))
+        trained = [name for name in description.trained_channels if name in signal.channels]
+        self._spectrum = _SpectrumView(signal, signal.columns(trained))
         self._cortex = {name: _CortexView() for name in mappers}
 
     def take(self, frame: Frame) -> Signals | None:
@@ -56,13 +58,7 @@ class SignalViews:
         message = Signals(run=self._description.run)
         if frame.quality:
             message.quality = {
-                name: ChannelState(status=quality.status)
-                if blinded
-                else ChannelState(
-                    status=quality.status,
-                    rms_uv=round(quality.rms_uv, 1),
-                    line_uv=round(quality.line_uv, 1),
-                )
+                name: _channel_state(quality, blinded=blinded)
                 for name, quality in frame.quality.items()
             }
         if blinded or not len(frame.eeg):
@@ -74,19 +70,20 @@ class SignalViews:
         message.traces, follows_on = self._traces.take(microvolts, frame.time_s)
         self._spectrum.take(microvolts, follows_on)
         if frame.quality:
-            message.spectrum = self._spectrum.estimate()
+            message.spectrum = self._spectrum.estimate(frame.bands)
         if frame.snapshots:
             message.cortex = {
-                name: self._cortex[name].take(mapper(snapshot), frame.time_s)
+                name: self._cortex[name].take(mapper(frame.snapshots[name]), frame.time_s)
                 for name, mapper in self._mappers.items()
-                if (snapshot := frame.snapshots.get(name)) is not None
+                if frame.snapshots.get(name) is not None
             }
         return message
 
 
 class _TraceView:
     def __init__(self, signal: Signal) -> None:
-        self._sfreq = sfreq = signal.sfreq
+        sfreq = signal.sfreq
+        self._sfreq = sfreq
         low_hz, high_hz = _TRACE_BAND_HZ
         sections = [
             butter_sos(2, low_hz, "highpass", sfreq),
@@ -117,7 +114,8 @@ class _TraceView:
 
 class _SpectrumView:
     def __init__(self, signal: Signal, feedback_columns: list[int]) -> None:
-        self._length = length = signal.n_samples(_SPECTRUM_S)
+        length = signal.n_samples(_SPECTRUM_S)
+        self._length = length
         self._step_hz = signal.sfreq / length
         self._n_bins = min(int(_SPECTRUM_TOP_HZ / self._step_hz), length // 2) + 1
         taper = np.hanning(length)
@@ -132,7 +130,7 @@ class _SpectrumView:
             self._power = None
         self._pieces.append(microvolts)
 
-    def estimate(self) -> Spectrum | None:
+    def estimate(self, bands: Sequence[Band]) -> Spectrum | None:
         window = np.concatenate(self._pieces)[-self._length :]
         self._pieces = [window]
         if len(window) < self._length:
@@ -147,6 +145,7 @@ class _SpectrumView:
             step_hz=self._step_hz,
             all_db=_decibels(np.median(power, axis=0)),
             feedback_db=_decibels(power[columns].mean(axis=0)) if columns else None,
+            bands=list(bands),
         )
 
 
@@ -154,7 +153,8 @@ class _CortexView:
     """Scales by a peak that fades, so that a change over time shows as well as one over space."""
 
     def __init__(self) -> None:
-        self._peak = self._time_s = 0.0
+        self._peak = 0.0
+        self._time_s = 0.0
 
     def take(self, power: Floats, time_s: float) -> CortexMap:
         power = np.nan_to_num(power, posinf=0, neginf=0).clip(0)
@@ -165,10 +165,12 @@ class _CortexView:
         return CortexMap(power=_base64((255 * shares).round().astype(np.uint8)))
 
 
-def _feedback_columns(description: Description, signal: Signal) -> list[int]:
-    about = {estimator.name: estimator.about for estimator in description.layout.estimators}
-    names = about.get("bands", {}).get("channels", ())
-    return signal.columns(name for name in names if name in signal.channels)
+def _channel_state(quality: ChannelQuality, *, blinded: bool) -> ChannelState:
+    if blinded:
+        return ChannelState(status=quality.status)
+    return ChannelState(
+        status=quality.status, rms_uv=round(quality.rms_uv, 1), line_uv=round(quality.line_uv, 1)
+    )
 
 
 def _decibels(power: Floats) -> list[float]:

@@ -14,10 +14,12 @@ from rtsource.core.plain import plain
 from rtsource.core.settings import Reply
 from rtsource.io.model_file import Provenance, read_model
 from rtsource.methods.registry import method_of_model, model_kinds
+from rtsource.protocol.display_settings import DisplaySettings
 from rtsource.protocol.timeline import expand
 from rtsource.server.background import tasks
 from rtsource.server.background.jobs import Jobs
 from rtsource.server.context import Context
+from rtsource.server.display_setup import FormSummary, summarise_forms
 from rtsource.server.library import Library
 from rtsource.server.session_list import SessionSummary, summarise_session
 
@@ -38,6 +40,8 @@ class ProtocolSummary(Reply):
     description: str = ""
     duration_s: float = 0.0
     """Of the blocks that have a duration; 0 if it runs until it is stopped."""
+    display: str | None = None
+    """The form that it gives the feedback."""
 
 
 class ModelSummary(Reply):
@@ -64,6 +68,7 @@ class Folders(Reply):
     models: Path
     protocols: Path
     montages: Path
+    media: Path
     studies: Path
 
 
@@ -84,6 +89,18 @@ def list_protocols(context: Context) -> list[ProtocolSummary]:
 def list_montages(context: Context) -> list[str]:
     """The user's files of electrode positions. The name of any of MNE's montages serves too."""
     return list(context.library.montages.paths)
+
+
+@router.get("/display-forms")
+def list_display_forms() -> list[FormSummary]:
+    """The forms in which the participant's display can give the feedback."""
+    return summarise_forms(DisplaySettings())
+
+
+@router.get("/media")
+def list_media(context: Context) -> list[str]:
+    """The participants' own video and music."""
+    return list(context.library.media.paths)
 
 
 @router.get("/model-kinds")
@@ -168,4 +185,9 @@ def _summarise_protocol(library: Library, name: str) -> ProtocolSummary:
     except RtsourceError as error:
         return ProtocolSummary(id=name, error=str(error))
     duration_s = sum(filter(math.isfinite, (period.duration_s for period in expand(config.blocks))))
-    return ProtocolSummary(id=name, description=config.description, duration_s=duration_s)
+    return ProtocolSummary(
+        id=name,
+        description=config.description,
+        duration_s=duration_s,
+        display=config.feedback.display,
+    )

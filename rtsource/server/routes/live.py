@@ -7,8 +7,10 @@ from fastapi.responses import FileResponse
 
 from rtsource.core.plain import plain
 from rtsource.core.settings import Reply
+from rtsource.engine.links.drawables import Trend
 from rtsource.engine.own_config import MEDIA_TYPES, media_file
 from rtsource.server.context import Context
+from rtsource.server.display_setup import DisplaySetup, display_setup
 from rtsource.server.errors import NotFoundError
 from rtsource.server.state import DisplayState, State, display_state
 
@@ -49,13 +51,21 @@ async def get_state(context: Context) -> State:
 @router.get("/display")
 async def get_display(context: Context) -> DisplayState:
     """The participant's state. `WS /api/v1/display/live` sends it with each sample of feedback."""
+    context.feeds.displays.note_poll()
     return display_state(context.service.state)
+
+
+@router.get("/display/setup")
+async def get_display_setup(context: Context) -> DisplaySetup:
+    """The words, forms and options of the participant's display, in this session."""
+    return display_setup(context.service.state)
 
 
 @router.get("/display/media", response_class=FileResponse)
 def get_media(context: Context) -> FileResponse:
-    """The video or music that the session's protocol names, and no other file."""
-    if not (name := display_state(context.service.state).media):
+    """The video or music that the session plays, and no other file."""
+    name = display_state(context.service.state).media
+    if not name:
         raise NotFoundError("No session with a video or music is running. Start one.")
     path = media_file(context.library.out, name)
     return FileResponse(path, media_type=MEDIA_TYPES[path.suffix.casefold()])
@@ -104,14 +114,20 @@ def get_history(
     )
 
 
+@router.get("/trend")
+async def get_trend(context: Context) -> Trend:
+    """The trained feature and the rewarded share over the whole session. Empty in a blinded one."""
+    return context.service.state.trend
+
+
 @router.websocket("/live")
 async def stream_state(websocket: WebSocket, context: Context) -> None:
     await context.feeds.state.serve(websocket)
 
 
 @router.websocket("/display/live")
-async def stream_display(websocket: WebSocket, context: Context) -> None:
-    await context.feeds.display.serve(websocket)
+async def stream_display(websocket: WebSocket, context: Context, reports: bool = False) -> None:
+    await context.feeds.serve_display(websocket, sends_reports=reports)
 
 
 @router.websocket("/signals")

@@ -19,6 +19,7 @@ from rtsource.methods.registry import model_kinds
 from rtsource.pipeline.layout import Estimator, Feature
 from rtsource.protocol.settings import BlockKind
 from rtsource.server.context import Context, Parts
+from rtsource.server.display_setup import needs_sound
 from rtsource.server.routes.library import ModelSummary, summarise_model
 from rtsource.server.schema import Body, CortexMesh, Name
 from rtsource.server.state import State
@@ -107,6 +108,14 @@ class Setup(Reply):
     models: dict[str, ModelSummary]
     cortex_maps: list[str]
     """The estimators that have one."""
+    in_study: bool
+    trained_channels: list[str]
+    """The electrodes that the trained features are made from; none if they take the whole cap."""
+    display: str
+    """The form that the participant's display gives the feedback."""
+    media: str | None
+    needs_sound: bool
+    """Whether the participant must hear something: the feedback, chimes, or the end of a block."""
 
 
 class Devices(Reply):
@@ -286,4 +295,9 @@ def _setup(description: Description) -> Setup:
         estimators=plain(layout.estimators),
         models={kind: summarise_model(path) for kind, path in spec.models.items()},
         cortex_maps=list(description.cortex_maps),
+        in_study=description.in_study,
+        trained_channels=list(description.trained_channels),
+        display=description.feedback.display,
+        media=description.feedback.media,
+        needs_sound=needs_sound(description),
     )

@@ -19,7 +19,13 @@ MAX_JOB_BYTES = 64 * 2**20
 
 _POLICY_VIOLATION = 1008
 _PAGES = ("/", "/display")
-_DISPLAY_ROUTES = ("/display", "/api/v1/display", "/api/v1/display/live", "/api/v1/display/media")
+_DISPLAY_ROUTES = (
+    "/display",
+    "/api/v1/display",
+    "/api/v1/display/live",
+    "/api/v1/display/media",
+    "/api/v1/display/setup",
+)
 _DISPLAY_FOLDERS = ("/static/common/", "/static/display/")
 _HEADERS = {
     "Content-Security-Policy": (

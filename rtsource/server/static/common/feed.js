@@ -28,17 +28,16 @@ export class Feed {
     };
   }
 
-  /** Tell the service one word, unless this connection has had it last. */
-  say(word) {
-    if (this.#socket?.readyState !== WebSocket.OPEN || this.#socket.said === word) return;
-    this.#socket.said = word;
-    this.#socket.send(word);
+  /** Send a message to the service. While there is no connection, it is dropped. */
+  send(message) {
+    if (this.#socket?.readyState === WebSocket.OPEN) this.#socket.send(JSON.stringify(message));
   }
 
   close() {
     clearTimeout(this.#retry);
     if (!this.#socket) return;
-    this.#socket.onclose = this.#socket.onmessage = null;
+    this.#socket.onclose = null;
+    this.#socket.onmessage = null;
     this.#socket.close();
   }
 }
@@ -60,7 +59,8 @@ export function followStates(path, { onState, onLost, patienceMs }) {
     const transit = now - state.sent_s * 1000;
     quickest = Math.min(quickest + (now - heardAt) * CLOCK_DRIFT, transit);
     if (transit - quickest > patienceMs) return;
-    heardAt = triedAt = now;
+    heardAt = now;
+    triedAt = now;
     lost = false;
     onState(state);
   });

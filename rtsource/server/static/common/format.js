@@ -29,3 +29,8 @@ export const count = (n, noun) => `${n} ${noun}${n === 1 ? "" : "s"}`;
 export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 
 export const words = (name) => name.replaceAll("_", " ");
+
+export const featureName = (name) => words(name.replace(/\btheta_alpha\b/, "theta/alpha"));
+
+export const percent = (share) =>
+  Number.isFinite(share) ? `${Math.round(100 * share)}%` : NOTHING;

@@ -1,5 +1,12 @@
 // The animation loop of a picture, whose level glides toward the feedback.
 
+const LONGEST_FRAME_S = 0.25;
+
+/** Return `level` after it has moved toward `target` for a while. It covers 63% in `lagS`. */
+export function approach(level, target, elapsedS, lagS) {
+  return level + (target - level) * (1 - Math.exp(-elapsedS / lagS));
+}
+
 export class Glide {
   level = 0;
   #target = 0;
@@ -13,23 +20,27 @@ export class Glide {
     this.#draw = draw;
   }
 
-  /** Cover two thirds of the way to `target` in `lagS`. */
   toward(target, lagS) {
     this.#target = target;
     this.#lagS = lagS;
-    this.#frame ||= requestAnimationFrame((now) => this.#step(now));
+    if (!this.#frame) this.#askForFrame();
   }
 
   stop() {
     cancelAnimationFrame(this.#frame);
-    this.#frame = this.level = 0;
+    this.#frame = 0;
+    this.level = 0;
+  }
+
+  #askForFrame() {
+    this.#frame = requestAnimationFrame((now) => this.#step(now));
   }
 
   #step(now) {
-    const elapsedS = Math.min((now - this.#drawnAt) / 1000, 0.1);
+    const elapsedS = Math.min((now - this.#drawnAt) / 1000, LONGEST_FRAME_S);
     this.#drawnAt = now;
-    this.level += (this.#target - this.level) * (1 - Math.exp(-elapsedS / this.#lagS));
-    this.#frame = requestAnimationFrame((later) => this.#step(later));
+    this.level = approach(this.level, this.#target, elapsedS, this.#lagS);
+    this.#askForFrame();
     this.#draw(this.level, elapsedS);
   }
 }

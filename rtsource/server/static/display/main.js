@@ -3,121 +3,154 @@
 // Feedback that is invalid, stale or cut off counts as the value 0 with no reward: the point at
 // which nothing has been earned. It never counts as silence or calm, which are rewards.
 
-import { get } from "../common/api.js";
+import { ApiError, get } from "../common/api.js";
 import { byId, setText } from "../common/dom.js";
 import { followStates } from "../common/feed.js";
-import { capital } from "../common/format.js";
-import { Gauge } from "./gauge.js";
-import { Media } from "./media.js";
-import { Scene } from "./scene.js";
+import { showScore } from "./score.js";
 import { Sound } from "./sound.js";
+import { Stage } from "./stage.js";
+import { Witness } from "./witness.js";
+import { showWords } from "./words.js";
 
-const FORMS = ["tune", "two_sounds", "gauge", "scene"];
-const SOUNDS = ["tune", "two_sounds"];
+const NO_FEEDBACK = { value: 0, reward: false, valid: false };
+const LATE_CHIME_S = 0.5;
+/** A page that was never let in has not been given the protocol's words. */
 const REFUSED = "This page has no valid token. Open the display's link from the dashboard again.";
-const NEUTRAL = { value: 0, reward: false, valid: false };
-const CUES = {
-  waiting: ["Welcome", "Make yourself comfortable. The session will begin shortly."],
-  paused: ["Paused", "Take a moment. The session will go on from here."],
-  ended: ["Thank you", "The session has ended."],
-};
-const INSTRUCTIONS = {
-  tune: "Close your eyes, relax, and let the tune grow quieter.",
-  two_sounds: "Close your eyes, and let the brook give way to the surf.",
-  gauge: "Let the gauge fill.",
-  scene: "Let the water settle.",
-  media: "Keep it bright and clear.",
-};
 
 export const sound = new Sound();
-const gauge = new Gauge(byId("gauge"));
-const scene = new Scene(byId("scene"));
-const media = new Media(byId("media"));
-const askedForm = FORMS.find((form) => form === new URLSearchParams(location.search).get("form"));
-let previous = { phase: "waiting", feedback: NEUTRAL, chimes: {} };
-let feed = null;
+export const stage = new Stage(sound);
+const witness = new Witness(sound);
+const formInLink = new URLSearchParams(location.search).get("form");
+/** The reply of /display/setup: what stays the same throughout a session. */
+let setup = null;
+let isLoadingSetup = false;
+let previous = null;
 let isLost = false;
 let isRefused = false;
+let wasButtonPressed = false;
 
-function show(state, lost = false) {
-  const feedback = state.feedback.valid && !lost ? state.feedback : NEUTRAL;
-  const kind = state.phase === "running" ? state.block.kind : null;
-  const form = (!state.blinded && askedForm) || state.form; // a study has frozen its form
-  const active = kind === "feedback" ? form : null;
-
-  sound.follow(active, feedback);
-  gauge.follow(active === "gauge", feedback);
-  media.follow(active === "media" && state.run, feedback);
-  // The baseline shows the scene too, unmoved, so that it differs only by the feedback.
-  scene.follow(form === "scene" && ["feedback", "baseline"].includes(kind), feedback, !active);
-  byId("value").value = feedback.value;
-  if (!lost) ring(state, feedback);
-  write(state, form, kind);
-  const isSilent = SOUNDS.includes(form) && !sound.isOn;
-  feed?.say(SOUNDS.includes(form) ? (isSilent ? "silent" : "sounding") : "");
-  if (isSilent) byId("begin").hidden = false;
-  const reason = lost && state.phase !== "ended" ? "Reconnecting…" : media.trouble;
-  setText(byId("trouble"), lost && isRefused ? REFUSED : reason);
+function takeState(state) {
+  isLost = false;
+  if (state.setup !== setup?.run) {
+    // A new session is never shown with the last person's words or music.
+    if (previous) show({ ...previous, feedback: NO_FEEDBACK });
+    loadSetup();
+    return;
+  }
+  if (previous) ring(state);
   previous = state;
+  const report = witness.note(show(state));
+  if (report) feed.send(report);
 }
 
-function ring(state, feedback) {
+function lose() {
+  isLost = true;
+  if (previous) show({ ...previous, feedback: NO_FEEDBACK });
+}
+
+async function loadSetup() {
+  if (isLoadingSetup) return;
+  isLoadingSetup = true;
+  try {
+    setup = await get("/display/setup");
+    previous = null;
+  } catch (error) {
+    // The next state brings another try.
+    if (!(error instanceof ApiError)) throw error;
+  } finally {
+    isLoadingSetup = false;
+  }
+}
+
+function chooseForm(state) {
+  const mayChoose = !setup.is_frozen && Object.hasOwn(setup.forms, formInLink);
+  if (mayChoose && !setup.forms[formInLink].needs_media) return formInLink;
+  return state.form;
+}
+
+/** Show a state, and return what was shown. */
+function show(state) {
+  const feedback = state.feedback.valid ? state.feedback : NO_FEEDBACK;
+  const kind = state.phase === "running" ? state.block.kind : null;
+  const mode = ["feedback", "baseline"].includes(kind) ? kind : "off";
+  const form = chooseForm(state);
+  stage.follow(form, { ...feedback, mode, setup, media: state.media });
+  byId("value").value = feedback.value;
+
+  const words = showWords(state, setup, form);
+  const hasSummary = showScore({ ...state, feedback }, setup);
+  const isFixating = Boolean(kind) && kind !== "feedback" && !stage.isPictured && !hasSummary;
+  byId("fixation").toggleAttribute("hidden", !isFixating);
+  document.body.classList.toggle("pictured", isFixating || stage.isPictured);
+
+  const about = setup.forms[form];
+  const needsSound = Boolean(setup.needs_sound || about?.is_heard || about?.needs_media);
+  const isMuted = (needsSound && !sound.isOn) || stage.fault === "silent";
+  // Once the session runs, the button would be in the picture's way.
+  const offersButton = !wasButtonPressed && state.phase !== "running";
+  byId("begin").hidden = !(isMuted || offersButton);
+  showTrouble();
+  return {
+    ...words,
+    run: setup.run,
+    form,
+    fault: stage.fault,
+    is_muted: isMuted,
+    stamp: state.stamp,
+    level: stage.level,
+    reward: feedback.reward,
+    points: setup.points ? state.score.points : null,
+  };
+}
+
+function showTrouble() {
+  let text = "";
+  if (isLost && isRefused) text = setup?.words.refused ?? REFUSED;
+  else if (isLost && previous && previous.phase !== "ended") text = setup.words.reconnecting;
+  else if (stage.fault === "unplayable") text = setup.words.unplayable;
+  setText(byId("trouble"), text);
+}
+
+function ring(state) {
   if (state.run !== previous.run) return;
-  if (state.phase !== previous.phase || state.block?.index !== previous.block?.index) sound.cue();
+  const hasMovedOn = state.phase !== previous.phase || state.block?.index !== previous.block?.index;
+  if (hasMovedOn) sound.cue();
   // A chime that was earned while the connection was down is not rung late.
-  if (!feedback.valid || state.sent_s - previous.sent_s > 0.5) return;
+  if (!state.feedback.valid || state.sent_s - previous.sent_s > LATE_CHIME_S) return;
   Object.entries(state.chimes).forEach(([name, count], voice) => {
     if (count > (previous.chimes[name] ?? 0)) sound.chime(voice);
   });
 }
 
-function write({ phase, block, simulated, form: planned }, form, kind) {
-  const isOwnForm = form === planned;
-  const [cue, instruction] = CUES[phase] ?? [
-    block.duration_s === null && block.name === "feedback" ? "" : capital(block.name),
-    (isOwnForm || kind !== "feedback" ? block.instruction : "") ||
-      (kind === "feedback" ? INSTRUCTIONS[form] : ""),
-  ];
-  const fixating = Boolean(kind) && kind !== "feedback" && !scene.shown;
-  setText(byId("cue"), cue);
-  setText(byId("instruction"), instruction);
-  byId("fixation").toggleAttribute("hidden", !fixating);
-  byId("simulated").toggleAttribute("hidden", !simulated);
-  document.body.classList.toggle("pictured", fixating || scene.shown || gauge.shown || media.shown);
-}
-
-byId("begin").addEventListener("click", () => {
-  sound.start();
-  media.unmute();
-  document.documentElement.requestFullscreen?.().catch(() => {});
-  byId("begin").hidden = true;
-  stayAwake();
-});
-
 function stayAwake() {
   if (!document.hidden) navigator.wakeLock?.request("screen").catch(() => {});
 }
 
+function fillScreen() {
+  wasButtonPressed = true;
+  sound.start();
+  document.documentElement.requestFullscreen?.().catch(() => {});
+  stayAwake();
+}
+
+byId("begin").addEventListener("click", fillScreen);
+addEventListener("dblclick", fillScreen);
 document.addEventListener("visibilitychange", stayAwake);
 for (const gesture of ["pointerdown", "keydown"]) addEventListener(gesture, () => sound.start());
 // After a reload, a browser that has had its click may allow sound without another.
 if (navigator.userActivation?.hasBeenActive) sound.start();
-show(previous);
-feed = followStates("/display/live", {
-  onState: (state) => {
-    isLost = false;
-    show(state);
-  },
-  onLost: () => {
-    isLost = true;
-    show(previous, true);
-  },
+stayAwake();
+
+const feed = followStates("/display/live?reports=true", {
+  onState: takeState,
+  onLost: lose,
   patienceMs: 400,
 });
 
 // A refused WebSocket gives no reason, so a plain request finds it out.
 setInterval(async () => {
   if (!isLost) return;
-  isRefused = (await get("/display").catch((error) => error.status)) === 401;
-  if (isLost) show(previous, true);
+  const status = await get("/display/setup").catch((error) => error.status);
+  isRefused = status === 401;
+  showTrouble();
 }, 2000);

@@ -1,28 +1,17 @@
-// The loudness of each sound follows the feedback. Every change is a glide, so none clicks.
+// The page's sound. Every change of loudness is a glide, so none clicks.
 
-import { playBrook, playSurf, playTune, strike } from "./voices.js";
+import { strike } from "./voices.js";
 
-const TUNE_RANGE_DB = 36;
 const LAG_S = 0.06;
-const NEUTRAL_LAG_S = 0.4;
+const INVALID_LAG_S = 0.4;
 const FROZEN_AFTER_S = 0.5;
 const CHIMES_HZ = [1046.5, 523.25, 783.99];
-
-/** Each voice: the form that it belongs to, how it plays, and its gain at a value. */
-const VOICES = {
-  tune: ["tune", playTune, (value) => 10 ** ((-TUNE_RANGE_DB * value) / 20)],
-  brook: ["two_sounds", playBrook, (value) => 1 - surfShare(value)],
-  surf: ["two_sounds", playSurf, surfShare],
-};
-
-/** The sounds trade places around the value 0.5, where theta overtakes alpha. */
-function surfShare(value) {
-  return 1 / (1 + Math.exp(-14 * (value - 0.5)));
-}
 
 export class Sound {
   /** The gain node of each voice that has been heard. */
   gains = {};
+  /** How many chimes and cues have really been played. */
+  rung = { chimes: 0, cues: 0 };
   #audio = null;
 
   /** Browsers may allow sound only after a click or a key, and may suspend it at any time. */
@@ -40,41 +29,54 @@ export class Sound {
     if (!this.isOn) this.#audio.resume().catch(() => {});
   }
 
-  /** Play this form, or none, at the feedback's value. */
-  follow(form, { value, valid }) {
+  /**
+   * Let a voice follow a moment. The voice has a `name`, a function `play(audio, output)` that
+   * starts it, and `gainAt(value)`. Outside feedback it is silent.
+   */
+  follow({ name, play, gainAt }, { mode, value, valid }) {
     const audio = this.#audio;
-    if (!audio) return;
-    for (const [name, [itsForm, play, gainAt]] of Object.entries(VOICES)) {
-      const heard = form === itsForm;
-      if (heard && !this.gains[name]) {
-        this.gains[name] = new GainNode(audio, { gain: 0 });
-        this.gains[name].connect(audio.destination);
-        play(audio, this.gains[name]);
-      }
-      const gain = this.gains[name]?.gain;
-      if (!gain) continue;
-      const now = audio.currentTime;
-      gain.cancelScheduledValues(now);
-      gain.setTargetAtTime(heard ? gainAt(value) : 0, now, heard && valid ? LAG_S : NEUTRAL_LAG_S);
-      // Each call cancels this. If the page freezes, the audio thread goes neutral by itself.
-      if (heard) gain.setTargetAtTime(gainAt(0), now + FROZEN_AFTER_S, NEUTRAL_LAG_S);
+    const isWanted = mode === "feedback";
+    if (audio && isWanted && !this.gains[name]) {
+      this.gains[name] = new GainNode(audio, { gain: 0 });
+      this.gains[name].connect(audio.destination);
+      play(audio, this.gains[name]);
     }
+    const gain = this.gains[name]?.gain;
+    if (!gain) return;
+    const now = audio.currentTime;
+    gain.cancelScheduledValues(now);
+    if (!isWanted) {
+      gain.setTargetAtTime(0, now, INVALID_LAG_S);
+      return;
+    }
+    gain.setTargetAtTime(gainAt(value), now, valid ? LAG_S : INVALID_LAG_S);
+    // The next call cancels this. If the page freezes, the audio thread goes back to 0 by itself.
+    gain.setTargetAtTime(gainAt(0), now + FROZEN_AFTER_S, INVALID_LAG_S);
+  }
+
+  /** Return what the audio thread multiplies a voice by at this moment, or null. */
+  gainOf({ name }) {
+    return this.gains[name]?.gain.value ?? null;
   }
 
   chime(voice) {
+    if (!this.isOn) return;
     const hz = CHIMES_HZ[voice % CHIMES_HZ.length];
-    this.#strike(hz, 0, 0.16, 2.5);
-    this.#strike(hz * 2.76, 0, 0.03, 1);
+    this.#strike({ hz, peak: 0.16, lengthS: 2.5 });
+    this.#strike({ hz: hz * 2.76, peak: 0.03, lengthS: 1 });
+    this.rung.chimes += 1;
   }
 
   /** Two low notes, unlike any chime, tell closed eyes that a block has changed. */
   cue() {
-    this.#strike(293.66, 0, 0.14, 0.9);
-    this.#strike(220, 0.28, 0.14, 1.4);
+    if (!this.isOn) return;
+    this.#strike({ hz: 293.66, peak: 0.14, lengthS: 0.9 });
+    this.#strike({ hz: 220, peak: 0.14, lengthS: 1.4, delayS: 0.28 });
+    this.rung.cues += 1;
   }
 
-  #strike(hz, delayS, peak, lengthS) {
+  #strike({ delayS = 0, ...note }) {
     const audio = this.#audio;
-    if (audio) strike(audio, audio.destination, hz, audio.currentTime + delayS, peak, lengthS);
+    strike(audio, audio.destination, { ...note, start: audio.currentTime + delayS });
   }
 }

@@ -14,7 +14,7 @@ const BARS = [
 const pitch = (semitones) => 261.63 * 2 ** (semitones / 12);
 
 /** One soft note, which starts and ends at silence. */
-export function strike(audio, output, hz, start, peak, lengthS) {
+export function strike(audio, output, { hz, start, peak, lengthS }) {
   const tone = new OscillatorNode(audio, { frequency: hz });
   const envelope = new GainNode(audio, { gain: 0 });
   envelope.gain.setValueAtTime(0, start);
@@ -35,8 +35,10 @@ export function playTune(audio, output) {
     for (; beat * BEAT_S < audio.currentTime + AHEAD_S; beat++) {
       const hz = pitch(notes[beat % notes.length]);
       const isBass = beat % BARS[0].length === 0;
-      strike(audio, output, hz, beat * BEAT_S, 0.17, isBass ? 9 : 3.5);
-      strike(audio, output, 2 * hz, beat * BEAT_S, isBass ? 0.08 : 0.03, isBass ? 6 : 1.5);
+      const start = beat * BEAT_S;
+      const overtone = isBass ? { peak: 0.08, lengthS: 6 } : { peak: 0.03, lengthS: 1.5 };
+      strike(audio, output, { hz, start, peak: 0.17, lengthS: isBass ? 9 : 3.5 });
+      strike(audio, output, { hz: 2 * hz, start, ...overtone });
     }
   };
   schedule();

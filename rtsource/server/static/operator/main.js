@@ -2,7 +2,7 @@
 
 import { get } from "../common/api.js";
 import { byId } from "../common/dom.js";
-import { attempt } from "./parts.js";
+import { attempt, setOptions } from "./parts.js";
 import { announce, connect, isActive, isRecording, on, store, watchSignals } from "./store.js";
 import "./views/live.js";
 import "./views/models.js";
@@ -49,9 +49,16 @@ function setTheme(theme) {
 }
 
 async function showDisplayLink() {
-  const url = new URL((await get("/links")).display, location.href);
-  if (byId("display-form").value) url.searchParams.set("form", byId("display-form").value);
-  byId("display-link").value = byId("display-open").href = url.href;
+  const [{ display }, forms] = await Promise.all([get("/links"), get("/display-forms")]);
+  const choice = byId("display-form");
+  const offered = forms.filter((form) => !form.needs_media).map((form) => [form.id, form.title]);
+  setOptions(choice, [["", "As the session says"], ...offered]);
+  // A study has frozen its form.
+  choice.parentElement.hidden = Boolean(store.setup?.in_study);
+  const url = new URL(display, location.href);
+  if (choice.value && !choice.parentElement.hidden) url.searchParams.set("form", choice.value);
+  byId("display-link").value = url.href;
+  byId("display-open").href = url.href;
   if (!byId("display-dialog").open) byId("display-dialog").showModal();
 }
 
@@ -61,6 +68,7 @@ byId("theme").addEventListener("click", () => {
   setTheme(localStorage.getItem(THEME_KEY));
 });
 byId("open-display").addEventListener("click", attempt(showDisplayLink));
+byId("banner-display").addEventListener("click", attempt(showDisplayLink));
 byId("display-form").addEventListener("change", attempt(showDisplayLink));
 byId("display-link").addEventListener("focus", (event) => event.target.select());
 byId("display-open").addEventListener("click", () => byId("display-dialog").close());

@@ -86,16 +86,10 @@ export function attempt(action, place) {
   };
 }
 
-/** Put an estimator's caveat on its card, or else why it does not run. Return the estimator. */
+/** Show an estimator's card with its caveat, or hide it if it does not run. Return the estimator. */
 export function explainCard(card, name, { setup, state }) {
   const estimator = setup.estimators.find((candidate) => candidate.name === name);
-  for (const part of card.querySelectorAll(":scope > :not(header)")) {
-    part.hidden = part.matches(".empty") === Boolean(estimator);
-  }
-  setText(
-    card.querySelector(".empty"),
-    `Left out: ${state.left_out[name] ?? "it is not part of this session."}`,
-  );
+  card.hidden = !estimator || state.blinded;
   setText(card.querySelector(".caveat"), estimator?.caveat ?? "");
   return estimator;
 }

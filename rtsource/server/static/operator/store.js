@@ -108,9 +108,9 @@ function remember({ time_s, stale, feedback, protocol, features }) {
   const { moments } = store;
   if (stale || !protocol || time_s <= moments.at(-1)?.time_s) return;
   hasHole ||= time_s - moments.at(-1)?.time_s > LONGEST_STEP_S;
-  const { feature, threshold } = protocol;
+  const { feature, threshold, inhibits } = protocol;
   const value = feedback.valid ? feedback.value : null;
-  moments.push({ time_s, value, reward: feedback.reward, feature, threshold, features });
+  moments.push({ time_s, value, reward: feedback.reward, feature, threshold, inhibits, features });
   while (moments[0].time_s < time_s - WINDOW_S) moments.shift();
 }
 

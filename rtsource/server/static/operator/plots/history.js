@@ -1,5 +1,6 @@
 // Charts of the last minute.
 
+import { words } from "../../common/format.js";
 import { LONGEST_STEP_S, store, WINDOW_S } from "../store.js";
 import { colour, label, rule, Surface, ticks } from "./surface.js";
 
@@ -114,7 +115,7 @@ class Frame {
       const x = this.x(time_s);
       if (!["block", "marker"].includes(kind) || x < this.left) continue;
       rule(this.pen, x, 0, 1, this.bottom, "edge");
-      const name = (data.name ?? data.label ?? text).slice(0, 24);
+      const name = (data.name ? words(data.name) : (data.label ?? text)).slice(0, 24);
       if (x < free || x + 5 + this.pen.measureText(name).width > this.right) continue;
       label(this.pen, name, x + 5, 8, "left");
       free = x + 10 + this.pen.measureText(name).width;
@@ -122,14 +123,15 @@ class Frame {
   }
 }
 
-function extent(values) {
+export function extent(values) {
   if (!values.length) return [0, 1];
-  const [low, high] = [Math.min(...values), Math.max(...values)];
+  const low = Math.min(...values);
+  const high = Math.max(...values);
   const margin = 0.12 * (high - low || Math.abs(high) || 1);
   return [low >= 0 ? Math.max(low - margin, 0) : low - margin, high + margin];
 }
 
-function stroke(pen, runs, y, style, width) {
+export function stroke(pen, runs, y, style, width) {
   pen.beginPath();
   for (const run of runs) {
     pen.moveTo(run[0][0], y(run[0][1]));

@@ -3,10 +3,7 @@
 import { colour, label, rule, Surface, ticks } from "./surface.js";
 
 const LEFT = 40;
-const BANDS = [
-  ["θ", 4, 7],
-  ["α", 8, 13],
-];
+const BAND_INKS = { trained: "good", inhibit: "warn" };
 
 export class SpectrumChart {
   #spectrum = null;
@@ -23,7 +20,7 @@ export class SpectrumChart {
   #draw() {
     const pen = this.surface.begin();
     if (!this.#spectrum) return;
-    const { step_hz, all_db, feedback_db } = this.#spectrum;
+    const { step_hz, all_db, feedback_db, bands } = this.#spectrum;
     const { width, height } = this.surface;
     const bottom = height - 17;
     const first = Math.ceil(1 / step_hz);
@@ -41,10 +38,9 @@ export class SpectrumChart {
     for (const hz of ticks(0, topHz - 3, width / 50)) {
       label(pen, hz ? hz : "0 Hz", x(hz), height - 6, "center");
     }
-    for (const [name, from, to] of BANDS) {
-      pen.fillStyle = colour("muted", 0.1);
-      pen.fillRect(x(from), 5, x(to) - x(from), bottom - 5);
-      label(pen, name, x((from + to) / 2), bottom - 8, "center");
+    for (const { role, low_hz, high_hz } of bands) {
+      pen.fillStyle = colour(BAND_INKS[role], 0.16);
+      pen.fillRect(x(low_hz), 5, x(high_hz) - x(low_hz), bottom - 5);
     }
     for (const [curve, ink, lineWidth] of [
       [all_db, "muted", 1.2],

@@ -18,6 +18,7 @@ export class TraceChart {
   #names = [];
   #rows = [];
   #faults = {};
+  #highlighted = [];
   #pieces = [];
   #tape = document.createElement("canvas");
   #recorded = null;
@@ -43,6 +44,12 @@ export class TraceChart {
   choose(names) {
     this.#rows = names.map((name) => this.#names.indexOf(name));
     this.#retape();
+  }
+
+  /** Give the labels of these channels the accent's colour. */
+  highlight(names) {
+    this.#highlighted = names;
+    this.#labelled = false;
   }
 
   /** Set how many microvolts lie between two rows. */
@@ -89,7 +96,8 @@ export class TraceChart {
   }
 
   #record(piece) {
-    const [tape, before] = [this.#tape, this.#recorded];
+    const tape = this.#tape;
+    const before = this.#recorded;
     this.#recorded = piece;
     const pen = tape.getContext("2d");
     const followsOn = before && before.start + before.length === piece.start;
@@ -170,7 +178,9 @@ export class TraceChart {
       const neighbours = names.slice(Math.max(row - every + 1, 0), row + every);
       if (!isBad(name) && (row % every || neighbours.some(isBad))) return;
       const text = (isBad(name) ? "✕" : "") + name.slice(0, 5);
-      label(pen, text, LEFT - 5, (row + 1) * pitch, "right", isBad(name) ? "bad" : "muted");
+      let ink = this.#highlighted.includes(name) ? "accent" : "muted";
+      if (isBad(name)) ink = "bad";
+      label(pen, text, LEFT - 5, (row + 1) * pitch, "right", ink);
     });
     for (let ago = 0; ago <= SHOWN_S && names.length; ago += 2) {
       const align = { 0: "right", [SHOWN_S]: "left" }[ago] ?? "center";

@@ -5,6 +5,7 @@ import { byId, fill, html, setText } from "../../common/dom.js";
 import { clock, count, date } from "../../common/format.js";
 import { notice, setOptions, whenChanged } from "../parts.js";
 import { isRecording, keepLoading, on, store } from "../store.js";
+import { loadDisplayChoices, offerDisplays } from "./display-choice.js";
 
 const LIBRARY = ["/protocols", "/model-kinds", "/models", "/montages", "/studies", "/sessions"];
 const COMMON_MONTAGES = ["biosemi32", "biosemi64", "biosemi128", "GSN-HydroCel-129", "easycap-M1"];
@@ -27,6 +28,10 @@ export function readChoices() {
   }
   if (!choices.device) choices.address = undefined;
   const protocol = choices.study ? undefined : choices.protocol;
+  // What is hidden does not apply, whatever it was left at.
+  for (const field of [session.display, session.media]) {
+    if (field.parentElement.hidden) choices[field.name] = undefined;
+  }
   return { ...choices, stream: picked ?? undefined, protocol };
 }
 
@@ -34,7 +39,14 @@ function readField(field) {
   const text = field.value.trim() || undefined;
   if (field.type === "checkbox") return field.checked;
   if (field.type === "number") return text && field.valueAsNumber;
-  return "list" in field.dataset ? text?.split(/\s*[,;\t]\s*/) : text;
+  return text && "list" in field.dataset ? splitList(text) : text;
+}
+
+/** Spaces part the names only if nothing else does, since a label such as "EEG Fz" has one. */
+function splitList(text) {
+  const separated = text.split(/[,;\t]/).map((name) => name.trim());
+  const names = separated.filter(Boolean);
+  return names.length === 1 ? names[0].split(/\s+/) : names;
 }
 
 export function forgetStream() {
@@ -63,9 +75,8 @@ function showCorrections() {
 /** What belongs to one person must not be taken for the next one's. */
 function forgetPerson() {
   const models = byId("model-choices").querySelectorAll("select");
-  for (const field of [session.participant, session.channels, session.carry, ...models]) {
-    field.value = "";
-  }
+  const { participant, channels, carry, display, media } = session;
+  for (const field of [participant, channels, carry, display, media, ...models]) field.value = "";
   explain();
 }
 
@@ -144,7 +155,12 @@ const showLibrary = whenChanged(([protocolList, kinds, models, montages, studyLi
 });
 
 async function loadLibrary() {
-  showLibrary(await Promise.all(LIBRARY.map(get)));
+  const [library, hasNewDisplays] = await Promise.all([
+    Promise.all(LIBRARY.map(get)),
+    loadDisplayChoices(),
+  ]);
+  showLibrary(library);
+  if (hasNewDisplays) explain();
 }
 
 function explain() {
@@ -156,6 +172,7 @@ function explain() {
     `The study's protocol, ${study.protocol}, is frozen. Electrodes and models that are left empty carry over from the participant's last session.`;
   setText(byId("protocol-text"), frozen ?? `${protocol?.description ?? ""} ${length}`.trim());
   session.protocol.parentElement.hidden = Boolean(study);
+  offerDisplays({ protocol, study });
   const code = session.participant.value.trim();
   const own = recorded.filter((each) => code && !study && !each.study && each.participant === code);
   const earlier = own.map((each) => [each.id, `${date(each.started)}, ${each.protocol}`]);
@@ -173,6 +190,7 @@ byId("session-step").addEventListener("change", explain);
 byId("corrections").addEventListener("input", showCorrections);
 stream.device.addEventListener("change", () => choose(null, stream.device.value));
 on("setup", () => store.setup && !store.setup.preview && forgetPerson());
+on("setup", () => store.setup?.preview && explain());
 
 keepLoading("setup", async () => {
   if (isRecording(store.state)) return;

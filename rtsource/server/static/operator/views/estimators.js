@@ -8,7 +8,8 @@ import { onSession, store } from "../store.js";
 
 const OWN_PANELS = ["bands", "sources", "amica", "efp"];
 
-const [amicaCard, efpCard] = [byId("amica-card"), byId("efp-card")];
+const amicaCard = byId("amica-card");
+const efpCard = byId("efp-card");
 const states = new LaneChart(amicaCard.querySelector("canvas"));
 const efp = new LineChart(efpCard.querySelector("canvas"), { ink: "series-4" });
 efp.read = (moment) => moment.features.efp;

@@ -2,10 +2,11 @@
 
 import { link, post } from "../../common/api.js";
 import { byId, fill, html, setText } from "../../common/dom.js";
-import { capital, clock, NOTHING, number } from "../../common/format.js";
+import { capital, clock, NOTHING, number, words } from "../../common/format.js";
 import { attempt, empty, notice, setBar, setTone, toast, whenChanged } from "../parts.js";
 import { summarise } from "../plots/scalp.js";
 import { isActive, on, store } from "../store.js";
+import "./bands.js";
 import "./panels.js";
 import "./personal.js";
 
@@ -16,13 +17,30 @@ const BLOCK_TONES = {
   transfer: "warning",
 };
 const REPEAT_MS = 700;
-const FIGURES = ["Latency, median / p99", "Gaps", "Alarms", "Electrodes", "Disk", "Display"];
+const DELIVERY_ALARMS = ["feedback_unreceived", "display_silent"];
+const FIGURES = {
+  receivers: "Feedback goes to",
+  display: "Display",
+  electrodes: "Electrodes",
+  disk: "Disk",
+  gaps: "Gaps",
+  alarms: "Alarms",
+  latency: "Latency, median / p99",
+};
+const RECEIVERS = { display: "Display", lsl: "LSL", osc: "OSC", http: "HTTP", python: "Python" };
+const DISPLAY_FAULTS = {
+  loading: "Loading",
+  silent: "No sound",
+  hidden: "Hidden",
+  unplayable: "Cannot play",
+  frozen: "No answer",
+};
 
-const figures = FIGURES.map((name) => {
-  const figure = html("dd");
-  byId("health").append(html("div", {}, html("dt", {}, name), figure));
-  return figure;
-});
+const figures = {};
+for (const [key, title] of Object.entries(FIGURES)) {
+  figures[key] = html("dd");
+  byId("health").append(html("div", {}, html("dt", {}, title), figures[key]));
+}
 
 function show(state) {
   if (store.view !== "live" || !state) return;
@@ -39,7 +57,8 @@ function show(state) {
   setText(byId("pause"), state.protocol?.paused ? "Resume" : "Pause");
   byId("pause").classList.toggle("primary", Boolean(state.protocol?.paused));
   const awaitsCommand = Boolean(state.protocol?.block.awaits_command);
-  byId("next-block").hidden = !store.setup.blocks.length || (state.blinded && !awaitsCommand);
+  const maySkip = !store.setup.in_study || awaitsCommand;
+  byId("next-block").hidden = !(store.setup.blocks.length && maySkip);
   byId("next-block").classList.toggle("primary", awaitsCommand);
   setText(byId("clock"), clock(state.time_s));
   setText(byId("block"), active ? describeBlock(state.protocol) : state.text);
@@ -50,13 +69,16 @@ function show(state) {
 }
 
 const showAbsence = whenChanged(([phase, text]) => {
-  const setUp = html("a", { class: "button primary", href: "#setup" }, "Set one up");
-  const reason = phase === "failed" ? empty("The session did not start", text) : null;
-  const cancel = html("button", { type: "button", onclick: attempt(stop) }, "Cancel");
-  const [note, action] = isActive({ phase })
-    ? [empty("Starting…", text), cancel]
-    : [reason ?? empty("No session is running"), setUp];
-  fill(byId("no-session"), note).firstChild.append(action);
+  let note = empty("No session is running");
+  let action = html("a", { class: "button primary", href: "#setup" }, "Set one up");
+  if (isActive({ phase })) {
+    note = empty("Starting…", text);
+    action = html("button", { type: "button", onclick: attempt(stop) }, "Cancel");
+  } else if (phase === "failed") {
+    note = empty("The session did not start", text);
+  }
+  note.append(action);
+  fill(byId("no-session"), note);
 });
 
 const stop = () => post("/session/stop");
@@ -81,56 +103,78 @@ function describeBlock(protocol) {
   if (duration_s === null) left = `${clock(elapsed_s)}, until its cue`;
   if (extended) left = "extended for clean data";
   byId("block").title = instruction;
-  return `${capital(name)} · block ${Math.min(index + 1, total)} of ${total} · ${left}`;
+  return `${capital(words(name))} · block ${Math.min(index + 1, total)} of ${total} · ${left}`;
 }
 
 function showTimeline(block) {
   if (!block) return;
   [...byId("timeline").children].forEach((item, index) => {
-    const current = index === block.index;
-    setBar(
-      item,
-      current ? block.elapsed_s / (block.duration_s ?? Infinity) : Number(index < block.index),
-    );
-    if (current !== Boolean(item.ariaCurrent)) item.ariaCurrent = current ? "step" : null;
+    const isCurrent = index === block.index;
+    let done = index < block.index ? 1 : 0;
+    if (isCurrent) done = block.elapsed_s / (block.duration_s ?? Infinity);
+    setBar(item, done);
+    if (isCurrent !== Boolean(item.ariaCurrent)) item.ariaCurrent = isCurrent ? "step" : null;
   });
 }
 
 function showHealth(state) {
   const { health, stale } = state;
   if (!health) return;
+  const active = isActive(state);
   const tally = (n, tone) => [n ? tone : "plain", String(n)];
-  const ms = (value) => (value === null ? NOTHING : value < 100 ? value.toFixed(1) : number(value));
   const nChannels = store.setup.channels.filter((channel) => channel.kind === "eeg").length;
-  const display = state.displays ? ["good", "Open"] : ["plain", "Not open"];
-  const disk = health.recording ? ["good", "Saving"] : ["error", "Not saving"];
-  [
-    ["plain", `${ms(health.latency_median_ms)} / ${ms(health.latency_p99_ms)} ms`],
-    tally(health.n_gaps, "warning"),
-    // The banner tells of stale data at once, and the engine logs that a moment later.
-    tally(Math.max(health.n_alarms, isActive(state) && stale && state.time_s ? 1 : 0), "error"),
-    stale ? ["plain", NOTHING] : summarise(state.channel_faults, nChannels),
-    isActive(state) ? disk : ["plain", "Closed"],
-    state.display_is_silent ? ["error", "No sound"] : display,
-  ].forEach((figure, index) => {
-    setTone(figures[index], ...figure);
-  });
+  const electrodes = stale ? ["plain", NOTHING] : summarise(state.channel_faults, nChannels);
+  // The banner tells of stale data at once, and the engine logs that a moment later.
+  const hasNoData = active && stale && state.time_s > 0;
+  const latencies = [health.latency_median_ms, health.latency_p99_ms].map(milliseconds);
+  setTone(figures.receivers, ...describeReceivers(active ? health.delivery : null));
+  setTone(figures.display, ...describeDisplay(state));
+  setTone(figures.electrodes, ...electrodes);
+  setTone(figures.disk, ...describeDisk(active, health));
+  setTone(figures.gaps, ...tally(health.n_gaps, "warning"));
+  setTone(figures.alarms, ...tally(Math.max(health.n_alarms, hasNoData ? 1 : 0), "error"));
+  setTone(figures.latency, "plain", `${latencies.join(" / ")} ms`);
 }
 
-function showSetup({ blocks, participant, protocol, preview }) {
+function milliseconds(value) {
+  if (value === null) return NOTHING;
+  return value < 100 ? value.toFixed(1) : number(value);
+}
+
+function describeReceivers(delivery) {
+  if (!delivery) return ["plain", NOTHING];
+  if (!delivery.receivers.length) return ["error", "Nothing"];
+  return ["good", delivery.receivers.map((name) => RECEIVERS[name]).join(", ")];
+}
+
+function describeDisplay({ displays, display_fault, display_is_silent }) {
+  if (!displays) return ["plain", "Not open"];
+  if (display_fault) return ["error", DISPLAY_FAULTS[display_fault]];
+  return display_is_silent ? ["error", "No sound"] : ["good", "Open"];
+}
+
+function describeDisk(active, health) {
+  if (!active) return ["plain", "Closed"];
+  return health.recording ? ["good", "Saving"] : ["error", "Not saving"];
+}
+
+function timelineItem({ kind, name, duration_s }) {
+  const label = capital(words(name));
+  const title = duration_s ? `${label}, ${clock(duration_s)}` : label;
+  const tone = BLOCK_TONES[kind] ?? "plain";
+  const item = html("li", { "data-tone": tone, title }, html("span", {}, label));
+  item.style.flex = `${duration_s ?? 30} 1 0`;
+  return item;
+}
+
+function showSetup({ blocks, participant, protocol, preview, in_study }) {
   if (preview) return;
-  const { session, stream, blinded } = store.state;
+  const { session, stream, blinded, left_out } = store.state;
   for (const id of ["marker-form", "threshold-form"]) byId(id).reset();
-  byId("stop-dialog").close();
-  const item = ({ kind, name, duration_s }) => {
-    const title = duration_s ? `${name}, ${clock(duration_s)}` : name;
-    const element = html("li", { "data-tone": BLOCK_TONES[kind] ?? "plain", title }, capital(name));
-    element.style.flex = `${duration_s ?? 30} 1 0`;
-    return element;
-  };
-  fill(byId("timeline"), blocks.map(item)).hidden = !blocks.length;
-  byId("threshold-form").hidden = blinded;
+  for (const id of ["stop-dialog", "last-block-dialog"]) byId(id).close();
+  fill(byId("timeline"), blocks.map(timelineItem)).hidden = !blocks.length;
   byId("timeline").style.setProperty("--blocks", blocks.length);
+  byId("threshold-form").hidden = in_study;
   const facts = [participant, protocol, stream, blinded && "blinded study"];
   setText(byId("session-facts"), facts.filter(Boolean).join(" · "));
   const report = link(`/sessions/${encodeURIComponent(session)}/report`);
@@ -140,6 +184,16 @@ function showSetup({ blocks, participant, protocol, preview }) {
     html("a", { class: "button", href: "#setup" }, "Next session"),
     html("a", { class: "button primary", href: report, target: "_blank" }, "Open report"),
   );
+  showLeftOut(left_out);
+}
+
+function showLeftOut(reasons) {
+  const names = Object.keys(reasons);
+  const details = byId("left-out");
+  const line = (name) => html("li", {}, `${name}: ${reasons[name]}`);
+  details.hidden = !names.length;
+  setText(details.querySelector("summary"), `Not running: ${names.join(", ")}`);
+  fill(details.querySelector("ul"), names.map(line));
 }
 
 let lastLogged = 0;
@@ -156,8 +210,20 @@ function showLog() {
   const listed = store.events.filter(({ kind }) => kind !== "command");
   fill(byId("log"), listed.map(entry).reverse());
   const urgent = listed.findLast(({ kind, alarm }) => alarm || kind === "command_refused");
-  if (lastLogged && urgent?.number > lastLogged && !store.state.stale) toast("error", urgent.text);
+  // What has a banner needs no toast.
+  const hasBanner = store.state?.stale || DELIVERY_ALARMS.includes(urgent?.kind);
+  if (lastLogged && urgent?.number > lastLogged && !hasBanner) toast("error", urgent.text);
   lastLogged = store.events.at(-1)?.number ?? 0;
+}
+
+const endBlock = () => post("/session/next-block");
+
+/** A last block that waits for this button is meant to end the session. */
+async function askToEndBlock() {
+  const block = store.state.protocol?.block;
+  const isLast = block?.index === store.setup.blocks.length - 1;
+  if (isLast && !block.awaits_command) byId("last-block-dialog").showModal();
+  else await endBlock();
 }
 
 function sendForm(id, route, read) {
@@ -183,10 +249,8 @@ byId("pause").addEventListener(
   "click",
   attempt(() => post(store.state.protocol?.paused ? "/session/resume" : "/session/pause")),
 );
-byId("next-block").addEventListener(
-  "click",
-  attempt(() => post("/session/next-block")),
-);
+byId("next-block").addEventListener("click", attempt(askToEndBlock));
+byId("confirm-last-block").addEventListener("click", attempt(endBlock));
 byId("stop").addEventListener("click", () => byId("stop-dialog").showModal());
 byId("confirm-stop").addEventListener("click", attempt(stop));
 

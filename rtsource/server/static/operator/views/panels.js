@@ -1,47 +1,73 @@
-// The live view's plots: the feedback, the EEG, the spectrum and the electrodes.
+// The live view's plots: the feedback, the trend, the EEG, the spectrum and the electrodes.
 
+import { get } from "../../common/api.js";
 import { byId, setText } from "../../common/dom.js";
-import { count, NOTHING, number, words } from "../../common/format.js";
+import { count, featureName, NOTHING, number, words } from "../../common/format.js";
 import { setBar, setOptions, setTone } from "../parts.js";
 import { LineChart } from "../plots/history.js";
 import { ScalpMap } from "../plots/scalp.js";
 import { SpectrumChart } from "../plots/spectrum.js";
 import { SCALES_UV, TraceChart } from "../plots/traces.js";
-import { isActive, onSession, store } from "../store.js";
+import { TrendChart } from "../plots/trend.js";
+import { isActive, keepLoading, onSession, store } from "../store.js";
 import "./estimators.js";
 import "./sources.js";
 
+/** More rows than this would be too close together to read. */
 const PAGE = 16;
+const MOST_AT_FIRST = 24;
+const MOST_IN_KEY = 4;
 
 const chart = new LineChart(byId("feedback-chart"), { ink: "accent", withTarget: true });
+const trend = new TrendChart(byId("trend"));
 const traces = new TraceChart(byId("eeg"));
 const spectrum = new SpectrumChart(byId("spectrum"));
 const scalp = new ScalpMap(byId("live-scalp"));
+/** The channels of each choice in the EEG's menu. */
 let groups = {};
 
-function begin({ channels, estimators }) {
-  const { blinded } = store.state;
+function begin({ channels, blocks, trained_channels: trained }) {
   const eeg = channels.filter((channel) => channel.kind === "eeg");
   const names = eeg.map((channel) => channel.name);
-  const electrodes = estimators.find(({ name }) => name === "bands")?.about.channels ?? [];
-  byId("panels").classList.toggle("blinded", blinded);
+  byId("session").classList.toggle("blinded", store.state.blinded);
   chart.read = (moment) => moment.feature;
-  setText(byId("spectrum-key"), electrodes.slice(0, 4).join(" ") + (electrodes[4] ? " …" : ""));
+  trend.reset(blocks);
+  const more = trained.length > MOST_IN_KEY ? " …" : "";
+  setText(byId("spectrum-key"), trained.slice(0, MOST_IN_KEY).join(" ") + more);
+  byId("spectrum-key").hidden = !trained.length;
   spectrum.show(null);
   scalp.reset(eeg);
   traces.reset(names);
+  traces.highlight(trained);
 
-  groups = { [`All ${names.length}`]: names };
-  for (let first = 0; first < names.length && names.length > PAGE; first += PAGE) {
-    const page = names.slice(first, first + PAGE);
-    groups[`${page[0]} to ${page.at(-1)}`] = page;
-  }
-  groups["Theta/alpha"] = electrodes.filter((name) => names.includes(name));
+  groups = groupChannels(names, trained);
+  const titles = Object.keys(groups);
   setOptions(
     byId("eeg-channels"),
-    Object.keys(groups).map((title) => [title, title]),
+    titles.map((title) => [title, title]),
   );
+  byId("eeg-channels").value = titles[0];
   chooseChannels();
+}
+
+/** The first group is the one that is shown at first. */
+function groupChannels(names, trained) {
+  const found = {};
+  if (names.length > MOST_AT_FIRST) {
+    const own = trained.slice(0, PAGE / 2);
+    const every = Math.ceil(names.length / (PAGE - own.length));
+    const overview = names.filter((name, index) => own.includes(name) || index % every === 0);
+    found[`${overview.length} of ${names.length}`] = overview;
+  }
+  found[`All ${names.length}`] = names;
+  if (trained.length) found.Trained = names.filter((name) => trained.includes(name));
+  if (names.length > PAGE) {
+    for (let first = 0; first < names.length; first += PAGE) {
+      const page = names.slice(first, first + PAGE);
+      found[`${page[0]} to ${page.at(-1)}`] = page;
+    }
+  }
+  return found;
 }
 
 function chooseChannels() {
@@ -52,22 +78,15 @@ function show(state) {
   const { feedback, protocol, blinded } = state;
   if (!protocol) return;
   const valid = feedback.valid && store.connected;
-  const used = store.setup.features.filter(({ name }) => protocol.feature_name.includes(name));
-  const delay = used.length ? `, delay ${number(Math.max(...used.map((f) => f.delay_s)))} s` : "";
-  const name = words(protocol.feature_name.replace("theta_alpha", "theta/alpha"));
-  setText(byId("feedback-name"), `${name}, trained ${protocol.direction}${delay}`);
-  setText(byId("feedback-caveat"), [...new Set(used.map((f) => f.caveat))].join(" ").trim());
+  showName(protocol);
   const troubles = isActive(state) ? Object.values(protocol.troubles) : [];
   byId("feedback-trouble").hidden = !troubles.length;
   setText(byId("feedback-trouble"), troubles.join(" "));
-  setText(byId("feedback-value"), valid && !blinded ? feedback.value.toFixed(2) : NOTHING);
-  setText(
-    byId("feedback-level"),
-    blinded
-      ? "The value is hidden"
-      : `Level ${valid ? feedback.level : NOTHING} of ${protocol.levels}`,
-  );
-  setBar(byId("feedback-bar"), valid && !blinded ? feedback.value : 0);
+  const hasValue = valid && !blinded;
+  const level = `Level ${valid ? feedback.level : NOTHING} of ${protocol.levels}`;
+  setText(byId("feedback-value"), hasValue ? feedback.value.toFixed(2) : NOTHING);
+  setText(byId("feedback-level"), blinded ? "The value is hidden" : level);
+  setBar(byId("feedback-bar"), hasValue ? feedback.value : 0);
   setTone(byId("feedback-state"), ...verdict(state));
   setText(byId("feature-key"), `Feature ${number(protocol.feature)}`);
   setText(byId("threshold-key"), `Threshold ${number(protocol.threshold)}`);
@@ -76,11 +95,21 @@ function show(state) {
   chart.surface.redraw();
 }
 
+function showName({ feature_name, trained, direction }) {
+  const used = store.setup.features.filter(({ name }) => trained.includes(name));
+  const parts = [featureName(feature_name), `trained ${direction}`];
+  if (used.length) parts.push(`delay ${number(Math.max(...used.map((f) => f.delay_s)))} s`);
+  setText(byId("feedback-name"), parts.join(", "));
+  const caveats = new Set(used.map((feature) => feature.caveat));
+  setText(byId("feedback-caveat"), [...caveats].join(" ").trim());
+}
+
 function verdict(state) {
   const { feedback, protocol, stale, artifact } = state;
   if (!isActive(state)) return ["plain", "Ended"];
   if (stale || !store.connected) return ["error", "No data"];
   if (protocol.paused) return ["warning", "Paused"];
+  if (artifact && feedback.valid) return ["warning", `Held: ${words(artifact)}`];
   if (artifact) return ["warning", `Withheld: ${words(artifact)}`];
   if (protocol.block.kind !== "feedback") return ["plain", `None in ${protocol.block.kind}`];
   if (!feedback.valid) return ["plain", "Waiting for the feature"];
@@ -106,3 +135,9 @@ byId("eeg-scale").value = traces.rowUv;
 byId("eeg-channels").addEventListener("change", chooseChannels);
 byId("eeg-scale").addEventListener("change", ({ target }) => traces.scale(Number(target.value)));
 onSession({ begin, show, draw });
+keepLoading("live", async () => {
+  const { setup, state } = store;
+  if (!setup || setup.preview || state.blinded) return;
+  const sums = await get("/trend");
+  if (setup === store.setup) trend.show(sums);
+});

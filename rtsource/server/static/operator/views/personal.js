@@ -3,12 +3,15 @@
 import { byId, fill, html, svg } from "../../common/dom.js";
 import { on, store } from "../store.js";
 
-const [WIDTH, HEIGHT, HEAD] = [220, 90, 42];
+const WIDTH = 220;
+const HEIGHT = 90;
+const HEAD = 42;
 /** By name. They are kept here, since the log holds only the newest events. */
 const fits = new Map();
 
 function spectrum({ hz, db, background_db }, peakHz) {
-  const [low, high] = [Math.min(...db, ...background_db), Math.max(...db)];
+  const low = Math.min(...db, ...background_db);
+  const high = Math.max(...db);
   const x = (value) => 8 + ((WIDTH - 16) * (value - hz[0])) / (hz.at(-1) - hz[0]);
   const y = (value) => 2 + ((HEIGHT - 14) * (high - value)) / (high - low || 1);
   const points = (values) => values.map((value, i) => `${x(hz[i])},${y(value)}`).join(" ");

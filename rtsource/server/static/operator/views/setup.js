@@ -8,10 +8,13 @@ import { ScalpMap, summarise } from "../plots/scalp.js";
 import { TraceChart } from "../plots/traces.js";
 import { isActive, isRecording, on, store } from "../store.js";
 import { forgetStream, forms, readChoices } from "./choices.js";
+import { displayProblems } from "./display-choice.js";
 
-const SEVERITIES = ["error", "warning", "note"];
+const SEVERITIES = ["good", "error", "warning", "note"];
 const N_TRACES = 10;
 const REPLACED = "Another tab has taken the preview over, so these choices are not checked.";
+const NO_CODE =
+  "There is no participant's code, so this session will not count toward anybody's progress.";
 
 const scalp = new ScalpMap(byId("setup-scalp"));
 const traces = new TraceChart(byId("setup-eeg"));
@@ -47,26 +50,42 @@ async function start() {
   }
 }
 
-function problemsOf(state) {
-  const one = (severity, text) => [{ severity, text }];
-  if (isRecording(state)) return one("note", "A session is running. Stop it to set up the next.");
-  if (!hasSource(readChoices())) return one("note", "Pick a stream.");
-  if (preview.refused) return one("error", preview.refused);
-  const isMine = state.run === preview.run;
-  if (isMine && !isActive(state)) return one("error", state.text);
-  if (isReplaced(state)) return one("warning", REPLACED);
-  if (!isMine || !store.setup) return one("note", "Checking the stream, protocol and models…");
+/** Return the `problems` to list, and whether a session `mayStart`. */
+function judge(state) {
+  const obstacle = whyUnchecked(state);
+  if (obstacle) return { problems: [obstacle], mayStart: false };
 
-  const found = [...store.setup.problems, ...(state.problems ?? [])];
-  if (state.stale) found.push(...one("error", "No EEG is arriving. Check the amplifier."));
-  if (state.display_is_silent) found.push(...one("warning", "The display's sound is off."));
-  if (!state.displays) found.push(...one("note", "The participant's display is not open."));
-  if (!found.some(({ severity }) => severity === "error")) {
-    const ready = one("good", "Nothing stands in the way of a session.");
-    found.push(...(state.problems ? ready : one("note", "Checking the signal…")));
+  const choices = readChoices();
+  const problems = [...store.setup.problems, ...(state.problems ?? [])];
+  problems.push(...displayProblems(state, choices));
+  if (state.stale) problems.push(problem("error", "No EEG is arriving. Check the amplifier."));
+  if (!choices.participant) problems.push(problem("warning", NO_CODE));
+
+  const has = (severity) => problems.some((each) => each.severity === severity);
+  const mayStart = Boolean(state.problems) && !has("error");
+  if (!state.problems && !has("error")) problems.push(problem("note", "Checking the signal…"));
+  if (mayStart && !has("warning")) {
+    problems.push(problem("good", "Nothing stands in the way of a session."));
   }
-  return found.sort((a, b) => SEVERITIES.indexOf(a.severity) - SEVERITIES.indexOf(b.severity));
+  problems.sort((a, b) => SEVERITIES.indexOf(a.severity) - SEVERITIES.indexOf(b.severity));
+  return { problems, mayStart };
 }
+
+/** Return why no preview is checking these choices, or null if one is. */
+function whyUnchecked(state) {
+  if (isRecording(state))
+    return problem("note", "A session is running. Stop it to set up the next.");
+  if (!hasSource(readChoices())) return problem("note", "Pick a stream.");
+  if (preview.refused) return problem("error", preview.refused);
+  const isMine = state.run === preview.run;
+  if (isMine && state.phase === "failed") return problem("error", state.text);
+  if (isMine && state.phase === "ended") return problem("note", state.text);
+  if (isReplaced(state)) return problem("warning", REPLACED);
+  if (!isMine || !store.setup) return problem("note", "Checking the stream, protocol and models…");
+  return null;
+}
+
+const problem = (severity, text) => ({ severity, text });
 
 const hasSource = ({ stream, device }) => Boolean(stream || device);
 
@@ -80,11 +99,13 @@ const showProblems = whenChanged((problems) => {
 
 function show(state) {
   if (store.view !== "setup" || !state) return;
-  const problems = problemsOf(state);
+  const { problems, mayStart } = judge(state);
   const previewing = state.preview && isActive(state);
   const hasSignal = previewing && Boolean(store.setup);
   showProblems(problems);
-  byId("start").disabled = !(store.connected && problems[0].severity === "good");
+  const hasWarning = mayStart && problems.some(({ severity }) => severity === "warning");
+  byId("start").disabled = !(store.connected && mayStart);
+  setText(byId("start"), hasWarning ? "Start session despite the warnings" : "Start session");
   byId("streams").disabled = isRecording(state);
   byId("disconnect").hidden = !previewing && state.phase !== "starting";
   const isOver = preview.refused || isReplaced(state) || (preview.run && !isActive(state));
@@ -109,9 +130,7 @@ function showMapping(setup) {
   const row = ({ label, name, kind, microvolts, position }) => [
     label || html("span", { class: "muted" }, "no label"),
     html("strong", {}, name),
-    kind === "eeg" && !position
-      ? "EEG, no position"
-      : kind.replace(/^e.g$/, (k) => k.toUpperCase()),
+    describeKind(kind, position),
     microvolts === null ? "" : unitOf(microvolts),
   ];
   const others = setup.channels.length - eeg.length;
@@ -123,6 +142,11 @@ function showMapping(setup) {
   scalp.reset(eeg);
   traces.reset(names);
   traces.choose(names.filter((_, i) => i % Math.ceil(names.length / N_TRACES) === 0));
+}
+
+function describeKind(kind, position) {
+  if (kind === "eeg" && !position) return "EEG, no position";
+  return /^e.g$/.test(kind) ? kind.toUpperCase() : kind;
 }
 
 function unitOf(microvolts) {

@@ -35,6 +35,7 @@ async function begin({ cortex_maps }) {
 function explain() {
   const name = choice.value || "sources";
   const band = explainCard(byId("cortex-card"), name, store)?.about.band_hz;
+  if (!choice.value) byId("cortex-card").hidden = true;
   const power = band ? `, ${band.join("–")} Hz power` : "";
   setText(byId("cortex-name"), (METHODS[name] ?? name) + power);
 }

@@ -8,35 +8,43 @@ import { announce, isActive, on, store } from "../store.js";
 
 const NO_FEEDBACK = "Feedback is invalid, and no reward is given.";
 const LOST = "Nothing on this page is current. The session may still be running. Reconnecting…";
-const WRONG_TOKEN = "The service does not accept this tab's token. Open the link that it printed.";
+const WRONG_TOKEN =
+  "The service does not accept this tab's token. Open the link that it printed, and open the " +
+  "participant's display again from there.";
 const STOPPED = "The service has stopped. Start it again, and open the link that it prints.";
 let refused = false;
 
-/** Return the status as `[tone, label]`, with a headline and its explanation if it is an alarm. */
+const alarm = (label, headline, explanation) => ({ tone: "error", label, headline, explanation });
+
+/** Return the status's `tone` and `label`, with a `headline` and `explanation` if it is an alarm. */
 function judge(state) {
-  if (!store.connected) {
-    const reason = refused ? WRONG_TOKEN : isActive(state) ? LOST : STOPPED;
-    return ["error", "No connection", "Connection lost", reason];
-  }
+  if (!store.connected) return alarm("No connection", "Connection lost", whyUnconnected(state));
   const { phase, text, preview, protocol, health } = state;
   const outcome = preview ? "" : NO_FEEDBACK;
-  if (phase === "starting") return ["note", "Starting"];
-  if (phase === "failed" && state.session) return ["error", "Failed", "The session failed", text];
-  if (!isActive(state)) return ["plain", state.session ? "Ended" : "Idle"];
-  if (phase === "searching") return ["error", "Stream lost", "Stream lost", `${text} ${outcome}`];
+  if (phase === "starting") return { tone: "note", label: "Starting" };
+  if (phase === "failed" && state.session) return alarm("Failed", "The session failed", text);
+  if (!isActive(state)) return { tone: "plain", label: state.session ? "Ended" : "Idle" };
+  if (phase === "searching") return alarm("Stream lost", "Stream lost", `${text} ${outcome}`);
   if (state.stale && state.time_s > 0) {
-    return ["error", "No data", "No data", `${text || "No new EEG is arriving."} ${outcome}`];
+    return alarm("No data", "No data", `${text || "No new EEG is arriving."} ${outcome}`);
   }
-  if (preview) return ["note", "Preview"];
+  if (preview) return { tone: "note", label: "Preview" };
   if (health && !health.recording) {
-    return ["error", "Not recording", "Not recording", "Feedback goes on. The log has the reason."];
+    return alarm("Not recording", "Not recording", "Feedback goes on. The log has the reason.");
   }
-  if (state.display_is_silent && protocol?.block.kind === "feedback") {
-    return ["error", "No sound", "The display has no sound", "Click on the participant's display."];
+  if (health?.delivery?.alarm) {
+    const headline = health.delivery.receivers.length ? "Check the display" : "No feedback arrives";
+    return { ...alarm(headline, headline, health.delivery.alarm), offersDisplay: !state.displays };
   }
-  if (protocol?.paused) return ["warning", "Paused"];
+  if (protocol?.paused) return { tone: "warning", label: "Paused" };
   const [trouble] = Object.keys(protocol?.troubles ?? {});
-  return trouble ? ["warning", `Recording: ${words(trouble)}`] : ["good", "Recording"];
+  if (trouble) return { tone: "warning", label: `Recording: ${words(trouble)}` };
+  return { tone: "good", label: "Recording" };
+}
+
+function whyUnconnected(state) {
+  if (refused) return WRONG_TOKEN;
+  return isActive(state) ? LOST : STOPPED;
 }
 
 function whatIsSimulated(state) {
@@ -47,13 +55,13 @@ function whatIsSimulated(state) {
 }
 
 on("state", (state) => {
-  const [tone, label, headline, explanation] = judge(state);
-  const banner = byId("banner");
+  const { tone, label, headline, explanation, offersDisplay } = judge(state);
   setTone(byId("status"), tone, label);
   setText(byId("simulated"), whatIsSimulated(state));
-  banner.hidden = !headline;
-  setText(banner.firstChild, headline ?? "");
-  setText(banner.lastChild, explanation ?? "");
+  byId("banner").hidden = !headline;
+  byId("banner-display").hidden = !offersDisplay;
+  setText(byId("banner-headline"), headline ?? "");
+  setText(byId("banner-text"), explanation ?? "");
   setText(document.querySelector("title"), `${headline ? "⚠ " : ""}${label} · rtsource`);
 });
 
