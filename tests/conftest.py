@@ -35,6 +35,7 @@ def skip_outside_ci(reason):
 @pytest.fixture(scope="session", autouse=True)
 def _keys_outside_the_users_folder(tmp_path_factory):
     os.environ["RTSOURCE_KEYS"] = str(tmp_path_factory.mktemp("keys"))
+    os.environ["RTSOURCE_AMPLIFIERS"] = str(tmp_path_factory.mktemp("amplifiers"))
     os.environ["RTSOURCE_RESCUE"] = str(tmp_path_factory.mktemp("rescued"))
 
 

@@ -112,12 +112,31 @@ class SessionStarted(Opening):
 
 @catalogued("resumed")
 class SessionResumed(Opening):
-    """The session goes on after it was cut off."""
+    """The session goes on after it was cut off.
+
+    Attributes
+    ----------
+    away_s
+        The time since its last sample.
+    is_restart
+        Whether the supervisor restarted its engine. Otherwise somebody resumed it.
+    """
+
+    away_s: float | None = None
+    is_restart: bool | None = None
 
 
 @catalogued("end")
 class SessionEnded(Event):
-    """The session ended, and its recording was closed. The text says why."""
+    """The session ended, and its recording was closed. The text says why.
+
+    Attributes
+    ----------
+    can_go_on
+        True if nobody meant it to end, as at a shutdown, so that it may still be resumed.
+    """
+
+    can_go_on: bool | None = None
 
 
 @catalogued("failed")
@@ -168,6 +187,11 @@ class LatencyMeasured(Event):
     p99_ms: float
     max_ms: float | None = None
     n: int | None = None
+
+
+@catalogued("may_sleep")
+class MaySleep(Event):
+    """The computer could not be kept awake, so it may go to sleep during the session."""
 
 
 # Where the feedback arrives
@@ -382,11 +406,14 @@ class SenderNews(Event):
         Whether it was chosen by its name, and not by its ``source_id``.
     passed_over
         The ``uid`` of each stream of that name which is another amplifier.
+    source_id
+        The ``source_id`` of the stream in use.
     """
 
     uid: str | None = None
     by_name: bool | None = None
     passed_over: Sequence[str] | None = None
+    source_id: str | None = None
 
 
 @catalogued("stream_back")
@@ -397,6 +424,11 @@ class StreamBack(SenderNews):
 @catalogued("namesake")
 class NamesakeIgnored(SenderNews):
     """Another stream of the same name is in reach, and is ignored."""
+
+
+@catalogued("stream_refused")
+class StreamRefused(Event):
+    """A stream of the same name is refused: it is another amplifier, or another session's."""
 
 
 @catalogued("stream_changed")
@@ -962,4 +994,17 @@ class RecordingGap(Event):
 
 @catalogued("recording_moved")
 class RecordingMoved(Event):
-    """The recording was rescued to another folder, which the text names."""
+    """The recording was rescued to another folder. If it can, the first log says so too.
+
+    Attributes
+    ----------
+    folder
+        Where it goes on.
+    """
+
+    folder: str | None = None
+
+
+@catalogued("recording_returned")
+class RecordingReturned(Event):
+    """The first folder came back and has the whole recording, so the rescued copy was removed."""

@@ -49,7 +49,7 @@ def main() -> None:
 
 def _run(resolver: Resolver, control: Control, hub: Hub) -> str:
     from rtsource.config.load import load_config
-    from rtsource.engine.links.running import Running, claim
+    from rtsource.engine.links.running import Running
     from rtsource.engine.own_config import media_file, own_config
     from rtsource.engine.resumption import Resumption, reopen
     from rtsource.engine.spec import SessionSpec
@@ -65,25 +65,33 @@ def _run(resolver: Resolver, control: Control, hub: Hub) -> str:
     listing = Running(
         address=hub.address, run=order["run"], folder=out, stream="", out=out, name=spec.name
     )
+    parts: dict[str, Any] = {
+        "listing": listing,
+        "resolver": resolver,
+        "control": control,
+        "hub": hub,
+    }
     if spec.resume:
-        with claim(folder := spec.resume.resolve()):
-            session, spec = reopen(folder, spec)
-            if session.record.study:
-                from rtsource.study.visit import resume_visit
+        is_restart = order["is_restart"]
+        reopened = reopen(spec.resume.resolve(), spec.participant, is_restart=is_restart)
+        if reopened.session.record.study:
+            from rtsource.study.visit import reopen_visit
 
-                blinding = resume_visit(session)
-            listing = listing.model_copy(update={"name": spec.name})
-            parts = listing, spec, blinding, resolver, control, hub
-            return Resumption(*parts, session=session, is_restart=order["is_restart"]).run()
+            blinding = reopen_visit(reopened.session, None)
+        return Resumption(
+            spec=spec, blinding=blinding, reopened=reopened, is_restart=is_restart, **parts
+        ).run()
     if spec.study:
         from rtsource.study.join import join_study
 
         spec, blinding = join_study(spec)
-    spec = replace(spec, config=cast(Any, config := own_config(spec)))
+    config = own_config(spec)
+    spec = replace(spec, config=cast(Any, config))
     if config.feedback.media:
         media_file(out, config.feedback.media)
-    # A preview shows true features, which beside a sham controller would give the arm away.
-    return Startup(listing, spec, None if spec.preview else blinding, resolver, control, hub).run()
+    if spec.preview:
+        blinding = None  # its true features, beside a sham controller, would give the arm away
+    return Startup(spec=spec, blinding=blinding, **parts).run()
 
 
 if __name__ == "__main__":

@@ -8,10 +8,14 @@ from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
 
 from rtsource.config.schema import Config
+from rtsource.core.event_catalogue import SessionResumed
 from rtsource.core.events import Event
 from rtsource.core.header import Header
 from rtsource.core.problems import Problem
 from rtsource.engine.blinding import Blinding
+from rtsource.engine.dispatch import Dispatcher
+from rtsource.engine.input.connection import Connection
+from rtsource.engine.input.intake import Intake, Pull
 from rtsource.engine.input.markers import Markers
 from rtsource.engine.links.control import Control
 from rtsource.engine.links.hub import Hub
@@ -22,6 +26,10 @@ from rtsource.engine.output.outlets import Outlets, rig_of
 from rtsource.engine.output.publisher import Publisher
 from rtsource.engine.output.telemetry import Telemetry, imaging_stages
 from rtsource.engine.record.keeper import Keeper
+from rtsource.engine.sitting.amplifier import Amplifier, AmplifierClaim
+from rtsource.engine.sitting.awake import Vigil
+from rtsource.engine.sitting.ending import Ending
+from rtsource.engine.sitting.limits import began_at
 from rtsource.engine.spec import SessionSpec
 from rtsource.engine.worker import BackgroundWorker
 from rtsource.lsl.discovery import Resolver
@@ -30,6 +38,8 @@ from rtsource.pipeline.layout import Layout
 from rtsource.pipeline.runner import Runner
 from rtsource.protocol.settings import Cue
 from rtsource.protocol.timeline import expand
+from rtsource.store.format import SessionRecord
+from rtsource.store.reader import RecordedSession
 from rtsource.store.writer import SessionWriter
 
 _GIL_TURN_S = 0.0005  # the default lets another thread hold up a block for 5 ms
@@ -47,13 +57,17 @@ class Assembly(ABC):
     hub: Hub
     stack: ExitStack = field(default_factory=ExitStack)
     outlets: Outlets | None = None
+    _session_id: str = ""
 
     def run(self) -> str:
         """Run one session to its end, and return why it ended."""
         with self.stack:
             self.worker = self.stack.enter_context(closing(BackgroundWorker()))
-            self.hold = self.stack.enter_context(ExitStack())
+            self.claim = self.stack.enter_context(closing(AmplifierClaim(self.listing.run)))
+            self.vigil = self.stack.enter_context(closing(Vigil()))
             loop = self.prepare()
+            if not self.spec.preview:
+                self.vigil.start()
             gc.freeze()
             sys.setswitchinterval(_GIL_TURN_S)
             return loop.run()
@@ -61,6 +75,19 @@ class Assembly(ABC):
     @abstractmethod
     def prepare(self) -> Loop:
         """Return the loop, ready to run."""
+
+    def sign(self, record: SessionRecord) -> None:
+        """Note with the amplifier that this session records it."""
+        self._session_id = record.id
+        self.claim.sign(record.id, began_at(record))
+
+    def admit(self, header: Header, uid: str, is_same_outlet: bool) -> None:
+        """Take a stream that has come back, or raise an error that says whose it is."""
+        amplifier = Amplifier.of(header, uid)
+        if self._session_id:
+            self.claim.take_successor(amplifier, self._session_id, is_same_outlet=is_same_outlet)
+        elif not self.spec.preview:
+            self.claim.take(amplifier)
 
     def listen_for_markers(
         self, header: Header, config: Config, past: Sequence[Event] = ()
@@ -91,23 +118,69 @@ class Assembly(ABC):
         """Whether the features must stay inside the engine."""
         return bool(self.blinding and self.blinding.blinded)
 
-    def outputs(
+    def assemble(
+        self,
+        *,
+        connection: Connection,
+        markers: Markers,
+        intake: Intake,
+        runner: Runner,
+        writer: SessionWriter | None,
+        problems: Sequence[Problem],
+        opening: Sequence[Event],
+        first_pulls: Sequence[Pull] = (),
+        past: RecordedSession | None = None,
+    ) -> Loop:
+        """Describe the session to all who listen, and return its loop.
+
+        ``opening`` and ``first_pulls`` are as :class:`Loop` has them, and ``past`` is the record of
+        a session that goes on.
+        """
+        keeper = self._keeper(connection.header, writer) if writer else None
+        description = self._describe(connection.header, runner, writer, problems)
+        telemetry = Telemetry(self.hub, runner, description)
+        resumed = opening[0] if isinstance(opening[0], SessionResumed) else None
+        is_restart = bool(resumed and resumed.is_restart)
+        if past:
+            telemetry.catch_up(past, is_new=not is_restart)
+        ending = Ending(
+            self.spec,
+            self.control,
+            runner.controller,
+            is_attended=lambda: self.hub.is_linked,
+            away_s=(resumed.away_s or 0.0) if resumed else 0.0,
+            is_tentative=resumed is not None and not is_restart,
+        )
+        return Loop(
+            control=self.control,
+            dispatcher=Dispatcher(self.hub, markers, writer, past.events if past else ()),
+            ending=ending,
+            connection=connection,
+            markers=markers,
+            intake=intake,
+            runner=runner,
+            publisher=Publisher(self.outlets, keeper, telemetry),
+            telemetry=telemetry,
+            reporters=[self.worker, self.vigil],
+            opening=opening,
+            first_pulls=first_pulls,
+        )
+
+    def _keeper(self, header: Header, writer: SessionWriter) -> Keeper:
+        own = {"folder": writer.folder, "stream": header.name, "name": self.spec.name}
+        keeper = Keeper(writer, self.listing.model_copy(update=own), self.blinding)
+        self.stack.callback(keeper.close)
+        return keeper
+
+    def _describe(
         self,
         header: Header,
         runner: Runner,
         writer: SessionWriter | None,
         problems: Sequence[Problem],
-    ) -> tuple[Publisher, Telemetry]:
-        """Describe the session to all who listen, and return where its results go."""
+    ) -> Description:
         plan = runner.plan
-        keeper = None
-        if writer:
-            listing = self.listing.model_copy(
-                update={"folder": writer.folder, "stream": header.name}
-            )
-            keeper = Keeper(writer, listing, self.blinding, self.hold)
-            self.stack.callback(keeper.close)
-        description = Description(
+        return Description(
             run=self.listing.run,
             spec=self.spec,
             header=header,
@@ -125,5 +198,3 @@ class Assembly(ABC):
             runs_code=bool(plan.config.code),
             in_study=bool(self.spec.study),
         )
-        telemetry = Telemetry(self.hub, runner, description)
-        return Publisher(self.outlets, keeper, telemetry), telemetry

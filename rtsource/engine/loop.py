@@ -1,7 +1,6 @@
 """The engine's loop. :meth:`Loop.run` and :meth:`Loop._process` are a sample's whole way."""
 
 import logging
-import math
 import time
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -13,9 +12,11 @@ from rtsource.core.event_catalogue import (
     SessionEnded,
     StageFailed,
     StreamBack,
+    StreamRefused,
     StreamStalled,
 )
 from rtsource.core.events import Event
+from rtsource.core.stage import Reporting
 from rtsource.engine.dispatch import Dispatcher
 from rtsource.engine.input.connection import Connection
 from rtsource.engine.input.intake import Chunk, Intake, Pull
@@ -26,15 +27,13 @@ from rtsource.engine.links.control import Control
 from rtsource.engine.links.messages import Phase
 from rtsource.engine.output.publisher import Publisher, Stamped
 from rtsource.engine.output.telemetry import Telemetry
-from rtsource.engine.spec import SessionSpec
-from rtsource.engine.worker import BackgroundWorker
+from rtsource.engine.sitting.ending import Ending
 from rtsource.lsl.clock import STALE_S
 from rtsource.lsl.library import local_clock
 from rtsource.pipeline.runner import Runner, Update
 
 POLL_S = 0.03
 _STALLED_S = 0.8
-_ORPHAN_PATIENCE_S = 60.0
 _LINGER_S = 0.15  # an outlet that is closed at once loses its last samples
 _STALLED_TEXT = "No timely samples are arriving. Check the amplifier and its connection."
 
@@ -45,35 +44,38 @@ class Loop:
 
     Attributes
     ----------
+    reporters
+        The parts beside the runner whose events are logged.
     opening, first_pulls
         What comes first: events, and in a new session the pulls by which its stream was judged.
     """
 
-    spec: SessionSpec
     control: Control
     dispatcher: Dispatcher
+    ending: Ending
     connection: Connection
     markers: Markers
     intake: Intake
     runner: Runner
-    worker: BackgroundWorker
     publisher: Publisher
     telemetry: Telemetry
+    reporters: Sequence[Reporting]
     opening: Sequence[Event]
     first_pulls: Sequence[Pull] = ()
 
     def run(self) -> str:
         """Run to the end, and return why it came. Even a fault ends the outlets and the log."""
         layout = self.runner.layout
-        pulls = self.first_pulls
-        now = local_clock()
         self._lateness = Lateness(self.intake, layout.sfreq, layout.block_size)
-        self._ends_at = (pulls[0].arrival if pulls else now) + (self.spec.seconds or math.inf)
-        self._arrival = pulls[-1].arrival if pulls else now
-        self._stalled = False
-        self._stamp = pulls[0].arrival if pulls else self.intake.newest  # of the runner's newest
         self._pauses = Pauses(layout.sfreq)
-        self._goes_on = not pulls
+        self._stalled = False
+        self._goes_on = not self.first_pulls
+        self._arrival = local_clock()  # of the newest chunk
+        self._stamp = self.intake.newest  # of the newest sample that the runner has had
+        if self.first_pulls:
+            self._stamp = self.first_pulls[0].arrival
+            self._arrival = self.first_pulls[-1].arrival
+            self.ending.count_from(local_clock() - self._stamp)
         try:
             reason = self._run()
         except Exception as error:
@@ -91,25 +93,26 @@ class Loop:
         return reason
 
     def _run(self) -> str:
-        intake = self.intake
-        reason = ""
-        self._take([*self.opening, *(x for pull in self.first_pulls for x in intake.take(pull))])
-        while not reason:
-            reason = self._reason_to_end()  # before the pull, which then takes the last samples
+        self._take(self.opening)
+        for pull in self.first_pulls:
+            self._take(self.intake.take(pull))
+        end = None
+        while end is None:
+            end = self.ending.due()  # before the pull, which then takes the last samples
             pulled = self.connection.pull(POLL_S)
             self._take_commands()  # a pause that has arrived holds for these samples too
-            if isinstance(pulled, Pull):
-                self._arrival = pulled.arrival
-                self._take(intake.take(pulled))
-            elif pulled:
+            if isinstance(pulled, Event):
                 self._change_connection(pulled)
+            elif pulled and self.ending.admit_samples():
+                self._arrival = pulled.arrival
+                self._take(self.intake.take(pulled))
             self._attend(local_clock())
-        self._take(intake.settle())
+        self._take(self.intake.settle())
         self._take_markers()
         self._take_commands()
-        for event in (*self.telemetry.latencies.summary(), SessionEnded(reason)):
+        for event in (*self.telemetry.latencies.summary(), end):
             self._apply(event)
-        return reason
+        return end.text
 
     def _take(self, items: Iterable[Chunk | Event]) -> None:
         for item in items:
@@ -153,10 +156,13 @@ class Loop:
             runner.flush_live(send_feedback)
         for update, stamp in fed.values():
             publisher.features(update, stamp)
-        publisher.record(chunk, fed.values())
-        for event in runner.take_events():
-            publisher.events([event], fed[event.sample][1], late=late)
-        self._stamp = chunk.local.item(-1) if chunk else self._stamp
+        with publisher.recording_together():
+            publisher.record(chunk, fed.values())
+            for event in runner.take_events():
+                _, stamp = fed[event.sample]
+                publisher.events([event], stamp, late=late)
+        if chunk:
+            self._stamp = chunk.local.item(-1)
 
     def _apply(self, event: Event) -> list[Event]:
         """Act on an event between two blocks, and return all that this has logged."""
@@ -175,7 +181,7 @@ class Loop:
         return logged
 
     def _change_connection(self, event: Event) -> None:
-        if not isinstance(event, NamesakeIgnored):
+        if not isinstance(event, NamesakeIgnored | StreamRefused):
             self._take(self.intake.settle())
         if isinstance(event, StreamBack):
             self.intake.reconnect()
@@ -194,15 +200,20 @@ class Loop:
         self._take_markers()
         self._take_commands()
         self.dispatcher.acknowledge_saved()
-        for event in (*publisher.disk_events(), *self.worker.take_events()):
+        for event in publisher.disk_events():
             self._apply(event)
+        for reporter in self.reporters:
+            for event in reporter.take_events():
+                self._apply(event)
         publisher.watch_delivery(now)
         self.telemetry.flush(now, *self._phase(), recording=publisher.is_recording)
 
     def _phase(self) -> tuple[Phase, str]:
         if self.connection.lost:
             return "searching", f"Searching for stream {self.connection.header.name!r}."
-        return ("stalled", _STALLED_TEXT) if self._stalled else ("running", "")
+        if self._stalled:
+            return "stalled", _STALLED_TEXT
+        return "running", ""
 
     def _take_markers(self) -> None:
         for event in self.markers.take(self.intake.offset, self._next_block()):
@@ -216,23 +227,3 @@ class Loop:
     def _next_block(self) -> float:
         runner = self.runner
         return self._stamp + (1 - runner.n_received + runner.sample) / runner.layout.sfreq
-
-    def _reason_to_end(self) -> str:
-        now = local_clock()
-        spec = self.spec
-        if self.control.stopped:
-            return self.control.stopped
-        if self.runner.controller.finished and not spec.preview:
-            return _why_finished(self.runner.controller.n_ended_early)
-        if now >= self._ends_at:
-            return f"The {spec.seconds:g} seconds are over."
-        unattended = spec.preview or now - self._arrival > _ORPHAN_PATIENCE_S
-        if self.control.orphaned and unattended and not self.telemetry.is_watched:
-            return "Both the server and the stream have gone."
-        return ""
-
-
-def _why_finished(n_ended_early: int) -> str:
-    if n_ended_early:
-        return f"The last block has ended. The operator cut {n_ended_early} of the blocks short."
-    return "The protocol is complete."

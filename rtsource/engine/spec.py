@@ -58,7 +58,7 @@ class SessionSpec:
     device: str | None = option(
         None,
         Flag(str, "NAME", "In place of a stream, a BrainFlow board such as synthetic or cyton."),
-        max_length=MAX_CODE_LENGTH,
+        max_length=100,
     )
     address: str | None = option(
         None,
@@ -90,7 +90,7 @@ class SessionSpec:
         max_length=255,
     )
     participant: str = option(
-        "", Flag(str, "ID", "A code that is stored with the session."), max_length=100
+        "", Flag(str, "ID", "A code that is stored with the session."), max_length=MAX_CODE_LENGTH
     )
     study: Path | None = option(
         None,

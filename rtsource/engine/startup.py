@@ -14,16 +14,15 @@ from rtsource.core.header import Header
 from rtsource.core.problems import Problem
 from rtsource.devices.board import Board
 from rtsource.engine.assembly import Assembly
-from rtsource.engine.dispatch import Dispatcher
 from rtsource.engine.input.connection import Connection, StreamConnection
 from rtsource.engine.input.device import DeviceConnection
 from rtsource.engine.input.intake import Intake, Pull
 from rtsource.engine.input.probe import has_seen_enough, judge_timing
 from rtsource.engine.links.messages import PhaseChange
-from rtsource.engine.links.running import claim
 from rtsource.engine.loop import POLL_S, Loop
 from rtsource.engine.record.recorded import SessionFacts, begin_recording
-from rtsource.engine.resumption import Source
+from rtsource.engine.sitting.amplifier import Amplifier, is_made_up
+from rtsource.engine.sitting.limits import Source
 from rtsource.io.channels.mapping import ChannelMap, map_channels
 from rtsource.io.recording import place_channels
 from rtsource.lsl.inlet import Inlet, StreamLostError
@@ -32,6 +31,7 @@ from rtsource.pipeline.marks import marked_channels
 from rtsource.pipeline.plan import Plan, make_plan, read_models
 from rtsource.pipeline.runner import Runner
 from rtsource.pipeline.warm_up import dry_run
+from rtsource.store.reader import read_record
 from rtsource.store.writer import SessionWriter
 
 _SILENT_S = 2.0
@@ -47,6 +47,7 @@ class Startup(Assembly):
         early = {} if spec.device else self._plan_meanwhile()
         sender = Board(spec.device, spec.address) if spec.device else self._connect()
         header = sender.header
+        self._claim_amplifier(sender)
         self._by_name = isinstance(sender, Inlet) and sender.summary.name == spec.stream
         remarks = sender.problems if isinstance(sender, Board) and not spec.labels else []
         markers = self.listen_for_markers(header, self._config)
@@ -67,33 +68,40 @@ class Startup(Assembly):
         self.control.began = True
         writer = None if spec.preview else self._record(header, runner)
         problems = dict.fromkeys((*plan.problems, *plan.channel_map.problems, *remarks))
-        publisher, telemetry = self.outputs(header, runner, writer, [*problems])
         intake = Intake(channel_map.sfreq, timing, marked_channels(channel_map))
         source = Source(
             device=spec.device, timing=timing, ends_at_s=spec.seconds, sender=dict(connection.facts)
         )
         # The samples by which the stream was judged are old by now, so it begins late.
         start = SessionStarted("The session began.", late=True, **dict(source))
-        return Loop(
-            spec=spec,
-            control=self.control,
-            dispatcher=Dispatcher(self.hub, markers, writer),
+        return self.assemble(
             connection=connection,
             markers=markers,
             intake=intake,
             runner=runner,
-            worker=self.worker,
-            publisher=publisher,
-            telemetry=telemetry,
+            writer=writer,
+            problems=[*problems],
             opening=[start],
             first_pulls=pulls,
         )
 
+    def _claim_amplifier(self, sender: Inlet | Board) -> None:
+        """Refuse an amplifier that another session records. A preview may look at any."""
+        if self.spec.preview or is_made_up(sender.header, self.spec.device):
+            return
+        uid = sender.summary.uid if isinstance(sender, Inlet) else ""
+        self.claim.take(Amplifier.of(sender.header, uid))
+
     def _subscribe(self, sender: Inlet | Board) -> Connection:
         if isinstance(sender, Inlet):
-            uid = sender.summary.uid
-            by_name = self._by_name
-            return StreamConnection(self.resolver, sender.header, sender, uid=uid, by_name=by_name)
+            return StreamConnection(
+                self.resolver,
+                sender.header,
+                sender,
+                uid=sender.summary.uid,
+                by_name=self._by_name,
+                admit=self.admit,
+            )
         self._announce(f"Connecting to the device {sender.header.name}.")
         sender.open()
         return DeviceConnection(sender, is_open=True)
@@ -102,7 +110,7 @@ class Startup(Assembly):
         spec = self.spec
         facts = SessionFacts(header, spec.overrides, spec.models, spec.participant, spec.name)
         folder, writer = begin_recording(spec.out.absolute(), runner, facts, self.blinding)
-        self.hold.enter_context(claim(folder))
+        self.sign(read_record(folder))
         return writer
 
     def _plan_meanwhile(self) -> dict[Header, Plan]:

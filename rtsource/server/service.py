@@ -7,7 +7,7 @@ from typing import Any
 
 from rtsource.core.process import Child
 from rtsource.engine.links.control import BY_OPERATOR
-from rtsource.engine.links.running import Running, unsupervised
+from rtsource.engine.links.running import unsupervised
 from rtsource.engine.spec import SessionSpec
 from rtsource.server.errors import ConflictError
 from rtsource.session.process import start_engine
@@ -64,31 +64,31 @@ class Service:
     def adopt(self) -> None:
         """Take over a session of this folder and name that has outlived its service, if idle."""
         with self._changing:
-            if not self.state.is_active or self.state.is_preview:
-                own = self.out.resolve(), self.options.get("name", SessionSpec.name)
-                self._adopt([each for each in unsupervised() if (each.out, each.name) == own])
+            if self.state.is_active and not self.state.is_preview:
+                return
+            name = self.options.get("name", SessionSpec.name)
+            for running in unsupervised():
+                if running.out != self.out.resolve() or running.name != name:
+                    continue
+                with suppress(OSError):  # it has just ended, or another service was first
+                    adopted = Session.adopt(running, self.listeners, own=True)
+                    if self.session:
+                        self.session.stop()
+                    self.session = adopted
+                    return
 
     def start(self, spec: SessionSpec, engine: Child | None = None) -> Session:
         """Start a session or a preview. A preview that is running gives way; a session does not."""
         with self._changing:
             if self.state.is_active and not self.state.is_preview:
                 raise ConflictError("A session is running. Stop it before starting another.")
-            orphans = unsupervised()
-            wanted = spec.resume and spec.resume.resolve()
-            if adopted := self._adopt([each for each in orphans if each.folder == wanted]):
-                return adopted
-            for orphan in orphans:
-                if orphan.stream in (spec.stream, spec.device):
-                    raise ConflictError(
-                        f"An earlier session still records {orphan.stream!r}. Take it over with "
-                        f"`resume={orphan.folder}`, and stop it, before the next participant's."
-                    )
             if self.session:
                 self.session.stop()
             spare = engine or self._spare
             self._spare = None
-            is_alive = spare and spare.process.poll() is None
-            self.session = Session.start(spec, spare if is_alive else None, self.listeners)
+            if spare and spare.process.poll() is not None:
+                spare = None
+            self.session = Session.start(spec, spare, self.listeners)
             return self.session
 
     def stop(self, reason: str = BY_OPERATOR) -> None:
@@ -96,13 +96,3 @@ class Service:
         with self._changing:
             if self.session:
                 self.session.stop(reason)
-
-    def _adopt(self, orphans: list[Running]) -> Session | None:
-        for running in orphans:
-            with suppress(OSError):  # it has just ended, or another service was first
-                adopted = Session.adopt(running, self.listeners, own=True)
-                if self.session:
-                    self.session.stop()
-                self.session = adopted
-                return adopted
-        return None

@@ -36,12 +36,14 @@ from rtsource.engine.links.messages import (
     Phase,
     PhaseChange,
 )
-from rtsource.engine.links.running import Running
+from rtsource.engine.links.running import Running, is_supervised
 from rtsource.engine.spec import SessionSpec
 from rtsource.interface.model import Model
 from rtsource.session.outbox import Acknowledgement
 from rtsource.session.state import SessionState
 from rtsource.session.supervisor import Supervisor
+from rtsource.store.format import person_key
+from rtsource.store.reader import read_record
 
 Listener: TypeAlias = Callable[[Message], None]
 
@@ -133,7 +135,8 @@ class Session:
         if not isinstance(folder, str | os.PathLike):
             raise ConfigError(f"A session is given by its folder, not as {folder!r}.")
         with suppress(OSError):
-            if running := Running.at(Path(folder)):
+            running = Running.at(Path(folder))
+            if running:
                 return cls.adopt(running, [_warn], own=False)
         raise StreamError(
             f"This user is running no session in {folder}. Give the folder of one that runs."
@@ -143,9 +146,7 @@ class Session:
     def adopt(cls, running: Running, listeners: Sequence[Listener], *, own: bool) -> "Session":
         """Join a session. To ``own`` it is to watch over its engine, in place of who started it."""
         session = cls.__new__(cls)
-        session._prepare(SessionState(), listeners, own=own).attach(running, own=own)
-        while not ((session.state.phase and session.state.description) or session.wait(0)):
-            session._wait_for_news()
+        session._join(running, listeners, own=own)
         return session
 
     @property
@@ -265,7 +266,19 @@ class Session:
     def _start(
         self, spec: SessionSpec, engine: Child | None, listeners: Sequence[Listener]
     ) -> None:
+        orphan = _orphan_to_resume(spec)
+        if orphan:
+            with suppress(OSError):  # it has just ended, or somebody else was first
+                self._join(orphan, listeners, own=True)
+                if engine:
+                    engine.end()
+                return
         self._prepare(SessionState(spec), listeners, own=True).start(spec, engine)
+
+    def _join(self, running: Running, listeners: Sequence[Listener], *, own: bool) -> None:
+        self._prepare(SessionState(), listeners, own=own).attach(running, own=own)
+        while not (self.state.phase and self.state.description) and not self.wait(0):
+            self._wait_for_news()
 
     def _prepare(
         self, state: SessionState, listeners: Sequence[Listener], *, own: bool
@@ -291,6 +304,15 @@ class Session:
                 listener(message)
             except Exception:  # noqa: BLE001 - a broken dashboard must not cost the link
                 _log.exception("A listener failed on a %s.", type(message).__name__)
+
+
+def _orphan_to_resume(spec: SessionSpec) -> Running | None:
+    """Return the session that is to go on, if it still runs, and only its holder has gone."""
+    running = Running.at(spec.resume) if spec.resume else None
+    if running is None or is_supervised(running.run):
+        return None
+    own = person_key(read_record(running.folder).participant)
+    return running if person_key(spec.participant) in ("", own) else None
 
 
 def _warn(message: Message) -> None:

@@ -87,7 +87,12 @@ class Supervisor:
         self._out = running.out
         if own:
             self._own(running.run)
-        self._connect(running.address)
+        try:
+            self._connect(running.address)
+        except OSError:
+            if own:
+                self._ownership.release()
+            raise
         self._follow()
 
     def send(self, command: Command) -> Acknowledgement:

@@ -8,11 +8,13 @@ import hashlib
 import json
 import struct
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from enum import IntEnum
 from typing import IO, Any, NamedTuple
 
+from rtsource.core.events import Event
 from rtsource.core.header import Header, Overrides
+from rtsource.core.plain import plain
 from rtsource.core.settings import Settings
 from rtsource.io.channels.mapping import ChannelMap
 
@@ -50,6 +52,19 @@ class Kind(IntEnum):
     SEALED_ROWS = 5  # a blinded session's whole rows, encrypted
     SEALED_EVENTS = 6  # its events that are sealed, encrypted
     OWNER = 7  # the first record, which ties the log to its session.json: see owner_of
+    CODE_RESULTS = 8  # a JSON list of CodeResult; from version 3
+    SEALED_CODE_RESULTS = 9  # the same in a blinded session, encrypted
+
+
+class CodeResult(NamedTuple):
+    """What one call of the user's code gave: a value, or the text of its error.
+
+    It was applied to the stage ``stage`` once ``sample`` samples had been processed.
+    """
+
+    stage: str
+    sample: int
+    result: float | str
 
 
 class SessionRecord(Settings):
@@ -133,34 +148,51 @@ def encode_record(kind: Kind, payload: bytes) -> bytes:
     return _FRAME.pack(_MAGIC, kind, len(payload), zlib.crc32(payload, kind)) + payload
 
 
+def encode_events(events: Iterable[Event]) -> bytes:
+    """Return the payload of a record of events."""
+    return json.dumps(plain([event.stored() for event in events])).encode()
+
+
 def stored_size(entry: Entry) -> int:
     """Return the bytes that a record takes in the file."""
     return _FRAME.size + len(entry.payload)
 
 
-def scan_records(file: IO[bytes]) -> Iterator[Entry]:
-    """Yield each whole record, and pass over anything else."""
-    offset: int | None = 0
+def record_at(file: IO[bytes], offset: int) -> Entry | None:
+    """Return the record that begins at this place, if it is whole."""
+    file.seek(offset)
+    frame = file.read(_FRAME.size)
+    if len(frame) < _FRAME.size:
+        return None
+    magic, kind, length, checksum = _FRAME.unpack(frame)
+    if magic != _MAGIC or length > _MAX_RECORD_BYTES:
+        return None
+    payload = file.read(length)
+    if len(payload) < length or zlib.crc32(payload, kind) != checksum:
+        return None
+    return Entry(kind, offset + _FRAME.size, payload, checksum)
+
+
+def scan_records(file: IO[bytes], start: int = 0) -> Iterator[Entry]:
+    """Yield each whole record from ``start`` on, and pass over anything else."""
+    offset: int | None = start
     while offset is not None:
-        file.seek(offset)
-        frame = file.read(_FRAME.size)
-        if len(frame) < _FRAME.size:
+        entry = record_at(file, offset)
+        if entry is not None:
+            yield entry
+            offset += stored_size(entry)
+        elif file.tell() < offset + _FRAME.size:  # the file ends here
             return
-        magic, kind, length, checksum = _FRAME.unpack(frame)
-        if magic == _MAGIC and length <= _MAX_RECORD_BYTES:
-            payload = file.read(length)
-            if len(payload) == length and zlib.crc32(payload, kind) == checksum:
-                yield Entry(kind, offset + _FRAME.size, payload, checksum)
-                offset += _FRAME.size + length
-                continue
-        offset = _next_magic(file, offset + 1)
+        else:
+            offset = _next_magic(file, offset + 1)
 
 
 def _next_magic(file: IO[bytes], offset: int) -> int | None:
     while True:
         file.seek(offset)
         window = file.read(_SEARCH_BYTES)
-        if (found := window.find(_MAGIC)) >= 0:
+        found = window.find(_MAGIC)
+        if found >= 0:
             return offset + found
         if len(window) < _SEARCH_BYTES:
             return None

@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Callable, Collection, Iterator
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 from pydantic import ValidationError
@@ -24,6 +24,7 @@ from rtsource.core.event_catalogue import (
     MarkersChosen,
     OtherMarker,
     SessionEnded,
+    SessionResumed,
     events_of,
     restore_event,
 )
@@ -38,6 +39,7 @@ from rtsource.store.format import (
     RECORD_FILE,
     ROW_COLUMNS,
     SAMPLES_HEAD,
+    CodeResult,
     Entry,
     Kind,
     SessionRecord,
@@ -122,7 +124,8 @@ class RecordedSession:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.record, fields = _read_record(folder)
-        self.record_hash, self.unseal = hash_fields(fields), self._find_key()
+        self.record_hash = hash_fields(fields)
+        self.unseal = self._find_key()
         self.sfreq = self.record.channel_map.sfreq
         self.events: list[Event] = []
         self.problems: list[Problem] = []
@@ -131,6 +134,7 @@ class RecordedSession:
         self._positions = array("q", [0])
         self._spans = {kind: (array("q"), array("q")) for kind in Kind}
         self._dtype = np.dtype(float)
+        self._n_skipped_bytes = 0
         try:
             self._scan()
         except OSError as error:
@@ -158,7 +162,17 @@ class RecordedSession:
     @property
     def ended_cleanly(self) -> bool:
         """Whether the engine closed the recording."""
-        return any(isinstance(event, SessionEnded) for event in self.events)
+        return self.ending is not None
+
+    @property
+    def ending(self) -> SessionEnded | None:
+        """The event that closed the recording, unless the session has gone on since."""
+        for event in reversed(self.events):
+            if isinstance(event, SessionEnded):
+                return event
+            if isinstance(event, SessionResumed):
+                break
+        return None
 
     @property
     def blinded(self) -> bool:
@@ -238,7 +252,7 @@ class RecordedSession:
     def read(self, start: int, stop: int) -> np.ndarray:
         """Return rows of all columns as they were received, in the stream's own type."""
         width = len(self.record.channel_map.names)
-        first = bisect_right(self._positions, start) - 1
+        first = max(bisect_right(self._positions, start) - 1, 0)
         parts = [np.empty((0, width), self._dtype)]
         for index, payload in enumerate(self._payloads(Kind.SAMPLES, first), first):
             begin, end = self._positions[index : index + 2]
@@ -278,6 +292,16 @@ class RecordedSession:
                 raise self._misfit()
             yield np.frombuffer(rows).reshape(-1, width)
 
+    def code_results(self, decrypt: Callable[[bytes], bytes] | None = None) -> list[CodeResult]:
+        """Return what the user's code gave live. A blinded session's need ``decrypt``.
+
+        Sessions before version 3 have none, nor have those that were not held live.
+        """
+        payloads = list(self._payloads(Kind.CODE_RESULTS))
+        if decrypt:
+            payloads += map(decrypt, self._payloads(Kind.SEALED_CODE_RESULTS))
+        return [CodeResult(*fields) for payload in payloads for fields in json.loads(payload)]
+
     def heartbeats(self) -> Floats:
         """Return the stamps of the invalid feedback that was sent while input was absent."""
         return np.frombuffer(b"".join(self._payloads(Kind.HEARTBEATS)))
@@ -290,15 +314,19 @@ class RecordedSession:
         key = opened_key(self.folder.resolve().parent.parent, self.record.study.get("public_key"))
         return key.unseal if key else None
 
+    def _entries(self, file: IO[bytes]) -> Iterator[Entry]:
+        return scan_records(file)
+
     def _scan(self) -> None:
         checksums = array("I")
         n_whole = 0
         with (self.folder / LOG_FILE).open("rb") as file:
-            for entry in scan_records(file):
+            for entry in self._entries(file):
                 n_whole += stored_size(entry)
                 checksums.append(entry.checksum)
                 self._take(entry)
-            self.n_damaged_bytes = n_dropped = file.tell() - n_whole
+            n_dropped = file.tell() - self._n_skipped_bytes - n_whole
+        self.n_damaged_bytes = n_dropped
         self.data_hash = hashlib.sha256(np.array(checksums, "<u4").tobytes()).hexdigest()
         if n_dropped:
             self._warn(f"{n_dropped:,} bytes of {LOG_FILE} are torn or damaged, and left out.")

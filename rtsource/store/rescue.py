@@ -5,14 +5,14 @@ import os
 import shutil
 import tempfile
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import IO
 
 from platformdirs import user_data_path
 
-from rtsource.store.format import LOG_FILE, RECORD_FILE, scan_records, stored_size
+from rtsource.store.format import LOG_FILE, RECORD_FILE, record_at, stored_size
 
 _PIECE_BYTES = 2**22
 _PATIENCE_S = 3.0
@@ -32,32 +32,56 @@ def new_folder(out: Path, name: str) -> Path:
 
 
 class Original:
-    """A session's files, held open: they can then be read even after they have been deleted."""
+    """A session's files, held open: they can then be read even after they have been deleted.
+
+    Attributes
+    ----------
+    owner
+        The log's first record, which tells this session from all others.
+    sizes
+        Of each file but the log.
+    """
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        paths = sorted(filter(Path.is_file, folder.rglob("*")))
-        own = [p for p in paths if p.name in (LOG_FILE, RECORD_FILE) or p.suffix == ".npz"]
-        self._files: dict[Path, IO[bytes]] = {path: path.open("rb", buffering=0) for path in own}
-        self._record, log = (folder / RECORD_FILE).read_bytes(), self._files[folder / LOG_FILE]
-        first = next(scan_records(log), None)
-        log.seek(0)
-        self._owner = log.read(stored_size(first) if first else 0)
+        self._files: dict[Path, IO[bytes]] = {}
+        for path in sorted(filter(Path.is_file, folder.rglob("*"))):
+            if path.name in (LOG_FILE, RECORD_FILE) or path.suffix == ".npz":
+                self._files[path] = path.open("rb", buffering=0)
+        self.sizes = {path: path.stat().st_size for path in self._files if path.name != LOG_FILE}
+        self._record = (folder / RECORD_FILE).read_bytes()
+        self._log = self._files[folder / LOG_FILE]
+        first = record_at(self._log, 0)
+        self._log.seek(0)
+        self.owner = self._log.read(stored_size(first) if first else 0)
         self._n_copied = 0
+
+    def is_deleted(self) -> bool:
+        """Return whether the log has no name left, so that it would go with this process."""
+        try:
+            return os.fstat(self._log.fileno()).st_nlink == 0
+        except OSError:  # a network disk that is away
+            return False
 
     def has_gone(self) -> bool:
         """Return whether the log or the models are no longer where they were opened."""
-        if not (self.folder / RECORD_FILE).exists():
+        try:
+            (self.folder / RECORD_FILE).stat()  # an editor may have replaced it
+            return not all(
+                os.path.samestat(path.stat(), os.fstat(file.fileno()))
+                for path, file in self._files.items()
+                if path.name != RECORD_FILE
+            )
+        except OSError:
             return True
-        return not all(
-            path.exists() and os.path.samestat(path.stat(), os.fstat(file.fileno()))
-            for path, file in self._files.items()
-            if path.name != RECORD_FILE  # an editor may have replaced it
-        )
 
-    def rescue(self, n_written: int, rest: bytes = b"") -> tuple[Path, bool]:
-        """Return a new folder, and whether it has the log's first bytes as well as the ``rest``."""
-        folder = self._start_copy(rest)
+    def rescue(self, n_written: int, rest_for: Callable[[Path], bytes]) -> tuple[Path, bool]:
+        """Copy the session, with the log's first ``n_written`` bytes and the rest for that folder.
+
+        Return the new folder, and whether those first bytes could be read.
+        """
+        folder = self._start_copy(rest_for)
+        rest = rest_for(folder)
         done = threading.Event()
         # Reading from a disk that has stalled may never return.
         threading.Thread(
@@ -74,14 +98,14 @@ class Original:
         for file in self._files.values():
             file.close()
 
-    def _start_copy(self, rest: bytes) -> Path:
+    def _start_copy(self, rest_for: Callable[[Path], bytes]) -> Path:
         failure = OSError()
         for place in _places():
             folder = None
             try:
                 folder = new_folder(place, self.folder.name)
                 (folder / RECORD_FILE).write_bytes(self._record)
-                (folder / LOG_FILE).write_bytes(self._owner + rest)
+                (folder / LOG_FILE).write_bytes(self.owner + rest_for(folder))
             except OSError as error:
                 failure = error
                 if folder:
@@ -98,11 +122,13 @@ class Original:
                 size = n_written if path.name == LOG_FILE else os.fstat(file.fileno()).st_size
                 place = folder / path.relative_to(self.folder)
                 place.parent.mkdir(exist_ok=True)
-                with (partial := place.with_suffix(".part")).open("wb") as copy:
+                partial = place.with_suffix(".part")
+                with partial.open("wb") as copy:
                     file.seek(0)
                     while piece := file.read(min(_PIECE_BYTES, size - copy.tell())):
                         self._n_copied += copy.write(piece)
-                    copy.write(rest if path.name == LOG_FILE else b"")
+                    if path.name == LOG_FILE:
+                        copy.write(rest)
                 partial.replace(place)
             done.set()
 

@@ -1,5 +1,6 @@
 """One participant's session in a study."""
 
+import hmac
 import json
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -45,6 +46,7 @@ class Visit:
         self.facts = facts
         self.blinded = not study.record.design.open_label
         self.seal = Sealer(study.record.public_key)
+        self.secret = hmac.digest(run_key, b"what an engine reads back", "sha256")
         self._study = study
         self._run_key = run_key
         self._who = facts["participant"]
@@ -254,13 +256,6 @@ def reopen_visit(session: RecordedSession, key: StudyKey | None) -> Visit:
     if not study.arms_are_known:
         study.unblind_one(key, facts["participant"], f"{session.folder.name} was replayed.")
     return Visit(study, key.run_key, facts)
-
-
-def resume_visit(session: RecordedSession) -> Visit:
-    """Return what rules a session that goes on after it was cut off."""
-    visit = reopen_visit(session, None)
-    visit.rejoin(session.folder)
-    return visit
 
 
 def _best_of_first_session(study: Study, person: Enrolment) -> tuple[str, ...] | None:

@@ -94,6 +94,13 @@ def test_after_a_power_cut_only_the_same_person_goes_on(rig):
     assert "shutdown" in again.stop()
     assert rig.session().breaks == (cut.n_samples,)
     assert_intact(rig)
+
+    # A shutdown is no more final than the power cut was. The operator's stop is.
+    n_samples = rig.session().n_samples
+    with rtsource.Session(resume=cut.folder) as session:
+        wait_for(lambda: session.update.valid)
+    assert rig.session().breaks == (cut.n_samples, n_samples)
+    assert_intact(rig)
     assert "has ended" in refusal(*resume)
 
 

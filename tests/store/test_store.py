@@ -8,6 +8,7 @@ from rtsource.core.errors import DataError
 from rtsource.core.event_catalogue import MarkerHeard, SessionEnded
 from rtsource.engine.record.recorded import SessionFacts, begin_recording
 from rtsource.store import writer as session_writer
+from rtsource.store.log_file import LogFile
 from rtsource.store.reader import list_sessions, read_session
 from tests.pipeline.runs import make_runner
 from tests.session.rig import wait_for
@@ -87,14 +88,14 @@ def test_sessions_of_one_second_get_their_own_folders_inside_out(tmp_path):
 
 
 def test_past_its_memory_the_writer_drops_samples_and_says_which(tmp_path, monkeypatch):
-    has_room, write = threading.Event(), session_writer.SessionWriter._write
+    has_room, write = threading.Event(), LogFile.write
 
     def write_if_there_is_room(*arguments):
         if not has_room.is_set():
             raise OSError(errno.ENOSPC, "No space left on device")
         write(*arguments)
 
-    monkeypatch.setattr(session_writer.SessionWriter, "_write", write_if_there_is_room)
+    monkeypatch.setattr(LogFile, "write", write_if_there_is_room)
     monkeypatch.setattr(session_writer, "MAX_WAITING_BYTES", 8000)
     folder, writer = begin(tmp_path)
     for start in range(0, 400, 100):

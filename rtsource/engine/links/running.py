@@ -1,7 +1,7 @@
 """The sessions that this user is running, listed in files that nobody else can read.
 
 Locks tell who is alive, since the system lets go of them whatever ends their process: the engine
-holds one for its folder, and its supervisor one for its run.
+holds one for its entry, and its supervisor one for its run.
 """
 
 from collections.abc import Iterator
@@ -10,12 +10,11 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from rtsource.core.errors import ConfigError
 from rtsource.core.files import private_file, turn_at
 from rtsource.core.settings import Reply
 from rtsource.engine.links.sockets import Address
 
-_CLAIM_S = 3.0
+_PATIENCE_S = 3.0
 
 
 class Running(Reply):
@@ -40,11 +39,26 @@ class Running(Reply):
         path.write_text(self.model_dump_json(), encoding="utf-8")
         return path
 
+    @contextmanager
+    def listed(self) -> Iterator[None]:
+        """Keep the entry for as long as the block lasts, and this process lives."""
+        with _presence(self.address).acquire(_PATIENCE_S):
+            path = self.publish()
+            try:
+                yield
+            finally:
+                path.unlink(missing_ok=True)
+
+
+def running_sessions() -> list[Running]:
+    """Return the sessions that this user is recording."""
+    paths = sorted(private_file("links", Path(), "").parent.glob("*.json"))
+    return [each for each in map(_read, paths) if each]
+
 
 def unsupervised() -> list[Running]:
     """Return the sessions that have run on since their service died, or let go of them."""
-    paths = sorted(private_file("links", Path(), "").parent.glob("*.json"))
-    return [each for each in map(_read, paths) if each and not is_supervised(each.run)]
+    return [each for each in running_sessions() if not is_supervised(each.run)]
 
 
 def is_supervised(run: str) -> bool:
@@ -57,21 +71,15 @@ def supervision(run: str) -> FileLock:
     return turn_at(Path("/", run))
 
 
-@contextmanager
-def claim(folder: Path) -> Iterator[None]:
-    """Be the only engine that records in ``folder``."""
-    try:
-        held = turn_at(folder).acquire(_CLAIM_S)
-    except Timeout:
-        raise ConfigError(f"The session {folder.name} is running already. Stop it first.") from None
-    with held:
-        yield
+def _presence(address: Address) -> FileLock:
+    """Return the lock of the engine at an address."""
+    return turn_at(Path("/", f"engine-{address.pid}-{address.port}"))
 
 
 def _read(path: Path) -> Running | None:
     with suppress(OSError, ValueError):
         entry = Running.model_validate_json(path.read_bytes())
-        if _is_held(turn_at(entry.folder)):
+        if _is_held(_presence(entry.address)):
             return entry
     return None
 

@@ -1,6 +1,7 @@
 """Where a session's results go: the outlets, the recording and the linked processes."""
 
 from collections.abc import Iterable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from typing import TypeAlias
 
 from rtsource.core.event_catalogue import ChimeRang, MarkerHeard, RewardEarned
@@ -35,7 +36,10 @@ class Publisher:
         self._keeper = keeper
         self._telemetry = telemetry
         self._writer = keeper.writer if keeper else None
-        self.last_heartbeat = self.last_published = self._last_row = local_clock()
+        now = local_clock()
+        self.last_heartbeat = now
+        self.last_published = now
+        self._last_row = now
 
     @property
     def is_recording(self) -> bool:
@@ -44,10 +48,12 @@ class Publisher:
 
     def feedback(self, blocks: Iterable[Stamped], arrival: float) -> None:
         """Publish the feedback of a chunk's blocks in one push, but for those that are late."""
-        if timely := [(block.row.feedback, stamp) for block, stamp in blocks if not block.late]:
+        timely = [(block.row.feedback, stamp) for block, stamp in blocks if not block.late]
+        if timely:
             if self._outlets:
                 self._outlets.send_feedback(timely)
-            self.last_published = self._last_row = local_clock()
+            self.last_published = local_clock()
+            self._last_row = self.last_published
             self._telemetry.latency_s = self.last_published - arrival
 
     def features(self, block: Update, stamp: float) -> None:
@@ -56,6 +62,10 @@ class Publisher:
             self.heartbeat(local_clock())
         elif self._outlets:
             self._outlets.send_features(block.row.valid, block.row.features, stamp)
+
+    def recording_together(self) -> AbstractContextManager[object]:
+        """Return a block within which all that is recorded reaches the disk in one go."""
+        return self._writer.together() if self._writer else nullcontext()
 
     def record(self, chunk: Chunk | None, blocks: Iterable[Stamped]) -> None:
         """Record input and its complete blocks, and pass those to the linked processes."""
@@ -69,7 +79,9 @@ class Publisher:
     def events(self, events: Sequence[Event], stamp: float, *, late: bool = False) -> None:
         """Pass on events that happened together. A reward that is late is only recorded."""
         if self._writer:
-            self._writer.add_events(events)
+            with self._writer.together():
+                for event in events:
+                    self._writer.add_event(event)
         for event in events:
             self._telemetry.add_event(event)
             if not self._outlets or not self._is_published(event, late=late):

@@ -21,6 +21,7 @@ from rtsource.core.event_catalogue import (
     SessionResumed,
     StreamBack,
     StreamChanged,
+    StreamRefused,
 )
 from rtsource.core.events import Event
 from rtsource.core.signal import Singles
@@ -106,11 +107,6 @@ class Telemetry:
         hub.announce(self._description)
         threading.Thread(target=self._draw, name="views", daemon=True).start()
 
-    @property
-    def is_watched(self) -> bool:
-        """Whether any process is linked."""
-        return self._hub.is_linked
-
     def add_block(self, block: Update, stamp: float) -> None:
         """Note a complete block."""
         if not block.late:
@@ -176,7 +172,7 @@ class Telemetry:
             case PersonalValueSet():
                 self._personal[event.name] = event.value
                 self._bands = self._focus.bands(self._personal)
-            case StreamChanged():
+            case StreamChanged() | StreamRefused():
                 self._stream_refusal = event.text
             case StreamBack() | SessionResumed():
                 self._stream_refusal = ""

@@ -13,7 +13,7 @@ from rtsource.core.event_catalogue import SessionEnded
 from rtsource.core.events import Event
 from rtsource.core.header import Header, Overrides
 from rtsource.core.signal import Floats, Samples
-from rtsource.engine.blinding import Blinding
+from rtsource.engine.blinding import Blinding, seals_of
 from rtsource.pipeline.runner import Row, Runner
 from rtsource.store.format import SessionRecord
 from rtsource.store.writer import SessionWriter, create_session
@@ -61,7 +61,7 @@ def begin_recording(
     )
     create = partial(create_session, out, record, facts.models)
     folder = blinding.begin(create) if blinding else create()
-    return folder, SessionWriter(folder, blinding.seal if blinding and blinding.blinded else None)
+    return folder, SessionWriter(folder, seals_of(blinding))
 
 
 def record_update(writer: SessionWriter, update: Row, stamp: float, published: bool) -> None:

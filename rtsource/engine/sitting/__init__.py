@@ -1,0 +1,1 @@
+"""A session is one person in one sitting: its amplifier, its end, and whether it goes on."""
