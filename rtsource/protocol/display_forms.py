@@ -106,4 +106,4 @@ _RECEIVERS = {
 
 def describe_receivers(receivers: Sequence[str]) -> str:
     """Return in words what takes the feedback."""
-    return " and ".join(_RECEIVERS.get(name, name) for name in receivers) or "nothing"
+    return " and ".join(_RECEIVERS.get(name, name) for name in receivers)

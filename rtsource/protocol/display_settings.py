@@ -68,7 +68,7 @@ class DisplaySettings(Settings):
     progress
         Whether it shows the round, and a bar for the time in each block of 15 s or more.
     summary
-        Whether it sums up the rounds so far, in each rest of 5 s or more and at the end.
+        Whether it sums up the rounds at the end, and for the first 8 s of each rest of 5 s or more.
     instructions
         By form: what to say in a feedback block that has no instruction, in place of the usual.
     """

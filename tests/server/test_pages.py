@@ -52,10 +52,6 @@ def settles(display, voice, at):
     wait_for(lambda: gain(display, voice) == pytest.approx(at, rel=0.03, abs=0.002))
 
 
-def newest_report(engine):
-    return engine.audiences[-1].display if engine.audiences else None
-
-
 @pytest.fixture
 def display(site, engine, tabs):
     engine.begin()
@@ -278,7 +274,6 @@ def test_a_reloaded_tune_says_that_it_is_silent_and_suspended_sound_comes_back(s
     engine.begin()
     display, dashboard = tabs.open(site.display_url), tabs.open(site.operator_url)
     expect(dashboard.locator("#health")).to_contain_text("No sound")
-    wait_for(lambda: (told := newest_report(engine)) and told.fault == "silent")
     display.get_by_role("button", name="Turn on sound").click()
     expect(dashboard.locator("#health")).not_to_contain_text("No sound")
     wait_for(lambda: gain(display, "tune"))

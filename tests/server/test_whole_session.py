@@ -3,6 +3,7 @@
 import numpy as np
 from playwright.sync_api import expect
 
+from rtsource.store.format import ROW_COLUMNS
 from tests.server.tabs import gain
 from tests.session.rig import TOKEN, Rig, wait_for
 
@@ -50,6 +51,14 @@ def test_a_whole_session_from_picking_the_stream_to_opening_the_report(tabs, dat
         watch(page)
         listen(display)
         steer(page, display)
+        display.close()
+        expect(page.locator("#banner")).to_contain_text("Nothing is receiving the feedback")
+        page.get_by_role("button", name="Open a display").click()
+        display = tabs.open(page.get_by_label("Link").input_value(), 480, 320)
+        page.keyboard.press("Escape")
+        expect(page.locator("#banner")).to_contain_text("no sound")
+        display.get_by_role("button", name="Turn on sound").click()
+        expect(page.locator("#banner")).to_be_hidden()
         page.get_by_role("button", name="Stop", exact=True).click()
         page.get_by_role("button", name="Stop session").click()
         expect(display.get_by_role("heading")).to_have_text("Thank you")
@@ -66,6 +75,19 @@ def test_a_whole_session_from_picking_the_stream_to_opening_the_report(tabs, dat
         steps = ["start", "threshold", "pause", "resume", "end"]
         assert [kind for kind in logged if kind in steps] == steps
         assert "yawn" in [marker.label for marker in rig.session().markers]
+        check_what_was_sounded(rig.session())
+
+
+def check_what_was_sounded(session):
+    """The display's own log follows the feedback that was published."""
+    rows = np.concatenate(list(session.rows()))
+    published = dict(zip(ROW_COLUMNS, rows.T, strict=False))
+    stamps = [stamp for event in session.display_log for stamp in event.stamps]
+    levels = [level for event in session.display_log for level in event.levels]
+    values = np.interp(stamps, published["stamp"], published["value"])
+    assert len(levels) > 10
+    assert np.median(np.abs(levels - values)) < 0.06
+    assert "Let the tune fade." in [event.instruction for event in session.display_log]
 
 
 def set_up(page, stream):

@@ -21,7 +21,7 @@ FAULT_TEXTS: dict[Fault, str] = {
     ),
     "frozen": "The participant's display has stopped answering. Check its network, or reload it.",
 }
-NO_DISPLAY_TEXT = "No participant's display is open, and no other program takes the feedback."
+NO_DISPLAY_TEXT = "Open the participant's display, or connect a client to the outlets."
 
 
 class Frame(Settings):

@@ -122,7 +122,9 @@ class DeliveryWatch:
         self._unsettled_since = None
         if before and (before.receivers, before.form) == (reach.receivers, reach.form):
             return []
-        text = f"The feedback goes to {describe_receivers(reach.receivers)}."
+        text = "No display or client is taking the feedback."
+        if reach.receivers:
+            text = f"The feedback goes to {describe_receivers(reach.receivers)}."
         changed = ReceiversChanged(
             text, receivers=list(reach.receivers), form=reach.form, ago_s=round(has_lasted_s, 2)
         )

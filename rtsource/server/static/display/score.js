@@ -9,6 +9,8 @@ import { phrase } from "./words.js";
 /** A shorter block is a trial: a bar would only flicker, and would give a jittered end away. */
 const SHORTEST_TIMED_S = 15;
 const SHORTEST_SUMMARY_S = 5;
+/** Reports compare feedback with the rests, so most of a rest has nothing to read. */
+const SUMMARY_S = 8;
 const MOST_BARS = 24;
 
 let drawnBars = "";
@@ -27,7 +29,7 @@ export function showScore(state, setup) {
   setText(byId("round"), hasRounds ? phrase(setup.words.round, place) : "");
   showProgress(setup.progress && isRunning ? block : null);
 
-  const isResting = isRunning && block.kind === "rest";
+  const isResting = isRunning && block.kind === "rest" && block.elapsed_s < SUMMARY_S;
   const hasTime = isResting && (block.duration_s ?? Infinity) >= SHORTEST_SUMMARY_S;
   const isOver = phase === "ended";
   const hasNews = score.rounds_done > 0 || (isOver && hasPoints && score.points > 0);

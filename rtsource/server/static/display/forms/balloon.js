@@ -166,7 +166,7 @@ function drawClouds({ pen, half, distance, scenery, seed }) {
   const span = 2 * half + 0.6;
   const colour = mixColours(scenery.haze, [255, 255, 255], 0.35);
   for (let cloud = 0; cloud < 7; cloud++) {
-    const travelled = scatter(cloud, seed + 3) * span + distance * (0.2 + 0.04 * cloud);
+    const travelled = (0.618 * cloud + scatter(1, seed)) * span + distance * (0.2 + 0.04 * cloud);
     const x = half + 0.3 - (travelled % span);
     const y = 0.14 + 0.06 * cloud;
     glow(pen, { x, y, width: 0.24, height: 0.028, colour, opacity: 0.3 });

@@ -3,12 +3,12 @@
 
 import { post } from "../../common/api.js";
 import { byId, fill, html, setText } from "../../common/dom.js";
-import { capital, featureName, NOTHING, number, percent } from "../../common/format.js";
+import { featureName, NOTHING, number, percent } from "../../common/format.js";
 import { attempt, setBar } from "../parts.js";
 import { isActive, onSession, store } from "../store.js";
 
 /** A bar spans this share of the last minute's values, so that one spike does not flatten it. */
-const COVERED = 0.98;
+const COVERED = 0.95;
 const RESCALE_MS = 5000;
 const KEY_STEP = 0.02;
 /** The handle stays where it was put until the engine has had time to answer. */
@@ -35,7 +35,7 @@ class Band {
   show({ name, level, threshold, tone, rule, holdsScale = false }) {
     if (!holdsScale) this.#rescale(threshold);
     const hasThreshold = Number.isFinite(threshold);
-    setText(this.#name, capital(featureName(name)));
+    setText(this.#name, featureName(name));
     const limit = hasThreshold ? ` · ${rule} ${number(threshold)}` : "";
     setText(this.#figures, number(level) + limit);
     this.track.dataset.tone = tone;

@@ -46,7 +46,7 @@ export function offerDisplays({ protocol, study }) {
   fields.media.parentElement.hidden = !needsMedia;
 
   const notes = [];
-  if (chosenForm) notes.push("Feedback blocks get this form's instruction in place of their own.");
+  if (chosenForm) notes.push("Its instruction replaces the protocol's.");
   if (needsMedia) notes.push(`The files are those in ${folder}.`);
   setText(byId("display-text"), notes.join(" "));
 }

@@ -33,7 +33,7 @@ function judge(state) {
     return alarm("Not recording", "Not recording", "Feedback goes on. The log has the reason.");
   }
   if (health?.delivery?.alarm) {
-    const headline = health.delivery.receivers.length ? "Check the display" : "No feedback arrives";
+    const headline = health.delivery.receivers.length ? "Check the display" : "Not received";
     return { ...alarm(headline, headline, health.delivery.alarm), offersDisplay: !state.displays };
   }
   if (protocol?.paused) return { tone: "warning", label: "Paused" };
