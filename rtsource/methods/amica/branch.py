@@ -16,7 +16,7 @@ def plan_amica(cap: Cap, model: ModelFile, settings: TrackerSettings) -> Branch:
     amica = from_model_file(model)
     manifest = model.manifest
     cap.require(model)
-    if (settings.baseline_state or 0) > amica.mixture.n_models:
+    if settings.baseline_state and settings.baseline_state > amica.mixture.n_models:
         raise ConfigError(
             f"baseline_state is {settings.baseline_state}, and {model.name} has "
             f"{amica.mixture.n_models} models. Choose one of them, or leave it out."

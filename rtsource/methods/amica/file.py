@@ -39,9 +39,9 @@ def to_model_file(
         "fit_range": np.array(model.fit_range),
     }
     if positions is not None:
-        stored["positions"] = np.array(
-            [positions.get(c, np.zeros(3)) for c in preprocessing.channels]
-        )
+        # Zeros stand for a channel that has no position.
+        places = [positions.get(name, np.zeros(3)) for name in preprocessing.channels]
+        stored["positions"] = np.array(places)
     described = {
         **(details or {}),
         "models": mixture.n_models,
@@ -49,8 +49,15 @@ def to_model_file(
         "terms": mixture.n_terms,
         "names": list(model.names),
     }
-    fields = {"sfreq": sfreq, "preprocessing": preprocessing, "provenance": provenance, **manifest}
-    return ModelFile(Manifest(kind="amica", details=described, **fields), stored)
+    packed = Manifest(
+        kind="amica",
+        sfreq=sfreq,
+        preprocessing=preprocessing,
+        provenance=provenance,
+        details=described,
+        **manifest,
+    )
+    return ModelFile(packed, stored)
 
 
 def from_model_file(file: ModelFile) -> AmicaModel:
@@ -84,15 +91,16 @@ def stored_positions(file: ModelFile) -> dict[str, Floats] | None:
 
 def read_mixture(file: ModelFile) -> Mixture:
     """Return the mixture among a file's arrays."""
-    n_models, n, _ = shape = file.array("weights", None, None, None).shape
+    shape = file.array("weights", None, None, None).shape
+    n_models, n_components, _n_terms = shape
     mixture = Mixture(
-        file.array("priors", n_models).astype(float),
-        file.array("centres", n_models, n).astype(float),
-        file.array("unmixing", n_models, n, n).astype(float),
-        *(
-            file.array(key, *shape).astype(float)
-            for key in ("weights", "locations", "sharpness", "shapes")
-        ),
+        priors=file.array("priors", n_models).astype(float),
+        centres=file.array("centres", n_models, n_components).astype(float),
+        unmixing=file.array("unmixing", n_models, n_components, n_components).astype(float),
+        weights=file.array("weights", *shape).astype(float),
+        locations=file.array("locations", *shape).astype(float),
+        sharpness=file.array("sharpness", *shape).astype(float),
+        shapes=file.array("shapes", *shape).astype(float),
     )
     if flaw := find_flaw(mixture):
         raise file.damaged(flaw)
@@ -117,4 +125,6 @@ def find_flaw(mixture: Mixture) -> str:
 
 def caveat(manifest: Manifest) -> str:
     """Return what must be said wherever the model's output is shown."""
-    return "The AMICA model was trained on simulated EEG." * (manifest.provenance == "simulated")
+    if manifest.provenance == "simulated":
+        return "The AMICA model was trained on simulated EEG."
+    return ""

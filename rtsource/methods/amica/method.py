@@ -31,7 +31,9 @@ class Amica(Method):
         return AmicaSections
 
     def mistakes(self, config: Any) -> "list[Mistake]":
-        return config.calibration_mistakes("amica.adapt") if config.amica.adapt else []
+        if not config.amica.adapt:
+            return []
+        return config.calibration_mistakes("amica.adapt")
 
     def plan(self, cap: "Cap", config: Any, model: "ModelFile | None") -> "Branch":
         from rtsource.methods.amica.branch import plan_amica

@@ -1,6 +1,8 @@
 """The report of an AMICA model: its states over time, their scalp maps, and the fit."""
 
+import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -17,6 +19,7 @@ from rtsource.report.page import COLOURS, Page, literal, new_figure
 from rtsource.report.scalp import scalp_images
 
 _MAPS_IN_A_ROW = 8
+_COLUMN_WIDTH = 1.15  # of a map with its margin, in maps
 _RANGE_DB = 30
 _MOST_PERIODS = 40
 _MOST_NAMED_RECORDINGS = 8
@@ -51,9 +54,8 @@ def _add_states(page: Page, model: ModelFile, amica: AmicaModel) -> None:
     n_models = amica.mixture.n_models
     details = model.manifest.details
     features = [f"amica_{h + 1}" for h in range(n_models)]
-    names, follows = (
-        [x or None for x in own] for own in (amica.names, details.get("follows") or [""] * n_models)
-    )
+    names = [name or None for name in amica.names]
+    follows = [cause or None for cause in details.get("follows") or [""] * n_models]
     page.heading("States")
     page.table(
         ["Feature", "Named after", "Prior", "Mostly follows"],
@@ -78,8 +80,9 @@ def _add_states(page: Page, model: ModelFile, amica: AmicaModel) -> None:
 def _timeline(shares: Floats, recordings: Sequence[dict], features: Sequence[str]) -> Figure:
     figure, ax = new_figure(height=2.8)
     edges_s = np.cumsum([0, *(recording["duration_s"] for recording in recordings)])
-    many = len(features) > len(COLOURS)
-    colours = colormaps["tab20"](np.arange(len(features)) % 20) if many else COLOURS
+    colours: Any = COLOURS
+    if len(features) > len(COLOURS):
+        colours = colormaps["tab20"](np.arange(len(features)) % 20)
     times_s = np.linspace(0, edges_s[-1], len(shares) + 1)
     steps = np.vstack([shares, shares[-1]]).T
     ax.stackplot(times_s, steps, labels=features, colors=colours, step="post", linewidth=0)
@@ -101,37 +104,42 @@ def _add_maps(page: Page, model: ModelFile, amica: AmicaModel) -> None:
     if not placed_channels(channels, positions):
         page.paragraph("The channels have no positions. Train with `montage=` to see the maps.")
         return
-    spectra = (
-        model.array("spectra", *amica.mixture.centres.shape, None)
-        if "spectra" in model.arrays
-        else None
-    )
+    spectra = None
+    if "spectra" in model.arrays:
+        spectra = model.array("spectra", *amica.mixture.centres.shape, None)
     for number, (label, maps) in enumerate(zip(amica.labels, amica.maps(), strict=True)):
         order = np.argsort(-np.square(maps).sum(axis=0))
         images = scalp_images(channels, maps[:, order], positions)
         caption = f"{label}: every component, with its number and share of power, nose up."
+        own_spectra = None
         if spectra is not None:
+            own_spectra = spectra[number, order]
             caption += (
                 f" Below is its spectrum from 1 to {spectra.shape[2]} Hz, over {_RANGE_DB} dB, "
                 "with a rule at each 10 Hz."
             )
-        own = None if spectra is None else spectra[number, order]
-        page.figure(_components_figure(images, maps[:, order], order + 1, own), caption)
+        figure = _components_figure(
+            images, maps=maps[:, order], numbers=order + 1, spectra=own_spectra
+        )
+        page.figure(figure, caption)
 
 
 def _components_figure(
     images: Floats, maps: Floats, numbers: np.ndarray, spectra: Floats | None
 ) -> Figure:
-    """All in one pair of axes, since a model may have hundreds."""
+    """Draw a grid of scalp maps, each over its spectrum.
+
+    They share one pair of axes, in which a map is 1 wide, because a model may have hundreds.
+    """
     powers = np.square(maps).sum(axis=0)
     height = 1.3 if spectra is None else 1.9
-    n_rows = -(-len(numbers) // _MAPS_IN_A_ROW)
-    figure, ax = new_figure(height=0.2 + n_rows * height * 9 / (1.15 * _MAPS_IN_A_ROW))
+    n_rows = math.ceil(len(numbers) / _MAPS_IN_A_ROW)
+    figure, ax = new_figure(height=0.2 + n_rows * height * 9 / (_COLUMN_WIDTH * _MAPS_IN_A_ROW))
     peaks = maps[np.abs(maps).argmax(axis=0), np.arange(len(numbers))]
     curves = []
     rules = []
     for index, image in enumerate(images / peaks[:, None, None]):
-        left = 1.15 * (index % _MAPS_IN_A_ROW)
+        left = _COLUMN_WIDTH * (index % _MAPS_IN_A_ROW)
         top = -height * (index // _MAPS_IN_A_ROW)
         extent = left, left + 1, top - 1, top
         ax.imshow(image, "RdBu_r", vmin=-1, vmax=1, origin="lower", extent=extent)
@@ -140,13 +148,13 @@ def _components_figure(
         if spectra is not None:
             decibels = 10 * np.log10(spectra[index] / (spectra[index].max() + 1e-30) + 1e-30)
             x = left + np.arange(1, len(decibels) + 1) / len(decibels)
-            curves.append(
-                np.column_stack([x, top - 1.05 + decibels.clip(-_RANGE_DB) / _RANGE_DB / 2])
-            )
-            rules += [[(at, top - 1.55), (at, top - 1.05)] for at in x[9::10]]
+            y = top - 1.05 + decibels.clip(-_RANGE_DB) / _RANGE_DB / 2
+            curves.append(np.column_stack([x, y]))
+            every_10_hz = x[9::10]
+            rules += [[(at, top - 1.55), (at, top - 1.05)] for at in every_10_hz]
     ax.add_collection(LineCollection(rules, colors="0.85", linewidths=0.6))
     ax.add_collection(LineCollection(curves, colors=COLOURS[0], linewidths=1))
-    ax.set(xlim=(0, 1.15 * _MAPS_IN_A_ROW), ylim=(0.25 - height * n_rows, 0.25))
+    ax.set(xlim=(0, _COLUMN_WIDTH * _MAPS_IN_A_ROW), ylim=(0.25 - height * n_rows, 0.25))
     ax.set_axis_off()
     return figure
 
@@ -155,16 +163,19 @@ def _add_fit(page: Page, model: ModelFile) -> None:
     manifest = model.manifest
     details = model.manifest.details
     page.heading("The fit")
-    if "history" in model.arrays and len(history := model.array("history", None)) > 1:
+    history = model.array("history", None) if "history" in model.arrays else np.empty(0)
+    if len(history) > 1:
         figure, ax = new_figure(height=2.4)
         ax.semilogx(np.arange(1, len(history) + 1), history)
         ax.set(xlabel="Iteration", ylabel="Log-likelihood")
         caption = "Training log-likelihood, in nats for each sample and component, for data in µV."
         page.figure(figure, caption)
     likelihood = manifest.scores.get("training_log_likelihood")
+    if likelihood is not None:
+        likelihood = f"{likelihood:.5f}".replace("-", "−")
     facts = {
         "Provenance": manifest.provenance,
-        "Training log-likelihood": likelihood and f"{likelihood:.5f}".replace("-", "−"),
+        "Training log-likelihood": likelihood,
         "Rank of the data": details.get("rank"),
         "Samples rejected": f"{details['rejected']:.1%}" if "rejected" in details else None,
         "Adapted to": details.get("adapted_to"),
@@ -178,10 +189,14 @@ def _add_fit(page: Page, model: ModelFile) -> None:
 
 
 def _steps(steps: Preprocessing) -> list[str]:
-    texts = {
-        f"high-pass at {steps.highpass_hz} Hz": steps.highpass_hz,
-        f"low-pass at {steps.lowpass_hz} Hz": steps.lowpass_hz,
-        "average reference": steps.reference == "average",
-        f"ASR at cutoff {steps.asr_cutoff}": steps.asr_cutoff,
-    }
-    return [text for text, used in texts.items() if used]
+    """Return the preprocessing in words."""
+    texts = []
+    if steps.highpass_hz:
+        texts.append(f"high-pass at {steps.highpass_hz} Hz")
+    if steps.lowpass_hz:
+        texts.append(f"low-pass at {steps.lowpass_hz} Hz")
+    if steps.reference == "average":
+        texts.append("average reference")
+    if steps.asr_cutoff:
+        texts.append(f"ASR at cutoff {steps.asr_cutoff}")
+    return texts

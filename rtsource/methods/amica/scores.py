@@ -46,4 +46,11 @@ def score_recording(model: ModelFile, recording: Recording) -> AmicaScores:
     likelihood = Likelihood(from_model_file(model))
     signal, pieces = model_input(model, recording)
     by_model = np.concatenate([likelihood(piece) for piece in pieces])
-    return AmicaScores(signal.sfreq, signal.delay_s, by_model, *combine(by_model))
+    total, probabilities = combine(by_model)
+    return AmicaScores(
+        sfreq=signal.sfreq,
+        delay_s=signal.delay_s,
+        by_model=by_model,
+        total=total,
+        probabilities=probabilities,
+    )

@@ -16,15 +16,23 @@ from rtsource.methods.amica.settings import TrackerSettings
 
 _LEAST_CLEAN = 1 / 3  # of the window
 
+# The columns that are averaged over the window.
+_MODELS = slice(None, -2)
+_LOG_LIKELIHOOD = -2
+_WEIGHT = -1
+
 
 class Tracker:
     """From the model's channels, in volts, to its states. It delays by half the window.
 
+    Every sample is scored under each ICA model, and the scores are averaged over a moving window.
+    A sample in an artifact gets the weight 0, so the average is that of the clean samples. A bad
+    channel is integrated out of the likelihood.
+
     The output is each model's probability (``amica_1``...), ``leading_state`` (the number of the
     most probable, or 0 if none fits) and ``no_model_fits`` (1 while the mean log-likelihood lies
-    outside the model's ``fit_range``). Bad channels and samples with artifacts are left out. The
-    output is NaN while under a third of the window is clean, and with more than half as many bad
-    channels as components.
+    outside the model's ``fit_range``). It is NaN while under a third of the window is clean, and
+    with more than half as many bad channels as components.
     """
 
     def __init__(self, signal: Signal, model: AmicaModel, settings: TrackerSettings) -> None:
@@ -46,26 +54,36 @@ class Tracker:
     def process(self, block: Samples) -> Samples:
         if self._baseline is not None and self._conditions.clean:
             self._baseline.add(block)
-        rows = np.ones((len(block), len(self.output.channels)))
         if self._likelihood is None:
-            return self._mean.process(rows * np.nan)
-        by_model = self._likelihood(block)
-        rows[:, -2], probabilities = combine(by_model)
-        as_one = self._settings.average == "likelihoods"
-        rows[:, :-2] = by_model if as_one else probabilities
-        if not self._conditions.clean:
-            rows[:] = 0.0
+            return self._mean.process(np.full((len(block), len(self.output.channels)), np.nan))
+        means = self._mean.process(self._score(self._likelihood, block))
+        clean_share = means[:, _WEIGHT, np.newaxis]
+        means /= np.where(clean_share < _LEAST_CLEAN, np.nan, clean_share)
+        return self._features(means)
 
-        means = self._mean.process(rows)
-        means /= np.where(means[:, -1:] < _LEAST_CLEAN, np.nan, means[:, -1:])
-        if as_one:
-            means[:, :-2] = combine(
-                means[:, :-2] * self._signal.n_samples(self._settings.window_s)
-            )[1]
-        fits = np.heaviside(self._half_range - np.abs(means[:, -2] - self._mid_range), 1.0)
-        means[:, -2] = (means[:, :-2].argmax(axis=1) + 1) * fits
-        means[:, -1] = 1 - fits
-        return means
+    def _score(self, likelihood: Likelihood, block: Samples) -> Samples:
+        """Return what each sample adds to the window's average."""
+        rows = np.zeros((len(block), len(self.output.channels)))
+        if not self._conditions.clean:
+            return rows
+        by_model = likelihood(block)
+        total, probabilities = combine(by_model)
+        rows[:, _MODELS] = by_model if self._settings.average == "likelihoods" else probabilities
+        rows[:, _LOG_LIKELIHOOD] = total
+        rows[:, _WEIGHT] = 1.0
+        return rows
+
+    def _features(self, means: Samples) -> Samples:
+        """Return the output, from the averages over the window's clean samples."""
+        probabilities = means[:, _MODELS]
+        if self._settings.average == "likelihoods":
+            # The window is one observation, whose log-likelihood is the sum of its samples'.
+            n_samples = self._signal.n_samples(self._settings.window_s)
+            _, probabilities = combine(probabilities * n_samples)
+        margin = self._half_range - np.abs(means[:, _LOG_LIKELIHOOD] - self._mid_range)
+        fits = np.heaviside(margin, 1.0)  # unlike a comparison, this keeps NaN
+        leading_state = (probabilities.argmax(axis=1) + 1) * fits
+        return np.column_stack([probabilities, leading_state, 1 - fits])
 
     def reset(self) -> None:
         self._mean.reset()
@@ -89,19 +107,23 @@ class Tracker:
         return events
 
     def _use(self, model: AmicaModel, missing: list[int]) -> None:
+        """Track with this model from now on, without the channels at these columns."""
         self._model = model
         self._missing = missing
-        n = model.mixture.n_components
-        was_running = self._likelihood is not None
-        self._likelihood = Likelihood(model, missing) if 2 * len(missing) <= n else None
-        if was_running and self._likelihood is None:
+        n_components = model.mixture.n_components
+        if 2 * len(missing) <= n_components:
+            self._likelihood = Likelihood(model, missing)
+        elif self._likelihood is not None:
+            self._likelihood = None
             text = f"AMICA pauses: {len(missing)} of its channels are bad. Restore their contact."
             self._events.append(AmicaPaused(text, alarm=True))
-        low, high = n * np.array(model.fit_range) + model.whitening.log_determinant
+        # The range is stored for one whitened component, and is needed for all, in microvolts.
+        low, high = n_components * np.array(model.fit_range) + model.whitening.log_determinant
         self._mid_range = (low + high) / 2
         self._half_range = (high - low) / 2
 
     def _adapt(self, baseline: Baseline) -> AmicaModel:
+        """Return the model adapted to a calibration block, or as it is if that was too short."""
         clean_s = baseline.n_samples / self._signal.sfreq
         if clean_s < LEAST_BASELINE_S:
             text = (

@@ -11,7 +11,7 @@ from rtsource.methods.amica.file import from_model_file
 from rtsource.methods.amica.maths.describe import measure_periods, what_states_follow
 from rtsource.methods.amica.maths.size import choose_size
 from rtsource.methods.amica.scores import score_recording
-from rtsource.methods.amica.training import samples as amica_samples
+from rtsource.methods.amica.training import working_space
 from rtsource.methods.amica.training.compare import compare_model_counts
 from rtsource.methods.amica.training.settings import AmicaTraining
 from rtsource.methods.amica.training.train import train_amica
@@ -71,7 +71,7 @@ def test_an_interrupted_fit_resumes_to_the_same_bits(tmp_path):
 
 
 def test_a_checkpoint_outlives_a_crash_and_other_settings_leave_it_alone(tmp_path, monkeypatch):
-    monkeypatch.setattr("rtsource.methods.amica.training.train.CHECKPOINT_EVERY_S", 0)
+    monkeypatch.setattr("rtsource.methods.amica.training.checkpoint.CHECKPOINT_EVERY_S", 0)
     out = tmp_path / "model.npz"
     with pytest.raises(ZeroDivisionError):
         train(progress=lambda doing, _: doing.startswith("Iteration 3:") and 1 / 0, out=out)
@@ -83,8 +83,8 @@ def test_a_checkpoint_outlives_a_crash_and_other_settings_leave_it_alone(tmp_pat
 
 def test_data_too_large_for_memory_give_the_same_model(monkeypatch):
     in_memory = train(components=6)
-    monkeypatch.setattr(amica_samples, "MOST_BYTES_IN_MEMORY", 1000)
-    assert isinstance(amica_samples.allocate(100, 8), np.memmap)
+    monkeypatch.setattr(working_space, "MOST_BYTES_IN_MEMORY", 1000)
+    assert isinstance(working_space.allocate(100, 8), np.memmap)
     assert_same_model(train(components=6), in_memory)
 
 

@@ -17,7 +17,7 @@ from rtsource.methods.amica.maths.model import AmicaModel, Mixture, Whitening
 
 _DENSITY_FILES = {"alpha": "weights", "mu": "locations", "sbeta": "sharpness", "rho": "shapes"}
 _NEEDED = ("gm", "mean", "S", "W", "c", *_DENSITY_FILES)
-_LEAST_WEIGHT = 1e-30  # the reference lets a term's weight reach 0
+_LEAST_WEIGHT = 1e-30  # AMICA's own program lets a term's weight reach 0
 
 
 @dataclass(frozen=True)
@@ -45,17 +45,7 @@ def read_amicaout(folder: Path) -> Amicaout:
     if np.linalg.matrix_rank(sphere) < n:
         raise _unusable(folder, f"S does not give the {n} components that c has")
 
-    columns = np.arange(n_models * n)
-    if (folder / "comp_list").is_file():
-        columns = _read(folder, "comp_list", -1, dtype="<i4")[: len(columns)] - 1
-    if len(columns) < n_models * n or not ((columns >= 0) & (columns < n_models * n)).all():
-        raise _unusable(folder, "comp_list does not list every model's components")
-    n_terms = _read(folder, "alpha", n_models * n, -1).shape[1]
-    densities = {
-        field: _read(folder, name, n_models * n, n_terms)[columns.reshape(n_models, n)]
-        for name, field in _DENSITY_FILES.items()
-    }
-    densities["weights"][densities["weights"] == 0] = _LEAST_WEIGHT
+    densities = _read_densities(folder, n_models, n)
     mixture = Mixture(priors, centres, _read(folder, "W", n_models, n, n).mT, **densities)
     if flaw := find_flaw(mixture):
         raise _unusable(folder, flaw)
@@ -64,6 +54,26 @@ def read_amicaout(folder: Path) -> Amicaout:
         history = np.trim_zeros(np.fromfile(folder / "LL", "<f8", count=1_000_000), "b")
     whitening = Whitening(mean, sphere)
     return Amicaout(whitening, _in_eeglabs_order(mixture, whitening), history[np.isfinite(history)])
+
+
+def _read_densities(folder: Path, n_models: int, n: int) -> dict[str, Floats]:
+    """Return the parameters of the sources' densities, each (n_models, n, n_terms).
+
+    The files have a row for each component. ``comp_list`` says which belong to which model.
+    """
+    n_rows = n_models * n
+    rows = np.arange(n_rows)
+    if (folder / "comp_list").is_file():
+        rows = _read(folder, "comp_list", -1, dtype="<i4")[:n_rows] - 1
+    if len(rows) < n_rows or not ((rows >= 0) & (rows < n_rows)).all():
+        raise _unusable(folder, "comp_list does not list every model's components")
+    n_terms = _read(folder, "alpha", n_rows, -1).shape[1]
+    densities = {
+        field: _read(folder, name, n_rows, n_terms)[rows.reshape(n_models, n)]
+        for name, field in _DENSITY_FILES.items()
+    }
+    densities["weights"][densities["weights"] == 0] = _LEAST_WEIGHT
+    return densities
 
 
 def _in_eeglabs_order(mixture: Mixture, whitening: Whitening) -> Mixture:
@@ -94,14 +104,16 @@ def write_amicaout(
         "W": mixture.unmixing.mT,
         "A": np.linalg.inv(mixture.unmixing).mT,
         "c": mixture.centres,
-        "comp_list": np.append(columns, 0 * columns),  # the reference pads it so
+        "comp_list": np.append(columns, np.zeros_like(columns)),  # AMICA's own program pads it
         "LL": history,
         **{name: getattr(mixture, field) for name, field in _DENSITY_FILES.items()},
-        **({} if likelihoods is None else {"LLt": likelihoods}),
     }
+    if likelihoods is not None:
+        files["LLt"] = likelihoods
     for name, array in files.items():
+        dtype = "<i4" if name == "comp_list" else "<f8"
         with replacing(folder / name) as partial:
-            np.ascontiguousarray(array, "<i4" if name == "comp_list" else "<f8").tofile(partial)
+            np.ascontiguousarray(array, dtype).tofile(partial)
 
 
 def _read(folder: Path, name: str, *shape: int, dtype: str = "<f8") -> np.ndarray:

@@ -25,11 +25,12 @@ def to_mne_ica(file: ModelFile, number: int) -> mne.preprocessing.ICA:
         raise ConfigError(
             f"{file.name} has no model {number}. Choose a number from 1 to {mixture.n_models}."
         )
-    h = number - 1
+    index = number - 1
     n = mixture.n_components
-    filters = model.filters()[h] / np.sqrt(mixture.source_variances()[h])[:, None]
+    filters = model.filters()[index] / np.sqrt(mixture.source_variances()[index])[:, None]
     _, lengths, axes = np.linalg.svd(whitening.matrix)
-    axes[:n] = axes[:n][::-1]  # the most whitening goes to the least variance
+    # MNE wants the axes by falling variance, and whitening stretches those of least variance most.
+    axes[:n] = axes[:n][::-1]
 
     ica = mne.preprocessing.ICA(n_components=n, method="infomax", verbose="error")
     ica.info = _info(file)
@@ -40,7 +41,7 @@ def to_mne_ica(file: ModelFile, number: int) -> mne.preprocessing.ICA:
     ica.reject_ = None
     ica.n_iter_ = len(file.arrays.get("history", ()))
     ica.pre_whitener_ = np.full((len(axes), 1), 1 / MICROVOLTS)
-    ica.pca_mean_ = whitening.mean + np.linalg.pinv(whitening.matrix) @ mixture.centres[h]
+    ica.pca_mean_ = whitening.mean + np.linalg.pinv(whitening.matrix) @ mixture.centres[index]
     ica.pca_components_ = axes
     ica.pca_explained_variance_ = np.pad(lengths[::-1] ** -2.0, (0, len(axes) - n))
     ica.unmixing_matrix_ = filters @ axes[:n].T
@@ -62,9 +63,8 @@ def _info(file: ModelFile) -> mne.Info:
     channels = file.manifest.preprocessing.channels
     info = mne.create_info(list(channels), file.manifest.sfreq, "eeg")
     given = stored_positions(file)
-    places = {
-        name: (given or standard_positions())[name] for name in placed_channels(channels, given)
-    }
+    known = given or standard_positions()
+    places = {name: known[name] for name in placed_channels(channels, given)}
     if places:
         montage = mne.channels.make_dig_montage(places, coord_frame="head")
         info.set_montage(montage, on_missing="ignore", verbose="error")

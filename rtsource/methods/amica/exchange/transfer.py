@@ -18,8 +18,8 @@ from rtsource.methods.amica.maths.describe import fit_range
 from rtsource.methods.amica.maths.model import AmicaModel
 from rtsource.methods.amica.scores import model_input, score_recording
 from rtsource.methods.amica.training.exclusions import in_artifacts, stretched
-from rtsource.methods.amica.training.samples import electrode_channels
-from rtsource.methods.amica.training.train import hash_inputs
+from rtsource.methods.amica.training.packing import hash_inputs
+from rtsource.methods.amica.training.presets import electrode_channels
 from rtsource.quality.settings import Screening
 
 logger = logging.getLogger(__name__)
@@ -40,24 +40,14 @@ def import_amica(folder: Path, like: Recording, highpass_hz: float | None = None
     """
     fit = read_amicaout(folder)
     n, n_channels = fit.whitening.matrix.shape
-    choices = electrode_channels(like), like.signal.channels
-    channels = next((names for names in choices if len(names) == n_channels), None)
-    if channels is None:
-        raise ModelError(
-            f"{folder.name} was fitted to {n_channels} channels, and {like.name} has "
-            f"{len(choices[0])}. Give `like=` the recording that was fitted."
-        )
-    probe = like.crop(0, 10).volts(channels)
-    is_averaged = probe.mean(axis=1).std() < 1e-3 * probe.std(axis=0).mean()
-    reference = "average" if is_averaged else "recorded"
-    steps = Preprocessing(channels=channels, highpass_hz=highpass_hz, reference=reference)
+    steps = _preprocessing_like(like, folder, n_channels=n_channels, highpass_hz=highpass_hz)
 
     def pack(limits: tuple[float, float], warnings: Sequence[str] = ()) -> ModelFile:
         return to_model_file(
             AmicaModel(fit.whitening, fit.mixture, ("",) * fit.mixture.n_models, limits),
-            steps,
-            like.sfreq,
-            "simulated" if like.simulated else "imported",
+            preprocessing=steps,
+            sfreq=like.sfreq,
+            provenance="simulated" if like.simulated else "imported",
             positions=like.positions,
             arrays={"history": fit.history},
             details={"iterations": len(fit.history), "warnings": list(warnings)},
@@ -65,6 +55,7 @@ def import_amica(folder: Path, like: Recording, highpass_hz: float | None = None
             scores={"training_log_likelihood": fit.history[-1]} if len(fit.history) else {},
         )
 
+    # The range within which the model fits is measured with a first version that has none.
     densities = score_recording(pack((0, 0)), like).total / n
     warnings = []
     typical = float(np.median(densities))
@@ -76,7 +67,28 @@ def import_amica(folder: Path, like: Recording, highpass_hz: float | None = None
         )
         logger.warning(warnings[0])
         densities += fit.history[-1] - typical  # so that such data are flagged, live
-    return pack(fit_range(densities - fit.whitening.log_determinant / n, like.sfreq, n), warnings)
+    whitened_densities = densities - fit.whitening.log_determinant / n
+    return pack(fit_range(whitened_densities, like.sfreq, n), warnings)
+
+
+def _preprocessing_like(
+    like: Recording, folder: Path, *, n_channels: int, highpass_hz: float | None
+) -> Preprocessing:
+    """Return the channels and the reference that were fitted, which the folder does not state."""
+    electrodes = electrode_channels(like)
+    if len(electrodes) == n_channels:
+        channels = electrodes
+    elif len(like.signal.channels) == n_channels:
+        channels = like.signal.channels
+    else:
+        raise ModelError(
+            f"{folder.name} was fitted to {n_channels} channels, and {like.name} has "
+            f"{len(electrodes)}. Give `like=` the recording that was fitted."
+        )
+    volts = like.crop(0, 10).volts(channels)
+    is_averaged = volts.mean(axis=1).std() < 1e-3 * volts.std(axis=0).mean()
+    reference = "average" if is_averaged else "recorded"
+    return Preprocessing(channels=channels, highpass_hz=highpass_hz, reference=reference)
 
 
 def export_amica(model: ModelFile, folder: Path, recordings: Sequence[Recording] = ()) -> None:
@@ -112,7 +124,8 @@ def adapt_amica(
             f"{LEAST_BASELINE_S:.0f} s. Record for longer."
         )
     seen = Baseline(amica)
-    volts = np.concatenate(list(model_input(model, baseline)[1]))
+    _, pieces = model_input(model, baseline)
+    volts = np.concatenate(list(pieces))
     artifacts = in_artifacts(baseline, manifest.preprocessing, screening or Screening())
     seen.add(volts[~stretched(artifacts, len(volts))])
     adapted, index = seen.adapted(None if state is None else state - 1)

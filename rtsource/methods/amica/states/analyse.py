@@ -1,7 +1,7 @@
 """The analysis of a cohort, from models and recordings to findings."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -29,6 +29,7 @@ from rtsource.methods.amica.states.findings import (
     Density,
     Difference,
     Findings,
+    TrialRow,
 )
 from rtsource.methods.amica.states.members import Member
 from rtsource.methods.amica.states.settings import StatesSettings
@@ -62,19 +63,22 @@ def analyse_states(
         notes.append(iclabel.MISSING)
 
     activities = {}
-    states = list[BrainState]()
+    states: list[BrainState] = []
     cap_notes = defaultdict(list)
     for done, member in enumerate(members):
         progress(f"Measuring {member.name}", done / len(members))
         runs = zip(member.recordings, design.trials[member.name], strict=True)
-        activity = StateActivity([_course(member.model, *run) for run in runs])
+        activity = StateActivity(
+            [_course(member.model, recording, trials) for recording, trials in runs]
+        )
         own, note = _describe_models(member, activity, design.periods, classify)
         activities[member.name] = activity
         states += own
         cap_notes[note].append(member.name)
     notes += [f"{list_some(names)}: {note}" for note, names in cap_notes.items() if note]
 
-    if not (active := [state for state in states if state.active]):
+    active = [state for state in states if state.active]
+    if not active:
         raise DataError(
             f"No model has a mean probability of {LEAST_ACTIVE} in any period, so none marks a "
             "state. Train fewer models, or choose other periods."
@@ -82,25 +86,24 @@ def analyse_states(
     found = find_clusters(active, design.periods, activities)
     rng = np.random.default_rng(settings.seed)
     clusters = tuple(with_p_values(found, design.periods, activities, rng))
-    notes += _doubts(clusters)
-    standing = [cluster for cluster in clusters if not cluster.is_chance]
-    densities = _densities(standing, design.periods)
-    differences = _differences(standing, design, settings.seed, notes, progress)
+    notes += _cluster_warnings(clusters)
+    beyond_chance = [cluster for cluster in clusters if not cluster.is_chance]
+    densities = _densities(beyond_chance, design.periods)
+    differences, untested = _differences(beyond_chance, design, settings.seed, progress)
+    if untested:
+        notes.append(
+            f"Not tested, since a side has under {_FEWEST_DIPOLES} dipoles: {list_some(untested)}."
+        )
     return Findings(
         periods=design.periods,
         design=design.description,
-        trials=tuple(
-            (member.name, recording.name, t.condition, t.start_s, t.onset_s, t.stop_s)
-            for member in members
-            for recording, trials in zip(member.recordings, design.trials[member.name], strict=True)
-            for t in trials
-        ),
+        trials=tuple(_trial_rows(members, design)),
         clusters=clusters,
         unclustered=tuple(state for state in states if not state.active),
         densities=densities,
         differences=differences,
         affine=AFFINE,
-        embedding=embed(standing, settings.seed),
+        embedding=embed(beyond_chance, settings.seed),
         simulated=any(map(_is_simulated, members)),
         warnings=tuple(notes),
     )
@@ -120,8 +123,22 @@ def _check(members: Sequence[Member]) -> None:
             model_input(member.model, recording)
 
 
+def _trial_rows(members: Sequence[Member], design: CohortPeriods) -> Iterator[TrialRow]:
+    for member in members:
+        for recording, trials in zip(member.recordings, design.trials[member.name], strict=True):
+            for trial in trials:
+                yield TrialRow(
+                    subject=member.name,
+                    recording=recording.name,
+                    period=trial.condition,
+                    start_s=trial.start_s,
+                    press_s=trial.onset_s,
+                    end_s=trial.stop_s,
+                )
+
+
 def _course(model: ModelFile, recording: Recording, trials: Sequence[Trial]) -> ProbabilityCourse:
-    """What training leaves out, such as padding, is left out here too."""
+    """Return the models' probabilities, without what training leaves out, such as padding."""
     scores = score_recording(model, recording)
     manifest = model.manifest
     unwanted = standing_still(recording, manifest.preprocessing.channels)
@@ -131,7 +148,7 @@ def _course(model: ModelFile, recording: Recording, trials: Sequence[Trial]) -> 
     return ProbabilityCourse.of(scores, trials, ~stretched(unwanted, len(scores.total)))
 
 
-def _doubts(clusters: Sequence[Cluster]) -> Iterator[str]:
+def _cluster_warnings(clusters: Sequence[Cluster]) -> Iterator[str]:
     if numbers := [str(cluster.number) for cluster in clusters if cluster.is_chance]:
         yield f"Left out, as no better than with shuffled labels: clusters {list_some(numbers)}."
     if periods := dict.fromkeys(cluster.period for cluster in clusters if cluster.p is None):
@@ -142,8 +159,9 @@ def _doubts(clusters: Sequence[Cluster]) -> Iterator[str]:
 
 
 def _is_simulated(member: Member) -> bool:
-    is_recorded = member.model.manifest.provenance != "simulated"
-    return not is_recorded or any(recording.simulated for recording in member.recordings)
+    if member.model.manifest.provenance == "simulated":
+        return True
+    return any(recording.simulated for recording in member.recordings)
 
 
 def _describe_models(
@@ -159,52 +177,50 @@ def _describe_models(
     for h, state in enumerate(states):
         if state.active:
             states[h] = replace(state, components=finder.find(h, activity, classify=classify))
-    sparse = (
-        f"With {len(finder.channels)} electrodes, a dipole fits many maps that have no single "
-        "source, and its place is rough."
-    )
-    return states, f"{finder.note} {sparse * (len(finder.channels) < _SPARSE_CAP)}".strip()
+    note = finder.note
+    if len(finder.channels) < _SPARSE_CAP:
+        note += (
+            f" With {len(finder.channels)} electrodes, a dipole fits many maps that have no single "
+            "source, and its place is rough."
+        )
+    return states, note.strip()
 
 
 def _densities(clusters: Sequence[Cluster], periods: Sequence[str]) -> tuple[Density, ...]:
-    pooled = {
-        period: _pool([s.dipoles_mm for c in clusters if c.period == period for s in c.states])
-        for period in periods
-    }
-    return tuple(Density(p, mm, dipole_density(mm)) for p, mm in pooled.items() if len(mm))
+    """Return the density of each period that has dipoles."""
+    densities = []
+    for period in periods:
+        dipoles_mm = _pool(_dipoles_by_model(clusters, {period}))
+        if len(dipoles_mm):
+            densities.append(Density(period, dipoles_mm, dipole_density(dipoles_mm)))
+    return tuple(densities)
 
 
 def _differences(
-    clusters: Sequence[Cluster],
-    design: CohortPeriods,
-    seed: int,
-    notes: list[str],
-    progress: Progress,
-) -> tuple[Difference, ...]:
+    clusters: Sequence[Cluster], design: CohortPeriods, seed: int, progress: Progress
+) -> tuple[tuple[Difference, ...], list[str]]:
+    """Return the design's comparisons, and the names of those that have too few dipoles."""
     differences = []
     untested = []
     for done, (one, other) in enumerate(design.comparisons):
         progress(f"Comparing {one.name} with {other.name}", done / len(design.comparisons))
-        first, second = (
-            [
-                mm
-                for c in clusters
-                if c.period in group.periods
-                for s in c.states
-                if len(mm := s.dipoles_mm)
-            ]
-            for group in (one, other)
-        )
+        first = _dipoles_by_model(clusters, one.periods)
+        second = _dipoles_by_model(clusters, other.periods)
         if min(len(_pool(first)), len(_pool(second))) < _FEWEST_DIPOLES:
             untested.append(f"{one.name} against {other.name}")
         else:
             rng = np.random.default_rng(seed)
             differences.append(compare_densities((one.name, other.name), first, second, rng))
-    if untested:
-        notes.append(
-            f"Not tested, since a side has under {_FEWEST_DIPOLES} dipoles: {list_some(untested)}."
-        )
-    return tuple(differences)
+    return tuple(differences), untested
+
+
+def _dipoles_by_model(clusters: Sequence[Cluster], periods: Collection[str]) -> list[Floats]:
+    """Return the dipoles of each model that has any, in the clusters of these periods."""
+    dipoles_mm = []
+    for cluster in clusters:
+        if cluster.period in periods:
+            dipoles_mm += [state.dipoles_mm for state in cluster.states if len(state.dipoles_mm)]
+    return dipoles_mm
 
 
 def _pool(dipoles_mm: Sequence[Floats]) -> Floats:

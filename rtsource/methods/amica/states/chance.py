@@ -25,37 +25,48 @@ def with_p_values(
 ) -> Iterator[Cluster]:
     """Yield the clusters with ``p``, which allows for the choice of models and of the period.
 
-    A cluster's score is the sum over its participants of their best model's lead in its period.
-    Under each shuffle, every participant's best model counts, and the most striking period.
+    A model's *lead* in a period is its mean probability there less that elsewhere. A cluster's
+    score is the sum, over its participants, of their best model's lead in the cluster's period.
+
+    The clustering was free to pick any models and any period, so each shuffle gets the same
+    freedom. It counts every participant's best model, and keeps its most striking period. To
+    compare periods, their scores are standardised over the shuffles.
     """
     leads = {name: _leads(activity, periods, rng) for name, activity in activities.items()}
-    null = sum(np.nan_to_num(own[1:].max(axis=2)) for own in leads.values())
-    centre = np.mean(null, axis=0)
-    spread = np.std(null, axis=0) + 1e-12
-    highest = ((null - centre) / spread).max(axis=1, initial=-np.inf, where=spread > 1e-9)
+    shuffled_scores = sum(np.nan_to_num(own[1:].max(axis=2)) for own in leads.values())
+    centre = np.mean(shuffled_scores, axis=0)
+    spread = np.std(shuffled_scores, axis=0) + 1e-12
+    standardised = (shuffled_scores - centre) / spread
+    most_striking = standardised.max(axis=1, initial=-np.inf, where=spread > 1e-9)
     for cluster in clusters:
         column = periods.index(cluster.period)
-        best = dict[str, float]()
+        best_leads: dict[str, float] = {}
         for state in cluster.states:
-            if np.isfinite(lead := leads[state.participant][0, column, state.number - 1]):
-                best[state.participant] = max(lead, best.get(state.participant, 0.0))
-        score = (sum(best.values()) - centre[column]) / spread[column]
-        p = (1 + int((highest >= score - 1e-6).sum())) / (1 + N_SHUFFLES)
-        yield replace(cluster, p=p if best else None)
+            lead = leads[state.participant][0, column, state.number - 1]
+            if np.isfinite(lead):
+                best_leads[state.participant] = max(lead, best_leads.get(state.participant, 0.0))
+        score = (sum(best_leads.values()) - centre[column]) / spread[column]
+        n_as_striking = int((most_striking >= score - 1e-6).sum())
+        p = (1 + n_as_striking) / (1 + N_SHUFFLES)
+        yield replace(cluster, p=p if best_leads else None)
 
 
 def _leads(activity: StateActivity, periods: Sequence[str], rng: np.random.Generator) -> Floats:
     """Return each model's probability in each period less that outside, (1 + shuffles, P, M).
 
-    Whole stretches trade labels. A period with too few of them is NaN.
+    The first row has the true labels. In the others, whole stretches trade their labels. A period
+    with too few stretches is NaN.
     """
     names, integrals, seconds = activity.stretches()
     labels = np.tile([periods.index(name) for name in names], (1 + N_SHUFFLES, 1))
     labels[1:] = rng.permuted(labels[1:], axis=1)
+
+    def mean_over(chosen: np.ndarray) -> Floats:
+        return chosen @ integrals / (chosen @ seconds + 1e-9)[:, None]
+
     leads = np.full((len(labels), len(periods), activity.n_models), np.nan)
     for column in range(len(periods)):
         inside = labels == column
         if min(inside[0].sum(), (~inside[0]).sum()) >= _FEWEST_STRETCHES:
-            own, others = (x @ integrals / (x @ seconds + 1e-9)[:, None] for x in (inside, ~inside))
-            leads[:, column] = own - others
+            leads[:, column] = mean_over(inside) - mean_over(~inside)
     return leads

@@ -12,7 +12,8 @@ from rtsource.methods.amica.states.activity import StateActivity
 from rtsource.methods.amica.states.findings import BrainState, Cluster
 
 _STEP_S = 5.0
-_STEPS_BEFORE, _STEPS_AFTER = 24, 96  # 2 and 8 minutes
+_STEPS_BEFORE = 24  # 2 minutes
+_STEPS_AFTER = 96  # 8 minutes
 _FEWEST_STEPS_IN_A_TRIAL = 4
 
 
@@ -36,8 +37,9 @@ def cluster_profiles(profiles: Floats) -> list[tuple[int, list[int]]]:
         order = leaves_list(tree)
         numbers = fcluster(tree, profiles.shape[1], "maxclust")
     clusters = [order[numbers[order] == number].tolist() for number in np.unique(numbers)]
+    clusters.sort(key=len, reverse=True)  # within a column, the largest comes first
     named = [(int(profiles[rows].mean(axis=0).argmax()), rows) for rows in clusters]
-    return sorted(named, key=lambda cluster: (cluster[0], -len(cluster[1])))
+    return sorted(named, key=lambda cluster: cluster[0])
 
 
 def find_clusters(
@@ -54,6 +56,7 @@ def find_clusters(
 def _describe(
     number: int, period: str, states: Sequence[BrainState], activities: Mapping[str, StateActivity]
 ) -> Cluster:
+    """Return a cluster, with its models' types and their courses around its period's trials."""
     times_s = [
         (trial.onset_s - trial.start_s, trial.stop_s - trial.start_s)
         for activity in activities.values()
@@ -71,4 +74,12 @@ def _describe(
         model = state.number - 1
         typed.append(replace(state, type=activity.types(period)[model]))
         courses.append(activity.courses(period, edges_s, press_s, end_s)[:, model])
-    return Cluster(number, period, tuple(typed), edges_s, np.array(courses), press_s, end_s)
+    return Cluster(
+        number=number,
+        period=period,
+        states=tuple(typed),
+        edges_s=edges_s,
+        courses=np.array(courses),
+        press_s=press_s,
+        end_s=end_s,
+    )

@@ -36,23 +36,31 @@ def read_members(
         )
     if cohort.is_file():
         _check_table(cohort)
-    paths = {participant.name: _find_model(participant, models) for participant in participants}
-    members = [_open(p, path, overrides) for p in participants if (path := paths[p.name])]
+    paths = [_find_model(participant, models) for participant in participants]
+    members = []
+    absent = []
+    for participant, path in zip(participants, paths, strict=True):
+        if path is None:
+            absent.append(participant.name)
+        else:
+            members.append(_open(participant, path, overrides))
     if not members:
         where = f"in {models}" if models else "in a table's column 'model', or under `models=`"
         raise ConfigError(
             f"No participant has a model {where}, such as {participants[0].name}/model.npz. "
             "Train them with 'rtsource cohort ... train amica', and give its folder as `models=`."
         )
-    absent = [name for name, path in paths.items() if path is None]
-    return members, [f"Left out, for lack of a model: {list_some(absent)}."] if absent else []
+    warnings = []
+    if absent:
+        warnings.append(f"Left out, for lack of a model: {list_some(absent)}.")
+    return members, warnings
 
 
 def _check_table(path: Path) -> None:
     table = read_table(path, required=("subject", "eeg"))
-    seen = set[Path]()
+    seen: set[Path] = set()
     if table.has("label"):
-        table.classes("label")
+        table.classes("label")  # this refuses labels that differ only in their letter case
     for row, recording in enumerate(table.paths("eeg")):
         if recording.resolve() in seen:
             raise DataError(f"{table.where(row)}: {recording.name} is listed twice. Remove a row.")
@@ -65,11 +73,15 @@ def _find_model(participant: Subject, folder: Path | None) -> Path | None:
         raise DataError(
             f"{participant.name} has {len(named)} models. Train one on all of their recordings."
         )
-    if named or folder is None:
-        return Path(named[0]) if named else None
-    stems = participant.name, participant.name.removeprefix("sub-")
-    places = (folder / f"{stem}{ending}" for stem in stems for ending in ("/model.npz", ".npz"))
-    return next((place for place in places if place.is_file()), None)
+    if named:
+        return Path(named[0])
+    if folder is None:
+        return None
+    for stem in (participant.name, participant.name.removeprefix("sub-")):
+        for path in (folder / stem / "model.npz", folder / f"{stem}.npz"):
+            if path.is_file():
+                return path
+    return None
 
 
 def _open(participant: Subject, model: Path, overrides: Overrides | None) -> Member:
@@ -79,5 +91,9 @@ def _open(participant: Subject, model: Path, overrides: Overrides | None) -> Mem
 
     recordings = [read_recording(path, overrides) for path in cells("eeg")]
     return Member(
-        participant.name, read_model(model, "amica"), recordings, cells("label"), cells("task")
+        name=participant.name,
+        model=read_model(model, "amica"),
+        recordings=recordings,
+        labels=cells("label"),
+        tasks=cells("task"),
     )

@@ -39,7 +39,8 @@ class ComponentFinder:
     def __init__(self, member: Member) -> None:
         self._member = member
         self._model = from_model_file(member.model)
-        self._maps, self._filters = self._model.maps(), self._model.filters()
+        self._maps = self._model.maps()
+        self._filters = self._model.filters()
         steps = member.model.manifest.preprocessing
         self._positions = member.recordings[0].positions or stored_positions(member.model)
         self.channels, self.note = imaging_channels(steps.channels, self._positions)
@@ -64,14 +65,14 @@ class ComponentFinder:
             features = iclabel.make_features(maps, self._electrodes_m, windows, self._sfreq)
             classes = iclabel.classify(features)
         return Components(
-            self.channels,
-            self._positions,
-            maps,
-            places_mm,
-            residuals,
-            depth_mm(places_mm) > 0,
-            name_regions(places_mm),
-            classes,
+            channels=self.channels,
+            positions=self._positions,
+            maps=maps,
+            dipoles_mm=places_mm,
+            residual_variance=residuals,
+            inside=depth_mm(places_mm) > 0,
+            regions=name_regions(places_mm),
+            classes=classes,
         )
 
     def _windows(self, model: int, activity: StateActivity) -> Floats:
@@ -81,7 +82,8 @@ class ComponentFinder:
         for recording, timeline in zip(self._member.recordings, activity.timelines, strict=True):
             edges_s = np.arange(_SETTLING_S, recording.duration_s, iclabel.WINDOW_S)
             places += [(recording, end_s) for end_s in edges_s[1:]]
-            weights += timeline.between(edges_s)[0][:, model].tolist()
+            integrals, _ = timeline.between(edges_s)
+            weights += integrals[:, model].tolist()
         if not places:
             raise DataError(
                 f"The recordings of {self._member.name} are too short for ICLabel, which needs "
@@ -89,9 +91,11 @@ class ComponentFinder:
             )
         chosen, counts = np.unique(spread_draws(np.array(weights), _N_WINDOWS), return_counts=True)
         windows = []
-        for recording, end_s in (places[index] for index in chosen):
+        for index in chosen:
+            recording, end_s = places[index]
             stretch = recording.crop(max(0.0, end_s - iclabel.WINDOW_S - _SETTLING_S), end_s)
-            windows.append(preprocess(stretch, self._steps)[1][-iclabel.WINDOW_S * self._sfreq :])
+            _, volts = preprocess(stretch, self._steps)
+            windows.append(volts[-iclabel.WINDOW_S * self._sfreq :])
         return np.repeat(windows, counts, axis=0)
 
 

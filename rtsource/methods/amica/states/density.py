@@ -24,7 +24,7 @@ AFFINE = np.block([[_VOXEL_MM * np.eye(3), _CORNER_MM[:, None]], [np.zeros(3), 1
 
 def dipole_density(dipoles_mm: Floats) -> NDArray[np.float32]:
     """Return a Gaussian of 8.5 mm FWHM for each dipole, scaled so that the voxels sum to 1."""
-    return (_blobs(dipoles_mm).sum(axis=0) / len(dipoles_mm)).reshape(SHAPE).astype(np.float32)
+    return (_gaussians(dipoles_mm).sum(axis=0) / len(dipoles_mm)).reshape(SHAPE).astype(np.float32)
 
 
 def compare_densities(
@@ -40,34 +40,49 @@ def compare_densities(
     allows for the number of voxels. The paper draws single dipoles, and has no such correction.
     """
     models = [np.atleast_2d(dipoles) for dipoles in (*first_mm, *second_mm)]
-    is_first = np.tile(np.arange(len(models)) < len(first_mm), (1 + N_DRAWS, 1))
-    is_first[1:] = rng.permuted(is_first[1:], axis=1)
-    is_first = is_first.repeat([len(dipoles) for dipoles in models], axis=1).T
-    first, second = (side / side.sum(axis=0) for side in (is_first, ~is_first))
-    weights = (first - second).astype(np.float32, order="C")
-    sizes = int(is_first[:, 0].sum()), int((~is_first[:, 0]).sum())
+    weights = _shuffled_weights(models, len(first_mm), rng)
+    n_first = sum(len(dipoles) for dipoles in models[: len(first_mm)])
+    n_dipoles = (n_first, len(weights) - n_first)
 
-    blobs = _blobs(np.vstack(models)).T.tocsr()
-    reached = np.flatnonzero(np.diff(blobs.indptr))
+    gaussians = _gaussians(np.vstack(models)).T.tocsr()
+    reached = np.flatnonzero(np.diff(gaussians.indptr))
     difference = np.zeros(SHAPE, np.float32)
     p = np.ones(SHAPE)
     largest = np.zeros(N_DRAWS)
     for start in range(0, len(reached), _VOXELS_AT_ONCE):
         voxels = reached[start : start + _VOXELS_AT_ONCE]
-        found, drawn = np.hsplit(blobs[voxels] @ weights, [1])
-        as_far = np.count_nonzero(drawn * np.sign(found) >= np.abs(found), axis=1)
-        difference.flat[voxels], p.flat[voxels] = found[:, 0], 2 * (1 + as_far) / (1 + N_DRAWS)
-        largest = np.maximum(largest, np.abs(drawn).max(axis=0))
+        found, shuffled = np.hsplit(gaussians[voxels] @ weights, [1])
+        n_as_far = np.count_nonzero(shuffled * np.sign(found) >= np.abs(found), axis=1)
+        difference.flat[voxels] = found[:, 0]
+        p.flat[voxels] = 2 * (1 + n_as_far) / (1 + N_DRAWS)
+        largest = np.maximum(largest, np.abs(shuffled).max(axis=0))
     difference[p > ALPHA] = 0
-    regions = sorted(_regions(groups, difference, p, largest), key=lambda r: (r.p_corrected, r.p))
-    return Difference(groups, sizes, difference, tuple(regions))
+    regions = list(_regions(groups, difference, p, largest))
+    regions.sort(key=lambda region: (region.p_corrected, region.p))
+    return Difference(groups, n_dipoles, difference, tuple(regions))
+
+
+def _shuffled_weights(
+    models: Sequence[Floats], n_first: int, rng: np.random.Generator
+) -> NDArray[np.float32]:
+    """Return each dipole's weight in the difference of the densities, (n_dipoles, 1 + shuffles).
+
+    The first column has the true groups, in which the first ``n_first`` models are one.
+    """
+    is_first = np.tile(np.arange(len(models)) < n_first, (1 + N_DRAWS, 1))
+    is_first[1:] = rng.permuted(is_first[1:], axis=1)
+    is_first = is_first.repeat([len(dipoles) for dipoles in models], axis=1).T
+    is_second = ~is_first
+    weights = is_first / is_first.sum(axis=0) - is_second / is_second.sum(axis=0)
+    return weights.astype(np.float32, order="C")
 
 
 def _regions(
     groups: tuple[str, str], difference: NDArray[np.float32], p: Floats, largest: Floats
 ) -> Iterator[Region]:
+    """Yield each set of adjoining voxels in which one group is denser, named after its peak."""
     for group, excess in zip(groups, (difference, -difference), strict=True):
-        numbered = ndimage.label(excess > 0)[0]
+        numbered, _ = ndimage.label(excess > 0)
         for number, box in enumerate(ndimage.find_objects(numbered), start=1):
             voxels = np.argwhere(numbered[box] == number) + np.array([side.start for side in box])
             peak = tuple(voxels[excess[tuple(voxels.T)].argmax()])
@@ -82,7 +97,7 @@ def _regions(
             )
 
 
-def _blobs(dipoles_mm: Floats) -> sparse.csr_array:
+def _gaussians(dipoles_mm: Floats) -> sparse.csr_array:
     """Return each dipole's Gaussian as a row over the voxels, with a sum of 1."""
     cube = np.indices((2 * _REACH + 1,) * 3).reshape(3, -1).T - _REACH
     ball = cube[np.linalg.norm(cube, axis=1) <= _REACH]
@@ -90,8 +105,10 @@ def _blobs(dipoles_mm: Floats) -> sparse.csr_array:
     for start in range(0, len(dipoles_mm), _DIPOLES_AT_ONCE):
         centres = (dipoles_mm[start : start + _DIPOLES_AT_ONCE, None] - _CORNER_MM) / _VOXEL_MM
         voxels = centres.round().astype(int) + ball
-        values = np.exp(-np.square(voxels - centres).sum(axis=2) * (_VOXEL_MM / SIGMA_MM) ** 2 / 2)
-        values *= ((voxels >= 0) & (voxels < SHAPE)).all(axis=2)
+        squared_distances = np.square(voxels - centres).sum(axis=2)
+        values = np.exp(-squared_distances * (_VOXEL_MM / SIGMA_MM) ** 2 / 2)
+        is_on_grid = ((voxels >= 0) & (voxels < SHAPE)).all(axis=2)
+        values[~is_on_grid] = 0
         values /= values.sum(axis=1, keepdims=True)
         columns = np.ravel_multi_index(tuple(np.moveaxis(voxels, 2, 0)), SHAPE, mode="clip")
         row_starts = np.arange(len(values) + 1, dtype=np.int32) * len(ball)

@@ -21,7 +21,13 @@ _FURTHEST_FROM_A_REGION_MM = 15.0
 
 
 class DipoleFitter:
-    """Searches a grid, then takes Gauss-Newton steps, for all maps at once."""
+    """Finds the place of the one dipole that best explains each scalp map.
+
+    At a given place, the best moment follows by projection, so only the place is searched for. The
+    search begins at the best point of a grid of shells within the skull. Gauss-Newton steps then
+    refine it. Each map has its own limit on the step's length, which grows after a step that helps
+    and shrinks after one that does not. All maps are fitted at once.
+    """
 
     def __init__(self, conductor: Conductor) -> None:
         self._conductor = Conductor(conductor.strengths - conductor.strengths.mean(axis=0))
@@ -37,23 +43,34 @@ class DipoleFitter:
         """
         maps = (maps - maps.mean(axis=0)).T
         maps = maps / np.linalg.norm(maps, axis=1, keepdims=True).clip(1e-300)
+        places, residuals = self._refine(self._best_on_grid(maps), maps)
+        return places, np.where(maps.any(axis=1), np.square(residuals).sum(axis=1), 1.0)
+
+    def _best_on_grid(self, maps: Floats) -> Floats:
         explained = np.square(self._grid_bases @ maps.T).reshape(-1, 3, len(maps)).sum(axis=1)
-        places = self._grid_mm[explained.argmax(axis=0)]
+        return self._grid_mm[explained.argmax(axis=0)]
+
+    def _refine(self, places: Floats, maps: Floats) -> tuple[Floats, Floats]:
+        """Return the places after Gauss-Newton steps, and what they leave of each map."""
         residuals = self._residuals(places, maps)
-        reach = np.full(len(maps), _LONGEST_STEP_MM)
+        limits_mm = np.full(len(maps), _LONGEST_STEP_MM)
         for _ in range(_MOST_STEPS):
-            if not len(moving := np.flatnonzero(reach > _SHORTEST_STEP_MM)):
+            moving = np.flatnonzero(limits_mm > _SHORTEST_STEP_MM)
+            if not len(moving):
                 break
             steps = self._steps(places[moving], maps[moving], residuals[moving])
-            wanted = np.linalg.norm(steps, axis=1).clip(1e-12)
-            lengths = np.minimum(wanted, reach[moving])
-            tried = _confine(places[moving] + steps * (lengths / wanted)[:, None])
+            wanted_mm = np.linalg.norm(steps, axis=1).clip(1e-12)
+            lengths_mm = np.minimum(wanted_mm, limits_mm[moving])
+            tried = _confine(places[moving] + steps * (lengths_mm / wanted_mm)[:, None])
             left = self._residuals(tried, maps[moving])
-            better = np.square(left).sum(axis=1) < np.square(residuals[moving]).sum(axis=1)
-            moved = np.linalg.norm(tried - places[moving], axis=1)
-            reach[moving] = np.where(better, (2 * moved).clip(max=_LONGEST_STEP_MM), lengths / 3)
-            places[moving[better]], residuals[moving[better]] = tried[better], left[better]
-        return places, np.where(maps.any(axis=1), np.square(residuals).sum(axis=1), 1.0)
+            is_better = np.square(left).sum(axis=1) < np.square(residuals[moving]).sum(axis=1)
+
+            moved_mm = np.linalg.norm(tried - places[moving], axis=1)
+            grown_mm = (2 * moved_mm).clip(max=_LONGEST_STEP_MM)
+            limits_mm[moving] = np.where(is_better, grown_mm, lengths_mm / 3)
+            places[moving[is_better]] = tried[is_better]
+            residuals[moving[is_better]] = left[is_better]
+        return places, residuals
 
     def _bases(self, places_mm: Floats) -> Floats:
         """Return orthonormal columns that span the maps of a dipole at each place, (n, N, 3)."""
@@ -64,12 +81,14 @@ class DipoleFitter:
         return maps - (bases @ (bases.mT @ maps[:, :, None]))[:, :, 0]
 
     def _steps(self, places_mm: Floats, maps: Floats, residuals: Floats) -> Floats:
+        """Return each place's Gauss-Newton step, with slopes by finite differences."""
         nudged = [self._residuals(places_mm + nudge, maps) for nudge in _NUDGE_MM * np.eye(3)]
         slopes = np.stack([each - residuals for each in nudged], axis=2) / _NUDGE_MM
         return -(np.linalg.pinv(slopes) @ residuals[:, :, None])[:, :, 0]
 
 
 def _confine(places_mm: Floats) -> Floats:
+    """Pull places that lie too far outside the skull back towards the head's centre."""
     offsets = places_mm - template_array("centre")
     excess = (-depth_mm(places_mm) - _FURTHEST_OUT_MM).clip(0)
     return places_mm - offsets * (excess / np.linalg.norm(offsets, axis=1).clip(1))[:, None]

@@ -15,7 +15,12 @@ _PERPLEXITY = 30.0
 
 def embed(clusters: Sequence[Cluster], seed: int) -> Embedding | None:
     """Return a t-SNE of the models that have dipoles, or None if they are too few."""
-    found = [(s, c.period) for c in clusters for s in c.states if len(s.dipoles_mm)]
+    found = [
+        (state, cluster.period)
+        for cluster in clusters
+        for state in cluster.states
+        if len(state.dipoles_mm)
+    ]
     if len(found) < _FEWEST_MODELS:
         return None
     from sklearn.manifold import TSNE
@@ -29,7 +34,8 @@ def embed(clusters: Sequence[Cluster], seed: int) -> Embedding | None:
         method="exact",
         random_state=seed % 2**32,
     )
-    nearest = (distances + np.diag(np.full(len(states), np.inf))).argmin(axis=1)
+    to_others = distances + np.diag(np.full(len(states), np.inf))
+    nearest = to_others.argmin(axis=1)
     return Embedding(states, periods, tsne.fit_transform(distances).astype(float), nearest)
 
 

@@ -5,7 +5,7 @@ Sizes: P periods, N channels, n components.
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -58,7 +58,9 @@ class Components:
     @property
     def kept(self) -> NDArray[np.bool_]:
         """Which are dipolar and, if ICLabel ran, of the class ``brain``."""
-        return self.dipolar & (self.classes is None or self.classes.argmax(axis=1) == 0)
+        if self.classes is None:
+            return self.dipolar
+        return self.dipolar & (self.classes.argmax(axis=1) == ICLABEL_CLASSES.index("brain"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +93,7 @@ class BrainState:
     @property
     def dipoles_mm(self) -> Floats:
         """The dipoles that it adds to its period's density: the kept ones, for types I and II."""
-        if self.components is None or self.type not in TYPES[:2]:
+        if self.components is None or self.type not in ("I", "II"):
             return np.empty((0, 3))
         return self.components.dipoles_mm[self.components.kept]
 
@@ -193,6 +195,17 @@ class Embedding:
     nearest: NDArray[np.intp]
 
 
+class TrialRow(NamedTuple):
+    """One trial. Its times are seconds into its recording."""
+
+    subject: str
+    recording: str
+    period: str
+    start_s: float
+    press_s: float
+    end_s: float
+
+
 @dataclass(frozen=True, eq=False)
 class Findings:
     """Everything that ``rtsource states`` reports.
@@ -202,7 +215,7 @@ class Findings:
     design
         How the periods were found, for a person to read.
     trials
-        The participant, recording, period, and seconds of start, press and end, of each.
+        Every trial of every participant.
     unclustered
         The models that are never active.
     affine
@@ -211,7 +224,7 @@ class Findings:
 
     periods: tuple[str, ...]
     design: str
-    trials: tuple[tuple[str, str, str, float, float, float], ...]
+    trials: tuple[TrialRow, ...]
     clusters: tuple[Cluster, ...]
     unclustered: tuple[BrainState, ...]
     densities: tuple[Density, ...]
@@ -230,18 +243,18 @@ class Findings:
         """Return the figures that the command prints."""
         fitted = [state.components for state in self.clustered if state.components]
         return {
-            "participants": len({participant for participant, *_ in self.trials}),
+            "participants": len({trial.subject for trial in self.trials}),
             "periods": self.periods,
             "models": len(self.clustered) + len(self.unclustered),
             "clusters": [
                 {
-                    "period": c.period,
-                    "models": len(c.states),
-                    "participants": c.n_participants,
-                    "p": c.p,
+                    "period": cluster.period,
+                    "models": len(cluster.states),
+                    "participants": cluster.n_participants,
+                    "p": cluster.p,
                 }
-                for c in self.clusters
-                if not c.is_chance
+                for cluster in self.clusters
+                if not cluster.is_chance
             ],
             "chance_clusters": sum(cluster.is_chance for cluster in self.clusters),
             "types": {name: sum(s.type == name for s in self.clustered) for name in TYPES},

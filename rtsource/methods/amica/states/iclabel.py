@@ -20,7 +20,9 @@ MISSING = (
 )
 
 _PIXELS = 32
-_N_FREQUENCIES = _N_LAGS = 100
+_N_FREQUENCIES = 100
+_N_LAGS = 100
+_MAINS_HZ = (50, 60)
 _NOTCH_DEPTH = 5.0
 _HEADROOM = 0.99
 
@@ -86,10 +88,11 @@ def _spectra(windows: Floats, sfreq: int) -> Floats:
     density = np.median(power, axis=0) * 2 / (sfreq * taper @ taper)
     if len(density) == sfreq // 2:
         density[-1] /= 2
-    # Twenty, though these are powers: so the network was trained.
+    # Decibels of power would have the factor 10, but the network was trained with 20.
     levels = 20 * np.log10(density.clip(1e-30))
     levels = np.pad(levels, ((0, _N_FREQUENCIES - len(levels)), (0, 0)), mode="edge")
-    for row in (49, 59):
+    for mains_hz in _MAINS_HZ:
+        row = mains_hz - 1
         beside = levels[[row - 1, row + 1]]
         is_notch = (beside - levels[row] > _NOTCH_DEPTH).all(axis=0)
         levels[row] = np.where(is_notch, beside.mean(axis=0), levels[row])

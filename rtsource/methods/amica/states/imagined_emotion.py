@@ -29,7 +29,8 @@ _ENDS = ("exit", "enter", "postbase_instruct", "ExitThankYou")
 
 def is_study(labels: Collection[str]) -> bool:
     """Return whether these marker labels are the study's."""
-    return "enter" in labels and "exit" in labels and 2 * len({*labels} & {*PERIODS}) > len(PERIODS)
+    has_most_periods = len(set(labels) & set(PERIODS)) > len(PERIODS) / 2
+    return has_most_periods and "enter" in labels and "exit" in labels
 
 
 def study_trials(recording: Recording) -> list[Trial]:

@@ -27,13 +27,18 @@ def find_trials(
     trials = []
     for marker, following in pairwise([*dict.fromkeys(starts), Marker(duration_s, "")]):
         start_s = max(marker.onset_s, 0.0)
-        end_s = next((t for t in end_times if start_s < t < following.onset_s), following.onset_s)
         if has_duration(marker):
             end_s = marker.onset_s + marker.duration_s
-        if (end_s := min(end_s, duration_s)) > start_s:
-            press_s = next((t for t in press_times if start_s <= t < end_s), None)
-            press_s = press_s if presses else start_s
-            trials.append(Trial(source, start_s, end_s, marker.label, press_s=press_s))
+        else:
+            ends_within = (time_s for time_s in end_times if start_s < time_s < following.onset_s)
+            end_s = next(ends_within, following.onset_s)
+        end_s = min(end_s, duration_s)
+        if end_s <= start_s:
+            continue
+        press_s: float | None = start_s
+        if presses:
+            press_s = next((time_s for time_s in press_times if start_s <= time_s < end_s), None)
+        trials.append(Trial(source, start_s, end_s, marker.label, press_s=press_s))
     return trials
 
 

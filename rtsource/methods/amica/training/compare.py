@@ -11,10 +11,12 @@ from rtsource.core.progress import Progress, no_progress
 from rtsource.core.settings import parse_settings
 from rtsource.io.recording import Recording
 from rtsource.methods.amica.maths.likelihood import combine
+from rtsource.methods.amica.maths.model import Mixture
 from rtsource.methods.amica.maths.statistics import log_densities
-from rtsource.methods.amica.training.samples import allocate, prepare_samples
+from rtsource.methods.amica.training.samples import prepare_samples
 from rtsource.methods.amica.training.settings import AmicaTraining
 from rtsource.methods.amica.training.train import fit_mixture
+from rtsource.methods.amica.training.working_space import allocate
 
 logger = logging.getLogger(__name__)
 
@@ -66,49 +68,59 @@ def compare_model_counts(
 
     All share one whitening, so that their likelihoods are of the same quantities.
     """
-    each = [
+    settings_of_counts = [
         parse_settings(AmicaTraining, settings.model_dump() | {"models": count}, "The comparison")
         for count in sorted(set(counts))
     ]
+    most_models = settings_of_counts[-1]
     with threadpool_limits(1):
-        samples = prepare_samples(recordings, each[-1], progress, share=1 - 1 / _HOLD_EVERY)
+        samples = prepare_samples(recordings, most_models, progress, share=1 - 1 / _HOLD_EVERY)
         for warning in samples.warnings:
             logger.warning(warning)
         training, held = _split(samples.whitened, samples.sfreq)
-        n = training.shape[1]
         fits = []
         scores = []
-        for index, choice in enumerate(each):
+        for index, choice in enumerate(settings_of_counts):
+            done = index / len(settings_of_counts)
             for fit in fit_mixture(training, samples.sfreq, choice):
-                progress(f"{choice.models} models, iteration {len(fit.history)}", index / len(each))
+                progress(f"{choice.models} models, iteration {len(fit.history)}", done)
             fits.append(fit)
-            blocks = (np.concatenate(list(log_densities(fit.mixture, block))) for block in held)
-            scores.append([combine(block)[0].mean() / n for block in blocks])
+            scores.append([_mean_log_likelihood(fit.mixture, block) for block in held])
 
-    shift = samples.whitening.log_determinant / n
+    n_components = training.shape[1]
+    to_microvolts = samples.whitening.log_determinant / n_components
     best = np.mean(scores, axis=1).argmax()
-    candidates = tuple(
-        ModelCount(
-            models=choice.models,
-            kept=fit.mixture.n_models,
-            training=fit.history[-1] + shift,
-            held_out=float(np.mean(score)) + shift,
-            behind_best=float(np.mean(behind := np.subtract(scores[best], score))),
-            standard_error=float(np.std(behind, ddof=1) / np.sqrt(len(held))),
+    candidates = []
+    for choice, fit, score in zip(settings_of_counts, fits, scores, strict=True):
+        behind_best = np.subtract(scores[best], score)
+        candidates.append(
+            ModelCount(
+                models=choice.models,
+                kept=fit.mixture.n_models,
+                training=fit.history[-1] + to_microvolts,
+                held_out=float(np.mean(score)) + to_microvolts,
+                behind_best=float(np.mean(behind_best)),
+                standard_error=float(np.std(behind_best, ddof=1) / np.sqrt(len(held))),
+            )
         )
-        for choice, fit, score in zip(each, fits, scores, strict=True)
-    )
     return CountComparison(
-        candidates,
+        candidates=tuple(candidates),
         best=candidates[best].models,
-        enough=next(c.models for c in candidates if c.behind_best <= c.standard_error),
-        components=n,
+        enough=next(each.models for each in candidates if each.behind_best <= each.standard_error),
+        components=n_components,
         held_out_s=sum(map(len, held)) / samples.sfreq,
         simulated=any(recording.simulated for recording in recordings),
     )
 
 
+def _mean_log_likelihood(mixture: Mixture, whitened: np.ndarray) -> float:
+    """Return the mixture's log-likelihood of a block, for each sample and component."""
+    totals, _ = combine(np.concatenate(list(log_densities(mixture, whitened))))
+    return totals.mean() / whitened.shape[1]
+
+
 def _split(whitened: np.ndarray, sfreq: float) -> tuple[np.ndarray, list[np.ndarray]]:
+    """Return the training samples end to end, and the blocks that are held out."""
     n_rounds = max(_FEWEST_HELD_BLOCKS, round(len(whitened) / sfreq / _BLOCK_S / _HOLD_EVERY))
     blocks = np.array_split(whitened, n_rounds * _HOLD_EVERY)
     held = blocks[_HOLD_EVERY // 2 :: _HOLD_EVERY]

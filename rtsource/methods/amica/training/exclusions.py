@@ -20,12 +20,11 @@ _MOST_IN_ARTIFACTS = 0.75
 def standing_still(recording: Recording, channels: Sequence[str]) -> NDArray[np.bool_]:
     """Return which samples are padding or a frozen amplifier's."""
     columns = [recording.channel_map.names.index(name) for name in channels]
-    repeats = np.concatenate(
-        [
-            np.append(True, ~np.diff(rows[:, columns], axis=0).any(axis=1))
-            for _, rows in recording.chunks()
-        ]
-    )
+    repeats_by_chunk = []
+    for _, rows in recording.chunks():
+        changes = np.diff(rows[:, columns], axis=0).any(axis=1)
+        repeats_by_chunk.append(np.append(True, ~changes))
+    repeats = np.concatenate(repeats_by_chunk)
     still = np.zeros(len(repeats), bool)
     for start, stop in true_runs(repeats):
         still[start:stop] = stop - start >= _SHORTEST_STILL_S * recording.sfreq
@@ -41,9 +40,13 @@ def in_artifacts(
     """
     support = Support(preprocessing.channels).behind(preprocessing)
     closed = find_artifacts(recording, [support], screening)
+    # The gate closes a little after an artifact has begun.
+    lag = recording.signal.n_samples(GATE_LAG_S)
     for start, _ in true_runs(closed):
-        closed[max(start - recording.signal.n_samples(GATE_LAG_S), 0) : start] = True
-    return closed & (closed.mean() <= _MOST_IN_ARTIFACTS)
+        closed[max(start - lag, 0) : start] = True
+    if closed.mean() > _MOST_IN_ARTIFACTS:
+        return np.zeros_like(closed)
+    return closed
 
 
 def stretched(mask: NDArray[np.bool_], length: int) -> NDArray[np.bool_]:

@@ -2,8 +2,6 @@
 
 import hashlib
 import math
-import shutil
-import tempfile
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -15,11 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rtsource.core.errors import DataError
-from rtsource.core.files import cache_folder
 from rtsource.core.preprocessing import Preprocessing
 from rtsource.core.progress import Progress
-from rtsource.core.signal import Floats, Reference, Singles
-from rtsource.head.electrodes import template_electrodes
+from rtsource.core.signal import Singles
 from rtsource.io.recording import Recording
 from rtsource.methods.amica.maths.model import MAX_COMPONENTS, Whitening
 from rtsource.methods.amica.maths.size import FEWEST_COMPONENTS, choose_size
@@ -32,13 +28,12 @@ from rtsource.methods.amica.maths.start import (
     segment_starts,
 )
 from rtsource.methods.amica.training.exclusions import in_artifacts, standing_still, stretched
+from rtsource.methods.amica.training.presets import choose_preprocessing
 from rtsource.methods.amica.training.settings import AmicaTraining
+from rtsource.methods.amica.training.working_space import allocate
 from rtsource.pipeline.offline import preprocess_in_pieces
 
-MOST_BYTES_IN_MEMORY = 2**30
-_HIGHEST_KEPT_SFREQ = 160.0
 _LEAST_S_PER_MODEL = 5.0
-_SUBSET_ROUNDS = 10
 _MOST_VOLTS = 1e30  # float32 holds this
 
 Span: TypeAlias = tuple[int, int]
@@ -54,13 +49,17 @@ class TrainingSamples:
         (n_samples, n), in memory or mapped from a temporary file.
     rank
         Of the preprocessed samples; n may be lower.
-    durations_s, spans, kept
-        Each recording's length and its rows, and which of all their samples are in ``whitened``.
+    durations_s
+        Each recording's length.
+    spans
+        Each recording's rows of ``whitened``, as a start and a stop.
+    kept
+        Which of all the recordings' samples are in ``whitened``.
     periods
-        For each label, its first rows and those after its last: of markers that last, and of the
-        recordings by name.
+        The spans of each label. The labels are those of markers that last, and the recordings'
+        names.
     digest
-        Stands for the samples.
+        A hash of the preprocessed samples, by which a checkpoint is recognised.
     """
 
     preprocessing: Preprocessing
@@ -90,59 +89,92 @@ def prepare_samples(
     unwanted = _find_unwanted(recordings, spans, volts, preprocessing, settings)
     left_out = np.any([spikes, *unwanted.values()], axis=0)
     volts = remove_rows(volts, left_out)
-    removed = np.flatnonzero(left_out)
-
-    def renumber(old: list[Span]) -> list[Span]:
-        return [(int(a), int(b)) for a, b in old - np.searchsorted(removed, old)]
+    removed_rows = np.flatnonzero(left_out)
+    kept_spans = _renumber(spans, removed_rows)
 
     mean, variances, axes = principal_axes(volts)
-    n, warnings = _count_components(settings, len(variances), len(volts), share, sfreq)
+    rank = len(variances)
+    n, warnings = _count_components(
+        settings, rank=rank, n_samples=len(volts), share=share, sfreq=sfreq
+    )
     if settings.chooses_size and n > FEWEST_COMPONENTS:
         progress("Choosing the number of components", 0.0)
         widest = Whitening(mean, (axes[:, :n] / np.sqrt(variances[:n])).T)
-        chosen = _held_out_size(volts, renumber(spans), widest, round(sfreq), settings.models)
-        n, warnings = chosen, warnings * (chosen == n)
-    if spikes.any():
-        warnings += (f"{spikes.sum():,} samples were left out, as spikes far larger than EEG.",)
-    for reason, mask in unwanted.items():
-        if round(mask.sum() / sfreq, 1):
-            warnings += (f"{mask.sum() / sfreq:.1f} s were left out, {reason}.",)
+        chosen = _held_out_size(
+            volts, kept_spans, widest, segment=round(sfreq), n_models=settings.models
+        )
+        if chosen != n:
+            warnings = ()  # they explain a limit that no longer decides
+        n = chosen
     whitening = make_whitening(mean, variances[:n], axes[:, :n])
-    whitened = volts.reshape(-1)[: len(volts) * n].reshape(-1, n)  # overwrites only rows now read
-    for start in range(0, len(volts), ROWS_AT_ONCE):
-        rows = slice(start, start + ROWS_AT_ONCE)
-        whitened[rows] = whitening.apply(volts[rows])
+
     return TrainingSamples(
-        preprocessing,
-        sfreq,
-        whitening,
-        whitened,
-        rank=len(variances),
+        preprocessing=preprocessing,
+        sfreq=sfreq,
+        whitening=whitening,
+        whitened=_whiten_in_place(volts, whitening),
+        rank=rank,
         durations_s=[(stop - start) / sfreq for start, stop in spans],
-        spans=renumber(spans),
+        spans=kept_spans,
         kept=~left_out,
-        periods={label: renumber(own) for label, own in periods.items()},
+        periods={label: _renumber(own, removed_rows) for label, own in periods.items()},
         digest=digest,
-        warnings=warnings,
+        warnings=(*warnings, *_left_out_warnings(spikes, unwanted, sfreq)),
     )
 
 
+def _renumber(spans: list[Span], removed_rows: np.ndarray) -> list[Span]:
+    """Return where spans lie once these rows have been taken out."""
+    moved = spans - np.searchsorted(removed_rows, spans)
+    return [(int(start), int(stop)) for start, stop in moved]
+
+
+def _left_out_warnings(
+    spikes: NDArray[np.bool_], unwanted: Mapping[str, NDArray[np.bool_]], sfreq: float
+) -> list[str]:
+    warnings = []
+    if spikes.any():
+        warnings.append(f"{spikes.sum():,} samples were left out, as spikes far larger than EEG.")
+    for reason, mask in unwanted.items():
+        seconds = mask.sum() / sfreq
+        if round(seconds, 1) > 0:
+            warnings.append(f"{seconds:.1f} s were left out, {reason}.")
+    return warnings
+
+
+def _whiten_in_place(volts: Singles, whitening: Whitening) -> Singles:
+    """Return the whitened samples in the memory of ``volts``, which may fill most of the machine.
+
+    A whitened row is no longer than a row of volts, so it overwrites only rows that have been read.
+    """
+    n = len(whitening.matrix)
+    whitened = volts.reshape(-1)[: len(volts) * n].reshape(-1, n)
+    for start in range(0, len(volts), ROWS_AT_ONCE):
+        rows = slice(start, start + ROWS_AT_ONCE)
+        whitened[rows] = whitening.apply(volts[rows])
+    return whitened
+
+
 def _held_out_size(
-    volts: Singles, spans: Sequence[Span], widest: Whitening, segment: int, n_models: int
+    volts: Singles, spans: Sequence[Span], widest: Whitening, *, segment: int, n_models: int
 ) -> int:
+    """Choose the number of components, by how each recording's halves predict each other."""
     starts = segment_starts(len(volts), segment)
     n = len(widest.matrix)
     scatters = np.empty((len(starts), n, n), np.float32)
     for scatter, start in zip(scatters, starts, strict=True):
         rows = widest.apply(volts[start : start + segment])
         scatter[:] = rows.T @ rows / segment + 1e-6 * np.eye(n)
-    is_early = np.any([(a <= starts) & (starts < (a + b) / 2) for a, b in spans], axis=0)
-    return choose_size(scatters, is_early, n_models)
+    in_first_half = np.zeros(len(starts), bool)
+    for first, stop in spans:
+        in_first_half |= (first <= starts) & (starts < (first + stop) / 2)
+    return choose_size(scatters, in_first_half, n_models)
 
 
 def _read(
     recordings: Sequence[Recording], preprocessing: Preprocessing, sfreq: float, progress: Progress
 ) -> tuple[Singles, list[Span], dict[str, list[Span]]]:
+    """Return the preprocessed recordings end to end, the span of each, and each label's spans."""
     most = sum(math.ceil(r.duration_s * sfreq) + len(r.breaks) + 1 for r in recordings)
     volts = allocate(most, len(preprocessing.channels))
     spans = []
@@ -161,7 +193,7 @@ def _read(
             first, last = np.clip(start + np.round(times_s * sfreq), start, stop).astype(int)
             if last > first + 1:
                 periods[marker.label].append((first, last))
-    # After the markers, which therefore win a tie for a model's name.
+    # A model is named after the first label that fits it best, so markers come before files.
     for recording, span in zip(recordings, spans, strict=True):
         periods[PurePath(recording.name).stem].append(span)
     return volts[:stop], spans, periods
@@ -195,72 +227,13 @@ def _find_unwanted(
     return unwanted
 
 
-def choose_preprocessing(recordings: Sequence[Recording], settings: AmicaTraining) -> Preprocessing:
-    """Return the preset's steps for the first recording's channels, at the lowest of the rates."""
-    first = recordings[0]
-    sfreq = min(recording.sfreq for recording in recordings)
-    channels = electrode_channels(first) if settings.preset == "none" else first.signal.channels
-    channels = tuple(dict.fromkeys(settings.channels or channels))
-    if settings.max_channels is not None and settings.max_channels < len(channels):
-        places = template_electrodes(channels, first.positions)
-        channels = tuple(channels[i] for i in evenly_spaced(places, settings.max_channels))
-    if settings.preset == "none":
-        return Preprocessing(channels=channels, highpass_hz=None, sfreq=sfreq)
-    if settings.preset == "paper":
-        return Preprocessing(channels=channels, reference="average", sfreq=sfreq, asr_cutoff=20.0)
-    if sfreq > _HIGHEST_KEPT_SFREQ:
-        sfreq = 128.0 if sfreq % 128 == 0 else 125.0
-    reference: Reference = "average" if len(channels) > 2 else "recorded"  # it costs one component
-    return Preprocessing(channels=channels, lowpass_hz=45.0, reference=reference, sfreq=sfreq)
-
-
-def electrode_channels(recording: Recording) -> tuple[str, ...]:
-    """Return the EEG, EOG, ECG and EMG channels, in the recording's order."""
-    kinds = zip(recording.channel_map.names, recording.channel_map.kinds, strict=True)
-    return tuple(name for name, kind in kinds if kind in ("eeg", "eog", "ecg", "emg"))
-
-
-def evenly_spaced(places: Floats, count: int) -> list[int]:
-    """Return the indexes of ``count`` places that cover the cap as the whole set does.
-
-    Each place in turn moves to where the subset is thinnest against the whole.
-    Keeping the places furthest apart instead would crowd the cap's rim.
-    """
-    distances = np.linalg.norm(places[:, None] - places, axis=2)
-    nearness = np.exp(-distances * np.sqrt(count) / (2 * distances.mean() + 1e-9))
-    wanted = nearness.mean(axis=1) * count
-    kept: list[int] = []
-    for _ in range(count * _SUBSET_ROUNDS):
-        kept = kept[1:] if len(kept) == count else kept
-        lack = wanted - nearness[kept].sum(axis=0)
-        lack[kept] = -np.inf
-        kept.append(int(lack.argmax()))
-    return sorted(kept)
-
-
-def allocate(n_samples: int, n_columns: int) -> Singles:
-    """Return an empty array: in memory, or if large in a file that goes when the array does."""
-    n_bytes = 4 * n_samples * n_columns
-    if n_bytes <= MOST_BYTES_IN_MEMORY:
-        return np.empty((n_samples, n_columns), np.float32)
-    folder = cache_folder()
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        if shutil.disk_usage(folder).free < n_bytes:
-            raise OSError("the disk is too full")
-        with tempfile.TemporaryFile(dir=folder) as file:
-            return np.memmap(file, np.float32, "w+", shape=(n_samples, n_columns))
-    except OSError as error:
-        raise DataError(
-            f"These recordings need {n_bytes / 1e9:.1f} GB of working space in {folder}: "
-            f"{error.strerror or error}. Make room, or set RTSOURCE_CACHE to another folder."
-        ) from error
-
-
 def _count_components(
-    settings: AmicaTraining, rank: int, n_samples: int, share: float, sfreq: float
+    settings: AmicaTraining, *, rank: int, n_samples: int, share: float, sfreq: float
 ) -> tuple[int, tuple[str, ...]]:
-    """Each model needs a sample for each entry of its unmixing matrix, and a few seconds."""
+    """Return the most components that the data support, and a warning if that is fewer than asked.
+
+    Each model needs a sample for each entry of its unmixing matrix, and a few seconds.
+    """
     wanted = min(rank, settings.components or MAX_COMPONENTS)
     may_reduce = settings.components is None and settings.preset != "none"
     fewest = min(wanted, FEWEST_COMPONENTS) if may_reduce else wanted
@@ -275,7 +248,8 @@ def _count_components(
             f"are {n_samples / sfreq:.1f} s fit for use. Record for longer, or lower `models=` or "
             "`components=`."
         )
-    n = min(wanted, max(fewest, math.isqrt(int(n_samples * share / settings.models))))
+    supported = math.isqrt(int(n_samples * share / settings.models))
+    n = min(wanted, max(fewest, supported))
     if n == (settings.components or rank):
         return n, ()
     if n == rank:

@@ -93,3 +93,9 @@ def test_many_periods_are_each_compared_with_the_others():
         ("a", "bcde"),
         ("b", "acde"),
     ]
+
+
+def test_a_press_may_be_named_by_the_first_part_of_its_markers():
+    markers = [(0, "calm", 40), (5, "key/left"), (50, "fear", 40), (57, "key/right")]
+    (trials,) = design(recording(*markers), press="key").trials["ann"]
+    assert [trial.press_s for trial in trials] == [5, 57]

@@ -1,5 +1,6 @@
 """The figures of ``rtsource states``."""
 
+import math
 from collections.abc import Sequence
 from functools import cache
 from itertools import cycle, product
@@ -14,7 +15,13 @@ from scipy.spatial import ConvexHull
 from rtsource.core.signal import Floats
 from rtsource.head.cortex import template_cortex
 from rtsource.head.template import template_array
-from rtsource.methods.amica.states.findings import Cluster, Embedding, Findings
+from rtsource.methods.amica.states.findings import (
+    BrainState,
+    Cluster,
+    Components,
+    Embedding,
+    Findings,
+)
 from rtsource.report.page import COLOURS, literal, new_figure
 from rtsource.report.scalp import draw_scalp
 
@@ -23,8 +30,8 @@ MAPS_PER_CLUSTER = 6
 _PROBABILITY = colormaps["Blues"].with_extremes(bad="#e5e7eb")
 _COURSES_PER_ROW = 3
 _MOST_IN_A_LEGEND = 35
-# The MNI axes that point right and up on the page, by the view's name.
 _AXES = ("x, left to right (mm)", "y, back to front (mm)", "z, upward (mm)")
+# The MNI axes that point right and up on the page, by the view's name.
 _VIEWS = {"From the right": (1, 2), "From behind": (0, 2), "From above": (0, 1)}
 
 
@@ -47,7 +54,7 @@ def profiles_figure(findings: Findings) -> Figure:
 def courses_figure(clusters: Sequence[Cluster]) -> Figure:
     """Draw each cluster's models, and their mean, around the trials of its period."""
     n_columns = min(len(clusters), _COURSES_PER_ROW)
-    n_rows = -(-len(clusters) // n_columns)
+    n_rows = math.ceil(len(clusters) / n_columns)
     figure, axes = new_figure(
         n_rows, n_columns, height=0.6 + 1.7 * n_rows, sharey=True, squeeze=False
     )
@@ -72,23 +79,36 @@ def courses_figure(clusters: Sequence[Cluster]) -> Figure:
 
 def maps_figure(cluster: Cluster) -> Figure | None:
     """Draw the largest kept components, taking one from each model before a second from any."""
-    ranked = []
-    for state in cluster.states:
-        if (found := state.components) is not None and len(state.dipoles_mm):
-            powers = np.square(found.maps).sum(axis=0)
-            kept = sorted(np.flatnonzero(found.kept), key=lambda i: -powers[i])
-            ranked += [((rank, -powers[i]), state, found, i) for rank, i in enumerate(kept)]
+    ranked = _rank_components(cluster)
     if not ranked:
         return None
     figure, axes = new_figure(1, MAPS_PER_CLUSTER, height=2.0)
     for ax in axes:
         ax.set_axis_off()
-    for ax, (_, state, found, i) in zip(axes, sorted(ranked, key=lambda r: r[0]), strict=False):
-        values = found.maps[:, i] / found.maps[np.abs(found.maps[:, i]).argmax(), i]
-        draw_scalp(ax, found.channels, values, found.positions, limits=(-1, 1))
-        name = f"{literal(state.participant[:16])}, {state.number}.{i + 1}"
-        ax.set_title(f"{name}\n{found.regions[i]}\n{found.residual_variance[i]:.1%}", fontsize=7.5)
+    for ax, (state, components, index) in zip(axes, ranked, strict=False):
+        scalp_map = components.maps[:, index]
+        values = scalp_map / scalp_map[np.abs(scalp_map).argmax()]
+        draw_scalp(ax, components.channels, values, components.positions, limits=(-1, 1))
+        name = f"{literal(state.participant[:16])}, {state.number}.{index + 1}"
+        fit = f"{components.regions[index]}\n{components.residual_variance[index]:.1%}"
+        ax.set_title(f"{name}\n{fit}", fontsize=7.5)
     return figure
+
+
+def _rank_components(cluster: Cluster) -> list[tuple[BrainState, Components, int]]:
+    """Return the kept components: each model's largest first, then each one's second, and so on."""
+    ranked = []
+    for state in cluster.states:
+        components = state.components
+        if components is None or not len(state.dipoles_mm):
+            continue
+        powers = np.square(components.maps).sum(axis=0)
+        kept = np.flatnonzero(components.kept)
+        for rank, index in enumerate(kept[np.argsort(-powers[kept], kind="stable")]):
+            order = (rank, -powers[index])
+            ranked.append((order, (state, components, index)))
+    ranked.sort(key=lambda entry: entry[0])
+    return [component for _, component in ranked]
 
 
 def volume_figure(
@@ -98,10 +118,11 @@ def volume_figure(
     figure, axes = new_figure(1, 3, height=2.9, width_ratios=(5, 4, 4))
     per_cm3 = 100 * volume / (np.linalg.det(affine) / 1000)
     limit = float(np.abs(per_cm3).max()) or 1.0
-    low_mm, high_mm = (affine @ np.append(at - 0.5, 1) for at in np.outer((0, 1), volume.shape))
+    low_mm = affine @ np.array([-0.5, -0.5, -0.5, 1])
+    high_mm = affine @ np.append(np.array(volume.shape) - 0.5, 1)
     for ax, (name, (right, up)) in zip(axes, _VIEWS.items(), strict=True):
-        highest = per_cm3.max(axis=3 - right - up)
-        lowest = per_cm3.min(axis=3 - right - up)
+        highest = per_cm3.max(axis=_depth_axis(right, up))
+        lowest = per_cm3.min(axis=_depth_axis(right, up))
         extreme = np.where(highest >= -lowest, highest, lowest).T
         image = ax.imshow(
             extreme,
@@ -121,11 +142,17 @@ def volume_figure(
     return figure
 
 
+def _depth_axis(right: int, up: int) -> int:
+    """Return the third of the axes 0, 1 and 2, along which the view looks."""
+    return 3 - right - up
+
+
 def _draw_head(ax: Axes, right: int, up: int) -> None:
+    """Draw the skull's outline, and the cortex's triangles from the furthest to the nearest."""
     outline = _outline(right, up)
     ax.plot(*outline.T, color="black", linewidth=0.8)
     cortex = template_cortex()
-    depth = 3 - right - up
+    depth = _depth_axis(right, up)
     toward = -1 if depth == 1 else 1  # the view from behind looks along +y
     corners = cortex.positions_mm[cortex.triangles]
     facing = toward * cortex.normals[cortex.triangles, depth].mean(axis=1)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import nibabel
 import numpy as np
@@ -34,7 +35,8 @@ def save_states(findings: Findings, folder: Path) -> Path:
     """Write the page, its tables and figures, and the volumes as NIfTI; return the page."""
     page = states_report(findings)
     page.save(folder / PAGE_NAME)
-    for kind in ("cluster", "density", "difference"):  # an earlier run's would pass for this one's
+    # An earlier run's figures would pass for this run's.
+    for kind in ("cluster", "density", "difference"):
         for path in folder.glob(f"{kind}_[0-9]*.svg"):
             path.unlink()
     page.save_files(folder)
@@ -131,16 +133,19 @@ def _add_components(page: Page, findings: Findings) -> None:
     dipolar = np.concatenate([components.dipolar for components in fitted])
     n_kept = sum(components.kept.sum() for components in fitted)
     columns, rows = classes_table(findings)
+    iclabel = f"ICLabel calls {n_kept:,} of these brain." if rows else "ICLabel did not run."
     page.heading("Components")
     page.paragraph(
         f"Of {len(dipolar):,} components, {dipolar.sum():,} ({percent(dipolar.mean())}) have a "
         f"dipole inside the skull that leaves under {MOST_RESIDUAL_VARIANCE:.0%} of their map "
-        "unexplained. "
-        + (f"ICLabel calls {n_kept:,} of these brain." if rows else "ICLabel did not run.")
+        f"unexplained. {iclabel}"
     )
     if rows:
         page.paragraph("ICLabel's classes, in per cent of all the components of each cluster:")
-        _add_table(page, (columns, [(*r[:3], *(round(100 * x) for x in r[3:])) for r in rows]))
+        in_per_cent: list[Sequence[Any]] = []
+        for number, period, count, *shares in rows:
+            in_per_cent.append([number, period, count, *(round(100 * share) for share in shares)])
+        _add_table(page, (columns, in_per_cent))
     for cluster in findings.clusters:
         if figure := figures.maps_figure(cluster):
             page.drawing(
@@ -205,10 +210,12 @@ def _add_difference(page: Page, difference: Difference, number: int, affine: Flo
 
 
 def _add_embedding(page: Page, findings: Findings) -> None:
-    if (embedding := findings.embedding) is None:
+    embedding = findings.embedding
+    if embedding is None:
         return
 
     def agreement(labels: Sequence[str]) -> str:
+        """Say how often a model's nearest neighbour has its label, and how often any has."""
         same = np.equal.outer(labels, labels)
         found = same[np.arange(len(same)), embedding.nearest].mean()
         chance = (same.sum() - len(same)) / (same.size - len(same))
