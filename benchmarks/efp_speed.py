@@ -22,8 +22,8 @@ from rtsource.methods.efp.maths.priors import make_priors
 from rtsource.methods.efp.maths.ridge import tune
 from rtsource.methods.efp.stage import Predictor
 from rtsource.methods.efp.training.inputs import read_scans
+from rtsource.methods.efp.training.preparation import prepare
 from rtsource.methods.efp.training.settings import EfpTraining
-from rtsource.methods.efp.training.train import prepare
 
 TABLE = data_folder() / "bold" / "planted" / "planted.tsv"
 N_TARGETS = 200

@@ -22,8 +22,8 @@ from rtsource.methods.efp.maths.selection import scores, tested_rows
 from rtsource.methods.efp.maths.target import nuisance_basis, remove_nuisance
 from rtsource.methods.efp.training.brain import ScoredVolumes, specificity
 from rtsource.methods.efp.training.inputs import read_scans
+from rtsource.methods.efp.training.preparation import prepare
 from rtsource.methods.efp.training.settings import EfpTraining
-from rtsource.methods.efp.training.train import prepare
 from tests.methods.efp.eyes import eyes_experiment
 from tests.methods.efp.planted import peak, slow_noise, train
 

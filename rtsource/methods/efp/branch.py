@@ -13,14 +13,15 @@ from rtsource.methods.efp.maths.features import electrode_supports
 from rtsource.methods.efp.stage import Predictor
 from rtsource.pipeline.branch import Branch, Cap
 
-LEAST_LIKENESS = 0.7
+LEAST_CORRELATION = 0.7
+"""Between the electrode's signal in training and under the reference of a smaller cap."""
 
 
 def plan_efp(cap: Cap, model: ModelFile) -> Branch:
     """Plan the predictor behind the model's own preprocessing, at any rate that its bands allow."""
     finger_print = from_model_file(model)
     manifest = model.manifest
-    steps, cost = _on_cap(model, finger_print.electrodes, cap)
+    steps, caveat = _on_cap(model, finger_print.electrodes, cap)
     if cap.eeg.sfreq < finger_print.lowest_sfreq:
         raise ModelError(
             f"{model.name} has bands up to {max(high for _, high in finger_print.bands)} Hz, which "
@@ -33,7 +34,7 @@ def plan_efp(cap: Cap, model: ModelFile) -> Branch:
         make_stage=partial(Predictor, model=finger_print),
         supports=electrode_supports(finger_print.electrodes),
         mends=True,
-        caveat=cost,
+        caveat=caveat,
         needs=finger_print.electrodes,
         about={
             "words": "the BOLD signal that an EEG finger-print predicts",
@@ -47,7 +48,11 @@ def plan_efp(cap: Cap, model: ModelFile) -> Branch:
 
 
 def _on_cap(model: ModelFile, electrodes: tuple[str, ...], cap: Cap) -> tuple[Preprocessing, str]:
-    """Return the preprocessing without absent channels of the reference, and what that costs."""
+    """Return the model's preprocessing on this cap, and a caveat if that is not as in training.
+
+    A cap may lack channels that served only in the average reference. It is refused if that
+    changes the electrode's signal too much.
+    """
     steps = model.manifest.preprocessing
     is_here = np.isin(steps.channels, cap.eeg.channels)
     if is_here.all() or not set(electrodes) <= set(cap.eeg.channels):
@@ -60,22 +65,26 @@ def _on_cap(model: ModelFile, electrodes: tuple[str, ...], cap: Cap) -> tuple[Pr
     absent = list_some(name for name in steps.channels if name not in here)
     if "covariance" in model.arrays:
         covariance = model.array("covariance", len(is_here), len(is_here))
-        likeness = _likeness(covariance, is_here, steps.channels.index(electrodes[0]))
-        cost = (
-            f"Its signal at {electrodes[0]} then correlates {likeness:.2f} with the one that it "
-            f"was trained on, so expect about {likeness**2:.0%} of its r."
+        correlation = _correlation_of_references(
+            covariance, is_here, steps.channels.index(electrodes[0])
+        )
+        caveat = (
+            f"Its signal at {electrodes[0]} then correlates {correlation:.2f} with the one that it "
+            f"was trained on, so expect about {correlation**2:.0%} of its r."
         )
     else:
-        likeness = is_here.mean()
-        cost = "'rtsource efp score' can measure what that costs."
-    if likeness < LEAST_LIKENESS:
+        correlation = is_here.mean()
+        caveat = "'rtsource efp score' can measure what that costs."
+    if correlation < LEAST_CORRELATION:
         cap.require(model, " for its average reference")
-    return fewer, f"The EFP's average reference lacks {absent}. {cost}"
+    return fewer, f"The EFP's average reference lacks {absent}. {caveat}"
 
 
-def _likeness(covariance: Floats, is_here: np.ndarray, electrode: int) -> float:
+def _correlation_of_references(covariance: Floats, is_here: np.ndarray, electrode: int) -> float:
     """Return the correlation of an electrode under the whole cap's average and under a part's."""
     own = np.arange(len(is_here)) == electrode
-    filters = np.array([own - 1 / len(own), own - is_here / is_here.sum()])
-    (trained, shared), (_, now) = filters @ covariance @ filters.T
-    return float(shared / np.sqrt(trained * now + 1e-30))
+    in_training = own - 1 / len(own)
+    on_this_cap = own - is_here / is_here.sum()
+    filters = np.array([in_training, on_this_cap])
+    products = filters @ covariance @ filters.T
+    return float(products[0, 1] / np.sqrt(products[0, 0] * products[1, 1] + 1e-30))

@@ -71,36 +71,10 @@ class EfpImport(Settings):
 def import_efp(path: str | Path, settings: EfpImport) -> ModelFile:
     """Make a model of a band-by-delay table; columns ``mean`` and ``sd`` standardise its bands."""
     table = _with_header(read_table(path, header=False), settings)
-    delay_columns = [name for name in table.columns if name.casefold() not in _NAMED]
-    frames = _delay_frames(table, delay_columns, settings.delay_step_s)
-    row_bands = _bands(table)
-    row_electrodes = _electrodes(table, settings.electrode)
-    bands = tuple(sorted(set(row_bands)))
-    electrodes = tuple(dict.fromkeys(row_electrodes))
-    rows = [
-        (electrodes.index(e), bands.index(b))
-        for e, b in zip(row_electrodes, row_bands, strict=True)
-    ]
-    if twice := [n for n, row in enumerate(rows) if row in rows[:n]]:
-        raise DataError(f"{table.where(twice[0])}: this band is listed twice. Remove one row.")
-
-    place = tuple(np.transpose(rows))
-    weights = np.zeros((len(electrodes), len(bands), frames.max() + 1))
-    for frame, column in zip(frames, delay_columns, strict=True):
-        weights[(*place, frame)] += table.numbers(column)
-    mean = np.zeros(weights.shape[:2])
-    scale = np.ones(weights.shape[:2])
-    mean[place] = table.numbers("mean") if table.has("mean") else 0.0
-    scale[place] = table.numbers("sd") if table.has("sd") else 1.0
-    if not weights.any() or (scale <= 0).any():
-        problem = "an sd that is not positive" if weights.any() else "only weights of zero"
-        raise DataError(f"{table.path.name} has {problem}. Export the coefficients again.")
-    exponent = _stated(table, "exponent", 1.0 if settings.feature == "energy" else 0.5, most=1)
-    reference = table.texts("reference")[0].split(";") if table.has("reference") else [""]
-    steps = _preprocessing(electrodes, settings.reference or tuple(filter(None, reference)) or None)
+    model = _finger_print(table, settings)
+    steps = _preprocessing(model.electrodes, settings.reference or _stated_reference(table))
     highpass_hz = _stated(table, "highpass_hz", _HIGHPASS_HZ, most=20)
     simulated = table.has("provenance") and "simulated" in table.texts("provenance")
-    model = FingerPrint(electrodes, bands, weights, mean, scale, exponent)
     return to_model_file(
         model,
         details={"region": settings.region},
@@ -115,18 +89,73 @@ def export_efp(model: ModelFile, path: Path) -> None:
     """Write a table from which :func:`import_efp` makes a model with the same predictions."""
     own = from_model_file(model)
     steps = model.manifest.preprocessing
-    reference = ";".join(steps.channels) * (steps.reference == "average")
-    whole = own.exponent, steps.highpass_hz, reference, model.manifest.provenance
-    columns = "electrode", "low", "high", "mean", "sd", *_OF_THE_MODEL
-    rows = (
-        (name, *band, own.mean[e, b], own.scale[e, b], *whole, *own.weights[e, b])
-        for e, name in enumerate(own.electrodes)
-        for b, band in enumerate(own.bands)
+    reference = ";".join(steps.channels) if steps.reference == "average" else ""
+    of_the_model = (own.exponent, steps.highpass_hz, reference, model.manifest.provenance)
+    rows = []
+    for place in np.ndindex(own.mean.shape):
+        electrode, band = place
+        of_the_row = (
+            own.electrodes[electrode],
+            *own.bands[band],
+            own.mean[place],
+            own.scale[place],
+        )
+        rows.append((*of_the_row, *of_the_model, *own.weights[place]))
+    delays = [f"{delay_s:g}" for delay_s in own.delays_s]
+    write_table(path, ("electrode", "low", "high", "mean", "sd", *_OF_THE_MODEL, *delays), rows)
+
+
+def _finger_print(table: Table, settings: EfpImport) -> FingerPrint:
+    """Put each row's weights at its electrode and band. What has no row gets no weight."""
+    delay_columns = [name for name in table.columns if name.casefold() not in _NAMED]
+    frames = _delay_frames(table, delay_columns, settings.delay_step_s)
+    row_bands = _bands(table)
+    row_electrodes = _electrodes(table, settings.electrode)
+    bands = tuple(sorted(set(row_bands)))
+    electrodes = tuple(dict.fromkeys(row_electrodes))
+    places: list[tuple[int, int]] = []
+    for row, (electrode, band) in enumerate(zip(row_electrodes, row_bands, strict=True)):
+        place = (electrodes.index(electrode), bands.index(band))
+        if place in places:
+            raise DataError(f"{table.where(row)}: this band is listed twice. Remove one row.")
+        places.append(place)
+    at_electrodes, at_bands = np.transpose(places)
+
+    weights = np.zeros((len(electrodes), len(bands), frames.max() + 1))
+    for frame, column in zip(frames, delay_columns, strict=True):
+        weights[at_electrodes, at_bands, frame] += table.numbers(column)
+    mean = np.zeros(weights.shape[:2])
+    if table.has("mean"):
+        mean[at_electrodes, at_bands] = table.numbers("mean")
+    scale = np.ones(weights.shape[:2])
+    if table.has("sd"):
+        scale[at_electrodes, at_bands] = table.numbers("sd")
+    if not weights.any() or (scale <= 0).any():
+        problem = "an sd that is not positive" if weights.any() else "only weights of zero"
+        raise DataError(f"{table.path.name} has {problem}. Export the coefficients again.")
+
+    default_exponent = 1.0 if settings.feature == "energy" else 0.5
+    exponent = _stated(table, "exponent", default_exponent, most=1)
+    return FingerPrint(
+        electrodes=electrodes,
+        bands=bands,
+        weights=weights,
+        mean=mean,
+        scale=scale,
+        exponent=exponent,
     )
-    write_table(path, (*columns, *(f"{delay_s:g}" for delay_s in own.delays_s)), rows)
+
+
+def _stated_reference(table: Table) -> tuple[str, ...] | None:
+    """Return the channels of the average reference, if the table names any."""
+    if not table.has("reference"):
+        return None
+    names = tuple(name for name in table.texts("reference")[0].split(";") if name)
+    return names or None
 
 
 def _stated(table: Table, column: str, default: float, most: float) -> float:
+    """Return a number that holds for the whole model, and that a column may repeat in each row."""
     values = table.numbers(column) if table.has(column) else np.array([default])
     if np.ptp(values) or not 0 < values[0] <= most:
         raise DataError(f"{table.path.name} needs one {column} in all rows, from 0 to {most:g}.")
@@ -141,7 +170,9 @@ def _with_header(table: Table, settings: EfpImport) -> Table:
     if _BAND.fullmatch(first[0]):
         raise DataError(f"{table.where(0)}: no complete header comes before it. {_LAYOUT}")
     if not all(map(is_number, first)):
-        names = first if {"band", "low"} & set(map(str.casefold, first)) else ("band", *first[1:])
+        names = first
+        if not {"band", "low"} & {name.casefold() for name in first}:
+            names = ("band", *first[1:])
         if settings.bands is not None or len(table.rows) < 2:
             raise DataError(
                 f"{table.path.name} begins with a header. Leave out `bands=`. {_LAYOUT}"
@@ -155,24 +186,32 @@ def _with_header(table: Table, settings: EfpImport) -> Table:
         )
     step = 1 if settings.delay_step_s else 1 / FRAME_HZ
     rows = tuple((band, *row) for band, row in zip(settings.bands, table.rows, strict=True))
-    return replace(
-        table, columns=("band", *(f"{n * step:g}" for n in range(len(first)))), rows=rows
-    )
+    delays = [f"{column * step:g}" for column in range(len(first))]
+    return replace(table, columns=("band", *delays), rows=rows)
 
 
 def _delay_frames(table: Table, columns: list[str], step_s: float | None) -> np.ndarray:
-    matches = [_DELAY.fullmatch(column) for column in columns]
-    odd = [repr(column) for column, match in zip(columns, matches, strict=True) if not match]
-    if odd or not columns:
-        named = (
-            f"has the columns {list_some(odd)}, which are not delays"
-            if columns
-            else "has no delays"
+    """Return each column's delay in quarter seconds, from headers such as ``lag_250ms``."""
+    if not columns:
+        raise DataError(f"{table.path.name} has no delays. {_LAYOUT}")
+    seconds_in = {"ms": 1e-3, "s": 1.0, "": step_s or 1.0}
+    delays = []
+    unreadable = []
+    for column in columns:
+        match = _DELAY.fullmatch(column)
+        if match:
+            number, unit = match.groups(default="")
+            delays.append(_number(number) * seconds_in[unit.lower()])
+        else:
+            unreadable.append(repr(column))
+    if unreadable:
+        raise DataError(
+            f"{table.path.name} has the columns {list_some(unreadable)}, which are not delays. "
+            f"{_LAYOUT}"
         )
-        raise DataError(f"{table.path.name} {named}. {_LAYOUT}")
-    units = {"ms": 1e-3, "s": 1.0, "": step_s or 1.0}
-    delays_s: Floats = np.array([_number(m[1]) * units[(m[2] or "").lower()] for m in matches if m])
-    delays_s = -delays_s if (delays_s <= 0).all() else delays_s
+    delays_s: Floats = np.array(delays)
+    if (delays_s <= 0).all():  # some programs count the past as negative
+        delays_s = -delays_s
     if delays_s.min() < 0 or delays_s.max() > LONGEST_DELAY_S:
         raise DataError(
             f"The delays of {table.path.name} run from {delays_s.min():g} to {delays_s.max():g} s, "
@@ -200,9 +239,11 @@ def _bands(table: Table) -> list[Band]:
     lows = {low for low, _ in edges}
     bands = []
     for row, (low, high) in enumerate(edges):
-        top = math.ceil(high) - 1 if high in lows and high > low else math.floor(high)
-        bands.append((max(1, math.ceil(low)), top))
-        if not bands[-1][0] <= top <= HIGHEST_BAND_HZ:
+        bottom = max(1, math.ceil(low))
+        is_shared = high in lows and high > low
+        top = math.ceil(high) - 1 if is_shared else math.floor(high)
+        bands.append((bottom, top))
+        if not bottom <= top <= HIGHEST_BAND_HZ:
             raise DataError(
                 f"{table.where(row)}: {low:g}-{high:g} Hz must hold a whole frequency, and end by "
                 f"{HIGHEST_BAND_HZ} Hz. Correct the band, or remove its row."
@@ -211,9 +252,11 @@ def _bands(table: Table) -> list[Band]:
 
 
 def _electrodes(table: Table, given: str | None) -> list[str]:
-    if table.has("electrode") == (given is not None):
-        problem = "names its electrodes itself. Leave out" if given else "names no electrode. Give"
-        raise ConfigError(f"{table.path.name} {problem} `electrode=`.")
+    """Return each row's electrode: the table's own, or else the one that is given."""
+    if table.has("electrode") and given is not None:
+        raise ConfigError(f"{table.path.name} names its electrodes itself. Leave out `electrode=`.")
+    if not table.has("electrode") and given is None:
+        raise ConfigError(f"{table.path.name} names no electrode. Give `electrode=`.")
     names = table.texts("electrode") if given is None else [given] * len(table.rows)
     if "" in names:
         raise DataError(f"{table.where(names.index(''))}: the electrode is blank. Name it.")

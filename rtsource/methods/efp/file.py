@@ -40,9 +40,10 @@ def to_model_file(
         exponent=model.exponent,
         spread=model.spread,
     )
+    all_details = own.model_dump(mode="json") | (details or {})
+    all_arrays = {"weights": model.weights, "mean": model.mean, "scale": model.scale}
     return ModelFile(
-        Manifest(kind=KIND, details=own.model_dump(mode="json") | (details or {}), **manifest),
-        {"weights": model.weights, "mean": model.mean, "scale": model.scale} | (arrays or {}),
+        Manifest(kind=KIND, details=all_details, **manifest), all_arrays | (arrays or {})
     )
 
 
@@ -52,8 +53,9 @@ def from_model_file(file: ModelFile) -> FingerPrint:
     shape = len(details.electrodes), len(details.bands_hz)
     weights = file.array("weights", *shape, None)
     scale = file.array("scale", *shape)
-    if strangers := sorted(set(details.electrodes) - set(file.manifest.preprocessing.channels)):
-        raise file.damaged(f"{list_some(strangers)} is not among its channels")
+    unknown = sorted(set(details.electrodes) - set(file.manifest.preprocessing.channels))
+    if unknown:
+        raise file.damaged(f"{list_some(unknown)} is not among its channels")
     if not all(1 <= low <= high <= HIGHEST_BAND_HZ for low, high in details.bands_hz):
         raise file.damaged(f"its bands do not all lie within 1-{HIGHEST_BAND_HZ} Hz")
     if not 1 <= weights.shape[2] <= MOST_DELAYS:
@@ -61,13 +63,13 @@ def from_model_file(file: ModelFile) -> FingerPrint:
     if (scale <= 0).any():
         raise file.damaged("its scales are not all positive")
     return FingerPrint(
-        details.electrodes,
-        details.bands_hz,
-        weights.astype(float),
-        file.array("mean", *shape).astype(float),
-        scale.astype(float),
-        details.exponent,
-        details.spread,
+        electrodes=details.electrodes,
+        bands=details.bands_hz,
+        weights=weights.astype(float),
+        mean=file.array("mean", *shape).astype(float),
+        scale=scale.astype(float),
+        exponent=details.exponent,
+        spread=details.spread,
     )
 
 

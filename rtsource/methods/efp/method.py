@@ -17,7 +17,9 @@ class Efp(Method):
     features = r"efp(_z)?"
     simulated_target = "amygdala"
     model = ModelKind("efp", "Finger-print (EFP)", "Predict a region's BOLD.")
-    cohort_commands = {"train efp": CohortCommand(("--out", "model.npz"), "bold", reads_bids=True)}
+    cohort_commands = {
+        "train efp": CohortCommand(("--out", "model.npz"), table_column="bold", reads_bids=True)
+    }
 
     def plan(self, cap: "Cap", config: Any, model: "ModelFile | None") -> "Branch":
         from rtsource.methods.efp.branch import plan_efp
@@ -54,10 +56,11 @@ class Efp(Method):
 
         recording, bold = data.simulate()  # a recording has no BOLD signal
         channels = recording.signal.channels
+        electrodes = tuple(name for name in ("P3", "Pz", "P4", "C3") if name in channels)
         settings = EfpTraining(
             tr_s=TR_S,
             region="simulated amygdala",
-            electrodes=tuple(n for n in ("P3", "Pz", "P4", "C3") if n in channels) or channels[:4],
+            electrodes=electrodes or channels[:4],
             validation=Validation(shifts=39, repeats=1),
         )
         return train_efp([Scan(recording, bold)], settings)

@@ -13,7 +13,7 @@ from rtsource.methods.efp.maths.stockwell import FRAME_HZ
 from rtsource.report.page import COLOURS, Page, new_figure
 from rtsource.report.scalp import draw_scalp
 
-_MODELS = {
+_BASELINE_TITLES = {
     "theta_alpha": "Theta/alpha, canonical response",
     "alpha": "Alpha, canonical response",
     "fixed_response": "Ridge on all bands, canonical response",
@@ -28,15 +28,17 @@ def efp_report(model: ModelFile) -> Page:
     finger_print = from_model_file(model)
     manifest = model.manifest
     region = manifest.details.get("region")
-    page = Page(
-        "EEG finger-print" + (f" of {region}".replace("_", " ") if region else ""), model.name
-    )
+    title = "EEG finger-print"
+    if region:
+        title += f" of {region}".replace("_", " ")
+    page = Page(title, model.name)
     validated = "null_r" in model.arrays
     if validated:
         _add_scores(page, manifest.scores)
     _add_prints(page, model, finger_print)
     if validated:
-        _add_validation(page, model, finger_print)
+        _add_electrodes_and_chance(page, model, finger_print)
+        _add_prediction(page, model)
     if "brain_r" in model.arrays:
         page.heading("Whole brain")
         page.figure(
@@ -79,22 +81,13 @@ def _add_scores(page: Page, scores: dict[str, Any]) -> None:
         f"{len(folds)} chose {scores['electrode']}. The final model's prior is: {scores['prior']}."
     )
     page.heading("Baselines, on the same splits")
-    results = {"This finger-print": scores} | {
-        _MODELS.get(name, name): result for name, result in scores["baselines"].items()
-    }
-    page.table(
-        ["Model", "Electrode", "Held-out r", "NMSE", "p of the print's lead"],
-        [
-            [
-                name,
-                each["electrode"],
-                each["r"],
-                each["nmse"],
-                None if each is scores else each.get("p"),
-            ]
-            for name, each in results.items()
-        ],
-    )
+    rows = [["This finger-print", scores["electrode"], scores["r"], scores["nmse"], None]]
+    for name, baseline in scores["baselines"].items():
+        title = _BASELINE_TITLES.get(name, name)
+        rows.append(
+            [title, baseline["electrode"], baseline["r"], baseline["nmse"], baseline.get("p")]
+        )
+    page.table(["Model", "Electrode", "Held-out r", "NMSE", "p of the print's lead"], rows)
     if by_subject := scores.get("r_by_subject"):
         page.heading("Each person, left out")
         page.table(["Subject", "Held-out r"], by_subject.items())
@@ -123,6 +116,7 @@ def _print_figure(model: FingerPrint, weights: Floats, passes: np.ndarray | None
     figure, ax = new_figure(height=3.2)
     limit = np.abs(weights).max() or 1.0
     half = 0.5 / FRAME_HZ
+    # A delay that is too short for its band reads the same value as the next, and has no weight.
     unknown = (np.diff(model.ages(), append=np.inf) == 0) & (weights == 0)
     image = ax.imshow(
         np.where(unknown, np.nan, weights),
@@ -145,7 +139,7 @@ def _print_figure(model: FingerPrint, weights: Floats, passes: np.ndarray | None
     return figure
 
 
-def _add_validation(page: Page, model: ModelFile, finger_print: FingerPrint) -> None:
+def _add_electrodes_and_chance(page: Page, model: ModelFile, finger_print: FingerPrint) -> None:
     scores = model.manifest.scores
     names = model.manifest.details["candidates"]
     page.heading("Electrodes and chance")
@@ -160,9 +154,8 @@ def _add_validation(page: Page, model: ModelFile, finger_print: FingerPrint) -> 
     ax.axvline(scores["r"], color=COLOURS[1], label="True target")
     ax.set(xlabel="Held-out r", ylabel="Count")
     ax.legend(frameon=False, loc="upper center", bbox_to_anchor=(0.5, 1.15), ncols=2)
-    passing = [
-        n for n, ok in zip(names, model.array("electrode_passes", len(names)), strict=True) if ok
-    ]
+    passes = model.array("electrode_passes", len(names))
+    passing = [name for name, does_pass in zip(names, passes, strict=True) if does_pass]
     page.figure(
         figure,
         "Left: the error of each electrode alone; lower is better. Passing at a false discovery "
@@ -170,6 +163,8 @@ def _add_validation(page: Page, model: ModelFile, finger_print: FingerPrint) -> 
         "rotated in time, each through the whole selection.",
     )
 
+
+def _add_prediction(page: Page, model: ModelFile) -> None:
     page.heading("Prediction and truth")
     truth = model.array("truth", None)
     prediction = model.array("prediction", len(truth))
@@ -191,6 +186,7 @@ def _add_validation(page: Page, model: ModelFile, finger_print: FingerPrint) -> 
 
 
 def _brain_figure(model: ModelFile) -> Figure:
+    """Draw three slices through the voxel of the highest correlation."""
     import nibabel
 
     r = model.array("brain_r", None, None, None)

@@ -20,6 +20,8 @@ SHORTEST_BASELINE_S = 15.0
 class Predictor:
     """Predicts a region's BOLD signal four times a second.
 
+    It keeps the last 12 s of each band's energy, and the prediction is their weighted sum.
+
     ``efp`` is the prediction on the training scale, exactly as the trainer computes it. ``efp_z``
     is the same in standard deviations of the person's baseline, the latest calibration block, which
     removes the amplifier's gain; before one, it is in those of the training data. They are two
@@ -31,11 +33,12 @@ class Predictor:
     def __init__(self, signal: Signal, model: FingerPrint) -> None:
         self._features = Features(signal, model.electrodes, model.bands, model.exponent)
         self._model = model
+        # For each weight, where its value lies in the flattened history, whose first row is newest.
         n_series = model.mean.size
         series = np.arange(n_series).reshape(*model.mean.shape, 1)
         self._places = (model.ages() * n_series + series).ravel()
         self._weights = model.weights.ravel()
-        self._shares = np.abs(self._weights) / max(np.abs(self._weights).sum(), 1e-300)
+        self._weight_shares = np.abs(self._weights) / max(np.abs(self._weights).sum(), 1e-300)
         self._history = np.empty((model.weights.shape[2], *model.mean.shape))
         self._replaced = np.empty_like(self._history)
         self._conditions = Conditions()
@@ -45,7 +48,7 @@ class Predictor:
         self._events: list[Event] = [
             EfpScaled("efp_z has the training scale until a calibration block ends.")
         ]
-        self._nothing = np.empty((0, 2))
+        self._no_rows = np.empty((0, 2))
         self.output = Signal(FRAME_HZ, ("efp", "efp_z"), ("a.u.", "SD"), delay_s=signal.delay_s)
         self.reset()
 
@@ -67,25 +70,29 @@ class Predictor:
 
     def process(self, block: Samples) -> Samples:
         rows = []
-        while len(block) >= (due := self._features.samples_due):
+        while len(block) >= self._features.samples_due:
+            due = self._features.samples_due
             value = self._predict(self._features.process(block[:due]))
             if self._conditions.calibrating and math.isfinite(value):
                 self._baseline.append(value)
             rows.append((value, (value - self._centre) / self._spread))
             block = block[due:]
         self._features.process(block)
-        return np.array(rows) if rows else self._nothing
+        return np.array(rows) if rows else self._no_rows
 
     def _predict(self, features: Floats) -> float:
+        """Add one frame of features to the history, and return the weighted sum."""
         model = self._model
-        self._history[1:], self._replaced[1:] = self._history[:-1], self._replaced[:-1]
+        self._history[1:] = self._history[:-1]
+        self._replaced[1:] = self._replaced[:-1]
         self._history[0] = (features.reshape(model.mean.shape) - model.mean) / model.scale
         self._replaced[0] = self._features.replaced
-        if self._shares @ self._replaced.take(self._places) > MOST_REPLACED:
+        if self._weight_shares @ self._replaced.take(self._places) > MOST_REPLACED:
             return math.nan
         return float(self._weights @ self._history.take(self._places))
 
     def _end_baseline(self) -> None:
+        """Scale ``efp_z`` against the calibration block that has just ended, if it will do."""
         values = np.array(self._baseline)
         self._baseline = []
         duration_s = len(values) / FRAME_HZ

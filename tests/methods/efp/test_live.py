@@ -14,8 +14,8 @@ from rtsource.methods.efp.file import from_model_file
 from rtsource.methods.efp.method import Efp
 from rtsource.methods.efp.stage import Predictor
 from rtsource.methods.efp.training.frozen import predict_efp
+from rtsource.methods.efp.training.preparation import prepare
 from rtsource.methods.efp.training.settings import EfpTraining
-from rtsource.methods.efp.training.train import prepare
 from rtsource.pipeline.branch import Cap
 from rtsource.store.opening import read_recording
 from tests.methods.efp.planted import (

@@ -13,7 +13,8 @@ from rtsource.methods.efp.maths.folds import MARGIN_S, Indices
 from rtsource.methods.efp.maths.target import nuisance_basis, partial_correlation, remove_nuisance
 from rtsource.methods.efp.training.scans import Scan
 
-_SHIFTS = 48
+_MAP_SHIFTS = 48
+_SPECIFICITY_SHIFTS = 199
 
 
 @dataclass(frozen=True)
@@ -35,19 +36,26 @@ class ScoredVolumes:
         """Return a series of the scan at these volumes, less its nuisance, in standard units."""
         basis = nuisance_basis(self.volumes, tr_s, self.scan.confounds_at(self.volumes))
         left = remove_nuisance(series[self.volumes], basis)
-        return left / left.std() if left.std() > 1e-9 * np.abs(series).max() else 0 * left
+        if left.std() > 1e-9 * np.abs(series).max():
+            return left / left.std()
+        return 0 * left  # only rounding is left, which must not be scaled up
 
 
 def specificity(stretches: Sequence[ScoredVolumes], tr_s: float) -> dict[str, float | None]:
     """Return r with the whole brain's signal taken out, and its p-value, if that is known."""
     rng = np.random.default_rng(0)
-    parts = []
-    for each in stretches:
-        if (whole := each.scan.global_signal) is None:
+    predictions = []
+    regions = []
+    whole_brains = []
+    for stretch in stretches:
+        if stretch.scan.global_signal is None:
             return {"specific_r": None, "specific_p": None}
-        series = (each.cleaned(one, tr_s) for one in (each.scan.bold, whole))
-        parts.append((each.rotations(199, tr_s, rng), *series))
-    r = partial_correlation(*map(np.concatenate, zip(*parts, strict=True)))
+        predictions.append(stretch.rotations(_SPECIFICITY_SHIFTS, tr_s, rng))
+        regions.append(stretch.cleaned(stretch.scan.bold, tr_s))
+        whole_brains.append(stretch.cleaned(stretch.scan.global_signal, tr_s))
+    r = partial_correlation(
+        np.concatenate(predictions), np.concatenate(regions), np.concatenate(whole_brains)
+    )
     return {"specific_r": float(r[0]), "specific_p": float(rank_p(r[0], r[1:]))}
 
 
@@ -67,7 +75,7 @@ def correlation_map(
     if len(images) < len(paths) or not all(first.has_grid_of(image) for image in images):
         note("There is no whole-brain map, since the runs are not all images on one grid.")
         return {}
-    total = np.zeros((np.prod(first.shape), 1 + _SHIFTS), np.float32)
+    total = np.zeros((np.prod(first.shape), 1 + _MAP_SHIFTS), np.float32)
     everywhere = np.ones(len(total), bool)
     rng = np.random.default_rng(0)
     for number, (image, stretch) in enumerate(zip(images, stretches, strict=True)):
@@ -89,23 +97,31 @@ def correlation_map(
 def _correlate(
     image: BoldImage, stretch: ScoredVolumes, tr_s: float, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Correlate every voxel with the prediction and its rotations, a few volumes at a time."""
+    """Return each voxel's correlation with the prediction and its rotations, and whether it varies.
+
+    An image is too large to hold, so it is read a few volumes at a time, and the nuisance cannot be
+    regressed out of the voxels beforehand. It need not be. The predictions are freed of it instead,
+    which gives the same products. A voxel's variance without the nuisance is its sum of squares
+    less that along the nuisance's orthonormal basis.
+    """
     volumes = stretch.volumes
-    n_probes = 1 + _SHIFTS
+    n_predictions = 1 + _MAP_SHIFTS
     basis = nuisance_basis(volumes, tr_s, stretch.scan.confounds_at(volumes))
-    probes = remove_nuisance(stretch.rotations(_SHIFTS, tr_s, rng), basis)
-    probes /= np.maximum(np.linalg.norm(probes, axis=0), 1e-30)
-    columns = np.column_stack([probes, basis]).astype(np.float32)
+    predictions = remove_nuisance(stretch.rotations(_MAP_SHIFTS, tr_s, rng), basis)
+    predictions /= np.maximum(np.linalg.norm(predictions, axis=0), 1e-30)
+    columns = np.column_stack([predictions, basis]).astype(np.float32)
 
     sums = np.zeros((np.prod(image.shape), columns.shape[1]), np.float32)
     squares = np.zeros(len(sums))
     level = None
     for start, voxels in image.chunks(volumes[0], volumes[-1] + 1):
-        level = voxels[:, :1].copy() if level is None else level
+        if level is None:
+            level = voxels[:, :1].copy()  # taken off, so that single precision suffices
         rows = (start <= volumes) & (volumes < start + voxels.shape[1])
         voxels = np.nan_to_num(voxels[:, volumes[rows] - start] - level, posinf=0, neginf=0)
         sums += voxels @ columns[rows]
         squares += np.square(voxels).sum(axis=1)
-    left = squares - np.square(sums[:, n_probes:]).sum(axis=1)
+    left = squares - np.square(sums[:, n_predictions:]).sum(axis=1)
     varies = left > 1e-5 * squares
-    return sums[:, :n_probes] / np.sqrt(np.where(varies, left, np.inf))[:, None], varies
+    lengths = np.sqrt(np.where(varies, left, np.inf))
+    return sums[:, :n_predictions] / lengths[:, None], varies

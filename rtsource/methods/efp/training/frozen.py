@@ -24,7 +24,7 @@ from rtsource.methods.efp.stage import Predictor
 from rtsource.methods.efp.training.brain import ScoredVolumes, specificity
 from rtsource.methods.efp.training.features import LivePath
 from rtsource.methods.efp.training.runs import LEAST_RUN_VOLUMES, time_scan
-from rtsource.methods.efp.training.scans import Scan
+from rtsource.methods.efp.training.scans import Scan, grouped_by_person, people_of
 from rtsource.methods.efp.training.settings import EfpTraining
 from rtsource.pipeline.branch import Cap
 from rtsource.quality.settings import Screening
@@ -53,8 +53,8 @@ def score_efp(
     scans: Sequence[Scan], model: ModelFile, settings: EfpTraining, progress: Progress
 ) -> dict[str, Any]:
     """Return a model's scores on scans that it has not seen. Nothing is fitted."""
-    people = list(dict.fromkeys(scan.subject for scan in scans))
-    scans = sorted(scans, key=lambda scan: people.index(scan.subject))
+    scans = grouped_by_person(scans)
+    people = people_of(scans)
     stretches = []
     for number, scan in enumerate(scans):
         progress("Predicting", number / len(scans))
@@ -74,9 +74,11 @@ def score_efp(
     shifted = np.concatenate(truths)[chance.shifted_rows(rows, settings.validation.shifts, rng)]
     r, nmse = scores(prediction[:, np.newaxis], shifted)
     by_run = zip(stretches, truths, strict=True)
-    remarks = [caveat(model.manifest), *(plan_efp(cap_of(s.eeg), model).caveat for s in scans)]
+    remarks = [caveat(model.manifest)]
+    remarks += [plan_efp(cap_of(scan.eeg), model).caveat for scan in scans]
     simulated = any(scan.simulated or scan.eeg.simulated for scan in scans)
-    remarks.append("These scores are of simulated data." * simulated)
+    if simulated:
+        remarks.append("These scores are of simulated data.")
     return {
         "r": float(r[0]),
         "nmse": float(nmse[0]),
@@ -93,7 +95,13 @@ def score_efp(
 def cap_of(recording: Recording) -> Cap:
     """Return a recording as a pipeline would meet it."""
     cleaning = Preprocessing(channels=recording.signal.channels)
-    return Cap(recording.name, recording.signal, (), None, cleaning)
+    return Cap(
+        name=recording.name,
+        eeg=recording.signal,
+        other_channels=(),
+        positions=None,
+        cleaning=cleaning,
+    )
 
 
 def refuse_seen(scan: Scan, model: ModelFile) -> None:
@@ -106,6 +114,7 @@ def refuse_seen(scan: Scan, model: ModelFile) -> None:
 
 
 def _predict_volumes(scan: Scan, model: ModelFile, settings: EfpTraining) -> ScoredVolumes:
+    """Return the model's prediction at the volumes of a scan, less its mean."""
     timed = time_scan(scan, settings, logger.info)
     times_s, values = predict_efp(timed.eeg(logger.info), model, settings.screening)
     at_volumes = np.interp(timed.times_s, times_s, values, left=np.nan, right=np.nan)

@@ -76,17 +76,13 @@ def read_scans(
             bold = images[run.bold].series(parse_region(name))
         else:
             name, bold = read_series(run.bold, region, tr_s)
-        known = read_confounds(run.confounds, confounds) if run.confounds else Confounds()
-        if known.global_signal is None:
-            image = images.get(run.bold)
-            whole = image.global_signal() if image else read_global_signal(run.bold)
-            known = known._replace(global_signal=whole)
+        known = _confounds(run, confounds, images.get(run.bold))
         scans.append(
             Scan(
-                read_recording(run.eeg, overrides or Overrides()),
-                bold,
-                run.onset_s,
-                run.subject,
+                eeg=read_recording(run.eeg, overrides or Overrides()),
+                bold=bold,
+                onset_s=run.onset_s,
+                subject=run.subject,
                 path=run.bold,
                 simulated="simulat" in name.casefold(),
                 slice_time_s=run.slice_time_s,
@@ -94,7 +90,17 @@ def read_scans(
             )
         )
         names.append(Path(name).name)
-    return Scans(tuple(scans), tr_s, "" if names[0] in ("1", "bold") else names[0])
+    is_unnamed = names[0] in ("1", "bold")  # a table's only column
+    return Scans(tuple(scans), tr_s, region="" if is_unnamed else names[0])
+
+
+def _confounds(run: RunFiles, columns: Sequence[str] | None, image: BoldImage | None) -> Confounds:
+    """Return a run's confounds. The whole brain's signal comes from its BOLD, if they lack it."""
+    known = read_confounds(run.confounds, columns) if run.confounds else Confounds()
+    if known.global_signal is not None:
+        return known
+    whole_brain = image.global_signal() if image else read_global_signal(run.bold)
+    return known._replace(global_signal=whole_brain)
 
 
 def _list_runs(
@@ -117,9 +123,13 @@ def _list_runs(
 
 
 def _common_tr(given: float | None, runs: list[RunFiles], images: dict[Path, BoldImage]) -> float:
+    """Return the one TR that the user and the files agree on."""
     stated = {} if given is None else {"`tr_s=`": given}
     for run in runs:
-        if tr_s := run.tr_s or (run.bold in images and images[run.bold].tr_s):
+        tr_s = run.tr_s
+        if not tr_s and run.bold in images:
+            tr_s = images[run.bold].tr_s
+        if tr_s:
             stated[run.bold.name] = tr_s
     if not stated:
         raise ConfigError(

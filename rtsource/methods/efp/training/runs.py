@@ -1,10 +1,10 @@
-"""From scans to runs of features and targets. Whatever is left out on the way is said aloud."""
+"""From scans to runs of features and targets. The user is told of whatever is left out."""
 
+import math
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import TypeAlias
 
 import numpy as np
 
@@ -27,12 +27,11 @@ from rtsource.methods.efp.maths.folds import Indices
 from rtsource.methods.efp.maths.target import find_spikes, nuisance_basis, remove_nuisance
 from rtsource.methods.efp.training.features import LivePath
 from rtsource.methods.efp.training.scanner import has_gradient_artifact, without_scanner_artifacts
-from rtsource.methods.efp.training.scans import Scan, check_target, trigger_times, volume_times
+from rtsource.methods.efp.training.scans import Scan, check_target, people_of
 from rtsource.methods.efp.training.settings import EfpTraining
+from rtsource.methods.efp.training.timing import Note, trigger_times, volume_times
 from rtsource.pipeline.offline import preprocess
 from rtsource.quality.settings import Screening
-
-Note: TypeAlias = Callable[[str], None]
 
 LEAST_RUN_VOLUMES = 10
 
@@ -77,17 +76,20 @@ def time_scan(scan: Scan, settings: EfpTraining, note: Note) -> TimedScan:
     tr_s = settings.tr_s
     triggers = trigger_times(eeg, settings.trigger, tr_s, note)
     times, n_dropped = volume_times(
-        scan, triggers, tr_s, settings.drop, settings.extra_triggers, note
+        scan,
+        triggers,
+        tr_s=tr_s,
+        n_dropped=settings.drop,
+        extra_triggers=settings.extra_triggers,
+        note=note,
     )
     times = times + scan.slice_time_s
     if scan.unsteady > n_dropped:
         note(f"{scan.bold_name}: its confounds mark {scan.unsteady} first volumes as unsteady.")
     start_s = settings.start_s or 0.0
     stop_s = min(settings.stop_s or np.inf, eeg.duration_s)
-    numbers = np.arange(len(times))
-    volumes = numbers[
-        (numbers >= max(n_dropped, scan.unsteady)) & (times >= start_s) & (times <= stop_s)
-    ]
+    is_steady = np.arange(len(times)) >= max(n_dropped, scan.unsteady)
+    volumes = np.flatnonzero(is_steady & (times >= start_s) & (times <= stop_s))
     if len(volumes) >= LEAST_RUN_VOLUMES:
         volumes = _uncensored(scan, volumes, settings, note)
     if len(volumes) < LEAST_RUN_VOLUMES:
@@ -103,31 +105,37 @@ def time_scan(scan: Scan, settings: EfpTraining, note: Note) -> TimedScan:
                 f"{times[-1]:.1f} s), so later volumes cannot be placed. End it there with "
                 "`stop_s=`."
             )
-        start_s = max(start_s, gap_s) if gap_s <= times[0] else start_s
+        if gap_s <= times[0]:
+            start_s = max(start_s, gap_s)
     clean = settings.clean_scanner
     if clean is None:
         clean = has_gradient_artifact(eeg, triggers)
-    target = _clean_target(scan, volumes, tr_s)
-    span_s = start_s, stop_s
     return TimedScan(
-        scan, span_s, volumes, times[volumes] - start_s, target, triggers if clean else None
+        scan=scan,
+        span_s=(start_s, stop_s),
+        volumes=volumes,
+        times_s=times[volumes] - start_s,
+        target=_clean_target(scan, volumes, tr_s),
+        cleaning_triggers_s=triggers if clean else None,
     )
 
 
-def survey(
+def bands_and_covariance(
     scans: Sequence[TimedScan], preprocessing: Preprocessing
 ) -> tuple[tuple[Band, ...], Floats]:
     """Return the bands that the mean log spectrum gives, and the channels' covariance."""
     highest_hz = highest_frequency(min(timed.scan.eeg.sfreq for timed in scans))
     spectra = []
     covariances = []
-    for timed in scans[:: -(-len(scans) // _MOST_SPECTRA)]:
-        eeg = timed.eeg(lambda _: None).crop(max(timed.times_s[0], 0)).crop(0, _SPECTRUM_S)
+    stride = math.ceil(len(scans) / _MOST_SPECTRA)
+    for timed in scans[::stride]:
+        # Its cleaning is noted once, when the features are computed.
+        eeg = timed.eeg(note=lambda _: None)
+        eeg = eeg.crop(max(timed.times_s[0], 0)).crop(0, _SPECTRUM_S)
         signal, samples = preprocess(eeg, at_rate(preprocessing, eeg.sfreq))
         spectra.append(log_spectrum(samples, signal.sfreq, highest_hz))
-        lag = max(
-            1, round(signal.sfreq / 30)
-        )  # this difference stresses alpha and beta over blinks
+        # A difference over this lag stresses alpha and beta over blinks.
+        lag = max(1, round(signal.sfreq / 30))
         changes = 1e6 * (samples[lag:] - samples[:-lag])
         covariances.append(changes.T @ changes / len(changes))
     bands = aligned_with_rhythms(equal_area_bands(np.mean(spectra, axis=0)))
@@ -136,6 +144,7 @@ def survey(
 
 def extract_runs(
     scans: Sequence[TimedScan],
+    *,
     preprocessing: Preprocessing,
     electrodes: tuple[str, ...],
     bands: tuple[Band, ...],
@@ -145,10 +154,10 @@ def extract_runs(
     progress: Progress,
 ) -> tuple[list[Run], list[str]]:
     """Return each scan's live features, and the electrodes that were bad for most of the time."""
-    people = list(dict.fromkeys(timed.scan.subject for timed in scans))
+    people = people_of(timed.scan for timed in scans)
     make = partial(Features, electrodes=electrodes, bands=(*bands, *RHYTHMS), exponent=exponent)
     runs = []
-    bad_s = Counter[str]()
+    bad_s: Counter[str] = Counter()
     total_s = 0.0
     closed_s = 0.0
     for number, timed in enumerate(scans):
@@ -158,7 +167,8 @@ def extract_runs(
         features = path.run(make).reshape(-1, len(electrodes), len(bands) + len(RHYTHMS))
         person = people.index(timed.scan.subject)
         runs.append(Run(features.astype(np.float32), timed.times_s, timed.target, person))
-        if (usable := len(runs[-1].usable_volumes(bands))) < LEAST_RUN_VOLUMES:
+        usable = len(runs[-1].usable_volumes(bands))
+        if usable < LEAST_RUN_VOLUMES:
             raise DataError(
                 f"Only {usable} volumes of {timed.scan.bold_name} have 12 s of usable EEG before "
                 f"them, and a run needs {LEAST_RUN_VOLUMES}. {eeg.name} has artifacts or bad "
@@ -168,14 +178,14 @@ def extract_runs(
         if path.closed_s > eeg.duration_s / 2:
             note(f"{eeg.name} has artifacts for {path.closed_s:.0f} of its {eeg.duration_s:.0f} s.")
         bad_s.update(path.bad_s)
-        total_s = total_s + eeg.duration_s
-        closed_s = closed_s + path.closed_s
+        total_s += eeg.duration_s
+        closed_s += path.closed_s
     note(f"The artifact gate was closed for {closed_s / total_s:.0%} of {total_s:.0f} s of EEG.")
     return runs, [name for name in electrodes if bad_s[name] > total_s / 2]
 
 
 def _uncensored(scan: Scan, volumes: Indices, settings: EfpTraining, note: Note) -> Indices:
-    """Motion spoils the next volume too, whose spins were excited in another place."""
+    """Return the volumes without those that have a spike or too much motion."""
     censored = find_spikes(scan.bold[volumes], settings.tr_s)
     if scan.displacement_mm is not None:
         limit_mm = settings.max_fd_mm
@@ -187,13 +197,16 @@ def _uncensored(scan: Scan, volumes: Indices, settings: EfpTraining, note: Note)
                 "times that are censored. Check that its rotations are in radians."
             )
         moved = scan.displacement_mm > limit_mm
-        censored |= (moved | np.append(False, moved[:-1]))[volumes]
+        # Motion spoils the next volume too, whose spins were excited in another place.
+        follows_motion = np.append(False, moved[:-1])
+        censored |= (moved | follows_motion)[volumes]
     if censored.any():
         note(f"{scan.bold_name}: {censored.sum()} volumes are censored, for motion or spikes.")
     return volumes[~censored]
 
 
 def _clean_target(scan: Scan, volumes: Indices, tr_s: float) -> Floats:
+    """Return the BOLD signal at these volumes, less its drifts and confounds."""
     basis = nuisance_basis(volumes, tr_s, scan.confounds_at(volumes))
     target = remove_nuisance(scan.bold[volumes], basis)
     if 2 * basis.shape[1] > len(volumes):

@@ -19,7 +19,11 @@ _PROBED_VOLUMES = 8
 
 
 def has_gradient_artifact(recording: Recording, triggers_s: Floats) -> bool:
-    """Return whether most of the EEG's fast activity repeats from one volume to the next."""
+    """Return whether most of the EEG's fast activity repeats from one volume to the next.
+
+    The scanner's gradients repeat exactly with each volume, and the brain's activity does not. So a
+    few volumes from the middle of the scan are each correlated with the one before.
+    """
     middle = len(triggers_s) // 2
     starts = np.rint(triggers_s[middle:][:_PROBED_VOLUMES] * recording.sfreq).astype(int)
     if len(starts) < 3:
@@ -31,7 +35,8 @@ def has_gradient_artifact(recording: Recording, triggers_s: Floats) -> bool:
     spectra = np.fft.rfft(volumes * np.hanning(length)[:, None], axis=1)
     hz = np.fft.rfftfreq(length, 1 / recording.sfreq)
     # Mains hum repeats too; and above 70 Hz a trigger is too coarse to line the volumes up.
-    spectra = spectra[:, (np.abs(hz - 50) > 2) & (np.abs(hz - 60) > 2) & (hz < 70)]
+    is_hum = (np.abs(hz - 50) <= 2) | (np.abs(hz - 60) <= 2)
+    spectra = spectra[:, ~is_hum & (hz < 70)]
     repeating = np.vdot(spectra[1:], spectra[:-1]).real
     return bool(repeating > _REPEATING_SHARE * np.vdot(spectra[1:], spectra[1:]).real)
 
@@ -47,26 +52,26 @@ def without_scanner_artifacts(
         )
     settings = ScannerSettings()
     channels = recording.channel_map
-    hearts = [
+    ecg_channels = [
         name for name, kind in zip(channels.names, channels.kinds, strict=True) if kind == "ecg"
     ]
-    signal = Signal(recording.sfreq, (*channels.eeg_channels, *hearts[:1]))
+    signal = Signal(recording.sfreq, (*channels.eeg_channels, *ecg_channels[:1]))
     n_eeg = len(channels.eeg_channels)
     step = max(1, int(recording.sfreq // _WORKING_SFREQ))
     sfreq = recording.sfreq / step
     volts, beats = remove_artifacts(
-        _read_slowed(recording, signal, step),
+        _read_decimated(recording, signal, step),
         sfreq,
         triggers_s,
-        n_eeg if hearts else None,
+        n_eeg if ecg_channels else None,
         settings,
     )
-    if hearts:
+    if ecg_channels:
         rate = f"{len(beats)} beats ({60 * len(beats) / recording.duration_s:.0f} a minute)"
         if not is_heartbeat(beats, recording.duration_s):
             raise DataError(
-                f"{hearts[0]} of {recording.name} shows {rate}, too few or too uneven to time the "
-                "pulse artifact. Clean the recording elsewhere, or leave it out."
+                f"{ecg_channels[0]} of {recording.name} shows {rate}, too few or too uneven to "
+                "time the pulse artifact. Clean the recording elsewhere, or leave it out."
             )
         pulse = f"and the pulse artifact of {rate}"
     else:
@@ -81,12 +86,14 @@ def without_scanner_artifacts(
     return replace(cleaned, positions=recording.positions)
 
 
-def _read_slowed(recording: Recording, signal: Signal, step: int) -> Samples:
+def _read_decimated(recording: Recording, signal: Signal, step: int) -> Samples:
+    """Return every ``step``-th sample of these channels, behind a low-pass."""
     limit = band_limit(signal)
     columns = [recording.channel_map.names.index(name) for name in signal.channels]
     to_volts = np.take(recording.channel_map.to_volts, columns)
     parts = []
     for start, rows in recording.chunks():
         volts = np.nan_to_num(rows.take(columns, axis=1) * to_volts, posinf=0, neginf=0)
-        parts.append(limit.process(volts)[-start % step :: step].copy())
+        first_kept = -start % step
+        parts.append(limit.process(volts)[first_kept::step].copy())
     return np.concatenate(parts)
