@@ -17,19 +17,21 @@ def plan_emotion(cap: Cap, model: ModelFile, *, recentre: bool = True) -> Branch
     decoder = from_model_file(model)
     manifest = model.manifest
     cap.require(model)
-    if cap.eeg.sfreq < 2 * (top_hz := max(high for _, high in decoder.bands_hz)):
+    top_hz = max(high for _, high in decoder.bands_hz)
+    if cap.eeg.sfreq < 2 * top_hz:
         raise ModelError(
             f"{model.name} has bands up to {top_hz:g} Hz, which need {2 * top_hz:g} samples a "
             f"second, and {cap.name} has {cap.eeg.sfreq:g}. Raise the amplifier's rate, or train "
             "with lower `bands_hz=`."
         )
     supports = band_supports(manifest.preprocessing.channels, decoder.bands_hz)
-    are_tangent = all(isinstance(one.classifier, TangentClassifier) for one in decoder.readouts)
+    if all(isinstance(readout.classifier, TangentClassifier) for readout in decoder.readouts):
+        supports = supports[:1]  # they listen only to the covariances' band
     return Branch(
         name="emotion",
         preprocessing=manifest.preprocessing.model_copy(update={"sfreq": SFREQ}),
         make_stage=partial(SlidingDecoder, decoder=decoder, recentre=recentre),
-        supports=supports[:1] if are_tangent else supports,
+        supports=supports,
         about={
             "words": "the probability that a trained decoder gives to one class",
             "classes": {target.name: list(target.classes) for target in decoder.targets},

@@ -1,6 +1,7 @@
 """A decoder in a model file."""
 
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -43,11 +44,18 @@ def to_model_file(
     )
     arrays = arrays | {"slopes": np.array([readout.slope for readout in decoder.readouts])}
     for number, readout in enumerate(decoder.readouts):
-        parts = {"filters": readout.filters} | vars(readout.classifier)
-        parts |= vars(parts.pop("selection", None) or parts.pop("space"))
+        parts = {"filters": readout.filters, **_classifier_arrays(readout.classifier)}
         arrays |= {f"{key}_{number}": np.asarray(value) for key, value in parts.items()}
     details = details | own.model_dump(mode="json")
     return ModelFile(Manifest(kind=KIND, sfreq=SFREQ, details=details, **manifest), arrays)
+
+
+def _classifier_arrays(classifier: SvmClassifier | TangentClassifier) -> dict[str, Any]:
+    """Return a classifier's numbers, by the names under which they are stored."""
+    machines = {"weights": classifier.weights, "intercepts": classifier.intercepts}
+    if isinstance(classifier, TangentClassifier):
+        return {**machines, **vars(classifier.space)}
+    return {"support": classifier.support, **machines, **vars(classifier.selection)}
 
 
 def from_model_file(file: ModelFile) -> Decoder:
@@ -63,28 +71,35 @@ def from_model_file(file: ModelFile) -> Decoder:
         channels = file.manifest.preprocessing.channels
         filters = file.array(f"filters_{number}", len(channels), None)
         read = _read_tangent if f"whitener_{number}" in file.arrays else _read_svm
-        classifier = read(file, number, filters.shape[1], len(target.positives))
+        classifier = read(file, number, n_series=filters.shape[1], n_machines=len(target.positives))
         readouts.append(Readout(target, filters, classifier, float(slope)))
     return Decoder(tuple(readouts), round(details.window_s * SFREQ), details.bands_hz)
 
 
 def _from_version_1(file: ModelFile, targets: tuple[Target, ...]) -> ModelFile:
-    """All its columns share one set of features, and their machines are stacked."""
+    """Return a file of version 1 with arrays of its own for each column, as later ones have.
+
+    In version 1, all columns share one set of features, and their machines are stacked.
+    """
     edges = np.cumsum([0, *(len(target.positives) for target in targets)]).tolist()
     stacked = {"weights": file.array("weights", edges[-1], None)}
     stacked["intercepts"] = file.array("intercepts", edges[-1])
     shared = {key: file.arrays[key] for key in _SHARED_IN_VERSION_1 if key in file.arrays}
     arrays = dict(file.arrays)
-    for number, rows in enumerate(map(slice, edges, edges[1:])):
-        own = shared | {key: array[rows] for key, array in stacked.items()}
+    for number, (start, stop) in enumerate(pairwise(edges)):
+        own = shared | {key: array[start:stop] for key, array in stacked.items()}
         arrays |= {f"{key}_{number}": array for key, array in own.items()}
     return replace(file, arrays=arrays)
 
 
 def _read_svm(file: ModelFile, number: int, n_series: int, n_machines: int) -> SvmClassifier:
     columns = file.array(f"columns_{number}", None).astype(np.intp)
-    others = (file.array(f"{key}_{number}", len(columns)) for key in ("mean", "scale", "relevance"))
-    selection = KeptFeatures(columns, *others)
+    selection = KeptFeatures(
+        columns=columns,
+        mean=file.array(f"mean_{number}", len(columns)),
+        scale=file.array(f"scale_{number}", len(columns)),
+        relevance=file.array(f"relevance_{number}", len(columns)),
+    )
     if not len(columns) or columns.min() < 0 or columns.max() >= N_FEATURES * n_series:
         raise file.damaged("it selects features that it does not have")
     if (selection.scale <= 0).any():
@@ -112,15 +127,20 @@ def caveat(manifest: Manifest) -> str:
     remarks = []
     if manifest.provenance == "simulated":
         remarks.append("was trained on simulated EEG")
-    if across := manifest.details.get("across_people"):
+    across_people = manifest.details.get("across_people")
+    if across_people:
         remarks.append("pools several people (train with `subject=` for one person's own)")
-    scores = across or manifest.scores
-    if untested := [name for name, own in manifest.scores.items() if own["p"] is None]:
+    untested = [column for column, own in manifest.scores.items() if own["p"] is None]
+    if untested:
         remarks.append(
             f"may only tell one stretch or file from another for {list_some(untested)}, "
             "since its classes alternate too seldom for a test"
         )
-    if weak := [name for name, own in scores.items() if (own["p"] or 0) >= SIGNIFICANT_P]:
-        whom = " in a new person" if across else ""
+    scores = across_people or manifest.scores
+    weak = [column for column, own in scores.items() if (own["p"] or 0) >= SIGNIFICANT_P]
+    if weak:
+        whom = " in a new person" if across_people else ""
         remarks.append(f"is no better than chance{whom} for {list_some(weak)}")
-    return f"The emotion model {', and '.join(remarks)}." if remarks else ""
+    if not remarks:
+        return ""
+    return f"The emotion model {', and '.join(remarks)}."

@@ -14,9 +14,10 @@ if TYPE_CHECKING:
 
 class Emotion(Method):
     name = "emotion"
-    features = probabilities = r"emotion_\w+"
+    features = r"emotion_\w+"
+    probabilities = features
     model = ModelKind("emotion", "Emotion", "Decode classes, such as emotions.")
-    cohort_commands = {"train emotion": CohortCommand(("--out", "model.npz"), "onset")}
+    cohort_commands = {"train emotion": CohortCommand(("--out", "model.npz"), table_column="onset")}
 
     def sections(self) -> "type[Settings]":
         from rtsource.methods.emotion.settings import EmotionSections

@@ -53,7 +53,8 @@ def emotion_report(model: ModelFile) -> Page:
     page.results = {"scores": manifest.scores}
     if details["notes"]:
         page.warning(" ".join(details["notes"][:_NOTES_SHOWN]))
-    if rest := details["notes"][_NOTES_SHOWN:]:
+    rest = details["notes"][_NOTES_SHOWN:]
+    if rest:
         page.listing("\n".join(rest), f"{len(rest)} more notes")
     _add_scores(page, manifest.scores, details)
     if details["is_deap"]:
@@ -67,7 +68,9 @@ def emotion_report(model: ModelFile) -> Page:
     page.facts(
         {
             "Provenance": manifest.provenance,
-            "Saved method": [f"{c}: {METHOD_NAMES[m]}" for c, m in _chosen(model).items()],
+            "Saved method": [
+                f"{column}: {METHOD_NAMES[method]}" for column, method in _chosen(model).items()
+            ],
             "Live features": decoder.names,
             "Window (s)": details["window_s"],
             "Needs channels": manifest.preprocessing.channels,
@@ -78,6 +81,7 @@ def emotion_report(model: ModelFile) -> Page:
 
 
 def _chosen(model: ModelFile) -> Mapping[str, str]:
+    """Return the saved method of each column. A file of version 1 has one for all."""
     details = model.manifest.details
     return details.get("chosen") or dict.fromkeys(model.manifest.scores, details["method"])
 
@@ -91,19 +95,22 @@ def _add_scores(page: Page, scores: Mapping[str, Any], details: Mapping[str, Any
     page.tiles(tiles)
     n_people = len(details["people"])
     folds = sorted(set(details["folds"].values()))
-    n_folds = f"{folds[0]}" + f" to {folds[-1]}" * (len(folds) > 1)
+    n_folds = f"{folds[0]} to {folds[-1]}" if len(folds) > 1 else f"{folds[0]}"
+    whose = ""
+    dots = ""
+    if n_people > 1:
+        whose = f", and is the mean of {n_people} people's own decoders"
+        dots = ", and each dot is a person"
     page.paragraph(
-        f"Every score is of held-out trials, in {n_folds} folds that all methods share"
-        + f", and is the mean of {n_people} people's own decoders" * (n_people > 1)
-        + f". The p-value is that of the balanced accuracy among "
+        f"Every score is of held-out trials, in {n_folds} folds that all methods share{whose}. "
+        "The p-value is that of the balanced accuracy among "
         f"{details['settings']['permutations']} shuffles of the labels, with no correction for "
         "the number of columns and methods. F1 is the macro average. The majority scores are "
         "those of always answering the commonest class."
     )
     page.figure(
         _scores_figure(scores, details),
-        "Balanced accuracy by method. The dashed line is chance"
-        + (", and each dot is a person." if n_people > 1 else "."),
+        f"Balanced accuracy by method. The dashed line is chance{dots}.",
     )
     rows = [
         (column, METHOD_NAMES[method], *_cells(own[column]))
@@ -145,7 +152,7 @@ def _scores_figure(scores: Mapping[str, Any], details: Mapping[str, Any]) -> Fig
     centres = np.arange(len(scores))
     chances = [own["chance"] for own in scores.values()]
     ax.hlines(chances, centres - 0.45, centres + 0.45, "black", "dashed", linewidth=1)
-    ax.set_xticks(centres, list(map(literal, scores)), rotation=30 * (len(scores) > 6))
+    ax.set_xticks(centres, list(map(literal, scores)), rotation=30 if len(scores) > 6 else 0)
     ax.set(ylim=(0, 1), ylabel="Balanced accuracy")
     figure.legend(loc="outside right upper", frameon=False, fontsize=9)
     return figure
@@ -219,12 +226,12 @@ def _add_regions(page: Page, model: ModelFile) -> None:
     rows = [
         (
             number,
-            one["peak_region"],
-            *map(round, one["peak_mni_mm"]),
-            one["n_sources"],
-            one["energy"],
+            region["peak_region"],
+            *map(round, region["peak_mni_mm"]),
+            region["n_sources"],
+            region["energy"],
         )
-        for number, one in enumerate(details["regions"], 1)
+        for number, region in enumerate(details["regions"], 1)
     ]
     if rows:
         page.paragraph(f"The strongest of {len(rows)} regions, at their peaks (MNI mm):")
@@ -233,15 +240,18 @@ def _add_regions(page: Page, model: ModelFile) -> None:
 
 
 def _add_features(page: Page, model: ModelFile, decoder: Decoder) -> None:
-    """Relevance knows no labels, so one column's stands for all that share its method."""
+    """Show the first column's features. The ranking uses no labels, so the others' are alike."""
     readout = decoder.readouts[0]
     if not isinstance(readout.classifier, SvmClassifier):
         return
     selection = readout.classifier.selection
     method = _chosen(model)[readout.target.name]
-    regions = method != "electrodes"
-    series = [f"region {number + 1}" for number in range(readout.filters.shape[1])]
-    series = series if regions else list(model.manifest.preprocessing.channels)
+    if method == "electrodes":
+        kind_of_series = "Electrode"
+        series = list(model.manifest.preprocessing.channels)
+    else:
+        kind_of_series = "Region"
+        series = [f"region {number + 1}" for number in range(readout.filters.shape[1])]
     names = feature_names(decoder.bands_hz)
     relevance = np.full(len(series) * N_FEATURES, np.nan)
     relevance[selection.columns] = selection.relevance
@@ -256,7 +266,7 @@ def _add_features(page: Page, model: ModelFile, decoder: Decoder) -> None:
         (series[column // N_FEATURES], names[column % N_FEATURES], relevance[column])
         for column in selection.columns
     ]
-    page.table(("Region" if regions else "Electrode", "Feature", "Relevance"), rows[:_ROWS_SHOWN])
+    page.table((kind_of_series, "Feature", "Relevance"), rows[:_ROWS_SHOWN])
     page.download("features.csv", ("series", "feature", "relevance"), rows)
 
 
@@ -277,29 +287,32 @@ def _add_contrasts(page: Page, model: ModelFile) -> None:
     cortex = template_cortex()
     if not contrasts:
         return
+    only_some = ""
+    if len(contrasts) > _MAPS_SHOWN:
+        only_some = f" These are the first {_MAPS_SHOWN} of {len(contrasts)}."
     page.heading("Where the classes differ")
     page.paragraph(
         "Two-sided t-tests of each source's log power over all frequencies; 'rtsource contrast' "
         "maps one band. Colour shows p < 0.05 uncorrected, which one source in twenty passes by "
-        "chance. The corrected threshold is by permutation, over the whole map."
-        + f" These are the first {_MAPS_SHOWN} of {len(contrasts)}."
-        * (len(contrasts) > _MAPS_SHOWN)
+        f"chance. The corrected threshold is by permutation, over the whole map.{only_some}"
     )
-    for number, one in enumerate(contrasts[:_MAPS_SHOWN]):
+    for number, contrast in enumerate(contrasts[:_MAPS_SHOWN]):
         t = model.array(f"t_{number}", cortex.n_sources)
-        title = _title(f"{one['column']}: {' minus '.join(one['classes'])}", model)
-        across = f"{one['n_people']} people" if one["n_people"] > 1 else "trials"
+        title = _title(f"{contrast['column']}: {' minus '.join(contrast['classes'])}", model)
+        across = f"{contrast['n_people']} people" if contrast["n_people"] > 1 else "trials"
         peak = cortex.peak(np.abs(t))
-        shown = np.abs(t) > one["t_uncorrected"]
+        shown = np.abs(t) > contrast["t_uncorrected"]
         # A map that ties with its own shuffles must not pass by a rounding error.
-        n_passing = (np.abs(t) > 1.0001 * one["t_corrected"]).sum()
+        n_passing = (np.abs(t) > 1.0001 * contrast["t_corrected"]).sum()
         page.figure(
             cortex_figure(cortex, t, label="t", title=title, shown=shown),
-            f"{one['method'].upper()} sources, across {across}. The peak is t = {t[peak]:.1f}, in "
-            f"{cortex.region_of(peak)}. {n_passing:,} sources pass the corrected threshold of "
-            f"{one['t_corrected']:.1f}.",
+            f"{contrast['method'].upper()} sources, across {across}. The peak is "
+            f"t = {t[peak]:.1f}, in {cortex.region_of(peak)}. {n_passing:,} sources pass the "
+            f"corrected threshold of {contrast['t_corrected']:.1f}.",
         )
 
 
 def _title(text: str, model: ModelFile) -> str:
-    return text + ", simulated EEG" * (model.manifest.provenance == "simulated")
+    if model.manifest.provenance == "simulated":
+        return f"{text}, simulated EEG"
+    return text

@@ -18,9 +18,12 @@ _SHORTEST_BASELINE_S = 10.0
 class SlidingDecoder:
     """The decoder's answer for the last window, four times a second for windows up to 15 s.
 
-    The features are NaN until a window is full, while most of it is artifact, and after a result
-    that came late. With ``recentre``, the mean evidence of the latest calibration block is taken
-    off, since a new day shifts it far more than it blurs it.
+    The stage only gathers samples, and marks those in artifacts. A worker process decodes each
+    window, and its answer is held until the next. The features are NaN until a window is full,
+    while most of it is artifact, and after an answer that came late.
+
+    On a new day the decoder's logits are mostly offset, while their changes still mean the same.
+    So with ``recentre``, their mean over the latest calibration block is subtracted.
     """
 
     def __init__(self, signal: Signal, decoder: Decoder, *, recentre: bool = True) -> None:
@@ -46,16 +49,18 @@ class SlidingDecoder:
 
     def process(self, block: Samples) -> Samples:
         self._volts.append(block)
-        self._clean.append(np.full((len(block), 1), self._is_clean and not self._was_spoilt))
-        self._was_spoilt &= not len(block)
+        is_clean = self._is_clean and not self._artifact_is_unmarked
+        self._clean.append(np.full((len(block), 1), is_clean))
+        if len(block):
+            self._artifact_is_unmarked = False
         return self._probabilities.repeat(len(block), axis=0)
 
     def observe(self, conditions: Conditions) -> None:
         if self._is_clean and not conditions.clean:
             # The gate lags, so the running job's window may end in the onset of the artifact.
-            self._job_is_sound = False
+            self._job_is_clean = False
             # After resampling a block may be empty, and the next sample then bears the mark.
-            self._was_spoilt = True
+            self._artifact_is_unmarked = True
         if self._calibrating and not conditions.calibrating:
             self._end_baseline()
         self._is_clean = conditions.clean
@@ -67,15 +72,17 @@ class SlidingDecoder:
         return events
 
     def take_job(self) -> tuple[Samples, NDArray[np.bool_]] | None:
-        if len(self._volts) < self._n_window or self._was_spoilt:
+        if len(self._volts) < self._n_window or self._artifact_is_unmarked:
             return None
-        self._job_is_sound = True
-        return self._volts.last(self._n_window).copy(), self._clean.last(self._n_window)[:, 0] > 0
+        self._job_is_clean = True
+        window = self._volts.last(self._n_window).copy()
+        is_clean = self._clean.last(self._n_window)[:, 0] > 0
+        return window, is_clean
 
     def finish_job(self, result: Floats | None) -> None:
         if result is None:
             self._probabilities[:] = np.nan
-        elif self._job_is_sound:
+        elif self._job_is_clean:
             self._probabilities[:] = self._decoder.probabilities(result - self._centre)
             if self._calibrating and np.isfinite(result).all():
                 self._baseline.append(result)
@@ -84,12 +91,15 @@ class SlidingDecoder:
         self._volts.clear()
         self._clean.clear()
         self._probabilities[:] = np.nan
-        self._job_is_sound = self._was_spoilt = False
+        self._job_is_clean = False
+        self._artifact_is_unmarked = False
 
     def _end_baseline(self) -> None:
+        """Make the calibration block that has just ended count as even odds, if it will do."""
         logits = self._baseline
         self._baseline = []
-        if (duration_s := len(logits) * self.job_delay_s) < _SHORTEST_BASELINE_S:
+        duration_s = len(logits) * self.job_delay_s
+        if duration_s < _SHORTEST_BASELINE_S:
             text = (
                 f"The decoder was not re-centred: the calibration block gave {duration_s:g} s of "
                 f"answers, and {_SHORTEST_BASELINE_S:g} s are needed. Lengthen the block."

@@ -1,7 +1,5 @@
 """The preprocessed files of the DEAP data set (Koelstra and others, 2012)."""
 
-import io
-import pickle
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,6 +9,7 @@ import numpy as np
 
 from rtsource.core.errors import DataError
 from rtsource.core.signal import Floats, Signal
+from rtsource.methods.emotion.training.array_pickle import NotArraysError, unpickle_arrays
 
 RATINGS = ("valence", "arousal", "dominance", "liking")
 SIGNAL = Signal(
@@ -26,7 +25,6 @@ HIGHPASS_HZ = 4.0
 MOST_BYTES = 2**29  # a person's file has about 100 MB
 
 _NAME = re.compile(r"s\d+\.(dat|mat)", re.IGNORECASE)
-_NUMBER_CODE = re.compile(r"[biuf][1248]")
 _CURE = "Use the files of DEAP's data_preprocessed_python or data_preprocessed_matlab."
 
 
@@ -58,9 +56,12 @@ def find_people(path: Path) -> dict[str, Path]:
     if not path.is_dir():
         raise DataError(f"There is no file {path}. Check the path.")
     for pattern in ("*", "data_preprocessed_*/*"):
-        files = sorted((f for f in path.glob(pattern) if _NAME.fullmatch(f.name)), reverse=True)
-        if files:
-            return dict(sorted({file.stem.casefold(): file for file in files}.items()))
+        files = [file for file in path.glob(pattern) if _NAME.fullmatch(file.name)]
+        people: dict[str, Path] = {}
+        for file in sorted(files):  # .dat comes before .mat
+            people.setdefault(file.stem.casefold(), file)
+        if people:
+            return dict(sorted(people.items()))
     raise DataError(
         f"{path} has no file like s01.dat or s01.mat. {_CURE} Or give a table of trials."
     )
@@ -69,7 +70,8 @@ def find_people(path: Path) -> dict[str, Path]:
 def read_person(path: Path) -> DeapPerson:
     """Read a file. Nothing that a pickle names is imported or run."""
     try:
-        if (size := path.stat().st_size) > MOST_BYTES:
+        size = path.stat().st_size
+        if size > MOST_BYTES:
             raise DataError(f"{path.name} has {size:,} bytes, past the limit of 512 MiB. {_CURE}")
         arrays = _read_matlab(path) if path.suffix.casefold() == ".mat" else _read_pickle(path)
     except DataError:
@@ -79,7 +81,8 @@ def read_person(path: Path) -> DeapPerson:
             f"{path.name} is unreadable ({str(error)[:200] or type(error).__name__}). "
             f"Copy it again. {_CURE}"
         ) from error
-    data, labels = (arrays.get(key) for key in ("data", "labels"))
+    data = arrays.get("data")
+    labels = arrays.get("labels")
     if not (_is_numbers(data) and _is_numbers(labels)):
         raise DataError(f"{path.name} lacks the arrays 'data' and 'labels'. {_CURE}")
     width = len(SIGNAL.channels)
@@ -109,64 +112,9 @@ def _read_matlab(path: Path) -> dict[str, Any]:
 
 def _read_pickle(path: Path) -> dict[str, Any]:
     try:
-        found = _ArrayUnpickler(io.BytesIO(path.read_bytes()), encoding="latin1").load()
-        if not isinstance(found, dict) or not all(isinstance(v, _Array) for v in found.values()):
-            raise _NotArraysError("something other than a dictionary of arrays")
-        return {key: value.build() for key, value in found.items()}
-    except _NotArraysError as error:
+        return unpickle_arrays(path.read_bytes())
+    except NotArraysError as error:
         raise DataError(
             f"{path.name} is refused, and nothing in it was run: this pickle holds {error}, and "
             f"only arrays of numbers are read. {_CURE}"
         ) from None
-
-
-class _NotArraysError(Exception):
-    pass
-
-
-class _Dtype:
-    """Stands in for NumPy's, whose own unpickling trusts the flags that it is given."""
-
-    def __init__(self, code: str, *flags: Any) -> None:
-        if not _NUMBER_CODE.fullmatch(code):
-            raise _NotArraysError(f"an array of type {code[:20]!r}")
-        self.code = code
-        self.byte_order = "="
-
-    def __setstate__(self, state: tuple[Any, ...]) -> None:
-        self.byte_order = state[1]
-
-
-class _Array:
-    """Notes an array's bytes and shape, from either of the ways in which NumPy pickles them."""
-
-    def __init__(self, *arguments: Any) -> None:
-        self._parts = arguments
-
-    def __setstate__(self, state: tuple[Any, ...]) -> None:
-        shape, dtype, is_fortran, raw = state[-4:]
-        self._parts = raw, dtype, shape, "F" if is_fortran else "C"
-
-    def build(self) -> np.ndarray:
-        raw, dtype, shape, order, *axes = self._parts
-        kind = np.dtype(dtype.code).newbyteorder(dtype.byte_order)
-        values = np.frombuffer(_latin1(raw) if isinstance(raw, str) else raw, kind)
-        if order == "K":
-            return values.reshape(shape).transpose(*axes)
-        return values.reshape(shape, order=order)
-
-
-def _latin1(text: str, encoding: str = "latin1") -> bytes:
-    return text.encode("latin1")
-
-
-class _ArrayUnpickler(pickle.Unpickler):
-    def find_class(self, module: str, name: str) -> Any:
-        package = module.partition(".")[0]
-        if package == "numpy" and name in ("ndarray", "_reconstruct", "_frombuffer"):
-            return _Array
-        if (package, name) == ("numpy", "dtype"):
-            return _Dtype
-        if (module, name) == ("_codecs", "encode"):
-            return _latin1
-        raise _NotArraysError(repr(f"{module}.{name}"[:80]))

@@ -21,8 +21,9 @@ class Maps:
 
     def __init__(self, method: str) -> None:
         self._method = method
-        self._untestable = set[str]()
+        self._untestable: set[str] = set()
         self._regions: dict[str, list[Regions]] = defaultdict(list)
+        # For each column and pair of classes: each person's log power in the one and the other.
         self._sides: dict[tuple[str, str, str], list[tuple[Floats, Floats]]] = defaultdict(list)
 
     def add(self, windows: Windows, found: Mapping[str, Regions]) -> None:
@@ -34,13 +35,13 @@ class Maps:
         power = _log_power(windows, found[self._method].kernel)
         for target, design in windows.designs.items():
             labels = design.labels
-            self._untestable |= set() if design.is_testable else {target.name}
+            if not design.is_testable:
+                self._untestable.add(target.name)
             for positive in target.positives:
                 rest = target.classes[0] if len(target.classes) == 2 else "the rest"
-                first, second = (
-                    _by_group(power, design.units, side & (labels != UNLABELLED))
-                    for side in (labels == positive, labels != positive)
-                )
+                is_rest = (labels != positive) & (labels != UNLABELLED)
+                first = _by_group(power, design.units, labels == positive)
+                second = _by_group(power, design.units, is_rest)
                 self._sides[target.name, target.classes[positive], rest].append((first, second))
 
     def finish(self, rng: np.random.Generator) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
@@ -48,8 +49,10 @@ class Maps:
         arrays: dict[str, Any] = {}
         contrasts: list[dict[str, Any]] = []
         for name, people in self._regions.items():
-            # One person's regions show their energy; several people's, how many share a source.
-            maps = [(r.labels != NO_REGION) * (r.energy if len(people) == 1 else 1) for r in people]
+            # Several people's map shows how many share a source, and one person's its energy.
+            maps = [regions.labels != NO_REGION for regions in people]
+            if len(people) == 1:
+                maps = [maps[0] * people[0].energy]
             arrays[f"regions_{name}"] = np.mean(maps, axis=0, dtype=np.float32)
         for (column, first, second), sides in self._sides.items():
             if len(sides) == 1 and column in self._untestable:
@@ -57,7 +60,8 @@ class Maps:
             if len(sides) == 1:
                 t_map = two_sample_map(*sides[0], rng)
             else:
-                t_map = one_sample_map(np.array([a.mean(0) - b.mean(0) for a, b in sides]), rng)
+                differences = [one.mean(axis=0) - other.mean(axis=0) for one, other in sides]
+                t_map = one_sample_map(np.array(differences), rng)
             arrays[f"t_{len(contrasts)}"] = t_map.t.astype(np.float32)
             contrasts.append(
                 {
@@ -99,5 +103,5 @@ def _log_power(windows: Windows, kernel: Floats) -> Floats:
 
 
 def _by_group(power: Floats, groups: Labels, chosen: np.ndarray) -> Floats:
-    """Trials of one group or stretch count as one observation."""
+    """Return the mean of the chosen trials in each group or stretch, which is one observation."""
     return np.array([power[chosen & (groups == g)].mean(axis=0) for g in np.unique(groups[chosen])])

@@ -4,16 +4,15 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import combinations
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from rtsource.core.errors import DataError, list_some
+from rtsource.core.errors import DataError
 from rtsource.core.plain import plain
-from rtsource.core.preprocessing import Preprocessing
 from rtsource.core.progress import Progress, no_progress
-from rtsource.head.electrodes import Positions, imaging_channels
+from rtsource.head.electrodes import Positions
 from rtsource.head.model import make_head
 from rtsource.io.model_file import ModelFile, hash_file
 from rtsource.io.recording import Recording
@@ -21,7 +20,7 @@ from rtsource.io.trials import Trial
 from rtsource.methods.emotion.file import caveat, from_model_file, to_model_file
 from rtsource.methods.emotion.maths.comparison import Comparison, CrossValidation
 from rtsource.methods.emotion.maths.decoder import Decoder
-from rtsource.methods.emotion.maths.features import SFREQ, SHORTEST_S
+from rtsource.methods.emotion.maths.features import SFREQ
 from rtsource.methods.emotion.maths.regions import RegionFinder, Regions
 from rtsource.methods.emotion.maths.representations import (
     Covariances,
@@ -33,22 +32,22 @@ from rtsource.methods.emotion.maths.representations import (
 from rtsource.methods.emotion.maths.settings import (
     AUTO,
     INVERSE_OF,
-    LONGEST_WINDOW_S,
     EmotionTraining,
 )
 from rtsource.methods.emotion.maths.validation import Scores, paired_test
-from rtsource.methods.emotion.training import deap
+from rtsource.methods.emotion.training.choices import (
+    choose_methods,
+    choose_preprocessing,
+    usual_window_s,
+)
+from rtsource.methods.emotion.training.labels import label_windows
 from rtsource.methods.emotion.training.maps import Maps, describe_regions
-from rtsource.methods.emotion.training.trials import Notes, TrialSet
-from rtsource.methods.emotion.training.windows import Cut, Cutter, label
-
-USUAL_WINDOW_S = 10.0  # the longest that is chosen unasked, but for DEAP
-LOWPASS_HZ = 45.0
+from rtsource.methods.emotion.training.notes import Notes
+from rtsource.methods.emotion.training.trials import TrialSet
+from rtsource.methods.emotion.training.windows import Cutter, TrialWindows
 
 _MOST_POOLED_WINDOWS = 1000
 _MOST_POOLED_BYTES = 2**29
-_MAINS_HZ = (50.0, 60.0)
-_MAINS_PROBE_S = 20
 
 
 def train_emotion(
@@ -82,18 +81,30 @@ def summarise(model: ModelFile) -> dict[str, Any]:
         "people",
         "across_people",
         "regions",
+        "notes",
     )
     return {
         "scores": manifest.scores,
-        **{key: manifest.details[key] for key in (*keys, "notes")},
+        **{key: manifest.details[key] for key in keys},
         "features": from_model_file(model).names,
         "provenance": manifest.provenance,
         "caveat": caveat(manifest) or None,
     }
 
 
+class _Validated(NamedTuple):
+    """The methods' comparison by column, and the regions by inverse method, on some windows."""
+
+    comparisons: dict[str, Comparison]
+    regions: dict[str, Regions]
+
+
 class _Training:
-    """Holds one person's EEG at a time, and a share of everybody's for the pooled decoder."""
+    """Validates one person after another, and then fits the decoder that is saved.
+
+    A cohort's EEG would not fit in memory. So only each person's scores are kept, with a random
+    share of their windows for the decoder that pools everybody.
+    """
 
     def __init__(
         self, trials: TrialSet, settings: EmotionTraining, n_people: int, progress: Progress
@@ -104,152 +115,173 @@ class _Training:
         self._notes = Notes(trials.notes)
         self._n_people = n_people
         self._rng = np.random.default_rng(settings.seed)
-        first = trials.trials[0].source.open()
-        channels, self._methods = _choose_methods(trials, first.positions, settings, self._notes)
         self._method = settings.method
-        preprocessing = Preprocessing(
-            channels=channels,
-            highpass_hz=deap.HIGHPASS_HZ if trials.is_deap else 1.0,
-            notch_hz=_MAINS_HZ[0] if trials.is_deap else _mains_hz(first),
-            lowpass_hz=max(LOWPASS_HZ, *(high for _, high in settings.bands_hz)),
-            reference="average" if len(channels) > 2 else "recorded",
-            sfreq=SFREQ,
+        self._mapped_inverse = INVERSE_OF.get(settings.method, "msp")
+
+        first = trials.trials[0].source.open()
+        self._positions = first.positions
+        channels, self._methods = choose_methods(trials, first.positions, settings, self._notes)
+        window_s = settings.window_s or usual_window_s(trials)
+        self._cutter = Cutter(
+            preprocessing=choose_preprocessing(channels, first, settings, is_deap=trials.is_deap),
+            n_samples=int(SFREQ * window_s + 1e-6),
+            bands_hz=settings.bands_hz,
+            screening=None if trials.is_deap or settings.keep_artifacts else settings.screening,
+            notes=self._notes,
         )
-        n_samples = int(SFREQ * (settings.window_s or _usual_window_s(trials)) + 1e-6)
-        screening = None if trials.is_deap or settings.keep_artifacts else settings.screening
-        self._cutter = Cutter(preprocessing, n_samples, settings.bands_hz, screening, self._notes)
+
+        # By person, method and column.
         self._scores: dict[str, dict[str, Mapping[str, Scores]]] = {}
         self._folds: dict[str, int] = {}
-        self._maps = Maps(INVERSE_OF.get(self._method, "msp"))
-        self._pool = list[Cut]()
-        self._positions = first.positions
+        self._maps = Maps(self._mapped_inverse)
+        self._pool: list[TrialWindows] = []
         self._simulated = settings.simulated
-        self._newest: dict[str, Comparison] = {}
-        self._regions: dict[str, Regions] = {}
+        self._last_person: _Validated | None = None
 
     def add_person(self, subject: str, trials: Sequence[Trial]) -> None:
+        """Validate every method on one person's trials."""
         whose = f" of {subject}" if subject else ""
         done = len(self._scores) / self._n_people
         self._progress(f"Filtering the trials{whose}", done)
-        recordings = {each: each.open() for each in dict.fromkeys(t.source for t in trials)}
+        sources = dict.fromkeys(trial.source for trial in trials)
+        recordings = {source: source.open() for source in sources}
         for recording in recordings.values():
             _check_rate(recording, self._settings)
             self._simulated |= recording.simulated
         cuts = self._cutter.cut(trials, recordings)
-        windows = label(cuts, self._trials, whose, self._notes)
+        windows = label_windows(cuts, self._trials, whose, self._notes)
         if not windows.designs:
             return
-        self._pool += self._thinned(cuts) if self._n_people > 1 else []
+        if self._n_people > 1:
+            self._pool += self._share_of_pool(cuts)
         positions = next(iter(recordings.values())).positions
-        del recordings, cuts
-        self._validate(windows, positions, self._methods, whose, done)
-        methods = next(iter(self._newest.values())).scores
-        self._scores[subject] = {
-            method: {column: one.scores[method] for column, one in self._newest.items()}
-            for method in methods
-        }
-        self._folds[subject] = max(one.n_folds for one in self._newest.values())
-        self._maps.add(windows, self._regions)
+        del recordings, cuts  # the validation needs the memory
+
+        validated = self._validate(windows, positions, self._methods, whose=whose, done=done)
+        comparisons = validated.comparisons
+        methods = next(iter(comparisons.values())).scores
+        self._scores[subject] = {method: _by_column(comparisons, method) for method in methods}
+        self._folds[subject] = max(comparison.n_folds for comparison in comparisons.values())
+        self._maps.add(windows, validated.regions)
+        self._last_person = validated
 
     def finish(self) -> ModelFile:
-        if not self._newest:
+        """Return the model: the one person's own decoder, or else one for everybody."""
+        if self._last_person is None:
             raise DataError(" ".join(["No rating or class can be trained.", *self._notes]))
-        across = None
-        if len(self._scores) > 1:
-            methods = self._methods if self._method == AUTO else [self._method]
-            self._validate(self._pooled_windows(), self._positions, methods, " of everybody", 0.0)
-            across = _summaries({c: one.scores[self._method] for c, one in self._newest.items()})
-        methods = list(next(iter(self._scores.values())))
-        means = {method: _summaries(self._mean_scores(method)) for method in methods}
-        readouts = tuple(one.readout for one in self._newest.values())
+        if len(self._scores) == 1:
+            saved = self._last_person
+            across_people = None
+        else:
+            saved = self._validate_pool()
+            across_people = _summaries(_by_column(saved.comparisons, self._method))
         arrays, details = self._maps.finish(self._rng)
-        details |= {
+        details |= self._details(saved, across_people)
+        readouts = tuple(comparison.readout for comparison in saved.comparisons.values())
+        return to_model_file(
+            Decoder(readouts, self._cutter.n_samples, self._settings.bands_hz),
+            arrays=arrays,
+            details=plain(details),
+            preprocessing=self._cutter.preprocessing,
+            provenance="simulated" if self._simulated else "recorded",
+            inputs=_hashes(self._trials),
+            seed=self._settings.seed,
+            scores=plain(details["methods"][self._method]),
+        )
+
+    def _details(
+        self, saved: _Validated, across_people: Mapping[str, Any] | None
+    ) -> dict[str, Any]:
+        """Return what the report and the command show."""
+        methods = next(iter(self._scores.values()))
+        people = {}
+        for subject, own in self._scores.items():
+            people[subject] = {method: _summaries(scores) for method, scores in own.items()}
+        return {
             "method": self._method,
-            "chosen": {column: one.chosen for column, one in self._newest.items()},
-            "methods": means,
-            "people": {
-                subject: {method: _summaries(scores) for method, scores in own.items()}
-                for subject, own in self._scores.items()
-            },
+            "chosen": {column: each.chosen for column, each in saved.comparisons.items()},
+            "methods": {method: _summaries(self._mean_scores(method)) for method in methods},
+            "people": people,
             "folds": self._folds,
             "paired_tests": list(self._paired_tests()),
-            "across_people": across,
-            "regions": describe_regions(self._regions.get(INVERSE_OF.get(self._method, "msp"))),
+            "across_people": across_people,
+            "regions": describe_regions(saved.regions.get(self._mapped_inverse)),
             "is_deap": self._trials.is_deap,
             "settings": self._settings,
             "notes": list(self._notes),
         }
-        files = dict.fromkeys(trial.source.path for trial in self._trials.trials)
-        unique = len({file.name for file in files}) == len(files)
-        return to_model_file(
-            Decoder(readouts, self._cutter.n_samples, self._settings.bands_hz),
-            arrays,
-            plain(details),
-            preprocessing=self._cutter.preprocessing,
-            provenance="simulated" if self._simulated else "recorded",
-            inputs={
-                file.name if unique else f"{file.name} ({number})": hash_file(file)
-                for number, file in enumerate(files, 1)
-                if file.is_file()
-            },
-            seed=self._settings.seed,
-            scores=plain(means[self._method]),
-        )
 
     def _validate(
         self,
         windows: Windows,
         positions: Positions | None,
         names: Sequence[str],
+        *,
         whose: str,
         done: float,
-    ) -> None:
+    ) -> _Validated:
+        """Compare the named methods on each column. Methods of one inverse share its regions."""
         settings = self._settings
-        sources = dict[str, SourceSeries]()
+        sources: dict[str, SourceSeries] = {}
         for inverse in dict.fromkeys(INVERSE_OF[name] for name in names if name in INVERSE_OF):
             head = make_head(self._cutter.preprocessing.channels, positions)
             finder = RegionFinder(head, inverse, SFREQ, settings.radius_mm)
             sources[inverse] = SourceSeries(finder, windows.volts)
-        methods: dict[str, Representation] = {
-            name: (Covariances if name.startswith("tangent") else PaperFeatures)(
-                windows, sources.get(INVERSE_OF.get(name, "")), settings
-            )
-            for name in names
-        }
-        self._newest = {}
+        methods: dict[str, Representation] = {}
+        for name in names:
+            series = sources[INVERSE_OF[name]] if name in INVERSE_OF else None
+            representation = Covariances if name.startswith("tangent") else PaperFeatures
+            methods[name] = representation(windows, series, settings)
+
+        comparisons = {}
         for number, target in enumerate(windows.designs):
             share = number / len(windows.designs) / self._n_people
             self._progress(f"Validating {target.name} on the trials{whose}", done + share)
             validation = CrossValidation(windows, target, settings, self._rng)
-            self._newest[target.name] = validation.compare(methods)
-        self._regions = {inverse: series.regions for inverse, series in sources.items()}
+            comparisons[target.name] = validation.compare(methods)
+        regions = {inverse: series.regions for inverse, series in sources.items()}
+        return _Validated(comparisons, regions)
 
-    def _thinned(self, cuts: Sequence[Cut]) -> list[Cut]:
+    def _share_of_pool(self, cuts: Sequence[TrialWindows]) -> list[TrialWindows]:
         """Return this person's share of the pooled windows, chosen at random."""
-        most = min(_MOST_POOLED_WINDOWS, _MOST_POOLED_BYTES // cuts[0].windows[0].volts.nbytes)
+        window_bytes = cuts[0].windows[0].volts.nbytes
+        most_in_pool = min(_MOST_POOLED_WINDOWS, _MOST_POOLED_BYTES // window_bytes)
+        n_chosen = max(4, most_in_pool // self._n_people)
         every = [(cut, window) for cut in cuts for window in cut.windows]
         chosen = defaultdict(list)
-        for index in sorted(self._rng.permutation(len(every))[: max(4, most // self._n_people)]):
-            chosen[every[index][0]].append(every[index][1])
+        for index in sorted(self._rng.permutation(len(every))[:n_chosen]):
+            cut, window = every[index]
+            chosen[cut].append(window)
         return [replace(cut, windows=windows) for cut, windows in chosen.items()]
 
-    def _pooled_windows(self) -> Windows:
+    def _validate_pool(self) -> _Validated:
+        """Fit one decoder to everybody, and score it on people who are held out whole."""
         trained = self._mean_scores(self._method)
-        trials = replace(self._trials, columns={c: self._trials.columns[c] for c in trained})
-        windows = label(self._pool, trials, " of all people together", self._notes)
+        columns = {column: self._trials.columns[column] for column in trained}
+        trials = replace(self._trials, columns=columns)
+        windows = label_windows(self._pool, trials, " of all people together", self._notes)
         if not windows.designs:
             raise DataError("The people cannot be pooled. Train each one alone, with `subject=`.")
-        return windows
+        methods = self._methods if self._method == AUTO else [self._method]
+        return self._validate(windows, self._positions, methods, whose=" of everybody", done=0.0)
 
     def _mean_scores(self, method: str) -> dict[str, Scores]:
+        """Return a method's scores by column, averaged over the people who have that column."""
         people = [own[method] for own in self._scores.values()]
-        by_column = {c: [own[c] for own in people if c in own] for c in self._trials.columns}
-        return {column: Scores.mean(scores) for column, scores in by_column.items() if scores}
+        means = {}
+        for column in self._trials.columns:
+            scores = [own[column] for own in people if column in own]
+            if scores:
+                means[column] = Scores.mean(scores)
+        return means
 
     def _paired_tests(self) -> Iterator[dict[str, Any]]:
+        """Yield a test over people of the F1 of each pair of methods, in each column."""
         for column in self._trials.columns:
             people = [own for own in self._scores.values() if column in own[self._method]]
-            for second, first in combinations(self._methods if len(people) > 1 else (), 2):
+            if len(people) < 2:
+                continue
+            for second, first in combinations(self._methods, 2):
                 gains = np.array([own[first][column].f1 - own[second][column].f1 for own in people])
                 t, p = paired_test(gains)
                 yield {
@@ -262,61 +294,29 @@ class _Training:
                 }
 
 
+def _by_column(comparisons: Mapping[str, Comparison], method: str) -> dict[str, Scores]:
+    return {column: comparison.scores[method] for column, comparison in comparisons.items()}
+
+
+def _hashes(trials: TrialSet) -> dict[str, str]:
+    """Return the SHA-256 of each recording. They are numbered if two have one name."""
+    files = dict.fromkeys(trial.source.path for trial in trials.trials)
+    names_differ = len({file.name for file in files}) == len(files)
+    hashes = {}
+    for number, file in enumerate(files, 1):
+        if file.is_file():
+            name = file.name if names_differ else f"{file.name} ({number})"
+            hashes[name] = hash_file(file)
+    return hashes
+
+
 def _summaries(scores: Mapping[str, Scores]) -> dict[str, dict[str, Any]]:
     return {column: own.summary() for column, own in scores.items()}
 
 
-def _choose_methods(
-    trials: TrialSet, positions: Positions | None, settings: EmotionTraining, notes: Notes
-) -> tuple[tuple[str, ...], list[str]]:
-    """Return the channels that all recordings have, and the methods that those allow."""
-    caps = list(dict.fromkeys(trial.source.channels for trial in trials.trials))
-    shared = tuple(name for name in caps[0] if all(name in cap for cap in caps))
-    if not shared:
-        raise DataError("The recordings have no EEG channel in common. Use those of one cap.")
-    if unshared := sorted({name for cap in caps for name in cap} - set(shared)):
-        notes.add(f"Left out, since not every recording has them: {list_some(unshared)}.")
-    with_dsc = settings.dsc or settings.method == "dsc"
-    try:
-        placed, note = imaging_channels(shared, positions)
-    except DataError as error:
-        if with_dsc or settings.method in INVERSE_OF:
-            raise
-        notes.add(f"Only the electrodes are decoded. {error}")
-        return shared, ["tangent", "electrodes"]
-    notes.add(note)
-    methods = ["tangent", "tangent_regions", "electrodes", "loreta", "msp", "dsc"]
-    return placed, methods if with_dsc else methods[:-1]
-
-
-def _usual_window_s(trials: TrialSet) -> float:
-    """Return the shortest trial's length. A stray one, under half the median, has no say."""
-    lengths_s = np.array([trial.stop_s - trial.start_s for trial in trials.trials])
-    if (median_s := np.median(lengths_s)) < SHORTEST_S - 1e-9:
-        raise DataError(
-            f"Most trials last {median_s:g} s or less, and the features need {SHORTEST_S:g} s. "
-            "Give longer trials, with their durations in seconds."
-        )
-    longest_s = LONGEST_WINDOW_S if trials.is_deap else USUAL_WINDOW_S
-    return float(np.clip(lengths_s[lengths_s > median_s / 2].min(), SHORTEST_S, longest_s))
-
-
-def _mains_hz(recording: Recording) -> float:
-    """Return the mains frequency that stands out more from its surroundings."""
-    volts = np.nan_to_num(recording.crop(0, _MAINS_PROBE_S).volts(), posinf=0.0, neginf=0.0)
-    tapered = (volts - volts.mean(axis=0)) * np.hanning(len(volts))[:, np.newaxis]
-    power = (np.abs(np.fft.rfft(tapered, axis=0)) ** 2).mean(axis=1) + np.finfo(float).tiny
-    hz = np.fft.rfftfreq(len(volts), 1 / recording.sfreq)
-
-    def prominence(mains_hz: float) -> float:
-        near, around = (power[np.abs(hz - mains_hz) <= reach] for reach in (0.5, 3.0))
-        return near.max() / np.median(around) if len(near) else 0.0
-
-    return max(_MAINS_HZ, key=prominence)
-
-
 def _check_rate(recording: Recording, settings: EmotionTraining) -> None:
-    if recording.sfreq < 2 * (top_hz := max(high for _, high in settings.bands_hz)):
+    top_hz = max(high for _, high in settings.bands_hz)
+    if recording.sfreq < 2 * top_hz:
         raise DataError(
             f"{recording.name} holds nothing above {recording.sfreq / 2:g} Hz, and the bands reach "
             f"{top_hz:g} Hz. Choose lower `bands_hz=`."

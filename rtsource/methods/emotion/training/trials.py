@@ -1,8 +1,6 @@
 """Labelled trials, from a table over any recordings or from DEAP's files."""
 
-import logging
-import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -16,7 +14,6 @@ from rtsource.core.progress import Progress, no_progress
 from rtsource.core.settings import Settings
 from rtsource.core.signal import Floats
 from rtsource.io.recording import Contents, Recording
-from rtsource.io.text import one_line
 from rtsource.io.trials import (
     PERSON_COLUMNS,
     PLACE_COLUMNS,
@@ -27,41 +24,14 @@ from rtsource.io.trials import (
 )
 from rtsource.methods.emotion.maths.targets import MOST_CLASSES, RATING_CLASSES
 from rtsource.methods.emotion.training import deap
+from rtsource.methods.emotion.training.notes import Notes
 from rtsource.store.opening import read_recording
-
-logger = logging.getLogger(__name__)
 
 MOST_COLUMNS = 64
 
 _NO_LABELS = (*PLACE_COLUMNS, *PERSON_COLUMNS, "")
 _CLASS_CODES = {-1, 0, 1, 2}
 _LEEWAY_S = 0.01
-_MOST_NAMED = 50
-
-
-class Notes:
-    """What was left out or assumed. Each is said at once, and kept for the report."""
-
-    def __init__(self, earlier: Iterable[str] = ()) -> None:
-        self._places: dict[str, list[str]] = {text: [] for text in earlier}
-
-    def __iter__(self) -> Iterator[str]:
-        return (self._sentence(text, places) for text, places in self._places.items())
-
-    def add(self, text: str) -> None:
-        if text and text not in self._places:
-            self._places[text] = []
-            logger.warning("%s", one_line(text))
-
-    def left_out(self, reason: str, places: Iterable[str]) -> None:
-        """Name the trials, if there are any, that are left out for a reason."""
-        if places := list(places):
-            self._places.setdefault(reason, []).extend(places)
-            logger.warning("%s", one_line(self._sentence(reason, places)))
-
-    @staticmethod
-    def _sentence(text: str, places: Sequence[str]) -> str:
-        return f"Left out {text}: {list_some(places, _MOST_NAMED)}." if places else text
 
 
 class TrialChoice(Settings):
@@ -99,7 +69,8 @@ def read_trials(
     """Read a table of trials, DEAP's folder or one of its files, and check every file now."""
     choice = choice or TrialChoice()
     notes = Notes()
-    read = _read_deap if deap.is_deap(path) else _read_table
+    is_deap = deap.is_deap(path)
+    read = _read_deap if is_deap else _read_table
     trials, columns = read(path, choice, overrides or Overrides(), notes, progress)
     if not trials or not columns:
         lack = "usable trial" if columns else "rating or class to train on"
@@ -108,7 +79,7 @@ def read_trials(
             or "Add a column of ratings or classes, or check `start_s=` and `stop_s=`."
         )
         raise DataError(f"{path.name} has no {lack}. {cure}")
-    return TrialSet(trials, columns, read is _read_deap, tuple(notes))
+    return TrialSet(trials=trials, columns=columns, is_deap=is_deap, notes=tuple(notes))
 
 
 def _read_table(
@@ -119,14 +90,18 @@ def _read_table(
     columns, cells = _read_columns(table, choice, notes)
     trials = []
     outside = []
-    for row in (row for row, subject in enumerate(table.subjects) if subject in people):
+    for row, subject in enumerate(table.subjects):
+        if subject not in people:
+            continue
         progress("Reading", row / len(table.subjects))
         trial = table.trial(row)
         length_s = trial.source.open().duration_s
         if not 0 <= trial.start_s < trial.stop_s <= length_s + _LEEWAY_S:
             span = f"{trial.start_s:g} to {trial.stop_s:g} s of {trial.source.path.name}"
             outside.append(f"{trial.where} ({span}, which ends at {length_s:g} s)")
-        elif span_s := _crop(trial.start_s, trial.stop_s, choice):
+            continue
+        span_s = _crop(trial.start_s, trial.stop_s, choice)
+        if span_s is not None:
             classes = {name: own[row] for name, own in cells.items() if own[row]}
             trials.append(replace(trial, start_s=span_s[0], stop_s=span_s[1], classes=classes))
     notes.left_out("as empty, or past the start or the end of their recording", outside)
@@ -152,7 +127,9 @@ def _read_columns(
             if not table.is_numeric(name):
                 cells[name] = _word_classes(trials, name)
                 columns[name] = False
-            elif _are_codes(name, numbers := table.numbers(name, allow_missing=True), choice):
+                continue
+            numbers = table.numbers(name, allow_missing=True)
+            if _are_codes(name, numbers, choice):
                 notes.add(f"The numbers of column {name} are read as classes, not as ratings.")
                 cells[name] = ["" if np.isnan(code) else f"{code:g}" for code in numbers]
                 columns[name] = False
@@ -166,23 +143,31 @@ def _read_columns(
 
 def _word_classes(table: TrialTable, name: str) -> list[str]:
     cells = table.words(name)
-    if (count := len(set(cells) - {""})) > MOST_CLASSES:
+    count = len(set(cells) - {""})
+    if count > MOST_CLASSES:
         raise DataError(f"It has {count} classes, past the limit of {MOST_CLASSES}.")
     return cells
 
 
 def _are_codes(name: str, numbers: Floats, choice: TrialChoice) -> bool:
-    """Such as 0 and 1: read as ratings, they would all be low."""
+    """Return whether a column's numbers stand for classes, as 0 and 1 do.
+
+    Read as ratings, they would all be low.
+    """
     values = set(numbers[np.isfinite(numbers)].tolist())
-    could_be_ratings = min(values, default=0) >= choice.scale[0] and (
-        name.casefold() in deap.RATINGS or max(values, default=0) > sum(choice.scale) / 2
-    )
-    return len(values) > 1 and values <= _CLASS_CODES and not could_be_ratings
+    if len(values) < 2 or not values <= _CLASS_CODES:
+        return False
+    if min(values) < choice.scale[0]:
+        return True
+    has_name_of_rating = name.casefold() in deap.RATINGS
+    has_high_rating = max(values) > sum(choice.scale) / 2
+    return not (has_name_of_rating or has_high_rating)
 
 
 def _split_ratings(
     name: str, ratings: Floats, places: Sequence[str], choice: TrialChoice, notes: Notes
 ) -> list[str]:
+    """Return each rating's class, low or high; blank if it is missing or outside the scale."""
     low, high = choice.scale
     inside = (low <= ratings) & (ratings <= high)
     strays = np.flatnonzero(~inside & ~np.isnan(ratings)).tolist()
@@ -226,7 +211,17 @@ def _read_deap(
         for number, where in enumerate(places):
             start_s, stop_s = np.add(span_s, number * length_s + deap.BASELINE_S)
             classes = {name: own[number] for name, own in cells.items() if own[number]}
-            trials.append(Trial(source, start_s, stop_s, "", classes, subject, where=where))
+            trials.append(
+                Trial(
+                    source,
+                    start_s,
+                    stop_s,
+                    condition="",
+                    classes=classes,
+                    subject=subject,
+                    where=where,
+                )
+            )
     return trials, dict.fromkeys(deap.RATINGS, True)
 
 
@@ -260,6 +255,8 @@ def _choose_people(subjects: Iterable[str], choice: TrialChoice, path: Path) -> 
 
 
 def _crop(start_s: float, stop_s: float, choice: TrialChoice) -> tuple[float, float] | None:
+    """Return the part of a trial that lies within the chosen part of its recording, if any."""
     start_s = max(start_s, choice.start_s or 0.0)
-    stop_s = min(stop_s, math.inf if choice.stop_s is None else choice.stop_s)
+    if choice.stop_s is not None:
+        stop_s = min(stop_s, choice.stop_s)
     return (start_s, stop_s) if start_s < stop_s else None
