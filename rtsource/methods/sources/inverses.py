@@ -15,6 +15,7 @@ from rtsource.methods.sources.settings import SparseCodingSettings
 METHODS = ("kalman", "dsc", "loreta", "msp", "sflex")
 
 Use: TypeAlias = Literal["power", "ratio", "response"]
+"""What the estimate is for: a map of power, a ratio or test of powers, or an evoked response."""
 
 _KALMAN: dict[Use, dict[str, Any]] = {
     "power": {},

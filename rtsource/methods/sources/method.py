@@ -19,7 +19,7 @@ class Sources(Method):
     model = ModelKind("head", "Own head", "Estimate sources in this head.")
     cohort_commands = {
         "localize": CohortCommand(("--out", "sources"), several=False),
-        "contrast": CohortCommand(("--out", "contrast"), "onset"),
+        "contrast": CohortCommand(("--out", "contrast"), table_column="onset"),
     }
 
     def sections(self) -> "type[Settings]":
@@ -28,8 +28,9 @@ class Sources(Method):
         return SourceSections
 
     def mistakes(self, config: Any) -> "list[Mistake]":
-        waits = config.sources and config.sources.adapt == "calibration"
-        return config.calibration_mistakes("sources.adapt") if waits else []
+        if config.sources is None or config.sources.adapt != "calibration":
+            return []
+        return config.calibration_mistakes("sources.adapt")
 
     def candidates(
         self, cap: "Cap", config: Any, models: "Mapping[str, ModelFile]"

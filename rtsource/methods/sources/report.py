@@ -18,10 +18,11 @@ from rtsource.methods.sources.maths.statistics import ALPHA
 from rtsource.report.cortex import cortex_figure
 from rtsource.report.page import COLOURS, Page, format_value, new_figure
 
+PAGE_NAME = "report.html"
+
 _FAINTEST_SHOWN = 0.05  # of the peak
 _FAINTEST_AMPLITUDE = 0.25
 _ROWS_SHOWN = 12
-PAGE_NAME = "report.html"
 _COURSES_SHOWN = 5
 _RESOLUTION = (
     "EEG places a source to within a centimetre or two at best, and activity leaks between "
@@ -53,6 +54,39 @@ def _response_page(result: Response, folder: Path) -> Page:
     courses = region_means(average.head.cortex, result.strength)
     page = _start_page("Sources of a response", average.name, summary)
     page.tiles(_peak_tiles(summary) | {"At, s": summary["peak_time_s"], "Trials": average.n_trials})
+    page.figure(
+        _courses_figure(result, courses),
+        "The response, and the strongest regions. Dotted lines mark the maps below.",
+    )
+    for sample in sorted(result.moments):
+        strength = result.strength[:, sample]
+        peak = result.peak(sample)
+        title = _title(f"{1000 * times_s[sample]:.0f} ms", simulated=average.simulated)
+        shown = strength > _FAINTEST_AMPLITUDE * peak["peak_strength"]
+        limit = peak["peak_strength"]
+        figure = cortex_figure(
+            cortex, strength, label=result.unit, title=title, shown=shown, limit=limit
+        )
+        page.figure(figure, f"At {title}, the peak lies in {peak['peak_region']}.")
+        if sample == result.moments[0]:
+            _save_map(
+                result,
+                folder,
+                name="response",
+                cortex=cortex,
+                figure=figure,
+                columns={"strength": strength},
+            )
+    page.paragraph(f"Grey is under {_FAINTEST_AMPLITUDE:.0%} of each map's peak. {_RESOLUTION}")
+    rows = zip(times_s.round(6), *courses.values(), strict=True)
+    write_table(folder / "region_courses.tsv", ("time_s", *courses), rows)
+    return page
+
+
+def _courses_figure(result: Response, courses: dict[str, Floats]) -> Figure:
+    """Draw the electrodes over time, and below them the strongest regions."""
+    average = result.average
+    times_s = result.times_s
     figure, (scalp, regions) = new_figure(2, height=5, sharex=True)
     referenced = average.volts - average.volts.mean(axis=1, keepdims=True)
     scalp.plot(times_s, 1e6 * referenced, color=COLOURS[6], linewidth=0.5)
@@ -63,35 +97,15 @@ def _response_page(result: Response, folder: Path) -> Page:
     scalp.set(ylabel="electrodes, µV")
     regions.set(xlabel="seconds after the event", ylabel=f"regions, {result.unit}")
     regions.legend(frameon=False, fontsize=8)
-    page.figure(
-        figure, "The response, and the strongest regions. Dotted lines mark the maps below."
-    )
-    for sample in sorted(result.moments):
-        strength = result.strength[:, sample]
-        peak = result.peak(sample)
-        title = f"{1000 * times_s[sample]:.0f} ms" + ", simulated EEG" * average.simulated
-        shown = strength > _FAINTEST_AMPLITUDE * peak["peak_strength"]
-        limit = peak["peak_strength"]
-        figure = cortex_figure(
-            cortex, strength, label=result.unit, title=title, shown=shown, limit=limit
-        )
-        page.figure(figure, f"At {title}, the peak lies in {peak['peak_region']}.")
-        if sample == result.moments[0]:
-            _save_map(folder, "response", result, cortex, figure, {"strength": strength})
-    page.paragraph(f"Grey is under {_FAINTEST_AMPLITUDE:.0%} of each map's peak. {_RESOLUTION}")
-    rows = zip(times_s.round(6), *courses.values(), strict=True)
-    write_table(folder / "region_courses.tsv", ("time_s", *courses), rows)
-    return page
+    return figure
 
 
 def _power_page(result: localize.Localization, folder: Path) -> Page:
     cortex = result.head.cortex
     summary = result.summary()
     rows = result.regions()
-    is_ratio = result.unit == localize.DECIBELS
-    page = _start_page(
-        "Source power", (" over " if is_ratio else " minus ").join(result.names), summary
-    )
+    operation = " over " if result.unit == localize.DECIBELS else " minus "
+    page = _start_page("Source power", operation.join(result.names), summary)
     page.tiles(_peak_tiles(summary) | {f"Power there, {result.unit}": summary["peak_power"]})
     strength = np.abs(result.power) * (cortex.region_index != NO_REGION)
     figure = cortex_figure(
@@ -118,8 +132,10 @@ def _power_page(result: localize.Localization, folder: Path) -> Page:
     page.table(headings, rows[:_ROWS_SHOWN])
     if result.connectivity is not None:
         _add_connectivity(page, result, result.connectivity, folder)
-    write_table(folder / "regions.tsv", localize.REGION_COLUMNS, rows)
-    _save_map(folder, "power", result, cortex, figure, {"power": result.power})
+    write_table(folder / "regions.tsv", localize.RegionRow._fields, rows)
+    _save_map(
+        result, folder, name="power", cortex=cortex, figure=figure, columns={"power": result.power}
+    )
     return page
 
 
@@ -143,16 +159,7 @@ def _contrast_page(result: contrast.Contrast, folder: Path) -> Page:
     p_values = {"corrected": t_map.p_corrected, "uncorrected": t_map.p_uncorrected}
     if result.n_people > 1:
         p_values = {"cluster": result.p_cluster, **p_values}
-    figures = []
-    simulated = ", simulated EEG" * result.simulated
-    for kind, p in p_values.items() if t_map.is_tested else ():
-        title = f"p < {ALPHA}, {kind}{simulated}"
-        figures.append(cortex_figure(cortex, t_map.t, label="t", title=title, shown=p < ALPHA))
-        passing = f"{t_map.n_passing(p)} of {summary['n_sources']} sources pass."
-        page.figure(figures[-1], f"{passing} {_TESTS[kind]}")
-    title = f"The change, untested{simulated}"
-    figures.append(cortex_figure(cortex, t_map.difference, label="dB", title=title))
-    page.figure(figures[-1], "The change in power. It says better than t where an effect arises.")
+    figures = _add_contrast_maps(page, result, p_values, summary["n_sources"])
     if summary["clusters"]:
         page.heading("Clusters")
         headings = "Region of the largest change", "MNI mm", "dB", "Sources", "p"
@@ -161,15 +168,40 @@ def _contrast_page(result: contrast.Contrast, folder: Path) -> Page:
     peak = "Region", "Peak t", "dB", "p", "Corrected p", "Sources passing", "x", "y", "z"
     page.table([*peak, "Mean dB", "Its t", "Its corrected p"], rows[:_ROWS_SHOWN])
     page.paragraph("The last three columns test each region's mean, corrected over the regions.")
-    write_table(folder / "regions.tsv", contrast.REGION_COLUMNS, rows)
+    write_table(folder / "regions.tsv", contrast.RegionRow._fields, rows)
     columns = {"t": t_map.t, "change_db": t_map.difference}
     columns |= {f"p_{kind}": p_values[kind] for kind in _TESTS if kind in p_values}
-    _save_map(folder, "t", result, cortex, figures[0], columns)
+    _save_map(result, folder, name="t", cortex=cortex, figure=figures[0], columns=columns)
     return page
 
 
+def _add_contrast_maps(
+    page: Page, result: contrast.Contrast, p_values: dict[str, Floats], n_sources: int
+) -> list[Figure]:
+    """Add a t-map under each kind of p-value, if there was a test, and then the change itself."""
+    t_map = result.map
+    figures = []
+    if t_map.is_tested:
+        for kind, p in p_values.items():
+            title = _title(f"p < {ALPHA}, {kind}", simulated=result.simulated)
+            figure = cortex_figure(result.cortex, t_map.t, label="t", title=title, shown=p < ALPHA)
+            page.figure(figure, f"{t_map.n_passing(p)} of {n_sources} sources pass. {_TESTS[kind]}")
+            figures.append(figure)
+    title = _title("The change, untested", simulated=result.simulated)
+    figure = cortex_figure(result.cortex, t_map.difference, label="dB", title=title)
+    page.figure(figure, "The change in power. It says better than t where an effect arises.")
+    return [*figures, figure]
+
+
+def _title(text: str, *, simulated: bool) -> str:
+    return f"{text}, simulated EEG" if simulated else text
+
+
 def _start_page(title: str, what: str, summary: dict[str, Any]) -> Page:
-    band = " · {:g} to {:g} Hz".format(*summary["band_hz"]) if summary["band_hz"] else ""
+    band = ""
+    if summary["band_hz"]:
+        low_hz, high_hz = summary["band_hz"]
+        band = f" · {low_hz:g} to {high_hz:g} Hz"
     page = Page(title, f"{what}{band} · method {summary['method']}")
     if summary["simulated"]:
         page.warning("This EEG is simulated.")
@@ -184,12 +216,13 @@ def _peak_tiles(summary: dict[str, Any]) -> dict[str, Any]:
 
 
 def _add_connectivity(
-    page: Page, result: localize.Localization, links: Floats, folder: Path
+    page: Page, result: localize.Localization, connectivity: Floats, folder: Path
 ) -> None:
     names = list(atlas_regions(result.head.cortex))
     pairs = zip(*np.triu_indices(len(names), 1), strict=True)
-    strongest = sorted(pairs, key=lambda pair: -links[0][pair])
-    rows = [(names[a], names[b], *links[:, a, b]) for a, b in strongest]
+    coherence, chance = connectivity
+    strongest = sorted(pairs, key=lambda pair: -coherence[pair])
+    rows = [(names[a], names[b], coherence[a, b], chance[a, b]) for a, b in strongest]
     write_table(
         folder / "connectivity.tsv", ("region_1", "region_2", "imaginary_coherence", "chance"), rows
     )
@@ -203,13 +236,15 @@ def _add_connectivity(
 
 
 def _save_map(
-    folder: Path,
-    name: str,
     result: localize.Localization | contrast.Contrast | Response,
+    folder: Path,
+    *,
+    name: str,
     cortex: Cortex,
     figure: Figure,
     columns: dict[str, Floats],
 ) -> None:
+    """Write the picture, a table with these columns for each source, and MNE's files."""
     with replacing(folder / "cortex.png") as partial:
         figure.savefig(partial, dpi=160)
     regions = map(cortex.region_of, range(cortex.n_sources))

@@ -1,5 +1,6 @@
 """A recording made ready for source imaging: one band, zero phase, with its artifacts marked."""
 
+import math
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -21,7 +22,8 @@ _MARGIN_S = 4
 _AROUND_ARTIFACTS_S = 0.3
 _LEAST_CLEAN = 0.2
 _MOST_MISSING = 0.1
-_FLAT, _LOUD = 1e-6, 9.0  # times the median channel's power
+_FLAT = 1e-6  # times the median channel's power
+_LOUD = 9.0  # likewise
 _LEAST_CORRELATION = 0.6
 
 
@@ -69,18 +71,12 @@ def band_eeg(
             f"{len(channels)} channels can be localised at once. Use `start_s=` and `stop_s=`."
         )
     reader = _Reader(recording, channels)
-    volts = np.zeros((round(recording.duration_s * sfreq), len(channels)))
-    for begin, end in pairwise([0, *recording.breaks, recording.n_samples]):
-        first, stop = (round(edge / recording.sfreq * sfreq) for edge in (begin, end))
-        for start in range(first, stop, _PIECE_S * sfreq):
-            piece = volts[start : min(stop, start + _PIECE_S * sfreq)]
-            n_seconds = -(-len(piece) // sfreq) + 2 * _MARGIN_S
-            raw = reader.padded(start / sfreq - _MARGIN_S, n_seconds, begin, end)
-            piece[:] = _band_pass(raw, n_seconds, band_hz, sfreq)[_MARGIN_S * sfreq :][: len(piece)]
+    volts = _filtered(reader, band_hz, sfreq)
 
     notes = []
     bad = _bad_channels(volts) | (reader.missing_share() > _MOST_MISSING)
-    good, bad_names = (tuple(np.array(channels)[mask].tolist()) for mask in (~bad, bad))
+    bad_names = tuple(name for name, is_bad in zip(channels, bad, strict=True) if is_bad)
+    good = tuple(name for name in channels if name not in bad_names)
     if not good:
         raise DataError(f"{recording.name} is flat or empty on every channel. Choose other EEG.")
     if bad_names:
@@ -88,14 +84,16 @@ def band_eeg(
             f"{recording.name}: left out as flat, broken or noisy: {list_some(bad_names)}."
         )
     support = Support(good, band_hz, reference=good)
-    clean = _gate_open(recording, support, screening, len(volts), sfreq)
+    clean = _gate_open(recording, support, screening, n_samples=len(volts), sfreq=sfreq)
     if clean.mean() < _LEAST_CLEAN:
         notes.append(
             f"{recording.name}: {1 - clean.mean():.0%} of it looks like blinks, muscle or "
             "movement, too much to leave out, so the map may show artifacts."
         )
         clean[:] = True
-    return BandEeg(Signal(sfreq, channels), volts, clean, bad_names, tuple(notes))
+    return BandEeg(
+        signal=Signal(sfreq, channels), volts=volts, clean=clean, bad=bad_names, notes=tuple(notes)
+    )
 
 
 class _Reader:
@@ -126,15 +124,38 @@ class _Reader:
         start = round(start_s * self.signal.sfreq)
         stop = start + self.signal.n_samples(n_seconds)
         volts = self.read(max(start, begin), min(stop, end))
-        return np.pad(volts, ((max(0, begin - start), max(0, stop - end)), (0, 0)), "reflect")
+        n_before = max(0, begin - start)
+        n_after = max(0, stop - end)
+        return np.pad(volts, ((n_before, n_after), (0, 0)), "reflect")
 
     def missing_share(self) -> Floats:
         """Return how much more of each channel was missing than of the most complete one."""
         return (self._n_missing - self._n_missing.min()) / max(self._n_read, 1)
 
 
+def _filtered(reader: _Reader, band_hz: tuple[float, float], sfreq: int) -> Samples:
+    """Return the whole recording, filtered and resampled a piece at a time.
+
+    Each piece is read with margins, which take the transform's edge effects and are then dropped.
+    Whole seconds hold whole numbers of samples at both rates.
+    """
+    recording = reader.recording
+    volts = np.zeros((round(recording.duration_s * sfreq), len(reader.signal.channels)))
+    margin = _MARGIN_S * sfreq
+    for begin, end in pairwise([0, *recording.breaks, recording.n_samples]):
+        first = round(begin / recording.sfreq * sfreq)
+        stop = round(end / recording.sfreq * sfreq)
+        for start in range(first, stop, _PIECE_S * sfreq):
+            piece = volts[start : min(stop, start + _PIECE_S * sfreq)]
+            n_seconds = math.ceil(len(piece) / sfreq) + 2 * _MARGIN_S
+            raw = reader.padded(start / sfreq - _MARGIN_S, n_seconds, begin, end)
+            piece[:] = _band_pass(raw, n_seconds, band_hz, sfreq)[margin : margin + len(piece)]
+    return volts
+
+
 def _band_pass(volts: Samples, n_seconds: int, band_hz: tuple[float, float], sfreq: int) -> Samples:
     """Filter and resample in one transform. The gain is 1 within the band, and falls smoothly."""
+    # The transform takes the piece for one cycle, so its two ends are brought to one level.
     level = volts - np.linspace(volts[0], volts[-1], len(volts))
     spectra = np.fft.rfft(level, axis=0, norm="forward")[: n_seconds * sfreq // 2 + 1]
     hz = np.arange(len(spectra)) / n_seconds
@@ -145,6 +166,7 @@ def _band_pass(volts: Samples, n_seconds: int, band_hz: tuple[float, float], sfr
 
 
 def _bad_channels(volts: Samples) -> NDArray[np.bool_]:
+    """Return which channels are flat, or loud and unlike every other."""
     recorded = (volts**2).sum(axis=0)
     flat = recorded <= _FLAT * np.median(recorded)
     referenced = volts - np.median(volts, axis=1, keepdims=True)
@@ -157,7 +179,7 @@ def _bad_channels(volts: Samples) -> NDArray[np.bool_]:
 
 
 def _gate_open(
-    recording: Recording, support: Support, screening: Screening, n_samples: int, sfreq: int
+    recording: Recording, support: Support, screening: Screening, *, n_samples: int, sfreq: int
 ) -> NDArray[np.bool_]:
     """Return where the live gate would be open, less a margin for the zero-phase filter."""
     spoilt = np.zeros(n_samples + 1, bool)

@@ -1,10 +1,11 @@
 """Where on the cortex two conditions differ in power."""
 
 import logging
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -37,26 +38,28 @@ if TYPE_CHECKING:
 
 logger = logging.getLogger(__name__)
 
-REGION_COLUMNS = (
-    "region",
-    "peak_t",
-    "change_db",
-    "p_uncorrected",
-    "p_corrected",
-    "n_corrected",
-    "peak_x_mm",
-    "peak_y_mm",
-    "peak_z_mm",
-    "mean_change_db",
-    "mean_t",
-    "mean_p_corrected",
-)
-
 _FEWEST_TRIALS = 3
 _FEWEST_PEOPLE = 6  # with fewer, no pattern of signs is rarer than 5%
 _LEAST_CLEAN = 0.25  # of a trial; two blinks in four seconds leave under half
 _CLUSTERS_LISTED = 10
-_NEARLY = 0.7
+_RELIABLE_SHARE = 0.7  # of the largest |t|
+
+
+class RegionRow(NamedTuple):
+    """A region's source with the largest |t|, and then the test of the region's mean."""
+
+    region: str
+    peak_t: float
+    change_db: float
+    p_uncorrected: float
+    p_corrected: float
+    n_corrected: int
+    peak_x_mm: float
+    peak_y_mm: float
+    peak_z_mm: float
+    mean_change_db: float
+    mean_t: float
+    mean_p_corrected: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,22 +90,34 @@ class Contrast:
     simulated: bool
     notes: tuple[str, ...]
 
-    def regions(self) -> list[tuple[Any, ...]]:
-        """Return a row of `REGION_COLUMNS` for each region, the largest |t| first."""
+    def regions(self) -> list[RegionRow]:
+        """Return a row for each region, the largest |t| first."""
         t = self.map.t
         uncorrected = self.map.p_uncorrected
         corrected = self.map.p_corrected
+        means = self.by_region
+        corrected_of_means = means.p_corrected
         rows = []
-        means = np.array([self.by_region.difference, self.by_region.t, self.by_region.p_corrected])
-        for (name, members), mean in zip(atlas_regions(self.cortex).items(), means.T, strict=True):
+        for number, (name, members) in enumerate(atlas_regions(self.cortex).items()):
             peak = members[np.abs(t[members]).argmax()]
-            figures = (
-                float(values[peak]) for values in (t, self.map.difference, uncorrected, corrected)
+            x_mm, y_mm, z_mm = self._place(peak)
+            rows.append(
+                RegionRow(
+                    region=name,
+                    peak_t=float(t[peak]),
+                    change_db=float(self.map.difference[peak]),
+                    p_uncorrected=float(uncorrected[peak]),
+                    p_corrected=float(corrected[peak]),
+                    n_corrected=self.map.n_passing(corrected[members]),
+                    peak_x_mm=x_mm,
+                    peak_y_mm=y_mm,
+                    peak_z_mm=z_mm,
+                    mean_change_db=float(means.difference[number]),
+                    mean_t=float(means.t[number]),
+                    mean_p_corrected=float(corrected_of_means[number]),
+                )
             )
-            n_corrected = self.map.n_passing(corrected[members])
-            peak_mm = self._place(peak)
-            rows.append((name, *figures, n_corrected, *peak_mm, *mean.tolist()))
-        return sorted(rows, key=lambda row: -abs(row[1]))
+        return sorted(rows, key=lambda row: -abs(row.peak_t))
 
     def summary(self) -> dict[str, Any]:
         """Return the peak, and how much of the map passes each threshold.
@@ -112,8 +127,9 @@ class Contrast:
         """
         t_map = self.map
         sizes = np.abs(self.map.t)
-        is_reliable = sizes >= _NEARLY * sizes.max()
-        if (passes := t_map.p_corrected < ALPHA).any():
+        is_reliable = sizes >= _RELIABLE_SHARE * sizes.max()
+        passes = t_map.p_corrected < ALPHA
+        if passes.any():
             is_reliable &= passes
         peak = self.cortex.peak(np.abs(t_map.difference) * is_reliable)
         return {
@@ -127,7 +143,9 @@ class Contrast:
             "n_uncorrected": t_map.n_passing(t_map.p_uncorrected),
             "n_corrected": t_map.n_passing(t_map.p_corrected),
             "clusters": [self._describe(each) for each in self.clusters[:_CLUSTERS_LISTED]],
-            "regions_passing": [row[0] for row in self.regions() if row[-1] < ALPHA],
+            "regions_passing": [
+                row.region for row in self.regions() if row.mean_p_corrected < ALPHA
+            ],
             "n_sources": int((self.cortex.region_index != NO_REGION).sum()),
             "t_uncorrected": t_map.uncorrected_threshold,
             "t_corrected": t_map.corrected_threshold,
@@ -168,6 +186,14 @@ class Contrast:
         return source_estimate(self.cortex, self.map.t)
 
 
+class _Person(NamedTuple):
+    """One person's observations: each condition's decibels, ``(n_observations, n_sources)``."""
+
+    first: Floats
+    second: Floats
+    is_testable: bool = True
+
+
 def contrast(
     trials: Trials,
     settings: ImagingSettings | None = None,
@@ -188,59 +214,34 @@ def contrast(
     if head is not None and len(people) > 1:
         raise ConfigError(f"`forward=` is one person's head, and the trials are of {len(people)}.")
 
-    observations = []
+    observed = []
     notes = []
-    caveat = ""
     for done, (subject, own) in enumerate(people.items()):
         progress("Localising trials", done / len(people))
         whose = f" of subject {subject}" if subject else ""
-        _require([sum(t.condition == c for t in own) for c in trials.conditions], trials, whose)
+        counts = [sum(trial.condition == name for trial in own) for name in trials.conditions]
+        _require(counts, trials.conditions, whose)
         recordings = list(dict.fromkeys(trial.source.open() for trial in own))
         imager = Imager(recordings, settings, head, use="ratio")
+        # Everybody gets the band that was chosen for the first person.
         settings = settings.model_copy(update={"band_hz": imager.band_hz})
-        powers = _trial_powers(imager, own, whose)
-        cortex = imager.head.cortex
-        groups = [trial.group or trial for trial in powers]
-        observations.append(_observations(powers, groups, trials.conditions, cortex))
-        _require(
-            list(map(len, observations[-1])), trials, f"{whose} that are clean and independent"
+        observed.append(
+            _observe(imager, own, trials.conditions, whose=whose, is_alone=len(people) == 1)
         )
-        stretches = stretch_numbers(own, [trial.condition for trial in own])
-        if len(people) == 1 and stretches is not None:
-            numbers = dict(zip(own, stretches.tolist(), strict=True))
-            firsts: dict[object, int] = {}  # a group that spans stretches still counts once
-            joined = [firsts.setdefault(g, numbers[t]) for g, t in zip(groups, powers, strict=True)]
-            whole = _observations(powers, joined, trials.conditions, cortex)
-            caveat = too_few_stretches(list(map(len, whole)))
-            imager.note(caveat or "The conditions come in stretches, so each of those counts once.")
-            observations = observations if caveat else [whole]
         notes += imager.notes
 
-    rng = np.random.default_rng(seed)
-    regions = list(atlas_regions(cortex).values())
-    clusters = []
-
-    def by_region(levels: Floats) -> Floats:
-        return np.column_stack([levels[:, members].mean(axis=1) for members in regions])
-
-    if len(people) == 1:
-        first, second = observations[0]
-        maps = [two_sample_map(first, second, rng)]
-        maps.append(two_sample_map(by_region(first), by_region(second), rng))
-    else:
-        differences = np.array([a.mean(0) - b.mean(0) for a, b in observations])
-        maps = [one_sample_map(each, rng) for each in (differences, by_region(differences))]
-        clusters = find_clusters(differences, cortex.adjacency, rng)
-    t_map, region_map = (replace(m, null_maxima=np.empty(0)) if caveat else m for m in maps)
+    cortex = imager.head.cortex
+    t_map, region_map, clusters = _test(observed, cortex, np.random.default_rng(seed))
     if 1 < len(people) < _FEWEST_PEOPLE:
         notes.append(
             f"The test is across {len(people)} people, and needs {_FEWEST_PEOPLE} to pass a "
             "corrected threshold. Contrast each person alone to test across trials."
         )
         logger.warning("%s", notes[-1])
-    n_first, n_second = (sum(len(pair[side]) for pair in observations) for side in (0, 1))
+    n_first = sum(len(person.first) for person in observed)
+    n_second = sum(len(person.second) for person in observed)
     return Contrast(
-        cortex=imager.head.cortex,
+        cortex=cortex,
         method=settings.method,
         band_hz=imager.band_hz,
         conditions=trials.conditions,
@@ -254,8 +255,72 @@ def contrast(
     )
 
 
-def _require(counts: Sequence[int], trials: Trials, which: str) -> None:
-    for name, count in zip(trials.conditions, counts, strict=True):
+def _observe(
+    imager: Imager,
+    trials: Sequence[Trial],
+    conditions: tuple[str, str],
+    *,
+    whose: str,
+    is_alone: bool,
+) -> _Person:
+    """Return one person's independent observations: trials, groups of them, or stretches.
+
+    EEG drifts. So in a test within one person, whose conditions come in long stretches, each
+    stretch counts once. Across people, each person counts once anyway.
+    """
+    cortex = imager.head.cortex
+    powers = _trial_powers(imager, trials, whose)
+    groups = [trial.group or trial for trial in powers]
+    by_group = _observations(powers, groups, conditions, cortex)
+    counts = [len(by_group.first), len(by_group.second)]
+    _require(counts, conditions, f"{whose} that are clean and independent")
+    stretches = stretch_numbers(trials, [trial.condition for trial in trials])
+    if stretches is None or not is_alone:
+        return by_group
+
+    # A group that spans stretches still counts once, with the stretch of its first trial.
+    stretch_of_trial = dict(zip(trials, stretches.tolist(), strict=True))
+    stretch_of_group: dict[object, int] = {}
+    for group, trial in zip(groups, powers, strict=True):
+        stretch_of_group.setdefault(group, stretch_of_trial[trial])
+    joined = [stretch_of_group[group] for group in groups]
+    by_stretch = _observations(powers, joined, conditions, cortex)
+    caveat = too_few_stretches([len(by_stretch.first), len(by_stretch.second)])
+    if caveat:
+        imager.note(caveat)
+        return by_group._replace(is_testable=False)
+    imager.note("The conditions come in stretches, so each of those counts once.")
+    return by_stretch
+
+
+def _test(
+    people: Sequence[_Person], cortex: Cortex, rng: np.random.Generator
+) -> tuple[TMap, TMap, Sequence[Cluster]]:
+    """Return the t-map of the sources, that of the regions' means, and any clusters."""
+    regions = list(atlas_regions(cortex).values())
+
+    def by_region(levels: Floats) -> Floats:
+        return np.column_stack([levels[:, members].mean(axis=1) for members in regions])
+
+    if len(people) > 1:
+        differences = np.array([one.first.mean(axis=0) - one.second.mean(axis=0) for one in people])
+        t_map = one_sample_map(differences, rng)
+        region_map = one_sample_map(by_region(differences), rng)
+        return t_map, region_map, find_clusters(differences, cortex.adjacency, rng)
+
+    (person,) = people
+    t_map = two_sample_map(person.first, person.second, rng)
+    region_map = two_sample_map(by_region(person.first), by_region(person.second), rng)
+    if not person.is_testable:
+        # A map with no permutations has no p-values.
+        t_map = replace(t_map, null_maxima=np.empty(0))
+        region_map = replace(region_map, null_maxima=np.empty(0))
+    return t_map, region_map, []
+
+
+def _require(counts: Sequence[int], conditions: tuple[str, str], which: str) -> None:
+    """Refuse a condition with too few trials. ``which`` says more of them in the message."""
+    for name, count in zip(conditions, counts, strict=True):
         if count < _FEWEST_TRIALS:
             raise DataError(
                 f"A contrast needs {_FEWEST_TRIALS} or more trials a condition, and there are "
@@ -265,23 +330,26 @@ def _require(counts: Sequence[int], trials: Trials, which: str) -> None:
 
 def _trial_powers(imager: Imager, trials: Sequence[Trial], whose: str) -> dict[Trial, Floats]:
     """Return the power of each trial that is clean enough, and inside its recording."""
-    eeg = dict(zip(dict.fromkeys(trial.source.open() for trial in trials), imager.eeg, strict=True))
+    recordings = dict.fromkeys(trial.source.open() for trial in trials)
+    eeg = dict(zip(recordings, imager.eeg, strict=True))
     usable = {}
     for trial in trials:
         volts = eeg[trial.source.open()].take(imager.head.channels, trial.start_s, trial.stop_s)
         if len(volts) >= max(2, _LEAST_CLEAN * (trial.stop_s - trial.start_s) * imager.sfreq):
             usable[trial] = volts
-    if n_lost := len(trials) - len(usable):
+    n_lost = len(trials) - len(usable)
+    if n_lost:
         imager.note(
             f"{n_lost} of {len(trials)} trials{whose} are left out: three quarters of each is "
             "artifact, or lies outside the recording."
         )
-    n_batches = min(len(usable), -(-sum(map(len, usable.values())) // SAMPLES_AT_ONCE))
+    n_samples = sum(len(volts) for volts in usable.values())
+    n_batches = min(len(usable), math.ceil(n_samples / SAMPLES_AT_ONCE))
     # Batches are dealt at random: alternating conditions must not land in batches of their own.
     order = [list(usable)[index] for index in np.random.default_rng(0).permutation(len(usable))]
     powers: dict[Trial, Floats] = {}
-    for batch in (order[first::n_batches] for first in range(n_batches)):
-        batch.sort(key=trials.index)
+    for first in range(n_batches):
+        batch = sorted(order[first::n_batches], key=trials.index)
         estimates = imager.solve([usable[trial] for trial in batch])
         powers |= {trial: one.power() for trial, one in zip(batch, estimates, strict=True)}
     return powers
@@ -292,11 +360,14 @@ def _observations(
     groups: Sequence[object],
     conditions: tuple[str, str],
     cortex: Cortex,
-) -> tuple[Floats, Floats]:
-    """Return each condition's decibels, ``(n_groups, n_sources)``."""
-    sides: tuple[dict[object, list[Floats]], ...] = defaultdict(list), defaultdict(list)
+) -> _Person:
+    """Return the mean decibels of each group of trials, in each condition."""
     levels = decibels(np.array(list(powers.values())), cortex) if powers else ()
+    grouped: dict[str, dict[object, list[Floats]]] = {name: {} for name in conditions}
     for trial, group, level in zip(powers, groups, levels, strict=True):
-        sides[conditions.index(trial.condition)][group].append(level)
-    first, second = (np.array([np.mean(g, axis=0) for g in side.values()]) for side in sides)
-    return first, second
+        grouped[trial.condition].setdefault(group, []).append(level)
+
+    def means(condition: str) -> Floats:
+        return np.array([np.mean(group, axis=0) for group in grouped[condition].values()])
+
+    return _Person(first=means(conditions[0]), second=means(conditions[1]))

@@ -13,7 +13,7 @@ from rtsource.core.header import Overrides
 from rtsource.core.signal import Samples
 from rtsource.head.electrodes import imaging_channels
 from rtsource.head.model import Head, make_head
-from rtsource.io.channels.mapping import map_channels
+from rtsource.io.channels.mapping import ChannelMap, map_channels
 from rtsource.io.recording import Recording
 from rtsource.methods.sources.analysis.imaging import Imager, ImagingSettings
 
@@ -40,7 +40,8 @@ class Average:
 
     def crop(self, start_s: float, stop_s: float) -> "Average":
         """Return the part between two times."""
-        first, last = (round((edge_s - self.start_s) * self.sfreq) for edge_s in (start_s, stop_s))
+        first = round((start_s - self.start_s) * self.sfreq)
+        last = round((stop_s - self.start_s) * self.sfreq)
         if not 0 <= first <= last < len(self.volts):
             end_s = self.start_s + (len(self.volts) - 1) / self.sfreq
             raise ConfigError(
@@ -60,7 +61,8 @@ def average_markers(
 ) -> Average:
     """Average the windows that no artifact reaches, each less its mean before the marker."""
     labels = sorted({marker.label for marker in recording.markers})
-    if not (markers := markers_named(recording.markers, [label])):
+    markers = markers_named(recording.markers, [label])
+    if not markers:
         raise DataError(
             f"There is no marker {label!r} in {recording.name}.{suggest(label, labels)} "
             f"The markers are: {list_some(labels) or 'none'}."
@@ -70,31 +72,25 @@ def average_markers(
     usual_hz = RESPONSE_BAND_HZ[0], min(RESPONSE_BAND_HZ[1], 0.4 * recording.sfreq)
     settings = settings.model_copy(update={"band_hz": settings.band_hz or usual_hz})
     imager = Imager([recording], settings, head, least_sfreq=_LEAST_SFREQ)
-    first, last = (round(edge_s * imager.sfreq) for edge_s in window_s)
-    onsets = [round(m.onset_s * imager.sfreq) for m in markers]
-    (eeg,) = imager.eeg
-    breaks = np.array(recording.breaks) * imager.sfreq / recording.sfreq
-    windows = [
-        slice(n + first, n + last + 1) for n in onsets if -first <= n < len(eeg.volts) - last
-    ]
-    columns = eeg.signal.columns(imager.head.channels)
-    trials = [
-        eeg.volts[window][:, columns]
-        for window in windows
-        if eeg.clean[window].all() and not ((window.start < breaks) & (breaks < window.stop)).any()
-    ]
+    first = round(window_s[0] * imager.sfreq)
+    last = round(window_s[1] * imager.sfreq)
+    onsets = [round(marker.onset_s * imager.sfreq) for marker in markers]
+    trials = _clean_windows(imager, recording, [slice(n + first, n + last + 1) for n in onsets])
     if not trials:
         raise DataError(
             f"Every window around {label!r} holds an artifact or a gap, or passes an end of "
             f"{recording.name}. Choose a shorter `window_s=`."
         )
-    if n_lost := len(onsets) - len(trials):
+    n_lost = len(onsets) - len(trials)
+    if n_lost:
         imager.note(f"{n_lost} of {len(onsets)} trials are left out, for artifacts, gaps or ends.")
-    levelled = [trial - trial[:-first].mean(axis=0) if first < 0 else trial for trial in trials]
+    n_before = -first
+    if n_before > 0:
+        trials = [trial - trial[:n_before].mean(axis=0) for trial in trials]
     return Average(
-        f"{label} in {recording.name}",
-        imager.head,
-        np.mean(levelled, axis=0),
+        name=f"{label} in {recording.name}",
+        head=imager.head,
+        volts=np.mean(trials, axis=0),
         sfreq=imager.sfreq,
         start_s=first / imager.sfreq,
         n_trials=len(trials),
@@ -102,6 +98,20 @@ def average_markers(
         simulated=recording.simulated,
         notes=imager.notes,
     )
+
+
+def _clean_windows(imager: Imager, recording: Recording, windows: Sequence[slice]) -> list[Samples]:
+    """Return the EEG of the windows that lie within the recording, with no artifact and no gap."""
+    (eeg,) = imager.eeg
+    breaks = np.array(recording.breaks) * imager.sfreq / recording.sfreq
+    columns = eeg.signal.columns(imager.head.channels)
+    trials = []
+    for window in windows:
+        is_inside = window.start >= 0 and window.stop <= len(eeg.volts)
+        has_gap = ((window.start < breaks) & (breaks < window.stop)).any()
+        if is_inside and not has_gap and eeg.clean[window].all():
+            trials.append(eeg.volts[window][:, columns])
+    return trials
 
 
 def is_response(source: object) -> bool:
@@ -127,7 +137,9 @@ def average_of(
     from rtsource.io.formats.mne_raw import raw_contents
 
     name, chosen = _choose_condition(source, condition)
-    trials = np.atleast_3d(chosen.get_data().T).T
+    trials = chosen.get_data()
+    if trials.ndim == 2:  # an average is one trial
+        trials = trials[np.newaxis]
     if not (trials.size and np.isfinite(trials).all()) or trials.shape[2] > MOST_SAMPLES:
         raise DataError(
             f"{name} must hold finite values, and 1 to {MOST_SAMPLES:,} samples of at least one "
@@ -137,13 +149,11 @@ def average_of(
     # An average is far smaller than raw EEG, so its unit cannot be judged by its size.
     channel_map = map_channels(contents.header, overrides, has_positions=bool(contents.positions))
     described = Recording.from_contents(replace(contents, markers=()), overrides, None, channel_map)
-    varies = dict(zip(channel_map.names, np.abs(trials).max(axis=(0, 2)), strict=True))
-    good = [n for n in channel_map.eeg_channels if n not in channel_map.bad]
-    flat = [n for n in good if not varies[n]]
-    good = good if len(flat) < 2 else [n for n in good if varies[n]]  # one may be the reference
-    placed, note = (
-        head.shared_channels(good) if head else imaging_channels(good, described.positions)
-    )
+    good = _good_channels(channel_map, trials)
+    if head:
+        placed, note = head.shared_channels(good)
+    else:
+        placed, note = imaging_channels(good, described.positions)
     columns = [channel_map.names.index(n) for n in placed]
     sfreq = channel_map.sfreq
     trials = trials[:, columns] * np.take(channel_map.to_volts, columns)[:, None]
@@ -152,42 +162,57 @@ def average_of(
             raise ConfigError(f"{name} holds nothing above {sfreq / 2:g} Hz. Lower `band_hz=`.")
         trials = mne.filter.filter_data(trials, sfreq, *band_hz, method="iir", verbose="error")
     return Average(
-        name,
-        head.pick(placed) if head else make_head(placed, described.positions),
-        trials.mean(axis=0).T,
+        name=name,
+        head=head.pick(placed) if head else make_head(placed, described.positions),
+        volts=trials.mean(axis=0).T,
         sfreq=sfreq,
         start_s=float(chosen.times[0]),
         n_trials=getattr(chosen, "nave", len(trials)),
         band_hz=band_hz,
         simulated=described.simulated,
-        notes=[note] * bool(note),
+        notes=[note] if note else [],
     )
 
 
+def _good_channels(channel_map: ChannelMap, trials: np.ndarray) -> list[str]:
+    """Return the EEG channels that are neither marked as bad nor zero throughout."""
+    peaks = dict(zip(channel_map.names, np.abs(trials).max(axis=(0, 2)), strict=True))
+    good = [name for name in channel_map.eeg_channels if name not in channel_map.bad]
+    flat = [name for name in good if peaks[name] == 0]
+    if len(flat) == 1:  # it may be the reference
+        return good
+    return [name for name in good if name not in flat]
+
+
 def _choose_condition(source: Any, condition: str | None) -> tuple[str, Any]:
+    """Return a name for messages, and the ``Evoked`` or ``Epochs`` of one condition."""
     import mne
 
     from rtsource.io.mne_errors import blaming
 
     name = "the response"
     if isinstance(source, str | Path):
-        with blaming(name := Path(source).name):
+        name = Path(source).name
+        with blaming(name):
             read = mne.read_evokeds if mne.what(source) == "evoked" else mne.read_epochs
             source = read(source)
+
     if isinstance(source, mne.BaseEpochs):
-        labels = list(source.event_id)
-        if condition is None:  # as MNE's own average does
+        if condition is None:  # all conditions together, as in MNE's own average
             return name, source
-    else:
-        source = (
-            [each for each in source if each.kind == "average"]
-            if type(source) is list
-            else [source]
-        )
-        labels = [each.comment for each in source]
-        if condition is None and len(source) == 1:
-            return name, source[0]
+        _require_condition(condition, list(source.event_id), name)
+        return f"{condition} in {name}", source[condition]
+
+    averages = [source]
+    if isinstance(source, list):  # a file may hold standard errors too
+        averages = [each for each in source if each.kind == "average"]
+    if condition is None and len(averages) == 1:
+        return name, averages[0]
+    labels = [average.comment for average in averages]
+    _require_condition(condition, labels, name)
+    return f"{condition} in {name}", averages[labels.index(condition)]
+
+
+def _require_condition(condition: str | None, labels: Sequence[str], name: str) -> None:
     if condition not in labels:
         raise DataError(f"{name} holds {list_some(labels) or 'no average'}. Name one in `marker=`.")
-    key = labels.index(condition) if type(source) is list else condition
-    return f"{condition} in {name}", source[key]

@@ -107,14 +107,18 @@ class Imager:
         self._use = use
         self.notes: list[str] = []
         self.band_hz = _choose_band(recordings, settings.band_hz)
+        # The next multiple of 50 Hz that has 2.5 samples in a cycle of the band's upper edge.
         self.sfreq = max(least_sfreq, 50 * int(np.ceil(self.band_hz[1] / 20)))
         shared = self._shared_channels(recordings, head)
         self.eeg = [
-            band_eeg(each, shared, self.band_hz, self.sfreq, settings.screening)
+            band_eeg(
+                each, shared, band_hz=self.band_hz, sfreq=self.sfreq, screening=settings.screening
+            )
             for each in recordings
         ]
-        for note in (note for eeg in self.eeg for note in eeg.notes):
-            self.note(note)
+        for eeg in self.eeg:
+            for note in eeg.notes:
+                self.note(note)
         good = [name for name in shared if not any(name in eeg.bad for eeg in self.eeg)]
         if len(good) < FEWEST_ELECTRODES:
             raise DataError(
@@ -131,15 +135,15 @@ class Imager:
 
     @cached_property
     def _whitening(self) -> Floats:
-        """By the baseline, for the methods that would take a noisy electrode for a source."""
+        """The matrix that whitens the baseline, or else the identity.
+
+        Without it, ``dsc`` and ``loreta`` would take a noisy electrode for a source.
+        """
         channels = self.head.channels
-        if (
-            len(self.eeg) < 2
-            or self._use != "power"
-            or self._settings.method not in ("dsc", "loreta")
-        ):
-            return np.eye(len(channels))
-        return whitening(self.eeg[-1].take(channels), _BASELINE_SHRINKAGE)
+        has_baseline = self._use == "power" and len(self.eeg) > 1
+        if has_baseline and self._settings.method in ("dsc", "loreta"):
+            return whitening(self.eeg[-1].take(channels), _BASELINE_SHRINKAGE)
+        return np.eye(len(channels))
 
     def note(self, text: str) -> None:
         """Tell the user now, and keep the text for the report."""
@@ -158,13 +162,13 @@ class Imager:
     ) -> tuple[str, ...]:
         everywhere = [set(each.signal.channels) for each in recordings]
         shared = [n for n in recordings[0].signal.channels if all(n in one for one in everywhere)]
-        if unshared := sorted(set.union(*everywhere) - set(shared)):
+        unshared = sorted(set.union(*everywhere) - set(shared))
+        if unshared:
             self.note(f"Left out, since not every recording has them: {list_some(unshared)}.")
-        placed, note = (
-            imaging_channels(shared, recordings[0].positions)
-            if head is None
-            else head.shared_channels(shared)
-        )
+        if head is None:
+            placed, note = imaging_channels(shared, recordings[0].positions)
+        else:
+            placed, note = head.shared_channels(shared)
         self.note(note)
         return placed
 
@@ -172,6 +176,7 @@ class Imager:
 def _choose_band(
     recordings: Sequence[Recording], band_hz: tuple[float, float] | None
 ) -> tuple[float, float]:
+    """Return the band that was asked for, or else a broad one that every recording holds."""
     slowest = min(recordings, key=lambda recording: recording.sfreq)
     if band_hz is None:
         band_hz = BROAD_BAND_HZ[0], min(BROAD_BAND_HZ[1], max(0.4 * slowest.sfreq, 6.0))

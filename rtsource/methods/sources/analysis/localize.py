@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -22,13 +22,22 @@ from rtsource.methods.sources.stages.connectivity import (
 if TYPE_CHECKING:
     import mne
 
-REGION_COLUMNS = ("region", "mean_power", "peak_power", "peak_x_mm", "peak_y_mm", "peak_z_mm")
-
 DECIBELS = "dB"
 
 _SHORTEST_S = 0.5
 _LONGEST_PART_S = 600.0
 _STRONGEST_SHOWN = 5
+
+
+class RegionRow(NamedTuple):
+    """A region's mean, and its strongest source."""
+
+    region: str
+    mean_power: float
+    peak_power: float
+    peak_x_mm: float
+    peak_y_mm: float
+    peak_z_mm: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,18 +67,19 @@ class Localization:
     simulated: bool
     notes: tuple[str, ...]
 
-    def regions(self) -> list[tuple[Any, ...]]:
-        """Return a row of `REGION_COLUMNS` for each region, the strongest first."""
+    def regions(self) -> list[RegionRow]:
+        """Return a row for each region, the strongest first."""
         cortex = self.head.cortex
         rows = []
         for name, members in atlas_regions(cortex).items():
             power = self.power[members]
             peak = self._size(power).argmax()
             peak_mm = cortex.positions_mm[members[peak]].round(1)
-            rows.append((name, float(power.mean()), float(power[peak]), *peak_mm.tolist()))
-        return sorted(rows, key=lambda row: -float(self._size(np.array(row[1]))))
+            rows.append(RegionRow(name, float(power.mean()), float(power[peak]), *peak_mm.tolist()))
+        return sorted(rows, key=lambda row: -float(self._size(np.array(row.mean_power))))
 
     def _size(self, power: Floats) -> Floats:
+        """Return what ranks the sources. In decibels, a fall counts as much as a rise."""
         return np.abs(power) if self.unit == DECIBELS else power
 
     def summary(self) -> dict[str, Any]:
@@ -81,7 +91,9 @@ class Localization:
             "peak_region": cortex.region_of(peak),
             "peak_power": float(self.power[peak]),
             "unit": self.unit,
-            "strongest_regions": {row[0]: row[1] for row in self.regions()[:_STRONGEST_SHOWN]},
+            "strongest_regions": {
+                row.region: row.mean_power for row in self.regions()[:_STRONGEST_SHOWN]
+            },
             "method": self.method,
             "band_hz": self.band_hz,
             "n_electrodes": len(self.head.channels),
@@ -118,10 +130,10 @@ def localize(
     settings = settings or ImagingSettings()
     recordings = [recording] if baseline is None else [recording, baseline]
     n_parts = math.ceil(max(each.duration_s for each in recordings) / _LONGEST_PART_S)
-    totals = np.zeros((len(recordings), 1))
-    links = []
+    energies = np.zeros((len(recordings), 1))
+    coherences = []
     clean_s = np.zeros(len(recordings))
-    notes = list[str]()
+    notes: list[str] = []
     failures = []
     for part in range(n_parts):
         progress("Localising", part / n_parts)
@@ -133,36 +145,41 @@ def localize(
             failures.append(error)
             continue
         estimates = imager.solve(stretches)
-        used = imager
+        last_solved = imager
         lengths_s = np.array([len(stretch) / imager.sfreq for stretch in stretches])
-        totals = totals + lengths_s[:, None] * [estimate.power() for estimate in estimates]
-        clean_s = clean_s + lengths_s
-        notes = notes + imager.notes
+        energies = energies + lengths_s[:, None] * [estimate.power() for estimate in estimates]
+        clean_s += lengths_s
+        notes += imager.notes
         if connectivity:
             series = region_series(estimates[0], atlas_regions(imager.head.cortex))
-            links.append([imaginary_coherence(series), coherence_by_chance(series)])
+            coherences.append([imaginary_coherence(series), coherence_by_chance(series)])
     if len(failures) == n_parts:
         raise failures[0]
-    maps = totals / clean_s[:, None]
-    maps = decibels(maps, used.head.cortex) if in_decibels else maps
-    power = maps[0] - maps[1:].sum(axis=0)
+
+    maps = energies / clean_s[:, None]
+    if in_decibels:
+        maps = decibels(maps, last_solved.head.cortex)
+    power = maps[0] if baseline is None else maps[0] - maps[1]
     if failures:
-        used.note(f"{len(failures)} of {n_parts} parts are left out. {failures[0]}")
+        last_solved.note(f"{len(failures)} of {n_parts} parts are left out. {failures[0]}")
     if power.max() <= 0 and not in_decibels:
-        used.note("No source has more power than in the baseline, so the peak means nothing.")
+        last_solved.note(
+            "No source has more power than in the baseline, so the peak means nothing."
+        )
+    # A short recording went into every part, and its clean time must count once.
     n_uses = [1 if _is_long(each) else n_parts - len(failures) for each in recordings]
     return Localization(
-        head=used.head,
+        head=last_solved.head,
         method=settings.method,
-        band_hz=used.band_hz,
+        band_hz=last_solved.band_hz,
         power=power,
         unit=DECIBELS if in_decibels else f"{estimates[0].unit}²",
         names=tuple(each.name for each in recordings),
         clean_s=tuple((clean_s / n_uses).tolist()),
         total_s=tuple(each.duration_s for each in recordings),
-        connectivity=np.mean(links, axis=0) if links else None,
+        connectivity=np.mean(coherences, axis=0) if coherences else None,
         simulated=any(each.simulated for each in recordings),
-        notes=tuple(dict.fromkeys(notes + used.notes)),
+        notes=tuple(dict.fromkeys(notes + last_solved.notes)),
     )
 
 
@@ -171,10 +188,11 @@ def _is_long(recording: Recording) -> bool:
 
 
 def _part(recording: Recording, part: int, n_parts: int) -> Recording:
+    """Return one of a long recording's equal parts, or the whole of a short one."""
+    if not _is_long(recording):
+        return recording
     length_s = recording.duration_s / n_parts
-    return (
-        recording.crop(part * length_s, (part + 1) * length_s) if _is_long(recording) else recording
-    )
+    return recording.crop(part * length_s, (part + 1) * length_s)
 
 
 def _clean_stretches(imager: Imager, recordings: list[Recording]) -> list[Samples]:

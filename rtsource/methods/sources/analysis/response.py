@@ -1,5 +1,6 @@
 """Where an evoked response lies on the cortex, moment by moment."""
 
+import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +12,7 @@ from rtsource.head.cortex import Cortex
 from rtsource.head.regions import atlas_regions
 from rtsource.methods.sources.analysis.evoked import Average
 from rtsource.methods.sources.analysis.imaging import ImagingSettings, in_display_units
+from rtsource.methods.sources.maths.inverse import Estimate
 from rtsource.methods.sources.maths.whitening import seen_through, whitening
 
 if TYPE_CHECKING:
@@ -21,7 +23,8 @@ _PEAKS_APART_S = 0.04
 _LEAST_PEAK = 0.4
 _SAMPLES_AT_ONCE = 500
 _SLOWEST_HZ = 12.0
-# Standardising bears a strong whitening, and MSP needs the response to stand out from the noise.
+# More shrinkage means weaker whitening. The Kalman method standardises its sources, so it can take
+# a strong one. MSP needs a weak one, since the response must still stand out from the noise.
 _USUAL_SHRINKAGE = 0.3
 _SHRINKAGES = {"kalman": 0.04, "msp": 30.0}
 _SNR_RANGE = (0.5, 9.0)
@@ -111,12 +114,28 @@ def image_response(average: Average, settings: ImagingSettings, at_s: float | No
         seen_through(head, matrix), sfreq, _own_band_hz(volts, sfreq), use="response", **own
     )
     estimate = in_display_units(method.solve(volts @ matrix))
-    pieces = np.array_split(estimate.courses, -(-len(volts) // _SAMPLES_AT_ONCE))
-    flat = estimate.patterns.reshape(-1, estimate.patterns.shape[2])
-    shape = head.cortex.n_sources, estimate.patterns.shape[1], -1
-    strength = np.hstack([np.linalg.norm((flat @ p.T).reshape(shape), axis=1) for p in pieces])
-    moments = dict.fromkeys([*([] if at is None else [at]), *_peaks(average)])
-    return Response(average, settings.method, strength, estimate.unit.strip("()"), tuple(moments))
+    moments = _peaks(average)
+    if at is not None:
+        moments = [at, *(peak for peak in moments if peak != at)]
+    return Response(
+        average=average,
+        method=settings.method,
+        strength=_strength(estimate),
+        unit=estimate.unit.strip("()"),
+        moments=tuple(moments),
+    )
+
+
+def _strength(estimate: Estimate) -> Floats:
+    """Return the length of each source's vector at each sample, worked out a piece at a time."""
+    n_sources, n_orientations, n_courses = estimate.patterns.shape
+    patterns = estimate.patterns.reshape(-1, n_courses)
+    n_pieces = math.ceil(len(estimate.courses) / _SAMPLES_AT_ONCE)
+    lengths = []
+    for courses in np.array_split(estimate.courses, n_pieces):
+        vectors = (patterns @ courses.T).reshape(n_sources, n_orientations, -1)
+        lengths.append(np.linalg.norm(vectors, axis=1))
+    return np.hstack(lengths)
 
 
 def _snr(average: Average) -> float:
@@ -124,7 +143,8 @@ def _snr(average: Average) -> float:
     n_before = round(-average.start_s * average.sfreq)
     if not _SHORTEST_BASELINE_S * average.sfreq <= n_before < len(average.volts) - 1:
         return 1.0
-    before, after = (part.var(axis=1).mean() for part in np.split(average.volts, [n_before]))
+    before = average.volts[:n_before].var(axis=1).mean()
+    after = average.volts[n_before:].var(axis=1).mean()
     # Taking the baseline's mean out makes mere noise up to twice as strong after it.
     return float(np.clip(after / max(before, 1e-30) - 2, *_SNR_RANGE))
 
@@ -133,7 +153,8 @@ def _own_band_hz(volts: Samples, sfreq: float) -> tuple[float, float]:
     """Return the band that holds nine tenths of the power, so that a quick response stays quick."""
     referenced = volts - volts.mean(axis=1, keepdims=True)
     n = max(len(volts), round(sfreq))
-    cumulative = np.cumsum((np.abs(np.fft.rfft(referenced, n, axis=0)[1:]) ** 2).sum(axis=1))
+    spectrum = (np.abs(np.fft.rfft(referenced, n, axis=0)[1:]) ** 2).sum(axis=1)
+    cumulative = np.cumsum(spectrum)
     high_hz = (1 + np.searchsorted(cumulative, 0.9 * cumulative[-1])) * sfreq / n
     return 0.5, float(min(max(high_hz, _SLOWEST_HZ), 0.4 * sfreq))
 
@@ -143,7 +164,10 @@ def _peaks(average: Average) -> list[int]:
     from scipy.signal import find_peaks
 
     power = average.volts.std(axis=1)
-    power[: min(max(round(-average.start_s * average.sfreq), 0), len(power) - 1)] = 0
+    n_before = max(round(-average.start_s * average.sfreq), 0)
+    power[: min(n_before, len(power) - 1)] = 0
     apart = max(1, _PEAKS_APART_S * average.sfreq)
-    found = find_peaks(np.pad(power, 1), height=_LEAST_PEAK * power.max(), distance=apart)[0] - 1
-    return sorted(found.tolist(), key=lambda sample: -power[sample])[:_MOST_PEAKS] or [0]
+    # The padding lets the first and the last sample be peaks too.
+    padded_peaks, _ = find_peaks(np.pad(power, 1), height=_LEAST_PEAK * power.max(), distance=apart)
+    peaks = sorted((padded_peaks - 1).tolist(), key=lambda sample: -power[sample])
+    return peaks[:_MOST_PEAKS] or [0]

@@ -73,7 +73,9 @@ def table_trials(
         classes = table.words(column)
         conditions = _choose_classes(classes, conditions, f"Column {column} of {path.name}")
     trials = []
-    for row in (row for row, condition in enumerate(classes) if condition in conditions):
+    for row, condition in enumerate(classes):
+        if condition not in conditions:
+            continue
         trial = table.trial(row)
         recording = trial.source.open()
         duration_s = trial.stop_s - trial.start_s
@@ -83,7 +85,7 @@ def table_trials(
                 f"{recording.name}, which lasts {recording.duration_s:g} s. Give both in seconds."
             )
         start_s, stop_s = np.add(trial.start_s, window_s or (0, duration_s))
-        trials.append(replace(trial, start_s=start_s, stop_s=stop_s, condition=classes[row]))
+        trials.append(replace(trial, start_s=start_s, stop_s=stop_s, condition=condition))
     return Trials(conditions, trials)
 
 
@@ -97,9 +99,13 @@ def _check(conditions: tuple[str, str] | None, window_s: Window | None) -> None:
 def _split_ratings(
     table: Table, column: str, split: RatingSplit
 ) -> tuple[tuple[str, str], list[str]]:
+    """Return the names of the high and the low condition, and each row's."""
     ratings = table.numbers(column, allow_missing=True)
-    high, low = (f"{column} {side} {split.threshold(ratings):g}" for side in (">", "<="))
-    if not {high, low} <= set(classes := split.classes(ratings, (low, high))):
+    threshold = split.threshold(ratings)
+    high = f"{column} > {threshold:g}"
+    low = f"{column} <= {threshold:g}"
+    classes = split.classes(ratings, (low, high))
+    if high not in classes or low not in classes:
         raise DataError(
             f"Column {column} of {table.path.name} has no ratings on both sides of the split. "
             "Choose another column, or `split=` within its range."

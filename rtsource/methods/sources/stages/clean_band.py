@@ -19,12 +19,17 @@ def working_sfreq(band_hz: tuple[float, float], sfreq: float) -> float:
 
 
 class RecentRows:
-    """The newest rows, up to a capacity."""
+    """The newest rows, up to a capacity.
+
+    The buffer has room for twice as many. So the rows are always in one piece, and are moved back
+    to its start only when they reach its end.
+    """
 
     def __init__(self, capacity: int, width: int) -> None:
         self._capacity = capacity
         self._rows = np.empty((2 * capacity, width))
-        self._start = self._end = 0
+        self._start = 0
+        self._end = 0
 
     def __len__(self) -> int:
         return self._end - self._start
@@ -55,8 +60,15 @@ class RecentRows:
 class CleanBand:
     """A band-pass filter that no artifact enters.
 
-    When the gate closes, the samples that may already hold the artifact's onset are withdrawn.
-    When it opens, the filter starts afresh, and its output counts once it has settled.
+    A filter rings for long after a blink, so it is not run while the gate is closed. The gate
+    closes a little late, so the newest rows may hold the artifact's onset, and the caller is told
+    how many to withdraw. When the gate opens again, the filter first waits for the artifact's end
+    to pass the earlier stages. It then starts afresh, and its output counts once it has settled.
+
+    Attributes
+    ----------
+    lag
+        The most rows that can be withdrawn.
     """
 
     def __init__(self, signal: Signal, band_hz: tuple[float, float]) -> None:
@@ -82,13 +94,11 @@ class CleanBand:
         if not self._clean:
             self._n_paused += len(block)
             return block[:0]
-        first = self._n_open - self._n_late
+        n_to_wait = max(0, self._n_late - self._n_open)
+        n_filtered = max(0, self._n_open - self._n_late)
+        n_to_settle = max(0, self._n_settling - n_filtered)
         self._n_open += len(block)
-        if first >= self._n_settling:
-            passed = self._filter.process(block)
-        else:
-            passed = self._filter.process(block[max(0, -first) :])
-            passed = passed[self._n_settling - max(0, first) :]
+        passed = self._filter.process(block[n_to_wait:])[n_to_settle:]
         if len(passed):
             self._n_paused = 0
         return passed

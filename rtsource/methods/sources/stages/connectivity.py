@@ -53,12 +53,14 @@ def region_series(estimate: Estimate, regions: Regions) -> Samples:
     sizes, directions = np.linalg.eigh(estimate.courses.T @ estimate.courses)
     if not len(sizes):
         return np.zeros((len(estimate.courses), len(regions)))
+    # This is a square root of the courses' covariance, far smaller than the courses themselves.
     root = directions * np.sqrt(np.maximum(sizes, 0))
     mixtures = []
     for members in regions.values():
         patterns = estimate.patterns[members].reshape(-1, len(root))
         spread = patterns @ root
-        mixtures.append(np.linalg.eigh(spread @ spread.T)[1][:, -1] @ patterns)
+        strongest = np.linalg.eigh(spread @ spread.T).eigenvectors[:, -1]
+        mixtures.append(strongest @ patterns)
     return estimate.courses @ np.transpose(mixtures)
 
 
@@ -97,9 +99,8 @@ class ConnectivityStage:
         self._window = signal.n_samples(settings.window_s)
         self._filters = np.hstack(list(filters))
         self._courses = RecentRows(self._window + self._band.lag, self._filters.shape[1])
-        self._pairs = tuple(
-            np.transpose([list(map(settings.regions.index, p)) for p in settings.pairs])
-        )
+        self._firsts = [settings.regions.index(first) for first, _ in settings.pairs]
+        self._seconds = [settings.regions.index(second) for _, second in settings.pairs]
         self._n_to_hop = self._hop
         self.output = Signal(
             signal.sfreq / self._hop,
@@ -139,5 +140,7 @@ class ConnectivityStage:
             return np.full(len(self.output.channels), np.nan)
         window = self._courses.last(self._window)
         courses = window.reshape(len(window), -1, _COURSES_PER_REGION).transpose(1, 0, 2)
-        strongest = np.linalg.eigh(courses.mT @ courses)[1][:, :, -1:]
-        return imaginary_coherence((courses @ strongest)[:, :, 0].T)[self._pairs]
+        # Each region is stood for by the first principal component of its courses in this window.
+        strongest = np.linalg.eigh(courses.mT @ courses).eigenvectors[:, :, -1:]
+        series = (courses @ strongest)[:, :, 0].T
+        return imaginary_coherence(series)[self._firsts, self._seconds]

@@ -30,6 +30,9 @@ _WARM_UP_S = 0.5
 class KalmanStage:
     """Standardised source power in each region, in µV², over the last window of clean EEG.
 
+    The clean EEG of the band goes through a steady-state Kalman filter. Each region's power is read
+    from the filter's state, and averaged over the window.
+
     The output is NaN until a window has filled, and while most channels are bad. During an
     artifact it holds its last clean value, for two seconds at most. A new filter is built in the
     background when a channel goes bad or comes back, and whenever there is more to learn from.
@@ -57,7 +60,7 @@ class KalmanStage:
         self._powers = RecentRows(self._window + lag, len(names))
         self._training_rows = RecentRows(signal.n_samples(_LEARN_FROM_S) + lag, width)
         self._learning = settings.learns and settings.adapt == "always"
-        self._n_unlearnt = 0
+        self._n_new_rows = 0
         self._good = np.ones(width, bool)
         self._usable = True
         self._channels_changed = False
@@ -74,7 +77,7 @@ class KalmanStage:
         self._eeg.append(clean)
         if self._learning:
             self._training_rows.append(clean)
-            self._n_unlearnt += len(clean)
+            self._n_new_rows += len(clean)
         powers = self._design.readout.power(self._design.filter.run(clean, self._state))
         powers *= V2_TO_UV2
         self._powers.append(powers)
@@ -93,7 +96,8 @@ class KalmanStage:
         self._good = good
         self._usable = 2 * good.sum() > len(good)
         self._compare_channels()
-        if n_suspect := self._band.observe(conditions.clean and self._usable):
+        n_suspect = self._band.observe(conditions.clean and self._usable)
+        if n_suspect:
             self._withdraw(n_suspect)
         if not self._usable:
             self._forget()
@@ -101,7 +105,7 @@ class KalmanStage:
         if settings.learns and settings.adapt == "calibration":
             if conditions.calibrating and not self._learning:
                 self._training_rows.clear()
-                self._n_unlearnt = 0
+                self._n_new_rows = 0
             self._learning = conditions.calibrating
 
     @property
@@ -112,13 +116,18 @@ class KalmanStage:
         if not self._usable:
             return None
         tuning = self._design.tuning
-        known = self._design.background
-        if self._learning and self._n_unlearnt >= _LEARN_EVERY_S * self._signal.sfreq:
-            n_new = self._n_unlearnt
-            self._n_unlearnt = 0
+        background = self._design.background
+        if self._learning and self._n_new_rows >= _LEARN_EVERY_S * self._signal.sfreq:
+            n_new = self._n_new_rows
+            self._n_new_rows = 0
+            # The newest rows may yet be withdrawn, as the onset of an artifact.
             confirmed = self._training_rows.last(len(self._training_rows))[: -self._band.lag]
-            return DesignRequest(tuning, self._good, confirmed.astype(np.float32), known, n_new)
-        return DesignRequest(tuning, self._good, None, known) if self._channels_changed else None
+            return DesignRequest(
+                tuning, self._good, confirmed.astype(np.float32), background, n_new
+            )
+        if self._channels_changed:
+            return DesignRequest(tuning, self._good, None, background)
+        return None
 
     def finish_job(self, result: FilterDesign | None) -> None:
         if result is None:
@@ -150,16 +159,18 @@ class KalmanStage:
         return {"eeg": eeg, "window": self._window, "tuning": self._design.tuning}
 
     def _compare_channels(self) -> None:
+        """Note whether the good channels are others than those that the filter uses."""
         weights = self._design.tuning.weights
         used = True if weights is None else weights > 0
         self._channels_changed = bool((self._good != used).any())
 
     def _withdraw(self, n_rows: int) -> None:
+        """Take back the newest rows, and hold the value that the window had before them."""
         self._eeg.drop(n_rows)
         self._powers.drop(n_rows)
         if self._learning:
             self._training_rows.drop(n_rows)
-            self._n_unlearnt = max(0, self._n_unlearnt - n_rows)
+            self._n_new_rows = max(0, self._n_new_rows - n_rows)
         self._state[:] = 0
         self._mean.reset()
         means = self._mean.process(self._powers.last(self._window))

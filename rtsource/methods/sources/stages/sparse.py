@@ -79,7 +79,8 @@ class SlidingSparseCoding:
     def process(self, block: Samples) -> Samples:
         clean = self._band.process(block)
         self._history.append(clean)
-        self._has_news |= len(clean) > 0
+        if len(clean):
+            self._has_new_samples = True
         if self._band.stale:
             self._forget()
         return np.tile(self._power, (len(block), 1))
@@ -88,13 +89,14 @@ class SlidingSparseCoding:
         self._history.drop(self._band.observe(conditions.clean))
         if not conditions.clean:
             # The gate lags, so the running job's window may hold the onset of the artifact.
-            self._job_is_clean = self._has_news = False
+            self._job_is_clean = False
+            self._has_new_samples = False
 
     def take_job(self) -> Samples | None:
-        if not self._has_news or len(self._history) < self._n_window:
+        if not self._has_new_samples or len(self._history) < self._n_window:
             return None
         self._job_is_clean = True
-        self._has_news = False
+        self._has_new_samples = False
         return self._history.last(self._n_window).copy()
 
     def finish_job(self, result: Floats | None) -> None:
@@ -109,5 +111,6 @@ class SlidingSparseCoding:
 
     def _forget(self) -> None:
         self._history.clear()
-        self._job_is_clean = self._has_news = False
+        self._job_is_clean = False
+        self._has_new_samples = False
         self._power[:] = np.nan
