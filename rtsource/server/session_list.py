@@ -8,6 +8,8 @@ from pathlib import Path
 from rtsource.core.errors import RtsourceError
 from rtsource.core.event_catalogue import SessionEnded
 from rtsource.core.settings import Reply
+from rtsource.engine.links.running import Running
+from rtsource.store.amending import exclusion_reason
 from rtsource.store.format import LOG_FILE, SAMPLES_HEAD, Kind, scan_records
 from rtsource.store.reader import read_record
 
@@ -27,6 +29,10 @@ class SessionSummary(Reply):
     duration_s: float = 0.0
     complete: bool = False
     """False while it runs, and if it was cut off."""
+    running: bool = False
+    """Whether it is being recorded now, whoever started it."""
+    excluded: str = ""
+    """Why it was taken out of its person's results. A study's exclusions are in `/studies`."""
     simulated: bool = False
     study: str | None = None
 
@@ -36,6 +42,7 @@ def summarise_session(session_id: str, folder: Path) -> SessionSummary:
     try:
         record = read_record(folder)
         n_samples, complete = _read_end(folder / LOG_FILE, (folder / LOG_FILE).stat().st_size)
+        excluded = exclusion_reason(folder)
     except (RtsourceError, OSError) as error:
         return SessionSummary(id=session_id, error=str(error))
     return SessionSummary(
@@ -47,9 +54,16 @@ def summarise_session(session_id: str, folder: Path) -> SessionSummary:
         n_channels=len(record.channel_map.eeg_channels),
         duration_s=n_samples / record.channel_map.sfreq,
         complete=complete,
+        running=not complete and is_running(folder),
+        excluded=excluded,
         simulated=record.header.simulated,
         study=record.study.get("name") if record.study else None,
     )
+
+
+def is_running(folder: Path) -> bool:
+    """Return whether an engine is recording in a session's folder."""
+    return Running.at(folder) is not None
 
 
 @lru_cache(maxsize=4096)

@@ -144,7 +144,7 @@ def _outlets(session: RecordedSession) -> list[Outlet]:
         return Outlet(f"{session.record.outlets or 'rtsource'}-{suffix}", names, tuple(units), rows)
 
     outlets = [outlet("feedback", _FEEDBACK, [""] * 4, list(map(ROW_COLUMNS.index, _FEEDBACK)))]
-    if not session.blinded:
+    if not session.sealed:
         units = [feature.get("unit", "") for feature in session.record.layout["features"]]
         columns = [ROW_COLUMNS.index("input_valid"), *range(-len(units), 0)]
         outlets.append(outlet("features", ("valid", *session.feature_names), ["", *units], columns))

@@ -40,7 +40,8 @@ class Proposal:
     Attributes
     ----------
     key_path
-        Where to write the study key; None if the caller hands it out in another way.
+        Where to write the study key; None if the caller hands it out in another way. That may
+        fail, so no session can then be held until the key has been shown again.
     config
         The resolved config, as JSON values.
     pilots
@@ -96,7 +97,8 @@ def create_study(proposal: Proposal) -> Study:
         for session, tapes in enumerate(donor.sessions):
             secrets[donor_file(number, session)] = pack_pilot_features(tapes)
 
-    store_run_key(key)
+    if proposal.key_path:
+        store_run_key(key)
     for name, contents in secrets.items():
         with replacing(folder / name) as partial:
             partial.write_bytes(encrypt(key.run_key, contents, binding(record.protocol_hash, name)))
@@ -165,8 +167,8 @@ def _donors(proposal: Proposal) -> list[Donor]:
     donors = read_donors(proposal.pilots, proposal.config, features, rehearsal=proposal.simulated)
     if not donors:
         raise DataError(
-            "A yoked sham has nothing to yoke to. Record pilot sessions with this config "
-            "('rtsource run') and give them with `pilot=`, or use `sham=control`."
+            "A yoked sham has nothing to yoke to. Record pilot sessions with this protocol "
+            "and give them with `pilot=`, or use a control sham."
         )
     fakes = [donor.name for donor in donors if donor.simulated]
     if fakes and not proposal.simulated:

@@ -101,7 +101,6 @@ def by_group(study: Study, courses: Sequence[Course]) -> dict[str, list[Course]]
 def count_flow(study: Study, courses: Sequence[Course]) -> dict[str, list[int]]:
     """Return each count of the flow, for each group of :func:`by_group`."""
     design = study.record.design
-    alone = {e["participant"] for e in study.log if e["kind"] == "participant_unblinded"}
     counts: dict[str, Callable[[Course], int]] = {
         "Randomised": lambda course: 1,
         "Of them, past the planned number": lambda course: (
@@ -111,7 +110,7 @@ def count_flow(study: Study, courses: Sequence[Course]) -> dict[str, list[int]]:
         "Completed all sessions": lambda course: len(course.counted) >= design.sessions,
         "Withdrew": lambda course: bool(course.person.withdrawn),
         "Erased": lambda course: bool(course.person.erased),
-        "Unblinded alone": lambda course: course.person.id in alone,
+        "Unblinded alone": lambda course: course.person.was_unblinded_alone,
         "Had an adverse event": lambda course: bool(course.person.adverse_events),
         "Sessions begun": lambda course: len(course.counted) + len(course.left_out),
         "Sessions left out": lambda course: len(course.left_out),

@@ -25,8 +25,9 @@ def test_a_participant_is_enrolled_once_and_the_listing_has_no_arm(api, study):
     assert api.post(route, json={"participant": "<script>"}).status_code == 400
     (listed,) = api.get("/studies").json()
     assert listed["protocol_hash"] == Study(study).record.protocol_hash
-    counts = {"n_sessions": 0, "n_abandoned": 0, "n_guesses": 0}
-    assert {"id": "P01", **counts, "withdrawn": False, "arm": ""} in listed["participants"]
+    (person,) = [each for each in listed["participants"] if each["id"] == "P01"]
+    assert (person["arm"], person["n_sessions"], person["withdrawn"]) == ("", 0, False)
+    assert listed["groups"] == ["All"]
 
 
 def test_a_blinded_session_is_run_from_enrolment_to_the_guess(site, api, study, engines, tabs):

@@ -20,7 +20,7 @@ MAX_KEPT = 30
 Task: TypeAlias = Callable[[Path, Progress], None]
 """Takes the job's folder. It is pickled, so it is a module's function or a ``partial`` of one."""
 Status: TypeAlias = Literal["running", "done", "failed", "cancelled"]
-JobKind: TypeAlias = Literal["training", "export", "report"]
+JobKind: TypeAlias = Literal["training", "export", "report", "study"]
 
 
 class JobState(Reply):

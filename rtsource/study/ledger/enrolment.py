@@ -147,6 +147,7 @@ class Enrolment:
     withdrawn: str = ""
     erased: str = ""
     is_unblinded: bool = False
+    was_unblinded_alone: bool = False
 
     @property
     def sessions(self) -> list[Attempt]:
@@ -273,3 +274,4 @@ def _take_other(entry: Entry, person: Enrolment) -> None:
             person.erased = entry["reason"]
         case "participant_unblinded":
             person.is_unblinded = True
+            person.was_unblinded_alone = True

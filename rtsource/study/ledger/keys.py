@@ -16,12 +16,17 @@ def store_run_key(key: StudyKey) -> None:
     write_secret(_run_key_path(key.public_key), _RUN_KEY, key.run_key)
 
 
+def has_run_key(public_key: str) -> bool:
+    """Return whether this account can run a study's sessions."""
+    return _run_key_path(public_key).is_file()
+
+
 def load_run_key(public_key: str) -> bytes:
     """Return the run key that this account holds for a study."""
-    if not _run_key_path(public_key).is_file():
+    if not has_run_key(public_key):
         raise DataError(
-            "This account cannot run the study's sessions, as it was made elsewhere. Ask the "
-            "key's holder to run 'rtsource study authorize' here."
+            "This account cannot run the study's sessions until it has been shown the key. Ask "
+            "the key's holder to do that under Studies, or with 'rtsource study authorize'."
         )
     return read_secret(_run_key_path(public_key), _RUN_KEY)
 

@@ -75,7 +75,7 @@ def _why_not_analysed(study: Study, each: PersonResult) -> str:
     if each.person.erased:
         return f"erased: {each.person.erased}"
     if primary not in FEEDBACK_OUTCOMES:
-        return "" if has_primary_outcome(study, each.person) else f"no value of {primary}"
+        return "" if has_primary_outcome(each.person, primary) else f"no value of {primary}"
     if not each.sessions:
         return "no session counts"
     if study.arms_are_known and not math.isfinite(each.outcome(primary)):

@@ -93,9 +93,8 @@ def feedback_measures() -> list[Measure]:
     ]
 
 
-def has_primary_outcome(study: Study, person: Enrolment) -> bool:
+def has_primary_outcome(person: Enrolment, primary: str) -> bool:
     """Return whether a person has given anything to the primary outcome."""
-    primary = primary_outcome(study)
     if primary in FEEDBACK_OUTCOMES:
         return any(not attempt.excluded for attempt in person.sessions)
     return (primary, AFTER) in person.scores

@@ -13,7 +13,7 @@ from rtsource.study.ledger.copies import spare_copies
 from rtsource.study.ledger.enrolment import Enrolment
 from rtsource.study.ledger.entries import holds_parts_of
 from rtsource.study.ledger.log import read_lines, sound_entries, unwritable
-from rtsource.study.scoring.outcomes import has_primary_outcome
+from rtsource.study.scoring.outcomes import has_primary_outcome, primary_outcome
 from rtsource.study.study import MODELS_FOLDER, Study, model_file
 
 KEPT = (
@@ -63,7 +63,8 @@ def erase(study: Study, participant: str, reason: str) -> Erasure:
             "adverse_events": 0 if person.erased else len(person.adverse_events),
         }
         if not person.erased:
-            study.note_erasure(person, reason, had_primary=has_primary_outcome(study, person))
+            had_primary = has_primary_outcome(person, primary_outcome(study))
+            study.note_erasure(person, reason, had_primary=had_primary)
         elif not study.stored_log.is_stored:
             study.note("erasure_finished", participant=person.id)  # this writes both files afresh
         delete_remains(study)

@@ -26,11 +26,14 @@ export function link(path) {
   return url.href;
 }
 
-/** Parse a message. An option such as `sfreq=` is spelt as its field in Set up, or as a flag. */
+/** Parse a message. An option such as `sfreq=` is spelt as its field on the page, or as a flag. */
 export function parse(json) {
   const spelt = (_, key, value) => {
-    const field = document.querySelector(`#setup [name=${key === "config" ? "protocol" : key}]`);
-    const label = field?.closest("label").firstElementChild.textContent;
+    const named = `[name=${key === "config" ? "protocol" : key}]`;
+    const field =
+      document.querySelector(`dialog[open] ${named}`) ?? document.querySelector(`#setup ${named}`);
+    const holder = field?.closest("label, fieldset");
+    const label = (holder?.querySelector("span, legend") ?? holder)?.textContent;
     const flag = `--${key.replace(/_(s|hz|mm)$/, "").replaceAll("_", "-")} ${value}`.trim();
     return label ? `“${label}”${value && ` set to ${value}`}` : flag;
   };

@@ -1,137 +1,276 @@
-// Blinded studies: enrolment, progress, and the form for the guessed arm.
+// Studies: a card for each, with its design, its counts and its participants.
 
-import { get, link, post } from "../../common/api.js";
+import { get, link } from "../../common/api.js";
 import { byId, fill, html, setText } from "../../common/dom.js";
+import { count } from "../../common/format.js";
+import { ask, button, listTable, paragraph, select } from "../ask.js";
 import { attempt, badge, empty, notice, table, toast, whenChanged } from "../parts.js";
-import { keepLoading } from "../store.js";
+import { keepLoading, store } from "../store.js";
 import { chooseStudy } from "./choices.js";
+import { openCreation } from "./study/create.js";
+import "./study/enrolled.js";
+import { openAuthorization, openUnblinding } from "./study/key.js";
+import { openGuess, openPerson } from "./study/person.js";
+import { afterEachChange, change, routeOf } from "./study/requests.js";
+import { openDeclaration, openScores, openTable } from "./study/scores.js";
+import { merge, openExport, openSimulation, openVersion } from "./study/work.js";
 
-const form = byId("guess");
+const ALWAYS_COUNTED = ["Randomised", "Completed all sessions", "Sessions analysed"];
+
+const folder = html("span", { class: "fine" });
+const cards = html("div", { class: "stack studies" });
 const enrolments = new Map();
-let guessRoute = "";
 
-const routeOf = (study) => `/studies/${encodeURIComponent(study.id)}`;
-
-const show = whenChanged(([studies, folder]) => {
+const show = whenChanged((studies) => {
   const none = empty(
     "No studies yet",
-    "Whoever keeps the key creates one with ",
-    html("code", {}, "rtsource study create"),
-    `, in a new folder within ${folder}.`,
+    "A study freezes a protocol, draws each person's arm, and hides it until the end.",
   );
-  fill(byId("studies"), studies.length ? studies.map(card) : html("div", { class: "card" }, none));
+  fill(cards, studies.length ? studies.map(card) : html("div", { class: "card" }, none));
 });
 
 async function load() {
-  show([await get("/studies"), (await get("/folders")).studies]);
+  show(await get("/studies"));
+  setText(folder, (await get("/folders")).studies);
 }
 
 function card(study) {
   const title = html("h2", {}, study.id);
-  if (study.error) return html("div", { class: "card" }, title, notice("error", study.error));
-  const { participants, planned_participants, planned_sessions, unblinded } = study;
-  const held = participants.reduce((sum, person) => sum + person.n_sessions, 0);
-  const facts = [
-    study.protocol + (study.sham && `, with a ${study.sham} sham`),
-    `${participants.length} of ${planned_participants} enrolled`,
-    `${held} of ${planned_participants * planned_sessions} sessions held`,
-  ];
-  const report = { class: "button end", href: link(`${routeOf(study)}/report`), target: "_blank" };
-  const rows = participants.map((person) => row(study, person));
+  const attributes = { class: "card", role: "group", "aria-label": `Study ${study.id}` };
+  if (study.error) return html("div", attributes, title, trouble(study));
+  const report = { class: "button", href: link(`${routeOf(study)}/report`), target: "_blank" };
   return html(
     "div",
-    { class: "card" },
+    attributes,
     html(
       "header",
       {},
       title,
-      unblinded
-        ? badge("plain", "Unblinded")
-        : badge("note", study.open_label ? "Open-label" : "Blinded"),
+      blindingBadge(study),
       study.simulated && badge("warning", "Simulated"),
-      html("span", { class: "muted" }, facts.join(" · ")),
-      html("a", report, "Report"),
+      html("div", { class: "row end" }, actions(study), html("a", report, "Report")),
     ),
-    html("p", { class: "fine" }, "Protocol hash ", html("code", {}, study.protocol_hash)),
-    rows.length && table(["Participant", "Sessions", "Ended early", "Guesses", ""], rows),
-    !unblinded && enrolmentOf(study),
+    notices(study),
+    html("div", { class: "overview" }, design(study), flow(study)),
+    study.participants.length > 0 && participants(study),
+    !study.unblinded && enrolmentOf(study),
   );
 }
 
-function row(study, { id, n_sessions, n_abandoned, n_guesses, withdrawn, arm }) {
-  const planned = study.planned_sessions;
-  const button = (text, onclick) => html("button", { type: "button", onclick }, text);
-  const actions = [
-    button("Record a guess", () => openGuess(study, id)),
-    n_sessions < planned &&
-      !withdrawn &&
-      button(
-        `Set up session ${n_sessions + 1}`,
-        attempt(() => chooseStudy(study.id, id)),
-      ),
-  ];
-  const progress = html("progress", { value: n_sessions, max: planned, "aria-hidden": "true" });
+function trouble(study) {
+  if (!study.needs_merge) return notice("error", study.error);
+  const action = button(
+    "Merge the logs",
+    attempt(() => merge(study)),
+  );
+  return noticeWith(action, "error", study.error);
+}
+
+function noticeWith(action, tone, text) {
+  return html("div", { class: "row cure" }, notice(tone, text), action);
+}
+
+function blindingBadge({ open_label, unblinded }) {
+  if (open_label) return badge("plain", unblinded ? "Open-label, ended" : "Open-label");
+  return unblinded ? badge("plain", "Unblinded") : badge("note", "Blinded");
+}
+
+function actions(study) {
+  const hasPeople = study.participants.length > 0;
+  const canSimulate = study.simulated && study.authorized && study.sessions_left > 0;
   return [
-    html(
-      "div",
-      { class: "row" },
-      html("strong", {}, id),
-      arm,
-      withdrawn && badge("plain", "Withdrawn"),
-    ),
-    html("div", { class: "row sessions-held" }, progress, `${n_sessions} of ${planned}`),
-    String(n_abandoned),
-    String(n_guesses),
-    !study.unblinded && html("div", { class: "row actions" }, actions),
+    canSimulate && !study.unblinded && button("Simulate", () => openSimulation(study)),
+    hasPeople && button("Add a table of scores", () => openTable(study)),
+    hasPeople &&
+      !study.unblinded &&
+      button(study.open_label ? "End" : "Unblind", () => openUnblinding(study)),
+    study.flow["Sessions analysed"][0] > 0 && button("Export", () => openExport(study)),
   ];
+}
+
+function notices(study) {
+  const all = study.changed_after_unblinding.map((text) => notice("warning", text));
+  if (!study.authorized && !study.unblinded) {
+    const action = button("Show the key", () => openAuthorization(study));
+    const text = "No session can run here until the study's key has been shown once.";
+    all.push(noticeWith(action, "warning", text));
+  }
+  if (study.needs_version_accepted && !study.unblinded) {
+    const action = button("Decide", () => openVersion(study));
+    const text = "This version of rtsource computes the feedback differently than the study did.";
+    all.push(noticeWith(action, "warning", text));
+  }
+  for (const [outcome, direction] of Object.entries(study.outcomes)) {
+    if (direction) continue;
+    const action = button("Declare it", () => openDeclaration(study, outcome));
+    all.push(noticeWith(action, "note", `Nobody has said which way ${outcome} is better.`));
+  }
+  return all.length > 0 && html("div", { class: "notices" }, all);
+}
+
+function design(study) {
+  const arms = study.arms.map(({ name, kind, feature }) => {
+    const feedback = { real: "real feedback", yoked: "yoked", control: `trains ${feature}` };
+    return `${name} (${feedback[kind]})`;
+  });
+  const ratio = study.arms.map((arm) => arm.ratio).join(":");
+  const strata = Object.entries(study.strata).map(
+    ([factor, levels]) => `${factor} (${levels.join(", ")})`,
+  );
+  const outcomes = Object.entries(study.outcomes).map(([name, direction]) =>
+    direction ? `${name} (${direction} is better)` : name,
+  );
+  const people = count(study.planned_participants, "participant");
+  const facts = {
+    Protocol: study.protocol,
+    Plan: `${people}, with ${count(study.planned_sessions, "session")} each`,
+    Arms: arms.length > 1 ? `${arms.join(", ")}, as ${ratio}` : arms[0],
+    Strata: strata.join(", "),
+    "Primary outcome": study.primary,
+    Scores: [
+      outcomes.length ? `${outcomes.join(", ")}; ${study.time_points.join(", ")} ` : "None ",
+      button("Declare more", () => openDeclaration(study), "small"),
+    ],
+    "Protocol hash": html("code", {}, study.protocol_hash),
+  };
+  const shown = Object.entries(facts).filter(([, value]) => value);
+  const lines = shown.map(([name, value]) => [html("dt", {}, name), html("dd", {}, value)]);
+  return html("dl", { class: "design" }, lines);
+}
+
+/** The counts are the report's own. Those that are 0 for everybody are left out. */
+function flow(study) {
+  const rows = Object.entries(study.flow)
+    .filter(([what, [all]]) => all > 0 || ALWAYS_COUNTED.includes(what))
+    .map(([what, counts]) => [what, ...counts.map(String)]);
+  return html("div", { class: "scroll flow" }, table(["", ...study.groups], rows));
+}
+
+function participants(study) {
+  const columns = {
+    Participant: nameCell,
+    Arm: study.groups.length > 1 && ((person) => person.arm),
+    Stratum: hasAny(study.strata) && ((person) => Object.values(person.stratum).join(", ")),
+    Sessions: (person) => sessionsCell(study, person),
+    Scores: hasAny(study.outcomes) && ((person) => scoresCell(study, person)),
+    Guesses: (person) => String(person.n_guesses),
+    "": (person) => personActions(study, person),
+  };
+  const shown = Object.entries(columns).filter(([, cell]) => cell);
+  const rows = study.participants.map((person) => shown.map(([, cell]) => cell(person)));
+  return listTable(
+    shown.map(([name]) => name),
+    rows,
+  );
+}
+
+const hasAny = (object) => Object.keys(object).length > 0;
+
+function nameCell(person) {
+  const nEvents = person.adverse_events.length;
+  return html(
+    "div",
+    { class: "row" },
+    html("strong", {}, person.id),
+    person.running && badge("good", "In a session"),
+    person.withdrawn && badge("plain", "Withdrawn"),
+    person.erased && badge("plain", "Erased"),
+    person.unblinded_alone && badge("warning", "Unblinded alone"),
+    nEvents > 0 && badge("warning", count(nEvents, "adverse event")),
+  );
+}
+
+function sessionsCell(study, person) {
+  const planned = study.planned_sessions;
+  const nExcluded = person.sessions.filter(({ excluded }) => excluded).length;
+  const others = [
+    person.n_abandoned > 0 && `${person.n_abandoned} ended early`,
+    nExcluded > 0 && `${nExcluded} excluded`,
+  ];
+  return html(
+    "div",
+    { class: "row sessions-held" },
+    html("progress", { value: person.n_sessions, max: planned, "aria-hidden": "true" }),
+    `${person.n_sessions} of ${planned}`,
+    html("span", { class: "fine" }, others.filter(Boolean).join(", ")),
+  );
+}
+
+/** Name each time point that has scores, and say so if some of its outcomes are missing. */
+function scoresCell(study, person) {
+  const nOutcomes = Object.keys(study.outcomes).length;
+  const times = [];
+  for (const time of study.time_points) {
+    const n = person.scores.filter((score) => score.time === time).length;
+    if (n) times.push(n < nOutcomes ? `${time} (${n} of ${nOutcomes})` : time);
+  }
+  return times.join(", ") || html("span", { class: "muted" }, "None");
+}
+
+function personActions(study, person) {
+  const canGuess = person.sessions.length > 0 && !person.unblinded && !person.erased;
+  const canScore = hasAny(study.outcomes) && !person.erased;
+  const setUp = attempt(() => chooseStudy(study.id, person.id));
+  return html(
+    "div",
+    { class: "row actions" },
+    person.next_session && button(`Set up session ${person.next_session}`, setUp),
+    canGuess && button("Record a guess", () => openGuess(study, person)),
+    canScore && button("Scores", () => openScores(study, person)),
+    button("More…", () => openPerson(study, person)),
+  );
 }
 
 /** A form outlasts each redraw, with what is being typed into it. */
 function enrolmentOf(study) {
   const key = `${study.id} ${study.protocol_hash}`;
-  if (!enrolments.has(key)) enrolments.set(key, enrolment(study));
-  return enrolments.get(key);
+  if (!enrolments.has(key)) {
+    const form = enrolmentForm(study.strata, (body) => enrol(enrolments.get(key), body));
+    enrolments.set(key, { form });
+  }
+  enrolments.get(key).study = study;
+  return enrolments.get(key).form;
 }
 
-function enrolment(study) {
-  const name = "New participant's code";
-  const code = html("input", { "aria-label": name, placeholder: name, required: true });
-  const choices = Object.entries(study.strata).map(([factor, levels]) => {
-    const options = ["", ...levels].map((value) =>
-      html("option", { value }, value || `${factor}…`),
-    );
-    return html("select", { name: factor, "aria-label": factor, required: true }, options);
-  });
-  const onsubmit = attempt(async () => {
-    const stratum = Object.fromEntries(choices.map((choice) => [choice.name, choice.value]));
-    await post(`${routeOf(study)}/participants`, { participant: code.value, stratum });
-    code.form.reset();
-    await load();
-  });
-  return html(
-    "form",
-    { class: "row", onsubmit },
-    code,
-    choices,
-    html("button", { type: "submit" }, "Enrol"),
+function enrolmentForm(strata, send) {
+  const label = "New participant's code";
+  const code = html("input", { "aria-label": label, placeholder: label, required: true });
+  const choices = Object.entries(strata).map(([factor, levels]) =>
+    select({ name: factor, "aria-label": factor, required: true }, [
+      ["", `${factor}…`],
+      ...levels.map((level) => [level, level]),
+    ]),
   );
+  const onsubmit = attempt(() => {
+    const stratum = Object.fromEntries(choices.map(({ name, value }) => [name, value]));
+    return send({ participant: code.value.trim(), stratum });
+  });
+  const submit = html("button", { type: "submit" }, "Enrol");
+  return html("form", { class: "row", autocomplete: "off", onsubmit }, code, choices, submit);
 }
 
-function openGuess(study, participant) {
-  guessRoute = `${routeOf(study)}/participants/${encodeURIComponent(participant)}/guesses`;
-  form.reset();
-  fill(byId("guess-error"));
-  setText(byId("guess-title"), `Was ${participant}'s feedback real?`);
-  byId("guess-dialog").showModal();
+async function enrol({ study, form }, body) {
+  const send = async () => {
+    const { participants: all } = await change(`${routeOf(study)}/participants`, body);
+    form.reset();
+    toast("good", `${body.participant} is number ${all.length} of ${study.planned_participants}.`);
+  };
+  if (study.participants.length < study.planned_participants) {
+    await send();
+    return;
+  }
+  ask({
+    title: `Enrol ${body.participant} past the plan?`,
+    body: paragraph(
+      `All ${study.planned_participants} planned places are taken. The report will count those who came after.`,
+    ),
+    submit: "Enrol all the same",
+    onSubmit: send,
+  });
 }
 
-async function saveGuess() {
-  const { confidence, ...answers } = Object.fromEntries(new FormData(form));
-  await post(guessRoute, { ...answers, confidence: confidence ? Number(confidence) : null });
-  byId("guess-dialog").close();
-  toast("good", "The guess is saved.");
-  await load();
-}
-
-form.addEventListener("submit", attempt(saveGuess, byId("guess-error")));
+const creation = button("New study", attempt(openCreation), "primary end");
+const header = html("header", {}, html("h2", {}, "Studies"), folder, creation);
+fill(byId("studies"), html("div", { class: "card" }, header), cards);
+afterEachChange(() => store.view === "studies" && load());
 keepLoading("studies", load);
