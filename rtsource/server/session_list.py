@@ -6,10 +6,11 @@ from functools import lru_cache
 from pathlib import Path
 
 from rtsource.core.errors import RtsourceError
-from rtsource.core.event_catalogue import SessionEnded
+from rtsource.core.event_catalogue import SessionEnded, SessionResumed
 from rtsource.core.settings import Reply
-from rtsource.engine.links.running import Running
+from rtsource.engine.sitting.limits import can_go_on
 from rtsource.store.amending import exclusion_reason
+from rtsource.store.claim import is_being_written
 from rtsource.store.format import LOG_FILE, SAMPLES_HEAD, Kind, scan_records
 from rtsource.store.reader import read_record
 
@@ -28,9 +29,11 @@ class SessionSummary(Reply):
     n_channels: int = 0
     duration_s: float = 0.0
     complete: bool = False
-    """False while it runs, and if it was cut off."""
+    """False while it runs, and if it was cut off, be it by a crash or by a shutdown."""
     running: bool = False
     """Whether it is being recorded now, whoever started it."""
+    can_go_on: bool = False
+    """Whether it was cut off, and may still be resumed."""
     excluded: str = ""
     """Why it was taken out of its person's results. A study's exclusions are in `/studies`."""
     simulated: bool = False
@@ -54,21 +57,17 @@ def summarise_session(session_id: str, folder: Path) -> SessionSummary:
         n_channels=len(record.channel_map.eeg_channels),
         duration_s=n_samples / record.channel_map.sfreq,
         complete=complete,
-        running=not complete and is_running(folder),
+        running=is_being_written(folder),
+        can_go_on=not complete and can_go_on(folder),
         excluded=excluded,
         simulated=record.header.simulated,
         study=record.study.get("name") if record.study else None,
     )
 
 
-def is_running(folder: Path) -> bool:
-    """Return whether an engine is recording in a session's folder."""
-    return Running.at(folder) is not None
-
-
 @lru_cache(maxsize=4096)
 def _read_end(log: Path, size: int) -> tuple[int, bool]:
-    """Return the count of samples, and whether the engine closed the log."""
+    """Return the count of samples, and whether the session has ended for good."""
     n_samples = 0
     complete = False
     for length in _TAILS_BYTES:
@@ -79,9 +78,11 @@ def _read_end(log: Path, size: int) -> tuple[int, bool]:
             if entry.kind == Kind.SAMPLES:
                 n_samples = sum(SAMPLES_HEAD.unpack_from(entry.payload)[:2])
             elif entry.kind == Kind.EVENTS:
-                complete |= any(
-                    event["kind"] == SessionEnded.kind for event in json.loads(entry.payload)
-                )
+                for event in json.loads(entry.payload):
+                    if event["kind"] == SessionEnded.kind:
+                        complete = not event["data"].get("can_go_on")
+                    elif event["kind"] == SessionResumed.kind:
+                        complete = False
         if n_samples:
             break
     return n_samples, complete

@@ -10,6 +10,7 @@ from pathlib import Path
 from rtsource.core.errors import ConfigError, DataError
 from rtsource.core.files import replacing
 from rtsource.io.text import one_line, read_text
+from rtsource.store.claim import is_being_written
 from rtsource.store.format import RECORD_FILE
 from rtsource.store.reader import read_record
 
@@ -54,6 +55,8 @@ def correct_participant(folder: Path, participant: str) -> None:
 
 def delete_folder(folder: Path) -> None:
     """Delete a session's folder for good. Its record goes last, so a second try still finds it."""
+    if is_being_written(folder):
+        raise ConfigError(f"{folder.name} is running. Stop it first.")
     try:
         for path in sorted(folder.iterdir(), key=lambda path: path.name == RECORD_FILE):
             if path.is_dir() and not path.is_symlink():

@@ -42,7 +42,7 @@ def test_a_blinded_session_is_run_from_enrolment_to_the_guess(site, api, study, 
     api.post("/session", json={"stream": "amp", "study": "trial", "participant": "P02"})
     engine = wait_for(lambda: engines and engines[-1])
     assert engine.state.spec.study == study
-    engine.begin(describe(blinded=True))
+    engine.begin(describe(blinded=True, in_study=True))
     expect(page.locator("#feedback-state")).to_have_text("Feedback is flowing")
     expect(page.locator("#live .electrode").first).to_be_visible()
     assert not page.locator("canvas:visible").all()

@@ -12,7 +12,7 @@ from rtsource.store.reader import read_session
 from rtsource.study.join import join_study
 from rtsource.study.scoring.dataset import read_results
 from rtsource.study.study import Study
-from rtsource.study.visit import resume_visit
+from rtsource.study.visit import reopen_visit
 from tests.commands import refusal
 from tests.study.studies import eeg, record
 from tests.study.trials import Trial
@@ -79,7 +79,8 @@ def test_a_session_that_goes_on_after_its_end_is_running_again(tmp_path):
     folder = trial.hold("P1", eeg(1, 15))
     assert n_counted(trial) == 1
     assert Study(trial.folder).unfinished_session("P1") == folder
-    visit = resume_visit(read_session(folder))
+    visit = reopen_visit(read_session(folder), None)
+    visit.rejoin(folder)
     assert rtsource.study_status(trial.folder)["progress"][0]["state"] == "running"
     assert "Stop it first" in refusal("study", "erase", trial.folder, "P1", "--reason", "Asked")
     visit._claim.release()  # as the death of its process does

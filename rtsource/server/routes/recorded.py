@@ -8,8 +8,8 @@ from rtsource.server.context import Context, Parts
 from rtsource.server.errors import ConflictError
 from rtsource.server.routes.studies import Decision
 from rtsource.server.schema import Body, Name
-from rtsource.server.session_list import is_running
 from rtsource.store import amending
+from rtsource.store.claim import is_being_written
 from rtsource.study import api
 from rtsource.study.folders import SESSIONS_FOLDER
 from rtsource.study.ledger.design import is_study
@@ -60,7 +60,7 @@ def delete_session(session: str, context: Context) -> None:
 
 def _ended(session: str, context: Parts) -> Path:
     folder = context.library.sessions[session]
-    if is_running(folder):
+    if is_being_written(folder):
         raise ConflictError(f"{folder.name} is running. Stop it first.")
     return folder
 

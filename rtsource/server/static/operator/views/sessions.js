@@ -97,7 +97,7 @@ function row(session) {
   };
   const report = { class: "button", href: link(`${routeOf(session)}/report`), target: "_blank" };
   const actions = [
-    !session.complete && button("Resume", () => askToResume(session)),
+    session.can_go_on && button("Resume", () => askToResume(session)),
     html("a", report, "Report"),
     more,
   ];
