@@ -3,14 +3,17 @@
 from pathlib import Path
 from zipfile import is_zipfile
 
-from rtsource.core.errors import DataError
+from rtsource.core.errors import DataError, RtsourceError
 from rtsource.core.progress import Progress, no_progress
 from rtsource.io.model_file import ModelFile, read_model
 from rtsource.methods.registry import method_of_model
 from rtsource.report.page import Page
 from rtsource.results.pages.page import session_report
 from rtsource.results.pages.person import person_report
-from rtsource.store.reader import is_session, list_sessions, read_session
+from rtsource.results.account import Arm
+from rtsource.results.visits import read_person
+from rtsource.study.visit import study_of
+from rtsource.store.reader import RecordedSession, is_session, list_sessions, read_session
 from rtsource.study.ledger.design import is_study
 from rtsource.study.report.page import study_report
 from rtsource.study.study import Study
@@ -22,11 +25,12 @@ def report_of(
     """Return the report of a session, of one person's sessions, of a study or of a model."""
     path = Path(path)
     if more or participant is not None or (list_sessions(path) and not is_session(path)):
-        return person_report([path, *more], participant, progress)
+        return person_report(read_person([path, *more], participant, progress))
     if is_study(path):
         return study_report(Study(path), progress)
     if path.is_dir():
-        return session_report(read_session(path))
+        session = read_session(path)
+        return session_report(session, _arm_of(session))
     if not (is_zipfile(path) or (path.is_file() and path.suffix == ".npz")):
         raise DataError(
             f"{path} is not a session, a study or a model. Give a folder that rtsource recorded, "
@@ -42,3 +46,20 @@ def model_report(model: ModelFile) -> Page:
     if caveat := method.caveat(model.manifest):
         page.warning(caveat, on_top=True)
     return page
+
+
+def _arm_of(session: RecordedSession) -> Arm | None:
+    """Return the arm of a study's session, if the arms are open and it lies in its study."""
+    if session.record.study is None or session.sealed:
+        return None
+    try:
+        study = study_of(session)
+        person = study.participant(session.record.study["participant"])
+    except RtsourceError:
+        return None
+    key = study.opened_key()
+    name = study.slots(key.run_key)[person.place].arm.name if key else person.arm
+    for arm in study.record.design.arms:
+        if arm.name == name:
+            return Arm(name=arm.name, kind=arm.kind, feature=arm.feature)
+    return None

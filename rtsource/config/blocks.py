@@ -19,6 +19,16 @@ def periods_of(blocks: Sequence[Block]) -> tuple[Period, ...]:
     return tuple(islice(expand(blocks), MAX_PERIODS))
 
 
+def periods_in_file_order(blocks: Sequence[Block]) -> tuple[Period, ...]:
+    """Return the blocks written out with none shuffled, so that every session gives the same."""
+
+    def unshuffled(block: Block) -> Block:
+        cycle = tuple(map(unshuffled, block.cycle))
+        return block.model_copy(update={"shuffle": False, "cycle": cycle})
+
+    return periods_of([unshuffled(block) for block in blocks])
+
+
 def keyed_blocks(blocks: Sequence[Block], table: str = "blocks") -> Iterator[tuple[str, Block]]:
     """Yield each block once, those in cycles too, with its key."""
     for number, block in enumerate(blocks, 1):

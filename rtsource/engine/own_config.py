@@ -91,8 +91,7 @@ def _last_thresholds(session: RecordedSession, config: Config) -> dict[str, floa
     thresholds = dict(ends[-1].by_condition)
     if config.feedback.plugin:
         return thresholds
-    scored = conditions(expand(config.blocks)).values() or [ENDLESS]
-    settings = [period.feedback_under(config.feedback) for period in scored]
+    settings = [period.feedback_under(config.feedback) for period in config.scored_blocks()]
     trained = tuple(f"{Formula(each.feature).label} {each.direction}" for each in settings)
     return {name: value for name, value in thresholds.items() if name.startswith(trained)}
 

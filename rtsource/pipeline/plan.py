@@ -127,7 +127,7 @@ def make_plan(
     models: Mapping[str, ModelFile],
 ) -> Plan:
     """Plan every estimator that can run on the source ``name``, and gather why others cannot."""
-    cap = _make_cap(name, channel_map, positions, config)
+    cap = make_cap(name, channel_map, positions, config)
     mistakes = [*feature_mistakes(config), *_untrusted_code(config)]
     own_branches, cap_mistakes = plan_tables(cap, config, mistakes)
     mistakes += cap_mistakes
@@ -227,9 +227,10 @@ def _code_that_fails_to_load(wiring: Wiring) -> Iterator[Mistake]:
                 yield Mistake(f"features.{stage.output.channels[0]}.python", f"{failure}.")
 
 
-def _make_cap(
+def make_cap(
     name: str, channel_map: ChannelMap, positions: Mapping[str, Floats] | None, config: Config
 ) -> Cap:
+    """Return what a pipeline has to work with on the source ``name``."""
     eeg = Signal(channel_map.sfreq, channel_map.eeg_channels)
     cleaning = config.clean.model_dump()
     if cleaning["reference"] == "auto":

@@ -43,6 +43,10 @@ class Page:
         self._parts: list[dict[str, Any]] = []
         self._files: dict[str, bytes] = {}
 
+    def answer(self, text: str) -> None:
+        """Add the page's main finding, which stands out."""
+        self._parts.append({"kind": "answer", "text": text})
+
     def warning(self, text: str, *, on_top: bool = False) -> None:
         """Add something that the reader must not miss."""
         self._parts.insert(0 if on_top else len(self._parts), {"kind": "warning", "text": text})
@@ -154,6 +158,12 @@ def literal(text: str) -> str:
 def percent(share: float) -> str:
     """Return a share as a whole percentage, or a dash for NaN."""
     return f"{share:.0%}" if math.isfinite(share) else format_value(None)
+
+
+def clock(seconds: float) -> str:
+    """Return a time as minutes and seconds."""
+    minutes, rest = divmod(math.floor(seconds + 0.5), 60)
+    return f"{minutes}:{rest:02}"
 
 
 def format_value(value: Any) -> str:

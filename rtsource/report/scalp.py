@@ -25,11 +25,13 @@ def draw_scalp(
     *,
     limits: tuple[float, float] | None = None,
     mark: Sequence[str] = (),
+    ring: Sequence[str] = (),
 ) -> AxesImage:
     """Draw the head from above, nose up, and return the image, for a colour bar.
 
     Channels with no position, or with NaN, are left out. Values of both signs get a scale that is
-    symmetric about zero, unless ``limits`` are given. The channels in ``mark`` are named.
+    symmetric about zero, unless ``limits`` are given. The channels in ``mark`` are named, and
+    those in ``ring`` are ringed.
     """
     by_name = dict(zip(channels, np.asarray(values, float), strict=True))
     names = [name for name in placed_channels(channels, positions) if np.isfinite(by_name[name])]
@@ -58,6 +60,8 @@ def draw_scalp(
     if not names:
         ax.text(0, 0, "no positions", ha="center", va="center", fontsize=8)
     for name, point in zip(names, points, strict=True):
+        if name in ring:
+            ax.plot(*point, "o", fillstyle="none", color="black", markersize=5)
         if name in mark:
             ax.plot(*point, "o", color="white", markeredgecolor="black", markersize=5)
             box = {"boxstyle": "round,pad=0.15", "color": "white", "alpha": 0.8}

@@ -7,8 +7,9 @@ import numpy as np
 from rtsource.core.signal import Floats
 from rtsource.features.kinds.theta_alpha import ThetaAlphaKind
 from rtsource.io.channels.labels import standard_name
+from rtsource.results.eeg import SessionEeg
 from rtsource.results.segments import mean
-from rtsource.results.trace import Trace, channel_faults
+from rtsource.results.trace import Trace
 from rtsource.store.reader import RecordedSession
 
 N_BEST = 3
@@ -22,29 +23,20 @@ def electrode_ratios(session: RecordedSession, trace: Trace) -> dict[str, float]
     Each is judged on the epochs in which it was good, and left out if those are under half.
     """
     bands = trace.protocol.bands
-    channel_map = session.record.channel_map
-    cap = channel_map.eeg_channels
-    faults = channel_faults(session)
-    names = [name for name in map(standard_name, bands.best_of or ()) if name in cap]
-    columns = [channel_map.names.index(name) for name in cap]
-    to_volts = np.take(channel_map.to_volts, columns)
-    reference = session.record.config["clean"]["reference"]
-    averaged = reference == "average" or (reference == "auto" and channel_map.needs_reference)
+    eeg = SessionEeg(session, trace)
+    names = [name for name in map(standard_name, bands.best_of or ()) if name in eeg.channels]
+    if not names:
+        return {}
     length = round(_EPOCH_S * session.sfreq)
-    starts = list(_clean_epochs(session, trace, length)) if names else []
+    starts = np.array(list(_clean_epochs(session, trace, length)), int)
     ratios: dict[str, list[float]] = {name: [] for name in names}
-    for start in starts:
-        stop = start + length
-        bad = {c for c in faults if any(f.start < stop and start < f.stop for f in faults[c])}
-        eeg = session.read(start, stop)[:, columns] * to_volts
-        good = (
-            [c not in bad for c in cap] & np.isfinite(eeg).all(axis=0) & (np.ptp(eeg, axis=0) > 0)
-        )
-        if averaged and good.any():
-            eeg -= eeg[:, good].mean(axis=1, keepdims=True)
+    for start, is_good in zip(starts.tolist(), eeg.is_good(starts, length), strict=True):
+        volts = eeg.read(start, start + length).astype(float)
         for name in names:
-            if good[cap.index(name)]:
-                ratios[name].append(_ratio(eeg[:, cap.index(name)], bands, session.sfreq))
+            column = eeg.channels.index(name)
+            epoch = volts[:, column]
+            if is_good[column] and np.isfinite(epoch).all() and np.ptp(epoch) > 0:
+                ratios[name].append(_ratio(epoch, bands, session.sfreq))
     means = {name: mean(found) for name, found in ratios.items() if 2 * len(found) > len(starts)}
     return {name: means[name] for name in sorted(means, key=lambda name: -means[name])}
 
@@ -54,22 +46,25 @@ def best_electrodes(ratios: Mapping[str, float]) -> tuple[str, ...]:
     return tuple(ratios)[:N_BEST]
 
 
-def _ratio(eeg: Floats, bands: ThetaAlphaKind, sfreq: float) -> float:
-    hz = np.fft.rfftfreq(len(eeg), 1 / sfreq)
-    power = abs(np.fft.rfft(np.hanning(len(eeg)) * (eeg - eeg.mean()))) ** 2
-    theta, alpha = (
-        power[(hz >= low) & (hz <= high)].sum() for low, high in (bands.theta_hz, bands.alpha_hz)
-    )
-    return float(theta / alpha) if alpha else np.nan
+def _ratio(epoch: Floats, bands: ThetaAlphaKind, sfreq: float) -> float:
+    hz = np.fft.rfftfreq(len(epoch), 1 / sfreq)
+    power = abs(np.fft.rfft(np.hanning(len(epoch)) * (epoch - epoch.mean()))) ** 2
+
+    def within(band_hz: tuple[float, float]) -> float:
+        return float(power[(hz >= band_hz[0]) & (hz <= band_hz[1])].sum())
+
+    alpha = within(bands.alpha_hz)
+    return within(bands.theta_hz) / alpha if alpha else np.nan
 
 
 def _clean_epochs(session: RecordedSession, trace: Trace, length: int) -> Iterator[int]:
+    """Yield the start of each epoch of clean feedback."""
     margin = round(_MARGIN_S * session.sfreq)
-    start = None
     samples = trace.columns["sample"].astype(int).tolist()
-    valid = trace.columns["valid"].tolist()
-    for sample, is_valid in zip(samples, valid, strict=True):
-        if not is_valid or sample > session.n_unbroken:
+    is_training = (trace.columns["valid"] > 0) & (trace.columns["input_valid"] > 0)
+    start = None
+    for sample, is_usable in zip(samples, is_training.tolist(), strict=True):
+        if not is_usable or sample > session.n_unbroken:
             start = None
         elif start is None:
             start = sample

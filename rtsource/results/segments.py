@@ -81,58 +81,60 @@ def own_feature(trace: Trace) -> Floats:
 def measure_segments(trace: Trace) -> list[Segment]:
     """Return the segments in order. A baseline that had to start again is left out."""
     courses = _all_trained(trace)
-    usual = trace.protocol.feedback
     feature = _as_scored(trace, courses)
-    onsets = np.diff(trace.columns["reward"], prepend=0) > 0
+    first_trial = trace.protocol.scored_blocks()[0]
+    reward_onsets = np.diff(trace.columns["reward"], prepend=0) > 0
     references: dict[str, MeanAndSd] = {}
     segments = []
-    for span in _cut(trace):
+    for name, span in _cut(trace):
         rows = span.rows
-        period = _period(trace, span)
-        label = _label(trace, period)
         is_scored = span.kind in SCORED_KINDS
+        period = span.period if is_scored else first_trial
+        label = _label(trace, period)
         is_change = is_scored and bool(period.against_s)
+
+        lacks_reference = math.isnan(references.get(label, MeanAndSd()).sd)
         if span.kind == "baseline":
-            references = {name: _moments(course[rows]) for name, course in courses.items()}
-        elif (
-            span.kind == "feedback"
-            and not is_change
-            and math.isnan(references.get(label, MeanAndSd()).sd)
-        ):
+            references = {each: _moments(course[rows]) for each, course in courses.items()}
+        elif span.kind == "feedback" and lacks_reference and not is_change:
             references[label] = _moments(feature[rows])
             is_scored = False
         reference = references.get(label, MeanAndSd())
         if is_change:
-            reference = MeanAndSd(0.0, (references.get(label) or _moments(courses[label])).sd)
-        shown = trace.columns["valid"][rows] > 0
-        running = trace.running[rows]
+            spread = references.get(label) or _moments(courses[label])
+            reference = MeanAndSd(0.0, spread.sd)
+
+        is_shown = trace.columns["valid"][rows] > 0
+        is_running = trace.running[rows]
+        is_sealed = np.isnan(trace.columns["reward"][rows]).any()
         segment = Segment(
-            name=span.name,
+            name=name,
             kind=span.kind,
             rows=rows,
             start_s=float(trace.time_s[rows.start] - trace.step_s[rows.start]),
-            duration_s=float(trace.step_s[rows] @ running),
-            clean=mean(trace.clean[rows][running]),
-            value=mean(trace.columns["value"][rows][shown]),
-            rewarded=mean(trace.columns["reward"][rows][shown]),
-            rewards=None
-            if np.isnan(trace.columns["reward"][rows]).any()
-            else int(onsets[rows].sum()),
+            duration_s=float(trace.step_s[rows] @ is_running),
+            clean=mean(trace.clean[rows][is_running]),
+            value=mean(trace.columns["value"][rows][is_shown]),
+            rewarded=mean(trace.columns["reward"][rows][is_shown]),
+            rewards=None if is_sealed else int(reward_onsets[rows].sum()),
             trained=f"change in {label}" if is_change else label,
-            direction=period.direction or usual.direction,
+            direction=period.direction or trace.protocol.feedback.direction,
             feature=_moments(feature[rows]),
             reference=reference,
             success=math.nan,
         )
-        success = segment.change_from(reference) if is_scored else math.nan
-        segments.append(replace(segment, success=success))
+        if is_scored:
+            segment = replace(segment, success=segment.change_from(reference))
+        segments.append(segment)
     return segments
 
 
 def slope(values: Sequence[float]) -> float:
     """Return the least-squares change for each step, over the values that are finite."""
     steps = np.flatnonzero(np.isfinite(values))
-    return float(np.polyfit(steps, np.take(values, steps), 1)[0]) if len(steps) > 1 else math.nan
+    if len(steps) < 2:
+        return math.nan
+    return float(np.polyfit(steps, np.take(values, steps), 1)[0])
 
 
 def mean(values: np.ndarray | list[float]) -> float:
@@ -143,27 +145,24 @@ def mean(values: np.ndarray | list[float]) -> float:
 
 def _moments(values: Floats) -> MeanAndSd:
     finite = values[np.isfinite(values)]
-    return MeanAndSd(float(finite.mean()), float(finite.std())) if len(finite) > 1 else MeanAndSd()
+    if len(finite) < 2:
+        return MeanAndSd()
+    return MeanAndSd(float(finite.mean()), float(finite.std()))
 
 
-def _cut(trace: Trace) -> Iterator[Span]:
+def _cut(trace: Trace) -> Iterator[tuple[str, Span]]:
+    """Yield each segment's name and rows."""
     feedback = [period for period in trace.protocol.periods if period.kind == "feedback"]
     is_lone = len(feedback) <= 1 and not any(period.against_s for period in feedback)
     for span in trace.spans:
+        name = span.period.name
         if span.kind == "feedback" and is_lone:
             edges = np.linspace(span.rows.start, span.rows.stop, N_PARTS + 1).astype(int).tolist()
             for part, (start, stop) in enumerate(pairwise(edges), 1):
                 if stop > start:
-                    name = f"{span.name} {part}/{N_PARTS}"
-                    yield Span(span.index, span.kind, name, slice(start, stop))
+                    yield f"{name} {part}/{N_PARTS}", Span(span.period, slice(start, stop))
         elif not span.abandoned:
-            yield span
-
-
-def _period(trace: Trace, span: Span) -> Period:
-    protocol = trace.protocol
-    is_own = span.kind in SCORED_KINDS and protocol.periods
-    return protocol.periods[span.index] if is_own else protocol.scored[0]
+            yield name, span
 
 
 def _label(trace: Trace, period: Period) -> str:
@@ -173,11 +172,15 @@ def _label(trace: Trace, period: Period) -> str:
 def _all_trained(trace: Trace) -> dict[str, Floats]:
     """Return the whole course of each quantity that any block trains, by its label."""
     usual = trace.protocol.feedback
-    courses = {}
     clean = {name: np.where(trace.clean, column, np.nan) for name, column in trace.features.items()}
-    for formula in (Formula(period.feature or usual.feature) for period in trace.protocol.scored):
-        course = courses[formula.label] = np.full(len(trace.time_s), np.nan)
-        for span in trace.spans if set(formula.inputs) <= set(clean) else ():
+    courses = {}
+    for period in trace.protocol.scored_blocks():
+        formula = Formula(period.feature or usual.feature)
+        course = np.full(len(trace.time_s), np.nan)
+        courses[formula.label] = course
+        if not set(formula.inputs) <= set(clean):  # they are sealed
+            continue
+        for span in trace.spans:
             columns = {name: clean[name][span.rows] for name in formula.inputs}
             if usual.standardize and span.kind == "baseline":
                 formula.standardize(columns)
@@ -186,14 +189,16 @@ def _all_trained(trace: Trace) -> dict[str, Floats]:
 
 
 def _as_scored(trace: Trace, courses: dict[str, Floats]) -> Floats:
+    """Return each block's own quantity. A trial with ``against_s`` counts from before it."""
     feature = np.full(len(trace.time_s), np.nan)
+    first_trial = trace.protocol.scored_blocks()[0]
     before = slice(0, 0)
     for span in trace.spans:
-        period = _period(trace, span)
+        period = span.period if span.kind in SCORED_KINDS else first_trial
         course = courses[_label(trace, period)]
         feature[span.rows] = course[span.rows]
-        if period.against_s and span.kind in SCORED_KINDS:
-            n_wanted = round(period.against_s / trace.step_s.max())
+        if span.period.against_s:
+            n_wanted = round(span.period.against_s / trace.step_s.max())
             last = course[before][np.isfinite(course[before])][-n_wanted:]
             feature[span.rows] -= mean(last) if 2 * len(last) >= n_wanted else math.nan
         if span.missing_s > trace.step_s[span.rows].sum():  # the little that is left is no measure

@@ -1,13 +1,19 @@
 """What must stay the same for a feature's size to be compared between two sessions."""
 
+import hashlib
 import math
-from collections.abc import Sequence
+from pathlib import Path
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-from rtsource.features.kinds.formula import FormulaKind
+from rtsource.config.descriptions import describe_feature
+from rtsource.config.feature_tables import feature_tables
+from rtsource.config.recorded import recorded_config
+from rtsource.config.schema import Config
+from rtsource.io.model_file import read_model
+from rtsource.core.errors import RtsourceError
 from rtsource.protocol.formula import Formula
 from rtsource.results.segments import MeanAndSd, Segment
-from rtsource.results.trace import ProtocolSettings
 from rtsource.store.format import SessionRecord
 
 
@@ -23,50 +29,84 @@ class Gains:
         """How many there have been so far."""
         return len(self._setups)
 
-    def of(self, record: SessionRecord, segments: Sequence[Segment]) -> tuple[int, list[float]]:
-        """Return the next session's set-up, from 1, and each segment's change from the first."""
-        if (setup := _setup_of(record)) not in self._setups:
+    def setup_number(self, record: SessionRecord, models: Mapping[str, Path] | None = None) -> int:
+        """Return a session's set-up. They count from 1, in the order in which they first come.
+
+        With the session's ``models``, two that the record describes alike are told apart as well.
+        """
+        setup = _setup_of(record, models or {})
+        if setup not in self._setups:
             self._setups.append(setup)
-        number = self._setups.index(setup) + 1
+        return self._setups.index(setup) + 1
+
+    def of(self, record: SessionRecord, segments: Sequence[Segment]) -> tuple[int, list[float]]:
+        """Return the next session's set-up, and each segment's change from its first reference."""
+        number = self.setup_number(record)
+        return number, self.within(number, segments)
+
+    def within(self, number: int, segments: Sequence[Segment]) -> list[float]:
+        """Return the gains of the next session of this set-up."""
         for segment in segments:
             if math.isfinite(segment.reference.sd):
                 self._firsts.setdefault((number, segment.trained), segment.reference)
-        firsts = (self._firsts.get((number, segment.trained), MeanAndSd()) for segment in segments)
-        return number, list(map(Segment.change_from, segments, firsts))
+        gains = []
+        for segment in segments:
+            first = self._firsts.get((number, segment.trained), MeanAndSd())
+            gains.append(segment.change_from(first))
+        return gains
 
 
-def trained_inputs(protocol: ProtocolSettings) -> list[str]:
+def trained_inputs(protocol: Config) -> list[str]:
     """Return the features that any block trains, and those that their formulas read."""
-    usual = protocol.feedback.feature
-    names = [name for each in protocol.scored for name in Formula(each.feature or usual).inputs]
-    for name in names:  # the list grows as it is read
-        if isinstance(table := protocol.features.get(name), FormulaKind):
-            names += [each for each in table.inputs if each not in names]
+    names: list[str] = []
+    for period in protocol.scored_blocks():
+        for name in Formula(period.feature or protocol.feedback.feature).inputs:
+            names += [name, *describe_feature(name, protocol).inputs]
     return list(dict.fromkeys(names))
 
 
 def electrodes_of(record: SessionRecord) -> dict[str, list[str]]:
     """Return the electrodes of each trained feature; none for one that takes the whole cap."""
-    about = {estimator["name"]: estimator["about"] for estimator in record.layout["estimators"]}
-    inputs = trained_inputs(ProtocolSettings.of(record.config))
-    own = {f["name"]: about.get(f["branch"]) for f in record.layout["features"]}
+    protocol = recorded_config(record.config)
+    recorded = {feature["name"] for feature in record.layout["features"]}
     return {
-        name: list(facts.get("channels") or facts.get("electrodes") or ())
-        for name in inputs
-        if (facts := own.get(name)) is not None
-    }
-
-
-def _setup_of(record: SessionRecord) -> dict[str, Any]:
-    """Return the trained features' definitions and electrodes, and the reference that they have."""
-    protocol = ProtocolSettings.of(record.config)
-    bands = protocol.bands
-    cap = sorted(record.channel_map.eeg_channels)
-    tables = {**bands.extra, **protocol.features}
-    definitions = {
-        name: tables.get(name) or (bands.theta_hz, bands.alpha_hz, bands.window_s)
+        name: list(describe_feature(name, protocol, record.layout).electrodes)
         for name in trained_inputs(protocol)
+        if name in recorded
     }
-    electrodes = {name: sorted(own) or cap for name, own in electrodes_of(record).items()}
-    reference = record.config["clean"]["reference"], record.channel_map.needs_reference
-    return {"definitions": definitions, "electrodes": electrodes, "reference": reference}
+
+
+def _setup_of(record: SessionRecord, models: Mapping[str, Path]) -> dict[str, Any]:
+    """Return what is trained and which way, how it is defined, where, and against what."""
+    protocol = recorded_config(record.config)
+    feedback = [period.feedback_under(protocol.feedback) for period in protocol.scored_blocks()]
+    tables = {table.name: table.kind for table in feature_tables(protocol)}
+    branches = {feature["name"]: feature["branch"] for feature in record.layout["features"]}
+    about = {estimator["name"]: estimator["about"] for estimator in record.layout["estimators"]}
+
+    definitions: dict[str, Any] = {}
+    for name in trained_inputs(protocol):
+        description = describe_feature(name, protocol, record.layout)
+        definitions[name] = (description.words, description.bands_hz, description.timings)
+        if name in tables and tables[name] is not protocol.bands:
+            definitions[name] = tables[name]
+        elif branches.get(name) in record.models:  # another model gives another feature
+            kind = branches[name]
+            definitions[name] = (about[kind], _digest(models[kind]) if kind in models else None)
+
+    cap = sorted(record.channel_map.eeg_channels)
+    return {
+        "trained": {(Formula(each.feature).label, each.direction) for each in feedback},
+        "definitions": definitions,
+        "electrodes": {name: sorted(own) or cap for name, own in electrodes_of(record).items()},
+        "reference": (protocol.clean.reference, record.channel_map.needs_reference),
+    }
+
+
+def _digest(model: Path) -> str | None:
+    """Return a hash of a model's numbers. Its file differs each time that it is saved."""
+    try:
+        arrays = read_model(model).arrays
+    except RtsourceError:  # a report needs no model
+        return None
+    return hashlib.sha256(b"".join(arrays[key].tobytes() for key in sorted(arrays))).hexdigest()

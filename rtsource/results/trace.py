@@ -3,11 +3,15 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from itertools import zip_longest
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from rtsource.config.feature_tables import with_inputs
+from rtsource.config.recorded import recorded_config
+from rtsource.config.schema import Config
 from rtsource.core.errors import DataError
 from rtsource.core.event_catalogue import (
     BlockBegan,
@@ -21,56 +25,10 @@ from rtsource.core.event_catalogue import (
     Unpaused,
     events_of,
 )
-from rtsource.core.settings import Settings, parse_settings
 from rtsource.core.signal import Floats
-from rtsource.features.kinds.personal import PersonalKind
-from rtsource.features.kinds.registry import AnyKind
-from rtsource.features.kinds.theta_alpha import ThetaAlphaKind
-from rtsource.protocol.formula import Formula
-from rtsource.protocol.settings import Block, FeedbackSettings
-from rtsource.protocol.timeline import ENDLESS, Period, expand, starts_from_baseline
-from rtsource.protocol.trials import conditions
+from rtsource.protocol.timeline import ENDLESS, Period
 from rtsource.store.format import ROW_COLUMNS
 from rtsource.store.reader import RecordedSession
-
-
-class ProtocolSettings(Settings):
-    """The sections of a config that make its protocol."""
-
-    bands: ThetaAlphaKind = ThetaAlphaKind()
-    features: dict[str, AnyKind] = {}
-    personal: dict[str, PersonalKind] = {}
-    feedback: FeedbackSettings = FeedbackSettings()
-    blocks: tuple[Block, ...] = ()
-
-    @classmethod
-    def of(cls, config: Mapping[str, Any]) -> "ProtocolSettings":
-        """Take them from a stored config."""
-        sections = {key: config[key] for key in cls.model_fields if key in config}
-        return parse_settings(cls, sections, "The stored protocol")
-
-    @cached_property
-    def periods(self) -> tuple[Period, ...]:
-        """The blocks, written out."""
-        return tuple(expand(self.blocks))
-
-    @property
-    def has_baseline(self) -> bool:
-        """Whether a baseline comes before any feedback."""
-        return starts_from_baseline(self.periods)
-
-    @cached_property
-    def scored(self) -> tuple[Period, ...]:
-        """One block of each way in which the protocol trains, in the order of the file."""
-        in_order = [block.model_copy(update={"shuffle": False}) for block in self.blocks]
-        return tuple(conditions(expand(in_order)).values()) or (ENDLESS,)
-
-    @property
-    def trained(self) -> tuple[str, ...]:
-        """The features that earn something, as against those that only inhibit."""
-        formulas = [period.feature or self.feedback.feature for period in self.scored]
-        formulas += [chime.feature for chime in self.feedback.chimes]
-        return tuple(dict.fromkeys(name for f in formulas for name in Formula(f).inputs))
 
 
 class Fault(NamedTuple):
@@ -83,17 +41,27 @@ class Fault(NamedTuple):
 
 @dataclass(frozen=True)
 class Span:
-    """The rows of one block. ``abandoned`` marks a baseline that had to start again.
+    """The rows of one block.
 
-    ``missing_s`` is how much of it fell into gaps.
+    Attributes
+    ----------
+    period
+        The block as the protocol planned it.
+    abandoned
+        Whether it had to start again, for want of clean data.
+    missing_s
+        How much of it fell into gaps.
     """
 
-    index: int
-    kind: str
-    name: str
+    period: Period
     rows: slice
     abandoned: bool = False
     missing_s: float = 0.0
+
+    @property
+    def kind(self) -> str:
+        """The block's kind."""
+        return self.period.kind
 
 
 @dataclass(frozen=True)
@@ -105,14 +73,15 @@ class Trace:
     columns
         Those of ``ROW_COLUMNS``.
     features
-        Those that were asked for; none if they are sealed.
+        The trained ones, all that those rest on, and any that were asked for. There are none if
+        they are sealed.
     step_s
         The time that each update covers.
     running, tense
         False while the session was paused; true during lasting muscle tension.
     """
 
-    protocol: ProtocolSettings
+    protocol: Config
     columns: Mapping[str, Floats]
     features: Mapping[str, Floats]
     time_s: Floats
@@ -121,11 +90,10 @@ class Trace:
     tense: NDArray[np.bool_]
     spans: tuple[Span, ...]
 
-    @property
+    @cached_property
     def clean(self) -> NDArray[np.bool_]:
-        """Whether the trained feature's input was good, outside pauses."""
-        valid = (self.columns["input_valid"] > 0) | (self.columns["valid"] > 0)
-        return self.running & valid & ~self.tense
+        """Whether the trained feature's input was good. A pause or a held value is not clean."""
+        return self.running & (self.columns["input_valid"] > 0) & ~self.tense
 
 
 def read_trace(
@@ -134,33 +102,33 @@ def read_trace(
     also: Sequence[str] = (),
 ) -> Trace:
     """Read the feedback, the trained features and ``also`` those."""
-    protocol = ProtocolSettings.of(session.record.config)
+    protocol = recorded_config(session.record.config)
     known = () if session.sealed and unseal is None else session.feature_names
-    names = [name for name in dict.fromkeys([*protocol.trained, *also]) if name in known]
-    taken = [*range(len(ROW_COLUMNS)), *(len(ROW_COLUMNS) + known.index(name) for name in names)]
+    wanted = with_inputs(protocol, [*protocol.trained_features, *also])
+    names = [name for name in known if name in wanted]
+
+    n_fixed = len(ROW_COLUMNS)
+    taken = [*range(n_fixed), *(n_fixed + known.index(name) for name in names)]
     parts = [rows[:, taken] for rows in session.rows(unseal)]
     table = np.concatenate([np.empty((0, len(taken))), *parts]).T
-    samples = table[0]
-    running = np.ones(len(samples), bool)
-    tense = np.zeros(len(samples), bool)
-    for event in session.events:
-        if isinstance(event, Paused | Unpaused):
-            running[np.searchsorted(samples, event.sample, "right") :] = isinstance(event, Unpaused)
-        elif isinstance(event, TensionBegan):
-            since = event.sample - event.ago_s * session.sfreq
-            tense[np.searchsorted(samples, since, "right") :] = True
-        elif isinstance(event, TensionOver):
-            tense[np.searchsorted(samples, event.sample, "right") :] = False
+    columns = dict(zip(ROW_COLUMNS, table[:n_fixed], strict=True))
+    if session.record.format_version == 1:
+        # Its flag spoke of the whole cap, so valid feedback is the better sign of good input.
+        columns["input_valid"] = np.maximum(columns["input_valid"], columns["valid"])
+
+    samples = columns["sample"]
+    running, tense = _pauses_and_tension(session, samples)
+    step_samples = np.diff(samples, prepend=0).clip(max=session.record.layout["block_size"])
+    spans = (Span(ENDLESS, slice(0, len(samples))),)
     return Trace(
         protocol=protocol,
-        columns=dict(zip(ROW_COLUMNS, table, strict=False)),
-        features=dict(zip(names, table[len(ROW_COLUMNS) :], strict=True)),
+        columns=columns,
+        features=dict(zip(names, table[n_fixed:], strict=True)),
         time_s=samples / session.sfreq,
-        step_s=np.diff(samples, prepend=0).clip(max=session.record.layout["block_size"])
-        / session.sfreq,
+        step_s=step_samples / session.sfreq,
         running=running,
         tense=tense,
-        spans=_spans(session, samples, protocol) if protocol.blocks else _one_span(len(samples)),
+        spans=_spans(session, samples, protocol.periods) if protocol.blocks else spans,
     )
 
 
@@ -168,9 +136,11 @@ def channel_faults(session: RecordedSession) -> dict[str, list[Fault]]:
     """Return the stretches in which each channel was bad."""
     faults: dict[str, list[Fault]] = {}
     for event in session.events:
-        for name in event.channels if isinstance(event, ChannelsBad | ChannelsGood) else ():
+        if not isinstance(event, ChannelsBad | ChannelsGood):
+            continue
+        sample = session.position(event.sample)
+        for name in event.channels:
             past = faults.setdefault(name, [])
-            sample = session.position(event.sample)
             if past:
                 past[-1] = past[-1]._replace(stop=min(past[-1].stop, sample))
             if isinstance(event, ChannelsBad):
@@ -178,36 +148,57 @@ def channel_faults(session: RecordedSession) -> dict[str, list[Fault]]:
     return faults
 
 
-def _one_span(n_rows: int) -> tuple[Span, ...]:
-    return (Span(0, ENDLESS.kind, ENDLESS.name, slice(0, n_rows)),)
+def planned_block(session: RecordedSession, event: BlockBegan, periods: Sequence[Period]) -> Period:
+    """Return the block of the protocol that an event begins."""
+    if event.index >= len(periods):
+        raise DataError(
+            f"{session.folder.name} has more blocks than its protocol. Restore its session.json "
+            "from a copy."
+        )
+    return periods[event.index]
 
 
-def _spans(
-    session: RecordedSession, samples: Floats, protocol: ProtocolSettings
-) -> tuple[Span, ...]:
+def _pauses_and_tension(
+    session: RecordedSession, samples: Floats
+) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+    running = np.ones(len(samples), bool)
+    tense = np.zeros(len(samples), bool)
+
+    def after(sample: float) -> slice:
+        return slice(np.searchsorted(samples, sample, "right"), None)
+
+    for event in session.events:
+        if isinstance(event, Paused | Unpaused):
+            running[after(event.sample)] = isinstance(event, Unpaused)
+        elif isinstance(event, TensionBegan):
+            tense[after(event.sample - event.ago_s * session.sfreq)] = True
+        elif isinstance(event, TensionOver):
+            tense[after(event.sample)] = False
+    return running, tense
+
+
+def _spans(session: RecordedSession, samples: Floats, periods: Sequence[Period]) -> tuple[Span, ...]:
     edges = [event for event in session.events if isinstance(event, BlockBegan | ProtocolFinished)]
-    starts = np.searchsorted(samples, [event.sample for event in edges], "right").tolist()
-    # The first block is logged only after the first update.
-    stops = [*starts[1:], len(samples)]
-    starts = [0, *starts[1:]]
-    indexes = [event.index if isinstance(event, BlockBegan) else None for event in edges[1:]] + [
-        None
-    ]
     gaps = events_of(Gap, session.events)
-    last_rows = np.searchsorted(samples, [gap.sample for gap in gaps], "right") - 1
+    rows_before_gaps = np.searchsorted(samples, [gap.sample for gap in gaps], "right") - 1
     gaps_s = np.array([gap.n_missing for gap in gaps]) / session.sfreq
+
     spans = []
-    for event, start, stop, next_index in zip(edges, starts, stops, indexes, strict=False):
+    start = 0  # the first block is logged only after the first update
+    for event, following in zip_longest(edges, edges[1:]):
+        stop = len(samples)
+        if following:
+            stop = int(np.searchsorted(samples, following.sample, "right"))
         if isinstance(event, BlockBegan) and stop > start:
-            index = event.index
-            within = (start <= last_rows) & (last_rows < stop)
-            if index >= len(protocol.periods):
-                raise DataError(
-                    f"{session.folder.name} has more blocks than its protocol. Restore its "
-                    "session.json from a copy."
-                )
+            period = planned_block(session, event, periods)
             received_s = (samples[stop - 1] - samples[start]) / session.sfreq
-            spare_s = max(protocol.periods[index].duration_s - received_s, 0.0)
-            facts = index == next_index, min(float(gaps_s[within].sum()), spare_s)
-            spans.append(Span(index, event.block_kind, event.name, slice(start, stop), *facts))
+            in_gaps_s = gaps_s[(start <= rows_before_gaps) & (rows_before_gaps < stop)].sum()
+            span = Span(
+                period=period,
+                rows=slice(start, stop),
+                abandoned=isinstance(following, BlockBegan) and following.index == event.index,
+                missing_s=min(float(in_gaps_s), max(period.duration_s - received_s, 0.0)),
+            )
+            spans.append(span)
+        start = stop
     return tuple(spans)

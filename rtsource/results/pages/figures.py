@@ -30,7 +30,9 @@ _AMPLITUDE_HZ = (1.0, 40.0)
 
 def course_figure(trace: Trace, segments: Sequence[Segment], label: str) -> "Figure":
     """Draw the session against time. The feature has a panel unless it is sealed."""
-    heights = [2.2] * bool(trace.features) + [1.3, 0.3, 0.3]
+    heights = [1.3, 0.3, 0.3]
+    if trace.features:
+        heights.insert(0, 2.2)
     figure, axes = new_figure(
         len(heights), height=sum(heights) + 0.8, sharex=True, height_ratios=heights
     )

@@ -4,78 +4,73 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
-from rtsource.core.errors import list_some
-from rtsource.core.event_catalogue import (
-    BlockBegan,
-    ChimeRang,
-    CommandGiven,
-    Gap,
-    LatencyMeasured,
-    OtherMarker,
-    ProtocolFinished,
-    RewardEarned,
-    SamplesTimely,
-    events_of,
-)
+from rtsource.core.event_catalogue import Gap, events_of
 from rtsource.protocol.settings import SCORED_KINDS
-from rtsource.report.page import Page, percent
+from rtsource.report.page import Page, clock, percent
+from rtsource.results.account import Account, Arm, read_account
 from rtsource.results.electrodes import best_electrodes, electrode_ratios
+from rtsource.results.evidence.regulation import Regulation
+from rtsource.results.evidence.session import assess_session
 from rtsource.results.pages import protocol as words
-from rtsource.results.pages.figures import amplitude_figure, course_figure
+from rtsource.results.pages.answers import describe_change, regulation_answer
+from rtsource.results.pages.evidence import add_evidence
+from rtsource.results.pages.figures import course_figure
+from rtsource.results.pages.methods import account_warnings, add_methods, add_what_happened
 from rtsource.results.pages.personal import add_personal_values
+from rtsource.results.pages.signal import add_signal_quality, add_timing
+from rtsource.results.person import with_one_fit
 from rtsource.results.segments import Segment, mean, measure_segments
-from rtsource.results.trace import Trace, channel_faults, read_trace
+from rtsource.results.trace import Trace
 from rtsource.results.troubles import session_troubles
 from rtsource.store.reader import RecordedSession
 
 SEGMENT_COLUMNS = (
-    *("block", "name", "kind", "start_s", "duration_s", "clean", "value", "rewarded", "rewards"),
-    *("feature_mean", "feature_sd", "success", "trained", "direction"),
+    "block",
+    "name",
+    "kind",
+    "start_s",
+    "duration_s",
+    "clean",
+    "value",
+    "rewarded",
+    "rewards",
+    "feature_mean",
+    "feature_sd",
+    "success",
+    "trained",
+    "direction",
 )
-_ROUTINE_EVENTS = (
-    RewardEarned,
-    ChimeRang,
-    BlockBegan,
-    CommandGiven,
-    LatencyMeasured,
-    SamplesTimely,
-)
-_MAX_EVENTS = 300
-_OFTEN_BAD = 0.1
 
 
-def session_report(session: RecordedSession) -> Page:
-    """Return the page. A sealed session's has neither feature nor feedback."""
+def session_report(session: RecordedSession, arm: Arm | None = None) -> Page:
+    """Return the page. A sealed session's has no feature, no feedback and no evidence."""
     record = session.record
-    trace = read_trace(session)
+    account = read_account(session, arm)
+    trace, personal, is_scored_again = with_one_fit(session, [account])
     segments = measure_segments(trace)
-    who = f"Session of {record.participant}" if record.participant else "Session"
-    page = Page(who, f"{record.started[:16].replace('T', ' ')} · protocol {record.config['name']}")
-    sealed = session.sealed
-    _add_warnings(page, session, sealed=sealed)
-    page.results = results = _headlines(session, trace, segments)
-    results["troubles"] = session_troubles(session, trace, sealed=sealed)
-    for trouble in results["troubles"]:
-        page.warning(trouble)
-    page.tiles(
-        {
-            "Duration": _clock(results["duration_s"]),
-            "Clean signal": percent(results["clean"]),
-            "Rewards": results["rewards"],
-            "Time rewarded": percent(results["rewarded"]),
-            "Success (SD)": results["success"],
-            "Gaps": results["n_gaps"],
-        }
-    )
+    regulations = assess_session(session, trace, personal)
+
+    title = f"Session of {record.participant}" if record.participant else "Session"
+    started = record.started[:16].replace("T", " ")
+    page = Page(title, f"{started} · protocol {account.protocol_name}")
+    page.results = _findings(session, account, trace, segments, regulations)
+    page.answer(_answer(account, regulations))
+    _add_warnings(page, account)
+    _add_tiles(page, regulations)
+
+    if regulations:
+        add_evidence(page, account, regulations)
+    add_what_happened(page, account)
     if segments:
         _add_training(page, session, trace, segments)
         _add_conditions(page, segments)
     add_personal_values(page, session)
-    _add_signal(page, session, trace)
-    _add_timing(page, session, trace)
-    _add_protocol(page, session, trace)
+    if is_scored_again:
+        page.paragraph("The feedback used each new fit. This report scores all with the first.")
+    add_signal_quality(page, session, trace)
+    add_timing(page, session, trace)
+    add_methods(page, [account])
+    page.listing(words.config_text(record.config), summary="The whole config, as it was planned")
     return page
 
 
@@ -84,109 +79,112 @@ def segment_rows(segments: Sequence[Segment]) -> list[list[Any]]:
     return [
         [
             number,
-            s.name,
-            s.kind,
-            s.start_s,
-            s.duration_s,
-            s.clean,
-            s.value,
-            s.rewarded,
-            s.rewards,
-            *s.feature,
-            s.success,
-            s.trained,
-            s.direction,
+            segment.name,
+            segment.kind,
+            segment.start_s,
+            segment.duration_s,
+            segment.clean,
+            segment.value,
+            segment.rewarded,
+            segment.rewards,
+            segment.feature.mean,
+            segment.feature.sd,
+            segment.success,
+            segment.trained,
+            segment.direction,
         ]
-        for number, s in enumerate(segments, 1)
+        for number, segment in enumerate(segments, 1)
     ]
 
 
-def _headlines(
-    session: RecordedSession, trace: Trace, segments: Sequence[Segment]
+def _findings(
+    session: RecordedSession,
+    account: Account,
+    trace: Trace,
+    segments: Sequence[Segment],
+    regulations: Sequence[Regulation],
 ) -> dict[str, Any]:
     rewards = [segment.rewards for segment in segments]
+    evidence = [{**each.evidence.summary(), "kind": each.comparison.kind} for each in regulations]
     return {
-        "duration_s": session.n_samples / session.sfreq,
+        "evidence": evidence[0] if evidence else None,
+        "further_evidence": evidence[1:],
+        "account": account.summary(),
+        "duration_s": account.duration_s,
         "clean": mean(trace.clean[trace.running]),
         "rewards": None if None in rewards else sum(filter(None, rewards)),
         "rewarded": mean(trace.columns["reward"][trace.columns["valid"] > 0]),
-        "success": mean([s.success for s in segments if s.kind == "feedback"]),
+        "success": mean([each.success for each in segments if each.kind == "feedback"]),
         "n_gaps": len(events_of(Gap, session.events)),
         "simulated": session.record.header.simulated,
+        "troubles": session_troubles(session, trace, sealed=session.sealed),
     }
 
 
-def _add_warnings(page: Page, session: RecordedSession, *, sealed: bool) -> None:
-    record = session.record
+def _answer(account: Account, regulations: Sequence[Regulation]) -> str:
+    if account.is_sealed:
+        return "Whether this person regulated stays hidden until the study is unblinded."
+    if not regulations:
+        return "This protocol trains nothing: it has no feedback block and no transfer block."
+    return regulation_answer(regulations[0])
+
+
+def _add_warnings(page: Page, account: Account) -> None:
+    record = account.record
     if record.header.simulated:
         page.warning("The EEG is simulated. Nothing here is a measurement of a person.")
+    source = words.describe_source(account)
     if record.study:
-        about = f"This is session {record.study['session']} in the study {record.study['name']}."
-        blinded = " It is blinded: the feedback may be sham, and is encrypted with the features."
-        (page.warning if sealed else page.paragraph)(about + blinded * sealed)
+        place = f"This is session {record.study['session']} in the study {record.study['name']}."
+        source = f"{place} {source}"
+    if account.arm and account.arm.kind == "real":
+        page.paragraph(source)
+    elif source:
+        page.warning(source)
     for estimator in record.layout["estimators"]:
         if estimator["caveat"]:
             page.warning(f"{estimator['name']}: {estimator['caveat']}")
-    for problem in session.problems:
-        page.warning(problem.text)
-    if record.config["blocks"] and not events_of(ProtocolFinished, session.events):
-        page.warning("The session ended before its protocol did.")
+    for warning in (*account.problems, *account_warnings(account), *page.results["troubles"]):
+        page.warning(warning)
+
+
+def _add_tiles(page: Page, regulations: Sequence[Regulation]) -> None:
+    results = page.results
+    tiles = {}
+    if regulations:
+        tiles["Regulation"] = regulations[0].evidence.verdict
+    tiles |= {
+        "Duration": clock(results["duration_s"]),
+        "Clean signal": percent(results["clean"]),
+        "Rewards": results["rewards"],
+        "Time rewarded": percent(results["rewarded"]),
+        "Gaps": results["n_gaps"],
+    }
+    page.tiles(tiles)
 
 
 def _add_training(
     page: Page, session: RecordedSession, trace: Trace, segments: Sequence[Segment]
 ) -> None:
-    label = ", ".join(dict.fromkeys(s.trained for s in segments if s.kind in SCORED_KINDS))
-    label = label or segments[0].trained
-    varies = len(trace.protocol.scored) > 1
+    trained = dict.fromkeys(each.trained for each in segments if each.kind in SCORED_KINDS)
+    label = ", ".join(trained) or segments[0].trained
     units = {feature["name"]: feature["unit"] for feature in session.record.layout["features"]}
+    caption = "The feedback's value, and the share of time with a reward and with clean signal."
+    if trace.features:
+        caption = f"The trained feature, with its mean in each block. {caption}"
+
     page.heading("Training")
-    page.figure(
-        course_figure(trace, segments, f"{label} ({units[label]})" if units.get(label) else label),
-        f"{'The trained feature with its mean in each block; t' if trace.features else 'T'}he "
-        "feedback as it was shown; and the share of time with a reward, and with clean signal.",
-    )
-    page.table(
-        [
-            "Block",
-            *["Trains"] * varies,
-            "Start",
-            "Length (s)",
-            "Clean (%)",
-            "Mean" if varies else f"Mean {label}",
-            "SD",
-            "Mean value",
-            "Rewarded (%)",
-            "Rewards",
-            "Success (SD)",
-        ],
-        (
-            [
-                s.name,
-                *[f"{s.trained} {s.direction}" * (s.kind in SCORED_KINDS)] * varies,
-                _clock(s.start_s),
-                s.duration_s,
-                100 * s.clean,
-                *s.feature,
-                s.value,
-                100 * s.rewarded,
-                s.rewards if s.kind == "feedback" else None,
-                s.success,
-            ]
-            for s in segments
-        ),
-    )
-    has_baseline = trace.protocol.has_baseline
-    page.paragraph(
-        f"Success is the change in the feature's mean from the "
-        f"{'latest baseline' if has_baseline else 'first stretch of feedback'}, over their pooled "
-        "standard deviation. It is positive in the block's own direction, and 0 means no change."
-        + " A trial that counts from the moments before it is measured from those."
-        * any(period.against_s for period in trace.protocol.scored)
-    )
+    axis = f"{label} ({units[label]})" if units.get(label) else label
+    page.figure(course_figure(trace, segments, axis), caption)
+    varies = len(trace.protocol.scored_blocks()) > 1
+    rows = [_block_row(segment, None if varies else label) for segment in segments]
+    page.table(list(rows[0]), [list(row.values()) for row in rows])
+    page.paragraph(_explain_change(trace))
     page.download("blocks.csv", SEGMENT_COLUMNS, segment_rows(segments))
+
     if ratios := electrode_ratios(session, trace):
-        page.results["best_channels"] = best = best_electrodes(ratios)
+        best = best_electrodes(ratios)
+        page.results["best_channels"] = best
         page.paragraph(
             f"Theta/alpha was highest at {', '.join(best)}. A study uses the best electrodes of a "
             f"person's first session by itself; otherwise give `channels={','.join(best)}`."
@@ -194,112 +192,59 @@ def _add_training(
         page.table(["Electrode", *ratios], [["Mean theta/alpha", *ratios.values()]])
 
 
+def _block_row(segment: Segment, common_label: str | None) -> dict[str, Any]:
+    """Where the blocks have no label in common, each row says what its own block trains."""
+    row: dict[str, Any] = {"Block": segment.name}
+    if common_label is None:
+        is_scored = segment.kind in SCORED_KINDS
+        row["Trains"] = f"{segment.trained} {segment.direction}" if is_scored else ""
+    return row | {
+        "Start": clock(segment.start_s),
+        "Length (s)": segment.duration_s,
+        "Clean (%)": 100 * segment.clean,
+        f"Mean {common_label or ''}".strip(): segment.feature.mean,
+        "SD": segment.feature.sd,
+        "Mean value": segment.value,
+        "Rewarded (%)": 100 * segment.rewarded,
+        "Rewards": segment.rewards if segment.kind == "feedback" else None,
+        "Change (SD)": segment.success,
+    }
+
+
+def _explain_change(trace: Trace) -> str:
+    reference = "latest baseline" if trace.protocol.has_baseline else "first stretch of feedback"
+    sentences = [
+        f"The change, called success in the tables of data, is that of the feature's mean from the "
+        f"{reference}. It is in pooled standard deviations, and positive in the block's own "
+        "direction."
+    ]
+    if any(period.against_s for period in trace.protocol.scored_blocks()):
+        sentences.append("A trial that counts from the moments before it is measured from those.")
+    sentences.append("It is no evidence by itself, because drift alone moves it.")
+    return " ".join(sentences)
+
+
 def _add_conditions(page: Page, segments: Sequence[Segment]) -> None:
     alike: dict[tuple[str, str, str], list[float]] = {}
-    for s in segments:
-        if s.kind in SCORED_KINDS and math.isfinite(s.success):
-            alike.setdefault((s.kind, s.trained, s.direction), []).append(s.success)
-    rows = [
-        [*key, len(x), mean(x), sum(each > 0 for each in x)] for key, x in sorted(alike.items())
+    for segment in segments:
+        if segment.kind in SCORED_KINDS and math.isfinite(segment.success):
+            condition = (segment.kind, segment.trained, segment.direction)
+            alike.setdefault(condition, []).append(segment.success)
+    conditions = [
+        {
+            "kind": kind,
+            "trained": trained,
+            "direction": direction,
+            "blocks": len(successes),
+            "success": mean(successes),
+            "above_zero": sum(success > 0 for success in successes),
+        }
+        for (kind, trained, direction), successes in sorted(alike.items())
     ]
-    keys = "kind", "trained", "direction", "blocks", "success", "above_zero"
-    page.results["conditions"] = [dict(zip(keys, row, strict=True)) for row in rows]
-    if len({key[1:] for key in alike}) > 1:
-        page.table(["Kind", "Trains", "Direction", "Trials", "Mean success", "Above 0"], rows)
+    page.results["conditions"] = conditions
+    if len({(trained, direction) for _, trained, direction in alike}) > 1:
+        page.table(
+            ["Kind", "Trains", "Direction", "Trials", "Mean change (SD)", "Above 0"],
+            [list(condition.values()) for condition in conditions],
+        )
         page.paragraph("By chance, half of the trials are above 0.")
-
-
-def _add_signal(page: Page, session: RecordedSession, trace: Trace) -> None:
-    page.heading("Signal quality")
-    alike: dict[tuple[str, float], list[str]] = {}
-    for name, faults in channel_faults(session).items():
-        statuses = ", ".join(dict.fromkeys(fault.status.replace("_", " ") for fault in faults))
-        bad_s = sum(fault.stop - fault.start for fault in faults) / session.sfreq
-        alike.setdefault((statuses, round(bad_s, 1)), []).append(name)
-    lost_s = float(trace.step_s @ (trace.running & ~trace.clean))
-    page.paragraph(
-        f"The trained feature had no clean signal for {lost_s:.1f} s, the settling at the start "
-        "included." + " No channel went bad." * (not alike)
-    )
-    if alike:
-        rows = [[list_some(names), *fault] for fault, names in alike.items()]
-        page.table(["Channels that went bad", "How", "For (s)"], rows)
-    longest_s = _OFTEN_BAD * session.n_samples / session.sfreq
-    often = {name for (_, bad_s), names in alike.items() for name in names if bad_s > longest_s}
-    if figure := amplitude_figure(session, often):
-        page.figure(
-            figure,
-            "Each channel's median amplitude from 1 to 40 Hz, as recorded. Any that was bad for "
-            f"over {_OFTEN_BAD:.0%} of the time is hatched.",
-        )
-    for problem in session.record.channel_map.problems:
-        page.paragraph(problem.text)
-
-
-def _add_timing(page: Page, session: RecordedSession, trace: Trace) -> None:
-    page.heading("Latency, gaps and events")
-    latency = next(
-        (e.data for e in reversed(session.events) if isinstance(e, LatencyMeasured)), None
-    )
-    gaps_s = [
-        gap.n_missing / session.sfreq if gap.duration_s is None else gap.duration_s
-        for gap in events_of(Gap, session.events)
-    ]
-    page.results["latency_ms"] = latency
-    page.facts(
-        {
-            "From a chunk to its feedback": (
-                "median {median_ms:.2f} ms, 99th percentile {p99_ms:.2f} ms".format(**latency)
-                if latency
-                else "not measured, as the session was not live or did not end cleanly"
-            ),
-            "Gaps": f"{len(gaps_s)}, with {sum(gaps_s):.2f} s missing" if gaps_s else "none",
-            "Updates": len(trace.time_s),
-            "Too late to publish": int((trace.columns["published"] == 0).sum()),
-            "Alarms": sum(event.alarm for event in session.events),
-        }
-    )
-    left_out = session.markers_left_out
-    logged = [
-        e for e in session.events if not (isinstance(e, OtherMarker) and e.stream in left_out)
-    ]
-    for stream, count in left_out.items():
-        page.paragraph(
-            f"The {count:,} markers of {stream}, another machine's stream, are left out."
-        )
-    events = [event for event in logged if not isinstance(event, _ROUTINE_EVENTS)]
-    # Where there are too many to show, alarms go first.
-    shown = sorted(sorted(events, key=lambda e: not e.alarm)[:_MAX_EVENTS], key=lambda e: e.sample)
-    page.table(
-        ["Time", "Event", "What happened"],
-        ([_clock(e.time_s(session.sfreq)), "⚠ " * e.alarm + e.kind, e.text] for e in shown),
-    )
-    if len(events) > len(shown):
-        page.paragraph(f"The other {len(events) - len(shown):,} events are in events.csv.")
-    page.download(
-        "events.csv",
-        ["time_s", "kind", "alarm", "text"],
-        ([e.time_s(session.sfreq), e.kind, int(e.alarm), e.text] for e in logged),
-    )
-
-
-def _add_protocol(page: Page, session: RecordedSession, trace: Trace) -> None:
-    record = session.record
-    protocol = trace.protocol
-    page.heading("Protocol")
-    page.facts(
-        {
-            "Feature": words.describe_feature(protocol, record),
-            "Feedback": words.describe_value(protocol),
-            "Reward": words.describe_rewards(protocol),
-            "Blocks": words.describe_blocks(protocol.blocks),
-            "Artifacts": words.describe_cleaning(record.config, [record]),
-            "Equipment": words.describe_equipment(record),
-        }
-    )
-    page.listing(words.config_text(record.config), summary="The whole config")
-
-
-def _clock(seconds: float) -> str:
-    minutes, rest = divmod(math.floor(np.nan_to_num(seconds) + 0.5), 60)
-    return f"{minutes}:{rest:02}"

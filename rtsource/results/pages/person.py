@@ -1,179 +1,263 @@
-"""The report over one person's sessions: learning within and between them."""
+"""The report over one person's visits: whether they learned."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from datetime import datetime
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from rtsource.core.errors import DataError, list_some, suggest
-from rtsource.core.progress import Progress, no_progress
-from rtsource.report.page import COLOURS, Page, new_figure, percent
-from rtsource.results.pages.page import SEGMENT_COLUMNS, segment_rows
-from rtsource.results.segments import (
-    Segment,
-    mean,
-    measure_segments,
-    slope,
+from rtsource.core.errors import list_some
+from rtsource.report.page import COLOURS, Page, literal, new_figure, percent
+from rtsource.results.evidence.verdict import Evidence
+from rtsource.results.pages.answers import (
+    as_shown,
+    describe_change,
+    learning_answer,
+    resting_answer,
 )
-from rtsource.results.setup import Gains
-from rtsource.results.trace import read_trace
-from rtsource.store.format import SessionRecord
-from rtsource.store.reader import is_session, list_sessions, read_record, read_session
+from rtsource.results.pages.evidence import positions_of
+from rtsource.results.pages.methods import account_warnings, add_methods
+from rtsource.results.pages.page import SEGMENT_COLUMNS, segment_rows
+from rtsource.results.pages.spectra import add_spectra, contrast_of
+from rtsource.results.person import LeftOut, Person, Visit
+from rtsource.results.segments import mean, slope
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_COLUMNS = {
-    **{"session": "Session", "started": "Started", "protocol": "Protocol", "setup": "Set-up"},
-    **{"clean": "Clean share", "rewarded": "Rewarded share", "success": "Success (SD)"},
-    **{"slope_within": "Success per block", "gain": "Gain (SD)", "gain_at_rest": "At rest (SD)"},
-    "transfer": "Transfer (SD)",
-}
 _METHOD = (
-    "Success is the change in the trained feature from the same session's baseline, and gain that "
-    "from the first baseline with the same set-up; with no baseline, the first stretch of feedback "
-    "stands in. Both are in pooled standard deviations, in each block's own direction, and 0 means "
-    "no change. With no control condition, a change cannot be put down to the feedback."
+    "Each visit's regulation is measured against that day's own reference, so a cap that sits "
+    "differently does not count as learning. The test is of a straight line through the visits. "
+    "The resting level is that of the baselines, after the change in the whole spectrum has been "
+    "allowed for. Without any effect, about one course in twenty shows one by chance. With no "
+    "control condition, a change cannot be put down to the feedback."
 )
 
 
-@dataclass(frozen=True)
-class _Held:
-    number: int
-    record: SessionRecord
-    folder: str
-    setup: int
-    segments: Sequence[Segment]
-    gains: Sequence[float]
-
-    def of(self, kind: str, quantity: str) -> list[float]:
-        pairs = (
-            pair for pair in zip(self.segments, self.gains, strict=True) if pair[0].kind == kind
-        )
-        return [gain if quantity == "gain" else getattr(s, quantity) for s, gain in pairs]
-
-    def summary(self) -> dict[str, Any]:
-        started = self.record.started[:16].replace("T", " ")
-        values = [self.number, started, self.record.config["name"], self.setup]
-        values += [mean(self.of("feedback", name)) for name in ("clean", "rewarded", "success")]
-        values += [slope(self.of("feedback", "success")), mean(self.of("feedback", "gain"))]
-        values += [mean(self.of("baseline", "gain")), mean(self.of("transfer", "success"))]
-        return dict(zip(_COLUMNS, values, strict=True))
-
-
-def person_report(
-    paths: Sequence[Path], participant: str | None = None, progress: Progress = no_progress
-) -> Page:
-    """Return the page for sessions, or folders of them. If they are of several people, name one."""
-    folders, warnings = _own_sessions(paths, participant)
-    held: list[_Held] = []
-    gains = Gains()
-    for number, folder in enumerate(folders, 1):
-        progress("Reading the sessions", (number - 1) / len(folders))
-        session = read_session(folder)
-        warnings += [f"Session {number}: {problem.text}" for problem in session.problems]
-        segments = measure_segments(read_trace(session))
-        setup, own = gains.of(session.record, segments)
-        held.append(_Held(number, session.record, folder.name, setup, segments, own))
-    if gains.n_setups > 1:
-        warnings.append(
-            "The trained feature, its electrodes or their reference changed between sessions. "
-            "Gains start afresh with each set-up, and the slope is of the commonest."
-        )
-    return _page(held, warnings)
-
-
-def _own_sessions(paths: Sequence[Path], participant: str | None) -> tuple[list[Path], list[str]]:
-    people: dict[str, dict[datetime, Path]] = {}
-    warnings = []
-    for folder in (f for path in paths for f in list_sessions(path) or [path]):
-        try:
-            record = read_record(folder)
-        except DataError as error:
-            if folder in paths or not is_session(folder):
-                raise
-            warnings.append(f"{folder.name} is left out. {error}")
-            continue
-        if record.study and (folder in paths or participant in (None, record.participant)):
-            raise DataError(f"{folder.name} belongs to a study. Give the study's folder instead.")
-        # A copy of a session has the same start, and counts once.
-        people.setdefault(record.participant, {})[datetime.fromisoformat(record.started)] = folder
-    names = list_some(name or "(no code)" for name in people)
-    if participant is None and len(people) != 1:
-        raise DataError(f"These sessions are of {names or 'nobody'}. Choose with `participant=`.")
-    chosen = next(iter(people)) if participant is None else participant
-    if chosen not in people:
-        raise DataError(
-            f"No session is of {chosen!r}.{suggest(chosen, people)} They are of {names}."
-        )
-    if not chosen and not all(map(is_session, paths)):
-        raise DataError(
-            "These sessions have no participant's code, so they may be of several people. Give "
-            "the folder of each of this person's sessions."
-        )
-    return [folder for _, folder in sorted(people[chosen].items())], warnings
-
-
-def _page(held: Sequence[_Held], warnings: list[str]) -> Page:
-    who = held[0].record.participant
-    rows = [each.summary() for each in held]
-    dates = f"{rows[0]['started'][:10]} to {rows[-1]['started'][:10]}"
-    page = Page(f"Sessions of {who}" if who else "Sessions", dates)
-    if simulated := [str(each.number) for each in held if each.record.header.simulated]:
-        page.warning(f"The EEG is simulated, and no person's, in session {list_some(simulated)}.")
-    caveats = (e["caveat"] for each in held for e in each.record.layout["estimators"])
-    for warning in dict.fromkeys(filter(None, [*caveats, *warnings])):
-        page.warning(warning)
-    setups = [each.setup for each in held]
-    usual = max(setups, key=setups.count)
+def person_report(person: Person) -> Page:
+    """Return the page."""
+    rows = [_summary(visit) for visit in person.visits]
+    main_rows = [row for row in rows if row["setup"] == person.main_setup]
+    left_out = [*person.left_out, *_scored_apart(person)]
+    dates = f"{rows[0]['started'][:10]} to {rows[-1]['started'][:10]}" if rows else ""
+    page = Page(f"Sessions of {person.code}" if person.code else "Sessions", dates)
     page.results = {
-        "participant": who,
-        "simulated": bool(simulated),
+        "participant": person.code,
+        "evidence": (person.learning or _NO_VISIT).summary(),
+        "resting": (person.resting or _NO_VISIT).summary(),
+        "left_out": [each._asdict() for each in left_out],
+        "simulated": any(visit.account.record.header.simulated for visit in person.visits),
         "sessions": rows,
-        "slope_within": mean([row["slope_within"] for row in rows]),
-        "slope_between": slope([r["gain"] if r["setup"] == usual else float("nan") for r in rows]),
+        "slope_within": mean([row["slope_within"] for row in main_rows]),
+        "slope_between": slope([row["gain"] if row in main_rows else math.nan for row in rows]),
     }
-    page.tiles(
-        {
-            "Sessions": len(held),
-            "Clean feedback": percent(mean([row["clean"] for row in rows])),
-            "Success (SD)": mean([row["success"] for row in rows]),
-            "Success per block": page.results["slope_within"],
-            "Gain per session": page.results["slope_between"],
-        }
-    )
-    page.heading("Learning curves")
-    page.figure(_curves(held, rows), "Within each session, later ones darker; and between them.")
-    page.table(list(_COLUMNS.values()), (list(row.values()) for row in rows))
-    page.paragraph(_METHOD)
-    page.heading("Tidy tables")
-    by_session = ([who, each.folder, *row.values()] for each, row in zip(held, rows, strict=True))
-    page.download("sessions.csv", ["participant", "folder", *_COLUMNS], by_session)
-    blocks = (
-        [who, each.number, *row, gain]
-        for each in held
-        for row, gain in zip(segment_rows(each.segments), each.gains, strict=True)
-    )
-    page.download("blocks.csv", ["participant", "session", *SEGMENT_COLUMNS, "gain"], blocks)
+    page.answer(learning_answer(person.learning or _NO_VISIT, len(main_rows)))
+    for warning in _warnings(person):
+        page.warning(warning)
+
+    if person.learning and person.resting:
+        page.tiles(
+            {
+                "Learning": person.learning.verdict,
+                "Change at rest": person.resting.verdict,
+                "Visits": len(main_rows),
+                "Left out": len(left_out),
+                "Clean feedback": percent(mean([row["clean"] for row in main_rows])),
+            }
+        )
+        page.heading("Learning curves")
+        page.figure(
+            _curves(person, person.learning),
+            "Regulation at each visit, with its 95% interval where the design allows one. The "
+            "resting level, against the first visit. The change within each visit, later ones darker.",
+        )
+        page.paragraph(resting_answer(person.resting))
+        page.paragraph(_METHOD)
+    if rows:
+        _add_visits(page, person, rows)
+    if left_out:
+        page.heading("Left out")
+        page.table(["Session", "Why"], left_out)
+    if rows:
+        _add_spectra(page, person)
+        add_methods(page, [visit.account for visit in person.main_visits])
+        _add_tables(page, person, rows)
     return page
 
 
-def _curves(held: Sequence[_Held], rows: Sequence[dict[str, Any]]) -> "Figure":
-    figure, (within, between) = new_figure(1, 2, height=3.2, sharey=True)
-    for each in held:
-        success = each.of("feedback", "success")
-        alpha = (1 + 4 * each.number / len(held)) / 5
-        within.plot(range(1, len(success) + 1), success, ".-", color=COLOURS[0], alpha=alpha)
-    for setup in sorted({each.setup for each in held}):
-        own = [row for row in rows if row["setup"] == setup]
-        for key, name, colour in (("gain", "feedback", 0), ("gain_at_rest", "baseline", 6)):
-            points = [row["session"] for row in own], [row[key] for row in own]
-            between.plot(*points, "o-", color=COLOURS[colour], label=name * (setup == 1))
-    within.set(xlabel="feedback block", ylabel="success (SD)")
-    between.set(xlabel="session", ylabel="gain (SD)")
-    between.legend(frameon=False, fontsize=9)
-    for ax in (within, between):
+_NO_VISIT = Evidence(
+    feature="",
+    direction="up",
+    is_ratio_scale=True,
+    estimate=None,
+    obstacle="No session counts as a visit in which a feature was trained.",
+)
+
+
+def _summary(visit: Visit) -> dict[str, Any]:
+    """Return a visit's row of ``sessions.csv``."""
+
+    def each(kind: str, quantity: str) -> list[float]:
+        return [getattr(segment, quantity) for segment in visit.segments if segment.kind == kind]
+
+    def gain(kind: str) -> float:
+        pairs = zip(visit.segments, visit.gains, strict=True)
+        return mean([own for segment, own in pairs if segment.kind == kind])
+
+    evidence = (visit.regulation.evidence if visit.regulation else _NO_VISIT).summary()
+    return {
+        "session": visit.number,
+        "started": visit.account.record.started[:16].replace("T", " "),
+        "protocol": visit.account.protocol_name,
+        "setup": visit.setup,
+        "clean": mean(each("feedback", "clean")),
+        "rewarded": mean(each("feedback", "rewarded")),
+        "success": mean(each("feedback", "success")),
+        "slope_within": slope(each("feedback", "success")),
+        "gain": gain("feedback"),
+        "gain_at_rest": gain("baseline"),
+        "transfer": mean(each("transfer", "success")),
+        "feature": evidence["feature"],
+        "regulation": evidence["effect"],
+        "p": evidence["p"],
+        "verdict": evidence["verdict"],
+        "confounds": ", ".join(evidence["confounds"]),
+    }
+
+
+def _scored_apart(person: Person) -> list[LeftOut]:
+    return [
+        LeftOut(
+            visit.account.folder.name,
+            f"Visit {visit.number} has another set-up than most: the trained feature, its "
+            "direction, its electrodes or their reference differ. It is listed, but not compared.",
+        )
+        for visit in person.visits
+        if visit.setup != person.main_setup
+    ]
+
+
+def _warnings(person: Person) -> list[str]:
+    visits_by_warning: dict[str, list[str]] = {}
+    for visit in person.visits:
+        account = visit.account
+        own = [estimator["caveat"] for estimator in account.record.layout["estimators"]]
+        if account.record.header.simulated:
+            own.insert(0, "The EEG is simulated, and no person's.")
+        if account.record.recording:
+            own.append("It was made from a recording, so nobody received its feedback.")
+        own += [*account.problems, *account_warnings(account)]
+        for warning in dict.fromkeys(filter(None, own)):
+            visits_by_warning.setdefault(warning, []).append(str(visit.number))
+    return [
+        f"{'Visits' if len(numbers) > 1 else 'Visit'} {list_some(numbers, 12)}: {warning}"
+        for warning, numbers in visits_by_warning.items()
+    ]
+
+
+def _add_visits(page: Page, person: Person, rows: Sequence[dict[str, Any]]) -> None:
+    table = []
+    for visit, row in zip(person.visits, rows, strict=True):
+        change = None
+        if visit.regulation and row["regulation"] is not None:
+            change = describe_change(visit.regulation.evidence, row["regulation"])
+        table.append(
+            {
+                "Visit": visit.number,
+                "Started": row["started"],
+                "Protocol": row["protocol"],
+                "Set-up": visit.setup,
+                "Clean": percent(row["clean"]),
+                "Rewarded": percent(row["rewarded"]),
+                "Feature": row["feature"],
+                "In training": change,
+                "p": row["p"],
+                "Regulation": row["verdict"],
+                "Could explain it": row["confounds"],
+            }
+        )
+    page.heading("Visits")
+    page.table(list(table[0]), [list(row.values()) for row in table])
+    if any(visit.is_scored_again for visit in person.visits):
+        page.paragraph(
+            "A personal value was fitted more than once. The feedback used each day's own fit, "
+            "and this report scores every visit from its raw EEG with the first."
+        )
+
+
+def _add_spectra(page: Page, person: Person) -> None:
+    regulations = {
+        visit.number: visit.regulation
+        for visit in person.main_visits
+        if visit.regulation and visit.regulation.spectra
+    }
+    if not regulations:
+        return
+    contrasts = [
+        contrast_of(regulation, regulation.comparison.regulation, number)
+        for number, regulation in regulations.items()
+    ]
+    page.heading("Spectra and scalp maps")
+    add_spectra(
+        page,
+        next(iter(regulations.values())),
+        contrasts,
+        unit="visit",
+        positions=positions_of(person.main_visits[0].account.record),
+    )
+
+
+def _add_tables(page: Page, person: Person, rows: Sequence[dict[str, Any]]) -> None:
+    page.heading("Tidy tables")
+    page.download(
+        "sessions.csv",
+        ["participant", "folder", *rows[0]],
+        (
+            [person.code, visit.account.folder.name, *row.values()]
+            for visit, row in zip(person.visits, rows, strict=True)
+        ),
+    )
+    page.download(
+        "blocks.csv",
+        ["participant", "session", *SEGMENT_COLUMNS, "gain"],
+        (
+            [person.code, visit.number, *row, gain]
+            for visit in person.visits
+            for row, gain in zip(segment_rows(visit.segments), visit.gains, strict=True)
+        ),
+    )
+
+
+def _curves(person: Person, learning: Evidence) -> "Figure":
+    figure, (between, at_rest, within) = new_figure(1, 3, height=3.0)
+    visits = person.main_visits
+    for visit in visits:
+        evidence = visit.regulation.evidence if visit.regulation else _NO_VISIT
+        if evidence.test:
+            edges = [as_shown(evidence, edge) for edge in evidence.test.interval]
+            between.plot([visit.number] * 2, edges, color=COLOURS[5], linewidth=1.5)
+        if evidence.effect is not None:
+            between.plot(visit.number, as_shown(evidence, evidence.effect), "o", color=COLOURS[0])
+
+    rests = {v.number: v.rest for v in visits if v.rest and math.isfinite(v.rest.level)}
+    if rests:
+        first = next(iter(rests.values()))
+        changes = [rest.level - first.level for rest in rests.values()]
+        if learning.is_ratio_scale:
+            shown = [100 * math.expm1(change) for change in changes]
+        else:
+            shown = [change / first.spread for change in changes]
+        at_rest.plot(list(rests), shown, "o-", color=COLOURS[4])
+
+    for place, visit in enumerate(visits, 1):
+        successes = [segment.success for segment in visit.segments if segment.kind == "feedback"]
+        darkness = 0.2 + 0.8 * place / len(visits)
+        within.plot(range(1, len(successes) + 1), successes, ".-", color=COLOURS[0], alpha=darkness)
+
+    unit = "%" if learning.is_ratio_scale else "SD"
+    figure.suptitle(literal(f"{learning.feature}, trained {learning.direction}"), size=10)
+    between.set(xlabel="visit", ylabel=f"training against reference ({unit})")
+    at_rest.set(xlabel="visit", ylabel=f"resting level ({unit})")
+    within.set(xlabel="feedback block", ylabel="change as trained (SD)")
+    for ax in (between, at_rest, within):
         ax.axhline(0, color="#9ca3af", linewidth=0.8, zorder=0)
         ax.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
     return figure

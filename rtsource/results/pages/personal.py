@@ -7,6 +7,7 @@ import numpy as np
 
 from rtsource.core.event_catalogue import PersonalValueSet, events_of
 from rtsource.report.page import COLOURS, Page, new_figure
+from rtsource.results.pages.evidence import positions_of
 from rtsource.store.reader import RecordedSession
 
 if TYPE_CHECKING:
@@ -40,8 +41,8 @@ def _fit_figure(fit: Mapping[str, Any], session: RecordedSession) -> "Figure":
         axes[0].set(xlabel="Hz", ylabel="dB µV²/Hz")
         axes[0].legend(frameon=False, fontsize=8)
     if "pattern" in picture:
-        positions = {name: np.array(at) for name, at in (session.record.positions or {}).items()}
-        draw_scalp(axes[-1], picture["channels"], picture["pattern"], positions or None)
+        positions = positions_of(session.record)
+        draw_scalp(axes[-1], picture["channels"], picture["pattern"], positions)
         axes[-1].set_title("The filter's pattern", size=9)
     else:
         axes[0].axvline(fit["value"], color=COLOURS[1], linewidth=1)

@@ -1,104 +1,140 @@
-"""A protocol in words, for the reports of sessions and studies."""
+"""What was trained and how, in words, for the reports of sessions and studies.
 
+Each function takes the accounts of the sessions that it describes, and says where those departed
+from the protocol. With no account, it describes the plan.
+"""
+
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import tomli_w
 
+from rtsource.config import descriptions
+from rtsource.config.schema import Config
+from rtsource.core.errors import list_some
 from rtsource.core.plain import without_unset
 from rtsource.protocol.display_forms import describe_form
 from rtsource.protocol.distribution import FOLLOWED_S
 from rtsource.protocol.formula import Formula
 from rtsource.protocol.scales import resolve_scale
-from rtsource.protocol.settings import Block, Threshold
+from rtsource.protocol.settings import SCORED_KINDS, Block, FeedbackSettings, Threshold
 from rtsource.protocol.timeline import Period
+from rtsource.report.page import clock
+from rtsource.results.account import Account, Arm
 from rtsource.results.setup import electrodes_of, trained_inputs
-from rtsource.results.trace import ProtocolSettings
 from rtsource.store.format import SessionRecord
 
+_SHORTEST_KNOWN_LAG_S = 0.005  # earlier versions recorded 0 for a lag that they did not know
 
-def describe_feature(protocol: ProtocolSettings, record: SessionRecord | None) -> str:
-    """Say what is trained, and with a session's record also where, in what unit and how late."""
-    feedback = protocol.feedback
-    bands = protocol.bands
-    sentences = list(dict.fromkeys(_training(period, protocol) for period in protocol.scored))
-    inputs = trained_inputs(protocol)
-    sentences += ["Each term is z-scored against the baseline."] * feedback.standardize
-    if {"theta", "alpha", "theta_alpha"} & set(inputs):
-        theta, alpha = (f"{low:g}–{high:g} Hz" for low, high in (bands.theta_hz, bands.alpha_hz))
-        sentences.append(f"Theta is {theta} and alpha {alpha}, averaged over {bands.window_s:g} s.")
-    sentences += filter(None, (_definition(name, protocol) for name in inputs))
+
+def describe_feature(protocol: Config, record: SessionRecord | None) -> str:
+    """Say what is trained, and with a session's record also where and how late."""
+    layout = record.layout if record else None
+    sentences = [_training(period, protocol) for period in protocol.scored_blocks()]
+    if protocol.feedback.standardize:
+        sentences.append("Each term is z-scored against the baseline.")
+    for name in trained_inputs(protocol):
+        sentences.append(f"{name} is {descriptions.describe_feature(name, protocol, layout).words}.")
     if record:
         electrodes = electrodes_of(record)
         for feature in record.layout["features"]:
             if feature["name"] in electrodes:
-                where = ", ".join(electrodes[feature["name"]]) or "the cap"
-                sentences.append(
-                    f"{feature['name']} comes from {where}, and lags the scalp by "
-                    f"{feature['delay_s']:.2f} s. {feature['caveat']}".strip()
-                )
-    return " ".join(sentences)
+                sentences += _place_and_lag(feature, electrodes[feature["name"]])
+    return " ".join(dict.fromkeys(sentences))
 
 
-def describe_value(protocol: ProtocolSettings) -> str:
+def describe_source(account: Account) -> str:
+    """Say whose EEG the feedback followed, or "" if it simply followed the trained feature."""
+    if account.record.recording:
+        return (
+            f"This session was made from the recording {account.record.recording}. Its feedback "
+            "was computed afterwards, and nobody received it."
+        )
+    if account.record.study is None:
+        return ""
+    if account.is_sealed:
+        return "The study is blinded: the feedback may be sham, and is encrypted with the features."
+    if account.arm is None:
+        return (
+            "The feedback may have been sham. Only its study knows the arm, so put this session "
+            "back into that study's folder 'sessions'."
+        )
+    return _arm(account.arm)
+
+
+def describe_value(protocol: Config) -> str:
     """Say how the feature is shown."""
     feedback = resolve_scale(protocol.feedback, protocol.has_baseline)
-    if feedback.plugin:
-        source = f"set by the plug-in {feedback.plugin}"
-    elif feedback.range:
-        low, high = feedback.range
-        source = f"the feature's place on a {feedback.scale} scale from {low:g} to {high:g}"
-    elif feedback.scale == "personal":
-        middle = "their median" if feedback.crossover is None else f"{feedback.crossover:g}"
-        source = (
-            "the feature's place on this person's own scale, which follows them over "
-            f"{FOLLOWED_S:g} s and has {middle} at 0.5"
-        )
-    else:
-        past = "baseline" if feedback.scale == "baseline" else "minute"
-        source = f"the feature's rank in the latest {past}"
-    steps = f", in {feedback.levels} steps" * feedback.stepped
+    source = _scale(feedback)
+    if feedback.stepped:
+        source += f", in {feedback.levels} steps"
     pace = f"every {feedback.update_s:g} s" if feedback.update_s else "continuously"
-    return (
-        f"The value is {source}{steps}, and is updated {pace}. rtsource's display gives it as "
-        f"{describe_form(feedback.display)}."
-        + f" It is delayed by a further {feedback.delay_s:g} s."
-        * bool(feedback.delay_s)
-    )
+    sentences = [
+        f"The value is {source}, and is updated {pace}.",
+        f"rtsource's display gives it as {describe_form(feedback.display)}.",
+    ]
+    if feedback.delay_s:
+        sentences.append(f"It is delayed by a further {feedback.delay_s:g} s.")
+    return " ".join(sentences)
 
 
-def describe_rewards(protocol: ProtocolSettings) -> str:
-    """Say what earns a reward, and what withholds it."""
+def describe_rewards(protocol: Config, accounts: Sequence[Account] = ()) -> str:
+    """Say what earned a reward, under the threshold that was in force, and what withheld it."""
     feedback = resolve_scale(protocol.feedback, protocol.has_baseline)
     if feedback.plugin:
-        return f"As the plug-in {feedback.plugin} decides, with the options {feedback.options}."
-    side = "above" if feedback.direction == "up" else "below"
-    sentences = [
-        f"While the feature has stayed {side} {_threshold(feedback.threshold, side)} for "
-        f"{feedback.dwell_s:g} s."
-    ]
-    if feedback.refractory_s:
-        sentences.append(f"Rewards start at least {feedback.refractory_s:g} s apart.")
-    for inhibit in feedback.inhibits:
-        label = Formula(inhibit.feature).label
-        sentences.append(f"None while {label} is above {_threshold(inhibit.threshold)}.")
-    for chime in feedback.chimes:
-        sentences.append(f"A chime when {chime.feature} rises above {_threshold(chime.threshold)}.")
-    return " ".join(sentences)
+        sentences = [f"As the plug-in {feedback.plugin} decides, with the options {feedback.options}."]
+    else:
+        ever_own = not accounts or any(account.used_own_threshold for account in accounts)
+        sentences = [
+            _reward_rule(period, protocol, names_threshold=ever_own)
+            for period in protocol.scored_blocks()
+        ]
+    if len(accounts) == 1:
+        sentences += _thresholds_in_session(accounts[0])
+    else:
+        sentences += _thresholds_in_sessions(accounts)
+    if not feedback.plugin:
+        sentences += _limits_on_rewards(feedback)
+    return " ".join(dict.fromkeys(sentences))
 
 
 def describe_blocks(blocks: Sequence[Block]) -> str:
-    """Give the schedule in a line."""
+    """Give the planned schedule in a line."""
     parts = []
     for block in blocks:
         one = f"({describe_blocks(block.cycle)})" if block.cycle else block.name or str(block.kind)
-        one += f" {block.duration_s:g} s" if block.duration_s else ""
-        one += f" plus up to {block.jitter_s:g} s" if block.jitter_s else ""
-        one += f" until {getattr(block.until, 'marker', 'a command')}" if block.until else ""
-        one += " in random order" * block.shuffle
-        one += f" with eyes {block.eyes}" if block.eyes else ""
+        if block.duration_s:
+            one += f" {block.duration_s:g} s"
+        if block.jitter_s:
+            one += f" plus up to {block.jitter_s:g} s"
+        if block.until:
+            one += f" until {getattr(block.until, 'marker', 'a command')}"
+        if block.shuffle:
+            one += " in random order"
+        if block.eyes:
+            one += f" with eyes {block.eyes}"
         parts.append(f"{block.repeat} × {one}" if block.repeat > 1 else one)
     return ", ".join(parts) or "none: feedback throughout"
+
+
+def describe_blocks_as_run(protocol: Config, accounts: Sequence[Account]) -> str:
+    """Give the planned schedule, and how the sessions departed from it."""
+    planned = describe_blocks(protocol.blocks)
+    if not protocol.blocks or not accounts:
+        return f"{planned[0].upper()}{planned[1:]}."
+    outcomes = Counter(block.outcome for account in accounts for block in account.blocks)
+    departures = {
+        "ended early by the operator": outcomes["skipped"],
+        "extended for want of clean data": outcomes["extended"],
+        "started again": outcomes["started again"],
+        "cut off by the session's end": outcomes["cut off"],
+        "never begun": sum(account.n_blocks_not_begun for account in accounts),
+    }
+    told = [f"{count} {what}" for what, count in departures.items() if count]
+    if not told:
+        return f"Planned: {planned}. Every block ran as planned."
+    return f"Planned: {planned}. Blocks that did not run so: {', '.join(told)}."
 
 
 def describe_cleaning(config: Mapping[str, Any], records: Sequence[SessionRecord]) -> str:
@@ -106,12 +142,13 @@ def describe_cleaning(config: Mapping[str, Any], records: Sequence[SessionRecord
     judged = {"the whole cap" if r.format_version == 1 else "each feature" for r in records}
     scope = " or, in later sessions, ".join(sorted(judged, reverse=True)) or "each feature"
     clean = config["clean"]
-    steps = [
-        *["blink removal"] * clean["remove_blinks"],
-        *[f"artifact subspace reconstruction at {clean['asr_cutoff']} SD"]
-        * bool(clean["asr_cutoff"]),
-        *[f"a notch at {clean['notch_hz']} Hz"] * bool(clean["notch_hz"]),
-    ]
+    steps = []
+    if clean["remove_blinks"]:
+        steps.append("blink removal")
+    if clean["asr_cutoff"]:
+        steps.append(f"artifact subspace reconstruction at {clean['asr_cutoff']} SD")
+    if clean["notch_hz"]:
+        steps.append(f"a notch at {clean['notch_hz']} Hz")
     return (
         f"All processing is causal, with the reference set to {clean['reference']}. Bad channels "
         "are interpolated, and left out of band powers. Blinks, muscle and movement close a gate "
@@ -123,10 +160,12 @@ def describe_cleaning(config: Mapping[str, Any], records: Sequence[SessionRecord
 def describe_equipment(record: SessionRecord) -> str:
     """Name the stream and the software."""
     n_channels = len(record.channel_map.eeg_channels)
+    source = "Recording" if record.recording else "Stream"
     versions = record.versions
     return (
-        f"Stream {record.header.name!r}, {n_channels} EEG channels at {record.channel_map.sfreq:g} "
-        f"Hz; rtsource {versions['rtsource']}, Python {versions['python']}, {versions['platform']}."
+        f"{source} {record.header.name!r}, {n_channels} EEG channels at "
+        f"{record.channel_map.sfreq:g} Hz; rtsource {versions['rtsource']}, Python "
+        f"{versions['python']}, {versions['platform']}."
     )
 
 
@@ -135,25 +174,104 @@ def config_text(config: Mapping[str, Any]) -> str:
     return tomli_w.dumps(without_unset(config))
 
 
-def _training(period: Period, protocol: ProtocolSettings) -> str:
+def _training(period: Period, protocol: Config) -> str:
     own = period.feedback_under(protocol.feedback)
     before = f", from its mean in the {period.against_s:g} s before" if period.against_s else ""
     return f"{Formula(own.feature).label}, trained {own.direction}{before}."
 
 
-def _definition(name: str, protocol: ProtocolSettings) -> str:
-    table = protocol.bands.extra.get(name) or protocol.features.get(name)
-    return f"{name} is {table.words()}." if table else ""
+def _place_and_lag(feature: Mapping[str, Any], electrodes: Sequence[str]) -> list[str]:
+    sentence = f"{feature['name']} comes from {list_some(electrodes, 12) or 'the whole cap'}"
+    if feature["delay_s"] >= _SHORTEST_KNOWN_LAG_S:
+        sentence += f", and lags the scalp by {feature['delay_s']:.2f} s"
+    return [f"{sentence}.", feature["caveat"]] if feature["caveat"] else [f"{sentence}."]
+
+
+def _arm(arm: Arm) -> str:
+    if arm.kind == "yoked":
+        return (
+            f"This person was in the arm {arm.name}, a yoked sham. The feedback followed a pilot "
+            "participant's recorded feature, and not their own."
+        )
+    if arm.kind == "control":
+        return (
+            f"This person was in the arm {arm.name}, a control sham. The feedback followed "
+            f"{arm.feature}, and not the feature that the study trains."
+        )
+    return f"This person was in the arm {arm.name}, and the feedback followed their own feature."
+
+
+def _scale(feedback: FeedbackSettings) -> str:
+    if feedback.plugin:
+        return f"set by the plug-in {feedback.plugin}"
+    if feedback.range:
+        low, high = feedback.range
+        return f"the feature's place on a {feedback.scale} scale from {low:g} to {high:g}"
+    if feedback.scale == "personal":
+        middle = "their median" if feedback.crossover is None else f"{feedback.crossover:g}"
+        return (
+            "the feature's place on this person's own scale, which follows them over "
+            f"{FOLLOWED_S:g} s and has {middle} at 0.5"
+        )
+    past = "baseline" if feedback.scale == "baseline" else "minute"
+    return f"the feature's rank in the latest {past}"
+
+
+def _reward_rule(period: Period, protocol: Config, *, names_threshold: bool) -> str:
+    feedback = resolve_scale(period.feedback_under(protocol.feedback), protocol.has_baseline)
+    side = "above" if feedback.direction == "up" else "below"
+    threshold = _threshold(feedback.threshold, side) if names_threshold else "a fixed threshold"
+    subject = Formula(feedback.feature).label if period.feature else "the feature"
+    return f"While {subject} has stayed {side} {threshold} for {feedback.dwell_s:g} s."
+
+
+def _thresholds_in_session(account: Account) -> list[str]:
+    sentences = []
+    carried = account.protocol.carried
+    if carried and carried.thresholds:
+        values = ", ".join(f"{value:.4g} for {name}" for name, value in carried.thresholds.items())
+        sentences.append(f"The session began with the last threshold of {carried.session}: {values}.")
+    elif account.carried_threshold:
+        sentences.append("The session began with the last threshold of the person's session before.")
+    for time_s, threshold in account.threshold_changes:
+        what = "restored the protocol's own" if threshold is None else f"fixed it at {threshold:g}"
+        sentences.append(f"At {clock(time_s)}, the operator {what}.")
+    return sentences
+
+
+def _thresholds_in_sessions(accounts: Sequence[Account]) -> list[str]:
+    n_carried = sum(account.carried_threshold for account in accounts)
+    n_changed = sum(bool(account.threshold_changes) for account in accounts)
+    sentences = []
+    if n_carried:
+        sentences.append(
+            f"In {n_carried} of {len(accounts)} sessions, the threshold was fixed at the last one "
+            "of the person's session before."
+        )
+    if n_changed:
+        sentences.append(f"The operator set it in {n_changed} of {len(accounts)} sessions.")
+    return sentences
+
+
+def _limits_on_rewards(feedback: FeedbackSettings) -> list[str]:
+    sentences = []
+    if feedback.refractory_s:
+        sentences.append(f"Rewards start at least {feedback.refractory_s:g} s apart.")
+    for inhibit in feedback.inhibits:
+        label = Formula(inhibit.feature).label
+        sentences.append(f"None while {label} is above {_threshold(inhibit.threshold)}.")
+    for chime in feedback.chimes:
+        sentences.append(f"A chime when {chime.feature} rises above {_threshold(chime.threshold)}.")
+    return sentences
 
 
 def _threshold(threshold: Threshold | None, side: str = "above") -> str:
     if threshold is None:
         return "the middle of the scale"
+    past = f"the last {threshold.window_s:g} s"
     if threshold.kind == "share":
-        past = f"the last {threshold.window_s:g} s"
         return f"its threshold (set to reward {threshold.percent:g}% of clean time, over {past})"
     if threshold.percentile is None:
         return f"{threshold.value:g}"
     percentile = threshold.percentile if side == "above" else 100 - threshold.percentile
-    past = f"the last {threshold.window_s:g} s" if threshold.kind == "adaptive" else "the baseline"
-    return f"percentile {percentile:g} of {past}"
+    return f"percentile {percentile:g} of {past if threshold.kind == 'adaptive' else 'the baseline'}"

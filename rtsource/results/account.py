@@ -1,0 +1,255 @@
+"""What happened in one session, read from its record.
+
+A config says what was planned. Reports, the methods text and the checklist describe this account
+instead: the blocks as they ran, the threshold that was in force, and what the operator did.
+"""
+
+import math
+from dataclasses import dataclass
+from itertools import zip_longest
+from pathlib import Path
+from typing import Any, Literal, NamedTuple, TypeAlias
+
+from rtsource.config.recorded import recorded_config
+from rtsource.config.schema import UNNAMED, Config
+from rtsource.core.event_catalogue import (
+    BaselineExtended,
+    BlockBegan,
+    CommandGiven,
+    EngineDied,
+    EngineFrozen,
+    Paused,
+    PersonalValueSet,
+    ProtocolFinished,
+    RecordingMoved,
+    SessionResumed,
+    StreamLost,
+    ThresholdsCarried,
+    ThresholdSet,
+    Unpaused,
+    events_of,
+)
+from rtsource.core.events import Event
+from rtsource.protocol.timeline import Period
+from rtsource.results.trace import planned_block
+from rtsource.store.format import SessionRecord
+from rtsource.store.reader import RecordedSession
+
+Outcome: TypeAlias = Literal["as planned", "extended", "started again", "skipped", "cut off"]
+
+_LONGEST_STEP_S = 0.1  # of one update
+
+INTERRUPTIONS = (EngineDied, EngineFrozen, SessionResumed, StreamLost, RecordingMoved)
+"""The events that tell of a session's being interrupted."""
+
+
+class Arm(NamedTuple):
+    """A study's arm. ``kind`` is ``real``, ``yoked``, or ``control`` with its own ``feature``."""
+
+    name: str
+    kind: str
+    feature: str | None = None
+
+
+class BlockRun(NamedTuple):
+    """One block as it ran. ``number`` is its place in the protocol, from 1."""
+
+    number: int
+    period: Period
+    start_s: float
+    stop_s: float
+    outcome: Outcome
+
+
+class ThresholdChange(NamedTuple):
+    """From this time on, the threshold was the operator's, or with None the protocol's own."""
+
+    time_s: float
+    threshold: float | None
+
+
+class Action(NamedTuple):
+    """Something that the operator did, or that interrupted the session."""
+
+    time_s: float
+    text: str
+
+
+@dataclass(frozen=True)
+class Account:
+    """What happened in one session. Times count the EEG that was recorded.
+
+    Attributes
+    ----------
+    protocol
+        What was planned.
+    arm
+        None outside a study, and wherever the arm may not or cannot be known.
+    reached_end
+        Whether the last block ended, by itself or by the operator.
+    carried_threshold
+        Whether the session began with the threshold of an earlier one, in place of its own.
+    personal
+        Each personal value whenever it was fitted or carried, in order.
+    problems
+        What is torn, damaged or missing in the record.
+    """
+
+    folder: Path
+    record: SessionRecord
+    protocol: Config
+    arm: Arm | None
+    is_sealed: bool
+    duration_s: float
+    blocks: tuple[BlockRun, ...]
+    reached_end: bool
+    carried_threshold: bool
+    threshold_changes: tuple[ThresholdChange, ...]
+    personal: tuple[PersonalValueSet, ...]
+    actions: tuple[Action, ...]
+    interruptions: tuple[Action, ...]
+    problems: tuple[str, ...]
+
+    @property
+    def protocol_name(self) -> str:
+        """What the protocol is called. Before format version 3, one without a name was monitor."""
+        is_misnamed = self.record.format_version < 3 and self.protocol.name == "monitor"
+        differs = self.protocol.blocks or self.protocol.feedback.feature != "theta_alpha"
+        return UNNAMED if is_misnamed and differs else self.protocol.name
+
+    @property
+    def used_own_threshold(self) -> bool:
+        """Whether the protocol's own threshold was in force at any time of its feedback."""
+        starts_s = [block.start_s for block in self.blocks if block.period.kind == "feedback"]
+        is_own = not self.carried_threshold
+        for change in self.threshold_changes:
+            if is_own and change.time_s > min(starts_s, default=0.0):
+                return True
+            is_own = change.threshold is None
+        return is_own
+
+    @property
+    def skipped(self) -> list[BlockRun]:
+        """The blocks that the operator ended early."""
+        return [block for block in self.blocks if block.outcome == "skipped"]
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether every block ran to its own end. A protocol without blocks has no end."""
+        return self.reached_end and not self.skipped
+
+    @property
+    def n_blocks_not_begun(self) -> int:
+        """How many of the protocol's blocks never began."""
+        return len(self.protocol.periods) - len({block.number for block in self.blocks})
+
+    def summary(self) -> dict[str, Any]:
+        """Return it as ``rtsource report --json`` prints it."""
+        carried = self.protocol.carried
+        return {
+            "protocol": self.protocol_name,
+            "recording": self.record.recording or None,
+            "arm": self.arm.name if self.arm else None,
+            "complete": self.is_complete if self.protocol.blocks else None,
+            "blocks": [
+                {
+                    "block": block.number,
+                    "name": block.period.name,
+                    "kind": block.period.kind,
+                    "start_s": block.start_s,
+                    "duration_s": block.stop_s - block.start_s,
+                    "outcome": block.outcome,
+                }
+                for block in self.blocks
+            ],
+            "carried_from": carried.session if carried else None,
+            "carried_threshold": self.carried_threshold,
+            "operator": [action._asdict() for action in self.actions],
+            "interruptions": [each._asdict() for each in self.interruptions],
+        }
+
+
+def read_account(session: RecordedSession, arm: Arm | None = None) -> Account:
+    """Read a session's account. Only its study knows its ``arm``."""
+    record = session.record
+    events = session.events
+    protocol = recorded_config(record.config)
+    blocks = _blocks_as_run(session, protocol)
+
+    def timed(event: Event, text: str) -> Action:
+        return Action(event.time_s(session.sfreq), text)
+
+    actions = [_skipping(block) for block in blocks if block.outcome == "skipped"]
+    for event in events:
+        if isinstance(event, Paused):
+            actions.append(timed(event, "The operator paused the session."))
+        elif isinstance(event, Unpaused):
+            actions.append(timed(event, "The operator ended the pause."))
+        elif isinstance(event, ThresholdSet):
+            actions.append(timed(event, event.text))
+
+    # Sessions before format version 3 have no event for a carried threshold.
+    carried_threshold = bool(
+        events_of(ThresholdsCarried, events)
+        or (protocol.carried and protocol.carried.thresholds)
+        or (record.study or {}).get("thresholds")
+    )
+    return Account(
+        folder=session.folder,
+        record=record,
+        protocol=protocol,
+        arm=None if session.sealed else arm,
+        is_sealed=session.sealed,
+        duration_s=session.n_samples / session.sfreq,
+        blocks=tuple(blocks),
+        reached_end=bool(events_of(ProtocolFinished, events)),
+        carried_threshold=carried_threshold,
+        threshold_changes=tuple(
+            ThresholdChange(event.time_s(session.sfreq), event.threshold)
+            for event in events_of(ThresholdSet, events)
+        ),
+        personal=tuple(events_of(PersonalValueSet, events)),
+        actions=tuple(sorted(actions, key=lambda action: action.time_s)),
+        problems=tuple(problem.text for problem in session.problems),
+        interruptions=tuple(
+            timed(event, event.text) for event in events if isinstance(event, INTERRUPTIONS)
+        ),
+    )
+
+
+def _blocks_as_run(session: RecordedSession, protocol: Config) -> list[BlockRun]:
+    events = session.events
+    periods = protocol.periods
+    edges = [event for event in events if isinstance(event, BlockBegan | ProtocolFinished)]
+    # The command that ends a block is logged at the same sample as the next block.
+    ended_by_hand = [
+        event.sample for event in events_of(CommandGiven, events) if event.name == "next_block"
+    ]
+    extended = {event.index for event in events_of(BaselineExtended, events)}
+
+    blocks = []
+    for place, (event, following) in enumerate(zip_longest(edges, edges[1:])):
+        if not isinstance(event, BlockBegan):
+            continue
+        period = planned_block(session, event, periods)
+        start_s = event.time_s(session.sfreq) if place else 0.0
+        stop_s = following.time_s(session.sfreq) if following else session.n_samples / session.sfreq
+        outcome: Outcome = "extended" if event.index in extended else "as planned"
+        if following is None:
+            outcome = "cut off"
+        elif isinstance(following, BlockBegan) and following.index == event.index:
+            outcome = "started again"
+            extended.discard(event.index)
+        elif following.sample in ended_by_hand and period.until != "command":
+            ran_its_time = stop_s - start_s >= period.duration_s - _LONGEST_STEP_S
+            outcome = outcome if ran_its_time else "skipped"
+        blocks.append(BlockRun(event.index + 1, period, start_s, max(start_s, stop_s), outcome))
+    return blocks
+
+
+def _skipping(block: BlockRun) -> Action:
+    text = f"The operator ended block {block.number} ({block.period.name}) after "
+    text += f"{block.stop_s - block.start_s:.0f} s"
+    if math.isfinite(block.period.duration_s):
+        text += f" of {block.period.duration_s:.0f} s"
+    return Action(block.stop_s, f"{text}.")
