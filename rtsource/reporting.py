@@ -8,15 +8,16 @@ from rtsource.core.progress import Progress, no_progress
 from rtsource.io.model_file import ModelFile, read_model
 from rtsource.methods.registry import method_of_model
 from rtsource.report.page import Page
+from rtsource.results.account import Arm
 from rtsource.results.pages.page import session_report
 from rtsource.results.pages.person import person_report
-from rtsource.results.account import Arm
 from rtsource.results.visits import read_person
-from rtsource.study.visit import study_of
 from rtsource.store.reader import RecordedSession, is_session, list_sessions, read_session
 from rtsource.study.ledger.design import is_study
 from rtsource.study.report.page import study_report
+from rtsource.study.scoring.dataset import arm_named
 from rtsource.study.study import Study
+from rtsource.study.visit import study_of
 
 
 def report_of(
@@ -59,7 +60,4 @@ def _arm_of(session: RecordedSession) -> Arm | None:
         return None
     key = study.opened_key()
     name = study.slots(key.run_key)[person.place].arm.name if key else person.arm
-    for arm in study.record.design.arms:
-        if arm.name == name:
-            return Arm(name=arm.name, kind=arm.kind, feature=arm.feature)
-    return None
+    return arm_named(study, name)

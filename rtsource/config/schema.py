@@ -15,8 +15,8 @@ from rtsource.features.kinds.theta_alpha import ThetaAlphaKind
 from rtsource.features.settings import Name, PersonalValue
 from rtsource.io.channels.labels import standard_name
 from rtsource.protocol.display_settings import DisplaySettings
-from rtsource.protocol.settings import Block, FeedbackSettings, OscSettings
 from rtsource.protocol.formula import Formula
+from rtsource.protocol.settings import Block, FeedbackSettings, OscSettings
 from rtsource.protocol.timeline import ENDLESS, Period, starts_from_baseline
 from rtsource.protocol.trials import conditions
 from rtsource.quality.settings import GateSettings, GuardSettings, ScannerSettings, Screening

@@ -10,8 +10,7 @@ from rtsource.core.event_catalogue import LastThresholds, PersonalValueSet, even
 from rtsource.engine.spec import SessionSpec
 from rtsource.features.settings import PersonalValue
 from rtsource.protocol.formula import Formula
-from rtsource.protocol.timeline import ENDLESS, expand, with_seeds
-from rtsource.protocol.trials import conditions
+from rtsource.protocol.timeline import with_seeds
 from rtsource.store.format import person_key
 from rtsource.store.reader import RecordedSession, read_session
 

@@ -60,6 +60,11 @@ class BlockRun(NamedTuple):
     stop_s: float
     outcome: Outcome
 
+    @property
+    def duration_s(self) -> float:
+        """How long it ran, with any pauses."""
+        return self.stop_s - self.start_s
+
 
 class ThresholdChange(NamedTuple):
     """From this time on, the threshold was the operator's, or with None the protocol's own."""
@@ -157,7 +162,7 @@ class Account:
                     "name": block.period.name,
                     "kind": block.period.kind,
                     "start_s": block.start_s,
-                    "duration_s": block.stop_s - block.start_s,
+                    "duration_s": block.duration_s,
                     "outcome": block.outcome,
                 }
                 for block in self.blocks
@@ -249,7 +254,7 @@ def _blocks_as_run(session: RecordedSession, protocol: Config) -> list[BlockRun]
 
 def _skipping(block: BlockRun) -> Action:
     text = f"The operator ended block {block.number} ({block.period.name}) after "
-    text += f"{block.stop_s - block.start_s:.0f} s"
+    text += f"{block.duration_s:.0f} s"
     if math.isfinite(block.period.duration_s):
         text += f" of {block.period.duration_s:.0f} s"
     return Action(block.stop_s, f"{text}.")

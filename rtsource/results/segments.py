@@ -160,7 +160,10 @@ def _cut(trace: Trace) -> Iterator[tuple[str, Span]]:
             edges = np.linspace(span.rows.start, span.rows.stop, N_PARTS + 1).astype(int).tolist()
             for part, (start, stop) in enumerate(pairwise(edges), 1):
                 if stop > start:
-                    yield f"{name} {part}/{N_PARTS}", Span(span.period, slice(start, stop))
+                    yield (
+                        f"{name} {part}/{N_PARTS}",
+                        Span(span.index, span.period, slice(start, stop)),
+                    )
         elif not span.abandoned:
             yield name, span
 

@@ -2,16 +2,16 @@
 
 import hashlib
 import math
-from pathlib import Path
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 from rtsource.config.descriptions import describe_feature
 from rtsource.config.feature_tables import feature_tables
 from rtsource.config.recorded import recorded_config
 from rtsource.config.schema import Config
-from rtsource.io.model_file import read_model
 from rtsource.core.errors import RtsourceError
+from rtsource.io.model_file import read_model
 from rtsource.protocol.formula import Formula
 from rtsource.results.segments import MeanAndSd, Segment
 from rtsource.store.format import SessionRecord

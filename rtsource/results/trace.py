@@ -45,14 +45,15 @@ class Span:
 
     Attributes
     ----------
-    period
-        The block as the protocol planned it.
+    index, period
+        The block's place in the protocol, from 0, and the block as it was planned.
     abandoned
         Whether it had to start again, for want of clean data.
     missing_s
         How much of it fell into gaps.
     """
 
+    index: int
     period: Period
     rows: slice
     abandoned: bool = False
@@ -119,7 +120,7 @@ def read_trace(
     samples = columns["sample"]
     running, tense = _pauses_and_tension(session, samples)
     step_samples = np.diff(samples, prepend=0).clip(max=session.record.layout["block_size"])
-    spans = (Span(ENDLESS, slice(0, len(samples))),)
+    spans = (Span(0, ENDLESS, slice(0, len(samples))),)
     return Trace(
         protocol=protocol,
         columns=columns,
@@ -177,7 +178,9 @@ def _pauses_and_tension(
     return running, tense
 
 
-def _spans(session: RecordedSession, samples: Floats, periods: Sequence[Period]) -> tuple[Span, ...]:
+def _spans(
+    session: RecordedSession, samples: Floats, periods: Sequence[Period]
+) -> tuple[Span, ...]:
     edges = [event for event in session.events if isinstance(event, BlockBegan | ProtocolFinished)]
     gaps = events_of(Gap, session.events)
     rows_before_gaps = np.searchsorted(samples, [gap.sample for gap in gaps], "right") - 1
@@ -194,6 +197,7 @@ def _spans(session: RecordedSession, samples: Floats, periods: Sequence[Period])
             received_s = (samples[stop - 1] - samples[start]) / session.sfreq
             in_gaps_s = gaps_s[(start <= rows_before_gaps) & (rows_before_gaps < stop)].sum()
             span = Span(
+                index=event.index,
                 period=period,
                 rows=slice(start, stop),
                 abandoned=isinstance(following, BlockBegan) and following.index == event.index,

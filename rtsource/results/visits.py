@@ -92,7 +92,7 @@ def _training_s(account: Account) -> float:
     if not account.protocol.blocks:
         return account.duration_s
     trained = [block for block in account.blocks if block.period.kind in SCORED_KINDS]
-    return sum(block.stop_s - block.start_s for block in trained)
+    return sum(block.duration_s for block in trained)
 
 
 def _own_records(
@@ -111,7 +111,9 @@ def _own_records(
             unreadable.append(LeftOut(folder.name, f"Whose it is cannot be told. {error}"))
             continue
         key = person_key(record.participant)
-        if record.study and (folder in paths or participant is None or key == person_key(participant)):
+        if record.study and (
+            folder in paths or participant is None or key == person_key(participant)
+        ):
             raise DataError(f"{folder.name} belongs to a study. Give the study's folder instead.")
         people.setdefault(key, []).append((folder, record))
 
@@ -121,7 +123,9 @@ def _own_records(
         raise DataError(f"These sessions are of {names or 'nobody'}. Choose with `participant=`.")
     chosen = codes[0] if participant is None else participant
     if person_key(chosen) not in people:
-        raise DataError(f"No session is of {chosen!r}.{suggest(chosen, codes)} They are of {names}.")
+        raise DataError(
+            f"No session is of {chosen!r}.{suggest(chosen, codes)} They are of {names}."
+        )
     if not person_key(chosen) and not all(map(is_session, paths)):
         raise DataError(
             "These sessions have no participant's code, so they may be of several people. Give "

@@ -12,13 +12,13 @@ from rtsource.config.feature_checks import feature_mistakes
 from rtsource.config.feature_tables import defined_features
 from rtsource.config.load import stored_config
 from rtsource.config.protocol_checks import formulas
+from rtsource.config.recorded import recorded_config
 from rtsource.core.errors import ConfigError, DataError
 from rtsource.core.files import check_writable, replacing
 from rtsource.core.settings import settings_error
 from rtsource.io.model_file import hash_file, read_model
 from rtsource.methods.registry import method_of_feature, method_of_model
 from rtsource.protocol.formula import Formula, unknown_features
-from rtsource.results.trace import ProtocolSettings
 from rtsource.store.format import hash_fields
 from rtsource.store.sealing import StudyKey, encrypt
 from rtsource.study.control import control_mistakes
@@ -163,7 +163,7 @@ def _design_mistakes(proposal: Proposal) -> Iterator[str]:
 
 
 def _donors(proposal: Proposal) -> list[Donor]:
-    features = yoked_features(ProtocolSettings.of(proposal.config))
+    features = yoked_features(recorded_config(proposal.config))
     donors = read_donors(proposal.pilots, proposal.config, features, rehearsal=proposal.simulated)
     if not donors:
         raise DataError(

@@ -35,7 +35,7 @@ def feedback_share(session: RecordedSession) -> float:
     for span in trace.spans:
         if span.kind != "feedback":
             continue
-        period = periods[span.index]
+        period = span.period
         received_s = float(trace.step_s[span.rows] @ trace.running[span.rows])
         needed_s = _planned_s(period)
         has_ended = is_finished or span is not trace.spans[-1]

@@ -11,6 +11,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from rtsource.config.feature_tables import context_of
+from rtsource.config.recorded import recorded_config
 from rtsource.config.schema import Config
 from rtsource.core.errors import ConfigError
 from rtsource.core.progress import Progress, no_progress
@@ -30,7 +31,6 @@ from rtsource.pipeline.runner import Runner
 from rtsource.protocol.formula import Formula
 from rtsource.protocol.timeline import expand
 from rtsource.results.setup import trained_inputs
-from rtsource.results.trace import ProtocolSettings
 from rtsource.simulate.participant import CAP_64, Participant, ParticipantSettings
 from rtsource.study.create import Proposal, check_proposal, create_study
 from rtsource.study.join import join_study
@@ -217,7 +217,7 @@ def _cap(config: Config, models: Mapping[str, ModelFile]) -> tuple[str, ...]:
 
 def _handle(config: Config) -> tuple[str, float]:
     """Return what the simulated brain regulates to move the feature, and in which direction."""
-    inputs = trained_inputs(ProtocolSettings.of(dict(config)))
+    inputs = trained_inputs(recorded_config(dict(config)))
     feature = next((name for name in inputs if name not in config.features), inputs[0])
     sign = 1.0 if config.feedback.direction == "up" else -1.0
     method = method_of_feature(feature)

@@ -5,6 +5,7 @@ import hashlib
 import math
 from collections.abc import Collection, Sequence
 
+from rtsource.config.schema import Config
 from rtsource.core.errors import ConfigError
 from rtsource.core.event_catalogue import BaselineDone, FeedbackWithheld, TroubleOver
 from rtsource.core.events import Event
@@ -13,7 +14,6 @@ from rtsource.protocol.feedback import Controller, Feedback, Status
 from rtsource.protocol.formula import Features, Formula, unknown_features
 from rtsource.protocol.rule import load_rule
 from rtsource.protocol.watch import TROUBLES
-from rtsource.results.trace import ProtocolSettings
 from rtsource.study.donors import PilotFeatures
 from rtsource.study.ledger.design import Arm
 
@@ -22,10 +22,10 @@ _TELLING = frozenset(TROUBLES) - {FeedbackWithheld.kind}
 """How the feedback goes could hint at the arm."""
 
 
-def yoked_features(protocol: ProtocolSettings) -> tuple[str, ...]:
+def yoked_features(protocol: Config) -> tuple[str, ...]:
     """Return the features that come from the donor. Inhibits stay the participant's own."""
     if protocol.feedback.plugin is None:
-        return protocol.trained
+        return protocol.trained_features
     return tuple(load_rule(protocol.feedback, _ANY_SFREQ).inputs)
 
 
@@ -42,7 +42,7 @@ class StudyController(Controller):
 
     def __init__(
         self,
-        protocol: ProtocolSettings,
+        protocol: Config,
         sfreq: float,
         feature_names: Collection[str],
         arm: Arm,

@@ -7,13 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from rtsource._version import __version__
+from rtsource.config.recorded import recorded_config
 from rtsource.core.errors import ConfigError, DataError
 from rtsource.io.model_file import hash_file
 from rtsource.pipeline.layout import Layout
 from rtsource.pipeline.plan import Plan
 from rtsource.protocol.feedback import Controller
 from rtsource.results.electrodes import best_electrodes, electrode_ratios
-from rtsource.results.trace import ProtocolSettings, read_trace
+from rtsource.results.trace import read_trace
 from rtsource.store.reader import RecordedSession, identify_session, read_session
 from rtsource.store.sealing import Sealer, StudyKey, decrypt, encrypt
 from rtsource.study.create import check_model
@@ -60,7 +61,7 @@ class Visit:
     def make_controller(self, plan: Plan, layout: Layout) -> Controller:
         """Return the controller of this participant's arm."""
         self._controller = StudyController(
-            ProtocolSettings.of(dict(plan.config)),  # it has this session's seeds
+            plan.config,  # it has this session's seeds
             layout.sfreq,
             layout.feature_names,
             self._slot.arm,
@@ -260,7 +261,7 @@ def reopen_visit(session: RecordedSession, key: StudyKey | None) -> Visit:
 
 def _best_of_first_session(study: Study, person: Enrolment) -> tuple[str, ...] | None:
     usable = [attempt for attempt in person.sessions if not attempt.excluded]
-    if not (usable and ProtocolSettings.of(study.record.config).bands.best_of):
+    if not (usable and recorded_config(study.record.config).bands.best_of):
         return None
     session = study.sessions.open(person, usable[0])
     return best_electrodes(electrode_ratios(session, read_trace(session))) or None

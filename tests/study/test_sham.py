@@ -3,14 +3,14 @@ import math
 import numpy as np
 import pytest
 
+from rtsource.config.schema import Config
 from rtsource.core.errors import ConfigError
 from rtsource.protocol.feedback import Controller
-from rtsource.results.trace import ProtocolSettings
 from rtsource.study.ledger.design import Arm
 from rtsource.study.sham import StudyController
 
 NAMES = ("alpha", "theta", "muscle")
-PROTOCOL = ProtocolSettings(
+PROTOCOL = Config(
     feedback={
         "feature": "alpha",
         "range": (0, 1),
@@ -76,7 +76,7 @@ def test_sessions_that_share_a_tape_start_at_different_places():
 
 
 def test_a_control_sham_trains_the_other_feature_under_the_real_ones_name():
-    protocol = ProtocolSettings(feedback={"feature": "alpha", "scale": "recent"})
+    protocol = Config(feedback={"feature": "alpha", "scale": "recent"})
     arms = [controlled(protocol, s, "theta") for s in (False, True)]
     own = OWN.copy()
     own[1000:1010, 1] = math.nan

@@ -51,7 +51,7 @@ def fit_through_drift(
     whitened, log_determinants = _whiten(
         columns, times_s, weights, memories_s=memories_s.ravel(), sizes=sizes.ravel()
     )
-    factors = np.linalg.qr(whitened, mode="r")
+    factors = np.asarray(np.linalg.qr(whitened, mode="r"))
     diagonals = np.abs(np.diagonal(factors, axis1=1, axis2=2))
     residual_norms = diagonals[:, -1]
     if not residual_norms.all():

@@ -187,7 +187,7 @@ def _obstacle(
 
 def _planned_switches(trace: Trace, comparison: Comparison) -> int:
     """Return the switches that the whole protocol has between such blocks and any reference."""
-    sides = []
+    sides: list[str] = []
     for period in trace.protocol.periods:
         if period.kind == comparison.kind:
             sides.append(period.direction or trace.protocol.feedback.direction)

@@ -94,7 +94,7 @@ def measure_spectra(eeg: SessionEeg, trace: Trace, feature: TrainedFeature) -> S
         return None
     bands_hz = [band for band in feature.bands_hz if band[1] >= _LOWEST_HZ]
     highest_hz = max([_HIGHEST_HZ, *(high + _FLANK_REACH_HZ for _, high in bands_hz)])
-    all_hz = np.fft.rfftfreq(length, 1 / eeg.sfreq)
+    all_hz = np.fft.rfftfreq(length, 1 / eeg.sfreq).astype(float)
     hz = all_hz[1:][all_hz[1:] <= min(highest_hz, 0.45 * eeg.sfreq)]
     is_near_trained = _within(hz, bands_hz, margin_hz=_LEAKAGE_HZ - 0.1)
 
@@ -183,7 +183,7 @@ def _read_powers(
 
     at_trained = []
     in_bands = []
-    eye_trace = np.zeros(eeg.n_samples, np.float32)
+    eye_trace = np.zeros(eeg.n_samples)
     for first in range(0, len(starts), _EPOCHS_AT_ONCE):
         batch = slice(first, first + _EPOCHS_AT_ONCE)
         begin = starts[first] if first else 0
@@ -222,7 +222,7 @@ def _find_blinks(eye_trace: Floats, sfreq: float) -> NDArray[np.int_]:
     """Return the samples at which the trace leaves its surroundings briefly, and by far."""
     is_known = np.isfinite(eye_trace)
     around = max(3, round(_AROUND_BLINK_S * sfreq))
-    known = np.where(is_known, eye_trace, 0.0).astype(float)
+    known = np.where(is_known, eye_trace, 0.0)
     brief = uniform_filter1d(known, max(1, round(_BLINK_S * sfreq)))
     heights = np.abs(brief - uniform_filter1d(known, around))
     heights[maximum_filter1d(~is_known, around)] = 0.0

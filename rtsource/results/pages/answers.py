@@ -34,7 +34,7 @@ def regulation_answer(regulation: Regulation) -> str:
     if evidence.verdict == "shown":
         return f"{what.capitalize()} was shown: {finding}."
     if evidence.verdict == "opposite":
-        return f"The opposite of {what} was shown: {finding}, but was trained {evidence.direction}."
+        return f"The opposite of {what} was shown: {finding}. {_trained(evidence)}"
     if evidence.verdict == "not shown":
         return f"No {what} was shown: {finding}, which chance can explain."
     return f"{cannot_tell}: {finding}, but {list_confounds(evidence.confounds)} could explain that."
@@ -53,7 +53,7 @@ def learning_answer(evidence: Evidence, n_visits: int) -> str:
     if evidence.verdict == "shown":
         return f"Learning was shown: {finding}."
     if evidence.verdict == "opposite":
-        return f"The opposite of learning was shown: {finding}, but was trained {evidence.direction}."
+        return f"The opposite of learning was shown: {finding}. {_trained(evidence)}"
     if evidence.verdict == "not shown":
         return f"No learning was shown: {finding}, which chance can explain."
     return f"{cannot_tell}: {finding}, but {list_confounds(evidence.confounds)} could explain that."
@@ -117,3 +117,7 @@ def list_confounds(confounds: Sequence[Confound]) -> str:
     if len(words) > 1:
         return f"{', '.join(words[:-1])} or {words[-1]}"
     return "".join(words)
+
+
+def _trained(evidence: Evidence) -> str:
+    return f"It was trained to go {evidence.direction}."

@@ -40,7 +40,7 @@ def add_what_happened(page: Page, account: Account) -> None:
     for block in account.blocks:
         if block.outcome in ("extended", "started again", "cut off"):
             text = f"Block {block.number} ({block.period.name}) was {block.outcome}"
-            rows.append((block.stop_s, f"{text}, and ran for {block.stop_s - block.start_s:.0f} s."))
+            rows.append((block.stop_s, f"{text}, and ran for {block.duration_s:.0f} s."))
     if rows:
         rows.sort(key=lambda row: row[0])
         page.table(["Time", "What happened"], [[clock(time_s), text] for time_s, text in rows])

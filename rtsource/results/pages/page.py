@@ -12,7 +12,7 @@ from rtsource.results.electrodes import best_electrodes, electrode_ratios
 from rtsource.results.evidence.regulation import Regulation
 from rtsource.results.evidence.session import assess_session
 from rtsource.results.pages import protocol as words
-from rtsource.results.pages.answers import describe_change, regulation_answer
+from rtsource.results.pages.answers import regulation_answer
 from rtsource.results.pages.evidence import add_evidence
 from rtsource.results.pages.figures import course_figure
 from rtsource.results.pages.methods import account_warnings, add_methods, add_what_happened
@@ -150,7 +150,7 @@ def _add_warnings(page: Page, account: Account) -> None:
 
 def _add_tiles(page: Page, regulations: Sequence[Regulation]) -> None:
     results = page.results
-    tiles = {}
+    tiles: dict[str, Any] = {}
     if regulations:
         tiles["Regulation"] = regulations[0].evidence.verdict
     tiles |= {

@@ -67,7 +67,8 @@ def person_report(person: Person) -> Page:
         page.figure(
             _curves(person, person.learning),
             "Regulation at each visit, with its 95% interval where the design allows one. The "
-            "resting level, against the first visit. The change within each visit, later ones darker.",
+            "resting level, against the first visit. The change within each visit, later ones "
+            "darker.",
         )
         page.paragraph(resting_answer(person.resting))
         page.paragraph(_METHOD)
@@ -249,7 +250,7 @@ def _curves(person: Person, learning: Evidence) -> "Figure":
 
     for place, visit in enumerate(visits, 1):
         successes = [segment.success for segment in visit.segments if segment.kind == "feedback"]
-        darkness = 0.2 + 0.8 * place / len(visits)
+        darkness = (1 + 4 * place / len(visits)) / 5
         within.plot(range(1, len(successes) + 1), successes, ".-", color=COLOURS[0], alpha=darkness)
 
     unit = "%" if learning.is_ratio_scale else "SD"

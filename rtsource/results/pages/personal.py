@@ -3,8 +3,6 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from rtsource.core.event_catalogue import PersonalValueSet, events_of
 from rtsource.report.page import COLOURS, Page, new_figure
 from rtsource.results.pages.evidence import positions_of

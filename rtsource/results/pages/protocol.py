@@ -18,7 +18,7 @@ from rtsource.protocol.display_forms import describe_form
 from rtsource.protocol.distribution import FOLLOWED_S
 from rtsource.protocol.formula import Formula
 from rtsource.protocol.scales import resolve_scale
-from rtsource.protocol.settings import SCORED_KINDS, Block, FeedbackSettings, Threshold
+from rtsource.protocol.settings import Block, FeedbackSettings, Threshold
 from rtsource.protocol.timeline import Period
 from rtsource.report.page import clock
 from rtsource.results.account import Account, Arm
@@ -35,7 +35,8 @@ def describe_feature(protocol: Config, record: SessionRecord | None) -> str:
     if protocol.feedback.standardize:
         sentences.append("Each term is z-scored against the baseline.")
     for name in trained_inputs(protocol):
-        sentences.append(f"{name} is {descriptions.describe_feature(name, protocol, layout).words}.")
+        description = descriptions.describe_feature(name, protocol, layout)
+        sentences.append(f"{name} is {description.words}.")
     if record:
         electrodes = electrodes_of(record)
         for feature in record.layout["features"]:
@@ -83,7 +84,9 @@ def describe_rewards(protocol: Config, accounts: Sequence[Account] = ()) -> str:
     """Say what earned a reward, under the threshold that was in force, and what withheld it."""
     feedback = resolve_scale(protocol.feedback, protocol.has_baseline)
     if feedback.plugin:
-        sentences = [f"As the plug-in {feedback.plugin} decides, with the options {feedback.options}."]
+        sentences = [
+            f"As the plug-in {feedback.plugin} decides, with the options {feedback.options}."
+        ]
     else:
         ever_own = not accounts or any(account.used_own_threshold for account in accounts)
         sentences = [
@@ -230,9 +233,13 @@ def _thresholds_in_session(account: Account) -> list[str]:
     carried = account.protocol.carried
     if carried and carried.thresholds:
         values = ", ".join(f"{value:.4g} for {name}" for name, value in carried.thresholds.items())
-        sentences.append(f"The session began with the last threshold of {carried.session}: {values}.")
+        sentences.append(
+            f"The session began with the last threshold of {carried.session}: {values}."
+        )
     elif account.carried_threshold:
-        sentences.append("The session began with the last threshold of the person's session before.")
+        sentences.append(
+            "The session began with the last threshold of the person's session before."
+        )
     for time_s, threshold in account.threshold_changes:
         what = "restored the protocol's own" if threshold is None else f"fixed it at {threshold:g}"
         sentences.append(f"At {clock(time_s)}, the operator {what}.")
@@ -274,4 +281,5 @@ def _threshold(threshold: Threshold | None, side: str = "above") -> str:
     if threshold.percentile is None:
         return f"{threshold.value:g}"
     percentile = threshold.percentile if side == "above" else 100 - threshold.percentile
-    return f"percentile {percentile:g} of {past if threshold.kind == 'adaptive' else 'the baseline'}"
+    source = past if threshold.kind == "adaptive" else "the baseline"
+    return f"percentile {percentile:g} of {source}"

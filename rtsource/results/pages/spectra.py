@@ -98,7 +98,7 @@ def _spectra_figure(contrasts: Sequence[SpectralContrast], bands_hz: Sequence[Ba
     figure, (power, change) = new_figure(1, 2, height=3.0)
     for place, each in enumerate(contrasts, 1):
         is_last = place == len(contrasts)
-        style: dict[str, Any] = {"linewidth": 1, "alpha": 0.25 + 0.75 * place / len(contrasts)}
+        style: dict[str, Any] = {"linewidth": 1, "alpha": (1 + 3 * place / len(contrasts)) / 4}
         power.plot(each.hz, each.reference, c=_GREY, label="reference" if is_last else "", **style)
         label = "regulation" if is_last else ""
         power.plot(each.hz, each.regulation, c=COLOURS[0], label=label, **style)

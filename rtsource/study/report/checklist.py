@@ -3,11 +3,12 @@
 import math
 from collections.abc import Sequence
 
+from rtsource.config.recorded import recorded_config
+from rtsource.config.schema import Config
 from rtsource.report.page import percent
 from rtsource.results.pages import protocol as words
 from rtsource.results.segments import mean
 from rtsource.results.setup import electrodes_of
-from rtsource.results.trace import ProtocolSettings
 from rtsource.study.ledger.allocation import block_sizes
 from rtsource.study.scoring.dataset import OUTCOMES, PersonResult
 from rtsource.study.scoring.outcomes import clinical_outcomes, primary_outcome
@@ -23,7 +24,7 @@ def checklist(
     """Return each item's number, what it asks for, and what the logs say to that."""
     record = study.record
     design = study.record.design
-    protocol = ProtocolSettings.of(record.config)
+    protocol = recorded_config(record.config)
     records = [session.record for person in people for session in person.sessions]
     equipment = " ".join(dict.fromkeys(map(words.describe_equipment, records))) or "No session yet."
     are_alike = len({str(electrodes_of(each)) for each in records}) == 1
@@ -56,7 +57,7 @@ def checklist(
         ("3d", "Online processing and artifacts", words.describe_cleaning(record.config, records)),
         ("3e", "Artifacts by condition and group", _artifacts(people)),
         ("4a", "The feature's definition", feature),
-        ("4b", "The reward schedule", words.describe_rewards(protocol)),
+        ("4b", "The reward schedule", _reward_schedule(protocol, people)),
         ("4c", "The feedback's form", words.describe_value(protocol)),
         ("4d", "Brain variables as shown", f"{shown} Means are in blocks.csv."),
         ("4e", "Hardware and software", equipment),
@@ -141,3 +142,9 @@ def _successes(people: Sequence[PersonResult], primary: str) -> str:
             above = sum(value > 0 for value in values)
             parts.append(f"{arm} {mean(values):.2f} SD, above 0 in {above} of {len(values)}")
     return f"Mean {primary}: {'; '.join(parts)}. By chance, half are above 0." if parts else "None."
+
+
+def _reward_schedule(protocol: Config, people: Sequence[PersonResult]) -> str:
+    accounts = [visit.account for person in people for visit in person.scored.visits]
+    rewards = words.describe_rewards(protocol, accounts)
+    return f"{rewards} {words.describe_blocks_as_run(protocol, accounts)}"

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 
+from rtsource.config.recorded import recorded_config
 from rtsource.core.errors import list_some
 from rtsource.core.progress import Progress, no_progress
 from rtsource.report.page import Page, percent
 from rtsource.results.pages import protocol as words
 from rtsource.results.segments import mean
 from rtsource.results.setup import electrodes_of
-from rtsource.results.trace import ProtocolSettings
 from rtsource.study.report import arms, wording
 from rtsource.study.report.checklist import checklist
 from rtsource.study.report.departures import departures
@@ -142,7 +142,7 @@ def _add_record(page: Page, study: Study) -> None:
             "Protocol hash": record.protocol_hash,
             "Created with": f"rtsource {record.version}",
             "The log's last hash": study.log[-1]["hash"],
-            "Blocks": words.describe_blocks(ProtocolSettings.of(record.config).blocks),
+            "Blocks": words.describe_blocks(recorded_config(record.config).blocks),
             **{f"{kind} model": digest for kind, digest in record.models.items()},
         }
     )

@@ -5,6 +5,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from rtsource.core.progress import Progress, no_progress
+from rtsource.results.account import Arm
+from rtsource.results.person import Person, Visit, follow_person
 from rtsource.results.segments import Segment, mean, measure_segments, slope
 from rtsource.results.setup import Gains
 from rtsource.results.trace import read_trace
@@ -24,12 +26,25 @@ class SessionResult:
     ``setup``, which counts from 1.
     """
 
-    number: int
-    record: SessionRecord
+    visit: Visit
     segments: Sequence[Segment]
-    setup: int
     gains: Sequence[float]
     troubles: Sequence[str]
+
+    @property
+    def number(self) -> int:
+        """Its place among the participant's sessions, from 1."""
+        return self.visit.number
+
+    @property
+    def record(self) -> SessionRecord:
+        """What was known at its start."""
+        return self.visit.account.record
+
+    @property
+    def setup(self) -> int:
+        """Its set-up."""
+        return self.visit.setup
 
     def of_kind(self, kind: str, values: Callable[[Segment], float]) -> list[float]:
         """Return one value for each segment of a kind."""
@@ -43,10 +58,14 @@ class SessionResult:
 
 @dataclass(frozen=True)
 class PersonResult:
-    """One participant. While the study is blinded, ``arm`` is empty and features are NaN."""
+    """One participant. While the study is blinded, ``arm`` is empty and features are NaN.
+
+    ``scored`` has the evidence that they regulated and learned, as in any person's report.
+    """
 
     course: Course
     sessions: Sequence[SessionResult]
+    scored: Person
 
     @property
     def person(self) -> Enrolment:
@@ -116,35 +135,52 @@ def read_results(
         progress("Reading the sessions", course.person.place / len(study.participants))
         if key:
             study.sessions.confirm_arm(course.person, arms[course.arm], key)
-        people.append(PersonResult(course, _read_sessions(study, course, warnings)))
+        people.append(_read_person(study, course, warnings))
     return people, [*study.repairs, *dict.fromkeys(study.sessions.repairs), *warnings]
 
 
-def _read_sessions(study: Study, course: Course, warnings: list[str]) -> list[SessionResult]:
-    person = course.person
-    results = []
-    gains = Gains()
+def arm_named(study: Study, name: str) -> Arm | None:
+    """Return what an account says of an arm; None for the empty name of one that is hidden."""
+    for arm in study.record.design.arms:
+        if arm.name == name:
+            return Arm(name=arm.name, kind=arm.kind, feature=arm.feature)
+    return None
+
+
+def _read_person(study: Study, course: Course, warnings: list[str]) -> PersonResult:
+    enrolment = course.person
+    sessions = {}
     for attempt in course.counted:
-        what = f"Session {attempt.number} of {person.id}"
-        session = study.sessions.open(person, attempt)
+        what = f"Session {attempt.number} of {enrolment.id}"
+        session = study.sessions.open(enrolment, attempt)
+        sessions[attempt.number] = session
         warnings += [f"{what}: {problem.text}" for problem in session.problems]
         if attempt.after_unblinding and not study.record.design.open_label:
             warnings.append(f"{what} ended after their arm had been unblinded.")
+    scored = follow_person(enrolment.id, sessions, arm=arm_named(study, course.arm))
+
+    results = []
+    recorded_gains = Gains()
+    for visit in scored.visits:
+        session = sessions[visit.number]
         trace = read_trace(session)
-        segments = measure_segments(trace)
-        setup, own_gains = gains.of(session.record, segments)
+        segments = visit.segments
+        gains = visit.gains
+        if study.record.format_version < 3:
+            # Its outcomes were fixed in advance as those of the features as they were recorded.
+            segments = measure_segments(trace)
+            gains = recorded_gains.within(visit.setup, segments)
         result = SessionResult(
-            number=attempt.number,
-            record=session.record,
+            visit=visit,
             segments=segments,
-            setup=setup,
-            gains=own_gains,
+            gains=gains,
             troubles=session_troubles(session, trace, sealed=session.sealed),
         )
         results.append(result)
-    if gains.n_setups > 1:
+    if len({visit.setup for visit in scored.visits}) > 1:
         warnings.append(
-            f"The electrodes or the reference of {person.id} changed between sessions. Their gain "
-            "starts afresh with each set-up, and its slope is of the commonest."
+            f"The electrodes, the reference or the model of {enrolment.id} changed between "
+            "sessions. Their gain starts afresh with each set-up, and its slope is of the "
+            "commonest."
         )
-    return results
+    return PersonResult(course=course, sessions=results, scored=scored)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from rtsource.results.trace import ProtocolSettings
+from rtsource.config.recorded import recorded_config
 from rtsource.study.ledger.design import AFTER, FEEDBACK_OUTCOMES, Direction, spelt_as_in
 from rtsource.study.ledger.enrolment import Enrolment
 from rtsource.study.study import Study
@@ -63,7 +63,7 @@ def primary_outcome(study: Study) -> str:
 
 def regulation_outcome(study: Study) -> str:
     """Return the outcome of the feedback that says how well somebody regulated."""
-    return "success" if ProtocolSettings.of(study.record.config).has_baseline else "gain"
+    return "success" if recorded_config(study.record.config).has_baseline else "gain"
 
 
 def clinical_outcomes(study: Study) -> dict[str, Direction | None]:
