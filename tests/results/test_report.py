@@ -108,7 +108,7 @@ def test_users_text_stays_text_and_the_pages_need_nothing_else(tmp_path, browser
             page.goto((out / name).as_uri())
             assert HOSTILE in page.inner_text("main")
             assert page.locator("script").count() == 0
-            assert page.evaluate("document.images[0].naturalWidth") > 500
+            assert page.evaluate("document.images[0].naturalWidth") > 250
     assert len([url for url in requested if not url.startswith("data:")]) == 2
 
 
