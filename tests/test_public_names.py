@@ -15,8 +15,6 @@ NAMES = [name for name in rtsource.__all__ if not name.startswith("_")]
 FUNCTIONS = [name for name in NAMES if inspect.isfunction(getattr(rtsource, name))]
 # These need a stream, so the tests of sessions run them.
 LIVE = {"Session", "SessionSpec", "Update"}
-LIVE |= {"RtsourceError", "Settings", "Signal", "Support", "Manifest", "ModelFile"}
-LIVE |= {"Participant", "ParticipantSettings"}
 # A command's function has its words joined by an underscore, unless it is listed here.
 FUNCTION_OF_COMMAND = {"efp score": "score_efp"}
 # Options that say only where the command puts what the function returns.

@@ -27,7 +27,7 @@ from rtsource.server.hosting import hosted
 from rtsource.server.service import Service
 
 _log = logging.getLogger(__name__)
-_UNSPOKEN = (
+_NOT_PRINTED = (
     SessionStarted,
     SessionEnded,
     MarkerHeard,
@@ -68,7 +68,11 @@ def hold_session(
 def caught_interrupts() -> Iterator[list[int]]:
     """Gather Ctrl-C and requests to terminate, so that neither cuts the recording short."""
     received: list[int] = []
-    before = {n: signal.signal(n, lambda number, _: received.append(number)) for n in STOP_SIGNALS}
+
+    def receive(number: int, frame: object) -> None:
+        received.append(number)
+
+    before = {number: signal.signal(number, receive) for number in STOP_SIGNALS}
     try:
         yield received
     finally:
@@ -83,7 +87,8 @@ def unblocked_console() -> Iterator[None]:
     records = queue.Queue[logging.LogRecord]()
     handlers = root.handlers
     root.handlers = [QueueHandler(records)]
-    (listener := QueueListener(records, *handlers, respect_handler_level=True)).start()
+    listener = QueueListener(records, *handlers, respect_handler_level=True)
+    listener.start()
     try:
         yield
     finally:
@@ -92,21 +97,29 @@ def unblocked_console() -> Iterator[None]:
 
 
 def _narrate(message: Message) -> None:
+    """Print what the operator should know of a session's messages."""
     if isinstance(message, PhaseChange) and message.phase == "starting" and message.text:
         _log.info("%s", printable(message.text))
-    elif isinstance(message, NumberedEvent) and not isinstance(message.event, _UNSPOKEN):
-        _log.info("%s%s", "ALARM: " * message.event.alarm, printable(message.event.text))
+    elif isinstance(message, NumberedEvent) and not isinstance(message.event, _NOT_PRINTED):
+        prefix = "ALARM: " if message.event.alarm else ""
+        _log.info("%s%s", prefix, printable(message.event.text))
     elif isinstance(message, Description):
-        layout = message.layout
-        channels = message.channel_map.eeg_channels
-        _log.info(
-            "Running %s on %s%r: %d EEG channel%s at %g Hz. Press Ctrl-C to stop.",
-            ", ".join(estimator.name for estimator in layout.estimators),
-            "the SIMULATED stream " * message.header.simulated,
-            message.header.name,
-            len(channels),
-            "s" * (len(channels) > 1),
-            layout.sfreq,
-        )
-        for problem in message.problems:
-            _log.info("%s: %s", problem.severity.capitalize(), printable(problem.text))
+        _announce(message)
+
+
+def _announce(description: Description) -> None:
+    """Say what runs on which stream, and what is wrong with it."""
+    stream = repr(description.header.name)
+    if description.header.simulated:
+        stream = f"the SIMULATED stream {stream}"
+    n_channels = len(description.channel_map.eeg_channels)
+    _log.info(
+        "Running %s on %s: %d EEG %s at %g Hz. Press Ctrl-C to stop.",
+        ", ".join(estimator.name for estimator in description.layout.estimators),
+        stream,
+        n_channels,
+        "channels" if n_channels > 1 else "channel",
+        description.layout.sfreq,
+    )
+    for problem in description.problems:
+        _log.info("%s: %s", problem.severity.capitalize(), printable(problem.text))

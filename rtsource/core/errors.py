@@ -9,7 +9,16 @@ from difflib import get_close_matches
 
 
 class RtsourceError(Exception):
-    """A mistake in the input. The command line prints it and exits with status 2."""
+    """A mistake in the input. The command line prints it and exits with status 2.
+
+    Examples
+    --------
+    >>> try:
+    ...     rtsource.read_raw("rest.edf", stop=10)
+    ... except rtsource.RtsourceError as error:
+    ...     print(error)
+    read_raw takes no `stop=`. Did you mean 'stop_s'?
+    """
 
 
 class ConfigError(RtsourceError):

@@ -12,7 +12,15 @@ from rtsource.core.mistakes import Mistake, SettingsError, TableError
 
 
 class Settings(BaseModel):
-    """Frozen values that refuse unknown keys and numbers that are not finite."""
+    """Frozen values that refuse unknown keys and numbers that are not finite.
+
+    Examples
+    --------
+    >>> class OwnAlpha(rtsource.Settings):
+    ...     width_hz: float = 2.0
+    >>> OwnAlpha(width_hz=3)
+    OwnAlpha(width_hz=3.0)
+    """
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 

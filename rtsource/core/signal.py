@@ -35,6 +35,12 @@ class Signal:
         The EEG reference.
     delay_s
         How far the signal lags the scalp, summed over the stages that made it.
+
+    Examples
+    --------
+    >>> signal = rtsource.Signal(sfreq=250, channels=("C3", "Cz", "C4"))
+    >>> signal.columns(["C4"]), signal.n_samples(0.1)
+    ([2], 25)
     """
 
     sfreq: float

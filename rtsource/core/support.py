@@ -16,6 +16,10 @@ class Support:
 
     Attributes
     ----------
+    channels
+        The electrodes.
+    band_hz
+        The lowest and the highest frequency.
     channels, band_hz
         The electrodes, and the band. The gate looks for artifacts in these.
     weights
@@ -25,6 +29,12 @@ class Support:
         Electrodes whose mean is subtracted first.
     features
         The names of the stage's features that this describes. If empty, it describes them all.
+
+    Examples
+    --------
+    >>> support = rtsource.Support(("C3",), band_hz=(12, 15), reference=("Cz",))
+    >>> support.derivations(("C3", "Cz", "C4")).ravel().tolist()
+    [1.0, -1.0, 0.0]
     """
 
     channels: tuple[str, ...]

@@ -73,7 +73,8 @@ def checked(kind: type[SettingsT], keywords: Mapping[str, Any]) -> SettingsT:
 
 def take(kind: type[SettingsT], keywords: dict[str, Any]) -> SettingsT:
     """Remove the keywords of these settings from those of a call, and return the settings."""
-    return checked(kind, {key: keywords.pop(key) for key in kind.model_fields if key in keywords})
+    own = {key: keywords.pop(key) for key in kind.model_fields if key in keywords}
+    return checked(kind, own)
 
 
 def settings_from(kind: type[SettingsT], keywords: Mapping[str, Any], **more: Any) -> SettingsT:

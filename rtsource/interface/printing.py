@@ -13,7 +13,8 @@ def print_result(result: Mapping[str, Any], *, as_json: bool) -> None:
     from rtsource.core.plain import plain
 
     fields = plain(result)
-    print(spell_flags(json.dumps(fields) if as_json else "\n".join(_lines(fields))))
+    text = json.dumps(fields) if as_json else "\n".join(_lines(fields))
+    print(spell_flags(text))
 
 
 def print_table(columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
@@ -45,6 +46,7 @@ def printable(text: str) -> str:
 
 
 def _lines(fields: Mapping[str, Any], indent: str = "") -> Iterator[str]:
+    """Yield a line for each field. A table, or a list of sentences, is indented below its key."""
     for key, value in fields.items():
         if isinstance(value, Mapping) and value:
             yield f"{indent}{_text(key)}:"
@@ -63,4 +65,6 @@ def _text(value: Any) -> str:
         return ", ".join(f"{_text(key)}: {_text(item)}" for key, item in value.items()) or "none"
     if isinstance(value, list | tuple):
         return ", ".join(map(_text, value)) or "none"
-    return "none" if value is None else printable(str(value)) or "-"
+    if value is None:
+        return "none"
+    return printable(str(value)) or "-"

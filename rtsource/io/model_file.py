@@ -29,6 +29,12 @@ class Manifest(Settings):
 
     Attributes
     ----------
+    format_version, rtsource_version
+        The version of the file's format, and that of the program that wrote it.
+    provenance
+        Where its training data came from: ``recorded``, ``simulated`` or ``imported``.
+    seed
+        The seed of the training's random choices, if it made any.
     kind
         Tells which method runs it.
     sfreq
@@ -41,6 +47,15 @@ class Manifest(Settings):
         Held-out scores, unless a name says otherwise.
     details
         The kind's own settings and labels.
+
+    Examples
+    --------
+    >>> steps = rtsource.Preprocessing(channels=("Pz",))
+    >>> manifest = rtsource.Manifest(
+    ...     kind="own_alpha", sfreq=250, preprocessing=steps, provenance="recorded"
+    ... )
+    >>> manifest.preprocessing.channels
+    ('Pz',)
     """
 
     kind: str
@@ -57,7 +72,29 @@ class Manifest(Settings):
 
 @dataclass(frozen=True)
 class ModelFile:
-    """A manifest and its arrays. ``name`` stands for the model in messages."""
+    """A manifest and its arrays. ``name`` stands for the model in messages.
+
+    Attributes
+    ----------
+    manifest
+        What the model is, what it needs and how well it did.
+    arrays
+        Its numbers, by name.
+    name
+        What messages call it.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> steps = rtsource.Preprocessing(channels=("Pz",))
+    >>> manifest = rtsource.Manifest(
+    ...     kind="own_alpha", sfreq=250, preprocessing=steps, provenance="recorded"
+    ... )
+    >>> file = rtsource.ModelFile(manifest, {"band_hz": np.array([9.0, 11.0])})
+    >>> file.save("own_alpha.npz")
+    >>> file.array("band_hz", 2).tolist()
+    [9.0, 11.0]
+    """
 
     manifest: Manifest
     arrays: Mapping[str, np.ndarray]

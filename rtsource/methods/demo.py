@@ -36,20 +36,29 @@ def demo_models(
         recording = recording.crop(0, _DURATION_S)
     data = DemoData(recording, cache(lambda: _simulate(placed)))
     paths = {}
-    for kind in (kind for kind in model_kinds() if kind not in but):
+    for kind in model_kinds():
+        if kind in but:
+            continue
         path = cache_folder() / "demo" / f"{kind}-{key.hexdigest()[:16]}.npz"
         try:
-            if not _is_sound(path) and (model := method_of_model(kind).demo_model(data)):
-                _log.info("The demo's %s model is trained. This happens once.", kind.upper())
-                model.save(path)
+            if not _is_readable(path):
+                _train(kind, data, path)
         except RtsourceError as error:
             _log.info("The demo goes without %s. %s", kind.upper(), error)
-        if _is_sound(path):
+        if _is_readable(path):
             paths[kind] = path
     return paths
 
 
-def _is_sound(path: Path) -> bool:
+def _train(kind: str, data: DemoData, path: Path) -> None:
+    """Write a method's model for the demo, if it has one."""
+    model = method_of_model(kind).demo_model(data)
+    if model is not None:
+        _log.info("The demo's %s model is trained. This happens once.", kind.upper())
+        model.save(path)
+
+
+def _is_readable(path: Path) -> bool:
     try:
         read_model(path)
     except ModelError:

@@ -23,8 +23,9 @@ def methods() -> tuple[Method, ...]:
     for entry in sorted(entry_points(group=PLUGIN_GROUP), key=lambda entry: entry.name):
         try:
             method = entry.load()()
-            if found.setdefault(method.name, method) is not method:
+            if method.name in found:
                 raise ValueError(f"the name {method.name!r} is taken")
+            found[method.name] = method
         except Exception as error:  # noqa: BLE001 - one broken package must not cost the others
             text = "The method %s is left out (%r). Mend its package, or uninstall it."
             logging.getLogger(__name__).warning(text, entry.value, error)
@@ -49,4 +50,7 @@ def method_of_model(kind: str) -> Method:
 
 def method_of_feature(name: str) -> Method | None:
     """Return the method that has features of this name, if any has."""
-    return next((method for method in methods() if re.fullmatch(method.features, name)), None)
+    for method in methods():
+        if re.fullmatch(method.features, name):
+            return method
+    return None

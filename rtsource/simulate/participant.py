@@ -69,6 +69,8 @@ class ParticipantSettings(Settings):
 
     Attributes
     ----------
+    sfreq
+        The sampling rate in Hz.
     channels
         10-05 names.
     seed
@@ -77,6 +79,12 @@ class ParticipantSettings(Settings):
         The states to go through, in this order and again, each for 20 to 40 s.
     blinks_per_min
         The mean rate while the eyes are open.
+
+    Examples
+    --------
+    >>> settings = rtsource.ParticipantSettings(channels=("fz", "pz"), states=("relaxed",))
+    >>> settings.channels
+    ('Fz', 'Pz')
     """
 
     channels: Annotated[tuple[str, ...], Field(min_length=1)] = CAP_64
@@ -126,12 +134,24 @@ class Activity:
 class Participant:
     """Endless EEG. The same settings give the same samples, however many are read at a time.
 
+    Parameters
+    ----------
+    settings
+        Who is simulated, and with what cap.
+
     Attributes
     ----------
     signal
         The description of the EEG.
     head
         The head that the sources lie in.
+
+    Examples
+    --------
+    >>> participant = rtsource.Participant(rtsource.ParticipantSettings(channels=("Fz", "Pz")))
+    >>> participant.regulate(1.0, "alpha")
+    >>> participant.read(100).shape
+    (100, 2)
     """
 
     def __init__(self, settings: ParticipantSettings | None = None) -> None:

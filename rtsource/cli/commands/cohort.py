@@ -46,8 +46,14 @@ def cohort(
             tasks, out, workers=workers, scheduler=scheduler, slurm=slurm, progress=progress
         )
     failed = {outcome.subject: outcome.error for outcome in outcomes if outcome.status == "failed"}
-    counts = {kind: sum(o.status == kind for o in outcomes) for kind in ("done", "skipped")}
-    print_result({**counts, "failed": failed, "results": out / RESULTS_FILE}, as_json=as_json)
+    statuses = [outcome.status for outcome in outcomes]
+    result = {
+        "done": statuses.count("done"),
+        "skipped": statuses.count("skipped"),
+        "failed": failed,
+        "results": out / RESULTS_FILE,
+    }
+    print_result(result, as_json=as_json)
     if failed:
         name, error = next(iter(failed.items()))
         raise DataError(

@@ -42,11 +42,18 @@ def candidates(cap: Cap, config: SourceSections, own: ModelFile | None) -> Itera
     if "sources" not in config.skip:
         asked = bool(kalman or own)
         settings = kalman or KalmanSettings()
-        yield Candidate("sources", asked, lambda: [plan_sources(cap, settings, own)], "roi_.+")
+        yield Candidate(
+            "sources",
+            asked=asked,
+            plan=lambda: [plan_sources(cap, settings, own)],
+            features="roi_.+",
+        )
     if sparse:
-        yield Candidate("sparse", True, lambda: [plan_sparse(cap, sparse, own)])
+        yield Candidate("sparse", asked=True, plan=lambda: [plan_sparse(cap, sparse, own)])
     if pairs:
-        yield Candidate("connectivity", True, lambda: [plan_connectivity(cap, pairs, own)])
+        yield Candidate(
+            "connectivity", asked=True, plan=lambda: [plan_connectivity(cap, pairs, own)]
+        )
 
 
 def plan_sources(cap: Cap, settings: KalmanSettings, own: ModelFile | None = None) -> Branch:
@@ -58,9 +65,9 @@ def plan_sources(cap: Cap, settings: KalmanSettings, own: ModelFile | None = Non
     # Of the whole atlas some regions are always deep, so only a chosen one earns a warning.
     warning = leakage_warning(leakages) if settings.regions or settings.spheres else ""
     return Branch(
-        "sources",
-        preprocessing,
-        partial(KalmanStage, designer=designer),
+        name="sources",
+        preprocessing=preprocessing,
+        make_stage=partial(KalmanStage, designer=designer),
         supports=region_supports(head, sfreq, settings.band_hz, list(designer.regions.values())),
         caveat=f"{note} {warning}".strip(),
         about={
@@ -80,14 +87,14 @@ def plan_connectivity(
     regions = find_regions(head.cortex, settings.regions, settings.spheres)
     sfreq = preprocessing.sfreq or cap.eeg.sfreq
     filters = region_filters(head, sfreq, settings.band_hz, list(regions.values()))
-    leakages = {
-        name: leakage(head.cortex, members, ((spatial.T @ head.normal_lead_field) ** 2).sum(axis=0))
-        for (name, members), spatial in zip(regions.items(), filters, strict=True)
-    }
+    leakages = {}
+    for (name, members), weights in zip(regions.items(), filters, strict=True):
+        power_of_sources = ((weights.T @ head.normal_lead_field) ** 2).sum(axis=0)
+        leakages[name] = leakage(head.cortex, members, power_of_sources)
     return Branch(
-        "connectivity",
-        preprocessing,
-        partial(ConnectivityStage, settings=settings, filters=filters),
+        name="connectivity",
+        preprocessing=preprocessing,
+        make_stage=partial(ConnectivityStage, settings=settings, filters=filters),
         supports=region_supports(head, sfreq, settings.band_hz, list(regions.values())),
         caveat=f"{note} {leakage_warning(leakages)}".strip(),
         about={
@@ -113,9 +120,9 @@ def plan_sparse(cap: Cap, settings: SparseSettings, own: ModelFile | None = None
         leakages = Designer(head, sfreq, linear).leakages()
         note = f"{note} {leakage_warning(leakages)}".strip()
     return Branch(
-        "sparse",
-        preprocessing,
-        partial(SlidingSparseCoding, coder=coder, settings=settings),
+        name="sparse",
+        preprocessing=preprocessing,
+        make_stage=partial(SlidingSparseCoding, coder=coder, settings=settings),
         supports=region_supports(head, sfreq, settings.band_hz, list(regions.values())),
         caveat=note,
         about={
