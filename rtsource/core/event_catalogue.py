@@ -321,13 +321,18 @@ class Gap(Event):
     Attributes
     ----------
     duration_s
-        How long they are missing, by the sender's stamps.
+        How long they are missing, by the sender's counter or its stamps.
     n_missing
         By how many samples the protocol's time moves on.
     """
 
     duration_s: float | None = None
     n_missing: int
+
+
+@catalogued("copies_left_out")
+class CopiesLeftOut(Event):
+    """The counter shows that samples arrive more than once. The copies are left out."""
 
 
 @catalogued("late", is_input=True)
@@ -408,12 +413,16 @@ class SenderNews(Event):
         The ``uid`` of each stream of that name which is another amplifier.
     source_id
         The ``source_id`` of the stream in use.
+    address, settings
+        What finds a headset that is read directly, and the commands that set it up.
     """
 
     uid: str | None = None
     by_name: bool | None = None
     passed_over: Sequence[str] | None = None
     source_id: str | None = None
+    address: str | None = None
+    settings: Sequence[str] | None = None
 
 
 @catalogued("stream_back")

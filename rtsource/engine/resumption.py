@@ -10,7 +10,6 @@ from filelock import FileLock
 
 from rtsource.core.errors import ConfigError, StreamError, list_some
 from rtsource.core.event_catalogue import SessionResumed
-from rtsource.devices.board import Board
 from rtsource.engine.assembly import Assembly
 from rtsource.engine.blinding import seals_of
 from rtsource.engine.input.connection import Connection, StreamConnection
@@ -180,8 +179,7 @@ class Resumption(Assembly):
             check_nobody_since(amplifier, record.id, began_at(record), is_same_outlet=True)
             self.sign(record)
         if source.device:
-            board = Board(source.device, self.spec.address or header.source_id)
-            return DeviceConnection(board, is_open=False)
+            return DeviceConnection.again(source.device, self.spec.address, **source.sender)
         sender: dict[str, Any] = {**source.sender, "source_id": amplifier.source_id}
         return StreamConnection(
             self.resolver,

@@ -22,6 +22,7 @@ _MOST_NAMES = 1024
 _KEPT_BY_A_SESSION = (
     *("config", "models", "channels", "carry", "labels", "unit", "sfreq", "montage", "preview"),
     *("display", "media"),
+    "device_settings",
 )
 
 MAX_CODE_LENGTH = 100
@@ -62,8 +63,18 @@ class SessionSpec:
     )
     address: str | None = option(
         None,
-        Flag(str, "WHERE", "The device's serial port, Bluetooth or IP address, or serial number."),
+        Flag(
+            str,
+            "WHERE",
+            "The device's serial port, Bluetooth or IP address, or serial number. "
+            "Several have commas between them.",
+        ),
         max_length=1000,
+    )
+    device_settings: tuple[str, ...] | None = option(
+        None,
+        Flag(tuple, "A,B,...", "Commands for the device, such as sampling_rate:500."),
+        max_length=_MOST_NAMES,
     )
     resume: Path | None = option(
         None,
@@ -158,6 +169,8 @@ class SessionSpec:
             raise ConfigError("Give either `stream=`, an LSL stream's name, or `device=`.")
         elif self.address and not self.device:
             raise ConfigError("`address=` is that of a device. Name it with `device=`.")
+        elif self.device_settings and not self.device:
+            raise ConfigError("`device_settings=` are for a device. Name it with `device=`.")
 
     @classmethod
     def schema(cls, name: str, changes: Mapping[str, Any] = {}) -> "type[Settings]":

@@ -45,22 +45,31 @@ class Startup(Assembly):
         self._config = spec.load_config()
         self._models = read_models(spec.models)
         early = {} if spec.device else self._plan_meanwhile()
-        sender = Board(spec.device, spec.address) if spec.device else self._connect()
+        board = None
+        if spec.device:
+            board = Board(spec.device, spec.address, spec.device_settings or ())
+        sender = board or self._connect()
         header = sender.header
         self._claim_amplifier(sender)
         self._by_name = isinstance(sender, Inlet) and sender.summary.name == spec.stream
-        remarks = sender.problems if isinstance(sender, Board) and not spec.labels else []
         markers = self.listen_for_markers(header, self._config)
-        remarks += self._outlet_namesakes()
+        remarks = self._outlet_namesakes()
         draft = self._draft(header, early.get(header))
         gc.collect()
         connection = self.stack.enter_context(closing(self._subscribe(sender)))
+        if board:
+            remarks += board.problems(has_labels=bool(spec.labels))
         pulls = self._probe(connection)
 
         first_rows = np.concatenate([pull.rows for pull in pulls])
         channel_map = map_channels(header, spec.overrides, first_rows)
         _refuse(header, channel_map.errors)
-        timing, doubts = judge_timing(pulls, channel_map, rate_was_given=spec.sfreq is not None)
+        timing, doubts = judge_timing(
+            pulls,
+            channel_map,
+            rate_was_given=spec.sfreq is not None,
+            stated_counter=board.counter if board else None,
+        )
         plan = self._final_plan(header, channel_map, doubts, draft)
         runner = self._runner(plan)
         self.worker.wait_until_ready()

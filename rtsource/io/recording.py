@@ -66,6 +66,15 @@ class Contents:
         """Return the contents of rows that are already in memory."""
         return cls(header, len(rows), lambda start, stop: rows[start:stop])
 
+    def probe(self, sfreq: float) -> Samples:
+        """Return seconds from the start, middle and end, since a recording often starts flat."""
+        most_a_second = _CHUNK_VALUES // len(self.header.labels)
+        length = _PROBE_S * min(max(round(sfreq), 1), most_a_second)
+        spare = self.n_samples - length
+        if spare <= 2 * length:
+            return self.read(0, self.n_samples)
+        return np.vstack([self.read(start, start + length) for start in (0, spare // 2, spare)])
+
 
 @dataclass(frozen=True, eq=False)
 class Recording:
@@ -104,7 +113,7 @@ class Recording:
         if not contents.n_samples:
             raise DataError(f"{header.name} holds no samples. Choose another recording.")
         if channel_map is None:
-            probe = _probe(contents, overrides.sfreq or header.sfreq)
+            probe = contents.probe(overrides.sfreq or header.sfreq)
             channel_map = map_channels(
                 header, overrides, probe, has_positions=bool(contents.positions)
             )
@@ -280,15 +289,6 @@ class Recording:
             _read=lambda start, stop: self._read(first + start, first + stop),
             _markers=lambda: _crop_markers(self.markers, first / self.sfreq, last / self.sfreq),
         )
-
-
-def _probe(contents: Contents, sfreq: float) -> Samples:
-    """Return seconds from the start, middle and end, since a recording often starts flat."""
-    length = _PROBE_S * min(max(round(sfreq), 1), _CHUNK_VALUES // len(contents.header.labels))
-    spare = contents.n_samples - length
-    if spare <= 2 * length:
-        return contents.read(0, contents.n_samples)
-    return np.vstack([contents.read(start, start + length) for start in (0, spare // 2, spare)])
 
 
 def _choose_positions(

@@ -6,6 +6,7 @@ from pathlib import Path
 from rtsource.core.errors import DataError
 from rtsource.core.header import Overrides
 from rtsource.io.formats import bids, kinds
+from rtsource.io.formats.counted import follow_counter
 from rtsource.io.formats.edf import read_edf
 from rtsource.io.formats.text_recording import read_text_recording
 from rtsource.io.recording import Contents, Recording
@@ -82,7 +83,7 @@ def _open(path: Path, overrides: Overrides) -> Recording:
 
 def _read(path: Path, kind: str, overrides: Overrides, stream: str | None) -> Contents:
     if kind == "EDF":
-        return read_edf(path)
+        return follow_counter(read_edf(path), overrides)
     if kind == "text":
         return read_text_recording(path, overrides)
     if kind == "XDF":
@@ -91,7 +92,7 @@ def _read(path: Path, kind: str, overrides: Overrides, stream: str | None) -> Co
         return read_xdf(path, overrides, stream)
     from rtsource.io.formats.mne_files import read_with_mne
 
-    return read_with_mne(path, kind)
+    return follow_counter(read_with_mne(path, kind), overrides)
 
 
 def files_of(path: Path) -> list[Path]:

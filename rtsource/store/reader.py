@@ -203,11 +203,16 @@ class RecordedSession:
 
     @cached_property
     def markers(self) -> tuple[Marker, ...]:
-        """The markers that arrived or that the operator set, aligned to the samples by stamp."""
+        """The markers that arrived or that the operator set, aligned to the samples by stamp.
+
+        A stimulus program may have been running already. Its markers from before the first
+        sample belong to no EEG, and are left out.
+        """
         events = self.marker_events
         if not events or not self.n_samples:
             return ()
         stamps = np.maximum.accumulate(self.even_stamps())
+        events = [event for event in events if event.stamp > stamps[0] - 1 / self.sfreq]
         places = np.interp(np.array([e.stamp for e in events]), stamps, np.arange(self.n_samples))
         return tuple(
             Marker(place / self.sfreq, event.label, stamp=event.stamp)

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rtsource.core.timing import BreakFinder, counter_step, dejitter, find_breaks, measured_sfreq
+from rtsource.core.timing import BreakFinder, dejitter, find_breaks, measured_sfreq
 
 
 def even(duration_s, sfreq=250.0):
@@ -39,12 +39,6 @@ def test_a_gap_is_found_once_at_its_sample_in_jittery_stamps(chunk, gap_s):
 
 def test_one_lost_sample_shows_in_regular_stamps():
     assert find_breaks(np.delete(even(10), 1500), 250) == [(1500, "gap", pytest.approx(0.004))]
-
-
-def test_a_counter_shows_a_gap_that_the_stamps_hide():
-    counts = np.delete(np.arange(1003) % 256, [300, 301, 302]).astype(float)
-    finder = BreakFinder(250, counter_step(counts))
-    assert finder.update(even(4), counts) == [(300, "gap", pytest.approx(0.012))]
 
 
 def test_a_jump_backwards_is_a_clock_jump_and_no_gap():

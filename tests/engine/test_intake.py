@@ -4,7 +4,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rtsource.core.events import Event
-from rtsource.core.timing import BreakFinder
 from rtsource.engine.input.intake import Chunk, Intake, Pull, StreamTiming
 from rtsource.engine.input.lateness import Lateness
 from rtsource.engine.input.probe import judge_timing
@@ -151,10 +150,3 @@ def test_a_gap_or_long_chunks_at_the_start_do_not_look_like_a_wrong_rate():
     assert judge(holed, holed)[1] == []
     timing, problems = judge(times(3), times(3), chunk=125)
     assert (timing.burst_s, problems) == (pytest.approx(0.5), [])
-
-
-def test_a_float32_counter_past_its_whole_numbers_shows_only_true_gaps():
-    samples = np.delete(np.arange(2**24 - 500, 2**24 + 1500), slice(1200, 1210))
-    jitter = np.random.default_rng(0).uniform(0, 1e-3, len(samples))
-    found = BreakFinder(5000, 1).update(samples / 5000 + jitter, samples.astype(np.float32))
-    assert [each.sample for each in found] == [1200]

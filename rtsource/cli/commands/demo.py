@@ -21,7 +21,10 @@ def demo(
     *,
     given: Annotated[
         Given,
-        session_flags(but=("stream", "device", "address", "resume", "study", "wait_s"), port=PORT),
+        session_flags(
+            but=("stream", "device", "address", "device_settings", "resume", "study", "wait_s"),
+            port=PORT,
+        ),
     ],
 ) -> None:
     """Try everything on a simulated participant, or on a recording."""

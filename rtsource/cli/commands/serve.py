@@ -12,7 +12,10 @@ from rtsource.interface.commands import Given
 
 def serve(
     given: Annotated[
-        Given, session_flags(only=("out", "name", "trust_code", "device", "address"), port=PORT)
+        Given,
+        session_flags(
+            only=("out", "name", "trust_code", "device", "address", "device_settings"), port=PORT
+        ),
     ],
     host: Annotated[
         str, Option("--host", metavar="ADDRESS", help="The address to listen on.")
@@ -41,7 +44,7 @@ def serve(
     spec = SessionSpec.of(stream="" if "device" in given else "any", **given)
     check_writable(spec.out / "session")
     if spec.device:
-        Board(spec.device, spec.address)
+        Board(spec.device, spec.address, spec.device_settings or ())
     service = Service(**{**given, "out": spec.out})
     service.adopt()
     with (

@@ -6,14 +6,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtsource.core.event_catalogue import ClockJumped, ForeignClock, Gap, LastingLag, WrongRate
+from rtsource.core.event_catalogue import (
+    ClockJumped,
+    CopiesLeftOut,
+    ForeignClock,
+    Gap,
+    LastingLag,
+    WrongRate,
+)
 from rtsource.core.events import Event
+from rtsource.core.sample_counter import CounterReader, SampleCounter, Tally
 from rtsource.core.signal import Floats
-from rtsource.core.timing import Break, BreakFinder
+from rtsource.core.timing import RATE_TOLERANCE, Break, BreakFinder, may_be_loss
 from rtsource.lsl.clock import STALE_S, SenderClock
 
 _RATE_WINDOW_S = 20.0
-_RATE_TOLERANCE = 0.02
+_REPEATS_TOLD_EVERY_S = 60.0
 
 
 class Pull(NamedTuple):
@@ -45,19 +53,23 @@ class StreamTiming(NamedTuple):
     burst_s
         The longest usual wait between its chunks.
     counter
-        The column and the step of its sample counter.
+        How its sample counter counts, if it has one.
     restamp
         Whether its stamps are of no use, so that arrival times stand in.
+    eeg_columns
+        The columns by which a sample that arrives twice is known.
     """
 
     burst_s: float = 0.0
-    counter: tuple[int, float] | None = None
+    counter: SampleCounter | None = None
     restamp: bool = False
+    eeg_columns: tuple[int, ...] = ()
 
 
 class Intake:
-    """Orders input into chunks and events. It reads no clock, and loses no sample.
+    """Orders input into chunks and events. It reads no clock.
 
+    It leaves out only the samples that a counter shows to be copies of earlier ones.
     Samples after a step in the stamps wait until it is known whether that was a gap. The
     ``opening`` events come before the first sample.
 
@@ -75,6 +87,8 @@ class Intake:
         self.timing = timing
         self.newest = math.nan
         self._warned_of_rate = False
+        self._told_of_repeats_at = -math.inf
+        self._arrival = math.nan
         self._held: Chunk | None = None
         self._after_loss = False
         self.offset = 0.0
@@ -90,9 +104,15 @@ class Intake:
         opening = self._opening
         self._opening = ()
         yield from opening
+        self._arrival = pull.arrival
+        tally = self._count(pull)
+        if tally.n_repeated:
+            yield from self._tell_of_repeats()
+            pull = pull._replace(rows=pull.rows[tally.is_new], stamps=pull.stamps[tally.is_new])
+        if not len(pull.stamps):
+            return
         stamps = self._usable_stamps(pull)
-        counter = self.timing.counter
-        breaks = self._finder.update(stamps, pull.rows[:, counter[0]] if counter else None)
+        breaks = self._finder.update(stamps, tally)
         if any(found.kind == "clock_jump" for found in breaks):
             self._clock.forget()
         was_foreign = self._clock.foreign
@@ -111,6 +131,7 @@ class Intake:
         if self._held:
             chunk = Chunk(*map(np.concatenate, zip(self._held, chunk, strict=True)))
         yield from self._release(chunk, breaks)
+        self._is_counted = bool(tally.n_unseen[-1])
         yield from self._watch_rate(stamps.item(-1), bool(breaks) or self._held is not None)
 
     def settle(self) -> Iterator[Chunk | Event]:
@@ -124,12 +145,26 @@ class Intake:
         self._after_loss = True
 
     def _connect(self) -> None:
-        counter = self.timing.counter
-        self._finder = BreakFinder(self._sfreq, counter[1] if counter else None)
+        timing = self.timing
+        self._counter_reader: CounterReader | None = None
+        if timing.counter is not None:
+            self._counter_reader = CounterReader(timing.counter, timing.eeg_columns, self._sfreq)
+        self._is_counted = False
+        self._finder = BreakFinder(self._sfreq)
         self._clock = SenderClock()
         self._n_taken = 0
         self._rate_since: tuple[int, float] | None = None
         self.offset = 0.0
+
+    def _count(self, pull: Pull) -> Tally:
+        if self._counter_reader is None:
+            return Tally.without_counter(len(pull.stamps))
+        return self._counter_reader.read(pull.rows, self._usable_stamps(pull))
+
+    def _tell_of_repeats(self) -> Iterator[Event]:
+        if self._arrival > self._told_of_repeats_at + _REPEATS_TOLD_EVERY_S:
+            self._told_of_repeats_at = self._arrival
+            yield CopiesLeftOut(_REPEATS_TEXT, alarm=True)
 
     def _usable_stamps(self, pull: Pull) -> Floats:
         if not self.timing.restamp and math.isfinite(pull.stamps.sum()):
@@ -164,7 +199,12 @@ class Intake:
 
     def _gap(self, duration_s: float, following: Chunk) -> Event:
         # The protocol's time moves on by what passed here, whatever the sender's clock claims.
-        passed_s = min(duration_s, following.local.item(0) - self.newest)
+        # A headset may stamp a packet as if it began where the last one ended, so where the
+        # counter found the gap, its end is known only from the arrival.
+        ended = following.local.item(0)
+        if self.timing.counter is not None:
+            ended = max(ended, self._arrival)
+        passed_s = min(duration_s, ended - self.newest)
         n_missing = round(passed_s * self._sfreq) if passed_s > 0 else 0
         duration_s = duration_s if duration_s > 0 else 0.0
         text = f"{duration_s:.3f} s of samples are missing."
@@ -176,9 +216,12 @@ class Intake:
         elif (span_s := stamp - self._rate_since[1]) > _RATE_WINDOW_S:
             rate = (self._n_taken - self._rate_since[0]) / span_s
             self._rate_since = self._n_taken, stamp
-            if abs(rate / self._sfreq - 1) > _RATE_TOLERANCE and not self._warned_of_rate:
+            if abs(rate / self._sfreq - 1) > RATE_TOLERANCE and not self._warned_of_rate:
                 self._warned_of_rate = True
-                text = _RATE_TEXT.format(rate, self._sfreq)
+                if not self._is_counted and may_be_loss(rate, self._sfreq):
+                    text = _LOSS_TEXT.format(rate, self._sfreq)
+                else:
+                    text = _RATE_TEXT.format(rate, self._sfreq)
                 yield WrongRate(text, sfreq=rate, alarm=True)
 
 
@@ -189,5 +232,13 @@ _LAG_TEXT = (
 _FOREIGN_TEXT = "The stream's stamps are {:+.1f} s from the LSL clock, and are moved onto it."
 _RATE_TEXT = (
     "The stream sends {0:.1f} samples a second, not {1:g}, so every frequency is off by that "
-    "ratio. Give `sfreq={0:.0f}`, or find out where samples are lost."
+    "ratio. If the amplifier is set to that rate, give `sfreq={0:.0f}`."
+)
+_LOSS_TEXT = (
+    "Only {0:.1f} of the stream's {1:g} samples a second arrive, and it has no counter to show "
+    "where they are lost. Check the wireless link, the battery and the sender's load."
+)
+_REPEATS_TEXT = (
+    "Samples are arriving more than once, and the copies are left out. If this goes on, restart "
+    "the amplifier and its program."
 )

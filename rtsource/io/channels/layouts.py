@@ -24,15 +24,21 @@ def unlabelled_layout(header: Header, rows: Samples | None) -> tuple[str, list[s
     """Return the device and its labels, if an unlabelled source has a layout that is known."""
     width = len(header.labels)
     if width == 17 and header.sfreq == 250:
-        if header.stream_type == "Data" if rows is None else is_counter(rows[:, 15]):
+        if _looks_like_unicorn(header, rows):
             return "a Unicorn with its standard cap", _UNICORN.split()
     elif width in _BRAINFLOW_BOARDS and rows is not None:
         board, n_eeg = _BRAINFLOW_BOARDS[width]
-        if is_clock(rows[:, -2]) and (is_counter(rows[:, 0]) or is_counter(rows[::2, 0])):
+        if is_clock(rows[:, -2]) and is_counter(rows[:, 0]):
             eeg = [f"Ch{number + 1}" for number in range(n_eeg)]
             aux = [f"Aux{number + 1}" for number in range(width - n_eeg - 3)]
             return f"a {board} through BrainFlow", ["Counter", *eeg, *aux, "Timestamp", "Marker"]
     return None
+
+
+def _looks_like_unicorn(header: Header, rows: Samples | None) -> bool:
+    if rows is None:
+        return header.stream_type == "Data"
+    return is_counter(rows[:, _UNICORN.split().index("Counter")])
 
 
 def biosemi_sockets(names: Sequence[str]) -> list[int]:

@@ -19,6 +19,7 @@ MIN_SFREQ = 40.0
 
 _LEFT_OUT = ("", "-")
 _ELECTRODE = re.compile(r"(?!ch)[a-z]{1,4}(\d{1,3}[a-z']?|z)(_\d+)?", re.IGNORECASE)
+_NUMBERED = re.compile(r"(Ch\d+)?")
 _VAGUE_TYPES = ("", "eeg", "exg")
 
 
@@ -205,12 +206,13 @@ class _Draft:
         eeg = self.eeg
         live = np.sort(self.rms[eeg][np.isfinite(self.rms[eeg])])
         typical = live[len(live) // 2] if len(live) else 0.0
+        numbered_eeg = self._stated_eeg_without_names()
         for column in eeg:
             values = self.rows[:, column]
             if column_shapes.is_counter(values):
                 self.leave_out(column, "counter", "values, which count up")
-            elif labels.site(self.names[column]):
-                continue  # A named electrode that misbehaves is for the channel guard to judge.
+            elif labels.site(self.names[column]) or column in numbered_eeg:
+                continue  # A known electrode that misbehaves is for the channel guard to judge.
             elif column_shapes.is_clock(values):
                 self.leave_out(column, "other", "values, which tell the time")
             elif column_shapes.is_trigger(values):
@@ -329,6 +331,20 @@ class _Draft:
             (volts or usual) if kind in ("eeg", "eog", "ecg", "emg") else self._other_volts(column)
             for column, (volts, kind) in enumerate(zip(stated, self.kinds, strict=True))
         )
+
+    def _stated_eeg_without_names(self) -> set[int]:
+        """Return the columns that have no name but a number, and that the source says are EEG.
+
+        Many programs give every column the type EEG, so it counts only if some have another.
+        """
+        types = [text.strip().casefold() for text in self.header.types]
+        if all(stated in _VAGUE_TYPES for stated in types):
+            return set()
+        return {
+            column
+            for column, stated in enumerate(types)
+            if stated == "eeg" and _NUMBERED.fullmatch(self.names[column])
+        }
 
     def _other_volts(self, column: int) -> float:
         is_voltage = self.kinds[column] == "other"

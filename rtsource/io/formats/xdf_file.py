@@ -13,9 +13,9 @@ import weakref
 import zlib
 from array import array
 from bisect import bisect_right
-from collections import defaultdict
 from collections.abc import Collection, Iterator
 from contextlib import suppress
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO, Any
 
@@ -33,9 +33,36 @@ MAX_XDF_BYTES = 2**36
 _VALUE_BYTES = {"int8": 1, "int16": 2, "int32": 4, "int64": 8, "float32": 4, "float64": 8}
 _GZIP_MAGIC = b"\x1f\x8b"
 _STAMP = struct.Struct("<d")
+_STAMP_BYTES = _STAMP.size
+_KEY_BYTES = 4
+_OTHER_EPOCH_S = 1e8  # the LSL clock counts from the start of the machine, and Unix time from 1970
 
 # What pyxdf warns of is either repaired or reported by the caller.
 logging.getLogger("pyxdf").setLevel(logging.CRITICAL)
+
+
+@dataclass
+class _Stream:
+    """What the index knows of one stream.
+
+    Attributes
+    ----------
+    header_chunk, clock_chunks
+        As they are in the file, to be handed to pyxdf.
+    clock_times
+        When the recorder compared its clock with the sender's LSL clock.
+    places, sizes
+        Where the content of each chunk of samples begins, and its length.
+    counts
+        The number of samples before each such chunk, and after the last.
+    """
+
+    header_chunk: bytes
+    clock_chunks: list[bytes] = field(default_factory=list)
+    clock_times: list[float] = field(default_factory=list)
+    places: array = field(default_factory=lambda: array("q"))
+    sizes: array = field(default_factory=lambda: array("q"))
+    counts: array = field(default_factory=lambda: array("q", [0]))
 
 
 class XdfFile:
@@ -55,22 +82,22 @@ class XdfFile:
         self._reading = threading.Lock()
         weakref.finalize(self, self._file.close)
         self.headers: dict[int, Header] = {}
-        self._about: dict[int, list[bytes]] = defaultdict(list)
-        # For each stream's chunks: their places, their sizes, and the count of samples before each.
-        self._index = defaultdict[int, tuple[array, array, array]](
-            lambda: (array("q"), array("q"), array("q", [0]))
-        )
+        self._streams: dict[int, _Stream] = {}
         n_whole = sum(chunk.size for chunk in whole_chunks(self._file) if self._take(chunk))
         self.n_lost_bytes = self._file.seek(0, io.SEEK_END) - len(MAGIC) - n_whole
 
     def n_samples(self, key: int) -> int:
         """Return a stream's length."""
-        return self._index[key][2][-1]
+        return self._streams[key].counts[-1]
+
+    def clock_times(self, key: int) -> Floats:
+        """Return the times, on the sender's LSL clock, at which the recorder compared clocks."""
+        return np.array(self._streams[key].clock_times)
 
     def read(self, key: int, start: int, stop: int) -> np.ndarray:
         """Return a numeric stream's rows, in its own type."""
         header = self.headers[key]
-        counts = self._index[key][2]
+        counts = self._streams[key].counts
         first = bisect_right(counts, start) - 1
         dtype = np.dtype(header.sample_format)
         row = dtype.itemsize * len(header.labels)
@@ -80,19 +107,50 @@ class XdfFile:
         values = np.frombuffer(b"".join(parts), dtype.newbyteorder("<"))
         return values.reshape(-1, len(header.labels))[start - counts[first] : stop - counts[first]]
 
-    def load(self, signal: int, whole: Collection[int]) -> dict[int, dict[str, Any]]:
-        """Return streams as pyxdf gives them, on one clock. Of ``signal`` there are only stamps."""
+    def stamps(self, key: int, per_second: float = 1.0) -> Floats:
+        """Return a numeric stream's stamps as they were sent, ``per_second`` of which are a second.
+
+        The recorder leaves out a stamp that follows from the last one and the rate.
+        """
+        header = self.headers[key]
+        stamps = array("d")
+        stamp = 0.0
+        period = per_second / header.sfreq if header.sfreq else 0.0
+        for content in self._contents(key):
+            for at, has_stamp in _samples(content, _row_bytes(header)):
+                if has_stamp:
+                    stamp = _STAMP.unpack_from(content, at - _STAMP_BYTES)[0]
+                else:
+                    stamp += period
+                stamps.append(stamp)
+        return np.frombuffer(stamps)
+
+    def load(
+        self, signal: int, signal_stamps: Floats, whole: Collection[int]
+    ) -> dict[int, dict[str, Any]]:
+        """Return streams as pyxdf gives them, on one clock. Of ``signal`` there are only stamps.
+
+        The recorder's clock offsets are those of each sender's LSL clock. They are not applied to
+        stamps on another clock, such as Unix time, where their drift would come to hours.
+        """
 
         def put_stamps(values: Any, stamps: Floats, about: Any, key: int) -> tuple[Any, ...]:
             if key == signal:
-                stamps = self._stamps(signal)
+                stamps = signal_stamps
                 values = np.empty((len(stamps), 0))
             return values, stamps, about
 
-        chunks = [MAGIC, *(chunk for key in (signal, *whole) for chunk in self._about[key][:1])]
-        chunks.append(pack_chunk(Tag.SAMPLES, signal.to_bytes(4, "little") + pack_length(0)))
-        chunks += [pack_chunk(Tag.SAMPLES, each) for key in whole for each in self._contents(key)]
-        chunks += [chunk for key in (signal, *whole) for chunk in self._about[key][1:]]
+        first_stamps = {key: self._first_stamp(key) for key in whole}
+        first_stamps = {signal: signal_stamps.item(0), **first_stamps}
+        chunks = [MAGIC, *(self._streams[key].header_chunk for key in first_stamps)]
+        no_samples = signal.to_bytes(_KEY_BYTES, "little") + pack_length(0)
+        chunks.append(pack_chunk(Tag.SAMPLES, no_samples))
+        for key in whole:
+            chunks += [pack_chunk(Tag.SAMPLES, content) for content in self._contents(key)]
+        for key, first_stamp in first_stamps.items():
+            is_on_other_clock = (np.abs(self.clock_times(key) - first_stamp) > _OTHER_EPOCH_S).all()
+            if not is_on_other_clock:
+                chunks += self._streams[key].clock_chunks
         try:
             with np.errstate(all="ignore"):
                 # Its dejittering would smear short gaps over the samples around them.
@@ -107,27 +165,34 @@ class XdfFile:
 
     def _take(self, chunk: Chunk) -> bool:
         """Note a chunk, and return whether it is sound."""
-        key = int.from_bytes(chunk.content[:4], "little")
+        key = int.from_bytes(chunk.content[:_KEY_BYTES], "little")
         if chunk.tag in (Tag.FILE_HEADER, Tag.BOUNDARY):
             return True
-        if chunk.tag == Tag.STREAM_HEADER:
+        if chunk.tag == Tag.STREAM_HEADER and key not in self.headers:
             with suppress(DataError):
-                self.headers[key] = parse_header(chunk.content[4:])
+                self.headers[key] = parse_header(chunk.content[_KEY_BYTES:])
+                self._streams[key] = _Stream(pack_chunk(Tag.STREAM_HEADER, chunk.content))
         if key not in self.headers:
             return False
-        if chunk.tag != Tag.SAMPLES:
-            self._about[key].append(pack_chunk(Tag(chunk.tag), chunk.content))
-            return True
-        if count := _count_samples(chunk.content, self.headers[key]):
-            places, sizes, counts = self._index[key]
-            places.append(chunk.place)
-            sizes.append(len(chunk.content))
-            counts.append(counts[-1] + count)
-        return count is not None
+        stream = self._streams[key]
+        if chunk.tag == Tag.SAMPLES:
+            count = _count_samples(chunk.content, self.headers[key])
+            if count:
+                stream.places.append(chunk.place)
+                stream.sizes.append(len(chunk.content))
+                stream.counts.append(stream.counts[-1] + count)
+            return count is not None
+        if chunk.tag == Tag.CLOCK_OFFSET:
+            if len(chunk.content) != _KEY_BYTES + 2 * _STAMP_BYTES:
+                return False
+            stream.clock_times.append(_STAMP.unpack_from(chunk.content, _KEY_BYTES)[0])
+        if chunk.tag != Tag.STREAM_HEADER:  # pyxdf checks the last offset against the footer
+            stream.clock_chunks.append(pack_chunk(Tag(chunk.tag), chunk.content))
+        return True
 
     def _contents(self, key: int, first: int = 0, last: int | None = None) -> Iterator[bytes]:
-        places, sizes, _ = self._index[key]
-        for place, size in zip(places[first:last], sizes[first:last], strict=True):
+        stream = self._streams[key]
+        for place, size in zip(stream.places[first:last], stream.sizes[first:last], strict=True):
             with self._reading:
                 self._file.seek(place)
                 content = self._file.read(size)
@@ -135,16 +200,12 @@ class XdfFile:
                 raise DataError(f"{self.path.name} has changed since it was opened.")
             yield content
 
-    def _stamps(self, key: int) -> Floats:
-        header = self.headers[key]
-        stamps = array("d")
-        stamp = 0.0
-        period = 1 / header.sfreq if header.sfreq else 0.0
-        for content in self._contents(key):
-            for at, has_stamp in _samples(content, _row_bytes(header)):
-                stamp = _STAMP.unpack_from(content, at - 8)[0] if has_stamp else stamp + period
-                stamps.append(stamp)
-        return np.frombuffer(stamps)
+    def _first_stamp(self, key: int) -> float:
+        content = next(self._contents(key))
+        at, has_stamp = next(_samples(content, row_bytes=0))
+        if not has_stamp or at > len(content):
+            return 0.0
+        return _STAMP.unpack_from(content, at - _STAMP_BYTES)[0]
 
 
 def _open(path: Path) -> IO[bytes]:
@@ -172,23 +233,29 @@ def _row_bytes(header: Header) -> int:
 
 def _samples(content: bytes, row_bytes: int) -> Iterator[tuple[int, bool]]:
     """Yield where each numeric sample's values begin, and whether a stamp precedes them."""
-    at = 5 + content[4]
+    count_bytes = content[_KEY_BYTES]
+    at = _KEY_BYTES + 1 + count_bytes
     while at < len(content):
         has_stamp = content[at] != 0
-        at += 9 if has_stamp else 1
+        at += 1
+        if has_stamp:
+            at += _STAMP_BYTES
         yield at, has_stamp
         at += row_bytes
 
 
 def _count_samples(content: bytes, header: Header) -> int | None:
     """Return a chunk's count of samples, or None if its size belies that."""
-    width = content[4] if len(content) > 4 else 0
-    count = int.from_bytes(content[5 : 5 + width], "little")
-    size = len(content) - 5 - width
-    if width not in (1, 4, 8):
+    count_bytes = content[_KEY_BYTES] if len(content) > _KEY_BYTES else 0
+    if count_bytes not in (1, 4, 8):
         return None
+    first_sample = _KEY_BYTES + 1 + count_bytes
+    count = int.from_bytes(content[_KEY_BYTES + 1 : first_sample], "little")
     if header.sample_format == "string":
-        return count if count * (1 + 2 * len(header.labels)) <= size else None
-    row = _row_bytes(header)
-    ends = [at + row for at, _ in _samples(content, row)]
-    return count if len(ends) == count and ends[-1:] in ([], [len(content)]) else None
+        fewest_bytes = count * (1 + 2 * len(header.labels))
+        is_sound = fewest_bytes <= len(content) - first_sample
+    else:
+        row = _row_bytes(header)
+        ends = [at + row for at, _ in _samples(content, row)]
+        is_sound = len(ends) == count and (not ends or ends[-1] == len(content))
+    return count if is_sound else None

@@ -250,9 +250,11 @@ def _spec(start: Settings, parts: Parts) -> SessionSpec:
             values[option.name] = find(folder, value)
     own = dict(parts.service.options)
     usual = {key: own.pop(key, None) for key in ("device", "address")}
+    usual_settings = own.pop("device_settings", None)
     if not (values["stream"] or values["resume"]) and values["device"] in (None, usual["device"]):
         is_played = PLAYBACK in (usual["device"] or "").casefold()
         values |= usual if is_played or not values["address"] else {"device": usual["device"]}
+        values["device_settings"] = values["device_settings"] or usual_settings
     elif PLAYBACK in (values["device"] or "").casefold() or (
         values["resume"] and values["address"]
     ):

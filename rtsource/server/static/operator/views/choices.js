@@ -26,7 +26,10 @@ export function readChoices() {
     const place = field.closest("#model-choices") ? choices.models : choices;
     if (field.name) place[field.name] = readField(field);
   }
-  if (!choices.device) choices.address = undefined;
+  if (!choices.device) {
+    choices.address = undefined;
+    choices.device_settings = undefined;
+  }
   const protocol = choices.study ? undefined : choices.protocol;
   // What is hidden does not apply, whatever it was left at.
   for (const field of [session.display, session.media]) {
