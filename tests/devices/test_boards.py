@@ -35,7 +35,8 @@ def test_each_boards_columns_are_brainflows_rows(name):
     channel_map = map_channels(board.header)
     assert len(channel_map.names) == rows["num_rows"]
     assert channel_map.sfreq == rows["sampling_rate"]
-    assert channel_map.columns("eeg") == rows["eeg_channels"]
+    spare_inputs = 6 if name == "galea" else 0  # X1 to X6 are EEG only if the user names them
+    assert channel_map.columns("eeg") == rows["eeg_channels"][: -spare_inputs or None]
     for kind in ("eog", "emg", "ecg"):
         own = set(rows.get(f"{kind}_channels", [])) - set(rows["eeg_channels"])
         assert set(channel_map.columns(kind)) == own

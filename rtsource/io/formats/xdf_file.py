@@ -16,6 +16,7 @@ from bisect import bisect_right
 from collections.abc import Collection, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import islice
 from pathlib import Path
 from typing import IO, Any
 
@@ -101,11 +102,14 @@ class XdfFile:
         first = bisect_right(counts, start) - 1
         dtype = np.dtype(header.sample_format)
         row = dtype.itemsize * len(header.labels)
-        parts = []
-        for content in self._contents(key, first, bisect_right(counts, stop - 1)):
-            parts += [content[at : at + row] for at, _ in _samples(content, row)]
-        values = np.frombuffer(b"".join(parts), dtype.newbyteorder("<"))
-        return values.reshape(-1, len(header.labels))[start - counts[first] : stop - counts[first]]
+        every_row = (
+            memoryview(content)[at : at + row]
+            for content in self._contents(key, first, bisect_right(counts, stop - 1))
+            for at, _ in _samples(content, row)
+        )
+        wanted = islice(every_row, start - counts[first], stop - counts[first])
+        values = np.frombuffer(b"".join(wanted), dtype.newbyteorder("<"))
+        return values.reshape(-1, len(header.labels))
 
     def stamps(self, key: int, per_second: float = 1.0) -> Floats:
         """Return a numeric stream's stamps as they were sent, ``per_second`` of which are a second.
