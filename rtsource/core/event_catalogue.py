@@ -16,6 +16,8 @@ from rtsource.core.events import Event
 
 AnyEvent = TypeVar("AnyEvent", bound=Event)
 
+_LONGEST_BLOCK_S = 0.1
+
 CATALOGUE: dict[str, type[Event]] = {}
 """The class of each kind, by its word."""
 
@@ -478,8 +480,9 @@ class AnyMarker(Event):
     ago_s: float = 0.0
 
     def time_s(self, sfreq: float) -> float:
-        """Return the EEG before it. A marker in an outage adds how long that had lasted by then."""
-        return self.sample / sfreq - min(self.ago_s, 0.0)
+        """Return the EEG before it. A marker in an outage stands where the EEG stopped."""
+        is_within_block = -_LONGEST_BLOCK_S <= self.ago_s < 0
+        return self.sample / sfreq - (self.ago_s if is_within_block else 0.0)
 
 
 @catalogued("marker", is_input=True)

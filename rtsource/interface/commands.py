@@ -68,10 +68,10 @@ class Commands:
 
 
 def split_names(text: str | None) -> tuple[str, ...] | None:
-    """Split a comma-separated option."""
+    """Split an option at its commas. A comma at its end is ignored."""
     if text is None:
         return None
-    return tuple(name.strip() for name in text.split(","))
+    return tuple(name.strip() for name in text.strip().removesuffix(",").split(","))
 
 
 def _only_listed(command: Callable[..., None]) -> Callable[[], None]:

@@ -6,6 +6,7 @@ import socket
 import threading
 from collections.abc import Collection
 from typing import Any
+from urllib.parse import quote
 
 import uvicorn
 from fastapi import FastAPI, Request
@@ -85,7 +86,10 @@ def serve_until(
     hosts: Collection[str],
 ) -> None:
     """Serve on a socket that is listening already, until ``stopping`` is set."""
-    parts = Parts(service, tokens, Feeds(service), Library(service.out), Jobs())
+    # Services that share a folder have different names, and must not take each other's notes.
+    own = quote(service.options.get("name") or "rtsource", safe="")
+    notes = service.out / "models" / f".trainings-{own}"
+    parts = Parts(service, tokens, Feeds(service), Library(service.out), Jobs(notes))
     config = uvicorn.Config(
         create_app(parts, hosts),
         lifespan="off",

@@ -1,4 +1,5 @@
 import base64
+import gzip
 import io
 import zipfile
 
@@ -104,8 +105,18 @@ def test_a_model_trained_on_a_session_is_listed_and_never_overwritten(api, sessi
     assert outcome(api, "/jobs/amica", **body)["status"] == "done"
     model = by_id(api, "/models")["states.npz"]
     assert (model["kind"], model["provenance"], model["n_channels"]) == ("amica", "simulated", 4)
+    assert model["inputs"] == [session.name]
     assert api.post("/jobs/amica", json=body).status_code == 409
     assert api.post("/jobs/amica", json={**body, "name": "../states"}).status_code == 422
+    [job] = [job for job in api.get("/jobs").json() if job["title"] == "Training states.npz"]
+    assert api.post(f"/jobs/{job['id']}/dismiss").status_code == 204
+    assert job["id"] not in by_id(api, "/jobs")
+
+
+def test_a_compressed_image_is_refused_as_one(api, session):
+    runs = [{"session": session.name, "bold": base64.b64encode(gzip.compress(b"0")).decode()}]
+    refusal = api.post("/jobs/efp", json={"name": "image", "runs": runs, "tr_s": 2})
+    assert "is an image or is compressed" in refusal.json()["detail"]
 
 
 def test_a_finger_print_is_trained_on_a_session_and_an_uploaded_table(service, api, session, run):

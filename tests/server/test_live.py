@@ -153,3 +153,9 @@ def test_the_engine_is_told_whether_a_page_is_drawing(api, engine, listen):
     with listen("/display/live"):
         wait_for(lambda: engine.watched)
     assert wait_for(lambda: not engine.watched)
+
+
+def test_a_marker_in_an_outage_is_dated_where_the_eeg_stopped(engine, api):
+    engine.begin()
+    engine.say(MarkerHeard("typed", label="typed", ago_s=-40.0, sample=500))
+    assert api.get("/events").json()[-1]["time_s"] == 2

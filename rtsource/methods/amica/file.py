@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from rtsource.core.errors import list_some
 from rtsource.core.preprocessing import Preprocessing
 from rtsource.core.signal import Floats
 from rtsource.io.model_file import Manifest, ModelFile, Provenance
@@ -125,6 +126,20 @@ def find_flaw(mixture: Mixture) -> str:
 
 def caveat(manifest: Manifest) -> str:
     """Return what must be said wherever the model's output is shown."""
+    remarks = []
     if manifest.provenance == "simulated":
-        return "The AMICA model was trained on simulated EEG."
-    return ""
+        remarks.append("The AMICA model was trained on simulated EEG.")
+    follows = manifest.details.get("follows", ())
+    drifting = [f"amica_{number}" for number, cause in enumerate(follows, 1) if cause == "time"]
+    if drifting:
+        remarks.append(
+            f"In training, {list_some(drifting)} mostly followed time, as a drift of the cap "
+            "would. Do not take that for a state."
+        )
+    n_people = manifest.details.get("people", 0)
+    if n_people > 1:
+        remarks.append(
+            f"The AMICA model was trained on {n_people} people, so its states may only tell them "
+            "apart."
+        )
+    return " ".join(remarks)

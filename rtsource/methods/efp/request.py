@@ -15,6 +15,9 @@ from rtsource.methods.efp.api import train_efp
 from rtsource.methods.efp.maths.fit import Validation
 from rtsource.methods.efp.training.settings import EfpTraining
 
+_GZIP = b"\x1f\x8b"
+_NIFTI = b"n+1"
+
 
 class EfpRun(Settings):
     """A session that was recorded in the scanner, and a region's BOLD signal from that scan."""
@@ -45,6 +48,12 @@ class EfpJob(TrainingRequest):
             raise ConfigError(
                 "A session is given twice, which would spoil the scores. Give it once."
             )
+        for run in self.runs:
+            if run.bold.startswith(_GZIP) or run.bold[344:347] == _NIFTI:
+                raise ConfigError(
+                    f"The BOLD file of {run.session} is an image or is compressed. Give a table of "
+                    "the region's signal, or train on images with 'rtsource train efp'."
+                )
         return ids
 
     def train(self, sessions: Mapping[str, Path], folder: Path, progress: Progress) -> Model:

@@ -4,7 +4,8 @@ import secrets
 import shutil
 import tempfile
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Literal, TypeAlias
@@ -40,8 +41,11 @@ class JobState(Reply):
 class Job:
     """One child process. ``folder`` is its own, for what is not kept in the library."""
 
-    def __init__(self, state: JobState, task: Task, folder: Path) -> None:
+    def __init__(
+        self, state: JobState, task: Task, folder: Path, *, when_over: Callable[[], None]
+    ) -> None:
         self.state = state
+        self._when_over = when_over
         self.folder = folder
         self._over = threading.Event()
         self._cancelled = False
@@ -80,25 +84,35 @@ class Job:
             state.text = ""
         elif status is None:
             state.text = f"Its process died with status {exit_status}, perhaps for lack of memory."
+        self._when_over()
         state.status = status or "failed"
         self._over.set()
 
 
 class Jobs:
-    """The latest jobs, oldest first."""
+    """The latest jobs, oldest first.
 
-    def __init__(self) -> None:
+    Parameters
+    ----------
+    notes
+        A folder in which each training has a note while it runs. A note that is there at the start
+        tells of a training that the end of an earlier service cut off.
+    """
+
+    def __init__(self, notes: Path) -> None:
+        self._notes = notes
+        self._cut_off = {state.id: state for state in _read_notes(notes)}
         self._jobs: dict[str, Job] = {}
         self._changing = threading.Lock()
 
     def states(self) -> list[JobState]:
         """Return the state of each."""
-        return [job.state for job in list(self._jobs.values())]
+        return [*self._cut_off.values(), *(job.state for job in list(self._jobs.values()))]
 
     def __getitem__(self, job_id: str) -> Job:
-        if job := self._jobs.get(job_id):
-            return job
-        raise NotFoundError(f"There is no job {job_id!r}. Only the last {MAX_KEPT} are kept.")
+        if job_id not in self._jobs:
+            raise NotFoundError(f"There is no job {job_id!r}. Only the last {MAX_KEPT} are kept.")
+        return self._jobs[job_id]
 
     def start(self, kind: JobKind, title: str, task: Task) -> Job:
         """Start a task at once."""
@@ -106,25 +120,61 @@ class Jobs:
             running = [state for state in self.states() if state.status == "running"]
             if any(state.title == title and kind == "training" for state in running):
                 raise ConflictError(f"{title} is running already. Wait for it, or cancel it.")
-            if same := [state for state in running if (state.title, kind) == (title, "export")]:
-                return self._jobs[same[0].id]
-            if len(running) >= MAX_RUNNING:
+            for state in running:
+                if state.title == title and kind == "export":
+                    return self._jobs[state.id]
+            # Somebody is waiting for a report, so those do not queue behind long work.
+            rivals = [state for state in running if (state.kind == "report") == (kind == "report")]
+            if len(rivals) >= MAX_RUNNING:
                 raise ConflictError(f"{MAX_RUNNING} jobs are running. Wait for one, or cancel it.")
-            ended = [state.id for state in self.states() if state.status != "running"]
+            ended = [key for key, job in self._jobs.items() if job.state.status != "running"]
             if len(self._jobs) >= MAX_KEPT:
                 self._forget(ended[0])
             state = JobState(id=secrets.token_hex(6), kind=kind, title=title)
+            if kind == "training":
+                self._write_note(state)
             folder = Path(tempfile.mkdtemp(prefix="rtsource-job-"))
-            job = self._jobs[state.id] = Job(state, task, folder)
+            job = Job(state, task, folder, when_over=partial(self._remove_note, state.id))
+            self._jobs[state.id] = job
             return job
+
+    def dismiss(self, job_id: str) -> None:
+        """Take a job that has ended off the list. What it made stays."""
+        with self._changing:
+            if self._cut_off.pop(job_id, None):
+                self._remove_note(job_id)
+                return
+            if self[job_id].state.status == "running":
+                raise ConflictError("This job is still running. Cancel it first.")
+            self._forget(job_id)
 
     def close(self) -> None:
         """Cancel every job, and delete their folders."""
         with self._changing:
-            for job_id in list(self._jobs):
+            for job_id, job in list(self._jobs.items()):
+                was_training = job.state.kind == "training" and job.state.status == "running"
                 self._forget(job_id)
+                if was_training and job.state.status != "done":
+                    self._write_note(job.state)
+
+    def _write_note(self, state: JobState) -> None:
+        with suppress(OSError):  # the training itself will say that the folder cannot be written
+            self._notes.mkdir(parents=True, exist_ok=True)
+            (self._notes / state.id).write_text(state.title, encoding="utf-8")
+
+    def _remove_note(self, job_id: str) -> None:
+        with suppress(OSError):
+            (self._notes / job_id).unlink()
 
     def _forget(self, job_id: str) -> None:
         job = self._jobs.pop(job_id)
         job.cancel()
         shutil.rmtree(job.folder, ignore_errors=True)
+
+
+def _read_notes(folder: Path) -> Iterator[JobState]:
+    text = "The service stopped before this training had ended. Start it again."
+    for note in sorted(folder.glob("*")):
+        with suppress(OSError, UnicodeError):
+            title = note.read_text(encoding="utf-8")
+            yield JobState(id=note.name, kind="training", title=title, status="failed", text=text)

@@ -1,7 +1,7 @@
 """Training and exporting, in the background."""
 
 from functools import partial
-from typing import Literal
+from typing import Any, Literal
 
 from fastapi import APIRouter
 from fastapi.responses import FileResponse
@@ -42,9 +42,20 @@ def _add_training(name: str, body: type[TrainingRequest]) -> None:
     router.post(f"/jobs/{name}", status_code=202, name=f"train_{name}")(train)
 
 
-for _method in methods():
-    if _body := _method.training_request():
-        _add_training(_method.name, _body)
+_REQUESTS = {method.name: method.training_request() for method in methods()}
+_TRAININGS = {name: body for name, body in _REQUESTS.items() if body}
+for _name, _body in _TRAININGS.items():
+    _add_training(_name, _body)
+
+
+@router.get("/training-options")
+def list_training_options() -> dict[str, dict[str, Any]]:
+    """The JSON schema of each further option that `POST /jobs/KIND` takes, by kind."""
+    options = {}
+    for kind, body in _TRAININGS.items():
+        schemas = body.model_json_schema()["properties"]
+        options[kind] = {name: schemas[name] for name in body.option_names}
+    return options
 
 
 @router.post("/jobs/export", status_code=202)
@@ -69,6 +80,12 @@ def cancel_job(job: str, context: Context) -> JobState:
     """End a job that is running."""
     context.jobs[job].cancel()
     return context.jobs[job].state
+
+
+@router.post("/jobs/{job}/dismiss", status_code=204)
+def dismiss_job(job: str, context: Context) -> None:
+    """Take a job that has ended off the list. Its model or export stays."""
+    context.jobs.dismiss(job)
 
 
 @router.get("/jobs/{job}/file", response_class=FileResponse)

@@ -1,6 +1,7 @@
 """What there is to choose from, and what has been recorded."""
 
 import math
+from datetime import UTC, datetime
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
@@ -57,6 +58,9 @@ class ModelSummary(Reply):
     n_channels: int = 0
     sfreq: float = 0.0
     inputs: list[str] = []
+    """The names of the recordings and sessions that it was trained on."""
+    saved: datetime | None = None
+    """When its file was last written."""
     scores: dict[str, Any] = {}
     """Held out, unless a name says otherwise."""
 
@@ -166,13 +170,15 @@ def _summarise_model(path: Path, changed_ns: int) -> ModelSummary:
         caveat = method_of_model(manifest.kind).caveat(manifest)
     except RtsourceError as error:
         return ModelSummary(id=path.name, error=str(error))
+    recordings = [each["name"] for each in manifest.details.get("recordings", ())]
     return ModelSummary(
         id=path.name,
         kind=manifest.kind,
         provenance=manifest.provenance,
         n_channels=len(manifest.preprocessing.channels),
         sfreq=manifest.sfreq,
-        inputs=list(manifest.inputs),
+        inputs=list(manifest.inputs) or recordings,
+        saved=datetime.fromtimestamp(changed_ns / 1e9, UTC),
         title=model_kinds()[manifest.kind].title,
         caveat=caveat,
         scores=plain(manifest.scores),

@@ -238,7 +238,7 @@ EVERY_TR = TR_S * np.arange(200)
         (lambda s: with_triggers(s, EVERY_TR[:190]), "190 volume triggers.* 200 volumes"),
         (lambda s: with_triggers(s, 0.9 * EVERY_TR), "1.8 s apart, and the TR is 2 s"),
         (lambda s: with_triggers(s, np.delete(EVERY_TR, [50, 51, 52])), "from 100.0 s on"),
-        (lambda s: with_triggers(s, [], breaks=[12800]), "gap at 100.0 s"),
+        (lambda s: with_triggers(s, [], breaks=[1280]), "gap at 10.0 s.* leaves 5 volumes"),
         (lambda s: replace(s, bold=np.full(200, 7.0)), "all 200 volumes are 7"),
         (lambda s: replace(s, bold=edited(s.bold, [4, 8], np.nan)), r"2 of its 200 .*5, 9"),
         (
@@ -257,6 +257,16 @@ EVERY_TR = TR_S * np.arange(200)
 def test_runs_that_cannot_be_right_are_refused_with_the_numbers(scan, change, words):
     with pytest.raises(DataError, match=words):
         train([change(scan)])
+
+
+@pytest.mark.parametrize(("triggers", "used"), [(EVERY_TR, range(51, 200)), ([], range(51))])
+def test_a_gap_costs_only_the_volumes_on_one_side_of_it(scan, triggers, used, caplog):
+    broken = with_triggers(scan, triggers, breaks=[101 * 128])
+    timed = time_scan(broken, EfpTraining(tr_s=TR_S), lambda _: None)
+    assert timed.volumes.tolist() == list(used)
+    assert timed.times_s + timed.span_s[0] == pytest.approx(TR_S * timed.volumes)
+    assert not timed.eeg(lambda _: None).breaks
+    assert f"Only {len(used)} of its 200 volumes" in caplog.text
 
 
 def test_a_run_that_is_listed_twice_is_refused(scan):

@@ -18,9 +18,9 @@ from rtsource.methods.amica.maths.describe import fit_range
 from rtsource.methods.amica.maths.model import AmicaModel
 from rtsource.methods.amica.scores import model_input, score_recording
 from rtsource.methods.amica.training.exclusions import in_artifacts, stretched
-from rtsource.methods.amica.training.packing import hash_inputs
 from rtsource.methods.amica.training.presets import electrode_channels
 from rtsource.quality.settings import Screening
+from rtsource.store.model_inputs import hash_inputs
 
 logger = logging.getLogger(__name__)
 
@@ -131,7 +131,7 @@ def adapt_amica(
     adapted, index = seen.adapted(None if state is None else state - 1)
     changes = {
         "details": manifest.details | {"adapted_to": baseline.name, "baseline_state": index + 1},
-        "inputs": manifest.inputs | hash_inputs([baseline]),
+        "inputs": manifest.inputs | hash_inputs([baseline.path]),
         "provenance": "simulated" if baseline.simulated else manifest.provenance,
     }
     whitening = {"mean": adapted.whitening.mean, "whitening": adapted.whitening.matrix}

@@ -7,7 +7,7 @@ import numpy as np
 
 from rtsource.core.errors import list_some
 from rtsource.core.signal import Floats, Singles
-from rtsource.io.model_file import ModelFile, hash_file
+from rtsource.io.model_file import ModelFile
 from rtsource.io.recording import Recording
 from rtsource.methods.amica.file import to_model_file
 from rtsource.methods.amica.maths.describe import (
@@ -22,6 +22,7 @@ from rtsource.methods.amica.maths.optimiser import Fit
 from rtsource.methods.amica.maths.statistics import log_densities
 from rtsource.methods.amica.training.samples import TrainingSamples
 from rtsource.methods.amica.training.settings import AmicaTraining
+from rtsource.store.model_inputs import count_people, hash_inputs
 
 logger = logging.getLogger(__name__)
 
@@ -47,6 +48,8 @@ def pack_model(
     for warning in warnings:
         logger.warning(warning)
     is_simulated = any(recording.simulated for recording in recordings)
+    paths = [recording.path for recording in recordings]
+    n_people = count_people(paths)
     return to_model_file(
         AmicaModel(samples.whitening, mixture, periods.names(), limits),
         preprocessing=samples.preprocessing,
@@ -64,6 +67,7 @@ def pack_model(
             "converged": fit.converged,
             "rank": samples.rank,
             "follows": follows,
+            **({"people": n_people} if n_people else {}),
             "rejected": fit.rejected,
             "periods": list(periods.labels),
             "recordings": [
@@ -73,15 +77,10 @@ def pack_model(
             "settings": settings.model_dump(mode="json", exclude={"threads", "channels"}),
             "warnings": [*samples.warnings, *fit.warnings, *warnings],
         },
-        inputs=hash_inputs(recordings),
+        inputs=hash_inputs(paths),
         seed=settings.seed,
         scores={"training_log_likelihood": float(history[-1])},
     )
-
-
-def hash_inputs(recordings: Sequence[Recording]) -> dict[str, str]:
-    """Return the SHA-256 of each recording that is a file."""
-    return {r.name: hash_file(r.path) for r in recordings if r.path and r.path.is_file()}
 
 
 def to_microvolts(whitening: Whitening) -> float:

@@ -32,6 +32,7 @@ from rtsource.methods.amica.training.presets import choose_preprocessing
 from rtsource.methods.amica.training.settings import AmicaTraining
 from rtsource.methods.amica.training.working_space import allocate
 from rtsource.pipeline.offline import preprocess_in_pieces
+from rtsource.store.reader import is_session
 
 _LEAST_S_PER_MODEL = 5.0
 _MOST_VOLTS = 1e30  # float32 holds this
@@ -195,7 +196,9 @@ def _read(
                 periods[marker.label].append((first, last))
     # A model is named after the first label that fits it best, so markers come before files.
     for recording, span in zip(recordings, spans, strict=True):
-        periods[PurePath(recording.name).stem].append(span)
+        # A session's folder is named by its date and its participant, which are no state.
+        if not (recording.path and is_session(recording.path)):
+            periods[PurePath(recording.name).stem].append(span)
     return volts[:stop], spans, periods
 
 

@@ -1,5 +1,6 @@
 """From scans to runs of features and targets. The user is told of whatever is left out."""
 
+import logging
 import math
 from collections import Counter
 from collections.abc import Sequence
@@ -32,6 +33,8 @@ from rtsource.methods.efp.training.settings import EfpTraining
 from rtsource.methods.efp.training.timing import Note, trigger_times, volume_times
 from rtsource.pipeline.offline import preprocess
 from rtsource.quality.settings import Screening
+
+logger = logging.getLogger(__name__)
 
 LEAST_RUN_VOLUMES = 10
 
@@ -98,15 +101,13 @@ def time_scan(scan: Scan, settings: EfpTraining, note: Note) -> TimedScan:
             f"a run needs {LEAST_RUN_VOLUMES}. Leave it out, or change `drop=`, `max_fd_mm=`, "
             "`start_s=` or `stop_s=`."
         )
+    is_by_triggers = scan.onset_s is None and len(triggers) > 0
+    volumes = _longest_unbroken(scan, volumes, times, is_by_triggers=is_by_triggers)
     for gap_s in np.divide(eeg.breaks, eeg.sfreq):
-        if times[0] < gap_s < times[volumes[-1]]:
-            raise DataError(
-                f"{eeg.name} has a gap at {gap_s:.1f} s, within the scan ({times[0]:.1f} to "
-                f"{times[-1]:.1f} s), so later volumes cannot be placed. End it there with "
-                "`stop_s=`."
-            )
-        if gap_s <= times[0]:
+        if gap_s <= times[volumes[0]]:
             start_s = max(start_s, gap_s)
+        elif gap_s < times[-1]:
+            stop_s = min(stop_s, gap_s)
     clean = settings.clean_scanner
     if clean is None:
         clean = has_gradient_artifact(eeg, triggers)
@@ -118,6 +119,32 @@ def time_scan(scan: Scan, settings: EfpTraining, note: Note) -> TimedScan:
         target=_clean_target(scan, volumes, tr_s),
         cleaning_triggers_s=triggers if clean else None,
     )
+
+
+def _longest_unbroken(
+    scan: Scan, volumes: np.ndarray, times_s: Floats, *, is_by_triggers: bool
+) -> np.ndarray:
+    """Return the volumes of the longest stretch that has no gap in its EEG.
+
+    A recording does not say how long a gap was. So after one, only triggers can place a volume.
+    """
+    eeg = scan.eeg
+    gaps_s = np.divide(eeg.breaks, eeg.sfreq)
+    gaps_s = gaps_s[(times_s[0] < gaps_s) & (gaps_s < times_s[volumes[-1]])]
+    if not len(gaps_s):
+        return volumes
+    stretches = np.split(volumes, np.searchsorted(times_s[volumes], gaps_s))
+    kept = max(stretches, key=len) if is_by_triggers else stretches[0]
+    found = f"{eeg.name} has a gap at {gaps_s[0]:.1f} s, within the scan."
+    if not is_by_triggers:
+        found += " Without triggers, later volumes cannot be placed."
+    if len(kept) < LEAST_RUN_VOLUMES:
+        raise DataError(
+            f"{found} That leaves {len(kept)} volumes in a row, and a run needs "
+            f"{LEAST_RUN_VOLUMES}. Leave it out."
+        )
+    logger.warning("%s Only %d of its %d volumes are used.", found, len(kept), len(volumes))
+    return kept
 
 
 def bands_and_covariance(

@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,7 @@ from threadpoolctl import threadpool_limits
 from rtsource.core.progress import Progress, no_progress
 from rtsource.core.signal import Floats
 from rtsource.head.electrodes import standard_positions
-from rtsource.io.model_file import ModelFile, hash_file
+from rtsource.io.model_file import ModelFile
 from rtsource.methods.efp.file import caveat, from_model_file, to_model_file
 from rtsource.methods.efp.maths.fit import ValidatedPrint, fit_print, personal_prints
 from rtsource.methods.efp.maths.selection import scores
@@ -19,6 +18,7 @@ from rtsource.methods.efp.training.brain import ScoredVolumes, correlation_map, 
 from rtsource.methods.efp.training.preparation import Prepared, prepare
 from rtsource.methods.efp.training.scans import Scan, people_of
 from rtsource.methods.efp.training.settings import EfpTraining
+from rtsource.store.model_inputs import hash_inputs
 
 logger = logging.getLogger(__name__)
 
@@ -80,7 +80,7 @@ def train_efp(
         sfreq=min(scan.eeg.sfreq for scan in scans),
         preprocessing=prepared.preprocessing,
         provenance="simulated" if simulated else "recorded",
-        inputs=_hashes(scans),
+        inputs=hash_inputs(path for scan in scans for path in (scan.eeg.path, scan.path)),
         seed=settings.validation.seed,
         scores=all_scores,
     )
@@ -139,14 +139,3 @@ def _scores_by_person(fit: ValidatedPrint, prepared: Prepared) -> dict[str, Any]
         r, _nmse = scores(fit.prediction[person == number], truth[person == number])
         r_by_subject[name] = float(r)
     return {"r_by_subject": r_by_subject}
-
-
-def _hashes(scans: Sequence[Scan]) -> dict[str, str]:
-    paths = [path for scan in scans for path in (scan.eeg.path, scan.path) if path]
-    hashes: dict[str, str] = {}
-    for number, path in enumerate(filter(Path.is_file, dict.fromkeys(paths))):
-        name = path.name
-        if name in hashes:  # runs in different folders may have one name
-            name = f"{name} ({number})"
-        hashes[name] = hash_file(path)
-    return hashes

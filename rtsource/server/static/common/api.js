@@ -28,17 +28,19 @@ export function link(path) {
 
 /** Parse a message. An option such as `sfreq=` is spelt as its field on the page, or as a flag. */
 export function parse(json) {
-  const spelt = (_, key, value) => {
-    const named = `[name=${key === "config" ? "protocol" : key}]`;
-    const field =
-      document.querySelector(`dialog[open] ${named}`) ?? document.querySelector(`#setup ${named}`);
-    const holder = field?.closest("label, fieldset");
-    const label = (holder?.querySelector("span, legend") ?? holder)?.textContent;
-    const flag = `--${key.replace(/_(s|hz|mm)$/, "").replaceAll("_", "-")} ${value}`.trim();
-    return label ? `“${label}”${value && ` set to ${value}`}` : flag;
-  };
-  const spell = (_, value) => value?.replace?.(/`([a-z_]+)=([^`]*)`/g, spelt) ?? value;
-  return JSON.parse(json, json.includes("`") ? spell : undefined);
+  if (!json.includes("`")) return JSON.parse(json);
+  return JSON.parse(json, (_, value) =>
+    typeof value === "string" ? value.replace(/`([a-z_]+)=([^`]*)`/g, spellOption) : value,
+  );
+}
+
+function spellOption(_, key, value) {
+  const form = location.hash === "#models" ? "#training" : "#setup";
+  const field = document.querySelector(`${form} [name=${key === "config" ? "protocol" : key}]`);
+  const label = field?.closest("label").firstElementChild.textContent;
+  if (label) return value ? `“${label}” set to ${value}` : `“${label}”`;
+  const flag = key.replace(/_(s|hz|mm)$/, "").replaceAll("_", "-");
+  return `--${flag} ${value}`.trim();
 }
 
 async function request(method, path, body) {

@@ -48,11 +48,6 @@ export default class WaitingRoom extends Picture {
     super({ id: "waiting-room", lagS: 0.5, leastWidth: 1.45 });
   }
 
-  /** How many people sit. */
-  get nSeated() {
-    return this.#walks.filter(({ way }) => way === 1).length;
-  }
-
   draw({ pen, level, elapsedS, half, margin }) {
     this.#time += elapsedS;
     this.#walk(level, elapsedS);
@@ -228,8 +223,8 @@ function drawLimb(pen, colour, width, joints) {
 
 function drawArm(pen, { shirt, skin }, { side, shoulderY, raised, sitting }) {
   // Angles count from straight down, and outward.
-  const upperAngle = mix(0.18, 1.9, raised);
-  const lowerAngle = mix(-0.9 * sitting, 3.3, raised);
+  const upperAngle = mix(0.18, 1.5, raised);
+  const lowerAngle = mix(-0.9 * sitting, 3.2, raised ** 0.3);
   const reach = ([x, y], angle) => [x + side * 0.15 * Math.sin(angle), y + 0.15 * Math.cos(angle)];
   const shoulder = [side * 0.115, shoulderY + 0.02];
   const elbow = reach(shoulder, upperAngle);

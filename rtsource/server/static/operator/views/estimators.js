@@ -7,6 +7,8 @@ import { LaneChart, LineChart, MOST_LANES } from "../plots/history.js";
 import { onSession, store } from "../store.js";
 
 const OWN_PANELS = ["bands", "sources", "amica", "efp"];
+const SESSION_FOLDER = /^\d{4}-\d\d-\d\d_\d{6}/;
+const LONGEST_NAME = 16;
 
 const amicaCard = byId("amica-card");
 const efpCard = byId("efp-card");
@@ -20,7 +22,7 @@ function begin({ estimators, features, models }) {
   const about = explainCard(amicaCard, "amica", store)?.about;
   states.lanes = (about?.states ?? []).map((name, index) => ({
     feature: `amica_${index + 1}`,
-    name: name ? words(name).slice(0, 16) : `State ${index + 1}`,
+    name: stateName(name, index),
   }));
   const which = states.lanes.length > MOST_LANES && `, top ${MOST_LANES} of ${states.lanes.length}`;
   setText(amicaCard.querySelector(".muted"), `AMICA${which || ""}`);
@@ -35,6 +37,12 @@ function begin({ estimators, features, models }) {
   const defined = features.filter(({ branch }) => /^feature_|^formula/.test(branch));
   if (defined.length) others.push([{ name: "features", caveat: "" }, defined]);
   fill(byId("more-panels"), ...others.map(([estimator, own]) => furtherCard(estimator, own)));
+}
+
+/** A model of an earlier version may have named a state after a session's folder. */
+function stateName(name, index) {
+  if (!name || SESSION_FOLDER.test(name)) return `State ${index + 1}`;
+  return name.length > LONGEST_NAME ? `${words(name).slice(0, LONGEST_NAME - 1)}…` : words(name);
 }
 
 function origin({ provenance, scores }) {

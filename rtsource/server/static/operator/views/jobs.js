@@ -25,25 +25,41 @@ export function jobList(view) {
   };
 }
 
-function row({ id, kind, title, status, text, warnings }) {
-  const cancel = attempt(() => post(`/jobs/${id}/cancel`));
-  const file = { class: "button primary", href: link(`/jobs/${id}/file`), download: true };
-  const parts =
-    status === "running"
-      ? [
-          html("div", {}, html("progress", { "aria-label": title }), html("p", { class: "fine" })),
-          html("button", { type: "button", onclick: cancel }, "Cancel"),
-        ]
-      : [
-          html("div", {}, badge(TONES[status], capital(status))),
-          status === "done" && kind === "export" && html("a", file, "Download"),
-        ];
+function row(job) {
+  const { title, status, text, warnings } = job;
   const notices = warnings.map((warning) => notice("warning", warning));
   if (status === "failed") notices.unshift(notice("error", text));
+  const parts = status === "running" ? runningParts(job) : endedParts(job);
   return html(
     "li",
     {},
     html("div", { class: "job" }, html("strong", {}, title), parts),
     html("div", { class: "notices" }, notices),
   );
+}
+
+function button(name, route) {
+  const onclick = attempt(() => post(route));
+  return html("button", { type: "button", onclick }, name);
+}
+
+function runningParts({ id, title }) {
+  return [
+    html("div", {}, html("progress", { "aria-label": title }), html("p", { class: "fine" })),
+    html("div", { class: "row actions" }, button("Cancel", `/jobs/${id}/cancel`)),
+  ];
+}
+
+function endedParts({ id, kind, status }) {
+  const file = { class: "button primary", href: link(`/jobs/${id}/file`), download: true };
+  const hasFile = status === "done" && kind === "export";
+  return [
+    html("div", {}, badge(TONES[status], capital(status))),
+    html(
+      "div",
+      { class: "row actions" },
+      hasFile && html("a", file, "Download"),
+      button("Dismiss", `/jobs/${id}/dismiss`),
+    ),
+  ];
 }

@@ -198,13 +198,26 @@ function showLeftOut(reasons) {
 
 let lastLogged = 0;
 
+/** The clock counts EEG, so it stands still in an outage. */
+function outageNote(kind, { ago_s }) {
+  const isInOutage = kind === "marker" && ago_s < -1;
+  return isInOutage ? ` (${Math.round(-ago_s)} s after the EEG stopped)` : "";
+}
+
 function showLog() {
-  const entry = ({ time_s, text, kind, alarm }) =>
+  const entry = ({ time_s, text, kind, alarm, data }) =>
     html(
       "li",
       { class: alarm && "alarm" },
       html("time", {}, clock(time_s)),
-      html("span", {}, alarm && "⚠ ", kind === "marker" && "Marker: ", text),
+      html(
+        "span",
+        {},
+        alarm && "⚠ ",
+        kind === "marker" && "Marker: ",
+        text,
+        outageNote(kind, data),
+      ),
     );
   // The protocol answers each command with an event of its own, in better words.
   const listed = store.events.filter(({ kind }) => kind !== "command");
