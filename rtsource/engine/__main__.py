@@ -6,13 +6,17 @@ import sys
 import traceback
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any, cast
+from typing import TYPE_CHECKING, Any, cast
 
 from rtsource.core.errors import RtsourceError
 from rtsource.core.process import STOP_SIGNALS, pipes_to_parent, when_parent_goes
 from rtsource.engine.links.control import Control
 from rtsource.engine.links.hub import Hub
 from rtsource.lsl.discovery import Resolver
+
+if TYPE_CHECKING:
+    from rtsource.engine.blinding import Blinding
+    from rtsource.store.reader import SessionHead
 
 _FAREWELL_S = 1.0
 
@@ -51,7 +55,8 @@ def _run(resolver: Resolver, control: Control, hub: Hub) -> str:
     from rtsource.config.load import load_config
     from rtsource.engine.links.running import Running
     from rtsource.engine.own_config import media_file, own_config
-    from rtsource.engine.resumption import Resumption, reopen
+    from rtsource.engine.reopening import reopen
+    from rtsource.engine.resumption import Resumption
     from rtsource.engine.spec import SessionSpec
     from rtsource.engine.startup import Startup
     from rtsource.pipeline.warm_up import warm_up
@@ -73,13 +78,10 @@ def _run(resolver: Resolver, control: Control, hub: Hub) -> str:
     }
     if spec.resume:
         is_restart = order["is_restart"]
-        reopened = reopen(spec.resume.resolve(), spec.participant, is_restart=is_restart)
-        if reopened.session.record.study:
-            from rtsource.study.visit import reopen_visit
-
-            blinding = reopen_visit(reopened.session, None)
+        folder = spec.resume.resolve()
+        reopened = reopen(folder, spec.participant, is_restart=is_restart, blinding_of=_visit_of)
         return Resumption(
-            spec=spec, blinding=blinding, reopened=reopened, is_restart=is_restart, **parts
+            spec=spec, blinding=reopened.blinding, reopened=reopened, is_restart=is_restart, **parts
         ).run()
     if spec.study:
         from rtsource.study.join import join_study
@@ -92,6 +94,12 @@ def _run(resolver: Resolver, control: Control, hub: Hub) -> str:
     if spec.preview:
         blinding = None  # its true features, beside a sham controller, would give the arm away
     return Startup(spec=spec, blinding=blinding, **parts).run()
+
+
+def _visit_of(session: "SessionHead") -> "Blinding":
+    from rtsource.study.visit import reopen_visit
+
+    return reopen_visit(session, None)
 
 
 if __name__ == "__main__":

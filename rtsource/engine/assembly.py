@@ -24,8 +24,12 @@ from rtsource.engine.links.running import Running
 from rtsource.engine.loop import Loop
 from rtsource.engine.output.outlets import Outlets, rig_of
 from rtsource.engine.output.publisher import Publisher
+from rtsource.engine.output.tally import Tally
 from rtsource.engine.output.telemetry import Telemetry, imaging_stages
+from rtsource.engine.record.checkpoint import Checkpoints, checkpoint_folder, snapshots_of
+from rtsource.engine.record.jobs import LiveJobs
 from rtsource.engine.record.keeper import Keeper
+from rtsource.engine.record.snapshot import Snapshots
 from rtsource.engine.sitting.amplifier import Amplifier, AmplifierClaim
 from rtsource.engine.sitting.awake import Vigil
 from rtsource.engine.sitting.ending import Ending
@@ -38,8 +42,8 @@ from rtsource.pipeline.layout import Layout
 from rtsource.pipeline.runner import Runner
 from rtsource.protocol.settings import Cue
 from rtsource.protocol.timeline import expand
+from rtsource.store.bookmark import SessionTail
 from rtsource.store.format import SessionRecord
-from rtsource.store.reader import RecordedSession
 from rtsource.store.writer import SessionWriter
 
 _GIL_TURN_S = 0.0005  # the default lets another thread hold up a block for 5 ms
@@ -63,6 +67,7 @@ class Assembly(ABC):
         """Run one session to its end, and return why it ended."""
         with self.stack:
             self.worker = self.stack.enter_context(closing(BackgroundWorker()))
+            self.jobs = LiveJobs(self.worker)
             self.claim = self.stack.enter_context(closing(AmplifierClaim(self.listing.run)))
             self.vigil = self.stack.enter_context(closing(Vigil()))
             loop = self.prepare()
@@ -129,12 +134,14 @@ class Assembly(ABC):
         problems: Sequence[Problem],
         opening: Sequence[Event],
         first_pulls: Sequence[Pull] = (),
-        past: RecordedSession | None = None,
+        past: SessionTail | None = None,
+        tally: Tally | None = None,
+        snapshots: Snapshots | None = None,
     ) -> Loop:
         """Describe the session to all who listen, and return its loop.
 
-        ``opening`` and ``first_pulls`` are as :class:`Loop` has them, and ``past`` is the record of
-        a session that goes on.
+        ``opening`` and ``first_pulls`` are as :class:`Loop` has them. A session that goes on
+        has a ``past``, and from its checkpoint a ``tally`` and the ``snapshots`` that restored it.
         """
         keeper = self._keeper(connection.header, writer) if writer else None
         description = self._describe(connection.header, runner, writer, problems)
@@ -142,7 +149,7 @@ class Assembly(ABC):
         resumed = opening[0] if isinstance(opening[0], SessionResumed) else None
         is_restart = bool(resumed and resumed.is_restart)
         if past:
-            telemetry.catch_up(past, is_new=not is_restart)
+            telemetry.catch_up(past, tally, is_new=not is_restart)
         ending = Ending(
             self.spec,
             self.control,
@@ -151,6 +158,11 @@ class Assembly(ABC):
             away_s=(resumed.away_s or 0.0) if resumed else 0.0,
             is_tentative=resumed is not None and not is_restart,
         )
+        checkpoints = None
+        if writer:
+            folder = checkpoint_folder(self._session_id, self.blinding)
+            snapshots = snapshots or snapshots_of(runner, self.jobs)
+            checkpoints = Checkpoints(folder, runner, snapshots, writer)
         return Loop(
             control=self.control,
             dispatcher=Dispatcher(self.hub, markers, writer, past.events if past else ()),
@@ -159,6 +171,8 @@ class Assembly(ABC):
             markers=markers,
             intake=intake,
             runner=runner,
+            jobs=self.jobs,
+            checkpoints=checkpoints,
             publisher=Publisher(self.outlets, keeper, telemetry),
             telemetry=telemetry,
             reporters=[self.worker, self.vigil],

@@ -27,6 +27,8 @@ from rtsource.engine.links.control import Control
 from rtsource.engine.links.messages import Phase
 from rtsource.engine.output.publisher import Publisher, Stamped
 from rtsource.engine.output.telemetry import Telemetry
+from rtsource.engine.record.checkpoint import Checkpoints
+from rtsource.engine.record.jobs import LiveJobs
 from rtsource.engine.sitting.ending import Ending
 from rtsource.lsl.clock import STALE_S
 from rtsource.lsl.library import local_clock
@@ -44,6 +46,8 @@ class Loop:
 
     Attributes
     ----------
+    checkpoints
+        None in a preview.
     reporters
         The parts beside the runner whose events are logged.
     opening, first_pulls
@@ -57,6 +61,8 @@ class Loop:
     markers: Markers
     intake: Intake
     runner: Runner
+    jobs: LiveJobs
+    checkpoints: Checkpoints | None
     publisher: Publisher
     telemetry: Telemetry
     reporters: Sequence[Reporting]
@@ -81,6 +87,8 @@ class Loop:
         except Exception as error:
             logging.getLogger(__name__).exception("A stage failed.")
             reason = f"A stage failed ({error!r}). The session has ended, and is saved up to there."
+            if self.checkpoints:
+                self.checkpoints.remove()
             sample = self.runner.sample
             for event in (StageFailed(reason, alarm=True), SessionEnded(reason)):
                 self.publisher.events([replace(event, sample=sample)], local_clock())
@@ -107,11 +115,16 @@ class Loop:
                 self._arrival = pulled.arrival
                 self._take(self.intake.take(pulled))
             self._attend(local_clock())
+            # This falls due as a block ends, so the next block is as far off as it can be.
+            if self.checkpoints and self.checkpoints.is_due:
+                self.checkpoints.take((self.jobs.pending, self.telemetry.tally))
         self._take(self.intake.settle())
         self._take_markers()
         self._take_commands()
         for event in (*self.telemetry.latencies.summary(), end):
             self._apply(event)
+        if self.checkpoints and not end.can_go_on:
+            self.checkpoints.remove()
         return end.text
 
     def _take(self, items: Iterable[Chunk | Event]) -> None:
@@ -157,7 +170,7 @@ class Loop:
         for update, stamp in fed.values():
             publisher.features(update, stamp)
         with publisher.recording_together():
-            publisher.record(chunk, fed.values())
+            publisher.record(chunk, fed.values(), self.jobs.take_code_results())
             for event in runner.take_events():
                 _, stamp = fed[event.sample]
                 publisher.events([event], stamp, late=late)

@@ -1,12 +1,10 @@
-"""Going on with a session that was cut off. A replay gives back all that its engine knew."""
+"""Going on with a session that was cut off. Its record gives back all that its engine knew."""
 
+import logging
 import time
 from contextlib import closing
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
-
-from filelock import FileLock
 
 from rtsource.core.errors import ConfigError, StreamError, list_some
 from rtsource.core.event_catalogue import SessionResumed
@@ -18,66 +16,25 @@ from rtsource.engine.input.intake import Intake
 from rtsource.engine.input.lateness import LATE
 from rtsource.engine.links.messages import PhaseChange
 from rtsource.engine.loop import Loop
-from rtsource.engine.record.recorded import record_update
-from rtsource.engine.record.replay import missed_jobs, replay_session, session_config
+from rtsource.engine.record.replay import session_config, session_runner
+from rtsource.engine.reopening import CaughtUp, Reopened, catch_up
 from rtsource.engine.sitting.amplifier import Amplifier, check_nobody_since, is_made_up
 from rtsource.engine.sitting.limits import (
     Source,
     began_at,
-    check_cut_off,
-    check_same_sitting,
-    check_version,
     seconds_away,
 )
 from rtsource.lsl.library import local_clock
-from rtsource.pipeline.jobs import Handover
-from rtsource.pipeline.replay import Replay
-from rtsource.store.bookmark import Bookmark, SessionTail, cut_torn_end
-from rtsource.store.claim import claim_folder
-from rtsource.store.format import SessionRecord, person_key
-from rtsource.store.log_file import AWAY_PATIENCE_S
-from rtsource.store.reader import is_session, read_record
+from rtsource.pipeline.runner import Runner
+from rtsource.store.bookmark import Bookmark
+from rtsource.store.format import SessionRecord
 from rtsource.store.writer import SessionWriter
 
+_log = logging.getLogger(__name__)
 _SAME_CLOCK_S = 30.0
 _TELL_EVERY_S = 0.1
+_ANNOUNCE_EVERY_S = 5.0
 _LOOK_S = 0.05
-
-
-@dataclass(frozen=True)
-class Reopened:
-    """A session that may go on, with the lock that makes this process its only writer."""
-
-    session: SessionTail
-    end: Bookmark
-    claim: FileLock
-
-
-def reopen(folder: Path, participant: str, *, is_restart: bool) -> Reopened:
-    """Return a session that can go on, or raise an error that says why it cannot.
-
-    ``participant`` is whose session the operator takes it for, if they have said.
-    """
-    deadline = time.monotonic() + AWAY_PATIENCE_S
-    while is_restart and not is_session(folder) and time.monotonic() < deadline:
-        time.sleep(_LOOK_S)
-    record = read_record(folder)
-    check_version(folder, record)
-    if person_key(participant) not in ("", person_key(record.participant)):
-        raise ConfigError(f"{folder.name} is not a session of {participant}. Check which it is.")
-    claim = claim_folder(folder)
-    try:
-        start = Bookmark()
-        session = SessionTail(folder, start)
-        check_cut_off(session)
-        if not is_restart:  # a supervisor has been with the session all along
-            check_same_sitting(session, session.end)
-        if cut_torn_end(folder, start, blinded=record.blinded):
-            session = SessionTail(folder, start)
-    except BaseException:
-        claim.release()
-        raise
-    return Reopened(session, session.end, claim)
 
 
 @dataclass(kw_only=True)
@@ -90,29 +47,28 @@ class Resumption(Assembly):
     reopened: Reopened
     is_restart: bool
     _told: str = ""
+    _told_at: float = 0.0
+    _announced_at: float = 0.0
 
     def prepare(self) -> Loop:
-        session = self.reopened.session
+        record = self.reopened.session.record
         end = self.reopened.end
-        record = session.record
-        header = record.header
-        source = Source.of(session)
-        config = session_config(session)
+        source = Source.of(self.reopened.session)
+        config = session_config(self.reopened.session)
         connection = self.stack.enter_context(closing(self._connect(source)))
         self._adopt_options(source)
-        markers = self.listen_for_markers(header, config, session.events)
-        jobs = Handover(missed_jobs(session), self.worker)
-        replay = replay_session(
-            session, self.blinding, trust_code=self.spec.trust_code, worker=jobs
-        )
-        runner = replay.runner
+        markers = self.listen_for_markers(record.header, config, self.reopened.session.events)
+        runner = self._fresh_runner()
 
         # Up to here, a refusal or a stop has left the session and its study as they were.
         self.control.began = True
         if self.blinding:
-            self.blinding.rejoin(session.folder)
+            self.blinding.rejoin(self.reopened.session.folder)
         by_name = source.sender.get("by_name", False)
-        self.open_outlets(header, config, runner.layout, by_name=by_name)
+        self.open_outlets(record.header, config, runner.layout, by_name=by_name)
+        caught_up = self._catch_up(runner)
+        runner = caught_up.runner
+        session = self.reopened.session
         shift = _clock_shift(record, end, source.clock_shift)
         writer = SessionWriter(
             session.folder,
@@ -121,8 +77,7 @@ class Resumption(Assembly):
             end=end,
             clock_shift=shift,
         )
-        self._catch_up(replay, writer, shift)
-        jobs.is_live = True
+        caught_up.complete_record(session, writer, shift)
         self.worker.wait_until_ready()
 
         intake = Intake(session.sfreq, source.timing)
@@ -146,6 +101,8 @@ class Resumption(Assembly):
             problems=runner.plan.problems,
             opening=[resumed, LATE],
             past=session,
+            tally=caught_up.tally,
+            snapshots=caught_up.snapshots,
         )
 
     def _adopt_options(self, source: Source) -> None:
@@ -219,34 +176,37 @@ class Resumption(Assembly):
         folder = self.reopened.session.folder
         raise ConfigError(f"{folder.name} goes on only with its own stream, {own.name!r}.")
 
-    def _catch_up(self, replay: Replay, writer: SessionWriter, shift: float) -> None:
-        """Replay it all, and record the outputs of the last samples if the crash came between."""
-        session = self.reopened.session
-        runner = replay.runner
-        stamps = session.stamps()
-        told = 0.0
-        n_recorded = sum(map(len, session.rows()))
-        logged = {(event.kind, event.sample) for event in session.events}
-        for number, row in enumerate(replay.updates()):
-            events = runner.take_events()
-            if number >= n_recorded:
-                stamp = session.stamp_of(row.sample - 1, stamps) - shift
-                record_update(writer, row, stamp, published=False)
-                for event in events:
-                    if event.sample == row.sample and (event.kind, event.sample) not in logged:
-                        writer.add_event(event)
-            now = local_clock()
-            if now > told + _TELL_EVERY_S:
-                told = now
-                self._tell(row.sample / replay.n_samples)
-        runner.take_events()
+    def _fresh_runner(self) -> Runner:
+        return session_runner(
+            self.reopened.session,
+            self.blinding,
+            self.jobs,
+            trust_code=self.spec.trust_code,
+            tries_code=not self.is_restart,
+        )
 
-    def _tell(self, done: float) -> None:
+    def _catch_up(self, runner: Runner) -> CaughtUp:
+        if self.reopened.checkpoint:
+            try:
+                return catch_up(self.reopened, runner, self.jobs, self._tell_progress)
+            except Exception as error:  # noqa: BLE001 - the record alone always suffices
+                _log.warning("The checkpoint is of no use, so all is replayed: %s", error)
+                self.reopened = self.reopened.without_checkpoint()
+                runner = self._fresh_runner()
+        return catch_up(self.reopened, runner, self.jobs, self._tell_progress)
+
+    def _tell_progress(self, done: float) -> None:
+        """Show the supervisor and the outlets' clients that the engine lives."""
+        if local_clock() < self._told_at + _TELL_EVERY_S:
+            return
+        self._told_at = local_clock()
         if self.outlets:
             self.outlets.send_heartbeat(local_clock())
         text = f"Going through the session so far: {int(done * 10) / 10:.0%}."
-        if text != self._told:
+        # Even a session that takes long to replay must not be killed as silent.
+        if text != self._told or self._told_at > self._announced_at + _ANNOUNCE_EVERY_S:
             self._told = text
+            self._announced_at = self._told_at
             self.hub.announce(PhaseChange("stalled" if self.is_restart else "starting", text))
             self.hub.flush()
 

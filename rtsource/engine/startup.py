@@ -219,9 +219,9 @@ class Startup(Assembly):
     def _runner(self, plan: Plan) -> Runner:
         if plan.errors:  # a preview still shows the signal, through the plainest pipeline
             plain = make_plan(plan.cap.name, plan.channel_map, plan.cap.positions, Config(), {})
-            return Runner(plain.checked(), self.worker)
+            return Runner(plain.checked(), self.jobs)
         blinding = self.blinding
-        return Runner(plan, self.worker, blinding.make_controller if blinding else None)
+        return Runner(plan, self.jobs, blinding.make_controller if blinding else None)
 
     def _announce(self, text: str) -> None:
         self.hub.announce(PhaseChange("starting", text))

@@ -15,7 +15,7 @@ from rtsource.core.event_catalogue import WorkerDied, WorkerStuck
 from rtsource.core.events import Event
 from rtsource.core.process import Child, JobPipe, become_worker
 from rtsource.core.stage import Deferring
-from rtsource.features.user_code import UserFeature
+from rtsource.features.user_code import UserCode
 
 _READY_S = 60.0
 _NICENESS = 5
@@ -37,7 +37,8 @@ class _Process:
         self._work: dict[str, _Work] = {}
         self._waiting: dict[str, tuple[int | None, Any]] = {}
         self._changed = threading.Condition()
-        self._is_closed = self._is_busy = False
+        self._is_closed = False
+        self._is_busy = False
         self._job: tuple[str, float] | None = None
         self._n_deaths = 0
         self._is_stuck = False
@@ -49,7 +50,8 @@ class _Process:
         with self._changed:
             if number is None:
                 self._work[name] = payload
-            if number is None or self._waiting.get(name, (0,))[0] is not None:
+            awaits_function = name in self._waiting and self._waiting[name][0] is None
+            if number is None or not awaits_function:
                 self._waiting[name] = number, payload
             self._changed.notify_all()
 
@@ -60,7 +62,8 @@ class _Process:
     def troubles(self, delays_s: Mapping[str, float]) -> Iterator[Event]:
         """Yield an alarm if it has died or is stuck. One that stays stuck is replaced."""
         if self._n_deaths:
-            self._n_deaths, names = 0, " and ".join(self._work)
+            self._n_deaths = 0
+            names = " and ".join(self._work)
             yield WorkerDied(f"The worker for {names} died, and is restarted.", alarm=True)
         name, began = self._job or ("", math.inf)
         overdue_s = time.monotonic() - began - delays_s.get(name, 0)
@@ -109,7 +112,8 @@ class _Process:
                 number, payload = self._waiting.pop(name)
                 self._job = None if number is None else (name, time.monotonic())
             pipe.send((name, number is None, payload))
-            if (reply := next(replies, None)) is None:
+            reply = next(replies, None)
+            if reply is None:
                 return
             if number is not None:
                 self._deliver(name, number, reply[0])
@@ -136,11 +140,14 @@ class BackgroundWorker:
         if not stage.jobs_recur:
             self._places[name] = stage.work
             return
-        owner, niceness = (name, 0) if isinstance(stage, UserFeature) else ("", _NICENESS)
+        is_code = isinstance(stage.work, UserCode)
+        owner = name if is_code else ""
+        niceness = 0 if is_code else _NICENESS
         if owner not in self._processes:
             self._processes[owner] = _Process(niceness, self._deliver)
         self._delays_s[name] = stage.job_delay_s
-        self._places[name] = process = self._processes[owner]
+        process = self._processes[owner]
+        self._places[name] = process
         process.put(name, None, stage.work)
 
     def wait_until_ready(self) -> None:
@@ -164,7 +171,10 @@ class BackgroundWorker:
                 lambda: self._results.get(name, (None,))[0] == number,
                 earliest_miss - time.monotonic(),
             )
-            return (True, self._results.pop(name)[1]) if done else (False, None)
+            if not done:
+                return False, None
+            _, result = self._results.pop(name)
+            return True, result
 
     def take_events(self) -> list[Event]:
         """Return the alarms since the last call."""
@@ -199,9 +209,13 @@ def main() -> None:
     work: dict[str, _Work] = {}
     while True:
         name, is_function, payload = jobs.get()
-        if is_function:
-            work[name] = payload
-        pipe.send([None if is_function else work[name](payload)])
+        if not is_function:
+            pipe.send([work[name](payload)])
+            continue
+        work[name] = payload
+        if isinstance(payload, UserCode):
+            payload.load()  # before its first deadline
+        pipe.send([None])
 
 
 if __name__ == "__main__":

@@ -7,6 +7,8 @@ from rtsource.core.event_catalogue import DeadlineMissed
 from rtsource.core.events import Event
 from rtsource.core.signal import Signal
 from rtsource.core.stage import Deferring
+from rtsource.features.user_code import UserCode
+from rtsource.pipeline.code_process import CodeProcess
 
 
 class Worker(Protocol):
@@ -31,34 +33,17 @@ class InlineWorker:
         self._waiting: dict[str, Any] = {}
 
     def register(self, name: str, stage: Deferring) -> None:
-        self._work[name] = stage.work
+        work = stage.work
+        self._work[name] = CodeProcess(work) if isinstance(work, UserCode) else work
 
     def start(self, name: str, job: Any) -> None:
         self._waiting[name] = job
 
     def collect(self, name: str, sample: int) -> tuple[bool, Any]:
         job = self._waiting.pop(name)
-        return (False, None) if (name, sample) in self._missed else (True, self._work[name](job))
-
-
-class Handover(InlineWorker):
-    """Runs jobs inline while a session is replayed, and by ``live`` once it ``is_live`` again."""
-
-    def __init__(self, missed: Collection[tuple[str, int]], live: Worker) -> None:
-        super().__init__(missed)
-        self._live = live
-        self.is_live = False
-
-    def register(self, name: str, stage: Deferring) -> None:
-        super().register(name, stage)
-        self._live.register(name, stage)
-
-    def start(self, name: str, job: Any) -> None:
-        self._waiting.pop(name, None)
-        (self._live.start if self.is_live else super().start)(name, job)
-
-    def collect(self, name: str, sample: int) -> tuple[bool, Any]:
-        return (super().collect if name in self._waiting else self._live.collect)(name, sample)
+        if (name, sample) in self._missed:
+            return False, None
+        return True, self._work[name](job)
 
 
 class JobSlot:
@@ -82,7 +67,8 @@ class JobSlot:
             if not done:
                 text = f"Background work for {self._name} was late, so its result was dropped."
                 self._events.append(DeadlineMissed(text, stage=self._name))
-        if self._due is None and (job := self._stage.take_job()) is not None:
+        job = self._stage.take_job() if self._due is None else None
+        if job is not None:
             self._due = sample + self._signal.n_samples(self._stage.job_delay_s)
             self._worker.start(self._name, job)
 

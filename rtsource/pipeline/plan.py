@@ -16,10 +16,11 @@ from rtsource.core.problems import Problem
 from rtsource.core.settings import settings_error
 from rtsource.core.signal import Floats, Signal
 from rtsource.features.kinds.formula import FormulaKind
-from rtsource.features.user_code import UserFeature
+from rtsource.features.user_feature import UserFeature
 from rtsource.io.channels.mapping import ChannelMap
 from rtsource.io.model_file import ModelFile, read_model
 from rtsource.pipeline.branch import Branch, Cap
+from rtsource.pipeline.code_process import failure_to_load
 from rtsource.pipeline.estimators import candidates
 from rtsource.pipeline.feature_branches.default_electrodes import default_electrodes
 from rtsource.pipeline.feature_branches.planning import plan_tables
@@ -125,8 +126,13 @@ def make_plan(
     positions: Mapping[str, Floats] | None,
     config: Config,
     models: Mapping[str, ModelFile],
+    *,
+    tries_code: bool = True,
 ) -> Plan:
-    """Plan every estimator that can run on the source ``name``, and gather why others cannot."""
+    """Plan every estimator that can run on the source ``name``, and gather why others cannot.
+
+    ``tries_code`` has the user's files run once, in another process, to see that they load.
+    """
     cap = make_cap(name, channel_map, positions, config)
     mistakes = [*feature_mistakes(config), *_untrusted_code(config)]
     own_branches, cap_mistakes = plan_tables(cap, config, mistakes)
@@ -146,7 +152,8 @@ def make_plan(
         for feature, key in wanted.items():
             if feature not in others.explained:
                 mistakes += unknown_features(key, [feature], known)
-        mistakes += _code_that_fails_to_load(wiring)
+        if tries_code:
+            mistakes += _code_that_fails_to_load(wiring)
     if mistakes:
         errors.append(str(settings_error(f"The config for {name}", mistakes)))
     return Plan(
@@ -222,7 +229,7 @@ def _code_that_fails_to_load(wiring: Wiring) -> Iterator[Mistake]:
     for branch in wiring.branches:
         stage = branch.path[-1].stage
         if isinstance(stage, UserFeature):
-            failure = stage.work.load()
+            failure = failure_to_load(stage.work)
             if failure:
                 yield Mistake(f"features.{stage.output.channels[0]}.python", f"{failure}.")
 

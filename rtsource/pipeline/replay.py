@@ -12,7 +12,7 @@ from rtsource.core.event_catalogue import Gap, MarkerHeard
 from rtsource.core.events import Event
 from rtsource.io.model_file import ModelFile
 from rtsource.io.recording import Recording
-from rtsource.pipeline.jobs import InlineWorker
+from rtsource.pipeline.jobs import InlineWorker, Worker
 from rtsource.pipeline.marks import marked_channels, marked_span
 from rtsource.pipeline.plan import make_plan
 from rtsource.pipeline.runner import Row, Runner
@@ -28,6 +28,7 @@ class Replay:
     read: Callable[[int, int], np.ndarray]
     n_samples: int
     inputs: Iterable[Event]
+    jobs: Worker | None = None
 
     def updates(self) -> Iterator[Row]:
         """Yield every update. The runner's events gather until they are taken."""

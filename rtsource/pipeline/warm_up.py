@@ -6,7 +6,7 @@ from rtsource.config.schema import Config
 from rtsource.core.event_catalogue import Gap
 from rtsource.core.header import Header
 from rtsource.core.stage import Deferring
-from rtsource.features.user_code import UserFeature
+from rtsource.features.user_feature import UserFeature
 from rtsource.io.channels.mapping import map_channels
 from rtsource.pipeline.jobs import InlineWorker, Worker
 from rtsource.pipeline.plan import Plan, make_plan

@@ -9,6 +9,7 @@ from typing import IO, NamedTuple
 import numpy as np
 
 from rtsource.core.errors import DataError
+from rtsource.core.events import Event
 from rtsource.store.format import (
     LOG_FILE,
     SAMPLES_HEAD,
@@ -31,7 +32,7 @@ class Bookmark(NamedTuple):
     n_bytes, n_samples
         The length of the log there, and the samples that it had.
     event_offsets
-        Where each earlier record of events begins.
+        Where each earlier record begins that has an event which :func:`matters_later`.
     first_stamp, last_stamp
         Of the first sample, and of the last one before it.
     proof
@@ -46,19 +47,24 @@ class Bookmark(NamedTuple):
     proof: bytes = b""
 
 
+def matters_later(event: Event) -> bool:
+    """Return whether an engine that takes over needs an event from before its bookmark."""
+    return bool(event.command_id) or not event.is_only_recorded
+
+
 class SessionTail(RecordedSession):
-    """A session with all of its events, but only the samples and rows that follow a bookmark.
+    """A session with the events that matter, but only the samples and rows that follow a bookmark.
 
     Attributes
     ----------
-    n_earlier_events
-        How many of ``events`` precede the bookmark.
+    later_events
+        Those that follow the bookmark.
     """
 
     def __init__(self, folder: Path, start: Bookmark) -> None:
         self._start = start
         self._event_offsets: list[int] = []
-        self.n_earlier_events = 0
+        self.later_events: list[Event] = []
         super().__init__(folder)
 
     @property
@@ -97,11 +103,13 @@ class SessionTail(RecordedSession):
             self._n_skipped_bytes -= stored_size(entry)
             yield entry
         self._event_offsets += start.event_offsets
-        self.n_earlier_events = len(self.events)
+        n_earlier = len(self.events)
         for entry in scan_records(file, start.n_bytes):
-            if entry.kind == Kind.EVENTS:
-                self._event_offsets.append(entry.offset + len(entry.payload) - stored_size(entry))
+            n_before = len(self.events)
             yield entry
+            if entry.kind == Kind.EVENTS and any(map(matters_later, self.events[n_before:])):
+                self._event_offsets.append(entry.offset + len(entry.payload) - stored_size(entry))
+        self.later_events = self.events[n_earlier:]
 
 
 def cut_torn_end(folder: Path, start: Bookmark, *, blinded: bool) -> bool:

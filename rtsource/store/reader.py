@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Callable, Collection, Iterator
 from functools import cached_property
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 from pydantic import ValidationError
@@ -49,6 +49,13 @@ from rtsource.store.format import (
     stored_size,
 )
 from rtsource.store.shape import RecordShape
+
+
+class SessionHead(NamedTuple):
+    """A session of which only ``session.json`` has been read."""
+
+    folder: Path
+    record: SessionRecord
 
 
 def is_session(path: Path) -> bool:

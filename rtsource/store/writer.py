@@ -30,7 +30,7 @@ from rtsource.core.events import Event
 from rtsource.core.files import replacing
 from rtsource.core.signal import Floats
 from rtsource.store.batch import Batch, Seals, StampedSamples
-from rtsource.store.bookmark import PROOF_BYTES, Bookmark
+from rtsource.store.bookmark import PROOF_BYTES, Bookmark, matters_later
 from rtsource.store.format import (
     LOG_FILE,
     MODELS_FOLDER,
@@ -357,7 +357,8 @@ class SessionWriter:
     def _advance(self, batch: Batch, records: bytes) -> None:
         """Note that a batch is in the file."""
         place = self._place
-        if any(not (self._seals and event.is_sealed) for event in batch.events):
+        plain = [event for event in batch.events if not (self._seals and event.is_sealed)]
+        if any(map(matters_later, plain)):
             place = place._replace(event_offsets=(*place.event_offsets, self._log.n_bytes))
         if batch.samples:
             if not place.n_samples:

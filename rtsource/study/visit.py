@@ -15,7 +15,7 @@ from rtsource.pipeline.plan import Plan
 from rtsource.protocol.feedback import Controller
 from rtsource.results.electrodes import best_electrodes, electrode_ratios
 from rtsource.results.trace import read_trace
-from rtsource.store.reader import RecordedSession, identify_session, read_session
+from rtsource.store.reader import RecordedSession, SessionHead, identify_session, read_session
 from rtsource.store.sealing import Sealer, StudyKey, decrypt, encrypt
 from rtsource.study.create import check_model
 from rtsource.study.donors import PilotFeatures
@@ -233,7 +233,7 @@ def carry_settings(
         study.note("settings", participant=person.id, channels=channels, models=own)
 
 
-def study_of(session: RecordedSession) -> Study:
+def study_of(session: RecordedSession | SessionHead) -> Study:
     """Return the study in whose folder a blinded session lies."""
     folder = session.folder.resolve().parent.parent
     facts = session.record.study or {}
@@ -247,7 +247,7 @@ def study_of(session: RecordedSession) -> Study:
     )
 
 
-def reopen_visit(session: RecordedSession, key: StudyKey | None) -> Visit:
+def reopen_visit(session: RecordedSession | SessionHead, key: StudyKey | None) -> Visit:
     """Return what ruled a recorded session. If it was blinded, this unblinds its participant."""
     study = study_of(session)
     facts = session.record.study or {}

@@ -41,7 +41,7 @@ def made_up_session(seed, n_rounds, n_rows):
         for index in range(2 * n_rounds)
     ]
     events.append(ProtocolFinished("", sample=int(samples[-1])))
-    session = SimpleNamespace(events=events, rows=lambda: np.array_split(rows, 3))
+    session = SimpleNamespace(later_events=events, rows=lambda: np.array_split(rows, 3))
     return session, SimpleNamespace(
         block=block,
         counts=is_clean & published,

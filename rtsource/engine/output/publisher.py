@@ -13,6 +13,7 @@ from rtsource.engine.record.keeper import Keeper
 from rtsource.engine.record.recorded import record_update
 from rtsource.lsl.library import local_clock
 from rtsource.pipeline.runner import Update
+from rtsource.store.format import CodeResult
 
 Stamped: TypeAlias = tuple[Update, float]
 
@@ -67,8 +68,12 @@ class Publisher:
         """Return a block within which all that is recorded reaches the disk in one go."""
         return self._writer.together() if self._writer else nullcontext()
 
-    def record(self, chunk: Chunk | None, blocks: Iterable[Stamped]) -> None:
+    def record(
+        self, chunk: Chunk | None, blocks: Iterable[Stamped], code_results: Sequence[CodeResult]
+    ) -> None:
         """Record input and its complete blocks, and pass those to the linked processes."""
+        if self._writer:
+            self._writer.add_code_results(code_results)
         if self._writer and chunk:
             self._writer.add_samples(*chunk)
         for block, stamp in blocks:

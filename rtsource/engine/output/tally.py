@@ -13,8 +13,8 @@ from rtsource.core.event_catalogue import BlockBegan, ProtocolFinished
 from rtsource.core.events import Event
 from rtsource.engine.links.drawables import Score, Trend
 from rtsource.pipeline.layout import TRAINED, Layout
+from rtsource.store.bookmark import SessionTail
 from rtsource.store.format import ROW_COLUMNS
-from rtsource.store.reader import RecordedSession
 
 POINTS_PER_S = 10
 
@@ -99,9 +99,9 @@ class Tally:
             self._round = _Sums()
         self._is_in_round = is_round
 
-    def catch_up(self, session: RecordedSession) -> None:
-        """Count what an earlier engine recorded."""
-        events = iter(session.events)
+    def catch_up(self, session: SessionTail) -> None:
+        """Count what an earlier engine recorded after its last checkpoint."""
+        events = iter(session.later_events)
         event = next(events, None)
         for rows in session.rows():
             for row in rows:

@@ -46,7 +46,7 @@ from rtsource.engine.output.views import Frame, SignalViews
 from rtsource.features.settings import PersonalValue
 from rtsource.pipeline.runner import Runner, Update
 from rtsource.protocol.feedback import NO_FEEDBACK
-from rtsource.store.reader import RecordedSession
+from rtsource.store.bookmark import SessionTail
 
 _UNWATCHED_TICK_S = 0.09
 _FRAME_S = 0.05
@@ -84,7 +84,7 @@ class Telemetry:
         )
         self._personal: dict[str, PersonalValue] = {}
         self._bands = self._focus.bands(self._personal)
-        self._tally = Tally(runner.layout, config.feedback.feature, blinded=description.blinded)
+        self.tally = Tally(runner.layout, config.feedback.feature, blinded=description.blinded)
         self._delivery = DeliveryWatch()
         self._stream_refusal = ""
         self.latencies = Latencies()
@@ -112,7 +112,7 @@ class Telemetry:
         if not block.late:
             self._newest = stamp, time.monotonic(), block
         row = block.row
-        self._tally.add_row(
+        self.tally.add_row(
             sample=row.sample,
             is_clean=row.valid and not block.late,
             is_fed=bool(row.feedback.valid),
@@ -133,12 +133,17 @@ class Telemetry:
 
     def add_event(self, event: Event) -> None:
         """Take an event of the running session."""
-        self._tally.add_event(event)
+        self.tally.add_event(event)
         self._log(event, is_new=True)
 
-    def catch_up(self, session: RecordedSession, *, is_new: bool) -> None:
-        """Take what an earlier engine recorded. ``is_new`` is false if listeners have had it."""
-        self._tally.catch_up(session)
+    def catch_up(self, session: SessionTail, tally: Tally | None, *, is_new: bool) -> None:
+        """Take what an earlier engine recorded, and the tally of its checkpoint if it has one.
+
+        ``is_new`` is false if listeners have had its events.
+        """
+        if tally:
+            self.tally = tally
+        self.tally.catch_up(session)
         for event in session.events:
             self._log(event, is_new=is_new)
 
@@ -207,7 +212,7 @@ class Telemetry:
             hub.announce(self._phase)
         if now >= self._trend_due and hub.is_linked and not self._description.blinded:
             self._trend_due = now + _TREND_S
-            hub.show(self._tally.trend())
+            hub.show(self.tally.trend())
         if now >= self._frame_due:
             self._frame_due = max(now, self._frame_due + _FRAME_S)
             self._draws = hub.wants("signals")
@@ -227,7 +232,7 @@ class Telemetry:
             sent_s=sent_s,
             feedback=NO_FEEDBACK,
             status=runner.controller.status(),
-            score=self._tally.score(),
+            score=self.tally.score(),
         )
         if block is None:
             return tick

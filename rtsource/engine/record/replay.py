@@ -10,8 +10,9 @@ from rtsource.config.load import stored_config
 from rtsource.config.schema import Config
 from rtsource.core.errors import DataError
 from rtsource.core.event_catalogue import DeadlineMissed, events_of
-from rtsource.engine.blinding import Blinding
-from rtsource.pipeline.jobs import InlineWorker, Worker
+from rtsource.engine.blinding import Blinding, code_results_opener
+from rtsource.engine.record.jobs import RecordedJobs
+from rtsource.pipeline.jobs import Worker
 from rtsource.pipeline.plan import make_plan, read_models
 from rtsource.pipeline.replay import Replay
 from rtsource.pipeline.runner import Row, Runner
@@ -27,30 +28,43 @@ def session_config(session: RecordedSession) -> Config:
 
 
 def replay_session(
-    session: RecordedSession,
-    blinding: Blinding | None = None,
-    *,
-    trust_code: bool = False,
-    worker: Worker | None = None,
+    session: RecordedSession, blinding: Blinding | None = None, *, trust_code: bool = False
 ) -> Replay:
     """Prepare to run a session again: its own config, models, gaps and commands."""
-    if session.record.study is not None and blinding is None:
+    results = session.code_results(code_results_opener(blinding))
+    jobs = RecordedJobs(missed_jobs(session), results)
+    runner = session_runner(session, blinding, jobs, trust_code=trust_code)
+    inputs = [event for event in session.events if event.is_input]
+    return Replay(runner, session.read, session.n_unbroken, inputs, jobs)
+
+
+def session_runner(
+    session: RecordedSession,
+    blinding: Blinding | None,
+    jobs: Worker,
+    *,
+    trust_code: bool,
+    tries_code: bool = True,
+) -> Runner:
+    """Return a runner as the session had it before its first sample."""
+    record = session.record
+    if record.study is not None and blinding is None:
         raise DataError(
             f"{session.folder.name} belongs to a study, and replaying it takes its arm, which that "
             "would reveal. Give the study's key with `key=`."
         )
-    record = session.record
     config = session_config(session).trusting(trust_code)
     positions = {name: np.array(at) for name, at in (record.positions or {}).items()}
     with threadpool_limits(1):
-        models = read_models(session.model_paths)
-        plan = make_plan(record.header.name, record.channel_map, positions or None, config, models)
-        make_controller = blinding.make_controller if blinding else None
-        runner = Runner(
-            plan.checked(), worker or InlineWorker(missed_jobs(session)), make_controller
+        plan = make_plan(
+            record.header.name,
+            record.channel_map,
+            positions or None,
+            config,
+            read_models(session.model_paths),
+            tries_code=tries_code,
         )
-    inputs = [event for event in session.events if event.is_input]
-    return Replay(runner, session.read, session.n_unbroken, inputs)
+        return Runner(plan.checked(), jobs, blinding.make_controller if blinding else None)
 
 
 def missed_jobs(session: RecordedSession) -> set[tuple[str, int]]:

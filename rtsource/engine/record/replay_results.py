@@ -14,6 +14,7 @@ from rtsource.core.events import Event
 from rtsource.core.files import replacing
 from rtsource.core.progress import Progress, no_progress
 from rtsource.engine.record.from_recording import RecordedReplay
+from rtsource.engine.record.jobs import RecordedJobs
 from rtsource.engine.record.replay import Verifier
 from rtsource.pipeline.layout import FEEDBACK_CHANNELS, Layout
 from rtsource.pipeline.replay import Replay
@@ -88,9 +89,20 @@ def run_replay(
         "left_out": layout.left_out,
         "personal": runner.personal.values,
         "events": dict(Counter(event.kind for event in events)),
-        "warnings": _warnings(runner, events),
+        "warnings": _warnings(runner, events) + _code_that_differs(replay),
     }
     return ReplayResults(summary=summary, layout=layout, events=events, rows=rows)
+
+
+def _code_that_differs(replay: Replay | RecordedReplay) -> list[str]:
+    jobs = replay.jobs if isinstance(replay, Replay) else None
+    if not (isinstance(jobs, RecordedJobs) and jobs.n_differing):
+        return []
+    return [
+        f"The protocol's own code gave another result than it did live in {jobs.n_differing:,} of "
+        f"{jobs.n_compared:,} calls, so it depends on more than its input. The replay has used "
+        "the recorded results."
+    ]
 
 
 def _warnings(runner: Runner, events: list[Event]) -> list[str]:

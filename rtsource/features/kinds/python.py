@@ -67,7 +67,8 @@ class PythonKind(ElectrodeKind):
             yield Mistake("python", text)
 
     def build(self, source: StageSource) -> Stage:
-        from rtsource.features.user_code import UserCode, UserFeature
+        from rtsource.features.user_code import UserCode
+        from rtsource.features.user_feature import UserFeature
 
         def make_code(signal: Signal) -> UserCode:
             return UserCode(

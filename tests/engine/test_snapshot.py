@@ -1,0 +1,102 @@
+"""A runner that is restored from a snapshot goes on exactly as the first would have."""
+
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+
+from rtsource.config.load import load_config
+from rtsource.core.event_catalogue import Gap
+from rtsource.engine.record.checkpoint import snapshots_of
+from rtsource.engine.record.jobs import LiveJobs
+from rtsource.engine.record.snapshot import Snapshots
+from rtsource.pipeline.jobs import InlineWorker
+from rtsource.pipeline.plan import make_plan, read_models
+from rtsource.pipeline.runner import Runner
+from rtsource.quality.verdict import LATE
+from rtsource.store.opening import read_recording
+
+EXAMPLES = Path(__file__).parents[2] / "examples" / "protocols"
+BLOCKS = [
+    {"kind": "calibration", "duration_s": 6, "min_clean": 0.1},
+    {"kind": "baseline", "duration_s": 6, "min_clean": 0.1},
+    {"kind": "feedback", "duration_s": 60},
+]
+EVERY_ESTIMATOR = {
+    "blocks": BLOCKS,
+    "clean": {"remove_blinks": True, "asr_cutoff": 20},
+    "sources": {"weighting": "covariance"},
+    "sparse": {},
+    "connectivity": {"pairs": [["cuneus_lh", "cuneus_rh"]]},
+}
+
+
+def outputs_of(runner, samples):
+    rows = [[row.sample, *row.feedback, row.valid, *row.features] for row in runner.push(samples)]
+    return np.array(rows), repr(runner.take_events())
+
+
+def assert_twins_agree(recording, config, models, cuts_s):
+    """Hand the state on to a fresh runner at each cut, beside one runner that has it all."""
+    plan = make_plan("test", recording.channel_map, None, load_config(config), models).checked()
+    whole = Runner(plan, InlineWorker())
+    snapshot = None
+    start = 0
+    for cut_s in cuts_s:
+        jobs = LiveJobs(InlineWorker())
+        jobs.catch_up((), ())
+        twin = Runner(plan, jobs)
+        snapshots = snapshots_of(twin, jobs)
+        if snapshot:
+            jobs.pending = snapshots.restore(snapshot)
+        stop = round(cut_s * recording.sfreq)
+        samples = recording.read(start, stop)
+        if cut_s == cuts_s[-1]:
+            whole.apply(Gap("", n_missing=3))
+            twin.apply(Gap("", n_missing=3))
+        expected_rows, expected_events = outputs_of(whole, samples)
+        rows, events = outputs_of(twin, samples)
+        np.testing.assert_array_equal(rows, expected_rows)
+        assert events == expected_events
+        snapshot = snapshots.take(jobs.pending)
+        start = stop
+
+
+def test_every_estimator_and_cleaner_goes_on_bit_for_bit(data, real_models):
+    recording = read_recording(data / "eegmmidb" / "S001R01.edf")
+    assert_twins_agree(
+        recording, EVERY_ESTIMATOR, read_models(real_models), [4.01, 12.5, 13.33, 14]
+    )
+
+
+def test_a_protocol_of_trials_goes_on_bit_for_bit(data):
+    recording = read_recording(data / "eegmmidb" / "S001R03.edf")
+    config = load_config(EXAMPLES / "motor-imagery.toml").model_dump() | {"skip": ["sources"]}
+    assert_twins_agree(recording, config, {}, [20.01, 66.67, 76, 78])
+
+
+def holder():
+    buffer = np.arange(12.0).reshape(3, 4)
+    large = np.ones(2**16)
+    return SimpleNamespace(buffer=buffer, view=buffer[::-1, 1], large=large, verdict=LATE)
+
+
+def test_a_view_stays_a_view_and_a_constant_stays_itself():
+    first = holder()
+    first.buffer += 100
+    twin = holder()
+    Snapshots([twin], []).restore(Snapshots([first], []).take())
+    twin.buffer[0, 1] = -1
+    assert twin.view.tolist() == [109, 105, -1]
+    assert twin.verdict is LATE
+
+
+def test_a_large_array_is_copied_again_only_once_it_has_changed():
+    state = holder()
+    snapshots = Snapshots([state], [])
+    (first,) = snapshots.take().arrays
+    assert snapshots.take().arrays[0] is first
+    state.large[-1] = 2
+    (changed,) = snapshots.take().arrays
+    assert changed.name != first.name
+    assert (np.frombuffer(first.contents)[-1], np.frombuffer(changed.contents)[-1]) == (1, 2)
