@@ -38,7 +38,10 @@ def photograph(rig, words):
     run = rig.command(*words)
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
-        page = browser.new_page(viewport={"width": 1280, "height": 800})
+        page = browser.new_page(viewport={"width": 1280, "height": 1100})
+        display = browser.new_page()
+        display.goto(run.wait_to_say(r"http://\S+/display\?token=\S+").group())
+        display.get_by_role("button", name="Turn on sound").press("Enter")
         page.goto(run.wait_to_say(r"http://\S+/\?token=\S+").group())
         page.wait_for_timeout(1000 * EYES_CLOSED_S)
         page.screenshot(path=IMAGES / "first-session-dashboard.png")

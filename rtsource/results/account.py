@@ -31,6 +31,7 @@ from rtsource.core.event_catalogue import (
 )
 from rtsource.core.events import Event
 from rtsource.protocol.timeline import Period
+from rtsource.results.delivery import Delivered, Stretch, read_delivery
 from rtsource.results.trace import planned_block
 from rtsource.store.format import SessionRecord
 from rtsource.store.reader import RecordedSession
@@ -98,6 +99,8 @@ class Account:
         Each personal value whenever it was fitted or carried, in order.
     problems
         What is torn, damaged or missing in the record.
+    delivered
+        Where the feedback arrived; None if the record does not say.
     """
 
     folder: Path
@@ -114,6 +117,7 @@ class Account:
     actions: tuple[Action, ...]
     interruptions: tuple[Action, ...]
     problems: tuple[str, ...]
+    delivered: Delivered | None = None
 
     @property
     def protocol_name(self) -> str:
@@ -170,6 +174,9 @@ class Account:
             "carried_from": carried.session if carried else None,
             "carried_threshold": self.carried_threshold,
             "operator": [action._asdict() for action in self.actions],
+            "display": self.protocol.feedback.display,
+            "media": self.protocol.feedback.media,
+            "delivery": self.delivered.summary() if self.delivered else None,
             "interruptions": [each._asdict() for each in self.interruptions],
         }
 
@@ -216,6 +223,7 @@ def read_account(session: RecordedSession, arm: Arm | None = None) -> Account:
         personal=tuple(events_of(PersonalValueSet, events)),
         actions=tuple(sorted(actions, key=lambda action: action.time_s)),
         problems=tuple(problem.text for problem in session.problems),
+        delivered=read_delivery(session, _feedback_blocks(session, blocks)),
         interruptions=tuple(
             timed(event, event.text) for event in events if isinstance(event, INTERRUPTIONS)
         ),
@@ -250,6 +258,13 @@ def _blocks_as_run(session: RecordedSession, protocol: Config) -> list[BlockRun]
             outcome = outcome if ran_its_time else "skipped"
         blocks.append(BlockRun(event.index + 1, period, start_s, max(start_s, stop_s), outcome))
     return blocks
+
+
+def _feedback_blocks(session: RecordedSession, blocks: list[BlockRun]) -> list[Stretch]:
+    if not blocks:  # a protocol without blocks is feedback throughout
+        return [Stretch(0.0, session.n_samples / session.sfreq)]
+    fed = (block for block in blocks if block.period.kind == "feedback")
+    return [Stretch(block.start_s, block.stop_s) for block in fed]
 
 
 def _skipping(block: BlockRun) -> Action:

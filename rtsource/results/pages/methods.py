@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from rtsource.report.page import Page, clock
 from rtsource.results.account import Account
 from rtsource.results.pages import protocol as words
+from rtsource.results.pages.delivery import unreceived_warning
 
 
 def account_warnings(account: Account) -> list[str]:
@@ -22,6 +23,9 @@ def account_warnings(account: Account) -> list[str]:
         warnings.append("The operator set the threshold by hand.")
     if account.interruptions:
         warnings.append("The session was interrupted.")
+    unreceived = unreceived_warning(account)
+    if unreceived:
+        warnings.append(unreceived)
     return warnings
 
 
@@ -41,6 +45,9 @@ def add_what_happened(page: Page, account: Account) -> None:
         if block.outcome in ("extended", "started again", "cut off"):
             text = f"Block {block.number} ({block.period.name}) was {block.outcome}"
             rows.append((block.stop_s, f"{text}, and ran for {block.duration_s:.0f} s."))
+    for stretch in account.delivered.unreceived if account.delivered else ():
+        text = f"Nothing received the feedback, for {stretch.duration_s:.0f} s."
+        rows.append((stretch.start_s, text))
     if rows:
         rows.sort(key=lambda row: row[0])
         page.table(["Time", "What happened"], [[clock(time_s), text] for time_s, text in rows])
@@ -55,7 +62,7 @@ def add_methods(page: Page, accounts: Sequence[Account]) -> None:
     page.heading("Methods")
     facts = {
         "Feature": words.describe_feature(protocol, latest.record),
-        "Feedback": f"{source} {words.describe_value(protocol)}".strip(),
+        "Feedback": f"{source} {words.describe_value(protocol, accounts)}".strip(),
         "Reward": words.describe_rewards(protocol, accounts),
         "Blocks": words.describe_blocks_as_run(protocol, accounts),
         "Artifacts": words.describe_cleaning(latest.record.config, records),

@@ -13,6 +13,7 @@ from rtsource.results.evidence.regulation import Regulation
 from rtsource.results.evidence.session import assess_session
 from rtsource.results.pages import protocol as words
 from rtsource.results.pages.answers import regulation_answer
+from rtsource.results.pages.delivery import add_display_log
 from rtsource.results.pages.evidence import add_evidence
 from rtsource.results.pages.figures import course_figure
 from rtsource.results.pages.methods import account_warnings, add_methods, add_what_happened
@@ -61,6 +62,7 @@ def session_report(session: RecordedSession, arm: Arm | None = None) -> Page:
     if regulations:
         add_evidence(page, account, regulations)
     add_what_happened(page, account)
+    add_display_log(page, session)
     if segments:
         _add_training(page, session, trace, segments)
         _add_conditions(page, segments)
@@ -160,6 +162,9 @@ def _add_tiles(page: Page, regulations: Sequence[Regulation]) -> None:
         "Time rewarded": percent(results["rewarded"]),
         "Gaps": results["n_gaps"],
     }
+    delivery = results["account"]["delivery"]
+    if delivery and delivery["unreceived_s"]:
+        tiles["Not received"] = clock(delivery["unreceived_s"])
     page.tiles(tiles)
 
 

@@ -14,7 +14,6 @@ from rtsource.config import descriptions
 from rtsource.config.schema import Config
 from rtsource.core.errors import list_some
 from rtsource.core.plain import without_unset
-from rtsource.protocol.display_forms import describe_form
 from rtsource.protocol.distribution import FOLLOWED_S
 from rtsource.protocol.formula import Formula
 from rtsource.protocol.scales import resolve_scale
@@ -22,6 +21,7 @@ from rtsource.protocol.settings import Block, FeedbackSettings, Threshold
 from rtsource.protocol.timeline import Period
 from rtsource.report.page import clock
 from rtsource.results.account import Account, Arm
+from rtsource.results.pages.delivery import describe_display
 from rtsource.results.setup import electrodes_of, trained_inputs
 from rtsource.store.format import SessionRecord
 
@@ -64,19 +64,17 @@ def describe_source(account: Account) -> str:
     return _arm(account.arm)
 
 
-def describe_value(protocol: Config) -> str:
+def describe_value(protocol: Config, accounts: Sequence[Account] = ()) -> str:
     """Say how the feature is shown."""
     feedback = resolve_scale(protocol.feedback, protocol.has_baseline)
     source = _scale(feedback)
     if feedback.stepped:
         source += f", in {feedback.levels} steps"
     pace = f"every {feedback.update_s:g} s" if feedback.update_s else "continuously"
-    sentences = [
-        f"The value is {source}, and is updated {pace}.",
-        f"rtsource's display gives it as {describe_form(feedback.display)}.",
-    ]
+    sentences = [f"The value is {source}, and is updated {pace}."]
     if feedback.delay_s:
         sentences.append(f"It is delayed by a further {feedback.delay_s:g} s.")
+    sentences.append(describe_display(protocol, accounts))
     return " ".join(sentences)
 
 

@@ -58,7 +58,7 @@ def checklist(
         ("3e", "Artifacts by condition and group", _artifacts(people)),
         ("4a", "The feature's definition", feature),
         ("4b", "The reward schedule", _reward_schedule(protocol, people)),
-        ("4c", "The feedback's form", words.describe_value(protocol)),
+        ("4c", "The feedback's form", _feedback_form(protocol, people)),
         ("4d", "Brain variables as shown", f"{shown} Means are in blocks.csv."),
         ("4e", "Hardware and software", equipment),
         ("5a", "Regulation success", _successes(people, regulation) if is_known else _LATER),
@@ -142,6 +142,11 @@ def _successes(people: Sequence[PersonResult], primary: str) -> str:
             above = sum(value > 0 for value in values)
             parts.append(f"{arm} {mean(values):.2f} SD, above 0 in {above} of {len(values)}")
     return f"Mean {primary}: {'; '.join(parts)}. By chance, half are above 0." if parts else "None."
+
+
+def _feedback_form(protocol: Config, people: Sequence[PersonResult]) -> str:
+    accounts = [visit.account for person in people for visit in person.scored.visits]
+    return words.describe_value(protocol, accounts)
 
 
 def _reward_schedule(protocol: Config, people: Sequence[PersonResult]) -> str:

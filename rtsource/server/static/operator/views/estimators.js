@@ -68,7 +68,16 @@ function furtherCard({ name, caveat }, features) {
   );
 }
 
-function show({ features, stale }) {
+/** A protocol without blocks only monitors. */
+function isAboutEstimators(trained) {
+  const { blocks, features } = store.setup;
+  const isPlain = ({ branch }) => /^(band|feature_|formula)/.test(branch);
+  const own = features.filter(({ name }) => trained.includes(name));
+  return !blocks.length || !own.every(isPlain);
+}
+
+function show({ features, stale, protocol }) {
+  byId("session").classList.toggle("about-estimators", isAboutEstimators(protocol?.trained ?? []));
   const leader = states.lanes[features.leading_state - 1];
   const share = leader && `${leader.name}, ${Math.round(100 * features[leader.feature])}%`;
   const state = features.no_model_fits ? "No state fits" : (share ?? NOTHING);

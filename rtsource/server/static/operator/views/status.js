@@ -32,6 +32,12 @@ function judge(state) {
   if (health && !health.recording) {
     return alarm("Not recording", "Not recording", "Feedback goes on. The log has the reason.");
   }
+  if (health?.delivery?.alarm && state.simulated && !state.displays) {
+    // Nobody is waiting in the chair, so this needs no red frame.
+    const explanation = "Open a display, to see what a participant would get.";
+    const headline = "Nothing receives the feedback";
+    return { tone: "note", label: "Not received", headline, explanation, offersDisplay: true };
+  }
   if (health?.delivery?.alarm) {
     const headline = health.delivery.receivers.length ? "Check the display" : "Not received";
     return { ...alarm(headline, headline, health.delivery.alarm), offersDisplay: !state.displays };
@@ -59,10 +65,11 @@ on("state", (state) => {
   setTone(byId("status"), tone, label);
   setText(byId("simulated"), whatIsSimulated(state));
   byId("banner").hidden = !headline;
+  byId("banner").dataset.tone = tone;
   byId("banner-display").hidden = !offersDisplay;
   setText(byId("banner-headline"), headline ?? "");
   setText(byId("banner-text"), explanation ?? "");
-  setText(document.querySelector("title"), `${headline ? "⚠ " : ""}${label} · rtsource`);
+  setText(document.querySelector("title"), `${tone === "error" ? "⚠ " : ""}${label} · rtsource`);
 });
 
 // A refused WebSocket gives no reason, so a plain request finds it out.
