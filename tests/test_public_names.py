@@ -14,13 +14,11 @@ from rtsource.methods.registry import model_kinds
 NAMES = [name for name in rtsource.__all__ if not name.startswith("_")]
 FUNCTIONS = [name for name in NAMES if inspect.isfunction(getattr(rtsource, name))]
 # These need a stream, so the tests of sessions run them.
-LIVE = {"Session", "SessionSpec", "Update"}
+LIVE = {"Acknowledgement", "Session", "SessionSpec", "Update"}
 # A command's function has its words joined by an underscore, unless it is listed here.
 FUNCTION_OF_COMMAND = {"efp score": "score_efp"}
 # Options that say only where the command puts what the function returns.
 OUTPUT_OPTIONS = {"as_json", "csv"}
-# Options that Python has under no keyword.
-NOT_IN_PYTHON = {"replay": {"verify", "key"}}
 
 
 def parameters_of(name):
@@ -68,7 +66,7 @@ def test_every_option_of_a_command_is_a_keyword_of_its_function(name):
     if "plugin_models" in keywords:
         keywords |= model_kinds().keys()
     options = {each.name for each in COMMANDS[name].params if each.param_type_name == "option"}
-    assert options - keywords - OUTPUT_OPTIONS == NOT_IN_PYTHON.get(name, set())
+    assert options - keywords - OUTPUT_OPTIONS == set()
 
 
 ABSENT = "absent.edf"

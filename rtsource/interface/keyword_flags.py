@@ -2,7 +2,6 @@
 
 import os
 import pkgutil
-import re
 from collections.abc import Collection, Sequence
 from functools import cached_property
 from pathlib import Path
@@ -11,7 +10,7 @@ from typing import Annotated, Any, Literal, NamedTuple, Union, get_args, get_ori
 
 from rtsource.interface.commands import Group
 from rtsource.interface.flags import GATE, HEADER, PART, Flag, flag_name, spell_flags, with_default
-from rtsource.interface.keywords import Keyword, keywords_of
+from rtsource.interface.keywords import Keyword, as_markdown, keywords_of
 
 _SHARED_FLAGS = {**HEADER, **PART, "config": GATE}
 _METAVAR_OF_UNIT = {"s": "S", "hz": "HZ", "mm": "MM"}
@@ -101,5 +100,4 @@ def _alternatives(annotation: Any) -> list[Any]:
 
 def _without_markup(text: str) -> str:
     """Return a docstring's text for the terminal, with the keywords that it names as flags."""
-    in_single_backticks = re.sub(r":\w+:(?=`)", "", text).replace("``", "`")
-    return spell_flags(in_single_backticks).replace("`", "")
+    return spell_flags(as_markdown(text)).replace("`", "")

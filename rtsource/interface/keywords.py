@@ -42,3 +42,9 @@ def explanations(function: Callable[..., Any]) -> dict[str, str]:
             for name in names.split(", "):
                 texts[name.lstrip("*")] = " ".join(lines.split())
     return texts
+
+
+def as_markdown(text: str) -> str:
+    """Return a docstring's text with each piece of code or cross-reference in single backticks."""
+    without_roles = re.sub(r":\w+:(?=`)", "", text)
+    return without_roles.replace("``", "`")

@@ -157,6 +157,14 @@ class Method:
             return "The model was trained on simulated EEG."
         return ""
 
+    def describe_scores(self, manifest: "Manifest") -> dict[str, str]:
+        """Return a model's main scores for a person to read, each under a label in plain words."""
+        return {
+            name.replace("_", " ").capitalize(): f"{score:.3g}"
+            for name, score in manifest.scores.items()
+            if isinstance(score, int | float)
+        }
+
     def wrap(self, file: "ModelFile") -> "Model":
         """Return a model as Python programs get it."""
         from rtsource.interface.model import Model

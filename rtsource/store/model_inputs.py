@@ -22,7 +22,8 @@ def hash_inputs(paths: Iterable[Path | None]) -> dict[str, str]:
     return hashes
 
 
-def count_people(paths: Iterable[Path | None]) -> int:
-    """Return how many participants the sessions among these paths name."""
+def people_details(paths: Iterable[Path | None]) -> dict[str, int]:
+    """Return the detail ``people``: how many the sessions among these paths name, if any."""
     codes = (read_record(path).participant for path in paths if path and is_session(path))
-    return len({person_key(code) for code in codes if code})
+    n_people = len({person_key(code) for code in codes if code})
+    return {"people": n_people} if n_people else {}

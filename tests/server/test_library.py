@@ -105,6 +105,7 @@ def test_a_model_trained_on_a_session_is_listed_and_never_overwritten(api, sessi
     assert outcome(api, "/jobs/amica", **body)["status"] == "done"
     model = by_id(api, "/models")["states.npz"]
     assert (model["kind"], model["provenance"], model["n_channels"]) == ("amica", "simulated", 4)
+    assert model["scores_in_words"]["States"] == "amica_1"
     assert model["inputs"] == [session.name]
     assert api.post("/jobs/amica", json=body).status_code == 409
     assert api.post("/jobs/amica", json={**body, "name": "../states"}).status_code == 422
@@ -131,6 +132,9 @@ def test_a_finger_print_is_trained_on_a_session_and_an_uploaded_table(service, a
     assert training(run.bold)["status"] == "done"
     scores = read_model(service.out / "models" / "print.npz").manifest.scores
     assert scores["r"] > scores["chance_r"]
+    in_words = by_id(api, "/models")["print.npz"]["scores_in_words"]
+    assert in_words["Correlation with held-out BOLD"].startswith(f"{scores['r']:.2f} (chance")
+    assert "the finger-print's lead" in in_words["Alpha, canonical response"]
 
 
 def test_training_runs_at_low_priority_reports_progress_and_can_be_cancelled(api, session):

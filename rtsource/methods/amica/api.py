@@ -1,4 +1,7 @@
-"""AMICA in Python. The commands and the HTTP job take their options from these functions."""
+"""AMICA in Python. The commands and the HTTP job take their options from these functions.
+
+The server imports this module as it starts, so whatever loads SciPy or Numba is imported inside.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -120,8 +123,10 @@ def train_amica(
         The address of a Dask scheduler, on whose workers to fit.
     config
         A config whose ``[gate]`` and ``[quality]`` decide what is an artifact.
-    start_s, stop_s, labels, unit, sfreq, montage
-        The part of each recording to use, and corrections to its header, as for :func:`read_raw`.
+    start_s, stop_s
+        Use each recording only from this second, and up to this second.
+    labels, unit, sfreq, montage
+        Corrections to each recording's header, as for :func:`read_raw`.
     progress
         Called with what is being done, and the fraction of it that is done.
 

@@ -1,6 +1,6 @@
 """An AMICA model in a model file."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,12 @@ from rtsource.methods.amica.maths.model import (
     Mixture,
     Whitening,
 )
+
+_WARNING_OF_CAUSE = {
+    "recording": "mostly follows the file, as it would for two runs of one task. To show that it "
+    "is a state, alternate the states within a recording.",
+    "time": "mostly follows time, as a drift of the cap would. Do not take it for a state.",
+}
 
 
 def to_model_file(
@@ -129,17 +135,32 @@ def caveat(manifest: Manifest) -> str:
     remarks = []
     if manifest.provenance == "simulated":
         remarks.append("The AMICA model was trained on simulated EEG.")
-    follows = manifest.details.get("follows", ())
-    drifting = [f"amica_{number}" for number, cause in enumerate(follows, 1) if cause == "time"]
-    if drifting:
-        remarks.append(
-            f"In training, {list_some(drifting)} mostly followed time, as a drift of the cap "
-            "would. Do not take that for a state."
-        )
     n_people = manifest.details.get("people", 0)
     if n_people > 1:
         remarks.append(
             f"The AMICA model was trained on {n_people} people, so its states may only tell them "
             "apart."
         )
+    remarks += warnings_of_false_states(manifest.details.get("follows", ()))
     return " ".join(remarks)
+
+
+def warnings_of_false_states(follows: Sequence[str]) -> list[str]:
+    """Return a warning about the models that follow the file, and one about those of time."""
+    warnings = []
+    for cause, text in _WARNING_OF_CAUSE.items():
+        names = [f"amica_{number}" for number, own in enumerate(follows, 1) if own == cause]
+        if names:
+            warnings.append(f"{list_some(names)}: {text}")
+    return warnings
+
+
+def describe_scores(manifest: Manifest) -> dict[str, str]:
+    """Return the states and the fit in words. A fit has no labels, and so no accuracy."""
+    names = manifest.details.get("names", ())
+    states = [name or f"amica_{number}" for number, name in enumerate(names, 1)]
+    described = {"States": list_some(states)}
+    likelihood = manifest.scores.get("training_log_likelihood")
+    if likelihood is not None:
+        described["Log-likelihood of its training data"] = f"{likelihood:.3g}"
+    return described

@@ -46,6 +46,11 @@ class Amica(Method):
 
         return caveat(manifest)
 
+    def describe_scores(self, manifest: "Manifest") -> dict[str, str]:
+        from rtsource.methods.amica.file import describe_scores
+
+        return describe_scores(manifest)
+
     def wrap(self, file: "ModelFile") -> "BrainStateModel":
         from rtsource.methods.amica.model import BrainStateModel
 

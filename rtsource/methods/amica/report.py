@@ -13,7 +13,7 @@ from rtsource.core.preprocessing import Preprocessing
 from rtsource.core.signal import Floats
 from rtsource.head.electrodes import placed_channels
 from rtsource.io.model_file import ModelFile
-from rtsource.methods.amica.file import from_model_file, stored_positions
+from rtsource.methods.amica.file import caveat, from_model_file, stored_positions
 from rtsource.methods.amica.maths.model import AmicaModel
 from rtsource.report.page import COLOURS, Page, literal, new_figure
 from rtsource.report.scalp import scalp_images
@@ -33,7 +33,8 @@ def amica_report(model: ModelFile) -> Page:
     details = manifest.details
     page = Page("AMICA model", model.name)
     for warning in details.get("warnings", ()):
-        page.warning(warning)
+        if warning not in caveat(manifest):  # the caveat is added at the top
+            page.warning(warning)
     if details.get("converged") is False:
         page.warning("The fit reached its limit of iterations before it converged.")
     page.tiles(

@@ -6,6 +6,7 @@ from pathlib import Path
 from pydantic import Field
 
 from rtsource.core.progress import Progress
+from rtsource.interface.arguments import Reader
 from rtsource.interface.model import Model
 from rtsource.interface.training import MOST_SESSIONS, TrainingRequest, with_options_of
 from rtsource.methods.amica.api import train_amica
@@ -13,7 +14,7 @@ from rtsource.methods.amica.maths.model import MAX_MODELS
 from rtsource.methods.amica.training.settings import AmicaTraining
 
 
-@with_options_of(train_amica, AmicaTraining)
+@with_options_of(train_amica, AmicaTraining, Reader, but=["montage"])  # it can be a path
 class AmicaJob(TrainingRequest):
     """A model of brain states, fitted to recorded sessions of one cap."""
 

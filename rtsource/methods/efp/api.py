@@ -1,4 +1,7 @@
-"""The EFP in Python. The commands and the HTTP job take their options from these functions."""
+"""The EFP in Python. The commands and the HTTP job take their options from these functions.
+
+The server imports this module as it starts, so whatever loads SciPy or Numba is imported inside.
+"""
 
 from collections.abc import Sequence
 from typing import Any, Literal
@@ -21,7 +24,6 @@ from rtsource.interface.arguments import (
 )
 from rtsource.interface.model import Model
 from rtsource.interface.public import public
-from rtsource.methods.efp.file import KIND, caveat, write_brain_map
 from rtsource.methods.efp.training.settings import EfpTraining, RunChoice
 
 _TRAINING = defaults_of(EfpTraining)
@@ -128,8 +130,10 @@ def train_efp(
         The seed of all random choices.
     config
         A config whose ``[gate]`` and ``[quality]`` decide what is an artifact.
-    start_s, stop_s, labels, unit, sfreq, montage
-        The part of each recording to use, and corrections to its header, as for :func:`read_raw`.
+    start_s, stop_s
+        Use each recording only from this second, and up to this second.
+    labels, unit, sfreq, montage
+        Corrections to each recording's header, as for :func:`read_raw`.
     progress
         Called with what is being done, and the fraction of it that is done.
 
@@ -150,6 +154,7 @@ def train_efp(
     ('simulated', True)
     """
     keywords = dict(locals())
+    from rtsource.methods.efp.file import KIND, caveat, write_brain_map
     from rtsource.methods.efp.training import train
     from rtsource.methods.efp.training.arguments import scans_and_settings
 
@@ -235,8 +240,10 @@ def score_efp(
         The seed of all random choices.
     config
         A config whose ``[gate]`` and ``[quality]`` decide what is an artifact.
-    start_s, stop_s, labels, unit, sfreq, montage
-        The part of each recording to use, and corrections to its header, as for :func:`read_raw`.
+    start_s, stop_s
+        Use each recording only from this second, and up to this second.
+    labels, unit, sfreq, montage
+        Corrections to each recording's header, as for :func:`read_raw`.
     progress
         Called with what is being done, and the fraction of it that is done.
 
@@ -259,6 +266,7 @@ def score_efp(
     True
     """
     keywords = dict(locals())
+    from rtsource.methods.efp.file import KIND
     from rtsource.methods.efp.training import frozen
     from rtsource.methods.efp.training.arguments import scans_and_settings
 
@@ -306,6 +314,7 @@ def predict_efp(
     >>> float(times_s[1] - times_s[0])
     0.25
     """
+    from rtsource.methods.efp.file import KIND
     from rtsource.methods.efp.training import frozen
 
     recording = Reader().one(raw)

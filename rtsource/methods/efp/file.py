@@ -15,6 +15,13 @@ KIND = "efp"
 MOST_DELAYS = 241
 HIGHEST_BAND_HZ = 100
 SIGNIFICANT_P = 0.05
+BASELINE_TITLES = {
+    "theta_alpha": "Theta/alpha, canonical response",
+    "alpha": "Alpha, canonical response",
+    "fixed_response": "Ridge on all bands, canonical response",
+    "lasso": "Lasso on all bands and delays",
+    "unadapted": "The starting model, unadapted",
+}
 
 _FASTEST_SFREQ = 512.0
 _RESAMPLED_SFREQ = 250.0
@@ -94,7 +101,31 @@ def caveat(manifest: Manifest) -> str:
         remarks.append(f"The EFP model is no better than chance (p = {p:.2g}).")
     elif (manifest.scores.get("specific_p") or 0) >= SIGNIFICANT_P:
         remarks.append("The EFP model predicts no more of its region than the whole brain shares.")
+    n_people = manifest.details.get("people", 0)
+    if n_people > 1 and "r_by_subject" not in manifest.scores:
+        remarks.append(
+            f"The EFP model was trained on {n_people} people as if they were one, so its scores "
+            "do not hold for a new person."
+        )
     return " ".join(remarks)
+
+
+def describe_scores(manifest: Manifest) -> dict[str, str]:
+    """Return the held-out scores in words, beside chance and the baselines."""
+    scores = manifest.scores
+    described = {"Electrode": list_some(manifest.details.get("electrodes", ()))}
+    if "baselines" not in scores:  # an imported model has no scores
+        return described
+    described["Correlation with held-out BOLD"] = (
+        f"{scores['r']:.2f} (chance reaches {scores['chance_r']:.2f}; p = {scores['p']:.2g})"
+    )
+    described["Share of its variance left unexplained"] = f"{scores['nmse']:.0%}"
+    for name, baseline in scores["baselines"].items():
+        text = f"correlation {baseline['r']:.2f}"
+        if baseline.get("p") is not None:
+            text += f"; p = {baseline['p']:.2g} for the finger-print's lead over it"
+        described[BASELINE_TITLES.get(name, name)] = text
+    return described
 
 
 def brain_map_path(file: ModelFile, model_path: Path) -> Path | None:

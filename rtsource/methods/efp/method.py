@@ -32,6 +32,11 @@ class Efp(Method):
 
         return caveat(manifest)
 
+    def describe_scores(self, manifest: "Manifest") -> dict[str, str]:
+        from rtsource.methods.efp.file import describe_scores
+
+        return describe_scores(manifest)
+
     def report(self, model: "ModelFile") -> "Page":
         from rtsource.methods.efp.report import efp_report
 
@@ -48,7 +53,7 @@ class Efp(Method):
         return EfpJob
 
     def demo_model(self, data: DemoData) -> "ModelFile":
-        from rtsource.methods.efp.maths.fit import Validation
+        from rtsource.methods.efp.maths.validation import Validation
         from rtsource.methods.efp.training.scans import Scan
         from rtsource.methods.efp.training.settings import EfpTraining
         from rtsource.methods.efp.training.train import train_efp

@@ -7,19 +7,12 @@ from matplotlib.figure import Figure
 
 from rtsource.core.signal import Floats
 from rtsource.io.model_file import ModelFile
-from rtsource.methods.efp.file import from_model_file
+from rtsource.methods.efp.file import BASELINE_TITLES, from_model_file
 from rtsource.methods.efp.maths.model import FingerPrint
 from rtsource.methods.efp.maths.stockwell import FRAME_HZ
 from rtsource.report.page import COLOURS, Page, new_figure
 from rtsource.report.scalp import draw_scalp
 
-_BASELINE_TITLES = {
-    "theta_alpha": "Theta/alpha, canonical response",
-    "alpha": "Alpha, canonical response",
-    "fixed_response": "Ridge on all bands, canonical response",
-    "lasso": "Lasso on all bands and delays",
-    "unadapted": "The starting model, unadapted",
-}
 _SHOWN_VOLUMES = 300
 
 
@@ -83,7 +76,7 @@ def _add_scores(page: Page, scores: dict[str, Any]) -> None:
     page.heading("Baselines, on the same splits")
     rows = [["This finger-print", scores["electrode"], scores["r"], scores["nmse"], None]]
     for name, baseline in scores["baselines"].items():
-        title = _BASELINE_TITLES.get(name, name)
+        title = BASELINE_TITLES.get(name, name)
         rows.append(
             [title, baseline["electrode"], baseline["r"], baseline["nmse"], baseline.get("p")]
         )

@@ -8,11 +8,12 @@ from pydantic import Base64Bytes, ConfigDict, Field, PositiveFloat
 from rtsource.core.errors import ConfigError
 from rtsource.core.progress import Progress
 from rtsource.core.settings import Settings
+from rtsource.interface.arguments import Reader
 from rtsource.interface.model import Model
 from rtsource.interface.training import MOST_SESSIONS, TrainingRequest, with_options_of
 from rtsource.io.tables import write_table
 from rtsource.methods.efp.api import train_efp
-from rtsource.methods.efp.maths.fit import Validation
+from rtsource.methods.efp.maths.validation import Validation
 from rtsource.methods.efp.training.settings import EfpTraining
 
 _GZIP = b"\x1f\x8b"
@@ -31,7 +32,8 @@ class EfpRun(Settings):
     """The first volume's time in the session; by default, from its triggers, or else 0."""
 
 
-@with_options_of(train_efp, EfpTraining, Validation, but=["region"])  # a region can be a path
+# A region or a montage can be a path.
+@with_options_of(train_efp, EfpTraining, Validation, Reader, but=["region", "montage"])
 class EfpJob(TrainingRequest):
     """A finger-print, fitted to one person's runs."""
 

@@ -96,8 +96,10 @@ def train_emotion(
         The seed of all random choices.
     config
         A config whose ``[gate]`` and ``[quality]`` decide what is an artifact.
-    start_s, stop_s, labels, unit, sfreq, montage
-        The part of each recording to use, and corrections to its header, as for :func:`read_raw`.
+    start_s, stop_s
+        Use each recording only from this second, and up to this second.
+    labels, unit, sfreq, montage
+        Corrections to each recording's header, as for :func:`read_raw`.
     progress
         Called with what is being done, and the fraction of it that is done.
 

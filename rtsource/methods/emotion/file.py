@@ -144,3 +144,16 @@ def caveat(manifest: Manifest) -> str:
     if not remarks:
         return ""
     return f"The emotion model {', and '.join(remarks)}."
+
+
+def describe_scores(manifest: Manifest) -> dict[str, str]:
+    """Return each column's held-out balanced accuracy in words, beside chance."""
+    across_people = manifest.details.get("across_people")
+    whom = ", in a new person" if across_people else ""
+    described = {}
+    for column, scores in (across_people or manifest.scores).items():
+        test = "no test" if scores["p"] is None else f"p = {scores['p']:.2g}"
+        described[f"Held-out balanced accuracy for {column}{whom}"] = (
+            f"{scores['balanced_accuracy']:.0%} (chance {scores['chance']:.0%}; {test})"
+        )
+    return described

@@ -35,6 +35,11 @@ class Emotion(Method):
 
         return caveat(manifest)
 
+    def describe_scores(self, manifest: "Manifest") -> dict[str, str]:
+        from rtsource.methods.emotion.file import describe_scores
+
+        return describe_scores(manifest)
+
     def report(self, model: "ModelFile") -> "Page":
         from rtsource.methods.emotion.report import emotion_report
 

@@ -41,6 +41,7 @@ class SlidingDecoder:
         self._clean = RecentRows(self._n_window, 1)
         self._probabilities = np.empty((1, len(self.output.channels)))
         self._is_clean = True
+        self._artifact_is_unmarked = False
         self._calibrating = False
         self._centre: Floats | float = 0.0
         self._baseline: list[Floats] = []

@@ -105,8 +105,10 @@ def localize(
         A folder for a report, tables and MNE source estimates.
     config
         A config whose ``[gate]`` and ``[quality]`` decide what is an artifact.
-    start_s, stop_s, labels, unit, sfreq, montage
-        The part of each recording to use, and corrections to its header, as for :func:`read_raw`.
+    start_s, stop_s
+        Use each recording only from this second, and up to this second.
+    labels, unit, sfreq, montage
+        Corrections to each recording's header, as for :func:`read_raw`.
     progress
         Called with what is being done, and the fraction of it that is done.
 
@@ -206,8 +208,10 @@ def contrast(
         A folder for a report, tables and MNE source estimates.
     config
         A config whose ``[gate]`` and ``[quality]`` decide what is an artifact.
-    start_s, stop_s, labels, unit, sfreq, montage
-        The part of each recording to use, and corrections to its header, as for :func:`read_raw`.
+    start_s, stop_s
+        Use each recording only from this second, and up to this second.
+    labels, unit, sfreq, montage
+        Corrections to each recording's header, as for :func:`read_raw`.
     progress
         Called with what is being done, and the fraction of it that is done.
 

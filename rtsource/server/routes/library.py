@@ -63,6 +63,8 @@ class ModelSummary(Reply):
     """When its file was last written."""
     scores: dict[str, Any] = {}
     """Held out, unless a name says otherwise."""
+    scores_in_words: dict[str, str] = {}
+    """The main scores for a person to read, each under its label."""
 
 
 class Folders(Reply):
@@ -167,7 +169,8 @@ def summarise_model(path: Path) -> ModelSummary:
 def _summarise_model(path: Path, changed_ns: int) -> ModelSummary:
     try:
         manifest = read_model(path).manifest
-        caveat = method_of_model(manifest.kind).caveat(manifest)
+        method = method_of_model(manifest.kind)
+        caveat = method.caveat(manifest)
     except RtsourceError as error:
         return ModelSummary(id=path.name, error=str(error))
     recordings = [each["name"] for each in manifest.details.get("recordings", ())]
@@ -182,6 +185,7 @@ def _summarise_model(path: Path, changed_ns: int) -> ModelSummary:
         title=model_kinds()[manifest.kind].title,
         caveat=caveat,
         scores=plain(manifest.scores),
+        scores_in_words=method.describe_scores(manifest),
     )
 
 

@@ -15,8 +15,12 @@ def caveat_of(**details):
 
 @pytest.mark.parametrize(
     ("details", "words"),
-    [({"follows": ["", "time"]}, "amica_2 mostly followed time"), ({"people": 2}, "2 people")],
+    [
+        ({"follows": ["", "time"]}, "amica_2: mostly follows time"),
+        ({"follows": ["recording", ""]}, "amica_1: mostly follows the file"),
+        ({"people": 2}, "2 people"),
+    ],
 )
-def test_a_drift_and_several_people_are_caveats(details, words):
+def test_a_drift_a_difference_between_files_and_several_people_are_caveats(details, words):
     assert words in caveat_of(**details)
     assert caveat_of(follows=["", ""], people=1) == ""

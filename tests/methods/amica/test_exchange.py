@@ -14,7 +14,8 @@ from rtsource.methods.amica.exchange.eeglab import read_amicaout
 from rtsource.methods.amica.exchange.mne_ica import write_mne_ica
 from rtsource.methods.amica.exchange.transfer import export_amica, import_amica
 from rtsource.methods.amica.file import from_model_file
-from rtsource.methods.amica.maths.optimiser import Schedule, climb
+from rtsource.methods.amica.maths.optimiser import climb
+from rtsource.methods.amica.maths.schedule import Schedule
 from rtsource.methods.amica.maths.statistics import measuring
 from rtsource.methods.amica.report import amica_report
 from rtsource.methods.amica.scores import score_recording

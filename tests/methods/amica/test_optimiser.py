@@ -3,7 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from rtsource.methods.amica.maths.optimiser import Fit, Schedule, climb, race
+from rtsource.methods.amica.maths.optimiser import Fit, climb, race
+from rtsource.methods.amica.maths.schedule import Schedule
 from rtsource.methods.amica.maths.start import first_mixture
 from rtsource.methods.amica.maths.statistics import gather_piece, measuring
 from tests.methods.amica.synthetic import draw, random_model

@@ -7,8 +7,8 @@ from rtsource.core.signal import Signal
 from rtsource.datasets.planted import ALPHA, BETA, THETA, TR_S, band_pass, planted_bold, slow_noise
 from rtsource.io.recording import Recording
 from rtsource.methods.efp.file import to_model_file
-from rtsource.methods.efp.maths.fit import Validation
 from rtsource.methods.efp.maths.model import N_DELAYS, FingerPrint
+from rtsource.methods.efp.maths.validation import Validation
 from rtsource.methods.efp.training.scans import Scan
 from rtsource.methods.efp.training.settings import EfpTraining
 from rtsource.methods.efp.training.train import train_efp

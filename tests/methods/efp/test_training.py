@@ -14,7 +14,7 @@ from rtsource.io.recording import Recording
 from rtsource.io.tables import write_table
 from rtsource.methods.efp.branch import plan_efp
 from rtsource.methods.efp.file import caveat, from_model_file
-from rtsource.methods.efp.maths.fit import Validation
+from rtsource.methods.efp.maths.validation import Validation
 from rtsource.methods.efp.training.frozen import cap_of, predict_efp
 from rtsource.methods.efp.training.inputs import read_scans
 from rtsource.methods.efp.training.runs import time_scan

@@ -12,11 +12,10 @@ from dataclasses import dataclass, replace
 from itertools import count, islice
 
 import numpy as np
-from pydantic import Field, PositiveFloat
 
 from rtsource.core.errors import DataError
-from rtsource.core.settings import Settings
 from rtsource.methods.amica.maths.model import Mixture
+from rtsource.methods.amica.maths.schedule import Schedule
 from rtsource.methods.amica.maths.statistics import Measure, Statistics
 from rtsource.methods.amica.maths.update import ParameterStep, propose, take
 
@@ -28,27 +27,6 @@ _STOP_SPAN = 20
 _REJECT_EVERY = 5
 _LEAST_SAMPLES_PER_COMPONENT = 4
 _MOST_RESEEDS = 2
-
-
-class Schedule(Settings):
-    """When the optimiser rejects samples, and when it stops.
-
-    Attributes
-    ----------
-    max_iter
-        The most passes over the data, those that undo a bad step included.
-    tolerance
-        It stops once 20 iterations gain less than this much log-likelihood each, for each sample
-        and component.
-    reject_rounds, reject_sd
-        How many times, 5 iterations apart, it raises the floor under which samples are rejected
-        to this many standard deviations below the mean log-likelihood.
-    """
-
-    max_iter: int = Field(2000, ge=1, le=1_000_000)
-    tolerance: float = Field(2e-5, ge=0)
-    reject_rounds: int = Field(0, ge=0, le=100)
-    reject_sd: PositiveFloat = 3.0
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rtsource.core.errors import list_some
 from rtsource.core.signal import Floats, Singles
 from rtsource.io.model_file import ModelFile
 from rtsource.io.recording import Recording
-from rtsource.methods.amica.file import to_model_file
+from rtsource.methods.amica.file import to_model_file, warnings_of_false_states
 from rtsource.methods.amica.maths.describe import (
     fit_range,
     measure_periods,
@@ -22,16 +21,11 @@ from rtsource.methods.amica.maths.optimiser import Fit
 from rtsource.methods.amica.maths.statistics import log_densities
 from rtsource.methods.amica.training.samples import TrainingSamples
 from rtsource.methods.amica.training.settings import AmicaTraining
-from rtsource.store.model_inputs import count_people, hash_inputs
+from rtsource.store.model_inputs import hash_inputs, people_details
 
 logger = logging.getLogger(__name__)
 
 _TIMELINE_POINTS = 1000
-_WARNING_OF_CAUSE = {
-    "recording": "mostly follows the file, as it would for two runs of one task. To show that it "
-    "is a state, alternate the states within a recording.",
-    "time": "mostly follows time, as a drift of the cap would. Do not take it for a state.",
-}
 
 
 def pack_model(
@@ -44,12 +38,11 @@ def pack_model(
     limits = fit_range(log_likelihoods / mixture.n_components, samples.sfreq, mixture.n_components)
     history = np.array(fit.history) + to_microvolts(samples.whitening)
     follows = what_states_follow(probabilities, samples.spans, samples.sfreq)
-    warnings = _warnings_of_false_states(follows)
+    warnings = warnings_of_false_states(follows)
     for warning in warnings:
         logger.warning(warning)
     is_simulated = any(recording.simulated for recording in recordings)
     paths = [recording.path for recording in recordings]
-    n_people = count_people(paths)
     return to_model_file(
         AmicaModel(samples.whitening, mixture, periods.names(), limits),
         preprocessing=samples.preprocessing,
@@ -67,7 +60,7 @@ def pack_model(
             "converged": fit.converged,
             "rank": samples.rank,
             "follows": follows,
-            **({"people": n_people} if n_people else {}),
+            **people_details(paths),
             "rejected": fit.rejected,
             "periods": list(periods.labels),
             "recordings": [
@@ -104,16 +97,6 @@ def _score_samples(mixture: Mixture, whitened: Singles) -> tuple[Floats, Singles
         log_likelihoods.append(total)
         probabilities.append(shares.astype(np.float32))
     return np.concatenate(log_likelihoods), np.concatenate(probabilities)
-
-
-def _warnings_of_false_states(follows: Sequence[str]) -> list[str]:
-    """Return a warning about the models that follow the file, and one about those of time."""
-    warnings = []
-    for cause, text in _WARNING_OF_CAUSE.items():
-        names = [f"amica_{number}" for number, own in enumerate(follows, 1) if own == cause]
-        if names:
-            warnings.append(f"{list_some(names)}: {text}")
-    return warnings
 
 
 def _timeline(probabilities: Singles, samples: TrainingSamples) -> Singles:

@@ -7,7 +7,7 @@ from pydantic import Field, NonNegativeInt, PositiveInt, field_validator, model_
 
 from rtsource.io.channels.labels import standard_name
 from rtsource.methods.amica.maths.model import MAX_COMPONENTS, MAX_MODELS, MAX_TERMS
-from rtsource.methods.amica.maths.optimiser import Schedule
+from rtsource.methods.amica.maths.schedule import Schedule
 from rtsource.quality.settings import Screening
 
 Preset: TypeAlias = Literal["standard", "paper", "none"]

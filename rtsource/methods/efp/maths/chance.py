@@ -6,9 +6,9 @@ from scipy.special import stdtr
 from rtsource.core.errors import DataError
 from rtsource.core.signal import Floats
 from rtsource.methods.efp.maths.folds import MARGIN_S, Indices, Rows
+from rtsource.methods.efp.maths.validation import LEAST_SHIFTS
 
 ALPHA = 0.05
-LEAST_SHIFTS = 20
 """With fewer, p could never be under 0.05."""
 
 

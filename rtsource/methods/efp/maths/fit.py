@@ -5,10 +5,8 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
-from pydantic import Field, NonNegativeInt
 
 from rtsource.core.progress import Progress, no_progress
-from rtsource.core.settings import Settings
 from rtsource.core.signal import Floats
 from rtsource.methods.efp.maths import chance
 from rtsource.methods.efp.maths.baselines import (
@@ -23,34 +21,10 @@ from rtsource.methods.efp.maths.model import FingerPrint
 from rtsource.methods.efp.maths.priors import Prior, make_priors
 from rtsource.methods.efp.maths.ridge import Matrix, ridge_path
 from rtsource.methods.efp.maths.selection import ModelFamily, Selection, scores, select, tested_rows
+from rtsource.methods.efp.maths.validation import Validation
 
 MOST_ELECTRODES = 8
 _MOST_PREDICTIONS = 2**26  # held at once; more targets than that allows are taken in turns
-
-
-class Validation(Settings):
-    """How thoroughly a finger-print is validated.
-
-    Attributes
-    ----------
-    shifts
-        How many shifted targets make the null distribution; p is at least ``1 / (shifts + 1)``.
-    repeats
-        How often the five outer folds are cut.
-    paper_nesting
-        Whether each outer fold has 30 random inner splits of its own.
-    upsample
-        Whether to fit at 4 Hz, as the paper does. Scores are at the scanner's rate either way.
-    lasso
-        Whether to add the lasso to the baselines.
-    """
-
-    shifts: int = Field(199, ge=chance.LEAST_SHIFTS, le=10_000)
-    repeats: int = Field(2, ge=1, le=10)
-    paper_nesting: bool = False
-    upsample: bool = False
-    lasso: bool = False
-    seed: NonNegativeInt = 0
 
 
 @dataclass(frozen=True)

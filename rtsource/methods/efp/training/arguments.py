@@ -9,7 +9,8 @@ import numpy as np
 from rtsource.core.errors import ConfigError
 from rtsource.core.progress import Progress
 from rtsource.interface.arguments import RawsLike, Reader, as_path, settings_from
-from rtsource.methods.efp.maths.fit import Validation
+from rtsource.methods.efp.maths.validation import Validation
+from rtsource.methods.efp.training.gaps import gap_lengths_s
 from rtsource.methods.efp.training.inputs import read_scans
 from rtsource.methods.efp.training.scans import Scan
 from rtsource.methods.efp.training.settings import EfpTraining, RunChoice
@@ -50,6 +51,7 @@ def scans_and_settings(
         )
         scans = list(found.scans)
 
+    scans = [replace(scan, gaps_s=gap_lengths_s(scan.eeg)) for scan in scans]
     if choice.simulated:
         scans = [replace(scan, simulated=True) for scan in scans]
     return scans, settings

@@ -27,6 +27,7 @@ from rtsource.methods.efp.maths.features import Features
 from rtsource.methods.efp.maths.folds import Indices
 from rtsource.methods.efp.maths.target import find_spikes, nuisance_basis, remove_nuisance
 from rtsource.methods.efp.training.features import LivePath
+from rtsource.methods.efp.training.gaps import ScannerClock
 from rtsource.methods.efp.training.scanner import has_gradient_artifact, without_scanner_artifacts
 from rtsource.methods.efp.training.scans import Scan, check_target, people_of
 from rtsource.methods.efp.training.settings import EfpTraining
@@ -38,6 +39,7 @@ logger = logging.getLogger(__name__)
 
 LEAST_RUN_VOLUMES = 10
 
+_LONGEST_BRIDGED_TRS = 2  # a longer gap takes too many triggers with it
 _MOST_SPECTRA = 16  # runs whose spectra place the bands
 _SPECTRUM_S = 300.0
 
@@ -77,22 +79,36 @@ def time_scan(scan: Scan, settings: EfpTraining, note: Note) -> TimedScan:
     check_target(scan)
     eeg = scan.eeg
     tr_s = settings.tr_s
-    triggers = trigger_times(eeg, settings.trigger, tr_s, note)
-    times, n_dropped = volume_times(
+    short_gaps = {
+        sample: length_s
+        for sample, length_s in scan.gaps_s.items()
+        if length_s < _LONGEST_BRIDGED_TRS * tr_s
+    }
+    clock = ScannerClock(short_gaps, eeg.sfreq)
+    triggers = trigger_times(eeg, settings.trigger, tr_s=tr_s, clock=clock, note=note)
+    scanner_times, n_dropped = volume_times(
         scan,
         triggers,
         tr_s=tr_s,
+        clock=clock,
         n_dropped=settings.drop,
         extra_triggers=settings.extra_triggers,
         note=note,
     )
-    times = times + scan.slice_time_s
+    scanner_times = scanner_times + scan.slice_time_s
+    times = clock.to_recorded(scanner_times)
+    triggers = clock.to_recorded(triggers)
+
     if scan.unsteady > n_dropped:
         note(f"{scan.bold_name}: its confounds mark {scan.unsteady} first volumes as unsteady.")
     start_s = settings.start_s or 0.0
     stop_s = min(settings.stop_s or np.inf, eeg.duration_s)
     is_steady = np.arange(len(times)) >= max(n_dropped, scan.unsteady)
     volumes = np.flatnonzero(is_steady & (times >= start_s) & (times <= stop_s))
+    after_gaps = clock.lacks_history(scanner_times[volumes])
+    if after_gaps.any():
+        note(f"{eeg.name} has gaps, so the {after_gaps.sum()} volumes after them are left out.")
+        volumes = volumes[~after_gaps]
     if len(volumes) >= LEAST_RUN_VOLUMES:
         volumes = _uncensored(scan, volumes, settings, note)
     if len(volumes) < LEAST_RUN_VOLUMES:
@@ -101,16 +117,20 @@ def time_scan(scan: Scan, settings: EfpTraining, note: Note) -> TimedScan:
             f"a run needs {LEAST_RUN_VOLUMES}. Leave it out, or change `drop=`, `max_fd_mm=`, "
             "`start_s=` or `stop_s=`."
         )
+
+    clean = settings.clean_scanner
+    if clean is None:
+        clean = has_gradient_artifact(eeg, triggers)
+    # The templates of the scanner's artifacts cannot be carried across any gap.
+    unbridged = [sample for sample in eeg.breaks if clean or sample not in short_gaps]
+    gaps_s = np.divide(unbridged, eeg.sfreq)
     is_by_triggers = scan.onset_s is None and len(triggers) > 0
-    volumes = _longest_unbroken(scan, volumes, times, is_by_triggers=is_by_triggers)
-    for gap_s in np.divide(eeg.breaks, eeg.sfreq):
+    volumes = _longest_unbroken(eeg, volumes, times, gaps_s, is_by_triggers=is_by_triggers)
+    for gap_s in gaps_s:
         if gap_s <= times[volumes[0]]:
             start_s = max(start_s, gap_s)
         elif gap_s < times[-1]:
             stop_s = min(stop_s, gap_s)
-    clean = settings.clean_scanner
-    if clean is None:
-        clean = has_gradient_artifact(eeg, triggers)
     return TimedScan(
         scan=scan,
         span_s=(start_s, stop_s),
@@ -122,14 +142,12 @@ def time_scan(scan: Scan, settings: EfpTraining, note: Note) -> TimedScan:
 
 
 def _longest_unbroken(
-    scan: Scan, volumes: np.ndarray, times_s: Floats, *, is_by_triggers: bool
+    eeg: Recording, volumes: np.ndarray, times_s: Floats, gaps_s: Floats, *, is_by_triggers: bool
 ) -> np.ndarray:
-    """Return the volumes of the longest stretch that has no gap in its EEG.
+    """Return the volumes of the longest stretch that has none of these gaps in its EEG.
 
-    A recording does not say how long a gap was. So after one, only triggers can place a volume.
+    Their lengths are not taken into account, so after one, only triggers can place a volume.
     """
-    eeg = scan.eeg
-    gaps_s = np.divide(eeg.breaks, eeg.sfreq)
     gaps_s = gaps_s[(times_s[0] < gaps_s) & (gaps_s < times_s[volumes[-1]])]
     if not len(gaps_s):
         return volumes

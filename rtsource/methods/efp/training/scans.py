@@ -1,7 +1,7 @@
 """One run of simultaneous EEG and fMRI, and the checks of its BOLD signal."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -37,6 +37,8 @@ class Scan:
         The moment within a volume that its value is for: fMRIPrep's ``StartTime``.
     displacement_mm, global_signal
         For each volume, if they are known: how far the head moved, and the whole brain's signal.
+    gaps_s
+        The lengths of the EEG's gaps that are known, by the sample that follows each.
     """
 
     eeg: Recording
@@ -50,6 +52,7 @@ class Scan:
     slice_time_s: float = 0.0
     displacement_mm: Floats | None = None
     global_signal: Floats | None = None
+    gaps_s: Mapping[int, float] = field(default_factory=dict)
 
     @property
     def bold_name(self) -> str:

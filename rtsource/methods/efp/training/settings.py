@@ -6,7 +6,7 @@ from typing import Literal
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat
 
 from rtsource.core.settings import Settings
-from rtsource.methods.efp.maths.fit import Validation
+from rtsource.methods.efp.maths.validation import Validation
 from rtsource.quality.settings import Screening
 
 

@@ -1,4 +1,4 @@
-"""When each volume of a scan was taken, on the EEG's clock."""
+"""When each volume of a scan was taken. Times are on the scanner's clock, which has no gaps."""
 
 from collections.abc import Callable
 from typing import Literal, TypeAlias
@@ -8,6 +8,7 @@ import numpy as np
 from rtsource.core.errors import DataError, list_some
 from rtsource.core.signal import Floats
 from rtsource.io.recording import Recording
+from rtsource.methods.efp.training.gaps import ScannerClock
 from rtsource.methods.efp.training.scans import Scan
 from rtsource.quality.scanner.cleaner import is_trigger
 
@@ -23,7 +24,9 @@ _MOST_MISSED_IN_A_ROW = 2
 _MOST_MISSED = 0.05
 
 
-def trigger_times(recording: Recording, label: str | None, tr_s: float, note: Note) -> Floats:
+def trigger_times(
+    recording: Recording, label: str | None, *, tr_s: float, clock: ScannerClock, note: Note
+) -> Floats:
     """Return the volumes' times by the triggers; none if there are none and none were asked for.
 
     Triggers may come once a volume or once a slice, and a few may be missing or stray.
@@ -31,6 +34,7 @@ def trigger_times(recording: Recording, label: str | None, tr_s: float, note: No
     wanted = label or DEFAULT_TRIGGER
     markers = recording.markers
     times = np.unique([marker.onset_s for marker in markers if is_trigger(marker.label, wanted)])
+    times = clock.from_recorded(times[~clock.came_in_a_gap(times)])
     if label is None and len(times) < 3:
         return np.empty(0)
     if len(times) < 2:
@@ -109,13 +113,14 @@ def volume_times(
     triggers: Floats,
     *,
     tr_s: float,
+    clock: ScannerClock,
     n_dropped: int,
     extra_triggers: Literal["start", "end"] | None,
     note: Note,
 ) -> tuple[Floats, int]:
-    """Return each volume's time in the EEG, and how many first volumes are still to be dropped."""
+    """Return each volume's time, and how many first volumes are still to be dropped."""
     if scan.onset_s is not None or not len(triggers):
-        return _times_from_onset(scan, tr_s, note), n_dropped
+        return _times_from_onset(scan, tr_s, clock, note), n_dropped
 
     n_volumes = len(scan.bold)
     surplus = len(triggers) - n_volumes
@@ -145,14 +150,15 @@ def volume_times(
     )
 
 
-def _times_from_onset(scan: Scan, tr_s: float, note: Note) -> Floats:
+def _times_from_onset(scan: Scan, tr_s: float, clock: ScannerClock, note: Note) -> Floats:
     """Return volumes one TR apart from the scan's onset, or from 0 s, if they fit the EEG."""
     eeg = scan.eeg
     n_volumes = len(scan.bold)
-    onset_s = scan.onset_s or 0.0
-    spare_s = eeg.duration_s - onset_s - n_volumes * tr_s
+    onset_s = float(clock.from_recorded(scan.onset_s or 0.0))
+    duration_s = float(clock.from_recorded(eeg.duration_s))
+    spare_s = duration_s - onset_s - n_volumes * tr_s
     lengths = (
-        f"{eeg.name} lasts {eeg.duration_s:g} s, and the {n_volumes} volumes of {scan.bold_name} "
+        f"{eeg.name} lasts {duration_s:g} s, and the {n_volumes} volumes of {scan.bold_name} "
         f"at a TR of {tr_s:g} s run from {onset_s:g} to {onset_s + n_volumes * tr_s:g} s."
     )
     if spare_s < -tr_s - 1e-6 or onset_s < -tr_s:

@@ -18,7 +18,7 @@ from rtsource.methods.efp.training.brain import ScoredVolumes, correlation_map, 
 from rtsource.methods.efp.training.preparation import Prepared, prepare
 from rtsource.methods.efp.training.scans import Scan, people_of
 from rtsource.methods.efp.training.settings import EfpTraining
-from rtsource.store.model_inputs import hash_inputs
+from rtsource.store.model_inputs import hash_inputs, people_details
 
 logger = logging.getLogger(__name__)
 
@@ -76,6 +76,7 @@ def train_efp(
             "region": settings.region,
             "candidates": list(electrodes),
             "notes": notes,
+            **people_details(scan.eeg.path for scan in scans),
         },
         sfreq=min(scan.eeg.sfreq for scan in scans),
         preprocessing=prepared.preprocessing,

@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 
 from rtsource.core.errors import DataError, list_some
 from rtsource.core.preprocessing import Preprocessing
-from rtsource.core.signal import Samples
 from rtsource.core.stage import Conditions, Stage
 from rtsource.io.recording import Recording
 from rtsource.io.trials import Trial, TrialFile
@@ -38,7 +37,7 @@ class _Excerpt(NamedTuple):
     ``clean`` has two columns: whether a sample is clean in the covariances' band, and in all bands.
     """
 
-    volts: Samples
+    volts: np.ndarray
     clean: NDArray[np.bool_]
 
 

@@ -53,7 +53,7 @@ class RegionRow(NamedTuple):
     change_db: float
     p_uncorrected: float
     p_corrected: float
-    n_corrected: int
+    n_corrected: int | None
     peak_x_mm: float
     peak_y_mm: float
     peak_z_mm: float

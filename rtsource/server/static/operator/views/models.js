@@ -2,7 +2,7 @@
 
 import { get, link } from "../../common/api.js";
 import { byId, fill, html, setText } from "../../common/dom.js";
-import { capital, count, date, number, percent, words } from "../../common/format.js";
+import { capital, count, date } from "../../common/format.js";
 import { badge, empty, notice, whenChanged } from "../parts.js";
 import { keepLoading } from "../store.js";
 import { jobList } from "./jobs.js";
@@ -11,40 +11,6 @@ import "./training.js";
 const PROVENANCE_TONES = { recorded: "good", simulated: "warning", imported: "note" };
 const MOST_SCORES = 12;
 const MOST_NAMES = 4;
-const RIVALS = {
-  theta_alpha: "theta/alpha",
-  fixed_response: "a fixed response",
-  unadapted: "the unadapted model",
-};
-
-/** By the model's kind: a function from its scores to rows of `[title, text]`. */
-const SCORE_ROWS = {
-  amica: ({ training_log_likelihood }) => [
-    ["Log-likelihood of its training data", score(training_log_likelihood)],
-  ],
-  efp: ({ r, chance_r, p, nmse, electrodes, baselines = {} }) => [
-    ["Held-out r with BOLD", score(r)],
-    ["r that chance reaches", score(chance_r)],
-    ["p against chance", score(p)],
-    ["Error, as a share of BOLD's variance", Number.isFinite(nmse) && percent(nmse)],
-    ["Electrodes", electrodes?.join(", ")],
-    ...Object.entries(baselines).map(([name, rival]) => [
-      `r of ${RIVALS[name] ?? words(name)}`,
-      `${score(rival.r)} (the model's lead: p = ${score(rival.p)})`,
-    ]),
-  ],
-  emotion: (scores) =>
-    Object.entries(scores).map(([column, { balanced_accuracy, chance, p }]) => [
-      `Held-out balanced accuracy, ${words(column)}`,
-      `${percent(balanced_accuracy)} (chance ${percent(chance)}, ${p ? `p = ${score(p)}` : "no test"})`,
-    ]),
-};
-
-const score = (value) => Number.isFinite(value) && number(value);
-
-/** A plug-in's scores are shown under their own names. */
-const plainRows = (scores) =>
-  Object.entries(scores).map(([name, value]) => [capital(words(name)), score(value)]);
 
 const showModels = whenChanged(([models, participants]) => {
   const advice = "Train one on recorded sessions, or copy a model file into the folder above.";
@@ -57,11 +23,10 @@ const showModels = whenChanged(([models, participants]) => {
 });
 
 function tile(model, participants) {
-  const { id, error, kind, title, caveat, provenance, n_channels, sfreq, scores } = model;
+  const { id, error, title, caveat, provenance, n_channels, sfreq } = model;
   const heading = html("h3", {}, id);
   if (error) return html("article", { class: "tile" }, heading, notice("error", error));
-  const rows = (SCORE_ROWS[kind] ?? plainRows)(scores).filter(([, text]) => text);
-  const facts = rows
+  const facts = Object.entries(model.scores_in_words)
     .slice(0, MOST_SCORES)
     .map(([name, text]) => [html("dt", {}, name), html("dd", {}, text)]);
   const report = link(`/models/${encodeURIComponent(id)}/report`);
