@@ -1,5 +1,6 @@
 """Both arms get the same EEG. Any difference but the feedback would give the arm away."""
 
+import json
 import re
 import socket
 from contextlib import suppress
@@ -13,6 +14,7 @@ from pythonosc.osc_message import OscMessage
 import rtsource
 from rtsource.core.event_catalogue import CommandGiven
 from rtsource.results.trace import read_trace
+from rtsource.store.format import LOG_FILE, Kind, scan_records
 from rtsource.store.reader import read_session
 from rtsource.store.sealing import StudyKey
 from rtsource.study.study import Study
@@ -149,12 +151,27 @@ def test_a_sham_session_goes_on_after_its_engine_dies_and_stays_sealed_and_whole
     options = {"study": lab.folder, "participant": lab.by_arm()["sham"], "name": rig.prefix}
     with rtsource.Session(rig.stream, out=rig.out, wait_s=90, **options) as session:
         wait_for(lambda: session.update.valid)
+        shown = {"form": "tune", "frames": [{"stamp": 1.0, "level": 0.625, "reward": True}]}
+        session.send("audience", {"display": shown})
+        wait_for(lambda: display_log(session.folder, lab.key))
+        assert (session.state.tick.score.points, session.state.trend.feature) == (None, [])
         psutil.Process(session.engine_pid).kill()
         wait_for(lambda: "gap" in [event.kind for event in session.events])
         assert session.update.features == {}
     assert not read_trace(read_session(session.folder)).features
+    assert not read_session(session.folder).display_log
+    assert [event["levels"] for event in display_log(session.folder, lab.key)] == [[0.625]]
     assert result("replay", session.folder, "--verify", "--key", lab.key)["verified"]
     assert [entry["kind"] for entry in Study(lab.folder).log].count("session") == 1
+
+
+def display_log(folder, key_path):
+    """Return the display's sealed events, opened with the study's key."""
+    unseal = StudyKey.read(key_path).unseal
+    with (folder / LOG_FILE).open("rb") as file:
+        sealed = [each.payload for each in scan_records(file) if each.kind == Kind.SEALED_EVENTS]
+    events = [event for payload in sealed for event in json.loads(unseal(payload))]
+    return [event["data"] for event in events if event["kind"] == "display"]
 
 
 def addresses_waiting(osc):

@@ -35,7 +35,7 @@ function followSession(state) {
   // A session takes the page to the live view once, whoever started it.
   const began = isRecording(state) && state.run !== recordedRun;
   const isReload = store.view && !hasHadState;
-  hasHadState ||= Boolean(state);
+  if (state) hasHadState = true;
   if (began) recordedRun = state.run;
   if (began && !isReload) location.hash = "live";
   else if (!store.view) location.hash = state?.session ? "live" : "setup";

@@ -5,7 +5,7 @@ import { Feed, followStates } from "../common/feed.js";
 
 export const WINDOW_S = 60;
 export const LONGEST_STEP_S = 1;
-const MOST_EVENTS = 300;
+const MOST_EVENTS = 1000;
 
 /**
  * `state` and `setup` are the replies of /state and /session; `moments` is the last minute.
@@ -37,9 +37,15 @@ export function announce(change, detail) {
 /** Follow sessions, not previews: `begin` gets the setup, `show` each state, `draw` each signal. */
 export function onSession({ begin, show, draw }) {
   const isSession = () => store.setup && !store.setup.preview;
-  on("setup", () => isSession() && begin(store.setup));
-  on("state", (state) => isSession() && store.view === "live" && show?.(state));
-  on("signals", (message) => isSession() && draw?.(message));
+  on("setup", () => {
+    if (isSession()) begin(store.setup);
+  });
+  on("state", (state) => {
+    if (isSession() && store.view === "live") show?.(state);
+  });
+  on("signals", (message) => {
+    if (isSession()) draw?.(message);
+  });
 }
 
 /** Call `load` as a view opens, and again and again while it is shown. */
@@ -83,9 +89,12 @@ function takeSignals(message) {
 
 function takeState(state) {
   const isNew = state.run !== store.state?.run;
-  Object.assign(store, { connected: true, state });
+  store.connected = true;
+  store.state = state;
   if (isNew) {
-    Object.assign(store, { setup: null, events: [], moments: [] });
+    store.setup = null;
+    store.events = [];
+    store.moments = [];
     announce("setup");
     announce("events");
   }
@@ -107,7 +116,7 @@ function lose() {
 function remember({ time_s, stale, feedback, protocol, features }) {
   const { moments } = store;
   if (stale || !protocol || time_s <= moments.at(-1)?.time_s) return;
-  hasHole ||= time_s - moments.at(-1)?.time_s > LONGEST_STEP_S;
+  if (time_s - moments.at(-1)?.time_s > LONGEST_STEP_S) hasHole = true;
   const { feature, threshold, inhibits } = protocol;
   const value = feedback.valid ? feedback.value : null;
   moments.push({ time_s, value, reward: feedback.reward, feature, threshold, inhibits, features });

@@ -5,19 +5,22 @@ import { capital } from "../../common/format.js";
 import { Mesh } from "./mesh.js";
 import { rgb, Surface } from "./surface.js";
 
+const BOTH = [0, 1];
+
 /** The eye's azimuth from behind and its elevation, in degrees, and the hemispheres to draw. */
 export const VIEWS = {
-  Left: [-90, 0, [0, 1]],
-  Back: [0, 10, [0, 1]],
-  Right: [90, 0, [0, 1]],
-  Top: [0, 90, [0, 1]],
-  "Inner left": [90, 0, [0]],
-  "Inner right": [-90, 0, [1]],
+  Left: { azimuth: -90, elevation: 0, hemispheres: BOTH },
+  Back: { azimuth: 0, elevation: 10, hemispheres: BOTH },
+  Right: { azimuth: 90, elevation: 0, hemispheres: BOTH },
+  Top: { azimuth: 0, elevation: 90, hemispheres: BOTH },
+  "Inner left": { azimuth: 90, elevation: 0, hemispheres: [0] },
+  "Inner right": { azimuth: -90, elevation: 0, hemispheres: [1] },
 };
 
 const KEYS = { ArrowLeft: [15, 0], ArrowRight: [-15, 0], ArrowUp: [0, -15], ArrowDown: [0, 15] };
 const RADIUS_MM = 88;
-const DENSITY = Math.min(1.5 * devicePixelRatio, 2); // pixels drawn for each CSS pixel, which also smooths the outline
+/** The pixels that are drawn for each CSS pixel. More than one also smooths the outline. */
+const DENSITY = Math.min(1.5 * devicePixelRatio, 2);
 const PREFIXES =
   /(caudal|rostral|anterior|posterior|middle|superior|inferior|lateral|medial|isthmus|pars|transverse|frontal|temporal)(?=[a-z])/g;
 
@@ -33,8 +36,9 @@ export class CortexView {
   #label;
   #mesh;
   #turned = true;
-  #angles = [-38, 16];
-  #hemispheres = [0, 1];
+  #azimuth = -38;
+  #elevation = 16;
+  #hemispheres = BOTH;
   #power;
   #chosen = -1;
 
@@ -88,25 +92,28 @@ export class CortexView {
       .map(({ name, sum, size }) => ({ name: regionName(name), power: sum / size }));
   }
 
-  turnTo([azimuth, elevation, hemispheres = this.#hemispheres]) {
+  turnTo({ azimuth, elevation, hemispheres = this.#hemispheres }) {
     this.#hemispheres = hemispheres;
-    this.#angles = [azimuth, Math.max(-90, Math.min(90, elevation))];
+    this.#azimuth = azimuth;
+    this.#elevation = Math.max(-90, Math.min(90, elevation));
     this.#turned = true;
     this.#choose(-1);
     this.surface.redraw();
   }
 
   #turnBy(azimuth, elevation) {
-    this.turnTo([this.#angles[0] + azimuth, this.#angles[1] + elevation]);
+    this.turnTo({ azimuth: this.#azimuth + azimuth, elevation: this.#elevation + elevation });
   }
 
+  /** The screen's right, up and out, in MNI space. */
   get #axes() {
-    const [a, e] = this.#angles.map((degrees) => (degrees * Math.PI) / 180);
+    const turn = (this.#azimuth * Math.PI) / 180;
+    const tilt = (this.#elevation * Math.PI) / 180;
     const { sin, cos } = Math;
     return [
-      [cos(a), sin(a), 0],
-      [-sin(a) * sin(e), cos(a) * sin(e), cos(e)],
-      [sin(a) * cos(e), -cos(a) * cos(e), sin(e)],
+      [cos(turn), sin(turn), 0],
+      [-sin(turn) * sin(tilt), cos(turn) * sin(tilt), cos(tilt)],
+      [sin(turn) * cos(tilt), -cos(turn) * cos(tilt), sin(tilt)],
     ];
   }
 
@@ -129,7 +136,8 @@ export class CortexView {
   #point({ offsetX, offsetY }) {
     this.#finishTurn(); // the pointer can arrive before the turned view is drawn
     this.#choose(this.#mesh.regionAt(offsetX * DENSITY, offsetY * DENSITY));
-    Object.assign(this.#label.style, { left: `${offsetX}px`, top: `${offsetY}px` });
+    this.#label.style.left = `${offsetX}px`;
+    this.#label.style.top = `${offsetY}px`;
   }
 
   #choose(region) {

@@ -10,7 +10,6 @@ const AXIS_PX = 17;
 /** A line, with its threshold and rewards if it has them. `read` maps a moment to its number. */
 export class LineChart {
   read = () => null;
-  range = null;
 
   constructor(canvas, { ink, withTarget = false }) {
     this.ink = ink;
@@ -21,9 +20,9 @@ export class LineChart {
   #draw() {
     const pen = this.surface.begin();
     const frame = new Frame(this.surface, pen, 40);
-    const threshold = (moment) => (this.withTarget && !this.range ? moment.threshold : null);
+    const threshold = (moment) => (this.withTarget ? moment.threshold : null);
     const values = frame.moments.flatMap((moment) => [this.read(moment), threshold(moment)]);
-    const [low, high] = this.range ?? extent(values.filter(Number.isFinite));
+    const [low, high] = extent(values.filter(Number.isFinite));
     const y = (value) => frame.bottom - ((value - low) / (high - low)) * (frame.bottom - 4);
 
     for (const tick of values.some(Number.isFinite) ? ticks(low, high, frame.bottom / 20) : []) {
@@ -82,7 +81,10 @@ export class LaneChart {
 /** The time axis, which it draws, and the moments that lie on it. */
 class Frame {
   constructor({ width, height }, pen, left) {
-    Object.assign(this, { pen, left, right: width - 2, bottom: height - AXIS_PX });
+    this.pen = pen;
+    this.left = left;
+    this.right = width - 2;
+    this.bottom = height - AXIS_PX;
     this.end = store.state?.time_s ?? 0;
     this.moments = store.moments.filter((moment) => moment.time_s >= this.end - WINDOW_S);
     for (let ago = 0; ago <= WINDOW_S; ago += 15) {
@@ -115,7 +117,7 @@ class Frame {
       const x = this.x(time_s);
       if (!["block", "marker"].includes(kind) || x < this.left) continue;
       rule(this.pen, x, 0, 1, this.bottom, "edge");
-      const name = (data.name ? words(data.name) : (data.label ?? text)).slice(0, 24);
+      const name = (kind === "block" ? words(data.name) : text).slice(0, 24);
       if (x < free || x + 5 + this.pen.measureText(name).width > this.right) continue;
       label(this.pen, name, x + 5, 8, "left");
       free = x + 10 + this.pen.measureText(name).width;

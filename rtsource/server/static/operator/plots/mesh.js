@@ -65,12 +65,10 @@ export class Mesh {
   /** Return the picture, given a byte of power for each vertex and a region to highlight. */
   paint(power, tissue, chosen) {
     const { triangles, sulcal_depth, region } = this.#geometry;
-    const [front, weights, light, pixels] = [
-      this.#front,
-      this.#weights,
-      this.#light,
-      this.#image.data,
-    ];
+    const front = this.#front;
+    const weights = this.#weights;
+    const light = this.#light;
+    const pixels = this.#image.data;
     const marked = Uint8Array.from(region, (index) => chosen >= 0 && index === chosen);
     pixels.fill(0);
     for (let pixel = 0; pixel < front.length; pixel++) {
@@ -98,6 +96,7 @@ export class Mesh {
     return triangle ? region[triangle[0]] : -1;
   }
 
+  /** Claim the pixels at which this triangle is the nearest. `u` and `v` are barycentric weights. */
   #cover(index, [ax, ay, az], [bx, by, bz], [cx, cy, cz]) {
     const area = (bx - ax) * (cy - ay) - (cx - ax) * (by - ay);
     if (area >= 0) return; // it faces away

@@ -97,8 +97,10 @@ function placesOnHead(channels) {
   let unplaced = 0;
   return channels.map(({ position }) => {
     if (position) return position;
-    const index = unplaced++;
-    return [(index % 2 ? 1 : -1) * 1.03, -1.02 + 0.2 * Math.floor(index / 2)];
+    const side = unplaced % 2 ? 1 : -1;
+    const row = Math.floor(unplaced / 2);
+    unplaced += 1;
+    return [side * 1.03, -1.02 + 0.2 * row];
   });
 }
 

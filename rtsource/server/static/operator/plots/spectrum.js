@@ -48,7 +48,8 @@ export class SpectrumChart {
     ]) {
       pen.beginPath();
       for (let bin = first; bin < curve.length; bin++) pen.lineTo(x(bin * step_hz), y(curve[bin]));
-      Object.assign(pen, { strokeStyle: colour(ink), lineWidth });
+      pen.strokeStyle = colour(ink);
+      pen.lineWidth = lineWidth;
       pen.stroke();
     }
   }

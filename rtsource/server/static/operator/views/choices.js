@@ -145,10 +145,7 @@ const showLibrary = whenChanged(([protocolList, kinds, models, montages, studyLi
       const parts = [html("span", {}, title), html("select", { name: kind })];
       byId("model-choices").append(html("label", { class: "field" }, parts));
     }
-    const doubt = ({ provenance, caveat }) =>
-      provenance === "simulated" ? " (simulated)" : caveat && " (not validated)";
-    const named = (model) => [model.id, model.id + doubt(model)];
-    const options = models.filter((model) => model.kind === kind).map(named);
+    const options = models.filter((model) => model.kind === kind).map(modelOption);
     setOptions(session[kind], [["", "None"], ...options]);
     session[kind].parentElement.hidden = !options.length;
   }
@@ -156,6 +153,11 @@ const showLibrary = whenChanged(([protocolList, kinds, models, montages, studyLi
   suggest("montages", [...montages, ...COMMON_MONTAGES]);
   explain();
 });
+
+function modelOption({ id, provenance, caveat }) {
+  if (provenance === "simulated") return [id, `${id} (simulated)`];
+  return [id, caveat ? `${id} (not validated)` : id];
+}
 
 async function loadLibrary() {
   const [library, hasNewDisplays] = await Promise.all([
@@ -192,8 +194,10 @@ fill(byId("streams"), html("p", { class: "muted" }, "Looking for streams…"));
 byId("session-step").addEventListener("change", explain);
 byId("corrections").addEventListener("input", showCorrections);
 stream.device.addEventListener("change", () => choose(null, stream.device.value));
-on("setup", () => store.setup && !store.setup.preview && forgetPerson());
-on("setup", () => store.setup?.preview && explain());
+on("setup", () => {
+  if (store.setup?.preview) explain();
+  else if (store.setup) forgetPerson();
+});
 
 keepLoading("setup", async () => {
   if (isRecording(store.state)) return;

@@ -1,7 +1,7 @@
 // The live view's panels for AMICA, the EFP and any further estimator.
 
 import { byId, fill, html, setText } from "../../common/dom.js";
-import { capital, NOTHING, number, words } from "../../common/format.js";
+import { capital, NOTHING, number, percent, words } from "../../common/format.js";
 import { explainCard } from "../parts.js";
 import { LaneChart, LineChart, MOST_LANES } from "../plots/history.js";
 import { onSession, store } from "../store.js";
@@ -24,8 +24,9 @@ function begin({ estimators, features, models }) {
     feature: `amica_${index + 1}`,
     name: stateName(name, index),
   }));
-  const which = states.lanes.length > MOST_LANES && `, top ${MOST_LANES} of ${states.lanes.length}`;
-  setText(amicaCard.querySelector(".muted"), `AMICA${which || ""}`);
+  const nStates = states.lanes.length;
+  const title = nStates > MOST_LANES ? `AMICA, top ${MOST_LANES} of ${nStates}` : "AMICA";
+  setText(amicaCard.querySelector(".muted"), title);
   explainCard(efpCard, "efp", store);
   setText(byId("efp-origin"), models.efp ? origin(models.efp) : "EFP");
   byId("efp-origin").title = models.efp?.id ?? "";
@@ -68,6 +69,12 @@ function furtherCard({ name, caveat }, features) {
   );
 }
 
+function leadingState(features) {
+  if (features.no_model_fits) return "No state fits";
+  const leader = states.lanes[features.leading_state - 1];
+  return leader ? `${leader.name}, ${percent(features[leader.feature])}` : NOTHING;
+}
+
 /** A protocol without blocks only monitors. */
 function isAboutEstimators(trained) {
   const { blocks, features } = store.setup;
@@ -78,11 +85,8 @@ function isAboutEstimators(trained) {
 
 function show({ features, stale, protocol }) {
   byId("session").classList.toggle("about-estimators", isAboutEstimators(protocol?.trained ?? []));
-  const leader = states.lanes[features.leading_state - 1];
-  const share = leader && `${leader.name}, ${Math.round(100 * features[leader.feature])}%`;
-  const state = features.no_model_fits ? "No state fits" : (share ?? NOTHING);
   const print = features.efp === null && !stale ? "Awaiting clean EEG" : number(features.efp);
-  setText(amicaCard.querySelector(".reading"), states.lanes.length ? state : "");
+  setText(amicaCard.querySelector(".reading"), leadingState(features));
   setText(efpCard.querySelector(".reading"), "efp" in features ? print : "");
   for (const chart of [states, efp, ...further.values()]) chart.surface.redraw();
 }

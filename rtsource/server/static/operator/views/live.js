@@ -17,6 +17,7 @@ const BLOCK_TONES = {
   transfer: "warning",
 };
 const REPEAT_MS = 700;
+const MOST_LINES = 300;
 const DELIVERY_ALARMS = ["feedback_unreceived", "display_silent"];
 const FIGURES = {
   receivers: "Feedback goes to",
@@ -47,7 +48,10 @@ function show(state) {
   const hasSession = Boolean(store.setup) && !state.preview;
   byId("session").hidden = !hasSession;
   byId("no-session").hidden = hasSession;
-  if (!hasSession) return showAbsence([state.preview ? "idle" : state.phase, state.text]);
+  if (!hasSession) {
+    showAbsence([state.preview ? "idle" : state.phase, state.text]);
+    return;
+  }
 
   const active = isActive(state);
   byId("session").classList.toggle("stale", state.stale || !store.connected);
@@ -221,7 +225,7 @@ function showLog() {
     );
   // The protocol answers each command with an event of its own, in better words.
   const listed = store.events.filter(({ kind }) => kind !== "command");
-  fill(byId("log"), listed.map(entry).reverse());
+  fill(byId("log"), listed.slice(-MOST_LINES).map(entry).reverse());
   const urgent = listed.findLast(({ kind, alarm }) => alarm || kind === "command_refused");
   // What has a banner needs no toast.
   const hasBanner = store.state?.stale || DELIVERY_ALARMS.includes(urgent?.kind);
@@ -269,4 +273,6 @@ byId("confirm-stop").addEventListener("click", attempt(stop));
 
 on("state", show);
 on("events", showLog);
-on("setup", () => store.setup && showSetup(store.setup));
+on("setup", () => {
+  if (store.setup) showSetup(store.setup);
+});

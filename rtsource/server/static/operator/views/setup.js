@@ -29,10 +29,13 @@ function restartPreview() {
   requests = requests.then(async () => {
     const choices = readChoices();
     if (preview !== mine || !hasSource(choices) || isRecording(store.state)) return;
-    await post("/session", { ...choices, preview: true }).then(
-      ({ run, sent_s }) => Object.assign(mine, { run, since: sent_s }),
-      ({ message }) => Object.assign(mine, { refused: message }),
-    );
+    try {
+      const { run, sent_s } = await post("/session", { ...choices, preview: true });
+      mine.run = run;
+      mine.since = sent_s;
+    } catch (error) {
+      mine.refused = error.message;
+    }
   });
   show(store.state);
 }
@@ -43,7 +46,8 @@ async function start() {
   show(store.state);
   try {
     const { run, sent_s } = await post("/session", readChoices());
-    Object.assign(mine, { run, since: sent_s });
+    mine.run = run;
+    mine.since = sent_s;
   } catch (error) {
     restartPreview();
     throw error;
@@ -160,7 +164,9 @@ for (const form of forms) {
   });
 }
 // A click, unlike a change, also lets the stream that is picked already be tried again.
-byId("streams").addEventListener("click", ({ target }) => target.name && restartPreview());
+byId("streams").addEventListener("click", ({ target }) => {
+  if (target.name) restartPreview();
+});
 byId("stream-step").addEventListener("submit", (event) => event.preventDefault());
 byId("check-again").addEventListener("click", restartPreview);
 byId("start").addEventListener("click", attempt(start));
@@ -174,7 +180,9 @@ byId("disconnect").addEventListener(
 );
 
 on("state", show);
-on("setup", () => store.setup?.preview && showMapping(store.setup));
+on("setup", () => {
+  if (store.setup?.preview) showMapping(store.setup);
+});
 on("signals", ({ traces: piece, quality }) => {
   if (!store.setup.preview) return;
   if (piece) traces.add(piece);
