@@ -23,13 +23,15 @@ x-patience: &patience
 services:
   live:
     <<: *confined
+    platform: linux/amd64 # the only Linux for which pylsl and BrainFlow bring their libraries
     build: {context: ., dockerfile: services/live/Dockerfile}
     env_file: [services/live/live.env]
     environment:
       RTSOURCE_TOKEN: ${RTSOURCE_TOKEN:-}
     command: rtsource serve --host ${BIND:-0.0.0.0} --port ${LIVE_PORT:-8750} --out sessions
     ports: ["127.0.0.1:${LIVE_PORT:-8750}:${LIVE_PORT:-8750}"]
-    volumes: ["data:/data"]
+    # A session is rescued when its own place fails, so the copy gets a volume of its own.
+    volumes: ["data:/data", "rescued:/data/rescued"]
     stop_grace_period: 15s
     healthcheck:
       <<: *patience
@@ -43,6 +45,7 @@ services:
 
   simulator:
     <<: *confined
+    platform: linux/amd64
     build: {context: ., dockerfile: services/simulator/Dockerfile}
     env_file: [services/simulator/simulator.env]
     command: rtsource simulate --name ${STREAM:-rtsource-simulated}
@@ -91,3 +94,4 @@ services:
 
 volumes:
   data:
+  rescued:

@@ -30,7 +30,7 @@ def scheduler_client(address: str) -> Iterator[Any]:
     with client:
         if not client.nthreads():
             raise ConfigError(f"{address} has no workers. Start them with 'dask worker {address}'.")
-        # This travels as its code, so a worker without rtsource can still answer.
+        # Even a worker without rtsource can answer this.
         for worker, found in client.run(_version_probe()).items():
             if found != __version__:
                 raise ConfigError(
@@ -55,7 +55,8 @@ def slurm_client(partition: str, n_jobs: int, folder: Path) -> Iterator[Any]:
     logging.getLogger("distributed").setLevel(logging.WARNING)  # or it buries the progress
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     resources = {
-        key: config.get(f"jobqueue.slurm.{key}") or v for key, v in _SLURM_DEFAULTS.items()
+        key: config.get(f"jobqueue.slurm.{key}") or default
+        for key, default in _SLURM_DEFAULTS.items()
     }
     scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     with (
@@ -74,11 +75,21 @@ def slurm_client(partition: str, n_jobs: int, folder: Path) -> Iterator[Any]:
         yield client
 
 
+def is_lost_worker(error: BaseException) -> bool:
+    """Return whether Dask gave up on a task because its workers died, without loading Dask."""
+    return type(error).__name__ == "KilledWorker"
+
+
 def _version_probe() -> Any:
+    """Return a function that Dask sends as its code, because it is defined within this one."""
+
     def installed_version() -> str:
         from importlib import metadata
 
-        return next((d.version for d in metadata.distributions(name="rtsource")), "not installed")
+        try:
+            return metadata.version("rtsource")
+        except metadata.PackageNotFoundError:
+            return "not installed"
 
     return installed_version
 

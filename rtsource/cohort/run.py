@@ -3,11 +3,11 @@
 import logging
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor, as_completed
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from rtsource.cluster import scheduler_client, slurm_client
+from rtsource.cluster import is_lost_worker, scheduler_client, slurm_client
 from rtsource.cohort.tasks import Outcome, Task
 from rtsource.core.errors import ConfigError
 from rtsource.core.files import check_writable
@@ -38,21 +38,64 @@ def run_cohort(
     if pending:
         _log.info("%d of %d participants are left to do.", len(pending), len(tasks))
         with _executor(workers, scheduler, slurm, out) as executor:
-            names = {executor.submit(task.run): task.participant.name for task in pending}
-            for n_ended, future in enumerate(as_completed(names), 1):
-                name = names[future]
-                # A task reports its own errors, so this one means that its worker was lost.
-                error = future.exception()
-                if error:
-                    outcome = Outcome(name, "failed", error=repr(error))
-                else:
-                    outcome = future.result()
+            for n_ended, outcome in enumerate(_run_all(pending, executor), 1):
+                name = outcome.subject
                 outcomes[name] = outcome
                 _log.info("[%d/%d] %s: %s", n_ended, len(pending), name, outcome.error or "done")
                 progress("Participants", n_ended / len(pending))
     ordered = [outcome for outcome in outcomes.values() if outcome]
     _write_results(out / RESULTS_FILE, ordered)
     return ordered
+
+
+def _run_all(tasks: Sequence[Task], executor: Executor) -> Iterator[Outcome]:
+    """Yield each task's outcome as it ends.
+
+    Dask gives up on a task once four workers have gone while it was theirs, and a Slurm job that
+    reaches its wall time counts as one. A long fit has not failed by that, since it goes on from
+    its checkpoint, and neither has a task that only waited behind it. So such a task is handed in
+    again for as long as the cohort gets anywhere.
+    """
+    running = {executor.submit(task.run): task for task in tasks}
+    at_start = _checkpoint_times(tasks)
+    state_when_submitted = dict.fromkeys(running, (0, at_start))
+    n_ended = 0
+    while running:
+        for future in as_completed(list(running)):
+            task = running.pop(future)
+            before = state_when_submitted.pop(future)
+            # A task reports its own errors, so this one means that its workers were lost.
+            error = future.exception()
+            if error is None:
+                n_ended += 1
+                yield future.result()
+                continue
+            now = (n_ended, _checkpoint_times(tasks))
+            if now == before or not is_lost_worker(error):
+                yield Outcome(task.participant.name, "failed", error=_why_lost(error))
+                continue
+            again = executor.submit(task.run)
+            running[again] = task
+            state_when_submitted[again] = now
+            break  # to wait for that one too
+
+
+def _checkpoint_times(tasks: Sequence[Task]) -> frozenset[tuple[Path, int]]:
+    times = set()
+    for task in tasks:
+        for path in task.folder.glob("*.checkpoint"):
+            with suppress(OSError):  # its fit has just ended
+                times.add((path, path.stat().st_mtime_ns))
+    return frozenset(times)
+
+
+def _why_lost(error: BaseException) -> str:
+    if is_lost_worker(error):
+        return (
+            "Its workers kept dying before it got any further. Give each job more wall time or "
+            "memory, and run the same command again."
+        )
+    return repr(error)
 
 
 @contextmanager

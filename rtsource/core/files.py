@@ -3,6 +3,7 @@
 import hashlib
 import os
 import re
+import shutil
 import sys
 import tempfile
 import uuid
@@ -40,9 +41,12 @@ def replacing(path: Path) -> Iterator[Path]:
 @contextmanager
 def staging(folder: Path) -> Iterator[Path]:
     """Yield a temporary folder, whose files move into ``folder`` once all are whole."""
+    # Not a TemporaryDirectory: on Windows that is open to its owner alone, and so stays every file
+    # that is moved out of it.
+    draft = _nearest_existing(folder) / f".{uuid.uuid4().hex[:8]}"
     try:
-        with tempfile.TemporaryDirectory(prefix=".", dir=_nearest_existing(folder)) as name:
-            draft = Path(name)
+        draft.mkdir()
+        try:
             yield draft
             files = [path for path in draft.rglob("*") if path.is_file()]
             # The deepest go first, so that no table lists what is not there yet.
@@ -51,6 +55,8 @@ def staging(folder: Path) -> Iterator[Path]:
                 place = folder / file.relative_to(draft)
                 place.parent.mkdir(parents=True, exist_ok=True)
                 file.replace(place)
+        finally:
+            shutil.rmtree(draft, ignore_errors=True)
     except OSError as error:
         raise _unwritable(folder, error) from error
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from dataclasses import replace
 
 from rtsource.core.events import Marker
 from rtsource.core.problems import Problem
@@ -13,6 +14,7 @@ SIMULATED = "Simulated by rtsource"
 
 # BrainVision has a type before each label, and its writers give MNE's labels the type Comment.
 _TYPED = re.compile(r"(?:Comment|Stimulus)/(?=bad|edge|boundary)", re.IGNORECASE)
+_EEGLABS_NUMERIC_CUT = "-99"
 _BAD = re.compile(r"BAD|[Bb]ad(?![a-z])")
 _BREAK = re.compile(
     rf"{GAP}|(BAD[ _])?boundary|EDGE([ _].*)?|(New Segment|DC Correction)(/.*)?", re.IGNORECASE
@@ -26,11 +28,13 @@ def says_simulated(text: str | None) -> bool:
 
 def markers_outside(count: int) -> list[Problem]:
     """Return the warning about markers for which there is no EEG, if there are any."""
+    if not count:
+        return []
     text = (
         f"{count:,} of its markers lie before or after the EEG, and are left out. Check that the "
         "recording is whole, and that the markers are its own."
     )
-    return [Problem(severity="warning", text=text)] if count else []
+    return [Problem(severity="warning", text=text)]
 
 
 def is_bad(label: str) -> bool:
@@ -41,6 +45,14 @@ def is_bad(label: str) -> bool:
 def is_break(label: str) -> bool:
     """Return whether a label marks a cut."""
     return bool(_BREAK.fullmatch(label)) and label != "edge"
+
+
+def as_eeglab_means(annotation: Marker) -> Marker:
+    """Read an event of a data set whose types are numbers. There, a cut has the type -99."""
+    label = re.sub(r"^(-?\d+)\.0+$", r"\1", annotation.label)
+    if label == _EEGLABS_NUMERIC_CUT:
+        label = "boundary"
+    return replace(annotation, label=label)
 
 
 def sort_annotations(
@@ -63,5 +75,6 @@ def sort_annotations(
         else:
             markers.append(Marker(annotation.onset_s, label, annotation.duration_s))
             # These stand where the amplifier sent nothing, and hold made-up samples.
-            breaks += [first, last] if label.upper() in (PADDING, "BAD_DISCONNECTION") else []
+            if label.upper() in (PADDING, "BAD_DISCONNECTION"):
+                breaks += [first, last]
     return markers, breaks, end

@@ -51,6 +51,8 @@ class Contents:
         The samples that follow a gap.
     problems
         What the reader had to repair or assume.
+    position_problems
+        The same about the positions. It matters only if those are used.
     """
 
     header: Header
@@ -60,6 +62,7 @@ class Contents:
     breaks: Sequence[int] = ()
     positions: Mapping[str, Floats] | None = None
     problems: Sequence[Problem] = ()
+    position_problems: Sequence[Problem] = ()
 
     @classmethod
     def of(cls, header: Header, rows: np.ndarray) -> "Contents":
@@ -306,7 +309,8 @@ def _choose_positions(
     # The template's own 10-05 positions fit its head better than a file's, which are often ideal.
     if not by_name or sum(bool(labels.site(name)) for name in eeg) >= 0.9 * len(eeg):
         return None, []
-    return by_name, [Problem(severity="note", text="The positions stored in the file are used.")]
+    note = Problem(severity="note", text="The positions stored in the file are used.")
+    return by_name, [note, *contents.position_problems]
 
 
 def place_channels(

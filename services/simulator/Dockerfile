@@ -3,7 +3,10 @@ FROM python:3.11.9-slim-bookworm
 
 COPY pyproject.toml README.md LICENSE services/constraints.txt /src/
 COPY rtsource /src/rtsource
+# pylsl brings its Linux library for x86-64 only. docker-compose.yml asks for that platform, and
+# the import stops any other build here.
 RUN pip install --no-cache-dir --constraint /src/constraints.txt "/src" \
+    && python -c "import pylsl" \
     && rm -r /src \
     && useradd --create-home --uid 1000 rtsource \
     && install -d -o rtsource /data

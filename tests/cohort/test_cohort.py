@@ -4,13 +4,19 @@ import shutil
 import subprocess
 import sys
 import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
 from operator import itemgetter
+from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import psutil
 import pytest
 
-from rtsource.cohort.tasks import make_tasks
+from rtsource.cohort.run import _run_all
+from rtsource.cohort.tasks import Outcome, make_tasks
 from rtsource.io.model_file import read_model
 from rtsource.io.participants import read_participants
 from rtsource.io.tables import read_table, write_table
@@ -181,6 +187,54 @@ def test_slurm_jobs_run_the_cohort_over_tls(data, tmp_path):
     job = (tmp_path / "job.sh").read_text(encoding="utf-8")
     assert "#SBATCH -p short" in job
     assert "tls://127.0.0.1" in job
+
+
+@dataclass(frozen=True)
+class LongFit:
+    """A task whose worker is lost until it has taken ``n_steps``, one on each worker."""
+
+    participant: SimpleNamespace
+    folder: Path
+    n_steps: int
+    saves: bool
+
+    def run(self):
+        from distributed import get_worker
+
+        with (self.folder / "log.txt").open("a") as log:
+            log.write("x")
+        steps = (self.folder / "log.txt").read_text()
+        if self.saves:
+            (self.folder / f"model.{len(steps)}.checkpoint").touch()
+        if len(steps) < self.n_steps:
+            expired = self.folder / f"{len(steps)}.expired"
+            expired.write_text(get_worker().address)
+            while expired.exists():
+                time.sleep(0.01)
+        return Outcome(self.participant.name, "done")
+
+
+@pytest.mark.parametrize(("saves", "status"), [(True, "done"), (False, "failed")])
+def test_a_fit_goes_on_through_any_number_of_jobs_while_it_gets_further(tmp_path, saves, status):
+    from distributed import Client, LocalCluster
+
+    task = LongFit(SimpleNamespace(name="p0"), tmp_path, n_steps=7, saves=saves)
+    options = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(n_workers=7, threads_per_worker=1, processes=False, **options) as cluster,
+        Client(cluster, set_as_default=False) as client,
+        ThreadPoolExecutor(1) as pool,
+    ):
+        outcomes = pool.submit(lambda: list(_run_all([task], client.get_executor(pure=False))))
+        while not outcomes.done():
+            for expired in tmp_path.glob("*.expired"):
+                worker = expired.read_text()
+                if worker:
+                    cluster.sync(cluster.scheduler.remove_worker, worker, stimulus_id="wall time")
+                    expired.unlink()
+            time.sleep(0.01)
+    assert [outcome.status for outcome in outcomes.result()] == [status]
+    assert len((tmp_path / "log.txt").read_text()) == (7 if saves else 4)
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import shutil
 import socket
 import subprocess
 import sys
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 import httpx
 import psutil
@@ -73,10 +73,28 @@ def test_the_pinned_versions_cover_and_satisfy_the_packages_requirements():
     lines = (ROOT / "services" / "constraints.txt").read_text(encoding="utf-8").splitlines()
     pinned = dict(line.split("==") for line in lines if not line.startswith("#"))
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
-    for text in project["dependencies"] + project["optional-dependencies"]["cluster"]:
+    extras = project["optional-dependencies"]
+    for text in project["dependencies"] + extras["cluster"] + extras["devices"]:
         need = Requirement(text)
-        if not need.marker or need.marker.evaluate({"sys_platform": "linux"}):
+        if not need.marker or need.marker.evaluate(
+            {"sys_platform": "linux", "python_version": "3.11"}
+        ):
             assert pinned[need.name] in need.specifier
+
+
+def test_the_services_that_use_lsl_are_built_for_the_platform_that_has_it():
+    found = services()
+    assert found["live"]["platform"] == found["simulator"]["platform"] == "linux/amd64"
+    assert '"/src[devices]"' in (ROOT / "services/live/Dockerfile").read_text(encoding="utf-8")
+
+
+def test_a_rescued_session_outlives_its_container_and_its_unit():
+    live = services()["live"]
+    place = PurePosixPath("/data", live["environment"]["RTSOURCE_RESCUE"])
+    assert str(place) in [volume["target"] for volume in live["volumes"]]
+    unit = (ROOT / "deploy/rtsource.service").read_text(encoding="utf-8")
+    state = re.search(r"^StateDirectory=(\S+)", unit, re.MULTILINE)[1]
+    assert f"\nEnvironment=RTSOURCE_RESCUE=/var/lib/{state}/" in unit
 
 
 def test_on_the_hosts_network_the_live_service_listens_on_loopback_only():

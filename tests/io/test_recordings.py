@@ -4,6 +4,7 @@ import shutil
 import mne
 import numpy as np
 import pytest
+import scipy.io
 
 from rtsource.core.errors import ConfigError, DataError, RtsourceError
 from rtsource.core.events import Marker
@@ -178,3 +179,20 @@ def test_damage_anywhere_gives_a_recording_or_a_clear_refusal(tmp_path, kind):
         except RtsourceError:
             n_refused += 1
     assert n_refused >= 10
+
+
+def test_in_eeglab_with_numeric_events_a_cut_is_minus_99(tmp_path):
+    fields = [("type", "O"), ("latency", "O"), ("duration", "O")]
+    data_set = {
+        "data": np.random.default_rng(0).normal(0, 15, (2, 2500)).astype("f4"),
+        "nbchan": 2,
+        "pnts": 2500,
+        "trials": 1,
+        "srate": 250.0,
+        "chanlocs": np.array([("Fz",), ("Cz",)], [("labels", "O")]),
+        "event": np.array([(7.0, 251.0, 0.0), (-99.0, 1250.5, 5000.0)], fields),
+    }
+    scipy.io.savemat(tmp_path / "cut.set", data_set, appendmat=False)
+    recording = read_recording(tmp_path / "cut.set")
+    assert recording.breaks == (1250,)
+    assert [(marker.onset_s, marker.label) for marker in recording.markers] == [(1.0, "7")]

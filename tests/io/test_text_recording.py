@@ -193,3 +193,71 @@ def test_muses_marker_column_may_have_no_heading(tmp_path):
     assert [(m.onset_s, m.label) for m in read_recording(tmp_path / "muse.csv").markers] == [
         (2.4, "1")
     ]
+
+
+@pytest.mark.parametrize(
+    ("top", "n_eeg", "n_more"),
+    [
+        ("%Number of channels = 8\n%Sample Rate = 250 Hz", 8, 14),
+        ("%Number of channels = 4\n%Sample Rate = 250 Hz", 4, 9),
+        ("%Sample Rate = 250 Hz\n%Board = OpenBCI_GUI$BoardCytonSerialDaisy", 16, 14),
+        ("%Sample Rate = 200 Hz", 4, 9),
+        ("%Sample Rate = 250 Hz", 8, 14),
+    ],
+)
+def test_openbci_without_headings_has_the_channels_that_it_states(tmp_path, top, n_eeg, n_more):
+    rows = np.column_stack([np.arange(750) % 256, eeg_uv(n_eeg + n_more, 3)])
+    recording = opened(tmp_path, ["%OpenBCI Raw EEG Data", top, *map(cells, rows)])
+    assert len(recording.signal.channels) == n_eeg
+
+
+@pytest.mark.parametrize("top", ["%OpenBCI Raw EEG Data", "% no program"])
+def test_an_input_that_is_railed_and_then_switched_off_stays_eeg(tmp_path, top):
+    rows = np.column_stack([np.arange(750) % 256, UV])
+    rows[:, 3] = np.where(np.arange(750) < 300, 187_500, 0)
+    rows[:, 5] = 187_500 - rows[:, 3]
+    recording = opened(tmp_path, [top, *map(cells, rows)], sfreq=250, labels=SITES)
+    assert recording.signal.channels == SITES
+
+
+@pytest.mark.parametrize("ending", ["3.000,1.5\n", "3.000,1.5\n\n%STOP AT\n", "3.000\n3.004,1,-\n"])
+def test_short_last_rows_are_left_out_though_their_lines_end(tmp_path, ending):
+    recording = opened(tmp_path, PLAIN + ending)
+    assert_holds(recording, UV[:, :2])
+    assert "cut short" in said(recording.channel_map, "warning")
+
+
+def test_openvibes_events_have_their_own_times_and_durations(tmp_path):
+    events = {0: "768,10.02,0", 256: "769:33282,11.1:11.2,0.5:0"}
+    lines = ["Time:250Hz,Epoch,Fz,Cz,Event Id,Event Date,Event Duration"]
+    for n, row in enumerate(UV):
+        lines.append(f"{10 + n / 250:.10f},{n // 32},{cells(row[:2])},{events.get(n, ',,')}")
+    recording = opened(tmp_path, lines)
+    assert_holds(recording, UV[:, :2])
+    markers = [(round(m.onset_s, 6), m.label, m.duration_s) for m in recording.markers]
+    assert markers == [(0.02, "768", 0), (1.1, "769", 0.5), (1.2, "33282", 0)]
+    with pytest.raises(DataError, match="spectra or features"):
+        opened(tmp_path, [lines[0].replace("250Hz,Epoch", "2x64:250,End Time"), *lines[1:]])
+
+
+def test_openvibes_older_files_state_the_rate_in_a_column(tmp_path):
+    lines = [f"{n / 251:.6f};{cells(row[:2], ';')};" for n, row in enumerate(UV)]
+    lines[0] += "250"
+    recording = opened(tmp_path, ["Time (s);Fz;Cz;Sampling Rate", *lines])
+    assert_holds(recording, UV[:, :2])
+
+
+@pytest.mark.parametrize(("jitter_s", "shows_gaps"), [(0, True), (0.01, False)])
+def test_a_muses_lost_packets_never_change_its_rate(tmp_path, jitter_s, shows_gaps):
+    rng = np.random.default_rng(0)
+    packets = np.cumsum(1 + (rng.random(400) < 0.06))
+    samples = (12 * packets[:, None] + np.arange(12)).ravel()
+    stamps = 1.7e9 + samples / 256 + np.repeat(rng.uniform(0, jitter_s, 400), 12)
+    rows = zip(stamps, eeg_uv(4, 20), strict=False)
+    lines = [f"{stamp:.3f},{cells(row)}" for stamp, row in rows]
+    recording = opened(tmp_path, ["timestamps,TP9,AF7,AF8,TP10", *lines])
+    losses = tuple(np.flatnonzero(np.diff(samples) > 1) + 1)
+    assert recording.sfreq == 256
+    assert recording.breaks == (losses if shows_gaps else ())
+    assert ("lost" in said(recording.channel_map, "warning")) != shows_gaps
+    assert "sfreq=2" not in said(recording.channel_map, "warning")

@@ -134,3 +134,34 @@ def test_opening_takes_far_less_memory_than_the_samples(tmp_path):
     tracemalloc.stop()
     assert recording.n_samples == len(rows)
     assert peak < 0.6 * path.stat().st_size
+
+
+@pytest.mark.parametrize(("start", "per_second"), [(1.6e9, 1e3), (1.6e9, 1e6), (70, 1e3), (0, 250)])
+@pytest.mark.parametrize("markers_in_seconds", [False, True])
+def test_stamps_in_any_unit_give_the_same_gaps_and_markers(
+    tmp_path, start, per_second, markers_in_seconds
+):
+    seconds = start + (np.arange(len(ROWS)) + 500 * (np.arange(len(ROWS)) >= 1900)) / 250
+    cue = seconds[1950] * (1 if markers_in_seconds else per_second)
+    recording = opened(tmp_path, xdf_chunks(ROWS, seconds * per_second, [(cue, "go")]))
+    assert (recording.sfreq, recording.breaks) == (250, (1900,))
+    assert marked(recording) == [(1950, "go")]
+    assert said(recording.channel_map, "warning") == ""
+
+
+def test_stamps_that_tell_no_time_give_no_gaps_and_place_no_markers(tmp_path):
+    recording = opened(tmp_path, xdf_chunks(ROWS, np.full(len(ROWS), 5.0), [(5.0, "go")]))
+    assert (recording.breaks, recording.markers) == ((), ())
+    assert "do not tell the time" in said(recording.channel_map, "warning")
+
+
+def test_the_drift_of_the_lsl_clock_is_not_applied_to_unix_times(tmp_path):
+    stamps = STAMPS + 1.6e9
+    offsets = [xdf_chunk(4, 1, struct.pack("<dd", at, at * 1e-5)) for at in (100, 105, 110)]
+    recording = opened(tmp_path, [*xdf_chunks(ROWS, stamps, [(stamps[700], "go")]), *offsets])
+    assert marked(recording) == [(700, "go")]
+
+
+def test_a_marker_from_just_before_the_start_is_not_moved_onto_it(tmp_path):
+    markers = [(STAMPS[0] - 0.05, "early"), (STAMPS[0], "first")]
+    assert marked(opened(tmp_path, xdf_chunks(ROWS, STAMPS, markers))) == [(0, "first")]

@@ -83,8 +83,24 @@ def test_osc_carries_the_feedback_the_chosen_features_and_the_events():
             osc.send_event(MarkerHeard("Straße\0", label="Straße\0"))
             osc.send_feedback(NO_FEEDBACK)
             osc.send_features(False, np.nan)
-        messages = [OscMessage(receiver.recv(2000)) for _ in range(5)]
-    assert [(message.address, message.params) for message in messages] == [
+        messages = [OscMessage(receiver.recv(2000)) for _ in range(17)]
+    sent = [(message.address, message.params) for message in messages]
+    single = [
+        (address.removeprefix("/rtsource/float/"), *each)
+        for address, each in sent
+        if "/float/" in address
+    ]
+    assert single[:6] == [
+        ("value", 0.75),
+        ("level", 8),
+        ("reward", 1),
+        ("valid", 1),
+        ("feature/alpha/value", 2),
+        ("feature/alpha/valid", 1),
+    ]
+    assert [value for _, value in single[6:]] == [0] * 6
+    assert {type(value) for _, value in single} == {float}
+    assert [each for each in sent if "/float/" not in each[0]] == [
         ("/rtsource/feedback", [0.75, 8, 1, 1]),
         ("/rtsource/feature/alpha", [2.0, 1]),
         ("/rtsource/event", ["marker", "Straße "]),

@@ -139,7 +139,8 @@ def test_no_outlet_route_metric_or_console_of_a_live_session_tells_the_arms_apar
     }
     assert seen[0]["features outlet"] == ["valid"]
     assert (seen[0]["state"]["features"], seen[0]["trained"]) == ({}, ["alpha", None, None])
-    assert seen[0]["osc"] == {"/rtsource/feedback", "/rtsource/event"}
+    floats = {f"/rtsource/float/{name}" for name in ("value", "level", "reward", "valid")}
+    assert seen[0]["osc"] == {"/rtsource/feedback", "/rtsource/event", *floats}
     logged = [entry["participant"] for entry in Study(lab.folder).log if entry["kind"] == "session"]
     assert logged == ["A", "B"]
 

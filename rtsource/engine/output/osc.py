@@ -14,11 +14,16 @@ from rtsource.protocol.feedback import Feedback
 from rtsource.protocol.formula import unknown_features
 from rtsource.protocol.settings import OscSettings
 
+_LARGEST_FLOAT32 = 3e38
 _MAX_TEXT = 300  # characters, so that a message fits one Ethernet frame
 
 
 class OscOutput:
     """Sends ``/rtsource/feedback``, ``/rtsource/feature/<name>`` and ``/rtsource/event``.
+
+    Some programs take only one float from an address. For them, each number is also sent alone,
+    under ``/rtsource/float``. That is a branch of its own, so that a client which routes by the
+    start of an address gets nothing new.
 
     Sending never waits and never fails: a receiver that is absent or slow misses messages. A
     blinded session sends no features.
@@ -26,11 +31,11 @@ class OscOutput:
 
     def __init__(self, settings: OscSettings, layout: Layout, *, blinded: bool) -> None:
         names = layout.feature_names
-        if mistakes := unknown_features("osc.features", settings.features, names):
+        mistakes = unknown_features("osc.features", settings.features, names)
+        if mistakes:
             raise settings_error("The config", mistakes)
-        self._features = (
-            [] if blinded else [(name, names.index(name)) for name in settings.features]
-        )
+        sent = () if blinded else settings.features
+        self._features = [(name, names.index(name)) for name in sent]
         try:
             found = socket.getaddrinfo(settings.host, settings.port, type=socket.SOCK_DGRAM)
         except (OSError, UnicodeError) as error:
@@ -46,14 +51,24 @@ class OscOutput:
 
     def send_feedback(self, feedback: Feedback) -> None:
         """Send the value as a float, and the level, reward and valid as integers."""
-        self._send("feedback", float(feedback.value), *feedback[1:])
+        value = float(feedback.value)
+        self._send("feedback", value, feedback.level, feedback.reward, feedback.valid)
+        self._send("float/value", value)
+        self._send("float/level", float(feedback.level))
+        self._send("float/reward", float(feedback.reward))
+        self._send("float/valid", float(feedback.valid))
 
     def send_features(self, valid: bool, features: Floats | float) -> None:
         """Send each chosen feature, and whether it is valid. One number stands for all."""
         for name, column in self._features:
             value = features if isinstance(features, float) else features.item(column)
-            is_usable = abs(value) < 3e38  # within a 32-bit float, and not NaN
-            self._send(f"feature/{name}", value if is_usable else 0.0, int(valid and is_usable))
+            is_usable = abs(value) < _LARGEST_FLOAT32  # and so not NaN
+            if not is_usable:
+                value = 0.0
+            is_valid = valid and is_usable
+            self._send(f"feature/{name}", value, int(is_valid))
+            self._send(f"float/feature/{name}/value", value)
+            self._send(f"float/feature/{name}/valid", float(is_valid))
 
     def send_event(self, event: Event) -> None:
         """Send an event's kind and text."""

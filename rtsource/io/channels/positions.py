@@ -14,6 +14,20 @@ from rtsource.io.channels.labels import standard_name
 from rtsource.io.channels.layouts import biosemi_sockets
 from rtsource.io.tables import Table, read_table
 
+NOSE_ON_Y = "RAS"
+"""MNE's axes: x points right, y anterior, and z superior."""
+NOSE_ON_X = "ALS"
+"""EEGLAB's axes: x points anterior, y left, and z superior."""
+
+_DIRECTIONS = {
+    "R": (1, 0, 0),
+    "L": (-1, 0, 0),
+    "A": (0, 1, 0),
+    "P": (0, -1, 0),
+    "S": (0, 0, 1),
+    "I": (0, 0, -1),
+}
+_METRES_IN_UNITS = (1.0, 0.01, 0.001)
 _HEAD_RADIUS_M = 0.095
 _HEAD_RADII_M = (0.05, 0.125)
 _TEMPLATE_NAMES = ("10-05", "10-10", "10-20", "standard_1005", "standard_1010", "standard_1020")
@@ -41,14 +55,15 @@ def read_positions(name_or_file: str | Path) -> dict[str, Floats]:
         return dict(standard_positions())
     if not path.is_file():
         return _built_in(str(name_or_file))
-    if path.suffix.casefold() in _MNE_SUFFIXES:
+    suffix = path.suffix.casefold()
+    if suffix in _MNE_SUFFIXES:
         return to_head_frame(_read_with_mne(path), path.name)
-    is_spaced = path.suffix.casefold() in (*_POLAR_SUFFIXES, ".sfp", ".xyz")
+    is_spaced = suffix in (*_POLAR_SUFFIXES, ".sfp", ".xyz")
     table = read_table(path, header=None, separator=text.SPACES if is_spaced else None)
-    if path.suffix.casefold() in _POLAR_SUFFIXES:
+    if suffix in _POLAR_SUFFIXES:
         return to_head_frame(_by_name(table, *_polar(table)), path.name)
-    nose_on_x = path.suffix.casefold() == ".ced"
-    return to_head_frame(_by_name(table, *_in_space(table)), path.name, nose_on_x=nose_on_x)
+    axes = NOSE_ON_X if suffix == ".ced" else NOSE_ON_Y
+    return to_head_frame(table_positions(table), path.name, axes=axes)
 
 
 def table_positions(table: Table) -> dict[str, Floats]:
@@ -57,13 +72,15 @@ def table_positions(table: Table) -> dict[str, Floats]:
 
 
 def to_head_frame(
-    points: Mapping[str, Floats], origin: str, *, nose_on_x: bool = False
+    points: Mapping[str, Floats], origin: str, *, axes: str = NOSE_ON_Y
 ) -> dict[str, Floats]:
-    """Turn and scale points into MNE's head frame, and drop the landmarks among them."""
-    folded = {name.casefold(): point for name, point in points.items()}
-    landmarks = [next((folded[n] for n in names if n in folded), None) for names in _LANDMARKS]
-    dropped = {name for names in _LANDMARKS for name in names}
-    names = [name for name in points if name.casefold() not in dropped]
+    """Turn and scale points into MNE's head frame, and drop the landmarks among them.
+
+    ``axes`` says where their x, y and z point. Landmarks, and failing those 10-05 names that
+    contradict it, overrule that. ``origin`` is the file's name, for messages.
+    """
+    landmark_names = {name for spellings in _LANDMARKS for name in spellings}
+    names = [name for name in points if name.casefold() not in landmark_names]
     xyz = np.array([points[name] for name in names]).reshape(-1, 3)
     if len(xyz) < 4 or np.linalg.matrix_rank(xyz - xyz.mean(axis=0)) < 3:
         raise DataError(
@@ -71,13 +88,51 @@ def to_head_frame(
             "Give four or more, in three dimensions."
         )
     names = [standard_name(name) for name in names]
-    if all(point is not None for point in landmarks):
-        xyz = _by_landmarks(xyz, np.array(landmarks), origin)
+    landmarks = find_landmarks(points)
+    if landmarks is None:
+        xyz = _by_sites(names, xyz, axes, origin)
     else:
-        xyz = _by_sites(names, xyz @ _quarter_turn(nose_on_x), origin)
+        xyz = _by_landmarks(xyz, landmarks, origin)
+    return dict(zip(names, xyz * _metres_in_unit(xyz), strict=True))
+
+
+def find_landmarks(points: Mapping[str, Floats]) -> Floats | None:
+    """Return the nasion and the left and right ear points, if all three are among these."""
+    folded = {name.casefold(): point for name, point in points.items()}
+    landmarks = []
+    for spellings in _LANDMARKS:
+        found = [folded[name] for name in spellings if name in folded]
+        if not found:
+            return None
+        landmarks.append(found[0])
+    return np.array(landmarks)
+
+
+def is_axis_code(word: str) -> bool:
+    """Return whether a word such as ``RAS`` gives three different axes a direction each."""
+    if len(word) != 3 or not set(word) <= _DIRECTIONS.keys():
+        return False
+    return bool(np.linalg.det(_turn_from(word)))
+
+
+def is_mirrored(axes: str) -> bool:
+    """Return whether these axes are left-handed."""
+    return bool(np.linalg.det(_turn_from(axes)) < 0)
+
+
+def _turn_from(axes: str) -> Floats:
+    """Return the matrix by which rows of points in these axes are multiplied to get MNE's."""
+    return np.array([_DIRECTIONS[letter] for letter in axes], float)
+
+
+def _metres_in_unit(xyz: Floats) -> float:
+    """Return the unit that gives a head of a human size. Failing all, scale it to a usual head."""
     radius = fit_sphere(xyz)[1]
-    fitting = (u for u in (1.0, 0.01, 0.001) if _HEAD_RADII_M[0] < radius * u < _HEAD_RADII_M[1])
-    return dict(zip(names, xyz * next(fitting, _HEAD_RADIUS_M / radius), strict=True))
+    smallest, largest = _HEAD_RADII_M
+    for metres in _METRES_IN_UNITS:
+        if smallest < radius * metres < largest:
+            return metres
+    return _HEAD_RADIUS_M / radius
 
 
 def _built_in(name: str) -> dict[str, Floats]:
@@ -98,9 +153,11 @@ def _read_with_mne(path: Path) -> dict[str, Floats]:
 
     from rtsource.io.mne_errors import blaming
 
-    is_fif = path.suffix.casefold() == ".fif"
     with blaming(path.name):
-        montage = (mne.channels.read_dig_fif if is_fif else mne.channels.read_custom_montage)(path)
+        if path.suffix.casefold() == ".fif":
+            montage = mne.channels.read_dig_fif(path)
+        else:
+            montage = mne.channels.read_custom_montage(path)
     found = montage.get_positions()
     landmarks = {name: found[name] for name in ("nasion", "lpa", "rpa") if found[name] is not None}
     # BrainVision gives the radius 0 to an electrode that has no position.
@@ -122,16 +179,21 @@ def _in_space(table: Table) -> tuple[list[str], Floats]:
         return table.numbers(column, allow_missing=True)
 
     worded = [column for column in table.columns if column and not table.is_numeric(column)]
-    name = next(filter(table.has, _NAME_COLUMNS), worded[0] if worded else None)
+    name_columns = [column for column in _NAME_COLUMNS if table.has(column)] + worded
+    name = name_columns[0] if name_columns else None
     # A heading may carry its unit, as in 'x (mm)'.
-    headings = {c.split()[0].split("(")[0].casefold(): c for c in table.columns if c}
+    headings = {
+        heading.split()[0].split("(")[0].casefold(): heading for heading in table.columns if heading
+    }
     axes = [headings[axis] for axis in "xyz" if axis in headings]
     if text.is_number(table.columns[0]):
         axes = [column for column in table.columns if column not in worded][-3:]
     if name and len(axes) == 3:
         return table.texts(name), np.column_stack([numbers(axis) for axis in axes])
     if name and table.has("theta") and table.has("phi"):
-        return table.texts(name), _on_sphere(*np.radians([numbers("theta"), numbers("phi")]))
+        return table.texts(name), _on_sphere(
+            np.radians(numbers("theta")), np.radians(numbers("phi"))
+        )
     raise DataError(
         f"{table.path.name} is not a table of positions: its columns are "
         f"{list_some(table.columns)}. Give each electrode a name and x, y and z, or theta and phi."
@@ -154,11 +216,8 @@ def _by_name(table: Table, names: list[str], points: Floats) -> dict[str, Floats
     return found
 
 
-def _quarter_turn(turned: bool) -> Floats:
-    return np.array([[0.0, 1, 0], [-1, 0, 0], [0, 0, 1]]) if turned else np.eye(3)
-
-
 def _by_landmarks(xyz: Floats, landmarks: Floats, origin: str) -> Floats:
+    """Put x through the ears, and y through the nasion at a right angle to that."""
     nasion, left, right = landmarks
     up = np.cross(right - left, nasion - left)
     if not up.any():
@@ -168,20 +227,21 @@ def _by_landmarks(xyz: Floats, landmarks: Floats, origin: str) -> Floats:
     return (xyz - left - axes[0] * (axes[0] @ (nasion - left))) @ axes.T
 
 
-def _by_sites(names: list[str], xyz: Floats, origin: str) -> Floats:
-    """Return the points, with the nose moved from x to y if their 10-05 names call for it."""
+def _by_sites(names: list[str], xyz: Floats, axes: str, origin: str) -> Floats:
+    """Turn the points from these axes, or from the usual ones that their 10-05 names call for."""
     standard = standard_positions()
     sites = [row for row, name in enumerate(names) if name in standard]
     if len(sites) < _FEWEST_SITES or biosemi_sockets(names):
-        return xyz
+        return xyz @ _turn_from(axes)
     expected = np.array([standard[names[row]] for row in sites])
     expected -= fit_sphere(np.array(list(standard.values())))[0]
-    for turned in (False, True):
-        found = (xyz[sites] - fit_sphere(xyz)[0]) @ _quarter_turn(turned)
+    from_centre = xyz[sites] - fit_sphere(xyz)[0]
+    for candidate in (axes, NOSE_ON_Y, NOSE_ON_X):
+        found = from_centre @ _turn_from(candidate)
         lengths = np.linalg.norm(found, axis=1) * np.linalg.norm(expected, axis=1)
         cosines = (found * expected).sum(axis=1) / lengths
         if np.median(cosines) > np.cos(np.radians(_MOST_ASKEW_DEG)):
-            return xyz @ _quarter_turn(turned)
+            return xyz @ _turn_from(candidate)
     raise DataError(
         f"The positions in {origin} are far from where their 10-05 names belong. Make x point to "
         "the right ear, y to the nose and z up, or add the points nasion, lpa and rpa."

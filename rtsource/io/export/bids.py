@@ -21,6 +21,10 @@ _TASK = "neurofeedback"
 _DESCRIPTION = "dataset_description.json"
 _PEOPLE = "participants.tsv"
 _CODE = "code"
+_EVENT_COLUMNS = {
+    "sample": {"Description": "The number of the sample at the onset. The first sample is 0."},
+    "elapsed": {"Description": "The time since the first sample, gaps included.", "Units": "s"},
+}
 _README = f"""EEG recorded by rtsource, unfiltered and as the amplifier sent it.
 
 Events named rtsource/... are the protocol's own. {GAP} marks the first sample after a loss.
@@ -125,8 +129,7 @@ def _write_sidecars(bundle: Bundle, stem: Path) -> None:
                 )
             ),
         )
-        about = {"Description": "The time since the first sample, gaps included.", "Units": "s"}
-        _write_json(Path(f"{stem}_events.json"), {"elapsed": about})
+        _write_json(Path(f"{stem}_events.json"), _EVENT_COLUMNS)
     sidecar = {
         "TaskName": _TASK,
         "SamplingFrequency": recording.sfreq,

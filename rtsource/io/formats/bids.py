@@ -12,17 +12,22 @@ import numpy as np
 
 from rtsource.core.errors import DataError, list_some
 from rtsource.core.events import Marker
-from rtsource.core.signal import Floats
 from rtsource.io import text
-from rtsource.io.annotations import is_bad, is_break, says_simulated, sort_annotations
-from rtsource.io.channels.positions import table_positions, to_head_frame
+from rtsource.io.annotations import (
+    as_eeglab_means,
+    is_bad,
+    is_break,
+    says_simulated,
+    sort_annotations,
+)
 from rtsource.io.channels.units import is_unstated
+from rtsource.io.formats.bids_names import entities
+from rtsource.io.formats.bids_positions import read_bids_positions
 from rtsource.io.recording import Contents
 from rtsource.io.tables import MAX_TABLE_BYTES, Table, read_table
 
 _SUFFIXES = (".vhdr", ".edf", ".bdf", ".set", ".fif")
 _LEVELS = ("", "eeg/", "ses-*/eeg/", "sub-*/eeg/", "sub-*/ses-*/eeg/")
-_NOSE_ON_X = ("eeglab", "ctf", "4dbti", "kityokogawa")
 _DEEPEST = 3
 _CONDITION = re.compile(r"(^|_)(type|condition|cond|category|class)$", re.IGNORECASE)
 _MOST_CONDITIONS = 64
@@ -45,7 +50,8 @@ def find_recording(folder: Path) -> Path:
 def find_recordings(folder: Path) -> list[Path]:
     """Return the recordings, one at least, in a BIDS data set or in one of its folders."""
     sidecars = [path for level in _LEVELS for path in sorted(folder.glob(f"{level}sub-*_eeg.*"))]
-    if found := [path for path in sidecars if path.suffix in _SUFFIXES]:
+    found = [path for path in sidecars if path.suffix in _SUFFIXES]
+    if found:
         return found
     if sidecars:
         raise DataError(
@@ -57,33 +63,57 @@ def find_recordings(folder: Path) -> list[Path]:
 
 def with_sidecars(contents: Contents, path: Path) -> Contents:
     """Add the channel types, events and positions that BIDS keeps beside a recording."""
-    if table := _sidecar(path, "channels.tsv"):
-        contents = _with_channels(contents, table)
-    if table := _sidecar(path, "events.tsv"):
-        contents = _with_events(contents, table)
-    if table := _sidecar(path, "electrodes.tsv"):
-        contents = dataclasses.replace(contents, positions=_positions(table, path))
-    if says_simulated(str(_json(_sidecar(path, "eeg.json")).get("Provenance"))):
+    own = entities(path)
+    channels = _sidecar(path, own, "channels.tsv")
+    if channels:
+        contents = _with_channels(contents, channels)
+    events = _sidecar(path, own, "events.tsv")
+    if events:
+        contents = _with_events(contents, events, is_eeglab=path.suffix.casefold() == ".set")
+    electrodes = _sidecar(path, own, "electrodes.tsv")
+    if electrodes:
+        # Positions may be given in several spaces, and each has a coordinate system of its own.
+        in_its_space = {**own, "space": entities(electrodes).get("space", "")}
+        system = _json(_sidecar(path, in_its_space, "coordsystem.json"))
+        positions, doubts = read_bids_positions(electrodes, system)
+        contents = dataclasses.replace(contents, positions=positions, position_problems=doubts)
+    provenance = _json(_sidecar(path, own, "eeg.json")).get("Provenance")
+    if says_simulated(str(provenance)):
         header = contents.header.model_copy(update={"simulated": True})
         contents = dataclasses.replace(contents, header=header)
     return contents
 
 
-def _sidecar(path: Path, ending: str) -> Path | None:
-    """Return the nearest sidecar whose entities are all the recording's, as BIDS inherits them."""
-    entities = set(path.stem.split("_"))
-    for folder in path.absolute().parents[: _DEEPEST + 1]:
-        named = {other: other.name.split("_")[:-1] for other in sorted(folder.glob(f"*{ending}"))}
-        fitting = [
-            other
-            for other, parts in named.items()
-            if all(part in entities or part.startswith("space-") for part in parts)
-        ]
+def _sidecar(recording: Path, wanted: dict[str, str], ending: str) -> Path | None:
+    """Return the nearest sidecar that has no other entities than these, as BIDS inherits them."""
+    for folder in recording.absolute().parents[: _DEEPEST + 1]:
+        named = [*folder.glob(ending), *sorted(folder.glob(f"*_{ending}"))]
+        fitting = [path for path in named if _applies(path, wanted)]
         if fitting:
-            return max(fitting, key=lambda other: len(named[other]))
+            return _most_specific(fitting, recording)
         if not folder.name.startswith(("eeg", "ses-", "sub-")):
             break
     return None
+
+
+def _applies(sidecar: Path, wanted: dict[str, str]) -> bool:
+    own = entities(sidecar)
+    is_a_bids_name = len(own) == sidecar.name.count("_") and not sidecar.name.startswith(".")
+    if not wanted.get("space"):  # a recording has no space, so any will do
+        own.pop("space", None)
+    return is_a_bids_name and own.items() <= wanted.items()
+
+
+def _most_specific(sidecars: list[Path], recording: Path) -> Path:
+    """Return the sidecar that has all the entities of the others. Without one, it is in doubt."""
+    best = max(sidecars, key=lambda path: len(entities(path)))
+    for other in sidecars:
+        if not entities(other).keys() - {"space"} <= entities(best).keys():
+            raise DataError(
+                f"Both {best.name} and {other.name} fit {recording.name}, and BIDS allows one "
+                "in a folder. Remove the other, or give it the entities of its own recording."
+            )
+    return best
 
 
 def _with_channels(contents: Contents, path: Path) -> Contents:
@@ -93,6 +123,10 @@ def _with_channels(contents: Contents, path: Path) -> Contents:
     blank = [""] * len(names)
     types = dict(zip(names, table.texts("type"), strict=True))
     units = dict(zip(names, table.texts("units") if table.has("units") else blank, strict=True))
+    status = table.texts("status") if table.has("status") else blank
+    bad = {name for name, word in zip(names, status, strict=True) if word.casefold() == "bad"}
+    bad.update(compress(header.labels, header.bad))
+    # The table knows the types better than the file does, but not the unit of the file's numbers.
     update = {
         "types": tuple(
             old if is_unstated(types.get(label, "")) else types[label]
@@ -102,16 +136,14 @@ def _with_channels(contents: Contents, path: Path) -> Contents:
             old or units.get(label, "")
             for label, old in zip(header.labels, header.units, strict=True)
         ),
+        "bad": tuple(label in bad for label in header.labels) if bad else (),
     }
-    status = table.texts("status") if table.has("status") else blank
-    bad = {name for name, word in zip(names, status, strict=True) if word.casefold() == "bad"}
-    bad.update(compress(header.labels, header.bad))
-    marks = tuple(label in bad for label in header.labels if bad)
-    return dataclasses.replace(contents, header=header.model_copy(update={**update, "bad": marks}))
+    return dataclasses.replace(contents, header=header.model_copy(update=update))
 
 
-def _with_events(contents: Contents, path: Path) -> Contents:
-    if sum(bool(line.strip()) for line in text.read_lines(path, MAX_TABLE_BYTES)) < 2:
+def _with_events(contents: Contents, path: Path, *, is_eeglab: bool) -> Contents:
+    n_lines = sum(bool(line.strip()) for line in text.read_lines(path, MAX_TABLE_BYTES))
+    if n_lines < 2:
         return contents
     table = read_table(path, required=("onset", "duration"))
     names = _event_names(table)
@@ -121,6 +153,8 @@ def _with_events(contents: Contents, path: Path) -> Contents:
         Marker(float(onsets[row]), names[row], float(durations[row]))
         for row in np.flatnonzero(np.isfinite(onsets))
     ]
+    if is_eeglab:
+        events = [as_eeglab_means(event) for event in events]
     markers, breaks, n_samples = sort_annotations(events, contents.header.sfreq, contents.n_samples)
     # The table replaces the file's own markers, but may have been written before the cleaning.
     listed = {(marker.label, round(marker.onset_s, 2)) for marker in markers}
@@ -137,42 +171,45 @@ def _with_events(contents: Contents, path: Path) -> Contents:
 def _event_names(table: Table) -> list[str]:
     """Name each event by its type, and after a ``/`` by what tells those of that type apart."""
     first = [name for name in ("trial_type", "value") if table.has(name)]
-    more = [n for n in table.columns if _CONDITION.search(n) and n.casefold() not in first]
+    more = [
+        name for name in table.columns if _CONDITION.search(name) and name.casefold() not in first
+    ]
     names = [""] * len(table.rows)
     for column in (*first, *more):
         cells = ["" if cell == "n/a" else cell for cell in table.texts(column)]
-        kinds = defaultdict(set)
-        for name, cell in zip(names, cells, strict=True):
-            kinds[name].add(cell)
-        for row, (name, cell) in enumerate(zip(names, cells, strict=True)):
-            tells_apart = 1 < len(kinds[name] - {""}) <= _MOST_CONDITIONS
-            if cell and (not name or (tells_apart and not (is_bad(name) or is_break(name)))):
-                names[row] = f"{name}/{cell}" if name else cell
+        names = _refined(names, cells)
     return [name or "event" for name in names]
+
+
+def _refined(names: list[str], cells: list[str]) -> list[str]:
+    """Add a column's cell to each name whose events it divides into a few conditions."""
+    conditions = defaultdict(set)
+    for name, cell in zip(names, cells, strict=True):
+        if cell:
+            conditions[name].add(cell)
+    refined = []
+    for name, cell in zip(names, cells, strict=True):
+        tells_apart = 1 < len(conditions[name]) <= _MOST_CONDITIONS
+        if not name:
+            refined.append(cell)
+        elif cell and tells_apart and not is_bad(name) and not is_break(name):
+            refined.append(f"{name}/{cell}")
+        else:
+            refined.append(name)
+    return refined
 
 
 def sidecars_of(path: Path) -> list[Path]:
     """Return every table and JSON file that may describe a BIDS file, inherited ones included."""
-    return [
-        other
-        for folder in path.absolute().parents[: _DEEPEST + 1]
-        for other in sorted(folder.iterdir())
-        if other.suffix in (".tsv", ".json")
-        and "_" in other.name
-        and (
-            not other.name.startswith("sub-") or other.name.split("_")[0] == path.name.split("_")[0]
-        )
-    ]
-
-
-def _positions(path: Path, recording: Path) -> dict[str, Floats] | None:
-    points = table_positions(read_table(path, required=("name", "x", "y", "z")))
-    if len(points) < 4:
-        return None
-    system = _json(_sidecar(recording, "coordsystem.json"))
-    words = f"{system.get('EEGCoordinateSystem')} {system.get('EEGCoordinateSystemDescription')}"
-    nose_on_x = any(name in words.casefold() for name in _NOSE_ON_X)
-    return to_head_frame(points, path.name, nose_on_x=nose_on_x)
+    subject = path.name.split("_")[0]
+    found = []
+    for folder in path.absolute().parents[: _DEEPEST + 1]:
+        for other in sorted(folder.iterdir()):
+            is_sidecar = other.suffix in (".tsv", ".json") and "_" in other.name
+            is_anothers = other.name.startswith("sub-") and other.name.split("_")[0] != subject
+            if is_sidecar and not is_anothers:
+                found.append(other)
+    return found
 
 
 def _json(path: Path | None) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from pymatreader import read_mat
 from rtsource.core.events import Marker
 from rtsource.core.header import Header
 from rtsource.core.signal import Samples
-from rtsource.io.annotations import sort_annotations
+from rtsource.io.annotations import as_eeglab_means, sort_annotations
 from rtsource.io.formats.mne_raw import raw_contents
 from rtsource.io.recording import Contents
 
@@ -27,7 +27,8 @@ def read_eeglab(path: Path) -> Contents:
         contents = raw_contents(raw, path.name, ["uV"] * len(raw.ch_names))
     except ValueError:  # its field for the samples holds neither them nor a file's name
         names = (path.with_suffix(".fdt").name, str(fields.get("datfile")))
-        if not (found := [path.parent / name for name in names if (path.parent / name).is_file()]):
+        found = [path.parent / name for name in names if (path.parent / name).is_file()]
+        if not found:
             raise
         contents = _read_pair(path, found[0], fields)
     header = contents.header
@@ -41,11 +42,13 @@ def read_eeglab(path: Path) -> Contents:
 def _column(fields: dict[str, Any], name: str) -> list[str]:
     channels = fields.get("chanlocs")
     values = channels.get(name, []) if isinstance(channels, dict) else []
-    values = values if isinstance(values, list) else [values]
+    if not isinstance(values, list):  # there is only one channel
+        values = [values]
     return [value.strip() if isinstance(value, str) else "" for value in values]
 
 
 def _read_pair(path: Path, samples: Path, fields: dict[str, Any]) -> Contents:
+    """Read a data set and its file of samples without MNE, which does not find that file."""
     width = int(fields["nbchan"])
     sfreq = float(fields["srate"])
     labels = tuple(_column(fields, "labels") or [""] * width)
@@ -61,5 +64,6 @@ def _read_pair(path: Path, samples: Path, fields: dict[str, Any]) -> Contents:
         Marker(float(note["onset"]), str(note["description"]), float(note["duration"]))
         for note in mne.read_annotations(path)
     ]
+    notes = [as_eeglab_means(note) for note in notes]
     markers, breaks, n_samples = sort_annotations(notes, sfreq, int(fields["pnts"]))
-    return Contents(header, n_samples, read, markers, breaks)
+    return Contents(header, n_samples, read, markers=markers, breaks=breaks)

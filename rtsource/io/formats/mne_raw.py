@@ -6,13 +6,14 @@ from typing import Any
 
 import mne
 import numpy as np
+from mne.io.eeglab.eeglab import RawEEGLAB
 
 from rtsource.core.errors import ConfigError
 from rtsource.core.events import Marker
 from rtsource.core.header import Header, Overrides
 from rtsource.core.signal import Floats, Samples
 from rtsource.head.electrodes import placed_channels, standard_positions
-from rtsource.io.annotations import SIMULATED, says_simulated, sort_annotations
+from rtsource.io.annotations import SIMULATED, as_eeglab_means, says_simulated, sort_annotations
 from rtsource.io.channels.units import volts_per
 from rtsource.io.mne_errors import blaming
 from rtsource.io.recording import Contents, Recording
@@ -31,19 +32,19 @@ def raw_contents(
     """
     sfreq = float(raw.info["sfreq"])
     types = raw.get_channel_types()
-    units = [
-        "" if kind == "stim" else unit or ("V" if kind in MNE_TYPES else "")
-        for unit, kind in zip(file_units or [""] * len(types), types, strict=True)
-    ]
+    file_units = file_units or [""] * len(types)
+    units = [_unit(kind, unit) for kind, unit in zip(types, file_units, strict=True)]
     per_volt = np.array([1 / (volts_per(unit) or 1.0) for unit in units])
-    source = raw.filenames[0] if raw.filenames else None
+    if not name and raw.filenames and raw.filenames[0]:
+        name = Path(raw.filenames[0]).name
+    bad = tuple(label in raw.info["bads"] for label in raw.ch_names)
     header = Header(
-        name=name or (Path(source).name if source else "the recording"),
+        name=name or "the recording",
         sfreq=sfreq,
         labels=tuple(raw.ch_names),
         types=tuple(types),
         units=tuple(units),
-        bad=tuple(label in raw.info["bads"] for label in raw.ch_names if raw.info["bads"]),
+        bad=bad if raw.info["bads"] else (),
         simulated=says_simulated(raw.info["description"]),
     )
 
@@ -58,8 +59,25 @@ def raw_contents(
             notes.onset, notes.description, notes.duration, strict=True
         )
     ]
+    if isinstance(raw, RawEEGLAB):
+        annotations = [as_eeglab_means(annotation) for annotation in annotations]
     markers, breaks, n_samples = sort_annotations(annotations, sfreq, int(raw.n_times))
-    return Contents(header, n_samples, read, markers, breaks, _positions(raw.info))
+    return Contents(
+        header=header,
+        n_samples=n_samples,
+        read=read,
+        markers=markers,
+        breaks=breaks,
+        positions=_positions(raw.info),
+    )
+
+
+def _unit(mne_type: str, file_unit: str) -> str:
+    if mne_type == "stim":
+        return ""
+    if not file_unit and mne_type in MNE_TYPES:
+        return "V"
+    return file_unit
 
 
 def from_raw(raw: mne.io.BaseRaw, overrides: Overrides | None = None) -> Recording:
@@ -74,7 +92,8 @@ def from_raw(raw: mne.io.BaseRaw, overrides: Overrides | None = None) -> Recordi
 def to_raw(recording: Recording) -> mne.io.BaseRaw:
     """Return every channel, with markers and gaps as annotations, and the electrodes' positions."""
     raw = recording_raw(recording, [*recording.markers, *recording.gaps]).load_data(verbose="error")
-    if not recording.positions and (sites := placed_channels(recording.signal.channels)):
+    sites = placed_channels(recording.signal.channels)
+    if sites and not recording.positions:
         places = {name: standard_positions()[name] for name in sites}
         montage = mne.channels.make_dig_montage(places, coord_frame="head")
         raw.set_montage(montage, on_missing="ignore", verbose="error")
@@ -113,8 +132,11 @@ class _LazyRaw(mne.io.BaseRaw):
         self, data: Floats, idx: Any, fi: int, start: int, stop: int, cals: Any, mult: Any
     ) -> None:
         for first in range(start, stop, _ROWS_AT_ONCE):
-            rows = self._raw_extras[fi]["read"](first, min(first + _ROWS_AT_ONCE, int(stop)))[idx]
-            data[:, first - start :][:, :_ROWS_AT_ONCE] = rows if mult is None else mult @ rows
+            last = min(first + _ROWS_AT_ONCE, int(stop))
+            rows = self._raw_extras[fi]["read"](first, last)[idx]
+            if mult is not None:
+                rows = mult @ rows
+            data[:, first - start : last - start] = rows
 
 
 def _positions(info: mne.Info) -> dict[str, Floats]:

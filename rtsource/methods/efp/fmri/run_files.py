@@ -7,13 +7,14 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from rtsource.core.errors import DataError, list_some
+from rtsource.io.formats.bids_names import entities
 from rtsource.io.tables import read_table
-from rtsource.methods.efp.fmri.images import named_space
+from rtsource.methods.efp.fmri.bids_pairs import find_confounds, find_scans, pair_with_images
 
 logger = logging.getLogger(__name__)
 
 _EEG_ENDINGS = (".vhdr", ".edf", ".bdf", ".set", ".fif")
-_RUN_ENTITIES = ("sub", "ses", "task", "run")
+_COLUMNS = ("eeg", "bold", "confounds", "subject", "onset")
 _LONGEST_TR_S = 10.0
 
 
@@ -33,66 +34,66 @@ class RunFiles:
 def read_runs_table(path: Path) -> list[RunFiles]:
     """Read columns ``eeg`` and ``bold``, and any of ``confounds``, ``subject`` and ``onset``."""
     table = read_table(path, required=("eeg", "bold"))
-    blank = [None] * len(table.rows)
-    confounds = table.paths("confounds") if table.has("confounds") else blank
-    subjects = table.classes("subject") if table.has("subject") else [""] * len(blank)
-    onsets = (
-        table.numbers("onset", allow_missing=True)
-        if table.has("onset")
-        else [math.nan] * len(blank)
-    )
+    n_runs = len(table.rows)
+    confounds = table.paths("confounds") if table.has("confounds") else [None] * n_runs
+    subjects = table.classes("subject") if table.has("subject") else [""] * n_runs
+    onsets_s: list[float | None] = [None] * n_runs
+    if table.has("onset"):
+        stated = table.numbers("onset", allow_missing=True).tolist()
+        onsets_s = [None if math.isnan(onset_s) else onset_s for onset_s in stated]
     if any(subjects) and "" in subjects:
         raise DataError(f"{table.where(subjects.index(''))}: the subject is blank. Fill it in.")
-    known = {"eeg", "bold", "confounds", "subject", "onset"}
-    if unused := [name for name in table.columns if name.casefold() not in known]:
+    unused = [name for name in table.columns if name.casefold() not in _COLUMNS]
+    if unused:
         logger.warning("The columns %s of %s are not used.", list_some(unused), path.name)
-    rows = zip(table.paths("eeg"), table.paths("bold"), confounds, subjects, onsets, strict=True)
-    return [
-        _with_sidecar(RunFiles(eeg, bold, nuisance, who, None if math.isnan(at) else float(at)))
-        for eeg, bold, nuisance, who, at in rows
-    ]
+    runs = []
+    for row, (eeg, bold) in enumerate(zip(table.paths("eeg"), table.paths("bold"), strict=True)):
+        run = RunFiles(
+            eeg=eeg,
+            bold=bold,
+            confounds=confounds[row],
+            subject=subjects[row],
+            onset_s=onsets_s[row],
+        )
+        runs.append(_with_sidecar(run))
+    return runs
 
 
 def find_bids_runs(
     root: Path, task: str | None, subject: str | None, derivatives: Path | None = None
 ) -> list[RunFiles]:
-    """Pair each EEG file with fMRIPrep's MNI image of the same subject, session, task and run."""
-    wanted = {"task": task, "sub": subject and subject.removeprefix("sub-")}
+    """Pair each EEG file with fMRIPrep's MNI image of the same scan, and with its confounds."""
     recordings = [
-        path
-        for path in sorted(root.glob("sub-*/**/*_eeg.*"))
-        if path.suffix in _EEG_ENDINGS
-        and all(value in (None, _entities(path).get(key)) for key, value in wanted.items())
+        path for path in sorted(root.glob("sub-*/**/*_eeg.*")) if path.suffix in _EEG_ENDINGS
     ]
-    images: dict[tuple[str, ...], list[Path]] = {}
+    if task is not None:
+        recordings = [path for path in recordings if entities(path).get("task") == task]
+    if subject is not None:
+        label = subject.removeprefix("sub-")
+        recordings = [path for path in recordings if entities(path).get("sub") == label]
     derivatives = derivatives or root / "derivatives"
-    for path in sorted(derivatives.glob("**/sub-*_space-*_desc-preproc_bold.nii*")):
-        if named_space(path) == "MNI":
-            images.setdefault(_run_key(path), []).append(path)
-    paired = [path for path in recordings if _run_key(path) in images]
-    if not paired:
+    scans = find_scans(derivatives)
+    images = pair_with_images(recordings, scans)
+    if not images:
         raise DataError(
             f"{root} has {len(recordings)} matching EEG recordings (sub-*/eeg/*_eeg.*) and "
-            f"{len(images)} runs preprocessed to MNI space (*_space-MNI*_desc-"
-            f"preproc_bold.nii.gz in {derivatives}), but no run has both. Run fMRIPrep, name its "
-            "folder with `derivatives=`, or list the runs in a table."
+            f"{len(scans)} runs preprocessed to MNI space (*_space-MNI*_desc-"
+            f"preproc_bold.nii.gz in {derivatives}), but no run has both with the same entities. "
+            "Run fMRIPrep, name its folder with `derivatives=`, or list the runs in a table."
         )
-    if alone := [path.name for path in recordings if path not in paired]:
+    alone = [path.name for path in recordings if path not in images]
+    if alone:
         logger.warning("Left out, having no preprocessed BOLD image: %s.", list_some(alone))
-    return [_bids_run(path, images[_run_key(path)]) for path in paired]
-
-
-def _bids_run(eeg: Path, images: list[Path]) -> RunFiles:
-    image = images[0]
-    if len(images) > 1:
-        logger.warning("Of %d images for %s, %s is used.", len(images), eeg.name, image.name)
-    confounds = image.with_name(
-        f"{image.name.partition('_space-')[0]}_desc-confounds_timeseries.tsv"
-    )
-    if not confounds.is_file():
-        logger.warning("There is no %s, so no confounds are removed.", confounds.name)
-    subject = _entities(eeg).get("sub", "")
-    return _with_sidecar(RunFiles(eeg, image, confounds if confounds.is_file() else None, subject))
+    runs = []
+    for eeg, image in images.items():
+        run = RunFiles(
+            eeg=eeg,
+            bold=image,
+            confounds=find_confounds(image),
+            subject=entities(eeg).get("sub", ""),
+        )
+        runs.append(_with_sidecar(run))
+    return runs
 
 
 def _with_sidecar(run: RunFiles) -> RunFiles:
@@ -102,7 +103,8 @@ def _with_sidecar(run: RunFiles) -> RunFiles:
         return run
     try:
         fields = json.loads(sidecar.read_text(encoding="utf-8-sig"))
-        tr_s, start_s = (float(fields.get(key, 0)) for key in ("RepetitionTime", "StartTime"))
+        tr_s = float(fields.get("RepetitionTime", 0))
+        start_s = float(fields.get("StartTime", 0))
         if not (0 <= tr_s < math.inf and abs(start_s) <= (tr_s or _LONGEST_TR_S)):
             raise ValueError
     except (ValueError, AttributeError, TypeError) as error:
@@ -111,12 +113,3 @@ def _with_sidecar(run: RunFiles) -> RunFiles:
             "that time. Repair it."
         ) from error
     return replace(run, tr_s=tr_s or None, slice_time_s=start_s)
-
-
-def _entities(path: Path) -> dict[str, str]:
-    return dict(part.split("-", 1) for part in path.name.split("_") if "-" in part)
-
-
-def _run_key(path: Path) -> tuple[str, ...]:
-    entities = _entities(path)
-    return tuple(entities.get(key, "").lstrip("0") for key in _RUN_ENTITIES)

@@ -14,15 +14,22 @@ from rtsource.io.tables import Table, read_table
 
 logger = logging.getLogger(__name__)
 
-FMRIPREP_CONFOUNDS = (
-    *(f"{kind}_{axis}" for kind in ("trans", "rot") for axis in "xyz"),
-    "csf",
-    "white_matter",
-)
+_MOTION = ("trans_x", "trans_y", "trans_z", "rot_x", "rot_y", "rot_z")
+FMRIPREP_CONFOUNDS = (*_MOTION, "csf", "white_matter")
 
+_NAMES_BEFORE_FMRIPREP_1_2 = {
+    "x": "trans_x",
+    "y": "trans_y",
+    "z": "trans_z",
+    "rotx": "rot_x",
+    "roty": "rot_y",
+    "rotz": "rot_z",
+    "whitematter": "white_matter",
+}
+_HEAD_RADIUS_MM = 50.0
 _TIMES = ("time", "time_s", "time (s)", "onset", "seconds")
 _COUNTERS = ("", "index", "volume", "vol", "scan", "tr", "t", "frame")
-_UNSTEADY = "non_steady_state_outlier"
+_UNSTEADY = ("non_steady_state_outlier", "NonSteadyStateOutlier")
 _DISPLACEMENTS = ("framewise_displacement", "framewisedisplacement", "fd")
 _WHOLE_BRAIN = ("global_signal", "globalsignal", "whole_brain", "brain")
 
@@ -36,10 +43,11 @@ def read_series(path: Path, column: str | None, tr_s: float) -> tuple[str, Float
     for name in table.columns:
         if name.casefold() in _TIMES + _COUNTERS and name != column and table.is_numeric(name):
             _check_steps(table, name, tr_s)
+    not_regions = _TIMES + _COUNTERS + _WHOLE_BRAIN
     signals = [
-        n
-        for n in table.columns
-        if n.casefold() not in _TIMES + _COUNTERS + _WHOLE_BRAIN and table.is_numeric(n)
+        name
+        for name in table.columns
+        if name.casefold() not in not_regions and table.is_numeric(name)
     ]
     if column is None and table.has("bold"):
         column = "bold"
@@ -58,7 +66,17 @@ def read_series(path: Path, column: str | None, tr_s: float) -> tuple[str, Float
 
 
 class Confounds(NamedTuple):
-    """The attributes of a scan that its table of confounds gives."""
+    """What a table of confounds tells about a scan.
+
+    Attributes
+    ----------
+    confounds
+        ``(n_volumes, n_confounds)``, to be regressed out.
+    unsteady
+        The number of volumes at the start in which the magnetisation has not settled.
+    displacement_mm
+        How far the head has moved since the volume before.
+    """
 
     confounds: Floats | None = None
     unsteady: int = 0
@@ -79,52 +97,90 @@ def read_confounds(path: Path, patterns: Sequence[str] | None) -> Confounds:
     """
     table = read_table(path, header=None)
     if patterns is None:
-        usual = [name for name in FMRIPREP_CONFOUNDS if table.has(name)]
-        if 0 < len(usual) < len(FMRIPREP_CONFOUNDS):
-            logger.warning("Of the usual confounds, %s has only %s.", path.name, list_some(usual))
-        others = (*_TIMES, *_COUNTERS, *_DISPLACEMENTS)
-        names = usual or [name for name in table.columns if name.casefold() not in others]
+        names = _usual_confounds(table)
     else:
-        # A pattern that matches nothing is then refused as a missing column.
-        found = (
-            [n for n in table.columns if fnmatch(n.lower(), p.lower())] or [p] for p in patterns
-        )
-        names = list(dict.fromkeys(name for own in found for name in own))
+        names = _matching(table, patterns)
     confounds = np.empty((len(table.rows), len(names)))
-    for series, name in zip(confounds.T, names, strict=True):
-        series[:] = table.numbers(name, allow_missing=True)
-        if len(gaps := np.flatnonzero(np.isnan(series[1:]))) or len(series) < 2:
-            raise DataError(
-                f"{path.name} has no {name} at {len(gaps)} of its {len(series)} volumes. "
-                "Choose other columns with `confounds=`."
-            )
-        series[0] = np.nan_to_num(series[0], nan=series[1:].mean())
+    for column, name in enumerate(names):
+        confounds[:, column] = _confound(table, name)
     marks = [table.numbers(name) for name in table.columns if name.startswith(_UNSTEADY)]
-    unsteady = max((int(mark.argmax()) + 1 for mark in marks), default=0)
-    return Confounds(confounds, unsteady, _displacement_mm(table), _global_signal(table))
+    return Confounds(
+        confounds=confounds,
+        unsteady=max((int(mark.argmax()) + 1 for mark in marks), default=0),
+        displacement_mm=_displacement_mm(table),
+        global_signal=_global_signal(table),
+    )
+
+
+def _by_current_name(table: Table) -> dict[str, str]:
+    """Return the columns, by the lower-case names that fMRIPrep gives them today."""
+    renamed = _NAMES_BEFORE_FMRIPREP_1_2 if table.has("RotX") else {}
+    return {renamed.get(name.casefold(), name.casefold()): name for name in table.columns}
+
+
+def _usual_confounds(table: Table) -> list[str]:
+    columns = _by_current_name(table)
+    usual = [columns[name] for name in FMRIPREP_CONFOUNDS if name in columns]
+    if not usual:
+        others = (*_TIMES, *_COUNTERS, *_DISPLACEMENTS)
+        return [name for name in table.columns if name.casefold() not in others]
+    if len(usual) < len(FMRIPREP_CONFOUNDS):
+        logger.warning("Of the usual confounds, %s has only %s.", table.path.name, list_some(usual))
+    return usual
+
+
+def _matching(table: Table, patterns: Sequence[str]) -> list[str]:
+    names = []
+    for pattern in patterns:
+        found = [
+            name
+            for current, name in _by_current_name(table).items()
+            if fnmatch(current, pattern.lower()) or fnmatch(name.lower(), pattern.lower())
+        ]
+        # A pattern that matches nothing is then refused as a missing column.
+        names += found or [pattern]
+    return list(dict.fromkeys(names))
+
+
+def _confound(table: Table, name: str) -> Floats:
+    series = table.numbers(name, allow_missing=True)
+    n_missing = np.count_nonzero(np.isnan(series[1:]))
+    if n_missing or len(series) < 2:
+        raise DataError(
+            f"{table.path.name} has no {name} at {n_missing} of its {len(series)} volumes. "
+            "Choose other columns with `confounds=`."
+        )
+    if np.isnan(series[0]):
+        series[0] = series[1:].mean()
+    return series
 
 
 def _displacement_mm(table: Table) -> Floats | None:
-    """Return the framewise displacement of Power and others (2012), on a head of 50 mm radius."""
-    if name := next(filter(table.has, _DISPLACEMENTS), None):
-        return np.nan_to_num(table.numbers(name, allow_missing=True))
-    if not all(map(table.has, motion := FMRIPREP_CONFOUNDS[:6])):
+    """Return the framewise displacement of Power and others (2012), stated or else worked out."""
+    for name in _DISPLACEMENTS:
+        if table.has(name):
+            return np.nan_to_num(table.numbers(name, allow_missing=True))
+    columns = _by_current_name(table)
+    if not all(name in columns for name in _MOTION):
         return None
-    places = np.column_stack([table.numbers(name, allow_missing=True) for name in motion])
+    places = np.column_stack([table.numbers(columns[name], allow_missing=True) for name in _MOTION])
     steps = np.abs(np.nan_to_num(np.diff(places, axis=0, prepend=places[:1])))
-    return steps @ np.repeat([1.0, 50.0], 3)
+    return steps @ np.repeat([1.0, _HEAD_RADIUS_MM], 3)
 
 
 def _global_signal(table: Table) -> Floats | None:
-    name = next(filter(table.has, _WHOLE_BRAIN), None)
-    series = table.numbers(name, allow_missing=True) if name else None
-    return series if series is not None and np.isfinite(series).all() else None
+    for name in _WHOLE_BRAIN:
+        if table.has(name):
+            series = table.numbers(name, allow_missing=True)
+            return series if np.isfinite(series).all() else None
+    return None
 
 
 def _check_steps(table: Table, column: str, tr_s: float) -> None:
     steps = np.diff(table.numbers(column))
     step = tr_s if column.casefold() in _TIMES else steps.min(initial=np.inf)
-    if len(odd := np.flatnonzero(np.abs(steps - step) > 0.05 * step)):
+    odd = np.flatnonzero(np.abs(steps - step) > 0.05 * step)
+    if len(odd):
         raise DataError(
             f"{table.where(odd[0] + 1)}: {column} moves on by {steps[odd[0]]:g}, and the TR is "
             f"{tr_s:g} s ({len(odd)} of {len(steps)} steps differ). Correct `tr_s=`, or restore "
@@ -138,7 +194,10 @@ def _refuse_blank_rows(table: Table) -> None:
         return
     table = read_table(table.path, header=False)
     steps = np.diff(table.lines)
-    if len(steps) and len(odd := np.flatnonzero(steps > steps.min())):
+    if not len(steps):
+        return
+    odd = np.flatnonzero(steps > steps.min())
+    if len(odd):
         raise DataError(
             f"{table.where(odd[0])}: a blank line follows, one of {len(odd)} gaps among its "
             f"{len(table.rows)} rows. Fill in the missing volumes, or delete the lines if none is."
