@@ -219,7 +219,7 @@ class RecordedSession:
         if not events or not self.n_samples:
             return ()
         stamps = np.maximum.accumulate(self.even_stamps())
-        events = [event for event in events if event.stamp > stamps[0] - 1 / self.sfreq]
+        events = [event for event in events if event.stamp > stamps[0] - 0.5 / self.sfreq]
         places = np.interp(np.array([e.stamp for e in events]), stamps, np.arange(self.n_samples))
         return tuple(
             Marker(place / self.sfreq, event.label, stamp=event.stamp)

@@ -66,5 +66,5 @@ class RegularStamps:
 
     def covers(self, stamps: Floats) -> NDArray[np.bool_]:
         """Return whether each of these times lies within the recording."""
-        begins = self.stamps[0] - 1 / self.sfreq
+        begins = self.stamps[0] - 0.5 / self.sfreq
         return (stamps > begins) & (stamps < self.stamps[-1] + _MARGIN_S)
