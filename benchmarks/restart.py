@@ -3,8 +3,8 @@
 python benchmarks/restart.py [MINUTES ...]     how long the session has run: 1 and 60 by default
 python benchmarks/restart.py latency [SECONDS]
 
-The load is 64 simulated channels at 500 Hz with every estimator, and a user's function of 30 ms. The
-feedback is theta/alpha, whose window takes 2 s to fill after a gap.
+The load is 64 simulated channels at 500 Hz with every estimator, and a user's function of 30 ms.
+The feedback is theta/alpha, whose window takes 2 s to fill after a gap.
 
 Nobody waits for an hour: the session's past is recorded beforehand, as fast as it goes, by the
 engine's own runner and writer. To that end each background job is computed once, and its result
@@ -30,7 +30,7 @@ from live_rig import CAP_64, SFREQ, Bench, cpu_s, full_load, simulated_microvolt
 import rtsource
 from rtsource.core.event_catalogue import SessionStarted
 from rtsource.engine.output.tally import Tally
-from rtsource.engine.record.checkpoint import Checkpoints, checkpoint_folder, snapshots_of
+from rtsource.engine.record.checkpoint import Checkpoints, checkpoint_folder
 from rtsource.engine.record.jobs import LiveJobs
 from rtsource.engine.record.recorded import SessionFacts, begin_recording, record_update
 from rtsource.io.channels.mapping import map_channels
@@ -43,7 +43,7 @@ from rtsource.store.reader import read_record
 from tests.methods.emotion import people
 from tests.session.rig import wait_for
 
-N_KILLS = 2
+N_KILLS = 5
 CHUNK = 10
 SLOW_FUNCTION = """
 import time
@@ -123,7 +123,7 @@ def record_past(bench, lane, options, minutes):
 
     place = checkpoint_folder(read_record(folder).id, None)
     tally = Tally(runner.layout, plan.config.feedback.feature, blinded=False)
-    Checkpoints(place, runner, snapshots_of(runner, jobs), writer).take((jobs.pending, tally))
+    Checkpoints(place, writer, runner=runner, jobs=jobs, tally=tally).take()
     writer.close()
     wait_for(place.load)
     record = json.loads((folder / "session.json").read_text(encoding="utf-8"))
@@ -172,10 +172,14 @@ def time_checkpoints(eeg, options, duration_s):
     """Run two sessions side by side, half a chunk apart, of which one keeps no checkpoints."""
     with Bench() as bench:
         lanes = [bench.lane(eeg, CHUNK, phase=phase) for phase in (0.0, 0.5)]
-        bench.enter_context(rtsource.Session(lanes[0].name, name=lanes[0].name, out=bench.out, **options))
+        bench.enter_context(
+            rtsource.Session(lanes[0].name, name=lanes[0].name, out=bench.out, **options)
+        )
         (bench.folder / "sitecustomize.py").write_text(NO_CHECKPOINTS, encoding="utf-8")
         sys.path.insert(0, str(bench.folder))
-        bench.enter_context(rtsource.Session(lanes[1].name, name=lanes[1].name, out=bench.out, **options))
+        bench.enter_context(
+            rtsource.Session(lanes[1].name, name=lanes[1].name, out=bench.out, **options)
+        )
         wait_for(lambda: all(lane.table()[2].any() for lane in lanes))
         began = pylsl.local_clock()
         time.sleep(duration_s)

@@ -26,10 +26,9 @@ from rtsource.engine.output.outlets import Outlets, rig_of
 from rtsource.engine.output.publisher import Publisher
 from rtsource.engine.output.tally import Tally
 from rtsource.engine.output.telemetry import Telemetry, imaging_stages
-from rtsource.engine.record.checkpoint import Checkpoints, checkpoint_folder, snapshots_of
+from rtsource.engine.record.checkpoint import Checkpoints, checkpoint_folder
 from rtsource.engine.record.jobs import LiveJobs
 from rtsource.engine.record.keeper import Keeper
-from rtsource.engine.record.snapshot import Snapshots
 from rtsource.engine.sitting.amplifier import Amplifier, AmplifierClaim
 from rtsource.engine.sitting.awake import Vigil
 from rtsource.engine.sitting.ending import Ending
@@ -136,12 +135,11 @@ class Assembly(ABC):
         first_pulls: Sequence[Pull] = (),
         past: SessionTail | None = None,
         tally: Tally | None = None,
-        snapshots: Snapshots | None = None,
     ) -> Loop:
         """Describe the session to all who listen, and return its loop.
 
         ``opening`` and ``first_pulls`` are as :class:`Loop` has them. A session that goes on
-        has a ``past``, and from its checkpoint a ``tally`` and the ``snapshots`` that restored it.
+        has a ``past``, and perhaps the ``tally`` of its checkpoint.
         """
         keeper = self._keeper(connection.header, writer) if writer else None
         description = self._describe(connection.header, runner, writer, problems)
@@ -161,8 +159,9 @@ class Assembly(ABC):
         checkpoints = None
         if writer:
             folder = checkpoint_folder(self._session_id, self.blinding)
-            snapshots = snapshots or snapshots_of(runner, self.jobs)
-            checkpoints = Checkpoints(folder, runner, snapshots, writer)
+            checkpoints = Checkpoints(
+                folder, writer, runner=runner, jobs=self.jobs, tally=telemetry.tally
+            )
         return Loop(
             control=self.control,
             dispatcher=Dispatcher(self.hub, markers, writer, past.events if past else ()),

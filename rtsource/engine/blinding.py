@@ -32,6 +32,9 @@ class Blinding(Protocol):
     def make_controller(self, plan: Plan, layout: Layout) -> Controller:
         """Return the controller of this participant's arm."""
 
+    def use_controller(self, controller: Controller) -> None:
+        """Take a controller that a checkpoint has kept, in place of making one."""
+
     def seal(self, rows: bytes) -> bytes:
         """Encrypt features and feedback. The recorder's thread calls this."""
 

@@ -117,7 +117,7 @@ class Loop:
             self._attend(local_clock())
             # This falls due as a block ends, so the next block is as far off as it can be.
             if self.checkpoints and self.checkpoints.is_due:
-                self.checkpoints.take((self.jobs.pending, self.telemetry.tally))
+                self.checkpoints.take()
         self._take(self.intake.settle())
         self._take_markers()
         self._take_commands()
@@ -163,6 +163,7 @@ class Loop:
                 fed[end] = update, chunk.local.item(end - first - 1) if chunk else self._stamp
             publisher.feedback(fed.values(), self._arrival)
 
+        self.jobs.is_late = runner.late
         if chunk:
             runner.push_live(chunk.rows, send_feedback)
         else:

@@ -11,12 +11,10 @@ from filelock import FileLock
 from rtsource.core.errors import ConfigError, DataError
 from rtsource.core.events import Event
 from rtsource.engine.blinding import Blinding, code_results_opener
-from rtsource.engine.output.tally import Tally
-from rtsource.engine.record.checkpoint import Checkpoint, checkpoint_folder, snapshots_of
+from rtsource.engine.record.checkpoint import Checkpoint, checkpoint_folder
 from rtsource.engine.record.jobs import LiveJobs
 from rtsource.engine.record.recorded import record_update
 from rtsource.engine.record.replay import Verifier, missed_jobs
-from rtsource.engine.record.snapshot import Snapshots
 from rtsource.engine.sitting.limits import check_cut_off, check_same_sitting, check_version
 from rtsource.pipeline.replay import Replay
 from rtsource.pipeline.runner import Row, Runner
@@ -113,15 +111,11 @@ class CaughtUp:
 
     Attributes
     ----------
-    tally
-        That of the checkpoint.
     unrecorded
         The last rows and their events, if the crash came between the samples and those.
     """
 
     runner: Runner
-    snapshots: Snapshots
-    tally: Tally | None = None
     unrecorded: list[tuple[Row, list[Event]]] = field(default_factory=list)
 
     def complete_record(self, session: SessionTail, writer: SessionWriter, shift: float) -> None:
@@ -139,20 +133,16 @@ class CaughtUp:
 def catch_up(
     reopened: Reopened, runner: Runner, jobs: LiveJobs, progress: Callable[[float], None]
 ) -> CaughtUp:
-    """Restore the checkpoint onto a fresh runner, and replay what follows it.
+    """Replay what follows the checkpoint on the runner that it gave, or else all on a fresh one.
 
-    That is compared with the rows that were recorded. A stage that keeps some state where no
-    snapshot finds it, as a plug-in might, therefore raises an error here, and spoils no feedback.
+    What a checkpoint gives is compared with the recorded rows. So a stage that keeps some state
+    where no snapshot finds it, as a plug-in might, raises an error here, and spoils no feedback.
     """
     session = reopened.session
-    caught_up = CaughtUp(runner, snapshots_of(runner, jobs))
+    caught_up = CaughtUp(runner)
     verifier = None
-    jobs.pending = {}
-    if reopened.checkpoint:
-        jobs.pending, caught_up.tally = caught_up.snapshots.restore(reopened.checkpoint.snapshot)
-        if not session.blinded:
-            verifier = Verifier(session)
-
+    if reopened.checkpoint and not session.blinded:
+        verifier = Verifier(session)
     jobs.catch_up(
         missed_jobs(session), session.code_results(code_results_opener(reopened.blinding))
     )

@@ -6,6 +6,7 @@ from contextlib import closing
 from dataclasses import dataclass, replace
 from typing import Any
 
+from rtsource.config.schema import Config
 from rtsource.core.errors import ConfigError, StreamError, list_some
 from rtsource.core.event_catalogue import SessionResumed
 from rtsource.engine.assembly import Assembly
@@ -16,6 +17,7 @@ from rtsource.engine.input.intake import Intake
 from rtsource.engine.input.lateness import LATE
 from rtsource.engine.links.messages import PhaseChange
 from rtsource.engine.loop import Loop
+from rtsource.engine.output.tally import Tally
 from rtsource.engine.record.replay import session_config, session_runner
 from rtsource.engine.reopening import CaughtUp, Reopened, catch_up
 from rtsource.engine.sitting.amplifier import Amplifier, check_nobody_since, is_made_up
@@ -46,6 +48,7 @@ class Resumption(Assembly):
 
     reopened: Reopened
     is_restart: bool
+    _tally: Tally | None = None
     _told: str = ""
     _told_at: float = 0.0
     _announced_at: float = 0.0
@@ -58,7 +61,7 @@ class Resumption(Assembly):
         connection = self.stack.enter_context(closing(self._connect(source)))
         self._adopt_options(source)
         markers = self.listen_for_markers(record.header, config, self.reopened.session.events)
-        runner = self._fresh_runner()
+        runner = self._restored_runner(config) or self._fresh_runner()
 
         # Up to here, a refusal or a stop has left the session and its study as they were.
         self.control.began = True
@@ -78,7 +81,10 @@ class Resumption(Assembly):
             clock_shift=shift,
         )
         caught_up.complete_record(session, writer, shift)
-        self.worker.wait_until_ready()
+        if self.blinding:
+            self.blinding.use_controller(runner.controller)
+        # A participant is waiting after a restart, so an estimator's first jobs may be missed.
+        self.worker.wait_until_ready(only_code=self.is_restart)
 
         intake = Intake(session.sfreq, source.timing)
         intake.newest = end.last_stamp - shift
@@ -101,8 +107,7 @@ class Resumption(Assembly):
             problems=runner.plan.problems,
             opening=[resumed, LATE],
             past=session,
-            tally=caught_up.tally,
-            snapshots=caught_up.snapshots,
+            tally=self._tally,
         )
 
     def _adopt_options(self, source: Source) -> None:
@@ -176,6 +181,28 @@ class Resumption(Assembly):
         folder = self.reopened.session.folder
         raise ConfigError(f"{folder.name} goes on only with its own stream, {own.name!r}.")
 
+    def _restored_runner(self, config: Config) -> Runner | None:
+        """Return the runner of the checkpoint, if there is one that can be used."""
+        checkpoint = self.reopened.checkpoint
+        if checkpoint is None:
+            return None
+        config = config.trusting(self.spec.trust_code)
+        if not config.may_run_code:
+            self.reopened = self.reopened.without_checkpoint()
+            return None  # planning afresh refuses it, with the cure
+        try:
+            state = checkpoint.restore(config, self.jobs)
+        except Exception as error:  # noqa: BLE001 - the record alone always suffices
+            self._give_up_checkpoint(error)
+            return None
+        self._tally = state.tally
+        return state.runner
+
+    def _give_up_checkpoint(self, error: Exception) -> None:
+        _log.warning("The checkpoint is of no use, so the whole session is replayed: %s", error)
+        self.reopened = self.reopened.without_checkpoint()
+        self._tally = None
+
     def _fresh_runner(self) -> Runner:
         return session_runner(
             self.reopened.session,
@@ -190,8 +217,7 @@ class Resumption(Assembly):
             try:
                 return catch_up(self.reopened, runner, self.jobs, self._tell_progress)
             except Exception as error:  # noqa: BLE001 - the record alone always suffices
-                _log.warning("The checkpoint is of no use, so all is replayed: %s", error)
-                self.reopened = self.reopened.without_checkpoint()
+                self._give_up_checkpoint(error)
                 runner = self._fresh_runner()
         return catch_up(self.reopened, runner, self.jobs, self._tell_progress)
 

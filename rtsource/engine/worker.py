@@ -18,6 +18,7 @@ from rtsource.core.stage import Deferring
 from rtsource.features.user_code import UserCode
 
 _READY_S = 60.0
+_ESTIMATORS = ""  # the owner of the process that they share
 _NICENESS = 5
 _PATIENCE_S = 0.01  # for a job that came in the same burst of samples as its deadline
 _RESTART_S = 1.0
@@ -141,7 +142,7 @@ class BackgroundWorker:
             self._places[name] = stage.work
             return
         is_code = isinstance(stage.work, UserCode)
-        owner = name if is_code else ""
+        owner = name if is_code else _ESTIMATORS
         niceness = 0 if is_code else _NICENESS
         if owner not in self._processes:
             self._processes[owner] = _Process(niceness, self._deliver)
@@ -150,10 +151,11 @@ class BackgroundWorker:
         self._places[name] = process
         process.put(name, None, stage.work)
 
-    def wait_until_ready(self) -> None:
-        """Wait until every function is loaded, so that no first job is late."""
-        for process in self._processes.values():
-            process.wait_until_idle()
+    def wait_until_ready(self, *, only_code: bool = False) -> None:
+        """Wait until every function is loaded, or only the user's, so that no first job is late."""
+        for owner, process in self._processes.items():
+            if owner != _ESTIMATORS or not only_code:
+                process.wait_until_idle()
 
     def start(self, name: str, job: Any) -> None:
         number = next(self._numbers)

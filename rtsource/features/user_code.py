@@ -14,6 +14,9 @@ import numpy as np
 
 from rtsource.core.signal import Samples, Signal
 
+NOT_CALLED = ""
+"""The result of a job that was passed over, which is no fault of the code."""
+
 _LONGEST_ERROR = 300
 
 

@@ -13,7 +13,7 @@ from rtsource.core.stage import Conditions
 from rtsource.features.band_filter import band_filter
 from rtsource.features.derivation import Derivation
 from rtsource.features.settings import BandHz
-from rtsource.features.user_code import CodeJob, UserCode
+from rtsource.features.user_code import NOT_CALLED, CodeJob, UserCode
 
 _JOB_S = 0.05
 _MISSES_FOR_ALARM = 2  # one may be the machine's doing
@@ -28,7 +28,8 @@ class UserFeature:
     The feature is NaN after an artifact until the window is clean again, and while the code raises
     or misses that deadline. A stage starts afresh after any of those.
 
-    A job's result is a number, the text of an error, or None if the deadline was missed.
+    A job's result is a number, the text of an error, ``NOT_CALLED``, or None if the deadline was
+    missed.
     """
 
     job_delay_s = _JOB_S
@@ -102,6 +103,8 @@ class UserFeature:
                 self._value = result
             return
         self._follows_on = False
+        if result == NOT_CALLED:
+            return
         self._n_misses += 1
         if result is None:
             self._back_off()

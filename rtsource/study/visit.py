@@ -75,6 +75,10 @@ class Visit:
             self._controller.start_from(json.loads(opened))
         return self._controller
 
+    def use_controller(self, controller: Controller) -> None:
+        """Take a controller that a checkpoint has kept, in place of making one."""
+        self._controller = controller
+
     def begin(self, create: Callable[[], Path]) -> Path:
         """Claim the session, have ``create`` make its folder, log that, and return the folder."""
         study = self._study

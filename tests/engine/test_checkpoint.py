@@ -10,13 +10,14 @@ import pytest
 from rtsource.core.errors import RtsourceError
 from rtsource.core.event_catalogue import CommandGiven, SessionStarted
 from rtsource.core.signal import Signal
-from rtsource.engine.record.checkpoint import Checkpoints, checkpoint_folder, snapshots_of
+from rtsource.engine.record.checkpoint import Checkpoints, checkpoint_folder
 from rtsource.engine.record.jobs import LiveJobs
 from rtsource.engine.record.recorded import SessionFacts, begin_recording, record_update
-from rtsource.engine.record.replay import session_runner
+from rtsource.engine.record.replay import session_config, session_runner
+from rtsource.engine.record.snapshot import Snapshots
 from rtsource.engine.reopening import catch_up, reopen
 from rtsource.engine.spec import SessionSpec
-from rtsource.features.user_code import UserCode
+from rtsource.features.user_code import NOT_CALLED, UserCode
 from rtsource.io.recording import Recording
 from rtsource.pipeline import code_process
 from rtsource.pipeline.code_process import CodeProcess, failure_to_load
@@ -50,11 +51,12 @@ class Engine:
         facts = SessionFacts(source.header, participant=spec.participant)
         self.folder, self.writer = begin_recording(spec.out, self.runner, facts, blinding)
         self.place = checkpoint_folder(read_record(self.folder).id, blinding)
-        snapshots = snapshots_of(self.runner, self.jobs)
-        checkpoints = Checkpoints(self.place, self.runner, snapshots, self.writer)
+        checkpoints = Checkpoints(
+            self.place, self.writer, runner=self.runner, jobs=self.jobs, tally=None
+        )
         self.apply(SessionStarted("", timing=(0.0, None, False), sender={}))
         self.push(0, 1001)
-        checkpoints.take((self.jobs.pending, "the tally"))
+        checkpoints.take()
         self.apply(CommandGiven("pause", name="pause", value=None))
         self.push(1001, 1100)
         self.apply(CommandGiven("resume", name="resume", value=None))
@@ -82,9 +84,12 @@ def take_over(folder):
     """Return a new engine's state, and the share of the session at which its replay began."""
     reopened = reopen(folder, "", is_restart=True, blinding_of=lambda s: reopen_visit(s, None))
     jobs = LiveJobs(InlineWorker())
-    runner = session_runner(
-        reopened.session, reopened.blinding, jobs, trust_code=True, tries_code=False
-    )
+    if reopened.checkpoint:
+        runner = reopened.checkpoint.restore(session_config(reopened.session), jobs).runner
+    else:
+        runner = session_runner(
+            reopened.session, reopened.blinding, jobs, trust_code=True, tries_code=False
+        )
     shares = []
     try:
         return catch_up(reopened, runner, jobs, shares.append), shares[0]
@@ -117,7 +122,6 @@ def test_only_what_follows_the_checkpoint_is_read_and_replayed(engine):
     log.write_bytes(contents)
     caught_up, began_at = take_over(engine.folder)
     assert began_at == 1002 / N_RECORDED
-    assert caught_up.tally == "the tally"
     assert_in_step(engine.runner, caught_up.runner)
 
 
@@ -135,16 +139,17 @@ def test_a_checkpoint_that_does_not_fit_is_done_without(engine, tmp_path, mishap
         bookmark = checkpoint.bookmark._replace(n_bytes=10**9)
         engine.place.save(checkpoint._replace(bookmark=bookmark))
     caught_up, began_at = take_over(engine.folder)
-    assert (began_at, caught_up.tally) == (2 / N_RECORDED, None)
+    assert began_at == 2 / N_RECORDED
     assert_in_step(engine.runner, caught_up.runner)
 
 
 def test_a_checkpoint_that_gives_other_rows_than_the_record_is_found_out(engine):
     checkpoint = engine.place.load()
-    snapshots = snapshots_of(engine.runner, engine.jobs)
-    extra = snapshots.restore(checkpoint.snapshot)
-    engine.runner.late = True
-    engine.place.save(checkpoint._replace(snapshot=snapshots.take(extra)))
+    config = engine.runner.plan.config
+    state = checkpoint.restore(config, engine.jobs)
+    state.runner.late = True
+    snapshot = Snapshots(None, [config, engine.jobs]).take(state)
+    engine.place.save(checkpoint._replace(snapshot=snapshot))
     with pytest.raises(RtsourceError, match="differs"):
         take_over(engine.folder)
 
@@ -158,7 +163,7 @@ def test_a_sessions_folder_holds_no_checkpoint(engine, tmp_path, monkeypatch):
     copy = shutil.copytree(engine.folder, tmp_path / "somebody else's")
     shutil.copytree(engine.place._folder, copy / "checkpoint")
     monkeypatch.setenv("RTSOURCE_CACHE", str(tmp_path / "another account"))
-    assert take_over(copy)[0].tally is None
+    assert take_over(copy)[1] == 2 / N_RECORDED
 
 
 def test_a_blinded_session_seals_its_checkpoint_and_its_codes_results(tmp_path):
@@ -194,6 +199,26 @@ def test_code_that_is_not_repeatable_is_not_called_again_and_still_verifies(tmp_
     n_calls = len(read_session(engine.folder).code_results())
     assert summary["verified"]
     assert any(f"in {n_calls} of {n_calls} calls" in text for text in summary["warnings"])
+
+
+def test_a_backlog_passes_the_code_over_without_an_alarm_and_verifies(tmp_path, monkeypatch):
+    push = Engine.push
+
+    def push_first_part_late(engine, start, stop):
+        engine.jobs.is_late = start == 0
+        push(engine, start, stop)
+
+    monkeypatch.setattr(Engine, "push", push_first_part_late)
+    (tmp_path / "mine.py").write_text("def f(window, signal):\n    return window.std()\n")
+    config = tmp_path / "protocol.toml"
+    config.write_text(PROTOCOL + OWN_FEATURE)
+    engine = Engine(SessionSpec(stream="-", config=config, out=tmp_path / "sessions"))
+    session = read_session(engine.folder)
+    first_call = min(each.sample for each in session.code_results() if each.result != NOT_CALLED)
+    assert 1001 < first_call < 1020
+    assert not {"code_failed", "deadline_missed"} & {event.kind for event in session.events}
+    summary = result("replay", engine.folder, "--verify", "--trust-code")
+    assert not any("own code" in text for text in summary["warnings"])
 
 
 def code_of(text):

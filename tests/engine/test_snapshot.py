@@ -7,9 +7,9 @@ import numpy as np
 
 from rtsource.config.load import load_config
 from rtsource.core.event_catalogue import Gap
-from rtsource.engine.record.checkpoint import snapshots_of
+from rtsource.engine.record.checkpoint import Checkpoint, EngineState
 from rtsource.engine.record.jobs import LiveJobs
-from rtsource.engine.record.snapshot import Snapshots
+from rtsource.engine.record.snapshot import Snapshots, restore
 from rtsource.pipeline.jobs import InlineWorker
 from rtsource.pipeline.plan import make_plan, read_models
 from rtsource.pipeline.runner import Runner
@@ -36,19 +36,21 @@ def outputs_of(runner, samples):
     return np.array(rows), repr(runner.take_events())
 
 
+def inline_jobs():
+    jobs = LiveJobs(InlineWorker())
+    jobs.catch_up((), ())
+    return jobs
+
+
 def assert_twins_agree(recording, config, models, cuts_s):
-    """Hand the state on to a fresh runner at each cut, beside one runner that has it all."""
+    """Hand the state on through a snapshot at each cut, beside one runner that has it all."""
     plan = make_plan("test", recording.channel_map, None, load_config(config), models).checked()
     whole = Runner(plan, InlineWorker())
-    snapshot = None
+    jobs = inline_jobs()
+    twin = Runner(plan, jobs)
     start = 0
     for cut_s in cuts_s:
-        jobs = LiveJobs(InlineWorker())
-        jobs.catch_up((), ())
-        twin = Runner(plan, jobs)
-        snapshots = snapshots_of(twin, jobs)
-        if snapshot:
-            jobs.pending = snapshots.restore(snapshot)
+        snapshots = Snapshots(twin.plan, outside=[plan.config, jobs])
         stop = round(cut_s * recording.sfreq)
         samples = recording.read(start, stop)
         if cut_s == cuts_s[-1]:
@@ -58,7 +60,9 @@ def assert_twins_agree(recording, config, models, cuts_s):
         rows, events = outputs_of(twin, samples)
         np.testing.assert_array_equal(rows, expected_rows)
         assert events == expected_events
-        snapshot = snapshots.take(jobs.pending)
+        snapshot = snapshots.take(EngineState(twin, None, jobs.stages, jobs.pending))
+        jobs = inline_jobs()
+        twin = Checkpoint(snapshot, None).restore(plan.config, jobs).runner
         start = stop
 
 
@@ -84,8 +88,7 @@ def holder():
 def test_a_view_stays_a_view_and_a_constant_stays_itself():
     first = holder()
     first.buffer += 100
-    twin = holder()
-    Snapshots([twin], []).restore(Snapshots([first], []).take())
+    twin = restore(Snapshots(None, []).take(first), [])
     twin.buffer[0, 1] = -1
     assert twin.view.tolist() == [109, 105, -1]
     assert twin.verdict is LATE
@@ -93,10 +96,19 @@ def test_a_view_stays_a_view_and_a_constant_stays_itself():
 
 def test_a_large_array_is_copied_again_only_once_it_has_changed():
     state = holder()
-    snapshots = Snapshots([state], [])
-    (first,) = snapshots.take().arrays
-    assert snapshots.take().arrays[0] is first
+    snapshots = Snapshots(None, [])
+    (first,) = snapshots.take(state).arrays
+    assert snapshots.take(state).arrays[0] is first
     state.large[-1] = 2
-    (changed,) = snapshots.take().arrays
+    (changed,) = snapshots.take(state).arrays
     assert changed.name != first.name
     assert (np.frombuffer(first.contents)[-1], np.frombuffer(changed.contents)[-1]) == (1, 2)
+
+
+def test_what_never_changes_is_pickled_once_and_is_still_shared():
+    constant = holder()
+    snapshot = Snapshots(constant, []).take([constant.large, constant.large[:2]])
+    assert len(snapshot.state) < 300
+    large, view = restore(snapshot, [])
+    assert (len(snapshot.arrays), large.sum()) == (1, 2**16)
+    assert np.shares_memory(large, view)

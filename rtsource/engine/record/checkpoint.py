@@ -21,16 +21,20 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from rtsource.config.schema import Config
 from rtsource.core.errors import DataError
 from rtsource.core.files import private_file
+from rtsource.core.stage import Deferring
 from rtsource.engine.blinding import Blinding
-from rtsource.engine.record.snapshot import LargeArray, Snapshot, Snapshots
+from rtsource.engine.output.tally import Tally
+from rtsource.engine.record.jobs import LiveJobs
+from rtsource.engine.record.snapshot import Part, Snapshot, Snapshots, restore
 from rtsource.pipeline.runner import Runner
 from rtsource.store.bookmark import Bookmark
 from rtsource.store.sealing import decrypt, encrypt
 from rtsource.store.writer import SessionWriter
 
-EVERY_S = 5.0
+EVERY_S = 4.0
 
 _log = logging.getLogger(__name__)
 _STATE_FILE = "state"
@@ -38,15 +42,38 @@ _KEPT_S = 3600.0  # longer than any session may wait to go on
 _PADDED_TO_BYTES = 2**16  # so that its size does not hint at a study's arm
 
 
+class EngineState(NamedTuple):
+    """All that an engine has worked out from its input.
+
+    Attributes
+    ----------
+    stages_with_jobs, pending_jobs
+        By name, as :class:`LiveJobs` has them.
+    """
+
+    runner: Runner
+    tally: Tally
+    stages_with_jobs: dict[str, Deferring]
+    pending_jobs: dict[str, Any]
+
+
 class Checkpoint(NamedTuple):
-    """A runner's state, and the place in the log up to which it had come."""
+    """An engine's state, and the place in the log up to which it had come."""
 
     snapshot: Snapshot
     bookmark: Bookmark
 
+    def restore(self, config: Config, jobs: LiveJobs) -> EngineState:
+        """Return the state, with a runner whose jobs go to ``jobs``."""
+        state: EngineState = restore(self.snapshot, outside=[config, jobs])
+        for name, stage in state.stages_with_jobs.items():
+            jobs.register(name, stage)
+        jobs.pending = state.pending_jobs
+        return state
+
 
 class CheckpointFolder:
-    """Where one session's newest checkpoint is kept: a file for each large array, and the rest."""
+    """Where a session's newest checkpoint is kept: a file for each part, and one for the state."""
 
     def __init__(self, session_id: str, secret: bytes = b"") -> None:
         self._folder = private_file("checkpoints", Path("/", _hash_of(session_id)), "")
@@ -57,10 +84,11 @@ class CheckpointFolder:
         snapshot, bookmark = checkpoint
         self._folder.mkdir(mode=0o700, exist_ok=True)
         present = {path.name for path in self._folder.iterdir()}
-        for array in snapshot.arrays:
-            if array.name not in present:
-                self._write(array.name, array.contents)
-        names = [array.name for array in snapshot.arrays]
+        parts = [snapshot.constants, *snapshot.arrays]
+        for part in parts:
+            if part.name not in present:
+                self._write(part.name, part.contents)
+        names = [part.name for part in parts]
         contents = pickle.dumps((snapshot.state, names, bookmark))
         self._write(_STATE_FILE, contents + bytes(-len(contents) % _PADDED_TO_BYTES))
         for name in present - {_STATE_FILE, *names}:
@@ -70,8 +98,8 @@ class CheckpointFolder:
         """Return the checkpoint, or None if there is none that is whole and this session's."""
         with suppress(OSError, DataError):
             state, names, bookmark = pickle.loads(self._read(_STATE_FILE))
-            arrays = [LargeArray(name, bytearray(self._read(name))) for name in names]
-            return Checkpoint(Snapshot(state, arrays), bookmark)
+            constants, *arrays = [Part(name, memoryview(self._read(name))) for name in names]
+            return Checkpoint(Snapshot(constants, state, arrays), bookmark)
         return None
 
     def remove(self) -> None:
@@ -85,10 +113,10 @@ class CheckpointFolder:
                 if time.time() - folder.stat().st_mtime > _KEPT_S:
                     shutil.rmtree(folder)
 
-    def _write(self, name: str, contents: bytes | bytearray) -> None:
+    def _write(self, name: str, contents: bytes | bytearray | memoryview) -> None:
         # It is not synced: one that a power cut has torn fails to decrypt, and is done without.
         partial = self._folder / "partial"
-        partial.write_bytes(encrypt(self._key, contents, name.encode()))
+        partial.write_bytes(encrypt(self._key, bytes(contents), name.encode()))
         partial.replace(self._folder / name)
 
     def _read(self, name: str) -> bytes:
@@ -100,22 +128,24 @@ def checkpoint_folder(session_id: str, blinding: Blinding | None) -> CheckpointF
     return CheckpointFolder(session_id, blinding.secret if blinding else b"")
 
 
-def snapshots_of(runner: Runner, jobs: object) -> Snapshots:
-    """Return what takes and restores a runner's state. A study holds on to its controller."""
-    plan = runner.plan
-    return Snapshots(roots=[runner, runner.controller], fixed=[plan, plan.config, jobs])
-
-
 class Checkpoints:
     """Takes a checkpoint when one is due, and leaves storing it to a thread."""
 
     def __init__(
-        self, folder: CheckpointFolder, runner: Runner, snapshots: Snapshots, writer: SessionWriter
+        self,
+        folder: CheckpointFolder,
+        writer: SessionWriter,
+        *,
+        runner: Runner,
+        jobs: LiveJobs,
+        tally: Tally,
     ) -> None:
         self._folder = folder
-        self._runner = runner
-        self._snapshots = snapshots
         self._writer = writer
+        self._runner = runner
+        self._jobs = jobs
+        self._tally = tally
+        self._snapshots: Snapshots | None = None
         self._every = round(EVERY_S * runner.layout.sfreq)
         self._due = runner.sample + 1
         self._is_possible = True
@@ -128,11 +158,16 @@ class Checkpoints:
         """Whether the loop should call :meth:`take`, now that it has some milliseconds to spare."""
         return self._is_possible and self._is_idle and self._runner.sample >= self._due
 
-    def take(self, extra: Any) -> None:
-        """Keep the runner's state and one further object. The writer must have had all so far."""
-        self._due = self._runner.sample + self._every
+    def take(self) -> None:
+        """Keep the present state. The writer must have been given all that led to it."""
+        runner = self._runner
+        jobs = self._jobs
+        self._due = runner.sample + self._every
         try:
-            snapshot = self._snapshots.take(extra)
+            if self._snapshots is None:
+                self._snapshots = Snapshots(runner.plan, outside=[runner.plan.config, jobs])
+            state = EngineState(runner, self._tally, jobs.stages, jobs.pending)
+            snapshot = self._snapshots.take(state)
         except Exception as error:  # noqa: BLE001 - a plug-in may hold anything
             self._is_possible = False
             _log.warning(

@@ -1,10 +1,10 @@
 """A session's background jobs, with what its record and its checkpoints need to know of them."""
 
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Collection, Iterable
 from typing import Any
 
 from rtsource.core.stage import Deferring
-from rtsource.features.user_code import UserCode
+from rtsource.features.user_code import NOT_CALLED, UserCode
 from rtsource.pipeline.jobs import InlineWorker, Worker
 from rtsource.store.format import CodeResult
 
@@ -28,6 +28,8 @@ class RecordedJobs(InlineWorker):
         self.n_differing = 0
 
     def collect(self, name: str, sample: int) -> tuple[bool, Any]:
+        if self._results.get((name, sample)) == NOT_CALLED:
+            return True, NOT_CALLED
         is_done, result = super().collect(name, sample)
         if not is_done or (name, sample) not in self._results:
             return is_done, result
@@ -46,14 +48,18 @@ class LiveJobs:
 
     Attributes
     ----------
-    pending
-        The job that each stage is waiting for, which a checkpoint must keep.
+    stages, pending
+        The stages that have jobs, and the job that each is waiting for. A checkpoint keeps both.
+    is_late
+        Whether the samples in hand are a backlog. The user's code could not keep up with that, and
+        its values would not be fed back, so it is then not called.
     """
 
     def __init__(self, worker: Worker) -> None:
+        self.stages: dict[str, Deferring] = {}
         self.pending: dict[str, Any] = {}
+        self.is_late = False
         self._worker = worker
-        self._work: dict[str, Callable[[Any], Any]] = {}
         self._with_worker: set[str] = set()
         self._is_catching_up = False
         self._missed: Collection[tuple[str, int]] = ()
@@ -73,31 +79,43 @@ class LiveJobs:
         self._recorded = {}
 
     def register(self, name: str, stage: Deferring) -> None:
-        self._work[name] = stage.work
+        self.stages[name] = stage
         self._worker.register(name, stage)
 
     def start(self, name: str, job: Any) -> None:
         self.pending[name] = job
-        if not self._is_catching_up:
+        if self._is_catching_up or (self.is_late and self._is_code(name)):
+            self._with_worker.discard(name)
+        else:
             self._with_worker.add(name)
             self._worker.start(name, job)
 
     def collect(self, name: str, sample: int) -> tuple[bool, Any]:
         job = self.pending.pop(name)
-        is_code = isinstance(self._work[name], UserCode)
-        if name in self._with_worker:
-            is_done, result = self._worker.collect(name, sample)
-            if is_done and is_code:
-                self._new_results.append(CodeResult(name, sample, result))
-            return is_done, result
         if (name, sample) in self._missed:
             return False, None
-        if is_code:
-            return (name, sample) in self._recorded, self._recorded.get((name, sample))
-        return True, self._work[name](job)
+        if self._is_code(name):
+            return self._collect_code(name, sample)
+        if name in self._with_worker:
+            return self._worker.collect(name, sample)
+        return True, self.stages[name].work(job)
 
     def take_code_results(self) -> list[CodeResult]:
         """Return, and forget, what the user's code has given since the last call."""
         results = self._new_results
         self._new_results = []
         return results
+
+    def _is_code(self, name: str) -> bool:
+        return isinstance(self.stages[name].work, UserCode)
+
+    def _collect_code(self, name: str, sample: int) -> tuple[bool, Any]:
+        if self._is_catching_up:
+            return (name, sample) in self._recorded, self._recorded.get((name, sample))
+        is_done = True
+        result = NOT_CALLED
+        if name in self._with_worker:
+            is_done, result = self._worker.collect(name, sample)
+        if is_done:
+            self._new_results.append(CodeResult(name, sample, result))
+        return is_done, result

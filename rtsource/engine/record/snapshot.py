@@ -1,14 +1,14 @@
-"""The state of running stages as bytes, and back, without any help from the stages.
+"""Running stages as bytes, and back in another process, without any help from the stages.
 
-A snapshot is a pickle that is restored onto a twin: the same objects, freshly built from the same
-plan in another process. Four things set it apart from a plain pickle.
+A snapshot is a pickle. Four things set it apart from a plain one.
 
-- The plan, the worker and whatever belongs to a module are referred to, and the twin's own is used.
-  So a test such as ``verdict is LATE`` still holds afterwards, and compiled kernels stay compiled.
+- What never changes, which is the plan with its models and lead fields, is pickled only once.
+  Each snapshot after that takes a few milliseconds.
+- Large arrays are kept apart, and one that has not changed since the last snapshot is neither
+  copied nor stored again.
 - A view of an array stays a view, so stages that share a buffer still share it.
-- The roots keep their identity, since other parts of the engine hold them.
-- Large arrays are kept apart, and one that has not changed since the last snapshot, such as a lead
-  field, is neither copied nor stored again.
+- Whatever belongs to a module is referred to, and not copied. So a test such as ``verdict is LATE``
+  still holds afterwards, and compiled kernels need no compiling again.
 
 Restoring a pickle runs code, so it must only ever get bytes that this user's own engine has made.
 """
@@ -24,65 +24,75 @@ from typing import Any, NamedTuple
 import cloudpickle
 import numpy as np
 
-_LARGE_BYTES = 2**18
+_LARGE_BYTES = 2**17
 _PLAIN = (str, bytes, int, float, complex, bool, type(None), dict, list, tuple, set, frozenset)
 
 
-class LargeArray(NamedTuple):
-    """A copy of an array's memory. The name is new whenever the contents are."""
+class Part(NamedTuple):
+    """Some memory. The name is new whenever the contents are."""
 
     name: str
-    contents: bytearray
+    contents: bytearray | memoryview
 
 
 class Snapshot(NamedTuple):
-    """A pickle, and its large arrays in the order in which it needs them."""
+    """The pickles of what never changes and of the state, and their large arrays in order."""
 
+    constants: Part
     state: bytes
-    arrays: Sequence[LargeArray]
+    arrays: Sequence[Part]
 
 
 class Snapshots:
-    """Takes and restores the state of some objects.
+    """Takes snapshots.
 
     Parameters
     ----------
-    roots
-        The objects whose attributes are the state.
-    fixed
-        Objects that they hold, but whose state is none of theirs.
+    constant
+        An object of which no part ever changes.
+    outside
+        Objects that are not copied, since :func:`restore` is given others in their place.
     """
 
-    def __init__(self, roots: Sequence[Any], fixed: Sequence[Any]) -> None:
-        self._roots = roots
-        self._fixed: dict[int | str, Any] = dict(_module_attributes())
-        self._fixed.update(enumerate([*roots, *fixed]))
-        self._keys = {id(value): key for key, value in self._fixed.items()}
-        self._last_arrays: Sequence[LargeArray] = ()
+    def __init__(self, constant: Any, outside: Sequence[Any]) -> None:
+        self._referred: dict[int | str, Any] = dict(_module_attributes())
+        self._referred.update(enumerate(outside))
+        self._keys = {id(value): key for key, value in self._referred.items()}
+        file = io.BytesIO()
+        self._first_pickler = _Pickler(file, self._keys)
+        self._first_pickler.dump(constant)
+        self._constants = _part(bytearray(file.getbuffer()))
+        self._constant_arrays = [_part(memory) for memory in self._first_pickler.large]
+        self._last_arrays: list[Part] = []
 
-    def take(self, extra: Any = None) -> Snapshot:
-        """Return the present state, with any further object."""
+    def take(self, state: Any) -> Snapshot:
+        """Return a snapshot of an object, which may hold parts of the constant one."""
         file = io.BytesIO()
         pickler = _Pickler(file, self._keys)
-        pickler.dump(([vars(root) for root in self._roots], extra))
+        pickler.memo = self._first_pickler.memo  # so it only refers to what the first has pickled
+        pickler.dump(state)
         self._last_arrays = [self._copy_of(memory) for memory in pickler.large]
-        return Snapshot(file.getvalue(), self._last_arrays)
+        arrays = [*self._constant_arrays, *self._last_arrays]
+        return Snapshot(self._constants, file.getvalue(), arrays)
 
-    def restore(self, snapshot: Snapshot) -> Any:
-        """Give the roots the state of their twins, and return the further object."""
-        buffers = [bytearray(array.contents) for array in snapshot.arrays]
-        states, extra = _Unpickler(io.BytesIO(snapshot.state), self._fixed, buffers).load()
-        for root, state in zip(self._roots, states, strict=True):
-            vars(root).clear()
-            vars(root).update(state)
-        self._last_arrays = snapshot.arrays
-        return extra
-
-    def _copy_of(self, memory: memoryview) -> LargeArray:
+    def _copy_of(self, memory: memoryview) -> Part:
         for earlier in self._last_arrays:
             if earlier.contents == memory:
                 return earlier
-        return LargeArray(secrets.token_hex(8), bytearray(memory))
+        return _part(bytearray(memory))
+
+
+def restore(snapshot: Snapshot, outside: Sequence[Any]) -> Any:
+    """Return the object of a snapshot."""
+    file = io.BytesIO(bytes(snapshot.constants.contents) + snapshot.state)
+    buffers = [bytearray(array.contents) for array in snapshot.arrays]
+    unpickler = _Unpickler(file, outside, buffers)
+    unpickler.load()  # the constants, which it remembers for the second pickle
+    return unpickler.load()
+
+
+def _part(contents: bytearray | memoryview) -> Part:
+    return Part(secrets.token_hex(8), contents)
 
 
 class _Pickler(cloudpickle.Pickler):
@@ -103,7 +113,7 @@ class _Pickler(cloudpickle.Pickler):
     def reducer_override(self, value: Any) -> Any:
         key = self._keys.get(id(value))
         if key is not None:
-            return _fixed, (key,)
+            return _referred_to, (key,)
         if type(value) is np.ndarray:
             return _reduce_view(value)
         return super().reducer_override(value)
@@ -111,26 +121,26 @@ class _Pickler(cloudpickle.Pickler):
 
 class _Unpickler(pickle.Unpickler):
     def __init__(
-        self, file: io.BytesIO, fixed: Mapping[int | str, Any], buffers: Sequence[bytearray]
+        self, file: io.BytesIO, outside: Sequence[Any], buffers: Sequence[bytearray]
     ) -> None:
         super().__init__(file, buffers=buffers)
-        self._fixed = fixed
+        self._outside = outside
 
     def find_class(self, module: str, name: str) -> Any:
-        if (module, name) == (__name__, _fixed.__name__):
+        if (module, name) == (__name__, _referred_to.__name__):
             return self._look_up
         return super().find_class(module, name)
 
     def _look_up(self, key: int | str) -> Any:
-        if isinstance(key, str):  # the twin may not have imported that module yet
+        if isinstance(key, str):
             module, _, attribute = key.partition(":")
             return super().find_class(module, attribute)
-        return self._fixed[key]
+        return self._outside[key]
 
 
-def _fixed(key: int | str) -> Any:
-    """Stand in a pickle for an object that the twin has too. The unpickler looks that up."""
-    raise pickle.UnpicklingError("Only a twin can restore a snapshot.")
+def _referred_to(key: int | str) -> Any:
+    """Stand in a pickle for an object that is not copied. The unpickler looks that up."""
+    raise pickle.UnpicklingError("A snapshot is loaded by restore.")
 
 
 def _reduce_view(array: np.ndarray) -> Any:
