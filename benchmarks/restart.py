@@ -30,9 +30,9 @@ from live_rig import CAP_64, SFREQ, Bench, cpu_s, full_load, simulated_microvolt
 import rtsource
 from rtsource.core.event_catalogue import SessionStarted
 from rtsource.engine.output.tally import Tally
-from rtsource.engine.record.checkpoint import Checkpoints, checkpoint_folder
 from rtsource.engine.record.jobs import LiveJobs
 from rtsource.engine.record.recorded import SessionFacts, begin_recording, record_update
+from rtsource.engine.restart.checkpoint import Checkpoints, checkpoint_folder
 from rtsource.io.channels.mapping import map_channels
 from rtsource.lsl.discovery import Resolver
 from rtsource.lsl.inlet import Inlet
@@ -54,7 +54,7 @@ def slow(window, signal):
 NO_CHECKPOINTS = """
 import sys
 if "rtsource.engine" in sys.orig_argv:
-    from rtsource.engine.record.checkpoint import Checkpoints
+    from rtsource.engine.restart.checkpoint import Checkpoints
     Checkpoints.is_due = False
 """
 

@@ -40,7 +40,7 @@ def commands_with_a_function(command=None, words=()):
 COMMANDS = dict(commands_with_a_function())
 
 
-@pytest.mark.parametrize("name", sorted(set(NAMES) - LIVE))
+@pytest.mark.parametrize("name", sorted(set(NAMES) - LIVE | {"Session", "Update"}))
 def test_every_parameter_is_named_typed_and_explained(name):
     parameters = parameters_of(name)
     # Only the models of other packages' methods cannot be known beforehand.

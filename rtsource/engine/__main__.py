@@ -55,7 +55,7 @@ def _run(resolver: Resolver, control: Control, hub: Hub) -> str:
     from rtsource.config.load import load_config
     from rtsource.engine.links.running import Running
     from rtsource.engine.own_config import media_file, own_config
-    from rtsource.engine.reopening import reopen
+    from rtsource.engine.restart.reopening import reopen
     from rtsource.engine.resumption import Resumption
     from rtsource.engine.spec import SessionSpec
     from rtsource.engine.startup import Startup

@@ -26,9 +26,9 @@ from rtsource.engine.output.outlets import Outlets, rig_of
 from rtsource.engine.output.publisher import Publisher
 from rtsource.engine.output.tally import Tally
 from rtsource.engine.output.telemetry import Telemetry, imaging_stages
-from rtsource.engine.record.checkpoint import Checkpoints, checkpoint_folder
 from rtsource.engine.record.jobs import LiveJobs
 from rtsource.engine.record.keeper import Keeper
+from rtsource.engine.restart.checkpoint import Checkpoints, checkpoint_folder
 from rtsource.engine.sitting.amplifier import Amplifier, AmplifierClaim
 from rtsource.engine.sitting.awake import Vigil
 from rtsource.engine.sitting.ending import Ending

@@ -27,8 +27,8 @@ from rtsource.engine.links.control import Control
 from rtsource.engine.links.messages import Phase
 from rtsource.engine.output.publisher import Publisher, Stamped
 from rtsource.engine.output.telemetry import Telemetry
-from rtsource.engine.record.checkpoint import Checkpoints
 from rtsource.engine.record.jobs import LiveJobs
+from rtsource.engine.restart.checkpoint import Checkpoints
 from rtsource.engine.sitting.ending import Ending
 from rtsource.lsl.clock import STALE_S
 from rtsource.lsl.library import local_clock

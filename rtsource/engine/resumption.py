@@ -19,7 +19,7 @@ from rtsource.engine.links.messages import PhaseChange
 from rtsource.engine.loop import Loop
 from rtsource.engine.output.tally import Tally
 from rtsource.engine.record.replay import session_config, session_runner
-from rtsource.engine.reopening import CaughtUp, Reopened, catch_up
+from rtsource.engine.restart.reopening import CaughtUp, Reopened, catch_up
 from rtsource.engine.sitting.amplifier import Amplifier, check_nobody_since, is_made_up
 from rtsource.engine.sitting.limits import (
     Source,

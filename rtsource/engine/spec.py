@@ -20,9 +20,19 @@ if TYPE_CHECKING:
 
 _MOST_NAMES = 1024
 _KEPT_BY_A_SESSION = (
-    *("config", "models", "channels", "carry", "labels", "unit", "sfreq", "montage", "preview"),
-    *("display", "media"),
+    "config",
+    "models",
+    "channels",
+    "carry",
+    "display",
+    "media",
     "device_settings",
+    "labels",
+    "unit",
+    "sfreq",
+    "montage",
+    "preview",
+    "afresh",
 )
 
 MAX_CODE_LENGTH = 100
@@ -108,6 +118,9 @@ class SessionSpec:
         Flag(Path, "DIR", "Run the participant's next session of this study, with its protocol."),
         folder="studies",
     )
+    afresh: bool = option(
+        False, Flag(bool, "", "Start a study's session anew, although the last one could go on.")
+    )
     carry: Path | None = option(
         None,
         Flag(Path, "SESSION", "Take the personal values of this person's earlier session."),
@@ -162,9 +175,10 @@ class SessionSpec:
 
     def _check_source(self) -> None:
         if self.resume:
-            if given := [key for key in _KEPT_BY_A_SESSION if getattr(self, key)]:
-                key = next(iter(self.models)) if given[0] == "models" else given[0]
-                raise ConfigError(f"A session goes on as it began. Leave out `{key}=`.")
+            for key in _KEPT_BY_A_SESSION:
+                if getattr(self, key):
+                    named = next(iter(self.models)) if key == "models" else key
+                    raise ConfigError(f"A session goes on as it began. Leave out `{named}=`.")
         elif bool(self.stream) == bool(self.device):
             raise ConfigError("Give either `stream=`, an LSL stream's name, or `device=`.")
         elif self.address and not self.device:

@@ -45,6 +45,7 @@ from rtsource.session.supervisor import Supervisor
 from rtsource.store.format import person_key
 from rtsource.store.reader import read_record
 
+PathLike: TypeAlias = str | os.PathLike[str]
 Listener: TypeAlias = Callable[[Message], None]
 
 _log = logging.getLogger(__name__)
@@ -57,6 +58,25 @@ class Update:
 
     Whenever ``valid`` is false, ``value``, ``level`` and ``reward`` are 0. A feature is NaN while
     it has no trustworthy value, and a blinded study gives none.
+
+    Attributes
+    ----------
+    valid
+        Whether feedback is being given: in a feedback block, on clean and timely input.
+    value
+        The feedback, from 0 to 1. Higher is better.
+    level
+        The value's step, from 1.
+    reward
+        Whether the reward is being earned.
+    features
+        Each feature by its name.
+    time_s
+        The length of the EEG so far.
+    stamp
+        The outlets' timestamp, on the local LSL clock.
+    block
+        The name of the running block.
     """
 
     valid: bool
@@ -83,26 +103,115 @@ class Session:
     Parameters
     ----------
     stream
-        The EEG stream's name, ``source_id`` or ``uid``; none with ``device`` or ``resume``.
+        The EEG stream's name, ``source_id`` or ``uid``. Leave it out with ``device`` or ``resume``.
     config
-        A preset's name, a TOML file, or what such a file holds.
-    **options
-        Those of ``rtsource run``, as :class:`SessionSpec` declares them. A model is a
-        :class:`Model` or a path, under its kind.
+        The protocol: a preset's name, a TOML file, or what such a file holds. Without one, the
+        session only monitors.
+    participant
+        A code that is stored with the session.
+    out
+        The folder in which the session gets a folder of its own.
+    name
+        The start of the outlets' names.
+    seconds
+        End after this long.
+    wait_s
+        How long to look for the stream.
+    device
+        In place of a stream, a BrainFlow board such as ``synthetic`` or ``cyton``.
+    address
+        The device's serial port, Bluetooth or IP address, or serial number.
+    device_settings
+        Commands for the device, such as ``sampling_rate:500``.
+    channels
+        The theta/alpha electrodes.
+    display
+        The form of the participant's display, in place of the protocol's own.
+    media
+        The person's own video or music, by its name in the folder ``media`` within ``out``.
+    amica
+        A model of brain states, from :func:`train_amica`. Any model may be given as its file.
+    efp
+        A finger-print of a region's BOLD signal, from :func:`train_efp`.
+    emotion
+        A decoder of ratings, from :func:`train_emotion`.
+    head
+        The person's own head, from ``rtsource import head``.
+    carry
+        An earlier session of this person, whose personal values are taken over.
+    study
+        A study's folder. This is then the participant's next session of it, with its protocol.
+    afresh
+        Start a study's session anew, although the participant's last one could still go on.
+    resume
+        A session that was cut off, and is to go on as it began. If it is still running, and only
+        its holder has gone, it is taken over.
+    trust_code
+        Run the Python code that a study or a resumed session keeps.
+    labels, unit, sfreq, montage
+        Corrections to the stream's header, as for :func:`read_raw`.
+    preview
+        Only show the signal and list the problems. Nothing is published or recorded.
+    **plugin_models
+        The models of methods that other packages add, each under its kind.
 
     Raises
     ------
     RtsourceError
-        If it cannot start.
+        If it cannot start, as when another session records the same amplifier.
+
+    Examples
+    --------
+    >>> with rtsource.Session(device="synthetic", participant="P1", out="sessions") as session:
+    ...     session.mark("eyes closed").wait()
+    ...     update = next(update for update in session if update.time_s > 1)
+    True
+    >>> session.phase, "alpha" in update.features
+    ('ended', True)
     """
 
-    def __init__(self, stream: str = "", config: ConfigLike = None, **options: Any) -> None:
+    def __init__(
+        self,
+        stream: str = SessionSpec.stream,
+        config: ConfigLike = None,
+        *,
+        participant: str = SessionSpec.participant,
+        out: PathLike = SessionSpec.out,
+        name: str = SessionSpec.name,
+        seconds: float | None = None,
+        wait_s: float = SessionSpec.wait_s,
+        device: str | None = None,
+        address: str | None = None,
+        device_settings: Sequence[str] | None = None,
+        channels: Sequence[str] | None = None,
+        display: str | None = None,
+        media: str | None = None,
+        amica: Model | PathLike | None = None,
+        efp: Model | PathLike | None = None,
+        emotion: Model | PathLike | None = None,
+        head: Model | PathLike | None = None,
+        carry: PathLike | None = None,
+        study: PathLike | None = None,
+        afresh: bool = SessionSpec.afresh,
+        resume: PathLike | None = None,
+        trust_code: bool = SessionSpec.trust_code,
+        labels: Sequence[str] | None = None,
+        unit: str | None = None,
+        sfreq: float | None = None,
+        montage: str | None = None,
+        preview: bool = SessionSpec.preview,
+        **plugin_models: Model | PathLike | None,
+    ) -> None:
+        # Each keyword is an option of SessionSpec or a kind of model, which that checks by name.
+        options = dict(locals())
+        del options["self"], options["plugin_models"]
+        options |= plugin_models
         with tempfile.TemporaryDirectory() as folder:  # the session copies its models
             for kind, model in options.items():
                 if isinstance(model, Model):
                     options[kind] = Path(folder, f"{kind}.npz")
                     model.save(options[kind])
-            self._start(SessionSpec.of(stream=stream, config=config, **options), None, [_warn])
+            self._start(SessionSpec.of(**options), None, [_warn])
             atexit.register(self.stop)
             try:
                 while self.phase == "starting":
@@ -127,7 +236,7 @@ class Session:
         return session
 
     @classmethod
-    def attach(cls, folder: str | os.PathLike[str]) -> "Session":
+    def attach(cls, folder: PathLike) -> "Session":
         """Join the running session that is recorded in ``folder``, whoever started it.
 
         Leaving a ``with`` block then only lets go of it.
@@ -179,12 +288,19 @@ class Session:
         """The newest update. After half a second of silence it is invalid, with no features."""
         self.watch("feedback", True)  # so the engine knows that its feedback is taken
         state = self.state
-        last = state.tick
         fresh = state.fresh_tick
-        value, level, reward, valid = state.feedback_of(fresh)
-        tick = fresh or last
-        when = (tick.time_s, tick.stamp, tick.status.block.name) if tick else (0.0, 0.0, "")
-        return Update(bool(valid), value, level, bool(reward), state.features_of(fresh), *when)
+        tick = fresh or state.tick
+        feedback = state.feedback_of(fresh)
+        return Update(
+            valid=bool(feedback.valid),
+            value=feedback.value,
+            level=feedback.level,
+            reward=bool(feedback.reward),
+            features=state.features_of(fresh),
+            time_s=tick.time_s if tick else 0.0,
+            stamp=tick.stamp if tick else 0.0,
+            block=tick.status.block.name if tick else "",
+        )
 
     def __iter__(self) -> Iterator[Update]:
         self.watch("ticks", True)
@@ -254,7 +370,11 @@ class Session:
         self._supervisor.stop(reason)
 
     def detach(self) -> None:
-        """Let go of the session, which runs on."""
+        """Let go of the session.
+
+        It runs on to the end of its protocol. One that has no end of its own is ended a minute
+        later, unless something has attached to it by then.
+        """
         atexit.unregister(self.stop)
         self._supervisor.detach()
 

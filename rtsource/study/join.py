@@ -9,6 +9,7 @@ from rtsource.config.load import load_config, stored_config
 from rtsource.core.errors import ConfigError
 from rtsource.engine.blinding import Blinding
 from rtsource.engine.own_config import take_over
+from rtsource.engine.sitting.limits import can_go_on
 from rtsource.engine.spec import SessionSpec
 from rtsource.store.reader import RecordedSession
 from rtsource.store.sealing import StudyKey
@@ -31,6 +32,8 @@ def join_study(spec: SessionSpec) -> tuple[SessionSpec, Visit]:
         raise ConfigError(f"{study.record.name} has its own frozen config. Leave out `config=`.")
     if spec.carry:
         raise ConfigError("A study carries what its protocol says. Leave out `carry=`.")
+    if not (spec.afresh or spec.preview):
+        _offer_to_go_on(study, spec.participant)
     visit = next_visit(study, spec.participant)
     participant = visit.facts["participant"]
     visit.carried = channels, models = own_settings(
@@ -53,6 +56,17 @@ def join_study(spec: SessionSpec) -> tuple[SessionSpec, Visit]:
         out=study.sessions.folder,
     )
     return ruled, visit
+
+
+def _offer_to_go_on(study: Study, participant: str) -> None:
+    """A new session would end the chance to complete the one that was cut off, so ask first."""
+    unfinished = study.unfinished_session(participant)
+    if unfinished and can_go_on(unfinished):
+        raise ConfigError(
+            f"The last session of {participant} was cut off, and can still go on where it was. "
+            f"To go on with it, give only `resume={unfinished}`. To give it up and start from the "
+            "beginning, add `afresh=True`."
+        )
 
 
 def reopen_session(

@@ -10,12 +10,12 @@ import pytest
 from rtsource.core.errors import RtsourceError
 from rtsource.core.event_catalogue import CommandGiven, SessionStarted
 from rtsource.core.signal import Signal
-from rtsource.engine.record.checkpoint import Checkpoints, checkpoint_folder
 from rtsource.engine.record.jobs import LiveJobs
 from rtsource.engine.record.recorded import SessionFacts, begin_recording, record_update
 from rtsource.engine.record.replay import session_config, session_runner
-from rtsource.engine.record.snapshot import Snapshots
-from rtsource.engine.reopening import catch_up, reopen
+from rtsource.engine.restart.checkpoint import Checkpoints, checkpoint_folder
+from rtsource.engine.restart.reopening import catch_up, reopen
+from rtsource.engine.restart.snapshot import Snapshots
 from rtsource.engine.spec import SessionSpec
 from rtsource.features.user_code import NOT_CALLED, UserCode
 from rtsource.io.recording import Recording

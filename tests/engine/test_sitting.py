@@ -14,7 +14,7 @@ from rtsource.core.errors import RtsourceError, StreamError
 from rtsource.core.event_catalogue import SessionEnded, SessionStarted
 from rtsource.engine.links.control import BY_OPERATOR, BY_SHUTDOWN, Control
 from rtsource.engine.record.recorded import SessionFacts, begin_recording
-from rtsource.engine.reopening import reopen
+from rtsource.engine.restart.reopening import reopen
 from rtsource.engine.sitting import ending, limits
 from rtsource.engine.sitting.amplifier import Amplifier, AmplifierClaim
 from rtsource.engine.sitting.awake import Vigil

@@ -7,9 +7,9 @@ import numpy as np
 
 from rtsource.config.load import load_config
 from rtsource.core.event_catalogue import Gap
-from rtsource.engine.record.checkpoint import Checkpoint, EngineState
 from rtsource.engine.record.jobs import LiveJobs
-from rtsource.engine.record.snapshot import Snapshots, restore
+from rtsource.engine.restart.checkpoint import Checkpoint, EngineState
+from rtsource.engine.restart.snapshot import Snapshots, restore
 from rtsource.pipeline.jobs import InlineWorker
 from rtsource.pipeline.plan import make_plan, read_models
 from rtsource.pipeline.runner import Runner

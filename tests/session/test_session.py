@@ -1,5 +1,6 @@
 """The Python face of a session, with real engines."""
 
+import doctest
 import json
 import os
 import socket
@@ -8,6 +9,7 @@ import subprocess
 import sys
 import time
 from dataclasses import fields
+from inspect import signature
 from itertools import islice
 
 import numpy as np
@@ -155,6 +157,14 @@ def test_a_session_that_cannot_start_raises_and_leaves_nothing(rig, options, mes
     assert not rig.out.exists()
 
 
+def test_the_example_of_its_docstring_runs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (example, *_) = doctest.DocTestFinder(recurse=False).find(
+        rtsource.Session, globs={"rtsource": rtsource}
+    )
+    assert doctest.DocTestRunner(verbose=False).run(example) == (0, 2)
+
+
 def test_a_script_that_forgets_to_stop_ends_its_session_whole(rig):
     rig.amplifier()
     options = f"out={str(rig.out)!r}, name={rig.prefix!r}, wait_s={PATIENCE_S}"
@@ -164,11 +174,12 @@ def test_a_script_that_forgets_to_stop_ends_its_session_whole(rig):
 
 
 @pytest.mark.parametrize("option", fields(rtsource.SessionSpec), ids=lambda option: option.name)
-def test_each_option_reaches_the_command_line_and_http_but_no_path_comes_by_http(option):
+def test_each_option_reaches_every_face_but_no_path_comes_by_http(option):
     about, name = option.metadata, {"config": "protocol"}.get(option.name, option.name)
     flag = "--amica" if name == "models" else flag_name(option.name)
     assert (f"{flag} " in succeed("run", "--help").stdout) == (about["only"] != "remote")
     assert (name in Start.model_fields) == (about["only"] != "local")
+    assert ("amica" if name == "models" else option.name) in signature(rtsource.Session).parameters
     assert "Path" not in str(getattr(Start.model_fields.get(name), "annotation", ""))
 
 

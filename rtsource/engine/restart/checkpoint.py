@@ -28,7 +28,7 @@ from rtsource.core.stage import Deferring
 from rtsource.engine.blinding import Blinding
 from rtsource.engine.output.tally import Tally
 from rtsource.engine.record.jobs import LiveJobs
-from rtsource.engine.record.snapshot import Part, Snapshot, Snapshots, restore
+from rtsource.engine.restart.snapshot import Part, Snapshot, Snapshots, restore
 from rtsource.pipeline.runner import Runner
 from rtsource.store.bookmark import Bookmark
 from rtsource.store.sealing import decrypt, encrypt

@@ -11,10 +11,10 @@ from filelock import FileLock
 from rtsource.core.errors import ConfigError, DataError
 from rtsource.core.events import Event
 from rtsource.engine.blinding import Blinding, code_results_opener
-from rtsource.engine.record.checkpoint import Checkpoint, checkpoint_folder
 from rtsource.engine.record.jobs import LiveJobs
 from rtsource.engine.record.recorded import record_update
 from rtsource.engine.record.replay import Verifier, missed_jobs
+from rtsource.engine.restart.checkpoint import Checkpoint, checkpoint_folder
 from rtsource.engine.sitting.limits import check_cut_off, check_same_sitting, check_version
 from rtsource.pipeline.replay import Replay
 from rtsource.pipeline.runner import Row, Runner
