@@ -57,7 +57,7 @@ def guard_and_gate(signal):
 
 
 def blinks_and_asr(signal):
-    remover = BlinkRemover(signal)
+    remover = BlinkRemover(signal, standard_positions())
     asr = Asr(signal)
     return lambda block: asr.process(remover.process(block))
 
@@ -95,7 +95,9 @@ def speed():
 def cleaners():
     """Run each cleaner over a minute with open eyes, and then a minute with closed eyes."""
     methods = {
-        "Blink removal": lambda signal, samples: BlinkRemover(signal).process(samples),
+        "Blink removal": lambda signal, samples: BlinkRemover(signal, standard_positions()).process(
+            samples
+        ),
         "ASR": lambda signal, samples: Asr(signal, 20).process(samples),
     }
     if find_spec("mne_denoise"):

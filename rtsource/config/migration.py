@@ -25,6 +25,8 @@ DEFAULTS_OF_VERSION_2: dict[str, Any] = {
     "display.summary": False,
     "display.instructions.tune": "Close your eyes, relax, and let the tune grow quieter.",
     "display.instructions.two_sounds": "Close your eyes, and let the brook give way to the surf.",
+    "feedback.bridge_s": 0.0,
+    "feedback.catch_up": False,
 }
 """What a config of version 2 meant by leaving a key out, where that is not today's default.
 

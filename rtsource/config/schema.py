@@ -49,7 +49,7 @@ class CleanSettings(Settings):
     notch_hz: PositiveFloat | None = None
     lowpass_hz: PositiveFloat | None = None
     reference: Literal["auto", "recorded", "average"] = "auto"
-    remove_blinks: bool = False
+    remove_blinks: bool = True
     asr_cutoff: PositiveFloat | None = None
 
 

@@ -860,6 +860,16 @@ class AlwaysRewarded(Trouble):
     """The participant has been rewarded nearly all the time."""
 
 
+@catalogued("eyes_closed")
+class EyesClosed(Trouble):
+    """The eyes seem closed in a block that asks for open ones, so there is no feedback."""
+
+
+@catalogued("eyes_opened")
+class EyesOpened(Event):
+    """The eyes are no longer taken for closed."""
+
+
 @catalogued("trouble_over")
 class TroubleOver(Event):
     """One of those four troubles is over.

@@ -20,7 +20,7 @@ class Preprocessing(Settings):
     sfreq
         The rate to resample to; None keeps the input's.
     remove_blinks
-        Whether to subtract blinks.
+        Whether to subtract blinks. Unlike the other steps, this comes before the filters.
     asr_cutoff
         The cutoff of artifact subspace reconstruction, in standard deviations; None leaves it out.
 

@@ -29,6 +29,9 @@ class Support:
         Electrodes whose mean is subtracted first.
     features
         The names of the stage's features that this describes. If empty, it describes them all.
+    blinks_removed
+        Whether the feature is made from EEG without blinks, so that only what is left is judged.
+        The pipeline fills this in, as it does ``reference``.
 
     Examples
     --------
@@ -42,6 +45,7 @@ class Support:
     weights: Floats | None = None
     reference: tuple[str, ...] = ()
     features: tuple[str, ...] = ()
+    blinks_removed: bool = False
 
     def behind(self, preprocessing: Preprocessing) -> "Support":
         """Return this support in the reference that the preprocessing gives."""

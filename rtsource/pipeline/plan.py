@@ -35,6 +35,11 @@ _BLIND_TO_BLINKS = (
     "The protocol asks for closed eyes, but no electrode is known to lie at Fz or in front of it, "
     "so open eyes cannot be noticed. Add or name such an electrode, or watch the participant."
 )
+_CLOSED_BY_ALPHA = (
+    "The protocol asks for open eyes, but no electrode is known to lie at Fz or in front of it, so "
+    "blinks cannot be seen. Alpha that stays over twice its first level then counts as closed "
+    "eyes, and earns nothing. Add or name such an electrode."
+)
 _UNTRUSTED = (
     "its Python code comes from a stored session, study or config, and could do anything on this "
     "computer. Read it there, under 'code', and if you trust it give `trust_code=True`."
@@ -85,9 +90,12 @@ class Plan:
                 problems.append(Problem(severity="warning", text=f"{branch.name}: {branch.caveat}"))
             for note in branch.about.get("notes", ()):
                 problems.append(Problem(severity="note", text=note))
-        closes_eyes = any(period.eyes_closed for period in self.config.periods)
-        if closes_eyes and not Eyes(self.cap.eeg.channels, self.cap.places).sees_blinks:
-            problems.append(Problem(severity="warning", text=_BLIND_TO_BLINKS))
+        asked = {period.eyes for period in self.config.periods}
+        if not Eyes(self.cap.eeg.channels, self.cap.places).sees_blinks:
+            if "closed" in asked:
+                problems.append(Problem(severity="warning", text=_BLIND_TO_BLINKS))
+            if "open" in asked:
+                problems.append(Problem(severity="warning", text=_CLOSED_BY_ALPHA))
         if carried := self.config.carried:
             text = carried.describe()
             problems.append(

@@ -13,6 +13,8 @@ from rtsource.dsp.channels import AverageReference, Pick
 from rtsource.dsp.design import butter_sos, group_delay_s, notch_sos
 from rtsource.dsp.filters import SosFilter
 from rtsource.dsp.resample import Resampler
+from rtsource.head.electrodes import standard_positions
+from rtsource.quality.cleaning.blinks import BlinkRemover
 
 _DELAY_AT_HZ = 10.0  # a filter's delay depends on frequency; it is stated for alpha
 
@@ -28,7 +30,10 @@ def preprocessing_steps(signal: Signal, settings: Preprocessing) -> Iterator[Ste
     """Yield the steps that change this signal."""
     if settings.channels != signal.channels:
         yield Step(("pick", settings.channels), partial(Pick, channels=settings.channels))
-    if sections := _filter_sections(settings, signal.sfreq):
+    if settings.remove_blinks:
+        yield Step("blinks", partial(BlinkRemover, positions=standard_positions()))
+    sections = _filter_sections(settings, signal.sfreq)
+    if sections:
         sos = np.concatenate(sections)
         delay_s = group_delay_s(sos, _DELAY_AT_HZ, signal.sfreq)
         yield Step(("filter", sos.tobytes()), partial(SosFilter, sos=sos, delay_s=delay_s))
@@ -36,10 +41,6 @@ def preprocessing_steps(signal: Signal, settings: Preprocessing) -> Iterator[Ste
         yield Step("average", AverageReference)
     if settings.sfreq not in (None, signal.sfreq):
         yield Step(("resample", settings.sfreq), partial(Resampler, sfreq=settings.sfreq))
-    if settings.remove_blinks:
-        from rtsource.quality.cleaning.blinks import BlinkRemover
-
-        yield Step("blinks", BlinkRemover)
     if settings.asr_cutoff is not None:
         from rtsource.quality.cleaning.asr import Asr
 

@@ -31,14 +31,15 @@ from rtsource.pipeline.layout import Layout
 from rtsource.pipeline.plan import Plan
 from rtsource.protocol.feedback import Controller, Feedback
 from rtsource.protocol.settings import Cue
-from rtsource.quality.verdict import LATE, Verdict
+from rtsource.quality.verdict import LATE, Verdict, is_fault
 
 
 class Row(NamedTuple):
     """The outputs after one block.
 
     ``sample`` counts the input so far. ``valid`` says whether the trained feature's input was
-    timely and usable. Any feature is NaN while it has no trustworthy value.
+    timely and usable. It is false while the feedback is held through an artifact, and so valid.
+    Any feature is NaN while it has no trustworthy value.
     """
 
     sample: int
@@ -193,10 +194,10 @@ class Runner:
         n_samples = len(block.volts)
         self._follow_timeline()
         self._halves.run_front(block)
-        eeg = self.wiring.front[-1].rows
+        eeg = self.wiring.guarded.rows
         judgement = self._judge.judge(eeg)
         verdict = self._judge.verdict
-        if self.late and verdict.clean:
+        if self.late and not is_fault(verdict):
             verdict = LATE
 
         personal = self.personal.numbers

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -57,12 +57,12 @@ class Validity:
         self._observers: list[_Observer] = []
         self._verdicts: list[Verdict] = []
 
-    def add(self, branch: Branch, stages: Sequence[Stage]) -> None:
+    def add(self, branch: Branch, stages: Sequence[Stage], *, blinks_removed: bool) -> None:
         """Add a branch, whose last stage gives the next features."""
         *cleaners, last = stages
         whole = Support(branch.preprocessing.channels)
         supports = branch.supports or (whole,)
-        place = self._add_supports(branch, supports)
+        place = self._add_supports(branch, supports, blinks_removed)
         by_supports: dict[tuple[int, ...], list[int]] = {}
         for column, name in enumerate(last.output.channels, len(self.mask)):
             speaking = (n for n, s in enumerate(supports) if not s.features or name in s.features)
@@ -79,7 +79,7 @@ class Validity:
             self._observers.append(_Observer(last, place, Conditions()))
         for stage in cleaners:  # they learn from the whole cap, and branches may share them
             if isinstance(stage, Observing) and all(o.stage is not stage for o in self._observers):
-                place = self._add_supports(branch, [whole])
+                place = self._add_supports(branch, [whole], blinks_removed)
                 self._observers.append(_Observer(stage, place, Conditions()))
 
     def add_unjudged(self, n_features: int) -> None:
@@ -109,6 +109,11 @@ class Validity:
         """Return the verdict on the input of all these features."""
         return worst(self._verdicts[self._group_of[column]] for column in columns)
 
-    def _add_supports(self, branch: Branch, supports: Sequence[Support]) -> slice:
-        self.supports += [support.behind(branch.preprocessing) for support in supports]
-        return slice(len(self.supports) - len(supports), len(self.supports))
+    def _add_supports(
+        self, branch: Branch, supports: Sequence[Support], blinks_removed: bool
+    ) -> slice:
+        first = len(self.supports)
+        for support in supports:
+            behind = support.behind(branch.preprocessing)
+            self.supports.append(replace(behind, blinks_removed=blinks_removed))
+        return slice(first, len(self.supports))

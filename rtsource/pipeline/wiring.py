@@ -4,11 +4,13 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import cast
 
 from rtsource.config.schema import Config
 from rtsource.core.errors import ConfigError, list_some
 from rtsource.core.plain import plain
 from rtsource.core.signal import Floats, Signal, block_size
+from rtsource.core.support import BROADBAND_HZ
 from rtsource.pipeline.branch import Branch, Cap
 from rtsource.pipeline.feature_branches.formulas import BRANCH, formula_feature, ordered_formulas
 from rtsource.pipeline.graph import Graph, Node
@@ -18,6 +20,7 @@ from rtsource.pipeline.validity import Validity
 from rtsource.protocol.formula import Formula
 from rtsource.protocol.timeline import ENDLESS
 from rtsource.protocol.trials import conditions
+from rtsource.quality.cleaning.blinks import REACHED_HZ, BlinkRemover
 from rtsource.quality.guard.channel_guard import ChannelGuard
 from rtsource.quality.scanner.cleaner import ScannerCleaner
 
@@ -38,11 +41,24 @@ class WiredBranch:
 
 @dataclass(frozen=True)
 class Wiring:
-    """A graph whose ``front`` ends in the guard, and feeds the gate and every branch."""
+    """The stages of a run.
+
+    Attributes
+    ----------
+    front
+        The nodes that feed the gate and every branch.
+    guarded, guard
+        The one of those that gives the EEG with bad channels replaced, and its stage.
+    without_blinks, blink_remover
+        The one after it, if any branch takes the EEG without blinks, and its stage.
+    """
 
     signal: Signal
     front: list[Node]
+    guarded: Node
     guard: ChannelGuard
+    without_blinks: Node | None
+    blink_remover: BlinkRemover | None
     validity: Validity
     branches: list[WiredBranch]
     layout: Layout
@@ -59,17 +75,24 @@ def wire(
     """Build fresh stages for the branches, behind one guard."""
     signal = Signal(cap.eeg.sfreq, (*cap.eeg.channels, *cap.other_channels))
     graph = Graph(signal)
-    front_steps = _front_steps(cap, config)
-    front = graph.add("input", front_steps)
-    guarded = front[-1].stage.output
+    guard_steps = _guard_steps(cap, config)
+    remover = partial(BlinkRemover, positions=cap.places, n_eeg=len(cap.eeg.channels))
+    blink_steps = [*guard_steps, Step("blink remover", remover)]
+    removes_blinks = any(_is_without_blinks(branch) for branch in branches)
+    front = graph.add("input", blink_steps if removes_blinks else guard_steps)
+    guarded = front[len(guard_steps) - 1]
 
     validity = Validity()
     wired: list[WiredBranch] = []
     features: list[Feature] = []
     for number, branch in enumerate(branches):
-        steps = *preprocessing_steps(guarded, branch.preprocessing), Step(number, branch.make_stage)
-        path = graph.add(branch.name, [*front_steps, *steps])[len(front) :]
-        validity.add(branch, [node.stage for node in path])
+        blinks_removed = _is_without_blinks(branch)
+        shared = blink_steps if blinks_removed else guard_steps
+        preprocessing = branch.preprocessing.model_copy(update={"remove_blinks": False})
+        steps = list(preprocessing_steps(guarded.stage.output, preprocessing))
+        steps.append(Step(number, branch.make_stage))
+        path = graph.add(branch.name, [*shared, *steps])[len(shared) :]
+        validity.add(branch, [node.stage for node in path], blinks_removed=blinks_removed)
         n_before = len(features)
         features += _features_of(branch, path[-1])
         wired.append(WiredBranch(branch, path, slice(n_before, len(features))))
@@ -79,20 +102,38 @@ def wire(
     features += _trained_quantity(config, features)
     _refuse_repeated_names(features)
     validity.add_unjudged(len(features) - len(validity.mask))
+    estimators = [
+        Estimator(name=b.name, needs=b.needs, caveat=b.caveat, about=plain(b.about))
+        for b in branches
+    ]
+    if formulas:
+        estimators.append(Estimator(name=BRANCH))
     layout = Layout(
         sfreq=signal.sfreq,
         block_size=block_size(signal.sfreq, config.stream.block_s),
         features=tuple(features),
-        estimators=tuple(
-            Estimator(name=b.name, needs=b.needs, caveat=b.caveat, about=plain(b.about))
-            for b in branches
-        )
-        + (Estimator(name=BRANCH),) * bool(formulas),
+        estimators=tuple(estimators),
         left_out=dict(left_out),
     )
-    guard = front[-1].stage
-    assert isinstance(guard, ChannelGuard)
-    return Wiring(signal, front, guard, validity, wired, layout)
+    return Wiring(
+        signal=signal,
+        front=front,
+        guarded=guarded,
+        guard=cast(ChannelGuard, guarded.stage),
+        without_blinks=front[-1] if removes_blinks else None,
+        blink_remover=cast(BlinkRemover, front[-1].stage) if removes_blinks else None,
+        validity=validity,
+        branches=wired,
+        layout=layout,
+    )
+
+
+def _is_without_blinks(branch: Branch) -> bool:
+    """Return whether a branch asks for blinks to be removed, and has a band that gains by it."""
+    low_hz, high_hz = REACHED_HZ
+    bands_hz = [support.band_hz for support in branch.supports] or [BROADBAND_HZ]
+    is_reached = any(low_hz <= band_hz[0] < high_hz for band_hz in bands_hz)
+    return branch.preprocessing.remove_blinks and is_reached
 
 
 def _trained_quantity(config: Config, known: Sequence[Feature]) -> list[Feature]:
@@ -108,15 +149,17 @@ def _trained_quantity(config: Config, known: Sequence[Feature]) -> list[Feature]
     return [formula_feature(TRAINED, inputs, known, branch="feedback")]
 
 
-def _front_steps(cap: Cap, config: Config) -> list[Step]:
+def _guard_steps(cap: Cap, config: Config) -> list[Step]:
     guard = partial(
         ChannelGuard,
         settings=config.quality,
         positions=cap.places,
         auxiliary=cap.other_channels,
     )
-    scanner = Step("scanner", partial(ScannerCleaner, settings=config.scanner))
-    return [*[scanner] * (config.scanner is not None), Step("guard", guard)]
+    steps = [Step("guard", guard)]
+    if config.scanner is not None:
+        steps.insert(0, Step("scanner", partial(ScannerCleaner, settings=config.scanner)))
+    return steps
 
 
 def _features_of(branch: Branch, node: Node) -> list[Feature]:

@@ -11,7 +11,10 @@ HISTORY_STEP_S = 0.1
 FOLLOWED_S = 120.0
 """How much of the past a personal scale and a share of rewards rest on."""
 
-_LAG = round(60.0 / HISTORY_STEP_S)
+LAG_S = 60.0
+"""How long a success is felt in full, before they begin to follow it."""
+
+_LAG = round(LAG_S / HISTORY_STEP_S)
 _SETTLED = round(2.0 / HISTORY_STEP_S)
 
 
@@ -68,7 +71,7 @@ class SlowPast(Distribution):
 
     def __init__(self, window_s: float, baseline: Sequence[float], least: int = _SETTLED) -> None:
         capacity = round(window_s / HISTORY_STEP_S)
-        n_copies = -(-capacity // max(len(baseline), 1))
+        n_copies = math.ceil(capacity / max(len(baseline), 1))
         super().__init__([*baseline] * n_copies, capacity=capacity, least=least)
         self._n_at_once = 0 if baseline else _LAG  # with no baseline, the first minute stands in
         self._waiting: deque[float] = deque()

@@ -18,6 +18,7 @@ from rtsource.core.event_catalogue import (
 )
 from rtsource.core.events import Event
 from rtsource.core.settings import settings_error
+from rtsource.protocol.bridge import Bridge
 from rtsource.protocol.delay import DelayLine
 from rtsource.protocol.display_forms import Display
 from rtsource.protocol.formula import Features, Formula, unknown_features
@@ -28,6 +29,7 @@ from rtsource.protocol.standard import StandardRule
 from rtsource.protocol.timeline import GAPS, Period, Timeline, starts_from_baseline
 from rtsource.protocol.trials import TrialRules, conditions
 from rtsource.protocol.watch import WAITING, Watch
+from rtsource.quality.verdict import BRIEF_ARTIFACTS, CLOSED_EYES
 
 COMMANDS = ("pause", "resume", "threshold", "next_block")
 
@@ -44,7 +46,8 @@ class Feedback(NamedTuple):
     reward
         1 for as long as the reward is earned.
     valid
-        1 in a feedback block that is not paused, on clean data.
+        1 in a feedback block that is not paused: on clean data, and while the value is held
+        through a brief artifact.
     """
 
     value: float
@@ -135,6 +138,7 @@ class Controller:
         self._watch = Watch(self._settings, self._events.append)
         self._rule = self._make_rule(settings, feature_names)
         self._delay = DelayLine(round(settings.delay_s * sfreq)) if settings.delay_s else None
+        self._bridge = Bridge(settings.bridge_s, sfreq)
         self.inputs = self._rule.inputs
         self.also_trained = tuple[str, ...]()
         self._feature_name = settings.plugin or Formula(settings.feature).label
@@ -161,33 +165,29 @@ class Controller:
     def update(self, features: Features, n_samples: int, valid: bool, reason: str = "") -> Feedback:
         """Return the feedback after ``n_samples`` more.
 
-        ``reason`` says why they are not valid. Beside ``valid`` it is a doubt: the value is shown,
-        but nothing is earned, and no baseline, scale or threshold learns from it.
+        ``reason`` says why they are not valid; through a brief artifact the value is held. Beside
+        ``valid`` it names a slight artifact: the value is shown, but nothing is earned, and no
+        baseline, scale or threshold learns from it.
         """
-        timeline = self.timeline
-        if self._paused or timeline.finished:
+        if self._paused or self.finished:
             self.quantity = math.nan
             return NO_FEEDBACK
-        lost_to = reason if valid else reason or "artifacts or bad signal"
-        # An estimator may have no output until its calibration is over.
-        if valid and not self.has_trained(features):
-            valid = False
-            lost_to = "" if self.calibrating else reason or WAITING
-        feedback = NO_FEEDBACK
-        self._doubt = reason if valid else ""
-        if valid:
-            self._rule.in_doubt = bool(reason)
-            value, reward = self._rule.update(features, n_samples)
-        else:
-            self._rule.interrupt()
-            value = math.nan
-            reward = False
+        is_usable = valid and self.has_trained(features)
+        self._doubt = reason if is_usable else ""
+        value, reward = self._run_rule(features, n_samples, is_usable)
         if self._delay:  # an artifact then withholds both the feedback of now and its own
             value, reward = self._delay.step(value, reward and not reason, n_samples)
-        if valid and timeline.period.kind == "feedback" and math.isfinite(value):
+
+        if self.timeline.period.kind != "feedback":
+            feedback = NO_FEEDBACK
+        elif is_usable and math.isfinite(value):
+            self._bridge.follow(value, n_samples)
             feedback = self._grade(value, reward and not reason)
-        self._feedback, self.quantity = feedback, self._rule.feature if valid else math.nan
-        self._advance(n_samples, lost_to)
+        else:
+            feedback = self._hold(n_samples, valid, reason)
+        self._feedback = feedback
+        self._watch.follow_eyes(reason == CLOSED_EYES.reason)
+        self._advance(n_samples, self._cause_of_loss(valid, is_usable, reason))
         return feedback
 
     def has_trained(self, features: Features) -> bool:
@@ -279,6 +279,39 @@ class Controller:
             raise settings_error("The protocol", mistakes)
         return rule
 
+    def _run_rule(self, features: Features, n_samples: int, is_usable: bool) -> tuple[float, bool]:
+        if not is_usable:
+            self._rule.interrupt()
+            self.quantity = math.nan
+            return math.nan, False
+        self._rule.in_doubt = bool(self._doubt)
+        outcome = self._rule.update(features, n_samples)
+        self.quantity = self._rule.feature
+        return outcome
+
+    def _hold(self, n_samples: int, valid: bool, reason: str) -> Feedback:
+        """Return the feedback for a moment that has no value of its own."""
+        if valid:
+            # A window may still be refilling after the artifact, or the delay may have reached it.
+            may_hold = self._bridge.is_holding or self._delay is not None
+        else:
+            may_hold = reason in BRIEF_ARTIFACTS
+        if not may_hold:
+            self._bridge.clear()
+            return NO_FEEDBACK
+        value = self._bridge.hold(n_samples)
+        return self._grade(value, reward=False) if math.isfinite(value) else NO_FEEDBACK
+
+    def _cause_of_loss(self, valid: bool, is_usable: bool, reason: str) -> str:
+        """Return why this moment does not count as clean time; empty if it does."""
+        if is_usable:
+            return reason
+        if not valid:
+            return reason or "artifacts or bad signal"
+        if self.calibrating:  # an estimator may have no output until its calibration is over
+            return ""
+        return reason or WAITING
+
     def _grade(self, value: float, reward: bool) -> Feedback:
         levels = self._settings.levels
         value = min(max(value, 0.0), 1.0)
@@ -318,6 +351,7 @@ class Controller:
         self._rule.interrupt()
         self._feedback = NO_FEEDBACK
         self._doubt = ""
+        self._bridge.clear()
         if self._delay:
             self._delay.clear()
 

@@ -83,10 +83,18 @@ Limit: TypeAlias = Annotated[Threshold, BeforeValidator(_number_as_fixed)]
 
 
 class Inhibit(Settings):
-    """A feature that withholds feedback while it is above its threshold."""
+    """A feature that withholds the reward while it is above its threshold.
+
+    Attributes
+    ----------
+    grace_s
+        For this long the value only cannot rise. It then glides to 0, in as long again. With 0, it
+        drops at once.
+    """
 
     feature: Formula
     threshold: Limit
+    grace_s: Seconds = 0.0
 
 
 class Chime(Settings):
@@ -122,8 +130,12 @@ class FeedbackSettings(Settings):
         How long a value is held; 0 gives a new one with every block of samples.
     threshold
         What earns a reward; None is a share of 30% on a personal scale, and the middle of others.
+    catch_up
+        Whether a share makes up for rewards that were missed, or given too often, earlier on.
     dwell_s, refractory_s
         How long the threshold must be passed first, and the least time between two rewards' starts.
+    bridge_s
+        How long the value is held, with no reward, through an artifact. Then it is invalid.
     delay_s
         A delay that is added to the feedback.
     display, media
@@ -142,10 +154,12 @@ class FeedbackSettings(Settings):
     stepped: bool = False
     update_s: Seconds = 0.0
     threshold: Limit | None = None
+    catch_up: bool = True
     dwell_s: Seconds = 0.25
     refractory_s: Seconds = 0.0
     inhibits: tuple[Inhibit, ...] = ()
     chimes: tuple[Chime, ...] = ()
+    bridge_s: Annotated[float, Field(ge=0, le=1)] = 1.0
     delay_s: Seconds = 0.0
     display: Display = "tune"
     media: str | None = Field(None, max_length=255)
@@ -179,7 +193,8 @@ class Block(Settings):
     min_clean
         The share of a baseline's or calibration's duration that must be collected as clean data.
     eyes
-        With ``closed``, the input counts as unusable while blinks show that they are open.
+        What the block asks for. While the eyes are seen to be otherwise, the input counts as
+        unusable, so nothing is earned.
     feature, direction, threshold
         In place of those of ``[feedback]``, for a feedback or transfer block.
     against_s
@@ -217,10 +232,8 @@ class Block(Settings):
                 raise ValueError(
                     "beside cycle, give only repeat, shuffle and seed. Move the other keys into it."
                 )
-        elif missing := ["kind"] * (not self.kind) + ["duration_s"] * (
-            not self.duration_s and not self.until
-        ):
-            raise ValueError(f"a block needs {' and '.join(missing)}.")
+        elif self._missing_keys():
+            raise ValueError(f"a block needs {' and '.join(self._missing_keys())}.")
         elif self.shuffle:
             raise ValueError("only a cycle can be shuffled. Put the blocks in one.")
         elif is_trial and self.kind not in SCORED_KINDS:
@@ -228,6 +241,14 @@ class Block(Settings):
                 "only feedback and transfer take feature, direction, threshold and against_s."
             )
         return self
+
+    def _missing_keys(self) -> list[str]:
+        missing = []
+        if not self.kind:
+            missing.append("kind")
+        if not (self.duration_s or self.until):
+            missing.append("duration_s")
+        return missing
 
     @property
     def is_random(self) -> bool:

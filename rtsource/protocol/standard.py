@@ -13,9 +13,10 @@ from rtsource.core.signal import Floats
 from rtsource.core.stage import GATE_LAG_S
 from rtsource.protocol.distribution import HISTORY_STEP_S
 from rtsource.protocol.formula import Features, Formula
+from rtsource.protocol.inhibits import Inhibits
 from rtsource.protocol.rule import Rule
 from rtsource.protocol.scales import make_scale
-from rtsource.protocol.settings import SCORED_KINDS, FeedbackSettings
+from rtsource.protocol.settings import SCORED_KINDS, Chime, FeedbackSettings
 from rtsource.protocol.thresholds import Dwell, RunningThreshold, ShareThreshold
 from rtsource.protocol.timeline import ENDLESS, Period
 
@@ -28,6 +29,15 @@ class _Step(NamedTuple):
 
     features: Features
     follows: bool
+
+
+class _RunningChime:
+    """One chime, with its threshold as it stands now."""
+
+    def __init__(self, settings: Chime, sfreq: float) -> None:
+        self.formula = Formula(settings.feature)
+        self.threshold = RunningThreshold(settings.threshold)
+        self.dwell = Dwell(settings.dwell_s, settings.refractory_s, sfreq)
 
 
 class StandardRule(Rule):
@@ -47,28 +57,27 @@ class StandardRule(Rule):
         n_before = round((trial.against_s or 0) / HISTORY_STEP_S) if trial else 0
         self._before: deque[float] = deque(maxlen=n_before)
         self._settings = settings
+        self._sfreq = sfreq
         self._downward = settings.direction == "down"
         self._formula = Formula(settings.feature)
-        self._key = f"{self._formula.label} {settings.direction}" + " from before" * bool(trial)
+        self._key = f"{self._formula.label} {settings.direction}"
+        if trial:
+            self._key += " from before"
         self._scale = make_scale(settings)
         self._own_threshold: RunningThreshold | ShareThreshold | None = None
-        if (threshold := settings.threshold) and threshold.kind == "share":
+        threshold = settings.threshold
+        if threshold and threshold.kind == "share":
             self._own_threshold = ShareThreshold(
                 threshold, settings.dwell_s, downward=self._downward
             )
         elif threshold:
             self._own_threshold = RunningThreshold(threshold, downward=self._downward)
         self._operator_threshold: float | None = None
-        self._newest_features: Features | None = None
         self._reward = Dwell(settings.dwell_s, settings.refractory_s, sfreq)
-        self._inhibits = [
-            (Formula(i.feature), RunningThreshold(i.threshold)) for i in settings.inhibits
-        ]
-        self._chimes = [
-            (Formula(c.feature), RunningThreshold(c.threshold)) for c in settings.chimes
-        ]
-        self._ringing = [Dwell(c.dwell_s, c.refractory_s, sfreq) for c in settings.chimes]
-        others = (name for formula, _ in self._inhibits + self._chimes for name in formula.inputs)
+        self._inhibits = Inhibits(settings.inhibits, sfreq)
+        self._chimes = [_RunningChime(chime, sfreq) for chime in settings.chimes]
+        self._side_features = (*self._inhibits.each, *self._chimes)
+        others = (name for each in self._side_features for name in each.formula.inputs)
         self.inputs = tuple(dict.fromkeys([*self._formula.inputs, *others]))
         self.optional = self.inputs[len(self._formula.inputs) :]
 
@@ -86,7 +95,6 @@ class StandardRule(Rule):
         self._refresh_threshold()
 
     def update(self, features: Features, n_samples: int) -> tuple[float, bool]:
-        self._newest_features = features
         self._until_history -= n_samples
         if self._until_history <= 0:
             self._until_history += self._history_step
@@ -96,19 +104,23 @@ class StandardRule(Rule):
         if self._hold_left <= 0:
             self._measure(features)
         self._hold_left -= n_samples
+        self._inhibits.measure(features)
         if self._period.kind != "feedback":
             return math.nan, False
 
-        allowed = not (self.in_doubt or self._held_in_doubt or math.isnan(self._value))
-        if self._inhibits:
-            allowed &= self._check_inhibits(features)
+        value = self._inhibits.restrain(self._value, n_samples)
+        self.inhibited = self._inhibits.labels
+        is_spoilt = self.in_doubt or self._held_in_doubt or math.isnan(self._value)
+        allowed = self._inhibits.allow_reward and not is_spoilt
         passes = self.feature < self.threshold if self._downward else self.feature > self.threshold
         self._reward.update(allowed and passes, n_samples)
-        for (formula, limit), ringing in zip(self._chimes, self._ringing, strict=True):
-            if ringing.update(allowed and formula(features) > limit.value, n_samples):
-                name = formula.label
+        self._count_reward(n_samples)
+        for chime in self._chimes:
+            is_above = allowed and chime.formula(features) > chime.threshold.value
+            if chime.dwell.update(is_above, n_samples):
+                name = chime.formula.label
                 self._events.append(ChimeRang(f"Chime: {name}", name=name))
-        return 0.0 if self.inhibited else self._value, self._reward.on
+        return value, self._reward.on
 
     def begin(self, period: Period, index: int) -> None:
         if self._period.kind == "baseline" and index != self._index:
@@ -123,22 +135,21 @@ class StandardRule(Rule):
     def interrupt(self) -> None:
         # The held value and the newest rows may hold an artifact's start, so none of them is kept.
         self.feature = math.nan
-        self._newest_features = None
         self.inhibited = ()
         self._hold_left = 0
         self._unconfirmed.clear()
-        for dwell in (self._reward, *self._ringing):
-            dwell.update(False, 0)
+        self._inhibits.interrupt()
+        self._reward.update(False, 0)
+        for chime in self._chimes:
+            chime.dwell.update(False, 0)
 
     def set_threshold(self, threshold: float | None) -> None:
         self._operator_threshold = threshold
         self._refresh_threshold()
 
     def inhibit_levels(self) -> list[tuple[str, float, float]]:
-        newest = self._newest_features
         return [
-            (formula.label, formula(newest) if newest else math.nan, limit.value)
-            for formula, limit in self._inhibits
+            (each.formula.label, each.level, each.threshold.value) for each in self._inhibits.each
         ]
 
     def thresholds(self) -> dict[str, float]:
@@ -152,22 +163,18 @@ class StandardRule(Rule):
         self._events = []
         return events
 
-    def _check_inhibits(self, features: Features) -> bool:
-        """Name those that stand, and return whether all are known not to."""
-        inhibited = []
-        known = True
-        for formula, limit in self._inhibits:
-            level = formula(features)
-            known &= not math.isnan(level)
-            if level > limit.value or (math.isnan(level) and formula.label in self.inhibited):
-                inhibited.append(formula.label)
-        self.inhibited = tuple(inhibited)
-        return known and not inhibited
+    def _count_reward(self, n_samples: int) -> None:
+        """Tell a share of what was earned under it, so that it can catch up."""
+        threshold = self._own_threshold
+        is_in_force = self._operator_threshold is None and math.isfinite(self.threshold)
+        if isinstance(threshold, ShareThreshold) and self._settings.catch_up and is_in_force:
+            threshold.balance.count(self._reward.on, n_samples / self._sfreq)
 
     def _measure(self, features: Features) -> None:
         self._held_in_doubt = self.in_doubt
         self._hold_left = max(self._hold_left + self._hold_length, 0)
-        self.feature = feature = self._formula(features) - self._zero
+        feature = self._formula(features) - self._zero
+        self.feature = feature
         place = self._scale.place(feature) if math.isfinite(feature) else math.nan
         self._value = 1 - place if self._downward else place
 
@@ -188,8 +195,8 @@ class StandardRule(Rule):
                 self._own_threshold.learn(self._unless_inhibited(feature, step), step.follows)
             elif self._own_threshold:
                 self._own_threshold.learn(feature)
-            for formula, limit in self._inhibits + self._chimes:
-                limit.learn(formula(step.features))
+            for each in self._side_features:
+                each.threshold.learn(each.formula(step.features))
             self._refresh_threshold()
 
     def _take_zero(self) -> None:
@@ -214,10 +221,9 @@ class StandardRule(Rule):
         return changes
 
     def _unless_inhibited(self, feature: float, step: _Step) -> float:
-        levels = ((formula(step.features), limit.value) for formula, limit in self._inhibits)
-        return (
-            math.nan if any(math.isnan(x) or x > threshold for x, threshold in levels) else feature
-        )
+        if any(inhibit.bars_reward(step.features) for inhibit in self._inhibits.each):
+            return math.nan
+        return feature
 
     def _calibrate(self, steps: Sequence[_Step]) -> None:
         baseline = {name: np.array([step.features[name] for step in steps]) for name in self.inputs}
@@ -225,8 +231,8 @@ class StandardRule(Rule):
             self._formula.standardize(baseline)
         values = self._as_trials(self._formula.series(baseline)).tolist()
         self._scale.calibrate(values)
-        for formula, limit in self._inhibits + self._chimes:
-            limit.calibrate(formula.series(baseline).tolist())
+        for each in self._side_features:
+            each.threshold.calibrate(each.formula.series(baseline).tolist())
         if isinstance(self._own_threshold, ShareThreshold):
             pairs = zip(values, steps, strict=True)
             self._own_threshold.calibrate(

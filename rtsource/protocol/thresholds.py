@@ -4,10 +4,18 @@ import math
 from collections import deque
 from collections.abc import Iterable, Sequence
 
-from rtsource.protocol.distribution import HISTORY_STEP_S, Distribution, SlowPast, recent_past
+from rtsource.protocol.distribution import (
+    HISTORY_STEP_S,
+    LAG_S,
+    Distribution,
+    SlowPast,
+    recent_past,
+)
 from rtsource.protocol.settings import Threshold
 
 _MOST_OF_OPEN_TIME = 0.9  # so that a reward still follows the feature where inhibits leave little
+_CATCH_UP_S = 90.0  # rewards that are owed, or were given too often, are spread over this long
+_MOST_CATCH_UP = 0.7  # of the share, or of what it leaves, whichever is less
 
 
 class RunningThreshold:
@@ -38,6 +46,45 @@ class RunningThreshold:
             self.value = self._past.percentile(self._percentile)
 
 
+class RewardBalance:
+    """Keeps the rewarded share of a whole session near the share that was meant.
+
+    A percentile of the past misses that share when the feature drifts, and when slight artifacts
+    withhold rewards. So the seconds of reward that are owed are counted, and the share to aim at is
+    raised until they have been given. It is lowered likewise after too many, but only a minute
+    later, so that a success is felt in full.
+    """
+
+    def __init__(self, share: float) -> None:
+        self._share = share
+        self._most_s = _MOST_CATCH_UP * min(share, 1 - share) * _CATCH_UP_S
+        self._owed_s = 0.0
+        self._now_s = 0.0
+        self._earlier: deque[tuple[float, float]] = deque([(0.0, 0.0)])
+
+    @property
+    def aim(self) -> float:
+        """The share to reward now."""
+        owed_s = self._owed_s
+        if owed_s < 0:
+            _, owed_a_minute_ago_s = self._earlier[0]
+            owed_s = min(max(owed_s, owed_a_minute_ago_s), 0.0)
+        return self._share + owed_s / _CATCH_UP_S
+
+    def count(self, is_rewarded: bool, step_s: float) -> None:
+        """Take some time in which feedback was shown."""
+        owed_s = self._owed_s + self._share * step_s
+        if is_rewarded:
+            owed_s -= step_s
+        self._owed_s = min(max(owed_s, -self._most_s), self._most_s)
+        self._now_s += step_s
+        newest_s, _ = self._earlier[-1]
+        if self._now_s >= newest_s + 1:
+            self._earlier.append((self._now_s, self._owed_s))
+            if len(self._earlier) > LAG_S + 1:
+                self._earlier.popleft()
+
+
 class ShareThreshold:
     """The threshold at which a stated share of clean time is rewarded.
 
@@ -45,11 +92,16 @@ class ShareThreshold:
     the dwell time before it. So the threshold is a percentile of each moment's worst feature over
     that time, among the moments that were open to a reward at all. If half of them were open, 60%
     of those must pass for 30% of the time to be rewarded.
+
+    Attributes
+    ----------
+    balance
+        If it is told of the rewards, the share makes up for those that were missed.
     """
 
     def __init__(self, threshold: Threshold, dwell_s: float, *, downward: bool) -> None:
         self._window_s = threshold.window_s
-        self._share = (threshold.percent or 0.0) / 100
+        self.balance = RewardBalance((threshold.percent or 0.0) / 100)
         self._sign = -1.0 if downward else 1.0
         n_steps = round(dwell_s / HISTORY_STEP_S, 6)
         self._fraction = n_steps % 1
@@ -88,8 +140,9 @@ class ShareThreshold:
 
     def _refresh(self) -> None:
         open_share = 1 - self._is_open.rank(0.5)
-        most = max(_MOST_OF_OPEN_TIME, self._share)
-        share = self._share / open_share if open_share * most > self._share else most
+        aim = self.balance.aim
+        most = max(_MOST_OF_OPEN_TIME, aim)
+        share = aim / open_share if open_share * most > aim else most
         self.value = self._sign * self._worsts.percentile(100 * (1 - share))
 
 

@@ -35,12 +35,17 @@ class Period:
     duration_s: float
     instruction: str = ""
     min_clean: float = 0.0
-    eyes_closed: bool = False
+    eyes: Literal["open", "closed"] | None = None
     feature: str | dict[str, float] | None = None
     direction: Direction | None = None
     threshold: Threshold | None = None
     against_s: float | None = None
     until: Literal["command"] | Cue | None = None
+
+    @property
+    def eyes_closed(self) -> bool:
+        """Whether it asks for closed eyes."""
+        return self.eyes == "closed"
 
     def feedback_under(self, usual: FeedbackSettings) -> FeedbackSettings:
         """Return the settings of its feedback. A change has its middle at none."""
@@ -82,13 +87,17 @@ def with_seeds(blocks: Sequence[Block]) -> tuple[Block, ...]:
 def _period(block: Block, jitter_s: float) -> Period:
     assert block.kind
     return Period(
-        block.kind,
-        block.name or block.kind,
-        (block.duration_s or math.inf) + jitter_s,
-        block.instruction,
-        block.min_clean if block.kind in MEASURING_KINDS else 0.0,
-        block.eyes == "closed",
-        *(block.feature, block.direction, block.threshold, block.against_s, block.until),
+        kind=block.kind,
+        name=block.name or block.kind,
+        duration_s=(block.duration_s or math.inf) + jitter_s,
+        instruction=block.instruction,
+        min_clean=block.min_clean if block.kind in MEASURING_KINDS else 0.0,
+        eyes=block.eyes,
+        feature=block.feature,
+        direction=block.direction,
+        threshold=block.threshold,
+        against_s=block.against_s,
+        until=block.until,
     )
 
 

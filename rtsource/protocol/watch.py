@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 from rtsource.core.errors import list_some
 from rtsource.core.event_catalogue import (
     AlwaysRewarded,
+    EyesClosed,
+    EyesOpened,
     FeedbackStuck,
     FeedbackWithheld,
     NeverRewarded,
@@ -18,8 +20,9 @@ from rtsource.core.event_catalogue import (
 from rtsource.core.events import Event
 from rtsource.protocol.settings import FeedbackSettings
 
-TROUBLES = (FeedbackWithheld.kind, FeedbackStuck.kind, NeverRewarded.kind, AlwaysRewarded.kind)
-"""The kinds of its alarms. Only the first says nothing of the feature, and so of a study's arm."""
+TROUBLES_OF_INPUT = (FeedbackWithheld.kind, EyesClosed.kind)
+TROUBLES = (*TROUBLES_OF_INPUT, FeedbackStuck.kind, NeverRewarded.kind, AlwaysRewarded.kind)
+"""The kinds of its alarms. Those of the input say nothing of the feedback, and so of an arm."""
 
 WAITING = "waiting for the feature"
 WINDOW_S = 28
@@ -45,12 +48,17 @@ _CURES = {
     "muscle": _RELAX,
     "muscle tension": _RELAX,
     "open eyes": "Ask the participant to close their eyes.",
+    "closed eyes": "Ask the participant to keep their eyes open.",
     "late samples": "Check the network, and the load on this computer.",
     "gaps": "Check the amplifier's connection.",
     "settling": "Check the amplifier's connection.",
     "marked as bad": "The recording marks these stretches as bad.",
     WAITING: "Check the electrodes, and that the feature's window can fill between artifacts.",
 }
+_EYES_CLOSED = (
+    "The participant's eyes seem closed: alpha is high, and there are no blinks. Nothing is earned "
+    "meanwhile. Ask them to open their eyes, and to blink."
+)
 _ELSE = "Check the electrodes and their leads."
 
 
@@ -101,15 +109,30 @@ class Watch:
                 now.lost[lost_to] = now.lost.get(lost_to, 0.0) + step_s
         elif value is not None:
             now.shown += step_s
-            now.low += step_s * (value < _END)
-            now.high += step_s * (value > 1 - _END)
-            now.rewarded += step_s * reward
-            now.inhibited += step_s * inhibited
+            if value < _END:
+                now.low += step_s
+            elif value > 1 - _END:
+                now.high += step_s
+            if reward:
+                now.rewarded += step_s
+            if inhibited:
+                now.inhibited += step_s
         if now.total >= 1 - step_s / 2:
             self._age_s += now.total
             self._seconds.append(now)
             self._now = _Second()
             self._review()
+
+    def follow_eyes(self, are_closed: bool) -> None:
+        """Take whether the eyes are closed against the instruction, and tell of a change."""
+        if are_closed == (EyesClosed.kind in self.troubles):
+            return
+        if are_closed:
+            self.troubles[EyesClosed.kind] = _EYES_CLOSED
+            self._log(EyesClosed(_EYES_CLOSED, alarm=True))
+        else:
+            del self.troubles[EyesClosed.kind]
+            self._log(EyesOpened("The eyes no longer count as closed."))
 
     def _review(self) -> None:
         seconds = self._seconds

@@ -1,20 +1,11 @@
-"""The frequency bands and the electrodes in which artifacts show."""
-
-import re
+"""The frequency bands in which artifacts show."""
 
 import numpy as np
 
-from rtsource.core.signal import Floats, Signal
+from rtsource.core.signal import Floats
 from rtsource.dsp.design import butter_sos, notch_sos
 
 MAINS_HZ = (50.0, 60.0)
-
-_NEAR_EYES = re.compile(r"fp[z12]|afp\w+|af[78]", re.IGNORECASE)
-
-
-def near_eyes(signal: Signal) -> np.ndarray:
-    """Return a mask of the channels whose names place them on the forehead."""
-    return np.array([bool(_NEAR_EYES.fullmatch(name)) for name in signal.channels])
 
 
 def blink_band(sfreq: float) -> Floats:
@@ -56,10 +47,14 @@ def hum_notches(sfreq: float) -> Floats:
     """
     sections = []
     for mains_hz in MAINS_HZ:
-        # Simple amplifiers fold what lies above half their rate back into the band.
-        folded_hz = abs((mains_hz + sfreq / 2) % sfreq - sfreq / 2)
         harmonics_hz = [hz for hz in (2 * mains_hz, 3 * mains_hz) if hz <= sfreq / 2]
-        for hz in [folded_hz, folded_hz, *harmonics_hz]:
-            inside_hz = float(np.clip(hz, 0.01, sfreq / 2 - 0.01))
-            sections.append(notch_sos(inside_hz, sfreq, width_hz=min(4.0, sfreq / 20)))
+        for hz in [mains_hz, mains_hz, *harmonics_hz]:
+            sections.append(notch_sos(folded_hz(hz, sfreq), sfreq, width_hz=min(4.0, sfreq / 20)))
     return np.vstack(sections)
+
+
+def folded_hz(hz: float, sfreq: float) -> float:
+    """Return where hum shows. Simple amplifiers fold what is above half their rate back down."""
+    if hz > sfreq / 2:
+        hz = abs((hz + sfreq / 2) % sfreq - sfreq / 2)
+    return float(np.clip(hz, 0.01, sfreq / 2 - 0.01))

@@ -37,11 +37,20 @@ VERDICTS = (
 
 CLEAN, FAINT, TENSION, WAVE, POP, CLENCH, LOOK, BLINK, SETTLING = range(len(VERDICTS))
 
+BRIEF_ARTIFACTS = frozenset(VERDICTS[code].reason for code in (WAVE, POP, CLENCH, LOOK, BLINK))
+"""The reasons that may soon pass, so that the feedback is held through them. No fault is one."""
+
 BAD_ELECTRODES = Verdict(False, "bad electrodes")
 OPEN_EYES = Verdict(False, "open eyes")
+CLOSED_EYES = Verdict(False, "closed eyes")
 LATE = Verdict(False, "late samples")
 
 _RANKS = {verdict: code for code, verdict in enumerate(VERDICTS)}
+
+
+def is_fault(verdict: Verdict) -> bool:
+    """Return whether a verdict is neither clean nor a brief artifact, so nothing can bridge it."""
+    return not verdict.clean and verdict.reason not in BRIEF_ARTIFACTS
 
 
 def worst(verdicts: Iterable[Verdict]) -> Verdict:

@@ -7,18 +7,18 @@ from collections.abc import Collection, Sequence
 
 from rtsource.config.schema import Config
 from rtsource.core.errors import ConfigError
-from rtsource.core.event_catalogue import BaselineDone, FeedbackWithheld, TroubleOver
+from rtsource.core.event_catalogue import BaselineDone, TroubleOver
 from rtsource.core.events import Event
 from rtsource.core.settings import settings_error
 from rtsource.protocol.feedback import Controller, Feedback, Status
 from rtsource.protocol.formula import Features, Formula, unknown_features
 from rtsource.protocol.rule import load_rule
-from rtsource.protocol.watch import TROUBLES
+from rtsource.protocol.watch import TROUBLES, TROUBLES_OF_INPUT
 from rtsource.study.donors import PilotFeatures
 from rtsource.study.ledger.design import Arm
 
 _ANY_SFREQ = 250.0
-_TELLING = frozenset(TROUBLES) - {FeedbackWithheld.kind}
+_TELLING = frozenset(TROUBLES) - set(TROUBLES_OF_INPUT)
 """How the feedback goes could hint at the arm."""
 
 

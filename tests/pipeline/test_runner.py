@@ -148,7 +148,7 @@ def test_any_feature_can_drive_the_feedback(data, real_models, feature):
     part = read_recording(data / "eegmmidb" / "S001R02.edf", stop_s=59)
     models = {kind: read_model(path) for kind, path in real_models.items()}
     table, _ = outputs(part, models, feedback={"feature": feature})
-    valid = table["valid"] == 1
+    valid = (table["valid"] == 1) & np.isfinite(table[feature])
     assert valid.sum() > 300
     assert spearmanr(table["value"][valid][-1000:], table[feature][valid][-1000:]).statistic > 0.7
 

@@ -44,7 +44,8 @@ def test_a_feature_is_nan_in_its_own_artifacts_and_valid_follows_the_trained_one
     names = np.array(runner.layout.feature_names)
     assert names[np.isnan(blink.features)].tolist() == ["front"]
     assert names[np.isnan(clench.features)].tolist() == ["beta"]
-    assert [blink.valid, clench.valid] == [blink.feedback.valid, clench.feedback.valid] == valid
+    assert [blink.valid, clench.valid] == valid
+    assert [blink.feedback.valid, clench.feedback.valid] == [1, 1]  # the value is held
 
 
 def test_dead_theta_alpha_electrodes_leave_another_features_success_alone(tmp_path):
@@ -82,13 +83,13 @@ def test_blinks_on_a_cap_with_no_forehead_do_not_pay_in_real_eeg(data, size_uv):
     blinking = with_blinks(
         real, np.arange(20, 79, 1.3), size_uv * np.array([1, 0.45, 0.4, 0.2]), 500
     )
-    plain, spoilt, ungated = (
-        outputs(recording(eeg, labels, 500), **config, gate={"tolerance": tolerance})[0]["reward"][
-            1000:
-        ].mean()
-        for eeg, tolerance in ((real, 1), (blinking, 1), (blinking, 100))
-    )
-    assert spoilt <= plain + 0.02 < ungated - 0.2
+
+    def rewarded(eeg, **more):
+        table, _ = outputs(recording(eeg, labels, 500), **config, **more)
+        return table["reward"][1000:].mean()
+
+    unguarded = rewarded(blinking, gate={"tolerance": 100}, clean={"remove_blinks": False})
+    assert rewarded(blinking) <= rewarded(real) + 0.02 < unguarded - 0.2
 
 
 def test_a_region_is_judged_on_its_own_output(data):
@@ -96,8 +97,9 @@ def test_a_region_is_judged_on_its_own_output(data):
     shares = {}
     for region in ("precuneus", "frontalpole"):
         sources = {"regions": [region], "band_hz": [8, 13]}
-        table, _ = outputs(part, sources=sources, feedback={"feature": f"roi_{region}"})
-        shares[region] = table["valid"][table["time_s"] > 3].mean()
+        feedback = {"feature": f"roi_{region}"}
+        table, _ = outputs(part, sources=sources, clean={"remove_blinks": False}, feedback=feedback)
+        shares[region] = np.isfinite(table[f"roi_{region}"][table["time_s"] > 3]).mean()
     assert shares["precuneus"] > shares["frontalpole"] + 0.1
 
 
@@ -106,7 +108,7 @@ def test_the_offline_walk_closes_at_the_very_samples_at_which_a_session_does(dat
     part = read_recording(data / "eegmmidb" / "S002R03.edf", stop_s=45)
     bands = {"extra": {"own": {"band_hz": [4, 7], "channels": ["Fz"]}}}
     config = {"bands": bands, "feedback": {"feature": "own"}, "gate": gate, "skip": ["sources"]}
-    runner = make_runner(part, **config)
+    runner = make_runner(part, **config, clean={"remove_blinks": False})
     verdicts = [update.verdict for update in runner.push_live(part.read(), lambda updates: None)]
     live = [verdict.reason * (not verdict.clean) for verdict in verdicts]
     offline = find_artifacts(part, [Support(("Fz",), (4, 7))], load_config(config).screening)

@@ -93,8 +93,9 @@ def test_theta_alpha_moves_in_ten_steps_every_three_seconds(data):
     table, _ = on_real_eeg(data, "theta-alpha", "S015R02")
     value, valid = table["value"], table["valid"] > 0
     np.testing.assert_allclose(value[valid], (table["level"][valid] - 1) / 9)
-    changes = np.flatnonzero((np.diff(value) != 0) & valid[1:] & valid[:-1]) + 1
-    starts = np.append(changes, np.flatnonzero(np.diff(valid.astype(int)) > 0) + 1)
+    is_own = valid & np.isfinite(table["theta_alpha"])  # a new reading follows each artifact
+    changes = np.flatnonzero((np.diff(value) != 0) & is_own[1:] & is_own[:-1]) + 1
+    starts = np.append(changes, np.flatnonzero(np.diff(is_own.astype(int)) > 0) + 1)
     assert len(changes) > 3
     for change in changes:
         assert table["time_s"][change] - table["time_s"][starts[starts < change].max()] > 2.97
@@ -134,12 +135,12 @@ def test_amygdala_rewards_an_efp_below_each_cycles_own_watch_block():
 def test_brain_state_rewards_a_held_state_unless_no_model_fits():
     config = load_config("brain-state")
     controller = Controller(config.feedback, config.blocks, 10.0, ["amica_1", "no_model_fits"])
-    rows = [(p, 0) for p in np.linspace(0.1, 0.5, 30)] + [(0.2, 0), (0.9, 0), (0.9, 1)]
+    rows = [(p, 0) for p in np.linspace(0.1, 0.5, 30)] + [(0.2, 0), (0.9, 0), (0.9, 1), (0.9, 1)]
     feedback = [
         controller.update({"amica_1": p, "no_model_fits": n}, 1, True)
         for p, n in np.repeat(rows, 10, axis=0)
     ][9::10]
-    assert [(f.level, f.reward) for f in feedback[30:]] == [(3, 0), (10, 1), (1, 0)]
+    assert [(f.level, f.reward) for f in feedback[30:]] == [(3, 0), (10, 1), (10, 0), (1, 0)]
 
 
 def test_mistakes_of_keys_of_names_and_between_keys_come_in_one_list():

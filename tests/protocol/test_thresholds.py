@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from rtsource.protocol.settings import Threshold
-from rtsource.protocol.thresholds import Dwell, RunningThreshold, ShareThreshold
+from rtsource.protocol.thresholds import Dwell, RewardBalance, RunningThreshold, ShareThreshold
 
 RAMP = np.linspace(0, 100, 1200)
 
@@ -98,3 +98,16 @@ def test_a_dwell_starts_at_its_very_sample_and_not_within_the_refractory_time():
     holds = [True] * 4 + [False] + [True] * 10
     starts = [number for number, each in enumerate(holds) if dwell.update(each, 1)]
     assert starts == [2, 12]
+
+
+def test_missed_rewards_are_made_up_for_at_once_and_a_surplus_only_after_a_minute():
+    starved = RewardBalance(0.3)
+    spoilt = RewardBalance(0.3)
+    aims = []
+    for _ in range(2000):
+        starved.count(False, 0.1)
+        spoilt.count(True, 0.1)
+        aims.append((starved.aim, spoilt.aim))
+    assert aims[299] == pytest.approx((0.4, 0.3))
+    assert aims[590][1] == 0.3
+    assert aims[-1] == pytest.approx((0.51, 0.09))

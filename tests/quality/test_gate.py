@@ -214,9 +214,9 @@ def test_muscle_that_creeps_up_never_becomes_usual_either():
 
 def test_artifacts_are_not_learned_as_a_features_usual_power():
     """Or the same artifact would seem an ever smaller share of it, and pass in the end."""
-    onsets_s = np.arange(6, 69, 0.9)
+    onsets_s = np.arange(6, 69, 0.6)
     samples = base(duration_s=80) + blinks(CAP, 80, onsets_s, 600e-6)
-    samples += blinks(CAP, 80, [75], 120e-6)
+    samples += blinks(CAP, 80, [75], 50e-6)
     (found,) = reasons(samples, supports=[Support(("Fp1",), THETA)])
     assert set(found[span(72, 75)]) == {""}
     assert set(found[span(75 + GATE_LAG_S, 75.3)]) == {"blink"}

@@ -33,8 +33,8 @@ class AmplitudeKind(MeasuredKind):
     def preprocessing(self, usual: Preprocessing, sfreq: float, context: Context) -> Preprocessing:
         if usual.highpass_hz and self._reaches_dc(context):
             raise ConfigError(
-                "blink removal and ASR high-pass the EEG, which takes slow potentials out. "
-                "Turn them off in [clean], or give band_hz a lower edge."
+                "ASR high-passes the EEG, which takes slow potentials out. "
+                "Turn it off in [clean], or give band_hz a lower edge."
             )
         return usual
 

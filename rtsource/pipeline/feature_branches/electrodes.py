@@ -130,7 +130,7 @@ def support_of(cap: Cap, derivation: Derivation) -> Support:
 def preprocessing_for(cap: Cap, channels: tuple[str, ...]) -> Preprocessing:
     """Return the session's cleaning for these channels, with no high-pass unless it needs one."""
     cleaning = cap.cleaning
-    cleans = cleaning.remove_blinks or cleaning.asr_cutoff is not None
+    cleans = cleaning.asr_cutoff is not None
     if not cleans:
         # A band-pass rejects offsets by itself, and a high-pass would ring after each artifact.
         cleaning = cleaning.model_copy(update={"highpass_hz": None})
@@ -147,4 +147,5 @@ def preprocessing_for(cap: Cap, channels: tuple[str, ...]) -> Preprocessing:
         highpass_hz=None,
         notch_hz=cleaning.notch_hz,
         lowpass_hz=cleaning.lowpass_hz,
+        remove_blinks=cleaning.remove_blinks,
     )

@@ -1,7 +1,15 @@
-"""Blink removal by a spatial filter that is learned from the participant's own blinks."""
+"""Subtracting blinks while they last, with no delay.
 
-from collections import deque
-from typing import NamedTuple
+A spatial filter that is always on would take out a part of the EEG for good. Every feature would
+then change its scale when the filter was learned, and mean something else in each session. So the
+filter here is switched on for the length of each blink, and the EEG between blinks is left alone.
+
+Switching must make no step, on input that has any offset and drift. So the remover works on the
+*changes* from one sample to the next. While a blink lasts, it adds up the blink's share of each
+change, and subtracts that sum. Afterwards the sum fades away within a few seconds.
+"""
+
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -10,84 +18,114 @@ from rtsource.core.event_catalogue import BlinksLearned
 from rtsource.core.events import Event
 from rtsource.core.signal import Floats, Samples, Signal
 from rtsource.core.stage import Conditions
-from rtsource.dsp.filters import SosFilter
-from rtsource.quality.bands import blink_band, muscle_band, near_eyes
+from rtsource.dsp.design import notch_sos
+from rtsource.quality.bands import MAINS_HZ, folded_hz
+from rtsource.quality.cleaning.blink_learner import BAND_HZ, MOST_PARTS, BlinkLearner, BlinkModel
 
-_WINDOW_S = 0.5
-_N_LEVELS = 40
-_FEWEST_QUIET = 4
-_MOST_ROWS = 250  # of a window; more would cost time and teach little
-_SMALLEST_BLINK, _BLINK_FACTOR = 60e-6, 5.0  # volts, and times the channel's usual rms
-_LONGEST_BLINK = 3  # windows, with the high-pass's rebound
-_SHARPEST_BLINK = 0.25  # its muscle band over its height; a tap or a pop is sharper
-_FEWEST_BLINKS = 3
-_ENOUGH_BLINKS = 30
-_MOST_CANDIDATES = 100
-_ALIKE = 0.93  # the cosine between two blinks' patterns
-_SMALLEST_NAMED_CAP = 5  # a headband's reference is on the forehead, so blinks peak elsewhere
-_RIDGE = 0.03  # of the mean variance
+REACHED_HZ = (0.5, 12.0)
+"""A feature is corrected if its band begins in this range.
 
-# Subtraction fades in between these multiples of the blink trace's rms in clean EEG.
-_FADE_FROM = 2.0
-_FADE_TO = 4.0
-_SMOOTHING_S = 0.015
-_RELEASE_S = 0.3
+Blinks hardly reach higher bands. The sum that is subtracted fades too fast for slow potentials.
+"""
 
+# A blink's size is its height over the model's threshold. The subtraction fades in up to size 1.
+_FADE_FROM = 0.6
+_LARGEST_SIZE = 2.0  # so that a huge artifact is forgotten as soon as a blink would be
+_RELEASE_S = 0.25
+# A wave is no blink if, taken for one, it would leave too much in any channel: more than this many
+# times the usual, plus this share of its peak.
+_MISFIT_BY_CHANCE = 4.5
+_MISFIT_SHARE = 0.3
+# A blink is noticed only once it has begun to rise. That beginning is remembered, and made up for.
+_MISSED_FADES_S = 0.1
+_CATCH_UP_S = 0.02
+_SUM_FADES_S = 1.0
+_SUM_FADES_IN_BLINK_S = 5.0
+_ACTIVE_S = 0.4  # the gate sees a blink's slow wave for this long after the remover has
+_SMALLEST_SUM = 1e-12  # volts; numbers that faded on and on would become slow to compute with
 
-class _BlinkModel(NamedTuple):
-    """``samples @ weights`` is the blink trace, and ``pattern`` its gain in each channel."""
-
-    pattern: Floats
-    weights: Floats
-    clean_rms: float
+_HIGH_PASS_S = 1 / (2 * np.pi * BAND_HZ[0])
+_LOW_PASS_S = 1 / (2 * np.pi * BAND_HZ[1])
+_HIGH_PASSED, _BAND_PASSED = range(2)  # the rows of the detector's traces
+_PEAK, _SIZE, _ACTIVE_LEFT_S, _REFUSED_LEFT_S = range(4)  # what it remembers of them
 
 
 class BlinkRemover:
-    """Subtract blinks from high-passed EEG, with no delay.
+    """Learns the participant's blinks by itself, and subtracts them from unfiltered EEG.
 
-    A blink is a large, smooth slow wave whose pattern ``a`` recurs and is strong on the forehead if
-    names place one. With ``C`` the covariance between blinks, ``s = a'C⁻¹x / a'C⁻¹a`` is the blink
-    trace, and ``a s`` is subtracted while ``s`` is large. So the output keeps its rank, and is
-    nearly the input between blinks.
+    Samples pass unchanged until the second blink, and for good on a cap that cannot tell a blink
+    from EEG: a single electrode, or none at Fz or in front of it.
 
-    Samples pass unchanged until the third blink. Learning ends with the thirtieth, and starts
-    afresh with each calibration block.
+    Parameters
+    ----------
+    positions
+        Where the electrodes are, as far as that is known.
+    n_eeg
+        How many of the channels, from the first, are EEG. The others pass unchanged.
     """
 
-    def __init__(self, signal: Signal) -> None:
+    def __init__(
+        self, signal: Signal, positions: Mapping[str, Floats], n_eeg: int | None = None
+    ) -> None:
         self.output = signal
-        self._slow = SosFilter(signal, blink_band(signal.sfreq))
-        self._muscle = SosFilter(signal, muscle_band(signal.sfreq))
-        self._window = np.zeros((3, signal.n_samples(_WINDOW_S), len(signal.channels)))
-        self._envelope = np.zeros(2)
-        self._conditions = Conditions()
-        self._learner: _Learner | None = _Learner(signal)
-        self._model: _BlinkModel | None = None
+        eeg = Signal(signal.sfreq, signal.channels[:n_eeg])
+        n_channels = len(eeg.channels)
+        self._learner = BlinkLearner(eeg, positions)
+        self._window = np.zeros((self._learner.window_length, n_channels))
+        self._unlearned: Samples | None = None
+        self._n_in_window = 0
+        self._no_model = BlinkModel(
+            filters=np.zeros((MOST_PARTS, n_channels)),
+            patterns=np.zeros((MOST_PARTS, n_channels)),
+            usual_rms=1.0,
+            usual_misfits=np.ones(n_channels),
+            threshold=1.0,
+        )
+        self._model = self._no_model
+        self._has_told = False
         self._events: list[Event] = []
-        self.reset()
+
+        self._notches = np.vstack(
+            [notch_sos(folded_hz(hz, signal.sfreq), signal.sfreq) for hz in MAINS_HZ]
+        )
+        self._notch_state = np.zeros((len(MAINS_HZ), 2, n_channels))
+        self._traces = np.zeros((2, n_channels))
+        self._detector = np.zeros(4)
+        self._missed = np.zeros(MOST_PARTS)
+        self._sum = np.zeros(n_channels)
+        self._previous = np.full(n_channels, np.nan)
 
     @property
-    def calibrated(self) -> bool:
-        """Whether it has begun to remove blinks."""
-        return self._model is not None
-
-    def observe(self, conditions: Conditions) -> None:
-        if conditions.calibrating and not self._conditions.calibrating:
-            self._learner = _Learner(self.output)
-            self._restart_window()
-        self._conditions = conditions
+    def is_subtracting(self) -> bool:
+        """Whether it has taken the newest wave, if there is one, for a blink."""
+        return self._detector.item(_ACTIVE_LEFT_S) > 0
 
     def process(self, block: Samples) -> Samples:
+        if not self._learner.is_possible:
+            return block
         cleaned = block.copy()
         start = 0
-        while self._learner and start < len(block):
-            stop = min(len(block), start + self._window.shape[1] - self._n_in_window)
-            self._subtract(cleaned[start:stop])
-            self._learn(self._learner, block[start:stop])
+        while start < len(block):
+            stop = min(len(block), start + len(self._window) - self._n_in_window)
+            self._clean(cleaned[start:stop])
             start = stop
-        if start < len(block):
-            self._subtract(cleaned[start:])
         return cleaned
+
+    def learn(self) -> None:
+        """Learn from the last full window now, when there is time. This changes no output.
+
+        What is learned applies from the end of the next window, so it is done then at the latest.
+        """
+        if self._unlearned is not None:
+            self._learner.add(self._unlearned)
+            self._unlearned = None
+
+    def observe(self, conditions: Conditions) -> None:
+        self.learn()
+        before = self._learner.model
+        self._learner.leave_out(conditions.bad_channels)
+        if self._learner.model is not before:
+            self._adopt_model()
 
     def take_events(self) -> list[Event]:
         events = self._events
@@ -95,130 +133,181 @@ class BlinkRemover:
         return events
 
     def reset(self) -> None:
-        self._envelope[:] = 0
-        self._restart_window()
-
-    def _restart_window(self) -> None:
-        self._slow.reset()
-        self._muscle.reset()
+        self.learn()
+        self._learner.reset()
         self._n_in_window = 0
-        self._window_clean = True
+        for state in (self._notch_state, self._traces, self._detector, self._missed, self._sum):
+            state[:] = 0.0
+        self._previous[:] = np.nan
 
-    def _subtract(self, rows: Samples) -> None:
-        if self._model:
-            _subtract(rows, *self._model, float(self.output.sfreq), self._envelope)
+    def _clean(self, rows: Samples) -> None:
+        """Correct, in place, rows that all belong to one window."""
+        _subtract(
+            rows,
+            self._window,
+            self._n_in_window,
+            *self._model,
+            self._notches,
+            self._notch_state,
+            self._traces,
+            self._detector,
+            self._missed,
+            self._sum,
+            self._previous,
+            1 / self.output.sfreq,
+        )
+        self._n_in_window += len(rows)
+        if self._n_in_window == len(self._window):
+            self.learn()
+            self._adopt_model()
+            self._unlearned = self._window
+            self._window = np.empty_like(self._window)
+            self._n_in_window = 0
 
-    def _learn(self, learner: "_Learner", samples: Samples) -> None:
-        rows = slice(self._n_in_window, self._n_in_window + len(samples))
-        self._window[:, rows] = samples, self._slow.process(samples), self._muscle.process(samples)
-        self._window_clean &= self._conditions.clean
-        self._n_in_window = rows.stop % self._window.shape[1]
-        if self._n_in_window:
-            return
-        stride = -(-self._window.shape[1] // _MOST_ROWS)
-        model = learner.add(self._window[:, ::stride], self._window_clean)
-        self._window_clean = True
-        if model:
-            if not self._model:
-                largest = self.output.channels[np.argmax(np.abs(model.pattern))]
-                text = f"Blinks, which are largest at {largest}, are now removed."
-                self._events.append(BlinksLearned(text, channel=largest))
-            self._model = model
-            self._learner = learner if learner.n_blinks < _ENOUGH_BLINKS else None
-
-
-class _Learner:
-    """Sort windows into blinks, quiet EEG and the rest, and fit a model to the first two."""
-
-    def __init__(self, signal: Signal) -> None:
-        n_channels = len(signal.channels)
-        self.n_blinks = 0
-        self._eyes = near_eyes(signal) & (n_channels >= _SMALLEST_NAMED_CAP)
-        self._levels: deque[Floats] = deque(maxlen=_N_LEVELS)
-        self._candidates: deque[Floats] = deque(maxlen=_MOST_CANDIDATES)
-        self._scatter = np.zeros((n_channels, n_channels))
-        self._n_quiet = self._n_loud = 0
-        self._peak = np.zeros(n_channels)
-        self._sharpness = 0.0
-        self._news = False
-
-    def add(self, window: np.ndarray, clean: bool) -> _BlinkModel | None:
-        """Take a window. A better model is returned only in a quiet one, so as to make no step."""
-        samples, slow, muscle = window
-        self._levels.append(np.sqrt(np.einsum("ij,ij->j", slow, slow) / len(slow)))
-        usual = np.sort(self._levels, axis=0)[len(self._levels) // 4]
-        if (np.abs(slow) > np.maximum(_BLINK_FACTOR * usual, _SMALLEST_BLINK)).any():
-            self._add_loud(slow, muscle)
-            return None
-        if self._n_loud:
-            self._end_loud_spell()
-        elif clean and samples.any():
-            self._scatter += samples.T @ samples / len(samples)
-            self._n_quiet += 1
-        if not self._news or self._n_quiet < _FEWEST_QUIET:
-            return None
-        self._news = False
-        return self._fit()
-
-    def _add_loud(self, slow: Samples, muscle: Samples) -> None:
-        if self._n_loud == _LONGEST_BLINK:
-            self._end_loud_spell()
-        self._n_loud += 1
-        peak = slow[np.argmax(np.einsum("ij,ij->i", slow, slow))]
-        self._sharpness = max(self._sharpness, np.abs(muscle @ peak).max() / np.linalg.norm(peak))
-        if peak @ peak > self._peak @ self._peak:
-            course = slow @ peak
-            self._peak = course @ slow * (course.max() / (course @ course))
-
-    def _end_loud_spell(self) -> None:
-        peak = self._peak
-        smooth = self._sharpness < _SHARPEST_BLINK * np.linalg.norm(peak)
-        # A look to one side moves the two halves of the forehead apart, not together.
-        placed = not self._eyes.any() or abs(peak[self._eyes].mean()) > 0.4 * np.abs(peak).max()
-        if smooth and placed:
-            self._candidates.append(peak)
-            self._news = True
-        self._n_loud = 0
-        self._sharpness = 0.0
-        self._peak = np.zeros_like(peak)
-
-    def _fit(self) -> _BlinkModel | None:
-        peaks: Floats = np.array(self._candidates)
-        heights = np.linalg.norm(peaks, axis=1)
-        cosines = peaks @ peaks.T / np.outer(heights, heights)
-        groups = np.abs(cosines) > _ALIKE
-        commonest: Floats = cosines[
-            np.argmax(groups @ heights * (groups.sum(axis=1) >= _FEWEST_BLINKS))
-        ]
-        alike = np.abs(commonest) > _ALIKE
-        self.n_blinks = int(alike.sum())
-        if self.n_blinks < _FEWEST_BLINKS:
-            return None
-        pattern = (np.sign(commonest) * alike) @ peaks
-        pattern /= np.abs(pattern).max()
-        covariance = self._scatter / self._n_quiet
-        ridge = _RIDGE * covariance.diagonal().mean() * np.eye(len(pattern))
-        weights = np.linalg.solve(covariance + ridge, pattern)
-        weights /= weights @ pattern
-        clean_rms = max(float(weights @ covariance @ weights), 1e-18) ** 0.5
-        return _BlinkModel(pattern, weights, clean_rms)
+    def _adopt_model(self) -> None:
+        model = self._learner.model
+        self._model = model or self._no_model
+        if model and not self._has_told:
+            self._has_told = True
+            largest = self.output.channels[model.patterns[0].argmax()]
+            text = f"Blinks, which are largest at {largest}, are now removed."
+            self._events.append(BlinksLearned(text, channel=largest))
 
 
 @njit(cache=True)
 def _subtract(
-    rows: Samples, pattern: Floats, weights: Floats, clean_rms: float, sfreq: float, state: Floats
+    rows: Samples,
+    window: Samples,
+    n_in_window: int,
+    filters: Floats,
+    patterns: Floats,
+    usual_rms: float,
+    usual_misfits: Floats,
+    threshold: float,
+    notches: Floats,
+    notch_state: Floats,
+    traces: Floats,
+    detector: Floats,
+    missed: Floats,
+    total: Floats,
+    previous: Floats,
+    step_s: float,
 ) -> None:
-    """Remove blinks in place. ``state`` holds the smoothed blink trace and its fading peak."""
-    smoothing = 1 / (1 + _SMOOTHING_S * sfreq)
-    release = 1 - 1 / (1 + _RELEASE_S * sfreq)
+    """Keep each row for the learner, and take the blinks' running ``total`` out of it."""
+    changes = np.empty(len(total))
+    heights = np.empty(len(filters))
     for row in range(len(rows)):
-        trace = 0.0
-        for channel in range(len(weights)):
-            trace += weights[channel] * rows[row, channel]
-        state[0] += smoothing * (trace - state[0])
-        # Capped, so that a huge artifact is forgotten as soon as a blink would be.
-        state[1] = max(release * state[1], min(abs(state[0]) / clean_rms, 4 * _FADE_TO))
-        share = min((state[1] - _FADE_FROM) / (_FADE_TO - _FADE_FROM), 1.0)
+        if np.isnan(previous[0]):
+            previous[:] = rows[row, : len(total)]
+        for channel in range(len(total)):
+            window[n_in_window + row, channel] = rows[row, channel]
+            changes[channel] = rows[row, channel] - previous[channel]
+            previous[channel] = rows[row, channel]
+        _remove_hum(changes, notches, notch_state)
+        _band_pass(changes, traces, step_s)
+        for part in range(len(heights)):
+            heights[part] = _dot(filters, part, traces[_BAND_PASSED])
+        detector[_PEAK] = max(abs(heights[0]), detector[_PEAK] * _kept(step_s, _RELEASE_S))
+        fits = _fits(heights, detector[_PEAK], patterns, usual_misfits, traces)
+        share = _follow_size(abs(heights[0]) / (threshold * usual_rms), fits, detector, step_s)
+        _add_up(changes, share, filters, patterns, missed, total, step_s)
+        for channel in range(len(total)):
+            rows[row, channel] -= total[channel]
+
+
+@njit(cache=True)
+def _remove_hum(changes: Floats, notches: Floats, state: Floats) -> None:
+    """Filter in place. Hum that was switched on and off with a blink would leave steps."""
+    for notch in range(len(notches)):
+        b0, b1, b2, _, a1, a2 = notches[notch]
+        for channel in range(len(changes)):
+            x = changes[channel]
+            y = b0 * x + state[notch, 0, channel]
+            state[notch, 0, channel] = b1 * x - a1 * y + state[notch, 1, channel]
+            state[notch, 1, channel] = b2 * x - a2 * y
+            changes[channel] = y
+
+
+@njit(cache=True)
+def _band_pass(changes: Floats, traces: Floats, step_s: float) -> None:
+    """Add the changes up again, into each channel's EEG in the band in which blinks are noticed."""
+    kept = _kept(step_s, _HIGH_PASS_S)
+    smoothing = 1 - _kept(step_s, _LOW_PASS_S)
+    for channel in range(len(changes)):
+        high_passed = kept * (traces[_HIGH_PASSED, channel] + changes[channel])
+        traces[_HIGH_PASSED, channel] = high_passed
+        traces[_BAND_PASSED, channel] += smoothing * (high_passed - traces[_BAND_PASSED, channel])
+
+
+@njit(cache=True)
+def _fits(
+    heights: Floats, peak: float, patterns: Floats, usual_misfits: Floats, traces: Floats
+) -> bool:
+    """Return whether a blink with parts of these heights explains every channel."""
+    for channel in range(len(usual_misfits)):
+        misfit = traces[_BAND_PASSED, channel]
+        for part in range(len(heights)):
+            misfit -= heights[part] * patterns[part, channel]
+        if abs(misfit) > _MISFIT_BY_CHANCE * usual_misfits[channel] + _MISFIT_SHARE * peak:
+            return False
+    return True
+
+
+@njit(cache=True)
+def _follow_size(size: float, fits: bool, detector: Floats, step_s: float) -> float:
+    """Return how much of the blink to take out now: 0 between blinks, and 1 within one.
+
+    A wave that does not fit, such as a pop or a wink, is left to the gate until it has passed.
+    """
+    size = max(min(size, _LARGEST_SIZE), detector[_SIZE] * _kept(step_s, _RELEASE_S))
+    detector[_REFUSED_LEFT_S] -= step_s
+    if size > _FADE_FROM and not fits:
+        detector[_REFUSED_LEFT_S] = _ACTIVE_S
+    if detector[_REFUSED_LEFT_S] > 0:
+        detector[_SIZE] = 0.0
+        detector[_ACTIVE_LEFT_S] = 0.0
+        return 0.0
+    detector[_SIZE] = size
+    if size >= 1:
+        detector[_ACTIVE_LEFT_S] = _ACTIVE_S
+        return 1.0
+    detector[_ACTIVE_LEFT_S] = max(detector[_ACTIVE_LEFT_S] - step_s, 0.0)
+    return max((size - _FADE_FROM) / (1 - _FADE_FROM), 0.0)
+
+
+@njit(cache=True)
+def _add_up(
+    changes: Floats,
+    share: float,
+    filters: Floats,
+    patterns: Floats,
+    missed: Floats,
+    total: Floats,
+    step_s: float,
+) -> None:
+    """Add a share of each part's change to the ``total``, and remember the rest as ``missed``."""
+    kept = _kept(step_s, _SUM_FADES_S + share * (_SUM_FADES_IN_BLINK_S - _SUM_FADES_S))
+    for channel in range(len(total)):
+        total[channel] = kept * total[channel] if abs(total[channel]) > _SMALLEST_SUM else 0.0
+    for part in range(len(patterns)):
+        change = _dot(filters, part, changes)
+        missed[part] = missed[part] * _kept(step_s, _MISSED_FADES_S) + (1 - share) * change
         if share > 0:
-            for channel in range(len(weights)):
-                rows[row, channel] -= share * trace * pattern[channel]
+            caught_up = share * missed[part] * (1 - _kept(step_s, _CATCH_UP_S))
+            missed[part] -= caught_up
+            for channel in range(len(total)):
+                total[channel] += patterns[part, channel] * (share * change + caught_up)
+
+
+@njit(cache=True, fastmath={"reassoc", "contract"})
+def _dot(filters: Floats, part: int, values: Floats) -> float:
+    output = 0.0
+    for channel in range(len(values)):
+        output += filters[part, channel] * values[channel]
+    return output
+
+
+@njit(cache=True)
+def _kept(step_s: float, fades_s: float) -> float:
+    """Return the share that is left after one sample of what fades with this time constant."""
+    return fades_s / (fades_s + step_s)

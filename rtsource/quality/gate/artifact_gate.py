@@ -19,9 +19,14 @@ Each block takes these steps, one to a module:
 
 Every half second, an *epoch*, the usual levels are renewed, and the limits with them. Only epochs
 without the artifact in question count, so that no artifact can make itself usual.
+
+Where blinks are subtracted, the gate judges what is left. It still watches the eyes in the EEG as
+it came, and learns how much of a subtracted blink stays in each support. So it withholds just the
+blinks that are too large, or too unlike the others, to be taken out well.
 """
 
 from collections.abc import Mapping, Sequence
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,9 +34,9 @@ from numpy.typing import NDArray
 from rtsource.core.compiled import njit
 from rtsource.core.signal import Floats, Samples, Signal
 from rtsource.core.support import Support
+from rtsource.quality.gate.eyelids import ClosedEyes, OpenEyes
 from rtsource.quality.gate.eyes import N_EYE_TRACES, VERTICAL, EyePattern, Eyes
 from rtsource.quality.gate.muscle import Muscle
-from rtsource.quality.gate.open_eyes import OpenEyes
 from rtsource.quality.gate.outputs import Outputs
 from rtsource.quality.gate.traces import MUSCLE, OWN, SLOW, ArtifactTraces
 from rtsource.quality.gate.transients import Transients
@@ -40,8 +45,10 @@ from rtsource.quality.settings import GateSettings
 from rtsource.quality.verdict import (
     BLINK,
     CLENCH,
+    CLOSED_EYES,
     FAINT,
     LOOK,
+    OPEN_EYES,
     SETTLING,
     TENSION,
     VERDICTS,
@@ -51,6 +58,7 @@ from rtsource.quality.verdict import (
 
 SETTLE_S = 0.5  # the filters ring for this long on hum and drift
 
+_AS_EXPECTED = Verdict()
 _EPOCH_S = 0.5
 _USUAL_EPOCHS = 120
 _SLOW_EPOCHS = 60
@@ -63,6 +71,9 @@ _OVER_LULLS = 5.0  # that quantile, over the lower quartile of the samples' squa
 # start does not become usual.
 _LARGEST_EPOCH = 3.0
 _LEAST_EPOCH = (2e-6) ** 2
+# Shares of a blink: what subtraction is first taken to leave, and what it leaves by chance.
+_FIRST_LEFTOVER = 0.1
+_CHANCE_LEFTOVER = 0.05
 _WAVE_LAG_S = 0.1  # the slow trace ends this long after an artifact has
 _FAINT_HOLD_S = 1.2  # a faint artifact is not taken back, so it stays in a feature's window
 
@@ -77,8 +88,8 @@ class ArtifactGate:
     ----------
     verdicts
         One for each support, on the last block.
-    eyes
-        Whether they are open, while ``watches_eyes`` is set.
+    eyes_verdict
+        Not clean while the eyes are not as :meth:`expect_eyes` was told.
     """
 
     def __init__(
@@ -94,13 +105,17 @@ class ArtifactGate:
         self._eye_traces = eyes
         self._outputs = outputs
         self._traces = ArtifactTraces(
-            signal.sfreq, outputs.derivations, outputs.bands_hz, eyes.mixing
+            signal.sfreq, outputs.derivations, outputs.blinks_removed, outputs.bands_hz, eyes.mixing
         )
-        self._eye_pattern = EyePattern(eyes.guess_gains(outputs.derivations))
+        guess = eyes.guess_gains(outputs.derivations)
+        self._eye_pattern = EyePattern(guess)
+        self._leftover_pattern = EyePattern(_FIRST_LEFTOVER * guess)
         self._transients = Transients(outputs, settings.tolerance, sees_blinks=eyes.sees_blinks)
         self._muscle = Muscle(outputs, settings.tolerance)
-        self.eyes = OpenEyes()
-        self.watches_eyes = False
+        self._open_eyes = OpenEyes()
+        self._closed_eyes = ClosedEyes()
+        self._expected_eyes: Literal["open", "closed"] | None = None
+        self.eyes_verdict = _AS_EXPECTED
 
         n_columns = len(outputs.owners)
         self._usual_slow = UsualLevels(np.full(n_columns, _FIRST_SLOW), _SLOW_EPOCHS, _QUIET)
@@ -123,8 +138,24 @@ class ArtifactGate:
         self._set_limits()
         self.reset()
 
-    def judge(self, block: Samples, bad: frozenset[str] = frozenset(), fault: str = "") -> bool:
-        """Take a block, EEG first, and what the guard found. Return whether anything changed."""
+    def judge(
+        self,
+        block: Samples,
+        bad: frozenset[str] = frozenset(),
+        fault: str = "",
+        *,
+        without_blinks: Samples | None = None,
+        is_subtracting: bool = False,
+    ) -> bool:
+        """Take a block, EEG first. Return whether any verdict, or the state of the eyes, changed.
+
+        Parameters
+        ----------
+        bad, fault
+            What the guard found: the bad channels, and why the whole block is unfit, if it is.
+        without_blinks, is_subtracting
+            What the blink remover made of the block, and whether it is taking a blink out now.
+        """
         changed = bad != self._bad or fault != self._fault or not self._seen_s
         if bad != self._bad:
             self._outputs.leave_out(bad)
@@ -133,11 +164,12 @@ class ArtifactGate:
         self._fault = fault
         self._faulty |= bool(fault)
         step_s = len(block) / self._sfreq
-        self._traces.measure(block)
+        self._traces.measure(block, block if without_blinks is None else without_blinks)
+        self._has_subtracted |= is_subtracting
         self._seen_s += step_s
         if self._seen_s > SETTLE_S:
-            changed |= self._find_artifacts(step_s)
-            if self.watches_eyes:
+            changed |= self._find_artifacts(step_s, is_subtracting)
+            if self._expected_eyes:
                 changed |= self._watch_eyes(step_s)
             self._add_to_epoch(step_s)
         if changed and fault:
@@ -157,6 +189,14 @@ class ArtifactGate:
         self._stood_out_before[:] = self._transients.stood_out
         self._begin_epoch()
 
+    def expect_eyes(self, state: Literal["open", "closed"] | None) -> None:
+        """Watch from now on whether the eyes are in this state; with None, do not watch."""
+        if state != self._expected_eyes:
+            self._expected_eyes = state
+            self._open_eyes.reset()
+            self._closed_eyes.reset()
+            self.eyes_verdict = _AS_EXPECTED
+
     def accept_muscle(self) -> None:
         """Learn the usual level of muscle afresh, as a new baseline may."""
         self._usual_muscle.counts[:] = 0
@@ -171,10 +211,12 @@ class ArtifactGate:
         self._seen_s = 0.0
         self._begin_epoch()
 
-    def _find_artifacts(self, step_s: float) -> bool:
+    def _find_artifacts(self, step_s: float, is_subtracting: bool) -> bool:
         """Run the detectors on the newest measures. Return whether any verdict has changed."""
         traces = self._traces
-        self._transients.find(traces.powers, traces.peaks, step_s, self._found)
+        self._transients.find(
+            traces.powers, traces.peaks, step_s, self._found, is_subtracting=is_subtracting
+        )
         self._muscle.find(traces.powers, step_s, self._found)
         changed: bool = _hold_findings(
             self._found, self._holds_s, self._left_s, self._in_epoch, self._codes, step_s
@@ -194,14 +236,23 @@ class ArtifactGate:
         self._n_blocks = 0
         self._epoch_s = 0.0
         self._faulty = False
+        self._has_subtracted = False
 
     def _watch_eyes(self, step_s: float) -> bool:
+        """Renew the verdict on the eyes, and return whether it has changed."""
         eyes = self._eye_traces
-        were_open = self.eyes.are_open
+        before = self.eyes_verdict
+        wave = 0.0
         if eyes.sees_blinks:
             wave = self._traces.peaks.item(SLOW, VERTICAL) / self._transients.blink_limit
-            self.eyes.update(wave, self._traces.powers.item(OWN, eyes.hindmost), step_s)
-        return self.eyes.are_open != were_open
+        alpha = self._traces.powers.item(OWN, eyes.hindmost)
+        if self._expected_eyes == "closed":
+            self._open_eyes.update(wave, alpha, step_s)
+            self.eyes_verdict = OPEN_EYES if self._open_eyes.are_open else _AS_EXPECTED
+        elif not self._fault:
+            self._closed_eyes.update(wave, alpha, step_s)
+            self.eyes_verdict = CLOSED_EYES if self._closed_eyes.are_closed else _AS_EXPECTED
+        return self.eyes_verdict != before
 
     def _learn_levels(self, powers: Floats) -> None:
         """Add the epoch's powers to the usual levels, each where its own artifacts were absent."""
@@ -226,7 +277,10 @@ class ArtifactGate:
     def _learn_eyes(self, slow: Floats) -> None:
         moved = self._transients.stood_out[:N_EYE_TRACES]
         if moved.any():
-            self._eye_pattern.learn(slow, moved)
+            shows_leftover = self._outputs.blinks_removed & self._has_subtracted
+            self._eye_pattern.learn(slow, moved, ~shows_leftover)
+            if self._has_subtracted:
+                self._leftover_pattern.learn(slow, moved, shows_leftover)
         elif not self._stood_out_before[:N_EYE_TRACES].any():
             self._eye_traces.learn_quiet(slow)
 
@@ -238,7 +292,14 @@ class ArtifactGate:
         slow_levels = slow.levels * np.where(slow.counts > 0, 1 + 2 / (1 + slow.counts), 1.0)
         caution = 1 + 4 / (1 + muscle.counts)
         gains = self._eye_pattern.gains
-        self._transients.set_limits(slow_levels, muscle.levels * caution, own, gains)
+        leftover = np.hypot(self._leftover_pattern.gains, _CHANCE_LEFTOVER * gains)
+        self._transients.set_limits(
+            slow=slow_levels,
+            muscle=muscle.levels * caution,
+            own=own,
+            eye_gains=gains,
+            leftover_gains=np.where(self._outputs.blinks_removed, leftover, gains),
+        )
         self._muscle.set_limits(muscle.levels, own, muscle.counts, caution)
 
 

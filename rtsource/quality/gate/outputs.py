@@ -26,6 +26,8 @@ class Outputs:
         The band and the number of each column's support. The eyes' owner is -1.
     origins
         For a contrast, the column of its electrode; for any other, its own.
+    blinks_removed
+        Whether a column is taken from the EEG without blinks. Those of the eyes never are.
     measured, judged
         Whether a column is no bad channel's interpolation; and that, or all its support has left.
     means
@@ -61,6 +63,7 @@ class Outputs:
         self.owners = np.array(owners)
         self.origins = np.array(origins)
         self.bands_hz = [supports[n].band_hz if n >= 0 else _EYES_OWN_HZ for n in owners]
+        self.blinks_removed = np.array([n >= 0 and supports[n].blinks_removed for n in owners])
         self.n_supports = len(supports)
         self.leave_out(())
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rtsource.core.compiled import njit
 from rtsource.core.signal import Floats, Samples
@@ -27,6 +28,8 @@ class ArtifactTraces:
     ----------
     derivations
         Each output's weight on each channel, ``(n_channels, n_outputs)``.
+    blinks_removed
+        Whether each output is taken from the EEG without blinks.
     bands_hz
         Each output's own band.
     mixing
@@ -45,6 +48,7 @@ class ArtifactTraces:
         self,
         sfreq: float,
         derivations: Floats,
+        blinks_removed: NDArray[np.bool_],
         bands_hz: Sequence[tuple[float, float]],
         mixing: Floats,
     ) -> None:
@@ -64,18 +68,21 @@ class ArtifactTraces:
         self._common = np.median(derivations, axis=0)
         channels, outputs = np.nonzero(derivations - self._common)
         self._places = np.array([channels, outputs])
+        self._sources = blinks_removed.astype(np.intp)
         self._weights = (derivations - self._common)[channels, outputs]
         self._mixing = mixing
         self._level: Floats | None = None
         self.powers = np.zeros((4, n_outputs))
         self.peaks = np.zeros((2, n_outputs))
 
-    def measure(self, block: Samples) -> None:
-        """Take a block of finite volts, which is not empty. Further channels are passed over."""
+    def measure(self, block: Samples, without_blinks: Samples) -> None:
+        """Take a block of finite volts in both forms. Further channels are passed over."""
         if self._level is None:  # an amplifier's offset must not ring
             self._level = block[0, : self._n_channels].copy()
         _measure(
             block,
+            without_blinks,
+            self._sources,
             self._level,
             self._common,
             self._places,
@@ -110,6 +117,8 @@ def _muscle(own_hz: tuple[float, float], sfreq: float) -> Floats:
 @njit(cache=True, fastmath={"contract"})
 def _measure(
     block: Samples,
+    without_blinks: Samples,
+    sources: np.ndarray,
     level: Floats,
     common: Floats,
     places: np.ndarray,
@@ -123,7 +132,7 @@ def _measure(
 ) -> None:
     """Derive the outputs, take the hum out, and then filter and measure each trace."""
     outputs = np.zeros((len(block), sos.shape[2]))
-    _derive(block, level, common, places, weights, outputs)
+    _derive(block, without_blinks, sources, level, common, places, weights, outputs)
     _filter(outputs, sos, state, 0, ends[0])
     for trace in range(len(powers)):
         rows = outputs.copy()
@@ -137,23 +146,35 @@ def _measure(
 @njit(cache=True, fastmath={"contract"})
 def _derive(
     block: Samples,
+    without_blinks: Samples,
+    sources: np.ndarray,
     level: Floats,
     common: Floats,
     places: np.ndarray,
     weights: Floats,
     outputs: Samples,
 ) -> None:
-    """Fill each output with its common weight on all channels, plus its few other weights."""
-    volts = np.empty(len(level))
+    """Fill each output with its common weight on all channels, plus its few other weights.
+
+    An output's source is 0 for the block as it is, and 1 for the block without blinks.
+    """
+    volts = np.empty((2, len(level)))
+    totals = np.empty(2)
     for sample in range(len(block)):
         total = 0.0
+        total_without_blinks = 0.0
         for channel in range(len(level)):
-            volts[channel] = block[sample, channel] - level[channel]
-            total += volts[channel]
+            volts[0, channel] = block[sample, channel] - level[channel]
+            volts[1, channel] = without_blinks[sample, channel] - level[channel]
+            total += volts[0, channel]
+            total_without_blinks += volts[1, channel]
+        totals[0] = total
+        totals[1] = total_without_blinks
         for output in range(len(common)):
-            outputs[sample, output] = common[output] * total
+            outputs[sample, output] = common[output] * totals[sources[output]]
         for entry in range(len(weights)):
-            outputs[sample, places[1, entry]] += weights[entry] * volts[places[0, entry]]
+            output = places[1, entry]
+            outputs[sample, output] += weights[entry] * volts[sources[output], places[0, entry]]
 
 
 @njit(cache=True, fastmath={"contract"})

@@ -24,6 +24,11 @@ from rtsource.quality.gate.traces import MUSCLE, SLOW, THETA
 from rtsource.quality.verdict import BLINK, FAINT, LOOK, POP, WAVE
 
 _MOST_SHARE = 0.03  # of a second of the feature; more would tip about one reward in twenty
+# Each hold makes a feature lag for a second. So where blinks are removed, two kinds of wave in the
+# eyes only withhold the reward, up to this many times the harmless height: what is left of a
+# subtracted blink, and a wave so near the limit that it may well be EEG.
+_SLIGHT_LEFTOVER = 1.5
+_SLIGHT_NEAR_LIMIT = 2.5
 
 # A wave stands out at these multiples of its trace's quiet rms, kept within these volts.
 _WAVE = 7.0
@@ -99,6 +104,9 @@ class Transients:
         self._range = np.array([_EYES_RANGE if n < 0 else _WAVE_RANGE for n in outputs.owners]).T
         self._limits = np.zeros((5, n_columns))
         self._eye_limits = np.zeros((outputs.n_supports, N_EYE_TRACES))
+        self._leftover_limits = np.zeros_like(self._eye_limits)
+        self._blinks_removed = np.zeros(outputs.n_supports, bool)
+        self._blinks_removed[outputs.owners[outputs.blinks_removed]] = True
         self._recent = np.zeros((6, n_columns))
         self.stood_out = np.zeros(n_columns, bool)
 
@@ -107,8 +115,13 @@ class Transients:
         """The height in volts from which a blink stands out."""
         return float(self._limits[_RISES, VERTICAL])
 
-    def set_limits(self, slow: Floats, muscle: Floats, own: Floats, eye_gains: Floats) -> None:
-        """Take each column's usual powers, and the size of the eyes' traces in it."""
+    def set_limits(
+        self, slow: Floats, muscle: Floats, own: Floats, eye_gains: Floats, leftover_gains: Floats
+    ) -> None:
+        """Take each column's usual powers, and the size of the eyes' traces in it.
+
+        ``leftover_gains`` take the place of ``eye_gains`` while a blink is being subtracted.
+        """
         limits = self._limits
         outputs = self._outputs
         slow_rms = np.sqrt(slow)
@@ -122,11 +135,18 @@ class Transients:
         steps = np.maximum(_STEP * slow_rms, np.sqrt(allowed / self._step_s))
         limits[_STEPS] = np.maximum(steps, _LEAST_STEP)
         limits *= np.where(outputs.judged, self._scales, _NEVER)
-        energies = outputs.means[0] @ (self._blink_s * eye_gains**2).T
-        heights = np.sqrt((of_support + 1e-18)[:, None] / (energies + 1e-18))
-        self._eye_limits[:] = self._tolerance * heights
+        self._eye_limits[:] = self._harmless_heights(of_support, eye_gains)
+        self._leftover_limits[:] = self._harmless_heights(of_support, leftover_gains)
 
-    def find(self, powers: Floats, peaks: Floats, step_s: float, found: NDArray[np.bool_]) -> None:
+    def find(
+        self,
+        powers: Floats,
+        peaks: Floats,
+        step_s: float,
+        found: NDArray[np.bool_],
+        *,
+        is_subtracting: bool,
+    ) -> None:
         """Take a block's measures, and mark in ``found[support, code]`` what reaches a support."""
         _find(
             powers,
@@ -134,7 +154,9 @@ class Transients:
             self._outputs.owners,
             self._outputs.origins,
             self._limits,
-            self._eye_limits,
+            self._leftover_limits if is_subtracting else self._eye_limits,
+            self._blinks_removed,
+            is_subtracting,
             self._recent,
             self.stood_out,
             step_s,
@@ -146,6 +168,12 @@ class Transients:
         self._recent[:] = 0.0
         self.stood_out[:] = False
 
+    def _harmless_heights(self, allowed: Floats, gains: Floats) -> Floats:
+        """Return the height in each eye trace that adds just the allowed energy to each support."""
+        energies = self._outputs.means[0] @ (self._blink_s * gains**2).T
+        heights = np.sqrt((allowed + 1e-18)[:, None] / (energies + 1e-18))
+        return np.asarray(self._tolerance * heights)
+
 
 @njit(cache=True, error_model="numpy")
 def _find(
@@ -155,6 +183,8 @@ def _find(
     origins: np.ndarray,
     limits: Floats,
     eye_limits: Floats,
+    blinks_removed: NDArray[np.bool_],
+    is_subtracting: bool,
     recent: Floats,
     stood_out: NDArray[np.bool_],
     step_s: float,
@@ -184,7 +214,8 @@ def _find(
             continue
 
         if column < N_EYE_TRACES:
-            _blame_eyes(wave, height, is_wary, eye_limits, column, found)
+            slight = _slight_up_to(wave, is_subtracting)
+            _blame_eyes(wave, height, is_wary, eye_limits, blinks_removed, slight, column, found)
         elif owner >= 0 and abs(peaks[SLOW, origins[column]]) >= _IN_ELECTRODE * height:
             if height <= limits[_REACHES, column]:
                 wave = 0.0
@@ -259,17 +290,32 @@ def _count_waves_near_limit(wave: float, pop: float, recent: Floats, column: int
 
 
 @njit(cache=True)
+def _slight_up_to(wave: float, is_subtracting: bool) -> float:
+    """Return up to how many times the harmless height a wave in the eyes is a slight artifact."""
+    if wave < _NEAR_LIMIT[1]:
+        return _SLIGHT_NEAR_LIMIT
+    return _SLIGHT_LEFTOVER if is_subtracting else 1.0
+
+
+@njit(cache=True)
 def _blame_eyes(
     wave: float,
     height: float,
     is_wary: bool,
     eye_limits: Floats,
+    blinks_removed: NDArray[np.bool_],
+    slight_up_to: float,
     trace: int,
     found: NDArray[np.bool_],
 ) -> None:
     """Mark each support that a movement of the eyes of this height reaches."""
     code = BLINK if trace == VERTICAL else LOOK
     for support in range(len(found)):
-        if height > eye_limits[support, trace]:
-            found[support, code] |= wave > 1
-            found[support, FAINT] |= is_wary and wave > _FAINT
+        harmless = eye_limits[support, trace]
+        if height <= harmless:
+            continue
+        is_slight = blinks_removed[support] and height <= slight_up_to * harmless
+        if wave > 1 and not is_slight:
+            found[support, code] = True
+        elif wave > 1 or (is_wary and wave > _FAINT):
+            found[support, FAINT] = True

@@ -1,0 +1,52 @@
+"""Holding the feedback's value through a brief artifact."""
+
+import math
+from collections import deque
+
+from rtsource.core.stage import GATE_LAG_S
+
+
+class Bridge:
+    """Gives a value to show in place of none, for ``longest_s`` at most.
+
+    A value that fell to 0 at every blink or twitch would mostly show the participant their own
+    artifacts. So it stands still instead. The gate notices an artifact a little late, by when the
+    value may have begun to rise with it. The value that is held is the lowest since then.
+
+    Attributes
+    ----------
+    is_holding
+        Whether the latest value was a held one.
+    """
+
+    def __init__(self, longest_s: float, sfreq: float) -> None:
+        self.is_holding = False
+        self._longest = math.floor(longest_s * sfreq)
+        self._lag = round(GATE_LAG_S * sfreq)
+        self._now = 0
+        self._recent: deque[tuple[int, float]] = deque()
+        self._n_held = 0
+
+    def follow(self, value: float, n_samples: int) -> None:
+        """Take a value that the feature itself gave."""
+        self.is_holding = False
+        self._n_held = 0
+        self._now += n_samples
+        self._recent.append((self._now, value))
+        while self._recent[0][0] < self._now - self._lag:
+            self._recent.popleft()
+
+    def hold(self, n_samples: int) -> float:
+        """Return the value to show, or NaN if none came just before or the time is up."""
+        self._now += n_samples
+        self._n_held += n_samples
+        if not self._recent or self._n_held > self._longest:
+            self.clear()
+            return math.nan
+        self.is_holding = True
+        return min(value for _, value in self._recent)
+
+    def clear(self) -> None:
+        """Hold nothing until the feature has given a value again."""
+        self.is_holding = False
+        self._recent.clear()
