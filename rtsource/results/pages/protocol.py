@@ -150,10 +150,14 @@ def describe_cleaning(config: Mapping[str, Any], records: Sequence[SessionRecord
         steps.append(f"artifact subspace reconstruction at {clean['asr_cutoff']} SD")
     if clean["notch_hz"]:
         steps.append(f"a notch at {clean['notch_hz']} Hz")
+    bridge_s = config["feedback"].get("bridge_s")
+    effect = "withholds feedback"
+    if bridge_s:
+        effect = f"holds the feedback unrewarded for up to {bridge_s:g} s, then withholds it,"
     return (
         f"All processing is causal, with the reference set to {clean['reference']}. Bad channels "
         "are interpolated, and left out of band powers. Blinks, muscle and movement close a gate "
-        f"for {scope} (tolerance {config['gate']['tolerance']:g}), which withholds feedback and "
+        f"for {scope} (tolerance {config['gate']['tolerance']:g}), which {effect} and "
         f"keeps them out of band powers. Further correction: {', '.join(steps) or 'none'}."
     )
 
