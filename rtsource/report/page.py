@@ -106,8 +106,17 @@ class Page:
         with tempfile.TemporaryDirectory() as folder:
             write_table(Path(folder, name), columns, rows)
             self._files[name] = Path(folder, name).read_bytes()
+        self._add_download(name, "text/csv")
+
+    def offer_drawings(self) -> None:
+        """Add a link that saves each drawing so far, as an SVG file."""
+        for name in self._files:
+            if name.endswith(".svg"):
+                self._add_download(name, "image/svg+xml")
+
+    def _add_download(self, name: str, media: str) -> None:
         data = base64.b64encode(self._files[name]).decode()
-        self._parts.append({"kind": "download", "data": data, "text": name})
+        self._parts.append({"kind": "download", "media": media, "data": data, "text": name})
 
     def html(self) -> str:
         """Return the whole page."""

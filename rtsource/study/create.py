@@ -179,9 +179,9 @@ def _donors(proposal: Proposal) -> list[Donor]:
     n_sham = proposal.design.n_yoked
     if len(donors) < n_sham:
         logger.warning(
-            "%d sham participants will share %d pilots, so an analyst who compares their feedback "
-            "could find the arm. One pilot for each prevents that.",
-            n_sham,
+            "There are fewer pilots (%d) than sham participants (%d), so an analyst who compares "
+            "their feedback could find the arm. One pilot for each prevents that.",
             len(donors),
+            n_sham,
         )
     return donors

@@ -52,7 +52,7 @@ def textbook_ancova(sample, level):
 def test_the_estimate_and_its_interval_are_the_textbooks_ancova(sizes, level):
     sample = trial(1, sizes, effect=-5, missing=0.15)
     found = compare(HADS, sample, list("abc"[: len(sizes)]), pooled=True)[0]
-    assert found.covariates == ("the score before", "site")
+    assert found.covariates == ("the score before treatment", "site")
     figures = [found.difference, found.low, found.high, found.p]
     np.testing.assert_allclose(figures, textbook_ancova(sample, level))
 

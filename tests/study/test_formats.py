@@ -39,7 +39,7 @@ def test_a_study_of_format_2_is_finished_with_its_own_test_and_todays_beside_it(
     assert {key: own[key] for key in expected["mood"]} == pytest.approx(expected["mood"])
     assert report["confirmatory"]
     assert not report["arms_differ"]
-    assert report["exploratory"]["mood"]["covariates"] == ["the score before", "sex"]
+    assert report["exploratory"]["mood"]["covariates"] == ["the score before treatment", "sex"]
     assert report["flow"]["Sessions analysed"] == 2
     page = (tmp_path / "study.html").read_text(encoding="utf-8")
     assert "here they disagree. The test decides." in page

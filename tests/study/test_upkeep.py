@@ -3,7 +3,9 @@
 import json
 import shutil
 
+import numpy as np
 import pytest
+import pyxdf
 
 import rtsource
 from rtsource.core.errors import RtsourceError
@@ -199,3 +201,11 @@ def test_the_export_is_one_data_set_with_the_arms_only_once_they_are_known(store
     raw = read_raw_bids(path, verbose="error")
     assert path.subject == "P2"
     assert pytest.approx(eeg(2), abs=1e-10) == raw.get_data().T
+
+
+def test_an_xdf_has_the_features_once_the_study_is_unblinded(stored, folder):
+    rtsource.study_unblind(folder, key=stored.key, reason="A test")
+    succeed("export", next(folder.glob("sessions/*_P2")), "--out", folder.parent / "P2.xdf")
+    streams, _ = pyxdf.load_xdf(folder.parent / "P2.xdf")
+    (features,) = [each for each in streams if each["info"]["name"][0].endswith("features")]
+    assert np.isfinite(features["time_series"][-1]).sum() > 3

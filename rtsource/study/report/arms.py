@@ -9,8 +9,8 @@ from rtsource.report.page import Page
 from rtsource.results.segments import mean
 from rtsource.study.ledger.design import BEFORE
 from rtsource.study.report import wording
-from rtsource.study.report.figures import curves_figure, outcome_figure, scores_figure
-from rtsource.study.report.wording import interval_text, p_text, unbroken, value_text
+from rtsource.study.report.figures import add_drawing, curves_figure, outcome_figure, scores_figure
+from rtsource.study.report.wording import figure_text, interval_text, p_text, unbroken, value_text
 from rtsource.study.scoring.analysis import Analysis
 from rtsource.study.scoring.comparison import ArmComparison
 from rtsource.study.scoring.dataset import PersonResult
@@ -44,7 +44,10 @@ def add_primary(
     """Add the verdict, and the comparison that it rests on."""
     primary = analysis.primary
     page.heading("Primary outcome")
-    page.paragraph(wording.verdict(analysis))
+    finding, figures = wording.verdict(analysis)
+    page.answer(finding)
+    if figures:
+        page.paragraph(figures)
     page.paragraph(wording.standing_text(analysis))
     if primary.name not in analysis.samples:
         return
@@ -53,7 +56,7 @@ def add_primary(
     else:
         figure = outcome_figure({primary.label: analysis.samples[primary.name]}, _arms(study))
         caption = "One point for each participant, and each arm's mean with its 95% interval."
-        page.drawing("primary-outcome", figure, caption)
+        add_drawing(page, study, "primary-outcome", figure, caption)
     _add_pairs(page, analysis, _of(analysis.comparisons, [primary.name]), is_primary=True)
     if analysis.exploratory:
         page.paragraph(
@@ -98,8 +101,13 @@ def add_regulation(
     if not measures:
         return
     page.heading("Regulation and learning curves")
-    page.paragraph(_ABOUT_REGULATION)
-    page.drawing(
+    about = _ABOUT_REGULATION
+    if study.record.format_version >= 3:
+        about += " Gain allows for any change of the whole spectrum from visit to visit."
+    page.paragraph(about)
+    add_drawing(
+        page,
+        study,
         "learning-curves",
         curves_figure(people, arms),
         "The participants' own feature, by feedback block, by session, and in the baselines. "
@@ -111,7 +119,9 @@ def add_regulation(
         if each.name in (regulation_outcome(study), "slope_between", "slope_within")
     }
     if drawn:
-        page.drawing(
+        add_drawing(
+            page,
+            study,
             "regulation",
             outcome_figure(drawn, arms),
             "One point for each participant, and each arm's mean with its 95% interval.",
@@ -166,7 +176,7 @@ def _add_scores_figure(
     )
     if BEFORE not in time_points:
         caption += " There are no scores from before treatment."
-    page.drawing(name, figure, caption)
+    add_drawing(page, study, name, figure, caption)
 
 
 def _add_pairs(
@@ -182,9 +192,9 @@ def _add_pairs(
             "Outcome": analysis.measures[each.outcome].label,
             "Arms": " − ".join(each.arms),
             "n": ", ".join(map(str, each.n)),
-            "Difference": value_text(each.difference, each.outcome),
+            "Difference": figure_text(each.difference, each),
             "95% interval": interval_text(each),
-            "g": value_text(each.g, "success"),
+            "g": wording.rounded(each.g, scale=1.0),
             "p": p_text(each.p_corrected),
             "Holm": p_text(each.p_over_outcomes),
             "Better": each.better or "–",
@@ -207,7 +217,7 @@ def _mean_and_n(analysis: Analysis, measure: Measure, arm: str) -> str:
 
 
 def _difference(found: ArmComparison) -> str:
-    text = value_text(found.difference, found.outcome)
+    text = figure_text(found.difference, found)
     if math.isfinite(found.low):
         text += f" ({interval_text(found)})"
     return unbroken(text)

@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from rtsource.core.signal import Floats
-from rtsource.report.page import COLOURS, literal, new_figure
+from rtsource.report.page import COLOURS, Page, literal, new_figure
 from rtsource.results.segments import Segment, mean
 from rtsource.study.scoring.ancova import Sample
 from rtsource.study.scoring.dataset import PersonResult, SessionResult
+from rtsource.study.study import Study
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -19,6 +20,13 @@ RULE = "#9ca3af"
 _MARKERS = "osD^vP"
 
 Curve = Callable[[PersonResult], list[float]]
+
+
+def add_drawing(page: Page, study: Study, name: str, figure: "Figure", caption: str) -> None:
+    """Add a vector figure. It may leave the page as a file, so a rehearsal's says so itself."""
+    if study.record.simulated:
+        figure.suptitle("Simulated rehearsal", x=0.01, ha="left", fontsize=9, color=COLOURS[-1])
+    page.drawing(name, figure, caption)
 
 
 def curves_figure(people: Sequence[PersonResult], arms: Sequence[str]) -> "Figure":

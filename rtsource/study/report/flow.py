@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from rtsource.report.page import Page, literal, new_figure
 from rtsource.study.flow import by_group, count_flow
 from rtsource.study.ledger.design import FEEDBACK_OUTCOMES
-from rtsource.study.report.figures import RULE
+from rtsource.study.report.figures import RULE, add_drawing
 from rtsource.study.scoring.dataset import PersonResult
 from rtsource.study.scoring.outcomes import has_primary_outcome, primary_outcome
 from rtsource.study.study import Study
@@ -34,7 +34,7 @@ def add_flow(page: Page, study: Study, people: Sequence[PersonResult]) -> None:
     page.heading("Flow of participants")
     if study.arms_are_known and people:
         caption = "The flow of participants. The study does not record who was screened."
-        page.drawing("flow", _flow_figure(flow, list(groups)), caption)
+        add_drawing(page, study, "flow", _flow_figure(flow, list(groups)), caption)
     page.table(["", *groups], ([what, *counts] for what, counts in flow.items()))
     page.paragraph(
         f"Everybody who has a value of {primary_outcome(study)} is analysed in the arm that they "
@@ -112,11 +112,14 @@ def _flow_figure(flow: Mapping[str, Sequence[int]], groups: Sequence[str]) -> "F
             box = _box(ax, (column, height), lines)
             ax.annotate(
                 "",
-                xy=(0.5, 1),
-                xycoords=box,
-                xytext=(0.5, 0),
-                textcoords=above,
-                arrowprops={"arrowstyle": "->", "color": RULE, "shrinkA": 7, "shrinkB": 7},
+                xy=box.get_position(),
+                xytext=above.get_position(),
+                arrowprops={
+                    "arrowstyle": "->",
+                    "color": RULE,
+                    "patchA": above.get_bbox_patch(),
+                    "patchB": box.get_bbox_patch(),
+                },
             )
             above = box
     return figure

@@ -14,6 +14,8 @@ from rtsource.study.report.checklist import checklist
 from rtsource.study.report.departures import departures
 from rtsource.study.report.flow import add_flow
 from rtsource.study.report.guesses import add_guesses
+from rtsource.study.report.learners import add_learners, add_relation
+from rtsource.study.report.methods import methods_text
 from rtsource.study.report.safety import add_adverse_events
 from rtsource.study.report.scores import add_scores
 from rtsource.study.report.tables import add_tables
@@ -40,16 +42,18 @@ def study_report(study: Study, progress: Progress = no_progress) -> Page:
     add_scores(page, study, courses, analysis)
     if analysis:
         arms.add_regulation(page, study, people, analysis)
+        add_learners(page, study, people)
+        add_relation(page, study, people, analysis)
     add_adverse_events(page, study, courses)
     add_flow(page, study, people)
     _add_participants(page, people, unblinded=study.arms_are_known)
     _add_troubles(page, people, unblinded=study.arms_are_known)
     add_guesses(page, study, courses)
+    _add_methods(page, methods_text(study, people, analysis))
     add_tables(page, study, people, analysis)
     page.heading("CRED-nf checklist")
     page.paragraph("The items of Ros and others (2020), filled in from the protocol and the logs.")
-    verdict = wording.verdict(analysis) if analysis else ""
-    page.table(["Item", "Asks for", "This study"], checklist(study, people, verdict))
+    page.table(["Item", "Asks for", "This study"], checklist(study, people, analysis))
     _add_record(page, study)
     return page
 
@@ -93,6 +97,13 @@ def _add_top(
             "Clean feedback": percent(mean([each.outcome("clean_feedback") for each in people])),
         }
     )
+
+
+def _add_methods(page: Page, paragraphs: Sequence[str]) -> None:
+    page.results["methods"] = "\n\n".join(paragraphs)
+    page.heading("Methods, ready to paste")
+    for paragraph in paragraphs:
+        page.paragraph(paragraph)
 
 
 def _add_troubles(page: Page, people: Sequence[PersonResult], *, unblinded: bool) -> None:
@@ -151,7 +162,7 @@ def _add_record(page: Page, study: Study) -> None:
             wording.unbroken(entry["time"][:19].replace("T", " ")),
             entry["user"],
             entry["kind"].replace("_", " "),
-            entry.get("participant"),
+            entry.get("participant") or list_some(entry.get("scores", ()), 3) or None,
             entry.get("reason") or None,
         ]
         for entry in study.log

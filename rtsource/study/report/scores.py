@@ -1,12 +1,13 @@
 """The part of a study's report about its scores: which are there, missing, or corrected."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from rtsource.report.page import Page, format_value
+from rtsource.report.page import Page
 from rtsource.study.flow import ALL, Course, by_group
-from rtsource.study.report.wording import counted, unbroken
+from rtsource.study.report.wording import counted, figure_text, rounded, unbroken
 from rtsource.study.scoring.analysis import Analysis
 from rtsource.study.scoring.comparison import ArmComparison
 from rtsource.study.scoring.outcomes import clinical_outcomes
@@ -26,6 +27,7 @@ def add_scores(
     rows = []
     missing: dict[str, dict[str, dict[str, int]]] = {}
     for outcome in outcomes:
+        scale = _largest_score(courses, outcome)
         for time_point in study.clinical.time_points:
             key = (outcome, time_point)
             counts = {
@@ -33,7 +35,7 @@ def add_scores(
                 for name, group in groups.items()
             }
             missing.setdefault(outcome, {})[time_point] = counts
-            cells = [_summary(group, key) for group in groups.values()]
+            cells = [_summary(group, key, scale=scale) for group in groups.values()]
             rows.append([outcome, unbroken(time_point), *cells])
     page.results["missing"] = missing
     page.heading("Scores, and those that are missing")
@@ -45,13 +47,23 @@ def add_scores(
     _add_corrections(page, courses)
 
 
-def _summary(group: Sequence[Course], key: tuple[str, str]) -> str:
+def _largest_score(courses: Sequence[Course], outcome: str) -> float:
+    scores = [
+        abs(value)
+        for course in courses
+        for (name, _), value in course.person.scores.items()
+        if name == outcome
+    ]
+    return max(scores, default=math.nan)
+
+
+def _summary(group: Sequence[Course], key: tuple[str, str], *, scale: float) -> str:
     scores = [course.person.scores[key] for course in group if key in course.person.scores]
     n_missing = len(group) - len(scores)
     if not scores:
         return unbroken(f"{n_missing} missing")
-    sd = np.std(scores, ddof=1) if len(scores) > 1 else None
-    text = f"{format_value(np.mean(scores))} ({format_value(sd)})"
+    sd = float(np.std(scores, ddof=1)) if len(scores) > 1 else math.nan
+    text = f"{rounded(float(np.mean(scores)), scale=scale)} ({rounded(sd, scale=scale)})"
     if n_missing:
         text += f", {n_missing} missing"
     return unbroken(text)
@@ -74,8 +86,8 @@ def _add_sensitivity(page: Page, analysis: Analysis) -> None:
             each.outcome,
             unbroken(" − ".join(each.arms)),
             unbroken(", ".join(map(str, each.missing))),
-            format_value(each.difference),
-            unbroken(" to ".join(map(format_value, each.extremes or ()))),
+            figure_text(each.difference, each),
+            unbroken(" to ".join(figure_text(value, each) for value in each.extremes or ())),
             _tipping_point(each),
         ]
         for each in weighed
@@ -89,7 +101,7 @@ def _tipping_point(found: ArmComparison) -> str:
         return "–" if found.differs else "no difference to tip"
     arm, shift = found.tipping_point
     side = "higher" if shift > 0 else "lower"
-    return f"{format_value(abs(shift))} {side} in {arm}"
+    return f"{figure_text(abs(shift), found)} {side} in {arm}"
 
 
 def _add_corrections(page: Page, courses: Sequence[Course]) -> None:

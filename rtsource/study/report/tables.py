@@ -9,6 +9,7 @@ from rtsource.report.page import Page
 from rtsource.results.pages.page import SEGMENT_COLUMNS, segment_rows
 from rtsource.study.report import safety
 from rtsource.study.report.flow import EXCLUSION_COLUMNS, exclusion_rows
+from rtsource.study.report.learners import QUESTIONS
 from rtsource.study.scoring.analysis import Analysis
 from rtsource.study.scoring.comparison import ArmComparison
 from rtsource.study.scoring.dataset import OUTCOMES, PersonResult
@@ -50,6 +51,7 @@ def add_tables(
         rows = [_comparison_row("planned", each) for each in analysis.comparisons]
         rows += [_comparison_row("added later", each) for each in analysis.exploratory]
         page.download("comparisons.csv", ["analysis", "outcome", "arms", *_OF_COMPARISON], rows)
+    page.offer_drawings()
 
 
 def _without_feedback(person: PersonResult) -> PersonResult:
@@ -70,6 +72,7 @@ def _add_participants(page: Page, study: Study, people: Sequence[PersonResult]) 
     columns += [measure.name for measure in measures]
     columns += ["withdrawn", "erased"]
     columns += [f"stratum_{factor}" for factor in study.record.design.strata]
+    columns += list(QUESTIONS)
     rows = [
         [
             each.person.id,
@@ -80,10 +83,17 @@ def _add_participants(page: Page, study: Study, people: Sequence[PersonResult]) 
             each.person.withdrawn,
             each.person.erased,
             *each.person.stratum.values(),
+            *_verdicts(each),
         ]
         for each in people
     ]
     page.download("participants.csv", columns, rows)
+
+
+def _verdicts(person: PersonResult) -> list[str]:
+    if not (person.arm and person.sessions):
+        return [""] * len(QUESTIONS)
+    return [verdict_of(person.scored) for verdict_of in QUESTIONS.values()]
 
 
 def _add_sessions(page: Page, people: Sequence[PersonResult]) -> None:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 
 from rtsource.report.page import format_value
+from rtsource.study.ledger.design import FEEDBACK_OUTCOMES
 from rtsource.study.scoring.analysis import Analysis
 from rtsource.study.scoring.comparison import ALPHA, ArmComparison
 from rtsource.study.scoring.outcomes import SHARES, Measure
@@ -48,20 +49,46 @@ def p_clause(p: float) -> str:
     return f"p {text}" if text.startswith("<") else f"p = {text}"
 
 
-def value_text(value: float, outcome: str) -> str:
+def rounded(value: float, *, scale: float) -> str:
+    """Return a number to the third digit of ``scale``, so that those of one row look alike."""
+    if not (math.isfinite(value) and math.isfinite(scale) and scale > 0):
+        return format_value(value)
+    decimals = max(2 - math.floor(math.log10(scale)), 0)
+    # On which side of 0 an interval's limit lies is the one thing that must not be rounded away.
+    is_lost = round(value, decimals) == 0 and abs(value) > 1e-9 * scale
+    text = f"{value:.1g}" if is_lost else f"{value:z.{decimals}f}"
+    return text.replace("-", "−")
+
+
+def value_text(value: float, outcome: str, *, scale: float = math.nan) -> str:
     """Return a value of an outcome. Shares are percentages wherever they show."""
     if outcome in SHARES and math.isfinite(value):
         return f"{value:.1%}".replace("-", "−")
-    if outcome in _IN_SD or outcome.startswith("slope_"):
-        return f"{value:.2f}".replace("-", "−") if abs(value) >= 0.005 else format_value(value)
-    return format_value(value)
+    return rounded(value, scale=1.0 if outcome in FEEDBACK_OUTCOMES else scale)
+
+
+def figure_text(value: float, found: ArmComparison) -> str:
+    """Return a figure of a comparison, as precisely as its interval warrants."""
+    return value_text(value, found.outcome, scale=found.high - found.low)
 
 
 def interval_text(found: ArmComparison) -> str:
     """Return a difference's interval, or a dash if it could not be tested."""
     if not math.isfinite(found.low):
         return format_value(None)
-    return f"{value_text(found.low, found.outcome)} to {value_text(found.high, found.outcome)}"
+    return f"{figure_text(found.low, found)} to {figure_text(found.high, found)}"
+
+
+def difference_text(found: ArmComparison) -> str:
+    """Return a tested difference as a clause, with its interval and its p."""
+    what = " minus ".join(found.arms)
+    if len(found.arms) == 1:
+        what = "the change from before" if found.covariates else "the mean"
+    unit = " SD" if found.outcome in _IN_SD else ""
+    return (
+        f"{what} is {figure_text(found.difference, found)}{unit} "
+        f"(95% interval {interval_text(found)}; {p_clause(found.p_corrected)})"
+    )
 
 
 def direction_text(measure: Measure) -> str:
@@ -71,26 +98,19 @@ def direction_text(measure: Measure) -> str:
     return measure.label
 
 
-def verdict(analysis: Analysis) -> str:
-    """Return what the primary outcome shows, in a few sentences."""
+def verdict(analysis: Analysis) -> tuple[str, str]:
+    """Return what the primary outcome shows in words, and then in figures if it was tested."""
     primary = analysis.primary
     tested = analysis.of_primary
     if not tested:
-        return (
+        finding = (
             f"Nothing can be tested until each arm has two participants with {primary.name}, and "
             "their values vary."
         )
-    unit = " SD" if primary.name in _IN_SD else ""
-    figures = [
-        f"{' minus '.join(each.arms)} is {value_text(each.difference, each.outcome)}{unit} "
-        f"(95% interval {interval_text(each)}; {p_clause(each.p_corrected)})"
-        for each in tested
-    ]
+        return finding, ""
+    figures = [difference_text(each) for each in tested]
     name = direction_text(primary) if primary.is_clinical else primary.name
-    if len(tested[0].arms) == 1:
-        what = "the change from before" if tested[0].covariates else "the mean"
-        figures = [figures[0].replace(tested[0].arms[0], what, 1)]
-    return f"{_finding(primary, tested)} In the primary outcome, {name}, {'; '.join(figures)}."
+    return _finding(primary, tested), f"In the primary outcome, {name}, {'; '.join(figures)}."
 
 
 def standing_text(analysis: Analysis) -> str:
@@ -110,6 +130,9 @@ def _finding(primary: Measure, tested: Sequence[ArmComparison]) -> str:
     findings = [_difference(primary, each) for each in tested if each.differs]
     if findings and primary.direction is None:
         findings.append("Nobody has said which way is better.")
+    alike = [f"between {listed(each.arms)}" for each in tested if not each.differs]
+    if findings and alike:
+        findings.append(f"No difference was shown {listed(alike, 'or')}.")
     # Only the tests of earlier formats can disagree with their intervals.
     disagree = any(each.differs != (each.low > 0 or each.high < 0) for each in tested)
     if not findings and disagree:

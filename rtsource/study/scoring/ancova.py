@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 
 from rtsource.core.signal import Floats
 
-BASELINE = "the score before"
+BASELINE = "the score before treatment"
 
 _NO_SPREAD = 1e-9
 
@@ -47,6 +47,13 @@ class Sample:
     def observed(self, arm: str) -> Floats:
         """Return the values that an arm has."""
         return self.values[(self.arms == arm) & np.isfinite(self.values)]
+
+    @property
+    def n_lacking_before(self) -> int:
+        """How many have a value, but no score from before."""
+        if self.before is None:
+            return 0
+        return int(np.sum(np.isfinite(self.values) & np.isnan(self.before)))
 
     def missing(self, arm: str) -> NDArray[np.bool_]:
         """Return who is in an arm, and has no value."""

@@ -36,8 +36,11 @@ export function parse(json) {
 
 function spellOption(_, key, value) {
   const form = location.hash === "#models" ? "#training" : "#setup";
-  const field = document.querySelector(`${form} [name=${key === "config" ? "protocol" : key}]`);
-  const label = field?.closest("label").firstElementChild.textContent;
+  const named = `[name=${key === "config" ? "protocol" : key}]`;
+  const field =
+    document.querySelector(`dialog[open] ${named}`) ?? document.querySelector(`${form} ${named}`);
+  const holder = field?.closest("label, fieldset");
+  const label = (holder?.querySelector("span, legend") ?? holder)?.textContent;
   if (label) return value ? `“${label}” set to ${value}` : `“${label}”`;
   const flag = key.replace(/_(s|hz|mm)$/, "").replaceAll("_", "-");
   return `--${flag} ${value}`.trim();

@@ -40,7 +40,11 @@ export function ask({ title, body, submit, onSubmit, isDangerous = false, isWide
       confirm.disabled = false;
     }
   };
-  form.addEventListener("submit", attempt(send, refusal));
+  const sendOnce = attempt(send, refusal);
+  form.addEventListener("submit", async (event) => {
+    await sendOnce(event);
+    if (dialog.open) confirm.scrollIntoView({ block: "nearest" }); // a refusal stands just above
+  });
   dialog.addEventListener("close", () => dialog.remove());
   document.body.append(dialog);
   dialog.showModal();

@@ -61,7 +61,7 @@ export function openScores(study, person) {
 }
 
 export function openTable(study) {
-  const times = study.time_points.join(", ");
+  const times = new Intl.ListFormat("en", { type: "disjunction" }).format(study.time_points);
   ask({
     title: "Add a table of scores",
     body: [
