@@ -18,6 +18,9 @@ if TYPE_CHECKING:
     from rtsource.core.header import Overrides
     from rtsource.core.settings import Settings
 
+CHECK_S = 5.0
+"""How long a check watches the signal, unless it is given ``seconds``."""
+
 _MOST_NAMES = 1024
 _KEPT_BY_A_SESSION = (
     "config",

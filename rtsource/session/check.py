@@ -15,12 +15,11 @@ from rtsource.core.events import Event
 from rtsource.core.problems import Problem
 from rtsource.core.process import Child
 from rtsource.engine.links.messages import Description, Tick
-from rtsource.engine.spec import SessionSpec
+from rtsource.engine.spec import CHECK_S, SessionSpec
 from rtsource.quality.guard.status import ChannelQuality, describe
 from rtsource.session.session import Session
 from rtsource.session.state import SessionState
 
-CHECK_S = 5.0
 _LEAST_S = 3.0
 _LEAST_CLEAN = 0.5
 _OUTAGES = (StreamLost.kind, StreamStalled.kind)

@@ -82,8 +82,10 @@ def test_commands_that_were_not_typed_are_listed_with_their_help():
     assert listed(build_app(typed=["train", "--help"])) == listed(build_app())
 
 
-def test_no_method_types_a_default_into_a_commands_help():
-    sources = (Path(rtsource.__file__).parent / "methods").rglob("*.py")
+def test_no_default_is_typed_into_a_commands_help():
+    package = Path(rtsource.__file__).parent
+    sources = [*package.glob("methods/**/*.py"), *package.glob("cli/**/*.py")]
+    sources.append(package / "engine" / "spec.py")
     assert [path.name for path in sources if "[default:" in path.read_text("utf-8")] == []
 
 

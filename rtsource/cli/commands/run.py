@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING, Annotated
 
 from rtsource.cli.session_options import PORT, session_flags
 from rtsource.core.errors import ConfigError, RtsourceError
-from rtsource.engine.spec import SessionSpec
+from rtsource.engine.spec import CHECK_S, SessionSpec
 from rtsource.interface import options
 from rtsource.interface.commands import Given
-from rtsource.interface.flags import Flag, spell_flags
+from rtsource.interface.flags import Flag, spell_flags, with_default
 from rtsource.interface.printing import print_result, print_table, printable
 from rtsource.methods.registry import model_kinds
 from rtsource.session.process import early_engine
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from rtsource.session.check import CheckResult
 
 
-_WATCH = Flag(float, "N", "How long to watch, 2 s or more. [default: 5]")
+_WATCH = with_default(Flag(float, "N", "How long to watch, 2 s or more."), CHECK_S)
 
 
 def run(given: Annotated[Given, session_flags(port=PORT)]) -> None:

@@ -50,7 +50,7 @@ def serve(
     with (
         unblocked_console(),
         hosted(service, port, host=host, allowed_hosts=allow_host or ()) as site,
-        caught_interrupts() as received,
+        caught_interrupts() as interrupts,
     ):
         print(f"Dashboard: {site.operator_url}\nDisplay:   {site.display_url}", flush=True)
         if host not in LOOPBACK_NAMES:
@@ -59,11 +59,12 @@ def serve(
                 "Put a TLS proxy in front.",
                 host,
             )
-        look_at = 0.0
-        while not received:
+        next_adoption = 0.0
+        while not interrupts:
             service.keep_engine_ready()
             time.sleep(0.1)
-            if time.monotonic() > look_at:
-                look_at = time.monotonic() + 1
+            # A session whose own holder has gone may turn up at any time.
+            if time.monotonic() > next_adoption:
+                next_adoption = time.monotonic() + 1
                 service.adopt()
         service.stop(BY_SHUTDOWN)

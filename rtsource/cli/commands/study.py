@@ -48,14 +48,14 @@ def create(
         Path, Option(metavar="FILE", help="Where to write the key; give it to an outsider.")
     ],
     sham: Annotated[
-        str | None, Option(metavar="yoked|control", help="The kind of sham. [default: yoked]")
+        str | None, Option(metavar="yoked|control", help="The kind of sham, if not yoked.")
     ] = None,
     arm: Annotated[
         list[str] | None,
         Option(metavar="NAME=real|yoked|control:FEATURE", help="In place of --sham. Repeatable."),
     ] = None,
     ratio: Annotated[
-        list[str] | None, Option(metavar="NAME=N", help="An arm's share. Repeatable. [default: 1]")
+        list[str] | None, Option(metavar="NAME=N", help="An arm's share, if not equal. Repeatable.")
     ] = None,
     stratum: Annotated[
         list[str] | None, Option(metavar="FACTOR=A,B", help="Balance within these. Repeatable.")
@@ -66,7 +66,7 @@ def create(
     outcome: Outcomes = None,
     follow_up: FollowUps = None,
     primary: Annotated[
-        str | None, Option(metavar="OUTCOME", help="What decides it. [default: success or gain]")
+        str | None, Option(metavar="OUTCOME", help="What decides it, if not regulation.")
     ] = None,
     pilot: Annotated[
         list[Path] | None,
