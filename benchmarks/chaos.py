@@ -1,13 +1,17 @@
 """A lab's worst day: seeded faults over a series of simulated participants at one rig. Linux only.
 
-python benchmarks/chaos.py [N_FAULTS]
+python benchmarks/chaos.py [N_FAULTS [FAULTS_FOR_EACH_PERSON]]
 
-Beside the EEG, the amplifier sends who is in the chair and each sample's number.
+Beside the EEG, the amplifier sends who is in the chair and each sample's number. Sessions are
+started and resumed through the command line, HTTP and Python in turn. A marker is set just before
+every fault, and each must be in the record exactly once.
 """
 
+import itertools
 import logging
 import os
 import shutil
+import signal
 import sys
 import tempfile
 import threading
@@ -22,34 +26,53 @@ sys.path.insert(0, str(harness.ROOT))
 import numpy as np
 import psutil
 import pylsl
+from holders import CommandLine, RefusedError, Script, Service
 
-from rtsource.store.reader import list_sessions, read_session
+from rtsource.store.reader import list_sessions, read_record, read_session
 from tests.commands import result
+from tests.session.amplifier import Amplifier
 from tests.session.rig import Rig, wait_for
 from tests.signals import LABELS, base
 
 SFREQ = 250
-FAULTS = ("kill", "freeze", "unplug", "restart", "fill", "delete")
-FAULTS_EACH = 10
 STALE_S = 0.5
+CAP = (*LABELS, "AUX", "Counter")
+PROTOCOL = 'features.mine = { python = "%s:f", channels = ["O1"] }\n'
+CODE = "import random\ndef f(window, signal):\n    return window.std() + random.random()\n"
 
 
 class Day:
+    """Each method that is listed in ``FAULTS`` inflicts one."""
+
     def __init__(self, rig):
         self.rig = rig
+        self.faces = itertools.cycle([CommandLine, Service, Script])
+        self.starts = Counter()
+        self.holder = None
+        self.person = 0
         self.kills = []
+        self.markers = defaultdict(list)
+        self.pauses = Counter()
+        self.not_refused = []
         self.times = defaultdict(list)
-        eeg = base(3600)
-        samples = np.column_stack([eeg, np.zeros(len(eeg)), np.arange(len(eeg))])
-        self.amplifier = rig.amplifier(samples, labels=(*LABELS, "AUX", "Counter"))
-        self.serve()
         self.ages_s = []
         self.last_valid = 0.0
+
+        eeg = base(4 * 3600)
+        self.samples = np.column_stack([eeg, np.zeros(len(eeg)), np.arange(len(eeg))])
+        self.source_id = f"{rig.stream}-serial"
+        self.first_number = 0
+        self.amplifier = Amplifier(rig.stream, self.samples, labels=CAP, source_id=self.source_id)
+        rig.callback(lambda: self.amplifier.__exit__())
+        self.protocol = self.write_protocol("chaos", CODE)
         threading.Thread(target=self.listen, daemon=True).start()
 
-    def serve(self):
-        self.service = self.rig.command("serve", *self.rig.live_options())
-        self.http = self.service.http()
+    def write_protocol(self, name, code):
+        folder = self.rig.out / "protocols"
+        folder.mkdir(parents=True, exist_ok=True)
+        (folder / f"{name}.py").write_text(code, encoding="utf-8")
+        (folder / f"{name}.toml").write_text(PROTOCOL % f"{name}.py", encoding="utf-8")
+        return folder / f"{name}.toml"
 
     def listen(self):
         """One client all day, which liblsl reconnects to each engine's outlet."""
@@ -61,106 +84,240 @@ class Day:
                 self.last_valid = stamp
                 self.ages_s.append(pylsl.local_clock() - stamp)
 
-    def state(self):
-        return self.http.get("/api/v1/state").json()
+    def folders(self):
+        places = self.rig.out, Path(os.environ["RTSOURCE_RESCUE"])
+        return [folder for place in places for folder in list_sessions(place)]
 
-    def timed(self, name, condition, since):
-        wait_for(condition)
-        self.times[name].append(pylsl.local_clock() - since)
-
-    def folder(self):
-        folders = [f for place in self.places() for f in list_sessions(place)]
-        (own,) = [f for f in folders if read_session(f).record.participant == f"P{self.person}"]
+    def folder(self, person=None):
+        code = f"P{person or self.person}"
+        (own,) = [folder for folder in self.folders() if read_record(folder).participant == code]
         return own
 
-    def places(self):
-        return [p for p in (self.rig.out, Path(os.environ["RTSOURCE_RESCUE"])) if p.is_dir()]
+    def hold(self, options, **environment):
+        """Start a session through the next face."""
+        face = next(self.faces)
+        is_rescued = "resume" in options and options["resume"].parent != self.rig.out
+        if face is Service and is_rescued:  # HTTP knows only the service's own folder
+            face = next(self.faces)
+        self.starts[face.__name__] += 1
+        return face(self.rig, options, **environment)
+
+    def expect_refusal(self, what, options, **environment):
+        """Try what must be refused. If it is not, it runs for a while, and the record will show."""
+        try:
+            holder = self.hold(options, **environment)
+        except RefusedError:
+            return
+        self.not_refused.append(what)
+        self.samples[:, -2] = -1
+        time.sleep(2)
+        holder.stop()
+        self.samples[:, -2] = self.person
+
+    def wait_until_well(self):
+        wait_for(lambda: self.holder.look().is_valid and self.holder.look().is_recording)
 
     def seat(self, person):
-        self.person = self.amplifier.samples[:, -2] = person
-        order = {"stream": self.rig.stream, "participant": f"P{person}"}
-        self.http.post("/api/v1/session", json=order).raise_for_status()
-        wait_for(lambda: self.state()["feedback"]["valid"])
+        self.person = person
+        self.samples[:, -2] = person
+        options = {"stream": self.rig.stream, "config": self.protocol, "participant": f"P{person}"}
+        self.holder = self.hold(options)
+        self.wait_until_well()
 
     def suffer(self, fault):
-        before = self.state()
-        engine = psutil.Process(before["engine_pid"])
-        began = pylsl.local_clock()
-
-        def alarm():
-            count = before["health"]["n_alarms"]
-            self.timed(f"{fault}: alarm", lambda: self.state()["health"]["n_alarms"] > count, began)
-
-        if fault == "kill":
-            self.kills.append((self.person, self.amplifier.n_sent))
-            engine.kill()
-            alarm()
-            self.timed("kill: valid feedback", lambda: self.last_valid > began + 0.1, began)
-        elif fault == "freeze":
-            engine.suspend()
-            alarm()
-            engine.resume()
-        elif fault == "unplug":
-            self.amplifier.silent = True
-            alarm()
-            self.amplifier.silent = False
-        elif fault == "restart":
-            self.service.process.kill()
-            self.service.process.wait()
-            self.serve()
-        elif fault == "fill":
-            engine.rlimit(psutil.RLIMIT_FSIZE, (1, psutil.RLIM_INFINITY))
-            alarm()
-            engine.rlimit(psutil.RLIMIT_FSIZE, (psutil.RLIM_INFINITY,) * 2)
-        else:
-            shutil.rmtree(self.folder())
-            alarm()
-        wait_for(lambda: (s := self.state())["feedback"]["valid"] and s["health"]["recording"])
+        label = f"before fault {len(self.markers[self.person])}"
+        self.markers[self.person].append(label)
+        self.before = self.holder.look()
+        self.engine = psutil.Process(self.before.engine_pid)
+        self.holder.send("marker", label)
+        self.began = pylsl.local_clock()
+        fault(self)
+        self.wait_until_well()
         time.sleep(0.3)
 
+    def time_until(self, name, condition):
+        wait_for(condition)
+        self.times[name].append(pylsl.local_clock() - self.began)
+
+    def time_alarm(self, name):
+        self.time_until(
+            f"{name}: alarm", lambda: self.holder.look().n_alarms > self.before.n_alarms
+        )
+
+    def go_on(self):
+        self.holder = self.hold({"resume": self.folder()})
+
+    def cut_power(self):
+        time.sleep(1)  # a command of the last moment goes with its sender
+        self.holder.go_down(signal.SIGKILL)
+
+    def change_cap(self, labels):
+        self.first_number += self.amplifier.n_sent
+        self.amplifier.__exit__()
+        samples = self.samples[self.first_number :, -len(labels) :]
+        self.amplifier = Amplifier(
+            self.rig.stream, samples, labels=labels, source_id=self.source_id
+        )
+
+    # The faults
+
+    def engine_killed(self):
+        self.kills.append((self.person, self.first_number + self.amplifier.n_sent))
+        self.engine.kill()
+        self.time_alarm("kill")
+        self.time_until("kill: valid feedback", lambda: self.last_valid > self.began + 0.1)
+
+    def engine_frozen(self):
+        self.engine.suspend()
+        self.time_alarm("freeze")
+        self.engine.resume()
+
+    def paused_as_engine_freezes(self):
+        self.engine.suspend()
+        self.holder.send("pause")
+        self.pauses[self.person] += 1
+        self.engine.kill()
+        wait_for(lambda: self.holder.look().is_paused and self.holder.look().phase == "running")
+        self.holder.send("resume")
+
+    def amplifier_silent(self):
+        self.amplifier.silent = True
+        self.time_alarm("silence")
+        self.amplifier.silent = False
+
+    def disk_full(self):
+        self.engine.rlimit(psutil.RLIMIT_FSIZE, (1, psutil.RLIM_INFINITY))
+        self.time_alarm("full disk")
+        self.engine.rlimit(psutil.RLIMIT_FSIZE, (psutil.RLIM_INFINITY, psutil.RLIM_INFINITY))
+
+    def folder_deleted(self):
+        shutil.rmtree(self.folder())
+        self.time_alarm("deletion")
+
+    def folder_away(self):
+        folder = self.folder()
+        away = folder.rename(self.rig.folder / "away")
+        time.sleep(2)
+        away.rename(folder)
+
+    def code_hangs(self):
+        (worker,) = self.engine.children()
+        worker.suspend()
+        self.time_alarm("hanging code")
+        worker.resume()
+
+    def interrupt_caught(self):
+        if not isinstance(self.holder, Script):  # for the others, an interrupt means stop
+            self.holder.die()
+            self.holder = Script(self.rig, {"resume": self.folder()})
+        self.holder.interrupt()
+        time.sleep(1)
+
+    def holder_dies(self):
+        time.sleep(0.1)
+        self.holder.die()
+        next_person = {"stream": self.source_id, "participant": "P0"}
+        self.expect_refusal("a start beside an orphan", next_person, **self.other_account())
+        self.go_on()
+
+    def resumed_by_another_account(self):
+        options = {"resume": self.folder()}
+        self.expect_refusal("a resume of a running session", options, **self.other_account())
+
+    def orderly_shutdown(self):
+        time.sleep(0.1)
+        self.holder.go_down(signal.SIGTERM)
+        self.go_on()
+
+    def wrong_cap_after_power_cut(self):
+        self.cut_power()
+        self.change_cap(CAP[1:])
+        self.go_on()
+        wait_for(lambda: "stream_changed" in [e.kind for e in read_session(self.folder()).events])
+        self.holder.stop()
+        self.change_cap(CAP)
+        self.go_on()
+
+    def other_account(self):
+        return {"RTSOURCE_CACHE": str(self.rig.folder / "another account")}
+
     def judge(self):
-        strangers = 0
-        lost_s = []
-        n_sessions = 0
-        problems = []
-        for folder in (f for place in self.places() for f in list_sessions(place)):
+        n_strangers = 0
+        n_lost = 0
+        n_verified = 0
+        lost_s = [0.0]
+        for folder in self.folders():
             session = read_session(folder)
-            n_sessions = n_sessions + 1
-            person, numbers = session.read(0, session.n_samples)[:, -2:].T
             own = int(session.record.participant[1:])
-            strangers += int((person != own).sum())
-            lost_s += [
-                (at - numbers[numbers <= at].max()) / SFREQ for p, at in self.kills if p == own
-            ]
-            problems += session.problems
-            assert result("replay", folder, "--verify")["verified"]
-        stale = int(np.sum(np.greater(self.ages_s, STALE_S)))
-        harness.show("Valid rows of stale data", f"{stale} of {len(self.ages_s)}", "0", not stale)
-        harness.show("Samples in another person's record", strangers, "0", not strangers)
-        worst_s = max(lost_s, default=0)
-        harness.show("Lost before a kill, at most", f"{worst_s:.2f} s", "1 s", worst_s <= 1)
-        whole = n_sessions == self.person and not problems
-        harness.show("Sessions that verify", f"{n_sessions} {problems}", self.person, whole)
+            people, numbers = session.read(0, session.n_samples)[:, -2:].T
+            n_strangers += int((people != own).sum())
+            for person, at in self.kills:
+                if person == own:
+                    lost_s.append((at - numbers[numbers <= at].max()) / SFREQ)
+
+            recorded = Counter(marker.label for marker in session.markers)
+            n_lost += sum(recorded[label] != 1 for label in self.markers[own])
+            n_pauses = sum(event.text == "pause" for event in session.events)
+            n_lost += abs(n_pauses - self.pauses[own])
+            is_whole = not session.n_damaged_bytes and session.n_unbroken == session.n_samples
+            if is_whole and result("replay", folder, "--verify", "--trust-code")["verified"]:
+                n_verified += 1
+
+        n_stale = int(np.sum(np.greater(self.ages_s, STALE_S)))
+        n_commands = sum(map(len, self.markers.values())) + self.pauses.total()
+        harness.show("Starts and resumes", dict(self.starts))
+        harness.show(
+            "Valid rows of stale data", f"{n_stale} of {len(self.ages_s)}", "0", not n_stale
+        )
+        harness.show("Samples in another person's record", n_strangers, "0", not n_strangers)
+        harness.show("Not refused", self.not_refused or "none", "none", not self.not_refused)
+        harness.show("Commands lost or doubled", f"{n_lost} of {n_commands}", "0", not n_lost)
+        harness.show("Lost before a kill", f"{max(lost_s):.2f} s", "1 s", max(lost_s) <= 1)
+        harness.show("Sessions that verify", n_verified, self.person, n_verified == self.person)
         for name, times_s in sorted(self.times.items()):
             harness.show(name, f"median {np.median(times_s):.2f} s, at most {max(times_s):.2f}")
 
 
-def main(n_faults):
-    faults = np.random.default_rng(0).permutation(np.resize(FAULTS, n_faults))
+FAULTS = (
+    Day.engine_killed,
+    Day.engine_frozen,
+    Day.paused_as_engine_freezes,
+    Day.amplifier_silent,
+    Day.disk_full,
+    Day.folder_deleted,
+    Day.folder_away,
+    Day.code_hangs,
+    Day.interrupt_caught,
+    Day.holder_dies,
+    Day.resumed_by_another_account,
+    Day.orderly_shutdown,
+    Day.wrong_cap_after_power_cut,
+)
+
+
+def main(n_faults=130, n_each=10):
+    order = np.random.default_rng(0).permutation(n_faults) % len(FAULTS)
+    faults = [FAULTS[index] for index in order]
     with tempfile.TemporaryDirectory() as scratch, Rig(Path(scratch)) as rig:
         os.environ["RTSOURCE_RESCUE"] = str(Path(scratch, "rescued"))
+        os.environ["RTSOURCE_AMPLIFIERS"] = str(Path(scratch, "amplifiers"))
         day = Day(rig)
-        for person, first in enumerate(range(0, n_faults, FAULTS_EACH), 1):
+        for person, first in enumerate(range(0, n_faults, n_each), 1):
             day.seat(person)
-            try:
-                for fault in faults[first : first + FAULTS_EACH]:
-                    day.suffer(str(fault))
-            finally:  # an engine outlives its service
-                day.http.post("/api/v1/session/stop")
-        harness.show("Faults", dict(Counter(faults.tolist())))
+            for fault in faults[first : first + n_each]:
+                day.suffer(fault)
+            # Every other session ends in a power cut, and is resumed after the next person's.
+            if person % 2:
+                day.cut_power()
+            else:
+                day.holder.stop()
+                day.expect_refusal("a resume after another", {"resume": day.folder(person - 1)})
+        hanging = day.write_protocol("hanging", "import time\ntime.sleep(3600)\n")
+        day.expect_refusal("code that hangs on import", {"stream": rig.stream, "config": hanging})
+        harness.show("Faults", dict(Counter(fault.__name__ for fault in faults)))
         day.judge()
 
 
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
-    main(int(sys.argv[1]) if sys.argv[1:] else 204)
+    main(*map(int, sys.argv[1:]))

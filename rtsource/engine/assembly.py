@@ -97,7 +97,8 @@ class Assembly(ABC):
         self, header: Header, config: Config, past: Sequence[Event] = ()
     ) -> Markers:
         """Begin to gather markers."""
-        cues = [p.until.stream or "" for p in expand(config.blocks) if isinstance(p.until, Cue)]
+        endings = [period.until for period in expand(config.blocks)]
+        cues = [ending.stream or "" for ending in endings if isinstance(ending, Cue)]
         listener = MarkerListener(self.resolver, header, config.stream.markers, cues)
         return Markers(self.stack.enter_context(closing(listener)), past)
 

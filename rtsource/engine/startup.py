@@ -75,7 +75,10 @@ class Startup(Assembly):
         self.worker.wait_until_ready()
         self.open_outlets(header, self._config, runner.layout, by_name=self._by_name)
         self.control.began = True
-        writer = None if spec.preview else self._record(header, runner)
+        writer = None
+        if not spec.preview:
+            writer = self._record(header, runner)
+        # The plan and the channel map may both have a problem, which is listed once.
         problems = dict.fromkeys((*plan.problems, *plan.channel_map.problems, *remarks))
         intake = Intake(channel_map.sfreq, timing, marked_channels(channel_map))
         source = Source(
@@ -117,7 +120,13 @@ class Startup(Assembly):
 
     def _record(self, header: Header, runner: Runner) -> SessionWriter:
         spec = self.spec
-        facts = SessionFacts(header, spec.overrides, spec.models, spec.participant, spec.name)
+        facts = SessionFacts(
+            header,
+            overrides=spec.overrides,
+            models=spec.models,
+            participant=spec.participant,
+            outlets=spec.name,
+        )
         folder, writer = begin_recording(spec.out.absolute(), runner, facts, self.blinding)
         self.sign(read_record(folder))
         return writer
@@ -127,7 +136,8 @@ class Startup(Assembly):
         with suppress(RtsourceError):
             for found in self.resolver.matching(self.spec.stream)[:1]:
                 header = Inlet(found).header
-                if not (channel_map := map_channels(header, self.spec.overrides)).errors:
+                channel_map = map_channels(header, self.spec.overrides)
+                if not channel_map.errors:
                     return {header: self._plan(header, channel_map)}
         return {}
 
@@ -173,11 +183,14 @@ class Startup(Assembly):
         began = local_clock()
         last_heartbeat = 0.0
         said = False
-        while not has_seen_enough(pulls, sfreq, now := local_clock()):
-            if isinstance(pull := connection.pull(POLL_S), Pull):
+        while not has_seen_enough(pulls, sfreq, local_clock()):
+            pull = connection.pull(POLL_S)
+            if isinstance(pull, Pull):
                 pulls.append(pull)
+            now = local_clock()
             if self.outlets and now - last_heartbeat > POLL_S:
-                self.outlets.send_heartbeat(last_heartbeat := local_clock())
+                self.outlets.send_heartbeat(now)
+                last_heartbeat = now
             if not pulls and now - began > (spec.seconds or np.inf):
                 raise StreamError(
                     f"Stream {name!r} sent no samples in {spec.seconds:g} s. "
@@ -195,11 +208,9 @@ class Startup(Assembly):
         if not self.spec.preview:
             _refuse(header, errors)
         channel_map = channel_map.model_copy(update={"problems": (*channel_map.problems, *remarks)})
-        same_cap = ("names", "kinds", "needs_reference")
-        if draft and all(
-            getattr(draft.channel_map, k) == getattr(channel_map, k) for k in same_cap
-        ):
-            return replace(draft, channel_map=self._placed(channel_map)[0])
+        if draft and _is_same_cap(draft.channel_map, channel_map):
+            placed, _ = self._placed(channel_map)
+            return replace(draft, channel_map=placed)
         plan = self._plan(header, channel_map)
         if not (plan.errors and self.spec.preview):
             dry_run(plan.checked())
@@ -210,7 +221,8 @@ class Startup(Assembly):
         return make_plan(header.name, channel_map, positions, self._config, self._models)
 
     def _placed(self, channel_map: ChannelMap) -> tuple[ChannelMap, Mapping | None]:
-        if (montage := self.spec.overrides.montage) is None:
+        montage = self.spec.overrides.montage
+        if montage is None:
             return channel_map, None
         positions, remarks = place_channels(channel_map.eeg_channels, montage)
         problems = (*channel_map.problems, *remarks)
@@ -226,6 +238,15 @@ class Startup(Assembly):
     def _announce(self, text: str) -> None:
         self.hub.announce(PhaseChange("starting", text))
         self.hub.flush()
+
+
+def _is_same_cap(first: ChannelMap, second: ChannelMap) -> bool:
+    """Return whether a plan that was made for one serves the other too."""
+    return (
+        first.names == second.names
+        and first.kinds == second.kinds
+        and first.needs_reference == second.needs_reference
+    )
 
 
 def _refuse(header: Header, errors: list[str]) -> None:

@@ -30,7 +30,11 @@ _Work = Callable[[Any], Any]
 
 
 class _Process:
-    """Does one job at a time, each stage's newest. If it dies, another takes its place."""
+    """Does one job at a time, each stage's newest. If it dies, another takes its place.
+
+    A thread hands the process what waits, and passes each result to ``deliver``. Before a stage's
+    first job, and again after a death, the process is sent the function that does those jobs.
+    """
 
     def __init__(self, niceness: int, deliver: Callable[[str, int, Any], None]) -> None:
         self._niceness = niceness
@@ -180,7 +184,10 @@ class BackgroundWorker:
 
     def take_events(self) -> list[Event]:
         """Return the alarms since the last call."""
-        return [e for each in self._processes.values() for e in each.troubles(self._delays_s)]
+        events: list[Event] = []
+        for process in self._processes.values():
+            events += process.troubles(self._delays_s)
+        return events
 
     def close(self) -> None:
         """End the processes."""

@@ -245,7 +245,8 @@ def _display_phase(status: Status, *, is_active: bool) -> Literal["running", "pa
 
 def _describe(state: State, description: Description) -> None:
     layout = description.layout
-    if folder := description.folder:
+    folder = description.folder
+    if folder:
         in_study = description.blinded or description.spec.study
         state.session = id_in_study(folder) if in_study else folder.name
     state.stream = description.header.name

@@ -47,7 +47,8 @@ def check_session(engine: Child, spec: SessionSpec) -> CheckResult:
     findings = CheckResult(state.description, state.quality)
     if session.phase == "failed":
         findings.problems.append(Problem(severity="error", text=session.reason))
-    if description := state.description:
+    description = state.description
+    if description:
         findings.problems += description.problems
         findings.problems += _stream_problems(session.events)
         findings.problems += _signal_problems(description, state.quality, state.history)
@@ -73,8 +74,10 @@ def _stream_problems(events: list[Event]) -> Iterator[Problem]:
         if kind in _OUTAGES:
             yield Problem(severity="error", text=event.text)
         elif (event.alarm or isinstance(event, ForeignClock)) and kind not in _TOLD_BY_QUALITY:
-            times = f" This happened {counts[kind]} times." * (counts[kind] > 1)
-            yield Problem(severity="warning", text=event.text + times)
+            text = event.text
+            if counts[kind] > 1:
+                text += f" This happened {counts[kind]} times."
+            yield Problem(severity="warning", text=text)
 
 
 def _signal_problems(

@@ -11,7 +11,8 @@ def start_engine(*, warm_up: bool = False) -> Child:
     """Start one; ``warm_up`` has it load its kernels too. It ends if its parent goes first."""
     # On Windows it gets a console of its own, since closing one ends every process on it.
     flags = getattr(subprocess, "CREATE_NO_WINDOW", 0)
-    return Child("rtsource.engine", *["warm_up"] * warm_up, creationflags=flags)
+    arguments = ["warm_up"] if warm_up else []
+    return Child("rtsource.engine", *arguments, creationflags=flags)
 
 
 @contextmanager

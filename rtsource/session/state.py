@@ -69,13 +69,12 @@ class SessionState:
     def fresh_tick(self) -> Tick | None:
         """The newest tick, unless it is stale: a frozen engine must not go on rewarding."""
         tick = self.tick
-        running = self.phase is not None and self.phase.phase == "running"
-        has_input = tick is not None and tick.features is not None
-        return (
-            tick
-            if tick and has_input and running and time.monotonic() - tick.sent_s < STALE_S
-            else None
-        )
+        phase = self.phase
+        if tick is None or tick.features is None:  # there is no input
+            return None
+        if phase is None or phase.phase != "running":
+            return None
+        return tick if time.monotonic() - tick.sent_s < STALE_S else None
 
     def feedback_of(self, tick: Tick | None) -> Feedback:
         """Return a tick's feedback. A preview has none."""
@@ -95,7 +94,8 @@ class SessionState:
         match message:
             case Tick():
                 self.tick = message
-                if (step := int(message.time_s / _HISTORY_STEP_S)) != self._history_step:
+                step = int(message.time_s / _HISTORY_STEP_S)
+                if step != self._history_step:
                     self._history_step = step
                     self.history.append(message)
             case Checkup():
@@ -104,7 +104,8 @@ class SessionState:
                 self._n_alarms = max(self._n_alarms, message.health.n_alarms)
             case NumberedEvent(number, event):
                 # The supervisor adds alarms, and a restarted engine counts from what was saved.
-                number = self.events[-1].number + 1 if self.events else number
+                if self.events:
+                    number = self.events[-1].number + 1
                 self.events.append(NumberedEvent(number, event))
                 self._n_alarms += event.alarm
                 if isinstance(event, MarkerStreamNews):

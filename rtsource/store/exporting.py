@@ -143,9 +143,12 @@ def _outlets(session: RecordedSession) -> list[Outlet]:
 
         return Outlet(f"{session.record.outlets or 'rtsource'}-{suffix}", names, tuple(units), rows)
 
-    outlets = [outlet("feedback", _FEEDBACK, [""] * 4, list(map(ROW_COLUMNS.index, _FEEDBACK)))]
+    columns = [ROW_COLUMNS.index(name) for name in _FEEDBACK]
+    outlets = [outlet("feedback", names=_FEEDBACK, units=[""] * len(_FEEDBACK), columns=columns)]
     if not session.sealed:
         units = [feature.get("unit", "") for feature in session.record.layout["features"]]
-        columns = [ROW_COLUMNS.index("input_valid"), *range(-len(units), 0)]
-        outlets.append(outlet("features", ("valid", *session.feature_names), ["", *units], columns))
+        columns = [ROW_COLUMNS.index("input_valid")]
+        columns += range(len(ROW_COLUMNS), len(ROW_COLUMNS) + len(units))
+        names = ("valid", *session.feature_names)
+        outlets.append(outlet("features", names=names, units=["", *units], columns=columns))
     return outlets

@@ -58,10 +58,7 @@ def read_recording(
 
 
 def _open(path: Path, overrides: Overrides) -> Recording:
-    stream = None
-    if not path.exists() and (match := _XDF_STREAM.fullmatch(str(path))):
-        path = Path(match[1])
-        stream = match[2]
+    path, stream = _split_stream(path)
     if not path.exists():
         raise DataError(f"There is no file {path}. Check the path.")
     if path.name in (RECORD_FILE, LOG_FILE):
@@ -69,7 +66,8 @@ def _open(path: Path, overrides: Overrides) -> Recording:
     if is_session(path):
         return session_recording(read_session(path), overrides)
     if path.is_dir() and path.suffix.casefold() not in kinds.FOLDER_ENDINGS:
-        if sessions := list_sessions(path):
+        sessions = list_sessions(path)
+        if sessions:
             raise DataError(f"{path} holds sessions. Give one of them, such as {sessions[-1]}.")
         path = bids.find_recording(path)
     if path.is_file() and not path.stat().st_size:
@@ -79,6 +77,14 @@ def _open(path: Path, overrides: Overrides) -> Recording:
     if bids.is_bids_file(path):
         contents = bids.with_sidecars(contents, path)
     return Recording.from_contents(contents, overrides, path)
+
+
+def _split_stream(path: Path) -> tuple[Path, str | None]:
+    """Return the file and the stream of ``FILE.xdf#NAME``, and any other path with None."""
+    match = _XDF_STREAM.fullmatch(str(path))
+    if match is None or path.exists():
+        return path, None
+    return Path(match[1]), match[2]
 
 
 def _read(path: Path, kind: str, overrides: Overrides, stream: str | None) -> Contents:
@@ -97,10 +103,11 @@ def _read(path: Path, kind: str, overrides: Overrides, stream: str | None) -> Co
 
 def files_of(path: Path) -> list[Path]:
     """Return every file on which a recording, an image or a table at ``path`` may depend."""
-    if not path.exists() and (match := _XDF_STREAM.fullmatch(str(path))):
-        path = Path(match[1])
+    path, _ = _split_stream(path)
     if path.is_dir():
         return sorted(filter(Path.is_file, path.rglob("*")))
     if not path.is_file():
         return []
-    return kinds.companions(path) + (bids.sidecars_of(path) if path.name[:4] == "sub-" else [])
+    if path.name.startswith("sub-"):
+        return kinds.companions(path) + bids.sidecars_of(path)
+    return kinds.companions(path)

@@ -156,10 +156,11 @@ class RecordedSession:
         self.display_log = events_of(DisplayShowed, self.events)
         self.events = [event for event in self.events if not isinstance(event, DisplayShowed)]
         self.n_samples = self._positions[-1]
-        lost = np.subtract(self._counts, self._positions[:-1])
-        if (np.diff(lost, prepend=0) < 0).any():
+        lost = np.subtract(self._counts, self._positions[:-1])  # before each record, in all
+        newly_lost = np.diff(lost, prepend=0)
+        if (newly_lost < 0).any():
             raise damaged(folder / LOG_FILE, "its records are repeated or out of order")
-        self._holes = [self._positions[i] for i in np.flatnonzero(np.diff(lost, prepend=0))]
+        self._holes = [self._positions[index] for index in np.flatnonzero(newly_lost)]
         self.n_unbroken = min(self._holes, default=self.n_samples)
         if self._holes:
             self._warn(f"{lost[-1]:,} samples were lost on their way to the disk.")
@@ -245,7 +246,8 @@ class RecordedSession:
         """Count these streams' markers too, from the start."""
         for name in streams:
             known = {event.stream for event in events_of(AnyMarker, self.events) if event.stream}
-            if not (fitting := {key for key in known if name in (key, key.rpartition("@")[0])}):
+            fitting = {key for key in known if name in (key, key.rpartition("@")[0])}
+            if not fitting:
                 raise DataError(
                     f"{self.folder.name} has no markers of {name!r}. Its marker streams are: "
                     f"{list_some(sorted(known)) or 'none'}."
@@ -281,7 +283,9 @@ class RecordedSession:
         parts = [np.empty(0)]
         for payload in self._payloads(Kind.SAMPLES):
             count = SAMPLES_HEAD.unpack_from(payload)[1]
-            offset = SAMPLES_HEAD.size + 8 * count * local
+            offset = SAMPLES_HEAD.size
+            if local:  # these follow the stamps as sent
+                offset += 8 * count
             parts.append(np.frombuffer(payload, float, count, offset).copy())
         return np.concatenate(parts)
 
@@ -296,11 +300,15 @@ class RecordedSession:
         A sealed session's rows have no features, and NaN for ``value``, ``level`` and ``reward``,
         unless ``unseal`` decrypts them. Format version 1 left those three open.
         """
-        unseal = (unseal or self.unseal) if self.blinded else None
-        whole = unseal is not None or not self.blinded
-        width = len(ROW_COLUMNS) + len(self.feature_names) * whole
+        unseal = unseal or self.unseal
+        width = len(ROW_COLUMNS) + len(self.feature_names)
+        if not self.blinded:
+            unseal = None
+        elif unseal is None:
+            width = len(ROW_COLUMNS)
         for payload in self._payloads(Kind.SEALED_ROWS if unseal else Kind.ROWS):
-            if len(rows := unseal(payload) if unseal else payload) % (8 * width):
+            rows = unseal(payload) if unseal else payload
+            if len(rows) % (8 * width):
                 raise self._misfit()
             yield np.frombuffer(rows).reshape(-1, width)
 
@@ -372,9 +380,9 @@ class RecordedSession:
         owner = owner_of(fields)
         stored = [json.loads(payload) for payload in self._payloads(Kind.OWNER)]
         has_lost_it = self.n_damaged_bytes or not self._counts
-        if any(each["id"] != owner["id"] for each in stored) or (
-            owner["id"] and not (stored or has_lost_it)
-        ):
+        if any(each["id"] != owner["id"] for each in stored):
+            raise self._misfit()
+        if owner["id"] and not stored and not has_lost_it:  # it is a log of format version 1
             raise self._misfit()
         if any(each != owner for each in stored):
             raise damaged(self.folder / RECORD_FILE, "it was changed after the session began")

@@ -66,7 +66,8 @@ def protocol_markers(session: RecordedSession) -> list[Marker]:
     lasting = dict[str, Marker]()
 
     def end(kind: str, now_s: float) -> None:
-        if begun := lasting.pop(kind, None):
+        begun = lasting.pop(kind, None)
+        if begun:
             markers.append(dataclasses.replace(begun, duration_s=now_s - begun.onset_s))
 
     for event in session.events:

@@ -125,7 +125,10 @@ class Original:
                 partial = place.with_suffix(".part")
                 with partial.open("wb") as copy:
                     file.seek(0)
-                    while piece := file.read(min(_PIECE_BYTES, size - copy.tell())):
+                    while True:
+                        piece = file.read(min(_PIECE_BYTES, size - copy.tell()))
+                        if not piece:
+                            break
                         self._n_copied += copy.write(piece)
                     if path.name == LOG_FILE:
                         copy.write(rest)

@@ -22,7 +22,16 @@ def demo(
     given: Annotated[
         Given,
         session_flags(
-            but=("stream", "device", "address", "device_settings", "resume", "study", "wait_s"),
+            but=(
+                "stream",
+                "afresh",
+                "device",
+                "address",
+                "device_settings",
+                "resume",
+                "study",
+                "wait_s",
+            ),
             port=PORT,
         ),
     ],

@@ -31,7 +31,7 @@ def run(given: Annotated[Given, session_flags(port=PORT)]) -> None:
 
 
 def check(
-    given: Annotated[Given, session_flags(but=("out", "name", "resume"), seconds=_WATCH)],
+    given: Annotated[Given, session_flags(but=("out", "name", "resume", "afresh"), seconds=_WATCH)],
     as_json: options.AsJson = False,
 ) -> None:
     """List every problem of a stream, its signal, a config and models. Exits 2 on any error."""
@@ -47,7 +47,10 @@ def check(
         mistakes = []
         for key in [key for key in ("config", *model_kinds()) if key in given]:
             try:
-                load_config(given[key]) if key == "config" else read_model(given[key], key)
+                if key == "config":
+                    load_config(given[key])
+                else:
+                    read_model(given[key], key)
             except RtsourceError as error:
                 mistakes.append(str(error))
                 del given[key]

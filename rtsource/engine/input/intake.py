@@ -150,9 +150,9 @@ class Intake:
         if timing.counter is not None:
             self._counter_reader = CounterReader(timing.counter, timing.eeg_columns, self._sfreq)
         self._is_counted = False
-        self._finder = BreakFinder(self._sfreq)
-        self._clock = SenderClock()
-        self._n_taken = 0
+        self._finder: BreakFinder = BreakFinder(self._sfreq)
+        self._clock: SenderClock = SenderClock()
+        self._n_taken: int = 0
         self._rate_since: tuple[int, float] | None = None
         self.offset = 0.0
 
@@ -188,8 +188,10 @@ class Intake:
                 text = f"The stream's clock jumped by {found.duration_s:.3f} s."
                 yield ClockJumped(text, duration_s=found.duration_s)
         self._held = None
-        if n_held := self._n_taken - self._finder.settled:
-            rest, self._held = rest.cut(None, -n_held), rest.cut(-n_held, None)
+        n_held = self._n_taken - self._finder.settled
+        if n_held:
+            self._held = rest.cut(-n_held, None)
+            rest = rest.cut(None, -n_held)
         yield from self._hand_over(rest)
 
     def _hand_over(self, chunk: Chunk) -> Iterator[Chunk]:
@@ -206,23 +208,30 @@ class Intake:
             ended = max(ended, self._arrival)
         passed_s = min(duration_s, ended - self.newest)
         n_missing = round(passed_s * self._sfreq) if passed_s > 0 else 0
-        duration_s = duration_s if duration_s > 0 else 0.0
+        if not duration_s > 0:  # or it is unknown
+            duration_s = 0.0
         text = f"{duration_s:.3f} s of samples are missing."
         return Gap(text, duration_s=duration_s, n_missing=n_missing, alarm=True)
 
     def _watch_rate(self, stamp: float, broken: bool) -> Iterator[Event]:
-        if broken or self._rate_since is None:
-            self._rate_since = None if broken else (self._n_taken, stamp)
-        elif (span_s := stamp - self._rate_since[1]) > _RATE_WINDOW_S:
-            rate = (self._n_taken - self._rate_since[0]) / span_s
+        if broken:
+            self._rate_since = None
+            return
+        if self._rate_since is None:
             self._rate_since = self._n_taken, stamp
-            if abs(rate / self._sfreq - 1) > RATE_TOLERANCE and not self._warned_of_rate:
-                self._warned_of_rate = True
-                if not self._is_counted and may_be_loss(rate, self._sfreq):
-                    text = _LOSS_TEXT.format(rate, self._sfreq)
-                else:
-                    text = _RATE_TEXT.format(rate, self._sfreq)
-                yield WrongRate(text, sfreq=rate, alarm=True)
+            return
+        n_before, since = self._rate_since
+        if not stamp - since > _RATE_WINDOW_S:
+            return
+        rate = (self._n_taken - n_before) / (stamp - since)
+        self._rate_since = self._n_taken, stamp
+        if abs(rate / self._sfreq - 1) > RATE_TOLERANCE and not self._warned_of_rate:
+            self._warned_of_rate = True
+            if not self._is_counted and may_be_loss(rate, self._sfreq):
+                text = _LOSS_TEXT.format(rate, self._sfreq)
+            else:
+                text = _RATE_TEXT.format(rate, self._sfreq)
+            yield WrongRate(text, sfreq=rate, alarm=True)
 
 
 _LAG_TEXT = (

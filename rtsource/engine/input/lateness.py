@@ -33,9 +33,13 @@ class Lateness:
             oldest = max(oldest, min(last_heartbeat, self._intake.newest - self._block_s))
         was_late = self._late
         self._late = chunk.local.item(0) < oldest
-        change = None if was_late == self._late else LATE if self._late else _TIMELY
-        n_alike = np.flatnonzero(chunk.local < oldest)[-1] + 1 if self._late else len(chunk.local)
-        n_alike = min(n_alike, self._most) if self._late else n_alike
+        change: Event | None = None
+        if self._late != was_late:
+            change = LATE if self._late else _TIMELY
+        n_alike = len(chunk.local)
+        if self._late:
+            last_late = int(np.flatnonzero(chunk.local < oldest)[-1])
+            n_alike = min(last_late + 1, self._most)
         if n_alike == len(chunk.local):
             return change, chunk, None
         return change, chunk.cut(None, n_alike), chunk.cut(n_alike, None)

@@ -42,18 +42,18 @@ class Markers:
         if len(fitting) != 1:
             known = ", ".join(self._counts) or "none"
             return CommandRefused(f"Name one marker stream, not {name!r}. They are: {known}.")
-        self._counts[stream := fitting[0]] = True
+        (stream,) = fitting
+        self._counts[stream] = True
         text = f"The markers of {stream!r} count, from the start."
         return MarkersChosen(text, stream=stream, counts=True)
 
     def _take_up(self, stream: TakenUp) -> Event:
         self._counts[stream.stream] = stream.own
         text = f"Recording the markers of {stream.stream!r}"
-        text += (
-            f" on {stream.host}."
-            if stream.own
-            else ". They are another machine's, and count only if you choose them."
-        )
+        if stream.own:
+            text += f" on {stream.host}."
+        else:
+            text += ". They are another machine's, and count only if you choose them."
         return MarkerStreamFound(text, stream=stream.stream, counts=stream.own)
 
 

@@ -19,11 +19,15 @@ class Pauses:
         if isinstance(event, Paused):
             self._spans.append((now, math.inf))
         elif isinstance(event, Unpaused) and self._spans:
-            self._spans[-1] = self._spans[-1][0], now
+            start, _ = self._spans[-1]
+            self._spans[-1] = start, now
 
     def shorten(self, gap: Gap, began: float) -> Gap:
         """Return a gap that began at this time, less the pauses within it."""
         ended = began + gap.n_missing / self._sfreq
-        paused_s = sum(max(min(stop, ended) - max(start, began), 0) for start, stop in self._spans)
+        paused_s = 0.0
+        for start, stop in self._spans:
+            overlap_s = min(stop, ended) - max(start, began)
+            paused_s += max(overlap_s, 0.0)
         n_missing = max(gap.n_missing - round(paused_s * self._sfreq), 0)
         return replace(gap, n_missing=n_missing)

@@ -1,5 +1,6 @@
 """The engine's own latency, from receiving a chunk to publishing its feedback."""
 
+from bisect import bisect_left
 from collections import Counter, deque
 from itertools import accumulate
 
@@ -43,7 +44,7 @@ class Latencies:
 
 
 def _quantiles(counts: Counter[float]) -> list[float]:
+    """Return, for each quantile, the smallest value that so large a share does not exceed."""
     values = sorted(counts)
     totals = list(accumulate(counts[value] for value in values))
-    ranked = list(zip(values, totals, strict=True))
-    return [next(v for v, total in ranked if total >= q * totals[-1]) for q in _QUANTILES]
+    return [values[bisect_left(totals, quantile * totals[-1])] for quantile in _QUANTILES]

@@ -22,12 +22,8 @@ _MAX_TEXT = 1000
 
 def rig_of(amplifier: Header, *, by_name: bool) -> str:
     """Return what tells this computer and its amplifier from any other pair, on every day."""
-    parts = (
-        socket.gethostname(),
-        amplifier.host,
-        amplifier.name,
-        amplifier.source_id * (not by_name),
-    )
+    source_id = "" if by_name else amplifier.source_id
+    parts = (socket.gethostname(), amplifier.host, amplifier.name, source_id)
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:8]
 
 
@@ -52,17 +48,20 @@ class Outlets:
         self._blinded = blinded
         self._osc = OscOutput(osc, layout, blinded=blinded) if osc else None
         caveats = [f"{e.name}: {e.caveat}" for e in layout.estimators if e.caveat]
+        if simulated:
+            caveats.insert(0, "The input is simulated.")
         facts = {
             "provenance": "simulated" if simulated else "recorded",
-            "caveat": " ".join(["The input is simulated."] * simulated + caveats),
+            "caveat": " ".join(caveats),
             "updates_per_s": f"{layout.sfreq / layout.block_size:.6g}",
         }
         feedback = [{"label": name, "unit": unit} for name, unit in _FEEDBACK_UNITS.items()]
-        features = [{"label": "valid", "unit": "flag"}] + [
-            {"label": f.name, "unit": f.unit, "delay_s": f"{f.delay_s:.3f}", "caveat": f.caveat}
-            for f in layout.features
-            if not blinded
-        ]
+        features = [{"label": "valid", "unit": "flag"}]
+        if not blinded:
+            features += [
+                {"label": f.name, "unit": f.unit, "delay_s": f"{f.delay_s:.3f}", "caveat": f.caveat}
+                for f in layout.features
+            ]
         events = [{"label": "event", "unit": "text"}]
         outlet = partial(make_outlet, facts=facts, rig=rig)
         self._feedback = outlet(f"{prefix}-feedback", "Feedback", feedback)
@@ -81,8 +80,8 @@ class Outlets:
 
     def send_feedback(self, rows: Sequence[tuple[Feedback, float]]) -> None:
         """Publish feedback with its stamps. Only the last row flushes liblsl's socket."""
-        for left, (feedback, stamp) in enumerate(rows, 1 - len(rows)):
-            self._feedback.push_sample(feedback, stamp, not left)
+        for number, (feedback, stamp) in enumerate(rows, 1):
+            self._feedback.push_sample(feedback, stamp, pushthrough=number == len(rows))
         if self._osc:
             for feedback, _ in rows:
                 self._osc.send_feedback(feedback)
@@ -103,7 +102,9 @@ class Outlets:
 
     def send_event(self, event: Event, stamp: float) -> None:
         """Publish an event as ``kind: text``, behind ``alarm`` if it is one."""
-        text = f"{'alarm ' * event.alarm}{event.kind}: {event.text[:_MAX_TEXT]}"
+        text = f"{event.kind}: {event.text[:_MAX_TEXT]}"
+        if event.alarm:
+            text = f"alarm {text}"
         self._events.push_sample([text.encode("utf-8", "replace")], stamp)
         if self._osc:
             self._osc.send_event(event)

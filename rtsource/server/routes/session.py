@@ -238,7 +238,8 @@ def _answer(acknowledgement: Acknowledgement) -> Response:
 def _spec(start: Settings, parts: Parts) -> SessionSpec:
     values = dict(start)
     find = parts.library.find
-    values["config"], values["participant"] = values.pop("protocol"), values["participant"].strip()
+    values["config"] = values.pop("protocol")
+    values["participant"] = values["participant"].strip()
     for option in fields(SessionSpec):
         folder = option.metadata["folder"]
         value = values.get(option.name)
@@ -249,17 +250,26 @@ def _spec(start: Settings, parts: Parts) -> SessionSpec:
         elif folder and value:
             values[option.name] = find(folder, value)
     own = dict(parts.service.options)
-    usual = {key: own.pop(key, None) for key in ("device", "address")}
-    usual_settings = own.pop("device_settings", None)
-    if not (values["stream"] or values["resume"]) and values["device"] in (None, usual["device"]):
-        is_played = PLAYBACK in (usual["device"] or "").casefold()
-        values |= usual if is_played or not values["address"] else {"device": usual["device"]}
-        values["device_settings"] = values["device_settings"] or usual_settings
-    elif PLAYBACK in (values["device"] or "").casefold() or (
-        values["resume"] and values["address"]
-    ):
-        raise ConfigError("HTTP takes no file's path. Give that device to 'rtsource serve' itself.")
+    usual = {key: own.pop(key, None) for key in ("device", "address", "device_settings")}
+    _settle_device(values, usual)
     return SessionSpec.of(**values, **own)
+
+
+def _settle_device(values: dict[str, Any], usual: dict[str, Any]) -> None:
+    """Fill in the service's own device, and refuse an address that could be a file's path."""
+    has_other_source = values["stream"] or values["resume"]
+    if not has_other_source and values["device"] in (None, usual["device"]):
+        values["device"] = usual["device"]
+        if _is_played(usual["device"]) or not values["address"]:
+            values["address"] = usual["address"]
+        if not values["device_settings"]:
+            values["device_settings"] = usual["device_settings"]
+    elif _is_played(values["device"]) or (values["resume"] and values["address"]):
+        raise ConfigError("HTTP takes no file's path. Give that device to 'rtsource serve' itself.")
+
+
+def _is_played(device: str | None) -> bool:
+    return device is not None and PLAYBACK in device.casefold()
 
 
 def _setup(description: Description) -> Setup:

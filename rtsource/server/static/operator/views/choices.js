@@ -32,7 +32,7 @@ export function readChoices() {
   }
   const protocol = choices.study ? undefined : choices.protocol;
   // What is hidden does not apply, whatever it was left at.
-  for (const field of [session.display, session.media]) {
+  for (const field of [session.display, session.media, session.afresh]) {
     if (field.parentElement.hidden) choices[field.name] = undefined;
   }
   return { ...choices, stream: picked ?? undefined, protocol };
@@ -51,6 +51,11 @@ function splitList(text) {
   const names = separated.filter(Boolean);
   return names.length === 1 ? names[0].split(/\s+/) : names;
 }
+
+// Giving up a session is decided for one person at a time.
+session.participant.addEventListener("input", () => {
+  session.afresh.checked = false;
+});
 
 export function forgetStream() {
   choose(null, "");
@@ -177,6 +182,7 @@ function explain() {
     `The study's protocol, ${study.protocol}, is frozen. Electrodes and models that are left empty carry over from the participant's last session.`;
   setText(byId("protocol-text"), frozen ?? `${protocol?.description ?? ""} ${length}`.trim());
   session.protocol.parentElement.hidden = Boolean(study);
+  session.afresh.parentElement.hidden = !study;
   offerDisplays({ protocol, study });
   const code = session.participant.value.trim();
   const own = recorded.filter((each) => code && !study && !each.study && each.participant === code);
