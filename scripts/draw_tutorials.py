@@ -30,7 +30,7 @@ PICTURES = {  # each one's file, and in a report, its number
         "states-alpha": ("alpha/cortex.png", None),
         "states-contrast": ("fist/cortex.png", None),
     },
-    "blinded-study": {"blinded-study": ("trial.html", 0)},
+    "blinded-study": {"blinded-study": ("tables/primary-outcome.svg", None)},
 }
 
 
@@ -64,4 +64,7 @@ if __name__ == "__main__":
             rig.stream = "cap"
             print(follow(ROOT / "docs" / "tutorials" / f"{name}.md", rig, partial(photograph, rig)))
             for image, (file, number) in pictures.items():
-                picture(rig.folder / file, number).save(IMAGES / f"{image}.png")
+                if file.endswith(".svg"):
+                    shutil.copyfile(rig.folder / file, IMAGES / f"{image}.svg")
+                else:
+                    picture(rig.folder / file, number).save(IMAGES / f"{image}.png")

@@ -82,3 +82,13 @@ def test_a_conflict_copy_of_format_1_is_merged(tmp_path):
     rtsource.study_merge(lab.folder)
     ((_, guess),) = Study(lab.folder).participant("A").guesses
     assert "Counting" in guess.strategies
+
+
+def test_a_study_of_format_3_opens_whole(tmp_path):
+    lab, expected = stored("3", tmp_path)
+    assert rtsource.study_unblind(lab.folder, key=lab.key, reason="A test") == expected["arms"]
+    study = Study(lab.folder)
+    assert study.participant("P2").scores == {("HADS", "before"): 12, ("HADS", "after"): 11}
+    assert study.participant("P2").adverse_events[0].text == "Headache"
+    assert study.participant("P6").erased
+    assert sum(analysis_of(lab.folder).of_primary[0].n) == 5

@@ -191,7 +191,8 @@ def test_the_export_is_one_data_set_with_the_arms_only_once_they_are_known(store
 
     rtsource.study_erase(folder, "P1", reason="Asked")
     arms = rtsource.study_unblind(folder, key=stored.key, reason="A test")
-    root = rtsource.study_export(folder, out=folder.parent / "open")
+    root = folder.parent / "open"
+    succeed("export", folder, "--format", "bids", "--out", root)
     people = read_table(root / "participants.tsv")
     del arms["P1"]
     assert dict(zip(people.texts("code"), people.texts("group"), strict=True)) == arms

@@ -5,6 +5,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+import rtsource
+from rtsource.core.errors import ConfigError
 from rtsource.interface.printing import print_result, progress_bar
 
 
@@ -24,7 +26,16 @@ def export(
 ) -> None:
     """Write a session in a format that other programs read."""
     from rtsource.store.exporting import export_session
+    from rtsource.study.ledger.design import is_study
 
     with progress_bar() as progress:
-        written = export_session(session, out, format, progress, markers or ())
+        if not is_study(session):
+            written = export_session(session, out, format, progress, markers or ())
+        elif format == "bids" and not markers:
+            written = rtsource.study_export(session, out=out, progress=progress)
+        else:
+            raise ConfigError(
+                f"{session} is a study. Export all of it with 'rtsource study export', or give "
+                "one of its sessions."
+            )
     print_result({"written": written}, as_json=False)

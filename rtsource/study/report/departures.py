@@ -15,6 +15,8 @@ def departures(study: Study, people: Sequence[PersonResult]) -> list[str]:
     texts = [*_caveats(people), *_versions(people)]
     texts += filter(None, map(_of_entry, study.log))
     texts += _of_people(study)
+    if not study.record.simulated:
+        texts += _simulated_sessions(people)
     return list(dict.fromkeys(texts))
 
 
@@ -32,6 +34,17 @@ def _versions(people: Sequence[PersonResult]) -> Iterator[str]:
             f"The sessions were held with rtsource {' and '.join(sorted(used))}, whose handling of "
             "artifacts may differ. State this with the results."
         )
+
+
+def _simulated_sessions(people: Sequence[PersonResult]) -> Iterator[str]:
+    names = [
+        f"session {session.number} of {each.person.id}"
+        for each in people
+        for session in each.sessions
+        if session.record.header.simulated
+    ]
+    if names:
+        yield f"The EEG of {list_some(names)} is simulated, and is in the results all the same."
 
 
 def _of_entry(entry: Entry) -> str:
