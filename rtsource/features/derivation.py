@@ -6,8 +6,9 @@ from itertools import compress
 
 import numpy as np
 
+from rtsource.core.events import Event
 from rtsource.core.signal import Floats, Samples, Signal
-from rtsource.core.stage import Conditions, ObservingStage
+from rtsource.core.stage import Conditions, ObservingStage, Reporting
 from rtsource.features.settings import FittedValues, PersonalValue
 
 _MOST_INTERPOLATED = 0.1  # of the squared weights: a Laplacian's neighbour, but not its centre
@@ -73,6 +74,8 @@ class OnDerivation:
             self._columns = np.array(signal.columns(derivation.channels))
         self._stage = make(replace(signal, channels=derivation.outputs))
         self.output = self._stage.output
+        if isinstance(self._stage, Reporting):
+            self.take_events = self._stage.take_events
 
     def process(self, block: Samples) -> Samples:
         if self._columns is not None:
@@ -107,6 +110,8 @@ class AwaitingValues:
         self._stage: ObservingStage | None = None
         self._values: list[PersonalValue | None] = []
         self._conditions = Conditions()
+        if isinstance(example, Reporting):
+            self.take_events = self._take_events
 
     def personalise(self, values: FittedValues) -> None:
         """Take all the values that there are so far."""
@@ -129,3 +134,8 @@ class AwaitingValues:
     def reset(self) -> None:
         if self._stage:
             self._stage.reset()
+
+    def _take_events(self) -> list[Event]:
+        if isinstance(self._stage, Reporting):
+            return self._stage.take_events()
+        return []

@@ -1,1 +1,1 @@
-"""Files: recordings, tables, models, sessions and exports."""
+"""Files: recordings, tables, models and exports."""

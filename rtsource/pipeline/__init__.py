@@ -1,1 +1,1 @@
-"""Config, the builder that wires stages, and the one runner for live, replay and training."""
+"""The plan, the wiring of its stages, and the one runner for live sessions and replays."""

@@ -1,1 +1,1 @@
-"""Band features, and the rules that turn a feature into feedback."""
+"""The blocks of a session, and the rules that turn a feature into feedback."""

@@ -1,1 +1,1 @@
-"""One session: its options, its engine, the link to that, and its results."""
+"""The client of an engine: starting, watching and commanding one live session."""

@@ -1,12 +1,16 @@
 """What every kind of feature must do, and how a table chooses its kind."""
 
+from dataclasses import replace
+
 import pytest
 
 from rtsource.config.descriptions import describe_feature
 from rtsource.config.load import load_config
+from rtsource.core.event_catalogue import CodeFailed, events_of
 from rtsource.core.mistakes import SettingsError
+from rtsource.features.kinds.amplitude import AmplitudeKind
 from rtsource.features.kinds.registry import measures
-from tests.pipeline.runs import make_runner
+from tests.pipeline.runs import make_runner, outputs
 from tests.signals import base, recording
 
 PLACE = {"channels": ["O1", "O2"], "band_hz": [7, 13]}
@@ -89,3 +93,41 @@ def test_a_feature_of_an_absent_plugin_is_described_from_the_record():
     assert described.bands_hz == ((30, 40),)
     assert described.electrodes == ("Cz",)
     assert "theirs" in described.words
+
+
+class Announcing:
+    """A stage that logs one event."""
+
+    def __init__(self, signal, name):
+        self.output = replace(signal, channels=(name,))
+        self.events = [CodeFailed("Heard.", feature=name)]
+
+    def process(self, block):
+        return block[:, :1]
+
+    def observe(self, conditions):
+        pass
+
+    def reset(self):
+        pass
+
+    def take_events(self):
+        events = self.events
+        self.events = []
+        return events
+
+
+class AnnouncingKind(AmplitudeKind):
+    def make_stage(self, signal, name, band_hz):
+        return Announcing(signal, name)
+
+
+@pytest.mark.parametrize("band_hz", [[8, 12], ["iaf", 20]])
+def test_the_events_of_a_kinds_stage_reach_the_log(band_hz):
+    _, events = outputs(
+        recording(base(1)),
+        features={"x": AnnouncingKind(channels=["C3-C4"], band_hz=band_hz)},
+        personal={"iaf": {"fit": "peak", "band_hz": [7, 13]}},
+        carried={"session": "earlier", "personal": {"iaf": 10.0}},
+    )
+    assert [event.text for event in events_of(CodeFailed, events)] == ["Heard."]

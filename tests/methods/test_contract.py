@@ -39,7 +39,7 @@ def test_feedback_that_lacks_its_model_names_the_option(feature):
         make_runner(recording(base(1)), feedback={"feature": feature})
 
 
-@pytest.mark.parametrize("method", BUILT_IN, ids=lambda method: method.name)
+@pytest.mark.parametrize("method", [m for m in BUILT_IN if m.model], ids=lambda method: method.name)
 def test_the_report_and_inspect_show_a_models_caveat(method, tmp_path):
     path = min((KEPT / method.name / "formats").glob("*.npz"))
     (model,) = read_models({method.model.kind: path}).values()
