@@ -8,20 +8,24 @@ from pydantic import BeforeValidator, SerializeAsAny, ValidationError
 from rtsource.core.errors import suggest
 from rtsource.core.mistakes import Mistake, TableError
 from rtsource.core.settings import describe_mistakes
-from rtsource.features.kinds import amplitude, coherence, formula, peak_frequency, python
+from rtsource.features.kinds.amplitude import AmplitudeKind
+from rtsource.features.kinds.coherence import CoherenceKind, ImaginaryCoherenceKind
+from rtsource.features.kinds.formula import FormulaKind
 from rtsource.features.kinds.kind import FeatureKind
+from rtsource.features.kinds.peak_frequency import PeakFrequencyKind
+from rtsource.features.kinds.python import PythonKind
 
 MEASURES: list[type[FeatureKind]] = [
-    amplitude.AmplitudeKind,
-    peak_frequency.PeakFrequencyKind,
-    coherence.CoherenceKind,
-    coherence.ImaginaryCoherenceKind,
+    AmplitudeKind,
+    PeakFrequencyKind,
+    CoherenceKind,
+    ImaginaryCoherenceKind,
 ]
 """The kinds that the key ``measure`` names. The default of each one's ``measure`` is its name."""
 
 KINDS_BY_KEY: dict[str, type[FeatureKind]] = {
-    "formula": formula.FormulaKind,
-    "python": python.PythonKind,
+    "formula": FormulaKind,
+    "python": PythonKind,
 }
 """The kinds that a table chooses by having a key of their own."""
 
