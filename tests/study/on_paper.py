@@ -1,0 +1,107 @@
+"""Studies that exist only in memory: a design and a log, which a test writes entry by entry."""
+
+from types import SimpleNamespace
+
+from rtsource.report.page import Page
+from rtsource.study.ledger.design import StudyDesign, StudyRecord
+from rtsource.study.ledger.enrolment import read_people
+from rtsource.study.study import Study
+
+ARMS = ({"name": "real", "kind": "real"}, {"name": "sham", "kind": "yoked"})
+BLOCKS = ({"kind": "baseline", "duration_s": 10}, {"kind": "feedback", "duration_s": 10})
+
+
+class PaperStudy(Study):
+    """Its people are in the arms in turn. Entry ``n`` of its log is made on day ``n`` of March."""
+
+    def __init__(self, people="AB", *, format_version=3, blocks=BLOCKS, **design):
+        self.record = StudyRecord(
+            format_version=format_version,
+            name="paper",
+            created="2030-02-28T09:00:00+00:00",
+            simulated=False,
+            design=StudyDesign(**{"participants": 4, "sessions": 2, "arms": ARMS} | design),
+            config={"format_version": 3, "name": "paper", "blocks": list(blocks)},
+            models={},
+            donors={},
+            protocol_hash="a" * 64,
+            public_key="b" * 64,
+        )
+        self.log = []
+        self.repairs = []
+        self.participants = {}
+        self.now_running = []
+        self.sessions = SimpleNamespace(running=lambda: self.now_running, unlogged={})
+        for place, who in enumerate(people):
+            self.note("enrolled", participant=who, place=place)
+
+    def note(self, kind, **facts):
+        time = f"2030-03-{min(len(self.log) + 1, 31):02}T10:20:30+00:00"
+        self.log.append({"kind": kind, "time": time, "user": "ann", "hash": "c" * 64} | facts)
+        self.participants = read_people(self.log)
+        return self
+
+    def hold(self, who, number, completed=1.0, **facts):
+        """Log a session's start and, unless ``completed`` is None, its end."""
+        folder = f"{who}-{len(self.participants[who].attempts) + 1}"
+        keys = {"participant": who, "number": number, "folder": folder}
+        self.note("session_started", record_hash="d" * 64, **keys)
+        if completed is not None:
+            self.note("session", completed=completed, **keys, **facts)
+        return self
+
+    def score(self, who, value, outcome="HADS", time_point="after", **facts):
+        return self.note(
+            "outcomes", scores={who: {"changes": [[outcome, time_point, value]]}}, **facts
+        )
+
+    def end(self):
+        return self.note("unblinded", reason="", sessions_left=0)
+
+    def known_arms(self):
+        arms = self.record.design.arms
+        return {
+            who: arms[person.place % len(arms)].name if self.arms_are_known else ""
+            for who, person in self.participants.items()
+        }
+
+
+class NotedPage(Page):
+    """A page that keeps what it is given, and draws nothing."""
+
+    def __init__(self):
+        super().__init__("A test")
+        self.texts = []
+        self.tables = []
+        self.figures = {}
+
+    def paragraph(self, text):
+        self.texts.append(text)
+
+    def table(self, columns, rows):
+        """Keep the heading and the rows, with ordinary spaces."""
+        lines = [columns, *rows]
+        self.tables.append([[_plain(cell) for cell in line] for line in lines])
+
+    def download(self, name, columns, rows):
+        self.results[name] = [dict(zip(columns, row, strict=True)) for row in rows]
+
+    def drawing(self, name, figure, caption):
+        self.figures[name] = figure
+        self.texts.append(caption)
+
+    def figure(self, figure, caption):
+        self.drawing(len(self.figures), figure, caption)
+
+    answer = paragraph
+
+    def warning(self, text, on_top=False):
+        self.texts.append(text)
+
+    @property
+    def text(self):
+        return " ".join(self.texts)
+
+
+def _plain(cell):
+    return cell.replace("\N{NO-BREAK SPACE}", " ") if isinstance(cell, str) else cell
