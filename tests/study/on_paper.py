@@ -1,10 +1,14 @@
 """Studies that exist only in memory: a design and a log, which a test writes entry by entry."""
 
+import math
 from types import SimpleNamespace
 
+from rtsource.config.load import load_config
 from rtsource.report.page import Page
+from rtsource.study.flow import read_courses
 from rtsource.study.ledger.design import StudyDesign, StudyRecord
 from rtsource.study.ledger.enrolment import read_people
+from rtsource.study.scoring.dataset import PersonResult, SessionResult
 from rtsource.study.study import Study
 
 ARMS = ({"name": "real", "kind": "real"}, {"name": "sham", "kind": "yoked"})
@@ -21,7 +25,7 @@ class PaperStudy(Study):
             created="2030-02-28T09:00:00+00:00",
             simulated=False,
             design=StudyDesign(**{"participants": 4, "sessions": 2, "arms": ARMS} | design),
-            config={"format_version": 3, "name": "paper", "blocks": list(blocks)},
+            config=load_config({"blocks": list(blocks)}).model_dump(mode="json"),
             models={},
             donors={},
             protocol_hash="a" * 64,
@@ -58,6 +62,17 @@ class PaperStudy(Study):
     def end(self):
         return self.note("unblinded", reason="", sessions_left=0)
 
+    def people(self, **sessions):
+        """Return everybody's results, with these sessions for those who are named."""
+        return [
+            PersonResult(
+                course=course,
+                sessions=sessions.get(course.person.id, []),
+                scored=SimpleNamespace(visits=[], learning=None),
+            )
+            for course in read_courses(self)
+        ]
+
     def known_arms(self):
         arms = self.record.design.arms
         return {
@@ -66,11 +81,24 @@ class PaperStudy(Study):
         }
 
 
+def session(number, successes, gain, setup=1):
+    """Return the results of a baseline, a transfer block and some feedback blocks."""
+    blocks = [("baseline", math.nan, 0.5), ("transfer", 7, 1)]
+    blocks += [("feedback", success, 0.75) for success in successes]
+    segments = [
+        SimpleNamespace(kind=kind, success=success, clean=clean, rewarded=0.25)
+        for kind, success, clean in blocks
+    ]
+    gains = [-9, -9, *[gain] * len(successes)]
+    return SessionResult(SimpleNamespace(number=number, setup=setup), segments, gains, troubles=())
+
+
 class NotedPage(Page):
     """A page that keeps what it is given, and draws nothing."""
 
-    def __init__(self):
-        super().__init__("A test")
+    def __init__(self, title="A test", subtitle=""):
+        super().__init__(title, subtitle)
+        self.headline = {}
         self.texts = []
         self.tables = []
         self.figures = {}
@@ -92,6 +120,9 @@ class NotedPage(Page):
 
     def figure(self, figure, caption):
         self.drawing(len(self.figures), figure, caption)
+
+    def tiles(self, figures):
+        self.headline |= figures
 
     answer = paragraph
 

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -12,10 +11,9 @@ from rtsource.study.learner import Learner
 from rtsource.study.scoring.analysis import analyse, shares_one_variance
 from rtsource.study.scoring.ancova import BASELINE, Ancova, Sample
 from rtsource.study.scoring.comparison import compare, holm
-from rtsource.study.scoring.dataset import PersonResult, SessionResult
 from rtsource.study.scoring.earlier_tests import compare_as_created
 from rtsource.study.scoring.outcomes import Measure
-from tests.study.on_paper import ARMS, PaperStudy
+from tests.study.on_paper import ARMS, PaperStudy, session
 
 HADS = Measure("HADS", direction="lower")
 
@@ -114,26 +112,9 @@ def test_arms_share_one_variance_only_for_a_clinical_outcome_and_equal_shares():
     assert not shares_one_variance(Measure("success"), equal)
 
 
-def session(number, successes, gain, setup=1):
-    """Return a session of a baseline, a transfer block and some feedback blocks."""
-    blocks = [("baseline", math.nan, 0.5), ("transfer", 7, 1)]
-    blocks += [("feedback", success, 0.75) for success in successes]
-    segments = [
-        SimpleNamespace(kind=kind, success=success, clean=clean, rewarded=0.25)
-        for kind, success, clean in blocks
-    ]
-    gains = [-9, -9, *[gain] * len(successes)]
-    return SessionResult(SimpleNamespace(number=number, setup=setup), segments, gains, troubles=())
-
-
-def person_of(study, who, *sessions):
-    course = SimpleNamespace(person=study.participants[who], arm=study.known_arms()[who])
-    return PersonResult(course=course, sessions=sessions, scored=None)
-
-
 def test_each_outcome_of_the_feedback_is_of_its_own_blocks():
     sessions = [session(1, [0, 2], 1), session(2, [1, 5], 50, setup=2), session(4, [2, 2], 7)]
-    person = person_of(PaperStudy(), "A", *sessions)
+    person = PaperStudy().people(A=sessions)[0]
     expected = {
         "success": 2,
         "gain": 58 / 3,
@@ -156,7 +137,7 @@ def test_the_primary_outcome_comes_first_and_only_the_others_are_corrected_toget
         for who, score in zip("ABCDEF", [1, 20, 2, 22, 3, 21], strict=True):
             study.score(who, score, outcome)
     study.end()
-    analysis = analyse(study, [person_of(study, who) for who in "ABCDEF"])
+    analysis = analyse(study, study.people())
     primary, bdi, sf = analysis.comparisons
     assert (primary.outcome, analysis.of_primary, analysis.is_confirmatory) == (
         "HADS",
@@ -177,7 +158,7 @@ def test_the_primary_outcome_comes_first_and_only_the_others_are_corrected_toget
 
 def test_a_lone_arms_shares_are_not_tested_against_zero():
     study = PaperStudy(arms=ARMS[:1], open_label=True)
-    people = [person_of(study, who, session(1, [n, 4], n)) for n, who in enumerate("AB")]
+    people = study.people(A=[session(1, [0, 4], 0)], B=[session(1, [1, 4], 1)])
     analysis = analyse(study, people)
     assert list(analysis.measures) == ["success", "gain", "slope_within", "transfer"]
     assert not analysis.is_confirmatory
