@@ -305,6 +305,7 @@ def main(n_faults=130, n_each=10):
         for person, first in enumerate(range(0, n_faults, n_each), 1):
             day.seat(person)
             for fault in faults[first : first + n_each]:
+                print(f"P{person}: {fault.__name__}", file=sys.stderr)
                 day.suffer(fault)
             # Every other session ends in a power cut, and is resumed after the next person's.
             if person % 2:

@@ -24,6 +24,7 @@ from rtsource.engine.sitting.amplifier import Amplifier, check_nobody_since, is_
 from rtsource.engine.sitting.limits import (
     Source,
     began_at,
+    describe_time,
     seconds_away,
 )
 from rtsource.lsl.library import local_clock
@@ -92,9 +93,10 @@ class Resumption(Assembly):
         if self.spec.seconds:
             ends_at_s = session.n_samples / session.sfreq + self.spec.seconds
         source = source.model_copy(update={"ends_at_s": ends_at_s, "clock_shift": shift})
+        away_s = max(seconds_away(record, end), 0.0)
         resumed = SessionResumed(
-            "The session goes on where it was cut off.",
-            away_s=max(seconds_away(record, end), 0.0),
+            f"The session goes on where it was cut off, {describe_time(away_s)} ago.",
+            away_s=away_s,
             is_restart=self.is_restart,
             **dict(source),
         )

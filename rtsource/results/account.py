@@ -22,6 +22,8 @@ from rtsource.core.event_catalogue import (
     PersonalValueSet,
     ProtocolFinished,
     RecordingMoved,
+    RecordingReturned,
+    SessionEnded,
     SessionResumed,
     StreamLost,
     ThresholdsCarried,
@@ -40,7 +42,14 @@ Outcome: TypeAlias = Literal["as planned", "extended", "started again", "skipped
 
 _LONGEST_STEP_S = 0.1  # of one update
 
-INTERRUPTIONS = (EngineDied, EngineFrozen, SessionResumed, StreamLost, RecordingMoved)
+INTERRUPTIONS = (
+    EngineDied,
+    EngineFrozen,
+    SessionResumed,
+    StreamLost,
+    RecordingMoved,
+    RecordingReturned,
+)
 """The events that tell of a session's being interrupted."""
 
 
@@ -225,7 +234,7 @@ def read_account(session: RecordedSession, arm: Arm | None = None) -> Account:
         problems=tuple(problem.text for problem in session.problems),
         delivered=read_delivery(session, _feedback_blocks(session, blocks)),
         interruptions=tuple(
-            timed(event, event.text) for event in events if isinstance(event, INTERRUPTIONS)
+            timed(event, event.text) for event in events if _is_interruption(event)
         ),
     )
 
@@ -273,3 +282,10 @@ def _skipping(block: BlockRun) -> Action:
     if math.isfinite(block.period.duration_s):
         text += f" of {block.period.duration_s:.0f} s"
     return Action(block.stop_s, f"{text}.")
+
+
+def _is_interruption(event: Event) -> bool:
+    """An end that nobody meant, as at a shutdown, is one too."""
+    if isinstance(event, SessionEnded):
+        return bool(event.can_go_on)
+    return isinstance(event, INTERRUPTIONS)

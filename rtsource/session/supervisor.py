@@ -8,7 +8,13 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from rtsource.core.errors import RtsourceError
-from rtsource.core.event_catalogue import EngineAlarm, EngineDied, EngineFrozen, SessionEnded
+from rtsource.core.event_catalogue import (
+    EngineAlarm,
+    EngineDied,
+    EngineFrozen,
+    SessionEnded,
+    SessionResumed,
+)
 from rtsource.core.process import Child
 from rtsource.engine.links.commands import Command, Note, Order, Start, Stop
 from rtsource.engine.links.messages import (
@@ -177,6 +183,8 @@ class Supervisor:
                 self._thaw()
             elif isinstance(event, SessionEnded):
                 self._is_saving = True
+            elif isinstance(event, SessionResumed):  # the end before it was one of its past
+                self._is_saving = False
             is_own_alarm = self._has_alarmed and isinstance(event, EngineAlarm)
             if isinstance(message, Receipt):
                 self._outbox.take(message)

@@ -99,7 +99,9 @@ def test_after_a_power_cut_only_the_same_person_goes_on(rig):
     n_samples = rig.session().n_samples
     with rtsource.Session(resume=cut.folder) as session:
         wait_for(lambda: session.update.valid)
-    assert rig.session().breaks == (cut.n_samples, n_samples)
+        psutil.Process(session.engine_pid).kill()
+        wait_for(lambda: kinds(session).count("resumed") == 3)
+    assert rig.session().breaks[:2] == (cut.n_samples, n_samples)
     assert_intact(rig)
     assert "has ended" in refusal(*resume)
 
