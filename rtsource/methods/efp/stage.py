@@ -49,7 +49,10 @@ class Predictor:
             EfpScaled("efp_z has the training scale until a calibration block ends.")
         ]
         self._no_rows = np.empty((0, 2))
-        self.output = Signal(FRAME_HZ, ("efp", "efp_z"), ("a.u.", "SD"), delay_s=signal.delay_s)
+        # The prediction rests on past EEG. Its lag is the mean age of that, by the weights' sizes.
+        ages_s = np.broadcast_to(model.delays_s, model.weights.shape).ravel()
+        delay_s = signal.delay_s + float(self._weight_shares @ ages_s)
+        self.output = Signal(FRAME_HZ, ("efp", "efp_z"), ("a.u.", "SD"), delay_s=delay_s)
         self.reset()
 
     def reset(self) -> None:

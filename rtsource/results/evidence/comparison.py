@@ -57,6 +57,23 @@ class Comparison:
         """Whether the protocol asks for closed eyes on both sides."""
         return all(span.period.eyes_closed for span in (*self.regulation, *self.reference))
 
+    def against_baselines(self) -> "Comparison | None":
+        """Return it without the rests, if each stretch of regulation has a baseline of its own."""
+        baselines = tuple(span for span in self.reference if span.kind == "baseline")
+        rests = tuple(span for span in self.reference if span.kind == "rest")
+        in_order = sorted([*baselines, *self.regulation], key=lambda span: span.rows.start)
+        n_baselines = sum(kind == "baseline" for kind, _ in groupby(s.kind for s in in_order))
+        has_own = n_baselines >= len(self.regulation) and len(baselines) >= FEWEST_SWITCHES
+        if not (rests and has_own):
+            return None
+        return replace(
+            self,
+            reference=baselines,
+            reference_kinds=("baseline",),
+            reference_words=_reference_words(baselines, ["baseline"]),
+            others=self.others + rests,
+        )
+
 
 def count_switches(sides: Sequence[object]) -> int:
     """Return how often a sequence goes from one side to the other."""
@@ -134,20 +151,12 @@ def _is_reference(period: Period, kinds: Sequence[str], example: Period) -> bool
 
 
 def _reference_kinds(protocol: Config, example: Period) -> tuple[str, ...]:
-    """Return the kinds of block that serve as the reference.
-
-    A protocol with a baseline for each stretch of training has its own control, and uses those.
-    Any other uses its rests as well.
-    """
-    periods = protocol.periods
-    n_baselines = sum(_is_reference(each, ["baseline"], example) for each in periods)
-    n_rests = sum(_is_reference(each, ["rest"], example) for each in periods)
-    n_stretches = sum(kind == "feedback" for kind, _ in groupby(each.kind for each in periods))
-    if n_baselines >= max(n_stretches, 2) or (n_baselines and not n_rests):
-        return ("baseline",)
-    if n_baselines:
-        return ("baseline", "rest")
-    return ("rest",) if n_rests else ()
+    """Return those of baselines and rests that the protocol offers as a reference."""
+    return tuple(
+        kind
+        for kind in ("baseline", "rest")
+        if any(_is_reference(period, [kind], example) for period in protocol.periods)
+    )
 
 
 def _reference_words(reference: Sequence[Span], kinds: Sequence[str]) -> str:

@@ -24,6 +24,7 @@ from rtsource.results.trace import Span, Trace
 from rtsource.results.trained import TrainedFeature
 
 _LEAST_CLEAN_IN_BIN = 0.2
+_RESTS_DIFFER_BELOW_P = 0.1  # lenient, since a difference that is missed would bias the effect
 _BETTER_DESIGN = (
     "Feedback blocks that alternate with rests or with further baselines, as in the presets "
     "'alpha' and 'amygdala', could tell the two apart."
@@ -62,9 +63,8 @@ def assess_regulation(
 ) -> Regulation:
     """Test one comparison, and check what else could explain its result."""
     course = course_of(trace, feature, comparison)
-    bins = lay_out_bins(trace, comparison, feature.lag_s)
-    levels, clean_s = bins.means(np.arange(len(course)), course, trace.step_s)
-    levels[clean_s < _LEAST_CLEAN_IN_BIN * bins.seconds] = np.nan
+    comparison = _with_fitting_reference(trace, comparison, course, feature.lag_s)
+    bins, levels, clean_s = _in_bins(trace, comparison, course, feature.lag_s)
 
     n_switches = bins.n_switches(levels)
     is_testable = n_switches >= fewest_switches
@@ -142,6 +142,38 @@ def usual_spread(course: Floats, comparison: Comparison) -> float:
         values = np.concatenate([np.empty(0), *(course[span.rows] for span in spans)])
         variances.append(mean((values - mean(values)) ** 2))
     return math.sqrt(mean(variances)) or 1.0
+
+
+def _in_bins(
+    trace: Trace, comparison: Comparison, course: Floats, lag_s: float
+) -> tuple[Bins, Floats, Floats]:
+    """Return the bins, the feature's mean in each, and the clean time that this rests on."""
+    bins = lay_out_bins(trace, comparison, lag_s)
+    levels, clean_s = bins.means(np.arange(len(course)), course, trace.step_s)
+    levels[clean_s < _LEAST_CLEAN_IN_BIN * bins.seconds] = np.nan
+    return bins, levels, clean_s
+
+
+def _with_fitting_reference(
+    trace: Trace, comparison: Comparison, course: Floats, lag_s: float
+) -> Comparison:
+    """Leave the rests out of the reference if they are not needed, and differ from the baselines.
+
+    A baseline before each stretch of regulation is the protocol's own control. Its rests add data
+    to that, but only as long as the feature behaves alike in both.
+    """
+    without_rests = comparison.against_baselines()
+    if without_rests is None:
+        return comparison
+    rests_against_baselines = replace(
+        without_rests,
+        regulation=tuple(span for span in comparison.reference if span.kind == "rest"),
+        others=comparison.regulation + comparison.others,
+    )
+    bins, levels, clean_s = _in_bins(trace, rests_against_baselines, course, lag_s)
+    difference = bins.difference(levels, clean_s, with_slope=True)
+    are_alike = difference is not None and difference.p >= _RESTS_DIFFER_BELOW_P
+    return comparison if are_alike else without_rests
 
 
 def _test_shuffled(
