@@ -23,7 +23,27 @@ from rtsource.results.trace import Span, read_trace
 from rtsource.results.trained import describe_trained
 from rtsource.store.reader import read_session
 
-CAP = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2".split()
+CAP = [
+    "Fp1",
+    "Fp2",
+    "F7",
+    "F3",
+    "Fz",
+    "F4",
+    "F8",
+    "T7",
+    "C3",
+    "Cz",
+    "C4",
+    "T8",
+    "P7",
+    "P3",
+    "Pz",
+    "P4",
+    "P8",
+    "O1",
+    "O2",
+]
 BANDS = {
     "own_alpha": {"channels": ["O1", "O2"], "band_hz": [8, 12]},
     "own_theta": {"channels": ["Fz"], "band_hz": [4, 7]},

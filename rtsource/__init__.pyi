@@ -3,6 +3,7 @@ from .api import load_model as load_model
 from .api import read_raw as read_raw
 from .api import replay as replay
 from .api import simulate_raw as simulate_raw
+from .api import write_report as write_report
 from .core.errors import RtsourceError as RtsourceError
 from .core.preprocessing import Preprocessing as Preprocessing
 from .core.settings import Settings as Settings

@@ -9,7 +9,7 @@ import numbers
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import mne
 import numpy as np
@@ -18,6 +18,7 @@ from rtsource.config.files import DEFAULT_PRESET, ConfigLike
 from rtsource.core.errors import ConfigError, DataError
 from rtsource.core.event_catalogue import MarkerHeard
 from rtsource.core.events import Marker
+from rtsource.core.plain import plain
 from rtsource.core.signal import Floats
 from rtsource.interface.arguments import (
     ModelLike,
@@ -279,6 +280,59 @@ def replay(
     )
     results, recording = replay_source(request, keep_rows=True)
     return _outputs_as_raw(results, recording)
+
+
+@public
+def write_report(
+    paths: PathLike | Sequence[PathLike],
+    out: PathLike,
+    *,
+    tables: PathLike | None = None,
+    participant: str | None = None,
+) -> dict[str, Any]:
+    """Write one HTML page about a session, a person, a study or a model, as ``rtsource report``.
+
+    Parameters
+    ----------
+    paths
+        A session's folder, several of one person, a folder of sessions, a study or a model.
+    out
+        The page to write.
+    tables
+        Also write the page's CSV tables into this folder.
+    participant
+        Whose sessions to take from a folder of them.
+
+    Returns
+    -------
+    dict
+        What the command prints with ``--json``. For a session or a person, ``answer`` is the page's
+        first paragraph, and ``evidence`` has the effect, its interval, its p and the verdict.
+
+    References
+    ----------
+    Ros and others (2020). Consensus on the reporting and experimental design of clinical and
+    cognitive-behavioural neurofeedback studies (CRED-nf checklist). Brain 143, 1674-1685.
+
+    Examples
+    --------
+    >>> raw, _ = rtsource.simulate_raw(10, channels=["O1", "O2"], sfreq=125)
+    >>> session = rtsource.replay(raw, out="sessions").info["temp"]["session"]
+    >>> rtsource.write_report(session, "report.html")["evidence"]["verdict"]
+    'cannot tell'
+    """
+    from rtsource.reporting import save_report
+
+    given = paths if isinstance(paths, list | tuple) else [paths]
+    if not given:
+        raise ConfigError("The list of paths is empty. Give one or more.")
+    findings = save_report(
+        [as_path(path, "What a report is about") for path in given],
+        as_path(out, "The report"),
+        tables=None if tables is None else as_path(tables, "The folder for tables"),
+        participant=None if participant is None else str(participant),
+    )
+    return dict(plain(findings))
 
 
 def _model_files(models: Mapping[str, ModelLike | None]) -> dict[str, ModelFile]:

@@ -1,9 +1,12 @@
 """The report of whatever a path holds."""
 
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 from zipfile import is_zipfile
 
-from rtsource.core.errors import DataError, RtsourceError
+from rtsource.core.errors import ConfigError, DataError, RtsourceError
+from rtsource.core.files import check_writable
 from rtsource.core.progress import Progress, no_progress
 from rtsource.io.model_file import ModelFile, read_model
 from rtsource.methods.registry import method_of_model
@@ -38,6 +41,26 @@ def report_of(
             "or a file that it trained."
         )
     return model_report(read_model(path))
+
+
+def save_report(
+    paths: Sequence[Path],
+    out: Path,
+    *,
+    tables: Path | None = None,
+    participant: str | None = None,
+    progress: Progress = no_progress,
+) -> dict[str, Any]:
+    """Write a report and perhaps its tables. Return their paths, and the page's main findings."""
+    if out.exists() and out.suffix.lower() not in (".html", ".htm") and not out.is_dir():
+        raise ConfigError(f"{out} exists and is not a web page. Give a name that ends in .html.")
+    check_writable(out)
+    page = report_of(*paths, participant=participant, progress=progress)
+    page.save(out)
+    written: dict[str, Any] = {"report": out}
+    if tables:
+        written["tables"] = page.save_files(tables)
+    return written | page.results
 
 
 def model_report(model: ModelFile) -> Page:

@@ -44,7 +44,8 @@ class Page:
         self._files: dict[str, bytes] = {}
 
     def answer(self, text: str) -> None:
-        """Add the page's main finding, which stands out."""
+        """Add the page's main finding, which stands out. A program reads it as ``answer``."""
+        self.results["answer"] = text
         self._parts.append({"kind": "answer", "text": text})
 
     def warning(self, text: str, *, on_top: bool = False) -> None:

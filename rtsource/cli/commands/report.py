@@ -5,7 +5,6 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from rtsource.core.errors import ConfigError
 from rtsource.interface import options
 from rtsource.interface.printing import print_result, progress_bar
 
@@ -25,14 +24,12 @@ def report(
     as_json: options.AsJson = False,
 ) -> None:
     """Write one HTML page about a session, a person's sessions, a study or a model."""
-    from rtsource.core.files import check_writable
-    from rtsource.reporting import report_of
+    from rtsource.reporting import save_report
 
-    if out.exists() and out.suffix.lower() not in (".html", ".htm") and not out.is_dir():
-        raise ConfigError(f"{out} exists and is not a web page. Give a name that ends in .html.")
-    check_writable(out)
     with progress_bar() as progress:
-        page = report_of(*paths, participant=participant, progress=progress)
-    page.save(out)
-    written = {"report": out, **({"tables": page.save_files(tables)} if tables else {})}
-    print_result({**written, **page.results} if as_json else written, as_json=as_json)
+        findings = save_report(
+            paths, out, tables=tables, participant=participant, progress=progress
+        )
+    if not as_json:
+        findings = {key: findings[key] for key in ("answer", "report", "tables") if key in findings}
+    print_result(findings, as_json=as_json)

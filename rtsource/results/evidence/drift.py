@@ -18,7 +18,7 @@ FEWEST_DEGREES_OF_FREEDOM = 3
 _SHORTEST_MEMORY_S = 4.0
 _N_MEMORIES = 7
 # The variance of the wandering, over that of the noise which is new in each bin.
-_WANDERING_SIZES = np.geomspace(0.02, 50.0, 9)
+_WANDERING_SIZES = np.geomspace(0.05, 50.0, 9)
 
 
 def fit_through_drift(

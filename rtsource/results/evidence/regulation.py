@@ -24,7 +24,8 @@ from rtsource.results.trace import Span, Trace
 from rtsource.results.trained import TrainedFeature
 
 _LEAST_CLEAN_IN_BIN = 0.2
-_RESTS_DIFFER_BELOW_P = 0.1  # lenient, since a difference that is missed would bias the effect
+# To choose the reference more freely than this would make the effect's own p too small.
+_RESTS_DIFFER_BELOW_P = 0.02
 _BETTER_DESIGN = (
     "Feedback blocks that alternate with rests or with further baselines, as in the presets "
     "'alpha' and 'amygdala', could tell the two apart."
