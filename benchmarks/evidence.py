@@ -243,7 +243,7 @@ def tricks(files, blocks):
     jaw = np.array([1.0 if name in ("T7", "T8", "F7", "F8") else 0.4 for name in CAP])[:, None]
     above_15_hz = butter(2, (15, 0.47 * sfreq), "bandpass", fs=sfreq, output="sos")
     muscle = sosfilt(above_15_hz, np.random.default_rng(3).normal(size=volts.shape))
-    yield "A clench of 25 µV", "muscle", volts + 25e-6 * jaw * marks * muscle / muscle.std()
+    yield "A clench of 40 µV", "muscle", volts + 40e-6 * jaw * marks * muscle / muscle.std()
     yield "A gain of 1.25", "broadband", volts * 1.25**marks
     yield "A gain of 0.8", "broadband", volts * 0.8**marks
 

@@ -18,13 +18,14 @@ CONFOUNDS: Sequence[Confound] = ("eyes", "muscle", "broadband", "missing data")
 
 # The least ratio between regulation and its reference, either way round, at which a sign counts.
 LEAST_BROADBAND = 1.15
-_LEAST_MUSCLE = 1.3
+_LEAST_MUSCLE = 1.25
 _LEAST_BLINKS = 2.5
-_LEAST_ALPHA_WITH_BLINKS = 1.3
-_LEAST_ALPHA_ALONE = 2.0
+_LEAST_ALPHA_WITH_BLINKS = 1.25
+_LEAST_ALPHA_ALONE = 2.2
 
 _HARDLY_ANY_BLINKS_PER_MIN = 2.0
-_MOST_IN_FLANKS = 0.5  # of the change in the trained band, for that to stand alone
+_MOST_IN_FLANKS = 0.4  # of the change in the trained band, for that to stand alone
+_MOST_BELOW_MUSCLE = 2 / 3  # of the change above 30 Hz, for that to be muscle
 _LEAST_CLEAN_DIFFERENCE = 0.25
 
 
@@ -43,7 +44,7 @@ def name_confounds(
     blinks_follow = follows(signs.blinks, _LEAST_BLINKS)
     if _eyes_closed_on_one_side(signs, eyes_closed) or (blinks_follow and not stands_alone):
         named.append("eyes")
-    if follows(signs.muscle, _LEAST_MUSCLE) and not stands_alone:
+    if _muscle_follows(signs) and not stands_alone:
         named.append("muscle")
     is_immune = is_significant and feature.ignores_gain
     if follows(signs.flanks, LEAST_BROADBAND) and not (is_in_band_alone or is_immune):
@@ -64,18 +65,28 @@ def _is_in_band_alone(signs: Signs) -> bool:
     return signs.flanks.value / signs.trained_band.value < _MOST_IN_FLANKS
 
 
+def _muscle_follows(signs: Signs) -> bool:
+    """Muscle changes the high frequencies much more than the low ones, and gain changes both."""
+    if signs.muscle is None or not follows(signs.muscle, _LEAST_MUSCLE):
+        return False
+    below = signs.below_muscle.value if signs.below_muscle else 0.0
+    return below / signs.muscle.value < _MOST_BELOW_MUSCLE
+
+
 def _eyes_closed_on_one_side(signs: Signs, eyes_closed: bool) -> bool:
     """Closing the eyes raises alpha at the back of the head, and stops the blinks."""
     alpha = signs.back_alpha
-    if alpha is None:
+    if alpha is None or not follows(alpha, _LEAST_ALPHA_WITH_BLINKS):
         return False
     if signs.blinks and follows(signs.blinks, _LEAST_BLINKS):
-        go_opposite_ways = alpha.value * signs.blinks.value < 0
-        if go_opposite_ways and follows(alpha, _LEAST_ALPHA_WITH_BLINKS):
-            return True
+        return alpha.value * signs.blinks.value < 0
 
-    # If no blink shows the eyes to be open, a severalfold alpha is left to speak for itself.
-    in_regulation, in_reference = signs.blinks_per_min or (0.0, 0.0)
-    with_more_alpha = in_regulation if alpha.value > 0 else in_reference
-    may_be_closed = with_more_alpha < _HARDLY_ANY_BLINKS_PER_MIN
-    return may_be_closed and not eyes_closed and follows(alpha, _LEAST_ALPHA_ALONE)
+    with_more_alpha, with_less_alpha = signs.blinks_per_min or (0.0, 0.0)
+    if alpha.value < 0:
+        with_more_alpha, with_less_alpha = with_less_alpha, with_more_alpha
+    if with_more_alpha >= _HARDLY_ANY_BLINKS_PER_MIN:
+        return False
+    if with_less_alpha >= max(_HARDLY_ANY_BLINKS_PER_MIN, _LEAST_BLINKS * with_more_alpha):
+        return True
+    # No blinks show the eyes to be open on either side, so alpha is left to speak for itself.
+    return not eyes_closed and follows(alpha, _LEAST_ALPHA_ALONE)

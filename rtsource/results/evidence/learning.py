@@ -163,6 +163,7 @@ def _change_in_signs(visits: Mapping[int, Regulation], trend: Estimate) -> Signs
         trained_band=trained_band,
         flanks=change(lambda signs: signs.flanks),
         muscle=change(lambda signs: signs.muscle),
+        below_muscle=change(lambda signs: signs.below_muscle),
         back_alpha=change(lambda signs: signs.back_alpha),
         blinks=change(lambda signs: signs.blinks),
         blinks_per_min=visits[numbers[-1]].signs.blinks_per_min,

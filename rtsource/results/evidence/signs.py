@@ -14,7 +14,6 @@ from rtsource.results.evidence.spectra import Spectra
 from rtsource.results.trace import Span, Trace
 from rtsource.results.trained import TrainedFeature
 
-_FEWEST_CLEAN_EPOCHS = 2
 _FEW_BLINKS_PER_MIN = 1.0  # added to both rates, so that no blink at all still gives a ratio
 
 
@@ -30,7 +29,7 @@ class Signs:
         The power in the trained band. Of several bands, it is the one that changed most.
     flanks
         The power beside the trained bands or, without any, in the whole spectrum.
-    muscle, back_alpha
+    muscle, below_muscle, back_alpha
         As in :class:`Spectra`.
     blinks_per_min, clean
         In regulation, and in the reference.
@@ -40,6 +39,7 @@ class Signs:
     trained_band: Estimate | None = None
     flanks: Estimate | None = None
     muscle: Estimate | None = None
+    below_muscle: Estimate | None = None
     back_alpha: Estimate | None = None
     blinks: Estimate | None = None
     blinks_per_min: tuple[float, float] | None = None
@@ -62,11 +62,11 @@ def measure_signs(
     )
     if spectra is None:
         return Signs(clean=clean)
+    # The gate takes muscle and a change of gain for artifacts, so unclean epochs count here too.
     is_running = trace.running[spectra.rows].astype(float)
-    weights_for_spectrum = _clean_where_possible(spectra, bins, is_running)
 
-    def difference(values: Floats, weights: Floats) -> Estimate | None:
-        means, total_weights = bins.means(spectra.rows, values, weights)
+    def difference(values: Floats) -> Estimate | None:
+        means, total_weights = bins.means(spectra.rows, values, is_running)
         return bins.difference(means, total_weights, with_slope=with_slope)
 
     def power_difference(mask: np.ndarray) -> Estimate | None:
@@ -74,17 +74,22 @@ def measure_signs(
             return None
         with np.errstate(divide="ignore"):
             log_powers = np.log(spectra.at_trained[:, mask]).mean(axis=1)
-        return difference(log_powers, weights_for_spectrum)
+        return difference(log_powers)
 
     bands = [power_difference(spectra.within([band])) for band in feature.bands_hz]
-    flanks = [power_difference(mask) for mask in spectra.flanks]
+    flanks = None
+    if spectra.flanks:
+        flanks = power_difference(np.any(spectra.flanks, axis=0))
+    if len(spectra.flanks) > 1:
+        flanks = _over_the_spectrum(flanks, [power_difference(mask) for mask in spectra.flanks])
     blinks, blinks_per_min = _blinks(trace, spectra, bins, with_slope=with_slope)
     return Signs(
         clean=clean,
         trained_band=max(filter(None, bands), key=lambda each: abs(each.value), default=None),
-        flanks=_median(flanks),
-        muscle=difference(spectra.muscle, is_running),
-        back_alpha=difference(spectra.back_alpha, is_running),
+        flanks=flanks,
+        muscle=difference(spectra.muscle),
+        below_muscle=difference(spectra.below_muscle),
+        back_alpha=difference(spectra.back_alpha),
         blinks=blinks,
         blinks_per_min=blinks_per_min,
     )
@@ -100,24 +105,15 @@ def _clean_share(
     return float(usable_s / total_s) if total_s else math.nan
 
 
-def _clean_where_possible(spectra: Spectra, bins: Bins, is_running: Floats) -> Floats:
-    """Return a weight of 1 for the clean epochs, and for all in a bin that has too few of those.
+def _over_the_spectrum(whole: Estimate | None, parts: Sequence[Estimate | None]) -> Estimate | None:
+    """Return the whole spectrum's change, at the size that its median part has.
 
-    A change of gain can look like an artifact to the gate, and must still be seen for what it is.
+    The whole gives the sharper test, and one changed band cannot move the median.
     """
-    weights = spectra.is_clean.astype(float)
-    is_lacking = bins.totals(spectra.rows, weights) < _FEWEST_CLEAN_EPOCHS
-    firsts = np.searchsorted(spectra.rows, bins.starts[is_lacking])
-    lasts = np.searchsorted(spectra.rows, bins.stops[is_lacking])
-    for first, last in zip(firsts, lasts, strict=True):
-        weights[first:last] = is_running[first:last]
-    return weights
-
-
-def _median(estimates: Sequence[Estimate | None]) -> Estimate | None:
-    """One changed band cannot move the median over the parts of the spectrum."""
-    known = sorted(filter(None, estimates), key=lambda each: each.value)
-    return known[len(known) // 2] if known else None
+    values = [part.value for part in parts if part]
+    if whole is None or not whole.value or not values:
+        return None
+    return whole.times(float(np.median(values)) / whole.value)
 
 
 def _blinks(

@@ -31,7 +31,7 @@ _LEAKAGE_HZ = 2.0
 _FLANK_REACH_HZ = 9.0
 _PARTS_OF_SPECTRUM_HZ = ((2.0, 3.0), (5.0, 7.0), (9.0, 12.0), (15.0, 20.0), (22.0, 30.0))
 _MUSCLE_HZ = ((30.0, 45.0),)
-_BELOW_MUSCLE_HZ = ((3.0, 6.0), (15.0, 20.0))
+_BELOW_MUSCLE_HZ = ((5.0, 15.0),)
 _ALPHA_HZ = ((8.0, 13.0),)
 _BESIDE_ALPHA_HZ = ((3.0, 5.0), (16.0, 28.0))
 
@@ -62,9 +62,12 @@ class Spectra:
     flanks
         Masks over ``hz``. A feature with bands has one, of the frequencies beside those. Any other
         has one for each part of the spectrum.
-    muscle, back_alpha
-        The logarithm of the power above 30 Hz, and of alpha at the back of the head. Each is taken
-        over the power beside it, so that a change of gain leaves it as it is.
+    muscle, below_muscle
+        The logarithm of the power above 30 Hz, and of the power where muscle has little. The whole
+        cap and the trained electrodes count for half each.
+    back_alpha
+        The logarithm of alpha at the back of the head. It is taken over the power beside it, so
+        that a change of gain leaves it as it is.
     blink_rows
         The update at each blink; None if no electrode lies far enough forward to see them.
     """
@@ -78,6 +81,7 @@ class Spectra:
     mapped: Floats
     flanks: tuple[NDArray[np.bool_], ...]
     muscle: Floats
+    below_muscle: Floats
     back_alpha: Floats
     blink_rows: NDArray[np.int_] | None
 
@@ -114,8 +118,10 @@ def measure_spectra(eeg: SessionEeg, trace: Trace, feature: TrainedFeature) -> S
 
     is_good = eeg.is_good(starts, length)
     with np.errstate(divide="ignore", invalid="ignore"):
-        muscle = np.log(in_bands[:, :, 0] / in_bands[:, :, 1])
+        around_muscle = np.log(in_bands[:, :, :2])
         alpha = np.log(in_bands[:, :, 2] / in_bands[:, :, 3])
+    over_cap = finite_mean(around_muscle, axis=1)
+    muscle, below_muscle = (over_cap + finite_mean(around_muscle[:, trained], axis=1)).T / 2
     # Trained alpha is left out of the check on the eyes, if other electrodes can make that check.
     beside_trained = [column for column in back if column not in trained]
     witnesses = beside_trained or back or trained
@@ -137,7 +143,8 @@ def measure_spectra(eeg: SessionEeg, trace: Trace, feature: TrainedFeature) -> S
         mapped_hz=mapped_hz,
         mapped=np.where(is_good[:, :, None], in_bands[:, :, 4:], np.nan),
         flanks=_flanks(hz, bands_hz, is_near_trained),
-        muscle=(finite_mean(muscle, axis=1) + finite_mean(muscle[:, trained], axis=1)) / 2,
+        muscle=muscle,
+        below_muscle=below_muscle,
         back_alpha=finite_mean(alpha[:, witnesses], axis=1),
         blink_rows=blink_rows,
     )

@@ -77,7 +77,10 @@ def _add_signs(page: Page, regulation: Regulation) -> None:
     beside = "beside the trained band" if regulation.feature.bands_hz else "in the whole spectrum"
     findings = {
         "eyes": f"{_ratio('Alpha at the back of the head', signs.back_alpha)} {blinks}",
-        "muscle": _ratio("The share of power above 30 Hz", signs.muscle),
+        "muscle": (
+            f"{_ratio('Power above 30 Hz', signs.muscle)} "
+            f"{_ratio('Power from 5 to 15 Hz', signs.below_muscle)}"
+        ),
         "broadband": _ratio(f"Power {beside}", signs.flanks),
         "missing data": (
             f"The signal was clean for {percent(signs.clean[0])} of the time, against "

@@ -56,7 +56,9 @@ def test_the_fit_is_that_of_generalised_least_squares_with_whole_matrices():
 def test_drift_that_fools_a_t_test_does_not_fool_it():
     generator = np.random.default_rng(1)
     cases = [wandering(generator) for _ in range(200)]
-    ours = [fit_through_drift(TIMES_S, case + TIMES_S / 50, np.ones(60), PREDICTORS) for case in cases]
+    ours = [
+        fit_through_drift(TIMES_S, case + TIMES_S / 50, np.ones(60), PREDICTORS) for case in cases
+    ]
     naive = [stats.linregress(IN_FEEDBACK, case).pvalue for case in cases]
     assert 0.01 <= np.mean([each.is_significant for each in ours]) <= 0.08
     assert np.mean(np.less(naive, 0.05)) > 0.12
