@@ -59,7 +59,13 @@ def add_evidence(page: Page, account: Account, regulations: Sequence[Regulation]
         return
     spans = main.comparison.regulation
     contrasts = [contrast_of(main, [span], number) for number, span in enumerate(spans, 1)]
-    add_spectra(page, main, contrasts, unit="block", positions=positions_of(account.record))
+    add_spectra(
+        page,
+        main,
+        contrasts,
+        unit=f"{main.comparison.kind} block",
+        positions=positions_of(account.record),
+    )
 
 
 def positions_of(record: SessionRecord) -> Positions | None:
@@ -79,7 +85,7 @@ def _add_signs(page: Page, regulation: Regulation) -> None:
         "eyes": f"{_ratio('Alpha at the back of the head', signs.back_alpha)} {blinks}",
         "muscle": (
             f"{_ratio('Power above 30 Hz', signs.muscle)} "
-            f"{_ratio('Power from 5 to 15 Hz', signs.below_muscle)}"
+            f"{_ratio('Power at lower frequencies', signs.below_muscle)}"
         ),
         "broadband": _ratio(f"Power {beside}", signs.flanks),
         "missing data": (

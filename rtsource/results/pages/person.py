@@ -10,6 +10,7 @@ from rtsource.results.evidence.verdict import Evidence
 from rtsource.results.pages.answers import (
     as_shown,
     describe_change,
+    describe_p,
     learning_answer,
     resting_answer,
 )
@@ -37,8 +38,11 @@ def person_report(person: Person) -> Page:
     rows = [_summary(visit) for visit in person.visits]
     main_rows = [row for row in rows if row["setup"] == person.main_setup]
     left_out = [*person.left_out, *_scored_apart(person)]
-    dates = f"{rows[0]['started'][:10]} to {rows[-1]['started'][:10]}" if rows else ""
-    page = Page(f"Sessions of {person.code}" if person.code else "Sessions", dates)
+    subtitle = f"{rows[0]['started'][:10]} to {rows[-1]['started'][:10]}" if rows else ""
+    protocols = dict.fromkeys(row["protocol"] for row in rows)
+    if protocols:
+        subtitle += f" · protocol {list_some(protocols)}"
+    page = Page(f"Sessions of {person.code}" if person.code else "Sessions", subtitle)
     page.results = {
         "participant": person.code,
         "evidence": (person.learning or _NO_VISIT).summary(),
@@ -144,7 +148,7 @@ def _warnings(person: Person) -> list[str]:
         if account.record.header.simulated:
             own.insert(0, "The EEG is simulated, and no person's.")
         if account.record.recording:
-            own.append("It was made from a recording, so nobody received its feedback.")
+            own.append("Made from a recording, so nobody received the feedback.")
         own += [*account.problems, *account_warnings(account)]
         for warning in dict.fromkeys(filter(None, own)):
             visits_by_warning.setdefault(warning, []).append(str(visit.number))
@@ -163,20 +167,26 @@ def _add_visits(page: Page, person: Person, rows: Sequence[dict[str, Any]]) -> N
         table.append(
             {
                 "Visit": visit.number,
-                "Started": row["started"],
+                "Date": row["started"][:10].replace("-", "\N{NON-BREAKING HYPHEN}"),
                 "Protocol": row["protocol"],
                 "Set-up": visit.setup,
                 "Clean": percent(row["clean"]),
                 "Rewarded": percent(row["rewarded"]),
                 "Feature": row["feature"],
                 "In training": change,
-                "p": row["p"],
+                "Test": None if row["p"] is None else describe_p(row["p"]),
                 "Regulation": row["verdict"],
                 "Could explain it": row["confounds"],
             }
         )
     page.heading("Visits")
-    page.table(list(table[0]), [list(row.values()) for row in table])
+    said_above = [
+        column
+        for column in ("Protocol", "Set-up", "Feature")
+        if len({row[column] for row in table}) == 1
+    ]
+    columns = [column for column in table[0] if column not in said_above]
+    page.table(columns, [[row[column] for column in columns] for row in table])
     if any(visit.is_scored_again for visit in person.visits):
         page.paragraph(
             "A personal value was fitted more than once. The feedback used each day's own fit, "

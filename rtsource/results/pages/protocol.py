@@ -49,7 +49,7 @@ def describe_source(account: Account) -> str:
     """Say whose EEG the feedback followed, or "" if it simply followed the trained feature."""
     if account.record.recording:
         return (
-            f"This session was made from the recording {account.record.recording}. Its feedback "
+            f"This session was made from a recording ({account.record.recording}). Its feedback "
             "was computed afterwards, and nobody received it."
         )
     if account.record.study is None:

@@ -145,7 +145,8 @@ def _maps_figure(
     for column, group in enumerate(groups):
         first = contrasts[group[0]].number
         last = contrasts[group[-1]].number
-        title = f"{unit} {first}" if first == last else f"{unit}s {first}–{last}"
+        numbers = str(first) if first == last else f"{first}–{last}"
+        title = f"{unit.split()[0]} {numbers}"
         axes[0, column].set_title(literal(title), size=9)
         for row in range(len(bands_hz)):
             image = draw_scalp(

@@ -163,4 +163,4 @@ def test_the_page_begins_with_the_answer_and_shows_spectra_and_maps(tmp_path):
     assert results["evidence"]["p"] < 0.05
     for caption in ("The spectrum at the trained electrodes", "Where the power changed"):
         assert caption in html
-    assert "made from the recording" in html
+    assert "made from a recording" in html
