@@ -185,7 +185,8 @@ function explain() {
   session.afresh.parentElement.hidden = !study;
   offerDisplays({ protocol, study });
   const code = session.participant.value.trim();
-  const own = recorded.filter((each) => code && !study && !each.study && each.participant === code);
+  const isOwn = (each) => !each.study && each.participant.toLowerCase() === code.toLowerCase();
+  const own = code && !study ? recorded.filter(isOwn) : [];
   const earlier = own.map((each) => [each.id, `${date(each.started)}, ${each.protocol}`]);
   setOptions(session.carry, [["", "No earlier session"], ...earlier]);
   session.carry.parentElement.hidden = !own.length;
