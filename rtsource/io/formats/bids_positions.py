@@ -6,6 +6,7 @@ system, and last its free description.
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -86,13 +87,13 @@ def _points(listed: Any) -> dict[str, Floats]:
     """Return the entries of a JSON object that are three numbers."""
     if not isinstance(listed, dict):
         return {}
-    return {
-        name: np.array(point, float)
-        for name, point in listed.items()
-        if isinstance(point, list)
-        and len(point) == 3
-        and all(isinstance(value, int | float) for value in point)
-    }
+    points = {}
+    for name, entry in listed.items():
+        with suppress(TypeError, ValueError):
+            point = np.array(entry, float)
+            if point.shape == (3,) and np.isfinite(point).all():
+                points[name] = point
+    return points
 
 
 def _fit_the_cap(landmarks: Floats, xyz: Floats) -> bool:

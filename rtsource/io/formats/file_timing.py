@@ -35,6 +35,7 @@ STAMP_UNITS = {1.0: "seconds", 1e3: "milliseconds", 1e6: "microseconds", 1e9: "n
 _UNIX_SECONDS = (1e9, 4e9)
 _LONGEST_LAG = 500
 _ROUNDING_S = 1.05e-3  # stamps in text are often rounded to a millisecond
+_FEWEST_EVEN_STEPS = 100
 _LONGEST_CHUNK_S = 0.5
 _LONGEST_BRIDGED_S = 2.0
 _FEWEST_SECONDS = 2.0
@@ -170,15 +171,16 @@ def _losses_among_even_stamps(stamps: Floats) -> Floats:
     """
     n_lost = np.zeros(len(stamps))
     steps = np.diff(stamps)
-    if len(steps) < 100 or not np.isfinite(steps).all():
+    is_known = np.isfinite(steps)
+    if is_known.sum() < _FEWEST_EVEN_STEPS:
         return n_lost
-    usual = np.median(steps)
+    usual = np.median(steps[is_known])
     slack = min(_ROUNDING_S, 0.3 * usual)
     is_usual = np.abs(steps - usual) < slack
     if is_usual.mean() < 0.5:
         return n_lost
     period = steps[is_usual].mean()
-    odd = np.flatnonzero(~is_usual & (steps > -JUMP_BACK_S))
+    odd = np.flatnonzero(is_known & ~is_usual & (steps > -JUMP_BACK_S))
     n_periods = np.round(steps[odd] / period)
     is_whole = np.abs(steps[odd] - n_periods * period) < slack
     if not ((n_periods >= 2) & (is_whole | (steps[odd] > LATE_S))).all():

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import repeat
 from typing import Literal, TypeAlias
 
 from rtsource.io import text
@@ -53,7 +54,7 @@ def recognise_program(preamble: str, headings: Sequence[str]) -> str:
         return "Mind Monitor"
     if {"timestamps", "tp9"} <= folded:
         return "muse-lsl"
-    if headings and OPENVIBE_TIME.fullmatch(headings[0]):
+    if any(map(OPENVIBE_TIME.fullmatch, headings)):
         return "OpenViBE"
     return ""
 
@@ -117,9 +118,12 @@ def _openbci_headings(preamble: str, sfreq: float, row: Sequence[str]) -> list[s
     """Name the columns of a file with no headings: an index, EEG, three axes, more, and times."""
     n_numbers = next((n for n, cell in enumerate(row) if not text.is_number(cell)), len(row))
     n_eeg = _openbci_channels(preamble, sfreq, n_numbers)
-    after_eeg = ["Accel X", "Accel Y", "Accel Z", *["Aux"] * n_numbers]
-    numeric = ["Sample Index", *["EXG Channel"] * n_eeg, *after_eeg][: max(n_numbers, 1)]
-    return [*numeric, "Time", "Timestamp"][: len(row)]
+    numeric = ["Sample Index"]
+    numeric.extend(repeat("EXG Channel", n_eeg))
+    numeric.extend(("Accel X", "Accel Y", "Accel Z"))
+    numeric.extend(repeat("Aux", n_numbers))
+    headings = [*numeric[: max(n_numbers, 1)], "Time", "Timestamp"]
+    return headings[: len(row)]
 
 
 def _openbci_channels(preamble: str, sfreq: float, n_numbers: int) -> int:

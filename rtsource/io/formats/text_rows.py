@@ -51,11 +51,9 @@ class TextRows:
         self._n_rows = 0
         self._timed = layout.with_role("time_of_day")[:1]
         self._marking = layout.with_role("marker")
-        self._of_events = [
-            *layout.with_role("event_codes"),
-            *layout.with_role("event_times"),
-            *layout.with_role("event_durations"),
-        ]
+        self._event_codes = layout.with_role("event_codes")[:1]
+        self._event_times = layout.with_role("event_times")[:1]
+        self._event_durations = layout.with_role("event_durations")[:1]
         self._signals = [n for n in self.numeric if self._may_be_eeg(n)] or self.numeric
         self._last_marker: dict[int, tuple[int, str]] = {}
         if not 0 < len(self.numeric) <= MAX_CHANNELS:
@@ -129,7 +127,7 @@ class TextRows:
         if len(cells) == last + 1 and not text.is_number(cells[last]):
             return True
         before = self._split(lines[-2]) if len(lines) > 1 else []
-        return len(cells) < len(before) and not (self._marking or self._of_events)
+        return len(cells) < len(before) and not (self._marking or self._event_codes)
 
     def _add(self, lines: list[str]) -> None:
         if not lines:
@@ -137,11 +135,11 @@ class TextRows:
         block = self._parse_plain(lines)
         if block is None:
             block = self._parse_by_cell(lines)
-        elif self._timed or self._marking or self._of_events:
+        elif self._timed or self._marking or self._event_codes:
             for number, line in enumerate(lines):
                 cells = line.split(self._layout.separator.strip(" ") or None)
                 self._note_markers(cells, self._n_rows + number)
-                self._note_events(cells, self._n_lines + number + 1)
+                self._note_events(cells, self._n_rows + number, self._n_lines + number + 1)
                 self._note_time(cells)
         self._values.frombytes(block.tobytes())
         self._n_lines += _count_lines(lines)
@@ -184,7 +182,7 @@ class TextRows:
             cells += [""] * (width - len(cells))
             row = self._n_rows + len(rows)
             self._note_markers(cells, row)
-            self._note_events(cells, line_number)
+            self._note_events(cells, row, line_number)
             # Mind Monitor gives each event a row of its own, with no samples.
             has_samples = any(cells[n] for n in self._signals)
             if has_samples or not any(cells[n] for n in self._marking):
@@ -220,27 +218,28 @@ class TextRows:
                 self.markers.append((row, name))
             self._last_marker[column] = (row, name)
 
-    def _note_events(self, cells: Sequence[str], line_number: int) -> None:
+    def _note_events(self, cells: Sequence[str], row: int, line_number: int) -> None:
         """OpenViBE lists a chunk's events in one row, with colons between them."""
-        if len(self._of_events) < 3 or len(cells) <= self._of_events[0]:
+        codes = [code.removesuffix(".0") for code in _listed(cells, self._event_codes)]
+        if not codes:
             return
-        codes, times, durations = (
-            text.tidy(cells[column]).split(":") if column < len(cells) else [""]
-            for column in self._of_events
-        )
-        if codes == [""]:
+        times = _listed(cells, self._event_times)
+        durations = _listed(cells, self._event_durations)
+        if not times:
+            self.markers += [(row, code) for code in codes]
             return
-        if not len(codes) == len(times) == len(durations) or "" in times:
+        if len(times) != len(codes) or len(durations) not in (0, len(codes)):
             raise DataError(
-                f"{self._path.name}, line {line_number}: it has {len(codes)} event codes, which "
-                "need a date and a duration each. If a spreadsheet has changed these cells, use "
+                f"{self._path.name}, line {line_number}: it has {len(codes)} event codes, but "
+                "not as many dates and durations. If a spreadsheet has changed these cells, use "
                 "the file that OpenViBE saved."
             )
-        _, time_column, duration_column = self._of_events
-        for code, time, duration in zip(codes, times, durations, strict=True):
-            onset_s = self._number(time, time_column, line_number)
-            duration_s = self._number(duration or "0", duration_column, line_number)
-            self.events.append(Marker(onset_s, code.strip().removesuffix(".0"), duration_s))
+        for number, code in enumerate(codes):
+            onset_s = self._number(times[number], self._event_times[0], line_number)
+            duration_s = 0.0
+            if durations:
+                duration_s = self._number(durations[number], self._event_durations[0], line_number)
+            self.events.append(Marker(onset_s, code, duration_s))
 
     def _note_time(self, cells: Sequence[str]) -> None:
         for column in self._timed:
@@ -251,6 +250,12 @@ class TextRows:
             hours, minutes, seconds = match.groups()
             seconds = seconds.replace(",", ".")
             self.times_of_day_s.append(3600 * int(hours) + 60 * int(minutes) + float(seconds))
+
+
+def _listed(cells: Sequence[str], columns: Sequence[int]) -> list[str]:
+    """Return the entries of the cells in these columns, which have colons between them."""
+    filled = [text.tidy(cells[column]) for column in columns if column < len(cells)]
+    return [entry.strip() for cell in filled if cell for entry in cell.split(":")]
 
 
 def _count_lines(rows: Sequence[str]) -> int:

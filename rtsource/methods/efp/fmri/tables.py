@@ -1,6 +1,7 @@
 """Tables with a row for each volume: regions' BOLD signals, and confounds."""
 
 import logging
+import re
 from collections.abc import Sequence
 from fnmatch import fnmatch
 from pathlib import Path
@@ -17,20 +18,13 @@ logger = logging.getLogger(__name__)
 _MOTION = ("trans_x", "trans_y", "trans_z", "rot_x", "rot_y", "rot_z")
 FMRIPREP_CONFOUNDS = (*_MOTION, "csf", "white_matter")
 
-_NAMES_BEFORE_FMRIPREP_1_2 = {
-    "x": "trans_x",
-    "y": "trans_y",
-    "z": "trans_z",
-    "rotx": "rot_x",
-    "roty": "rot_y",
-    "rotz": "rot_z",
-    "whitematter": "white_matter",
-}
+# The other old names, such as RotX and WhiteMatter, differ only in their case and underscores.
+_TRANSLATIONS_BEFORE_FMRIPREP_1_2 = {"x": "trans_x", "y": "trans_y", "z": "trans_z"}
 _HEAD_RADIUS_MM = 50.0
 _TIMES = ("time", "time_s", "time (s)", "onset", "seconds")
 _COUNTERS = ("", "index", "volume", "vol", "scan", "tr", "t", "frame")
 _UNSTEADY = ("non_steady_state_outlier", "NonSteadyStateOutlier")
-_DISPLACEMENTS = ("framewise_displacement", "framewisedisplacement", "fd")
+_DISPLACEMENTS = ("framewise_displacement", "framewise displacement", "framewisedisplacement", "fd")
 _WHOLE_BRAIN = ("global_signal", "globalsignal", "whole_brain", "brain")
 
 
@@ -114,8 +108,11 @@ def read_confounds(path: Path, patterns: Sequence[str] | None) -> Confounds:
 
 def _by_current_name(table: Table) -> dict[str, str]:
     """Return the columns, by the lower-case names that fMRIPrep gives them today."""
-    renamed = _NAMES_BEFORE_FMRIPREP_1_2 if table.has("RotX") else {}
-    return {renamed.get(name.casefold(), name.casefold()): name for name in table.columns}
+    bare = {re.sub("[ _]", "", name.casefold()): name for name in table.columns}
+    known = {name.replace("_", ""): name for name in FMRIPREP_CONFOUNDS}
+    if "rotx" in bare:
+        known |= _TRANSLATIONS_BEFORE_FMRIPREP_1_2
+    return {known.get(key, name.casefold()): name for key, name in bare.items()}
 
 
 def _usual_confounds(table: Table) -> list[str]:
