@@ -12,12 +12,16 @@ _MARKER_WORD = re.compile(r"marker|annotation|trig|event|stim|\bttl", re.IGNOREC
 _CLOCK_WORD = re.compile(r"time|clock|latency", re.IGNORECASE)
 _COUNT = re.compile(r"^mk\d+=")  # BrainVision's RDA connector numbers each marker
 _UNIX_SECONDS = 1e9
+_HELD_WITHIN_S = 0.05
 
 
 def carries_markers(name: str, stream_type: str, sample_format: str, sfreq: float) -> bool:
     """Return whether a stream is of text, or says that it is of markers, whatever its rate."""
-    words = stream_type or ("" if sfreq else name)
-    return sample_format == "string" or bool(_MARKER_WORD.search(words))
+    if sample_format == "string":
+        return True
+    if stream_type:
+        return bool(_MARKER_WORD.search(stream_type))
+    return not sfreq and bool(_MARKER_WORD.search(name))
 
 
 class MarkerReader:
@@ -25,10 +29,11 @@ class MarkerReader:
 
     def __init__(self, header: Header) -> None:
         self._header = header
-        self._columns = [
-            column for column, label in enumerate(header.labels) if not _CLOCK_WORD.search(label)
-        ] or list(range(len(header.labels)))
-        self._last = "", -math.inf
+        every = list(range(len(header.labels)))
+        not_clocks = [column for column in every if not _CLOCK_WORD.search(header.labels[column])]
+        self._columns = not_clocks or every
+        self._last_label = ""
+        self._last_stamp = -math.inf
 
     def read(
         self, rows: Iterable[Sequence[Any]], stamps: Iterable[float]
@@ -37,23 +42,33 @@ class MarkerReader:
         sfreq = self._header.sfreq
         for row, stamp in zip(rows, stamps, strict=True):
             label = self._label([row[column] for column in self._columns])
-            before, then = self._last
-            self._last = (label, stamp)
             # A line that is sampled like the EEG holds each code for a while, and rests at zero.
-            is_held = sfreq >= MIN_SFREQ and label == before and stamp - then < 0.05
-            if label and not is_held and not (sfreq and set(label.split("/")) == {"0"}):
+            goes_on = label == self._last_label and stamp - self._last_stamp < _HELD_WITHIN_S
+            is_held = goes_on and sfreq >= MIN_SFREQ
+            is_at_rest = bool(sfreq) and set(label.split("/")) == {"0"}
+            self._last_label = label
+            self._last_stamp = stamp
+            if label and not is_held and not is_at_rest:
                 yield float(stamp), label
 
     def _label(self, values: list[Any]) -> str:
         header = self._header
         if header.sample_format == "string":
-            texts = (v.decode("utf-8", "replace") if isinstance(v, bytes) else v for v in values)
+            texts = [_text(value) for value in values]
             return _COUNT.sub("", "/".join(filter(None, texts)))
         names = [header.labels[column] for column in self._columns]
         are_flags = len(names) > 1 and all(names) and set(values) <= {0, 1}
         if are_flags or header.stream_type == "annotations":  # a channel for each kind of marker
             return "/".join(name for name, value in zip(names, values, strict=True) if value)
         codes = [value for value in values if not value > _UNIX_SECONDS] or values
-        return "/".join(
-            f"{float(code):.{7 if code % 1 else 15}g}" for code in codes if code == code
-        )
+        return "/".join(_code(code) for code in codes if not math.isnan(code))
+
+
+def _text(value: bytes | str) -> str:
+    return value.decode("utf-8", "replace") if isinstance(value, bytes) else value
+
+
+def _code(number: float) -> str:
+    """Write a whole number in full, and a fraction only as exactly as a float32 holds it."""
+    digits = 7 if number % 1 else 15
+    return f"{float(number):.{digits}g}"

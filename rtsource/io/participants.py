@@ -7,6 +7,7 @@ from pathlib import Path
 
 from rtsource.core.errors import DataError
 from rtsource.io.formats.bids import find_recordings
+from rtsource.io.formats.bids_names import entities
 from rtsource.io.tables import read_table
 
 MAX_PARTICIPANTS = 100_000
@@ -33,7 +34,8 @@ def read_participants(path: Path, task: str | None = None) -> list[Subject]:
     rows = _bids_rows(path) if path.is_dir() else _table_rows(path)
     if task is not None:
         tasks = sorted({row.get("task", "") for row in rows} - {""})
-        if not (rows := [row for row in rows if row.get("task") == task]):
+        rows = [row for row in rows if row.get("task") == task]
+        if not rows:
             raise DataError(
                 f"{path.name} has no task {task!r}. Its tasks are: {', '.join(tasks) or 'none'}."
             )
@@ -49,9 +51,8 @@ def read_participants(path: Path, task: str | None = None) -> list[Subject]:
 def _bids_rows(folder: Path) -> list[dict[str, str]]:
     rows = []
     for path in find_recordings(folder):
-        subject, *entities = path.stem.split("_")
-        tasks = [entity.removeprefix("task-") for entity in entities if entity.startswith("task-")]
-        rows.append({"subject": subject, "eeg": str(path), "task": "".join(tasks[:1])})
+        subject = path.stem.split("_")[0]
+        rows.append({"subject": subject, "eeg": str(path), "task": entities(path).get("task", "")})
     return rows
 
 
@@ -65,6 +66,7 @@ def _table_rows(path: Path) -> list[dict[str, str]]:
                 "Use letters, digits, '-' and '_'."
             )
     for column in columns.keys() & PATH_COLUMNS:
-        cells = columns[column]
-        columns[column] = [cell and str(path.parent / cell.replace("\\", "/")) for cell in cells]
+        columns[column] = [
+            str(path.parent / cell.replace("\\", "/")) if cell else "" for cell in columns[column]
+        ]
     return [dict(zip(columns, cells, strict=True)) for cells in zip(*columns.values(), strict=True)]

@@ -120,35 +120,49 @@ class Recording:
             channel_map = map_channels(
                 header, overrides, probe, has_positions=bool(contents.positions)
             )
-        if errors := channel_map.errors:
-            found = [p.text for p in contents.problems if p.severity == "warning"]
-            raise DataError(" ".join([f"{header.name} cannot be used.", *errors, *found]))
+        if channel_map.errors:
+            hints = [each.text for each in contents.problems if each.severity == "warning"]
+            sentences = [f"{header.name} cannot be used.", *channel_map.errors, *hints]
+            raise DataError(" ".join(sentences))
         positions, remarks = _choose_positions(contents, channel_map, overrides.montage)
         sfreq = channel_map.sfreq
+        # Markers are timed at the header's rate. Under another, they stay on their samples.
         stretch = (header.sfreq or sfreq) / sfreq
         end_s = (contents.n_samples + 1) / sfreq / stretch
-        inside = [m for m in contents.markers if -m.duration_s - 1 / sfreq <= m.onset_s <= end_s]
+        inside = [
+            marker
+            for marker in contents.markers
+            if -marker.duration_s - 1 / sfreq <= marker.onset_s <= end_s
+        ]
         remarks += markers_outside(len(contents.markers) - len(inside))
         problems = (*contents.problems, *channel_map.problems, *remarks)
 
         def markers() -> Iterator[Marker]:
-            for m in inside:
-                yield Marker(m.onset_s * stretch, m.label, m.duration_s * stretch, m.stamp)
+            for marker in inside:
+                yield dataclasses.replace(
+                    marker,
+                    onset_s=marker.onset_s * stretch,
+                    duration_s=marker.duration_s * stretch,
+                )
             # Exports often annotate the onsets of a trigger channel, and keep the channel too.
-            known = {(round(m.onset_s * stretch * sfreq), m.label) for m in contents.markers}
+            annotated = {
+                (round(marker.onset_s * stretch * sfreq), marker.label)
+                for marker in contents.markers
+            }
             for marker in trigger_markers(recording.chunks(), recording.channel_map):
-                if (round(marker.onset_s * sfreq), marker.label) not in known:
+                if (round(marker.onset_s * sfreq), marker.label) not in annotated:
                     yield marker
 
+        breaks = {int(sample) for sample in contents.breaks if 0 < sample < contents.n_samples}
         recording = cls(
-            path,
-            header,
-            channel_map.model_copy(update={"problems": problems}),
-            contents.n_samples,
-            tuple(sorted({int(n) for n in contents.breaks if 0 < n < contents.n_samples})),
-            positions,
-            contents.read,
-            markers,
+            path=path,
+            header=header,
+            channel_map=channel_map.model_copy(update={"problems": problems}),
+            n_samples=contents.n_samples,
+            breaks=tuple(sorted(breaks)),
+            positions=positions,
+            _read=contents.read,
+            _markers=markers,
         )
         return recording
 
@@ -277,9 +291,10 @@ class Recording:
         begin_s = start_s or 0.0
         end_s = self.duration_s if stop_s is None else min(stop_s, self.duration_s)
         if not 0 <= begin_s <= end_s - 1 / self.sfreq:
+            asked_s = end_s if stop_s is None else stop_s
             raise ConfigError(
                 f"{self.name} lasts {self.duration_s:g} s, so nothing of it lies from {begin_s:g} "
-                f"to {end_s if stop_s is None else stop_s:g} s. Change `start_s=` or `stop_s=`."
+                f"to {asked_s:g} s. Change `start_s=` or `stop_s=`."
             )
         first = round(begin_s * self.sfreq)
         last = round(end_s * self.sfreq)
@@ -307,7 +322,8 @@ def _choose_positions(
         if label in stored and name in eeg
     }
     # The template's own 10-05 positions fit its head better than a file's, which are often ideal.
-    if not by_name or sum(bool(labels.site(name)) for name in eeg) >= 0.9 * len(eeg):
+    n_sites = sum(bool(labels.site(name)) for name in eeg)
+    if not by_name or n_sites >= 0.9 * len(eeg):
         return None, []
     note = Problem(severity="note", text="The positions stored in the file are used.")
     return by_name, [note, *contents.position_problems]
@@ -326,8 +342,10 @@ def place_channels(
             f"`montage={montage}` lacks most of the channels: {list_some(missing)}. "
             "Choose the montage of this cap, or rename the channels with `labels=`."
         )
+    if not missing:
+        return placed, []
     text = f"`montage={montage}` has no position for {list_some(missing)}."
-    return placed, [Problem(severity="warning", text=text)] if missing else []
+    return placed, [Problem(severity="warning", text=text)]
 
 
 def _crop_markers(markers: Iterable[Marker], start_s: float, stop_s: float) -> Iterator[Marker]:

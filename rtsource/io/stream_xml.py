@@ -13,8 +13,10 @@ _FORMATS = {"double64": "float64"}
 def parse_header(xml: str | bytes) -> Header:
     """Read an ``<info>`` element. Channels that the description omits get empty entries."""
     text = xml.decode("utf-8", "replace") if isinstance(xml, bytes) else xml
+    # XML forbids control characters, and senders put them in labels all the same.
+    text = "".join(letter for letter in text if letter >= " " or letter in "\t\n")
     try:
-        info = ElementTree.fromstring("".join(c for c in text if c >= " " or c in "\t\n").strip())
+        info = ElementTree.fromstring(text.strip())
         n_channels = int(_text(info, "channel_count"))
     except (ElementTree.ParseError, ValueError) as error:
         raise DataError(
@@ -27,7 +29,9 @@ def parse_header(xml: str | bytes) -> Header:
             "Send the EEG as a stream of its own."
         )
     channels = info.findall("desc/channels/channel") or info.findall("desc/channel")
-    channels = [*channels, *[Element("channel")] * n_channels][:n_channels]
+    channels = channels[:n_channels]
+    while len(channels) < n_channels:
+        channels.append(Element("channel"))
     sample_format = _text(info, "channel_format")
     stream_scale = _number(_text(info, "desc/scalingfactor"))
     bad = tuple(_text(channel, "status").casefold() == "bad" for channel in channels)
@@ -53,7 +57,11 @@ def parse_header(xml: str | bytes) -> Header:
 
 def _text(element: Element, *paths: str) -> str:
     """Return the text at the first of the paths that has any."""
-    return next((text for path in paths if (text := element.findtext(path, "").strip())), "")
+    for path in paths:
+        text = element.findtext(path, "").strip()
+        if text:
+            return text
+    return ""
 
 
 def _number(text: str) -> float | None:

@@ -16,7 +16,7 @@ from rtsource.io.trials import Trial
 FEWEST_STRETCHES = 4
 """Of each class. With fewer, no order of two classes is rarer than 5%."""
 
-_UNLIKELY_Z = -1.645
+_UNLIKELY_Z = -1.645  # 5%, one-sided
 
 
 def stretch_numbers(
@@ -28,19 +28,34 @@ def stretch_numbers(
     they change significantly less often than a random order would, by Wald and Wolfowitz's test, or
     never change within a file.
     """
-    files = {source: n for n, source in enumerate(dict.fromkeys(t.source for t in trials))}
-    order = sorted(range(len(trials)), key=lambda i: (files[trials[i].source], trials[i].start_s))
+    sources = list(dict.fromkeys(trial.source for trial in trials))
+    file_numbers = {source: number for number, source in enumerate(sources)}
+
+    def place(index: int) -> tuple[int, float]:
+        return file_numbers[trials[index].source], trials[index].start_s
+
+    in_order = sorted(range(len(trials)), key=place)
+    stretches = groupby(in_order, lambda index: (trials[index].source, classes[index]))
     numbers = np.empty(len(trials), np.intp)
-    stretches = groupby(order, lambda i: (trials[i].source, classes[i]))
     for number, (_, members) in enumerate(stretches):
         numbers[list(members)] = number
-    n_changes = int(numbers.max(initial=0)) + 1 - len(files)
-    n_neighbours = len(trials) - len(files)
-    shares = np.unique([str(each) for each in classes], return_counts=True)[1] / len(classes)
-    chance = float(1 - shares @ shares) * len(trials) / max(len(trials) - 1, 1)
-    spread = math.sqrt(n_neighbours * chance * max(1 - chance, 0))
-    is_mixed = n_changes - n_neighbours * chance >= _UNLIKELY_Z * spread
-    return None if is_mixed and (n_changes or not n_neighbours) else numbers
+    n_stretches = int(numbers.max(initial=0)) + 1
+    n_changes = n_stretches - len(sources)
+    n_neighbours = len(trials) - len(sources)
+    if n_neighbours and not n_changes:
+        return numbers
+    if _changes_too_seldom(n_changes, n_neighbours, classes):
+        return numbers
+    return None
+
+
+def _changes_too_seldom(n_changes: int, n_neighbours: int, classes: Sequence[Hashable]) -> bool:
+    """Return whether so few pairs of neighbours differ in class that chance is unlikely."""
+    n_trials = len(classes)
+    shares = np.unique([str(each) for each in classes], return_counts=True)[1] / n_trials
+    chance_of_change = float(1 - shares @ shares) * n_trials / max(n_trials - 1, 1)
+    spread = math.sqrt(n_neighbours * chance_of_change * max(1 - chance_of_change, 0))
+    return n_changes - n_neighbours * chance_of_change < _UNLIKELY_Z * spread
 
 
 def too_few_stretches(counts: Sequence[int]) -> str:

@@ -5,7 +5,7 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import chain
+from itertools import chain, repeat
 from pathlib import Path
 from typing import Any
 from unicodedata import normalize
@@ -47,7 +47,8 @@ class Table:
 
     def require(self, *columns: str) -> None:
         """Refuse a table that lacks any of these columns."""
-        if missing := [column for column in columns if not self.has(column)]:
+        missing = [column for column in columns if not self.has(column)]
+        if missing:
             raise DataError(
                 f"{self.path.name} has no column {list_some(map(repr, missing))}; its columns are "
                 f"{list_some(self.columns)}.{suggest(missing[0], self.columns)} "
@@ -69,18 +70,19 @@ class Table:
     def is_numeric(self, column: str) -> bool:
         """Return whether most of a column's filled cells are numbers."""
         cells = [cell for cell in self.texts(column) if cell.casefold() not in ("", "n/a")]
-        return 2 * sum(map(text.is_number, cells)) > len(cells)
+        return sum(map(text.is_number, cells)) > len(cells) / 2
 
     def numbers(self, column: str, *, allow_missing: bool = False) -> Floats:
         """Return a column's finite numbers. Blank and ``n/a`` cells are NaN, if allowed."""
         numbers = np.empty(len(self.rows))
         for row, cell in enumerate(self.texts(column)):
             try:
-                numbers[row] = number = text.parse_number(cell, decimal_comma=self.decimal_comma)
+                number = text.parse_number(cell, decimal_comma=self.decimal_comma)
                 if math.isinf(number) or (math.isnan(number) and not allow_missing):
                     raise ValueError("is not a finite number. Fill it in, or remove the row")
             except ValueError as reason:
                 raise DataError(f"{self.where(row)}, column {column}: {cell!r} {reason}.") from None
+            numbers[row] = number
         return numbers
 
     def classes(self, column: str) -> list[str]:
@@ -144,7 +146,8 @@ def read_table(
     if header:
         records = records[1:]
     else:
-        names = [str(column + 1) for column in range(max(len(cells) for _, cells in records[:3]))]
+        width = max(len(cells) for _, cells in records[:3])
+        names = [str(column + 1) for column in range(width)]
     if records and _is_totals([cells for _, cells in records]):
         records = records[:-1]
     for line, cells in records:
@@ -153,17 +156,22 @@ def read_table(
                 f"{path.name}, line {line}: it has {len(cells)} cells, and the first row has "
                 f"{len(names)}. Name every column, and quote any cell that holds {separator!r}."
             )
+    every_cell = (cell for _, cells in records for cell in cells)
     table = Table(
-        path,
-        tuple(names),
-        tuple((*cells, *[""] * (len(names) - len(cells))) for _, cells in records),
-        tuple(line for line, _ in records),
-        text.has_decimal_commas((cell for _, cells in records for cell in cells), separator),
+        path=path,
+        columns=tuple(names),
+        rows=tuple(_padded(cells, len(names)) for _, cells in records),
+        lines=tuple(line for line, _ in records),
+        decimal_comma=text.has_decimal_commas(every_cell, separator),
     )
     table.require(*required)
     if not records:
         raise DataError(f"{path.name} has a header and no rows. Add them.")
     return table
+
+
+def _padded(cells: list[str], width: int) -> tuple[str, ...]:
+    return (*cells, *repeat("", width - len(cells)))
 
 
 def write_table(
@@ -183,11 +191,12 @@ def write_table(
 
 def _cell(value: Any, missing: str, separator: str) -> str:
     if isinstance(value, float | np.floating):
-        return str(value) if value == value else missing
+        return missing if math.isnan(value) else str(value)
     if value is None:
         return missing
     cell = str(value).replace("\r", "\n")
-    cell = f"'{cell}" if _is_formula(cell) else cell
+    if _is_formula(cell):
+        cell = f"'{cell}"
     # BIDS readers take quotation marks in TSV literally, so those are added only where needed.
     is_ambiguous = cell.lstrip().startswith('"') or (separator == "," and '"' in cell)
     if is_ambiguous or separator in cell or "\n" in cell:
@@ -203,8 +212,7 @@ def _read_records(path: Path, separator: str | None) -> tuple[str, list[tuple[in
     """Return the separator, and the line number and cells of each row that has any."""
     lines = list(text.read_lines(path, MAX_TABLE_BYTES))
     filled = [line for line in lines if line.strip() and not text.is_comment(line)]
-    is_tsv = path.suffix.casefold() == ".tsv" and "\t" in "".join(filled[:1]).strip()
-    separator = separator or ("\t" if is_tsv else text.find_separator(filled[:_HEAD_LINES]))
+    separator = separator or _choose_separator(path, filled)
     records: list[tuple[int, list[str]]] = []
     for line, cells in _split(path, lines, separator):
         while cells and not cells[-1]:
@@ -212,10 +220,24 @@ def _read_records(path: Path, separator: str | None) -> tuple[str, list[tuple[in
         # Below the header, '#' may begin a cell such as '#12', which must not drop its row.
         is_remark = cells and text.is_comment(cells[0]) and (not records or len(cells) == 1)
         if cells and not is_remark:
-            records.append((line, [c[1:] if c[:1] == "'" and _is_formula(c) else c for c in cells]))
+            records.append((line, [_unescaped(cell) for cell in cells]))
     if not records:
         raise DataError(f"{path.name} is empty. Save the table again.")
     return separator, records
+
+
+def _choose_separator(path: Path, lines: list[str]) -> str:
+    """A file that is named as TSV is believed, if its first line has a tab between two cells."""
+    if path.suffix.casefold() == ".tsv" and lines and "\t" in lines[0].strip():
+        return "\t"
+    return text.find_separator(lines[:_HEAD_LINES])
+
+
+def _unescaped(cell: str) -> str:
+    """Take off the apostrophe that keeps a spreadsheet from running a cell."""
+    if cell.startswith("'") and _is_formula(cell):
+        return cell[1:]
+    return cell
 
 
 def _split(path: Path, lines: list[str], separator: str) -> Iterator[tuple[int, list[str]]]:
@@ -233,18 +255,26 @@ def _split(path: Path, lines: list[str], separator: str) -> Iterator[tuple[int, 
 
 
 def _first_row(rows: Sequence[Sequence[str]], required: Sequence[str]) -> int:
+    """Return the row where the table begins, below any titles.
+
+    That is the first with the required names, or else the first that is as full as most rows.
+    """
     wanted = {name.casefold() for name in required}
-    for number, cells in enumerate(rows if wanted else ()):
-        if wanted <= set(map(str.casefold, cells)):
+    for number, cells in enumerate(rows):
+        if wanted and wanted <= set(map(str.casefold, cells)):
             return number
     width = Counter(map(len, reversed(rows))).most_common(1)[0][0]
     # An index column may have no name.
-    full = (n for n, row in enumerate(rows) if len(row) >= width and all(row[1:width]))
+    full = (number for number, row in enumerate(rows) if len(row) >= width and all(row[1:width]))
     first = next(full, 0)
     # Above a row of numbers, one that lacks some is no title.
-    while first and all(text.is_number(cell) for cell in (*rows[first - 1], *rows[first]) if cell):
+    while first and _only_numbers(rows[first]) and _only_numbers(rows[first - 1]):
         first -= 1
     return first
+
+
+def _only_numbers(cells: Sequence[str]) -> bool:
+    return all(text.is_number(cell) for cell in cells if cell)
 
 
 def _is_totals(rows: Sequence[Sequence[str]]) -> bool:
@@ -253,10 +283,13 @@ def _is_totals(rows: Sequence[Sequence[str]]) -> bool:
     if not text.says_total(last[0]) or not any(last[1:]):
         return False
     for column, cell in enumerate(last[1:], start=1):
-        cells = [cell for row in above for cell in row[column : column + 1] if cell]
-        sums = len(cells), sum(map(_value, filter(text.is_number, cells)))
-        is_sum = text.is_number(cell) and np.isclose(sums, _value(cell), 1e-3, 5e-3).any()
-        if cell and not is_sum:
+        if not cell:
+            continue
+        if not text.is_number(cell):
+            return False
+        filled = [row[column] for row in above if column < len(row) and row[column]]
+        total = sum(_value(each) for each in filled if text.is_number(each))
+        if not np.isclose([len(filled), total], _value(cell), rtol=1e-3, atol=5e-3).any():
             return False
     return True
 

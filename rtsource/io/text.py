@@ -8,7 +8,7 @@ from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
-from itertools import accumulate, chain, filterfalse, islice
+from itertools import chain, filterfalse, islice
 from pathlib import Path
 from typing import TextIO
 
@@ -22,6 +22,7 @@ SPACES = " "
 
 _SEPARATORS = ("\t", ";", ",", "|", SPACES)
 _MISSING = frozenset({"", "n/a", "na", "nan", "-nan", "null", "none"})
+# Numbers with marks between their thousands, by the sign that is their decimal point.
 _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}((,\d{3})+\.\d*|(,\d{3}){2,}|([ ']\d{3})+(\.\d*)?)"),
     ",": re.compile(r"[+-]?[1-9]\d{0,2}((\.\d{3})+,\d*|(\.\d{3}){2,}|([ ']\d{3})+,\d*)"),
@@ -29,9 +30,11 @@ _GROUPED = {
 _QUOTED = re.compile(r'(^|[\t;,| ])"(?:[^"]|"")*+"(?![^\s;,|])', re.MULTILINE)
 _ERROR_CELL = re.compile(r'#(N/?[ADV]|[^\sa-z;,#]+[!?])(?![^\s;,|"])')  # in any language
 _PIECE_BYTES = 2**20
+_NOT_ASCII = bytes(range(128, 256))
 _MOST_CELL_LINES = 50
 _PLAIN = re.compile(r"-?[0-9]+\.?[0-9]*")
-_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+# 1,500 and 1.500 are one and a half in some countries, and fifteen hundred in others.
+_AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _DECIMAL_COMMA = re.compile(r"[+-]?\d*,\d+(e[+-]?\d+)?", re.IGNORECASE)
 
 
@@ -53,7 +56,8 @@ def read_lines(path: Path, most_bytes: int) -> Iterator[str]:
 @contextmanager
 def _open(path: Path, most_bytes: int) -> Iterator[TextIO]:
     try:
-        if (size := path.stat().st_size) > most_bytes:
+        size = path.stat().st_size
+        if size > most_bytes:
             raise DataError(
                 f"{path.name} has {size:,} bytes, past the limit of {most_bytes:,} for text of "
                 "its kind. Split it, or save it in a binary format."
@@ -80,23 +84,41 @@ def _sample(path: Path) -> bytes:
         first = file.read(_PIECE_BYTES)
         pieces = chain([first], iter(partial(file.read, _PIECE_BYTES), b""))
         piece = next(filterfalse(bytes.isascii, pieces), first)
-        return piece.rstrip(bytes(range(128, 256))) if file.read(1) else piece
+        if file.read(1):  # the piece may end in the middle of a character
+            return piece.rstrip(_NOT_ASCII)
+        return piece
 
 
 def whole_rows(lines: Iterator[str]) -> Iterator[str]:
     """Yield lines, but as one those that a quoted cell with line breaks runs over."""
     ahead: deque[str] = deque()
-    while line := ahead.popleft() if ahead else next(lines, ""):
-        if '"' in line and _is_open(line) and not is_comment(line):
+    while True:
+        line = ahead.popleft() if ahead else next(lines, "")
+        if not line:
+            return
+        if '"' in line and _has_open_quote(line) and not is_comment(line):
             ahead.extend(islice(lines, _MOST_CELL_LINES - len(ahead)))
-            longer = enumerate(accumulate(ahead, initial=line))
-            n_more, line = next(((n, row) for n, row in longer if not _is_open(row)), (0, line))
-            ahead = deque(islice(ahead, n_more, None))
+            for _ in range(_lines_until_closed(line, ahead)):
+                line += ahead.popleft()
         yield line
 
 
-def _is_open(row: str) -> bool:
-    return bool(re.search(r'(^|[\t;,|]) ?"', _QUOTED.sub(r"\1x", row)))
+def _lines_until_closed(row: str, following: Iterable[str]) -> int:
+    """Return how many more lines close a row's quoted cell. If none do, the quote is a stray."""
+    for n_more, line in enumerate(following, start=1):
+        row += line
+        if not _has_open_quote(row):
+            return n_more
+    return 0
+
+
+def _has_open_quote(row: str) -> bool:
+    return bool(re.search(r'(^|[\t;,|]) ?"', _without_quoted_cells(row)))
+
+
+def _without_quoted_cells(text: str) -> str:
+    """Return text with an x for each whole quoted cell, whose signs are no separators."""
+    return _QUOTED.sub(r"\1x", text)
 
 
 def is_comment(line: str) -> bool:
@@ -112,11 +134,17 @@ def says_total(cell: str) -> bool:
 
 def find_separator(lines: Sequence[str]) -> str:
     """Return the usual separator that parts most of these lines; failing all, spaces."""
-    lines = [line for line in _QUOTED.sub(r"\1x", "".join(lines)).split("\n") if line.strip()]
-    parted = {s: [line for line in lines if len(split_line(line, s)) > 1] for s in _SEPARATORS}
-    for separator in sorted(parted, key=lambda s: 1 if s == SPACES else -len(parted[s])):
+    lines = [line for line in _without_quoted_cells("".join(lines)).split("\n") if line.strip()]
+    parted = {
+        separator: [line for line in lines if len(split_line(line, separator)) > 1]
+        for separator in _SEPARATORS
+    }
+    # Spaces come last, since they also stand beside the other separators, and within cells.
+    signs = [separator for separator in _SEPARATORS if separator != SPACES]
+    signs.sort(key=lambda separator: len(parted[separator]), reverse=True)
+    for separator in (*signs, SPACES):
         found = parted[separator]
-        if 2 * len(found) > len(lines) and not _is_one_column(lines, found, separator):
+        if len(found) > len(lines) / 2 and not _is_one_column(lines, found, separator):
             return separator
     return "\t"
 
@@ -143,17 +171,20 @@ def tidy(cell: str) -> str:
 
 def one_line(text: str) -> str:
     """Return text with a space for each control character, which formats use as delimiters."""
-    return "".join(c if c.isprintable() else " " for c in text).strip()
+    return "".join(letter if letter.isprintable() else " " for letter in text).strip()
 
 
 def has_decimal_commas(cells: Iterable[str], separator: str) -> bool:
     """Return whether a table's cells show that its commas are decimal points."""
-    return any(
-        _GROUPED[","].fullmatch(cell)
-        or (_DECIMAL_COMMA.fullmatch(cell) and (separator == ";" or not _EITHER.fullmatch(cell)))
-        for cell in cells
-        if "," in cell
-    )
+    for cell in cells:
+        if "," not in cell:
+            continue
+        if _GROUPED[","].fullmatch(cell):
+            return True
+        # Semicolons are what spreadsheets use where the comma is the decimal point.
+        if _DECIMAL_COMMA.fullmatch(cell) and (separator == ";" or not _AMBIGUOUS.fullmatch(cell)):
+            return True
+    return False
 
 
 def parse_number(cell: str, *, decimal_comma: bool = False) -> float:
@@ -169,12 +200,13 @@ def parse_number(cell: str, *, decimal_comma: bool = False) -> float:
     text = unicodedata.normalize("NFKC", cell).replace("−", "-").strip()
     if text.casefold() in _MISSING:
         return math.nan
-    if _EITHER.fullmatch(text) and ("," in text) != decimal_comma:
+    if _AMBIGUOUS.fullmatch(text) and ("," in text) != decimal_comma:
         raise ValueError("could have a decimal point or a thousands mark. Write it without either")
     for point, grouped in _GROUPED.items():
         if grouped.fullmatch(text):
             text = re.sub(rf"[^\d{point}+-]", "", text)
     try:
+        # Python alone takes 1_000 for a number.
         return float(text.replace(",", ".").replace("_", "?"))
     except ValueError:
         raise ValueError("is not a number. Correct it") from None

@@ -30,7 +30,9 @@ class TrialFile:
     def of(cls, recording: Recording) -> "TrialFile":
         """Wrap a recording that is open."""
         return cls(
-            recording.path or Path(recording.name), recording.signal.channels, lambda: recording
+            path=recording.path or Path(recording.name),
+            channels=recording.signal.channels,
+            open=lambda: recording,
         )
 
 
@@ -67,16 +69,22 @@ class Trial:
 
 
 class TrialTable:
-    """A table with the columns ``eeg``, ``onset`` and ``duration``, and perhaps ``subject`` and
-    ``group``. Its other columns are ratings or classes. ``read`` opens a recording.
+    """A table of trials, with the columns ``eeg``, ``onset`` and ``duration``.
+
+    It may have ``subject`` and ``group`` too. Its other columns are ratings or classes.
+
+    Parameters
+    ----------
+    read
+        Opens a recording.
     """
 
     def __init__(self, path: Path, read: Callable[[Path], Recording]) -> None:
-        self.table = table = read_table(path, required=PLACE_COLUMNS)
-        self.subjects, self._groups = (
-            table.classes(name) if table.has(name) else [""] * len(table.rows)
-            for name in PERSON_COLUMNS
-        )
+        table = read_table(path, required=PLACE_COLUMNS)
+        self.table = table
+        blank = [""] * len(table.rows)
+        self.subjects = table.classes("subject") if table.has("subject") else blank
+        self._groups = table.classes("group") if table.has("group") else blank
         if any(self.subjects) and not all(self.subjects):
             raise DataError(f"{table.where(self.subjects.index(''))} has no subject. Fill it in.")
         self._paths = table.paths("eeg")
@@ -87,9 +95,9 @@ class TrialTable:
     def trial(self, row: int) -> Trial:
         """Return a row's trial, with no class yet. Its recording is opened, once."""
         return Trial(
-            self._file(self._paths[row].resolve()),
-            self._starts_s[row],
-            self._stops_s[row],
+            source=self._file(self._paths[row].resolve()),
+            start_s=self._starts_s[row],
+            stop_s=self._stops_s[row],
             subject=self.subjects[row],
             group=self._groups[row],
             where=f"line {self.table.lines[row]}",
@@ -113,16 +121,24 @@ class RatingSplit:
             return self.at
         if self.scale:
             return sum(self.scale) / 2
-        if not len(given := ratings[np.isfinite(ratings)]):
+        given = ratings[np.isfinite(ratings)]
+        if not len(given):
             return np.nan
         # Where most ratings are the highest one, nothing lies above the median.
-        return min(np.median(given), given[given < given.max()].max(initial=given.min()))
+        second_highest = given[given < given.max()].max(initial=given.min())
+        return min(np.median(given), second_highest)
 
     def classes(self, ratings: Floats, low_and_high: tuple[str, str]) -> list[str]:
         """Return each rating's class; blank if it is missing, or outside the scale."""
         lowest, highest = self.scale or (-np.inf, np.inf)
         threshold = self.threshold(ratings)
-        return [
-            low_and_high[bool(rating > threshold)] if lowest <= rating <= highest else ""
-            for rating in ratings
-        ]
+        low, high = low_and_high
+        classes = []
+        for rating in ratings:
+            if not lowest <= rating <= highest:
+                classes.append("")
+            elif rating > threshold:
+                classes.append(high)
+            else:
+                classes.append(low)
+        return classes

@@ -26,9 +26,12 @@ class SenderClock:
     """
 
     def __init__(self) -> None:
-        self.offset = self.usual_lag_s = 0.0
+        self.offset = 0.0
+        self.usual_lag_s = 0.0
         self._least_lag = math.inf
-        self._last_arrival = self._late_since = self._lag_then = math.nan
+        self._last_arrival = math.nan
+        self._late_since = math.nan  # when the present lateness began, and what the lag was then
+        self._lag_then = math.nan
 
     @property
     def foreign(self) -> bool:
@@ -42,6 +45,7 @@ class SenderClock:
         if not math.isfinite(lag):
             return False
         if lag - self._least_lag < STALE_S:
+            # The least lag may creep up, since the two clocks do not run at quite the same rate.
             drift = _MOST_DRIFT * min(STALE_S, arrival - self._last_arrival)
             self._least_lag = min(lag, self._least_lag + drift)
             self._late_since = math.nan

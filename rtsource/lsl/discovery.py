@@ -115,10 +115,14 @@ def _found(info: Any) -> Found:
 
 def _matching(streams: list[Found], wanted: str) -> list[Found]:
     """Some headsets give their motion and pulse streams the EEG's name; only one is typed EEG."""
-    matches = [s for s in streams if wanted in (s.summary.name, s.summary.source_id, s.summary.uid)]
-    eeg = [s for s in matches if s.summary.type.casefold() == "eeg"]
-    others = [s.summary for s in matches if s not in eeg]
-    others_are_no_eeg = all(s.is_markers or s.sfreq < 100 for s in others)
+    matches = [
+        found
+        for found in streams
+        if wanted in (found.summary.name, found.summary.source_id, found.summary.uid)
+    ]
+    eeg = [found for found in matches if found.summary.type.casefold() == "eeg"]
+    others = [found.summary for found in matches if found not in eeg]
+    others_are_no_eeg = all(other.is_markers or other.sfreq < 100 for other in others)
     return eeg if eeg and others_are_no_eeg else matches
 
 
@@ -133,9 +137,9 @@ def _absent(wanted: str, streams: list[Found], wait_s: float) -> StreamError:
 
 def _ambiguous(wanted: str, matches: list[Found]) -> StreamError:
     lines = [
-        f"  - uid {s.uid}, source_id {s.source_id!r}, on {s.host!r}: type {s.type!r}, "
-        f"{s.n_channels} channels at {s.sfreq:g} Hz"
-        for s in (match.summary for match in matches)
+        f"  - uid {stream.uid}, source_id {stream.source_id!r}, on {stream.host!r}: "
+        f"type {stream.type!r}, {stream.n_channels} channels at {stream.sfreq:g} Hz"
+        for stream in (match.summary for match in matches)
     ]
     return StreamError(
         f"{len(matches)} streams are named {wanted!r}, so the name is ambiguous. Stop all but one, "

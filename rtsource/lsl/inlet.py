@@ -13,6 +13,7 @@ from rtsource.lsl.library import pylsl
 
 _ANSWER_S = 2.0
 _BUFFER_BYTES = 128 * 2**20
+_MOST_PULLS_AT_ONCE = 64
 _PULL_BYTES = 2**17  # under the size at which each pull's buffer would be mapped afresh
 
 
@@ -29,12 +30,13 @@ class Inlet:
 
     def __init__(self, found: Found, *, at_once: bool = False) -> None:
         lsl = pylsl()
-        self.summary = summary = found.summary
+        summary = found.summary
+        self.summary = summary
         self._failures = lsl.util.LostError, lsl.util.TimeoutError, lsl.util.InternalError
         row_bytes = 8 * max(1, summary.n_channels)
         buffer_s = np.clip(_BUFFER_BYTES / (row_bytes * max(summary.sfreq, 100)), 5, 360)
         self._inlet = lsl.StreamInlet(found.info, max_buflen=int(buffer_s), recover=False)
-        self._most = max(16, _PULL_BYTES // row_bytes)
+        self._most_samples = max(16, _PULL_BYTES // row_bytes)
         self._shares_clock = summary.host == socket.gethostname()
         self._correction = 0.0
         try:
@@ -59,10 +61,14 @@ class Inlet:
     def pull(self, timeout_s: float) -> tuple[np.ndarray, Floats]:
         """Return all that has arrived, as soon as there is any, in the stream's own type."""
         try:
-            rows, stamps = self._inlet.pull_chunk(timeout_s, self._most, None, 1, True)
+            rows, stamps = self._inlet.pull_chunk(
+                timeout=timeout_s, max_samples=self._most_samples, min_samples=1, as_numpy=True
+            )
         except self._failures as error:
             raise self._lost() from error
-        return (rows, stamps) if len(stamps) < self._most else self._with_backlog(rows, stamps)
+        if len(stamps) < self._most_samples:
+            return rows, stamps
+        return self._with_backlog(rows, stamps)
 
     def correction(self) -> float:
         """Return what to add to the sender's LSL clock to get this machine's."""
@@ -74,8 +80,12 @@ class Inlet:
     def _with_backlog(self, rows: np.ndarray, stamps: Floats) -> tuple[np.ndarray, Floats]:
         pulls = [(rows, stamps)]
         with suppress(*self._failures):  # what was pulled is kept; the next pull reports the loss
-            while len(pulls[-1][1]) == self._most and len(pulls) < 64:
-                pulls.append(self._inlet.pull_chunk(0.0, self._most, None, None, True))
+            while len(pulls[-1][1]) == self._most_samples and len(pulls) < _MOST_PULLS_AT_ONCE:
+                pulls.append(
+                    self._inlet.pull_chunk(
+                        timeout=0.0, max_samples=self._most_samples, as_numpy=True
+                    )
+                )
         all_rows, all_stamps = zip(*pulls, strict=True)
         return np.concatenate(all_rows), np.concatenate(all_stamps)
 

@@ -21,6 +21,7 @@ MAX_LABEL_CHARACTERS = 10_000
 _MAX_WAITING = 10_000
 _MOST_AT_ONCE = 50  # so that a flood of markers cannot hold up the feedback
 _POLL_S = 0.25
+# An LSL query for the streams of other programs that may carry markers.
 _LIKELY = (
     f"not(starts-with(source_id,'{SOURCE_PREFIX}')) and "
     "(channel_format='string' or nominal_srate<40)"
@@ -96,7 +97,8 @@ class MarkerListener:
         name = found.summary.name
         host = found.summary.host
         own = name in self._chosen or host in (socket.gethostname(), self._eeg.host)
-        name = name if own else f"{name}@{host}"
+        if not own:
+            name = f"{name}@{host}"
         with suppress(RtsourceError):  # the watcher connects again if the stream comes back
             inlet = Inlet(found, at_once=True)
             self._waiting.put(TakenUp(name, host, own))

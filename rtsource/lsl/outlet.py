@@ -26,7 +26,9 @@ def make_outlet(
     """
     lsl = pylsl()
     lsl_format = {"float64": "double64"}.get(sample_format, sample_format)
-    source_id = SOURCE_PREFIX + name + f"@{rig}" * bool(rig)
+    source_id = SOURCE_PREFIX + name
+    if rig:
+        source_id += f"@{rig}"
     info = lsl.StreamInfo(name, stream_type, len(channels), sfreq, lsl_format, source_id)
     listing = info.desc().append_child("channels")
     for fields in channels:
@@ -36,7 +38,10 @@ def make_outlet(
 
 
 def _describe(element: Any, fields: Mapping[str, str]) -> None:
+    """Add the fields that have a value. A key such as ``reference/label`` has two levels."""
     for key, value in fields.items():
+        if not value:
+            continue
         parent, _, name = key.rpartition("/")
-        if value:
-            (element.append_child(parent) if parent else element).append_child_value(name, value)
+        holder = element.append_child(parent) if parent else element
+        holder.append_child_value(name, value)

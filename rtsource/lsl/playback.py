@@ -10,11 +10,11 @@ from rtsource.core.errors import DataError, list_some
 from rtsource.core.events import Marker
 from rtsource.core.header import Header
 from rtsource.core.signal import block_size
+from rtsource.io.channels.labels import VOLTAGES
 from rtsource.io.recording import Recording
 from rtsource.lsl.player import Piece, Player
 
 _BLOCKS_A_PIECE = 50
-_VOLTAGES = ("eeg", "eog", "ecg", "emg")
 _TYPES = {"trigger": "Trigger", "counter": "Counter", "other": "Misc"}
 
 
@@ -32,14 +32,14 @@ class RecordingStream:
         self._recordings = recordings
         self._names = first.channel_map.names
         kinds = first.channel_map.kinds
-        self._is_voltage = np.isin(kinds, _VOLTAGES)
+        self._is_voltage = np.isin(kinds, VOLTAGES)
         bad = {name for recording in recordings for name in recording.channel_map.bad}
         header = Header(
             name=name,
             sfreq=first.sfreq,
             labels=self._names,
             types=tuple(_TYPES.get(kind, kind.upper()) for kind in kinds),
-            units=tuple("microvolts" if kind in _VOLTAGES else "" for kind in kinds),
+            units=tuple("microvolts" if kind in VOLTAGES else "" for kind in kinds),
             bad=tuple(name in bad for name in self._names),
             referenced=not first.channel_map.needs_reference,
             simulated=any(recording.simulated for recording in recordings),
@@ -63,7 +63,9 @@ class RecordingStream:
         columns = [channel_map.names.index(name) for name in self._names]
         scale = np.where(self._is_voltage, np.array(channel_map.to_volts)[columns] / 1e-6, 1.0)
         seam = [] if is_first else [Marker(0.0, f"break: {recording.name} begins")]
-        markers = sorted([*seam, *recording.markers], key=lambda m: m.onset_s, reverse=True)
+        markers = sorted(
+            [*seam, *recording.markers], key=lambda marker: marker.onset_s, reverse=True
+        )
         span = _BLOCKS_A_PIECE * self._block
         for begin, end in itertools.pairwise([0, *recording.breaks, recording.n_samples]):
             for start in range(begin, end, span):
@@ -73,17 +75,18 @@ class RecordingStream:
                     marker = markers.pop()
                     due.append(Marker(marker.onset_s - start / sfreq, marker.label))
                 rows = recording.read(start, stop).take(columns, axis=1) * scale
-                yield Piece(rows, due, after_gap=start == begin and (begin > 0 or not is_first))
+                is_very_first = is_first and start == 0
+                yield Piece(rows, due, after_gap=start == begin and not is_very_first)
 
 
 def _refuse_if_different(first: Recording, other: Recording) -> None:
     differing = set(first.channel_map.names) ^ set(other.channel_map.names)
-    if differing or first.sfreq != other.sfreq:
-        how = (
-            f"only one has {list_some(sorted(differing))}"
-            if differing
-            else f"their rates are {first.sfreq:g} and {other.sfreq:g} Hz"
-        )
-        raise DataError(
-            f"{first.name} and {other.name} cannot be one stream: {how}. Play them separately."
-        )
+    if differing:
+        how = f"only one has {list_some(sorted(differing))}"
+    elif first.sfreq != other.sfreq:
+        how = f"their rates are {first.sfreq:g} and {other.sfreq:g} Hz"
+    else:
+        return
+    raise DataError(
+        f"{first.name} and {other.name} cannot be one stream: {how}. Play them separately."
+    )

@@ -66,7 +66,10 @@ class Player:
         origin = None
         n_sent = 0
         for piece in pieces:
-            origin = (origin or local_clock()) + _PAUSE_S * piece.after_gap
+            if origin is None:
+                origin = local_clock()
+            if piece.after_gap:
+                origin += _PAUSE_S
             stamps = origin + (n_sent + np.arange(len(piece.samples))) / self._sfreq
             markers = sorted(piece.markers, key=lambda marker: marker.onset_s, reverse=True)
             for start in range(0, len(stamps), self._chunk_size):

@@ -16,6 +16,7 @@ BIDS_TYPES: dict[Kind, str] = {
     "counter": "MISC",
     "other": "MISC",
 }
+VOLTAGES: tuple[Kind, ...] = ("eeg", "eog", "ecg", "emg")
 EARS = frozenset({"A1", "A2", "M1", "M2"})
 
 _OLD_NAMES = {"t3": "T7", "t4": "T8", "t5": "P7", "t6": "P8"}
@@ -24,6 +25,7 @@ _PREFIX = re.compile(r"^(eeg|raw)[\s._:-]+(?=\S)", re.IGNORECASE)
 
 
 def _sites() -> Iterable[str]:
+    """Yield the names of the 10-05 system: a row, a number or z, and h for half a step."""
     yield from (*EARS, "Nz", "O9", "O10")
     for rows, numbers in (
         ("AFp AF AFF F P PPO PO POO", range(1, 11)),
@@ -32,7 +34,9 @@ def _sites() -> Iterable[str]:
         ("Fp O OI I", range(1, 3)),
     ):
         for row in rows.split():
-            yield from (f"{row}{number}{half}" for number in numbers for half in ("", "h"))
+            for number in numbers:
+                yield f"{row}{number}"
+                yield f"{row}{number}h"
             if numbers.start == 1:
                 yield f"{row}z"
 
@@ -70,7 +74,10 @@ def site(label: str) -> str | None:
 def non_eeg_kind(text: str) -> Kind | None:
     """Return the kind that a label or a type names, unless that is EEG or unknown."""
     words = " ".join(re.findall(r"[a-z]+|\d+", text.casefold()))
-    return next((kind for kind, pattern in _NOT_EEG.items() if re.search(pattern, words)), None)
+    for kind, pattern in _NOT_EEG.items():
+        if re.search(pattern, words):
+            return kind
+    return None
 
 
 def is_bipolar(name: str) -> bool:
@@ -84,7 +91,8 @@ def standard_names(labels: Sequence[str]) -> list[str]:
     names = [standard_name(label) for label in labels]
     pairs = [name.split("-") for name in names if is_bipolar(name)]
     references = {second for first, second in pairs if first not in EARS}
-    if len(pairs) > 2 and len(references) == 1:
+    have_one_reference = len(pairs) > 2 and len(references) == 1
+    if have_one_reference:
         return [name.split("-")[0] if _is_against(name, references) else name for name in names]
     return names
 
@@ -93,15 +101,18 @@ def standard_name(label: str) -> str:
     """Return one label in 10-05 spelling: ``EEG T3-REF`` is ``T7``, and ``FP1-F7`` ``Fp1-F7``."""
     tidy = " ".join(label.replace("\0", " ").split())
     bare = _PREFIX.sub("", tidy).strip(". ")
-    first, second = (part.strip(". ") for part in [*re.split("[-:_]", bare, maxsplit=1), ""][:2])
-    here = site(first)
-    there = site(second)
+    parts = re.split("[-:_]", bare, maxsplit=1)
+    first = parts[0].strip(". ")
+    second = parts[1].strip(". ") if len(parts) > 1 else ""
+    electrode = site(first)
+    reference = site(second)
     if _REFERENCE.fullmatch(second.casefold()) and first:
-        return here or first
-    if here and there:
-        return here if there in EARS and here not in EARS else f"{here}-{there}"
-    if here and not second:
-        return here
+        return electrode or first
+    if electrode and reference:
+        is_against_an_ear = reference in EARS and electrode not in EARS
+        return electrode if is_against_an_ear else f"{electrode}-{reference}"
+    if electrode and not second:
+        return electrode
     return tidy if bare.isdigit() else bare
 
 
@@ -115,7 +126,8 @@ def unique(names: Sequence[str]) -> list[str]:
         if seen[name] > 1:
             while f"{name}_{seen[name]}" in taken:
                 seen[name] += 1
-            taken.add(name := f"{name}_{seen[name]}")
+            name = f"{name}_{seen[name]}"
+            taken.add(name)
         result.append(name)
     return result
 

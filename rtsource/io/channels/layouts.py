@@ -51,7 +51,8 @@ def biosemi_sockets(names: Sequence[str]) -> list[int]:
 def biosemi_sites(montage: str | None) -> dict[str, str]:
     """Return the site of each socket, if ``montage`` names one of BioSemi's 10-20 caps."""
     sites = _BIOSEMI_CAPS.get((montage or "").casefold(), "").split()
-    return {f"{'AB'[n // 32]}{n % 32 + 1}": site for n, site in enumerate(sites)}
+    sockets = [f"{bank}{number}" for bank in "AB" for number in range(1, 33)]
+    return dict(zip(sockets, sites, strict=False))
 
 
 def is_egi_net(names: Sequence[str]) -> bool:

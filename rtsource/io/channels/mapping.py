@@ -20,6 +20,7 @@ MIN_SFREQ = 40.0
 _LEFT_OUT = ("", "-")
 _ELECTRODE = re.compile(r"(?!ch)[a-z]{1,4}(\d{1,3}[a-z']?|z)(_\d+)?", re.IGNORECASE)
 _NUMBERED = re.compile(r"(Ch\d+)?")
+_ANT_EQUIDISTANT_NAMES = frozenset({"L1", "R1", "LA1", "RA1", "LE1"})
 _VAGUE_TYPES = ("", "eeg", "exg")
 
 
@@ -60,7 +61,9 @@ class ChannelMap(Settings):
     @property
     def other_channels(self) -> tuple[str, ...]:
         """The names of all the rest."""
-        return tuple(n for n, kind in zip(self.names, self.kinds, strict=True) if kind != "eeg")
+        return tuple(
+            name for name, kind in zip(self.names, self.kinds, strict=True) if kind != "eeg"
+        )
 
     @property
     def bad_eeg(self) -> tuple[str, ...]:
@@ -109,12 +112,12 @@ def map_channels(
         if not all(header.bad):
             rms[np.flatnonzero(header.bad)] = np.nan  # so that they have no say in the unit
 
-    draft = _Draft(header, rows, rms, refusals)
+    draft = _Draft(header=header, rows=rows, rms=rms, problems=refusals)
     draft.read_header()
     draft.read_values()
     if overrides.labels is not None:
         draft.take_labels(overrides.labels)
-    draft.read_cap(overrides.montage, has_positions or bool(overrides.montage))
+    draft.read_cap(overrides.montage, has_positions=has_positions or bool(overrides.montage))
     draft.settle_names()
     to_volts = draft.settle_units(overrides.unit)
     return ChannelMap(
@@ -149,7 +152,15 @@ def _refusals(header: Header, sfreq: float) -> list[Problem]:
 
 @dataclass
 class _Draft:
-    """Names and kinds, as each kind of evidence in turn corrects them."""
+    """Names and kinds, as each kind of evidence in turn corrects them.
+
+    Attributes
+    ----------
+    rows
+        The first samples, or None if there are none to judge by.
+    rms
+        Each column's size, from :func:`units.band_rms`.
+    """
 
     header: Header
     rows: Samples | None
@@ -172,35 +183,51 @@ class _Draft:
         self.doubts[column] = reason
 
     def read_header(self) -> None:
-        stated = list(self.header.labels)
-        if not any(stated) and (layout := layouts.unlabelled_layout(self.header, self.rows)):
-            device, stated = layout
-            self.say("warning", f"The columns have no labels, and are read as those of {device}.")
+        """Name each column, and leave out of the EEG what its type, label or unit rules out."""
+        stated = self._stated_labels()
         self.names = labels.standard_names(stated)
         self.kinds = ["eeg"] * len(stated)
         types = [text.strip().casefold() for text in self.header.types]
-        has_midline = {"L1", "R1", "LA1", "RA1", "LE1"} & set(stated)  # ANT's equidistant caps
+        is_equidistant_cap = bool(_ANT_EQUIDISTANT_NAMES & set(stated))
         any_volts = any(map(units.volts_per, self.header.units))
-        for column, (label, stated_type, unit) in enumerate(
-            zip(stated, types, self.header.units, strict=True)
-        ):
+        for column, label in enumerate(stated):
             by_label = labels.non_eeg_kind(label)
-            by_type = labels.non_eeg_kind(stated_type)
-            if has_midline and re.fullmatch(r"Z\d", label):
+            if is_equidistant_cap and re.fullmatch(r"Z\d", label):  # its midline, and no axis
                 by_label = None
-            if stated_type == "exg" and (labels.site(self.names[column]) or "eeg" not in types):
-                by_type = None
-            if by_type or (stated_type not in _VAGUE_TYPES and "eeg" in types):
-                self.kinds[column] = (
-                    by_type if by_type and by_type != "other" else by_label or "other"
-                )
+            by_type = self._kind_by_type(column, types)
+            if by_type == "other":  # the label may say more
+                self.kinds[column] = by_label or "other"
+            elif by_type:
+                self.kinds[column] = by_type
             elif by_label:
                 self.leave_out(column, by_label, "label")
-            elif units.is_not_voltage(unit) or (any_volts and self._has_odd_unit(column)):
+            elif self._has_other_unit(column, any_volts=any_volts):
                 self.leave_out(column, "other", "unit")
         self._leave_out_strangers()
 
+    def _stated_labels(self) -> list[str]:
+        """Return the source's labels, or if it has none, those of an amplifier laid out like it."""
+        stated = list(self.header.labels)
+        layout = None if any(stated) else layouts.unlabelled_layout(self.header, self.rows)
+        if layout is None:
+            return stated
+        device, usual = layout
+        self.say("warning", f"The columns have no labels, and are read as those of {device}.")
+        return usual
+
+    def _kind_by_type(self, column: int, types: list[str]) -> Kind | None:
+        """Return the kind that a column's stated type gives it, unless it may be EEG."""
+        stated = types[column]
+        # ExG is any electrode: the EEG itself on a BrainAmp, and the extra inputs on a BioSemi.
+        if stated == "exg" and (labels.site(self.names[column]) or "eeg" not in types):
+            return None
+        kind = labels.non_eeg_kind(stated)
+        if kind is None and stated not in _VAGUE_TYPES and "eeg" in types:
+            return "other"
+        return kind
+
     def read_values(self) -> None:
+        """Leave out of the EEG the counters, clocks, triggers and sensors that the values show."""
         if self.rows is None:
             return
         eeg = self.eeg
@@ -221,6 +248,7 @@ class _Draft:
                 self.leave_out(column, "other", "values, which are those of a motion sensor")
 
     def take_labels(self, given: tuple[str, ...]) -> None:
+        """Apply the user's labels, which are for every column or for the EEG alone."""
         width = len(self.names)
         if len(given) not in (width, len(self.eeg)):
             self.say(
@@ -232,31 +260,37 @@ class _Draft:
             return
         columns = range(width) if len(given) == width else self.eeg
         names = labels.standard_names(given)
-        if twice := sorted({n for n in names if names.count(n) > 1 and n not in _LEFT_OUT}):
+        twice = sorted({n for n in names if names.count(n) > 1 and n not in _LEFT_OUT})
+        if twice:
             self.say("error", f"`labels=` gives {list_some(twice)} twice. Name each column once.")
-        stated = (self.names[column] for column in columns)
-        if moved := [
+        stated = [self.names[column] for column in columns]
+        moved = [
             f"{old} is now {new}"
             for old, new in zip(stated, names, strict=True)
             if old != new and labels.site(old) and labels.site(new)
-        ]:
+        ]
+        if moved:
             self.say(
                 "warning", f"`labels=` overrides the source's own sites: {list_some(moved, 4)}."
             )
         for column, label, name in zip(columns, given, names, strict=True):
             if label.strip() in _LEFT_OUT:
-                self.kinds[column] = "other" if self.kinds[column] == "eeg" else self.kinds[column]
+                if self.kinds[column] == "eeg":
+                    self.kinds[column] = "other"
                 continue
             self.names[column] = name
-            if kind := labels.non_eeg_kind(label):
+            kind = labels.non_eeg_kind(label)
+            if kind:
                 self.kinds[column] = kind
                 self.doubts.pop(column, None)
             elif self.kinds[column] != "counter":
                 self.kinds[column] = "eeg"
                 self.doubts.pop(column, None)
 
-    def read_cap(self, montage: str | None, has_positions: bool) -> None:
-        if sockets := layouts.biosemi_sockets(self.names):
+    def read_cap(self, montage: str | None, *, has_positions: bool) -> None:
+        """Apply what is known of BioSemi's and EGI's caps, and warn of EEG with no positions."""
+        sockets = layouts.biosemi_sockets(self.names)
+        if sockets:
             self._name_sockets(sockets, montage)
         elif layouts.is_egi_net(self.names):
             for column in self.eeg:
@@ -284,7 +318,9 @@ class _Draft:
             )
 
     def settle_names(self) -> None:
-        if blank := [column for column in self.eeg if not self.names[column]]:
+        """Give every column a name of its own, and tell which were left out of the EEG."""
+        blank = [column for column in self.eeg if not self.names[column]]
+        if blank:
             self.say(
                 "warning",
                 f"{len(blank)} EEG channels have no label, and are named by column, from "
@@ -293,9 +329,11 @@ class _Draft:
         named = [name or f"Ch{column + 1}" for column, name in enumerate(self.names)]
         # EEG columns go first, so that they keep a name which another column shares.
         order = sorted(range(len(named)), key=lambda column: self.kinds[column] != "eeg")
-        for column, name in zip(order, labels.unique([named[c] for c in order]), strict=True):
+        unique = labels.unique([named[column] for column in order])
+        for column, name in zip(order, unique, strict=True):
             self.names[column] = name
-        if renamed := [self.names[c] for c in self.eeg if self.names[c] != named[c]]:
+        renamed = [self.names[column] for column in self.eeg if self.names[column] != named[column]]
+        if renamed:
             self.say(
                 "warning",
                 f"Some labels occur twice, and the later ones are now {list_some(renamed)}. "
@@ -309,6 +347,7 @@ class _Draft:
             )
 
     def settle_units(self, user_unit: str | None) -> tuple[float, ...]:
+        """Return what to multiply each column by to get volts."""
         stated = units.stated_volts(self.header)
         eeg = self.eeg
         usual = 1.0
@@ -327,10 +366,15 @@ class _Draft:
                 f"There is no EEG channel, only {list_some(self.names) or 'nothing'}. If some of "
                 "those do hold EEG, give every column's name with `labels=`.",
             )
-        return tuple(
-            (volts or usual) if kind in ("eeg", "eog", "ecg", "emg") else self._other_volts(column)
-            for column, (volts, kind) in enumerate(zip(stated, self.kinds, strict=True))
-        )
+        to_volts = []
+        for column, kind in enumerate(self.kinds):
+            if kind in labels.VOLTAGES:
+                to_volts.append(stated[column] or usual)
+            elif kind == "other":
+                to_volts.append(units.volts_per(self.header.units[column]) or 1.0)
+            else:
+                to_volts.append(1.0)
+        return tuple(to_volts)
 
     def _stated_eeg_without_names(self) -> set[int]:
         """Return the columns that have no name but a number, and that the source says are EEG.
@@ -346,19 +390,19 @@ class _Draft:
             if stated == "eeg" and _NUMBERED.fullmatch(self.names[column])
         }
 
-    def _other_volts(self, column: int) -> float:
-        is_voltage = self.kinds[column] == "other"
-        return (is_voltage and units.volts_per(self.header.units[column])) or 1.0
-
-    def _has_odd_unit(self, column: int) -> bool:
+    def _has_other_unit(self, column: int, *, any_volts: bool) -> bool:
+        """Return whether a column's unit is no voltage. An unknown one is none beside volts."""
         unit = self.header.units[column]
-        scaled = bool(self.header.scales and self.header.scales[column])
-        return not (scaled or units.volts_per(unit) or units.is_unstated(unit))
+        if units.is_not_voltage(unit):
+            return True
+        is_scaled = bool(self.header.scales and self.header.scales[column])
+        return any_volts and not (is_scaled or units.volts_per(unit) or units.is_unstated(unit))
 
     def _leave_out_strangers(self) -> None:
         """Among 10-05 sites, leave out what is not named like an electrode."""
         eeg = self.eeg
-        if 2 * sum(bool(labels.site(self.names[column])) for column in eeg) <= len(eeg):
+        n_sites = sum(bool(labels.site(self.names[column])) for column in eeg)
+        if n_sites <= len(eeg) / 2:
             return
         for column in eeg:
             name = self.names[column]
@@ -366,6 +410,7 @@ class _Draft:
                 self.leave_out(column, "other", "label")
 
     def _name_sockets(self, sockets: list[int], montage: str | None) -> None:
+        """Give BioSemi's sockets the sites of their cap, or else names that look like no site."""
         sites = layouts.biosemi_sites(montage)
         for column in sockets:
             name = self.names[column]

@@ -1,11 +1,13 @@
 """Markers from the trigger channels that amplifiers send beside the EEG."""
 
 from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from rtsource.core.events import Marker
 from rtsource.core.signal import Floats, Samples
+from rtsource.dsp.runs import true_runs
 from rtsource.io.channels.mapping import ChannelMap
 
 # BioSemi keeps the amplifier's own state in the bits above the 16 trigger lines.
@@ -14,13 +16,21 @@ _LINES = 2**16
 _UNWIRED = 0xFF00  # with a cable of 8 bits, the other lines rest high
 _LONGEST_PULSE_S = 0.5
 _SETTLING_S = 0.02
+_SETTLED_RANGE = 0.4  # of one code
 
-_Step = tuple[int, float]
+
+class _Step(NamedTuple):
+    """A line goes to ``level`` at ``sample``."""
+
+    sample: int
+    level: float
 
 
 def drop_status_bits(rows: Samples, channel_map: ChannelMap) -> Samples:
     """Return the rows with only the 16 trigger lines in any BioSemi status channel."""
-    if columns := [c for c in channel_map.columns("trigger") if _has_status(channel_map, c)]:
+    triggers = channel_map.columns("trigger")
+    columns = [column for column in triggers if _has_status(channel_map, column)]
+    if columns:
         rows = rows.astype(np.float64)
         codes = np.nan_to_num(rows[:, columns], posinf=0.0, neginf=0.0)
         rows[:, columns] = np.round(codes) % _LINES
@@ -36,95 +46,134 @@ class TriggerReader:
 
     def __init__(self, channel_map: ChannelMap) -> None:
         self.columns = channel_map.columns("trigger")
-        self._lines = [_Line(channel_map.sfreq, _has_status(channel_map, c)) for c in self.columns]
+        self._lines = [
+            _Line(channel_map.sfreq, has_status=_has_status(channel_map, column))
+            for column in self.columns
+        ]
         self._n_seen = 0
 
     def onsets(self, rows: Samples) -> list[tuple[int, str]]:
-        """Return the row and the code of each onset. That of a filtered pulse may be past."""
+        """Return the row and the code of each onset.
+
+        A filtered pulse is known only once it has settled, so its row may be negative.
+        """
+        if not len(rows):
+            return []
         first = self._n_seen
-        self._n_seen = self._n_seen + len(rows)
-        return sorted(
-            (sample - first, f"{code:.10g}")
-            for column, line in zip(self.columns, self._lines if len(rows) else (), strict=False)
-            for sample, code in line.codes(first, rows[:, column].astype(float))
-        )
+        self._n_seen += len(rows)
+        onsets = []
+        for column, line in zip(self.columns, self._lines, strict=True):
+            for sample, code in line.codes(first, rows[:, column].astype(float)):
+                onsets.append((sample - first, f"{code:.10g}"))
+        return sorted(onsets)
 
 
 class _Line:
-    """One channel. A step to a code above 0 is an onset, unless it only ends a pulse."""
+    """One trigger channel, which holds a code until it steps to another.
 
-    def __init__(self, sfreq: float, has_status: bool) -> None:
+    A step to a code above 0 is an onset. But a line need not rest at 0, and its return to the
+    resting code is no onset. That return is known by its timing: the code before it was held only
+    briefly, and for under half as long as the rest before that.
+    """
+
+    def __init__(self, sfreq: float, *, has_status: bool) -> None:
         self._has_status = has_status
         self._longest_pulse = _LONGEST_PULSE_S * sfreq
-        self._n_settling = max(round(_SETTLING_S * sfreq), 4)
-        self._level = np.nan
-        self._moving: list[float] = []
+        self._steps = _StepFinder(sfreq)
         self._held: list[_Step] = []
         """The last two codes, and when each began."""
 
     def codes(self, first: int, values: Floats) -> Iterator[_Step]:
+        """Yield the onsets among these values, the first of which is sample ``first``."""
         values = np.nan_to_num(values, posinf=0.0, neginf=0.0)
-        if not self._held:
-            self._level = values.item(0)
-            self._held = [(first - round(self._longest_pulse), self._code(self._level))]
-        for sample, level in self._steps(first, values):
-            rest_from, rest = self._held[0]
-            began, last = self._held[-1]
-            if (code := self._code(level)) == last:
+        if not self._held:  # it is taken to have rested at its first value for a while
+            self._held = [_Step(first - round(self._longest_pulse), self._code(values.item(0)))]
+        for sample, level in self._steps.find(first, values):
+            rest = self._held[0]
+            last = self._held[-1]
+            code = self._code(level)
+            if code == last.level:
                 continue
-            self._held = [(began, last), (sample, code)]
-            if code == rest and sample - began < min(self._longest_pulse, (began - rest_from) / 2):
-                self._held = [(rest_from, rest)]
-            elif code > 0:
-                yield sample, code
+            longest_pulse = min(self._longest_pulse, (last.sample - rest.sample) / 2)
+            if code == rest.level and sample - last.sample < longest_pulse:
+                self._held = [rest]
+                continue
+            self._held = [last, _Step(sample, code)]
+            if code > 0:
+                yield _Step(sample, code)
 
     def _code(self, level: float) -> float:
         if self._has_status:
             level = round(level) % _LINES
         elif abs(level - round(level)) < 0.05:  # as a file's scaling leaves it
             level = round(level)
-        return level - _UNWIRED if _UNWIRED <= level < _LINES else level
+        if _UNWIRED <= level < _LINES:
+            return level - _UNWIRED
+        return level
 
-    def _steps(self, first: int, values: Floats) -> Iterator[_Step]:
-        """Whole numbers step at once. Fractions show a filter, whose ringing must settle first."""
-        if not (self._moving or self._level % 1 or (values % 1).any()):
-            rows = np.flatnonzero(np.diff(values, prepend=self._level))
-            self._level = values.item(-1)
-            yield from zip((first + rows).tolist(), values[rows].tolist(), strict=True)
+
+class _StepFinder:
+    """Finds the steps of a line, even if it has been filtered or resampled with the EEG.
+
+    Between whole numbers, every change is a step. A fraction shows a filter, which smears each
+    step and rings around it. The values are then gathered until they have settled, and the steps
+    are recovered from the shape of that stretch.
+    """
+
+    def __init__(self, sfreq: float) -> None:
+        self._n_settling = max(round(_SETTLING_S * sfreq), 4)
+        self._level = np.nan
+        self._moving: list[float] = []
+
+    def find(self, first: int, values: Floats) -> Iterator[_Step]:
+        """Yield the steps that these values complete."""
+        if np.isnan(self._level):
+            self._level = values.item(0)
+        has_fractions = self._level % 1 or (values % 1).any()
+        if not (self._moving or has_fractions):
+            yield from self._every_change(first, values)
             return
-        moving = self._moving
-        n_settling = self._n_settling
         for sample, value in enumerate(values.tolist(), first):
-            if not moving and not (value % 1 or self._level % 1):
-                yield from [(sample, value)] * (value != self._level)
+            is_sharp = not (self._moving or value % 1 or self._level % 1)
+            if is_sharp and value != self._level:
                 self._level = value
-            elif moving or value != self._level:
-                moving.append(value)
-                last = moving[-n_settling:]
-                if len(last) == n_settling and max(last) - min(last) < 0.4:
-                    yield from self._settle(sample + 1 - len(moving), np.array(moving))
-                    moving.clear()
+                yield _Step(sample, value)
+            elif self._moving or value != self._level:
+                self._moving.append(value)
+                if self._has_settled():
+                    began = sample + 1 - len(self._moving)
+                    yield from self._recover(began, np.array(self._moving))
+                    self._moving.clear()
 
-    def _settle(self, first: int, values: Floats) -> Iterator[_Step]:
-        before = self._level
-        after = float(np.median(values[-self._n_settling :]))
-        if len(np.unique(values)) <= 3 and np.abs(np.diff(values, prepend=before)).max() >= 0.5:
-            rows = np.flatnonzero(np.diff(values, prepend=before))  # codes such as 1.5
-            self._level = values.item(-1)
-            yield from zip((first + rows).tolist(), values[rows].tolist(), strict=True)
+    def _every_change(self, first: int, values: Floats) -> Iterator[_Step]:
+        rows = np.flatnonzero(np.diff(values, prepend=self._level))
+        self._level = values.item(-1)
+        for row in rows.tolist():
+            yield _Step(first + row, values.item(row))
+
+    def _has_settled(self) -> bool:
+        last = self._moving[-self._n_settling :]
+        return len(last) == self._n_settling and max(last) - min(last) < _SETTLED_RANGE
+
+    def _recover(self, first: int, values: Floats) -> Iterator[_Step]:
+        """Yield the steps in a stretch from the first movement until the line has settled."""
+        largest_change = np.abs(np.diff(values, prepend=self._level)).max()
+        if len(np.unique(values)) <= 3 and largest_change >= 0.5:  # no filter: codes such as 1.5
+            yield from self._every_change(first, values)
             return
-        before = round(before)
-        after = round(after)
+        before = round(self._level)
+        after = round(float(np.median(values[-self._n_settling :])))
         self._level = after
         rise = values - before
         peak = rise[np.abs(rise).argmax()]
-        if after != before and abs(peak) < 1.5 * abs(after - before):
-            yield first + int(np.argmax(rise / (after - before) >= 0.5)), after
+        is_one_step = after != before and abs(peak) < 1.5 * abs(after - before)
+        if is_one_step:
+            half_way = int(np.argmax(rise / (after - before) >= 0.5))
+            yield _Step(first + half_way, after)
         elif abs(peak) >= 0.5:
-            edges = np.flatnonzero(np.diff(rise / peak >= 0.4, prepend=False, append=False))
-            for start, stop in edges.reshape(-1, 2).tolist():
-                yield first + start, before + round(_height(rise, start, stop))
-                yield first + stop, after
+            for start, stop in true_runs(rise / peak >= 0.4).tolist():
+                yield _Step(first + start, before + round(_height(rise, start, stop)))
+                yield _Step(first + stop, after)
 
 
 def _height(rise: Floats, start: int, stop: int) -> float:
@@ -138,6 +187,8 @@ def trigger_markers(
 ) -> Iterator[Marker]:
     """Yield a marker for each onset in a recording's trigger channels."""
     reader = TriggerReader(channel_map)
-    for start, rows in chunks if reader.columns else ():
+    if not reader.columns:
+        return
+    for start, rows in chunks:
         for row, code in reader.onsets(rows):
             yield Marker((start + row) / channel_map.sfreq, code)

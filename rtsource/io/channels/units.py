@@ -19,19 +19,22 @@ _NOT_VOLTAGE = re.compile(
     r"|db|f?t|t/m|integer|code|boolean|uint\d+|.*mask|mod\(.*|samples",
 )
 
-# Limits on the typical channel's rms in _BAND_HZ, in volts.
 _BAND_HZ = (2.0, 40.0)
-_INFERABLE = (1e-6, 300e-6)
-_USUAL = (0.5e-6, 500e-6)
-_CREDIBLE = (0.1e-6, 2e-3)
-_CREDIBLE_FROM_USER = (0.002e-6, 50e-3)
+# Limits on the typical channel's rms in that band, in volts.
+_INFERABLE = (1e-6, 300e-6)  # a unit that nobody states is guessed only within these
+_USUAL = (0.5e-6, 500e-6)  # outside these, a stated unit gets a warning
+_CREDIBLE = (0.1e-6, 2e-3)  # and outside these it is refused
+_CREDIBLE_FROM_USER = (0.002e-6, 50e-3)  # unless the user vouches for it
 
 
 def volts_per(unit: str) -> float | None:
     """Return the volts in one ``unit`` (``uV``, ``microvolts``, ``-6``, ``0.1uV``), or None."""
     folded = _fold(unit)
-    if match := _VOLTAGE.fullmatch(folded):
-        return float(match[1] or 1) * _PREFIXES[match[2]] or None
+    match = _VOLTAGE.fullmatch(folded)
+    if match:
+        number, prefix = match.groups()
+        volts = float(number or 1) * _PREFIXES[prefix]
+        return volts or None
     return _POWERS.get(folded)
 
 
@@ -49,11 +52,12 @@ def stated_volts(header: Header) -> list[float | None]:
     """Return the volts in one unit of each column, where the header says."""
     scales = header.scales or (None,) * len(header.units)
     integers = header.sample_format.startswith("int")
-    # BrainAmp states its scale in both modes, though its floats are already scaled.
-    return [
-        scale * 1e-6 if scale and (integers or _COUNTS.fullmatch(_fold(unit))) else volts_per(unit)
-        for unit, scale in zip(header.units, scales, strict=True)
-    ]
+    volts = []
+    for unit, scale in zip(header.units, scales, strict=True):
+        # BrainAmp states its scale in both modes, though its floats are already scaled.
+        is_in_counts = integers or _COUNTS.fullmatch(_fold(unit))
+        volts.append(scale * 1e-6 if scale and is_in_counts else volts_per(unit))
+    return volts
 
 
 def band_rms(rows: Samples, sfreq: float) -> Floats:
@@ -65,16 +69,28 @@ def band_rms(rows: Samples, sfreq: float) -> Floats:
     if length < max(8, sfreq / 5):
         return np.full(rows.shape[1], np.nan)
     seconds = rows[: len(rows) // length * length].reshape(-1, length, rows.shape[1])
-    held = (np.diff(seconds, axis=1) == 0).mean(axis=1) > 0.9
-    seconds = np.ma.masked_invalid(seconds)
-    seconds = (seconds - seconds.mean(axis=1, keepdims=True)).filled(0.0)
-    ramp = np.linspace(-1, 1, length)[:, None]
-    seconds -= ramp * (ramp * seconds).sum(axis=1, keepdims=True) / (ramp**2).sum()
+    is_flat = (np.diff(seconds, axis=1) == 0).mean(axis=1) > 0.9
+    rms = _rms_in_band(_detrended(seconds), sfreq)
+    with_signal = np.ma.masked_where(is_flat | (rms == 0), rms)
+    return np.ma.median(with_signal, axis=0).filled(np.nan)
+
+
+def _detrended(seconds: Floats) -> Floats:
+    """Take the mean and the slope out of ``(n_seconds, n_samples, n_columns)``. NaN becomes 0."""
+    known = np.ma.masked_invalid(seconds)
+    centred = (known - known.mean(axis=1, keepdims=True)).filled(0.0)
+    ramp = np.linspace(-1, 1, centred.shape[1])[:, None]
+    return centred - ramp * (ramp * centred).sum(axis=1, keepdims=True) / (ramp**2).sum()
+
+
+def _rms_in_band(seconds: Floats, sfreq: float) -> Floats:
+    """Return the rms of each second and column, by Parseval's theorem under a Hann window."""
+    length = seconds.shape[1]
     taper = np.hanning(length)[:, None]
     hz = np.fft.rfftfreq(length, 1 / sfreq)
-    spectra = np.fft.rfft(seconds * taper, axis=1)[:, (hz >= _BAND_HZ[0]) & (hz <= _BAND_HZ[1])]
-    rms = np.sqrt(2 * (np.abs(spectra) ** 2).sum(axis=1) / (length * (taper**2).sum()))
-    return np.ma.median(np.ma.masked_where(held | (rms == 0), rms), axis=0).filled(np.nan)
+    in_band = (hz >= _BAND_HZ[0]) & (hz <= _BAND_HZ[1])
+    spectra = np.fft.rfft(seconds * taper, axis=1)[:, in_band]
+    return np.sqrt(2 * (np.abs(spectra) ** 2).sum(axis=1) / (length * (taper**2).sum()))
 
 
 def eeg_volts(
@@ -83,7 +99,8 @@ def eeg_volts(
     """Decide the volts in one unit of each EEG column, given every column's :func:`band_rms`."""
     rms = rms[columns]
     if user_unit is not None:
-        if (volts := volts_per(user_unit)) is None:
+        volts = volts_per(user_unit)
+        if volts is None:
             text = f"`unit={user_unit!r}` is not a voltage. Give V, mV, uV, nV, or a step: 0.1uV."
             return [1e-6] * len(columns), [Problem(severity="error", text=text)]
         claim = f"`unit={user_unit}`"
@@ -97,7 +114,8 @@ def eeg_volts(
     unit = header.units[columns[stated.index(usual)]]
     filled = [volts or usual for volts in stated]
     problems = _check(f"the stated unit ({unit})", rms, rms * filled, _CREDIBLE)
-    if missing := stated.count(None):
+    missing = stated.count(None)
+    if missing:
         text = f"{missing} EEG channels state no unit, and are taken to be in {unit} like the rest."
         problems.append(Problem(severity="warning", text=text))
     return filled, problems
@@ -110,15 +128,23 @@ def _fold(unit: str) -> str:
 
 
 def _typical(rms: Floats) -> float | None:
+    """Return the lower median of the channels that have a signal."""
     live = np.sort(rms[np.isfinite(rms)])
-    return float(live[(len(live) - 1) // 2]) if len(live) else None
+    if not len(live):
+        return None
+    return float(live[(len(live) - 1) // 2])
 
 
 def _fitting_unit(size: float, limits: tuple[float, float]) -> str | None:
-    return next((u for u, volts in _VOLTS.items() if limits[0] <= size * volts <= limits[1]), None)
+    """Return the unit in which a signal of this size lies within these limits in volts."""
+    for unit, volts in _VOLTS.items():
+        if limits[0] <= size * volts <= limits[1]:
+            return unit
+    return None
 
 
 def _check(claim: str, rms: Floats, rms_v: Floats, credible: tuple[float, float]) -> list[Problem]:
+    """Object to a unit that makes the EEG unusual in size. ``claim`` says who gave the unit."""
     size = _typical(rms)
     size_v = _typical(rms_v)
     if size is None or size_v is None or _USUAL[0] <= size_v <= _USUAL[1]:
@@ -137,6 +163,7 @@ def _check(claim: str, rms: Floats, rms_v: Floats, credible: tuple[float, float]
 
 
 def _infer(stated: str, size: float | None) -> tuple[float, Problem]:
+    """Return the volts in one unit that the signal's size suggests, and what to say of that."""
     if _COUNTS.fullmatch(_fold(stated)):
         text = (
             f"The EEG is in {stated!r}, with no scaling factor. Give the size of one count, "
@@ -149,7 +176,8 @@ def _infer(stated: str, size: float | None) -> tuple[float, Problem]:
             f"{lack}, and there is no signal yet to judge by: uV is assumed. Set it with `unit=`."
         )
         return 1e-6, Problem(severity="warning", text=text)
-    if unit := _fitting_unit(size, _INFERABLE):
+    unit = _fitting_unit(size, _INFERABLE)
+    if unit:
         text = (
             f"{lack}. It is taken to be {unit}, which makes the EEG "
             f"{size * _VOLTS[unit] * 1e6:.3g} µV rms at 2-40 Hz. If that is wrong, give `unit=`."

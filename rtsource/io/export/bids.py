@@ -44,9 +44,12 @@ def write_bids(bundle: Bundle, root: Path) -> Path:
         stem = _stem(bundle, root, subject)
         if not (root / _DESCRIPTION).exists():
             _describe_data_set(draft, bundle.recording.simulated)
-        _write_sidecars(bundle, draft / stem)
+        _write_channels(bundle, draft / stem)
+        _write_events(bundle, draft / stem)
+        _describe_recording(bundle, draft / stem)
         if bundle.recording.positions:
-            _write_positions(bundle, draft / stem.with_name(stem.name.rpartition("_")[0]))
+            without_task = stem.with_name(stem.name.rpartition("_")[0])
+            _write_positions(bundle, draft / without_task)
         header = _write_brainvision(bundle, draft / f"{stem}_eeg")
     return root / header.relative_to(draft)
 
@@ -59,20 +62,37 @@ def _enter_subject(bundle: Bundle, root: Path, draft: Path) -> str:
         table = read_table(root / _PEOPLE, required=["participant_id"])
         rows = [dict(zip(table.columns, row, strict=True)) for row in table.rows]
     for row in rows:
-        has_code = row.get(_CODE, "") not in ("", "n/a")
-        if code == (row[_CODE] if has_code else row["participant_id"].removeprefix("sub-")):
+        if _code_of(row) == code:
             return row["participant_id"]
-    unnamed = "simulated" if bundle.recording.simulated else "01"
-    label = re.sub("[^A-Za-z0-9]", "", to_ascii(code)) if bundle.participant.strip() else unnamed
-    taken = [*(row["participant_id"] for row in rows), *(path.name for path in root.glob("sub-*"))]
-    if not label or f"sub-{label}".casefold() in map(str.casefold, taken):
-        label += f"x{_digest(code)}"
-    rows.append({"participant_id": f"sub-{label}", _CODE: code})
+    taken = [row["participant_id"] for row in rows] + [path.name for path in root.glob("sub-*")]
+    subject = _new_subject(bundle, code, taken)
+    rows.append({"participant_id": subject, _CODE: code})
     columns = list(dict.fromkeys(column for row in rows for column in row))
-    write_table(draft / _PEOPLE, columns, ([r.get(c, "n/a") for c in columns] for r in rows))
+    cells = [[row.get(column, "n/a") for column in columns] for row in rows]
+    write_table(draft / _PEOPLE, columns, cells)
     if not (root / "participants.json").exists():
         about = {_CODE: {"Description": "The participant's code, as it was typed."}}
         _write_json(draft / "participants.json", about)
+    return subject
+
+
+def _code_of(row: dict[str, str]) -> str:
+    """Return a listed person's code. One whom another program entered has only a label."""
+    if row.get(_CODE, "") in ("", "n/a"):
+        return row["participant_id"].removeprefix("sub-")
+    return row[_CODE]
+
+
+def _new_subject(bundle: Bundle, code: str, taken: list[str]) -> str:
+    """Return ``sub-`` and a label for this code, which none of the ``taken`` ones has."""
+    if bundle.participant.strip():
+        label = re.sub("[^A-Za-z0-9]", "", to_ascii(code))
+    elif bundle.recording.simulated:
+        label = "simulated"
+    else:
+        label = "01"
+    if not label or f"sub-{label}".casefold() in map(str.casefold, taken):
+        label += f"x{_digest(code)}"
     return f"sub-{label}"
 
 
@@ -80,13 +100,17 @@ def _stem(bundle: Bundle, root: Path, subject: str) -> Path:
     """Return where the recording goes. Only an earlier export of itself is replaced."""
 
     def under(session: str) -> Path:
-        levels = [subject, *[f"ses-{session}"] * bool(session)]
+        levels = [subject]
+        if session:
+            levels.append(f"ses-{session}")
         return Path(*levels, "eeg", "_".join([*levels, f"task-{_TASK}"]))
 
     session = f"{bundle.started:%Y%m%dT%H%M%S}" if bundle.started else ""
-    if (sidecar := root / f"{under(session)}_eeg.json").exists():
-        other = json.loads(sidecar.read_bytes()).get("Source", bundle.identity)
-        session += f"x{_digest(bundle.identity)}" * (other != bundle.identity)
+    sidecar = root / f"{under(session)}_eeg.json"
+    if sidecar.exists():
+        earlier = json.loads(sidecar.read_bytes()).get("Source", bundle.identity)
+        if earlier != bundle.identity:
+            session += f"x{_digest(bundle.identity)}"
     return under(session)
 
 
@@ -105,35 +129,36 @@ def _describe_data_set(root: Path, simulated: bool) -> None:
     _write_text(root / "README", _README)
 
 
-def _write_sidecars(bundle: Bundle, stem: Path) -> None:
+def _write_channels(bundle: Bundle, stem: Path) -> None:
+    channel_map = bundle.recording.channel_map
+    rows = [
+        (one_line(name), kind, unit, "bad" if name in channel_map.bad else "good")
+        for name, kind, unit in zip(channel_map.names, bundle.types, _units(bundle), strict=True)
+    ]
+    write_table(f"{stem}_channels.tsv", ["name", "type", "units", "status"], rows)
+
+
+def _write_events(bundle: Bundle, stem: Path) -> None:
+    annotations = bundle.annotations
+    if not annotations:
+        return
+    elapsed = np.round(bundle.stamps_of(annotations) - bundle.clock[0], 4)
+    rows = []
+    for marker, elapsed_s in zip(annotations, elapsed, strict=True):
+        sample = round(marker.onset_s * bundle.recording.sfreq)
+        rows.append((f"{marker.onset_s:.6f}", marker.duration_s, marker.label, sample, elapsed_s))
+    columns = ["onset", "duration", "trial_type", "sample", "elapsed"]
+    write_table(f"{stem}_events.tsv", columns, rows)
+    _write_json(Path(f"{stem}_events.json"), _EVENT_COLUMNS)
+
+
+def _describe_recording(bundle: Bundle, stem: Path) -> None:
     recording = bundle.recording
-    channel_map = recording.channel_map
-    types = bundle.types
-    counts = Counter(types)
-    status = ["bad" if name in channel_map.bad else "good" for name in channel_map.names]
-    write_table(
-        f"{stem}_channels.tsv",
-        ["name", "type", "units", "status"],
-        zip(map(one_line, channel_map.names), types, _units(bundle), status, strict=True),
-    )
-    if annotations := bundle.annotations:
-        write_table(
-            f"{stem}_events.tsv",
-            ["onset", "duration", "trial_type", "sample", "elapsed"],
-            (
-                (f"{m.onset_s:.6f}", m.duration_s, m.label, round(m.onset_s * recording.sfreq), at)
-                for m, at in zip(
-                    annotations,
-                    np.round(bundle.stamps_of(annotations) - bundle.clock[0], 4),
-                    strict=True,
-                )
-            ),
-        )
-        _write_json(Path(f"{stem}_events.json"), _EVENT_COLUMNS)
+    counts = Counter(bundle.types)
     sidecar = {
         "TaskName": _TASK,
         "SamplingFrequency": recording.sfreq,
-        "EEGReference": "none subtracted" if channel_map.needs_reference else "n/a",
+        "EEGReference": "none subtracted" if recording.channel_map.needs_reference else "n/a",
         "PowerLineFrequency": "n/a",
         "SoftwareFilters": "n/a",
         "RecordingDuration": recording.duration_s,
@@ -142,61 +167,80 @@ def _write_sidecars(bundle: Bundle, stem: Path) -> None:
         "TriggerChannelCount": counts["TRIG"],
         "Provenance": "simulated" if recording.simulated else "recorded",
         "Source": bundle.identity,
-        **({"MarkerStreamsLeftOut": bundle.left_out} if bundle.left_out else {}),
     }
+    if bundle.left_out:
+        sidecar["MarkerStreamsLeftOut"] = bundle.left_out
     _write_json(Path(f"{stem}_eeg.json"), sidecar)
 
 
 def _write_positions(bundle: Bundle, prefix: Path) -> None:
     positions = bundle.recording.positions or {}
-    write_table(
-        f"{prefix}_space-CapTrak_electrodes.tsv",
-        ["name", "x", "y", "z"],
-        ([name, *positions.get(name, [None] * 3)] for name in bundle.recording.signal.channels),
-        missing="n/a",
-    )
+    unknown = (None, None, None)
+    rows = [[name, *positions.get(name, unknown)] for name in bundle.recording.signal.channels]
+    path = f"{prefix}_space-CapTrak_electrodes.tsv"
+    write_table(path, ["name", "x", "y", "z"], rows, missing="n/a")
     system = {"EEGCoordinateSystem": "CapTrak", "EEGCoordinateUnits": "m"}
     _write_json(Path(f"{prefix}_space-CapTrak_coordsystem.json"), system)
 
 
 def _write_brainvision(bundle: Bundle, stem: Path) -> Path:
     """Store the numbers unscaled, with each channel's scale in the header, to avoid rounding."""
-    recording = bundle.recording
     with replacing(stem.with_suffix(".eeg")) as partial, partial.open("wb") as file:
         for _, rows in bundle.chunks():
             with np.errstate(over="ignore"):
                 file.write(rows.astype("<f4").tobytes())
-    common = ["", "[Common Infos]", "Codepage=UTF-8", f"DataFile={stem.name}.eeg"]
+    _write_text(stem.with_suffix(".vmrk"), _marker_file(bundle, stem.name))
+    _write_text(stem.with_suffix(".vhdr"), _header_file(bundle, stem.name))
+    return stem.with_suffix(".vhdr")
 
-    lines = ["Brain Vision Data Exchange Marker File, Version 1.0", *common, "", "[Marker Infos]"]
-    start = f",{bundle.started:%Y%m%d%H%M%S%f}" if bundle.started else ""
-    lines.append(f"Mk1=New Segment,,1,1,0{start}")
+
+def _common_infos(name: str) -> list[str]:
+    return ["", "[Common Infos]", "Codepage=UTF-8", f"DataFile={name}.eeg"]
+
+
+def _marker_file(bundle: Bundle, name: str) -> str:
+    sfreq = bundle.recording.sfreq
+    first_marker = "Mk1=New Segment,,1,1,0"
+    if bundle.started:
+        first_marker += f",{bundle.started:%Y%m%d%H%M%S%f}"
+    lines = [
+        "Brain Vision Data Exchange Marker File, Version 1.0",
+        *_common_infos(name),
+        "",
+        "[Marker Infos]",
+        first_marker,
+    ]
     for number, marker in enumerate(bundle.annotations, start=2):
         what = "New Segment," if marker.label == GAP else f"Comment,{_field(marker.label)}"
-        first, size = (round(s * recording.sfreq) for s in (marker.onset_s, marker.duration_s))
-        lines.append(f"Mk{number}={what},{first + 1},{size},0")
-    _write_text(stem.with_suffix(".vmrk"), "\n".join([*lines, ""]))
+        position = round(marker.onset_s * sfreq) + 1
+        size = round(marker.duration_s * sfreq)
+        lines.append(f"Mk{number}={what},{position},{size},0")
+    return "\n".join(lines) + "\n"
 
+
+def _header_file(bundle: Bundle, name: str) -> str:
+    recording = bundle.recording
     names = recording.channel_map.names
-    channels = enumerate(zip(names, bundle.microvolts, _units(bundle), strict=True), start=1)
     lines = [
         "Brain Vision Data Exchange Header File Version 1.0",
         f"; {SIMULATED if recording.simulated else 'Recorded by rtsource'}",
-        *common,
-        f"MarkerFile={stem.name}.vmrk",
+        *_common_infos(name),
+        f"MarkerFile={name}.vmrk",
         "DataFormat=BINARY",
         "DataOrientation=MULTIPLEXED",
         f"NumberOfChannels={len(names)}",
         f"SamplingInterval={1e6 / recording.sfreq!r}",
-        "\n[Binary Infos]\nBinaryFormat=IEEE_FLOAT_32\n\n[Channel Infos]",
-        *(
-            f"Ch{n}={_field(name)},,{uv or 1:.12g},{_field(unit)}"
-            for n, (name, uv, unit) in channels
-        ),
-        "\n[Comment]\n",
+        "",
+        "[Binary Infos]",
+        "BinaryFormat=IEEE_FLOAT_32",
+        "",
+        "[Channel Infos]",
     ]
-    _write_text(stem.with_suffix(".vhdr"), "\n".join(lines))
-    return stem.with_suffix(".vhdr")
+    channels = zip(names, bundle.microvolts, _units(bundle), strict=True)
+    for number, (channel, microvolts, unit) in enumerate(channels, start=1):
+        lines.append(f"Ch{number}={_field(channel)},,{microvolts or 1:.12g},{_field(unit)}")
+    lines += ["", "[Comment]"]
+    return "\n".join(lines) + "\n"
 
 
 def _units(bundle: Bundle) -> list[str]:
@@ -207,6 +251,7 @@ def _units(bundle: Bundle) -> list[str]:
 
 
 def _field(text: str) -> str:
+    """Return text as one field of a BrainVision line, which has a code for the comma."""
     return one_line(text).replace(",", r"\1")
 
 

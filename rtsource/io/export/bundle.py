@@ -11,7 +11,7 @@ import numpy as np
 from rtsource.core.events import Marker
 from rtsource.core.progress import Progress, no_progress
 from rtsource.core.signal import Floats, Samples
-from rtsource.io.channels.labels import BIDS_TYPES
+from rtsource.io.channels.labels import BIDS_TYPES, VOLTAGES
 from rtsource.io.channels.units import is_unstated, volts_per
 from rtsource.io.recording import Recording
 from rtsource.io.text import one_line
@@ -77,10 +77,12 @@ class Bundle:
         """Markers, events and gaps, in order of time and with labels of one line."""
         markers = [*self.recording.markers, *self.events, *self.recording.gaps]
         last_s = (self.recording.n_samples - 1) / self.recording.sfreq
-        return [
-            replace(m, onset_s=min(max(m.onset_s, 0), last_s), label=one_line(m.label) or "(blank)")
-            for m in sorted(markers, key=lambda marker: marker.onset_s)
-        ]
+        annotations = []
+        for marker in sorted(markers, key=lambda marker: marker.onset_s):
+            onset_s = min(max(marker.onset_s, 0), last_s)
+            label = one_line(marker.label) or "(blank)"
+            annotations.append(replace(marker, onset_s=onset_s, label=label))
+        return annotations
 
     @property
     def types(self) -> list[str]:
@@ -92,14 +94,11 @@ class Bundle:
         """The microvolts in one unit of each column; None if it is not a voltage."""
         channel_map = self.recording.channel_map
         units = self.recording.header.units
-        return [
-            to_volts * 1e6
-            if kind in ("eeg", "eog", "ecg", "emg") or (kind == "other" and volts_per(unit))
-            else None
-            for kind, to_volts, unit in zip(
-                channel_map.kinds, channel_map.to_volts, units, strict=True
-            )
-        ]
+        microvolts: list[float | None] = []
+        for column, kind in enumerate(channel_map.kinds):
+            is_voltage = kind in VOLTAGES or (kind == "other" and volts_per(units[column]))
+            microvolts.append(channel_map.to_volts[column] * 1e6 if is_voltage else None)
+        return microvolts
 
     def other_unit(self, column: int) -> str:
         """Return the unit of a column that is not a voltage, whatever its source claimed."""
@@ -115,5 +114,6 @@ class Bundle:
 
 def to_ascii(text: str) -> str:
     """Return text without accents, for a header that holds nothing else."""
-    letters = (c for c in normalize("NFKD", text.replace("µ", "u")) if not combining(c))
-    return "".join(c if " " <= c <= "~" else "_" for c in letters)
+    decomposed = normalize("NFKD", text.replace("µ", "u"))
+    letters = (letter for letter in decomposed if not combining(letter))
+    return "".join(letter if " " <= letter <= "~" else "_" for letter in letters)

@@ -34,7 +34,9 @@ def write_xdf(bundle: Bundle, path: Path) -> None:
                 {"label": label, "unit": unit, "type": "MISC"}
                 for label, unit in zip(outlet.channels, outlet.units, strict=True)
             ]
-            writer.begin(outlet.name, "Neurofeedback", 0.0, "double64", channels)
+            writer.begin(
+                outlet.name, channels, stream_type="Neurofeedback", sample_format="double64"
+            )
             writer.write_numbers(outlet.rows(), np.dtype("<f8"))
 
 
@@ -49,7 +51,7 @@ class _Writer:
 
     def write_eeg(self) -> None:
         recording = self._bundle.recording
-        header = self._bundle.recording.header
+        header = recording.header
         desc = {
             "reference/subtracted": "No" if recording.channel_map.needs_reference else "Yes",
             # This stops pyxdf from fitting one line across a short gap.
@@ -57,18 +59,25 @@ class _Writer:
         }
         sample_format = header.sample_format.replace("float64", "double64")
         channels = list(map(self._describe_channel, range(len(header.labels))))
-        self.begin(recording.name, "EEG", recording.sfreq, sample_format, channels, desc)
-        self.write_numbers(
-            ((self._stamps[n : n + len(rows)], rows) for n, rows in self._bundle.chunks()),
-            np.dtype(header.sample_format).newbyteorder("<"),
+        self.begin(
+            recording.name,
+            channels,
+            stream_type="EEG",
+            sample_format=sample_format,
+            sfreq=recording.sfreq,
+            desc=desc,
         )
+        pieces = (
+            (self._stamps[start : start + len(rows)], rows) for start, rows in self._bundle.chunks()
+        )
+        self.write_numbers(pieces, np.dtype(header.sample_format).newbyteorder("<"))
 
     def write_markers(self, name: str, markers: Sequence[Marker]) -> None:
         if not markers:
             return
         markers = sorted(markers, key=lambda marker: marker.onset_s)
         stamps = self._bundle.stamps_of(markers)
-        self.begin(name, "Markers", 0.0, "string", [{"label": name}])
+        self.begin(name, [{"label": name}], stream_type="Markers", sample_format="string")
         for stamp, marker in zip(stamps, markers, strict=True):
             label = marker.label.encode("utf-8", "replace")
             sample = struct.pack("<Bd", _STAMP_BYTES, stamp) + pack_length(len(label)) + label
@@ -78,12 +87,14 @@ class _Writer:
     def begin(
         self,
         name: str,
-        stream_type: str,
-        sfreq: float,
-        sample_format: str,
         channels: Sequence[Mapping[str, str]],
+        *,
+        stream_type: str,
+        sample_format: str,
+        sfreq: float = 0.0,
         desc: Mapping[str, str] | None = None,
     ) -> None:
+        """Write the header of the next stream."""
         self._stream += 1
         fields = {
             "name": name,
@@ -110,7 +121,10 @@ class _Writer:
             first = stamps.min(initial=first)
             last = stamps.max(initial=last)
             count += len(rows)
-        self._end(first if count else 0.0, last if count else 0.0, count)
+        if count:
+            self._end(first, last, count)
+        else:
+            self._end(0.0, 0.0, 0)
 
     def _describe_channel(self, column: int) -> dict[str, str]:
         channel_map = self._bundle.recording.channel_map
@@ -123,11 +137,13 @@ class _Writer:
             fields["status"] = "bad"
         if microvolts is None:
             return {**fields, "unit": self._bundle.other_unit(column)}
-        if unit := _UNITS.get(float(f"{microvolts:.12g}")):
+        unit = _UNITS.get(float(f"{microvolts:.12g}"))
+        if unit:
             return {**fields, "unit": unit}
         return {**fields, "unit": "counts", "scalingfactor": f"{microvolts:.12g}"}
 
     def _end(self, first: float, last: float, count: int) -> None:
+        """Close a stream. Readers expect clock offsets, which are 0, since it is on one clock."""
         for stamp in (first, last + 1):
             self._write(Tag.CLOCK_OFFSET, struct.pack("<dd", stamp, 0.0))
         footer = {"first_timestamp": first, "last_timestamp": last, "sample_count": count}
@@ -150,6 +166,7 @@ def _xml(fields: Mapping[str, str], channels: Sequence[Mapping[str, str]] = ()) 
 
 
 def _descend(element: Element, path: str) -> Element:
+    """Return the element at a path such as ``desc/channels``, and make what is missing."""
     for tag in path.split("/"):
         child = element.find(tag)
         element = SubElement(element, tag) if child is None else child

@@ -23,20 +23,17 @@ def read_bci2000(path: Path) -> Contents:
     header = contents.header
     n_eeg = header.types.count("eeg")
     width = len(header.types)
-    names, gains, offsets = (
-        _values(text, key, n_eeg) for key in ("ChannelNames", "SourceChGain", "SourceChOffset")
-    )
-    # A gain without a unit is in microvolts.
-    scales = [volts_per(gain.replace("muV", "uV")) if "V" in gain else None for gain in gains]
-    scales = [
-        1e6 * volts if volts else float(gain) for volts, gain in zip(scales, gains, strict=True)
-    ]
+    names = _values(text, "ChannelNames", n_eeg)
+    gains = _values(text, "SourceChGain", n_eeg)
+    offsets = _values(text, "SourceChOffset", n_eeg)
     scale = np.ones(width)
+    scale[: len(gains)] = [_microvolts(gain) for gain in gains]
     offset = np.zeros(width)
-    scale[: len(scales)], offset[: len(offsets)] = scales, list(map(float, offsets))
+    offset[: len(offsets)] = [float(each) for each in offsets]
+    unit = "uV" if gains else "counts"
     update = {
         "labels": (*names, *header.labels[len(names) :]),
-        "units": ("uV" if gains else "counts",) * n_eeg + header.units[n_eeg:],
+        "units": (unit,) * n_eeg + header.units[n_eeg:],
     }
     return dataclasses.replace(
         contents,
@@ -45,8 +42,21 @@ def read_bci2000(path: Path) -> Contents:
     )
 
 
+def _microvolts(gain: str) -> float:
+    """Read a gain such as ``0.1muV``. One without a unit is in microvolts."""
+    volts = volts_per(gain.replace("muV", "uV")) if "V" in gain else None
+    return 1e6 * volts if volts else float(gain)
+
+
 def _values(header: str, key: str, count: int) -> list[str]:
-    """Return a list's entries, which follow its length, if there is one for each channel."""
-    found = re.search(rf"\s{key}=\s*(\d+|\{{[^}}]*\}})(.*)", header)
-    values = found[2].partition("//")[0].split() if found and found[1] != "0" else []
-    return list(map(unquote, values[:count])) if len(values) >= count else []
+    """Return a list's entries, if there is one for each channel.
+
+    They follow its length, or its labels in braces, and a comment may follow them.
+    """
+    found = re.search(rf"\s{key}=\s*(?P<length>\d+|\{{[^}}]*\}})(?P<entries>.*)", header)
+    if not found or found["length"] == "0":
+        return []
+    values = found["entries"].partition("//")[0].split()
+    if len(values) < count:
+        return []
+    return [unquote(value) for value in values[:count]]

@@ -24,9 +24,11 @@ def read_brainvision(header: Path) -> Contents:
     for key, suffixes in (("Data", (".eeg", ".dat")), ("Marker", (".vmrk",))):
         renamed = next(filter(Path.exists, map(header.with_suffix, suffixes)), None)
         if key in files and not files[key].exists() and renamed:
-            files[key], overrides[f"{key.casefold()}_fname"] = renamed, renamed.name
+            files[key] = renamed
+            overrides[f"{key.casefold()}_fname"] = renamed.name
     text = header.read_bytes().decode("utf-8", "replace")
     fields = dict(re.findall(r"^(\w+)=(.*\S)", text, re.MULTILINE))
+    binary = None
     if fields.get("DataFormat") == "ASCII":
         binary = _as_binary(files["Data"], fields)
         overrides |= {
@@ -35,23 +37,33 @@ def read_brainvision(header: Path) -> Contents:
             "binary_format": "IEEE_FLOAT_32",
         }
     raw = mne.io.read_raw_brainvision(header, overrides=overrides)
-    if fields.get("DataFormat") == "ASCII":
+    if binary is not None:
         weakref.finalize(raw, binary.unlink, missing_ok=True)
     units = [raw._orig_units.get(label, "") for label in raw.ch_names]
     contents = raw_contents(raw, header.name, units)
-    if (markers := files.get("Marker")) and not markers.exists():
+    return dataclasses.replace(contents, problems=_check_markers(contents, files.get("Marker")))
+
+
+def _check_markers(contents: Contents, markers: Path | None) -> list[Problem]:
+    """Warn of a marker file that is missing, or that goes on after the samples have ended."""
+    if markers is None:
+        return []
+    if not markers.exists():
         text = f"Its marker file, {markers.name}, is missing. Put that beside it."
-    elif markers and _last_marker(markers) > contents.n_samples + 1:
+    elif _last_marker(markers) > contents.n_samples + 1:
         seconds = contents.n_samples / contents.header.sfreq
-        text = f"{header.name} was cut short, and the {seconds:g} s that it holds are read."
+        text = (
+            f"{contents.header.name} was cut short, and the {seconds:g} s that it holds are read."
+        )
     else:
-        return contents
-    return dataclasses.replace(contents, problems=[Problem(severity="warning", text=text)])
+        return []
+    return [Problem(severity="warning", text=text)]
 
 
 def _as_binary(path: Path, fields: dict[str, str]) -> Path:
-    """MNE reads only some layouts of text, and every binary one."""
-    n_lines, n_columns = (int(fields.get(key, 0)) for key in ("SkipLines", "SkipColumns"))
+    """Copy samples from text to a temporary binary file, since MNE reads only some such text."""
+    n_lines = int(fields.get("SkipLines", 0))
+    n_columns = int(fields.get("SkipColumns", 0))
     point = fields.get("DecimalSymbol", ".").encode()
     with path.open("rb") as lines, tempfile.NamedTemporaryFile(suffix=".eeg", delete=False) as file:
         for line in islice(lines, n_lines, None):

@@ -33,6 +33,7 @@ _BEGINNINGS: dict[str, dict[str, tuple[bytes, ...]]] = {
     ".dat": {"BCI2000": (b"BCI2000", b"HeaderLen")},
     ".eeg": {"Nihon Kohden": (b"EEG-", b"QI-", b"DAE-")},
 }
+# The files of samples or markers that cannot be read alone, and the headers that they may have.
 _HEADERS = {
     ".eeg": (".vhdr", ".ahdr"),
     ".vmrk": (".vhdr",),
@@ -51,8 +52,10 @@ def identify(path: Path) -> tuple[str, Path]:
         with path.open("rb") as file:
             if file.read(16).startswith(beginnings):
                 return kind, path
-    if headers := [path.with_suffix(ending) for ending in _HEADERS.get(suffix, ())]:
-        if header := next(filter(Path.exists, headers), None):
+    headers = [path.with_suffix(ending) for ending in _HEADERS.get(suffix, ())]
+    if headers:
+        header = next(filter(Path.exists, headers), None)
+        if header:
             return identify(header)
         raise DataError(
             f"{path.name} cannot be read without its header, "
@@ -84,7 +87,8 @@ def companions(path: Path) -> list[Path]:
     if path.suffix.casefold() == ".vhdr":
         found += [path.parent / name for name in named_in_header(path).values()]
     elif path.suffix.casefold() == ".set":  # a renamed one still names its old samples
-        found += [p for p in beside if p.suffix == ".fdt" and not p.with_suffix(".set").exists()]
-    elif path.suffix.casefold() == ".fif":
+        samples = [other for other in beside if other.suffix == ".fdt"]
+        found += [other for other in samples if not other.with_suffix(".set").exists()]
+    elif path.suffix.casefold() == ".fif":  # a large one goes on in numbered parts
         found += [other for other in beside if other.name.startswith(f"{path.stem}-")]
     return [other for other in found if other.is_file()]

@@ -32,7 +32,8 @@ _SILENCING = threading.Lock()
 
 def read_with_mne(path: Path, kind: str) -> Contents:
     """Open a file of one of the kinds in ``formats.kinds``, as far as it is whole."""
-    if (package := _PACKAGES.get(kind)) and not find_spec(package):
+    package = _PACKAGES.get(kind)
+    if package and not find_spec(package):
         raise MissingDependencyError(
             f"{path.name} is a recording of {kind}, which MNE reads with the package {package}. "
             f"Install that with 'pip install {package}'."
@@ -47,6 +48,7 @@ def read_with_mne(path: Path, kind: str) -> Contents:
     problems = [*contents.problems, *markers_outside(max(map(int, omitted), default=0))]
     n_whole = contents.n_samples
     if n_whole and not _has_sample(contents, n_whole - 1):
+        # Halving finds the first sample that is missing.
         n_whole = bisect_left(range(n_whole), True, key=lambda n: not _has_sample(contents, n))
         whole_s = n_whole / contents.header.sfreq
         text = f"{path.name} was cut short, and the {whole_s:g} s that it holds are read."
@@ -62,6 +64,8 @@ def _has_sample(contents: Contents, sample: int) -> bool:
 
 
 def _plain(reader: str, **options: Any) -> Callable[[Path], Contents]:
+    """Return a reader for a format that needs no more than MNE's ``read_raw_<reader>``."""
+
     def read(path: Path) -> Contents:
         raw = getattr(mne.io, f"read_raw_{reader}")(path, **options)
         return raw_contents(raw, path.name)
@@ -70,7 +74,8 @@ def _plain(reader: str, **options: Any) -> Callable[[Path], Contents]:
 
 
 def _read_fif(path: Path) -> Contents:
-    if (kind := mne.what(path)) in ("evoked", "epochs"):
+    kind = mne.what(path)
+    if kind in ("evoked", "epochs"):
         raise DataError(
             f"{path.name} holds {kind} data, and no continuous recording. Only 'rtsource localize' "
             "takes that; give the raw file here."
@@ -85,7 +90,9 @@ def _read_neuroscan(path: Path) -> Contents:
     except RuntimeError:
         wide = _plain("cnt", data_format="int32")(path)
         size = np.median(wide.read(0, min(wide.n_samples, 10_000)).std(axis=0))
-        return wide if size < _LOUDEST_V else _plain("cnt", data_format="int16")(path)
+        if size < _LOUDEST_V:
+            return wide
+        return _plain("cnt", data_format="int16")(path)
 
 
 def _read_egi(path: Path) -> Contents:
@@ -133,9 +140,8 @@ _READERS: dict[str, Callable[[Path], Contents]] = {
     "GDF": _plain("gdf"),
     "KIT": _plain("kit"),
     "MEF": _plain("mef"),
-    "Neuroelectrics": _plain(
-        "nedf", preload=True
-    ),  # it fails on some stretches, and not on the whole
+    # MNE fails on some stretches of such a file, and not on the whole.
+    "Neuroelectrics": _plain("nedf", preload=True),
     "Neuroscan": _read_neuroscan,
     "Nicolet": _plain("nicolet", ch_type="eeg"),
     "Nihon Kohden": _plain("nihon"),

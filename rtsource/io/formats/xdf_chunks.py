@@ -9,6 +9,7 @@ from typing import IO, NamedTuple
 MAGIC = b"XDF:"
 BOUNDARY = bytes.fromhex("43a546dccbf5410fb30ed5467383cbe4")
 
+_TAG_BYTES = 2
 _ENDING = 1024
 _SEARCH_BYTES = 2**20
 
@@ -35,12 +36,14 @@ class Chunk(NamedTuple):
 
 def pack_length(length: int) -> bytes:
     """Return a length or a count, after a byte that gives its width."""
-    return struct.pack("<BB", 1, length) if length < 256 else struct.pack("<BI", 4, length)
+    if length < 256:
+        return struct.pack("<BB", 1, length)
+    return struct.pack("<BI", 4, length)
 
 
 def pack_chunk(tag: Tag, content: bytes) -> bytes:
     """Return a whole chunk."""
-    return pack_length(len(content) + 2) + struct.pack("<H", tag) + content
+    return pack_length(len(content) + _TAG_BYTES) + struct.pack("<H", tag) + content
 
 
 def whole_chunks(file: IO[bytes]) -> Iterator[Chunk]:
@@ -51,28 +54,40 @@ def whole_chunks(file: IO[bytes]) -> Iterator[Chunk]:
     while place < end:
         file.seek(place)
         width = file.read(1)[0]
-        start = place + 1 + width + 2
-        stop = start - 2 + int.from_bytes(file.read(width), "little")
-        tag = int.from_bytes(file.read(2), "little")
-        if width in (1, 4, 8) and start <= stop <= end and 1 <= tag <= max(Tag):
-            content = file.read(stop - start)
-            # A crash may leave zeros in place of a chunk's end. They are believed only if the
-            # stream's last chunk ended in as many, as it does when its last channel is a trigger.
-            key = (tag, content[:4])
-            ending = content[-_ENDING:]
-            zeros = len(ending) - len(ending.rstrip(b"\0"))
-            if not zeros or file.read(1) != b"\0" or 1 < zeros == last_zeros.get(key):
-                yield Chunk(tag, content, start, stop - place)
-            last_zeros[key] = zeros
-            place = stop
-        else:
+        length = int.from_bytes(file.read(width), "little")  # of the tag and the content
+        tag = int.from_bytes(file.read(_TAG_BYTES), "little")
+        start = place + 1 + width + _TAG_BYTES
+        stop = start + length - _TAG_BYTES
+        is_sound = width in (1, 4, 8) and start <= stop <= end and 1 <= tag <= max(Tag)
+        if not is_sound:
             place = _after_boundary(file, place)
+            continue
+        content = file.read(stop - start)
+        # A crash may leave zeros from within a chunk to the end of the file. They are believed
+        # only if the stream's last chunk ended in as many, as it does if it ends in a trigger.
+        stream = (tag, content[:4])
+        n_zeros = _final_zeros(content)
+        runs_into_zeros = n_zeros > 0 and file.read(1) == b"\0"
+        ends_as_usual = n_zeros > 1 and n_zeros == last_zeros.get(stream)
+        if ends_as_usual or not runs_into_zeros:
+            yield Chunk(tag=tag, content=content, place=start, size=stop - place)
+        last_zeros[stream] = n_zeros
+        place = stop
+
+
+def _final_zeros(content: bytes) -> int:
+    ending = content[-_ENDING:]
+    return len(ending) - len(ending.rstrip(b"\0"))
 
 
 def _after_boundary(file: IO[bytes], place: int) -> int:
-    file.seek(place)
-    while len(window := file.read(_SEARCH_BYTES)) >= len(BOUNDARY):
-        if (found := window.find(BOUNDARY)) >= 0:
+    """Return where the next boundary chunk ends, or else the end of the file."""
+    while True:
+        file.seek(place)
+        window = file.read(_SEARCH_BYTES)
+        if len(window) < len(BOUNDARY):
+            return place + len(window)
+        found = window.find(BOUNDARY)
+        if found >= 0:
             return place + found + len(BOUNDARY)
-        place = file.seek(place + len(window) - len(BOUNDARY) + 1)
-    return place + len(window)
+        place += len(window) - len(BOUNDARY) + 1  # one may lie across the window's edge

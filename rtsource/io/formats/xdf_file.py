@@ -219,8 +219,10 @@ def _open(path: Path) -> IO[bytes]:
         file = tempfile.TemporaryFile()  # noqa: SIM115
         # A compressed file that is cut short gives what it has, like any other torn file.
         with suppress(EOFError, zlib.error, gzip.BadGzipFile), gzip.open(path) as packed:
-            while file.tell() <= MAX_XDF_BYTES and (piece := packed.read1(2**20)):
+            while piece := packed.read1(2**20):
                 file.write(piece)
+                if file.tell() > MAX_XDF_BYTES:
+                    break
     size = file.seek(0, io.SEEK_END)
     file.seek(0)
     if size <= MAX_XDF_BYTES and file.read(len(MAGIC)) == MAGIC:

@@ -29,6 +29,7 @@ RADIUS_MM = 6.0
 LARGEST_RADIUS_MM = 50.0
 MOST_VOXELS = 2**23
 
+_CORNERS_OF_A_CUBE = np.indices((2, 2, 2)).reshape(3, -1).T
 _LEAST_COVERED = 0.8
 _CHUNK_VALUES = 2**25
 _SECONDS = {"sec": 1.0, "msec": 1e-3}
@@ -43,7 +44,8 @@ def is_image(path: Path) -> bool:
 
 def named_space(path: Path) -> str | None:
     """Return ``MNI``, or another space that a BIDS name states; None if the name does not say."""
-    if found := re.search(r"(?:^|_)(?:space|tpl)-([a-zA-Z0-9+]+)", path.name):
+    found = re.search(r"(?:^|_)(?:space|tpl)-([a-zA-Z0-9+]+)", path.name)
+    if found:
         return "MNI" if _ADULT_MNI.match(found[1]) else found[1]
     # fMRIPrep names every space but that of the run itself.
     return "boldref" if "_desc-preproc_bold." in path.name else None
@@ -65,7 +67,8 @@ def parse_region(text: str) -> GaussianSphere | Path:
     """Read a region's name, ``X,Y,Z`` or ``X,Y,Z,RADIUS`` in millimetres, or a mask's path."""
     if is_image(Path(text)):
         return Path(text)
-    if (name := text.strip().casefold().replace(" ", "_").replace("-", "_")) in REGIONS_MM:
+    name = text.strip().casefold().replace(" ", "_").replace("-", "_")
+    if name in REGIONS_MM:
         return GaussianSphere(REGIONS_MM[name])
     try:
         numbers = [float(part) for part in text.strip("()[] ").replace("−", "-").split(",")]
@@ -100,39 +103,39 @@ class BoldImage:
                 "Give the 4-D image of the whole run."
             )
         *shape, self.n_volumes = self._image.shape
-        self.shape, self.affine = tuple(shape), self._image.affine
+        self.shape = tuple(shape)
+        self.affine = self._image.affine
         header = self._image.header
         unit = _SECONDS.get(header.get_xyzt_units()[1], 0.0)
         self.tr_s = round(float(header.get_zooms()[3]) * unit, 6) or None
 
     def has_grid_of(self, other: "BoldImage") -> bool:
+        """Return whether the voxels of the two lie in the same places."""
         return self.shape == other.shape and np.allclose(self.affine, other.affine, atol=1e-3)
 
     def chunks(self, start: int, stop: int) -> Iterator[tuple[int, np.ndarray]]:
         """Yield a first volume and ``(n_voxels, n_volumes)``, with voxels in Fortran order."""
         step = max(1, _CHUNK_VALUES // int(np.prod(self.shape)))
         for first in range(start, stop, step):
+            last = min(first + step, stop)
             with _reading(self.path):
-                volumes = np.asarray(
-                    self._image.dataobj[..., first : min(first + step, stop)], "f4"
-                )
+                volumes = np.asarray(self._image.dataobj[..., first:last], "f4")
             yield first, volumes.reshape(-1, volumes.shape[3], order="F")
 
     def series(self, region: GaussianSphere | Path) -> Floats:
         """Return the region's weighted mean in each volume, over the voxels that hold data."""
         self._check_space(region)
-        name = region.name if isinstance(region, Path) else str(region)
-        voxels, weights = self._mask(region) if isinstance(region, Path) else self._sphere(region)
+        if isinstance(region, Path):
+            name = region.name
+            voxels, weights = self._mask(region)
+        else:
+            name = str(region)
+            voxels, weights = self._sphere(region)
         inside = ((voxels >= 0) & (voxels < self.shape)).all(axis=1)
         if not len(voxels) or weights[inside].sum() < _LEAST_COVERED * weights.sum():
-            corners = _to_mm(
-                self.affine, (np.indices((2, 2, 2)).reshape(3, -1).T) * np.subtract(self.shape, 1)
-            )
-            spans = zip("xyz", corners.min(axis=0), corners.max(axis=0), strict=True)
             raise DataError(
                 f"Only {inside.sum()} of the {len(voxels)} voxels of {name} lie within "
-                f"{self.path.name}, which spans "
-                f"{', '.join(f'{axis} {low:.0f} to {high:.0f}' for axis, low, high in spans)} mm. "
+                f"{self.path.name}, which spans {self._extent()} mm. "
                 "Check `region=`, and that the image is in MNI space."
             )
         flat = np.ravel_multi_index(tuple(voxels[inside].T), self.shape, order="F")
@@ -144,7 +147,8 @@ class BoldImage:
                 f"Only {has_data.sum()} of the {len(has_data)} voxels of {name} hold data in "
                 f"{self.path.name}; the rest are outside its brain mask. Check `region=`."
             )
-        if (n_used := has_data.sum()) < len(voxels):
+        n_used = has_data.sum()
+        if n_used < len(voxels):
             logger.warning(
                 "%s has data in %d of the region's %d voxels.", self.path.name, n_used, len(voxels)
             )
@@ -161,16 +165,24 @@ class BoldImage:
             means.append(chunk.mean(axis=0, where=is_brain[:, np.newaxis], dtype=float))
         return np.concatenate(means)
 
+    def _extent(self) -> str:
+        """Describe the box that the image fills, in millimetres."""
+        corners = _transform(self.affine, _CORNERS_OF_A_CUBE * np.subtract(self.shape, 1))
+        spans = zip("xyz", corners.min(axis=0), corners.max(axis=0), strict=True)
+        return ", ".join(f"{axis} {low:.0f} to {high:.0f}" for axis, low, high in spans)
+
     def _check_space(self, region: GaussianSphere | Path) -> None:
+        """Refuse a region that is given in another space than the image is."""
         name = self.path.name
         space = named_space(self.path)
         if isinstance(region, Path):
-            if space and (own := named_space(region)) not in (None, space):
+            own = named_space(region)
+            if space and own not in (None, space):
                 raise DataError(
                     f"{name} is in {space} space, and the mask {region.name} in {own} space. Give "
                     "a mask in the image's space."
                 )
-            if space not in (None, "MNI") and named_space(region) is None:
+            if space not in (None, "MNI") and own is None:
                 logger.warning("%s is taken to be in %s space, as %s is.", region.name, space, name)
         elif space not in (None, "MNI"):
             raise DataError(
@@ -183,11 +195,12 @@ class BoldImage:
             logger.warning("%s states %s. It is taken to be in MNI space.", name, stated)
 
     def _sphere(self, sphere: GaussianSphere) -> tuple[np.ndarray, Floats]:
+        """Return the voxels of this grid that lie in a sphere, and their weights."""
         centre = np.array(sphere.centre_mm)
-        voxels = self._voxels_around(
-            centre + sphere.radius_mm * (2 * np.indices((2, 2, 2)).reshape(3, -1).T - 1)
+        voxels = self._voxels_around(centre + sphere.radius_mm * (2 * _CORNERS_OF_A_CUBE - 1))
+        distance = (
+            np.linalg.norm(_transform(self.affine, voxels) - centre, axis=1) / sphere.radius_mm
         )
-        distance = np.linalg.norm(_to_mm(self.affine, voxels) - centre, axis=1) / sphere.radius_mm
         if distance.min() > 1:
             raise ConfigError(
                 f"No voxel of {self.path.name} has its centre in {sphere}. Enlarge it."
@@ -211,15 +224,15 @@ class BoldImage:
                 f"{path.name} holds {len(labels)} whole numbers, like an atlas. Give a mask of one "
                 "region, with values from 0 to 1."
             )
-        voxels = self._voxels_around(_to_mm(image.affine, np.argwhere(mask > 0)))
-        places = np.rint(_to_mm(np.linalg.inv(image.affine) @ self.affine, voxels)).astype(int)
+        voxels = self._voxels_around(_transform(image.affine, np.argwhere(mask > 0)))
+        places = np.rint(_transform(np.linalg.inv(image.affine) @ self.affine, voxels)).astype(int)
         within = ((places >= 0) & (places < mask.shape)).all(axis=1)
         weights = mask[tuple(places[within].T)]
         return voxels[within][weights > 0], weights[weights > 0]
 
     def _voxels_around(self, points_mm: Floats) -> np.ndarray:
         """Return the box of this grid's voxels, inside the image or not, that holds the points."""
-        places = _to_mm(np.linalg.inv(self.affine), points_mm)
+        places = _transform(np.linalg.inv(self.affine), points_mm)
         low = np.floor(places.min(axis=0)).astype(int)
         high = np.ceil(places.max(axis=0)).astype(int)
         if np.prod(high - low + 1.0) > MOST_VOXELS:
@@ -252,7 +265,8 @@ def _open(path: Path) -> Any:
         image: Any = nibabel.load(path, keep_file_open=True)
         if not hasattr(image, "affine") or not abs(np.linalg.det(image.affine)) > 0:
             raise ValueError("it does not place its voxels in space")
-    if np.prod(image.shape[:3], dtype=float) > MOST_VOXELS * (1 if image.ndim > 3 else 4):
+    most_voxels = MOST_VOXELS if image.ndim > 3 else 4 * MOST_VOXELS  # a mask may be finer
+    if np.prod(image.shape[:3], dtype=float) > most_voxels:
         raise DataError(
             f"{path.name} has {image.shape[:3]} voxels, past the limit of {MOST_VOXELS:,}. "
             "Resample it to 2 mm."
@@ -273,5 +287,6 @@ def _reading(path: Path) -> Iterator[None]:
         ) from error
 
 
-def _to_mm(affine: Floats, points: np.ndarray) -> Floats:
+def _transform(affine: Floats, points: np.ndarray) -> Floats:
+    """Apply an affine to ``(n_points, 3)``: from voxels to millimetres, or by its inverse back."""
     return points @ affine[:3, :3].T + affine[:3, 3]
