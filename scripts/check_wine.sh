@@ -26,7 +26,7 @@ if [ ! -d prefix ]; then
         -o prefix/drive_c/windows/system32/bcryptprimitives.dll
 fi
 uv pip install -q --python-platform x86_64-pc-windows-msvc --python-version 3.12 \
-    --target python/Lib/site-packages --reinstall-package rtsource "$root"
+    --target python/Lib/site-packages --reinstall-package rtsource "${root}[devices]"
 
 rm -rf run && mkdir run && cd run
 rtsource() {
@@ -37,6 +37,8 @@ rtsource demo --no-browser --seconds 10 --out sessions
 rtsource replay sessions/2* --verify
 rtsource report sessions/2* --out report.html
 rtsource export sessions/2* --format bids --out bids
+rtsource run --device synthetic --seconds 5 --port 0 --out headset
+rtsource inspect headset/2*
 rtsource simulate --out "Müller.fif" --seconds 40 --sfreq 128
 printf 'subject\teeg\nA\tMüller.fif\nB\tMüller.fif\n' >people.tsv
 rtsource cohort people.tsv train amica --models 2 --max-iter 10 --out models

@@ -117,6 +117,7 @@ def test_a_marker_lands_on_its_pulse_after_half_an_hour_at_the_wrong_rate(tmp_pa
     read = true[9::10] + np.random.default_rng(0).exponential(0.002, 45_000)
     stamps = (read[:, None] - np.arange(10)[::-1] / 250).ravel()
     writer.add_samples(np.zeros((len(stamps), 8), np.int8), stamps, stamps)
+    writer.add_event(MarkerHeard("early", label="early", stamp=true[0] - 0.5))  # and so left out
     writer.add_event(MarkerHeard("pulse", label="pulse", stamp=true[449_000]))
     writer.close()
     assert read_session(folder).markers[0].onset_s * 250 == pytest.approx(449_000, abs=1)

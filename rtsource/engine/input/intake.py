@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rtsource.core.counter_reader import CounterReader
 from rtsource.core.event_catalogue import (
     ClockJumped,
     CopiesLeftOut,
@@ -15,7 +16,7 @@ from rtsource.core.event_catalogue import (
     WrongRate,
 )
 from rtsource.core.events import Event
-from rtsource.core.sample_counter import CounterReader, SampleCounter, Tally
+from rtsource.core.sample_counter import SampleCounter, Tally
 from rtsource.core.signal import Floats
 from rtsource.core.timing import RATE_TOLERANCE, Break, BreakFinder, may_be_loss
 from rtsource.lsl.clock import STALE_S, SenderClock

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from rtsource.core.counter_reader import CounterReader
 from rtsource.core.problems import Problem
-from rtsource.core.sample_counter import CounterReader, SampleCounter, Tally, find_counter
+from rtsource.core.sample_counter import SampleCounter, Tally, find_counter
 from rtsource.core.timing import JUMP_BACK_S, counts_seconds, may_be_loss
 from rtsource.engine.input.intake import Pull, StreamTiming
 from rtsource.io.channels.mapping import ChannelMap

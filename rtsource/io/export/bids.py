@@ -155,7 +155,7 @@ def _write_events(bundle: Bundle, stem: Path) -> None:
 def _describe_recording(bundle: Bundle, stem: Path) -> None:
     recording = bundle.recording
     counts = Counter(bundle.types)
-    sidecar = {
+    sidecar: dict[str, Any] = {
         "TaskName": _TASK,
         "SamplingFrequency": recording.sfreq,
         "EEGReference": "none subtracted" if recording.channel_map.needs_reference else "n/a",

@@ -4,9 +4,10 @@ import dataclasses
 
 import numpy as np
 
+from rtsource.core.counter_reader import CounterReader
 from rtsource.core.header import Overrides
 from rtsource.core.problems import Problem
-from rtsource.core.sample_counter import ROWS_TO_FIT, CounterReader, Tally, find_counter
+from rtsource.core.sample_counter import ROWS_TO_FIT, Tally, find_counter
 from rtsource.core.signal import Floats, Samples
 from rtsource.io.channels.mapping import map_channels
 from rtsource.io.recording import Contents

@@ -213,7 +213,7 @@ def _estimate_sfreq(stamps: Floats, tally: Tally, usual_rates: Sequence[float]) 
 
 def _sample_numbers(tally: Tally) -> Floats:
     """Return the number that each sample would have if none had been lost."""
-    return np.arange(len(tally.n_lost)) + np.cumsum(tally.n_lost)
+    return np.cumsum(tally.n_lost) + np.arange(len(tally.n_lost), dtype=float)
 
 
 def _measure_rate(

@@ -6,7 +6,6 @@ from typing import Any
 
 import mne
 import numpy as np
-from mne.io.eeglab.eeglab import RawEEGLAB
 
 from rtsource.core.errors import ConfigError
 from rtsource.core.events import Marker
@@ -59,7 +58,7 @@ def raw_contents(
             notes.onset, notes.description, notes.duration, strict=True
         )
     ]
-    if isinstance(raw, RawEEGLAB):
+    if type(raw).__name__ == "RawEEGLAB":  # importing the class would slow every other format
         annotations = [as_eeglab_means(annotation) for annotation in annotations]
     markers, breaks, n_samples = sort_annotations(annotations, sfreq, int(raw.n_times))
     return Contents(
