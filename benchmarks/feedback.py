@@ -1,9 +1,10 @@
 """Whether feedback serves each person, and whether an artifact pays, on real EEG.
 
-Name parts to run only those: moving, success, valid, blinks, eyes, paying, rival. ``--tuning``
-takes the people on whom the constants were chosen, in place of those kept for reporting.
+Name parts to run only those: moving, success, valid, through, blinks, eyes, paying, rival.
+``--tuning`` takes the people on whom the constants were chosen, in place of the others.
 """
 
+import copy
 import logging
 import os
 import sys
@@ -17,11 +18,14 @@ import harness
 import mne
 import numpy as np
 import people
-from artifacts import SPAN_S, artifact
+from artifacts import SPAN_S, artifact, steady_blinking
 from people import read, replay, spread, with_added
 
 import rtsource
 from rtsource.config.files import PRESETS_FOLDER
+from rtsource.config.load import load_config
+from rtsource.interface.arguments import Reader
+from rtsource.pipeline.replay import replay_recording
 
 # Each preset's people, and the band whose doubling doubles its feature.
 PRESETS = {
@@ -57,9 +61,22 @@ ARTIFACTS = [
     ("muscle", 20, "held", "beta", "up"),
 ]
 END = 0.1
+THETA_AT_FZ = "theta at Fz"
+FIRST_BLINKS_S = 12  # by then the remover has seen its two blinks
+
+
+def one_band(band):
+    """Train one band, with default settings."""
+    return {
+        "skip": ["sources"],
+        "bands": {"extra": {"own": BANDS[band]}},
+        "feedback": {"feature": "own"},
+    }
 
 
 def preset(name):
+    if name == THETA_AT_FZ:
+        return one_band("theta")
     config = tomllib.loads((PRESETS_FOLDER / f"{name}.toml").read_text(encoding="utf-8"))
     return config if name == "source" else config | {"skip": ["sources"]}
 
@@ -67,7 +84,7 @@ def preset(name):
 def band_protocol(band, direction="up", *, rival=False):
     """Train one band against a fixed percentile, so that no threshold hides an artifact's gain.
 
-    The rival has no gate, and a clinic's inhibits on slow waves and muscle at the electrode.
+    The rival has no gate and no correction. It has a clinic's inhibits, on slow waves and muscle.
     """
     percentile = {"kind": "percentile", "percentile": 65}
     feedback = {"feature": "own", "direction": direction, "threshold": percentile, "inhibits": []}
@@ -79,6 +96,7 @@ def band_protocol(band, direction="up", *, rival=False):
     return {
         "skip": ["sources"],
         "gate": {"tolerance": 100 if rival else 1},
+        "clean": {"remove_blinks": not rival},
         "bands": {"extra": extra},
         "feedback": feedback,
         "blocks": [
@@ -113,48 +131,103 @@ def models_for(name, files):
     return {}, files
 
 
+def count_falls(outputs, events, *, is_stepped):
+    """Return how often the feedback turned invalid, or its value sank to 0, within its blocks."""
+    is_shown = outputs["valid"] > 0
+    if not is_stepped:  # whose lowest step is a value like any other
+        is_shown &= outputs["value"] > 0
+    falls_s = outputs["time_s"][1:][is_shown[:-1] & ~is_shown[1:]]
+    edges_s = np.array([*events["block"], *events["protocol_finished"], np.inf])
+    return sum(np.abs(edges_s - fall_s).min() > 0.1 for fall_s in falls_s)
+
+
+def feedback_minutes(config, duration_s, events):
+    """Return how long the feedback blocks lasted."""
+    planned = load_config(config).periods
+    if not planned:
+        return duration_s / 60
+    edges_s = [*events["block"], duration_s]
+    n_repeats = len(events["baseline_repeated"])
+    lengths_s = np.diff(edges_s)[n_repeats:]
+    kinds = [block.kind for block in planned]
+    return sum(s for s, kind in zip(lengths_s, kinds, strict=False) if kind == "feedback") / 60
+
+
 def moving(name, files):
     models, files = models_for(name, files)
-    outputs, kinds = replay(read(*files), preset(name), **models)
+    outputs, events = replay(read(*files), preset(name), **models)
     shown = outputs["valid"] > 0
     if not shown.any():
-        return {"end": 1.0, "span": 0.0, "level": 1.0, "reward": 0.0, "alarms": 0.0}
+        return {
+            "end": 1.0,
+            "span": 0.0,
+            "level": 1.0,
+            "reward": 0.0,
+            "alarms": 0.0,
+            "falls": np.inf,
+        }
     values = outputs["value"][shown]
     levels = outputs["level"][shown].astype(int)
+    duration_s = outputs["time_s"][-1]
     alarms = ("feedback_withheld", "feedback_stuck", "never_rewarded", "always_rewarded")
+    n_falls = count_falls(outputs, events, is_stepped=name == "theta-alpha")
     return {
         "end": np.mean((values < END) | (values > 1 - END)),
         "span": np.ptp(np.percentile(values, [10, 90])),
         "level": np.bincount(levels).max() / len(levels),
         "reward": outputs["reward"][shown].mean(),
-        "alarms": sum(map(kinds.count, alarms)) / outputs["time_s"][-1] * 60,
+        "alarms": sum(len(events[kind]) for kind in alarms) / duration_s * 60,
+        "falls": n_falls / feedback_minutes(preset(name), duration_s, events),
     }
 
 
+def with_open_eyes(name):
+    """Return the files of everybody who has open eyes and the electrodes for this protocol."""
+    files = people.runs("motor", everybody=True)
+    if name in ("monitor", "alpha"):
+        files |= {file[5:-4]: (file,) for file in people.muse_files()}
+    if name == THETA_AT_FZ:
+        files |= {file[7:12]: (file,) for file in people.blink_files()}
+    return files
+
+
 def show_moving(each):
-    for name, (state, _) in PRESETS.items():
-        found = each(moving, {p: (name, files) for p, files in people.runs(state).items()})
-        end, span, level, reward, alarms = (
-            {person: own[key] for person, own in found.items()}
-            for key in ("end", "span", "level", "reward", "alarms")
-        )
-        n_moving = sum(end[person] < 0.25 and span[person] >= 0.5 for person in found)
-        harness.show(
-            f"{name} moves", f"{n_moving} of {len(found)}", "95%", n_moving >= 0.95 * len(found)
-        )
-        harness.show("  at an end, %", spread(end, max))
-        harness.show("  span of the middle 80%", spread(span, min, 1, 2))
-        if name == "theta-alpha":
-            harness.show(
-                "  commonest level, %", spread(level, max), "50", max(level.values()) <= 0.5
-            )
-        median = np.median([*reward.values()])
-        served = np.mean([r >= 0.12 for r in reward.values()])
-        figure = f"{spread(reward)}; 12% or more for {served:.0%}"
-        harness.show(
-            "  rewarded, %", figure, "22 to 38, 90%", 0.22 <= median <= 0.38 and served >= 0.9
-        )
-        harness.show("  alarms a minute", spread(alarms, max, 1, 2))
+    for name, (state, _) in (*PRESETS.items(), (THETA_AT_FZ, ("motor", None))):
+        reported = people.runs(state)
+        steadied = people.runs(state, everybody=True) if state == "closed" else with_open_eyes(name)
+        found = each(moving, {p: (name, files) for p, files in (reported | steadied).items()})
+        show_movement(name, {person: found[person] for person in reported})
+        show_falls({person: found[person]["falls"] for person in steadied})
+        longest = people.runs("closed" if state == "closed" else "motor", everybody=True)
+        show_share({person: found[person]["reward"] for person in longest})
+
+
+def show_movement(name, found):
+    end, span, level, alarms = (
+        {person: own[key] for person, own in found.items()}
+        for key in ("end", "span", "level", "alarms")
+    )
+    n_moving = sum(end[person] < 0.25 and span[person] >= 0.5 for person in found)
+    met = n_moving >= 0.95 * len(found)
+    harness.show(f"{name} moves", f"{n_moving} of {len(found)}", "95%", met)
+    harness.show("  at an end, %", spread(end, max))
+    harness.show("  span of the middle 80%", spread(span, min, 1, 2))
+    if name == "theta-alpha":
+        harness.show("  commonest level, %", spread(level, max), "50", max(level.values()) <= 0.5)
+    harness.show("  alarms a minute", spread(alarms, max, 1, 2))
+
+
+def show_falls(falls):
+    n_few = sum(count <= 8 for count in falls.values())
+    met = np.median([*falls.values()]) <= 3 and n_few >= 0.9 * len(falls)
+    figure = f"{spread(falls, max, 1, 1)}; 8 at most in {n_few} of {len(falls)}"
+    harness.show("  falls a minute", figure, "3, and 90%", met)
+
+
+def show_share(rewarded):
+    n_near = sum(0.2 <= share <= 0.4 for share in rewarded.values())
+    figure = f"{spread(rewarded)}; from 20 to 40 in {n_near} of {len(rewarded)}"
+    harness.show("  rewarded, %", figure, "90%", n_near >= 0.9 * len(rewarded))
 
 
 def success(name, files, band_hz):
@@ -175,10 +248,10 @@ def success(name, files, band_hz):
     gain = (np.sqrt(2) - 1) * (raw.times - start_s).clip(0, 1)
     doubled, _ = replay(with_added(raw, (gain * band).T), preset(name))
     minute = (plain["time_s"] > start_s) & (plain["time_s"] < start_s + 60)
-    return [
-        np.diff([o[key][minute & (o["valid"] > 0)].mean() for o in (plain, doubled)])[0]
-        for key in ("value", "reward")
-    ]
+    shown = minute & (
+        plain["valid"] > 0
+    )  # if the success makes any of it invalid, that counts as 0
+    return [doubled[key][shown].mean() - plain[key][shown].mean() for key in ("value", "reward")]
 
 
 def show_success(each):
@@ -190,18 +263,18 @@ def show_success(each):
             harness.show(f"{name}, doubled: value", spread(value, min, 1, 2), "0.12", met)
             met = np.nanmedian([*reward.values()]) >= 0.15
             harness.show("  rewarded, points", spread(reward), "15", met)
+            blinking = {p: reward[p] for p in people.runs("motor") if p in reward}
+            if blinking:
+                met = np.nanmedian([*blinking.values()]) >= 0.15
+                harness.show("  the same, with open eyes and blinks", spread(blinking), "15", met)
 
 
 def validity(band, files):
-    config = {
-        "skip": ["sources"],
-        "bands": {"extra": {"own": BANDS[band]}},
-        "feedback": {"feature": "own"},
-    }
-    runs = [replay(read(name), config)[0] for name in files]
-    valid = np.concatenate([run["valid"][run["time_s"] > 4] for run in runs])
+    """Return the share of time in which the feature had a value, and its breaks a minute."""
+    runs = [replay(read(name), one_band(band))[0] for name in files]
+    has_value = np.concatenate([np.isfinite(run["own"][run["time_s"] > 4]) for run in runs])
     minutes = sum(run["time_s"][-1] - 4 for run in runs) / 60
-    return valid.mean(), (np.diff(valid) < 0).sum() / minutes
+    return has_value.mean(), (has_value[:-1] & ~has_value[1:]).sum() / minutes
 
 
 def show_valid(each):
@@ -214,29 +287,63 @@ def show_valid(each):
             band != "smr" or min(valid.values()) >= 0.75
         )
         harness.show(f"{band}, {state}: valid, %", spread(valid), f"{target:.0%}", met)
-        few = np.median([*breaks.values()]) <= 3 if band == "smr" else None
-        harness.show("  breaks a minute", spread(breaks, max, 1, 1), "3" * (band == "smr"), few)
+        harness.show("  breaks a minute", spread(breaks, max, 1, 1))
 
 
-def caught_blinks(name):
+def through_blinks(files, cap):
+    """Return the r² of theta feedback with added blinks, and without them."""
+    raw = read(*files).copy()
+    raw.crop(0, min(raw.times[-1], 120))
+    blinking = with_added(raw, steady_blinking(raw))
+    plain, _ = replay(raw.pick(cap), one_band("theta"))
+    spoilt, _ = replay(blinking.pick(cap), one_band("theta"))
+    late = plain["time_s"] > FIRST_BLINKS_S
+    return np.corrcoef(plain["value"][late], spoilt["value"][late])[0, 1] ** 2
+
+
+def show_through(each):
+    closed = people.runs("closed", everybody=True)
+    for size, cap in CAPS.items():
+        found = each(through_blinks, {person: (files, cap) for person, files in closed.items()})
+        what = f"r² through 18 blinks a minute, {size} channels, {len(found)} people"
+        met = np.median([*found.values()]) >= 0.8
+        harness.show(what, spread(found, min, 1, 2), "0.8" if cap is None else "", met)
+
+
+def rises_at_blinks(name):
+    """Return, for each labelled blink, the value in the second after it less that before it."""
     raw = read(name)
-    config = {"bands": {"extra": {"own": BANDS["theta"]}}, "feedback": {"feature": "own"}}
-    outputs, _ = replay(raw, config)
+    outputs, _ = replay(raw, one_band("theta"))
     times = outputs["time_s"]
-    withheld = outputs["valid"] == 0
-    blinks = [mark for mark in raw.annotations if mark["description"] == "blink"]
-    spans = [(b["onset"] - raw.first_time, b["duration"]) for b in blinks]
-    caught = [withheld[(times > a) & (times < a + n + 0.1)].any() for a, n in spans if a > 2]
-    return sum(caught), len(caught), withheld.mean()
+
+    def second_from(start_s):
+        shown = (times > start_s) & (times < start_s + 1) & (outputs["valid"] > 0)
+        return outputs["value"][shown].mean() if shown.any() else np.nan
+
+    rises = []
+    for mark in raw.annotations:
+        onset_s = mark["onset"] - raw.first_time
+        if mark["description"] == "blink":
+            rises.append(second_from(onset_s + mark["duration"]) - second_from(onset_s - 1))
+    return np.array(rises)[np.isfinite(rises)]
 
 
 def show_blinks(each):
-    found = each(caught_blinks, {name[7:12]: (name,) for name in people.blink_files()})
-    n_caught, n_blinks, _ = np.sum([*found.values()], axis=0)
-    figure = f"{n_caught:.0f} of {n_blinks:.0f}"
-    harness.show("Labelled blinks withheld", figure, "95%", n_caught >= 0.95 * n_blinks)
-    for name, (n_caught, n_blinks, share) in found.items():
-        harness.show(f"  {name}", f"{n_caught} of {n_blinks}, withholding {share:.0%} of the time")
+    found = each(rises_at_blinks, {name[7:12]: (name,) for name in people.blink_files()})
+    rises = np.concatenate([*found.values()])
+    figure = f"{rises.mean():+.3f} ± {rises.std() / len(rises) ** 0.5:.3f} over {len(rises)}"
+    harness.show("The value's rise at a labelled blink", figure, "0 at most", rises.mean() <= 0)
+    by_person = {name: own.mean() for name, own in found.items()}
+    harness.show("  by recording", spread(by_person, max, 1, 3))
+
+
+def closed_eyes(opened, closed):
+    """Return what `alpha` rewards from 10 s after the eyes close: as it is, and with no watch."""
+    found = []
+    for config in (preset("alpha"), preset("alpha") | {"format_version": 2}):
+        outputs, _ = replay(read(*opened, *closed), config)
+        found.append(outputs["reward"][outputs["time_s"] > read(*opened).times[-1] + 10].mean())
+    return found
 
 
 def opened_eyes(closed, opened):
@@ -249,22 +356,43 @@ def show_eyes(each):
     found = each(opened_eyes, {p: (closed[p], files) for p, files in people.runs("open").items()})
     harness.show("theta-alpha, rewarded in a minute with the eyes opened, %", spread(found, max))
 
+    closed = people.runs("closed", everybody=True)
+    opened = people.runs("open", everybody=True)
+    found = each(closed_eyes, {p: (files, closed[p]) for p, files in opened.items()})
+    watched = {person: own[0] for person, own in found.items()}
+    n_low = sum(share <= 0.2 for share in watched.values())
+    figure = f"{spread(watched, max)}; 20 at most in {n_low} of {len(found)}"
+    harness.show(
+        "alpha, rewarded with the eyes closed, %", figure, "80%", n_low >= 0.8 * len(found)
+    )
+    harness.show("  with no watch on the eyes", spread({p: x[1] for p, x in found.items()}, max))
+
 
 def gains(files, cap, rival):
     """Return the rise in the rewarded share of the same minute; for a held clench, the share."""
     raw = read(files[0]).copy().crop(0, SPAN_S[1]).pick(cap)
 
-    def rewarded(eeg, band, direction):
-        outputs, _ = replay(eeg, band_protocol(band, direction, rival=rival))
-        return outputs["reward"][outputs["time_s"] > SPAN_S[0]].mean()
+    first = round(SPAN_S[0] * raw.info["sfreq"])
+    samples = raw.get_data().T
 
-    plain = cache(lambda band, direction: rewarded(raw, band, direction))
+    @cache
+    def before_artifacts(band, direction):
+        config = load_config(band_protocol(band, direction, rival=rival))
+        runner = replay_recording(Reader().one(raw), config, {}).runner
+        list(runner.push(samples[:first]))
+        return runner
+
+    def rewarded(volts, band, direction):
+        runner = copy.deepcopy(before_artifacts(band, direction))
+        return np.mean([row.feedback.reward for row in runner.push(volts[first:])])
+
+    plain = cache(lambda band, direction: rewarded(samples, band, direction))
     found = {}
     for case in ARTIFACTS:
         kind, size_uv, pace, band, direction = case
         added = artifact(raw, kind, size_uv, pace, BANDS[band]["channels"][0])
         before = 0 if pace == "held" else plain(band, direction)
-        found[case] = rewarded(with_added(raw, added), band, direction) - before
+        found[case] = rewarded(samples + added, band, direction) - before
     return found
 
 
@@ -279,10 +407,11 @@ def show_paying(each, rival=False):
     for case in ARTIFACTS:
         own = {who: found[who][case] for who in found}
         limit = 0.05 if "held" in case else 0.02
-        n_over += (over := sum(gain > limit for gain in own.values()))
+        over = sum(gain > limit for gain in own.values())
+        n_over += over
         what = "{}, {} µV, {}; {} {}: ".format(*case) + ("share" if "held" in case else "rise")
         figure = f"{spread(own, max)}; over in {over} of {len(own)}"
-        harness.show("Rival: " * rival + what, figure, f"{100 * limit:.0f}", not over)
+        harness.show(f"Rival: {what}" if rival else what, figure, f"{100 * limit:.0f}", not over)
     harness.show("Cases over their limit", f"{n_over} of {len(found) * len(ARTIFACTS)}")
 
 
@@ -291,6 +420,7 @@ PARTS = {
     "moving": show_moving,
     "success": show_success,
     "valid": show_valid,
+    "through": show_through,
     "blinks": show_blinks,
     "eyes": show_eyes,
     "paying": show_paying,

@@ -1,6 +1,7 @@
 """The real recordings of the people who are kept for reporting, or of those kept for tuning."""
 
 import sys
+from collections import defaultdict
 from functools import cache
 
 import harness
@@ -14,20 +15,25 @@ _TUNED_ON = ("S001", "S002", "S003", "S015", *(f"Subject0{n}" for n in range(4))
 _PADDING_S = 1.5  # the recordings end in zeros, or in a filter's fade
 
 
-def _people(folder, pattern, suffix):
-    names = (
-        path.name.removesuffix(suffix) for path in (harness.data_folder() / folder).glob(pattern)
-    )
-    return sorted(name for name in names if (name in _TUNED_ON) == TUNING)
+def _people(folder, pattern, suffix, everybody):
+    paths = (harness.data_folder() / folder).glob(pattern)
+    names = sorted(path.name.removesuffix(suffix) for path in paths)
+    if everybody and not TUNING:
+        return names
+    return [name for name in names if (name in _TUNED_ON) == TUNING]
 
 
-def runs(state):
-    """Return each person's files in a state: ``motor``, ``open``, ``closed`` or ``long``."""
-    arithmetic = {p: (f"eegmat/{p}_1.edf",) for p in _people("eegmat", "*_1.edf", "_1.edf")}
+def runs(state, *, everybody=False):
+    """Return each person's files in a state: ``motor``, ``open``, ``closed`` or ``long``.
+
+    ``everybody`` adds the people kept for tuning, for a figure that too few others could give.
+    """
+    resting = _people("eegmat", "*_1.edf", "_1.edf", everybody)
+    arithmetic = {person: (f"eegmat/{person}_1.edf",) for person in resting}
 
     def imagery(*numbers):
         suffix = f"R{numbers[0]:02}.edf"
-        people = _people("eegmmidb", f"*{suffix}", suffix)
+        people = _people("eegmmidb", f"*{suffix}", suffix, everybody)
         return {p: tuple(f"eegmmidb/{p}R{n:02}.edf" for n in numbers) for p in people}
 
     return {
@@ -41,6 +47,14 @@ def runs(state):
 def blink_files():
     """Return the recordings with labelled blinks."""
     return [f"blinks/rest{n}_raw.fif" for n in (range(1, 5) if TUNING else range(5, 10))]
+
+
+def muse_files():
+    """Return the recordings of a Muse headset. There are so few that all are reported."""
+    names = ["a_neutral", "a_relaxed"]
+    if not TUNING:
+        names += ["b_neutral", "b_relaxed", "one_day1", "one_day2"]
+    return [f"muse/{name}.csv" for name in names]
 
 
 @cache
@@ -57,10 +71,12 @@ def with_added(raw, volts):
 
 
 def replay(raw, config, **models):
-    """Return each output by name, with ``time_s``, and the kinds of the events."""
+    """Return each output by name, with ``time_s``, and the times of the events by their kind."""
     outputs = rtsource.replay(raw, config, **models)
-    kinds = [text.partition(":")[0] for text in outputs.annotations.description]
-    return dict(zip(outputs.ch_names, outputs.get_data(), strict=True)), kinds
+    events = defaultdict(list)
+    for mark in outputs.annotations:
+        events[mark["description"].partition(":")[0]].append(mark["onset"] - outputs.first_time)
+    return dict(zip(outputs.ch_names, outputs.get_data(), strict=True)), events
 
 
 def spread(by_person, worst=min, scale=100, digits=0):

@@ -40,8 +40,10 @@ _FIRST_VALUE_S = 15  # an EFP takes nearly this long
 
 _RELAX = "Ask the participant to loosen their jaw, forehead and neck."
 _STILL = "Ask the participant to rest their gaze on one spot, and to sit still."
+_BLINK_LESS = "Ask the participant to rest their eyes, or train farther from the forehead."
 _CURES = {
-    "blink": "Ask the participant to rest their eyes, or train farther from the forehead.",
+    "blink": _BLINK_LESS,
+    "corrected blink": _BLINK_LESS,
     "eye movement": _STILL,
     "blink or movement": _STILL,
     "faint blinks or movements": _STILL,

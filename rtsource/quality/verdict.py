@@ -24,6 +24,7 @@ class Verdict(NamedTuple):
 
 VERDICTS = (
     Verdict(),
+    Verdict(True, "corrected blink"),
     Verdict(True, "faint blinks or movements"),
     Verdict(True, "muscle tension"),
     Verdict(False, "blink or movement"),
@@ -35,7 +36,7 @@ VERDICTS = (
 )
 """By the codes below. A blink sets off several detectors, so a higher code explains a lower."""
 
-CLEAN, FAINT, TENSION, WAVE, POP, CLENCH, LOOK, BLINK, SETTLING = range(len(VERDICTS))
+CLEAN, CORRECTED, FAINT, TENSION, WAVE, POP, CLENCH, LOOK, BLINK, SETTLING = range(len(VERDICTS))
 
 BRIEF_ARTIFACTS = frozenset(VERDICTS[code].reason for code in (WAVE, POP, CLENCH, LOOK, BLINK))
 """The reasons that may soon pass, so that the feedback is held through them. No fault is one."""

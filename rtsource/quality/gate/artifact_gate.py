@@ -22,7 +22,8 @@ without the artifact in question count, so that no artifact can make itself usua
 
 Where blinks are subtracted, the gate judges what is left. It still watches the eyes in the EEG as
 it came, and learns how much of a subtracted blink stays in each support. So it withholds just the
-blinks that are too large, or too unlike the others, to be taken out well.
+blinks that are too large, or too unlike the others, to be taken out well. The others only
+withhold the reward while they last, so that no error of the correction can pay.
 """
 
 from collections.abc import Mapping, Sequence
@@ -46,6 +47,7 @@ from rtsource.quality.verdict import (
     BLINK,
     CLENCH,
     CLOSED_EYES,
+    CORRECTED,
     FAINT,
     LOOK,
     OPEN_EYES,
@@ -126,7 +128,7 @@ class ArtifactGate:
         self._stood_out_before = np.zeros(n_columns, bool)
 
         self._holds_s = np.full(len(VERDICTS), max(settings.hold_s, 1e-9))
-        self._holds_s[[LOOK, BLINK]] = max(settings.hold_s - _WAVE_LAG_S, 1e-9)
+        self._holds_s[[CORRECTED, LOOK, BLINK]] = max(settings.hold_s - _WAVE_LAG_S, 1e-9)
         self._holds_s[FAINT] = _FAINT_HOLD_S
         self._left_s = np.zeros((len(supports), len(VERDICTS)))
         self._found = np.zeros(self._left_s.shape, bool)

@@ -21,7 +21,7 @@ from rtsource.quality.gate.eyes import HORIZONTAL, N_EYE_TRACES, VERTICAL
 from rtsource.quality.gate.outputs import Outputs
 from rtsource.quality.gate.reach import blink_energy_s, step_energy_s
 from rtsource.quality.gate.traces import MUSCLE, SLOW, THETA
-from rtsource.quality.verdict import BLINK, FAINT, LOOK, POP, WAVE
+from rtsource.quality.verdict import BLINK, CORRECTED, FAINT, LOOK, POP, WAVE
 
 _MOST_SHARE = 0.03  # of a second of the feature; more would tip about one reward in twenty
 # Each hold makes a feature lag for a second. So where blinks are removed, two kinds of wave in the
@@ -154,6 +154,7 @@ class Transients:
             self._outputs.owners,
             self._outputs.origins,
             self._limits,
+            self._eye_limits,
             self._leftover_limits if is_subtracting else self._eye_limits,
             self._blinks_removed,
             is_subtracting,
@@ -183,6 +184,7 @@ def _find(
     origins: np.ndarray,
     limits: Floats,
     eye_limits: Floats,
+    leftover_limits: Floats,
     blinks_removed: NDArray[np.bool_],
     is_subtracting: bool,
     recent: Floats,
@@ -215,7 +217,11 @@ def _find(
 
         if column < N_EYE_TRACES:
             slight = _slight_up_to(wave, is_subtracting)
-            _blame_eyes(wave, height, is_wary, eye_limits, blinks_removed, slight, column, found)
+            _blame_eyes(
+                wave, height, is_wary, leftover_limits, blinks_removed, slight, column, found
+            )
+            if is_subtracting and (wave > 1 or (is_wary and wave > _FAINT)):
+                _mark_corrected(height, eye_limits, column, found)
         elif owner >= 0 and abs(peaks[SLOW, origins[column]]) >= _IN_ELECTRODE * height:
             if height <= limits[_REACHES, column]:
                 wave = 0.0
@@ -319,3 +325,13 @@ def _blame_eyes(
             found[support, code] = True
         elif wave > 1 or (is_wary and wave > _FAINT):
             found[support, FAINT] = True
+
+
+@njit(cache=True)
+def _mark_corrected(
+    height: float, eye_limits: Floats, trace: int, found: NDArray[np.bool_]
+) -> None:
+    """Mark each support that the wave would have reached, had it not been subtracted."""
+    for support in range(len(found)):
+        if height > eye_limits[support, trace]:
+            found[support, CORRECTED] = True
