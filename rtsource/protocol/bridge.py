@@ -26,15 +26,23 @@ class Bridge:
         self._now = 0
         self._recent: deque[tuple[int, float]] = deque()
         self._n_held = 0
+        self._ceiling = math.inf
 
-    def follow(self, value: float, n_samples: int) -> None:
-        """Take a value that the feature itself gave."""
+    def follow(self, value: float, n_samples: int, *, may_rise: bool = True) -> float:
+        """Take a value that the feature itself gave, and return the one to show.
+
+        Unless it ``may_rise``, that is no higher than the last one which might.
+        """
+        if may_rise:
+            self._ceiling = value
+        value = min(value, self._ceiling)
         self.is_holding = False
         self._n_held = 0
         self._now += n_samples
         self._recent.append((self._now, value))
         while self._recent[0][0] < self._now - self._lag:
             self._recent.popleft()
+        return value
 
     def hold(self, n_samples: int) -> float:
         """Return the value to show, or NaN if none came just before or the time is up."""
@@ -50,3 +58,4 @@ class Bridge:
         """Hold nothing until the feature has given a value again."""
         self.is_holding = False
         self._recent.clear()
+        self._ceiling = math.inf

@@ -29,7 +29,7 @@ from rtsource.protocol.standard import StandardRule
 from rtsource.protocol.timeline import GAPS, Period, Timeline, starts_from_baseline
 from rtsource.protocol.trials import TrialRules, conditions
 from rtsource.protocol.watch import WAITING, Watch
-from rtsource.quality.verdict import BRIEF_ARTIFACTS, CLOSED_EYES
+from rtsource.quality.verdict import BRIEF_ARTIFACTS, CLOSED_EYES, CORRECTED_BLINK
 
 COMMANDS = ("pause", "resume", "threshold", "next_block")
 
@@ -181,7 +181,7 @@ class Controller:
         if self.timeline.period.kind != "feedback":
             feedback = NO_FEEDBACK
         elif is_usable and math.isfinite(value):
-            self._bridge.follow(value, n_samples)
+            value = self._bridge.follow(value, n_samples, may_rise=reason != CORRECTED_BLINK.reason)
             feedback = self._grade(value, reward and not reason)
         else:
             feedback = self._hold(n_samples, valid, reason)

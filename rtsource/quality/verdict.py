@@ -41,6 +41,7 @@ CLEAN, CORRECTED, FAINT, TENSION, WAVE, POP, CLENCH, LOOK, BLINK, SETTLING = ran
 BRIEF_ARTIFACTS = frozenset(VERDICTS[code].reason for code in (WAVE, POP, CLENCH, LOOK, BLINK))
 """The reasons that may soon pass, so that the feedback is held through them. No fault is one."""
 
+CORRECTED_BLINK = VERDICTS[CORRECTED]
 BAD_ELECTRODES = Verdict(False, "bad electrodes")
 OPEN_EYES = Verdict(False, "open eyes")
 CLOSED_EYES = Verdict(False, "closed eyes")

@@ -43,6 +43,14 @@ def test_a_fault_is_invalid_at_once_and_no_hold_follows_it(reason, blink_s):
     assert play(protocol, 0.02, valid=False, reason="blink", alpha=8) == [NO_FEEDBACK]
 
 
+def test_through_a_corrected_blink_the_value_moves_but_not_past_where_it_was():
+    protocol = controller(PLAIN)
+    play(protocol, 1, alpha=8)
+    during = play(protocol, 0.06, reason="corrected blink", alpha=[9, 6, 7])
+    assert [(f.value, f.reward, f.valid) for f in during] == [(0.8, 0, 1), (0.6, 0, 1), (0.7, 0, 1)]
+    assert play(protocol, 0.02, alpha=9)[0].value == 0.9
+
+
 def test_no_hold_spans_a_gap():
     protocol = controller(PLAIN)
     play(protocol, 1, alpha=8)
