@@ -53,7 +53,8 @@ class Lane:
 
     def __init__(self, nodes: Iterable[Node], signal: Signal, worker: Worker) -> None:
         self.nodes = list(dict.fromkeys(nodes))
-        self.stages = stages = [node.stage for node in self.nodes]
+        stages = [node.stage for node in self.nodes]
+        self.stages = stages
         parents = dict.fromkeys(node.parent for node in self.nodes)
         self.inputs = [parent for parent in parents if parent and parent not in self.nodes]
         self.listeners = [stage for stage in stages if isinstance(stage, Listening)]

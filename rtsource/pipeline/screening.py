@@ -64,7 +64,8 @@ def screen(
             volts = recording.read(start, stop).take(columns, axis=1) * to_volts
             n_given = 0
             for row in range(0, len(volts), size):
-                volts[row : row + size] = block = guard.process(volts[row : row + size])
+                block = guard.process(volts[row : row + size])
+                volts[row : row + size] = block
                 if gate.judge(block, guard.bad, guard.reason):
                     conditions = conditions_under(gate.verdicts, guard.bad)
                     is_artifact = not conditions.clean and gate.verdicts[0] != VERDICTS[SETTLING]

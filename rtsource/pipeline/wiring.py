@@ -35,7 +35,8 @@ class WiredBranch:
 
     def read(self, features: Floats) -> None:
         """Write the branch's newest row, if it has one, into ``features``."""
-        if len(rows := self.path[-1].rows):
+        rows = self.path[-1].rows
+        if len(rows):
             features[self.columns] = rows[-1]
 
 

@@ -211,7 +211,8 @@ class StandardRule(Rule):
 
     def _as_trials(self, values: Floats) -> Floats:
         """Return a baseline as it would have been scored, had it been cut into trials."""
-        if not (self._trial and (n_before := self._before.maxlen)):
+        n_before = self._before.maxlen
+        if not (self._trial and n_before):
             return values
         n_trial = round(min(self._trial.duration_s, _LONGEST_TRIAL_S) / HISTORY_STEP_S)
         changes = np.full(len(values), np.nan)

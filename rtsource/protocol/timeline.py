@@ -70,8 +70,9 @@ def expand(blocks: Sequence[Block], rng: random.Random | None = None) -> Iterato
         yield from expand(
             sorted(parts, key=lambda _: own.random()) if block.shuffle else parts, own
         )
-        for _ in range(block.repeat if block.kind else 0):
-            yield _period(block, round(block.jitter_s * own.random(), 3))
+        if block.kind:
+            for _ in range(block.repeat):
+                yield _period(block, round(block.jitter_s * own.random(), 3))
 
 
 def with_seeds(blocks: Sequence[Block]) -> tuple[Block, ...]:
@@ -135,7 +136,8 @@ class Timeline:
 
     def __init__(self, blocks: Sequence[Block], sfreq: float, events: list[Event]) -> None:
         self.periods = tuple(expand(blocks))
-        self.index = self.n_begun = 0
+        self.index = 0
+        self.n_begun = 0
         self.finished = False
         self._missing_s = 0.0
         self.examine: Callable[[Period], str] = lambda period: ""
@@ -192,7 +194,9 @@ class Timeline:
         period = self.period
         if self.finished or not self.periods:
             raise ConfigError("There is no block to end. Stop the session instead.")
-        needed_s = min(SHORTEST_BASELINE_S, period.duration_s) * (period.kind in MEASURING_KINDS)
+        needed_s = 0.0
+        if period.kind in MEASURING_KINDS:
+            needed_s = min(SHORTEST_BASELINE_S, period.duration_s)
         if self.clean_s < needed_s:
             raise ConfigError(
                 f"Block {self.index + 1} ({period.name}) has {self.clean_s:.1f} s of clean data, "
@@ -201,7 +205,8 @@ class Timeline:
         self._step(0)
 
     def _step(self, overshoot: int) -> None:
-        if failure := self.examine(self.period):
+        failure = self.examine(self.period)
+        if failure:
             text = f"{failure} Block {self.index + 1} ({self.period.name}) starts again."
             self._events.append(FitFailed(text, index=self.index, alarm=True))
             self._begin()
@@ -220,8 +225,10 @@ class Timeline:
             self._elapsed = overshoot
 
     def _begin(self) -> None:
-        self.period = period = self.periods[self.index] if self.periods else ENDLESS
-        self.extended = self.is_repeat = False
+        period = self.periods[self.index] if self.periods else ENDLESS
+        self.period = period
+        self.extended = False
+        self.is_repeat = False
         self.n_begun += 1
         self._elapsed = 0
         self._length = round(period.duration_s * self._sfreq, 0)

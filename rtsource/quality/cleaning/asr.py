@@ -15,9 +15,16 @@ from rtsource.dsp.design import notch_sos
 from rtsource.dsp.filters import SosFilter
 from rtsource.quality.cleaning.asr_calibration import Calibrating, Calibration, Window, calibrate
 
-_WINDOW_S, _SAMPLES_PER_CHANNEL = 0.5, 1.5  # a window has at least both
-_HOP_S, _HOP_CHANNELS, _LONGEST_HOP_S = 0.04, 64, 0.125  # larger caps are judged less often
-_REVIEW_HOPS, _REVIEW_GROWTH = 4, 1.2  # an artifact keeps its axes until it is this old or grown
+# A window has at least both of these.
+_WINDOW_S = 0.5
+_SAMPLES_PER_CHANNEL = 1.5
+# Caps with more channels than this are judged less often.
+_HOP_CHANNELS = 64
+_HOP_S = 0.04
+_LONGEST_HOP_S = 0.125
+# An artifact keeps its axes until it is this old, or has grown this much.
+_REVIEW_HOPS = 4
+_REVIEW_GROWTH = 1.2
 _CALIBRATIONS = (20, 60, 120)  # clean windows
 _MOST_REMOVED = 0.66  # of the dimensions
 _LARGEST_POWER = 4.0  # times the usual, for a sample that came in smaller than that
@@ -101,7 +108,8 @@ class Asr:
         while start < len(block):
             stop = min(len(block), start + n_hop - self._n_in_hop)
             rows = slice(self._n_in_hop, self._n_in_hop + stop - start)
-            self._hop[0, rows], self._hop[1, rows] = block[start:stop], weighted[start:stop]
+            self._hop[0, rows] = block[start:stop]
+            self._hop[1, rows] = weighted[start:stop]
             if self._fading or self._artifact:
                 self._reconstruct(cleaned[start:stop], self._fade[rows])
             start = stop
@@ -117,8 +125,11 @@ class Asr:
 
     def reset(self) -> None:
         self._weighting.reset()
-        self._covariances[:] = self._powers[:] = 0
-        self._n_in_hop = self._n_hops = self._n_clean_hops = 0
+        self._covariances[:] = 0
+        self._powers[:] = 0
+        self._n_in_hop = 0
+        self._n_hops = 0
+        self._n_clean_hops = 0
         self._fading: _Artifact | None = None
         self._artifact: _Artifact | None = None
         self._reviewed = 0, 0.0
@@ -151,7 +162,8 @@ class Asr:
     def _review(self, covariance: Floats, calibration: Calibration) -> None:
         """Find the artifact's axes. That is costly, so it is spared where little has changed."""
         if dpotrf((calibration.limit - covariance).T, clean=False, overwrite_a=True)[1] == 0:
-            self._artifact, self._reviewed = None, (0, 0.0)  # no direction at all is too large
+            self._artifact = None  # no direction at all is too large
+            self._reviewed = (0, 0.0)
             return
         size = np.vdot(calibration.precision, covariance)
         hop, size_then = self._reviewed

@@ -21,7 +21,8 @@ from rtsource.quality.guard.repeats import RepeatWatch
 from rtsource.quality.guard.status import ChannelQuality, describe
 from rtsource.quality.settings import GuardSettings
 
-_RELAPSE_S, _LONGEST_WAIT = 30.0, 16  # times the recovery time
+_RELAPSE_S = 30.0
+_LONGEST_WAIT = 16  # times the recovery time
 _HUM_WINDOWS = 3
 _RINGING_S = 0.3  # a marked artifact stays in the filters for this long
 MARKED_REASON = "marked as bad"
@@ -184,7 +185,8 @@ class ChannelGuard:
         self._returned[returning] = self._tick
         self._status[returning] = GOOD
 
-        self._bad, self.bad = bad, frozenset(self._names(bad))
+        self._bad = bad
+        self.bad = frozenset(self._names(bad))
         self._repair.switch(bad, self._measured)
         n_eeg = self._eeg.sum()
         n_allowed = min(self._settings.max_bad_fraction * n_eeg, n_eeg - 1)
@@ -195,12 +197,13 @@ class ChannelGuard:
         for code in sorted(set(self._status[failing].tolist())):
             names = self._names(failing & (self._status == code))
             status = STATUSES[code]
-            until = " until it recovers" * (code != MARKED)
+            until = "" if code == MARKED else " until it recovers"
             text = f"{describe(names, status)} Its signal is replaced{until}."
             self._events.append(
                 ChannelsBad(text, channels=names, status=status, alarm=code != MARKED)
             )
-        if names := self._names(returning):
+        names = self._names(returning)
+        if names:
             text = f"{list_some(names)} recovered."
             self._events.append(ChannelsGood(text, channels=names))
 

@@ -23,7 +23,8 @@ _LARGEST_VALUE = 1e6  # volts; anything past it is garbage, and squaring it migh
 _STUCK_S = 0.15
 _STUCK_RANGE = 0.1e-6
 _LOWEST_RAIL = 0.9e-3
-_JUMP, _JUMP_FACTOR = 5e-3, 8.0  # volts in one sample, and times the usual step on top of that
+_JUMP = 5e-3  # volts in one sample
+_JUMP_FACTOR = 8.0  # times the usual step, on top of that
 _GAPPY_TICKS = 3
 
 _NOISY_FACTOR = 4.0  # times the cap's median
@@ -66,7 +67,8 @@ class QualityMeter:
     def __init__(self, signal: Signal, settings: GuardSettings, auxiliary: np.ndarray) -> None:
         n_channels = len(signal.channels)
         self.n_tick = signal.n_samples(TICK_S)
-        self.rms, self.line_rms = np.zeros((2, n_channels))
+        self.rms = np.zeros(n_channels)
+        self.line_rms = np.zeros(n_channels)
         self.line_hz = np.full(n_channels, MAINS_HZ[0])
         self.n_windows = 0
         self._n_stuck = max(signal.n_samples(_STUCK_S), 8)

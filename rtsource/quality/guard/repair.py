@@ -97,7 +97,8 @@ class Repair:
         self._busy = True
 
     def reset(self) -> None:
-        self._offsets[:] = self._speeds[:] = 0
+        self._offsets[:] = 0
+        self._speeds[:] = 0
 
 
 @njit(cache=True)

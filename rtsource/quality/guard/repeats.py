@@ -7,7 +7,9 @@ from rtsource.core.signal import Floats, Samples, Signal
 
 _LONGEST_LOOP_S = 1.0
 _LIVE_S = 2.0
-_FEWEST_ROWS, _FEWEST_VALUES = 24, 4  # with fewer, coarse samples can agree by chance
+# With fewer, coarse samples can agree by chance.
+_FEWEST_ROWS = 24
+_FEWEST_VALUES = 4
 
 
 class RepeatWatch:
@@ -41,11 +43,13 @@ class RepeatWatch:
 
     def end_tick(self) -> None:
         """Judge the tick that has just been taken."""
-        self._sums = sums = np.concatenate([self._sums[self._n_tick :], *self._tick])
+        sums = np.concatenate([self._sums[self._n_tick :], *self._tick])
+        self._sums = sums
         self._tick.clear()
         newest = sums[-self._n_compared :]
         n = self._n_compared
-        if (start := _latest_copy(sums, n)) < 0:
+        start = _latest_copy(sums, n)
+        if start < 0:
             self.stuck = False
             self._n_copied = 0
             self._n_fresh += self._n_tick

@@ -23,7 +23,9 @@ _LOWPASS_HZ = 70.0
 _VOLUMES_FOR_ECG = 3  # before that, echoes of earlier heartbeats are mistaken for new ones
 _BEATS_BEFOREHAND = 20
 _BEATS_FOR_RESTART = 10
-_SETTLING_S, _UNPREPARED_SETTLING_S = 15.0, 30.0  # each average blurs the other at first
+# Each average blurs the other at first.
+_SETTLING_S = 15.0
+_UNPREPARED_SETTLING_S = 30.0
 _PATIENCE_S = 60.0
 
 
@@ -173,7 +175,8 @@ class ScannerCleaner:
     def _review_ecg(self, beats: list[int], n_samples: int) -> None:
         self._recent_beats += [self._n_unreviewed + beat for beat in beats]
         self._n_unreviewed += n_samples
-        if (duration_s := self._n_unreviewed / self._signal.sfreq) >= _PATIENCE_S:
+        duration_s = self._n_unreviewed / self._signal.sfreq
+        if duration_s >= _PATIENCE_S:
             if not is_heartbeat(self._recent_beats, duration_s):
                 self._report(
                     f"The ECG shows {len(self._recent_beats)} beats in {duration_s:.0f} s, too few "

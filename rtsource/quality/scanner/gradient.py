@@ -81,7 +81,8 @@ class GradientTemplate:
         self.state: Literal["idle", "learning", "locked"] = "idle"
         self._past: deque[Samples] = deque()
         self._expected = np.zeros_like(self._measured)
-        self.count = self.elapsed_s = math.inf
+        self.count = math.inf
+        self.elapsed_s = math.inf
         self._triggers = [at for at in self._triggers if at >= self._sample]
 
     def _end_tick(self) -> None:

@@ -77,7 +77,8 @@ def pulse_artifact(
     for beat, epoch in enumerate(epochs):
         others = ordinary[ordinary != beat]
         nearest = others[np.argsort(np.abs(others - beat))[: 2 * n_beats]]
-        if len(mean := _mean_epoch([epochs[other] for other in nearest], epoch.shape)):
+        mean = _mean_epoch([epochs[other] for other in nearest], epoch.shape)
+        if len(mean):
             artifact[starts[beat] : starts[beat] + len(mean)] = means[beat] = mean
     for _ in range(n_fits):
         covariance = np.zeros((eeg.shape[1],) * 2)

@@ -54,7 +54,8 @@ class BeatDetector:
             if at >= self._open_from and height > _QRS_SHARE * max(h for _, h in self._peaks):
                 beats.append(int(index))
                 self._open_from = at + _REFRACTORY_S * self._sfreq
-        self._tail, self._sample = energy[-2:], self._sample + len(ecg)
+        self._tail = energy[-2:]
+        self._sample += len(ecg)
         return beats
 
 
@@ -110,7 +111,8 @@ class PulseTemplate:
         start = self._since
         self._since = self._since + len(rows)
         self._residual[start : self._since] = rows - self._template[start : self._since]
-        if (stop := min(self._since, self._n_known)) > start:
+        stop = min(self._since, self._n_known)
+        if stop > start:
             residual = self._residual[start:stop]
             shapes = self._variations.at(np.arange(start, stop))
             so_far = self._equations + evidence(shapes, residual, self._whitening).cumsum(axis=0)
@@ -133,7 +135,8 @@ class PulseTemplate:
         if len(rows):
             eeg = residual[rows]
             # Left in, the variations would pass for EEG, and be whitened away with it.
-            if len(known := rows[rows < self._n_known]):
+            known = rows[rows < self._n_known]
+            if len(known):
                 eeg[: len(known)] -= most_likely(self._equations, self._variations.at(known))
             self._covariance += 0.15 * (eeg.T @ eeg / len(eeg) - self._covariance)
             self._whitening = whitener(self._covariance, self._sfreq)
