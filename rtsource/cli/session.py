@@ -100,7 +100,9 @@ def _narrate(message: Message) -> None:
     """Print what the operator should know of a session's messages."""
     if isinstance(message, PhaseChange) and message.phase == "starting" and message.text:
         _log.info("%s", printable(message.text))
-    elif isinstance(message, NumberedEvent) and not isinstance(message.event, _NOT_PRINTED):
+    elif isinstance(message, NumberedEvent):
+        if message.is_past or isinstance(message.event, _NOT_PRINTED):
+            return
         prefix = "ALARM: " if message.event.alarm else ""
         _log.info("%s%s", prefix, printable(message.event.text))
     elif isinstance(message, Description):

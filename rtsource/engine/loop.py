@@ -101,6 +101,8 @@ class Loop:
         return reason
 
     def _run(self) -> str:
+        if self._goes_on:
+            self._take_commands()  # these came meanwhile, as did the alarm of an engine's death
         self._take(self.opening)
         for pull in self.first_pulls:
             self._take(self.intake.take(pull))

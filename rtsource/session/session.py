@@ -445,7 +445,9 @@ def _warn(message: Message) -> None:
                     "%s",
                     problem.text,
                 )
-        case NumberedEvent(event=event) if event.alarm or isinstance(event, CommandRefused):
+        case NumberedEvent(event=event, is_past=False) if event.alarm or isinstance(
+            event, CommandRefused
+        ):
             _log.warning("%s", event.text)
         case PhaseChange(phase="failed"):
             _log.error("%s", message.text)

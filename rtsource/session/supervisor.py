@@ -13,7 +13,6 @@ from rtsource.core.event_catalogue import (
     EngineDied,
     EngineFrozen,
     SessionEnded,
-    SessionResumed,
 )
 from rtsource.core.process import Child
 from rtsource.engine.links.commands import Command, Note, Order, Start, Stop
@@ -172,7 +171,9 @@ class Supervisor:
 
     def _take(self, message: Message) -> None:
         with self._telling:
-            event = message.event if isinstance(message, NumberedEvent) else None
+            event = None
+            if isinstance(message, NumberedEvent) and not message.is_past:
+                event = message.event
             if isinstance(message, Checkup):
                 self._is_looping = True
                 phase = self._phase_before_freeze
@@ -183,8 +184,6 @@ class Supervisor:
                 self._thaw()
             elif isinstance(event, SessionEnded):
                 self._is_saving = True
-            elif isinstance(event, SessionResumed):  # the end before it was one of its past
-                self._is_saving = False
             is_own_alarm = self._has_alarmed and isinstance(event, EngineAlarm)
             if isinstance(message, Receipt):
                 self._outbox.take(message)

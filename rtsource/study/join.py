@@ -64,7 +64,7 @@ def _offer_to_go_on(study: Study, participant: str) -> None:
     if unfinished and can_go_on(unfinished):
         raise ConfigError(
             f"The last session of {participant} was cut off, and can still go on where it was. "
-            f"To go on with it, give only `resume={unfinished}`. To give it up and start from the "
+            f"To go on with it, give `resume={unfinished}`. To give it up and start from the "
             "beginning, add `afresh=True`."
         )
 

@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 
 from rtsource._version import FEEDBACK_VERSION
-from rtsource.core.event_catalogue import CommandGiven, Gap
+from rtsource.core.event_catalogue import CommandGiven, Gap, SessionResumed, events_of
 from rtsource.engine.record.replay import replay_session, session_config
+from rtsource.store.format import ROW_COLUMNS
 from rtsource.store.reader import read_session
 from tests.commands import refusal, result, succeed
 from tests.pipeline.runs import as_table, begin_session
@@ -120,3 +121,27 @@ def test_feedback_is_computed_as_when_its_version_was_last_raised():
     rows = np.vstack(list(stored.rows()))
     assert rows[:, 6].any()
     np.testing.assert_allclose(again, np.delete(rows, [0, 1, 2, 7], axis=1), rtol=1e-6)
+
+
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_live_session_of_each_format_keeps_its_commands_and_its_restart(version, tmp_path):
+    """Each was recorded by its own release, whose engine was killed after a pause."""
+    folder = FORMATS / f"session_{version}_live"
+    stored = read_session(folder)
+    assert (stored.record.format_version, stored.problems) == (version, [])
+    assert [marker.label for marker in stored.markers] == ["cue"]
+    assert [event.name for event in events_of(CommandGiven, stored.events)] == ["pause", "resume"]
+    assert len(events_of(SessionResumed, stored.events)) == 1
+    np.testing.assert_array_equal(stored.read(0, 300), base(60, 100, 2)[:300].astype(np.float32))
+
+    # From version 3, the record has each call of the session's own code.
+    rows = np.concatenate(list(stored.rows()))
+    spread = rows[:, len(ROW_COLUMNS) + stored.feature_names.index("spread")]
+    published = set(spread[np.isfinite(spread)])
+    recorded = {each.result for each in stored.code_results()}
+    assert published
+    assert published <= recorded if version == 3 else not recorded
+
+    result("report", folder, "--out", tmp_path / "page.html")
+    assert "goes on where it was cut off" in (tmp_path / "page.html").read_text(encoding="utf-8")
+    succeed("export", folder, "--format", "xdf", "--out", tmp_path / "session.xdf")

@@ -136,10 +136,14 @@ class Checkup:
 
 @dataclass(frozen=True)
 class NumberedEvent:
-    """An entry of the log, counted from 1. Rewards and chimes are counted by the status instead."""
+    """An entry of the log, counted from 1. Rewards and chimes are counted by the status instead.
+
+    One that ``is_past`` was logged before the session was resumed, and is no news.
+    """
 
     number: int
     event: Annotated[Event, PlainValidator(restore_event)]
+    is_past: bool = False
 
 
 @dataclass(frozen=True)

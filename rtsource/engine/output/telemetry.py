@@ -145,7 +145,7 @@ class Telemetry:
             self.tally = tally
         self.tally.catch_up(session)
         for event in session.events:
-            self._log(event, is_new=is_new)
+            self._log(event, is_new=is_new, is_past=True)
 
     def delivery_events(self, now: float, outlets: Outlets) -> list[Event]:
         """Return what has changed among the feedback's receivers, and what the display showed."""
@@ -169,7 +169,7 @@ class Telemetry:
         )
         return [replace(event, sample=self._runner.sample) for event in events]
 
-    def _log(self, event: Event, *, is_new: bool) -> None:
+    def _log(self, event: Event, *, is_new: bool, is_past: bool = False) -> None:
         """Number an event, and queue it. Rewards and chimes are counted by the status instead."""
         if isinstance(event, RewardEarned | ChimeRang) or not self.is_shown(event):
             return
@@ -184,7 +184,8 @@ class Telemetry:
         self._n_events += 1
         self._n_gaps += isinstance(event, Gap)
         self._n_alarms += event.alarm
-        self._hub.announce(NumberedEvent(self._n_events, event), is_log=True, is_new=is_new)
+        numbered = NumberedEvent(self._n_events, event, is_past)
+        self._hub.announce(numbered, is_log=True, is_new=is_new)
 
     def move(self, folder: Path) -> None:
         """Tell where the session is recorded now."""
