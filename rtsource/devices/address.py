@@ -62,7 +62,11 @@ def how_to_address(link: Link) -> str:
     """Return a sentence that tells what ``address=`` takes for a board."""
     if not link.fields:
         return "Leave out `address=`."
-    text = f"`address=` takes its {' and its '.join(_WORDS[field] for field in link.fields)}"
+    parts = [f"its {_WORDS[field]}" for field in link.required if field not in link.chosen_by]
+    alternatives = link.chosen_by or [field for field in link.fields if field not in link.required]
+    if alternatives:
+        parts.append(" or ".join(f"its {_WORDS[field]}" for field in alternatives))
+    text = f"`address=` takes {' and '.join(parts)}"
     if link.example:
         text += f", as in `address={link.example}`"
     return f"{text}."

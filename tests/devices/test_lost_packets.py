@@ -172,6 +172,16 @@ def test_through_edf_with_its_markers_on_their_samples(tmp_path):
     assert [(round(m.onset_s * 250), m.label) for m in recording.markers] == [(500, "go")]
 
 
+def test_brainflows_own_file_gives_its_rate_and_a_loss_of_a_whole_round(tmp_path):
+    received = send(KINDS["cyton"], seed=0, seconds=12, loss=0, repeats=0, n_channels=8)
+    table = np.zeros((len(received.counts), 24))
+    table[:, 0], table[:, 1:9], table[:, 22] = received.counts, received.eeg, received.stamps
+    np.savetxt(tmp_path / "a.csv", np.delete(table, np.r_[300:303, 600:856], axis=0), fmt="%.6f")
+    recording = read_recording(tmp_path / "a.csv")
+    assert (recording.sfreq, recording.breaks) == (250, (300, 597))
+    assert len(recording.signal.channels) == 8
+
+
 def test_a_misstated_rate_is_still_told_under_loss(tmp_path):
     received = send(KINDS["ganglion"], seed=0, seconds=12, loss=0.2)
     recording = read_recording(saved_as_text(received, tmp_path / "a.csv", "# fs = 250\n"))

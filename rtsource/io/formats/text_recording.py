@@ -13,6 +13,7 @@ from rtsource.core.header import Header, Overrides
 from rtsource.core.problems import Problem
 from rtsource.core.signal import Floats
 from rtsource.io import text
+from rtsource.io.channels.column_shapes import is_clock
 from rtsource.io.channels.mapping import MIN_SFREQ
 from rtsource.io.formats.counted import follow_counter, without_repeats
 from rtsource.io.formats.file_timing import (
@@ -107,11 +108,11 @@ def _stamps(layout: TextLayout, rows: TextRows) -> tuple[Floats | None, str]:
     for index, number in enumerate(rows.numeric):
         column = layout.columns[number]
         values = rows.samples[:, index]
-        if not _TIME_LABEL.fullmatch(column.label) or not np.isfinite(values).any():
+        if not _holds_times(column.label, values):
             continue
         per_second = _PER_SECOND.get(column.unit.casefold()) or _per_second(values)
         if per_second:
-            origin = f"Column {column.label!r}, read as {STAMP_UNITS[per_second]},"
+            origin = f"Column {column.label or number + 1!r}, read as {STAMP_UNITS[per_second]},"
             return values / per_second, origin
     times_s = np.array(rows.times_of_day_s)
     known = np.isfinite(times_s)
@@ -120,6 +121,18 @@ def _stamps(layout: TextLayout, rows: TextRows) -> tuple[Floats | None, str]:
     # Only the time of day is read, so that the order of day and month cannot matter.
     times_s[known] = np.unwrap(times_s[known], period=_HALF_DAY_S)
     return times_s, "The time of day"
+
+
+def _holds_times(label: str, values: Floats) -> bool:
+    """BrainFlow's files have no headings, so their Unix times are known by their values."""
+    known = values[np.isfinite(values)]
+    if not len(known):
+        return False
+    if label:
+        return bool(_TIME_LABEL.fullmatch(label))
+    return (
+        unix_unit(known[0]) is not None and known[-1] > known[0] and is_clock(known[:_HEAD_LINES])
+    )
 
 
 def _per_second(values: Floats) -> float | None:
