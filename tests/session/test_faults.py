@@ -46,6 +46,8 @@ def test_a_killed_sender_is_refused_with_another_rate_and_taken_back_with_its_ow
 
     changed = rig.amplifier_process(sfreq=500)
     run.wait_to_say("header changed .rate.")
+    with run.http() as http:
+        wait_for(lambda: "header changed" in http.get("/api/v1/state").json()["text"])
     changed.kill()
     rig.amplifier_process()
     feedback.wait_until(valid=1, since=local_clock())
