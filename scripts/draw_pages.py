@@ -1,6 +1,7 @@
 """Photograph the dashboard and the display for the manual: python -m scripts.draw_pages
 
 It needs the extra "test", and Chromium on the PATH. The participant is the demo's simulated one.
+The machine must be quiet, or the dashboard falls behind and says so.
 """
 
 import io
@@ -19,6 +20,8 @@ WIDTH = 720
 HEIGHT = 405
 GAP = 8
 PATIENCE_MS = 300_000
+# A laptop's window, scrolled: the first panels would otherwise grow to fill the tall picture.
+LAPTOP_PANELS = "document.getElementById('panels').style.minHeight = '520px'"
 PROTOCOL = """
 [bands]
 window_s = 1.0
@@ -38,7 +41,7 @@ kind = "baseline"
 duration_s = 10
 
 [[blocks]]
-repeat = 5
+repeat = 6
 cycle = [{ kind = "feedback", duration_s = 20 }, { kind = "rest", duration_s = 6 }]
 """
 
@@ -83,12 +86,14 @@ def main():
             pictures, display = photograph_display(browser, link)
             save_side_by_side(pictures, IMAGES / "display.png")
 
-            size = {"width": 1440, "height": 720}
+            size = {"width": 1440, "height": 1130}
             dashboard = browser.new_page(viewport=size, color_scheme="dark")
             dashboard.goto(demo.wait_to_say(r"http://\S+/\?token=\S+").group())
+            dashboard.evaluate(LAPTOP_PANELS)
             display.locator("#points").wait_for()
-            dashboard.wait_for_timeout(12_000)
-            dashboard.screenshot(path=IMAGES / "dashboard.png", full_page=True)
+            dashboard.wait_for_timeout(10_000)
+            dashboard.locator("#banner").wait_for(state="hidden")
+            dashboard.screenshot(path=IMAGES / "dashboard.png")
 
 
 if __name__ == "__main__":

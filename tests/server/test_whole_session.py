@@ -110,6 +110,7 @@ def watch(page):
     regions = page.locator("#regions li").first
     wait_for(lambda: any(part in regions.inner_text() for part in ("occipital", "calcarine")))
     for plot in ("#eeg", "#cortex", "#spectrum", "#feedback-chart"):
+        page.locator(plot).scroll_into_view_if_needed()
         wait_for(lambda plot=plot: page.locator(plot).evaluate(INKED))
     page.get_by_role("button", name="Right", exact=True).click()
     page.locator("#cortex").hover()

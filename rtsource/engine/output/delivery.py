@@ -125,6 +125,8 @@ class DeliveryWatch:
         text = "No display or client is taking the feedback."
         if reach.receivers:
             text = f"The feedback goes to {describe_receivers(reach.receivers)}."
+        if reach.form:
+            text += f" The display's form is {reach.form}."
         changed = ReceiversChanged(
             text, receivers=list(reach.receivers), form=reach.form, ago_s=round(has_lasted_s, 2)
         )

@@ -127,9 +127,11 @@ async function catchUp(state) {
   if (fetching) return;
   fetching = true;
   try {
+    // The log comes first: a page that keeps falling behind must still show its alarms.
+    const hasNews = state.n_events > (store.events.at(-1)?.number ?? 0);
     if (!store.setup && state.time_s > 0) await loadSetup();
+    else if (hasNews) await loadEvents(state.run);
     else if (store.setup && hasHole) await loadHistory(store.setup);
-    else if (state.n_events > (store.events.at(-1)?.number ?? 0)) await loadEvents(state.run);
   } catch (error) {
     unlessRefusal(error);
   } finally {

@@ -175,7 +175,7 @@ function drawClouds({ pen, half, distance, scenery, seed }) {
 }
 
 function ridgeTop({ distance, scenery, seed }, { y, rise, pace }, x) {
-  const along = x + distance * pace + seed + 9 * pace;
+  const along = x + distance * pace + 60 * scatter(pace, seed);
   const hills = 0.55 * Math.sin(4.1 * along) + 0.3 * Math.sin(9.7 * along + 1);
   const crags = 0.3 * scenery.rugged * (0.6 - Math.abs(Math.sin(11 * along)));
   return y - rise * scenery.rugged * (0.6 + hills + crags);

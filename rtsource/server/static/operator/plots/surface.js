@@ -30,12 +30,13 @@ function noteFrame(askedAt) {
     restUntil = now + Math.min(3 * (now - askedAt), LONGEST_REST_MS);
 }
 
-/** Calls `draw` at most once a frame, and only while the canvas is shown. */
+/** Calls `draw` at most once a frame, and only while the canvas is in sight. */
 export class Surface {
   width = 0;
   height = 0;
   #draw;
   #asked = false;
+  #isInSight = true;
 
   constructor(canvas, draw, { onReset, density } = {}) {
     this.canvas = canvas;
@@ -50,11 +51,15 @@ export class Surface {
       if (this.width && this.height) draw();
     };
     new ResizeObserver(reset).observe(canvas);
+    new IntersectionObserver((changes) => {
+      this.#isInSight = changes.at(-1).isIntersecting;
+      this.redraw();
+    }).observe(canvas);
     on("theme", reset);
   }
 
   redraw() {
-    if (this.#asked || !this.width || !this.height) return;
+    if (this.#asked || !this.#isInSight || !this.width || !this.height) return;
     this.#asked = true;
     const askedAt = performance.now();
     const draw = () => {

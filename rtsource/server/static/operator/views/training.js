@@ -131,10 +131,13 @@ async function readDetails(kind, chosen) {
   };
 }
 
+function say(tone, text) {
+  fill(byId("training-error"), notice(tone, text)).scrollIntoView({ block: "nearest" });
+}
+
 async function train() {
   const kind = form.elements.kind.value;
   const chosen = candidates.filter(({ box }) => box.checked);
-  const say = (tone, text) => fill(byId("training-error"), notice(tone, text));
   const mistake = findMistake(kind, chosen);
   if (mistake) {
     say("error", mistake);
@@ -152,8 +155,9 @@ async function train() {
     byId("training-dialog").close();
     return;
   }
-  say("error", refusal);
+  // A field's name stands in quotation marks.
   if (refusal.includes("“")) byId("training-more").open = true;
+  say("error", refusal);
   await post(`/jobs/${id}/dismiss`);
 }
 
