@@ -74,7 +74,7 @@ def test_set_up_sends_the_choices_and_forgets_them_for_the_next_person(
     page.locator("[name=media]").select_option("mine.mp3")
     page.get_by_text("Correct what the stream says").click()
     page.get_by_text("Or connect a headset directly").click()
-    page.get_by_label("Device").select_option("synthetic")
+    page.locator("[name=device]").select_option("synthetic")
     for typed, meant in (("C3 Cz  C4", ("C3", "Cz", "C4")), ("EEG Fz, Pz,", ("EEG Fz", "Pz"))):
         page.get_by_label("Channel labels").fill(typed)
         page.keyboard.press("Tab")

@@ -325,7 +325,7 @@ def test_a_double_click_acts_once_and_nothing_typed_reaches_the_next_person(
 def test_set_up_refuses_what_check_refuses_and_tells_of_another_tab(site, service, engines, tabs):
     page = tabs.open(site.operator_url)
     page.get_by_text("Or connect a headset directly").click()
-    page.get_by_label("Device").select_option("synthetic")
+    page.locator("[name=device]").select_option("synthetic")
     preview = wait_for(lambda: engines)[0]
     assert preview.state.spec.device == "synthetic"
     preview.faults = {"O1": "flat", "O2": "flat"}

@@ -49,7 +49,8 @@ function readField(field) {
 function splitList(text) {
   const separated = text.split(/[,;\t]/).map((name) => name.trim());
   const names = separated.filter(Boolean);
-  return names.length === 1 ? names[0].split(/\s+/) : names;
+  const isSetting = text.includes("=");
+  return names.length === 1 && !isSetting ? names[0].split(/\s+/) : names;
 }
 
 // Giving up a session is decided for one person at a time.
