@@ -19,7 +19,8 @@ from rtsource.study.report.safety import add_adverse_events
 from rtsource.study.report.scores import add_scores
 from rtsource.study.report.tables import add_tables
 from rtsource.study.scoring.analysis import analyse
-from tests.study.on_paper import ARMS, NotedPage, PaperStudy, session
+from tests.noted_page import NotedPage
+from tests.study.on_paper import ARMS, PaperStudy, session
 
 HADS = {"outcomes": {"HADS": "lower"}, "primary": "HADS"}
 THIRD = {"name": "beta", "kind": "control", "feature": "beta"}
