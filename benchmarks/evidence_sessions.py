@@ -102,10 +102,10 @@ def in_feedback(blocks, n_samples, sfreq):
     """Return 1 for each sample in a feedback block, and 0 for the others."""
     marks = np.zeros(n_samples)
     start_s = 0.0
-    for period in load_config({"blocks": blocks}).periods:
-        if period.kind == "feedback":
-            marks[round(start_s * sfreq) : round((start_s + period.duration_s) * sfreq)] = 1
-        start_s += period.duration_s
+    for block in load_config({"blocks": blocks}).schedule:
+        if block.kind == "feedback":
+            marks[round(start_s * sfreq) : round((start_s + block.duration_s) * sfreq)] = 1
+        start_s += block.duration_s
     return marks
 
 
@@ -153,12 +153,12 @@ class Canvas:
         feedback = old.feedback.model_copy(update={"feature": self._feature.formula})
         planned = load_config({"blocks": blocks})
         protocol = old.model_copy(update={"blocks": planned.blocks, "feedback": feedback})
-        ends_s = np.cumsum([0, *(period.duration_s for period in protocol.periods)])
+        ends_s = np.cumsum([0, *(block.duration_s for block in protocol.schedule)])
         shares = start + (stop - start) * ends_s / ends_s[-1]
         edges = (shares * len(self._trace.time_s)).astype(int).tolist()
         spans = [
-            Span(index, period, slice(edges[index], edges[index + 1]))
-            for index, period in enumerate(protocol.periods)
+            Span(index, block, slice(edges[index], edges[index + 1]))
+            for index, block in enumerate(protocol.schedule)
         ]
         trace = dataclasses.replace(self._trace, protocol=protocol, spans=tuple(spans))
 

@@ -143,7 +143,7 @@ def count_falls(outputs, events, *, is_stepped):
 
 def feedback_minutes(config, duration_s, events):
     """Return how long the feedback blocks lasted."""
-    planned = load_config(config).periods
+    planned = load_config(config).schedule
     if not planned:
         return duration_s / 60
     edges_s = [*events["block"], duration_s]

@@ -9,7 +9,7 @@ from rtsource.core.errors import suggest
 from rtsource.core.mistakes import Mistake
 from rtsource.protocol.formula import Formula
 from rtsource.protocol.settings import FeedbackSettings
-from rtsource.protocol.timeline import Period
+from rtsource.protocol.timeline import ScheduledBlock
 from rtsource.protocol.trials import conditions
 
 MOST_CODED_FEATURES = 8
@@ -54,8 +54,8 @@ def _circles(config: Config) -> Iterator[Mistake]:
 def _personal_mistakes(config: Config) -> Iterator[Mistake]:
     """Yield the personal values that are never fitted, or are needed before they are."""
     carried = config.carried.personal if config.carried else {}
-    periods = config.periods
-    block_names = [period.name for period in periods]
+    schedule = config.schedule
+    block_names = [block.name for block in schedule]
     for name, kind in config.personal.items():
         key = f"personal.{name}"
         if name in carried:
@@ -67,7 +67,7 @@ def _personal_mistakes(config: Config) -> Iterator[Mistake]:
             cure = suggest(kind.block, block_names) or " Give a block that name."
             yield Mistake(f"{key}.block", f"there is no block {kind.block!r}.{cure}")
             continue
-        until_fitted = periods[: block_names.index(kind.block) + 1]
+        until_fitted = schedule[: block_names.index(kind.block) + 1]
         user = _first_user(config, name, until_fitted)
         if user:
             text = (
@@ -77,23 +77,23 @@ def _personal_mistakes(config: Config) -> Iterator[Mistake]:
             yield Mistake(key, text)
 
 
-def _first_user(config: Config, name: str, periods: Sequence[Period]) -> str:
-    """Return what needs a personal value during these periods, if anything does."""
+def _first_user(config: Config, name: str, schedule: Sequence[ScheduledBlock]) -> str:
+    """Return what needs a personal value during these blocks, if anything does."""
     if config.feedback.plugin is None:
-        for period in periods:
+        for block in schedule:
             # A baseline measures whatever any block trains.
-            served = config.periods if period.kind == "baseline" else [period]
+            served = config.schedule if block.kind == "baseline" else [block]
             if name in with_inputs(config, _features_read(config.feedback, served)):
-                return f"the {period.kind} block {period.name!r}"
-    block_names = {period.name for period in periods}
+                return f"the {block.kind} block {block.name!r}"
+    block_names = {block.name for block in schedule}
     for other, kind in config.personal.items():
         if kind.block in block_names and name in kind.inputs:
             return f"personal.{other}"
     return ""
 
 
-def _features_read(feedback: FeedbackSettings, periods: Sequence[Period]) -> list[str]:
-    formulas = [period.feedback_under(feedback).feature for period in conditions(periods).values()]
+def _features_read(feedback: FeedbackSettings, schedule: Sequence[ScheduledBlock]) -> list[str]:
+    formulas = [block.feedback_under(feedback).feature for block in conditions(schedule).values()]
     if formulas:
         formulas += [inhibit.feature for inhibit in feedback.inhibits]
         formulas += [chime.feature for chime in feedback.chimes]

@@ -117,5 +117,5 @@ def _with_natural_range(config: Config) -> Config:
     method = method_of_feature(feature)
     if method is None or not re.fullmatch(method.probabilities, feature):
         return config
-    feedback = as_probability(config.feedback, starts_from_baseline(config.periods))
+    feedback = as_probability(config.feedback, starts_from_baseline(config.schedule))
     return config.model_copy(update={"feedback": feedback})

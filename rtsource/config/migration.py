@@ -11,7 +11,7 @@ from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
-from rtsource.config.blocks import MAX_PERIODS, count_periods
+from rtsource.config.blocks import MAX_BLOCKS, count_blocks
 from rtsource.protocol.scales import as_probability, is_theta_alpha, resolve_scale
 from rtsource.protocol.settings import Block, FeedbackSettings
 from rtsource.protocol.timeline import expand, starts_from_baseline
@@ -97,7 +97,7 @@ def _from_version_1(config: dict[str, Any]) -> dict[str, Any]:
         blocks = TypeAdapter(tuple[Block, ...]).validate_python(config.get("blocks", ()))
     except ValidationError:
         return config
-    if feedback.plugin is not None or count_periods(blocks) > MAX_PERIODS:
+    if feedback.plugin is not None or count_blocks(blocks) > MAX_BLOCKS:
         return config
     has_baseline = starts_from_baseline(expand(blocks))
     return {**config, "feedback": {**given, **_feedback_of_version_1(feedback, has_baseline)}}

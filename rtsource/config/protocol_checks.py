@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from rtsource.config.blocks import MAX_PERIODS, count_periods, keyed_blocks, periods_of
+from rtsource.config.blocks import MAX_BLOCKS, count_blocks, keyed_blocks, schedule_of
 from rtsource.config.schema import Config
 from rtsource.core.errors import list_some
 from rtsource.core.mistakes import Mistake
@@ -13,7 +13,7 @@ from rtsource.protocol.settings import Block, Chime, Cue, FeedbackSettings, Inhi
 from rtsource.protocol.timeline import (
     MEASURING_KINDS,
     SHORTEST_BASELINE_S,
-    Period,
+    ScheduledBlock,
     starts_from_baseline,
 )
 from rtsource.protocol.trials import MOST_CONDITIONS, conditions
@@ -22,18 +22,18 @@ from rtsource.protocol.trials import MOST_CONDITIONS, conditions
 def protocol_mistakes(feedback: FeedbackSettings, blocks: Sequence[Block]) -> list[Mistake]:
     """Return them all. Which features exist depends on the cap, so names are not checked here."""
     mistakes = list(_block_mistakes(blocks))
-    n_periods = count_periods(blocks)
-    if n_periods > MAX_PERIODS:
-        text = f"they repeat to {n_periods:,} blocks; the limit is {MAX_PERIODS}."
+    n_blocks = count_blocks(blocks)
+    if n_blocks > MAX_BLOCKS:
+        text = f"they repeat to {n_blocks:,} blocks; the limit is {MAX_BLOCKS}."
         return [*mistakes, Mistake("blocks", text)]
-    periods = periods_of(blocks)
-    has_baseline = starts_from_baseline(periods)
+    schedule = schedule_of(blocks)
+    has_baseline = starts_from_baseline(schedule)
     if not has_baseline:
         text = "this needs a baseline block before any feedback block. Add one."
         mistakes += [Mistake(key, text) for key in _keys_that_need_a_baseline(feedback)]
-    mistakes += _order_mistakes(periods)
+    mistakes += _order_mistakes(schedule)
     mistakes += _display_mistakes(feedback)
-    mistakes += _trial_mistakes(feedback, periods)
+    mistakes += _trial_mistakes(feedback, schedule)
     if feedback.plugin is None:
         if feedback.options:
             text = "only a plugin takes options. Name one, or remove them."
@@ -47,7 +47,7 @@ def marker_mistakes(config: Config) -> list[Mistake]:
     """Return the mistake of a block that waits for a marker stream which is not recorded."""
     if config.stream.markers is None:
         return []
-    awaited = {period.until.stream for period in config.periods if isinstance(period.until, Cue)}
+    awaited = {block.until.stream for block in config.schedule if isinstance(block.until, Cue)}
     unheard = awaited - {*config.stream.markers, "operator"}
     if not unheard:
         return []
@@ -89,44 +89,46 @@ def _display_mistakes(feedback: FeedbackSettings) -> Iterator[Mistake]:
         yield Mistake("feedback.media", 'display = "media" needs a file here, and no other does.')
 
 
-def _trial_mistakes(feedback: FeedbackSettings, periods: Sequence[Period]) -> Iterator[Mistake]:
+def _trial_mistakes(
+    feedback: FeedbackSettings, schedule: Sequence[ScheduledBlock]
+) -> Iterator[Mistake]:
     """Yield those of the blocks that have a feature, direction or threshold of their own."""
-    found = conditions(periods)
+    found = conditions(schedule)
     if any(found) and feedback.plugin:
         text = "a plug-in decides for itself, so no block can have its own feature."
         yield Mistake("blocks", text)
     if len(found) > MOST_CONDITIONS:
         text = f"they are trained in {len(found)} ways; the limit is {MOST_CONDITIONS}."
         yield Mistake("blocks", text)
-    if periods and periods[0].against_s:
+    if schedule and schedule[0].against_s:
         text = "against_s counts from the block before, and the first has none. Add a rest."
         yield Mistake("blocks", text)
-    for period in found.values():
-        if period.threshold:
-            if period.threshold.kind == "percentile" and not starts_from_baseline(periods):
-                text = f"{period.name!r} needs a baseline block for its threshold. Add one."
+    for block in found.values():
+        if block.threshold:
+            if block.threshold.kind == "percentile" and not starts_from_baseline(schedule):
+                text = f"{block.name!r} needs a baseline block for its threshold. Add one."
                 yield Mistake("blocks", text)
             continue
-        own = period.feedback_under(feedback)
+        own = block.feedback_under(feedback)
         trains_otherwise = own.feature != feedback.feature or own.direction != feedback.direction
         if trains_otherwise and own.threshold and own.threshold.kind == "fixed":
             text = (
-                f"{period.name!r} has its own feature or direction, which the fixed "
+                f"{block.name!r} has its own feature or direction, which the fixed "
                 "feedback.threshold was not set for. Give the block its own threshold."
             )
             yield Mistake("blocks", text)
 
 
-def _order_mistakes(periods: Sequence[Period]) -> Iterator[Mistake]:
+def _order_mistakes(schedule: Sequence[ScheduledBlock]) -> Iterator[Mistake]:
     has_had_baseline = False
     is_baseline_outdated = False
-    for period in periods:
-        if period.kind == "baseline":
+    for block in schedule:
+        if block.kind == "baseline":
             has_had_baseline = True
             is_baseline_outdated = False
-        elif period.kind == "calibration":
+        elif block.kind == "calibration":
             is_baseline_outdated = has_had_baseline
-        elif period.kind == "feedback" and is_baseline_outdated:
+        elif block.kind == "feedback" and is_baseline_outdated:
             text = (
                 "a calibration can change a feature's scale, so it must not stand between a "
                 "baseline and its feedback. Put it before the baseline."

@@ -5,7 +5,7 @@ from typing import Any, ClassVar, Literal
 
 from pydantic import Field, PositiveFloat, PrivateAttr
 
-from rtsource.config.blocks import periods_in_file_order, periods_of
+from rtsource.config.blocks import schedule_in_file_order, schedule_of
 from rtsource.config.migration import CONFIG_VERSION
 from rtsource.core.mistakes import Mistake
 from rtsource.core.settings import Settings, parse_settings
@@ -17,7 +17,7 @@ from rtsource.io.channels.labels import standard_name
 from rtsource.protocol.display_settings import DisplaySettings
 from rtsource.protocol.formula import Formula
 from rtsource.protocol.settings import Block, FeedbackSettings, OscSettings
-from rtsource.protocol.timeline import ENDLESS, Period, starts_from_baseline
+from rtsource.protocol.timeline import ENDLESS, ScheduledBlock, starts_from_baseline
 from rtsource.protocol.trials import conditions
 from rtsource.quality.settings import GateSettings, GuardSettings, ScannerSettings, Screening
 
@@ -138,25 +138,25 @@ class Config(Settings):
         return tuple(name for kind in kinds for name in kind.named_channels)
 
     @property
-    def periods(self) -> tuple[Period, ...]:
+    def schedule(self) -> tuple[ScheduledBlock, ...]:
         """Its blocks as they run, with repeats and cycles written out."""
-        return periods_of(self.blocks)
+        return schedule_of(self.blocks)
 
     @property
     def has_baseline(self) -> bool:
         """Whether a baseline comes before any feedback."""
-        return starts_from_baseline(self.periods)
+        return starts_from_baseline(self.schedule)
 
     @property
     def trained_features(self) -> tuple[str, ...]:
         """The features that earn something, as against those that only inhibit."""
-        formulas = [period.feature or self.feedback.feature for period in self.scored_blocks()]
+        formulas = [block.feature or self.feedback.feature for block in self.scored_blocks()]
         formulas += [chime.feature for chime in self.feedback.chimes]
         return tuple(dict.fromkeys(name for each in formulas for name in Formula(each).inputs))
 
-    def scored_blocks(self) -> tuple[Period, ...]:
+    def scored_blocks(self) -> tuple[ScheduledBlock, ...]:
         """Return one block of each way in which the protocol trains, in the order of its file."""
-        return tuple(conditions(periods_in_file_order(self.blocks)).values()) or (ENDLESS,)
+        return tuple(conditions(schedule_in_file_order(self.blocks)).values()) or (ENDLESS,)
 
     def trusting(self, trust: bool) -> "Config":
         """Return this config, with leave to run the code that it keeps if ``trust`` gives that."""
@@ -171,7 +171,7 @@ class Config(Settings):
 
     def calibration_mistakes(self, key: str) -> list[Mistake]:
         """Return the mistake of a key that waits for a calibration block, if there is none."""
-        if any(period.kind == "calibration" for period in self.periods):
+        if any(block.kind == "calibration" for block in self.schedule):
             return []
         return [Mistake(key, "this needs a block of the kind 'calibration'. Add one.")]
 

@@ -97,7 +97,7 @@ class Assembly(ABC):
         self, header: Header, config: Config, past: Sequence[Event] = ()
     ) -> Markers:
         """Begin to gather markers."""
-        endings = [period.until for period in expand(config.blocks)]
+        endings = [block.until for block in expand(config.blocks)]
         cues = [ending.stream or "" for ending in endings if isinstance(ending, Cue)]
         listener = MarkerListener(self.resolver, header, config.stream.markers, cues)
         return Markers(self.stack.enter_context(closing(listener)), past)

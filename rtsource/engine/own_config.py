@@ -90,7 +90,7 @@ def _last_thresholds(session: RecordedSession, config: Config) -> dict[str, floa
     thresholds = dict(ends[-1].by_condition)
     if config.feedback.plugin:
         return thresholds
-    settings = [period.feedback_under(config.feedback) for period in config.scored_blocks()]
+    settings = [block.feedback_under(config.feedback) for block in config.scored_blocks()]
     trained = tuple(f"{Formula(each.feature).label} {each.direction}" for each in settings)
     return {name: value for name, value in thresholds.items() if name.startswith(trained)}
 

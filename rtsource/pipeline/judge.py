@@ -50,9 +50,9 @@ class Judge:
         self._trained_columns = sorted(names.index(name) for name in trained & measured)
         self._is_calibrating = controller.calibrating
         self._has_begun_anew = True
-        gate.expect_eyes(timeline.period.eyes)
+        gate.expect_eyes(timeline.block.eyes)
         # Muscle that is in a baseline is in its threshold too, so it then earns nothing.
-        if timeline.is_repeat and timeline.period.kind == "baseline":
+        if timeline.is_repeat and timeline.block.kind == "baseline":
             gate.accept_muscle()
 
     def judge(self, eeg: Samples) -> Judgement | None:

@@ -90,7 +90,7 @@ class Plan:
                 problems.append(Problem(severity="warning", text=f"{branch.name}: {branch.caveat}"))
             for note in branch.about.get("notes", ()):
                 problems.append(Problem(severity="note", text=note))
-        asked = {period.eyes for period in self.config.periods}
+        asked = {block.eyes for block in self.config.schedule}
         if not Eyes(self.cap.eeg.channels, self.cap.places).sees_blinks:
             if "closed" in asked:
                 problems.append(Problem(severity="warning", text=_BLIND_TO_BLINKS))

@@ -122,7 +122,7 @@ class Runner:
             self.controller.start_from(carried.thresholds)
 
         self._halves = Halves(plan, self.wiring, self.controller.inputs, worker)
-        awaits_cue = any(isinstance(period.until, Cue) for period in timeline.periods)
+        awaits_cue = any(isinstance(block.until, Cue) for block in timeline.schedule)
         self.listens = awaits_cue or self._halves.listens
         self._cutter = Cutter(plan, self.layout.block_size, reads_triggers=self.listens)
         self._judge = Judge(plan, self.wiring, self._halves.first.stages)
@@ -233,7 +233,7 @@ class Runner:
         if self._n_begun != timeline.n_begun:
             self._n_begun = timeline.n_begun
             self._judge.begin(self.controller)
-            self.personal.begin(timeline.period)
+            self.personal.begin(timeline.block)
 
     # Events
 

@@ -140,10 +140,10 @@ def _is_without_blinks(branch: Branch) -> bool:
 def _trained_quantity(config: Config, known: Sequence[Feature]) -> list[Feature]:
     """Return the feature ``trained``, unless what is trained is just one of the others."""
     feedback = config.feedback
-    scored = conditions(config.periods).values()
+    scored = conditions(config.schedule).values()
     trained = [Formula(p.feedback_under(feedback).feature) for p in scored or [ENDLESS]]
     inputs = {name for formula in trained for name in formula.inputs}
-    is_changed = feedback.standardize or any(period.against_s for period in scored)
+    is_changed = feedback.standardize or any(block.against_s for block in scored)
     is_plain = len(inputs) == 1 and {formula.label for formula in trained} == inputs
     if feedback.plugin or (is_plain and not is_changed):
         return []

@@ -26,7 +26,7 @@ from rtsource.protocol.rule import Rule, load_rule
 from rtsource.protocol.scales import resolve_scale
 from rtsource.protocol.settings import SCORED_KINDS, Block, Cue, FeedbackSettings
 from rtsource.protocol.standard import StandardRule
-from rtsource.protocol.timeline import GAPS, Period, Timeline, starts_from_baseline
+from rtsource.protocol.timeline import GAPS, ScheduledBlock, Timeline, starts_from_baseline
 from rtsource.protocol.trials import TrialRules, conditions
 from rtsource.protocol.watch import WAITING, Watch
 from rtsource.quality.verdict import BRIEF_ARTIFACTS, CLOSED_EYES, CORRECTED_BLINK
@@ -67,14 +67,14 @@ class Status:
     Attributes
     ----------
     index
-        The current period's place in the timeline.
+        The current block's place in the timeline.
     block, elapsed_s, clean_s, extended
-        The current period; its time, all and clean; and whether it has run over for lack of that.
+        The current block; its time, all and clean; and whether it has run over for lack of that.
     feature_name, feature, threshold
         What is trained. The numbers are NaN where there are none, and in a blinded study.
     inhibited
         The inhibits that withhold feedback now.
-    doubt
+    slight_artifact
         The slight artifact that withholds the reward now, if any.
     troubles
         What the operator should act on, with its cure, by the kind of its alarm.
@@ -85,7 +85,7 @@ class Status:
     """
 
     index: int
-    block: Period
+    block: ScheduledBlock
     elapsed_s: float
     clean_s: float
     extended: bool
@@ -99,7 +99,7 @@ class Status:
     feature: float
     threshold: float
     inhibited: tuple[str, ...]
-    doubt: str
+    slight_artifact: str
     troubles: Mapping[str, str]
     feedback: Feedback
     rewards: int
@@ -134,7 +134,7 @@ class Controller:
         self._sfreq = sfreq
         self._events: list[Event] = []
         self.timeline = Timeline(blocks, sfreq, self._events)
-        self._settings = resolve_scale(settings, starts_from_baseline(self.timeline.periods))
+        self._settings = resolve_scale(settings, starts_from_baseline(self.timeline.schedule))
         self._watch = Watch(self._settings, self._events.append)
         self._rule = self._make_rule(settings, feature_names)
         self._delay = DelayLine(round(settings.delay_s * sfreq)) if settings.delay_s else None
@@ -143,11 +143,11 @@ class Controller:
         self.also_trained = tuple[str, ...]()
         self._feature_name = settings.plugin or Formula(settings.feature).label
         self._direction = settings.direction
-        self._begin_period()
+        self._begin_block()
         self._paused = False
         self.quantity = math.nan
         self._feedback = NO_FEEDBACK
-        self._doubt = ""
+        self._slight_artifact = ""
         self._rewards = 0
         self.n_ended_early = 0
         self._chimes = {chime.feature: 0 for chime in settings.chimes}
@@ -155,7 +155,7 @@ class Controller:
     @property
     def calibrating(self) -> bool:
         """Whether the estimators should calibrate on the samples that follow."""
-        return self.timeline.period.kind == "calibration" and not self.finished
+        return self.timeline.block.kind == "calibration" and not self.finished
 
     @property
     def finished(self) -> bool:
@@ -173,12 +173,12 @@ class Controller:
             self.quantity = math.nan
             return NO_FEEDBACK
         is_usable = valid and self.has_trained(features)
-        self._doubt = reason if is_usable else ""
+        self._slight_artifact = reason if is_usable else ""
         value, reward = self._run_rule(features, n_samples, is_usable)
         if self._delay:  # an artifact then withholds both the feedback of now and its own
             value, reward = self._delay.step(value, reward and not reason, n_samples)
 
-        if self.timeline.period.kind != "feedback":
+        if self.timeline.block.kind != "feedback":
             feedback = NO_FEEDBACK
         elif is_usable and math.isfinite(value):
             value = self._bridge.follow(value, n_samples, may_rise=reason != CORRECTED_BLINK.reason)
@@ -216,11 +216,11 @@ class Controller:
 
     def hear(self, label: str, stream: str | None) -> None:
         """End the block if it waits for this marker. In a recording, markers have no stream."""
-        cue = self.timeline.period.until
+        cue = self.timeline.block.until
         is_awaited = isinstance(cue, Cue) and label == cue.marker and stream in (cue.stream, None)
         if is_awaited and not (self._paused or self.finished):
-            self.timeline.end_period()
-            self._begin_period()
+            self.timeline.end_block()
+            self._begin_block()
 
     def thresholds(self) -> dict[str, float]:
         """Return each condition's threshold, for the person's next session."""
@@ -246,7 +246,7 @@ class Controller:
         rule = self._rule
         return Status(
             index=timeline.index,
-            block=timeline.period,
+            block=timeline.block,
             elapsed_s=timeline.elapsed_s,
             clean_s=timeline.clean_s,
             extended=timeline.extended,
@@ -260,7 +260,7 @@ class Controller:
             feature=rule.feature,
             threshold=rule.threshold,
             inhibited=rule.inhibited,
-            doubt=self._doubt,
+            slight_artifact=self._slight_artifact,
             troubles=dict(self._watch.troubles),
             feedback=self._feedback,
             rewards=self._rewards,
@@ -270,8 +270,8 @@ class Controller:
 
     def _make_rule(self, given: FeedbackSettings, feature_names: Collection[str]) -> Rule:
         sfreq = self._sfreq
-        if any(conditions(self.timeline.periods)):
-            return TrialRules(given, self.timeline.periods, sfreq)
+        if any(conditions(self.timeline.schedule)):
+            return TrialRules(given, self.timeline.schedule, sfreq)
         if self._settings.plugin is None:
             return StandardRule(self._settings, sfreq)
         rule = load_rule(self._settings, sfreq)
@@ -284,7 +284,7 @@ class Controller:
             self._rule.interrupt()
             self.quantity = math.nan
             return math.nan, False
-        self._rule.in_doubt = bool(self._doubt)
+        self._rule.has_slight_artifact = bool(self._slight_artifact)
         outcome = self._rule.update(features, n_samples)
         self.quantity = self._rule.feature
         return outcome
@@ -326,31 +326,31 @@ class Controller:
     def _advance(self, n_samples: int, lost_to: str) -> None:
         timeline = self.timeline
         shown = self._feedback
-        if timeline.period.kind != "rest":
+        if timeline.block.kind != "rest":
             value = shown.value if shown.valid else None
             inhibited = bool(self._rule.inhibited)
             self._watch.add(n_samples / self._sfreq, lost_to, value, shown.reward > 0, inhibited)
         if timeline.advance(n_samples, lost_to):
-            self._begin_period()
+            self._begin_block()
 
-    def _begin_period(self) -> None:
+    def _begin_block(self) -> None:
         self._interrupt()
         if self.finished:
             return
         rule = self._rule
-        period = self.timeline.period
-        rule.begin(period, self.timeline.index)
+        block = self.timeline.block
+        rule.begin(block, self.timeline.index)
         needed = (name for name in rule.inputs if name not in rule.optional)
         self.trained = tuple(dict.fromkeys([*needed, *self.also_trained]))
-        if isinstance(rule, TrialRules) and period.kind in SCORED_KINDS:
-            own = period.feedback_under(self._settings)
+        if isinstance(rule, TrialRules) and block.kind in SCORED_KINDS:
+            own = block.feedback_under(self._settings)
             self._feature_name = Formula(own.feature).label
             self._direction = own.direction
 
     def _interrupt(self) -> None:
         self._rule.interrupt()
         self._feedback = NO_FEEDBACK
-        self._doubt = ""
+        self._slight_artifact = ""
         self._bridge.clear()
         if self._delay:
             self._delay.clear()
@@ -358,15 +358,15 @@ class Controller:
     def _end_block(self) -> None:
         timeline = self.timeline
         index = timeline.index
-        period = timeline.period
+        block = timeline.block
         elapsed_s = timeline.elapsed_s
         n_events = len(self._events)
-        timeline.end_period()
-        if period.until != "command" and timeline.index > index:
+        timeline.end_block()
+        if block.until != "command" and timeline.index > index:
             self.n_ended_early += 1
-            text = f"The operator ended block {index + 1} ({period.name}) after {elapsed_s:.0f} s."
+            text = f"The operator ended block {index + 1} ({block.name}) after {elapsed_s:.0f} s."
             self._events.insert(n_events, BlockEndedEarly(text, index=index, elapsed_s=elapsed_s))
-        self._begin_period()
+        self._begin_block()
 
     def _set_threshold(self, threshold: float | None) -> None:
         if threshold is not None and not math.isfinite(threshold):

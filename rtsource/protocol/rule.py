@@ -8,7 +8,7 @@ from rtsource.core.errors import ConfigError, list_some, suggest
 from rtsource.core.events import Event
 from rtsource.protocol.formula import Features
 from rtsource.protocol.settings import FeedbackSettings
-from rtsource.protocol.timeline import Period
+from rtsource.protocol.timeline import ScheduledBlock
 
 ENTRY_POINTS = "rtsource.protocols"
 
@@ -26,7 +26,7 @@ class Rule:
         The names of the features that it reads.
     optional
         Those of them that may be NaN. It is not called while any other is.
-    in_doubt
+    has_slight_artifact
         Set before each update: whether a slight artifact rules out a reward, whatever it returns.
     inhibited
         The labels of whatever holds the value at 0 now.
@@ -48,7 +48,7 @@ class Rule:
 
     inputs: tuple[str, ...] = ()
     optional: tuple[str, ...] = ()
-    in_doubt = False
+    has_slight_artifact = False
     inhibited: tuple[str, ...] = ()
     feature = math.nan
     threshold = math.nan
@@ -60,7 +60,7 @@ class Rule:
         """
         raise NotImplementedError
 
-    def begin(self, period: Period, index: int) -> None:
+    def begin(self, block: ScheduledBlock, index: int) -> None:
         """Called as a block begins. A baseline that starts again has the same ``index``."""
 
     def interrupt(self) -> None:

@@ -18,7 +18,7 @@ from rtsource.protocol.rule import Rule
 from rtsource.protocol.scales import make_scale
 from rtsource.protocol.settings import SCORED_KINDS, Chime, FeedbackSettings
 from rtsource.protocol.thresholds import Dwell, RunningThreshold, ShareThreshold
-from rtsource.protocol.timeline import ENDLESS, Period
+from rtsource.protocol.timeline import ENDLESS, ScheduledBlock
 
 _UNCONFIRMED_STEPS = math.ceil(GATE_LAG_S / HISTORY_STEP_S)
 _LONGEST_TRIAL_S = 30.0
@@ -50,7 +50,7 @@ class StandardRule(Rule):
     """
 
     def __init__(
-        self, settings: FeedbackSettings, sfreq: float, trial: Period | None = None
+        self, settings: FeedbackSettings, sfreq: float, trial: ScheduledBlock | None = None
     ) -> None:
         self._trial = trial
         self._zero = 0.0
@@ -84,12 +84,12 @@ class StandardRule(Rule):
         self._hold_length = round(settings.update_s * sfreq)
         self._hold_left = 0
         self._value = math.nan
-        self._held_in_doubt = False
+        self._was_measured_in_artifact = False
         self._history_step = HISTORY_STEP_S * sfreq
         self._until_history = 0.0
         self._unconfirmed: deque[_Step] = deque()
         self._baseline: list[_Step] = []
-        self._period = ENDLESS
+        self._block = ENDLESS
         self._index = -1
         self._events: list[Event] = []
         self._refresh_threshold()
@@ -99,18 +99,20 @@ class StandardRule(Rule):
         if self._until_history <= 0:
             self._until_history += self._history_step
             self._remember(features)
-        if self.in_doubt:
+        if self.has_slight_artifact:
             self._unconfirmed.clear()
         if self._hold_left <= 0:
             self._measure(features)
         self._hold_left -= n_samples
         self._inhibits.measure(features)
-        if self._period.kind != "feedback":
+        if self._block.kind != "feedback":
             return math.nan, False
 
         value = self._inhibits.restrain(self._value, n_samples)
         self.inhibited = self._inhibits.labels
-        is_spoilt = self.in_doubt or self._held_in_doubt or math.isnan(self._value)
+        is_spoilt = (
+            self.has_slight_artifact or self._was_measured_in_artifact or math.isnan(self._value)
+        )
         allowed = self._inhibits.allow_reward and not is_spoilt
         passes = self.feature < self.threshold if self._downward else self.feature > self.threshold
         self._reward.update(allowed and passes, n_samples)
@@ -122,11 +124,11 @@ class StandardRule(Rule):
                 self._events.append(ChimeRang(f"Chime: {name}", name=name))
         return value, self._reward.on
 
-    def begin(self, period: Period, index: int) -> None:
-        if self._period.kind == "baseline" and index != self._index:
+    def begin(self, block: ScheduledBlock, index: int) -> None:
+        if self._block.kind == "baseline" and index != self._index:
             self._calibrate(self._baseline)
         self._baseline = []
-        self._period = period
+        self._block = block
         self._index = index
         if self._trial:
             self._take_zero()
@@ -171,7 +173,7 @@ class StandardRule(Rule):
             threshold.balance.count(self._reward.on, n_samples / self._sfreq)
 
     def _measure(self, features: Features) -> None:
-        self._held_in_doubt = self.in_doubt
+        self._was_measured_in_artifact = self.has_slight_artifact
         self._hold_left = max(self._hold_left + self._hold_length, 0)
         feature = self._formula(features) - self._zero
         self.feature = feature
@@ -181,14 +183,14 @@ class StandardRule(Rule):
     def _remember(self, features: Features) -> None:
         row = {name: features[name] for name in self.inputs}
         self._unconfirmed.append(_Step(row, follows=bool(self._unconfirmed)))
-        if len(self._unconfirmed) <= _UNCONFIRMED_STEPS or self.in_doubt:
+        if len(self._unconfirmed) <= _UNCONFIRMED_STEPS or self.has_slight_artifact:
             return
         step = self._unconfirmed.popleft()
         if self._trial:
             self._before.append(self._formula(step.features))
-        if self._period.kind == "baseline":
+        if self._block.kind == "baseline":
             self._baseline.append(step)
-        elif self._period.kind == "feedback":
+        elif self._block.kind == "feedback":
             feature = self._formula(step.features) - self._zero
             self._scale.learn(feature)
             if isinstance(self._own_threshold, ShareThreshold):
@@ -204,7 +206,7 @@ class StandardRule(Rule):
         self._zero = math.nan
         if 2 * len(before) >= (self._before.maxlen or 0):
             self._zero = math.fsum(before) / len(before)
-        elif self._period.kind in SCORED_KINDS:
+        elif self._block.kind in SCORED_KINDS:
             text = "This trial has no value, for want of clean data just before it."
             self._events.append(TrialVoid(text, index=self._index))
         self._before.clear()

@@ -27,7 +27,7 @@ _LONGEST_EXTENSION = 2  # times the planned duration
 
 
 @dataclass(frozen=True)
-class Period:
+class ScheduledBlock:
     """One run of one block, after repeats and cycles have been written out."""
 
     kind: BlockKind
@@ -56,12 +56,12 @@ class Period:
         return usual.model_copy(update=changes)
 
 
-ENDLESS = Period("feedback", "feedback", math.inf)
+ENDLESS = ScheduledBlock("feedback", "feedback", math.inf)
 """What a protocol with no blocks runs."""
 
 
-def expand(blocks: Sequence[Block], rng: random.Random | None = None) -> Iterator[Period]:
-    """Yield the periods in their order. A block that has no seed takes its place for one."""
+def expand(blocks: Sequence[Block], rng: random.Random | None = None) -> Iterator[ScheduledBlock]:
+    """Yield the blocks in their order. A block that has no seed takes its place for one."""
     for place, block in enumerate(blocks):
         seed = place if block.seed is None else block.seed
         own = rng if rng and block.seed is None else random.Random(seed)
@@ -72,7 +72,7 @@ def expand(blocks: Sequence[Block], rng: random.Random | None = None) -> Iterato
         )
         if block.kind:
             for _ in range(block.repeat):
-                yield _period(block, round(block.jitter_s * own.random(), 3))
+                yield _scheduled(block, round(block.jitter_s * own.random(), 3))
 
 
 def with_seeds(blocks: Sequence[Block]) -> tuple[Block, ...]:
@@ -85,9 +85,9 @@ def with_seeds(blocks: Sequence[Block]) -> tuple[Block, ...]:
     )
 
 
-def _period(block: Block, jitter_s: float) -> Period:
+def _scheduled(block: Block, jitter_s: float) -> ScheduledBlock:
     assert block.kind
-    return Period(
+    return ScheduledBlock(
         kind=block.kind,
         name=block.name or block.kind,
         duration_s=(block.duration_s or math.inf) + jitter_s,
@@ -102,31 +102,31 @@ def _period(block: Block, jitter_s: float) -> Period:
     )
 
 
-def _planned_s(period: Period) -> float:
-    return period.duration_s if period.duration_s < math.inf else 1.0  # no limit counts as a second
+def _planned_s(block: ScheduledBlock) -> float:
+    return block.duration_s if block.duration_s < math.inf else 1.0  # no limit counts as a second
 
 
-def starts_from_baseline(periods: Iterable[Period]) -> bool:
+def starts_from_baseline(schedule: Iterable[ScheduledBlock]) -> bool:
     """Return whether a baseline comes before any feedback."""
-    return next((p.kind for p in periods if p.kind in ("baseline", "feedback")), "") == "baseline"
+    return next((p.kind for p in schedule if p.kind in ("baseline", "feedback")), "") == "baseline"
 
 
 class Timeline:
-    """Steps through the periods, and logs each step to ``events``.
+    """Steps through the blocks, and logs each step to ``events``.
 
     A baseline or calibration that ends with too little clean data goes on until it has enough. If
     twice its duration does not suffice, it starts again.
 
     Attributes
     ----------
-    periods
-        Empty for a protocol with no blocks.
-    index, period
-        The current period. Past the last one, ``finished`` is true and ``period`` stays.
+    schedule
+        The blocks in the order in which they run; empty for a protocol that has none.
+    index, block
+        The current block. Past the last one, ``finished`` is true and ``block`` stays.
     n_begun, is_repeat
-        How often a period or the end has begun, and whether this one did so for want of clean data.
+        How often a block or the end has begun, and whether this one did so for want of clean data.
     examine
-        Called as a period is about to end. If it returns a reason, the period starts again.
+        Called as a block is about to end. If it returns a reason, the block starts again.
     """
 
     extended: bool
@@ -135,19 +135,19 @@ class Timeline:
     _length: float
 
     def __init__(self, blocks: Sequence[Block], sfreq: float, events: list[Event]) -> None:
-        self.periods = tuple(expand(blocks))
+        self.schedule = tuple(expand(blocks))
         self.index = 0
         self.n_begun = 0
         self.finished = False
         self._missing_s = 0.0
-        self.examine: Callable[[Period], str] = lambda period: ""
+        self.examine: Callable[[ScheduledBlock], str] = lambda block: ""
         self._sfreq = sfreq
         self._events = events
         self._begin()
 
     @property
     def elapsed_s(self) -> float:
-        """The time spent in the current period."""
+        """The time spent in the current block."""
         return self._elapsed / self._sfreq
 
     @property
@@ -158,9 +158,9 @@ class Timeline:
     @property
     def completed(self) -> float:
         """The share of the planned time that has run with data."""
-        durations_s = [_planned_s(period) for period in self.periods]
+        durations_s = [_planned_s(block) for block in self.schedule]
         done_s = sum(durations_s[: self.index]) - self._missing_s
-        done_s += 0 if self.finished else min(self._received_s, _planned_s(self.period))
+        done_s += 0 if self.finished else min(self._received_s, _planned_s(self.block))
         return done_s / sum(durations_s) if durations_s else 0.0
 
     @property
@@ -168,14 +168,14 @@ class Timeline:
         return (self._elapsed - self._lost[GAPS]) / self._sfreq
 
     def advance(self, n_samples: int, lost_to: str = "") -> bool:
-        """Count samples, unusable ones with their cause. Return whether the period has ended."""
+        """Count samples, unusable ones with their cause. Return whether the block has ended."""
         self._elapsed += n_samples
         if lost_to:
             self._lost[lost_to] += n_samples
         if self._elapsed < self._length:
             return False
-        if self._elapsed - self._lost.total() >= self.period.min_clean * self._length:
-            # The overshoot counts toward the next period, so that the schedule does not drift.
+        if self._elapsed - self._lost.total() >= self.block.min_clean * self._length:
+            # The overshoot counts toward the next block, so that the schedule does not drift.
             starts_afresh = self.extended or lost_to == GAPS
             self._step(0 if starts_afresh else self._elapsed - int(self._length))
             return True
@@ -189,33 +189,33 @@ class Timeline:
             self._log_shortage(BaselineExtended, "It goes on until there is enough.")
         return False
 
-    def end_period(self) -> None:
-        """End the current period now, unless later ones need it and it has measured too little."""
-        period = self.period
-        if self.finished or not self.periods:
+    def end_block(self) -> None:
+        """End the current block now, unless later ones need it and it has measured too little."""
+        block = self.block
+        if self.finished or not self.schedule:
             raise ConfigError("There is no block to end. Stop the session instead.")
         needed_s = 0.0
-        if period.kind in MEASURING_KINDS:
-            needed_s = min(SHORTEST_BASELINE_S, period.duration_s)
+        if block.kind in MEASURING_KINDS:
+            needed_s = min(SHORTEST_BASELINE_S, block.duration_s)
         if self.clean_s < needed_s:
             raise ConfigError(
-                f"Block {self.index + 1} ({period.name}) has {self.clean_s:.1f} s of clean data, "
+                f"Block {self.index + 1} ({block.name}) has {self.clean_s:.1f} s of clean data, "
                 f"and the feedback rests on it. Wait until it has {needed_s:g} s."
             )
         self._step(0)
 
     def _step(self, overshoot: int) -> None:
-        failure = self.examine(self.period)
+        failure = self.examine(self.block)
         if failure:
-            text = f"{failure} Block {self.index + 1} ({self.period.name}) starts again."
+            text = f"{failure} Block {self.index + 1} ({self.block.name}) starts again."
             self._events.append(FitFailed(text, index=self.index, alarm=True))
             self._begin()
             return
         if self._lost[GAPS]:
-            expected_s = min(self.elapsed_s, self.period.duration_s)
-            self._missing_s += _planned_s(self.period) * max(1 - self._received_s / expected_s, 0)
+            expected_s = min(self.elapsed_s, self.block.duration_s)
+            self._missing_s += _planned_s(self.block) * max(1 - self._received_s / expected_s, 0)
         self.index += 1
-        if self.index == len(self.periods):
+        if self.index == len(self.schedule):
             self.finished = True
             self.extended = False
             self.n_begun += 1
@@ -225,32 +225,32 @@ class Timeline:
             self._elapsed = overshoot
 
     def _begin(self) -> None:
-        period = self.periods[self.index] if self.periods else ENDLESS
-        self.period = period
+        block = self.schedule[self.index] if self.schedule else ENDLESS
+        self.block = block
         self.extended = False
         self.is_repeat = False
         self.n_begun += 1
         self._elapsed = 0
-        self._length = round(period.duration_s * self._sfreq, 0)
+        self._length = round(block.duration_s * self._sfreq, 0)
         self._lost: Counter[str] = Counter()
-        if self.periods:
+        if self.schedule:
             began = BlockBegan(
-                f"Block {self.index + 1} of {len(self.periods)}: {period.name}",
+                f"Block {self.index + 1} of {len(self.schedule)}: {block.name}",
                 index=self.index,
-                block_kind=period.kind,
-                name=period.name,
-                duration_s=period.duration_s if period.duration_s < math.inf else None,
-                instruction=period.instruction,
-                direction=period.direction or None,
+                block_kind=block.kind,
+                name=block.name,
+                duration_s=block.duration_s if block.duration_s < math.inf else None,
+                instruction=block.instruction,
+                direction=block.direction or None,
             )
             self._events.append(began)
 
     def _log_shortage(self, kind: type[BaselineShort], outcome: str) -> None:
-        needed_s = self.period.min_clean * self.period.duration_s
+        needed_s = self.block.min_clean * self.block.duration_s
         lost_s = {cause: count / self._sfreq for cause, count in self._lost.most_common()}
         causes = ", ".join(f"{seconds:.1f} s to {cause}" for cause, seconds in lost_s.items())
         text = (
-            f"Block {self.index + 1} ({self.period.name}) has {self.clean_s:.1f} s of clean data "
+            f"Block {self.index + 1} ({self.block.name}) has {self.clean_s:.1f} s of clean data "
             f"and needs {needed_s:.1f} s; it lost {causes}. {outcome}"
         )
         alarm = kind is BaselineRepeated

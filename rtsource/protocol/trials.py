@@ -10,20 +10,20 @@ from rtsource.protocol.rule import Rule
 from rtsource.protocol.scales import resolve_scale
 from rtsource.protocol.settings import SCORED_KINDS, FeedbackSettings
 from rtsource.protocol.standard import StandardRule
-from rtsource.protocol.timeline import Period, starts_from_baseline
+from rtsource.protocol.timeline import ScheduledBlock, starts_from_baseline
 
 MOST_CONDITIONS = 16
 
 
-def condition_of(period: Period) -> str:
+def condition_of(block: ScheduledBlock) -> str:
     """Return what two scored blocks share if they are trained alike; empty if as ``[feedback]``."""
-    own = period.feature, period.direction, period.threshold, period.against_s
+    own = block.feature, block.direction, block.threshold, block.against_s
     return repr(own) if any(own) else ""
 
 
-def conditions(periods: Iterable[Period]) -> dict[str, Period]:
+def conditions(schedule: Iterable[ScheduledBlock]) -> dict[str, ScheduledBlock]:
     """Return one scored block of each condition."""
-    return {condition_of(period): period for period in periods if period.kind in SCORED_KINDS}
+    return {condition_of(block): block for block in schedule if block.kind in SCORED_KINDS}
 
 
 class TrialRules(Rule):
@@ -33,15 +33,17 @@ class TrialRules(Rule):
     block's own rule gives feedback, and learns from it.
     """
 
-    def __init__(self, usual: FeedbackSettings, periods: Sequence[Period], sfreq: float) -> None:
-        has_baseline = starts_from_baseline(periods)
+    def __init__(
+        self, usual: FeedbackSettings, schedule: Sequence[ScheduledBlock], sfreq: float
+    ) -> None:
+        has_baseline = starts_from_baseline(schedule)
         self._rules = {
             key: StandardRule(
-                resolve_scale(period.feedback_under(usual), has_baseline),
+                resolve_scale(block.feedback_under(usual), has_baseline),
                 sfreq,
-                period if period.against_s else None,
+                block if block.against_s else None,
             )
-            for key, period in conditions(periods).items()
+            for key, block in conditions(schedule).items()
         }
         rules = self._rules.values()
         self.inputs = tuple(dict.fromkeys(name for rule in rules for name in rule.inputs))
@@ -50,7 +52,7 @@ class TrialRules(Rule):
     def update(self, features: Features, n_samples: int) -> tuple[float, bool]:
         result = math.nan, False
         for rule in self._rules.values():
-            rule.in_doubt = self.in_doubt
+            rule.has_slight_artifact = self.has_slight_artifact
             if any(math.isnan(features[n]) for n in rule.inputs if n not in rule.optional):
                 rule.interrupt()
             elif rule is self._own:
@@ -60,12 +62,12 @@ class TrialRules(Rule):
         self._show()
         return result
 
-    def begin(self, period: Period, index: int) -> None:
-        is_scored = period.kind in SCORED_KINDS
-        self._own = self._rules[condition_of(period)] if is_scored else self._own
+    def begin(self, block: ScheduledBlock, index: int) -> None:
+        is_scored = block.kind in SCORED_KINDS
+        self._own = self._rules[condition_of(block)] if is_scored else self._own
         for rule in self._rules.values():
             rests = is_scored and rule is not self._own
-            rule.begin(replace(period, kind="rest") if rests else period, index)
+            rule.begin(replace(block, kind="rest") if rests else block, index)
         needing = [self._own] if is_scored else self._rules.values()
         needed = {name for rule in needing for name in rule.inputs if name not in rule.optional}
         self.optional = tuple(name for name in self.inputs if name not in needed)

@@ -32,7 +32,7 @@ from rtsource.core.event_catalogue import (
     events_of,
 )
 from rtsource.core.events import Event
-from rtsource.protocol.timeline import Period
+from rtsource.protocol.timeline import ScheduledBlock
 from rtsource.results.delivery import Delivered, Stretch, read_delivery
 from rtsource.results.trace import planned_block
 from rtsource.store.format import SessionRecord
@@ -65,7 +65,7 @@ class BlockRun(NamedTuple):
     """One block as it ran. ``number`` is its place in the protocol, from 1."""
 
     number: int
-    period: Period
+    scheduled: ScheduledBlock
     start_s: float
     stop_s: float
     outcome: Outcome
@@ -138,7 +138,7 @@ class Account:
     @property
     def used_own_threshold(self) -> bool:
         """Whether the protocol's own threshold was in force at any time of its feedback."""
-        starts_s = [block.start_s for block in self.blocks if block.period.kind == "feedback"]
+        starts_s = [block.start_s for block in self.blocks if block.scheduled.kind == "feedback"]
         is_own = not self.carried_threshold
         for change in self.threshold_changes:
             if is_own and change.time_s > min(starts_s, default=0.0):
@@ -159,7 +159,7 @@ class Account:
     @property
     def n_blocks_not_begun(self) -> int:
         """How many of the protocol's blocks never began."""
-        return len(self.protocol.periods) - len({block.number for block in self.blocks})
+        return len(self.protocol.schedule) - len({block.number for block in self.blocks})
 
     def summary(self) -> dict[str, Any]:
         """Return it as ``rtsource report --json`` prints it."""
@@ -172,8 +172,8 @@ class Account:
             "blocks": [
                 {
                     "block": block.number,
-                    "name": block.period.name,
-                    "kind": block.period.kind,
+                    "name": block.scheduled.name,
+                    "kind": block.scheduled.kind,
                     "start_s": block.start_s,
                     "duration_s": block.duration_s,
                     "outcome": block.outcome,
@@ -241,7 +241,7 @@ def read_account(session: RecordedSession, arm: Arm | None = None) -> Account:
 
 def _blocks_as_run(session: RecordedSession, protocol: Config) -> list[BlockRun]:
     events = session.events
-    periods = protocol.periods
+    schedule = protocol.schedule
     edges = [event for event in events if isinstance(event, BlockBegan | ProtocolFinished)]
     # The command that ends a block is logged at the same sample as the next block.
     ended_by_hand = [
@@ -253,7 +253,7 @@ def _blocks_as_run(session: RecordedSession, protocol: Config) -> list[BlockRun]
     for place, (event, following) in enumerate(zip_longest(edges, edges[1:])):
         if not isinstance(event, BlockBegan):
             continue
-        period = planned_block(session, event, periods)
+        block = planned_block(session, event, schedule)
         start_s = event.time_s(session.sfreq) if place else 0.0
         stop_s = following.time_s(session.sfreq) if following else session.n_samples / session.sfreq
         outcome: Outcome = "extended" if event.index in extended else "as planned"
@@ -262,25 +262,25 @@ def _blocks_as_run(session: RecordedSession, protocol: Config) -> list[BlockRun]
         elif isinstance(following, BlockBegan) and following.index == event.index:
             outcome = "started again"
             extended.discard(event.index)
-        elif following.sample in ended_by_hand and period.until != "command":
-            ran_its_time = stop_s - start_s >= period.duration_s - _LONGEST_STEP_S
+        elif following.sample in ended_by_hand and block.until != "command":
+            ran_its_time = stop_s - start_s >= block.duration_s - _LONGEST_STEP_S
             outcome = outcome if ran_its_time else "skipped"
-        blocks.append(BlockRun(event.index + 1, period, start_s, max(start_s, stop_s), outcome))
+        blocks.append(BlockRun(event.index + 1, block, start_s, max(start_s, stop_s), outcome))
     return blocks
 
 
 def _feedback_blocks(session: RecordedSession, blocks: list[BlockRun]) -> list[Stretch]:
     if not blocks:  # a protocol without blocks is feedback throughout
         return [Stretch(0.0, session.n_samples / session.sfreq)]
-    fed = (block for block in blocks if block.period.kind == "feedback")
+    fed = (block for block in blocks if block.scheduled.kind == "feedback")
     return [Stretch(block.start_s, block.stop_s) for block in fed]
 
 
 def _skipping(block: BlockRun) -> Action:
-    text = f"The operator ended block {block.number} ({block.period.name}) after "
+    text = f"The operator ended block {block.number} ({block.scheduled.name}) after "
     text += f"{block.duration_s:.0f} s"
-    if math.isfinite(block.period.duration_s):
-        text += f" of {block.period.duration_s:.0f} s"
+    if math.isfinite(block.scheduled.duration_s):
+        text += f" of {block.scheduled.duration_s:.0f} s"
     return Action(block.stop_s, f"{text}.")
 
 

@@ -174,8 +174,8 @@ def _amplified(
     """Return the trace as it would be, had the EEG's power been ``gain`` times it."""
     protocol = trace.protocol
     features = dict(trace.features)
-    for period in protocol.scored_blocks():
-        formula = period.feature or protocol.feedback.feature
+    for block in protocol.scored_blocks():
+        formula = block.feature or protocol.feedback.feature
         trained = describe_trained(formula, protocol, session.record.layout, personal)
         if all(each.name in trace.features for each in trained.measured):
             amplified = trained.amplified(trace.features, gain)

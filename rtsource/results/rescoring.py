@@ -62,8 +62,8 @@ def score_again(session: RecordedSession, trace: Trace, personal: FittedValues) 
             changed[wanted[branch.name]] = course[places.clip(0, len(course) - 1)]
 
     features = dict(trace.features)
-    for period in protocol.scored_blocks():
-        formula = period.feature or protocol.feedback.feature
+    for block in protocol.scored_blocks():
+        formula = block.feature or protocol.feedback.feature
         trained = describe_trained(formula, protocol, record.layout, personal)
         features = trained.with_measured(features, changed)
     return replace(trace, features=features)

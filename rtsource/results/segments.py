@@ -11,7 +11,7 @@ import numpy as np
 from rtsource.core.signal import Floats
 from rtsource.protocol.formula import Formula
 from rtsource.protocol.settings import SCORED_KINDS
-from rtsource.protocol.timeline import Period
+from rtsource.protocol.timeline import ScheduledBlock
 from rtsource.results.trace import Span, Trace
 
 N_PARTS = 5
@@ -89,9 +89,9 @@ def measure_segments(trace: Trace) -> list[Segment]:
     for name, span in _cut(trace):
         rows = span.rows
         is_scored = span.kind in SCORED_KINDS
-        period = span.period if is_scored else first_trial
-        label = _label(trace, period)
-        is_change = is_scored and bool(period.against_s)
+        block = span.scheduled if is_scored else first_trial
+        label = _label(trace, block)
+        is_change = is_scored and bool(block.against_s)
 
         lacks_reference = math.isnan(references.get(label, MeanAndSd()).sd)
         if span.kind == "baseline":
@@ -118,7 +118,7 @@ def measure_segments(trace: Trace) -> list[Segment]:
             rewarded=mean(trace.columns["reward"][rows][is_shown]),
             rewards=None if is_sealed else int(reward_onsets[rows].sum()),
             trained=f"change in {label}" if is_change else label,
-            direction=period.direction or trace.protocol.feedback.direction,
+            direction=block.direction or trace.protocol.feedback.direction,
             feature=_moments(feature[rows]),
             reference=reference,
             success=math.nan,
@@ -152,24 +152,24 @@ def _moments(values: Floats) -> MeanAndSd:
 
 def _cut(trace: Trace) -> Iterator[tuple[str, Span]]:
     """Yield each segment's name and rows."""
-    feedback = [period for period in trace.protocol.periods if period.kind == "feedback"]
-    is_lone = len(feedback) <= 1 and not any(period.against_s for period in feedback)
+    feedback = [block for block in trace.protocol.schedule if block.kind == "feedback"]
+    is_lone = len(feedback) <= 1 and not any(block.against_s for block in feedback)
     for span in trace.spans:
-        name = span.period.name
+        name = span.scheduled.name
         if span.kind == "feedback" and is_lone:
             edges = np.linspace(span.rows.start, span.rows.stop, N_PARTS + 1).astype(int).tolist()
             for part, (start, stop) in enumerate(pairwise(edges), 1):
                 if stop > start:
                     yield (
                         f"{name} {part}/{N_PARTS}",
-                        Span(span.index, span.period, slice(start, stop)),
+                        Span(span.index, span.scheduled, slice(start, stop)),
                     )
         elif not span.abandoned:
             yield name, span
 
 
-def _label(trace: Trace, period: Period) -> str:
-    return Formula(period.feature or trace.protocol.feedback.feature).label
+def _label(trace: Trace, block: ScheduledBlock) -> str:
+    return Formula(block.feature or trace.protocol.feedback.feature).label
 
 
 def _all_trained(trace: Trace) -> dict[str, Floats]:
@@ -177,8 +177,8 @@ def _all_trained(trace: Trace) -> dict[str, Floats]:
     usual = trace.protocol.feedback
     clean = {name: np.where(trace.clean, column, np.nan) for name, column in trace.features.items()}
     courses = {}
-    for period in trace.protocol.scored_blocks():
-        formula = Formula(period.feature or usual.feature)
+    for block in trace.protocol.scored_blocks():
+        formula = Formula(block.feature or usual.feature)
         course = np.full(len(trace.time_s), np.nan)
         courses[formula.label] = course
         if not set(formula.inputs) <= set(clean):  # they are sealed
@@ -197,11 +197,11 @@ def _as_scored(trace: Trace, courses: dict[str, Floats]) -> Floats:
     first_trial = trace.protocol.scored_blocks()[0]
     before = slice(0, 0)
     for span in trace.spans:
-        period = span.period if span.kind in SCORED_KINDS else first_trial
-        course = courses[_label(trace, period)]
+        block = span.scheduled if span.kind in SCORED_KINDS else first_trial
+        course = courses[_label(trace, block)]
         feature[span.rows] = course[span.rows]
-        if span.period.against_s:
-            n_wanted = round(span.period.against_s / trace.step_s.max())
+        if span.scheduled.against_s:
+            n_wanted = round(span.scheduled.against_s / trace.step_s.max())
             last = course[before][np.isfinite(course[before])][-n_wanted:]
             feature[span.rows] -= mean(last) if 2 * len(last) >= n_wanted else math.nan
         if span.missing_s > trace.step_s[span.rows].sum():  # the little that is left is no measure

@@ -59,8 +59,8 @@ class Gains:
 def trained_inputs(protocol: Config) -> list[str]:
     """Return the features that any block trains, and those that their formulas read."""
     names: list[str] = []
-    for period in protocol.scored_blocks():
-        for name in Formula(period.feature or protocol.feedback.feature).inputs:
+    for block in protocol.scored_blocks():
+        for name in Formula(block.feature or protocol.feedback.feature).inputs:
             names += [name, *describe_feature(name, protocol).inputs]
     return list(dict.fromkeys(names))
 
@@ -79,7 +79,7 @@ def electrodes_of(record: SessionRecord) -> dict[str, list[str]]:
 def _setup_of(record: SessionRecord, models: Mapping[str, Path]) -> dict[str, Any]:
     """Return what is trained and which way, how it is defined, where, and against what."""
     protocol = recorded_config(record.config)
-    feedback = [period.feedback_under(protocol.feedback) for period in protocol.scored_blocks()]
+    feedback = [block.feedback_under(protocol.feedback) for block in protocol.scored_blocks()]
     tables = {table.name: table.kind for table in feature_tables(protocol)}
     branches = {feature["name"]: feature["branch"] for feature in record.layout["features"]}
     about = {estimator["name"]: estimator["about"] for estimator in record.layout["estimators"]}

@@ -26,7 +26,7 @@ from rtsource.core.event_catalogue import (
     events_of,
 )
 from rtsource.core.signal import Floats
-from rtsource.protocol.timeline import ENDLESS, Period
+from rtsource.protocol.timeline import ENDLESS, ScheduledBlock
 from rtsource.store.format import ROW_COLUMNS
 from rtsource.store.reader import RecordedSession
 
@@ -45,7 +45,7 @@ class Span:
 
     Attributes
     ----------
-    index, period
+    index, scheduled
         The block's place in the protocol, from 0, and the block as it was planned.
     abandoned
         Whether it had to start again, for want of clean data.
@@ -54,7 +54,7 @@ class Span:
     """
 
     index: int
-    period: Period
+    scheduled: ScheduledBlock
     rows: slice
     abandoned: bool = False
     missing_s: float = 0.0
@@ -62,7 +62,7 @@ class Span:
     @property
     def kind(self) -> str:
         """The block's kind."""
-        return self.period.kind
+        return self.scheduled.kind
 
 
 @dataclass(frozen=True)
@@ -129,7 +129,7 @@ def read_trace(
         step_s=step_samples / session.sfreq,
         running=running,
         tense=tense,
-        spans=_spans(session, samples, protocol.periods) if protocol.blocks else spans,
+        spans=_spans(session, samples, protocol.schedule) if protocol.blocks else spans,
     )
 
 
@@ -149,14 +149,16 @@ def channel_faults(session: RecordedSession) -> dict[str, list[Fault]]:
     return faults
 
 
-def planned_block(session: RecordedSession, event: BlockBegan, periods: Sequence[Period]) -> Period:
+def planned_block(
+    session: RecordedSession, event: BlockBegan, schedule: Sequence[ScheduledBlock]
+) -> ScheduledBlock:
     """Return the block of the protocol that an event begins."""
-    if event.index >= len(periods):
+    if event.index >= len(schedule):
         raise DataError(
             f"{session.folder.name} has more blocks than its protocol. Restore its session.json "
             "from a copy."
         )
-    return periods[event.index]
+    return schedule[event.index]
 
 
 def _pauses_and_tension(
@@ -179,7 +181,7 @@ def _pauses_and_tension(
 
 
 def _spans(
-    session: RecordedSession, samples: Floats, periods: Sequence[Period]
+    session: RecordedSession, samples: Floats, schedule: Sequence[ScheduledBlock]
 ) -> tuple[Span, ...]:
     edges = [event for event in session.events if isinstance(event, BlockBegan | ProtocolFinished)]
     gaps = events_of(Gap, session.events)
@@ -193,15 +195,15 @@ def _spans(
         if following:
             stop = int(np.searchsorted(samples, following.sample, "right"))
         if isinstance(event, BlockBegan) and stop > start:
-            period = planned_block(session, event, periods)
+            block = planned_block(session, event, schedule)
             received_s = (samples[stop - 1] - samples[start]) / session.sfreq
             in_gaps_s = gaps_s[(start <= rows_before_gaps) & (rows_before_gaps < stop)].sum()
             span = Span(
                 index=event.index,
-                period=period,
+                scheduled=block,
                 rows=slice(start, stop),
                 abandoned=isinstance(following, BlockBegan) and following.index == event.index,
-                missing_s=min(float(in_gaps_s), max(period.duration_s - received_s, 0.0)),
+                missing_s=min(float(in_gaps_s), max(block.duration_s - received_s, 0.0)),
             )
             spans.append(span)
         start = stop

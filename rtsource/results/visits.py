@@ -91,7 +91,7 @@ def false_start_reason(account: Account, all_accounts: Sequence[Account]) -> str
 def _training_s(account: Account) -> float:
     if not account.protocol.blocks:
         return account.duration_s
-    trained = [block for block in account.blocks if block.period.kind in SCORED_KINDS]
+    trained = [block for block in account.blocks if block.scheduled.kind in SCORED_KINDS]
     return sum(block.duration_s for block in trained)
 
 

@@ -280,7 +280,7 @@ def _protocol(description: Description, status: Status, *, fresh: bool) -> Proto
         levels=status.levels,
         inhibited=status.inhibited if fresh else (),
         inhibits=[] if blinded else inhibits,
-        doubt=status.doubt if fresh else "",
+        doubt=status.slight_artifact if fresh else "",
         troubles=status.troubles,
         rewards=None if blinded else status.rewards,
     )

@@ -12,7 +12,7 @@ from rtsource.protocol.timeline import starts_from_baseline
 def control_mistakes(config: Config, control: str) -> Iterator[str]:
     """Yield whatever would set a control arm apart."""
     feedback = config.feedback
-    periods = config.periods
+    schedule = config.schedule
     own = Formula(control)
     real = Formula(feedback.feature)
     if set(own.inputs) == set(real.inputs):
@@ -25,19 +25,19 @@ def control_mistakes(config: Config, control: str) -> Iterator[str]:
             f"{' and '.join(theirs)}, so their feedback would move differently. Give both the same "
             "filter, window and delay."
         )
-    has_range = resolve_scale(feedback, starts_from_baseline(periods)).range is not None
+    has_range = resolve_scale(feedback, starts_from_baseline(schedule)).range is not None
     if has_range or feedback.crossover is not None:
         yield (
             "feedback.scale: a fixed range or a crossover suits one feature alone. Use "
             '"personal", "baseline" or "recent".'
         )
-    thresholds = [feedback.threshold, *(period.threshold for period in periods)]
+    thresholds = [feedback.threshold, *(block.threshold for block in schedule)]
     if any(threshold and threshold.kind == "fixed" for threshold in thresholds):
         yield (
             "feedback.threshold: a fixed one suits one feature alone. Use a share, a percentile or "
             "an adaptive one."
         )
-    if feedback.chimes or feedback.plugin or any(period.feature for period in periods):
+    if feedback.chimes or feedback.plugin or any(block.feature for block in schedule):
         yield "feedback: chimes, plug-ins and blocks' own features would stay real. Yoke the sham."
 
 

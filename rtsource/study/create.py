@@ -138,7 +138,7 @@ def _place_mistakes(proposal: Proposal) -> Iterator[str]:
 def _design_mistakes(proposal: Proposal) -> Iterator[str]:
     design = proposal.design
     config = stored_config(proposal.config, proposal.folder.name)
-    if not any(period.kind == "feedback" for period in config.periods):
+    if not any(block.kind == "feedback" for block in config.schedule):
         yield "blocks: a study's protocol needs a feedback block. See 'rtsource preset'."
     if proposal.seed is not None and not proposal.simulated:
         yield "`seed=`: it would let anyone work out the arms. Only a rehearsal takes one."

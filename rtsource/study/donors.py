@@ -88,9 +88,9 @@ def _tapes(
     if differing := [key for key in ours | theirs if ours.get(key) != theirs.get(key)]:
         raise DataError(f"it ran with another config; {list_some(differing)} differ")
     trace = read_trace(session, also=features)
-    periods = trace.protocol.periods
+    schedule = trace.protocol.schedule
     needed_s = _LEAST_CLEAN * sum(
-        p.duration_s for p in periods if p.kind == "feedback" and not p.until
+        p.duration_s for p in schedule if p.kind == "feedback" and not p.until
     )
     if (clean_s := trace.step_s @ trace.columns["valid"]) < max(needed_s, 1.0):
         raise DataError(f"it has {clean_s:.0f} s of valid feedback, and needs {needed_s:.0f} s")

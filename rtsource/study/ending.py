@@ -12,7 +12,7 @@ from pathlib import Path
 from rtsource.core.errors import DataError
 from rtsource.core.event_catalogue import ProtocolFinished
 from rtsource.core.files import replacing
-from rtsource.protocol.timeline import Period
+from rtsource.protocol.timeline import ScheduledBlock
 from rtsource.results.trace import read_trace
 from rtsource.store.format import hash_fields
 from rtsource.store.reader import RecordedSession
@@ -29,20 +29,20 @@ _SHORTEST_S = 2.0
 def feedback_share(session: RecordedSession) -> float:
     """Return the share of the protocol's feedback blocks for which a session has data."""
     trace = read_trace(session)
-    periods = trace.protocol.periods
+    schedule = trace.protocol.schedule
     is_finished = any(isinstance(event, ProtocolFinished) for event in session.events)
     held_s: dict[int, float] = {}
     for span in trace.spans:
         if span.kind != "feedback":
             continue
-        period = span.period
+        block = span.scheduled
         received_s = float(trace.step_s[span.rows] @ trace.running[span.rows])
-        needed_s = _planned_s(period)
+        needed_s = _planned_s(block)
         has_ended = is_finished or span is not trace.spans[-1]
-        if has_ended and period.until:
+        if has_ended and block.until:
             needed_s = min(needed_s, _SHORTEST_S)
-        held_s[span.index] = _planned_s(period) * min(received_s / needed_s, 1.0)
-    planned_s = sum(_planned_s(period) for period in periods if period.kind == "feedback")
+        held_s[span.index] = _planned_s(block) * min(received_s / needed_s, 1.0)
+    planned_s = sum(_planned_s(block) for block in schedule if block.kind == "feedback")
     return sum(held_s.values()) / planned_s
 
 
@@ -68,5 +68,5 @@ def forget_end(folder: Path) -> None:
         (folder / END_FILE).unlink(missing_ok=True)
 
 
-def _planned_s(period: Period) -> float:
-    return period.duration_s if math.isfinite(period.duration_s) else _NO_LIMIT_S
+def _planned_s(block: ScheduledBlock) -> float:
+    return block.duration_s if math.isfinite(block.duration_s) else _NO_LIMIT_S

@@ -175,9 +175,9 @@ def _hold_session(
     config = own_config(spec)
     models = read_models(spec.models)
     cap = cap or Signal(_SFREQ, _cap(config, models))
-    periods = list(expand(config.blocks))
-    eyes_closed = any(period.eyes_closed for period in periods)
-    if any(period.duration_s == np.inf for period in periods):
+    schedule = list(expand(config.blocks))
+    eyes_closed = any(block.eyes_closed for block in schedule)
+    if any(block.duration_s == np.inf for block in schedule):
         raise ConfigError("Nobody ends a rehearsal's blocks. Give each a duration_s as its limit.")
     settings = {"channels": cap.channels, "sfreq": cap.sfreq, "seed": int(rng.integers(2**32))}
     settings["states"] = ("relaxed" if eyes_closed else "eyes_open",)
@@ -185,7 +185,7 @@ def _hold_session(
     source = Recording.from_volts(brain.signal, brain.read(1), name="simulation", simulated=True)
     target, sign = _handle(config)
     step = brain.signal.n_samples(_STEP_S)
-    longest_s = _PATIENCE * sum(period.duration_s for period in periods)
+    longest_s = _PATIENCE * sum(block.duration_s for block in schedule)
     with threadpool_limits(1):
         plan = make_plan(source.name, source.channel_map, None, config, models).checked()
         runner = Runner(plan, InlineWorker(), blinding.make_controller if blinding else None)
@@ -193,7 +193,7 @@ def _hold_session(
         session = OfflineSession(spec.out, runner, facts, blinding)
         try:
             while not runner.controller.finished and runner.sample < longest_s * cap.sfreq:
-                effort = learner.effort(runner.controller.timeline.period.kind)
+                effort = learner.effort(runner.controller.timeline.block.kind)
                 brain.regulate(sign * effort, target)
                 stamps = (runner.n_received + np.arange(step)) / cap.sfreq
                 updates = session.push(brain.read(step).astype(np.float32), stamps)

@@ -82,7 +82,7 @@ class StudyController(Controller):
     def command(self, name: str, value: float | None = None) -> None:
         if name == "threshold":
             raise ConfigError("A study's protocol is frozen, so its threshold cannot be changed.")
-        if name == "next_block" and self.timeline.period.until != "command":
+        if name == "next_block" and self.timeline.block.until != "command":
             raise ConfigError("A study's protocol is frozen, so this block cannot be cut short.")
         super().command(name, value)
 
@@ -116,7 +116,7 @@ class StudyController(Controller):
         self._own = own
         if not any(moved):
             return
-        kind = self.timeline.period.kind
+        kind = self.timeline.block.kind
         # Between blocks, what is played is not shown, so it uses up none of the tape.
         tape = kind if kind in self._tapes else "feedback"
         self._places[tape] = (self._places[tape] + (tape == kind)) % len(self._tapes[tape])

@@ -36,14 +36,14 @@ def test_every_form_has_its_file_and_every_file_its_entry():
 def test_the_config_that_is_recorded_has_the_form_and_an_instruction_that_fits_it():
     config = chosen(OPEN_EYES, display="balloon")
     assert config.feedback.display == "balloon"
-    instructions = [period.instruction for period in config.periods]
+    instructions = [block.instruction for block in config.schedule]
     assert instructions == ["Sit still.", *["Keep your eyes open. Let the balloon rise."] * 2]
 
 
 def test_the_instruction_of_another_form_is_in_the_protocols_language():
     display = {"words": {"eyes_open": "Augen auf."}, "instructions": {"balloon": "Steig auf."}}
     config = chosen({**OPEN_EYES, "display": display}, display="balloon")
-    assert config.periods[1].instruction == "Augen auf. Steig auf."
+    assert config.schedule[1].instruction == "Augen auf. Steig auf."
 
 
 def test_media_alone_chooses_its_form_and_another_form_drops_the_media():

@@ -78,8 +78,8 @@ def test_a_shuffle_keeps_every_trial_and_follows_its_seed(seed):
     blocks = [{"repeat": 9, "shuffle": True, "seed": seed, "cycle": cycle}]
     first, again = (list(expand(load_config({"blocks": blocks}).blocks)) for _ in range(2))
     assert first == again
-    assert sorted(period.name for period in first) == ["a"] * 9 + ["b"] * 9
-    assert all(2 <= period.duration_s <= 3 for period in first)
+    assert sorted(block.name for block in first) == ["a"] * 9 + ["b"] * 9
+    assert all(2 <= block.duration_s <= 3 for block in first)
 
 
 def test_code_that_raises_voids_its_feature_with_an_alarm(tmp_path, monkeypatch):

@@ -184,7 +184,7 @@ def test_an_inhibit_with_no_value_withholds_the_reward_and_leaves_the_value_as_i
     ]
 
 
-def test_in_doubt_the_value_goes_on_but_nothing_is_earned_or_learned():
+def test_under_a_slight_artifact_the_value_goes_on_but_nothing_is_earned_or_learned():
     protocol = controller(
         'threshold = {kind = "adaptive", percentile = 50}',
         'chimes = [{feature = "theta", threshold = 10}]',
@@ -192,13 +192,16 @@ def test_in_doubt_the_value_goes_on_but_nothing_is_earned_or_learned():
     play(protocol, 10, theta_alpha=np.linspace(1, 2, 500), theta=0)
     before = protocol.status().threshold
     protocol.take_events()
-    doubted = play(protocol, 10, reason="muscle tension", theta_alpha=5, theta=20)
-    assert {(f.level, f.reward, f.valid) for f in doubted} == {(10, 0, 1)}
-    assert (protocol.status().threshold, protocol.status().doubt) == (before, "muscle tension")
+    tense = play(protocol, 10, reason="muscle tension", theta_alpha=5, theta=20)
+    assert {(f.level, f.reward, f.valid) for f in tense} == {(10, 0, 1)}
+    assert (protocol.status().threshold, protocol.status().slight_artifact) == (
+        before,
+        "muscle tension",
+    )
     assert kinds(protocol) == ["tension"]
 
 
-def test_a_value_that_was_taken_in_doubt_earns_nothing_while_it_is_held():
+def test_a_value_that_was_taken_under_a_slight_artifact_earns_nothing_while_it_is_held():
     protocol = controller(PUBLISHED, "update_s = 3")
     play(protocol, 0.5, reason="muscle tension", theta_alpha=2)
     assert [f.reward for f in play(protocol, 3, theta_alpha=2)].index(1) > 125

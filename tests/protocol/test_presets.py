@@ -51,8 +51,8 @@ def test_monitor_is_the_defaults():
 
 @pytest.mark.parametrize("name", PRESETS)
 def test_no_preset_keeps_the_participant_waiting_for_over_a_minute(name):
-    periods = expand(load_config(name).blocks)
-    assert sum(p.duration_s for p in takewhile(lambda p: p.kind != "feedback", periods)) <= 60
+    schedule = expand(load_config(name).blocks)
+    assert sum(p.duration_s for p in takewhile(lambda p: p.kind != "feedback", schedule)) <= 60
 
 
 @pytest.mark.parametrize("preset", ["monitor", "theta-alpha", "alpha", "smr", "source"])
@@ -123,9 +123,9 @@ def test_amygdala_rewards_an_efp_below_each_cycles_own_watch_block():
     config = load_config("amygdala")
     controller = Controller(config.feedback, config.blocks, 4.0, ["efp"])
     noise, values = np.random.default_rng(0), []
-    for number, period in enumerate(expand(config.blocks)):
-        level = 10 * (number // 3) - 100 - (period.name == "regulate")
-        efp = noise.normal(level, 1, size=round(4 * period.duration_s))
+    for number, block in enumerate(expand(config.blocks)):
+        level = 10 * (number // 3) - 100 - (block.name == "regulate")
+        efp = noise.normal(level, 1, size=round(4 * block.duration_s))
         values += [f.value for x in efp if (f := controller.update({"efp": x}, 1, True)).valid]
     assert controller.finished
     assert len(values) == 5 * 60 * 4

@@ -118,13 +118,13 @@ def test_theta_beta_rewards_its_share_and_publishes_the_ratio(data):
 def test_slow_potentials_are_scored_in_each_trials_own_direction(tmp_path):
     values = tomllib.loads((FOLDER / "slow-potentials.toml").read_text())
     values["blocks"][1] |= {"repeat": 2, "seed": 5}
-    periods = list(expand(load_config(values).blocks))
-    eeg, ends_s = noise(145), np.cumsum([period.duration_s for period in periods])
+    schedule = list(expand(load_config(values).blocks))
+    eeg, ends_s = noise(145), np.cumsum([block.duration_s for block in schedule])
     time_s = np.arange(len(eeg)) / SFREQ
     eeg[:, CAP.index("Cz")] += 300 + 0.2 * time_s
-    for period, end_s in zip(periods, ends_s, strict=True):
+    for block, end_s in zip(schedule, ends_s, strict=True):
         shape = np.interp(time_s - end_s, [-8, -6.5, -0.7, 0], [0, 1, 1, 0])
-        eeg[:, CAP.index("Cz")] += {"up": 12, "down": -12, None: 0}[period.direction] * shape
+        eeg[:, CAP.index("Cz")] += {"up": 12, "down": -12, None: 0}[block.direction] * shape
     session = begin_session(tmp_path, recording(eeg, CAP), **values)
     rows = session.push(eeg, time_s)
     session.close()

@@ -32,10 +32,10 @@ def test_each_block_is_announced_and_ends_on_its_last_sample():
         ("Block 1 of 2: baseline", 0, 10, None),
         ("Block 2 of 2: feedback", 1, None, "up"),
     ]
-    timeline.end_period()
+    timeline.end_block()
     assert (timeline.finished, timeline.extended, timeline.n_begun) == (True, False, 3)
     with pytest.raises(ConfigError, match="no block to end"):
-        timeline.end_period()
+        timeline.end_block()
 
 
 @pytest.mark.parametrize(("lost_to", "carried_s"), [("", 0.4), ("blink", 0.4), (GAPS, 0)])
@@ -74,7 +74,7 @@ def test_it_starts_again_after_twice_its_time():
 def test_only_a_baseline_or_a_calibration_needs_clean_data():
     timeline, _ = timeline_of(FEEDBACK, FEEDBACK)
     assert timeline.advance(300, "blink")
-    timeline.end_period()
+    timeline.end_block()
     assert timeline.finished
 
 
@@ -82,12 +82,12 @@ def test_the_operator_can_end_a_baseline_once_it_has_five_clean_seconds():
     timeline, _ = timeline_of(BASELINE, FEEDBACK)
     timeline.advance(49)
     with pytest.raises(ConfigError, match=r"Block 1 \(baseline\) has 4.9 s .* until it has 5 s"):
-        timeline.end_period()
+        timeline.end_block()
     timeline.advance(1)
-    timeline.end_period()
+    timeline.end_block()
     assert (timeline.index, timeline.elapsed_s) == (1, 0)
     with pytest.raises(ConfigError, match="no block to end"):
-        timeline_of()[0].end_period()
+        timeline_of()[0].end_block()
 
 
 def test_a_block_whose_fit_fails_starts_again():

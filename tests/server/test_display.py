@@ -12,12 +12,12 @@ from rtsource.engine.spec import SessionSpec
 from rtsource.protocol.display_forms import DISPLAY_FORMS
 from rtsource.protocol.display_settings import DisplaySettings, DisplayWords
 from rtsource.protocol.feedback import Feedback
-from rtsource.protocol.timeline import Period
+from rtsource.protocol.timeline import ScheduledBlock
 from tests.server.scripted import describe
 from tests.session.rig import wait_for
 
-ROUND = Period("feedback", "feedback", 60.0)
-REST = Period("rest", "rest", 30.0)
+ROUND = ScheduledBlock("feedback", "feedback", 60.0)
+REST = ScheduledBlock("rest", "rest", 30.0)
 
 
 def newest_report(engine):
@@ -100,7 +100,7 @@ def test_points_rounds_and_the_summary_are_all_in_the_protocols_words(site, engi
     engine.score = Score(rounds_done=2)  # as in a blinded study
     expect(page.locator("#summary")).not_to_contain_text("points")
     expect(page.locator("#summary")).to_contain_text("Round 2 of 3 is done")
-    engine.set_status(block=Period("calibration", "eyes_closed", 30.0))
+    engine.set_status(block=ScheduledBlock("calibration", "eyes_closed", 30.0))
     expect(page.get_by_role("heading")).to_have_text("Eyes closed")
 
 

@@ -10,11 +10,11 @@ from rtsource.engine.links.display_reports import Delivery
 from rtsource.engine.links.drawables import Score
 from rtsource.engine.spec import SessionSpec
 from rtsource.pipeline.layout import Feature
-from rtsource.protocol.timeline import Period
+from rtsource.protocol.timeline import ScheduledBlock
 from tests.server.scripted import describe
 from tests.session.rig import wait_for
 
-ROUND = Period("feedback", "feedback", 60.0)
+ROUND = ScheduledBlock("feedback", "feedback", 60.0)
 
 
 def test_live_is_laid_out_for_the_protocol_and_its_threshold_can_be_dragged(site, engine, tabs):

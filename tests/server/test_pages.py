@@ -14,7 +14,7 @@ from rtsource.engine.links.messages import PhaseChange
 from rtsource.engine.spec import SessionSpec
 from rtsource.pipeline.layout import Estimator
 from rtsource.protocol.feedback import NO_FEEDBACK, Feedback
-from rtsource.protocol.timeline import Period
+from rtsource.protocol.timeline import ScheduledBlock
 from rtsource.server.hosting import hosted
 from tests.server.scripted import CHANNELS, describe
 from tests.server.tabs import gain
@@ -111,7 +111,7 @@ def test_two_sounds_trade_places_and_chime_only_on_valid_feedback(engine, displa
     engine.feedback = NO_FEEDBACK
     settles(display, "surf", 0)
     rung = rings()
-    engine.set_status(block=Period("rest", "rest", 5.0, "Breathe."))
+    engine.set_status(block=ScheduledBlock("rest", "rest", 5.0, "Breathe."))
     expect(display.get_by_text("Breathe.")).to_be_visible()
     settles(display, "brook", 0)
     assert display.evaluate("chimes") == rung
@@ -153,7 +153,7 @@ def test_markup_in_any_name_stays_text(service, site, engines, tabs):
     expect(page.get_by_role("cell", name=MARKUP).first).to_be_visible()
 
     engine = service.start(SessionSpec(stream=MARKUP, participant=MARKUP))
-    engine.set_status(block=Period("feedback", MARKUP, 60.0, MARKUP))
+    engine.set_status(block=ScheduledBlock("feedback", MARKUP, 60.0, MARKUP))
     engine.begin(description)
     engine.say(MarkerHeard(MARKUP, label=MARKUP))
     display = tabs.open(site.display_url)
@@ -256,7 +256,7 @@ def test_own_music_fades_with_the_value_and_without_feedback(service, engine, di
 
 
 def test_the_operator_sees_a_personal_fit_and_ends_one_block_at_a_time(site, engine, tabs):
-    block = Period("feedback", "trial", float("inf"), until="command")
+    block = ScheduledBlock("feedback", "trial", float("inf"), until="command")
     engine.set_status(block=block)
     engine.begin(describe(blocks=(block, block)))
     picture = {"hz": [7, 10, 13], "db": [1, 9, 0], "background_db": [2, 1, 0]}

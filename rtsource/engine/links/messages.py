@@ -23,7 +23,7 @@ from rtsource.pipeline.layout import Layout
 from rtsource.protocol.display_settings import DisplaySettings
 from rtsource.protocol.feedback import Feedback, Status
 from rtsource.protocol.settings import FeedbackSettings, OscSettings
-from rtsource.protocol.timeline import Period
+from rtsource.protocol.timeline import ScheduledBlock
 from rtsource.quality.guard.status import ChannelQuality
 
 Phase: TypeAlias = Literal["starting", "running", "stalled", "searching", "ended", "failed"]
@@ -71,7 +71,7 @@ class Description:
     channel_map: ChannelMap
     positions: Mapping[str, tuple[float, ...]] | None
     protocol: str
-    blocks: tuple[Period, ...]
+    blocks: tuple[ScheduledBlock, ...]
     trained: tuple[str, ...]
     layout: Layout
     problems: tuple[Problem, ...]

@@ -22,7 +22,7 @@ class Focus:
     def __init__(self, config: Config, layout: Layout, trained: Iterable[str]) -> None:
         self._config = config
         self._layout = layout.model_dump(mode="json")
-        own = [period.feature for period in config.periods if period.feature]
+        own = [block.feature for block in config.schedule if block.feature]
         self._trained = [*trained, *(name for each in own for name in Formula(each).inputs)]
         inhibits = config.feedback.inhibits
         self._inhibited = [name for each in inhibits for name in Formula(each.feature).inputs]

@@ -116,9 +116,9 @@ def _warnings(runner: Runner, events: list[Event]) -> list[str]:
     warnings += dict.fromkeys(failures)
 
     timeline = runner.controller.timeline
-    if timeline.period.until is not None and not timeline.finished:
+    if timeline.block.until is not None and not timeline.finished:
         warnings.append(
-            f"The replay ended in the block {timeline.period.name!r}, which waits for its cue."
+            f"The replay ended in the block {timeline.block.name!r}, which waits for its cue."
         )
     return warnings
 

@@ -107,7 +107,7 @@ class Ending:
         waited_s = now - max(self._block_began, self._last_attended)
         if self._spec.seconds or waited_s <= UNATTENDED_S:
             return None
-        planned_s = timeline.period.duration_s
+        planned_s = timeline.block.duration_s
         is_timed = math.isfinite(planned_s) and not self._controller.status().paused
         if is_timed and waited_s <= UNATTENDED_S + _LONGEST_BLOCK * planned_s:
             return None

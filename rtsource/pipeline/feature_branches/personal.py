@@ -9,7 +9,7 @@ from rtsource.core.events import Event
 from rtsource.features.derivation import AwaitingValues
 from rtsource.features.fitter import Fitter
 from rtsource.features.settings import PersonalValue
-from rtsource.protocol.timeline import Period
+from rtsource.protocol.timeline import ScheduledBlock
 
 
 class PersonalValues:
@@ -34,15 +34,15 @@ class PersonalValues:
         ]
         self._adopt(taken)
 
-    def begin(self, period: Period) -> None:
+    def begin(self, block: ScheduledBlock) -> None:
         """Start gathering for the values of this block."""
-        for fitter in self._fitters_in(period):
+        for fitter in self._fitters_in(block):
             fitter.begin(self.values)
 
-    def conclude(self, period: Period) -> str:
+    def conclude(self, block: ScheduledBlock) -> str:
         """Fit the values of a block that is ending, all or none. Return why not, if not."""
         events = []
-        for fitter in self._fitters_in(period):
+        for fitter in self._fitters_in(block):
             try:
                 events.append(fitter.conclude())
             except DataError as error:
@@ -58,8 +58,8 @@ class PersonalValues:
         self._events = []
         return events
 
-    def _fitters_in(self, period: Period) -> list[Fitter]:
-        return [fitter for fitter in self._fitters if fitter.block == period.name]
+    def _fitters_in(self, block: ScheduledBlock) -> list[Fitter]:
+        return [fitter for fitter in self._fitters if fitter.block == block.name]
 
     def _adopt(self, news: dict[str, PersonalValue]) -> None:
         self.values = {**self.values, **news}

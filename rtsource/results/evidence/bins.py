@@ -116,8 +116,8 @@ def lay_out_bins(trace: Trace, comparison: Comparison, lag_s: float) -> Bins:
     grouped = [(span, "regulation") for span in comparison.regulation]
     grouped += [(span, "reference") for span in comparison.reference]
     for span in comparison.others:
-        period = span.period
-        grouped.append((span, f"{span.kind} {period.feature} {period.direction} {period.name}"))
+        block = span.scheduled
+        grouped.append((span, f"{span.kind} {block.feature} {block.direction} {block.name}"))
     grouped.sort(key=lambda pair: pair[0].rows.start)
     total_s = sum(trace.step_s[span.rows].sum() for span, _ in grouped)
     bin_s = np.clip(total_s / _FEWEST_BINS, _SHORTEST_BIN_S, _LONGEST_BIN_S)

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
 
-from rtsource.config.blocks import keyed_blocks, periods_in_file_order, periods_of
+from rtsource.config.blocks import keyed_blocks, schedule_in_file_order, schedule_of
 from rtsource.config.schema import Config
 from rtsource.protocol.formula import Formula
 from rtsource.protocol.settings import SCORED_KINDS
-from rtsource.protocol.timeline import ENDLESS, Period
+from rtsource.protocol.timeline import ENDLESS, ScheduledBlock
 from rtsource.results.segments import N_PARTS
 from rtsource.results.trace import Span, Trace
 
@@ -55,7 +55,7 @@ class Comparison:
     @property
     def has_eyes_closed(self) -> bool:
         """Whether the protocol asks for closed eyes on both sides."""
-        return all(span.period.eyes_closed for span in (*self.regulation, *self.reference))
+        return all(span.scheduled.eyes_closed for span in (*self.regulation, *self.reference))
 
     def against_baselines(self) -> "Comparison | None":
         """Return it without the rests, if each stretch of regulation has a baseline of its own."""
@@ -86,44 +86,44 @@ def plan_comparisons(trace: Trace) -> list[Comparison]:
     The protocol alone decides their order: feedback before transfer, and then as in its file.
     """
     protocol = trace.protocol
-    in_order = periods_in_file_order(protocol.blocks) or (ENDLESS,)
-    first_blocks: dict[tuple[str, str], Period] = {}
+    in_order = schedule_in_file_order(protocol.blocks) or (ENDLESS,)
+    first_blocks: dict[tuple[str, str], ScheduledBlock] = {}
     for kind in SCORED_KINDS:
-        for period in in_order:
-            if period.kind == kind:
-                first_blocks.setdefault((kind, _label(period, protocol)), period)
-    return [_compare(trace, period) for period in first_blocks.values()]
+        for block in in_order:
+            if block.kind == kind:
+                first_blocks.setdefault((kind, _label(block, protocol)), block)
+    return [_compare(trace, block) for block in first_blocks.values()]
 
 
-def _label(period: Period, protocol: Config) -> str:
-    return Formula(period.feature or protocol.feedback.feature).label
+def _label(block: ScheduledBlock, protocol: Config) -> str:
+    return Formula(block.feature or protocol.feedback.feature).label
 
 
-def _direction(period: Period, protocol: Config) -> str:
-    return period.direction or protocol.feedback.direction
+def _direction(block: ScheduledBlock, protocol: Config) -> str:
+    return block.direction or protocol.feedback.direction
 
 
-def _trains_as(period: Period, example: Period, protocol: Config) -> bool:
-    return period.kind == example.kind and _label(period, protocol) == _label(example, protocol)
+def _trains_as(block: ScheduledBlock, example: ScheduledBlock, protocol: Config) -> bool:
+    return block.kind == example.kind and _label(block, protocol) == _label(example, protocol)
 
 
-def _compare(trace: Trace, example: Period) -> Comparison:
+def _compare(trace: Trace, example: ScheduledBlock) -> Comparison:
     protocol = trace.protocol
     spans = [span for span in trace.spans if not span.abandoned and span.kind != "calibration"]
-    own = [span for span in spans if _trains_as(span.period, example, protocol)]
-    planned = [each for each in protocol.periods if _trains_as(each, example, protocol)]
+    own = [span for span in spans if _trains_as(span.scheduled, example, protocol)]
+    planned = [each for each in protocol.schedule if _trains_as(each, example, protocol)]
     trains_both_ways = len({_direction(each, protocol) for each in planned}) > 1
     kinds = () if trains_both_ways else _reference_kinds(protocol, example)
 
     regulation_words = "during feedback" if example.kind == "feedback" else "in the transfer blocks"
     if trains_both_ways:
-        regulation = [span for span in own if _direction(span.period, protocol) == "up"]
-        reference = [span for span in own if _direction(span.period, protocol) == "down"]
+        regulation = [span for span in own if _direction(span.scheduled, protocol) == "up"]
+        reference = [span for span in own if _direction(span.scheduled, protocol) == "down"]
         regulation_words = f"in the {example.kind} trials that train it up"
         reference_words = "in those that train it down"
     elif kinds:
         regulation = own
-        reference = [span for span in spans if _is_reference(span.period, kinds, example)]
+        reference = [span for span in spans if _is_reference(span.scheduled, kinds, example)]
         reference_words = _reference_words(reference, kinds)
     else:
         reference, regulation = _first_part_and_rest(own)
@@ -145,17 +145,17 @@ def _compare(trace: Trace, example: Period) -> Comparison:
     )
 
 
-def _is_reference(period: Period, kinds: Sequence[str], example: Period) -> bool:
+def _is_reference(block: ScheduledBlock, kinds: Sequence[str], example: ScheduledBlock) -> bool:
     """A block with closed eyes is no reference for training with open ones."""
-    return period.kind in kinds and (example.eyes_closed or not period.eyes_closed)
+    return block.kind in kinds and (example.eyes_closed or not block.eyes_closed)
 
 
-def _reference_kinds(protocol: Config, example: Period) -> tuple[str, ...]:
+def _reference_kinds(protocol: Config, example: ScheduledBlock) -> tuple[str, ...]:
     """Return those of baselines and rests that the protocol offers as a reference."""
     return tuple(
         kind
         for kind in ("baseline", "rest")
-        if any(_is_reference(period, [kind], example) for period in protocol.periods)
+        if any(_is_reference(block, [kind], example) for block in protocol.schedule)
     )
 
 
@@ -179,11 +179,11 @@ def _first_part_and_rest(spans: Sequence[Span]) -> tuple[list[Span], list[Span]]
     return [first], [rest]
 
 
-def _is_shuffled(protocol: Config, example: Period, n_trials: int) -> bool:
+def _is_shuffled(protocol: Config, example: ScheduledBlock, n_trials: int) -> bool:
     """Return whether one shuffled cycle holds all such trials, each in a part of its own."""
     for _, block in keyed_blocks(protocol.blocks):
         counts = [
-            sum(_trains_as(period, example, protocol) for period in periods_of([part]))
+            sum(_trains_as(scheduled, example, protocol) for scheduled in schedule_of([part]))
             for part in block.cycle
         ]
         if block.shuffle and max(counts, default=0) == 1 and sum(counts) * block.repeat == n_trials:

@@ -184,8 +184,8 @@ def _test_shuffled(
         values = []
         for span in spans:
             value = mean(course[settled_rows(trace, span, feature.lag_s)])
-            if span.period.against_s:
-                n_before = round(span.period.against_s / trace.step_s.max())
+            if span.scheduled.against_s:
+                n_before = round(span.scheduled.against_s / trace.step_s.max())
                 value -= mean(course[max(span.rows.start - n_before, 0) : span.rows.start])
             values.append(value)
         return np.array([value for value in values if math.isfinite(value)])
@@ -221,9 +221,9 @@ def _obstacle(
 def _planned_switches(trace: Trace, comparison: Comparison) -> int:
     """Return the switches that the whole protocol has between such blocks and any reference."""
     sides: list[str] = []
-    for period in trace.protocol.periods:
-        if period.kind == comparison.kind:
-            sides.append(period.direction or trace.protocol.feedback.direction)
-        elif period.kind in comparison.reference_kinds:
+    for block in trace.protocol.schedule:
+        if block.kind == comparison.kind:
+            sides.append(block.direction or trace.protocol.feedback.direction)
+        elif block.kind in comparison.reference_kinds:
             sides.append("reference")
     return count_switches(sides)

@@ -12,7 +12,7 @@ def account_warnings(account: Account) -> list[str]:
     """Return the ways in which a session was not what its protocol would lead one to expect."""
     warnings = []
     if skipped := account.skipped:
-        names = ", ".join(f"{block.number} ({block.period.name})" for block in skipped)
+        names = ", ".join(f"{block.number} ({block.scheduled.name})" for block in skipped)
         blocks = "blocks" if len(skipped) > 1 else "block"
         warnings.append(f"The protocol did not run in full: the operator skipped {blocks} {names}.")
     if account.protocol.blocks and not account.reached_end:
@@ -43,7 +43,7 @@ def add_what_happened(page: Page, account: Account) -> None:
     rows = [(action.time_s, action.text) for action in happenings]
     for block in account.blocks:
         if block.outcome in ("extended", "started again", "cut off"):
-            text = f"Block {block.number} ({block.period.name}) was {block.outcome}"
+            text = f"Block {block.number} ({block.scheduled.name}) was {block.outcome}"
             rows.append((block.stop_s, f"{text}, and ran for {block.duration_s:.0f} s."))
     for stretch in account.delivered.unreceived if account.delivered else ():
         text = f"Nothing received the feedback, for {stretch.duration_s:.0f} s."

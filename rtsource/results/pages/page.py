@@ -223,7 +223,7 @@ def _explain_change(trace: Trace) -> str:
         f"{reference}. It is in pooled standard deviations, and positive in the block's own "
         "direction."
     ]
-    if any(period.against_s for period in trace.protocol.scored_blocks()):
+    if any(block.against_s for block in trace.protocol.scored_blocks()):
         sentences.append("A trial that counts from the moments before it is measured from those.")
     sentences.append("It is no evidence by itself, because drift alone moves it.")
     return " ".join(sentences)

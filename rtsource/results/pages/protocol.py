@@ -18,7 +18,7 @@ from rtsource.protocol.distribution import FOLLOWED_S
 from rtsource.protocol.formula import Formula
 from rtsource.protocol.scales import resolve_scale
 from rtsource.protocol.settings import Block, FeedbackSettings, Threshold
-from rtsource.protocol.timeline import Period
+from rtsource.protocol.timeline import ScheduledBlock
 from rtsource.report.page import clock
 from rtsource.results.account import Account, Arm
 from rtsource.results.pages.delivery import describe_display
@@ -31,7 +31,7 @@ _SHORTEST_KNOWN_LAG_S = 0.005  # earlier versions recorded 0 for a lag that they
 def describe_feature(protocol: Config, record: SessionRecord | None) -> str:
     """Say what is trained, and with a session's record also where and how late."""
     layout = record.layout if record else None
-    sentences = [_training(period, protocol) for period in protocol.scored_blocks()]
+    sentences = [_training(block, protocol) for block in protocol.scored_blocks()]
     if protocol.feedback.standardize:
         sentences.append("Each term is z-scored against the baseline.")
     for name in trained_inputs(protocol):
@@ -88,8 +88,8 @@ def describe_rewards(protocol: Config, accounts: Sequence[Account] = ()) -> str:
     else:
         ever_own = not accounts or any(account.used_own_threshold for account in accounts)
         sentences = [
-            _reward_rule(period, protocol, names_threshold=ever_own)
-            for period in protocol.scored_blocks()
+            _reward_rule(block, protocol, names_threshold=ever_own)
+            for block in protocol.scored_blocks()
         ]
     if len(accounts) == 1:
         sentences += _thresholds_in_session(accounts[0])
@@ -179,9 +179,9 @@ def config_text(config: Mapping[str, Any]) -> str:
     return tomli_w.dumps(without_unset(config))
 
 
-def _training(period: Period, protocol: Config) -> str:
-    own = period.feedback_under(protocol.feedback)
-    before = f", from its mean in the {period.against_s:g} s before" if period.against_s else ""
+def _training(block: ScheduledBlock, protocol: Config) -> str:
+    own = block.feedback_under(protocol.feedback)
+    before = f", from its mean in the {block.against_s:g} s before" if block.against_s else ""
     return f"{Formula(own.feature).label}, trained {own.direction}{before}."
 
 
@@ -222,11 +222,11 @@ def _scale(feedback: FeedbackSettings) -> str:
     return f"the feature's rank in the latest {past}"
 
 
-def _reward_rule(period: Period, protocol: Config, *, names_threshold: bool) -> str:
-    feedback = resolve_scale(period.feedback_under(protocol.feedback), protocol.has_baseline)
+def _reward_rule(block: ScheduledBlock, protocol: Config, *, names_threshold: bool) -> str:
+    feedback = resolve_scale(block.feedback_under(protocol.feedback), protocol.has_baseline)
     side = "above" if feedback.direction == "up" else "below"
     threshold = _threshold(feedback.threshold, side) if names_threshold else "a fixed threshold"
-    subject = Formula(feedback.feature).label if period.feature else "the feature"
+    subject = Formula(feedback.feature).label if block.feature else "the feature"
     return f"While {subject} has stayed {side} {threshold} for {feedback.dwell_s:g} s."
 
 

@@ -194,7 +194,7 @@ def _summarise_protocol(library: Library, name: str) -> ProtocolSummary:
         config = load_config(library.find("protocols", name))
     except RtsourceError as error:
         return ProtocolSummary(id=name, error=str(error))
-    duration_s = sum(filter(math.isfinite, (period.duration_s for period in expand(config.blocks))))
+    duration_s = sum(filter(math.isfinite, (block.duration_s for block in expand(config.blocks))))
     return ProtocolSummary(
         id=name,
         description=config.description,

@@ -302,7 +302,7 @@ def _setup(description: Description) -> Setup:
             for label, name, kind, volts in columns
         ],
         problems=description.problems,
-        blocks=[PlannedBlock(**plain(period)) for period in description.blocks],
+        blocks=[PlannedBlock(**plain(block)) for block in description.blocks],
         features=() if description.blinded else layout.features,
         estimators=plain(layout.estimators),
         models={kind: summarise_model(path) for kind, path in spec.models.items()},

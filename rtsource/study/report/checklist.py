@@ -88,7 +88,7 @@ def _size(study: Study) -> str:
 
 
 def _instructions(protocol: Config) -> str:
-    texts = [f"“{period.instruction}”" for period in protocol.periods if period.instruction]
+    texts = [f"“{block.instruction}”" for block in protocol.schedule if block.instruction]
     return f"Shown: {' '.join(dict.fromkeys(texts)) or 'no instructions.'}"
 
 

@@ -145,9 +145,9 @@ def test_a_transfer_block_gets_its_own_answer(tmp_path):
 def test_trials_up_are_set_against_trials_down_and_shuffled_ones_exactly(tmp_path, shuffle):
     trials = [block("feedback", 5, direction=direction) for direction in ("up", "down")]
     config = protocol([{"repeat": 6, "shuffle": shuffle, "seed": 3, "cycle": trials}])
-    periods = rtsource.SessionSpec("-", config=config).load_config().periods
+    schedule = rtsource.SessionSpec("-", config=config).load_config().schedule
     eeg = Eeg(60)
-    is_up = np.repeat([period.direction == "up" for period in periods], 500)
+    is_up = np.repeat([scheduled.direction == "up" for scheduled in schedule], 500)
     (found,) = regulations(eeg.with_power(3, marks=is_up).held(tmp_path, config))
     assert (found.is_exact, found.evidence.verdict) == (shuffle, "shown")
     assert found.evidence.effect == pytest.approx(np.log(3), abs=0.35)
