@@ -13,7 +13,7 @@ from rtsource.core.signal import Floats
 from rtsource.core.stage import GATE_LAG_S
 from rtsource.protocol.distribution import HISTORY_STEP_S
 from rtsource.protocol.formula import Features, Formula
-from rtsource.protocol.inhibits import Inhibits
+from rtsource.protocol.inhibits import Inhibits, RunningInhibit
 from rtsource.protocol.rule import Rule
 from rtsource.protocol.scales import make_scale
 from rtsource.protocol.settings import SCORED_KINDS, Chime, FeedbackSettings
@@ -76,7 +76,10 @@ class StandardRule(Rule):
         self._reward = Dwell(settings.dwell_s, settings.refractory_s, sfreq)
         self._inhibits = Inhibits(settings.inhibits, sfreq)
         self._chimes = [_RunningChime(chime, sfreq) for chime in settings.chimes]
-        self._side_features = (*self._inhibits.each, *self._chimes)
+        self._side_features: list[RunningInhibit | _RunningChime] = [
+            *self._inhibits.each,
+            *self._chimes,
+        ]
         others = (name for each in self._side_features for name in each.formula.inputs)
         self.inputs = tuple(dict.fromkeys([*self._formula.inputs, *others]))
         self.optional = self.inputs[len(self._formula.inputs) :]

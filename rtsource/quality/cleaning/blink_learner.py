@@ -259,7 +259,7 @@ class BlinkLearner:
 def _count_lobes(course: Floats) -> int:
     """Return how many crests and troughs follow each other in a course whose peak is 1."""
     signs = np.sign(course[np.abs(course) > _LOBE])
-    return 1 + np.count_nonzero(np.diff(signs))
+    return 1 + int(np.count_nonzero(np.diff(signs)))
 
 
 def _commonest(waves: list[_Wave]) -> list[_Wave]:
@@ -288,7 +288,7 @@ def _fit_model(
     if standing_out[0] < _LEAST_STANDING_OUT:
         return None
     by_chance = (1 + np.sqrt(len(picks) / (_SAMPLES_A_BLINK * len(blinks)))) ** 2
-    n_extra = np.count_nonzero(standing_out[1:MOST_PARTS] > _LEAST_EXTRA * by_chance)
+    n_extra = int(np.count_nonzero(standing_out[1:MOST_PARTS] > _LEAST_EXTRA * by_chance))
     n_parts = min(1 + n_extra, (len(picks) + 1) // 2)
 
     filters = np.zeros((MOST_PARTS, len(is_good)))
