@@ -37,8 +37,8 @@ class PaperSession:
     def __init__(self, blocks=CYCLES, duration_s=None, config=None, **feedback):
         keys = {"bands": {"channels": ["Oz"]}, "blocks": blocks} | (config or {})
         self.protocol = load_config(keys | {"feedback": {"feature": "alpha"} | feedback})
-        periods = self.protocol.periods
-        ends_s = np.cumsum([0, *(period.duration_s for period in periods)])
+        schedule = self.protocol.schedule
+        ends_s = np.cumsum([0, *(scheduled.duration_s for scheduled in schedule)])
         self.n_samples = round((duration_s or ends_s[-1]) * SFREQ)
         self.n_unbroken = self.n_samples
         self.volts = np.zeros((self.n_samples, len(CHANNELS)))
@@ -57,17 +57,17 @@ class PaperSession:
         self.columns["sample"] = samples.astype(float)
         self.columns["reward"][:] = 0
         self.events = []
-        for index, period in enumerate(periods):
+        for index, scheduled in enumerate(schedule):
             if ends_s[index] * SFREQ < self.n_samples:
                 self.begin(index, ends_s[index])
-            if period.kind != "feedback":
+            if scheduled.kind != "feedback":
                 self.columns["valid"][self.during(ends_s[index], ends_s[index + 1])] = 0
-        if periods and ends_s[-1] * SFREQ <= self.n_samples:
+        if schedule and ends_s[-1] * SFREQ <= self.n_samples:
             self.log(ends_s[-1], ProtocolFinished("The end."))
 
     def begin(self, index, time_s):
-        period = self.protocol.periods[index]
-        keys = {"block_kind": period.kind, "name": period.name, "instruction": ""}
+        scheduled = self.protocol.schedule[index]
+        keys = {"block_kind": scheduled.kind, "name": scheduled.name, "instruction": ""}
         return self.log(time_s, BlockBegan("A block.", index=index, duration_s=None, **keys))
 
     def log(self, time_s, event):
