@@ -8,6 +8,7 @@ import typer
 import rtsource
 from rtsource.cli.app import build_app
 from rtsource.interface.flags import flag_name, spell_flags
+from tests.commands import refusal
 
 SOURCE = Path(rtsource.__file__).parent
 # Only the command line reaches these, or they make it up.
@@ -50,3 +51,8 @@ def test_no_message_below_the_faces_names_a_flag_and_each_named_option_has_one()
 )
 def test_the_command_line_spells_an_option_as_its_flag(text, spelt):
     assert spell_flags(text) == spelt
+
+
+def test_a_wrong_option_is_named_by_the_flag_that_was_typed(tmp_path):
+    message = refusal("simulate", "--out", tmp_path / "a_raw.fif", "--blinks-per-min", -1)
+    assert "- --blinks-per-min: should be" in message

@@ -25,8 +25,9 @@ from rtsource.cli.commands import (
     study,
 )
 from rtsource.core.errors import RtsourceError
+from rtsource.core.mistakes import SettingsError
 from rtsource.interface.commands import Commands
-from rtsource.interface.flags import spell_flags
+from rtsource.interface.flags import flag_name, spell_flags
 from rtsource.interface.printing import printable
 from rtsource.methods.registry import methods
 
@@ -82,12 +83,25 @@ def main() -> None:
         build_app(typed=sys.argv[1:])(prog_name="rtsource")
     except KeyboardInterrupt:
         sys.exit(_INTERRUPTED_STATUS)
+    except SettingsError as error:
+        _refuse(_with_typed_flags(error))
     except RtsourceError as error:
         _refuse(str(error))
     except MemoryError:
         _refuse("This machine's memory is full. Close other programs, or use a shorter part.")
     except OSError as error:
         _refuse(f"{error}. Check that the path exists, and that you may use it.")
+
+
+def _with_typed_flags(error: SettingsError) -> str:
+    """Return the message, with each wrong option under the flag that was typed for it."""
+    typed = {argument.partition("=")[0] for argument in sys.argv}
+    message = str(error)
+    for mistake in error.mistakes:
+        flag = flag_name(mistake.key)
+        if mistake.key and flag in typed:
+            message = message.replace(f"- {mistake.key}:", f"- {flag}:")
+    return message
 
 
 def _refuse(message: str) -> None:

@@ -95,7 +95,7 @@ def _add_signs(page: Page, regulation: Regulation) -> None:
     }
     page.paragraph(
         f"Each row compares what happened {comparison.regulation_words} with what happened "
-        f"{comparison.reference_words}."
+        f"{comparison.reference_words}. As in the test, each block's first moments are left out."
     )
     named = regulation.evidence.confounds
     page.table(

@@ -75,10 +75,12 @@ def add_spectra(
     feature = regulation.feature
     where = "the trained electrodes" if feature.electrodes else "the whole cap"
     shaded = " The trained band is shaded." if feature.bands_hz else ""
+    if feature.is_power and feature.bands_hz:
+        shaded += " Regulation of that band shows as a hill or a dip in it alone."
     page.figure(
         _spectra_figure(contrasts, feature.bands_hz),
         f"The spectrum at {where} in each {unit}, later ones darker, and its change from the "
-        f"reference.{shaded} Regulation of one band shows as a hill or a dip in that band alone.",
+        f"reference.{shaded}",
     )
     channels = list(dict.fromkeys(name for each in contrasts for name in each.maps[0]))
     if placed_channels(channels, positions):
