@@ -25,7 +25,7 @@ def test_blank_cells_and_other_spellings_lose_no_score(trial):
 
 def test_time_points_go_by_name_in_any_case_and_remarks_are_not_stored(trial):
     entered = trial.add(
-        "participant,Time,HADS,Seen by,notes\nP1,Before,14,Dr Ode,7\nP1,,9,,\nP1,3 MONTHS,8,,\n"
+        "participant,Time,HADS,notes,notes\nP1,Before,14,Dr Ode,7\nP1,,9,,\nP1,3 MONTHS,8,,\n"
     )
     assert trial.scores("P1") == {
         ("HADS", "before"): 14,
@@ -51,6 +51,8 @@ def test_a_time_of_numbers_is_an_outcome(trial):
         ("participant,Sleep\nP1,3\nP2,1O", "line 3, column Sleep"),
         ("participant,HADS,hads\nP1,3,4", "2 columns"),
         ("participant,Success\nP1,3", "'Success' is taken"),
+        ("participant,Visit,HADS\nP1,Baseline,3\nP2,before,4", "seems to hold time points"),
+        ("participant,HADS at before\nP1,3", "is taken"),
         ("participant,remarks\nP1,fine", "no column of numbers"),
     ],
 )

@@ -12,7 +12,7 @@ from rtsource.io.tables import Table, read_table
 from rtsource.io.text import is_number
 from rtsource.study.ledger.design import AFTER, MOST_OUTCOMES, is_reserved, spelt_as_in
 from rtsource.study.ledger.entries import Entry
-from rtsource.study.scoring.outcomes import clinical_outcomes
+from rtsource.study.scoring.outcomes import Measure, clinical_outcomes
 from rtsource.study.study import Study, checked_reason
 
 logger = logging.getLogger(__name__)
@@ -23,6 +23,8 @@ REMOVE = "remove"
 _PARTICIPANT = "participant"
 _TIME = "time"
 _REMARKS = ("comment", "comments", "note", "notes", "remark", "remarks")
+_NO_SCORE = ("n/a", "na", "nan", REMOVE)
+_OTHER_NAMES_OF_TIMES = ("baseline", "pre", "post", "follow-up", "t0", "t1", "t2", "t3")
 _MOST_NAME = 100
 _LARGEST_SCORE = 1e12
 
@@ -89,13 +91,20 @@ def _sort_columns(study: Study, table: Table) -> tuple[list[str], list[str]]:
     for number, name in enumerate(table.columns):
         if name.casefold() == _PARTICIPANT or (name.casefold() == _TIME and _has_times(table)):
             continue
+        cells = [row[number] for row in table.rows if row[number]]
         if not name:
             # The first column may be the row numbers that R and pandas write.
-            if number > 0 and any(row[number] for row in table.rows):
+            if number > 0 and cells:
                 raise DataError(f"Column {number + 1} of {table.path.name} has no name. Name it.")
-        elif spelt_as_in(name, known) or _holds_scores(table, name):
+        elif spelt_as_in(name, known) or _holds_scores(name, cells):
             outcomes.append(name)
-        elif any(table.texts(name)):
+        elif cells and not _has_times(table) and _are_time_points(study, cells):
+            # As remarks they would be passed over, and every score taken for one after treatment.
+            raise DataError(
+                f"The column {name} of {table.path.name} seems to hold time points. Call it "
+                f"'time', and use {list_some(study.clinical.time_points)}."
+            )
+        elif cells:
             remarks.append(name)
     if not outcomes:
         raise DataError(
@@ -105,13 +114,18 @@ def _sort_columns(study: Study, table: Table) -> tuple[list[str], list[str]]:
     return outcomes, remarks
 
 
-def _holds_scores(table: Table, name: str) -> bool:
+def _holds_scores(name: str, cells: Sequence[str]) -> bool:
     """One slip of the pen among numbers must be refused, and not make the column one of remarks."""
     if name.casefold() in _REMARKS:
         return False
-    cells = [cell for cell in table.texts(name) if cell]
     n_numbers = sum(map(is_number, cells))
-    return n_numbers > 0 and (2 * n_numbers >= len(cells) or table.is_numeric(name))
+    n_words = sum(not is_number(cell) and cell.casefold() not in _NO_SCORE for cell in cells)
+    return n_numbers > 0 and n_numbers >= n_words
+
+
+def _are_time_points(study: Study, cells: Sequence[str]) -> bool:
+    names = [*study.clinical.time_points, *_OTHER_NAMES_OF_TIMES]
+    return all(spelt_as_in(cell, names) for cell in cells)
 
 
 def _has_times(table: Table) -> bool:
@@ -206,11 +220,13 @@ def _enter(study: Study, scores: Sequence[Score], *, source: str, note: str) -> 
 def _spellings(study: Study, names: Sequence[str]) -> dict[str, str]:
     """Return each name as the study spells it. A new one keeps its first spelling."""
     known = list(clinical_outcomes(study))
+    time_points = study.clinical.time_points
+    at_times = [Measure(name, time_point).name for name in known for time_point in time_points]
     spellings = {}
     for name in dict.fromkeys(names):
         spelt = spelt_as_in(name, known)
         if spelt is None:
-            if is_reserved(name) or not 0 < len(name) <= _MOST_NAME:
+            if is_reserved(name) or spelt_as_in(name, at_times) or not 0 < len(name) <= _MOST_NAME:
                 raise DataError(f"The name {name[:_MOST_NAME]!r} is taken or too long. Rename it.")
             spelt = name
             known.append(name)
