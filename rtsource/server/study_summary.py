@@ -4,6 +4,7 @@ from pathlib import Path
 
 from rtsource.core.errors import RtsourceError
 from rtsource.core.settings import Reply
+from rtsource.engine.sitting.limits import can_go_on
 from rtsource.server.library import id_in_study
 from rtsource.study.flow import Course, by_group, count_flow, read_courses
 from rtsource.study.ledger.design import Arm, Direction
@@ -56,6 +57,8 @@ class ParticipantSummary(Reply):
     n_guesses: int
     next_session: int | None
     """The number of the session that they can begin now, if there is one."""
+    can_go_on: str
+    """The id of their last session, if that was cut off and may still be resumed."""
     running: bool
     withdrawn: bool
     erased: bool
@@ -144,6 +147,7 @@ def _summarise_person(study: Study, course: Course, primary: str) -> Participant
     next_session = None
     if study.n_sessions_due(person) and not (study.unblinded or course.is_running):
         next_session = len(person.sessions) + 1
+    unfinished = study.unfinished_session(person.id)
     reasons = {left_out.folder: left_out.reason for left_out in course.left_out}
     sessions = [
         HeldSession(
@@ -163,6 +167,7 @@ def _summarise_person(study: Study, course: Course, primary: str) -> Participant
         n_abandoned=course.n_ended_early,
         n_guesses=len(person.guesses),
         next_session=next_session,
+        can_go_on=id_in_study(unfinished) if unfinished and can_go_on(unfinished) else "",
         running=course.is_running,
         withdrawn=bool(person.withdrawn),
         erased=bool(person.erased),

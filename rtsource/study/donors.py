@@ -4,7 +4,7 @@ import io
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -14,7 +14,10 @@ from rtsource.core.errors import DataError, list_some
 from rtsource.core.plain import without_unset
 from rtsource.core.signal import Floats
 from rtsource.results.trace import Trace, read_trace
+from rtsource.store.amending import exclusion_reason
+from rtsource.store.format import SessionRecord
 from rtsource.store.reader import RecordedSession, is_session, list_sessions, read_session
+from rtsource.study.ledger.design import spelt_as_in
 
 PilotFeatures: TypeAlias = Mapping[str, Floats]
 """By kind of block, ``baseline`` or ``feedback``: a loop of rows, one column for each feature."""
@@ -33,34 +36,39 @@ class Donor:
     simulated: bool
 
 
+class _Pilot(NamedTuple):
+    """One pilot session."""
+
+    record: SessionRecord
+    tapes: PilotFeatures
+
+
 def read_donors(
     paths: Sequence[Path], config: Mapping[str, Any], features: Sequence[str], *, rehearsal: bool
 ) -> list[Donor]:
     """Read sessions, or folders of them. An error lists every one that cannot serve."""
-    folders = [f for path in paths for f in ([path] if is_session(path) else list_sessions(path))]
-    unfit = [f"{p} holds no session" for p in paths if not (is_session(p) or list_sessions(p))]
-    people: dict[str, list[tuple[RecordedSession, PilotFeatures]]] = {}
-    for folder in dict.fromkeys(folder.resolve() for folder in folders):
+    folders = []
+    unfit = []
+    for path in paths:
+        found = [path] if is_session(path) else list_sessions(path)
+        if not found:
+            unfit.append(f"{path} holds no session")
+        folders += [folder.resolve() for folder in found]
+    people: dict[str, list[_Pilot]] = {}
+    for folder in dict.fromkeys(folders):
         try:
             session = read_session(folder)
-            tapes = _tapes(session, config, features, rehearsal)
+            _check_origin(session, config, rehearsal=rehearsal)
+            pilot = _Pilot(session.record, _tapes(session, features))
         except DataError as error:
             unfit.append(f"{folder.name}: {error}")
-        else:
-            people.setdefault(session.record.participant or folder.name, []).append(
-                (session, tapes)
-            )
+            continue
+        name = session.record.participant or folder.name
+        people.setdefault(spelt_as_in(name, people) or name, []).append(pilot)
     if unfit:
         heading = "Not every pilot can be yoked to. Leave these out, or record them again:"
         raise DataError("\n  - ".join([heading, *unfit]))
-    return [
-        Donor(
-            name,
-            tuple(tapes for _, tapes in sorted(runs, key=lambda run: run[0].record.started)),
-            any(session.record.header.simulated for session, _ in runs),
-        )
-        for name, runs in people.items()
-    ]
+    return [_donor(name, pilots) for name, pilots in people.items()]
 
 
 def pack_pilot_features(tapes: PilotFeatures) -> bytes:
@@ -76,23 +84,40 @@ def unpack_pilot_features(packed: bytes) -> PilotFeatures:
         return dict(stored)
 
 
-def _tapes(
-    session: RecordedSession, config: Mapping[str, Any], features: Sequence[str], rehearsal: bool
-) -> PilotFeatures:
+def _donor(name: str, pilots: Sequence[_Pilot]) -> Donor:
+    in_order = sorted(pilots, key=lambda pilot: pilot.record.started)
+    return Donor(
+        name=name,
+        sessions=tuple(pilot.tapes for pilot in in_order),
+        simulated=any(pilot.record.header.simulated for pilot in pilots),
+    )
+
+
+def _check_origin(session: RecordedSession, config: Mapping[str, Any], *, rehearsal: bool) -> None:
     if session.record.study:
         raise DataError("it belongs to a study")
     if session.record.recording and not rehearsal:
         raise DataError("it was made from a recording, so nobody received its feedback")
+    excluded = exclusion_reason(session.folder)
+    if excluded:
+        raise DataError(f"it was excluded: {excluded}")
     ours = _comparable(config)
     theirs = _comparable(session.record.config)
-    if differing := [key for key in ours | theirs if ours.get(key) != theirs.get(key)]:
+    differing = [key for key in ours | theirs if ours.get(key) != theirs.get(key)]
+    if differing:
         raise DataError(f"it ran with another config; {list_some(differing)} differ")
+
+
+def _tapes(session: RecordedSession, features: Sequence[str]) -> PilotFeatures:
     trace = read_trace(session, also=features)
-    schedule = trace.protocol.schedule
-    needed_s = _LEAST_CLEAN * sum(
-        p.duration_s for p in schedule if p.kind == "feedback" and not p.until
+    feedback_s = sum(
+        block.duration_s
+        for block in trace.protocol.schedule
+        if block.kind == "feedback" and not block.until
     )
-    if (clean_s := trace.step_s @ trace.columns["valid"]) < max(needed_s, 1.0):
+    needed_s = max(_LEAST_CLEAN * feedback_s, 1.0)
+    clean_s = trace.step_s @ trace.columns["valid"]
+    if clean_s < needed_s:
         raise DataError(f"it has {clean_s:.0f} s of valid feedback, and needs {needed_s:.0f} s")
     table = np.column_stack([trace.features[name] for name in features])
     runs = {kind: list(_clean_runs(trace, table, kind)) for kind in ("baseline", "feedback")}
@@ -108,17 +133,26 @@ def _comparable(config: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _clean_runs(trace: Trace, table: Floats, kind: str) -> Iterator[np.ndarray]:
+    """Yield the row numbers of each unbroken clean stretch in the blocks of a kind."""
     usable = trace.clean & np.isfinite(table).all(axis=1)
     for span in trace.spans:
         if span.kind == kind and not span.abandoned:
             rows = span.rows.start + np.flatnonzero(usable[span.rows])
-            yield from filter(len, np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1))
+            after_breaks = np.flatnonzero(np.diff(rows) > 1) + 1
+            yield from (run for run in np.split(rows, after_breaks) if len(run))
 
 
 def _loop(table: Floats, trace: Trace, runs: Sequence[np.ndarray]) -> Floats:
-    """Join the runs into a loop with no repeated row, blending each seam so that none shows."""
+    """Join the runs into a loop with no repeated row, blending each seam so that none shows.
+
+    A feature may stand still for several rows. The tape keeps only the rows in which it moved,
+    since it is played at the pace of the listener's own feature.
+    """
     changed = np.append(True, (table[1:] != table[:-1]).any(axis=1))
-    pieces = [table[rows[changed[rows] | (rows == rows[0])]] for rows in runs]
+    pieces = []
+    for rows in runs:
+        is_kept = changed[rows] | (rows == rows[0])
+        pieces.append(table[rows[is_kept]])
     rows_per_s = sum(map(len, pieces)) / trace.step_s[np.concatenate(runs)].sum()
     n_blended = int(_BLEND_S * rows_per_s)
     long = [piece for piece in pieces if len(piece) > 2 * n_blended]

@@ -36,16 +36,15 @@ def join_study(spec: SessionSpec) -> tuple[SessionSpec, Visit]:
         _offer_to_go_on(study, spec.participant)
     visit = next_visit(study, spec.participant)
     participant = visit.facts["participant"]
-    visit.carried = channels, models = own_settings(
-        study, participant, config.bands.channels, spec.models
-    )
+    channels, models = own_settings(study, participant, config.bands.channels, spec.models)
+    visit.carried = (channels, models)
     frozen: Any = stored_config(study.record.config, study.record.name)
     person = study.participant(participant)
-    if "personal" in frozen.carry and (usable := [a for a in person.sessions if not a.excluded]):
+    usable = [attempt for attempt in person.sessions if not attempt.excluded]
+    if usable and "personal" in frozen.carry:
+        latest = study.sessions.open(person, usable[-1])
         only_personal = frozen.model_copy(update={"carry": ("personal",)})
-        carried = take_over(
-            study.sessions.open(person, usable[-1]).folder, only_personal, participant
-        )
+        carried = take_over(latest.folder, only_personal, participant)
         frozen = frozen.model_copy(update={"carried": carried})
     ruled = replace(
         spec,
@@ -77,5 +76,7 @@ def reopen_session(
         raise ConfigError(f"{session.folder.name} belongs to no study. Leave out `key=`.")
     if session.record.study is None or (session.blinded and not key_path):
         return None, None
-    key = StudyKey.read(key_path) if key_path else None
-    return reopen_visit(session, key), key.unseal if key else None
+    if key_path is None:
+        return reopen_visit(session, None), None
+    key = StudyKey.read(key_path)
+    return reopen_visit(session, key), key.unseal

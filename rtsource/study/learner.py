@@ -36,7 +36,9 @@ class Learner:
 
     def effort(self, kind: str) -> float:
         """Return the effort for the next step, in a block of this kind."""
-        return {"feedback": self.skill + self._trial, "transfer": self.skill}.get(kind, 0.0)
+        if kind == "feedback":
+            return self.skill + self._trial
+        return self.skill if kind == "transfer" else 0.0
 
     def see(self, values: Sequence[float]) -> None:
         """Take the valid feedback of one step."""
@@ -51,6 +53,7 @@ class Learner:
         expected = outcome if self._expected is None else self._expected
         payoff = (outcome - expected) * self._trial / _EXPLORATION
         self._payoffs.append(payoff)
+        # Real feedback pays one way again and again, while a sham's payoffs cancel out.
         trust = max(sum(self._payoffs), 0.0) / (sum(map(abs, self._payoffs)) + _DOUBT)
         self.skill = min(max(self.skill + self._rate * trust**2 * payoff, 0.0), _MOST_SKILL)
         self._expected = _MEMORY * expected + (1 - _MEMORY) * outcome

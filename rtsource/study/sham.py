@@ -54,15 +54,17 @@ class StudyController(Controller):
     ) -> None:
         real = Controller(protocol.feedback, protocol.blocks, sfreq, feature_names)
         control_inputs = [name for control in controls for name in Formula(control).inputs]
-        if mistakes := unknown_features("The control", control_inputs, feature_names):
+        mistakes = unknown_features("The control", control_inputs, feature_names)
+        if mistakes:
             raise settings_error("The study", mistakes)
-        own = protocol.feedback.model_copy(update={"feature": arm.feature} if arm.feature else {})
+        own = protocol.feedback
+        if arm.feature:
+            own = own.model_copy(update={"feature": arm.feature})
         super().__init__(own, protocol.blocks, sfreq, feature_names)
         if controls:
             self.inputs = tuple(dict.fromkeys([*real.inputs, *control_inputs]))
-            self.trained = self.also_trained = tuple(
-                dict.fromkeys([*real.trained, *control_inputs])
-            )
+            self.trained = tuple(dict.fromkeys([*real.trained, *control_inputs]))
+            self.also_trained = self.trained
         self._shown_name = real.status().feature_name if controls and blinded else ""
         self._is_yoked = arm.kind == "yoked"
         self._is_blinded = blinded
@@ -76,8 +78,9 @@ class StudyController(Controller):
 
     def update(self, features: Features, n_samples: int, valid: bool, reason: str = "") -> Feedback:
         self._play([features[name] for name in self._names])
-        shown = features, {**features, **self._donated}
-        return super().update(shown[self._is_yoked], n_samples, valid, reason)
+        donated = {**features, **self._donated}  # in every arm, so that all take the same time
+        shown = donated if self._is_yoked else features
+        return super().update(shown, n_samples, valid, reason)
 
     def command(self, name: str, value: float | None = None) -> None:
         if name == "threshold":
@@ -118,8 +121,10 @@ class StudyController(Controller):
             return
         kind = self.timeline.block.kind
         # Between blocks, what is played is not shown, so it uses up none of the tape.
-        tape = kind if kind in self._tapes else "feedback"
-        self._places[tape] = (self._places[tape] + (tape == kind)) % len(self._tapes[tape])
+        tape = "feedback"
+        if kind in self._tapes:
+            tape = kind
+            self._places[tape] = (self._places[tape] + 1) % len(self._tapes[tape])
         row = self._tapes[tape][self._places[tape]].tolist()
         for name, has_moved, mine, theirs in zip(self._names, moved, own, row, strict=True):
             if has_moved:

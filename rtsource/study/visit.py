@@ -70,7 +70,8 @@ class Visit:
             seed=f"{self._slot.seed}/{self.facts['session']}/{self.facts['attempt']}",
             blinded=self.blinded,
         )
-        if sealed := bytes.fromhex(self.facts.get("thresholds", "")):
+        sealed = bytes.fromhex(self.facts.get("thresholds", ""))
+        if sealed:
             opened = decrypt(self._run_key, sealed, _THRESHOLDS, "The carried thresholds")
             self._controller.start_from(json.loads(opened))
         return self._controller

@@ -12,7 +12,8 @@ from tests.session.rig import wait_for
 
 @pytest.fixture(scope="module")
 def study(service, tmp_path_factory):
-    folder, key = service.out / "studies" / "trial", tmp_path_factory.mktemp("keys") / "trial.key"
+    folder = service.out / "studies" / "trial"
+    key = tmp_path_factory.mktemp("keys") / "trial.key"
     design = "--participants", 4, "--sessions", 2, "--sham", "control", "--control", "theta"
     succeed("study", "create", folder, "--config", "theta-alpha", "--key", key, *design)
     return folder

@@ -51,10 +51,8 @@ def record(request, volts, blinding=None, signal=SIGNAL, events=(), at_s=None):
     runner = Runner(plan, InlineWorker(), blinding and blinding.make_controller)
     facts = SessionFacts(source.header, participant=request.participant)
     session = OfflineSession(request.out, runner, facts, blinding)
-    stamps, half = (
-        np.arange(len(volts)) / signal.sfreq,
-        signal.n_samples(at_s) if at_s else len(volts) // 2,
-    )
+    stamps = np.arange(len(volts)) / signal.sfreq
+    half = signal.n_samples(at_s) if at_s else len(volts) // 2
     session.push(volts[:half], stamps[:half])
     for event in events:
         session.apply(event, stamps[half])
@@ -67,8 +65,11 @@ class Lab:
     """A folder with a protocol, in which to make one study."""
 
     def __init__(self, root, protocol=PROTOCOL):
-        self.root, self.config = root, root / "protocol.toml"
-        self.folder, self.key, self.pilots = root / "trial", root / "trial.key", root / "pilots"
+        self.root = root
+        self.config = root / "protocol.toml"
+        self.folder = root / "trial"
+        self.key = root / "trial.key"
+        self.pilots = root / "pilots"
         self.config.write_text(protocol, encoding="utf-8")
 
     def pilot(self, volts=None, participant="pilot", config=None):

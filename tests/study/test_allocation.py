@@ -32,10 +32,8 @@ def test_the_arms_stay_level_and_share_the_donors_evenly(n_participants, n_donor
     st.binary(min_size=32, max_size=32),
 )
 def test_each_stratum_keeps_the_ratio_and_nobody_later_changes_an_arm(ratios, levels, secret):
-    study, strata = (
-        design(6, ratios, strata={"site": ["x", "y", "z"]}),
-        [{"site": x} for x in levels],
-    )
+    study = design(6, ratios, strata={"site": ["x", "y", "z"]})
+    strata = [{"site": level} for level in levels]
     slots = allocate(secret, study, 0, strata)
     assert allocate(secret, study, 0, strata[:40]) == slots[:40]
     for level in "xyz":

@@ -29,7 +29,8 @@ OF_THE_FEEDBACK = ("value", "level", "reward")
 @pytest.fixture(scope="module", params=SHAMS)
 def held(request, tmp_path_factory):
     """A lab, and a session of each arm."""
-    lab, volts = Lab(tmp_path_factory.mktemp("lab")).create(*SHAMS[request.param]), eeg(1)
+    lab = Lab(tmp_path_factory.mktemp("lab")).create(*SHAMS[request.param])
+    volts = eeg(1)
     volts[1000:1040] += 400e-6 * np.hanning(40)[:, None]
     command = CommandGiven("threshold 5", name="threshold", value=5.0)
     folders = {arm: lab.hold(who, volts, events=[command]) for arm, who in lab.by_arm().items()}
@@ -54,7 +55,8 @@ def test_the_open_records_rows_and_events_are_the_same(held):
     events = real.events, sham.events
     assert events[0] == events[1]
     assert "command_refused" in [event.kind for event in events[0]]
-    first, second = read_trace(real), read_trace(sham)
+    first = read_trace(real)
+    second = read_trace(sham)
     assert not first.features
     assert not first.columns["valid"][507:515].any()
     assert all(np.isnan(first.columns[name]).all() for name in OF_THE_FEEDBACK)
@@ -68,7 +70,8 @@ def test_no_file_of_the_study_holds_the_feedback_a_feature_or_a_key(held):
     stored = b"".join(path.read_bytes() for path in lab.folder.rglob("*") if path.is_file())
     trace = read_trace(real, key.unseal)
     assert trace.columns["stamp"][-200].tobytes() in stored
-    shown, own = trace.columns["value"][-200], trace.features["alpha"][-200]
+    shown = trace.columns["value"][-200]
+    own = trace.features["alpha"][-200]
     for secret in (shown.tobytes(), own.tobytes(), key.secret, key.run_key):
         assert secret not in stored
         assert secret.hex().encode() not in stored
@@ -101,7 +104,8 @@ def test_the_studys_log_status_and_tables_treat_both_alike(held, tmp_path):
 def test_a_sessions_report_export_and_description_hold_no_feature(held, tmp_path):
     texts = []
     for number, session in enumerate(held[1:]):
-        page, xdf = tmp_path / f"{number}.html", tmp_path / f"{number}.xdf"
+        page = tmp_path / f"{number}.html"
+        xdf = tmp_path / f"{number}.xdf"
         assert result("report", session.folder, "--out", page)["success"] is None
         succeed("export", session.folder, "--out", xdf)
         widths = {s["info"]["name"][0]: s["info"]["channel_count"] for s in pyxdf.load_xdf(xdf)[0]}

@@ -96,7 +96,8 @@ def test_whatever_befalls_it_the_results_are_right_or_refused(finished, tmp_path
 
 
 def test_a_lost_enrolment_is_repaired_aloud_and_for_good(copy):
-    truth, lines = findings(copy), (copy / "log.jsonl").read_bytes().splitlines(True)
+    truth = findings(copy)
+    lines = (copy / "log.jsonl").read_bytes().splitlines(True)
     (copy / "log.jsonl").write_bytes(b"".join(lines[:1] + lines[2:]))
     assert "from line 2 on" in report(copy)["warnings"][0]
     succeed("study", "authorize", copy, "--key", copy / "unblinded.key")
@@ -146,7 +147,8 @@ def test_a_block_that_fell_into_a_gap_has_no_success_and_completes_nothing(lab):
 
 def test_a_running_session_is_neither_doubled_nor_unblinded_and_a_crash_leaves_a_trace(lab):
     asked = SessionSpec(stream="-", study=lab.create(*CONTROL).folder, participant="A")
-    (spec, visit), (_, rival) = join_study(asked), join_study(asked)
+    spec, visit = join_study(asked)
+    _, rival = join_study(asked)
     record(spec, eeg(1, 2), visit)
     with pytest.raises(RtsourceError, match="running already"):
         record(spec, eeg(1, 2), rival)
@@ -161,7 +163,8 @@ def test_a_running_session_is_neither_doubled_nor_unblinded_and_a_crash_leaves_a
 
 def test_a_change_of_electrodes_and_an_operators_strategy_are_told_as_such(lab):
     lab.create(*CONTROL)
-    lab.hold("A", eeg(1), ("O1",)), lab.hold("A", 3 * eeg(1), ("Pz",))
+    lab.hold("A", eeg(1), ("O1",))
+    lab.hold("A", 3 * eeg(1), ("Pz",))
     succeed(
         "study", "guess", lab.folder, "A", "--arm", "real", "--by", "operator", "--strategies", "Hm"
     )

@@ -313,7 +313,8 @@ def test_a_session_with_no_value_is_known_to_have_none_only_once_unblinded(is_un
     noted = written(add_flow, study, people)
     assert [row[:2] for row in noted.tables[1]] == [["Stratum (site)", "All"], ["x", 1], ["y", 2]]
     reasons = [row[3].removeprefix("not analysed: ") for row in noted.results["exclusions"]]
-    assert reasons == ["no value of success"] * is_unblinded + ["no session counts"]
+    of_first = ["no value of success"] if is_unblinded else []
+    assert reasons == [*of_first, "no session counts"]
     assert bool(noted.figures) == is_unblinded
 
 

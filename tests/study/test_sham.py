@@ -53,7 +53,8 @@ def test_the_sham_arm_gets_the_donors_feature_and_nothing_of_its_own():
 
 
 def test_chimes_are_sham_too():
-    real, sham = yoked(sham=False), yoked(sham=True)
+    real = yoked(sham=False)
+    sham = yoked(sham=True)
     for controller in (real, sham):
         play(controller, OWN + np.array([0, 5, 0]))
     assert ["chime" in [e.kind for e in c.take_events()] for c in (real, sham)] == [True, False]

@@ -11,6 +11,7 @@ from rtsource.core.errors import RtsourceError
 from rtsource.core.preprocessing import Preprocessing
 from rtsource.engine.spec import SessionSpec
 from rtsource.methods.amica.file import to_model_file
+from rtsource.store.amending import exclude_session
 from rtsource.store.reader import read_session
 from rtsource.store.sealing import Sealer, StudyKey
 from rtsource.study.donors import read_donors
@@ -38,9 +39,11 @@ def test_every_unfit_pilot_is_named_with_its_reason(lab):
     lab.pilot(eeg(1, duration_s=9), participant="brief")
     lab.pilot(participant="other", config="alpha")
     lab.pilot(participant="sound")
+    exclude_session(lab.pilot(participant="asleep"), "Fell asleep")
     message = refusal(*lab.creating("--pilot", lab.pilots, "--pilot", lab.root / "absent"))
     assert "brief: it has 3 s of valid feedback, and needs 10 s" in message
     assert "other: it ran with another config; bands, feedback, blocks differ" in message
+    assert "asleep: it was excluded: Fell asleep" in message
     assert "absent holds no session" in message
     assert "sound" not in message
 
@@ -97,7 +100,8 @@ def test_an_edited_protocol_is_refused(lab):
 
 
 def test_a_damaged_pilot_stops_both_arms_and_sham_never_becomes_real(lab):
-    lab.pilot(participant="one"), lab.pilot(participant="two")
+    lab.pilot(participant="one")
+    lab.pilot(participant="two")
     lab.create("--pilot", lab.pilots)
     (lab.folder / "donors" / "2-1.enc").write_bytes(b"damaged")
     for participant in "AB":
@@ -192,7 +196,8 @@ def test_unblinding_needs_the_key_and_a_reason_and_is_logged(lab):
 
 
 def test_a_key_survives_an_email(tmp_path):
-    key, path = StudyKey(), tmp_path / "key.txt"
+    key = StudyKey()
+    path = tmp_path / "key.txt"
     key.save(path)
     line = path.read_text()
     path.write_text(f"Dear Ada,\r\n{line[:40]}\r\n {line[40:]}\r\nBest", encoding="utf-16")
@@ -213,7 +218,8 @@ def test_a_real_study_takes_no_simulated_participant(lab):
 @pytest.mark.parametrize("version", "12")
 def test_a_study_of_each_format_opens_whole(tmp_path, version):
     folder = shutil.copytree(Path(__file__).with_name("formats") / version, tmp_path / version)
-    study, key = folder / "trial", folder / "trial.key"
+    study = folder / "trial"
+    key = folder / "trial.key"
     arms = result("study", "unblind", study, "--key", key, "--reason", "A test")["arms"]
     succeed("report", study, "--out", tmp_path / "study.html", "--tables", tmp_path)
     expected = json.loads((folder / "expected.json").read_text())
@@ -226,7 +232,8 @@ def test_a_study_of_each_format_opens_whole(tmp_path, version):
 
 def test_a_study_of_format_1_goes_on_under_its_own_hash_scale_and_threshold(tmp_path):
     shutil.copytree(Path(__file__).with_name("formats") / "1", tmp_path, dirs_exist_ok=True)
-    lab, frozen = Lab(tmp_path), (tmp_path / "trial" / "study.json").read_bytes()
+    lab = Lab(tmp_path)
+    frozen = (tmp_path / "trial" / "study.json").read_bytes()
     succeed("study", "authorize", lab.folder, "--key", lab.key)
     with pytest.raises(RtsourceError, match="study accept-version"):
         lab.hold("B", eeg(1))

@@ -58,6 +58,7 @@ def test_erasure_leaves_nothing_of_a_person_and_every_hash_and_arm_as_it_was(sto
     shutil.copytree(session, folder / "sessions" / "a copy")
     shutil.copy(folder / "log.jsonl", folder / "log (1).jsonl")
     shutil.copy(folder / "log.jsonl", folder / "log.until-9.bak")
+    (folder / "screening log.bak").write_text("A file of the lab's own")
     assert all(word in all_bytes(folder) for word in WORDS)
 
     erased = result("study", "erase", folder, "p1", "--reason", "Consent withdrawn")
@@ -65,6 +66,7 @@ def test_erasure_leaves_nothing_of_a_person_and_every_hash_and_arm_as_it_was(sto
     assert "backups" in erased["out_of_reach"][0]
     assert [word for word in WORDS if word in all_bytes(folder)] == []
     assert [path.name[-2:] for path in folder.glob("sessions/*")] == ["P2"]
+    assert (folder / "screening log.bak").exists()
     study = Study(folder)
     assert [entry["hash"] for entry in study.log][:-1] == hashes
     assert not study.repairs

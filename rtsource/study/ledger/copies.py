@@ -61,19 +61,17 @@ def refuse_conflict_copies(folder: Path, log: Log) -> None:
 
 def spare_copies(folder: Path, log: Log) -> list[Path]:
     """Return every copy and backup of the log beside the two that the study keeps."""
-    return [
-        path
-        for path in _candidates(folder)
-        if path.suffix == BACKUP_SUFFIX or _read_copy(path, log) is not None
-    ]
+    copies = [path for path in _candidates(folder) if _read_copy(path, log) is not None]
+    return [*copies, *sorted(folder.glob(f"log.*until-*{BACKUP_SUFFIX}"))]
 
 
 def _candidates(folder: Path) -> list[Path]:
+    """Sync programs put their own words before the log's ending, or after it."""
     return [
         path
         for path in sorted(folder.iterdir())
-        if path.name not in (LOG_FILE, COPY_FILE)
-        and ("log" in path.name.casefold() or ".jsonl" in path.name.casefold())
+        if ".jsonl" in path.name.casefold()
+        and path.name not in (LOG_FILE, COPY_FILE)
         and path.is_file()
     ]
 

@@ -10,6 +10,7 @@ import numpy as np
 from rtsource.core.signal import Floats
 from rtsource.report.page import Page, format_value, literal, new_figure
 from rtsource.results.evidence.trend import FEWEST_VISITS
+from rtsource.results.evidence.verdict import Verdict
 from rtsource.study.flow import ALL
 from rtsource.study.report.figures import RULE, add_drawing, arm_style
 from rtsource.study.report.wording import direction_text, p_text, rounded, unbroken
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
 
 QUESTIONS = {"regulated": regulated, "learned": learned}
 
-_VERDICTS = ("shown", "not shown", "opposite", "cannot tell")
+_VERDICTS: tuple[Verdict, ...] = ("shown", "not shown", "opposite", "cannot tell")
 
 
 def count_learners(

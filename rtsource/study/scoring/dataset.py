@@ -98,7 +98,10 @@ def _success(person: PersonResult, kind: str = "feedback") -> float:
 
 
 def _slope_within(person: PersonResult) -> float:
-    return mean([slope(s.of_kind("feedback", lambda x: x.success)) for s in person.sessions])
+    by_session = (
+        each.of_kind("feedback", lambda segment: segment.success) for each in person.sessions
+    )
+    return mean([slope(successes) for successes in by_session])
 
 
 def _slope_between(person: PersonResult) -> float:

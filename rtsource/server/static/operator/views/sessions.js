@@ -175,9 +175,10 @@ function openDeletion(session) {
   });
 }
 
-function askToResume({ id, participant, started }) {
+export function askToResume({ id, participant, started }) {
   toResume = id;
-  setText(byId("resume-title"), `Go on with ${participant || "the session"}, of ${date(started)}?`);
+  const when = started ? `, of ${date(started)}` : "";
+  setText(byId("resume-title"), `Go on with ${participant || "the session"}${when}?`);
   byId("resume-dialog").showModal();
 }
 

@@ -7,6 +7,7 @@ import { ask, button, listTable, paragraph, select } from "../ask.js";
 import { attempt, badge, empty, notice, table, toast, whenChanged } from "../parts.js";
 import { keepLoading, store } from "../store.js";
 import { chooseStudy } from "./choices.js";
+import { askToResume } from "./sessions.js";
 import { openCreation } from "./study/create.js";
 import "./study/enrolled.js";
 import { openAuthorization, openUnblinding } from "./study/key.js";
@@ -210,10 +211,12 @@ function scoresCell(study, person) {
 function personActions(study, person) {
   const canGuess = person.sessions.length > 0 && !person.unblinded && !person.erased;
   const canScore = hasAny(study.outcomes) && !person.erased;
+  const resume = () => askToResume({ id: person.can_go_on, participant: person.id });
   const setUp = attempt(() => chooseStudy(study.id, person.id));
   return html(
     "div",
     { class: "row actions" },
+    person.can_go_on && button("Resume", resume, "primary"),
     person.next_session && button(`Set up session ${person.next_session}`, setUp),
     canGuess && button("Record a guess", () => openGuess(study, person)),
     canScore && button("Scores", () => openScores(study, person)),
