@@ -42,7 +42,7 @@ def test_only_the_real_arms_feedback_follows_its_own_feature(held):
     likeness = []
     for session in sessions:
         trace = read_trace(session, StudyKey.read(lab.key).unseal)
-        shown = trace.columns["valid"] > 0
+        shown = trace.clean & (trace.columns["valid"] > 0)
         likeness.append(np.corrcoef(trace.columns["value"][shown], trace.features["alpha"][shown]))
     assert likeness[0][0, 1] > 0.8
     assert abs(likeness[1][0, 1]) < 0.6
@@ -58,7 +58,7 @@ def test_the_open_records_rows_and_events_are_the_same(held):
     first = read_trace(real)
     second = read_trace(sham)
     assert not first.features
-    assert not first.columns["valid"][507:515].any()
+    assert not first.columns["input_valid"][507:515].any()
     assert all(np.isnan(first.columns[name]).all() for name in OF_THE_FEEDBACK)
     for name in first.columns:
         np.testing.assert_array_equal(first.columns[name], second.columns[name])

@@ -169,7 +169,7 @@ def test_a_change_of_electrodes_and_an_operators_strategy_are_told_as_such(lab):
         "study", "guess", lab.folder, "A", "--arm", "real", "--by", "operator", "--strategies", "Hm"
     )
     succeed("study", "unblind", lab.folder, "--key", lab.key, "--reason", "A test")
-    assert "electrodes or the reference of A" in str(report(lab.folder, "--tables", lab.root))
+    assert "the reference or the model of A" in str(report(lab.folder, "--tables", lab.root))
     first, second = read_table(lab.root / "sessions.csv").numbers("gain")
     assert abs(second - first) < 0.3
     page = (lab.root / "study.html").read_text(encoding="utf-8")
@@ -210,7 +210,7 @@ def test_a_single_arm_is_open_and_carries_values_and_thresholds(tmp_path):
         before, after = (next(e.data for e in s.events if e.kind == kind) for s in (first, second))
         assert after.items() <= before.items()
     assert result("replay", second.folder, "--verify")["verified"]
-    assert report(lab.folder)["comparisons"]["gain"]["difference"] > 0
+    assert report(lab.folder)["comparisons"]["gain"]["arms"] == ["all"]
 
 
 def test_a_control_that_would_move_differently_is_refused(tmp_path):
