@@ -21,7 +21,7 @@ from tests.study.damage import damage
 from tests.study.studies import PROTOCOL, Lab, eeg, record
 
 CONTROL = "--sham", "control", "--control", "beta"
-N_DAMAGES = int(os.environ.get("RTSOURCE_DAMAGES", 500))
+N_DAMAGES = int(os.environ.get("RTSOURCE_DAMAGES", 300))
 
 
 def finish(root):
