@@ -118,8 +118,8 @@ def test_the_link_is_closed_to_whoever_cannot_read_the_users_key(rig):
             assert json.loads(next(iter(link)))["name"] == "NumberedEvent"
         assert first(session, lambda update: update.valid)
 
-        running.model_copy(update={"address": address._replace(format_version=2)}).publish()
-        with pytest.raises(StreamError, match="format version 2"):
+        running.model_copy(update={"address": address._replace(format_version=9)}).publish()
+        with pytest.raises(StreamError, match="format version 9"):
             rtsource.Session.attach(session.folder)
 
 

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 from rtsource.core.errors import StreamError, check_version
 
-LINK_VERSION = 1
+LINK_VERSION = 2
 
 _HOST = "127.0.0.1"
 _HANDSHAKE_S = 20.0
