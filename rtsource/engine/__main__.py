@@ -6,6 +6,8 @@ import sys
 import traceback
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
 from rtsource.core.errors import RtsourceError
@@ -65,6 +67,8 @@ def _run(resolver: Resolver, control: Control, hub: Hub) -> str:
         warm_up(load_config())
     order = control.starts.get().request
     spec = SessionSpec.parse(order["spec"])
+    if spec.study:  # another holder, in another working folder, may have to restart the engine
+        spec = replace(spec, study=spec.study.absolute())
     blinding = None
     out = spec.out.resolve()  # a study has a folder of its own, but the media stay the service's
     listing = Running(
@@ -79,7 +83,12 @@ def _run(resolver: Resolver, control: Control, hub: Hub) -> str:
     if spec.resume:
         is_restart = order["is_restart"]
         folder = spec.resume.resolve()
-        reopened = reopen(folder, spec.participant, is_restart=is_restart, blinding_of=_visit_of)
+        reopened = reopen(
+            folder,
+            spec.participant,
+            is_restart=is_restart,
+            blinding_of=partial(_visit_of, study=spec.study),
+        )
         return Resumption(
             spec=spec, blinding=reopened.blinding, reopened=reopened, is_restart=is_restart, **parts
         ).run()
@@ -96,9 +105,13 @@ def _run(resolver: Resolver, control: Control, hub: Hub) -> str:
     return Startup(spec=spec, blinding=blinding, **parts).run()
 
 
-def _visit_of(session: "SessionHead") -> "Blinding":
+def _visit_of(session: "SessionHead", study: Path | None) -> "Blinding":
+    """Return what rules a study's session. A rescued copy lies outside, so its study is named."""
+    from rtsource.study.folders import SESSIONS_FOLDER
     from rtsource.study.visit import reopen_visit
 
+    if study:
+        session = session._replace(folder=study / SESSIONS_FOLDER / session.folder.name)
     return reopen_visit(session, None)
 
 

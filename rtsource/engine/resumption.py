@@ -73,7 +73,9 @@ class Resumption(Assembly):
         caught_up = self._catch_up(runner)
         runner = caught_up.runner
         session = self.reopened.session
-        shift = _clock_shift(record, end, source.clock_shift)
+        shift = source.clock_shift
+        if not self.is_restart:  # the machine may have been restarted too
+            shift = _clock_shift(record, end, shift)
         writer = SessionWriter(
             session.folder,
             seals_of(self.blinding),
@@ -93,7 +95,7 @@ class Resumption(Assembly):
         if self.spec.seconds:
             ends_at_s = session.n_samples / session.sfreq + self.spec.seconds
         source = source.model_copy(update={"ends_at_s": ends_at_s, "clock_shift": shift})
-        away_s = max(seconds_away(record, end), 0.0)
+        away_s = max(local_clock() + shift - end.last_stamp, 0.0)
         resumed = SessionResumed(
             f"The session goes on where it was cut off, {describe_time(away_s)} ago.",
             away_s=away_s,
@@ -119,13 +121,16 @@ class Resumption(Assembly):
         seconds = self.spec.seconds
         if not seconds and source.ends_at_s:
             seconds = max(source.ends_at_s - session.n_samples / session.sfreq, 0.001)
+        study = None
+        if record.study:
+            study = self.spec.study or session.folder.parents[1]
         self.spec = replace(
             self.spec,
             stream=record.header.name,
             participant=record.participant,
             name=record.outlets,
             models=session.model_paths,
-            study=session.folder.parents[1] if record.study else None,
+            study=study,
             seconds=seconds,
         )
 

@@ -10,7 +10,7 @@ from rtsource.engine.links.commands import Command, LinkCommand, Order
 from rtsource.engine.links.messages import Receipt, encode_order
 from rtsource.engine.links.sockets import Link
 
-_TOO_LATE = "The session ended before the command reached it."
+_TOO_LATE = "The session ended, or was let go of, before its engine answered."
 
 
 class Acknowledgement:
@@ -104,6 +104,13 @@ class Outbox:
             acknowledgement._answer(receipt.refusal)
             if receipt.is_saved:
                 del self._unsaved[receipt.command_id]
+
+    def wait_for_answers(self, timeout_s: float) -> None:
+        """Wait until the engine has answered the newest command, and so all before it."""
+        with self._changing:
+            waiting = [acknowledgement for _, acknowledgement in self._unsaved.values()]
+        if waiting:
+            waiting[-1].wait(timeout_s)
 
     def close(self) -> None:
         """Answer whatever no engine has answered."""

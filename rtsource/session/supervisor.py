@@ -39,6 +39,7 @@ _FROZEN_S = 0.65  # three of the engine's checkups
 _GIVE_UP_S = 10.0
 _GIVE_UP_LOADING_S = 120.0
 _GIVE_UP_SAVING_S = 600.0
+_LAST_ANSWERS_S = 1.0
 _MOST_DEATHS = 6
 _DEATHS_WITHIN_S = 15.0
 _KILL = 9  # on Windows, any number ends the process
@@ -112,6 +113,7 @@ class Supervisor:
 
     def detach(self) -> None:
         """Let go of the session, which runs on."""
+        self._outbox.wait_for_answers(_LAST_ANSWERS_S)
         self._detached = True
         link = self._link
         if link:
@@ -233,7 +235,10 @@ class Supervisor:
         if not self._is_owner:
             return self._follow_owner()
         spec = SessionSpec(
-            resume=description.folder, out=self._out, trust_code=description.runs_code
+            resume=description.folder,
+            study=description.spec.study,
+            out=self._out,
+            trust_code=description.runs_code,
         )
         self._order(spec, start_engine(), is_restart=True)
         return True
