@@ -34,6 +34,11 @@ def create(page, key):
     form.get_by_label("Protocol").select_option("mine.toml")
     form.get_by_label("Participants").fill("4")
     form.get_by_label("Sessions for each").fill("1")
+    refusal = '"Give them with `pilot=`."'
+    spelt = page.evaluate(
+        "async (text) => (await import('/static/common/api.js')).parse(text)", refusal
+    )
+    assert spelt == "Give them with “Pilot sessions”."
     form.get_by_label("The arm's feedback").last.select_option("control")
     form.get_by_label("The feature it trains").last.fill("beta")
     form.get_by_role("button", name="Add an outcome").click()

@@ -112,6 +112,15 @@ def test_at_the_tipping_point_the_missing_scores_take_away_the_intervals_distanc
     assert found.extremes == pytest.approx(((42 + 2 * 9) / 6 - 20, (42 + 2 * 22) / 6 - 20))
 
 
+def test_somebody_who_has_no_score_at_all_weighs_at_the_extremes_like_anybody():
+    sample = trial(4, effect=-8)
+    sample.values[0] = np.nan
+    sample.before[0] = np.nan
+    (found,) = compare(HADS, sample, ["a", "b"], pooled=True)
+    seen = sample.values[1:]
+    assert np.ptp(found.extremes) == pytest.approx(np.ptp(seen) / 12, rel=0.25)
+
+
 @pytest.mark.parametrize(
     "arms", [{"a": [1], "b": [2, 3]}, {"a": [1, 1], "b": [2, 2]}, {"a": [np.nan], "b": [2, 3]}]
 )

@@ -76,10 +76,10 @@ def _add_sensitivity(page: Page, analysis: Analysis) -> None:
         return
     page.paragraph(
         "The analysis takes those who have no score to be like the others of their arm, given the "
-        "covariates. They may not be. “At the extremes” gives the difference if everybody missing "
-        "from one arm had the lowest score that was seen, and everybody missing from the other the "
-        "highest. The tipping point is how far those missing from one arm would have to be from "
-        "their expected scores, for the interval to reach 0."
+        "covariates. They may not be. “At the extremes” is how far the difference could go, if "
+        "everybody missing from one arm had the lowest score that was seen, and everybody missing "
+        "from the other the highest. The tipping point is how far those missing from one arm "
+        "would have to be from their expected scores, for the interval to reach 0."
     )
     rows = [
         [

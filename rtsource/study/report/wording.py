@@ -63,7 +63,7 @@ def rounded(value: float, *, scale: float) -> str:
 def value_text(value: float, outcome: str, *, scale: float = math.nan) -> str:
     """Return a value of an outcome. Shares are percentages wherever they show."""
     if outcome in SHARES and math.isfinite(value):
-        return f"{value:.1%}".replace("-", "−")
+        return f"{value:z.1%}".replace("-", "−")
     return rounded(value, scale=1.0 if outcome in FEEDBACK_OUTCOMES else scale)
 
 

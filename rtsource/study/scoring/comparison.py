@@ -182,7 +182,11 @@ def _with_missing_scores_weighed(found: ArmComparison, sample: Sample) -> ArmCom
     first, second = found.arms
     seen = sample.values[np.isfinite(sample.values)]
     is_filled = sample.missing(first) | sample.missing(second)
-    extremes = []
+    if sample.before is not None and np.isfinite(sample.before).any():
+        # The mark for a missing score before would soak up whatever is filled in for that person.
+        lacks_both = is_filled & np.isnan(sample.before)
+        sample = replace(sample, before=np.where(lacks_both, mean(sample.before), sample.before))
+    extremes = [found.difference]
     for of_first, of_second in ((seen.min(), seen.max()), (seen.max(), seen.min())):
         values = sample.values.copy()
         values[sample.missing(first)] = of_first
