@@ -25,7 +25,7 @@ from scripts.mutate.survey import Survey
 
 ROOT = Path(__file__).resolve().parents[2]
 _COPIED = ("rtsource", "tests", "scripts", "examples", "docs")
-_PATIENCE_S = 120.0  # a mutant that makes the tests hang for this long counts as caught
+_PATIENCE_S = 300.0
 
 
 def main() -> None:
@@ -106,7 +106,8 @@ def _try_mutant(
         try:
             mutant.caught_by = in_child(first_failure, tests, stale_modules, timeout_s=_PATIENCE_S)
         except TimeoutError:
-            mutant.caught_by = "a hang"
+            mutant.outcome = "timed out"  # by an endless loop, or only by a busy machine
+            return
         except EOFError:
             mutant.caught_by = "a crash"
     mutant.outcome = "caught" if mutant.caught_by else "survived"

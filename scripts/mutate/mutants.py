@@ -36,7 +36,11 @@ OPERATORS = (
 
 @dataclass
 class Mutant:
-    """One changed line. ``outcome`` is ``caught``, ``survived``, ``uncovered`` or ``gone``."""
+    """One changed line.
+
+    ``outcome`` is ``caught``, ``survived``, ``uncovered``, ``timed out``, or ``gone`` if the line
+    has been changed since the sample was drawn.
+    """
 
     file: str
     line: int
