@@ -12,11 +12,15 @@ import rtsource
 from rtsource.config.load import load_config
 from rtsource.core.errors import DataError
 from rtsource.study import donors, folders, rehearsal
+from rtsource.study.ending import keep_end
+from rtsource.study.flow import read_courses
 from rtsource.study.ledger.design import Arm
+from rtsource.study.ledger.entries import linked, with_parts_apart
 from rtsource.study.ledger.log import LOG_FILE
 from rtsource.study.ledger.migration import migrate_log
-from rtsource.study.scoring.scores import import_scores
+from rtsource.study.scoring.scores import Entered, Score, enter_scores, import_scores
 from rtsource.study.sham import StudyController
+from rtsource.study.upkeep import erasure, export, merging
 from tests.results.on_paper import PaperSession
 from tests.study.on_paper import PaperStudy
 
@@ -128,6 +132,67 @@ def test_a_table_of_scores_that_could_be_misread_is_refused(tmp_path, table, mes
     (tmp_path / "scores.csv").write_text(table, encoding="utf-8")
     with pytest.raises(DataError, match=message):
         import_scores(study, tmp_path / "scores.csv")
+
+
+def test_entering_scores_counts_the_new_and_the_unchanged_and_tells_each_correction():
+    study = PaperStudy("ABC").score("A", 5).score("B", 6)
+    study.changing = nullcontext
+    scores = [Score(participant=who, outcome="hads", time_point="after", value=5) for who in "ABC"]
+    assert enter_scores(study, scores) == Entered(
+        outcomes=["HADS"], added=1, unchanged=1, corrected=["HADS of B (after), from 6 to 5"]
+    )
+    assert set(study.log[-1]["scores"]) == {"B", "C"}
+
+
+def test_an_end_that_was_kept_beside_a_session_counts_only_if_it_is_that_sessions_own(tmp_path):
+    study = PaperStudy("ABC").hold("A", 1, None).hold("B", 1, None).hold("C", 1)
+    study.sessions.folder = tmp_path
+    for folder, named in [("A-1", "A-1"), ("B-1", "A-1"), ("C-1", "C-1")]:
+        (tmp_path / folder).mkdir()
+        keep_end(tmp_path / folder, {"folder": named})
+    assert study._unlogged_ends() == {tmp_path / "A-1": {"folder": "A-1"}}
+
+
+def test_an_erasure_counts_what_it_removes(monkeypatch):
+    study = PaperStudy().score("A", 5)
+    study.participants["A"].adverse_events.extend(["a headache", "dizziness"])
+    study.changing = nullcontext
+    study.sessions.folders_of = lambda person: ["A-1"]
+    study.note_erasure = lambda person, reason, had_primary: None
+    monkeypatch.setattr(erasure, "delete_remains", lambda study: None)
+    removed = erasure.erase(study, "A", "They asked.").removed
+    assert removed == {"sessions": 1, "scores": 1, "guesses": 0, "adverse_events": 2}
+
+
+@pytest.mark.parametrize(
+    ("whose", "damage", "is_deleted"), [("A", "", True), ("B", "", False), ("B", "{\n", True)]
+)
+def test_a_copy_of_the_log_is_erased_only_if_it_may_hold_the_persons_words(
+    tmp_path, whose, damage, is_deleted
+):
+    entry = {"kind": "withdrawn", "participant": whose, "reason": "Ill."}
+    text = json.dumps(linked(with_parts_apart(entry), before="a"))
+    (tmp_path / "copy").write_text(f"{text}\n{damage}", encoding="utf-8")
+    person = PaperStudy().participants["A"]
+    assert erasure._may_hold_parts_of(tmp_path / "copy", person) == is_deleted
+
+
+def test_codes_that_bids_would_spell_alike_are_told_apart_by_their_places():
+    subjects = export._subjects(read_courses(PaperStudy(["P-1", "p.1", "sub-Ö2"])))
+    assert subjects == {"P-1": "sub-P1", "p.1": "sub-p1x2", "sub-Ö2": "sub-O2"}
+
+
+def test_somebody_who_was_enrolled_elsewhere_keeps_the_draw_that_they_had_there():
+    def enrolled(who, place):
+        return {"kind": "enrolled", "participant": who, "place": place, "stratum": {"site": who}}
+
+    first, here, there = enrolled("A", 0), enrolled("B", 1), enrolled("C", 1)
+    copy = SimpleNamespace(entries=[first, there])
+    assert merging._place_of([first], copy, there) == {"place": 1}
+    assert merging._place_of([first, here], copy, there) == {
+        "place": 2,
+        "drawn_after": [{"site": "A"}],
+    }
 
 
 @pytest.mark.parametrize(

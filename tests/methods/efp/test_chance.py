@@ -5,6 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from scipy import stats
+from sklearn.linear_model import Lasso
 
 from rtsource.core.errors import DataError
 from rtsource.methods.efp.maths.baselines import Baseline, fixed_response_baselines, lasso_baseline
@@ -101,3 +102,21 @@ def test_the_lasso_predicts_at_each_folds_own_electrode(planted):
     assert lasso.electrode == 2
     truth = data.target[rows_tested(folds)]
     assert np.mean((lasso.predictions - truth) ** 2) < 0.9
+
+
+def test_the_lassos_strength_is_the_best_of_eight_in_the_inner_splits(planted):
+    data, folds = planted
+    design = data.lagged(1)
+    fold = folds[0]
+
+    def predict(strength, split):
+        lasso = Lasso(strength, fit_intercept=False, tol=1e-3)
+        return lasso.fit(design[split.train], data.target[split.train]).predict(design[split.test])
+
+    def inner_error(strength):
+        errors = [predict(strength, split) - data.target[split.test] for split in fold.inner]
+        return np.square(np.concatenate(errors)).sum()
+
+    expected = predict(min(np.geomspace(0.3, 0.01, 8), key=inner_error), fold.outer)
+    found = lasso_baseline(data, [fold, folds[-1]], chosen=np.array([1, 1]))
+    assert found.predictions == pytest.approx(expected, abs=0.01)

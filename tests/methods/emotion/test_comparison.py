@@ -85,7 +85,7 @@ def test_a_much_better_method_is_chosen_and_kept_as_the_readout():
     assert found.readout.slope > 1
 
 
-@pytest.mark.parametrize(("lead", "chosen"), [(1.7, "tangent"), (2.3, "loreta")])
+@pytest.mark.parametrize(("lead", "chosen"), [(1.85, "tangent"), (2.0, "loreta")])
 def test_the_first_method_is_kept_unless_another_leads_by_two_standard_errors(lead, chosen):
     folds = design_of(LABELS).folds()
 
@@ -144,6 +144,14 @@ def test_labels_are_shuffled_within_folds_that_have_four_trials(n_trials, stays_
     rows = design.permuted(folds, 30, np.random.default_rng(0))
     counts = np.array([rows[:, folds == fold].sum(axis=1) for fold in range(5)])
     assert (not np.ptp(counts, axis=1).any()) == stays_in_its_fold
+
+
+def test_a_run_of_both_classes_trades_no_labels_with_runs_of_one():
+    labels = [0, 1, 0, 1, *np.arange(40) % 2]
+    design = design_of(labels, groups=[0, 0, 0, 0, *range(1, 41)])
+    rows = design.permuted(design.folds(), 30, np.random.default_rng(0))
+    assert (rows[:, :4].sum(axis=1) == 2).all()
+    assert np.ptp(rows, axis=0).all()
 
 
 def test_a_design_that_allows_no_test_has_no_shuffles_and_no_p():

@@ -13,7 +13,17 @@ from rtsource.quality.gate.outputs import Outputs
 from rtsource.quality.gate.reach import blink_energy_s, muscle_gain, step_energy_s
 from rtsource.quality.gate.traces import MUSCLE, SLOW, THETA
 from rtsource.quality.gate.transients import Transients
-from rtsource.quality.verdict import BLINK, CLENCH, FAINT, LOOK, POP, TENSION, VERDICTS, WAVE
+from rtsource.quality.verdict import (
+    BLINK,
+    CLENCH,
+    CORRECTED,
+    FAINT,
+    LOOK,
+    POP,
+    TENSION,
+    VERDICTS,
+    WAVE,
+)
 
 UV = 1e-6
 STEP_S = 0.05
@@ -212,8 +222,16 @@ def test_where_blinks_are_removed_a_slight_one_only_withholds_the_reward(
         waves = Waves(own=own, blinks_removed=True)
         return waves.show({VERTICAL: size}, is_subtracting=is_subtracting)
 
-    assert smallest(found) == slight_from
-    assert smallest(lambda size: found(size) == {BLINK}) == blink_from
+    assert smallest(lambda size: found(size) - {CORRECTED}) == slight_from
+    assert smallest(lambda size: found(size) - {CORRECTED} == {BLINK}) == blink_from
+
+
+def test_a_subtracted_blink_is_marked_wherever_it_would_have_been_found():
+    def is_marked(size):
+        waves = Waves(own=20, blinks_removed=True)
+        return CORRECTED in waves.show({VERTICAL: size}, is_subtracting=True)
+
+    assert smallest(is_marked) == 20 * HARMLESS / 0.5
 
 
 def test_a_reset_forgets_the_last_wave():
