@@ -29,7 +29,8 @@ SHAM = Arm(name="sham", kind="yoked")
 
 
 def tapes_of(pilot, *, is_rehearsal=False):
-    return donors._tapes(pilot, PaperSession().record.config, ["alpha"], is_rehearsal)
+    donors._check_origin(pilot, PaperSession().record.config, rehearsal=is_rehearsal)
+    return donors._tapes(pilot, ["alpha"])
 
 
 def test_a_pilot_must_have_received_half_of_the_protocols_feedback():
