@@ -2,6 +2,7 @@
 
 import functools
 import re
+import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -12,6 +13,7 @@ from typing import IO
 from rtsource.core.errors import MissingDependencyError
 
 _COMPLAINT = re.compile(r"\[(?:error|critical)\] (.+)")
+_LOG_PREFIX = "rtsource-brainflow-"
 _MOST_LOG_BYTES = 2**20
 _MOST_COMPLAINTS = 4
 
@@ -67,10 +69,14 @@ def logging_driver() -> Iterator[DriverLog]:
 @functools.cache
 def _log_file() -> IO[bytes]:
     """Return the file to which BrainFlow logs. It is set once, before any driver has a thread."""
-    file = tempfile.NamedTemporaryFile(prefix="rtsource-brainflow-", delete=False)  # noqa: SIM115
+    if sys.platform == "win32":  # it keeps a file that is open, so earlier sessions left theirs
+        for earlier in Path(tempfile.gettempdir()).glob(f"{_LOG_PREFIX}*"):
+            with suppress(OSError):
+                earlier.unlink()
+    file = tempfile.NamedTemporaryFile(prefix=_LOG_PREFIX, delete=False)  # noqa: SIM115
     shim = brainflow()
     with suppress(shim.BrainFlowError):  # the log then goes to the standard error stream
         shim.BoardShim.set_log_file(file.name)
-    with suppress(OSError):  # Windows keeps a file that is open
+    with suppress(OSError):
         Path(file.name).unlink()
     return file
