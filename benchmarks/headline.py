@@ -8,6 +8,7 @@ import harness
 RUNS = (
     ("latency.py", "10"),
     ("feedback.py", "moving", "valid", "paying", "rival"),
+    ("evidence.py", "null", "power"),
     ("kalman_real.py",),
     ("emotion_real.py", "fists"),
     ("amica_real.py",),

@@ -83,7 +83,7 @@ def describe_rewards(protocol: Config, accounts: Sequence[Account] = ()) -> str:
     feedback = resolve_scale(protocol.feedback, protocol.has_baseline)
     if feedback.plugin:
         sentences = [
-            f"As the plug-in {feedback.plugin} decides, with the options {feedback.options}."
+            f"The plug-in {feedback.plugin} gives the rewards, with the options {feedback.options}."
         ]
     else:
         ever_own = not accounts or any(account.used_own_threshold for account in accounts)
@@ -155,8 +155,8 @@ def describe_cleaning(config: Mapping[str, Any], records: Sequence[SessionRecord
     if bridge_s:
         effect = f"holds the feedback unrewarded for up to {bridge_s:g} s, then withholds it,"
     return (
-        f"All processing is causal, with the reference set to {clean['reference']}. Bad channels "
-        "are interpolated, and left out of band powers. Blinks, muscle and movement close a gate "
+        f"All processing is causal, against {_reference(clean['reference'], records)}. Bad "
+        "channels are interpolated, and left out of band powers. Artifacts close a gate "
         f"for {scope} (tolerance {config['gate']['tolerance']:g}), which {effect} and "
         f"keeps them out of band powers. Further correction: {', '.join(steps) or 'none'}."
     )
@@ -177,6 +177,15 @@ def describe_equipment(record: SessionRecord) -> str:
 def config_text(config: Mapping[str, Any]) -> str:
     """Return a resolved config as a file that ``--config`` takes."""
     return tomli_w.dumps(without_unset(config))
+
+
+def _reference(setting: str, records: Sequence[SessionRecord]) -> str:
+    """Say which reference a setting came to, since ``auto`` depends on the amplifier."""
+    are_averaged = {setting == "average"}
+    if setting == "auto" and records:
+        are_averaged = {record.channel_map.needs_reference for record in records}
+    words = {False: "the amplifier's own reference", True: "the average reference"}
+    return " or ".join(words[is_averaged] for is_averaged in sorted(are_averaged))
 
 
 def _training(block: ScheduledBlock, protocol: Config) -> str:
@@ -227,7 +236,10 @@ def _reward_rule(block: ScheduledBlock, protocol: Config, *, names_threshold: bo
     side = "above" if feedback.direction == "up" else "below"
     threshold = _threshold(feedback.threshold, side) if names_threshold else "a fixed threshold"
     subject = Formula(feedback.feature).label if block.feature else "the feature"
-    return f"While {subject} has stayed {side} {threshold} for {feedback.dwell_s:g} s."
+    return (
+        f"A reward is given while {subject} has stayed {side} {threshold} for "
+        f"{feedback.dwell_s:g} s."
+    )
 
 
 def _thresholds_in_session(account: Account) -> list[str]:
@@ -268,9 +280,12 @@ def _limits_on_rewards(feedback: FeedbackSettings) -> list[str]:
         sentences.append(f"Rewards start at least {feedback.refractory_s:g} s apart.")
     for inhibit in feedback.inhibits:
         label = Formula(inhibit.feature).label
-        sentences.append(f"None while {label} is above {_threshold(inhibit.threshold)}.")
+        sentences.append(
+            f"No reward is given while {label} is above {_threshold(inhibit.threshold)}."
+        )
     for chime in feedback.chimes:
-        sentences.append(f"A chime when {chime.feature} rises above {_threshold(chime.threshold)}.")
+        threshold = _threshold(chime.threshold)
+        sentences.append(f"A chime sounds when {chime.feature} rises above {threshold}.")
     return sentences
 
 

@@ -103,7 +103,6 @@ def _feedback(study: Study, people: Sequence[PersonResult]) -> list[str]:
     has_one_setup = len({str(electrodes_of(record)) for record in records}) == 1
     feature = words.describe_feature(protocol, records[0] if has_one_setup else None)
     planned = words.describe_blocks(protocol.blocks)
-    rewards = words.describe_rewards(protocol, accounts)
     sentences = [
         *_equipment(records),
         f"The feature is {feature}",
@@ -112,8 +111,8 @@ def _feedback(study: Study, people: Sequence[PersonResult]) -> list[str]:
         sentences.append("Its electrodes differed between participants or sessions.")
     sentences += [
         words.describe_cleaning(study.record.config, records),
-        words.describe_value(protocol),
-        f"A reward is given {rewards[0].lower()}{rewards[1:]}",
+        words.describe_value(protocol, accounts),
+        words.describe_rewards(protocol, accounts),
         f"The blocks of a session are: {planned}.",
     ]
     if accounts:
