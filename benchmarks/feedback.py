@@ -10,6 +10,7 @@ import os
 import sys
 import tomllib
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from functools import cache
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
@@ -25,7 +26,9 @@ import rtsource
 from rtsource.config.files import PRESETS_FOLDER
 from rtsource.config.load import load_config
 from rtsource.interface.arguments import Reader
+from rtsource.pipeline.jobs import InlineWorker
 from rtsource.pipeline.replay import replay_recording
+from rtsource.pipeline.runner import Runner
 
 # Each preset's people, and the band whose doubling doubles its feature.
 PRESETS = {
@@ -192,7 +195,7 @@ def with_open_eyes(name):
 
 
 def show_moving(each):
-    for name, (state, _) in (*PRESETS.items(), (THETA_AT_FZ, ("motor", None))):
+    for name, (state, _) in ((THETA_AT_FZ, ("motor", None)), *PRESETS.items()):
         reported = people.runs(state)
         steadied = people.runs(state, everybody=True) if state == "closed" else with_open_eyes(name)
         found = each(moving, {p: (name, files) for p, files in (reported | steadied).items()})
@@ -378,7 +381,10 @@ def gains(files, cap, rival):
     @cache
     def before_artifacts(band, direction):
         config = load_config(band_protocol(band, direction, rival=rival))
-        runner = replay_recording(Reader().one(raw), config, {}).runner
+        plan = replay_recording(Reader().one(raw), config, {}).runner.plan
+        # Theta/alpha is not trained here, and would take half of the time.
+        trained = tuple(branch for branch in plan.branches if branch.name != "bands")
+        runner = Runner(replace(plan, branches=trained), InlineWorker())
         list(runner.push(samples[:first]))
         return runner
 

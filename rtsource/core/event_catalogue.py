@@ -840,6 +840,16 @@ class Trouble(Event):
     """Feedback that a participant cannot learn from. The text names a cure."""
 
 
+@catalogued("eyes_closed")
+class EyesClosed(Trouble):
+    """The eyes seem closed in a block that asks for open ones, so there is no feedback."""
+
+
+@catalogued("eyes_opened")
+class EyesOpened(Event):
+    """The eyes are no longer taken for closed."""
+
+
 @catalogued("feedback_withheld")
 class FeedbackWithheld(Trouble):
     """Feedback or its reward has been withheld for much of the time."""
@@ -858,16 +868,6 @@ class NeverRewarded(Trouble):
 @catalogued("always_rewarded")
 class AlwaysRewarded(Trouble):
     """The participant has been rewarded nearly all the time."""
-
-
-@catalogued("eyes_closed")
-class EyesClosed(Trouble):
-    """The eyes seem closed in a block that asks for open ones, so there is no feedback."""
-
-
-@catalogued("eyes_opened")
-class EyesOpened(Event):
-    """The eyes are no longer taken for closed."""
 
 
 @catalogued("trouble_over")
