@@ -5,6 +5,8 @@ from collections import deque
 
 from rtsource.core.stage import GATE_LAG_S
 
+_LINGER_S = 0.3
+
 
 class Bridge:
     """Gives a value to show in place of none, for ``longest_s`` at most.
@@ -26,16 +28,22 @@ class Bridge:
         self._now = 0
         self._recent: deque[tuple[int, float]] = deque()
         self._n_held = 0
+        self._linger = round(_LINGER_S * sfreq)
+        self._limited_until = 0
         self._ceiling = math.inf
 
     def follow(self, value: float, n_samples: int, *, may_rise: bool = True) -> float:
         """Take a value that the feature itself gave, and return the one to show.
 
-        Unless it ``may_rise``, that is no higher than the last one which might.
+        Unless it ``may_rise``, that is no higher than a hold would be. The limit lasts a little
+        longer, since a feature's filter passes on what is left of a blink with some delay.
         """
-        if may_rise:
-            self._ceiling = value
-        value = min(value, self._ceiling)
+        if not may_rise:
+            if self._now >= self._limited_until:
+                self._ceiling = min((each for _, each in self._recent), default=value)
+            self._limited_until = self._now + self._linger
+        if self._now < self._limited_until:
+            value = min(value, self._ceiling)
         self.is_holding = False
         self._n_held = 0
         self._now += n_samples
@@ -58,4 +66,4 @@ class Bridge:
         """Hold nothing until the feature has given a value again."""
         self.is_holding = False
         self._recent.clear()
-        self._ceiling = math.inf
+        self._limited_until = 0

@@ -48,7 +48,7 @@ def test_through_a_corrected_blink_the_value_moves_but_not_past_where_it_was():
     play(protocol, 1, alpha=8)
     during = play(protocol, 0.06, reason="corrected blink", alpha=[9, 6, 7])
     assert [(f.value, f.reward, f.valid) for f in during] == [(0.8, 0, 1), (0.6, 0, 1), (0.7, 0, 1)]
-    assert play(protocol, 0.02, alpha=9)[0].value == 0.9
+    assert [f.value for f in play(protocol, 0.4, alpha=9)] == [0.8] * 14 + [0.9] * 6
 
 
 def test_no_hold_spans_a_gap():

@@ -8,7 +8,7 @@ it has evidence to the contrary.
 
 import math
 from collections import deque
-from statistics import median
+from statistics import median, quantiles
 
 _REBOUND_S = 0.5
 # A closed eye rolls and stays there, while a lid comes back at once, which the slow-wave filter
@@ -39,6 +39,13 @@ _TELLING_RATE_HZ = 0.1  # from this rate of blinks on, their ceasing tells all t
 _TELLING = (1.2, 0.7)
 _MOST_FALL_WHILE_CLOSED = (1.5, 0.4)
 _MOST_CHANGE = 1.5
+# A blink is overdue after this many times the person's own long pauses between blinks. Alpha then
+# tells of closed eyes unless it has fallen.
+_OVERDUE = 1.5
+_LEAST_OVERDUE_S = 6.0
+_FEWEST_PAUSES = 8
+_N_PAUSES = 40
+_TELLING_WHEN_OVERDUE = -0.4
 # Evidence is in doublings times seconds.
 _CLOSED_FROM = 7.0
 _OPEN_BELOW = 3.0
@@ -133,8 +140,9 @@ class ClosedEyes:
     a telling level, or takes off how far it lies below. Each blink takes off much more.
 
     The telling level is 2.3 times this person's alpha with open eyes. For somebody who usually
-    blinks it is only 1.6 times, since the silence between blinks is then evidence too. It takes 5 s
-    at least to gather enough, so a success goes on being rewarded while the blinks go on.
+    blinks it is only 1.6 times, since the silence between blinks is then evidence too. Once that
+    silence has far outlasted their usual pauses, alpha need not have risen at all. It takes 5 s at
+    least to gather enough, so a success goes on being rewarded while the blinks go on.
 
     Attributes
     ----------
@@ -146,6 +154,8 @@ class ClosedEyes:
         self._open_alphas: deque[float] = deque(maxlen=round(_OPEN_ALPHA_S / _STEP_S))
         self._open_s = 0.0
         self._unlearned_s = 0.0
+        self._pauses_s: deque[float] = deque(maxlen=_N_PAUSES)
+        self._overdue_s = math.inf
         self._blink_rate_hz = 0.0
         self._alpha = 0.0
         self.reset()
@@ -156,7 +166,7 @@ class ClosedEyes:
         self._blinks = _Blinks()
         self._evidence = 0.0
         self._doublings = 0.0
-        self._since_blink_s = math.inf
+        self._since_blink_s = 0.0
         self._n_blinks = 0
         self._step_s = 0.0
 
@@ -184,15 +194,26 @@ class ClosedEyes:
         may_be_twitch = is_lone or self._doublings > _BEYOND_TRAINING
         against = _AGAINST_A_TWITCH if may_be_twitch else _AGAINST_A_BLINK
         self._evidence = max(self._evidence - against, 0.0)
+        if not may_be_twitch:
+            self._learn_pause(self._since_blink_s)
         self._since_blink_s = 0.0
         self._n_blinks += 1
+
+    def _learn_pause(self, pause_s: float) -> None:
+        self._pauses_s.append(pause_s)
+        if len(self._pauses_s) >= _FEWEST_PAUSES:
+            long_pause_s = quantiles(self._pauses_s, n=10, method="inclusive")[-1]
+            self._overdue_s = max(_OVERDUE * long_pause_s, _LEAST_OVERDUE_S)
 
     def _weigh_alpha(self) -> None:
         self._doublings = math.log2((self._alpha + 1e-24) / (median(self._open_alphas) + 1e-24))
         most_fall = _MOST_CHANGE
         if self.are_closed:  # alpha fades with drowsiness too, so it is better to wait for a blink
             most_fall = self._by_blinking(*_MOST_FALL_WHILE_CLOSED)
-        rate = min(max(self._doublings - self._by_blinking(*_TELLING), -most_fall), _MOST_CHANGE)
+        telling = self._by_blinking(*_TELLING)
+        if self._since_blink_s > self._overdue_s:
+            telling = _TELLING_WHEN_OVERDUE
+        rate = min(max(self._doublings - telling, -most_fall), _MOST_CHANGE)
         self._evidence = min(max(self._evidence + rate * self._step_s, 0.0), _MOST_EVIDENCE)
 
     def _by_blinking(self, never: float, usually: float) -> float:
