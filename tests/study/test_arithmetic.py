@@ -91,6 +91,18 @@ def test_an_earlier_format_has_welchs_interval_widened_for_three_pairs(version):
     assert lone.p == pytest.approx(stats.ttest_1samp([4, 7, 9], 0).pvalue)
 
 
+@pytest.mark.parametrize("first", [[-3, 9, 20], [8, 9, 10], [1, 2, 6]])
+def test_a_small_study_of_format_2_counts_every_split_by_welchs_t(first):
+    second = [0, 1, 2, 4, 5, 6]
+
+    def size_of_t(one, other, axis):
+        return abs(stats.ttest_ind(one, other, axis=axis, equal_var=False).statistic)
+
+    exact = stats.permutation_test((first, second), size_of_t, alternative="greater")
+    (found,) = compare_as_created(HADS, sample_of(a=first, b=second), "ab", format_version=2)
+    assert found.p == pytest.approx(exact.pvalue)
+
+
 def test_a_large_study_of_format_2_draws_twenty_thousand_shuffles():
     rng = np.random.default_rng(0)
     first = rng.normal(0.8, 2, 8)
@@ -166,6 +178,7 @@ def test_a_lone_arms_shares_are_not_tested_against_zero():
 
 def test_a_learner_keeps_more_of_an_effort_that_paid_the_more_it_trusts_the_feedback():
     learner = Learner(learning=2, rng=np.random.default_rng(0))
+    assert learner.effort("transfer") == 0
     skill = 0.0
     expected = None
     payoffs = []
