@@ -222,3 +222,27 @@ def test_a_share_that_was_missed_lowers_the_threshold_if_it_catches_up(settings,
         assert protocol.status().threshold == pytest.approx(0.4 * 57, abs=1)
     else:
         assert protocol.status().threshold == before
+
+
+def test_a_stepped_value_goes_from_0_to_1_in_equal_steps():
+    shown = play(controller(stepped=True, levels=5, **LINEAR), [1, 3, 5, 7, 9])
+    assert [each.value for each in shown] == [0, 0.25, 0.5, 0.75, 1]
+
+
+@pytest.mark.parametrize(("feature", "trouble"), [(8, "always_rewarded"), (2, "never_rewarded")])
+def test_the_watch_sees_the_rewards_that_were_shown(feature, trouble):
+    protocol = controller(**LINEAR)
+    play(protocol, [feature] * 300)
+    assert list(protocol.status().troubles) == [trouble]
+
+
+def test_a_rest_keeps_the_name_and_the_direction_of_the_trial_before_it():
+    other = FEEDBACK | {"feature": "b", "direction": "down"}
+    protocol = controller(other, {"kind": "rest", "duration_s": 5}, FEEDBACK, **LINEAR)
+    protocol.command("next_block")
+    assert (protocol.status().feature_name, protocol.status().direction) == ("b", "down")
+
+
+def test_a_display_form_that_does_not_exist_is_refused():
+    with pytest.raises(ValueError, match="display"):
+        FeedbackSettings(display="hologram")

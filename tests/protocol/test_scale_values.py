@@ -104,6 +104,12 @@ def test_it_places_any_other_feature_by_its_distance(low):
     assert places == pytest.approx([0.18, hyperbola(-0.5), hyperbola(0.5), 0.82])
 
 
+def test_its_spread_is_from_the_10th_to_the_90th_percentile():
+    scale = PersonalScale(None)
+    scale.calibrate(np.linspace(-50, 50, 1200).tolist())
+    assert [scale.place(x) for x in (-40, 40)] == pytest.approx([0.18, 0.82], abs=0.001)
+
+
 def test_where_the_past_is_flat_on_one_side_the_other_side_gives_the_spread():
     assert personal(low=0, median=0, high=2).place(-2) == pytest.approx(0.18)
     assert personal(low=-2, median=0, high=0).place(2) == pytest.approx(0.82)

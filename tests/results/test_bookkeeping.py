@@ -7,15 +7,17 @@ import pytest
 
 from rtsource.core import event_catalogue as events
 from rtsource.core.errors import DataError
+from rtsource.results import rescoring
 from rtsource.results.eeg import SessionEeg
 from rtsource.results.electrodes import best_electrodes, electrode_ratios
+from rtsource.results.person import follow_person
 from rtsource.results.segments import MeanAndSd, measure_segments, slope
 from rtsource.results.setup import Gains
 from rtsource.results.trace import channel_faults
 from rtsource.results.trained import describe_trained
 from rtsource.results.troubles import session_troubles
 from rtsource.results.visits import false_start_reason
-from tests.results.on_paper import CYCLES, PaperSession, block
+from tests.results.on_paper import CYCLES, PaperSession, block, regulating
 
 NAN = pytest.approx(math.nan, nan_ok=True)
 NEXT_BLOCK = events.CommandGiven("", name="next_block", value=None)
@@ -70,6 +72,51 @@ def test_a_gap_counts_for_the_block_before_it_up_to_what_that_block_lacks():
     )
     with pytest.raises(DataError, match="more blocks than its protocol"):
         session.trace()
+
+
+def test_a_gap_just_after_a_blocks_first_row_counts_for_that_block():
+    session = with_edges(CYCLES, (0, 0), (1, 10), duration_s=15)
+    session.log(10.1, events.Gap("", n_missing=200))
+    assert [span.missing_s for span in session.trace().spans] == [0, 2]
+
+
+@pytest.mark.parametrize(
+    ("version", "name", "shown"),
+    [(2, "monitor", "unnamed"), (2, "mine", "mine"), (3, "monitor", "monitor")],
+)
+def test_only_an_earlier_formats_default_name_is_taken_for_none(version, name, shown):
+    session = PaperSession(config={"name": name})
+    session.record.format_version = version
+    assert session.account().protocol_name == shown
+
+
+def test_a_lone_channel_is_not_set_against_its_own_average():
+    session = PaperSession(config={"clean": {"reference": "average"}})
+    session.record.channel_map.eeg_channels = ("Oz",)
+    session.volts[:] = 5e-6
+    assert SessionEeg(session, session.trace()).read(0, 1) == pytest.approx(np.array([[5e-6]]))
+
+
+def test_eeg_is_scored_again_in_stretches_that_cover_it_and_end_at_each_change():
+    session = PaperSession().set("input_valid", 1, 2, 0)
+    session.log(3, events.ChannelsBad("", channels=["C3"], status="flat"))
+    session.breaks = [400]
+    trace = session.trace()
+    stretches = list(rescoring._stretches(SessionEeg(session, trace), trace))
+    assert [each.start for each in stretches[:5]] == [0, 100, 200, 300, 400]
+    assert [each.conditions.clean for each in stretches[:3]] == [True, False, True]
+    assert [each.conditions.bad_channels for each in stretches[2:4]] == [set(), {"C3"}]
+    assert [each.start for each in stretches if each.follows_gap] == [400]
+    assert sum(each.stop - each.start for each in stretches) == session.n_samples
+
+
+def test_a_change_of_the_amplifiers_gain_is_no_change_at_rest():
+    sessions = {n: regulating(2.0) for n in (1, 2)}
+    sessions[2].record.started = "2030-03-02T10:20:30+00:00"
+    sessions[2].volts *= 2
+    sessions[2].columns["alpha"] *= 4
+    first, second = follow_person("P1", sessions).visits
+    assert second.rest.level == pytest.approx(first.rest.level, abs=1e-3)
 
 
 def test_a_channel_is_bad_from_each_fault_to_the_next_news_of_it():

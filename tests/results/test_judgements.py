@@ -6,7 +6,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from scipy import signal
+from scipy import signal, stats
 
 from rtsource.core import event_catalogue as events
 from rtsource.results.evidence.bins import lay_out_bins
@@ -14,7 +14,9 @@ from rtsource.results.evidence.comparison import plan_comparisons
 from rtsource.results.evidence.confounds import name_confounds
 from rtsource.results.evidence.estimate import Estimate
 from rtsource.results.evidence.learning import RestingLevel, assess_learning, assess_resting_level
+from rtsource.results.evidence.shuffling import compare_shuffled
 from rtsource.results.evidence.signs import Signs
+from rtsource.results.evidence.spectra import _front_and_back
 from rtsource.results.evidence.verdict import Evidence
 from tests.results.on_paper import PaperSession, block, regulating
 
@@ -257,6 +259,47 @@ def test_the_signs_are_ratios_between_regulation_and_its_reference(measured):
         assert sign.value == pytest.approx(math.log(4), abs=0.25)
     assert abs(signs.back_alpha.value) < 0.3
     assert signs.trained_band == regulation.evidence.estimate
+
+
+def test_the_blinks_are_tested_on_the_root_of_their_rate_in_each_bin(measured):
+    _, regulation = measured
+    bins = regulation.bins
+    rows = regulation.spectra.blink_rows
+    counts = [
+        ((start <= rows) & (rows < stop)).sum()
+        for start, stop in zip(bins.starts, bins.stops, strict=True)
+    ]
+    test = bins.difference(np.sqrt(counts / bins.seconds), bins.seconds, with_slope=True)
+    assert regulation.signs.blinks.p == pytest.approx(test.p)
+
+
+def test_the_front_and_the_back_are_the_electrodes_near_each_end_of_the_cap():
+    def ends(*forward_m):
+        return _front_and_back(SimpleNamespace(forward_m=lambda: np.array(forward_m)))
+
+    assert ends(0.08, 0.065, 0.055, math.nan, -0.045, -0.055, -0.1) == ([0, 1], [5, 6])
+    assert ends(0.03, 0.01, -0.01) == ([], [2])
+
+
+def test_one_changed_band_is_no_change_of_the_whole_spectrum():
+    session = regulating(2.0, config={"bands": {"channels": ["Oz"], "alpha_hz": [1, 45]}})
+    in_feedback = np.repeat(session.columns["valid"], 10)[:, None]
+    rng = np.random.default_rng(1)
+    beta = signal.sosfilt(
+        signal.butter(4, (15, 22), "bandpass", fs=100, output="sos"), rng.normal(size=5000)
+    )
+    session.volts += 3e-5 * in_feedback * beta[:, None]
+    regulation = session.regulations()[0]
+    assert len(regulation.spectra.flanks) > 1
+    assert abs(regulation.signs.flanks.value) < 0.4
+
+
+def test_shuffled_trials_have_welchs_standard_error():
+    first = np.array([1.0, 2, 4, 8, 9])
+    second = np.array([0.0, 1, 1, 2, 3, 7])
+    found = compare_shuffled(first, second)
+    t = stats.ttest_ind(first, second, equal_var=False).statistic
+    assert found.value / found.standard_error == pytest.approx(t)
 
 
 def visits_of(measured, effects, signs=None, confounds=None):

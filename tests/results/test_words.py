@@ -280,6 +280,7 @@ def test_a_sessions_page_has_the_answer_the_figures_and_a_row_for_each_block(rep
     assert "alpha was 100% higher during feedback" in noted.texts[0]
     assert noted.subtitle.startswith("2030-03-01 10:20 · ")
     results = noted.results
+    assert noted.headline["Regulation"] == results["evidence"]["verdict"]
     assert [results[key] for key in ("clean", "rewards", "rewarded")] == [0.9, 10, 0.05]
     assert (results["evidence"]["kind"], results["further_evidence"]) == ("feedback", [])
     assert [(each["blocks"], each["above_zero"]) for each in results["conditions"]] == [(2, 2)]
@@ -320,12 +321,21 @@ def test_its_figures_show_the_bins_and_the_change_of_each_blocks_spectrum(report
     assert list(alpha.values()) == pytest.approx([6] * 4, abs=1.5)
 
 
+@pytest.mark.parametrize(("direction", "n_tables"), [("up", 0), ("down", 1)])
+def test_conditions_get_a_table_once_there_are_two(direction, n_tables):
+    trials = [block("feedback", 10), block("feedback", 10, direction=direction)]
+    session = regulating(2.0, blocks=[block("baseline", 10), *trials])
+    noted = written(page._add_conditions, measure_segments(session.trace()))
+    assert len(noted.tables) == n_tables
+
+
 def test_a_persons_page_follows_the_visits_of_their_main_set_up(monkeypatch):
     sessions = {n: regulating(1.2**n, seed=n) for n in (1, 2, 4)}
     sessions[3] = regulating(1.0, direction="down", blocks=CYCLES[1:])
     for number, session in sessions.items():
         session.record.started = f"2030-03-0{number}T10:20:30+00:00"
         session.record.header.simulated = number < 3
+        session.record.recording = "rest.edf" if number == 4 else ""
         session.columns["alpha"] *= 1.5**number
         if number in (2, 4):
             session.volts = sessions[1].volts  # so the amplifier's gain is the same
@@ -335,6 +345,7 @@ def test_a_persons_page_follows_the_visits_of_their_main_set_up(monkeypatch):
 
     assert noted.texts[0].startswith("Learning was shown: over 3 visits")
     assert noted.texts[1] == "Visits 1, 2: The EEG is simulated, and no person's."
+    assert noted.texts[2].startswith("Visit 4: Made from a recording")
     assert noted.subtitle.startswith("2030-03-01 to 2030-03-04")
     assert noted.headline["Left out"] == 1
     assert noted.results["evidence"]["effect"] == pytest.approx(math.log(1.2), abs=0.01)
@@ -350,3 +361,13 @@ def test_a_persons_page_follows_the_visits_of_their_main_set_up(monkeypatch):
     assert at_rest.lines[0].get_ydata() == pytest.approx([0, 50, 237.5], rel=0.02)
     assert list(within.lines[0].get_xdata()) == [1, 2]
     assert between.get_ylabel().endswith("(%)")
+
+
+def test_a_visit_with_no_clean_rest_has_no_point_in_the_curve_of_resting_levels():
+    sessions = {n: regulating(2.0) for n in (1, 2, 3)}
+    for number, session in sessions.items():
+        session.record.started = f"2030-03-0{number}T10:20:30+00:00"
+    sessions[1].set("input_valid", 0, 10, 0)
+    followed = follow_person("P1", sessions)
+    _, at_rest, _ = person._curves(followed, followed.learning).axes
+    assert at_rest.lines[0].get_xydata().tolist() == [[2, 0], [3, 0]]
