@@ -1,6 +1,6 @@
 """How often a report claims what is not there, and how often it finds what is.
 
-python benchmarks/evidence.py [null] [power] [courses] [confounds] [speed] [--tuning]
+python benchmarks/evidence.py [null] [power] [courses] [learning] [confounds] [speed] [--tuning]
 
 The EEG is real, and nobody got feedback. Effects, drift, muscle and changes of gain are added to
 it. The rival is what labs usually report: the blocks' change from the baseline in standard
@@ -219,7 +219,10 @@ def courses():
         show_share(f"Courses with a claim when {fault}", learned, most=0.08)
         show_share("  about the resting level", changed_at_rest, most=0.08)
 
-    for last_ratio in (2.0, 3.0):
+
+def learning():
+    generator = np.random.default_rng(2)
+    for last_ratio in (2.0, 3.0, 4.0):
         found = defaultdict(list)
         for person, files in people.runs("motor").items():
             pieces, sfreq = minutes(files)
@@ -324,6 +327,6 @@ def time_report(what, folders, limit_s):
 
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
-    parts = [null, power, courses, confounds, speed]
+    parts = [null, power, courses, learning, confounds, speed]
     for part in [each for each in parts if each.__name__ in sys.argv] or parts:
         part()

@@ -87,7 +87,10 @@ def test_the_value_is_described_by_its_scale_and_its_pace(feedback, said):
 @pytest.mark.parametrize(
     ("feedback", "said"),
     [
-        ({}, "While the feature has stayed above the middle of the scale for 0.25 s."),
+        (
+            {},
+            "while the feature has stayed above the middle of the scale for 0.25 s.",
+        ),
         (
             {"threshold": 3, "refractory_s": 2},
             "above 3 for 0.25 s. Rewards start at least 2 s apart",
@@ -101,7 +104,10 @@ def test_the_value_is_described_by_its_scale_and_its_pace(feedback, said):
             "below percentile 30 of the last 30 s",
         ),
         ({"scale": "personal"}, "set to reward 30% of clean time, over the last 120 s"),
-        ({"inhibits": [{"feature": "theta", "threshold": 5}]}, "None while theta is above 5."),
+        (
+            {"inhibits": [{"feature": "theta", "threshold": 5}]},
+            "No reward is given while theta is above 5.",
+        ),
     ],
 )
 def test_the_reward_is_described_by_its_threshold(feedback, said):
@@ -113,7 +119,8 @@ def test_what_the_operator_and_earlier_sessions_did_to_the_threshold_is_told():
     carried = PaperSession().log(0, events.ThresholdsCarried(""))
     protocol = changed.protocol
     assert words.describe_rewards(protocol, [changed.account()]) == (
-        "While the feature has stayed above a fixed threshold for 0.25 s. At 0:05, the operator "
+        "A reward is given while the feature has stayed above a fixed threshold for 0.25 s. "
+        "At 0:05, the operator "
         "fixed it at 2."
     )
     assert "last threshold of the person's" in words.describe_rewards(protocol, [carried.account()])

@@ -26,6 +26,7 @@ from rtsource.results.segments import mean
 from rtsource.results.trace import Trace
 
 _FEWEST_SUSPECT_VISITS = 2  # one in a course may be named by chance
+_USUAL_ERROR_OF_A_SHARE = 0.05
 _TOO_FEW = (
     f"A trend needs at least {FEWEST_VISITS} visits with the same set-up in which the feature "
     "was measured, and six or more to have a fair chance."
@@ -152,14 +153,8 @@ def _change_in_signs(visits: Mapping[int, Regulation], trend: Estimate) -> Signs
     if trained_band and first.feature.is_power:
         trained_band = trend.times(n_steps * first.comparison.sign)
 
-    # The clean shares stand in for one side each: only their difference counts.
-    clean_change = 0.0
-    differences = {n: v.signs.clean[0] - v.signs.clean[1] for n, v in visits.items()}
-    differences = {n: each for n, each in differences.items() if math.isfinite(each)}
-    if len(differences) >= FEWEST_VISITS:
-        clean_change = n_steps * np.polyfit(list(differences), list(differences.values()), 1)[0]
     return Signs(
-        clean=(clean_change, 0.0),
+        clean=(n_steps * _step_in_clean_difference(visits), 0.0),  # only their difference counts
         trained_band=trained_band,
         flanks=change(lambda signs: signs.flanks),
         muscle=change(lambda signs: signs.muscle),
@@ -168,6 +163,21 @@ def _change_in_signs(visits: Mapping[int, Regulation], trend: Estimate) -> Signs
         blinks=change(lambda signs: signs.blinks),
         blinks_per_min=visits[numbers[-1]].signs.blinks_per_min,
     )
+
+
+def _step_in_clean_difference(visits: Mapping[int, Regulation]) -> float:
+    """Return how much the two sides' clean shares part with each visit; 0 if chance explains it."""
+    differences = {}
+    for number, visit in visits.items():
+        in_regulation, in_reference = visit.signs.clean
+        if math.isfinite(in_regulation - in_reference):
+            differences[number] = in_regulation - in_reference
+    trend = fit_trend(
+        np.array(list(differences), float),
+        np.array(list(differences.values())),
+        np.full(len(differences), _USUAL_ERROR_OF_A_SHARE),
+    )
+    return trend.value if trend and trend.is_significant else 0.0
 
 
 def _rests_on_suspect_visits(

@@ -132,3 +132,10 @@ def test_a_trend_is_a_line_through_the_visits():
 def test_a_perfect_line_that_is_far_smaller_than_each_visits_error_is_no_trend():
     visits = np.arange(6.0)
     assert not fit_trend(visits, 0.001 * visits, np.full(6, 0.1)).is_significant
+
+
+def test_a_poorly_measured_visit_counts_for_less():
+    visits = np.arange(5.0)
+    values = np.array([0.1, 0.9, 2.2, 2.9, 0.0])
+    found = fit_trend(visits, values, np.array([0.1, 0.1, 0.1, 0.1, 3.0]))
+    assert found.value == pytest.approx(np.polyfit(visits[:4], values[:4], 1)[0], abs=0.01)
