@@ -24,7 +24,7 @@ from rtsource.methods.amica.training.settings import AmicaTraining
 from rtsource.methods.amica.training.train import train_amica
 from tests.methods.amica.truth import SIGNAL, amari_distance, known_recording
 
-FORMATS = Path(__file__).parent / "formats"
+FORMATS = Path(__file__).parents[1] / "formats"
 
 
 @pytest.fixture

@@ -16,7 +16,7 @@ from rtsource.pipeline.runner import Runner
 from rtsource.quality.verdict import LATE
 from rtsource.store.opening import read_recording
 
-EXAMPLES = Path(__file__).parents[2] / "examples" / "protocols"
+EXAMPLES = Path(__file__).parents[3] / "examples" / "protocols"
 BLOCKS = [
     {"kind": "calibration", "duration_s": 6, "min_clean": 0.1},
     {"kind": "baseline", "duration_s": 6, "min_clean": 0.1},

@@ -13,7 +13,7 @@ from tests.commands import refusal, result, succeed
 from tests.pipeline.runs import as_table, begin_session
 from tests.signals import base, recording
 
-FORMATS = Path(__file__).with_name("formats")
+FORMATS = Path(__file__).parents[1] / "formats"
 PROTOCOL = {
     "blocks": [{"kind": "baseline", "duration_s": 12}, {"kind": "feedback", "duration_s": 60}]
 }

@@ -12,7 +12,7 @@ from rtsource.methods.efp.training.runs import time_scan
 from rtsource.methods.efp.training.scans import Scan
 from rtsource.methods.efp.training.settings import EfpTraining
 from rtsource.store.opening import read_recording
-from tests.io.test_export import marker, record_session
+from tests.io.export.test_export import marker, record_session
 
 SFREQ = 100
 HEADER = Header(
