@@ -99,6 +99,15 @@ def test_the_first_method_is_kept_unless_another_leads_by_two_standard_errors(le
     assert compare({"tangent": first, "loreta": rival}).chosen == chosen
 
 
+def test_the_method_that_is_kept_is_the_winner_on_all_trials_whichever_won_the_folds(monkeypatch):
+    winners = np.zeros((5 + 1, 1 + 39), int)
+    winners[-1, 0] = 1
+    monkeypatch.setattr(CrossValidation, "_winners", lambda *arguments: winners)
+    found = compare({"tangent": Vectors(0.0, 1), "loreta": Vectors(6.0, 2)})
+    assert found.chosen == "loreta"
+    assert found.scores["auto"].accuracy == found.scores["tangent"].accuracy
+
+
 def test_a_method_that_uses_artifacts_is_scored_but_never_chosen():
     found = compare({"tangent": Vectors(0.0, 1), "loreta": Vectors(6.0, 2, is_trusted=False)})
     assert (found.chosen, found.scores["loreta"].accuracy) == ("tangent", 1)
