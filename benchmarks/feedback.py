@@ -33,10 +33,10 @@ from rtsource.pipeline.runner import Runner
 # Each preset's people, and the band whose doubling doubles its feature.
 PRESETS = {
     "monitor": ("long", None),
-    "theta-alpha": ("closed", (3.5, 7.5)),
-    "alpha-theta": ("closed", None),
     "alpha": ("long", (6, 14)),
     "smr": ("long", (9.5, 17.5)),
+    "theta-alpha": ("closed", (3.5, 7.5)),
+    "alpha-theta": ("closed", None),
     "source": ("long", (6, 16)),
     "brain-state": ("long", None),
     "amygdala": ("motor", None),
@@ -267,7 +267,7 @@ def show_success(each):
             met = np.nanmedian([*reward.values()]) >= 0.15
             harness.show("  rewarded, points", spread(reward), "15", met)
             blinking = {p: reward[p] for p in people.runs("motor") if p in reward}
-            if blinking:
+            if name == "alpha":
                 met = np.nanmedian([*blinking.values()]) >= 0.15
                 harness.show("  the same, with open eyes and blinks", spread(blinking), "15", met)
 
@@ -306,7 +306,7 @@ def through_blinks(files, cap):
 
 def show_through(each):
     closed = people.runs("closed", everybody=True)
-    for size, cap in CAPS.items():
+    for size, cap in reversed(CAPS.items()):
         found = each(through_blinks, {person: (files, cap) for person, files in closed.items()})
         what = f"r² through 18 blinks a minute, {size} channels, {len(found)} people"
         met = np.median([*found.values()]) >= 0.8

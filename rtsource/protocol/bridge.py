@@ -5,7 +5,7 @@ from collections import deque
 
 from rtsource.core.stage import GATE_LAG_S
 
-_LINGER_S = 0.3
+_LINGER_S = 0.1
 
 
 class Bridge:

@@ -14,8 +14,11 @@ from rtsource.protocol.distribution import (
 from rtsource.protocol.settings import Threshold
 
 _MOST_OF_OPEN_TIME = 0.9  # so that a reward still follows the feature where inhibits leave little
-_CATCH_UP_S = 90.0  # rewards that are owed, or were given too often, are spread over this long
-_MOST_CATCH_UP = 0.7  # of the share, or of what it leaves, whichever is less
+# Rewards that are owed are spread over the first of these times, and a surplus over the second.
+_CATCH_UP_S = 35.0
+_PAY_BACK_S = 90.0
+_MOST_RISE = 1.3  # times the share; and never more than _MOST_CHANGE of what it leaves
+_MOST_CHANGE = 0.7
 
 
 class RunningThreshold:
@@ -57,7 +60,8 @@ class RewardBalance:
 
     def __init__(self, share: float) -> None:
         self._share = share
-        self._most_s = _MOST_CATCH_UP * min(share, 1 - share) * _CATCH_UP_S
+        self._most_owed_s = min(_MOST_RISE * share, _MOST_CHANGE * (1 - share)) * _CATCH_UP_S
+        self._most_surplus_s = _MOST_CHANGE * share * _PAY_BACK_S
         self._owed_s = 0.0
         self._now_s = 0.0
         self._earlier: deque[tuple[float, float]] = deque([(0.0, 0.0)])
@@ -65,18 +69,18 @@ class RewardBalance:
     @property
     def aim(self) -> float:
         """The share to reward now."""
-        owed_s = self._owed_s
-        if owed_s < 0:
-            _, owed_a_minute_ago_s = self._earlier[0]
-            owed_s = min(max(owed_s, owed_a_minute_ago_s), 0.0)
-        return self._share + owed_s / _CATCH_UP_S
+        if self._owed_s >= 0:
+            return self._share + self._owed_s / _CATCH_UP_S
+        _, owed_a_minute_ago_s = self._earlier[0]
+        lasting_surplus_s = max(min(-self._owed_s, -owed_a_minute_ago_s), 0.0)
+        return self._share - lasting_surplus_s / _PAY_BACK_S
 
     def count(self, is_rewarded: bool, step_s: float) -> None:
         """Take some time in which feedback was shown."""
         owed_s = self._owed_s + self._share * step_s
         if is_rewarded:
             owed_s -= step_s
-        self._owed_s = min(max(owed_s, -self._most_s), self._most_s)
+        self._owed_s = min(max(owed_s, -self._most_surplus_s), self._most_owed_s)
         self._now_s += step_s
         newest_s, _ = self._earlier[-1]
         if self._now_s >= newest_s + 1:

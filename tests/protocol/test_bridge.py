@@ -48,7 +48,7 @@ def test_through_a_corrected_blink_the_value_moves_but_not_past_where_it_was():
     play(protocol, 1, alpha=8)
     during = play(protocol, 0.06, reason="corrected blink", alpha=[9, 6, 7])
     assert [(f.value, f.reward, f.valid) for f in during] == [(0.8, 0, 1), (0.6, 0, 1), (0.7, 0, 1)]
-    assert [f.value for f in play(protocol, 0.4, alpha=9)] == [0.8] * 14 + [0.9] * 6
+    assert [f.value for f in play(protocol, 0.4, alpha=9)] == [0.8] * 4 + [0.9] * 16
 
 
 def test_no_hold_spans_a_gap():
@@ -114,7 +114,7 @@ def test_a_blink_buys_an_inhibit_no_new_grace():
     assert play(protocol, 0.02, alpha=8, theta=2)[0].value == 0
 
 
-@pytest.mark.parametrize(("catch_up", "expected"), [("true", 0.26), ("false", 0.18)])
+@pytest.mark.parametrize(("catch_up", "expected"), [("true", 0.28), ("false", 0.18)])
 def test_a_share_makes_up_for_the_rewards_that_slight_artifacts_withhold(catch_up, expected):
     protocol = controller('feature = "alpha"\ndwell_s = 0', f"catch_up = {catch_up}")
     rng = np.random.default_rng(0)

@@ -108,6 +108,6 @@ def test_missed_rewards_are_made_up_for_at_once_and_a_surplus_only_after_a_minut
         starved.count(False, 0.1)
         spoilt.count(True, 0.1)
         aims.append((starved.aim, spoilt.aim))
-    assert aims[299] == pytest.approx((0.4, 0.3))
+    assert aims[349] == pytest.approx((0.6, 0.3))
     assert aims[590][1] == 0.3
-    assert aims[-1] == pytest.approx((0.51, 0.09))
+    assert aims[-1] == pytest.approx((0.69, 0.09))
