@@ -94,12 +94,7 @@ def speed():
 
 def cleaners():
     """Run each cleaner over a minute with open eyes, and then a minute with closed eyes."""
-    methods = {
-        "Blink removal": lambda signal, samples: BlinkRemover(signal, standard_positions()).process(
-            samples
-        ),
-        "ASR": lambda signal, samples: Asr(signal, 20).process(samples),
-    }
+    methods = {"ASR": lambda signal, samples: Asr(signal, 20).process(samples)}
     if find_spec("mne_denoise"):
         methods["mne-denoise ASR"] = reference_asr
     for method, clean in methods.items():
