@@ -4,7 +4,7 @@ python benchmarks/evidence.py [null] [power] [courses] [learning] [confounds] [s
 
 The EEG is real, and nobody got feedback. Effects, drift, muscle and changes of gain are added to
 it. The rival is what labs usually report: the blocks' change from the baseline in standard
-deviations, taken as a success past 0.2, and over visits its slope.
+deviations, taken as a success past 0.2.
 """
 
 import json

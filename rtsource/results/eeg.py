@@ -43,7 +43,7 @@ class SessionEeg:
         """Return ``(n_samples, n_channels)`` volts, against the reference that the session used."""
         rows = self._session.read(start, stop)
         with np.errstate(over="ignore", invalid="ignore"):
-            volts: Floats = rows.astype(np.float32, copy=False).take(self._columns, axis=1)
+            volts: np.ndarray = rows.astype(np.float32, copy=False).take(self._columns, axis=1)
             volts *= self._to_volts
             if self._is_averaged:
                 (good,) = self.is_good(np.array([start]), stop - start)
