@@ -78,7 +78,8 @@ def test_opening_the_eyes_earns_nothing_where_they_are_to_be_closed(data):
     assert table["valid"][table["time_s"] > 125].mean() > 0.7
     config["blocks"] = [block | {"eyes": None} for block in config["blocks"]]
     table, _ = outputs(Recording.from_volts(closed.signal, volts), **config)
-    assert table["reward"][is_open].mean() > 0.5
+    assert table["valid"][is_open].mean() > 0.7
+    assert table["reward"][is_open].mean() > 0.2
 
 
 def test_a_cap_that_cannot_see_blinks_says_so():

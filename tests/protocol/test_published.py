@@ -111,8 +111,11 @@ def test_theta_beta_rewards_its_share_and_publishes_the_ratio(data):
     valid = table["valid"] > 0
     rewarded = table["reward"] > 0
     assert 0.28 < rewarded[valid].mean() < 0.52
-    assert table["trained"][rewarded].mean() < table["trained"][valid & ~rewarded].mean()
-    np.testing.assert_allclose(table["trained"][valid], (table["theta"] / table["beta"])[valid])
+    measured = valid & np.isfinite(table["trained"])  # a held value has no feature behind it
+    assert measured.sum() > 0.9 * valid.sum()
+    assert table["trained"][rewarded].mean() < table["trained"][measured & ~rewarded].mean()
+    ratio = table["theta"] / table["beta"]
+    np.testing.assert_allclose(table["trained"][measured], ratio[measured])
 
 
 def test_slow_potentials_are_scored_in_each_trials_own_direction(tmp_path):

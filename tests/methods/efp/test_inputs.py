@@ -100,7 +100,7 @@ def test_a_table_gives_the_scores_that_the_interface_names(tmp_path):
     assert "Give it in seconds with --tr" in refusal(*command)
     adapting = "--tr", 2, "--region", "RAmy", "--adapt", tmp_path / "m.npz"
     assert "would not be held out" in refusal(*command, *adapting)
-    assert "tr_s" in refusal(*command, "--tr", 2000)
+    assert "--tr: should be" in refusal(*command, "--tr", 2000)
     assert "Cannot write" in refusal(*command[:3], "--tr", 2, "--out", runs / "m.npz")
 
 

@@ -56,7 +56,8 @@ def test_a_session_publishes_the_trainers_prediction_through_real_blinks(data):
     recording = read_recording(data / "eegmmidb" / "S001R03.edf", stop_s=60)
     model = simple_model(recording.signal.channels)
     times_s, expected = predict_efp(recording, model)
-    table, _ = outputs(recording, {"efp": model}, skip=["sources"], feedback={"feature": "efp"})
+    unbridged = {"feature": "efp", "bridge_s": 0}  # so that the blinks show in `valid`
+    table, _ = outputs(recording, {"efp": model}, skip=["sources"], feedback=unbridged)
     published = table["efp"][np.searchsorted(table["time_s"], times_s[:-1] - 1e-9) + 1]
     assert (table["valid"][table["time_s"] > 14] == 0).mean() > 0.05
     assert np.isfinite(expected[times_s > 14]).all()

@@ -96,8 +96,10 @@ def known_person(blinks_every_s=None, duration_s=120):
         (None, 4, 10.25),
         (None, 2.25, None),
         (5, 4, 6.5),
-        (5, 2.25, 16.75),
-        (5, 1.6, None),
+        # After 7.5 s this person's blink is overdue, and any alpha that has not fallen counts.
+        (5, 2.25, 10.5),
+        (5, 1.6, 14.0),
+        (5, 0.7, None),
     ],
 )
 def test_closed_eyes_are_noticed_sooner_in_somebody_who_blinks(
@@ -113,12 +115,18 @@ def test_nothing_is_said_until_eight_seconds_of_open_eyes_are_known():
     assert seconds_until(known_person(duration_s=6), "are_closed", True, 1000) == 2 + 4.75
 
 
-@pytest.mark.parametrize(("blinks_every_s", "open_after_s"), [(None, 7 / 1.2), (5, 7 / 0.4)])
-def test_when_alpha_fades_somebody_who_blinks_is_waited_for_longer(blinks_every_s, open_after_s):
+@pytest.mark.parametrize(
+    ("blinks_every_s", "alpha", "open_after_s"), [(None, 1.0, 7 / 1.2), (5, 0.05, 7 / 0.4)]
+)
+def test_when_alpha_fades_somebody_who_blinks_is_waited_for_longer(
+    blinks_every_s, alpha, open_after_s
+):
     watcher = known_person(blinks_every_s)
     wait(watcher, 20, alpha=4)
     # The evidence has to fall from 10 to 3, and the average of alpha lags by about 2 s.
-    assert seconds_until(watcher, "are_closed", False) == pytest.approx(2 + open_after_s, abs=0.3)
+    assert seconds_until(watcher, "are_closed", False, alpha) == pytest.approx(
+        2 + open_after_s, abs=0.3
+    )
 
 
 @pytest.mark.parametrize(("alpha", "n_blinks"), [(6, 2), (12, 4)])
