@@ -6,6 +6,7 @@ from collections import deque
 from rtsource.core.stage import GATE_LAG_S
 
 _LINGER_S = 0.1
+_AFTER_BLINK_S = 0.6
 
 
 class Bridge:
@@ -31,6 +32,13 @@ class Bridge:
         self._linger = round(_LINGER_S * sfreq)
         self._limited_until = 0
         self._ceiling = math.inf
+        self._after_blink = round(_AFTER_BLINK_S * sfreq)
+        self._unrewarded_until = 0
+
+    @property
+    def is_just_after_blink(self) -> bool:
+        """Whether the feature's window may still hold what the correction of a blink left."""
+        return self._now < self._unrewarded_until
 
     def follow(self, value: float, n_samples: int, *, may_rise: bool = True) -> float:
         """Take a value that the feature itself gave, and return the one to show.
@@ -42,6 +50,7 @@ class Bridge:
             if self._now >= self._limited_until:
                 self._ceiling = min((each for _, each in self._recent), default=value)
             self._limited_until = self._now + self._linger
+            self._unrewarded_until = self._now + self._after_blink
         if self._now < self._limited_until:
             value = min(value, self._ceiling)
         self.is_holding = False
@@ -67,3 +76,4 @@ class Bridge:
         self.is_holding = False
         self._recent.clear()
         self._limited_until = 0
+        self._unrewarded_until = 0

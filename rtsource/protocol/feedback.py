@@ -285,9 +285,10 @@ class Controller:
             self.quantity = math.nan
             return math.nan, False
         self._rule.has_slight_artifact = bool(self._slight_artifact)
-        outcome = self._rule.update(features, n_samples)
+        self._rule.may_reward = not self._bridge.is_just_after_blink
+        value, reward = self._rule.update(features, n_samples)
         self.quantity = self._rule.feature
-        return outcome
+        return value, reward and self._rule.may_reward
 
     def _hold(self, n_samples: int, valid: bool, reason: str) -> Feedback:
         """Return the feedback for a moment that has no value of its own."""

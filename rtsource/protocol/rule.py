@@ -28,6 +28,8 @@ class Rule:
         Those of them that may be NaN. It is not called while any other is.
     has_slight_artifact
         Set before each update: whether a slight artifact rules out a reward, whatever it returns.
+    may_reward
+        Likewise: False just after a corrected blink. The feature may still be learned from.
     inhibited
         The labels of whatever holds the value at 0 now.
     feature, threshold
@@ -49,6 +51,7 @@ class Rule:
     inputs: tuple[str, ...] = ()
     optional: tuple[str, ...] = ()
     has_slight_artifact = False
+    may_reward: bool = True
     inhibited: tuple[str, ...] = ()
     feature = math.nan
     threshold = math.nan

@@ -116,7 +116,7 @@ class StandardRule(Rule):
         is_spoilt = (
             self.has_slight_artifact or self._was_measured_in_artifact or math.isnan(self._value)
         )
-        allowed = self._inhibits.allow_reward and not is_spoilt
+        allowed = self.may_reward and self._inhibits.allow_reward and not is_spoilt
         passes = self.feature < self.threshold if self._downward else self.feature > self.threshold
         self._reward.update(allowed and passes, n_samples)
         self._count_reward(n_samples)

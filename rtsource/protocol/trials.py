@@ -53,6 +53,7 @@ class TrialRules(Rule):
         result = math.nan, False
         for rule in self._rules.values():
             rule.has_slight_artifact = self.has_slight_artifact
+            rule.may_reward = self.may_reward
             if any(math.isnan(features[n]) for n in rule.inputs if n not in rule.optional):
                 rule.interrupt()
             elif rule is self._own:

@@ -51,6 +51,13 @@ def test_through_a_corrected_blink_the_value_moves_but_not_past_where_it_was():
     assert [f.value for f in play(protocol, 0.4, alpha=9)] == [0.8] * 4 + [0.9] * 16
 
 
+def test_nothing_is_earned_while_a_corrected_blink_is_still_in_the_features_window():
+    protocol = controller(PLAIN)
+    play(protocol, 1, alpha=8)
+    play(protocol, 0.06, reason="corrected blink", alpha=8)
+    assert [f.reward for f in play(protocol, 1, alpha=8)] == [0] * 29 + [1] * 21
+
+
 def test_no_hold_spans_a_gap():
     protocol = controller(PLAIN)
     play(protocol, 1, alpha=8)

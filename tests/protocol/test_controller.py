@@ -218,8 +218,8 @@ def test_a_share_that_was_missed_lowers_the_threshold_if_it_catches_up(settings,
     play(protocol, range(60))
     before = protocol.status().threshold
     play(protocol, [0] * 180)
-    if falls:  # nine seconds are owed, which is a tenth of the time in which they are made up
-        assert protocol.status().threshold == pytest.approx(0.4 * 57, abs=1)
+    if falls:  # nine seconds are owed, and are to be made up within 35
+        assert protocol.status().threshold == pytest.approx((0.5 - 9 / 35) * 57, abs=1)
     else:
         assert protocol.status().threshold == before
 
