@@ -87,13 +87,13 @@ def test_a_percentile_is_the_share_that_fails_in_either_direction(kind, downward
     assert threshold.value == pytest.approx(2 * expected if kind == "adaptive" else expected)
 
 
-def test_missed_rewards_are_made_up_over_ninety_seconds_and_within_a_limit():
+def test_missed_rewards_are_made_up_over_35_seconds_and_within_a_limit():
     balance = RewardBalance(0.2)
     assert balance.aim == 0.2
     balance.count(False, step_s=9)
-    assert balance.aim == pytest.approx(0.2 + 0.2 * 9 / 90)
+    assert balance.aim == pytest.approx(0.2 + 0.2 * 9 / 35)
     balance.count(False, step_s=900)
-    assert balance.aim == pytest.approx(0.2 + 0.7 * 0.2)
+    assert balance.aim == pytest.approx(0.2 + 1.3 * 0.2)
     generous = RewardBalance(0.9)
     generous.count(False, step_s=900)
     assert generous.aim == pytest.approx(0.9 + 0.7 * 0.1)
