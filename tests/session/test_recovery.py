@@ -158,7 +158,9 @@ def test_a_pause_in_an_outage_is_not_taken_off_the_block(rig):
         wait_for(lambda: "resume" in kinds(session))
         amplifier.silent = False
         (gap,) = wait_for(lambda: [event for event in session.events if event.kind == "gap"])
-        first, second = (event for event in session.events if event.kind == "marker")
+        # Other programs on this machine may be sending markers too.
+        markers = [event for event in session.events if event.kind == "marker"]
+        first, second = (marker for marker in markers if marker.stream == "operator")
     assert gap.data["n_missing"] / 250 < gap.data["duration_s"] - 2
     assert second.stamp - first.stamp > 0.9
     assert first.time_s(250) == second.time_s(250) == pytest.approx(gap.time_s(250), abs=0.1)
