@@ -24,9 +24,8 @@ def export(session: Path, format: str, out: Path, folder: Path, progress: Progre
     from rtsource.store.exporting import export_session
 
     parts = folder / "parts"
-    export_session(
-        session, parts / (out.name + f".{format}" * (format != "bids")), format, progress
-    )
+    name = out.name if format == "bids" else f"{out.name}.{format}"
+    export_session(session, parts / name, format, progress)
     written, *others = parts.iterdir()
     with staging(out.parent) as draft:
         if written.is_file() and not others:
