@@ -3,12 +3,14 @@
 import inspect
 import json
 import re
+import types
 import typing
 from pathlib import Path
 
 import annotated_types
 import typer.main
 from pydantic import BaseModel
+from pydantic.fields import FieldInfo
 
 import rtsource
 from rtsource.cli.app import build_app
@@ -18,10 +20,48 @@ from rtsource.core.events import Event, stored_fields
 from rtsource.core.plain import plain
 from rtsource.features.kinds.kind import FeatureKind
 from rtsource.features.kinds.registry import KINDS_BY_KEY, measures
+from rtsource.interface.flags import Flag, with_default
 
 FOLDER = Path(__file__).parents[1] / "docs" / "reference"
 NOTICE = "<!-- Made from the code by: python -m scripts.write_reference -->"
 LIMITS = {"gt": "over", "ge": "from", "lt": "under", "le": "up to"}
+UNIONS = (typing.Union, types.UnionType)
+
+COMMANDS = """# Commands
+
+This page has every command with all its options. `rtsource COMMAND --help` prints the same.
+
+A command exits with status 0 if it succeeds. For a mistake in its input it exits with 2, and prints
+the cause and the cure. A *recording* is a file in [any format that is read](../recordings.md), and
+a *session* is the folder that a live session or `replay --out` has written."""
+
+CONFIG = """# Config keys
+
+A config is the TOML file that defines a protocol. This page has every key that it can hold.
+[Writing a protocol](../protocols.md) shows how they fit together.
+
+Each heading below is a table of that file, so `window_s` under "bands" is written as `window_s = 2`
+below a line `[bands]`. In a heading, NAME stands for a name that you choose. The end of a key gives
+its unit: `_s` is seconds, `_hz` is hertz, `_uv` is microvolts and `_mm` is millimetres. You may
+leave out any key that is not marked as required."""
+
+EVENTS = """# Events
+
+An event is an entry in a session's log, such as the start of a block, a reward or a bad channel.
+You meet events on the dashboard, on the events outlet, in a report's `events.csv`, and in Python as
+`Session.events`.
+
+Every event has a `kind` from the table below, a `text` for people, `data` for programs, and the
+`sample` at which it took effect. It is an `alarm` if the operator should act. A key of `data` that
+is marked optional may be absent.
+
+Two marks appear in the table. An *input* event changes the feedback, so a replay applies it again.
+A *sealed* event could reveal the arm of a blinded study, so such a study stores it encrypted."""
+
+PYTHON = """# Python
+
+These are all the public functions and classes of `rtsource`, in alphabetical order.
+[From Python](../python-api.md) shows which to begin with."""
 
 
 def table(columns, rows):
@@ -42,18 +82,31 @@ def command_sections(command, words):
         return
     usage = list(words)
     rows = []
-    for each in command.params:
-        if each.param_type_name == "argument":
-            usage.append(each.metavar or each.name.upper())
-            rows += [[f"`{usage[-1]}`", each.help]] * bool(each.help)
-        else:
-            value = "" if each.is_flag else each.metavar or each.name.upper()
-            flag = f"{', '.join([*each.opts, *each.secondary_opts])} {value}".strip()
-            usage += [flag] * each.required
-            rows.append([f"`{flag}`", each.help or ""])
+    for parameter in command.params:
+        typed = as_typed(parameter)
+        if parameter.param_type_name == "argument" or parameter.required:
+            usage.append(typed)
+        rows.append([f"`{typed}`", help_with_default(parameter)])
     yield f"## {' '.join(words)}\n\n```text\n{' '.join(usage)}\n```"
-    yield markdown(inspect.cleandoc(command.help))
-    yield from [table(["Option", "Meaning"], rows)] * bool(rows)
+    yield markdown(inspect.cleandoc(command.help or ""))
+    if rows:
+        yield table(["Option", "Meaning"], rows)
+
+
+def as_typed(parameter):
+    value = parameter.metavar or parameter.name.upper()
+    if parameter.param_type_name == "argument":
+        return value
+    flags = ", ".join([*parameter.opts, *parameter.secondary_opts])
+    if parameter.is_flag:
+        return flags
+    return f"{flags} {value}"
+
+
+def help_with_default(parameter):
+    if not parameter.help:
+        return ""
+    return with_default(Flag(str, "", parameter.help), parameter.default).help
 
 
 def parts_of(annotation):
@@ -71,19 +124,48 @@ def described(kind, root=rtsource.Settings):
             first, *others = names.split(", ")
             meanings |= dict.fromkeys(others, f"See `{first}`.")
             meanings[first] = markdown(" ".join(text.split()))
-    return markdown(inspect.getdoc(kind).partition("\n\nAttributes")[0]), meanings
+    # A class with no docstring of its own would otherwise show its base's.
+    summary = inspect.cleandoc(kind.__doc__ or "").partition("\n\nAttributes")[0]
+    if summary.startswith(f"{kind.__name__}("):  # the signature, which a dataclass fills in
+        summary = ""
+    return markdown(summary), meanings
 
 
 def allowed(field):
+    """Return a key's choices, or else its limits."""
     parts = [*field.metadata, *parts_of(field.annotation)]
-    words = [f"`{x}`" for p in parts if typing.get_origin(p) is typing.Literal for x in p.__args__]
-    limits = [
-        f"{word} {getattr(part, key):g}"
-        for part in field.metadata
-        for key, word in LIMITS.items()
-        if isinstance(part, annotated_types.BaseMetadata) and hasattr(part, key)
-    ]
-    return ", ".join(words) or " ".join(limits)
+    choices = []
+    for part in parts:
+        if typing.get_origin(part) is typing.Literal:
+            choices += [f"`{choice}`" for choice in part.__args__]
+    if choices:
+        return ", ".join(choices)
+    if field.annotation is bool:
+        return "`true`, `false`"
+    limits = []
+    for constraint in constraints_of(field):
+        for key, word in LIMITS.items():
+            if hasattr(constraint, key):
+                limits.append(f"{word} {getattr(constraint, key):g}")
+    return " ".join(limits)
+
+
+def constraints_of(field):
+    """Return the limits of a key's value, also where the key is optional."""
+    found = list(field.metadata)
+    for alternative in typing.get_args(field.annotation):
+        if typing.get_origin(field.annotation) in UNIONS:
+            found += FieldInfo.from_annotation(alternative).metadata
+    return [each for each in found if isinstance(each, annotated_types.BaseMetadata)]
+
+
+def default_of(field):
+    if field.is_required():
+        return "required"
+    default = field.get_default(call_default_factory=True)
+    if isinstance(default, BaseModel) or default in (None, (), {}):
+        return ""
+    return f"`{json.dumps(plain(default), ensure_ascii=False)}`"
 
 
 def config_sections(kind, path, seen):
@@ -93,17 +175,18 @@ def config_sections(kind, path, seen):
     tables = []
     for name, field in kind.model_fields.items():
         parts = list(parts_of(field.annotation))
-        inner = [p for p in parts if inspect.isclass(p) and issubclass(p, BaseModel)]
-        is_named = any(typing.get_origin(part) is dict for part in parts)
-        tables += [(each, f"{path}.{name}{'.NAME' * is_named}".lstrip(".")) for each in inner]
-        default = field.get_default(call_default_factory=True)
-        has_none = (
-            field.is_required() or isinstance(default, BaseModel) or default in (None, (), {})
-        )
-        shown = "required" * field.is_required() if has_none else f"`{json.dumps(plain(default))}`"
-        if meanings.get(name) or not inner or inner[0] in seen:
-            rows.append([f"`{name}`", shown, allowed(field), meanings.get(name, "")])
-    yield f"## {path}\n\n{summary}" if path else "## The top level"
+        inner = [part for part in parts if inspect.isclass(part) and issubclass(part, BaseModel)]
+        inner_path = f"{path}.{name}".lstrip(".")
+        if any(typing.get_origin(part) is dict for part in parts):
+            inner_path += ".NAME"
+        tables += [(each, inner_path) for each in inner]
+        has_own_section = bool(inner) and inner[0] not in seen
+        if name in meanings or not has_own_section:
+            rows.append([f"`{name}`", default_of(field), allowed(field), meanings.get(name, "")])
+    if path:
+        yield f"## {path}\n\n{summary}"
+    else:
+        yield "## The top level"
     yield table(["Key", "Default", "Values", "Meaning"], rows)
     for each, own in tables:
         if each is FeatureKind:
@@ -122,12 +205,6 @@ def feature_kind_sections(path, seen):
 
 
 def event_sections():
-    yield (
-        "Each entry of a session's log has a `kind`, a `text` for people, `data` for programs, "
-        "whether it is an `alarm`, and the `sample` at which it took effect. A key of `data` that "
-        "is marked optional may be absent. A replay applies the *input* events again, and a "
-        "blinded study stores the *sealed* ones encrypted."
-    )
     rows = []
     for word, kind in sorted(CATALOGUE.items()):
         summary, meanings = described(kind, Event)
@@ -138,7 +215,7 @@ def event_sections():
         keys = []
         for key, field in stored_fields(kind).items():
             optional = " (optional)" if field.default is None else ""
-            keys.append(f"`{key}`{optional}: {meanings[field.name]}")
+            keys.append(f"`{key}`{optional}: {meanings.get(field.name, '')}")
         rows.append([f"`{word}`", summary, "<br>".join(keys)])
     yield table(["Kind", "Meaning", "Data"], rows)
 
@@ -157,12 +234,12 @@ def python_sections():
 def pages():
     sections = {
         "commands": [
-            "# Commands",
+            COMMANDS,
             *command_sections(typer.main.get_command(build_app()), ["rtsource"]),
         ],
-        "config": ["# Config keys", *config_sections(config_class(), "", {})],
-        "events": ["# Events", *event_sections()],
-        "python": ["# Python", *python_sections()],
+        "config": [CONFIG, *config_sections(config_class(), "", {})],
+        "events": [EVENTS, *event_sections()],
+        "python": [PYTHON, *python_sections()],
     }
     return {
         FOLDER / f"{name}.md": "\n\n".join([NOTICE, *own]) + "\n" for name, own in sections.items()

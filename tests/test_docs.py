@@ -8,7 +8,8 @@ import typer.main
 
 from rtsource.cli.app import build_app
 from rtsource.config.load import config_class, load_config
-from scripts.write_reference import pages
+from rtsource.core.settings import Settings
+from scripts.write_reference import config_sections, pages
 from tests.conftest import ROOT
 from tests.manual import SHELLS, blocks, command_lines
 
@@ -37,6 +38,52 @@ def test_links_lead_to_a_file_and_a_heading(page):
 def test_the_reference_is_what_the_code_gives():
     stale = [path.name for path, text in pages().items() if path.read_text("utf-8") != text]
     assert stale == [], "Run: python -m scripts.write_reference"
+
+
+def unexplained(reference):
+    """Return each row of a reference page whose meaning is blank, with its heading."""
+    found = []
+    heading = ""
+    column = None
+    for line in reference.splitlines():
+        if line.startswith("## "):
+            heading = line.removeprefix("## ")
+        if not line.startswith("|"):
+            continue
+        cells = [cell.strip() for cell in line[1:-1].split("|")]
+        if "Meaning" in cells:
+            column = cells.index("Meaning")
+        elif cells[0] != "---":
+            meaning = re.sub(r"\[default: .*\]|\*(Input|Sealed)\.\*", "", cells[column])
+            has_blank_field = re.search(r"`( \(optional\))?: *(<br>|$)", cells[-1])
+            if not meaning.strip() or has_blank_field:
+                found.append(f"{heading} {cells[0]}".strip())
+    return found
+
+
+def test_every_key_option_and_event_has_its_meaning_in_the_reference():
+    blank = [row for text in pages().values() for row in unexplained(text)]
+    assert blank == [], "Explain each under 'Attributes' in its class's docstring, or give it help."
+
+
+def test_a_key_with_no_meaning_is_found():
+    class Tone(Settings):
+        """A tone.
+
+        Attributes
+        ----------
+        pitch_hz
+            Its pitch.
+        length_s
+            [default: 1]
+        """
+
+        pitch_hz: float = 440
+        length_s: float | None = None
+        loudness: float = 1
+
+    reference = "\n".join(config_sections(Tone, "tone", {}))
+    assert unexplained(reference) == ["tone `length_s`", "tone `loudness`"]
 
 
 @pytest.mark.parametrize("words", [w for page in PAGES for w in commands(page)], ids=" ".join)

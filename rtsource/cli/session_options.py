@@ -9,7 +9,12 @@ from rtsource.interface.commands import Given, Group
 from rtsource.interface.flags import Flag, with_default
 from rtsource.methods.registry import model_kinds
 
-PORT = Flag(int, "N", "The dashboard's port; 0 for any free.")
+PORT = Flag(
+    int,
+    "N",
+    "The dashboard's port. By default it is 8750, or a free one if that is taken. "
+    "0 takes any free one.",
+)
 
 
 def session_flags(*, only: Collection[str] = (), but: Collection[str] = (), **more: Flag) -> Group:

@@ -25,14 +25,16 @@ UNNAMED = "unnamed"
 
 
 class StreamSettings(Settings):
-    """How input is taken in.
+    """How the EEG stream and the marker streams are read.
 
     Attributes
     ----------
     block_s
-        The longest that a block may be. There is one update for each block.
+        The EEG is processed in small pieces of at most this many seconds, and the feedback is
+        updated once for each piece. The default gives 50 updates a second or more.
     markers
-        The names of the marker streams to record; by default, all in reach.
+        The names of the marker streams to record. By default, every marker stream on the network is
+        recorded.
     """
 
     block_s: float = Field(default=0.02, gt=0, le=0.1)
@@ -40,9 +42,30 @@ class StreamSettings(Settings):
 
 
 class CleanSettings(Settings):
-    """The cleaning before every estimator that has no model; a model brings its own.
+    """Filtering and artifact removal, before the features are computed.
 
-    ``auto`` keeps the recorded reference, unless the amplifier says that it has subtracted none.
+    Features that come from a trained model do not use this table. They get the preprocessing that
+    the model was trained with.
+
+    Attributes
+    ----------
+    highpass_hz
+        The cutoff of the high-pass, a second-order Butterworth filter.
+    notch_hz
+        The mains frequency to remove, 50 or 60, with a notch that is 2 Hz wide. By default there is
+        no notch.
+    lowpass_hz
+        The cutoff of the low-pass, a fourth-order Butterworth filter. By default there is none.
+    reference
+        ``recorded`` keeps the amplifier's reference, and ``average`` re-references to the mean of
+        all EEG channels. ``auto`` keeps the recorded reference, unless the amplifier says that it
+        has subtracted none.
+    remove_blinks
+        Whether to learn the participant's blinks and subtract them, so that the feedback goes on
+        through a blink.
+    asr_cutoff
+        Turns on artifact subspace reconstruction (ASR), with this cutoff in standard deviations. 20
+        is usual. By default ASR is off.
     """
 
     highpass_hz: PositiveFloat = 1.0
@@ -54,14 +77,35 @@ class CleanSettings(Settings):
 
 
 class PluginSettings(Settings):
-    """A stage from another package, by its name in the entry-point group ``rtsource.stages``."""
+    """A processing stage from another package, which adds features of its own.
+
+    Attributes
+    ----------
+    name
+        The name under which that package registers it, in the entry-point group
+        ``rtsource.stages``.
+    options
+        The keyword arguments that the stage is made with.
+    """
 
     name: str
     options: dict[str, Any] = {}
 
 
 class Carried(Settings):
-    """What a session took over from the participant's earlier one."""
+    """What a session took over from the participant's earlier one.
+
+    rtsource fills this table in when it stores a session's config. Do not write it yourself.
+
+    Attributes
+    ----------
+    session
+        The name of the earlier session.
+    personal
+        The personal values that were taken over, by name.
+    thresholds
+        The last threshold of each trained feature and direction, if those were taken over.
+    """
 
     session: str
     personal: dict[str, PersonalValue] = {}
@@ -92,14 +136,21 @@ class Config(Settings):
     Attributes
     ----------
     format_version
-        A file that names an earlier version keeps that version's defaults.
+        The release whose defaults this file means. A file that gives an earlier number keeps the
+        defaults of that time.
     name
         What records and reports call the protocol. In a file, the default is the file's name.
+    description
+        One line about the protocol, for the lists of protocols.
     carry
-        What a participant's next session takes over. A study does that by itself.
-    code, carried
-        The text of each file that ``features`` name, and what was taken over. Both are filled in,
-        so that a stored config is whole.
+        What a participant's next session takes over from this one: the ``personal`` values, the
+        last ``thresholds``, or both. A study does that by itself. Outside a study, name the earlier
+        session when you start the next.
+    carried
+        What was taken over from an earlier session. rtsource fills this in.
+    code
+        The text of each Python file that a feature names. rtsource fills this in, so that a stored
+        config is complete.
     """
 
     methods: ClassVar[Sequence[Any]] = ()

@@ -247,12 +247,16 @@ class DisplayShowed(Event):
         The value that could be seen or heard at each, after the display's own smoothing.
     rewards
         1 at each moment at which it had a reward to show.
-    chimes, cues
-        How many chimes it rang, and how often it played the two notes between blocks.
+    chimes
+        How many chimes it rang.
+    cues
+        How often it played the two notes between blocks.
     points
         The points so far, if it shows them.
-    heading, instruction
-        The words on the screen, whenever they have changed.
+    heading
+        The heading on the screen, if it has changed.
+    instruction
+        The instruction on the screen, if it has changed.
     """
 
     form: str | None
@@ -292,12 +296,12 @@ class CommandRefused(Event):
 
 @catalogued("pause")
 class Paused(Event):
-    """The timeline and the feedback are held."""
+    """The session was paused. The timeline stands still, and there is no feedback."""
 
 
 @catalogued("resume")
 class Unpaused(Event):
-    """They go on after a pause."""
+    """The timeline and the feedback go on after a pause."""
 
 
 @catalogued("threshold")
@@ -375,7 +379,7 @@ class ForeignClock(Event):
 
 @catalogued("lag")
 class LastingLag(Event):
-    """The stream stays behind its own stamps, so that lag is taken as its clock's."""
+    """The samples keep arriving equally late. That is taken as an offset of the sender's clock."""
 
 
 @catalogued("wrong_rate")
@@ -415,8 +419,10 @@ class SenderNews(Event):
         The ``uid`` of each stream of that name which is another amplifier.
     source_id
         The ``source_id`` of the stream in use.
-    address, settings
-        What finds a headset that is read directly, and the commands that set it up.
+    address
+        The address of a headset that is read through BrainFlow.
+    settings
+        The commands that set that headset up.
     """
 
     uid: str | None = None
@@ -471,7 +477,7 @@ class AnyMarker(Event):
     stamp
         Its time on the session's clock.
     ago_s
-        How long before the next block it fell. It is negative if it fell later.
+        How long before the sample of this event the marker fell. It is negative if it fell later.
     """
 
     label: str
@@ -504,7 +510,7 @@ class MarkerStreamNews(Event):
     stream
         Its name, with ``@HOST`` if it is another machine's.
     counts
-        Whether its markers count.
+        Whether its markers are used, in the outlets, reports and exports.
     """
 
     stream: str
@@ -535,7 +541,7 @@ class MarkedBad(Event):
     label
         The stretch's label.
     ago_s
-        How long before the next block the stretch began. It may be negative.
+        How long before the sample of this event the stretch began. It may be negative.
     duration_s
         How long the stretch lasts.
     """
@@ -597,7 +603,7 @@ class LineNoise(Event):
 
 @catalogued("samples_repeated")
 class SamplesRepeated(Event):
-    """The sender repeats its samples."""
+    """The amplifier sends the same buffer over and over, so the input is invalid."""
 
 
 @catalogued("blinks_learned")
@@ -620,12 +626,12 @@ class AsrCalibrated(Event):
 
 @catalogued("scanner")
 class ScannerNews(Event):
-    """News of the removal of an MR scanner's artifacts."""
+    """The removal of an MR scanner's artifacts began, or met a problem. The text says which."""
 
 
 @catalogued("tension")
 class TensionBegan(Event):
-    """Muscle has been raised for some seconds, so nothing is earned.
+    """Muscle tension has lasted for some seconds. No reward is given until it is over.
 
     Attributes
     ----------
@@ -719,7 +725,7 @@ class BaselineExtended(BaselineShort):
 
 @catalogued("baseline_repeated")
 class BaselineRepeated(BaselineShort):
-    """It starts again, since going on did not bring enough."""
+    """A baseline or a calibration starts again, since it still had too little clean data."""
 
 
 @catalogued("baseline_done")
@@ -872,12 +878,12 @@ class AlwaysRewarded(Trouble):
 
 @catalogued("trouble_over")
 class TroubleOver(Event):
-    """One of those four troubles is over.
+    """Feedback is no longer withheld, stuck, never rewarded or always rewarded.
 
     Attributes
     ----------
     trouble
-        The kind of its alarm.
+        The kind of the alarm that has ended.
     """
 
     trouble: str = field(metadata={"stored_as": "kind"})
@@ -969,7 +975,7 @@ class AmicaPaused(Event):
 
 @catalogued("efp_scale")
 class EfpScaled(Event):
-    """Which scale ``efp_z`` has from now on.
+    """The calibration block has set the scale of ``efp_z``, or could not.
 
     Attributes
     ----------

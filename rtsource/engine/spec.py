@@ -67,11 +67,23 @@ class SessionSpec:
     """What to run. :meth:`of` checks the values."""
 
     stream: str = option(
-        "", Flag(str, "NAME", "The EEG stream's name, source_id or uid."), max_length=300
+        "",
+        Flag(
+            str,
+            "NAME",
+            "The name of the EEG stream, as 'rtsource streams' lists it. Its source_id or "
+            "uid will do too.",
+        ),
+        max_length=300,
     )
     device: str | None = option(
         None,
-        Flag(str, "NAME", "In place of a stream, a BrainFlow board such as synthetic or cyton."),
+        Flag(
+            str,
+            "NAME",
+            "Read a headset directly, in place of a stream. Give its BrainFlow name, such "
+            "as cyton or synthetic.",
+        ),
         max_length=100,
     )
     address: str | None = option(
@@ -79,42 +91,73 @@ class SessionSpec:
         Flag(
             str,
             "WHERE",
-            "The device's serial port, Bluetooth or IP address, or serial number. "
-            "Several have commas between them.",
+            "Where to find the headset: its serial port, Bluetooth or IP address, or "
+            "serial number. If it needs several of these, put commas between them.",
         ),
         max_length=1000,
     )
     device_settings: tuple[str, ...] | None = option(
         None,
-        Flag(tuple, "A,B,...", "Commands for the device, such as sampling_rate:500."),
+        Flag(
+            tuple,
+            "A,B,...",
+            "Commands to send to the headset when it connects, such as sampling_rate:500.",
+        ),
         max_length=_MOST_NAMES,
     )
     resume: Path | None = option(
         None,
-        Flag(Path, "SESSION", "Go on with this session, which was cut off."),
+        Flag(
+            Path,
+            "SESSION",
+            "Go on with a session that was cut off, such as by a crash. Give its folder.",
+        ),
         folder="sessions",
     )
     config: str | Path | dict[str, Any] | None = option(
         None,
-        Flag(str, "FILE_OR_PRESET", "The protocol. Without one, it only monitors."),
+        Flag(
+            str,
+            "FILE_OR_PRESET",
+            "The protocol: a TOML file, or the name of a preset. The default is the preset "
+            "monitor, which gives theta/alpha feedback with no blocks.",
+        ),
         folder="protocols",
     )
     models: dict[str, Path] = option({}, Flag(Path, "MODEL", "By kind."), folder="models")
     channels: tuple[str, ...] | None = option(
-        None, Flag(tuple, "A,B,...", "The theta/alpha electrodes."), max_length=_MOST_NAMES
+        None,
+        Flag(
+            tuple,
+            "A,B,...",
+            "The electrodes for theta/alpha, and for any band that names none of its own.",
+        ),
+        max_length=_MOST_NAMES,
     )
     display: str | None = option(
         None,
-        Flag(str, "FORM", f"In place of the protocol's own: {', '.join(DISPLAY_FORMS)}."),
+        Flag(
+            str,
+            "FORM",
+            "What the participant sees or hears, in place of the protocol's own choice: "
+            f"{', '.join(DISPLAY_FORMS)}.",
+        ),
         max_length=100,
     )
     media: str | None = option(
         None,
-        Flag(str, "NAME", "The person's own video or music, by its name in the folder `media`."),
+        Flag(
+            str,
+            "NAME",
+            "Give the feedback through the participant's own video or music. This is the "
+            "name of a file in the folder media, beside the sessions.",
+        ),
         max_length=255,
     )
     participant: str = option(
-        "", Flag(str, "ID", "A code that is stored with the session."), max_length=MAX_CODE_LENGTH
+        "",
+        Flag(str, "ID", "The participant's code, such as P01. It is stored with the session."),
+        max_length=MAX_CODE_LENGTH,
     )
     study: Path | None = option(
         None,
@@ -122,30 +165,50 @@ class SessionSpec:
         folder="studies",
     )
     afresh: bool = option(
-        False, Flag(bool, "", "Start a study's session anew, although the last one could go on.")
+        False,
+        Flag(
+            bool,
+            "",
+            "In a study, give up the participant's interrupted session, and start it again "
+            "from the beginning.",
+        ),
     )
     carry: Path | None = option(
         None,
-        Flag(Path, "SESSION", "Take the personal values of this person's earlier session."),
+        Flag(
+            Path,
+            "SESSION",
+            "Reuse what an earlier session fitted to this person, such as their alpha "
+            "peak. Give that session's folder.",
+        ),
         folder="sessions",
     )
     trust_code: bool = option(
-        False, Flag(bool, "", "Run the Python code that a study or a session keeps."), only="local"
+        False,
+        Flag(
+            bool,
+            "",
+            "Allow the Python code that is stored in a study or a session to run. Give "
+            "this only if you trust its author.",
+        ),
+        only="local",
     )
-    seconds: float | None = option(None, Flag(float, "N", "End after this long."), gt=0)
+    seconds: float | None = option(
+        None, Flag(float, "N", "End the session after this many seconds."), gt=0
+    )
     out: Path = option(
         Path("rtsource-sessions"),
-        Flag(Path, "DIR", "Where each session gets a folder."),
+        Flag(Path, "DIR", "The folder for sessions. Each gets a folder of its own within it."),
         only="local",
     )
     name: str = option(
         "rtsource",
-        Flag(str, "PREFIX", "The start of the outlets' names."),
+        Flag(str, "PREFIX", "What the names of the LSL outlets begin with, as in PREFIX-feedback."),
         only="local",
         min_length=1,
         max_length=100,
     )
-    wait_s: float = option(10.0, Flag(float, "S", "How long to look for the stream."), gt=0)
+    wait_s: float = option(10.0, Flag(float, "S", "How many seconds to look for the stream."), gt=0)
     labels: tuple[str, ...] | None = option(None, HEADER["labels"], max_length=_MOST_NAMES)
     unit: str | None = option(None, HEADER["unit"])
     sfreq: float | None = option(None, HEADER["sfreq"], gt=0)

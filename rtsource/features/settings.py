@@ -93,16 +93,17 @@ Edges: TypeAlias = Annotated[Any, AfterValidator(_edges)]
 
 
 class Derived(Settings):
-    """Where on the cap a feature listens.
+    """The electrodes that a feature is computed from.
 
     Attributes
     ----------
     channels
-        Each is one signal, and ``C3-M2`` is the difference of two.
+        The electrodes. Each name is one signal, and ``C3-M2`` is the difference of two electrodes.
     weights
-        In place of ``channels``: one weighted sum, or the name of a personal filter.
+        In place of ``channels``: one signal that is a weighted sum, such as
+        ``{ C3 = 1, Cz = -1 }``. It may also be the name of a spatial filter in ``[personal]``.
     reference
-        Electrodes whose mean is subtracted first, or ``average`` for all the EEG.
+        Electrodes whose mean is subtracted first, or ``"average"`` for the mean of all the EEG.
     """
 
     channels: Electrodes | None = None

@@ -28,16 +28,37 @@ class Flag(NamedTuple):
 
 
 HEADER = {
-    "labels": Flag(tuple, "A,B,...", "Channel names, if absent or wrong in the source."),
-    "unit": Flag(str, "UNIT", "The EEG's unit (V, mV, uV, nV), if absent or wrong."),
-    "sfreq": Flag(float, "HZ", "The sampling rate, if absent or wrong."),
-    "montage": Flag(str, "NAME_OR_FILE", "Electrode positions, if not those of the 10-05 system."),
+    "labels": Flag(
+        tuple,
+        "A,B,...",
+        "The names of the channels, if the stream or the file has none or wrong ones. "
+        "Write - for a column to leave out.",
+    ),
+    "unit": Flag(
+        str,
+        "UNIT",
+        "The EEG's unit (V, mV, uV or nV), if the stream or the file states none or a wrong one.",
+    ),
+    "sfreq": Flag(
+        float, "HZ", "The sampling rate, if the stream or the file states none or a wrong one."
+    ),
+    "montage": Flag(
+        str,
+        "NAME_OR_FILE",
+        "The electrodes' positions, as the name of an MNE montage or as a file. "
+        "Channels with 10-05 names need none.",
+    ),
 }
 PART = {
     "start_s": Flag(float, "S", "Use each recording from this second on."),
     "stop_s": Flag(float, "S", "Use each recording up to this second."),
 }
-GATE = Flag(str, "FILE_OR_PRESET", "A config whose [gate] and [quality] apply.")
+GATE = Flag(
+    str,
+    "FILE_OR_PRESET",
+    "A config whose [gate] and [quality] tables say what counts as an artifact and "
+    "as a bad channel.",
+)
 
 
 def flag_name(key: str) -> str:

@@ -19,16 +19,51 @@ class DisplayWords(Settings):
     ----------
     title
         The title of the browser's tab.
-    waiting, waiting_text, paused, paused_text, ended, ended_text
-        The heading and the text before the session, in a pause and afterwards.
-    calibration, baseline, feedback, rest, transfer
-        The heading of a block of this kind that has no name.
-    eyes_open, eyes_closed
-        What goes before the form's instruction, when the operator chooses another form.
-    round, round_done
-        The place among the feedback blocks, during one and after it.
-    points, total
-        The points, and the line in the summary that sums them.
+    waiting
+        The heading before the session begins.
+    waiting_text
+        The text below that heading.
+    paused
+        The heading during a pause.
+    paused_text
+        The text during a pause.
+    ended
+        The heading after the session.
+    ended_text
+        The text after the session.
+    calibration
+        The heading of a calibration block that has no name.
+    baseline
+        The heading of a baseline block that has no name.
+    feedback
+        The heading of a feedback block that has no name.
+    rest
+        The heading of a rest block that has no name.
+    transfer
+        The heading of a transfer block that has no name.
+    eyes_open
+        Goes before the instruction of a block with open eyes, when the operator has chosen another
+        display form.
+    eyes_closed
+        The same, for a block with closed eyes.
+    round
+        Counts the feedback blocks, during one.
+    round_done
+        Counts them in the summary after one.
+    points
+        The points that have been earned.
+    total
+        The line of the summary that adds the points up.
+    simulated
+        The label that shows while the EEG is simulated.
+    turn_on_sound
+        The button that lets the browser play sound.
+    reconnecting
+        Shows while the page has lost its connection.
+    unplayable
+        Shows if the browser cannot play the person's own file.
+    refused
+        Shows if the link is wrong or out of date.
     """
 
     title: Text = "Participant's display"
@@ -70,7 +105,8 @@ class DisplaySettings(Settings):
     summary
         Whether it sums up the rounds at the end, and for the first 8 s of each rest of 5 s or more.
     instructions
-        By form: what to say in a feedback block that has no instruction, in place of the usual.
+        For each display form, what to say in a feedback block that has no instruction of its own.
+        It replaces the English instruction of that form.
     """
 
     points: bool = True

@@ -41,18 +41,24 @@ Formula: TypeAlias = Annotated[str | dict[str, float], BeforeValidator(_formula)
 
 
 class Threshold(Settings):
-    """A limit on a feature. In a file, a bare number stands for a fixed one.
+    """The level that a feature must pass. A bare number stands for a fixed threshold.
 
     Attributes
     ----------
     kind
-        ``fixed`` is at ``value``. ``percentile`` comes from the latest baseline, and ``adaptive``
-        and ``share`` from the last ``window_s`` of clean data.
+        ``fixed`` stays at ``value``. ``percentile`` is set once from the latest baseline.
+        ``adaptive`` follows a percentile of the recent EEG. ``share`` moves so that a given share
+        of the time is rewarded.
+    value
+        For ``fixed``: the threshold, in the feature's own unit.
     percentile
-        The share of that data, in percent, which fails to pass the threshold.
+        For ``percentile`` and ``adaptive``: the percentage of the data that fails to pass the
+        threshold. With 70, the best 30% passes.
     percent
-        For ``share``, the share of clean time to reward, with dwell and inhibits allowed for.
+        For ``share``: the percentage of the clean time to reward. The dwell time and the inhibits
+        are allowed for.
     window_s
+        How many seconds of recent clean EEG an ``adaptive`` or ``share`` threshold follows.
         [default: 30, and for ``share`` 120]
     """
 
@@ -87,9 +93,14 @@ class Inhibit(Settings):
 
     Attributes
     ----------
+    feature
+        The feature to watch, by its name or as a formula.
+    threshold
+        The level above which it withholds the reward, in any form that ``feedback.threshold``
+        takes.
     grace_s
-        For this long the value only cannot rise. It then glides to 0, in as long again. With 0, it
-        drops at once.
+        How long the inhibit may last before it lowers the value. Until then it only keeps the value
+        from rising. The value then glides to 0 over the same time again. With 0, it drops at once.
     """
 
     feature: Formula
@@ -98,7 +109,19 @@ class Inhibit(Settings):
 
 
 class Chime(Settings):
-    """A feature that rings once whenever it has stayed above its threshold for ``dwell_s``."""
+    """A feature that rings once whenever it has stayed above its threshold for ``dwell_s``.
+
+    Attributes
+    ----------
+    feature
+        The name of the feature to watch.
+    threshold
+        The level that it must pass, in any form that ``feedback.threshold`` takes.
+    dwell_s
+        How long it must stay above the threshold before the chime rings.
+    refractory_s
+        The least time between two chimes.
+    """
 
     feature: str
     threshold: Limit
@@ -112,36 +135,58 @@ class FeedbackSettings(Settings):
     Attributes
     ----------
     feature
-        A name, a formula such as ``theta/beta``, or the weight of each of several.
+        What is trained. Give the name of a feature, a formula such as ``"theta/beta"``, or weights
+        such as ``{ alpha = 1, efp = -0.5 }``.
     standardize
         Whether each term is z-scored against the latest baseline before it is weighted.
     direction
-        The way that the feature is trained. A higher value is always the better one.
+        Whether the participant should raise the feature or lower it. Either way, a higher feedback
+        value is the better one.
     scale
-        ``linear`` and ``geometric`` spread ``range`` over the value. With ``baseline`` the value is
-        the feature's rank in the latest baseline, and with ``recent`` in the last minute.
-        ``personal`` fits the person, and follows them slowly. None takes a given range, else a
-        baseline, else 0 to 1 for a probability, else ``personal``.
+        How the feature is turned into a value from 0 to 1. ``personal`` fits the scale to the
+        person, and follows them slowly. ``linear`` and ``geometric`` give the feature's place
+        within ``range``. ``baseline`` gives its rank within the latest baseline, and ``recent``
+        within the last minute. By default a given ``range`` is used, or else a baseline that comes
+        before the feedback. With neither, a probability is shown as it is, and any other feature
+        gets a ``personal`` scale.
+    range
+        The two ends of a ``linear`` or ``geometric`` scale, as ``[low, high]`` in the feature's own
+        unit.
     crossover
-        The feature at which a personal scale passes 0.5, in place of the person's median.
-    levels, stepped
-        The number of levels, and whether the value moves only from level to level.
+        The level of the feature at which a personal scale gives 0.5. By default that is the
+        person's median.
+    levels
+        The number of steps into which the value is divided, for the output ``level``.
+    stepped
+        Whether the value itself jumps from step to step, in place of moving smoothly.
     update_s
-        How long a value is held; 0 gives a new one with every block of samples.
+        How long each value is held before the next is shown. With 0, the value changes with every
+        update.
     threshold
-        What earns a reward; None is a share of 30% on a personal scale, and the middle of others.
+        What earns a reward: a number, or a table with the keys of ``feedback.threshold``. By
+        default a personal scale rewards 30% of the time, and any other scale rewards its upper
+        half.
     catch_up
-        Whether a share makes up for rewards that were missed, or given too often, earlier on.
-    dwell_s, refractory_s
-        How long the threshold must be passed first, and the least time between two rewards' starts.
+        Whether a ``share`` threshold eases after too few rewards, and tightens after too many, so
+        that the whole session comes near its share.
+    dwell_s
+        How long the feature must stay past the threshold before the reward begins.
+    refractory_s
+        The least time between the starts of two rewards.
     bridge_s
-        How long the value is held, with no reward, through an artifact. Then it is invalid.
+        How long the value is held still through an artifact, with no reward. If the artifact lasts
+        longer, the feedback turns invalid.
     delay_s
-        A delay that is added to the feedback.
-    display, media
-        The form that the participant's display gives it, and for ``media`` the video or music.
-    plugin, options
-        A rule from the entry points ``rtsource.protocols`` to use instead, and its arguments.
+        An extra delay before the feedback is given, for experiments on latency.
+    display
+        How the participant's display shows or sounds the value.
+    media
+        For the display ``media``: the name of the video or music file, in the folder ``media``.
+    plugin
+        The name of a reward rule from another package, in the entry-point group
+        ``rtsource.protocols``. It replaces the scale, the threshold, the inhibits and the chimes.
+    options
+        The keyword arguments that the ``plugin`` is made with.
     """
 
     feature: Formula = "theta_alpha"
@@ -168,7 +213,16 @@ class FeedbackSettings(Settings):
 
 
 class Cue(Settings):
-    """A marker of one stream. That of ``Session.mark`` and the dashboard is ``operator``."""
+    """The marker that ends a block.
+
+    Attributes
+    ----------
+    marker
+        The marker's text.
+    stream
+        The name of the marker stream that sends it. Markers from ``Session.mark`` and from the
+        dashboard have the stream ``operator``.
+    """
 
     marker: str = Field(min_length=1)
     stream: str = Field(min_length=1)
@@ -181,29 +235,50 @@ def _until(until: Any) -> Any:
 
 
 class Block(Settings):
-    """One part of a session, or a ``cycle`` of parts; either runs ``repeat`` times.
+    """One part of a session, such as a baseline, or a ``cycle`` of such parts.
 
     Attributes
     ----------
     kind
-        Only ``feedback`` gives feedback. A ``baseline`` sets scales and thresholds, and in a
-        ``calibration`` the estimators adapt to the participant.
+        Only ``feedback`` gives feedback. A ``baseline`` sets the scales and thresholds. In a
+        ``calibration``, models and filters adapt to the participant. A ``rest`` is a break, and in
+        a ``transfer`` block the person tries to regulate without feedback.
+    duration_s
+        How long the block lasts. Pauses do not count.
     name
         What the timeline and the reports call it. [default: its kind]
+    instruction
+        What the participant's display says during the block.
     min_clean
-        The share of a baseline's or calibration's duration that must be collected as clean data.
+        The fraction of a baseline or a calibration that must be clean EEG. The block goes on until
+        it has that much.
     eyes
-        What the block asks for. While the eyes are seen to be otherwise, the input counts as
-        unusable, so nothing is earned.
-    feature, direction, threshold
-        In place of those of ``[feedback]``, for a feedback or transfer block.
+        Whether the eyes should be open or closed. While they are seen to be otherwise, there is no
+        feedback and no reward.
+    feature
+        What this feedback or transfer block trains, in place of ``feedback.feature``.
+    direction
+        The direction of this block, in place of ``feedback.direction``.
+    threshold
+        The threshold of this block, in place of ``feedback.threshold``.
     against_s
-        The feature counts from its mean over this much clean data at the end of the block before.
+        Trains the change from just before the block. The mean of the feature over this many clean
+        seconds at the end of the previous block is subtracted.
     until
-        What ends it. ``duration_s`` is then the limit, if it is given.
-    jitter_s, shuffle, seed
-        Up to this much is added to the duration, and all rounds of a cycle are put in random order.
-        A live session draws the seed of each outermost block that has none, and records it.
+        Ends the block on the operator's ``"command"``, or on a marker. If ``duration_s`` is given
+        too, it is the longest that the block may last.
+    jitter_s
+        A random time of up to this many seconds is added to the duration.
+    shuffle
+        Whether the blocks of a cycle, with all their repeats, come in random order.
+    seed
+        The seed of the jitter and the shuffling. Without one, a live session draws a seed and
+        records it.
+    repeat
+        How many times the block or the cycle runs.
+    cycle
+        A list of blocks that run one after the other, such as feedback and then rest. Beside it,
+        give only ``repeat``, ``shuffle`` and ``seed``.
     """
 
     kind: BlockKind | None = None
@@ -257,7 +332,17 @@ class Block(Settings):
 
 
 class OscSettings(Settings):
-    """Where to send the feedback as OSC too. ``features`` names those to send beside it."""
+    """Sends the feedback as Open Sound Control (OSC) messages too.
+
+    Attributes
+    ----------
+    port
+        The UDP port on which the other program listens.
+    host
+        The computer on which that program runs.
+    features
+        The names of the features to send beside the feedback.
+    """
 
     port: Annotated[int, Field(ge=1, le=65_535)]
     host: str = Field("127.0.0.1", min_length=1)

@@ -9,19 +9,20 @@ LEAST_VOLUMES = 5
 
 
 class GuardSettings(Settings):
-    """When a channel is bad.
+    """When a channel counts as bad, and is replaced by interpolation.
 
     Attributes
     ----------
     noisy_uv
-        A channel is noisy when its rms above 30 Hz, without hum, stays above this and far above
-        the other channels'.
+        A channel is noisy when its rms above 30 Hz, leaving out mains hum, stays above this many
+        microvolts and is also far above the other channels'.
     line_noise_uv
-        Hum with a larger rms gives a warning.
+        Mains hum with a larger rms than this gives a warning. The channel is kept.
     recovery_s
-        How long a bad channel must be sound before it returns. Each early relapse doubles it.
+        How long a bad channel must look good before it is used again. The wait doubles each time
+        that the channel soon fails again.
     max_bad_fraction
-        With more of the EEG channels bad, the signal is unfit for feedback.
+        If more than this fraction of the EEG channels is bad, there is no feedback.
     """
 
     noisy_uv: PositiveFloat = 40.0
@@ -31,14 +32,15 @@ class GuardSettings(Settings):
 
 
 class GateSettings(Settings):
-    """When the artifact gate closes.
+    """The artifact gate, which withholds a feature while an artifact reaches it.
 
     Attributes
     ----------
     tolerance
-        Scales every limit: above 1 the gate passes more, below 1 less.
+        Multiplies every limit of the gate. Above 1 more of the EEG counts as clean, and below 1
+        less.
     hold_s
-        How long the gate stays closed after an artifact has ended.
+        How long a feature is still withheld after an artifact has ended.
     """
 
     tolerance: float = Field(1.0, ge=0.25, le=100.0)
@@ -61,8 +63,11 @@ class ScannerSettings(Settings):
         The marker that the scanner sends once a volume.
     ecg
         The channel that times the pulse artifact; by default, one named ECG or EKG.
-    volumes, beats
-        How many are averaged. Fewer follow head movements sooner, and add more noise.
+    volumes
+        How many volumes are averaged to estimate the gradient artifact. Fewer follow head movements
+        sooner, but add more noise.
+    beats
+        How many heartbeats are averaged to estimate the pulse artifact, with the same trade-off.
     """
 
     trigger: str = Field("R128", min_length=1)

@@ -10,13 +10,39 @@ from rtsource.interface.printing import print_result, progress_bar
 
 
 def cohort(
-    participants: Annotated[Path, Argument(metavar="BIDS_FOLDER|TABLE", show_default=False)],
-    command: Annotated[list[str], Argument(metavar="COMMAND [OPTIONS]", show_default=False)],
-    out: Annotated[Path, Option(metavar="DIR", help="Where each participant gets a folder.")],
-    task: Annotated[str | None, Option(metavar="NAME", help="Only this task's recordings.")] = None,
+    participants: Annotated[
+        Path,
+        Argument(
+            metavar="BIDS_FOLDER|TABLE",
+            help="The participants: a BIDS data set, or a table of their recordings.",
+        ),
+    ],
+    command: Annotated[
+        list[str],
+        Argument(
+            metavar="COMMAND [OPTIONS]",
+            help="What to run for each participant, without its input and its output.",
+        ),
+    ],
+    out: Annotated[
+        Path,
+        Option(
+            metavar="DIR",
+            help="The folder for the results. Each participant gets a folder within it.",
+        ),
+    ],
+    task: Annotated[
+        str | None, Option(metavar="NAME", help="Take only the recordings of this BIDS task.")
+    ] = None,
     workers: Annotated[
         int | None,
-        Option(metavar="N", min=1, max=10_000, help="How many participants at once."),
+        Option(
+            metavar="N",
+            min=1,
+            max=10_000,
+            help="How many participants to work on at once. By default it is one for each core, "
+            "or 20 on Slurm.",
+        ),
     ] = None,
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Work on this Dask scheduler's workers.")
@@ -28,10 +54,9 @@ def cohort(
 ) -> None:
     """Train or analyse for every participant, here or on a cluster.
 
-    TABLE has the columns subject and eeg, with a row for each recording. COMMAND is given without
-    its input and output; {column} in an option stands for the participant's cell. A second run
-    skips what is finished. Without --workers, there is one for each core, or 20 on Slurm. For
-    example:
+    TABLE has a row for each recording, with the columns subject and eeg. In an option of COMMAND,
+    {column} is replaced by the participant's cell in that column. If you run the command again,
+    it skips the participants who are finished. For example:
 
     rtsource cohort people.tsv train amica --models 3 --out states
     """

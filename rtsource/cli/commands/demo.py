@@ -15,9 +15,15 @@ from rtsource.session.process import early_engine
 def demo(
     file: Annotated[
         Path | None,
-        Option("--file", metavar="RECORDING", help="Play this, not the simulated participant."),
+        Option(
+            "--file",
+            metavar="RECORDING",
+            help="Play this recording, in place of the simulated participant.",
+        ),
     ] = None,
-    no_browser: Annotated[bool, Option("--no-browser", help="Only print the link.")] = False,
+    no_browser: Annotated[
+        bool, Option("--no-browser", help="Print the dashboard's link without opening a browser.")
+    ] = False,
     *,
     given: Annotated[
         Given,
@@ -36,7 +42,11 @@ def demo(
         ),
     ],
 ) -> None:
-    """Try everything on a simulated participant, or on a recording."""
+    """Try a live session with no hardware.
+
+    It starts a simulated participant, runs a session on their EEG, and opens the dashboard in your
+    browser. Ctrl-C ends it.
+    """
     keep_on_loopback()
     with early_engine(warm_up=True) as engine:
         from rtsource.cli.session import hold_session

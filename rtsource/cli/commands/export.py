@@ -17,14 +17,22 @@ def export(
     ],
     format: Annotated[
         str | None,
-        Option("--format", metavar="bids|edf|fif|xdf", help="Unless the extension of --out tells."),
+        Option(
+            "--format",
+            metavar="bids|edf|fif|xdf",
+            help="The format. By default the extension of --out decides.",
+        ),
     ] = None,
     markers: Annotated[
         list[str] | None,
-        Option("--markers", metavar="STREAM", help="Put in another machine's markers. Repeatable."),
+        Option(
+            "--markers",
+            metavar="STREAM",
+            help="Also include the markers of this stream from another computer. Repeatable.",
+        ),
     ] = None,
 ) -> None:
-    """Write a session in a format that other programs read."""
+    """Write a session's raw EEG and events as BIDS, EDF, FIF or XDF."""
     from rtsource.store.exporting import export_session
     from rtsource.study.ledger.design import is_study
 

@@ -8,12 +8,17 @@ from typer import Argument, Option
 from rtsource.interface import options
 from rtsource.interface.printing import print_result, progress_bar
 
-_SETS = "tutorials (8 MB), motor (140 MB), arithmetic (40 MB) or planted. With none, all."
+_SETS = (
+    "Which sets to download: tutorials (8 MB), motor (140 MB), arithmetic (40 MB) "
+    "or planted. By default, all of them."
+)
 
 
 def fetch(
     sets: Annotated[list[str] | None, Argument(metavar="[SET]...", help=_SETS)] = None,
-    out: Annotated[Path | None, Option(metavar="DIR", help="Copy them here too.")] = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Also copy the recordings into this folder.")
+    ] = None,
     as_json: options.AsJson = False,
 ) -> None:
     """Download public EEG recordings from PhysioNet into the cache.

@@ -11,11 +11,17 @@ from rtsource.methods.registry import method_of_model, model_kinds
 
 
 def inspect(
-    path: Annotated[Path, Argument(metavar="PATH", show_default=False)],
+    path: Annotated[
+        Path, Argument(metavar="PATH", help="A recording, a model file, or a session's folder.")
+    ],
     header: options.Header,
     as_json: options.AsJson = False,
 ) -> None:
-    """Describe a recording, a model or a session."""
+    """Describe a recording, a model or a session.
+
+    For a recording, it shows how the channels, the unit and the markers were understood, with every
+    guess that was made.
+    """
     from rtsource.interface.arguments import Reader, take
     from rtsource.io.model_file import read_model
     from rtsource.store.describe import describe

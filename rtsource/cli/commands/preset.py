@@ -9,7 +9,10 @@ from rtsource.interface.printing import print_table
 
 
 def preset(
-    name: Annotated[str | None, Argument(metavar="[NAME]", help="The preset to print.")] = None,
+    name: Annotated[
+        str | None,
+        Argument(metavar="[NAME]", help="The preset to print. Without a name, all are listed."),
+    ] = None,
 ) -> None:
     """List the protocol presets, or print one to save and edit."""
     from rtsource.config.files import preset_names, preset_text

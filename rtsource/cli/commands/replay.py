@@ -17,28 +17,49 @@ _OPTIONS = ("config", "models", "channels", "trust_code", *HEADER)
 def replay(
     path: Annotated[Path, Argument(metavar="PATH", help="A recording, or a session's folder.")],
     csv: Annotated[
-        Path | None, Option("--csv", metavar="OUT", help="Write one row for each update.")
+        Path | None,
+        Option(
+            "--csv",
+            metavar="OUT",
+            help="Write the feedback and the features to this file, one row for each update.",
+        ),
     ] = None,
     verify: Annotated[
-        bool, Option("--verify", help="Compare with what the session published, bit for bit.")
+        bool,
+        Option(
+            "--verify",
+            help="Check that the replay gives exactly what the session gave when it was live.",
+        ),
     ] = False,
     key: Annotated[
         Path | None,
-        Option("--key", metavar="FILE", help="A blinded study's key. Its use is logged."),
+        Option(
+            "--key",
+            metavar="FILE",
+            help="The study's key, for a session of a blinded study. Its use is logged.",
+        ),
     ] = None,
     out: Annotated[
-        Path | None, Option("--out", metavar="DIR", help="Make a new session in this folder.")
+        Path | None,
+        Option(
+            "--out",
+            metavar="DIR",
+            help="Save the replay as a new session within this folder, so that it can have a "
+            "report.",
+        ),
     ] = None,
     participant: Annotated[
-        str | None, Option(metavar="ID", help="A code that is stored with the new session.")
+        str | None,
+        Option(metavar="ID", help="The participant's code, which is stored with that new session."),
     ] = None,
     *,
     given: Annotated[Given, session_flags(only=_OPTIONS)],
     as_json: options.AsJson = False,
 ) -> None:
-    """Run the live pipeline over a recording or a session.
+    """Compute the feedback for a recording or a session, as if it were live.
 
-    A session is replayed with its own config, models and commands, but for any that are given.
+    A session is replayed with its own protocol, models and operator's commands, unless you give
+    others.
     """
     from rtsource.interface.arguments import Reader, take
     from rtsource.pipeline.plan import read_models

@@ -12,14 +12,22 @@ from rtsource.interface.printing import print_result, progress_bar
 def report(
     paths: Annotated[
         list[Path],
-        Argument(metavar="PATH...", help="A session, a study, a model, or a person's sessions."),
+        Argument(
+            metavar="PATH...",
+            help="A session's folder, several sessions of one person, a study's folder, or a "
+            "model file.",
+        ),
     ],
     out: Annotated[Path, Option("--out", metavar="FILE", help="The HTML file to write.")],
     tables: Annotated[
         Path | None, Option(metavar="DIR", help="Also write the page's CSV tables here.")
     ] = None,
     participant: Annotated[
-        str | None, Option(metavar="ID", help="Whose sessions to take from a folder of them.")
+        str | None,
+        Option(
+            metavar="ID",
+            help="If PATH is a folder of sessions, report on those of this participant.",
+        ),
     ] = None,
     as_json: options.AsJson = False,
 ) -> None:

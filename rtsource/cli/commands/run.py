@@ -16,11 +16,17 @@ if TYPE_CHECKING:
     from rtsource.session.check import CheckResult
 
 
-_WATCH = with_default(Flag(float, "N", "How long to watch, 2 s or more."), CHECK_S)
+_WATCH = with_default(
+    Flag(float, "N", "How many seconds to watch the signal, at least 2."), CHECK_S
+)
 
 
 def run(given: Annotated[Given, session_flags(port=PORT)]) -> None:
-    """Run one live session, with its outlets, dashboard and recording."""
+    """Run one live session.
+
+    It prints the links to the operator's dashboard and the participant's display, sends the
+    feedback to LSL outlets, and records everything. Ctrl-C ends it and saves the recording.
+    """
     port = given.pop("port", None)
     if "resume" in given:
         given.setdefault("out", given["resume"].resolve().parent)
@@ -34,7 +40,11 @@ def check(
     given: Annotated[Given, session_flags(but=("out", "name", "resume", "afresh"), seconds=_WATCH)],
     as_json: options.AsJson = False,
 ) -> None:
-    """List every problem of a stream, its signal, a config and models. Exits 2 on any error."""
+    """Check the stream, the signal, the protocol and the models before a session.
+
+    It watches the EEG for a few seconds, shows each channel's quality, and lists every problem with
+    its cure. Nothing is recorded. The exit status is 2 if a session should not start.
+    """
     if given.get("seconds", 2) < 2:
         raise ConfigError(f"--seconds must be 2 or more, not {given['seconds']:g}.")
     with early_engine() as engine:

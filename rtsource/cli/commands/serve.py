@@ -18,7 +18,12 @@ def serve(
         ),
     ],
     host: Annotated[
-        str, Option("--host", metavar="ADDRESS", help="The address to listen on.")
+        str,
+        Option(
+            "--host",
+            metavar="ADDRESS",
+            help="The address to listen on. With the default, only this computer can connect.",
+        ),
     ] = "127.0.0.1",
     allow_host: Annotated[
         list[str] | None,
@@ -29,7 +34,10 @@ def serve(
         ),
     ] = None,
 ) -> None:
-    """Run the service, and start sessions from the dashboard or API."""
+    """Open the dashboard, from which you set up and run any number of sessions.
+
+    It prints the dashboard's link, and runs until Ctrl-C. Other programs can use its HTTP API.
+    """
     from rtsource.cli.session import caught_interrupts, unblocked_console
     from rtsource.core.files import check_writable
     from rtsource.devices.board import Board

@@ -29,23 +29,35 @@ logger = logging.getLogger(__name__)
 def simulate(
     name: Annotated[
         str | None,
-        Option("--name", metavar="NAME", help=f"The LSL stream's name, if not {_STREAM_NAME}."),
+        Option("--name", metavar="NAME", help=f"The LSL stream's name. [default: {_STREAM_NAME}]"),
     ] = None,
     out: Annotated[
-        Path | None, Option(metavar="FILE", help="Write a .fif or .edf, and its BOLD, instead.")
+        Path | None,
+        Option(
+            metavar="FILE",
+            help="Write a .fif or .edf file, with a simulated BOLD signal beside it, in place "
+            "of a stream.",
+        ),
     ] = None,
     seconds: Annotated[
         float | None,
-        Option(metavar="N", help=f"Without it, a stream is endless and a file has {_FILE_S:g} s."),
+        Option(
+            metavar="N",
+            help=f"The length. By default a stream is endless, and a file has {_FILE_S:g} s.",
+        ),
     ] = None,
     labels: Annotated[
-        str | None, Option(metavar="A,B,...", help="The cap's 10-05 names, if not a whole cap.")
+        str | None,
+        Option(
+            metavar="A,B,...",
+            help="The 10-05 names of the electrodes to simulate. By default it is a cap of 64.",
+        ),
     ] = None,
     *,
     given: Annotated[Given, _PARTICIPANT],
     as_json: options.AsJson = False,
 ) -> None:
-    """Simulate a participant with known truth, live or to a file."""
+    """Simulate a participant's EEG, as a live LSL stream or as a file."""
     from rtsource.interface.arguments import checked
     from rtsource.simulate.participant import Participant, ParticipantSettings
 

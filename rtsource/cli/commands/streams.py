@@ -10,10 +10,15 @@ from rtsource.interface.printing import print_result, print_table
 
 
 def streams(
-    wait: Annotated[float, Option(metavar="S", min=0.1, max=60, help="How long to ask.")] = 1.5,
+    wait: Annotated[
+        float,
+        Option(
+            metavar="S", min=0.1, max=60, help="How many seconds to wait for streams to answer."
+        ),
+    ] = 1.5,
     as_json: options.AsJson = False,
 ) -> None:
-    """List the LSL streams in reach."""
+    """List the LSL streams that this computer can see."""
     from rtsource.lsl.discovery import list_streams
 
     found = list_streams(wait)
@@ -32,10 +37,16 @@ def streams(
 
 
 def play(
-    recordings: Annotated[list[Path], Argument(metavar="RECORDING...", show_default=False)],
+    recordings: Annotated[
+        list[Path], Argument(metavar="RECORDING...", help="The recordings to send, in this order.")
+    ],
     name: Annotated[
         str | None,
-        Option("--name", metavar="NAME", help="The stream's name, if not the first file's."),
+        Option(
+            "--name",
+            metavar="NAME",
+            help="The stream's name. By default it is that of the first file.",
+        ),
     ] = None,
     loop: Annotated[bool, Option("--loop", help="Start again at the end.")] = False,
     *,

@@ -15,24 +15,34 @@ from rtsource.interface.printing import print_result, print_table, progress_bar
 
 Folder = Annotated[Path, Argument(metavar="STUDY", help="The study's folder.")]
 ParticipantId = Annotated[str, Argument(metavar="ID", help="The participant's code, such as P01.")]
-Key = Annotated[Path, Option("--key", metavar="FILE", help="The study key.")]
-Reason = Annotated[str, Option("--reason", metavar="TEXT", help="Why. The report shows it.")]
+Key = Annotated[
+    Path, Option("--key", metavar="FILE", help="The key file that 'study create' wrote.")
+]
+Reason = Annotated[
+    str, Option("--reason", metavar="TEXT", help="The reason, which the study's report will show.")
+]
 Outcomes = Annotated[
     list[str] | None,
     Option(
         "--outcome",
         metavar="NAME=lower|higher",
-        help="A score from outside, and which way is better. Repeatable.",
+        help="A score such as a questionnaire's, and whether lower or higher is better. "
+        "Repeatable.",
     ),
 ]
 FollowUps = Annotated[
     list[str] | None,
-    Option("--follow-up", metavar="NAME", help="A time point after 'after'. Repeatable."),
+    Option(
+        "--follow-up",
+        metavar="NAME",
+        help="The name of a later time at which the scores are taken again, such as '3 "
+        "months'. Repeatable.",
+    ),
 ]
 
 
 def add_commands(commands: Commands) -> None:
-    commands.add_group("study", "Allocation, progress and unblinding of a controlled study.")
+    commands.add_group("study", "Create and run a randomised study, from enrolment to unblinding.")
     daily = (create, enroll, status, guess, outcomes, adverse_event, withdraw, unblind, export)
     rare = (exclude, erase, declare, merge, accept_version, authorize, simulate)
     for command in (*daily, *rare):
@@ -41,55 +51,105 @@ def add_commands(commands: Commands) -> None:
 
 def create(
     folder: Folder,
-    config: Annotated[str, Option(metavar="FILE_OR_PRESET", help="The protocol to freeze.")],
-    participants: Annotated[int, Option(metavar="N", help="In all arms together.")],
-    sessions: Annotated[int, Option(metavar="N", help="For each participant.")],
+    config: Annotated[
+        str, Option(metavar="FILE_OR_PRESET", help="The protocol. It cannot be changed afterwards.")
+    ],
+    participants: Annotated[
+        int, Option(metavar="N", help="The planned number of participants, in all arms together.")
+    ],
+    sessions: Annotated[
+        int, Option(metavar="N", help="The number of sessions for each participant.")
+    ],
     key: Annotated[
-        Path, Option(metavar="FILE", help="Where to write the key; give it to an outsider.")
+        Path,
+        Option(
+            metavar="FILE",
+            help="Where to write the key that unblinds the study. Give that file to somebody "
+            "outside the study.",
+        ),
     ],
     sham: Annotated[
-        str | None, Option(metavar="yoked|control", help="The kind of sham, if not yoked.")
+        str | None,
+        Option(
+            metavar="yoked|control",
+            help="The kind of sham feedback. yoked, the default, replays a pilot's session. "
+            "control trains another feature of the participant's own EEG.",
+        ),
     ] = None,
     arm: Annotated[
         list[str] | None,
-        Option(metavar="NAME=real|yoked|control:FEATURE", help="In place of --sham. Repeatable."),
+        Option(
+            metavar="NAME=real|yoked|control:FEATURE",
+            help="One arm of your own design, in place of the usual real and sham. Repeatable.",
+        ),
     ] = None,
     ratio: Annotated[
-        list[str] | None, Option(metavar="NAME=N", help="An arm's share, if not equal. Repeatable.")
+        list[str] | None,
+        Option(
+            metavar="NAME=N",
+            help="How many people this arm gets for each one in an ordinary arm. By default the "
+            "arms are equal. Repeatable.",
+        ),
     ] = None,
     stratum: Annotated[
-        list[str] | None, Option(metavar="FACTOR=A,B", help="Balance within these. Repeatable.")
+        list[str] | None,
+        Option(
+            metavar="FACTOR=A,B",
+            help="Balance the arms within each level of this factor, as in sex=f,m. Repeatable.",
+        ),
     ] = None,
     open_label: Annotated[
-        bool, Option("--open-label", help="Hide no arm. A study of one arm never does.")
+        bool,
+        Option(
+            "--open-label",
+            help="Do not blind the study. A study with one arm is always open-label.",
+        ),
     ] = False,
     outcome: Outcomes = None,
     follow_up: FollowUps = None,
     primary: Annotated[
-        str | None, Option(metavar="OUTCOME", help="What decides it, if not regulation.")
+        str | None,
+        Option(
+            metavar="OUTCOME",
+            help="The primary outcome. By default it is how well people regulated the feature.",
+        ),
     ] = None,
     pilot: Annotated[
         list[Path] | None,
-        Option(metavar="PATH", help="A session to yoke to, or a folder of them. Repeatable."),
+        Option(
+            metavar="PATH",
+            help="A pilot session for the yoked sham to replay, or a folder of them. Repeatable.",
+        ),
     ] = None,
     control: Annotated[
-        str | None, Option(metavar="FEATURE", help="What a control sham trains instead.")
+        str | None,
+        Option(
+            metavar="FEATURE", help="The feature that the sham arm trains, with --sham control."
+        ),
     ] = None,
     *,
     models: Annotated[Given, session_flags(only=("models",))],
     allow_unvalidated: Annotated[
         bool,
-        Option("--allow-unvalidated", help="Take models that are simulated or at chance level."),
+        Option(
+            "--allow-unvalidated",
+            help="Accept models that are simulated, not validated, or no better than chance.",
+        ),
     ] = False,
     simulated: Annotated[
-        bool, Option("--simulated", help="A rehearsal; with no --pilot, pilots are simulated.")
+        bool,
+        Option(
+            "--simulated",
+            help="Make a rehearsal, to be filled by 'study simulate'. Without --pilot, its "
+            "pilots are simulated too.",
+        ),
     ] = False,
     seed: Annotated[
-        int | None, Option(metavar="N", min=0, help="Fixes a rehearsal's allocation.")
+        int | None, Option(metavar="N", min=0, help="For a rehearsal, the seed of the allocation.")
     ] = None,
     as_json: options.AsJson = False,
 ) -> None:
-    """Freeze a protocol, draw the allocation and write the key."""
+    """Create a study: fix its protocol, draw the allocation, and write its key."""
     # The function checks these, so they go to it as they were typed.
     as_typed: dict[str, Any] = {"sham": sham, "ratio": _pairs(ratio, "--ratio", "real=2")}
     strata = {
@@ -127,11 +187,16 @@ def enroll(
     folder: Folder,
     participant: ParticipantId,
     stratum: Annotated[
-        list[str] | None, Option(metavar="FACTOR=LEVEL", help="Theirs. Repeatable.")
+        list[str] | None,
+        Option(
+            metavar="FACTOR=LEVEL",
+            help="This participant's level of a factor that the study balances, as in sex=f. "
+            "Repeatable.",
+        ),
     ] = None,
     as_json: options.AsJson = False,
 ) -> None:
-    """Allocate the next participant. The arm is shown only in an open-label study."""
+    """Enrol a participant. Their arm is shown only in an open-label study."""
     levels = _pairs(stratum, "--stratum", "sex=f")
     print_result(rtsource.study_enroll(folder, participant, stratum=levels), as_json=as_json)
 
@@ -152,12 +217,21 @@ def status(folder: Folder, as_json: options.AsJson = False) -> None:
 def guess(
     folder: Folder,
     participant: ParticipantId,
-    arm: Annotated[str, Option(metavar="real|sham|unsure", help="The arm that they guess.")],
-    confidence: Annotated[int | None, Option(metavar="0-100", help="How sure they are.")] = None,
-    strategies: Annotated[str, Option(metavar="TEXT", help="What they did to succeed.")] = "",
-    by: Annotated[str, Option(metavar="participant|operator", help="Who guesses.")] = "participant",
+    arm: Annotated[
+        str,
+        Option(metavar="real|sham|unsure", help="The arm that they think the participant is in."),
+    ],
+    confidence: Annotated[
+        int | None, Option(metavar="0-100", help="How sure they are, in percent.")
+    ] = None,
+    strategies: Annotated[
+        str, Option(metavar="TEXT", help="What the participant did to succeed, in their own words.")
+    ] = "",
+    by: Annotated[
+        str, Option(metavar="participant|operator", help="Whose guess this is.")
+    ] = "participant",
 ) -> None:
-    """Record the guessed arm and the strategies used, after a session."""
+    """After a session, record which arm the participant thinks they are in."""
     rtsource.study_guess(
         folder, participant, arm=arm, confidence=confidence, strategies=strategies, by=by
     )
@@ -165,7 +239,7 @@ def guess(
 
 
 def withdraw(folder: Folder, participant: ParticipantId, reason: Reason) -> None:
-    """Hold no more of a person's sessions. What they gave stays in the results."""
+    """Record that a participant has left. Their data so far stay in the results."""
     rtsource.study_withdraw(folder, participant, reason=reason)
     print("The withdrawal is recorded.")
 
@@ -173,14 +247,26 @@ def withdraw(folder: Folder, participant: ParticipantId, reason: Reason) -> None
 def outcomes(
     folder: Folder,
     table: Annotated[
-        Path, Argument(metavar="TABLE", help="With a column 'participant', and perhaps 'time'.")
+        Path,
+        Argument(
+            metavar="TABLE",
+            help="A table with a column 'participant', a column for each outcome, and "
+            "optionally a column 'time'.",
+        ),
     ],
     reason: Annotated[
-        str, Option(metavar="TEXT", help="Why scores are corrected, if any are.")
+        str,
+        Option(
+            metavar="TEXT",
+            help="The reason, if the table corrects scores that were entered before.",
+        ),
     ] = "",
     as_json: options.AsJson = False,
 ) -> None:
-    """Add scores from outside, such as a questionnaire's. A blank cell changes nothing."""
+    """Enter scores, such as a questionnaire's, from a table.
+
+    A blank cell changes nothing. To take a stored score back, write remove in its cell.
+    """
     print_result(rtsource.study_outcomes(folder, table, reason=reason), as_json=as_json)
 
 
@@ -200,16 +286,18 @@ def adverse_event(
     folder: Folder,
     participant: ParticipantId,
     text: Annotated[str, Option("--text", metavar="TEXT", help="What happened, and when.")],
-    serious: Annotated[bool, Option("--serious", help="It is a serious event.")] = False,
+    serious: Annotated[
+        bool, Option("--serious", help="Record it as a serious adverse event.")
+    ] = False,
 ) -> None:
-    """Record something untoward that befell a participant."""
+    """Record an adverse event."""
     rtsource.study_adverse_event(folder, participant, text=text, serious=serious)
     print("The adverse event is recorded.")
 
 
 def exclude(
     folder: Folder,
-    session: Annotated[str, Argument(metavar="SESSION", help="Its folder's name.")],
+    session: Annotated[str, Argument(metavar="SESSION", help="The name of the session's folder.")],
     reason: Reason,
 ) -> None:
     """Take a session out of the results, such as one that is lost."""
@@ -221,16 +309,20 @@ def erase(
     folder: Folder,
     participant: ParticipantId,
     reason: Annotated[
-        str, Option(metavar="TEXT", help="Why. This stays in the log, so say nothing personal.")
+        str,
+        Option(metavar="TEXT", help="The reason. It stays in the log, so write nothing personal."),
     ],
     as_json: options.AsJson = False,
 ) -> None:
-    """Remove a person's sessions, scores and words for good. They keep their place."""
+    """Delete a participant's sessions, scores and comments for good.
+
+    Their code keeps its place in the allocation, so that nobody else's arm changes.
+    """
     print_result(rtsource.study_erase(folder, participant, reason=reason), as_json=as_json)
 
 
 def merge(folder: Folder, as_json: options.AsJson = False) -> None:
-    """Take in what another machine did to a synced study, from the conflict copy of its log."""
+    """Merge the logs, after two computers changed a synced study at once."""
     print_result({"taken_in": rtsource.study_merge(folder)}, as_json=as_json)
 
 
@@ -246,7 +338,7 @@ def export(
 
 
 def accept_version(folder: Folder, reason: Reason) -> None:
-    """Go on under this version of rtsource, which computes the feedback differently."""
+    """Let the study go on under a release that computes the feedback differently."""
     rtsource.study_accept_version(folder, reason=reason)
     print("The decision is recorded.")
 
@@ -255,9 +347,12 @@ def unblind(
     folder: Folder,
     key: Key,
     participant: Annotated[
-        str | None, Option(metavar="ID", help="Only this participant; the study goes on.")
+        str | None,
+        Option(metavar="ID", help="Reveal only this participant's arm. The study then goes on."),
     ] = None,
-    reason: Annotated[str, Option(metavar="TEXT", help="Why, if sessions are still due.")] = "",
+    reason: Annotated[
+        str, Option(metavar="TEXT", help="The reason. It is required while sessions are still due.")
+    ] = "",
     as_json: options.AsJson = False,
 ) -> None:
     """Reveal the arms, which ends the study and is logged. Enter every score first."""
@@ -266,7 +361,7 @@ def unblind(
 
 
 def authorize(folder: Folder, key: Key) -> None:
-    """Let this account run a study that was created elsewhere."""
+    """Let this account or computer run a study that was created on another."""
     rtsource.study_authorize(folder, key=key)
     print("This account can now run the study's sessions.")
 
@@ -274,18 +369,27 @@ def authorize(folder: Folder, key: Key) -> None:
 def simulate(
     folder: Folder,
     learning: Annotated[
-        float, Option(metavar="X", help="How fast people learn from feedback, from 0 to 10.")
+        float,
+        Option(
+            metavar="X",
+            help="How fast the simulated people learn from feedback, from 0 (not at all) to 10.",
+        ),
     ] = 1.0,
     seed: options.Seed = 0,
     cap: Annotated[
         str | None,
-        Option(metavar="RECORDING|A,B,...", help="Take these electrodes, and a recording's rate."),
+        Option(
+            metavar="RECORDING|A,B,...",
+            help="The electrodes to simulate. A recording gives its electrodes and its sampling "
+            "rate.",
+        ),
     ] = None,
     scores: Annotated[
         bool, Option("--scores", help="Make up scores of the declared outcomes too.")
     ] = False,
     trust_code: Annotated[
-        bool, Option("--trust-code", help="Run the study's Python code.")
+        bool,
+        Option("--trust-code", help="Allow the Python code that is stored in the study to run."),
     ] = False,
     as_json: options.AsJson = False,
 ) -> None:

@@ -13,7 +13,18 @@ from rtsource.features.settings import BandHz
 
 
 class AmplitudeKind(MeasuredKind):
-    """The signed mean in µV, down to DC unless ``band_hz`` has a lower edge."""
+    """The signed amplitude in µV, for slow cortical potentials.
+
+    Attributes
+    ----------
+    band_hz
+        A band to filter to first, as ``[low, high]``. Without one, or with a lower edge of 0, the
+        feature reaches down to DC.
+    measure
+        What the feature measures.
+    window_s
+        How many seconds of clean EEG each value averages.
+    """
 
     unit: ClassVar[str] = "µV"
     lowest_hz: ClassVar[float] = 0.0

@@ -22,14 +22,24 @@ _SAMPLES_PER_CYCLE = 4
 
 
 class BandKind(MeasuredKind):
-    """One more band power, in µV², averaged over its signals; by default, theta/alpha's.
+    """The power in one more band, in µV², averaged over its signals.
+
+    With neither ``channels`` nor ``weights``, it uses the electrodes of ``[bands]``.
 
     Attributes
     ----------
+    band_hz
+        The frequency band, as ``[low, high]``. An edge may be a formula in quotes over a personal
+        peak, such as ``"iaf - 2"``.
+    filter
+        ``butterworth`` is the usual band-pass. ``cfir`` is a complex filter that gives the band's
+        envelope with less delay.
     delay_s
-        The delay that a ``cfir`` filter is fitted to. [default: 0.1]
+        The delay that a ``cfir`` filter is designed for. A longer one gives a more exact envelope.
+        [default: 0.1]
     window_s
-        The length of the moving mean. [default: 0 for ``cfir``, 1 for ``butterworth``]
+        How many seconds of clean EEG each value averages. [default: 0 for ``cfir``, 1 for
+        ``butterworth``]
     """
 
     unit: ClassVar[str] = "µV²"

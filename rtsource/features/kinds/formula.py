@@ -8,7 +8,14 @@ from rtsource.features.kinds.kind import Context, FeatureKind
 
 
 class FormulaKind(FeatureKind):
-    """Arithmetic over other features and personal peaks."""
+    """Arithmetic over other features and personal peaks.
+
+    Attributes
+    ----------
+    formula
+        The formula, such as ``"theta / beta"``. It may use numbers, ``+ - * / **``, brackets, and
+        functions such as ``log`` and ``sqrt``.
+    """
 
     formula: str
 

@@ -10,7 +10,7 @@ from rtsource.features.segments import Spectra, power_of, summits
 
 
 class PeakFrequencyKind(SpectralKind):
-    """The frequency of the spectrum's highest summit in ``band_hz``; NaN if there is none."""
+    """The frequency of the highest spectral peak in ``band_hz``, or NaN if there is no peak."""
 
     unit: ClassVar[str] = "Hz"
     step_hz: ClassVar[float] = 0.05

@@ -22,20 +22,26 @@ _WORDS = {
 
 
 class PersonalKind(ElectrodeKind):
-    """A value that is fitted to each person.
+    """A peak frequency or a spatial filter that is fitted to each participant during a block.
 
     Attributes
     ----------
-    fit
-        ``peak`` gives a frequency within the band. ``ssd`` gives the spatial filter in which the
-        band stands out most, and ``csp`` the one with most power after the first of two ``cues``,
-        beside the second.
-    block
-        The name of the block whose clean EEG it is fitted to. With none, it must be carried.
     channels
-        [default: theta/alpha's for ``peak``, and else all the EEG]
+        The electrodes to use. [default: those of ``[bands]`` for ``peak``, and otherwise all the
+        EEG]
+    fit
+        ``peak`` finds the frequency of the peak within the band. ``ssd`` finds the spatial filter
+        in which the band stands out most from the frequencies beside it. ``csp`` finds the filter
+        with the most power after the first of two ``cues``, compared with the second.
+    block
+        The name of the block whose clean EEG it is fitted to. Without one, it must be carried over
+        from the person's earlier session.
+    band_hz
+        The band in which to look for the peak or the rhythm, as ``[low, high]``.
+    cues
+        For ``csp``: the labels of the two markers that announce the two conditions.
     after_cue_s
-        The stretch after each cue that ``csp`` takes.
+        For ``csp``: the part of each trial to use, in seconds after its cue.
     """
 
     needs_electrodes: ClassVar[bool] = False

@@ -20,10 +20,15 @@ class PythonKind(ElectrodeKind):
 
     Attributes
     ----------
+    band_hz
+        A band to filter the EEG to before your code gets it, as ``[low, high]``.
     python
-        ``FILE.py:NAME`` of a function or a stage.
+        The file and the function or class within it, as ``FILE.py:NAME``. The path counts from the
+        protocol's folder.
     options
-        Its keyword arguments.
+        Keyword arguments that your code is called with.
+    window_s
+        How many seconds of clean EEG your function gets in each call.
     """
 
     lowest_hz: ClassVar[float] = 0.0

@@ -21,6 +21,16 @@ class SpectralKind(MeasuredKind):
 
     - ``step_hz``: how far apart the frequencies of its spectra are.
     - ``needs_every_channel``: whether it has no value while any one of its channels is bad.
+
+    Attributes
+    ----------
+    measure
+        What the feature measures.
+    band_hz
+        The frequency band, as ``[low, high]``. An edge may be a formula in quotes over a personal
+        peak, such as ``"iaf - 2"``.
+    window_s
+        How many seconds of clean EEG the spectrum is estimated from.
     """
 
     step_hz: ClassVar[float] = 1.0

@@ -15,18 +15,25 @@ from rtsource.features.settings import Band, Edges, Electrodes, Name
 
 
 class ThetaAlphaKind(KindWithStage):
-    """The features ``theta``, ``alpha`` and ``theta_alpha``, and any other bands.
+    """The features ``theta``, ``alpha`` and ``theta_alpha``, which every session has.
 
     Attributes
     ----------
     channels
-        The electrodes to average; None takes Oz, O1 and O2, or the nearest that the cap has.
+        The electrodes whose power is averaged. By default they are Oz, O1 and O2, or the nearest
+        that the cap has.
+    theta_hz
+        The theta band, as ``[low, high]``.
+    alpha_hz
+        The alpha band, as ``[low, high]``.
     window_s
-        The length of the moving mean, in seconds of clean data.
+        How many seconds of clean EEG each value averages.
     best_of
-        Electrodes of which the three with the highest ratio serve in a person's later sessions.
+        Candidate electrodes. The three with the highest theta/alpha ratio in a person's first
+        session are used in their later sessions.
     extra
-        Further bands, by the name of their feature.
+        More band powers, each in a table ``[bands.extra.NAME]``. NAME becomes the name of the
+        feature.
     """
 
     unit: ClassVar[str] = "ratio"

@@ -24,8 +24,10 @@ _STATES = KeywordsOf(
     compare=Value(list[str], "A,B:C"),
 )
 
-Recordings = Annotated[list[Path], Argument(metavar="RECORDING...", show_default=False)]
-ModelPath = Annotated[Path, Argument(metavar="MODEL", show_default=False)]
+Recordings = Annotated[
+    list[Path], Argument(metavar="RECORDING...", help="One person's recordings or sessions.")
+]
+ModelPath = Annotated[Path, Argument(metavar="MODEL", help="An AMICA model file.")]
 
 
 def add_commands(commands: Commands) -> None:
@@ -83,7 +85,9 @@ def compare(
 
 
 def import_folder(
-    folder: Annotated[Path, Argument(metavar="FOLDER", show_default=False)],
+    folder: Annotated[
+        Path, Argument(metavar="FOLDER", help="The amicaout folder that EEGLAB wrote.")
+    ],
     like: Annotated[Path, Option(metavar="RECORDING", help="The recording that was fitted.")],
     out: options.ModelOut,
     *,
@@ -105,7 +109,7 @@ def import_folder(
 
 def adapt(
     model: ModelPath,
-    baseline: Annotated[Path, Argument(metavar="BASELINE", show_default=False)],
+    baseline: Annotated[Path, Argument(metavar="BASELINE", help="A recording from the new day.")],
     out: options.ModelOut,
     *,
     state: Annotated[
@@ -134,7 +138,10 @@ def export(
     model: ModelPath,
     out: Annotated[Path, Option(metavar="PATH", help="A new folder, or with --ica NAME-ica.fif.")],
     recordings: Annotated[
-        list[Path] | None, Argument(metavar="[RECORDING]...", show_default=False)
+        list[Path] | None,
+        Argument(
+            metavar="[RECORDING]...", help="Recordings whose log-likelihoods are written too."
+        ),
     ] = None,
     *,
     ica: Annotated[
@@ -160,7 +167,13 @@ def export(
 
 
 def states(
-    cohort: Annotated[Path, Argument(metavar="BIDS_FOLDER|TABLE", show_default=False)],
+    cohort: Annotated[
+        Path,
+        Argument(
+            metavar="BIDS_FOLDER|TABLE",
+            help="The participants: a BIDS data set, or a table of their recordings.",
+        ),
+    ],
     out: Annotated[Path, Option(metavar="DIR", help="Write the report and its tables here.")],
     given: Annotated[Given, _STATES],
     as_json: options.AsJson = False,

@@ -19,7 +19,7 @@ class Amica(Method):
     name = "amica"
     features = r"amica_.+|leading_state|no_model_fits"
     probabilities = r"amica_\d+"
-    model = ModelKind("amica", "Brain states (AMICA)", "Track brain states.")
+    model = ModelKind("amica", "Brain states (AMICA)", "An AMICA model, to track brain states.")
     cohort_commands = {
         "train amica": CohortCommand(("--out", "model.npz")),
         "amica compare": CohortCommand(None),

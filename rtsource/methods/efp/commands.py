@@ -25,8 +25,14 @@ _IMPORT = KeywordsOf(
     "rtsource.methods.efp.coefficients:EfpImport", bands=Value(tuple, "1-3,4-7,...")
 )
 
-Runs = Annotated[Path, Argument(metavar="RUNS.tsv|BIDS_FOLDER", show_default=False)]
-ModelPath = Annotated[Path, Argument(metavar="MODEL", show_default=False)]
+Runs = Annotated[
+    Path,
+    Argument(
+        metavar="RUNS.tsv|BIDS_FOLDER",
+        help="The runs of simultaneous EEG and fMRI: a table of them, or a BIDS data set.",
+    ),
+]
+ModelPath = Annotated[Path, Argument(metavar="MODEL", help="A finger-print's model file.")]
 
 
 def add_commands(commands: Commands) -> None:
@@ -87,7 +93,7 @@ def export(
 
 
 def import_table(
-    table: Annotated[Path, Argument(metavar="TABLE", show_default=False)],
+    table: Annotated[Path, Argument(metavar="TABLE", help="The table of coefficients.")],
     out: options.ModelOut,
     given: Annotated[Given, _IMPORT],
     as_json: options.AsJson = False,

@@ -16,7 +16,9 @@ class Efp(Method):
     name = "efp"
     features = r"efp(_z)?"
     simulated_target = "amygdala"
-    model = ModelKind("efp", "Finger-print (EFP)", "Predict a region's BOLD.")
+    model = ModelKind(
+        "efp", "Finger-print (EFP)", "An EEG finger-print, to predict a region's BOLD signal."
+    )
     cohort_commands = {
         "train efp": CohortCommand(("--out", "model.npz"), table_column="bold", reads_bids=True)
     }

@@ -24,7 +24,13 @@ def add_commands(commands: Commands) -> None:
 
 
 def train(
-    trials: Annotated[Path, Argument(metavar="TRIALS.tsv|DEAP_FOLDER", show_default=False)],
+    trials: Annotated[
+        Path,
+        Argument(
+            metavar="TRIALS.tsv|DEAP_FOLDER",
+            help="A table of trials, or a folder of the DEAP data set.",
+        ),
+    ],
     out: options.ModelOut,
     given: Annotated[Given, _TRAINING],
     as_json: options.AsJson = False,

@@ -16,7 +16,7 @@ class Emotion(Method):
     name = "emotion"
     features = r"emotion_\w+"
     probabilities = features
-    model = ModelKind("emotion", "Emotion", "Decode classes, such as emotions.")
+    model = ModelKind("emotion", "Emotion", "A trained decoder, to tell classes such as emotions.")
     cohort_commands = {"train emotion": CohortCommand(("--out", "model.npz"), table_column="onset")}
 
     def sections(self) -> "type[Settings]":

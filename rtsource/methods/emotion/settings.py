@@ -4,13 +4,14 @@ from rtsource.core.settings import Settings
 
 
 class DecodingSettings(Settings):
-    """How a decoder runs.
+    """How a trained decoder runs in a live session.
 
     Attributes
     ----------
     recentre
-        Whether each calibration block becomes even odds, which takes out the day's offset. Turn it
-        off if that block is itself one of the classes, and the probabilities must say so.
+        Whether to shift the decoder so that it gives even odds for the EEG of each calibration
+        block. That removes the offset of a new day. Turn it off if the calibration block is itself
+        one of the classes.
     """
 
     recentre: bool = True

@@ -62,13 +62,17 @@ def import_head(
 
 def localize(
     recording: Annotated[
-        Path, Argument(metavar="RECORDING", help="Or MNE's -ave.fif or -epo.fif.")
+        Path,
+        Argument(
+            metavar="RECORDING",
+            help="A recording, or an evoked response in MNE's -ave.fif or -epo.fif.",
+        ),
     ],
     given: Annotated[Given, _LOCALIZE],
     out: Out = None,
     as_json: options.AsJson = False,
 ) -> None:
-    """Map band power on the cortex, minus a baseline's if given, or an evoked response."""
+    """Map a band's power, or an evoked response, on the cortex."""
     from rtsource.methods.sources.api import localize_in_full
 
     with progress_bar() as progress:
@@ -77,7 +81,12 @@ def localize(
 
 
 def contrast(
-    inputs: Annotated[list[Path], Argument(metavar="RECORDING...|TRIALS.tsv")],
+    inputs: Annotated[
+        list[Path],
+        Argument(
+            metavar="RECORDING...|TRIALS.tsv", help="Recordings with markers, or a table of trials."
+        ),
+    ],
     given: Annotated[Given, _CONTRAST],
     out: Out = None,
     as_json: options.AsJson = False,

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 class Sources(Method):
     name = "sources"
     features = r"(roi|sparse|conn)_.+"
-    model = ModelKind("head", "Own head", "Estimate sources in this head.")
+    model = ModelKind("head", "Own head", "The person's own head model, in place of the template.")
     cohort_commands = {
         "localize": CohortCommand(("--out", "sources"), several=False),
         "contrast": CohortCommand(("--out", "contrast"), table_column="onset"),

@@ -30,28 +30,37 @@ RegionName = Annotated[str, StringConstraints(pattern=r"^[A-Za-z][A-Za-z0-9_]*$"
 
 
 class KalmanSettings(Settings):
-    """Band power by region.
+    """The band power of cortical regions, estimated live by a Kalman filter.
+
+    Each region becomes a feature called ``roi_NAME``.
 
     Attributes
     ----------
-    band_hz, window_s
-        The band, and how much clean EEG each value averages.
+    band_hz
+        The frequency band, as ``[low, high]``.
+    window_s
+        How many seconds of clean EEG each value averages.
     regions
-        Atlas names. With neither these nor spheres, all 68 regions are estimated.
+        The regions to estimate, by their Desikan-Killiany names, such as ``precuneus`` or
+        ``cuneus_lh``. If neither regions nor spheres are given, all 68 regions are estimated.
     spheres
-        Further regions, by the names that their features take.
+        Regions of your own, each a sphere around an MNI coordinate, under a name that you choose.
     snr
         The assumed ratio of source power to noise power at the electrodes, within the band.
     dynamics
-        ``band`` resonates across the band, ``fitted`` learns the resonance and ``snr``, and
-        ``paper`` takes the published constants.
+        The rhythm that the filter expects. With ``band`` it expects activity across the whole band.
+        ``fitted`` learns the peak, its width and ``snr`` from the EEG. ``paper`` takes the
+        published constants.
     weighting
-        How channels are weighted; all but ``uniform`` learn from the EEG. ``covariance`` is a full
-        matrix, which takes part of the person's own background for noise.
+        How the channels are weighted. ``uniform`` treats all alike, and the others learn from the
+        EEG. ``covariance`` treats part of the person's background EEG as noise. ``pca`` favours
+        channels with much variance, and ``qalpha`` those with much shared variance.
     sharpen
-        Rounds of moving the sources' variance to where the activity is.
+        How many rounds of sharpening to do. Each round makes the filter expect more activity where
+        it has found some, so the strongest source gets more focal and weaker ones fade.
     adapt
-        When to learn: ``always``, or only during the protocol's ``calibration`` block.
+        When the filter learns from the EEG: ``always``, or only during the protocol's
+        ``calibration`` block.
     """
 
     band_hz: Band = (8.0, 13.0)
@@ -71,15 +80,16 @@ class KalmanSettings(Settings):
 
 
 class SparseCodingSettings(Settings):
-    """The penalty.
+    """The penalty of dynamic sparse coding.
 
     Attributes
     ----------
     ratio
-        The weights of sparsity and of fusion in time, in ninetieths of ``λ``.
+        The weight of sparsity in space against that of steadiness in time. ``90:0`` asks only for
+        few sources, and ``0:90`` only for sources that seldom change.
     strength
-        ``λ``, as a fraction of the value at which the lasso gives zero. None chooses it for each
-        window from the noise in it.
+        How strong the penalty is, as a fraction of the strength at which every source would be
+        zero. By default it is chosen for each window, from the noise in it.
     """
 
     ratio: Ratio = "30:90"
@@ -87,16 +97,23 @@ class SparseCodingSettings(Settings):
 
 
 class SparseSettings(SparseCodingSettings):
-    """The ``[sparse]`` table of a config.
+    """The band power of cortical regions, estimated live by dynamic sparse coding.
+
+    Each region becomes a feature called ``sparse_NAME``.
 
     Attributes
     ----------
-    regions, spheres
-        The regions to publish. With neither, all of the atlas's.
+    band_hz
+        The frequency band, as ``[low, high]``.
+    regions
+        The regions to estimate, by their Desikan-Killiany names. If neither regions nor spheres are
+        given, all 68 regions are estimated.
+    spheres
+        Regions of your own, each a sphere around an MNI coordinate, under a name that you choose.
     window_s
-        How much EEG is coded at a time.
+        How many seconds of EEG each estimate is made from.
     interval_s
-        How often, and also the time that the worker has for it.
+        The time between two estimates. One that takes longer to compute is dropped.
     """
 
     band_hz: Band = (8.0, 13.0)
@@ -107,7 +124,21 @@ class SparseSettings(SparseCodingSettings):
 
 
 class ConnectivitySettings(Settings):
-    """Imaginary coherence between pairs of regions, named as for the Kalman stage."""
+    """The imaginary coherence between pairs of cortical regions.
+
+    Each pair becomes a feature called ``conn_FIRST_SECOND``.
+
+    Attributes
+    ----------
+    pairs
+        The pairs of regions, such as ``[["precentral_lh", "precentral_rh"]]``.
+    band_hz
+        The frequency band, as ``[low, high]``.
+    window_s
+        How many seconds of clean EEG each value is made from.
+    spheres
+        Regions of your own for the pairs, each a sphere around an MNI coordinate.
+    """
 
     pairs: tuple[tuple[str, str], ...] = Field(min_length=1, max_length=64)
     band_hz: Band = (8.0, 13.0)
@@ -131,9 +162,13 @@ class ConnectivitySettings(Settings):
 
 
 class SourceSections(Settings):
-    """With no table of its own, ``sources`` runs where the cap allows, unless it is in ``skip``.
+    """The tables that source imaging adds to a config.
 
-    With one, it is an error if it cannot run.
+    Attributes
+    ----------
+    skip
+        ``["sources"]`` turns off the source estimates. Otherwise they run in every session whose
+        cap has enough electrodes, even if the config has no table ``[sources]``.
     """
 
     skip: tuple[Literal["sources"], ...] = ()
