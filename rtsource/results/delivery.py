@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -13,6 +13,7 @@ from rtsource.core.event_catalogue import (
     Unpaused,
     events_of,
 )
+from rtsource.results.trace import Trace
 from rtsource.store.reader import RecordedSession
 
 
@@ -101,6 +102,19 @@ def read_delivery(session: RecordedSession, blocks: Sequence[Stretch]) -> Delive
         unreceived=tuple(unreceived),
         n_unreceived_rewards=None if session.sealed else n_rewards,
     )
+
+
+def only_received(trace: Trace, delivered: Delivered | None) -> Trace:
+    """Return a trace in which the time that nothing received counts as a pause.
+
+    Nobody was training then. A record that does not say where its feedback went keeps all its time.
+    """
+    if delivered is None:
+        return trace
+    running = trace.running.copy()
+    for start_s, stop_s in delivered.unreceived:
+        running[(trace.time_s > start_s) & (trace.time_s <= stop_s)] = False
+    return replace(trace, running=running)
 
 
 def _stretches_of(changes: Sequence[ReceiversChanged], session: RecordedSession) -> list[Stretch]:

@@ -23,6 +23,7 @@ from rtsource.pipeline.runner import Runner
 from rtsource.results.account import read_account
 from rtsource.store.reader import read_session
 from tests.commands import result
+from tests.results.on_paper import block, regulating
 from tests.study.studies import PROTOCOL, SIGNAL, eeg
 
 
@@ -87,3 +88,30 @@ def test_only_unpaused_feedback_counts_and_each_change_from_its_start(tmp_path):
 
 def test_a_record_that_does_not_say_is_not_taken_for_unreceived(tmp_path):
     assert read_account(read_session(record_with(tmp_path, {}))).delivered is None
+
+
+LONG_CYCLES = [
+    block("baseline", 10),
+    {"repeat": 6, "cycle": [block("feedback", 10), block("rest", 10)]},
+]
+
+
+def test_feedback_that_nothing_received_is_no_evidence():
+    """Alpha is doubled only in the first three feedback blocks, which nobody saw."""
+    session = regulating(1, blocks=LONG_CYCLES)
+    for start_s in (10, 30, 50):
+        session.columns["alpha"][session.during(start_s, start_s + 10)] *= 2
+    assert session.regulations()[0].evidence.effect > 0.2
+
+    session.log(3, receivers(ago_s=3)).log(66.5, receivers("display"))
+    evidence = session.regulations()[0].evidence
+    assert evidence.effect == pytest.approx(0, abs=0.01)
+    assert evidence.verdict == "not shown"
+    assert "missing data" not in evidence.confounds
+
+
+def test_a_session_that_nothing_received_cannot_tell_and_says_why():
+    session = regulating(2, blocks=LONG_CYCLES).log(3, receivers(ago_s=3))
+    evidence = session.regulations()[0].evidence
+    assert (evidence.effect, evidence.verdict) == (None, "cannot tell")
+    assert "nothing was receiving" in evidence.obstacle

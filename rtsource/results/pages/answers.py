@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 
+from rtsource.report.p_values import p_clause
 from rtsource.results.evidence.confounds import Confound
 from rtsource.results.evidence.regulation import Regulation
 from rtsource.results.evidence.verdict import Evidence
@@ -99,16 +100,7 @@ def describe_test(evidence: Evidence) -> str:
     assert evidence.test
     edges = sorted(evidence.test.interval, key=lambda edge: as_shown(evidence, edge))
     low, high = (describe_change(evidence, edge) for edge in edges)
-    return f"95% interval {low} to {high}; {describe_p(evidence.test.p)}"
-
-
-def describe_p(p: float) -> str:
-    """Return a p, with enough digits to show on which side of 0.05 it lies."""
-    if p < 0.001:
-        return "p < 0.001"
-    if f"{p:.2g}" == "0.05":
-        return f"p = {math.floor(p * 1e4) / 1e4:.4f}"
-    return f"p = {p:.2g}"
+    return f"95% interval {low} to {high}; {p_clause(evidence.test.p)}"
 
 
 def list_confounds(confounds: Sequence[Confound]) -> str:

@@ -72,7 +72,7 @@ def unreceived_warning(account: Account) -> str:
     )
     if delivered.n_unreceived_rewards:
         text += f" That time has {delivered.n_unreceived_rewards} of the session's rewards."
-    return text
+    return f"{text} It does not count in the evidence."
 
 
 def add_display_log(page: Page, session: RecordedSession) -> None:

@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from rtsource.head.electrodes import Positions
+from rtsource.report.p_values import p_clause
 from rtsource.report.page import COLOURS, Page, literal, new_figure, percent
 from rtsource.results.account import Account
 from rtsource.results.evidence.estimate import Estimate
 from rtsource.results.evidence.regulation import Regulation
-from rtsource.results.pages.answers import describe_p, regulation_answer
+from rtsource.results.pages.answers import regulation_answer
 from rtsource.results.pages.spectra import add_spectra, contrast_of
 from rtsource.store.format import SessionRecord
 
@@ -107,7 +108,7 @@ def _add_signs(page: Page, regulation: Regulation) -> None:
 def _ratio(what: str, sign: Estimate | None) -> str:
     if sign is None:
         return f"{what} could not be measured."
-    return f"{what} was {math.exp(sign.value):.2f} times as high ({describe_p(sign.p)})."
+    return f"{what} was {math.exp(sign.value):.2f} times as high ({p_clause(sign.p)})."
 
 
 def _bins_figure(regulation: Regulation) -> "Figure":

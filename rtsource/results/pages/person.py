@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from rtsource.core.errors import list_some
+from rtsource.report.p_values import p_clause
 from rtsource.report.page import COLOURS, Page, literal, new_figure, percent
 from rtsource.results.evidence.verdict import Evidence
 from rtsource.results.pages.answers import (
     as_shown,
     describe_change,
-    describe_p,
     learning_answer,
     resting_answer,
 )
@@ -174,7 +174,7 @@ def _add_visits(page: Page, person: Person, rows: Sequence[dict[str, Any]]) -> N
                 "Rewarded": percent(row["rewarded"]),
                 "Feature": row["feature"],
                 "In training": change,
-                "Test": None if row["p"] is None else describe_p(row["p"]),
+                "Test": None if row["p"] is None else p_clause(row["p"]),
                 "Regulation": row["verdict"],
                 "Could explain it": row["confounds"],
             }

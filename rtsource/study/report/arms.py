@@ -5,12 +5,13 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
+from rtsource.report.p_values import p_text
 from rtsource.report.page import Page
 from rtsource.results.segments import mean
 from rtsource.study.ledger.design import BEFORE
 from rtsource.study.report import wording
 from rtsource.study.report.figures import add_drawing, curves_figure, outcome_figure, scores_figure
-from rtsource.study.report.wording import figure_text, interval_text, p_text, unbroken, value_text
+from rtsource.study.report.wording import figure_text, interval_text, unbroken, value_text
 from rtsource.study.scoring.analysis import Analysis
 from rtsource.study.scoring.comparison import ArmComparison
 from rtsource.study.scoring.dataset import PersonResult

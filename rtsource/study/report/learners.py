@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from rtsource.core.signal import Floats
+from rtsource.report.p_values import p_text
 from rtsource.report.page import Page, format_value, literal, new_figure
 from rtsource.results.evidence.trend import FEWEST_VISITS
 from rtsource.results.evidence.verdict import Verdict
 from rtsource.study.flow import ALL
 from rtsource.study.report.figures import RULE, add_drawing, arm_style
-from rtsource.study.report.wording import direction_text, p_text, rounded, unbroken
+from rtsource.study.report.wording import direction_text, rounded, unbroken
 from rtsource.study.scoring.analysis import Analysis
 from rtsource.study.scoring.ancova import Sample
 from rtsource.study.scoring.dataset import PersonResult

@@ -3,10 +3,11 @@
 import math
 from collections.abc import Iterable, Sequence
 
+from rtsource.report.p_values import p_clause
 from rtsource.report.page import format_value
 from rtsource.study.ledger.design import FEEDBACK_OUTCOMES
 from rtsource.study.scoring.analysis import Analysis
-from rtsource.study.scoring.comparison import ALPHA, ArmComparison
+from rtsource.study.scoring.comparison import ArmComparison
 from rtsource.study.scoring.outcomes import SHARES, Measure
 
 _IN_SD = ("success", "gain", "transfer")
@@ -30,23 +31,6 @@ def counted(n: int, noun: str, plural: str = "") -> str:
 def unbroken(text: str) -> str:
     """Return a table's cell so that it stays on one line."""
     return text.replace(" ", "\N{NO-BREAK SPACE}")
-
-
-def p_text(p: float) -> str:
-    """Return a p-value, with enough digits to show on which side of the level it lies."""
-    if not math.isfinite(p):
-        return format_value(None)
-    if p < 0.001:
-        return "< 0.001"
-    if abs(p - ALPHA) < 0.001:
-        return f"{p:.4f}"
-    return f"{p:.3f}" if p < 0.1 else f"{p:.2f}"
-
-
-def p_clause(p: float) -> str:
-    """Return "p = 0.03" or "p < 0.001"."""
-    text = p_text(p)
-    return f"p {text}" if text.startswith("<") else f"p = {text}"
 
 
 def rounded(value: float, *, scale: float) -> str:

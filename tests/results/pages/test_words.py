@@ -39,10 +39,8 @@ def test_a_change_is_told_as_the_features_own_rise_or_fall():
     in_sd = replace(up, is_ratio_scale=False, direction="down")
     assert answers.describe_change(in_sd, 0.3) == "0.30 SD lower"
     assert answers.describe_test(replace(up, direction="down")) == (
-        "95% interval 55% lower to 45% lower; p = 0.01"
+        "95% interval 55% lower to 45% lower; p = 0.010"
     )
-    texts = [answers.describe_p(p) for p in (0.0009, 0.001, 0.04996, 0.34)]
-    assert texts == ["p < 0.001", "p = 0.001", "p = 0.0499", "p = 0.34"]
     named = ("eyes", "muscle", "missing data")
     lists = [answers.list_confounds(named[:n]) for n in (1, 2, 3)]
     assert lists == ["the eyes", "the eyes or muscle", "the eyes, muscle or missing data"]
@@ -188,7 +186,7 @@ def test_the_share_of_the_feedback_that_each_receiver_took_is_told():
         "(0:05), nothing received it. That is known of 1 of the 2 sessions."
     )
     assert delivery.unreceived_warning(session.account()).endswith(
-        "has 1 of the session's rewards."
+        "has 1 of the session's rewards. It does not count in the evidence."
     )
 
 

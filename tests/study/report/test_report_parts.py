@@ -54,10 +54,6 @@ def mean_and_error(container):
 
 
 def test_numbers_and_lists_are_written_for_a_reader():
-    p_values = [math.nan, 0.0009, 0.001, 0.048, 0.0496, 0.052, 0.1]
-    texts = ["–", "< 0.001", "0.001", "0.048", "0.0496", "0.052", "0.10"]
-    assert list(map(wording.p_text, p_values)) == texts
-    assert [wording.p_clause(p) for p in (0, 0.5)] == ["p < 0.001", "p = 0.50"]
     assert [wording.listed("abc"[:n]) for n in range(4)] == ["", "a", "a and b", "a, b and c"]
     assert [wording.counted(n, "day") for n in (0, 1, 2000)] == ["0 days", "1 day", "2,000 days"]
     scales = [0.5, 1, 40, 5000, 0, math.nan]
