@@ -7,6 +7,7 @@ from itertools import compress
 import numpy as np
 
 from rtsource.core.events import Event
+from rtsource.core.preprocessing import Preprocessing
 from rtsource.core.signal import Floats, Samples, Signal
 from rtsource.core.stage import Conditions, ObservingStage, Reporting
 from rtsource.features.settings import FittedValues, PersonalValue
@@ -43,6 +44,17 @@ class Derivation:
         matrix = np.zeros((len(signal.channels), len(self.outputs)))
         matrix[signal.columns(self.channels)] = self.matrix
         return matrix
+
+    def behind(self, preprocessing: Preprocessing) -> "Derivation":
+        """Return what these outputs are of the recorded EEG, if it is first re-referenced."""
+        if preprocessing.reference != "average":
+            return self
+        matrix = self.over(Signal(1.0, preprocessing.channels))
+        return Derivation(preprocessing.channels, self.outputs, matrix - matrix.mean(axis=0))
+
+    def output(self, number: int) -> "Derivation":
+        """Return one of its outputs alone."""
+        return Derivation(self.channels, (self.outputs[number],), self.matrix[:, [number]])
 
     def spoilt_by(self, bad: Collection[str]) -> frozenset[str]:
         """Return the outputs that rest too much on channels that are only interpolated."""

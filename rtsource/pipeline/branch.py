@@ -9,6 +9,8 @@ from rtsource.core.preprocessing import Preprocessing
 from rtsource.core.signal import Floats, Signal
 from rtsource.core.stage import Stage
 from rtsource.core.support import Support
+from rtsource.features.planting import Planting
+from rtsource.features.settings import FittedValues
 from rtsource.io.model_file import ModelFile
 
 
@@ -83,6 +85,9 @@ class Branch:
     about
         Further facts for the dashboard and the session's record; they must convert to JSON.
         Reports take ``words``, which complete "NAME is ...", ``band_hz`` and ``electrodes``.
+    planting
+        Takes a feature's name and the person's own values, and returns how to change the EEG so
+        that the feature rises. Without it, the bench cannot measure the feature's delay or power.
 
     Examples
     --------
@@ -107,6 +112,7 @@ class Branch:
     needs: tuple[str, ...] = ()
     caveat: str = ""
     about: Mapping[str, Any] = field(default_factory=dict)
+    planting: Callable[[str, FittedValues], Planting | None] | None = None
 
 
 class Candidate(NamedTuple):

@@ -6,10 +6,14 @@ from rtsource.core.errors import ConfigError
 from rtsource.core.preprocessing import Preprocessing
 from rtsource.core.signal import Signal
 from rtsource.core.stage import ObservingStage
+from rtsource.features.derivation import Derivation
 from rtsource.features.edges import band_in_words, widest_hz
 from rtsource.features.kinds.kind import Context
 from rtsource.features.kinds.measured import SLOW_HZ, MeasuredKind, Window
+from rtsource.features.planting import Planting, Shift
 from rtsource.features.settings import BandHz
+
+_SLOWEST_SHIFT_HZ = 0.05  # a higher lower edge takes a planted shift out again at once
 
 
 class AmplitudeKind(MeasuredKind):
@@ -48,6 +52,11 @@ class AmplitudeKind(MeasuredKind):
                 "Turn it off in [clean], or give band_hz a lower edge."
             )
         return usual
+
+    def make_planting(self, site: Derivation, band_hz: BandHz | None) -> Planting | None:
+        if band_hz and band_hz[0] > _SLOWEST_SHIFT_HZ:
+            return None
+        return Shift(site)
 
     def make_stage(self, signal: Signal, name: str, band_hz: BandHz | None) -> ObservingStage:
         from rtsource.features.amplitude import Amplitude

@@ -7,9 +7,11 @@ from pydantic import Field, model_validator
 from rtsource.core.preprocessing import Preprocessing
 from rtsource.core.signal import Signal
 from rtsource.core.stage import ObservingStage
+from rtsource.features.derivation import Derivation
 from rtsource.features.edges import band_in_words, widest_hz
 from rtsource.features.kinds.kind import Context
 from rtsource.features.kinds.measured import MeasuredKind
+from rtsource.features.planting import Planting, Rhythm
 from rtsource.features.settings import LOWEST_HZ, BandHz, Edges, Seconds
 
 _CFIR_DELAY_S = 0.1
@@ -79,6 +81,10 @@ class BandKind(MeasuredKind):
         _, high_hz = widest_hz(self.band_hz, context.peaks)
         enough = max(_RESAMPLED_SFREQ, _SAMPLES_PER_CYCLE * high_hz)
         return usual.model_copy(update={"sfreq": min(enough, sfreq)})
+
+    def make_planting(self, site: Derivation, band_hz: BandHz | None) -> Planting | None:
+        assert band_hz
+        return Rhythm(site, band_hz)
 
     def make_stage(self, signal: Signal, name: str, band_hz: BandHz | None) -> ObservingStage:
         from rtsource.features.band_power import BandPower

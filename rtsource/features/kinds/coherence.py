@@ -6,9 +6,12 @@ import numpy as np
 from pydantic import model_validator
 
 from rtsource.core.signal import Floats
+from rtsource.features.derivation import Derivation
 from rtsource.features.edges import band_in_words
 from rtsource.features.kinds.spectral import SpectralKind
+from rtsource.features.planting import LaggedRhythm, Planting, SharedRhythm
 from rtsource.features.segments import Spectra, power_of
+from rtsource.features.settings import BandHz
 
 
 class _BetweenTwoChannels(SpectralKind):
@@ -32,6 +35,10 @@ class CoherenceKind(_BetweenTwoChannels):
     def of_spectra(self, hz: Floats, spectra: Spectra) -> float:
         return float(np.mean(np.abs(_coherency(spectra)) ** 2))
 
+    def make_planting(self, site: Derivation, band_hz: BandHz | None) -> Planting | None:
+        assert band_hz
+        return SharedRhythm(site, band_hz)
+
 
 class ImaginaryCoherenceKind(_BetweenTwoChannels):
     """The size of the imaginary part of coherency, which volume conduction alone cannot raise."""
@@ -43,6 +50,10 @@ class ImaginaryCoherenceKind(_BetweenTwoChannels):
 
     def of_spectra(self, hz: Floats, spectra: Spectra) -> float:
         return float(np.mean(np.abs(_coherency(spectra).imag)))
+
+    def make_planting(self, site: Derivation, band_hz: BandHz | None) -> Planting | None:
+        assert band_hz
+        return LaggedRhythm(site.output(0), site.output(1), band_hz)
 
 
 def _coherency(spectra: Spectra) -> Spectra:

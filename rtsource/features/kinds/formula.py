@@ -1,10 +1,11 @@
 """A formula over other features. It has no stage: the runner evaluates it after each block."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from rtsource.core.mistakes import Mistake
 from rtsource.features.expression import Expression
 from rtsource.features.kinds.kind import Context, FeatureKind
+from rtsource.features.planting import Planting, through_formula
 
 
 class FormulaKind(FeatureKind):
@@ -31,6 +32,10 @@ class FormulaKind(FeatureKind):
 
     def timing(self) -> str:
         return ""
+
+    def planting_through(self, inputs: Mapping[str, Planting | None]) -> Planting | None:
+        """Return how to raise it, given how to raise each of its inputs."""
+        return through_formula(Expression(self.formula).series, inputs)
 
     def mistakes(self, context: Context) -> Iterator[Mistake]:
         try:

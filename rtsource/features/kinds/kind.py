@@ -20,7 +20,8 @@ from rtsource.core.signal import Signal
 from rtsource.core.stage import Stage
 from rtsource.core.support import Support
 from rtsource.features.derivation import Derivation
-from rtsource.features.settings import Derived, Edges
+from rtsource.features.planting import Planting
+from rtsource.features.settings import Derived, Edges, FittedValues
 
 
 class Definition(NamedTuple):
@@ -178,3 +179,10 @@ class KindWithStage(FeatureKind):
     @abstractmethod
     def build(self, source: StageSource) -> Stage:
         """Return a fresh stage, with one output channel for each of its definitions."""
+
+    def planting(self, name: str, source: StageSource, values: FittedValues) -> Planting | None:
+        """Return how to change the EEG so that its feature ``name`` rises, if that is known.
+
+        The bench and a study's rehearsal need this. ``values`` are the person's own.
+        """
+        return None

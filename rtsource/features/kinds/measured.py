@@ -22,6 +22,7 @@ from rtsource.features.edges import (
     widest_hz,
 )
 from rtsource.features.kinds.kind import Context, KindWithStage, StageSource
+from rtsource.features.planting import Planting
 from rtsource.features.settings import LOWEST_HZ, BandHz, Derived, Edges, FittedValues
 
 SLOW_HZ = (0.3, 3.0)
@@ -110,6 +111,18 @@ class MeasuredKind(ElectrodeKind):
         ``signal`` has one channel for each of the table's signals, in volts. The stage is told of
         artifacts and bad channels through ``observe``, and must keep them out of its estimate.
         """
+
+    def make_planting(self, site: Derivation, band_hz: BandHz | None) -> Planting | None:
+        """Return how to raise the feature at its signals, or None if that is not known."""
+        return None
+
+    def planting(self, name: str, source: StageSource, values: FittedValues) -> Planting | None:
+        if any(each not in values for each in self.inputs):
+            return None
+        band_hz = None
+        if self.band_hz:
+            band_hz = resolve_hz(self.band_hz, values)
+        return self.make_planting(self.derivation_for(source, values), band_hz)
 
     def build(self, source: StageSource) -> Stage:
         if not self.inputs:

@@ -11,7 +11,8 @@ from rtsource.core.support import Support
 from rtsource.features.derivation import on_derivation
 from rtsource.features.kinds.band import BandKind
 from rtsource.features.kinds.kind import Context, Definition, KindWithStage, StageSource
-from rtsource.features.settings import Band, Edges, Electrodes, Name
+from rtsource.features.planting import Planting, Rhythm
+from rtsource.features.settings import Band, Edges, Electrodes, FittedValues, Name
 
 
 class ThetaAlphaKind(KindWithStage):
@@ -73,6 +74,11 @@ class ThetaAlphaKind(KindWithStage):
             replace(electrodes, band_hz=self.theta_hz, features=("theta", "theta_alpha")),
             replace(electrodes, band_hz=self.alpha_hz, features=("alpha", "theta_alpha")),
         )
+
+    def planting(self, name: str, source: StageSource, values: FittedValues) -> Planting:
+        if name == "alpha":
+            return Rhythm(source.derivation, self.alpha_hz)
+        return Rhythm(source.derivation, self.theta_hz)
 
     def build(self, source: StageSource) -> Stage:
         from rtsource.features.band_power import ThetaAlpha

@@ -6,6 +6,7 @@ from functools import partial
 from rtsource.core.errors import ConfigError
 from rtsource.io.model_file import ModelFile
 from rtsource.methods.amica.file import from_model_file
+from rtsource.methods.amica.planting import state_planting
 from rtsource.methods.amica.settings import TrackerSettings
 from rtsource.methods.amica.stage import Tracker
 from rtsource.pipeline.branch import Branch, Cap
@@ -33,6 +34,7 @@ def plan_amica(cap: Cap, model: ModelFile, settings: TrackerSettings) -> Branch:
         preprocessing=manifest.preprocessing.model_copy(update={"sfreq": manifest.sfreq}),
         make_stage=partial(Tracker, model=amica, settings=settings),
         caveat=caveat,
+        planting=lambda name, personal: state_planting(amica, manifest.preprocessing, name),
         about={
             "words": "a measure of how well the states of an AMICA model fit the EEG",
             "states": list(amica.names),

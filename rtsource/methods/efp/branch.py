@@ -10,6 +10,7 @@ from rtsource.core.signal import Floats
 from rtsource.io.model_file import ModelFile
 from rtsource.methods.efp.file import at_rate, from_model_file
 from rtsource.methods.efp.maths.features import electrode_supports
+from rtsource.methods.efp.planting import efp_planting
 from rtsource.methods.efp.stage import Predictor
 from rtsource.pipeline.branch import Branch, Cap
 
@@ -34,6 +35,7 @@ def plan_efp(cap: Cap, model: ModelFile) -> Branch:
         make_stage=partial(Predictor, model=finger_print),
         supports=electrode_supports(finger_print.electrodes),
         mends=True,
+        planting=lambda name, personal: efp_planting(finger_print, steps),
         caveat=caveat,
         needs=finger_print.electrodes,
         about={

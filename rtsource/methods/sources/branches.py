@@ -15,6 +15,7 @@ from rtsource.head.regions import atlas_regions, find_regions, leakage, leakage_
 from rtsource.io.model_file import ModelFile
 from rtsource.methods.sources.file import from_model_file
 from rtsource.methods.sources.kalman.design import Designer
+from rtsource.methods.sources.planting import RegionPlanter
 from rtsource.methods.sources.settings import (
     ConnectivitySettings,
     KalmanSettings,
@@ -69,6 +70,7 @@ def plan_sources(cap: Cap, settings: KalmanSettings, own: ModelFile | None = Non
         preprocessing=preprocessing,
         make_stage=partial(KalmanStage, designer=designer),
         supports=region_supports(head, sfreq, settings.band_hz, list(designer.regions.values())),
+        planting=RegionPlanter(head, sfreq, settings.band_hz, designer.regions).power,
         caveat=f"{note} {warning}".strip(),
         about={
             "words": "the power in a cortical region, as the Kalman filter estimates it",
@@ -96,6 +98,7 @@ def plan_connectivity(
         preprocessing=preprocessing,
         make_stage=partial(ConnectivityStage, settings=settings, filters=filters),
         supports=region_supports(head, sfreq, settings.band_hz, list(regions.values())),
+        planting=RegionPlanter(head, sfreq, settings.band_hz, regions, settings.pairs).connectivity,
         caveat=f"{note} {leakage_warning(leakages)}".strip(),
         about={
             "words": "the connectivity between two cortical regions",
@@ -124,6 +127,7 @@ def plan_sparse(cap: Cap, settings: SparseSettings, own: ModelFile | None = None
         preprocessing=preprocessing,
         make_stage=partial(SlidingSparseCoding, coder=coder, settings=settings),
         supports=region_supports(head, sfreq, settings.band_hz, list(regions.values())),
+        planting=RegionPlanter(head, sfreq, settings.band_hz, regions).power,
         caveat=note,
         about={
             "words": "the power in a cortical region, as sparse coding estimates it",

@@ -13,6 +13,8 @@ from rtsource.core.stage import Stage
 from rtsource.features.derivation import Derivation
 from rtsource.features.edges import widest_hz
 from rtsource.features.kinds.kind import KindWithStage, StageSource
+from rtsource.features.planting import Planting
+from rtsource.features.settings import FittedValues
 from rtsource.pipeline.branch import Branch, Cap
 from rtsource.pipeline.feature_branches.default_electrodes import default_electrodes
 from rtsource.pipeline.feature_branches.electrodes import (
@@ -125,11 +127,23 @@ def _plan_branch(cap: Cap, config: Config, table: FeatureTable, kind: KindWithSt
         stage.output = replace(stage.output, unit=units)
         return stage
 
+    def planting(name: str, values: FittedValues) -> Planting | None:
+        # A planting changes the EEG as it was recorded, before any average reference.
+        source = StageSource(
+            name=table.name,
+            signal=cap.eeg,
+            derivation=derivation.behind(usual),
+            derive=lambda weights: derive_own(weights).behind(usual),
+            context=context,
+        )
+        return kind.planting(name, source, values)
+
     return Branch(
         name=table.branch,
         preprocessing=kind.preprocessing(usual, cap.eeg.sfreq, context),
         make_stage=make_stage,
         supports=kind.supports(support_of(cap, derivation), context),
+        planting=planting,
         needs=derivation.channels if kind.definitions(table.name) else (),
         about={"channels": derivation.channels if widest.place.weights else derivation.outputs},
     )
