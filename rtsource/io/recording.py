@@ -308,6 +308,35 @@ class Recording:
             _markers=lambda: _crop_markers(self.markers, first / self.sfreq, last / self.sfreq),
         )
 
+    def followed_by(self, other: "Recording") -> "Recording":
+        """Return this recording, a gap, and then another of the same channels and rate."""
+        ours = self.channel_map
+        theirs = other.channel_map
+        if (ours.names, ours.sfreq) != (theirs.names, theirs.sfreq):
+            raise DataError(
+                f"{other.name} cannot follow {self.name}, since their channels or rates differ. "
+                "Give each as a recording of its own."
+            )
+        join = self.n_samples
+        to_our_units = np.divide(theirs.to_volts, ours.to_volts)
+
+        def read(start: int, stop: int) -> Samples:
+            later = other.read(start - join, stop - join) * to_our_units
+            return np.vstack([self.read(start, stop), later])
+
+        def markers() -> Iterator[Marker]:
+            yield from self.markers
+            for marker in other.markers:
+                yield dataclasses.replace(marker, onset_s=marker.onset_s + self.duration_s)
+
+        return dataclasses.replace(
+            self,
+            n_samples=join + other.n_samples,
+            breaks=(*self.breaks, join, *(join + sample for sample in other.breaks)),
+            _read=read,
+            _markers=markers,
+        )
+
 
 def _choose_positions(
     contents: Contents, channel_map: ChannelMap, montage: str | None

@@ -1,6 +1,7 @@
 """Work that outlasts a block, applied a fixed number of samples after it began."""
 
 from collections.abc import Callable, Collection
+from copy import deepcopy
 from typing import Any, Protocol
 
 from rtsource.core.event_catalogue import DeadlineMissed
@@ -44,6 +45,13 @@ class InlineWorker:
         if (name, sample) in self._missed:
             return False, None
         return True, self._work[name](job)
+
+    def copy(self) -> "InlineWorker":
+        """Return a worker with the same jobs waiting, for a copy of its runner."""
+        twin = InlineWorker(self._missed)
+        twin._work = dict(self._work)
+        twin._waiting = deepcopy(self._waiting)
+        return twin
 
 
 class JobSlot:

@@ -21,6 +21,8 @@ class DisplayForm:
         How a report describes it. It completes "The display gave the value as ...".
     instruction
         What the participant reads, in a block that has no instruction written for this form.
+    smoothing_s
+        The time constant with which its script follows the value. The bench adds it to the delay.
     is_heard
         Whether the feedback is a sound, so that it does not arrive while the sound is off.
     is_seen
@@ -32,6 +34,7 @@ class DisplayForm:
     title: str
     description: str
     instruction: str
+    smoothing_s: float = 0.0
     is_heard: bool = False
     is_seen: bool = False
     needs_media: bool = False
@@ -42,42 +45,49 @@ DISPLAY_FORMS = {
         title="A tune that grows quieter",
         description="a tune that gets quieter as the value rises",
         instruction="Relax, and let the tune grow quieter.",
+        smoothing_s=0.06,
         is_heard=True,
     ),
     "two_sounds": DisplayForm(
         title="Brook and surf, with chimes",
         description="a brook at low values and surf at high ones",
         instruction="Let the brook give way to the surf.",
+        smoothing_s=0.06,
         is_heard=True,
     ),
     "gauge": DisplayForm(
         title="A gauge",
         description="a gauge that fills as the value rises",
         instruction="Let the gauge fill.",
+        smoothing_s=0.03,
         is_seen=True,
     ),
     "scene": DisplayForm(
         title="A lake that settles",
         description="an animated scene that settles as the value rises",
         instruction="Let the water settle.",
+        smoothing_s=0.5,
         is_seen=True,
     ),
     "balloon": DisplayForm(
         title="A balloon on a journey",
         description="a balloon that flies as high as the value, and travels on with each reward",
         instruction="Let the balloon rise.",
+        smoothing_s=0.25,
         is_seen=True,
     ),
     "waiting_room": DisplayForm(
         title="A waiting room that calms down",
         description="a waiting room in which more people sit down as the value rises",
         instruction="Let the people calm down and take their seats.",
+        smoothing_s=0.5,
         is_seen=True,
     ),
     "media": DisplayForm(
         title="The person's own video or music",
         description="the participant's own video or music, which dims and fades as the value falls",
         instruction="Let it play loud and clear.",
+        smoothing_s=0.1,
         needs_media=True,
     ),
 }

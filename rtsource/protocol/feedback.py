@@ -118,6 +118,8 @@ class Controller:
         Further features that count as trained in every block.
     quantity
         What was trained in the latest update; NaN if nothing.
+    lost_to
+        Why the latest update did not count as clean time; empty if it did.
     n_ended_early
         How many blocks the operator has cut short.
     timeline
@@ -149,6 +151,7 @@ class Controller:
         self._feedback = NO_FEEDBACK
         self._slight_artifact = ""
         self._rewards = 0
+        self.lost_to = ""
         self.n_ended_early = 0
         self._chimes = {chime.feature: 0 for chime in settings.chimes}
 
@@ -187,7 +190,8 @@ class Controller:
             feedback = self._hold(n_samples, valid, reason)
         self._feedback = feedback
         self._watch.follow_eyes(reason == CLOSED_EYES.reason)
-        self._advance(n_samples, self._cause_of_loss(valid, is_usable, reason))
+        self.lost_to = self._cause_of_loss(valid, is_usable, reason)
+        self._advance(n_samples, self.lost_to)
         return feedback
 
     def has_trained(self, features: Features) -> bool:

@@ -9,7 +9,27 @@ from rtsource.interface.arguments import Reader
 from rtsource.pipeline.plan import make_plan
 from rtsource.pipeline.planting import planted_signal, planting_for
 
-CAP = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2".split()
+CAP = [
+    "Fp1",
+    "Fp2",
+    "F7",
+    "F3",
+    "Fz",
+    "F4",
+    "F8",
+    "T7",
+    "C3",
+    "Cz",
+    "C4",
+    "T8",
+    "P7",
+    "P3",
+    "Pz",
+    "P4",
+    "P8",
+    "O1",
+    "O2",
+]
 QUICK = {"stream": {"block_s": 0.1}, "skip": ["sources"]}
 ALPHA = {"band_hz": [8, 12]}
 
