@@ -25,6 +25,8 @@ from .methods.emotion.estimators import SourceRegions as SourceRegions
 from .methods.emotion.estimators import make_emotion_pipeline as make_emotion_pipeline
 from .methods.method import Method as Method
 from .methods.method import ModelKind as ModelKind
+from .methods.method import ModelVerdict as ModelVerdict
+from .methods.panel import LivePanel as LivePanel
 from .methods.sources.api import contrast as contrast
 from .methods.sources.api import localize as localize
 from .methods.sources.api import region_courses as region_courses

@@ -8,7 +8,7 @@ from zipfile import is_zipfile
 from rtsource.core.errors import ConfigError, DataError, RtsourceError
 from rtsource.core.files import check_writable
 from rtsource.core.progress import Progress, no_progress
-from rtsource.io.model_file import ModelFile, read_model
+from rtsource.io.model_file import ModelFile, read_model, verdict_in_words
 from rtsource.methods.registry import method_of_model
 from rtsource.report.page import Page
 from rtsource.results.account import Arm
@@ -64,11 +64,14 @@ def save_report(
 
 
 def model_report(model: ModelFile) -> Page:
-    """Return its method's page, under its caveat."""
+    """Return its method's page, under its verdict and its caveat."""
     method = method_of_model(model.manifest.kind)
     page = method.report(model)
     if caveat := method.caveat(model.manifest):
         page.warning(caveat, on_top=True)
+    verdict = method.shown_verdict(model.manifest).label
+    page.answer(verdict_in_words(verdict), on_top=True)
+    page.results["verdict"] = verdict
     return page
 
 

@@ -18,9 +18,23 @@ MOST_SESSIONS = 200
 
 
 class TrainingRequest(Settings):
-    """The body of ``POST /jobs/KIND``. A method adds its own fields."""
+    """The body of ``POST /jobs/KIND``. A method adds its own fields.
+
+    The dashboard makes its training form from them. A field's ``title`` is its label, and its
+    docstring is its help. Its ``json_schema_extra`` may give a ``hint`` and a ``control``.
+
+    Attributes
+    ----------
+    sessions_key
+        The field that takes the sessions.
+    session_entry
+        None if that field takes ids. Otherwise the class of its items, whose field ``session``
+        takes the id. The form asks for the other fields under each session that is ticked.
+    """
 
     model_config = ConfigDict(use_attribute_docstrings=True)
+    sessions_key: ClassVar[str] = "sessions"
+    session_entry: ClassVar[type[Settings] | None] = None
     option_names: ClassVar[tuple[str, ...]] = ()
 
     name: str = Field(pattern=MODEL_NAME)

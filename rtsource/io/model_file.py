@@ -149,6 +149,11 @@ def read_model(path: str | Path, kind: str | None = None) -> ModelFile:
     return ModelFile(manifest, arrays, path.name)
 
 
+def verdict_in_words(label: str) -> str:
+    """Return the sentence that gives a model's verdict."""
+    return f"The model's verdict: {label[:1].lower()}{label[1:]}."
+
+
 def hash_file(path: Path) -> str:
     """Return a file's SHA-256, for ``Manifest.inputs``."""
     with path.open("rb") as file:

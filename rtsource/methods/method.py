@@ -6,9 +6,10 @@ heavy inside the function that needs it.
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias, final
 
 from rtsource.core.errors import ModelError
+from rtsource.methods.panel import LivePanel
 
 if TYPE_CHECKING:
     from rtsource.core.mistakes import Mistake
@@ -20,7 +21,31 @@ if TYPE_CHECKING:
     from rtsource.io.model_file import Manifest, ModelFile
     from rtsource.io.recording import Recording
     from rtsource.pipeline.branch import Branch, Candidate, Cap
+    from rtsource.pipeline.layout import Estimator
     from rtsource.report.page import Page
+
+Tone: TypeAlias = Literal["good", "note", "warning"]
+
+
+class ModelVerdict(NamedTuple):
+    """How far a model can be trusted, in a few words that are shown wherever the model is.
+
+    Attributes
+    ----------
+    label
+        The words. They stand on a badge and in lists, so keep them under 30 letters.
+    tone
+        ``good`` if the model has passed a test on held-out data, ``warning`` if there is a reason
+        to doubt it, and otherwise ``note``. A warning needs a caveat that gives the reason.
+
+    Examples
+    --------
+    >>> rtsource.ModelVerdict("No better than chance", "warning").tone
+    'warning'
+    """
+
+    label: str
+    tone: Tone
 
 
 class ModelKind(NamedTuple):
@@ -143,8 +168,9 @@ class Method:
             if self.model and not model:
                 raise ModelError(f"no model was chosen with `{self.model.kind}=`.")
             branch = self.plan(cap, config, model)
-            caveat = self.caveat(model.manifest) if model else ""
-            return [replace(branch, caveat=f"{caveat} {branch.caveat}".strip())]
+            if model is None:
+                return [branch]
+            return [self.with_verdict(branch, model.manifest)]
 
         if self.model:
             yield Candidate(self.name, asked=bool(model), plan=branches, features=self.features)
@@ -157,8 +183,41 @@ class Method:
             return "The model was trained on simulated EEG."
         return ""
 
+    def verdict(self, manifest: "Manifest") -> ModelVerdict:
+        """Return how far a model can be trusted."""
+        return ModelVerdict("Not tested", "note")
+
+    @final
+    def shown_verdict(self, manifest: "Manifest") -> ModelVerdict:
+        """Return the verdict that people see. With a caveat, it is always a warning."""
+        if manifest.provenance == "simulated":
+            return ModelVerdict("Simulated", "warning")
+        verdict = self.verdict(manifest)
+        if verdict.tone != "warning" and self.caveat(manifest):
+            return ModelVerdict("Use with care", "warning")
+        return verdict
+
+    @final
+    def with_verdict(self, branch: "Branch", manifest: "Manifest") -> "Branch":
+        """Return a branch that bears its model's verdict and caveat."""
+        return replace(
+            branch,
+            caveat=f"{self.caveat(manifest)} {branch.caveat}".strip(),
+            about={**branch.about, "verdict": self.shown_verdict(manifest).label},
+        )
+
+    def check(self, model: "ModelFile") -> None:
+        """Raise a ``ModelError`` if a model's parts do not agree. An upload must pass this."""
+
+    def live_panels(self, estimator: "Estimator", features: Sequence[str]) -> list[LivePanel]:
+        """Return the dashboard's cards for one of its estimators, which has these features."""
+        if not features:
+            return []
+        title = estimator.name.replace("_", " ").capitalize()
+        return [LivePanel(title, series={name: name for name in features})]
+
     def describe_scores(self, manifest: "Manifest") -> dict[str, str]:
-        """Return a model's main scores for a person to read, each under a label in plain words."""
+        """Return the rows of a model's tile: its main scores, each under a label in plain words."""
         return {
             name.replace("_", " ").capitalize(): f"{score:.3g}"
             for name, score in manifest.scores.items()
@@ -186,7 +245,7 @@ class Method:
         """Add its commands. The groups ``train`` and ``import`` exist."""
 
     def training_request(self) -> "type[TrainingRequest] | None":
-        """Return what the HTTP API takes to train it on recorded sessions, if it can."""
+        """Return what trains it on recorded sessions over HTTP. Its fields make the form."""
         return None
 
     def demo_model(self, data: DemoData) -> "ModelFile | None":

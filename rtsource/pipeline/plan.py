@@ -18,7 +18,7 @@ from rtsource.core.signal import Floats, Signal
 from rtsource.features.kinds.formula import FormulaKind
 from rtsource.features.user_feature import UserFeature
 from rtsource.io.channels.mapping import ChannelMap
-from rtsource.io.model_file import ModelFile, read_model
+from rtsource.io.model_file import ModelFile, read_model, verdict_in_words
 from rtsource.pipeline.branch import Branch, Cap
 from rtsource.pipeline.code_process import failure_to_load
 from rtsource.pipeline.estimators import candidates
@@ -88,6 +88,9 @@ class Plan:
         for branch in self.branches:
             if branch.caveat:
                 problems.append(Problem(severity="warning", text=f"{branch.name}: {branch.caveat}"))
+            elif "verdict" in branch.about:
+                text = f"{branch.name}: {verdict_in_words(branch.about['verdict'])}"
+                problems.append(Problem(severity="note", text=text))
             for note in branch.about.get("notes", ()):
                 problems.append(Problem(severity="note", text=note))
         asked = {block.eyes for block in self.config.schedule}

@@ -43,10 +43,10 @@ class Page:
         self._parts: list[dict[str, Any]] = []
         self._files: dict[str, bytes] = {}
 
-    def answer(self, text: str) -> None:
+    def answer(self, text: str, *, on_top: bool = False) -> None:
         """Add the page's main finding, which stands out. A program reads it as ``answer``."""
         self.results["answer"] = text
-        self._parts.append({"kind": "answer", "text": text})
+        self._parts.insert(0 if on_top else len(self._parts), {"kind": "answer", "text": text})
 
     def warning(self, text: str, *, on_top: bool = False) -> None:
         """Add something that the reader must not miss."""

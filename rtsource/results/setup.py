@@ -92,7 +92,9 @@ def _setup_of(record: SessionRecord, models: Mapping[str, Path]) -> dict[str, An
             definitions[name] = tables[name]
         elif branches.get(name) in record.models:  # another model gives another feature
             kind = branches[name]
-            definitions[name] = (about[kind], _digest(models[kind]) if kind in models else None)
+            # Sessions of earlier versions have recorded no verdict.
+            facts = {key: fact for key, fact in about[kind].items() if key != "verdict"}
+            definitions[name] = (facts, _digest(models[kind]) if kind in models else None)
 
     cap = sorted(record.channel_map.eeg_channels)
     return {

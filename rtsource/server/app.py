@@ -23,7 +23,7 @@ from rtsource.server.context import Parts
 from rtsource.server.errors import ConflictError, NotFoundError
 from rtsource.server.feeds import Feeds
 from rtsource.server.library import Library
-from rtsource.server.routes import jobs, library, live, pages, recorded, session, studies
+from rtsource.server.routes import jobs, library, live, models, pages, recorded, session, studies
 from rtsource.server.security.access import Access
 from rtsource.server.security.tokens import Tokens
 from rtsource.server.service import Service
@@ -73,7 +73,7 @@ def create_app(parts: Parts, hosts: Collection[str]) -> Access:
     )
     app.state.parts = parts
     app.include_router(pages.router)
-    for topic in (live, session, library, recorded, jobs, studies):
+    for topic in (live, session, library, models, recorded, jobs, studies):
         app.include_router(topic.router, prefix="/api/v1")
     return Access(app, parts.tokens, hosts)
 

@@ -31,7 +31,7 @@ def test_live_is_laid_out_for_the_protocol_and_its_threshold_can_be_dragged(site
     expect(page.locator("#feedback-name")).to_have_text("upper alpha, trained up, delay 0.500 s")
     expect(page.locator("#bands")).to_contain_text("2.00 · inhibits above 5.00")
     expect(page.locator("#session-share")).to_have_text("31%")
-    for absent in ("#cortex-card", "#amica-card"):
+    for absent in ("#cortex-card", "[data-estimator=amica]"):
         expect(page.locator(absent)).to_be_hidden()
     assert page.locator("#eeg").bounding_box()["width"] > 600
 

@@ -157,7 +157,7 @@ def test_markup_in_any_name_stays_text(service, site, engines, tabs):
     engine.begin(description)
     engine.say(MarkerHeard(MARKUP, label=MARKUP))
     display = tabs.open(site.display_url)
-    for place in ("#session-facts", "#log", "#efp-card", "#block"):
+    for place in ("#session-facts", "#log", "[data-estimator=efp]", "#block"):
         expect(page.locator(place)).to_contain_text(MARKUP)
     expect(display.locator("#instruction")).to_have_text(MARKUP)
     assert page.locator("body script, img[src=x]").count() == 0

@@ -28,5 +28,8 @@ def inspect(
 
     facts = describe(path, take(Reader, header).overrides)
     if facts["type"] == "model" and facts["kind"] in model_kinds():
-        facts["caveat"] = method_of_model(facts["kind"]).caveat(read_model(path).manifest) or None
+        method = method_of_model(facts["kind"])
+        manifest = read_model(path).manifest
+        facts["verdict"] = method.shown_verdict(manifest).label
+        facts["caveat"] = method.caveat(manifest) or None
     print_result(facts, as_json=as_json)

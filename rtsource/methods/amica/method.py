@@ -1,8 +1,10 @@
 """AMICA behind the contract of all methods."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from rtsource.methods.method import CohortCommand, DemoData, Method, ModelKind
+from rtsource.methods.method import CohortCommand, DemoData, Method, ModelKind, ModelVerdict
+from rtsource.methods.panel import LivePanel
 
 if TYPE_CHECKING:
     from rtsource.core.mistakes import Mistake
@@ -12,6 +14,7 @@ if TYPE_CHECKING:
     from rtsource.io.model_file import Manifest, ModelFile
     from rtsource.methods.amica.model import BrainStateModel
     from rtsource.pipeline.branch import Branch, Cap
+    from rtsource.pipeline.layout import Estimator
     from rtsource.report.page import Page
 
 
@@ -45,6 +48,21 @@ class Amica(Method):
         from rtsource.methods.amica.file import caveat
 
         return caveat(manifest)
+
+    def verdict(self, manifest: "Manifest") -> ModelVerdict:
+        from rtsource.methods.amica.verdict import verdict
+
+        return verdict(manifest)
+
+    def check(self, model: "ModelFile") -> None:
+        from rtsource.methods.amica.file import from_model_file
+
+        from_model_file(model)
+
+    def live_panels(self, estimator: "Estimator", features: Sequence[str]) -> list[LivePanel]:
+        from rtsource.methods.amica.panel import states_panel
+
+        return [states_panel(estimator)]
 
     def describe_scores(self, manifest: "Manifest") -> dict[str, str]:
         from rtsource.methods.amica.file import describe_scores

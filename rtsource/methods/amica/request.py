@@ -19,7 +19,7 @@ class AmicaJob(TrainingRequest):
     """A model of brain states, fitted to recorded sessions of one cap."""
 
     sessions: tuple[str, ...] = Field(min_length=1, max_length=MOST_SESSIONS)
-    models: int = Field(ge=1, le=MAX_MODELS)
+    models: int = Field(ge=1, le=MAX_MODELS, title="Number of states")
     """The number of states."""
 
     def session_ids(self) -> Sequence[str]:

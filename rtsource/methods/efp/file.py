@@ -10,6 +10,7 @@ from rtsource.core.errors import list_some
 from rtsource.core.preprocessing import Preprocessing
 from rtsource.io.model_file import Manifest, ModelFile
 from rtsource.methods.efp.maths.model import FingerPrint
+from rtsource.methods.method import ModelVerdict
 
 KIND = "efp"
 MOST_DELAYS = 241
@@ -108,6 +109,18 @@ def caveat(manifest: Manifest) -> str:
             "do not hold for a new person."
         )
     return " ".join(remarks)
+
+
+def verdict(manifest: Manifest) -> ModelVerdict:
+    """Return the gravest of the caveat's findings in a few words, or else that the print passed."""
+    p = manifest.scores.get("p")
+    if not isinstance(p, int | float):
+        return ModelVerdict("Not validated", "warning")
+    if p >= SIGNIFICANT_P:
+        return ModelVerdict("No better than chance", "warning")
+    if (manifest.scores.get("specific_p") or 0) >= SIGNIFICANT_P:
+        return ModelVerdict("Not specific to its region", "warning")
+    return ModelVerdict("Better than chance", "good")
 
 
 def describe_scores(manifest: Manifest) -> dict[str, str]:

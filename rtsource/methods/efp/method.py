@@ -1,14 +1,17 @@
 """The EFP behind the contract of all methods."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from rtsource.methods.method import CohortCommand, DemoData, Method, ModelKind
+from rtsource.methods.method import CohortCommand, DemoData, Method, ModelKind, ModelVerdict
+from rtsource.methods.panel import LivePanel
 
 if TYPE_CHECKING:
     from rtsource.interface.commands import Commands
     from rtsource.interface.training import TrainingRequest
     from rtsource.io.model_file import Manifest, ModelFile
     from rtsource.pipeline.branch import Branch, Cap
+    from rtsource.pipeline.layout import Estimator
     from rtsource.report.page import Page
 
 
@@ -33,6 +36,26 @@ class Efp(Method):
         from rtsource.methods.efp.file import caveat
 
         return caveat(manifest)
+
+    def verdict(self, manifest: "Manifest") -> ModelVerdict:
+        from rtsource.methods.efp.file import verdict
+
+        return verdict(manifest)
+
+    def check(self, model: "ModelFile") -> None:
+        from rtsource.methods.efp.file import from_model_file
+
+        from_model_file(model)
+
+    def live_panels(self, estimator: "Estimator", features: Sequence[str]) -> list[LivePanel]:
+        r = estimator.about.get("r")
+        panel = LivePanel(
+            title="Finger-print",
+            subtitle="EFP, no held-out score" if r is None else f"EFP, held-out r {r:.2f}",
+            series={"efp": "Predicted BOLD"},
+            waiting="Awaiting clean EEG",
+        )
+        return [panel]
 
     def describe_scores(self, manifest: "Manifest") -> dict[str, str]:
         from rtsource.methods.efp.file import describe_scores

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import ClassVar
 
 from pydantic import Base64Bytes, ConfigDict, Field, PositiveFloat
 
@@ -26,9 +27,11 @@ class EfpRun(Settings):
     model_config = ConfigDict(use_attribute_docstrings=True)
 
     session: str
-    bold: Base64Bytes
+    bold: Base64Bytes = Field(title="BOLD time course")
     """The bytes of a text file with a row for each volume."""
-    onset_s: float | None = None
+    onset_s: float | None = Field(
+        None, title="First volume at second", json_schema_extra={"hint": "By triggers, or 0"}
+    )
     """The first volume's time in the session; by default, from its triggers, or else 0."""
 
 
@@ -37,11 +40,18 @@ class EfpRun(Settings):
 class EfpJob(TrainingRequest):
     """A finger-print, fitted to one person's runs."""
 
+    sessions_key: ClassVar[str] = "runs"
+    session_entry: ClassVar[type[Settings]] = EfpRun
+
     runs: tuple[EfpRun, ...] = Field(min_length=1, max_length=MOST_SESSIONS)
-    tr_s: PositiveFloat
-    column: str | None = None
+    tr_s: PositiveFloat = Field(title="Repetition time in seconds")
+    column: str | None = Field(
+        None, title="The region's column", json_schema_extra={"hint": "If the tables have several"}
+    )
     """The region's column, if the files have several."""
-    simulated: bool = False
+    simulated: bool = Field(
+        False, title="The BOLD signal is made up, so mark the model as simulated"
+    )
     """Marks the model as simulated, because the BOLD signal is made up."""
 
     def session_ids(self) -> Sequence[str]:

@@ -20,6 +20,7 @@ from rtsource.methods.emotion.maths.relevance import KeptFeatures
 from rtsource.methods.emotion.maths.settings import LONGEST_WINDOW_S
 from rtsource.methods.emotion.maths.tangent import TangentSpace
 from rtsource.methods.emotion.maths.targets import Target
+from rtsource.methods.method import ModelVerdict
 
 KIND = "emotion"
 SIGNIFICANT_P = 0.05
@@ -144,6 +145,19 @@ def caveat(manifest: Manifest) -> str:
     if not remarks:
         return ""
     return f"The emotion model {', and '.join(remarks)}."
+
+
+def verdict(manifest: Manifest) -> ModelVerdict:
+    """Return the gravest of the caveat's findings in a few words, or else that it passed."""
+    scores = manifest.details.get("across_people") or manifest.scores
+    is_weak = [(own["p"] or 0) >= SIGNIFICANT_P for own in scores.values()]
+    if all(is_weak):
+        return ModelVerdict("No better than chance", "warning")
+    if any(is_weak):
+        return ModelVerdict("Partly no better than chance", "warning")
+    if any(own["p"] is None for own in manifest.scores.values()):
+        return ModelVerdict("Could not be tested", "warning")
+    return ModelVerdict("Better than chance", "good")
 
 
 def describe_scores(manifest: Manifest) -> dict[str, str]:

@@ -1,16 +1,20 @@
 """Source imaging behind the contract of all methods."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from rtsource.methods.method import CohortCommand, Method, ModelKind
+from rtsource.methods.method import CohortCommand, Method, ModelKind, ModelVerdict
+from rtsource.methods.panel import LivePanel
 
 if TYPE_CHECKING:
     from rtsource.core.mistakes import Mistake
     from rtsource.core.settings import Settings
     from rtsource.interface.commands import Commands
-    from rtsource.io.model_file import ModelFile
+    from rtsource.io.model_file import Manifest, ModelFile
     from rtsource.pipeline.branch import Candidate, Cap
+    from rtsource.pipeline.layout import Estimator
+
+_MAP_TITLES = {"sources": "Kalman filter", "sparse": "Sparse coding"}
 
 
 class Sources(Method):
@@ -38,6 +42,29 @@ class Sources(Method):
         from rtsource.methods.sources.branches import candidates
 
         return candidates(cap, config, models.get("head"))
+
+    def verdict(self, manifest: "Manifest") -> ModelVerdict:
+        return ModelVerdict("Imported", "note")
+
+    def check(self, model: "ModelFile") -> None:
+        from rtsource.methods.sources.file import from_model_file
+
+        from_model_file(model)
+
+    def describe_scores(self, manifest: "Manifest") -> dict[str, str]:
+        return {
+            "Subject": str(manifest.details.get("subject") or "Not named"),
+            "Sources": str(manifest.details.get("sources")),
+        }
+
+    def live_panels(self, estimator: "Estimator", features: Sequence[str]) -> list[LivePanel]:
+        if estimator.name not in _MAP_TITLES:
+            return super().live_panels(estimator, features)
+        subtitle = _MAP_TITLES[estimator.name]
+        if "band_hz" in estimator.about:
+            low_hz, high_hz = estimator.about["band_hz"]
+            subtitle += f", {low_hz:g}\N{EN DASH}{high_hz:g} Hz power"
+        return [LivePanel(title="Sources", subtitle=subtitle, chart="cortex")]
 
     def add_commands(self, commands: "Commands") -> None:
         from rtsource.methods.sources.commands import add_commands

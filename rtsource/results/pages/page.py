@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from rtsource.core.event_catalogue import Gap, events_of
+from rtsource.io.model_file import verdict_in_words
 from rtsource.protocol.settings import SCORED_KINDS
 from rtsource.report.page import Page, clock, percent
 from rtsource.results.account import Account, Arm, read_account
@@ -146,6 +147,9 @@ def _add_warnings(page: Page, account: Account) -> None:
     for estimator in record.layout["estimators"]:
         if estimator["caveat"]:
             page.warning(f"{estimator['name']}: {estimator['caveat']}")
+        elif "verdict" in estimator["about"]:
+            verdict = verdict_in_words(estimator["about"]["verdict"])
+            page.paragraph(f"{estimator['name']}: {verdict}")
     for warning in (*account.problems, *account_warnings(account), *page.results["troubles"]):
         page.warning(warning)
 

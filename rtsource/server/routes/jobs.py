@@ -1,17 +1,19 @@
 """Training and exporting, in the background."""
 
 from functools import partial
-from typing import Any, Literal
+from typing import Literal
 
 from fastapi import APIRouter
 from fastapi.responses import FileResponse
 
 from rtsource.interface.training import TrainingRequest
+from rtsource.interface.training_form import TrainingForm, training_form
 from rtsource.methods.registry import methods
 from rtsource.server.background import tasks
 from rtsource.server.background.jobs import JobState
 from rtsource.server.context import Context
 from rtsource.server.errors import ConflictError
+from rtsource.server.routes.models import training_title
 from rtsource.server.schema import Body, Name
 
 router = APIRouter(tags=["jobs"])
@@ -36,7 +38,7 @@ def _add_training(name: str, body: type[TrainingRequest]) -> None:
         sessions = {name: context.library.sessions[name] for name in job.session_ids()}
         out = context.library.new_model(job.name)
         task = partial(tasks.train, job, sessions, out)
-        return context.jobs.start("training", f"Training {out.name}", task).state
+        return context.jobs.start("training", training_title(out), task).state
 
     train.__annotations__["job"] = body
     router.post(f"/jobs/{name}", status_code=202, name=f"train_{name}")(train)
@@ -48,14 +50,15 @@ for _name, _body in _TRAININGS.items():
     _add_training(_name, _body)
 
 
-@router.get("/training-options")
-def list_training_options() -> dict[str, dict[str, Any]]:
-    """The JSON schema of each further option that `POST /jobs/KIND` takes, by kind."""
-    options = {}
-    for kind, body in _TRAININGS.items():
-        schemas = body.model_json_schema()["properties"]
-        options[kind] = {name: schemas[name] for name in body.option_names}
-    return options
+@router.get("/training-forms")
+def list_training_forms() -> dict[str, TrainingForm]:
+    """What `POST /jobs/KIND` takes, as a form, by kind."""
+    forms = {}
+    for method in sorted(methods(), key=lambda method: method.name):
+        if method.name in _TRAININGS:
+            title = method.model.title if method.model else method.name
+            forms[method.name] = training_form(_TRAININGS[method.name], title)
+    return forms
 
 
 @router.post("/jobs/export", status_code=202)

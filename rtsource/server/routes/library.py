@@ -1,20 +1,15 @@
 """What there is to choose from, and what has been recorded."""
 
 import math
-from datetime import UTC, datetime
-from functools import lru_cache, partial
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 from fastapi import APIRouter
 from fastapi.responses import HTMLResponse
 
 from rtsource.config.load import load_config
 from rtsource.core.errors import DataError, RtsourceError
-from rtsource.core.plain import plain
 from rtsource.core.settings import Reply
-from rtsource.io.model_file import Provenance, read_model
-from rtsource.methods.registry import method_of_model, model_kinds
 from rtsource.protocol.display_settings import DisplaySettings
 from rtsource.protocol.timeline import expand
 from rtsource.server.background import tasks
@@ -43,28 +38,6 @@ class ProtocolSummary(Reply):
     """Of the blocks that have a duration; 0 if it runs until it is stopped."""
     display: str | None = None
     """The form that it gives the feedback."""
-
-
-class ModelSummary(Reply):
-    """A model. If it cannot be opened, it has only `id` and `error`."""
-
-    id: str
-    error: str = ""
-    kind: str = ""
-    title: str = ""
-    caveat: str = ""
-    """What must be shown wherever the model is."""
-    provenance: Provenance | None = None
-    n_channels: int = 0
-    sfreq: float = 0.0
-    inputs: list[str] = []
-    """The names of the recordings and sessions that it was trained on."""
-    saved: datetime | None = None
-    """When its file was last written."""
-    scores: dict[str, Any] = {}
-    """Held out, unless a name says otherwise."""
-    scores_in_words: dict[str, str] = {}
-    """The main scores for a person to read, each under its label."""
 
 
 class Folders(Reply):
@@ -109,18 +82,6 @@ def list_media(context: Context) -> list[str]:
     return list(context.library.media.paths)
 
 
-@router.get("/model-kinds")
-def list_model_kinds() -> dict[str, str]:
-    """The title of each kind of model that a session takes."""
-    return {kind: about.title for kind, about in model_kinds().items()}
-
-
-@router.get("/models")
-def list_models(context: Context) -> list[ModelSummary]:
-    """The models, with their scores."""
-    return [summarise_model(path) for path in context.library.models.paths.values()]
-
-
 @router.get("/sessions")
 def list_sessions(context: Context) -> list[SessionSummary]:
     """The recorded sessions, those of studies too, newest first."""
@@ -144,12 +105,6 @@ def get_person_report(participant: str, context: Context) -> HTMLResponse:
     return report_of(context.library.out, context.jobs, participant)
 
 
-@router.get("/models/{model}/report", response_class=HTMLResponse)
-def get_model_report(model: str, context: Context) -> HTMLResponse:
-    """A model's report, as one page. Drawing it takes a few seconds."""
-    return report_of(context.library.models[model], context.jobs)
-
-
 def report_of(path: Path, jobs: Jobs, participant: str | None = None) -> HTMLResponse:
     """Draw a report in a job, and wait for it."""
     job = jobs.start("report", f"Report of {path.name}", partial(tasks.report, path, participant))
@@ -158,35 +113,6 @@ def report_of(path: Path, jobs: Jobs, participant: str | None = None) -> HTMLRes
         raise DataError(job.state.text or "The report was cancelled. Ask for it again.")
     page = (job.folder / tasks.REPORT_FILE).read_bytes()
     return HTMLResponse(page, headers={"Content-Security-Policy": _REPORT_POLICY})
-
-
-def summarise_model(path: Path) -> ModelSummary:
-    """Describe a model file, whatever state it is in."""
-    return _summarise_model(path, path.stat().st_mtime_ns if path.exists() else 0)
-
-
-@lru_cache(maxsize=1024)
-def _summarise_model(path: Path, changed_ns: int) -> ModelSummary:
-    try:
-        manifest = read_model(path).manifest
-        method = method_of_model(manifest.kind)
-        caveat = method.caveat(manifest)
-    except RtsourceError as error:
-        return ModelSummary(id=path.name, error=str(error))
-    recordings = [each["name"] for each in manifest.details.get("recordings", ())]
-    return ModelSummary(
-        id=path.name,
-        kind=manifest.kind,
-        provenance=manifest.provenance,
-        n_channels=len(manifest.preprocessing.channels),
-        sfreq=manifest.sfreq,
-        inputs=list(manifest.inputs) or recordings,
-        saved=datetime.fromtimestamp(changed_ns / 1e9, UTC),
-        title=model_kinds()[manifest.kind].title,
-        caveat=caveat,
-        scores=plain(manifest.scores),
-        scores_in_words=method.describe_scores(manifest),
-    )
 
 
 def _summarise_protocol(library: Library, name: str) -> ProtocolSummary:

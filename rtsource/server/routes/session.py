@@ -20,7 +20,8 @@ from rtsource.pipeline.layout import Estimator, Feature
 from rtsource.protocol.settings import BlockKind
 from rtsource.server.context import Context, Parts
 from rtsource.server.display_setup import needs_sound
-from rtsource.server.routes.library import ModelSummary, summarise_model
+from rtsource.server.live_panels import EstimatorPanel, live_panels
+from rtsource.server.model_summary import ModelSummary, summarise_model
 from rtsource.server.schema import Body, CortexMesh, Name
 from rtsource.server.state import State
 from rtsource.session.outbox import Acknowledgement
@@ -106,6 +107,8 @@ class Setup(Reply):
     features: tuple[Feature, ...]
     estimators: tuple[Estimator, ...]
     models: dict[str, ModelSummary]
+    panels: list[EstimatorPanel]
+    """What the Live page shows of the estimators. A blinded study has none."""
     cortex_maps: list[str]
     """The estimators that have one."""
     in_study: bool
@@ -306,6 +309,7 @@ def _setup(description: Description) -> Setup:
         features=() if description.blinded else layout.features,
         estimators=plain(layout.estimators),
         models={kind: summarise_model(path) for kind, path in spec.models.items()},
+        panels=[] if description.blinded else live_panels(layout),
         cortex_maps=list(description.cortex_maps),
         in_study=description.in_study,
         trained_channels=list(description.trained_channels),

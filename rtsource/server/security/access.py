@@ -15,7 +15,7 @@ from rtsource.server.security.tokens import ROLES, Role, Tokens
 
 MAX_BODY_BYTES = 256 * 1024
 MAX_JOB_BYTES = 64 * 2**20
-"""A request to train carries its tables."""
+"""A request to train carries its tables, and an upload its model."""
 
 _POLICY_VIOLATION = 1008
 _PAGES = ("/", "/display")
@@ -152,7 +152,8 @@ def _check_size(connection: HTTPConnection) -> _Refusal | None:
 
 
 def _too_large(scope: Scope, n_bytes: int) -> _Refusal | None:
-    most = MAX_JOB_BYTES if scope["path"].startswith("/api/v1/jobs/") else MAX_BODY_BYTES
+    carries_files = scope["path"].startswith("/api/v1/jobs/") or scope["path"] == "/api/v1/models"
+    most = MAX_JOB_BYTES if carries_files else MAX_BODY_BYTES
     text = f"The request is larger than the limit of {most:,} bytes."
     return _Refusal(413, text) if n_bytes > most else None
 

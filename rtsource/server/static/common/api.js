@@ -47,10 +47,14 @@ function spellOption(_, key, value) {
 }
 
 async function request(method, path, body) {
+  const isFile = body instanceof Uint8Array;
   const response = await fetch(`/api/v1${path}`, {
     method,
-    headers: { Authorization: `Bearer ${token}`, "Content-Type": "application/json" },
-    body: JSON.stringify(body),
+    headers: {
+      Authorization: `Bearer ${token}`,
+      "Content-Type": isFile ? "application/octet-stream" : "application/json",
+    },
+    body: isFile ? body : JSON.stringify(body),
   }).catch(() => {
     throw new ApiError("The service does not answer. Check that it is still running.", 0);
   });

@@ -90,8 +90,8 @@ export function reasonField({ required = true, hint = "" } = {}) {
 }
 
 /** Return a chosen file's bytes in base64. */
-export async function base64Of(file) {
-  const bytes = await bytesOf(file);
+export async function base64Of(file, mostBytes = MOST_FILE_BYTES) {
+  const bytes = await bytesOf(file, mostBytes);
   return btoa(Array.from(bytes, (byte) => String.fromCharCode(byte)).join(""));
 }
 
@@ -101,10 +101,12 @@ export async function asciiOf(file) {
   return new TextDecoder().decode(bytes.filter((byte) => byte >= 32 && byte < 127));
 }
 
-async function bytesOf(file) {
-  if (file.size > MOST_FILE_BYTES) {
+/** Return a chosen file's bytes, or refuse it. */
+export async function bytesOf(file, mostBytes = MOST_FILE_BYTES) {
+  if (file.size > mostBytes) {
+    const limit = mostBytes < 1e6 ? `${mostBytes / 1e3} kB` : `${Math.floor(mostBytes / 1e6)} MB`;
     throw new ApiError(
-      `${file.name} is larger than ${MOST_FILE_BYTES / 1000} kB. Check that it is the right file, or split it.`,
+      `${file.name} is larger than ${limit}. Check that it is the right file, or split it.`,
     );
   }
   try {

@@ -21,6 +21,9 @@ export function notice(tone, text) {
 
 export const badge = (tone, text) => html("span", { class: "badge", "data-tone": tone }, text);
 
+/** Return a model's `[value, text]` for a select, so that its verdict is seen as it is chosen. */
+export const modelOption = ({ id, verdict }) => [id, `${id} (${verdict.toLowerCase()})`];
+
 export function setTone(element, tone, text) {
   if (element.dataset.tone !== tone) element.dataset.tone = tone;
   setText(element, text);

@@ -149,8 +149,10 @@ async function loadSetup() {
 }
 
 /** Fill in what happened before the page opened, or while it was cut off. */
-async function loadHistory({ run, features }) {
-  const names = features.filter(({ branch }) => branch !== "sources").map(({ name }) => name);
+async function loadHistory({ run, features, cortex_maps }) {
+  // A cortex shows only the present, and has a feature for each of its many regions.
+  const charted = features.filter(({ branch }) => !cortex_maps.includes(branch));
+  const names = charted.map(({ name }) => name);
   const past = await get(
     `/history?${new URLSearchParams(names.map((name) => ["features", name]))}`,
   );

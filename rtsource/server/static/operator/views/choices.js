@@ -3,7 +3,7 @@
 import { get } from "../../common/api.js";
 import { byId, fill, html, setText } from "../../common/dom.js";
 import { clock, count, date } from "../../common/format.js";
-import { notice, setOptions, whenChanged } from "../parts.js";
+import { modelOption, notice, setOptions, whenChanged } from "../parts.js";
 import { isRecording, keepLoading, on, store } from "../store.js";
 import { loadDisplayChoices, offerDisplays } from "./display-choice.js";
 
@@ -159,11 +159,6 @@ const showLibrary = whenChanged(([protocolList, kinds, models, montages, studyLi
   suggest("montages", [...montages, ...COMMON_MONTAGES]);
   explain();
 });
-
-function modelOption({ id, provenance, caveat }) {
-  if (provenance === "simulated") return [id, `${id} (simulated)`];
-  return [id, caveat ? `${id} (not validated)` : id];
-}
 
 async function loadLibrary() {
   const [library, hasNewDisplays] = await Promise.all([

@@ -1,78 +1,116 @@
-// The live view's panels for AMICA, the EFP and any further estimator.
+// The live view's cards for the estimators, as their methods describe them.
 
 import { byId, fill, html, setText } from "../../common/dom.js";
-import { capital, NOTHING, number, percent, words } from "../../common/format.js";
-import { explainCard } from "../parts.js";
+import { NOTHING, number, percent } from "../../common/format.js";
+import { badge } from "../parts.js";
 import { LaneChart, LineChart, MOST_LANES } from "../plots/history.js";
 import { onSession, store } from "../store.js";
 
-const OWN_PANELS = ["bands", "sources", "amica", "efp"];
-const SESSION_FOLDER = /^\d{4}-\d\d-\d\d_\d{6}/;
-const LONGEST_NAME = 16;
+const LONGEST_LANE_NAME = 16;
 
-const amicaCard = byId("amica-card");
-const efpCard = byId("efp-card");
-const states = new LaneChart(amicaCard.querySelector("canvas"));
-const efp = new LineChart(efpCard.querySelector("canvas"), { ink: "series-4" });
-efp.read = (moment) => moment.features.efp;
-/** Kept from session to session, by estimator. */
-const further = new Map();
+/** A chart listens to the page for good, so each is kept from session to session. */
+const charts = new Map();
+let cards = [];
 
-function begin({ estimators, features, models }) {
-  const about = explainCard(amicaCard, "amica", store)?.about;
-  states.lanes = (about?.states ?? []).map((name, index) => ({
-    feature: `amica_${index + 1}`,
-    name: stateName(name, index),
-  }));
-  const nStates = states.lanes.length;
-  const title = nStates > MOST_LANES ? `AMICA, top ${MOST_LANES} of ${nStates}` : "AMICA";
-  setText(amicaCard.querySelector(".muted"), title);
-  explainCard(efpCard, "efp", store);
-  setText(byId("efp-origin"), models.efp ? origin(models.efp) : "EFP");
-  byId("efp-origin").title = models.efp?.id ?? "";
-
-  const others = estimators
-    .filter(({ name }) => !OWN_PANELS.includes(name) && !store.setup.cortex_maps.includes(name))
-    .map((estimator) => [estimator, features.filter(({ branch }) => branch === estimator.name)])
-    .filter(([{ name }, own]) => own.length && !/^(band|feature)_/.test(name));
-  const defined = features.filter(({ branch }) => /^feature_|^formula/.test(branch));
-  if (defined.length) others.push([{ name: "features", caveat: "" }, defined]);
-  fill(byId("more-panels"), ...others.map(([estimator, own]) => furtherCard(estimator, own)));
+function keptChart(key, make) {
+  if (!charts.has(key)) charts.set(key, make(html("canvas", { role: "img" })));
+  return charts.get(key);
 }
 
-/** A model of an earlier version may have named a state after a session's folder. */
-function stateName(name, index) {
-  if (!name || SESSION_FOLDER.test(name)) return `State ${index + 1}`;
-  return name.length > LONGEST_NAME ? `${words(name).slice(0, LONGEST_NAME - 1)}…` : words(name);
-}
-
-function origin({ provenance, scores }) {
-  const fit = Number.isFinite(scores.r) ? `held-out r ${scores.r.toFixed(2)}` : "no held-out score";
-  return `EFP, ${provenance}, ${fit}`;
-}
-
-function furtherCard({ name, caveat }, features) {
-  if (!further.has(name)) {
-    const canvas = html("canvas", { role: "img", "aria-label": name });
-    further.set(name, new LineChart(canvas, { ink: "series-3" }));
-  }
-  const chart = further.get(name);
-  const options = features.map((feature) => html("option", {}, feature.name));
-  const choice = html("select", { class: "small end", "aria-label": "Feature" }, options);
+/** One feature's last minute. If the panel has several, the operator chooses among them. */
+function lineView(panel, key) {
+  const chart = keptChart(key, (canvas) => new LineChart(canvas, { ink: "series-4" }));
+  const series = Object.entries(panel.series);
+  const options = series.map(([value, name]) => html("option", { value }, name));
+  const attributes = { class: "small", "aria-label": "Feature", hidden: series.length < 2 };
+  const choice = html("select", attributes, options);
   chart.read = (moment) => moment.features[choice.value];
-  return html(
+  const reading = ({ features, stale }) => {
+    const value = features[choice.value];
+    if (value === null && !stale && panel.waiting) return panel.waiting;
+    return number(value);
+  };
+  return { chart, aside: choice, reading };
+}
+
+/** A lane for each probability. The reading names the highest. */
+function lanesView(panel, key) {
+  const chart = keptChart(key, (canvas) => new LaneChart(canvas));
+  chart.lanes = Object.entries(panel.series).map(([feature, name]) => ({
+    feature,
+    name: name.length > LONGEST_LANE_NAME ? `${name.slice(0, LONGEST_LANE_NAME - 1)}…` : name,
+  }));
+  const nLanes = chart.lanes.length;
+  const aside =
+    nLanes > MOST_LANES && html("span", { class: "muted" }, `top ${MOST_LANES} of ${nLanes}`);
+  const reading = ({ features }) => {
+    const known = chart.lanes.filter(({ feature }) => Number.isFinite(features[feature]));
+    const [leader] = known.toSorted((a, b) => features[b.feature] - features[a.feature]);
+    return leader ? `${leader.name}, ${percent(features[leader.feature])}` : NOTHING;
+  };
+  return { chart, aside, reading };
+}
+
+const VIEWS = { line: lineView, lanes: lanesView };
+
+function makeCard({ estimator, panel, model, caveat }, index) {
+  const view = VIEWS[panel.chart](panel, `${panel.chart} ${index}`);
+  const { canvas } = view.chart.surface;
+  canvas.ariaLabel = panel.title;
+  const reading = html("span", { class: "reading end" });
+  const verdict = model?.verdict && badge(model.tone, model.verdict);
+  if (verdict) verdict.title = model.id;
+  const header = html(
+    "header",
+    {},
+    html("h2", {}, panel.title),
+    panel.subtitle && html("span", { class: "muted" }, panel.subtitle),
+    view.aside,
+    verdict,
+    reading,
+  );
+  const element = html(
     "section",
-    { class: "card" },
-    html("header", {}, html("h2", {}, capital(words(name))), choice),
-    html("div", { class: "plot" }, chart.surface.canvas),
+    { class: "card", "data-estimator": estimator },
+    header,
+    html("div", { class: "plot" }, canvas),
     html("p", { class: "caveat" }, caveat),
   );
+  const show = (state) => {
+    const raised = Object.keys(panel.flags).find((feature) => state.features[feature]);
+    setText(reading, raised ? panel.flags[raised] : view.reading(state));
+    view.chart.surface.redraw();
+  };
+  return { element, show };
 }
 
-function leadingState(features) {
-  if (features.no_model_fits) return "No state fits";
-  const leader = states.lanes[features.leading_state - 1];
-  return leader ? `${leader.name}, ${percent(features[leader.feature])}` : NOTHING;
+/** The features that the config itself defines share one card, which bears all their caveats. */
+function describeDefined(features) {
+  const series = Object.fromEntries(features.map(({ name }) => [name, name]));
+  const caveats = new Set(features.map(({ caveat }) => caveat));
+  return {
+    estimator: "features",
+    panel: { title: "Features", chart: "line", series, flags: {} },
+    caveat: [...caveats].join(" ").trim(),
+  };
+}
+
+function begin({ panels, estimators, features, models }) {
+  const described = panels
+    .filter(({ panel }) => panel.chart in VIEWS)
+    .map(({ estimator, model_kind, panel }) => ({
+      estimator,
+      panel,
+      model: models[model_kind],
+      caveat: estimators.find(({ name }) => name === estimator).caveat,
+    }));
+  const defined = features.filter(({ branch }) => /^feature_|^formula/.test(branch));
+  if (defined.length) described.push(describeDefined(defined));
+  cards = described.map(makeCard);
+  fill(
+    byId("more-panels"),
+    cards.map(({ element }) => element),
+  );
 }
 
 /** A protocol without blocks only monitors. */
@@ -83,12 +121,10 @@ function isAboutEstimators(trained) {
   return !blocks.length || !own.every(isPlain);
 }
 
-function show({ features, stale, protocol }) {
-  byId("session").classList.toggle("about-estimators", isAboutEstimators(protocol?.trained ?? []));
-  const print = features.efp === null && !stale ? "Awaiting clean EEG" : number(features.efp);
-  setText(amicaCard.querySelector(".reading"), leadingState(features));
-  setText(efpCard.querySelector(".reading"), "efp" in features ? print : "");
-  for (const chart of [states, efp, ...further.values()]) chart.surface.redraw();
+function show(state) {
+  const trained = state.protocol?.trained ?? [];
+  byId("session").classList.toggle("about-estimators", isAboutEstimators(trained));
+  for (const card of cards) card.show(state);
 }
 
 onSession({ begin, show });

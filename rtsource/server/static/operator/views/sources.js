@@ -7,7 +7,6 @@ import { CortexView, VIEWS } from "../plots/cortex.js";
 import { decode } from "../plots/traces.js";
 import { onSession, store } from "../store.js";
 
-const METHODS = { sources: "Kalman filter", sparse: "Sparse coding" };
 const N_REGIONS = 3;
 
 const choice = byId("cortex-choice");
@@ -15,10 +14,16 @@ const rows = Array.from({ length: N_REGIONS }, () => [html("span"), html("div", 
 let view = null;
 let mesh = null;
 
+/** A stage may have a map although its method describes no panel for it. */
+function panelOf(name) {
+  const isOwn = ({ estimator, panel }) => estimator === name && panel.chart === "cortex";
+  return store.setup.panels.find(isOwn)?.panel ?? { title: "Cortex", subtitle: name };
+}
+
 async function begin({ cortex_maps }) {
   setOptions(
     choice,
-    cortex_maps.map((name) => [name, METHODS[name] ?? name]),
+    cortex_maps.map((name) => [name, panelOf(name).subtitle || name]),
   );
   choice.hidden = cortex_maps.length < 2;
   explain();
@@ -33,11 +38,11 @@ async function begin({ cortex_maps }) {
 }
 
 function explain() {
-  const name = choice.value || "sources";
-  const band = explainCard(byId("cortex-card"), name, store)?.about.band_hz;
-  if (!choice.value) byId("cortex-card").hidden = true;
-  const power = band ? `, ${band.join("–")} Hz power` : "";
-  setText(byId("cortex-name"), (METHODS[name] ?? name) + power);
+  explainCard(byId("cortex-card"), choice.value, store);
+  const { title, subtitle } = panelOf(choice.value);
+  setText(byId("cortex-title"), title);
+  // If there is a choice, it shows the subtitle itself.
+  setText(byId("cortex-name"), choice.hidden ? subtitle : "");
 }
 
 function showMap(bytes) {

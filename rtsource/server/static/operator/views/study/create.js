@@ -4,7 +4,7 @@ import { ApiError, get } from "../../../common/api.js";
 import { fill, html } from "../../../common/dom.js";
 import { clock, date } from "../../../common/format.js";
 import { ask, button, checkbox, field, select } from "../../ask.js";
-import { setOptions } from "../../parts.js";
+import { modelOption, setOptions } from "../../parts.js";
 import { handOverKey } from "./key.js";
 import { change } from "./requests.js";
 import { DIRECTIONS } from "./scores.js";
@@ -194,7 +194,7 @@ function pilotChoices() {
 
 function modelFields(kinds, models) {
   return Object.entries(kinds).map(([kind, title]) => {
-    const own = models.filter((model) => model.kind === kind).map(({ id }) => [id, id]);
+    const own = models.filter((model) => model.kind === kind).map(modelOption);
     const options = [["", "None, or each person's own"], ...own];
     return own.length > 0 && field(title, select({ name: kind, "data-model": true }, options));
   });
