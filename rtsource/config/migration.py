@@ -19,6 +19,8 @@ from rtsource.protocol.timeline import expand, starts_from_baseline
 CONFIG_VERSION = 3
 
 DEFAULTS_OF_VERSION_2: dict[str, Any] = {
+    "bands.extra.*.filter": "butterworth",
+    "bands.window_s": 3.0,
     "clean.remove_blinks": False,
     "display.points": False,
     "display.progress": False,
@@ -31,7 +33,8 @@ DEFAULTS_OF_VERSION_2: dict[str, Any] = {
 """What a config of version 2 meant by leaving a key out, where that is not today's default.
 
 When you change a default, or add a key whose default changes the outputs, add a line with the value
-that keeps the old behaviour. ``feedback.inhibits[].key`` stands for that key in every inhibit.
+that keeps the old behaviour. ``feedback.inhibits[].key`` stands for that key in every inhibit, and
+``bands.extra.*.key`` for that key in every band.
 """
 
 _PROBABILITIES_OF_VERSION_1 = re.compile(r"amica_\d+|emotion_\w+")
@@ -65,6 +68,8 @@ def _with_default(table: Any, path: Sequence[str], default: Any) -> Any:
     key, *rest = path
     if not rest:
         return {**table, key: table.get(key, default)}
+    if key == "*":
+        return {name: _with_default(entry, rest, default) for name, entry in table.items()}
     if not key.endswith("[]"):
         return {**table, key: _with_default(table.get(key, {}), rest, default)}
     key = key.removesuffix("[]")

@@ -1,6 +1,7 @@
 """Band powers and theta/alpha, from clean data alone."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -11,15 +12,21 @@ from rtsource.dsp.design import butter_sos, group_delay_s
 from rtsource.dsp.filters import SosFilter
 from rtsource.features.cfir import CfirPower
 from rtsource.features.clean_mean import CleanMean
+from rtsource.features.fading_mean import HALF_WAY, FadingMean
 from rtsource.features.settings import BandHz
 
 _MICROVOLTS_SQUARED = 1e12
+
+# A fading mean is there to be quick, so its Butterworth filter is a quicker one too. An order of 2
+# would let so much alpha into theta that closing the eyes raised it by half.
+_ORDER_BEFORE_MOVING_MEAN = 4
+_ORDER_BEFORE_FADING_MEAN = 3
 
 
 class ButterworthPower:
     """Each channel's squared output of a Butterworth band-pass."""
 
-    def __init__(self, signal: Signal, band_hz: BandHz, order: int = 4) -> None:
+    def __init__(self, signal: Signal, band_hz: BandHz, order: int) -> None:
         sos = butter_sos(order, band_hz, "bandpass", signal.sfreq)
         delay_s = group_delay_s(sos, sum(band_hz) / 2, signal.sfreq)
         self._filter = SosFilter(signal, sos, delay_s=delay_s)
@@ -34,13 +41,14 @@ class ButterworthPower:
 
 
 class BandPower:
-    """One band's power in µV², averaged over the good channels and a window of clean data.
+    """One band's power in µV², averaged over the good channels and over recent clean data.
 
     When the artifact gate closes, the samples that it was too late for are taken back out of the
-    window, and the filter stops. The filter starts afresh on clean data, so an artifact never
-    rings into the estimate; meanwhile the window keeps its clean samples.
+    mean, and the filter stops. The filter starts afresh on clean data, so an artifact never
+    rings into the estimate; meanwhile the mean keeps its clean samples.
 
     The filter is a Butterworth band-pass, or with ``cfir_delay_s`` a cFIR fitted to that delay.
+    The mean is a fading one if ``smoothing_s`` is given, and else a moving one over ``window_s``.
     """
 
     def __init__(
@@ -49,19 +57,33 @@ class BandPower:
         name: str,
         *,
         band_hz: BandHz,
-        window_s: float,
+        window_s: float | None = None,
+        smoothing_s: float | None = None,
         cfir_delay_s: float | None = None,
     ) -> None:
+        self._signal = signal
+        self._n_to_retract = signal.n_samples(GATE_LAG_S)
+        n_channels = len(signal.channels)
+
+        self._mean: CleanMean | FadingMean
+        if smoothing_s is None:
+            length = signal.n_samples(window_s or 0.0)
+            self._mean = CleanMean(n_channels, length)
+            mean_delay_s = (length - 1) / 2 / signal.sfreq
+            order = _ORDER_BEFORE_MOVING_MEAN
+        else:
+            self._mean = FadingMean(n_channels, smoothing_s * signal.sfreq, self._n_to_retract)
+            mean_delay_s = HALF_WAY * smoothing_s
+            order = _ORDER_BEFORE_FADING_MEAN
+
         self._filter: ButterworthPower | CfirPower
         if cfir_delay_s is None:
-            self._filter = ButterworthPower(signal, band_hz)
+            self._filter = ButterworthPower(signal, band_hz, order)
         else:
             self._filter = CfirPower(signal, band_hz, cfir_delay_s)
-        length = signal.n_samples(window_s)
-        delay_s = self._filter.output.delay_s + (length - 1) / 2 / signal.sfreq
+
+        delay_s = self._filter.output.delay_s + mean_delay_s
         self.output = replace(signal, channels=(name,), unit="µV²", delay_s=delay_s)
-        self._signal = signal
-        self._mean = CleanMean(len(signal.channels), length)
         self._n_to_settle = signal.n_samples(self._filter.settle_s + signal.delay_s)
         self._n_unsettled = self._n_to_settle
         self._clean = True
@@ -77,7 +99,7 @@ class BandPower:
 
     def observe(self, conditions: Conditions) -> None:
         if self._clean and not conditions.clean:
-            self._mean.retract(self._signal.n_samples(GATE_LAG_S))
+            self._mean.retract(self._n_to_retract)
             self._restart_filter()
         self._clean = conditions.clean
         self._mean.leave_out([name in conditions.bad_channels for name in self._signal.channels])
@@ -98,10 +120,17 @@ class ThetaAlpha:
     """
 
     def __init__(
-        self, signal: Signal, *, theta_hz: BandHz, alpha_hz: BandHz, window_s: float
+        self,
+        signal: Signal,
+        *,
+        theta_hz: BandHz,
+        alpha_hz: BandHz,
+        window_s: float | None = None,
+        smoothing_s: float | None = None,
     ) -> None:
-        self._theta = BandPower(signal, "theta", band_hz=theta_hz, window_s=window_s)
-        self._alpha = BandPower(signal, "alpha", band_hz=alpha_hz, window_s=window_s)
+        power_of = partial(BandPower, signal, window_s=window_s, smoothing_s=smoothing_s)
+        self._theta = power_of("theta", band_hz=theta_hz)
+        self._alpha = power_of("alpha", band_hz=alpha_hz)
         self.output = replace(
             signal,
             channels=("theta", "alpha", "theta_alpha"),

@@ -1,6 +1,6 @@
 """The power in one band: a table ``[bands.extra.NAME]``."""
 
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self, TypeAlias
 
 from pydantic import Field, model_validator
 
@@ -15,12 +15,23 @@ from rtsource.features.planting import Planting, Rhythm
 from rtsource.features.settings import LOWEST_HZ, BandHz, Edges, Seconds
 
 _CFIR_DELAY_S = 0.1
+_SMOOTHING_S = 1.0
 _WINDOWS_S = {"butterworth": 1.0, "cfir": 0.0}
 
 # A cFIR's cost grows with the square of the rate, so faster input is resampled.
 _FASTEST_CFIR_SFREQ = 1024.0
 _RESAMPLED_SFREQ = 500.0
 _SAMPLES_PER_CYCLE = 4
+
+Smoothing: TypeAlias = Annotated[float, Field(ge=0.1, le=60)]
+
+
+def check_one_mean(window_s: float | None, smoothing_s: float | None) -> None:
+    """Refuse a table that asks for both a moving mean and a fading one."""
+    if window_s is not None and smoothing_s is not None:
+        raise ValueError(
+            "window_s asks for a moving mean, and smoothing_s for a fading one. Remove one of them."
+        )
 
 
 class BandKind(MeasuredKind):
@@ -35,13 +46,18 @@ class BandKind(MeasuredKind):
         peak, such as ``"iaf - 2"``.
     filter
         ``butterworth`` is the usual band-pass. ``cfir`` is a complex filter that gives the band's
-        envelope with less delay.
+        envelope with less delay, and lets in more of the neighbouring bands. [default:
+        ``butterworth``]
     delay_s
         The delay that a ``cfir`` filter is designed for. A longer one gives a more exact envelope.
         [default: 0.1]
+    smoothing_s
+        The power is a fading mean, in which newer samples weigh more. It is as steady as a plain
+        mean over this many seconds, and shows a change twice as soon. [default: 1, unless
+        ``filter`` or ``window_s`` is given]
     window_s
-        How many seconds of clean EEG each value averages. [default: 0 for ``cfir``, 1 for
-        ``butterworth``]
+        In place of ``smoothing_s``: each value is a plain mean over this many seconds of clean EEG.
+        [default, if only ``filter`` is given: 0 for ``cfir``, and 1 for ``butterworth``]
     """
 
     unit: ClassVar[str] = "µV²"
@@ -49,12 +65,14 @@ class BandKind(MeasuredKind):
     needs_electrodes: ClassVar[bool] = False
 
     band_hz: Edges
-    filter: Literal["butterworth", "cfir"] = "butterworth"
+    filter: Literal["butterworth", "cfir"] | None = None
     delay_s: Annotated[float, Field(ge=0, le=0.5)] | None = None
+    smoothing_s: Smoothing | None = None
     window_s: Seconds | None = None
 
     @model_validator(mode="after")
     def _check_filter(self) -> Self:
+        check_one_mean(self.window_s, self.smoothing_s)
         if self.delay_s is not None and self.filter != "cfir":
             raise ValueError('only filter = "cfir" takes delay_s. Set that, or remove delay_s.')
         low_hz = self.band_hz[0]
@@ -66,10 +84,14 @@ class BandKind(MeasuredKind):
         return self
 
     def words(self) -> str:
-        return f"the power in {band_in_words(self.band_hz)}, by a {self.filter} filter"
+        return f"the power in {band_in_words(self.band_hz)}, by a {self._filter()} filter"
 
     def timing(self) -> str:
-        timing = f"a {self.filter} filter with a window of {self._window_s():g} s"
+        smoothing_s = self._smoothing_s()
+        if smoothing_s is None:
+            timing = f"a {self._filter()} filter with a window of {self._window_s():g} s"
+        else:
+            timing = f"a {self._filter()} filter with a fading mean of {smoothing_s:g} s"
         delay_s = self._cfir_delay_s()
         if delay_s is not None:
             timing += f" and a delay of {delay_s:g} s"
@@ -95,12 +117,23 @@ class BandKind(MeasuredKind):
             name,
             band_hz=band_hz,
             window_s=self._window_s(),
+            smoothing_s=self._smoothing_s(),
             cfir_delay_s=self._cfir_delay_s(),
         )
 
-    def _window_s(self) -> float:
-        if self.window_s is None:
-            return _WINDOWS_S[self.filter]
+    def _filter(self) -> str:
+        return self.filter or "butterworth"
+
+    def _smoothing_s(self) -> float | None:
+        """Return None if the mean is a moving one."""
+        if self.smoothing_s is None and self.window_s is None and self.filter is None:
+            return _SMOOTHING_S
+        return self.smoothing_s
+
+    def _window_s(self) -> float | None:
+        """Return None if the mean is a fading one."""
+        if self.window_s is None and self._smoothing_s() is None:
+            return _WINDOWS_S[self._filter()]
         return self.window_s
 
     def _cfir_delay_s(self) -> float | None:

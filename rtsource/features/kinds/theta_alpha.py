@@ -2,17 +2,19 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Annotated, ClassVar
+from typing import Annotated, ClassVar, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from rtsource.core.stage import Stage
 from rtsource.core.support import Support
 from rtsource.features.derivation import on_derivation
-from rtsource.features.kinds.band import BandKind
+from rtsource.features.kinds.band import BandKind, Smoothing, check_one_mean
 from rtsource.features.kinds.kind import Context, Definition, KindWithStage, StageSource
 from rtsource.features.planting import Planting, Rhythm
 from rtsource.features.settings import Band, Edges, Electrodes, FittedValues, Name
+
+_SMOOTHING_S = 3.0
 
 
 class ThetaAlphaKind(KindWithStage):
@@ -27,8 +29,12 @@ class ThetaAlphaKind(KindWithStage):
         The theta band, as ``[low, high]``.
     alpha_hz
         The alpha band, as ``[low, high]``.
+    smoothing_s
+        The power is a fading mean, in which newer samples weigh more. It is as steady as a plain
+        mean over this many seconds, and shows a change twice as soon. [default: 3, unless
+        ``window_s`` is given]
     window_s
-        How many seconds of clean EEG each value averages.
+        In place of ``smoothing_s``: each value is a plain mean over this many seconds of clean EEG.
     best_of
         Candidate electrodes. The three with the highest theta/alpha ratio in a person's first
         session are used in their later sessions.
@@ -42,9 +48,15 @@ class ThetaAlphaKind(KindWithStage):
     channels: Electrodes | None = None
     theta_hz: Band = (4.0, 7.0)
     alpha_hz: Band = (8.0, 13.0)
-    window_s: Annotated[float, Field(ge=0.1, le=60)] = 3.0
+    smoothing_s: Smoothing | None = None
+    window_s: Annotated[float, Field(ge=0.1, le=60)] | None = None
     best_of: Electrodes | None = None
     extra: dict[Name, BandKind] = Field({}, max_length=32)
+
+    @model_validator(mode="after")
+    def _check_mean(self) -> Self:
+        check_one_mean(self.window_s, self.smoothing_s)
+        return self
 
     @property
     def bands(self) -> dict[str, Edges]:
@@ -88,8 +100,17 @@ class ThetaAlphaKind(KindWithStage):
             theta_hz=self.theta_hz,
             alpha_hz=self.alpha_hz,
             window_s=self.window_s,
+            smoothing_s=self._smoothing_s(),
         )
         return on_derivation(source.signal, source.derivation, make_stage)
 
     def _as_band(self, band_hz: Band) -> BandKind:
-        return BandKind.model_construct(band_hz=band_hz, window_s=self.window_s)
+        return BandKind.model_construct(
+            band_hz=band_hz, window_s=self.window_s, smoothing_s=self._smoothing_s()
+        )
+
+    def _smoothing_s(self) -> float | None:
+        """Return None if the mean is a moving one."""
+        if self.smoothing_s is None and self.window_s is None:
+            return _SMOOTHING_S
+        return self.smoothing_s
