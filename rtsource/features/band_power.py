@@ -31,7 +31,9 @@ class ButterworthPower:
         delay_s = group_delay_s(sos, sum(band_hz) / 2, signal.sfreq)
         self._filter = SosFilter(signal, sos, delay_s=delay_s)
         self.output = replace(self._filter.output, unit="V²")
-        self.settle_s = 1.5 * delay_s  # by then its envelope has risen to within 10%
+        # By then its envelope has risen to within 10%. A lower order has less delay, but no less
+        # time to rise.
+        self.settle_s = 6 / order * delay_s
 
     def process(self, block: Samples) -> Samples:
         return np.square(self._filter.process(block))
