@@ -8,7 +8,7 @@ import typer
 import rtsource
 from rtsource.cli.app import build_app
 from rtsource.interface.flags import flag_name, spell_flags
-from tests.commands import refusal
+from tests.commands import refusal, succeed
 
 SOURCE = Path(rtsource.__file__).parent
 # Only the command line reaches these, or they make it up.
@@ -51,6 +51,13 @@ def test_no_message_below_the_faces_names_a_flag_and_each_named_option_has_one()
 )
 def test_the_command_line_spells_an_option_as_its_flag(text, spelt):
     assert spell_flags(text) == spelt
+
+
+@pytest.mark.parametrize("group", [(), ("study",), ("train",)])
+def test_the_list_of_commands_cuts_no_summary_off(group):
+    listed = succeed(*group, "--help").stdout.partition("Commands:")[2]
+    assert listed.strip()
+    assert "..." not in listed
 
 
 def test_a_wrong_option_is_named_by_the_flag_that_was_typed(tmp_path):

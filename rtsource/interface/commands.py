@@ -64,7 +64,9 @@ class Commands:
         else:
             callback = _only_listed(command)
         group, _, last_word = name.rpartition(" ")
-        self._groups[group].command(last_word, **settings)(callback)
+        # Without this, the list of commands would cut a long summary off in mid-sentence.
+        summary = (inspect.getdoc(command) or "").partition("\n\n")[0]
+        self._groups[group].command(last_word, short_help=summary, **settings)(callback)
 
 
 def split_names(text: str | None) -> tuple[str, ...] | None:

@@ -34,7 +34,7 @@ def serve(
         ),
     ] = None,
 ) -> None:
-    """Open the dashboard, from which you set up and run any number of sessions.
+    """Serve the dashboard, from which you set up and run any number of sessions.
 
     It prints the dashboard's link, and runs until Ctrl-C. Other programs can use its HTTP API.
     """
