@@ -8,6 +8,7 @@ from rtsource.config.files import ConfigLike
 from rtsource.config.load import load_config
 from rtsource.core.errors import ConfigError
 from rtsource.core.progress import Progress, no_progress
+from rtsource.course.next_visit import counted_visits, shape
 from rtsource.engine.record.from_recording import recording_as_session
 from rtsource.engine.record.replay import Verifier, check_verifiable, replay_session, session_config
 from rtsource.engine.record.replay_results import ReplayResults, run_replay
@@ -120,6 +121,8 @@ def _replay_afresh(
     else:
         config = load_config(request.config)
     config = config.with_channels(request.channels).trusting(request.trust_code)
+    if config.shaping and request.out and request.participant:
+        config = shape(config, counted_visits(request.out, request.participant))
     models = dict(request.models)
     if session:
         models = read_models(session.model_paths) | models
@@ -138,6 +141,8 @@ def _replay_afresh(
     ) as recorded:
         results = run_replay(recorded, request.csv, progress=progress, keep_rows=keep_rows)
     results.summary["session"] = recorded.folder
+    if config.shaped:
+        results.summary["shaping"] = config.shaped.reason
     if config.blocks and not replay.runner.controller.finished:
         results.summary["warnings"].append("The recording ended before the protocol did.")
     return results

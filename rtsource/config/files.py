@@ -59,6 +59,10 @@ def config_folder(config: ConfigLike) -> Path:
 
 def without_session_keys(config: Mapping[str, Any]) -> dict[str, Any]:
     """Return a stored config less what each session of one protocol has for itself."""
+    shaped = config.get("shaped")
+    if shaped:
+        written = {"feedback": shaped["written_feedback"], "blocks": shaped["written_blocks"]}
+        config = {**config, **written, "shaped": None}
     blocks = [_without(block, "seed") for block in config.get("blocks", ())]
     feedback = _without(config.get("feedback", {}), "media")
     return {**_without(config, "carried"), "blocks": blocks, "feedback": feedback}

@@ -16,15 +16,18 @@ from typing import Any, cast
 
 from pydantic import ValidationError, create_model
 
+from rtsource.config.course_stages import in_later_stages, shaping_mistakes
 from rtsource.config.feature_checks import table_mistakes
+from rtsource.config.feature_tables import defined_features
 from rtsource.config.files import ConfigLike, config_folder, read_config
-from rtsource.config.protocol_checks import marker_mistakes, protocol_mistakes
+from rtsource.config.protocol_checks import formulas, marker_mistakes, protocol_mistakes
 from rtsource.config.salvage import misspelt_features, mistakes_between_sound_keys
 from rtsource.config.schema import Config
 from rtsource.core.mistakes import Mistake
 from rtsource.core.settings import describe_mistakes, settings_error
 from rtsource.io.text import read_lines
 from rtsource.methods.registry import method_of_feature, methods
+from rtsource.protocol.formula import unknown_features
 from rtsource.protocol.scales import as_probability
 from rtsource.protocol.timeline import starts_from_baseline
 
@@ -73,12 +76,29 @@ def _checked(values: Mapping[str, Any], origin: str, *, code_folder: Path | None
         mistakes += method.mistakes(config)
     mistakes += protocol_mistakes(config.feedback, config.blocks)
     mistakes += marker_mistakes(config)
+    mistakes += shaping_mistakes(config) or _unknown_in_later_stages(config)
     if mistakes:
         # No plan will be made, so what it would have found without a cap is listed here.
         mistakes += table_mistakes(config)
         mistakes += misspelt_features(values)
         raise settings_error(origin, mistakes)
     return config
+
+
+def _unknown_in_later_stages(config: Config) -> list[Mistake]:
+    """No plan is made for a course's later stage until its first visit, which is too late."""
+    if config.shaping is None or config.stages:  # a plug-in's features can have any name
+        return []
+    known = defined_features(config)
+    own = formulas(config.feedback, config.blocks).values()
+    checked_by_the_plan = {name for formula in own for name in formula.inputs}
+    mistakes = []
+    for stage_key, staged in in_later_stages(config).items():
+        for key, formula in formulas(staged.feedback, staged.blocks).items():
+            names = [name for name in formula.inputs if name not in checked_by_the_plan]
+            names = [name for name in names if not method_of_feature(name)]
+            mistakes += unknown_features(f"{stage_key}.{key}", names, known)
+    return mistakes
 
 
 def _parse(values: Mapping[str, Any], origin: str) -> Config:

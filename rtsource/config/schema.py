@@ -7,6 +7,7 @@ from pydantic import Field, PositiveFloat, PrivateAttr
 
 from rtsource.config.blocks import schedule_in_file_order, schedule_of
 from rtsource.config.migration import CONFIG_VERSION
+from rtsource.config.shaping import Shaped, ShapingSettings
 from rtsource.core.mistakes import Mistake
 from rtsource.core.settings import Settings, parse_settings
 from rtsource.features.kinds.personal import PersonalKind
@@ -173,6 +174,8 @@ class Config(Settings):
     osc: OscSettings | None = None
     carry: tuple[Literal["personal", "thresholds"], ...] = ()
     carried: Carried | None = None
+    shaping: ShapingSettings | None = None
+    shaped: Shaped | None = None
     code: dict[str, str] = {}
     _is_trusted: bool = PrivateAttr(False)
 

@@ -815,6 +815,25 @@ class ChimeRang(Event):
     name: str
 
 
+@catalogued("shaped", is_sealed=True)
+class VisitShaped(Event):
+    """Shaping has set this visit's stage and threshold. The text gives the reason.
+
+    Attributes
+    ----------
+    stage
+        The stage of the course.
+    percentile
+        The percentile of the day's baseline at which the threshold stands, if it is such a one.
+    is_overridden
+        Whether the operator chose either, in place of the protocol's rule.
+    """
+
+    stage: str
+    percentile: float | None = None
+    is_overridden: bool = False
+
+
 @catalogued("thresholds_carried")
 class ThresholdsCarried(Event):
     """The last threshold of the person's earlier session replaces the protocol's own."""

@@ -96,6 +96,10 @@ def _run(resolver: Resolver, control: Control, hub: Hub) -> str:
         from rtsource.study.join import join_study
 
         spec, blinding = join_study(spec)
+    elif spec.next_visit or spec.overrides_shaping or spec.load_config().shaping:
+        from rtsource.course.next_visit import join_course
+
+        spec = join_course(spec)
     config = own_config(spec)
     spec = replace(spec, config=cast(Any, config))
     if config.feedback.media:

@@ -27,6 +27,10 @@ _KEPT_BY_A_SESSION = (
     "models",
     "channels",
     "carry",
+    "next_visit",
+    "stage",
+    "percentile",
+    "override_reason",
     "display",
     "media",
     "device_settings",
@@ -183,6 +187,29 @@ class SessionSpec:
         ),
         folder="sessions",
     )
+    next_visit: bool = option(
+        False,
+        Flag(
+            bool,
+            "",
+            "Take the protocol, electrodes, display, models and personal values of the "
+            "participant's last visit, but for any that are given.",
+        ),
+    )
+    stage: str | None = option(
+        None,
+        Flag(str, "NAME", "Override shaping: hold this visit in this stage of the protocol."),
+        max_length=100,
+    )
+    percentile: float | None = option(
+        None,
+        Flag(float, "P", "Override shaping: put the threshold at this percentile of the baseline."),
+        gt=0,
+        lt=100,
+    )
+    override_reason: str = option(
+        "", Flag(str, "TEXT", "Why shaping is overridden. The session logs it."), max_length=1000
+    )
     trust_code: bool = option(
         False,
         Flag(
@@ -251,6 +278,13 @@ class SessionSpec:
             raise ConfigError("`address=` is that of a device. Name it with `device=`.")
         elif self.device_settings and not self.device:
             raise ConfigError("`device_settings=` are for a device. Name it with `device=`.")
+        if self.next_visit and not self.participant.strip():
+            raise ConfigError("Say whose next visit this is, with `participant=`.")
+
+    @property
+    def overrides_shaping(self) -> bool:
+        """Whether the operator has chosen the stage or the percentile."""
+        return self.stage is not None or self.percentile is not None
 
     @classmethod
     def schema(cls, name: str, changes: Mapping[str, Any] = {}) -> "type[Settings]":

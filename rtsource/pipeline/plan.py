@@ -104,6 +104,8 @@ class Plan:
             problems.append(
                 Problem(severity="warning" if carried.thresholds else "note", text=text)
             )
+        if self.config.shaped:
+            problems.append(Problem(severity="note", text=self.config.shaped.reason))
         for name, reason in self.left_out.items():
             problems.append(Problem(severity="note", text=f"Left out {name}: {reason}"))
         return tuple(problems)
@@ -123,7 +125,10 @@ class Plan:
     def make_controller(self, layout: Layout) -> Controller:
         """Build the protocol's controller."""
         config = self.config
-        return Controller(config.feedback, config.blocks, layout.sfreq, layout.feature_names)
+        controller = Controller(config.feedback, config.blocks, layout.sfreq, layout.feature_names)
+        if config.shaped:
+            controller.note(config.shaped.event())
+        return controller
 
 
 def read_models(paths: Mapping[str, Path]) -> dict[str, ModelFile]:

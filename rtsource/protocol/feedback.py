@@ -236,6 +236,10 @@ class Controller:
         text = "The threshold is that of the person's earlier session, not the protocol's own."
         self._events.append(ThresholdsCarried(text))
 
+    def note(self, event: Event) -> None:
+        """Log something that was decided about the protocol before the session began."""
+        self._events.append(event)
+
     def take_events(self) -> list[Event]:
         """Return, and forget, the events since the last call."""
         events = self._rule.take_events() + self._events

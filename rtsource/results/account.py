@@ -5,11 +5,13 @@ instead: the blocks as they ran, the threshold that was in force, and what the o
 """
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from itertools import zip_longest
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, TypeAlias
 
+from rtsource.config.course_stages import at_percentile
 from rtsource.config.recorded import recorded_config
 from rtsource.config.schema import UNNAMED, Config
 from rtsource.core.event_catalogue import (
@@ -29,9 +31,11 @@ from rtsource.core.event_catalogue import (
     ThresholdsCarried,
     ThresholdSet,
     Unpaused,
+    VisitShaped,
     events_of,
 )
 from rtsource.core.events import Event
+from rtsource.protocol.settings import SCORED_KINDS
 from rtsource.protocol.timeline import ScheduledBlock
 from rtsource.results.delivery import Delivered, Stretch, read_delivery
 from rtsource.results.trace import planned_block
@@ -110,6 +114,8 @@ class Account:
         What is torn, damaged or missing in the record.
     delivered
         Where the feedback arrived; None if the record does not say.
+    shaped
+        What shaping made of this visit; None without shaping, and while that is sealed.
     """
 
     folder: Path
@@ -127,6 +133,7 @@ class Account:
     interruptions: tuple[Action, ...]
     problems: tuple[str, ...]
     delivered: Delivered | None = None
+    shaped: VisitShaped | None = None
 
     @property
     def protocol_name(self) -> str:
@@ -157,6 +164,19 @@ class Account:
         return self.reached_end and not self.skipped
 
     @property
+    def is_assessment(self) -> bool:
+        """Whether its protocol trains nothing."""
+        return is_assessment(self.record.config)
+
+    @property
+    def training_s(self) -> float:
+        """The time in its feedback and transfer blocks. Without blocks, that is all of it."""
+        if not self.protocol.blocks:
+            return self.duration_s
+        trained = [block for block in self.blocks if block.scheduled.kind in SCORED_KINDS]
+        return sum(block.duration_s for block in trained)
+
+    @property
     def n_blocks_not_begun(self) -> int:
         """How many of the protocol's blocks never began."""
         return len(self.protocol.schedule) - len({block.number for block in self.blocks})
@@ -182,6 +202,7 @@ class Account:
             ],
             "carried_from": carried.session if carried else None,
             "carried_threshold": self.carried_threshold,
+            "shaping": {**self.shaped.data, "reason": self.shaped.text} if self.shaped else None,
             "operator": [action._asdict() for action in self.actions],
             "display": self.protocol.feedback.display,
             "media": self.protocol.feedback.media,
@@ -190,11 +211,29 @@ class Account:
         }
 
 
+def is_assessment(config: Mapping[str, Any]) -> bool:
+    """Return whether a stored config has blocks, of which none trains anything."""
+    kinds = set(_kinds_of(config.get("blocks", ())))
+    return bool(kinds) and kinds.isdisjoint(SCORED_KINDS)
+
+
+def _kinds_of(blocks: Iterable[Mapping[str, Any]]) -> Iterator[str]:
+    for block in blocks:
+        if block.get("kind"):
+            yield block["kind"]
+        yield from _kinds_of(block.get("cycle", ()))
+
+
 def read_account(session: RecordedSession, arm: Arm | None = None) -> Account:
     """Read a session's account. Only its study knows its ``arm``."""
     record = session.record
     events = session.events
     protocol = recorded_config(record.config)
+    shaped = next(iter(events_of(VisitShaped, events)), None)
+    if shaped:
+        # A blinded study pads the text, and keeps the percentile out of the stored config.
+        shaped = replace(shaped, text=shaped.text.rstrip())
+        protocol = at_percentile(protocol, shaped.percentile)
     blocks = _blocks_as_run(session, protocol)
 
     def timed(event: Event, text: str) -> Action:
@@ -233,6 +272,7 @@ def read_account(session: RecordedSession, arm: Arm | None = None) -> Account:
         actions=tuple(sorted(actions, key=lambda action: action.time_s)),
         problems=tuple(problem.text for problem in session.problems),
         delivered=read_delivery(session, _feedback_blocks(session, blocks)),
+        shaped=shaped,
         interruptions=tuple(
             timed(event, event.text) for event in events if _is_interruption(event)
         ),

@@ -1,16 +1,14 @@
 """Which of the sessions in some folders are one person's visits, and why the others are not."""
 
-import statistics
 from collections.abc import Sequence
 from datetime import datetime
 from pathlib import Path
 
 from rtsource.core.errors import DataError, list_some, suggest
 from rtsource.core.progress import Progress, no_progress
-from rtsource.protocol.settings import SCORED_KINDS
 from rtsource.results.account import Account, read_account
+from rtsource.results.counting import reasons_to_leave_out
 from rtsource.results.person import LeftOut, Person, follow_person
-from rtsource.store.amending import exclusion_reason
 from rtsource.store.format import SessionRecord, person_key
 from rtsource.store.reader import (
     RecordedSession,
@@ -20,79 +18,37 @@ from rtsource.store.reader import (
     read_session,
 )
 
-_SHORTEST_TRAINING_S = 5.0
-_LEAST_OF_USUAL_TRAINING = 1 / 3
-
 
 def read_person(
     paths: Sequence[Path], participant: str | None = None, progress: Progress = no_progress
 ) -> Person:
     """Read sessions, or folders of them. If they are of several people, name one."""
     records, left_out = _own_records(paths, participant)
-    sessions: list[RecordedSession] = []
-    seen: dict[str, Path] = {}
-    for place, (folder, record) in enumerate(records):
-        progress("Reading the sessions", place / len(records))
-        identity = record.id or record.started
-        if reason := exclusion_reason(folder):
-            left_out.append(LeftOut(folder.name, f"It was excluded: {reason}"))
-        elif identity in seen:
-            left_out.append(LeftOut(folder.name, f"It is a copy of {seen[identity].name}."))
-        else:
-            try:
-                sessions.append(read_session(folder))
-                seen[identity] = folder
-            except DataError as error:
-                if folder in paths:
-                    raise
-                left_out.append(LeftOut(folder.name, str(error)))
+    identities = {folder: record.id or record.started for folder, record in records}
+    sessions: dict[Path, RecordedSession] = {}
+    refusals: list[DataError] = []
 
-    accounts = [read_account(session) for session in sessions]
-    counting = []
-    for session, account in zip(sessions, accounts, strict=True):
-        if reason := false_start_reason(account, accounts):
-            left_out.append(LeftOut(session.folder.name, reason))
-        else:
-            counting.append(session)
+    def read(folder: Path) -> Account:
+        progress("Reading the sessions", len(sessions) / len(records))
+        try:
+            sessions[folder] = read_session(folder)
+        except DataError as error:
+            if folder in paths:
+                refusals.append(error)
+            raise
+        return read_account(sessions[folder])
+
+    reasons = reasons_to_leave_out(identities, read)
+    if refusals:  # a session that was asked for by name is not quietly left out
+        raise refusals[0]
+    left_out += [LeftOut(folder.name, reason) for folder, reason in reasons.items()]
+    counting = [session for folder, session in sessions.items() if folder not in reasons]
     return follow_person(
         records[0][1].participant,
         dict(enumerate(counting, 1)),
         left_out=sorted(left_out),
         progress=progress,
     )
-
-
-def false_start_reason(account: Account, all_accounts: Sequence[Account]) -> str:
-    """Return why a session is too short to count as a visit, or "" if it counts.
-
-    A session that did not complete its protocol must have trained for a third as long as this
-    person's others of that protocol usually did.
-    """
-    if account.is_complete:
-        return ""
-    trained_s = _training_s(account)
-    if trained_s < _SHORTEST_TRAINING_S:
-        return (
-            f"It is a false start: it ended after {account.duration_s:.0f} s, with "
-            f"{trained_s:.0f} s of training."
-        )
-    alike = [other for other in all_accounts if other.protocol.name == account.protocol.name]
-    lengths_s = [s for s in map(_training_s, alike) if s >= _SHORTEST_TRAINING_S]
-    whole_s = [_training_s(other) for other in alike if other.is_complete]
-    usual_s = statistics.median_high(whole_s or lengths_s)
-    if trained_s < _LEAST_OF_USUAL_TRAINING * usual_s:
-        return (
-            f"It is a false start: it has {trained_s:.0f} s of training, and this person's "
-            f"sessions usually have {usual_s:.0f} s."
-        )
-    return ""
-
-
-def _training_s(account: Account) -> float:
-    if not account.protocol.blocks:
-        return account.duration_s
-    trained = [block for block in account.blocks if block.scheduled.kind in SCORED_KINDS]
-    return sum(block.duration_s for block in trained)
 
 
 def _own_records(

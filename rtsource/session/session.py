@@ -139,6 +139,14 @@ class Session:
         The person's own head, from ``rtsource import head``.
     carry
         An earlier session of this person, whose personal values are taken over.
+    next_visit
+        Take the protocol, electrodes, display, models and personal values of the participant's
+        last visit in ``out``, but for any that are given.
+    stage, percentile
+        Override a protocol's shaping: the stage of this visit, and the percentile of the baseline
+        at which its threshold stands.
+    override_reason
+        Why shaping is overridden. The session logs it.
     study
         A study's folder. This is then the participant's next session of it, with its protocol.
     afresh
@@ -191,6 +199,10 @@ class Session:
         emotion: Model | PathLike | None = None,
         head: Model | PathLike | None = None,
         carry: PathLike | None = None,
+        next_visit: bool = SessionSpec.next_visit,
+        stage: str | None = None,
+        percentile: float | None = None,
+        override_reason: str = SessionSpec.override_reason,
         study: PathLike | None = None,
         afresh: bool = SessionSpec.afresh,
         resume: PathLike | None = None,

@@ -28,6 +28,7 @@ from rtsource.study.ledger.design import RECORD_FILE, StudyDesign, StudyRecord, 
 from rtsource.study.ledger.keys import store_run_key
 from rtsource.study.ledger.log import Log, append_entries, new_entry, now
 from rtsource.study.sham import yoked_features
+from rtsource.study.shaping import study_shaping_mistakes
 from rtsource.study.study import ALLOCATION_FILE, Study, binding, donor_file, keep_model
 
 logger = logging.getLogger(__name__)
@@ -146,6 +147,7 @@ def _design_mistakes(proposal: Proposal) -> Iterator[str]:
         yield from control_mistakes(config, control)
     if proposal.pilots and not design.n_yoked:
         yield "`pilot=`: only a yoked sham replays pilots. Leave them out."
+    yield from study_shaping_mistakes(config, design)
     yield from map(str, feature_mistakes(config))
     if not config.stages:  # a plug-in's features can have any name
         known = defined_features(config)

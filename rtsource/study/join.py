@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from rtsource.config.course_stages import as_written
 from rtsource.config.load import load_config, stored_config
 from rtsource.core.errors import ConfigError
 from rtsource.engine.blinding import Blinding
@@ -13,6 +14,7 @@ from rtsource.engine.sitting.limits import can_go_on
 from rtsource.engine.spec import SessionSpec
 from rtsource.store.reader import RecordedSession
 from rtsource.store.sealing import StudyKey
+from rtsource.study.shaping import public_config
 from rtsource.study.study import Study
 from rtsource.study.visit import Visit, next_visit, own_settings, reopen_visit
 
@@ -32,6 +34,9 @@ def join_study(spec: SessionSpec) -> tuple[SessionSpec, Visit]:
         raise ConfigError(f"{study.record.name} has its own frozen config. Leave out `config=`.")
     if spec.carry:
         raise ConfigError("A study carries what its protocol says. Leave out `carry=`.")
+    if spec.overrides_shaping:
+        option = "`percentile=`" if spec.stage is None else "`stage=`"
+        raise ConfigError(f"A study shapes everybody by its frozen rule. Leave out {option}.")
     if not (spec.afresh or spec.preview):
         _offer_to_go_on(study, spec.participant)
     visit = next_visit(study, spec.participant)
@@ -39,6 +44,8 @@ def join_study(spec: SessionSpec) -> tuple[SessionSpec, Visit]:
     channels, models = own_settings(study, participant, config.bands.channels, spec.models)
     visit.carried = (channels, models)
     frozen: Any = stored_config(study.record.config, study.record.name)
+    if visit.shaping:
+        frozen = public_config(as_written(frozen), visit.shaping, blinded=visit.blinded)
     person = study.participant(participant)
     usable = [attempt for attempt in person.sessions if not attempt.excluded]
     if usable and "personal" in frozen.carry:

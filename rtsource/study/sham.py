@@ -38,6 +38,11 @@ class StudyController(Controller):
     own features do, so it also shares their rate, and their standstill after a blink.
 
     Every arm plays the tape and computes every control feature, and gives no feedback without them.
+
+    Attributes
+    ----------
+    reward_edges
+        If the protocol shapes, the samples at which each reward that was shown began and ended.
     """
 
     def __init__(
@@ -75,12 +80,20 @@ class StudyController(Controller):
         self._places = {kind: start % len(tape) for kind, tape in self._tapes.items()}
         self._own: Sequence[float] = [math.nan] * len(self._names)
         self._donated = dict.fromkeys(self._names, math.nan)
+        self._is_shaped = protocol.shaping is not None
+        self._sample = 0
+        self.reward_edges: list[int] = []
 
     def update(self, features: Features, n_samples: int, valid: bool, reason: str = "") -> Feedback:
         self._play([features[name] for name in self._names])
         donated = {**features, **self._donated}  # in every arm, so that all take the same time
         shown = donated if self._is_yoked else features
-        return super().update(shown, n_samples, valid, reason)
+        feedback = super().update(shown, n_samples, valid, reason)
+        self._sample += n_samples
+        was_rewarded = len(self.reward_edges) % 2
+        if self._is_shaped and feedback.reward != was_rewarded:
+            self.reward_edges.append(self._sample)
+        return feedback
 
     def command(self, name: str, value: float | None = None) -> None:
         if name == "threshold":

@@ -7,8 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from rtsource._version import __version__
+from rtsource.config.course_stages import as_written, at_percentile
 from rtsource.config.recorded import recorded_config
 from rtsource.core.errors import ConfigError, DataError
+from rtsource.course.shaping import Decision, decide
 from rtsource.io.model_file import hash_file
 from rtsource.pipeline.layout import Layout
 from rtsource.pipeline.plan import Plan
@@ -26,6 +28,7 @@ from rtsource.study.ledger.entries import Entry
 from rtsource.study.ledger.keys import load_run_key
 from rtsource.study.ledger.log import new_entry
 from rtsource.study.sham import StudyController
+from rtsource.study.shaping import open_outcomes, seal_outcome, sealed_event
 from rtsource.study.study import Study, keep_model
 
 _THRESHOLDS = b"thresholds"
@@ -41,6 +44,9 @@ class Visit:
         What the session's record says of the study.
     carried
         The electrodes and models that :meth:`begin` keeps for the person's later sessions.
+    shaping
+        What the protocol's shaping makes of this session, if it has any. Nobody may see it while
+        the study is blinded.
     """
 
     def __init__(self, study: Study, run_key: bytes, facts: Mapping[str, Any]) -> None:
@@ -55,13 +61,20 @@ class Visit:
         self._tapes: PilotFeatures = {}
         if study.record.donors:
             self._tapes = study.tapes(run_key, self._slot.donor, facts["session"])
-        self._controller: Controller | None = None
+        self._controller: StudyController | None = None
+        self.shaping: Decision | None = None
+        if study.record.config.get("shaping"):
+            past = open_outcomes(facts.get("shaping", ()), run_key)
+            self.shaping = decide(as_written(recorded_config(study.record.config)), past)
         self.carried: tuple[tuple[str, ...] | None, Mapping[str, Path]] | None = None
 
     def make_controller(self, plan: Plan, layout: Layout) -> Controller:
         """Return the controller of this participant's arm."""
+        config = plan.config  # it has this session's seeds and its stage
+        if self.shaping:
+            config = at_percentile(config, self.shaping.percentile)
         self._controller = StudyController(
-            plan.config,  # it has this session's seeds
+            config,
             layout.sfreq,
             layout.feature_names,
             self._slot.arm,
@@ -70,6 +83,10 @@ class Visit:
             seed=f"{self._slot.seed}/{self.facts['session']}/{self.facts['attempt']}",
             blinded=self.blinded,
         )
+        if self.shaping and self.blinded:
+            self._controller.note(sealed_event(self.shaping))
+        elif config.shaped:
+            self._controller.note(config.shaped.event())
         sealed = bytes.fromhex(self.facts.get("thresholds", ""))
         if sealed:
             opened = decrypt(self._run_key, sealed, _THRESHOLDS, "The carried thresholds")
@@ -78,6 +95,7 @@ class Visit:
 
     def use_controller(self, controller: Controller) -> None:
         """Take a controller that a checkpoint has kept, in place of making one."""
+        assert isinstance(controller, StudyController)
         self._controller = controller
 
     def begin(self, create: Callable[[], Path]) -> Path:
@@ -143,6 +161,9 @@ class Visit:
         if controller and "thresholds" in self._study.record.config.get("carry", ()):
             text = json.dumps(controller.thresholds()).ljust(_THRESHOLDS_BYTES).encode()
             entry["carry"] = encrypt(self._run_key, text, _THRESHOLDS).hex()
+        if controller and self.shaping:
+            edges = controller.reward_edges
+            entry["shaping"] = seal_outcome(session, self.shaping, edges, self._run_key)
         if folder.resolve().parent != self._study.sessions.folder.resolve():
             entry["rescued_to"] = str(folder.resolve())
         return entry
@@ -206,6 +227,9 @@ def _next_facts(study: Study, participant: str) -> dict[str, Any]:
         facts["open_label"] = True
     if person.sessions and person.sessions[-1].thresholds:
         facts["thresholds"] = person.sessions[-1].thresholds
+    outcomes = [each.shaping for each in person.sessions if each.shaping and not each.excluded]
+    if outcomes:
+        facts["shaping"] = outcomes
     return facts
 
 

@@ -8,6 +8,7 @@ import pytest
 from rtsource.core import event_catalogue as events
 from rtsource.core.errors import DataError
 from rtsource.results import rescoring
+from rtsource.results.counting import false_start_reason
 from rtsource.results.eeg import SessionEeg
 from rtsource.results.electrodes import best_electrodes, electrode_ratios
 from rtsource.results.person import follow_person
@@ -16,7 +17,6 @@ from rtsource.results.setup import Gains
 from rtsource.results.trace import channel_faults
 from rtsource.results.trained import describe_trained
 from rtsource.results.troubles import session_troubles
-from rtsource.results.visits import false_start_reason
 from tests.results.on_paper import CYCLES, PaperSession, block, regulating
 
 NAN = pytest.approx(math.nan, nan_ok=True)

@@ -36,6 +36,7 @@ def demo(
                 "device_settings",
                 "resume",
                 "study",
+                "next_visit",
                 "wait_s",
             ),
             port=PORT,

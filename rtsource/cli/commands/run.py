@@ -37,7 +37,7 @@ def run(given: Annotated[Given, session_flags(port=PORT)]) -> None:
 
 
 def check(
-    given: Annotated[Given, session_flags(but=("out", "name", "resume", "afresh"), seconds=_WATCH)],
+    given: Annotated[Given, session_flags(but=("name", "resume", "afresh"), seconds=_WATCH)],
     as_json: options.AsJson = False,
 ) -> None:
     """Check the stream, the signal, the protocol and the models before a session.

@@ -21,6 +21,8 @@ def account_warnings(account: Account) -> list[str]:
         warnings.append("The threshold was carried over from an earlier session.")
     if any(change.threshold is not None for change in account.threshold_changes):
         warnings.append("The operator set the threshold by hand.")
+    if account.shaped and account.shaped.is_overridden:
+        warnings.append("The operator overrode the protocol's shaping.")
     if account.interruptions:
         warnings.append("The session was interrupted.")
     unreceived = unreceived_warning(account)
@@ -35,6 +37,10 @@ def add_what_happened(page: Page, account: Account) -> None:
     facts = {"Blocks": words.describe_blocks_as_run(account.protocol, [account])}
     if carried := account.protocol.carried:
         facts["Carried over"] = carried.describe()
+    if account.shaped:
+        facts["Shaping"] = account.shaped.text
+    elif account.protocol.shaped:
+        facts["Shaping"] = account.protocol.shaped.reason
     if not account.actions:
         facts["The operator"] = "Paused nothing, skipped no block and set no threshold."
     page.facts(facts)

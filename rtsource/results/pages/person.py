@@ -108,6 +108,7 @@ def _summary(visit: Visit) -> dict[str, Any]:
         return mean([own for segment, own in pairs if segment.kind == kind])
 
     evidence = (visit.regulation.evidence if visit.regulation else _NO_VISIT).summary()
+    shaped = visit.account.shaped
     return {
         "session": visit.number,
         "started": visit.account.record.started[:16].replace("T", " "),
@@ -125,6 +126,8 @@ def _summary(visit: Visit) -> dict[str, Any]:
         "p": evidence["p"],
         "verdict": evidence["verdict"],
         "confounds": ", ".join(evidence["confounds"]),
+        "stage": shaped.stage if shaped else None,
+        "percentile": shaped.percentile if shaped else None,
     }
 
 
@@ -170,6 +173,8 @@ def _add_visits(page: Page, person: Person, rows: Sequence[dict[str, Any]]) -> N
                 "Date": row["started"][:10].replace("-", "\N{NON-BREAKING HYPHEN}"),
                 "Protocol": row["protocol"],
                 "Set-up": visit.setup,
+                "Stage": row["stage"],
+                "Percentile": row["percentile"],
                 "Clean": percent(row["clean"]),
                 "Rewarded": percent(row["rewarded"]),
                 "Feature": row["feature"],
@@ -182,9 +187,11 @@ def _add_visits(page: Page, person: Person, rows: Sequence[dict[str, Any]]) -> N
     page.heading("Visits")
     said_above = [
         column
-        for column in ("Protocol", "Set-up", "Feature")
+        for column in ("Protocol", "Set-up", "Stage", "Feature")
         if len({row[column] for row in table}) == 1
     ]
+    if not any(row["percentile"] for row in rows):
+        said_above.append("Percentile")
     columns = [column for column in table[0] if column not in said_above]
     page.table(columns, [[row[column] for column in columns] for row in table])
     if any(visit.is_scored_again for visit in person.visits):

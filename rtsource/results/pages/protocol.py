@@ -22,6 +22,7 @@ from rtsource.protocol.timeline import ScheduledBlock
 from rtsource.report.page import clock
 from rtsource.results.account import Account, Arm
 from rtsource.results.pages.delivery import describe_display
+from rtsource.results.pages.shaping import describe_shaping
 from rtsource.results.setup import electrodes_of, trained_inputs
 from rtsource.store.format import SessionRecord
 
@@ -87,8 +88,11 @@ def describe_rewards(protocol: Config, accounts: Sequence[Account] = ()) -> str:
         ]
     else:
         ever_own = not accounts or any(account.used_own_threshold for account in accounts)
+        # One percentile would be untrue of several shaped visits, and of a sealed one.
+        is_one_known_visit = len(accounts) == 1 and not accounts[0].is_sealed
+        varies = bool(protocol.shaping and protocol.shaping.step) and not is_one_known_visit
         sentences = [
-            _reward_rule(block, protocol, names_threshold=ever_own)
+            _reward_rule(block, protocol, names_threshold=ever_own, is_shaped=varies)
             for block in protocol.scored_blocks()
         ]
     if len(accounts) == 1:
@@ -97,6 +101,7 @@ def describe_rewards(protocol: Config, accounts: Sequence[Account] = ()) -> str:
         sentences += _thresholds_in_sessions(accounts)
     if not feedback.plugin:
         sentences += _limits_on_rewards(feedback)
+    sentences += describe_shaping(protocol, accounts)
     return " ".join(dict.fromkeys(sentences))
 
 
@@ -231,10 +236,14 @@ def _scale(feedback: FeedbackSettings) -> str:
     return f"the feature's rank in the latest {past}"
 
 
-def _reward_rule(block: ScheduledBlock, protocol: Config, *, names_threshold: bool) -> str:
+def _reward_rule(
+    block: ScheduledBlock, protocol: Config, *, names_threshold: bool, is_shaped: bool
+) -> str:
     feedback = resolve_scale(block.feedback_under(protocol.feedback), protocol.has_baseline)
     side = "above" if feedback.direction == "up" else "below"
     threshold = _threshold(feedback.threshold, side) if names_threshold else "a fixed threshold"
+    if names_threshold and is_shaped:
+        threshold = "a percentile of that day's baseline"
     subject = Formula(feedback.feature).label if block.feature else "the feature"
     return (
         f"A reward is given while {subject} has stayed {side} {threshold} for "

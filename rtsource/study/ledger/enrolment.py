@@ -78,6 +78,8 @@ class Attempt:
         Why it was taken out of the results, if it was.
     thresholds
         Encrypted, for the next session.
+    shaping
+        How it went, encrypted, if the protocol shapes the later sessions from that.
     rescued_to
         Where it was saved, if the study's folder failed while it ran.
     """
@@ -90,6 +92,7 @@ class Attempt:
     feedback: float = 1.0
     excluded: str = ""
     thresholds: str = ""
+    shaping: str = ""
     rescued_to: str = ""
     after_unblinding: bool = False
 
@@ -251,6 +254,7 @@ def _take_session(entry: Entry, person: Enrolment, *, is_late: bool) -> None:
         attempt.after_unblinding = is_late or person.is_unblinded
         attempt.data_hash = entry.get("data_hash", "")
         attempt.thresholds = entry.get("carry", "")
+        attempt.shaping = entry.get("shaping", "")
 
 
 def _take_other(entry: Entry, person: Enrolment) -> None:

@@ -23,7 +23,7 @@ PERSONAL_FIELDS = {
     "excluded": ("reason",),
     "guess": ("guess",),
     "participant_unblinded": ("reason",),
-    "session": ("carry",),
+    "session": ("carry", "shaping"),
     "settings": ("channels", "models"),
     "withdrawn": ("reason",),
 }

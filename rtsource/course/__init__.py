@@ -1,0 +1,1 @@
+"""A course of training: one person's visits, how they are shaped, and what is kept about them."""
