@@ -54,3 +54,4 @@ from .study.api import study_simulate as study_simulate
 from .study.api import study_status as study_status
 from .study.api import study_unblind as study_unblind
 from .study.api import study_withdraw as study_withdraw
+from .trying.api import bench as bench

@@ -10,6 +10,7 @@ import typer
 
 from rtsource._version import __version__
 from rtsource.cli.commands import (
+    bench,
     cohort,
     demo,
     export,
@@ -54,6 +55,7 @@ def build_app(typed: Collection[str] | None = None) -> typer.Typer:
     commands.add("simulate", simulate.simulate)
     commands.add("inspect", inspect.inspect)
     commands.add("replay", replay.replay)
+    commands.add("bench", bench.bench)
     commands.add("report", report.report)
     commands.add("export", export.export)
     commands.add("fetch", fetch.fetch)

@@ -57,6 +57,25 @@ def fetch(sets: Sequence[str], out: Path | None, progress: Progress = no_progres
     return paths
 
 
+def files_matching(pattern: str) -> list[str]:
+    """Return the names of the files that can be fetched, such as ``eegmat/Subject00_1.edf``."""
+    return sorted(matching(_checksums(), pattern))
+
+
+def fetch_files(names: Sequence[str], progress: Progress = no_progress) -> list[Path]:
+    """Return the path of each file: in the folder ``RTSOURCE_DATA``, or else fetched."""
+    checksums = _checksums()
+    own_folder = os.environ.get("RTSOURCE_DATA")
+    paths = []
+    for n_done, name in enumerate(names):
+        if own_folder and Path(own_folder, name).is_file():
+            paths.append(Path(own_folder, name))
+        else:
+            progress(f"Fetching {name}", n_done / len(names))
+            paths.append(_download(name, checksums[name]))
+    return paths
+
+
 def missing_files(data: Path, folder: str) -> list[str]:
     """Return the files that one of ``FOLDERS`` needs, and that ``data`` does not hold.
 

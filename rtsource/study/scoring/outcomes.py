@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from rtsource.config.recorded import recorded_config
+from rtsource.config.schema import Config
 from rtsource.study.ledger.design import AFTER, FEEDBACK_OUTCOMES, Direction, spelt_as_in
 from rtsource.study.ledger.enrolment import Enrolment
 from rtsource.study.study import Study
@@ -63,7 +64,12 @@ def primary_outcome(study: Study) -> str:
 
 def regulation_outcome(study: Study) -> str:
     """Return the outcome of the feedback that says how well somebody regulated."""
-    return "success" if recorded_config(study.record.config).has_baseline else "gain"
+    return regulation_outcome_of(recorded_config(study.record.config))
+
+
+def regulation_outcome_of(protocol: Config) -> str:
+    """Return that outcome for any study of this protocol."""
+    return "success" if protocol.has_baseline else "gain"
 
 
 def clinical_outcomes(study: Study) -> dict[str, Direction | None]:

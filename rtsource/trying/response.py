@@ -1,0 +1,200 @@
+"""How late the feedback follows a planted step, and how large a step must be to be noticed.
+
+The EEG waxes and wanes by far more than the step, so one step shows nothing. The same EEG is
+therefore played twice. In one run the change comes on at each step at which, in the other, it goes
+off. The difference between the two shown values then runs from minus the response to plus the
+response, and passes 0 when each has gone half of its way. That moment is the delay. It does not
+depend on how the scale bends the feature, and the mean over many steps makes it precise.
+
+For a moving mean it is half the window, plus the filter's group delay.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import signal, stats
+
+from rtsource.config.feature_tables import with_inputs
+from rtsource.core.signal import Floats, Samples
+from rtsource.protocol.display_forms import DISPLAY_FORMS
+from rtsource.trying.course import Course
+from rtsource.trying.playback import Playback, Stretch
+
+STEP_RATIO = 2.0
+NOTICED = 0.75
+"""A change is noticed if a moment with it shows more than one without it, this often."""
+MOST_RATIO = 100.0
+"""The ratio that stands for a change of any size going unnoticed."""
+
+_FEEDBACK_S = 120.0
+_LAG_STEP_S = 0.01
+_GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples spread evenly, however many are taken
+
+
+@dataclass(frozen=True)
+class Response:
+    """One person's response to a planted step. The figures are NaN if the value did not follow it.
+
+    Attributes
+    ----------
+    delay_s
+        Until the value on the display has made half of its response.
+    reward_delay_s
+        The same before the display's smoothing, plus the dwell time that a reward must wait.
+    noticeable
+        The smallest ratio that is noticed.
+    lags_s, curve
+        The mean response after a step, from 0 before it to 1 at its end.
+    """
+
+    delay_s: float = math.nan
+    reward_delay_s: float = math.nan
+    noticeable: float = math.nan
+    lags_s: Floats = field(default_factory=lambda: np.empty(0))
+    curve: Floats = field(default_factory=lambda: np.empty(0))
+
+
+class _AfterSteps(NamedTuple):
+    """Values after each step, ``(n_steps, n_lags)``, where it comes on and where it goes off."""
+
+    on: Floats
+    off: Floats
+
+
+def stated_delay_s(playback: Playback) -> float:
+    """Return the delay that the slowest trained feature states for itself."""
+    trained = with_inputs(playback.config, playback.config.trained_features)
+    delays_s = [each.delay_s for each in playback.layout.features if each.name in trained]
+    return max(delays_s, default=0.0)
+
+
+def measure_response(playback: Playback, *, n_steps: int, most_s: float) -> Response:
+    """Plant steps until there are ``n_steps``, or each of the two runs has lasted ``most_s``."""
+    feedback = playback.config.feedback
+    smoothing_s = DISPLAY_FORMS[feedback.display].smoothing_s
+    expected_s = stated_delay_s(playback) + feedback.update_s / 2 + smoothing_s
+    watch_s = 3 * expected_s + 0.5 + feedback.delay_s
+    stretch = playback.stretch(min(_FEEDBACK_S, (n_steps + 2) * (watch_s + feedback.update_s)))
+    longest = max(span.stop - span.start for span in stretch.plain.feedback_spans)
+    watch_s = min(watch_s, 0.49 * longest / stretch.signal.sfreq)
+    lags_s = np.arange(0, watch_s, _LAG_STEP_S)
+
+    planted = stretch.planted(STEP_RATIO)
+    raw: list[_AfterSteps] = []
+    shown: list[_AfterSteps] = []
+    n_rounds = max(round(most_s * stretch.signal.sfreq / len(planted)), 1)
+    for number in range(n_rounds):
+        steps_s = np.array([*_step_times_s(stretch, watch_s, feedback.update_s, number)])
+        runs = _play_both_ways(stretch, planted, steps_s)
+        raw.append(_after_steps(runs, steps_s, lags_s, smoothing_s=0.0))
+        shown.append(_after_steps(runs, steps_s, lags_s, smoothing_s=smoothing_s))
+        if sum(len(each.on) for each in shown) >= n_steps:
+            break
+
+    difference = _mean_difference(shown)
+    delay_s = _crossing_s(lags_s, difference)
+    if math.isnan(delay_s):
+        has_values = np.isfinite(difference).any()
+        return Response(noticeable=_noticeable(shown) if has_values else math.nan)
+    return Response(
+        delay_s=delay_s,
+        reward_delay_s=_crossing_s(lags_s, _mean_difference(raw)) + feedback.dwell_s,
+        noticeable=_noticeable(shown),
+        lags_s=lags_s,
+        curve=0.5 + difference / np.ptp(difference),
+    )
+
+
+def _step_times_s(stretch: Stretch, watch_s: float, hold_s: float, number: int) -> Iterator[float]:
+    """Yield the steps of one round. Each has ``watch_s`` of its feedback block on either side.
+
+    Each round has its steps at other moments, and they fall at all phases of a value that is held.
+    """
+    sfreq = stretch.signal.sfreq
+    for span in stretch.plain.feedback_spans:
+        first_s = span.start / sfreq + watch_s
+        last_s = span.stop / sfreq - watch_s
+        if last_s < first_s:
+            continue
+        time_s = first_s + (number * _GOLDEN % 1) * min(watch_s, last_s - first_s)
+        while time_s <= last_s:
+            yield time_s
+            time_s += watch_s
+            if hold_s:
+                time_s += (_GOLDEN * hold_s - watch_s) % hold_s
+
+
+def _play_both_ways(stretch: Stretch, planted: Samples, steps_s: Floats) -> tuple[Course, Course]:
+    """Play a run whose change comes on at the first step, and one whose change goes off then."""
+    times_s = np.arange(stretch.start, stretch.stop) / stretch.signal.sfreq
+    is_on = stretch.faded(np.searchsorted(steps_s, times_s, "right") % 2.0)
+    return stretch.play(planted * is_on), stretch.play(planted * (1 - is_on))
+
+
+def _after_steps(
+    runs: tuple[Course, Course], steps_s: Floats, lags_s: Floats, *, smoothing_s: float
+) -> _AfterSteps:
+    """Cut both runs at the steps. A value is NaN unless both have feedback at that moment."""
+    first, second = runs
+    rows = np.searchsorted(first.time_s, steps_s[:, np.newaxis] + lags_s, "right") - 1
+    has_both = first.valid & second.valid
+    of_first = np.where(has_both, _on_the_display(first, smoothing_s), np.nan)[rows]
+    of_second = np.where(has_both, _on_the_display(second, smoothing_s), np.nan)[rows]
+    first_gains = np.arange(len(steps_s))[:, np.newaxis] % 2 == 0
+    return _AfterSteps(
+        on=np.where(first_gains, of_first, of_second),
+        off=np.where(first_gains, of_second, of_first),
+    )
+
+
+def _on_the_display(course: Course, smoothing_s: float) -> Floats:
+    """Return the value as a display follows it, with its time constant."""
+    if not smoothing_s or not course.valid.any():
+        return course.value
+    # This decay gives the sampled filter the mean lag of the display's continuous one.
+    decay = smoothing_s / (smoothing_s + course.step_s)
+    values = course.value[course.valid]
+    shown = course.value.copy()
+    shown[course.valid], _ = signal.lfilter([1 - decay], [1, -decay], values, zi=decay * values[:1])
+    return shown
+
+
+def _mean_difference(rounds: Sequence[_AfterSteps]) -> Floats:
+    differences = np.ma.masked_invalid(np.vstack([each.on - each.off for each in rounds]))
+    return np.asarray(differences.mean(axis=0).filled(np.nan))
+
+
+def _crossing_s(lags_s: Floats, difference: Floats) -> float:
+    """Return when a difference that begins below 0 first passes it; NaN if it never does."""
+    if not np.isfinite(difference).all() or difference[0] >= 0 or difference.max() <= 0:
+        return math.nan
+    # A stepped value may rest at no difference for a while, so the middle of that is taken.
+    above = int(np.argmax(difference > 0))
+    below = int(np.flatnonzero(difference[:above] < 0)[-1])
+    return float(np.interp(0, difference[[below, above]], lags_s[[below, above]]))
+
+
+def _noticeable(rounds: Sequence[_AfterSteps]) -> float:
+    """Return the ratio that is just noticed, from how well the planted one is.
+
+    In signal detection theory, two moments are told apart with the probability Φ(d'/√2), and here
+    d' grows with the logarithm of the ratio.
+    """
+    on = _settled(np.vstack([each.on for each in rounds]))
+    off = _settled(np.vstack([each.off for each in rounds]))
+    if not len(on):
+        return math.nan
+    share_higher = stats.mannwhitneyu(on, off, method="asymptotic").statistic / len(on) / len(off)
+    separation = stats.norm.ppf(min(share_higher, 0.999))
+    least_separation = stats.norm.ppf(NOTICED) / math.log(MOST_RATIO, STEP_RATIO)
+    return float(STEP_RATIO ** (stats.norm.ppf(NOTICED) / max(separation, least_separation)))
+
+
+def _settled(values: Floats) -> NDArray[np.float64]:
+    """Return the values in the last fifth of the time after each step."""
+    late = values[:, -max(values.shape[1] // 5, 1) :]
+    return late[np.isfinite(late)]
