@@ -3,7 +3,7 @@
 import numpy as np
 
 from rtsource.core.signal import Signal
-from rtsource.core.stage import Stage
+from rtsource.core.stage import ChangingRate, Stage, batch_limit_of
 
 
 def feed(stage, samples, sizes):
@@ -42,6 +42,20 @@ class StageContract:
         samples = self.samples()
         whole = self.make(self.signal).process(samples)
         self.assert_same(feed(self.make(self.signal), samples, [1, 7, 0, 33, 5]), whole)
+
+    def test_a_stage_that_takes_batches_gives_the_very_same_rows_for_them(self):
+        in_batches = self.make(self.signal)
+        in_blocks = self.make(self.signal)
+        samples = self.samples()
+        for batch in np.split(samples, range(60, len(samples), 60)):
+            if batch_limit_of(in_batches) < len(batch):
+                return
+            n_rows = len(batch)
+            if isinstance(in_batches, ChangingRate):
+                n_rows = in_batches.count_rows(len(batch))
+            rows = in_batches.process(batch)
+            assert len(rows) == n_rows
+            np.testing.assert_array_equal(rows, feed(in_blocks, batch, [5]))
 
     def test_the_future_changes_nothing(self):
         samples, other_future = self.samples(), self.samples()

@@ -111,3 +111,8 @@ def markers_named(markers: Iterable[Marker], labels: Collection[str]) -> list[Ma
                 named.append(replace(marker, label=label))
                 break
     return named
+
+
+def at_sample(events: Iterable[Event], sample: int) -> list[Event]:
+    """Return the events as having taken effect at this sample."""
+    return [replace(event, sample=sample) for event in events]

@@ -80,6 +80,37 @@ class ObservingStage(Stage, Observing, Protocol):
     """A stage that observes."""
 
 
+class Batching(Protocol):
+    """A stage that can take a batch of many blocks in one call, which makes a replay quicker.
+
+    Its rows must then be the same, bit for bit, as if it had taken the blocks one by one. A matrix
+    product over all the rows does not promise that. It gives one row for each input row, unless it
+    is :class:`ChangingRate` too. A stage without ``batch_limit`` is given one block at a time.
+    """
+
+    @property
+    def batch_limit(self) -> float:
+        """How many more input rows it takes, at least, until it has an event or a job.
+
+        The block that reaches this count ends the call. It is inf for most stages, and 0 for one
+        that needs single blocks just now. What it logs when it observes need not be foreseen.
+        """
+
+
+@runtime_checkable
+class ChangingRate(Protocol):
+    """A batching stage whose output has another rate than its input."""
+
+    def count_rows(self, n_inputs: int) -> int:
+        """Return how many rows so many more input rows would complete."""
+
+
+def batch_limit_of(stage: object) -> float:
+    """Return a stage's :attr:`Batching.batch_limit`, or 0 if it takes no batches."""
+    limit: float = getattr(stage, "batch_limit", 0)
+    return limit
+
+
 @runtime_checkable
 class Listening(Protocol):
     """A stage that needs markers, such as a scanner's volume triggers."""

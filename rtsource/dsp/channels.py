@@ -1,5 +1,6 @@
 """Stages that act across channels, one sample at a time."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -11,6 +12,8 @@ from rtsource.core.signal import Samples, Signal
 
 class Pick:
     """The named channels, in the order given."""
+
+    batch_limit = math.inf
 
     def __init__(self, signal: Signal, channels: Sequence[str]) -> None:
         self._columns = np.array(signal.columns(channels), np.intp)
@@ -29,6 +32,8 @@ class Pick:
 class AverageReference:
     """Each channel minus the mean of all."""
 
+    batch_limit = math.inf
+
     def __init__(self, signal: Signal) -> None:
         if len(signal.channels) < 2:
             raise ConfigError(
@@ -39,7 +44,7 @@ class AverageReference:
         self._weights = np.full((len(signal.channels), 1), 1 / len(signal.channels))
 
     def process(self, block: Samples) -> Samples:
-        return block - block @ self._weights
+        return block - np.vecmat(block, self._weights)  # row by row, so it is exact in a batch
 
     def reset(self) -> None:
         """There is no past to forget."""

@@ -1,5 +1,6 @@
 """Recursive filters."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -47,6 +48,8 @@ class SosFilter:
     It starts as if the first sample had always been there, so an amplifier's offset does not ring.
     ``delay_s`` is the delay that it adds to the band of interest.
     """
+
+    batch_limit = math.inf
 
     def __init__(self, signal: Signal, sos: Floats, *, delay_s: float = 0.0) -> None:
         self.output = replace(signal, delay_s=signal.delay_s + delay_s)

@@ -25,6 +25,8 @@ class Resampler:
     by ten periods of the lower rate. It starts as if the first sample had always been there.
     """
 
+    batch_limit = math.inf
+
     def __init__(self, signal: Signal, sfreq: float) -> None:
         step = Fraction(signal.sfreq / sfreq).limit_denominator(1_000_000)
         self._up = step.denominator
@@ -55,6 +57,9 @@ class Resampler:
         )
         self._n_in += len(block)
         return resampled
+
+    def count_rows(self, n_inputs: int) -> int:
+        return self._n_outputs(self._n_in + n_inputs) - self._n_outputs(self._n_in)
 
     def reset(self) -> None:
         self._n_in = 0

@@ -1,5 +1,6 @@
 """Band powers and theta/alpha, from clean data alone."""
 
+import math
 from dataclasses import replace
 from functools import partial
 
@@ -52,6 +53,8 @@ class BandPower:
     The filter is a Butterworth band-pass, or with ``cfir_delay_s`` a cFIR fitted to that delay.
     The mean is a fading one if ``smoothing_s`` is given, and else a moving one over ``window_s``.
     """
+
+    batch_limit = math.inf
 
     def __init__(
         self,
@@ -120,6 +123,8 @@ class ThetaAlpha:
 
     It has two supports, theta's and then alpha's, since a blink spoils one and not the other.
     """
+
+    batch_limit = math.inf
 
     def __init__(
         self,

@@ -9,7 +9,7 @@ import numpy as np
 from rtsource.core.events import Event
 from rtsource.core.preprocessing import Preprocessing
 from rtsource.core.signal import Floats, Samples, Signal
-from rtsource.core.stage import Conditions, ObservingStage, Reporting
+from rtsource.core.stage import Conditions, ObservingStage, Reporting, batch_limit_of
 from rtsource.features.settings import FittedValues, PersonalValue
 
 _MOST_INTERPOLATED = 0.1  # of the squared weights: a Laplacian's neighbour, but not its centre
@@ -89,10 +89,14 @@ class OnDerivation:
         if isinstance(self._stage, Reporting):
             self.take_events = self._stage.take_events
 
+    @property
+    def batch_limit(self) -> float:
+        return batch_limit_of(self._stage)
+
     def process(self, block: Samples) -> Samples:
         if self._columns is not None:
             return self._stage.process(block.take(self._columns, axis=1))
-        return self._stage.process(block.dot(self._matrix))
+        return self._stage.process(np.vecmat(block, self._matrix))  # row by row, so it is exact
 
     def observe(self, conditions: Conditions) -> None:
         bad = self._derivation.spoilt_by(conditions.bad_channels)
@@ -132,6 +136,10 @@ class AwaitingValues:
             self._values = own
             self._stage = self._build(values)
             self._stage.observe(self._conditions)
+
+    @property
+    def batch_limit(self) -> float:
+        return batch_limit_of(self._stage)
 
     def process(self, block: Samples) -> Samples:
         if self._stage:

@@ -1,5 +1,6 @@
 """How an estimator joins a pipeline."""
 
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
@@ -125,6 +126,10 @@ class Candidate(NamedTuple):
     asked: bool
     plan: Callable[[], Sequence[Branch]]
     features: str = ""
+
+    def gives_any(self, names: Iterable[str]) -> bool:
+        """Return whether any of these would be one of its features."""
+        return any(re.fullmatch(self.features, name) for name in names)
 
 
 class Planner(Protocol):

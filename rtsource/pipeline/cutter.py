@@ -1,14 +1,16 @@
 """From a source's chunks, of any size and unit, to blocks of one size in volts."""
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from rtsource.core.ring import RingBuffer
 from rtsource.core.signal import Samples
 from rtsource.io.channels.triggers import TriggerReader
 from rtsource.pipeline.plan import Plan
+
+_LONGEST_BATCH_S = 1.0  # longer ones would save little, and no longer fit in the processor's cache
 
 
 class Trigger(NamedTuple):
@@ -18,43 +20,70 @@ class Trigger(NamedTuple):
     ago_s: float
 
 
-class InputBlock(NamedTuple):
-    """The channels that the pipeline takes, the EEG first, and the triggers that came with them."""
+class InputBlocks(NamedTuple):
+    """Whole blocks of the channels that the pipeline takes, the EEG first.
+
+    ``triggers`` came with them. Where triggers are read, there is only ever one block.
+    """
 
     volts: Samples
+    block_size: int
     triggers: Sequence[Trigger]
 
 
 class Cutter:
-    """Cuts input into blocks of a fixed size, so that the size of the chunks changes no output."""
+    """Cuts input into blocks of a fixed size, so that the size of the chunks changes no output.
+
+    Attributes
+    ----------
+    n_waiting
+        The number of samples in the block that is under way.
+    """
 
     def __init__(self, plan: Plan, block_size: int, *, reads_triggers: bool) -> None:
         channel_map = plan.channel_map
         self._sfreq = channel_map.sfreq
-        self._ring = RingBuffer(len(channel_map.names), block_size)
+        self._block_size = block_size
+        n_blocks = 1 if reads_triggers else math.ceil(_LONGEST_BATCH_S * self._sfreq / block_size)
+        self._capacity = n_blocks * block_size
+        self._waiting = np.zeros((block_size, len(channel_map.names)))
         self._columns = np.array(plan.columns, np.intp)
         self._to_volts = np.array(channel_map.to_volts)[self._columns]
         self._triggers = TriggerReader(channel_map) if reads_triggers else None
+        self.n_waiting = 0
 
-    @property
-    def n_waiting(self) -> int:
-        """The number of samples in the block that is under way."""
-        return self._ring.n_waiting
+    def cut(self, chunk: np.ndarray) -> Iterator[InputBlocks]:
+        """Take rows of all columns in the source's units, and yield the blocks that are full."""
+        size = self._block_size
+        n_taken = 0
+        while self.n_waiting + len(chunk) - n_taken >= size:
+            n_waiting = self.n_waiting
+            n_rows = min((n_waiting + len(chunk) - n_taken) // size * size, self._capacity)
+            rows = np.empty((n_rows, chunk.shape[1]))
+            if n_waiting:
+                rows[:n_waiting] = self._waiting[:n_waiting]
+            rows[n_waiting:] = chunk[n_taken : n_taken + n_rows - n_waiting]
+            n_taken += n_rows - n_waiting
+            self.n_waiting = 0
+            yield self._convert(rows, size)
+        n_left = len(chunk) - n_taken
+        if n_left:
+            self._waiting[self.n_waiting : self.n_waiting + n_left] = chunk[n_taken:]
+            self.n_waiting += n_left
 
-    def cut(self, chunk: np.ndarray) -> Iterator[InputBlock]:
-        """Take rows of all columns in the source's units, and yield each block that is full."""
-        return map(self._convert, self._ring.blocks(chunk))
-
-    def flush(self) -> list[InputBlock]:
+    def flush(self) -> list[InputBlocks]:
         """Return the block that is under way, if there is one, and begin another."""
-        if not self._ring.n_waiting:
+        n_rows = self.n_waiting
+        if not n_rows:
             return []
-        return [self._convert(self._ring.flush())]
+        self.n_waiting = 0
+        return [self._convert(self._waiting[:n_rows], n_rows)]
 
-    def _convert(self, rows: Samples) -> InputBlock:
+    def _convert(self, rows: Samples, block_size: int) -> InputBlocks:
         volts = rows.take(self._columns, axis=1)
         volts *= self._to_volts
         if not self._triggers:
-            return InputBlock(volts, ())
+            return InputBlocks(volts, block_size, ())
         onsets = self._triggers.onsets(rows)
-        return InputBlock(volts, [Trigger(code, -row / self._sfreq) for row, code in onsets])
+        triggers = [Trigger(code, -row / self._sfreq) for row, code in onsets]
+        return InputBlocks(volts, block_size, triggers)

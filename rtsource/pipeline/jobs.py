@@ -55,36 +55,38 @@ class InlineWorker:
 
 
 class JobSlot:
-    """The timetable of one stage's jobs."""
+    """The timetable of one stage's jobs.
+
+    Attributes
+    ----------
+    due
+        The sample at which the running job's result applies; None if no job is running.
+    """
 
     def __init__(self, name: str, stage: Deferring, signal: Signal, worker: Worker) -> None:
+        self.due: int | None = None
         self._name = name
         self._stage = stage
         self._signal = signal
         self._worker = worker
-        self._due: int | None = None
-        self._events: list[Event] = []
         worker.register(name, stage)
 
-    def tend(self, sample: int) -> None:
-        """Apply the result if it is due at ``sample``, and start the stage's next job."""
-        if self._due is not None and sample >= self._due:
-            self._due = None
+    def tend(self, sample: int) -> list[Event]:
+        """Apply the result if it is due, and start the stage's next job. Return what to log."""
+        events: list[Event] = []
+        if self.due is not None and sample >= self.due:
+            self.due = None
             done, result = self._worker.collect(self._name, sample)
             self._stage.finish_job(result)
             if not done:
                 text = f"Background work for {self._name} was late, so its result was dropped."
-                self._events.append(DeadlineMissed(text, stage=self._name))
-        job = self._stage.take_job() if self._due is None else None
+                events.append(DeadlineMissed(text, stage=self._name))
+        job = self._stage.take_job() if self.due is None else None
         if job is not None:
-            self._due = sample + self._signal.n_samples(self._stage.job_delay_s)
+            self.due = sample + self._signal.n_samples(self._stage.job_delay_s)
             self._worker.start(self._name, job)
+        return events
 
     def abandon(self) -> None:
         """Give up the running job."""
-        self._due = None
-
-    def take_events(self) -> list[Event]:
-        events = self._events
-        self._events = []
-        return events
+        self.due = None

@@ -1,8 +1,7 @@
 """From a source, a config and models to a pipeline that is ready to be built."""
 
-import re
-from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from rtsource.config.feature_checks import feature_mistakes
@@ -19,12 +18,13 @@ from rtsource.features.kinds.formula import FormulaKind
 from rtsource.features.user_feature import UserFeature
 from rtsource.io.channels.mapping import ChannelMap
 from rtsource.io.model_file import ModelFile, read_model, verdict_in_words
-from rtsource.pipeline.branch import Branch, Cap
+from rtsource.pipeline.branch import Branch, Candidate, Cap
 from rtsource.pipeline.code_process import failure_to_load
 from rtsource.pipeline.estimators import candidates
 from rtsource.pipeline.feature_branches.default_electrodes import default_electrodes
 from rtsource.pipeline.feature_branches.planning import plan_tables
 from rtsource.pipeline.layout import Layout
+from rtsource.pipeline.needs import branches_giving, needed_features
 from rtsource.pipeline.wiring import Wiring, wire
 from rtsource.protocol.feedback import Controller
 from rtsource.protocol.formula import unknown_features
@@ -144,17 +144,24 @@ def make_plan(
     models: Mapping[str, ModelFile],
     *,
     tries_code: bool = True,
+    only_for: Collection[str] | None = None,
 ) -> Plan:
     """Plan every estimator that can run on the source ``name``, and gather why others cannot.
 
     ``tries_code`` has the user's files run once, in another process, to see that they load.
+
+    With ``only_for``, the plan has just the branches that the feedback and these further features
+    depend on. Its feedback is the same, and comes sooner.
     """
     cap = make_cap(name, channel_map, positions, config)
     mistakes = [*feature_mistakes(config), *_untrusted_code(config)]
     own_branches, cap_mistakes = plan_tables(cap, config, mistakes)
     mistakes += cap_mistakes
     wanted = _features_from_elsewhere(config)
-    others = _plan_estimators(cap, config, models, wanted)
+    chosen = list(candidates(cap, config, models))
+    if only_for is not None and not config.feedback.plugin:  # some take a second just to plan
+        chosen = [each for each in chosen if each.asked or each.gives_any([*wanted, *only_for])]
+    others = _plan_estimators(chosen, config, wanted)
     branches = (*own_branches, *others.branches)
     errors = list(others.errors)
     layout = None
@@ -172,7 +179,7 @@ def make_plan(
             mistakes += _code_that_fails_to_load(wiring)
     if mistakes:
         errors.append(str(settings_error(f"The config for {name}", mistakes)))
-    return Plan(
+    plan = Plan(
         channel_map=channel_map,
         cap=cap,
         config=config,
@@ -182,6 +189,28 @@ def make_plan(
         errors=tuple(errors),
         mistakes=tuple(mistakes),
     )
+    if only_for is None or plan.errors:
+        return plan
+    return _without_unread(plan, only_for)
+
+
+def _without_unread(plan: Plan, also: Collection[str]) -> Plan:
+    """Return the plan without the branches and formulas that the feedback can do without."""
+    assert plan.layout
+    config = plan.config
+    read = needed_features(config, [*plan.make_controller(plan.layout).inputs, *also])
+    kept = branches_giving(read, plan.layout, config)
+    features = {
+        name: kind
+        for name, kind in config.features.items()
+        if name in read or not isinstance(kind, FormulaKind)
+    }
+    lean = replace(
+        plan,
+        config=config.model_copy(update={"features": features}),
+        branches=tuple(branch for branch in plan.branches if branch.name in kept),
+    )
+    return replace(lean, layout=lean.wire().layout)
 
 
 @dataclass
@@ -199,15 +228,15 @@ class _Estimators:
 
 
 def _plan_estimators(
-    cap: Cap, config: Config, models: Mapping[str, ModelFile], wanted: Collection[str]
+    chosen: Iterable[Candidate], config: Config, wanted: Collection[str]
 ) -> _Estimators:
     found = _Estimators()
-    for candidate in candidates(cap, config, models):
+    for candidate in chosen:
         try:
             found.branches += candidate.plan()
         except RtsourceError as error:
             unexplained = [name for name in wanted if name not in found.explained]
-            needed = [name for name in unexplained if re.fullmatch(candidate.features, name)]
+            needed = [name for name in unexplained if candidate.gives_any([name])]
             found.explained.update(needed)
             if candidate.asked:
                 found.errors.append(str(error))

@@ -1,7 +1,7 @@
 """The live pipeline over a recording, at full speed."""
 
 from bisect import bisect_right
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -64,13 +64,22 @@ def replay_recording(
     models: Mapping[str, ModelFile],
     *,
     all_markers: bool = False,
+    only_for: Collection[str] | None = None,
 ) -> Replay:
     """Prepare to run a config and models over a recording.
 
-    Its markers are read only if the protocol listens for any, or with ``all_markers``.
+    Its markers are read only if the protocol listens for any, or with ``all_markers``. With
+    ``only_for``, it computes just what the feedback and those further features depend on.
     """
     with threadpool_limits(1):
-        plan = make_plan(recording.name, recording.channel_map, recording.positions, config, models)
+        plan = make_plan(
+            recording.name,
+            recording.channel_map,
+            recording.positions,
+            config,
+            models,
+            only_for=only_for,
+        )
         runner = Runner(plan.checked(), InlineWorker())
     gap = "Samples are missing from the recording."
     inputs: list[Event] = [*marked_channels(recording.channel_map)]

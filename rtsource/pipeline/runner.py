@@ -1,8 +1,11 @@
 """The one block runner, for live sessions and replays alike."""
 
 import math
+from bisect import bisect_right
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from operator import attrgetter
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -20,17 +23,21 @@ from rtsource.core.event_catalogue import (
     SessionEnded,
     SessionStarted,
 )
-from rtsource.core.events import Event
+from rtsource.core.events import Event, at_sample
 from rtsource.core.signal import Floats, Samples
-from rtsource.pipeline.cutter import Cutter, InputBlock
+from rtsource.pipeline.cutter import Cutter, InputBlocks, Trigger
 from rtsource.pipeline.feature_branches.personal import PersonalValues
+from rtsource.pipeline.front import Batch, Front
+from rtsource.pipeline.graph import Lane
 from rtsource.pipeline.halves import Halves, Leftover
 from rtsource.pipeline.jobs import Worker
 from rtsource.pipeline.judge import Judge
 from rtsource.pipeline.layout import Layout
 from rtsource.pipeline.plan import Plan
+from rtsource.pipeline.wiring import Wiring
 from rtsource.protocol.feedback import Controller, Feedback
 from rtsource.protocol.settings import Cue
+from rtsource.quality.gate.artifact_gate import ArtifactGate
 from rtsource.quality.verdict import LATE, Verdict, is_fault
 
 
@@ -74,19 +81,40 @@ SendFeedback: TypeAlias = Callable[[Sequence[Update]], None]
 
 @dataclass(slots=True)
 class _HalfDone:
-    """A block that has its feedback, and waits for the second half of the stages."""
+    """A batch that has been through the first half of the stages.
 
-    update: Update
+    Attributes
+    ----------
+    samples
+        The sample count after each of its blocks.
+    features
+        A row for each block.
+    events
+        Those that are not yet logged, each with its sample.
+    ends_front_run
+        Whether the front has stopped after it, so that the front's news belong to its last block.
+    """
+
+    samples: range
+    features: Floats
+    verdict: Verdict
+    eeg: Samples
     leftover: Leftover
-    events: Sequence[Event] = ()
+    events: list[Event]
+    ends_front_run: bool
 
 
 class Runner:
     """Takes samples and events, and gives a row of outputs for each block of samples.
 
     The :class:`Cutter` makes fixed blocks, counted from sample 0 and from each gap. Each goes
-    through the front stages, the :class:`Judge`, the first of the :class:`Halves` and the protocol,
-    which gives its feedback. The second half, which the feedback does not need, comes after that.
+    through the :class:`Front`, the :class:`Judge`, the first of the :class:`Halves` and the
+    protocol, which gives its feedback. The second half, which the feedback does not need, comes
+    after that.
+
+    A long chunk goes that way in batches of many blocks, since most of a block's cost lies in the
+    calls themselves. A batch ends wherever a verdict changes or the protocol may begin another of
+    its blocks. So its rows and events are the same, bit for bit, as those of single blocks.
 
     Its methods may be called in any order. Each leaves no block half done.
 
@@ -121,11 +149,14 @@ class Runner:
         if carried and carried.thresholds:
             self.controller.start_from(carried.thresholds)
 
+        self._front = _make_front(plan, self.wiring)
+        self._front_lane = Lane(self.wiring.front, self.wiring.signal, worker)
         self._halves = Halves(plan, self.wiring, self.controller.inputs, worker)
         awaits_cue = any(isinstance(block.until, Cue) for block in timeline.schedule)
-        self.listens = awaits_cue or self._halves.listens
+        self.listens = awaits_cue or bool(self._front_lane.listeners) or self._halves.listens
         self._cutter = Cutter(plan, self.layout.block_size, reads_triggers=self.listens)
-        self._judge = Judge(plan, self.wiring, self._halves.first.stages)
+        self._judge = Judge(plan, self.wiring, self._front.gate, self._halves.first.stages)
+        self._publishes_quantity = self.layout.features[-1].branch == "feedback"
         names = self.layout.feature_names
         self._input_columns = {name: names.index(name) for name in self.controller.inputs}
         self._events: list[Event] = []
@@ -138,12 +169,22 @@ class Runner:
         return self.sample + self._cutter.n_waiting
 
     def push(self, chunk: np.ndarray) -> Iterator[Row]:
-        """Take rows of all columns in the source's units, and yield each full block's row."""
-        return map(self._run_whole, self._cutter.cut(chunk))
+        """Take rows of all columns in the source's units, and yield each full block's row.
+
+        The controller and the events keep in step with the rows, but the stages may be a second
+        ahead. So to give the runner an event or other samples in between, cut the chunk there.
+        """
+        for blocks in self._cutter.cut(chunk):
+            rows = self._run_whole([blocks])
+            try:
+                for row in rows:  # noqa: UP028 - `yield from` would close them
+                    yield row
+            finally:
+                deque(rows, maxlen=0)  # a caller that stops early must leave no block half done
 
     def push_live(self, chunk: np.ndarray, send_feedback: SendFeedback) -> list[Update]:
         """Like :meth:`push`, but send all of the chunk's feedback before doing the rest."""
-        return self._run_feedback_first(self._cutter.cut(chunk), send_feedback)
+        return self._run_feedback_first(list(self._cutter.cut(chunk)), send_feedback)
 
     def flush_live(self, send_feedback: SendFeedback) -> list[Update]:
         """Like :meth:`push_live`, for the block that is under way, which a gap cuts short."""
@@ -153,7 +194,7 @@ class Runner:
         """Log an event, and obey it if it is an input. Return the row that a gap cuts short."""
         rows = []
         if isinstance(event, Gap):
-            rows = [self._run_whole(block) for block in self._cutter.flush()]
+            rows = list(self._run_whole(self._cutter.flush()))
         try:
             self._obey(event)
         except ConfigError as error:
@@ -167,71 +208,131 @@ class Runner:
         self._events = []
         return events
 
-    # One block
+    # Samples
 
-    def _run_whole(self, block: InputBlock) -> Row:
-        half_done = self._run_to_feedback(block)
-        self._prepare_next(half_done)
-        return self._run_the_rest(half_done).row
+    def _run_whole(self, inputs: Iterable[InputBlocks]) -> Iterator[Row]:
+        for batch in self._run_first_half(inputs):
+            self._run_second_half(batch)
+            for row in self._run_protocol(batch):
+                if row.sample == batch.samples[-1]:
+                    self._prepare_next(batch)
+                if batch.events:
+                    self._log_until(row.sample, batch)
+                yield row
 
     def _run_feedback_first(
-        self, blocks: Iterable[InputBlock], send_feedback: SendFeedback
+        self, inputs: Sequence[InputBlocks], send_feedback: SendFeedback
     ) -> list[Update]:
-        waiting: list[_HalfDone] = []
-        for block in blocks:
-            if waiting:
-                self._prepare_next(waiting[-1])
-                _copy_samples(waiting[-1])
-            waiting.append(self._run_to_feedback(block))
-        if not waiting:
+        if not inputs:
             return []
-        send_feedback([each.update for each in waiting])
+        end = self.sample
+        for blocks in inputs:
+            end += len(blocks.volts)
+        waiting = []
+        updates = []
+        for batch in self._run_first_half(inputs):
+            waiting.append(batch)
+            size = batch.samples.step
+            for number, row in enumerate(self._run_protocol(batch)):
+                eeg = batch.eeg[number * size : (number + 1) * size]
+                updates.append(Update(row, self.late, batch.verdict, eeg))
+            if self.sample < end:
+                self._prepare_next(batch)
+                batch.leftover = batch.leftover.with_copies()
+        send_feedback(updates)
         self._prepare_next(waiting[-1])
-        return [self._run_the_rest(each) for each in waiting]
+        for batch in waiting:
+            self._run_second_half(batch)
+            self._log_until(self.sample, batch)
+        self._front.catch_up()
+        return updates
 
-    def _run_to_feedback(self, block: InputBlock) -> _HalfDone:
-        controller = self.controller
-        n_samples = len(block.volts)
-        self._follow_timeline()
-        self._halves.run_front(block)
-        eeg = self.wiring.guarded.rows
-        judgement = self._judge.judge(eeg)
+    def _run_first_half(self, inputs: Iterable[InputBlocks]) -> Iterator[_HalfDone]:
+        """Yield batch after batch. The protocol must have had each before the next is asked for."""
+        for volts, block_size, triggers in inputs:
+            for trigger in triggers:
+                self._front_lane.mark(*trigger)
+            start = 0
+            while start < len(volts):
+                self._follow_timeline()
+                stop = start + self._batch_length(len(volts) - start, block_size)
+                batches = self._front.run(volts[start:stop], block_size)
+                for batch in batches:
+                    yield self._begin(batch, block_size, triggers, is_last=batch is batches[-1])
+                    start += len(batch.eeg)
+
+    def _batch_length(self, n_samples: int, block_size: int) -> int:
+        """Return how many of these samples the front may take at once, in whole blocks."""
+        if n_samples == block_size:
+            return block_size
+        n_left = self.controller.timeline.fewest_samples_left
+        limit = min(n_samples, n_left, self._front.batch_limit)
+        return max(math.ceil(limit / block_size), 1) * block_size
+
+    def _begin(
+        self, batch: Batch, block_size: int, triggers: Sequence[Trigger], *, is_last: bool
+    ) -> _HalfDone:
+        judgement = None
+        if batch.ruling:
+            judgement = self._judge.follow(batch.ruling, batch.bad)
         verdict = self._judge.verdict
         if self.late and not is_fault(verdict):
             verdict = LATE
-
+        samples = range(self.sample + block_size, self.sample + len(batch.eeg) + 1, block_size)
         personal = self.personal.numbers
-        features = self._halves.run_first(block, personal)
-        inputs = {name: features.item(column) for name, column in self._input_columns.items()}
-        feedback = controller.update(inputs, n_samples, verdict.clean, verdict.reason)
-        if self.layout.features[-1].branch == "feedback":
-            features[-1] = controller.quantity
-        self.sample += n_samples
+        features, events = self._halves.run_first(batch, samples, triggers, personal)
+        return _HalfDone(
+            samples=samples,
+            features=features,
+            verdict=verdict,
+            eeg=batch.eeg,
+            leftover=Leftover(samples, self._halves.shared(), triggers, judgement, personal),
+            events=events,
+            ends_front_run=is_last,
+        )
 
-        is_valid = verdict.clean and controller.has_trained(inputs)
-        row = Row(self.sample, feedback, is_valid, features)
-        leftover = Leftover(self._halves.shared_rows(), block.triggers, judgement, personal)
-        return _HalfDone(Update(row, self.late, verdict, eeg), leftover)
+    def _run_protocol(self, batch: _HalfDone) -> Iterator[Row]:
+        """Yield each block's row. The last block's events are left to :meth:`_prepare_next`."""
+        controller = self.controller
+        is_clean, reason = batch.verdict
+        block_size = batch.samples.step
+        last = batch.samples[-1]
+        for number, sample in enumerate(batch.samples):
+            features = batch.features[number]
+            inputs = {name: features.item(column) for name, column in self._input_columns.items()}
+            feedback = controller.update(inputs, block_size, is_clean, reason)
+            if self._publishes_quantity:
+                features[-1] = controller.quantity
+            self.sample = sample
+            if sample != last:
+                events = self._protocol_events()
+                if events:
+                    batch.events += at_sample(events, sample)
+            yield Row(sample, feedback, is_clean and controller.has_trained(inputs), features)
 
     def _prepare_next(self, newest: _HalfDone) -> None:
         """Do what the newest feedback did not wait for, but the next depends on."""
-        self._judge.learn()
-        newest.events = self._halves.finish_first(self.sample) + self._protocol_events()
+        if newest.ends_front_run:
+            newest.events += self._front_lane.finish_block(self.sample)
+        newest.events += self._halves.first.finish_block(self.sample)
+        newest.events += at_sample(self._protocol_events(), self.sample)
 
-    def _run_the_rest(self, half_done: _HalfDone) -> Update:
-        update = half_done.update
-        sample = update.row.sample
-        self._halves.run_second(half_done.leftover, update.eeg, update.row.features)
-        events = self._halves.second.finish_block(sample)
-        if events or half_done.events:
-            self._log([*events, *half_done.events], sample)
-        return update
+    def _run_second_half(self, batch: _HalfDone) -> None:
+        batch.events = self._halves.run_second(batch.leftover, batch.features) + batch.events
+
+    def _log_until(self, sample: int, batch: _HalfDone) -> None:
+        """Log a batch's events up to this sample, in the order of their blocks."""
+        events = sorted(batch.events, key=attrgetter("sample"))
+        n_due = bisect_right(events, sample, key=attrgetter("sample"))
+        self._events += events[:n_due]
+        batch.events = events[n_due:]
 
     def _follow_timeline(self) -> None:
         """If the protocol has begun another of its blocks, tell those that depend on it."""
         timeline = self.controller.timeline
         if self._n_begun != timeline.n_begun:
             self._n_begun = timeline.n_begun
+            self._front.gate.learn()  # what is due was gathered under the block before
             self._judge.begin(self.controller)
             self.personal.begin(timeline.block)
 
@@ -240,8 +341,8 @@ class Runner:
     def _obey(self, event: Event) -> None:
         match event:
             case Gap():
+                self._front.reset()
                 self._halves.reset()
-                self._judge.reset()
                 self.controller.skip(event.n_missing)
             case SessionStarted():
                 self.late = bool(event.late)
@@ -260,6 +361,7 @@ class Runner:
 
     def _hear(self, marker: MarkerHeard) -> None:
         self._follow_timeline()  # a cue may have opened the block to which this marker belongs
+        self._front_lane.mark(marker.label, marker.ago_s)
         self._halves.mark(marker.label, marker.ago_s)
         try:
             self.controller.hear(marker.label, marker.stream)
@@ -278,11 +380,11 @@ class Runner:
         return self.personal.take_events() + self.controller.take_events()
 
     def _log(self, events: Iterable[Event], sample: int) -> None:
-        self._events += [replace(event, sample=sample) for event in events]
+        self._events += at_sample(events, sample)
 
 
-def _copy_samples(half_done: _HalfDone) -> None:
-    """Keep a block's samples safe, since a stage may write its next rows over them."""
-    half_done.update.eeg = half_done.update.eeg.copy()
-    copies = [rows.copy() for rows in half_done.leftover.shared_rows]
-    half_done.leftover = half_done.leftover._replace(shared_rows=copies)
+def _make_front(plan: Plan, wiring: Wiring) -> Front:
+    cap = plan.cap
+    gate = ArtifactGate(cap.eeg, wiring.validity.supports, plan.config.gate, cap.places)
+    before_guard = wiring.front[: wiring.front.index(wiring.guarded)]
+    return Front(wiring.guard, wiring.blink_remover, gate, [node.stage for node in before_guard])

@@ -1,10 +1,13 @@
 """The stages of one run, joined up."""
 
+from bisect import bisect_right
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import cast
+
+import numpy as np
 
 from rtsource.config.schema import Config
 from rtsource.core.errors import ConfigError, list_some
@@ -38,6 +41,13 @@ class WiredBranch:
         rows = self.path[-1].rows
         if len(rows):
             features[self.columns] = rows[-1]
+
+    def read_batch(self, table: Floats) -> None:
+        """Write its newest row after each block of a batch into that block's row of ``table``."""
+        node = self.path[-1]
+        n_without = bisect_right(node.ends, 0)
+        newest_rows = np.array(node.ends[n_without:], np.intp) - 1
+        table[n_without:, self.columns] = node.rows[newest_rows]
 
 
 @dataclass(frozen=True)

@@ -156,6 +156,13 @@ class Timeline:
         return (self._elapsed - self._lost.total()) / self._sfreq
 
     @property
+    def fewest_samples_left(self) -> float:
+        """How many samples it takes, at least, until another block begins by itself."""
+        if self.finished:
+            return math.inf
+        return max(self._length - self._elapsed, 0)
+
+    @property
     def completed(self) -> float:
         """The share of the planned time that has run with data."""
         durations_s = [_planned_s(block) for block in self.schedule]

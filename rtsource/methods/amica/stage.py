@@ -51,6 +51,11 @@ class Tracker:
         self._likelihood: Likelihood | None = None
         self._use(model, missing=[])
 
+    @property
+    def batch_limit(self) -> float:
+        """A baseline is summed by matrix products, which are exact only block by block."""
+        return np.inf if self._baseline is None else 0
+
     def process(self, block: Samples) -> Samples:
         if self._baseline is not None and self._conditions.clean:
             self._baseline.add(block)

@@ -30,6 +30,8 @@ class Predictor:
     Both are NaN until the history has filled, and while too much of it was lost to artifacts.
     """
 
+    batch_limit = math.inf
+
     def __init__(self, signal: Signal, model: FingerPrint) -> None:
         self._features = Features(signal, model.electrodes, model.bands, model.exponent)
         self._model = model
@@ -82,6 +84,9 @@ class Predictor:
             block = block[due:]
         self._features.process(block)
         return np.array(rows) if rows else self._no_rows
+
+    def count_rows(self, n_inputs: int) -> int:
+        return self._features.count_rows(n_inputs)
 
     def _predict(self, features: Floats) -> float:
         """Add one frame of features to the history, and return the weighted sum."""

@@ -9,9 +9,11 @@ Switching must make no step, on input that has any offset and drift. So the remo
 change, and subtracts that sum. Afterwards the sum fades away within a few seconds.
 """
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rtsource.core.compiled import njit
 from rtsource.core.event_catalogue import BlinksLearned
@@ -62,12 +64,18 @@ class BlinkRemover:
         Where the electrodes are, as far as that is known.
     n_eeg
         How many of the channels, from the first, are EEG. The others pass unchanged.
+
+    Attributes
+    ----------
+    is_subtracting
+        For each sample that it was last given, whether it took the wave there for a blink.
     """
 
     def __init__(
         self, signal: Signal, positions: Mapping[str, Floats], n_eeg: int | None = None
     ) -> None:
         self.output = signal
+        self.is_subtracting = np.zeros(0, bool)
         eeg = Signal(signal.sfreq, signal.channels[:n_eeg])
         n_channels = len(eeg.channels)
         self._learner = BlinkLearner(eeg, positions)
@@ -96,18 +104,21 @@ class BlinkRemover:
         self._previous = np.full(n_channels, np.nan)
 
     @property
-    def is_subtracting(self) -> bool:
-        """Whether it has taken the newest wave, if there is one, for a blink."""
-        return self._detector.item(_ACTIVE_LEFT_S) > 0
+    def batch_limit(self) -> float:
+        """Until it has told of its first model, it may do so at the end of each window."""
+        if self._has_told or not self._learner.is_possible:
+            return math.inf
+        return len(self._window) - self._n_in_window
 
     def process(self, block: Samples) -> Samples:
+        self.is_subtracting = np.zeros(len(block), bool)
         if not self._learner.is_possible:
             return block
         cleaned = block.copy()
         start = 0
         while start < len(block):
             stop = min(len(block), start + len(self._window) - self._n_in_window)
-            self._clean(cleaned[start:stop])
+            self._clean(cleaned[start:stop], self.is_subtracting[start:stop])
             start = stop
         return cleaned
 
@@ -140,10 +151,11 @@ class BlinkRemover:
             state[:] = 0.0
         self._previous[:] = np.nan
 
-    def _clean(self, rows: Samples) -> None:
+    def _clean(self, rows: Samples, is_subtracting: NDArray[np.bool_]) -> None:
         """Correct, in place, rows that all belong to one window."""
         _subtract(
             rows,
+            is_subtracting,
             self._window,
             self._n_in_window,
             *self._model,
@@ -177,6 +189,7 @@ class BlinkRemover:
 @njit(cache=True)
 def _subtract(
     rows: Samples,
+    is_subtracting: NDArray[np.bool_],
     window: Samples,
     n_in_window: int,
     filters: Floats,
@@ -196,9 +209,10 @@ def _subtract(
     """Keep each row for the learner, and take the blinks' running ``total`` out of it."""
     changes = np.empty(len(total))
     heights = np.empty(len(filters))
+    if np.isnan(previous[0]):
+        for channel in range(len(total)):
+            previous[channel] = rows[0, channel]
     for row in range(len(rows)):
-        if np.isnan(previous[0]):
-            previous[:] = rows[row, : len(total)]
         for channel in range(len(total)):
             window[n_in_window + row, channel] = rows[row, channel]
             changes[channel] = rows[row, channel] - previous[channel]
@@ -210,6 +224,7 @@ def _subtract(
         detector[_PEAK] = max(abs(heights[0]), detector[_PEAK] * _kept(step_s, _RELEASE_S))
         fits = _fits(heights, detector[_PEAK], patterns, usual_misfits, traces)
         share = _follow_size(abs(heights[0]) / (threshold * usual_rms), fits, detector, step_s)
+        is_subtracting[row] = detector[_ACTIVE_LEFT_S] > 0
         _add_up(changes, share, filters, patterns, missed, total, step_s)
         for channel in range(len(total)):
             rows[row, channel] -= total[channel]

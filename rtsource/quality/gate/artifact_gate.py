@@ -26,8 +26,9 @@ blinks that are too large, or too unlike the others, to be taken out well. The o
 withhold the reward while they last, so that no error of the correction can pay.
 """
 
+import math
 from collections.abc import Mapping, Sequence
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -80,6 +81,14 @@ _WAVE_LAG_S = 0.1  # the slow trace ends this long after an artifact has
 _FAINT_HOLD_S = 1.2  # a faint artifact is not taken back, so it stays in a feature's window
 
 
+class Ruling(NamedTuple):
+    """What the gate says from one of the blocks that it was given, until its next ruling."""
+
+    block: int
+    verdicts: tuple[Verdict, ...]
+    eyes_verdict: Verdict
+
+
 class ArtifactGate:
     """Judges each support of unfiltered, finite EEG, in blocks of 0.1 s at most.
 
@@ -102,6 +111,7 @@ class ArtifactGate:
         positions: Mapping[str, Floats],
     ) -> None:
         self._sfreq = signal.sfreq
+        self._epoch_length = math.ceil(_EPOCH_S * signal.sfreq)
         eyes = Eyes(signal.channels, positions)
         outputs = Outputs(signal.channels, positions, eyes.derivations, supports)
         self._eye_traces = eyes
@@ -123,15 +133,12 @@ class ArtifactGate:
         self._usual_slow = UsualLevels(np.full(n_columns, _FIRST_SLOW), _SLOW_EPOCHS, _QUIET)
         self._usual_muscle = UsualLevels(np.full(n_columns, _FIRST_MUSCLE), _USUAL_EPOCHS, 0.5)
         self._usual_own = UsualLevels(np.zeros(n_columns), _USUAL_EPOCHS, 0.5)
-        self._epoch_sums = np.zeros_like(self._traces.powers)
-        self._epoch_slow = np.zeros((signal.n_samples(_EPOCH_S) + 1, n_columns))
         self._stood_out_before = np.zeros(n_columns, bool)
 
         self._holds_s = np.full(len(VERDICTS), max(settings.hold_s, 1e-9))
         self._holds_s[[CORRECTED, LOOK, BLINK]] = max(settings.hold_s - _WAVE_LAG_S, 1e-9)
         self._holds_s[FAINT] = _FAINT_HOLD_S
         self._left_s = np.zeros((len(supports), len(VERDICTS)))
-        self._found = np.zeros(self._left_s.shape, bool)
         self._in_epoch = np.zeros(self._left_s.shape, bool)
         self._codes = np.zeros(len(supports), np.int64)
         self._bad: frozenset[str] = frozenset()
@@ -142,51 +149,56 @@ class ArtifactGate:
 
     def judge(
         self,
-        block: Samples,
+        samples: Samples,
         bad: frozenset[str] = frozenset(),
         fault: str = "",
         *,
+        block_size: int | None = None,
         without_blinks: Samples | None = None,
-        is_subtracting: bool = False,
-    ) -> bool:
-        """Take a block, EEG first. Return whether any verdict, or the state of the eyes, changed.
+        is_subtracting: NDArray[np.bool_] | None = None,
+    ) -> list[Ruling]:
+        """Take one block or several, EEG first. Return a ruling for each that changes anything.
+
+        The rulings are the same, however many blocks are given at once.
 
         Parameters
         ----------
         bad, fault
-            What the guard found: the bad channels, and why the whole block is unfit, if it is.
+            What the guard found in all of them: the bad channels, and why they are unfit, if so.
+        block_size
+            By default, the samples are one block.
         without_blinks, is_subtracting
-            What the blink remover made of the block, and whether it is taking a blink out now.
+            What the blink remover made of the samples, and for each block whether it was taking a
+            blink out.
         """
-        changed = bad != self._bad or fault != self._fault or not self._seen_s
-        if bad != self._bad:
-            self._outputs.leave_out(bad)
-            self._set_limits()
-        self._bad = bad
-        self._fault = fault
-        self._faulty |= bool(fault)
-        step_s = len(block) / self._sfreq
-        self._traces.measure(block, block if without_blinks is None else without_blinks)
-        self._has_subtracted |= is_subtracting
-        self._seen_s += step_s
-        if self._seen_s > SETTLE_S:
-            changed |= self._find_artifacts(step_s, is_subtracting)
-            if self._expected_eyes:
-                changed |= self._watch_eyes(step_s)
-            self._add_to_epoch(step_s)
-        if changed and fault:
-            self.verdicts = (Verdict(False, fault),) * len(self._codes)
-        elif changed:
-            self.verdicts = tuple(VERDICTS[code] for code in self._codes.tolist())
-        return changed
+        size = block_size or len(samples)
+        n_blocks = len(samples) // size
+        if without_blinks is None:
+            without_blinks = samples
+        if is_subtracting is None:
+            is_subtracting = np.zeros(n_blocks, bool)
+        rulings: list[Ruling] = []
+        first = 0
+        while first < n_blocks:
+            self.learn()
+            if bad != self._bad or fault != self._fault:
+                self._take_faults(bad, fault)
+            stop = min(first + self._n_blocks_alike(size), n_blocks)
+            rows = slice(first * size, stop * size)
+            powers, peaks = self._traces.measure(samples[rows], without_blinks[rows], size)
+            rulings += self._rule_on(powers, peaks, is_subtracting[first:stop], size, first)
+            first = stop
+        return rulings
 
     def learn(self) -> None:
-        """Renew what is usual, if that is due. Call this after each block, when there is time."""
-        if self._epoch_s < _EPOCH_S:
+        """Renew what is usual, if that is due. Otherwise the next block has to wait for it."""
+        if self._n_in_epoch < self._epoch_length:
             return
         if not self._faulty:
-            self._learn_levels(self._epoch_sums / self._n_blocks)
-            self._learn_eyes(self._epoch_slow[: self._n_blocks])
+            powers = np.concatenate(self._epoch_powers)
+            slow = np.concatenate(self._epoch_peaks)[:, SLOW]
+            self._learn_levels(powers.sum(axis=0) / len(powers), slow)
+            self._learn_eyes(slow)
             self._set_limits()
         self._stood_out_before[:] = self._transients.stood_out
         self._begin_epoch()
@@ -198,6 +210,10 @@ class ArtifactGate:
             self._open_eyes.reset()
             self._closed_eyes.reset()
             self.eyes_verdict = _AS_EXPECTED
+
+    def repeat_ruling(self) -> None:
+        """Give a ruling on the next block, even if nothing changes."""
+        self._has_news = True
 
     def accept_muscle(self) -> None:
         """Learn the usual level of muscle afresh, as a new baseline may."""
@@ -211,67 +227,128 @@ class ArtifactGate:
         self._left_s[:] = 0.0
         self._codes[:] = SETTLING
         self._seen_s = 0.0
+        self._has_news = True
         self._begin_epoch()
 
-    def _find_artifacts(self, step_s: float, is_subtracting: bool) -> bool:
-        """Run the detectors on the newest measures. Return whether any verdict has changed."""
-        traces = self._traces
-        self._transients.find(
-            traces.powers, traces.peaks, step_s, self._found, is_subtracting=is_subtracting
-        )
-        self._muscle.find(traces.powers, step_s, self._found)
-        changed: bool = _hold_findings(
-            self._found, self._holds_s, self._left_s, self._in_epoch, self._codes, step_s
-        )
-        return changed
+    def _take_faults(self, bad: frozenset[str], fault: str) -> None:
+        if bad != self._bad:
+            self._outputs.leave_out(bad)
+            self._set_limits()
+        self._bad = bad
+        self._fault = fault
+        self._has_news = True
 
-    def _add_to_epoch(self, step_s: float) -> None:
-        self._epoch_sums += self._traces.powers
-        self._epoch_slow[self._n_blocks] = self._traces.peaks[SLOW]
-        self._n_blocks += 1
-        self._epoch_s += step_s
+    def _n_blocks_alike(self, block_size: int) -> int:
+        """Return how many blocks are judged by the present limits: those left in the epoch."""
+        if self._seen_s <= SETTLE_S:
+            return 1
+        return math.ceil((self._epoch_length - self._n_in_epoch) / block_size)
+
+    def _rule_on(
+        self,
+        powers: Floats,
+        peaks: Floats,
+        is_subtracting: NDArray[np.bool_],
+        block_size: int,
+        first: int,
+    ) -> list[Ruling]:
+        """Take the measures of some blocks of one epoch, which are numbered from ``first``."""
+        step_s = block_size / self._sfreq
+        self._faulty |= bool(self._fault)
+        self._has_subtracted |= any(is_subtracting.tolist())
+        self._seen_s += len(powers) * step_s
+        new_verdicts: dict[int, tuple[Verdict, ...]] = {}
+        new_eyes: dict[int, Verdict] = {}
+        if self._has_news:
+            self._has_news = False
+            new_verdicts[0] = self._present_verdicts()
+        if self._seen_s > SETTLE_S:
+            new_verdicts |= self._find_artifacts(powers, peaks, is_subtracting, step_s)
+            if self._expected_eyes:
+                new_eyes = self._watch_eyes(powers, peaks, step_s)
+            self._epoch_powers.append(powers)
+            self._epoch_peaks.append(peaks)
+            self._n_in_epoch += len(powers) * block_size
+        if not (new_verdicts or new_eyes):
+            return []
+
+        rulings = []
+        for block in sorted({*new_verdicts, *new_eyes}):
+            self.verdicts = new_verdicts.get(block, self.verdicts)
+            self.eyes_verdict = new_eyes.get(block, self.eyes_verdict)
+            rulings.append(Ruling(first + block, self.verdicts, self.eyes_verdict))
+        return rulings
+
+    def _present_verdicts(self) -> tuple[Verdict, ...]:
+        if self._fault:
+            return (Verdict(False, self._fault),) * len(self._codes)
+        return tuple([VERDICTS[code] for code in self._codes.tolist()])
+
+    def _find_artifacts(
+        self, powers: Floats, peaks: Floats, is_subtracting: NDArray[np.bool_], step_s: float
+    ) -> dict[int, tuple[Verdict, ...]]:
+        """Run the detectors. Return the verdicts, by the number of each block that changes any."""
+        n_blocks = len(powers)
+        found = np.zeros((n_blocks, *self._left_s.shape), bool)
+        self._transients.find(powers, peaks, step_s, found, is_subtracting=is_subtracting)
+        self._muscle.find(powers, step_s, found)
+        changes = {}
+        block = 0
+        while block < n_blocks:
+            block = _hold_until_change(
+                found, block, self._holds_s, self._left_s, self._in_epoch, self._codes, step_s
+            )
+            if block < n_blocks:
+                changes[block] = self._present_verdicts()
+            block += 1
+        return changes
 
     def _begin_epoch(self) -> None:
-        self._epoch_sums[:] = 0.0
+        self._epoch_powers: list[Floats] = []
+        self._epoch_peaks: list[Floats] = []
         self._in_epoch[:] = False
         self._transients.stood_out[:] = False
-        self._n_blocks = 0
-        self._epoch_s = 0.0
+        self._n_in_epoch = 0
         self._faulty = False
         self._has_subtracted = False
 
-    def _watch_eyes(self, step_s: float) -> bool:
-        """Renew the verdict on the eyes, and return whether it has changed."""
+    def _watch_eyes(self, powers: Floats, peaks: Floats, step_s: float) -> dict[int, Verdict]:
+        """Return the verdict on the eyes, by the number of each block that changes it."""
         eyes = self._eye_traces
+        blink_limit = self._transients.blink_limit if eyes.sees_blinks else math.inf
+        changes = {}
         before = self.eyes_verdict
-        wave = 0.0
-        if eyes.sees_blinks:
-            wave = self._traces.peaks.item(SLOW, VERTICAL) / self._transients.blink_limit
-        alpha = self._traces.powers.item(OWN, eyes.hindmost)
-        if self._expected_eyes == "closed":
-            self._open_eyes.update(wave, alpha, step_s)
-            self.eyes_verdict = OPEN_EYES if self._open_eyes.are_open else _AS_EXPECTED
-        elif not self._fault:
-            self._closed_eyes.update(wave, alpha, step_s)
-            self.eyes_verdict = CLOSED_EYES if self._closed_eyes.are_closed else _AS_EXPECTED
-        return self.eyes_verdict != before
+        for block in range(len(powers)):
+            wave = peaks.item(block, SLOW, VERTICAL) / blink_limit
+            alpha = powers.item(block, OWN, eyes.hindmost)
+            verdict = before
+            if self._expected_eyes == "closed":
+                self._open_eyes.update(wave, alpha, step_s)
+                verdict = OPEN_EYES if self._open_eyes.are_open else _AS_EXPECTED
+            elif not self._fault:
+                self._closed_eyes.update(wave, alpha, step_s)
+                verdict = CLOSED_EYES if self._closed_eyes.are_closed else _AS_EXPECTED
+            if verdict != before:
+                changes[block] = verdict
+                before = verdict
+        return changes
 
-    def _learn_levels(self, powers: Floats) -> None:
+    def _learn_levels(self, powers: Floats, slow_peaks: Floats) -> None:
         """Add the epoch's powers to the usual levels, each where its own artifacts were absent."""
         owners = self._outputs.owners
         measured = self._outputs.measured
         is_first = self._usual_muscle.counts < _FIRST_EPOCHS
         is_relaxed = ~(self._in_epoch[:, TENSION] | self._in_epoch[:, CLENCH])[owners]
         is_clean = ~self._in_epoch[owners, WAVE:].any(axis=1)
-        self._learn_slow_level(powers[SLOW])
+        self._learn_slow_level(powers[SLOW], slow_peaks)
         self._usual_muscle.add(powers[MUSCLE], measured & (is_relaxed | is_first))
         self._usual_own.add(powers[OWN], measured & (is_clean | is_first))
 
-    def _learn_slow_level(self, slow: Floats) -> None:
+    def _learn_slow_level(self, slow: Floats, slow_peaks: Floats) -> None:
         is_quiet = ~(self._transients.stood_out | self._stood_out_before)
         is_untaught = self._usual_slow.counts < _FIRST_EPOCHS
         if is_untaught.any():  # the lulls between its waves still show a noisy channel's level
-            lulls = np.quantile(self._epoch_slow[: self._n_blocks] ** 2, 0.25, axis=0)
+            lulls = np.quantile(slow_peaks**2, 0.25, axis=0)
             slow = np.where(is_quiet, slow, _OVER_LULLS * lulls)
         slow = np.minimum(slow, _LARGEST_EPOCH * self._usual_slow.levels + _LEAST_EPOCH)
         self._usual_slow.add(slow, self._outputs.measured & (is_quiet | is_untaught))
@@ -306,32 +383,36 @@ class ArtifactGate:
 
 
 @njit(cache=True)
-def _hold_findings(
+def _hold_until_change(
     found: NDArray[np.bool_],
+    first: int,
     holds_s: Floats,
     left_s: Floats,
     in_epoch: NDArray[np.bool_],
     codes: np.ndarray,
     step_s: float,
-) -> bool:
+) -> int:
     """Count down each finding's hold, and give each support the highest code that still holds.
 
-    ``found`` is cleared for the next block. Returns whether any code has changed.
+    It begins at the block ``first``, and stops after one that changes a code. It returns the number
+    of that block, or the number of blocks if none does.
     """
-    changed = False
-    for support in range(len(codes)):
-        highest = 0
-        for code in range(len(holds_s)):
-            if found[support, code]:
-                left_s[support, code] = holds_s[code]
-            else:
-                left_s[support, code] -= step_s
-            found[support, code] = False
-            if left_s[support, code] > 0:
-                highest = code
-                in_epoch[support, code] = True
-        if highest >= WAVE:  # the faint wave was this one's beginning, which is taken back
-            left_s[support, FAINT] = 0.0
-        changed |= highest != codes[support]
-        codes[support] = highest
-    return changed
+    for block in range(first, len(found)):
+        has_changed = False
+        for support in range(len(codes)):
+            highest = 0
+            for code in range(len(holds_s)):
+                if found[block, support, code]:
+                    left_s[support, code] = holds_s[code]
+                else:
+                    left_s[support, code] -= step_s
+                if left_s[support, code] > 0:
+                    highest = code
+                    in_epoch[support, code] = True
+            if highest >= WAVE:  # the faint wave was this one's beginning, which is taken back
+                left_s[support, FAINT] = 0.0
+            has_changed |= highest != codes[support]
+            codes[support] = highest
+        if has_changed:
+            return block
+    return len(found)

@@ -76,7 +76,7 @@ class Muscle:
         self._limits[:] = self._scale * limits
 
     def find(self, powers: Floats, step_s: float, found: NDArray[np.bool_]) -> None:
-        """Take a block's measures, and mark in ``found[support, code]`` what reaches a support."""
+        """Take some blocks' measures, and mark in ``found[block, support, code]`` what counts."""
         _find(
             powers,
             self._outputs.means,
@@ -107,22 +107,23 @@ def _find(
     found: NDArray[np.bool_],
 ) -> None:
     """Smooth each support's rise over each length of time, and compare it with its limits."""
-    levels = _mean_levels(powers, means, members)
-    for support in range(len(found)):
-        was_tense = tense[support]
-        tense[support] = False
-        for length, smoothing_s in enumerate(_SMOOTHING_S):
-            for side in (_OUTPUTS, _CONTRASTS):
-                largest = _LARGEST_STEP * limits[side, support, _CLENCHED, length]
-                rise = min(levels[side, support] - usual[side, support], largest)
-                change = rise - rises[side, support, length]
-                rises[side, support, length] += change * step_s / (step_s + smoothing_s)
-            ease = _RELEASE if was_tense and length == _LASTING else 1.0
-            tense[support] |= _is_tense(rises, limits, support, length, ease)
-            if rises[_OUTPUTS, support, length] > limits[_OUTPUTS, support, _CLENCHED, length]:
-                found[support, CLENCH] = True
-                break  # it is withheld, so the longer averages need not remember it
-        found[support, TENSION] = tense[support]
+    for block in range(len(found)):
+        levels = _mean_levels(powers[block], means, members)
+        for support in range(len(tense)):
+            was_tense = tense[support]
+            tense[support] = False
+            for length, smoothing_s in enumerate(_SMOOTHING_S):
+                for side in (_OUTPUTS, _CONTRASTS):
+                    largest = _LARGEST_STEP * limits[side, support, _CLENCHED, length]
+                    rise = min(levels[side, support] - usual[side, support], largest)
+                    change = rise - rises[side, support, length]
+                    rises[side, support, length] += change * step_s / (step_s + smoothing_s)
+                ease = _RELEASE if was_tense and length == _LASTING else 1.0
+                tense[support] |= _is_tense(rises, limits, support, length, ease)
+                if rises[_OUTPUTS, support, length] > limits[_OUTPUTS, support, _CLENCHED, length]:
+                    found[block, support, CLENCH] = True
+                    break  # it is withheld, so the longer averages need not remember it
+            found[block, support, TENSION] = tense[support]
 
 
 @njit(cache=True)

@@ -13,6 +13,9 @@ from rtsource.quality.bands import above, blink_band, hum_notches
 SLOW, MUSCLE, OWN, THETA = range(4)
 """The traces of an output: its slow waves, its muscle band, its feature's band, and 3.5-8 Hz."""
 
+N_TRACES = 4
+_N_WITH_PEAKS = 2
+
 _THETA_HZ = (3.5, 8.0)
 _MUSCLE_HZ = (33.0, 100.0)
 _ABOVE_OWN_HZ = 5.0
@@ -35,13 +38,6 @@ class ArtifactTraces:
     mixing
         Makes the first outputs from the ones after them, ``(n_mixed, n_others)``. As this happens
         behind the filters, it may be changed in place at any time.
-
-    Attributes
-    ----------
-    powers
-        The block's mean square of each trace, ``(4, n_outputs)``.
-    peaks
-        Its sample of ``SLOW`` and of ``MUSCLE`` that is farthest from 0, ``(2, n_outputs)``.
     """
 
     def __init__(
@@ -72,15 +68,28 @@ class ArtifactTraces:
         self._weights = (derivations - self._common)[channels, outputs]
         self._mixing = mixing
         self._level: Floats | None = None
-        self.powers = np.zeros((4, n_outputs))
-        self.peaks = np.zeros((2, n_outputs))
 
-    def measure(self, block: Samples, without_blinks: Samples) -> None:
-        """Take a block of finite volts in both forms. Further channels are passed over."""
+    def measure(
+        self, samples: Samples, without_blinks: Samples, block_size: int
+    ) -> tuple[Floats, Floats]:
+        """Take whole blocks of finite volts in both forms. Further channels are passed over.
+
+        Returns
+        -------
+        powers
+            Each block's mean square of each trace, ``(n_blocks, 4, n_outputs)``.
+        peaks
+            Each block's sample of ``SLOW`` and of ``MUSCLE`` that is farthest from 0,
+            ``(n_blocks, 2, n_outputs)``.
+        """
         if self._level is None:  # an amplifier's offset must not ring
-            self._level = block[0, : self._n_channels].copy()
+            self._level = samples[0, : self._n_channels].copy()
+        n_blocks = len(samples) // block_size
+        n_outputs = len(self._sources)
+        powers = np.zeros((n_blocks, N_TRACES, n_outputs))
+        peaks = np.zeros((n_blocks, _N_WITH_PEAKS, n_outputs))
         _measure(
-            block,
+            samples,
             without_blinks,
             self._sources,
             self._level,
@@ -91,9 +100,10 @@ class ArtifactTraces:
             self._sos,
             self._ends,
             self._state,
-            self.powers,
-            self.peaks,
+            powers,
+            peaks,
         )
+        return powers, peaks
 
     def reset(self) -> None:
         """Forget past samples."""
@@ -116,7 +126,7 @@ def _muscle(own_hz: tuple[float, float], sfreq: float) -> Floats:
 
 @njit(cache=True, fastmath={"contract"})
 def _measure(
-    block: Samples,
+    samples: Samples,
     without_blinks: Samples,
     sources: np.ndarray,
     level: Floats,
@@ -131,16 +141,28 @@ def _measure(
     peaks: Floats,
 ) -> None:
     """Derive the outputs, take the hum out, and then filter and measure each trace."""
-    outputs = np.zeros((len(block), sos.shape[2]))
-    _derive(block, without_blinks, sources, level, common, places, weights, outputs)
-    _filter(outputs, sos, state, 0, ends[0])
-    for trace in range(len(powers)):
-        rows = outputs.copy()
-        _filter(rows, sos, state, ends[trace], ends[trace + 1])
-        _mix(rows, mixing)
-        _mean_square(rows, powers, trace)
-        if trace < len(peaks):
-            _farthest_from_zero(rows, peaks, trace)
+    block_size = len(samples) // len(powers)
+    outputs = np.zeros((block_size, sos.shape[2]))
+    for block in range(len(powers)):
+        rows_of_block = slice(block * block_size, (block + 1) * block_size)
+        _derive(
+            samples[rows_of_block],
+            without_blinks[rows_of_block],
+            sources,
+            level,
+            common,
+            places,
+            weights,
+            outputs,
+        )
+        _filter(outputs, sos, state, 0, ends[0])
+        for trace in range(N_TRACES):
+            rows = outputs.copy()
+            _filter(rows, sos, state, ends[trace], ends[trace + 1])
+            _mix(rows, mixing)
+            _mean_square(rows, powers[block], trace)
+            if trace < _N_WITH_PEAKS:
+                _farthest_from_zero(rows, peaks[block], trace)
 
 
 @njit(cache=True, fastmath={"contract"})
@@ -189,7 +211,6 @@ def _mix(rows: Samples, mixing: Floats) -> None:
 
 @njit(cache=True, fastmath={"contract"})
 def _mean_square(rows: Samples, powers: Floats, trace: int) -> None:
-    powers[trace] = 0.0
     for sample in range(len(rows)):
         for output in range(powers.shape[1]):
             powers[trace, output] += rows[sample, output] ** 2 * (1 / len(rows))
@@ -197,7 +218,6 @@ def _mean_square(rows: Samples, powers: Floats, trace: int) -> None:
 
 @njit(cache=True)
 def _farthest_from_zero(rows: Samples, peaks: Floats, trace: int) -> None:
-    peaks[trace] = 0.0
     for sample in range(len(rows)):
         for output in range(peaks.shape[1]):
             value = rows[sample, output]

@@ -145,9 +145,13 @@ class Transients:
         step_s: float,
         found: NDArray[np.bool_],
         *,
-        is_subtracting: bool,
+        is_subtracting: NDArray[np.bool_],
     ) -> None:
-        """Take a block's measures, and mark in ``found[support, code]`` what reaches a support."""
+        """Take some blocks' measures, and mark what reaches a support in ``found``.
+
+        ``found`` is ``(n_blocks, n_supports, n_codes)``. ``is_subtracting`` says for each block
+        whether a blink is being subtracted.
+        """
         _find(
             powers,
             peaks,
@@ -155,7 +159,7 @@ class Transients:
             self._outputs.origins,
             self._limits,
             self._eye_limits,
-            self._leftover_limits if is_subtracting else self._eye_limits,
+            self._leftover_limits,
             self._blinks_removed,
             is_subtracting,
             self._recent,
@@ -186,49 +190,52 @@ def _find(
     eye_limits: Floats,
     leftover_limits: Floats,
     blinks_removed: NDArray[np.bool_],
-    is_subtracting: bool,
+    is_subtracting: NDArray[np.bool_],
     recent: Floats,
     stood_out: NDArray[np.bool_],
     step_s: float,
     found: NDArray[np.bool_],
 ) -> None:
-    """Take each column through the steps that the module's docstring lists."""
-    for column, owner in enumerate(owners):
-        slow = peaks[SLOW, column]
-        height = abs(slow)
-        _age(recent, column, abs(peaks[MUSCLE, column]), powers[THETA, column], step_s)
-        is_wary = recent[_N_NEAR, column] > _RECURRING
+    """Take each column of each block through the steps that the module's docstring lists."""
+    for block in range(len(found)):
+        for column in range(len(owners)):
+            owner = owners[column]
+            slow = peaks[block, SLOW, column]
+            height = abs(slow)
+            spike = abs(peaks[block, MUSCLE, column])
+            _age(recent, column, spike, powers[block, THETA, column], step_s)
+            is_wary = recent[_N_NEAR, column] > _RECURRING
 
-        wave = _wave_size(slow, recent, limits, column, owner < 0)
-        if column == VERTICAL:
-            wave = max(wave, _swing_size(slow, wave, recent, limits, step_s))
-        pop = _pop_size(height, recent, limits, column)
-        stood_out[column] |= wave > 1
+            wave = _wave_size(slow, recent, limits, column, owner < 0)
+            if column == VERTICAL:
+                wave = max(wave, _swing_size(slow, wave, recent, limits, step_s))
+            pop = _pop_size(height, recent, limits, column)
+            stood_out[column] |= wave > 1
 
-        if _is_rebound(slow, recent[_LAST_WAVE, column]):
-            wave = 0.0
-            pop = 0.0
-        elif wave > 1 and height > abs(recent[_LAST_WAVE, column]):
-            recent[_LAST_WAVE, column] = slow
-
-        _count_waves_near_limit(wave, pop, recent, column)
-        if max(wave, pop) < _FAINT:
-            continue
-
-        if column < N_EYE_TRACES:
-            slight = _slight_up_to(wave, is_subtracting)
-            _blame_eyes(
-                wave, height, is_wary, leftover_limits, blinks_removed, slight, column, found
-            )
-            if is_subtracting and (wave > 1 or (is_wary and wave > _FAINT)):
-                _mark_corrected(height, eye_limits, column, found)
-        elif owner >= 0 and abs(peaks[SLOW, origins[column]]) >= _IN_ELECTRODE * height:
-            if height <= limits[_REACHES, column]:
+            if _is_rebound(slow, recent[_LAST_WAVE, column]):
                 wave = 0.0
-            found[owner, WAVE] |= wave > 1
-            found[owner, POP] |= pop > 1
-            found[owner, FAINT] |= is_wary and (wave > _FAINT or pop > _FAINT_POP)
-            stood_out[column] |= pop > 1
+                pop = 0.0
+            elif wave > 1 and height > abs(recent[_LAST_WAVE, column]):
+                recent[_LAST_WAVE, column] = slow
+
+            _count_waves_near_limit(wave, pop, recent, column)
+            if max(wave, pop) < _FAINT:
+                continue
+
+            marks = found[block]
+            if column < N_EYE_TRACES:
+                harmless = leftover_limits if is_subtracting[block] else eye_limits
+                slight = _slight_up_to(wave, is_subtracting[block])
+                _blame_eyes(wave, height, is_wary, harmless, blinks_removed, slight, column, marks)
+                if is_subtracting[block] and (wave > 1 or (is_wary and wave > _FAINT)):
+                    _mark_corrected(height, eye_limits, column, marks)
+            elif owner >= 0 and abs(peaks[block, SLOW, origins[column]]) >= _IN_ELECTRODE * height:
+                if height <= limits[_REACHES, column]:
+                    wave = 0.0
+                marks[owner, WAVE] |= wave > 1
+                marks[owner, POP] |= pop > 1
+                marks[owner, FAINT] |= is_wary and (wave > _FAINT or pop > _FAINT_POP)
+                stood_out[column] |= pop > 1
 
 
 @njit(cache=True, error_model="numpy")

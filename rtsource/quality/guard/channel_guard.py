@@ -1,6 +1,7 @@
 """The stage that keeps bad channels and bad numbers out of a pipeline."""
 
 import heapq
+import math
 from collections.abc import Collection, Mapping
 
 import numpy as np
@@ -85,33 +86,50 @@ class ChannelGuard:
         self._n_seen = 0
 
     def process(self, block: Samples) -> Samples:
-        passed = np.empty(block.shape)
+        if not len(block):
+            return np.empty(block.shape)
+        return self.process_until_news(block, len(block))
+
+    def process_until_news(self, samples: Samples, block_size: int) -> Samples:
+        """Take whole blocks, and stop after the first that is unfit or has anything to log.
+
+        Return the blocks that were taken. The attributes then tell of the last one. Those before
+        it were fit, and had the bad channels that there were before the call.
+        """
+        passed = np.empty(samples.shape)
+        n_rows = self._n_rows_without_known_news(len(samples), block_size)
         start = 0
         reason = ""
-        while start < len(block):
-            stop = min(len(block), start + self._n_to_tick)
-            rows = passed[start:stop]
-            if self._meter.take(block[start:stop], rows, self._bad):
+        while start < n_rows:
+            stop = min(n_rows, start + self._n_to_tick)
+            is_last_block = n_rows - start <= block_size
+            n_taken, is_spoiled = self._meter.take(
+                samples[start:stop],
+                passed[start:stop],
+                self._bad,
+                stops_if_spoiled=not is_last_block,
+            )
+            stop = start + n_taken
+            self._follow(passed[start:stop])
+            if is_spoiled:
                 reason = "samples are missing or broken"
-            self._repeats.take(rows)
-            self._n_to_tick -= stop - start
-            if not self._n_to_tick:
-                self._measured[:] = rows[-1]
-            self._repair.apply(rows)
-            if not self._n_to_tick:
-                self._end_tick()
             if self._repeats.stuck:
                 reason = "old samples are repeated"
             if self._too_many_bad:
                 reason = f"{len(self.bad)} of {self._eeg.sum()} channels are bad"
+            if reason or self._events:
+                n_rows = math.ceil(stop / block_size) * block_size
             start = stop
-        if self._spans and self._is_marked(len(block)):
+        self._n_seen += n_rows
+        if self._spans and self._is_marked(block_size):
             reason = MARKED_REASON
-        self._n_seen += len(block)
-        if len(block):
-            self.usable = not reason
-            self.reason = reason
-        return passed
+        self.usable = not reason
+        self.reason = reason
+        return passed[:n_rows]
+
+    def catch_up(self) -> None:
+        """Do now, when there is time, what a later block would have to. It changes no output."""
+        self._meter.catch_up()
 
     def quality(self) -> dict[str, ChannelQuality]:
         """Return the state of each EEG channel."""
@@ -147,11 +165,31 @@ class ChannelGuard:
         self._repeats.reset()
         self._n_to_tick = self._meter.n_tick
 
-    def _is_marked(self, n_rows: int) -> bool:
+    def _n_rows_without_known_news(self, n_rows: int, block_size: int) -> int:
+        """Return the rows up to the end of the first block that is already known to have news."""
+        if self.reason or self._events or self._too_many_bad:
+            return block_size
+        if self._spans:
+            n_unmarked = max(self._spans[0][0] - self._n_seen, 0)
+            return min(n_rows, (n_unmarked // block_size + 1) * block_size)
+        return n_rows
+
+    def _is_marked(self, block_size: int) -> bool:
+        """Return whether a marked stretch reaches into the newest block."""
         spans = self._spans
-        while spans and spans[0][1] <= self._n_seen:
+        while spans and spans[0][1] <= self._n_seen - block_size:
             heapq.heappop(spans)
-        return bool(spans) and spans[0][0] < self._n_seen + n_rows
+        return bool(spans) and spans[0][0] < self._n_seen
+
+    def _follow(self, rows: Samples) -> None:
+        """Take screened rows of one tick, and replace their bad channels in place."""
+        self._repeats.take(rows)
+        self._n_to_tick -= len(rows)
+        if not self._n_to_tick:
+            self._measured[:] = rows[-1]
+        self._repair.apply(rows)
+        if not self._n_to_tick:
+            self._end_tick()
 
     def _end_tick(self) -> None:
         self._n_to_tick = self._meter.n_tick

@@ -84,25 +84,46 @@ class QualityMeter:
         self._n_window = _TICKS_IN_WINDOW * self.n_tick
         self._mains = np.hstack([_waves(hz / signal.sfreq, self._n_window) for hz in MAINS_HZ])
         self._sums = np.zeros((2 + self._mains.shape[1], n_channels))
+        self._level = np.zeros((self._n_window, n_channels))
+        self._n_taken = 0
         self._n_summed = 0
 
-    def take(self, block: Samples, passed: Samples, bad: np.ndarray) -> bool:
-        """Measure rows of one tick, and copy them to ``passed``.
+    def take(
+        self, block: Samples, passed: Samples, bad: np.ndarray, *, stops_if_spoiled: bool
+    ) -> tuple[int, bool]:
+        """Screen rows of one tick, and copy them to ``passed``.
 
-        A sample that is not finite, or follows a fault in its tick, repeats the one before it.
-        Return whether that happened on an EEG channel that is not ``bad`` already.
+        A sample that is not finite, or follows a fault in its tick, repeats the one before it. A
+        row is *spoiled* if that happens on an EEG channel that is not ``bad`` already. Return how
+        many rows were taken, and whether any was spoiled.
         """
-        level = np.empty(block.shape)
-        spoiled = _screen(block, self._channels, bad, self.n_tick, self._n_stuck, passed, level)
+        n_taken, is_spoiled = _screen(
+            block,
+            self._channels,
+            bad,
+            self.n_tick,
+            self._n_stuck,
+            stops_if_spoiled,
+            passed,
+            self._level[self._n_taken :],
+        )
+        self._n_taken += n_taken
+        return n_taken, is_spoiled
+
+    def catch_up(self) -> None:
+        """Measure the rows that were taken. Otherwise that is done at the end of the window."""
+        if self._n_summed == self._n_taken:
+            return
+        level = self._level[self._n_summed : self._n_taken]
         wide = self._wide.process(level)
         muscle = self._muscle.process(level)
         _add_up(wide, muscle, self._mains, self._n_summed, self._sums)
-        self._n_summed += len(block)
-        return spoiled
+        self._n_summed = self._n_taken
 
     def end_tick(self, bad: np.ndarray, faults: np.ndarray) -> bool:
         """Write each channel's fault in the tick just ended; return whether there is any."""
-        if self._n_summed == self._n_window:
+        if self._n_taken == self._n_window:
+            self.catch_up()
             self._end_window(bad)
         return _collect_faults(self._channels, self._gappiness, self._noisy, faults)
 
@@ -112,6 +133,7 @@ class QualityMeter:
         self._wide.reset()
         self._muscle.reset()
         self._sums[:] = 0
+        self._n_taken = 0
         self._n_summed = 0
 
     def _end_window(self, bad: np.ndarray) -> None:
@@ -123,6 +145,7 @@ class QualityMeter:
         self.line_hz = np.where(at_50 >= at_60, *MAINS_HZ)
         self.rms = np.sqrt(np.maximum(power - at_50 - at_60, 0))
         self._sums[:] = 0
+        self._n_taken = 0
         self._n_summed = 0
         self.n_windows += 1
 
@@ -161,9 +184,10 @@ def _screen(
     bad: np.ndarray,
     n_tick: int,
     n_stuck: int,
+    stops_if_spoiled: bool,
     passed: Samples,
     level: Samples,
-) -> bool:
+) -> tuple[int, bool]:
     """Judge single samples. ``level`` gets the input without its gaps and jumps."""
     spoiled = False
     for row in range(len(block)):
@@ -183,7 +207,9 @@ def _screen(
                 spoiled = True
             passed[row, column] = channel.passed
             level[row, column] = channel.last - channel.shift
-    return spoiled
+        if spoiled and stops_if_spoiled:
+            return row + 1, True
+    return len(block), spoiled
 
 
 @njit(cache=True, inline="always")

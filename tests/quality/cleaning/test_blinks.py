@@ -104,7 +104,7 @@ def test_eeg_between_blinks_keeps_its_power():
 def test_a_wave_at_one_side_of_the_forehead_is_not_taken_for_a_blink(pattern, is_blink):
     remover = taught()
     remover.process((base(seed=1) + blinks(CAP, 20, [2], 300e-6, pattern))[span(0, 2.2)])
-    assert remover.is_subtracting == is_blink
+    assert remover.is_subtracting[-1] == is_blink
 
 
 @pytest.mark.parametrize(

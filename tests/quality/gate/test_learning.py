@@ -34,10 +34,14 @@ class ScriptedGate:
             self.waves.stood_out = np.zeros(derivations.shape[1], bool)
             return self.traces
 
+        def measure(samples, without_blinks, block_size):
+            return np.array([self.traces.powers]), np.array([self.traces.peaks])
+
         def find(powers, step_s, found):
             if self.found:
-                found[0, self.found] = True
+                found[0, 0, self.found] = True
 
+        self.traces.measure = measure
         self.muscle.find = find
         monkeypatch.setattr(artifact_gate, "ArtifactTraces", make_traces)
         monkeypatch.setattr(artifact_gate, "Transients", Mock(return_value=self.waves))
@@ -113,7 +117,7 @@ def test_a_faint_wave_is_taken_back_if_it_was_a_full_ones_beginning(settled, cod
 def test_it_tells_of_each_change_and_of_nothing_else(settled):
     gate = settled().gate
     given = [{}, {}, {"fault": "gaps"}, {"fault": "gaps"}, {}, {"bad": frozenset({"Oz"})}]
-    changes = [(gate.judge(BLOCK, **each), *gate.verdicts[0]) for each in given]
+    changes = [(bool(gate.judge(BLOCK, **each)), *gate.verdicts[0]) for each in given]
     assert [changed for changed, _, _ in changes] == [True, False, True, False, True, True]
     assert changes[2][1:] == (False, "gaps")
 
@@ -193,7 +197,7 @@ def test_a_blink_teaches_its_reach_or_else_what_its_subtraction_leaves(settled, 
     guess, leftover = gains()
     assert leftover == pytest.approx(guess * np.hypot(0.1, 0.05))
     scripted.traces.peaks[SLOW, [VERTICAL, -1]] = 1.0, 0.5
-    scripted.epochs(1, stands_out=VERTICAL, is_subtracting=is_subtracting)
+    scripted.epochs(1, stands_out=VERTICAL, is_subtracting=np.array([is_subtracting]))
     if is_subtracting:
         assert gains() == pytest.approx((guess, np.hypot(0.5, 0.05 * guess)))
     else:
@@ -207,7 +211,7 @@ def test_a_blink_shows_open_eyes_only_while_closed_ones_are_expected(settled):
     def blink():
         for height in (2e-6, -2e-6):
             scripted.traces.peaks[SLOW, VERTICAL] = height
-            changed = gate.judge(BLOCK)
+            changed = bool(gate.judge(BLOCK))
         return changed, gate.eyes_verdict.reason
 
     assert blink() == (False, "")

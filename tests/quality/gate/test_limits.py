@@ -74,7 +74,13 @@ class Waves:
         powers = np.zeros((4, len(self._ones)))
         powers[THETA] = (theta * UV) ** 2
         found = np.zeros((1, len(VERDICTS)), bool)
-        self.detector.find(powers, peaks, step_s, found, is_subtracting=is_subtracting)
+        self.detector.find(
+            powers[None],
+            peaks[None],
+            step_s,
+            found[None],
+            is_subtracting=np.array([is_subtracting]),
+        )
         return set(np.flatnonzero(found).tolist())
 
     def after(self, *blocks, pause_s=0.0, **measures):
@@ -264,7 +270,7 @@ class Rises:
             self._usual + np.array([rise, in_contrast])
         ) * UV**2
         found = np.zeros((1, len(VERDICTS)), bool)
-        self.detector.find(powers, step_s, found)
+        self.detector.find(powers[None], step_s, found[None])
         return set(np.flatnonzero(found).tolist())
 
 

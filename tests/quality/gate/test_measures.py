@@ -58,10 +58,10 @@ def test_the_traces_are_scipys_filters_of_the_weighted_channels(sfreq, band_hz, 
     blinks_removed = np.array([False, False, False, True])
     mixing = np.array([[0.5, -2.0]])
     traces = ArtifactTraces(sfreq, weights.astype(float), blinks_removed, [band_hz] * 4, mixing)
-    traces.measure(rng.normal(size=(5, 4)), rng.normal(size=(5, 4)))
+    traces.measure(rng.normal(size=(5, 4)), rng.normal(size=(5, 4)), 5)
     traces.reset()
-    traces.measure(volts[:50], without_blinks[:50])
-    traces.measure(volts[50:], without_blinks[50:])
+    traces.measure(volts[:50], without_blinks[:50], 50)
+    powers, peaks = traces.measure(volts[50:], without_blinks[50:], 5)
 
     sums = np.where(
         blinks_removed, (without_blinks - volts[0]) @ weights, (volts - volts[0]) @ weights
@@ -73,13 +73,14 @@ def test_the_traces_are_scipys_filters_of_the_weighted_channels(sfreq, band_hz, 
         OWN: signal.butter(2, own_hz, "bandpass", fs=sfreq, output="sos"),
         THETA: signal.butter(2, (3.5, 8), "bandpass", fs=sfreq, output="sos"),
     }
-    assert len(filters) == len(traces.powers)
+    assert len(filters) == powers.shape[1]
     for trace, sos in filters.items():
         rows = signal.sosfilt(np.vstack([hum_notches(sfreq), sos]), sums, axis=0)[50:]
-        np.testing.assert_allclose(traces.powers[trace], np.mean(rows**2, axis=0))
-        if trace in (SLOW, MUSCLE):
-            farthest = rows[np.abs(rows).argmax(axis=0), np.arange(4)]
-            np.testing.assert_allclose(traces.peaks[trace], farthest)
+        for number, block in enumerate(np.split(rows, 2)):
+            np.testing.assert_allclose(powers[number, trace], np.mean(block**2, axis=0))
+            if trace in (SLOW, MUSCLE):
+                farthest = block[np.abs(block).argmax(axis=0), np.arange(4)]
+                np.testing.assert_allclose(peaks[number, trace], farthest)
 
 
 def outputs_of(*supports, channels=CAP, positions=POSITIONS):

@@ -80,6 +80,10 @@ class Features:
         """How many more samples complete the next row."""
         return self._energy.samples_due
 
+    def count_rows(self, n_inputs: int) -> int:
+        """Return how many rows so many more samples would complete."""
+        return self._energy.count_rows(n_inputs)
+
     def observe(self, conditions: Conditions) -> None:
         if conditions.spoilt:
             electrodes = [support // len(_JUDGED_HZ) for support in conditions.spoilt]

@@ -83,7 +83,14 @@ class BandEnergy:
     @property
     def samples_due(self) -> int:
         """How many more samples complete the next frame."""
-        return math.ceil((self._n_frames + 1) * self._sfreq / FRAME_HZ) - self._n_samples
+        return self._end_of_frame(self._n_frames + 1) - self._n_samples
+
+    def count_rows(self, n_inputs: int) -> int:
+        """Return how many frames so many more samples would complete."""
+        n_rows = 0
+        while self._end_of_frame(self._n_frames + n_rows + 1) <= self._n_samples + n_inputs:
+            n_rows += 1
+        return n_rows
 
     def process(self, block: Samples) -> Samples:
         frames = []
@@ -94,6 +101,9 @@ class BandEnergy:
             block = block[due:]
         self._append(block)
         return np.array(frames).reshape(-1, len(self.output.channels))
+
+    def _end_of_frame(self, number: int) -> int:
+        return math.ceil(number * self._sfreq / FRAME_HZ)
 
     def _append(self, rows: Samples) -> None:
         if self._end + len(rows) > len(self._buffer):

@@ -85,6 +85,11 @@ class CleanBand:
         self._n_paused = 0
 
     @property
+    def is_paused(self) -> bool:
+        """Whether the gate is closed."""
+        return not self._clean
+
+    @property
     def stale(self) -> bool:
         """Whether the last clean sample is too old to speak for the present."""
         return self._n_paused > self._longest_pause

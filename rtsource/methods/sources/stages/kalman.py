@@ -68,6 +68,15 @@ class KalmanStage:
         self._state = self._design.filter.rest()
         self._held = np.full(len(names), np.nan)
 
+    @property
+    def batch_limit(self) -> float:
+        """Any block of a pause may end the hold, and a job may fall due."""
+        if self._band.is_paused or self._channels_changed:
+            return 0
+        if self._learning:
+            return _LEARN_EVERY_S * self._signal.sfreq - self._n_new_rows
+        return np.inf
+
     def process(self, block: Samples) -> Samples:
         clean = self._band.process(block)
         if not len(clean):
