@@ -31,6 +31,17 @@ from .methods.sources.api import contrast as contrast
 from .methods.sources.api import localize as localize
 from .methods.sources.api import region_courses as region_courses
 from .methods.sources.api import template_forward as template_forward
+from .people import person_add as person_add
+from .people import person_erase as person_erase
+from .people import person_exclude as person_exclude
+from .people import person_include as person_include
+from .people import person_list as person_list
+from .people import person_note as person_note
+from .people import person_progress as person_progress
+from .people import person_remove_entry as person_remove_entry
+from .people import person_rename as person_rename
+from .people import person_score as person_score
+from .people import person_show as person_show
 from .pipeline.branch import Branch as Branch
 from .protocol.rule import Rule as Rule
 from .session.outbox import Acknowledgement as Acknowledgement

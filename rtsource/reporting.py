@@ -8,14 +8,17 @@ from zipfile import is_zipfile
 from rtsource.core.errors import ConfigError, DataError, RtsourceError
 from rtsource.core.files import check_writable
 from rtsource.core.progress import Progress, no_progress
+from rtsource.course.progress import progress_page
 from rtsource.io.model_file import ModelFile, read_model, verdict_in_words
 from rtsource.methods.registry import method_of_model
 from rtsource.report.page import Page
 from rtsource.results.account import Arm
 from rtsource.results.pages.page import session_report
 from rtsource.results.pages.person import person_report
+from rtsource.results.person import Person, follow_person
 from rtsource.results.visits import read_person
 from rtsource.store.reader import RecordedSession, is_session, list_sessions, read_session
+from rtsource.study.flow import read_courses
 from rtsource.study.ledger.design import is_study
 from rtsource.study.report.page import study_report
 from rtsource.study.scoring.dataset import arm_named
@@ -52,15 +55,41 @@ def save_report(
     progress: Progress = no_progress,
 ) -> dict[str, Any]:
     """Write a report and perhaps its tables. Return their paths, and the page's main findings."""
-    if out.exists() and out.suffix.lower() not in (".html", ".htm") and not out.is_dir():
-        raise ConfigError(f"{out} exists and is not a web page. Give a name that ends in .html.")
-    check_writable(out)
+    check_page_path(out)
     page = report_of(*paths, participant=participant, progress=progress)
     page.save(out)
     written: dict[str, Any] = {"report": out}
     if tables:
         written["tables"] = page.save_files(tables)
     return written | page.results
+
+
+def check_page_path(out: Path) -> None:
+    """Refuse a place for a page that cannot be written, or that holds another kind of file."""
+    if out.exists() and out.suffix.lower() not in (".html", ".htm") and not out.is_dir():
+        raise ConfigError(f"{out} exists and is not a web page. Give a name that ends in .html.")
+    check_writable(out)
+
+
+def progress_of(folder: Path, participant: str, progress: Progress = no_progress) -> Page:
+    """Return the progress page of a person in a folder of sessions, or in a study."""
+    if is_study(folder):
+        return progress_page(_person_in_study(Study(folder), participant))
+    if not list_sessions(folder):
+        raise DataError(f"{folder} has no sessions. Give the folder that holds them, or a study.")
+    return progress_page(read_person([folder], participant, progress))
+
+
+def _person_in_study(study: Study, participant: str) -> Person:
+    if not study.arms_are_known:
+        raise ConfigError(
+            f"{study.record.name} is blinded, and a progress page could give the arm away. Make it "
+            "once the study is unblinded."
+        )
+    enrolment = study.unerased(participant)
+    (course,) = [each for each in read_courses(study) if each.person.id == enrolment.id]
+    sessions = {each.number: study.sessions.open(enrolment, each) for each in course.counted}
+    return follow_person(enrolment.id, sessions, arm=arm_named(study, course.arm))
 
 
 def model_report(model: ModelFile) -> Page:

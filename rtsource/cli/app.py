@@ -16,6 +16,7 @@ from rtsource.cli.commands import (
     export,
     fetch,
     inspect,
+    person,
     preset,
     replay,
     report,
@@ -60,6 +61,7 @@ def build_app(typed: Collection[str] | None = None) -> typer.Typer:
     commands.add("export", export.export)
     commands.add("fetch", fetch.fetch)
     commands.add("cohort", cohort.cohort, context_settings={"ignore_unknown_options": True})
+    person.add_commands(commands)
     study.add_commands(commands)
     commands.add_group("train", "Fit a model to recordings.")
     commands.add_group("import", "Make a model from another program's results.")

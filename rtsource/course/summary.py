@@ -54,6 +54,7 @@ class Summary(Settings):
     training_s: float
     is_complete: bool
     is_assessment: bool
+    was_cut_off: bool
     is_from_recording: bool
     personal: tuple[str, ...]
     rewarded: float | None
@@ -72,7 +73,7 @@ def kept_summary(folder: Path) -> Summary | None:
     """Return the summary in a session's folder, unless it is absent, damaged or outdated."""
     with suppress(OSError, ValueError):
         summary = Summary.model_validate_json((folder / SUMMARY_FILE).read_bytes())
-        if summary.source == _source_of(folder):
+        if summary.source == source_of(folder):
             return summary
     return None
 
@@ -83,7 +84,7 @@ def summarise(folder: Path, *, with_evidence: bool = False) -> Summary:
     if kept and (kept.is_scored or not with_evidence):
         return kept
 
-    source = _source_of(folder)
+    source = source_of(folder)
     session = read_session(folder)
     account = read_account(session)
     trace = read_trace(session)
@@ -102,6 +103,7 @@ def summarise(folder: Path, *, with_evidence: bool = False) -> Summary:
         training_s=account.training_s,
         is_complete=account.is_complete,
         is_assessment=account.is_assessment,
+        was_cut_off=session.ending is None or bool(session.ending.can_go_on),
         is_from_recording=bool(session.record.recording),
         personal=tuple(dict.fromkeys(fit.name for fit in account.personal)),
         rewarded=share if math.isfinite(share) else None,
@@ -117,8 +119,8 @@ def summarise(folder: Path, *, with_evidence: bool = False) -> Summary:
     return summary
 
 
-def _source_of(folder: Path) -> str:
-    """A log only grows, so its size tells whether the session has gone on."""
+def source_of(folder: Path) -> str:
+    """Return what a summary must have been made from. A log only grows, so its size will do."""
     try:
         return f"rtsource {__version__}, {(folder / LOG_FILE).stat().st_size} bytes"
     except OSError:

@@ -30,13 +30,16 @@ _INK, _RULE = "#374151", "#d1d5db"
 class Page:
     """A report, built from top to bottom. All text is escaped, so users' names stay text.
 
+    With ``is_one_sheet`` it is set closer, so that a short page is printed on one sheet.
+
     Attributes
     ----------
     results
         The page's main findings, for a program to read.
     """
 
-    def __init__(self, title: str, subtitle: str = "") -> None:
+    def __init__(self, title: str, subtitle: str = "", *, is_one_sheet: bool = False) -> None:
+        self._is_one_sheet = is_one_sheet
         self._title = title
         self._subtitle = subtitle
         self.results: dict[str, Any] = {}
@@ -126,7 +129,11 @@ class Page:
             autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
         )
         return environment.from_string(source).render(
-            title=self._title, subtitle=self._subtitle, parts=self._parts, version=__version__
+            title=self._title,
+            subtitle=self._subtitle,
+            parts=self._parts,
+            version=__version__,
+            is_one_sheet=self._is_one_sheet,
         )
 
     def save(self, path: str | Path) -> None:

@@ -17,13 +17,25 @@ from threadpoolctl import threadpool_limits
 
 from rtsource._version import __version__
 from rtsource.core.errors import RtsourceError
+from rtsource.course.people import UnknownPersonError
 from rtsource.engine.links.drawables import Signals
 from rtsource.server.background.jobs import Jobs
+from rtsource.server.background.readings import Readings
 from rtsource.server.context import Parts
 from rtsource.server.errors import ConflictError, NotFoundError
 from rtsource.server.feeds import Feeds
 from rtsource.server.library import Library
-from rtsource.server.routes import jobs, library, live, models, pages, recorded, session, studies
+from rtsource.server.routes import (
+    jobs,
+    library,
+    live,
+    models,
+    pages,
+    people,
+    recorded,
+    session,
+    studies,
+)
 from rtsource.server.security.access import Access
 from rtsource.server.security.tokens import Tokens
 from rtsource.server.service import Service
@@ -73,7 +85,7 @@ def create_app(parts: Parts, hosts: Collection[str]) -> Access:
     )
     app.state.parts = parts
     app.include_router(pages.router)
-    for topic in (live, session, library, models, recorded, jobs, studies):
+    for topic in (live, session, library, models, recorded, people, jobs, studies):
         app.include_router(topic.router, prefix="/api/v1")
     return Access(app, parts.tokens, hosts)
 
@@ -89,7 +101,15 @@ def serve_until(
     # Services that share a folder have different names, and must not take each other's notes.
     own = quote(service.options.get("name") or "rtsource", safe="")
     notes = service.out / "models" / f".trainings-{own}"
-    parts = Parts(service, tokens, Feeds(service), Library(service.out), Jobs(notes))
+    background = Jobs(notes)
+    parts = Parts(
+        service=service,
+        tokens=tokens,
+        feeds=Feeds(service),
+        library=Library(service.out),
+        jobs=background,
+        readings=Readings(service.out, background),
+    )
     config = uvicorn.Config(
         create_app(parts, hosts),
         lifespan="off",
@@ -125,7 +145,7 @@ async def _serve(
 
 
 async def _refuse(request: Request, error: RtsourceError) -> Response:
-    statuses: dict[type, int] = {NotFoundError: 404, ConflictError: 409}
+    statuses: dict[type, int] = {NotFoundError: 404, UnknownPersonError: 404, ConflictError: 409}
     status = statuses.get(type(error), 400)
     if "text/html" not in request.headers.get("accept", ""):
         return JSONResponse({"detail": str(error)}, status)

@@ -7,6 +7,7 @@ from fastapi import Depends
 from starlette.requests import HTTPConnection
 
 from rtsource.server.background.jobs import Jobs
+from rtsource.server.background.readings import Readings
 from rtsource.server.feeds import Feeds
 from rtsource.server.library import Library
 from rtsource.server.security.tokens import Tokens
@@ -22,6 +23,7 @@ class Parts:
     feeds: Feeds
     library: Library
     jobs: Jobs
+    readings: Readings
 
 
 async def _parts(connection: HTTPConnection) -> Parts:

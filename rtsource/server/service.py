@@ -13,6 +13,7 @@ from rtsource.server.errors import ConflictError
 from rtsource.session.process import start_engine
 from rtsource.session.session import Listener, Session
 from rtsource.session.state import SessionState
+from rtsource.store.format import person_key
 
 
 class Service:
@@ -90,6 +91,17 @@ class Service:
                 spare = None
             self.session = Session.start(spec, spare, self.listeners)
             return self.session
+
+    def forget(self, participant: str) -> None:
+        """Let go of the newest session or preview if it is this person's, unless it records."""
+        with self._changing:
+            state = self.state
+            if not (self.session and state.description):
+                return
+            is_theirs = person_key(state.description.spec.participant) == person_key(participant)
+            if is_theirs and (state.is_preview or not state.is_active):
+                self.session.stop()
+                self.session = None
 
     def stop(self, reason: str = BY_OPERATOR) -> None:
         """End the session, if there is one, and wait until its recording is closed."""

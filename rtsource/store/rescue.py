@@ -136,6 +136,11 @@ class Original:
             done.set()
 
 
+def rescue_folder() -> Path:
+    """Return where a session is saved if its own folder fails."""
+    return Path(os.environ.get("RTSOURCE_RESCUE") or user_data_path("rtsource") / "rescued")
+
+
 def _places() -> Iterator[Path]:
-    yield Path(os.environ.get("RTSOURCE_RESCUE") or user_data_path("rtsource") / "rescued")
+    yield rescue_folder()
     yield Path(tempfile.mkdtemp(prefix="rtsource-rescued-"))

@@ -59,10 +59,15 @@ TakeBookmark: TypeAlias = Callable[[Bookmark], None]
 def _folder_name(record: SessionRecord) -> str:
     """Return a session's name, by its time and its participant. A namesake gets a number too."""
     name = record.started[:19].replace(":", "").replace("T", "_")
-    participant = re.sub(r"[^A-Za-z0-9]+", "-", record.participant).strip("-")
-    if participant:
-        name += f"_{participant[:40]}"
+    code = code_in_names(record.participant)
+    if code:
+        name += f"_{code}"
     return name
+
+
+def code_in_names(participant: str) -> str:
+    """Return what stands for a code in the name of a session's folder."""
+    return re.sub(r"[^A-Za-z0-9]+", "-", participant).strip("-")[:40]
 
 
 def create_session(out: Path, record: SessionRecord, models: Mapping[str, Path]) -> Path:

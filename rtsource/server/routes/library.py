@@ -10,10 +10,11 @@ from fastapi.responses import HTMLResponse
 from rtsource.config.load import load_config
 from rtsource.core.errors import DataError, RtsourceError
 from rtsource.core.settings import Reply
+from rtsource.course.roster import sessions_of
 from rtsource.protocol.display_settings import DisplaySettings
 from rtsource.protocol.timeline import expand
 from rtsource.server.background import tasks
-from rtsource.server.background.jobs import Jobs
+from rtsource.server.background.jobs import Jobs, Task
 from rtsource.server.context import Context
 from rtsource.server.display_setup import FormSummary, summarise_forms
 from rtsource.server.library import Library
@@ -38,6 +39,8 @@ class ProtocolSummary(Reply):
     """Of the blocks that have a duration; 0 if it runs until it is stopped."""
     display: str | None = None
     """The form that it gives the feedback."""
+    is_shaped: bool = False
+    """Whether a visit's settings follow from the person's earlier visits."""
 
 
 class Folders(Reply):
@@ -83,9 +86,14 @@ def list_media(context: Context) -> list[str]:
 
 
 @router.get("/sessions")
-def list_sessions(context: Context) -> list[SessionSummary]:
-    """The recorded sessions, those of studies too, newest first."""
-    summaries = [summarise_session(*entry) for entry in context.library.sessions.paths.items()]
+def list_sessions(context: Context, participant: str | None = None) -> list[SessionSummary]:
+    """The recorded sessions, newest first: all, or one `participant`'s outside any study."""
+    if participant is None:
+        folders = context.library.sessions.paths
+    else:
+        own = sessions_of(context.library.out, participant)
+        folders = {session.folder.name: session.folder for session in own}
+    summaries = [summarise_session(name, folder) for name, folder in folders.items()]
     return sorted(summaries, key=lambda summary: summary.started or "", reverse=True)
 
 
@@ -107,7 +115,12 @@ def get_person_report(participant: str, context: Context) -> HTMLResponse:
 
 def report_of(path: Path, jobs: Jobs, participant: str | None = None) -> HTMLResponse:
     """Draw a report in a job, and wait for it."""
-    job = jobs.start("report", f"Report of {path.name}", partial(tasks.report, path, participant))
+    return page_from_job(f"Report of {path.name}", partial(tasks.report, path, participant), jobs)
+
+
+def page_from_job(title: str, task: Task, jobs: Jobs) -> HTMLResponse:
+    """Run a task that writes a page, and wait for it."""
+    job = jobs.start("report", title, task)
     job.wait()
     if job.state.status != "done":
         raise DataError(job.state.text or "The report was cancelled. Ask for it again.")
@@ -126,4 +139,5 @@ def _summarise_protocol(library: Library, name: str) -> ProtocolSummary:
         description=config.description,
         duration_s=duration_s,
         display=config.feedback.display,
+        is_shaped=config.shaping is not None,
     )

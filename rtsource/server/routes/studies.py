@@ -18,11 +18,13 @@ from pydantic import Base64Bytes, Field
 from rtsource.core.errors import ConfigError, DataError
 from rtsource.core.files import is_device_name
 from rtsource.core.settings import Reply
+from rtsource.course.erasure import delete_files, exports_of
 from rtsource.io.text import one_line
 from rtsource.server.background import study_tasks
 from rtsource.server.background.jobs import JobState
 from rtsource.server.context import Context
 from rtsource.server.routes.library import report_of
+from rtsource.server.routes.people import forget_in_service
 from rtsource.server.schema import Body, Name
 from rtsource.server.study_summary import StudySummary, summarise_study
 from rtsource.store.sealing import StudyKey
@@ -243,9 +245,13 @@ def erase_participant(
     opened = Study(context.library.studies[study])
     erasure = erase(opened, participant, decision.reason)
     attempts = opened.participant(participant).attempts
-    beginnings = (_archive_name(study), *(f"{study}.{attempt.folder}" for attempt in attempts))
+    sessions = [f"{study}.{attempt.folder}" for attempt in attempts]
+    forget_in_service(context, participant, sessions)
+    delete_files(exports_of(context.library.exports.folder, set(sessions)))
+    # An export of the whole study holds other people too, so the lab must decide about it.
     exports = context.library.exports.paths
-    named = [f"the export {path}" for name, path in exports.items() if name.startswith(beginnings)]
+    archive = _archive_name(study)
+    named = [f"the export {path}" for name, path in exports.items() if name.startswith(archive)]
     return replace(erasure, out_of_reach=(*named, *erasure.out_of_reach))
 
 

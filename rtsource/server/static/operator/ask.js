@@ -89,6 +89,16 @@ export function reasonField({ required = true, hint = "" } = {}) {
   return field("Reason", html("input", { name: "reason", required, maxlength: 1000 }), hint);
 }
 
+/** Return a field that keeps its form from being sent until `code` has been typed into it. */
+export function typedConfirmation(code) {
+  const check = html("input", { required: true });
+  check.addEventListener("input", () => {
+    const isRight = check.value.trim().toLowerCase() === code.toLowerCase();
+    check.setCustomValidity(isRight ? "" : `Type ${code}.`);
+  });
+  return field(`Type ${code} to confirm`, check);
+}
+
 /** Return a chosen file's bytes in base64. */
 export async function base64Of(file, mostBytes = MOST_FILE_BYTES) {
   const bytes = await bytesOf(file, mostBytes);

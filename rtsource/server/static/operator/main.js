@@ -6,6 +6,7 @@ import { attempt, setOptions } from "./parts.js";
 import { announce, connect, isActive, isRecording, on, store, watchSignals } from "./store.js";
 import "./views/live.js";
 import "./views/models.js";
+import "./views/people.js";
 import "./views/sessions.js";
 import "./views/setup.js";
 import "./views/status.js";

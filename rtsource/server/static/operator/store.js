@@ -9,7 +9,7 @@ const MOST_EVENTS = 1000;
 
 /**
  * `state` and `setup` are the replies of /state and /session; `moments` is the last minute.
- * The changes are `state`, `setup`, `events`, `signals`, `view` and `theme`.
+ * The changes are `state`, `setup`, `events`, `signals`, `view`, `theme` and `course`.
  */
 export const store = {
   view: null,
@@ -64,7 +64,7 @@ export function keepLoading(view, load, pauseMs = 2000) {
 }
 
 /** The next round brings another try, and the banner tells of a service that is gone. */
-function unlessRefusal(error) {
+export function unlessRefusal(error) {
   if (!(error instanceof ApiError)) reportError(error);
 }
 

@@ -2,12 +2,20 @@
 
 import { get } from "../../common/api.js";
 import { byId, fill, html, setText } from "../../common/dom.js";
-import { clock, count, date } from "../../common/format.js";
+import { clock, count } from "../../common/format.js";
 import { modelOption, notice, setOptions, whenChanged } from "../parts.js";
-import { isRecording, keepLoading, on, store } from "../store.js";
+import { announce, isRecording, keepLoading, on, store, unlessRefusal } from "../store.js";
+import {
+  carriedVisit,
+  describeCarried,
+  followsEarlierVisits,
+  forgetCourse,
+  loadCourse,
+  offerCourse,
+} from "./course-choice.js";
 import { loadDisplayChoices, offerDisplays } from "./display-choice.js";
 
-const LIBRARY = ["/protocols", "/model-kinds", "/models", "/montages", "/studies", "/sessions"];
+const LIBRARY = ["/protocols", "/model-kinds", "/models", "/montages", "/studies"];
 const COMMON_MONTAGES = ["biosemi32", "biosemi64", "biosemi128", "GSN-HydroCel-129", "easycap-M1"];
 const CORRECTIONS = { labels: "labels", unit: "unit", sfreq: "rate", montage: "positions" };
 
@@ -15,9 +23,10 @@ export const forms = [byId("stream-step"), byId("session-step")];
 const [stream, session] = forms.map((form) => form.elements);
 let protocols = [];
 let studies = [];
-let recorded = [];
 let picked = null;
 let corrected = null;
+/** Whether the preview rests on the visits of a code that has been typed over since. */
+let hasFollowed = false;
 
 /** Return the body of a request to start: each field under its name, but for the empty ones. */
 export function readChoices() {
@@ -30,7 +39,7 @@ export function readChoices() {
     choices.address = undefined;
     choices.device_settings = undefined;
   }
-  const protocol = choices.study ? undefined : choices.protocol;
+  const protocol = choices.study || choices.next_visit ? undefined : choices.protocol;
   // What is hidden does not apply, whatever it was left at.
   for (const field of [session.display, session.media, session.afresh]) {
     if (field.parentElement.hidden) choices[field.name] = undefined;
@@ -53,9 +62,12 @@ function splitList(text) {
   return names.length === 1 && !isSetting ? names[0].split(/\s+/) : names;
 }
 
-// Giving up a session is decided for one person at a time.
+// Giving up a session, carrying over and overriding are decided for one person at a time.
 session.participant.addEventListener("input", () => {
   session.afresh.checked = false;
+  hasFollowed ||= followsEarlierVisits();
+  forgetCourse();
+  explain();
 });
 
 export function forgetStream() {
@@ -82,7 +94,8 @@ function showCorrections() {
 }
 
 /** What belongs to one person must not be taken for the next one's. */
-function forgetPerson() {
+export function forgetPerson() {
+  forgetCourse();
   const models = byId("model-choices").querySelectorAll("select");
   const { participant, channels, carry, display, media } = session;
   for (const field of [participant, channels, carry, display, media, ...models]) field.value = "";
@@ -108,6 +121,36 @@ export async function chooseStudy(study, participant) {
   session.participant.value = participant;
   session.study.dispatchEvent(new Event("change", { bubbles: true }));
   location.hash = "setup";
+}
+
+/** Go to the set-up of a person's `next` visit, or else of a session with this `protocol`. */
+export async function choosePerson(participant, { next, protocol, isOverriding = false }) {
+  await loadLibrary();
+  forgetPerson();
+  session.study.value = "";
+  session.participant.value = participant;
+  session.next_visit.checked = Boolean(next);
+  // Whatever was chosen for the person before is no choice for this one.
+  session.protocol.value = protocol ?? "monitor";
+  await updateCourse();
+  if (next?.media) session.media.value = next.media;
+  byId("shaping").open = isOverriding;
+  session.protocol.dispatchEvent(new Event("change", { bubbles: true }));
+  location.hash = "setup";
+}
+
+async function updateCourse() {
+  await loadCourse(protocols.find(({ id }) => id === session.protocol.value));
+  explain();
+}
+
+/** A preview is not started again for a new code alone, unless the session depends on that. */
+async function followChange({ target }) {
+  explain();
+  if (!["participant", "study", "protocol", "next_visit"].includes(target.name)) return;
+  await updateCourse().catch(unlessRefusal);
+  if (target.name === "participant" && (hasFollowed || followsEarlierVisits())) announce("course");
+  hasFollowed = false;
 }
 
 const showStreams = whenChanged((streams) => {
@@ -136,8 +179,7 @@ function streamChoice({ name, type, n_channels, sfreq, host, uid }, streams) {
   );
 }
 
-const showLibrary = whenChanged(([protocolList, kinds, models, montages, studyList, sessions]) => {
-  recorded = sessions;
+const showLibrary = whenChanged(([protocolList, kinds, models, montages, studyList]) => {
   protocols = protocolList;
   studies = studyList;
   const isFirst = !session.protocol.value;
@@ -176,16 +218,15 @@ function explain() {
   const frozen =
     study &&
     `The study's protocol, ${study.protocol}, is frozen. Electrodes and models that are left empty carry over from the participant's last session.`;
-  setText(byId("protocol-text"), frozen ?? `${protocol?.description ?? ""} ${length}`.trim());
-  session.protocol.parentElement.hidden = Boolean(study);
+  offerCourse();
+  const carried = carriedVisit();
+  const about = carried
+    ? `This is visit ${carried.number}. ${describeCarried(carried)} What you choose below replaces that.`
+    : `${protocol?.description ?? ""} ${length}`.trim();
+  setText(byId("protocol-text"), frozen ?? about);
+  session.protocol.parentElement.hidden = Boolean(study) || session.next_visit.checked;
   session.afresh.parentElement.hidden = !study;
-  offerDisplays({ protocol, study });
-  const code = session.participant.value.trim();
-  const isOwn = (each) => !each.study && each.participant.toLowerCase() === code.toLowerCase();
-  const own = code && !study ? recorded.filter(isOwn) : [];
-  const earlier = own.map((each) => [each.id, `${date(each.started)}, ${each.protocol}`]);
-  setOptions(session.carry, [["", "No earlier session"], ...earlier]);
-  session.carry.parentElement.hidden = !own.length;
+  offerDisplays({ protocol: carried ?? protocol, study });
   suggest("participants", study?.participants.map(({ id }) => id) ?? []);
 }
 
@@ -194,7 +235,7 @@ function suggest(id, values) {
 }
 
 fill(byId("streams"), html("p", { class: "muted" }, "Looking for streams…"));
-byId("session-step").addEventListener("change", explain);
+byId("session-step").addEventListener("change", followChange);
 byId("corrections").addEventListener("input", showCorrections);
 stream.device.addEventListener("change", () => choose(null, stream.device.value));
 on("setup", () => {

@@ -179,6 +179,7 @@ byId("disconnect").addEventListener(
   }),
 );
 
+on("course", restartPreview);
 on("state", show);
 on("setup", () => {
   if (store.setup?.preview) showMapping(store.setup);

@@ -13,6 +13,7 @@ import {
   paragraph,
   reasonField,
   select,
+  typedConfirmation,
 } from "../../ask.js";
 import { notice, toast } from "../../parts.js";
 import { openUnblindingOf } from "./key.js";
@@ -143,11 +144,6 @@ export function openExclusion(study, session) {
 }
 
 function openErasure(study, person) {
-  const check = html("input", { required: true });
-  check.addEventListener("input", () => {
-    const isRight = check.value.trim().toLowerCase() === person.id.toLowerCase();
-    check.setCustomValidity(isRight ? "" : `Type ${person.id}.`);
-  });
   ask({
     title: `Erase ${person.id}?`,
     body: [
@@ -155,7 +151,7 @@ function openErasure(study, person) {
       lateWarning(study),
       paragraph("They keep their place, so nobody's arm changes, and the report counts them."),
       reasonField({ hint: "This stays in the log, so say nothing personal." }),
-      field(`Type ${person.id} to confirm`, check),
+      typedConfirmation(person.id),
     ],
     submit: "Erase for good",
     isDangerous: true,
