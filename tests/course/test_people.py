@@ -157,7 +157,7 @@ def test_an_erasure_leaves_nothing_of_the_person_and_all_of_the_others(out, tmp_
 
 
 def test_the_people_of_a_study_go_through_the_study(tmp_path):
-    lab = Lab(tmp_path).create("--sham", "control", "--control", "beta")
+    lab = Lab(tmp_path).create("--sham", "control", "--control", "theta")
     for folder in (lab.folder, lab.folder / "sessions"):
         with pytest.raises(RtsourceError, match="is a study"):
             rtsource.person_erase(folder, "A", for_good=True)

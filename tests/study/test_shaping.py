@@ -79,7 +79,7 @@ def test_each_arm_is_shaped_by_what_it_was_shown_and_only_the_key_tells_how(tmp_
 
 def test_a_blinded_study_refuses_a_stage_that_would_show_how_a_person_does(tmp_path):
     config = tomllib.loads(SHAPED.replace("after_visits", "after_good_visits"))
-    options = {"participants": 2, "sessions": 2, "sham": "control", "control": "beta"}
+    options = {"participants": 2, "sessions": 2, "sham": "control", "control": "theta"}
     with pytest.raises(ConfigError, match="hints at their arm"):
         rtsource.study_create(tmp_path / "a", config=config, key=tmp_path / "a.key", **options)
     rtsource.study_create(
