@@ -170,22 +170,27 @@ class Controller:
 
         ``reason`` says why they are not valid; through a brief artifact the value is held. Beside
         ``valid`` it names a slight artifact: the value is shown, but nothing is earned, and no
-        baseline, scale or threshold learns from it.
+        baseline, scale or threshold learns from it. Only a corrected blink lets a reward go on.
         """
         if self._paused or self.finished:
             self.quantity = math.nan
             return NO_FEEDBACK
         is_usable = valid and self.has_trained(features)
+        is_blink = reason == CORRECTED_BLINK.reason
+        may_reward = is_blink or not reason
         self._slight_artifact = reason if is_usable else ""
-        value, reward = self._run_rule(features, n_samples, is_usable)
+        if is_usable:
+            value, reward = self._run_rule(features, n_samples, may_reward, is_blink)
+        else:
+            value, reward = self._skip_rule()
         if self._delay:  # an artifact then withholds both the feedback of now and its own
-            value, reward = self._delay.step(value, reward and not reason, n_samples)
+            value, reward = self._delay.step(value, reward, n_samples)
 
         if self.timeline.block.kind != "feedback":
             feedback = NO_FEEDBACK
         elif is_usable and math.isfinite(value):
-            value = self._bridge.follow(value, n_samples, may_rise=reason != CORRECTED_BLINK.reason)
-            feedback = self._grade(value, reward and not reason)
+            value = self._bridge.follow(value, n_samples, may_rise=not is_blink)
+            feedback = self._grade(value, reward and may_reward)
         else:
             feedback = self._hold(n_samples, valid, reason)
         self._feedback = feedback
@@ -268,7 +273,7 @@ class Controller:
             feature=rule.feature,
             threshold=rule.threshold,
             inhibited=rule.inhibited,
-            slight_artifact=self._slight_artifact,
+            slight_artifact="" if self._feedback.reward else self._slight_artifact,
             troubles=dict(self._watch.troubles),
             feedback=self._feedback,
             rewards=self._rewards,
@@ -287,16 +292,25 @@ class Controller:
             raise settings_error("The protocol", mistakes)
         return rule
 
-    def _run_rule(self, features: Features, n_samples: int, is_usable: bool) -> tuple[float, bool]:
-        if not is_usable:
-            self._rule.interrupt()
-            self.quantity = math.nan
-            return math.nan, False
-        self._rule.has_slight_artifact = bool(self._slight_artifact)
-        self._rule.may_reward = not self._bridge.is_just_after_blink
-        value, reward = self._rule.update(features, n_samples)
-        self.quantity = self._rule.feature
-        return value, reward and self._rule.may_reward
+    def _run_rule(
+        self, features: Features, n_samples: int, may_reward: bool, is_blink: bool
+    ) -> tuple[float, bool]:
+        rule = self._rule
+        rule.has_slight_artifact = bool(self._slight_artifact)
+        rule.may_reward = may_reward
+        rule.is_near_blink = is_blink or self._bridge.is_just_after_blink
+        value, reward = rule.update(features, n_samples)
+        self.quantity = rule.feature
+        # A plug-in need not heed those limits, so they are applied here too.
+        would_begin_near_blink = rule.is_near_blink and not self._rule_is_rewarding
+        self._rule_is_rewarding = reward and may_reward and not would_begin_near_blink
+        return value, self._rule_is_rewarding
+
+    def _skip_rule(self) -> tuple[float, bool]:
+        self._rule.interrupt()
+        self._rule_is_rewarding = False
+        self.quantity = math.nan
+        return math.nan, False
 
     def _hold(self, n_samples: int, valid: bool, reason: str) -> Feedback:
         """Return the feedback for a moment that has no value of its own."""
@@ -358,6 +372,7 @@ class Controller:
 
     def _interrupt(self) -> None:
         self._rule.interrupt()
+        self._rule_is_rewarding = False
         self._feedback = NO_FEEDBACK
         self._slight_artifact = ""
         self._bridge.clear()

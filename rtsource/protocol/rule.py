@@ -27,9 +27,13 @@ class Rule:
     optional
         Those of them that may be NaN. It is not called while any other is.
     has_slight_artifact
-        Set before each update: whether a slight artifact rules out a reward, whatever it returns.
+        Set before each update: whether there is a slight artifact, such as a corrected blink or
+        mild tension. Scales and thresholds should not learn from such a moment.
     may_reward
-        Likewise: False just after a corrected blink. The feature may still be learned from.
+        Likewise: False if a slight artifact rules out a reward, whatever the rule returns.
+    is_near_blink
+        Likewise: True during a corrected blink and just after it. A reward may go on then, but
+        none begins, since the feature may hold what the correction left.
     inhibited
         The labels of whatever holds the value at 0 now.
     feature, threshold
@@ -52,6 +56,7 @@ class Rule:
     optional: tuple[str, ...] = ()
     has_slight_artifact = False
     may_reward: bool = True
+    is_near_blink: bool = False
     inhibited: tuple[str, ...] = ()
     feature = math.nan
     threshold = math.nan

@@ -87,7 +87,7 @@ class StandardRule(Rule):
         self._hold_length = round(settings.update_s * sfreq)
         self._hold_left = 0
         self._value = math.nan
-        self._was_measured_in_artifact = False
+        self._holds_an_artifact = False
         self._history_step = HISTORY_STEP_S * sfreq
         self._until_history = 0.0
         self._unconfirmed: deque[_Step] = deque()
@@ -113,15 +113,15 @@ class StandardRule(Rule):
 
         value = self._inhibits.restrain(self._value, n_samples)
         self.inhibited = self._inhibits.labels
-        is_spoilt = (
-            self.has_slight_artifact or self._was_measured_in_artifact or math.isnan(self._value)
-        )
+        is_spoilt = self._holds_an_artifact or math.isnan(self._value)
         allowed = self.may_reward and self._inhibits.allow_reward and not is_spoilt
         passes = self.feature < self.threshold if self._downward else self.feature > self.threshold
-        self._reward.update(allowed and passes, n_samples)
+        would_begin_near_blink = self.is_near_blink and not self._reward.on
+        self._reward.update(allowed and passes and not would_begin_near_blink, n_samples)
         self._count_reward(n_samples)
+        may_chime = allowed and not self.is_near_blink
         for chime in self._chimes:
-            is_above = allowed and chime.formula(features) > chime.threshold.value
+            is_above = may_chime and chime.formula(features) > chime.threshold.value
             if chime.dwell.update(is_above, n_samples):
                 name = chime.formula.label
                 self._events.append(ChimeRang(f"Chime: {name}", name=name))
@@ -176,7 +176,7 @@ class StandardRule(Rule):
             threshold.balance.count(self._reward.on, n_samples / self._sfreq)
 
     def _measure(self, features: Features) -> None:
-        self._was_measured_in_artifact = self.has_slight_artifact
+        self._holds_an_artifact = self.has_slight_artifact and self._hold_length > 0
         self._hold_left = max(self._hold_left + self._hold_length, 0)
         feature = self._formula(features) - self._zero
         self.feature = feature

@@ -19,6 +19,7 @@ _CATCH_UP_S = 35.0
 _PAY_BACK_S = 90.0
 _MOST_RISE = 1.3  # times the share; and never more than _MOST_CHANGE of what it leaves
 _MOST_CHANGE = 0.7
+_LATELY_S = 20.0
 
 
 class RunningThreshold:
@@ -75,6 +76,11 @@ class RewardBalance:
         lasting_surplus_s = max(min(-self._owed_s, -owed_a_minute_ago_s), 0.0)
         return self._share - lasting_surplus_s / _PAY_BACK_S
 
+    @property
+    def shortfall(self) -> float:
+        """How far the rewards are behind: 0 if none are owed, and 1 at the most that can be."""
+        return max(self._owed_s, 0.0) / self._most_owed_s
+
     def count(self, is_rewarded: bool, step_s: float) -> None:
         """Take some time in which feedback was shown."""
         owed_s = self._owed_s + self._share * step_s
@@ -97,6 +103,10 @@ class ShareThreshold:
     that time, among the moments that were open to a reward at all. If half of them were open, 60%
     of those must pass for 30% of the time to be rewarded.
 
+    That percentile runs a minute behind, so that a success is felt. A decline need not be felt for
+    so long. The more rewards are owed, the nearer the threshold moves to the same percentile of
+    the last 20 s, if that is easier.
+
     Attributes
     ----------
     balance
@@ -118,6 +128,7 @@ class ShareThreshold:
         worst = [self._worst(*step) for step in baseline]
         self._worsts = SlowPast(self._window_s, worst)
         self._is_open = SlowPast(self._window_s, [*map(math.isfinite, worst)])
+        self._lately = recent_past(_LATELY_S)
         self._dwelt.clear()
         self._refresh()
 
@@ -125,6 +136,7 @@ class ShareThreshold:
         """Take the next value, NaN if it is inhibited, and whether no break lies before it."""
         worst = self._worst(feature, follows)
         self._worsts.add(worst)
+        self._lately.add(worst)
         self._is_open.add(math.isfinite(worst))
         self._refresh()
 
@@ -147,7 +159,12 @@ class ShareThreshold:
         aim = self.balance.aim
         most = max(_MOST_OF_OPEN_TIME, aim)
         share = aim / open_share if open_share * most > aim else most
-        self.value = self._sign * self._worsts.percentile(100 * (1 - share))
+        percent = 100 * (1 - share)
+        limit = self._worsts.percentile(percent)
+        limit_lately = self._lately.percentile(percent)
+        if limit_lately < limit:
+            limit += self.balance.shortfall * (limit_lately - limit)
+        self.value = self._sign * limit
 
 
 class Dwell:

@@ -54,6 +54,7 @@ class TrialRules(Rule):
         for rule in self._rules.values():
             rule.has_slight_artifact = self.has_slight_artifact
             rule.may_reward = self.may_reward
+            rule.is_near_blink = self.is_near_blink
             if any(math.isnan(features[n]) for n in rule.inputs if n not in rule.optional):
                 rule.interrupt()
             elif rule is self._own:

@@ -47,13 +47,24 @@ def test_through_a_corrected_blink_the_value_moves_but_not_past_where_it_was():
     protocol = controller(PLAIN)
     play(protocol, 1, alpha=8)
     during = play(protocol, 0.06, reason="corrected blink", alpha=[9, 6, 7])
-    assert [(f.value, f.reward, f.valid) for f in during] == [(0.8, 0, 1), (0.6, 0, 1), (0.7, 0, 1)]
+    assert [(f.value, f.reward, f.valid) for f in during] == [(0.8, 1, 1), (0.6, 1, 1), (0.7, 1, 1)]
     assert [f.value for f in play(protocol, 0.4, alpha=9)] == [0.8] * 4 + [0.9] * 16
 
 
-def test_nothing_is_earned_while_a_corrected_blink_is_still_in_the_features_window():
+def test_a_reward_goes_on_through_a_corrected_blink_for_as_long_as_the_feature_passes():
     protocol = controller(PLAIN)
     play(protocol, 1, alpha=8)
+    assert all(f.reward for f in play(protocol, 0.3, reason="corrected blink", alpha=8))
+    assert protocol.status().slight_artifact == ""
+    assert all(f.reward for f in play(protocol, 0.3, alpha=8))
+    play(protocol, 0.02, reason="corrected blink", alpha=1)
+    assert not any(f.reward for f in play(protocol, 0.3, reason="corrected blink", alpha=8))
+    assert protocol.status().slight_artifact == "corrected blink"
+
+
+def test_no_reward_begins_while_a_corrected_blink_is_still_in_the_features_window():
+    protocol = controller(PLAIN)
+    play(protocol, 1, alpha=1)
     play(protocol, 0.06, reason="corrected blink", alpha=8)
     assert [f.reward for f in play(protocol, 1, alpha=8)] == [0] * 29 + [1] * 21
 
@@ -130,3 +141,12 @@ def test_a_share_makes_up_for_the_rewards_that_slight_artifacts_withhold(catch_u
         shown += play(protocol, 3, alpha=rng.lognormal(size=150))
         shown += play(protocol, 2, reason="muscle tension", alpha=1.0)
     assert np.mean([f.reward for f in shown]) == pytest.approx(expected, abs=0.025)
+
+
+def test_a_share_follows_a_lasting_decline_before_its_past_has_changed():
+    protocol = controller('feature = "alpha"\ndwell_s = 0')
+    rng = np.random.default_rng(0)
+    play(protocol, 120, alpha=100 * rng.lognormal(sigma=0.2, size=6000))
+    after = play(protocol, 60, alpha=rng.lognormal(sigma=0.2, size=3000))
+    assert not any(f.reward for f in after[:500])
+    assert np.mean([f.reward for f in after[2500:]]) == pytest.approx(0.3, abs=0.05)

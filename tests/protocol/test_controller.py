@@ -218,8 +218,11 @@ def test_a_share_that_was_missed_lowers_the_threshold_if_it_catches_up(settings,
     play(protocol, range(60))
     before = protocol.status().threshold
     play(protocol, [0] * 180)
-    if falls:  # nine seconds are owed, and are to be made up within 35
-        assert protocol.status().threshold == pytest.approx((0.5 - 9 / 35) * 57, abs=1)
+    if falls:
+        # Nine seconds are owed, and are to be made up within 35. The most that can be is 12.25.
+        in_the_baseline = (0.5 - 9 / 35) * 57
+        toward_the_latest = (1 - 9 / 12.25) * in_the_baseline
+        assert protocol.status().threshold == pytest.approx(toward_the_latest, abs=0.3)
     else:
         assert protocol.status().threshold == before
 
