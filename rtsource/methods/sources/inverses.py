@@ -8,6 +8,7 @@ from rtsource.methods.sources.kalman.offline import KalmanSmoother
 from rtsource.methods.sources.maths.inverse import InverseMethod
 from rtsource.methods.sources.maths.loreta import Loreta
 from rtsource.methods.sources.maths.msp import MultipleSparsePriors
+from rtsource.methods.sources.maths.patches import DEPTH
 from rtsource.methods.sources.maths.sflex import Sflex
 from rtsource.methods.sources.maths.sparse_coding import DynamicSparseCoding
 from rtsource.methods.sources.settings import SparseCodingSettings
@@ -24,6 +25,10 @@ _KALMAN: dict[Use, dict[str, Any]] = {
     # A response is brief: whatever is fitted to its window would be the background's.
     "response": {"sharpen": 0, "weighting": "uniform", "dynamics": "band"},
 }
+
+# A lasting rhythm is spread over much cortex, in step. If deep fields are favoured, one of them
+# stands in for much of that. A brief response is focal, and may well be deep.
+_SFLEX_DEPTH: dict[Use, float] = {"power": 0.1, "ratio": DEPTH, "response": DEPTH}
 
 
 def make_method(
@@ -48,6 +53,6 @@ def make_method(
     if name == "dsc":
         return DynamicSparseCoding(head, sfreq, SparseCodingSettings(**own))
     if name == "sflex":
-        return Sflex(head)
+        return Sflex(head, depth=_SFLEX_DEPTH[use])
     cure = suggest(name, METHODS) or f" Choose from {', '.join(METHODS)}."
     raise ConfigError(f"There is no inverse method {name!r}.{cure}")

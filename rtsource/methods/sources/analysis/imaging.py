@@ -22,8 +22,9 @@ from rtsource.head.model import Head, make_head
 from rtsource.io.recording import Recording
 from rtsource.methods.sources.analysis.band_eeg import band_eeg
 from rtsource.methods.sources.inverses import Use, make_method
+from rtsource.methods.sources.kalman.offline import KalmanSmoother
 from rtsource.methods.sources.maths.inverse import Estimate, InverseMethod
-from rtsource.methods.sources.maths.whitening import seen_through, whitening
+from rtsource.methods.sources.maths.whitening import excess_over, seen_through, whitening
 from rtsource.methods.sources.settings import Band, DynamicsName, Ratio, Weighting
 from rtsource.quality.settings import Screening
 
@@ -105,6 +106,7 @@ class Imager:
     ) -> None:
         self._settings = settings
         self._use = use
+        self._has_baseline = use == "power" and len(recordings) > 1
         self.notes: list[str] = []
         self.band_hz = _choose_band(recordings, settings.band_hz)
         # The next multiple of 50 Hz that has 2.5 samples in a cycle of the band's upper edge.
@@ -140,8 +142,7 @@ class Imager:
         Without it, ``dsc`` and ``loreta`` would take a noisy electrode for a source.
         """
         channels = self.head.channels
-        has_baseline = self._use == "power" and len(self.eeg) > 1
-        if has_baseline and self._settings.method in ("dsc", "loreta"):
+        if self._has_baseline and self._settings.method in ("dsc", "loreta"):
             return whitening(self.eeg[-1].take(channels), _BASELINE_SHRINKAGE)
         return np.eye(len(channels))
 
@@ -153,7 +154,14 @@ class Imager:
 
     def solve(self, stretches: Sequence[Samples]) -> list[Estimate]:
         """Estimate stretches as one, so that whatever the method learns is the same for all."""
-        whole = in_display_units(self._method.solve(np.vstack(stretches) @ self._whitening))
+        method = self._method
+        eeg = np.vstack(stretches) @ self._whitening
+        if self._has_baseline and isinstance(method, KalmanSmoother):
+            # Otherwise a strong rhythm that has not changed would hide a weaker one that has.
+            whole = method.solve(eeg, sharpen_on=excess_over(*stretches))
+        else:
+            whole = method.solve(eeg)
+        whole = in_display_units(whole)
         edges = pairwise(accumulate(map(len, stretches), initial=0))
         return [replace(whole, courses=whole.courses[start:stop]) for start, stop in edges]
 

@@ -121,13 +121,16 @@ def fit_dynamics(space: SourceSpace, tuning: Tuning, eeg: Samples) -> Tuning:
     return replace(best, snr=min(best.snr, _HIGHEST_SNR))
 
 
-def fit_variances(space: SourceSpace, tuning: Tuning, eeg: Samples, rounds: int) -> Floats:
+def fit_variances(
+    space: SourceSpace, tuning: Tuning, eeg: Samples, rounds: int, first: Floats | None = None
+) -> Floats:
     """Move the sources' variance to where the EEG within the band says that it is.
 
     Each round multiplies a source's variance by its standardised power: by what it showed over
     what the model expected. That is MacKay's fixed-point update of the evidence, and a few rounds
     stop short of its very sparse end. A lone source's standardised power peaks at its true place
-    whatever the variances, so the rounds add no bias.
+    whatever the variances, so the rounds add no bias. They start from ``first``, or else from
+    equal variances.
     """
     whitener = space.whitener(tuning)
     fields = _whitened_fields(space, whitener).astype(np.float32)
@@ -138,9 +141,11 @@ def fit_variances(space: SourceSpace, tuning: Tuning, eeg: Samples, rounds: int)
     if tuning.noise is not None:
         signal_power *= float(np.vdot(flat, flat) / np.vdot(space.fields, space.fields))
 
-    variances = np.ones(len(fields))
+    if first is None:
+        first = np.ones(len(fields))
+    factors = np.ones(len(fields))
     for _ in range(rounds):
-        scaled = flat * np.sqrt(variances, dtype=np.float32).repeat(3)[:, None]
+        scaled = flat * np.sqrt(first * factors, dtype=np.float32).repeat(3)[:, None]
         expected = (scaled.T @ scaled).astype(float)
         expected = signal_power * expected / np.trace(expected) + np.eye(len(expected))
         # Along each of these directions, the EEG has `ratios` times the expected power.
@@ -148,8 +153,9 @@ def fit_variances(space: SourceSpace, tuning: Tuning, eeg: Samples, rounds: int)
         ratios, directions = np.linalg.eigh(root @ covariance @ root.T)
         unit = flat @ (root.T @ directions).astype(np.float32)
         unit = whiten_currents(unit.reshape(fields.shape))
-        variances *= np.einsum("sxk,sxk->sk", unit, unit) @ (ratios / ratios[-1])
-        variances = np.maximum(variances / variances.mean(), _LEAST_VARIANCE)
+        factors *= np.einsum("sxk,sxk->sk", unit, unit) @ (ratios / ratios[-1])
+        factors = np.maximum(factors / factors.mean(), _LEAST_VARIANCE)
+    variances = first * factors
     return variances / variances.mean()
 
 

@@ -12,6 +12,7 @@ from rtsource.methods.sources.analysis.band_eeg import band_eeg
 from rtsource.methods.sources.analysis.imaging import ImagingSettings
 from rtsource.methods.sources.analysis.localize import localize
 from rtsource.methods.sources.inverses import METHODS
+from rtsource.methods.sources.maths.whitening import excess_over
 from rtsource.quality.settings import Screening
 from tests.commands import refusal, result
 from tests.planted import CAP_32, LEFT_HAND_MM, RIGHT_VISUAL_MM, miss_mm, plant, sine
@@ -30,6 +31,15 @@ def test_a_weak_source_shows_once_a_baseline_at_another_rate_is_subtracted(metho
     rest = recording(plant({RIGHT_VISUAL_MM: 2 * sine(9, 4, 256.0)}, seed=1), 256.0)
     found = localize(recording(eeg), rest, ImagingSettings(method=method, band_hz=(8, 13)))
     assert miss_mm(found.summary()["peak_mni_mm"], LEFT_HAND_MM) < 15
+
+
+def test_the_excess_over_a_baseline_has_only_what_has_grown():
+    rng = np.random.default_rng(0)
+    patterns = rng.normal(size=(3, 8))
+    patterns -= patterns.mean(axis=1, keepdims=True)
+    courses = np.linalg.qr(rng.normal(size=(500, 3)))[0]
+    excess = excess_over(courses * [5, 3, 1] @ patterns, courses * [4, 3, 2] @ patterns)
+    np.testing.assert_allclose(excess, 3 * np.outer(courses[:, 0], patterns[0]), atol=1e-2)
 
 
 def test_broken_channels_holes_and_artifacts_are_left_out_aloud():
@@ -88,6 +98,14 @@ def test_closing_the_eyes_raises_alpha_at_the_back(data, person, method):
     closed, opened = (data / "eegmmidb" / f"{person}R0{run}.edf" for run in (2, 1))
     options = "--method", method, "--band", 8, 13, "--stop", 20
     assert result("localize", closed, "--baseline", opened, *options)["peak_mni_mm"][1] < -55
+
+
+@pytest.mark.parametrize("method", ["kalman", "sflex"])
+def test_alpha_that_both_hemispheres_share_is_not_taken_for_one_deep_source(data, method):
+    closed, opened = (data / "hard" / f"S023R0{run}.edf" for run in (2, 1))
+    found = result("localize", closed, "--baseline", opened, "--method", method, "--band", 8, 13)
+    assert found["peak_mni_mm"][1] < -60
+    assert found["peak_region"].startswith(("lateraloccipital", "lingual", "cuneus", "pericalc"))
 
 
 class TestCommand:
