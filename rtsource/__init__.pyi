@@ -9,6 +9,7 @@ from .core.preprocessing import Preprocessing as Preprocessing
 from .core.settings import Settings as Settings
 from .core.signal import Signal as Signal
 from .core.support import Support as Support
+from .engine.links.messages import Stimulus as Stimulus
 from .engine.spec import SessionSpec as SessionSpec
 from .interface.model import Model as Model
 from .io.model_file import Manifest as Manifest

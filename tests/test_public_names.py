@@ -14,7 +14,7 @@ from rtsource.methods.registry import model_kinds
 NAMES = [name for name in rtsource.__all__ if not name.startswith("_")]
 FUNCTIONS = [name for name in NAMES if inspect.isfunction(getattr(rtsource, name))]
 # These need a stream, so their examples are among the tests of sessions.
-LIVE = {"Acknowledgement", "Session", "SessionSpec", "Update"}
+LIVE = {"Acknowledgement", "Session", "SessionSpec", "Stimulus", "Update"}
 # A command's function has its words joined by an underscore, unless it is listed here.
 FUNCTION_OF_COMMAND = {"efp score": "score_efp"}
 # Options that say only where the command puts what the function returns.

@@ -5,6 +5,7 @@ from graphlib import CycleError, TopologicalSorter
 
 from rtsource.config.feature_tables import context_of, feature_tables, with_inputs
 from rtsource.config.schema import Config
+from rtsource.config.stimulus_checks import stimulus_mistakes
 from rtsource.core.errors import suggest
 from rtsource.core.mistakes import Mistake
 from rtsource.protocol.formula import Formula
@@ -22,7 +23,7 @@ def feature_mistakes(config: Config) -> list[Mistake]:
 
 def table_mistakes(config: Config) -> list[Mistake]:
     """Return those that stand whatever a session takes over from an earlier one."""
-    mistakes = [*_repeated_names(config), *_circles(config)]
+    mistakes = [*_repeated_names(config), *_circles(config), *stimulus_mistakes(config)]
     context = context_of(config)
     for table in feature_tables(config):
         mistakes += [mistake.under(table.key) for mistake in table.kind.mistakes(context)]

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from rtsource.config.schema import Config
 from rtsource.features.kinds.kind import Context, Definition, FeatureKind, KindWithStage
+from rtsource.features.kinds.stimulus import ForecastNames
 
 
 class FeatureTable(NamedTuple):
@@ -35,6 +36,9 @@ def feature_tables(config: Config) -> list[FeatureTable]:
         tables.append(FeatureTable(f"features.{name}", name, f"feature_{name}", kind))
     for name, personal in config.personal.items():
         tables.append(FeatureTable(f"personal.{name}", name, f"personal_{name}", personal))
+    for name, stimulus in config.stimuli_in_force.items():
+        phase = ForecastNames.of(name).phase
+        tables.append(FeatureTable(f"stimuli.{name}", phase, f"stimulus_{name}", stimulus))
     return tables
 
 

@@ -65,7 +65,8 @@ def without_session_keys(config: Mapping[str, Any]) -> dict[str, Any]:
         config = {**config, **written, "shaped": None}
     blocks = [_without(block, "seed") for block in config.get("blocks", ())]
     feedback = _without(config.get("feedback", {}), "media")
-    return {**_without(config, "carried"), "blocks": blocks, "feedback": feedback}
+    protocol = _without(_without(config, "carried"), "loop")
+    return {**protocol, "blocks": blocks, "feedback": feedback}
 
 
 def read_screening(config: ConfigLike) -> Screening:

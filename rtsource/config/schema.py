@@ -8,10 +8,12 @@ from pydantic import Field, PositiveFloat, PrivateAttr
 from rtsource.config.blocks import schedule_in_file_order, schedule_of
 from rtsource.config.migration import CONFIG_VERSION
 from rtsource.config.shaping import Shaped, ShapingSettings
+from rtsource.core.loop_delay import LoopDelay, Sense
 from rtsource.core.mistakes import Mistake
 from rtsource.core.settings import Settings, parse_settings
 from rtsource.features.kinds.personal import PersonalKind
 from rtsource.features.kinds.registry import AnyKind
+from rtsource.features.kinds.stimulus import StimulusKind, StimulusName
 from rtsource.features.kinds.theta_alpha import ThetaAlphaKind
 from rtsource.features.settings import Name, PersonalValue
 from rtsource.io.channels.labels import standard_name
@@ -167,6 +169,7 @@ class Config(Settings):
     bands: ThetaAlphaKind = ThetaAlphaKind()
     features: dict[Name, AnyKind] = Field({}, max_length=64)
     personal: dict[Name, PersonalKind] = Field({}, max_length=16)
+    stimuli: dict[StimulusName, StimulusKind] = Field({}, max_length=8)
     stages: tuple[PluginSettings, ...] = ()
     feedback: FeedbackSettings = FeedbackSettings()
     blocks: tuple[Block, ...] = ()
@@ -176,6 +179,7 @@ class Config(Settings):
     carried: Carried | None = None
     shaping: ShapingSettings | None = None
     shaped: Shaped | None = None
+    loop: LoopDelay | None = None
     code: dict[str, str] = {}
     _is_trusted: bool = PrivateAttr(False)
 
@@ -186,10 +190,20 @@ class Config(Settings):
 
     @property
     def named_channels(self) -> tuple[str, ...]:
-        """Every channel that its bands, features and personal values name."""
+        """Every channel that its bands, features, personal values and stimuli name."""
         kinds: list[AnyKind] = [self.bands, *self.bands.extra.values()]
-        kinds += [*self.features.values(), *self.personal.values()]
+        kinds += [*self.features.values(), *self.personal.values(), *self.stimuli.values()]
         return tuple(name for kind in kinds for name in kind.named_channels)
+
+    @property
+    def stimuli_in_force(self) -> dict[str, StimulusKind]:
+        """Its stimuli, allowing for the measured delay of the loop."""
+        return {name: table.allowing_for(self.loop) for name, table in self.stimuli.items()}
+
+    @property
+    def senses(self) -> tuple[Sense, ...]:
+        """What of its stimuli the display is to play."""
+        return tuple(sorted({table.play for table in self.stimuli.values() if table.play}))
 
     @property
     def schedule(self) -> tuple[ScheduledBlock, ...]:

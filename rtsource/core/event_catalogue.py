@@ -257,6 +257,8 @@ class DisplayShowed(Event):
         The heading on the screen, if it has changed.
     instruction
         The instruction on the screen, if it has changed.
+    stimuli
+        The name and the ``aimed_s`` of each stimulus that it played.
     """
 
     form: str | None
@@ -268,6 +270,7 @@ class DisplayShowed(Event):
     points: int | None = None
     heading: str | None = None
     instruction: str | None = None
+    stimuli: Sequence[tuple[str, float]] | None = None
 
 
 # Commands
@@ -906,6 +909,53 @@ class TroubleOver(Event):
     """
 
     trouble: str = field(metadata={"stored_as": "kind"})
+
+
+# Stimuli
+
+
+@catalogued("stimulus", is_sealed=True, is_only_recorded=True)
+class StimulusAimed(Event):
+    """A stimulus was aimed at a phase. Its ``sample`` is when that was decided.
+
+    Attributes
+    ----------
+    name
+        That of its table.
+    aimed_s
+        The moment at which the phase was expected, in seconds of the recording.
+    phase_deg
+        That phase. A control's differs from the table's.
+    delay_s
+        How long before that moment it was announced as due, to allow for the device's delay.
+    """
+
+    name: str
+    aimed_s: float
+    phase_deg: float
+    delay_s: float
+
+
+@catalogued("stimulus_announced", is_sealed=True, is_only_recorded=True)
+class StimulusAnnounced(Event):
+    """A live session announced a stimulus. One that was aimed too late for that has no such event.
+
+    Attributes
+    ----------
+    name, aimed_s
+        Which stimulus it was.
+    notice_s
+        The time that was left until it was due.
+    """
+
+    name: str
+    aimed_s: float
+    notice_s: float
+
+
+@catalogued("stimuli_late")
+class StimuliLate(Event):
+    """Many stimuli are dropped, since their moment has passed before they can be given."""
 
 
 # Estimators

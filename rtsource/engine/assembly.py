@@ -12,6 +12,7 @@ from rtsource.core.event_catalogue import SessionResumed
 from rtsource.core.events import Event
 from rtsource.core.header import Header
 from rtsource.core.problems import Problem
+from rtsource.core.stage import Reporting
 from rtsource.engine.blinding import Blinding
 from rtsource.engine.dispatch import Dispatcher
 from rtsource.engine.input.connection import Connection
@@ -22,6 +23,7 @@ from rtsource.engine.links.hub import Hub
 from rtsource.engine.links.messages import Description
 from rtsource.engine.links.running import Running
 from rtsource.engine.loop import Loop
+from rtsource.engine.output.announcer import Announcer
 from rtsource.engine.output.outlets import Outlets, rig_of
 from rtsource.engine.output.publisher import Publisher
 from rtsource.engine.output.tally import Tally
@@ -116,6 +118,7 @@ class Assembly(ABC):
             simulated=header.simulated,
             blinded=self.is_blinded,
             rig=rig_of(header, by_name=by_name),
+            has_stimuli=bool(config.stimuli),
         )
 
     @property
@@ -163,6 +166,12 @@ class Assembly(ABC):
             checkpoints = Checkpoints(
                 folder, writer, runner=runner, jobs=self.jobs, tally=telemetry.tally
             )
+        reporters: list[Reporting] = [self.worker, self.vigil]
+        announcer = None
+        stimuli = runner.plan.config.stimuli
+        if stimuli and self.outlets:
+            announcer = Announcer(stimuli, runner.layout, self.outlets, self.hub)
+            reporters.append(announcer)
         return Loop(
             control=self.control,
             dispatcher=Dispatcher(self.hub, markers, writer, past.events if past else ()),
@@ -173,9 +182,9 @@ class Assembly(ABC):
             runner=runner,
             jobs=self.jobs,
             checkpoints=checkpoints,
-            publisher=Publisher(self.outlets, keeper, telemetry),
+            publisher=Publisher(self.outlets, keeper, telemetry, announcer),
             telemetry=telemetry,
-            reporters=[self.worker, self.vigil],
+            reporters=reporters,
             opening=opening,
             first_pulls=first_pulls,
         )

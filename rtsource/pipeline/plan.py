@@ -8,6 +8,7 @@ from rtsource.config.feature_checks import feature_mistakes
 from rtsource.config.feature_tables import defined_features
 from rtsource.config.protocol_checks import formulas
 from rtsource.config.schema import Config
+from rtsource.config.stimulus_checks import stimulus_warnings
 from rtsource.core.errors import RtsourceError, list_some
 from rtsource.core.mistakes import Mistake, SettingsError
 from rtsource.core.preprocessing import Preprocessing
@@ -106,6 +107,7 @@ class Plan:
             )
         if self.config.shaped:
             problems.append(Problem(severity="note", text=self.config.shaped.reason))
+        problems += stimulus_warnings(self.config)
         for name, reason in self.left_out.items():
             problems.append(Problem(severity="note", text=f"Left out {name}: {reason}"))
         return tuple(problems)

@@ -22,6 +22,7 @@ from rtsource.core.event_catalogue import (
     SamplesTimely,
     SessionEnded,
     SessionStarted,
+    StimulusAimed,
 )
 from rtsource.core.events import Event, at_sample
 from rtsource.core.signal import Floats, Samples
@@ -34,6 +35,7 @@ from rtsource.pipeline.jobs import Worker
 from rtsource.pipeline.judge import Judge
 from rtsource.pipeline.layout import Layout
 from rtsource.pipeline.plan import Plan
+from rtsource.pipeline.stimuli import Stimuli
 from rtsource.pipeline.wiring import Wiring
 from rtsource.protocol.feedback import Controller, Feedback
 from rtsource.protocol.settings import Cue
@@ -67,12 +69,15 @@ class Update:
         On the input of what is trained.
     eeg
         The block in volts and unfiltered, with bad channels replaced.
+    stimuli
+        Those that must be announced now.
     """
 
     row: Row
     late: bool
     verdict: Verdict
     eeg: Samples
+    stimuli: Sequence[StimulusAimed] = ()
 
 
 SendFeedback: TypeAlias = Callable[[Sequence[Update]], None]
@@ -151,6 +156,9 @@ class Runner:
 
         self._front = _make_front(plan, self.wiring)
         self._front_lane = Lane(self.wiring.front, self.wiring.signal, worker)
+        self._stimuli = None
+        if plan.config.stimuli:
+            self._stimuli = Stimuli(plan, self.wiring, self.controller)
         self._halves = Halves(plan, self.wiring, self.controller.inputs, worker)
         awaits_cue = any(isinstance(block.until, Cue) for block in timeline.schedule)
         self.listens = awaits_cue or bool(self._front_lane.listeners) or self._halves.listens
@@ -236,6 +244,8 @@ class Runner:
             for number, row in enumerate(self._run_protocol(batch)):
                 eeg = batch.eeg[number * size : (number + 1) * size]
                 updates.append(Update(row, self.late, batch.verdict, eeg))
+                if self._stimuli:
+                    updates[-1].stimuli = self._stimuli.newest
             if self.sample < end:
                 self._prepare_next(batch)
                 batch.leftover = batch.leftover.with_copies()
@@ -304,6 +314,8 @@ class Runner:
             if self._publishes_quantity:
                 features[-1] = controller.quantity
             self.sample = sample
+            if self._stimuli:
+                self._stimuli.aim(features, sample, batch.verdict, is_late=self.late)
             if sample != last:
                 events = self._protocol_events()
                 if events:
@@ -344,6 +356,8 @@ class Runner:
                 self._front.reset()
                 self._halves.reset()
                 self.controller.skip(event.n_missing)
+                if self._stimuli and not event.n_missing:  # as after a restart
+                    self._stimuli.start_afresh(self.sample)
             case SessionStarted():
                 self.late = bool(event.late)
             case SamplesLate():
@@ -377,7 +391,10 @@ class Runner:
             self._log([event], self.sample)
 
     def _protocol_events(self) -> list[Event]:
-        return self.personal.take_events() + self.controller.take_events()
+        events = self.personal.take_events() + self.controller.take_events()
+        if self._stimuli:
+            events += self._stimuli.take_events()
+        return events
 
     def _log(self, events: Iterable[Event], sample: int) -> None:
         self._events += at_sample(events, sample)

@@ -83,6 +83,11 @@ DISPLAY_FORMS = {
         smoothing_s=0.5,
         is_seen=True,
     ),
+    "cross": DisplayForm(
+        title="A still cross, with no feedback",
+        description="a still fixation cross, which does not follow the value",
+        instruction="Relax, and keep still.",
+    ),
     "media": DisplayForm(
         title="The person's own video or music",
         description="the participant's own video or music, which dims and fades as the value falls",

@@ -18,6 +18,7 @@ from rtsource.core.event_catalogue import (
 )
 from rtsource.core.events import Event
 from rtsource.core.settings import settings_error
+from rtsource.features.kinds.stimulus import PhaseControl
 from rtsource.protocol.bridge import Bridge
 from rtsource.protocol.delay import DelayLine
 from rtsource.protocol.display_forms import Display
@@ -124,6 +125,8 @@ class Controller:
         How many blocks the operator has cut short.
     timeline
         The blocks, and the place in them.
+    phase_control
+        The control that a study's arm puts in the place of every stimulus's own phase.
     """
 
     def __init__(
@@ -143,6 +146,7 @@ class Controller:
         self._bridge = Bridge(settings.bridge_s, sfreq)
         self.inputs = self._rule.inputs
         self.also_trained = tuple[str, ...]()
+        self.phase_control: PhaseControl | None = None
         self._feature_name = settings.plugin or Formula(settings.feature).label
         self._direction = settings.direction
         self._begin_block()

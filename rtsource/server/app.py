@@ -39,6 +39,7 @@ from rtsource.server.routes import (
 from rtsource.server.security.access import Access
 from rtsource.server.security.tokens import Tokens
 from rtsource.server.service import Service
+from rtsource.server.stimuli import ClockReading, DisplayStimulus
 
 _FAREWELL_S = 0.05  # for the last messages to leave
 _KEEP_ALIVE_S = 120  # longer than clients keep a connection, so that none is closed under them
@@ -54,8 +55,9 @@ _DESCRIPTION = """\
 Every route but `/healthz` needs the token, as `Authorization: Bearer TOKEN` or `?token=TOKEN`.
 A refusal has a `detail` that names its cause and its cure.
 
-Three WebSockets send JSON text: `/api/v1/live` sends `State`, `/api/v1/display/live` sends
-`DisplayState`, and `/api/v1/signals` sends `Signals`.
+Four WebSockets send JSON text: `/api/v1/live` sends `State`, `/api/v1/display/live` sends
+`DisplayState`, `/api/v1/signals` sends `Signals`, and `/api/v1/display/stimuli` sends
+`DisplayStimulus`, and a `ClockReading` for each number that it is sent.
 """
 
 
@@ -63,10 +65,11 @@ class _Application(FastAPI):
     def openapi(self) -> dict[str, Any]:
         """Add what the routes do not show: the token, and the messages of a WebSocket."""
         schema = super().openapi()
-        _, signals = models_json_schema(
-            [(Signals, "serialization")], ref_template="#/components/schemas/{model}"
+        kinds = (Signals, DisplayStimulus, ClockReading)
+        _, messages = models_json_schema(
+            [(kind, "serialization") for kind in kinds], ref_template="#/components/schemas/{model}"
         )
-        schema["components"]["schemas"] |= signals["$defs"]
+        schema["components"]["schemas"] |= messages["$defs"]
         schema["components"]["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
         schema["security"] = [{"token": []}]
         return schema

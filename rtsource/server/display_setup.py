@@ -1,5 +1,6 @@
 """What the participant's display is told once for each session: its words, forms and options."""
 
+from rtsource.core.loop_delay import Sense
 from rtsource.core.settings import Reply
 from rtsource.engine.links.messages import Description
 from rtsource.protocol.display_forms import DISPLAY_FORMS
@@ -32,7 +33,9 @@ class DisplaySetup(Reply):
     n_rounds: int = 0
     """The number of feedback blocks."""
     needs_sound: bool = False
-    """Whether there are chimes, or closed eyes that must hear a block end, whatever the form."""
+    """Whether there are chimes or clicks, or closed eyes that must hear a block end."""
+    senses: tuple[Sense, ...] = ()
+    """What `WS /api/v1/display/stimuli` will ask it to play."""
     is_frozen: bool = False
     """Whether a study has fixed the form, so that the display's link cannot choose another."""
 
@@ -60,10 +63,10 @@ def needs_sound(description: Description) -> bool:
 
 def _has_cues_to_hear(description: Description) -> bool:
     has_closed_eyes = any(block.eyes_closed for block in description.blocks)
-    return has_closed_eyes or bool(description.feedback.chimes)
+    return has_closed_eyes or bool(description.feedback.chimes) or "click" in description.senses
 
 
-def display_setup(known: SessionState) -> DisplaySetup:
+def display_setup(known: SessionState, tested_senses: tuple[Sense, ...] = ()) -> DisplaySetup:
     """Return the set-up of the newest session or preview, or else the default one."""
     description = known.description if known.tick else None
     settings = description.display if description else DisplaySettings()
@@ -77,6 +80,7 @@ def display_setup(known: SessionState) -> DisplaySetup:
     if description:
         setup.run = known.run
         setup.n_rounds = sum(block.kind == "feedback" for block in description.blocks)
-        setup.needs_sound = _has_cues_to_hear(description)
+        setup.needs_sound = _has_cues_to_hear(description) or "click" in tested_senses
+        setup.senses = description.senses + tested_senses
         setup.is_frozen = description.in_study
     return setup

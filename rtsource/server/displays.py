@@ -13,6 +13,7 @@ from rtsource.engine.links.display_reports import Audience, DisplayReport
 FROZEN_AFTER_S = 2.0
 _POLLING_S = 1.0
 _REPEAT_S = 0.5
+_NOTHING_NEW = {"frames": (), "chimes": 0, "cues": 0, "stimuli": (), "dropped_stimuli": 0}
 
 
 @dataclass
@@ -72,7 +73,7 @@ class Displays:
         self._told = audience
         self._told_at = now
         if page and report and page.is_told:
-            report = report.model_copy(update={"frames": (), "chimes": 0, "cues": 0})
+            report = report.model_copy(update=_NOTHING_NEW)
         if page:
             page.is_told = True
         return Audience(display=report, has_clients=has_clients)

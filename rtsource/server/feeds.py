@@ -12,16 +12,18 @@ from starlette.websockets import WebSocket, WebSocketDisconnect
 from rtsource.core.settings import Reply
 from rtsource.engine.links.commands import TellAudience
 from rtsource.engine.links.drawables import Signals
-from rtsource.engine.links.messages import Message, PhaseChange, Tick
+from rtsource.engine.links.messages import Message, PhaseChange, Stimulus, Tick
 from rtsource.server.displays import Displays
 from rtsource.server.service import Service
 from rtsource.server.state import State, display_state, operator_state
+from rtsource.server.stimuli import DisplayStimulus
 
 MAX_CLIENTS = 128
 STATE_EVERY_S = 0.1
 
 _TRY_AGAIN_LATER = 1013
 _SIGNAL_BACKLOG = 20
+_STIMULUS_BACKLOG = 20
 _ENGINE_AWAKE_S = 1.0
 
 
@@ -39,8 +41,10 @@ class Feed:
             waiting.append(text)
             ready.set()
 
-    async def serve(self, websocket: WebSocket, hear: Callable[[str], None] | None = None) -> None:
-        """Send to one client until it leaves. ``hear`` is given each text that the client sends."""
+    async def serve(
+        self, websocket: WebSocket, hear: Callable[[str], Reply | None] | None = None
+    ) -> None:
+        """Send to one client until it leaves. ``hear`` takes each of its texts, and may answer."""
         await websocket.accept()
         if len(self.clients) >= MAX_CLIENTS:
             await websocket.close(_TRY_AGAIN_LATER, f"There are {MAX_CLIENTS} clients already.")
@@ -52,7 +56,10 @@ class Feed:
             message = await websocket.receive()
             while message["type"] != "websocket.disconnect":
                 if hear and message.get("text"):
-                    hear(message["text"])
+                    answer = hear(message["text"])
+                    if answer:
+                        self.clients[ready].append(answer.model_dump_json())
+                        ready.set()
                 message = await websocket.receive()
         finally:
             del self.clients[ready]
@@ -60,7 +67,7 @@ class Feed:
 
 
 class Feeds:
-    """The three feeds of a service.
+    """The feeds of a service.
 
     Attributes
     ----------
@@ -70,6 +77,8 @@ class Feeds:
         The participant's state: at once with each sample of feedback, and at least as often.
     signals
         What there is to draw of the EEG.
+    stimuli
+        Each stimulus, as soon as it is announced.
     displays
         What the clients of ``display`` say of themselves.
     """
@@ -78,6 +87,7 @@ class Feeds:
         self.state = Feed()
         self.display = Feed()
         self.signals = Feed(_SIGNAL_BACKLOG)
+        self.stimuli = Feed(_STIMULUS_BACKLOG)
         self._service = service
         self._ticked = asyncio.Event()
         self.displays = Displays()
@@ -124,6 +134,10 @@ class Feeds:
         """Keep the feeds going, until cancelled."""
         loop = asyncio.get_running_loop()
 
+        def play(stimulus: DisplayStimulus) -> None:
+            with contextlib.suppress(RuntimeError):  # the loop has just closed
+                loop.call_soon_threadsafe(self.stimuli.publish, stimulus)
+
         def listen(message: Message) -> None:
             with contextlib.suppress(RuntimeError):  # the loop has just closed
                 if isinstance(message, PhaseChange):
@@ -132,7 +146,10 @@ class Feeds:
                     loop.call_soon_threadsafe(self._ticked.set)
                 elif isinstance(message, Signals):
                     loop.call_soon_threadsafe(self.signals.publish, message)
+                elif isinstance(message, Stimulus):
+                    play(DisplayStimulus.model_validate(message, from_attributes=True))
 
+        self._service.play = play
         self._service.listeners.append(listen)
         try:
             await asyncio.gather(self._keep_time(), self._follow_ticks())

@@ -1,15 +1,18 @@
 """The owner of the one session that may run at a time."""
 
 import threading
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from rtsource.core.loop_delay import Sense
 from rtsource.core.process import Child
 from rtsource.engine.links.control import BY_OPERATOR
 from rtsource.engine.links.running import unsupervised
 from rtsource.engine.spec import SessionSpec
 from rtsource.server.errors import ConflictError
+from rtsource.server.stimuli import DisplayStimulus
 from rtsource.session.process import start_engine
 from rtsource.session.session import Listener, Session
 from rtsource.session.state import SessionState
@@ -30,6 +33,10 @@ class Service:
         The newest, running or not.
     listeners
         Called with each of its messages.
+    play
+        Sends a stimulus to the displays, once the service is hosted.
+    tested_senses
+        What the displays must be ready to play although the protocol has no such stimuli.
     """
 
     def __init__(self, out: Path, **options: Any) -> None:
@@ -37,6 +44,8 @@ class Service:
         self.options = {"out": out, **options}
         self.session: Session | None = None
         self.listeners: list[Listener] = []
+        self.play: Callable[[DisplayStimulus], None] = lambda stimulus: None
+        self.tested_senses: tuple[Sense, ...] = ()
         self._spare: Child | None = None
         self._changing = threading.Lock()
 

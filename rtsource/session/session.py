@@ -5,6 +5,7 @@ import logging
 import os
 import tempfile
 import threading
+from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -35,6 +36,7 @@ from rtsource.engine.links.messages import (
     NumberedEvent,
     Phase,
     PhaseChange,
+    Stimulus,
 )
 from rtsource.engine.links.running import Running, is_supervised
 from rtsource.engine.spec import SessionSpec
@@ -50,6 +52,7 @@ Listener: TypeAlias = Callable[[Message], None]
 
 _log = logging.getLogger(__name__)
 _POLL_S = 0.05
+_MOST_STIMULI_WAITING = 100
 
 
 @dataclass(frozen=True)
@@ -325,6 +328,28 @@ class Session:
                 seen = self.state.tick
                 yield self.update
 
+    def stimuli(self) -> Iterator[Stimulus]:
+        """Yield each stimulus as soon as it is announced, until the session ends.
+
+        Wait for its ``wait_s``, and then give it. One whose moment has passed while your program
+        was busy is left out.
+        """
+        self.watch("feedback", True)  # so the engine knows that somebody takes what it sends
+        waiting: deque[Stimulus] = deque(maxlen=_MOST_STIMULI_WAITING)
+        with self._news:
+            self._stimulus_queues[id(waiting)] = waiting
+        try:
+            while self.state.is_active:
+                with self._news:
+                    self._news.wait_for(lambda: waiting, _POLL_S)
+                while waiting:
+                    stimulus = waiting.popleft()
+                    if stimulus.wait_s > 0:
+                        yield stimulus
+        finally:
+            with self._news:
+                del self._stimulus_queues[id(waiting)]
+
     def __enter__(self) -> "Session":
         return self
 
@@ -419,6 +444,7 @@ class Session:
         self._listeners = listeners
         self._is_own = own
         self._topics: set[str] = set()
+        self._stimulus_queues: dict[int, deque[Stimulus]] = {}
         self._news = threading.Condition()
         self._supervisor = Supervisor(state, self._deliver)
         return self._supervisor
@@ -430,6 +456,9 @@ class Session:
     def _deliver(self, message: Message) -> None:
         with self._news:
             self.state.take(message)
+            if isinstance(message, Stimulus):
+                for waiting in self._stimulus_queues.values():
+                    waiting.append(message)
             self._news.notify_all()
         for listener in tuple(self._listeners):
             try:

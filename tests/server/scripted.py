@@ -86,6 +86,7 @@ class ScriptedEngine(Session):
     def __init__(self, spec, listeners):
         self.state, self._listeners = SessionState(spec), listeners
         self._topics, self._news = set(), threading.Condition()
+        self._stimulus_queues = {}
         self._supervisor = SimpleNamespace(engine_pid=4321, send=self._send)
         self.commands, config = [], spec.load_config()
         self.feedback = REWARDED

@@ -55,6 +55,8 @@ class DisplayReport(Settings):
         Whether the session has sounds, and the browser forbids them.
     chimes, cues
         How many of each it has played.
+    stimuli, dropped_stimuli
+        The name and the ``aimed_s`` of each stimulus that it has played, and how many it could not.
     """
 
     run: str | None = Field(None, max_length=100)
@@ -67,6 +69,10 @@ class DisplayReport(Settings):
     points: Count | None = None
     chimes: Count = 0
     cues: Count = 0
+    stimuli: tuple[tuple[Annotated[str, Field(max_length=40)], float], ...] = Field(
+        (), max_length=200
+    )
+    dropped_stimuli: Annotated[int, Field(ge=0, le=10_000)] = 0
 
 
 class Audience(Settings):

@@ -1,6 +1,7 @@
 """What an engine tells those who are linked to it, and how that travels."""
 
 import json
+import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cache
@@ -13,6 +14,7 @@ from pydantic import BaseModel, PlainValidator, TypeAdapter
 from rtsource.core.event_catalogue import restore_event
 from rtsource.core.events import Event
 from rtsource.core.header import Header
+from rtsource.core.loop_delay import Sense
 from rtsource.core.problems import Problem
 from rtsource.engine.links.commands import Order
 from rtsource.engine.links.display_reports import Delivery
@@ -63,6 +65,8 @@ class Description:
         If so, no message holds a true feature.
     trained_channels
         The electrodes that the trained features are made from; none if they take the whole cap.
+    senses
+        What of its stimuli the display is to play.
     """
 
     run: str
@@ -84,6 +88,7 @@ class Description:
     display: DisplaySettings = field(default_factory=DisplaySettings)
     feedback: FeedbackSettings = field(default_factory=FeedbackSettings)
     trained_channels: tuple[str, ...] = ()
+    senses: tuple[Sense, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -108,6 +113,36 @@ class Tick:
     features: list[float] | None = None
     artifact: str = ""
     score: Score = field(default_factory=Score)
+
+
+@dataclass(frozen=True)
+class Stimulus:
+    """A stimulus that is about to be due, as :meth:`Session.stimuli` gives it.
+
+    Attributes
+    ----------
+    name
+        That of its table in the protocol.
+    stamp
+        When it is due, on the local LSL clock.
+    due_s
+        The same moment on the clock of :func:`time.perf_counter`.
+    aimed_s
+        The moment of its phase, in seconds of the recording.
+    play
+        What the participant's display gives, if anything.
+    """
+
+    name: str
+    stamp: float
+    due_s: float
+    aimed_s: float
+    play: Sense | None = None
+
+    @property
+    def wait_s(self) -> float:
+        """The time that is left until it is due. It is negative afterwards."""
+        return self.due_s - time.perf_counter()
 
 
 @dataclass(frozen=True)
@@ -156,7 +191,15 @@ class Receipt:
 
 
 Message: TypeAlias = (
-    PhaseChange | Description | Tick | Checkup | NumberedEvent | Signals | Trend | Receipt
+    PhaseChange
+    | Description
+    | Tick
+    | Checkup
+    | NumberedEvent
+    | Signals
+    | Trend
+    | Receipt
+    | Stimulus
 )
 
 _KINDS = {kind.__name__: kind for kind in get_args(Message)}

@@ -22,6 +22,7 @@ from rtsource.engine.links.display_reports import (
     Delivery,
     DisplayReport,
 )
+from rtsource.engine.output.announcer import LateStimuli
 from rtsource.protocol.display_forms import describe_receivers
 
 SETTLE_S = 1.5
@@ -30,6 +31,10 @@ SETTLE_S = 1.5
 _FIRST_SETTLE_S = 3.0  # a client has to find the outlets first
 _REPORT_LIFE_S = 2.0
 _CLOSED_TEXT = "The participant's display has closed. Only other programs take the feedback."
+_DROPPED_TEXT = (
+    "The participant's display is dropping many stimuli. Its sound must be on and its window in "
+    "view. If they are, it needs more notice: run 'rtsource measure-loop', or raise ahead_s."
+)
 
 
 class _Reach(NamedTuple):
@@ -52,6 +57,7 @@ class DeliveryWatch:
         self._alarm: Event | None = None
         self._logged_alarms: list[Event] = []
         self._words = ("", "")
+        self._dropped_stimuli = LateStimuli(_DROPPED_TEXT)
 
     @property
     def delivery(self) -> Delivery | None:
@@ -70,9 +76,12 @@ class DeliveryWatch:
         words = (report.heading, report.instruction)
         has_new_words = words != self._words
         self._words = words
-        if not (has_new_words or report.frames or report.chimes or report.cues):
-            return []
-        return [_showed(report, with_words=has_new_words)]
+        events = self._dropped_stimuli.count(
+            n_timely=len(report.stimuli), n_late=report.dropped_stimuli, now=now
+        )
+        if has_new_words or report.frames or report.chimes or report.cues or report.stimuli:
+            events.append(_showed(report, with_words=has_new_words))
+        return events
 
     def check(
         self, now: float, others: tuple[str, ...], *, is_running: bool, is_feeding: bool
@@ -171,6 +180,7 @@ def _showed(report: DisplayReport, *, with_words: bool) -> DisplayShowed:
         rewards=[int(frame.reward) for frame in report.frames],
         chimes=report.chimes,
         cues=report.cues,
+        stimuli=report.stimuli or None,
         points=report.points,
         heading=report.heading if with_words else None,
         instruction=report.instruction if with_words else None,

@@ -19,7 +19,7 @@ _MAX_TEXT = 300  # characters, so that a message fits one Ethernet frame
 
 
 class OscOutput:
-    """Sends ``/rtsource/feedback``, ``/rtsource/feature/<name>`` and ``/rtsource/event``.
+    """Sends ``feedback``, ``feature/<name>``, ``stimulus`` and ``event``, under ``/rtsource``.
 
     Some programs take only one float from an address. For them, each number is also sent alone,
     under ``/rtsource/float``. That is a branch of its own, so that a client which routes by the
@@ -69,6 +69,11 @@ class OscOutput:
             self._send(f"feature/{name}", value, int(is_valid))
             self._send(f"float/feature/{name}/value", value)
             self._send(f"float/feature/{name}/valid", float(is_valid))
+
+    def send_stimulus(self, name: str, wait_s: float) -> None:
+        """Send a stimulus's name, and the seconds until it is due."""
+        self._send("stimulus", name, wait_s)
+        self._send(f"float/stimulus/{name}", wait_s)
 
     def send_event(self, event: Event) -> None:
         """Send an event's kind and text."""

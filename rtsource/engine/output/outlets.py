@@ -1,4 +1,4 @@
-"""The three outlets of a session."""
+"""The outlets of a session."""
 
 import hashlib
 import socket
@@ -10,6 +10,7 @@ import numpy as np
 from rtsource.core.events import Event
 from rtsource.core.header import Header
 from rtsource.core.signal import Floats
+from rtsource.engine.links.messages import Stimulus
 from rtsource.engine.output.osc import OscOutput
 from rtsource.lsl.outlet import make_outlet
 from rtsource.pipeline.layout import Layout
@@ -31,7 +32,8 @@ class Outlets:
     """``PREFIX-feedback``, ``PREFIX-features`` and ``PREFIX-events``, and OSC if it is set.
 
     Their rate is given as irregular, since each sample carries the stamp of its own input. In a
-    blinded session the features outlet has ``valid`` alone.
+    blinded session the features outlet has ``valid`` alone. A protocol with stimuli has
+    ``PREFIX-stimuli`` too.
     """
 
     def __init__(
@@ -43,6 +45,7 @@ class Outlets:
         simulated: bool,
         blinded: bool,
         rig: str,
+        has_stimuli: bool = False,
     ) -> None:
         self.layout = layout
         self._blinded = blinded
@@ -67,12 +70,17 @@ class Outlets:
         self._feedback = outlet(f"{prefix}-feedback", "Feedback", feedback)
         self._features = outlet(f"{prefix}-features", "Features", features)
         self._events = outlet(f"{prefix}-events", "Markers", events, sample_format="string")
+        self._stimuli = None
+        if has_stimuli:
+            names = [{"label": "stimulus", "unit": "text"}]
+            self._stimuli = outlet(f"{prefix}-stimuli", "Markers", names, sample_format="string")
         self._row = np.empty((1, len(features)))
 
     def receivers(self) -> tuple[str, ...]:
         """Return who takes the numbers: ``lsl`` if a client does, and ``osc`` if that is sent."""
         receivers = []
-        if self._feedback.have_consumers() or self._features.have_consumers():
+        outlets = (self._feedback, self._features, self._stimuli)
+        if any(outlet is not None and outlet.have_consumers() for outlet in outlets):
             receivers.append("lsl")
         if self._osc:
             receivers.append("osc")
@@ -94,6 +102,13 @@ class Outlets:
         self._features.push_chunk(self._row, stamp)
         if self._osc:
             self._osc.send_features(valid, features)
+
+    def send_stimulus(self, stimulus: Stimulus) -> None:
+        """Publish a stimulus's name. Its stamp is the moment at which it is due."""
+        assert self._stimuli is not None
+        self._stimuli.push_sample([stimulus.name], stimulus.stamp)
+        if self._osc:
+            self._osc.send_stimulus(stimulus.name, stimulus.wait_s)
 
     def send_heartbeat(self, now: float) -> None:
         """Say on both numeric outlets that nothing is known."""

@@ -1,12 +1,13 @@
 """Where a session's results go: the outlets, the recording and the linked processes."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from typing import TypeAlias
 
 from rtsource.core.event_catalogue import ChimeRang, MarkerHeard, RewardEarned
 from rtsource.core.events import Event
 from rtsource.engine.input.intake import Chunk
+from rtsource.engine.output.announcer import Announcer
 from rtsource.engine.output.outlets import Outlets
 from rtsource.engine.output.telemetry import Telemetry
 from rtsource.engine.record.keeper import Keeper
@@ -31,9 +32,14 @@ class Publisher:
     """
 
     def __init__(
-        self, outlets: Outlets | None, keeper: Keeper | None, telemetry: Telemetry
+        self,
+        outlets: Outlets | None,
+        keeper: Keeper | None,
+        telemetry: Telemetry,
+        announcer: Announcer | None = None,
     ) -> None:
         self._outlets = outlets
+        self._announcer = announcer
         self._keeper = keeper
         self._telemetry = telemetry
         self._writer = keeper.writer if keeper else None
@@ -47,7 +53,7 @@ class Publisher:
         """Whether the session is being saved."""
         return self._writer is not None and self._writer.healthy
 
-    def feedback(self, blocks: Iterable[Stamped], arrival: float) -> None:
+    def feedback(self, blocks: Collection[Stamped], arrival: float) -> None:
         """Publish the feedback of a chunk's blocks in one push, but for those that are late."""
         timely = [(block.row.feedback, stamp) for block, stamp in blocks if not block.late]
         if timely:
@@ -56,6 +62,8 @@ class Publisher:
             self.last_published = local_clock()
             self._last_row = self.last_published
             self._telemetry.latency_s = self.last_published - arrival
+        if self._announcer:
+            self._announcer.announce(blocks)
 
     def features(self, block: Update, stamp: float) -> None:
         """Publish a complete block's features, unless it is late."""
@@ -83,6 +91,8 @@ class Publisher:
 
     def events(self, events: Sequence[Event], stamp: float, *, late: bool = False) -> None:
         """Pass on events that happened together. A reward that is late is only recorded."""
+        if self._announcer:
+            self._announcer.hear(events)
         if self._writer:
             with self._writer.together():
                 for event in events:

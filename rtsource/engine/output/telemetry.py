@@ -80,6 +80,7 @@ class Telemetry:
             description,
             feedback=config.feedback,
             display=config.display,
+            senses=config.senses,
             trained_channels=self._focus.electrodes(),
         )
         self._personal: dict[str, PersonalValue] = {}

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from rtsource.core.event_catalogue import CodeFailed, FitFailed
+from rtsource.core.event_catalogue import CodeFailed, FitFailed, StimulusAimed, events_of
 from rtsource.core.events import Event
 from rtsource.core.files import replacing
 from rtsource.core.progress import Progress, no_progress
@@ -88,10 +88,18 @@ def run_replay(
         "estimators": [estimator.name for estimator in layout.estimators],
         "left_out": layout.left_out,
         "personal": runner.personal.values,
+        "stimuli": _moments_aimed_at(runner, events),
         "events": dict(Counter(event.kind for event in events)),
         "warnings": _warnings(runner, events) + _code_that_differs(replay),
     }
     return ReplayResults(summary=summary, layout=layout, events=events, rows=rows)
+
+
+def _moments_aimed_at(runner: Runner, events: list[Event]) -> dict[str, list[float]]:
+    moments: dict[str, list[float]] = {name: [] for name in runner.plan.config.stimuli}
+    for stimulus in events_of(StimulusAimed, events):
+        moments[stimulus.name].append(stimulus.aimed_s)
+    return moments
 
 
 def _code_that_differs(replay: Replay | RecordedReplay) -> list[str]:

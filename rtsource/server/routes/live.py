@@ -13,6 +13,7 @@ from rtsource.server.context import Context
 from rtsource.server.display_setup import DisplaySetup, display_setup
 from rtsource.server.errors import NotFoundError
 from rtsource.server.state import DisplayState, State, display_state
+from rtsource.server.stimuli import read_clock
 
 router = APIRouter(tags=["live"])
 
@@ -58,7 +59,7 @@ async def get_display(context: Context) -> DisplayState:
 @router.get("/display/setup")
 async def get_display_setup(context: Context) -> DisplaySetup:
     """The words, forms and options of the participant's display, in this session."""
-    return display_setup(context.service.state)
+    return display_setup(context.service.state, context.service.tested_senses)
 
 
 @router.get("/display/media", response_class=FileResponse)
@@ -128,6 +129,11 @@ async def stream_state(websocket: WebSocket, context: Context) -> None:
 @router.websocket("/display/live")
 async def stream_display(websocket: WebSocket, context: Context, reports: bool = False) -> None:
     await context.feeds.serve_display(websocket, sends_reports=reports)
+
+
+@router.websocket("/display/stimuli")
+async def stream_stimuli(websocket: WebSocket, context: Context) -> None:
+    await context.feeds.stimuli.serve(websocket, read_clock)
 
 
 @router.websocket("/signals")

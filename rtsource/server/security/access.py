@@ -25,6 +25,7 @@ _DISPLAY_ROUTES = (
     "/api/v1/display/live",
     "/api/v1/display/media",
     "/api/v1/display/setup",
+    "/api/v1/display/stimuli",
 )
 _DISPLAY_FOLDERS = ("/static/common/", "/static/display/")
 _HEADERS = {

@@ -9,6 +9,7 @@ import { followStates } from "../common/feed.js";
 import { showScore } from "./score.js";
 import { Sound } from "./sound.js";
 import { Stage } from "./stage.js";
+import { Stimuli } from "./stimuli.js";
 import { Witness } from "./witness.js";
 import { showWords } from "./words.js";
 
@@ -19,7 +20,8 @@ const REFUSED = "This page has no valid token. Open the display's link from the 
 
 export const sound = new Sound();
 export const stage = new Stage(sound);
-const witness = new Witness(sound);
+const stimuli = new Stimuli(sound);
+const witness = new Witness(sound, stimuli);
 const formInLink = new URLSearchParams(location.search).get("form");
 /** The reply of /display/setup: what stays the same throughout a session. */
 let setup = null;
@@ -54,6 +56,7 @@ async function loadSetup() {
   try {
     setup = await get("/display/setup");
     previous = null;
+    stimuli.follow(setup.senses);
   } catch (error) {
     // The next state brings another try.
     if (!(error instanceof ApiError)) throw error;
@@ -90,11 +93,12 @@ function show(state) {
   const offersButton = !wasButtonPressed && state.phase !== "running";
   byId("begin").hidden = !(isMuted || offersButton);
   showTrouble();
+  const hidesFlashes = setup.senses.includes("flash") && document.hidden;
   return {
     ...words,
     run: setup.run,
     form,
-    fault: stage.fault,
+    fault: hidesFlashes ? "hidden" : stage.fault,
     is_muted: isMuted,
     stamp: state.stamp,
     level: stage.level,

@@ -1,10 +1,12 @@
-// The page's sound. Every change of loudness is a glide, so none clicks.
+// The page's sound. Every change of loudness is a glide, so none clicks by accident.
 
 import { strike } from "./voices.js";
 
 const LAG_S = 0.06;
 const INVALID_LAG_S = 0.4;
 const FROZEN_AFTER_S = 0.5;
+const CLICK_S = 0.004;
+const CLICK_LEVEL = 0.3;
 const CHIMES_HZ = [1046.5, 523.25, 783.99];
 
 export class Sound {
@@ -73,6 +75,29 @@ export class Sound {
     this.#strike({ hz: 293.66, peak: 0.14, lengthS: 0.9 });
     this.#strike({ hz: 220, peak: 0.14, lengthS: 1.4, delayS: 0.28 });
     this.rung.cues += 1;
+  }
+
+  /**
+   * Play a click that leaves the computer at a moment of `performance.now()`, or with null at once.
+   * The audio thread keeps that time, however busy the page is. Return false if it is too late.
+   */
+  click(dueMs) {
+    if (!this.isOn) return false;
+    const audio = this.#audio;
+    let start = audio.currentTime;
+    if (dueMs !== null) {
+      const { contextTime, performanceTime } = audio.getOutputTimestamp();
+      start = contextTime + (dueMs - performanceTime) / 1000;
+      if (!(performanceTime > 0 && start >= audio.currentTime)) return false;
+    }
+    // A buffer plays whole even if the audio thread has just passed its start.
+    const { sampleRate } = audio;
+    const buffer = new AudioBuffer({ sampleRate, length: Math.round(CLICK_S * sampleRate) });
+    buffer.getChannelData(0).fill(CLICK_LEVEL);
+    const pulse = new AudioBufferSourceNode(audio, { buffer });
+    pulse.connect(audio.destination);
+    pulse.start(start);
+    return true;
   }
 
   #strike({ delayS = 0, ...note }) {

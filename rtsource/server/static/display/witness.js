@@ -8,14 +8,16 @@ const REPORT_EVERY_MS = 500;
 
 export class Witness {
   #sound;
+  #stimuli;
   #frames = [];
   #framedAt = -Infinity;
   #reportedAt = -Infinity;
   #reportedCondition = "";
   #reportedRung = { chimes: 0, cues: 0 };
 
-  constructor(sound) {
+  constructor(sound, stimuli) {
     this.#sound = sound;
+    this.#stimuli = stimuli;
   }
 
   /** Note one moment, and return a report if one is due. */
@@ -32,6 +34,7 @@ export class Witness {
     const rung = { ...this.#sound.rung };
     const report = {
       ...condition,
+      ...this.#stimuli.takeReport(),
       points,
       frames: this.#frames,
       chimes: rung.chimes - this.#reportedRung.chimes,
