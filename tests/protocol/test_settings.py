@@ -145,12 +145,12 @@ def test_a_block_of_the_wrong_form_is_refused(keys, message):
         Block(**keys)
 
 
-def test_each_form_is_heard_or_seen_or_plays_the_persons_own_media():
+def test_each_form_that_gives_feedback_is_heard_or_seen_or_plays_the_persons_own_media():
     senses = {
         name: (form.is_heard, form.is_seen, form.needs_media)
         for name, form in DISPLAY_FORMS.items()
     }
-    assert all(any(own) for own in senses.values())
+    assert [name for name, own in senses.items() if not any(own)] == ["cross"]
     assert senses["tune"] == (True, False, False)
     assert senses["gauge"] == (False, True, False)
     assert senses["media"] == (False, False, True)
