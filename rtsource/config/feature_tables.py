@@ -54,9 +54,10 @@ def context_of(config: Config) -> Context:
     """Return what a table may need to know of the rest of the config."""
     personal = config.personal.items()
     return Context(
-        peaks={name: kind.band_hz for name, kind in personal if not kind.is_filter},
+        peaks={name: kind.band_hz for name, kind in personal if kind.fit == "peak"},
         filters=tuple(name for name, kind in personal if kind.is_filter),
         code=config.code,
+        cfirs=tuple(name for name, kind in personal if kind.fit == "cfir"),
     )
 
 

@@ -753,7 +753,7 @@ class PersonalValueSet(Event):
     name
         Its name in the config.
     value
-        A frequency, or a weight for each channel.
+        A frequency, a weight for each channel, or for a cFIR the decibels at each frequency.
     quality
         How well it was fitted.
     picture

@@ -11,7 +11,7 @@ from rtsource.core.signal import Samples, Signal
 from rtsource.core.stage import GATE_LAG_S, Conditions
 from rtsource.dsp.design import butter_sos, group_delay_s
 from rtsource.dsp.filters import SosFilter
-from rtsource.features.cfir import CfirPower
+from rtsource.features.cfir import CfirPower, Spectrum
 from rtsource.features.clean_mean import CleanMean
 from rtsource.features.fading_mean import HALF_WAY, FadingMean
 from rtsource.features.settings import BandHz
@@ -50,7 +50,8 @@ class BandPower:
     mean, and the filter stops. The filter starts afresh on clean data, so an artifact never
     rings into the estimate; meanwhile the mean keeps its clean samples.
 
-    The filter is a Butterworth band-pass, or with ``cfir_delay_s`` a cFIR fitted to that delay.
+    The filter is a Butterworth band-pass, or with ``cfir_delay_s`` a cFIR fitted to that delay,
+    and to the person's ``spectrum`` if that is given.
     The mean is a fading one if ``smoothing_s`` is given, and else a moving one over ``window_s``.
     """
 
@@ -65,6 +66,7 @@ class BandPower:
         window_s: float | None = None,
         smoothing_s: float | None = None,
         cfir_delay_s: float | None = None,
+        spectrum: Spectrum | None = None,
     ) -> None:
         self._signal = signal
         self._n_to_retract = signal.n_samples(GATE_LAG_S)
@@ -85,7 +87,7 @@ class BandPower:
         if cfir_delay_s is None:
             self._filter = ButterworthPower(signal, band_hz, order)
         else:
-            self._filter = CfirPower(signal, band_hz, cfir_delay_s)
+            self._filter = CfirPower(signal, band_hz, cfir_delay_s, spectrum)
 
         delay_s = self._filter.output.delay_s + mean_delay_s
         self.output = replace(signal, channels=(name,), unit="µV²", delay_s=delay_s)

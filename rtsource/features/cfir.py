@@ -1,11 +1,13 @@
 """The complex FIR filter (cFIR) of Smetanin and others (2020), for envelopes with little delay."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from rtsource.core.signal import Floats, Samples, Signal
+from rtsource.dsp.cfir_fit import Complexes, fit_cfir
 
 _MEMORY_S = 1.0  # of the taps, beyond the delay
 _SETTLING_S = 0.3  # beyond the delay; the later taps are small
@@ -13,45 +15,62 @@ _GRID_HZ = 0.05
 _KNEE_HZ = 1.0
 
 
+class Spectrum(NamedTuple):
+    """The power of a signal at rising frequencies, in any unit."""
+
+    hz: Floats
+    density: Floats
+
+    @classmethod
+    def from_personal_value(cls, decibels: Mapping[str, float]) -> "Spectrum":
+        """Return what a personal fit found. It keeps decibels, by the frequency as text."""
+        points = sorted((float(hz), db) for hz, db in decibels.items())
+        hz, db = np.array(points).T
+        return cls(hz, 10 ** (db / 10))
+
+
 def design_cfir(
-    band_hz: tuple[float, float], delay_s: float, sfreq: float
-) -> NDArray[np.complex128]:
-    """Return the taps ``b`` whose output is nearest to the band's analytic signal, delayed.
+    band_hz: tuple[float, float], delay_s: float, sfreq: float, spectrum: Spectrum | None = None
+) -> Complexes:
+    """Return the taps whose output is nearest to the band's analytic signal, delayed.
 
-    They minimise ``sum(w(f) |B(f) - H(f)|²)``, where ``H(f) = 2 exp(-2πi f delay_s)`` within the
-    band and 0 elsewhere, negative frequencies included. The paper takes ``w`` flat, or from the
-    person's spectrum; here it is 1/f, as EEG roughly is, so that no calibration is needed. An
-    offset is rejected exactly, and the mean power gain within the band is that of ``H``.
+    The fit is most exact where ``spectrum`` has most power. Without the person's own, it is 1/f,
+    as EEG roughly is, so that no calibration is needed. A least-squares estimate is too small, so
+    the taps are then scaled to pass the band's power in full.
     """
-    n_taps = round((delay_s + _MEMORY_S) * sfreq)
-    hz = np.fft.fftfreq(round(sfreq / _GRID_HZ), 1 / sfreq)
-    in_band = (hz >= band_hz[0]) & (hz <= band_hz[1])
-    weight = 1 / np.hypot(hz, _KNEE_HZ)
-    ideal = 2 * in_band * np.exp(-2j * np.pi * hz * delay_s)
-
-    # The normal equations of the fit. Their matrix is the autocovariance of the assumed EEG.
-    lags = np.arange(n_taps)
-    covariance = np.fft.ifft(weight).real[abs(lags[:, None] - lags)]
-    wanted = np.fft.ifft(weight * ideal)[:n_taps]
-    solutions = np.linalg.solve(covariance, np.column_stack([wanted, np.ones(n_taps)]))
-    taps, correction = solutions.T
-
-    # The cheapest change that makes the taps sum to 0, and so rejects an offset.
-    taps = taps - correction * taps.sum() / correction.sum()
-
-    response = np.fft.fft(taps, len(hz))
-    gain = np.sqrt(np.mean(abs(response[in_band]) ** 2))
+    grid_hz = np.fft.fftfreq(round(sfreq / _GRID_HZ), 1 / sfreq)
+    band_grid_hz = grid_hz[(grid_hz >= band_hz[0]) & (grid_hz <= band_hz[1])]
+    if spectrum is None:
+        hz = np.unique(abs(grid_hz))
+        spectrum = Spectrum(hz, 1 / np.hypot(hz, _KNEE_HZ))
+        power_in_band = None
+    else:
+        power_in_band = np.interp(band_grid_hz, spectrum.hz, spectrum.density)
+    taps = fit_cfir(
+        spectrum.hz,
+        spectrum.density,
+        band_hz=band_hz,
+        lag_s=delay_s,
+        sfreq=sfreq,
+        n_taps=round((delay_s + _MEMORY_S) * sfreq),
+    )
+    response = _terms(taps, band_grid_hz, sfreq).sum(axis=1)
+    gain = np.sqrt(np.average(abs(response) ** 2, weights=power_in_band))
     return np.asarray(2 * taps / gain, np.complex128)
 
 
-def envelope_delay_s(
-    taps: NDArray[np.complex128], band_hz: tuple[float, float], sfreq: float
-) -> float:
+def envelope_delay_s(taps: Complexes, band_hz: tuple[float, float], sfreq: float) -> float:
     """Return the group delay, averaged over the band by the power that is passed."""
     lags_s = np.arange(len(taps)) / sfreq
-    terms = taps * np.exp(-2j * np.pi * np.outer(np.linspace(*band_hz, 50), lags_s))
+    terms = _terms(taps, np.linspace(*band_hz, 50), sfreq)
     response = terms.sum(axis=1)
     return float(np.vdot(response, terms @ lags_s).real / np.vdot(response, response).real)
+
+
+def _terms(taps: Complexes, hz: Floats, sfreq: float) -> Complexes:
+    """Return what each tap adds to the response at each frequency, ``(n_frequencies, n_taps)``."""
+    lags_s = np.arange(len(taps)) / sfreq
+    return taps * np.exp(-2j * np.pi * np.outer(hz, lags_s))
 
 
 class CfirPower:
@@ -63,8 +82,14 @@ class CfirPower:
     It states the delay that the fit achieves, which in a narrow band exceeds ``delay_s``.
     """
 
-    def __init__(self, signal: Signal, band_hz: tuple[float, float], delay_s: float) -> None:
-        taps = design_cfir(band_hz, delay_s, signal.sfreq)
+    def __init__(
+        self,
+        signal: Signal,
+        band_hz: tuple[float, float],
+        delay_s: float,
+        spectrum: Spectrum | None = None,
+    ) -> None:
+        taps = design_cfir(band_hz, delay_s, signal.sfreq, spectrum)
         achieved_s = envelope_delay_s(taps, band_hz, signal.sfreq)
         self.output = replace(signal, unit="V²", delay_s=signal.delay_s + achieved_s)
         self.settle_s = delay_s + _SETTLING_S

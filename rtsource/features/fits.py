@@ -1,4 +1,4 @@
-"""Fitting a person's own peak or spatial filter to spectra. A fit that is not sure fails."""
+"""Fitting a person's own peak or filter to spectra. A fit that is not sure fails."""
 
 import math
 from collections.abc import Sequence
@@ -23,9 +23,9 @@ _N_FOLDS = 5
 
 
 class PersonalFit(NamedTuple):
-    """A frequency or a filter, how well it fitted in words, and the arrays of its picture."""
+    """A frequency, a spectrum or a spatial filter, its quality in words, and its picture."""
 
-    value: float | Floats
+    value: float | dict[str, float] | Floats
     quality: str
     picture: dict[str, Any]
 
@@ -59,6 +59,27 @@ def fit_peak(
     quality = f"{hz[peak]:.2f} Hz, {heights[peak]:.1f} dB above the background"
     picture = {"hz": hz, "db": db, "background_db": background}
     return PersonalFit(round(float(hz[peak]), 6), quality, picture)
+
+
+def fit_spectrum(hz: Floats, spectra: Spectra, band_hz: tuple[float, float]) -> PersonalFit:
+    """Return the mean spectrum, which is all that the fit of a cFIR needs to know of a person.
+
+    A personal value is stored as JSON, so this gives decibels by the frequency as text.
+    """
+    power = np.mean(np.abs(spectra) ** 2, axis=(0, 2))
+    within = (hz >= band_hz[0]) & (hz <= band_hz[1])
+    if not power[within].any():
+        raise DataError(
+            f"there is no power from {band_hz[0]:g} to {band_hz[1]:g} Hz. Check the electrodes, "
+            "and that the band is at least 0.5 Hz wide"
+        )
+    db = _decibels(power)
+    value = {
+        f"{each_hz:g}": round(float(each_db), 2) for each_hz, each_db in zip(hz, db, strict=True)
+    }
+    quality = f"to a spectrum with {power[within].sum() / power.sum():.0%} of its power in the band"
+    picture = {"hz": hz, "db": db, "background_db": _background_db(hz, db, fitted_at=~within)}
+    return PersonalFit(value, quality, picture)
 
 
 def fit_ssd(

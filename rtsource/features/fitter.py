@@ -11,7 +11,7 @@ from rtsource.core.event_catalogue import PersonalValueSet
 from rtsource.core.signal import Floats, Samples, Signal
 from rtsource.core.stage import Conditions
 from rtsource.features.derivation import Derivation
-from rtsource.features.fits import FLANK_HZ, PersonalFit, fit_csp, fit_peak, fit_ssd
+from rtsource.features.fits import FLANK_HZ, PersonalFit, fit_csp, fit_peak, fit_spectrum, fit_ssd
 from rtsource.features.segments import CleanSegments, Spectra
 from rtsource.features.settings import LOWEST_HZ, BandHz, FittedValues, PersonalValue
 
@@ -28,8 +28,10 @@ _RESOLUTIONS = {
     "peak": _Resolution(length_s=2.0, hop_s=0.5, step_hz=0.05),
     "ssd": _Resolution(length_s=2.0, hop_s=1.0, step_hz=0.5),
     "csp": _Resolution(length_s=1.0, hop_s=0.25, step_hz=1.0),
+    "cfir": _Resolution(length_s=2.0, hop_s=0.25, step_hz=0.25),
 }
 _BACKGROUND = (0.4, 2.3)  # times a band's edges: 3 to 30 Hz around alpha
+_PAST_THE_MAINS_HZ = 65.0
 _INDEPENDENT_PER_LENGTH = 1.9  # Hann segments that overlap by half are nearly independent
 _LEAST_CLEAN_S = 5.0
 _MOST_BYTES = 2**27  # of spectra; past that, the block's first are dropped
@@ -132,7 +134,7 @@ class Fitter:
         fit = self._fit(good)
         picture = {key: np.round(values, 3).tolist() for key, values in fit.picture.items()}
         value: PersonalValue
-        if isinstance(fit.value, float):
+        if isinstance(fit.value, float | dict):
             value = fit.value
         else:
             weights = derivation.matrix[:, good] @ fit.value
@@ -155,6 +157,8 @@ class Fitter:
         spectra = np.array([each for _, each in self._gathered])[..., good]
         if self._kind == "csp":
             return fit_csp(self._trials(spectra), self._cues)
+        if self._kind == "cfir":
+            return fit_spectrum(self._hz, spectra, self._band_hz)
         n_independent = _INDEPENDENT_PER_LENGTH * clean_s / self._resolution.length_s
         if self._kind == "ssd":
             return fit_ssd(self._hz, spectra, self._band_hz, n_independent)
@@ -179,6 +183,9 @@ class Fitter:
         if self._kind == "peak":
             low_hz = _BACKGROUND[0] * low_hz
             high_hz = _BACKGROUND[1] * high_hz
+        elif self._kind == "cfir":
+            low_hz = self._resolution.step_hz
+            high_hz = max(_BACKGROUND[1] * high_hz, _PAST_THE_MAINS_HZ)
         elif self._kind == "ssd":
             low_hz = max(low_hz - FLANK_HZ[1], LOWEST_HZ)
             high_hz = high_hz + FLANK_HZ[1]

@@ -143,6 +143,6 @@ BandHz: TypeAlias = tuple[float, float]
 """A band whose edges have been worked out."""
 
 PersonalValue: TypeAlias = float | dict[str, float]
-"""A frequency, or each electrode's weight."""
+"""A frequency, each electrode's weight, or a spectrum's decibels at each frequency."""
 
 FittedValues: TypeAlias = Mapping[str, PersonalValue]

@@ -133,6 +133,16 @@ def test_theta_alpha_fades_unless_its_config_names_a_window_or_an_earlier_versio
     assert "window of 3 s" in load_config({"format_version": 2}).bands.timing()
 
 
+def test_once_one_band_names_a_window_those_that_name_nothing_move_alike():
+    plain = {"band_hz": [8, 12]}
+    extra = {"plain": plain, "named": plain | {"window_s": 3}, "quick": plain | {"smoothing_s": 2}}
+    bands = load_config({"bands": {"extra": extra}}).bands
+    assert bands.timing() == bands.extra["named"].timing()
+    assert "window of 1 s" in bands.extra["plain"].timing()
+    assert "fading mean of 2 s" in bands.extra["quick"].timing()
+    assert load_config({"bands": bands.model_dump()}).bands == bands
+
+
 def test_a_table_cannot_ask_for_both_means():
     with pytest.raises(ConfigError, match="Remove one of them"):
         load_config({"bands": {"window_s": 2, "smoothing_s": 2}})

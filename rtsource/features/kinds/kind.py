@@ -61,11 +61,14 @@ class Context(NamedTuple):
         The names of the personal spatial filters.
     code
         The text of each Python file that the config names.
+    cfirs
+        The names of the personal cFIR filters.
     """
 
     peaks: Mapping[str, Edges]
     filters: tuple[str, ...]
     code: Mapping[str, str]
+    cfirs: tuple[str, ...] = ()
 
 
 class FeatureKind(Settings):

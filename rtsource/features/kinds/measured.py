@@ -1,7 +1,7 @@
 """What the kinds share that measure one thing at some electrodes, perhaps within a band."""
 
 from abc import abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Annotated, ClassVar, Self, TypeAlias
@@ -112,6 +112,10 @@ class MeasuredKind(ElectrodeKind):
         artifacts and bad channels through ``observe``, and must keep them out of its estimate.
         """
 
+    def stage_maker(self, values: FittedValues) -> Callable[..., ObservingStage]:
+        """Return :meth:`make_stage`. A kind whose stage takes a personal value binds it here."""
+        return self.make_stage
+
     def make_planting(self, site: Derivation, band_hz: BandHz | None) -> Planting | None:
         """Return how to raise the feature at its signals, or None if that is not known."""
         return None
@@ -138,7 +142,7 @@ class MeasuredKind(ElectrodeKind):
         band_hz = None
         if self.band_hz:
             band_hz = resolve_hz(self.band_hz, values)
-        make_stage = partial(self.make_stage, name=source.name, band_hz=band_hz)
+        make_stage = partial(self.stage_maker(values), name=source.name, band_hz=band_hz)
         return on_derivation(source.signal, self.derivation_for(source, values), make_stage)
 
     def _example_values(self, source: StageSource) -> FittedValues:

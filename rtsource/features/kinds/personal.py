@@ -18,21 +18,23 @@ _WORDS = {
     "peak": "the person's own peak frequency",
     "ssd": "the person's own spatial filter (SSD) for the rhythm",
     "csp": "the person's own spatial filter (CSP) for the rhythm",
+    "cfir": "the person's own cFIR filter for the rhythm",
 }
 
 
 class PersonalKind(ElectrodeKind):
-    """A peak frequency or a spatial filter that is fitted to each participant during a block.
+    """A peak frequency or a filter that is fitted to each participant during a block.
 
     Attributes
     ----------
     channels
-        The electrodes to use. [default: those of ``[bands]`` for ``peak``, and otherwise all the
-        EEG]
+        The electrodes to use. [default: those of ``[bands]`` for ``peak`` and ``cfir``, and
+        otherwise all the EEG]
     fit
         ``peak`` finds the frequency of the peak within the band. ``ssd`` finds the spatial filter
         in which the band stands out most from the frequencies beside it. ``csp`` finds the filter
         with the most power after the first of two ``cues``, compared with the second.
+        ``cfir`` measures the spectrum, so that a band's cFIR filter can be fitted to it.
     block
         The name of the block whose clean EEG it is fitted to. Without one, it must be carried over
         from the person's earlier session.
@@ -46,7 +48,7 @@ class PersonalKind(ElectrodeKind):
 
     needs_electrodes: ClassVar[bool] = False
 
-    fit: Literal["peak", "ssd", "csp"]
+    fit: Literal["peak", "ssd", "csp", "cfir"]
     block: str | None = None
     band_hz: Edges
     cues: tuple[str, str] | None = None
@@ -69,8 +71,8 @@ class PersonalKind(ElectrodeKind):
 
     @property
     def is_filter(self) -> bool:
-        """Whether its value is a spatial filter. Otherwise it is a frequency."""
-        return self.fit != "peak"
+        """Whether its value is a spatial filter."""
+        return self.fit in ("ssd", "csp")
 
     @property
     def defaults_to_whole_cap(self) -> bool:

@@ -1,8 +1,9 @@
 """Theta, alpha and their ratio: the table ``[bands]``, which every config has."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Annotated, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import Field, model_validator
 
@@ -15,6 +16,19 @@ from rtsource.features.planting import Planting, Rhythm
 from rtsource.features.settings import Band, Edges, Electrodes, FittedValues, Name
 
 _SMOOTHING_S = 3.0
+_WINDOW_S = 3.0
+
+
+def _asks_for_moving_mean(table: Any) -> bool:
+    if not isinstance(table, Mapping) or table.get("smoothing_s") is not None:
+        return False
+    return table.get("window_s") is not None or table.get("filter") is not None
+
+
+def _names_no_mean(table: Any) -> bool:
+    if not isinstance(table, Mapping):
+        return False
+    return all(table.get(key) is None for key in ("smoothing_s", "window_s", "filter"))
 
 
 class ThetaAlphaKind(KindWithStage):
@@ -32,9 +46,10 @@ class ThetaAlphaKind(KindWithStage):
     smoothing_s
         The power is a fading mean, in which newer samples weigh more. It is as steady as a plain
         mean over this many seconds, and shows a change twice as soon. [default: 3, unless
-        ``window_s`` is given]
+        any band of the config names a ``window_s`` or a ``filter``]
     window_s
         In place of ``smoothing_s``: each value is a plain mean over this many seconds of clean EEG.
+        [default, where ``smoothing_s`` has none: 3]
     best_of
         Candidate electrodes. The three with the highest theta/alpha ratio in a person's first
         session are used in their later sessions.
@@ -52,6 +67,29 @@ class ThetaAlphaKind(KindWithStage):
     window_s: Annotated[float, Field(ge=0.1, le=60)] | None = None
     best_of: Electrodes | None = None
     extra: dict[Name, BandKind] = Field({}, max_length=32)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _match_named_windows(cls, table: Any) -> Any:
+        """Once any band names a window or a filter, give moving means to those that name nothing.
+
+        The bands of one protocol are divided by each other, and serve as each other's controls. So
+        they should move alike.
+        """
+        if not isinstance(table, Mapping) or not isinstance(table.get("extra", {}), Mapping):
+            return table
+        extra = table.get("extra", {})
+        if not any(_asks_for_moving_mean(each) for each in (table, *extra.values())):
+            return table
+        matched = dict(table)
+        if _names_no_mean(table):
+            matched["window_s"] = _WINDOW_S
+        if extra:
+            matched["extra"] = dict(extra)
+        for name, band in extra.items():
+            if _names_no_mean(band):
+                matched["extra"][name] = {**band, "filter": "butterworth"}
+        return matched
 
     @model_validator(mode="after")
     def _check_mean(self) -> Self:

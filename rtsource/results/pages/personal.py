@@ -42,6 +42,6 @@ def _fit_figure(fit: Mapping[str, Any], session: RecordedSession) -> "Figure":
         positions = positions_of(session.record)
         draw_scalp(axes[-1], picture["channels"], picture["pattern"], positions)
         axes[-1].set_title("The filter's pattern", size=9)
-    else:
+    elif isinstance(fit["value"], float):
         axes[0].axvline(fit["value"], color=COLOURS[1], linewidth=1)
     return figure
