@@ -35,9 +35,9 @@ def test_a_personal_cfir_keeps_out_a_strong_neighbour_that_the_fixed_one_lets_in
     sfreq = recording(np.zeros((10, 1)), ("Oz",)).sfreq
     n_samples = round(80 * sfreq)
     rng = np.random.default_rng(0)
-    alpha = 10e-6 * noise_in((9, 11), n_samples, sfreq, rng)
-    neighbour = 15e-6 * noise_in((13, 14), n_samples, sfreq, rng)
-    eeg = alpha + neighbour + 3e-6 * rng.normal(size=n_samples)
+    alpha = 10 * noise_in((9, 11), n_samples, sfreq, rng)
+    neighbour = 15 * noise_in((13, 14), n_samples, sfreq, rng)
+    eeg = alpha + neighbour + 3 * rng.normal(size=n_samples)
     table, events = outputs(recording(eeg[:, None], ("Oz",)), **CONFIG)
 
     assert np.isnan(table["fitted"][table["time_s"] < 29]).all()
