@@ -27,6 +27,9 @@ from .methods.emotion.estimators import make_emotion_pipeline as make_emotion_pi
 from .methods.method import Method as Method
 from .methods.method import ModelKind as ModelKind
 from .methods.method import ModelVerdict as ModelVerdict
+from .methods.norms.api import assess as assess
+from .methods.norms.api import train_norms as train_norms
+from .methods.norms.assessment import Assessment as Assessment
 from .methods.panel import LivePanel as LivePanel
 from .methods.sources.api import contrast as contrast
 from .methods.sources.api import localize as localize

@@ -193,6 +193,7 @@ def replay(
     efp: ModelLike | None = None,
     emotion: ModelLike | None = None,
     head: ModelLike | None = None,
+    norms: ModelLike | None = None,
     trust_code: bool = False,
     csv: PathLike | None = None,
     out: PathLike | None = None,
@@ -223,6 +224,8 @@ def replay(
         A decoder of ratings, from :func:`train_emotion`.
     head
         The person's own head, from ``rtsource import head``.
+    norms
+        A lab's norms, from :func:`train_norms`, for the features that are a z against them.
     trust_code
         Run the Python code that a study or a session keeps.
     csv
@@ -261,7 +264,8 @@ def replay(
     own_keywords = inspect.signature(replay).parameters.keys() - {"plugin_models"}
     known = sorted(own_keywords | model_kinds().keys())
     refuse_unknown_keywords("replay", given=plugin_models, known=known)
-    models = {"amica": amica, "efp": efp, "emotion": emotion, "head": head, **plugin_models}
+    models = {"amica": amica, "efp": efp, "emotion": emotion, "head": head, "norms": norms}
+    models |= plugin_models
     is_as_it_ran = (verify or key) and config == DEFAULT_PRESET
     request = ReplayRequest(
         source=Path(raw) if isinstance(raw, str | os.PathLike) else raw,

@@ -124,7 +124,8 @@ def person_progress(
     >>> rtsource.person_progress("sessions", "P01", out="p01.html")["visits"]
     1
     """
-    from rtsource.reporting import check_page_path, progress_of
+    from rtsource.report.page import check_page_path
+    from rtsource.reporting import progress_of
 
     page_path = as_path(out, "The progress page")
     check_page_path(page_path)

@@ -6,12 +6,11 @@ from typing import Any
 from zipfile import is_zipfile
 
 from rtsource.core.errors import ConfigError, DataError, RtsourceError
-from rtsource.core.files import check_writable
 from rtsource.core.progress import Progress, no_progress
 from rtsource.course.progress import progress_page
 from rtsource.io.model_file import ModelFile, read_model, verdict_in_words
 from rtsource.methods.registry import method_of_model
-from rtsource.report.page import Page
+from rtsource.report.page import Page, check_page_path
 from rtsource.results.account import Arm
 from rtsource.results.pages.page import session_report
 from rtsource.results.pages.person import person_report
@@ -62,13 +61,6 @@ def save_report(
     if tables:
         written["tables"] = page.save_files(tables)
     return written | page.results
-
-
-def check_page_path(out: Path) -> None:
-    """Refuse a place for a page that cannot be written, or that holds another kind of file."""
-    if out.exists() and out.suffix.lower() not in (".html", ".htm") and not out.is_dir():
-        raise ConfigError(f"{out} exists and is not a web page. Give a name that ends in .html.")
-    check_writable(out)
 
 
 def progress_of(folder: Path, participant: str, progress: Progress = no_progress) -> Page:

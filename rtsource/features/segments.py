@@ -26,11 +26,38 @@ def summits(spectrum: Floats) -> NDArray[np.bool_]:
     return is_summit
 
 
+def band_weights(hz: Floats, band_hz: tuple[float, float]) -> Floats:
+    """Return the weights that turn a density at ``hz`` into the power within a band.
+
+    They give the area under straight lines from each frequency to the next, so the band's edges
+    may lie between two of them.
+    """
+    low_hz, high_hz = band_hz
+    inner_hz = hz[(hz > low_hz) & (hz < high_hz)]
+    corners_hz = np.concatenate([[low_hz], inner_hz, [high_hz]])
+    at_corners = np.array([np.interp(corners_hz, hz, one_hot) for one_hot in np.eye(len(hz))])
+    heights = (at_corners[:, :-1] + at_corners[:, 1:]) / 2
+    return np.asarray(heights @ np.diff(corners_hz))
+
+
+def fourier_basis(sfreq: float, hz: Floats, length: int) -> Floats:
+    """Return the rows that take a Hann-tapered segment's coefficients: real parts, then imaginary.
+
+    Only a few frequencies are wanted, at any spacing, so a product with their sinusoids replaces
+    the FFT.
+    """
+    times_s = np.arange(length) / sfreq
+    taper = np.hanning(length + 1)[:-1]
+    basis = taper * np.exp(-2j * np.pi * np.outer(hz, times_s))
+    basis -= basis.mean(axis=1, keepdims=True)  # which takes each segment's mean out
+    basis *= np.sqrt(2 / (sfreq * taper @ taper))
+    return np.vstack([basis.real, basis.imag])
+
+
 class CleanSegments:
     """Cuts a Hann-tapered segment every ``hop_s``.
 
-    Each ends :data:`GATE_LAG_S` ago, since until then the gate may yet close on it. Only a few
-    frequencies are wanted, at any spacing, so a product with their sinusoids replaces the FFT.
+    Each ends :data:`GATE_LAG_S` ago, since until then the gate may yet close on it.
 
     Attributes
     ----------
@@ -44,12 +71,7 @@ class CleanSegments:
         self.length = signal.n_samples(length_s)
         self.lag = signal.n_samples(GATE_LAG_S)
         self._hop = signal.n_samples(hop_s)
-        times_s = np.arange(self.length) / signal.sfreq
-        taper = np.hanning(self.length + 1)[:-1]
-        basis = taper * np.exp(-2j * np.pi * np.outer(hz, times_s))
-        basis -= basis.mean(axis=1, keepdims=True)  # which takes each segment's mean out
-        basis *= np.sqrt(2 / (signal.sfreq * taper @ taper))
-        self._basis = np.vstack([basis.real, basis.imag])
+        self._basis = fourier_basis(signal.sfreq, hz, self.length)
         self._empty = np.empty((0, len(signal.channels)))
         self.clean = True
         self.now = 0

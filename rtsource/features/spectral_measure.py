@@ -11,7 +11,7 @@ from rtsource.core.stage import GATE_LAG_S, Conditions
 from rtsource.features.segments import CleanSegments, Spectra
 from rtsource.features.settings import BandHz
 
-_SEGMENT_S = 1.0
+SEGMENT_S = 1.0
 _HOP_S = 0.25
 _MOST_STEPS = 400
 _OLDEST_WINDOWS = 3
@@ -23,6 +23,8 @@ class SpectralMeasure:
     A segment that an artifact has touched is passed over, and an older one takes its place. As for
     band powers, a segment expires when it is three windows old. Coherence is biased upward by few
     segments, so there is no value until the window is full.
+
+    A bad channel is left out of the spectra. With ``keeps_channels`` it stays in its place, as NaN.
     """
 
     def __init__(
@@ -35,6 +37,7 @@ class SpectralMeasure:
         step_hz: float,
         window_s: float,
         needs_every_channel: bool,
+        keeps_channels: bool = False,
     ) -> None:
         low_hz, high_hz = band_hz
         n_steps = round((high_hz - low_hz) / step_hz)
@@ -42,8 +45,9 @@ class SpectralMeasure:
         self._hz = np.linspace(low_hz, high_hz, n_steps + 1)
         self._measure = measure
         self._needs_every_channel = needs_every_channel
-        self._segments = CleanSegments(signal, self._hz, length_s=_SEGMENT_S, hop_s=_HOP_S)
-        self._n_in_window = 1 + round((window_s - _SEGMENT_S) / _HOP_S)
+        self._keeps_channels = keeps_channels
+        self._segments = CleanSegments(signal, self._hz, length_s=SEGMENT_S, hop_s=_HOP_S)
+        self._n_in_window = 1 + round((window_s - SEGMENT_S) / _HOP_S)
         n_remembered = round(_OLDEST_WINDOWS * window_s / _HOP_S)
         self._past: deque[Spectra | None] = deque(maxlen=n_remembered)
         delay_s = signal.delay_s + GATE_LAG_S + (window_s + _HOP_S) / 2
@@ -78,4 +82,6 @@ class SpectralMeasure:
         if len(clean) < self._n_in_window:
             return math.nan
         window = np.array(clean[-self._n_in_window :])
+        if self._keeps_channels:
+            return self._measure(self._hz, np.where(self._good, window, np.nan))
         return self._measure(self._hz, window[..., self._good])

@@ -10,9 +10,10 @@ from rtsource.methods.amica.method import Amica
 from rtsource.methods.efp.method import Efp
 from rtsource.methods.emotion.method import Emotion
 from rtsource.methods.method import Method, ModelKind
+from rtsource.methods.norms.method import NormsMethod
 from rtsource.methods.sources.method import Sources
 
-BUILT_IN = (Efp(), Amica(), Emotion(), Sources())
+BUILT_IN = (Efp(), Amica(), Emotion(), NormsMethod(), Sources())
 PLUGIN_GROUP = "rtsource.methods"
 
 

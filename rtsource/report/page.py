@@ -13,7 +13,8 @@ from typing import TYPE_CHECKING, Any
 from jinja2 import Environment, StrictUndefined
 
 from rtsource._version import __version__
-from rtsource.core.files import replacing
+from rtsource.core.errors import ConfigError
+from rtsource.core.files import check_writable, replacing
 from rtsource.io.tables import write_table
 
 if TYPE_CHECKING:
@@ -147,6 +148,13 @@ class Page:
             with replacing(Path(folder, name)) as partial:
                 partial.write_bytes(content)
         return [Path(folder, name) for name in self._files]
+
+
+def check_page_path(path: Path) -> None:
+    """Refuse now, before any long work, a path that is another kind of file or is not writable."""
+    if path.exists() and path.suffix.lower() not in (".html", ".htm") and not path.is_dir():
+        raise ConfigError(f"{path} exists and is not a web page. Give a name that ends in .html.")
+    check_writable(path)
 
 
 def new_figure(

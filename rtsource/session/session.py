@@ -140,6 +140,8 @@ class Session:
         A decoder of ratings, from :func:`train_emotion`.
     head
         The person's own head, from ``rtsource import head``.
+    norms
+        A lab's norms, from :func:`train_norms`, for the features that are a z against them.
     carry
         An earlier session of this person, whose personal values are taken over.
     next_visit
@@ -201,6 +203,7 @@ class Session:
         efp: Model | PathLike | None = None,
         emotion: Model | PathLike | None = None,
         head: Model | PathLike | None = None,
+        norms: Model | PathLike | None = None,
         carry: PathLike | None = None,
         next_visit: bool = SessionSpec.next_visit,
         stage: str | None = None,

@@ -50,6 +50,7 @@ def study_create(
     efp: PathLike | None = None,
     emotion: PathLike | None = None,
     head: PathLike | None = None,
+    norms: PathLike | None = None,
     plugin_models: Mapping[str, PathLike] | None = None,
     allow_unvalidated: bool = False,
     simulated: bool = False,
@@ -90,7 +91,7 @@ def study_create(
         Whether everybody may know the arms. In a study of one arm they always do.
     pilot
         The sessions that a yoked sham replays, or folders of them.
-    amica, efp, emotion, head
+    amica, efp, emotion, head, norms
         The files of the models that all participants share.
     plugin_models
         The same for the methods of other packages, by kind.
@@ -134,7 +135,8 @@ def study_create(
         "simulated": simulated,
         "seed": seed,
     }
-    models = {"amica": amica, "efp": efp, "emotion": emotion, "head": head, **(plugin_models or {})}
+    models = {"amica": amica, "efp": efp, "emotion": emotion, "head": head, "norms": norms}
+    models |= plugin_models or {}
     refuse_unknown_keywords("plugin_models", given=models, known=model_kinds())
     pilots = pilot if isinstance(pilot, list | tuple) else [pilot]
     key_path = as_path(key, "A key")

@@ -102,6 +102,7 @@ def bench(
     efp: ModelLike | None = None,
     emotion: ModelLike | None = None,
     head: ModelLike | None = None,
+    norms: ModelLike | None = None,
     trust_code: bool = False,
     labels: Sequence[str] | None = None,
     unit: str | None = None,
@@ -146,7 +147,7 @@ def bench(
         How many processes share the work. By default there is one for each core.
     channels
         The theta/alpha electrodes.
-    amica, efp, emotion, head
+    amica, efp, emotion, head, norms
         The models that the protocol needs, as for :func:`replay`.
     trust_code
         Run the Python code that a stored config keeps.
@@ -186,7 +187,8 @@ def bench(
     study = _planned_study(keywords)
     page = optional_path(out, "The page")
     _refuse_to_overwrite(page)
-    models = {"amica": amica, "efp": efp, "emotion": emotion, "head": head, **plugin_models}
+    models = {"amica": amica, "efp": efp, "emotion": emotion, "head": head, "norms": norms}
+    models |= plugin_models
     request = BenchRequest(
         configs=[
             load_config(each).with_channels(channels).trusting(trust_code is True)

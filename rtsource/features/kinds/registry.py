@@ -8,18 +8,23 @@ from pydantic import BeforeValidator, SerializeAsAny, ValidationError
 from rtsource.core.errors import suggest
 from rtsource.core.mistakes import Mistake, TableError
 from rtsource.core.settings import describe_mistakes
+from rtsource.features.kinds.above_background import AboveBackgroundKind
 from rtsource.features.kinds.amplitude import AmplitudeKind
 from rtsource.features.kinds.coherence import CoherenceKind, ImaginaryCoherenceKind
 from rtsource.features.kinds.formula import FormulaKind
 from rtsource.features.kinds.kind import FeatureKind
 from rtsource.features.kinds.peak_frequency import PeakFrequencyKind
 from rtsource.features.kinds.python import PythonKind
+from rtsource.features.kinds.z_score import ZKind, ZShareKind
 
 MEASURES: list[type[FeatureKind]] = [
     AmplitudeKind,
     PeakFrequencyKind,
     CoherenceKind,
     ImaginaryCoherenceKind,
+    AboveBackgroundKind,
+    ZKind,
+    ZShareKind,
 ]
 """The kinds that the key ``measure`` names. The default of each one's ``measure`` is its name."""
 

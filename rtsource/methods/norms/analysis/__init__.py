@@ -1,0 +1,1 @@
+"""What an assessment finds: by itself, against norms, and against an earlier one."""

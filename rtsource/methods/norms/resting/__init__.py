@@ -1,0 +1,1 @@
+"""From a resting recording to the spectra of its clean seconds."""

@@ -1,0 +1,1 @@
+"""Making norms from the recordings of many people."""
