@@ -1,6 +1,6 @@
-"""Follow each tutorial, and keep its pictures: python -m scripts.draw_tutorials
+"""Follow the tutorials, and keep their pictures: python -m scripts.draw_tutorials [NAME...]
 
-It needs the extra "test", and Chromium on the PATH.
+With no names, it follows them all. It needs the extra "test", and Chromium on the PATH.
 """
 
 import base64
@@ -8,6 +8,7 @@ import io
 import os
 import re
 import shutil
+import sys
 import tempfile
 from functools import partial
 from pathlib import Path
@@ -24,6 +25,11 @@ EYES_CLOSED_S = 68
 PICTURES = {  # each one's file, and in a report, its number
     "first-session": {"first-session-report": ("p01.html", 0)},
     "own-protocol": {"own-protocol": ("mu.png", None)},
+    "read-the-evidence": {
+        "evidence-nothing": ("nothing.html", 0),
+        "evidence-raised": ("raised.html", 0),
+        "evidence-spectrum": ("raised.html", 1),
+    },
     "states-and-sources": {
         "states-timeline": ("states.html", 0),
         "states-components": ("states.html", 2),
@@ -58,12 +64,12 @@ def picture(path, number):
 
 
 if __name__ == "__main__":
-    for name, pictures in PICTURES.items():
+    for name in sys.argv[1:] or PICTURES:
         with tempfile.TemporaryDirectory() as scratch, Rig(Path(scratch)) as rig:
             os.environ["RTSOURCE_KEYS"] = scratch
             rig.stream = "cap"
             print(follow(ROOT / "docs" / "tutorials" / f"{name}.md", rig, partial(photograph, rig)))
-            for image, (file, number) in pictures.items():
+            for image, (file, number) in PICTURES[name].items():
                 if file.endswith(".svg"):
                     shutil.copyfile(rig.folder / file, IMAGES / f"{image}.svg")
                 else:

@@ -29,24 +29,43 @@ def command_lines(code):
 
 
 def follow(page, rig, hold):
-    """Do it in the rig's folder, with its names. ``hold`` runs the words of a live session."""
+    """Do a tutorial in the rig's folder, and return all that it printed.
+
+    Its streams get the rig's names. ``hold`` runs the words of a live session. A block of code that
+    begins with a comment is saved under the name in that comment, and other blocks are passed over.
+    """
+    streams = {"cap": rig.stream, "hand": f"{rig.stream}-hand"}
     printed = ""
     with chdir(rig.folder):
         for language, code in fenced(page):
-            if language not in SHELLS:
-                own_names = f'"{rig.stream}", protocol, name="{rig.prefix}", wait_s={PATIENCE_S}'
-                text = code.replace('"cap", protocol', own_names)
+            if language in SHELLS:
+                for words in command_lines(code):
+                    printed += _run([streams.get(word, word) for word in words], rig, hold)
+            elif code.startswith("# "):
+                session = f'"{streams["hand"]}", protocol, name="{rig.prefix}", wait_s={PATIENCE_S}'
+                text = code.replace('"hand", protocol', session)
                 Path(code.split()[1]).write_text(text, encoding="utf-8")
-            for program, *words in command_lines(code) if language in SHELLS else ():
-                words = [rig.stream if word == "cap" else word for word in words]
-                words = [str(*Path().glob(word)) if "*" in word else word for word in words]
-                words += ["--wait", PATIENCE_S] * ("--stream" in words)
-                if program == "python":
-                    printed += subprocess.check_output([sys.executable, *words], text=True)
-                elif words[0] == "play":
-                    rig.command(*words)
-                elif words[0] == "run":
-                    hold([*words, "--name", rig.prefix, "--port", 0])
-                else:
-                    printed += succeed(*words).stdout
     return printed
+
+
+def _run(typed, rig, hold):
+    program, *words = (_expanded(word) for word in typed)
+    if "--stream" in words:
+        words += ["--wait", PATIENCE_S]
+    if program == "python":
+        return subprocess.check_output([sys.executable, *words], text=True)
+    if words[0] == "play":
+        rig.command(*words)
+        return ""
+    if words[0] == "run":
+        hold([*words, "--name", rig.prefix, "--port", 0])
+        return ""
+    return succeed(*words).stdout
+
+
+def _expanded(word):
+    """Return the one path that a pattern stands for. A second match would mislead the reader."""
+    if "*" not in word:
+        return word
+    (path,) = Path().glob(word)
+    return str(path)

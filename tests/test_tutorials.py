@@ -2,12 +2,17 @@ import os
 import re
 
 import pytest
+import typer.main
 
+from rtsource.cli.app import build_app
 from rtsource.io.tables import read_table
+from rtsource.store.reader import read_session
 from tests.commands import succeed
 from tests.conftest import ROOT
-from tests.manual import follow
+from tests.manual import SHELLS, blocks, command_lines, follow
 from tests.mirror import mirror
+
+TUTORIALS = ROOT / "docs" / "tutorials"
 
 
 def briefly(words):
@@ -19,19 +24,46 @@ def tutorial(rig, data, monkeypatch):
     monkeypatch.setenv("NO_PROXY", "127.0.0.1")
     monkeypatch.setenv("PYTHONPATH", str(ROOT), os.pathsep)
     monkeypatch.setenv("RTSOURCE_MIRROR", rig.enter_context(mirror((data / "eegmmidb").parent))[0])
-    return lambda name: follow(ROOT / "docs" / "tutorials" / f"{name}.md", rig, briefly)
+    return lambda name: follow(TUTORIALS / f"{name}.md", rig, briefly)
 
 
-def test_a_first_session(tutorial, rig):
+def test_the_first_two_work_one_after_the_other_in_one_folder(tutorial, rig):
     assert "Ready for a session." in tutorial("first-session")
     assert read_table(rig.folder / "p01.csv").numbers("valid").any()
     assert (rig.folder / "bids" / "sub-p01").is_dir()
 
-
-def test_a_protocol_of_ones_own(tutorial, rig):
     assert "####" in tutorial("own-protocol")
-    cues = [marker.label for marker in rig.session().markers if marker.label.startswith("cue")]
-    assert cues == ["cue first", "cue second"]
+    rows = read_table(rig.folder / "p02-tables" / "blocks.csv")
+    assert list(rows.texts("name")) == ["baseline", "first", "second"]
+    (folder,) = rig.out.glob("*_p02")
+    labels = [marker.label for marker in read_session(folder).markers]
+    assert [label for label in labels if label.startswith("cue")] == ["cue first", "cue second"]
+
+
+def test_reading_the_evidence(tutorial):
+    nothing, raised, eyes = re.findall("^answer: (.*)", tutorial("read-the-evidence"), re.MULTILINE)
+    assert nothing.startswith("No regulation was shown")
+    assert raised.startswith("Regulation was shown")
+    low, high = re.search(r"interval (\d+)% higher to (\d+)% higher", raised).groups()
+    assert int(low) < 96 < int(high)  # an amplitude of 1.4 is a power of 1.96
+    assert "cannot tell" in eyes
+    assert "the eyes could explain" in eyes
+
+
+@pytest.mark.parametrize("page", sorted(TUTORIALS.glob("*.md")), ids=lambda page: page.name)
+def test_a_command_that_takes_a_seed_is_given_one(page):
+    for program, *words in command_lines("".join(blocks(page, *SHELLS))):
+        if program == "rtsource" and takes_a_seed(words):
+            assert "--seed" in words
+
+
+def takes_a_seed(words):
+    command = typer.main.get_command(build_app(typed=words))
+    for word in words:
+        if not hasattr(command, "commands"):
+            break
+        command = command.commands[word]
+    return any("--seed" in option.opts for option in command.params)
 
 
 def test_states_and_sources(tutorial):
@@ -42,7 +74,7 @@ def test_states_and_sources(tutorial):
 
 
 def test_a_blinded_study(rig):
-    follow(ROOT / "docs" / "tutorials" / "blinded-study.md", rig, briefly)
+    follow(TUTORIALS / "blinded-study.md", rig, briefly)
     people = read_table(rig.folder / "tables" / "participants.csv")
     is_real, success = [arm == "real" for arm in people.texts("arm")], people.numbers("success")
     assert success[is_real].mean() > success.mean()
