@@ -1,8 +1,10 @@
 """The part of a stimulus program that reads rtsource's feedback. It needs only pylsl.
 
-Start a session (``rtsource demo`` will do), then run ``python lsl_client.py [PREFIX]``.
+Start a session (``rtsource demo`` will do), then run ``python lsl_client.py [PREFIX [HOST]]``.
+HOST is the computer that runs the session, if that is not this one.
 """
 
+import socket
 import sys
 import time
 
@@ -15,10 +17,16 @@ STALE_S = 0.5
 class FeedbackReader:
     """Gives the newest feedback, and never an old one."""
 
-    def __init__(self, prefix):
-        found = pylsl.resolve_byprop("name", f"{prefix}-feedback", timeout=30)
+    def __init__(self, prefix="rtsource", host=None, wait_s=30):
+        # LSL finds outlets all over the network, and the room next door has one of this name too.
+        host = host or socket.gethostname()
+        wanted = f"name='{prefix}-feedback' and hostname='{host}'"
+        found = pylsl.resolve_bypred(wanted, timeout=wait_s)
         if not found:
-            sys.exit(f"There is no outlet {prefix}-feedback. Start a session first.")
+            sys.exit(
+                f"There is no outlet {prefix}-feedback on {host}. Start a session first. If it "
+                "runs on another computer, give that one's name, as 'rtsource streams' lists it."
+            )
         self._inlet = pylsl.StreamInlet(found[0], processing_flags=pylsl.proc_clocksync)
         self._labels = self._inlet.info(timeout=5).get_channel_labels()
         self._newest = None
@@ -44,7 +52,7 @@ def draw(feedback):
 
 
 if __name__ == "__main__":
-    reader = FeedbackReader(sys.argv[1] if len(sys.argv) > 1 else "rtsource")
+    reader = FeedbackReader(*sys.argv[1:3])
     try:
         while True:
             draw(reader.read())

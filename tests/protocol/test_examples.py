@@ -65,8 +65,11 @@ def test_the_example_client_gives_fresh_feedback_and_none_once_the_amplifier_sta
         amplifier = rig.amplifier()
         rig.run()
         rig.client().wait_until(1)
-        reader = runpy.run_path(ROOT / "examples" / "lsl_client.py")["FeedbackReader"](rig.prefix)
+        connect = runpy.run_path(ROOT / "examples" / "lsl_client.py")["FeedbackReader"]
+        reader = connect(rig.prefix)
         assert 1 <= wait_for(reader.read)["level"] <= 10
+        with pytest.raises(SystemExit, match=r"no outlet .* on another-room"):
+            connect(rig.prefix, host="another-room", wait_s=1)
         amplifier.silent = True
         wait_for(lambda: reader.read() is None)
 
