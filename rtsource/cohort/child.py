@@ -22,7 +22,7 @@ def run_command(arguments: Sequence[str], workplace: Path, log: Path) -> dict[st
     # Status 2 is a mistake in the input, which the command has explained.
     if status == 2 and "Error: " in printed_errors:
         raise DataError(printed_errors.rpartition("Error: ")[2].strip())
-    raise DataError(f"It died with status {status}. See {log}.")
+    raise DataError(f"Its process ended with status {status}. See {log}.")
 
 
 if __name__ == "__main__":

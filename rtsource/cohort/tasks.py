@@ -200,5 +200,6 @@ def _split_command(words: Sequence[str]) -> tuple[str, tuple[str, ...]]:
             return command, tuple(words[n_words:])
     given = " ".join(words[:2])
     raise ConfigError(
-        f"{given!r} is no cohort job.{suggest(given, COMMANDS)} These can: {', '.join(COMMANDS)}."
+        f"{given!r} cannot be run for a cohort.{suggest(given, COMMANDS)} "
+        f"These can: {', '.join(COMMANDS)}."
     )

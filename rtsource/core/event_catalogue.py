@@ -83,7 +83,7 @@ class Opening(Event):
     device
         The headset that is read directly, if the input is no stream.
     timing
-        The stream's longest usual wait, its sample counter, and whether its stamps are replaced.
+        The stream's longest usual wait, its sample counter, and whether it has usable times.
     ends_at_s
         The length at which the session ends, if it was given one.
     sender
@@ -143,7 +143,7 @@ class SessionEnded(Event):
 
 @catalogued("failed")
 class StageFailed(Event):
-    """A stage raised an error, which ended the session."""
+    """Computing a feature raised an error, which ended the session."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -330,7 +330,7 @@ class Gap(Event):
     Attributes
     ----------
     duration_s
-        How long they are missing, by the sender's counter or its stamps.
+        How long they are missing, by the sender's counter or its timestamps.
     n_missing
         By how many samples the protocol's time moves on.
     """
@@ -356,7 +356,7 @@ class SamplesTimely(Event):
 
 @catalogued("clock_jump")
 class ClockJumped(Event):
-    """The stream's stamps jumped, although no sample is missing.
+    """The stream's timestamps jumped, although no sample is missing.
 
     Attributes
     ----------
@@ -369,7 +369,7 @@ class ClockJumped(Event):
 
 @catalogued("foreign_clock")
 class ForeignClock(Event):
-    """The stream's stamps are not on the LSL clock, and are moved onto it.
+    """The stream's timestamps are not on the LSL clock, and are shifted to match it.
 
     Attributes
     ----------
@@ -400,7 +400,7 @@ class WrongRate(Event):
 
 @catalogued("stream_stalled")
 class StreamStalled(Event):
-    """No timely samples are arriving."""
+    """No samples are arriving, or they all come too late."""
 
 
 @catalogued("stream_lost")

@@ -37,7 +37,7 @@ from rtsource.pipeline.runner import Runner, Update
 POLL_S = 0.03
 _STALLED_S = 0.8
 _LINGER_S = 0.15  # an outlet that is closed at once loses its last samples
-_STALLED_TEXT = "No timely samples are arriving. Check the amplifier and its connection."
+_STALLED_TEXT = "No samples are arriving in time. Check the amplifier and its connection."
 
 
 @dataclass
@@ -85,8 +85,8 @@ class Loop:
         try:
             reason = self._run()
         except Exception as error:
-            logging.getLogger(__name__).exception("A stage failed.")
-            reason = f"A stage failed ({error!r}). The session has ended, and is saved up to there."
+            logging.getLogger(__name__).exception("Processing failed.")
+            reason = f"Processing failed ({error!r}). The session has ended, and is saved."
             if self.checkpoints:
                 self.checkpoints.remove()
             sample = self.runner.sample

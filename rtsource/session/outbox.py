@@ -10,7 +10,7 @@ from rtsource.engine.links.commands import Command, LinkCommand, Order
 from rtsource.engine.links.messages import Receipt, encode_order
 from rtsource.engine.links.sockets import Link
 
-_TOO_LATE = "The session ended, or was let go of, before its engine answered."
+_TOO_LATE = "The session ended, or was detached, before it had answered."
 
 
 class Acknowledgement:

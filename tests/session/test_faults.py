@@ -68,7 +68,7 @@ def test_a_frozen_sender_gives_no_stale_feedback_and_loses_no_sample(rig):
     wait_for(lambda: sender.status() == psutil.STATUS_STOPPED)
     frozen = local_clock()
     assert_nothing_valid(feedback, frozen)
-    run.wait_to_say("ALARM: No timely samples")
+    run.wait_to_say("ALARM: No samples are arriving in time")
     thawed = local_clock()
     sender.resume()
     feedback.wait_until(valid=1, since=thawed)

@@ -183,7 +183,7 @@ def test_a_stage_that_raises_ends_the_outlets_invalid_and_the_log_whole(rig):
     feedback.wait_until(valid=1, count=50)
     (rig.folder / "fault").touch()
     assert run.process.wait(PATIENCE_S) == 2
-    assert "ALARM: A stage failed" in run.output
+    assert "ALARM: Processing failed" in run.output
     feedback.wait_until(valid=0, count=1)
     assert_intact(rig)
 

@@ -236,10 +236,13 @@ class Intake:
 
 
 _LAG_TEXT = (
-    "The stream has fallen behind its own stamps and is not catching up, so that lag is now taken "
-    "as its clock's. If the sender or the network is overloaded, feedback is late: restart it."
+    "The samples keep arriving later than their timestamps say. That is now taken "
+    "as an offset of the sender's clock. If the sender or the network is "
+    "overloaded instead, the feedback is late, so restart the amplifier's program."
 )
-_FOREIGN_TEXT = "The stream's stamps are {:+.1f} s from the LSL clock, and are moved onto it."
+_FOREIGN_TEXT = (
+    "The stream's timestamps are {:+.1f} s from the LSL clock, and are shifted to match it."
+)
 _RATE_TEXT = (
     "The stream sends {0:.1f} samples a second, not {1:g}, so every frequency is off by that "
     "ratio. If the amplifier is set to that rate, give `sfreq={0:.0f}`."

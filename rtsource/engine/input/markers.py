@@ -44,7 +44,7 @@ class Markers:
             return CommandRefused(f"Name one marker stream, not {name!r}. They are: {known}.")
         (stream,) = fitting
         self._counts[stream] = True
-        text = f"The markers of {stream!r} count, from the start."
+        text = f"The markers of {stream!r} are now used, including those that came earlier."
         return MarkersChosen(text, stream=stream, counts=True)
 
     def _take_up(self, stream: TakenUp) -> Event:
@@ -53,7 +53,7 @@ class Markers:
         if stream.own:
             text += f" on {stream.host}."
         else:
-            text += ". They are another machine's, and count only if you choose them."
+            text += ". They are another machine's, and are used only if you choose them."
         return MarkerStreamFound(text, stream=stream.stream, counts=stream.own)
 
 

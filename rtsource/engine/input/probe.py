@@ -53,7 +53,7 @@ def judge_timing(
     )
     stamps_are_nonsense = not np.isnan(by_stamps) and not counts_seconds(by_stamps, sfreq)
     if stamps_are_nonsense and not _differ(by_arrival, sfreq, 2):
-        text = "The stream's stamps do not count seconds, so arrival times are used instead."
+        text = "The stream's timestamps are not in seconds, so arrival times are used instead."
         return timing._replace(restamp=True), [Problem(severity="warning", text=text)]
     if _differ(by_arrival, sfreq, _CONTRADICTION):
         is_counted = counter is not None and counter.is_the_amplifiers
@@ -63,7 +63,8 @@ def judge_timing(
         return timing, [problem]
     if _differ(by_stamps, sfreq, _CONTRADICTION):
         text = (
-            f"The stream's stamps count {by_stamps:.0f} samples a second, but {sfreq:g} arrive, so "
+            f"The stream's timestamps imply {by_stamps:.0f} samples a second, "
+            f"but {sfreq:g} arrive, so "
             "arrival times are used instead."
         )
         return timing._replace(restamp=True), [Problem(severity="warning", text=text)]

@@ -34,7 +34,8 @@ class Latencies:
             return []
         median, p99 = _quantiles(self._counts)
         text = (
-            f"Inside the engine, feedback took {median:g} ms at the median and {p99:g} ms at p99."
+            f"Computing the feedback took {median:g} ms at the median, "
+            f"and {p99:g} ms at the 99th percentile."
         )
         return [
             LatencyMeasured(

@@ -88,7 +88,7 @@ class Ending:
             return self._ended(f"The {spec.seconds:g} seconds are over.", can_go_on=False)
         if now - self._last_sample > MOST_AWAY_S and not spec.preview:
             limit = describe_time(MOST_AWAY_S)
-            return SessionEnded(f"No sample has come for {limit}, so the sitting is over.")
+            return SessionEnded(f"No sample has come for {limit}, so the session has ended.")
         return self._due_unattended(now)
 
     def _due_unattended(self, now: float) -> SessionEnded | None:
@@ -103,7 +103,10 @@ class Ending:
         if self._spec.preview:
             return SessionEnded("Nobody watches the preview.")
         if now - max(self._last_sample, self._last_attended) > UNATTENDED_S:
-            return self._ended("Both its holder and the stream have gone.", can_go_on=True)
+            return self._ended(
+                "The program that started the session has gone, and so has the stream.",
+                can_go_on=True,
+            )
         waited_s = now - max(self._block_began, self._last_attended)
         if self._spec.seconds or waited_s <= UNATTENDED_S:
             return None
@@ -111,7 +114,10 @@ class Ending:
         is_timed = math.isfinite(planned_s) and not self._controller.status().paused
         if is_timed and waited_s <= UNATTENDED_S + _LONGEST_BLOCK * planned_s:
             return None
-        text = "Its holder has gone, and its protocol would not have ended by itself."
+        text = (
+            "The program that started the session has gone, and the protocol would not "
+            "have ended by itself."
+        )
         return self._ended(text, can_go_on=True)
 
     def _ended(self, reason: str, *, can_go_on: bool) -> SessionEnded:

@@ -254,7 +254,7 @@ class _Draft:
             self.say(
                 "error",
                 f"`labels=` gives {len(given)} names, but there are {width} columns, of which "
-                f"{len(self.eeg)} look like EEG. Name all of the one or the other, with '-' for "
+                f"{len(self.eeg)} look like EEG. Name every column or only the EEG, with '-' for "
                 "a column to leave out.",
             )
             return

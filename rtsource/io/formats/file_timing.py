@@ -109,10 +109,10 @@ def in_seconds(stamps: Floats, sfreq: float) -> Seconds:
     if per_second == 1:
         return Seconds(stamps, per_second, [])
     if per_second is None:
-        text = "Its stamps do not tell the time, so they can show no gaps and place no markers."
+        text = "Its timestamps are not times, so they cannot show gaps or place markers."
         by_count = np.arange(len(stamps)) / sfreq
         return Seconds(by_count, None, [Problem(severity="warning", text=text)])
-    text = f"Its stamps count {STAMP_UNITS.get(per_second, 'samples')}, and are read as such."
+    text = f"Its timestamps count {STAMP_UNITS.get(per_second, 'samples')}, and are read as such."
     return Seconds(stamps / per_second, per_second, [Problem(severity="note", text=text)])
 
 

@@ -58,7 +58,7 @@ def read_xdf(path: Path, overrides: Overrides, stream: str | None = None) -> Con
         )
     for leap_s in leaps_s:
         warnings.append(
-            f"The EEG's stamps leap by {leap_s:,.0f} s, which is more than the recording lasted. "
+            f"The EEG's timestamps leap by {leap_s:,.0f} s, which is longer than the recording. "
             "Its markers are placed as if no time had passed there."
         )
     marker_streams = [(headers[key], streams[key]) for key in marking]

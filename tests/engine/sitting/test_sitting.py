@@ -221,7 +221,7 @@ def test_samples_after_a_night_of_sleep_are_no_part_of_the_sitting(monkeypatch):
     sitting.now += MOST_AWAY_S + 1
     assert not sitting.ending.admit_samples()
     assert sitting.ending.due() == SessionEnded(
-        "No sample has come for 30 minutes, so the sitting is over."
+        "No sample has come for 30 minutes, so the session has ended."
     )
 
 

@@ -152,7 +152,7 @@ def test_stamps_in_any_unit_give_the_same_gaps_and_markers(
 def test_stamps_that_tell_no_time_give_no_gaps_and_place_no_markers(tmp_path):
     recording = opened(tmp_path, xdf_chunks(ROWS, np.full(len(ROWS), 5.0), [(5.0, "go")]))
     assert (recording.breaks, recording.markers) == ((), ())
-    assert "do not tell the time" in said(recording.channel_map, "warning")
+    assert "timestamps are not times" in said(recording.channel_map, "warning")
 
 
 def test_the_drift_of_the_lsl_clock_is_not_applied_to_unix_times(tmp_path):
