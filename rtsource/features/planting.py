@@ -32,6 +32,8 @@ _SKIRT_HZ = 1.0
 _PADDING_S = 2.0
 _QUIET_PERCENT = 80
 _LAGGED_SHARE = 0.5  # of the leading signal's amplitude, for one doubling
+_CLEARLY_OPPOSITE = -0.25  # a correlation
+_LEAST_V = 1e-12
 _N_PROBES = 50
 
 
@@ -116,7 +118,11 @@ class Rhythm(Planting):
 
 @dataclass(frozen=True, eq=False)
 class SharedRhythm(Planting):
-    """Raises the coherence of two signals, by scaling what they share and sparing the rest."""
+    """Raises the coherence of two signals, by scaling their sum and sparing their difference.
+
+    They are incoherent when the sum is as strong as the difference. Below that they would grow
+    coherent again, in opposite phase, so the sum is lowered no further.
+    """
 
     site: Derivation
     band_hz: BandHz
@@ -127,13 +133,17 @@ class SharedRhythm(Planting):
 
     def prepare(self, eeg: Samples, signal: Signal) -> Change:
         courses = in_band(eeg @ self.site.over(signal), signal.sfreq, self.band_hz).real
-        sizes = np.maximum(courses.std(axis=0), np.finfo(float).tiny ** 0.25)
-        first, second = (self.site.matrix * sizes.max() / sizes).T
-        if courses[:, 0] @ courses[:, 1] < 0:
+        sizes = np.maximum(courses.std(axis=0), _LEAST_V)
+        first, second = (self.site.matrix / sizes).T
+        correlation = np.prod(courses / sizes, axis=1).mean()
+        if correlation < _CLEARLY_OPPOSITE:
             second = -second
+            correlation = -correlation
         shared = Derivation(self.site.channels, ("shared",), (first + second)[:, np.newaxis])
         rest = Derivation(self.site.channels, ("rest",), (first - second)[:, np.newaxis])
-        return Rhythm(shared, self.band_hz, spared=(rest,)).prepare(eeg, signal)
+        scale = Rhythm(shared, self.band_hz, spared=(rest,)).prepare(eeg, signal)
+        least_ratio = min((1 - correlation) / (1 + correlation), 1.0)
+        return lambda rows, ratio: scale(rows, max(ratio, least_ratio))
 
 
 @dataclass(frozen=True, eq=False)
@@ -162,7 +172,7 @@ class LaggedRhythm(Planting):
         pattern = _patterns(band.real, _with_independent(second, [first]))[0]
         leading = band @ first[:, 0]
         following = band @ second[:, 0]
-        echo = leading.imag * following.real.std() / max(leading.real.std(), np.finfo(float).tiny)
+        echo = leading.imag * following.real.std() / max(leading.real.std(), _LEAST_V)
         if echo @ following.real < 0:  # go the way that the two already lean
             echo = -echo
 

@@ -115,8 +115,6 @@ class Method:
     model
         Its model file, if it has one. It then runs when it is given one, and otherwise when the
         config has its table.
-    simulated_target
-        What a simulated participant regulates to move its features, if not a rhythm.
     cohort_commands
         Those of its commands that ``rtsource cohort`` can run for each participant.
 
@@ -137,7 +135,6 @@ class Method:
     name: str
     features: str = ""
     probabilities: str = ""
-    simulated_target: str = ""
     model: ModelKind | None = None
     cohort_commands: Mapping[str, CohortCommand] = {}
 

@@ -2,10 +2,13 @@
 
 from collections.abc import Mapping
 
+from rtsource.config.feature_tables import with_inputs
+from rtsource.config.schema import Config
 from rtsource.core.signal import Signal
 from rtsource.features.kinds.formula import FormulaKind
 from rtsource.features.planting import Planting, through_formula
 from rtsource.features.settings import FittedValues
+from rtsource.pipeline.layout import Layout
 from rtsource.pipeline.plan import Plan
 from rtsource.protocol.formula import Formula
 
@@ -29,6 +32,12 @@ def planted_signal(plan: Plan) -> Signal:
     """Return the description of the samples that a planting takes: those of ``plan.columns``."""
     cap = plan.cap
     return Signal(cap.eeg.sfreq, (*cap.eeg.channels, *cap.other_channels))
+
+
+def trained_delay_s(config: Config, layout: Layout) -> float:
+    """Return the delay that the slowest trained feature states: how late a change shows in it."""
+    trained = with_inputs(config, config.trained_features)
+    return max((each.delay_s for each in layout.features if each.name in trained), default=0.0)
 
 
 def _planting_of(plan: Plan, name: str, personal: FittedValues) -> Planting | None:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+import logging
 import tempfile
 from collections.abc import Iterator, Mapping
 from enum import IntEnum
@@ -10,8 +11,6 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from rtsource.config.feature_tables import context_of
-from rtsource.config.recorded import recorded_config
 from rtsource.config.schema import Config
 from rtsource.core.errors import ConfigError
 from rtsource.core.progress import Progress, no_progress
@@ -21,29 +20,33 @@ from rtsource.engine.blinding import Blinding
 from rtsource.engine.own_config import own_config
 from rtsource.engine.record.recorded import OfflineSession, SessionFacts
 from rtsource.engine.spec import SessionSpec
-from rtsource.features.edges import widest_hz
+from rtsource.features.planting import Planting
 from rtsource.io.model_file import ModelFile
 from rtsource.io.recording import Recording
 from rtsource.methods.registry import method_of_feature
 from rtsource.pipeline.jobs import InlineWorker
 from rtsource.pipeline.plan import make_plan, read_models
+from rtsource.pipeline.planting import planting_for, trained_delay_s
 from rtsource.pipeline.runner import Runner
 from rtsource.protocol.formula import Formula
+from rtsource.protocol.settings import SCORED_KINDS
 from rtsource.protocol.timeline import expand
-from rtsource.results.setup import trained_inputs
+from rtsource.protocol.trials import condition_of
 from rtsource.simulate.participant import CAP_64, Participant, ParticipantSettings
+from rtsource.simulate.regulation import RegulatingParticipant
 from rtsource.study.create import Proposal, check_proposal, create_study
 from rtsource.study.join import join_study
-from rtsource.study.learner import Learner
+from rtsource.study.learner import STEP_S, Learner
 from rtsource.study.ledger.design import BEFORE, ClinicalOutcomes
 from rtsource.study.ledger.enrolment import Enrolment, Guess
 from rtsource.study.scoring.scores import Score, enter_scores
 from rtsource.study.study import Study
 
+logger = logging.getLogger(__name__)
+
 _SFREQ = 250.0
-_STEP_S = 0.5
+_RATIO_OF_EFFORT = 4.0  # so that an effort of 1 doubles a rhythm's amplitude
 _SMALL_CAP = ("Fp1", "Fp2", "C3", "C4", "P3", "P4", "O1", "Oz", "O2")
-_RHYTHM_TOPS_HZ = {"delta": 4.0, "theta": 8.0, "alpha": 12.0, "smr": 15.0, "beta": np.inf}
 _PATIENCE = 5  # times the protocol's length, for baselines that never get enough clean data
 _MOST_LEARNING = 10
 _USUAL_SCORE = 20.0
@@ -113,6 +116,7 @@ def simulate_study(
     design = study.record.design
     n_planned = study.n_sessions_left
     n_held = 0
+    is_anybody_helpless = False
     for person in _everybody(study, seed):
         if person.has_left:
             continue
@@ -127,12 +131,19 @@ def simulate_study(
             held = _hold_session(spec, blinding=blinding, learner=learner, rng=rng, cap=cap)
             blinding.finish(held)
             n_held += 1
+        is_anybody_helpless |= learner.is_helpless
         if not person.guesses:
             coin = np.random.default_rng([seed, _Purpose.GUESSES, person.place]).random()
             study.record_guess(person.id, Guess(arm="real" if coin < 0.5 else "sham"))
         if scores:
             rng = np.random.default_rng([seed, _Purpose.SCORES, person.place])
             enter_scores(study, list(_made_up_scores(person, study.clinical, learner.skill, rng)))
+    if is_anybody_helpless and learning:
+        logger.warning(
+            "No change can be planted in this protocol's feature, as is so for your own code and "
+            "for plug-ins. So no simulated participant could move it, and the arms will not "
+            "differ. The rest of the rehearsal holds."
+        )
 
 
 def _everybody(study: Study, seed: int) -> Iterator[Enrolment]:
@@ -183,24 +194,44 @@ def _hold_session(
     settings["states"] = ("relaxed" if eyes_closed else "eyes_open",)
     brain = Participant(parse_settings(ParticipantSettings, settings, "The simulated cap"))
     source = Recording.from_volts(brain.signal, brain.read(1), name="simulation", simulated=True)
-    target, sign = _handle(config)
-    step = brain.signal.n_samples(_STEP_S)
-    longest_s = _PATIENCE * sum(block.duration_s for block in schedule)
     with threadpool_limits(1):
         plan = make_plan(source.name, source.channel_map, None, config, models).checked()
         runner = Runner(plan, InlineWorker(), blinding.make_controller if blinding else None)
         facts = SessionFacts(source.header, models=spec.models, participant=spec.participant)
         session = OfflineSession(spec.out, runner, facts, blinding)
         try:
-            while not runner.controller.finished and runner.sample < longest_s * cap.sfreq:
-                effort = learner.effort(runner.controller.timeline.block.kind)
-                brain.regulate(sign * effort, target)
-                stamps = (runner.n_received + np.arange(step)) / cap.sfreq
-                updates = session.push(brain.read(step).astype(np.float32), stamps)
-                learner.see([u.feedback.value for u in updates if u.feedback.valid])
+            _train(session, runner, RegulatingParticipant(brain, STEP_S), learner)
         finally:
             session.close()
     return session.folder
+
+
+def _train(
+    session: OfflineSession, runner: Runner, person: RegulatingParticipant, learner: Learner
+) -> None:
+    """Run a session to its end, with the learner's efforts planted in what each block trains."""
+    config = runner.plan.config
+    sfreq = runner.layout.sfreq
+    timeline = runner.controller.timeline
+    delay_s = trained_delay_s(config, runner.layout)
+    delay_s += config.feedback.delay_s + config.feedback.update_s
+    lengths_s = [block.duration_s for block in timeline.schedule if block.kind == "feedback"]
+    learner.allow_for(delay_s, longest_trial_s=max(lengths_s, default=0.0))
+    longest_s = _PATIENCE * sum(block.duration_s for block in timeline.schedule)
+    plantings: dict[str, Planting | None] = {}
+    while not timeline.finished and runner.sample < longest_s * sfreq:
+        block = timeline.block
+        feedback = block.feedback_under(config.feedback)
+        key = condition_of(block)
+        if block.kind in SCORED_KINDS and key not in plantings:
+            plantings[key] = planting_for(runner.plan, feedback.feature, runner.personal.values)
+            learner.is_helpless |= plantings[key] is None
+        effort = learner.effort(block.kind)
+        ratio = _RATIO_OF_EFFORT ** (effort if feedback.direction == "up" else -effort)
+        eeg = person.step(plantings.get(key), ratio)
+        stamps = (runner.n_received + np.arange(len(eeg))) / sfreq
+        updates = session.push(eeg.astype(np.float32), stamps)
+        learner.see([update.feedback.value for update in updates if update.feedback.valid])
 
 
 def _cap(config: Config, models: Mapping[str, ModelFile]) -> tuple[str, ...]:
@@ -213,19 +244,3 @@ def _cap(config: Config, models: Mapping[str, ModelFile]) -> tuple[str, ...]:
     images = any(not (method.model and method.model.kind in models) for method in methods)
     spelt = {name.casefold(): name for name in [*named, *(CAP_64 if images else _SMALL_CAP)]}
     return tuple(spelt.values())
-
-
-def _handle(config: Config) -> tuple[str, float]:
-    """Return what the simulated brain regulates to move the feature, and in which direction."""
-    inputs = trained_inputs(recorded_config(dict(config)))
-    feature = next((name for name in inputs if name not in config.features), inputs[0])
-    sign = 1.0 if config.feedback.direction == "up" else -1.0
-    method = method_of_feature(feature)
-    if method and method.simulated_target:
-        return method.simulated_target, sign
-    if feature.startswith("theta"):
-        return "theta", sign
-    band = config.bands.extra.get(feature)
-    band_hz = widest_hz(band.band_hz, context_of(config).peaks) if band else config.bands.alpha_hz
-    centre_hz = sum(band_hz) / 2
-    return next(name for name, top in _RHYTHM_TOPS_HZ.items() if centre_hz < top), sign

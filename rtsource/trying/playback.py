@@ -22,7 +22,7 @@ from rtsource.io.model_file import ModelFile
 from rtsource.io.recording import Recording
 from rtsource.pipeline.jobs import InlineWorker
 from rtsource.pipeline.plan import Plan
-from rtsource.pipeline.planting import planted_signal, planting_for
+from rtsource.pipeline.planting import planted_signal, planting_for, trained_delay_s
 from rtsource.pipeline.replay import Replay, replay_recording
 from rtsource.pipeline.runner import Runner
 from rtsource.protocol.settings import FeedbackSettings
@@ -73,6 +73,8 @@ class Playback:
     ----------
     plain
         The course over the EEG as it is. It may be longer than the recording, which then repeats.
+    stated_delay_s
+        The delay that the trained features state for themselves.
     bookmark
         None if the feedback never began.
     """
@@ -95,6 +97,7 @@ class Playback:
         replay = _only_what_is_needed(replay_recording(self.tape, config, models), also)
         self.plan: Plan = replay.runner.plan
         self.layout = replay.runner.layout
+        self.stated_delay_s = trained_delay_s(config, self.layout)
         self.bookmark: Bookmark | None = None
         self.plain = self._play(replay, to_the_end=to_the_end)
 

@@ -18,7 +18,6 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import signal, stats
 
-from rtsource.config.feature_tables import with_inputs
 from rtsource.core.signal import Floats, Samples
 from rtsource.protocol.display_forms import DISPLAY_FORMS
 from rtsource.trying.course import Course
@@ -65,18 +64,11 @@ class _AfterSteps(NamedTuple):
     off: Floats
 
 
-def stated_delay_s(playback: Playback) -> float:
-    """Return the delay that the slowest trained feature states for itself."""
-    trained = with_inputs(playback.config, playback.config.trained_features)
-    delays_s = [each.delay_s for each in playback.layout.features if each.name in trained]
-    return max(delays_s, default=0.0)
-
-
 def measure_response(playback: Playback, *, n_steps: int, most_s: float) -> Response:
     """Plant steps until there are ``n_steps``, or each of the two runs has lasted ``most_s``."""
     feedback = playback.config.feedback
     smoothing_s = DISPLAY_FORMS[feedback.display].smoothing_s
-    expected_s = stated_delay_s(playback) + feedback.update_s / 2 + smoothing_s
+    expected_s = playback.stated_delay_s + feedback.update_s / 2 + smoothing_s
     watch_s = 3 * expected_s + 0.5 + feedback.delay_s
     stretch = playback.stretch(min(_FEEDBACK_S, (n_steps + 2) * (watch_s + feedback.update_s)))
     longest = max(span.stop - span.start for span in stretch.plain.feedback_spans)

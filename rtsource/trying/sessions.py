@@ -22,7 +22,6 @@ from rtsource.results.segments import MeanAndSd, Segment, mean, measure_segments
 from rtsource.results.trace import Span, Trace
 from rtsource.study.scoring.outcomes import regulation_outcome_of
 from rtsource.trying.playback import Playback
-from rtsource.trying.response import stated_delay_s
 
 _STEP_S = 0.25
 _PLANTED_S = 90.0
@@ -56,7 +55,7 @@ def score_sessions(playback: Playback, effect: float, n_sessions: int) -> Scores
     lines = _effect_on_features(playback, effect, list(course))
     n_rows = len(next(iter(course.values())))
     empty = _empty_trace(playback.config, n_rows)
-    n_lagging = round(stated_delay_s(playback) / _STEP_S)
+    n_lagging = round(playback.stated_delay_s / _STEP_S)
     unchanged = []
     changed = []
     for start in np.linspace(0, n_rows, n_sessions, endpoint=False).astype(int):
@@ -94,7 +93,7 @@ def _effect_on_features(
     stretch = playback.stretch(_PLANTED_S)
     plain = stretch.plain
     planted = stretch.play(stretch.planted(effect if first_direction == "up" else 1 / effect))
-    settling_s = 2 * stated_delay_s(playback)
+    settling_s = 2 * playback.stated_delay_s
     rows_of_condition: dict[str, list[int]] = {}
     for span in plain.feedback_spans:
         n_rows = span.rows.stop - span.rows.start

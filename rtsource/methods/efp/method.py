@@ -18,7 +18,6 @@ if TYPE_CHECKING:
 class Efp(Method):
     name = "efp"
     features = r"efp(_z)?"
-    simulated_target = "amygdala"
     model = ModelKind(
         "efp", "Finger-print (EFP)", "An EEG finger-print, to predict a region's BOLD signal."
     )

@@ -83,7 +83,11 @@ def _add_top(
         "warnings": warnings,
     }
     if study.record.simulated:
-        page.warning("This study is a simulated rehearsal. Nothing here is a result about people.")
+        page.warning(
+            "This study is a simulated rehearsal. Nothing here is a result about people. It tests "
+            "the procedure, and not the protocol: how much the simulated people learn is made up. "
+            "To try the protocol itself, use 'rtsource bench'."
+        )
     if analysis and late_changes and not analysis.is_confirmatory:
         page.warning(wording.standing_text(analysis))
     for warning in warnings:
