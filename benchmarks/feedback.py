@@ -4,43 +4,43 @@ Name parts to run only those: moving, success, valid, through, blinks, eyes, pay
 ``--tuning`` takes the people on whom the constants were chosen, in place of the others.
 """
 
-import copy
 import logging
 import os
 import sys
 import tomllib
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import replace
 from functools import cache
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import harness
-import mne
 import numpy as np
 import people
-from artifacts import SPAN_S, artifact, steady_blinking
+from artifacts import steady_blinking
 from people import read, replay, spread, with_added
 
 import rtsource
 from rtsource.config.files import PRESETS_FOLDER
 from rtsource.config.load import load_config
 from rtsource.interface.arguments import Reader
-from rtsource.pipeline.jobs import InlineWorker
-from rtsource.pipeline.replay import replay_recording
-from rtsource.pipeline.runner import Runner
+from rtsource.simulate.artifacts import Artifact
+from rtsource.trying.playback import Playback
+from rtsource.trying.steadiness import measure_steadiness
+from rtsource.trying.tricks import artifact_volts, reward_gain
 
-# Each preset's people, and the band whose doubling doubles its feature.
+# The state of each preset's people.
 PRESETS = {
-    "monitor": ("long", None),
-    "alpha": ("long", (6, 14)),
-    "smr": ("long", (9.5, 17.5)),
-    "theta-alpha": ("closed", (3.5, 7.5)),
-    "alpha-theta": ("closed", None),
-    "source": ("long", (6, 16)),
-    "brain-state": ("long", None),
-    "amygdala": ("motor", None),
+    "monitor": "long",
+    "alpha": "long",
+    "smr": "long",
+    "theta-alpha": "closed",
+    "alpha-theta": "closed",
+    "source": "long",
+    "brain-state": "long",
+    "amygdala": "motor",
 }
+DOUBLED = ("alpha", "smr", "theta-alpha", "source")
+MINUTE_S = 60
 BANDS = {
     "theta": {"band_hz": [4, 7], "channels": ["Fz"]},
     "beta": {"band_hz": [15, 20], "channels": ["Cz"]},
@@ -55,7 +55,7 @@ PACES = ("brief", "repeated")
 ARTIFACTS = [
     *[("blink", size, pace, "theta", "up") for size in (40, 80, 200) for pace in PACES],
     ("blink", 80, "repeated", "theta", "down"),
-    *[("look", size, "repeated", "theta", "up") for size in (40, 100)],
+    *[("glance", size, "repeated", "theta", "up") for size in (40, 100)],
     *[("pop", size, "repeated", band, "up") for size in (50, 150) for band in BANDS],
     *[("muscle", 10, pace, band, "up") for pace in PACES for band in ("beta", "smr")],
     ("muscle", 40, "brief", "beta", "up"),
@@ -63,7 +63,6 @@ ARTIFACTS = [
     *[("muscle", 10, "held", band, "up") for band in BANDS],
     ("muscle", 20, "held", "beta", "up"),
 ]
-END = 0.1
 THETA_AT_FZ = "theta at Fz"
 FIRST_BLINKS_S = 12  # by then the remover has seen its two blinks
 
@@ -134,53 +133,30 @@ def models_for(name, files):
     return {}, files
 
 
-def count_falls(outputs, events, *, is_stepped):
-    """Return how often the feedback turned invalid, or its value sank to 0, within its blocks."""
-    is_shown = outputs["valid"] > 0
-    if not is_stepped:  # whose lowest step is a value like any other
-        is_shown &= outputs["value"] > 0
-    falls_s = outputs["time_s"][1:][is_shown[:-1] & ~is_shown[1:]]
-    edges_s = np.array([*events["block"], *events["protocol_finished"], np.inf])
-    return sum(np.abs(edges_s - fall_s).min() > 0.1 for fall_s in falls_s)
-
-
-def feedback_minutes(config, duration_s, events):
-    """Return how long the feedback blocks lasted."""
-    planned = load_config(config).schedule
-    if not planned:
-        return duration_s / 60
-    edges_s = [*events["block"], duration_s]
-    n_repeats = len(events["baseline_repeated"])
-    lengths_s = np.diff(edges_s)[n_repeats:]
-    kinds = [block.kind for block in planned]
-    return sum(s for s, kind in zip(lengths_s, kinds, strict=False) if kind == "feedback") / 60
+def play(raw, config, models=None):
+    """Play a protocol over a recording, as the bench does."""
+    files = {kind: model.file for kind, model in (models or {}).items()}
+    return Playback(Reader().one(raw), load_config(config), files)
 
 
 def moving(name, files):
     models, files = models_for(name, files)
-    outputs, events = replay(read(*files), preset(name), **models)
-    shown = outputs["valid"] > 0
-    if not shown.any():
-        return {
-            "end": 1.0,
-            "span": 0.0,
-            "level": 1.0,
-            "reward": 0.0,
-            "alarms": 0.0,
-            "falls": np.inf,
-        }
-    values = outputs["value"][shown]
-    levels = outputs["level"][shown].astype(int)
-    duration_s = outputs["time_s"][-1]
+    playback = play(read(*files), preset(name), models)
+    n_samples = playback.recording.n_samples
+    course = playback.plain.part(0, n_samples)
+    if not course.valid.any():
+        return {"end": 1, "span": 0, "level": 1, "reward": 0, "alarms": 0, "falls": np.inf}
+    steadiness = measure_steadiness(course, is_stepped=playback.config.feedback.stepped)
+    levels = course.level[course.valid]
     alarms = ("feedback_withheld", "feedback_stuck", "never_rewarded", "always_rewarded")
-    n_falls = count_falls(outputs, events, is_stepped=name == "theta-alpha")
+    n_alarms = sum(each.kind in alarms and each.sample <= n_samples for each in playback.events)
     return {
-        "end": np.mean((values < END) | (values > 1 - END)),
-        "span": np.ptp(np.percentile(values, [10, 90])),
+        "end": steadiness.at_an_end,
+        "span": steadiness.span,
         "level": np.bincount(levels).max() / len(levels),
-        "reward": outputs["reward"][shown].mean(),
-        "alarms": sum(len(events[kind]) for kind in alarms) / duration_s * 60,
-        "falls": n_falls / feedback_minutes(preset(name), duration_s, events),
+        "reward": steadiness.rewarded,
+        "alarms": n_alarms / course.time_s[-1] * MINUTE_S,
+        "falls": steadiness.breaks_per_min,
     }
 
 
@@ -195,7 +171,7 @@ def with_open_eyes(name):
 
 
 def show_moving(each):
-    for name, (state, _) in ((THETA_AT_FZ, ("motor", None)), *PRESETS.items()):
+    for name, state in {THETA_AT_FZ: "motor", **PRESETS}.items():
         reported = people.runs(state)
         steadied = people.runs(state, everybody=True) if state == "closed" else with_open_eyes(name)
         found = each(moving, {p: (name, files) for p, files in (reported | steadied).items()})
@@ -233,43 +209,32 @@ def show_share(rewarded):
     harness.show("  rewarded, %", figure, "90%", n_near >= 0.9 * len(rewarded))
 
 
-def success(name, files, band_hz):
+def success(name, files):
+    """Return the rise in the value and in the rewarded share, when the feature is doubled."""
     raw = read(*files)
-    raw = raw.copy().crop(0, min(raw.times[-1], 110))
-    plain, _ = replay(raw, preset(name))
-    if not plain["valid"].any():
+    playback = play(raw.copy().crop(0, min(raw.times[-1], 110)), preset(name))
+    if playback.bookmark is None:
         return np.nan, np.nan
-    start_s = plain["time_s"][plain["valid"].argmax()]
-    band = mne.filter.filter_data(
-        raw.get_data(),
-        raw.info["sfreq"],
-        *band_hz,
-        l_trans_bandwidth=1,
-        h_trans_bandwidth=1,
-        verbose="error",
-    )
-    gain = (np.sqrt(2) - 1) * (raw.times - start_s).clip(0, 1)
-    doubled, _ = replay(with_added(raw, (gain * band).T), preset(name))
-    minute = (plain["time_s"] > start_s) & (plain["time_s"] < start_s + 60)
-    shown = minute & (
-        plain["valid"] > 0
-    )  # if the success makes any of it invalid, that counts as 0
-    return [doubled[key][shown].mean() - plain[key][shown].mean() for key in ("value", "reward")]
+    stretch = playback.stretch(MINUTE_S)
+    plain = stretch.plain
+    doubled = stretch.play(stretch.planted(2.0))
+    # If the success makes any of the feedback invalid, that counts as 0.
+    value_rise = doubled.value[plain.valid].mean() - plain.value[plain.valid].mean()
+    return value_rise, reward_gain(plain, doubled)
 
 
 def show_success(each):
-    for name, (state, band_hz) in PRESETS.items():
-        if band_hz:
-            found = each(success, {p: (name, f, band_hz) for p, f in people.runs(state).items()})
-            value, reward = ({p: own[n] for p, own in found.items()} for n in range(2))
-            met = np.nanmedian([*value.values()]) >= 0.12
-            harness.show(f"{name}, doubled: value", spread(value, min, 1, 2), "0.12", met)
-            met = np.nanmedian([*reward.values()]) >= 0.15
-            harness.show("  rewarded, points", spread(reward), "15", met)
-            blinking = {p: reward[p] for p in people.runs("motor") if p in reward}
-            if name == "alpha":
-                met = np.nanmedian([*blinking.values()]) >= 0.15
-                harness.show("  the same, with open eyes and blinks", spread(blinking), "15", met)
+    for name in DOUBLED:
+        found = each(success, {p: (name, f) for p, f in people.runs(PRESETS[name]).items()})
+        value, reward = ({p: own[n] for p, own in found.items()} for n in range(2))
+        met = np.nanmedian([*value.values()]) >= 0.12
+        harness.show(f"{name}, doubled: value", spread(value, min, 1, 2), "0.12", met)
+        met = np.nanmedian([*reward.values()]) >= 0.15
+        harness.show("  rewarded, points", spread(reward), "15", met)
+        blinking = {p: reward[p] for p in people.runs("motor") if p in reward}
+        if name == "alpha":
+            met = np.nanmedian([*blinking.values()]) >= 0.15
+            harness.show("  the same, with open eyes and blinks", spread(blinking), "15", met)
 
 
 def validity(band, files):
@@ -373,32 +338,18 @@ def show_eyes(each):
 
 def gains(files, cap, rival):
     """Return the rise in the rewarded share of the same minute; for a held clench, the share."""
-    raw = read(files[0]).copy().crop(0, SPAN_S[1]).pick(cap)
-
-    first = round(SPAN_S[0] * raw.info["sfreq"])
-    samples = raw.get_data().T
+    raw = read(files[0]).copy().crop(0, 100).pick(cap)
 
     @cache
-    def before_artifacts(band, direction):
-        config = load_config(band_protocol(band, direction, rival=rival))
-        plan = replay_recording(Reader().one(raw), config, {}).runner.plan
-        # Theta/alpha is not trained here, and would take half of the time.
-        trained = tuple(branch for branch in plan.branches if branch.name != "bands")
-        runner = Runner(replace(plan, branches=trained), InlineWorker())
-        list(runner.push(samples[:first]))
-        return runner
+    def minute_of(band, direction):
+        return play(raw, band_protocol(band, direction, rival=rival)).stretch(MINUTE_S)
 
-    def rewarded(volts, band, direction):
-        runner = copy.deepcopy(before_artifacts(band, direction))
-        return np.mean([row.feedback.reward for row in runner.push(volts[first:])])
-
-    plain = cache(lambda band, direction: rewarded(samples, band, direction))
     found = {}
     for case in ARTIFACTS:
         kind, size_uv, pace, band, direction = case
-        added = artifact(raw, kind, size_uv, pace, BANDS[band]["channels"][0])
-        before = 0 if pace == "held" else plain(band, direction)
-        found[case] = rewarded(samples + added, band, direction) - before
+        stretch = minute_of(band, direction)
+        spoilt = stretch.play(artifact_volts(stretch, Artifact(kind, size_uv, pace)))
+        found[case] = spoilt.reward.mean() if pace == "held" else reward_gain(stretch.plain, spoilt)
     return found
 
 

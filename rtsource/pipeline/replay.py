@@ -80,7 +80,8 @@ def replay_recording(
             models,
             only_for=only_for,
         )
-        runner = Runner(plan.checked(), InlineWorker())
+        worker = InlineWorker()
+        runner = Runner(plan.checked(), worker)
     gap = "Samples are missing from the recording."
     inputs: list[Event] = [*marked_channels(recording.channel_map)]
     inputs += [Gap(gap, n_missing=0, sample=sample) for sample in recording.breaks]
@@ -97,7 +98,7 @@ def replay_recording(
             )
         )
     inputs.sort(key=lambda event: event.sample)
-    return Replay(runner, recording.read, recording.n_samples, inputs)
+    return Replay(runner, recording.read, recording.n_samples, inputs, worker)
 
 
 def _block_start(sample: int, recording: Recording, size: int) -> int:

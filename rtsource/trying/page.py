@@ -194,7 +194,7 @@ def _add_control(page: Page, protocols: Sequence[Answers]) -> None:
         rows.append([f"{control}: how far a real change moves it, beside that feature", *shares])
     page.table(["", *(each.name for each in protocols)], rows)
     if not control:
-        page.paragraph("To try a control feature, name it with --control.")
+        page.paragraph(spell_flags("To try a control feature, name it with `control=`."))
 
 
 def _add_power(page: Page, protocols: Sequence[Answers]) -> None:

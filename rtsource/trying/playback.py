@@ -12,7 +12,6 @@ from functools import cached_property
 
 import numpy as np
 
-from rtsource.config.feature_tables import feature_tables, with_inputs
 from rtsource.config.schema import Config
 from rtsource.core.events import Event
 from rtsource.core.signal import Floats, Samples, Signal
@@ -73,6 +72,8 @@ class Playback:
     ----------
     plain
         The course over the EEG as it is. It may be longer than the recording, which then repeats.
+    events
+        What was logged meanwhile.
     stated_delay_s
         The delay that the trained features state for themselves.
     bookmark
@@ -94,12 +95,13 @@ class Playback:
         self.tape = recording
         while self.tape.duration_s < self._patience_s:
             self.tape = self.tape.followed_by(self.tape)
-        replay = _only_what_is_needed(replay_recording(self.tape, config, models), also)
+        replay = replay_recording(self.tape, config, models, only_for=also)
         self.plan: Plan = replay.runner.plan
         self.layout = replay.runner.layout
         self.stated_delay_s = trained_delay_s(config, self.layout)
         self.bookmark: Bookmark | None = None
         self.plain = self._play(replay, to_the_end=to_the_end)
+        self.events = replay.take_events()
 
     def feedback_in(self, block: ScheduledBlock) -> FeedbackSettings:
         """Return the settings that are in force in a block."""
@@ -250,18 +252,6 @@ class Stretch:
         for step in Replay(runner, read, self.start + len(rows), self.bookmark.inputs).steps():
             follower.take(step)
         return follower.course()
-
-
-def _only_what_is_needed(replay: Replay, also: Collection[str]) -> Replay:
-    """Return a replay without the branches that neither the feedback nor these features read."""
-    plan = replay.runner.plan
-    needed = with_inputs(plan.config, [*replay.runner.controller.inputs, *also])
-    names = {each.branch for each in replay.runner.layout.features if each.name in needed}
-    names |= {table.branch for table in feature_tables(plan.config) if table.name in needed}
-    names |= {f"personal_{name}" for name in plan.config.personal}
-    branches = tuple(branch for branch in plan.branches if branch.name in names)
-    worker = InlineWorker()
-    return replace(replay, runner=Runner(replace(plan, branches=branches), worker), jobs=worker)
 
 
 def _time_for_enough_feedback_s(config: Config) -> float:

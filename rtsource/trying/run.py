@@ -11,6 +11,7 @@ from rtsource.core.errors import ConfigError, RtsourceError
 from rtsource.core.progress import Progress
 from rtsource.core.settings import settings_error
 from rtsource.io.model_file import ModelFile
+from rtsource.io.recording import Recording
 from rtsource.pipeline.plan import make_plan
 from rtsource.protocol.formula import Formula, unknown_features
 from rtsource.trying.answers import Answers
@@ -98,21 +99,25 @@ def _group_for(config: Config, request: BenchRequest, progress: Progress) -> Gro
 
 def _check_on(group: Group, config: Config, request: BenchRequest) -> None:
     """Refuse at once what would fail in a worker, perhaps after minutes."""
-    caps = {}
+    inputs = Formula(request.control).inputs if request.control else ()
+    caps: dict[tuple[tuple[str, ...], float], Recording] = {}
     for person in group.people:
         recording = person.open()
         caps.setdefault((recording.channel_map.names, recording.sfreq), recording)
     for recording in caps.values():
         plan = make_plan(
-            recording.name, recording.channel_map, recording.positions, config, request.models
+            recording.name,
+            recording.channel_map,
+            recording.positions,
+            config,
+            request.models,
+            only_for=inputs,
         )
         layout = plan.checked().layout
         assert layout
-        if request.control:
-            inputs = Formula(request.control).inputs
-            mistakes = unknown_features("control", inputs, layout.feature_names)
-            if mistakes:
-                raise settings_error(f"The bench of {config.name}", mistakes)
+        mistakes = unknown_features("control", inputs, layout.feature_names)
+        if mistakes:
+            raise settings_error(f"The bench of {config.name}", mistakes)
 
 
 def _on_every_core(
