@@ -20,9 +20,15 @@ from people import read, spread, with_added
 from scipy import signal, stats
 
 import rtsource
+from rtsource.config.load import load_config
+from rtsource.interface.arguments import Reader
 from rtsource.results.segments import measure_segments
 from rtsource.results.trace import read_trace
 from rtsource.store.reader import read_session
+from rtsource.trying.findings import FEWEST_SESSIONS
+from rtsource.trying.playback import Playback
+from rtsource.trying.power import PlannedStudy, estimate_power
+from rtsource.trying.sessions import score_sessions
 
 CAP = ["Fp1", "Fp2", "Fz", "C3", "Cz", "C4", "Pz", "O1"]
 BAND_HZ = (8, 13)
@@ -116,11 +122,14 @@ def show_power():
     raws = list(recordings().values())
     config = protocol(window_s=1, feedback_s=FEEDBACK_S) | {"stream": {"block_s": 0.1}}
     sessions = {effect: whole_sessions(raws, effect, config) for effect in {e for *_, e in DESIGNS}}
+    # These are the steps by which the command gets its power, without its other questions.
+    playbacks = [
+        Playback(Reader().one(raw), load_config(config), {}, to_the_end=True) for raw in raws
+    ]
     for participants, n_sessions, effect in DESIGNS:
-        result = rtsource.bench(
-            raws, config, participants=participants, sessions=n_sessions, effect=effect
-        )
-        power = result.summary()["power"]
+        study = PlannedStudy(participants=participants, sessions=n_sessions, effect=effect)
+        scores = [score_sessions(each, effect, FEWEST_SESSIONS) for each in playbacks]
+        power = estimate_power(load_config(config), study, scores, seed=0).power
         found = share_of_studies(sessions[effect], sessions[1.0], participants, n_sessions)
         what = f"{participants} people, {n_sessions} sessions, × {effect:g}"
         figure = f"the bench {power:.1%}, whole sessions {found:.1%}"

@@ -33,7 +33,7 @@ _FEWEST_STEPS = 30
 _STEPPING_FOR_ALL_S = 480.0
 _LEAST_STEPPING_S = 120.0
 _SESSIONS_FOR_ALL = 120
-_FEWEST_SESSIONS = 30
+FEWEST_SESSIONS = 30
 
 
 @dataclass(frozen=True)
@@ -183,6 +183,6 @@ def _with_planting(findings: Findings, playback: Playback, task: Task) -> Findin
         share = control_share(stretch.plain, planted, feature, task.control)
         findings = replace(findings, control_share=share)
     if task.effect is not None:
-        n_sessions = max(_SESSIONS_FOR_ALL // task.n_people, _FEWEST_SESSIONS)
+        n_sessions = max(_SESSIONS_FOR_ALL // task.n_people, FEWEST_SESSIONS)
         findings = replace(findings, scores=score_sessions(playback, task.effect, n_sessions))
     return findings
