@@ -14,7 +14,7 @@ from rtsource.methods.registry import model_kinds
 NAMES = [name for name in rtsource.__all__ if not name.startswith("_")]
 FUNCTIONS = [name for name in NAMES if inspect.isfunction(getattr(rtsource, name))]
 # These need a stream, so their examples are among the tests of sessions.
-LIVE = {"Acknowledgement", "Session", "SessionSpec", "Stimulus", "Update"}
+LIVE = {"Acknowledgement", "Session", "SessionSpec", "Stimulus", "Update", "measure_loop"}
 # A command's function has its words joined by an underscore, unless it is listed here.
 FUNCTION_OF_COMMAND = {"efp score": "score_efp"}
 # Options that say only where the command puts what the function returns.
@@ -40,7 +40,9 @@ def commands_with_a_function(command=None, words=()):
 COMMANDS = dict(commands_with_a_function())
 
 
-@pytest.mark.parametrize("name", sorted(set(NAMES) - LIVE | {"Session", "Update"}))
+@pytest.mark.parametrize(
+    "name", sorted(set(NAMES) - LIVE | {"Session", "Stimulus", "Update", "measure_loop"})
+)
 def test_every_parameter_is_named_typed_and_explained(name):
     parameters = parameters_of(name)
     # Only the models of other packages' methods cannot be known beforehand.

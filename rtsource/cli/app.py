@@ -16,6 +16,7 @@ from rtsource.cli.commands import (
     export,
     fetch,
     inspect,
+    measure_loop,
     person,
     preset,
     replay,
@@ -51,6 +52,7 @@ def build_app(typed: Collection[str] | None = None) -> typer.Typer:
     commands.add("play", streams.play)
     commands.add("run", run.run)
     commands.add("check", run.check)
+    commands.add("measure-loop", measure_loop.measure_loop)
     commands.add("serve", serve.serve)
     commands.add("preset", preset.preset)
     commands.add("simulate", simulate.simulate)

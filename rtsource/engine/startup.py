@@ -23,6 +23,7 @@ from rtsource.engine.loop import POLL_S, Loop
 from rtsource.engine.record.recorded import SessionFacts, begin_recording
 from rtsource.engine.sitting.amplifier import Amplifier, is_made_up
 from rtsource.engine.sitting.limits import Source
+from rtsource.engine.sitting.measured_loop import load_loop
 from rtsource.io.channels.mapping import ChannelMap, map_channels
 from rtsource.io.recording import place_channels
 from rtsource.lsl.inlet import Inlet, StreamLostError
@@ -218,7 +219,8 @@ class Startup(Assembly):
 
     def _plan(self, header: Header, channel_map: ChannelMap) -> Plan:
         channel_map, positions = self._placed(channel_map)
-        return make_plan(header.name, channel_map, positions, self._config, self._models)
+        config = self._config.model_copy(update={"loop": load_loop(header)})
+        return make_plan(header.name, channel_map, positions, config, self._models)
 
     def _placed(self, channel_map: ChannelMap) -> tuple[ChannelMap, Mapping | None]:
         montage = self.spec.overrides.montage

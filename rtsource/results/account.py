@@ -58,7 +58,7 @@ INTERRUPTIONS = (
 
 
 class Arm(NamedTuple):
-    """A study's arm. ``kind`` is ``real``, ``yoked``, or ``control`` with its own ``feature``."""
+    """A study's arm. ``kind`` is ``real`` or a sham's, and a ``control`` has its ``feature``."""
 
     name: str
     kind: str

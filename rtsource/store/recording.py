@@ -18,6 +18,7 @@ from rtsource.core.problems import Problem
 from rtsource.io.annotations import PAUSE
 from rtsource.io.recording import Contents, Recording
 from rtsource.store.reader import RecordedSession
+from rtsource.store.stimuli import recorded_stimuli
 
 
 def session_recording(session: RecordedSession, overrides: Overrides | None = None) -> Recording:
@@ -61,7 +62,7 @@ def _left_out(session: RecordedSession) -> list[Problem]:
 
 
 def protocol_markers(session: RecordedSession) -> list[Marker]:
-    """Return each block and each pause with its duration, each reward, and each new threshold."""
+    """Return each block and pause with its duration, each reward, stimulus and new threshold."""
     markers = []
     lasting = dict[str, Marker]()
 
@@ -88,6 +89,9 @@ def protocol_markers(session: RecordedSession) -> list[Marker]:
                 markers.append(Marker(now_s, "rtsource/threshold"))
             case ThresholdSet():
                 markers.append(Marker(now_s, f"rtsource/threshold/{event.threshold:.6g}"))
+    for stimulus in recorded_stimuli(session):
+        if stimulus.counts and stimulus.time_s < session.n_samples / session.sfreq:
+            markers.append(Marker(stimulus.time_s, f"rtsource/stimulus/{stimulus.name}"))
     for kind in ("block", "pause"):
         end(kind, session.n_samples / session.sfreq)
     return sorted(markers, key=lambda marker: marker.onset_s)

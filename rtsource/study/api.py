@@ -36,7 +36,7 @@ def study_create(
     participants: int,
     sessions: int,
     key: PathLike,
-    sham: Literal["yoked", "control"] | None = None,
+    sham: Literal["yoked", "control", "random-phase", "opposite-phase"] | None = None,
     control: str | None = None,
     arm: Mapping[str, str] | None = None,
     ratio: Mapping[str, int] | None = None,
@@ -77,6 +77,7 @@ def study_create(
         The feature that a control sham trains instead.
     arm
         In place of ``sham``: each arm's ``"real"``, ``"yoked"`` or ``"control:FEATURE"``, by name.
+        With stimuli, it may also be ``"random-phase"`` or ``"opposite-phase"``.
     ratio
         Each arm's share of the participants, where that is not 1.
     stratum

@@ -1,12 +1,13 @@
-"""Whether a control feature's feedback would look like the real one's."""
+"""Whether a control arm would look like the real one, and yet differ from it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from rtsource.config.descriptions import describe_feature
 from rtsource.config.schema import Config
 from rtsource.protocol.formula import Formula
 from rtsource.protocol.scales import resolve_scale
 from rtsource.protocol.timeline import starts_from_baseline
+from rtsource.study.ledger.design import Arm
 
 
 def control_mistakes(config: Config, control: str) -> Iterator[str]:
@@ -39,6 +40,21 @@ def control_mistakes(config: Config, control: str) -> Iterator[str]:
         )
     if feedback.chimes or feedback.plugin or any(block.feature for block in schedule):
         yield "feedback: chimes, plug-ins and blocks' own features would stay real. Yoke the sham."
+
+
+def phase_control_mistakes(config: Config, arms: Sequence[Arm]) -> Iterator[str]:
+    """Yield why an arm that aims the stimuli elsewhere would be no control."""
+    for arm in arms:
+        if not (arm.phase_control and arm.has_real_feedback):
+            continue
+        if not config.stimuli:
+            yield (
+                f"The arm {arm.name} is {arm.kind}, but the protocol has no stimuli. Add a table "
+                "[stimuli.NAME], or choose another sham."
+            )
+        for name, stimulus in config.stimuli.items():
+            if stimulus.control:
+                yield f"stimuli.{name}.control: in this study the arm decides that. Remove it."
 
 
 def _timings(config: Config, formula: Formula) -> list[str]:

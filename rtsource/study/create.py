@@ -21,7 +21,7 @@ from rtsource.methods.registry import method_of_feature, method_of_model
 from rtsource.protocol.formula import Formula, unknown_features
 from rtsource.store.format import hash_fields
 from rtsource.store.sealing import StudyKey, encrypt
-from rtsource.study.control import control_mistakes
+from rtsource.study.control import control_mistakes, phase_control_mistakes
 from rtsource.study.donors import Donor, pack_pilot_features, read_donors
 from rtsource.study.ledger.allocation import SECRET_BYTES
 from rtsource.study.ledger.design import RECORD_FILE, StudyDesign, StudyRecord, hash_protocol
@@ -145,6 +145,7 @@ def _design_mistakes(proposal: Proposal) -> Iterator[str]:
         yield "`seed=`: it would let anyone work out the arms. Only a rehearsal takes one."
     for control in design.controls:
         yield from control_mistakes(config, control)
+    yield from phase_control_mistakes(config, design.arms)
     if proposal.pilots and not design.n_yoked:
         yield "`pilot=`: only a yoked sham replays pilots. Leave them out."
     yield from study_shaping_mistakes(config, design)

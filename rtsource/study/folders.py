@@ -226,6 +226,6 @@ def _belies(trace: Trace, arm: Arm) -> bool:
     has_moved = np.diff(value, prepend=0) != 0
     rows = has_moved & (value > 0) & (value < 1) & np.isfinite(feature)
     agrees = np.diff(value[rows]) * np.diff(feature[rows]) >= 0
-    if arm.kind == "real":
+    if arm.has_real_feedback:
         return len(agrees) >= _FEWEST_REAL_STEPS and bool(agrees.mean() < _LEAST_REAL)
     return len(agrees) >= _FEWEST_SHAM_STEPS and bool(agrees.mean() > _MOST_SHAM)

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 from pydantic import ConfigDict
 
@@ -14,7 +14,13 @@ from rtsource.core.progress import Progress, no_progress
 from rtsource.core.settings import Settings, parse_settings
 from rtsource.store.sealing import StudyKey
 from rtsource.study.create import Proposal, create_study
-from rtsource.study.ledger.design import FEEDBACK_OUTCOMES, StudyDesign, is_reserved, spelt_as_in
+from rtsource.study.ledger.design import (
+    FEEDBACK_OUTCOMES,
+    ArmKind,
+    StudyDesign,
+    is_reserved,
+    spelt_as_in,
+)
 from rtsource.study.study import Study
 
 logger = logging.getLogger(__name__)
@@ -30,11 +36,11 @@ class StudyOptions(Settings):
     sessions: int
     """For each participant."""
     sham: str | None = None
-    """`yoked` or `control`, for the two arms `real` and `sham`."""
+    """`yoked`, `control`, `random-phase` or `opposite-phase`, for the arms `real` and `sham`."""
     control: str | None = None
     """The feature that a control sham trains instead."""
     arm: dict[str, str] = {}
-    """In place of `sham`: each arm's `real`, `yoked` or `control:FEATURE`, by its name."""
+    """In place of `sham`: each arm's `real`, `control:FEATURE` or other sham, by its name."""
     ratio: dict[str, int] = {}
     """Each arm's share, where that is not 1."""
     stratum: dict[str, list[str]] = {}
@@ -134,8 +140,11 @@ def _arms(options: StudyOptions) -> list[dict[str, Any]]:
     arms = []
     for name, text in kinds.items():
         kind, _, feature = (part.strip() for part in text.partition(":"))
-        if kind not in ("real", "yoked", "control") or (kind == "control") != bool(feature):
-            raise ConfigError(f"The arm {name} is {text!r}. Give real, yoked or control:FEATURE.")
+        if kind not in get_args(ArmKind) or (kind == "control") != bool(feature):
+            raise ConfigError(
+                f"The arm {name} is {text!r}. Give real, yoked or control:FEATURE, or for stimuli "
+                "random-phase or opposite-phase."
+            )
         ratio = options.ratio.get(name, 1)
         arms.append({"name": name, "kind": kind, "feature": feature or None, "ratio": ratio})
     return arms

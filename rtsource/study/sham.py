@@ -71,6 +71,7 @@ class StudyController(Controller):
             self.trained = tuple(dict.fromkeys([*real.trained, *control_inputs]))
             self.also_trained = self.trained
         self._shown_name = real.status().feature_name if controls and blinded else ""
+        self.phase_control = arm.phase_control
         self._is_yoked = arm.kind == "yoked"
         self._is_blinded = blinded
         self._tapes = tapes or {}

@@ -80,4 +80,7 @@ def replay(
     )
     with progress_bar() as progress:
         results, _ = replay_source(request, progress)
-    print_result(results.summary, as_json=as_json)
+    summary = results.summary
+    if not as_json:  # a person wants to know how many there are, and a program when
+        summary["stimuli"] = {name: len(moments) for name, moments in summary["stimuli"].items()}
+    print_result(summary, as_json=as_json)

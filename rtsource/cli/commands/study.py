@@ -71,16 +71,18 @@ def create(
     sham: Annotated[
         str | None,
         Option(
-            metavar="yoked|control",
+            metavar="KIND",
             help="The kind of sham feedback. yoked, the default, replays a pilot's session. "
-            "control trains another feature of the participant's own EEG.",
+            "control trains another feature of the participant's own EEG. random-phase and "
+            "opposite-phase aim a protocol's stimuli at other phases.",
         ),
     ] = None,
     arm: Annotated[
         list[str] | None,
         Option(
-            metavar="NAME=real|yoked|control:FEATURE",
-            help="One arm of your own design, in place of the usual real and sham. Repeatable.",
+            metavar="NAME=KIND",
+            help="One arm of your own design, in place of the usual real and sham. Its kind is "
+            "real, yoked, control:FEATURE, random-phase or opposite-phase. Repeatable.",
         ),
     ] = None,
     ratio: Annotated[

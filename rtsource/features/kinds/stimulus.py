@@ -24,6 +24,13 @@ _PHASE = "_phase"
 PhaseControl: TypeAlias = Literal["opposite", "random"]
 
 
+def describe_control(control: PhaseControl | None) -> str:
+    """Return the words that complete "stimuli at ..."."""
+    if control is None:
+        return "the protocol's phase"
+    return "the opposite phase" if control == "opposite" else "random phases"
+
+
 def _stimulus_name(name: str) -> str:
     if not re.fullmatch(r"[A-Za-z]\w{0,27}", name, re.ASCII):
         raise ValueError(f"a name is a letter, then up to 27 letters, digits or '_', not {name!r}.")

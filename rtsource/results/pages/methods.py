@@ -6,6 +6,7 @@ from rtsource.report.page import Page, clock
 from rtsource.results.account import Account
 from rtsource.results.pages import protocol as words
 from rtsource.results.pages.delivery import unreceived_warning
+from rtsource.results.pages.stimuli import describe_loop, describe_stimuli
 
 
 def account_warnings(account: Account) -> list[str]:
@@ -73,5 +74,8 @@ def add_methods(page: Page, accounts: Sequence[Account]) -> None:
         "Blocks": words.describe_blocks_as_run(protocol, accounts),
         "Artifacts": words.describe_cleaning(latest.record.config, records),
         "Equipment": " ".join(dict.fromkeys(map(words.describe_equipment, records))),
+        "Delay": describe_loop([account.protocol for account in accounts]),
     }
+    if protocol.stimuli:
+        facts["Stimuli"] = describe_stimuli(protocol)
     page.facts(facts)

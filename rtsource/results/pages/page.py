@@ -20,6 +20,7 @@ from rtsource.results.pages.figures import course_figure
 from rtsource.results.pages.methods import account_warnings, add_methods, add_what_happened
 from rtsource.results.pages.personal import add_personal_values
 from rtsource.results.pages.signal import add_signal_quality, add_timing
+from rtsource.results.pages.stimuli import add_stimuli
 from rtsource.results.person import with_one_fit
 from rtsource.results.segments import Segment, mean, measure_segments
 from rtsource.results.trace import Trace
@@ -67,6 +68,7 @@ def session_report(session: RecordedSession, arm: Arm | None = None) -> Page:
     if segments:
         _add_training(page, session, trace, segments)
         _add_conditions(page, segments)
+    add_stimuli(page, session, trace)
     add_personal_values(page, session)
     if is_scored_again:
         page.paragraph("The feedback used each new fit. This report scores all with the first.")

@@ -217,6 +217,11 @@ def _arm(arm: Arm) -> str:
             f"This person was in the arm {arm.name}, a control sham. The feedback followed "
             f"{arm.feature}, and not the feature that the study trains."
         )
+    if arm.kind != "real":
+        return (
+            f"This person was in the arm {arm.name}, with {arm.kind} stimuli. The feedback "
+            "followed their own feature."
+        )
     return f"This person was in the arm {arm.name}, and the feedback followed their own feature."
 
 

@@ -10,6 +10,8 @@ from rtsource.core.event_catalogue import (
     OtherMarker,
     RewardEarned,
     SamplesTimely,
+    StimulusAimed,
+    StimulusAnnounced,
     events_of,
 )
 from rtsource.core.events import Event
@@ -25,6 +27,8 @@ _ROUTINE_EVENTS = (
     CommandGiven,
     LatencyMeasured,
     SamplesTimely,
+    StimulusAimed,
+    StimulusAnnounced,
 )
 _MOST_EVENTS = 300
 _OFTEN_BAD = 0.1

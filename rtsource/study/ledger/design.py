@@ -12,6 +12,7 @@ from rtsource.config.migration import migrate_config
 from rtsource.core.errors import ConfigError, DataError, check_version, list_some
 from rtsource.core.settings import Settings
 from rtsource.features.expression import Expression
+from rtsource.features.kinds.stimulus import PhaseControl, describe_control
 from rtsource.io.text import is_number
 from rtsource.store.format import hash_fields
 from rtsource.store.reader import damaged
@@ -38,15 +39,19 @@ FEEDBACK_OUTCOMES = (
 _COLUMNS_OF_REPORT = ("participant", "arm", "sessions", "ended_early", "withdrawn", "erased")
 
 Direction: TypeAlias = Literal["lower", "higher"]
+ArmKind: TypeAlias = Literal["real", "yoked", "control", "random-phase", "opposite-phase"]
 OutcomeName: TypeAlias = Annotated[str, Field(min_length=1, max_length=100)]
 Word: TypeAlias = Annotated[str, Field(pattern=r"^[^\W_][\w.+-]{0,39}$")]
 
 
 class Arm(Settings):
-    """One arm. A ``control`` trains its ``feature`` instead; a ``yoked`` one replays a pilot."""
+    """One arm. A ``control`` trains its ``feature`` instead; a ``yoked`` one replays a pilot.
+
+    The other two kinds of sham keep the real feedback, and aim the stimuli at other phases.
+    """
 
     name: Word
-    kind: Literal["real", "yoked", "control"]
+    kind: ArmKind
     feature: str | None = None
     ratio: int = Field(1, ge=1, le=10)
 
@@ -64,7 +69,21 @@ class Arm(Settings):
             return "real feedback"
         if self.kind == "yoked":
             return "a yoked sham"
-        return f"a control sham that trains {self.feature}"
+        if self.kind == "control":
+            return f"a control sham that trains {self.feature}"
+        return f"stimuli at {describe_control(self.phase_control)}"
+
+    @property
+    def has_real_feedback(self) -> bool:
+        """Whether its feedback follows the participant's own trained feature."""
+        return self.kind not in ("yoked", "control")
+
+    @property
+    def phase_control(self) -> PhaseControl | None:
+        """What its stimuli are aimed at. A sham must be sham on every output, those included."""
+        if self.kind == "real":
+            return None
+        return "opposite" if self.kind == "opposite-phase" else "random"
 
 
 def is_reserved(name: str) -> bool:

@@ -3,7 +3,9 @@
 from collections.abc import Sequence
 
 from rtsource.config.recorded import recorded_config
+from rtsource.features.kinds.stimulus import describe_control
 from rtsource.results.pages import protocol as words
+from rtsource.results.pages.stimuli import describe_loop, describe_stimuli
 from rtsource.results.setup import electrodes_of
 from rtsource.store.format import SessionRecord
 from rtsource.study.ledger.allocation import block_sizes
@@ -71,7 +73,14 @@ def _design(study: Study) -> list[str]:
 
 
 def _feedback_of(study: Study, arm: Arm) -> str:
-    if arm.kind == "real":
+    text = _source_of_feedback(study, arm)
+    if study.record.config.get("stimuli"):
+        text += f", with stimuli at {describe_control(arm.phase_control)}"
+    return text
+
+
+def _source_of_feedback(study: Study, arm: Arm) -> str:
+    if arm.has_real_feedback:
         return "feedback of their own trained feature"
     if arm.kind == "control":
         return f"feedback of their own {arm.feature} in its place"
@@ -113,8 +122,11 @@ def _feedback(study: Study, people: Sequence[PersonResult]) -> list[str]:
         words.describe_cleaning(study.record.config, records),
         words.describe_value(protocol, accounts),
         words.describe_rewards(protocol, accounts),
+        describe_loop([account.protocol for account in accounts]),
         f"The blocks of a session are: {planned}.",
     ]
+    if protocol.stimuli:
+        sentences.append(describe_stimuli(protocol))
     if accounts:
         as_run = words.describe_blocks_as_run(protocol, accounts)
         sentences.append(as_run.removeprefix(f"Planned: {planned}. "))

@@ -112,7 +112,7 @@ function notices(study) {
 function design(study) {
   const arms = study.arms.map(({ name, kind, feature }) => {
     const feedback = { real: "real feedback", yoked: "yoked", control: `trains ${feature}` };
-    return `${name} (${feedback[kind]})`;
+    return `${name} (${feedback[kind] ?? `${kind} stimuli`})`;
   });
   const ratio = study.arms.map((arm) => arm.ratio).join(":");
   const strata = Object.entries(study.strata).map(

@@ -13,6 +13,8 @@ const KINDS = [
   ["real", "Real feedback"],
   ["yoked", "Sham: a pilot's feedback"],
   ["control", "Sham: another feature"],
+  ["random-phase", "Sham: stimuli at random phases"],
+  ["opposite-phase", "Sham: stimuli at the opposite phase"],
 ];
 const MOST = { arms: 6, strata: 5, outcomes: 50 };
 
