@@ -45,9 +45,18 @@ def read_config(config: ConfigLike) -> tuple[dict[str, Any], str]:
 
 
 def preset_text(name: str) -> str:
-    """Return a preset to save and edit. It names its version, so that a copy keeps its meaning."""
-    text = (PRESETS_FOLDER / f"{name}.toml").read_text(encoding="utf-8")
+    """Return a preset to save and edit."""
+    return with_version((PRESETS_FOLDER / f"{name}.toml").read_text(encoding="utf-8"))
+
+
+def with_version(text: str) -> str:
+    """Return a config's text with today's version named, so that a copy keeps its meaning."""
     return f"format_version = {CONFIG_VERSION}\n{text}"
+
+
+def read_config_text(path: Path) -> str:
+    """Return a config file's text, in whatever encoding it was saved."""
+    return "".join(read_lines(path, _MAX_BYTES))
 
 
 def config_folder(config: ConfigLike) -> Path:
@@ -87,7 +96,7 @@ def _without(table: Mapping[str, Any], unwanted: str) -> dict[str, Any]:
 
 
 def _read_file(path: Path) -> dict[str, Any]:
-    text = "".join(read_lines(path, _MAX_BYTES))
+    text = read_config_text(path)
     try:
         values = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:

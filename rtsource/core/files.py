@@ -61,6 +61,17 @@ def staging(folder: Path) -> Iterator[Path]:
         raise _unwritable(folder, error) from error
 
 
+def delete_file(path: Path) -> None:
+    """Delete a file if it is there, or say why that cannot be done."""
+    try:
+        path.unlink(missing_ok=True)
+    except OSError as error:
+        raise DataError(
+            f"Cannot delete {path.name}: {error.strerror}. Close any program that has it open, "
+            "and check the folder's permissions."
+        ) from error
+
+
 def _nearest_existing(path: Path) -> Path:
     """Return the path itself if it exists, or else the nearest folder above it that does."""
     path = path.absolute()

@@ -32,6 +32,7 @@ from rtsource.server.routes import (
     models,
     pages,
     people,
+    protocols,
     recorded,
     session,
     studies,
@@ -88,7 +89,7 @@ def create_app(parts: Parts, hosts: Collection[str]) -> Access:
     )
     app.state.parts = parts
     app.include_router(pages.router)
-    for topic in (live, session, library, models, recorded, people, jobs, studies):
+    for topic in (live, session, library, protocols, models, recorded, people, jobs, studies):
         app.include_router(topic.router, prefix="/api/v1")
     return Access(app, parts.tokens, hosts)
 

@@ -1,10 +1,11 @@
-"""The base of everything that the API takes, and a reply that is declared apart from its maker."""
+"""The base of everything that the API takes, and the replies that several routes share."""
 
 from typing import Annotated
 
 from pydantic import ConfigDict, Field
 
 from rtsource.core.settings import Reply, Settings
+from rtsource.protocol.settings import BlockKind
 
 Name = Annotated[str, Field(min_length=1, max_length=300)]
 
@@ -13,6 +14,16 @@ class Body(Settings):
     """Something that the API takes. Unknown keys are refused."""
 
     model_config = ConfigDict(use_attribute_docstrings=True)
+
+
+class PlannedBlock(Reply):
+    """One block of the timeline, with repeats written out."""
+
+    kind: BlockKind
+    name: str
+    duration_s: float | None
+    """Null if it lasts until a command or a marker."""
+    instruction: str
 
 
 class CortexMesh(Reply):

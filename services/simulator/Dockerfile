@@ -3,6 +3,7 @@ FROM python:3.11.9-slim-bookworm
 
 COPY pyproject.toml README.md LICENSE services/constraints.txt /src/
 COPY rtsource /src/rtsource
+COPY examples/protocols /src/examples/protocols
 # pylsl brings its Linux library for x86-64 only. docker-compose.yml asks for that platform, and
 # the import stops any other build here.
 RUN pip install --no-cache-dir --constraint /src/constraints.txt "/src" \

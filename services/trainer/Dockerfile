@@ -3,6 +3,7 @@ FROM python:3.11.9-slim-bookworm
 
 COPY pyproject.toml README.md LICENSE services/constraints.txt /src/
 COPY rtsource /src/rtsource
+COPY examples/protocols /src/examples/protocols
 RUN pip install --no-cache-dir --constraint /src/constraints.txt "/src[cluster,iclabel]" \
     && rm -r /src \
     && useradd --create-home --uid 1000 rtsource \

@@ -4,27 +4,25 @@ from typing import Annotated
 
 from typer import Argument
 
-from rtsource.core.errors import ConfigError, suggest
 from rtsource.interface.printing import print_table
 
 
 def preset(
     name: Annotated[
         str | None,
-        Argument(metavar="[NAME]", help="The preset to print. Without a name, all are listed."),
+        Argument(
+            metavar="[NAME]",
+            help="The preset or example protocol to print. Without a name, the presets are listed.",
+        ),
     ] = None,
 ) -> None:
     """List the protocol presets, or print one to save and edit."""
-    from rtsource.config.files import preset_names, preset_text
+    from rtsource.config.examples import template_text
+    from rtsource.config.files import preset_names
     from rtsource.config.load import load_config
 
-    names = preset_names()
     if name is None:
-        print_table(["preset", "what it is"], [(n, load_config(n).description) for n in names])
-    elif name in names:
-        print(preset_text(name), end="")
+        rows = [(each, load_config(each).description) for each in preset_names()]
+        print_table(["preset", "what it is"], rows)
     else:
-        raise ConfigError(
-            f"There is no preset {name!r}.{suggest(name, names)} "
-            f"The presets are {', '.join(names)}."
-        )
+        print(template_text(name), end="")

@@ -21,7 +21,7 @@ MAX_KEPT = 30
 Task: TypeAlias = Callable[[Path, Progress], None]
 """Takes the job's folder. It is pickled, so it is a module's function or a ``partial`` of one."""
 Status: TypeAlias = Literal["running", "done", "failed", "cancelled"]
-JobKind: TypeAlias = Literal["training", "export", "report", "study"]
+JobKind: TypeAlias = Literal["training", "export", "report", "study", "bench"]
 
 
 class JobState(Reply):

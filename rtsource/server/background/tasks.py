@@ -1,8 +1,9 @@
 """The work of the jobs. It runs in their processes, so its heavy imports are inside it."""
 
 import shutil
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from rtsource.core.files import staging
 from rtsource.core.progress import Progress
@@ -42,3 +43,16 @@ def report(path: Path, participant: str | None, folder: Path, progress: Progress
     from rtsource.reporting import report_of
 
     report_of(path, participant=participant, progress=progress).save(folder / REPORT_FILE)
+
+
+def bench(
+    recordings: Sequence[Path],
+    configs: Sequence[str],
+    options: Mapping[str, Any],
+    folder: Path,
+    progress: Progress,
+) -> None:
+    """Write the bench's page. With no recordings, it takes the public ones."""
+    from rtsource.trying.api import bench
+
+    bench(recordings or None, configs, out=folder / REPORT_FILE, progress=progress, **options)

@@ -14,7 +14,7 @@ from rtsource.course.roster import sessions_of
 from rtsource.protocol.display_settings import DisplaySettings
 from rtsource.protocol.timeline import expand
 from rtsource.server.background import tasks
-from rtsource.server.background.jobs import Jobs, Task
+from rtsource.server.background.jobs import Job, Jobs, Task
 from rtsource.server.context import Context
 from rtsource.server.display_setup import FormSummary, summarise_forms
 from rtsource.server.library import Library
@@ -124,6 +124,11 @@ def page_from_job(title: str, task: Task, jobs: Jobs) -> HTMLResponse:
     job.wait()
     if job.state.status != "done":
         raise DataError(job.state.text or "The report was cancelled. Ask for it again.")
+    return page_of_job(job)
+
+
+def page_of_job(job: Job) -> HTMLResponse:
+    """Return the page that a job has written."""
     page = (job.folder / tasks.REPORT_FILE).read_bytes()
     return HTMLResponse(page, headers={"Content-Security-Policy": _REPORT_POLICY})
 

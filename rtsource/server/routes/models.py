@@ -9,8 +9,8 @@ from fastapi import APIRouter, Query, Request
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import FileResponse, HTMLResponse
 
-from rtsource.core.errors import DataError, ModelError
-from rtsource.core.files import replacing
+from rtsource.core.errors import ModelError
+from rtsource.core.files import delete_file, replacing
 from rtsource.interface.training import MODEL_NAME
 from rtsource.io.model_file import read_model
 from rtsource.methods.registry import model_kinds
@@ -70,13 +70,7 @@ def delete_model(model: str, context: Context) -> None:
     """Delete a model for good. Recorded sessions and studies keep their own copies."""
     path = context.library.models[model]
     _check_unused(path, context)
-    try:
-        path.unlink(missing_ok=True)
-    except OSError as error:
-        raise DataError(
-            f"Cannot delete {path.name}: {error.strerror}. Close any program that has it open, "
-            "and check the folder's permissions."
-        ) from error
+    delete_file(path)
 
 
 def training_title(model: Path) -> str:

@@ -17,12 +17,11 @@ from rtsource.engine.spec import SessionSpec
 from rtsource.lsl.discovery import StreamSummary, list_streams
 from rtsource.methods.registry import model_kinds
 from rtsource.pipeline.layout import Estimator, Feature
-from rtsource.protocol.settings import BlockKind
 from rtsource.server.context import Context, Parts
 from rtsource.server.display_setup import needs_sound
 from rtsource.server.live_panels import EstimatorPanel, live_panels
 from rtsource.server.model_summary import ModelSummary, summarise_model
-from rtsource.server.schema import Body, CortexMesh, Name
+from rtsource.server.schema import Body, CortexMesh, Name, PlannedBlock
 from rtsource.server.state import State
 from rtsource.session.outbox import Acknowledgement
 
@@ -80,16 +79,6 @@ class Channel(Reply):
     """What one of the stream's units is, if it is a voltage."""
     position: list[float] | None
     """On a head of radius 1, seen from above with the nose up."""
-
-
-class PlannedBlock(Reply):
-    """One block of the timeline, with repeats written out."""
-
-    kind: BlockKind
-    name: str
-    duration_s: float | None
-    """Null if it lasts until a command or a marker."""
-    instruction: str
 
 
 class Setup(Reply):

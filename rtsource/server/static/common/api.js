@@ -29,9 +29,11 @@ export function link(path) {
 /** Parse a message. An option such as `sfreq=` is spelt as its field on the page, or as a flag. */
 export function parse(json) {
   if (!json.includes("`")) return JSON.parse(json);
-  return JSON.parse(json, (_, value) =>
-    typeof value === "string" ? value.replace(/`([a-z_]+)=([^`]*)`/g, spellOption) : value,
-  );
+  return JSON.parse(json, (key, value) => {
+    // A protocol's text is the user's own, and must come back as it was.
+    if (typeof value !== "string" || key === "toml") return value;
+    return value.replace(/`([a-z_]+)=([^`]*)`/g, spellOption);
+  });
 }
 
 function spellOption(_, key, value) {

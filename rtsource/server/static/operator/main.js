@@ -7,6 +7,7 @@ import { announce, connect, isActive, isRecording, on, store, watchSignals } fro
 import "./views/live.js";
 import "./views/models.js";
 import "./views/people.js";
+import "./views/protocols.js";
 import "./views/sessions.js";
 import "./views/setup.js";
 import "./views/status.js";

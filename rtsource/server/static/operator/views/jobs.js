@@ -1,4 +1,4 @@
-// Exports and training, with their progress.
+// Exports, training and the bench, with their progress.
 
 import { get, link, post } from "../../common/api.js";
 import { fill, html, setText } from "../../common/dom.js";
@@ -52,13 +52,16 @@ function runningParts({ id, title }) {
 
 function endedParts({ id, kind, status }) {
   const file = { class: "button primary", href: link(`/jobs/${id}/file`), download: true };
+  const page = { class: "button primary", href: link(`/jobs/${id}/page`), target: "_blank" };
   const hasFile = status === "done" && kind === "export";
+  const hasPage = status === "done" && kind === "bench";
   return [
     html("div", {}, badge(TONES[status], capital(status))),
     html(
       "div",
       { class: "row actions" },
       hasFile && html("a", file, "Download"),
+      hasPage && html("a", page, "Open"),
       button("Dismiss", `/jobs/${id}/dismiss`),
     ),
   ];

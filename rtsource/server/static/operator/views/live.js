@@ -8,14 +8,9 @@ import { summarise } from "../plots/scalp.js";
 import { isActive, on, store } from "../store.js";
 import "./bands.js";
 import "./panels.js";
+import { drawTimeline } from "./timeline.js";
 import "./personal.js";
 
-const BLOCK_TONES = {
-  feedback: "good",
-  baseline: "note",
-  calibration: "note",
-  transfer: "warning",
-};
 const REPEAT_MS = 700;
 const MOST_LINES = 300;
 const DELIVERY_ALARMS = ["feedback_unreceived", "display_silent"];
@@ -162,22 +157,12 @@ function describeDisk(active, health) {
   return health.recording ? ["good", "Saving"] : ["error", "Not saving"];
 }
 
-function timelineItem({ kind, name, duration_s }) {
-  const label = capital(words(name));
-  const title = duration_s ? `${label}, ${clock(duration_s)}` : label;
-  const tone = BLOCK_TONES[kind] ?? "plain";
-  const item = html("li", { "data-tone": tone, title }, html("span", {}, label));
-  item.style.flex = `${duration_s ?? 30} 1 0`;
-  return item;
-}
-
 function showSetup({ blocks, participant, protocol, preview, in_study }) {
   if (preview) return;
   const { session, stream, blinded, left_out } = store.state;
   for (const id of ["marker-form", "threshold-form"]) byId(id).reset();
   for (const id of ["stop-dialog", "last-block-dialog"]) byId(id).close();
-  fill(byId("timeline"), blocks.map(timelineItem)).hidden = !blocks.length;
-  byId("timeline").style.setProperty("--blocks", blocks.length);
+  drawTimeline(byId("timeline"), blocks);
   byId("threshold-form").hidden = in_study;
   const facts = [participant, protocol, stream, blinded && "blinded study"];
   setText(byId("session-facts"), facts.filter(Boolean).join(" · "));
