@@ -12,6 +12,8 @@ from pathlib import Path
 from PIL import Image
 from playwright.sync_api import sync_playwright
 
+from rtsource.server.hosting import hosted
+from rtsource.server.service import Service
 from tests.conftest import ROOT
 from tests.session.rig import Rig
 
@@ -74,7 +76,21 @@ def save_side_by_side(pictures, path):
     sheet.save(path, optimize=True)
 
 
-def main():
+def draw_editor():
+    with (
+        tempfile.TemporaryDirectory() as scratch,
+        hosted(Service(Path(scratch)), 0) as site,
+        sync_playwright() as playwright,
+    ):
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        page = browser.new_page(viewport={"width": 1280, "height": 720})
+        page.goto(f"{site.operator_url}#protocols")
+        page.get_by_role("button", name="smr", exact=True).click()
+        page.locator("#draft-timeline").wait_for()
+        page.screenshot(path=IMAGES / "protocol-editor.png")
+
+
+def draw_session():
     with tempfile.TemporaryDirectory() as scratch, Rig(Path(scratch)) as rig:
         protocol = rig.folder / "theta-up.toml"
         protocol.write_text(PROTOCOL, encoding="utf-8")
@@ -97,4 +113,5 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    draw_editor()
+    draw_session()

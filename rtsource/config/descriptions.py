@@ -29,6 +29,8 @@ class FeatureDescription(NamedTuple):
         The other features that it is computed from, directly or through further ones.
     timings
         The filter, window and delay of each measured feature in it, in words.
+    tail_s
+        The longest ``tail_s`` of those features.
     """
 
     name: str
@@ -39,6 +41,7 @@ class FeatureDescription(NamedTuple):
     electrodes: tuple[str, ...]
     inputs: tuple[str, ...]
     timings: tuple[str, ...]
+    tail_s: float = 0.0
 
 
 def describe_feature(
@@ -74,6 +77,7 @@ def describe_feature(
         electrodes=_distinct(electrodes),
         inputs=tuple(part for part in parts if part != name),
         timings=_distinct(part.timing for part in parts.values() if part.timing),
+        tail_s=max(part.tail_s for part in parts.values()),
     )
 
 

@@ -28,7 +28,7 @@ class TrainedFeature:
     personal
         The personal values that it is scored with.
     lag_s
-        How far it lags behind the scalp.
+        How far it lags behind the scalp, as the mean age of the data in it.
     """
 
     config: Config
@@ -141,7 +141,11 @@ def describe_trained(
             waiting += kind.inputs
         elif name not in config.personal:
             measured[name] = describe_feature(name, config, layout, personal)
-    delays_s = [each["delay_s"] for each in layout["features"] if each["name"] in measured]
+    delays_s = [
+        each["delay_s"] + measured[each["name"]].tail_s
+        for each in layout["features"]
+        if each["name"] in measured
+    ]
     return TrainedFeature(
         config=config,
         formula=formula,

@@ -8,6 +8,7 @@ from rtsource.core.errors import ConfigError
 from rtsource.core.stage import GATE_LAG_S, Conditions
 from rtsource.features.band_power import BandPower, ThetaAlpha
 from rtsource.features.fading_mean import FadingMean
+from rtsource.results.trained import describe_trained
 from tests.features.test_band_power import SIGNAL, rhythms
 from tests.stage_contract import StageContract
 
@@ -141,6 +142,16 @@ def test_once_one_band_names_a_window_those_that_name_nothing_move_alike():
     assert "window of 1 s" in bands.extra["plain"].timing()
     assert "fading mean of 2 s" in bands.extra["quick"].timing()
     assert load_config({"bands": bands.model_dump()}).bands == bands
+
+
+def test_a_report_allows_for_the_mean_age_of_a_fading_means_data():
+    stage = BandPower(SIGNAL, "alpha", band_hz=(8, 13), smoothing_s=3)
+    time = np.arange(SIGNAL.n_samples(60)) / SIGNAL.sfreq
+    burst = rhythms(60, theta_uv=0) * np.exp(-(((time[:, None] - 25) / 0.15) ** 2))
+    power = np.nan_to_num(stage.process(burst)[:, 0])
+    layout = {"features": [{"name": "alpha", "delay_s": stage.output.delay_s}]}
+    trained = describe_trained("alpha", load_config("monitor"), layout, {})
+    assert trained.lag_s == pytest.approx(power @ time / power.sum() - 25, abs=0.1)
 
 
 def test_a_table_cannot_ask_for_both_means():

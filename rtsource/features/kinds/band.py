@@ -14,13 +14,14 @@ from rtsource.core.stage import ObservingStage
 from rtsource.features.cfir import Spectrum
 from rtsource.features.derivation import Derivation
 from rtsource.features.edges import band_in_words, widest_hz
-from rtsource.features.kinds.kind import Context
+from rtsource.features.kinds.kind import Context, Definition
 from rtsource.features.kinds.measured import MeasuredKind
 from rtsource.features.planting import Planting, Rhythm
 from rtsource.features.settings import LOWEST_HZ, BandHz, Edges, FittedValues, Seconds
 
 _CFIR_DELAY_S = 0.1
 _SMOOTHING_S = 1.0
+_TAIL = 0.4  # of the smoothing: the mean age of a fading mean's data is 0.64, less its half way
 _WINDOWS_S = {"butterworth": 1.0, "cfir": 0.0}
 
 # A cFIR's cost grows with the square of the rate, so faster input is resampled.
@@ -121,6 +122,10 @@ class BandKind(MeasuredKind):
         if delay_s is not None:
             timing += f" and a delay of {delay_s:g} s"
         return timing
+
+    def definitions(self, name: str) -> dict[str, Definition]:
+        definition = super().definitions(name)[name]
+        return {name: definition._replace(tail_s=_TAIL * (self._smoothing_s() or 0.0))}
 
     def preprocessing(self, usual: Preprocessing, sfreq: float, context: Context) -> Preprocessing:
         if self._filter() != "cfir" or sfreq <= _FASTEST_CFIR_SFREQ:

@@ -40,6 +40,9 @@ class Definition(NamedTuple):
     timing
         Its filter, window and delay, in words. Features with the same timing move alike, which a
         study demands of a control feature. It is empty if the inputs alone decide that.
+    tail_s
+        How much older its data are, on average, than its stated delay says. That delay is the time
+        to half of a step, and a fading mean takes much longer for the other half.
     """
 
     words: str
@@ -48,6 +51,7 @@ class Definition(NamedTuple):
     bands_hz: tuple[Edges, ...] = ()
     inputs: tuple[str, ...] = ()
     timing: str = ""
+    tail_s: float = 0.0
 
 
 class Context(NamedTuple):

@@ -31,6 +31,7 @@ function open({ id, version, toml }, shownName, shownText = toml) {
   opened = { id, version, toml };
   name.value = shownName;
   text.value = shownText;
+  text.setSelectionRange(0, 0);
   byId("no-draft").hidden = true;
   byId("draft").hidden = false;
   fill(byId("draft-refusal"));
@@ -50,6 +51,7 @@ function close() {
 function showState() {
   if (isSaved()) setTone(byId("draft-state"), "good", "Saved");
   else setTone(byId("draft-state"), "warning", "Not saved");
+  setText(byId("bench-draft"), isSaved() ? "Try on the bench" : "Save and try on the bench");
   byId("delete-draft").disabled = opened.id === null;
   sessionStorage.setItem(DRAFT_KEY, JSON.stringify([opened, name.value, text.value]));
   showPlace();
