@@ -1,100 +1,103 @@
-"""How closely, and how late, each causal filter follows the alpha envelope of real EEG.
+"""How closely each causal filter follows the alpha envelope of real EEG, at a fixed lag.
 
-The truth is the zero-phase envelope of 8-12 Hz at O1, Oz and O2 in the four eyes-closed runs of
-the EEG Motor Movement/Imagery data. An estimate's delay is the lag at which it correlates best.
+The truth is the envelope of the ideal band 8-12 Hz at P4, with closed eyes. Whatever is fitted to a
+person is fitted to the first half of their recording, and everything is scored on the second half.
+``--tuning`` takes the other people.
 """
-
-import itertools
-import time
 
 import harness
 import numpy as np
+import people
+from numpy.lib.stride_tricks import sliding_window_view
 
 from rtsource.core.signal import Signal
-from rtsource.features.band_power import BandPower, ButterworthPower, ThetaAlpha
-from rtsource.features.cfir import CfirPower
-from rtsource.protocol.feedback import Controller
-from rtsource.protocol.settings import FeedbackSettings
-from rtsource.store.opening import read_recording
+from rtsource.features.band_power import ButterworthPower
+from rtsource.features.cfir import CfirPower, Spectrum
+from rtsource.features.derivation import Derivation
+from rtsource.features.fitter import Fitter
 
 BAND_HZ = (8.0, 12.0)
-SIGNAL = Signal(160.0, ("O1", "Oz", "O2"))
+LAGS_S = (0.0, 0.05, 0.1)
+SIGNAL = Signal(160.0, ("P4",))
 EDGE = SIGNAL.n_samples(3.0)
+RIVAL = "Least squares, fitted to the person"
+# The rival's lengths in seconds, and its ridges. Each person gets the best pair, by hindsight.
+RIVAL_SETTINGS = [(length_s, ridge) for length_s in (0.5, 1.0) for ridge in (1e-4, 1e-3, 1e-2)]
 
 
-def zero_phase_envelope(eeg):
+def analytic_signal(eeg):
     hz = np.fft.fftfreq(len(eeg), 1 / SIGNAL.sfreq)
     within = (hz >= BAND_HZ[0]) & (hz <= BAND_HZ[1])
-    return abs(np.fft.ifft(2 * within[:, None] * np.fft.fft(eeg, axis=0), axis=0))
+    return np.fft.ifft(2 * within * np.fft.fft(eeg))
 
 
-def score(powers, truths):
-    """Return the best mean correlation over all channels, and its lag in milliseconds."""
-    by_lag = np.zeros(SIGNAL.n_samples(0.8))
-    for power, truth in zip(powers, truths, strict=True):
-        estimate = standardized(np.sqrt(power[EDGE:-EDGE]))
-        for lag in range(len(by_lag)):
-            by_lag[lag] += np.mean(estimate * standardized(truth[EDGE - lag : -EDGE - lag]))
-    return by_lag.max() / len(truths), 1000 * by_lag.argmax() / SIGNAL.sfreq
-
-
-def standardized(columns):
-    return (columns - columns.mean(axis=0)) / columns.std(axis=0)
-
-
-def butterworth_power(eeg, order, window_s):
-    squared = ButterworthPower(SIGNAL, BAND_HZ, order).process(eeg)
-    window = np.ones(SIGNAL.n_samples(window_s))
-    return np.column_stack([np.convolve(column, window)[: len(eeg)] for column in squared.T])
-
-
-def compare_filters():
-    folder = harness.data_folder() / "eegmmidb"
-    runs = [read_recording(path).volts(SIGNAL.channels) for path in sorted(folder.glob("*R02.edf"))]
-    truths = [zero_phase_envelope(eeg) for eeg in runs]
-    butterworth = {
-        (order, window_s): score([butterworth_power(eeg, order, window_s) for eeg in runs], truths)
-        for order, window_s in itertools.product((1, 2, 3, 4), (0.05, 0.1, 0.15, 0.2, 0.3))
-    }
-    for order in (1, 2, 3, 4):
-        (r, ms), window_s = max((s, w) for (o, w), s in butterworth.items() if o == order)
-        harness.show(
-            f"Butterworth order {order}, mean of {window_s} s", f"r {r:.3f} at {ms:.0f} ms"
-        )
-    cfir = []
-    for delay_s in (0, 0.025, 0.05, 0.075, 0.1, 0.125, 0.15, 0.2, 0.25):
-        cfir.append(score([CfirPower(SIGNAL, BAND_HZ, delay_s).process(x) for x in runs], truths))
-        stated_ms = 1000 * CfirPower(SIGNAL, BAND_HZ, delay_s).output.delay_s
-        what = f"cFIR, delay_s = {delay_s} (states {stated_ms:.0f} ms)"
-        harness.show(what, "r {:.3f} at {:.0f} ms".format(*cfir[-1]))
-    best_r, best_ms = max(butterworth.values())
-    matching_ms = min((ms for r, ms in cfir if r >= best_r), default=np.inf)
-    harness.show(
-        f"cFIR reaches Butterworth's best, r {best_r:.3f} at {best_ms:.0f} ms, at",
-        f"{matching_ms:.0f} ms",
-        f"{best_ms / 2:.0f} ms or less",
-        matching_ms <= best_ms / 2,
+def personal_spectrum(eeg):
+    """Return what a personal value with ``fit = "cfir"`` makes of a block."""
+    fitter = Fitter(
+        SIGNAL,
+        "own",
+        fit="cfir",
+        block=None,
+        cues=None,
+        after_cue_s=(0, 0),
+        derivation_for=lambda _: Derivation.of({"P4": {"P4": 1.0}}),
+        band_for=lambda _: BAND_HZ,
     )
+    fitter.begin({})
+    fitter.process(eeg[:, None])
+    return Spectrum.from_personal_value(fitter.conclude().value)
 
 
-def time_blocks():
-    signal = Signal(500.0, SIGNAL.channels)
-    block = np.random.default_rng(0).normal(scale=1e-5, size=(10, 3))
-    cfir = BandPower(signal, "x", band_hz=BAND_HZ, window_s=0, cfir_delay_s=0.1)
-    theta_alpha = ThetaAlpha(signal, theta_hz=(4, 7), alpha_hz=(8, 13), window_s=3)
-    controller = Controller(FeedbackSettings(), (), signal.sfreq, ["theta_alpha"])
-    for what, step in {
-        "theta/alpha": lambda: theta_alpha.process(block),
-        "a cFIR band": lambda: cfir.process(block),
-        "the controller": lambda: controller.update({"theta_alpha": 1.0}, 10, True),
-    }.items():
-        step()
-        start = time.process_time()
-        for _ in range(10_000):
-            step()
-        harness.show(f"20 ms at 500 Hz, {what}", f"{(time.process_time() - start) * 100:.1f} µs")
+def least_squares(eeg, truth, n_lag, length_s, ridge):
+    """Regress the delayed truth on the past samples themselves, in the first half."""
+    n_taps = SIGNAL.n_samples(length_s) + n_lag
+    pasts = sliding_window_view(np.concatenate([np.zeros(n_taps - 1), eeg]), n_taps)
+    fitted = slice(EDGE, len(eeg) // 2)
+    wanted = np.roll(truth, n_lag)[fitted]
+    gram = pasts[fitted].T @ pasts[fitted]
+    gram += ridge * gram[0, 0] * np.eye(n_taps)
+    taps = np.linalg.solve(gram, pasts[fitted].T @ np.column_stack([wanted.real, wanted.imag]))
+    return np.hypot(*(pasts @ taps).T)
+
+
+def correlations(eeg, lag_s):
+    truth = analytic_signal(eeg)
+    n_lag = round(lag_s * SIGNAL.sfreq)
+    scored = slice(len(eeg) // 2, len(eeg) - EDGE)
+
+    def score(envelope):
+        return np.corrcoef(envelope[scored], abs(np.roll(truth, n_lag))[scored])[0, 1]
+
+    def score_of(stage):
+        return score(np.sqrt(stage.process(eeg[:, None])[:, 0]))
+
+    spectrum = personal_spectrum(eeg[: len(eeg) // 2])
+    rivals = [least_squares(eeg, truth, n_lag, *settings) for settings in RIVAL_SETTINGS]
+    return {
+        "Butterworth of order 2, rectified": score_of(ButterworthPower(SIGNAL, BAND_HZ, 2)),
+        "cFIR": score_of(CfirPower(SIGNAL, BAND_HZ, lag_s)),
+        "cFIR, fitted to the person": score_of(CfirPower(SIGNAL, BAND_HZ, lag_s, spectrum)),
+        RIVAL: max(map(score, rivals)),
+    }
+
+
+def at_p4(files):
+    raw = people.read(*files).copy().pick("P4").resample(SIGNAL.sfreq, verbose="error")
+    eeg = raw.get_data()[0]
+    return eeg - eeg.mean()
 
 
 if __name__ == "__main__":
-    compare_filters()
-    time_blocks()
+    eegs = {person: at_p4(files) for person, files in people.runs("closed").items()}
+    for lag_s in LAGS_S:
+        found = {person: correlations(eeg, lag_s) for person, eeg in eegs.items()}
+        print(f"At a lag of {1000 * lag_s:.0f} ms, in {len(found)} people:")
+        for method in next(iter(found.values())):
+            own = {person: found[person][method] for person in found}
+            harness.show(f"  {method}, r", people.spread(own, min, 1, 3))
+            if method.startswith("cFIR"):
+                gaps = {person: own[person] - found[person][RIVAL] for person in found}
+                is_near = np.median([*gaps.values()]) >= -0.01
+                harness.show(
+                    "    less the rival's", people.spread(gaps, min, 1, 3), "-0.01", is_near
+                )

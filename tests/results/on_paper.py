@@ -35,7 +35,7 @@ class PaperSession:
     sfreq = SFREQ
 
     def __init__(self, blocks=CYCLES, duration_s=None, config=None, **feedback):
-        keys = {"bands": {"channels": ["Oz"]}, "blocks": blocks} | (config or {})
+        keys = {"bands": {"channels": ["Oz"], "window_s": 0.5}, "blocks": blocks} | (config or {})
         self.protocol = load_config(keys | {"feedback": {"feature": "alpha"} | feedback})
         schedule = self.protocol.schedule
         ends_s = np.cumsum([0, *(scheduled.duration_s for scheduled in schedule)])
