@@ -29,9 +29,17 @@ _RESOLUTION = (
     "neighbouring regions. Deep and medial regions are the least certain."
 )
 _TESTS = {
-    "corrected": "By permutation: without any effect, one map in twenty would show anything.",
-    "uncorrected": "Without any effect, one source in twenty would still pass.",
-    "cluster": "By cluster mass: an effect lies somewhere in each cluster, not all over it.",
+    "corrected": (
+        "This is corrected by permutation, so without any effect only one map in "
+        "twenty would show anything."
+    ),
+    "uncorrected": (
+        "This is not corrected, so without any effect one source in twenty would still pass."
+    ),
+    "cluster": (
+        "This is a test of clusters by their mass. It shows that an effect lies "
+        "somewhere in each cluster, and not that it covers it."
+    ),
 }
 
 
@@ -189,7 +197,11 @@ def _add_contrast_maps(
             figures.append(figure)
     title = _title("The change, untested", simulated=result.simulated)
     figure = cortex_figure(result.cortex, t_map.difference, label="dB", title=title)
-    page.figure(figure, "The change in power. It says better than t where an effect arises.")
+    page.figure(
+        figure,
+        "The change in power. It shows better than t where an effect arises. Other "
+        "sources leak into each estimate, so the true change is usually larger.",
+    )
     return [*figures, figure]
 
 
