@@ -22,9 +22,15 @@ def commands(page):
     return [words for program, *words in shown if program == "rtsource"]
 
 
-def anchors(page):
-    titles = re.findall(r"^#+ (.+)", page.read_text(encoding="utf-8"), re.MULTILINE)
-    return {re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles}
+def sections(page):
+    """Return the text from each heading to the next, by the heading's anchor."""
+    _, *parts = re.split(r"^#+ (.+)", page.read_text(encoding="utf-8"), flags=re.MULTILINE)
+    anchors = [re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in parts[::2]]
+    return dict(zip(anchors, parts[1::2], strict=True))
+
+
+def numbers(text):
+    return set(re.findall(r"\d+(?:\.\d+)?%?", text))
 
 
 @each_page
@@ -32,7 +38,16 @@ def test_links_lead_to_a_file_and_a_heading(page):
     for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
         linked = page.parent / target if target else page
         assert linked.exists()
-        assert not anchor or anchor in anchors(linked)
+        assert not anchor or anchor in sections(linked)
+
+
+def test_each_figure_in_the_readme_is_that_of_the_section_that_it_links_to():
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    row = r"^\| \[.*\]\((docs/validation/.*?)#(.*?)\).*?\|(.*)"
+    rows = re.findall(row, readme, re.MULTILINE)
+    assert len(rows) > 5
+    for page, anchor, figures in rows:
+        assert numbers(figures) <= numbers(sections(ROOT / page)[anchor]), f"{page}#{anchor}"
 
 
 def test_the_reference_is_what_the_code_gives():
