@@ -21,6 +21,7 @@ CONFIG_VERSION = 3
 DEFAULTS_OF_VERSION_2: dict[str, Any] = {
     "bands.extra.*.filter": "butterworth",
     "bands.window_s": 3.0,
+    "amica.log_odds": False,
     "clean.remove_blinks": False,
     "display.points": False,
     "display.progress": False,

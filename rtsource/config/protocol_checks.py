@@ -9,7 +9,7 @@ from rtsource.core.mistakes import Mistake
 from rtsource.protocol.display_forms import DISPLAY_FORMS
 from rtsource.protocol.formula import Formula
 from rtsource.protocol.scales import resolve_scale
-from rtsource.protocol.settings import Block, Chime, Cue, FeedbackSettings, Inhibit
+from rtsource.protocol.settings import SCORED_KINDS, Block, Chime, Cue, FeedbackSettings, Inhibit
 from rtsource.protocol.timeline import (
     MEASURING_KINDS,
     SHORTEST_BASELINE_S,
@@ -32,6 +32,9 @@ def protocol_mistakes(feedback: FeedbackSettings, blocks: Sequence[Block]) -> li
         text = "this needs a baseline block before any feedback block. Add one."
         mistakes += [Mistake(key, text) for key in _keys_that_need_a_baseline(feedback)]
     mistakes += _order_mistakes(schedule)
+    if feedback.recentre and (not schedule or schedule[0].kind in SCORED_KINDS):
+        text = "this needs a calibration, baseline or rest as the first block. Add one."
+        mistakes.append(Mistake("feedback.recentre", text))
     mistakes += _display_mistakes(feedback)
     mistakes += _trial_mistakes(feedback, schedule)
     if feedback.plugin is None:

@@ -91,6 +91,8 @@ class Recording:
         The samples that follow a gap.
     positions
         Metres in MNE's head frame, by channel name; None where the 10-05 template serves.
+    first_sample
+        Where it begins in its file, if it is a part of that.
     """
 
     path: Path | None
@@ -101,6 +103,7 @@ class Recording:
     positions: Mapping[str, Floats] | None
     _read: Callable[[int, int], Samples] = dataclasses.field(repr=False)
     _markers: Callable[[], Iterable[Marker]] = dataclasses.field(repr=False)
+    first_sample: int = 0
 
     @classmethod
     def from_contents(
@@ -303,6 +306,7 @@ class Recording:
         return dataclasses.replace(
             self,
             n_samples=last - first,
+            first_sample=self.first_sample + first,
             breaks=tuple(n - first for n in self.breaks if first < n < last),
             _read=lambda start, stop: self._read(first + start, first + stop),
             _markers=lambda: _crop_markers(self.markers, first / self.sfreq, last / self.sfreq),

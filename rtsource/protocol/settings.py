@@ -139,6 +139,10 @@ class FeedbackSettings(Settings):
         such as ``{ alpha = 1, efp = -0.5 }``.
     standardize
         Whether each term is z-scored against the latest baseline before it is weighted.
+    recentre
+        Whether the feedback counts the feature from its level at rest. That level is measured in
+        each calibration, baseline and rest, and stands still during feedback. The scale and the
+        threshold count from it too. The recorded feature is not changed.
     direction
         Whether the participant should raise the feature or lower it. Either way, a higher feedback
         value is the better one.
@@ -191,6 +195,7 @@ class FeedbackSettings(Settings):
 
     feature: Formula = "theta_alpha"
     standardize: bool = False
+    recentre: bool = False
     direction: Direction = "up"
     scale: Literal["linear", "geometric", "baseline", "recent", "personal"] | None = None
     range: Range | None = None

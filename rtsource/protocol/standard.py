@@ -14,6 +14,7 @@ from rtsource.core.stage import GATE_LAG_S
 from rtsource.protocol.distribution import HISTORY_STEP_S
 from rtsource.protocol.formula import Features, Formula
 from rtsource.protocol.inhibits import Inhibits, RunningInhibit
+from rtsource.protocol.resting_level import RestingLevel
 from rtsource.protocol.rule import Rule
 from rtsource.protocol.scales import make_scale
 from rtsource.protocol.settings import SCORED_KINDS, Chime, FeedbackSettings
@@ -46,7 +47,9 @@ class StandardRule(Rule):
     An inhibit whose feature has no trustworthy value withholds the reward, and leaves the value as
     it was: inhibited or not. Such a chime is silent.
 
-    With ``trial``, the feature counts from its mean at the end of the block before.
+    With ``trial``, the feature counts from its mean at the end of the block before. With
+    ``recentre``, it counts from its level at rest. While the rule ``stands_by`` during another
+    condition's block, it is told of a rest, but the participant is not resting.
     """
 
     def __init__(
@@ -54,6 +57,8 @@ class StandardRule(Rule):
     ) -> None:
         self._trial = trial
         self._zero = 0.0
+        self._resting = RestingLevel() if settings.recentre and not trial else None
+        self.stands_by = False
         n_before = round((trial.against_s or 0) / HISTORY_STEP_S) if trial else 0
         self._before: deque[float] = deque(maxlen=n_before)
         self._settings = settings
@@ -193,6 +198,9 @@ class StandardRule(Rule):
             self._before.append(self._formula(step.features))
         if self._block.kind == "baseline":
             self._baseline.append(step)
+        elif self._resting and self._block.kind in ("calibration", "rest") and not self.stands_by:
+            self._resting.add(self._formula(step.features))
+            self._zero = self._resting.value
         elif self._block.kind == "feedback":
             feature = self._formula(step.features) - self._zero
             self._scale.learn(feature)
@@ -236,6 +244,10 @@ class StandardRule(Rule):
         if self._settings.standardize:
             self._formula.standardize(baseline)
         values = self._as_trials(self._formula.series(baseline)).tolist()
+        if self._resting:
+            self._resting = RestingLevel(values)
+            self._zero = self._resting.value
+            values = [value - self._zero for value in values]
         self._scale.calibrate(values)
         for each in self._side_features:
             each.threshold.calibrate(each.formula.series(baseline).tolist())

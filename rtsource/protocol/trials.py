@@ -69,6 +69,7 @@ class TrialRules(Rule):
         self._own = self._rules[condition_of(block)] if is_scored else self._own
         for rule in self._rules.values():
             rests = is_scored and rule is not self._own
+            rule.stands_by = rests
             rule.begin(replace(block, kind="rest") if rests else block, index)
         needing = [self._own] if is_scored else self._rules.values()
         needed = {name for rule in needing for name in rule.inputs if name not in rule.optional}

@@ -134,15 +134,16 @@ def test_amygdala_rewards_an_efp_below_each_cycles_own_watch_block():
     assert np.mean(values) == pytest.approx(0.73, abs=0.04)  # a rank would give 0.76
 
 
-def test_brain_state_rewards_a_held_state_unless_no_model_fits():
+@pytest.mark.parametrize("offset", [0.0, -6.0])
+def test_brain_state_rewards_a_held_state_whatever_the_days_offset(offset):
     config = load_config("brain-state")
-    controller = Controller(config.feedback, config.blocks, 10.0, ["amica_1", "no_model_fits"])
-    rows = [(p, 0) for p in np.linspace(0.1, 0.5, 30)] + [(0.2, 0), (0.9, 0), (0.9, 1), (0.9, 1)]
+    controller = Controller(config.feedback, config.blocks, 10.0, ["amica_1_log_odds"])
+    seconds = [*np.linspace(-1, 1, 30), -0.5, 4.0]
     feedback = [
-        controller.update({"amica_1": p, "no_model_fits": n}, 1, True)
-        for p, n in np.repeat(rows, 10, axis=0)
+        controller.update({"amica_1_log_odds": offset + odds}, 1, True)
+        for odds in np.repeat(seconds, 10)
     ][9::10]
-    assert [(f.level, f.reward) for f in feedback[30:]] == [(3, 0), (10, 1), (10, 0), (1, 0)]
+    assert [(f.level, f.reward) for f in feedback[30:]] == [(3, 0), (10, 1)]
 
 
 def test_mistakes_of_keys_of_names_and_between_keys_come_in_one_list():

@@ -23,7 +23,7 @@ from rtsource.interface.arguments import (
 from rtsource.interface.public import public
 from rtsource.methods.amica.model import BrainStateModel
 from rtsource.methods.amica.states.settings import StatesSettings
-from rtsource.methods.amica.training.settings import AmicaTraining, Preset
+from rtsource.methods.amica.training.settings import AmicaTraining, Assignment, Preset
 
 if TYPE_CHECKING:
     from rtsource.methods.amica.states.findings import Findings
@@ -44,9 +44,12 @@ _STATES = defaults_of(StatesSettings)
 @public
 def train_amica(
     raws: RawsLike,
-    models: int,
+    models: int | None = None,
     *,
+    states: Mapping[str, str | Sequence[str]] | None = None,
     out: PathLike | None = None,
+    band_hz: tuple[float, float] | None = None,
+    assign: Assignment | None = None,
     preset: Preset | None = None,
     preprocess: bool = _RUN.preprocess,
     keep_artifacts: bool = _TRAINING.keep_artifacts,
@@ -73,19 +76,29 @@ def train_amica(
 ) -> BrainStateModel:
     """Fit a mixture of ICA models, one for each brain state, as ``rtsource train amica`` does.
 
-    The fit uses no labels. Each model takes over the stretches of EEG that it explains best, so its
-    probability follows a brain state.
+    With ``models``, it finds states that last for seconds or more, and uses no labels. With
+    ``states``, it fits one model to each condition that you name, and tests them on held-out data.
 
     Parameters
     ----------
     raws
         One or more recordings of one person and one cap.
     models
-        The number of ICA models.
+        The number of states to find.
+    states
+        In place of ``models``: each state's name, and the markers under which it holds. A kind or
+        a name of a session's blocks will do as a marker, and so will a file's name without its
+        ending. The first state is ``amica_1``.
     out
         Where to save the model. Checkpoints are kept beside it, from which the same call resumes.
+    band_hz
+        The band that is fitted. The standard preset takes 8 to 30 Hz, or for one model 1 to 45 Hz.
+    assign
+        ``stretches`` gives whole stretches to the models, once their drift is taken out, as the
+        standard preset does. ``samples`` lets the models compete for each sample, as the published
+        algorithm and the other presets do.
     preset
-        ``standard``, unless another is given: 1-45 Hz, the average reference and three terms.
+        ``standard``, unless another is given: a band-pass, the average reference and three terms.
         ``paper``, as Hsu and others (2022): a 1 Hz high-pass, the average reference, ASR, 128
         channels at most, one term and five rounds of rejection.
     preprocess
@@ -98,8 +111,8 @@ def train_amica(
     max_channels
         Fit an evenly spaced subset of this many channels.
     components
-        The number of principal components to keep. By default the standard preset chooses it on
-        held-out data, and the others keep all that they can.
+        The number of principal components to keep. By default the standard preset keeps up to 32
+        for states. One model, and the other presets, keep all that they can.
     terms
         The number of terms in each source's density. By default the preset decides.
     max_iter
@@ -113,8 +126,8 @@ def train_amica(
         A round rejects the samples whose log-likelihood is this many standard deviations below the
         mean.
     starts
-        How many random starts to try, of which the best goes on. By default a small fit has
-        several, and a large one has one.
+        How many random starts to try when samples are assigned, of which the best goes on. By
+        default a small fit has several, and a large one has one.
     seed
         The seed of all random choices.
     threads
@@ -162,11 +175,33 @@ def train_amica(
 
 def training_settings(keywords: Mapping[str, Any]) -> AmicaTraining:
     """Return the arguments of :func:`train_amica` as the trainer takes them."""
-    if settings_from(_HowToRun, keywords).preprocess:
-        return settings_from(AmicaTraining, keywords)
-    if keywords.get("preset") not in (None, "none"):
-        raise ConfigError("`preprocess=False` and `preset=` contradict each other. Give one.")
-    return settings_from(AmicaTraining, keywords, preset="none")
+    if not settings_from(_HowToRun, keywords).preprocess:
+        if keywords.get("preset") not in (None, "none"):
+            raise ConfigError("`preprocess=False` and `preset=` contradict each other. Give one.")
+        keywords = {**keywords, "preset": "none"}
+    if keywords.get("preset") == "none" and keywords.get("band_hz") is not None:
+        raise ConfigError("`preprocess=False` and `band_hz=` contradict each other. Give one.")
+    return settings_from(AmicaTraining, keywords, models=_count_models(keywords))
+
+
+def _count_models(keywords: Mapping[str, Any]) -> Any:
+    """Return the number of models, which named states give by themselves."""
+    models = keywords.get("models")
+    named = keywords.get("states")
+    if named is None:
+        if models is None:
+            raise ConfigError(
+                "Say which states to fit. Give `models=` a number of states to find, or name "
+                "them with `states=`."
+            )
+        return models
+    if not isinstance(named, Mapping):
+        raise ConfigError('`states=` takes names with their markers, as in {"relaxed": "rest"}.')
+    if models not in (None, len(named)):
+        raise ConfigError("`states=` takes the place of `models=`. Give one of them.")
+    if keywords.get("assign") == "samples":
+        raise ConfigError("`states=` and `assign=samples` contradict each other. Give one.")
+    return max(len(named), 1)
 
 
 @public

@@ -5,7 +5,7 @@ from functools import partial
 
 from rtsource.core.errors import ConfigError
 from rtsource.io.model_file import ModelFile
-from rtsource.methods.amica.file import from_model_file
+from rtsource.methods.amica.file import fitted_band, from_model_file, judged_support
 from rtsource.methods.amica.planting import state_planting
 from rtsource.methods.amica.settings import TrackerSettings
 from rtsource.methods.amica.stage import Tracker
@@ -33,6 +33,7 @@ def plan_amica(cap: Cap, model: ModelFile, settings: TrackerSettings) -> Branch:
         name="amica",
         preprocessing=manifest.preprocessing.model_copy(update={"sfreq": manifest.sfreq}),
         make_stage=partial(Tracker, model=amica, settings=settings),
+        supports=(judged_support(manifest.preprocessing.channels, fitted_band(manifest)),),
         caveat=caveat,
         planting=lambda name, personal: state_planting(amica, manifest.preprocessing, name),
         about={

@@ -13,8 +13,10 @@ from rtsource.interface.keyword_flags import KeywordsOf, Value
 from rtsource.interface.printing import print_result, print_table, progress_bar
 
 _TRAIN_AMICA = "rtsource.methods.amica.api:train_amica"
-_TRAINING = KeywordsOf(_TRAIN_AMICA, but=["out"], scheduler=Value(str, "ADDRESS"))
-_COMPARING = KeywordsOf(_TRAIN_AMICA, but=["out", "scheduler"])
+_TRAINING = KeywordsOf(
+    _TRAIN_AMICA, but=["out", "models", "states"], scheduler=Value(str, "ADDRESS")
+)
+_COMPARING = KeywordsOf(_TRAIN_AMICA, but=["out", "models", "states", "scheduler"])
 _STATES = KeywordsOf(
     "rtsource.methods.amica.api:states",
     but=["out"],
@@ -22,6 +24,10 @@ _STATES = KeywordsOf(
     press=Value(str, "MARKER"),
     end=Value(str, "MARKER"),
     compare=Value(list[str], "A,B:C"),
+)
+_STATE_HELP = (
+    "In place of --models: a state, and the markers, blocks or files in which it holds. Repeat it "
+    "for each state. The first is amica_1."
 )
 
 Recordings = Annotated[
@@ -42,12 +48,19 @@ def add_commands(commands: Commands) -> None:
 
 def train(
     recordings: Recordings,
-    models: Annotated[int, Option(metavar="M", help="The number of ICA models.")],
     out: options.ModelOut,
+    *,
+    models: Annotated[
+        int | None, Option(metavar="M", help="The number of states to find, without labels.")
+    ] = None,
+    state: Annotated[list[str] | None, Option(metavar="NAME=MARKER,...", help=_STATE_HELP)] = None,
     given: Annotated[Given, _TRAINING],
     as_json: options.AsJson = False,
 ) -> None:
     """Fit a mixture of ICA models, one for each brain state.
+
+    With --models it finds the states by itself. With --state it fits the conditions that you name,
+    and tests them on held-out data.
 
     A checkpoint is saved beside MODEL every 30 s, and at Ctrl-C. To resume from it, give the same
     command again.
@@ -55,9 +68,24 @@ def train(
     from rtsource.methods.amica.api import train_amica
     from rtsource.methods.amica.training.train import summarise
 
+    named = _named_states(state) if state else None
     with progress_bar() as progress:
-        model = train_amica(recordings, models, out=out, progress=progress, **given)
+        model = train_amica(recordings, models, states=named, out=out, progress=progress, **given)
     print_result({**summarise(model.file), "model": out}, as_json=as_json)
+
+
+def _named_states(texts: list[str]) -> dict[str, tuple[str, ...]]:
+    """Return each state's markers. A name that is given twice gets those of both."""
+    named: dict[str, tuple[str, ...]] = {}
+    for text in texts:
+        name, equals, markers = text.partition("=")
+        if not equals:
+            raise ConfigError(
+                f"--state {text!r} needs a name and its markers, as in --state moving=T1,T2."
+            )
+        name = name.strip()
+        named[name] = (*named.get(name, ()), *(split_names(markers) or ()))
+    return named
 
 
 def compare(

@@ -1,6 +1,6 @@
 """An AMICA model in a model file."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,8 +8,10 @@ import numpy as np
 from rtsource.core.errors import list_some
 from rtsource.core.preprocessing import Preprocessing
 from rtsource.core.signal import Floats
+from rtsource.core.support import Support
 from rtsource.io.model_file import Manifest, ModelFile, Provenance
 from rtsource.methods.amica.maths.model import (
+    FEWEST_EPISODES,
     MAX_COMPONENTS,
     MAX_MODELS,
     MAX_TERMS,
@@ -17,6 +19,12 @@ from rtsource.methods.amica.maths.model import (
     Mixture,
     Whitening,
 )
+from rtsource.methods.amica.settings import WIDE_BAND_HZ
+
+# The verdicts on named states. Model files store these words.
+BETTER_THAN_CHANCE = "better than chance"
+NO_BETTER_THAN_CHANCE = "no better than chance"
+CANNOT_TELL = "cannot tell"
 
 _WARNING_OF_CAUSE = {
     "recording": "mostly follows the file, as it would for two runs of one task. To show that it "
@@ -96,6 +104,21 @@ def stored_positions(file: ModelFile) -> dict[str, Floats] | None:
     return {name: place for name, place in places if place.any()}
 
 
+def fitted_band(manifest: Manifest) -> tuple[float, float] | None:
+    """Return the band that the trainer chose, or None for a model that names none."""
+    steps = manifest.preprocessing
+    if manifest.details.get("gated_in_band") and steps.highpass_hz and steps.lowpass_hz:
+        return steps.highpass_hz, steps.lowpass_hz
+    return None
+
+
+def judged_support(channels: tuple[str, ...], band_hz: tuple[float, float] | None) -> Support:
+    """Return where the gate looks for artifacts. A blink hardly reaches a band above 8 Hz."""
+    if band_hz is None or band_hz == WIDE_BAND_HZ:
+        return Support(channels)
+    return Support(channels, band_hz=band_hz)
+
+
 def read_mixture(file: ModelFile) -> Mixture:
     """Return the mixture among a file's arrays."""
     shape = file.array("weights", None, None, None).shape
@@ -141,26 +164,54 @@ def caveat(manifest: Manifest) -> str:
             f"The AMICA model was trained on {n_people} people, so its states may only tell them "
             "apart."
         )
-    remarks += warnings_of_false_states(manifest.details.get("follows", ()))
+    remarks += doubts_about_states(manifest.details, manifest.scores)
     return " ".join(remarks)
 
 
-def warnings_of_false_states(follows: Sequence[str]) -> list[str]:
-    """Return a warning about the models that follow the file, and one about those of time."""
-    warnings = []
+def doubts_about_states(details: Mapping[str, Any], scores: Mapping[str, Any]) -> list[str]:
+    """Return a warning for each reason why the models may not stand for states of the brain."""
+    doubts = []
+    follows = details.get("follows", ())
     for cause, text in _WARNING_OF_CAUSE.items():
         names = [f"amica_{number}" for number, own in enumerate(follows, 1) if own == cause]
         if names:
-            warnings.append(f"{list_some(names)}: {text}")
-    return warnings
+            doubts.append(f"{list_some(names)}: {text}")
+    if details.get("verdict") == CANNOT_TELL:
+        doubts.append(
+            "The named states alternate too seldom to be told from drift, so their score has no "
+            f"p-value. Record each state {FEWEST_EPISODES} times or more, in turn with the others."
+        )
+    elif details.get("verdict") == NO_BETTER_THAN_CHANCE:
+        doubts.append(
+            "The named states are told apart no better than chance, with a held-out AUC of "
+            f"{_auc_in_words(scores)}. Record for longer, or choose states that differ more."
+        )
+    return doubts
 
 
 def describe_scores(manifest: Manifest) -> dict[str, str]:
-    """Return the states and the fit in words. A fit has no labels, and so no accuracy."""
+    """Return the states and the fit in words. Only named states have held-out scores."""
+    scores = manifest.scores
     names = manifest.details.get("names", ())
     states = [name or f"amica_{number}" for number, name in enumerate(names, 1)]
     described = {"States": list_some(states)}
-    likelihood = manifest.scores.get("training_log_likelihood")
+    band_hz = fitted_band(manifest)
+    if band_hz:
+        described["Band"] = f"{band_hz[0]:g} to {band_hz[1]:g} Hz"
+    if "auc" in scores:
+        return described | describe_held_out(scores)
+    likelihood = scores.get("training_log_likelihood")
     if likelihood is not None:
         described["Log-likelihood of its training data"] = f"{likelihood:.3g}"
     return described
+
+
+def describe_held_out(scores: Mapping[str, Any]) -> dict[str, str]:
+    """Return the scores of named states in words, each beside chance."""
+    accuracy = f"{scores['balanced_accuracy']:.0%} (chance {scores['chance']:.0%})"
+    return {"Held-out AUC": _auc_in_words(scores), "Held-out balanced accuracy": accuracy}
+
+
+def _auc_in_words(scores: Mapping[str, Any]) -> str:
+    test = "no test" if scores["p"] is None else f"p = {scores['p']:.2g}"
+    return f"{scores['auc']:.2f} (chance 0.5; {test})"

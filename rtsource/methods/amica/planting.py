@@ -17,13 +17,13 @@ _WORDS = "moves the EEG's covariance a quarter of the way from the other states'
 
 
 def state_planting(model: AmicaModel, preprocessing: Preprocessing, name: str) -> Planting | None:
-    """Return how to make the EEG more like the state whose probability has this name.
+    """Return how to make the EEG more like the state whose feature has this name.
 
     The state's covariance and that of the others share one set of axes, their generalised
     eigenvectors. The power along each is scaled toward the state's own.
     """
     mixture = model.mixture
-    found = re.fullmatch(r"amica_(\d+)", name)
+    found = re.fullmatch(r"amica_(\d+)(_log_odds)?", name)
     if not found or mixture.n_models < 2:
         return None
     is_own = np.arange(mixture.n_models) == int(found[1]) - 1

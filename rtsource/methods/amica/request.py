@@ -2,8 +2,9 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from rtsource.core.progress import Progress
 from rtsource.interface.arguments import Reader
@@ -19,12 +20,26 @@ class AmicaJob(TrainingRequest):
     """A model of brain states, fitted to recorded sessions of one cap."""
 
     sessions: tuple[str, ...] = Field(min_length=1, max_length=MOST_SESSIONS)
-    models: int = Field(ge=1, le=MAX_MODELS, title="Number of states")
-    """The number of states."""
+    models: int | None = Field(None, ge=1, le=MAX_MODELS, title="Number of states")
+    """How many states to find, without labels. Leave it empty if you name the states."""
+    states: dict[str, tuple[str, ...]] | None = Field(
+        None,
+        title="Or name the states",
+        json_schema_extra={"hint": "resting=rest\ntrying=feedback"},
+    )
+    """Each state's name, and the markers or the kinds of block in which it holds."""
+
+    @model_validator(mode="after")
+    def _asks_for_states_in_one_way(self) -> Self:
+        if (self.models is None) == (self.states is None):
+            raise ValueError("give either the number of states or their names")
+        return self
 
     def session_ids(self) -> Sequence[str]:
         return self.sessions
 
     def train(self, sessions: Mapping[str, Path], folder: Path, progress: Progress) -> Model:
         paths = list(sessions.values())
-        return train_amica(paths, self.models, progress=progress, **self.options())
+        return train_amica(
+            paths, self.models, states=self.states, progress=progress, **self.options()
+        )

@@ -10,7 +10,7 @@ from rtsource.core.signal import Samples, Signal
 from rtsource.core.stage import Conditions
 from rtsource.dsp.window import MovingMean
 from rtsource.methods.amica.maths.adapt import LEAST_BASELINE_S, Baseline
-from rtsource.methods.amica.maths.likelihood import Likelihood, combine
+from rtsource.methods.amica.maths.likelihood import Likelihood, combine, log_odds
 from rtsource.methods.amica.maths.model import AmicaModel
 from rtsource.methods.amica.settings import TrackerSettings
 
@@ -33,15 +33,20 @@ class Tracker:
     most probable, or 0 if none fits) and ``no_model_fits`` (1 while the mean log-likelihood lies
     outside the model's ``fit_range``). It is NaN while under a third of the window is clean, and
     with more than half as many bad channels as components.
+
+    Each model's log odds against the others follow (``amica_1_log_odds``...). A probability crowds
+    against 0 or 1 when a state is clear, or on another day, and its log odds still move then.
     """
 
     def __init__(self, signal: Signal, model: AmicaModel, settings: TrackerSettings) -> None:
         probabilities = tuple(f"amica_{h + 1}" for h in range(model.mixture.n_models))
         averaged = replace(signal, channels=(*probabilities, "likelihood", "weight"), unit="")
         self._mean = MovingMean(averaged, settings.window_s)
-        self.output = replace(
-            self._mean.output, channels=(*probabilities, "leading_state", "no_model_fits")
-        )
+        self._gives_odds = settings.log_odds and len(probabilities) > 1
+        features = [*probabilities, "leading_state", "no_model_fits"]
+        if self._gives_odds:
+            features += [f"{name}_log_odds" for name in probabilities]
+        self.output = replace(self._mean.output, channels=tuple(features))
         self._signal = signal
         self._settings = settings
         self._trained = model
@@ -60,7 +65,8 @@ class Tracker:
         if self._baseline is not None and self._conditions.clean:
             self._baseline.add(block)
         if self._likelihood is None:
-            return self._mean.process(np.full((len(block), len(self.output.channels)), np.nan))
+            self._mean.process(np.full((len(block), len(self._mean.output.channels)), np.nan))
+            return np.full((len(block), len(self.output.channels)), np.nan)
         means = self._mean.process(self._score(self._likelihood, block))
         clean_share = means[:, _WEIGHT, np.newaxis]
         means /= np.where(clean_share < _LEAST_CLEAN, np.nan, clean_share)
@@ -68,7 +74,7 @@ class Tracker:
 
     def _score(self, likelihood: Likelihood, block: Samples) -> Samples:
         """Return what each sample adds to the window's average."""
-        rows = np.zeros((len(block), len(self.output.channels)))
+        rows = np.zeros((len(block), len(self._mean.output.channels)))
         if not self._conditions.clean:
             return rows
         by_model = likelihood(block)
@@ -88,7 +94,10 @@ class Tracker:
         margin = self._half_range - np.abs(means[:, _LOG_LIKELIHOOD] - self._mid_range)
         fits = np.heaviside(margin, 1.0)  # unlike a comparison, this keeps NaN
         leading_state = (probabilities.argmax(axis=1) + 1) * fits
-        return np.column_stack([probabilities, leading_state, 1 - fits])
+        columns = [probabilities, leading_state, 1 - fits]
+        if self._gives_odds:
+            columns.append(log_odds(probabilities))
+        return np.column_stack(columns)
 
     def reset(self) -> None:
         self._mean.reset()

@@ -22,7 +22,7 @@ def cap(signal):
 
 
 def track(model, recording):
-    branch = plan_amica(cap(recording.signal), model, TrackerSettings())
+    branch = plan_amica(cap(recording.signal), model, TrackerSettings(log_odds=False))
     signal, samples = preprocess(recording, branch.preprocessing)
     return run_stage(branch.make_stage(signal), samples)
 
@@ -100,7 +100,7 @@ def test_a_model_is_adapted_exported_and_imported(runs, eyes, tmp_path):
     succeed("amica", "export", today, runs[0], "--out", folder)
     assert "exists already" in refusal("amica", "export", today, "--out", folder)
     options = "--like", runs[0], "--highpass", 1, "--out", back
-    assert result("import", "amica", folder, *options)["components"] == 48
+    assert result("import", "amica", folder, *options)["components"] == 32
     np.testing.assert_array_equal(
         read_model(back).arrays["whitening"], read_model(today).arrays["whitening"]
     )

@@ -22,7 +22,7 @@ STATES = np.repeat([0, 2, 1], 500)
 
 
 def tracker(model=MODEL, **settings):
-    return Tracker(SIGNAL, model, TrackerSettings(**{"window_s": 1, **settings}))
+    return Tracker(SIGNAL, model, TrackerSettings(**{"window_s": 1, "log_odds": False, **settings}))
 
 
 def leaders(rows):

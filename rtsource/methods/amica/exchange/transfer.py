@@ -12,7 +12,7 @@ from rtsource.core.preprocessing import Preprocessing
 from rtsource.io.model_file import ModelFile, hash_file
 from rtsource.io.recording import Recording
 from rtsource.methods.amica.exchange.eeglab import read_amicaout, write_amicaout
-from rtsource.methods.amica.file import from_model_file, to_model_file
+from rtsource.methods.amica.file import fitted_band, from_model_file, to_model_file
 from rtsource.methods.amica.maths.adapt import LEAST_BASELINE_S, Baseline
 from rtsource.methods.amica.maths.describe import fit_range
 from rtsource.methods.amica.maths.model import AmicaModel
@@ -126,7 +126,8 @@ def adapt_amica(
     seen = Baseline(amica)
     _, pieces = model_input(model, baseline)
     volts = np.concatenate(list(pieces))
-    artifacts = in_artifacts(baseline, manifest.preprocessing, screening or Screening())
+    screening = screening or Screening()
+    artifacts = in_artifacts(baseline, manifest.preprocessing, screening, fitted_band(manifest))
     seen.add(volts[~stretched(artifacts, len(volts))])
     adapted, index = seen.adapted(None if state is None else state - 1)
     changes = {

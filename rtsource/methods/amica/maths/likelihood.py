@@ -19,6 +19,14 @@ def combine(log_likelihoods: Floats, axis: int = -1) -> tuple[Floats, Floats]:
     return (top + np.log(total)).squeeze(axis), shares / total
 
 
+def log_odds(probabilities: Floats) -> Floats:
+    """Return the log odds of each model against all the others, from (n_samples, M), M > 1."""
+    # Subtracting a probability from 1 would lose all digits where it is near 1.
+    others = probabilities @ (1 - np.eye(probabilities.shape[1]))
+    odds: Floats = np.log(probabilities / others)
+    return odds
+
+
 class Likelihood:
     """A function from volts (n_samples, N) to ``log(prior * density)`` (n_samples, M).
 

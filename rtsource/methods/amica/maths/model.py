@@ -5,6 +5,7 @@ Sizes: N channels, n components, M models, K terms in each source's density.
 
 import math
 from dataclasses import dataclass, fields, replace
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +18,13 @@ MICROVOLTS = 1e6
 MAX_MODELS = 64
 MAX_TERMS = 8
 MAX_COMPONENTS = 512
+
+FEWEST_EPISODES = 5
+"""How often each named state must come, for a test to tell it from drift."""
+
+Owners: TypeAlias = NDArray[np.int8]
+"""For each sample, the index of the model that it is given to, or :data:`NO_OWNER`."""
+NO_OWNER = -1
 
 _log_gamma = np.vectorize(math.lgamma, otypes=[float])
 
@@ -115,6 +123,10 @@ class Mixture:
         chosen = Mixture(**{name: array[models] for name, array in self.arrays.items()})
         return replace(chosen, priors=chosen.priors / chosen.priors.sum())
 
+    def with_equal_priors(self) -> "Mixture":
+        """Return the same models, none of which is favoured."""
+        return replace(self, priors=np.full(self.n_models, 1 / self.n_models))
+
     def scale_sources(self, factors: Floats) -> "Mixture":
         """Return the same density, with each source multiplied by a positive factor, (M, n)."""
         factors = factors[:, :, None]
@@ -142,7 +154,7 @@ class AmicaModel:
     Attributes
     ----------
     names
-        For each model, the labelled period that it dominated in training, or ``""``.
+        For each model, its named state, or the period that it dominated in training, or ``""``.
     fit_range
         No model fits a window whose mean log density, for each whitened sample and component,
         lies outside this range.

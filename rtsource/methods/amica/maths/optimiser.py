@@ -19,13 +19,14 @@ from rtsource.methods.amica.maths.schedule import Schedule
 from rtsource.methods.amica.maths.statistics import Measure, Statistics
 from rtsource.methods.amica.maths.update import ParameterStep, propose, take
 
+LEAST_SAMPLES_PER_COMPONENT = 4
+
 _MOMENTUM = 0.8
 _LEAST_RATE = 1e-3
 _HEAT_ITERATIONS = 10
 _TIE = 1e-3  # in log-likelihood, for each sample and component
 _STOP_SPAN = 20
 _REJECT_EVERY = 5
-_LEAST_SAMPLES_PER_COMPONENT = 4
 _MOST_RESEEDS = 2
 
 
@@ -62,11 +63,14 @@ class Fit:
     converged: bool = False
 
 
-def climb(fit: Fit, measure: Measure, schedule: Schedule, seed: int = 0) -> Iterator[Fit]:
+def climb(
+    fit: Fit, measure: Measure, schedule: Schedule, seed: int = 0, *, may_reseed: bool = True
+) -> Iterator[Fit]:
     """Yield the fit after each iteration, until it converges or reaches ``max_iter``.
 
     Steps carry momentum. One that goes downhill, or to NaN, is undone, so every mixture that is
-    yielded is finite.
+    yielded is finite. Where samples have owners, a new seed could win none, so ``may_reseed`` must
+    be False.
     """
     sums = measure(fit.mixture, fit.floor)
     if not np.isfinite(sums.likelihood):
@@ -77,7 +81,7 @@ def climb(fit: Fit, measure: Measure, schedule: Schedule, seed: int = 0) -> Iter
         if phase == 0 and 1 <= rounds <= schedule.reject_rounds:
             fit = replace(fit, floor=_floor(sums, schedule.reject_sd))
             fit, sums = _restart(fit, measure)
-        elif _has_starved_model(sums):
+        elif may_reseed and _has_starved_model(sums):
             fit = _reseed_or_drop(fit, sums, np.random.default_rng([seed, iteration]))
             fit, sums = _restart(fit, measure)
         else:
@@ -164,7 +168,7 @@ def _has_converged(fit: Fit, tolerance: float) -> bool:
 
 def _has_starved_model(sums: Statistics) -> bool:
     """A model with hardly more samples than components fits them perfectly, and means nothing."""
-    starved = sums.counts < _LEAST_SAMPLES_PER_COMPONENT * sums.sources.shape[1]
+    starved = sums.counts < LEAST_SAMPLES_PER_COMPONENT * sums.sources.shape[1]
     starved[sums.counts.argmax()] = False
     return bool(starved.any())
 

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from rtsource.core.errors import DataError
 from rtsource.core.signal import Floats, Singles
-from rtsource.methods.amica.maths.model import MICROVOLTS, Mixture, Whitening
+from rtsource.methods.amica.maths.model import MICROVOLTS, NO_OWNER, Mixture, Owners, Whitening
 
 ROWS_AT_ONCE = 16384
 _SPIKE_SPREADS = 100
@@ -102,8 +102,30 @@ def first_mixture(
     for index, start in enumerate(starts):
         rows = np.asarray(whitened[start : start + segment])
         scatters[index] = rows.T @ rows / segment + 1e-6 * np.eye(n)
-    priors, covariances = cluster_segments(scatters, n_models, _RESTARTS, rng)
+    priors, covariances = _cluster_segments(scatters, n_models, rng)
+    return _whitening_each(priors, covariances, n_terms, rng)
 
+
+def first_mixture_of_owners(
+    whitened: Singles, owners: Owners, n_terms: int, rng: np.random.Generator
+) -> Mixture:
+    """Return a mixture in which each model starts from the covariance of its own samples."""
+    n = whitened.shape[1]
+    counts = np.bincount(owners[owners != NO_OWNER])
+    covariances = np.tile(1e-6 * np.eye(n), (len(counts), 1, 1))
+    for start in range(0, len(whitened), ROWS_AT_ONCE):
+        rows = slice(start, start + ROWS_AT_ONCE)
+        for model, count in enumerate(counts):
+            own = whitened[rows][owners[rows] == model].astype(float)
+            covariances[model] += own.T @ own / count
+    return _whitening_each(counts / counts.sum(), covariances, n_terms, rng)
+
+
+def _whitening_each(
+    priors: Floats, covariances: Floats, n_terms: int, rng: np.random.Generator
+) -> Mixture:
+    """Return models whose sources are nearly white under these covariances, (M, n, n)."""
+    n_models, n, _ = covariances.shape
     variances, axes = np.linalg.eigh(covariances)
     unmixing = axes / np.sqrt(variances)[:, None, :] @ axes.mT
     shape = n_models, n, n_terms
@@ -125,12 +147,11 @@ def segment_starts(n_samples: int, segment: int) -> NDArray[np.intp]:
     return np.linspace(0, n_samples - segment, count, dtype=np.intp)
 
 
-def cluster_segments(
-    scatters: Singles, n_models: int, n_tries: int, rng: np.random.Generator
+def _cluster_segments(
+    scatters: Singles, n_models: int, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
     """Return each cluster's share and covariance, from the best of several tries."""
-    if n_models == 1:
-        n_tries = 1
+    n_tries = 1 if n_models == 1 else _RESTARTS
     tries = (_cluster(scatters, n_models, rng) for _ in range(n_tries))
     _, shares, covariances = max(tries, key=lambda result: result[0])
     return shares, covariances

@@ -1,6 +1,6 @@
 """The pass over the data: from a mixture and a shard of samples to sums that add over shards."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, fields
@@ -15,13 +15,14 @@ from rtsource.core.signal import Floats, Singles
 from rtsource.core.threads import available_cores
 from rtsource.methods.amica.maths import kernels
 from rtsource.methods.amica.maths.likelihood import combine
-from rtsource.methods.amica.maths.model import Mixture
+from rtsource.methods.amica.maths.model import NO_OWNER, Mixture, Owners
 
 _LN_2 = np.log(2)
 _LEAST_PROBABILITY = 1e-4
 """A model skips the samples in which it has a smaller share, which is most of them."""
 _PIECE = 8192
 _LEAST_PIECES = 8
+_ALL = slice(None)
 
 
 @dataclass(frozen=True)
@@ -58,13 +59,18 @@ Measure: TypeAlias = Callable[[Mixture, float], Statistics]
 """Takes a mixture and a floor, and returns :func:`gather_piece` summed over all the data."""
 
 
-def gather_piece(mixture: Mixture, piece: Singles, floor: float = -np.inf) -> Statistics:
+def gather_piece(
+    mixture: Mixture, piece: Singles, floor: float = -np.inf, owners: Owners | None = None
+) -> Statistics:
     """Return the sums over whitened samples, (n_samples, n), less those below ``floor``.
+
+    With ``owners``, each sample counts wholly for its owner, and its likelihood is that model's.
+    Otherwise the models share it by their probabilities, as in the published algorithm.
 
     It is a pure function, and runs on the calling thread. Added in order over
     :func:`split_pieces`, wherever each was computed, it equals :func:`measuring` bit for bit.
     """
-    return _Tables(mixture).gather(piece, floor)
+    return _Tables(mixture).gather(piece, owners, floor)
 
 
 def log_densities(mixture: Mixture, samples: Singles) -> Iterator[Floats]:
@@ -74,16 +80,19 @@ def log_densities(mixture: Mixture, samples: Singles) -> Iterator[Floats]:
 
 
 @contextmanager
-def measuring(samples: Singles, n_threads: int | None = None) -> Iterator[Measure]:
+def measuring(
+    samples: Singles, n_threads: int | None = None, owners: Owners | None = None
+) -> Iterator[Measure]:
     """Yield a :data:`Measure` on this machine's cores. Their number changes no bit of it."""
     pieces = split_pieces(samples)
+    their_owners = split_owners(owners, len(pieces))
     n_threads = n_threads or available_cores()
 
     def measure(mixture: Mixture, floor: float) -> Statistics:
         gather = partial(_Tables(mixture).gather, floor=floor)
         if n_threads == 1:
-            return reduce(add, map(gather, pieces))
-        return reduce(add, pool.map(gather, pieces))
+            return reduce(add, map(gather, pieces, their_owners))
+        return reduce(add, pool.map(gather, pieces, their_owners))
 
     with threadpool_limits(1), ThreadPoolExecutor(n_threads) as pool:
         yield measure
@@ -93,6 +102,13 @@ def split_pieces(samples: Singles) -> list[Singles]:
     """Return equal pieces of a few megabytes, in a number that 2, 4 and 8 threads share evenly."""
     n_pieces = _LEAST_PIECES * max(1, round(len(samples) / (_PIECE * _LEAST_PIECES)))
     return np.array_split(samples, n_pieces)
+
+
+def split_owners(owners: Owners | None, n_pieces: int) -> Sequence[Owners | None]:
+    """Return the owners of each of :func:`split_pieces`."""
+    if owners is None:
+        return [None] * n_pieces
+    return np.array_split(owners, n_pieces)
 
 
 def _as_singles(samples: np.ndarray) -> Singles:
@@ -113,18 +129,36 @@ class _Tables:
         if not np.isfinite(self._terms).all():
             self._constants[:] = np.nan
 
-    def log_densities(self, samples: Singles, work: kernels.Workspace | None = None) -> Floats:
+    def log_densities(
+        self, samples: Singles, work: kernels.Workspace | None = None, models: slice = _ALL
+    ) -> Floats:
         """Shape (M, n_samples)."""
         work = work or kernels.workspace(*self._terms.shape[1:3])
-        densities = np.empty((len(self._terms), len(samples)), np.float32)
-        kernels.score_columns(samples, self._unmixing, self._terms, work, densities)
-        return densities * _LN_2 + self._constants
+        terms = self._terms[models]
+        densities = np.empty((len(terms), len(samples)), np.float32)
+        kernels.score_columns(samples, self._unmixing[models], terms, work, densities)
+        return densities * _LN_2 + self._constants[models]
 
-    def gather(self, samples: Singles, floor: float) -> Statistics:
+    def _by_owner(
+        self, samples: Singles, owners: Owners, work: kernels.Workspace
+    ) -> tuple[Floats, Floats]:
+        """Return each sample's log density under its owner, and the models' shares, 0 or 1."""
+        is_own = owners == np.arange(len(self._terms))[:, np.newaxis]
+        densities = np.empty(len(samples))
+        for h, rows in enumerate(is_own):
+            densities[rows] = self.log_densities(samples[rows], work, slice(h, h + 1))[0]
+        return densities, is_own.astype(float)
+
+    def gather(self, samples: Singles, owners: Owners | None, floor: float) -> Statistics:
         n_models, n, n_terms, _ = self._terms.shape
         samples = _as_singles(samples)
         work = kernels.workspace(n, n_terms)
-        total, weights = combine(self.log_densities(samples, work), axis=0)
+        if owners is None:
+            total, weights = combine(self.log_densities(samples, work), axis=0)
+        else:
+            is_owned = owners != NO_OWNER
+            samples = samples[is_owned]
+            total, weights = self._by_owner(samples, owners[is_owned], work)
         kept = ~(total < floor)  # a NaN is kept, so that the optimiser sees it
         counted = (weights > _LEAST_PROBABILITY) & kept
 

@@ -12,7 +12,7 @@ from rtsource.core.signal import Floats
 from rtsource.io.model_file import ModelFile
 from rtsource.io.recording import Recording
 from rtsource.io.trials import Trial
-from rtsource.methods.amica.file import from_model_file
+from rtsource.methods.amica.file import fitted_band, from_model_file
 from rtsource.methods.amica.scores import model_input, score_recording
 from rtsource.methods.amica.states import iclabel
 from rtsource.methods.amica.states.activity import ProbabilityCourse, StateActivity
@@ -144,7 +144,8 @@ def _course(model: ModelFile, recording: Recording, trials: Sequence[Trial]) -> 
     unwanted = standing_still(recording, manifest.preprocessing.channels)
     trained = manifest.details.get("settings", {})
     if trained.get("preset") == "standard" and not trained.get("keep_artifacts"):
-        unwanted |= in_artifacts(recording, manifest.preprocessing, Screening())
+        band_hz = fitted_band(manifest)
+        unwanted |= in_artifacts(recording, manifest.preprocessing, Screening(), band_hz)
     return ProbabilityCourse.of(scores, trials, ~stretched(unwanted, len(scores.total)))
 
 

@@ -35,6 +35,7 @@ class Checkpoint:
         key = hashlib.sha256((samples.digest + choices).encode()).hexdigest()[:12]
         self._path = None if out is None else out.with_name(f"{out.name}.{key}.checkpoint")
         self._samples = samples
+        self._assigns_stretches = settings.assigns_stretches
         self._screened = hashlib.sha256(samples.kept.data).hexdigest() if settings.screens else ""
         self._written_at = time.monotonic()
 
@@ -46,6 +47,9 @@ class Checkpoint:
             fit, screened = read_checkpoint(self._path)
         except ModelError:
             logger.warning("%s is damaged, so the fit starts afresh.", self._path.name)
+            return None
+        if screened != self._screened and self._assigns_stretches:
+            logger.info("The gate now leaves out other samples, so the fit starts afresh.")
             return None
         logger.info("Resuming after iteration %d, from %s.", len(fit.history), self._path.name)
         if screened == self._screened:

@@ -2,9 +2,10 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
 from rtsource.core.progress import Progress, no_progress
@@ -13,6 +14,7 @@ from rtsource.io.recording import Recording
 from rtsource.methods.amica.maths.likelihood import combine
 from rtsource.methods.amica.maths.model import Mixture
 from rtsource.methods.amica.maths.statistics import log_densities
+from rtsource.methods.amica.training.assignment import choose_owners
 from rtsource.methods.amica.training.samples import prepare_samples
 from rtsource.methods.amica.training.settings import AmicaTraining
 from rtsource.methods.amica.training.train import fit_mixture
@@ -77,12 +79,19 @@ def compare_model_counts(
         samples = prepare_samples(recordings, most_models, progress, share=1 - 1 / _HOLD_EVERY)
         for warning in samples.warnings:
             logger.warning(warning)
-        training, held = _split(samples.whitened, samples.sfreq)
+        is_held, held = _hold_out(samples.whitened, samples.sfreq)
+        training = allocate(np.count_nonzero(~is_held), samples.whitened.shape[1])
+        np.compress(~is_held, samples.whitened, axis=0, out=training)
+        # To the choice of stretches, the held-out blocks are as absent as artifacts are.
+        kept = samples.kept.copy()
+        kept[samples.kept] = ~is_held
+        training_samples = replace(samples, whitened=training, kept=kept)
         fits = []
         scores = []
         for index, choice in enumerate(settings_of_counts):
             done = index / len(settings_of_counts)
-            for fit in fit_mixture(training, samples.sfreq, choice):
+            owners = choose_owners(training_samples, choice)
+            for fit in fit_mixture(training, samples.sfreq, choice, owners=owners):
                 progress(f"{choice.models} models, iteration {len(fit.history)}", done)
             fits.append(fit)
             scores.append([_mean_log_likelihood(fit.mixture, block) for block in held])
@@ -119,11 +128,10 @@ def _mean_log_likelihood(mixture: Mixture, whitened: np.ndarray) -> float:
     return totals.mean() / whitened.shape[1]
 
 
-def _split(whitened: np.ndarray, sfreq: float) -> tuple[np.ndarray, list[np.ndarray]]:
-    """Return the training samples end to end, and the blocks that are held out."""
+def _hold_out(whitened: np.ndarray, sfreq: float) -> tuple[NDArray[np.bool_], list[np.ndarray]]:
+    """Return which rows are held out, and those rows in their blocks."""
     n_rounds = max(_FEWEST_HELD_BLOCKS, round(len(whitened) / sfreq / _BLOCK_S / _HOLD_EVERY))
     blocks = np.array_split(whitened, n_rounds * _HOLD_EVERY)
-    held = blocks[_HOLD_EVERY // 2 :: _HOLD_EVERY]
-    del blocks[_HOLD_EVERY // 2 :: _HOLD_EVERY]
-    training = allocate(sum(map(len, blocks)), whitened.shape[1])
-    return np.concatenate(blocks, out=training), held
+    is_held = np.arange(len(blocks)) % _HOLD_EVERY == _HOLD_EVERY // 2
+    held = [blocks[index] for index in np.flatnonzero(is_held)]
+    return np.repeat(is_held, [len(block) for block in blocks]), held

@@ -7,9 +7,9 @@ from numpy.typing import NDArray
 
 from rtsource.core.preprocessing import Preprocessing
 from rtsource.core.stage import GATE_LAG_S
-from rtsource.core.support import Support
 from rtsource.dsp.runs import true_runs
 from rtsource.io.recording import Recording
+from rtsource.methods.amica.file import judged_support
 from rtsource.pipeline.screening import find_artifacts
 from rtsource.quality.settings import Screening
 
@@ -32,13 +32,17 @@ def standing_still(recording: Recording, channels: Sequence[str]) -> NDArray[np.
 
 
 def in_artifacts(
-    recording: Recording, preprocessing: Preprocessing, screening: Screening
+    recording: Recording,
+    preprocessing: Preprocessing,
+    screening: Screening,
+    band_hz: tuple[float, float] | None = None,
 ) -> NDArray[np.bool_]:
     """Return which samples lie in blinks, clenches or movements, which live tracking skips.
 
-    What fills over three quarters of the recording is taken for its state.
+    Only what reaches ``band_hz`` counts, if that is given. What fills over three quarters of the
+    recording is taken for its state.
     """
-    support = Support(preprocessing.channels).behind(preprocessing)
+    support = judged_support(preprocessing.channels, band_hz).behind(preprocessing)
     closed = find_artifacts(recording, [support], screening)
     # The gate closes a little after an artifact has begun.
     lag = recording.signal.n_samples(GATE_LAG_S)
@@ -49,6 +53,6 @@ def in_artifacts(
     return closed
 
 
-def stretched(mask: NDArray[np.bool_], length: int) -> NDArray[np.bool_]:
-    """Return a recording's mask for its samples at another rate, of which there are ``length``."""
-    return mask[np.arange(length) * len(mask) // length]
+def stretched(values: np.ndarray, length: int) -> np.ndarray:
+    """Return a value for each sample at another rate, at which there are ``length``."""
+    return values[np.arange(length) * len(values) // length]

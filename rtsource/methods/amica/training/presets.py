@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from rtsource.core.errors import DataError
 from rtsource.core.preprocessing import Preprocessing
 from rtsource.core.signal import Floats, Reference
 from rtsource.head.electrodes import template_electrodes
@@ -11,6 +12,8 @@ from rtsource.io.recording import Recording
 from rtsource.methods.amica.training.settings import AmicaTraining
 
 _HIGHEST_KEPT_SFREQ = 160.0
+_HIGHEST_AT_A_LOWERED_RATE_HZ = 50.0
+_PAPERS_HIGHPASS_HZ = 1.0
 _SUBSET_ROUNDS = 10
 
 
@@ -20,13 +23,22 @@ def choose_preprocessing(recordings: Sequence[Recording], settings: AmicaTrainin
     sfreq = min(recording.sfreq for recording in recordings)
     if settings.preset == "none":
         return Preprocessing(channels=channels, highpass_hz=None, sfreq=sfreq)
+    low_hz, high_hz = settings.fitted_band_hz or (_PAPERS_HIGHPASS_HZ, None)
+    if settings.band_hz and settings.band_hz[1] > sfreq / 2:
+        raise DataError(
+            f"`band_hz=` reaches {high_hz:g} Hz, and the recordings hold only frequencies up to "
+            f"{sfreq / 2:g} Hz. Lower the band."
+        )
+    filtered = Preprocessing(channels=channels, highpass_hz=low_hz, lowpass_hz=high_hz)
     if settings.preset == "paper":
-        return Preprocessing(channels=channels, reference="average", sfreq=sfreq, asr_cutoff=20.0)
-    if sfreq > _HIGHEST_KEPT_SFREQ:
+        return filtered.model_copy(
+            update={"reference": "average", "sfreq": sfreq, "asr_cutoff": 20.0}
+        )
+    if sfreq > _HIGHEST_KEPT_SFREQ and high_hz and high_hz <= _HIGHEST_AT_A_LOWERED_RATE_HZ:
         sfreq = 128.0 if sfreq % 128 == 0 else 125.0
     # The average reference costs one component, which two channels cannot spare.
     reference: Reference = "average" if len(channels) > 2 else "recorded"
-    return Preprocessing(channels=channels, lowpass_hz=45.0, reference=reference, sfreq=sfreq)
+    return filtered.model_copy(update={"reference": reference, "sfreq": sfreq})
 
 
 def _choose_channels(recording: Recording, settings: AmicaTraining) -> tuple[str, ...]:

@@ -17,24 +17,27 @@ from rtsource.core.preprocessing import Preprocessing
 from rtsource.core.progress import Progress
 from rtsource.core.signal import Singles
 from rtsource.io.recording import Recording
-from rtsource.methods.amica.maths.model import MAX_COMPONENTS, Whitening
-from rtsource.methods.amica.maths.size import FEWEST_COMPONENTS, choose_size
+from rtsource.methods.amica.maths.model import MAX_COMPONENTS, NO_OWNER, Owners, Whitening
 from rtsource.methods.amica.maths.start import (
     ROWS_AT_ONCE,
     find_spikes,
     make_whitening,
     principal_axes,
     remove_rows,
-    segment_starts,
 )
 from rtsource.methods.amica.training.exclusions import in_artifacts, standing_still, stretched
+from rtsource.methods.amica.training.named_states import find_owners
 from rtsource.methods.amica.training.presets import choose_preprocessing
 from rtsource.methods.amica.training.settings import AmicaTraining
 from rtsource.methods.amica.training.working_space import allocate
 from rtsource.pipeline.offline import preprocess_in_pieces
 from rtsource.store.reader import is_session
 
-_LEAST_S_PER_MODEL = 5.0
+LEAST_S_PER_MODEL = 5.0
+
+_FEWEST_COMPONENTS = 16  # with fewer, real states are no longer told apart
+_COMPONENTS_FOR_STATES = 32  # more tell them apart hardly better, and take longer
+_LEAST_S_PER_NAMED_STATE = 10.0  # a part of it is held out
 _MOST_VOLTS = 1e30  # float32 holds this
 
 Span: TypeAlias = tuple[int, int]
@@ -59,6 +62,8 @@ class TrainingSamples:
     periods
         The spans of each label. The labels are those of markers that last, and the recordings'
         names.
+    marked
+        Each row's named state; None if no states were named.
     digest
         A hash of the preprocessed samples, by which a checkpoint is recognised.
     """
@@ -72,8 +77,14 @@ class TrainingSamples:
     spans: list[Span]
     kept: NDArray[np.bool_]
     periods: Mapping[str, list[Span]]
+    marked: Owners | None
     digest: str
     warnings: tuple[str, ...]
+
+    def kept_by_recording(self) -> list[NDArray[np.bool_]]:
+        """Return each recording's part of ``kept``."""
+        ends = np.round(np.cumsum(self.durations_s) * self.sfreq).astype(int)
+        return np.split(self.kept, ends[:-1])
 
 
 def prepare_samples(
@@ -84,29 +95,33 @@ def prepare_samples(
         raise DataError("There is no recording to train on. Give at least one.")
     preprocessing = choose_preprocessing(recordings, settings)
     sfreq = preprocessing.sfreq or recordings[0].sfreq
+    # Markers are checked first, since reading may take minutes.
+    marks, overlaps = find_owners(recordings, settings.states) if settings.states else ([], [])
     volts, spans, periods = _read(recordings, preprocessing, sfreq, progress)
-    digest = hashlib.sha256(volts.data).hexdigest()
+    digest = hashlib.sha256(volts.data)
     spikes = find_spikes(volts)
     unwanted = _find_unwanted(recordings, spans, volts, preprocessing, settings)
     left_out = np.any([spikes, *unwanted.values()], axis=0)
+    marked = None
+    if settings.states:
+        lengths = [stop - start for start, stop in spans]
+        marked = np.concatenate(list(map(stretched, marks, lengths)))
+        digest.update(marked.data)
+        left_out |= marked == NO_OWNER
+        marked = marked[~left_out]
+        _check_marked_time(marked, list(settings.states), sfreq)
     volts = remove_rows(volts, left_out)
     removed_rows = np.flatnonzero(left_out)
     kept_spans = _renumber(spans, removed_rows)
 
     mean, variances, axes = principal_axes(volts)
     rank = len(variances)
+    n_samples = len(volts)
+    if marked is not None:
+        n_samples = settings.models * int(np.bincount(marked).min())  # the rarest state decides
     n, warnings = _count_components(
-        settings, rank=rank, n_samples=len(volts), share=share, sfreq=sfreq
+        settings, rank=rank, n_samples=n_samples, share=share, sfreq=sfreq
     )
-    if settings.chooses_size and n > FEWEST_COMPONENTS:
-        progress("Choosing the number of components", 0.0)
-        widest = Whitening(mean, (axes[:, :n] / np.sqrt(variances[:n])).T)
-        chosen = _held_out_size(
-            volts, kept_spans, widest, segment=round(sfreq), n_models=settings.models
-        )
-        if chosen != n:
-            warnings = ()  # they explain a limit that no longer decides
-        n = chosen
     whitening = make_whitening(mean, variances[:n], axes[:, :n])
 
     return TrainingSamples(
@@ -119,9 +134,21 @@ def prepare_samples(
         spans=kept_spans,
         kept=~left_out,
         periods={label: _renumber(own, removed_rows) for label, own in periods.items()},
-        digest=digest,
-        warnings=(*warnings, *_left_out_warnings(spikes, unwanted, sfreq)),
+        marked=marked,
+        digest=digest.hexdigest(),
+        warnings=(*warnings, *overlaps, *_left_out_warnings(spikes, unwanted, sfreq)),
     )
+
+
+def _check_marked_time(marked: Owners, names: Sequence[str], sfreq: float) -> None:
+    seconds = np.bincount(marked, minlength=len(names)) / sfreq
+    if seconds.min() < _LEAST_S_PER_NAMED_STATE:
+        raise DataError(
+            f"There is too little data: the state {names[seconds.argmin()]!r} has "
+            f"{seconds.min():.1f} s fit for use, and needs {_LEAST_S_PER_NAMED_STATE:g} s. Record "
+            "for longer. A marker with no duration lasts only until the next marker, so name "
+            "those too that come within the state."
+        )
 
 
 def _renumber(spans: list[Span], removed_rows: np.ndarray) -> list[Span]:
@@ -154,22 +181,6 @@ def _whiten_in_place(volts: Singles, whitening: Whitening) -> Singles:
         rows = slice(start, start + ROWS_AT_ONCE)
         whitened[rows] = whitening.apply(volts[rows])
     return whitened
-
-
-def _held_out_size(
-    volts: Singles, spans: Sequence[Span], widest: Whitening, *, segment: int, n_models: int
-) -> int:
-    """Choose the number of components, by how each recording's halves predict each other."""
-    starts = segment_starts(len(volts), segment)
-    n = len(widest.matrix)
-    scatters = np.empty((len(starts), n, n), np.float32)
-    for scatter, start in zip(scatters, starts, strict=True):
-        rows = widest.apply(volts[start : start + segment])
-        scatter[:] = rows.T @ rows / segment + 1e-6 * np.eye(n)
-    in_first_half = np.zeros(len(starts), bool)
-    for first, stop in spans:
-        in_first_half |= (first <= starts) & (starts < (first + stop) / 2)
-    return choose_size(scatters, in_first_half, n_models)
 
 
 def _read(
@@ -225,7 +236,12 @@ def _find_unwanted(
             raise DataError("The recordings hold no EEG: no channel ever changes. Give others.")
     if settings.screens:
         reason = "in blinks and other artifacts; `keep_artifacts=True` keeps them"
-        find = partial(in_artifacts, preprocessing=preprocessing, screening=settings.screening)
+        find = partial(
+            in_artifacts,
+            preprocessing=preprocessing,
+            screening=settings.screening,
+            band_hz=settings.fitted_band_hz,
+        )
         unwanted[reason] = rows_with(find) & ~still
     return unwanted
 
@@ -237,12 +253,13 @@ def _count_components(
 
     Each model needs a sample for each entry of its unmixing matrix, and a few seconds.
     """
-    wanted = min(rank, settings.components or MAX_COMPONENTS)
+    usual = _COMPONENTS_FOR_STATES if settings.seeks_states else MAX_COMPONENTS
+    wanted = min(rank, settings.components or usual)
     may_reduce = settings.components is None and settings.preset != "none"
-    fewest = min(wanted, FEWEST_COMPONENTS) if may_reduce else wanted
+    fewest = min(wanted, _FEWEST_COMPONENTS) if may_reduce else wanted
 
     def needed(n: int) -> int:
-        return math.ceil(settings.models * max(n**2, _LEAST_S_PER_MODEL * sfreq) / share)
+        return math.ceil(settings.models * max(n**2, LEAST_S_PER_MODEL * sfreq) / share)
 
     if n_samples < needed(fewest):
         raise DataError(
@@ -253,7 +270,7 @@ def _count_components(
         )
     supported = math.isqrt(int(n_samples * share / settings.models))
     n = min(wanted, max(fewest, supported))
-    if n == (settings.components or rank):
+    if n == (settings.components or rank) or (settings.seeks_states and may_reduce):
         return n, ()
     if n == rank:
         return n, (f"The data have rank {rank}, so only that many components are fitted.",)

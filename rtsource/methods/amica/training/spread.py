@@ -10,8 +10,14 @@ from threadpoolctl import threadpool_limits
 
 from rtsource.cluster import scheduler_client
 from rtsource.core.signal import Singles
-from rtsource.methods.amica.maths.model import Mixture
-from rtsource.methods.amica.maths.statistics import Measure, Statistics, gather_piece, split_pieces
+from rtsource.methods.amica.maths.model import Mixture, Owners
+from rtsource.methods.amica.maths.statistics import (
+    Measure,
+    Statistics,
+    gather_piece,
+    split_owners,
+    split_pieces,
+)
 from rtsource.methods.amica.training.train import Spread
 
 
@@ -24,23 +30,27 @@ def spread_over(address: str) -> Spread:
 
 
 @contextmanager
-def _measuring(address: str, samples: Singles) -> Iterator[Measure]:
+def _measuring(address: str, samples: Singles, owners: Owners | None) -> Iterator[Measure]:
     with scheduler_client(address) as client:
         # Submitted, not scattered: the scheduler can then restore the pieces of a worker that dies.
         pieces = [client.submit(np.array, np.asarray(p), pure=False) for p in split_pieces(samples)]
+        their_owners = [
+            client.submit(_same, own, pure=False) for own in split_owners(owners, len(pieces))
+        ]
 
         def measure(mixture: Mixture, floor: float) -> Statistics:
             shared = client.submit(_same, mixture, pure=False)
-            sums = client.map(_gather, [shared] * len(pieces), pieces, floor=floor, pure=False)
+            mixtures = [shared] * len(pieces)
+            sums = client.map(_gather, mixtures, pieces, their_owners, floor=floor, pure=False)
             return reduce(add, client.gather(sums))
 
         yield measure
 
 
-def _same(mixture: Mixture) -> Mixture:
-    return mixture
+def _same(value: object) -> object:
+    return value
 
 
-def _gather(mixture: Mixture, piece: Singles, floor: float) -> Statistics:
+def _gather(mixture: Mixture, piece: Singles, owners: Owners | None, floor: float) -> Statistics:
     with threadpool_limits(1):
-        return gather_piece(mixture, piece, floor)
+        return gather_piece(mixture, piece, floor, owners)

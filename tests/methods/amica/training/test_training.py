@@ -9,7 +9,6 @@ from rtsource.head.electrodes import template_electrodes
 from rtsource.io.recording import Recording
 from rtsource.methods.amica.file import from_model_file
 from rtsource.methods.amica.maths.describe import measure_periods, what_states_follow
-from rtsource.methods.amica.maths.size import choose_size
 from rtsource.methods.amica.scores import score_recording
 from rtsource.methods.amica.training import working_space
 from rtsource.methods.amica.training.compare import compare_model_counts
@@ -139,15 +138,6 @@ def test_huge_spikes_are_left_out_and_spoil_neither_models_nor_names():
 def test_too_little_data_is_refused_with_the_amount_needed():
     with pytest.raises(DataError, match=r"20 models .* at least 100 s .* there are 80.0 s"):
         train(models=20)
-
-
-@pytest.mark.parametrize(("n_differing", "expected"), [(0, 16), (32, 32)])
-def test_the_size_reaches_as_far_as_states_differ_in_held_out_data(n_differing, expected):
-    rng, is_second = np.random.default_rng(0), np.arange(120) // 4 % 2
-    rows = rng.normal(size=(120, 100, 48))
-    rows[is_second == 1, :, :n_differing:2] *= 1.5
-    scatters = (rows.mT @ rows / 100).astype(np.float32)
-    assert choose_size(scatters, np.arange(120) < 60, 2) == expected
 
 
 def test_a_state_that_only_follows_time_or_the_file_is_named():
