@@ -75,7 +75,7 @@ ABSENT = "absent.edf"
 CALLS = {
     "read_raw": (ABSENT,),
     "simulate_raw": (1,),
-    "train_amica": (ABSENT, 2),
+    "train_amica": (ABSENT,),
     "states": (ABSENT,),
     "train_efp": (ABSENT,),
     "train_emotion": (ABSENT,),
@@ -88,9 +88,10 @@ CALLS = {
 def test_every_keyword_is_checked_before_any_file_is_read(name):
     """A keyword that no class of settings has would be ignored, and would pass here unrefused."""
     function = getattr(rtsource, name)
+    needed = {"models": 2} if name == "train_amica" else {}
     for keyword in keywords_of(function).keys() - {"progress", "baseline", "bold"}:
         with pytest.raises(rtsource.RtsourceError, match="object"):
-            function(*CALLS[name], **{keyword: object()})
+            function(*CALLS[name], **needed | {keyword: object()})
 
 
 @pytest.mark.parametrize("name", FUNCTIONS)

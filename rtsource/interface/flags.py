@@ -4,7 +4,6 @@ import re
 from typing import Any, NamedTuple
 
 _NAMED_OPTION = re.compile(r"`([a-z_]+)=([^`]*)`")
-_GIVEN_SINGLY = {"states": "state"}  # keywords whose flag is repeated, once for each item
 
 
 class Flag(NamedTuple):
@@ -64,7 +63,7 @@ GATE = Flag(
 
 def flag_name(key: str) -> str:
     """Return ``--max-iter`` for ``max_iter``, and ``--band`` for ``band_hz``."""
-    without_unit = re.sub("_(s|hz|mm)$", "", _GIVEN_SINGLY.get(key, key))
+    without_unit = re.sub("_(s|hz|mm)$", "", key)
     return "--" + without_unit.replace("_", "-")
 
 

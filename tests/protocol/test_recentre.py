@@ -12,7 +12,7 @@ LINEAR = {"feature": "alpha", "recentre": True, "scale": "linear", "range": [-5,
 
 
 def last_values(blocks, **feedback):
-    """Play (kind, seconds, level, other keys), and return the value at each feedback block's end."""
+    """Play (kind, seconds, level, other keys), and return each feedback block's last value."""
     planned = [{"kind": kind, "duration_s": s, **dict(more)} for kind, s, _, *more in blocks]
     config = load_config({"feedback": LINEAR | feedback, "blocks": planned})
     controller = Controller(config.feedback, config.blocks, SFREQ, ["alpha"])

@@ -46,7 +46,7 @@ def train_amica(
     raws: RawsLike,
     models: int | None = None,
     *,
-    states: Mapping[str, str | Sequence[str]] | None = None,
+    state: Mapping[str, str | Sequence[str]] | None = None,
     out: PathLike | None = None,
     band_hz: tuple[float, float] | None = None,
     assign: Assignment | None = None,
@@ -77,7 +77,7 @@ def train_amica(
     """Fit a mixture of ICA models, one for each brain state, as ``rtsource train amica`` does.
 
     With ``models``, it finds states that last for seconds or more, and uses no labels. With
-    ``states``, it fits one model to each condition that you name, and tests them on held-out data.
+    ``state``, it fits one model to each condition that you name, and tests them on held-out data.
 
     Parameters
     ----------
@@ -85,7 +85,7 @@ def train_amica(
         One or more recordings of one person and one cap.
     models
         The number of states to find.
-    states
+    state
         In place of ``models``: each state's name, and the markers under which it holds. A kind or
         a name of a session's blocks will do as a marker, and so will a file's name without its
         ending. The first state is ``amica_1``.
@@ -181,26 +181,30 @@ def training_settings(keywords: Mapping[str, Any]) -> AmicaTraining:
         keywords = {**keywords, "preset": "none"}
     if keywords.get("preset") == "none" and keywords.get("band_hz") is not None:
         raise ConfigError("`preprocess=False` and `band_hz=` contradict each other. Give one.")
-    return settings_from(AmicaTraining, keywords, models=_count_models(keywords))
+    models = _count_models(keywords)
+    return settings_from(AmicaTraining, keywords, models=models, states=keywords.get("state"))
 
 
 def _count_models(keywords: Mapping[str, Any]) -> Any:
     """Return the number of models, which named states give by themselves."""
     models = keywords.get("models")
-    named = keywords.get("states")
+    named = keywords.get("state")
     if named is None:
         if models is None:
             raise ConfigError(
                 "Say which states to fit. Give `models=` a number of states to find, or name "
-                "them with `states=`."
+                "them with `state=`."
             )
         return models
     if not isinstance(named, Mapping):
-        raise ConfigError('`states=` takes names with their markers, as in {"relaxed": "rest"}.')
+        raise ConfigError(
+            "`state=` takes names with their markers, as in {'relaxed': 'rest'}, and not a "
+            f"{type(named).__name__}."
+        )
     if models not in (None, len(named)):
-        raise ConfigError("`states=` takes the place of `models=`. Give one of them.")
+        raise ConfigError("`state=` takes the place of `models=`. Give one of them.")
     if keywords.get("assign") == "samples":
-        raise ConfigError("`states=` and `assign=samples` contradict each other. Give one.")
+        raise ConfigError("`state=` and `assign=samples` contradict each other. Give one.")
     return max(len(named), 1)
 
 

@@ -14,9 +14,9 @@ from rtsource.interface.printing import print_result, print_table, progress_bar
 
 _TRAIN_AMICA = "rtsource.methods.amica.api:train_amica"
 _TRAINING = KeywordsOf(
-    _TRAIN_AMICA, but=["out", "models", "states"], scheduler=Value(str, "ADDRESS")
+    _TRAIN_AMICA, but=["out", "models", "state"], scheduler=Value(str, "ADDRESS")
 )
-_COMPARING = KeywordsOf(_TRAIN_AMICA, but=["out", "models", "states", "scheduler"])
+_COMPARING = KeywordsOf(_TRAIN_AMICA, but=["out", "models", "state", "scheduler"])
 _STATES = KeywordsOf(
     "rtsource.methods.amica.api:states",
     but=["out"],
@@ -70,7 +70,7 @@ def train(
 
     named = _named_states(state) if state else None
     with progress_bar() as progress:
-        model = train_amica(recordings, models, states=named, out=out, progress=progress, **given)
+        model = train_amica(recordings, models, state=named, out=out, progress=progress, **given)
     print_result({**summarise(model.file), "model": out}, as_json=as_json)
 
 

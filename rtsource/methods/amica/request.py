@@ -22,7 +22,7 @@ class AmicaJob(TrainingRequest):
     sessions: tuple[str, ...] = Field(min_length=1, max_length=MOST_SESSIONS)
     models: int | None = Field(None, ge=1, le=MAX_MODELS, title="Number of states")
     """How many states to find, without labels. Leave it empty if you name the states."""
-    states: dict[str, tuple[str, ...]] | None = Field(
+    state: dict[str, tuple[str, ...]] | None = Field(
         None,
         title="Or name the states",
         json_schema_extra={"hint": "resting=rest\ntrying=feedback"},
@@ -31,7 +31,7 @@ class AmicaJob(TrainingRequest):
 
     @model_validator(mode="after")
     def _asks_for_states_in_one_way(self) -> Self:
-        if (self.models is None) == (self.states is None):
+        if (self.models is None) == (self.state is None):
             raise ValueError("give either the number of states or their names")
         return self
 
@@ -41,5 +41,5 @@ class AmicaJob(TrainingRequest):
     def train(self, sessions: Mapping[str, Path], folder: Path, progress: Progress) -> Model:
         paths = list(sessions.values())
         return train_amica(
-            paths, self.models, states=self.states, progress=progress, **self.options()
+            paths, self.models, state=self.state, progress=progress, **self.options()
         )

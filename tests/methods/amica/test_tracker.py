@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.special import softmax
+from scipy.special import logit, softmax
 from scipy.stats import multivariate_normal
 
 from rtsource.core.stage import Conditions
@@ -63,6 +63,22 @@ def test_both_averages_are_as_defined(average):
     expected = softmax(each, axis=1).mean(0) if average == "probabilities" else softmax(each.sum(0))
     rows = tracker(window_s=0.05, average=average).process(volts)
     np.testing.assert_allclose(rows[-1, :3], expected, atol=1e-4)
+
+
+def test_the_log_odds_are_those_of_the_mean_probability():
+    stage = tracker(log_odds=True)
+    rows = stage.process(volts_of(MODEL, STATES))
+    assert stage.output.channels[5:] == tuple(f"amica_{n}_log_odds" for n in (1, 2, 3))
+    np.testing.assert_allclose(rows[:, 5:], logit(rows[:, :3]), atol=1e-9)
+
+
+def test_the_log_odds_still_move_where_the_probability_has_reached_its_end():
+    volts = volts_of(MODEL, [0] * 200)
+    rows = tracker(log_odds=True, window_s=0.01).process(8 * volts)
+    is_at_end = rows[:, :3] == 1
+    assert is_at_end.sum() > 5
+    assert np.isfinite(rows[:, 5:]).all()
+    assert np.ptp(rows[:, 5:][is_at_end]) > 1
 
 
 @given(st.floats(-12, 30))

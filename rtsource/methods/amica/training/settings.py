@@ -28,8 +28,8 @@ _PAPER = {"terms": 1, "reject_rounds": 5, "max_channels": 128}
 class AmicaTraining(Schedule):
     """What to fit, and to what. The docstring of ``rtsource.train_amica`` explains the fields.
 
-    The preset ``none`` is that function's ``preprocess=False``, and ``screening`` comes from its
-    ``config``.
+    The preset ``none`` is that function's ``preprocess=False``, ``states`` is its ``state``, and
+    ``screening`` comes from its ``config``.
     """
 
     models: int = Field(ge=1, le=MAX_MODELS)

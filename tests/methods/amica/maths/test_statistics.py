@@ -107,3 +107,16 @@ def test_a_nan_reaches_the_likelihood(spoilt):
     (samples if spoilt == "samples" else getattr(mixture, spoilt)).flat[7] = np.nan
     with np.errstate(invalid="ignore"):
         assert np.isnan(gather_piece(mixture, samples).likelihood)
+
+
+def test_with_owners_each_model_sums_its_own_samples_as_if_it_were_alone():
+    rng = np.random.default_rng(0)
+    mixture = random_model(6, 3, 2).mixture
+    samples = rng.laplace(size=(900, 6)).astype(np.float32)
+    owners = rng.integers(-1, 3, size=900).astype(np.int8)  # -1 is nobody's
+    together = gather_piece(mixture, samples, owners=owners)
+    alone = [gather_piece(mixture.select(np.array([h])), samples[owners == h]) for h in range(3)]
+    np.testing.assert_allclose(together.terms, np.concatenate([each.terms for each in alone]))
+    np.testing.assert_allclose(together.sources, np.concatenate([each.sources for each in alone]))
+    of_priors = together.counts @ np.log(mixture.priors)
+    assert together.likelihood == pytest.approx(sum(each.likelihood for each in alone) + of_priors)

@@ -19,7 +19,10 @@ N_PARTICIPANTS = 8
 def cohort(tmp_path_factory):
     """A BIDS folder, a folder of models as 'rtsource cohort' leaves it, and the planted dipoles."""
     folder, truth = tmp_path_factory.mktemp("cohort"), {}
-    training = AmicaTraining(models=3, terms=1, components=6, max_iter=60, starts=2, threads=1)
+    # The simulated sources are broadband, and a narrow band would make them nearly Gaussian.
+    training = AmicaTraining(
+        models=3, band_hz=(1, 45), terms=1, components=6, max_iter=60, threads=1
+    )
     for seed in range(N_PARTICIPANTS):
         name = f"sub-{seed}"
         recording, truth[name] = simulate(seed)
