@@ -282,7 +282,8 @@ def test_the_front_and_the_back_are_the_electrodes_near_each_end_of_the_cap():
 
 
 def test_one_changed_band_is_no_change_of_the_whole_spectrum():
-    session = regulating(2.0, config={"bands": {"channels": ["Oz"], "alpha_hz": [1, 45]}})
+    bands = {"channels": ["Oz"], "alpha_hz": [1, 45], "window_s": 0.5}
+    session = regulating(2.0, config={"bands": bands})
     in_feedback = np.repeat(session.columns["valid"], 10)[:, None]
     rng = np.random.default_rng(1)
     beta = signal.sosfilt(
