@@ -31,6 +31,8 @@ class FeatureDescription(NamedTuple):
         The filter, window and delay of each measured feature in it, in words.
     tail_s
         The longest ``tail_s`` of those features.
+    hides_gain
+        Whether it moves with the EEG's amplitude by an amount that its unit does not tell.
     """
 
     name: str
@@ -42,6 +44,7 @@ class FeatureDescription(NamedTuple):
     inputs: tuple[str, ...]
     timings: tuple[str, ...]
     tail_s: float = 0.0
+    hides_gain: bool = False
 
 
 def describe_feature(
@@ -78,6 +81,7 @@ def describe_feature(
         inputs=tuple(part for part in parts if part != name),
         timings=_distinct(part.timing for part in parts.values() if part.timing),
         tail_s=max(part.tail_s for part in parts.values()),
+        hides_gain=own.hides_gain,
     )
 
 

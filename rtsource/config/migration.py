@@ -12,6 +12,7 @@ from typing import Any
 from pydantic import TypeAdapter, ValidationError
 
 from rtsource.config.blocks import MAX_BLOCKS, count_blocks
+from rtsource.protocol.formula import unclear_terms
 from rtsource.protocol.scales import as_probability, is_theta_alpha, resolve_scale
 from rtsource.protocol.settings import Block, FeedbackSettings
 from rtsource.protocol.timeline import expand, starts_from_baseline
@@ -59,7 +60,39 @@ def _from_version_2(config: dict[str, Any]) -> dict[str, Any]:
         config = _with_default(config, key.split("."), old_default)
     if "blocks" in config:
         config = {**config, "blocks": _without_open_eyes(config["blocks"])}
+    feedback = config.get("feedback")
+    if isinstance(feedback, Mapping) and feedback.get("standardize") is True:
+        config = {**config, "feedback": _with_z_spelt_out(feedback)}
+        if "blocks" in config:
+            config["blocks"] = _with_z_spelt_out(config["blocks"])
     return {**config, "format_version": 3}
+
+
+def _with_z_spelt_out(part: Any) -> Any:
+    """Version 2 let ``standardize`` z-score any formula as a whole. Today ``z()`` must say that.
+
+    ``part`` is the table ``[feedback]``, a block, or a list of blocks.
+    """
+    if isinstance(part, list | tuple):
+        return [_with_z_spelt_out(block) for block in part]
+    if not isinstance(part, Mapping):
+        return part
+    table = dict(part)
+    if "cycle" in table:
+        table["cycle"] = _with_z_spelt_out(table["cycle"])
+    feature = table.get("feature")
+    if isinstance(feature, str):
+        table["feature"] = _as_one_quantity(feature)
+    elif isinstance(feature, Mapping):
+        table["feature"] = {_as_one_quantity(term): weight for term, weight in feature.items()}
+    return table
+
+
+def _as_one_quantity(term: str) -> str:
+    try:
+        return f"z({term})" if unclear_terms(term) else term
+    except ValueError:
+        return term
 
 
 def _with_default(table: Any, path: Sequence[str], default: Any) -> Any:

@@ -7,7 +7,7 @@ from rtsource.config.schema import Config
 from rtsource.core.errors import list_some
 from rtsource.core.mistakes import Mistake
 from rtsource.protocol.display_forms import DISPLAY_FORMS
-from rtsource.protocol.formula import Formula
+from rtsource.protocol.formula import Formula, unclear_terms
 from rtsource.protocol.scales import resolve_scale
 from rtsource.protocol.settings import SCORED_KINDS, Block, Chime, Cue, FeedbackSettings, Inhibit
 from rtsource.protocol.timeline import (
@@ -31,6 +31,9 @@ def protocol_mistakes(feedback: FeedbackSettings, blocks: Sequence[Block]) -> li
     if not has_baseline:
         text = "this needs a baseline block before any feedback block. Add one."
         mistakes += [Mistake(key, text) for key in _keys_that_need_a_baseline(feedback)]
+        scored = [key for key, formula in formulas(feedback, blocks).items() if formula.has_z]
+        text = "z() counts from a baseline block, which must come before any feedback. Add one."
+        mistakes += [Mistake(key, text) for key in scored]
     mistakes += _order_mistakes(schedule)
     if feedback.recentre and (not schedule or schedule[0].kind in SCORED_KINDS):
         text = "this needs a calibration, baseline or rest as the first block. Add one."
@@ -43,6 +46,7 @@ def protocol_mistakes(feedback: FeedbackSettings, blocks: Sequence[Block]) -> li
             mistakes.append(Mistake("feedback.options", text))
         mistakes += _scale_mistakes(resolve_scale(feedback, has_baseline))
         mistakes += _share_mistakes(feedback)
+        mistakes += _standardize_mistakes(feedback, blocks)
     return mistakes
 
 
@@ -168,6 +172,23 @@ def _scale_mistakes(feedback: FeedbackSettings) -> Iterator[Mistake]:
     if feedback.crossover is not None and scale != "personal":
         text = 'only scale = "personal" takes one. Set that, or remove it.'
         yield Mistake("feedback.crossover", text)
+
+
+def _standardize_mistakes(feedback: FeedbackSettings, blocks: Sequence[Block]) -> Iterator[Mistake]:
+    if not feedback.standardize:
+        return
+    trained = {"feedback.feature": feedback.feature}
+    for key, block in keyed_blocks(blocks):
+        if block.feature:
+            trained[f"{key}.feature"] = block.feature
+    for key, formula in trained.items():
+        for term in unclear_terms(formula):
+            text = (
+                f"standardize = true would z-score {term!r} as a whole, and not each feature in "
+                "it. Remove standardize, and put z() around what is to be z-scored, as in "
+                '"abs(z(theta)) + abs(z(alpha))".'
+            )
+            yield Mistake(key, text)
 
 
 def _share_mistakes(feedback: FeedbackSettings) -> Iterator[Mistake]:

@@ -10,7 +10,7 @@ from contextlib import suppress
 from itertools import product
 
 from rtsource.core.errors import suggest
-from rtsource.features.expression import Expression
+from rtsource.features.expression import Z_NEEDS_A_PROTOCOL, Expression
 from rtsource.features.settings import BandHz, Edges, FittedValues
 
 _MOST_PEAKS_IN_A_BAND = 3
@@ -21,7 +21,10 @@ def edge_inputs(band_hz: Edges | None) -> tuple[str, ...]:
     names: list[str] = []
     for edge in band_hz or ():
         if isinstance(edge, str):
-            names += Expression(edge).inputs
+            expression = Expression(edge)
+            if expression.has_z:
+                raise ValueError(Z_NEEDS_A_PROTOCOL)
+            names += expression.inputs
     return tuple(dict.fromkeys(names))
 
 

@@ -136,9 +136,11 @@ class FeedbackSettings(Settings):
     ----------
     feature
         What is trained. Give the name of a feature, a formula such as ``"theta/beta"``, or weights
-        such as ``{ alpha = 1, efp = -0.5 }``.
+        such as ``{ alpha = 1, efp = -0.5 }``. In a formula, ``z(theta)`` is theta's own z-score
+        against the latest baseline.
     standardize
-        Whether each term is z-scored against the latest baseline before it is weighted.
+        Whether each of the weighted terms is z-scored against the latest baseline first. A term
+        must then be one quantity, such as a feature or a ratio. For anything else, use ``z()``.
     recentre
         Whether the feedback counts the feature from its level at rest. That level is measured in
         each calibration, baseline and rest, and stands still during feedback. The scale and the

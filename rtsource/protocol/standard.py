@@ -241,8 +241,7 @@ class StandardRule(Rule):
 
     def _calibrate(self, steps: Sequence[_Step]) -> None:
         baseline = {name: np.array([step.features[name] for step in steps]) for name in self.inputs}
-        if self._settings.standardize:
-            self._formula.standardize(baseline)
+        self._formula.take_baseline(baseline, standardize=self._settings.standardize)
         values = self._as_trials(self._formula.series(baseline)).tolist()
         if self._resting:
             self._resting = RestingLevel(values)
@@ -250,6 +249,7 @@ class StandardRule(Rule):
             values = [value - self._zero for value in values]
         self._scale.calibrate(values)
         for each in self._side_features:
+            each.formula.take_baseline(baseline)
             each.threshold.calibrate(each.formula.series(baseline).tolist())
         if isinstance(self._own_threshold, ShareThreshold):
             pairs = zip(values, steps, strict=True)

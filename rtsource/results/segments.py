@@ -185,8 +185,8 @@ def _all_trained(trace: Trace) -> dict[str, Floats]:
             continue
         for span in trace.spans:
             columns = {name: clean[name][span.rows] for name in formula.inputs}
-            if usual.standardize and span.kind == "baseline":
-                formula.standardize(columns)
+            if span.kind == "baseline":
+                formula.take_baseline(columns, standardize=usual.standardize)
             course[span.rows] = formula.series(columns)
     return courses
 

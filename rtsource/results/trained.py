@@ -57,13 +57,18 @@ class TrainedFeature:
         return tuple(dict.fromkeys(name for each in self.measured for name in each.electrodes))
 
     @property
+    def is_against_baseline(self) -> bool:
+        """Whether it is made of z-scores against each session's own baseline."""
+        return self.config.feedback.standardize or Formula(self.formula).has_z
+
+    @property
     def is_ratio_scale(self) -> bool:
         """Whether it is positive by nature, as powers and their ratios are.
 
         Such a feature is compared by its logarithm. The formula decides this, never the data, so
         that all of a person's visits are scored alike.
         """
-        if self.config.feedback.standardize:
+        if self.is_against_baseline:
             return False
         if not all(each.is_power or each.unit == "ratio" for each in self.measured):
             return False
@@ -79,12 +84,14 @@ class TrainedFeature:
     @property
     def has_known_gain(self) -> bool:
         """Whether it is known how the feature follows the EEG's amplitude. A model's is not."""
+        if any(each.hides_gain for each in self.measured):
+            return False
         return all(each.bands_hz or each.unit == "µV" for each in self.measured)
 
     @property
     def ignores_gain(self) -> bool:
         """Whether it is known to stay the same when the whole EEG is amplified."""
-        if not self.bands_hz:
+        if not (self.bands_hz and self.has_known_gain):
             return False
         return bool(np.allclose(self._probe(gain=2.0), self._probe(gain=1.0), equal_nan=True))
 

@@ -89,7 +89,12 @@ class Course:
 
     def series(self, feature: str | Mapping[str, float]) -> Floats:
         """Return a ``feature`` key's value at each update. It is NaN where that is not clean."""
-        return np.where(self.is_clean, Formula(feature).series(self.features), np.nan)
+        formula = Formula(feature)
+        baselines = [span for span in self.spans if span.block.kind == "baseline"]
+        if formula.has_z and baselines:
+            rows = self.is_clean & self.within(baselines[:1])
+            formula.take_baseline({name: self.features[name][rows] for name in formula.inputs})
+        return np.where(self.is_clean, formula.series(self.features), np.nan)
 
     def part(self, start: int, stop: int) -> "Course":
         """Return the updates of the samples from ``start`` up to ``stop``."""

@@ -183,7 +183,7 @@ def test_a_mix_is_weighted_and_can_be_standardised_term_by_term():
     assert Formula("a")({"a": 3}) == 3
 
     baseline = {"a": np.array([1, 5, np.nan]), "b": np.array([1, 35, 0]), "c": np.ones(3)}
-    mix.standardize(baseline)
+    mix.take_baseline(baseline, standardize=True)
     expected = 0.5 * (7 - 3) / 2 - 2 * (10 - 4) / 3
     assert mix({"a": 7, "b": 70, "c": 9}) == pytest.approx(expected)
     row = {"a": np.array([7.0]), "b": np.array([70.0]), "c": np.array([9.0])}

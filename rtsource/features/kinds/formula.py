@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 
 from rtsource.core.mistakes import Mistake
-from rtsource.features.expression import Expression
+from rtsource.features.expression import Z_NEEDS_A_PROTOCOL, Expression
 from rtsource.features.kinds.kind import Context, FeatureKind
 from rtsource.features.planting import Planting, through_formula
 
@@ -39,10 +39,13 @@ class FormulaKind(FeatureKind):
 
     def mistakes(self, context: Context) -> Iterator[Mistake]:
         try:
-            inputs = Expression(self.formula).inputs
+            expression = Expression(self.formula)
         except ValueError as error:
             yield Mistake("formula", str(error))
             return
+        if expression.has_z:
+            yield Mistake("formula", Z_NEEDS_A_PROTOCOL)
+        inputs = expression.inputs
         for name in inputs:
             if name in context.filters:
                 text = f"{name!r} is a filter, not a number. Give it as a band's weights."

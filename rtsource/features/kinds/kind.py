@@ -43,6 +43,8 @@ class Definition(NamedTuple):
     tail_s
         How much older its data are, on average, than its stated delay says. That delay is the time
         to half of a step, and a fading mean takes much longer for the other half.
+    hides_gain
+        Whether it moves when the whole EEG is amplified, by an amount that its unit does not tell.
     """
 
     words: str
@@ -52,6 +54,7 @@ class Definition(NamedTuple):
     inputs: tuple[str, ...] = ()
     timing: str = ""
     tail_s: float = 0.0
+    hides_gain: bool = False
 
 
 class Context(NamedTuple):
@@ -83,6 +86,7 @@ class FeatureKind(Settings):
 
     unit: ClassVar[str] = ""
     is_power: ClassVar[bool] = False
+    hides_gain: ClassVar[bool] = False
 
     @abstractmethod
     def words(self) -> str:
@@ -128,6 +132,7 @@ class FeatureKind(Settings):
             bands_hz=tuple(self.bands.values()),
             inputs=self.inputs,
             timing=self.timing(),
+            hides_gain=self.hides_gain,
         )
         return {name: definition}
 

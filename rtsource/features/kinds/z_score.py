@@ -48,6 +48,8 @@ class NormedKind(FeatureKind):
         the same length in the norms' people.
     """
 
+    hides_gain: ClassVar[bool] = True
+
     measure: str
     channels: Electrodes
     window_s: Annotated[float, Field(ge=2, le=LONGEST_WINDOW_S)] = 2.0

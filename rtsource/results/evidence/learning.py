@@ -99,7 +99,7 @@ def assess_resting_level(
     """
     first = next(iter(visits.values()))
     evidence = replace(first.evidence, estimate=None, obstacle=_TOO_FEW, confounds=())
-    if first.feature.config.feedback.standardize:
+    if first.feature.is_against_baseline:
         return replace(evidence, obstacle="The protocol scores each term against the baseline.")
     estimates = {n: visit.evidence.estimate for n, visit in visits.items()}
     errors = {n: estimate.standard_error for n, estimate in estimates.items() if estimate}

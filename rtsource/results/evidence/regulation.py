@@ -124,12 +124,13 @@ def course_of(trace: Trace, feature: TrainedFeature, comparison: Comparison) -> 
     if not set(formula.inputs) <= trace.features.keys():
         return np.full(len(trace.time_s), np.nan)
     columns = {name: np.where(trace.clean, trace.features[name], np.nan) for name in formula.inputs}
-    if trace.protocol.feedback.standardize:
+    if feature.is_against_baseline:
         # Live, each baseline sets the scale afresh. One scale must serve here, or every baseline
         # would be zero by its own definition.
         baselines = [span for span in trace.spans if span.kind == "baseline" and not span.abandoned]
         for span in (baselines or comparison.reference)[:1]:
-            formula.standardize({name: column[span.rows] for name, column in columns.items()})
+            baseline = {name: column[span.rows] for name, column in columns.items()}
+            formula.take_baseline(baseline, standardize=trace.protocol.feedback.standardize)
     course = formula.series(columns)
     if feature.is_ratio_scale:
         course = np.log(np.where(course > 0, course, np.nan))

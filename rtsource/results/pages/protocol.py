@@ -35,6 +35,9 @@ def describe_feature(protocol: Config, record: SessionRecord | None) -> str:
     sentences = [_training(block, protocol) for block in protocol.scored_blocks()]
     if protocol.feedback.standardize:
         sentences.append("Each term is z-scored against the baseline.")
+    trained = [block.feature or protocol.feedback.feature for block in protocol.scored_blocks()]
+    if any(Formula(formula).has_z for formula in trained):
+        sentences.append("z() is the z-score against the latest baseline.")
     for name in trained_inputs(protocol):
         description = descriptions.describe_feature(name, protocol, layout)
         sentences.append(f"{name} is {description.words}.")

@@ -8,6 +8,7 @@ from rtsource.io.recording import Recording
 
 CAP = ("F3", "Fz", "F4", "Cz", "O1", "O2")
 SFREQ = 125.0
+N_PEOPLE = 10
 
 
 def microvolts(
