@@ -159,14 +159,15 @@ def describe_cleaning(config: Mapping[str, Any], records: Sequence[SessionRecord
     if clean["notch_hz"]:
         steps.append(f"a notch at {clean['notch_hz']} Hz")
     bridge_s = config["feedback"].get("bridge_s")
-    effect = "withholds feedback"
+    effect = "withheld"
     if bridge_s:
-        effect = f"holds the feedback unrewarded for up to {bridge_s:g} s, then withholds it,"
+        effect = f"held still with no reward for up to {bridge_s:g} s, and is then withheld"
     return (
-        f"All processing is causal, against {_reference(clean['reference'], records)}. Bad "
-        "channels are interpolated, and left out of band powers. Artifacts close a gate "
-        f"for {scope} (tolerance {config['gate']['tolerance']:g}), which {effect} and "
-        f"keeps them out of band powers. Further correction: {', '.join(steps) or 'none'}."
+        f"All processing is causal, and uses {_reference(clean['reference'], records)}. "
+        "Bad channels are interpolated, and are left out of band powers. "
+        f"Artifacts are detected for {scope} (tolerance {config['gate']['tolerance']:g}), "
+        f"and are left out of band powers too. During an artifact, the feedback is {effect}. "
+        f"Further correction: {', '.join(steps) or 'none'}."
     )
 
 

@@ -157,7 +157,7 @@ def test_the_feature_the_cleaning_and_the_source_are_those_of_the_record():
     assert said.startswith("alpha, trained up. alpha is ")
     assert said.endswith("alpha comes from Oz, and lags the scalp by 0.25 s.")
     cleaning = words.describe_cleaning(session.record.config, [session.record])
-    assert "a gate for each feature" in cleaning
+    assert "Artifacts are detected for each feature" in cleaning
     assert cleaning.endswith("Further correction: a notch at 50.0 Hz.")
     assert words.describe_source(session.account()) == ""
     session.record.study = {"name": "trial"}
