@@ -6,7 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from rtsource.core.compiled import njit
+from rtsource.core.compiled import kernel
 from rtsource.core.signal import Floats, Samples, Signal
 
 _HALF_WIDTH = 10  # in periods of the lower rate
@@ -80,7 +80,7 @@ def _sinc_taps(n_phases: int, half: int, stretch: float) -> Floats:
     return taps / taps.sum(axis=1, keepdims=True)
 
 
-@njit(cache=True, fastmath={"contract"})
+@kernel(fastmath={"contract"})
 def _resample(
     block: Samples,
     taps: Floats,

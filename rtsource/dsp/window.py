@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from rtsource.core.compiled import njit
+from rtsource.core.compiled import kernel
 from rtsource.core.signal import Floats, Samples, Signal
 
 
@@ -37,7 +37,7 @@ class MovingMean:
         self._next = 0
 
 
-@njit(cache=True)
+@kernel
 def _slide(block: Samples, slots: Samples, recent: Floats, slot: int, means: Samples) -> int:
     """Write the window's mean at each row, and return the slot for the next sample.
 
@@ -61,3 +61,9 @@ def _slide(block: Samples, slots: Samples, recent: Floats, slot: int, means: Sam
                 for channel in range(block.shape[1]):
                     slots[earlier, channel] += slots[earlier + 1, channel]
     return slot
+
+
+def mean_square(samples: Samples) -> Floats:
+    """Return each column's mean square, in one pass."""
+    total: Floats = np.einsum("i...,i...->...", samples, samples)
+    return total / len(samples)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rtsource.core.compiled import njit
+from rtsource.core.compiled import kernel, subroutine
 from rtsource.core.signal import Floats, Samples
 
 _OLDEST_WINDOWS = 3
@@ -72,7 +72,7 @@ class CleanMean:
         self._good_from[self._good_from != _NEVER] = 0
 
 
-@njit(cache=True)
+@kernel
 def _slide(
     block: Samples,
     n_refused: int,
@@ -120,7 +120,7 @@ def _slide(
     return means
 
 
-@njit(cache=True)
+@subroutine
 def _sum_afresh(values: Floats, totals: Floats, tail: int, head: int) -> None:
     """Do this once in each round of the ring, so that rounding errors cannot pile up."""
     length, n_channels = values.shape
@@ -130,7 +130,7 @@ def _sum_afresh(values: Floats, totals: Floats, tail: int, head: int) -> None:
             totals[channel] += values[number % length, channel]
 
 
-@njit(cache=True, inline="always")
+@subroutine
 def _mean_of_good_channels(totals: Floats, good_from: np.ndarray, tail: int, head: int) -> float:
     total = 0.0
     n_good = 0

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rtsource.core.compiled import njit
+from rtsource.core.compiled import kernel
 from rtsource.core.signal import Floats, Samples
 
 HALF_WAY = 0.25
@@ -78,7 +78,7 @@ class FadingMean:
         self._states[:] = 0.0
 
 
-@njit(cache=True)
+@kernel
 def _fade(
     block: Samples,
     n_refused: int,

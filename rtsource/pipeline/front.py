@@ -81,8 +81,7 @@ class Front:
         return batches
 
     def catch_up(self) -> None:
-        """Learn and measure now what a later block would have to wait for. It changes no output."""
-        self._guard.catch_up()
+        """Learn now what a later block would have to wait for. It changes no output."""
         self.gate.learn()
         if self._remover:
             self._remover.learn()

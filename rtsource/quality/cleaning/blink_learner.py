@@ -22,6 +22,7 @@ from numpy.typing import NDArray
 from rtsource.core.signal import Floats, Samples, Signal
 from rtsource.dsp.design import butter_sos
 from rtsource.dsp.filters import SosFilter
+from rtsource.dsp.window import mean_square
 from rtsource.quality.bands import blink_band, hum_notches, muscle_band
 from rtsource.quality.gate.eyes import Eyes, typical_blink
 
@@ -135,8 +136,7 @@ class BlinkLearner:
         self._hum_filter = SosFilter(slower, hum_notches(sfreq))
         self._band_filter = SosFilter(slower, band)
         self._slow_filter = SosFilter(slower, blink_band(sfreq))
-        self._muscle_sos = muscle_band(sfreq)
-        self._sfreq = sfreq
+        self._muscle_filter = SosFilter(Signal(sfreq, ("wave",)), muscle_band(sfreq))
 
         self._eyes = Eyes(signal.channels, positions)
         self._typical = typical_blink(signal.channels, positions)
@@ -150,19 +150,26 @@ class BlinkLearner:
         self.model: BlinkModel | None = None
         self._is_good = np.ones(len(signal.channels), bool)
         self._recent: deque[_Traces] = deque(maxlen=3)
-        self._levels: deque[Floats] = deque(maxlen=_N_LEVELS)
+        # The rms of each channel's slow waves and then of the vertical trace, in a ring.
+        self._levels = np.zeros((_N_LEVELS, len(signal.channels) + 1))
+        self._n_windows = 0
         self._quiet: deque[Samples] = deque(maxlen=_N_QUIET)
         self._waves: deque[_Wave] = deque(maxlen=_N_WAVES)
         self._n_new_waves = 0
 
     def add(self, window: Samples) -> None:
         """Take the next window. The one before it is sorted, now that both its sides are known."""
-        averaged = window.reshape(self._length, self._n_averaged, -1).mean(axis=1)
-        eeg = self._hum_filter.process(averaged)
+        averaged = window[:: self._n_averaged]
+        for offset in range(1, self._n_averaged):
+            averaged = averaged + window[offset :: self._n_averaged]
+        eeg = self._hum_filter.process(averaged / self._n_averaged)
         slow = self._slow_filter.process(eeg)
         vertical = self._eyes.vertical(slow)
         self._recent.append(_Traces(eeg, self._band_filter.process(eeg), slow, vertical))
-        self._levels.append(np.append(_rms(slow), _rms(vertical)))
+        levels = self._levels[self._n_windows % _N_LEVELS]
+        levels[:-1] = _rms(slow)
+        levels[-1] = _rms(vertical)
+        self._n_windows += 1
         if len(self._recent) < 3:
             return
         self._sort_middle_window()
@@ -185,22 +192,23 @@ class BlinkLearner:
 
     def _sort_middle_window(self) -> None:
         """Keep its samples if they are quiet, or its wave if it has one that may be a blink."""
-        recent = _Traces(*map(np.concatenate, zip(*self._recent, strict=True)))
-        usual = np.sort(self._levels, axis=0)[len(self._levels) // 4]
+        before, middle, after = self._recent
+        levels = np.sort(self._levels[: self._n_windows], axis=0)
+        usual = levels[len(levels) // 4]
         limits = np.maximum(_WAVE_FACTOR * usual[:-1], _SMALLEST_WAVE)
         vertical_limit = max(_VERTICAL_FACTOR * usual[-1], _SMALLEST_VERTICAL)
-        in_channel = (np.abs(recent.slow) > limits).any(axis=1)
-        in_vertical = np.abs(recent.vertical) > vertical_limit
 
-        middle = slice(self._length, 2 * self._length)
+        is_in_vertical = _is_loud(middle.vertical, vertical_limit)
+        if is_in_vertical or _is_loud(middle.slow, limits):
+            recent = _Traces(*map(np.concatenate, zip(*self._recent, strict=True)))
+            self._add_wave(recent, recent.vertical[:, None] if is_in_vertical else recent.slow)
+            return
         margin = self._around_peak // 2
-        if in_vertical[middle].any():
-            self._add_wave(recent, recent.vertical[:, None])
-        elif in_channel[middle].any():
-            self._add_wave(recent, recent.slow)
-        elif not (in_channel | in_vertical)[middle.start - margin : middle.stop + margin].any():
-            self._add_quiet(recent.band[middle][:: self._stride])
-            self._eyes.learn_quiet(recent.slow[middle] @ self._eyes.derivations)
+        for side, rows in ((before, slice(self._length - margin, None)), (after, slice(margin))):
+            if _is_loud(side.vertical[rows], vertical_limit) or _is_loud(side.slow[rows], limits):
+                return
+        self._add_quiet(middle.band[:: self._stride])
+        self._eyes.learn_quiet(middle.slow.dot(self._eyes.derivations))
 
     def _add_wave(self, recent: _Traces, shown_in: Samples) -> None:
         """Keep the wave that peaks in the middle window of ``shown_in``, if it may be a blink."""
@@ -218,7 +226,7 @@ class BlinkLearner:
             self._n_new_waves += 1
 
     def _add_quiet(self, samples: Samples) -> None:
-        if not samples.any():  # a dead amplifier
+        if not np.count_nonzero(samples):  # a dead amplifier
             return
         self._quiet.append(samples.copy())
         model = self.model
@@ -240,8 +248,8 @@ class BlinkLearner:
 
     def _is_smooth(self, eeg: Samples, pattern: Floats, around: slice) -> bool:
         course = eeg @ pattern / (pattern @ pattern)
-        muscle_filter = SosFilter(Signal(self._sfreq, ("wave",)), self._muscle_sos)
-        muscle = np.abs(muscle_filter.process(course[:, None]))
+        self._muscle_filter.reset()
+        muscle = np.abs(self._muscle_filter.process(course[:, None]))
         return bool(muscle[around].max() < _SHARPEST + _MUSCLE_BY_CHANCE * np.median(muscle))
 
     def _fit(self) -> None:
@@ -254,6 +262,10 @@ class BlinkLearner:
             self.model = None
             return
         self.model = _fit_model(blinks, np.concatenate(self._quiet), self._is_good)
+
+
+def _is_loud(trace: Floats, limits: float | Floats) -> bool:
+    return np.count_nonzero(np.abs(trace) > limits) > 0
 
 
 def _count_lobes(course: Floats) -> int:
@@ -347,4 +359,4 @@ def _followed(usual: float | Floats, now: float | Floats) -> Floats:
 
 def _rms(samples: Floats) -> Floats:
     """Return the rms over time, which is never quite 0."""
-    return np.asarray(np.sqrt(np.mean(samples**2, axis=0) + 1e-20))
+    return np.sqrt(mean_square(samples) + 1e-20)

@@ -15,7 +15,7 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from rtsource.core.compiled import njit
+from rtsource.core.compiled import kernel, subroutine
 from rtsource.core.event_catalogue import BlinksLearned
 from rtsource.core.events import Event
 from rtsource.core.signal import Floats, Samples, Signal
@@ -186,7 +186,7 @@ class BlinkRemover:
             self._events.append(BlinksLearned(text, channel=largest))
 
 
-@njit(cache=True)
+@kernel
 def _subtract(
     rows: Samples,
     is_subtracting: NDArray[np.bool_],
@@ -230,7 +230,7 @@ def _subtract(
             rows[row, channel] -= total[channel]
 
 
-@njit(cache=True)
+@subroutine
 def _remove_hum(changes: Floats, notches: Floats, state: Floats) -> None:
     """Filter in place. Hum that was switched on and off with a blink would leave steps."""
     for notch in range(len(notches)):
@@ -243,7 +243,7 @@ def _remove_hum(changes: Floats, notches: Floats, state: Floats) -> None:
             changes[channel] = y
 
 
-@njit(cache=True)
+@subroutine
 def _band_pass(changes: Floats, traces: Floats, step_s: float) -> None:
     """Add the changes up again, into each channel's EEG in the band in which blinks are noticed."""
     kept = _kept(step_s, _HIGH_PASS_S)
@@ -254,7 +254,7 @@ def _band_pass(changes: Floats, traces: Floats, step_s: float) -> None:
         traces[_BAND_PASSED, channel] += smoothing * (high_passed - traces[_BAND_PASSED, channel])
 
 
-@njit(cache=True)
+@subroutine
 def _fits(
     heights: Floats, peak: float, patterns: Floats, usual_misfits: Floats, traces: Floats
 ) -> bool:
@@ -268,7 +268,7 @@ def _fits(
     return True
 
 
-@njit(cache=True)
+@subroutine
 def _follow_size(size: float, fits: bool, detector: Floats, step_s: float) -> float:
     """Return how much of the blink to take out now: 0 between blinks, and 1 within one.
 
@@ -290,7 +290,7 @@ def _follow_size(size: float, fits: bool, detector: Floats, step_s: float) -> fl
     return max((size - _FADE_FROM) / (1 - _FADE_FROM), 0.0)
 
 
-@njit(cache=True)
+@subroutine
 def _add_up(
     changes: Floats,
     share: float,
@@ -314,7 +314,7 @@ def _add_up(
                 total[channel] += patterns[part, channel] * (share * change + caught_up)
 
 
-@njit(cache=True, fastmath={"reassoc", "contract"})
+@subroutine(fastmath={"reassoc", "contract"})
 def _dot(filters: Floats, part: int, values: Floats) -> float:
     output = 0.0
     for channel in range(len(values)):
@@ -322,7 +322,7 @@ def _dot(filters: Floats, part: int, values: Floats) -> float:
     return output
 
 
-@njit(cache=True)
+@subroutine
 def _kept(step_s: float, fades_s: float) -> float:
     """Return the share that is left after one sample of what fades with this time constant."""
     return fades_s / (fades_s + step_s)

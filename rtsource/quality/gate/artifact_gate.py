@@ -33,7 +33,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rtsource.core.compiled import njit
+from rtsource.core.compiled import kernel
 from rtsource.core.signal import Floats, Samples, Signal
 from rtsource.core.support import Support
 from rtsource.quality.gate.eyelids import ClosedEyes, OpenEyes
@@ -382,7 +382,7 @@ class ArtifactGate:
         self._muscle.set_limits(muscle.levels, own, muscle.counts, caution)
 
 
-@njit(cache=True)
+@kernel
 def _hold_until_change(
     found: NDArray[np.bool_],
     first: int,

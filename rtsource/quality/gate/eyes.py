@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg.lapack import dposv
 
 from rtsource.core.signal import Floats
 
@@ -71,6 +72,7 @@ class Eyes:
         self._rings = slice(N_EYE_TRACES + 1, N_EYE_TRACES + 1 + len(rings))
         self.hindmost = self.derivations.shape[1] - 1
         self._covariance = np.zeros((len(rings), len(rings)))
+        self._identity = np.eye(len(rings))
         self._n_epochs = 0
 
     def guess_gains(self, derivations: Floats) -> Floats:
@@ -88,13 +90,12 @@ class Eyes:
             return
         rings = slow[:, self._rings]
         self._n_epochs += 1
-        change = rings.T @ rings / len(rings) - self._covariance
+        change = rings.T.dot(rings) / len(rings) - self._covariance
         self._covariance += change / min(self._n_epochs, _COVARIANCE_EPOCHS)
         if self._n_epochs >= _FEWEST_EPOCHS:
             ridge = _RIDGE * self._covariance.trace() / len(self._pattern) + 1e-18
-            loaded = self._covariance + ridge * np.eye(len(self._pattern))
-            weights = np.linalg.solve(loaded, self._pattern)
-            self.mixing[VERTICAL, 1:] = weights / (weights @ self._pattern)
+            _, weights, _ = dposv(self._covariance + ridge * self._identity, self._pattern)
+            self.mixing[VERTICAL, 1:] = weights / weights.dot(self._pattern)
 
 
 class EyePattern:

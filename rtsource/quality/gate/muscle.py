@@ -11,7 +11,7 @@ are two degrees. *Tension* only withholds the reward. A *clench* spoils the feat
 import numpy as np
 from numpy.typing import NDArray
 
-from rtsource.core.compiled import njit
+from rtsource.core.compiled import kernel, subroutine
 from rtsource.core.signal import Floats
 from rtsource.quality.gate.outputs import Outputs
 from rtsource.quality.gate.reach import muscle_gain
@@ -60,27 +60,25 @@ class Muscle:
 
     def set_limits(self, muscle: Floats, own: Floats, counts: np.ndarray, caution: Floats) -> None:
         """Take each column's usual powers, the epochs behind them, and a factor for their error."""
-        means = self._outputs.means
-        self._members = np.flatnonzero(means != 0)  # of an EFP's many supports, each has a few
-        usual = means @ muscle
-        settled = means @ counts >= _SETTLED_EPOCHS
-        self._lowest = np.where(settled, np.minimum(self._lowest, usual), np.inf)
-        usual = np.minimum(usual, _MOST_RISE * self._lowest).clip(max=_MOST_USUAL)
-        self._usual[:] = usual
-        assumed = usual * (means @ caution) * [[1.0], [_CONTRAST_MARGIN]]
-        by_chance = assumed[..., None, None] * _RATIOS - usual[..., None, None]
-        harmless = (means[_OUTPUTS] @ (own / self._gains))[:, None, None] * _SHARES
-        limits = np.maximum(np.maximum(by_chance, harmless), _LEAST_RISE)
-        held = np.maximum(_HELD_RATIO * assumed - usual, _LEAST_HELD)
-        limits[..., _TENSE, _LASTING] = np.minimum(limits[..., _TENSE, _LASTING], held)
-        self._limits[:] = self._scale * limits
+        outputs = self._outputs
+        _set_limits(
+            outputs.means(muscle),
+            outputs.means(counts),
+            outputs.means(caution),
+            outputs.means(own / self._gains)[_OUTPUTS],
+            self._scale,
+            self._lowest,
+            self._usual,
+            self._limits,
+        )
 
     def find(self, powers: Floats, step_s: float, found: NDArray[np.bool_]) -> None:
         """Take some blocks' measures, and mark in ``found[block, support, code]`` what counts."""
         _find(
             powers,
-            self._outputs.means,
-            self._members,
+            self._outputs.owners,
+            self._outputs.sides,
+            self._outputs.shares,
             self._usual,
             self._limits,
             self._rises,
@@ -94,11 +92,45 @@ class Muscle:
         self._lowest[:] = np.inf
 
 
-@njit(cache=True)
+@kernel
+def _set_limits(
+    muscle: Floats,
+    counts: Floats,
+    caution: Floats,
+    features: Floats,
+    scale: float,
+    lowest: Floats,
+    usual: Floats,
+    limits: Floats,
+) -> None:
+    """Set each support's usual level on each side, and the rises that count from there.
+
+    ``features`` has the rise in muscle that would double each support's own power.
+    """
+    for side in range(len(muscle)):
+        for support in range(len(features)):
+            place = side, support
+            is_settled = counts[place] >= _SETTLED_EPOCHS
+            lowest[place] = min(lowest[place], muscle[place]) if is_settled else np.inf
+            level = min(min(muscle[place], _MOST_RISE * lowest[place]), _MOST_USUAL)
+            usual[place] = level
+            assumed = level * caution[place] * (_CONTRAST_MARGIN if side == _CONTRASTS else 1.0)
+            for degree in range(len(_RATIOS)):
+                for length in range(len(_SMOOTHING_S)):
+                    by_chance = assumed * _RATIOS[degree, length] - level
+                    harmless = features[support] * _SHARES[degree, length]
+                    limit = max(max(by_chance, harmless), _LEAST_RISE)
+                    if degree == _TENSE and length == _LASTING:
+                        limit = min(limit, max(_HELD_RATIO * assumed - level, _LEAST_HELD))
+                    limits[side, support, degree, length] = scale * limit
+
+
+@kernel
 def _find(
     powers: Floats,
-    means: Floats,
-    members: NDArray[np.intp],
+    owners: np.ndarray,
+    sides: np.ndarray,
+    shares: Floats,
     usual: Floats,
     limits: Floats,
     rises: Floats,
@@ -108,16 +140,21 @@ def _find(
 ) -> None:
     """Smooth each support's rise over each length of time, and compare it with its limits."""
     for block in range(len(found)):
-        levels = _mean_levels(powers[block], means, members)
+        levels = np.zeros(usual.shape)
+        for column in range(len(owners)):
+            if owners[column] >= 0:
+                share = shares[column] * powers[block, MUSCLE, column]
+                levels[sides[column], owners[column]] += share
         for support in range(len(tense)):
             was_tense = tense[support]
             tense[support] = False
-            for length, smoothing_s in enumerate(_SMOOTHING_S):
-                for side in (_OUTPUTS, _CONTRASTS):
+            for length in range(len(_SMOOTHING_S)):
+                gain = step_s / (step_s + _SMOOTHING_S[length])
+                for side in range(len(usual)):
                     largest = _LARGEST_STEP * limits[side, support, _CLENCHED, length]
                     rise = min(levels[side, support] - usual[side, support], largest)
                     change = rise - rises[side, support, length]
-                    rises[side, support, length] += change * step_s / (step_s + smoothing_s)
+                    rises[side, support, length] += gain * change
                 ease = _RELEASE if was_tense and length == _LASTING else 1.0
                 tense[support] |= _is_tense(rises, limits, support, length, ease)
                 if rises[_OUTPUTS, support, length] > limits[_OUTPUTS, support, _CLENCHED, length]:
@@ -126,19 +163,7 @@ def _find(
             found[block, support, TENSION] = tense[support]
 
 
-@njit(cache=True)
-def _mean_levels(powers: Floats, means: Floats, members: NDArray[np.intp]) -> Floats:
-    """Return each support's muscle on each side. ``members`` are the places in ``means`` not 0."""
-    n_sides, n_supports, n_columns = means.shape
-    levels = np.zeros((n_sides, n_supports))
-    for member in members:
-        row, column = divmod(member, n_columns)
-        side, support = divmod(row, n_supports)
-        levels[side, support] += means[side, support, column] * powers[MUSCLE, column]
-    return levels
-
-
-@njit(cache=True)
+@subroutine
 def _is_tense(rises: Floats, limits: Floats, support: int, length: int, ease: float) -> bool:
     """Return whether tension shows at the electrodes, or against their neighbours."""
     own = rises[_OUTPUTS, support, length]

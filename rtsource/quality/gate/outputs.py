@@ -30,8 +30,10 @@ class Outputs:
         Whether a column is taken from the EEG without blinks. Those of the eyes never are.
     measured, judged
         Whether a column is no bad channel's interpolation; and that, or all its support has left.
-    means
-        Two matrices that average each support's judged outputs, and its judged contrasts.
+    sides
+        0 for a support's output, and 1 for a contrast.
+    shares
+        Each column's weight in the mean of its support's judged columns on its side.
     """
 
     def __init__(
@@ -65,6 +67,8 @@ class Outputs:
         self.bands_hz = [supports[n].band_hz if n >= 0 else _EYES_OWN_HZ for n in owners]
         self.blinks_removed = np.array([n >= 0 and supports[n].blinks_removed for n in owners])
         self.n_supports = len(supports)
+        self.sides = (self.origins != np.arange(len(origins))).astype(np.intp)
+        self._groups = self.sides * self.n_supports + np.maximum(self.owners, 0)
         self.leave_out(())
 
     def leave_out(self, bad: Collection[str]) -> None:
@@ -72,9 +76,14 @@ class Outputs:
         self.measured = np.array([name not in bad for name in self._names])
         members = self.owners == np.arange(self.n_supports)[:, None]
         self.judged = self.measured | ~(members @ self.measured)[self.owners]
-        is_contrast = self.origins != np.arange(len(self.origins))
-        sides = np.array([members & ~is_contrast, members & is_contrast]) & self.judged
-        self.means = sides / np.maximum(sides.sum(axis=2, keepdims=True), 1)
+        is_counted = self.judged & (self.owners >= 0)
+        sizes = np.bincount(self._groups, is_counted)
+        self.shares = is_counted / np.maximum(sizes[self._groups], 1)
+
+    def means(self, values: np.ndarray) -> Floats:
+        """Return the mean of each support's judged outputs, and under it that of its contrasts."""
+        sums = np.bincount(self._groups, self.shares * values, minlength=2 * self.n_supports)
+        return sums.reshape(2, self.n_supports)  # type: ignore[return-value]
 
 
 def _contrast(name: str, channels: tuple[str, ...], positions: Mapping[str, Floats]) -> Floats:

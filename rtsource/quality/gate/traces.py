@@ -5,21 +5,23 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from rtsource.core.compiled import njit
+from rtsource.core.compiled import kernel, subroutine
 from rtsource.core.signal import Floats, Samples
 from rtsource.dsp.design import butter_sos
+from rtsource.dsp.filters import run_sections, section_table
+from rtsource.dsp.vectors import WIDTH, add_product, farther_from_zero, load, padded, store, times
 from rtsource.quality.bands import above, blink_band, hum_notches
 
 SLOW, MUSCLE, OWN, THETA = range(4)
 """The traces of an output: its slow waves, its muscle band, its feature's band, and 3.5-8 Hz."""
 
 N_TRACES = 4
+_HUM = N_TRACES  # the place of its filter, after theirs
 _N_WITH_PEAKS = 2
 
 _THETA_HZ = (3.5, 8.0)
 _MUSCLE_HZ = (33.0, 100.0)
 _ABOVE_OWN_HZ = 5.0
-_VECTOR_WIDTH = 16  # the compiler does whole multiples of this many columns fastest
 _N_MUSCLE_SECTIONS = 4  # every column has as many, so that all are filtered in one loop
 _PASS = np.array([[1.0, 0, 0, 1, 0, 0]])
 
@@ -49,23 +51,26 @@ class ArtifactTraces:
         mixing: Floats,
     ) -> None:
         self._n_channels, n_outputs = derivations.shape
-        hum = hum_notches(sfreq)
-        slow = blink_band(sfreq)
-        theta = _band_pass(_THETA_HZ, sfreq)
-        designs = {
-            band_hz: (hum, slow, _muscle(band_hz, sfreq), _band_pass(band_hz, sfreq), theta)
-            for band_hz in set(bands_hz)
-        }
-        self._ends = np.cumsum([len(part) for part in designs[bands_hz[0]]])
-        sos = np.stack([np.vstack(designs[band_hz]) for band_hz in bands_hz], axis=2)
-        self._sos = np.pad(sos, ((0, 0), (0, 0), (0, -n_outputs % _VECTOR_WIDTH)))
-        self._state = np.zeros((len(sos), 2, self._sos.shape[2]))
+        own_bands = {band_hz: _band_pass(band_hz, sfreq) for band_hz in set(bands_hz)}
+        muscle_bands = {band_hz: _muscle(band_hz, sfreq) for band_hz in set(bands_hz)}
+        self._tables = (
+            section_table([blink_band(sfreq)]),
+            section_table([muscle_bands[band_hz] for band_hz in bands_hz]),
+            section_table([own_bands[band_hz] for band_hz in bands_hz]),
+            section_table([_band_pass(_THETA_HZ, sfreq)]),
+            section_table([hum_notches(sfreq)]),
+        )
+        n_sections = max(map(len, self._tables))
+        self._states = np.zeros((len(self._tables), n_sections, 2, padded(n_outputs)))
         # Most weights are 0, or all alike as in an average reference, which saves most products.
         self._common = np.median(derivations, axis=0)
-        channels, outputs = np.nonzero(derivations - self._common)
-        self._places = np.array([channels, outputs])
-        self._sources = blinks_removed.astype(np.intp)
-        self._weights = (derivations - self._common)[channels, outputs]
+        others = (derivations - self._common).T
+        outputs, channels = np.nonzero(others)
+        self._weights = others[outputs, channels]
+        # Unsigned, so that the kernel need not allow for a negative index.
+        self._places = channels.astype(np.uintp)
+        self._sources = blinks_removed.astype(np.uintp)
+        self._ends = np.count_nonzero(others, axis=1).cumsum()
         self._mixing = mixing
         self._level: Floats | None = None
 
@@ -86,20 +91,20 @@ class ArtifactTraces:
             self._level = samples[0, : self._n_channels].copy()
         n_blocks = len(samples) // block_size
         n_outputs = len(self._sources)
-        powers = np.zeros((n_blocks, N_TRACES, n_outputs))
-        peaks = np.zeros((n_blocks, _N_WITH_PEAKS, n_outputs))
+        powers = np.empty((n_blocks, N_TRACES, n_outputs))
+        peaks = np.empty((n_blocks, _N_WITH_PEAKS, n_outputs))
         _measure(
             samples,
             without_blinks,
             self._sources,
             self._level,
             self._common,
+            self._ends,
             self._places,
             self._weights,
             self._mixing,
-            self._sos,
-            self._ends,
-            self._state,
+            self._tables,
+            self._states,
             powers,
             peaks,
         )
@@ -107,7 +112,7 @@ class ArtifactTraces:
 
     def reset(self) -> None:
         """Forget past samples."""
-        self._state[:] = 0
+        self._states[:] = 0
         self._level = None
 
 
@@ -124,117 +129,107 @@ def _muscle(own_hz: tuple[float, float], sfreq: float) -> Floats:
     return np.vstack([sos, padding])
 
 
-@njit(cache=True, fastmath={"contract"})
+@kernel
 def _measure(
     samples: Samples,
     without_blinks: Samples,
     sources: np.ndarray,
     level: Floats,
     common: Floats,
+    ends: np.ndarray,
     places: np.ndarray,
     weights: Floats,
     mixing: Floats,
-    sos: Floats,
-    ends: np.ndarray,
-    state: Floats,
+    tables: tuple[Floats, ...],
+    states: Floats,
     powers: Floats,
     peaks: Floats,
 ) -> None:
-    """Derive the outputs, take the hum out, and then filter and measure each trace."""
-    block_size = len(samples) // len(powers)
-    outputs = np.zeros((block_size, sos.shape[2]))
-    for block in range(len(powers)):
-        rows_of_block = slice(block * block_size, (block + 1) * block_size)
-        _derive(
-            samples[rows_of_block],
-            without_blinks[rows_of_block],
-            sources,
-            level,
-            common,
-            places,
-            weights,
-            outputs,
-        )
-        _filter(outputs, sos, state, 0, ends[0])
+    """Derive each block's outputs, take the hum out, and then filter and measure each trace."""
+    n_blocks, _, n_outputs = powers.shape
+    block_size = len(samples) // n_blocks
+    outputs = np.zeros((block_size, states.shape[3]))
+    rows = np.zeros((block_size, states.shape[3]))
+    sizes = np.zeros((2, states.shape[3]))
+    volts = np.zeros((2, len(level) + 1))
+    for block in range(n_blocks):
+        for row in range(block_size):
+            _take_volts(samples, without_blinks, block * block_size + row, level, volts)
+            _derive(volts, sources, common, ends, places, weights, outputs[row])
+        run_sections(tables[_HUM], states[_HUM], outputs, outputs)
         for trace in range(N_TRACES):
-            rows = outputs.copy()
-            _filter(rows, sos, state, ends[trace], ends[trace + 1])
+            run_sections(tables[trace], states[trace], outputs, rows)
             _mix(rows, mixing)
-            _mean_square(rows, powers[block], trace)
-            if trace < _N_WITH_PEAKS:
-                _farthest_from_zero(rows, peaks[block], trace)
+            _take_sizes(rows, sizes)
+            for output in range(n_outputs):
+                powers[block, trace, output] = sizes[0, output] * (1 / block_size)
+                if trace < _N_WITH_PEAKS:
+                    peaks[block, trace, output] = sizes[1, output]
 
 
-@njit(cache=True, fastmath={"contract"})
+@subroutine
+def _take_volts(
+    samples: Samples, without_blinks: Samples, row: int, level: Floats, volts: Floats
+) -> None:
+    """Write a sample's channels less their levels, and after them their sum.
+
+    The first row of ``volts`` gets the sample as it is, and the second the sample without blinks.
+    """
+    total = 0.0
+    total_without_blinks = 0.0
+    for channel in range(len(level)):
+        as_it_is = samples[row, channel] - level[channel]
+        corrected = without_blinks[row, channel] - level[channel]
+        volts[0, channel] = as_it_is
+        volts[1, channel] = corrected
+        total += as_it_is
+        total_without_blinks += corrected
+    volts[0, len(level)] = total
+    volts[1, len(level)] = total_without_blinks
+
+
+@subroutine
 def _derive(
-    block: Samples,
-    without_blinks: Samples,
+    volts: Floats,
     sources: np.ndarray,
-    level: Floats,
     common: Floats,
+    ends: np.ndarray,
     places: np.ndarray,
     weights: Floats,
-    outputs: Samples,
+    outputs: Floats,
 ) -> None:
-    """Fill each output with its common weight on all channels, plus its few other weights.
-
-    An output's source is 0 for the block as it is, and 1 for the block without blinks.
-    """
-    volts = np.empty((2, len(level)))
-    totals = np.empty(2)
-    for sample in range(len(block)):
-        total = 0.0
-        total_without_blinks = 0.0
-        for channel in range(len(level)):
-            volts[0, channel] = block[sample, channel] - level[channel]
-            volts[1, channel] = without_blinks[sample, channel] - level[channel]
-            total += volts[0, channel]
-            total_without_blinks += volts[1, channel]
-        totals[0] = total
-        totals[1] = total_without_blinks
-        for output in range(len(common)):
-            outputs[sample, output] = common[output] * totals[sources[output]]
-        for entry in range(len(weights)):
-            output = places[1, entry]
-            outputs[sample, output] += weights[entry] * volts[sources[output], places[0, entry]]
+    """Fill each output with its common weight on all channels, plus its few other weights."""
+    entry = 0
+    for output in range(len(common)):
+        source = sources[output]
+        value = common[output] * volts[source, volts.shape[1] - 1]
+        while entry < ends[output]:
+            value += weights[entry] * volts[source, places[entry]]
+            entry += 1
+        outputs[output] = value
 
 
-@njit(cache=True, fastmath={"contract"})
+@subroutine
 def _mix(rows: Samples, mixing: Floats) -> None:
     """Make the first columns from the ones after them."""
     n_mixed, n_others = mixing.shape
-    for sample in range(len(rows)):
+    for row in range(len(rows)):
         for mixed in range(n_mixed):
+            value = rows[row, mixed]
             for other in range(n_others):
-                rows[sample, mixed] += mixing[mixed, other] * rows[sample, n_mixed + other]
+                value += mixing[mixed, other] * rows[row, n_mixed + other]
+            rows[row, mixed] = value
 
 
-@njit(cache=True, fastmath={"contract"})
-def _mean_square(rows: Samples, powers: Floats, trace: int) -> None:
-    for sample in range(len(rows)):
-        for output in range(powers.shape[1]):
-            powers[trace, output] += rows[sample, output] ** 2 * (1 / len(rows))
-
-
-@njit(cache=True)
-def _farthest_from_zero(rows: Samples, peaks: Floats, trace: int) -> None:
-    for sample in range(len(rows)):
-        for output in range(peaks.shape[1]):
-            value = rows[sample, output]
-            peak = peaks[trace, output]
-            peaks[trace, output] = value if abs(value) > abs(peak) else peak
-
-
-@njit(cache=True, fastmath={"contract"})
-def _filter(rows: Samples, sos: Floats, state: Floats, start: int, stop: int) -> None:
-    """Filter in place, each column by its own sections, ``(n_sections, 6, n_columns)``."""
-    for section in range(max(start, 0), stop):  # so that the compiler knows no index is negative
-        for row in range(rows.shape[0]):
-            for column in range(rows.shape[1]):
-                x = rows[row, column]
-                y = sos[section, 0, column] * x + state[section, 0, column]
-                first = sos[section, 1, column] * x - sos[section, 4, column] * y
-                second = sos[section, 2, column] * x - sos[section, 5, column] * y
-                state[section, 0, column] = first + state[section, 1, column]
-                rows[row, column] = y
-                state[section, 1, column] = second
+@subroutine
+def _take_sizes(rows: Samples, sizes: Floats) -> None:
+    """Write each column's sum of squares, and under it the value that is farthest from 0."""
+    for column in range(0, rows.shape[1], WIDTH):
+        peak = load(rows, (0, column))
+        energy = times(peak, peak)
+        for row in range(1, len(rows)):
+            values = load(rows, (row, column))
+            energy = add_product(energy, values, values)
+            peak = farther_from_zero(peak, values)
+        store(sizes, (0, column), energy)
+        store(sizes, (1, column), peak)

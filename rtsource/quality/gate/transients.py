@@ -15,7 +15,7 @@ height over its limit, so a wave stands out from a size of 1. Each block is take
 import numpy as np
 from numpy.typing import NDArray
 
-from rtsource.core.compiled import njit
+from rtsource.core.compiled import kernel, subroutine
 from rtsource.core.signal import Floats
 from rtsource.quality.gate.eyes import HORIZONTAL, N_EYE_TRACES, VERTICAL
 from rtsource.quality.gate.outputs import Outputs
@@ -91,7 +91,10 @@ class Transients:
         self._blink_s = np.array([blink_energy_s(band_hz) for band_hz in outputs.bands_hz])
         self._step_s = np.array([step_energy_s(band_hz) for band_hz in outputs.bands_hz])
         # A wave may lie in one of a support's outputs, or in all of them.
-        n_outputs = np.count_nonzero(outputs.means[0], axis=1)
+        n_outputs = np.bincount(
+            outputs.owners[(outputs.owners >= 0) & (outputs.sides == 0)],
+            minlength=outputs.n_supports,
+        )
         self._dilution = n_outputs**0.75
         # The more outputs, the larger their largest wave is by chance.
         by_chance = np.maximum(n_outputs / 3, 1.0) ** 0.17
@@ -125,7 +128,7 @@ class Transients:
         limits = self._limits
         outputs = self._outputs
         slow_rms = np.sqrt(slow)
-        of_support = _MOST_SHARE * (outputs.means[0] @ own)
+        of_support = _MOST_SHARE * outputs.means(own)[0]
         allowed = (of_support * self._dilution)[outputs.owners]
         limits[:_REACHES] = np.minimum(
             np.maximum(self._factors * slow_rms, self._range[0]), self._range[1]
@@ -135,8 +138,8 @@ class Transients:
         steps = np.maximum(_STEP * slow_rms, np.sqrt(allowed / self._step_s))
         limits[_STEPS] = np.maximum(steps, _LEAST_STEP)
         limits *= np.where(outputs.judged, self._scales, _NEVER)
-        self._eye_limits[:] = self._harmless_heights(of_support, eye_gains)
-        self._leftover_limits[:] = self._harmless_heights(of_support, leftover_gains)
+        self._set_harmless_heights(of_support, eye_gains, self._eye_limits)
+        self._set_harmless_heights(of_support, leftover_gains, self._leftover_limits)
 
     def find(
         self,
@@ -173,14 +176,15 @@ class Transients:
         self._recent[:] = 0.0
         self.stood_out[:] = False
 
-    def _harmless_heights(self, allowed: Floats, gains: Floats) -> Floats:
-        """Return the height in each eye trace that adds just the allowed energy to each support."""
-        energies = self._outputs.means[0] @ (self._blink_s * gains**2).T
-        heights = np.sqrt((allowed + 1e-18)[:, None] / (energies + 1e-18))
-        return np.asarray(self._tolerance * heights)
+    def _set_harmless_heights(self, allowed: Floats, gains: Floats, heights: Floats) -> None:
+        """Find the height in each eye trace that adds just the allowed energy to each support."""
+        for trace, energy in enumerate(self._blink_s * gains**2):
+            heights[:, trace] = (allowed + 1e-18) / (self._outputs.means(energy)[0] + 1e-18)
+        np.sqrt(heights, out=heights)
+        heights *= self._tolerance
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def _find(
     powers: Floats,
     peaks: Floats,
@@ -238,7 +242,7 @@ def _find(
                 stood_out[column] |= pop > 1
 
 
-@njit(cache=True, error_model="numpy")
+@subroutine
 def _age(recent: Floats, column: int, spike: float, theta: float, step_s: float) -> None:
     """Let a column's recent past fade by one block, and take in the block's spike and theta."""
     recent[_LAST_WAVE, column] *= 1 - step_s / _WAVE_FADES_S
@@ -248,7 +252,7 @@ def _age(recent: Floats, column: int, spike: float, theta: float, step_s: float)
     recent[_N_NEAR, column] *= 1 - step_s / _NEAR_FADES_S
 
 
-@njit(cache=True, error_model="numpy")
+@subroutine
 def _wave_size(slow: float, recent: Floats, limits: Floats, column: int, is_eye: bool) -> float:
     """Return a slow wave's size, or 0 if it may be the crest of a rhythm."""
     height = abs(slow)
@@ -259,7 +263,7 @@ def _wave_size(slow: float, recent: Floats, limits: Floats, column: int, is_eye:
     return height / limit
 
 
-@njit(cache=True, error_model="numpy")
+@subroutine
 def _swing_size(slow: float, wave: float, recent: Floats, limits: Floats, step_s: float) -> float:
     """Return the size of the vertical trace's fall from its latest rise, or 0 if that is small."""
     rise = max(recent[_LAST_RISE, VERTICAL] * (1 - step_s / _RISE_FADES_S), slow)
@@ -272,7 +276,7 @@ def _swing_size(slow: float, wave: float, recent: Floats, limits: Floats, step_s
     return 0.0
 
 
-@njit(cache=True, error_model="numpy")
+@subroutine
 def _pop_size(height: float, recent: Floats, limits: Floats, column: int) -> float:
     """Return the lesser of a step's size and its spike's, or 0 if it began smoothly."""
     spike = recent[_LAST_SPIKE, column]
@@ -282,14 +286,14 @@ def _pop_size(height: float, recent: Floats, limits: Floats, column: int) -> flo
     return size
 
 
-@njit(cache=True)
+@subroutine
 def _is_rebound(slow: float, last_wave: float) -> bool:
     """Return whether the filter alone could have made this of the wave before."""
     is_against = slow * last_wave < 0
     return abs(slow) < abs(last_wave) * (_REBOUND if is_against else _RINGING)
 
 
-@njit(cache=True)
+@subroutine
 def _count_waves_near_limit(wave: float, pop: float, recent: Floats, column: int) -> None:
     """Follow a wave's peak. Once it is over, count it if it came near the limit."""
     peak = max(recent[_PEAK, column], wave)
@@ -302,7 +306,7 @@ def _count_waves_near_limit(wave: float, pop: float, recent: Floats, column: int
             recent[_N_NEAR, column] = min(recent[_N_NEAR, column] + 1, 2 * _RECURRING)
 
 
-@njit(cache=True)
+@subroutine
 def _slight_up_to(wave: float, is_subtracting: bool) -> float:
     """Return up to how many times the harmless height a wave in the eyes is a slight artifact."""
     if wave < _NEAR_LIMIT[1]:
@@ -310,7 +314,7 @@ def _slight_up_to(wave: float, is_subtracting: bool) -> float:
     return _SLIGHT_LEFTOVER if is_subtracting else 1.0
 
 
-@njit(cache=True)
+@subroutine
 def _blame_eyes(
     wave: float,
     height: float,
@@ -334,7 +338,7 @@ def _blame_eyes(
             found[support, FAINT] = True
 
 
-@njit(cache=True)
+@subroutine
 def _mark_corrected(
     height: float, eye_limits: Floats, trace: int, found: NDArray[np.bool_]
 ) -> None:

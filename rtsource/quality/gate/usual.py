@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from rtsource.core.compiled import njit
+from rtsource.core.compiled import kernel, subroutine
 from rtsource.core.signal import Floats
 
 
@@ -30,7 +30,7 @@ class UsualLevels:
         _add(self._by_age, self._sorted, values, is_clean, self.levels, self.counts, self._quantile)
 
 
-@njit(cache=True)
+@kernel
 def _add(
     by_age: Floats,
     ranked: Floats,
@@ -42,19 +42,35 @@ def _add(
 ) -> None:
     """Put each clean value in the place of its series' oldest, and read the quantile afresh."""
     n_kept = by_age.shape[1]
-    for series in np.flatnonzero(is_clean):
+    for series in range(len(is_clean)):
+        if not is_clean[series]:
+            continue
         count = counts[series]
         oldest = count % n_kept
         n_filled = min(count + 1, n_kept)
         row = ranked[series, :n_filled]
-        vacant = count if count < n_kept else np.searchsorted(row, by_age[series, oldest])
+        vacant = count if count < n_kept else _place_of(row, by_age[series, oldest])
         _slide_into_order(row, vacant, values[series])
         by_age[series, oldest] = values[series]
         levels[series] = row[int(quantile * (n_filled - 1))]
         counts[series] = count + 1
 
 
-@njit(cache=True)
+@subroutine
+def _place_of(row: Floats, value: float) -> int:
+    """Find a value in a sorted row, by bisection."""
+    low = 0
+    high = len(row) - 1
+    while low < high:
+        middle = (low + high) // 2
+        if row[middle] < value:
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
+@subroutine
 def _slide_into_order(row: Floats, place: int, value: float) -> None:
     """Insert a value into a row that is sorted but for one vacant place."""
     while place > 0 and row[place - 1] > value:

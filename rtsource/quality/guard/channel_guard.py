@@ -110,7 +110,10 @@ class ChannelGuard:
                 stops_if_spoiled=not is_last_block,
             )
             stop = start + n_taken
-            self._follow(passed[start:stop])
+            self._repair.apply(passed[start:stop])
+            self._n_to_tick -= n_taken
+            if not self._n_to_tick:
+                self._end_tick()
             if is_spoiled:
                 reason = "samples are missing or broken"
             if self._repeats.stuck:
@@ -126,10 +129,6 @@ class ChannelGuard:
         self.usable = not reason
         self.reason = reason
         return passed[:n_rows]
-
-    def catch_up(self) -> None:
-        """Do now, when there is time, what a later block would have to. It changes no output."""
-        self._meter.catch_up()
 
     def quality(self) -> dict[str, ChannelQuality]:
         """Return the state of each EEG channel."""
@@ -181,23 +180,14 @@ class ChannelGuard:
             heapq.heappop(spans)
         return bool(spans) and spans[0][0] < self._n_seen
 
-    def _follow(self, rows: Samples) -> None:
-        """Take screened rows of one tick, and replace their bad channels in place."""
-        self._repeats.take(rows)
-        self._n_to_tick -= len(rows)
-        if not self._n_to_tick:
-            self._measured[:] = rows[-1]
-        self._repair.apply(rows)
-        if not self._n_to_tick:
-            self._end_tick()
-
     def _end_tick(self) -> None:
         self._n_to_tick = self._meter.n_tick
         self._tick += 1
         was_stuck = self._repeats.stuck
-        self._repeats.end_tick()
+        self._repeats.take_tick(self._meter.tick_rows)
         if self._repeats.stuck and not was_stuck:
             self._events.append(SamplesRepeated(_REPEATED_TEXT, alarm=True))
+        self._measured[:] = self._meter.tick_rows[-1]
         if self._meter.end_tick(self._bad, self._faults) or self.bad:
             self._review_channels()
         if self._meter.n_windows > self._n_windows:
@@ -247,6 +237,10 @@ class ChannelGuard:
 
     def _review_hum(self) -> None:
         limit = self._settings.line_noise_uv * 1e-6
+        if self._meter.line_rms.max() <= 0.7 * limit:
+            self._hum_count[:] = 0
+            self._humming[:] = False
+            return
         loud = self._meter.line_rms > np.where(self._humming, 0.7 * limit, limit)
         self._hum_count = (self._hum_count + 1) * (loud & self._eeg & ~self._bad)
         self._humming = self._hum_count >= _HUM_WINDOWS

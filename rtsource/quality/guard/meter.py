@@ -4,10 +4,11 @@ from typing import get_args
 
 import numpy as np
 
-from rtsource.core.compiled import njit
-from rtsource.core.signal import Samples, Signal
+from rtsource.core.compiled import kernel, subroutine
+from rtsource.core.signal import Floats, Samples, Signal
 from rtsource.dsp.design import butter_sos
 from rtsource.dsp.filters import SosFilter
+from rtsource.dsp.window import mean_square
 from rtsource.quality.bands import MAINS_HZ, muscle_band
 from rtsource.quality.guard.status import Status
 from rtsource.quality.settings import GuardSettings
@@ -30,6 +31,7 @@ _GAPPY_TICKS = 3
 _NOISY_FACTOR = 4.0  # times the cap's median
 _SWING_FACTOR = 6.0  # the limit for all frequencies, over that for the muscle band
 _NOISY_ANYWAY = 5.0  # times the limit, whatever the other channels do
+_CALM = 0.7  # of the limit; a noisy channel stays so until it is under this
 _NOISY_SHARE = 0.65
 _NOISY_MEMORY = 10
 _FEWEST_WINDOWS = 3
@@ -62,6 +64,8 @@ class QualityMeter:
         For each channel, over the last window of five ticks; volts and hertz.
     n_windows
         How many windows have been measured.
+    tick_rows
+        The rows of the present tick as they were passed on, so far as they have been taken.
     """
 
     def __init__(self, signal: Signal, settings: GuardSettings, auxiliary: np.ndarray) -> None:
@@ -71,6 +75,7 @@ class QualityMeter:
         self.line_rms = np.zeros(n_channels)
         self.line_hz = np.full(n_channels, MAINS_HZ[0])
         self.n_windows = 0
+        self.tick_rows = np.zeros((self.n_tick, n_channels))
         self._n_stuck = max(signal.n_samples(_STUCK_S), 8)
         self._noise_limit = settings.noisy_uv * 1e-6
         self._channels = np.zeros(n_channels, _CHANNEL)
@@ -82,11 +87,10 @@ class QualityMeter:
         self._noisy = np.zeros(n_channels, bool)
 
         self._n_window = _TICKS_IN_WINDOW * self.n_tick
-        self._mains = np.hstack([_waves(hz / signal.sfreq, self._n_window) for hz in MAINS_HZ])
-        self._sums = np.zeros((2 + self._mains.shape[1], n_channels))
+        waves = np.hstack([_waves(hz / signal.sfreq, self._n_window) for hz in MAINS_HZ])
+        self._mains = waves.T / np.sqrt(self._n_window)
         self._level = np.zeros((self._n_window, n_channels))
         self._n_taken = 0
-        self._n_summed = 0
 
     def take(
         self, block: Samples, passed: Samples, bad: np.ndarray, *, stops_if_spoiled: bool
@@ -101,29 +105,19 @@ class QualityMeter:
             block,
             self._channels,
             bad,
-            self.n_tick,
             self._n_stuck,
             stops_if_spoiled,
             passed,
-            self._level[self._n_taken :],
+            self.tick_rows,
+            self._level,
+            self._n_taken,
         )
         self._n_taken += n_taken
         return n_taken, is_spoiled
 
-    def catch_up(self) -> None:
-        """Measure the rows that were taken. Otherwise that is done at the end of the window."""
-        if self._n_summed == self._n_taken:
-            return
-        level = self._level[self._n_summed : self._n_taken]
-        wide = self._wide.process(level)
-        muscle = self._muscle.process(level)
-        _add_up(wide, muscle, self._mains, self._n_summed, self._sums)
-        self._n_summed = self._n_taken
-
     def end_tick(self, bad: np.ndarray, faults: np.ndarray) -> bool:
         """Write each channel's fault in the tick just ended; return whether there is any."""
         if self._n_taken == self._n_window:
-            self.catch_up()
             self._end_window(bad)
         return _collect_faults(self._channels, self._gappiness, self._noisy, faults)
 
@@ -132,31 +126,34 @@ class QualityMeter:
             self._channels[field] = 0
         self._wide.reset()
         self._muscle.reset()
-        self._sums[:] = 0
         self._n_taken = 0
-        self._n_summed = 0
 
     def _end_window(self, bad: np.ndarray) -> None:
-        power, muscle_power = self._sums[:2] / self._n_window
-        hum = self._sums[2:] ** 2 / self._n_window
+        wide = self._wide.process(self._level)
+        muscle = self._muscle.process(self._level)
+        self._n_taken = 0
+        self.n_windows += 1
+        hum = np.square(self._mains.dot(wide))
         at_50 = hum[0] + hum[1]
         at_60 = hum[2] + hum[3]
         self.line_rms = np.sqrt(np.maximum(at_50, at_60))
         self.line_hz = np.where(at_50 >= at_60, *MAINS_HZ)
-        self.rms = np.sqrt(np.maximum(power - at_50 - at_60, 0))
-        self._sums[:] = 0
-        self._n_taken = 0
-        self._n_summed = 0
-        self.n_windows += 1
+        self.rms = np.sqrt(np.maximum(mean_square(wide) - at_50 - at_60, 0))
+        self._review_noise(np.sqrt(mean_square(muscle)), bad)
 
+    def _review_noise(self, muscle_rms: Floats, bad: np.ndarray) -> None:
+        swing_limit = _SWING_FACTOR * self._noise_limit
+        if muscle_rms.max() < _CALM * self._noise_limit and self.rms.max() < _CALM * swing_limit:
+            self._noisy_share -= self._noisy_share / min(self.n_windows, _NOISY_MEMORY)
+            self._noisy[:] = False
+            return
         peers = ~(bad | self._channels["auxiliary"])
         # Hum that is a little off its frequency leaves this much behind.
         swing = self.rms - 0.25 * self.line_rms
         excess = np.maximum(
-            _excess(np.sqrt(muscle_power), self._noise_limit, peers),
-            _excess(swing, _SWING_FACTOR * self._noise_limit, peers),
+            _excess(muscle_rms, self._noise_limit, peers), _excess(swing, swing_limit, peers)
         )
-        loud = excess > np.where(self._noisy, 0.7, 1.0)
+        loud = excess > np.where(self._noisy, _CALM, 1.0)
         # Channels that turn loud together are more likely a clench, which is the gate's to judge.
         memory = _NOISY_MEMORY * (3 if np.count_nonzero(loud & peers) > 1 else 1)
         self._noisy_share += (loud - self._noisy_share) / min(self.n_windows, memory)
@@ -177,18 +174,21 @@ def _excess(sizes: np.ndarray, limit: float, peers: np.ndarray) -> np.ndarray:
     return sizes / min(max(_NOISY_FACTOR * median, limit), _NOISY_ANYWAY * limit)
 
 
-@njit(cache=True)
+@kernel
 def _screen(
     block: Samples,
     channels: np.ndarray,
     bad: np.ndarray,
-    n_tick: int,
     n_stuck: int,
     stops_if_spoiled: bool,
     passed: Samples,
+    tick_rows: Samples,
     level: Samples,
+    n_in_window: int,
 ) -> tuple[int, bool]:
-    """Judge single samples. ``level`` gets the input without its gaps and jumps."""
+    """Judge single samples. ``level`` gets the window's input without its gaps and jumps."""
+    n_tick = len(tick_rows)
+    n_in_tick = n_in_window % n_tick
     spoiled = False
     for row in range(len(block)):
         for column in range(len(channels)):
@@ -206,13 +206,14 @@ def _screen(
             elif not (bad[column] or channel.auxiliary):
                 spoiled = True
             passed[row, column] = channel.passed
-            level[row, column] = channel.last - channel.shift
+            tick_rows[n_in_tick + row, column] = channel.passed
+            level[n_in_window + row, column] = channel.last - channel.shift
         if spoiled and stops_if_spoiled:
             return row + 1, True
     return len(block), spoiled
 
 
-@njit(cache=True, inline="always")
+@subroutine
 def _follow(channel: np.record, value: float, n_tick: int, n_stuck: int) -> None:
     """Take one finite sample, and note a jump, a stuck value or a counter's ramp."""
     step = value - channel.last
@@ -241,19 +242,7 @@ def _follow(channel: np.record, value: float, n_tick: int, n_stuck: int) -> None
     channel.step = step
 
 
-@njit(cache=True)
-def _add_up(wide: Samples, muscle: Samples, mains: Samples, start: int, sums: Samples) -> None:
-    for row in range(len(wide)):
-        for column in range(wide.shape[1]):
-            sums[0, column] += wide[row, column] ** 2
-            sums[1, column] += muscle[row, column] ** 2
-        for wave in range(mains.shape[1]):
-            weight = mains[start + row, wave]
-            for column in range(wide.shape[1]):
-                sums[2 + wave, column] += weight * wide[row, column]
-
-
-@njit(cache=True)
+@kernel
 def _collect_faults(
     channels: np.ndarray, gappiness: np.ndarray, noisy: np.ndarray, faults: np.ndarray
 ) -> bool:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.polynomial.legendre import legval
 
-from rtsource.core.compiled import njit
+from rtsource.core.compiled import kernel
 from rtsource.core.signal import Floats, Samples, Signal
 
 _HEAD_CENTRE_M = np.array([0.0, 0.0, 0.04])
@@ -101,7 +101,7 @@ class Repair:
         self._speeds[:] = 0
 
 
-@njit(cache=True)
+@kernel
 def _mend(
     block: Samples,
     bad: np.ndarray,

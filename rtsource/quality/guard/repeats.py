@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rtsource.core.compiled import njit
+from rtsource.core.compiled import kernel
 from rtsource.core.signal import Floats, Samples, Signal
 
 _LONGEST_LOOP_S = 1.0
@@ -31,24 +31,16 @@ class RepeatWatch:
         self._sums = np.empty(signal.n_samples(_LONGEST_LOOP_S) + self._n_compared)
         # Unequal weights, since a plain sum is zero under the average reference.
         self._weights = np.sqrt(np.arange(2.0, len(signal.channels) + 2))
-        self._tick: list[Samples] = []
         self._was_live = False
         self._n_fresh = 0
         self._n_copied = 0
         self.reset()
 
-    def take(self, rows: Samples) -> None:
-        """Take finite rows of the present tick."""
-        self._tick.append(_weighted_sums(rows, self._weights))
-
-    def end_tick(self) -> None:
-        """Judge the tick that has just been taken."""
-        sums = np.concatenate([self._sums[self._n_tick :], *self._tick])
-        self._sums = sums
-        self._tick.clear()
-        newest = sums[-self._n_compared :]
+    def take_tick(self, rows: Samples) -> None:
+        """Judge the finite rows of one tick."""
+        sums = self._sums
         n = self._n_compared
-        start = _latest_copy(sums, n)
+        start = _append_and_find_copy(rows, self._weights, sums, n)
         if start < 0:
             self.stuck = False
             self._n_copied = 0
@@ -60,30 +52,31 @@ class RepeatWatch:
         self._n_copied += self._n_tick if self._n_copied else n
         # Files that were joined from overlapping pieces repeat a stretch once, which is no loop.
         loops = self._n_copied > len(sums) - n - start
-        self.stuck = bool(self._was_live and loops and len(np.unique(newest)) >= _FEWEST_VALUES)
+        self.stuck = bool(self._was_live and loops and len(np.unique(sums[-n:])) >= _FEWEST_VALUES)
 
     def reset(self) -> None:
         """Forget past samples."""
         self._sums[:] = np.nan
-        self._tick.clear()
         self.stuck = False
         self._n_fresh = 0
         self._n_copied = 0
 
 
-@njit(cache=True)
-def _weighted_sums(rows: Samples, weights: Floats) -> Floats:
-    """Equal rows must give equal sums, which a matrix product does not promise."""
-    sums = np.zeros(len(rows))
-    for channel in range(len(weights)):
-        for row in range(len(rows)):
-            sums[row] += rows[row, channel] * weights[channel]
-    return sums
+@kernel
+def _append_and_find_copy(rows: Samples, weights: Floats, sums: Floats, n: int) -> int:
+    """Push each row's weighted sum onto ``sums``. Return where the last ``n`` stood before, or -1.
 
+    Equal rows must give equal sums, which a matrix product does not promise.
+    """
+    n_kept = len(sums) - len(rows)
+    for place in range(n_kept):
+        sums[place] = sums[place + len(rows)]
+    for row in range(len(rows)):
+        total = 0.0
+        for channel in range(len(weights)):
+            total += rows[row, channel] * weights[channel]
+        sums[n_kept + row] = total
 
-@njit(cache=True)
-def _latest_copy(sums: Floats, n: int) -> int:
-    """Return where the last ``n`` values last stood before, or -1."""
     for start in range(len(sums) - n - 1, -1, -1):
         n_equal = 0
         while n_equal < n and sums[start + n_equal] == sums[len(sums) - n + n_equal]:

@@ -122,11 +122,12 @@ def test_without_places_all_other_electrodes_are_neighbours(channels, weights):
 def test_a_bad_electrode_is_not_judged_unless_its_support_has_no_other():
     outputs = outputs_of(Support(("Oz", "Cz")), Support(("Oz",), blinks_removed=True))
     assert outputs.blinks_removed.tolist() == [0, 0, 0, 0, 0, 0, 1, 1]
-    assert outputs.means[0, 0].tolist() == [0, 0, 0.5, 0.5, 0, 0, 0, 0]
+    values = 2.0 ** np.arange(8)
+    assert outputs.means(values).tolist() == [[(4 + 8) / 2, 64], [(16 + 32) / 2, 128]]
     outputs.leave_out({"Oz"})
     assert outputs.measured.tolist() == [1, 1, 0, 1, 0, 1, 0, 0]
     assert outputs.judged.tolist() == [1, 1, 0, 1, 0, 1, 1, 1]
-    assert outputs.means[:, 0].tolist() == [[0, 0, 0, 1, 0, 0, 0, 0], [0, 0, 0, 0, 0, 1, 0, 0]]
+    assert outputs.means(values).tolist() == [[8, 64], [32, 128]]
 
 
 def test_a_typical_blink_falls_from_the_forehead_to_the_back_of_the_head():

@@ -17,7 +17,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtri
 
-from rtsource.core.compiled import njit
+from rtsource.core.compiled import kernel
 from rtsource.core.signal import Floats, Samples, Singles
 from rtsource.methods.sources.kalman.model import ReducedModel
 
@@ -164,7 +164,7 @@ def _output_covariance(model: ReducedModel, gain: Floats, innovations: Floats) -
     return factors @ factors.T / len(nodes_hz)
 
 
-@njit(cache=True, fastmath={"reassoc", "contract"})
+@kernel(fastmath={"reassoc", "contract"})
 def _run(
     whitener: Floats,
     observation: Singles,

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg.lapack import dpstrf, dsyev
 
-from rtsource.core.compiled import njit
+from rtsource.core.compiled import kernel
 from rtsource.core.signal import Floats, Samples, Singles
 from rtsource.methods.sources.kalman.model import ReducedModel
 
@@ -54,7 +54,7 @@ def standardise(model: ReducedModel, covariance: Floats, weakest: float = 1e-6) 
     return SourceMap(patterns, np.ascontiguousarray((directions / deviations).T))
 
 
-@njit(cache=True, fastmath={"reassoc", "contract"}, error_model="numpy")
+@kernel(fastmath={"reassoc", "contract"})
 def whiten_currents(patterns: Singles) -> Singles:
     """Make each source's three rows orthonormal, in place, by Gram and Schmidt's method.
 
@@ -163,7 +163,7 @@ def _upper_triangle(size: int) -> Floats:
     return np.triu(np.ones((size, size)))
 
 
-@njit(cache=True, fastmath={"reassoc", "contract"})
+@kernel(fastmath={"reassoc", "contract"})
 def _power(
     components: Singles, rows: Singles, ends: NDArray[np.intp], modes: Samples, out: Samples
 ) -> None:
