@@ -24,6 +24,9 @@ else:
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
+# Once glibc has freed a large array, it takes later ones from its heap and never gives them back.
+# Planning would then leave an engine holding tens of megabytes that it no longer uses.
+_RETURNS_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**20), "MALLOC_TRIM_THRESHOLD_": str(2**21)}
 _BELOW_NORMAL_PRIORITY_CLASS = 0x4000
 
 
@@ -36,7 +39,7 @@ class Child:
             [sys.executable, "-P", "-m", module, *arguments],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env={**os.environ, **_ONE_THREAD, "PYTHONPATH": paths},
+            env={**os.environ, **_ONE_THREAD, **_RETURNS_MEMORY, "PYTHONPATH": paths},
             **popen,
         )
         assert self.process.stdin

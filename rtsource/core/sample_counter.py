@@ -7,6 +7,7 @@ all of these. :mod:`rtsource.core.counter_reader` follows one through a stream o
 
 from collections import Counter
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -84,11 +85,12 @@ class Tally(NamedTuple):
     n_lost: Floats
     n_unseen: Floats
 
-    @classmethod
-    def without_counter(cls, n_rows: int) -> "Tally":
-        """Return the tally of rows about which nothing is known."""
-        zeros = np.zeros(n_rows)
-        return cls(is_new=np.ones(n_rows, bool), n_lost=zeros, n_unseen=zeros)
+    @staticmethod
+    @lru_cache(maxsize=16)
+    def without_counter(n_rows: int) -> "Tally":
+        """Return the tally of rows about which nothing is known. Its arrays are read-only."""
+        zeros = np.broadcast_to(0.0, n_rows)
+        return Tally(is_new=np.broadcast_to(True, n_rows), n_lost=zeros, n_unseen=zeros)
 
     @classmethod
     def joined(cls, tallies: Sequence["Tally"]) -> "Tally":

@@ -12,7 +12,7 @@ import numpy as np
 
 from rtsource.core.signal import Floats
 from rtsource.head.surface import Surface
-from rtsource.head.template import template_array
+from rtsource.head.template import stored_array, template_array
 
 _SOURCES_AT_ONCE = 128  # keeps the working arrays in the processor's cache
 
@@ -50,7 +50,9 @@ class Conductor:
         """Attach electrodes, given in MNI millimetres, to the scalp."""
         centre = template_array("centre")
         corners, weights = template_surface("scalp").cast(centre, electrodes_mm - centre)
-        at_corners = template_array("charge_strengths")[corners]
+        at_corners = stored_array("charge_strengths")[corners].astype(
+            float
+        )  # 13 MB if it were kept
         return cls(np.einsum("ec,ecq->eq", weights, at_corners) * template_array("charge_scale"))
 
     def lead_field(self, sources_mm: Floats) -> Floats:

@@ -13,14 +13,19 @@ from rtsource.core.signal import Floats
 @cache
 def template_array(name: str) -> NDArray[Any]:
     """Return one read-only array of the template. Lengths are MNI305 millimetres."""
-    with (files(__package__) / "data" / "fsaverage.npz").open("rb") as file, np.load(file) as data:
-        array = data[name]
-    # The file keeps narrow types, to be small.
+    array = stored_array(name)
     if array.dtype.kind == "f":
         array = array.astype(np.float64)
     elif array.dtype.kind == "i":
         array = array.astype(np.intp)
     array.flags.writeable = False
+    return array
+
+
+def stored_array(name: str) -> NDArray[Any]:
+    """Read an array in the narrow type that the file has. Unlike the above, this keeps nothing."""
+    with (files(__package__) / "data" / "fsaverage.npz").open("rb") as file, np.load(file) as data:
+        array: NDArray[Any] = data[name]
     return array
 
 

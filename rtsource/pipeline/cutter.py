@@ -48,6 +48,7 @@ class Cutter:
         self._capacity = n_blocks * block_size
         self._waiting = np.zeros((block_size, len(channel_map.names)))
         self._columns = np.array(plan.columns, np.intp)
+        self._takes_all = plan.columns == list(range(len(channel_map.names)))
         self._to_volts = np.array(channel_map.to_volts)[self._columns]
         self._triggers = TriggerReader(channel_map) if reads_triggers else None
         self.n_waiting = 0
@@ -59,10 +60,9 @@ class Cutter:
         while self.n_waiting + len(chunk) - n_taken >= size:
             n_waiting = self.n_waiting
             n_rows = min((n_waiting + len(chunk) - n_taken) // size * size, self._capacity)
-            rows = np.empty((n_rows, chunk.shape[1]))
+            rows = chunk[n_taken : n_taken + n_rows - n_waiting]
             if n_waiting:
-                rows[:n_waiting] = self._waiting[:n_waiting]
-            rows[n_waiting:] = chunk[n_taken : n_taken + n_rows - n_waiting]
+                rows = np.concatenate([self._waiting[:n_waiting], rows])
             n_taken += n_rows - n_waiting
             self.n_waiting = 0
             yield self._convert(rows, size)
@@ -79,11 +79,12 @@ class Cutter:
         self.n_waiting = 0
         return [self._convert(self._waiting[:n_rows], n_rows)]
 
-    def _convert(self, rows: Samples, block_size: int) -> InputBlocks:
-        volts = rows.take(self._columns, axis=1)
+    def _convert(self, rows: np.ndarray, block_size: int) -> InputBlocks:
+        taken = rows if self._takes_all else rows.take(self._columns, axis=1)
+        volts = taken.astype(float, order="C")
         volts *= self._to_volts
         if not self._triggers:
             return InputBlocks(volts, block_size, ())
-        onsets = self._triggers.onsets(rows)
+        onsets = self._triggers.onsets(rows.astype(float))
         triggers = [Trigger(code, -row / self._sfreq) for row, code in onsets]
         return InputBlocks(volts, block_size, triggers)

@@ -58,9 +58,11 @@ class Distribution:
         if len(values) < self._least:
             return math.nan
         place = percent / 100 * (len(values) - 1)
-        below = values[math.floor(place)]
-        above = values[math.ceil(place)]
-        return below + (above - below) * (place % 1)
+        index = int(place)
+        below = values[index]
+        if index == place:
+            return float(below)
+        return below + (values[index + 1] - below) * (place - index)
 
 
 class SlowPast(Distribution):

@@ -205,7 +205,10 @@ class Controller:
 
     def has_trained(self, features: Features) -> bool:
         """Return whether every trained feature has a value."""
-        return all(map(math.isfinite, map(features.__getitem__, self.trained)))
+        for name in self.trained:  # noqa: SIM110 - this runs twice for every block
+            if not math.isfinite(features[name]):
+                return False
+        return True
 
     def skip(self, n_samples: int) -> None:
         """Count samples that never came. They end the current block at most, and never the next."""
@@ -252,6 +255,8 @@ class Controller:
     def take_events(self) -> list[Event]:
         """Return, and forget, the events since the last call."""
         events = self._rule.take_events() + self._events
+        if not events:
+            return events
         self._events.clear()
         for chime in events_of(ChimeRang, events):
             self._chimes[chime.name] = self._chimes.get(chime.name, 0) + 1
@@ -341,7 +346,8 @@ class Controller:
 
     def _grade(self, value: float, reward: bool) -> Feedback:
         levels = self._settings.levels
-        value = min(max(value, 0.0), 1.0)
+        if not 0.0 <= value <= 1.0:
+            value = min(max(value, 0.0), 1.0)
         level = min(int(value * levels) + 1, levels)
         if self._settings.stepped:
             value = (level - 1) / (levels - 1)

@@ -86,7 +86,11 @@ class RewardBalance:
         owed_s = self._owed_s + self._share * step_s
         if is_rewarded:
             owed_s -= step_s
-        self._owed_s = min(max(owed_s, -self._most_surplus_s), self._most_owed_s)
+        if owed_s > self._most_owed_s:
+            owed_s = self._most_owed_s
+        elif owed_s < -self._most_surplus_s:
+            owed_s = -self._most_surplus_s
+        self._owed_s = owed_s
         self._now_s += step_s
         newest_s, _ = self._earlier[-1]
         if self._now_s >= newest_s + 1:

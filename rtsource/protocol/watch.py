@@ -139,20 +139,31 @@ class Watch:
     def _review(self) -> None:
         seconds = self._seconds
         lost: defaultdict[str, float] = defaultdict(float)
+        total_s = 0.0
+        shown_s = 0.0
+        low_s = 0.0
+        high_s = 0.0
+        rewarded_s = 0.0
+        inhibited_s = 0.0
         for second in seconds:
+            total_s += second.total
+            shown_s += second.shown
+            low_s += second.low
+            high_s += second.high
+            rewarded_s += second.rewarded
+            inhibited_s += second.inhibited
             for reason, lost_s in second.lost.items():
                 lost[reason] += lost_s
         self._follow_tension()
-        span_s = max(sum(second.total for second in seconds), WINDOW_S)
+        span_s = max(total_s, WINDOW_S)
         self._follow(FeedbackWithheld, sum(lost.values()) / span_s, _withheld(lost, span_s))
-        shown_s = sum(second.shown for second in seconds)
         # A baseline within the window would make a few seconds of feedback speak for all of it.
         if shown_s < WINDOW_S / 2 or shown_s + sum(lost.values()) < WINDOW_S - 1.5:
             return
-        low, high, rewarded, inhibited = (
-            sum(getattr(second, name) for second in seconds) / shown_s
-            for name in ("low", "high", "rewarded", "inhibited")
-        )
+        low = low_s / shown_s
+        high = high_s / shown_s
+        rewarded = rewarded_s / shown_s
+        inhibited = inhibited_s / shown_s
         end = "top" if high > low else "bottom"
         stuck = f"Feedback has been stuck at the {end} of its scale for {WINDOW_S} s."
         self._follow(FeedbackStuck, max(low, high), f"{stuck} {self._scale_cure(inhibited)}")

@@ -102,9 +102,10 @@ class Intake:
 
     def take(self, pull: Pull) -> Iterator[Chunk | Event]:
         """Yield what this pull makes ready, in the order in which it must be applied."""
-        opening = self._opening
-        self._opening = ()
-        yield from opening
+        if self._opening:
+            opening = self._opening
+            self._opening = ()
+            yield from opening
         self._arrival = pull.arrival
         tally = self._count(pull)
         if tally.n_repeated:
@@ -114,7 +115,7 @@ class Intake:
             return
         stamps = self._usable_stamps(pull)
         breaks = self._finder.update(stamps, tally)
-        if any(found.kind == "clock_jump" for found in breaks):
+        if breaks and any(found.kind == "clock_jump" for found in breaks):
             self._clock.forget()
         was_foreign = self._clock.foreign
         old_offset = self.offset
@@ -123,7 +124,9 @@ class Intake:
         self.offset = pull.correction + self._clock.offset
         if self._clock.foreign and not was_foreign:
             yield ForeignClock(_FOREIGN_TEXT.format(-self.offset), offset=self.offset)
-        local = stamps + self.offset
+        local = stamps
+        if self.offset or breaks:
+            local = stamps + self.offset
         if breaks and self._n_taken:
             before = max(0, breaks[-1].sample - self._n_taken)
             local[:before] = np.minimum(stamps[:before] + old_offset, pull.arrival)
@@ -131,7 +134,11 @@ class Intake:
         chunk = Chunk(pull.rows, pull.stamps, local)
         if self._held:
             chunk = Chunk(*map(np.concatenate, zip(self._held, chunk, strict=True)))
-        yield from self._release(chunk, breaks)
+        if breaks or self._held or self._after_loss or self._finder.settled < self._n_taken:
+            yield from self._release(chunk, breaks)
+        else:
+            self.newest = local.item(-1)
+            yield chunk
         self._is_counted = bool(tally.n_unseen[-1])
         yield from self._watch_rate(stamps.item(-1), bool(breaks) or self._held is not None)
 
@@ -168,7 +175,7 @@ class Intake:
             yield CopiesLeftOut(_REPEATS_TEXT, alarm=True)
 
     def _usable_stamps(self, pull: Pull) -> Floats:
-        if not self.timing.restamp and math.isfinite(pull.stamps.sum()):
+        if not self.timing.restamp and math.isfinite(sum(pull.stamps.tolist())):
             return pull.stamps
         by_arrival = pull.arrival - self.offset - np.arange(len(pull.stamps))[::-1] / self._sfreq
         if self.timing.restamp:

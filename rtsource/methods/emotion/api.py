@@ -15,7 +15,6 @@ from rtsource.interface.arguments import (
 )
 from rtsource.interface.model import Model
 from rtsource.interface.public import public
-from rtsource.methods.emotion.file import caveat
 from rtsource.methods.emotion.maths.settings import EmotionTraining, MethodName
 from rtsource.methods.emotion.training.trials import TrialChoice, read_trials
 
@@ -125,6 +124,7 @@ def train_emotion(
     <Model emotion, 4 channels, simulated>
     """
     keywords = dict(locals())
+    from rtsource.methods.emotion.file import caveat
     from rtsource.methods.emotion.training import train
 
     settings = settings_from(EmotionTraining, keywords)

@@ -16,7 +16,7 @@ SLOW, MUSCLE, OWN, THETA = range(4)
 """The traces of an output: its slow waves, its muscle band, its feature's band, and 3.5-8 Hz."""
 
 N_TRACES = 4
-_HUM = N_TRACES  # the place of its filter, after theirs
+_HUM = N_TRACES  # the place of its filter's state, after theirs
 _N_WITH_PEAKS = 2
 
 _THETA_HZ = (3.5, 8.0)
@@ -53,15 +53,15 @@ class ArtifactTraces:
         self._n_channels, n_outputs = derivations.shape
         own_bands = {band_hz: _band_pass(band_hz, sfreq) for band_hz in set(bands_hz)}
         muscle_bands = {band_hz: _muscle(band_hz, sfreq) for band_hz in set(bands_hz)}
-        self._tables = (
+        tables = [
             section_table([blink_band(sfreq)]),
             section_table([muscle_bands[band_hz] for band_hz in bands_hz]),
             section_table([own_bands[band_hz] for band_hz in bands_hz]),
             section_table([_band_pass(_THETA_HZ, sfreq)]),
             section_table([hum_notches(sfreq)]),
-        )
-        n_sections = max(map(len, self._tables))
-        self._states = np.zeros((len(self._tables), n_sections, 2, padded(n_outputs)))
+        ]
+        self._slow, self._muscle, self._own, self._theta, self._hum = tables
+        self._states = np.zeros((len(tables), max(map(len, tables)), 2, padded(n_outputs)))
         # Most weights are 0, or all alike as in an average reference, which saves most products.
         self._common = np.median(derivations, axis=0)
         others = (derivations - self._common).T
@@ -103,7 +103,11 @@ class ArtifactTraces:
             self._places,
             self._weights,
             self._mixing,
-            self._tables,
+            self._hum,
+            self._slow,
+            self._muscle,
+            self._own,
+            self._theta,
             self._states,
             powers,
             peaks,
@@ -140,12 +144,17 @@ def _measure(
     places: np.ndarray,
     weights: Floats,
     mixing: Floats,
-    tables: tuple[Floats, ...],
+    hum: Floats,
+    slow: Floats,
+    muscle: Floats,
+    own: Floats,
+    theta: Floats,
     states: Floats,
     powers: Floats,
     peaks: Floats,
 ) -> None:
     """Derive each block's outputs, take the hum out, and then filter and measure each trace."""
+    tables = slow, muscle, own, theta
     n_blocks, _, n_outputs = powers.shape
     block_size = len(samples) // n_blocks
     outputs = np.zeros((block_size, states.shape[3]))
@@ -156,7 +165,7 @@ def _measure(
         for row in range(block_size):
             _take_volts(samples, without_blinks, block * block_size + row, level, volts)
             _derive(volts, sources, common, ends, places, weights, outputs[row])
-        run_sections(tables[_HUM], states[_HUM], outputs, outputs)
+        run_sections(hum, states[_HUM], outputs, outputs)
         for trace in range(N_TRACES):
             run_sections(tables[trace], states[trace], outputs, rows)
             _mix(rows, mixing)
