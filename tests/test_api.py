@@ -33,6 +33,15 @@ def test_the_engine_starts_without_the_packages_that_only_training_needs():
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""
 
 
+def test_the_process_that_holds_a_session_loads_no_compiler_and_no_statistics():
+    code = (
+        "import sys, rtsource.cli.session, rtsource.server.app;"
+        "heavy = {'numba', 'mne', 'matplotlib', 'sklearn', 'scipy.optimize', 'scipy.stats'};"
+        "print(*heavy & set(sys.modules))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""
+
+
 def test_without_liblsl_files_still_work_and_streams_name_the_cure(data):
     code = "import sys; sys.modules['pylsl'] = None; from rtsource.cli.app import main; main()"
 

@@ -16,7 +16,7 @@ from rtsource.core.settings import Settings
 from rtsource.course.outcome import judge_visit, rewarded_share
 from rtsource.course.shaping import PastVisit
 from rtsource.results.account import read_account
-from rtsource.results.evidence.verdict import Verdict
+from rtsource.results.evidence.answers import Verdict
 from rtsource.results.trace import read_trace
 from rtsource.store.format import LOG_FILE, RECORD_FILE
 from rtsource.store.reader import RecordedSession, read_session

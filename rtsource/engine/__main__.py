@@ -61,8 +61,9 @@ def _run(resolver: Resolver, control: Control, hub: Hub) -> str:
     from rtsource.engine.resumption import Resumption
     from rtsource.engine.spec import SessionSpec
     from rtsource.engine.startup import Startup
-    from rtsource.pipeline.warm_up import warm_up
+    from rtsource.pipeline.warm_up import start_compiling, warm_up
 
+    start_compiling()
     if "warm_up" in sys.argv:
         warm_up(load_config())
     order = control.starts.get().request

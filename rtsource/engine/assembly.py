@@ -62,6 +62,7 @@ class Assembly(ABC):
     hub: Hub
     stack: ExitStack = field(default_factory=ExitStack)
     outlets: Outlets | None = None
+    own_outlets: set[str] = field(default_factory=set)  # the uid of each feedback outlet so far
     _session_id: str = ""
 
     def run(self) -> str:
@@ -120,6 +121,7 @@ class Assembly(ABC):
             rig=rig_of(header, by_name=by_name),
             has_stimuli=bool(config.stimuli),
         )
+        self.own_outlets.add(self.outlets.uid)
 
     @property
     def is_blinded(self) -> bool:

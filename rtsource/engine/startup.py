@@ -1,6 +1,7 @@
 """From a spec to a running session: find the stream, look at it, and build the pipeline."""
 
 import gc
+import time
 from collections.abc import Mapping
 from contextlib import closing, suppress
 from dataclasses import replace
@@ -41,11 +42,19 @@ _SILENT_S = 2.0
 class Startup(Assembly):
     """The slow steps come before subscribing, so that the session begins on fresh samples."""
 
+    _sure_at: float | None = None  # until then, a namesake of the stream may yet answer
+
     def prepare(self) -> Loop:
+        try:
+            return self._prepare()
+        except RtsourceError:
+            self._confirm_stream()  # the fault may lie only with the wrong one of two streams
+            raise
+
+    def _prepare(self) -> Loop:
         spec = self.spec
         self._config = spec.load_config()
         self._models = read_models(spec.models)
-        early = {} if spec.device else self._plan_meanwhile()
         board = None
         if spec.device:
             board = Board(spec.device, spec.address, spec.device_settings or ())
@@ -54,13 +63,14 @@ class Startup(Assembly):
         self._claim_amplifier(sender)
         self._by_name = isinstance(sender, Inlet) and sender.summary.name == spec.stream
         markers = self.listen_for_markers(header, self._config)
-        remarks = self._outlet_namesakes()
-        draft = self._draft(header, early.get(header))
+        draft = self._draft(header)
         gc.collect()
         connection = self.stack.enter_context(closing(self._subscribe(sender)))
+        pulls = self._probe(connection)
+        self._confirm_stream()
+        remarks = self._outlet_namesakes()
         if board:
             remarks += board.problems(has_labels=bool(spec.labels))
-        pulls = self._probe(connection)
 
         first_rows = np.concatenate([pull.rows for pull in pulls])
         channel_map = map_channels(header, spec.overrides, first_rows)
@@ -132,35 +142,34 @@ class Startup(Assembly):
         self.sign(read_record(folder))
         return writer
 
-    def _plan_meanwhile(self) -> dict[Header, Plan]:
-        """Plan for the stream in reach, in the second that a namesake of it has to answer."""
-        with suppress(RtsourceError):
-            for found in self.resolver.matching(self.spec.stream)[:1]:
-                header = Inlet(found).header
-                channel_map = map_channels(header, self.spec.overrides)
-                if not channel_map.errors:
-                    return {header: self._plan(header, channel_map)}
-        return {}
-
     def _connect(self) -> Inlet:
         spec = self.spec
         self._announce(f"Looking for stream {spec.stream!r}.")
         deadline = local_clock() + spec.wait_s
         while True:
-            found = self.resolver.find(spec.stream, spec.wait_s)
+            found, sure_at = self.resolver.find(spec.stream, spec.wait_s)
+            self._sure_at = sure_at if sure_at > time.monotonic() else None
             try:
                 return Inlet(found)
             except StreamLostError:  # it died after answering, and may be starting again
                 if local_clock() > deadline:
                     raise
 
+    def _confirm_stream(self) -> None:
+        """Refuse a name that two streams have, unless that was already ruled out."""
+        sure_at = self._sure_at
+        self._sure_at = None
+        if sure_at is not None:
+            self.resolver.confirm(self.spec.stream, sure_at)
+
     def _outlet_namesakes(self) -> list[Problem]:
         name = f"{self.spec.name}-feedback"
-        hosts = [s.summary.host for s in self.resolver.streams() if s.summary.name == name]
+        streams = (found.summary for found in self.resolver.streams())
+        hosts = [s.host for s in streams if s.name == name and s.uid not in self.own_outlets]
         text = "The outlet {!r} exists already, on {}, so a client may pick either. Use `name=`."
         return [Problem(severity="warning", text=text.format(name, host)) for host in hosts]
 
-    def _draft(self, header: Header, early: Plan | None) -> Plan | None:
+    def _draft(self, header: Header) -> Plan | None:
         """Plan from the header alone. Mistakes that the samples might cure can wait for them."""
         channel_map = map_channels(header, self.spec.overrides)
         if header.sample_format == "string" or channel_map.sfreq <= 0:
@@ -168,7 +177,7 @@ class Startup(Assembly):
         self._announce("Preparing the estimators.")
         with suppress(RtsourceError):
             if not channel_map.errors:
-                plan = (early or self._plan(header, channel_map)).checked()
+                plan = self._plan(header, channel_map).checked()
                 assert plan.layout
                 self.open_outlets(header, self._config, plan.layout, by_name=self._by_name)
                 dry_run(plan, live_worker=self.worker)

@@ -61,21 +61,31 @@ class Resolver:
         """Return the signals that have answered so far with this name, source_id or uid."""
         return _matching(self.streams(), wanted)
 
-    def find(self, wanted: str, wait_s: float) -> Found:
-        """Return the one signal with this name, source_id or uid."""
+    def find(self, wanted: str, wait_s: float) -> tuple[Found, float]:
+        """Return the one signal with this name, source_id or uid, and when that is sure.
+
+        A lone EEG stream is returned at once, so that its session can be prepared while a namesake
+        still has time to answer. Call :meth:`confirm` before anything depends on it.
+        """
         deadline = time.monotonic() + wait_s
-        settled = self._since + 2 * _TWIN_WAIT_S
+        sure_at = self._since + 2 * _TWIN_WAIT_S
         while not self.matching(wanted) and time.monotonic() < deadline:
             time.sleep(_POLL_S)
-            settled = time.monotonic() + _TWIN_WAIT_S
-        time.sleep(max(0.0, settled - time.monotonic()))
-        streams = self.streams()
-        matches = _matching(streams, wanted)
+            sure_at = time.monotonic() + _TWIN_WAIT_S
+        matches = self.matching(wanted)
+        if len(matches) != 1 or matches[0].summary.type.casefold() != "eeg":
+            matches = self.confirm(wanted, sure_at)
         if not matches:
-            raise _absent(wanted, streams, wait_s)
+            raise _absent(wanted, self.streams(), wait_s)
+        return matches[0], sure_at
+
+    def confirm(self, wanted: str, sure_at: float) -> list[Found]:
+        """Wait until a namesake would have answered. Refuse if one has, or return what matches."""
+        time.sleep(max(0.0, sure_at - time.monotonic()))
+        matches = self.matching(wanted)
         if len(matches) > 1:
             raise _ambiguous(wanted, matches)
-        return matches[0]
+        return matches
 
 
 def ask_now(query: str) -> list[Found]:

@@ -1,4 +1,7 @@
-"""The demo's models: small, fitted by the real trainers at first use, and then kept."""
+"""The demo's models, which are small, and fitted by the real trainers.
+
+Those of its usual cap come with the package. Others are trained at first use, and then kept.
+"""
 
 import hashlib
 import logging
@@ -14,7 +17,10 @@ from rtsource.io.model_file import read_model
 from rtsource.io.recording import Recording
 from rtsource.methods.method import DemoData
 from rtsource.methods.registry import method_of_model, model_kinds
-from rtsource.simulate.participant import ParticipantSettings
+from rtsource.simulate.participant import CAP_64, ParticipantSettings
+
+READY_MADE = Path(__file__).with_name("ready_made")
+"""The models of the usual cap, which ``scripts/make_demo_models.py`` has trained beforehand."""
 
 _log = logging.getLogger(__name__)
 _TRAINING_SEED = 1  # the demo plays another, so it shows the models data that they have not seen
@@ -29,15 +35,17 @@ def demo_models(
 
     They are trained on the simulated participant, or where a method can be, on ``recording``.
     """
-    placed = tuple(name for name in channels if name in standard_positions())
+    kinds = [kind for kind in model_kinds() if kind not in but]
+    paths = {}
+    if recording is None and tuple(channels) == CAP_64:
+        paths = {kind: READY_MADE / f"{kind}.npz" for kind in kinds}
+        paths = {kind: path for kind, path in paths.items() if path.is_file()}
     key = hashlib.sha256(repr(tuple(channels)).encode())
     if recording:
         key.update(recording.read(0, 10_000).tobytes())
-        recording = recording.crop(0, _DURATION_S)
-    data = DemoData(recording, cache(lambda: _simulate(placed)))
-    paths = {}
-    for kind in model_kinds():
-        if kind in but:
+    data = demo_data(channels, recording)
+    for kind in kinds:
+        if kind in paths:
             continue
         path = cache_folder() / "demo" / f"{kind}-{key.hexdigest()[:16]}.npz"
         try:
@@ -48,6 +56,14 @@ def demo_models(
         if _is_readable(path):
             paths[kind] = path
     return paths
+
+
+def demo_data(channels: Sequence[str], recording: Recording | None = None) -> DemoData:
+    """Return what the demo's models are trained on. Nothing is simulated until it is asked for."""
+    placed = tuple(name for name in channels if name in standard_positions())
+    if recording:
+        recording = recording.crop(0, _DURATION_S)
+    return DemoData(recording, cache(lambda: _simulate(placed)))
 
 
 def _train(kind: str, data: DemoData, path: Path) -> None:

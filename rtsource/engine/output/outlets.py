@@ -68,6 +68,7 @@ class Outlets:
         events = [{"label": "event", "unit": "text"}]
         outlet = partial(make_outlet, facts=facts, rig=rig)
         self._feedback = outlet(f"{prefix}-feedback", "Feedback", feedback)
+        self.uid: str = self._feedback.get_info().uid()
         self._features = outlet(f"{prefix}-features", "Features", features)
         self._events = outlet(f"{prefix}-events", "Markers", events, sample_format="string")
         self._stimuli = None

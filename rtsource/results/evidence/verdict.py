@@ -1,12 +1,11 @@
 """The answer to one question about a session or a person."""
 
 from dataclasses import dataclass
-from typing import Any, Literal, TypeAlias
+from typing import Any
 
+from rtsource.results.evidence.answers import Verdict
 from rtsource.results.evidence.confounds import Confound
 from rtsource.results.evidence.estimate import Estimate
-
-Verdict: TypeAlias = Literal["shown", "not shown", "opposite", "cannot tell"]
 
 
 @dataclass(frozen=True)

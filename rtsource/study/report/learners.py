@@ -10,8 +10,8 @@ import numpy as np
 from rtsource.core.signal import Floats
 from rtsource.report.p_values import p_text
 from rtsource.report.page import Page, format_value, literal, new_figure
+from rtsource.results.evidence.answers import Verdict
 from rtsource.results.evidence.trend import FEWEST_VISITS
-from rtsource.results.evidence.verdict import Verdict
 from rtsource.study.flow import ALL
 from rtsource.study.report.figures import RULE, add_drawing, arm_style
 from rtsource.study.report.wording import direction_text, rounded, unbroken

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from scipy.special import ndtr, ndtri
 
 from rtsource.core.signal import Floats
+from rtsource.results.evidence.answers import Verdict
 from rtsource.results.evidence.estimate import ALPHA, Estimate, from_t_distribution
-from rtsource.results.evidence.verdict import Verdict
 from rtsource.results.person import Person
 from rtsource.study.scoring.ancova import Ancova, Sample
 

@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 from rtsource.core.signal import Floats, Samples
 from rtsource.head.cortex import NO_REGION, Cortex
 from rtsource.head.model import Head
-from rtsource.methods.sources.inverses import make_method
 
 SourceMethod: TypeAlias = Literal["loreta", "msp", "dsc"]
 
@@ -79,6 +78,8 @@ class RegionFinder:
     def __init__(
         self, head: Head, method: SourceMethod, sfreq: float, radius_mm: float = RADIUS_MM
     ) -> None:
+        from rtsource.methods.sources.inverses import make_method  # it loads the compiler
+
         self._cortex = head.cortex
         self._radius_mm = radius_mm
         self._method = make_method(method, head, sfreq)
