@@ -13,10 +13,9 @@ from rtsource.core.settings import parse_settings
 from rtsource.engine.spec import SessionSpec
 from rtsource.head.electrodes import standard_positions
 from rtsource.io.channels.labels import standard_name
-from rtsource.io.model_file import ModelFile
+from rtsource.io.model_file import ModelFile, read_model
 from rtsource.lsl.playback import RecordingStream
 from rtsource.methods.demo import demo_models
-from rtsource.pipeline.plan import read_models
 from rtsource.simulate.participant import CAP_64, Participant, ParticipantSettings
 from rtsource.simulate.stream import SimulatedStream
 from rtsource.store.opening import read_recording
@@ -34,11 +33,11 @@ def _simulated_cap(models: Mapping[str, ModelFile], overrides: Overrides) -> tup
 def playing(spec: SessionSpec, file: Path | None) -> Iterator[SessionSpec]:
     """Play a file in a loop, or else the simulated participant, and yield a session on that."""
     recording = read_recording(file, spec.overrides) if file else None
-    channels = (
-        recording.signal.channels
-        if recording
-        else _simulated_cap(read_models(spec.models), spec.overrides)
-    )
+    if recording:
+        channels = recording.signal.channels
+    else:
+        given = {kind: read_model(path, kind) for kind, path in spec.models.items()}
+        channels = _simulated_cap(given, spec.overrides)
     models = spec.models | demo_models(channels, recording, but=spec.models)
     name = f"{spec.name}-demo-{os.getpid()}"  # two demos on one machine must not share a name
     stop = threading.Event()

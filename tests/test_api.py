@@ -36,7 +36,7 @@ def test_the_engine_starts_without_the_packages_that_only_training_needs():
 def test_the_process_that_holds_a_session_loads_no_compiler_and_no_statistics():
     code = (
         "import sys, rtsource.cli.session, rtsource.server.app;"
-        "heavy = {'numba', 'mne', 'matplotlib', 'sklearn', 'scipy.optimize', 'scipy.stats'};"
+        "heavy = {'numba', 'mne', 'matplotlib', 'sklearn', 'scipy.sparse', 'scipy.special'};"
         "print(*heavy & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""

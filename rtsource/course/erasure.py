@@ -15,7 +15,6 @@ from rtsource.course.notebook import notebook_path
 from rtsource.course.people import check_known, refuse_while_running
 from rtsource.course.roster import FiledSession, filed_sessions, forget_sessions, sessions_of
 from rtsource.engine.own_config import MEDIA_FOLDER
-from rtsource.engine.restart.checkpoint import CheckpointFolder
 from rtsource.io.model_file import read_model
 from rtsource.store.amending import delete_folder
 from rtsource.store.reader import read_record
@@ -97,6 +96,8 @@ def belongings_of(out: Path, participant: str) -> Belongings:
 
 def erase(belongings: Belongings) -> None:
     """Delete all of it."""
+    from rtsource.engine.restart.checkpoint import CheckpointFolder  # it loads the compiler
+
     refuse_while_running(belongings.sessions)
     files = [*belongings.exports, *belongings.models]
     for session in belongings.sessions:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 
 import numpy as np
+import scipy  # which loads scipy.sparse at its first use
 from numpy.typing import NDArray
-from scipy import sparse
 
 from rtsource.core.signal import Floats
 from rtsource.head.template import template_array
@@ -51,18 +51,18 @@ class Cortex:
         return len(self.positions_mm)
 
     @cached_property
-    def adjacency(self) -> sparse.csr_array:
+    def adjacency(self) -> "scipy.sparse.csr_array":
         """1 where two sources share an edge."""
         starts = self.triangles.ravel()
         ends = np.roll(self.triangles, 1, axis=1).ravel()
         shape = (self.n_sources, self.n_sources)
-        edges = sparse.csr_array((np.ones(len(starts)), (starts, ends)), shape=shape)
+        edges = scipy.sparse.csr_array((np.ones(len(starts)), (starts, ends)), shape=shape)
         return ((edges + edges.T) > 0).astype(float)
 
     @cached_property
-    def laplacian(self) -> sparse.csr_array:
+    def laplacian(self) -> "scipy.sparse.csr_array":
         """Adjacency minus degree, unscaled. Its eigenvalues lie in about [-9, 0]."""
-        return (self.adjacency - sparse.diags_array(self.adjacency.sum(axis=1))).tocsr()
+        return (self.adjacency - scipy.sparse.diags_array(self.adjacency.sum(axis=1))).tocsr()
 
     def region_of(self, source: int) -> str:
         """Return the name of a source's region; ``medial_wall`` if it has none."""

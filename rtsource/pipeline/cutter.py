@@ -49,7 +49,9 @@ class Cutter:
         self._waiting = np.zeros((block_size, len(channel_map.names)))
         self._columns = np.array(plan.columns, np.intp)
         self._takes_all = plan.columns == list(range(len(channel_map.names)))
-        self._to_volts = np.array(channel_map.to_volts)[self._columns]
+        # A row for each sample, since NumPy takes longer to broadcast than to multiply.
+        to_volts = np.array(channel_map.to_volts)[self._columns]
+        self._to_volts = np.tile(to_volts, (block_size, 1))
         self._triggers = TriggerReader(channel_map) if reads_triggers else None
         self.n_waiting = 0
 
@@ -82,7 +84,7 @@ class Cutter:
     def _convert(self, rows: np.ndarray, block_size: int) -> InputBlocks:
         taken = rows if self._takes_all else rows.take(self._columns, axis=1)
         volts = taken.astype(float, order="C")
-        volts *= self._to_volts
+        volts *= self._to_volts if len(volts) == self._block_size else self._to_volts[0]
         if not self._triggers:
             return InputBlocks(volts, block_size, ())
         onsets = self._triggers.onsets(rows.astype(float))

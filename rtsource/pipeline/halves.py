@@ -108,7 +108,7 @@ class Halves:
         for trigger in triggers:
             self.first.mark(*trigger)
         newest, events = self._run(self.first, self._first_branches, samples)
-        features = newest * self._validity.mask
+        features = newest * self._validity.mask[np.newaxis]
         if self._first_formulas:
             for row in features:
                 self._first_formulas.fill(row, personal)

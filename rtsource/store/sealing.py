@@ -8,11 +8,13 @@ a session's features and feedback, which only the study key opens again.
 import functools
 import re
 import secrets
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from cryptography.exceptions import InvalidTag
 from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey, X25519PublicKey
+from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 from cryptography.hazmat.primitives.hashes import SHA256
 from cryptography.hazmat.primitives.kdf.hkdf import HKDF
@@ -24,6 +26,7 @@ from rtsource.io.text import read_text
 OPENED_KEY_FILE = "unblinded.key"
 
 _KEY_BYTES = 32
+_PIECE_BYTES = 2**16
 _NONCE_BYTES = 12
 _MAX_FILE_BYTES = 2**16
 _STUDY_KEY = "rtsource-study-key-1"
@@ -98,6 +101,20 @@ def encrypt(key: bytes, contents: bytes, bound_to: bytes) -> bytes:
     """Encrypt, so that decrypting fails unless ``bound_to`` is the same."""
     nonce = secrets.token_bytes(_NONCE_BYTES)
     return nonce + AESGCM(key).encrypt(nonce, contents, bound_to)
+
+
+def encrypt_in_pieces(
+    key: bytes, contents: Iterable[bytes | bytearray | memoryview], bound_to: bytes
+) -> Iterator[bytes]:
+    """Like :func:`encrypt` of the contents joined, in steps too short to hold up other threads."""
+    nonce = secrets.token_bytes(_NONCE_BYTES)
+    encryptor = Cipher(algorithms.AES(key), modes.GCM(nonce)).encryptor()
+    encryptor.authenticate_additional_data(bound_to)
+    yield nonce
+    for memory in map(memoryview, contents):
+        for start in range(0, len(memory), _PIECE_BYTES):
+            yield encryptor.update(memory[start : start + _PIECE_BYTES])
+    yield encryptor.finalize() + encryptor.tag
 
 
 def decrypt(key: bytes, encrypted: bytes, bound_to: bytes, what: str) -> bytes:

@@ -12,6 +12,7 @@ session is, and are of no use to anybody once the session has been erased.
 
 import hashlib
 import hmac
+import io
 import logging
 import pickle
 import shutil
@@ -31,7 +32,7 @@ from rtsource.engine.record.jobs import LiveJobs
 from rtsource.engine.restart.snapshot import Part, Snapshot, Snapshots, restore
 from rtsource.pipeline.runner import Runner
 from rtsource.store.bookmark import Bookmark
-from rtsource.store.sealing import decrypt, encrypt
+from rtsource.store.sealing import decrypt, encrypt_in_pieces
 from rtsource.store.writer import SessionWriter
 
 EVERY_S = 4.0
@@ -89,15 +90,18 @@ class CheckpointFolder:
             if part.name not in present:
                 self._write(part.name, part.contents)
         names = [part.name for part in parts]
-        contents = pickle.dumps((snapshot.state, names, bookmark))
-        self._write(_STATE_FILE, contents + bytes(-len(contents) % _PADDED_TO_BYTES))
+        head = pickle.dumps((names, bookmark))
+        padding = bytes(-(len(head) + len(snapshot.state)) % _PADDED_TO_BYTES)
+        self._write(_STATE_FILE, head, snapshot.state, padding)
         for name in present - {_STATE_FILE, *names}:
             (self._folder / name).unlink(missing_ok=True)
 
     def load(self) -> Checkpoint | None:
         """Return the checkpoint, or None if there is none that is whole and this session's."""
         with suppress(OSError, DataError):
-            state, names, bookmark = pickle.loads(self._read(_STATE_FILE))
+            file = io.BytesIO(self._read(_STATE_FILE))
+            names, bookmark = pickle.load(file)
+            state = file.read()  # with its padding, which lies past the pickle's end
             constants, *arrays = [Part(name, memoryview(self._read(name))) for name in names]
             return Checkpoint(Snapshot(constants, state, arrays), bookmark)
         return None
@@ -113,10 +117,11 @@ class CheckpointFolder:
                 if time.time() - folder.stat().st_mtime > _KEPT_S:
                     shutil.rmtree(folder)
 
-    def _write(self, name: str, contents: bytes | bytearray | memoryview) -> None:
+    def _write(self, name: str, *contents: bytes | bytearray | memoryview) -> None:
         # It is not synced: one that a power cut has torn fails to decrypt, and is done without.
         partial = self._folder / "partial"
-        partial.write_bytes(encrypt(self._key, bytes(contents), name.encode()))
+        with partial.open("wb") as file:
+            file.writelines(encrypt_in_pieces(self._key, contents, name.encode()))
         partial.replace(self._folder / name)
 
     def _read(self, name: str) -> bytes:

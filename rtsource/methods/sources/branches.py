@@ -70,7 +70,12 @@ def plan_sources(cap: Cap, settings: KalmanSettings, own: ModelFile | None = Non
         preprocessing=preprocessing,
         make_stage=partial(KalmanStage, designer=designer),
         supports=region_supports(head, sfreq, settings.band_hz, list(designer.regions.values())),
-        planting=RegionPlanter(head, sfreq, settings.band_hz, designer.regions).power,
+        planting=RegionPlanter(
+            partial(_head_for, cap, settings.band_hz, own),
+            sfreq,
+            settings.band_hz,
+            designer.regions,
+        ).power,
         caveat=f"{note} {warning}".strip(),
         about={
             "words": "the power in a cortical region, as the Kalman filter estimates it",
@@ -98,7 +103,13 @@ def plan_connectivity(
         preprocessing=preprocessing,
         make_stage=partial(ConnectivityStage, settings=settings, filters=filters),
         supports=region_supports(head, sfreq, settings.band_hz, list(regions.values())),
-        planting=RegionPlanter(head, sfreq, settings.band_hz, regions, settings.pairs).connectivity,
+        planting=RegionPlanter(
+            partial(_head_for, cap, settings.band_hz, own),
+            sfreq,
+            settings.band_hz,
+            regions,
+            settings.pairs,
+        ).connectivity,
         caveat=f"{note} {leakage_warning(leakages)}".strip(),
         about={
             "words": "the connectivity between two cortical regions",
@@ -127,7 +138,9 @@ def plan_sparse(cap: Cap, settings: SparseSettings, own: ModelFile | None = None
         preprocessing=preprocessing,
         make_stage=partial(SlidingSparseCoding, coder=coder, settings=settings),
         supports=region_supports(head, sfreq, settings.band_hz, list(regions.values())),
-        planting=RegionPlanter(head, sfreq, settings.band_hz, regions).power,
+        planting=RegionPlanter(
+            partial(_head_for, cap, settings.band_hz, own), sfreq, settings.band_hz, regions
+        ).power,
         caveat=note,
         about={
             "words": "the power in a cortical region, as sparse coding estimates it",
@@ -167,3 +180,8 @@ def plan_head(
     sfreq = working_sfreq(band_hz, cap.cleaning.sfreq or cap.eeg.sfreq)
     changes = {"channels": channels, "sfreq": None if sfreq == cap.eeg.sfreq else sfreq}
     return head, cap.cleaning.model_copy(update=changes), note
+
+
+def _head_for(cap: Cap, band_hz: tuple[float, float], file: ModelFile | None) -> Head:
+    head, _, _ = plan_head(cap, band_hz, file)
+    return head

@@ -1,6 +1,6 @@
 """Planting a change in a region's power, or in the connectivity of two regions."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,7 +17,9 @@ from rtsource.methods.sources.stages.connectivity import FEATURE_PREFIX, region_
 class RegionPlanter:
     """Changes the person's own activity in a region, as the region's spatial filters find it."""
 
-    head: Head
+    make_head: Callable[
+        [], Head
+    ]  # a live session plants nothing, and should not hold a head for it
     sfreq: float
     band_hz: BandHz
     regions: Mapping[str, NDArray[np.intp]]
@@ -39,6 +41,7 @@ class RegionPlanter:
 
     def _site(self, region: str) -> Derivation:
         """Return a region's courses, the strongest first."""
-        filters = region_filters(self.head, self.sfreq, self.band_hz, [self.regions[region]])[0]
+        head = self.make_head()
+        filters = region_filters(head, self.sfreq, self.band_hz, [self.regions[region]])[0]
         outputs = tuple(f"{region} {number}" for number in range(filters.shape[1]))
-        return Derivation(self.head.channels, outputs, filters[:, ::-1])
+        return Derivation(head.channels, outputs, filters[:, ::-1])

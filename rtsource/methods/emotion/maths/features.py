@@ -10,9 +10,9 @@ from typing import Annotated, TypeAlias
 
 import numpy as np
 import pywt
+import scipy  # which loads scipy.fft at its first use, so that the dashboard does without it
 from numpy.lib.stride_tricks import sliding_window_view
 from pydantic import AfterValidator
-from scipy import fft
 
 from rtsource.core.signal import Floats, Samples
 
@@ -90,7 +90,7 @@ def _welch_segments(series: np.ndarray, sfreq: float, top_hz: float) -> np.ndarr
     segments = sliding_window_view(series, length, axis=1)[:, :: length // 2]
     taper = np.hanning(length + 1)[:-1]
     taper = (taper * np.sqrt(2 / sfreq / (taper @ taper))).astype(np.float32)
-    spectra = fft.rfft((segments - segments.mean(axis=2, keepdims=True)) * taper)
+    spectra = scipy.fft.rfft((segments - segments.mean(axis=2, keepdims=True)) * taper)
     return spectra[..., : math.ceil(top_hz * _WELCH_S)]
 
 
@@ -98,15 +98,15 @@ def _morlet(series: np.ndarray, sfreq: float) -> Iterator[np.ndarray]:
     """Yield each wavelet's output once in every standard deviation of its envelope."""
     n_samples = series.shape[1]
     margin = round(3 * sfreq * MORLET_CYCLES / (2 * np.pi * min(MORLET_HZ)))
-    length = fft.next_fast_len(n_samples + 2 * margin)
+    length = scipy.fft.next_fast_len(n_samples + 2 * margin)
     padded = np.pad(series, ((0, 0), (margin, length - n_samples - margin)), "reflect")
-    spectra = fft.rfft(padded)
-    hz = fft.rfftfreq(length, 1 / sfreq)
+    spectra = scipy.fft.rfft(padded)
+    hz = scipy.fft.rfftfreq(length, 1 / sfreq)
     for centre_hz in MORLET_HZ:
         width_hz = centre_hz / MORLET_CYCLES
         gain = 2 * np.exp(-0.5 * np.minimum(((hz - centre_hz) / width_hz) ** 2, 60))
         step = max(1, int(sfreq / (2 * np.pi * width_hz)))
-        analytic = fft.ifft(spectra * gain.astype(np.float32), length)
+        analytic = scipy.fft.ifft(spectra * gain.astype(np.float32), length)
         yield analytic[:, margin : margin + n_samples : step]
 
 

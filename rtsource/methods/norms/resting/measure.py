@@ -26,7 +26,6 @@ from rtsource.methods.norms.maths.windows import HOP_S
 from rtsource.methods.norms.resting.rest import Rest, RestingEeg, usable_states
 from rtsource.methods.norms.resting.source import RestingSource
 from rtsource.methods.norms.settings import EYES_STATES, ReferenceChoice
-from rtsource.pipeline.screening import screen
 from rtsource.quality.settings import Screening
 
 LEAST_SFREQ = 100.0
@@ -161,6 +160,8 @@ def _screened_batches(
     recording: Recording, channels: tuple[str, ...], reference: Reference, *, overlap: int
 ) -> Iterator[_Screened]:
     """Yield the recording in batches, each of which begins with the end of the one before."""
+    from rtsource.pipeline.screening import screen  # the dashboard does without the compiler
+
     averaged = channels if reference == "average" else ()
     supports = [Support((name,), _JUDGED_HZ, reference=averaged) for name in channels]
     columns = recording.signal.columns(channels)

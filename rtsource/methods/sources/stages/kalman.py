@@ -58,7 +58,8 @@ class KalmanStage:
         width = len(signal.channels)
         self._eeg = RecentRows(self._window + self._warm_up + lag, width)
         self._powers = RecentRows(self._window + lag, len(names))
-        self._training_rows = RecentRows(signal.n_samples(_LEARN_FROM_S) + lag, width)
+        n_learnt_from = signal.n_samples(_LEARN_FROM_S) if settings.learns else 0
+        self._training_rows = RecentRows(n_learnt_from + lag, width)
         self._learning = settings.learns and settings.adapt == "always"
         self._n_new_rows = 0
         self._good = np.ones(width, bool)
