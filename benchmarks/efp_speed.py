@@ -18,7 +18,7 @@ from rtsource.core.stage import Conditions
 from rtsource.io.model_file import read_model
 from rtsource.methods.efp.file import from_model_file
 from rtsource.methods.efp.maths.folds import make_outer_folds
-from rtsource.methods.efp.maths.priors import make_priors
+from rtsource.methods.efp.maths.priors import PENALTIES, smooth_prior
 from rtsource.methods.efp.maths.ridge import tune
 from rtsource.methods.efp.stage import Predictor
 from rtsource.methods.efp.training.inputs import read_scans
@@ -85,10 +85,9 @@ def cpu_time(function, *arguments):
 
 def against_scikit_learn():
     data = prepare(read_scans(TABLE, tr_s=2).scans, EfpTraining(tr_s=2, electrodes=("P3",))).data
-    prior = make_priors(data.bands, data.known)[0]
-    design = data.lagged(0) @ prior.basis
+    design = data.lagged(0) @ smooth_prior(data.bands, data.known)
     targets = np.column_stack([np.roll(data.target, 3 * n) for n in range(N_TARGETS)])
-    rest = make_outer_folds(data.rows, repeats=2)[:-1], prior.penalties
+    rest = make_outer_folds(data.rows, repeats=2)[:-1], PENALTIES
     ours_s, ours = cpu_time(tune, design, targets, *rest)
     batched_s, theirs = cpu_time(scikit_learn_tune, design, targets, *rest)
     loop_s = N_TARGETS * cpu_time(scikit_learn_tune, design, targets[:, :1], *rest)[0]

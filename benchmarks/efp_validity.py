@@ -17,8 +17,9 @@ sys.path.insert(0, str(ROOT))
 from rtsource.methods.efp.file import from_model_file
 from rtsource.methods.efp.maths import chance
 from rtsource.methods.efp.maths.baselines import fixed_response_baselines
+from rtsource.methods.efp.maths.choice import choose
 from rtsource.methods.efp.maths.dataset import standardise_runs
-from rtsource.methods.efp.maths.fit import choose, fit_print
+from rtsource.methods.efp.maths.fit import fit_print
 from rtsource.methods.efp.maths.folds import make_outer_folds
 from rtsource.methods.efp.maths.selection import scores, tested_rows
 from rtsource.methods.efp.maths.target import nuisance_basis, remove_nuisance

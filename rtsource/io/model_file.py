@@ -18,7 +18,7 @@ from rtsource.core.files import replacing
 from rtsource.core.preprocessing import Preprocessing
 from rtsource.core.settings import Settings, SettingsT, describe_mistakes
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MAX_MODEL_BYTES = 2**30
 
 Provenance: TypeAlias = Literal["recorded", "simulated", "imported"]

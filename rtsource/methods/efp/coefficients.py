@@ -25,7 +25,7 @@ from rtsource.methods.efp.maths.stockwell import FRAME_HZ
 
 logger = logging.getLogger(__name__)
 
-LONGEST_DELAY_S = 30.0
+LONGEST_DELAY_S = 32.0
 
 _HIGHPASS_HZ = 0.3
 _NUMBER = r"\d+(?:[.,]\d+)?"
@@ -33,7 +33,7 @@ _BAND = re.compile(rf"({_NUMBER})\s*(?:[-–—_]|to)\s*({_NUMBER})\s*(?:hz)?", 
 _DELAY = re.compile(
     rf"(?:delay|lag|t)?[\s_=]*([-−]?{_NUMBER}(?:e[-+]?\d\d?)?)[\s_]*(ms|s)?", re.IGNORECASE
 )
-_OF_THE_MODEL = ("exponent", "highpass_hz", "reference", "provenance")
+_OF_THE_MODEL = ("exponent", "highpass_hz", "reference", "provenance", "logarithm", "remove_drift")
 _NAMED = ("band", "low", "high", "electrode", "mean", "sd", *_OF_THE_MODEL)
 _LAYOUT = (
     "Give a row for each band, with a first column such as '4-7' (or columns 'low' and 'high'), "
@@ -90,7 +90,14 @@ def export_efp(model: ModelFile, path: Path) -> None:
     own = from_model_file(model)
     steps = model.manifest.preprocessing
     reference = ";".join(steps.channels) if steps.reference == "average" else ""
-    of_the_model = (own.exponent, steps.highpass_hz, reference, model.manifest.provenance)
+    of_the_model = (
+        own.exponent,
+        steps.highpass_hz,
+        reference,
+        model.manifest.provenance,
+        int(own.is_logarithmic),
+        int(own.removes_drift),
+    )
     rows = []
     for place in np.ndindex(own.mean.shape):
         electrode, band = place
@@ -143,6 +150,8 @@ def _finger_print(table: Table, settings: EfpImport) -> FingerPrint:
         mean=mean,
         scale=scale,
         exponent=exponent,
+        is_logarithmic=_is_set(table, "logarithm"),
+        removes_drift=_is_set(table, "remove_drift"),
     )
 
 
@@ -160,6 +169,14 @@ def _stated(table: Table, column: str, default: float, most: float) -> float:
     if np.ptp(values) or not 0 < values[0] <= most:
         raise DataError(f"{table.path.name} needs one {column} in all rows, from 0 to {most:g}.")
     return float(values[0])
+
+
+def _is_set(table: Table, column: str) -> bool:
+    """Return whether a column of 0 or 1, which holds for the whole model, is there and is 1."""
+    values = set(table.numbers(column)) if table.has(column) else {0}
+    if values not in ({0}, {1}):
+        raise DataError(f"{table.path.name} needs the same {column} in all rows, either 0 or 1.")
+    return values == {1}
 
 
 def _with_header(table: Table, settings: EfpImport) -> Table:

@@ -33,6 +33,10 @@ class _Details(BaseModel):
     bands_hz: tuple[tuple[int, int], ...] = Field(min_length=1, max_length=HIGHEST_BAND_HZ)
     exponent: float = Field(gt=0, le=1)
     spread: PositiveFloat
+    # Files of versions 1 and 2 lack these, and run as they did.
+    is_logarithmic: bool = False
+    removes_drift: bool = False
+    estimates_missing_channels: bool = False
 
 
 def to_model_file(
@@ -47,6 +51,9 @@ def to_model_file(
         bands_hz=model.bands,
         exponent=model.exponent,
         spread=model.spread,
+        is_logarithmic=model.is_logarithmic,
+        removes_drift=model.removes_drift,
+        estimates_missing_channels="covariance" in (arrays or {}),
     )
     all_details = own.model_dump(mode="json") | (details or {})
     all_arrays = {"weights": model.weights, "mean": model.mean, "scale": model.scale}
@@ -78,7 +85,15 @@ def from_model_file(file: ModelFile) -> FingerPrint:
         scale=scale.astype(float),
         exponent=details.exponent,
         spread=details.spread,
+        is_logarithmic=details.is_logarithmic,
+        removes_drift=details.removes_drift,
     )
+
+
+def estimates_missing_channels(file: ModelFile) -> bool:
+    """Return whether a smaller cap is to stand in for the whole by the stored covariance."""
+    is_averaged = file.manifest.preprocessing.reference == "average"
+    return is_averaged and file.details(_Details).estimates_missing_channels
 
 
 def at_rate(preprocessing: Preprocessing, sfreq: float) -> Preprocessing:
@@ -129,6 +144,8 @@ def describe_scores(manifest: Manifest) -> dict[str, str]:
     described = {"Electrode": list_some(manifest.details.get("electrodes", ()))}
     if "baselines" not in scores:  # an imported model has no scores
         return described
+    if "prior" in scores:
+        described["Form"] = scores["prior"].capitalize()
     described["Correlation with held-out BOLD"] = (
         f"{scores['r']:.2f} (chance reaches {scores['chance_r']:.2f}; p = {scores['p']:.2g})"
     )

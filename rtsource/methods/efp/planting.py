@@ -13,14 +13,24 @@ _WORDS = (
 )
 
 
-def efp_planting(model: FingerPrint, preprocessing: Preprocessing) -> Planting | None:
-    """Raise each band that raises the prediction, and lower each band that lowers it."""
+def efp_planting(
+    model: FingerPrint, channels: tuple[str, ...], preprocessing: Preprocessing
+) -> Planting | None:
+    """Raise each band that raises the prediction, and lower each band that lowers it.
+
+    ``channels`` has one for each of the print's electrodes: itself, or else its stand-in.
+    """
     # A lasting change reaches every delay, so what counts is the sum of a band's weights.
-    slopes = model.weights.sum(axis=2) * model.mean / model.scale
+    slopes = model.weights.sum(axis=2) / model.scale
+    if not model.is_logarithmic:
+        slopes = slopes * model.mean
     if not slopes.any():
         return None
+    # Several absent electrodes may have one stand-in.
+    sites = tuple(dict.fromkeys(channels))
+    slopes = (np.array(sites)[:, np.newaxis] == channels) @ slopes
     exponents = slopes / np.abs(slopes).max()
-    site = Derivation.of({name: {name: 1.0} for name in model.electrodes}).behind(preprocessing)
+    site = Derivation.of({name: {name: 1.0} for name in sites}).behind(preprocessing)
     # Neighbouring bands are 1 Hz apart, so each one's skirt fades out as the next one's fades in.
     rhythms = [
         Rhythm(site, (float(low_hz), float(high_hz)), exponents=of_band)

@@ -1,5 +1,6 @@
 """The report of a finger-print: what it weighs, how well it predicts, and whether by chance."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -40,6 +41,9 @@ def efp_report(model: ModelFile) -> Page:
             f"Outlined: the {int(model.arrays['brain_passes'].sum()):,} voxels that pass at a "
             "false discovery rate of 5%. A print that follows the whole brain is not specific.",
         )
+    features = f"Stockwell energy in µV², to the power {finger_print.exponent:g}"
+    if finger_print.is_logarithmic:
+        features = f"The logarithm of the {features}"
     page.heading("Training" if validated else "Source")
     page.facts(
         {
@@ -47,7 +51,8 @@ def efp_report(model: ModelFile) -> Page:
             "Needs channels": manifest.preprocessing.channels,
             "Reference": manifest.preprocessing.reference,
             "Lowest sampling rate (Hz)": finger_print.lowest_sfreq,
-            "Features": f"Stockwell energy in µV², to the power {finger_print.exponent:g}",
+            "Features": features,
+            "Slow drift": "removed" if finger_print.removes_drift else "not removed",
             "Inputs": list(manifest.inputs),
         }
     )
@@ -71,7 +76,8 @@ def _add_scores(page: Page, scores: dict[str, Any]) -> None:
     folds = scores["fold_electrodes"]
     page.paragraph(
         f"Every choice was made inside the folds: {folds.count(scores['electrode'])} of the "
-        f"{len(folds)} chose {scores['electrode']}. The final model's prior is: {scores['prior']}."
+        f"{len(folds)} chose {scores['electrode']}. "
+        f"The form of the saved model is: {scores['prior']}."
     )
     page.heading("Baselines, on the same splits")
     rows = [["This finger-print", scores["electrode"], scores["r"], scores["nmse"], None]]
@@ -98,8 +104,14 @@ def _add_prints(page: Page, model: ModelFile, finger_print: FingerPrint) -> None
             f"prediction, and blue lowers it.{dots} Grey is too recent for a live filter to know.",
         )
     if "mean_personal_print" in model.arrays:
+        # If a simple model has won, it has other bands and delays than the personal prints.
+        bands = model.arrays.get("personal_print_bands_hz", np.array(finger_print.bands)).tolist()
+        weights = model.array("mean_personal_print", len(bands), None)
+        personal = replace(
+            finger_print, bands=tuple(map(tuple, bands)), weights=weights[np.newaxis]
+        )
         page.figure(
-            _print_figure(finger_print, model.arrays["mean_personal_print"], None),
+            _print_figure(personal, weights, None),
             f"The mean of each person's own print at {finger_print.electrodes[0]}, each scaled to "
             "unit length.",
         )
@@ -151,9 +163,9 @@ def _add_electrodes_and_chance(page: Page, model: ModelFile, finger_print: Finge
     passing = [name for name, does_pass in zip(names, passes, strict=True) if does_pass]
     page.figure(
         figure,
-        "Left: the error of each electrode alone; lower is better. Passing at a false discovery "
-        f"rate of 5%: {', '.join(passing) or 'none'}. Right: {len(null)} copies of the target, "
-        "rotated in time, each through the whole selection.",
+        "Left: the error of a flexible print at each electrode; lower is better. Passing at a "
+        f"false discovery rate of 5%: {', '.join(passing) or 'none'}. Right: {len(null)} copies of "
+        "the target, rotated in time, each through the whole selection.",
     )
 
 

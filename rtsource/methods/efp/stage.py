@@ -8,8 +8,9 @@ from rtsource.core.event_catalogue import EfpScaled
 from rtsource.core.events import Event
 from rtsource.core.signal import Floats, Samples, Signal
 from rtsource.core.stage import Conditions
-from rtsource.methods.efp.maths.features import Features
-from rtsource.methods.efp.maths.model import FingerPrint
+from rtsource.methods.efp.maths.drift import UsualLevel
+from rtsource.methods.efp.maths.features import Features, logarithm
+from rtsource.methods.efp.maths.model import N_DELAYS, FingerPrint
 from rtsource.methods.efp.maths.stockwell import FRAME_HZ
 
 MOST_REPLACED = 0.75
@@ -20,20 +21,22 @@ SHORTEST_BASELINE_S = 15.0
 class Predictor:
     """Predicts a region's BOLD signal four times a second.
 
-    It keeps the last 12 s of each band's energy, and the prediction is their weighted sum.
+    It keeps the last 12 s of each band's energy, and the prediction is their weighted sum. A
+    print that removes drift subtracts each band's usual level first. Like the baseline, that level
+    outlasts a gap, so that the prediction does not jump there.
 
-    ``efp`` is the prediction on the training scale, exactly as the trainer computes it. ``efp_z``
-    is the same in standard deviations of the person's baseline, the latest calibration block, which
-    removes the amplifier's gain; before one, it is in those of the training data. They are two
-    features because a threshold that a protocol has learned needs one whose scale stays put.
+    ``efp`` is the prediction on the training scale. ``efp_z`` is the same in standard deviations of
+    the person's baseline, the latest calibration block, which removes the amplifier's gain; before
+    one, it is in those of the training data. They are two features because a threshold that a
+    protocol has learned needs one whose scale stays put.
 
     Both are NaN until the history has filled, and while too much of it was lost to artifacts.
     """
 
     batch_limit = math.inf
 
-    def __init__(self, signal: Signal, model: FingerPrint) -> None:
-        self._features = Features(signal, model.electrodes, model.bands, model.exponent)
+    def __init__(self, signal: Signal, model: FingerPrint, mixing: Floats | None = None) -> None:
+        self._features = Features(signal, model.electrodes, model.bands, model.exponent, mixing)
         self._model = model
         # For each weight, where its value lies in the flattened history, whose first row is newest.
         n_series = model.mean.size
@@ -43,6 +46,7 @@ class Predictor:
         self._weight_shares = np.abs(self._weights) / max(np.abs(self._weights).sum(), 1e-300)
         self._history = np.empty((model.weights.shape[2], *model.mean.shape))
         self._replaced = np.empty_like(self._history)
+        self._usual_level = UsualLevel(model.mean.shape)
         self._conditions = Conditions()
         self._baseline: list[float] = []
         self._centre = 0.0
@@ -93,11 +97,25 @@ class Predictor:
         model = self._model
         self._history[1:] = self._history[:-1]
         self._replaced[1:] = self._replaced[:-1]
+        if model.is_logarithmic:
+            features = logarithm(features)
         self._history[0] = (features.reshape(model.mean.shape) - model.mean) / model.scale
         self._replaced[0] = self._features.replaced
+        if model.removes_drift:
+            self._usual_level.add(self._history[0])
         if self._weight_shares @ self._replaced.take(self._places) > MOST_REPLACED:
             return math.nan
+        if model.removes_drift:
+            return float(self._weights @ self._departures())
         return float(self._weights @ self._history.take(self._places))
+
+    def _departures(self) -> Floats:
+        """Return each weight's value, less the usual level of its band."""
+        departures = (self._history - self._usual_level.mean()).take(self._places)
+        by_delay = departures.reshape(self._model.weights.shape)
+        # The tail of a canonical response is slight, and not worth a wait of 20 s more.
+        np.nan_to_num(by_delay[..., N_DELAYS:], copy=False)
+        return departures
 
     def _end_baseline(self) -> None:
         """Scale ``efp_z`` against the calibration block that has just ended, if it will do."""

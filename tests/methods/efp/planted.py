@@ -1,6 +1,7 @@
 """EEG whose rhythms wax and wane, and BOLD that is known to follow some of them."""
 
 import numpy as np
+from scipy.signal import fftconvolve, hilbert
 
 from rtsource.core.preprocessing import Preprocessing
 from rtsource.core.signal import Signal
@@ -8,6 +9,7 @@ from rtsource.datasets.planted import ALPHA, BETA, THETA, TR_S, band_pass, plant
 from rtsource.io.recording import Recording
 from rtsource.methods.efp.file import to_model_file
 from rtsource.methods.efp.maths.model import N_DELAYS, FingerPrint
+from rtsource.methods.efp.maths.priors import canonical_response
 from rtsource.methods.efp.maths.validation import Validation
 from rtsource.methods.efp.training.scans import Scan
 from rtsource.methods.efp.training.settings import EfpTraining
@@ -27,6 +29,13 @@ def rhythms(seed, duration_s, sfreq=128.0, channels=CHANNELS):
             3e-6 * wave / wave.std() * np.exp(0.35 * slow_noise(rng, n, 2 * sfreq, len(channels)))
         )
     return Signal(sfreq, channels), eeg
+
+
+def canonical_bold(series, sfreq, law, n_volumes):
+    """Return a law behind the canonical response. It is given each band's Hilbert amplitude."""
+    activity = law(lambda band_hz: np.abs(hilbert(band_pass(series, band_hz, sfreq))))
+    bold = fftconvolve(activity - activity.mean(), canonical_response(1 / sfreq))
+    return bold[np.rint(np.arange(n_volumes) * TR_S * sfreq).astype(int)]
 
 
 def make_scan(seed=0, duration_s=300, law=LAW, noise=0.5, sfreq=128.0, **scan):
@@ -56,6 +65,12 @@ def simple_print(electrode="P3"):
     weights = (bumps * np.array([[0.1], [-0.1], [0.1], [0.03]]))[None]
     bands = ((4, 7), (8, 13), (18, 26), (27, 40))
     return FingerPrint((electrode,), bands, weights, np.ones((1, 4)), np.full((1, 4), 0.25), 0.25)
+
+
+def with_print(model, finger_print):
+    """Return a model file with another print behind the same preprocessing."""
+    fields = model.manifest.model_dump(include={"sfreq", "preprocessing", "provenance"})
+    return to_model_file(finger_print, **fields)
 
 
 def simple_model(channels=CHANNELS, provenance="recorded", p=0.01):

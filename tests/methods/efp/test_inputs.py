@@ -263,6 +263,16 @@ def test_the_electrode_of_imported_coefficients_is_never_guessed(tmp_path):
     assert "Give --electrode" in refusal("import", "efp", table, "--out", tmp_path / "m")
 
 
+@pytest.mark.parametrize("version", [1, 2, 3])
+def test_a_model_of_each_format_predicts_what_its_own_release_did(version):
+    folder = Path(__file__).parent / "formats"
+    expected = json.loads((folder / "predictions.json").read_text(encoding="utf-8"))
+    model = read_model(folder / f"efp-{version}.npz", "efp")
+    values = predict_efp(make_scan(seed=7, duration_s=40).eeg, model)[1]
+    assert model.manifest.format_version == version
+    np.testing.assert_allclose(values[60::20], expected[str(version)], atol=1e-5)
+
+
 def test_a_model_of_format_1_still_predicts_and_reports():
     model = read_model(Path(__file__).parent / "formats" / "efp-1.npz", "efp")
     scan = make_scan(seed=7, duration_s=100, noise=0)

@@ -26,6 +26,7 @@ from tests.methods.efp.planted import (
     rhythms,
     simple_model,
     simple_print,
+    with_print,
 )
 from tests.pipeline.runs import outputs
 from tests.stage_contract import StageContract
@@ -64,11 +65,14 @@ def test_a_session_publishes_the_trainers_prediction_through_real_blinks(data):
     np.testing.assert_allclose(published, expected[:-1], atol=1e-9)
 
 
-def test_the_prediction_is_the_one_that_was_fitted(scan, model):
-    prepared, weights = prepare([scan], EfpTraining(tr_s=TR_S)), from_model_file(model).weights
+def test_but_for_drift_the_prediction_is_the_one_that_was_fitted(scan, model, monkeypatch):
+    monkeypatch.setattr("rtsource.methods.efp.maths.dataset.without_drift", lambda series: series)
+    prepared = prepare([scan], EfpTraining(tr_s=TR_S))
     data = prepared.data
-    fitted = data.lagged(prepared.electrodes.index("P3")) @ weights[0, data.known]
-    times_s, live = predict_efp(scan.eeg, model)
+    electrode = prepared.electrodes.index("P3")
+    own = replace(from_model_file(model), scale=data.scale[[electrode]], removes_drift=False)
+    fitted = data.lagged(electrode) @ own.weights[0, data.known]
+    times_s, live = predict_efp(scan.eeg, with_print(model, own))
     np.testing.assert_allclose(live[np.isin(times_s, data.rows.time_s)], fitted, atol=1e-4)
 
 

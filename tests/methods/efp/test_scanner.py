@@ -10,6 +10,9 @@ from rtsource.core.header import Header
 from rtsource.core.signal import Signal
 from rtsource.io.formats.mne_raw import to_raw
 from rtsource.io.recording import Contents, Recording
+from rtsource.methods.efp.training.runs import time_scan
+from rtsource.methods.efp.training.scans import Scan
+from rtsource.methods.efp.training.settings import EfpTraining
 from rtsource.pipeline.replay import replay_recording
 from rtsource.quality.scanner.cleaner import ScannerCleaner, band_limit, is_trigger
 from rtsource.quality.scanner.offline import remove_artifacts
@@ -168,6 +171,23 @@ def test_the_trainer_finds_the_artifacts_removes_them_and_learns_the_print():
     model = train([replace(scan, eeg=as_recording(scan.eeg.signal.channels, scanned))])
     assert "gradient artifact of 100 volumes, and the pulse" in model.manifest.details["notes"][0]
     assert model.manifest.scores["r"] > train([scan]).manifest.scores["r"] - 0.08
+
+
+def test_the_artifacts_are_removed_on_both_sides_of_a_gap_and_the_run_is_kept():
+    signal, eeg = rhythms(0, 90, SFREQ)
+    scanned = in_scanner(eeg, SFREQ, scan_s=(0.0, 90.0), pulse=0)
+    start = 20_650
+    lost = slice(start, start + 250)
+    triggers_s = scanned.triggers_s - 0.5 * (scanned.triggers_s > start / SFREQ)
+    broken = replace(scanned, volts=np.delete(scanned.volts, lost, axis=0), triggers_s=triggers_s)
+    recording = replace(as_recording(signal.channels, broken), breaks=(start,))
+    scan = Scan(recording, np.random.default_rng(0).uniform(size=45), gaps_s={start: 0.5})
+    timed = time_scan(scan, EfpTraining(tr_s=2), print)
+    assert timed.volumes.tolist() == [*range(21), *range(29, 45)]
+    expected = band_limit(signal).process(np.delete(eeg, lost, axis=0))
+    errors = timed.eeg(print).volts() - expected
+    for side in (slice(start - 5000, start), slice(start + 500, start + 5000)):
+        assert errors[side].std() < eeg.std()
 
 
 def test_a_session_in_the_scanner_is_invalid_while_it_learns_and_then_valid():

@@ -10,12 +10,16 @@ model
     The finger-print itself.
 bands, stockwell, features
     From EEG to band energies.
-target, dataset
-    The cleaned BOLD signal, and the rows of the regression.
+target, drift, dataset
+    The BOLD signal and the features without their slow drift, and the rows of the regression.
 folds, priors, ridge, selection
     Nested cross-validation, and the choices that are made inside it.
 chance, baselines
     What chance and simpler models would score.
+choice, final
+    Whether a simpler model wins, and the print that is saved.
 fit
     All of that put together.
+reference
+    The print on a smaller cap.
 """

@@ -12,7 +12,9 @@ from rtsource.methods.efp.maths.dataset import Dataset
 from rtsource.methods.efp.maths.folds import MARGIN_S, Indices, OuterFold, Rows
 from rtsource.methods.efp.maths.priors import PENALTIES, canonical_response
 from rtsource.methods.efp.maths.ridge import Matrix
-from rtsource.methods.efp.maths.selection import ModelFamily, scores, select
+from rtsource.methods.efp.maths.selection import Selection, scores, select
+
+FIXED_RESPONSE_MODELS = ("theta_alpha", "alpha", "fixed_response")
 
 _LASSO_STRENGTHS = np.geomspace(0.3, 0.01, 8)
 
@@ -53,21 +55,35 @@ def _blocks(rows: Rows, tested: Indices) -> Indices:
     return blocks.ravel()
 
 
-def fixed_response_baselines(data: Dataset, folds: Sequence[OuterFold]) -> dict[str, Baseline]:
-    """Fit theta over alpha, alpha, and ridge on all bands, each behind the canonical response.
-
-    Like the finger-print, each has its electrode and its penalty chosen inside the folds.
-    """
-
-    def family(columns: Sequence[int], electrode: int) -> list[ModelFamily]:
-        design = data.convolved(electrode, columns, canonical_response())
-        return [ModelFamily(design, PENALTIES)]
-
+def baseline_design(name: str, data: Dataset, electrode: int) -> Matrix:
+    """Return theta over alpha, alpha, or all the bands, behind the canonical response."""
     n_bands = len(data.bands)
+    columns = {
+        "theta_alpha": [n_bands],
+        "alpha": [n_bands + 1],
+        "fixed_response": list(range(n_bands)),
+    }
+    return data.convolved(electrode, columns[name], canonical_response())
+
+
+def select_baseline(
+    name: str, data: Dataset, folds: Sequence[OuterFold], targets: Matrix
+) -> Selection:
+    """Choose a baseline's electrode and its penalty inside the folds, as the print's are."""
+    return select(
+        partial(baseline_design, name, data),
+        n_electrodes=data.n_electrodes,
+        penalties=PENALTIES,
+        targets=targets,
+        folds=folds,
+    )
+
+
+def fixed_response_baselines(data: Dataset, folds: Sequence[OuterFold]) -> dict[str, Baseline]:
+    """Fit each of the :data:`FIXED_RESPONSE_MODELS` to the real target."""
     baselines = {}
-    features = {"theta_alpha": [n_bands], "alpha": [n_bands + 1], "fixed_response": range(n_bands)}
-    for name, columns in features.items():
-        chosen = select(partial(family, columns), data.n_electrodes, data.target[:, None], folds)
+    for name in FIXED_RESPONSE_MODELS:
+        chosen = select_baseline(name, data, folds, data.target[:, np.newaxis])
         final_electrode = chosen.electrode[-1, 0, 0]
         baselines[name] = Baseline(final_electrode, chosen.predictions[:, 0])
     return baselines

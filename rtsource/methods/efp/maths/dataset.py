@@ -1,13 +1,15 @@
 """Runs of features and BOLD, laid out as the rows of a regression."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.interpolate import CubicSpline
 
 from rtsource.core.signal import Floats
 from rtsource.methods.efp.maths.bands import Band
+from rtsource.methods.efp.maths.drift import without_drift
+from rtsource.methods.efp.maths.features import logarithm
 from rtsource.methods.efp.maths.folds import Indices, Rows
 from rtsource.methods.efp.maths.model import N_DELAYS
 from rtsource.methods.efp.maths.ridge import Matrix
@@ -37,6 +39,13 @@ class Run:
     bold: Floats
     person: int = 0
 
+    def with_logarithmic_bands(self) -> "Run":
+        """Return the run as a logarithmic print takes it."""
+        features = self.features.copy()
+        bands = slice(-len(RHYTHMS))
+        features[..., bands] = logarithm(features[..., bands])
+        return replace(self, features=features)
+
     @property
     def frames(self) -> Indices:
         """The frame nearest to each volume."""
@@ -56,8 +65,9 @@ class Dataset:
     """The runs' standardised features, and a target for every row.
 
     There is a row for each usable volume. With ``upsample`` there is one for each frame between
-    them too, whose target is a cubic spline's, as in the paper. Features are centred on their
-    run's mean and scaled by their person's spread; the target is standardised in each run.
+    them too, whose target is a cubic spline's, as in the paper. Features lose their run's
+    mean and slow drift, and are scaled by their person's spread; the target is standardised in each
+    run.
 
     Attributes
     ----------
@@ -65,6 +75,8 @@ class Dataset:
         Where each row comes from, and the value to predict there.
     mean, scale
         Of each electrode's bands, over all runs, shape ``(n_electrodes, n_bands)``.
+    rhythm_mean, rhythm_scale
+        The same of the log of theta over alpha, and of alpha, shape ``(n_electrodes, 2)``.
     known
         Which bands and delays a live stage can know, shape ``(n_bands, N_DELAYS)``. A band's energy
         comes late, so its shortest delays are not known yet.
@@ -77,6 +89,8 @@ class Dataset:
         self._series, mean, scale = _standardise(runs, self._starts)
         self.mean = mean[:, : len(bands)]
         self.scale = scale[:, : len(bands)]
+        self.rhythm_mean = mean[:, len(bands) :]
+        self.rhythm_scale = scale[:, len(bands) :]
 
         frames, scored, targets = zip(*(_rows(run, bands, upsample) for run in runs), strict=True)
         run = np.repeat(np.arange(len(runs)), [len(part) for part in frames])
@@ -115,6 +129,13 @@ class Dataset:
             filtered.append(np.concatenate([np.convolve(run, kernel)[: len(run)] for run in runs]))
         return np.column_stack(filtered)[self._frames].astype(np.float32)
 
+    def predict(self, weights: Floats) -> Matrix:
+        """Return each row's prediction by ``(n_electrodes, n_bands, n_delays)`` weights."""
+        total = np.zeros(len(self.rows), np.float32)
+        for electrode, band in np.argwhere(weights.any(axis=2)).tolist():
+            total += self.convolved(electrode, [band], weights[electrode, band])[:, 0]
+        return total
+
 
 def standardise_runs(values: np.ndarray, rows: Rows) -> Matrix:
     """Give each column a mean of 0 and a variance of 1 within each run."""
@@ -134,7 +155,7 @@ def _rows(run: Run, bands: Sequence[Band], upsample: bool) -> tuple[Indices, np.
 
 
 def _standardise(runs: Sequence[Run], starts: Indices) -> tuple[Matrix, Floats, Floats]:
-    """Centre the features in each run, and scale them for each person.
+    """Take each run's mean and drift out of the features, and scale them for each person.
 
     Returns the runs end to end, ``(n_electrodes, n_frames, n_features)`` with 0 for what is
     unknown, and the average of the means and of the scales that were used.
@@ -145,7 +166,8 @@ def _standardise(runs: Sequence[Run], starts: Indices) -> tuple[Matrix, Floats, 
     for run, start, stop in zip(runs, starts, starts[1:], strict=False):
         features = _with_ratio(run.features)
         run_mean = np.nanmean(features, axis=0, dtype=float)
-        series[:, start:stop] = np.nan_to_num(features - run_mean).transpose(1, 0, 2)
+        centred = np.nan_to_num(features - run_mean)
+        series[:, start:stop] = without_drift(centred).transpose(1, 0, 2)
         mean += run_mean * (stop - start) / starts[-1]
     scale = np.zeros(shape)
     for person in {run.person for run in runs}:
@@ -163,7 +185,7 @@ def _standardise(runs: Sequence[Run], starts: Indices) -> tuple[Matrix, Floats, 
 
 def _with_ratio(features: Matrix) -> Matrix:
     """Put the log of theta over alpha in theta's column. Alpha is delayed to match theta."""
-    logs = np.log(features[..., -2:] + 1e-12)
+    logs = logarithm(features[..., -2:])
     lead = delay_frames(RHYTHMS[0]) - delay_frames(RHYTHMS[1])
     features = features.copy()
     features[..., -2] = logs[..., 0] - np.roll(logs[..., 1], lead, axis=0)

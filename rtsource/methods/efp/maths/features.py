@@ -28,6 +28,11 @@ def electrode_supports(electrodes: Sequence[str]) -> tuple[Support, ...]:
     return tuple(Support((name,), band_hz) for name in electrodes for band_hz in _JUDGED_HZ)
 
 
+def logarithm(features: np.ndarray) -> np.ndarray:
+    """Return the logarithm of features. That of a flat channel stays finite."""
+    return np.log(features + 1e-12)
+
+
 class Features:
     """:class:`BandEnergy` in µV², to the power ``exponent``, kept free of artifacts.
 
@@ -41,6 +46,9 @@ class Features:
 
     While the gate is open nothing is touched: closing the eyes may well raise alpha twentyfold.
 
+    With ``mixing``, of shape ``(n_channels, n_electrodes)``, the electrodes are not taken from the
+    input but made from it.
+
     Attributes
     ----------
     replaced
@@ -48,9 +56,16 @@ class Features:
     """
 
     def __init__(
-        self, signal: Signal, electrodes: tuple[str, ...], bands: Sequence[Band], exponent: float
+        self,
+        signal: Signal,
+        electrodes: tuple[str, ...],
+        bands: Sequence[Band],
+        exponent: float,
+        mixing: Floats | None = None,
     ) -> None:
-        self._columns = np.array(signal.columns(electrodes))
+        self._mixing = mixing
+        if mixing is None:
+            self._columns = np.array(signal.columns(electrodes))
         signal = replace(signal, channels=electrodes)
         self._energy = BandEnergy(signal, bands)
         self._exponent = exponent
@@ -98,7 +113,11 @@ class Features:
             self._closed[1] |= self._spoilt
 
     def process(self, block: Samples) -> Samples:
-        energy = self._energy.process(block.take(self._columns, axis=1))
+        if self._mixing is None:
+            at_electrodes = block.take(self._columns, axis=1)
+        else:
+            at_electrodes = block @ self._mixing
+        energy = self._energy.process(at_electrodes)
         for row in energy:
             values = (1e12 * row.reshape(self._shape)) ** self._exponent
             row[:] = self._mend(values).ravel()

@@ -27,6 +27,11 @@ class FingerPrint:
         The features are energies in µV², to this power.
     spread
         The standard deviation of the prediction during training.
+    is_logarithmic
+        Whether the logarithm of those features is taken, as a ratio of two bands needs.
+    removes_drift
+        Whether each feature's recent level takes the place of ``mean``; see :mod:`.drift`. EEG that
+        is older than :data:`HISTORY_S` and is not known then counts as being at that level.
     """
 
     electrodes: tuple[str, ...]
@@ -36,6 +41,8 @@ class FingerPrint:
     scale: Floats
     exponent: float
     spread: float = 1.0
+    is_logarithmic: bool = False
+    removes_drift: bool = False
 
     @property
     def lowest_sfreq(self) -> float:

@@ -1,11 +1,10 @@
-"""What a finger-print is expected to look like, as bases in which to run ridge regression.
+"""What a finger-print is expected to look like, as a basis in which to run ridge regression.
 
 Ridge regression on ``design @ basis`` is the posterior mean under a Gaussian prior whose covariance
 is ``basis @ basis.T``. A few minutes of BOLD cannot place 480 free weights.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,18 +17,9 @@ from rtsource.methods.efp.maths.stockwell import FRAME_HZ
 PENALTIES = (0.125, 0.5, 2.0, 8.0, 32.0, 256.0)
 """From a signal of eight times the noise's variance down to next to none."""
 
-_FEW_PENALTIES = (2.0, 64.0)
 _SMOOTH_S = 1.5  # the haemodynamic response changes little within this
 _BETA_TOP_HZ = 28
 _NEGLIGIBLE_VARIANCE = 0.01
-
-
-class Prior(NamedTuple):
-    """``basis`` has a row for each known band and delay."""
-
-    name: str
-    basis: Matrix
-    penalties: tuple[float, ...]
 
 
 def canonical_response(step_s: float = 1 / FRAME_HZ) -> Floats:
@@ -38,11 +28,11 @@ def canonical_response(step_s: float = 1 / FRAME_HZ) -> Floats:
     return np.exp(-t) * (t**5 / 120 - t**15 / 1_307_674_368_000 / 6)
 
 
-def make_priors(bands: Sequence[Band], known: NDArray[np.bool_]) -> list[Prior]:
-    """Return a flexible prior, and then three narrow ones that imitate the baselines.
+def smooth_prior(bands: Sequence[Band], known: NDArray[np.bool_]) -> Matrix:
+    """Return the flexible print's basis, with a row for each known band and delay.
 
-    The flexible prior expects weights that change smoothly over delays, and that are alike within a
-    rhythm and between neighbouring bands. It also leans towards the canonical response.
+    It expects weights that change smoothly over delays, and that are alike within a rhythm and
+    between neighbouring bands. It also leans towards the canonical response.
     """
 
     def product(over_bands: Floats, over_delays: Floats) -> Floats:
@@ -57,22 +47,15 @@ def make_priors(bands: Sequence[Band], known: NDArray[np.bool_]) -> list[Prior]:
     canonical = canonical_response()[: known.shape[1], np.newaxis]
     smooth = _smooth_basis(known.shape[1], _SMOOTH_S * FRAME_HZ)
     neighbours = _smooth_basis(len(bands), 1.0)
-    theta_alpha = product(theta - alpha, canonical)
     parts = [
         product(rhythms, smooth),
         0.7 * product(neighbours, smooth),
         0.55 * product(rhythms, canonical),
-        0.55 * theta_alpha,
+        0.55 * product(theta - alpha, canonical),
     ]
     axes, sizes, _ = np.linalg.svd(np.hstack(parts), full_matrices=False)
-    flexible = (axes * sizes)[:, sizes > 0.03 * sizes[0]]
-    priors = [
-        ("smooth over delays and bands", flexible, PENALTIES),
-        ("theta less alpha, canonical response", theta_alpha, _FEW_PENALTIES),
-        ("alpha, canonical response", product(alpha, canonical), _FEW_PENALTIES),
-        ("all bands, canonical response", product(neighbours, canonical), _FEW_PENALTIES),
-    ]
-    return [Prior(name, basis.astype(np.float32), own) for name, basis, own in priors]
+    basis: Matrix = (axes * sizes)[:, sizes > 0.03 * sizes[0]].astype(np.float32)
+    return basis
 
 
 def _smooth_basis(size: int, length: float) -> Floats:

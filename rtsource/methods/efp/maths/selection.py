@@ -1,8 +1,7 @@
-"""Choosing electrodes, prior and penalty inside each fold, for many targets at once."""
+"""Choosing electrodes and penalties inside each fold, for many targets at once."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -19,32 +18,28 @@ _EVIDENCE_OF_A_ROW = 0.15  # independent rows would give 0.5
 _LEAST_SHARE = 0.1  # of the best model's
 
 
-class ModelFamily(NamedTuple):
-    """One kind of model at one electrode: its design matrix, and the penalties to try."""
-
-    design: Matrix
-    penalties: Sequence[float]
-
-
 @dataclass(frozen=True)
 class Selection:
     """What each fold chose for each target, and how that did on the outer tests.
 
     Attributes
     ----------
-    electrode, family, penalty, mix
+    electrode, penalty, mix
         Shape ``(n_folds, n_kept, n_targets)``, the best first. The model is the sum of those
         models, each times its ``mix``, which may be 0.
+    error
+        The best model's squared error on the inner tests, less the share that further electrodes
+        have clearly taken off it. Shape ``(n_folds, n_targets)``.
     predictions
         Of the outer tests, one fold after another, shape ``(n_tested, n_targets)``.
     electrode_r, electrode_nmse
-        The outer scores of every electrode's first family, shape ``(n_electrodes, n_targets)``.
+        The outer scores of every electrode alone, shape ``(n_electrodes, n_targets)``.
     """
 
     electrode: Indices
-    family: Indices
     penalty: Matrix
     mix: Floats
+    error: Floats
     predictions: Matrix
     electrode_r: Floats
     electrode_nmse: Floats
@@ -65,49 +60,49 @@ def scores(predictions: np.ndarray, truth: np.ndarray) -> tuple[Floats, Floats]:
 
 
 def select(
-    families: Callable[[int], Sequence[ModelFamily]],
+    design_of: Callable[[int], Matrix],
+    *,
     n_electrodes: int,
+    penalties: Sequence[float],
     targets: Matrix,
     folds: Sequence[OuterFold],
-    *,
     n_kept: int = 1,
     progress: Progress = no_progress,
 ) -> Selection:
     """Make every choice on inner splits alone, in three steps.
 
-    1. Rank each electrode's families, and keep the best ``n_kept`` of them all.
+    1. Fit a model to each electrode's design, and keep the best ``n_kept``.
     2. Average these by their evidence: with little data, the single best is often a fluke.
     3. Add more of any of them that cuts the error by more than chance would.
     """
     kept = _Kept(folds, n_kept, targets.shape[1])
     truth = targets[tested_rows(folds)]
 
-    def screen(electrode: int) -> list[Tuned]:
-        return [
-            tune(design, targets, folds, penalties) for design, penalties in families(electrode)
-        ]
+    def screen(electrode: int) -> Tuned:
+        return tune(design_of(electrode), targets, folds, penalties)
 
     electrode_scores = []
-    for electrode, by_family in enumerate(map_in_threads(screen, range(n_electrodes))):
+    for electrode, tuned in enumerate(map_in_threads(screen, range(n_electrodes))):
         progress("Screening electrodes", electrode / n_electrodes)
-        electrode_scores.append(scores(_outer_parts(by_family[0].predictions, folds), truth))
-        for family, tuned in enumerate(by_family):
-            kept.admit(electrode, family, tuned)
+        electrode_scores.append(scores(_outer_parts(tuned.predictions, folds), truth))
+        kept.admit(electrode, tuned)
     kept.rank()
 
     mixes = []
+    final_errors = []
     mixed_predictions = []
     for fold, errors, predictions in zip(folds, kept.error, kept.predictions, strict=True):
         rows = fold.inner_rows
-        mix = _mix(predictions[:, : len(rows)], errors, targets[rows])
+        mix, share_left = _mix(predictions[:, : len(rows)], errors, targets[rows])
+        final_errors.append(errors[0] * share_left)
         mixes.append(mix)
         mixed_predictions.append(np.einsum("kit,kt->it", predictions, mix.astype(np.float32)))
     electrode_r, electrode_nmse = np.swapaxes(electrode_scores, 0, 1)
     return Selection(
         electrode=kept.electrode,
-        family=kept.family,
         penalty=kept.penalty,
         mix=np.array(mixes),
+        error=np.array(final_errors),
         predictions=_outer_parts(mixed_predictions, folds),
         electrode_r=electrode_r,
         electrode_nmse=electrode_nmse,
@@ -122,20 +117,18 @@ class _Kept:
         self.error = np.full(shape, np.inf, np.float32)
         self.penalty = np.zeros(shape, np.float32)
         self.electrode = np.zeros(shape, np.intp)
-        self.family = np.zeros(shape, np.intp)
         self.predictions = [
             np.zeros((n_kept, len(fold.inner_rows) + len(fold.outer.test), n_targets), np.float32)
             for fold in folds
         ]
 
-    def admit(self, electrode: int, family: int, tuned: Tuned) -> None:
+    def admit(self, electrode: int, tuned: Tuned) -> None:
         """Let a model replace the worst kept one, for each fold and target where it is better."""
         for fold, error in enumerate(self.error):
             improved = np.flatnonzero(tuned.error[fold] < error.max(axis=0))
             worst = error.argmax(axis=0)[improved]
             place = fold, worst, improved
             self.electrode[place] = electrode
-            self.family[place] = family
             self.error[place] = tuned.error[fold, improved]
             self.penalty[place] = tuned.penalty[fold, improved]
             self.predictions[fold][worst, :, improved] = tuned.predictions[fold][:, improved].T
@@ -143,7 +136,7 @@ class _Kept:
     def rank(self) -> None:
         """Sort the kept models, the best first."""
         order = self.error.argsort(axis=1)
-        for table in (self.error, self.penalty, self.electrode, self.family):
+        for table in (self.error, self.penalty, self.electrode):
             table[:] = np.take_along_axis(table, order, axis=1)
         for fold, predictions in enumerate(self.predictions):
             predictions[:] = np.take_along_axis(predictions, order[fold][:, None], axis=0)
@@ -159,10 +152,12 @@ def _outer_parts(predictions: Sequence[Matrix], folds: Sequence[OuterFold]) -> M
     return np.concatenate([part[len(part) - len(fold.outer.test) :] for part, fold in parts])
 
 
-def _mix(predictions: Matrix, errors: Matrix, targets: Matrix) -> Floats:
+def _mix(predictions: Matrix, errors: Matrix, targets: Matrix) -> tuple[Floats, Floats]:
     """Return the weight of each kept model, ``(n_kept, n_targets)``: steps 2 and 3 of `select`.
 
     ``predictions`` are of the inner tests, ``(n_kept, n_rows, n_targets)``, the best model first.
+    The share of that model's error that the mix leaves is returned too. It counts only the gain
+    beyond what chance would give.
     """
     shares = (errors[0].astype(float) / errors) ** (_EVIDENCE_OF_A_ROW * len(targets))
     shares[shares <= _LEAST_SHARE] = 0.0
@@ -170,17 +165,24 @@ def _mix(predictions: Matrix, errors: Matrix, targets: Matrix) -> Floats:
     average = np.einsum("kit,kt->it", predictions, shares)
 
     # The average takes the best model's place, and the others may be added to it.
-    weights = _forward_selection(np.vstack([[average], predictions[1:]]), targets)
+    weights, error = _forward_selection(np.vstack([[average], predictions[1:]]), targets)
+    _, error_alone = _forward_selection(predictions[:1], targets)
+    share_left = error / error_alone + _least_gain(len(targets))
+    is_clear = (share_left < 1) & (weights[0] > 0)
+    # An average that is no clear gain keeps the shrinkage of its members.
+    is_plain_average = ~is_clear & ~weights[1:].any(axis=0)
+    weights[0, is_plain_average] = 1.0
     mix = weights[0] * shares
     mix[1:] += weights[1:]
-    return mix
+    return mix, np.where(is_clear, share_left, 1.0)
 
 
-def _forward_selection(predictions: Matrix, targets: Matrix) -> Floats:
+def _forward_selection(predictions: Matrix, targets: Matrix) -> tuple[Floats, Floats]:
     """Return the weights that combine ``(n_kept, n_rows, n_targets)`` predictions.
 
     It starts with the first alone. Each of the others joins if a least-squares fit with it cuts the
-    error by more than chance would, and gives every member a positive weight.
+    error by more than chance would, and gives every member a positive weight. The fit's squared
+    error is returned too.
     """
     n_kept, n_rows, n_targets = predictions.shape
     gram = np.einsum("jit,kit->tjk", predictions, predictions).astype(float)
@@ -194,8 +196,7 @@ def _forward_selection(predictions: Matrix, targets: Matrix) -> Floats:
         return mix, total - (mix * moments).sum(axis=1)
 
     used = np.tile(np.arange(n_kept) == 0, (n_targets, 1))
-    best = used.astype(float)
-    _, error = fit(used)
+    best, error = fit(used)
     for further in range(1, n_kept):
         trial = used | (np.arange(n_kept) == further)
         mix, trial_error = fit(trial)
@@ -204,4 +205,4 @@ def _forward_selection(predictions: Matrix, targets: Matrix) -> Floats:
         used[helps] = trial[helps]
         best[helps] = mix[helps]
         error[helps] = trial_error[helps]
-    return best.T
+    return best.T, error

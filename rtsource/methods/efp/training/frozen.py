@@ -2,24 +2,24 @@
 
 import logging
 from collections.abc import Sequence
-from functools import partial
 from itertools import pairwise
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from rtsource.core.errors import DataError
 from rtsource.core.preprocessing import Preprocessing
 from rtsource.core.progress import Progress
-from rtsource.core.signal import Floats
+from rtsource.core.signal import Floats, Signal
 from rtsource.io.model_file import ModelFile, hash_file
 from rtsource.io.recording import Recording
 from rtsource.methods.efp.branch import plan_efp
-from rtsource.methods.efp.file import caveat, from_model_file
+from rtsource.methods.efp.file import caveat
 from rtsource.methods.efp.maths import chance
 from rtsource.methods.efp.maths.folds import Rows
 from rtsource.methods.efp.maths.selection import scores
 from rtsource.methods.efp.maths.stockwell import FRAME_HZ
+from rtsource.methods.efp.maths.target import nuisance_basis, remove_nuisance
 from rtsource.methods.efp.stage import Predictor
 from rtsource.methods.efp.training.brain import ScoredVolumes, specificity
 from rtsource.methods.efp.training.features import LivePath
@@ -37,14 +37,22 @@ def predict_efp(
 ) -> tuple[Floats, Floats]:
     """Return the times in seconds and the values that a live session would publish as ``efp``."""
     branch = plan_efp(cap_of(recording), model)
-    make = partial(Predictor, model=from_model_file(model))
+    predictors: list[Predictor] = []
+
+    def carried_on(signal: Signal) -> Predictor:
+        """Return the same stage after each gap, as a session does."""
+        if not predictors:
+            predictors.append(cast(Predictor, branch.make_stage(signal)))
+        predictors[0].reset()
+        return predictors[0]
+
     edges_s = np.array([0, *recording.breaks, recording.n_samples]) / recording.sfreq
     times = []
     values = []
     for start_s, stop_s in pairwise(edges_s):
         stretch = recording.crop(start_s, stop_s)
         path = LivePath(stretch, branch.preprocessing, branch.needs, screening or Screening())
-        values.append(path.run(make)[:, 0])
+        values.append(path.run(carried_on)[:, 0])
         times.append(start_s + np.arange(1, len(values[-1]) + 1) / FRAME_HZ)
     return np.concatenate(times), np.concatenate(values)
 
@@ -114,7 +122,7 @@ def refuse_seen(scan: Scan, model: ModelFile) -> None:
 
 
 def _predict_volumes(scan: Scan, model: ModelFile, settings: EfpTraining) -> ScoredVolumes:
-    """Return the model's prediction at the volumes of a scan, less its mean."""
+    """Return the model's prediction at the volumes of a scan, less its mean and its slow drift."""
     timed = time_scan(scan, settings, logger.info)
     times_s, values = predict_efp(timed.eeg(logger.info), model, settings.screening)
     at_volumes = np.interp(timed.times_s, times_s, values, left=np.nan, right=np.nan)
@@ -124,4 +132,7 @@ def _predict_volumes(scan: Scan, model: ModelFile, settings: EfpTraining) -> Sco
             f"The model has a value at only {known.sum()} volumes of {scan.bold_name}. Check the "
             f"unit and the artifacts of {scan.eeg.name}, or leave it out."
         )
-    return ScoredVolumes(scan, timed.volumes[known], at_volumes[known] - at_volumes[known].mean())
+    volumes = timed.volumes[known]
+    # The target has lost its drift, so drift in the prediction can be neither right nor wrong.
+    prediction = remove_nuisance(at_volumes[known], nuisance_basis(volumes, settings.tr_s))
+    return ScoredVolumes(scan, volumes, prediction)

@@ -1,4 +1,4 @@
-"""Placing volumes across short gaps in the EEG.
+"""Placing volumes across gaps in the EEG.
 
 A recording leaves out the time of a gap, while the scanner goes on. A session knows how long each
 gap lasted. So its volumes are placed on the scanner's clock, which has that time in it, and are
@@ -62,8 +62,15 @@ class ScannerClock:
         distances_s = np.abs(recorded_s[:, np.newaxis] - self._recorded_s)
         return np.asarray((distances_s <= 1 / self._sfreq).any(axis=1))
 
+    def lies_in_a_gap(self, times_s: Floats) -> NDArray[np.bool_]:
+        """Return which of the scanner's times have no EEG."""
+        return self._follows_a_gap(times_s, within_s=1 / self._sfreq)
+
     def lacks_history(self, times_s: Floats) -> NDArray[np.bool_]:
         """Return which of the scanner's times have a gap within a finger-print's history."""
+        return self._follows_a_gap(times_s, within_s=HISTORY_S + _SETTLING_S)
+
+    def _follows_a_gap(self, times_s: Floats, *, within_s: float) -> NDArray[np.bool_]:
         since_s = times_s[:, np.newaxis] - self._starts_s
-        is_spoilt = (since_s >= 0) & (since_s < self._lengths_s + HISTORY_S + _SETTLING_S)
+        is_spoilt = (since_s >= 0) & (since_s < self._lengths_s + within_s)
         return np.asarray(is_spoilt.any(axis=1))

@@ -86,6 +86,8 @@ def prepare(
         note=note,
         progress=progress,
     )
+    if adapt is not None and start.is_logarithmic:
+        runs = [run.with_logarithmic_bands() for run in runs]
     if bad and (adapt is not None or len(bad) == len(electrodes)):
         raise DataError(f"{list_some(bad)}: bad for over half the time. Use other runs.")
     if bad:
@@ -156,7 +158,7 @@ def _starting_print(model: ModelFile, scans: Sequence[Scan]) -> FingerPrint:
         plan_efp(cap_of(scan.eeg), model)
         refuse_seen(scan, model)
     start = from_model_file(model)
-    if start.weights.shape[2] > N_DELAYS:
+    if start.weights.shape[2] > N_DELAYS and not start.removes_drift:
         raise ModelError(
             f"{model.name} has delays up to {start.delays_s[-1]:g} s, and only prints within "
             f"{HISTORY_S:g} s can be adapted. Train without `adapt=`."

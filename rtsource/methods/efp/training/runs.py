@@ -28,7 +28,11 @@ from rtsource.methods.efp.maths.folds import Indices
 from rtsource.methods.efp.maths.target import find_spikes, nuisance_basis, remove_nuisance
 from rtsource.methods.efp.training.features import LivePath
 from rtsource.methods.efp.training.gaps import ScannerClock
-from rtsource.methods.efp.training.scanner import has_gradient_artifact, without_scanner_artifacts
+from rtsource.methods.efp.training.scanner import (
+    gaps_beside_short_stretches,
+    has_gradient_artifact,
+    without_scanner_artifacts,
+)
 from rtsource.methods.efp.training.scans import Scan, check_target, people_of
 from rtsource.methods.efp.training.settings import EfpTraining
 from rtsource.methods.efp.training.timing import Note, trigger_times, volume_times
@@ -39,7 +43,6 @@ logger = logging.getLogger(__name__)
 
 LEAST_RUN_VOLUMES = 10
 
-_LONGEST_BRIDGED_TRS = 2  # a longer gap takes too many triggers with it
 _MOST_SPECTRA = 16  # runs whose spectra place the bands
 _SPECTRUM_S = 300.0
 
@@ -79,12 +82,7 @@ def time_scan(scan: Scan, settings: EfpTraining, note: Note) -> TimedScan:
     check_target(scan)
     eeg = scan.eeg
     tr_s = settings.tr_s
-    short_gaps = {
-        sample: length_s
-        for sample, length_s in scan.gaps_s.items()
-        if length_s < _LONGEST_BRIDGED_TRS * tr_s
-    }
-    clock = ScannerClock(short_gaps, eeg.sfreq)
+    clock = ScannerClock(scan.gaps_s, eeg.sfreq)
     triggers = trigger_times(eeg, settings.trigger, tr_s=tr_s, clock=clock, note=note)
     scanner_times, n_dropped = volume_times(
         scan,
@@ -121,9 +119,10 @@ def time_scan(scan: Scan, settings: EfpTraining, note: Note) -> TimedScan:
     clean = settings.clean_scanner
     if clean is None:
         clean = has_gradient_artifact(eeg, triggers)
-    # The templates of the scanner's artifacts cannot be carried across any gap.
-    unbridged = [sample for sample in eeg.breaks if clean or sample not in short_gaps]
-    gaps_s = np.divide(unbridged, eeg.sfreq)
+    unbridged = {sample for sample in eeg.breaks if sample not in scan.gaps_s}
+    if clean:
+        unbridged |= gaps_beside_short_stretches(eeg, triggers)
+    gaps_s = np.divide(sorted(unbridged), eeg.sfreq)
     is_by_triggers = scan.onset_s is None and len(triggers) > 0
     volumes = _longest_unbroken(eeg, volumes, times, gaps_s, is_by_triggers=is_by_triggers)
     for gap_s in gaps_s:

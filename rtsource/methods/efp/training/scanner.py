@@ -1,7 +1,9 @@
 """A recording from inside the scanner, made fit for training."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -16,6 +18,7 @@ from rtsource.quality.settings import LEAST_VOLUMES, ScannerSettings
 _WORKING_SFREQ = 500.0
 _REPEATING_SHARE = 0.6
 _PROBED_VOLUMES = 8
+_LEAST_TRIGGERS = 2 * LEAST_VOLUMES
 
 
 def has_gradient_artifact(recording: Recording, triggers_s: Floats) -> bool:
@@ -45,10 +48,10 @@ def without_scanner_artifacts(
     recording: Recording, triggers_s: Floats, note: Callable[[str], None]
 ) -> Recording:
     """Return the EEG with the gradient and pulse artifacts removed, at about 500 Hz or less."""
-    if len(triggers_s) < 2 * LEAST_VOLUMES:
+    if len(triggers_s) < _LEAST_TRIGGERS:
         raise DataError(
             f"{recording.name} has {len(triggers_s)} volume triggers, and removing the scanner's "
-            f"artifacts takes {2 * LEAST_VOLUMES}. Name the trigger with `trigger=`."
+            f"artifacts takes {_LEAST_TRIGGERS}. Name the trigger with `trigger=`."
         )
     settings = ScannerSettings()
     channels = recording.channel_map
@@ -59,13 +62,21 @@ def without_scanner_artifacts(
     n_eeg = len(channels.eeg_channels)
     step = max(1, int(recording.sfreq // _WORKING_SFREQ))
     sfreq = recording.sfreq / step
-    volts, beats = remove_artifacts(
-        _read_decimated(recording, signal, step),
-        sfreq,
-        triggers_s,
-        n_eeg if ecg_channels else None,
-        settings,
-    )
+    parts = []
+    beats: list[int] = []
+    # No template can be carried across a gap, so each stretch between gaps is cleaned by itself.
+    for start, stop in _stretches(recording):
+        stretch = recording.crop(start / recording.sfreq, stop / recording.sfreq)
+        volts = _read_decimated(stretch, signal, step, first_sample=start)
+        own_s = _triggers_within(triggers_s, start, stop, recording.sfreq)
+        if len(own_s) >= _LEAST_TRIGGERS:
+            if start and own_s[0] > triggers_s[0]:  # the stretch begins within a volume
+                own_s = np.insert(own_s, 0, own_s[0] - np.median(np.diff(own_s)))
+            ecg = n_eeg if ecg_channels else None
+            since_start_s = own_s - start / recording.sfreq
+            volts, own_beats = remove_artifacts(volts, sfreq, since_start_s, ecg, settings)
+            beats += own_beats
+        parts.append(volts[:, :n_eeg])
     if ecg_channels:
         rate = f"{len(beats)} beats ({60 * len(beats) / recording.duration_s:.0f} a minute)"
         if not is_heartbeat(beats, recording.duration_s):
@@ -79,21 +90,44 @@ def without_scanner_artifacts(
     note(f"{recording.name}: removed the gradient artifact of {len(triggers_s)} volumes, {pulse}.")
     cleaned = Recording.from_volts(
         Signal(sfreq, channels.eeg_channels),
-        volts[:, :n_eeg],
+        np.concatenate(parts),
         name=recording.name,
-        breaks=[n // step for n in recording.breaks],
+        breaks=[math.ceil(n / step) for n in recording.breaks],
     )
     return replace(cleaned, positions=recording.positions)
 
 
-def _read_decimated(recording: Recording, signal: Signal, step: int) -> Samples:
-    """Return every ``step``-th sample of these channels, behind a low-pass."""
+def gaps_beside_short_stretches(recording: Recording, triggers_s: Floats) -> set[int]:
+    """Return the gaps before and after each stretch that has too few volumes to be cleaned."""
+    edges = set()
+    for start, stop in _stretches(recording):
+        if len(_triggers_within(triggers_s, start, stop, recording.sfreq)) < _LEAST_TRIGGERS:
+            edges |= {start, stop}
+    return edges & set(recording.breaks)
+
+
+def _stretches(recording: Recording) -> list[tuple[int, int]]:
+    return list(pairwise([0, *recording.breaks, recording.n_samples]))
+
+
+def _triggers_within(triggers_s: Floats, start: int, stop: int, sfreq: float) -> Floats:
+    """Return a stretch's triggers. Those that came during a gap lie at it, and belong to none."""
+    samples = triggers_s * sfreq
+    first = start + 1 if start else -np.inf
+    return triggers_s[(first < samples) & (samples < stop - 1)]
+
+
+def _read_decimated(recording: Recording, signal: Signal, step: int, first_sample: int) -> Samples:
+    """Return every ``step``-th sample of these channels, behind a low-pass.
+
+    The steps count from the start of the whole recording, in which this is ``first_sample``.
+    """
     limit = band_limit(signal)
     columns = [recording.channel_map.names.index(name) for name in signal.channels]
     to_volts = np.take(recording.channel_map.to_volts, columns)
     parts = []
     for start, rows in recording.chunks():
         volts = np.nan_to_num(rows.take(columns, axis=1) * to_volts, posinf=0, neginf=0)
-        first_kept = -start % step
+        first_kept = -(first_sample + start) % step
         parts.append(limit.process(volts)[first_kept::step].copy())
     return np.concatenate(parts)

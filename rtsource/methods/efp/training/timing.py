@@ -56,7 +56,8 @@ def trigger_times(
         )
     reach_s = step_s / 4 if are_slices else 0.1 * tr_s
     volumes, missed = _on_the_grid(times, tr_s, max(rounding_s, reach_s))
-    _refuse_many_missed(recording, volumes, missed, tr_s)
+    is_in_gap = clock.lies_in_a_gap(volumes)
+    _refuse_many_missed(recording, volumes, [n for n in missed if not is_in_gap[n]], tr_s)
 
     if missed:
         at = list_some(f"{volumes[number]:.1f}" for number in missed)

@@ -124,6 +124,7 @@ def _result_arrays(fit: ValidatedPrint, prepared: Prepared) -> dict[str, np.ndar
     is_group = rows.person.any()
     if is_group:
         best = prepared.electrodes.index(fit.model.electrodes[0])
+        arrays["personal_print_bands_hz"] = np.array(data.bands)
         arrays["mean_personal_print"] = personal_prints(data, best).mean(axis=0)
     return arrays
 

@@ -9,7 +9,7 @@ from rtsource.core.errors import DataError
 from rtsource.methods.efp.maths import chance
 from rtsource.methods.efp.maths.folds import MARGIN_S, Rows, make_outer_folds
 from rtsource.methods.efp.maths.ridge import ridge_path, tune
-from rtsource.methods.efp.maths.selection import ModelFamily, select
+from rtsource.methods.efp.maths.selection import select
 from rtsource.methods.efp.maths.target import nuisance_basis, remove_nuisance
 
 PENALTIES = (0.5, 4.0, 64.0)
@@ -75,22 +75,24 @@ def test_outer_predictions_are_scikit_learns_whatever_the_designs_shape(width):
 @pytest.fixture(scope="module")
 def problem():
     rng = np.random.default_rng(0)
-    designs = rng.normal(size=(2, 8, 400, 12)).astype(np.float32)
+    designs = rng.normal(size=(8, 400, 12)).astype(np.float32)
     targets = rng.normal(size=(400, 4)).astype(np.float32)
-    targets[:, 0] += designs[0, 5, :, 0]
-    targets[:, 1] += designs[0, 2, :, 0] + 0.8 * designs[0, 7, :, 1]
-    targets[:, 2] += 0.6 * designs[0, 3, :, 0] + designs[1, 3, :, 0]
-    families = [[ModelFamily(kind[e], PENALTIES) for kind in designs] for e in range(8)]
+    targets[:, 0] += designs[5, :, 0]
+    targets[:, 1] += designs[2, :, 0] + 0.8 * designs[7, :, 1]
     folds = make_outer_folds(make_rows([400]), repeats=1)
-    return lambda targets: select(families.__getitem__, 8, targets, folds, n_kept=4), targets, folds
+
+    def choose(targets):
+        options = {"n_electrodes": 8, "penalties": PENALTIES, "folds": folds, "n_kept": 4}
+        return select(designs.__getitem__, targets=targets, **options)
+
+    return choose, targets, folds
 
 
-def test_further_electrodes_and_other_priors_are_kept_only_where_they_help(problem):
+def test_further_electrodes_are_kept_only_where_they_help(problem):
     choose, targets, _ = problem
     chosen = choose(targets)
-    used = [chosen.electrode[-1, chosen.mix[-1, :, n] > 0, n].tolist() for n in range(3)]
-    assert used == [[5], [2, 7], [3, 3]]
-    assert chosen.family[-1, 0, :3].tolist() == [0, 0, 1]
+    used = [chosen.electrode[-1, chosen.mix[-1, :, n] > 0, n].tolist() for n in range(2)]
+    assert used == [[5], [2, 7]]
 
 
 def test_targets_do_not_affect_each_other(problem):

@@ -1,4 +1,4 @@
-"""A session's short gaps cost only the volumes whose history they spoil."""
+"""A session's gaps cost only the volumes whose history they spoil."""
 
 from dataclasses import replace
 
@@ -40,10 +40,10 @@ def scan_with_a_gap(out, *, start_s, length_s, with_triggers):
 
 
 @pytest.mark.parametrize("with_triggers", [False, True])
-@pytest.mark.parametrize(("start_s", "length_s"), [(41.0, 0.5), (39.75, 0.5), (41.5, 3.0)])
-def test_volumes_keep_their_true_times_across_a_short_gap(
-    tmp_path, start_s, length_s, with_triggers
-):
+@pytest.mark.parametrize(
+    ("start_s", "length_s"), [(41.0, 0.5), (39.75, 0.5), (41.5, 3.0), (41.5, 9.0)]
+)
+def test_volumes_keep_their_true_times_across_a_gap(tmp_path, start_s, length_s, with_triggers):
     scan = scan_with_a_gap(
         tmp_path, start_s=start_s, length_s=length_s, with_triggers=with_triggers
     )
@@ -52,7 +52,7 @@ def test_volumes_keep_their_true_times_across_a_short_gap(
     true_s = 1e6 * scan.eeg.volts()[np.rint(timed.times_s * SFREQ).astype(int), 0]
     np.testing.assert_allclose(true_s, 2 * timed.volumes, atol=0.02)
     assert not ((start_s <= true_s) & (true_s < start_s + length_s + 12)).any()
-    assert len(timed.volumes) >= 49
+    assert len(timed.volumes) >= 51 - length_s // 2 - 1
     assert any("has gaps" in note for note in notes)
 
 

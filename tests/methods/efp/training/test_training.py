@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rtsource.core.errors import ConfigError, DataError
+from rtsource.core.errors import ConfigError, DataError, ModelError
 from rtsource.core.events import Marker
 from rtsource.core.signal import Signal
 from rtsource.io.model_file import read_model
@@ -31,7 +31,7 @@ from tests.methods.efp.planted import ALPHA, BETA, LAW, THETA, TR_S, make_scan, 
 def test_it_finds_the_electrode_the_signs_and_the_lags(model):
     scores, found = model.manifest.scores, from_model_file(model)
     assert found.electrodes == ("P3",)
-    assert scores["r"] > 0.7 > scores["baselines"]["fixed_response"]["r"] > scores["chance_r"]
+    assert scores["r"] > 0.8 > scores["baselines"]["fixed_response"]["r"] > scores["chance_r"]
     assert scores["p"] == 1 / 40
     assert model.arrays["electrode_passes"].tolist() == [False, False, True, False]
     for hz, (*_, lag_s, sign) in zip((6, 10), LAW, strict=True):
@@ -204,15 +204,32 @@ def test_a_frozen_model_is_scored_on_new_runs_and_its_table_gives_it_back(scan, 
     np.testing.assert_allclose(second, first, atol=1e-3)
 
 
-def test_a_cap_may_lack_electrodes_of_the_reference_and_is_told_the_cost(data):
+def test_a_print_runs_on_a_smaller_cap_and_is_told_the_cost(data):
     scans = read_scans(data / "bold" / "planted" / "planted.tsv", tr_s=2).scans
-    model, eeg = train(scans[:4], electrodes=("P3",)), scans[5].eeg
-    names = ("Fz", "C3", "Cz", "C4", "P3", "Pz", "P4", "Oz")
-    small = Recording.from_volts(Signal(eeg.sfreq, names), eeg.volts(names))
-    promised = int(re.search(r"about (\d+)% of its r", plan_efp(cap_of(small), model).caveat)[1])
-    pair = np.array([predict_efp(each, model)[1] for each in (eeg, small)])
-    found = np.corrcoef(pair[:, np.isfinite(pair).all(axis=0)])[0, 1]
-    assert promised / 100 == pytest.approx(found, abs=0.2)
+    model = train(scans[:4], electrodes=("P3",))
+    eeg = scans[5].eeg.crop(0, 70)
+
+    def on_cap(*names):
+        return Recording.from_volts(Signal(eeg.sfreq, names), eeg.volts(names))
+
+    whole = predict_efp(eeg, model)[1]
+    small = on_cap("Fz", "C3", "Cz", "C4", "P3", "Pz", "P4", "Oz")
+    without_p3 = on_cap(*(name for name in eeg.signal.channels[::2] if name != "P3"))
+
+    def agreement(cap, model):
+        pair = np.array([whole, predict_efp(cap, model)[1]])
+        return np.corrcoef(pair[:, np.isfinite(pair).all(axis=0)])[0, 1]
+
+    for cap in (small, without_p3):
+        branch = plan_efp(cap_of(cap), model)
+        said = branch.caveat or branch.about["notes"][0]
+        promised = int(re.search(r"about (\d+)% of its r", said)[1]) / 100
+        assert promised == pytest.approx(agreement(cap, model), abs=0.15)
+    details = model.manifest.details | {"estimates_missing_channels": False}
+    plain = replace(model, manifest=model.manifest.model_copy(update={"details": details}))
+    assert agreement(small, model) > agreement(small, plain)
+    with pytest.raises(ModelError, match="or at least P3"):
+        plan_efp(cap_of(on_cap("AF7", "AF8", "T7", "T8")), model)
 
 
 def test_an_onset_places_the_volumes_and_spare_eeg_is_mentioned(scan):
