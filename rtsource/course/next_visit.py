@@ -122,7 +122,7 @@ def _with_protocol_of(spec: SessionSpec, as_it_ran: Config) -> SessionSpec:
     blocks = written.blocks
     if not as_it_ran.shaped:  # then the seeds that it drew stand in its blocks
         blocks = tuple(block.model_copy(update={"seed": None}) for block in blocks)
-    config = written.model_copy(update={"blocks": blocks, "carried": None})
+    config = written.model_copy(update={"blocks": blocks, "carried": None, "loop": None})
     return replace(spec, config=cast(Any, config))
 
 

@@ -19,7 +19,6 @@ from rtsource.engine.spec import SessionSpec
 from rtsource.results.counting import ASSESSMENT, reasons_to_leave_out
 from rtsource.store.amending import exclusion_reason
 from rtsource.store.claim import is_being_written
-from rtsource.store.reader import read_record
 
 
 class NextVisit(Reply):
@@ -29,8 +28,6 @@ class NextVisit(Reply):
     protocol: str
     follows: str | None
     """The session whose settings it takes over."""
-    stream: str
-    """The stream or recording that this session had."""
     channels: tuple[str, ...] | None
     display: str
     media: str | None
@@ -106,7 +103,6 @@ def plan_next_visit(out: Path, participant: str, config: ConfigLike = None) -> N
         number=len(visits) + 1,
         protocol=protocol.name,
         follows=last.folder.name if last else None,
-        stream=read_record(last.folder).header.name if last else "",
         channels=protocol.bands.channels,
         display=spec.display or protocol.feedback.display,
         media=spec.media or protocol.feedback.media,

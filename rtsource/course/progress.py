@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from scipy.stats import binom
 
 from rtsource.core.errors import DataError
+from rtsource.protocol.settings import SCORED_KINDS
 from rtsource.report.page import COLOURS, Page, literal, new_figure
 from rtsource.results.evidence.estimate import ALPHA
 from rtsource.results.evidence.regulation import Regulation
@@ -27,7 +28,7 @@ _CLEAR = COLOURS[0]
 _UNCLEAR = "#c7ced9"
 _INK = "#374151"
 _LIMITS = (
-    "This page is about one signal in your EEG. It says nothing about your health, and it cannot "
+    "This page is about one signal in your brain waves. It says nothing about your health, and it cannot "
     "show that the feedback was the cause of any change. Results differ from day to day for "
     "everybody. Please ask the person who trains with you about anything on it."
 )
@@ -44,7 +45,8 @@ def progress_page(person: Person) -> Page:
     regulations = {visit.number: visit.regulation for visit in visits if visit.regulation}
     evidences = [regulation.evidence for regulation in regulations.values()]
     n_clear = sum(evidence.verdict == "shown" for evidence in evidences)
-    minutes = round(sum(visit.account.training_s for visit in person.visits) / 60)
+    segments = [segment for visit in person.visits for segment in visit.segments]
+    minutes = round(sum(each.duration_s for each in segments if each.kind in SCORED_KINDS) / 60)
 
     page = Page("Your progress", _subtitle(person), is_one_sheet=True)
     page.results = {
@@ -132,19 +134,19 @@ def _within_visits(evidences: Sequence[Evidence]) -> str:
 def _over_visits(learning: Evidence, evidences: Sequence[Evidence]) -> str:
     """Say whether they got better."""
     if learning.verdict == "shown":
-        return "Your results have improved from visit to visit, by more than chance explains."
+        return "Your results have improved over your visits, by more than chance explains."
     if learning.verdict == "opposite":
         return "Your results were better in the earlier visits than in the later ones."
     if learning.verdict == "not shown":
-        return "There is no clear sign so far that your results improve from visit to visit."
+        return "There is no clear sign so far that your results are improving."
     if learning.test:
         return (
             "Your results have changed over the visits, but something else, such as your eyes, "
             "your muscles or the quality of the recording, could explain that."
         )
     if len(evidences) < FEWEST_VISITS:
-        return "It is too early to say whether your results improve from visit to visit."
-    return "Too few visits could be measured to say whether your results improve."
+        return "It is too early to say whether your results are improving."
+    return "Too few visits could be measured to say whether your results are improving."
 
 
 def _what_is_trained(regulation: Regulation, *, n_others: int) -> str:

@@ -71,7 +71,8 @@ def decide(
                 f"The last visit was in the stage {past[-1].stage!r}, which the protocol no longer "
                 f"has. Choose one of {list_some(shaping.stage_names)} with `stage=`."
             )
-        decision = _first_visit(written, f"The protocol no longer has the stage {past[-1].stage}.")
+        why = f"The protocol no longer has the stage “{past[-1].stage}”."
+        decision = _first_visit(written, why)
     elif past:
         decision = _after(written, past)
     else:
@@ -116,9 +117,9 @@ def _after(written: Config, past: Sequence[PastVisit]) -> Decision:
     if why_it_begins:
         stage = coming[0].name
         starts_again = "threshold" in coming[0].feedback
-        sentences.append(f"The stage {stage} begins, after {why_it_begins}.")
+        sentences.append(f"The stage “{stage}” begins, after {why_it_begins}.")
     elif shaping.stages:
-        sentences.append(f"The stage is still {stage}.")
+        sentences.append(f"The stage is still “{stage}”.")
 
     percentile = percentile_of(in_stage(written, stage))
     if percentile is None:
@@ -168,7 +169,7 @@ def _why_it_begins(stage: CourseStage, shaping: ShapingSettings, past: Sequence[
         return f"a good visit at percentile {last.percentile:g}"
     if stage.after_visits and len(latest_first) >= stage.after_visits:
         visits = "1 visit" if len(latest_first) == 1 else f"{len(latest_first)} visits"
-        return f"{visits} in the stage {last.stage}"
+        return f"{visits} in the stage “{last.stage}”"
     return ""
 
 
@@ -203,7 +204,7 @@ def _overridden(written: Config, decision: Decision, override: Override) -> Deci
     if override.percentile is not None:
         if chosen.percentile is None:
             raise ConfigError(
-                f"In the stage {chosen.stage}, the threshold is no percentile of the baseline. "
+                f"In the stage {chosen.stage!r}, the threshold is no percentile of the baseline. "
                 "Leave out `percentile=`."
             )
         chosen = replace(chosen, percentile=override.percentile)
@@ -212,13 +213,13 @@ def _overridden(written: Config, decision: Decision, override: Override) -> Deci
 
     settings = []
     if written.shaping.stages:
-        settings.append(f"the stage {chosen.stage}")
+        settings.append(f"the stage “{chosen.stage}”")
     if chosen.percentile is not None:
         settings.append(_place(chosen.percentile))
     reason = f"The operator overrode the shaping, and chose {' and '.join(settings)}."
     if one_line(override.reason):
         reason += f" Their reason: {one_line(override.reason).rstrip('.')}."
-    reason += f" The rule had said: “{decision.reason}”"
+    reason += f" The rule had said this. {decision.reason}"
     return replace(chosen, reason=reason, is_overridden=True)
 
 

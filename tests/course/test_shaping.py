@@ -66,9 +66,9 @@ def test_any_course_moves_by_one_step_at_most_and_keeps_its_limits():
 )
 def test_a_stage_begins_once_one_of_its_conditions_is_met(beginning, shares, n_before):
     decisions = follow(shaped(stages=[{"name": "next", **beginning}]), shares)
-    n_after = len(decisions) - n_before
-    assert [each.stage for each in decisions] == ["start"] * n_before + ["next"] * n_after
-    assert "The stage next begins" in decisions[n_before].reason
+    stages = [each.stage for each in decisions]
+    assert (set(stages[:n_before]), set(stages[n_before:])) == ({"start"}, {"next"})
+    assert "The stage “next” begins" in decisions[n_before].reason
 
 
 def test_a_stage_with_its_own_threshold_starts_from_that_and_another_goes_on():

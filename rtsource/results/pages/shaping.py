@@ -45,7 +45,7 @@ def _describe_stage(stage: CourseStage) -> str:
     changes = [f"{key} = {value!r}" for key, value in stage.feedback.items()]
     if stage.blocks:
         changes.append("its own blocks")
-    sentence = f"The stage {stage.name} begins after {' or '.join(conditions)}"
+    sentence = f"The stage “{stage.name}” begins after {' or '.join(conditions)}"
     if changes:
         sentence += f", and has {' and '.join(changes)}"
     return f"{sentence}."

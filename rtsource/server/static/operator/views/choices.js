@@ -221,7 +221,7 @@ function explain() {
   offerCourse();
   const carried = carriedVisit();
   const about = carried
-    ? `This is visit ${carried.number}. ${describeCarried(carried)} What you choose below replaces that.`
+    ? `This is visit ${carried.number}. ${describeCarried(carried)} A choice below replaces what is carried.`
     : `${protocol?.description ?? ""} ${length}`.trim();
   setText(byId("protocol-text"), frozen ?? about);
   session.protocol.parentElement.hidden = Boolean(study) || session.next_visit.checked;

@@ -68,7 +68,7 @@ export function offerCourse() {
   byId("shaping").hidden = !stages.length;
   if (!stages.length) for (const field of overrides) field.value = "";
   const others = stages.filter((name) => name !== planned.stage).map((name) => [name, name]);
-  setOptions(fields.stage, [["", `${planned?.stage} (by the rule)`], ...others]);
+  setOptions(fields.stage, [["", "By the rule"], ...others]);
   fields.stage.parentElement.hidden = stages.length < 2;
   const isByRule = planned?.percentile && !fields.stage.value;
   fields.percentile.placeholder = isByRule ? `${planned.percentile} (by the rule)` : "";
@@ -88,11 +88,12 @@ export function forgetCourse() {
 /** Say what a next visit takes over. */
 export function describeCarried({ protocol, channels, media, models, personal_values_of }) {
   const carried = [
+    `the protocol “${protocol}”`,
     channels && `the electrodes ${channels.join(", ")}`,
     media ?? "the display",
     ...models.map((kind) => `the ${kind} model`),
     personal_values_of && "their personal values",
   ];
   const listed = new Intl.ListFormat("en-GB").format(carried.filter(Boolean));
-  return `It has the protocol ${protocol} as it was at their last visit, with ${listed}.`;
+  return `Carried over from their last visit: ${listed}.`;
 }

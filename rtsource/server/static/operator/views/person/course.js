@@ -147,7 +147,7 @@ function nextVisit(course, sessions) {
   const settings = html(
     "div",
     { class: "row" },
-    next.stages.length > 1 && badge("note", `Stage ${next.stage}`),
+    next.stages.length > 1 && badge("note", `Stage: ${next.stage}`),
     next.percentile && badge("note", `Percentile ${next.percentile}`),
   );
   const text = [
