@@ -28,8 +28,8 @@ _CLEAR = COLOURS[0]
 _UNCLEAR = "#c7ced9"
 _INK = "#374151"
 _LIMITS = (
-    "This page is about one signal in your brain waves. It says nothing about your health, and it cannot "
-    "show that the feedback was the cause of any change. Results differ from day to day for "
+    "This page is about one signal in your brain waves. It says nothing about your health, and it "
+    "cannot show that the feedback was the cause of any change. Results differ from day to day for "
     "everybody. Please ask the person who trains with you about anything on it."
 )
 

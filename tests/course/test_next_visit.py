@@ -17,6 +17,7 @@ from rtsource.store.amending import exclude_session
 from rtsource.store.reader import read_session
 from tests.course.courses import BLOCKS, shaped, visit
 from tests.results.made import block, page_of
+from tests.session.rig import PATIENCE_S
 from tests.study.studies import eeg, record
 
 
@@ -109,3 +110,14 @@ def test_a_summary_is_made_again_once_it_is_damaged_or_its_session_has_changed(o
     with (folder / "log.bin").open("ab") as log:
         log.write(b"more")
     assert kept_summary(folder) is None
+
+
+def test_a_live_session_is_the_next_visit_and_logs_its_override(out, rig):
+    rig.amplifier()
+    options = {"participant": "P01", "out": out, "name": rig.prefix, "wait_s": PATIENCE_S}
+    with rtsource.Session(rig.stream, next_visit=True, percentile=33, **options) as session:
+        next(update for update in session if update.time_s > 0.5)
+    account = read_account(read_session(session.folder))
+    assert (account.protocol_name, account.protocol.feedback.threshold.percentile) == ("shaped", 33)
+    assert "from percentile 60 to percentile 55" in account.shaped.text
+    rtsource.replay(session.folder, verify=True)

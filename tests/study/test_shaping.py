@@ -9,7 +9,7 @@ import rtsource
 from rtsource.core.errors import ConfigError
 from rtsource.course.outcome import rewarded_share
 from rtsource.engine.spec import SessionSpec
-from rtsource.reporting import report_of
+from rtsource.reporting import progress_of, report_of
 from rtsource.results.account import read_account
 from rtsource.results.trace import read_trace
 from rtsource.store.reader import read_record, read_session
@@ -75,6 +75,7 @@ def test_each_arm_is_shaped_by_what_it_was_shown_and_only_the_key_tells_how(tmp_
         assert f"{round(100 * share)}% of its feedback was rewarded" in account.shaped.text
         assert account.protocol.feedback.threshold.percentile == percentile
         rtsource.replay(second.folder, verify=True, key=lab.key)
+    assert "comparison group" in progress_of(lab.folder, people["sham"]).html()
 
 
 def test_a_blinded_study_refuses_a_stage_that_would_show_how_a_person_does(tmp_path):

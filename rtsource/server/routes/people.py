@@ -22,6 +22,7 @@ from rtsource.course.overview import (
 )
 from rtsource.server.background import person_tasks
 from rtsource.server.context import Context, Parts
+from rtsource.server.errors import ConflictError
 from rtsource.server.routes.library import page_from_job
 from rtsource.server.schema import Body, Name
 
@@ -173,6 +174,12 @@ def erase_person(who: Who, context: Context) -> PersonErasure:
     out = context.library.out
     sessions = erasure.belongings_of(out, who.participant).sessions
     people.refuse_while_running(sessions)
+    for job in context.jobs.states():
+        if job.kind == "training" and job.status == "running":
+            raise ConflictError(
+                f"{job.title} is running, and may make a model of their EEG. Wait for it, or "
+                "cancel it."
+            )
     forget_in_service(context, who.participant, [session.folder.name for session in sessions])
     # An export may have been finished meanwhile.
     belongings = erasure.belongings_of(out, who.participant)
