@@ -44,7 +44,7 @@ class Operator:
 
     def start(self, expected=""):
         """Start the session once its preview has been checked, and lists what is ``expected``."""
-        self.page.get_by_role("radio", name="cap").check()
+        self.page.get_by_role("radio", name="simulated-cap").check()
         expect(self.page.locator("#problems")).to_contain_text(expected)
         self.page.get_by_role("button", name="Start session").click()
         expect(self.page.locator("#session")).to_be_visible()
@@ -101,7 +101,8 @@ class Operator:
         page.keyboard.press("Tab")
         expect(page.locator("#problems")).to_contain_text("Their reason: Slept badly")
         expect(page.get_by_role("button", name="Start session")).to_be_enabled()
-        page.screenshot(path=IMAGES / "course-override.png", full_page=True)
+        page.screenshot(path=self.folder / "set-up.png", full_page=True)
+        page.locator("#session-step").screenshot(path=IMAGES / "course-override.png")
         self.hold_visit(4, "The operator overrode")
         self.press("Set up visit 5")
         self.hold_visit(5, "percentile 30")
