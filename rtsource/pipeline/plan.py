@@ -83,6 +83,8 @@ class Plan:
         """All that the user should know before the start."""
         problems = [*self.channel_map.problems]
         problems += [Problem(severity="error", text=text) for text in self.errors]
+        if self.config.shaped:
+            problems.append(Problem(severity="note", text=self.config.shaped.reason))
         electrodes_note = default_electrodes(self.cap).note
         if electrodes_note and not self.config.bands.channels:
             problems.append(Problem(severity="note", text=electrodes_note))
@@ -105,8 +107,6 @@ class Plan:
             problems.append(
                 Problem(severity="warning" if carried.thresholds else "note", text=text)
             )
-        if self.config.shaped:
-            problems.append(Problem(severity="note", text=self.config.shaped.reason))
         problems += stimulus_warnings(self.config)
         for name, reason in self.left_out.items():
             problems.append(Problem(severity="note", text=f"Left out {name}: {reason}"))

@@ -8,8 +8,9 @@ import tomli_w
 from playwright.sync_api import expect
 
 from rtsource.course.overview import read_sessions
+from rtsource.study.study import Study
 from tests.course.courses import shaped, visit
-from tests.server.test_trial import submit
+from tests.server.test_trial import more, submit
 from tests.study.studies import Lab, eeg
 
 CODE = "<i>a/b&c"
@@ -86,7 +87,7 @@ def test_an_erasure_takes_the_pages_that_the_service_drew_too(held, api):
     assert api.get("/person", params=who).status_code == 404
 
 
-def test_a_studys_erasure_takes_that_persons_exports(service, api, tmp_path):
+def test_a_studys_people_are_erased_by_the_study_with_their_exports(service, site, tabs, tmp_path):
     lab = Lab(tmp_path)
     lab.folder = service.out / "studies" / "trial"
     lab.create("--sham", "control", "--control", "theta")
@@ -94,6 +95,12 @@ def test_a_studys_erasure_takes_that_persons_exports(service, api, tmp_path):
     exports.mkdir()
     for who in "AB":
         (exports / f"trial.{lab.hold(who, eeg(1, 3)).name}.edf").touch()
-    api.post("/studies/trial/participants/A/erasure", json={"reason": "Asked"}).raise_for_status()
+    page = tabs.open(f"{site.operator_url}#people")
+    expect(page.get_by_role("row", name="A trial Blinded")).to_be_visible()
+    expect(page.get_by_role("link", name="Progress page")).to_have_count(0)
+    more(page, "A trial Blinded", "Erase")
+    page.get_by_label("Reason").fill("Consent withdrawn")
+    page.get_by_label("Type A").fill("A")
+    submit(page, "Erase for good")
+    assert Study(lab.folder).participant("A").erased
     assert [path.stem[-1] for path in exports.iterdir()] == ["B"]
-    assert api.get("/person", params={"participant": "B"}).status_code == 404
