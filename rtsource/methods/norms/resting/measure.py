@@ -24,8 +24,8 @@ from rtsource.io.recording import Recording
 from rtsource.methods.norms.maths.bands import HZ
 from rtsource.methods.norms.maths.windows import HOP_S
 from rtsource.methods.norms.resting.rest import Rest, RestingEeg, usable_states
-from rtsource.methods.norms.resting.source import RestingSource
-from rtsource.methods.norms.settings import EYES_STATES, ReferenceChoice
+from rtsource.methods.norms.resting.source import Period, RestingSource
+from rtsource.methods.norms.settings import EYES_STATES, EyesState, ReferenceChoice
 from rtsource.quality.settings import Screening
 
 LEAST_SFREQ = 100.0
@@ -70,24 +70,25 @@ def measure(
     progress: Progress = no_progress,
 ) -> RestingEeg:
     """Return the spectra of some of a recording's channels, in each state of the eyes."""
-    recording = source.recording
-    _check_limits(source)
-    sfreq = recording.sfreq
-    length = recording.signal.n_samples(SEGMENT_S)
-    starts = []
-    states = []
-    for eyes, start, stop in source.periods:
-        own = np.arange(start, stop - length + 1, HOP_S * sfreq).astype(int).tolist()
-        starts += own
-        states += [eyes] * len(own)
+    # The dashboard loads this module, and does without the compiler.
+    from rtsource.methods.norms.resting.blink_filter import with_blinks_filtered
 
-    densities, is_bad = _segment_spectra(recording, channels, reference, starts, progress)
-    rests = {}
-    for eyes in EYES_STATES:
-        n_samples = sum(stop - start for own, start, stop in source.periods if own == eyes)
-        if n_samples:
-            rows = [row for row, own in enumerate(states) if own == eyes]
-            rests[eyes] = Rest(densities[rows], is_bad[rows], n_samples / sfreq)
+    _check_limits(source)
+    sfreq = source.recording.sfreq
+    first = source.periods[0].start
+    recording = source.recording.crop(first / sfreq, source.periods[-1].stop / sfreq + GATE_LAG_S)
+    periods = [Period(eyes, start - first, stop - first) for eyes, start, stop in source.periods]
+    rests = _rests(recording, periods, channels, reference, progress)
+
+    # Frequent blinks are the usual cause of too little clean EEG, and have a cure.
+    lacking = [eyes for eyes, rest in rests.items() if rest.shortfall()]
+    filtered = with_blinks_filtered(recording) if lacking else None
+    filtered_states = []
+    if filtered:
+        again = _rests(filtered, periods, channels, reference, progress)
+        filtered_states = [eyes for eyes in lacking if not again[eyes].shortfall()]
+        rests |= {eyes: again[eyes] for eyes in filtered_states}
+
     usable, shortfalls = usable_states(recording.name, rests)
     return RestingEeg(
         source=source,
@@ -96,7 +97,33 @@ def measure(
         was_averaged=_sums_to_nothing(recording),
         states=usable,
         shortfalls=tuple(shortfalls),
+        has_blinks_filtered=bool(filtered_states),
     )
+
+
+def _rests(
+    recording: Recording,
+    periods: Sequence[Period],
+    channels: tuple[str, ...],
+    reference: Reference,
+    progress: Progress,
+) -> dict[EyesState, Rest]:
+    length = recording.signal.n_samples(SEGMENT_S)
+    starts = []
+    states = []
+    for eyes, start, stop in periods:
+        own = np.arange(start, stop - length + 1, HOP_S * recording.sfreq).astype(int).tolist()
+        starts += own
+        states += [eyes] * len(own)
+
+    densities, is_bad = _segment_spectra(recording, channels, reference, starts, progress)
+    rests = {}
+    for eyes in EYES_STATES:
+        n_samples = sum(stop - start for own, start, stop in periods if own == eyes)
+        if n_samples:
+            rows = [row for row, own in enumerate(states) if own == eyes]
+            rests[eyes] = Rest(densities[rows], is_bad[rows], n_samples / recording.sfreq)
+    return rests
 
 
 def _check_limits(source: RestingSource) -> None:
@@ -126,19 +153,17 @@ def _segment_spectra(
     is_bad = np.zeros((len(starts), len(channels)), bool)
     if not starts:
         return densities, is_bad
-    sfreq = recording.sfreq
     length = recording.signal.n_samples(SEGMENT_S)
     # The gate may close this long after an artifact has begun.
     judged_length = length + recording.signal.n_samples(GATE_LAG_S)
-    basis = fourier_basis(sfreq, HZ, length) * _MICROVOLTS
-    part = recording.crop(starts[0] / sfreq, (starts[-1] + judged_length) / sfreq)
+    basis = fourier_basis(recording.sfreq, HZ, length) * _MICROVOLTS
 
     row = 0
-    for batch in _screened_batches(part, channels, reference, overlap=judged_length):
-        progress(f"Measuring {recording.name}", batch.start / part.n_samples)
-        is_last = batch.start + len(batch.volts) == part.n_samples
+    for batch in _screened_batches(recording, channels, reference, overlap=judged_length):
+        progress(f"Measuring {recording.name}", batch.start / recording.n_samples)
+        is_last = batch.start + len(batch.volts) == recording.n_samples
         while row < len(starts):
-            first = starts[row] - starts[0] - batch.start
+            first = starts[row] - batch.start
             if first + judged_length > len(batch.volts) and not is_last:
                 break
             judged = slice(first, first + judged_length)

@@ -16,6 +16,11 @@ from rtsource.methods.norms.settings import EyesState, eyes_in_words
 LEAST_CLEAN_S = 20.0
 """A channel with less clean EEG gets no value. Half of the channels must have as much."""
 
+_BLINKS_FILTERED = (
+    "Blinks or movements left hardly a clean second, so a spatial filter took them out throughout. "
+    "Delta and theta are less certain for that, above all at the forehead."
+)
+
 
 @dataclass(frozen=True)
 class Rest:
@@ -102,6 +107,8 @@ class RestingEeg:
         Whether it came with an average reference.
     shortfalls
         A sentence on each state that has too little.
+    has_blinks_filtered
+        Whether blinks were so frequent that a filter had to take them out throughout.
     """
 
     source: RestingSource
@@ -110,12 +117,15 @@ class RestingEeg:
     was_averaged: bool
     states: Mapping[EyesState, Rest]
     shortfalls: tuple[str, ...]
+    has_blinks_filtered: bool
 
     @property
     def notes(self) -> tuple[str, ...]:
         """What the reader of a page should know."""
         problems = self.source.recording.channel_map.problems
         warnings = [problem.text for problem in problems if problem.severity == "warning"]
+        if self.has_blinks_filtered:
+            warnings.append(_BLINKS_FILTERED)
         return (*self.source.notes, *self.shortfalls, *warnings)
 
     @property

@@ -165,7 +165,7 @@ def _within_the_part(periods: list[Period], recording: Recording, reader: Reader
     first = round((reader.start_s or 0.0) * recording.sfreq)
     last = first + part.n_samples
     cut = [Period(eyes, max(start, first), min(stop, last)) for eyes, start, stop in periods]
-    kept = [period for period in cut if period.start < period.stop]
+    kept = [period for period in cut if period.stop - period.start > 1]
     if not kept:
         raise DataError(
             f"{recording.name} has no rest from {first / recording.sfreq:g} to "
