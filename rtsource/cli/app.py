@@ -1,5 +1,6 @@
 """The ``rtsource`` command: it gathers the commands, and turns mistakes into exit status 2."""
 
+import gc
 import io
 import logging
 import sys
@@ -34,6 +35,7 @@ from rtsource.interface.flags import flag_name, spell_flags
 from rtsource.interface.printing import printable
 from rtsource.methods.registry import methods
 
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 _MISTAKE_STATUS = 2
 _INTERRUPTED_STATUS = 130
 
@@ -79,6 +81,9 @@ class _Formatter(logging.Formatter):
 
 def main() -> None:
     """Run the command line."""
+    # Loading SciPy, Numba and Matplotlib makes many objects that stay, and the collector's usual
+    # pace spends a tenth of a short command on looking at them.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     handler = logging.StreamHandler(sys.stderr)
     handler.setFormatter(_Formatter())
     logging.basicConfig(handlers=[handler])

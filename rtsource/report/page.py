@@ -85,10 +85,14 @@ class Page:
         cells = [[format_value(value) for value in row] for row in rows]
         self._parts.append({"kind": "table", "columns": columns, "rows": cells, "numeric": numeric})
 
-    def figure(self, figure: "Figure", caption: str) -> None:
-        """Add a figure, drawn now. The caption is also its text for screen readers."""
+    def figure(self, figure: "Figure", caption: str, *, trim: bool = True) -> None:
+        """Add a figure, drawn now. The caption is also its text for screen readers.
+
+        To ``trim`` its margins, it is drawn twice. One that was laid out by hand needs no trim.
+        """
         image = io.BytesIO()
-        figure.savefig(image, format="png", dpi=_DPI, bbox_inches="tight", facecolor="white")
+        bounds = "tight" if trim else None
+        figure.savefig(image, format="png", dpi=_DPI, bbox_inches=bounds, facecolor="white")
         png = image.getvalue()
         width = int.from_bytes(png[16:20]) * _CSS_DPI // _DPI
         data = base64.b64encode(png).decode()

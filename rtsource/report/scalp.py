@@ -1,6 +1,7 @@
 """Maps of values over the electrodes."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -92,7 +93,14 @@ def _grid(radius: float) -> Floats:
 def _interpolate(points: Floats, values: Floats, radius: float) -> Floats:
     if len(points) < _FEWEST_TO_INTERPOLATE:
         return np.full((_PIXELS, _PIXELS), np.nan)
-    return _spline(points, values[:, np.newaxis], _grid(radius)).reshape(_PIXELS, _PIXELS)
+    weights = _pixel_weights(tuple(map(tuple, points)), radius)
+    return np.asarray(weights @ values).reshape(_PIXELS, _PIXELS)
+
+
+@lru_cache(maxsize=2)
+def _pixel_weights(points: tuple[tuple[float, ...], ...], radius: float) -> Floats:
+    """Return each electrode's weight in each pixel. A page draws many maps of one cap."""
+    return _spline(np.array(points), np.eye(len(points)), _grid(radius))
 
 
 def _spline(points: Floats, values: Floats, grid: Floats) -> Floats:

@@ -11,6 +11,8 @@ import rtsource
 from rtsource.config.load import load_config
 from rtsource.core.errors import RtsourceError
 from rtsource.core.events import Marker
+from rtsource.head.electrodes import standard_positions
+from rtsource.quality.gate.eyes import typical_blink
 from tests.commands import refusal, result
 from tests.methods.norms.people import CAP, SFREQ, as_raw, microvolts, with_theta
 
@@ -82,6 +84,24 @@ def test_artifacts_stay_out_and_a_flat_channel_has_no_value():
     assert 45 < state["clean_s"] < 56
     for band in ("delta", "beta"):
         assert state["power_uv2"][band]["O1"] == pytest.approx(expected[band]["O1"], rel=0.1)
+
+
+def test_a_blink_every_second_is_filtered_out(data):
+    raw = rtsource.read_raw(data / "eegmmidb" / "S005R02.edf", stop_s=35).load_data()
+    heights = typical_blink(tuple(raw.ch_names), standard_positions())
+    blinks = 150e-6 * np.exp(-((raw.times % 1.0 - 0.5) ** 2) / (2 * 0.06**2))
+    blinking = raw.copy().apply_function(
+        lambda volts: volts + np.outer(heights, blinks), channel_wise=False
+    )
+    expected, found = (rtsource.assess(each).summary() for each in (raw, blinking))
+    assert "spatial filter" in found["notes"][0]
+    for band in ("delta", "theta", "alpha"):
+        own, true = (each["states"]["not stated"]["power_uv2"][band] for each in (found, expected))
+        assert own["Fz"] == pytest.approx(true["Fz"], rel=0.2)
+
+
+def test_a_spectrum_of_noise_is_called_that():
+    assert "hardly falls" in summary_of(microvolts(0, exponent=0.1) / 5)["notes"][0]
 
 
 def test_a_full_cap_gives_the_same_whatever_its_reference_rate_and_spelling(data):

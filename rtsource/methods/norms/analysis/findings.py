@@ -20,6 +20,8 @@ from rtsource.methods.norms.resting.rest import RestingEeg
 from rtsource.methods.norms.resting.source import RestingSource
 from rtsource.methods.norms.settings import Assessing, EyesState
 
+_FLAT_EXPONENT = 0.4
+
 
 @dataclass(frozen=True)
 class Findings:
@@ -45,6 +47,11 @@ class Findings:
     def notes(self) -> list[str]:
         """What was assumed or left out."""
         notes = list(self.resting.notes)
+        if any(each.background.exponent < _FLAT_EXPONENT for each in self.descriptions.values()):
+            notes.append(
+                "The spectrum hardly falls with frequency. Muscle tension or noisy electrodes are "
+                "the usual cause, and then beta and the exponent say little about the brain."
+            )
         if self.standing:
             notes += self.standing.notes
         if self.change:

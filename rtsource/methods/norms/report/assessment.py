@@ -107,7 +107,7 @@ def _add_spectra(page: Page, findings: Findings) -> None:
     if peers:
         caption += " The shading holds the middle 80% of the norms' people, of any age."
     page.heading("Spectra")
-    page.figure(figure, caption)
+    page.figure(figure, caption, trim=False)
 
 
 def _add_power(page: Page, resting: RestingEeg) -> None:
@@ -130,6 +130,7 @@ def _add_power(page: Page, resting: RestingEeg) -> None:
             f"The power in each band{words.with_eyes(eyes)}, seen from above with the nose up. "
             f"Relative power is a share of that in {band_in_words(TOTAL_HZ)}. Each map has its "
             "own scale, from its least value to its greatest.",
+            trim=False,
         )
 
 
@@ -233,5 +234,5 @@ def _band_rows(findings: Findings) -> Iterator[Sequence[Any]]:
 
 def _spectrum_rows(resting: RestingEeg) -> Iterator[Sequence[Any]]:
     for eyes, rest in resting.states.items():
-        for hz, densities in zip(HZ, rest.density.astype(np.float32), strict=True):
+        for hz, densities in zip(HZ.tolist(), rest.density.tolist(), strict=True):
             yield [eyes, hz, *densities]

@@ -26,12 +26,12 @@ def add_standing(page: Page, resting: RestingEeg, standing: Standing) -> None:
     n_scores = len(absolute.scores)
     page.heading("Against the norms")
     page.paragraph(
-        "A z-score says how far this person lies from the people of the norms, in their standard "
-        f"deviations. Among {n_scores} z-scores, about {round(0.05 * n_scores)} pass "
-        f"±{NOTABLE_Z} by chance. So one counts as unusual only past ±{absolute.limit:.2f}. At "
-        "most one in twenty people who are like those of the norms has such a z in absolute power, "
-        "and as many in relative power. Unusual means rare in this sample, and not unhealthy. "
-        "Small norms can show only large differences."
+        "A z-score says how far this person lies from the people of the norms, roughly in their "
+        f"standard deviations. Among {n_scores} z-scores, about {round(0.05 * n_scores)} pass "
+        f"±{NOTABLE_Z} by chance. So one counts as unusual only past ±{absolute.limit:.2f}. Of "
+        "people like those of the norms, at most one in twenty should have such a z in absolute "
+        "power, and as many in relative power. Unusual means rare in this sample, and not "
+        "unhealthy. Small norms can show only large differences."
     )
     if placed_channels(resting.channels, resting.positions):
         for eyes in absolute.maps:
@@ -43,6 +43,7 @@ def add_standing(page: Page, resting: RestingEeg, standing: Standing) -> None:
                 figures.scalp_maps(resting.channels, resting.positions, BAND_TITLES, rows),
                 f"The z-scores{words.with_eyes(eyes)}. Red is more power than in the norms, and "
                 "blue less. Only the electrodes with a white dot are unusual.",
+                trim=False,
             )
     unusual = []
     for measure, scores in (("absolute", absolute), ("relative", standing.relative)):
@@ -93,6 +94,7 @@ def add_change(page: Page, resting: RestingEeg, change: Change) -> None:
             figures.scalp_maps(resting.channels, resting.positions, BAND_TITLES, rows),
             f"The change in power{words.with_eyes(eyes)}, all on one scale. Below it is the second "
             "half of each recording less its first. 3 dB is twice the power.",
+            trim=False,
         )
     page.paragraph(
         "A band's power is the mean over the electrodes, in dB above 1 µV². The size of its "

@@ -29,7 +29,8 @@ _MAP_SIZE = 1.7
 _COLUMN_WIDTH = 2.1
 _ROW_HEIGHT = 2.1
 _LABEL_WIDTH = 0.45
-_TITLE_HEIGHT = 0.3
+_TITLE_HEIGHT = 0.35
+_MARGIN = 0.06
 
 
 class ScalpMap(NamedTuple):
@@ -72,11 +73,11 @@ def scalp_maps(
 
     for column, title in enumerate(titles):
         centre = _LABEL_WIDTH + _COLUMN_WIDTH * (column + 0.5)
-        figure.text(centre / width, 1, title, ha="center", va="top", size=10)
+        figure.text(centre / width, 1 - _MARGIN / height, title, ha="center", va="top", size=10)
     for row, (label, maps) in enumerate(rows.items()):
         top = _TITLE_HEIGHT + _ROW_HEIGHT * row
         middle = 1 - (top + _MAP_SIZE / 2) / height
-        figure.text(0, middle, label, rotation=90, va="center", ma="center", size=10)
+        figure.text(_MARGIN / width, middle, label, rotation=90, va="center", ma="center", size=10)
         for column, scalp_map in enumerate(maps):
             left = _LABEL_WIDTH + _COLUMN_WIDTH * column + (_COLUMN_WIDTH - _MAP_SIZE) / 2
             ax = axes_at(left, top, _MAP_SIZE, _MAP_SIZE)

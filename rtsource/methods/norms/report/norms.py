@@ -37,6 +37,7 @@ def norms_page(model: ModelFile) -> Page:
     page.figure(
         figures.spectra({"all electrodes": range(len(norms.channels))}, curves),
         "The geometric mean of the people's spectra. The shading holds the middle 80% of them.",
+        trim=False,
     )
     if not placed_channels(norms.channels):
         return page
@@ -52,5 +53,6 @@ def norms_page(model: ModelFile) -> Page:
             figures.scalp_maps(norms.channels, None, BAND_TITLES, rows),
             f"The geometric mean of the power{words.with_eyes(eyes)}, and the standard deviation "
             "that is expected of new people of any age. 3 dB is twice the power.",
+            trim=False,
         )
     return page

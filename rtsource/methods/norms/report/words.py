@@ -82,13 +82,20 @@ def _change_sentence(change: Change) -> str:
     for eyes, state in change.states.items():
         larger = [difference.name for difference in state.differences if difference.is_larger]
         if larger:
-            parts.append(f"{list_some(larger)}{with_eyes(eyes)}")
+            parts.append(f"{_in_a_row(larger)}{with_eyes(eyes)}")
     if not parts:
         return (
-            "Nothing differs from the earlier recording by clearly more than two halves of one "
-            "recording do."
+            "No difference from the earlier recording is clearly larger than that between two "
+            "halves of one."
         )
     return (
-        "These differ from the earlier recording by clearly more than two halves of one recording "
-        f"do: {'; '.join(parts)}. That does not show why."
+        "The difference from the earlier recording is clearly larger than that between two halves "
+        f"of one for {', and for '.join(parts)}. That does not show why."
     )
+
+
+def _in_a_row(names: Sequence[str]) -> str:
+    """Return ``a, b and c``."""
+    if len(names) == 1:
+        return names[0]
+    return f"{', '.join(names[:-1])} and {names[-1]}"
