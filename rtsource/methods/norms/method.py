@@ -14,6 +14,9 @@ if TYPE_CHECKING:
     from rtsource.pipeline.branch import Branch, Candidate, Cap
     from rtsource.report.page import Page
 
+_ENOUGH_PEOPLE = 20
+_MOST_PAST_1_96 = 0.08
+
 
 class NormsMethod(Method):
     """It has no features of its own names. It computes those whose measure is a z-score."""
@@ -60,7 +63,12 @@ class NormsMethod(Method):
         return caveat(manifest)
 
     def verdict(self, manifest: "Manifest") -> ModelVerdict:
-        return ModelVerdict(f"Norms of {manifest.scores.get('people', 'some')} people", "note")
+        n_people = manifest.scores.get("people", 0)
+        if n_people < _ENOUGH_PEOPLE:
+            return ModelVerdict(f"A small sample, of {n_people}", "note")
+        if manifest.scores.get("z_past_1.96", 1.0) > _MOST_PAST_1_96:
+            return ModelVerdict("More extreme z than expected", "note")
+        return ModelVerdict("Holds for left-out people", "good")
 
     def describe_scores(self, manifest: "Manifest") -> dict[str, str]:
         from rtsource.methods.norms.file import describe_scores
