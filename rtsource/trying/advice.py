@@ -12,6 +12,7 @@ from rtsource.config.schema import Config
 from rtsource.methods.registry import method_of_feature
 from rtsource.protocol.display_forms import DISPLAY_FORMS
 from rtsource.protocol.scales import resolve_scale
+from rtsource.protocol.settings import FeedbackSettings
 from rtsource.protocol.watch import WAITING
 from rtsource.trying import tricks
 from rtsource.trying.answers import Answers
@@ -25,7 +26,7 @@ REWARDED_OF_ANYBODY = (0.03, 0.9)
 MOST_BREAKS_PER_MIN = 4.0
 MOST_AT_AN_END = 0.25
 MOST_AT_AN_END_OF_WORST = 0.6
-LONGEST_DELAY_S = 1.0
+LONGEST_DELAY_S = 1.5
 LARGEST_NOTICEABLE = 4.0
 LEAST_SUCCESS_GAIN = 0.1
 MOST_CONTROL_R = 0.3
@@ -114,7 +115,7 @@ def _breaks(answers: Answers) -> Iterator[Weakness]:
     breaks = answers.spread("breaks_per_min")
     if not breaks.median > MOST_BREAKS_PER_MIN:
         return
-    feedback = answers.config.feedback
+    feedback = _feedback(answers.config)
     if any(not inhibit.grace_s for inhibit in feedback.inhibits):
         advice = (
             "Give each of feedback.inhibits grace_s = 1, so that the value does not drop at once."
@@ -133,10 +134,10 @@ def _ends(answers: Answers) -> Iterator[Weakness]:
     ends = answers.spread("at_an_end")
     if not (ends.median > MOST_AT_AN_END or ends.worst > MOST_AT_AN_END_OF_WORST):
         return
-    feedback = answers.config.feedback
+    feedback = _feedback(answers.config)
     if feedback.scale != "personal":
         advice = 'Set feedback.scale = "personal", and remove any feedback.range.'
-    elif feedback.crossover is not None:
+    elif answers.config.feedback.crossover is not None:
         advice = "Remove feedback.crossover, so that the scale has each person in its middle."
     else:
         advice = "Lengthen the baseline's duration_s, so that it sees more of the feature's range."
@@ -272,8 +273,14 @@ def _power(answers: Answers) -> Iterator[Weakness]:
     )
 
 
+def _feedback(config: Config) -> FeedbackSettings:
+    """Return the settings that are in force in the first feedback block."""
+    settings = config.scored_blocks()[0].feedback_under(config.feedback)
+    return resolve_scale(settings, config.has_baseline)
+
+
 def _has_share(config: Config) -> bool:
-    threshold = resolve_scale(config.feedback, config.has_baseline).threshold
+    threshold = _feedback(config).threshold
     return threshold is not None and threshold.kind == "share"
 
 

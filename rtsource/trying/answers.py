@@ -153,6 +153,11 @@ class Answers:
                 "start again. The baseline and the feedback then share their EEG, which flatters "
                 "the protocol. Give longer recordings."
             )
+        if any(block.until for block in self.config.schedule):
+            yield (
+                "Nobody ends a block on the bench. One that waits for the operator or a marker "
+                "lasted its duration_s, or without that up to a minute."
+            )
         if self.has_feedback and not self.planting:
             yield (
                 "No change can be planted in this feature, as is so for your own code and for "

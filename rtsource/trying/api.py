@@ -2,7 +2,6 @@
 
 import inspect
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import Field, NonNegativeInt, field_validator
@@ -27,6 +26,7 @@ from rtsource.interface.arguments import (
 )
 from rtsource.interface.public import refuse_unknown_keywords
 from rtsource.methods.registry import model_kinds
+from rtsource.report.page import check_page_path
 from rtsource.trying.advice import weaknesses
 from rtsource.trying.answers import Answers
 from rtsource.trying.page import bench_page, headline
@@ -186,7 +186,8 @@ def bench(
     reader = settings_from(Reader, keywords)
     study = _planned_study(keywords)
     page = optional_path(out, "The page")
-    _refuse_to_overwrite(page)
+    if page:
+        check_page_path(page)
     models = {"amica": amica, "efp": efp, "emotion": emotion, "head": head, "norms": norms}
     models |= plugin_models
     request = BenchRequest(
@@ -226,9 +227,3 @@ def _planned_study(keywords: dict[str, Any]) -> PlannedStudy | None:
             "`effect=1.2`."
         )
     return checked(PlannedStudy, asked)
-
-
-def _refuse_to_overwrite(page: Path | None) -> None:
-    """A slip of the shell could put a recording or a protocol where the page should be."""
-    if page and page.exists() and (page.is_dir() or page.suffix.lower() not in (".html", ".htm")):
-        raise ConfigError(f"{page} exists, and is no page. Give `out=` a name that ends in .html.")

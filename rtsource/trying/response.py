@@ -15,7 +15,6 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import signal, stats
 
 from rtsource.core.signal import Floats, Samples
@@ -29,6 +28,10 @@ NOTICED = 0.75
 MOST_RATIO = 100.0
 """The ratio that stands for a change of any size going unnoticed."""
 
+_LARGE_STEP_RATIO = 8.0
+_CLEAR = 4.0  # standard errors
+_BARELY_CLEAR = 2.5
+_FEWEST_FOR_A_SPREAD = 4
 _FEEDBACK_S = 120.0
 _LAG_STEP_S = 0.01
 _GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples spread evenly, however many are taken
@@ -65,40 +68,61 @@ class _AfterSteps(NamedTuple):
 
 
 def measure_response(playback: Playback, *, n_steps: int, most_s: float) -> Response:
-    """Plant steps until there are ``n_steps``, or each of the two runs has lasted ``most_s``."""
+    """Plant steps until there are ``n_steps``, or each of the two runs has lasted ``most_s``.
+
+    Where the value hardly follows a doubling, the steps are made larger. A delay from a response
+    that is lost in the noise would be a random number.
+    """
     feedback = playback.config.feedback
     smoothing_s = DISPLAY_FORMS[feedback.display].smoothing_s
     expected_s = playback.stated_delay_s + feedback.update_s / 2 + smoothing_s
     watch_s = 3 * expected_s + 0.5 + feedback.delay_s
     stretch = playback.stretch(min(_FEEDBACK_S, (n_steps + 2) * (watch_s + feedback.update_s)))
     longest = max(span.stop - span.start for span in stretch.plain.feedback_spans)
-    watch_s = min(watch_s, 0.49 * longest / stretch.signal.sfreq)
-    lags_s = np.arange(0, watch_s, _LAG_STEP_S)
+    lags_s = np.arange(0, min(watch_s, 0.49 * longest / stretch.signal.sfreq), _LAG_STEP_S)
+    n_rounds = max(round(most_s * stretch.signal.sfreq / len(stretch.eeg)), 1)
 
-    planted = stretch.planted(STEP_RATIO)
-    raw: list[_AfterSteps] = []
-    shown: list[_AfterSteps] = []
-    n_rounds = max(round(most_s * stretch.signal.sfreq / len(planted)), 1)
+    for ratio in (STEP_RATIO, _LARGE_STEP_RATIO):
+        raw, shown = _plant_steps(stretch, ratio, lags_s, n_steps=n_steps, n_rounds=n_rounds)
+        clarity = _clarity(shown)
+        if clarity >= _CLEAR:
+            break
+    difference = _mean_difference(shown)
+    delay_s = _crossing_s(lags_s, difference)
+    if clarity < _BARELY_CLEAR or math.isnan(delay_s):
+        return Response(noticeable=_noticeable(shown, ratio))
+    return Response(
+        delay_s=delay_s,
+        reward_delay_s=_crossing_s(lags_s, _mean_difference(raw)) + feedback.dwell_s,
+        noticeable=_noticeable(shown, ratio),
+        lags_s=lags_s,
+        curve=0.5 + difference / np.ptp(difference),
+    )
+
+
+def _plant_steps(
+    stretch: Stretch, ratio: float, lags_s: Floats, *, n_steps: int, n_rounds: int
+) -> tuple[_AfterSteps, _AfterSteps]:
+    """Return the values after each step: as they are sent, and as the display shows them."""
+    feedback = stretch.playback.config.feedback
+    smoothing_s = DISPLAY_FORMS[feedback.display].smoothing_s
+    planted = stretch.planted(ratio)
+    raw = []
+    shown = []
     for number in range(n_rounds):
-        steps_s = np.array([*_step_times_s(stretch, watch_s, feedback.update_s, number)])
+        steps_s = np.array([*_step_times_s(stretch, lags_s[-1], feedback.update_s, number)])
         runs = _play_both_ways(stretch, planted, steps_s)
         raw.append(_after_steps(runs, steps_s, lags_s, smoothing_s=0.0))
         shown.append(_after_steps(runs, steps_s, lags_s, smoothing_s=smoothing_s))
         if sum(len(each.on) for each in shown) >= n_steps:
             break
+    return _stacked(raw), _stacked(shown)
 
-    difference = _mean_difference(shown)
-    delay_s = _crossing_s(lags_s, difference)
-    if math.isnan(delay_s):
-        has_values = np.isfinite(difference).any()
-        return Response(noticeable=_noticeable(shown) if has_values else math.nan)
-    return Response(
-        delay_s=delay_s,
-        reward_delay_s=_crossing_s(lags_s, _mean_difference(raw)) + feedback.dwell_s,
-        noticeable=_noticeable(shown),
-        lags_s=lags_s,
-        curve=0.5 + difference / np.ptp(difference),
-    )
+
+def _stacked(rounds: Sequence[_AfterSteps]) -> _AfterSteps:
+    on = np.vstack([each.on for each in rounds])
+    off = np.vstack([each.off for each in rounds])
+    return _AfterSteps(on, off)
 
 
 def _step_times_s(stretch: Stretch, watch_s: float, hold_s: float, number: int) -> Iterator[float]:
@@ -155,9 +179,19 @@ def _on_the_display(course: Course, smoothing_s: float) -> Floats:
     return shown
 
 
-def _mean_difference(rounds: Sequence[_AfterSteps]) -> Floats:
-    differences = np.ma.masked_invalid(np.vstack([each.on - each.off for each in rounds]))
-    return np.asarray(differences.mean(axis=0).filled(np.nan))
+def _mean_difference(steps: _AfterSteps) -> Floats:
+    return np.asarray(np.ma.masked_invalid(steps.on - steps.off).mean(axis=0).filled(np.nan))
+
+
+def _clarity(steps: _AfterSteps) -> float:
+    """Return the mean response at its end, in standard errors over the steps."""
+    late = np.ma.masked_invalid(_settled(steps.on - steps.off))
+    responses = late.mean(axis=1).compressed()
+    if not responses.any():
+        return 0.0
+    if len(responses) < _FEWEST_FOR_A_SPREAD:
+        return math.inf if (responses > 0).all() else 0.0
+    return float(responses.mean() / max(stats.sem(responses), 1e-9))
 
 
 def _crossing_s(lags_s: Floats, difference: Floats) -> float:
@@ -170,23 +204,25 @@ def _crossing_s(lags_s: Floats, difference: Floats) -> float:
     return float(np.interp(0, difference[[below, above]], lags_s[[below, above]]))
 
 
-def _noticeable(rounds: Sequence[_AfterSteps]) -> float:
+def _noticeable(steps: _AfterSteps, ratio: float) -> float:
     """Return the ratio that is just noticed, from how well the planted one is.
 
     In signal detection theory, two moments are told apart with the probability Φ(d'/√2), and here
     d' grows with the logarithm of the ratio.
     """
-    on = _settled(np.vstack([each.on for each in rounds]))
-    off = _settled(np.vstack([each.off for each in rounds]))
-    if not len(on):
+    on = _settled(steps.on)
+    off = _settled(steps.off)
+    has_both = np.isfinite(on)
+    if not has_both.any():
         return math.nan
-    share_higher = stats.mannwhitneyu(on, off, method="asymptotic").statistic / len(on) / len(off)
-    separation = stats.norm.ppf(min(share_higher, 0.999))
-    least_separation = stats.norm.ppf(NOTICED) / math.log(MOST_RATIO, STEP_RATIO)
-    return float(STEP_RATIO ** (stats.norm.ppf(NOTICED) / max(separation, least_separation)))
+    n_higher = stats.mannwhitneyu(on[has_both], off[has_both], method="asymptotic").statistic
+    separation = stats.norm.ppf(min(n_higher / has_both.sum() ** 2, 0.999))
+    needed = stats.norm.ppf(NOTICED)
+    if separation <= needed / math.log(MOST_RATIO, ratio):
+        return MOST_RATIO
+    return float(ratio ** (needed / separation))
 
 
-def _settled(values: Floats) -> NDArray[np.float64]:
+def _settled(values: Floats) -> Floats:
     """Return the values in the last fifth of the time after each step."""
-    late = values[:, -max(values.shape[1] // 5, 1) :]
-    return late[np.isfinite(late)]
+    return values[:, -max(values.shape[1] // 5, 1) :]

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rtsource.config.descriptions import describe_feature
 from rtsource.config.feature_tables import with_inputs
 from rtsource.config.schema import Config
 from rtsource.core.signal import Floats
@@ -93,7 +94,8 @@ def _effect_on_features(
     stretch = playback.stretch(_PLANTED_S)
     plain = stretch.plain
     planted = stretch.play(stretch.planted(effect if first_direction == "up" else 1 / effect))
-    settling_s = 2 * playback.stated_delay_s
+    tail_s = max(describe_feature(name, playback.config).tail_s for name in names)
+    settling_s = 2 * (playback.stated_delay_s + tail_s)
     rows_of_condition: dict[str, list[int]] = {}
     for span in plain.feedback_spans:
         n_rows = span.rows.stop - span.rows.start

@@ -101,7 +101,7 @@ def test_a_recording_that_gives_no_feedback_is_the_worst_and_has_its_cause_named
         (["--config", "smr"], "C4"),
         (["--config", "amygdala"], "--efp"),
         (["--stop", 10], "needs 20 s"),
-        (["--out", "p1_raw.fif"], "is no page"),
+        (["--out", "p1_raw.fif"], "is not a web page"),
         (["absent.edf"], "absent.edf"),
     ],
 )
