@@ -5,6 +5,7 @@ The limits are rules of thumb. They say where to look, and they are no standard 
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 from rtsource.config.feature_tables import feature_tables, with_inputs
@@ -24,7 +25,7 @@ LEAST_VALID_OF_WORST = 0.5
 USUAL_REWARDED = (0.15, 0.7)
 REWARDED_OF_ANYBODY = (0.03, 0.9)
 MOST_BREAKS_PER_MIN = 4.0
-MOST_AT_AN_END = 0.25
+MOST_AT_AN_END = 0.3  # a rank is at an end for a fifth of the time by its nature
 MOST_AT_AN_END_OF_WORST = 0.6
 LONGEST_DELAY_S = 1.5
 LARGEST_NOTICEABLE = 4.0
@@ -52,6 +53,18 @@ def weaknesses(answers: Answers) -> list[Weakness]:
 
 
 def _valid(answers: Answers) -> Iterator[Weakness]:
+    held_up = [each for each in answers.people if each.held_up]
+    if held_up:
+        yield Weakness(
+            "valid",
+            f"{len(held_up)} of {len(answers.people)} never came to the feedback. In "
+            f"{held_up[0].name}: {held_up[0].held_up}",
+            "If the recordings have what that block asks for, lengthen its duration_s, lower its "
+            "min_clean, or choose other channels.",
+        )
+        if len(held_up) == len(answers.people):
+            return
+        answers = replace(answers, people=[each for each in answers.people if not each.held_up])
     valid = answers.spread("valid")
     if valid.median >= LEAST_VALID and valid.worst >= LEAST_VALID_OF_WORST:
         return
@@ -173,9 +186,10 @@ def _delay(answers: Answers) -> Iterator[Weakness]:
         )
     own_delay_s = delay.median - feedback.delay_s - feedback.update_s / 2
     key = _window_key(config)
-    if own_delay_s > LONGEST_DELAY_S / 2 and key:
+    is_feature_late = own_delay_s > LONGEST_DELAY_S * 2 / 3 or not cures
+    if is_feature_late and key:
         cures.append(f"Shorten {key}, and see here how large a change must then be to show.")
-    elif own_delay_s > LONGEST_DELAY_S / 2:
+    elif is_feature_late:
         cures.append("The rest is the model's own, so tell participants to expect it.")
     finding = f"The shown value follows the brain {delay.median:.1f} s late."
     yield Weakness("delay_s", finding, " ".join(cures))
@@ -197,7 +211,13 @@ def _noticing(answers: Answers) -> Iterator[Weakness]:
             advice = f'Set feedback.scale = "personal". {steadier}'
         yield Weakness("noticeable", finding, advice)
     if gain < LEAST_SUCCESS_GAIN:
-        advice = steadier if _has_share(config) else _SHARE
+        advice = _SHARE
+        if _has_share(config):
+            advice = steadier
+        if _has_share(config) and config.feedback.catch_up:
+            advice += (
+                " Or set feedback.catch_up = false, so that a success raises the threshold less."
+            )
         if config.feedback.inhibits:
             advice += (
                 " See that the bands of feedback.inhibits lie well apart from the trained one."

@@ -11,6 +11,7 @@ import numpy as np
 
 from rtsource.config.schema import Config
 from rtsource.core.errors import list_some
+from rtsource.protocol.display_forms import DISPLAY_FORMS
 from rtsource.trying.control import yoked_correlations
 from rtsource.trying.findings import Findings
 from rtsource.trying.people import Group
@@ -153,6 +154,9 @@ class Answers:
                 "start again. The baseline and the feedback then share their EEG, which flatters "
                 "the protocol. Give longer recordings."
             )
+        form = DISPLAY_FORMS[self.config.feedback.display]
+        if not (form.is_seen or form.is_heard or form.needs_media):
+            yield "Its display gives no feedback. The figures are of the value that it leaves unused."
         if any(block.until for block in self.config.schedule):
             yield (
                 "Nobody ends a block on the bench. One that waits for the operator or a marker "

@@ -153,6 +153,10 @@ class Follower:
             self._note_block()
         self._note_block()
 
+    def share_lost_to(self, cause: str) -> float:
+        """Return the share of the updates so far that did not count as clean for this reason."""
+        return self._lost_to.count(cause) / len(self._lost_to)
+
     def course(self) -> Course:
         """Return all that it has given so far."""
         layout = self.runner.layout

@@ -9,6 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from rtsource.config.load import stored_config
 from rtsource.config.schema import Config
+from rtsource.core.event_catalogue import BaselineRepeated, FitFailed
 from rtsource.io.model_file import ModelFile
 from rtsource.io.recording import Recording
 from rtsource.protocol.formula import Formula
@@ -16,7 +17,7 @@ from rtsource.quality.verdict import CLOSED_EYES, OPEN_EYES
 from rtsource.trying.control import Tape, control_correlation, control_share, tape_of
 from rtsource.trying.course import Course
 from rtsource.trying.people import Person
-from rtsource.trying.playback import Playback
+from rtsource.trying.playback import MOST_LOST_TO_EYES, Playback
 from rtsource.trying.response import STEP_RATIO, Response, measure_response
 from rtsource.trying.sessions import Scores, score_sessions
 from rtsource.trying.steadiness import Steadiness, measure_steadiness
@@ -24,7 +25,6 @@ from rtsource.trying.tricks import CLOSING, OPENING, TRICK_S, reward_gain, try_t
 from rtsource.trying.unattended import without_asking_for
 
 _LEAST_OWN_FEEDBACK_S = 20.0
-_MOST_LOST_TO_EYES = 0.5
 _DISOBEYED = {"open": CLOSED_EYES.reason, "closed": OPEN_EYES.reason}
 
 # With few people, each gets a larger part of what is planted for all.
@@ -60,6 +60,8 @@ class Findings:
         Whether the recording was too short, so that the feedback was measured on a repeat of it.
     eyes_waived
         What blocks ask of the eyes, and this recording does not do. They ran without that demand.
+    held_up
+        Why the feedback never began, in the session's own words; empty if it did.
     planting
         What a ratio of 2 does, in words. It is empty if the feature cannot be planted.
     success_gain
@@ -77,6 +79,7 @@ class Findings:
     steadiness: Steadiness
     is_repeated: bool
     eyes_waived: tuple[str, ...]
+    held_up: str
     planting: str = ""
     response: Response = field(default_factory=Response)
     success_gain: float = math.nan
@@ -106,8 +109,9 @@ def try_on_person(task: Task) -> Findings:
             is_simulated=recording.simulated,
             warnings=tuple(each.text for each in problems if each.severity == "warning"),
             steadiness=measure_steadiness(course, is_stepped=config.feedback.stepped),
-            is_repeated=bool(is_repeated),
+            is_repeated=bool(is_repeated and course.valid.any()),
             eyes_waived=eyes_waived,
+            held_up=_why_held_up(playback),
         )
         if playback.bookmark is None or not course.valid.any():
             return findings
@@ -137,7 +141,14 @@ def _is_disobeyed(eyes: str, course: Course) -> bool:
     is_asked = course.within([span for span in course.spans if span.block.eyes == eyes])
     if not is_asked.any():
         return False
-    return bool((course.lost_to[is_asked] == _DISOBEYED[eyes]).mean() > _MOST_LOST_TO_EYES)
+    return bool((course.lost_to[is_asked] == _DISOBEYED[eyes]).mean() > MOST_LOST_TO_EYES)
+
+
+def _why_held_up(playback: Playback) -> str:
+    if playback.plain.in_feedback.any():
+        return ""
+    restarts = [each for each in playback.events if isinstance(each, FitFailed | BaselineRepeated)]
+    return restarts[0].text if restarts else "The blocks before the feedback did not end."
 
 
 def _main_feature(config: Config) -> str | dict[str, float]:

@@ -27,10 +27,14 @@ from rtsource.pipeline.runner import Runner
 from rtsource.protocol.settings import FeedbackSettings
 from rtsource.protocol.timeline import ENDLESS, ScheduledBlock
 from rtsource.protocol.trials import condition_of
+from rtsource.quality.verdict import CLOSED_EYES, OPEN_EYES
 from rtsource.trying.course import Course, Follower
 
 LEAST_FEEDBACK_S = 60.0
 """A recording is played again from its start until it has given this much feedback."""
+
+MOST_LOST_TO_EYES = 0.5
+"""With more of their time lost, the eyes in a recording are not as the blocks ask."""
 
 _SETTLING_S = 20.0  # by then the artifact gate knows what is usual
 _PATIENCE = 2.5  # times the planned time, for baselines that are extended
@@ -161,6 +165,8 @@ class Playback:
                 break
             if controller.finished and not to_the_end:
                 break
+            if self.bookmark is None and _is_held_up(follower, is_used_up=is_used_up):
+                break
         course = follower.course()
         if self.bookmark and not course.in_feedback[course.sample > self.bookmark.sample].any():
             self.bookmark = None
@@ -252,6 +258,18 @@ class Stretch:
         for step in Replay(runner, read, self.start + len(rows), self.bookmark.inputs).steps():
             follower.take(step)
         return follower.course()
+
+
+def _is_held_up(follower: Follower, *, is_used_up: bool) -> bool:
+    """Return whether a block starts again and again, so that playing on would be of no use."""
+    timeline = follower.runner.controller.timeline
+    n_restarts = timeline.n_begun - timeline.index - 1
+    if timeline.finished or not n_restarts:
+        return False
+    for eyes in (OPEN_EYES, CLOSED_EYES):
+        if follower.share_lost_to(eyes.reason) > MOST_LOST_TO_EYES:
+            return True
+    return is_used_up and n_restarts > 1
 
 
 def _time_for_enough_feedback_s(config: Config) -> float:

@@ -12,6 +12,7 @@ For a moving mean it is half the window, plus the filter's group delay.
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -82,14 +83,18 @@ def measure_response(playback: Playback, *, n_steps: int, most_s: float) -> Resp
     lags_s = np.arange(0, min(watch_s, 0.49 * longest / stretch.signal.sfreq), _LAG_STEP_S)
     n_rounds = max(round(most_s * stretch.signal.sfreq / len(stretch.eeg)), 1)
 
-    for ratio in (STEP_RATIO, _LARGE_STEP_RATIO):
-        raw, shown = _plant_steps(stretch, ratio, lags_s, n_steps=n_steps, n_rounds=n_rounds)
-        clarity = _clarity(shown)
-        if clarity >= _CLEAR:
-            break
+    plant = partial(_plant_steps, stretch, lags_s=lags_s, n_steps=n_steps, n_rounds=n_rounds)
+    ratio = STEP_RATIO
+    raw, shown = plant(ratio)
+    if _clarity(shown) < _CLEAR:
+        raw_of_large, shown_of_large = plant(_LARGE_STEP_RATIO)
+        if _clarity(shown_of_large) > _clarity(shown):
+            ratio = _LARGE_STEP_RATIO
+            raw = raw_of_large
+            shown = shown_of_large
     difference = _mean_difference(shown)
     delay_s = _crossing_s(lags_s, difference)
-    if clarity < _BARELY_CLEAR or math.isnan(delay_s):
+    if _clarity(shown) < _BARELY_CLEAR or math.isnan(delay_s):
         return Response(noticeable=_noticeable(shown, ratio))
     return Response(
         delay_s=delay_s,
@@ -184,9 +189,10 @@ def _mean_difference(steps: _AfterSteps) -> Floats:
 
 
 def _clarity(steps: _AfterSteps) -> float:
-    """Return the mean response at its end, in standard errors over the steps."""
-    late = np.ma.masked_invalid(_settled(steps.on - steps.off))
-    responses = late.mean(axis=1).compressed()
+    """Return the mean response, from the step to the end, in standard errors over the steps."""
+    differences = steps.on - steps.off
+    late = np.ma.masked_invalid(_settled(differences)).mean(axis=1)
+    responses = (late - np.ma.masked_invalid(differences[:, 0])).compressed()
     if not responses.any():
         return 0.0
     if len(responses) < _FEWEST_FOR_A_SPREAD:

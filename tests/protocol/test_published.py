@@ -175,7 +175,7 @@ def test_coherence_is_scipys(closed):
     table = replay(raw, example("coherence"))
     ends = np.arange(800, raw.n_times - 160, 160)
     found = np.interp(ends / 160 + 0.2, table["time_s"], table["coupling"])
-    windows = (np.array([uv[name][end - 640 : end] for end in ends]) for name in ("P3", "P4"))
+    windows = (np.array([uv[name][end - 320 : end] for end in ends]) for name in ("P3", "P4"))
     expected = signal.coherence(*windows, 160, "hann", 160, 120)[1][:, 8:13].mean(axis=1)
     assert np.nanmedian(np.abs(found - expected)) < 0.02
 

@@ -83,7 +83,7 @@ def test_open_eyes_under_a_protocol_for_closed_ones_are_named_and_the_rest_is_me
     assert not any("eyes" in trick for trick in found["tricks"])
 
 
-def test_a_recording_that_gives_no_feedback_is_the_worst_and_has_its_cause_named(folder):
+def test_a_recording_that_never_comes_to_the_feedback_has_the_cause_named(folder):
     flat = eeg(45).copy().apply_function(lambda own: 0 * own, picks=["Oz"])
     flat.save("flat_raw.fif", verbose="error")
     printed = succeed("bench", "flat_raw.fif", "--config", saved("own", protocol())).stdout
