@@ -156,7 +156,7 @@ class Answers:
             )
         form = DISPLAY_FORMS[self.config.feedback.display]
         if not (form.is_seen or form.is_heard or form.needs_media):
-            yield "Its display gives no feedback. The figures are of the value that it leaves unused."
+            yield "Its display gives no feedback. The figures are of a value that nobody gets."
         if any(block.until for block in self.config.schedule):
             yield (
                 "Nobody ends a block on the bench. One that waits for the operator or a marker "

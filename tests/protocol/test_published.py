@@ -101,7 +101,7 @@ def test_the_laplacian_cancels_what_its_neighbours_share():
 
 def test_relative_theta_is_a_share_of_the_power(closed):
     raw, uv = closed
-    midline, total = (band_power(uv["Fz"], hz, 2, 160) + 1e-9 for hz in ((4, 8), (2, 25)))
+    midline, total = (band_power(uv["Fz"], hz, 1.5, 160) + 1e-9 for hz in ((4, 8), (2, 25)))
     table = replay(raw, example("relative-theta"))
     assert correlation(table, "relative_theta", midline / total, 160) > 0.85
 
@@ -172,10 +172,12 @@ def test_the_peak_frequency_follows_the_rhythm():
 
 def test_coherence_is_scipys(closed):
     raw, uv = closed
-    table = replay(raw, example("coherence"))
+    values = tomllib.loads((FOLDER / "coherence.toml").read_text())
+    values["features"]["coupling"]["window_s"] = 4  # so that a segment's shift matters little
+    table = replay(raw, values)
     ends = np.arange(800, raw.n_times - 160, 160)
     found = np.interp(ends / 160 + 0.2, table["time_s"], table["coupling"])
-    windows = (np.array([uv[name][end - 320 : end] for end in ends]) for name in ("P3", "P4"))
+    windows = (np.array([uv[name][end - 640 : end] for end in ends]) for name in ("P3", "P4"))
     expected = signal.coherence(*windows, 160, "hann", 160, 120)[1][:, 8:13].mean(axis=1)
     assert np.nanmedian(np.abs(found - expected)) < 0.02
 
