@@ -29,7 +29,9 @@ logger = logging.getLogger(__name__)
 def simulate(
     name: Annotated[
         str | None,
-        Option("--name", metavar="NAME", help=f"The LSL stream's name. [default: {_STREAM_NAME}]"),
+        Option(
+            "--name", metavar="NAME", help=f"The stream's name. By default it is {_STREAM_NAME}."
+        ),
     ] = None,
     out: Annotated[
         Path | None,
