@@ -15,7 +15,7 @@ from rtsource.dsp.filters import SosFilter
 from rtsource.features.settings import BandHz
 
 # A narrow band changes slowly, so these lengths are given as their product with its width.
-_MEMORY_TIMES_WIDTH = 2.4
+_MEMORY_TIMES_WIDTH = 1.4
 _SEGMENT_TIMES_WIDTH = 8.0
 _LOOK_BACK_TIMES_WIDTH = 0.4
 _NARROWEST_HZ = 1.0
@@ -29,6 +29,9 @@ _STEP_CYCLES = 0.2  # between the two forecasts that give the frequency
 _ENVELOPE_EVERY_S = 0.1
 _ENVELOPES_KEPT = 600
 _FEWEST_ENVELOPES = 10
+# No brain makes a rhythm that is larger than both: 150 µV at 10 Hz, and far beyond its own range.
+_CEILING_VOLTS_TIMES_HZ = 1.5e-3
+_CEILING_TIMES_PERCENTILE_90 = 2.0
 
 
 class PhaseForecast:
@@ -49,8 +52,9 @@ class PhaseForecast:
       of the forecast's envelope, and that of the envelope a moment ago, which is known far better.
       So a sudden spike does not pass for a rhythm.
 
-    They are NaN while anything that is not clean lies within the filter's reach. Several input
-    channels are averaged.
+    They are NaN while anything that is not clean lies within the filter's reach, and while the
+    envelope is too large to be the person's: the artifact gate takes a swinging cable or an
+    electric stimulator for a rhythm. Several input channels are averaged.
     """
 
     def __init__(
@@ -59,6 +63,7 @@ class PhaseForecast:
         self.output = replace(signal, channels=tuple(names), delay_s=0.0)
         low_hz, high_hz = band_hz
         width_hz = max(high_hz - low_hz, _NARROWEST_HZ)
+        centre_hz = (low_hz + high_hz) / 2
         self._band_hz = band_hz
 
         # The taps need not touch every sample. They are this many apart, whatever the input's rate.
@@ -72,7 +77,7 @@ class PhaseForecast:
 
         n_taps = min(round(_MEMORY_TIMES_WIDTH / width_hz * tap_rate), _MOST_TAPS)
         lead_s = ahead_s + signal.delay_s
-        self._step_s = _STEP_CYCLES / ((low_hz + high_hz) / 2)
+        self._step_s = _STEP_CYCLES / centre_hz
         self._fit = partial(
             fit_cfir,
             band_hz=band_hz,
@@ -95,6 +100,9 @@ class PhaseForecast:
         self._envelope_every = signal.n_samples(_ENVELOPE_EVERY_S)
         self._envelopes: deque[list[float]] = deque(maxlen=_ENVELOPES_KEPT)
         self._sorted_envelopes: Floats = np.empty((2, 0))
+        self._lowest_ceiling = _CEILING_VOLTS_TIMES_HZ / centre_hz
+        self._ceiling = np.inf
+        self._n_segments_spoilt = 0
 
         self._past: Floats = np.zeros(self._segment)
         self._is_clean = True
@@ -141,7 +149,10 @@ class PhaseForecast:
         pasts = samples[self._segment + places[:, None] - self._tap_lags]
         forecast, one_step_later, a_moment_ago = self._taps @ pasts.T
         envelopes = abs(np.array([forecast, a_moment_ago]))
-        is_kept = (self._n_clean + places) % self._envelope_every == 0
+        is_too_large = (envelopes > self._ceiling).any(axis=0)
+        if is_too_large.any():
+            self._n_segments_spoilt = 2  # segments overlap by half
+        is_kept = ((self._n_clean + places) % self._envelope_every == 0) & ~is_too_large
         self._envelopes.extend(envelopes.T[is_kept].tolist())
 
         n_known = self._sorted_envelopes.shape[1]
@@ -152,10 +163,17 @@ class PhaseForecast:
         rows[first:, 0] = np.angle(forecast, deg=True) % 360
         rows[first:, 1] = np.clip(advance / (2 * np.pi * self._step_s), *self._band_hz)
         rows[first:, 2] = 100 * np.minimum(*ranks) / n_known
+        rows[places[is_too_large]] = np.nan
 
     def _learn(self) -> None:
         """Add the newest segment to the spectrum, if all of it is clean, and fit the filter."""
         self._sorted_envelopes = np.sort(np.reshape(self._envelopes, (-1, 2)).T)
+        if len(self._envelopes) >= _FEWEST_ENVELOPES:
+            percentile_90 = self._sorted_envelopes[:, int(0.9 * len(self._envelopes))].max()
+            self._ceiling = max(_CEILING_TIMES_PERCENTILE_90 * percentile_90, self._lowest_ceiling)
+        if self._n_segments_spoilt:
+            self._n_segments_spoilt -= 1
+            return
         if self._n_clean < 2 * self._hop:
             return
         segment = self._past[:: self._spacing] * self._taper

@@ -18,7 +18,10 @@ from rtsource.features.kinds.stimulus import (
 from rtsource.pipeline.plan import Plan
 from rtsource.pipeline.wiring import Wiring
 from rtsource.protocol.feedback import Controller
-from rtsource.quality.verdict import CLOSED_EYES, OPEN_EYES, Verdict
+from rtsource.quality.verdict import CLEAN, CLOSED_EYES, OPEN_EYES, TENSION, VERDICTS, Verdict
+
+# Of the slight artifacts, mild tension alone is let pass. It lasts for long, and moves no phase.
+_GOOD_ENOUGH = (VERDICTS[CLEAN], VERDICTS[TENSION])
 
 
 class _Target:
@@ -129,7 +132,7 @@ class Stimuli:
             return False
         if table.play == "flash" and aimed_s < self._flash_ready_s:
             return False
-        if self._validity.verdict_on(target.columns).reason:  # even a slight artifact
+        if self._validity.verdict_on(target.columns) not in _GOOD_ENOUGH:
             return False
         status = self._controller.status()
         if status.paused or status.finished:

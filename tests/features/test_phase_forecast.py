@@ -27,8 +27,8 @@ class TestPhaseForecast(StageContract):
         feed(stage, self.samples(seed=1), [50])
         stage.reset()
         is_known = np.isfinite(feed(stage, self.samples(), [50])[:, 0])
-        assert not is_known[:150].any()
-        assert is_known[150:].all()
+        assert not is_known[:88].any()
+        assert is_known[88:].all()
 
 
 @pytest.mark.parametrize(
@@ -64,6 +64,6 @@ def test_an_artifact_gives_no_forecast_and_teaches_nothing():
         stage.process(volts[1600:1700])
         stage.observe(Conditions())
         after.append(stage.process(volts[1700:]))
-    assert np.isnan(after[0][:120]).all()
-    locking, _ = mean_vector(after[0][120:, 0] - after[1][120:, 0])
+    assert np.isnan(after[0][:70]).all()
+    locking, _ = mean_vector(after[0][70:, 0] - after[1][70:, 0])
     assert locking > 0.999

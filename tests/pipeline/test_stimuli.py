@@ -104,7 +104,7 @@ def test_none_comes_in_a_pause_on_late_samples_across_a_gap_or_in_other_blocks()
     ]
     blocks = [{"kind": "feedback", "duration_s": 18}, {"kind": "rest", "duration_s": 2}]
     times_s = decided_s(run(rhythm(25), events, stimuli={"peak": OFTEN}, blocks=blocks))
-    counts, _ = np.histogram(times_s, [0, 8, 10, 12, 14, 16, 16.6, 20, 25])
+    counts, _ = np.histogram(times_s, [0, 8, 10, 12, 14, 16, 16.35, 20, 25])
     assert (counts > 0).tolist() == [True, False, True, False, True, False, True, False]
 
 
@@ -114,7 +114,7 @@ def test_after_a_restart_a_whole_refractory_period_passes():
     assert 14 < times_s[times_s > 10][0] < 14.5
 
 
-@pytest.mark.parametrize("artifact", ["muscle", "pop", "flat", "missing"])
+@pytest.mark.parametrize("artifact", ["muscle", "pop", "swinging cable", "flat", "missing"])
 def test_none_comes_on_an_artifact(artifact):
     microvolts = rhythm(20)
     during = slice(2400, 2800)
@@ -122,6 +122,8 @@ def test_none_comes_on_an_artifact(artifact):
         microvolts[during] += np.random.default_rng(1).normal(scale=80, size=(400, 4))
     elif artifact == "pop":
         microvolts[during, 0] += 600 * np.exp(-(np.arange(400) % 100) / 30)
+    elif artifact == "swinging cable":
+        microvolts[during] += 500 * np.sin(2 * np.pi * 10 * np.arange(400) / SFREQ)[:, None]
     elif artifact == "flat":
         microvolts[during, 0] = 0
     else:

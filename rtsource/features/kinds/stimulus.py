@@ -9,6 +9,7 @@ from rtsource.core.loop_delay import LoopDelay, Sense
 from rtsource.core.preprocessing import Preprocessing
 from rtsource.core.signal import Signal
 from rtsource.core.stage import ObservingStage
+from rtsource.core.support import Support
 from rtsource.features.edges import band_in_words
 from rtsource.features.kinds.kind import Context, Definition
 from rtsource.features.kinds.measured import MeasuredKind
@@ -18,6 +19,8 @@ SHORTEST_INTERVAL_S = 0.1
 SHORTEST_FLASH_INTERVAL_S = 0.34
 """More than three flashes in a second can set off a seizure in a photosensitive person."""
 
+_USUAL_AHEAD_S = 0.03
+_UNMEASURED_DISPLAY_AHEAD_S = 0.08  # a browser's sound alone may take 50 ms
 _NARROWEST_BAND_HZ = 0.25
 _PHASE = "_phase"
 
@@ -64,7 +67,9 @@ class StimulusKind(MeasuredKind):
         The phase to aim at: 0 is the positive peak, 90 the falling flank and 180 the trough.
     ahead_s
         Each stimulus is announced at least this long before it is due, counted from the newest
-        sample. The longer this is, the less exact the phase.
+        sample. The longer this is, the less exact the phase. With ``play``, it grows to what the
+        display was measured to need. [default: 0.03; with ``play``, that need, or 0.08 if it is
+        unknown]
     percentile
         Stimuli come only while the rhythm is at least as strong as this percentile of the person's
         last clean minute.
@@ -83,7 +88,7 @@ class StimulusKind(MeasuredKind):
 
     band_hz: Edges
     phase_deg: float = Field(0.0, ge=-360, le=360)
-    ahead_s: float = Field(0.03, ge=0, le=1)
+    ahead_s: Annotated[float, Field(ge=0, le=1)] | None = None
     percentile: float = Field(50.0, ge=0, lt=100)
     refractory_s: float = Field(0.5, ge=SHORTEST_INTERVAL_S, le=3600)
     blocks: tuple[str, ...] = Field(("feedback",), min_length=1, max_length=100)
@@ -109,13 +114,20 @@ class StimulusKind(MeasuredKind):
         if measured is None:
             return self
         delay_s = measured.offset_s if self.delay_s is None else self.delay_s
-        ahead_s = max(self.ahead_s, measured.longest_s - measured.offset_s)
+        ahead_s = max(self.ahead_s or 0.0, measured.longest_s - measured.offset_s)
         return self.model_copy(update={"delay_s": delay_s, "ahead_s": ahead_s})
+
+    @property
+    def notice_s(self) -> float:
+        """Its ``ahead_s``, or the default."""
+        if self.ahead_s is not None:
+            return self.ahead_s
+        return _UNMEASURED_DISPLAY_AHEAD_S if self.play else _USUAL_AHEAD_S
 
     @property
     def forecast_s(self) -> float:
         """How far beyond the newest sample the phase must be known."""
-        return self.ahead_s + (self.delay_s or 0.0)
+        return self.notice_s + (self.delay_s or 0.0)
 
     def words(self) -> str:
         band = band_in_words(self.band_hz)
@@ -139,6 +151,10 @@ class StimulusKind(MeasuredKind):
     def preprocessing(self, usual: Preprocessing, sfreq: float, context: Context) -> Preprocessing:
         # Every filter shifts the phase, so it takes the EEG as it was recorded.
         return Preprocessing(channels=usual.channels, highpass_hz=None, reference=usual.reference)
+
+    def supports(self, electrodes: Support, context: Context) -> tuple[Support, ...]:
+        # A stimulus during a movement is unwanted, even if the band itself is spared.
+        return (*super().supports(electrodes, context), electrodes)
 
     def make_stage(self, signal: Signal, name: str, band_hz: BandHz | None) -> ObservingStage:
         from rtsource.features.phase_forecast import PhaseForecast

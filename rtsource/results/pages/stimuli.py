@@ -10,7 +10,7 @@ from rtsource.config.schema import Config
 from rtsource.core.errors import list_some
 from rtsource.features.edges import band_in_words
 from rtsource.features.kinds.stimulus import StimulusKind
-from rtsource.report.page import COLOURS, Page, literal, new_figure
+from rtsource.report.page import COLOURS, Page, new_figure
 from rtsource.results.phases_hit import Hits, Locking, PhaseReader
 from rtsource.results.trace import Trace
 from rtsource.store.reader import RecordedSession
@@ -61,6 +61,11 @@ def add_stimuli(page: Page, session: RecordedSession, trace: Trace) -> None:
         page.paragraph("The stimuli and their phases stay hidden until the study is unblinded.")
         return
 
+    if trace.protocol.feedback.display == "cross":
+        page.paragraph(
+            "The display showed a still cross. So the value and the rewards in this report were "
+            "only computed, and the blocks of feedback are simply those that the protocol names so."
+        )
     reader = PhaseReader(session, trace)
     everything = recorded_stimuli(session)
     page.results["stimuli"] = {}
@@ -74,7 +79,7 @@ def add_stimuli(page: Page, session: RecordedSession, trace: Trace) -> None:
         page.results["stimuli"][name] = findings
         _add_findings(page, name, table, findings)
         if hits and findings["n_measured"]:
-            page.figure(_figure(name, hits, findings["aimed_deg"]), _CAPTION)
+            page.figure(_figure(hits, findings["aimed_deg"]), _CAPTION)
         hit_deg = dict(zip(given, phases_deg.tolist(), strict=True))
         rows += [_row(stimulus, hit_deg.get(stimulus)) for stimulus in own]
     if rows:
@@ -91,7 +96,7 @@ def _describe(name: str, table: StimulusKind) -> str:
     place = table.personal_filter or list_some(table.channels or list(table.weights or ()))
     text = (
         f"The stimulus {name} is aimed at {aim} of {band_in_words(table.band_hz)} at {place}, at "
-        f"least {1000 * table.ahead_s:.0f} ms ahead and {table.refractory_s:g} s apart, while that "
+        f"least {1000 * table.notice_s:.0f} ms ahead and {table.refractory_s:g} s apart, while that "
         f"rhythm is above percentile {table.percentile:g} of the last clean minute."
     )
     if table.play:
@@ -178,7 +183,7 @@ def _row(stimulus: RecordedStimulus, hit_deg: float | None) -> list[Any]:
     ]
 
 
-def _figure(name: str, hits: Hits, aimed_deg: float | None) -> "Figure":
+def _figure(hits: Hits, aimed_deg: float | None) -> "Figure":
     figure, (place, course) = new_figure(1, 2, height=3.0, width_ratios=[1, 1.8])
     circle = figure.add_subplot(place.get_subplotspec(), projection="polar")
     place.remove()
@@ -197,6 +202,6 @@ def _figure(name: str, hits: Hits, aimed_deg: float | None) -> "Figure":
 
     course.plot(1000 * hits.lags_s, 1e6 * hits.mean_volts)
     course.axvline(0, color=COLOURS[1])
-    course.set_xlabel(literal(f"Time from the stimulus {name} (ms)"))
+    course.set_xlabel("Time from the stimulus (ms)")
     course.set_ylabel("Mean EEG (µV)")
     return figure
