@@ -64,7 +64,7 @@ def add_stimuli(page: Page, session: RecordedSession, trace: Trace) -> None:
     if trace.protocol.feedback.display == "cross":
         page.paragraph(
             "The display showed a still cross. So the value and the rewards in this report were "
-            "only computed, and the blocks of feedback are simply those that the protocol names so."
+            "only computed, and the participant had no feedback from the display."
         )
     reader = PhaseReader(session, trace)
     everything = recorded_stimuli(session)
