@@ -48,6 +48,7 @@ def test_each_stimulus_reaches_everybody_once_and_on_its_phase_even_across_a_res
             if len(in_python) == 20:
                 break
 
+    assert session.state.tick.score.stimuli > 12  # the count goes on across the restart
     stamps = np.array([stimulus.stamp for stimulus in in_python])
     assert np.diff(stamps).min() > 0.19
     locking, bias_deg = mean_vector(true_phase_deg(stamps + 0.02 - amplifier.origin))

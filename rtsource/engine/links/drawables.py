@@ -73,6 +73,8 @@ class Score(Reply):
     rewarded_in_round: float | None = None
     """The share of clean feedback time that was rewarded, in the feedback block that runs."""
     rewarded_in_session: float | None = None
+    stimuli: int | None = None
+    """How many have been announced; null if the protocol has none."""
 
 
 class Trend(Reply):

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rtsource.core.event_catalogue import BlockBegan, ProtocolFinished
+from rtsource.core.event_catalogue import BlockBegan, ProtocolFinished, StimulusAnnounced
 from rtsource.core.events import Event
 from rtsource.engine.links.drawables import Score, Trend
 from rtsource.pipeline.layout import TRAINED, Layout
@@ -53,7 +53,9 @@ class Tally:
         What the protocol trains. The trend follows it, if it is a feature of the layout.
     """
 
-    def __init__(self, layout: Layout, trained: object, *, blinded: bool) -> None:
+    def __init__(
+        self, layout: Layout, trained: object, *, blinded: bool, has_stimuli: bool = False
+    ) -> None:
         names = layout.feature_names
         name = TRAINED if TRAINED in names else trained
         self._column = names.index(name) if name in names else None
@@ -67,6 +69,8 @@ class Tally:
         self._is_in_round = False
         self._round_points: list[int] = []
         self._earlier_points = 0
+        self._has_stimuli = has_stimuli
+        self._n_stimuli = 0
 
     def add_row(
         self, *, sample: int, is_clean: bool, is_fed: bool, reward: bool, features: np.ndarray
@@ -88,7 +92,9 @@ class Tally:
             sums.add(row)
 
     def add_event(self, event: Event) -> None:
-        """End and begin rounds."""
+        """Count stimuli, and end and begin rounds."""
+        if isinstance(event, StimulusAnnounced):
+            self._n_stimuli += 1
         if not isinstance(event, BlockBegan | ProtocolFinished):
             return
         is_round = isinstance(event, BlockBegan) and event.block_kind == "feedback"
@@ -131,6 +137,7 @@ class Tally:
             round_points=self._round_points[-_MOST_ROUNDS_SENT:],
             rewarded_in_round=self._round.rewarded_share,
             rewarded_in_session=self._session.rewarded_share,
+            stimuli=self._n_stimuli if self._has_stimuli else None,
         )
 
     def trend(self) -> Trend:

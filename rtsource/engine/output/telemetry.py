@@ -85,7 +85,12 @@ class Telemetry:
         )
         self._personal: dict[str, PersonalValue] = {}
         self._bands = self._focus.bands(self._personal)
-        self.tally = Tally(runner.layout, config.feedback.feature, blinded=description.blinded)
+        self.tally = Tally(
+            runner.layout,
+            config.feedback.feature,
+            blinded=description.blinded,
+            has_stimuli=bool(config.stimuli),
+        )
         self._delivery = DeliveryWatch()
         self._stream_refusal = ""
         self.latencies = Latencies()

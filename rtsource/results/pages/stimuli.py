@@ -96,8 +96,8 @@ def _describe(name: str, table: StimulusKind) -> str:
     place = table.personal_filter or list_some(table.channels or list(table.weights or ()))
     text = (
         f"The stimulus {name} is aimed at {aim} of {band_in_words(table.band_hz)} at {place}, at "
-        f"least {1000 * table.notice_s:.0f} ms ahead and {table.refractory_s:g} s apart, while that "
-        f"rhythm is above percentile {table.percentile:g} of the last clean minute."
+        f"least {1000 * table.notice_s:.0f} ms ahead and {table.refractory_s:g} s apart, while "
+        f"that rhythm is above percentile {table.percentile:g} of the last clean minute."
     )
     if table.play:
         text += f" The display gives it as a {table.play}."

@@ -19,6 +19,7 @@ const FIGURES = {
   display: "Display",
   electrodes: "Electrodes",
   disk: "Disk",
+  stimuli: "Stimuli announced",
   gaps: "Gaps",
   alarms: "Alarms",
   latency: "Latency, median / p99",
@@ -37,6 +38,7 @@ for (const [key, title] of Object.entries(FIGURES)) {
   figures[key] = html("dd");
   byId("health").append(html("div", {}, html("dt", {}, title), figures[key]));
 }
+figures.stimuli.parentElement.hidden = true;
 
 function show(state) {
   if (store.view !== "live" || !state) return;
@@ -130,6 +132,8 @@ function showHealth(state) {
   setTone(figures.display, ...describeDisplay(state));
   setTone(figures.electrodes, ...electrodes);
   setTone(figures.disk, ...describeDisk(active, health));
+  figures.stimuli.parentElement.hidden = state.score.stimuli === null;
+  setTone(figures.stimuli, "plain", String(state.score.stimuli));
   setTone(figures.gaps, ...tally(health.n_gaps, "warning"));
   setTone(figures.alarms, ...tally(Math.max(health.n_alarms, hasNoData ? 1 : 0), "error"));
   setTone(figures.latency, "plain", `${latencies.join(" / ")} ms`);
