@@ -2,7 +2,7 @@
 
     python benchmarks/commands.py            # all of it, in about four minutes
     python benchmarks/commands.py --cpu      # the commands' CPU time, for a machine that is busy
-    python benchmarks/commands.py --small    # only the small input
+    python benchmarks/commands.py --only 10  # only the input of this scale, 1 or 10
 
 It prints a table in Markdown. Each command runs in a fresh process, as a user would start it, on
 simulated EEG of 19 channels. The commands that run until they are stopped are in ``response.py``.
@@ -35,9 +35,9 @@ SFREQ = 250
 TENFOLD = 10
 
 # The sizes of the small input.
-EEG_S = 150
-N_TRIALS = 24
-N_RESTING = 8
+EEG_S = 180
+N_TRIALS = 28
+N_RESTING = 10
 N_COHORT = 2
 N_VISITS = 2
 N_PARTICIPANTS = 4
@@ -60,7 +60,7 @@ COMMANDS = {
         "--help",
         "preset alpha",
     ],
-    "EEG of 2.5 or 25 minutes": [
+    "EEG of 3 or 30 minutes": [
         "simulate --out eeg.edf --seconds {eeg_s} --labels {cap} --sfreq {sfreq} --seed 41",
         "inspect eeg.edf",
         "replay eeg.edf --csv rows.csv",
@@ -86,11 +86,11 @@ COMMANDS = {
         "export long/* --format xdf --out session.xdf",
         "export long/* --format bids --out bids",
     ],
-    "24 or 240 trials": [
+    "28 or 280 trials": [
         "contrast trials.tsv --column valence --split 5 --band 8 13 --out contrast",
         "train emotion trials.tsv --out emotion.npz",
     ],
-    "8 or 80 people at rest": [
+    "10 or 100 people at rest": [
         "train norms resting.tsv --out norms.npz",
     ],
     "A cohort of 2 or 20": [
@@ -105,14 +105,14 @@ COMMANDS = {
         "report sessions --participant P1 --out person.html",
     ],
     "A study of 4 or 40 people": [
-        "study create sessions/trial --config short.toml --participants {n_participants} "
+        "study create sessions/studies/trial --config short.toml --participants {n_participants} "
         "--sessions 1 --key trial.key --simulated --seed 41",
-        "study enroll sessions/trial P01",
-        "study simulate sessions/trial --learning 1 --seed 41",
-        "study status sessions/trial",
-        "study unblind sessions/trial --key trial.key",
-        "report sessions/trial --out trial.html",
-        "study export sessions/trial --out shared",
+        "study enroll sessions/studies/trial P01",
+        "study simulate sessions/studies/trial --learning 1 --seed 41",
+        "study status sessions/studies/trial",
+        "study unblind sessions/studies/trial --key trial.key",
+        "report sessions/studies/trial --out trial.html",
+        "study export sessions/studies/trial --out shared",
     ],
 }
 VIEWS = {
@@ -129,17 +129,23 @@ VIEWS = {
 TIME_THE_VIEW = """
     window.asked = new Map();
     const fetchItself = window.fetch;
-    window.fetch = async (...given) => {
+    window.fetch = (...given) => {
         const path = new URL(given[0], location.href).pathname;
         const isFirst = !asked.has(path);
         if (isFirst) asked.set(path, null);
-        const response = await fetchItself(...given);
-        if (isFirst) setTimeout(() => asked.set(path, performance.now()));
-        return response;
+        return fetchItself(...given).finally(() => {
+            if (isFirst) asked.set(path, performance.now());
+        });
     };
 """
-IS_READY = """() => asked.size > 0
-    && [...asked.values()].every((at) => at !== null && performance.now() > at + 300)"""
+READY_AT = """async () => {
+    const loadedAt = performance.now();
+    const moments = () => [loadedAt, ...asked.values()];
+    while (!moments().every((at) => at !== null && performance.now() > at + 300)) {
+        await new Promise((go) => setTimeout(go, 50));
+    }
+    return Math.max(...moments());
+}"""
 
 
 def write_inputs(scale):
@@ -194,8 +200,7 @@ def time_pages(bench, browser):
         page = browser.new_page()
         page.add_init_script(TIME_THE_VIEW)
         page.goto(f"{origin}/?token={TOKEN}#{view}")
-        page.wait_for_function(IS_READY, timeout=0)
-        seconds[name] = page.evaluate("Math.max(...asked.values())") / 1000
+        seconds[name] = page.evaluate(READY_AT) / 1000
         page.close()
 
     reports = {
@@ -252,8 +257,8 @@ def children_cpu_s():
     return times.children_user + times.children_system
 
 
-def print_table(columns):
-    titles = ["Small, in s", "Ten times as large, in s"][: len(columns)]
+def print_table(scales, columns):
+    titles = ["Small, in s" if scale == 1 else "Ten times as large, in s" for scale in scales]
     print(f"| Input | Command or page | {' | '.join(titles)} |")
     print("|---" * (2 + len(columns)) + "|")
     last_given = None
@@ -266,14 +271,14 @@ def print_table(columns):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser()
     parser.add_argument("--cpu", action="store_true")
-    parser.add_argument("--small", action="store_true")
+    parser.add_argument("--only", type=int, choices=[1, TENFOLD])
     options = parser.parse_args()
     clock = children_cpu_s if options.cpu else time.perf_counter
-    scales = [1] if options.small else [1, TENFOLD]
+    scales = [options.only] if options.only else [1, TENFOLD]
     chromium = os.environ.get("RTSOURCE_CHROMIUM") or shutil.which("chromium")
     with sync_playwright() as playwright:
-        with playwright.chromium.launch(executable_path=chromium) as browser:
-            results = [measure(scale, browser, clock) for scale in scales]
-    print_table(results)
+        browser = playwright.chromium.launch(executable_path=chromium)
+        results = [measure(scale, browser, clock) for scale in scales]
+    print_table(scales, results)
     if np.isnan([seconds for column in results for seconds in column.values()]).any():
         sys.exit("Some of them failed.")

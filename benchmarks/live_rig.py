@@ -17,6 +17,7 @@ import numpy as np
 import psutil
 import pylsl
 
+from rtsource.core.files import cache_folder
 from rtsource.core.preprocessing import Preprocessing
 from rtsource.methods.amica.file import to_model_file
 from rtsource.methods.demo import demo_models
@@ -33,8 +34,35 @@ def simulated_microvolts(duration_s, channels=CAP_64, sfreq=SFREQ):
     return (participant.read(round(duration_s * sfreq)) * 1e6).astype(np.float32)
 
 
-def full_load(folder):
-    """Return the options of an EFP, and of 20 AMICA models of 64 sources at the full rate."""
+def environment_of(checkout):
+    """Return the environment in which Python takes rtsource from a checkout.
+
+    Another checkout may be read-only, so what Python and Numba compile of it is kept elsewhere.
+    """
+    environment = {**os.environ, "PYTHONPATH": str(checkout.absolute()), "PYTHONSAFEPATH": "1"}
+    if checkout != harness.ROOT:
+        kept = cache_folder() / "benchmarks"
+        environment["NUMBA_CACHE_DIR"] = str(kept / "numba")
+        environment["PYTHONPYCACHEPREFIX"] = str(kept / "python")
+    return environment
+
+
+def full_load(folder, made_by=None):
+    """Return the options of an EFP, and of 20 AMICA models of 64 sources at the full rate.
+
+    ``made_by`` is an earlier checkout, whose files both it and this one can read.
+    """
+    if made_by:
+        code = (
+            "import sys, pathlib; sys.path.insert(0, sys.argv[1]); import live_rig;"
+            "print(*live_rig.full_load(pathlib.Path(sys.argv[2])), sep='\\n')"
+        )
+        command = [sys.executable, "-c", code, made_by / "benchmarks", folder]
+        environment = {
+            **environment_of(made_by),
+            "RTSOURCE_CACHE": str(cache_folder() / "benchmarks"),
+        }
+        return subprocess.check_output(command, env=environment, text=True).splitlines()
     amica = to_model_file(
         random_model(64, 20, 3), Preprocessing(channels=CAP_64), SFREQ, "simulated"
     )
@@ -142,9 +170,9 @@ class Bench(ExitStack):
         live = "--name", name, "--out", self.out, "--port", 0
         return self.python("-m", "rtsource", command, *live, *options, **environment)
 
-    def run(self, lane, *options):
+    def run(self, lane, *options, **environment):
         """Start a session on a lane, and return its process once the feedback is valid."""
-        process = self.rtsource("run", lane.name, "--stream", lane.name, *options)
+        process = self.rtsource("run", lane.name, "--stream", lane.name, *options, **environment)
         wait_for(lambda: lane.table()[2].any(), process)
         return process
 

@@ -1,22 +1,32 @@
-"""How fast the whole pipeline runs on one core, and how replay and export grow with length."""
+"""How fast the pipeline runs on one core, and how replay and export grow with length.
 
+    python benchmarks/replay.py [--against CHECKOUT]
+
+With another checkout, such as that of the last release, the two take turns on the same inputs.
+"""
+
+import argparse
+import json
+import subprocess
+import sys
 import time
+from pathlib import Path
 
 import harness
 import numpy as np
-from live_rig import SFREQ, Bench, full_load, simulated_microvolts
+from live_rig import SFREQ, Bench, environment_of, full_load, simulated_microvolts
 
 from rtsource.config.load import load_config
 from rtsource.core.header import Header
 from rtsource.engine.record.recorded import OfflineSession, SessionFacts
-from rtsource.engine.record.replay_results import run_replay
 from rtsource.head.electrodes import standard_positions
 from rtsource.io.recording import Contents, Recording
-from rtsource.pipeline.plan import read_models
 from rtsource.pipeline.replay import replay_recording
-from rtsource.pipeline.warm_up import dry_run
 from rtsource.simulate.participant import CAP_64
+from rtsource.store.exporting import export_recording
 
+N_TURNS = 3
+ONE_BAND = {"skip": ["sources"], "feedback": {"feature": "alpha"}}
 ALL_CLEANING = {"clean": {"notch_hz": 50, "remove_blinks": True, "asr_cutoff": 20}}
 
 
@@ -28,13 +38,33 @@ def simulated(duration_s, channels=CAP_64, sfreq=SFREQ):
     return Recording.from_contents(Contents.of(header, rows))
 
 
-def show_speed(what, recording, config, models, target):
-    replay = replay_recording(recording, load_config(config), read_models(models))
-    dry_run(replay.runner.plan)
-    began = time.process_time()
-    run_replay(replay)
-    speed = recording.duration_s / (time.process_time() - began)
-    harness.show(what, f"{speed:.1f} times real time", f"{target} or more", speed >= target)
+def start_timer(bench, checkout):
+    command = [sys.executable, harness.ROOT / "benchmarks" / "replay_timer.py"]
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    return bench.enter_context(subprocess.Popen(command, env=environment_of(checkout), **pipes))
+
+
+def show_speed(what, timers, target, *, recording, config, models=None):
+    """Show the median of some turns. The first timer is this checkout's."""
+    job = json.dumps(
+        {"recording": recording, "config": config, "models": models or {}}, default=str
+    )
+    speeds = np.zeros((N_TURNS, len(timers)))
+    for turn in range(N_TURNS):
+        for number, timer in enumerate(timers):
+            print(job, file=timer.stdin, flush=True)
+            speeds[turn, number] = float(timer.stdout.readline())
+    speed, *others = np.median(speeds, axis=0)
+    figures = f"{speed:.0f} times real time"
+    if others:
+        figures += f", which is {speed / others[0]:.2f} times the other checkout's {others[0]:.0f}"
+    harness.show(what, figures, f"{target} or more", speed >= target)
+
+
+def saved(bench, recording):
+    path = bench.folder / f"{len(recording.signal.channels)}_raw.fif"
+    export_recording(recording, path, "fif")
+    return path
 
 
 def record(bench, recording, n_repeats):
@@ -73,13 +103,24 @@ def show_growth(bench, minute):
         harness.show(f"{what}, 1 and 10 minutes", figures, "linear", long_s <= 12 * short_s)
 
 
-if __name__ == "__main__":
-    with Bench() as scratch:
-        options = full_load(scratch.folder)
+def main(against):
+    with Bench() as bench:
+        timers = [start_timer(bench, each) for each in (harness.ROOT, against) if each]
+        options = full_load(bench.folder, made_by=against)
         load = {"amica": options[1], "efp": options[3]}
-        one_minute = simulated(60)
-        show_speed("64 channels at 500 Hz, everything", one_minute, {}, load, 20)
-        show_speed("  with all cleaning", one_minute, ALL_CLEANING, load, 10)
+        real = harness.data_folder() / "eegmat" / "Subject00_1.edf"
+        show_speed("One band of 19 channels", timers, 600, recording=real, config=ONE_BAND)
+        minute = simulated(60)
+        everything = {"recording": saved(bench, minute), "models": load}
+        show_speed("Every estimator on 64 channels", timers, 200, config={}, **everything)
+        show_speed("  with all cleaning", timers, 10, config=ALL_CLEANING, **everything)
         dense = tuple(dict.fromkeys([*CAP_64, *standard_positions()]))[:256]
-        show_speed("256 channels at 2 kHz, everything", simulated(20, dense, 2000), {}, load, 1)
-        show_growth(scratch, one_minute)
+        everything["recording"] = saved(bench, simulated(10, dense, 2000))
+        show_speed("  on 256 channels at 2 kHz", timers, 1, config={}, **everything)
+        show_growth(bench, minute)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser()
+    parser.add_argument("--against", type=Path)
+    main(parser.parse_args().against)

@@ -58,12 +58,12 @@ def show(what, seconds, limit_s):
 if __name__ == "__main__":
     show("rtsource --help", min(help_s() for _ in range(3)), 0.2)
     row_s, valid_s = min(first_row_and_valid_s() for _ in range(2))
-    show("From `run` to its first row", row_s, 2)
+    show("From `run` to its first row", row_s, 1.5)
     harness.show("From `run` to valid feedback", f"{valid_s:.2f} s")
     with Bench() as scratch:
         empty = dict.fromkeys(["RTSOURCE_CACHE", "NUMBA_CACHE_DIR"], str(scratch.folder))
-        show("Valid feedback from the demo, at first use", demo_s(empty), 30)
-        show("Valid feedback from the demo, after that", demo_s(empty), 10)
+        show("Valid feedback from the demo, at first use", demo_s(empty), 8)
+        show("Valid feedback from the demo, after that", demo_s(empty), 5)
     invalid_s, stop_s = fault_and_stop_s()
     show("From the last sample to valid = 0", invalid_s, 0.5)
     show("From an interrupt to a clean end", stop_s, 2)

@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from rtsource.core.garbage import collect_garbage_rarely
 from rtsource.datasets.fetch import FOLDERS, data_cache, missing_files
 
 ROOT = Path(__file__).parents[1]
@@ -18,6 +19,8 @@ os.environ["LSLAPICFG"] = str(ROOT / "rtsource" / "lsl" / "loopback.cfg")
 os.environ.setdefault("RTSOURCE_CACHE", str(ROOT / ".rtsource_cache"))
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("MNE_USE_NUMBA", "false")  # compiling takes it longer than it saves here
+
+collect_garbage_rarely()
 
 settings.register_profile("quick", max_examples=30, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")

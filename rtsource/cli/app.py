@@ -1,6 +1,5 @@
 """The ``rtsource`` command: it gathers the commands, and turns mistakes into exit status 2."""
 
-import gc
 import io
 import logging
 import sys
@@ -29,13 +28,13 @@ from rtsource.cli.commands import (
     study,
 )
 from rtsource.core.errors import RtsourceError
+from rtsource.core.garbage import collect_garbage_rarely
 from rtsource.core.mistakes import SettingsError
 from rtsource.interface.commands import Commands
 from rtsource.interface.flags import flag_name, spell_flags
 from rtsource.interface.printing import printable
 from rtsource.methods.registry import methods
 
-_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 _MISTAKE_STATUS = 2
 _INTERRUPTED_STATUS = 130
 
@@ -81,9 +80,7 @@ class _Formatter(logging.Formatter):
 
 def main() -> None:
     """Run the command line."""
-    # Loading SciPy, Numba and Matplotlib makes many objects that stay, and the collector's usual
-    # pace spends a tenth of a short command on looking at them.
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    collect_garbage_rarely()
     handler = logging.StreamHandler(sys.stderr)
     handler.setFormatter(_Formatter())
     logging.basicConfig(handlers=[handler])

@@ -15,6 +15,8 @@ import threading
 from collections.abc import Callable, Iterator
 from typing import IO, Any
 
+from rtsource.core.garbage import collect_garbage_rarely
+
 if sys.platform == "win32":
     STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGBREAK)
 else:
@@ -120,6 +122,7 @@ def become_worker(niceness: int) -> JobPipe:
     Ctrl-C is ignored from here on, because the parent handles it and then ends its workers.
     """
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    collect_garbage_rarely()
     if sys.platform == "win32":
         import ctypes
 

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
 from rtsource.core.errors import RtsourceError
+from rtsource.core.garbage import collect_garbage_rarely
 from rtsource.core.process import STOP_SIGNALS, pipes_to_parent, when_parent_goes
 from rtsource.engine.links.control import Control
 from rtsource.engine.links.hub import Hub
@@ -25,6 +26,7 @@ _FAREWELL_S = 1.0
 
 def main() -> None:
     """Run the session that the parent asks for, and tell all who listen how that ended."""
+    collect_garbage_rarely()
     control = Control()
     for number in STOP_SIGNALS:
         signal.signal(number, control.take_signal)

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from rtsource.config.schema import Config
 from rtsource.core.event_catalogue import SessionResumed
 from rtsource.core.events import Event
+from rtsource.core.garbage import USUAL_THRESHOLDS
 from rtsource.core.header import Header
 from rtsource.core.problems import Problem
 from rtsource.core.stage import Reporting
@@ -76,6 +77,7 @@ class Assembly(ABC):
             if not self.spec.preview:
                 self.vigil.start()
             gc.freeze()
+            gc.set_threshold(*USUAL_THRESHOLDS)  # many short pauses, and no long one
             sys.setswitchinterval(_GIL_TURN_S)
             return loop.run()
 

@@ -1,6 +1,6 @@
 """Band power by cortical region, and connectivity, as branches of a pipeline."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from functools import partial
 
 import numpy as np
@@ -34,6 +34,8 @@ from rtsource.pipeline.branch import Branch, Candidate, Cap
 
 _MOST_JUDGED_REGIONS = 8
 
+_last_design: dict[Hashable, tuple[Designer, dict[str, float]]] = {}
+
 
 def candidates(cap: Cap, config: SourceSections, own: ModelFile | None) -> Iterator[Candidate]:
     """Yield what a config asks for, in a person's own head or else the template."""
@@ -61,8 +63,11 @@ def plan_sources(cap: Cap, settings: KalmanSettings, own: ModelFile | None = Non
     """Return the branch whose features are ``roi_<name>``, one for each region."""
     head, preprocessing, note = plan_head(cap, settings.band_hz, own)
     sfreq = preprocessing.sfreq or cap.eeg.sfreq
-    designer = Designer(head, sfreq, settings)
-    leakages = designer.leakages()
+    if own or cap.positions:
+        designer = Designer(head, sfreq, settings)
+        leakages = designer.leakages()
+    else:
+        designer, leakages = _design_for_template(head, sfreq, settings)
     # Of the whole atlas some regions are always deep, so only a chosen one earns a warning.
     warning = leakage_warning(leakages) if settings.regions or settings.spheres else ""
     return Branch(
@@ -180,6 +185,20 @@ def plan_head(
     sfreq = working_sfreq(band_hz, cap.cleaning.sfreq or cap.eeg.sfreq)
     changes = {"channels": channels, "sfreq": None if sfreq == cap.eeg.sfreq else sfreq}
     return head, cap.cleaning.model_copy(update=changes), note
+
+
+def _design_for_template(
+    head: Head, sfreq: float, settings: KalmanSettings
+) -> tuple[Designer, dict[str, float]]:
+    """Return a designer and its leakages. The last is kept, for the next recording of that cap."""
+    key = head.channels, sfreq, settings.model_dump_json()
+    design = _last_design.get(key)
+    if design is None:
+        designer = Designer(head, sfreq, settings)
+        design = designer, designer.leakages()
+        _last_design.clear()
+        _last_design[key] = design
+    return design
 
 
 def _head_for(cap: Cap, band_hz: tuple[float, float], file: ModelFile | None) -> Head:
