@@ -1,7 +1,8 @@
 """How soon the People page shows its list, with 2,000 sessions of 100 people in the folder.
 
 Each session is a copy of one real session of 64 channels, with its own code, id and date. The
-service is new, so it has read none of them. The browser is headless Chromium.
+service reads their records as it starts, so the page is timed both with and without that. Each
+time, a new tab of headless Chromium loads the whole dashboard, with nothing cached.
 """
 
 import json
@@ -17,6 +18,7 @@ import harness
 from playwright.sync_api import sync_playwright
 
 import rtsource
+from rtsource.course.roster import filed_sessions, forget_sessions
 from rtsource.server.hosting import hosted
 from rtsource.server.service import Service
 from rtsource.store.format import LOG_FILE, RECORD_FILE
@@ -52,6 +54,11 @@ def time_opening(browser, site):
     return times_s
 
 
+def show(what, wall_s, cpu_s):
+    figure = f"{wall_s:.2f} s, with {cpu_s:.2f} s of the service's CPU"
+    harness.show(what, figure, "under 1 s", wall_s < 1)
+
+
 if __name__ == "__main__":
     chromium = os.environ.get("RTSOURCE_CHROMIUM") or shutil.which("chromium")
     with tempfile.TemporaryDirectory() as scratch, sync_playwright() as playwright:
@@ -62,7 +69,7 @@ if __name__ == "__main__":
             playwright.chromium.launch(executable_path=chromium) as browser,
         ):
             browser.new_page().goto(f"{site.url}/healthz")  # both have started by then
-            for which in ("first", "second"):
-                wall_s, cpu_s = time_opening(browser, site)
-                figure = f"{wall_s:.2f} s, with {cpu_s:.2f} s of the service's CPU"
-                harness.show(f"People page, the {which} time", figure, "under 1 s", wall_s < 1)
+            filed_sessions(out)
+            show("People page", *time_opening(browser, site))
+            forget_sessions()
+            show("The same, before any record has been read", *time_opening(browser, site))

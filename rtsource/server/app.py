@@ -5,6 +5,8 @@ import html
 import socket
 import threading
 from collections.abc import Collection
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
@@ -18,6 +20,7 @@ from threadpoolctl import threadpool_limits
 from rtsource._version import __version__
 from rtsource.core.errors import RtsourceError
 from rtsource.course.people import UnknownPersonError
+from rtsource.course.roster import filed_sessions
 from rtsource.engine.links.drawables import Signals
 from rtsource.server.background.jobs import Jobs
 from rtsource.server.background.readings import Readings
@@ -125,10 +128,17 @@ def serve_until(
         ws_max_size=_MAX_WEBSOCKET_BYTES,
         ws_per_message_deflate=False,
     )
+    # By the time that somebody opens the People page, every session's record has been read.
+    threading.Thread(target=_read_records, args=(service.out,), name="roster", daemon=True).start()
     # BLAS threads that spin after drawing a cortex would take the engine's core.
     with threadpool_limits(1):
         if not stopping.is_set():
             asyncio.run(_serve(uvicorn.Server(config), listener, parts, stopping))
+
+
+def _read_records(out: Path) -> None:
+    with suppress(OSError):  # the page itself will say so
+        filed_sessions(out)
 
 
 async def _serve(
