@@ -71,14 +71,16 @@ def null_targets(electrodes):
         data.target = targets[:, number * (1 + N_SHIFTS)]
         rivals = fixed_response_baselines(data, folds).values()
         leads += [rival.against(prediction, data, tested)["p"] for rival in rivals]
-        specific.append(specific_p(prepared, prediction, tested, data.target, number))
+        specific.append(
+            specific_p(prepared, prediction, tested, data.target, number, r[number, 1:])
+        )
     for name, values in (("leads over a baseline", leads), ("specific correlations", specific)):
         share = np.mean(np.less(values, 0.05))
         show(f"Null {name} with p < 0.05", f"{share:.1%} of {len(values)}", "8%", share <= 0.08)
     show("Their mean r and mean p", f"{r[:, 0].mean():.3f}, {p.mean():.2f}")
 
 
-def specific_p(prepared, prediction, tested, target, seed):
+def specific_p(prepared, prediction, tested, target, seed, null_r):
     rng = np.random.default_rng([seed, 1])
     run = prepared.data.rows.run
     prediction = np.bincount(tested, prediction)
@@ -89,7 +91,7 @@ def specific_p(prepared, prediction, tested, target, seed):
         bold[volumes] = target[run == number]
         scan = replace(scan, bold=bold + whole, global_signal=whole)
         stretches.append(ScoredVolumes(scan, volumes, prediction[run == number]))
-    return specificity(stretches, 2.0)["specific_p"]
+    return specificity(stretches, 2.0, null_r)["specific_p"]
 
 
 def eyes():

@@ -44,6 +44,8 @@ def eloreta(epochs, covariance, lambda2=1 / 9):
 def rest():
     closed = people.runs("closed")
     pairs = {p: (people.read(*closed[p]), people.read(*f)) for p, f in people.runs("open").items()}
+    if (harness.data_folder() / "hard").is_dir():
+        pairs["S023"] = (people.read("hard/S023R02.edf"), people.read("hard/S023R01.edf"))
     for method in METHODS:
         maps = (rtsource.localize(*pair, method=method, band_hz=(8, 13)) for pair in pairs.values())
         ys = {p: round(peak_mm(each.data[:, 0])[1]) for p, each in zip(pairs, maps, strict=True)}

@@ -70,7 +70,8 @@ def train_efp(
     """Fit and validate an EEG finger-print of a region, as ``rtsource train efp`` does.
 
     A finger-print predicts the region's BOLD signal from the last 12 s of EEG. It is a ridge
-    regression on the energy in ten frequency bands, at each delay.
+    regression on the energy in ten frequency bands, at each delay. If theta over alpha, or alpha
+    alone, does better on the training folds, that simple model is saved in its place.
 
     Parameters
     ----------

@@ -96,6 +96,8 @@ def _add_prints(page: Page, model: ModelFile, finger_print: FingerPrint) -> None
     page.heading("The print")
     passes = model.arrays.get("weight_passes")
     dots = "" if passes is None else " Dots pass at a false discovery rate of 5%."
+    if not finger_print.weights.any(axis=(0, 2)).all():
+        dots += " A band with no weight only helps to find artifacts."
     for number, electrode in enumerate(finger_print.electrodes):
         own = None if passes is None else passes[number]
         page.figure(

@@ -41,8 +41,14 @@ class ScoredVolumes:
         return 0 * left  # only rounding is left, which must not be scaled up
 
 
-def specificity(stretches: Sequence[ScoredVolumes], tr_s: float) -> dict[str, float | None]:
-    """Return r with the whole brain's signal taken out, and its p-value, if that is known."""
+def specificity(
+    stretches: Sequence[ScoredVolumes], tr_s: float, null_r: Floats | None = None
+) -> dict[str, float | None]:
+    """Return r with the whole brain's signal taken out, and its p-value, if that is known.
+
+    Chance is what rotations of the prediction give. A prediction that was fitted in folds varies
+    more than that, so it must also stand out from ``null_r``: what the whole fit made of chance.
+    """
     rng = np.random.default_rng(0)
     predictions = []
     regions = []
@@ -56,7 +62,10 @@ def specificity(stretches: Sequence[ScoredVolumes], tr_s: float) -> dict[str, fl
     r = partial_correlation(
         np.concatenate(predictions), np.concatenate(regions), np.concatenate(whole_brains)
     )
-    return {"specific_r": float(r[0]), "specific_p": float(rank_p(r[0], r[1:]))}
+    p = rank_p(r[0], r[1:])
+    if null_r is not None:
+        p = np.maximum(p, rank_p(r[0], null_r))
+    return {"specific_r": float(r[0]), "specific_p": float(p)}
 
 
 def correlation_map(

@@ -61,7 +61,7 @@ def train_efp(
     brain_map = correlation_map(stretches, settings.tr_s, note, progress)
     all_scores = {
         **fit.scores,
-        **specificity(stretches, settings.tr_s),
+        **specificity(stretches, settings.tr_s, fit.null_r),
         "volumes": len(fit.prediction),
         **_scores_by_person(fit, prepared),
     }
