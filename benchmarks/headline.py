@@ -12,7 +12,7 @@ RUNS = (
     ("kalman_real.py",),
     ("emotion_real.py", "fists"),
     ("amica_real.py",),
-    ("efp_people.py",),
+    ("efp_people.py", "laws"),
 )
 
 if __name__ == "__main__":

@@ -48,7 +48,7 @@ def efp_report(model: ModelFile) -> Page:
     page.facts(
         {
             "Provenance": manifest.provenance,
-            "Needs channels": manifest.preprocessing.channels,
+            "Channels": manifest.preprocessing.channels,
             "Reference": manifest.preprocessing.reference,
             "Lowest sampling rate (Hz)": finger_print.lowest_sfreq,
             "Features": features,

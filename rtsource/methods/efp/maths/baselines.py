@@ -16,6 +16,7 @@ from rtsource.methods.efp.maths.selection import Selection, scores, select
 
 FIXED_RESPONSE_MODELS = ("theta_alpha", "alpha", "fixed_response")
 
+_ROUNDING = 1e-5  # a print that is this very baseline must not lead it by its last digits
 _LASSO_STRENGTHS = np.geomspace(0.3, 0.01, 8)
 
 
@@ -36,7 +37,7 @@ class Baseline(NamedTuple):
         r, nmse = scores(self.predictions, truth)
         lead_by_row = (_standardised(own) - _standardised(self.predictions)) * truth
         leads = np.bincount(_blocks(data.rows, tested), weights=lead_by_row) / len(truth)
-        error = leads.std(ddof=1) / np.sqrt(len(leads)) * np.sqrt(2) + 1e-12
+        error = leads.std(ddof=1) / np.sqrt(len(leads)) * np.sqrt(2) + _ROUNDING
         p = stdtr(len(leads) - 1, -leads.mean() / error)
         return {"r": float(r), "nmse": float(nmse), "p": float(p)}
 
