@@ -28,7 +28,7 @@ from tests.methods.efp.planted import (
     simple_print,
     with_print,
 )
-from tests.pipeline.runs import outputs
+from tests.pipeline.runs import make_runner, outputs
 from tests.stage_contract import StageContract
 
 
@@ -154,6 +154,16 @@ def test_a_baseline_that_is_too_short_raises_an_alarm_and_changes_nothing():
     _, after, events = calibrated(eeg, signal, 20)
     np.testing.assert_array_equal(after[:, 1], after[:, 0] / simple_print().spread)
     assert events[-1].alarm
+
+
+@pytest.mark.parametrize(
+    ("p", "severity", "words"),
+    [(0.01, "note", "verdict: better than chance"), (0.3, "warning", "no better than chance")],
+)
+def test_the_verdict_is_among_what_is_said_before_a_session(p, severity, words):
+    recording = Recording.from_volts(*rhythms(0, 2))
+    plan = make_runner(recording, {"efp": simple_model(p=p)}).plan
+    assert [problem.severity for problem in plan.problems if words in problem.text] == [severity]
 
 
 def test_a_model_for_another_cap_lists_what_is_missing():
