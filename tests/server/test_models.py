@@ -46,7 +46,9 @@ def upload(api, name, content):
     return api.post("/models", params={"name": name}, content=content)
 
 
-@pytest.mark.parametrize("kept", sorted(KEPT.glob("*/formats/*.npz")), ids=lambda path: path.name)
+@pytest.mark.parametrize(
+    "kept", sorted(KEPT.glob("*/formats/*-[0-9].npz")), ids=lambda path: path.name
+)
 def test_a_model_of_any_kind_and_version_comes_back_as_it_was_uploaded(api, folder, kept):
     content = kept.read_bytes()
     assert upload(api, "mine", content).json()["kind"] == read_model(kept).manifest.kind

@@ -37,7 +37,7 @@ class Baseline(NamedTuple):
         r, nmse = scores(self.predictions, truth)
         lead_by_row = (_standardised(own) - _standardised(self.predictions)) * truth
         leads = np.bincount(_blocks(data.rows, tested), weights=lead_by_row) / len(truth)
-        error = leads.std(ddof=1) / np.sqrt(len(leads)) * np.sqrt(2) + _ROUNDING
+        error = max(leads.std(ddof=1) / np.sqrt(len(leads)) * np.sqrt(2), _ROUNDING)
         p = stdtr(len(leads) - 1, -leads.mean() / error)
         return {"r": float(r), "nmse": float(nmse), "p": float(p)}
 
