@@ -46,15 +46,16 @@ def planting_in(raw, config, feature, personal=None, **models):
     return planting_for(plan, feature, personal or {}), planted_signal(plan)
 
 
-def before_and_after(raw, config, feature, ratio=2.0, **models):
+def before_and_after(raw, config, feature, ratio=2.0, *, onset_s=0, **models):
     """Return each feature's median without the planted change, and with it."""
     planting, signal = planting_in(raw, config, feature, **models)
     added = planting.prepare(raw.get_data().T, signal)(slice(None), ratio)
+    added[raw.times < onset_s] = 0
     planted = raw.copy().apply_function(lambda own: own + added.T, channel_wise=False)
     medians = []
     for each in (raw, planted):
         outputs = rtsource.replay(each, config, **models)
-        rows = np.nanmedian(outputs.get_data(tmin=14), axis=1)
+        rows = np.nanmedian(outputs.get_data(tmin=onset_s + 14), axis=1)
         medians.append(dict(zip(outputs.ch_names, rows, strict=True)))
     return medians
 
@@ -123,7 +124,8 @@ def test_the_connectivity_of_two_regions_rises(raw):
 def test_a_finger_prints_prediction_rises():
     run, bold = rtsource.simulate_raw(200, channels=["P3", "Pz", "Cz", "Fz"], sfreq=125)
     model = rtsource.train_efp(run, bold, 2.0, electrodes=["P3"], shifts=20, repeats=1)
-    before, after = before_and_after(run.crop(0, 24), QUICK, "efp", efp=model)
+    # A change that is there from the start is the print's usual level.
+    before, after = before_and_after(run.crop(0, 54), QUICK, "efp", onset_s=30, efp=model)
     assert after["efp_z"] - before["efp_z"] > 0.5
 
 

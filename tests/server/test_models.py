@@ -102,11 +102,13 @@ def test_only_a_model_that_passed_its_test_and_has_no_caveat_is_green(api, folde
     }
 
 
-def test_no_page_names_a_method():
+def test_no_shared_page_names_a_method():
     names = [method.name for method in BUILT_IN if method.name != "sources"]
-    pattern = re.compile(rf"\b({'|'.join([*names, 'kalman', 'sparse'])})(\b|_)", re.IGNORECASE)
+    pattern = re.compile(rf"\b({'|'.join([*names, 'kalman', 'sparse'])})(?:\b|_)", re.IGNORECASE)
     for path in (Path(rtsource.__file__).parent / "server" / "static").rglob("*.*"):
-        assert not pattern.search(path.read_text(encoding="utf-8")), path
+        # A person's page has their assessments, which are set against norms.
+        allowed = {"norms"} if path.parent.name == "person" else set()
+        assert set(pattern.findall(path.read_text(encoding="utf-8").lower())) <= allowed, path
 
 
 def test_a_verdict_follows_an_uploaded_model_from_models_to_set_up_and_live(

@@ -47,7 +47,7 @@ async function load() {
     const [course, models] = await Promise.all([get(`/person?${query}`), get("/models")]);
     if (asked !== participant) return;
     shown = course;
-    show([course, models.filter(({ kind }) => kind === "norms").map(({ id }) => id)]);
+    show([course, models.filter(({ kind }) => kind === "norms")]);
   } catch (error) {
     const isGone = error instanceof ApiError && error.status === 404;
     if (isGone && asked === participant) closeCourse();

@@ -12,7 +12,7 @@ import {
   select,
   typedConfirmation,
 } from "../../ask.js";
-import { notice } from "../../parts.js";
+import { modelOption, notice } from "../../parts.js";
 import { forgetPerson } from "../choices.js";
 import { change, refresh } from "../study/requests.js";
 
@@ -53,7 +53,7 @@ export function openLeavingOut(route) {
 }
 
 export function openNorms(route, norms) {
-  const choices = norms.map((id) => [id, id]);
+  const choices = norms.map(modelOption);
   const age = html("input", { name: "age", type: "number", min: 0, max: 130, step: "any" });
   ask({
     title: "Set it against norms",
