@@ -56,6 +56,10 @@ def main() -> None:
 
 
 def _run(resolver: Resolver, control: Control, hub: Hub) -> str:
+    from rtsource.pipeline.first_use import start_compiling
+
+    start_compiling()
+
     from rtsource.config.load import load_config
     from rtsource.engine.links.running import Running
     from rtsource.engine.own_config import media_file, own_config
@@ -63,9 +67,8 @@ def _run(resolver: Resolver, control: Control, hub: Hub) -> str:
     from rtsource.engine.resumption import Resumption
     from rtsource.engine.spec import SessionSpec
     from rtsource.engine.startup import Startup
-    from rtsource.pipeline.warm_up import start_compiling, warm_up
+    from rtsource.pipeline.warm_up import warm_up
 
-    start_compiling()
     if "warm_up" in sys.argv:
         warm_up(load_config())
     order = control.starts.get().request

@@ -12,8 +12,6 @@ from itertools import chain, filterfalse, islice
 from pathlib import Path
 from typing import TextIO
 
-from charset_normalizer import from_bytes
-
 from rtsource.core.errors import DataError
 
 MAX_LINE_CHARACTERS = 2**20
@@ -55,6 +53,8 @@ def read_lines(path: Path, most_bytes: int) -> Iterator[str]:
 
 @contextmanager
 def _open(path: Path, most_bytes: int) -> Iterator[TextIO]:
+    from charset_normalizer import from_bytes  # a live session mostly reads no text
+
     try:
         size = path.stat().st_size
         if size > most_bytes:

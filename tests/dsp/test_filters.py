@@ -57,3 +57,13 @@ def test_a_filter_starts_as_if_its_first_sample_had_always_been_there(kind):
 class TestSosFilter(StageContract):
     def make(self, signal):
         return SosFilter(signal, butter_sos(4, 30.0, "lowpass", signal.sfreq))
+
+
+@pytest.mark.parametrize("n_channels", [1, 15, 16, 17, 40])
+def test_every_column_of_a_cap_of_any_width_is_scipys_filter_of_it(n_channels):
+    samples = np.random.default_rng(n_channels).normal(size=(100, n_channels))
+    samples[0] = 0.0
+    sos = butter_sos(3, (8.0, 13.0), "bandpass", 250.0)
+    stage = SosFilter(Signal(250.0, tuple(map(str, range(n_channels)))), sos)
+    filtered = np.vstack([stage.process(samples[:70]), stage.process(samples[70:])])
+    np.testing.assert_allclose(filtered, scipy_signal.sosfilt(sos, samples, axis=0), atol=1e-12)

@@ -49,7 +49,8 @@ def demo(
     browser. Ctrl-C ends it.
     """
     keep_on_loopback()
-    with early_engine(warm_up=True) as engine:
+    # A recording needs its models trained first, and meanwhile the engine can load its kernels.
+    with early_engine(warm_up=file is not None) as engine:
         from rtsource.cli.session import hold_session
         from rtsource.demo import playing
 

@@ -1,0 +1,33 @@
+"""What a first session does so that it starts sooner."""
+
+import numpy as np
+
+from rtsource.core.process import Child
+from rtsource.io.model_file import read_model
+from rtsource.methods import demo
+from rtsource.methods.registry import method_of_model
+from rtsource.pipeline import first_use, warm_up
+from rtsource.simulate.participant import CAP_64, Participant
+from tests.pipeline.runs import make_runner, outputs
+from tests.signals import base, recording
+
+
+def test_a_dry_run_waits_for_the_process_that_compiles_beside_it(monkeypatch):
+    helper = Child(first_use.__name__)
+    monkeypatch.setattr(warm_up, "start_compiling", lambda: helper)
+    warm_up.dry_run(make_runner(recording(base(1))).plan)
+    assert helper.process.returncode == 0
+
+
+def test_the_demos_usual_cap_needs_no_training_and_its_models_run(monkeypatch, tmp_path):
+    monkeypatch.setenv("RTSOURCE_CACHE", str(tmp_path))
+    paths = demo.demo_models(CAP_64)
+    assert {path.parent for path in paths.values()} == {demo.READY_MADE}
+    models = {kind: read_model(path, kind) for kind, path in paths.items()}
+    assert set(models) == {"amica", "efp"}
+    assert all("simulated" in method_of_model(k).caveat(m.manifest) for k, m in models.items())
+
+    microvolts = 1e6 * Participant().read(10_000)
+    table, _ = outputs(recording(microvolts, CAP_64, 500), models, skip=["sources"])
+    assert np.isfinite(table["efp"]).any()
+    assert np.nanmean(table["no_model_fits"]) < 0.2
