@@ -25,7 +25,7 @@ from playwright.sync_api import sync_playwright
 
 import rtsource
 from rtsource.io.tables import write_table
-from rtsource.simulate.files import as_recording
+from rtsource.simulate.files import as_recording, write_run
 from rtsource.simulate.participant import ParticipantSettings
 from rtsource.simulate.run import simulate_run
 from rtsource.store.exporting import export_recording
@@ -75,9 +75,9 @@ COMMANDS = {
         "import amica amicaout --like eeg.edf --out imported.npz",
         "report amica.npz --out amica.html",
         "train efp eeg_runs.tsv --tr 2 --electrodes P3,P4 --out efp.npz",
-        "efp score efp.npz eeg_runs.tsv --tr 2",
+        "efp score efp.npz later_runs.tsv --tr 2",
         "efp export efp.npz --out print.tsv",
-        "import efp print.tsv --electrode P3 --out print.npz",
+        "import efp print.tsv --out print.npz",
         "report efp.npz --out efp.html",
     ],
     "A session of that length": [
@@ -158,9 +158,12 @@ def write_inputs(scale):
     trials = [["eeg.edf", 3 + 6 * number, 5, rating] for number, rating in enumerate(ratings)]
     write_table(Path("trials.tsv"), ["eeg", "onset", "duration", "valence"], trials)
 
+    cap = ParticipantSettings(channels=tuple(CAP.split(",")), sfreq=SFREQ)
+    write_run(cap, scale * EEG_S, Path("later.edf"))
+
     people = []
     for number in range(scale * N_RESTING):
-        settings = ParticipantSettings(channels=tuple(CAP.split(",")), sfreq=SFREQ, seed=number)
+        settings = cap.model_copy(update={"seed": number})
         path = Path(f"person{number}.edf")
         export_recording(as_recording(simulate_run(settings, SHORT_S)), path, "edf")
         people.append([f"S{number}", path.name])

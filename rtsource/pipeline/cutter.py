@@ -10,7 +10,8 @@ from rtsource.core.signal import Samples
 from rtsource.io.channels.triggers import TriggerReader
 from rtsource.pipeline.plan import Plan
 
-_LONGEST_BATCH_S = 1.0  # longer ones would save little, and no longer fit in the processor's cache
+_VALUES_A_BATCH = 2**16  # more would save little, and no longer fit in the processor's cache
+_NARROWEST = 32  # channels; the filters and the gate of a smaller cap hold about as many columns
 
 
 class Trigger(NamedTuple):
@@ -44,7 +45,9 @@ class Cutter:
         channel_map = plan.channel_map
         self._sfreq = channel_map.sfreq
         self._block_size = block_size
-        n_blocks = 1 if reads_triggers else math.ceil(_LONGEST_BATCH_S * self._sfreq / block_size)
+        n_blocks = math.ceil(_VALUES_A_BATCH / (block_size * max(len(plan.columns), _NARROWEST)))
+        if reads_triggers:
+            n_blocks = 1
         self._capacity = n_blocks * block_size
         self._waiting = np.zeros((block_size, len(channel_map.names)))
         self._columns = np.array(plan.columns, np.intp)

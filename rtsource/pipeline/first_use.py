@@ -1,7 +1,7 @@
 """Compiling on a second core, the first time that a session runs on this machine.
 
-The gate and the blink remover are about half of the compiler's work. A process of their own
-compiles them, while the engine does the other half. It then finds them in the compiler's cache.
+The artifact gate is about half of the compiler's work. A process of its own compiles it, while the
+engine does the other half. The engine then finds the gate's kernels in the compiler's cache.
 """
 
 from functools import cache
@@ -14,7 +14,6 @@ from rtsource.core.signal import Signal, block_size
 from rtsource.core.support import Support
 from rtsource.core.threads import available_cores
 from rtsource.head.electrodes import standard_positions
-from rtsource.quality.cleaning.blinks import BlinkRemover
 from rtsource.quality.gate.artifact_gate import ArtifactGate
 from rtsource.quality.settings import GateSettings
 
@@ -37,17 +36,16 @@ def start_compiling() -> Child | None:
     return Child(__name__)
 
 
-def compile_the_front() -> None:
-    """Pass noise through a gate and a blink remover."""
+def compile_the_gate() -> None:
+    """Pass noise through a gate."""
     shape = _SIGNAL.n_samples(_DURATION_S), len(_SIGNAL.channels)
     volts = np.random.default_rng(0).normal(scale=_NOISE_V, size=shape)
     positions = standard_positions()
     gate = ArtifactGate(_SIGNAL, [Support(_SIGNAL.channels)], GateSettings(), positions)
     gate.judge(volts, block_size=block_size(_SIGNAL.sfreq))
-    BlinkRemover(_SIGNAL, positions).process(volts[:1])
 
 
 if __name__ == "__main__":
     become_worker(niceness=0)
     when_parent_goes()
-    compile_the_front()
+    compile_the_gate()

@@ -179,7 +179,7 @@ class Runner:
     def push(self, chunk: np.ndarray) -> Iterator[Row]:
         """Take rows of all columns in the source's units, and yield each full block's row.
 
-        The controller and the events keep in step with the rows, but the stages may be a second
+        The controller and the events keep in step with the rows, but the stages may be seconds
         ahead. So to give the runner an event or other samples in between, cut the chunk there.
         """
         for blocks in self._cutter.cut(chunk):
@@ -221,8 +221,9 @@ class Runner:
     def _run_whole(self, inputs: Iterable[InputBlocks]) -> Iterator[Row]:
         for batch in self._run_first_half(inputs):
             self._run_second_half(batch)
+            last = batch.samples[-1]
             for row in self._run_protocol(batch):
-                if row.sample == batch.samples[-1]:
+                if row.sample == last:
                     self._prepare_next(batch)
                 if batch.events:
                     self._log_until(row.sample, batch)

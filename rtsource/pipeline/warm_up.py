@@ -43,7 +43,7 @@ def dry_run(plan: Plan, live_worker: Worker | None = None) -> None:
     """
     helper = start_compiling()
     if helper and helper.process.returncode is None:
-        _run_all_but_the_front(plan)
+        _run_all_but_the_gate(plan)
         helper.end(_LONGEST_COMPILATION_S)
     runner = Runner(plan, _OwnJobsOnly(live_worker))
     signal = plan.cap.eeg
@@ -67,14 +67,17 @@ def warm_up(config: Config) -> None:
     dry_run(make_plan(header.name, map_channels(header), None, config, {}))
 
 
-def _run_all_but_the_front(plan: Plan) -> None:
-    """Pass noise through the guard and the branches, with no gate and no blink remover."""
+def _run_all_but_the_gate(plan: Plan) -> None:
+    """Pass noise through the guard, the blink remover and the branches."""
     wiring = plan.wire()
     signal = wiring.signal
     shape = signal.n_samples(1.0), len(signal.channels)
     volts = np.random.default_rng(0).normal(scale=_NOISE_V, size=shape)
     volts[:, 0] = np.nan
     guarded = wiring.guard.process(volts)
+    if wiring.blink_remover:
+        wiring.blink_remover.process(guarded)
+        wiring.blink_remover.learn()
     for node in wiring.front:
         node.rows = guarded
     nodes = [node for branch in wiring.branches for node in branch.path]

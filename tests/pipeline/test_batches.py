@@ -82,7 +82,7 @@ def test_batches_give_the_rows_and_events_of_single_blocks_whatever_happens(blin
 
 
 def test_a_caller_that_stops_early_leaves_no_block_half_done():
-    samples = base(6)
+    samples = base(20)
     expected = list(make_runner(recording(samples)).push(samples))[-1]
     runner = make_runner(recording(samples))
     next(runner.push(samples))

@@ -9,6 +9,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from pydantic_core import to_json
+
 from rtsource.core.event_catalogue import CodeFailed, FitFailed, StimulusAimed, events_of
 from rtsource.core.events import Event
 from rtsource.core.files import replacing
@@ -140,7 +142,8 @@ def _table_writer(path: Path | None, layout: Layout) -> Iterator[Callable[[Row],
         csv.writer(file, lineterminator="\n").writerow(table_columns(layout))
 
         def write(update: Row) -> None:
-            line = ",".join(map(repr, table_row(update, layout.sfreq)))
-            file.write(line.replace("nan", "") + "\n")
+            # As exact as `repr`, and several times quicker.
+            line = to_json(table_row(update, layout.sfreq)).decode()[1:-1]
+            file.write(line.replace("NaN", "") + "\n")
 
         yield write

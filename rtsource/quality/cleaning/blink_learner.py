@@ -12,6 +12,7 @@ This is the low-rank multichannel Wiener filter of Somers, Francart and Bertrand
 time lags and its shrinkage.
 """
 
+import math
 from collections import deque
 from collections.abc import Collection, Mapping
 from typing import NamedTuple
@@ -19,6 +20,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from rtsource.core.compiled import kernel
 from rtsource.core.signal import Floats, Samples, Signal
 from rtsource.dsp.design import butter_sos
 from rtsource.dsp.filters import SosFilter
@@ -45,6 +47,7 @@ _WAVE_FACTOR = 5.0
 _SMALLEST_VERTICAL = 15e-6
 _VERTICAL_FACTOR = 4.5
 _AROUND_PEAK_S = 0.3
+_ANYWHERE, _AT_START, _AT_END = range(3)  # the rows of a window's peaks
 _SHARPEST = 0.2  # a blink's muscle band over its height; a tap or a pop is sharper
 _MUSCLE_BY_CHANCE = 4.0  # times its median size around the wave
 _MOST_LOBES = 3  # a blink and the filter's rebound; a burst of a rhythm has more
@@ -153,6 +156,9 @@ class BlinkLearner:
         # The rms of each channel's slow waves and then of the vertical trace, in a ring.
         self._levels = np.zeros((_N_LEVELS, len(signal.channels) + 1))
         self._n_windows = 0
+        self._peaks: deque[Floats] = deque(maxlen=3)
+        self._loud_factors = np.array([_WAVE_FACTOR] * len(signal.channels) + [_VERTICAL_FACTOR])
+        self._least_loud = np.array([_SMALLEST_WAVE] * len(signal.channels) + [_SMALLEST_VERTICAL])
         self._quiet: deque[Samples] = deque(maxlen=_N_QUIET)
         self._waves: deque[_Wave] = deque(maxlen=_N_WAVES)
         self._n_new_waves = 0
@@ -166,9 +172,10 @@ class BlinkLearner:
         slow = self._slow_filter.process(eeg)
         vertical = self._eyes.vertical(slow)
         self._recent.append(_Traces(eeg, self._band_filter.process(eeg), slow, vertical))
+        peaks = np.zeros((3, len(self._channels) + 1))
         levels = self._levels[self._n_windows % _N_LEVELS]
-        levels[:-1] = _rms(slow)
-        levels[-1] = _rms(vertical)
+        _measure_window(slow, vertical, self._around_peak // 2, levels, peaks)
+        self._peaks.append(peaks)
         self._n_windows += 1
         if len(self._recent) < 3:
             return
@@ -192,21 +199,17 @@ class BlinkLearner:
 
     def _sort_middle_window(self) -> None:
         """Keep its samples if they are quiet, or its wave if it has one that may be a blink."""
-        before, middle, after = self._recent
         levels = np.sort(self._levels[: self._n_windows], axis=0)
-        usual = levels[len(levels) // 4]
-        limits = np.maximum(_WAVE_FACTOR * usual[:-1], _SMALLEST_WAVE)
-        vertical_limit = max(_VERTICAL_FACTOR * usual[-1], _SMALLEST_VERTICAL)
-
-        is_in_vertical = _is_loud(middle.vertical, vertical_limit)
-        if is_in_vertical or _is_loud(middle.slow, limits):
+        limits = np.maximum(self._loud_factors * levels[len(levels) // 4], self._least_loud)
+        before, own, after = self._peaks
+        is_loud = own[_ANYWHERE] > limits
+        if np.count_nonzero(is_loud):
             recent = _Traces(*map(np.concatenate, zip(*self._recent, strict=True)))
-            self._add_wave(recent, recent.vertical[:, None] if is_in_vertical else recent.slow)
+            self._add_wave(recent, recent.vertical[:, None] if is_loud[-1] else recent.slow)
             return
-        margin = self._around_peak // 2
-        for side, rows in ((before, slice(self._length - margin, None)), (after, slice(margin))):
-            if _is_loud(side.vertical[rows], vertical_limit) or _is_loud(side.slow[rows], limits):
-                return
+        if np.count_nonzero(np.maximum(before[_AT_END], after[_AT_START]) > limits):
+            return
+        middle = self._recent[1]
         self._add_quiet(middle.band[:: self._stride])
         self._eyes.learn_quiet(middle.slow.dot(self._eyes.derivations))
 
@@ -264,8 +267,30 @@ class BlinkLearner:
         self.model = _fit_model(blinks, np.concatenate(self._quiet), self._is_good)
 
 
-def _is_loud(trace: Floats, limits: float | Floats) -> bool:
-    return np.count_nonzero(np.abs(trace) > limits) > 0
+@kernel
+def _measure_window(
+    slow: Samples, vertical: Floats, margin: int, levels: Floats, peaks: Floats
+) -> None:
+    """Write the rms of each channel and then of the vertical trace, and their largest sizes.
+
+    ``peaks`` has those of the whole window, and of its first and its last ``margin`` samples.
+    """
+    n_rows, n_channels = slow.shape
+    for column in range(n_channels + 1):
+        energy = 0.0
+        peak = 0.0
+        peak_at_end = 0.0
+        for row in range(n_rows):
+            value = slow[row, column] if column < n_channels else vertical[row]
+            energy += value * value
+            peak = max(peak, abs(value))
+            if row < margin:
+                peaks[_AT_START, column] = peak
+            if row >= n_rows - margin:
+                peak_at_end = max(peak_at_end, abs(value))
+        levels[column] = math.sqrt(energy / n_rows + 1e-20)
+        peaks[_ANYWHERE, column] = peak
+        peaks[_AT_END, column] = peak_at_end
 
 
 def _count_lobes(course: Floats) -> int:

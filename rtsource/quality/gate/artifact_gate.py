@@ -122,6 +122,7 @@ class ArtifactGate:
         guess = eyes.guess_gains(outputs.derivations)
         self._eye_pattern = EyePattern(guess)
         self._leftover_pattern = EyePattern(_FIRST_LEFTOVER * guess)
+        self._leftover_gains = self._find_leftover_gains()
         self._transients = Transients(outputs, settings.tolerance, sees_blinks=eyes.sees_blinks)
         self._muscle = Muscle(outputs, settings.tolerance)
         self._open_eyes = OpenEyes()
@@ -335,19 +336,23 @@ class ArtifactGate:
 
     def _learn_levels(self, powers: Floats, slow_peaks: Floats) -> None:
         """Add the epoch's powers to the usual levels, each where its own artifacts were absent."""
-        owners = self._outputs.owners
         measured = self._outputs.measured
         is_first = self._usual_muscle.counts < _FIRST_EPOCHS
-        is_relaxed = ~(self._in_epoch[:, TENSION] | self._in_epoch[:, CLENCH])[owners]
-        is_clean = ~self._in_epoch[owners, WAVE:].any(axis=1)
+        is_relaxed = measured
+        is_clean = measured
+        if np.count_nonzero(self._in_epoch):
+            in_epoch = self._in_epoch[self._outputs.owners]
+            is_relaxed = measured & (is_first | ~(in_epoch[:, TENSION] | in_epoch[:, CLENCH]))
+            is_clean = measured & (is_first | ~in_epoch[:, WAVE:].any(axis=1))
         self._learn_slow_level(powers[SLOW], slow_peaks)
-        self._usual_muscle.add(powers[MUSCLE], measured & (is_relaxed | is_first))
-        self._usual_own.add(powers[OWN], measured & (is_clean | is_first))
+        self._usual_muscle.add(powers[MUSCLE], is_relaxed)
+        self._usual_own.add(powers[OWN], is_clean)
 
     def _learn_slow_level(self, slow: Floats, slow_peaks: Floats) -> None:
         is_quiet = ~(self._transients.stood_out | self._stood_out_before)
         is_untaught = self._usual_slow.counts < _FIRST_EPOCHS
-        if is_untaught.any():  # the lulls between its waves still show a noisy channel's level
+        if np.count_nonzero(is_untaught):
+            # The lulls between its waves still show a noisy channel's level.
             lulls = np.quantile(slow_peaks**2, 0.25, axis=0)
             slow = np.where(is_quiet, slow, _OVER_LULLS * lulls)
         slow = np.minimum(slow, _LARGEST_EPOCH * self._usual_slow.levels + _LEAST_EPOCH)
@@ -355,13 +360,20 @@ class ArtifactGate:
 
     def _learn_eyes(self, slow: Floats) -> None:
         moved = self._transients.stood_out[:N_EYE_TRACES]
-        if moved.any():
+        if np.count_nonzero(moved):
             shows_leftover = self._outputs.blinks_removed & self._has_subtracted
             self._eye_pattern.learn(slow, moved, ~shows_leftover)
             if self._has_subtracted:
                 self._leftover_pattern.learn(slow, moved, shows_leftover)
-        elif not self._stood_out_before[:N_EYE_TRACES].any():
+            self._leftover_gains = self._find_leftover_gains()
+        elif not np.count_nonzero(self._stood_out_before[:N_EYE_TRACES]):
             self._eye_traces.learn_quiet(slow)
+
+    def _find_leftover_gains(self) -> Floats:
+        """Return the size of the eyes' traces in each output, while a blink is being subtracted."""
+        gains = self._eye_pattern.gains
+        leftover = np.hypot(self._leftover_pattern.gains, _CHANCE_LEFTOVER * gains)
+        return np.where(self._outputs.blinks_removed, leftover, gains)
 
     def _set_limits(self) -> None:
         slow = self._usual_slow
@@ -370,14 +382,12 @@ class ArtifactGate:
         # A level that rests on few epochs may be too low.
         slow_levels = slow.levels * np.where(slow.counts > 0, 1 + 2 / (1 + slow.counts), 1.0)
         caution = 1 + 4 / (1 + muscle.counts)
-        gains = self._eye_pattern.gains
-        leftover = np.hypot(self._leftover_pattern.gains, _CHANCE_LEFTOVER * gains)
         self._transients.set_limits(
             slow=slow_levels,
             muscle=muscle.levels * caution,
             own=own,
-            eye_gains=gains,
-            leftover_gains=np.where(self._outputs.blinks_removed, leftover, gains),
+            eye_gains=self._eye_pattern.gains,
+            leftover_gains=self._leftover_gains,
         )
         self._muscle.set_limits(muscle.levels, own, muscle.counts, caution)
 

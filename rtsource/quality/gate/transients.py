@@ -12,6 +12,8 @@ height over its limit, so a wave stands out from a size of 1. Each block is take
    may reach any support. One in a support's own column reaches only that.
 """
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -125,21 +127,33 @@ class Transients:
 
         ``leftover_gains`` take the place of ``eye_gains`` while a blink is being subtracted.
         """
-        limits = self._limits
         outputs = self._outputs
-        slow_rms = np.sqrt(slow)
         of_support = _MOST_SHARE * outputs.means(own)[0]
-        allowed = (of_support * self._dilution)[outputs.owners]
-        limits[:_REACHES] = np.minimum(
-            np.maximum(self._factors * slow_rms, self._range[0]), self._range[1]
+        _set_limits(
+            slow,
+            muscle,
+            (of_support * self._dilution)[outputs.owners],
+            self._factors,
+            self._range,
+            self._blink_s,
+            self._step_s,
+            np.where(outputs.judged, self._scales, _NEVER),
+            self._limits,
         )
-        limits[_REACHES] = np.sqrt(allowed / self._blink_s)
-        limits[_SPIKES] = np.maximum(_SPIKE * np.sqrt(muscle), _LEAST_SPIKE)
-        steps = np.maximum(_STEP * slow_rms, np.sqrt(allowed / self._step_s))
-        limits[_STEPS] = np.maximum(steps, _LEAST_STEP)
-        limits *= np.where(outputs.judged, self._scales, _NEVER)
-        self._set_harmless_heights(of_support, eye_gains, self._eye_limits)
-        self._set_harmless_heights(of_support, leftover_gains, self._leftover_limits)
+        for gains, heights in (
+            (eye_gains, self._eye_limits),
+            (leftover_gains, self._leftover_limits),
+        ):
+            _set_harmless_heights(
+                of_support,
+                gains,
+                self._blink_s,
+                outputs.owners,
+                outputs.sides,
+                outputs.shares,
+                self._tolerance,
+                heights,
+            )
 
     def find(
         self,
@@ -176,12 +190,55 @@ class Transients:
         self._recent[:] = 0.0
         self.stood_out[:] = False
 
-    def _set_harmless_heights(self, allowed: Floats, gains: Floats, heights: Floats) -> None:
-        """Find the height in each eye trace that adds just the allowed energy to each support."""
-        for trace, energy in enumerate(self._blink_s * gains**2):
-            heights[:, trace] = (allowed + 1e-18) / (self._outputs.means(energy)[0] + 1e-18)
-        np.sqrt(heights, out=heights)
-        heights *= self._tolerance
+
+@kernel
+def _set_limits(
+    slow: Floats,
+    muscle: Floats,
+    allowed: Floats,
+    factors: Floats,
+    ranges: Floats,
+    blink_s: Floats,
+    step_s: Floats,
+    scales: Floats,
+    limits: Floats,
+) -> None:
+    """Set each column's limits from its usual powers, and the energy that it is ``allowed``."""
+    for column in range(len(slow)):
+        slow_rms = math.sqrt(slow[column])
+        scale = scales[column]
+        for direction in range(_REACHES):
+            height = max(factors[direction, column] * slow_rms, ranges[0, column])
+            limits[direction, column] = scale * min(height, ranges[1, column])
+        limits[_REACHES, column] = scale * math.sqrt(allowed[column] / blink_s[column])
+        limits[_SPIKES, column] = scale * max(_SPIKE * math.sqrt(muscle[column]), _LEAST_SPIKE)
+        step = max(_STEP * slow_rms, math.sqrt(allowed[column] / step_s[column]))
+        limits[_STEPS, column] = scale * max(step, _LEAST_STEP)
+
+
+@kernel
+def _set_harmless_heights(
+    allowed: Floats,
+    gains: Floats,
+    blink_s: Floats,
+    owners: np.ndarray,
+    sides: np.ndarray,
+    shares: Floats,
+    tolerance: float,
+    heights: Floats,
+) -> None:
+    """Find the height in each eye trace that adds just the allowed energy to each support."""
+    for trace in range(N_EYE_TRACES):
+        column = 0
+        for support in range(len(allowed)):
+            energy = 0.0
+            while column < len(owners) and owners[column] <= support:
+                if not sides[column]:
+                    gain = gains[trace, column]
+                    energy += shares[column] * blink_s[column] * gain * gain
+                column += 1
+            harmless = math.sqrt((allowed[support] + 1e-18) / (energy + 1e-18))
+            heights[support, trace] = tolerance * harmless
 
 
 @kernel

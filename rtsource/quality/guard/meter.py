@@ -1,5 +1,6 @@
 """Signal quality for each channel, measured on raw volts."""
 
+import math
 from typing import get_args
 
 import numpy as np
@@ -8,7 +9,6 @@ from rtsource.core.compiled import kernel, subroutine
 from rtsource.core.signal import Floats, Samples, Signal
 from rtsource.dsp.design import butter_sos
 from rtsource.dsp.filters import SosFilter
-from rtsource.dsp.window import mean_square
 from rtsource.quality.bands import MAINS_HZ, muscle_band
 from rtsource.quality.guard.status import Status
 from rtsource.quality.settings import GuardSettings
@@ -133,13 +133,11 @@ class QualityMeter:
         muscle = self._muscle.process(self._level)
         self._n_taken = 0
         self.n_windows += 1
-        hum = np.square(self._mains.dot(wide))
-        at_50 = hum[0] + hum[1]
-        at_60 = hum[2] + hum[3]
-        self.line_rms = np.sqrt(np.maximum(at_50, at_60))
-        self.line_hz = np.where(at_50 >= at_60, *MAINS_HZ)
-        self.rms = np.sqrt(np.maximum(mean_square(wide) - at_50 - at_60, 0))
-        self._review_noise(np.sqrt(mean_square(muscle)), bad)
+        muscle_rms = np.empty(len(self.rms))
+        _measure_window(
+            wide, muscle, self._mains.dot(wide), self.rms, self.line_rms, self.line_hz, muscle_rms
+        )
+        self._review_noise(muscle_rms, bad)
 
     def _review_noise(self, muscle_rms: Floats, bad: np.ndarray) -> None:
         swing_limit = _SWING_FACTOR * self._noise_limit
@@ -240,6 +238,31 @@ def _follow(channel: np.record, value: float, n_tick: int, n_stuck: int) -> None
         channel.fault = max(channel.fault, COUNTER)
     channel.last = value
     channel.step = step
+
+
+@kernel
+def _measure_window(
+    wide: Samples,
+    muscle: Samples,
+    hum: Floats,
+    rms: Floats,
+    line_rms: Floats,
+    line_hz: Floats,
+    muscle_rms: Floats,
+) -> None:
+    """Write each channel's figures. ``hum`` has its cosine and sine at 50 Hz, and then at 60 Hz."""
+    for column in range(len(rms)):
+        energy = 0.0
+        muscle_energy = 0.0
+        for row in range(len(wide)):
+            energy += wide[row, column] * wide[row, column]
+            muscle_energy += muscle[row, column] * muscle[row, column]
+        at_50 = hum[0, column] * hum[0, column] + hum[1, column] * hum[1, column]
+        at_60 = hum[2, column] * hum[2, column] + hum[3, column] * hum[3, column]
+        line_rms[column] = math.sqrt(max(at_50, at_60))
+        line_hz[column] = MAINS_HZ[0] if at_50 >= at_60 else MAINS_HZ[1]
+        rms[column] = math.sqrt(max(energy / len(wide) - at_50 - at_60, 0.0))
+        muscle_rms[column] = math.sqrt(muscle_energy / len(wide))
 
 
 @kernel
