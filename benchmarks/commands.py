@@ -171,7 +171,8 @@ def write_inputs(scale):
     write_table(Path("cohort.tsv"), ["subject", "eeg"], people[: scale * N_COHORT])
 
     n_visits = scale * N_VISITS
-    codes = ["P1"] * n_visits + [f"P{number}" for number in range(2, n_visits + 1)]
+    codes = [f"P{number}" for number in range(2, n_visits + 1)]
+    codes += ["P1" for _ in range(n_visits)]
     for code, (_, recording) in zip(codes, people, strict=False):
         rtsource.replay(recording, "short.toml", out="sessions", participant=code)
 

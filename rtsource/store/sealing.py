@@ -111,7 +111,8 @@ def encrypt_in_pieces(
     encryptor = Cipher(algorithms.AES(key), modes.GCM(nonce)).encryptor()
     encryptor.authenticate_additional_data(bound_to)
     yield nonce
-    for memory in map(memoryview, contents):
+    for part in contents:
+        memory = memoryview(part)
         for start in range(0, len(memory), _PIECE_BYTES):
             yield encryptor.update(memory[start : start + _PIECE_BYTES])
     yield encryptor.finalize() + encryptor.tag
