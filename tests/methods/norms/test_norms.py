@@ -156,7 +156,7 @@ def test_a_wrong_table_is_refused_with_its_cause(folder, tmp_path, change, cause
 @pytest.mark.parametrize(
     ("odd_one", "cause"),
     [
-        (as_raw(microvolts(NEW)).drop_channels(["Cz"]), "another cap.*lacks Cz"),
+        (as_raw(microvolts(NEW)).drop_channels(["Cz"]), "recording 8 was .*another cap.*lacks Cz"),
         (as_raw(microvolts(NEW) / 15), "times the amplitude"),
         (as_raw(microvolts(NEW, duration_s=5)), "enough clean EEG are 7.*too little clean EEG"),
         (as_raw(microvolts(NEW), markers=[Marker(0, "eyes open")]), "Some recordings say"),

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -118,6 +118,8 @@ def _gather_people(
     people: dict[object, _Person] = {}
     for number, entry in enumerate(entries):
         source = open_resting(entry.raw, reader, entry.eyes or settings.eyes)
+        if source.recording.path is None:
+            source = _numbered(source, number + 1)
         code = entry.subject or source.participant
         key = person_key(code) if code else number
         person = people.setdefault(key, _Person(code or source.recording.name))
@@ -125,6 +127,12 @@ def _gather_people(
         if entry.age is not None:
             person.ages.append(entry.age)
     return list(people.values())
+
+
+def _numbered(source: RestingSource, number: int) -> RestingSource:
+    """Give a recording that is only in memory a name by which a message can tell it."""
+    header = source.recording.header.model_copy(update={"name": f"recording {number}"})
+    return replace(source, recording=replace(source.recording, header=header))
 
 
 def _too_few(count_in_words: str) -> str:
