@@ -5,6 +5,7 @@ each set is used whole. The arithmetic set has eight people, so its left-out nor
 fewer than 'train norms' takes. That is why this scores them with the method's own arithmetic.
 """
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -240,12 +241,17 @@ def speed():
         page = Path(folder, "page.html")
         command = [sys.executable, "-m", "rtsource", "assess", recording, "--out", page]
         times_s = []
+        before = os.times()
         for _ in range(3):
             began = time.perf_counter()
             subprocess.run(command, check=True, capture_output=True, cwd=harness.ROOT)
             times_s.append(time.perf_counter() - began)
     median_s = np.median(times_s)
     show("The command on five minutes of 64 channels", f"{median_s:.1f} s", "5 s", median_s < 5)
+    after = os.times()
+    cpu_s = after.children_user + after.children_system
+    cpu_s -= before.children_user + before.children_system
+    show("  its CPU time", f"{cpu_s / len(times_s):.1f} s")
 
 
 PARTS = [left_out, planted, agreement, exponent, live, repeats, speed]

@@ -6,6 +6,7 @@ It needs the extra "test", Chromium on the PATH, and the recordings of 'rtsource
 import io
 import os
 import shutil
+import tempfile
 from pathlib import Path
 
 from PIL import Image
@@ -21,8 +22,10 @@ WIDTH = 1000
 def main():
     folder = Path(os.environ.get("RTSOURCE_DATA") or data_cache()) / "eegmat"
     people = sorted(folder.glob("Subject0?_1.edf"))
-    norms = rtsource.train_norms(people, eyes="closed", amplifier="Neurocom")
-    page = rtsource.assess(folder / "Subject04_1.edf", eyes="closed", norms=norms).html()
+    with tempfile.TemporaryDirectory() as scratch:
+        norms = Path(scratch, "lab.npz")
+        rtsource.train_norms(people, out=norms, eyes="closed", amplifier="Neurocom")
+        page = rtsource.assess(folder / "Subject04_1.edf", eyes="closed", norms=norms).html()
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
         tab = browser.new_page(viewport={"width": WIDTH, "height": 900})

@@ -41,7 +41,7 @@ def plan_z_features(
     norms.check_age(eyes, settings.age)
     group = norms.groups[eyes]
 
-    branches = []
+    branches: list[Branch] = []
     for name, kind in tables.items():
         channels = _electrodes(cap, norms, name, kind)
         electrodes = Derivation.of({channel: {channel: 1.0} for channel in channels})

@@ -60,10 +60,19 @@ def test_a_planted_rhythm_is_unusual_at_its_place_and_an_ordinary_person_is_not(
     (found,) = summary["unusual"]
     assert found in summary["z"]
     assert found == {"channel": "Fz", "band": "theta", "z": found["z"]}
+    largest = summary["relative_unusual"][0]
+    assert (largest["channel"], largest["band"]) == ("Fz", "theta")
     assert found["z"] > summary["limit"] > 3
     assert "only if they were closed" in summary["notes"][0]
     assert "unusually much theta at Fz" in assessment.html()
     assert "Acme 6, at 125 Hz" in assessment.html()
+
+
+def test_a_gain_raises_the_absolute_z_and_leaves_the_relative(norms):
+    own, doubled = (summary_of(gain * microvolts(NEW), norms) for gain in (1, 2))
+    assert min(each["z"] for each in doubled["z"]) > 2
+    expected = [each["z"] for each in own["relative_z"]]
+    assert [each["z"] for each in doubled["relative_z"]] == pytest.approx(expected, abs=0.3)
 
 
 def test_a_person_of_the_norms_is_compared_with_the_others(norms):

@@ -106,7 +106,7 @@ def _notes(before: RestingEeg, after: RestingEeg) -> Iterator[str]:
     if all(codes) and person_key(codes[0]) != person_key(codes[1]):
         yield f"These are the recordings of two people, {codes[0]} and {codes[1]}."
     rates = [each.source.recording.sfreq for each in (before, after)]
-    if not np.isclose(*rates, rtol=0.01):
+    if not np.isclose(rates[0], rates[1], rtol=0.01):
         yield (
             f"The recordings are sampled at {rates[0]:g} and {rates[1]:g} Hz. If their amplifiers "
             "or filters differ, so do their spectra."

@@ -106,6 +106,7 @@ def _peak_hz(density: Floats, seconds: float) -> float | None:
     except DataError:
         return None
     # The true summit lies between two frequencies, at the top of a parabola through three.
+    assert isinstance(fit.value, float)
     summit = int(np.abs(hz - fit.value).argmin())
     before, top, after = np.log(own[summit - 1 : summit + 2])
     shift_hz = STEP_HZ * (before - after) / (2 * (before - 2 * top + after))

@@ -39,9 +39,13 @@ def absolute_db(density: Floats) -> Floats:
 
 
 def relative_db(density: Floats) -> Floats:
-    """Return the relative power on such a scale: the band over the rest, which has no ceiling."""
-    shares = relative_power(density)
-    return decibels(shares / (1 - shares))
+    """Return the relative power on such a scale: each band over the geometric mean of all four.
+
+    This is the centred log-ratio, the usual scale for parts of a whole. A plain share would
+    mostly follow alpha, which is the largest band and differs most between people.
+    """
+    powers_db = absolute_db(density)
+    return np.asarray(powers_db - powers_db.mean(axis=-2, keepdims=True))
 
 
 def overall_db(density: Floats) -> Floats:

@@ -42,7 +42,8 @@ def add_standing(page: Page, resting: RestingEeg, standing: Standing) -> None:
             page.figure(
                 figures.scalp_maps(resting.channels, resting.positions, BAND_TITLES, rows),
                 f"The z-scores{words.with_eyes(eyes)}. Red is more power than in the norms, and "
-                "blue less. Only the electrodes with a white dot are unusual.",
+                "blue less. Only the electrodes with a white dot are unusual. For its z, relative "
+                "power is a band's over the geometric mean of all four.",
                 trim=False,
             )
     unusual = []
