@@ -79,6 +79,8 @@ CALLS = {
     "states": (ABSENT,),
     "train_efp": (ABSENT,),
     "train_emotion": (ABSENT,),
+    "train_norms": (ABSENT,),
+    "assess": (ABSENT,),
     "localize": (ABSENT,),
     "contrast": (ABSENT,),
 }

@@ -94,7 +94,9 @@ def _interpolate(points: Floats, values: Floats, radius: float) -> Floats:
     if len(points) < _FEWEST_TO_INTERPOLATE:
         return np.full((_PIXELS, _PIXELS), np.nan)
     weights = _pixel_weights(tuple(map(tuple, points)), radius)
-    return np.asarray(weights @ values).reshape(_PIXELS, _PIXELS)
+    # Beyond the outermost electrodes the spline runs on, to values that nobody measured.
+    pixels = np.clip(weights @ values, values.min(), values.max())
+    return np.asarray(pixels).reshape(_PIXELS, _PIXELS)
 
 
 @lru_cache(maxsize=2)

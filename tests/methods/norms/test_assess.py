@@ -13,8 +13,11 @@ from rtsource.core.errors import RtsourceError
 from rtsource.core.events import Marker
 from rtsource.head.electrodes import standard_positions
 from rtsource.quality.gate.eyes import typical_blink
+from rtsource.store.reader import list_sessions
 from tests.commands import refusal, result
-from tests.methods.norms.people import CAP, SFREQ, as_raw, microvolts, with_theta
+from tests.engine.record.test_replay import command
+from tests.methods.norms.people import CAP, SFREQ, as_raw, as_recording, microvolts, with_theta
+from tests.pipeline.runs import begin_session
 
 
 def summary_of(samples_uv, **options):
@@ -152,6 +155,25 @@ def test_of_a_training_session_only_the_rests_count(tmp_path):
     summary = rtsource.assess(outputs.info["temp"]["session"]).summary()
     assert summary["peak_hz"] is None
     assert "training session" in summary["notes"][0]
+
+
+def test_what_happens_in_a_pause_is_left_out(tmp_path):
+    resting = microvolts(0, alpha_hz=None)
+    paused = microvolts(1, duration_s=20)
+    recording = as_recording(resting)
+    blocks = [{"kind": "rest", "duration_s": 60, "eyes": "open"}]
+    session = begin_session(tmp_path, recording, blocks=blocks)
+    n_pushed = 0
+    for name, samples in (("pause", resting[:2500]), ("resume", paused), (None, resting[2500:])):
+        session.push(1e-6 * samples, (n_pushed + np.arange(len(samples))) / SFREQ)
+        n_pushed += len(samples)
+        if name:
+            session.apply(command(name), n_pushed / SFREQ)
+    session.close()
+    (folder,) = list_sessions(tmp_path)
+    state = rtsource.assess(folder).summary()["states"]["open"]
+    assert state["duration_s"] == pytest.approx(38, abs=0.1)
+    assert state["peak_hz"] is None
 
 
 def test_a_change_is_larger_than_the_halves_only_where_it_was_planted():

@@ -113,10 +113,11 @@ def _add_spectra(page: Page, findings: Findings) -> None:
 def _add_power(page: Page, resting: RestingEeg) -> None:
     page.heading("Band power")
     if not placed_channels(resting.channels, resting.positions):
-        page.paragraph(
+        text = (
             "There are no maps, since no electrode has a known place. Give 10-05 names with "
-            "--labels, or positions with --montage. The table at the end has every value."
+            "`labels=`, or positions with `montage=`. The table at the end has every value."
         )
+        page.paragraph(spell_flags(text))
         return
     for eyes, rest in resting.states.items():
         absolute = [ScalpMap(row) for row in absolute_power(rest.density)]
