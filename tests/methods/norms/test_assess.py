@@ -13,7 +13,6 @@ from rtsource.core.errors import RtsourceError
 from rtsource.core.events import Marker
 from rtsource.head.electrodes import standard_positions
 from rtsource.quality.gate.eyes import typical_blink
-from rtsource.store.reader import list_sessions
 from tests.commands import refusal, result
 from tests.engine.record.test_replay import command
 from tests.methods.norms.people import CAP, SFREQ, as_raw, as_recording, microvolts, with_theta
@@ -170,8 +169,7 @@ def test_what_happens_in_a_pause_is_left_out(tmp_path):
         if name:
             session.apply(command(name), n_pushed / SFREQ)
     session.close()
-    (folder,) = list_sessions(tmp_path)
-    state = rtsource.assess(folder).summary()["states"]["open"]
+    state = rtsource.assess(session.folder).summary()["states"]["open"]
     assert state["duration_s"] == pytest.approx(38, abs=0.1)
     assert state["peak_hz"] is None
 
