@@ -33,7 +33,6 @@ _CONFIG = {
     "name": "loop measurement",
     "feedback": {"display": "cross"},
     "display": {
-        "points": False,
         "instructions": {"cross": "The delay is being measured. Keep this window in front."},
     },
 }

@@ -11,7 +11,6 @@ from itertools import groupby, pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy.signal import butter, hilbert, sosfiltfilt
 
 from rtsource.core.event_catalogue import PersonalValueSet, events_of
 from rtsource.core.signal import Floats
@@ -66,6 +65,8 @@ class Locking(NamedTuple):
 
 def true_phases_deg(signal: Floats, sfreq: float, band_hz: BandHz, times_s: Floats) -> Floats:
     """Return the phase of an unbroken signal at some moments; NaN for those too near its ends."""
+    from scipy.signal import butter, hilbert, sosfiltfilt  # it takes a second, and few need it
+
     margin_s = _MARGIN_TIMES_WIDTH / (band_hz[1] - band_hz[0])
     is_inside = (times_s >= margin_s) & (times_s <= len(signal) / sfreq - margin_s)
     if not is_inside.any():

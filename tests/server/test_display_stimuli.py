@@ -4,7 +4,9 @@ import time
 
 import numpy as np
 import pytest
+from playwright.sync_api import expect
 
+from rtsource.engine.links.drawables import Score
 from rtsource.engine.links.messages import Stimulus
 from rtsource.server.stimuli import DisplayStimulus
 from tests.server.scripted import describe
@@ -37,10 +39,13 @@ def test_a_click_keeps_its_moment_a_late_one_is_dropped_and_flashes_are_limited(
     service, site, engine, tabs
 ):
     engine.set_status(display="cross")
+    engine.score = Score(points=120)
     engine.begin(describe(senses=("click", "flash")))
     page = tabs.open(site.display_url, 240, 160)
     page.get_by_role("button", name="Turn on sound").press("Enter")
     page.evaluate(SPY)
+    expect(page.locator("#cross")).to_be_visible()
+    expect(page.locator("#points")).to_be_empty()
 
     def announce(play, wait_s, number):
         due_s = time.perf_counter() + wait_s

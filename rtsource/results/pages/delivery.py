@@ -47,9 +47,9 @@ def describe_display(protocol: Config, accounts: Sequence[Account]) -> str:
         f"For {share(seconds)}, rtsource's display gave it as {describe_form(form)}."
         for form, seconds in forms_s.most_common()
     ]
-    if forms_s:
+    if forms_s.keys() - {"cross"}:  # which shows no points
         sentences += _extras(protocol, accounts)
-    else:
+    elif not forms_s:
         sentences.append("rtsource's display never gave it.")
     for name, seconds in others_s.most_common():
         sentences.append(f"For {share(seconds)}, it went to {describe_receivers([name])}.")

@@ -63,8 +63,8 @@ def add_stimuli(page: Page, session: RecordedSession, trace: Trace) -> None:
 
     if trace.protocol.feedback.display == "cross":
         page.paragraph(
-            "The display showed a still cross. So the value and the rewards in this report were "
-            "only computed, and the participant had no feedback from the display."
+            "This protocol's display is a still cross. It shows neither the value nor the rewards "
+            "that this report speaks of."
         )
     reader = PhaseReader(session, trace)
     everything = recorded_stimuli(session)

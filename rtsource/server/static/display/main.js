@@ -81,7 +81,9 @@ function show(state) {
   byId("value").value = feedback.value;
 
   const words = showWords(state, setup, form);
-  const hasSummary = showScore({ ...state, feedback }, setup);
+  // Points would be feedback, which the still cross is there to withhold.
+  const hasPoints = setup.points && form !== "cross";
+  const hasSummary = showScore({ ...state, feedback }, { ...setup, points: hasPoints });
   const isFixating = Boolean(kind) && kind !== "feedback" && !stage.isPictured && !hasSummary;
   byId("fixation").toggleAttribute("hidden", !isFixating);
   document.body.classList.toggle("pictured", isFixating || stage.isPictured);
@@ -103,7 +105,7 @@ function show(state) {
     stamp: state.stamp,
     level: stage.level,
     reward: feedback.reward,
-    points: setup.points ? state.score.points : null,
+    points: hasPoints ? state.score.points : null,
   };
 }
 
