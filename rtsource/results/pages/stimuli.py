@@ -185,7 +185,7 @@ def _row(stimulus: RecordedStimulus, hit_deg: float | None) -> list[Any]:
 
 def _figure(hits: Hits, aimed_deg: float | None) -> "Figure":
     figure, (place, course) = new_figure(1, 2, height=3.0, width_ratios=[1, 1.8])
-    circle = figure.add_subplot(place.get_subplotspec(), projection="polar")
+    circle: Any = figure.add_subplot(place.get_subplotspec(), projection="polar")
     place.remove()
 
     centres_deg = np.arange(0, 360, _BIN_DEG)
