@@ -65,7 +65,7 @@ def fit_cfir(
     Smetanin, Belinskaya, Lebedev and Ossadtchi (2020), Journal of Neural Engineering 17, 046022.
     """
     n_grid = max(round(sfreq / _GRID_HZ), _GRID_POINTS_PER_TAP * n_taps)
-    grid_hz = np.fft.fftfreq(n_grid, 1 / sfreq)
+    grid_hz = np.asarray(np.fft.fftfreq(n_grid, 1 / sfreq), float)
     in_band = (grid_hz >= band_hz[0]) & (grid_hz <= band_hz[1])
     weight = np.interp(abs(grid_hz), hz, density)
     # Where the signal had no power, the fit would allow any gain, and later noise would get in.

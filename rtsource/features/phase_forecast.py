@@ -93,7 +93,9 @@ class PhaseForecast:
         self._taper = np.hanning(round(_SEGMENT_TIMES_WIDTH / width_hz * tap_rate))
         self._segment = self._spacing * len(self._taper)
         self._hop = self._segment // 2
-        self._hz = np.fft.rfftfreq(_ZERO_PADDING * len(self._taper), 1 / tap_rate)
+        self._hz = np.asarray(
+            np.fft.rfftfreq(_ZERO_PADDING * len(self._taper), 1 / tap_rate), float
+        )
         self._density = np.zeros(len(self._hz))
         self._decay = 0.5 ** (self._hop / signal.sfreq / _SPECTRUM_HALF_LIFE_S)
 
@@ -158,11 +160,12 @@ class PhaseForecast:
         n_known = self._sorted_envelopes.shape[1]
         if n_known < _FEWEST_ENVELOPES:
             return
-        ranks = map(np.searchsorted, self._sorted_envelopes, envelopes)
+        forecast_rank = np.searchsorted(self._sorted_envelopes[0], envelopes[0])
+        earlier_rank = np.searchsorted(self._sorted_envelopes[1], envelopes[1])
         advance = np.angle(one_step_later * forecast.conj())
         rows[first:, 0] = np.angle(forecast, deg=True) % 360
         rows[first:, 1] = np.clip(advance / (2 * np.pi * self._step_s), *self._band_hz)
-        rows[first:, 2] = 100 * np.minimum(*ranks) / n_known
+        rows[first:, 2] = 100 * np.minimum(forecast_rank, earlier_rank) / n_known
         rows[places[is_too_large]] = np.nan
 
     def _learn(self) -> None:

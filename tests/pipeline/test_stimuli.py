@@ -187,6 +187,11 @@ def test_a_mistake_is_named(change, message):
         run(rhythm(1), stimuli={"peak": PEAK | change})
 
 
+def test_a_table_without_a_name_is_refused():
+    with pytest.raises(ConfigError, match="each stimulus needs a name"):
+        load_config({"stimuli": PEAK})
+
+
 def test_flashes_and_an_unmeasured_loop_are_warned_of():
     source = recording(rhythm(1), LABELS, SFREQ)
 

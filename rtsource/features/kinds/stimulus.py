@@ -1,7 +1,8 @@
 """A stimulus that is locked to a rhythm's phase: a table ``[stimuli.NAME]``."""
 
 import re
-from typing import Annotated, Literal, NamedTuple, Self, TypeAlias
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, NamedTuple, Self, TypeAlias
 
 from pydantic import AfterValidator, Field, model_validator
 
@@ -95,6 +96,13 @@ class StimulusKind(MeasuredKind):
     play: Sense | None = None
     delay_s: Annotated[float, Field(ge=0, le=1)] | None = None
     control: PhaseControl | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _check_table(cls, table: Any) -> Any:
+        if not isinstance(table, Mapping | StimulusKind):
+            raise ValueError("each stimulus needs a name. Begin its table as in [stimuli.peak].")
+        return table
 
     @model_validator(mode="after")
     def _check_stimulus(self) -> Self:

@@ -73,10 +73,14 @@ def _design(study: Study) -> list[str]:
 
 
 def _feedback_of(study: Study, arm: Arm) -> str:
-    text = _source_of_feedback(study, arm)
-    if study.record.config.get("stimuli"):
-        text += f", with stimuli at {describe_control(arm.phase_control)}"
-    return text
+    protocol = recorded_config(study.record.config)
+    feedback = _source_of_feedback(study, arm)
+    if not protocol.stimuli:
+        return feedback
+    stimuli = f"stimuli at {describe_control(arm.phase_control)}"
+    if protocol.feedback.display == "cross":  # which gives no feedback
+        return stimuli
+    return f"{feedback} and {stimuli}"
 
 
 def _source_of_feedback(study: Study, arm: Arm) -> str:
