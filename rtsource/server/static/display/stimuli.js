@@ -105,6 +105,11 @@ export class Stimuli {
     this.#asking = setInterval(() => this.#feed.send(performance.now()), ASK_TIME_EVERY_MS);
   }
 
+  /** Whether a stimulus waits to be reported. That is done at once, as the session may end. */
+  get hasNews() {
+    return this.#played.length > 0;
+  }
+
   /** Return, and forget, what has been played and dropped. */
   takeReport() {
     const report = { stimuli: this.#played, dropped_stimuli: this.#nDropped };

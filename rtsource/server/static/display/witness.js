@@ -28,7 +28,7 @@ export class Witness {
       this.#frames.push({ stamp, level: Number(level.toFixed(3)), reward });
     }
     const conditionText = JSON.stringify(condition);
-    const hasChanged = conditionText !== this.#reportedCondition;
+    const hasChanged = conditionText !== this.#reportedCondition || this.#stimuli.hasNews;
     if (!hasChanged && now - this.#reportedAt < REPORT_EVERY_MS) return null;
 
     const rung = { ...this.#sound.rung };
