@@ -42,7 +42,7 @@ FollowUps = Annotated[
 
 
 def add_commands(commands: Commands) -> None:
-    commands.add_group("study", "Create and run a randomised study, from enrolment to unblinding.")
+    commands.add_group("study", "Create and run a randomised study, up to its unblinding.")
     daily = (create, enroll, status, guess, outcomes, adverse_event, withdraw, unblind, export)
     rare = (exclude, erase, declare, merge, accept_version, authorize, simulate)
     for command in (*daily, *rare):
