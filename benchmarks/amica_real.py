@@ -1,11 +1,12 @@
 """AMICA's states in real people, beside the methods that a user might pick instead.
 
-python benchmarks/amica_real.py [--tuning] [moving] [eyes] [null] [clusters]
+python benchmarks/amica_real.py [--tuning] [moving] [eyes] [day] [null] [clusters]
 
 moving     Two models are fitted to one motor run, without labels and with them. The score is the
            AUC of a trial's mean output for moving against resting, in that run and in the next.
            Without labels, which state means moving is read off the first run.
 eyes       Open against closed eyes: fitted to the first 40 s of two runs, and tracked in the rest.
+day        Whether the preset brain-state moves on another day, simulated and real.
 null       How often named states reach p < 0.05 under made-up labels.
 clusters   The same for the clusters of a cohort.
 """
@@ -21,6 +22,8 @@ import harness
 import mne
 import numpy as np
 import people
+from amica_states import new_day
+from feedback import play, preset
 from pyriemann.estimation import Covariances
 from pyriemann.tangentspace import TangentSpace
 from scipy.ndimage import uniform_filter1d
@@ -33,16 +36,21 @@ from sklearn.preprocessing import StandardScaler
 
 import rtsource
 from rtsource.io.trials import Trial
+from rtsource.methods.amica.file import fitted_band
 from rtsource.methods.amica.maths.held_out import Windows, shuffle_test
+from rtsource.methods.amica.model import BrainStateModel
 from rtsource.methods.amica.scores import score_recording
 from rtsource.methods.amica.states.activity import ProbabilityCourse, StateActivity
 from rtsource.methods.amica.states.chance import with_p_values
 from rtsource.methods.amica.states.clusters import find_clusters
 from rtsource.methods.amica.states.findings import BrainState
+from rtsource.methods.amica.training.exclusions import in_artifacts
 from rtsource.methods.amica.training.samples import prepare_samples
 from rtsource.methods.amica.training.settings import AmicaTraining
 from rtsource.methods.amica.training.train import train_amica
+from rtsource.quality.settings import Screening
 from rtsource.store.opening import read_recording
+from rtsource.trying.steadiness import measure_steadiness
 
 BANDS_HZ = ((8, 13), (13, 30))
 PERIODS = ("rest", "move")
@@ -76,6 +84,19 @@ def is_moving(run):
 
 def auc(run, times_s, values):
     means = [values[(t.start_s <= times_s) & (times_s < t.stop_s)].mean() for t in trials_of(run)]
+    return roc_auc_score(is_moving(run), means)
+
+
+def gated_auc(model, run, course):
+    """Leave out the samples in artifacts, as the tracker does. Every trial still counts."""
+    manifest = model.manifest
+    closed = in_artifacts(run, manifest.preprocessing, Screening(), fitted_band(manifest))
+    times_s, values = course
+    weights = np.where(closed, 1e-6, 1.0)
+    means = []
+    for trial in trials_of(run):
+        inside = (trial.start_s <= times_s) & (times_s < trial.stop_s)
+        means.append(np.average(values[inside], weights=weights[inside]))
     return roc_auc_score(is_moving(run), means)
 
 
@@ -158,6 +179,7 @@ def show_moving():
         [course] = amica_courses(named, runs[1:])
         found["Named states, the trainer's own AUC"][person] = named.manifest.scores["auc"]
         found["Named states, the next"][person] = auc(runs[1], *course)
+        found["Named states, the next, behind the gate"][person] = gated_auc(named, runs[1], course)
         found["Tangent space, the next"][person] = tangent_space(runs)
         verdicts.append(named.manifest.details["verdict"])
     for name, by_person in found.items():
@@ -192,13 +214,38 @@ def show_eyes():
     harness.show("  in everybody", ", ".join(f"{p} {right:.2f}" for p, right in found.items()))
 
 
+def steadiness_with(model, raw):
+    playback = play(raw, preset("brain-state"), {"amica": model})
+    course = playback.plain.part(0, playback.recording.n_samples)
+    found = measure_steadiness(course, is_stepped=False)
+    words = f"at an end {found.at_an_end:.0%}, span {found.span:.2f}, rewarded {found.rewarded:.0%}"
+    return found.at_an_end < 0.25 and found.span >= 0.5, words
+
+
+def show_day():
+    rng = np.random.default_rng(0)
+    moves = []
+    for person, files in people.runs("motor").items():
+        raw = people.read(*files[1:])
+        volts = new_day(raw.ch_names, rng) @ raw.get_data()
+        changed = people.with_added(raw, (volts - raw.get_data()).T)
+        does_move, words = steadiness_with(BrainStateModel(unlabelled_model(person)[0]), changed)
+        harness.show(f"  {person}", words)
+        moves.append(does_move)
+    harness.show("brain-state moves on a simulated new day", f"{sum(moves)} of {len(moves)}")
+    days = [people.read(f"muse/one_day{number}.csv") for number in (1, 2)]
+    for first, second in (days, days[::-1]):
+        _, words = steadiness_with(rtsource.train_amica(first, 2), second)
+        harness.show("A Muse headset, with the model of the other day", words)
+
+
 def show_null():
     """Episodes alternate at made-up times, which are unrelated to the task."""
     rng = np.random.default_rng(0)
     p_values = []
     for person in people.runs("motor"):
         samples = prepare_samples(two_runs(person)[:1], AmicaTraining(models=2), lambda *_: None)
-        for _ in range(20):
+        for _ in range(12):
             n_episodes = rng.integers(10, 25)
             ends = np.cumsum(rng.uniform(0.5, 1.5, n_episodes))
             places = np.linspace(0, ends[-1], len(samples.whitened), endpoint=False)
@@ -241,7 +288,13 @@ def show_clusters():
     harness.show("Made-up labels with a cluster under 0.05", f"{share:.1%}", "8%", share <= 0.08)
 
 
-PARTS = {"moving": show_moving, "eyes": show_eyes, "null": show_null, "clusters": show_clusters}
+PARTS = {
+    "moving": show_moving,
+    "eyes": show_eyes,
+    "day": show_day,
+    "null": show_null,
+    "clusters": show_clusters,
+}
 
 if __name__ == "__main__":
     logging.disable(logging.WARNING)

@@ -16,12 +16,11 @@ from scipy.interpolate import RBFInterpolator
 from scipy.spatial.transform import Rotation
 
 from rtsource.core.stage import Conditions
-from rtsource.core.support import Support
 from rtsource.head.electrodes import fit_sphere, template_electrodes
 from rtsource.io.model_file import ModelFile
 from rtsource.io.recording import Recording
 from rtsource.methods.amica.exchange.transfer import adapt_amica
-from rtsource.methods.amica.file import from_model_file
+from rtsource.methods.amica.file import fitted_band, from_model_file, judged_support
 from rtsource.methods.amica.scores import model_input
 from rtsource.methods.amica.settings import TrackerSettings
 from rtsource.methods.amica.stage import Tracker
@@ -47,6 +46,7 @@ TASKS = {
 }
 EIGHT = ("Fp1", "Fp2", "C3", "C4", "P7", "P8", "O1", "O2")
 BAD = ("O1", "Fp1", "C4", "Pz")
+NO_MODEL_FITS = 3  # the tracker's column, with two models
 
 
 @dataclass
@@ -66,7 +66,9 @@ class Person:
         for run, own in zip(self.runs, (0, 1) if first > second else (1, 0), strict=True):
             rows = self.track(run.crop(40, 60), frozenset(bad), TrackerSettings(**settings))
             rows = rows[np.isfinite(rows[:, 0])]
-            scores.append([(rows[:, :2].argmax(axis=1) == own).mean(), rows[:, -1].mean()])
+            scores.append(
+                [(rows[:, :2].argmax(axis=1) == own).mean(), rows[:, NO_MODEL_FITS].mean()]
+            )
         return np.mean(scores, axis=0)
 
     def track(self, run, bad, settings):
@@ -76,7 +78,8 @@ class Person:
         n_blocks = 800
         blocks = np.array_split(np.concatenate(list(pieces)), n_blocks)
         steps = self.model.manifest.preprocessing
-        closed = find_artifacts(run, [Support(steps.channels).behind(steps)], Screening())
+        support = judged_support(steps.channels, fitted_band(self.model.manifest))
+        closed = find_artifacts(run, [support.behind(steps)], Screening())
         verdicts = np.array_split(~closed, n_blocks)
         rows = []
         for block, verdict in zip(blocks, verdicts, strict=True):
@@ -106,11 +109,15 @@ def with_bad_channels(person):
 
 
 def on_another_day(person, rng):
+    return person.through(new_day(person.runs[0].signal.channels, rng))
+
+
+def new_day(channels, rng):
     """Simulated: the cap tilts by 6 degrees, and each channel's gain changes by about 20%."""
-    places = template_electrodes(person.runs[0].signal.channels)
+    places = template_electrodes(channels)
     places = places - fit_sphere(places)[0]
     tilted = Rotation.from_euler("x", 6, degrees=True).apply(places)
-    return person.through(rng.lognormal(0, 0.2, (len(places), 1)) * interpolation(places, tilted))
+    return rng.lognormal(0, 0.2, (len(places), 1)) * interpolation(places, tilted)
 
 
 def adapted_score(person):
