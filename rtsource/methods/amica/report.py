@@ -13,7 +13,7 @@ from rtsource.core.preprocessing import Preprocessing
 from rtsource.core.signal import Floats
 from rtsource.head.electrodes import placed_channels
 from rtsource.io.model_file import ModelFile
-from rtsource.methods.amica.file import caveat, from_model_file, stored_positions
+from rtsource.methods.amica.file import caveat, describe_held_out, from_model_file, stored_positions
 from rtsource.methods.amica.maths.model import AmicaModel
 from rtsource.report.page import COLOURS, Page, literal, new_figure
 from rtsource.report.scalp import scalp_images
@@ -23,6 +23,7 @@ _COLUMN_WIDTH = 1.15  # of a map with its margin, in maps
 _RANGE_DB = 30
 _MOST_PERIODS = 40
 _MOST_NAMED_RECORDINGS = 8
+_ASSIGNED = {"stretches": "whole stretches", "samples": "single samples, as published"}
 
 
 def amica_report(model: ModelFile) -> Page:
@@ -46,6 +47,7 @@ def amica_report(model: ModelFile) -> Page:
         }
     )
     _add_states(page, model, amica)
+    _add_test(page, model)
     _add_maps(page, model, amica)
     _add_fit(page, model)
     return page
@@ -56,16 +58,26 @@ def _add_states(page: Page, model: ModelFile, amica: AmicaModel) -> None:
     details = model.manifest.details
     features = [f"amica_{h + 1}" for h in range(n_models)]
     names = [name or None for name in amica.names]
-    follows = [cause or None for cause in details.get("follows") or [""] * n_models]
+    shares = [f"{share:.0%}" for share in details.get("shares", amica.mixture.priors)]
+    were_named = "verdict" in details
     page.heading("States")
-    page.table(
-        ["Feature", "Named after", "Prior", "Mostly follows"],
-        zip(features, names, amica.mixture.priors, follows, strict=True),
-    )
+    if were_named:
+        markers = details["settings"]["states"].values()
+        page.table(
+            ["Feature", "State", "Marked by", "Share of the data", "Episodes"],
+            zip(features, names, map(", ".join, markers), shares, details["episodes"], strict=True),
+        )
+    else:
+        follows = [cause or None for cause in details.get("follows") or [""] * n_models]
+        page.table(
+            ["Feature", "Named after", "Share of the data", "Mostly follows"],
+            zip(features, names, shares, follows, strict=True),
+        )
     if "timeline" in model.arrays and details.get("recordings"):
         figure = _timeline(model.array("timeline", None, n_models), details["recordings"], features)
         page.figure(figure, "Each model's probability over the training data; gaps were left out.")
-    if periods := details.get("periods"):
+    periods = details.get("periods")
+    if periods and not were_named:  # named states were fitted to them, so must dominate them
         means = model.array("period_probabilities", len(periods), n_models)
         page.paragraph(
             "Mean probabilities in each labelled period. The fit used no labels, but these are its "
@@ -76,6 +88,21 @@ def _add_states(page: Page, model: ModelFile, amica: AmicaModel) -> None:
         page.table(["Period", *features], ([periods[p], *means[p].round(2)] for p in shown))
         if len(shown) < len(periods):
             page.paragraph(f"These are the {len(shown)} most dominated of {len(periods)} periods.")
+
+
+def _add_test(page: Page, model: ModelFile) -> None:
+    manifest = model.manifest
+    if "verdict" not in manifest.details:
+        return
+    page.heading("The test on held-out data")
+    page.facts({"Verdict": manifest.details["verdict"], **describe_held_out(manifest.scores)})
+    page.paragraph(
+        "The figure above is of the training data, so it flatters the models. For these scores, "
+        "they were fitted again without each fifth of the data, and tried on that fifth in windows "
+        "of about 3 s. The AUC is how often a state has higher odds in its own window than in "
+        "another. The p-value compares it with shuffles of whole episodes, each an unbroken stay "
+        "in one state. Expect less in a later recording."
+    )
 
 
 def _timeline(shares: Floats, recordings: Sequence[dict], features: Sequence[str]) -> Figure:
@@ -117,7 +144,7 @@ def _add_maps(page: Page, model: ModelFile, amica: AmicaModel) -> None:
             own_spectra = spectra[number, order]
             caption += (
                 f" Below is its spectrum from 1 to {spectra.shape[2]} Hz, over {_RANGE_DB} dB, "
-                "with a rule at each 10 Hz."
+                "with a rule at each 10 Hz. It is of the filtered EEG."
             )
         figure = _components_figure(
             images, maps=maps[:, order], numbers=order + 1, spectra=own_spectra
@@ -177,6 +204,7 @@ def _add_fit(page: Page, model: ModelFile) -> None:
     facts = {
         "Provenance": manifest.provenance,
         "Training log-likelihood": likelihood,
+        "Given to the models": _ASSIGNED.get(details.get("assigned", "")),
         "Rank of the data": details.get("rank"),
         "Samples rejected": f"{details['rejected']:.1%}" if "rejected" in details else None,
         "Adapted to": details.get("adapted_to"),
@@ -193,9 +221,9 @@ def _steps(steps: Preprocessing) -> list[str]:
     """Return the preprocessing in words."""
     texts = []
     if steps.highpass_hz:
-        texts.append(f"high-pass at {steps.highpass_hz} Hz")
+        texts.append(f"high-pass at {steps.highpass_hz:g} Hz")
     if steps.lowpass_hz:
-        texts.append(f"low-pass at {steps.lowpass_hz} Hz")
+        texts.append(f"low-pass at {steps.lowpass_hz:g} Hz")
     if steps.reference == "average":
         texts.append("average reference")
     if steps.asr_cutoff:
