@@ -1,10 +1,11 @@
 """AMICA's states in real people, beside the methods that a user might pick instead.
 
-python benchmarks/amica_real.py [--tuning] [moving] [eyes] [day] [null] [clusters]
+python benchmarks/amica_real.py [--tuning] [moving] [runs] [eyes] [day] [null] [clusters]
 
 moving     Two models are fitted to one motor run, without labels and with them. The score is the
            AUC of a trial's mean output for moving against resting, in that run and in the next.
            Without labels, which state means moving is read off the first run.
+runs       How often the models of two such runs only tell the files apart.
 eyes       Open against closed eyes: fitted to the first 40 s of two runs, and tracked in the rest.
 day        Whether the preset brain-state moves on another day, simulated and real.
 null       How often named states reach p < 0.05 under made-up labels.
@@ -191,6 +192,23 @@ def show_moving():
     harness.show("Training, CPU", f"{np.median(seconds):.1f} s", "5 s", np.median(seconds) < 5)
 
 
+def show_runs():
+    """Fit two runs of one task, whose difference is no state, and score a third."""
+    for same_task in (False, True):
+        n_following = 0
+        third = {}
+        for person, files in people.runs("motor").items():
+            model = train_amica(two_runs(person), AmicaTraining(models=2, same_task=same_task))
+            n_following += "recording" in model.manifest.details["follows"]
+            runs = [two_runs(person)[0], read_recording(harness.data_folder() / files[2])]
+            courses = amica_courses(model, runs)
+            first, last = (auc(run, *course) for run, course in zip(runs, courses, strict=True))
+            third[person] = last if first > 0.5 else 1 - last
+        what = f"Two runs, same_task={same_task}: follow the file"
+        harness.show(what, f"{n_following} of {len(third)}")
+        show_mean("  moving against resting in a third", third)
+
+
 def show_eyes():
     """Replay the rest of both runs, behind the gate and with the default window."""
     opened = people.runs("open", everybody=True)
@@ -290,6 +308,7 @@ def show_clusters():
 
 PARTS = {
     "moving": show_moving,
+    "runs": show_runs,
     "eyes": show_eyes,
     "day": show_day,
     "null": show_null,

@@ -109,6 +109,8 @@ def test_a_model_trained_on_a_session_is_listed_and_never_overwritten(api, sessi
     assert model["inputs"] == [session.name]
     assert api.post("/jobs/amica", json=body).status_code == 409
     assert api.post("/jobs/amica", json={**body, "name": "../states"}).status_code == 422
+    neither = api.post("/jobs/amica", json={**body, "name": "other", "models": None})
+    assert (neither.status_code, "or their names" in neither.text) == (422, True)
     [job] = [job for job in api.get("/jobs").json() if job["title"] == "Training states.npz"]
     assert api.post(f"/jobs/{job['id']}/dismiss").status_code == 204
     assert job["id"] not in by_id(api, "/jobs")

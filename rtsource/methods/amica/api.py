@@ -50,6 +50,7 @@ def train_amica(
     out: PathLike | None = None,
     band_hz: tuple[float, float] | None = None,
     assign: Assignment | None = None,
+    same_task: bool = _TRAINING.same_task,
     preset: Preset | None = None,
     preprocess: bool = _RUN.preprocess,
     keep_artifacts: bool = _TRAINING.keep_artifacts,
@@ -97,6 +98,9 @@ def train_amica(
         ``stretches`` gives whole stretches to the models, once their drift is taken out, as the
         standard preset does. ``samples`` lets the models compete for each sample, as the published
         algorithm and the other presets do.
+    same_task
+        The recordings are runs of one task, so take any difference between them for drift, and
+        find only states that change within a run.
     preset
         ``standard``, unless another is given: a band-pass, the average reference and three terms.
         ``paper``, as Hsu and others (2022): a 1 Hz high-pass, the average reference, ASR, 128
@@ -182,7 +186,10 @@ def training_settings(keywords: Mapping[str, Any]) -> AmicaTraining:
     if keywords.get("preset") == "none" and keywords.get("band_hz") is not None:
         raise ConfigError("`preprocess=False` and `band_hz=` contradict each other. Give one.")
     models = _count_models(keywords)
-    return settings_from(AmicaTraining, keywords, models=models, states=keywords.get("state"))
+    settings = settings_from(AmicaTraining, keywords, models=models, states=keywords.get("state"))
+    if settings.same_task and settings.models > 1 and not settings.assigns_stretches:
+        raise ConfigError("`same_task=True` works on stretches. Add `assign=stretches`.")
+    return settings
 
 
 def _count_models(keywords: Mapping[str, Any]) -> Any:

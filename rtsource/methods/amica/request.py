@@ -2,9 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Self
+from typing import Any
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, field_validator
+from pydantic_core import PydanticCustomError
 
 from rtsource.core.progress import Progress
 from rtsource.interface.arguments import Reader
@@ -25,15 +26,18 @@ class AmicaJob(TrainingRequest):
     state: dict[str, tuple[str, ...]] | None = Field(
         None,
         title="Or name the states",
+        validate_default=True,
         json_schema_extra={"hint": "resting=rest\ntrying=feedback"},
     )
     """Each state's name, and the markers or the kinds of block in which it holds."""
 
-    @model_validator(mode="after")
-    def _asks_for_states_in_one_way(self) -> Self:
-        if (self.models is None) == (self.state is None):
-            raise ValueError("give either the number of states or their names")
-        return self
+    @field_validator("state")
+    @classmethod
+    def _in_place_of_a_number(cls, state: Any, info: ValidationInfo) -> Any:
+        if "models" in info.data and (info.data["models"] is None) == (state is None):
+            text = "give either the number of states or their names"
+            raise PydanticCustomError("one_of_two", text)
+        return state
 
     def session_ids(self) -> Sequence[str]:
         return self.sessions

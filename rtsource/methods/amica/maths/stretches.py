@@ -14,7 +14,7 @@ time. Here stretches are clustered by their log power instead, in three steps.
 
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -40,6 +40,7 @@ _LEAST_BETWEEN_RECORDINGS = 2.0
 _LEAST_STEP = 4.5
 _LEAST_ABRUPTNESS = 0.5
 
+_SHORT_RECORDING_S = 90.0
 _LEAST_FILLED = 0.5
 _MOST_PARTS = 6
 _RIDGE = 10.0  # in mean variances; with less, the slowest direction is one of noise
@@ -75,6 +76,12 @@ class Stretches:
     def weights(self) -> Floats:
         """The share of each that is there."""
         return self.n_samples / self.n_samples.max()
+
+    def centred(self) -> "Stretches":
+        """Return them less each recording's mean, so that only changes within one are left."""
+        power = self.power - _group_means(self.power, self.recordings, self.weights)
+        focal = self.focal_power - _group_means(self.focal_power, self.recordings, self.weights)
+        return replace(self, power=power, focal_power=focal)
 
     def smooth(self, values: Floats, weights: Floats, smoother: Callable[..., Floats]) -> Floats:
         """Return weighted means over neighbouring stretches, within each recording."""
@@ -157,10 +164,7 @@ def assign_stretches(
 def find_levels(stretches: Stretches, n_wanted: int, rng: np.random.Generator) -> NDArray[np.intp]:
     """Return each stretch's level. Steps are searched for until there are ``n_wanted`` levels."""
     levels = np.zeros_like(stretches.recordings)
-    between_recordings = _against_drift(
-        stretches, stretches.focal_power, stretches.recordings, stretches.weights
-    )
-    if between_recordings >= _LEAST_BETWEEN_RECORDINGS:
+    if _recordings_are_levels(stretches):
         levels = stretches.recordings.copy()
     level = 0
     while level <= levels.max() < n_wanted - 1:
@@ -175,6 +179,19 @@ def find_levels(stretches: Stretches, n_wanted: int, rng: np.random.Generator) -
         else:
             level += 1
     return levels
+
+
+def _recordings_are_levels(stretches: Stretches) -> bool:
+    """Return whether the recordings differ by more than they drift.
+
+    Focal power finds the faintest difference, such as that of closed eyes with little alpha. But it
+    also tells most runs of one task apart, by their muscle and their electrodes' contact. So it
+    decides only if a recording is short, and then can hold little but its one state.
+    """
+    shortest_s = np.bincount(stretches.recordings).min() * STRETCH_S
+    power = stretches.focal_power if shortest_s < _SHORT_RECORDING_S else stretches.power
+    size = _against_drift(stretches, power, stretches.recordings, stretches.weights)
+    return size >= _LEAST_BETWEEN_RECORDINGS
 
 
 def _split_at_steps(

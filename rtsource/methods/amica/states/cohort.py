@@ -1,13 +1,16 @@
 """The models and recordings of a cohort, opened for ``rtsource states``."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from rtsource.core.errors import ConfigError, DataError, list_some
 from rtsource.core.header import Overrides
-from rtsource.io.model_file import read_model
+from rtsource.io.model_file import ModelFile, read_model
 from rtsource.io.participants import Subject, read_participants
+from rtsource.io.recording import Recording
 from rtsource.io.tables import read_table
 from rtsource.methods.amica.states.members import Member
+from rtsource.store.model_inputs import hash_inputs
 from rtsource.store.opening import read_recording
 
 MOST_MEMBERS = 500
@@ -90,10 +93,25 @@ def _open(participant: Subject, model: Path, overrides: Overrides | None) -> Mem
         return ["" if cell.casefold() == "n/a" else cell for cell in found]
 
     recordings = [read_recording(path, overrides) for path in cells("eeg")]
+    file = read_model(model, "amica")
+    _refuse_named_states(participant.name, file, recordings)
     return Member(
         name=participant.name,
-        model=read_model(model, "amica"),
+        model=file,
         recordings=recordings,
         labels=cells("label"),
         tasks=cells("task"),
     )
+
+
+def _refuse_named_states(name: str, model: ModelFile, recordings: Sequence[Recording]) -> None:
+    """A model that was fitted to a recording's labels marks them out, whatever they mean."""
+    if "verdict" not in model.manifest.details:
+        return
+    analysed = hash_inputs(recording.path for recording in recordings)
+    if set(analysed.values()) & set(model.manifest.inputs.values()):
+        raise DataError(
+            f"The model of {name} was fitted to named states in the recordings that are to be "
+            "analysed, so its clusters would pass their test whatever the labels meant. Train it "
+            "without labels, or analyse other recordings."
+        )

@@ -18,6 +18,8 @@ def choose_owners(samples: TrainingSamples, settings: AmicaTraining) -> Owners |
     stretches = cut_stretches(
         samples.whitened, samples.whitening, samples.kept_by_recording(), samples.sfreq
     )
+    if settings.same_task:
+        stretches = stretches.centred()
     # The data need only suffice for equal shares, so a model may get half of what one needs.
     fewest_samples = max(
         round(LEAST_S_PER_MODEL * samples.sfreq / 2),

@@ -36,6 +36,7 @@ class AmicaTraining(Schedule):
     states: dict[str, tuple[str, ...]] | None = None
     band_hz: tuple[PositiveFloat, PositiveFloat] | None = None
     assign: Assignment | None = None
+    same_task: bool = False
     terms: int = Field(3, ge=1, le=MAX_TERMS)
     preset: Preset = "standard"
     keep_artifacts: bool = False

@@ -155,3 +155,11 @@ def test_real_rest_and_arithmetic_form_two_clusters_with_posterior_brain_sources
     kept = [row for row in largest if (row["period"], row["kept"]) == ("rest", "True")]
     assert {row["subject"] for row in kept if place(row)[1] < -40} == {"Subject00", "Subject01"}
     assert all(float(row["brain"]) > 0.3 for row in rows(tmp_path / "iclabel.csv"))
+
+
+def test_a_model_that_was_fitted_to_the_same_labels_is_refused(cohort, tmp_path):
+    eeg = cohort[0] / "bids" / "sub-0" / "eeg" / "sub-0_task-feel_eeg.fif"
+    named = "--state", "calm=calm", "--state", "fear=$fear$", "--components", 4, "--max-iter", 2
+    result("train", "amica", eeg, *named, "--keep-artifacts", "--out", tmp_path / "sub-0.npz")
+    arguments = "--models", tmp_path, "--out", tmp_path / "out"
+    assert "fitted to named states" in refusal("states", cohort[0] / "bids", *arguments)

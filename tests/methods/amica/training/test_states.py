@@ -18,6 +18,7 @@ from rtsource.methods.amica.training.named_states import find_owners
 from rtsource.methods.amica.training.settings import AmicaTraining
 from rtsource.methods.amica.training.train import train_amica
 from rtsource.methods.amica.verdict import verdict
+from rtsource.reporting import model_report
 from rtsource.store.opening import read_recording
 from tests.commands import refusal, result
 from tests.methods.amica.truth import CHANNELS, SIGNAL
@@ -81,6 +82,30 @@ def test_a_small_difference_between_drifting_runs_does_not_hide_the_state_within
     assert auc_in_new_data(train(first, louder)) > 0.97
 
 
+def test_runs_that_are_said_to_be_of_one_task_may_differ_by_any_amount():
+    first = recording_of(in_turns(4, 60))
+    gains = [1, 1, 3, 1, 0.3, 1, 4, 1]
+    second = Recording.from_volts(SIGNAL, recording_of(in_turns(4, 60), seed=2).volts() * gains)
+    assert "--same-task" in caveat(train(first, second).manifest)
+    model = train(first, second, same_task=True)
+    assert auc_in_new_data(model) > 0.97
+    assert caveat(model.manifest) == ""
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_awkward_recordings_end_in_a_usable_model(seed):
+    """Few channels, many models, a loud burst, a frozen amplifier and a recording of a moment."""
+    rng = np.random.default_rng(seed)
+    volts = recording_of(in_turns(4, 50), seed=seed).volts()
+    volts[rng.integers(4000) :][:200] *= 30
+    volts[rng.integers(4000) :][:900] = 0
+    recordings = [Recording.from_volts(SIGNAL, part) for part in np.split(volts, [30])]
+    channels = CHANNELS[: rng.integers(1, 9)]
+    model = train(*recordings, models=int(rng.integers(2, 8)), channels=channels, max_iter=3)
+    assert all(np.isfinite(array).all() for array in model.arrays.values())
+    assert np.isfinite(score_recording(model, recordings[1]).by_model).all()
+
+
 def test_the_band_decides_which_state_is_found():
     is_slow = in_turns(5)
     is_fast = in_turns(7)
@@ -120,6 +145,9 @@ def test_named_states_keep_their_order_and_are_better_than_chance():
     assert manifest.scores["p"] < 0.01
     assert (verdict(manifest).tone, caveat(manifest)) == ("good", "")
     assert "chance 0.5; p = " in describe_scores(manifest)["Held-out AUC"]
+    html = model_report(model).html()
+    assert f"{manifest.scores['auc']:.2f} (chance 0.5" in html
+    assert "used no labels" not in html
 
 
 def test_states_that_do_not_differ_are_saved_with_that_verdict():
