@@ -172,7 +172,8 @@ def show_moving():
         for name, courses in methods.items():
             same, later = (auc(run, *course) for run, course in zip(runs, courses, strict=True))
             if same < 0.5:
-                same, later = 1 - same, 1 - later
+                same = 1 - same
+                later = 1 - later
             found[f"{name}, that run"][person] = same
             found[f"{name}, the next"][person] = later
 

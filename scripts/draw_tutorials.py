@@ -31,8 +31,8 @@ PICTURES = {  # each one's file, and in a report, its number
         "evidence-spectrum": ("raised.html", 1),
     },
     "states-and-sources": {
-        "states-timeline": ("states.html", 0),
-        "states-components": ("states.html", 2),
+        "states-timeline": ("found.html", 0),
+        "states-components": ("found.html", 1),
         "states-alpha": ("alpha/cortex.png", None),
         "states-contrast": ("fist/cortex.png", None),
     },

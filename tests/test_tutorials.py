@@ -66,9 +66,14 @@ def takes_a_seed(words):
     return any("--seed" in option.opts for option in command.params)
 
 
-def test_states_and_sources(tutorial):
+def test_states_and_sources_works_on_the_data_that_the_first_tutorial_fetched(tutorial, rig):
+    succeed("fetch", "tutorials", "--out", rig.folder / "data")
     printed = tutorial("states-and-sources")
-    assert "mostly follows the file" in printed
+    assert re.findall("^verdict: (.*)", printed, re.MULTILINE) == [
+        "better than chance",
+        "cannot tell",
+    ]
+    assert re.search("^names: .*T0", printed, re.MULTILINE)
     assert re.search(r"strongest_regions:\s+lateraloccipital", printed)
     assert "regions_passing: precentral_lh" in printed
 
