@@ -35,9 +35,7 @@ def protocol_mistakes(feedback: FeedbackSettings, blocks: Sequence[Block]) -> li
         text = "z() counts from a baseline block, which must come before any feedback. Add one."
         mistakes += [Mistake(key, text) for key in scored]
     mistakes += _order_mistakes(schedule)
-    if feedback.recentre and (not schedule or schedule[0].kind in SCORED_KINDS):
-        text = "this needs a calibration, baseline or rest as the first block. Add one."
-        mistakes.append(Mistake("feedback.recentre", text))
+    mistakes += _recentring_mistakes(feedback, schedule)
     mistakes += _display_mistakes(feedback)
     mistakes += _trial_mistakes(feedback, schedule)
     if feedback.plugin is None:
@@ -142,6 +140,16 @@ def _order_mistakes(schedule: Sequence[ScheduledBlock]) -> Iterator[Mistake]:
             )
             yield Mistake("blocks", text)
             return
+
+
+def _recentring_mistakes(
+    feedback: FeedbackSettings, schedule: Sequence[ScheduledBlock]
+) -> Iterator[Mistake]:
+    """A first rest that came after some feedback would shift the feature by its whole level."""
+    is_scored = [block.kind in SCORED_KINDS for block in schedule]
+    if feedback.recentre and not all(is_scored) and is_scored[0]:
+        text = "this needs a calibration, baseline or rest as the first block. Add one."
+        yield Mistake("feedback.recentre", text)
 
 
 def _keys_that_need_a_baseline(feedback: FeedbackSettings) -> Iterator[str]:

@@ -47,7 +47,8 @@ def test_the_trials_of_another_condition_are_no_rest():
     )
 
 
-@pytest.mark.parametrize("blocks", [[], [{"kind": "feedback", "duration_s": 10}]])
-def test_it_needs_a_rest_before_the_first_feedback(blocks):
+def test_the_first_rest_must_come_before_the_first_feedback():
+    blocks = [{"kind": "feedback", "duration_s": 10}, {"kind": "rest", "duration_s": 10}]
+    assert load_config({"feedback": LINEAR}).feedback.recentre  # with no rest, nothing shifts
     with pytest.raises(ConfigError, match=r"feedback\.recentre"):
         load_config({"feedback": LINEAR, "blocks": blocks})

@@ -80,7 +80,7 @@ def compare_model_counts(
         for warning in samples.warnings:
             logger.warning(warning)
         is_held, held = _hold_out(samples.whitened, samples.sfreq)
-        training = allocate(np.count_nonzero(~is_held), samples.whitened.shape[1])
+        training = allocate(int(np.count_nonzero(~is_held)), samples.whitened.shape[1])
         np.compress(~is_held, samples.whitened, axis=0, out=training)
         # To the choice of stretches, the held-out blocks are as absent as artifacts are.
         kept = samples.kept.copy()

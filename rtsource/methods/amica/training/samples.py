@@ -144,7 +144,7 @@ def _check_marked_time(marked: Owners, names: Sequence[str], sfreq: float) -> No
     seconds = np.bincount(marked, minlength=len(names)) / sfreq
     if seconds.min() < _LEAST_S_PER_NAMED_STATE:
         raise DataError(
-            f"There is too little data: the state {names[seconds.argmin()]!r} has "
+            f"There is too little data: the state {names[int(seconds.argmin())]!r} has "
             f"{seconds.min():.1f} s fit for use, and needs {_LEAST_S_PER_NAMED_STATE:g} s. Record "
             "for longer. A marker with no duration lasts only until the next marker, so name "
             "those too that come within the state."
