@@ -25,6 +25,10 @@ def gain_at(age):
     return (age / 20) ** -0.7
 
 
+def of_power(power, scores):
+    return [score for score in scores if score["power"] == power]
+
+
 def short_people(count=8):
     return [as_raw(microvolts(seed, duration_s=24)) for seed in range(count)]
 
@@ -50,17 +54,17 @@ def table_in(folder, header="eeg,subject,age", last=None):
 
 def test_a_planted_rhythm_is_unusual_at_its_place_and_an_ordinary_person_is_not(norms):
     ordinary = summary_of(microvolts(NEW), norms, eyes="closed")
-    assert len(ordinary["z"]) == 4 * len(CAP)
+    assert len(ordinary["z"]) == 8 * len(CAP)
     assert (ordinary["unusual"], ordinary["notes"]) == ([], [])
     assert np.std([each["z"] for each in ordinary["z"]]) < 1.5
 
     raw = as_raw(with_theta(microvolts(NEW), CAP.index("Fz")))
     assessment = rtsource.assess(raw, norms=norms, before=as_raw(microvolts(NEW + 1)))
     summary = assessment.summary()
-    (found,) = summary["unusual"]
+    (found,) = of_power("absolute", summary["unusual"])
     assert found in summary["z"]
-    assert found == {"channel": "Fz", "band": "theta", "z": found["z"]}
-    largest = summary["relative_unusual"][0]
+    assert found == {"channel": "Fz", "band": "theta", "z": found["z"], "power": "absolute"}
+    largest = of_power("relative", summary["unusual"])[0]
     assert (largest["channel"], largest["band"]) == ("Fz", "theta")
     assert found["z"] > summary["limit"] > 3
     assert "only if they were closed" in summary["notes"][0]
@@ -70,9 +74,10 @@ def test_a_planted_rhythm_is_unusual_at_its_place_and_an_ordinary_person_is_not(
 
 def test_a_gain_raises_the_absolute_z_and_leaves_the_relative(norms):
     own, doubled = (summary_of(gain * microvolts(NEW), norms) for gain in (1, 2))
-    assert min(each["z"] for each in doubled["z"]) > 2
-    expected = [each["z"] for each in own["relative_z"]]
-    assert [each["z"] for each in doubled["relative_z"]] == pytest.approx(expected, abs=0.3)
+    assert min(each["z"] for each in of_power("absolute", doubled["z"])) > 2
+    expected = [each["z"] for each in of_power("relative", own["z"])]
+    relative = of_power("relative", doubled["z"])
+    assert [each["z"] for each in relative] == pytest.approx(expected, abs=0.3)
 
 
 def test_a_person_of_the_norms_is_compared_with_the_others(norms):
@@ -84,7 +89,7 @@ def test_the_state_that_the_norms_hold_is_scored_and_another_is_refused(norms):
     samples = np.vstack([microvolts(NEW, alpha_hz=None), microvolts(NEW)])
     raw = as_raw(samples, markers=[Marker(0, "eyes open"), Marker(40, "eyes closed")])
     summary = rtsource.assess(raw, norms=norms).summary()
-    assert (len(summary["z"]), summary["unusual"]) == (4 * len(CAP), [])
+    assert (len(summary["z"]), summary["unusual"]) == (8 * len(CAP), [])
     assert "nobody with eyes open" in summary["notes"][0]
     with pytest.raises(RtsourceError, match="holds only people with eyes closed"):
         rtsource.assess(raw, norms=norms, eyes="open")
@@ -126,7 +131,7 @@ def test_ages_are_allowed_for_and_one_outside_them_is_refused(folder, tmp_path):
 
     def mean_z(**options):
         summary = summary_of(gain_at(10) * microvolts(NEW), out, **options)
-        return np.mean([each["z"] for each in summary["z"]])
+        return np.mean([each["z"] for each in of_power("absolute", summary["z"])])
 
     assert abs(mean_z(age=10)) < 0.7
     assert mean_z(age=35) > 3
@@ -184,12 +189,12 @@ def test_one_short_recording_and_one_bad_channel_cost_only_themselves():
     assert model.scores["people"] == 8
     assert "too little clean EEG" in model.file.manifest.details["left_out"][0]
     summary = summary_of(microvolts(NEW + 2), model)
-    assert (len(summary["z"]), summary["unusual"]) == (4 * len(CAP), [])
+    assert (len(summary["z"]), summary["unusual"]) == (8 * len(CAP), [])
 
 
 def test_norms_of_version_1_still_score():
     channels = ("Fz", "Pz")
     raw = as_raw(with_theta(microvolts(NEW, channels=channels), 0), channels)
     kept = Path(__file__).parent / "formats" / "norms-1.npz"
-    (found,) = rtsource.assess(raw, norms=kept).summary()["unusual"]
+    (found,) = of_power("absolute", rtsource.assess(raw, norms=kept).summary()["unusual"])
     assert (found["channel"], found["band"]) == ("Fz", "theta")

@@ -115,23 +115,23 @@ def as_plain_values(findings: Findings) -> dict[str, Any]:
 
 def _standing_values(standing: Standing | None) -> dict[str, Any]:
     if standing is None:
-        return {"z": [], "unusual": [], "limit": None, "relative_z": [], "relative_unusual": []}
+        return {"z": [], "unusual": [], "limit": None}
     has_two_states = len(standing.absolute.maps) > 1
 
-    def listed(scores: Sequence[Score]) -> list[dict[str, Any]]:
-        entries = [score._asdict() for score in scores]
+    def listed(scores: Sequence[Score], power: str) -> list[dict[str, Any]]:
+        entries = [score._asdict() | {"power": power} for score in scores]
         if not has_two_states:
             for entry in entries:
                 del entry["eyes"]
         return entries
 
-    return {
-        "z": listed(standing.absolute.scores),
-        "unusual": listed(standing.absolute.unusual),
-        "limit": standing.absolute.limit,
-        "relative_z": listed(standing.relative.scores),
-        "relative_unusual": listed(standing.relative.unusual),
-    }
+    every = []
+    unusual = []
+    for power, scores in (("absolute", standing.absolute), ("relative", standing.relative)):
+        every += listed(scores.scores, power)
+        unusual += listed(scores.unusual, power)
+    unusual.sort(key=lambda entry: -abs(entry["z"]))
+    return {"z": every, "unusual": unusual, "limit": standing.absolute.limit}
 
 
 def _state_values(findings: Findings, eyes: EyesState) -> dict[str, Any]:
