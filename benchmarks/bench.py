@@ -22,7 +22,7 @@ from scipy import signal, stats
 import rtsource
 from rtsource.config.load import load_config
 from rtsource.interface.arguments import Reader
-from rtsource.results.segments import measure_segments
+from rtsource.results.segments import mean, measure_segments
 from rtsource.results.trace import read_trace
 from rtsource.store.reader import read_session
 from rtsource.trying.findings import FEWEST_SESSIONS
@@ -94,7 +94,7 @@ def session_success(raw, start_s, effect, config, folder):
     gain = (np.sqrt(effect) - 1) * (raw.times > BASELINE_S)
     outputs = rtsource.replay(with_added(raw, (gain * band).T), config, out=folder)
     segments = measure_segments(read_trace(read_session(Path(outputs.info["temp"]["session"]))))
-    return np.nanmean([segment.success for segment in segments if segment.kind == "feedback"])
+    return mean([segment.success for segment in segments if segment.kind == "feedback"])
 
 
 def whole_sessions(raws, effect, config):

@@ -112,14 +112,20 @@ def _rewarded(answers: Answers) -> Iterator[Weakness]:
     is_usual = USUAL_REWARDED[0] <= median <= USUAL_REWARDED[1]
     if is_usual and REWARDED_OF_ANYBODY[0] <= min(shares) <= max(shares) <= REWARDED_OF_ANYBODY[1]:
         return
-    finding = (
-        f"{median:.0%} of the feedback is rewarded, from {min(shares):.0%} to {max(shares):.0%}."
-    )
-    advice = _SHARE
-    if _has_share(answers.config):
+    finding = f"{median:.0%} of the feedback is rewarded."
+    if len(shares) > 1:
+        finding += f" People range from {min(shares):.0%} to {max(shares):.0%}."
+    if not _has_share(answers.config):
+        advice = _SHARE
+    elif median > USUAL_REWARDED[1] or max(shares) > REWARDED_OF_ANYBODY[1]:
         advice = (
-            "Change feedback.threshold.percent. If too little is rewarded, also shorten "
-            "feedback.dwell_s, or ease feedback.inhibits."
+            "Lower feedback.threshold.percent. If it is low already, the feature has drifted from "
+            "the baseline: shorten feedback.threshold.window_s."
+        )
+    else:
+        advice = (
+            "Raise feedback.threshold.percent, shorten feedback.dwell_s, or ease "
+            "feedback.inhibits. Slight artifacts earn nothing either, and the page lists them."
         )
     yield Weakness("rewarded", finding, advice)
 

@@ -27,6 +27,7 @@ class Spread(NamedTuple):
     median: float = math.nan
     worst: float = math.nan
     worst_name: str = ""
+    n_people: int = 0
 
     def summary(self) -> dict[str, float]:
         """Return it as ``--json`` gives it."""
@@ -169,8 +170,8 @@ class Answers:
             )
         if self.power and self.power.n_people < _FEW_PEOPLE:
             yield (
-                f"The power rests on the noise of {self.power.n_people} of your recordings, so it "
-                f"knows little of how people differ. Give {_FEW_PEOPLE} people or more."
+                f"The power rests on fewer than {_FEW_PEOPLE} recordings, so it knows little of "
+                "how people differ. Give more people."
             )
         yield from dict.fromkeys(text for each in self.people for text in each.warnings)
 
@@ -206,4 +207,6 @@ class Answers:
         if not known:
             return Spread()
         worst_name = max(known, key=lambda name: badness(known[name]))
-        return Spread(float(np.median([*known.values()])), known[worst_name], worst_name)
+        return Spread(
+            float(np.median([*known.values()])), known[worst_name], worst_name, len(known)
+        )

@@ -59,6 +59,8 @@ def spread_text(spread: Spread, number_format: str) -> str:
     """Return a median with the worst figure in brackets."""
     if math.isnan(spread.median):
         return "–"
+    if spread.n_people == 1:
+        return _text(spread.median, number_format)
     return f"{_text(spread.median, number_format)} ({_text(spread.worst, number_format)})"
 
 
@@ -70,14 +72,15 @@ def bench_page(protocols: Sequence[Answers]) -> Page:
         page.answer(headline(answers))
     for description in dict.fromkeys(each.group.description for each in protocols):
         users = [each.name for each in protocols if each.group.description == description]
-        page.paragraph(f"{list_some(users, len(users))}: played over {description}.")
+        verb = "was" if len(users) == 1 else "were"
+        page.paragraph(f"{' and '.join(users)} {verb} played over {description}.")
     page.paragraph(
         "Every change and every trick is simulated, and added to that EEG. The bench shows whether "
         "the feedback works. It cannot show whether people learn from it, or gain by it."
     )
-    for answers in protocols:
-        for text in answers.cautions():
-            page.warning(spell_flags(_under_name(text, answers, protocols)))
+    cautions = [list(answers.cautions()) for answers in protocols]
+    for text in _said_once(cautions, protocols):
+        page.warning(spell_flags(text))
 
     _add_weaknesses(page, protocols)
     _add_feedback(page, protocols)
@@ -122,10 +125,14 @@ def _add_response(page: Page, protocols: Sequence[Answers]) -> None:
     if not planted:
         return
     page.heading("A real change")
-    for answers in planted:
-        page.paragraph(_under_name(f"A change of × 2 {answers.planting}.", answers, protocols))
+    meanings = [
+        [f"A change of × 2 {each.planting}."] if each.planting else [] for each in protocols
+    ]
+    for text in _said_once(meanings, protocols):
+        page.paragraph(text)
     page.paragraph(
-        "Such a change was planted in the EEG as steps, in the trained direction. The delay is the "
+        "That change, or its inverse if the feature is trained down, was planted as steps. "
+        "They were made larger for a person whose value hardly followed them. The delay is the "
         "time until the value on the display has made half of its response. It leaves out the "
         "amplifier and the screen. The reward waits for its dwell time too. A change shows if a "
         "moment with it has a higher value than a moment without it, three times in four."
@@ -139,8 +146,11 @@ def _response_figure(protocols: Sequence[Answers]) -> "Figure":
     figure, axes = new_figure(height=3.0, width=7.0)
     for number, answers in enumerate(protocols):
         colour = COLOURS[number % len(COLOURS)]
+        opacity = max(1 / len(answers.people), 0.35)
         for person in answers.people:
-            axes.plot(person.response.lags_s, person.response.curve, color=colour, alpha=0.35, lw=1)
+            axes.plot(
+                person.response.lags_s, person.response.curve, color=colour, alpha=opacity, lw=1
+            )
         delay_s = answers.spread("delay_s").median
         label = literal(f"{answers.name}: {_text(delay_s, '{:.2f} s')}")
         axes.plot(delay_s, 0.5, "o", color=colour, markeredgecolor="white", zorder=3, label=label)
@@ -182,7 +192,8 @@ def _add_control(page: Page, protocols: Sequence[Answers]) -> None:
     page.heading("Control conditions")
     page.paragraph(
         "A control should not follow the trained feature, or its arm gets part of the real "
-        "training. The yoked sham here is the feedback of the next person in the list."
+        "training. The yoked sham here is the feedback of the next person in the list, or for a "
+        "lone person their own from another time."
     )
     label = "Yoked sham: rank correlation with the person's own feature"
     rows = [[label, *(spread_text(each.yoked_r, "{:.2f}") for each in protocols)]]
@@ -303,10 +314,21 @@ def _text(value: float, number_format: str) -> str:
     if math.isnan(value):
         return "–"
     if number_format == _POINTS:
-        return f"{round(100 * value):+d} points".replace("-", "−")
+        points = round(100 * value)
+        return f"{points:+d} points".replace("-", "−") if points else "0 points"
     if number_format.startswith("×") and value >= MOST_RATIO:
         return f"over × {MOST_RATIO:g}"
     return number_format.format(value).replace("-", "−")
+
+
+def _said_once(texts: Sequence[Sequence[str]], protocols: Sequence[Answers]) -> list[str]:
+    """Return each protocol's texts under its name. One that all have is said once, with no name."""
+    said = []
+    for own, answers in zip(texts, protocols, strict=True):
+        for text in own:
+            is_shared = all(text in others for others in texts)
+            said.append(text if is_shared else _under_name(text, answers, protocols))
+    return list(dict.fromkeys(said))
 
 
 def _under_name(text: str, answers: Answers, protocols: Sequence[Answers]) -> str:

@@ -12,6 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
+from rtsource.config.descriptions import describe_feature
 from rtsource.config.schema import Config
 from rtsource.core.events import Event
 from rtsource.core.signal import Floats, Samples, Signal
@@ -78,8 +79,9 @@ class Playback:
         The course over the EEG as it is. It may be longer than the recording, which then repeats.
     events
         What was logged meanwhile.
-    stated_delay_s
-        The delay that the trained features state for themselves.
+    stated_delay_s, tail_s
+        The delay that the trained features state for themselves, and how much older their data are
+        on average. A fading mean makes half of a step soon, and the rest slowly.
     bookmark
         None if the feedback never began.
     """
@@ -103,6 +105,7 @@ class Playback:
         self.plan: Plan = replay.runner.plan
         self.layout = replay.runner.layout
         self.stated_delay_s = trained_delay_s(config, self.layout)
+        self.tail_s = max(describe_feature(name, config).tail_s for name in config.trained_features)
         self.bookmark: Bookmark | None = None
         self.plain = self._play(replay, to_the_end=to_the_end)
         self.events = replay.take_events()

@@ -27,6 +27,9 @@ _ARMS = (Arm(name="real", kind="real"), Arm(name="sham", kind="yoked"))
 _FEWEST = 4
 _MOST = 1000
 _N_SIZES = 7
+_LEAST_LARGEST = 60
+_N_STUDIES_TO_LOOK = 60
+_SURELY_ENOUGH = 0.9
 _OTHER_NON_LEARNERS = (0.0, 0.3)
 
 
@@ -88,7 +91,7 @@ def estimate_power(
     """Draw studies from these people's sessions, and analyse each as a real study is analysed."""
     drawer = _Drawer(config, study.sessions, people, np.random.default_rng(seed))
     power = drawer.share_found(study.participants, study.non_learners, N_STUDIES)
-    sizes = _sizes(study.participants)
+    sizes = _sizes(study.participants, _largest_size(drawer, study))
     other = next(share for share in _OTHER_NON_LEARNERS if share != study.non_learners)
     curves = []
     for non_learners in (study.non_learners, other):
@@ -146,9 +149,18 @@ class _Drawer:
         return n_found / n_studies
 
 
-def _sizes(participants: int) -> tuple[int, ...]:
+def _largest_size(drawer: _Drawer, study: PlannedStudy) -> int:
+    """Return where the curve should end: past the planned size, and past enough if that is near."""
+    size = min(max(2 * study.participants, _LEAST_LARGEST), _MOST)
+    while study.effect != 1 and size < _MOST:
+        if drawer.share_found(size, study.non_learners, _N_STUDIES_TO_LOOK) > _SURELY_ENOUGH:
+            break
+        size = min(2 * size, _MOST)
+    return size
+
+
+def _sizes(participants: int, largest: int) -> tuple[int, ...]:
     """Return even numbers of participants for a curve, and the planned one among them."""
-    largest = min(max(3 * participants, 100), _MOST)
     even = 2 * np.round(np.geomspace(_FEWEST + 2, largest, _N_SIZES) / 2).astype(int)
-    apart = [int(size) for size in even if abs(np.log(size / participants)) > 0.15]
+    apart = [int(size) for size in even if abs(np.log(size / participants)) > 0.2]
     return tuple(sorted([*apart, participants]))

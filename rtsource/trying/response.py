@@ -76,7 +76,7 @@ def measure_response(playback: Playback, *, n_steps: int, most_s: float) -> Resp
     """
     feedback = playback.config.feedback
     smoothing_s = DISPLAY_FORMS[feedback.display].smoothing_s
-    expected_s = playback.stated_delay_s + feedback.update_s / 2 + smoothing_s
+    expected_s = playback.stated_delay_s + 2 * playback.tail_s + feedback.update_s / 2 + smoothing_s
     watch_s = 3 * expected_s + 0.5 + feedback.delay_s
     stretch = playback.stretch(min(_FEEDBACK_S, (n_steps + 2) * (watch_s + feedback.update_s)))
     longest = max(span.stop - span.start for span in stretch.plain.feedback_spans)

@@ -13,7 +13,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtsource.config.descriptions import describe_feature
 from rtsource.config.feature_tables import with_inputs
 from rtsource.config.schema import Config
 from rtsource.core.signal import Floats
@@ -56,7 +55,7 @@ def score_sessions(playback: Playback, effect: float, n_sessions: int) -> Scores
     lines = _effect_on_features(playback, effect, list(course))
     n_rows = len(next(iter(course.values())))
     empty = _empty_trace(playback.config, n_rows)
-    n_lagging = round(playback.stated_delay_s / _STEP_S)
+    n_lagging = round((playback.stated_delay_s + playback.tail_s) / _STEP_S)
     unchanged = []
     changed = []
     for start in np.linspace(0, n_rows, n_sessions, endpoint=False).astype(int):
@@ -94,8 +93,7 @@ def _effect_on_features(
     stretch = playback.stretch(_PLANTED_S)
     plain = stretch.plain
     planted = stretch.play(stretch.planted(effect if first_direction == "up" else 1 / effect))
-    tail_s = max(describe_feature(name, playback.config).tail_s for name in names)
-    settling_s = 2 * (playback.stated_delay_s + tail_s)
+    settling_s = 2 * (playback.stated_delay_s + playback.tail_s)
     rows_of_condition: dict[str, list[int]] = {}
     for span in plain.feedback_spans:
         n_rows = span.rows.stop - span.rows.start

@@ -21,8 +21,8 @@ from rtsource.trying.course import Course
 from rtsource.trying.playback import Stretch
 
 TRICK_S = 40.0
-PAYS_FROM = 0.05
-"""A trick pays if it adds more than this to the rewarded share."""
+PAYS_FROM = 0.08
+"""A trick pays if it adds more than this to the rewarded share. Chance adds less."""
 
 BLINKS = "blinks"
 GLANCES = "glances"

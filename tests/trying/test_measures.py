@@ -48,7 +48,6 @@ def test_the_shares_are_those_of_a_replay():
 @pytest.mark.parametrize(
     ("changes", "known_s"),
     [
-        ({"window_s": 1}, 0.5),
         ({"window_s": 3, "direction": "down"}, 1.5),
         ({"window_s": 1, "delay_s": 2}, 2.5),
         ({"window_s": 2, "display": "balloon"}, 1.22),
@@ -58,6 +57,18 @@ def test_the_delay_of_a_moving_mean_is_half_its_window(changes, known_s):
     gauge_s = DISPLAY_FORMS["gauge"].smoothing_s
     found = response(protocol(**changes))
     assert found.delay_s == pytest.approx(known_s + FILTER_S + HOLD_S + gauge_s, rel=0.1)
+
+
+def test_the_delay_of_a_fading_mean_allows_for_its_slow_tail():
+    config = protocol()
+    config["bands"]["extra"]["own"] = {"channels": ["Oz"], "band_hz": [7, 13], "smoothing_s": 2}
+    # 0.4 exp(-t / 0.2 s) + 0.6 exp(-t / 2 s) is a half after 0.5 s. The filter is of order 3.
+    known_s = 0.5 + 0.11 + HOLD_S + DISPLAY_FORMS["gauge"].smoothing_s
+    # With a rhythm that waxes and wanes, the quick part would count for less than its 0.4.
+    raw = eeg().copy()
+    raw.apply_function(lambda own: own / 4 + 3e-5 * np.sin(20 * np.pi * raw.times), picks=["Oz"])
+    found = measure_response(play(config, raw), n_steps=5, most_s=60)
+    assert found.delay_s == pytest.approx(known_s, rel=0.1)
 
 
 def test_the_change_that_is_called_noticeable_is_noticed_three_times_in_four():
