@@ -178,6 +178,7 @@ class Controller:
         """
         if self._paused or self.finished:
             self.quantity = math.nan
+            self.lost_to = reason
             return NO_FEEDBACK
         is_usable = valid and self.has_trained(features)
         is_blink = reason == CORRECTED_BLINK.reason

@@ -3,7 +3,7 @@
 Replaying EEG for each session of thousands of studies would take days. So the feature is computed
 once over the recording, and a session is that course from some starting point on, laid under the
 protocol's blocks. The effect is planted once too, in the EEG of one stretch. How it changed each
-feature's mean and spread there is then applied in the feedback blocks of every session.
+feature's level and spread there is then applied in the feedback blocks of every session.
 """
 
 import math
@@ -12,6 +12,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage, stats
 
 from rtsource.config.feature_tables import with_inputs
 from rtsource.config.schema import Config
@@ -24,6 +25,8 @@ from rtsource.study.scoring.outcomes import regulation_outcome_of
 from rtsource.trying.playback import Playback
 
 _STEP_S = 0.25
+_LONG_ARTIFACT_STEPS = 40
+_MOST_OF_THE_COURSE = 0.5
 _PLANTED_S = 90.0
 _LEAST_CLEAN_S = 10.0
 
@@ -58,13 +61,26 @@ def score_sessions(playback: Playback, effect: float, n_sessions: int) -> Scores
     n_lagging = round((playback.stated_delay_s + playback.tail_s) / _STEP_S)
     unchanged = []
     changed = []
-    for start in np.linspace(0, n_rows, n_sessions, endpoint=False).astype(int):
+    for start in _starts(n_rows, len(empty.time_s), n_sessions):
         rows = (start + np.arange(len(empty.time_s))) % n_rows
         features = {name: column[rows] for name, column in course.items()}
         unchanged.append(_feedback_segments(empty, features))
         with_effect = _with_effect(features, empty.spans, lines, n_lagging)
         changed.append(_feedback_segments(empty, with_effect))
     return Scores(_outcomes(playback.config, unchanged), _outcomes(playback.config, changed))
+
+
+def _starts(n_rows: int, n_in_session: int, n_sessions: int) -> list[int]:
+    """Return the row at which each session starts.
+
+    Going on from the end of the course to its start makes a jump of any drift, which adds noise. So
+    that is done only if sessions would otherwise be too much alike.
+    """
+    if n_in_session <= _MOST_OF_THE_COURSE * n_rows:
+        starts = np.linspace(0, n_rows - n_in_session, n_sessions)
+    else:
+        starts = np.linspace(0, n_rows, n_sessions, endpoint=False)
+    return [int(start) for start in starts]
 
 
 def _clean_course(playback: Playback) -> dict[str, Floats]:
@@ -79,6 +95,9 @@ def _clean_course(playback: Playback) -> dict[str, Floats]:
     start_s = plain.time_s[is_usable][0]
     stop_s = min(start_s + playback.recording.duration_s, plain.time_s[-1])
     rows = np.searchsorted(plain.time_s, np.arange(start_s, stop_s, _STEP_S))
+    # A session waits out a long artifact, where a baseline that fell into one would be noise.
+    is_in_long_artifact = ndimage.binary_opening(~is_usable[rows], np.ones(_LONG_ARTIFACT_STEPS))
+    rows = rows[~is_in_long_artifact]
     if any(block.against_s for block in config.schedule):
         # A slow potential drifts, and the loop's jump back to its start would pass for a change.
         rows = np.concatenate([rows, rows[::-1]])
@@ -115,14 +134,15 @@ def _effect_on_features(
 
 
 def _line_between(before: Floats, after: Floats) -> _Line:
-    """Return the line that gives one series the mean and the spread of the other."""
+    """Return the line that gives one series the level and the spread of the other."""
     has_both = np.isfinite(before) & np.isfinite(after)
     if has_both.sum() < 2:
         return _Line(math.nan, math.nan)
     before = before[has_both]
     after = after[has_both]
-    slope = after.std() / before.std() if before.std() else 1.0
-    return _Line(slope, after.mean() - slope * before.mean())
+    # Here and there the gate judges the two runs differently, so all of this is by ranks.
+    slope = stats.iqr(after) / stats.iqr(before) if stats.iqr(before) else 1.0
+    return _Line(slope, float(np.median(after - slope * before)))
 
 
 def _with_effect(

@@ -132,6 +132,15 @@ def test_a_session_scores_as_the_planted_ratio_implies(direction, effect):
     )
 
 
+def test_tension_as_the_protocol_ends_does_not_cost_the_rest_of_the_recording():
+    raw = eeg().copy()
+    muscle = 15e-6 * np.random.default_rng(0).normal(size=raw.n_times)
+    raw.apply_function(lambda own: own + muscle * (abs(raw.times - 38) < 4))
+    course = play(protocol(feedback_s=20), raw, to_the_end=True).plain
+    assert not course.part(3800, 4000).is_clean.any()
+    assert course.part(5500, 8000).is_clean.all()
+
+
 @pytest.mark.parametrize(("shift", "n_sessions"), [(0, 1), (0.8, 1), (0.4, 4)])
 def test_the_power_is_that_of_a_t_test_where_scores_are_normal(shift, n_sessions):
     normal = np.tile(stats.norm.ppf(np.linspace(0.005, 0.995, 100)), (100, 1))
