@@ -22,6 +22,7 @@ from tests.session.rig import Rig
 
 IMAGES = ROOT / "docs" / "images"
 EYES_CLOSED_S = 68
+DRAWN_S = 12
 PICTURES = {  # each one's file, and in a report, its number
     "first-session": {"first-session-report": ("p01.html", 0)},
     "own-protocol": {"own-protocol": ("mu.png", None)},
@@ -48,10 +49,14 @@ def photograph(rig, words):
         display = browser.new_page()
         display.goto(run.wait_to_say(r"http://\S+/display\?token=\S+").group())
         display.get_by_role("button", name="Turn on sound").press("Enter")
+        # The dashboard fills in the last minute by itself, and drawing it is what costs.
+        display.wait_for_timeout(1000 * (EYES_CLOSED_S - DRAWN_S))
         page.goto(run.wait_to_say(r"http://\S+/\?token=\S+").group())
-        page.wait_for_timeout(1000 * EYES_CLOSED_S)
+        page.wait_for_timeout(1000 * DRAWN_S)
+        page.locator("#banner").wait_for(state="hidden")
         page.screenshot(path=IMAGES / "first-session-dashboard.png")
-    run.finish()
+        page.close()
+        run.finish()  # with the display still open, so that the feedback is received to the end
 
 
 def picture(path, number):

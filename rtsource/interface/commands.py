@@ -53,7 +53,7 @@ class Commands:
         )
         self._groups[name] = group
         if name:
-            self.root.add_typer(group, name=name)
+            self.root.add_typer(group, name=name, short_help=text)
         return group
 
     def add(self, name: str, command: Callable[..., None], **settings: Any) -> None:
