@@ -18,6 +18,7 @@ from rtsource.io.model_file import ModelFile
 from rtsource.io.recording import Recording
 from rtsource.pipeline.plan import read_models
 from rtsource.pipeline.replay import replay_recording
+from rtsource.store.opening import whole_session
 from rtsource.store.reader import RecordedSession, is_session, read_session
 from rtsource.study.ledger.design import is_study
 
@@ -89,8 +90,10 @@ def _check_out(request: ReplayRequest) -> None:
 
 
 def _open_session(request: ReplayRequest) -> RecordedSession | None:
-    path = request.source
-    if isinstance(path, Path) and (is_session(path) or (request.verify and path.is_dir())):
+    if not isinstance(request.source, Path):
+        return None
+    path = whole_session(request.source)
+    if is_session(path) or (request.verify and path.is_dir()):
         return read_session(path)
     return None
 

@@ -76,13 +76,14 @@ def belongings_of(out: Path, participant: str) -> Belongings:
     ids = {session.id for session in sessions}
     notebook = notebook_path(out, participant)
     exports = exports_of(out / EXPORTS_FOLDER, names)
-    own_models, shared_models = _models_trained_on(out, names)
+    own_models, shared_models = _models_trained_on(out, names, ids)
 
     left = [f"the model {path}, which was trained on other data too" for path in shared_models]
     left += [f"{path}, which has their code in its name" for path in _strays(out, participant)]
+    left += [f"the session {path}, which was made from theirs" for path in _made_from(out, names)]
     left += [f"the video or music {out / MEDIA_FOLDER / name}" for name in _media_of(sessions)]
-    if own_models:
-        left.append("copies of their models in other people's sessions that used them")
+    if own_models or shared_models:
+        left.append("copies of models of their EEG in the sessions and studies that used them")
     return Belongings(
         participant=participant.strip(),
         sessions=sessions,
@@ -138,18 +139,30 @@ def _session_of_export(path: Path) -> str:
     return path.stem
 
 
-def _models_trained_on(out: Path, sessions: set[str]) -> tuple[list[Path], list[Path]]:
-    """Return the models that rest on these sessions alone, and those that rest on more."""
+def _models_trained_on(
+    out: Path, sessions: set[str], ids: set[str]
+) -> tuple[list[Path], list[Path]]:
+    """Return the models that rest on these sessions alone, and those that rest on more.
+
+    Norms hold each person's spectra. They know their sessions by id, since a name has a code in it.
+    """
     own = []
     shared = []
     for path in sorted((out / _MODELS_FOLDER).glob("*.npz")):
         with suppress(RtsourceError):
-            inputs = set(read_model(path).manifest.inputs)
+            manifest = read_model(path).manifest
+            inputs = set(manifest.inputs)
             if inputs and inputs <= sessions:
                 own.append(path)
-            elif inputs & sessions:
+            elif inputs & sessions or ids.intersection(manifest.details.get("session_ids", ())):
                 shared.append(path)
     return own, shared
+
+
+def _made_from(out: Path, sessions: set[str]) -> list[Path]:
+    """Return the other sessions that a replay made from these, or from their exports."""
+    others = [each for each in filed_sessions(out) if each.folder.name not in sessions]
+    return [each.folder for each in others if Path(each.made_from).stem in sessions]
 
 
 def _strays(out: Path, participant: str) -> list[Path]:

@@ -30,6 +30,7 @@ class FiledSession(NamedTuple):
     is_assessment: bool
     is_simulated: bool
     is_in_study: bool
+    made_from: str
 
 
 def filed_sessions(out: Path) -> list[FiledSession]:
@@ -80,6 +81,7 @@ def _read(folder: Path, changed_ns: int, size: int, inode: int) -> FiledSession 
             is_assessment=is_assessment(fields["config"]),
             is_simulated=bool(fields["header"].get("simulated")),
             is_in_study=fields.get("study") is not None,
+            made_from=str(fields.get("recording", "")),
         )
     except (OSError, ValueError, KeyError, TypeError, AttributeError):
         return None

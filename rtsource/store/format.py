@@ -7,6 +7,7 @@ word, a kind, a length and a CRC-32, so that a reader can skip whatever is torn 
 import hashlib
 import json
 import struct
+import unicodedata
 import zlib
 from collections.abc import Iterable, Iterator, Mapping
 from enum import IntEnum
@@ -17,6 +18,7 @@ from rtsource.core.header import Header, Overrides
 from rtsource.core.plain import plain
 from rtsource.core.settings import Settings
 from rtsource.io.channels.mapping import ChannelMap
+from rtsource.io.text import one_line
 
 FORMAT_VERSION = 3
 RECORD_FILE = "session.json"
@@ -122,8 +124,12 @@ class Entry(NamedTuple):
 
 
 def person_key(code: str) -> str:
-    """Return what all spellings of one participant's code share: ``P01`` and ``p01`` are one."""
-    return code.strip().casefold()
+    """Return what all spellings of one participant's code share: ``P01`` and ``p01`` are one.
+
+    So are codes that only look alike: a pasted one may hold a no-break space, and an accent may be
+    part of its letter or follow it.
+    """
+    return unicodedata.normalize("NFC", one_line(code)).casefold()
 
 
 def hash_fields(fields: Mapping[str, Any]) -> str:

@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from rtsource.core.errors import DataError
+from rtsource.core.errors import ConfigError, DataError
 from rtsource.core.header import Overrides
 from rtsource.io.formats import bids, kinds
 from rtsource.io.formats.counted import follow_counter
@@ -11,7 +11,7 @@ from rtsource.io.formats.edf import read_edf
 from rtsource.io.formats.text_recording import read_text_recording
 from rtsource.io.recording import Contents, Recording
 from rtsource.store.format import LOG_FILE, RECORD_FILE
-from rtsource.store.reader import is_session, list_sessions, read_session
+from rtsource.store.reader import is_session, list_sessions, read_record, read_session
 from rtsource.store.recording import session_recording
 
 _XDF_STREAM = re.compile(r"(.+\.xdf(?:z|\.gz)?)#(.+)", re.IGNORECASE)
@@ -57,12 +57,33 @@ def read_recording(
     return recording.crop(start_s, stop_s)
 
 
+def whole_session(path: Path) -> Path:
+    """Return a session's folder for its record or its log, and any other path as it is."""
+    if path.name in (RECORD_FILE, LOG_FILE):
+        return path.parent
+    return path
+
+
+def refuse_if_sealed(path: Path | None, *, what: str) -> None:
+    """Refuse a session whose study is still blinded, for work that shows how its EEG changed.
+
+    ``what`` names that work in the message, such as "an assessment".
+    """
+    if path is None:
+        return
+    folder = whole_session(path)
+    if is_session(folder) and read_record(folder).blinded and read_session(folder).sealed:
+        raise ConfigError(
+            f"{folder.resolve().name} belongs to a blinded study, and {what} could give the arm "
+            "away. Use a recording from outside the study, or wait until it is unblinded."
+        )
+
+
 def _open(path: Path, overrides: Overrides) -> Recording:
     path, stream = _split_stream(path)
     if not path.exists():
         raise DataError(f"There is no file {path}. Check the path.")
-    if path.name in (RECORD_FILE, LOG_FILE):
-        path = path.parent
+    path = whole_session(path)
     if is_session(path):
         return session_recording(read_session(path), overrides)
     if path.is_dir() and path.suffix.casefold() not in kinds.FOLDER_ENDINGS:

@@ -42,6 +42,21 @@ def control_mistakes(config: Config, control: str) -> Iterator[str]:
         yield "feedback: chimes, plug-ins and blocks' own features would stay real. Yoke the sham."
 
 
+def yoked_mistakes(config: Config) -> Iterator[str]:
+    """Yield why a pilot's features could not be played as that pilot was shown them."""
+    feedback = config.feedback
+    if not feedback.recentre:
+        return
+    formulas = [Formula(block.feature or feedback.feature) for block in config.scored_blocks()]
+    is_one_feature = all(formula.inputs == (formula.label,) for formula in formulas)
+    if feedback.chimes or feedback.plugin or not is_one_feature:
+        yield (
+            "feedback.recentre: a yoked sham re-centres each of the pilot's features by itself, so "
+            "it suits no formula, chimes or plug-in. Define a formula in a table [features.NAME] "
+            "and train that name, or choose another sham."
+        )
+
+
 def phase_control_mistakes(config: Config, arms: Sequence[Arm]) -> Iterator[str]:
     """Yield why an arm that aims the stimuli elsewhere would be no control."""
     for arm in arms:

@@ -8,11 +8,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from rtsource.config.course_stages import in_later_stages
 from rtsource.config.feature_checks import feature_mistakes
 from rtsource.config.feature_tables import defined_features
 from rtsource.config.load import stored_config
 from rtsource.config.protocol_checks import formulas
 from rtsource.config.recorded import recorded_config
+from rtsource.config.schema import Config
 from rtsource.core.errors import ConfigError, DataError
 from rtsource.core.files import check_writable, replacing
 from rtsource.core.settings import settings_error
@@ -21,7 +23,7 @@ from rtsource.methods.registry import method_of_feature, method_of_model
 from rtsource.protocol.formula import Formula, unknown_features
 from rtsource.store.format import hash_fields
 from rtsource.store.sealing import StudyKey, encrypt
-from rtsource.study.control import control_mistakes, phase_control_mistakes
+from rtsource.study.control import control_mistakes, phase_control_mistakes, yoked_mistakes
 from rtsource.study.donors import Donor, pack_pilot_features, read_donors
 from rtsource.study.ledger.allocation import SECRET_BYTES
 from rtsource.study.ledger.design import RECORD_FILE, StudyDesign, StudyRecord, hash_protocol
@@ -136,6 +138,21 @@ def _place_mistakes(proposal: Proposal) -> Iterator[str]:
         yield "`key=`: in the study's folder it would unblind everybody. Put it elsewhere."
 
 
+def _sham_mistakes(config: Config, design: StudyDesign) -> Iterator[str]:
+    """Yield what would set a sham arm apart, in the protocol as written and in each later stage."""
+
+    def of_stage(staged: Config) -> list[str]:
+        found = [text for control in design.controls for text in control_mistakes(staged, control)]
+        if design.n_yoked:
+            found += yoked_mistakes(staged)
+        return found
+
+    first = of_stage(config)
+    yield from first
+    for key, staged in in_later_stages(config).items():
+        yield from (f"{key}: {text}" for text in of_stage(staged) if text not in first)
+
+
 def _design_mistakes(proposal: Proposal) -> Iterator[str]:
     design = proposal.design
     config = stored_config(proposal.config, proposal.folder.name)
@@ -143,12 +160,13 @@ def _design_mistakes(proposal: Proposal) -> Iterator[str]:
         yield "blocks: a study's protocol needs a feedback block. See 'rtsource preset'."
     if proposal.seed is not None and not proposal.simulated:
         yield "`seed=`: it would let anyone work out the arms. Only a rehearsal takes one."
-    for control in design.controls:
-        yield from control_mistakes(config, control)
+    yield from _sham_mistakes(config, design)
     yield from phase_control_mistakes(config, design.arms)
     if proposal.pilots and not design.n_yoked:
         yield "`pilot=`: only a yoked sham replays pilots. Leave them out."
     yield from study_shaping_mistakes(config, design)
+    if (proposal.config.get("norms") or {}).get("age") is not None:
+        yield "norms.age: in a study, everybody would be given that age. Remove it."
     yield from map(str, feature_mistakes(config))
     if not config.stages:  # a plug-in's features can have any name
         known = defined_features(config)

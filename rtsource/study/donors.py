@@ -13,6 +13,8 @@ from rtsource.config.load import stored_config
 from rtsource.core.errors import DataError, list_some
 from rtsource.core.plain import without_unset
 from rtsource.core.signal import Floats
+from rtsource.protocol.distribution import HISTORY_STEP_S
+from rtsource.protocol.resting_level import RestingLevel
 from rtsource.results.trace import Trace, read_trace
 from rtsource.store.amending import exclusion_reason
 from rtsource.store.format import SessionRecord
@@ -120,8 +122,30 @@ def _tapes(session: RecordedSession, features: Sequence[str]) -> PilotFeatures:
     if clean_s < needed_s:
         raise DataError(f"it has {clean_s:.0f} s of valid feedback, and needs {needed_s:.0f} s")
     table = np.column_stack([trace.features[name] for name in features])
+    if trace.protocol.feedback.recentre:
+        table = _recentred(table, trace)
     runs = {kind: list(_clean_runs(trace, table, kind)) for kind in ("baseline", "feedback")}
     return {kind: _loop(table, trace, found) for kind, found in runs.items() if found}
+
+
+def _recentred(table: Floats, trace: Trace) -> Floats:
+    """Return the features less their level at rest, as the pilot's own feedback counted them.
+
+    A tape has no rests, and is played from any point. So its drift cannot be taken out later.
+    """
+    stride = max(1, round(HISTORY_STEP_S / trace.step_s.max()))
+    recentred = table.copy()
+    for column in recentred.T:
+        level = RestingLevel()
+        for span in trace.spans:
+            values = column[span.rows][trace.clean[span.rows]][::stride].tolist()
+            if span.kind == "baseline" and not span.abandoned:
+                level = RestingLevel(values)
+            elif span.kind in ("calibration", "rest"):
+                for value in values:
+                    level.add(value)
+            column[span.rows] -= level.value
+    return recentred
 
 
 def _comparable(config: Mapping[str, Any]) -> dict[str, Any]:

@@ -65,6 +65,8 @@ class StudyController(Controller):
         own = protocol.feedback
         if arm.feature:
             own = own.model_copy(update={"feature": arm.feature})
+        if arm.kind == "yoked":  # the tape is re-centred already, and stands still in a rest
+            own = own.model_copy(update={"recentre": False})
         super().__init__(own, protocol.blocks, sfreq, feature_names)
         if controls:
             self.inputs = tuple(dict.fromkeys([*real.inputs, *control_inputs]))

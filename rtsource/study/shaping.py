@@ -47,6 +47,9 @@ def study_shaping_mistakes(config: Config, design: StudyDesign) -> Iterator[str]
         )
         if not trains_alike:
             yield f"{key}: a study trains one feature in one direction throughout. Keep those."
+        for name in ("recentre", "plugin"):
+            if design.n_yoked and getattr(staged.feedback, name) != getattr(config.feedback, name):
+                yield f"{key}.feedback.{name}: a yoked sham plays one tape in every stage. Keep it."
         if not any(block.kind == "feedback" for block in staged.schedule):
             yield f"{key}.blocks: each session of a study needs a feedback block."
 

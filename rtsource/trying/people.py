@@ -13,7 +13,7 @@ from rtsource.core.progress import Progress
 from rtsource.datasets.fetch import CREDITS, TERMS, fetch_files, files_matching
 from rtsource.interface.arguments import RawLike, RawsLike, Reader
 from rtsource.io.recording import Recording
-from rtsource.store.reader import is_session, read_session
+from rtsource.store.opening import refuse_if_sealed
 
 SHORTEST_S = 20.0
 LONGEST_S = 1800.0
@@ -76,7 +76,8 @@ def own_group(recordings: Sequence[RawsLike], reader: Reader) -> Group:
         if not runs:
             raise ConfigError(f"The list of runs of person {number} is empty. Give one or more.")
         for run in runs:
-            _refuse_if_blinded(run)
+            if isinstance(run, str | os.PathLike):
+                refuse_if_sealed(Path(run), what="the bench")
         name = f"recording {number}"
         if isinstance(runs[0], str | os.PathLike):
             name = Path(runs[0]).name
@@ -114,16 +115,6 @@ def closed_eyed_group(progress: Progress) -> Group:
 
 def _public_person(code: str, names: Sequence[str], progress: Progress) -> Person:
     return Person(code, tuple(fetch_files(names, progress)), Reader(), _PUBLIC_PADDING_S)
-
-
-def _refuse_if_blinded(run: RawLike) -> None:
-    if not isinstance(run, str | os.PathLike) or not is_session(Path(run)):
-        return
-    if read_session(Path(run)).blinded:
-        raise ConfigError(
-            f"{Path(run).name} belongs to a blinded study, and the bench would show how its "
-            "feature went. Give recordings from outside the study."
-        )
 
 
 def _told_apart(people: Sequence[Person]) -> tuple[Person, ...]:

@@ -156,6 +156,29 @@ def test_an_erasure_leaves_nothing_of_the_person_and_all_of_the_others(out, tmp_
     assert sorted(read_record(path).participant for path in out.glob("2*")) == ["", "Ann-70"]
 
 
+def test_an_erasure_names_the_norms_and_the_replays_that_hold_their_eeg(tmp_path):
+    resting = RESTING | {"blocks": [block("rest", 28)]}
+    sessions = [visit(tmp_path, 1, config=resting, who=f"P{n}", seed=n) for n in range(8)]
+    rtsource.train_norms(sessions, out=tmp_path / "models" / "lab.npz")
+    copy = rtsource.replay(sessions[0], RESTING, out=tmp_path).info["temp"]["session"]
+    rtsource.person_add(tmp_path, "New")
+    assert "lab.npz" not in str(rtsource.person_erase(tmp_path, "New", for_good=True))
+    norms, replayed, *_ = rtsource.person_erase(tmp_path, "P0", for_good=True)["out_of_reach"]
+    assert "lab.npz" in norms
+    assert copy.name in replayed
+
+
+@pytest.mark.parametrize(
+    ("pasted", "typed"),
+    [("P\N{NO-BREAK SPACE}9", "p 9"), ("Rene\N{COMBINING ACUTE ACCENT}", "RENÉ")],
+)
+def test_codes_that_look_alike_are_one_person(tmp_path, pasted, typed):
+    folders = [visit(tmp_path, 1, config=RESTING, who=who) for who in (pasted, typed)]
+    assert len(rtsource.person_list(tmp_path)) == 1
+    rtsource.person_erase(tmp_path, pasted, for_good=True)
+    assert [folder.exists() for folder in folders] == [False, False]
+
+
 def test_the_people_of_a_study_go_through_the_study(tmp_path):
     lab = Lab(tmp_path).create("--sham", "control", "--control", "theta")
     for folder in (lab.folder, lab.folder / "sessions"):

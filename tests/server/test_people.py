@@ -82,7 +82,10 @@ def test_an_erasure_takes_the_pages_that_the_service_drew_too(held, api):
     assert "Your progress" in page.text
     drawn = set(jobs.glob("rtsource-job-*/report.html")) - before
     (own,) = [path for path in drawn if path.read_bytes() == page.content]
+    trying = {"protocols": ["shaped.toml"], "sessions": [held[2].name]}
+    bench = api.post("/jobs/bench", json=trying).json()
     assert api.post("/person/erasure", json=who).status_code == 200
+    assert api.get(f"/jobs/{bench['id']}").status_code == 404
     assert not own.exists()
     assert api.get("/person", params=who).status_code == 404
 

@@ -50,8 +50,8 @@ def session_runner(
     record = session.record
     if record.study is not None and blinding is None:
         raise DataError(
-            f"{session.folder.name} belongs to a study, and replaying it takes its arm, which that "
-            "would reveal. Give the study's key with `key=`."
+            f"{session.folder.name} belongs to a study, and a replay would reveal its arm. "
+            "Give the study's key with `key=`."
         )
     config = session_config(session).trusting(trust_code)
     positions = {name: np.array(at) for name, at in (record.positions or {}).items()}

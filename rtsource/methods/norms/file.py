@@ -43,6 +43,8 @@ class NormsDetails(Settings):
         The youngest and the oldest, if ages were given.
     left_out
         Why any recording was not used.
+    session_ids
+        Of the sessions that they were made from, so that erasing a person can name these norms.
     """
 
     version: int = NORMS_VERSION
@@ -53,6 +55,7 @@ class NormsDetails(Settings):
     people: dict[EyesState, int] = Field(min_length=1)
     ages: tuple[PositiveFloat, PositiveFloat] | None = None
     left_out: tuple[str, ...] = ()
+    session_ids: tuple[str, ...] = ()
 
     def amplifier_in_words(self) -> str:
         """Return the amplifier's name and its rates."""

@@ -76,6 +76,11 @@ def describe_value(protocol: Config, accounts: Sequence[Account] = ()) -> str:
         source += f", in {feedback.levels} steps"
     pace = f"every {feedback.update_s:g} s" if feedback.update_s else "continuously"
     sentences = [f"The value is {source}, and is updated {pace}."]
+    if feedback.recentre:
+        sentences.append(
+            "The feature, its scale and its threshold count from its level at rest, which is "
+            "measured in each calibration, baseline and rest."
+        )
     if feedback.delay_s:
         sentences.append(f"It is delayed by a further {feedback.delay_s:g} s.")
     sentences.append(describe_display(protocol, accounts))

@@ -4,7 +4,7 @@ import secrets
 import shutil
 import tempfile
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -39,12 +39,27 @@ class JobState(Reply):
 
 
 class Job:
-    """One child process. ``folder`` is its own, for what is not kept in the library."""
+    """One child process.
+
+    Attributes
+    ----------
+    folder
+        Its own, for what is not kept in the library.
+    sessions
+        The names of those that its result shows. Erasing one of them drops the job.
+    """
 
     def __init__(
-        self, state: JobState, task: Task, folder: Path, *, when_over: Callable[[], None]
+        self,
+        state: JobState,
+        task: Task,
+        folder: Path,
+        *,
+        when_over: Callable[[], None],
+        sessions: Collection[str] = (),
     ) -> None:
         self.state = state
+        self.sessions = frozenset(sessions)
         self._when_over = when_over
         self.folder = folder
         self._over = threading.Event()
@@ -114,7 +129,9 @@ class Jobs:
             raise NotFoundError(f"There is no job {job_id!r}. Only the last {MAX_KEPT} are kept.")
         return self._jobs[job_id]
 
-    def start(self, kind: JobKind, title: str, task: Task) -> Job:
+    def start(
+        self, kind: JobKind, title: str, task: Task, *, sessions: Collection[str] = ()
+    ) -> Job:
         """Start a task at once."""
         with self._changing:
             running = [state for state in self.states() if state.status == "running"]
@@ -134,7 +151,8 @@ class Jobs:
             if kind == "training":
                 self._write_note(state)
             folder = Path(tempfile.mkdtemp(prefix="rtsource-job-"))
-            job = Job(state, task, folder, when_over=partial(self._remove_note, state.id))
+            when_over = partial(self._remove_note, state.id)
+            job = Job(state, task, folder, when_over=when_over, sessions=sessions)
             self._jobs[state.id] = job
             return job
 
@@ -147,6 +165,14 @@ class Jobs:
             if self[job_id].state.status == "running":
                 raise ConflictError("This job is still running. Cancel it first.")
             self._forget(job_id)
+
+    def forget_about(self, sessions: Collection[str]) -> None:
+        """Cancel the jobs that may show any of these sessions, and delete their folders."""
+        with self._changing:
+            for job_id, job in list(self._jobs.items()):
+                # A report may be of a person or a study, and does not say which sessions it has.
+                if job.state.kind == "report" or not job.sessions.isdisjoint(sessions):
+                    self._forget(job_id)
 
     def close(self) -> None:
         """Cancel every job, and delete their folders."""

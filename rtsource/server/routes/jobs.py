@@ -69,7 +69,7 @@ def export_session(job: ExportJob, context: Context) -> JobState:
     export = partial(
         tasks.export, session, job.format, context.library.exports.folder / job.session
     )
-    return context.jobs.start("export", title, export).state
+    return context.jobs.start("export", title, export, sessions=[job.session]).state
 
 
 @router.get("/jobs/{job}")

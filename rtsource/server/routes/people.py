@@ -191,11 +191,7 @@ def forget_in_service(parts: Parts, participant: str, sessions: list[str]) -> No
     """Drop what the running service holds of a person who is being erased."""
     parts.service.forget(participant)
     parts.readings.forget()
-    for job in parts.jobs.states():
-        # A job that drew a page keeps it in a temporary folder, and does not say whose it is.
-        if job.kind == "report" or job.title.partition(" as ")[0] in sessions:
-            parts.jobs[job.id].cancel()
-            parts.jobs.dismiss(job.id)
+    parts.jobs.forget_about(sessions)
 
 
 def _told(belongings: erasure.Belongings) -> PersonErasure:

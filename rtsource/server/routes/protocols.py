@@ -19,11 +19,11 @@ from rtsource.methods.registry import model_kinds
 from rtsource.server import drafts
 from rtsource.server.background import tasks
 from rtsource.server.background.jobs import JobState
-from rtsource.server.context import Context, Parts
+from rtsource.server.context import Context
 from rtsource.server.errors import ConflictError, NotFoundError
 from rtsource.server.routes.library import page_of_job
 from rtsource.server.schema import Body, Name
-from rtsource.store.reader import read_record
+from rtsource.store.opening import refuse_if_sealed
 
 router = APIRouter(tags=["protocols"])
 
@@ -138,9 +138,12 @@ def bench_protocols(job: BenchJob, context: Context) -> JobState:
     }
     for kind, name in job.models.items():
         options[kind] = context.library.find("models", name)
-    recordings = [_outside_any_study(name, context) for name in job.sessions]
+    recordings = [context.library.sessions[name] for name in job.sessions]
+    for folder in recordings:
+        refuse_if_sealed(folder, what="the bench")  # at once, too
     task = partial(tasks.bench, recordings, configs, options)
-    return context.jobs.start("bench", f"Bench of {', '.join(job.protocols)}", task).state
+    title = f"Bench of {', '.join(job.protocols)}"
+    return context.jobs.start("bench", title, task, sessions=job.sessions).state
 
 
 @router.get("/jobs/{job}/page", response_class=HTMLResponse)
@@ -160,11 +163,3 @@ def _template(name: str, kind: Literal["preset", "example"]) -> Template:
 def _text_of(path: Path) -> ProtocolText:
     version = drafts.version_of(path)
     return ProtocolText(id=path.name, toml=read_config_text(path), version=version)
-
-
-def _outside_any_study(name: str, context: Parts) -> Path:
-    """The bench shows the true feature of its recordings, which a study must keep hidden."""
-    folder = context.library.sessions[name]
-    if read_record(folder).study:
-        raise ConfigError(f"{name} belongs to a study. Choose sessions from outside any study.")
-    return folder

@@ -17,6 +17,9 @@ from rtsource.study.ledger.design import AFTER
 from rtsource.study.ledger.enrolment import Enrolment
 from rtsource.study.study import Study
 
+_MOST_UNRECEIVED = 0.05
+"""Past this share of a session's feedback, the report says that nothing received it."""
+
 
 @dataclass(frozen=True)
 class SessionResult:
@@ -166,6 +169,13 @@ def _read_person(study: Study, course: Course, warnings: list[str]) -> PersonRes
     recorded_gains = Gains()
     for visit in scored.visits:
         session = sessions[visit.number]
+        delivered = visit.account.delivered
+        if delivered and delivered.unreceived_s > _MOST_UNRECEIVED * delivered.feedback_s:
+            warnings.append(
+                f"Session {visit.number} of {enrolment.id}: nothing was receiving the feedback for "
+                f"{delivered.unreceived_s / delivered.feedback_s:.0%} of its time. The outcomes "
+                "include that time, as they do in every arm."
+            )
         trace = read_trace(session)
         segments = visit.segments
         gains = visit.gains

@@ -13,6 +13,7 @@ from rtsource.core.events import Marker, markers_named
 from rtsource.io.annotations import PAUSE
 from rtsource.io.recording import Recording
 from rtsource.methods.amica.maths.model import NO_OWNER, Owners
+from rtsource.store.opening import refuse_if_sealed
 from rtsource.store.reader import is_session, read_session
 from rtsource.store.recording import protocol_markers
 
@@ -27,6 +28,8 @@ def find_owners(
     recordings: Sequence[Recording], states: Mapping[str, Sequence[str]]
 ) -> tuple[list[Owners], list[str]]:
     """Return the state of each recording's samples, and a warning if states overlap."""
+    for recording in recordings:
+        refuse_if_sealed(recording.path, what="telling its states apart")
     periods = [labelled_periods(recording) for recording in recordings]
     _check_labels(states, [period for own in periods for period in own])
     owners = []

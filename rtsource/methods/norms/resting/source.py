@@ -13,6 +13,7 @@ from rtsource.io.formats.bids_names import entities
 from rtsource.io.recording import Recording
 from rtsource.methods.norms.settings import Eyes, EyesState, eyes_in_words
 from rtsource.protocol.settings import SCORED_KINDS
+from rtsource.store.opening import refuse_if_sealed
 from rtsource.store.reader import RecordedSession, is_session, read_session
 
 _REACTION_S = 1.0  # it takes this long to open or close the eyes when told to
@@ -36,6 +37,8 @@ class RestingSource:
     ----------
     participant, amplifier, date
         As a session or a BIDS name gives them; empty if they are not known.
+    session_id
+        Empty unless it is a session.
     notes
         What the reader of a page should know about the choice of periods.
     """
@@ -45,6 +48,7 @@ class RestingSource:
     participant: str = ""
     amplifier: str = ""
     date: str = ""
+    session_id: str = ""
     notes: tuple[str, ...] = ()
 
 
@@ -54,18 +58,21 @@ def open_resting(raw: RawLike, reader: Reader, eyes: Eyes | None) -> RestingSour
     If it states the eyes, ``eyes`` chooses among its periods. Otherwise it states them.
     """
     recording = reader.model_copy(update={"start_s": None, "stop_s": None}).one(raw)
+    refuse_if_sealed(recording.path, what="its spectra")
     if recording.path and is_session(recording.path):
         session = read_session(recording.path)
         periods, notes = _periods_of_session(session)
         participant = session.record.participant
         amplifier = "" if session.record.recording else session.record.header.name
         date = session.record.started.partition("T")[0]
+        session_id = session.record.id or session.record.started
     else:
         periods = _periods_of_file(recording)
         notes = []
         participant = entities(recording.path).get("sub", "") if recording.path else ""
         amplifier = ""
         date = ""
+        session_id = ""
     periods = _within_the_part(periods, recording, reader)
     return RestingSource(
         recording=recording,
@@ -73,6 +80,7 @@ def open_resting(raw: RawLike, reader: Reader, eyes: Eyes | None) -> RestingSour
         participant=participant,
         amplifier=amplifier,
         date=date,
+        session_id=session_id,
         notes=tuple(notes),
     )
 
@@ -87,11 +95,6 @@ def _periods_of_session(session: RecordedSession) -> tuple[list[Period], list[st
         if len(resting) < len(blocks):
             notes.append("This is a training session. Only its baselines and rests are assessed.")
         return stated or resting, notes
-    if session.sealed:
-        raise DataError(
-            f"{session.folder.name} has no block of rest, and what happened during its feedback "
-            "is sealed until its study is unblinded. Record one with the preset 'assessment'."
-        )
     whole = [Period("not stated", 0, session.n_samples)]
     note = "This session has no block of rest, so it is assessed as it is, with its feedback on."
     return [period for period, _ in blocks] or whole, [note]

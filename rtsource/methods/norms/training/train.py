@@ -102,6 +102,7 @@ def train_norms(
         people={eyes: len(group.densities) for eyes, group in groups.items()},
         ages=(min(ages), max(ages)) if ages else None,
         left_out=tuple(left_out),
+        session_ids=tuple(sorted(source.session_id for source in sources if source.session_id)),
     )
     return to_model_file(
         Norms("the norms", channels, details, groups),
