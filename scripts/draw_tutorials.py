@@ -26,6 +26,7 @@ DRAWN_S = 12
 PICTURES = {  # each one's file, and in a report, its number
     "first-session": {"first-session-report": ("p01.html", 0)},
     "own-protocol": {"own-protocol": ("mu.png", None)},
+    "bench": {"bench-steps": ("both.html", 0), "bench-power": ("both.html", 1)},
     "read-the-evidence": {
         "evidence-nothing": ("nothing.html", 0),
         "evidence-raised": ("raised.html", 0),

@@ -11,6 +11,7 @@ from tests.commands import succeed
 from tests.conftest import ROOT
 from tests.manual import SHELLS, blocks, command_lines, follow
 from tests.mirror import mirror
+from tests.trying.made_up import fewer_repeats  # noqa: F401
 
 TUTORIALS = ROOT / "docs" / "tutorials"
 
@@ -38,6 +39,15 @@ def test_the_first_two_work_one_after_the_other_in_one_folder(tutorial, rig):
     (folder,) = rig.out.glob("*_p02")
     labels = [marker.label for marker in read_session(folder).markers]
     assert [label for label in labels if label.startswith("cue")] == ["cue first", "cue second"]
+
+
+@pytest.mark.usefixtures("fewer_repeats")
+def test_trying_a_protocol_on_the_bench(tutorial):
+    printed = tutorial("bench")
+    assert re.search(r"^draft .* Tricks that pay: closing the eyes", printed, re.MULTILINE)
+    assert re.search(r"^better .* None of the tricks that were tried pays", printed, re.MULTILINE)
+    draft_s, better_s = re.findall(r"follows the brain after ([\d.]+) s", printed)[1:]
+    assert float(better_s) < 1 < 2 < float(draft_s)
 
 
 def test_reading_the_evidence(tutorial):

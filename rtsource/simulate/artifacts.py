@@ -47,8 +47,9 @@ class Artifact(NamedTuple):
         if self.pace != "held":
             ages_s -= jitters_s
         if self.kind == "muscle":
-            is_tense = ((ages_s > 0) & (ages_s < _MUSCLE_LASTS_S[self.pace])).any(axis=1)
-            courses = is_tense[:, np.newaxis] * _muscle_noise(n_samples, signal, rng)
+            is_in_burst = (ages_s > 0) & (ages_s < _MUSCLE_LASTS_S[self.pace])
+            is_tense = is_in_burst.any(axis=1, keepdims=True)
+            courses = is_tense * _muscle_noise(n_samples, signal, rng)
         else:
             courses = self._course(ages_s, rng)[:, np.newaxis]
         return np.asarray(1e-6 * self.size_uv * courses * pattern)

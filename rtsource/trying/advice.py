@@ -313,7 +313,7 @@ def _has_share(config: Config) -> bool:
 def _window_key(config: Config) -> str:
     """Return the keys that set how long the trained features are averaged; empty if none does."""
     trained = with_inputs(config, config.trained_features)
-    tables = [
+    tables: list[tuple[str, object]] = [
         (table.key, table.kind)
         for table in feature_tables(config)
         if trained & table.kind.definitions(table.name).keys()

@@ -152,7 +152,8 @@ def _step_times_s(stretch: Stretch, watch_s: float, hold_s: float, number: int) 
 def _play_both_ways(stretch: Stretch, planted: Samples, steps_s: Floats) -> tuple[Course, Course]:
     """Play a run whose change comes on at the first step, and one whose change goes off then."""
     times_s = np.arange(stretch.start, stretch.stop) / stretch.signal.sfreq
-    is_on = stretch.faded(np.searchsorted(steps_s, times_s, "right") % 2.0)
+    n_steps_so_far = np.searchsorted(steps_s, times_s, "right")
+    is_on = stretch.faded((n_steps_so_far % 2).astype(float))
     return stretch.play(planted * is_on), stretch.play(planted * (1 - is_on))
 
 

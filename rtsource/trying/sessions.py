@@ -177,7 +177,7 @@ def _empty_trace(config: Config, n_endless: int) -> Trace:
         protocol=config,
         columns={"value": nothing, "reward": nothing, "valid": nothing, "input_valid": nothing + 1},
         features={},
-        time_s=_STEP_S * np.arange(1, start + 1),
+        time_s=_STEP_S * np.arange(1, start + 1, dtype=np.float64),
         step_s=np.full(start, _STEP_S),
         running=np.ones(start, bool),
         tense=np.zeros(start, bool),

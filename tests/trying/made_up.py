@@ -2,9 +2,13 @@
 
 from functools import cache
 
+import joblib
+import pytest
+
 import rtsource
 from rtsource.config.load import load_config
 from rtsource.interface.arguments import Reader
+from rtsource.trying import findings, power
 from rtsource.trying.playback import Playback
 
 CAP = ("Fp1", "Fz", "Pz", "Oz")
@@ -33,3 +37,15 @@ def protocol(*, window_s=1.0, feedback_s=60, eyes=None, **feedback):
 
 def play(config, raw=None, **options):
     return Playback(Reader().one(raw or eeg()), load_config(config), {}, **options)
+
+
+@pytest.fixture
+def fewer_repeats(monkeypatch):
+    """Have the bench plant few steps and draw few studies, in this process."""
+    monkeypatch.setattr(joblib, "cpu_count", lambda: 1)
+    monkeypatch.setattr(findings, "_STEPS_FOR_ALL", 1)
+    monkeypatch.setattr(findings, "_STEPPING_FOR_ALL_S", 1)
+    monkeypatch.setattr(findings, "_LEAST_STEPPING_S", 1)
+    monkeypatch.setattr(findings, "_SESSIONS_FOR_ALL", 1)
+    monkeypatch.setattr(power, "N_STUDIES", 200)
+    monkeypatch.setattr(power, "N_STUDIES_ON_CURVE", 10)

@@ -5,19 +5,10 @@ import tomli_w
 
 import rtsource
 from rtsource.core.plain import without_unset
-from rtsource.trying import findings, power
 from tests.commands import refusal, result, succeed
-from tests.trying.made_up import eeg, protocol
+from tests.trying.made_up import eeg, fewer_repeats, protocol  # noqa: F401
 
-
-@pytest.fixture(autouse=True)
-def _fewer_repeats(monkeypatch):
-    monkeypatch.setattr(findings, "_STEPS_FOR_ALL", 1)
-    monkeypatch.setattr(findings, "_STEPPING_FOR_ALL_S", 1)
-    monkeypatch.setattr(findings, "_LEAST_STEPPING_S", 1)
-    monkeypatch.setattr(findings, "_SESSIONS_FOR_ALL", 1)
-    monkeypatch.setattr(power, "N_STUDIES", 200)
-    monkeypatch.setattr(power, "N_STUDIES_ON_CURVE", 10)
+pytestmark = pytest.mark.usefixtures("fewer_repeats")
 
 
 @pytest.fixture
