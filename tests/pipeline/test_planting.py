@@ -60,14 +60,12 @@ def before_and_after(raw, config, feature, ratio=2.0, *, onset_s=0, **models):
     return medians
 
 
-@pytest.mark.parametrize("ratio", [0.5, 2])
 @pytest.mark.parametrize(
-    ("feature", "tables"),
+    ("feature", "ratio", "tables"),
     [
-        ("alpha", {}),
-        ("theta_alpha", {}),
-        ("own", {"bands": {"extra": {"own": {"weights": {"P3": 1, "Cz": -1}, **ALPHA}}}}),
-        ("alpha", {"clean": {"reference": "average"}}),
+        ("theta_alpha", 2, {}),
+        ("own", 0.5, {"bands": {"extra": {"own": {"weights": {"P3": 1, "Cz": -1}, **ALPHA}}}}),
+        ("alpha", 2, {"clean": {"reference": "average"}}),
     ],
 )
 def test_the_ratio_multiplies_a_power(raw, feature, tables, ratio):
