@@ -1,6 +1,14 @@
+import numpy as np
 import pytest
 
+from rtsource.core.signal import Signal
+from rtsource.engine.spec import SessionSpec
 from rtsource.io.tables import read_table
+from rtsource.results.segments import measure_segments
+from rtsource.results.trace import read_trace
+from rtsource.store.reader import read_session
+from rtsource.study.learner import STEP_S, Learner
+from rtsource.study.rehearsal import _hold_session
 from tests.commands import result, succeed
 from tests.study.studies import Lab
 
@@ -32,6 +40,39 @@ def test_the_report_finds_a_difference_only_if_people_learn(tmp_path, learning):
     page = (tmp_path / "study.html").read_text(encoding="utf-8")
     assert ("The real arm regulated better" if learning else "No difference between") in page
     assert "simulated rehearsal" in page
+    assert "tests the procedure, and not the protocol" in page
     blocks = read_table(tmp_path / "blocks.csv")
     assert len(blocks.rows) == 10 * 2 * 3
     assert dict(zip(blocks.texts("participant"), blocks.texts("arm"), strict=True)) == arms
+
+
+@pytest.mark.parametrize(("is_real", "least", "most"), [(True, 1.0, 1.5), (False, 0.0, 0.3)])
+def test_a_learner_who_allows_for_a_long_delay_learns_only_from_real_feedback(is_real, least, most):
+    rng = np.random.default_rng(0)
+    learners = [Learner(1.0, rng) for _ in range(10)]
+    for learner in learners:
+        learner.allow_for(6.0, longest_trial_s=60)
+        efforts = [0.0] * round(6 / STEP_S)
+        for _ in range(round(300 / STEP_S)):
+            efforts.append(learner.effort("feedback"))
+            late_effort = efforts.pop(0)
+            learner.see([0.5 + 0.2 * late_effort * is_real + rng.normal(scale=0.2)])
+    assert least <= np.mean([learner.skill for learner in learners]) <= most
+
+
+def test_a_simulated_person_learns_to_raise_a_coherence(tmp_path):
+    config = {
+        "stream": {"block_s": 0.1},
+        "features": {"own": {"measure": "coherence", "channels": ["P3", "P4"], "band_hz": [8, 12]}},
+        "feedback": {"feature": "own", "scale": "personal"},
+        "blocks": [{"kind": "baseline", "duration_s": 30}, {"kind": "feedback", "duration_s": 150}],
+    }
+    folder = _hold_session(
+        SessionSpec(stream="simulation", config=config, out=tmp_path),
+        blinding=None,
+        learner=Learner(1.0, np.random.default_rng(0)),
+        rng=np.random.default_rng(0),
+        cap=Signal(100.0, ("Fz", "P3", "P4", "Oz")),
+    )
+    last_fifth = measure_segments(read_trace(read_session(folder)))[-1]
+    assert last_fifth.feature.mean > last_fifth.reference.mean + 0.2

@@ -137,7 +137,7 @@ def test_tension_as_the_protocol_ends_does_not_cost_the_rest_of_the_recording():
     muscle = 15e-6 * np.random.default_rng(0).normal(size=raw.n_times)
     raw.apply_function(lambda own: own + muscle * (abs(raw.times - 38) < 4))
     course = play(protocol(feedback_s=20), raw, to_the_end=True).plain
-    assert not course.part(3800, 4000).is_clean.any()
+    assert course.part(3900, 4000).lost_to[-1] == "muscle tension"
     assert course.part(5500, 8000).is_clean.all()
 
 
