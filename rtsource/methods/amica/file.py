@@ -29,7 +29,7 @@ CANNOT_TELL = "cannot tell"
 _WARNING_OF_CAUSE = {
     "recording": "mostly follows the file, as it would for two runs of one task. To show that it "
     "is a state, alternate the states within a recording. If the runs are of one task, train with "
-    "the option --same-task.",
+    "`same_task=True`.",
     "time": "mostly follows time, as a drift of the cap would. Do not take it for a state.",
 }
 

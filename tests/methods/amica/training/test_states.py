@@ -86,7 +86,7 @@ def test_runs_that_are_said_to_be_of_one_task_may_differ_by_any_amount():
     first = recording_of(in_turns(4, 60))
     gains = [1, 1, 3, 1, 0.3, 1, 4, 1]
     second = Recording.from_volts(SIGNAL, recording_of(in_turns(4, 60), seed=2).volts() * gains)
-    assert "--same-task" in caveat(train(first, second).manifest)
+    assert "`same_task=True`" in caveat(train(first, second).manifest)
     model = train(first, second, same_task=True)
     assert auc_in_new_data(model) > 0.97
     assert caveat(model.manifest) == ""
