@@ -7,7 +7,7 @@ from rtsource.server.errors import ConflictError
 
 
 class EndlessJob:
-    def __init__(self, state, task, folder, *, when_over):
+    def __init__(self, state, task, folder, *, when_over, sessions):
         self.state = state
         self.folder = folder
         self._when_over = when_over
