@@ -38,7 +38,7 @@ def design_cfir(
     as EEG roughly is, so that no calibration is needed. A least-squares estimate is too small, so
     the taps are then scaled to pass the band's power in full.
     """
-    grid_hz = np.fft.fftfreq(round(sfreq / _GRID_HZ), 1 / sfreq)
+    grid_hz = np.fft.fftfreq(round(sfreq / _GRID_HZ), 1 / sfreq).astype(float)
     band_grid_hz = grid_hz[(grid_hz >= band_hz[0]) & (grid_hz <= band_hz[1])]
     if spectrum is None:
         hz = np.unique(abs(grid_hz))

@@ -144,6 +144,7 @@ class Controller:
         self._rule = self._make_rule(settings, feature_names)
         self._delay = DelayLine(round(settings.delay_s * sfreq)) if settings.delay_s else None
         self._bridge = Bridge(settings.bridge_s, sfreq)
+        self._rule_is_rewarding = False
         self.inputs = self._rule.inputs
         self.also_trained = tuple[str, ...]()
         self.phase_control: PhaseControl | None = None
