@@ -125,7 +125,7 @@ def test_a_preset_is_copied_mended_saved_and_tried_on_its_page(service, site, ta
     quick = SHORT.replace('until = "command"', "duration_s = 2") + "[stream]\nblock_s = 0.1\n"
     editor.fill(quick)
     expect(page.get_by_role("list", name="Timeline").get_by_role("listitem")).to_have_count(5)
-    page.get_by_role("button", name="Save").click()
+    page.get_by_role("button", name="Save", exact=True).click()
     expect(page.locator("#draft-state")).to_have_text("Saved")
     assert (folder / "my-smr.toml").read_text(encoding="utf-8") == quick
 
