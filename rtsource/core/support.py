@@ -17,11 +17,9 @@ class Support:
     Attributes
     ----------
     channels
-        The electrodes.
+        The electrodes at which the gate looks for artifacts.
     band_hz
-        The lowest and the highest frequency.
-    channels, band_hz
-        The electrodes, and the band. The gate looks for artifacts in these.
+        The lowest and the highest frequency at which it looks.
     weights
         A spatial filter, ``(n_channels, n_outputs)``. It is judged on its own output. With None,
         each channel is an output.
