@@ -158,7 +158,7 @@ class Session:
         Start a study's session anew, although the participant's last one could still go on.
     resume
         A session that was cut off, and is to go on as it began. If it is still running, and only
-        its holder has gone, it is taken over.
+        the program that started it has gone, it is taken over.
     trust_code
         Run the Python code that a study or a resumed session keeps.
     labels, unit, sfreq, montage

@@ -200,8 +200,9 @@ def _donors(proposal: Proposal) -> list[Donor]:
     n_sham = proposal.design.n_yoked
     if len(donors) < n_sham:
         logger.warning(
-            "There are fewer pilots (%d) than sham participants (%d), so an analyst who compares "
-            "their feedback could find the arm. One pilot for each prevents that.",
+            "There are fewer pilots (%d) than sham participants (%d), so some will get the "
+            "same feedback. Somebody who records the feedback outlet could tell the arm "
+            "by that. One pilot for each prevents it.",
             len(donors),
             n_sham,
         )

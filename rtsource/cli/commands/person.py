@@ -18,7 +18,7 @@ Code = Annotated[str, Argument(metavar="ID", help="The participant's code, such 
 SessionName = Annotated[
     Path, Argument(metavar="SESSION", help="The session's folder, or its name.")
 ]
-Date = Annotated[str | None, Option(metavar="YYYY-MM-DD", help="Its day, if not today.")]
+Date = Annotated[str | None, Option(metavar="YYYY-MM-DD", help="The date. By default it is today.")]
 
 
 def add_commands(commands: Commands) -> None:
@@ -153,7 +153,9 @@ def exclude(
     folder: Folder,
     participant: Code,
     session: SessionName,
-    reason: Annotated[str, Option(metavar="TEXT", help="Why. The person's report shows it.")],
+    reason: Annotated[
+        str, Option(metavar="TEXT", help="The reason, which the person's report will show.")
+    ],
 ) -> None:
     """Leave a session out of a person's results and of their shaping. It stays on disk."""
     rtsource.person_exclude(folder, participant, session, reason=reason)
@@ -168,7 +170,11 @@ def erase(
     folder: Folder,
     participant: Code,
     for_good: Annotated[
-        bool, Option("--for-good", help="Confirms it. Without this, it only says what would go.")
+        bool,
+        Option(
+            "--for-good",
+            help="Really erase. Without this, the command only lists what it would delete.",
+        ),
     ] = False,
     as_json: options.AsJson = False,
 ) -> None:
