@@ -166,11 +166,17 @@ def test_beats_are_found_in_a_real_ecg(data, polarity):
 
 
 def test_the_trainer_finds_the_artifacts_removes_them_and_learns_the_print():
-    scan = make_scan(duration_s=200, sfreq=SFREQ)
-    scanned = in_scanner(scan.eeg.volts(), SFREQ, scan_s=(0.0, 200.0), pulse=2)
-    model = train([replace(scan, eeg=as_recording(scan.eeg.signal.channels, scanned))])
-    assert "gradient artifact of 100 volumes, and the pulse" in model.manifest.details["notes"][0]
-    assert model.manifest.scores["r"] > train([scan]).manifest.scores["r"] - 0.08
+    # What the scanner costs in r varies by about 0.02 from one short scan to the next.
+    losses = []
+    for seed in range(3):
+        scan = make_scan(seed, duration_s=200, sfreq=SFREQ)
+        scanned = in_scanner(scan.eeg.volts(), SFREQ, scan_s=(0.0, 200.0), pulse=2)
+        model = train([replace(scan, eeg=as_recording(scan.eeg.signal.channels, scanned))])
+        note = model.manifest.details["notes"][0]
+        assert "gradient artifact of 100 volumes, and the pulse" in note
+        assert model.manifest.scores["r"] > 0.77
+        losses.append(train([scan]).manifest.scores["r"] - model.manifest.scores["r"])
+    assert np.mean(losses) < 0.08
 
 
 def test_the_artifacts_are_removed_on_both_sides_of_a_gap_and_the_run_is_kept():

@@ -18,6 +18,7 @@ from rtsource.quality.settings import LEAST_VOLUMES, ScannerSettings
 _WORKING_SFREQ = 500.0
 _REPEATING_SHARE = 0.6
 _PROBED_VOLUMES = 8
+_OFFSET_S = 2.0
 _LEAST_TRIGGERS = 2 * LEAST_VOLUMES
 
 
@@ -128,6 +129,10 @@ def _read_decimated(recording: Recording, signal: Signal, step: int, first_sampl
     parts = []
     for start, rows in recording.chunks():
         volts = np.nan_to_num(rows.take(columns, axis=1) * to_volts, posinf=0, neginf=0)
+        if start == 0:
+            # The filter takes its first sample for the amplifier's offset. Within a volume, a
+            # sample is millivolts away from that, which would take seconds to fade.
+            limit.process(volts[: signal.n_samples(_OFFSET_S)].mean(axis=0, keepdims=True))
         first_kept = -(first_sample + start) % step
         parts.append(limit.process(volts)[first_kept::step].copy())
     return np.concatenate(parts)
