@@ -3,13 +3,16 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache, cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
-import scipy  # which loads scipy.sparse at its first use
 from numpy.typing import NDArray
 
 from rtsource.core.signal import Floats
 from rtsource.head.template import template_array
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 NO_REGION = -1
 
@@ -51,18 +54,22 @@ class Cortex:
         return len(self.positions_mm)
 
     @cached_property
-    def adjacency(self) -> "scipy.sparse.csr_array":
+    def adjacency(self) -> "csr_array":
         """1 where two sources share an edge."""
+        from scipy.sparse import csr_array  # which a session's holder does without
+
         starts = self.triangles.ravel()
         ends = np.roll(self.triangles, 1, axis=1).ravel()
         shape = (self.n_sources, self.n_sources)
-        edges = scipy.sparse.csr_array((np.ones(len(starts)), (starts, ends)), shape=shape)
+        edges = csr_array((np.ones(len(starts)), (starts, ends)), shape=shape)
         return ((edges + edges.T) > 0).astype(float)
 
     @cached_property
-    def laplacian(self) -> "scipy.sparse.csr_array":
+    def laplacian(self) -> "csr_array":
         """Adjacency minus degree, unscaled. Its eigenvalues lie in about [-9, 0]."""
-        return (self.adjacency - scipy.sparse.diags_array(self.adjacency.sum(axis=1))).tocsr()
+        from scipy.sparse import diags_array
+
+        return (self.adjacency - diags_array(self.adjacency.sum(axis=1))).tocsr()
 
     def region_of(self, source: int) -> str:
         """Return the name of a source's region; ``medial_wall`` if it has none."""

@@ -6,7 +6,7 @@ from rtsource.config.load import load_config
 from rtsource.engine.record.recorded import OfflineSession, SessionFacts
 from rtsource.engine.record.replay_results import table_columns, table_row
 from rtsource.pipeline.jobs import InlineWorker
-from rtsource.pipeline.plan import make_plan
+from rtsource.pipeline.plan import make_plan, read_models
 from rtsource.pipeline.runner import Runner
 
 
@@ -29,5 +29,7 @@ def outputs(recording, models=None, chunk=1000, **config):
     return table, runner.take_events()
 
 
-def begin_session(out, recording, **config):
-    return OfflineSession(out, make_runner(recording, **config), SessionFacts(recording.header))
+def begin_session(out, recording, model_paths=None, **config):
+    model_paths = model_paths or {}
+    runner = make_runner(recording, read_models(model_paths), **config)
+    return OfflineSession(out, runner, SessionFacts(recording.header, models=model_paths))

@@ -41,9 +41,17 @@ def replay(raw, config):
     return dict(zip(replayed.ch_names, replayed.get_data(), strict=True))
 
 
-def run(microvolts, config):
+def as_raw(microvolts):
     info = mne.create_info(list(CAP), SFREQ, "eeg")
-    return replay(mne.io.RawArray(1e-6 * microvolts.T, info, verbose="error"), config)
+    return mne.io.RawArray(1e-6 * microvolts.T, info, verbose="error")
+
+
+def run(microvolts, config):
+    return replay(as_raw(microvolts), config)
+
+
+def with_alpha(microvolts):
+    return microvolts + np.outer(sine(10, 12, microvolts), np.linspace(0.2, 1, len(CAP)))
 
 
 def band_power(microvolts, band_hz, window_s, sfreq):
@@ -200,12 +208,33 @@ def test_an_own_function_gets_the_window_in_volts():
     assert np.nanmedian(spread) == pytest.approx(np.sqrt(16 + 50), rel=0.05)
 
 
+@pytest.fixture(scope="module")
+def norms(tmp_path_factory):
+    path = tmp_path_factory.mktemp("norms") / "norms.npz"
+    people = [as_raw(with_alpha(noise(30, seed))) for seed in range(1, 11)]
+    rtsource.train_norms(people, out=path, eyes="open")
+    return path
+
+
+def test_z_score_training_finds_a_person_near_the_norms_until_theta_is_planted(norms):
+    eeg = with_alpha(noise(30))
+    eeg[3750:, CAP.index("F3")] += sine(5.5, 8, eeg)[3750:]
+    replayed = rtsource.replay(as_raw(eeg), example("z-score"), norms=norms)
+    time_s, share, theta_z = replayed.get_data(["time_s", "near_norms", "theta_z"])
+    assert np.nanmean(share[time_s < 15]) == pytest.approx(0.68, abs=0.1)
+    assert abs(np.nanmean(theta_z[time_s < 15])) < 1
+    assert np.nanmedian(theta_z[time_s > 20]) > 2
+
+
 @pytest.mark.parametrize("path", sorted(FOLDER.glob("*.toml")), ids=lambda path: path.stem)
-def test_each_replays_bit_for_bit_and_reports(path, tmp_path, monkeypatch):
+def test_each_replays_bit_for_bit_and_reports(path, tmp_path, monkeypatch, request):
     monkeypatch.chdir(FOLDER)
-    values, eeg = tomllib.loads(path.read_text()), noise(36)
-    eeg += np.outer(sine(10, 12, eeg), np.linspace(0.2, 1, len(CAP)))
-    session = begin_session(tmp_path, recording(eeg, CAP), skip=["sources"], **values)
+    values = tomllib.loads(path.read_text())
+    eeg = with_alpha(noise(36))
+    models = {}
+    if path.stem == "z-score":
+        models["norms"] = request.getfixturevalue("norms")
+    session = begin_session(tmp_path, recording(eeg, CAP), models, skip=["sources"], **values)
     for start in range(0, len(eeg), 777):
         session.push(eeg[start : start + 777], np.arange(start, len(eeg))[:777] / SFREQ)
     session.close()

@@ -1,11 +1,13 @@
 import numpy as np
 import pytest
+from scipy.signal import welch
 
 from rtsource.core.signal import Signal
 from rtsource.engine.spec import SessionSpec
 from rtsource.io.tables import read_table
 from rtsource.results.segments import measure_segments
 from rtsource.results.trace import read_trace
+from rtsource.store.opening import read_recording
 from rtsource.store.reader import read_session
 from rtsource.study.learner import STEP_S, Learner
 from rtsource.study.rehearsal import _hold_session
@@ -76,3 +78,39 @@ def test_a_simulated_person_learns_to_raise_a_coherence(tmp_path):
     )
     last_fifth = measure_segments(read_trace(read_session(folder)))[-1]
     assert last_fifth.feature.mean > last_fifth.reference.mean + 0.2
+
+
+@pytest.mark.parametrize(
+    ("centre_hz", "direction"),
+    [(3.5, "down"), (4, "up"), (8, "down"), (12, "down"), (14.5, "up"), (15, "down")],
+)
+def test_a_simulated_person_regulates_the_trained_band_in_the_trained_direction(
+    tmp_path, centre_hz, direction
+):
+    config = {
+        "stream": {"block_s": 0.1},
+        "bands": {
+            "channels": ["P3"],
+            "extra": {"own": {"band_hz": [centre_hz - 1, centre_hz + 1]}},
+        },
+        "feedback": {"feature": "own", "direction": direction},
+        "blocks": [{"kind": "transfer", "duration_s": 12}],
+    }
+
+    def power_with(skill):
+        learner = Learner(0.0, np.random.default_rng(0))
+        learner.skill = skill
+        folder = _hold_session(
+            SessionSpec(stream="simulation", config=config, out=tmp_path / str(skill)),
+            blinding=None,
+            learner=learner,
+            rng=np.random.default_rng(0),
+            cap=Signal(100.0, ("Fz", "P3", "P4", "Oz")),
+        )
+        hz, power = welch(read_recording(folder).volts(["P3"])[100:, 0], 100, nperseg=400)
+        distance_hz = np.abs(hz - centre_hz)
+        return power[distance_hz <= 0.5].sum(), power[distance_hz > 6].sum()
+
+    within, beyond = np.divide(power_with(skill=1), power_with(skill=0))
+    assert within == pytest.approx({"up": 4, "down": 0.25}[direction], rel=0.25)
+    assert beyond == pytest.approx(1, abs=0.05)

@@ -9,9 +9,8 @@ import numpy as np
 import pytest
 
 import rtsource
-from rtsource.config.load import load_config
 from rtsource.core.errors import DataError
-from rtsource.study import donors, folders, rehearsal
+from rtsource.study import donors, folders
 from rtsource.study.ending import keep_end
 from rtsource.study.flow import read_courses
 from rtsource.study.ledger.design import Arm
@@ -194,16 +193,6 @@ def test_somebody_who_was_enrolled_elsewhere_keeps_the_draw_that_they_had_there(
         "place": 2,
         "drawn_after": [{"site": "A"}],
     }
-
-
-@pytest.mark.parametrize(
-    ("centre_hz", "rhythm"),
-    [(3.5, "delta"), (4, "theta"), (8, "alpha"), (12, "smr"), (14.5, "smr"), (15, "beta")],
-)
-def test_a_rehearsals_brain_regulates_the_rhythm_in_the_middle_of_the_band(centre_hz, rhythm):
-    bands = {"extra": {"own": {"band_hz": [centre_hz - 1, centre_hz + 1]}}}
-    config = load_config({"bands": bands, "feedback": {"feature": "own", "direction": "down"}})
-    assert rehearsal._handle(config) == (rhythm, -1)
 
 
 def test_no_function_trusts_stored_code_unless_it_is_told_to():

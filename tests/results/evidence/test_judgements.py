@@ -361,7 +361,7 @@ def test_a_trend_that_rests_on_suspect_visits_is_not_learning(measured, effects,
 def test_the_resting_level_is_a_trend_that_an_unknown_gain_could_explain(
     measured, feature, spectra, effect, named
 ):
-    usual = {"config": measured[1].feature.config, "is_ratio_scale": True, "has_known_gain": True}
+    usual = {"is_against_baseline": False, "is_ratio_scale": True, "has_known_gain": True}
     visits = visits_of(measured, [0, 0, 0])
     visits[2] = replace(visits[2], feature=SimpleNamespace(**usual | feature))
     levels = {n + 2: RestingLevel(0.2 * n, 2.0, spectrum) for n, spectrum in enumerate(spectra)}

@@ -182,16 +182,22 @@ def test_a_learner_keeps_more_of_an_effort_that_paid_the_more_it_trusts_the_feed
     skill = 0.0
     expected = None
     payoffs = []
+    trusts = set()
     for _ in range(40):
         trial = learner.effort("feedback") - learner.effort("transfer")
         assert (abs(trial), learner.effort("rest")) == (pytest.approx(0.6), 0)
         outcome = 0.5 + 0.5 * trial
-        for values in ([], [9], [9], [9], [outcome - 0.1], [outcome], [outcome + 0.1]):
+        # The first three steps are spent waiting, so their values must not count.
+        for values in ([], [9], [9], [outcome - 0.1], [outcome], [outcome + 0.1]):
             learner.see(values)
-        expected = outcome if expected is None else expected
+        if expected is None:
+            expected = outcome
         payoffs.append((outcome - expected) * np.sign(trial))
-        trust = max(sum(payoffs), 0) / (sum(map(abs, payoffs)) + 3)
-        skill = min(skill + 2 * trust**2 * payoffs[-1], 1.5)
+        standard_errors = sum(payoffs) / max(np.linalg.norm(payoffs), 0.1)
+        trust = np.clip((standard_errors - 1) / 1.5, 0, 1)
+        trusts.add(trust)
+        skill = np.clip(skill + 2 * trust * payoffs[-1], 0, 1.5 * trust)
         expected = 0.7 * expected + 0.3 * outcome
         assert learner.skill == pytest.approx(skill)
+    assert trusts > {0, 1}
     assert skill == 1.5

@@ -10,7 +10,6 @@ from typing import Annotated, TypeAlias
 
 import numpy as np
 import pywt
-import scipy  # which loads scipy.fft at its first use, so that the dashboard does without it
 from numpy.lib.stride_tricks import sliding_window_view
 from pydantic import AfterValidator
 
@@ -86,6 +85,8 @@ def _mix(weights: np.ndarray, part: np.ndarray) -> np.ndarray:
 
 def _welch_segments(series: np.ndarray, sfreq: float, top_hz: float) -> np.ndarray:
     """Return ``(n_series, n_segments, n_lines)``, scaled so that squares are densities."""
+    import scipy.fft  # which a session's holder does without
+
     length = round(_WELCH_S * sfreq)
     segments = sliding_window_view(series, length, axis=1)[:, :: length // 2]
     taper = np.hanning(length + 1)[:-1]
@@ -96,6 +97,8 @@ def _welch_segments(series: np.ndarray, sfreq: float, top_hz: float) -> np.ndarr
 
 def _morlet(series: np.ndarray, sfreq: float) -> Iterator[np.ndarray]:
     """Yield each wavelet's output once in every standard deviation of its envelope."""
+    import scipy.fft
+
     n_samples = series.shape[1]
     margin = round(3 * sfreq * MORLET_CYCLES / (2 * np.pi * min(MORLET_HZ)))
     length = scipy.fft.next_fast_len(n_samples + 2 * margin)

@@ -13,7 +13,6 @@ line in the logarithm of age, and the uncertainty of its slope counts too.
 from typing import NamedTuple
 
 import numpy as np
-import scipy  # which loads scipy.special at its first use
 
 from rtsource.core.signal import Floats
 
@@ -43,9 +42,11 @@ class Prediction(NamedTuple):
 
     def z(self, values: Floats) -> Floats:
         """Return the z-score of each of one person's values."""
+        from scipy.special import ndtri, stdtr  # which a session's holder does without
+
         t = (values - self.mean) / np.sqrt(self.variance)
-        tail = np.maximum(scipy.special.stdtr(self.degrees_of_freedom, -np.abs(t)), _SMALLEST_TAIL)
-        return np.asarray(-np.sign(t) * scipy.special.ndtri(tail))
+        tail = np.maximum(stdtr(self.degrees_of_freedom, -np.abs(t)), _SMALLEST_TAIL)
+        return np.asarray(-np.sign(t) * ndtri(tail))
 
 
 def predict(values: Floats, ages: Floats | None = None, age: float | None = None) -> Prediction:
@@ -88,7 +89,9 @@ def predict(values: Floats, ages: Floats | None = None, age: float | None = None
 
 def unusual_limit(n_measures: int) -> float:
     """Return the size that a z must pass to be unusual among so many, by Bonferroni's rule."""
-    return -float(scipy.special.ndtri(FALSE_ALARMS / 2 / max(n_measures, 1)))
+    from scipy.special import ndtri
+
+    return -float(ndtri(FALSE_ALARMS / 2 / max(n_measures, 1)))
 
 
 def left_out_z(values: Floats, ages: Floats | None = None) -> Floats:
