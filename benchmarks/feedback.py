@@ -177,8 +177,20 @@ def show_moving(each):
         found = each(moving, {p: (name, files) for p, files in (reported | steadied).items()})
         show_movement(name, {person: found[person] for person in reported})
         show_falls({person: found[person]["falls"] for person in steadied})
-        longest = people.runs("closed" if state == "closed" else "motor", everybody=True)
-        show_share({person: found[person]["reward"] for person in longest})
+        motor = people.runs("motor", everybody=True)
+        if state == "closed":
+            show_share(each(share_with_any_eyes, {p: (name, files) for p, files in motor.items()}))
+        else:
+            show_share({person: found[person]["reward"] for person in motor})
+
+
+def share_with_any_eyes(name, files):
+    """Nobody has 6 minutes with closed eyes. So the preset is played without asking for them."""
+    config = preset(name)
+    config["blocks"] = [block | {"eyes": None} for block in config["blocks"]]
+    playback = play(read(*files), config)
+    course = playback.plain.part(0, playback.recording.n_samples)
+    return course.reward[course.valid].mean()
 
 
 def show_movement(name, found):

@@ -72,9 +72,14 @@ class RewardBalance:
         """The share to reward now."""
         if self._owed_s >= 0:
             return self._share + self._owed_s / _CATCH_UP_S
+        return self._share * (1 - _MOST_CHANGE * self.excess)
+
+    @property
+    def excess(self) -> float:
+        """How far the rewards have been ahead for a minute: 0 if not, and 1 at the most."""
         _, owed_a_minute_ago_s = self._earlier[0]
         lasting_surplus_s = max(min(-self._owed_s, -owed_a_minute_ago_s), 0.0)
-        return self._share - lasting_surplus_s / _PAY_BACK_S
+        return lasting_surplus_s / self._most_surplus_s
 
     @property
     def shortfall(self) -> float:
@@ -107,9 +112,10 @@ class ShareThreshold:
     that time, among the moments that were open to a reward at all. If half of them were open, 60%
     of those must pass for 30% of the time to be rewarded.
 
-    That percentile runs a minute behind, so that a success is felt. A decline need not be felt for
-    so long. The more rewards are owed, the nearer the threshold moves to the same percentile of
-    the last 20 s, if that is easier.
+    That percentile runs a minute behind, so that a success is felt. After a lasting change it would
+    stay wrong for minutes. So the further the rewards are off their share, the nearer the threshold
+    moves to the same percentile of the last 20 s. Too few count at once, and too many only once
+    they have lasted for a minute.
 
     Attributes
     ----------
@@ -168,6 +174,8 @@ class ShareThreshold:
         limit_lately = self._lately.percentile(percent)
         if limit_lately < limit:
             limit += self.balance.shortfall * (limit_lately - limit)
+        elif limit_lately > limit:
+            limit += self.balance.excess * (limit_lately - limit)
         self.value = self._sign * limit
 
 

@@ -150,3 +150,12 @@ def test_a_share_follows_a_lasting_decline_before_its_past_has_changed():
     after = play(protocol, 60, alpha=rng.lognormal(sigma=0.2, size=3000))
     assert not any(f.reward for f in after[:500])
     assert np.mean([f.reward for f in after[2500:]]) == pytest.approx(0.3, abs=0.05)
+
+
+def test_a_share_follows_a_lasting_rise_once_that_has_been_felt_for_a_minute():
+    protocol = controller('feature = "alpha"\ndwell_s = 0')
+    rng = np.random.default_rng(0)
+    play(protocol, 180, alpha=rng.lognormal(sigma=0.2, size=9000))
+    after = play(protocol, 120, alpha=3 * rng.lognormal(sigma=0.2, size=6000))
+    assert np.mean([f.reward for f in after[:3000]]) > 0.99
+    assert np.mean([f.reward for f in after[5000:]]) < 0.35
