@@ -145,7 +145,10 @@ def _replay_afresh(
         results = run_replay(recorded, request.csv, progress=progress, keep_rows=keep_rows)
     results.summary["session"] = recorded.folder
     if config.shaped:
-        results.summary["shaping"] = config.shaped.reason
+        reason = config.shaped.reason
+        results.summary["shaping"] = reason
+        warnings = results.summary["warnings"]
+        results.summary["warnings"] = [text for text in warnings if text != reason]
     if config.blocks and not replay.runner.controller.finished:
         results.summary["warnings"].append("The recording ended before the protocol did.")
     return results

@@ -178,9 +178,10 @@ def _what_is_trained(regulation: Regulation, *, n_others: int) -> str:
 def _caption_of_changes(regulation: Regulation) -> str:
     reference = "rest" if regulation.comparison.reference_kinds else "the other parts of the visit"
     return (
-        f"Each bar compares practice with {reference} on the same day. Up is the direction that "
-        "you practise. A blue bar is a clear change that way. A grey one is not: it may be chance, "
-        "or have another cause. A thin line shows how much larger or smaller the change may be."
+        f"Each bar compares practice with {reference} on the same day. A bar points up if the "
+        "signal changed in the way that you practise. A blue bar is a clear change that way. A "
+        "grey one is not: it may be chance, or have another cause. A thin line shows how much "
+        "larger or smaller the change may be."
     )
 
 

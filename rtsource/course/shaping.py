@@ -147,7 +147,8 @@ def _judgement(shaping: ShapingSettings, last: PastVisit) -> str:
     if _is_good(shaping, last):
         return f"The last visit was good: {rewarded}, and {shaping.good_percent:g}% is enough."
     if _is_poor(shaping, last):
-        return f"The last visit was poor: {rewarded}, and {shaping.poor_percent:g}% is too little."
+        limit = f"{shaping.poor_percent:g}% or less"
+        return f"The last visit was poor: {rewarded}, and {limit} counts as poor."
     return (
         f"The last visit was neither good nor poor: {rewarded}, which lies between "
         f"{shaping.poor_percent:g}% and {shaping.good_percent:g}%."

@@ -24,7 +24,8 @@ def control_mistakes(config: Config, control: str) -> Iterator[str]:
         yield (
             f"The control {control} has {' and '.join(ours)}, and {real.label} has "
             f"{' and '.join(theirs)}, so their feedback would move differently. Give both the same "
-            "filter, window and delay."
+            "filter, window and delay. A band's keys for those are filter, smoothing_s or "
+            "window_s, and delay_s."
         )
     has_range = resolve_scale(feedback, starts_from_baseline(schedule)).range is not None
     if has_range or feedback.crossover is not None:

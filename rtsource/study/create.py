@@ -189,7 +189,8 @@ def _donors(proposal: Proposal) -> list[Donor]:
     if not donors:
         raise DataError(
             "A yoked sham has nothing to yoke to. Record pilot sessions with this protocol "
-            "and give them with `pilot=`, or use a control sham."
+            "and give them with `pilot=`. Or let the sham arm train another feature, with "
+            '`sham="control"` and `control=`.'
         )
     fakes = [donor.name for donor in donors if donor.simulated]
     if fakes and not proposal.simulated:

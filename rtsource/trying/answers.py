@@ -173,7 +173,21 @@ class Answers:
                 f"The power rests on fewer than {_FEW_PEOPLE} recordings, so it knows little of "
                 "how people differ. Give more people."
             )
+        if self.power:
+            yield from self._wrong_way_warning(self.power.study.effect)
         yield from dict.fromkeys(text for each in self.people for text in each.warnings)
+
+    def _wrong_way_warning(self, effect: float) -> Iterator[str]:
+        """The study's test is two-sided, so it also finds an effect that nobody hopes for."""
+        first_block = self.config.scored_blocks()[0]
+        direction = first_block.feedback_under(self.config.feedback).direction
+        effect_direction = "up" if effect > 1 else "down"
+        if effect != 1 and effect_direction != direction:
+            yield (
+                f"The protocol trains its feature {direction}, but an effect of {effect:g} moves "
+                f"it {effect_direction}. So this is the power to find that the real arm does worse "
+                f"than sham. For a change in the trained direction, give {1 / effect:.3g}."
+            )
 
     def summary(self) -> dict[str, Any]:
         """Return the figures as ``--json`` gives them."""

@@ -223,7 +223,7 @@ def _planned_study(keywords: dict[str, Any]) -> PlannedStudy | None:
         return None
     if asked["participants"] is None or asked["effect"] is None:
         raise ConfigError(
-            "The power needs both `participants=` and `effect=`, such as `participants=30` and "
-            "`effect=1.2`."
+            "The power needs both `participants=` and `effect=`. The effect is the ratio by which "
+            "you hope to change the trained power, such as 1.2 for a rise or 0.85 for a fall."
         )
     return checked(PlannedStudy, asked)

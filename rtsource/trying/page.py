@@ -217,7 +217,7 @@ def _add_power(page: Page, protocols: Sequence[Answers]) -> None:
         "Protocol",
         "Power",
         "People for 80%",
-        "Real less sham (SD)",
+        "Real minus sham (SD)",
         "Spread in an arm (SD)",
     ]
     rows = [

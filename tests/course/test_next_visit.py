@@ -4,6 +4,7 @@ import shutil
 
 import numpy as np
 import pytest
+import tomli_w
 
 import rtsource
 from rtsource.core.errors import ConfigError
@@ -15,6 +16,7 @@ from rtsource.results.account import read_account
 from rtsource.results.trace import read_trace
 from rtsource.store.amending import exclude_session
 from rtsource.store.reader import read_session
+from tests.commands import result
 from tests.course.courses import BLOCKS, shaped, visit
 from tests.results.made import block, page_of
 from tests.session.rig import PATIENCE_S
@@ -47,6 +49,16 @@ def test_each_threshold_is_its_percentile_of_that_days_own_baseline(held):
         (threshold,) = [e.threshold for e in session.events if e.kind == "baseline_done"]
         below = 100 * np.mean(baseline[np.isfinite(baseline)] < threshold)
         assert below == pytest.approx(percentile, abs=4)
+
+
+def test_a_replay_gives_the_reason_for_its_shaping_once(out, held, tmp_path):
+    recording = tmp_path / "day_raw.fif"
+    rtsource.read_raw(held[0]).save(recording, verbose="error")
+    protocol = tmp_path / "course.toml"
+    protocol.write_text(tomli_w.dumps(shaped()), encoding="utf-8")
+    found = result("replay", recording, "--config", protocol, "--participant", "P02", "--out", out)
+    assert "first visit" in found["shaping"]
+    assert found["shaping"] not in found["warnings"]
 
 
 def test_a_shaped_visit_replays_exactly_wherever_it_lies(held, tmp_path):

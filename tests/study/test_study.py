@@ -30,7 +30,9 @@ def lab(tmp_path):
 
 
 def test_a_study_with_nothing_to_yoke_to_is_refused_and_leaves_nothing(lab):
-    assert "nothing to yoke to" in refusal(*lab.creating())
+    message = refusal(*lab.creating())
+    assert "nothing to yoke to" in message
+    assert '--sham "control" and --control' in message
     assert not lab.folder.exists()
     assert not lab.key.exists()
 

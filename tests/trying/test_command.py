@@ -47,6 +47,14 @@ def test_the_json_and_the_page_of_two_protocols_side_by_side(folder):
         assert text in page
 
 
+@pytest.mark.parametrize(("effect", "is_warned"), [(1.25, True), (0.8, False)])
+def test_an_effect_against_the_trained_direction_is_named(effect, is_warned):
+    config = protocol(feedback_s=20, direction="down")
+    found = rtsource.bench(eeg(45), config, participants=10, effect=effect).summary()
+    advice = "worse than sham. For a change in the trained direction, give 0.8."
+    assert any(text.endswith(advice) for text in found["warnings"]) == is_warned
+
+
 def test_your_own_code_gets_every_answer_that_needs_no_planting(folder):
     (folder / "mine.py").write_text("def spread(samples, sfreq):\n    return samples.std()\n")
     own = {"spread": {"python": "mine.py:spread", "channels": ["Oz"], "window_s": 1}}
