@@ -481,12 +481,15 @@ class AnyMarker(Event):
         Its time on the session's clock.
     ago_s
         How long before the sample of this event the marker fell. It is negative if it fell later.
+    duration_s
+        How long it lasts. Only a recording's marker can have a duration.
     """
 
     label: str
     stream: str | None = None
     stamp: float | None = None
     ago_s: float = 0.0
+    duration_s: float | None = None
 
     def time_s(self, sfreq: float) -> float:
         """Return the EEG before it. A marker in an outage stands where the EEG stopped."""

@@ -94,7 +94,12 @@ def replay_recording(
         ago_s = boundary / sfreq - marker.onset_s
         inputs.append(
             MarkerHeard(
-                marker.label, label=marker.label, stamp=marker.onset_s, ago_s=ago_s, sample=boundary
+                marker.label,
+                label=marker.label,
+                stamp=marker.onset_s,
+                ago_s=ago_s,
+                duration_s=marker.duration_s or None,
+                sample=boundary,
             )
         )
     inputs.sort(key=lambda event: event.sample)

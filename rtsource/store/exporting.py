@@ -54,6 +54,9 @@ def export_session(
     session.choose_markers(markers)
     recording = session_recording(session)
     recording.log_warnings()
+    is_from_recording = bool(session.record.recording)
+    # Such a session is dated by its replay, which says nothing of when the EEG was recorded.
+    started = None if is_from_recording else datetime.fromisoformat(session.record.started)
     bundle = Bundle(
         recording,
         events=protocol_markers(session),
@@ -61,7 +64,8 @@ def export_session(
         left_out=session.markers_left_out,
         session_id=session.record.id,
         outlets=_outlets(session),
-        started=datetime.fromisoformat(session.record.started),
+        is_from_recording=is_from_recording,
+        started=started,
         participant=session.record.participant,
         progress=progress,
     )
@@ -120,6 +124,7 @@ def _write_fif(bundle: Bundle, out: Path) -> None:
     raw = recording_raw(bundle.recording, bundle.annotations)
     names = unique([to_ascii(name) for name in raw.ch_names])
     raw.rename_channels(dict(zip(raw.ch_names, names, strict=True)), verbose="error")
+    raw.info["description"] = bundle.caveat or None
     if bundle.started:
         raw.set_meas_date(bundle.started.astimezone(UTC))
     bundle.progress("Writing", 0.0)

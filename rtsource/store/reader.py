@@ -222,10 +222,12 @@ class RecordedSession:
         stamps = np.maximum.accumulate(self.even_stamps())
         events = [event for event in events if event.stamp > stamps[0] - 0.5 / self.sfreq]
         places = np.interp(np.array([e.stamp for e in events]), stamps, np.arange(self.n_samples))
-        return tuple(
-            Marker(place / self.sfreq, event.label, stamp=event.stamp)
-            for place, event in zip(places.tolist(), events, strict=True)
-        )
+        markers = []
+        for place, event in zip(places.tolist(), events, strict=True):
+            left_s = (self.n_samples - place) / self.sfreq
+            duration_s = min(event.duration_s or 0.0, left_s)
+            markers.append(Marker(place / self.sfreq, event.label, duration_s, stamp=event.stamp))
+        return tuple(markers)
 
     @property
     def marker_events(self) -> list[AnyMarker]:

@@ -34,7 +34,11 @@ def session_recording(session: RecordedSession, overrides: Overrides | None = No
         session.n_samples,
         session.read,
         [
-            dataclasses.replace(marker, onset_s=marker.onset_s * session.sfreq / stated_sfreq)
+            dataclasses.replace(
+                marker,
+                onset_s=marker.onset_s * session.sfreq / stated_sfreq,
+                duration_s=marker.duration_s * session.sfreq / stated_sfreq,
+            )
             for marker in session.markers
         ],
         session.breaks,

@@ -13,7 +13,7 @@ from rtsource._version import __version__
 from rtsource.core.errors import DataError
 from rtsource.core.files import replacing, staging, turn_at
 from rtsource.io.annotations import GAP, SIMULATED
-from rtsource.io.export.bundle import Bundle, to_ascii
+from rtsource.io.export.bundle import FROM_RECORDING, Bundle, to_ascii
 from rtsource.io.tables import read_table, write_table
 from rtsource.io.text import one_line, tidy
 
@@ -25,10 +25,12 @@ _EVENT_COLUMNS = {
     "sample": {"Description": "The number of the sample at the onset. The first sample is 0."},
     "elapsed": {"Description": "The time since the first sample, gaps included.", "Units": "s"},
 }
-_README = f"""EEG recorded by rtsource, unfiltered and as the amplifier sent it.
+_README = f"""EEG exported by rtsource, unfiltered and as rtsource received it.
 
 Events named rtsource/... are the protocol's own. {GAP} marks the first sample after a loss.
 A recording whose sidecar has the Provenance "simulated" is not from a person.
+One whose sidecar has MadeFromRecording was made from an earlier recording, whose date is not given.
+Its events rtsource/... were computed afterwards, and nobody received that feedback.
 """
 
 
@@ -105,7 +107,11 @@ def _stem(bundle: Bundle, root: Path, subject: str) -> Path:
             levels.append(f"ses-{session}")
         return Path(*levels, "eeg", "_".join([*levels, f"task-{_TASK}"]))
 
-    session = f"{bundle.started:%Y%m%dT%H%M%S}" if bundle.started else ""
+    session = ""
+    if bundle.started:
+        session = f"{bundle.started:%Y%m%dT%H%M%S}"
+    elif bundle.is_from_recording:
+        session = f"replay{_digest(bundle.identity)}"
     sidecar = root / f"{under(session)}_eeg.json"
     if sidecar.exists():
         earlier = json.loads(sidecar.read_bytes()).get("Source", bundle.identity)
@@ -168,6 +174,8 @@ def _describe_recording(bundle: Bundle, stem: Path) -> None:
         "Provenance": "simulated" if recording.simulated else "recorded",
         "Source": bundle.identity,
     }
+    if bundle.is_from_recording:
+        sidecar["MadeFromRecording"] = FROM_RECORDING
     if bundle.left_out:
         sidecar["MarkerStreamsLeftOut"] = bundle.left_out
     _write_json(Path(f"{stem}_eeg.json"), sidecar)
@@ -223,7 +231,7 @@ def _header_file(bundle: Bundle, name: str) -> str:
     names = recording.channel_map.names
     lines = [
         "Brain Vision Data Exchange Header File Version 1.0",
-        f"; {SIMULATED if recording.simulated else 'Recorded by rtsource'}",
+        f"; {bundle.caveat or 'Exported by rtsource'}",
         *_common_infos(name),
         f"MarkerFile={name}.vmrk",
         "DataFormat=BINARY",

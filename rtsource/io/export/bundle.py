@@ -11,10 +11,13 @@ import numpy as np
 from rtsource.core.events import Marker
 from rtsource.core.progress import Progress, no_progress
 from rtsource.core.signal import Floats, Samples
+from rtsource.io.annotations import SIMULATED
 from rtsource.io.channels.labels import BIDS_TYPES, VOLTAGES
 from rtsource.io.channels.units import is_unstated, volts_per
 from rtsource.io.recording import Recording
 from rtsource.io.text import one_line
+
+FROM_RECORDING = "Made by rtsource from a recording. Nobody received the feedback."
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,8 @@ class Bundle:
         Each sample's time on the recording machine's clock.
     left_out
         The count of markers of each stream that is not exported.
+    is_from_recording
+        Whether the session was made by a replay, so that its events were computed afterwards.
     """
 
     recording: Recording
@@ -49,12 +54,24 @@ class Bundle:
     participant: str = ""
     left_out: Mapping[str, int] = field(default_factory=dict)
     session_id: str = ""
+    is_from_recording: bool = False
     progress: Progress = no_progress
 
     @property
     def identity(self) -> str:
         """What tells the recording from others, wherever it is exported from."""
         return self.session_id or self.recording.name
+
+    @property
+    def caveat(self) -> str:
+        """What a file must say of itself, unless it holds a person's EEG and live feedback."""
+        if self.recording.simulated and self.is_from_recording:
+            return f"{SIMULATED}. {FROM_RECORDING}"
+        if self.recording.simulated:
+            return SIMULATED
+        if self.is_from_recording:
+            return FROM_RECORDING
+        return ""
 
     @cached_property
     def clock(self) -> Floats:

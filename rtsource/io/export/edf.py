@@ -91,6 +91,7 @@ def write_edf(bundle: Bundle, path: Path) -> None:
         recording=edfio.Recording(
             startdate=started.date() if started else None,
             equipment_code="rtsource_simulated" if recording.simulated else "rtsource",
+            additional=["made_from_a_recording"] if bundle.is_from_recording else [],
         ),
         starttime=started.time().replace(microsecond=0) if started else None,
         data_record_duration=rate.denominator,

@@ -12,7 +12,7 @@ import numpy as np
 from rtsource.core.events import Marker
 from rtsource.core.signal import Floats, Samples
 from rtsource.io.channels.labels import BIDS_TYPES
-from rtsource.io.export.bundle import Bundle
+from rtsource.io.export.bundle import FROM_RECORDING, Bundle
 from rtsource.io.formats.xdf_chunks import BOUNDARY, MAGIC, Tag, pack_chunk, pack_length
 from rtsource.io.text import one_line
 
@@ -105,6 +105,8 @@ class _Writer:
             "desc/provenance": "simulated" if self._bundle.recording.simulated else "recorded",
             **{f"desc/{key}": value for key, value in (desc or {}).items()},
         }
+        if self._bundle.is_from_recording:
+            fields["desc/made_from_recording"] = FROM_RECORDING
         self._write(Tag.STREAM_HEADER, _xml(fields, channels))
 
     def write_numbers(self, pieces: Iterable[tuple[Floats, Samples]], dtype: np.dtype) -> None:
