@@ -7,7 +7,8 @@ import harness
 
 RUNS = (
     ("latency.py", "10"),
-    ("feedback.py", "moving", "valid", "paying", "rival"),
+    ("feedback.py", "paying", "rival"),
+    ("delay.py",),
     ("evidence.py", "null", "power"),
     ("kalman_real.py",),
     ("emotion_real.py", "fists"),
