@@ -114,12 +114,12 @@ def test_a_bad_channel_leaves_with_its_past_and_returns_without_it():
 @pytest.mark.parametrize(
     ("version", "keys", "timing"),
     [
-        (3, {}, "a butterworth filter with a fading mean of 1 s"),
-        (3, {"window_s": 2}, "a butterworth filter with a window of 2 s"),
-        (3, {"filter": "butterworth"}, "a butterworth filter with a window of 1 s"),
-        (3, {"filter": "cfir"}, "a cfir filter with a window of 0 s"),
-        (3, {"filter": "cfir", "smoothing_s": 2}, "a cfir filter with a fading mean of 2 s"),
-        (2, {}, "a butterworth filter with a window of 1 s"),
+        (3, {}, "a Butterworth filter with a fading mean of 1 s"),
+        (3, {"window_s": 2}, "a Butterworth filter with a window of 2 s"),
+        (3, {"filter": "butterworth"}, "a Butterworth filter with a window of 1 s"),
+        (3, {"filter": "cfir"}, "a cFIR filter with a window of 0 s"),
+        (3, {"filter": "cfir", "smoothing_s": 2}, "a cFIR filter with a fading mean of 2 s"),
+        (2, {}, "a Butterworth filter with a window of 1 s"),
     ],
 )
 def test_a_band_that_names_a_window_or_a_filter_keeps_its_moving_mean(version, keys, timing):

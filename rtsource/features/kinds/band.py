@@ -23,6 +23,7 @@ _CFIR_DELAY_S = 0.1
 _SMOOTHING_S = 1.0
 _TAIL = 0.4  # of the smoothing: the mean age of a fading mean's data is 0.64, less its half way
 _WINDOWS_S = {"butterworth": 1.0, "cfir": 0.0}
+_FILTER_NAMES = {"butterworth": "Butterworth", "cfir": "cFIR"}
 
 # A cFIR's cost grows with the square of the rate, so faster input is resampled.
 _FASTEST_CFIR_SFREQ = 1024.0
@@ -107,17 +108,18 @@ class BandKind(MeasuredKind):
             )
 
     def words(self) -> str:
-        words = f"the power in {band_in_words(self.band_hz)}, by a {self._filter()} filter"
+        words = f"the power in {band_in_words(self.band_hz)}, by {self.timing()}"
         if self._personal_cfir is not None:
-            words += " that is fitted to the person"
+            words += ", fitted to the person"
         return words
 
     def timing(self) -> str:
+        name = _FILTER_NAMES[self._filter()]
         smoothing_s = self._smoothing_s()
         if smoothing_s is None:
-            timing = f"a {self._filter()} filter with a window of {self._window_s():g} s"
+            timing = f"a {name} filter with a window of {self._window_s():g} s"
         else:
-            timing = f"a {self._filter()} filter with a fading mean of {smoothing_s:g} s"
+            timing = f"a {name} filter with a fading mean of {smoothing_s:g} s"
         delay_s = self._cfir_delay_s()
         if delay_s is not None:
             timing += f" and a delay of {delay_s:g} s"

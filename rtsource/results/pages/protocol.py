@@ -11,6 +11,7 @@ from typing import Any
 import tomli_w
 
 from rtsource.config import descriptions
+from rtsource.config.feature_tables import defined_features
 from rtsource.config.schema import Config
 from rtsource.core.errors import list_some
 from rtsource.core.plain import without_unset
@@ -23,29 +24,23 @@ from rtsource.report.page import clock
 from rtsource.results.account import Account, Arm
 from rtsource.results.pages.delivery import describe_display
 from rtsource.results.pages.shaping import describe_shaping
-from rtsource.results.setup import electrodes_of, trained_inputs
+from rtsource.results.setup import trained_inputs
 from rtsource.store.format import SessionRecord
 
 _SHORTEST_KNOWN_LAG_S = 0.005  # earlier versions recorded 0 for a lag that they did not know
 
 
 def describe_feature(protocol: Config, record: SessionRecord | None) -> str:
-    """Say what is trained, and with a session's record also where and how late."""
-    layout = record.layout if record else None
+    """Say what is trained and inhibited, and with a session's record also where and how late."""
     sentences = [_training(block, protocol) for block in protocol.scored_blocks()]
     if protocol.feedback.standardize:
         sentences.append("Each term is z-scored against the baseline.")
     trained = [block.feature or protocol.feedback.feature for block in protocol.scored_blocks()]
     if any(Formula(formula).has_z for formula in trained):
         sentences.append("z() is the z-score against the latest baseline.")
-    for name in trained_inputs(protocol):
-        description = descriptions.describe_feature(name, protocol, layout)
-        sentences.append(f"{name} is {description.words}.")
-    if record:
-        electrodes = electrodes_of(record)
-        for feature in record.layout["features"]:
-            if feature["name"] in electrodes:
-                sentences += _place_and_lag(feature, electrodes[feature["name"]])
+    sentences += _definitions(trained_inputs(protocol), protocol, record)
+    if not protocol.feedback.plugin:
+        sentences += _inhibits_and_chimes(protocol, record)
     return " ".join(dict.fromkeys(sentences))
 
 
@@ -206,6 +201,37 @@ def _training(block: ScheduledBlock, protocol: Config) -> str:
     own = block.feedback_under(protocol.feedback)
     before = f", from its mean in the {block.against_s:g} s before" if block.against_s else ""
     return f"{Formula(own.feature).label}, trained {own.direction}{before}."
+
+
+def _inhibits_and_chimes(protocol: Config, record: SessionRecord | None) -> list[str]:
+    roles = [("An inhibit", inhibit.feature) for inhibit in protocol.feedback.inhibits]
+    roles += [("A chime", chime.feature) for chime in protocol.feedback.chimes]
+    sentences = []
+    for role, text in roles:
+        formula = Formula(text)
+        sentences.append(f"{role} watches {formula.label}.")
+        for name in formula.inputs:
+            parts = descriptions.describe_feature(name, protocol).inputs
+            sentences += _definitions([name, *parts], protocol, record)
+    return sentences
+
+
+def _definitions(names: Sequence[str], protocol: Config, record: SessionRecord | None) -> list[str]:
+    """Say what each feature is, with its filter and window, and then where it was measured."""
+    layout = record.layout if record else None
+    described = {name: descriptions.describe_feature(name, protocol, layout) for name in names}
+    defined = defined_features(protocol)
+    sentences = []
+    for name, description in described.items():
+        sentences.append(f"{name} is {description.words}.")
+        timing = defined[name].timing if name in defined else ""
+        is_measured = not description.inputs
+        if is_measured and timing not in description.words:
+            sentences.append(f"{name} uses {timing}.")
+    for feature in layout["features"] if layout else ():
+        if feature["name"] in described:
+            sentences += _place_and_lag(feature, described[feature["name"]].electrodes)
+    return sentences
 
 
 def _place_and_lag(feature: Mapping[str, Any], electrodes: Sequence[str]) -> list[str]:

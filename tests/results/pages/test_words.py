@@ -3,9 +3,12 @@
 import math
 from dataclasses import replace
 
+import mne
 import numpy as np
 import pytest
 
+import rtsource
+from rtsource.config.load import load_config
 from rtsource.core import event_catalogue as events
 from rtsource.results.account import Arm
 from rtsource.results.evidence.estimate import Estimate
@@ -16,6 +19,7 @@ from rtsource.results.pages.figures import amplitude_figure, course_figure
 from rtsource.results.pages.spectra import contrast_of
 from rtsource.results.person import follow_person
 from rtsource.results.segments import measure_segments
+from rtsource.store.reader import read_session
 from tests.noted_page import NotedPage
 from tests.results.on_paper import CYCLES, PaperSession, block, regulating
 
@@ -149,6 +153,30 @@ def test_the_blocks_are_told_as_planned_and_as_they_ran():
     noted = written(methods.add_what_happened, short.account())
     assert noted.tables[0][1:] == [["0:25", "Block 3 (rest) was cut off, and ran for 5 s."]]
     assert noted.headline["The operator"].startswith("Paused nothing")
+
+
+def test_the_methods_give_the_filter_the_mean_and_each_inhibits_band_and_electrodes(tmp_path):
+    bands = {
+        "smr": {"band_hz": [12, 15], "channels": ["C4"], "smoothing_s": 0.5},
+        "slow": {"band_hz": [4, 7], "channels": ["Cz"], "window_s": 2},
+    }
+    inhibit = {"feature": "slow", "threshold": 30}
+    config = {
+        "skip": ["sources"],
+        "bands": {"extra": bands},
+        "feedback": {"feature": "smr", "inhibits": [inhibit]},
+    }
+    volts = np.random.default_rng(0).normal(0, 1e-5, (3, 500))
+    raw = mne.io.RawArray(volts, mne.create_info(["C4", "Cz", "Oz"], 100, "eeg"), verbose="error")
+    made = rtsource.replay(raw, config, out=tmp_path)
+    record = read_session(made.info["temp"]["session"]).record
+
+    said = words.describe_feature(load_config(config), record)
+    trained, inhibited = said.split("An inhibit watches slow.")
+    assert "by a Butterworth filter with a fading mean of 0.5 s." in trained
+    assert "smr comes from C4" in trained
+    assert "7 Hz, by a Butterworth filter with a window of 2 s." in inhibited
+    assert "slow comes from Cz" in inhibited
 
 
 def test_the_feature_the_cleaning_and_the_source_are_those_of_the_record():
