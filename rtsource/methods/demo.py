@@ -6,7 +6,7 @@ Those of its usual cap come with the package. Others are trained at first use, a
 import hashlib
 import logging
 from collections.abc import Collection, Sequence
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 from rtsource.core.errors import ModelError, RtsourceError
@@ -63,7 +63,7 @@ def demo_data(channels: Sequence[str], recording: Recording | None = None) -> De
     placed = tuple(name for name in channels if name in standard_positions())
     if recording:
         recording = recording.crop(0, _DURATION_S)
-    return DemoData(recording, cache(lambda: _simulate(placed)))
+    return DemoData(recording, cache(partial(_simulate, placed)))
 
 
 def _train(kind: str, data: DemoData, path: Path) -> None:
@@ -82,12 +82,14 @@ def _is_readable(path: Path) -> bool:
     return True
 
 
-def _simulate(channels: tuple[str, ...]) -> tuple[Recording, Floats]:
+def _simulate(
+    channels: tuple[str, ...], duration_s: float = _DURATION_S
+) -> tuple[Recording, Floats]:
     from rtsource.simulate.files import as_recording
     from rtsource.simulate.run import simulate_run
 
     if not channels:
         raise ModelError("No channel has a 10-05 name to simulate. Name them with `labels=`.")
     settings = ParticipantSettings(channels=channels, sfreq=_SFREQ, seed=_TRAINING_SEED)
-    run = simulate_run(settings, _DURATION_S)
+    run = simulate_run(settings, duration_s)
     return as_recording(run), run.bold

@@ -93,10 +93,13 @@ class CohortCommand(NamedTuple):
 
 
 class DemoData(NamedTuple):
-    """What the demo trains on: the recording that it plays, if any, and a run with its BOLD."""
+    """What the demo trains on: the recording that it plays, if any, and a run with its BOLD.
+
+    The run lasts five minutes, unless ``simulate`` is given another ``duration_s``.
+    """
 
     recording: "Recording | None"
-    simulate: "Callable[[], tuple[Recording, Floats]]"
+    simulate: "Callable[..., tuple[Recording, Floats]]"
 
 
 class Method:

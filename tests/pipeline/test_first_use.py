@@ -7,7 +7,7 @@ from rtsource.io.model_file import read_model
 from rtsource.methods import demo
 from rtsource.methods.registry import method_of_model
 from rtsource.pipeline import first_use, warm_up
-from rtsource.simulate.participant import CAP_64, Participant
+from rtsource.simulate.participant import CAP_64, Participant, ParticipantSettings
 from tests.pipeline.runs import make_runner, outputs
 from tests.signals import base, recording
 
@@ -31,3 +31,15 @@ def test_the_demos_usual_cap_needs_no_training_and_its_models_run(monkeypatch, t
     table, _ = outputs(recording(microvolts, CAP_64, 500), models, skip=["sources"])
     assert np.isfinite(table["efp"]).any()
     assert np.nanmean(table["no_model_fits"]) < 0.2
+
+
+def test_each_state_of_the_demos_model_leads_in_the_state_that_it_is_named_after():
+    model = read_model(demo.READY_MADE / "amica.npz")
+    assert not model.manifest.details["warnings"]
+    names = model.manifest.details["names"]
+    assert sorted(names) == ["drowsy", "eyes_open", "relaxed"]
+    for number, name in enumerate(names, start=1):
+        participant = Participant(ParticipantSettings(sfreq=250, states=(name,)))
+        eeg = recording(1e6 * participant.read(3000), CAP_64, 250)
+        table, _ = outputs(eeg, {"amica": model}, skip=["sources"])
+        assert np.nanmean(table[f"amica_{number}"]) > 0.5

@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from rtsource.pipeline.layout import Estimator
     from rtsource.report.page import Page
 
+_DEMO_RUN_S = 480.0  # each simulated state then comes five times, which the held-out test needs
+
 
 class Amica(Method):
     name = "amica"
@@ -92,8 +94,15 @@ class Amica(Method):
     def demo_model(self, data: DemoData) -> "ModelFile":
         from rtsource.methods.amica.training.settings import AmicaTraining
         from rtsource.methods.amica.training.train import train_amica
+        from rtsource.simulate.anatomy import STATES
 
-        recording = data.recording or data.simulate()[0]
+        recording = data.recording
+        states: dict[str, tuple[str, ...]] | None = None
+        if recording is None:
+            recording, _ = data.simulate(duration_s=_DEMO_RUN_S)
+            states = {state: (state,) for state in STATES}
         n_components = min(16, max(1, len(recording.signal.channels) - 1))
-        settings = AmicaTraining(models=3, terms=1, components=n_components, max_iter=60)
+        settings = AmicaTraining(
+            models=3, states=states, terms=1, components=n_components, max_iter=60
+        )
         return train_amica([recording], settings)
