@@ -354,7 +354,7 @@ def _outputs_as_raw(results: "ReplayResults", recording: Recording) -> mne.io.Ra
         raise DataError(f"{recording.name} is shorter than one block. Give a longer recording.")
     events = [event for event in results.events if not isinstance(event, MarkerHeard)]
 
-    remarks = list(results.summary["warnings"])
+    remarks = [*results.summary["warnings"], *results.summary["notes"]]
     remarks += [f"Left out {name}: {reason}" for name, reason in layout.left_out.items()]
     if recording.simulated:
         remarks.insert(0, "The input is simulated.")

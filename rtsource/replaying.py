@@ -147,8 +147,8 @@ def _replay_afresh(
     if config.shaped:
         reason = config.shaped.reason
         results.summary["shaping"] = reason
-        warnings = results.summary["warnings"]
-        results.summary["warnings"] = [text for text in warnings if text != reason]
+        notes = results.summary["notes"]
+        results.summary["notes"] = [text for text in notes if text != reason]
     if config.blocks and not replay.runner.controller.finished:
         results.summary["warnings"].append("The recording ended before the protocol did.")
     return results

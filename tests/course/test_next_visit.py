@@ -58,7 +58,7 @@ def test_a_replay_gives_the_reason_for_its_shaping_once(out, held, tmp_path):
     protocol.write_text(tomli_w.dumps(shaped()), encoding="utf-8")
     found = result("replay", recording, "--config", protocol, "--participant", "P02", "--out", out)
     assert "first visit" in found["shaping"]
-    assert found["shaping"] not in found["warnings"]
+    assert found["shaping"] not in found["warnings"] + found["notes"]
 
 
 def test_a_shaped_visit_replays_exactly_wherever_it_lies(held, tmp_path):

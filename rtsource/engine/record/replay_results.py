@@ -11,7 +11,8 @@ from typing import Any
 
 from pydantic_core import to_json
 
-from rtsource.core.event_catalogue import CodeFailed, FitFailed, StimulusAimed, events_of
+from rtsource.core.errors import list_some
+from rtsource.core.event_catalogue import StimulusAimed, Trouble, events_of
 from rtsource.core.events import Event
 from rtsource.core.files import replacing
 from rtsource.core.progress import Progress, no_progress
@@ -24,6 +25,7 @@ from rtsource.pipeline.runner import Row, Runner
 from rtsource.protocol.watch import summarise_troubles
 
 _UPDATES_A_REPORT = 500
+_MOST_LINES_OF_A_KIND = 10
 
 
 @dataclass(frozen=True)
@@ -92,6 +94,7 @@ def run_replay(
         "personal": runner.personal.values,
         "stimuli": _moments_aimed_at(runner, events),
         "events": dict(Counter(event.kind for event in events)),
+        "notes": _notes(runner),
         "warnings": _warnings(runner, events) + _code_that_differs(replay),
     }
     return ReplayResults(summary=summary, layout=layout, events=events, rows=rows)
@@ -115,15 +118,35 @@ def _code_that_differs(replay: Replay | RecordedReplay) -> list[str]:
     ]
 
 
-def _warnings(runner: Runner, events: list[Event]) -> list[str]:
+def _notes(runner: Runner) -> list[str]:
     # The summary lists the estimators that are left out under a key of their own.
     left_out = tuple(f"Left out {name}:" for name in runner.layout.left_out)
-    warnings = [each.text for each in runner.plan.problems if not each.text.startswith(left_out)]
+    notes = [each.text for each in runner.plan.problems if each.severity == "note"]
+    return [text for text in notes if not text.startswith(left_out)]
+
+
+def _summarise_alarms(alarms: list[Event], sfreq: float) -> list[str]:
+    """Return a line for each text, with the times at which it came."""
+    times_by_kind: dict[str, dict[str, list[str]]] = {}
+    for alarm in alarms:
+        times_by_text = times_by_kind.setdefault(alarm.kind, {})
+        times_by_text.setdefault(alarm.text, []).append(f"{alarm.time_s(sfreq):.0f}")
+    lines = []
+    for kind, times_by_text in times_by_kind.items():
+        own = [f"At {list_some(times)} s: {text}" for text, times in times_by_text.items()]
+        lines += own[:_MOST_LINES_OF_A_KIND]
+        if len(own) > _MOST_LINES_OF_A_KIND:
+            lines.append(f"There were further alarms of the kind {kind}.")
+    return lines
+
+
+def _warnings(runner: Runner, events: list[Event]) -> list[str]:
+    warnings = [each.text for each in runner.plan.problems if each.severity != "note"]
 
     alarms = [event for event in events if event.alarm]
     warnings += summarise_troubles(alarms, runner.layout.sfreq)
-    failures = [alarm.text for alarm in alarms if isinstance(alarm, FitFailed | CodeFailed)]
-    warnings += dict.fromkeys(failures)
+    others = [alarm for alarm in alarms if not isinstance(alarm, Trouble)]
+    warnings += _summarise_alarms(others, runner.layout.sfreq)
 
     timeline = runner.controller.timeline
     if timeline.block.until is not None and not timeline.finished:

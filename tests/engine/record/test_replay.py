@@ -1,6 +1,7 @@
 import csv
 from pathlib import Path
 
+import mne
 import numpy as np
 import pytest
 
@@ -145,3 +146,15 @@ def test_a_live_session_of_each_format_keeps_its_commands_and_its_restart(versio
     result("report", folder, "--out", tmp_path / "page.html")
     assert "goes on where it was cut off" in (tmp_path / "page.html").read_text(encoding="utf-8")
     succeed("export", folder, "--format", "xdf", "--out", tmp_path / "session.xdf")
+
+
+def test_an_alarm_is_a_warning_and_what_needs_no_action_is_a_note(tmp_path):
+    volts = np.random.default_rng(0).normal(0, 1e-5, (4, 2000))
+    volts[0, 1000:] = 0
+    info = mne.create_info(["F3", "F4", "Fz", "Cz"], 100, "eeg")
+    mne.io.RawArray(volts, info, verbose="error").save(tmp_path / "a_raw.fif", verbose="error")
+    found = result("replay", tmp_path / "a_raw.fif")
+    assert found["events"]["channel_bad"]
+    assert any(text.startswith("At 1") and "F3" in text for text in found["warnings"])
+    assert found["notes"]
+    assert not set(found["notes"]) & set(found["warnings"])
