@@ -71,7 +71,12 @@ def train(
     named = _named_states(state) if state else None
     with progress_bar() as progress:
         model = train_amica(recordings, models, state=named, out=out, progress=progress, **given)
-    print_result({**summarise(model.file), "model": out}, as_json=as_json)
+    summary = {**summarise(model.file), "model": out}
+    if not as_json:
+        # Each warning was printed as it arose, and so was any model that follows time or the file.
+        del summary["warnings"]
+        del summary["follows"]
+    print_result(summary, as_json=as_json)
 
 
 def _named_states(texts: list[str]) -> dict[str, tuple[str, ...]]:

@@ -122,3 +122,13 @@ def test_a_stream_too_slow_for_the_model_gets_a_caveat(trained):
         "up to 32 Hz" in plan_amica(cap(Signal(64.0, CHANNELS)), trained, TrackerSettings()).caveat
     )
     assert not plan_amica(cap(Signal(250.0, CHANNELS)), trained, TrackerSettings()).caveat
+
+
+def test_each_warning_is_printed_once_and_no_bare_list_of_causes(runs, tmp_path, caplog):
+    states = "--state", "open=S001R01", "--state", "closed=S001R02"
+    quick = "--components", 4, "--max-iter", 3, "--stop", 30
+    outcome = succeed("train", "amica", *runs, *states, *quick, "--out", tmp_path / "model.npz")
+    assert "verdict: cannot tell" in outcome.stdout
+    assert caplog.text.count("alternate too seldom") == 1
+    assert "alternate too seldom" not in outcome.stdout
+    assert "follows:" not in outcome.stdout
