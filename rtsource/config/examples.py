@@ -1,22 +1,13 @@
 """The example protocols, which can be copied and edited as the presets can."""
 
-from pathlib import Path
-
-from rtsource.config.files import preset_names, preset_text, with_version
+from rtsource.config.files import (
+    EXAMPLES_FOLDER,
+    example_names,
+    preset_names,
+    preset_text,
+    with_version,
+)
 from rtsource.core.errors import ConfigError, suggest
-
-# A wheel has a copy within the package. A checkout has only the originals.
-_IN_WHEEL = Path(__file__).with_name("example_protocols")
-_IN_CHECKOUT = Path(__file__).parents[2] / "examples" / "protocols"
-EXAMPLES_FOLDER = _IN_WHEEL if _IN_WHEEL.is_dir() else _IN_CHECKOUT
-
-_NEEDS_A_PYTHON_FILE = "own-feature"
-
-
-def example_names() -> list[str]:
-    """Return the names of the examples that are whole in one file."""
-    names = sorted(path.stem for path in EXAMPLES_FOLDER.glob("*.toml"))
-    return [name for name in names if name != _NEEDS_A_PYTHON_FILE]
 
 
 def template_text(name: str) -> str:

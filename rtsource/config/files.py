@@ -17,6 +17,13 @@ DEFAULT_PRESET = "monitor"
 PRESETS_FOLDER = Path(__file__).with_name("presets")
 _MAX_BYTES = 2**20
 
+# A wheel has a copy within the package. A checkout has only the originals.
+_IN_WHEEL = Path(__file__).with_name("example_protocols")
+_IN_CHECKOUT = Path(__file__).parents[2] / "examples" / "protocols"
+EXAMPLES_FOLDER = _IN_WHEEL if _IN_WHEEL.is_dir() else _IN_CHECKOUT
+
+_NEEDS_A_PYTHON_FILE = "own-feature"
+
 ConfigLike: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | Settings | None
 """A preset's name, a TOML file, or what such a file holds; None is the default preset."""
 
@@ -24,6 +31,12 @@ ConfigLike: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | Settings | 
 def preset_names() -> list[str]:
     """Return the names of the presets."""
     return sorted(path.stem for path in PRESETS_FOLDER.glob("*.toml"))
+
+
+def example_names() -> list[str]:
+    """Return the names of the examples that are whole in one file."""
+    names = sorted(path.stem for path in EXAMPLES_FOLDER.glob("*.toml"))
+    return [name for name in names if name != _NEEDS_A_PYTHON_FILE]
 
 
 def read_config(config: ConfigLike) -> tuple[dict[str, Any], str]:
@@ -110,12 +123,15 @@ def _find_config(name: str | os.PathLike[str]) -> Path:
     if name in preset_names():
         return PRESETS_FOLDER / f"{name}.toml"
     path = Path(name)
-    if not path.is_file():
-        raise ConfigError(
-            f"There is no config file or preset {str(name)!r}."
-            f"{suggest(str(name), preset_names())} The presets are {', '.join(preset_names())}."
-        )
-    return path
+    if path.is_file():
+        return path
+    if name in example_names():
+        return EXAMPLES_FOLDER / f"{name}.toml"
+    raise ConfigError(
+        f"There is no config file or preset {str(name)!r}."
+        f"{suggest(str(name), [*preset_names(), *example_names()])} "
+        f"The presets are {', '.join(preset_names())}."
+    )
 
 
 def _toml_cure(text: str) -> str:

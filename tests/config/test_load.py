@@ -114,3 +114,10 @@ def test_a_refused_protocol_lists_the_mistakes_of_its_features_too():
         load_config({"feedback": {"scale": "baseline"}, "features": {"x": {"formula": "lg(x)"}}})
     keys = [mistake.key for mistake in caught.value.mistakes]
     assert keys == ["feedback.scale", "features.x.formula"]
+
+
+def test_an_examples_name_gives_that_example_unless_a_file_has_the_name(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert load_config("theta-beta").feedback.feature == "theta / beta"
+    (tmp_path / "theta-beta").write_text('feedback.feature = "alpha"')
+    assert load_config("theta-beta").feedback.feature == "alpha"

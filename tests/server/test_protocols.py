@@ -6,8 +6,7 @@ import pytest
 from playwright.sync_api import expect
 
 import rtsource
-from rtsource.config.examples import example_names
-from rtsource.config.files import preset_names
+from rtsource.config.files import example_names, preset_names
 from rtsource.config.load import load_config
 from tests.commands import succeed
 from tests.server.test_trial import submit

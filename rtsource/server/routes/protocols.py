@@ -9,8 +9,8 @@ from fastapi import APIRouter
 from fastapi.responses import HTMLResponse
 from pydantic import Field
 
-from rtsource.config.examples import example_names, template_text
-from rtsource.config.files import preset_names, read_config_text
+from rtsource.config.examples import template_text
+from rtsource.config.files import example_names, preset_names, read_config_text
 from rtsource.config.load import load_config
 from rtsource.core.errors import ConfigError
 from rtsource.core.files import delete_file
