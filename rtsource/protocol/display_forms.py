@@ -39,6 +39,11 @@ class DisplayForm:
     is_seen: bool = False
     needs_media: bool = False
 
+    @property
+    def gives_feedback(self) -> bool:
+        """Whether anything that the participant sees or hears follows the value."""
+        return self.is_seen or self.is_heard or self.needs_media
+
 
 DISPLAY_FORMS = {
     "tune": DisplayForm(

@@ -123,6 +123,11 @@ class Answers:
         return next((each.planting for each in self.people if each.planting), "")
 
     @property
+    def is_displayed(self) -> bool:
+        """Whether the protocol's display gives the value to the participant."""
+        return DISPLAY_FORMS[self.config.feedback.display].gives_feedback
+
+    @property
     def has_feedback(self) -> bool:
         """Whether anybody got any."""
         return any(each.steadiness.valid for each in self.people)
@@ -155,8 +160,7 @@ class Answers:
                 "start again. The baseline and the feedback then share their EEG, which flatters "
                 "the protocol. Give longer recordings."
             )
-        form = DISPLAY_FORMS[self.config.feedback.display]
-        if not (form.is_seen or form.is_heard or form.needs_media):
+        if not self.is_displayed:
             yield "Its display gives no feedback. The figures are of a value that nobody gets."
         if any(block.until for block in self.config.schedule):
             yield (

@@ -27,11 +27,18 @@ def headline(answers: Answers) -> str:
     """Return one protocol's main findings, in a few sentences."""
     if not answers.has_feedback:
         return f"{answers.name} gave no feedback on these recordings."
-    text = (
-        f"{answers.name} gives the median person feedback for "
-        f"{answers.spread('valid').median:.0%} of the time, and rewards "
-        f"{answers.spread('rewarded').median:.0%} of that."
-    )
+    valid = answers.spread("valid").median
+    rewarded = answers.spread("rewarded").median
+    if answers.is_displayed:
+        text = (
+            f"{answers.name} gives the median person feedback for {valid:.0%} of the time, and "
+            f"rewards {rewarded:.0%} of that."
+        )
+    else:
+        text = (
+            f"{answers.name} displays no feedback. The median person's value is valid for "
+            f"{valid:.0%} of the time, and would earn a reward in {rewarded:.0%} of that."
+        )
     delay_s = answers.spread("delay_s").median
     if math.isfinite(delay_s):
         text += f" It follows the brain after {delay_s:.2f} s."

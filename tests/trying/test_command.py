@@ -107,3 +107,10 @@ def test_a_recording_that_never_comes_to_the_feedback_has_the_cause_named(folder
 def test_a_mistake_is_refused_before_anything_is_played(folder, words, text):
     assert text in refusal("bench", "p0_raw.fif", *words)
     assert not (folder / "bench.html").exists()
+
+
+def test_the_headline_of_a_still_cross_claims_no_feedback():
+    config = protocol(feedback_s=20, display="cross")
+    answer = rtsource.bench(eeg(45), config).summary()["answer"]
+    assert "displays no feedback" in answer
+    assert "gives" not in answer
