@@ -41,7 +41,7 @@ def design_cfir(
     grid_hz = np.fft.fftfreq(round(sfreq / _GRID_HZ), 1 / sfreq).astype(float)
     band_grid_hz = grid_hz[(grid_hz >= band_hz[0]) & (grid_hz <= band_hz[1])]
     if spectrum is None:
-        hz = np.unique(abs(grid_hz))
+        hz = np.unique(abs(grid_hz)).astype(float)
         spectrum = Spectrum(hz, 1 / np.hypot(hz, _KNEE_HZ))
         power_in_band = None
     else:
