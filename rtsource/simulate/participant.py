@@ -15,6 +15,7 @@ the amygdala.
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass, fields
+from functools import lru_cache
 from typing import Annotated
 
 import numpy as np
@@ -25,7 +26,7 @@ from rtsource.core.errors import ConfigError, list_some, suggest
 from rtsource.core.settings import Settings
 from rtsource.core.signal import Floats, Samples, Signal
 from rtsource.head.electrodes import standard_positions
-from rtsource.head.model import make_head
+from rtsource.head.model import Head, make_head
 from rtsource.simulate.anatomy import (
     SOURCES,
     STATES,
@@ -157,7 +158,7 @@ class Participant:
     def __init__(self, settings: ParticipantSettings | None = None) -> None:
         self.settings = settings or ParticipantSettings()
         self.signal = Signal(self.settings.sfreq, self.settings.channels)
-        self.head = make_head(self.settings.channels)
+        self.head, self._source_fields, self._mixing = _anatomy(self.settings.channels)
         self._efforts = np.zeros(len(TARGETS))
         self._steps = self._generate()
         self._unread = next(self._steps)
@@ -201,8 +202,8 @@ class Participant:
         rngs = np.random.default_rng(settings.seed).spawn(5)
         brain_rng, state_rng, blink_rng, drift_rng, sensor_rng = rngs
 
-        source_fields = (self.head.normal_lead_field @ source_patches(self.head.cortex)).T
-        mixing = background_mixing(self.head)
+        source_fields = self._source_fields
+        mixing = self._mixing
         eye_field = blink_field(settings.channels)
         sensor_noise_v = _SENSOR_NOISE_V_PER_ROOT_HZ * np.sqrt(settings.sfreq / 2)
 
@@ -248,6 +249,17 @@ class Participant:
             if before is not None:
                 yield before + ramp * (now - before)
             before = now
+
+
+@lru_cache(maxsize=4)
+def _anatomy(channels: tuple[str, ...]) -> tuple[Head, Floats, Floats]:
+    """Return a cap's head, each rhythm's field on it, and the background's mixing.
+
+    They are slow to compute, and the same for every session of a rehearsal.
+    """
+    head = make_head(channels)
+    source_fields = (head.normal_lead_field @ source_patches(head.cortex)).T
+    return head, source_fields, background_mixing(head)
 
 
 def _timeline(

@@ -11,7 +11,6 @@ from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.stats import rankdata
 
 from rtsource.core.signal import Floats, Singles
 from rtsource.methods.amica.maths.likelihood import combine, log_odds
@@ -135,6 +134,8 @@ def score_held_out(
 
 def mean_auc(scores: Floats, states: NDArray[np.intp]) -> float:
     """Return the area under the ROC curve of each state's column against the rest, averaged."""
+    from scipy.stats import rankdata  # half a second to import, and only named states need it
+
     is_own = states[:, np.newaxis] == np.arange(scores.shape[1])
     n_own = is_own.sum(axis=0)
     rank_sums = (rankdata(scores, axis=0) * is_own).sum(axis=0)
