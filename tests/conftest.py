@@ -7,6 +7,7 @@ from hypothesis import settings
 
 from rtsource.core.garbage import collect_garbage_rarely
 from rtsource.datasets.fetch import FOLDERS, data_cache, missing_files
+from tests.order import slowest_first
 
 ROOT = Path(__file__).parents[1]
 DATA = Path(os.environ.get("RTSOURCE_DATA") or data_cache()).absolute()
@@ -28,6 +29,13 @@ settings.load_profile("quick")
 pytest.register_assert_rewrite("tests.stage_contract", "tests.commands", "tests.session.rig")
 
 
+@pytest.hookimpl(trylast=True)
+def pytest_collection_modifyitems(items):
+    n_workers = int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", 1))
+    if n_workers > 1:
+        items[:] = slowest_first(items, n_workers)
+
+
 def skip_outside_ci(reason):
     """Skip a test that lacks something. In CI, where nothing may be lacking, fail it."""
     if os.environ.get("CI"):
@@ -40,6 +48,31 @@ def _keys_outside_the_users_folder(tmp_path_factory):
     os.environ["RTSOURCE_KEYS"] = str(tmp_path_factory.mktemp("keys"))
     os.environ["RTSOURCE_AMPLIFIERS"] = str(tmp_path_factory.mktemp("amplifiers"))
     os.environ["RTSOURCE_RESCUE"] = str(tmp_path_factory.mktemp("rescued"))
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _rough_figures():
+    """Draw each figure of a report once and coarsely, which still finds what cannot be drawn.
+
+    Arranging a figure takes most of a report's time. A test that needs it uses ``whole_figures``.
+    """
+    from matplotlib.figure import Figure
+
+    save = Figure.savefig
+
+    def save_roughly(figure, *arguments, **options):
+        figure.set_layout_engine(None)
+        save(figure, *arguments, **options | {"dpi": 30, "bbox_inches": None})
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Figure, "savefig", save_roughly)
+        yield save
+
+
+@pytest.fixture
+def whole_figures(_rough_figures, monkeypatch):
+    """Figures as users get them."""
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", _rough_figures)
 
 
 class RealData:

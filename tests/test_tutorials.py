@@ -76,6 +76,7 @@ def takes_a_seed(words):
     return any("--seed" in option.opts for option in command.params)
 
 
+@pytest.mark.usefixtures("whole_figures")
 def test_states_and_sources_works_on_the_data_that_the_first_tutorial_fetched(tutorial, rig):
     succeed("fetch", "tutorials", "--out", rig.folder / "data")
     printed = tutorial("states-and-sources")

@@ -90,6 +90,7 @@ def test_the_printed_config_is_one_that_loads(tmp_path):
     assert load_config(tomllib.loads(config_text(config.model_dump(mode="json")))) == config
 
 
+@pytest.mark.usefixtures("whole_figures")
 def test_users_text_stays_text_and_the_pages_need_nothing_else(tmp_path, browser):
     protocol = PROTOCOL.replace("repeat = 2", f"repeat = 2\nname = '{HOSTILE}'")
     marker = MarkerHeard(HOSTILE, label=HOSTILE, ago_s=0, stamp=13.0)

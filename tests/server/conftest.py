@@ -69,7 +69,7 @@ def engine(service, engines):
 
 
 @pytest.fixture
-def tabs(browser):
+def tabs(browser, whole_figures):
     from tests.server.tabs import Tabs
 
     with Tabs(browser) as tabs:

@@ -1,6 +1,8 @@
 """A study's results are right, or it is refused."""
 
+import hashlib
 import os
+import pickle
 import shutil
 from contextlib import suppress
 from pathlib import Path
@@ -12,6 +14,7 @@ from rtsource.core.errors import RtsourceError
 from rtsource.core.event_catalogue import Gap
 from rtsource.engine.spec import SessionSpec
 from rtsource.io.tables import read_table
+from rtsource.results.evidence.session import assess_session
 from rtsource.store.reader import read_session
 from rtsource.study.join import join_study
 from rtsource.study.scoring.dataset import OUTCOMES, read_results
@@ -74,6 +77,22 @@ def report(folder, *options):
     return result("report", folder, "--out", folder.parent / "study.html", *options)
 
 
+@pytest.fixture
+def evidence_computed_once(monkeypatch):
+    """Most damage leaves most sessions as they were, and the same bytes give the same evidence."""
+    known = {}
+
+    def assess_once(session, trace, personal, **options):
+        files = [path.read_bytes() for path in sorted(session.folder.rglob("*")) if path.is_file()]
+        key = hashlib.sha256(pickle.dumps((files, session.sealed, trace, personal, options)))
+        if key.digest() not in known:
+            known[key.digest()] = assess_session(session, trace, personal, **options)
+        return known[key.digest()]
+
+    monkeypatch.setattr("rtsource.results.person.assess_session", assess_once)
+
+
+@pytest.mark.usefixtures("evidence_computed_once")
 def test_whatever_befalls_it_the_results_are_right_or_refused(finished, tmp_path, caplog):
     caplog.set_level("ERROR")
     study, stranger = finished
