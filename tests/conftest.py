@@ -1,3 +1,4 @@
+import functools
 import os
 import shutil
 from pathlib import Path
@@ -73,6 +74,31 @@ def _rough_figures():
 def whole_figures(_rough_figures, monkeypatch):
     """Figures as users get them."""
     monkeypatch.setattr("matplotlib.figure.Figure.savefig", _rough_figures)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _lead_fields_computed_once():
+    """Hundreds of tests put the same few caps on the template's cortex."""
+    import numpy as np
+
+    from rtsource.head.conductor import Conductor
+    from rtsource.head.cortex import template_cortex
+
+    compute = Conductor.lead_field
+
+    @functools.lru_cache(maxsize=16)
+    def on_the_cortex(strengths, shape):
+        conductor = Conductor(np.frombuffer(strengths).reshape(shape))
+        return compute(conductor, template_cortex().positions_mm)
+
+    def lead_field(conductor, sources_mm):
+        if sources_mm is not template_cortex().positions_mm:
+            return compute(conductor, sources_mm)
+        return on_the_cortex(conductor.strengths.tobytes(), conductor.strengths.shape).copy()
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Conductor, "lead_field", lead_field)
+        yield
 
 
 class RealData:
