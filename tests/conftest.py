@@ -4,6 +4,7 @@ import shutil
 from pathlib import Path
 
 import pytest
+from filelock import FileLock
 from hypothesis import settings
 
 from rtsource.core.garbage import collect_garbage_rarely
@@ -179,13 +180,12 @@ def real_models(data, tmp_path_factory):
     own = tmp_path_factory.getbasetemp()
     folder = own.parent if "PYTEST_XDIST_WORKER" in os.environ else own
     models = {kind: folder / f"{kind}.npz" for kind in ("amica", "efp")}
-    if models["efp"].exists():
-        return models
-    fresh = tmp_path_factory.mktemp("models")
-    runs = [data / "eegmmidb" / f"S001R0{run}.edf" for run in (1, 2)]
-    succeed("train", "amica", *runs, "--models", 2, "--out", fresh / "amica.npz")
-    table = data / "bold" / "planted" / "planted.tsv"
-    succeed("train", "efp", table, "--tr", 2, "--electrodes", "P3", "--out", fresh / "efp.npz")
-    for path in models.values():
-        (fresh / path.name).replace(path)
+    with FileLock(folder / "models.lock"):
+        if models["efp"].exists():
+            return models
+        runs = [data / "eegmmidb" / f"S001R0{run}.edf" for run in (1, 2)]
+        if not models["amica"].exists():
+            succeed("train", "amica", *runs, "--models", 2, "--out", models["amica"])
+        table = data / "bold" / "planted" / "planted.tsv"
+        succeed("train", "efp", table, "--tr", 2, "--electrodes", "P3", "--out", models["efp"])
     return models

@@ -101,9 +101,14 @@ def test_a_key_with_no_meaning_is_found():
     assert unexplained(reference) == ["tone `length_s`", "tone `loudness`"]
 
 
+@pytest.fixture(scope="module")
+def root_command():
+    return typer.main.get_command(build_app())
+
+
 @pytest.mark.parametrize("words", [w for page in PAGES for w in commands(page)], ids=" ".join)
-def test_a_command_that_is_shown_parses(words):
-    command = typer.main.get_command(build_app())
+def test_a_command_that_is_shown_parses(root_command, words):
+    command = root_command
     while hasattr(command, "commands"):
         command, words = command.commands[words[0]], words[1:]
     assert command.make_context("rtsource", words).args == []
