@@ -17,8 +17,22 @@ DATA = Path(os.environ.get("RTSOURCE_DATA") or data_cache()).absolute()
 # The workers of a parallel run inherit the cache that is set below, which holds no recordings.
 os.environ["RTSOURCE_DATA"] = str(DATA)
 
+
+def own_lsl_settings():
+    """Keep LSL on loopback, and give each worker of a parallel run an LSL network of its own.
+
+    A session hears every marker stream on its machine, and would record those of other tests.
+    """
+    worker = os.environ.get("PYTEST_XDIST_WORKER", "alone")
+    loopback = (ROOT / "rtsource" / "lsl" / "loopback.cfg").read_text(encoding="utf-8")
+    path = ROOT / ".rtsource_cache" / f"lsl-{worker}.cfg"
+    path.parent.mkdir(exist_ok=True)
+    path.write_text(loopback.replace("[lab]", f"[lab]\nSessionID = {worker}"), encoding="utf-8")
+    return path
+
+
 # Before anything loads liblsl, which would otherwise multicast.
-os.environ["LSLAPICFG"] = str(ROOT / "rtsource" / "lsl" / "loopback.cfg")
+os.environ["LSLAPICFG"] = str(own_lsl_settings())
 os.environ.setdefault("RTSOURCE_CACHE", str(ROOT / ".rtsource_cache"))
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("MNE_USE_NUMBA", "false")  # compiling takes it longer than it saves here

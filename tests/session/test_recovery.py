@@ -205,7 +205,7 @@ def test_a_dead_worker_is_an_alarm_and_is_restarted(rig):
 def test_a_deleted_folder_is_rescued_whole(rig):
     rig.amplifier()
     with start(rig) as session:
-        wait_for(lambda: session.update.valid)
+        wait_for(lambda: session.update.valid and session.update.time_s > 2.5)
         shutil.rmtree(first := session.folder)
         wait_for(lambda: session.folder != first)
         psutil.Process(session.engine_pid).kill()
