@@ -158,4 +158,5 @@ def test_a_share_follows_a_lasting_rise_once_that_has_been_felt_for_a_minute():
     play(protocol, 180, alpha=rng.lognormal(sigma=0.2, size=9000))
     after = play(protocol, 120, alpha=3 * rng.lognormal(sigma=0.2, size=6000))
     assert np.mean([f.reward for f in after[:3000]]) > 0.99
-    assert np.mean([f.reward for f in after[5000:]]) < 0.35
+    # The surplus is being paid back. The percentile that runs behind would alone still give 31%.
+    assert 0.09 < np.mean([f.reward for f in after[4000:]]) < 0.2

@@ -22,8 +22,8 @@ without the artifact in question count, so that no artifact can make itself usua
 
 Where blinks are subtracted, the gate judges what is left. It still watches the eyes in the EEG as
 it came, and learns how much of a subtracted blink stays in each support. So it withholds just the
-blinks that are too large, or too unlike the others, to be taken out well. The others only
-withhold the reward while they last, so that no error of the correction can pay.
+blinks that are too large, or too unlike the others, to be taken out well. During the others
+a reward may go on, but none begins, so that no error of the correction can start one.
 """
 
 import math
