@@ -14,7 +14,7 @@ from rtsource.core.signal import Floats
 from rtsource.head.surface import Surface
 from rtsource.head.template import stored_array, template_array
 
-_SOURCES_AT_ONCE = 128  # keeps the working arrays in the processor's cache
+_SOURCES_AT_ONCE = 48  # keeps the working arrays in the processor's cache
 
 
 def template_surface(name: str) -> Surface:

@@ -68,12 +68,7 @@ def leakage(cortex: Cortex, members: NDArray[np.intp], sensitivity: Floats) -> f
     ``sensitivity`` is the power that the estimate takes from each source, when all sources are
     equally active and independent.
     """
-    inside = cortex.positions_mm[members]
-    everywhere = cortex.positions_mm
-    # The squared distance is |a|² - 2 a·b + |b|², and its last term is added after the minimum.
-    squared = (inside**2).sum(axis=1) - 2 * everywhere @ inside.T
-    far = squared.min(axis=1) + (everywhere**2).sum(axis=1) > NEARBY_MM**2
-    return float(sensitivity[far].sum() / sensitivity.sum())
+    return float(sensitivity[_is_far(cortex, members)].sum() / sensitivity.sum())
 
 
 def leakage_warning(leakages: Mapping[str, float]) -> str:
@@ -85,6 +80,23 @@ def leakage_warning(leakages: Mapping[str, float]) -> str:
         f"Most of the estimate of {list_some(worst)} leaks in from cortex more than "
         f"{NEARBY_MM:g} mm away: too deep, or too far from these electrodes, to be measured apart."
     )
+
+
+def _is_far(cortex: Cortex, members: NDArray[np.intp]) -> NDArray[np.bool_]:
+    """Return for each source whether it lies over 30 mm from all of a region's."""
+    everywhere = cortex.positions_mm
+    inside = everywhere[members]
+    # Most of the cortex lies outside a box about the region, and needs no distances.
+    is_far = np.zeros(len(everywhere), bool)
+    for axis in range(3):
+        is_far |= everywhere[:, axis] < inside[:, axis].min() - NEARBY_MM
+        is_far |= everywhere[:, axis] > inside[:, axis].max() + NEARBY_MM
+    in_box = everywhere[~is_far]
+    # The squared distance is |a|² - 2 a·b + |b|², and its last term is added after the minimum.
+    squared = (-2 * inside) @ in_box.T
+    squared += (inside**2).sum(axis=1, keepdims=True)
+    is_far[~is_far] = squared.min(axis=0) + (in_box**2).sum(axis=1) > NEARBY_MM**2
+    return is_far
 
 
 def _within(cortex: Cortex, name: str, sphere: Sphere) -> NDArray[np.intp]:

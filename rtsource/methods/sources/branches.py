@@ -64,8 +64,7 @@ def plan_sources(cap: Cap, settings: KalmanSettings, own: ModelFile | None = Non
     head, preprocessing, note = plan_head(cap, settings.band_hz, own)
     sfreq = preprocessing.sfreq or cap.eeg.sfreq
     if own or cap.positions:
-        designer = Designer(head, sfreq, settings)
-        leakages = designer.leakages()
+        designer, leakages = _design(head, sfreq, settings)
     else:
         designer, leakages = _design_for_template(head, sfreq, settings)
     # Of the whole atlas some regions are always deep, so only a chosen one earns a warning.
@@ -187,15 +186,25 @@ def plan_head(
     return head, cap.cleaning.model_copy(update=changes), note
 
 
+def _design(
+    head: Head, sfreq: float, settings: KalmanSettings
+) -> tuple[Designer, dict[str, float]]:
+    """Return a designer that keeps no more than a session needs, and its leakages."""
+    designer = Designer(head, sfreq, settings)
+    leakages = designer.leakages()
+    if not settings.learns:
+        designer.space.forget_fields()
+    return designer, leakages
+
+
 def _design_for_template(
     head: Head, sfreq: float, settings: KalmanSettings
 ) -> tuple[Designer, dict[str, float]]:
-    """Return a designer and its leakages. The last is kept, for the next recording of that cap."""
+    """Like :func:`_design`. The last is kept, for the next recording of that cap."""
     key = head.channels, sfreq, settings.model_dump_json()
     design = _last_design.get(key)
     if design is None:
-        designer = Designer(head, sfreq, settings)
-        design = designer, designer.leakages()
+        design = _design(head, sfreq, settings)
         _last_design.clear()
         _last_design[key] = design
     return design

@@ -105,11 +105,13 @@ class Designer:
         response = self.first.filter.response(centre_hz / self.first.tuning.dynamics.sfreq)
         to_components = readout.components @ response @ self.space.scalp_patterns
         fields = np.einsum("sxk,sx->sk", self.space.fields, cortex.normals).T
+        fields = (fields / np.abs(fields).max()).astype(np.float32)
         rows_by_region = np.split(readout.rows, readout.ends[:-1])
         shares = {}
         for (name, members), rows in zip(self.regions.items(), rows_by_region, strict=True):
             gain = rows @ to_components
-            sensitivity = ((np.vstack([gain.real, gain.imag]) @ fields) ** 2).sum(axis=0)
+            amplitudes = np.vstack([gain.real, gain.imag], dtype=np.float32) @ fields
+            sensitivity = np.einsum("rs,rs->s", amplitudes, amplitudes)
             shares[name] = leakage(cortex, members, sensitivity)
         return shares
 

@@ -17,6 +17,7 @@ from rtsource.methods.sources.maths.inverse import sensor_basis
 
 MOST_SCALP_PATTERNS = 64  # finer patterns barely pass the skull, so dense caps cost no more
 _BAND_NODES = (8, 64)
+_ROWS_AT_ONCE = 384  # keeps the working arrays in the processor's cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,6 +122,10 @@ class SourceSpace:
             current_scale=scale,
         )
 
+    def forget_fields(self) -> None:
+        """Free the lead field. Only learning needs it once a tuning has been reduced."""
+        del self.fields
+
     def whitener(self, tuning: Tuning) -> Floats:
         """Return the map from EEG to what it says about the sources, under white noise.
 
@@ -180,17 +185,26 @@ def find_modes(fields: Floats, laplacian: sparse.csr_array, n_blocks: int) -> Mo
     for _ in range(n_blocks):
         image = laplacian @ blocks[-1].reshape(n_sources, -1)
         blocks.append(image.reshape(blocks[0].shape))
-    krylov = np.hstack(blocks)
+    pieces = [slice(start, start + _ROWS_AT_ONCE) for start in range(0, len(flat), _ROWS_AT_ONCE)]
+
     # One product holds the inner products of the blocks, and those of their images under L.
-    products = krylov.T @ krylov
     shift = blocks[0].shape[1]
+    products = np.zeros((len(blocks) * shift, len(blocks) * shift))
+    for rows in pieces:
+        krylov = np.hstack([block[rows] for block in blocks])
+        products += krylov.T @ krylov
     mixing = _orthonormaliser(products[:-shift, :-shift])
     eigenvalues, rotation = np.linalg.eigh(mixing.T @ products[:-shift, shift:] @ mixing)
-    basis = krylov[:, :-shift] @ (mixing @ rotation)
+    to_modes = mixing @ rotation
+
+    basis = np.empty((len(flat), len(eigenvalues)), np.float32)
+    lead_field = np.zeros((width, len(eigenvalues)))
+    for rows in pieces:
+        currents = np.hstack([block[rows] for block in blocks[:-1]]) @ to_modes
+        basis[rows] = currents
+        lead_field += flat[rows].T @ currents
     return Modes(
-        basis=basis.astype(np.float32).reshape(n_sources, 3, -1),
-        eigenvalues=eigenvalues,
-        lead_field=flat.T @ basis,
+        basis=basis.reshape(n_sources, 3, -1), eigenvalues=eigenvalues, lead_field=lead_field
     )
 
 

@@ -54,27 +54,19 @@ def standardise(model: ReducedModel, covariance: Floats, weakest: float = 1e-6) 
     return SourceMap(patterns, np.ascontiguousarray((directions / deviations).T))
 
 
-@kernel(fastmath={"reassoc", "contract"})
 def whiten_currents(patterns: Singles) -> Singles:
     """Make each source's three rows orthonormal, in place, by Gram and Schmidt's method.
 
     The shape is ``(n_sources, 3, k)``. Each row loses its share of the rows before it, and is then
     scaled to unit length.
     """
-    n_sources, _, width = patterns.shape
-    for source in range(n_sources):
-        for row in range(3):
-            for other in range(row + 1):
-                product = np.float32(0.0)
-                for k in range(width):
-                    product += patterns[source, row, k] * patterns[source, other, k]
-                if other < row:
-                    for k in range(width):
-                        patterns[source, row, k] -= product * patterns[source, other, k]
-                elif product > 0:
-                    scale = np.float32(1) / np.sqrt(product)
-                    for k in range(width):
-                        patterns[source, row, k] *= scale
+    for row in range(3):
+        currents = patterns[:, row]
+        for other in range(row):
+            earlier = patterns[:, other]
+            currents -= np.vecdot(currents, earlier)[:, None] * earlier
+        lengths = np.sqrt(np.vecdot(currents, currents))
+        currents /= np.where(lengths > 0, lengths, 1)[:, None]
     return patterns
 
 
