@@ -3,6 +3,9 @@
 The *study key* is kept by somebody outside the study, and opens everything. Two things derive from
 it. The *run key* opens the allocation and the donors, which a session needs. The *public key* seals
 a session's features and feedback, which only the study key opens again.
+
+The library ``cryptography`` is imported where it is used. The server loads this module, and mostly
+has nothing to decrypt.
 """
 
 import functools
@@ -11,17 +14,14 @@ import secrets
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-
-from cryptography.exceptions import InvalidTag
-from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey, X25519PublicKey
-from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
-from cryptography.hazmat.primitives.ciphers.aead import AESGCM
-from cryptography.hazmat.primitives.hashes import SHA256
-from cryptography.hazmat.primitives.kdf.hkdf import HKDF
+from typing import TYPE_CHECKING
 
 from rtsource.core.errors import DataError
 from rtsource.core.files import replacing
 from rtsource.io.text import read_text
+
+if TYPE_CHECKING:
+    from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey
 
 OPENED_KEY_FILE = "unblinded.key"
 
@@ -77,10 +77,11 @@ class Sealer:
     """Encrypts for the holder of the study key, by X25519, HKDF-SHA256 and AES-256-GCM."""
 
     def __init__(self, public_key: str) -> None:
+        from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey
+
         own = X25519PrivateKey.generate()
-        shared = own.exchange(X25519PublicKey.from_public_bytes(bytes.fromhex(public_key)))
         self._sender = own.public_key().public_bytes_raw()
-        self._key = _derive(shared, b"rows")
+        self._key = _shared_key(own, bytes.fromhex(public_key))
 
     def __call__(self, rows: bytes) -> bytes:
         return self._sender + encrypt(self._key, rows, self._sender)
@@ -99,6 +100,8 @@ def opened_key(study: Path, public_key: object) -> StudyKey | None:
 
 def encrypt(key: bytes, contents: bytes, bound_to: bytes) -> bytes:
     """Encrypt, so that decrypting fails unless ``bound_to`` is the same."""
+    from cryptography.hazmat.primitives.ciphers.aead import AESGCM
+
     nonce = secrets.token_bytes(_NONCE_BYTES)
     return nonce + AESGCM(key).encrypt(nonce, contents, bound_to)
 
@@ -107,6 +110,8 @@ def encrypt_in_pieces(
     key: bytes, contents: Iterable[bytes | bytearray | memoryview], bound_to: bytes
 ) -> Iterator[bytes]:
     """Like :func:`encrypt` of the contents joined, in steps too short to hold up other threads."""
+    from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
+
     nonce = secrets.token_bytes(_NONCE_BYTES)
     encryptor = Cipher(algorithms.AES(key), modes.GCM(nonce)).encryptor()
     encryptor.authenticate_additional_data(bound_to)
@@ -120,6 +125,9 @@ def encrypt_in_pieces(
 
 def decrypt(key: bytes, encrypted: bytes, bound_to: bytes, what: str) -> bytes:
     """Undo :func:`encrypt`. ``what`` names the contents in an error."""
+    from cryptography.exceptions import InvalidTag
+    from cryptography.hazmat.primitives.ciphers.aead import AESGCM
+
     try:
         return AESGCM(key).decrypt(encrypted[:_NONCE_BYTES], encrypted[_NONCE_BYTES:], bound_to)
     except (InvalidTag, ValueError):
@@ -130,16 +138,28 @@ def decrypt(key: bytes, encrypted: bytes, bound_to: bytes, what: str) -> bytes:
 
 
 def _derive(secret: bytes, purpose: bytes) -> bytes:
+    from cryptography.hazmat.primitives.hashes import SHA256
+    from cryptography.hazmat.primitives.kdf.hkdf import HKDF
+
     return HKDF(SHA256(), _KEY_BYTES, salt=None, info=b"rtsource study " + purpose).derive(secret)
 
 
-def _private_key(secret: bytes) -> X25519PrivateKey:
+def _private_key(secret: bytes) -> "X25519PrivateKey":
+    from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey
+
     return X25519PrivateKey.from_private_bytes(_derive(secret, b"seal"))
 
 
 @functools.lru_cache(maxsize=1)
 def _rows_key(secret: bytes, sender: bytes) -> bytes:
-    shared = _private_key(secret).exchange(X25519PublicKey.from_public_bytes(sender))
+    return _shared_key(_private_key(secret), sender)
+
+
+def _shared_key(own: "X25519PrivateKey", other: bytes) -> bytes:
+    """Return the key of the rows, which each side gets from the other's public key."""
+    from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PublicKey
+
+    shared = own.exchange(X25519PublicKey.from_public_bytes(other))
     return _derive(shared, b"rows")
 
 

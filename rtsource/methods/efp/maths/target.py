@@ -2,7 +2,6 @@
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import median_filter
 
 from rtsource.core.signal import Floats
 
@@ -39,6 +38,8 @@ def remove_nuisance(series: np.ndarray, basis: Floats) -> Floats:
 
 def find_spikes(series: Floats, tr_s: float) -> NDArray[np.bool_]:
     """Return which volumes jump from their neighbours further than blood can, as motion does."""
+    from scipy.ndimage import median_filter  # a live session needs this module, but not that one
+
     slow_window = 2 * round(HIGHPASS_PERIOD_S / tr_s / 4) + 1
     slow = median_filter(series, slow_window, mode="reflect")
     high, low = np.quantile(series - slow, [0.84, 0.16])

@@ -9,7 +9,6 @@ from collections.abc import Iterator, Sequence
 from typing import Annotated, TypeAlias
 
 import numpy as np
-import pywt
 from numpy.lib.stride_tricks import sliding_window_view
 from pydantic import AfterValidator
 
@@ -118,6 +117,8 @@ def _details(series: np.ndarray, bands_hz: Bands, sfreq: float) -> list[np.ndarr
 
     Level ``j`` holds the octave below ``sfreq / 2**j``, and a band takes the one with its centre.
     """
+    import pywt  # the server needs this module's constants, and nothing else
+
     levels = [max(1, int(math.log2(sfreq / math.sqrt(low * high)))) for low, high in bands_hz]
     details = {}
     for level in range(1, max(levels) + 1):
