@@ -1,16 +1,19 @@
 """Numba's compiler, with a cache that works where the install and the home are read-only."""
 
+import inspect
 import os
 from functools import partial
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import numba
 from numba import njit
+from numba.extending import is_jitted
 
 from rtsource.core.files import cache_folder
 
-__all__ = ["kernel", "njit", "subroutine"]
+__all__ = ["is_cached", "kernel", "njit", "subroutine"]
 
 if not (os.environ.get("NUMBA_CACHE_DIR") or os.access(Path(__file__).parent, os.W_OK)):
     os.environ["NUMBA_CACHE_DIR"] = str(cache_folder() / "numba")
@@ -24,3 +27,18 @@ kernel: Any = partial(njit, cache=True, no_cfunc_wrapper=True, error_model="nump
 
 subroutine: Any = partial(njit, no_cpython_wrapper=True, no_cfunc_wrapper=True, error_model="numpy")
 """Compiles a function that only kernels call. It is kept as a part of each of those."""
+
+
+def is_cached(module: ModuleType) -> bool:
+    """Return whether a module's kernels were compiled since it and Numba were installed.
+
+    It goes by the dates of files, since it takes Numba a fifth of a second to look for itself.
+    """
+    source = Path(inspect.getfile(module))
+    installed_at = max(source.stat().st_mtime, Path(numba.__file__).stat().st_mtime)
+    folders = {each.stats.cache_path for each in vars(module).values() if is_jitted(each)} - {None}
+    for folder in folders:
+        for index in Path(folder).glob(f"{source.stem}.*.nbi"):
+            if index.stat().st_mtime >= installed_at:
+                return True
+    return False

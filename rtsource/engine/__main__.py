@@ -1,5 +1,6 @@
 """The engine process. Its imports wait until it can be linked to, and can take Ctrl-C."""
 
+import gc
 import os
 import signal
 import sys
@@ -26,7 +27,7 @@ _FAREWELL_S = 1.0
 
 def main() -> None:
     """Run the session that the parent asks for, and tell all who listen how that ended."""
-    collect_garbage_rarely()
+    gc.disable()  # nearly all that the imports make is kept, so searching it is time lost
     control = Control()
     for number in STOP_SIGNALS:
         signal.signal(number, control.take_signal)
@@ -56,9 +57,9 @@ def main() -> None:
 
 
 def _run(resolver: Resolver, control: Control, hub: Hub) -> str:
-    from rtsource.pipeline.first_use import start_compiling
+    from rtsource.pipeline.first_use import start_helper
 
-    start_compiling()
+    start_helper()
 
     from rtsource.config.load import load_config
     from rtsource.engine.links.running import Running
@@ -69,6 +70,9 @@ def _run(resolver: Resolver, control: Control, hub: Hub) -> str:
     from rtsource.engine.startup import Startup
     from rtsource.pipeline.warm_up import warm_up
 
+    gc.freeze()
+    gc.enable()
+    collect_garbage_rarely()
     if "warm_up" in sys.argv:
         warm_up(load_config())
     order = control.starts.get().request

@@ -21,6 +21,7 @@ from rtsource.engine.input.intake import Intake, Pull
 from rtsource.engine.input.probe import has_seen_enough, judge_timing
 from rtsource.engine.links.messages import PhaseChange
 from rtsource.engine.loop import POLL_S, Loop
+from rtsource.engine.output.heartbeats import sending_heartbeats
 from rtsource.engine.record.recorded import SessionFacts, begin_recording
 from rtsource.engine.sitting.amplifier import Amplifier, is_made_up
 from rtsource.engine.sitting.limits import Source
@@ -64,10 +65,12 @@ class Startup(Assembly):
         self._by_name = isinstance(sender, Inlet) and sender.summary.name == spec.stream
         markers = self.listen_for_markers(header, self._config)
         draft = self._draft(header)
-        gc.collect()
-        connection = self.stack.enter_context(closing(self._subscribe(sender)))
-        pulls = self._probe(connection)
-        self._confirm_stream()
+        with sending_heartbeats(self.outlets):
+            draft = self._tried_out(draft)
+            gc.collect()
+            connection = self.stack.enter_context(closing(self._subscribe(sender)))
+            pulls = self._probe(connection)
+            self._confirm_stream()
         remarks = self._outlet_namesakes()
         if board:
             remarks += board.problems(has_labels=bool(spec.labels))
@@ -180,10 +183,19 @@ class Startup(Assembly):
                 plan = self._plan(header, channel_map).checked()
                 assert plan.layout
                 self.open_outlets(header, self._config, plan.layout, by_name=self._by_name)
-                dry_run(plan, live_worker=self.worker)
-                self.worker.wait_until_ready()
                 return plan
         return None
+
+    def _tried_out(self, draft: Plan | None) -> Plan | None:
+        """Return the draft once it has run dry, or None if it cannot."""
+        if draft is None:
+            return None
+        try:
+            dry_run(draft, live_worker=self.worker)
+        except RtsourceError:
+            return None
+        self.worker.wait_until_ready()
+        return draft
 
     def _probe(self, connection: Connection) -> list[Pull]:
         spec = self.spec
@@ -191,16 +203,12 @@ class Startup(Assembly):
         sfreq = spec.sfreq or connection.header.sfreq
         pulls: list[Pull] = []
         began = local_clock()
-        last_heartbeat = 0.0
         said = False
         while not has_seen_enough(pulls, sfreq, local_clock()):
             pull = connection.pull(POLL_S)
             if isinstance(pull, Pull):
                 pulls.append(pull)
             now = local_clock()
-            if self.outlets and now - last_heartbeat > POLL_S:
-                self.outlets.send_heartbeat(now)
-                last_heartbeat = now
             if not pulls and now - began > (spec.seconds or np.inf):
                 raise StreamError(
                     f"Stream {name!r} sent no samples in {spec.seconds:g} s. "

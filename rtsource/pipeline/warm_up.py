@@ -8,7 +8,7 @@ from rtsource.core.header import Header
 from rtsource.core.stage import Deferring
 from rtsource.features.user_feature import UserFeature
 from rtsource.io.channels.mapping import map_channels
-from rtsource.pipeline.first_use import start_compiling
+from rtsource.pipeline.first_use import start_helper
 from rtsource.pipeline.graph import Lane
 from rtsource.pipeline.jobs import InlineWorker, Worker
 from rtsource.pipeline.plan import Plan, make_plan
@@ -41,9 +41,9 @@ def dry_run(plan: Plan, live_worker: Worker | None = None) -> None:
 
     Meanwhile the session's own worker loads the stages' work. It is given none of these jobs.
     """
-    helper = start_compiling()
+    helper = start_helper()
     if helper and helper.process.returncode is None:
-        _run_all_but_the_gate(plan)
+        _run_guard_and_branches(plan)
         helper.end(_LONGEST_COMPILATION_S)
     runner = Runner(plan, _OwnJobsOnly(live_worker))
     signal = plan.cap.eeg
@@ -67,17 +67,14 @@ def warm_up(config: Config) -> None:
     dry_run(make_plan(header.name, map_channels(header), None, config, {}))
 
 
-def _run_all_but_the_gate(plan: Plan) -> None:
-    """Pass noise through the guard, the blink remover and the branches."""
+def _run_guard_and_branches(plan: Plan) -> None:
+    """Pass noise and a dead channel through all that the helper does not compile."""
     wiring = plan.wire()
     signal = wiring.signal
     shape = signal.n_samples(1.0), len(signal.channels)
     volts = np.random.default_rng(0).normal(scale=_NOISE_V, size=shape)
     volts[:, 0] = np.nan
     guarded = wiring.guard.process(volts)
-    if wiring.blink_remover:
-        wiring.blink_remover.process(guarded)
-        wiring.blink_remover.learn()
     for node in wiring.front:
         node.rows = guarded
     nodes = [node for branch in wiring.branches for node in branch.path]

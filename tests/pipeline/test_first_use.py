@@ -1,7 +1,12 @@
 """What a first session does so that it starts sooner."""
 
+import importlib.util
+import os
+import time
+
 import numpy as np
 
+from rtsource.core.compiled import is_cached
 from rtsource.core.process import Child
 from rtsource.io.model_file import read_model
 from rtsource.methods import demo
@@ -14,7 +19,7 @@ from tests.signals import base, recording
 
 def test_a_dry_run_waits_for_the_process_that_compiles_beside_it(monkeypatch):
     helper = Child(first_use.__name__)
-    monkeypatch.setattr(warm_up, "start_compiling", lambda: helper)
+    monkeypatch.setattr(warm_up, "start_helper", lambda: helper)
     warm_up.dry_run(make_runner(recording(base(1))).plan)
     assert helper.process.returncode == 0
 
@@ -43,3 +48,17 @@ def test_each_state_of_the_demos_model_leads_in_the_state_that_it_is_named_after
         eeg = recording(1e6 * participant.read(3000), CAP_64, 250)
         table, _ = outputs(eeg, {"amica": model}, skip=["sources"])
         assert np.nanmean(table[f"amica_{number}"]) > 0.5
+
+
+def test_kernels_count_as_cached_from_their_first_call_until_their_file_changes(tmp_path):
+    source = tmp_path / "own_kernels.py"
+    source.write_text("from rtsource.core.compiled import kernel\n@kernel\ndef one(): return 1\n")
+    spec = importlib.util.spec_from_file_location(source.stem, source)
+    module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    assert not is_cached(module)
+    module.one()
+    assert is_cached(module)
+    later = time.time() + 10
+    os.utime(source, (later, later))
+    assert not is_cached(module)
