@@ -43,7 +43,7 @@ class PhaseForecast:
     clean signal, and fits the filter to it again each time that spectrum is renewed. For alpha
     that is once a second, and the first numbers come after 4 s.
 
-    There are three outputs:
+    There are four outputs:
 
     - The phase in degrees, from 0 to 360, with 0 at the positive peak. It is that of the input
       itself: the fit undoes the stage's own filters.
@@ -51,6 +51,8 @@ class PhaseForecast:
     - The rhythm's strength, as a percentile of the last clean minute. It is the lower of two: that
       of the forecast's envelope, and that of the envelope a moment ago, which is known far better.
       So a sudden spike does not pass for a rhythm.
+    - The forecast's certainty, as a percentile of the same minute. It is that of the forecast's
+      envelope alone. The error is about as large at all times, so it turns a large forecast least.
 
     They are NaN while anything that is not clean lies within the filter's reach, and while the
     envelope is too large to be the person's: the artifact gate takes a swinging cable or an
@@ -111,7 +113,7 @@ class PhaseForecast:
         self._n_clean = 0  # in a row, up to the newest sample
 
     def process(self, block: Samples) -> Samples:
-        rows = np.full((len(block), 3), np.nan)
+        rows = np.full((len(block), len(self.output.channels)), np.nan)
         filtered = self._prefilter.process(block.mean(axis=1, keepdims=True))[:, 0]
         if not self._is_clean:
             self._remember(filtered)
@@ -166,6 +168,7 @@ class PhaseForecast:
         rows[first:, 0] = np.angle(forecast, deg=True) % 360
         rows[first:, 1] = np.clip(advance / (2 * np.pi * self._step_s), *self._band_hz)
         rows[first:, 2] = 100 * np.minimum(forecast_rank, earlier_rank) / n_known
+        rows[first:, 3] = 100 * forecast_rank / n_known
         rows[places[is_too_large]] = np.nan
 
     def _learn(self) -> None:

@@ -23,6 +23,34 @@ from rtsource.quality.verdict import CLEAN, CLOSED_EYES, OPEN_EYES, TENSION, VER
 # Of the slight artifacts, mild tension alone is let pass. It lasts for long, and moves no phase.
 _GOOD_ENOUGH = (VERDICTS[CLEAN], VERDICTS[TENSION])
 
+_CHOOSINESS = 0.4
+
+
+class Patience:
+    """Passes over cycles whose forecast is uncertain, since a better one often follows.
+
+    A burst of the rhythm has many cycles, and the refractory time leaves room for few stimuli. The
+    first cycle that is strong enough has only just become so, and its phase is the least sure.
+
+    The wanted certainty lies above the table's ``percentile``: it is 70 for 50, and 82 for 70. A
+    percentile of 0 asks for weak cycles too, so then none is passed over. Nor is any once the
+    table's patience is spent, or if one cycle alone would outlast it, as in a slow rhythm.
+    """
+
+    def __init__(self, table: StimulusKind) -> None:
+        room = min(table.percentile, 100 - table.percentile)
+        self.wanted_certainty = table.percentile + _CHOOSINESS * room
+        self._patience_s = table.patience_in_force_s
+        self._passed_over_s = 0.0
+
+    def takes(self, certainty: float, rate_hz: float) -> bool:
+        """Return whether a cycle that could have a stimulus gets one. Ask once for each."""
+        self._passed_over_s += 1 / rate_hz
+        if certainty < self.wanted_certainty and self._passed_over_s <= self._patience_s:
+            return False
+        self._passed_over_s = 0.0
+        return True
+
 
 class _Target:
     """One table's stimuli: the phase that the next is aimed at, and how soon it may come."""
@@ -34,6 +62,7 @@ class _Target:
         self.table = table
         self.columns = [features.index(each) for each in ForecastNames.of(name)]
         self.ready_s = -math.inf
+        self.patience = Patience(table)
         self._control = control or table.control
         self._generator = np.random.default_rng(zlib.crc32(name.encode()))
         self.phase_deg = self._draw_phase()
@@ -56,7 +85,8 @@ class Stimuli:
 
     After each block it looks at one stretch of the future. That begins where the phase is
     forecast, and is one block long, so the stretches of all blocks join up. If the wanted phase
-    falls within it, a stimulus is aimed at that very moment, which need not be a sample's.
+    falls within it, a stimulus is aimed at that very moment, which need not be a sample's. Or
+    the cycle is passed over for a better one; see :class:`Patience`.
 
     A control differs in the wanted phase alone. So it comes as often, in the same states of the
     rhythm, and stops for the same artifacts.
@@ -92,11 +122,13 @@ class Stimuli:
         newest_s = (sample - 1) / self._sfreq
         for target in self._targets:
             table = target.table
-            phase_deg, rate_hz, percentile = features[target.columns].tolist()
+            phase_deg, rate_hz, percentile, certainty = features[target.columns].tolist()
             wait_s = (target.phase_deg - phase_deg) % 360 / (360 * rate_hz)
             is_due = wait_s < self._block_s and percentile >= table.percentile  # not so if NaN
             aimed_s = round(newest_s + table.forecast_s + wait_s, 6)
             if not (is_due and self._is_allowed(target, aimed_s)):
+                continue
+            if not target.patience.takes(certainty, rate_hz):
                 continue
             stimulus = StimulusAimed(
                 f"Stimulus {target.name} is aimed at {aimed_s:.3f} s.",

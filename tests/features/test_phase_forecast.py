@@ -7,7 +7,7 @@ from rtsource.features.phase_forecast import PhaseForecast
 from tests.rhythms import mean_vector, rhythm, true_phase_deg
 from tests.stage_contract import StageContract, feed
 
-NAMES = ("phase", "rate", "percentile")
+NAMES = ("phase", "rate", "percentile", "certainty")
 
 
 def forecaster(sfreq=200.0, band_hz=(8.0, 12.0), ahead_s=0.03):

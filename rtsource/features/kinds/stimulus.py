@@ -22,6 +22,7 @@ SHORTEST_FLASH_INTERVAL_S = 0.34
 
 _USUAL_AHEAD_S = 0.03
 _UNMEASURED_DISPLAY_AHEAD_S = 0.08  # a browser's sound alone may take 50 ms
+_PATIENCE_OF_REFRACTORY = 2 / 3
 _NARROWEST_BAND_HZ = 0.25
 _PHASE = "_phase"
 
@@ -45,16 +46,22 @@ StimulusName: TypeAlias = Annotated[str, AfterValidator(_stimulus_name)]
 
 
 class ForecastNames(NamedTuple):
-    """The three features that a stimulus is aimed by."""
+    """The four features that a stimulus is aimed by."""
 
     phase: str
     rate: str
     percentile: str
+    certainty: str
 
     @classmethod
     def of(cls, stimulus: str) -> "ForecastNames":
         """Return those of the stimulus of this name."""
-        return cls(stimulus + _PHASE, f"{stimulus}{_PHASE}_rate", f"{stimulus}_percentile")
+        return cls(
+            phase=stimulus + _PHASE,
+            rate=f"{stimulus}{_PHASE}_rate",
+            percentile=f"{stimulus}_percentile",
+            certainty=f"{stimulus}_certainty",
+        )
 
 
 class StimulusKind(MeasuredKind):
@@ -76,6 +83,10 @@ class StimulusKind(MeasuredKind):
         last clean minute.
     refractory_s
         The least time between two stimuli. Flashes need 0.34 s or more.
+    patience_s
+        A cycle that is strong enough is passed over if its forecast is uncertain, until such
+        cycles add up to this time. That makes stimuli more exact, and about a sixth fewer. With 0,
+        the first cycle is taken. [default: two thirds of ``refractory_s``]
     blocks
         The blocks in which it is given, each by its kind or its name.
     play
@@ -92,6 +103,7 @@ class StimulusKind(MeasuredKind):
     ahead_s: Annotated[float, Field(ge=0, le=1)] | None = None
     percentile: float = Field(50.0, ge=0, lt=100)
     refractory_s: float = Field(0.5, ge=SHORTEST_INTERVAL_S, le=3600)
+    patience_s: Annotated[float, Field(ge=0, le=3600)] | None = None
     blocks: tuple[str, ...] = Field(("feedback",), min_length=1, max_length=100)
     play: Sense | None = None
     delay_s: Annotated[float, Field(ge=0, le=1)] | None = None
@@ -137,6 +149,13 @@ class StimulusKind(MeasuredKind):
         """How far beyond the newest sample the phase must be known."""
         return self.notice_s + (self.delay_s or 0.0)
 
+    @property
+    def patience_in_force_s(self) -> float:
+        """Its ``patience_s``, or the default."""
+        if self.patience_s is not None:
+            return self.patience_s
+        return _PATIENCE_OF_REFRACTORY * self.refractory_s
+
     def words(self) -> str:
         band = band_in_words(self.band_hz)
         return f"the phase of {band}, as forecast for {1000 * self.forecast_s:.0f} ms later"
@@ -150,10 +169,12 @@ class StimulusKind(MeasuredKind):
         band = band_in_words(self.band_hz)
         rate = f"the rate at which the phase of {band} is forecast to advance"
         percentile = f"the strength of {band}, as a percentile of the last clean minute"
+        certainty = f"the certainty of the phase of {band}, as a percentile of the last clean minute"
         return {
             names.phase: phase._replace(unit="°"),
             names.rate: phase._replace(words=rate, unit="Hz"),
             names.percentile: phase._replace(words=percentile, unit="%"),
+            names.certainty: phase._replace(words=certainty, unit="%"),
         }
 
     def preprocessing(self, usual: Preprocessing, sfreq: float, context: Context) -> Preprocessing:
