@@ -9,6 +9,7 @@ RUNS = (
     ("latency.py", "10"),
     ("feedback.py", "paying", "rival"),
     ("delay.py",),
+    ("stimuli.py", "phases"),
     ("evidence.py", "null", "power"),
     ("kalman_real.py",),
     ("emotion_real.py", "fists"),

@@ -56,7 +56,10 @@ GRIDS = {
         window_s=(0.15, 0.2, 0.25, 0.3, 0.4, 0.5, 1), width_hz=(1, 2, 3, 4, 6, 8), order=(1, 2)
     ),
     "ETP": _grid(
-        window_s=(2,), width_hz=(3, 6, 9, 12, 15), filter_s=(0.2, 0.3, 0.45), edge_s=(0.007, 0.02, 0.04)
+        window_s=(2,),
+        width_hz=(3, 6, 9, 12, 15),
+        filter_s=(0.2, 0.3, 0.45),
+        edge_s=(0.007, 0.02, 0.04),
     ),
     "autoregression": _grid(
         window_s=(1.5,),

@@ -11,7 +11,9 @@ from rtsource.core.event_catalogue import (
     StimulusAimed,
     events_of,
 )
+from rtsource.features.kinds.stimulus import StimulusKind
 from rtsource.pipeline.replay import replay_recording
+from rtsource.pipeline.stimuli import Patience
 from tests.pipeline.runs import make_runner
 from tests.rhythms import LABELS, PEAK, SFREQ, amplitude_uv, mean_vector, rhythm, true_phase_deg
 from tests.signals import recording
@@ -51,6 +53,7 @@ def decided_s(stimuli):
 def stimuli():
     tables = {
         "peak": PEAK,
+        "first_cycle": {**PEAK, "patience_s": 0},
         "flank": {**PEAK, "phase_deg": 90, "ahead_s": 0.06},
         "opposite": {**PEAK, "control": "opposite"},
         "random": {**PEAK, "control": "random"},
@@ -84,6 +87,35 @@ def test_stimuli_come_with_notice_apart_and_only_while_the_rhythm_is_strong(stim
     assert notice_s.max() < 0.08
     assert np.diff(moments(flank)).min() >= 0.5
     assert np.mean(amplitude_uv(moments(flank)[5:]) > 19) > 0.9  # its median is 20
+
+
+def test_patience_moves_stimuli_to_stronger_cycles(stimuli):
+    patient_s = moments(stimuli, "peak")
+    first_s = moments(stimuli, "first_cycle")
+    assert amplitude_uv(patient_s).mean() > amplitude_uv(first_s).mean() + 1
+    assert len(patient_s) >= 2 / 3 * len(first_s)  # each burst has room for three
+
+
+@pytest.mark.parametrize(
+    ("change", "rate_hz", "certainty", "n_passed_over"),
+    [
+        ({}, 10, 70, 0),
+        ({}, 10, 69, 3),
+        ({"percentile": 70}, 10, 81, 3),
+        ({"patience_s": 0.15}, 10, 69, 1),
+        ({"patience_s": 0}, 10, 50, 0),
+        ({"percentile": 0}, 10, 0, 0),
+        ({"refractory_s": 0.1}, 10, 50, 0),
+        ({}, 1, 50, 0),
+    ],
+)
+def test_only_uncertain_cycles_are_passed_over_and_only_while_there_are_some_to_spare(
+    change, rate_hz, certainty, n_passed_over
+):
+    patience = Patience(StimulusKind(**PEAK | change))
+    until_a_stimulus = [False] * n_passed_over + [True]
+    taken = [patience.takes(certainty, rate_hz) for _ in range(2 * len(until_a_stimulus))]
+    assert taken == 2 * until_a_stimulus
 
 
 def test_neither_the_chunks_nor_the_future_change_a_stimulus():

@@ -169,7 +169,9 @@ class StimulusKind(MeasuredKind):
         band = band_in_words(self.band_hz)
         rate = f"the rate at which the phase of {band} is forecast to advance"
         percentile = f"the strength of {band}, as a percentile of the last clean minute"
-        certainty = f"the certainty of the phase of {band}, as a percentile of the last clean minute"
+        certainty = (
+            f"the certainty of the phase of {band}, as a percentile of the last clean minute"
+        )
         return {
             names.phase: phase._replace(unit="°"),
             names.rate: phase._replace(words=rate, unit="Hz"),

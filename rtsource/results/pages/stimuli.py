@@ -99,6 +99,9 @@ def _describe(name: str, table: StimulusKind) -> str:
         f"least {1000 * table.notice_s:.0f} ms ahead and {table.refractory_s:g} s apart, while "
         f"that rhythm is above percentile {table.percentile:g} of the last clean minute."
     )
+    if table.percentile and table.patience_in_force_s:
+        patience_s = table.patience_in_force_s
+        text += f" Cycles with an uncertain forecast are passed over for up to {patience_s:.2f} s."
     if table.play:
         text += f" The display gives it as a {table.play}."
     if table.delay_s is not None:
