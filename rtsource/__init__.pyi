@@ -14,7 +14,7 @@ from .engine.spec import SessionSpec as SessionSpec
 from .interface.model import Model as Model
 from .io.model_file import Manifest as Manifest
 from .io.model_file import ModelFile as ModelFile
-from .measuring.api import measure_loop as measure_loop
+from .measuring import measure_loop as measure_loop
 from .methods.amica.api import states as states
 from .methods.amica.api import train_amica as train_amica
 from .methods.efp.api import predict_efp as predict_efp

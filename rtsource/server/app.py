@@ -32,6 +32,7 @@ from rtsource.server.routes import (
     jobs,
     library,
     live,
+    loop,
     models,
     pages,
     people,
@@ -92,7 +93,8 @@ def create_app(parts: Parts, hosts: Collection[str]) -> Access:
     )
     app.state.parts = parts
     app.include_router(pages.router)
-    for topic in (live, session, library, protocols, models, recorded, people, jobs, studies):
+    topics = (live, session, loop, library, protocols, models, recorded, people, jobs, studies)
+    for topic in topics:
         app.include_router(topic.router, prefix="/api/v1")
     return Access(app, parts.tokens, hosts)
 

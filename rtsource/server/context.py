@@ -10,11 +10,12 @@ from rtsource.server.background.jobs import Jobs
 from rtsource.server.background.readings import Readings
 from rtsource.server.feeds import Feeds
 from rtsource.server.library import Library
+from rtsource.server.loop.watched import MeasurementState
 from rtsource.server.security.tokens import Tokens
 from rtsource.server.service import Service
 
 
-@dataclass(frozen=True)
+@dataclass
 class Parts:
     """The parts of one running server."""
 
@@ -24,6 +25,7 @@ class Parts:
     library: Library
     jobs: Jobs
     readings: Readings
+    loop_measurement: MeasurementState | None = None
 
 
 async def _parts(connection: HTTPConnection) -> Parts:

@@ -36,7 +36,7 @@ class Service:
     play
         Sends a stimulus to the displays, once the service is hosted.
     tested_senses
-        What the displays must be ready to play although the protocol has no such stimuli.
+        What the displays must be ready to play in it, although its protocol has no such stimuli.
     """
 
     def __init__(self, out: Path, **options: Any) -> None:
@@ -84,10 +84,17 @@ class Service:
                     adopted = Session.adopt(running, self.listeners, own=True)
                     if self.session:
                         self.session.stop()
+                    self.tested_senses = ()
                     self.session = adopted
                     return
 
-    def start(self, spec: SessionSpec, engine: Child | None = None) -> Session:
+    def start(
+        self,
+        spec: SessionSpec,
+        engine: Child | None = None,
+        *,
+        tested_senses: tuple[Sense, ...] = (),
+    ) -> Session:
         """Start a session or a preview. A preview that is running gives way; a session does not."""
         with self._changing:
             if self.state.is_active and not self.state.is_preview:
@@ -98,8 +105,15 @@ class Service:
             self._spare = None
             if spare and spare.process.poll() is not None:
                 spare = None
+            self.tested_senses = tested_senses
             self.session = Session.start(spec, spare, self.listeners)
             return self.session
+
+    def let_go(self, session: Session) -> None:
+        """Show a session no longer, since it has ended and its recording is not kept."""
+        with self._changing:
+            if self.session is session:
+                self.session = None
 
     def forget(self, participant: str) -> None:
         """Let go of the newest session or preview if it is this person's, unless it records."""

@@ -5,6 +5,7 @@ import threading
 import time
 from contextlib import suppress
 
+import httpx
 import numpy as np
 import pytest
 from scipy.signal import lfilter
@@ -15,9 +16,12 @@ import rtsource
 from rtsource.core.errors import DataError
 from rtsource.engine.sitting.measured_loop import load_loop, loop_file
 from rtsource.lsl.library import local_clock
-from rtsource.measuring.onsets import Sensor, sense_delay
-from rtsource.measuring.trials import Trial
 from rtsource.results.pages.page import session_report
+from rtsource.server.hosting import hosted
+from rtsource.server.loop.onsets import Sensor, sense_delay
+from rtsource.server.loop.trials import Trial
+from rtsource.server.service import Service
+from rtsource.store.reader import list_sessions
 from tests.commands import refusal
 from tests.rhythms import LABELS, PEAK, SFREQ, rhythm
 from tests.session.rig import PATIENCE_S, wait_for
@@ -95,10 +99,13 @@ class StandInDisplay:
                 amplifier.samples[onset : onset + 4, -1] += 1000
 
 
-def test_a_known_delay_is_measured_and_the_next_session_keeps_it_and_allows_for_it(rig):
+def amplifier_with_a_spare_input(rig):
     samples = np.column_stack([rhythm(300), np.random.default_rng(1).normal(size=60_000)])
-    amplifier = rig.amplifier(samples, sfreq=SFREQ, labels=(*LABELS, "AUX1"), chunk=4)
-    display = StandInDisplay(amplifier)
+    return rig.amplifier(samples, sfreq=SFREQ, labels=(*LABELS, "AUX1"), chunk=4)
+
+
+def test_a_known_delay_is_measured_and_the_next_session_keeps_it_and_allows_for_it(rig):
+    display = StandInDisplay(amplifier_with_a_spare_input(rig))
     loop = rtsource.measure_loop(
         rig.stream,
         microphone="aux1",
@@ -127,3 +134,25 @@ def test_a_known_delay_is_measured_and_the_next_session_keeps_it_and_allows_for_
 
     loop_file(stored.record.header).write_text("{")
     assert load_loop(stored.record.header) is None
+
+
+def test_over_http_a_service_measures_on_its_own_display(rig):
+    display = StandInDisplay(amplifier_with_a_spare_input(rig))
+    wanted = {"stream": rig.stream, "microphone": "AUX1", "trials": 5, "wait_s": PATIENCE_S}
+    service = Service(rig.out)
+    rig.callback(service.stop)
+    with hosted(service, 0) as site, httpx.Client(trust_env=False, timeout=PATIENCE_S) as client:
+        route = f"{site.url}/api/v1/loop-measurement?token={site.tokens.operator}"
+        assert client.get(route).json() is None
+        assert client.post(route, json=wanted).status_code == 202
+        wait_for(lambda: service.state.tick)
+        amplifier = service.state.description.header
+        rig.callback(loop_file(amplifier).unlink, missing_ok=True)
+        display.open(site.display_url)
+        wait_for(lambda: service.session is None)
+        wait_for(lambda: client.get(route).json()["status"] != "running")
+        ended = client.get(route).json()
+    assert (ended["status"], ended["done"]) == ("done", 1.0)
+    assert ended["loop"]["click"]["offset_s"] == pytest.approx(SPEAKER_S, abs=1 / SFREQ)
+    assert ended["loop"] == load_loop(amplifier).model_dump(mode="json")
+    assert list_sessions(rig.out) == []

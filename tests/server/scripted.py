@@ -87,7 +87,8 @@ class ScriptedEngine(Session):
         self.state, self._listeners = SessionState(spec), listeners
         self._topics, self._news = set(), threading.Condition()
         self._stimulus_queues = {}
-        self._supervisor = SimpleNamespace(engine_pid=4321, send=self._send)
+        self._supervisor = SimpleNamespace(engine_pid=4321, send=self._send, over=threading.Event())
+        self._is_own = True
         self.commands, config = [], spec.load_config()
         self.feedback = REWARDED
         self.features = {"theta_alpha": TRUE_FEATURE, "efp": float("nan")}
@@ -144,6 +145,7 @@ class ScriptedEngine(Session):
     def stop(self, reason="Stopped by the operator."):
         self.freeze()
         self.say(PhaseChange("ended", reason))
+        self._supervisor.over.set()
 
     def _repeat(self):
         while not self._halted.wait(FRAME / SFREQ):

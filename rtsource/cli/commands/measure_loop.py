@@ -35,10 +35,10 @@ def measure_loop(
     amplifier records that. Keep away anybody who is sensitive to light. Later sessions with this
     amplifier keep the result, their reports state it, and their stimuli allow for it.
     """
-    from rtsource.measuring import api
+    from rtsource import measuring
 
     with progress_bar() as progress:
-        loop = api.measure_loop(
+        loop = measuring.measure_loop(
             photodiode=photodiode,
             microphone=microphone,
             trials=trials,

@@ -28,6 +28,7 @@ from rtsource.session.outbox import Acknowledgement
 router = APIRouter(tags=["session"])
 
 _OWN_TYPES = ("Feedback", "Features")
+_DEVICE_OPTIONS = ("device", "address", "device_settings")
 _ANSWER_S = 0.5
 
 
@@ -241,22 +242,23 @@ def _spec(start: Settings, parts: Parts) -> SessionSpec:
             values[option.name] = {key: find(folder, name) for key, name in value.items()}
         elif folder and value:
             values[option.name] = find(folder, value)
-    own = dict(parts.service.options)
-    usual = {key: own.pop(key, None) for key in ("device", "address", "device_settings")}
-    _settle_device(values, usual)
+    options = parts.service.options
+    settle_device(values, options)
+    own = {key: value for key, value in options.items() if key not in _DEVICE_OPTIONS}
     return SessionSpec.of(**values, **own)
 
 
-def _settle_device(values: dict[str, Any], usual: dict[str, Any]) -> None:
+def settle_device(values: dict[str, Any], service_options: dict[str, Any]) -> None:
     """Fill in the service's own device, and refuse an address that could be a file's path."""
-    has_other_source = values["stream"] or values["resume"]
+    usual = {key: service_options.get(key) for key in _DEVICE_OPTIONS}
+    has_other_source = values["stream"] or values.get("resume")
     if not has_other_source and values["device"] in (None, usual["device"]):
         values["device"] = usual["device"]
         if _is_played(usual["device"]) or not values["address"]:
             values["address"] = usual["address"]
         if not values["device_settings"]:
             values["device_settings"] = usual["device_settings"]
-    elif _is_played(values["device"]) or (values["resume"] and values["address"]):
+    elif _is_played(values["device"]) or (values.get("resume") and values["address"]):
         raise ConfigError("HTTP takes no file's path. Give that device to 'rtsource serve' itself.")
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from rtsource.core.errors import DataError
 from rtsource.core.loop_delay import Sense, SenseDelay
 from rtsource.core.signal import Floats
-from rtsource.measuring.trials import Trial
+from rtsource.server.loop.trials import Trial
 
 _QUIET_FROM_S = -0.3
 _EARLIEST_S = -0.1  # an amplifier's program may set its timestamps back too far
