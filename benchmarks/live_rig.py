@@ -85,6 +85,7 @@ class Lane:
         self.chunk = chunk
         self.sfreq = sfreq
         self.origin = None
+        self.opened_at = None
         self.pushed = array("d")
         self.replies = array("d")
         self.stop = threading.Event()
@@ -131,6 +132,7 @@ class Lane:
         while not (found := pylsl.resolve_byprop("name", self.reply, timeout=1)):
             if self.stop.is_set():
                 return
+        self.opened_at = found[0].created_at()
         inlet = pylsl.StreamInlet(found[0], recover=False)
         with suppress(pylsl.util.LostError):
             while True:
