@@ -116,7 +116,8 @@ def _run(resolver: Resolver, control: Control, hub: Hub) -> str:
         media_file(out, config.feedback.media)
     if spec.preview:
         blinding = None  # its true features, beside a sham controller, would give the arm away
-    return Startup(spec=spec, blinding=blinding, **parts).run()
+    subscribes_early = "subscribe_early" in sys.argv
+    return Startup(spec=spec, blinding=blinding, subscribes_early=subscribes_early, **parts).run()
 
 
 def _visit_of(session: "SessionHead", study: Path | None) -> "Blinding":

@@ -81,7 +81,6 @@ class Loop:
         if self.first_pulls:
             self._stamp = self.first_pulls[0].arrival
             self._arrival = self.first_pulls[-1].arrival
-            self.ending.count_from(local_clock() - self._stamp)
         try:
             reason = self._run()
         except Exception as error:

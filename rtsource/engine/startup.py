@@ -2,9 +2,9 @@
 
 import gc
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import closing, suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from rtsource.engine.assembly import Assembly
 from rtsource.engine.input.connection import Connection, StreamConnection
 from rtsource.engine.input.device import DeviceConnection
 from rtsource.engine.input.intake import Intake, Pull
-from rtsource.engine.input.probe import has_seen_enough, judge_timing
+from rtsource.engine.input.probe import has_seen_enough, judge_timing, take_backlog
 from rtsource.engine.links.messages import PhaseChange
 from rtsource.engine.loop import POLL_S, Loop
 from rtsource.engine.output.heartbeats import sending_heartbeats
@@ -40,9 +40,16 @@ from rtsource.store.writer import SessionWriter
 _SILENT_S = 2.0
 
 
+@dataclass(kw_only=True)
 class Startup(Assembly):
-    """The slow steps come before subscribing, so that the session begins on fresh samples."""
+    """The slow steps come before subscribing, so that the session begins on fresh samples.
 
+    If it ``subscribes_early``, the last of the samples that arrive during those steps fill the
+    features' windows, and feedback begins a second sooner. The others are dropped. So this is only
+    for a stream that is known to run anyway: a player that waits for a client would lose its start.
+    """
+
+    subscribes_early: bool = False
     _sure_at: float | None = None  # until then, a namesake of the stream may yet answer
 
     def prepare(self) -> Loop:
@@ -64,12 +71,15 @@ class Startup(Assembly):
         self._claim_amplifier(sender)
         self._by_name = isinstance(sender, Inlet) and sender.summary.name == spec.stream
         markers = self.listen_for_markers(header, self._config)
+        if self.subscribes_early and isinstance(sender, Inlet):
+            sender.open()
         draft = self._draft(header)
         with sending_heartbeats(self.outlets):
             draft = self._tried_out(draft)
             gc.collect()
             connection = self.stack.enter_context(closing(self._subscribe(sender)))
-            pulls = self._probe(connection)
+            backlog = take_backlog(connection) if self.subscribes_early else []
+            pulls = self._probe(connection, backlog)
             self._confirm_stream()
         remarks = self._outlet_namesakes()
         if board:
@@ -100,7 +110,7 @@ class Startup(Assembly):
         )
         # The samples by which the stream was judged are old by now, so it begins late.
         start = SessionStarted("The session began.", late=True, **dict(source))
-        return self.assemble(
+        loop = self.assemble(
             connection=connection,
             markers=markers,
             intake=intake,
@@ -110,6 +120,9 @@ class Startup(Assembly):
             opening=[start],
             first_pulls=pulls,
         )
+        backlog_s = sum(len(pull.stamps) for pull in backlog) / channel_map.sfreq
+        loop.ending.count_from(local_clock() - pulls[0].arrival + backlog_s)
+        return loop
 
     def _claim_amplifier(self, sender: Inlet | Board) -> None:
         """Refuse an amplifier that another session records. A preview may look at any."""
@@ -197,11 +210,11 @@ class Startup(Assembly):
         self.worker.wait_until_ready()
         return draft
 
-    def _probe(self, connection: Connection) -> list[Pull]:
+    def _probe(self, connection: Connection, backlog: Sequence[Pull]) -> list[Pull]:
         spec = self.spec
         name = connection.header.name
         sfreq = spec.sfreq or connection.header.sfreq
-        pulls: list[Pull] = []
+        pulls = list(backlog)
         began = local_clock()
         said = False
         while not has_seen_enough(pulls, sfreq, local_clock()):

@@ -54,5 +54,5 @@ def _noise() -> Samples:
 if __name__ == "__main__":
     become_worker(niceness=0)
     when_parent_goes()
-    _compile_the_gate()
     _compile_the_blink_remover()
+    _compile_the_gate()  # by now the engine has built one, and compiled what that takes

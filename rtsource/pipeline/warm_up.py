@@ -42,10 +42,10 @@ def dry_run(plan: Plan, live_worker: Worker | None = None) -> None:
     Meanwhile the session's own worker loads the stages' work. It is given none of these jobs.
     """
     helper = start_helper()
+    runner = Runner(plan, _OwnJobsOnly(live_worker))
     if helper and helper.process.returncode is None:
         _run_guard_and_branches(plan)
         helper.end(_LONGEST_COMPILATION_S)
-    runner = Runner(plan, _OwnJobsOnly(live_worker))
     signal = plan.cap.eeg
     to_volts = np.array(plan.channel_map.to_volts)
     shape = signal.n_samples(_FAULTY_S), len(to_volts)

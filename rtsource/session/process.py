@@ -7,18 +7,25 @@ from contextlib import contextmanager
 from rtsource.core.process import Child
 
 
-def start_engine(*, warm_up: bool = False) -> Child:
-    """Start one; ``warm_up`` has it load its kernels too. It ends if its parent goes first."""
+def start_engine(*, warm_up: bool = False, subscribe_early: bool = False) -> Child:
+    """Start one. It ends if its parent goes first.
+
+    ``warm_up`` has it load its kernels too. For ``subscribe_early``, see its ``Startup``.
+    """
     # On Windows it gets a console of its own, since closing one ends every process on it.
     flags = getattr(subprocess, "CREATE_NO_WINDOW", 0)
-    arguments = ["warm_up"] if warm_up else []
+    arguments = []
+    if warm_up:
+        arguments.append("warm_up")
+    if subscribe_early:
+        arguments.append("subscribe_early")
     return Child("rtsource.engine", *arguments, creationflags=flags)
 
 
 @contextmanager
-def early_engine(*, warm_up: bool = False) -> Iterator[Child]:
+def early_engine(*, warm_up: bool = False, subscribe_early: bool = False) -> Iterator[Child]:
     """Like :func:`start_engine`. If the block ends before a session has begun, so does it."""
-    engine = start_engine(warm_up=warm_up)
+    engine = start_engine(warm_up=warm_up, subscribe_early=subscribe_early)
     try:
         yield engine
     finally:

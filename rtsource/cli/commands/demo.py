@@ -50,7 +50,7 @@ def demo(
     """
     keep_on_loopback()
     # A recording needs its models trained first, and meanwhile the engine can load its kernels.
-    with early_engine(warm_up=file is not None) as engine:
+    with early_engine(warm_up=file is not None, subscribe_early=True) as engine:
         from rtsource.cli.session import hold_session
         from rtsource.demo import playing
 

@@ -8,14 +8,31 @@ from rtsource.core.counter_reader import CounterReader
 from rtsource.core.problems import Problem
 from rtsource.core.sample_counter import SampleCounter, Tally, find_counter
 from rtsource.core.timing import JUMP_BACK_S, counts_seconds, may_be_loss
+from rtsource.engine.input.connection import Connection
 from rtsource.engine.input.intake import Pull, StreamTiming
 from rtsource.io.channels.mapping import ChannelMap
 
 _PROBE_S = 0.8
+_KEPT_OF_BACKLOG_S = 1.1  # with the half of a probe that follows, it fills the default windows
 _LONGEST_PROBE_S = 3.0
 _LONGEST_BURST_S = 1.0
 _CONTRADICTION = 1.2  # as a ratio of rates; smaller errors take longer to see, and raise an alarm
 _PROBE_ERROR = 0.03  # of a rate that is measured in so short a time
+
+
+def take_backlog(connection: Connection) -> list[Pull]:
+    """Take all that has arrived so far, and return the last second of it as one pull, if any."""
+    pulls = []
+    pull = connection.pull(0.0)
+    while isinstance(pull, Pull):
+        pulls.append(pull)
+        pull = connection.pull(0.0)
+    if not pulls:
+        return []
+    n_kept = round(_KEPT_OF_BACKLOG_S * connection.header.sfreq)
+    rows = np.concatenate([pull.rows for pull in pulls])[-n_kept:]
+    stamps = np.concatenate([pull.stamps for pull in pulls])[-n_kept:]
+    return [pulls[-1]._replace(rows=rows.copy(), stamps=stamps.copy())]
 
 
 def has_seen_enough(pulls: Sequence[Pull], sfreq: float, now: float) -> bool:

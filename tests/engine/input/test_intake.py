@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -6,7 +8,7 @@ from hypothesis import strategies as st
 from rtsource.core.events import Event
 from rtsource.engine.input.intake import Chunk, Intake, Pull, StreamTiming
 from rtsource.engine.input.lateness import Lateness
-from rtsource.engine.input.probe import judge_timing
+from rtsource.engine.input.probe import judge_timing, take_backlog
 from rtsource.io.channels.mapping import map_channels
 from tests.signals import header
 
@@ -150,3 +152,15 @@ def test_a_gap_or_long_chunks_at_the_start_do_not_look_like_a_wrong_rate():
     assert judge(holed, holed)[1] == []
     timing, problems = judge(times(3), times(3), chunk=125)
     assert (timing.burst_s, problems) == (pytest.approx(0.5), [])
+
+
+def test_of_a_backlog_in_many_pulls_the_last_second_is_kept_as_one():
+    numbers = np.arange(1000.0)
+    waiting = [Pull(part[:, None], part / 100, part[-1]) for part in np.split(numbers, 20)]
+    connection = SimpleNamespace(
+        header=SimpleNamespace(sfreq=100.0), pull=lambda _: waiting.pop(0) if waiting else None
+    )
+    (backlog,) = take_backlog(connection)
+    assert backlog.rows[:, 0].tolist() == numbers[-110:].tolist()
+    assert (backlog.stamps[0], backlog.arrival) == (8.9, 999)
+    assert take_backlog(connection) == []
