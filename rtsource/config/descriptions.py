@@ -115,6 +115,7 @@ def _defined_elsewhere(name: str, config: Config, layout: Mapping[str, Any]) -> 
         is_power=unit.endswith("²"),
         bands_hz=(tuple(about["band_hz"]),) if "band_hz" in about else (),
         timing=f"the estimator behind {family}",
+        tail_s=about.get("tail_s", 0.0),
     )
 
 

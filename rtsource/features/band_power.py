@@ -13,7 +13,8 @@ from rtsource.dsp.design import butter_sos, group_delay_s
 from rtsource.dsp.filters import SosFilter
 from rtsource.features.cfir import CfirPower, Spectrum
 from rtsource.features.clean_mean import CleanMean
-from rtsource.features.fading_mean import HALF_WAY, FadingMean
+from rtsource.features.fading_mean import FadingMean
+from rtsource.features.fading_weights import HALF_WAY
 from rtsource.features.settings import BandHz
 
 _MICROVOLTS_SQUARED = 1e12
@@ -102,7 +103,7 @@ class BandPower:
         else:
             means = self._mean.process(block, n_refused=len(block))
         means *= _MICROVOLTS_SQUARED
-        return means[:, None]
+        return means
 
     def observe(self, conditions: Conditions) -> None:
         if self._clean and not conditions.clean:

@@ -37,9 +37,9 @@ class CleanMean:
         self._good_from = np.zeros(n_channels, np.int64)  # the number of its first good sample
         self._counters = np.zeros(3, np.int64)
 
-    def process(self, block: Samples, n_refused: int) -> Floats:
-        """Return the mean after each sample. The first ``n_refused`` only let time pass."""
-        means: Floats = _slide(
+    def process(self, block: Samples, n_refused: int) -> Samples:
+        """Return a column of means. The first ``n_refused`` samples only let time pass."""
+        means: Samples = _slide(
             block,
             n_refused,
             self._values,
@@ -81,12 +81,12 @@ def _slide(
     totals: Floats,
     good_from: np.ndarray,
     counters: np.ndarray,
-) -> Floats:
+) -> Samples:
     length, n_channels = values.shape
     now = counters[_NOW]
     tail = counters[_TAIL]
     head = counters[_HEAD]
-    means = np.empty(len(block))
+    means = np.empty((len(block), 1))
     for row in range(len(block)):
         now += 1
         is_accepted = row >= n_refused
@@ -111,9 +111,9 @@ def _slide(
                 _sum_afresh(values, totals, tail, head)
 
         if _LEAST_FILLED * (head - tail) >= length:
-            means[row] = _mean_of_good_channels(totals, good_from, tail, head)
+            means[row, 0] = _mean_of_good_channels(totals, good_from, tail, head)
         else:
-            means[row] = np.nan
+            means[row, 0] = np.nan
     counters[_NOW] = now
     counters[_TAIL] = tail
     counters[_HEAD] = head

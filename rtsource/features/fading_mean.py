@@ -7,14 +7,7 @@ import numpy as np
 
 from rtsource.core.compiled import kernel
 from rtsource.core.signal import Floats, Samples
-
-HALF_WAY = 0.25
-"""The mean has made half of a step after this many times its smoothing."""
-
-# The quick and the slow part: the share of the weight that each has, and its time constant as a
-# multiple of the smoothing.
-_SHARES = (0.4, 0.6)
-_TIME_CONSTANTS = (0.1, 1.0)
+from rtsource.features.fading_weights import SHARES, TIME_CONSTANTS
 
 _LEAST_WEIGHT = 0.5
 _REFUSED_TIME_COUNTS = 1 / 3
@@ -38,24 +31,30 @@ class FadingMean:
 
     The states after each of the last ``n_retractable`` samples are kept in a ring, so that those
     samples can be taken back exactly.
+
+    The output has one column, or with ``pool=False`` one for each channel.
     """
 
-    def __init__(self, n_channels: int, n_smoothing: float, n_retractable: int) -> None:
-        self._decays = np.exp(-1 / (n_smoothing * np.array(_TIME_CONSTANTS)))
-        self._gains = np.array(_SHARES) * (1 - self._decays)
+    def __init__(
+        self, n_channels: int, n_smoothing: float, n_retractable: int, *, pool: bool = True
+    ) -> None:
+        self._n_pooled = n_channels if pool else 1
+        self._decays = np.exp(-1 / (n_smoothing * np.array(TIME_CONSTANTS)))
+        self._gains = np.array(SHARES) * (1 - self._decays)
         self._decay_if_refused = math.exp(-_REFUSED_TIME_COUNTS / n_smoothing)
-        self._states = np.zeros((n_retractable + 1, len(_SHARES), 2, n_channels))
+        self._states = np.zeros((n_retractable + 1, len(SHARES), 2, n_channels))
         self._is_good = np.ones(n_channels, bool)
         self._newest = 0
 
-    def process(self, block: Samples, n_refused: int) -> Floats:
+    def process(self, block: Samples, n_refused: int) -> Samples:
         """Return the mean after each sample. The first ``n_refused`` only let time pass."""
-        means: Floats = _fade(
+        means: Samples = _fade(
             block,
             n_refused,
             self._states,
             self._newest,
             self._is_good,
+            self._n_pooled,
             self._decays,
             self._gains,
             self._decay_if_refused,
@@ -85,38 +84,42 @@ def _fade(
     states: Floats,
     newest: int,
     is_good: np.ndarray,
+    n_pooled: int,
     decays: Floats,
     gains: Floats,
     decay_if_refused: float,
-) -> Floats:
+) -> Samples:
+    """Return a column of means for each ``n_pooled`` channels."""
     n_kept, n_parts, _, n_channels = states.shape
-    means = np.empty(len(block))
+    means = np.empty((len(block), n_channels // n_pooled))
     for row in range(len(block)):
         before = newest
         newest = (newest + 1) % n_kept
-        total = 0.0
-        total_weight = 0.0
-        largest_weight = 0.0
-        for channel in range(n_channels):
-            is_accepted = row >= n_refused and is_good[channel]
-            own_weight = 0.0
-            for part in range(n_parts):
-                weighted_sum = states[before, part, _SUM, channel]
-                weight = states[before, part, _WEIGHT, channel]
-                if is_accepted:
-                    weighted_sum = decays[part] * weighted_sum + gains[part] * block[row, channel]
-                    weight = decays[part] * weight + gains[part]
-                else:
-                    weighted_sum *= decay_if_refused
-                    weight *= decay_if_refused
-                states[newest, part, _SUM, channel] = weighted_sum
-                states[newest, part, _WEIGHT, channel] = weight
-                total += weighted_sum
-                own_weight += weight
-            total_weight += own_weight
-            largest_weight = max(largest_weight, own_weight)
-        if largest_weight >= _LEAST_WEIGHT:
-            means[row] = total / total_weight
-        else:
-            means[row] = np.nan
+        for column in range(means.shape[1]):
+            total = 0.0
+            total_weight = 0.0
+            largest_weight = 0.0
+            for channel in range(column * n_pooled, (column + 1) * n_pooled):
+                is_accepted = row >= n_refused and is_good[channel]
+                value = block[row, channel]
+                own_weight = 0.0
+                for part in range(n_parts):
+                    weighted_sum = states[before, part, _SUM, channel]
+                    weight = states[before, part, _WEIGHT, channel]
+                    if is_accepted:
+                        weighted_sum = decays[part] * weighted_sum + gains[part] * value
+                        weight = decays[part] * weight + gains[part]
+                    else:
+                        weighted_sum *= decay_if_refused
+                        weight *= decay_if_refused
+                    states[newest, part, _SUM, channel] = weighted_sum
+                    states[newest, part, _WEIGHT, channel] = weight
+                    total += weighted_sum
+                    own_weight += weight
+                total_weight += own_weight
+                largest_weight = max(largest_weight, own_weight)
+            if largest_weight >= _LEAST_WEIGHT:
+                means[row, column] = total / total_weight
+            else:
+                means[row, column] = np.nan
     return means

@@ -82,6 +82,14 @@ def _feature_name(name: str) -> str:
     return name
 
 
+def check_one_mean(window_s: float | None, smoothing_s: float | None) -> None:
+    """Refuse a table that asks for both a moving mean and a fading one."""
+    if window_s is not None and smoothing_s is not None:
+        raise ValueError(
+            "window_s asks for a moving mean, and smoothing_s for a fading one. Remove one of them."
+        )
+
+
 Hertz: TypeAlias = Annotated[float, Field(ge=LOWEST_HZ)]
 Seconds: TypeAlias = Annotated[float, Field(ge=0, le=60)]
 Electrodes: TypeAlias = Annotated[tuple[str, ...], AfterValidator(_distinct)]

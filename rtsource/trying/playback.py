@@ -105,7 +105,9 @@ class Playback:
         self.plan: Plan = replay.runner.plan
         self.layout = replay.runner.layout
         self.stated_delay_s = trained_delay_s(config, self.layout)
-        self.tail_s = max(describe_feature(name, config).tail_s for name in config.trained_features)
+        layout = self.layout.model_dump()
+        trained = [describe_feature(name, config, layout) for name in config.trained_features]
+        self.tail_s = max(feature.tail_s for feature in trained)
         self.bookmark: Bookmark | None = None
         self.plain = self._play(replay, to_the_end=to_the_end)
         self.events = replay.take_events()

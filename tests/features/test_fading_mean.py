@@ -41,10 +41,16 @@ def test_it_is_the_weighted_mean_of_the_samples_that_were_not_taken_back(n_smoot
     for n_new, n_retracted in steps:
         new = rng.random(n_new)
         kept += new.tolist()
-        newest = mean.process(new[:, None], n_refused=0)[-1]
+        newest = mean.process(new[:, None], n_refused=0)[-1, 0]
         np.testing.assert_allclose(newest, weighted_mean(np.array(kept), n_smoothing))
         mean.retract(n_retracted)
         del kept[len(kept) - n_retracted :]
+
+
+def test_channels_that_are_not_pooled_each_have_their_own_mean():
+    values = np.random.default_rng(0).random((40, 3))
+    means = FadingMean(3, 20, n_retractable=4, pool=False).process(values, n_refused=0)
+    np.testing.assert_allclose(means[-1], weighted_mean(values, 20))
 
 
 def test_sines_have_their_power_from_the_first_value_whatever_the_offset():

@@ -14,14 +14,21 @@ from rtsource.core.stage import ObservingStage
 from rtsource.features.cfir import Spectrum
 from rtsource.features.derivation import Derivation
 from rtsource.features.edges import band_in_words, widest_hz
+from rtsource.features.fading_weights import TAIL
 from rtsource.features.kinds.kind import Context, Definition
 from rtsource.features.kinds.measured import MeasuredKind
 from rtsource.features.planting import Planting, Rhythm
-from rtsource.features.settings import LOWEST_HZ, BandHz, Edges, FittedValues, Seconds
+from rtsource.features.settings import (
+    LOWEST_HZ,
+    BandHz,
+    Edges,
+    FittedValues,
+    Seconds,
+    check_one_mean,
+)
 
 _CFIR_DELAY_S = 0.1
 _SMOOTHING_S = 1.0
-_TAIL = 0.4  # of the smoothing: the mean age of a fading mean's data is 0.64, less its half way
 _WINDOWS_S = {"butterworth": 1.0, "cfir": 0.0}
 _FILTER_NAMES = {"butterworth": "Butterworth", "cfir": "cFIR"}
 
@@ -31,14 +38,6 @@ _RESAMPLED_SFREQ = 500.0
 _SAMPLES_PER_CYCLE = 4
 
 Smoothing: TypeAlias = Annotated[float, Field(ge=0.1, le=60)]
-
-
-def check_one_mean(window_s: float | None, smoothing_s: float | None) -> None:
-    """Refuse a table that asks for both a moving mean and a fading one."""
-    if window_s is not None and smoothing_s is not None:
-        raise ValueError(
-            "window_s asks for a moving mean, and smoothing_s for a fading one. Remove one of them."
-        )
 
 
 class BandKind(MeasuredKind):
@@ -127,7 +126,7 @@ class BandKind(MeasuredKind):
 
     def definitions(self, name: str) -> dict[str, Definition]:
         definition = super().definitions(name)[name]
-        return {name: definition._replace(tail_s=_TAIL * (self._smoothing_s() or 0.0))}
+        return {name: definition._replace(tail_s=TAIL * (self._smoothing_s() or 0.0))}
 
     def preprocessing(self, usual: Preprocessing, sfreq: float, context: Context) -> Preprocessing:
         if self._filter() != "cfir" or sfreq <= _FASTEST_CFIR_SFREQ:

@@ -10,10 +10,10 @@ from pydantic import Field, model_validator
 from rtsource.core.stage import Stage
 from rtsource.core.support import Support
 from rtsource.features.derivation import on_derivation
-from rtsource.features.kinds.band import BandKind, Smoothing, check_one_mean
+from rtsource.features.kinds.band import BandKind, Smoothing
 from rtsource.features.kinds.kind import Context, Definition, KindWithStage, StageSource
 from rtsource.features.planting import Planting, Rhythm
-from rtsource.features.settings import Band, Edges, Electrodes, FittedValues, Name
+from rtsource.features.settings import Band, Edges, Electrodes, FittedValues, Name, check_one_mean
 
 _SMOOTHING_S = 3.0
 _WINDOW_S = 3.0

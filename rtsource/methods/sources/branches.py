@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from rtsource.core.errors import ConfigError
 from rtsource.core.preprocessing import Preprocessing
 from rtsource.core.support import Support
+from rtsource.features.fading_weights import TAIL
 from rtsource.head.electrodes import imaging_channels
 from rtsource.head.model import Head, make_head
 from rtsource.head.regions import atlas_regions, find_regions, leakage, leakage_warning
@@ -85,6 +86,7 @@ def plan_sources(cap: Cap, settings: KalmanSettings, own: ModelFile | None = Non
             "words": "the power in a cortical region, as the Kalman filter estimates it",
             "band_hz": list(settings.band_hz),
             "n_electrodes": len(head.channels),
+            "tail_s": TAIL * (settings.smoothing_s or 0.0),
             "leakage": {name: round(share, 2) for name, share in leakages.items()},
         },
     )

@@ -1,15 +1,17 @@
 """The tables ``[sources]``, ``[sparse]`` and ``[connectivity]`` of a config."""
 
-from typing import Annotated, Literal, TypeAlias
+from typing import Annotated, Literal, Self, TypeAlias
 
-from pydantic import AfterValidator, Field, StringConstraints, field_validator
+from pydantic import AfterValidator, Field, StringConstraints, field_validator, model_validator
 
 from rtsource.core.settings import Settings
+from rtsource.features.settings import check_one_mean
 from rtsource.head.sphere import Sphere
 
 _LOWEST_HZ = 0.5
 _HIGHEST_HZ = 200.0
 _NARROWEST_HZ = 1.0
+_KALMAN_WINDOW_S = 1.0
 
 
 def _check_band(band_hz: tuple[float, float]) -> tuple[float, float]:
@@ -39,7 +41,10 @@ class KalmanSettings(Settings):
     band_hz
         The frequency band, as ``[low, high]``.
     window_s
-        How many seconds of clean EEG each value averages.
+        Each value is a plain mean over this many seconds of clean EEG. [default: 1]
+    smoothing_s
+        In place of ``window_s``: the power is a fading mean, in which newer samples weigh more. It
+        is as steady as a plain mean over this many seconds, and shows a change sooner.
     regions
         The regions to estimate, by their Desikan-Killiany names, such as ``precuneus`` or
         ``cuneus_lh``. If neither regions nor spheres are given, all 68 regions are estimated.
@@ -64,7 +69,8 @@ class KalmanSettings(Settings):
     """
 
     band_hz: Band = (8.0, 13.0)
-    window_s: float = Field(1.0, ge=0.05, le=30)
+    window_s: Annotated[float, Field(ge=0.05, le=30)] | None = None
+    smoothing_s: Annotated[float, Field(ge=0.1, le=30)] | None = None
     regions: tuple[str, ...] = Field((), max_length=256)
     spheres: dict[RegionName, Sphere] = Field({}, max_length=256)
     snr: float = Field(9.0, ge=0.1, le=1e4)
@@ -72,6 +78,16 @@ class KalmanSettings(Settings):
     weighting: Weighting = "uniform"
     sharpen: int = Field(0, ge=0, le=20)
     adapt: Literal["always", "calibration"] = "always"
+
+    @model_validator(mode="after")
+    def _check_mean(self) -> Self:
+        check_one_mean(self.window_s, self.smoothing_s)
+        return self
+
+    @property
+    def averaged_s(self) -> float:
+        """The length of the plain mean, or of the one that the fading mean is as steady as."""
+        return self.smoothing_s or self.window_s or _KALMAN_WINDOW_S
 
     @property
     def learns(self) -> bool:

@@ -9,7 +9,6 @@ from rtsource.core.event_catalogue import SourceFilterRenewed
 from rtsource.core.events import Event
 from rtsource.core.signal import Samples, Signal
 from rtsource.core.stage import Conditions
-from rtsource.dsp.window import MovingMean
 from rtsource.methods.sources.kalman.design import (
     V2_TO_UV2,
     Designer,
@@ -19,6 +18,7 @@ from rtsource.methods.sources.kalman.design import (
 )
 from rtsource.methods.sources.kalman.model import n_measured
 from rtsource.methods.sources.stages.clean_band import CleanBand, RecentRows
+from rtsource.methods.sources.stages.region_means import FadingRegionMeans, MovingRegionMeans
 
 FEATURE_PREFIX = "roi_"
 
@@ -28,12 +28,12 @@ _WARM_UP_S = 0.5
 
 
 class KalmanStage:
-    """Standardised source power in each region, in µV², over the last window of clean EEG.
+    """Standardised source power in each region, in µV², over the recent clean EEG.
 
     The clean EEG of the band goes through a steady-state Kalman filter. Each region's power is read
-    from the filter's state, and averaged over the window.
+    from the filter's state, and averaged over time by a moving mean or a fading one.
 
-    The output is NaN until a window has filled, and while most channels are bad. During an
+    The output is NaN until the mean has enough EEG, and while most channels are bad. During an
     artifact it holds its last clean value, for two seconds at most. A new filter is built in the
     background when a channel goes bad or comes back, and whenever there is more to learn from.
     """
@@ -46,18 +46,23 @@ class KalmanStage:
         self._band = CleanBand(signal, settings.band_hz)
         names = tuple(FEATURE_PREFIX + name for name in designer.regions)
         power = Signal(signal.sfreq, names, "µV²", delay_s=signal.delay_s + self._band.delay_s)
-        self._mean = MovingMean(power, settings.window_s)
+        lag = self._band.lag
+        self._mean: MovingRegionMeans | FadingRegionMeans
+        if settings.smoothing_s is None:
+            self._mean = MovingRegionMeans(power, settings.averaged_s, lag)
+        else:
+            self._mean = FadingRegionMeans(
+                power, settings.smoothing_s, lag, settle_s=self._band.delay_s
+            )
         self.output = self._mean.output
         self.mapper = Mapper(designer.space)
         self.job_delay_s = 2.0 if settings.sharpen or settings.dynamics == "fitted" else 0.5
         self.jobs_recur = settings.learns
 
-        self._window = signal.n_samples(settings.window_s)
+        self._window = signal.n_samples(settings.averaged_s)
         self._warm_up = signal.n_samples(_WARM_UP_S)
-        lag = self._band.lag
         width = len(signal.channels)
         self._eeg = RecentRows(self._window + self._warm_up + lag, width)
-        self._powers = RecentRows(self._window + lag, len(names))
         n_learnt_from = signal.n_samples(_LEARN_FROM_S) if settings.learns else 0
         self._training_rows = RecentRows(n_learnt_from + lag, width)
         self._learning = settings.learns and settings.adapt == "always"
@@ -90,7 +95,6 @@ class KalmanStage:
             self._n_new_rows += len(clean)
         powers = self._design.readout.power(self._design.filter.run(clean, self._state))
         powers *= V2_TO_UV2
-        self._powers.append(powers)
         means = self._mean.process(powers)
         if len(clean) < len(block):
             means = np.vstack([np.tile(self._held, (len(block) - len(clean), 1)), means])
@@ -175,20 +179,16 @@ class KalmanStage:
         self._channels_changed = bool((self._good != used).any())
 
     def _withdraw(self, n_rows: int) -> None:
-        """Take back the newest rows, and hold the value that the window had before them."""
+        """Take back the newest rows, and hold the value that the mean had before them."""
         self._eeg.drop(n_rows)
-        self._powers.drop(n_rows)
         if self._learning:
             self._training_rows.drop(n_rows)
             self._n_new_rows = max(0, self._n_new_rows - n_rows)
         self._state[:] = 0
-        self._mean.reset()
-        means = self._mean.process(self._powers.last(self._window))
-        self._held = means[-1] if len(means) else np.full_like(self._held, np.nan)
+        self._held = self._mean.withdraw(n_rows)
 
     def _forget(self) -> None:
         self._eeg.clear()
-        self._powers.clear()
         self._mean.reset()
         self._state = self._design.filter.rest()
         self._held = np.full(len(self.output.channels), np.nan)

@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from rtsource.config.load import load_config
 from rtsource.core.errors import ConfigError
 from rtsource.core.settings import parse_settings
 from rtsource.core.signal import Signal
@@ -17,12 +18,15 @@ from rtsource.methods.sources.settings import KalmanSettings
 from rtsource.methods.sources.stages.clean_band import RecentRows
 from rtsource.methods.sources.stages.kalman import KalmanStage
 from rtsource.pipeline.offline import preprocess
+from rtsource.results.trained import describe_trained
 from tests.planted import CAP_32, LEFT_HAND_MM, RIGHT_VISUAL_MM, cap_of, head_32, plant, sine
 from tests.stage_contract import StageContract
 from tests.stages import run_stage
 
 SIGNAL = Signal(100.0, CAP_32)
 VISUAL = plant({RIGHT_VISUAL_MM: sine(10, 12)})
+
+each_mean = pytest.mark.parametrize("mean", [{}, {"smoothing_s": 1.0}], ids=["moving", "fading"])
 
 
 @cache
@@ -52,6 +56,11 @@ class TestContract(StageContract):
         return make_stage()
 
 
+class TestContractWithAFadingMean(TestContract):
+    def make(self, signal):
+        return make_stage(smoothing_s=0.5)
+
+
 def test_each_band_finds_its_own_source():
     eeg = plant({RIGHT_VISUAL_MM: sine(10, 3), LEFT_HAND_MM: sine(22, 3)})
     alpha, beta = make_stage(), make_stage(band_hz=(18, 26))
@@ -59,10 +68,17 @@ def test_each_band_finds_its_own_source():
     assert strongest(beta, beta.process(eeg)[-1]) in ("roi_postcentral_lh", "roi_precentral_lh")
 
 
-def test_the_stated_delay_is_when_a_burst_is_half_way_up():
-    stage = make_stage()
-    rows = stage.process(np.vstack([0 * VISUAL[:200], VISUAL[:300]])).max(axis=1)[200:]
+@each_mean
+def test_the_stated_delay_is_when_a_burst_is_half_way_up(mean):
+    stage = make_stage(**mean)
+    rows = stage.process(np.vstack([0 * VISUAL[:600], VISUAL[:600]])).max(axis=1)[600:]
     assert (rows > rows[-1] / 2).argmax() / 100 == pytest.approx(stage.output.delay_s, abs=0.08)
+
+
+def test_both_means_give_a_steady_rhythm_the_same_power_in_every_region():
+    moving = make_stage().process(VISUAL)[600:]
+    fading = make_stage(smoothing_s=1.0).process(VISUAL)[600:]
+    np.testing.assert_allclose(fading.mean(axis=0), moving.mean(axis=0), rtol=0.03)
 
 
 def test_the_map_agrees_with_the_features():
@@ -76,10 +92,11 @@ def test_the_map_agrees_with_the_features():
 
 
 class TestArtifacts:
-    def test_an_artifact_that_the_gate_sees_late_leaves_no_trace(self):
+    @each_mean
+    def test_an_artifact_that_the_gate_sees_late_leaves_no_trace(self, mean):
         rows = {}
         for size in (0, 1e-3):
-            eeg, stage = VISUAL.copy(), make_stage()
+            eeg, stage = VISUAL.copy(), make_stage(**mean)
             eeg[290:340, :3] += size * sine(10, 0.5)[:, None]
             stage.process(eeg[:300])
             stage.observe(Conditions(clean=False))
@@ -87,18 +104,19 @@ class TestArtifacts:
             stage.observe(Conditions())
             rows[size] = np.vstack([during, stage.process(eeg[350:])])
         np.testing.assert_array_equal(rows[1e-3], rows[0])
-        steady = make_stage().process(VISUAL)[300:]
+        steady = make_stage(**mean).process(VISUAL)[300:]
         np.testing.assert_allclose(rows[0].max(axis=1), steady.max(axis=1), rtol=0.12)
 
-    def test_a_value_is_not_held_through_a_long_artifact(self):
-        stage = make_stage()
+    @pytest.mark.parametrize(("mean", "n_to_fill"), [({}, 100), ({"smoothing_s": 1.0}, 25)])
+    def test_a_value_is_not_held_through_a_long_artifact(self, mean, n_to_fill):
+        stage = make_stage(**mean)
         stage.process(VISUAL[:300])
         stage.observe(Conditions(clean=False))
         assert np.isfinite(stage.process(VISUAL[:100])).all()
         stage.process(VISUAL[:150])
         stage.observe(Conditions())
         rows = stage.process(VISUAL[:200])
-        assert np.isnan(rows[:100]).all()
+        assert np.isnan(rows[:n_to_fill]).all()
         assert np.isfinite(rows[-1]).all()
 
     def test_a_bad_channel_is_left_out_until_it_returns(self):
@@ -173,6 +191,23 @@ class TestPlan:
         branch = plan_sources(cap_of(), KalmanSettings(regions=["amygdala_rh", "precentral_lh"]))
         assert f"amygdala_rh ({branch.about['leakage']['amygdala_rh']:.0%})" in branch.caveat
         assert "precentral" not in branch.caveat
+
+    def test_a_report_allows_for_the_mean_age_of_a_fading_means_data(self):
+        config = load_config("source")
+        branch = plan_sources(cap_of(sfreq=100.0), config.sources)
+        stage = branch.make_stage(SIGNAL)
+        time = np.arange(2000) / 100
+        envelope = np.exp(-(((time - 8) / 0.15) ** 2))
+        burst = plant({RIGHT_VISUAL_MM: envelope * sine(10, 20)}, noise=0)
+        power = np.nan_to_num(stage.process(burst)[:, 0])
+        feature = {"name": "roi_precuneus", "delay_s": stage.output.delay_s, "branch": "sources"}
+        layout = {"features": [feature], "estimators": [{"name": "sources", "about": branch.about}]}
+        trained = describe_trained("roi_precuneus", config, layout, {})
+        assert trained.lag_s == pytest.approx(power @ time / power.sum() - 8, abs=0.1)
+
+    def test_the_table_cannot_ask_for_both_means(self):
+        with pytest.raises(ConfigError, match="Remove one of them"):
+            load_config({"sources": {"window_s": 2, "smoothing_s": 2}})
 
     def test_a_band_past_the_rate_is_refused(self):
         with pytest.raises(ConfigError, match="45 Hz"):
