@@ -21,9 +21,9 @@ class FadingMean:
     """A weighted mean of the accepted samples, over the good channels. Newer samples weigh more.
 
     A moving mean gives a change no more weight than the old data that it replaces, so it shows
-    the change late. This is the sum of two exponential means instead. A quick one has 40% of the
-    weight, and shows a change at once. A slow one, whose time constant is ``n_smoothing`` samples,
-    has the rest. It keeps the whole as steady as a moving mean of that length.
+    the change late. This is the sum of two exponential means instead. A quick one has nearly half
+    of the weight, and shows a change at once. A slow one has the rest. It keeps the whole about as
+    steady as a moving mean of ``n_smoothing`` samples.
 
     A refused sample adds nothing, and the mean stands still. It must not stand in for data that are
     long gone, though. So the weights still fade meanwhile, slowly, and the mean is NaN while under

@@ -26,7 +26,7 @@ def weighted_mean(values, n_smoothing):
     """Write the weights out, newest first."""
     ages = np.arange(len(values))
     weights = 0
-    for share, time_constant in ((0.4, n_smoothing / 10), (0.6, n_smoothing)):
+    for share, time_constant in ((0.44, 0.11 * n_smoothing), (0.56, 1.3 * n_smoothing)):
         weights += share * (1 - np.exp(-1 / time_constant)) * np.exp(-ages / time_constant)
     if weights.sum() < 0.5:
         return np.nan

@@ -62,9 +62,9 @@ def test_the_delay_of_a_moving_mean_is_half_its_window(changes, known_s):
 def test_the_delay_of_a_fading_mean_allows_for_its_slow_tail():
     config = protocol()
     config["bands"]["extra"]["own"] = {"channels": ["Oz"], "band_hz": [7, 13], "smoothing_s": 2}
-    # 0.4 exp(-t / 0.2 s) + 0.6 exp(-t / 2 s) is a half after 0.5 s. The filter is of order 3.
-    known_s = 0.5 + 0.11 + HOLD_S + DISPLAY_FORMS["gauge"].smoothing_s
-    # With a rhythm that waxes and wanes, the quick part would count for less than its 0.4.
+    # 0.44 exp(-t / 0.22 s) + 0.56 exp(-t / 2.6 s) is a half after 0.52 s. The filter's order is 3.
+    known_s = 0.52 + 0.11 + HOLD_S + DISPLAY_FORMS["gauge"].smoothing_s
+    # With a rhythm that waxes and wanes, the quick part would count for less than its 0.44.
     raw = eeg().copy()
     raw.apply_function(lambda own: own / 4 + 3e-5 * np.sin(20 * np.pi * raw.times), picks=["Oz"])
     found = measure_response(play(config, raw), n_steps=5, most_s=60)
