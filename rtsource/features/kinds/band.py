@@ -60,7 +60,7 @@ class BandKind(MeasuredKind):
         [default: 0.1]
     smoothing_s
         The power is a fading mean, in which newer samples weigh more. It is as steady as a plain
-        mean over this many seconds, and shows a change twice as soon. [default: 1, unless
+        mean over this many seconds, and shows a rise about twice as soon. [default: 1, unless
         any band of the config names a ``window_s`` or a ``filter``]
     window_s
         In place of ``smoothing_s``: each value is a plain mean over this many seconds of clean EEG.
