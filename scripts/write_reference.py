@@ -13,7 +13,7 @@ from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
 import rtsource
-from rtsource.cli.app import build_app
+from rtsource.cli.tree import build_app
 from rtsource.config.load import config_class
 from rtsource.core.event_catalogue import CATALOGUE
 from rtsource.core.events import Event, stored_fields

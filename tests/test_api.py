@@ -19,7 +19,7 @@ def test_every_public_name_exists():
 
 def test_the_command_line_starts_without_the_heavy_packages():
     code = (
-        "import sys; from rtsource.cli.app import build_app; build_app(['run', '--help']);"
+        "import sys; from rtsource.cli.tree import build_app; build_app(['run', '--help']);"
         "print(*{'numpy', 'pydantic', 'mne', 'pylsl', 'fastapi'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""

@@ -6,7 +6,7 @@ import tomllib
 import pytest
 import typer.main
 
-from rtsource.cli.app import build_app
+from rtsource.cli.tree import build_app
 from rtsource.config.load import config_class, load_config
 from rtsource.core.settings import Settings
 from scripts.write_reference import config_sections, pages

@@ -6,7 +6,7 @@ import pytest
 import typer
 
 import rtsource
-from rtsource.cli.app import build_app
+from rtsource.cli.tree import build_app
 from rtsource.interface.flags import flag_name, spell_flags
 from tests.commands import refusal, succeed
 

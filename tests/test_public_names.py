@@ -7,7 +7,7 @@ import pytest
 import typer.main
 
 import rtsource
-from rtsource.cli.app import build_app
+from rtsource.cli.tree import build_app
 from rtsource.interface.keywords import explanations, keywords_of
 from rtsource.methods.registry import model_kinds
 

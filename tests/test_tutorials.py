@@ -4,7 +4,7 @@ import re
 import pytest
 import typer.main
 
-from rtsource.cli.app import build_app
+from rtsource.cli.tree import build_app
 from rtsource.io.tables import read_table
 from rtsource.store.reader import read_session
 from tests.commands import succeed

@@ -1,76 +1,20 @@
-"""The ``rtsource`` command: it gathers the commands, and turns mistakes into exit status 2."""
+"""The ``rtsource`` command: it runs what was typed, and turns mistakes into exit status 2."""
 
 import io
 import logging
 import sys
-from collections.abc import Collection
-from typing import Annotated
+from collections.abc import Sequence
+from contextlib import nullcontext
 
-import typer
-
-from rtsource._version import __version__
-from rtsource.cli.commands import (
-    bench,
-    cohort,
-    demo,
-    export,
-    fetch,
-    inspect,
-    measure_loop,
-    person,
-    preset,
-    replay,
-    report,
-    run,
-    serve,
-    simulate,
-    streams,
-    study,
-)
 from rtsource.core.errors import RtsourceError
 from rtsource.core.garbage import collect_garbage_rarely
 from rtsource.core.mistakes import SettingsError
-from rtsource.interface.commands import Commands
 from rtsource.interface.flags import flag_name, spell_flags
 from rtsource.interface.printing import printable
-from rtsource.methods.registry import methods
+from rtsource.session.process import engine_in_reserve
 
 _MISTAKE_STATUS = 2
 _INTERRUPTED_STATUS = 130
-
-
-def build_app(typed: Collection[str] | None = None) -> typer.Typer:
-    """Return the application. The commands are in the order of a lab's first day.
-
-    With the words that were ``typed``, only the command among them gets its options, which is
-    quicker. The others are only listed.
-    """
-    text = "Real-time EEG neurofeedback. Research software, not a medical device."
-    commands = Commands(text, typed)
-    commands.root.callback()(_options)
-    commands.add("demo", demo.demo)
-    commands.add("streams", streams.streams)
-    commands.add("play", streams.play)
-    commands.add("run", run.run)
-    commands.add("check", run.check)
-    commands.add("measure-loop", measure_loop.measure_loop)
-    commands.add("serve", serve.serve)
-    commands.add("preset", preset.preset)
-    commands.add("simulate", simulate.simulate)
-    commands.add("inspect", inspect.inspect)
-    commands.add("replay", replay.replay)
-    commands.add("bench", bench.bench)
-    commands.add("report", report.report)
-    commands.add("export", export.export)
-    commands.add("fetch", fetch.fetch)
-    commands.add("cohort", cohort.cohort, context_settings={"ignore_unknown_options": True})
-    person.add_commands(commands)
-    study.add_commands(commands)
-    commands.add_group("train", "Fit a model to recordings.")
-    commands.add_group("import", "Make a model from another program's results.")
-    for method in methods():
-        method.add_commands(commands)
-    return commands.root
 
 
 class _Formatter(logging.Formatter):
@@ -88,7 +32,7 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a Windows pipe cannot hold every name
     try:
-        build_app(typed=sys.argv[1:])(prog_name="rtsource")
+        _run_command(sys.argv[1:])
     except KeyboardInterrupt:
         sys.exit(_INTERRUPTED_STATUS)
     except SettingsError as error:
@@ -99,6 +43,15 @@ def main() -> None:
         _refuse("This machine's memory is full. Close other programs, or use a shorter part.")
     except OSError as error:
         _refuse(f"{error}. Check that the path exists, and that you may use it.")
+
+
+def _run_command(typed: Sequence[str]) -> None:
+    # The engine takes longest to load, so it starts before the options have even been read.
+    is_run = typed[:1] == ["run"] and "--help" not in typed
+    with engine_in_reserve() if is_run else nullcontext():
+        from rtsource.cli.tree import build_app
+
+        build_app(typed)(prog_name="rtsource")
 
 
 def _with_typed_flags(error: SettingsError) -> str:
@@ -116,17 +69,3 @@ def _refuse(message: str) -> None:
     lines = "\n".join(map(printable, spell_flags(message).splitlines()))
     print(f"Error: {lines}", file=sys.stderr)
     sys.exit(_MISTAKE_STATUS)
-
-
-def _print_version(asked: bool) -> None:
-    if asked:
-        print(__version__)
-        raise typer.Exit
-
-
-def _options(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
-    ] = False,
-) -> None:
-    pass

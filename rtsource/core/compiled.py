@@ -36,8 +36,8 @@ def is_cached(module: ModuleType) -> bool:
     """
     source = Path(inspect.getfile(module))
     installed_at = max(source.stat().st_mtime, Path(numba.__file__).stat().st_mtime)
-    folders = {each.stats.cache_path for each in vars(module).values() if is_jitted(each)} - {None}
-    for folder in folders:
+    folders = {each.stats.cache_path for each in vars(module).values() if is_jitted(each)}
+    for folder in filter(None, folders):  # a subroutine has none
         for index in Path(folder).glob(f"{source.stem}.*.nbi"):
             if index.stat().st_mtime >= installed_at:
                 return True

@@ -6,6 +6,8 @@ from contextlib import contextmanager
 
 from rtsource.core.process import Child
 
+_in_reserve: list[Child] = []
+
 
 def start_engine(*, warm_up: bool = False, subscribe_early: bool = False) -> Child:
     """Start one. It ends if its parent goes first.
@@ -25,8 +27,22 @@ def start_engine(*, warm_up: bool = False, subscribe_early: bool = False) -> Chi
 @contextmanager
 def early_engine(*, warm_up: bool = False, subscribe_early: bool = False) -> Iterator[Child]:
     """Like :func:`start_engine`. If the block ends before a session has begun, so does it."""
-    engine = start_engine(warm_up=warm_up, subscribe_early=subscribe_early)
+    if _in_reserve:
+        engine = _in_reserve.pop()
+    else:
+        engine = start_engine(warm_up=warm_up, subscribe_early=subscribe_early)
     try:
         yield engine
     finally:
         engine.outgoing.close()
+
+
+@contextmanager
+def engine_in_reserve() -> Iterator[None]:
+    """Start a plain engine now, for an :func:`early_engine` within the block to take."""
+    with early_engine() as engine:
+        _in_reserve.append(engine)
+        try:
+            yield
+        finally:
+            _in_reserve.clear()

@@ -16,7 +16,7 @@ for name in (
     "mne.io",
     "mne.viz",
     "rtsource.api",
-    "rtsource.cli.app",
+    "rtsource.cli.tree",
     "rtsource.reporting",
     "rtsource.pipeline.runner",
     "rtsource.study.study",

@@ -12,7 +12,7 @@ from pydantic import ValidationError
 from typer.testing import CliRunner
 
 import rtsource
-from rtsource.cli.app import build_app
+from rtsource.cli.tree import build_app
 from rtsource.core.progress import no_progress
 from rtsource.interface.commands import Commands, Given
 from rtsource.interface.keyword_flags import KeywordsOf
