@@ -10,6 +10,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from rtsource.core.errors import ConfigError, DataError
+from rtsource.core.locks import is_held
 
 LOCK_FILE = ".writer.lock"
 
@@ -22,10 +23,7 @@ def is_being_written(folder: Path) -> bool:
     if not (folder / LOCK_FILE).exists():
         return False
     try:
-        with FileLock(folder / LOCK_FILE, timeout=0):
-            return False
-    except Timeout:
-        return True
+        return is_held(FileLock(folder / LOCK_FILE))
     except (OSError, NotImplementedError):
         return False
 

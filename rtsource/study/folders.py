@@ -9,6 +9,7 @@ import numpy as np
 from filelock import FileLock, Timeout
 
 from rtsource.core.errors import ConfigError, DataError
+from rtsource.core.locks import is_held
 from rtsource.results.segments import own_feature
 from rtsource.results.trace import Trace, read_trace
 from rtsource.store.format import LOG_FILE, SessionRecord
@@ -194,10 +195,7 @@ class StudySessions:
 
     def _is_locked(self, person: Enrolment) -> bool:
         try:
-            with self._lock(person).acquire(timeout=0):
-                return False
-        except Timeout:
-            return True
+            return is_held(self._lock(person))
         except OSError:  # nobody records into a folder that cannot be written
             return False
 

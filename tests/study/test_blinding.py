@@ -3,7 +3,8 @@
 import json
 import re
 import socket
-from contextlib import suppress
+import threading
+from contextlib import contextmanager
 
 import numpy as np
 import psutil
@@ -130,7 +131,7 @@ def test_a_replay_needs_the_key_in_both_arms_and_is_then_exact_and_logged(held):
 def test_no_outlet_route_metric_or_console_of_a_live_session_tells_the_arms_apart(tmp_path):
     with socket.socket(type=socket.SOCK_DGRAM) as osc:
         osc.bind(("127.0.0.1", 0))
-        osc.setblocking(False)
+        osc.settimeout(0.1)
         protocol = f'osc = {{port = {osc.getsockname()[1]}, features = ["alpha"]}}\n{PROTOCOL}'
         lab = Lab(tmp_path, protocol).create()
         seen = [watch_live(lab, participant, osc) for participant in "AB"]
@@ -179,14 +180,31 @@ def display_log(folder, key_path):
     return [event["data"] for event in events if event["kind"] == "display"]
 
 
-def addresses_waiting(osc):
-    with suppress(BlockingIOError):
+@contextmanager
+def addresses_heard(osc):
+    """Keep reading, since a socket whose buffer is full loses what comes next."""
+    addresses = set()
+    stop = threading.Event()
+
+    def listen():
         while True:
-            yield OscMessage(osc.recv(2000)).address
+            try:
+                addresses.add(OscMessage(osc.recv(2000)).address)
+            except TimeoutError:
+                if stop.is_set():
+                    return
+
+    thread = threading.Thread(target=listen, daemon=True)
+    thread.start()
+    try:
+        yield addresses
+    finally:
+        stop.set()
+        thread.join()
 
 
 def watch_live(lab, participant, osc):
-    with Rig(lab.root) as rig:
+    with addresses_heard(osc) as addresses, Rig(lab.root) as rig:
         volts = (1e6 * eeg(1, duration_s=90)).astype(np.float32)
         rig.amplifier(volts, sfreq=SIGNAL.sfreq, labels=SIGNAL.channels, chunk=2)
         command = rig.run("--study", lab.folder, "--participant", participant)
@@ -209,7 +227,7 @@ def watch_live(lab, participant, osc):
             "state": {key: state[key] for key in ("blinded", "features", "estimators", "feedback")},
             "trained": [state["protocol"][key] for key in ("feature_name", "feature", "threshold")],
             "metrics": sorted(line.rsplit(" ", 1)[0] for line in metrics.splitlines()),
-            "osc": set(addresses_waiting(osc)),
+            "osc": addresses,
         }
 
 

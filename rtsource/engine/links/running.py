@@ -8,9 +8,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from filelock import FileLock, Timeout
+from filelock import FileLock
 
 from rtsource.core.files import private_file, turn_at
+from rtsource.core.locks import is_held
 from rtsource.core.settings import Reply
 from rtsource.engine.links.sockets import Address
 
@@ -63,7 +64,7 @@ def unsupervised() -> list[Running]:
 
 def is_supervised(run: str) -> bool:
     """Return whether the process that watches over a run lives."""
-    return _is_held(supervision(run))
+    return is_held(supervision(run))
 
 
 def supervision(run: str) -> FileLock:
@@ -79,12 +80,6 @@ def _presence(address: Address) -> FileLock:
 def _read(path: Path) -> Running | None:
     with suppress(OSError, ValueError):
         entry = Running.model_validate_json(path.read_bytes())
-        if _is_held(_presence(entry.address)):
+        if is_held(_presence(entry.address)):
             return entry
     return None
-
-
-def _is_held(lock: FileLock) -> bool:
-    with suppress(Timeout), lock.acquire(0):
-        return False
-    return True
