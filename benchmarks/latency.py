@@ -12,9 +12,10 @@ import time
 from pathlib import Path
 
 import harness
+import httpx
 import numpy as np
 import pylsl
-from live_rig import Bench, cpu_s, environment_of, full_load, simulated_microvolts
+from live_rig import Bench, cpu_s, environment_of, full_load, port_of, simulated_microvolts
 
 BLOCK = 10
 DURATION_S = 10
@@ -48,6 +49,8 @@ def measure(microvolts, chunk, outlet, against):
             [np.percentile(lane.latencies_ms(began), [50, 99]) for lane in lanes]
         )
         memories = [process.memory_info() for process in processes]
+        httpx.get(f"http://127.0.0.1:{port_of(server)}/healthz", trust_env=False, timeout=60)
+        serving_mb = sum(process.memory_info().rss for process in processes) / 1e6
 
     figures = [
         f"{name} {median:.2f} ms (p99 {p99:.2f})"
@@ -60,6 +63,7 @@ def measure(microvolts, chunk, outlet, against):
     if (chunk, outlet) == (BLOCK, "feedback"):
         harness.show("  p99", f"{p99s[0]:.2f} ms", "under 10 ms", p99s[0] < 10)
         show_memory(memories)
+        harness.show("  once the web server has been asked for", f"{serving_mb:.0f} MB")
         harness.show("  all processes' CPU", f"{share:.1%} of a core")
 
 

@@ -46,7 +46,7 @@ def hold_session(
     service.listeners.append(_narrate)
     with (
         unblocked_console(),
-        hosted(service, port) as site,
+        hosted(service, port, on_demand=not browser) as site,
         caught_interrupts() as interrupts,
         service.start(spec, engine) as session,
     ):

@@ -2,6 +2,7 @@
 
 import errno
 import os
+import selectors
 import socket
 import threading
 from collections.abc import Iterator, Sequence
@@ -18,6 +19,7 @@ DEFAULT_PORT = 8750
 
 _EVERY_INTERFACE = ("0.0.0.0", "::")
 _SHUTDOWN_S = 0.6
+_LOOK_S = 0.1
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,7 @@ def hosted(
     *,
     host: str = LOOPBACK,
     allowed_hosts: Sequence[str] = (),
+    on_demand: bool = False,
 ) -> Iterator[Site]:
     """Serve the dashboard and the API. Leaving the block does not end a session.
 
@@ -56,6 +59,9 @@ def hosted(
         The address to listen on.
     allowed_hosts
         Further names that a request's Host and Origin may have, such as a proxy's.
+    on_demand
+        Whether to load the web stack only once somebody connects. That first request then takes
+        half a second longer, and a session that nobody opens saves 45 MB.
     """
     tokens = Tokens.from_environment()
     names = {_host_name(name) for name in allowed_hosts}
@@ -68,6 +74,8 @@ def hosted(
         # The web stack takes half a second to import, which the engine can use to start.
         # Until then, connections wait in the socket's queue.
         with listener:
+            if on_demand and not _wait_for_a_client(listener, stopping):
+                return
             from rtsource.server.app import serve_until
 
             serve_until(stopping, listener, service, tokens, names)
@@ -81,6 +89,16 @@ def hosted(
     finally:
         stopping.set()
         thread.join(_SHUTDOWN_S)
+
+
+def _wait_for_a_client(listener: socket.socket, stopping: threading.Event) -> bool:
+    """Return whether somebody has connected, before ``stopping`` is set."""
+    with selectors.DefaultSelector() as selector:
+        selector.register(listener, selectors.EVENT_READ)
+        while not stopping.is_set():
+            if selector.select(_LOOK_S):
+                return True
+    return False
 
 
 def _host_name(text: str) -> str:

@@ -2,6 +2,7 @@ import signal
 import socket
 import threading
 from contextlib import ExitStack
+from unittest import mock
 
 import httpx
 import pytest
@@ -10,6 +11,7 @@ from websockets.sync.client import connect
 
 from rtsource.core.errors import ConfigError
 from rtsource.server import hosting
+from rtsource.server.app import serve_until
 from rtsource.server.hosting import hosted
 from tests.commands import refusal
 from tests.session.rig import PATIENCE_S, Rig, wait_for
@@ -73,3 +75,13 @@ def test_serve_waits_idle_and_ends_cleanly_when_told(tmp_path):
         with serve.http() as http:
             assert http.get("/api/v1/state").json()["phase"] == "idle"
         assert "/display?token=" in serve.stop()
+
+
+def test_on_demand_nothing_is_served_until_a_client_comes_and_then_that_one_is(service):
+    with mock.patch("rtsource.server.app.serve_until", wraps=serve_until) as serving:
+        with hosted(service, 0, on_demand=True):
+            pass
+        assert not serving.called
+        with hosted(service, 0, on_demand=True) as site:
+            reply = httpx.get(f"{site.url}/healthz", trust_env=False, timeout=PATIENCE_S)
+        assert (reply.status_code, serving.call_count) == (200, 1)

@@ -18,11 +18,10 @@ from rtsource.pipeline.plan import make_plan
 from rtsource.pipeline.runner import Runner
 from rtsource.simulate.participant import ParticipantSettings
 from rtsource.simulate.run import TR_S, simulate_run
-from tests.session.rig import wait_for
+from tests.session.rig import JOB_PATIENCE_S, wait_for
 
 CHANNELS = ("Fz", "P3", "O1", "O2")
 SFREQ, DURATION_S = 100.0, 200
-JOB_PATIENCE_S = 240  # jobs run at low priority, so tests that run beside them slow them most
 
 
 @pytest.fixture(scope="module")

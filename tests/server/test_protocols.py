@@ -10,6 +10,7 @@ from rtsource.config.files import example_names, preset_names
 from rtsource.config.load import load_config
 from tests.commands import succeed
 from tests.server.test_trial import submit
+from tests.session.rig import JOB_PATIENCE_S
 
 SHORT = """\
 # Größe: `sfreq=250` stays as it is typed.
@@ -134,7 +135,8 @@ def test_a_preset_is_copied_mended_saved_and_tried_on_its_page(service, site, ta
     page.get_by_role("button", name="Try on the bench").click()
     page.get_by_role("dialog").get_by_label("P01").check()
     submit(page, "Start the bench")
-    address = page.get_by_role("link", name="Open").get_attribute("href")
+    link = page.get_by_role("link", name="Open")
+    address = link.get_attribute("href", timeout=1000 * JOB_PATIENCE_S)
     assert "my-smr" in page.request.get(address).text()
 
     page.set_viewport_size({"width": 375, "height": 700})

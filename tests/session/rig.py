@@ -17,6 +17,7 @@ import psutil
 from rtsource.store.reader import list_sessions, read_session
 
 ROOT = Path(__file__).parents[2]
+JOB_PATIENCE_S = 240  # jobs run at low priority, so tests that run beside them slow them most
 PATIENCE_S = 90
 TOKEN = "a-token-for-tests-only"
 

@@ -105,7 +105,7 @@ def awkward(kind, rng):
     return volts, 8, 8
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(6))  # each number of terms, with and without rejection
 @pytest.mark.parametrize(
     "kind", ["rank-deficient", "wrong unit", "spiky", "clipped and stuck", "too many models"]
 )
