@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from rtsource.core.compiled import njit
+from rtsource.core.compiled import kernel
 from rtsource.core.signal import Samples, Signal
 from rtsource.core.stage import GATE_LAG_S, Conditions
 from rtsource.dsp.design import butter_sos, group_delay_s
@@ -38,7 +38,9 @@ class ButterworthPower:
         self.settle_s = 6 / order * delay_s
 
     def process(self, block: Samples) -> Samples:
-        return np.square(self._filter.process(block))
+        filtered = self._filter.process(block)
+        filtered *= filtered
+        return filtered
 
     def reset(self) -> None:
         self._filter.reset()
@@ -76,11 +78,16 @@ class BandPower:
         self._mean: CleanMean | FadingMean
         if smoothing_s is None:
             length = signal.n_samples(window_s or 0.0)
-            self._mean = CleanMean(n_channels, length)
+            self._mean = CleanMean(n_channels, length, scale=_MICROVOLTS_SQUARED)
             mean_delay_s = (length - 1) / 2 / signal.sfreq
             order = _ORDER_BEFORE_MOVING_MEAN
         else:
-            self._mean = FadingMean(n_channels, smoothing_s * signal.sfreq, self._n_to_retract)
+            self._mean = FadingMean(
+                n_channels,
+                smoothing_s * signal.sfreq,
+                self._n_to_retract,
+                scale=_MICROVOLTS_SQUARED,
+            )
             mean_delay_s = HALF_WAY * smoothing_s
             order = _ORDER_BEFORE_FADING_MEAN
 
@@ -97,12 +104,11 @@ class BandPower:
         self._clean = True
 
     def process(self, block: Samples) -> Samples:
-        if self._clean:
-            means = self._mean.process(self._filter.process(block), n_refused=self._n_unsettled)
+        if not self._clean:
+            return self._mean.process(block, len(block))
+        means = self._mean.process(self._filter.process(block), self._n_unsettled)
+        if self._n_unsettled:
             self._n_unsettled = max(self._n_unsettled - len(block), 0)
-        else:
-            means = self._mean.process(block, n_refused=len(block))
-        means *= _MICROVOLTS_SQUARED
         return means
 
     def observe(self, conditions: Conditions) -> None:
@@ -149,7 +155,8 @@ class ThetaAlpha:
         )
 
     def process(self, block: Samples) -> Samples:
-        rows: Samples = _with_ratio(self._theta.process(block), self._alpha.process(block))
+        rows = np.empty((len(block), 3))
+        _write_with_ratio(self._theta.process(block), self._alpha.process(block), rows)
         return rows
 
     def observe(self, conditions: Conditions) -> None:
@@ -161,9 +168,8 @@ class ThetaAlpha:
         self._alpha.reset()
 
 
-@njit(cache=True)
-def _with_ratio(theta: Samples, alpha: Samples) -> Samples:
-    rows = np.empty((len(theta), 3))
+@kernel
+def _write_with_ratio(theta: Samples, alpha: Samples, rows: Samples) -> None:
     for row in range(len(rows)):
         rows[row, 0] = theta[row, 0]
         rows[row, 1] = alpha[row, 0]
@@ -171,4 +177,3 @@ def _with_ratio(theta: Samples, alpha: Samples) -> Samples:
             rows[row, 2] = theta[row, 0] / alpha[row, 0]
         else:
             rows[row, 2] = np.nan
-    return rows

@@ -27,10 +27,12 @@ class CleanMean:
     under a third full.
 
     The accepted samples are numbered, and lie in a ring with the times at which they arrived. Each
-    channel has a running total, so a sample costs the same whatever the window's length.
+    channel has a running total, so a sample costs the same whatever the window's length. The
+    output is multiplied by ``scale``.
     """
 
-    def __init__(self, n_channels: int, length: int) -> None:
+    def __init__(self, n_channels: int, length: int, *, scale: float = 1.0) -> None:
+        self._scale = scale
         self._values = np.zeros((length, n_channels))
         self._arrived = np.zeros(length, np.int64)
         self._totals = np.zeros(n_channels)
@@ -39,7 +41,8 @@ class CleanMean:
 
     def process(self, block: Samples, n_refused: int) -> Samples:
         """Return a column of means. The first ``n_refused`` samples only let time pass."""
-        means: Samples = _slide(
+        means = np.empty((len(block), 1))
+        _slide(
             block,
             n_refused,
             self._values,
@@ -47,6 +50,8 @@ class CleanMean:
             self._totals,
             self._good_from,
             self._counters,
+            self._scale,
+            means,
         )
         return means
 
@@ -81,12 +86,13 @@ def _slide(
     totals: Floats,
     good_from: np.ndarray,
     counters: np.ndarray,
-) -> Samples:
+    scale: float,
+    means: Samples,
+) -> None:
     length, n_channels = values.shape
     now = counters[_NOW]
     tail = counters[_TAIL]
     head = counters[_HEAD]
-    means = np.empty((len(block), 1))
     for row in range(len(block)):
         now += 1
         is_accepted = row >= n_refused
@@ -111,13 +117,12 @@ def _slide(
                 _sum_afresh(values, totals, tail, head)
 
         if _LEAST_FILLED * (head - tail) >= length:
-            means[row, 0] = _mean_of_good_channels(totals, good_from, tail, head)
+            means[row, 0] = _mean_of_good_channels(totals, good_from, tail, head) * scale
         else:
             means[row, 0] = np.nan
     counters[_NOW] = now
     counters[_TAIL] = tail
     counters[_HEAD] = head
-    return means
 
 
 @subroutine

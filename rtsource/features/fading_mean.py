@@ -32,13 +32,21 @@ class FadingMean:
     The states after each of the last ``n_retractable`` samples are kept in a ring, so that those
     samples can be taken back exactly.
 
-    The output has one column, or with ``pool=False`` one for each channel.
+    The output has one column, or with ``pool=False`` one for each channel. It is multiplied by
+    ``scale``.
     """
 
     def __init__(
-        self, n_channels: int, n_smoothing: float, n_retractable: int, *, pool: bool = True
+        self,
+        n_channels: int,
+        n_smoothing: float,
+        n_retractable: int,
+        *,
+        pool: bool = True,
+        scale: float = 1.0,
     ) -> None:
-        self._n_pooled = n_channels if pool else 1
+        self._n_columns = 1 if pool else n_channels
+        self._scale = scale
         self._decays = np.exp(-1 / (n_smoothing * np.array(TIME_CONSTANTS)))
         self._gains = np.array(SHARES) * (1 - self._decays)
         self._decay_if_refused = math.exp(-_REFUSED_TIME_COUNTS / n_smoothing)
@@ -48,16 +56,18 @@ class FadingMean:
 
     def process(self, block: Samples, n_refused: int) -> Samples:
         """Return the mean after each sample. The first ``n_refused`` only let time pass."""
-        means: Samples = _fade(
+        means = np.empty((len(block), self._n_columns))
+        _fade(
             block,
             n_refused,
             self._states,
             self._newest,
             self._is_good,
-            self._n_pooled,
             self._decays,
             self._gains,
             self._decay_if_refused,
+            self._scale,
+            means,
         )
         self._newest = (self._newest + len(block)) % len(self._states)
         return means
@@ -84,14 +94,15 @@ def _fade(
     states: Floats,
     newest: int,
     is_good: np.ndarray,
-    n_pooled: int,
     decays: Floats,
     gains: Floats,
     decay_if_refused: float,
-) -> Samples:
-    """Return a column of means for each ``n_pooled`` channels."""
+    scale: float,
+    means: Samples,
+) -> None:
+    """Write the means. The channels are shared out evenly among their columns."""
     n_kept, n_parts, _, n_channels = states.shape
-    means = np.empty((len(block), n_channels // n_pooled))
+    n_pooled = n_channels // means.shape[1]
     for row in range(len(block)):
         before = newest
         newest = (newest + 1) % n_kept
@@ -119,7 +130,6 @@ def _fade(
                 total_weight += own_weight
                 largest_weight = max(largest_weight, own_weight)
             if largest_weight >= _LEAST_WEIGHT:
-                means[row, column] = total / total_weight
+                means[row, column] = total / total_weight * scale
             else:
                 means[row, column] = np.nan
-    return means

@@ -52,9 +52,9 @@ class Cutter:
         self._waiting = np.zeros((block_size, len(channel_map.names)))
         self._columns = np.array(plan.columns, np.intp)
         self._takes_all = plan.columns == list(range(len(channel_map.names)))
-        # A row for each sample, since NumPy takes longer to broadcast than to multiply.
-        to_volts = np.array(channel_map.to_volts)[self._columns]
-        self._to_volts = np.tile(to_volts, (block_size, 1))
+        self._to_volts = np.array(channel_map.to_volts)[self._columns]
+        if np.all(self._to_volts == self._to_volts[0]):
+            self._to_volts = np.array(self._to_volts[0])  # NumPy is slow to broadcast a row
         self._triggers = TriggerReader(channel_map) if reads_triggers else None
         self.n_waiting = 0
 
@@ -67,7 +67,9 @@ class Cutter:
             n_rows = min((n_waiting + len(chunk) - n_taken) // size * size, self._capacity)
             rows = chunk[n_taken : n_taken + n_rows - n_waiting]
             if n_waiting:
-                rows = np.concatenate([self._waiting[:n_waiting], rows])
+                rows = self._after_waiting(rows)
+            else:
+                rows = rows.astype(float, order="C")
             n_taken += n_rows - n_waiting
             self.n_waiting = 0
             yield self._convert(rows, size)
@@ -82,14 +84,22 @@ class Cutter:
         if not n_rows:
             return []
         self.n_waiting = 0
-        return [self._convert(self._waiting[:n_rows], n_rows)]
+        return [self._convert(self._waiting[:n_rows].copy(), n_rows)]
 
-    def _convert(self, rows: np.ndarray, block_size: int) -> InputBlocks:
-        taken = rows if self._takes_all else rows.take(self._columns, axis=1)
-        volts = taken.astype(float, order="C")
-        volts *= self._to_volts if len(volts) == self._block_size else self._to_volts[0]
-        if not self._triggers:
-            return InputBlocks(volts, block_size, ())
-        onsets = self._triggers.onsets(rows.astype(float))
-        triggers = [Trigger(code, -row / self._sfreq) for row, code in onsets]
+    def _after_waiting(self, rows: np.ndarray) -> Samples:
+        """Return the samples that are waiting, followed by these."""
+        n_waiting = self.n_waiting
+        joined = np.empty((n_waiting + len(rows), rows.shape[1]))
+        joined[:n_waiting] = self._waiting[:n_waiting]
+        joined[n_waiting:] = rows
+        return joined
+
+    def _convert(self, rows: Samples, block_size: int) -> InputBlocks:
+        """Turn rows into volts, in place if all their columns are taken."""
+        triggers: Sequence[Trigger] = ()
+        if self._triggers:
+            onsets = self._triggers.onsets(rows)
+            triggers = [Trigger(code, -row / self._sfreq) for row, code in onsets]
+        volts = rows if self._takes_all else rows.take(self._columns, axis=1)
+        volts *= self._to_volts
         return InputBlocks(volts, block_size, triggers)

@@ -1,5 +1,6 @@
 """Stages wired into a tree, and the lanes in which they run."""
 
+import math
 from bisect import bisect_left
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -75,6 +76,8 @@ class Lane:
         self._with_news = [
             node for node in self.nodes if node in self._slots or node in self._reporting
         ]
+        # If these take whole batches, they give a row for each row, and have nothing to log.
+        self._simple = set(self.nodes).difference(self._with_news, self._changing_rate)
 
     @property
     def has_jobs(self) -> bool:
@@ -94,7 +97,12 @@ class Lane:
         """
         events: list[Event] = []
         for node in self.nodes:
-            events += self._run_node(node, samples)
+            parent: Any = node.parent
+            if node in self._simple and batch_limit_of(node.stage) == math.inf:
+                node.rows = node.stage.process(parent.rows)
+                node.ends = parent.ends
+            else:
+                events += self._run_node(node, samples)
         return events
 
     def finish_block(self, sample: int) -> list[Event]:

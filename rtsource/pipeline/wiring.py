@@ -45,8 +45,12 @@ class WiredBranch:
     def read_batch(self, table: Floats) -> None:
         """Write its newest row after each block of a batch into that block's row of ``table``."""
         node = self.path[-1]
-        n_without = bisect_right(node.ends, 0)
-        newest_rows = np.array(node.ends[n_without:], np.intp) - 1
+        ends = node.ends
+        if isinstance(ends, range):  # as it is at the input's own rate
+            table[:, self.columns] = node.rows[ends.start - 1 :: ends.step]
+            return
+        n_without = bisect_right(ends, 0)
+        newest_rows = np.array(ends[n_without:], np.intp) - 1
         table[n_without:, self.columns] = node.rows[newest_rows]
 
 

@@ -21,7 +21,7 @@ import numpy as np
 from numba import float32
 from numpy.typing import NDArray
 
-from rtsource.core.compiled import njit
+from rtsource.core.compiled import kernel, njit
 from rtsource.core.signal import Floats, Samples, Singles
 from rtsource.methods.amica.maths import lanes
 from rtsource.methods.amica.maths.lanes import WIDTH, Lanes, exp2, full, load, log2, store
@@ -134,7 +134,7 @@ def _take_block(samples: Singles, picks: NDArray[np.intp], rows: Singles, column
             lanes.transpose_tile(rows, columns, t, i)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(nogil=True)
 def score_columns(
     samples: Singles, unmixing: Singles, terms: Singles, work: Workspace, densities: Singles
 ) -> None:
@@ -183,7 +183,7 @@ def _log_density(sources: Singles, t: int, terms: Singles, h: int) -> Lanes:
     return density
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(nogil=True)
 def sum_columns(
     samples: Singles,
     picks: NDArray[np.intp],
@@ -313,7 +313,7 @@ def _add_term_sums(
         term_sums[i, j, POWER_LOG] += sharpness * lanes.total(power_log_sum)
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def score_rows(
     volts: Samples, mean: Floats, filters: Singles, terms: Singles, constants: Floats, out: Floats
 ) -> None:
