@@ -130,7 +130,8 @@ def _write_fif(bundle: Bundle, out: Path) -> None:
     bundle.progress("Writing", 0.0)
     # Past 2 GB there are several files that name each other, so they need their final names.
     with staging(out.parent) as draft:
-        raw.save(draft / out.name, fmt="double", buffer_size_sec=10, verbose="error")
+        # MNE reads a whole buffer for any sample in it, so long ones slow every later reading.
+        raw.save(draft / out.name, fmt="double", buffer_size_sec=1, verbose="error")
 
 
 def _stamps(session: RecordedSession) -> Floats:
