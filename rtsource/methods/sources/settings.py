@@ -41,7 +41,8 @@ class KalmanSettings(Settings):
     band_hz
         The frequency band, as ``[low, high]``.
     window_s
-        Each value is a plain mean over this many seconds of clean EEG. [default: 1]
+        Each value is a plain mean over this many seconds of clean EEG. With neither this nor
+        ``smoothing_s``, it is one second.
     smoothing_s
         In place of ``window_s``: the power is a fading mean, in which newer samples weigh more. It
         is as steady as a plain mean over this many seconds, and shows a change sooner.
