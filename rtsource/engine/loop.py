@@ -103,8 +103,7 @@ class Loop:
         if self._goes_on:
             self._take_commands()  # these came meanwhile, as did the alarm of an engine's death
         self._take(self.opening)
-        for pull in self.first_pulls:
-            self._take(self.intake.take(pull))
+        self._take_first_pulls()
         end = None
         while end is None:
             end = self.ending.due()  # before the pull, which then takes the last samples
@@ -127,6 +126,15 @@ class Loop:
         if self.checkpoints and not end.can_go_on:
             self.checkpoints.remove()
         return end.text
+
+    def _take_first_pulls(self) -> None:
+        """Process the samples by which the stream was judged. All of them count as late."""
+        for pull in self.first_pulls:
+            for item in self.intake.take(pull):
+                if isinstance(item, Event):
+                    self._apply(item)
+                else:
+                    self._process(item, local_clock())
 
     def _take(self, items: Iterable[Chunk | Event]) -> None:
         for item in items:

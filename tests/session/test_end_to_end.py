@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from websockets.sync.client import connect
 
+from rtsource.core.event_catalogue import SamplesTimely, events_of
 from rtsource.store.format import ROW_COLUMNS
 from tests.commands import result
 from tests.pipeline.runs import outputs
@@ -70,6 +71,8 @@ def test_over_lsl_any_chunk_size_publishes_what_a_replay_computes(rig, chunk):
     np.testing.assert_array_equal(session.read(0, session.n_samples), samples[: session.n_samples])
     recorded = np.concatenate(list(session.rows()))[:, ROW_COLUMNS.index("stamp")]
     assert set(table["stamp"][valid]) <= set(recorded)
+    # The first 0.8 s, by which the stream was judged, are old by the time that the session begins.
+    assert events_of(SamplesTimely, session.events)[0].sample >= 195
 
 
 def test_the_demo_runs_every_estimator_and_says_that_it_is_simulated(rig):
