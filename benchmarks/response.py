@@ -13,8 +13,9 @@ import uuid
 from pathlib import Path
 
 import harness
+import httpx
 import pylsl
-from live_rig import Bench, environment_of, simulated_microvolts, wait_for
+from live_rig import Bench, environment_of, port_of, simulated_microvolts, wait_for
 
 STARTS = {
     "From `run` to its outlets, which send rows at once": 1.5,
@@ -37,6 +38,8 @@ def demo_s(environment):
     with Bench() as bench:
         began = time.perf_counter()
         demo = bench.rtsource("demo", name, "--no-browser", **environment)
+        # A browser would ask for the dashboard, which makes the demo load its web server meanwhile.
+        httpx.get(f"http://127.0.0.1:{port_of(demo)}/healthz", trust_env=False, timeout=60)
         found = wait_for(lambda: pylsl.resolve_byprop("name", f"{name}-feedback", timeout=1), demo)
         inlet = pylsl.StreamInlet(found[0])
         wait_for(lambda: any(row[-1] for row in inlet.pull_chunk()[0]), demo)
