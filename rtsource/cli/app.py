@@ -4,7 +4,7 @@ import io
 import logging
 import sys
 from collections.abc import Sequence
-from contextlib import nullcontext
+from contextlib import ExitStack
 
 from rtsource.core.errors import RtsourceError
 from rtsource.core.garbage import collect_garbage_rarely
@@ -46,9 +46,10 @@ def main() -> None:
 
 
 def _run_command(typed: Sequence[str]) -> None:
-    # The engine takes longest to load, so it starts before the options have even been read.
-    is_run = typed[:1] == ["run"] and "--help" not in typed
-    with engine_in_reserve() if is_run else nullcontext():
+    with ExitStack() as stack:
+        # The engine takes longest to load, so it starts before the options have even been read.
+        if typed[:1] == ["run"] and "--help" not in typed:
+            stack.enter_context(engine_in_reserve())
         from rtsource.cli.tree import build_app
 
         build_app(typed)(prog_name="rtsource")

@@ -32,7 +32,7 @@ subroutine: Any = partial(njit, no_cpython_wrapper=True, no_cfunc_wrapper=True, 
 def is_cached(module: ModuleType) -> bool:
     """Return whether a module's kernels were compiled since it and Numba were installed.
 
-    It goes by the dates of files, since it takes Numba a fifth of a second to look for itself.
+    It compares the dates of files. To ask Numba would load its compiler, which delays a start.
     """
     source = Path(inspect.getfile(module))
     installed_at = max(source.stat().st_mtime, Path(numba.__file__).stat().st_mtime)

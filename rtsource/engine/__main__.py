@@ -27,7 +27,7 @@ _FAREWELL_S = 1.0
 
 def main() -> None:
     """Run the session that the parent asks for, and tell all who listen how that ended."""
-    gc.disable()  # nearly all that the imports make is kept, so searching it is time lost
+    gc.disable()  # until the imports in _run are done, since they leave hardly any garbage
     control = Control()
     for number in STOP_SIGNALS:
         signal.signal(number, control.take_signal)
@@ -70,7 +70,7 @@ def _run(resolver: Resolver, control: Control, hub: Hub) -> str:
     from rtsource.engine.startup import Startup
     from rtsource.pipeline.warm_up import warm_up
 
-    gc.freeze()
+    gc.freeze()  # later collections then pass over all that the imports have made
     gc.enable()
     collect_garbage_rarely()
     if "warm_up" in sys.argv:

@@ -200,7 +200,7 @@ class Startup(Assembly):
         return None
 
     def _tried_out(self, draft: Plan | None) -> Plan | None:
-        """Return the draft once it has run dry, or None if it cannot."""
+        """Try the draft out on noise, and return it. If that fails, return None."""
         if draft is None:
             return None
         try:

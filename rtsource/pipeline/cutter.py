@@ -54,7 +54,8 @@ class Cutter:
         self._takes_all = plan.columns == list(range(len(channel_map.names)))
         self._to_volts = np.array(channel_map.to_volts)[self._columns]
         if np.all(self._to_volts == self._to_volts[0]):
-            self._to_volts = np.array(self._to_volts[0])  # NumPy is slow to broadcast a row
+            # NumPy multiplies by one number more quickly than by a row of them.
+            self._to_volts = np.array(self._to_volts[0])
         self._triggers = TriggerReader(channel_map) if reads_triggers else None
         self.n_waiting = 0
 

@@ -12,7 +12,8 @@ _in_reserve: list[Child] = []
 def start_engine(*, warm_up: bool = False, subscribe_early: bool = False) -> Child:
     """Start one. It ends if its parent goes first.
 
-    ``warm_up`` has it load its kernels too. For ``subscribe_early``, see its ``Startup``.
+    ``warm_up`` has it load its kernels too. ``subscribe_early`` has it gather EEG while it loads,
+    which only the demo's own stream allows; ``engine/startup.py`` says why.
     """
     # On Windows it gets a console of its own, since closing one ends every process on it.
     flags = getattr(subprocess, "CREATE_NO_WINDOW", 0)
@@ -39,7 +40,10 @@ def early_engine(*, warm_up: bool = False, subscribe_early: bool = False) -> Ite
 
 @contextmanager
 def engine_in_reserve() -> Iterator[None]:
-    """Start a plain engine now, for an :func:`early_engine` within the block to take."""
+    """Start an engine now, for the next :func:`early_engine` within the block to take.
+
+    It has none of the options of :func:`start_engine`, so that call must ask for none.
+    """
     with early_engine() as engine:
         _in_reserve.append(engine)
         try:

@@ -13,7 +13,8 @@ from rtsource.engine.input.intake import Pull, StreamTiming
 from rtsource.io.channels.mapping import ChannelMap
 
 _PROBE_S = 0.8
-_KEPT_OF_BACKLOG_S = 1.1  # with the half of a probe that follows, it fills the default windows
+# The probe adds at least 0.4 s to this, and the default feature needs 1.5 s for its first value.
+_KEPT_OF_BACKLOG_S = 1.1
 _LONGEST_PROBE_S = 3.0
 _LONGEST_BURST_S = 1.0
 _CONTRADICTION = 1.2  # as a ratio of rates; smaller errors take longer to see, and raise an alarm

@@ -105,6 +105,7 @@ class Designer:
         response = self.first.filter.response(centre_hz / self.first.tuning.dynamics.sfreq)
         to_components = readout.components @ response @ self.space.scalp_patterns
         fields = np.einsum("sxk,sx->sk", self.space.fields, cortex.normals).T
+        # Single precision is quicker, and enough for a share. The scale has no effect on one.
         fields = (fields / np.abs(fields).max()).astype(np.float32)
         rows_by_region = np.split(readout.rows, readout.ends[:-1])
         shares = {}
